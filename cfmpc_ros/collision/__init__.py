@@ -1,0 +1,1 @@
+"""Primitive pairs, their signed distances, and the spheres that cover the robot."""

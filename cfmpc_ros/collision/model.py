@@ -1,0 +1,22 @@
+"""The collision model: what the collision-model node publishes."""
+
+from dataclasses import dataclass
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.robot.shapes import Shape
+
+
+@dataclass(frozen=True, eq=False)
+class Sphere:
+    shape: str  # the name of the shape that it helps to cover
+    link: str
+    centre: Floats  # (3,) in the link's frame
+    radius: float
+    margin: float  # to keep from obstacles, beyond the radius
+
+
+@dataclass(frozen=True, eq=False)
+class CollisionModel:
+    body: tuple[Shape, ...]  # the robot's real shapes, which the map must not see
+    pairs: tuple[tuple[Shape, Shape], ...]  # to keep apart
+    spheres: tuple[Sphere, ...]  # to keep from obstacles

@@ -1,0 +1,54 @@
+"""What the robot's driver and sensors exchange with the controller.
+
+Units are SI. The world frame is `odom`, with z up. Joint arrays follow `RobotModel.joint_names`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats, Singles
+
+WORLD_FRAME = "odom"
+
+
+@dataclass(frozen=True)
+class RobotState:
+    """The measured state. As in `nav_msgs/Odometry`, the twist is in the base's frame."""
+
+    time: float
+    position: Floats  # (3,) of the base, in the world
+    orientation: Floats  # (4,) unit quaternion xyzw, base to world
+    linear_velocity: Floats  # (3,)
+    angular_velocity: Floats  # (3,)
+    joint_positions: Floats
+    joint_velocities: Floats
+
+    @property
+    def configuration(self) -> Floats:
+        """Pinocchio's q."""
+        return np.concatenate((self.position, self.orientation, self.joint_positions))
+
+    @property
+    def velocity(self) -> Floats:
+        """Pinocchio's v."""
+        return np.concatenate((self.linear_velocity, self.angular_velocity, self.joint_velocities))
+
+
+@dataclass(frozen=True)
+class JointCommand:
+    """The driver applies effort + kp·(position − q) + kd·(velocity − q̇), clipped to the limit."""
+
+    time: float  # of the state that it answers
+    position: Floats | None  # None drops the kp term
+    velocity: Floats | None  # None drops the kd term
+    effort: Floats
+
+
+@dataclass(frozen=True)
+class Scan:
+    """One point cloud."""
+
+    time: float
+    frame: str  # the sensor's link in the URDF
+    points: Singles  # (n, 3), in that frame

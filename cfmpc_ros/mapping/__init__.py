@@ -1,0 +1,1 @@
+"""From point clouds to a Euclidean distance field, after FIESTA."""

@@ -1,0 +1,1 @@
+"""The robot's optimal control problem: gaits, references, costs and constraints."""

@@ -1,0 +1,1 @@
+"""Bags, and the ROS messages that go in them."""

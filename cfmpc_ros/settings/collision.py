@@ -1,0 +1,52 @@
+"""Settings of the collision model."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from cfmpc_ros.settings.section import Positive, Section, Vector3
+
+
+class Cylinder(Section):
+    radius: Positive
+    """[m]"""
+    length: Positive
+    """[m]"""
+    axis: Literal["x", "y", "z"] = "z"
+    """The link's axis that it lies along."""
+
+
+class PlanningShape(Section):
+    link: str
+    """The link that carries it."""
+    box: tuple[Positive, Positive, Positive] | None = None
+    """Full side lengths [m]."""
+    cylinder: Cylinder | None = None
+    sphere: Positive | None = None
+    """Radius [m]."""
+    position: Vector3 = (0.0, 0.0, 0.0)
+    """Its centre in the link's frame [m]."""
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        if [self.box, self.cylinder, self.sphere].count(None) != 2:
+            raise ValueError("give exactly one of box, cylinder and sphere.")
+        return self
+
+
+class SphereCover(Section):
+    delta_max: float = Field(ge=0.005, le=1.0)
+    """The most that a sphere may stand out from the shape [m]."""
+    margin: float = Field(0.05, ge=0.0, le=1.0)
+    """The distance to keep between these spheres and obstacles [m]."""
+
+
+class CollisionSettings(Section):
+    shapes: dict[str, PlanningShape] = Field(default_factory=dict)
+    """Shapes for planning only, by name. The URDF's named `<collision>` shapes can be used too."""
+    pairs: list[tuple[str, str]] = Field(default_factory=list)
+    """The pairs of shapes to keep apart."""
+    spheres: dict[str, SphereCover] = Field(default_factory=dict)
+    """The shapes to cover with spheres and keep from obstacles, by name."""
+    max_sphere_radius: float = Field(0.3, ge=0.02, le=2.0)
+    """No fitted sphere is larger, whatever `delta_max` allows [m]."""

@@ -1,0 +1,103 @@
+"""A robot's file: what the URDF does not say, and any setting that differs from its default."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, PrivateAttr
+
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.paths import share_dir
+from cfmpc_ros.settings.collision import CollisionSettings
+from cfmpc_ros.settings.files import find_file, parse_yaml, read_yaml
+from cfmpc_ros.settings.mapping import MapSettings
+from cfmpc_ros.settings.mpc import MpcSettings
+from cfmpc_ros.settings.section import NonNegative, Section, validate
+from cfmpc_ros.settings.wbc import WbcSettings
+
+DEFAULT_ROBOT = "anymal_c_dynaarm"
+
+
+class Joint(Section):
+    rest: float
+    """Its position when the robot stands [rad, or m if it slides]."""
+    armature: NonNegative = 0.0
+    """The rotor's inertia, seen from the joint [kg·m²]."""
+    kp: NonNegative
+    """The driver's stiffness [N·m/rad]."""
+    kd: NonNegative
+    """The driver's damping [N·m·s/rad]."""
+
+
+class Config(Section):
+    version: Literal[1] = 1
+    """The version of this format."""
+    urdf: str
+    """The URDF's path, relative to this file."""
+    feet: tuple[str, str, str, str]
+    """The links at the centres of the feet, in any order."""
+    hand: str | None = None
+    """The end effector's link, if there is an arm."""
+    lidar: str
+    """The LiDAR's link."""
+    imu: str | None = None
+    """The IMU's link; the base if none is given."""
+    joints: dict[str, Joint]
+    """Every moving joint of the URDF, by name."""
+    collision: CollisionSettings = CollisionSettings()
+    map: MapSettings = MapSettings()
+    mpc: MpcSettings = Field(default_factory=MpcSettings)
+    wbc: WbcSettings = WbcSettings()
+
+    _file: Path = PrivateAttr(Path("robot.yaml"))
+
+    @property
+    def file(self) -> Path:
+        """Where it was read from; errors name it."""
+        return self._file
+
+    def changed(self, changes: Mapping[str, Any], source: str) -> "Config":
+        """A copy with `changes`, which are nested or have dotted keys. Errors name `source`."""
+        data = self.model_dump(mode="json")
+        _merge(data, changes)
+        config = validate(Config, data, source)
+        config._file = self._file
+        return config
+
+
+def load_config(robot: str = DEFAULT_ROBOT) -> Config:
+    """Reads a built-in robot's file by name, or any other by path."""
+    path = find_file(robot, share_dir() / "config" / "robots", "robot")
+    if path.suffix.lower() in (".urdf", ".xacro"):
+        raise InputError(f"{path}: give the robot's YAML file, whose `urdf` key names this one.")
+    # Start from the defaults, so that one more gait or one changed weight keeps the others.
+    data: dict[str, Any] = {"mpc": MpcSettings().model_dump(mode="json")}
+    _merge(data, read_yaml(path))
+    config = validate(Config, data, str(path))
+    config._file = path
+    return config
+
+
+def parse_assignments(assignments: Sequence[str]) -> dict[str, Any]:
+    """The changes that `--set KEY=VALUE` flags ask for. Values are YAML."""
+    changes = {}
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {assignment}: write KEY=VALUE, such as mpc.rate=50.")
+        changes[key.strip()] = parse_yaml(value, f"--set {key}")
+    return changes
+
+
+def _merge(data: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    for key, value in changes.items():
+        head, dot, rest = key.partition(".")
+        if dot and key not in data and isinstance(data.get(head), dict):
+            _merge(data[head], {rest: value})
+        elif isinstance(value, Mapping) and isinstance(data.get(key), dict):
+            _merge(data[key], value)
+        elif dot and key not in data and not isinstance(value, Mapping):
+            data[head] = {}
+            _merge(data[head], {rest: value})
+        else:
+            data[key] = value

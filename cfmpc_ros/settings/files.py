@@ -1,0 +1,94 @@
+"""Reads the files that users write."""
+
+import codecs
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+
+from cfmpc_ros.core.errors import InputError, suggest
+
+MAX_YAML_BYTES = 1_000_000
+MAX_YAML_VALUES = 200_000  # with aliases expanded
+MAX_YAML_DEPTH = 20
+
+
+def find_file(name_or_path: str, built_in: Path, kind: str) -> Path:
+    """The YAML file of that name in the folder `built_in`, or else the path as given."""
+    shipped = {path.stem: path for path in built_in.glob("*.yaml")}
+    if name_or_path in shipped:
+        return shipped[name_or_path]
+    if Path(name_or_path).is_file():
+        return Path(name_or_path)
+    raise InputError(
+        f"{name_or_path}: no such file, and no built-in {kind} of that name. "
+        + suggest(name_or_path, shipped)
+    )
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """The text of a UTF-8 file, or of a UTF-16 one with a byte-order mark."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    if len(content) > max_bytes:
+        raise InputError(f"{path}: larger than {max_bytes:,} bytes. Is it the right file?")
+    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return content.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line}: not UTF-8 text. Save the file as UTF-8.") from None
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    """The mapping at the top of a YAML file."""
+    data = parse_yaml(read_text(path, MAX_YAML_BYTES), str(path))
+    if data is None:
+        return {}
+    if not isinstance(data, dict):
+        raise InputError(f"{path}: line 1: the file must consist of `key: value` lines.")
+    return data
+
+
+def parse_yaml(text: str, source: str) -> Any:
+    """Plain data from YAML 1.2, in which `1e-3` is a number and a repeated key is an error."""
+    try:
+        data = YAML(typ="safe", pure=True).load(text)
+    except MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        begun = ""
+        if error.context and error.context_mark and error.context_mark.line != mark.line:
+            begun = f" ({error.context} from line {error.context_mark.line + 1})"
+        raise InputError(
+            f"{source}: line {mark.line + 1}: {error.problem}{begun}. Mend the YAML there."
+        ) from None
+    except RecursionError:
+        raise InputError(f"{source}: nested over {MAX_YAML_DEPTH} deep. Flatten it.") from None
+    except (YAMLError, ValueError, TypeError) as error:
+        reason = str(error).splitlines()[0]
+        raise InputError(f"{source}: {reason}. Mend the YAML.") from None
+    _check_plain(data, source)
+    return data
+
+
+def _check_plain(data: object, source: str) -> None:
+    pending, count = [(data, 0)], 0
+    while pending:
+        value, depth = pending.pop()
+        count += 1
+        if depth > MAX_YAML_DEPTH or count > MAX_YAML_VALUES:
+            raise InputError(
+                f"{source}: nested over {MAX_YAML_DEPTH} deep, or more than "
+                f"{MAX_YAML_VALUES:,} values. Look for an alias that repeats itself."
+            )
+        if isinstance(value, dict):
+            for key in value:
+                if not isinstance(key, str):
+                    raise InputError(f"{source}: the key {key} is not text. Put it in quotes.")
+            pending.extend((child, depth + 1) for child in value.values())
+        elif isinstance(value, list):
+            pending.extend((child, depth + 1) for child in value)

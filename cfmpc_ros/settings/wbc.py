@@ -1,0 +1,24 @@
+"""Settings of the whole-body controller."""
+
+from pydantic import Field
+
+from cfmpc_ros.settings.section import NonNegative, Positive, Section
+
+Gains = tuple[NonNegative, NonNegative]
+
+
+class WbcSettings(Section):
+    rate: float = Field(400.0, ge=200.0, le=2000.0)
+    """Commands a second [Hz]."""
+    friction: float = Field(0.6, gt=0.0, le=2.0)
+    """The friction coefficient that commanded forces stay within."""
+    base_gains: Gains = (100.0, 20.0)
+    """Stiffness [1/s²] and damping [1/s] about the planned base pose."""
+    swing_gains: Gains = (350.0, 37.0)
+    """The same about a swinging foot's planned position."""
+    arm_gains: Gains = (400.0, 40.0)
+    """The same about the arm's planned angles."""
+    stance_damping: NonNegative = 20.0
+    """How fast a slipping stance foot is braked [1/s]."""
+    swing_weight: Positive = 10.0
+    """The scale of the swing feet's rows against the base's, in their common level."""

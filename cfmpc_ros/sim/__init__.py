@@ -1,0 +1,1 @@
+"""The MuJoCo plant, its sensors, scenarios, and the judge of a run."""

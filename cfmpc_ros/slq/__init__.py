@@ -1,0 +1,1 @@
+"""An SLQ solver for switched systems. It knows nothing of robots."""

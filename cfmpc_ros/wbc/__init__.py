@@ -1,0 +1,1 @@
+"""The whole-body controller, which turns a plan into joint commands."""

@@ -1,0 +1,44 @@
+# ANYmal C with a four-joint DynaArm. docs/settings.md lists every key.
+version: 1
+urdf: ../../urdf/anymal_c_dynaarm.urdf
+feet: [LF_FOOT, RF_FOOT, LH_FOOT, RH_FOOT]
+hand: hand
+lidar: lidar
+imu: imu
+
+joints:
+  LF_HAA: {rest: -0.1, armature: 0.1, kp: 150, kd: 5}
+  LF_HFE: {rest: 0.7, armature: 0.1, kp: 150, kd: 5}
+  LF_KFE: {rest: -1.0, armature: 0.1, kp: 150, kd: 5}
+  RF_HAA: {rest: 0.1, armature: 0.1, kp: 150, kd: 5}
+  RF_HFE: {rest: 0.7, armature: 0.1, kp: 150, kd: 5}
+  RF_KFE: {rest: -1.0, armature: 0.1, kp: 150, kd: 5}
+  LH_HAA: {rest: -0.1, armature: 0.1, kp: 150, kd: 5}
+  LH_HFE: {rest: -0.7, armature: 0.1, kp: 150, kd: 5}
+  LH_KFE: {rest: 1.0, armature: 0.1, kp: 150, kd: 5}
+  RH_HAA: {rest: 0.1, armature: 0.1, kp: 150, kd: 5}
+  RH_HFE: {rest: -0.7, armature: 0.1, kp: 150, kd: 5}
+  RH_KFE: {rest: 1.0, armature: 0.1, kp: 150, kd: 5}
+  shoulder_rotation: {rest: 0.0, armature: 0.03, kp: 60, kd: 2}
+  shoulder_flexion: {rest: -0.5, armature: 0.03, kp: 60, kd: 2}
+  elbow_flexion: {rest: 2.0, armature: 0.03, kp: 60, kd: 2}
+  forearm_rotation: {rest: 0.0, armature: 0.01, kp: 10, kd: 0.3}
+
+collision:
+  shapes:
+    torso: {link: base, box: [1.05, 0.32, 0.18]}
+    lower_arm: {link: elbow, cylinder: {radius: 0.047, length: 0.585}, position: [-0.092, 0, 0.2475]}
+  pairs:  # the paper's simplified model
+    - [torso, upper_arm]
+    - [torso, lower_arm]
+    - [handle, upper_arm]
+    - [handle, lower_arm]
+    - [cage, upper_arm]
+    - [cage, lower_arm]
+  spheres:
+    torso: {delta_max: 0.40, margin: 0.25}  # wide, as it guards the legs too
+    shoulder: {delta_max: 0.10}
+    upper_arm: {delta_max: 0.05}
+    lower_arm: {delta_max: 0.05}
+    cage: {delta_max: 0.10}
+    handle: {delta_max: 0.10}
