@@ -1,0 +1,95 @@
+"""The distance field that the MPC plans in, and how to read it between voxel centres."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfmpc_ros.core.arrays import Floats, Singles
+from cfmpc_ros.core.kernels import lean_kernel
+
+DEFAULT_CAP = 2.0  # [m]
+
+
+class DistanceField(NamedTuple):
+    """Distances to the centre of the nearest occupied voxel, on a grid along the world's axes.
+
+    It is a snapshot: whoever made it never changes it. Give the scalars as Python floats, or
+    every kernel that takes a field is compiled again.
+    """
+
+    distance: Singles  # (nx, ny, nz), C-contiguous, from 0 to `cap` [m]
+    origin: Floats  # (3,) the centre of voxel 0, 0, 0, in the world [m]
+    resolution: float  # the side of a voxel [m]
+    cap: float  # what is farther than this from every obstacle reads this [m]
+    time: float  # of the last scan in it [s]
+
+
+def empty_field(cap: float = DEFAULT_CAP) -> DistanceField:
+    """The field before the first scan: `cap` everywhere, with no gradient, at time 0."""
+    return DistanceField(np.full((2, 2, 2), cap, np.float32), np.zeros(3), 1.0, float(cap), 0.0)
+
+
+def query(field: DistanceField, points: ArrayLike) -> tuple[Floats, Floats]:
+    """`interpolate` at world points (..., 3): distances (...) [m] and gradients (..., 3)."""
+    positions = np.array(points, dtype=np.float64, order="C")
+    if positions.shape[-1:] != (3,):
+        raise ValueError(f"points must have the shape (..., 3), not {positions.shape}")
+    samples = np.empty((*positions.shape[:-1], 4))
+    _interpolate_all(field, positions.reshape(-1, 3), samples.reshape(-1, 4))
+    return samples[..., 0], samples[..., 1:]
+
+
+@lean_kernel
+def interpolate(
+    field: DistanceField, x: float, y: float, z: float
+) -> tuple[float, float, float, float]:
+    """The trilinear distance [m] at a point in the world, and its gradient there.
+
+    Up to and on the outermost voxel centres this is the blend of the eight centres around the
+    point. Beyond them it is the value at the nearest point within them, with no slope along the
+    axes on which the point is outside: an obstacle that the window cuts off is taken to go on, so
+    leaving the window never looks like a way past it. A NaN coordinate counts as below the window.
+    All four results are finite for any input.
+    """
+    grid, per_metre = field.distance, 1.0 / field.resolution
+    i, next_i, u, slope_x = _locate(x - field.origin[0], per_metre, grid.shape[0])
+    j, next_j, v, slope_y = _locate(y - field.origin[1], per_metre, grid.shape[1])
+    k, next_k, w, slope_z = _locate(z - field.origin[2], per_metre, grid.shape[2])
+
+    d00, rise00 = _blend(grid[i, j, k], grid[i, j, next_k], w)
+    d01, rise01 = _blend(grid[i, next_j, k], grid[i, next_j, next_k], w)
+    d10, rise10 = _blend(grid[next_i, j, k], grid[next_i, j, next_k], w)
+    d11, rise11 = _blend(grid[next_i, next_j, k], grid[next_i, next_j, next_k], w)
+    d0, along_y0 = _blend(d00, d01, v)
+    d1, along_y1 = _blend(d10, d11, v)
+    distance, along_x = _blend(d0, d1, u)
+    along_y = _blend(along_y0, along_y1, u)[0]
+    along_z = _blend(_blend(rise00, rise01, v)[0], _blend(rise10, rise11, v)[0], u)[0]
+    return distance, along_x * slope_x, along_y * slope_y, along_z * slope_z
+
+
+@lean_kernel
+def _locate(offset: float, per_metre: float, count: int) -> tuple[int, int, float, float]:
+    """The two voxels around `offset` [m] on one axis, the second's weight, and its slope [1/m]."""
+    position, last = offset * per_metre, count - 1
+    if position > last:
+        return last, last, 0.0, 0.0
+    if position >= 0.0:
+        lower = max(min(int(position), last - 1), 0)
+        return lower, min(lower + 1, last), position - lower, per_metre
+    return 0, 0, 0.0, 0.0
+
+
+@lean_kernel
+def _blend(first: float, second: float, weight: float) -> tuple[float, float]:
+    """The value `weight` of the way from `first` to `second`, and their difference."""
+    difference = np.float64(second) - np.float64(first)
+    return first + weight * difference, difference
+
+
+@lean_kernel
+def _interpolate_all(field: DistanceField, points: Floats, samples: Floats) -> None:
+    for n in range(len(points)):
+        sample = interpolate(field, points[n, 0], points[n, 1], points[n, 2])
+        samples[n, 0], samples[n, 1], samples[n, 2], samples[n, 3] = sample

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from scipy.interpolate import RegularGridInterpolator
+
+from cfmpc_ros.mapping.field import DistanceField, empty_field, query
+
+SHAPE = (7, 5, 4)
+ORIGIN = np.array([-1.0, 2.0, 0.25])
+RESOLUTION = 0.25
+FAR_CORNER = ORIGIN + RESOLUTION * (np.array(SHAPE) - 1)
+
+
+@pytest.fixture
+def field():
+    distance = np.random.default_rng(0).uniform(0.0, 2.0, SHAPE).astype(np.float32)
+    return DistanceField(distance, ORIGIN, RESOLUTION, 2.0, 0.0)
+
+
+def test_interpolation_equals_scipys(field):
+    axes = [ORIGIN[axis] + RESOLUTION * np.arange(SHAPE[axis]) for axis in range(3)]
+    points = np.random.default_rng(1).uniform(ORIGIN, FAR_CORNER, (500, 3))
+    expected = RegularGridInterpolator(axes, field.distance.astype(float))(points)
+    np.testing.assert_allclose(query(field, points)[0], expected, atol=1e-12)
+
+
+def test_gradient_equals_finite_differences_inside_and_outside_the_window(field):
+    points = np.random.default_rng(2).uniform(ORIGIN - 0.3, FAR_CORNER + 0.3, (500, 1, 3))
+    step = 1e-7
+    ahead, behind = (query(field, points + sign * step * np.eye(3))[0] for sign in (1, -1))
+    gradient = query(field, points[:, 0])[1]
+    np.testing.assert_allclose(gradient, (ahead - behind) / (2 * step), atol=1e-6)
+
+
+def test_outside_the_window_the_nearest_value_inside_holds(field):
+    points = np.random.default_rng(3).uniform(ORIGIN - 5.0, FAR_CORNER + 5.0, (200, 3))
+    inside = np.clip(points, ORIGIN, FAR_CORNER)
+    np.testing.assert_allclose(query(field, points)[0], query(field, inside)[0], atol=1e-12)
+
+
+def test_last_voxel_has_its_own_value_and_the_slope_from_inside(field):
+    distance, gradient = query(field, FAR_CORNER)
+    assert distance == pytest.approx(field.distance[-1, -1, -1])
+    np.testing.assert_allclose(gradient, query(field, FAR_CORNER - 1e-9)[1], atol=1e-6)
+
+
+@pytest.mark.parametrize("wild", [np.nan, np.inf, -np.inf, 1e308, -1e308, 1e19])
+def test_wild_coordinates_give_finite_answers(field, wild):
+    points = np.where(np.eye(4, 3, dtype=bool), ORIGIN + 0.3, wild)
+    distance, gradient = query(field, points)
+    assert np.all((distance >= 0.0) & (distance <= field.cap))
+    assert np.isfinite(gradient).all()
+
+
+def test_before_the_first_scan_everything_is_far():
+    field = empty_field()
+    distance, gradient = query(field, [[0.0, 0.0, 0.0], [0.5, 0.5, 0.5], [-30.0, 8.0, 1.0]])
+    assert np.all(distance == field.cap)
+    assert not gradient.any()
+
+
+def test_points_of_the_wrong_shape_are_refused(field):
+    with pytest.raises(ValueError, match="shape"):
+        query(field, np.zeros((3, 2)))
