@@ -1,0 +1,107 @@
+"""The true distance between two sets of primitives, by coal."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import coal
+import numpy as np
+import pinocchio as pin
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.signals import WORLD_FRAME
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.robot.shapes import Kind, Shape
+
+
+class Poses(NamedTuple):
+    """Where some shapes are in the world."""
+
+    centres: Floats  # (n, 3)
+    rotations: Floats  # (n, 3, 3), shape to world
+
+    @classmethod
+    def of(cls, shapes: Sequence[Shape]) -> "Poses":
+        """Of shapes that are placed in the world's frame."""
+        placements = np.reshape([shape.placement for shape in shapes], (-1, 4, 4))
+        return cls(placements[:, :3, 3], placements[:, :3, :3])
+
+
+def place_shapes(robot: RobotModel, configuration: Floats) -> list[Shape]:
+    """The URDF's collision shapes at Pinocchio's q, placed in the world's frame."""
+    data = robot.tree.createData()
+    pin.framesForwardKinematics(robot.tree, data, configuration)
+    return [
+        replace(
+            shape,
+            link=WORLD_FRAME,
+            placement=data.oMf[robot.frame(shape.link)].homogeneous @ shape.placement,
+        )
+        for shape in robot.urdf.shapes
+    ]
+
+
+class Clearance:
+    """The least distance from any shape of one set to any of another.
+
+    Pairs are tried in the order of a lower bound, until that bound rules out the rest. So the
+    result is exact, and coal is called for a few pairs only.
+    """
+
+    def __init__(self, first: Sequence[Shape], second: Sequence[Shape]) -> None:
+        self._first, self._second = _Bodies(first), _Bodies(second)
+        self._request, self._result = coal.DistanceRequest(), coal.DistanceResult()
+
+    def between(self, first: Poses, second: Poses) -> float:
+        """[m]; negative if two shapes overlap, and infinite if a set is empty."""
+        bounds = np.maximum(
+            _lower_bounds(self._first, first, self._second, second),
+            _lower_bounds(self._second, second, self._first, first).T,
+        ).ravel()
+        least = np.inf
+        for pair in np.argsort(bounds):
+            if bounds[pair] >= least:
+                break
+            i, j = divmod(int(pair), len(second.centres))
+            self._result.clear()
+            distance = coal.distance(
+                self._first.geometries[i],
+                coal.Transform3s(first.rotations[i], first.centres[i]),
+                self._second.geometries[j],
+                coal.Transform3s(second.rotations[j], second.centres[j]),
+                self._request,
+                self._result,
+            )
+            least = min(least, distance)
+        return least
+
+
+class _Bodies:
+    """Shapes as coal takes them, each with the box and the ball that hold it."""
+
+    def __init__(self, shapes: Sequence[Shape]) -> None:
+        self.geometries = [_geometry(shape) for shape in shapes]
+        self.half_sizes = np.reshape([shape.half_size for shape in shapes], (-1, 3))
+        self.radii = np.array([_bounding_radius(shape) for shape in shapes])
+
+
+def _lower_bounds(boxes: _Bodies, box_poses: Poses, balls: _Bodies, ball_poses: Poses) -> Floats:
+    """From one set's bounding boxes to the other's balls; -inf for a centre inside a box."""
+    offsets = (ball_poses.centres - box_poses.centres[:, None]) @ box_poses.rotations
+    excess = np.abs(offsets) - boxes.half_sizes[:, None]
+    outside = np.maximum(excess, 0.0)
+    distances = np.sqrt(np.einsum("ijk,ijk->ij", outside, outside))
+    return np.where(distances > 0.0, distances - balls.radii, -np.inf)
+
+
+def _geometry(shape: Shape) -> Any:
+    if shape.kind == Kind.BOX:
+        return coal.Box(*(2 * shape.half_size))
+    if shape.kind == Kind.CYLINDER:
+        return coal.Cylinder(shape.half_size[0], 2 * shape.half_size[2])
+    return coal.Sphere(shape.half_size[0])
+
+
+def _bounding_radius(shape: Shape) -> float:
+    axes = {Kind.BOX: [0, 1, 2], Kind.CYLINDER: [0, 2], Kind.SPHERE: [0]}[shape.kind]
+    return float(np.linalg.norm(shape.half_size[axes]))

@@ -1,0 +1,143 @@
+"""Turns a scenario's commands into goals, and measures on the trace how far each is missed."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.commands import Command, PlaceBase, Reach, Walk
+from cfmpc_ros.sim.trace import BASE_COORDINATES, Trace
+
+REACH_TOLERANCE = 0.03  # [m]
+VELOCITY_TOLERANCE = 0.15  # of the command
+STILL_SPEED_TOLERANCE = 0.05  # [m/s] if the commanded speed is zero
+STILL_TURN_TOLERANCE = 0.05  # [rad/s] if the commanded yaw rate is zero
+VELOCITY_WINDOW = 2.0  # [s] the longest time that a velocity is averaged over
+BASE_POSITION_TOLERANCE = 0.05  # [m]
+BASE_ANGLE_TOLERANCE = 0.05  # [rad]
+_ANGLES = ("roll", "pitch", "yaw")
+_RELEASED_BY_MOTION = ("x", "y", "yaw")
+
+Unit = Literal["m", "rad", "m/s", "rad/s"]
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """One measured part of a command."""
+
+    command: Command
+    text: str
+    unit: Unit
+    tolerance: float
+    times: Floats  # of the trace's samples while it held
+    errors: Floats  # at those times
+
+    @property
+    def time(self) -> float:
+        """When it was commanded."""
+        return float(self.times[0])
+
+    @property
+    def until(self) -> float:
+        """When it was judged."""
+        return float(self.times[-1])
+
+    @property
+    def error(self) -> float:
+        return float(self.errors[-1])
+
+    @property
+    def met(self) -> bool:
+        return self.error <= self.tolerance
+
+
+def judge_goals(timeline: Sequence[tuple[float, Command]], trace: Trace) -> list[Goal]:
+    """The goals of the commands, each judged when it is replaced or the trace ends."""
+    goals: list[Goal] = []
+    for index, (time, command) in enumerate(timeline):
+        span = partial(_span, trace, time, timeline[index + 1 :])
+        if isinstance(command, Reach):
+            goals.append(_reach_goal(command, trace, span(_is_motion)))
+        elif isinstance(command, Walk):
+            goals += _walk_goals(command, trace, span(_is_motion))
+        elif isinstance(command, PlaceBase):
+            for name in BASE_COORDINATES:
+                samples = span(partial(_ends_hold, name))
+                if getattr(command, name) is not None and len(samples) > 1:
+                    goals.append(_base_goal(command, name, trace, samples))
+    return goals
+
+
+def _span(
+    trace: Trace,
+    start: float,
+    later: Sequence[tuple[float, Command]],
+    ends_it: Callable[[Command], bool],
+) -> Ints:
+    """The samples from `start` to the first of the `later` commands that ends the goal."""
+    end = next((time for time, command in later if ends_it(command)), np.inf)
+    return np.arange(trace.index(start), trace.index(end) + 1)
+
+
+def _is_motion(command: Command) -> bool:
+    return isinstance(command, Reach | Walk)
+
+
+def _ends_hold(coordinate: str, command: Command) -> bool:
+    if isinstance(command, PlaceBase):
+        return getattr(command, coordinate) is not None
+    return _is_motion(command) and coordinate in _RELEASED_BY_MOTION
+
+
+def _reach_goal(reach: Reach, trace: Trace, samples: Ints) -> Goal:
+    errors = np.linalg.norm(trace.end_effector[samples] - reach.position, axis=1)
+    text = "reach ({:g}, {:g}, {:g})".format(*reach.position)
+    return Goal(reach, text, "m", REACH_TOLERANCE, trace.time[samples], errors)
+
+
+def _walk_goals(walk: Walk, trace: Trace, samples: Ints) -> list[Goal]:
+    times = trace.time[samples]
+    miss = _mean_velocities(trace, times) - (walk.forward, walk.left, walk.yaw_rate)
+    speed = float(np.hypot(walk.forward, walk.left))
+    return [
+        Goal(
+            walk,
+            f"velocity {walk.forward:g} forward, {walk.left:g} left",
+            "m/s",
+            VELOCITY_TOLERANCE * speed or STILL_SPEED_TOLERANCE,
+            times,
+            np.hypot(miss[:, 0], miss[:, 1]),
+        ),
+        Goal(
+            walk,
+            f"yaw rate {walk.yaw_rate:g}",
+            "rad/s",
+            VELOCITY_TOLERANCE * abs(walk.yaw_rate) or STILL_TURN_TOLERANCE,
+            times,
+            np.abs(miss[:, 2]),
+        ),
+    ]
+
+
+def _mean_velocities(trace: Trace, times: Floats) -> Floats:
+    """(n, 3) at each time, the mean over the later half of the span so far, up to the window."""
+    shortest = 1e-3  # [s] gives the span's first sample the velocity that it began with
+    windows = np.clip((times - times[0]) / 2, shortest, VELOCITY_WINDOW)
+    travels = [
+        np.interp(times, trace.time, reading) - np.interp(times - windows, trace.time, reading)
+        for reading in trace.odometer.T
+    ]
+    return np.column_stack(travels) / windows[:, None]
+
+
+def _base_goal(place: PlaceBase, coordinate: str, trace: Trace, samples: Ints) -> Goal:
+    target = getattr(place, coordinate)
+    miss = trace.base_pose[samples, BASE_COORDINATES.index(coordinate)] - target
+    text, times = f"base {coordinate} {target:g}", trace.time[samples]
+    if coordinate in _ANGLES:
+        wrapped = (miss + np.pi) % (2 * np.pi) - np.pi
+        return Goal(place, text, "rad", BASE_ANGLE_TOLERANCE, times, np.abs(wrapped))
+    return Goal(place, text, "m", BASE_POSITION_TOLERANCE, times, np.abs(miss))

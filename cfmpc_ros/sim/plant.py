@@ -1,0 +1,109 @@
+"""The robot in MuJoCo, with its joint drivers."""
+
+from dataclasses import dataclass
+
+import mujoco
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.signals import JointCommand, RobotState
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.sim.clearance import Poses
+from cfmpc_ros.sim.scenario import Scenario
+from cfmpc_ros.sim.scene import build_scene, steps_per_tick
+
+_XYZW = np.array([1, 2, 3, 0])  # from MuJoCo's wxyz
+
+
+@dataclass(frozen=True)
+class ImuReading:
+    """As in `sensor_msgs/Imu`: vectors are in the IMU's frame."""
+
+    time: float
+    frame: str  # the IMU's link in the URDF
+    orientation: Floats  # (4,) xyzw, IMU to world
+    angular_velocity: Floats  # (3,)
+    linear_acceleration: Floats  # (3,) over the last physics step; +g upwards at rest
+
+
+class Plant:
+    """Between calls, the poses, twists and contacts in `data` are those of `time`.
+
+    `mj_step` would leave them one step old, so its two halves are run in the opposite order.
+    """
+
+    def __init__(self, scenario: Scenario, robot: RobotModel) -> None:
+        self.scene = build_scene(scenario, robot)
+        self.model = self.scene.model
+        self.data = mujoco.MjData(self.model)
+        self.steps_per_tick = steps_per_tick(robot.config.wbc.rate)
+        self.joint_efforts: Floats = np.zeros(robot.joint_count)  # applied in the last step
+        self._robot = robot
+        self._pushes = scenario.pushes
+        self._moving = [(i, o) for i, o in enumerate(scenario.obstacles) if o.velocity]
+        self._step_rate = robot.config.wbc.rate * self.steps_per_tick
+        self._steps = 0
+        # The torque that changes a joint's speed by 1 rad/s in one step.
+        self._torque_per_speed = self._step_rate / self.model.dof_invweight0[self.scene.joint_dofs]
+        start = robot.standing_state(*scenario.start.position, scenario.start.yaw)
+        self.scene.set_configuration(self.data, start.configuration)
+        mujoco.mj_forward(self.model, self.data)
+
+    @property
+    def time(self) -> float:
+        return self._steps / self._step_rate
+
+    def step(self, command: JointCommand) -> None:
+        """Advances by one physics step."""
+        self.joint_efforts = self._drive(command)
+        self.data.qfrc_applied[self.scene.joint_dofs] = self.joint_efforts
+        if self._pushes:
+            self.data.xfrc_applied[self.scene.base_body, :3] = self._push()
+        mujoco.mj_step2(self.model, self.data)
+        self._steps += 1
+        for index, obstacle in self._moving:
+            self.data.mocap_pos[index] = obstacle.position_at(self.time)
+        mujoco.mj_step1(self.model, self.data)
+
+    def state(self) -> RobotState:
+        qpos, qvel = self.data.qpos, self.data.qvel
+        # A free joint's linear velocity is in the world's frame, its angular one in the body's.
+        base_to_world = self.data.xmat[self.scene.base_body].reshape(3, 3)
+        return RobotState(
+            time=self.time,
+            position=qpos[:3].copy(),
+            orientation=qpos[3:7][_XYZW],
+            linear_velocity=qvel[:3] @ base_to_world,
+            angular_velocity=qvel[3:6].copy(),
+            joint_positions=qpos[self.scene.joint_qpos],
+            joint_velocities=qvel[self.scene.joint_dofs],
+        )
+
+    def imu(self) -> ImuReading:
+        values = self.data.sensordata.copy()  # in the order in which the scene adds its sensors
+        frame = self._robot.config.imu or self._robot.base_link
+        return ImuReading(self.time, frame, values[_XYZW], values[4:7], values[7:10])
+
+    def geom_poses(self, geoms: Ints) -> Poses:
+        return Poses(self.data.geom_xpos[geoms], self.data.geom_xmat[geoms].reshape(-1, 3, 3))
+
+    def _drive(self, command: JointCommand) -> Floats:
+        """The driver's torques: at most the URDF's, and none that would pass its speed limit."""
+        robot, torque = self._robot, command.effort
+        speed = self.data.qvel[self.scene.joint_dofs]
+        if command.position is not None:
+            torque = torque + robot.kp * (command.position - self.data.qpos[self.scene.joint_qpos])
+        if command.velocity is not None:
+            torque = torque + robot.kd * (command.velocity - speed)
+        direction = np.sign(torque)
+        headroom = np.maximum(robot.speed_limits - direction * speed, 0.0)
+        limit = np.minimum(robot.effort_limits, headroom * self._torque_per_speed)
+        return direction * np.minimum(np.abs(torque), limit)
+
+    def _push(self) -> Floats:
+        middle = (self._steps + 0.5) / self._step_rate  # so that rounding adds or drops no step
+        force = np.zeros(3)
+        for push in self._pushes:
+            if push.at <= middle < push.at + push.duration:
+                force += push.force
+        return force

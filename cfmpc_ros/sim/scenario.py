@@ -1,0 +1,160 @@
+"""A scenario file: the scene, and what the robot is told to do in it."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, PrivateAttr, model_validator
+
+from cfmpc_ros.core.commands import Command
+from cfmpc_ros.core.errors import InputError, suggest
+from cfmpc_ros.core.paths import share_dir
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.robot.shapes import Shape
+from cfmpc_ros.settings.config import DEFAULT_ROBOT, Config, load_config, parse_assignments
+from cfmpc_ros.settings.files import find_file, read_yaml
+from cfmpc_ros.settings.section import Section, validate
+from cfmpc_ros.sim.clearance import Clearance, Poses, place_shapes
+from cfmpc_ros.sim.events import Push, TimedCommand
+from cfmpc_ros.sim.obstacle import Obstacle
+from cfmpc_ros.sim.quantities import MAX_DURATION, Coordinate, Heading
+
+MAX_OBSTACLES = 500
+
+
+class Start(Section):
+    position: tuple[Coordinate, Coordinate] = (0.0, 0.0)
+    """The base's x and y in the world [m]."""
+    yaw: Heading = 0.0
+    """[rad]"""
+
+
+class Scenario(Section):
+    version: Literal[1] = 1
+    """The version of this format."""
+    robot: str = DEFAULT_ROBOT
+    """A built-in robot's name, or the path of a robot's file, relative to this file."""
+    duration: float = Field(gt=0.0, le=MAX_DURATION)
+    """How long the run lasts [s]."""
+    start: Start = Start()
+    sensors: tuple[Literal["lidar"], ...] = ("lidar",)
+    obstacles: tuple[Obstacle, ...] = Field((), max_length=MAX_OBSTACLES)
+    commands: tuple[TimedCommand, ...] = ()
+    pushes: tuple[Push, ...] = ()
+    settings: dict[str, Any] = Field(default_factory=dict)
+    """Changes to the robot's file, nested or with dotted keys."""
+
+    _file: Path = PrivateAttr(Path("scenario"))
+
+    @property
+    def file(self) -> Path:
+        """Where it was read from; errors name it."""
+        return self._file
+
+    def obstacle_shapes(self, time: float = 0.0) -> list[Shape]:
+        """The obstacles at `time`, placed in the world's frame."""
+        return [o.shape(f"obstacle {i + 1}", time) for i, o in enumerate(self.obstacles)]
+
+    def timeline(self) -> list[tuple[float, Command]]:
+        """Every command with its time, in order; those of one time are in the file's order."""
+        entries = sorted(self.commands, key=lambda entry: entry.at)
+        return [(entry.at, command) for entry in entries for command in entry.commands()]
+
+    @model_validator(mode="after")
+    def _events_are_in_the_run(self) -> Self:
+        for key in ("commands", "pushes"):
+            for index, event in enumerate(getattr(self, key)):
+                if event.at >= self.duration:
+                    raise ValueError(
+                        f"{key}[{index}].at: {event.at:g} s is not before the run's end, at "
+                        f"{self.duration:g} s. Make it earlier, or `duration` longer."
+                    )
+        return self
+
+    @model_validator(mode="after")
+    def _goals_have_their_own_times(self) -> Self:
+        first_at: dict[float, int] = {}
+        for index, entry in enumerate(self.commands):
+            if (entry.reach or entry.velocity) and first_at.setdefault(entry.at, index) != index:
+                raise ValueError(
+                    f"commands[{index}].at: it replaces commands[{first_at[entry.at]}] at once. "
+                    "Give each reach and velocity its own time."
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _obstacles_have_their_own_names(self) -> Self:
+        names = [shape.name for shape in self.obstacle_shapes()]
+        for index, name in enumerate(names):
+            if name in names[:index]:
+                raise ValueError(
+                    f'obstacles[{index}].name: obstacles[{names.index(name)}] is "{name}" too. '
+                    "Give each a name of its own."
+                )
+        return self
+
+
+def make_scenario(data: Mapping[str, Any], file: Path = Path("scenario")) -> Scenario:
+    """A scenario from plain data with the keys of a file. Errors name `file`."""
+    scenario = validate(Scenario, dict(data), str(file))
+    scenario._file = file
+    return scenario
+
+
+def load_scenario(name_or_path: str) -> Scenario:
+    """Reads a built-in scenario by name, or any other by path."""
+    path = find_file(name_or_path, share_dir() / "config" / "scenarios", "scenario")
+    return make_scenario(read_yaml(path), path)
+
+
+def configure(
+    scenario: Scenario, robot_flag: str | None = None, assignments: Sequence[str] = ()
+) -> Config:
+    """The settings of a run: the robot's file, then the scenario's, then the `--set` flags.
+
+    Raises an `InputError` if the scenario cannot be run with them.
+    """
+    config = load_config(_robot_file(scenario) if robot_flag is None else robot_flag)
+    config = config.changed(scenario.settings, f"{scenario.file}: settings")
+    config = config.changed(parse_assignments(assignments), "--set")
+    _check_commands(scenario, config)
+    _check_start(scenario, RobotModel(config))
+    return config
+
+
+def _robot_file(scenario: Scenario) -> str:
+    built_in = {path.stem for path in (share_dir() / "config" / "robots").glob("*.yaml")}
+    if scenario.robot in built_in:
+        return scenario.robot
+    path = scenario.file.parent / scenario.robot
+    if not path.is_file():
+        raise InputError(
+            f"{scenario.file}: robot: there is no file {path}, and no built-in robot "
+            f'"{scenario.robot}". {suggest(scenario.robot, built_in)}'
+        )
+    return str(path)
+
+
+def _check_commands(scenario: Scenario, config: Config) -> None:
+    for index, entry in enumerate(scenario.commands):
+        where = f"{scenario.file}: commands[{index}]"
+        if entry.gait is not None and entry.gait not in config.mpc.gaits:
+            cure = suggest(entry.gait, config.mpc.gaits)
+            raise InputError(f'{where}.gait: there is no gait "{entry.gait}". {cure}')
+        if entry.reach and config.hand is None:
+            raise InputError(
+                f"{where}.reach: the robot has no hand. Name one with `hand` in {config.file}, "
+                "or move the robot with `base` or `velocity`."
+            )
+
+
+def _check_start(scenario: Scenario, robot: RobotModel) -> None:
+    state = robot.standing_state(*scenario.start.position, scenario.start.yaw)
+    body = place_shapes(robot, state.configuration)
+    for index, obstacle in enumerate(scenario.obstacle_shapes()):
+        gap = Clearance(body, [obstacle]).between(Poses.of(body), Poses.of([obstacle]))
+        if gap <= 0:
+            raise InputError(
+                f"{scenario.file}: obstacles[{index}].position: the robot starts inside "
+                f'"{obstacle.name}". Move the obstacle, or `start.position`.'
+            )

@@ -1,0 +1,44 @@
+"""The true course of a run, as the judge sampled it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+
+BASE_COORDINATES = ("x", "y", "height", "roll", "pitch", "yaw")
+
+
+@dataclass(frozen=True)
+class Trace:
+    time: Floats  # (n,)
+    configuration: Floats  # (n, 7 + joints), Pinocchio's q
+    end_effector: Floats  # (n, 3) in the world
+    clearance: Floats  # (n,) to obstacles; infinite if there are none
+    self_clearance: Floats  # (n,) infinite if there is no arm
+
+    @cached_property
+    def base_pose(self) -> Floats:
+        """(n, 6), as in `BASE_COORDINATES`. Angles are ZYX Euler angles, with yaw unwrapped."""
+        x, y, z, w = self.configuration[:, 3:7].T
+        roll = np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
+        pitch = np.arcsin(np.clip(2 * (w * y - z * x), -1.0, 1.0))
+        yaw = np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+        return np.column_stack((self.configuration[:, :3], roll, pitch, np.unwrap(yaw)))
+
+    @cached_property
+    def odometer(self) -> Floats:
+        """(n, 3) the integrals of the forward, left and yaw velocity in the heading frame.
+
+        Their differences give mean velocities, with no aliasing of the gait's oscillation.
+        """
+        x, y, *_, yaw = self.base_pose.T
+        heading = (yaw[1:] + yaw[:-1]) / 2
+        steps = (np.diff(x) + 1j * np.diff(y)) * np.exp(-1j * heading)
+        travel = np.concatenate(([0.0], np.cumsum(steps)))
+        return np.column_stack((travel.real, travel.imag, yaw))
+
+    def index(self, time: float) -> int:
+        """The first sample at or after `time`, or the last of all."""
+        return min(int(np.searchsorted(self.time, time - 1e-9)), len(self.time) - 1)

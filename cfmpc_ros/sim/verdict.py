@@ -1,0 +1,29 @@
+"""The outcome of a run."""
+
+from dataclasses import dataclass
+
+from cfmpc_ros.sim.contacts import Contact
+from cfmpc_ros.sim.goals import Goal
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Measured on the simulator's state. docs/scenarios.md defines each figure."""
+
+    goals: tuple[Goal, ...]
+    goals_met: bool  # False while a command is still to come
+    fell_at: float | None
+    contacts: int
+    first_contacts: tuple[Contact, ...]
+    min_clearance: float | None  # None if there are no obstacles
+    min_self_clearance: float | None  # None if there is no arm
+    end_effector: str
+    end_effector_error: float | None  # None if no reach was commanded
+
+    @property
+    def fell(self) -> bool:
+        return self.fell_at is not None
+
+    @property
+    def passed(self) -> bool:
+        return self.goals_met and not self.fell and self.contacts == 0
