@@ -1,0 +1,93 @@
+"""Builds the collision model from the URDF's shapes and the robot's settings."""
+
+import numpy as np
+
+from cfmpc_ros.collision.fitting import MOST_SPHERES, fit_spheres
+from cfmpc_ros.collision.model import CollisionModel, Sphere
+from cfmpc_ros.core.errors import InputError, suggest
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.robot.shapes import Kind, Shape
+from cfmpc_ros.settings.collision import PlanningShape
+
+# Rotations that take a cylinder's own z to an axis of its link.
+_Z_TO_AXIS = {
+    "x": ((0, 0, 1), (1, 0, 0), (0, 1, 0)),
+    "y": ((0, 1, 0), (0, 0, 1), (1, 0, 0)),
+    "z": ((1, 0, 0), (0, 1, 0), (0, 0, 1)),
+}
+
+
+def build_collision_model(robot: RobotModel) -> CollisionModel:
+    """Raises an `InputError` that names the key of `robot.config.collision` at fault."""
+    settings = robot.config.collision
+    planning = [_planning_shape(robot, name, entry) for name, entry in settings.shapes.items()]
+    shapes = [*robot.urdf.shapes, *planning]
+    pairs = tuple(_pair(robot, shapes, index) for index in range(len(settings.pairs)))
+    spheres = tuple(sphere for name in settings.spheres for sphere in _cover(robot, shapes, name))
+    return CollisionModel(robot.urdf.shapes, pairs, spheres)
+
+
+def _fault(robot: RobotModel, key: str, text: str) -> InputError:
+    return InputError(f"{robot.config.file}: collision.{key}: {text}")
+
+
+def _planning_shape(robot: RobotModel, name: str, entry: PlanningShape) -> Shape:
+    robot.require_link(entry.link, f"collision.shapes.{name}.link")
+    placement = np.eye(4)
+    placement[:3, 3] = entry.position
+    if entry.box is not None:
+        kind, half_size = Kind.BOX, np.array(entry.box) / 2
+    elif entry.cylinder is not None:
+        radius, length = entry.cylinder.radius, entry.cylinder.length
+        kind, half_size = Kind.CYLINDER, np.array([radius, radius, length / 2])
+        placement[:3, :3] = _Z_TO_AXIS[entry.cylinder.axis]
+    else:
+        kind, half_size = Kind.SPHERE, np.full(3, entry.sphere)
+    return Shape(name, entry.link, kind, half_size, placement)
+
+
+def _find(robot: RobotModel, shapes: list[Shape], name: str, key: str) -> Shape:
+    matches = [shape for shape in shapes if shape.name == name]
+    if not matches:
+        on_link = [shape.name for shape in shapes if shape.link == name]
+        if on_link:
+            cure = f"That is a link; name one of its shapes: {', '.join(on_link)}."
+        else:
+            cure = suggest(name, {shape.name for shape in shapes})
+        raise _fault(robot, key, f'the URDF and collision.shapes have no shape "{name}". {cure}')
+    if len(matches) > 1:
+        places = " and ".join(
+            f'on link "{shape.link}" in '
+            + ("the URDF" if shape in robot.urdf.shapes else "collision.shapes")
+            for shape in matches
+        )
+        raise _fault(robot, key, f'a shape "{name}" is {places}. Give each a name of its own.')
+    return matches[0]
+
+
+def _pair(robot: RobotModel, shapes: list[Shape], index: int) -> tuple[Shape, Shape]:
+    pairs, key = robot.config.collision.pairs, f"pairs[{index}]"
+    a, b = (_find(robot, shapes, name, key) for name in pairs[index])
+    both = f'"{a.name}" and "{b.name}"'
+    if robot.attachment(a.link)[0] == robot.attachment(b.link)[0]:
+        cause = "are on one rigid body, so no motion can part them"
+        raise _fault(robot, key, f"{both} {cause}. Remove the pair.")
+    if {a.name, b.name} in map(set, pairs[:index]):
+        raise _fault(robot, key, f"{both} are a pair already. Remove this one.")
+    return a, b
+
+
+def _cover(robot: RobotModel, shapes: list[Shape], name: str) -> list[Sphere]:
+    settings, key = robot.config.collision, f"spheres.{name}"
+    shape, entry = _find(robot, shapes, name, key), settings.spheres[name]
+    cover = fit_spheres(shape.kind, shape.half_size, entry.delta_max, settings.max_sphere_radius)
+    if cover is None:
+        raise _fault(
+            robot,
+            key,
+            f"no cover of up to {MOST_SPHERES} spheres fits. Raise its delta_max "
+            f"({entry.delta_max:g}) or collision.max_sphere_radius "
+            f"({settings.max_sphere_radius:g}), and check that the shape's size is in metres.",
+        )
+    centres = cover.centres @ shape.placement[:3, :3].T + shape.placement[:3, 3]
+    return [Sphere(name, shape.link, centre, cover.radius, entry.margin) for centre in centres]
