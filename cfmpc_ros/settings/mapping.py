@@ -1,10 +1,69 @@
 """Settings of the ESDF builder."""
 
-from pydantic import Field
+from typing import Self
+
+from pydantic import Field, model_validator
 
 from cfmpc_ros.settings.section import Section
 
+MAX_WINDOW_VOXELS = 8_000_000  # about 300 MB
+MAX_CAP_VOXELS = 120  # the way to a voxel's nearest obstacle is kept in signed bytes
+
 
 class MapSettings(Section):
-    resolution: float = Field(0.1, ge=0.02, le=0.5)
+    resolution: float = Field(default=0.1, ge=0.02, le=0.5)
     """The side of a voxel [m]."""
+    reach: float = Field(default=3.8, ge=1.0, le=30.0)
+    """The window covers at least this far from the sensor along x and y [m]."""
+    vertical_reach: float = Field(default=1.5, ge=0.5, le=10.0)
+    """The same up and down [m]."""
+    cap: float = Field(default=2.0, ge=0.5, le=10.0)
+    """The largest distance that the field holds [m]."""
+
+    min_range: float = Field(default=0.3, ge=0.0, le=5.0)
+    """A nearer return is taken for a part of the robot [m]."""
+    max_range: float = Field(default=5.0, ge=0.5, le=100.0)
+    """A farther return fills nothing, and clears space this far [m]."""
+    body_padding: float = Field(default=0.08, ge=0.0, le=0.5)
+    """A return this near to one of the robot's shapes is the robot [m]."""
+    ground_clearance: float = Field(default=0.08, ge=0.0, le=0.5)
+    """A return less than this above the ground is the floor [m]."""
+    ground_tilt: float = Field(default=0.02, ge=0.0, le=0.3)
+    """That limit rises at this angle from the sensor, for errors in roll and pitch [rad]."""
+
+    hit_probability: float = Field(default=0.85, gt=0.5, lt=1.0)
+    """How likely a voxel is to be occupied, given one scan with a return in it."""
+    miss_probability: float = Field(default=0.35, gt=0.0, lt=0.5)
+    """The same, given one scan that sees through it."""
+    min_probability: float = Field(default=0.12, gt=0.0, lt=0.5)
+    """The lower clamp; it bounds the scans that a new obstacle takes to appear."""
+    max_probability: float = Field(default=0.97, gt=0.5, lt=1.0)
+    """The upper clamp; it bounds the scans that a departed obstacle takes to clear."""
+    occupied_probability: float = Field(default=0.8, ge=0.5, lt=1.0)
+    """A voxel is an obstacle above this."""
+    beam_gap: float = Field(default=0.04, ge=0.01, le=0.2)
+    """A surface clears only if all rays within this angle pass it. Keep it above the largest
+    angle between the sensor's neighbouring rays [rad]."""
+    clearing_depth: float = Field(default=0.1, ge=0.0, le=1.0)
+    """A ray passes a surface if it ends this far behind it [m]."""
+
+    history: float = Field(default=1.0, ge=0.1, le=10.0)
+    """A scan is dropped if it is this much older or newer than the newest state [s]."""
+    max_state_gap: float = Field(default=0.2, gt=0.0, le=10.0)
+    """A scan is dropped if the states before and after it are farther apart than this [s]."""
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.min_range >= self.max_range:
+            raise ValueError("min_range is not below max_range. Lower it.")
+        if self.occupied_probability >= self.max_probability:
+            raise ValueError("occupied_probability is not below max_probability. Lower it.")
+        if self.cap > MAX_CAP_VOXELS * self.resolution:
+            raise ValueError(f"cap is over {MAX_CAP_VOXELS} voxels. Lower it, or raise resolution.")
+        voxels = (2 * self.reach) ** 2 * 2 * self.vertical_reach / self.resolution**3
+        if voxels > MAX_WINDOW_VOXELS:
+            raise ValueError(
+                f"the window has over {MAX_WINDOW_VOXELS:,} voxels. "
+                "Raise resolution, or lower reach or vertical_reach."
+            )
+        return self

@@ -1,0 +1,120 @@
+"""The ESDF builder: pairs each scan with the robot's state at its time, and maps it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from enum import StrEnum
+from math import isfinite
+
+import numpy as np
+
+from cfmpc_ros.core.signals import RobotState, Scan
+from cfmpc_ros.mapping.field import DistanceField, query
+from cfmpc_ros.mapping.history import History
+from cfmpc_ros.mapping.mapper import MAX_COORDINATE, Mapper, MapSnapshot
+from cfmpc_ros.mapping.rays import check_points
+from cfmpc_ros.mapping.viewpoints import Viewpoints
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.robot.shapes import Shape
+from cfmpc_ros.settings.mapping import MapSettings
+
+MAX_WAITING_SCANS = 8
+
+
+class Drop(StrEnum):
+    """Why a scan was left out of the map."""
+
+    UNKNOWN_FRAME = "its frame is not a link of the URDF"
+    TOO_OLD = "its stamp is too far behind the robot's states"
+    TOO_NEW = "its stamp is too far ahead of the robot's states"
+    NO_STATE = "the robot's state is missing at its time"
+    SUPERSEDED = "a newer scan came while it waited for the robot's state"
+
+
+class EsdfBuilder:
+    """Takes states and scans in any order, and gives a new field for each scan that it can place.
+
+    `body` is the robot's real shapes, which the map must not see. `scans_used` and `drops` count
+    every scan that is not still waiting.
+    """
+
+    def __init__(self, robot: RobotModel, body: Sequence[Shape], settings: MapSettings) -> None:
+        self._robot = robot
+        self._settings = settings
+        self._viewpoints = Viewpoints(robot, body)
+        self._history = History(robot.tree, settings.history)
+        self._mapper = Mapper(settings)
+        self._waiting: list[Scan] = []
+        self.scans_used = 0
+        self.drops: Counter[Drop] = Counter()
+
+    def warm_up(self) -> None:
+        """Compiles or loads every kernel, on a map of its own."""
+        # Away from the origin, so that the window moves too.
+        state = self._robot.standing_state(x=self._settings.reach)
+        viewpoint = self._viewpoints.at(state.configuration, self._robot.base_link)
+        field = Mapper(self._settings).integrate(np.eye(3), viewpoint, state.time)
+        query(field, state.position)
+
+    def add_state(self, state: RobotState) -> DistanceField | None:
+        """Records a state. Returns the new field if a scan was waiting for it.
+
+        A state that is not finite or is out of order is ignored. One that goes back by more than
+        `settings.history` means that the clock has restarted, and the map starts again too.
+        """
+        configuration = state.configuration
+        is_sound = np.abs(configuration).max() < MAX_COORDINATE / 2 and state.orientation.any()
+        if not (is_sound and isfinite(state.time)):
+            return None
+        if state.time < self._history.newest - self._settings.history:
+            self._history.clear()
+            self._mapper = Mapper(self._settings)
+        self._history.add(state.time, configuration)
+        return self._map_waiting() if self._waiting else None
+
+    def add_scan(self, scan: Scan) -> DistanceField | None:
+        """Maps a scan and returns the new field, or None if it has to wait or is dropped."""
+        check_points(scan.points)
+        if scan.frame not in self._robot.links:
+            self.drops[Drop.UNKNOWN_FRAME] += 1
+            return None
+        self._waiting.append(scan)
+        field = self._map_waiting() if isfinite(self._history.newest) else None
+        if len(self._waiting) > MAX_WAITING_SCANS:
+            # The oldest must stay: with states that always lag, no scan would live to be placed.
+            del self._waiting[-2]
+            self.drops[Drop.SUPERSEDED] += 1
+        return field
+
+    def snapshot(self) -> MapSnapshot:
+        """The map as it is now, in the world frame."""
+        return self._mapper.snapshot()
+
+    def _map_waiting(self) -> DistanceField | None:
+        """Maps the newest scan of each sensor that the states have caught up with."""
+        scans, self._waiting = self._waiting, []
+        due: dict[str, Scan] = {}
+        for scan in scans:
+            lead = scan.time - self._history.newest
+            if lead > self._settings.history:
+                self.drops[Drop.TOO_NEW] += 1
+            elif lead > 0.0:
+                self._waiting.append(scan)
+            elif lead >= -self._settings.history:
+                if due.pop(scan.frame, None) is not None:
+                    self.drops[Drop.SUPERSEDED] += 1
+                due[scan.frame] = scan
+            else:
+                self.drops[Drop.TOO_OLD] += 1
+        field = None
+        for scan in due.values():
+            field = self._map(scan) or field
+        return field
+
+    def _map(self, scan: Scan) -> DistanceField | None:
+        configuration = self._history.at(scan.time, self._settings.max_state_gap)
+        if configuration is None:
+            self.drops[Drop.NO_STATE] += 1
+            return None
+        self.scans_used += 1
+        viewpoint = self._viewpoints.at(configuration, scan.frame)
+        return self._mapper.integrate(scan.points, viewpoint, scan.time)

@@ -1,0 +1,88 @@
+"""From points and poses to a distance field. It knows no robot and no clock."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfmpc_ros.core.arrays import Bools, Floats
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.signals import WORLD_FRAME
+from cfmpc_ros.mapping.esdf import Esdf
+from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.mapping.filters import PosedShapes, mark_body, mark_floor
+from cfmpc_ros.mapping.occupancy import Occupancy
+from cfmpc_ros.mapping.rays import Ending, Rays, make_rays
+from cfmpc_ros.mapping.window import Window
+from cfmpc_ros.settings.mapping import MapSettings
+
+MAX_COORDINATE = 1e9  # [m] far past any map projection, and well within the lattice's integers
+
+
+@dataclass(frozen=True, eq=False)
+class Viewpoint:
+    """How things stood when a scan was taken, in the world frame."""
+
+    sensor_pose: Floats  # (4, 4) from the sensor's frame to the world
+    ground_height: float | None = None  # [m]; None turns the ground filter off
+    body: PosedShapes | None = None  # what carries the sensor; None turns the self filter off
+
+
+@dataclass(frozen=True, eq=False)
+class MapSnapshot:
+    field: DistanceField
+    unknown: Bools  # shaped like `field.distance`: no ray has reached the voxel
+    occupied: Floats  # (n, 3) the centres of the occupied voxels [m]
+    frame: str  # of all positions
+
+
+class Mapper:
+    """An occupancy grid and its distance field, in a window that follows the sensor."""
+
+    def __init__(self, settings: MapSettings, frame: str = WORLD_FRAME) -> None:
+        self._settings = settings
+        self._frame = frame
+        self._window = Window(settings.resolution, settings.reach, settings.vertical_reach)
+        self._occupancy = Occupancy(self._window.shape, settings)
+        self._esdf = Esdf(self._window.shape, settings.resolution, settings.cap)
+        self._time = 0.0
+
+    def integrate(self, points: ArrayLike, viewpoint: Viewpoint, time: float) -> DistanceField:
+        """Adds the (n, 3) `points` of the sensor's frame [m], and returns the new field."""
+        if not (np.abs(viewpoint.sensor_pose) <= MAX_COORDINATE).all():
+            raise InputError("the sensor's pose is not finite, or huge. Check the odometry.")
+        sensor = viewpoint.sensor_pose[:3, 3]
+        rays = make_rays(points, viewpoint.sensor_pose)
+        self._filter(rays, viewpoint)
+        self._follow(sensor)
+        changes = self._occupancy.integrate(rays, self._window.to_grid(sensor))
+        self._esdf.update(changes.inserted, changes.deleted)
+        self._time = float(time)
+        return self._field()
+
+    def snapshot(self) -> MapSnapshot:
+        """The map as it is now; later scans leave it unchanged."""
+        field = self._field()
+        centres = field.origin + field.resolution * np.argwhere(self._occupancy.occupied)
+        return MapSnapshot(field, self._occupancy.unknown, centres, self._frame)
+
+    def _filter(self, rays: Rays, viewpoint: Viewpoint) -> None:
+        settings, sensor = self._settings, viewpoint.sensor_pose[:3, 3]
+        if viewpoint.ground_height is not None:
+            level = viewpoint.ground_height + settings.ground_clearance - sensor[2]
+            mark_floor(rays, level, settings.ground_tilt)
+        if viewpoint.body is not None:
+            mark_body(rays, sensor, viewpoint.body, settings.body_padding)
+        rays.ending[rays.length < settings.min_range] = Ending.ROBOT
+
+    def _follow(self, sensor: Floats) -> None:
+        move = self._window.follow(sensor)
+        if move.any():
+            self._occupancy.move(move)
+            self._esdf.move(move)
+
+    def _field(self) -> DistanceField:
+        resolution, cap = self._settings.resolution, self._settings.cap
+        return DistanceField(
+            self._esdf.distances(), self._window.origin, resolution, cap, self._time
+        )
