@@ -2,8 +2,9 @@
 
 import math
 
-from cfmpc_ros.collision.epa import Polytope, empty_polytope, penetrate
+from cfmpc_ros.collision.epa import penetrate
 from cfmpc_ros.collision.gjk import separate
+from cfmpc_ros.collision.polytope import Polytope, empty_polytope
 from cfmpc_ros.collision.solids import SPHERE, Separation, Solid, sphere_separation
 from cfmpc_ros.collision.tables import PairTable
 from cfmpc_ros.collision.vectors import (
