@@ -1,0 +1,157 @@
+from dataclasses import replace
+
+import numpy as np
+import pinocchio as pin
+import pytest
+from mapping.lidar_scenes import floor, pose, scan
+from scipy.spatial.transform import Rotation
+
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.signals import Scan
+from cfmpc_ros.mapping.builder import MAX_WAITING_SCANS, Drop, EsdfBuilder
+from cfmpc_ros.settings.mapping import MapSettings
+
+POINT = np.array([[2.0, 0.0, 0.0]], np.float32)
+
+
+@pytest.fixture
+def builder(robot):
+    return EsdfBuilder(robot, robot.urdf.shapes, MapSettings())
+
+
+def standing(robot, time, **place):
+    return replace(robot.standing_state(**place), time=time)
+
+
+def link_pose(robot, state, link):
+    data = robot.tree.createData()
+    pin.framesForwardKinematics(robot.tree, data, state.configuration)
+    return data.oMf[robot.frame(link)].homogeneous
+
+
+def point_scan(time):
+    return Scan(time, "lidar", POINT)
+
+
+@pytest.mark.parametrize("sign", [1.0, -1.0])
+def test_a_scan_is_placed_by_the_state_between_those_around_it(robot, builder, sign):
+    later = standing(robot, 1.1, x=0.4, yaw=3.5)
+    builder.add_state(standing(robot, 1.0, yaw=2.7))
+    builder.add_state(replace(later, orientation=sign * later.orientation))
+    assert builder.add_scan(point_scan(1.025)).time == 1.025
+    expected = link_pose(robot, standing(robot, 0.0, x=0.1, yaw=2.9), "lidar") @ [*POINT[0], 1.0]
+    np.testing.assert_allclose(builder.snapshot().occupied, [expected[:3]], atol=0.05)
+
+
+@pytest.mark.parametrize("height", [-2.0, 5.0])
+def test_the_ground_is_where_the_lowest_feet_are(robot, builder, height):
+    state = robot.standing_state()
+    state.position[2] += height
+    for joint, angle in {"LF_KFE": -2.3, "RH_KFE": 2.3}.items():
+        state.joint_positions[robot.joint_names.index(joint)] = angle
+    sensor = link_pose(robot, state, "lidar")
+    kerb = np.array([[1.0, 1.0, height + 0.13]]) - sensor[:3, 3]
+    points = np.vstack((scan([floor(height)], sensor, np.random.default_rng(0)), kerb))
+    builder.add_state(state)
+    builder.add_scan(Scan(0.0, "lidar", points.astype(np.float32)))
+    np.testing.assert_allclose(builder.snapshot().occupied, kerb + sensor[:3, 3], atol=0.051)
+
+
+def test_a_swinging_arm_fills_no_voxel_though_the_states_come_late(robot, builder):
+    def swung(time):
+        state = standing(robot, time)
+        state.joint_positions[robot.arm_joints[:3]] = 6.0 * time - 1.5, 1.0, 0.4
+        return replace(state, orientation=Rotation.from_euler("x", 0.3 * time).as_quat())
+
+    def arm_scan(time):
+        state, along = swung(time), np.linspace(0.0, 1.0, 30)[:, None]
+        to_sensor = np.linalg.inv(link_pose(robot, state, "lidar"))
+        start, end = ((to_sensor @ link_pose(robot, state, n))[:3, 3] for n in ("forearm", "hand"))
+        return Scan(time, "lidar", (start + along * (end - start) + 0.03).astype(np.float32))
+
+    bodiless = EsdfBuilder(robot, (), MapSettings())
+    for each in (builder, bodiless):
+        for tick in range(240):
+            each.add_state(swung(tick / 400))
+            if tick % 27 == 0:
+                each.add_scan(arm_scan(tick / 400 + 0.031))
+    assert builder.scans_used == 9
+    assert len(builder.snapshot().occupied) == 0
+    assert len(bodiless.snapshot().occupied) > 30
+
+
+def test_a_scan_ahead_of_the_states_is_mapped_by_the_state_that_reaches_it(robot, builder):
+    assert builder.add_scan(point_scan(0.1)) is None
+    assert builder.add_state(standing(robot, 0.09)) is None
+    assert builder.add_state(standing(robot, 0.11)).time == 0.1
+    assert builder.add_state(standing(robot, 0.12)) is None
+    assert builder.scans_used == 1 and not builder.drops
+
+
+@pytest.mark.parametrize(("lead", "least_used"), [(0.1, 40), (0.9, 15)])
+def test_scans_that_always_lead_the_states_keep_being_mapped(robot, builder, lead, least_used):
+    for tick in range(300):
+        builder.add_state(standing(robot, tick / 100))
+        if tick % 7 == 0:
+            builder.add_scan(point_scan(tick / 100 + lead))
+    assert builder.scans_used >= least_used
+
+
+def test_scans_with_no_states_leave_no_backlog(robot, builder):
+    builder.add_state(standing(robot, 0.0))
+    for time in np.linspace(0.001, 0.1, 100):
+        builder.add_scan(point_scan(time))
+    assert builder.drops == {Drop.SUPERSEDED: 100 - MAX_WAITING_SCANS}
+    assert builder.add_state(standing(robot, 0.1)).time == 0.1
+    assert builder.scans_used == 1 and builder.drops == {Drop.SUPERSEDED: 99}
+
+
+@pytest.mark.parametrize(
+    ("unplaceable", "cause"),
+    [
+        (Scan(100.5, "velodyne", POINT), Drop.UNKNOWN_FRAME),
+        (point_scan(0.0), Drop.TOO_OLD),
+        (point_scan(np.nan), Drop.TOO_OLD),
+        (point_scan(1e9), Drop.TOO_NEW),
+        (point_scan(99.9), Drop.NO_STATE),
+        (point_scan(100.2), Drop.NO_STATE),
+    ],
+)
+def test_a_scan_that_cannot_be_placed_is_dropped_with_its_cause(robot, builder, unplaceable, cause):
+    builder.add_state(standing(robot, 100.0))
+    builder.add_state(standing(robot, 100.5))
+    assert builder.add_scan(unplaceable) is None
+    assert builder.drops == {cause: 1}
+    assert builder.add_scan(point_scan(100.5)) is not None
+
+
+def test_a_misshapen_scan_is_refused_before_it_waits(builder):
+    with pytest.raises(InputError, match="shape"):
+        builder.add_scan(Scan(0.0, "lidar", POINT.T))
+
+
+def test_broken_and_stray_states_are_passed_over(robot, builder):
+    builder.add_state(standing(robot, 1.0))
+    builder.add_state(standing(robot, 0.98, x=5.0))
+    builder.add_state(standing(robot, 1.04, x=np.nan))
+    builder.add_state(standing(robot, np.inf))
+    builder.add_state(replace(standing(robot, 1.06), orientation=np.zeros(4)))
+    builder.add_state(standing(robot, 1.1))
+    builder.add_scan(point_scan(1.05))
+    expected = pose(z=robot.standing_height) @ robot.attachment("lidar")[1] @ [*POINT[0], 1.0]
+    np.testing.assert_allclose(builder.snapshot().occupied, [expected[:3]], atol=0.051)
+
+
+def test_a_clock_that_jumps_back_starts_a_new_map(robot, builder):
+    builder.add_state(standing(robot, 60.0))
+    builder.add_scan(point_scan(60.0))
+    builder.add_state(standing(robot, 0.0, y=1.0))
+    assert len(builder.snapshot().occupied) == 0
+    assert builder.add_scan(point_scan(0.0)).distance.min() == 0.0
+
+
+def test_warming_up_leaves_no_trace(builder):
+    builder.warm_up()
+    snapshot = builder.snapshot()
+    assert snapshot.unknown.all() and np.all(snapshot.field.distance == snapshot.field.cap)
+    assert builder.scans_used == 0
