@@ -1,11 +1,12 @@
 """Signed distances between the robot's pairs of shapes, over a whole horizon."""
 
 import math
+from typing import NamedTuple
 
 from cfmpc_ros.collision.epa import penetrate
 from cfmpc_ros.collision.gjk import separate
 from cfmpc_ros.collision.polytope import Polytope, empty_polytope
-from cfmpc_ros.collision.solids import SPHERE, Separation, Solid, sphere_separation
+from cfmpc_ros.collision.solids import SPHERE, Separation, Solid, reach, sphere_separation
 from cfmpc_ros.collision.tables import PairTable
 from cfmpc_ros.collision.vectors import (
     Vector,
@@ -23,6 +24,12 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import kernel, lean_kernel
 
 _A, _B = 0, 1
+
+
+class _Outputs(NamedTuple):
+    distances: Floats
+    points: Floats
+    normals: Floats
 
 
 @kernel
@@ -54,50 +61,46 @@ def pair_distances(
         or normals.shape != (nodes, pairs, 3)
     ):
         raise ValueError("the outputs need a row for each node and a column for each pair")
-    polytope = empty_polytope()
+    polytope, outputs = empty_polytope(), _Outputs(distances, points, normals)
     for pair in range(pairs):
-        body_a, body_b = table.bodies[pair, _A], table.bodies[pair, _B]
-        if body_a >= placements.shape[1] or body_b >= placements.shape[1]:
+        if max(table.bodies[pair, _A], table.bodies[pair, _B]) >= placements.shape[1]:
             raise ValueError("a pair is on a body that has no placement")
-        shape_a, shape_b = _shapes(table, pair)
-        normal = (0.0, 0.0, 0.0)
-        for node in range(nodes):
-            a = _placed(shape_a, placements[node, body_a])
-            b = _placed(shape_b, placements[node, body_b])
-            distance, normal, on_a = _separation(a, b, normal, cutoff, polytope)
-            distances[node, pair] = distance
-            store(points[node, pair, _A], on_a)
-            store(points[node, pair, _B], moved(on_a, normal, -distance))
-            store(normals[node, pair], normal)
+        _follow_pair(table, pair, placements, cutoff, outputs, polytope)
 
 
 @lean_kernel
-def _shapes(table: PairTable, pair: int) -> tuple[Solid, Solid]:
-    """A and B, each in its body's frame."""
-    kinds, sizes, poses = table.kinds[pair], table.half_sizes[pair], table.placements[pair]
-    return (
-        Solid(kinds[_A], load(sizes[_A]), load_pose(poses[_A])),
-        Solid(kinds[_B], load(sizes[_B]), load_pose(poses[_B])),
-    )
-
-
-@lean_kernel
-def _placed(shape: Solid, body: Floats) -> Solid:
-    return Solid(shape.kind, shape.half_size, compose(load_pose(body), shape.pose))
+def _follow_pair(
+    table: PairTable, pair: int, placements: Floats, cutoff: float, out: _Outputs, room: Polytope
+) -> None:
+    bodies, kinds, sizes = table.bodies[pair], table.kinds[pair], table.half_sizes[pair]
+    a_in_body = load_pose(table.placements[pair, _A])
+    b_in_body = load_pose(table.placements[pair, _B])
+    normal = (0.0, 0.0, 0.0)
+    for node in range(len(placements)):
+        pose_a = compose(load_pose(placements[node, bodies[_A]]), a_in_body)
+        pose_b = compose(load_pose(placements[node, bodies[_B]]), b_in_body)
+        a, b = Solid(kinds[_A], load(sizes[_A]), pose_a), Solid(kinds[_B], load(sizes[_B]), pose_b)
+        offset = minus(pose_a.origin, pose_b.origin)
+        if not dot(normal, offset) > 0.0:  # there is no last normal, or it is of no use here
+            normal = unit(offset)
+        # A far pair costs only this gap between the two shadows on the last node's normal.
+        distance, on_a = dot(normal, offset) - reach(a, normal) - reach(b, normal), pose_a.origin
+        if not abs(distance) < math.inf:  # reordered sums can make `isfinite` pass infinity
+            distance = math.nan
+        elif distance <= cutoff:
+            distance, normal, on_a = _separation(a, b, normal, cutoff, room)
+        out.distances[node, pair] = distance
+        store(out.points[node, pair, _A], on_a)
+        store(out.points[node, pair, _B], moved(on_a, normal, -distance))
+        store(out.normals[node, pair], normal)
 
 
 @lean_kernel
 def _separation(a: Solid, b: Solid, guess: Vector, cutoff: float, room: Polytope) -> Separation:
-    """`guess` is the last node's normal, or zero. A far pair costs one projection along it."""
-    offset = minus(a.pose.origin, b.pose.origin)
-    if not math.isfinite(dot(offset, offset)):
-        return Separation(math.nan, (0.0, 0.0, 0.0), offset)
     if a.kind == SPHERE:
         return sphere_separation(a, b)
     if b.kind == SPHERE:
         distance, normal, on_b = sphere_separation(b, a)
         return Separation(distance, scaled(normal, -1.0), moved(on_b, normal, -distance))
-    if not dot(guess, offset) > 0.0:
-        guess = unit(offset)
     found = separate(a, b, guess, cutoff, room.vertices)
     return penetrate(a, b, found.normal, room) if found.distance == -math.inf else found

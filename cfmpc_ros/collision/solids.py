@@ -36,6 +36,18 @@ class Separation(NamedTuple):
 
 
 @lean_kernel
+def reach(solid: Solid, direction: Vector) -> float:
+    """How far the solid extends from its centre along a unit direction in the world [m]."""
+    x, y, z = unrotate(solid.pose, direction)
+    size = solid.half_size
+    if solid.kind == SPHERE:
+        return size[0]
+    if solid.kind == BOX:
+        return size[0] * abs(x) + size[1] * abs(y) + size[2] * abs(z)
+    return size[0] * math.sqrt(x * x + y * y) + size[2] * abs(z)
+
+
+@lean_kernel
 def support(solid: Solid, direction: Vector) -> Vector:
     """A point of a box or a cylinder that is farthest along `direction`, in the world."""
     x, y, z = unrotate(solid.pose, direction)
