@@ -27,3 +27,23 @@ class Verdict:
     @property
     def passed(self) -> bool:
         return self.goals_met and not self.fell and self.contacts == 0
+
+    @property
+    def reason(self) -> str:
+        """Why it passed or failed, in a few words."""
+        if self.passed:
+            return "every goal met, no contact, no fall"
+        faults = []
+        if self.fell:
+            faults.append(f"fell at {self.fell_at:.2f} s")
+        if self.contacts:
+            first, plural = self.first_contacts[0], "s" if self.contacts > 1 else ""
+            faults.append(
+                f"{self.contacts} contact{plural}, first {first.link} on {first.other} "
+                f"at {first.time:.2f} s"
+            )
+        if missed := sum(not goal.met for goal in self.goals):
+            faults.append(f"{missed} of {len(self.goals)} goals missed")
+        elif not self.goals_met:
+            faults.append("stopped before its last command")
+        return "; ".join(faults)

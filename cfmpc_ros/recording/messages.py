@@ -1,0 +1,204 @@
+"""The signals of `core` as standard ROS messages, and back.
+
+The bag and the nodes share these functions: a `MessageFactory` builds either's classes, and
+messages are read by their fields alone.
+"""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.signals import WORLD_FRAME, JointCommand, RobotState, Scan
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.sim.plant import ImuReading
+
+Message = Any
+NANOSECONDS = 1_000_000_000  # in a second
+_FLOAT32 = 7  # PointField's code for it
+
+
+class MessageFactory(Protocol):
+    def make(self, type_name: str, /, **fields: Any) -> Message:
+        """A message such as "std_msgs/msg/String". All fields are given, numbers as Python's."""
+
+    def floats(self, values: Floats) -> Any:
+        """What a `float64[]` or a `float64[N]` field takes."""
+
+    def octets(self, values: NDArray[np.uint8]) -> Any:
+        """What a `uint8[]` field takes."""
+
+
+def header(factory: MessageFactory, time: float, frame: str = "") -> Message:
+    sec, nanosec = divmod(round(time * NANOSECONDS), NANOSECONDS)
+    stamp = factory.make("builtin_interfaces/msg/Time", sec=sec, nanosec=nanosec)
+    return factory.make("std_msgs/msg/Header", stamp=stamp, frame_id=frame)
+
+
+def time_of(message: Message) -> float:
+    stamp = message.header.stamp
+    return stamp.sec + stamp.nanosec / NANOSECONDS
+
+
+def vector(factory: MessageFactory, values: ArrayLike, kind: str = "Vector3") -> Message:
+    x, y, z = np.asarray(values, dtype=float).tolist()
+    return factory.make(f"geometry_msgs/msg/{kind}", x=x, y=y, z=z)
+
+
+def read_vector(message: Message) -> Floats:
+    return np.array([message.x, message.y, message.z])
+
+
+def quaternion(factory: MessageFactory, xyzw: ArrayLike) -> Message:
+    x, y, z, w = np.asarray(xyzw, dtype=float).tolist()
+    return factory.make("geometry_msgs/msg/Quaternion", x=x, y=y, z=z, w=w)
+
+
+def pose(factory: MessageFactory, position: ArrayLike, xyzw: ArrayLike) -> Message:
+    return factory.make(
+        "geometry_msgs/msg/Pose",
+        position=vector(factory, position, "Point"),
+        orientation=quaternion(factory, xyzw),
+    )
+
+
+def twist(factory: MessageFactory, linear: ArrayLike, angular: ArrayLike) -> Message:
+    return factory.make(
+        "geometry_msgs/msg/Twist", linear=vector(factory, linear), angular=vector(factory, angular)
+    )
+
+
+def joint_state(
+    factory: MessageFactory,
+    time: float,
+    names: Sequence[str],
+    position: Floats | None = None,
+    velocity: Floats | None = None,
+    effort: Floats | None = None,
+) -> Message:
+    """An array that is None is left empty."""
+    arrays = {"position": position, "velocity": velocity, "effort": effort}
+    return factory.make(
+        "sensor_msgs/msg/JointState",
+        header=header(factory, time),
+        name=list(names),
+        **{key: factory.floats(np.empty(0) if a is None else a) for key, a in arrays.items()},
+    )
+
+
+def joint_states_message(
+    factory: MessageFactory, state: RobotState, names: Sequence[str], efforts: Floats | None = None
+) -> Message:
+    return joint_state(
+        factory, state.time, names, state.joint_positions, state.joint_velocities, efforts
+    )
+
+
+def odometry_message(factory: MessageFactory, state: RobotState, base_link: str) -> Message:
+    covariance = factory.floats(np.zeros(36))
+    return factory.make(
+        "nav_msgs/msg/Odometry",
+        header=header(factory, state.time, WORLD_FRAME),
+        child_frame_id=base_link,
+        pose=factory.make(
+            "geometry_msgs/msg/PoseWithCovariance",
+            pose=pose(factory, state.position, state.orientation),
+            covariance=covariance,
+        ),
+        twist=factory.make(
+            "geometry_msgs/msg/TwistWithCovariance",
+            twist=twist(factory, state.linear_velocity, state.angular_velocity),
+            covariance=covariance,
+        ),
+    )
+
+
+def read_state(odometry: Message, joint_states: Message, names: Sequence[str]) -> RobotState:
+    """At the time of `joint_states`, whose joints may be in any order and include others."""
+    base, motion = odometry.pose.pose, odometry.twist.twist
+    return RobotState(
+        time=time_of(joint_states),
+        position=read_vector(base.position),
+        orientation=np.append(read_vector(base.orientation), base.orientation.w),
+        linear_velocity=read_vector(motion.linear),
+        angular_velocity=read_vector(motion.angular),
+        joint_positions=_read_joints(joint_states, "position", names),
+        joint_velocities=_read_joints(joint_states, "velocity", names),
+    )
+
+
+def joint_command_message(
+    factory: MessageFactory, command: JointCommand, names: Sequence[str]
+) -> Message:
+    return joint_state(
+        factory, command.time, names, command.position, command.velocity, command.effort
+    )
+
+
+def read_joint_command(message: Message, names: Sequence[str]) -> JointCommand:
+    position, velocity, effort = (
+        _read_joints(message, field, names) if len(getattr(message, field)) else None
+        for field in ("position", "velocity", "effort")
+    )
+    effort = np.zeros(len(names)) if effort is None else effort
+    return JointCommand(time_of(message), position, velocity, effort)
+
+
+def joint_gains_message(factory: MessageFactory, time: float, robot: RobotModel) -> Message:
+    """`position` holds kp and `velocity` holds kd."""
+    return joint_state(factory, time, robot.joint_names, robot.kp, robot.kd)
+
+
+def imu_message(factory: MessageFactory, imu: ImuReading) -> Message:
+    covariance = factory.floats(np.zeros(9))
+    return factory.make(
+        "sensor_msgs/msg/Imu",
+        header=header(factory, imu.time, imu.frame),
+        orientation=quaternion(factory, imu.orientation),
+        orientation_covariance=covariance,
+        angular_velocity=vector(factory, imu.angular_velocity),
+        angular_velocity_covariance=covariance,
+        linear_acceleration=vector(factory, imu.linear_acceleration),
+        linear_acceleration_covariance=covariance,
+    )
+
+
+def cloud_message(factory: MessageFactory, scan: Scan) -> Message:
+    """One unpadded row of x, y, z in `float32`."""
+    points = np.ascontiguousarray(scan.points, dtype="<f4")
+    size = points.itemsize
+    return factory.make(
+        "sensor_msgs/msg/PointCloud2",
+        header=header(factory, scan.time, scan.frame),
+        height=1,
+        width=len(points),
+        fields=[
+            factory.make(
+                "sensor_msgs/msg/PointField", name=name, offset=i * size, datatype=_FLOAT32, count=1
+            )
+            for i, name in enumerate("xyz")
+        ],
+        is_bigendian=False,
+        point_step=3 * size,
+        row_step=points.nbytes,
+        data=factory.octets(points.reshape(-1).view(np.uint8)),
+        is_dense=True,
+    )
+
+
+def _read_joints(message: Message, field: str, names: Sequence[str]) -> Floats:
+    """One array of a `JointState`, in the order of `names`."""
+    given, values = tuple(message.name), np.array(getattr(message, field), dtype=float)
+    if len(values) != len(given):
+        raise InputError(
+            f"a JointState has {len(given)} names but {len(values)} values of `{field}`. "
+            "Send one for each joint."
+        )
+    if given == tuple(names):
+        return values
+    if missing := [name for name in names if name not in given]:
+        raise InputError(f"a JointState lacks {', '.join(missing)}. Send every joint of the URDF.")
+    return values[[given.index(name) for name in names]]

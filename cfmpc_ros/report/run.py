@@ -1,0 +1,27 @@
+"""All that a report is drawn from."""
+
+from dataclasses import dataclass
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.report.summary import Timings
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.sim import lidar
+from cfmpc_ros.sim.scenario import Scenario
+from cfmpc_ros.sim.trace import Trace
+from cfmpc_ros.sim.verdict import Verdict
+
+
+@dataclass(frozen=True)
+class Run:
+    title: str
+    scenario: Scenario
+    robot: RobotModel
+    seed: int
+    verdict: Verdict
+    trace: Trace
+    timings: Timings
+    occupied: Floats  # (n, 3) the centres of the last map's occupied voxels, in the world
+
+    def period_ms(self, loop: str) -> float:
+        config = self.robot.config
+        return 1e3 / {"mpc": config.mpc.rate, "wbc": config.wbc.rate, "esdf": lidar.RATE}[loop]

@@ -1,0 +1,42 @@
+"""The figures of `summary.json`."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.sim.verdict import Verdict
+
+SUMMARY_VERSION = 1
+LOOPS = {"mpc": "MPC", "wbc": "Whole-body controller", "esdf": "ESDF builder"}
+
+Timings = Mapping[str, Floats]  # for each of LOOPS, (n, 2): simulated time [s], work [ms]
+
+
+def summarise(verdict: Verdict, timings: Timings, seed: int) -> dict[str, Any]:
+    """Plain data, in which None stands for what there was nothing to measure of."""
+    goal_keys = ("time", "until", "text", "error", "tolerance", "unit", "met")
+    return {
+        "version": SUMMARY_VERSION,
+        "seed": seed,
+        "passed": verdict.passed,
+        "goals_met": verdict.goals_met,
+        "fell": verdict.fell,
+        "contacts": verdict.contacts,
+        "min_clearance": verdict.min_clearance,
+        "min_self_clearance": verdict.min_self_clearance,
+        "end_effector": verdict.end_effector,
+        "end_effector_error": verdict.end_effector_error,
+        **{f"{loop}_ms": timing_statistics(timings[loop]) for loop in LOOPS},
+        "goals": [{key: getattr(goal, key) for key in goal_keys} for goal in verdict.goals],
+        "first_contacts": [asdict(contact) for contact in verdict.first_contacts],
+    }
+
+
+def timing_statistics(samples: Floats) -> dict[str, float | None]:
+    percentiles = {"median": 50, "p99": 99, "max": 100}
+    if len(samples) == 0:
+        return dict.fromkeys(percentiles)
+    return {key: float(np.percentile(samples[:, 1], p)) for key, p in percentiles.items()}

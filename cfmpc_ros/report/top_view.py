@@ -1,0 +1,108 @@
+"""The run from above: obstacles, the map, the paths, and the robot at several times."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Polygon
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.commands import Reach
+from cfmpc_ros.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, WIDTH
+from cfmpc_ros.report.run import Run
+from cfmpc_ros.robot.shapes import Kind, Shape
+from cfmpc_ros.sim.clearance import place_shapes
+
+_MOST_POSES = 7
+_LEAST_POSE_GAP = 1.2  # [m] between two drawings of the robot
+_HEIGHT_RANGE = (3.5, 8.0)  # [inch]
+_OBSTACLE_FILL, _OBSTACLE_EDGE = "#e6d3b3", "#8a6d3b"
+_ROBOT_FILL, _VOXEL_FILL = "#c9d3de", "#7b52ab"
+_OUTLINE_ANGLES = (np.arange(48) + 0.5) * 2 * np.pi / 48
+
+
+def draw_top_view(figure: Figure, run: Run) -> None:
+    axes = figure.add_subplot(xlabel="x [m]", ylabel="y [m]")
+    _draw_obstacles(axes, run)
+    _draw_robot(axes, run)
+    _draw_paths(axes, run)
+    _draw_voxels(axes, run.occupied, run.robot.config.map.resolution)
+    axes.margins(0.08)
+    axes.set_aspect("equal", adjustable="datalim")
+    aspect = axes.dataLim.height / max(axes.dataLim.width, _LEAST_POSE_GAP)
+    figure.set_size_inches(WIDTH, float(np.clip(WIDTH * aspect + 1.0, *_HEIGHT_RANGE)))
+    figure.legend(loc="outside upper left", ncols=6)
+
+
+def outline(shape: Shape) -> Floats:
+    """(n, 2) the polygon that a shape, placed in the world, covers when seen from above."""
+    rotation, centre = shape.placement[:2, :3], shape.placement[:2, 3]
+    directions = np.column_stack((np.cos(_OUTLINE_ANGLES), np.sin(_OUTLINE_ANGLES))) @ rotation
+    farthest = directions if shape.kind == Kind.SPHERE else np.sign(directions)
+    if shape.kind == Kind.CYLINDER:
+        bearing = np.arctan2(directions[:, 1], directions[:, 0])
+        farthest[:, :2] = np.column_stack((np.cos(bearing), np.sin(bearing)))
+    corners = (farthest * shape.half_size) @ rotation.T + centre
+    return corners[np.any(corners != np.roll(corners, 1, axis=0), axis=1)]
+
+
+def _draw_obstacles(axes: Axes, run: Run) -> None:
+    """Each where it ends, with a dashed outline where it began."""
+    first, last = (run.scenario.obstacle_shapes(time) for time in run.trace.time[[0, -1]])
+    for before, shape in zip(first, last, strict=True):
+        axes.add_patch(Polygon(outline(shape), facecolor=_OBSTACLE_FILL, edgecolor=_OBSTACLE_EDGE))
+        start, end = before.placement[:2, 3], shape.placement[:2, 3]
+        axes.text(end[0], end[1], shape.name, ha="center", va="center", zorder=5, clip_on=True)
+        if (start != end).any():
+            axes.add_patch(Polygon(outline(before), fill=False, edgecolor=_OBSTACLE_EDGE, ls="--"))
+            axes.plot(*np.column_stack((start, end)), color=_OBSTACLE_EDGE, ls=":")
+
+
+def _draw_robot(axes: Axes, run: Run) -> None:
+    samples = _spread_samples(run.trace.configuration[:, :2])
+    for sample in samples:
+        shapes = place_shapes(run.robot, run.trace.configuration[sample])
+        outlines = [outline(s) for s in sorted(shapes, key=lambda s: s.placement[2, 3])]
+        opacity = 1.0 if sample == samples[-1] else 0.55
+        axes.add_collection(
+            PolyCollection(outlines, fc=_ROBOT_FILL, ec=GREY, lw=0.5, alpha=opacity, zorder=2)
+        )
+        x, y = run.trace.configuration[sample, :2]
+        top = max([y, *(corners[:, 1].max() for corners in outlines)])
+        label = f"{run.trace.time[sample]:.1f} s"
+        axes.annotate(label, (x, top), (0, 3), textcoords="offset points", ha="center", color=GREY)
+
+
+def _spread_samples(positions: Floats) -> list[int]:
+    """A few samples at which the base is in places well apart: the first, and the last for sure."""
+    extent = float(np.linalg.norm(np.ptp(positions, axis=0)))
+    gap = max(_LEAST_POSE_GAP, extent / _MOST_POSES)
+    chosen = [len(positions) - 1]
+    is_free = np.linalg.norm(positions - positions[-1], axis=1) >= gap
+    while is_free.any() and len(chosen) < _MOST_POSES:
+        chosen.append(int(np.argmax(is_free)))
+        is_free &= np.linalg.norm(positions - positions[chosen[-1]], axis=1) >= gap
+    return sorted(chosen)
+
+
+def _draw_paths(axes: Axes, run: Run) -> None:
+    trace, verdict = run.trace, run.verdict
+    axes.plot(*trace.configuration[:, :2].T, color=BLUE, label="base", zorder=3)
+    if run.robot.hand:
+        axes.plot(*trace.end_effector[:, :2].T, color=ORANGE, label="hand", zorder=3)
+    targets = [g.command.position[:2] for g in verdict.goals if isinstance(g.command, Reach)]
+    if targets:
+        axes.plot(*np.transpose(targets), "+", color=GREEN, ms=14, mew=2, label="target", zorder=4)
+    if touches := [trace.index(contact.time) for contact in verdict.first_contacts]:
+        places = trace.configuration[touches, :2].T
+        axes.plot(*places, "x", color=RED, ms=8, mew=2, label="base at a contact", zorder=4)
+
+
+def _draw_voxels(axes: Axes, centres: Floats, resolution: float) -> None:
+    if len(centres) == 0:
+        return
+    corners = resolution / 2 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+    squares = np.unique(centres[:, :2], axis=0)[:, None] + corners
+    voxels = PolyCollection(list(squares), fc=_VOXEL_FILL, ec="none", alpha=0.35, zorder=1.5)
+    voxels.set(label="occupied in the last map", rasterized=True)
+    axes.add_collection(voxels)

@@ -1,0 +1,90 @@
+"""The files that a run writes."""
+
+import json
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from ruamel.yaml import YAML
+
+from cfmpc_ros.core.signals import JointCommand
+from cfmpc_ros.mapping.mapper import MapSnapshot
+from cfmpc_ros.mapping.storage import save_map
+from cfmpc_ros.recording.bag import bag_files
+from cfmpc_ros.recording.folder import OutputFolder
+from cfmpc_ros.recording.recorder import Recorder
+from cfmpc_ros.report.run import Run
+from cfmpc_ros.report.summary import Timings, summarise
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.settings.config import Config
+from cfmpc_ros.sim.scenario import Scenario
+from cfmpc_ros.sim.simulation import Observation, Simulation
+from cfmpc_ros.sim.verdict import Verdict
+
+BAG = "bag"
+MAP = "map.npz"
+REPORT = "report.html"
+SETTINGS = "settings.yaml"
+SUMMARY = "summary.json"
+
+
+class RunOutputs:
+    """A context manager. However it is left, the bag is readable and the settings are saved.
+
+    Entering it clears the folder of an earlier run's files, or raises an `InputError`.
+    """
+
+    def __init__(self, folder: Path, scenario: Scenario, robot: RobotModel, title: str) -> None:
+        self.folder = Path(folder)
+        self._scenario = scenario
+        self._robot = robot
+        self._title = title
+
+    def __enter__(self) -> Self:
+        self._files = OutputFolder(self.folder, (BAG, MAP, REPORT, SETTINGS, SUMMARY))
+        _write_settings(self._files.claim(SETTINGS), self._robot.config)
+        self._recorder = Recorder(self._files.claim(BAG, bag_files(BAG)), self._robot)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._recorder.close()
+
+    def record(self, observation: Observation, command: JointCommand) -> None:
+        """To be called once a tick."""
+        self._recorder.record(observation, command)
+
+    def finish(
+        self, simulation: Simulation, timings: Timings, snapshot: MapSnapshot | None
+    ) -> Verdict:
+        """Writes the summary, the map if there is one, and the report."""
+        # Matplotlib takes about a second to import, which would delay the start of every run.
+        from cfmpc_ros.report.page import write_report
+
+        self._recorder.record_last(simulation.observe())
+        verdict = simulation.verdict()
+        summary = json.dumps(summarise(verdict, timings, simulation.seed), indent=2)
+        self._files.claim(SUMMARY).write_text(summary + "\n", encoding="utf-8")
+        if snapshot is not None:
+            save_map(self._files.claim(MAP), snapshot)
+        run = Run(
+            title=self._title,
+            scenario=self._scenario,
+            robot=self._robot,
+            seed=simulation.seed,
+            verdict=verdict,
+            trace=simulation.trace(),
+            timings=timings,
+            occupied=np.empty((0, 3)) if snapshot is None else snapshot.occupied,
+        )
+        write_report(self._files.claim(REPORT), run)
+        return verdict
+
+
+def _write_settings(path: Path, config: Config) -> None:
+    settings = config.model_dump(mode="json")
+    settings["urdf"] = str((config.file.parent / config.urdf).resolve())
+    yaml = YAML(typ="safe", pure=True)
+    yaml.representer.sort_base_mapping_type_on_output = False
+    with path.open("w", encoding="utf-8") as file:
+        file.write("# Every setting of this run. --robot takes this file.\n")
+        yaml.dump(settings, file)
