@@ -6,12 +6,11 @@ import pinocchio as pin
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.core.signals import RobotState
+from cfmpc_ros.robot.layout import FOOT_COUNT, Layout
 from cfmpc_ros.robot.shapes import Kind
 from cfmpc_ros.robot.urdf import read_urdf
 from cfmpc_ros.settings.config import Config
 
-GRAVITY = 9.81  # [m/s²]
-FOOT_COUNT = 4
 _LEAST_LEG_JOINTS = 3
 
 
@@ -55,6 +54,7 @@ class RobotModel:
         self.foot_radius = self._ball_radius(self.feet[0])
         feet_height = np.mean([self.rest_position(foot)[2] for foot in self.feet])
         self.standing_height = float(self.foot_radius - feet_height)
+        self.layout = Layout(self.joint_count, len(self.contact_links))
         self._check_build()
 
     @property
@@ -77,8 +77,11 @@ class RobotModel:
 
     def chain(self, link: str) -> Ints:
         """The joints from the base out to a link."""
-        supports = self.tree.supports[self.attachment(link)[0] + 1]
-        return np.array(list(supports)[2:], dtype=np.int64) - 2
+        return self.joints_to(self.attachment(link)[0])
+
+    def joints_to(self, body: int) -> Ints:
+        """The joints from the base out to a body."""
+        return np.array(list(self.tree.supports[body + 1])[2:], dtype=np.int64) - 2
 
     def rest_position(self, link: str) -> Floats:
         """Where a link is when the robot stands, in the base's frame."""

@@ -1,0 +1,114 @@
+"""Turns CasADi functions into machine code, once, and gives their addresses to kernels."""
+
+import ctypes
+import hashlib
+import logging
+import os
+import platform
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cfmpc_ros.core.paths import cache_dir
+
+Function = Any  # casadi.Function; CasADi is imported only when there is code to generate
+
+_FLAGS = ("-O1", "-fPIC", "-fno-math-errno")  # -O2 takes far longer and gains nothing
+_BUFFERS = ctypes.POINTER(ctypes.POINTER(ctypes.c_double))
+_SIGNATURE = ctypes.CFUNCTYPE(
+    ctypes.c_int, _BUFFERS, _BUFFERS, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int
+)
+_log = logging.getLogger(__name__)
+# Kernels hold bare addresses, so what they point to lives as long as the process.
+_loaded: dict[Path, Any] = {}
+
+
+def load_functions(
+    key: str, names: Sequence[str], build: Callable[[], list[Function]]
+) -> list[int]:
+    """The addresses of the functions called `names`, for `native_call.call`.
+
+    `key` must cover all that `build` depends on, as `build` runs only if the cache lacks the key.
+    Each function must be of `SX` with dense inputs and outputs.
+    """
+    identity = "\n".join((key, *_FLAGS, version("casadi"), platform.machine()))
+    library = cache_dir() / "native" / f"{hashlib.sha256(identity.encode()).hexdigest()[:24]}.so"
+    if library not in _loaded:
+        if not library.exists() and (compiler := _find_compiler()):
+            _compile(build(), compiler, library)
+        if library.exists():
+            shared = ctypes.CDLL(str(library))
+            _loaded[library] = {name: getattr(shared, name) for name in names}
+        else:
+            _warn_of_interpreter()
+            _loaded[library] = {function.name(): _interpreted(function) for function in build()}
+    return [ctypes.cast(_loaded[library][name], ctypes.c_void_p).value or 0 for name in names]
+
+
+def load_given_functions(functions: list[Function]) -> list[int]:
+    """`load_functions` for small functions that are already built."""
+    key = "\n".join(function.serialize() for function in functions)
+    return load_functions(key, [function.name() for function in functions], lambda: functions)
+
+
+def _find_compiler() -> str | None:
+    candidates = [os.environ["CC"]] if os.environ.get("CC") else ["cc", "gcc", "clang"]
+    return next(filter(None, map(shutil.which, candidates)), None)
+
+
+def _compile(functions: list[Function], compiler: str, library: Path) -> None:
+    import casadi
+
+    _log.info("compiling generated code (once for each robot)")
+    library.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=library.parent) as scratch:
+        sources = []
+        for function in sorted(functions, key=lambda f: -f.n_instructions()):
+            generator = casadi.CodeGenerator(f"{function.name()}.c")
+            generator.add(function)
+            sources.append(generator.generate(scratch + os.sep))
+
+        def run(*arguments: str) -> None:
+            done = subprocess.run([compiler, *_FLAGS, *arguments], capture_output=True, text=True)
+            if done.returncode:
+                raise RuntimeError(f"{compiler} failed on generated code:\n{done.stderr[-2000:]}")
+
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            list(pool.map(lambda source: run("-c", source, "-o", f"{source}.o"), sources))
+        linked = Path(scratch) / library.name
+        run("-shared", *(f"{source}.o" for source in sources), "-lm", "-o", str(linked))
+        linked.replace(library)  # atomic, as several nodes may start at once
+
+
+@cache
+def _warn_of_interpreter() -> None:
+    _log.warning(
+        "no C compiler was found, so the dynamics are interpreted, which is too slow for a real "
+        "robot. Install gcc, or set CC."
+    )
+
+
+def _interpreted(function: Function) -> Any:
+    """A callback with the signature of generated code, which runs CasADi's interpreter."""
+    buffer, evaluate = function.buffer()
+
+    def view(pointer: Any, size: int) -> memoryview:
+        return memoryview(np.ctypeslib.as_array(pointer, (size,)) if size else np.empty(0))  # type: ignore[arg-type]
+
+    def call(inputs: Any, outputs: Any, *_: object) -> int:
+        for index in range(function.n_in()):
+            buffer.set_arg(index, view(inputs[index], function.nnz_in(index)))
+        for index in range(function.n_out()):
+            buffer.set_res(index, view(outputs[index], function.nnz_out(index)))
+        evaluate()
+        return 0
+
+    return _SIGNATURE(call)

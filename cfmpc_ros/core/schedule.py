@@ -1,0 +1,18 @@
+"""When a slower loop is due, by the stamps of a faster one."""
+
+import math
+
+_ROUNDING = 1e-6  # of a period
+
+
+class Metronome:
+    """Beats on the first stamp in each period. Periods are counted from time 0."""
+
+    def __init__(self, rate: float) -> None:
+        self._rate = rate
+        self._period: int | None = None
+
+    def is_due(self, time: float) -> bool:
+        period = math.floor(time * self._rate + _ROUNDING)
+        is_new, self._period = period != self._period, period
+        return is_new

@@ -1,0 +1,70 @@
+"""The centroidal model of a robot, as compiled code."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pinocchio as pin
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.kernels import source_fingerprint
+from cfmpc_ros.core.native import load_functions
+from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, fill_kinematics
+from cfmpc_ros.robot.model import RobotModel
+
+
+class Functions(NamedTuple):
+    """Addresses of generated code. Jacobians are row-major, by (x, u)."""
+
+    flow: int  # (x, u) → ẋ
+    flow_jacobian: int  # (x, u) → ẋ, its Jacobian
+    contact_velocity: int  # (x, u) → (contacts, 3) velocities in the world
+    contact_jacobian: int  # (x, u) → those, their Jacobian
+    kinematics: int  # x → placements, twists, as in `Kinematics`
+
+
+class CentroidalModel:
+    """Only the tree, its inertias and the contact points go into the generated code."""
+
+    def __init__(self, robot: RobotModel) -> None:
+        self.layout = robot.layout
+        attached = [robot.attachment(link) for link in robot.contact_links]
+        self.contacts = BodyPoints(
+            np.array([body for body, _ in attached], dtype=np.int64),
+            np.array([placement[:3, 3] for _, placement in attached]),
+        )
+        self._moves = np.zeros((robot.joint_count + 1, robot.tree.nv), dtype=np.bool_)
+        self._moves[:, :6] = True
+        for body in range(1, robot.joint_count + 1):
+            self._moves[body, 6 + robot.joints_to(body)] = True
+
+        def build() -> list[Any]:
+            from cfmpc_ros.robot.symbolic import build_functions  # CasADi is slow to import
+
+            return build_functions(robot.tree, list(zip(*self.contacts, strict=True)), self.layout)
+
+        key = self._cache_key(robot.tree)
+        self.functions = Functions(*load_functions(key, Functions._fields, build))
+
+    def kinematics(self, states: Floats) -> Kinematics:
+        """The pose of every body for each row of the C-contiguous `states`."""
+        bodies, coordinates = self._moves.shape
+        count = len(states)
+        result = Kinematics(
+            np.empty((count, bodies, 3, 4)), np.empty((count, coordinates, 6)), self._moves
+        )
+        fill_kinematics(self.functions.kinematics, states, result)
+        return result
+
+    def _cache_key(self, tree: pin.Model) -> str:
+        data = tree.createData()
+        pin.forwardKinematics(tree, data, pin.neutral(tree))
+        numbers = [np.array(list(tree.parents)), *self.contacts]
+        for joint in range(1, tree.njoints):
+            numbers += [
+                tree.jointPlacements[joint].homogeneous,
+                tree.inertias[joint].toDynamicParameters(),
+                np.array(data.joints[joint].S),
+            ]
+        generator = source_fingerprint(Path(__file__).with_name("symbolic.py"))
+        return generator + np.concatenate([np.ravel(part) for part in numbers]).tobytes().hex()

@@ -1,0 +1,26 @@
+"""Calls generated code from Python."""
+
+import ctypes
+
+import numpy as np
+
+
+def evaluate(address, inputs, output_shapes):
+    inputs = [np.ascontiguousarray(value, dtype=float) for value in inputs]
+    outputs = [np.full(shape, np.nan) for shape in output_shapes]
+
+    def table(arrays):
+        return (ctypes.c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
+
+    signature = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 4, ctypes.c_int)
+    signature(address)(table(inputs), table(outputs), None, None, 0)
+    return outputs
+
+
+def differences(function, point, step=1e-6):
+    """The Jacobian by central differences, with the point's axis last."""
+    columns = [
+        (np.asarray(function(point + offset)) - function(point - offset)) / (2 * step)
+        for offset in step * np.eye(len(point))
+    ]
+    return np.stack(columns, axis=-1)
