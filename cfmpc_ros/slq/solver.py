@@ -1,0 +1,143 @@
+"""Sequential linear-quadratic iterations, with defects between the nodes."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.slq.dynamics import Nodes, linearize, roll_out
+from cfmpc_ros.slq.problem import Problem
+from cfmpc_ros.slq.riccati import LinearQuadratic, sweep_riccati
+from cfmpc_ros.slq.trajectory import Policy, Trajectory
+
+_STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.03, 0.01)
+_TOLERATED_VIOLATION = 1e-2  # above it, a step must lower the violation
+_NEGLIGIBLE_VIOLATION = 1e-7  # below it, a step must lower the cost
+_TRUSTED_PREDICTION = 0.01
+_ROUND_OFF = 1e-12
+
+
+class Status(Enum):
+    STEPPED = "stepped"
+    STALLED = "stalled"  # no step was better: the policy is the guess, with new gains
+    FAILED = "failed"  # the model is not finite: the policy is the guess, with no gains
+
+
+@dataclass(frozen=True)
+class Score:
+    cost: float
+    violation: float  # √∫(|e|² + |d|²) dt, over the equalities and the defects
+
+    def improves_on(self, old: "Score") -> bool:
+        if not (math.isfinite(self.cost) and math.isfinite(self.violation)):
+            return False
+        is_closer = self.violation < old.violation
+        if self.violation > _TOLERATED_VIOLATION:
+            return is_closer
+        is_cheaper = self.cost <= old.cost + _ROUND_OFF * abs(old.cost)
+        return is_cheaper or (is_closer and old.violation > _NEGLIGIBLE_VIOLATION)
+
+
+@dataclass(frozen=True)
+class Solution:
+    policy: Policy
+    status: Status
+    score: Score
+    step_length: float  # α; 0 unless it stepped
+
+
+class Solver:
+    """It holds only scratch memory. A guess need not obey the dynamics or the equalities."""
+
+    def __init__(self) -> None:
+        self._scratch = np.empty(0)
+
+    def iterate(self, problem: Problem, guess: Trajectory) -> Solution:
+        """One iteration from `guess`, whose first state stays as it is."""
+        model, score = self._approximate(problem, guess)
+        laws = np.zeros((len(model.transitions), guess.inputs.shape[1], guess.states.shape[1] + 1))
+        predicted = score.cost + sweep_riccati(model, laws)
+        if not math.isfinite(predicted + score.violation):
+            gains = np.zeros_like(laws[:, :, :-1])
+            return Solution(Policy(guess, gains), Status.FAILED, score, 0.0)
+        solution = _search_line(problem, guess, score, model.transitions, laws)
+        # Multipliers run away if they move before their subproblem is solved. A step that ends
+        # where the model said it would has solved it.
+        if math.isclose(solution.score.cost, predicted, rel_tol=_TRUSTED_PREDICTION):
+            for cost in problem.costs:
+                cost.accept(solution.policy.trajectory)
+        return solution
+
+    def solve(
+        self,
+        problem: Problem,
+        guess: Trajectory,
+        tolerance: float = 1e-6,
+        most_iterations: int = 50,
+    ) -> Solution:
+        """Iterates until no state or input changes by more than `tolerance`, twice in a row.
+
+        Once is not enough, as the multipliers may have moved since.
+        """
+        was_still = False
+        for _ in range(most_iterations):
+            solution = self.iterate(problem, guess)
+            new = solution.policy.trajectory
+            changes = (new.states - guess.states, new.inputs - guess.inputs)
+            is_still = not max(np.abs(change).max() for change in changes) > tolerance
+            if is_still and was_still:
+                break
+            guess, was_still = new, is_still
+        return solution
+
+    def _approximate(self, problem: Problem, guess: Trajectory) -> tuple[LinearQuadratic, Score]:
+        model = self._zeroed_model(guess, problem.equalities.row_count if problem.equalities else 0)
+        linearize(problem.dynamics, _nodes(guess), model.transitions)
+        if problem.equalities:
+            problem.equalities.expand(guess, model.equalities)
+        cost = sum(term.expand(guess, model.quadratics) for term in problem.costs)
+        errors = (model.transitions[:, :, -1], model.equalities[:, :, -1])
+        return model, Score(cost, _violation(guess, *errors))
+
+    def _zeroed_model(self, guess: Trajectory, row_count: int) -> LinearQuadratic:
+        count, nx = len(guess.states) - 1, guess.states.shape[1]
+        width = nx + guess.inputs.shape[1] + 1
+        ends = np.cumsum([count * nx, count * row_count, (count + 1) * width]) * width
+        if len(self._scratch) < ends[-1]:
+            self._scratch = np.empty(ends[-1])
+        self._scratch[ends[0] : ends[2]] = 0.0
+        return LinearQuadratic(
+            self._scratch[: ends[0]].reshape(count, nx, width),
+            self._scratch[ends[0] : ends[1]].reshape(count, row_count, width),
+            self._scratch[ends[1] : ends[2]].reshape(count + 1, width, width),
+        )
+
+
+def _search_line(
+    problem: Problem, guess: Trajectory, old: Score, transitions: Floats, laws: Floats
+) -> Solution:
+    """Takes the longest step that improves the score."""
+    gains = laws[:, :, :-1]
+    for alpha in _STEP_LENGTHS:
+        states, inputs = roll_out(problem.dynamics, _nodes(guess), transitions, laws, alpha)
+        if not np.isfinite(states).all():
+            continue
+        trial = Trajectory(guess.grid, states, inputs)
+        errors = [(1.0 - alpha) * transitions[:, :, -1]]
+        if problem.equalities:
+            errors.append(problem.equalities.residuals(trial))
+        score = Score(sum(term.value(trial) for term in problem.costs), _violation(trial, *errors))
+        if score.improves_on(old):
+            return Solution(Policy(trial, gains), Status.STEPPED, score, alpha)
+    return Solution(Policy(guess, gains), Status.STALLED, old, 0.0)
+
+
+def _nodes(trajectory: Trajectory) -> Nodes:
+    return Nodes(trajectory.grid.steps, trajectory.states, trajectory.inputs)
+
+
+def _violation(trajectory: Trajectory, *errors: Floats) -> float:
+    steps = trajectory.grid.steps[:-1]
+    return math.sqrt(sum(np.einsum("k,ki,ki->", steps, error, error) for error in errors))

@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+
+from cfmpc_ros.slq.penalties import AugmentedLagrangian, RelaxedBarrier
+
+TIMES = np.array([0.0, 1.0])
+
+
+def expand(penalty, h):
+    return np.array(penalty.expand(TIMES, np.tile(h, (2, 1))))[:, 0]
+
+
+def test_barrier_is_the_logarithm_above_delta_and_finite_below_zero():
+    value, slope, _ = expand(RelaxedBarrier(0.5, 0.02), np.array([0.3, 0.0, np.inf]))
+    assert value[0] == pytest.approx(-0.5 * np.log(0.3))
+    assert slope[1] == pytest.approx(-2 * 0.5 / 0.02)
+    assert value[2] == slope[2] == 0.0
+
+
+@pytest.mark.parametrize("fade", [0.4, np.inf])
+def test_barrier_is_convex_and_twice_differentiable_through_delta_and_fade(fade):
+    barrier, h, step = RelaxedBarrier(0.5, 0.02, fade), np.linspace(-0.1, 0.6, 71), 1e-7
+    _, slope, curvature = expand(barrier, h)
+    measured = (expand(barrier, h + step) - expand(barrier, h - step)) / (2 * step)
+    np.testing.assert_allclose(measured[:2], [slope, curvature], rtol=1e-4, atol=1e-5)
+    assert (slope <= 1e-12).all()
+    assert (curvature >= -1e-12).all()
+    assert not expand(barrier, h[h > fade]).any()
+
+
+def test_multipliers_follow_their_times_onto_a_new_grid():
+    penalty = AugmentedLagrangian(10.0, is_equality=False)
+    penalty.accept(np.array([0.0, 1.0, 2.0]), np.array([[1.0], [-0.2], [1.0]]))
+    slope = penalty.expand(np.array([1.0, 1.5, 2.0]), np.zeros((3, 1))).slope
+    np.testing.assert_allclose(slope[:, 0], [-2.0, -1.0, 0.0])
