@@ -37,7 +37,7 @@ class PlanningShape(Section):
 class SphereCover(Section):
     delta_max: float = Field(ge=0.005, le=1.0)
     """The most that a sphere may stand out from the shape [m]."""
-    margin: float = Field(0.05, ge=0.0, le=1.0)
+    margin: float = Field(default=0.05, ge=0.0, le=1.0)
     """The distance to keep between these spheres and obstacles [m]."""
 
 
@@ -48,5 +48,5 @@ class CollisionSettings(Section):
     """The pairs of shapes to keep apart."""
     spheres: dict[str, SphereCover] = Field(default_factory=dict)
     """The shapes to cover with spheres and keep from obstacles, by name."""
-    max_sphere_radius: float = Field(0.3, ge=0.02, le=2.0)
+    max_sphere_radius: float = Field(default=0.3, ge=0.02, le=2.0)
     """No fitted sphere is larger, whatever `delta_max` allows [m]."""

@@ -8,9 +8,9 @@ Gains = tuple[NonNegative, NonNegative]
 
 
 class WbcSettings(Section):
-    rate: float = Field(400.0, ge=200.0, le=2000.0)
+    rate: float = Field(default=400.0, ge=200.0, le=2000.0)
     """Commands a second [Hz]."""
-    friction: float = Field(0.6, gt=0.0, le=2.0)
+    friction: float = Field(default=0.6, gt=0.0, le=2.0)
     """The friction coefficient that commanded forces stay within."""
     base_gains: Gains = (100.0, 20.0)
     """Stiffness [1/s²] and damping [1/s] about the planned base pose."""

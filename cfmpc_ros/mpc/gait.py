@@ -1,0 +1,83 @@
+"""The mode schedule. A mode has bit i set while contact i is closed."""
+
+import bisect
+import math
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Bools, Floats, Ints
+from cfmpc_ros.settings.gaits import FEET, Gait, Phase
+
+ALL_FEET = 2 ** len(FEET) - 1
+_SETTLING = 0.1  # [s] on four feet between two gaits
+
+
+def closed_contacts(modes: Ints, contact_count: int) -> Bools:
+    """(len(modes), contacts)"""
+    return (modes[:, None] >> np.arange(contact_count)) & 1 == 1
+
+
+def _mode(phase: Phase) -> int:
+    return ALL_FEET - sum({1 << FEET.index(foot) for foot in phase.swing})
+
+
+class GaitSchedule:
+    """`modes[i]` holds until `switch_times[i]`. The first and last modes have no end."""
+
+    def __init__(self) -> None:
+        self._times: list[float] = []
+        self._modes = [ALL_FEET]
+        self._phases: tuple[Phase, ...] = ()
+        self._next_phase, self._next_time = 0, math.inf
+
+    @property
+    def switch_times(self) -> Floats:
+        return np.array(self._times, dtype=np.float64)
+
+    @property
+    def modes(self) -> Ints:
+        return np.array(self._modes, dtype=np.int64)
+
+    def change(self, gait: Gait, earliest: float) -> float:
+        """Ends the present gait at `earliest` or after, cutting no swing; returns when `gait` begins."""
+        self._extend(earliest)
+        index = bisect.bisect_left(self._times, earliest)
+        while self._swings_through(index):
+            index += 1
+            self._extend(self._times[index - 1])
+        begin = earliest
+        if self._modes[index] != ALL_FEET:
+            begin = self._times[index] + _SETTLING
+            index += 1
+            self._modes[index] = ALL_FEET
+        elif index:
+            begin = max(begin, self._times[index - 1] + _SETTLING)
+        del self._times[index:], self._modes[index + 1 :]
+        is_stepping = any(phase.swing for phase in gait.phases)
+        self._phases, self._next_phase = gait.phases, 0
+        self._next_time = begin if is_stepping else math.inf
+        return begin
+
+    def cover(self, start: float, end: float) -> None:
+        """Makes the schedule hold every swing that touches the span whole, and little more."""
+        cycle = sum(phase.duration for phase in self._phases)
+        self._extend(end + cycle)
+        current = bisect.bisect_right(self._times, start)
+        while current > 0 and self._swings_through(current - 1):
+            current -= 1
+        stale = max(current - 1, 0)
+        del self._times[:stale], self._modes[:stale]
+
+    def _swings_through(self, switch: int) -> bool:
+        if switch >= len(self._times):
+            return False
+        return self._modes[switch] | self._modes[switch + 1] != ALL_FEET
+
+    def _extend(self, beyond: float) -> None:
+        while self._next_time < math.inf and not (self._times and self._times[-1] > beyond):
+            phase = self._phases[self._next_phase]
+            if _mode(phase) != self._modes[-1]:
+                self._times.append(self._next_time)
+                self._modes.append(_mode(phase))
+            self._next_time += phase.duration
+            self._next_phase = (self._next_phase + 1) % len(self._phases)

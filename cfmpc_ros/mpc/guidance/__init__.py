@@ -1,0 +1,1 @@
+"""From commands and the map to the references that the cost tracks."""

@@ -1,0 +1,186 @@
+"""Turns the task into references over the horizon."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfmpc_ros.collision.tables import PairTable, SphereTable
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.commands import Reach, Walk
+from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.mpc.guidance.approach import Approach
+from cfmpc_ros.mpc.guidance.hand import HandReference
+from cfmpc_ros.mpc.guidance.leader import (
+    Limits,
+    Route,
+    Surroundings,
+    Twist,
+    follow_route,
+    follow_twist,
+)
+from cfmpc_ros.mpc.guidance.navigator import Navigator
+from cfmpc_ros.mpc.guidance.posture import Posture
+from cfmpc_ros.mpc.guidance.route import Footprint
+from cfmpc_ros.mpc.guidance.task import Task
+from cfmpc_ros.mpc.guidance.workspace import survey_workspace
+from cfmpc_ros.robot.centroidal import CentroidalModel
+from cfmpc_ros.robot.layout import BASE_X, BASE_Y, BASE_Z, FOOT_COUNT, YAW, Layout
+from cfmpc_ros.robot.measurement import wrap
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.slq.trajectory import resample
+
+_PLANAR = [BASE_X, BASE_Y, YAW]
+# The leader is kept this near the base [m, m, rad]. Within that it removes steady errors, and
+# beyond it a pushed or blocked robot is not dragged back.
+_LEASH = np.array([0.1, 0.1, 0.2])
+_HOLD_RATE = 1.5  # [1/s] towards a coordinate that is held during a `Walk`
+_LONGEST_STRETCH = 0.97  # share of the arm's reach
+_TURNING_ROOM = 0.15  # [m] beyond the spheres and their margins
+_LOWEST_OBSTACLE = 0.3  # share of the standing height
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What the references depend on, besides the task."""
+
+    state: Floats
+    contacts: Floats  # (contacts, 3) in the world
+    ground: float
+    field: DistanceField
+    is_stepping: bool
+    top_speeds: Twist
+
+
+@dataclass(frozen=True)
+class Reference:
+    states: Floats  # (nodes, states)
+    hand: Floats | None  # (nodes, 3), if the hand is to be tracked
+
+
+class Guide:
+    def __init__(
+        self, robot: RobotModel, model: CentroidalModel, pairs: PairTable, spheres: SphereTable
+    ) -> None:
+        settings = robot.config.mpc
+        self._travel, self._standing_height = settings.travel, robot.standing_height
+        self._posture = Posture(robot, model, settings.travel)
+        self._hand = HandReference(settings.travel.hand_speed)
+        needed = spheres.radii + spheres.margins
+        self._base_spheres = np.column_stack((spheres.centres, needed))[spheres.bodies == 0]
+        self._approach = None
+        if robot.hand:
+            self._workspace = survey_workspace(robot, model, pairs, spheres, settings.self_margin)
+            self._approach = Approach(self._workspace, needed)
+        footprint = _measure_footprint(robot, self._base_spheres)
+        self._navigator = Navigator(footprint, self._approach, robot.standing_height)
+        self._times = np.empty(0)
+        self._motion = np.zeros((1, 6))  # the leader's, at those times
+
+    @property
+    def speed(self) -> float:
+        """The reference's, at the last call [m/s]."""
+        return math.hypot(*self._motion[0, 3:5])
+
+    def reference(self, times: Floats, task: Task, now: Situation) -> Reference:
+        elapsed = max(times[0] - self._times[0], 0.0) if len(self._times) else 0.0
+        start = self._leader_at(times[0], now)
+        self._posture.move_towards(self._wanted_posture(task, start, now), elapsed)
+        self._times, self._motion = times, self._lead(start, times, task, now)
+
+        states = np.tile(self._posture.state, (len(times), 1))
+        states[:, Layout.base_xy] = _turn(self._posture.state[Layout.base_xy], start[2])
+        states[:, _PLANAR] += self._motion[:, :3]
+        states[:, BASE_Z] += now.ground
+        states[:, :2] = self._motion[:, 3:5]
+        return Reference(states, self._hand_places(task, now, times - times[0] + elapsed))
+
+    def _leader_at(self, time: float, now: Situation) -> Floats:
+        """Its pose and velocity. A robot that stands has it between its feet."""
+        pose = now.state[_PLANAR]
+        if not now.is_stepping or not len(self._times):
+            feet, nominal = now.contacts[:FOOT_COUNT, :2], self._posture.footholds[:, :2]
+            spread = (feet - feet.mean(axis=0)) @ [1, 1j]
+            yaw = pose[2] + wrap(float(np.angle(np.vdot(nominal @ [1, 1j], spread))) - pose[2])
+            return np.array([*(feet.mean(axis=0) - _turn(nominal.mean(axis=0), yaw)), yaw, 0, 0, 0])
+        start = resample(self._motion, self._times, np.array([time]))[0]
+        start[:3] = pose + np.clip(start[:3] - pose, -_LEASH, _LEASH)
+        return start
+
+    def _wanted_posture(self, task: Task, leader: Floats, now: Situation) -> Floats:
+        height, lean = self._standing_height, np.zeros(3)
+        if isinstance(task.motion, Reach) and self._approach and self._hand.is_out:
+            height += self._approach.shortfall(task.motion.position[2] - now.ground - height)
+        if not now.is_stepping:
+            lean = _gaps(task, leader)
+            lean[:2] = _turn(lean[:2], -leader[2])
+        base = task.base
+        height = height if base.height is None else base.height
+        return np.array([*lean[:2], height, lean[2], base.pitch or 0.0, base.roll or 0.0])
+
+    def _lead(self, start: Floats, times: Floats, task: Task, now: Situation) -> Floats:
+        travel = self._travel
+        limits = Limits(now.top_speeds, travel.acceleration, travel.turn_acceleration)
+        spheres = self._base_spheres.copy()
+        spheres[:, 2] += now.state[BASE_Z]
+        surroundings = Surroundings(now.field, spheres)
+        is_walking = isinstance(task.motion, Walk) and task.motion != Walk(0.0, 0.0, 0.0)
+        has_destination = isinstance(task.motion, Reach) or task.held != (None,) * 3
+        if now.is_stepping and has_destination and not is_walking:
+            self._navigator.update(times[0], task, start[:3], now.field, now.ground)
+            final_yaw = float(self._navigator.destination[2])
+            route = Route(self._navigator.route, final_yaw, travel.speed, travel.turn_rate)
+            return follow_route(start, times, route, limits, surroundings)
+        return follow_twist(start, times, _commanded_twist(task, start), limits, surroundings)
+
+    def _hand_places(self, task: Task, now: Situation, ahead: Floats) -> Floats | None:
+        if not isinstance(task.motion, Reach):
+            self._hand.release()
+            return None
+        base_left = (0.0, 0.0)
+        if now.is_stepping:
+            turn = wrap(self._navigator.destination[2] - self._motion[0, 2])
+            base_left = (self._navigator.distance, abs(turn))
+        # A target out of reach gives way to the nearest point within it.
+        shoulder = now.state[Layout.base_position] + self._workspace.shoulder * [0, 0, 1]
+        shoulder[:2] += _turn(self._workspace.shoulder[:2], now.state[YAW])
+        offset = np.array(task.motion.position) - shoulder
+        stretch = np.linalg.norm(offset) / (_LONGEST_STRETCH * self._workspace.reach)
+        target = shoulder + offset / max(float(stretch), 1.0)
+        return self._hand.towards(target, now.contacts[FOOT_COUNT], base_left, ahead)
+
+
+def _measure_footprint(robot: RobotModel, base_spheres: Floats) -> Footprint:
+    feet = np.array([robot.rest_position(foot) for foot in robot.feet])
+    x, y, _, needed = np.vstack((base_spheres, feet @ np.eye(3, 4))).T
+    top = robot.rest_position(robot.hand or robot.base_link)[2]
+    return Footprint(
+        narrowest=float((np.abs(y) + needed).max()),
+        widest=float((np.hypot(x, y) + needed).max()) + _TURNING_ROOM,
+        lowest=_LOWEST_OBSTACLE * robot.standing_height,
+        highest=robot.standing_height + max(float(top), 0.0),
+    )
+
+
+def _turn(vector: Floats, yaw: float) -> Floats:
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    return np.array([cos * vector[0] - sin * vector[1], sin * vector[0] + cos * vector[1]])
+
+
+def _gaps(task: Task, leader: Floats) -> Floats:
+    """From the leader to the held x, y and yaw; zero for those that are not held."""
+    gaps = np.array([0.0 if h is None else h - p for h, p in zip(task.held, leader, strict=False)])
+    gaps[2] = wrap(gaps[2])
+    return gaps
+
+
+def _commanded_twist(task: Task, leader: Floats) -> Twist:
+    """A `Walk`'s, with each held coordinate steered to its value instead."""
+    if not isinstance(task.motion, Walk):
+        return 0.0, 0.0, 0.0
+    walk = task.motion
+    in_world = np.append(_turn(np.array([walk.forward, walk.left]), leader[2]), walk.yaw_rate)
+    is_held = [value is not None for value in task.held]
+    in_world = np.where(is_held, _HOLD_RATE * _gaps(task, leader), in_world)
+    forward, left = _turn(in_world[:2], -leader[2])
+    return float(forward), float(left), float(in_world[2])

@@ -1,0 +1,146 @@
+"""The base's reference in the plane: a point that moves as the robot should, within its limits.
+
+A row of its motion is (x, y, yaw, ẋ, ẏ, yaw rate) in the world.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.mapping.field import DistanceField, interpolate
+
+Twist = tuple[float, float, float]
+
+_LOOK_AHEAD = 0.5  # [m] along the route; it smooths the grid's corners
+_ARRIVAL_RATE = 1.8  # [1/s] speed for each metre, or radian, that is left
+_FACING_SPAN = (
+    0.5,
+    1.2,
+)  # [m] left: it has the goal's yaw within one, the route's beyond the other
+_CLOSING_RATE = 1.5  # [1/s] the speed towards an obstacle, for each metre of clearance
+
+
+class Limits(NamedTuple):
+    top_speeds: Twist  # lengthways, sideways, turning
+    acceleration: float
+    turn_acceleration: float
+
+
+class Surroundings(NamedTuple):
+    field: DistanceField
+    spheres: Floats  # (n, 4): the base's, as x and y in its frame, z in the world, radius + margin
+
+
+class Route(NamedTuple):
+    points: Floats  # (n ≥ 2, 2)
+    final_yaw: float
+    speed: float
+    turn_rate: float
+
+
+@kernel
+def follow_twist(
+    start: Floats, times: Floats, twist: Twist, limits: Limits, surroundings: Surroundings
+) -> Floats:
+    """The motion under a (forward, left, yaw rate) command."""
+    motion = _begin(start, len(times))
+    for k in range(len(times) - 1):
+        _advance(motion[k], motion[k + 1], times[k + 1] - times[k], twist, limits, surroundings)
+    return motion
+
+
+@kernel
+def follow_route(
+    start: Floats, times: Floats, route: Route, limits: Limits, surroundings: Surroundings
+) -> Floats:
+    """The motion that pursues a point a little way along the route, facing it until near the end."""
+    motion = _begin(start, len(times))
+    left = np.zeros(len(route.points))
+    for i in range(len(left) - 2, -1, -1):
+        left[i] = left[i + 1] + _gap(route.points[i], route.points[i + 1])
+    carrot = 0
+    for k in range(len(times) - 1):
+        while carrot < len(left) - 1 and _gap(motion[k], route.points[carrot]) < _LOOK_AHEAD:
+            carrot += 1
+        twist = _pursue(motion[k], route.points[carrot], left[carrot], route)
+        _advance(motion[k], motion[k + 1], times[k + 1] - times[k], twist, limits, surroundings)
+    return motion
+
+
+@kernel
+def _begin(start: Floats, count: int) -> Floats:
+    motion = np.empty((count, len(start)))
+    for i in range(len(start)):
+        motion[0, i] = start[i]
+    return motion
+
+
+@lean_kernel
+def _gap(a: Floats, b: Floats) -> float:
+    return math.hypot(a[0] - b[0], a[1] - b[1])
+
+
+@lean_kernel
+def _wrap(angle: float) -> float:
+    return (angle + math.pi) % (2 * math.pi) - math.pi
+
+
+@lean_kernel
+def _clip(value: float, bound: float) -> float:
+    return min(max(value, -bound), bound)
+
+
+@lean_kernel
+def _pursue(now: Floats, carrot: Floats, beyond: float, route: Route) -> Twist:
+    left = _gap(now, carrot) + beyond
+    bearing = _wrap(math.atan2(carrot[1] - now[1], carrot[0] - now[0]) - now[2])
+    near, far = _FACING_SPAN
+    facing = min(max((left - near) / (far - near), 0.0), 1.0)
+    final = _wrap(route.final_yaw - now[2])
+    turn = _wrap(final + facing * _wrap(bearing - final))
+    # It turns before it sets off, so that it goes narrow end first.
+    speed = min(route.speed, _ARRIVAL_RATE * left) * (
+        1.0 - facing * min(abs(bearing) / 1.5, 1.0) ** 2
+    )
+    turn_rate = _clip(_ARRIVAL_RATE * turn, route.turn_rate)
+    return speed * math.cos(bearing), speed * math.sin(bearing), turn_rate
+
+
+@lean_kernel
+def _advance(
+    now: Floats, then: Floats, dt: float, twist: Twist, limits: Limits, surroundings: Surroundings
+) -> None:
+    lengthways, sideways, turning = limits.top_speeds
+    excess = math.hypot(twist[0] / max(lengthways, 1e-9), twist[1] / max(sideways, 1e-9))
+    forward, left = twist[0] / max(excess, 1.0), twist[1] / max(excess, 1.0)
+    cos, sin = math.cos(now[2]), math.sin(now[2])
+    wanted = (cos * forward - sin * left, sin * forward + cos * left, _clip(twist[2], turning))
+    vx, vy, turn_rate = _spare_obstacles(now, wanted, surroundings)
+
+    change = math.hypot(vx - now[3], vy - now[4])
+    share = min(1.0, limits.acceleration * dt / max(change, 1e-9))
+    then[3], then[4] = now[3] + share * (vx - now[3]), now[4] + share * (vy - now[4])
+    then[5] = now[5] + _clip(turn_rate - now[5], limits.turn_acceleration * dt)
+    for i in range(3):
+        then[i] = now[i] + dt * then[3 + i]
+
+
+@lean_kernel
+def _spare_obstacles(now: Floats, twist: Twist, surroundings: Surroundings) -> Twist:
+    """Takes from a twist in the world what would carry a sphere into an obstacle."""
+    vx, vy, turn_rate = twist
+    cos, sin = math.cos(now[2]), math.sin(now[2])
+    for i in range(len(surroundings.spheres)):
+        sphere = surroundings.spheres[i]
+        x, y = cos * sphere[0] - sin * sphere[1], sin * sphere[0] + cos * sphere[1]
+        distance, nx, ny, _ = interpolate(surroundings.field, now[0] + x, now[1] + y, sphere[2])
+        closing = -nx * (vx - turn_rate * y) - ny * (vy + turn_rate * x)
+        excess = closing - _CLOSING_RATE * max(distance - sphere[3], 0.0)
+        if excess > 0.0:
+            lever = x * ny - y * nx
+            excess /= nx * nx + ny * ny + lever * lever
+            vx, vy, turn_rate = vx + excess * nx, vy + excess * ny, turn_rate + excess * lever
+    return vx, vy, turn_rate

@@ -1,0 +1,56 @@
+"""Picks the base's destination for a task, and keeps a route to it."""
+
+import math
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.commands import Reach
+from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.mpc.guidance.approach import Approach
+from cfmpc_ros.mpc.guidance.route import Footprint, RouteMap
+from cfmpc_ros.mpc.guidance.task import Task
+
+_RENEWAL_PERIOD = 0.2  # [s]
+_APPROACH_INSET = 1.3  # [m] a target this far inside the route map has its standing places in it
+
+
+class Navigator:
+    def __init__(
+        self, footprint: Footprint, approach: Approach | None, standing_height: float
+    ) -> None:
+        self._footprint, self._approach, self._standing_height = (
+            footprint,
+            approach,
+            standing_height,
+        )
+        self._task, self._time = Task(), -math.inf
+        self._home = np.zeros(3)
+        self.destination = np.zeros(3)  # x, y, yaw
+        self.route = np.zeros((2, 2))
+        self.distance = math.inf  # along the route; infinite if that stops short
+
+    def update(
+        self, time: float, task: Task, pose: Floats, field: DistanceField, ground: float
+    ) -> None:
+        """Renews the route from `pose` (x, y, yaw) when it is due."""
+        if task != self._task or time > self._time + 2 * _RENEWAL_PERIOD:
+            self._task, self._home, self._time = task, pose.copy(), -math.inf
+        if time < self._time + _RENEWAL_PERIOD:
+            return
+        self._time = time
+        routes = RouteMap(field, self._footprint, ground, pose[:2].copy(), self.route)
+        free = self._home
+        if isinstance(task.motion, Reach) and self._approach:
+            target = np.array(task.motion.position)
+            if routes.contains(target[:2], _APPROACH_INSET):
+                base = np.insert(pose, 2, ground + self._standing_height)
+                free = self._approach.choose(target, base, routes, field)
+            else:
+                free = np.append(target[:2], pose[2])
+        self.destination = np.array(
+            [f if h is None else h for f, h in zip(free, task.held, strict=True)]
+        )
+        self.route, arrives = routes.route(self.destination[:2])
+        length = np.linalg.norm(np.diff(self.route, axis=0), axis=1).sum()
+        self.distance = float(length) if arrives else math.inf

@@ -1,0 +1,38 @@
+"""The kinematics that the terms share."""
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.robot.centroidal import CentroidalModel
+from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, locate
+from cfmpc_ros.robot.layout import FIRST_COORDINATE
+from cfmpc_ros.slq.trajectory import Trajectory
+
+
+class Poses:
+    """Remembers the last trajectory's kinematics, as every term asks about it in turn."""
+
+    def __init__(self, model: CentroidalModel) -> None:
+        self.model = model
+        self._trajectory: Trajectory | None = None
+        self._located: dict[int, tuple[BodyPoints, Floats]] = {}
+
+    def columns(self, rows: int) -> Ints:
+        """The columns of a constraint whose `rows` rows each depend on all coordinates."""
+        return np.tile(np.arange(FIRST_COORDINATE, self.model.layout.state_count), (rows, 1))
+
+    def kinematics(self, trajectory: Trajectory) -> Kinematics:
+        if trajectory is not self._trajectory:
+            self._kinematics = self.model.kinematics(trajectory.states)
+            self._trajectory, self._located = trajectory, {}
+        return self._kinematics
+
+    def locate(self, trajectory: Trajectory, points: BodyPoints) -> Floats:
+        """The (nodes, points, 3) positions in the world."""
+        placements = self.kinematics(trajectory).placements
+        if id(points) not in self._located:
+            self._located[id(points)] = points, locate(placements, points)
+        return self._located[id(points)][1]
+
+    def contacts(self, trajectory: Trajectory) -> Floats:
+        return self.locate(trajectory, self.model.contacts)

@@ -1,0 +1,1 @@
+"""The costs and constraints, one to a file."""

@@ -1,0 +1,110 @@
+"""The contact constraints, as state-input equalities.
+
+    closed:         v = 0
+    open:           f = 0
+    swinging foot:  v_z + k·z = ż* + k·z*
+
+Footholds are free: the cost on the legs' angles places them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Bools, Floats, Ints
+from cfmpc_ros.core.kernels import kernel
+from cfmpc_ros.core.native_call import call
+from cfmpc_ros.mpc.poses import Poses
+from cfmpc_ros.robot.kinematics import Kinematics, fill_point_jacobian
+from cfmpc_ros.robot.layout import FIRST_COORDINATE, FOOT_COUNT
+from cfmpc_ros.slq.trajectory import Trajectory
+
+
+class Footwork(NamedTuple):
+    is_closed: Bools  # (nodes, contacts)
+    climbs: Floats  # (steps, feet): ż* + k·z*
+    gain: float  # k
+
+
+class ContactConstraints:
+    """Three rows for each contact, then one for each foot's height."""
+
+    def __init__(self, poses: Poses, footwork: Footwork) -> None:
+        self._poses, self._footwork = poses, footwork
+        self.row_count = 3 * footwork.is_closed.shape[1] + FOOT_COUNT
+
+    def residuals(self, trajectory: Trajectory) -> Floats:
+        return self._residuals(trajectory, contact_velocities(self._poses, trajectory))
+
+    def expand(self, trajectory: Trajectory, rows: Floats) -> None:
+        model = self._poses.model
+        nodes = (trajectory.states, trajectory.inputs)
+        velocities = _fill_rows(model.functions.contact_jacobian, nodes, self._footwork, rows)
+        feet = (model.contacts.bodies, self._poses.contacts(trajectory))
+        _add_height_gradients(self._poses.kinematics(trajectory), feet, self._footwork, rows)
+        rows[:, :, -1] = self._residuals(trajectory, velocities)
+
+    def _residuals(self, trajectory: Trajectory, velocities: Floats) -> Floats:
+        count = len(velocities)
+        is_closed = self._footwork.is_closed[:count]
+        forces = trajectory.inputs[:count, : 3 * is_closed.shape[1]].reshape(velocities.shape)
+        heights = self._poses.contacts(trajectory)[:count, :FOOT_COUNT, 2]
+        climbs = velocities[:, :FOOT_COUNT, 2] + self._footwork.gain * heights
+        held = np.where(is_closed[:, :, None], velocities, forces).reshape(count, -1)
+        swung = np.where(is_closed[:, :FOOT_COUNT], 0.0, climbs - self._footwork.climbs)
+        return np.concatenate((held, swung), axis=1)
+
+
+def contact_velocities(poses: Poses, trajectory: Trajectory) -> Floats:
+    """(steps, contacts, 3) in the world, at the start of each step."""
+    model = poses.model
+    nodes = (trajectory.states, trajectory.inputs)
+    return _velocities(model.functions.contact_velocity, nodes, len(model.contacts.bodies))
+
+
+@kernel
+def _velocities(function: int, nodes: tuple[Floats, Floats], contact_count: int) -> Floats:
+    states, inputs = nodes
+    velocities = np.empty((len(states) - 1, contact_count, 3))
+    for k in range(len(velocities)):
+        call(function, (states[k], inputs[k]), (velocities[k],))
+    return velocities
+
+
+@kernel
+def _fill_rows(
+    function: int, nodes: tuple[Floats, Floats], footwork: Footwork, rows: Floats
+) -> Floats:
+    """Fills in the derivatives of the forces and velocities, and returns the velocities."""
+    states, inputs = nodes
+    contact_count, width = footwork.is_closed.shape[1], rows.shape[2] - 1
+    velocities = np.empty((len(rows), contact_count, 3))
+    jacobian = np.empty((3 * contact_count, width))
+    for k in range(len(rows)):
+        call(function, (states[k], inputs[k]), (velocities[k], jacobian))
+        for contact in range(contact_count):
+            for row in range(3 * contact, 3 * contact + 3):
+                if footwork.is_closed[k, contact]:
+                    for j in range(width):
+                        rows[k, row, j] = jacobian[row, j]
+                else:
+                    rows[k, row, states.shape[1] + row] = 1.0
+            if contact < FOOT_COUNT and not footwork.is_closed[k, contact]:
+                for j in range(width):
+                    rows[k, 3 * contact_count + contact, j] = jacobian[3 * contact + 2, j]
+    return velocities
+
+
+@kernel
+def _add_height_gradients(
+    kinematics: Kinematics, feet: tuple[Ints, Floats], footwork: Footwork, rows: Floats
+) -> None:
+    bodies, positions = feet
+    jacobian = np.empty((3, kinematics.twists.shape[1]))
+    for k in range(len(rows)):
+        for foot in range(FOOT_COUNT):
+            if not footwork.is_closed[k, foot]:
+                fill_point_jacobian(kinematics, k, bodies[foot], positions[k, foot], jacobian)
+                row = rows[k, 3 * len(bodies) + foot]
+                for j in range(jacobian.shape[1]):
+                    row[FIRST_COORDINATE + j] += footwork.gain * jacobian[2, j]

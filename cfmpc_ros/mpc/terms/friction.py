@@ -1,0 +1,60 @@
+"""Friction cones on level ground: a barrier on h = μ·f_z − √(f_x² + f_y² + r²) in stance."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Bools, Floats
+from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.robot.layout import FOOT_COUNT
+from cfmpc_ros.slq.penalties import relaxed_barrier
+from cfmpc_ros.slq.problem import Cost
+from cfmpc_ros.slq.trajectory import Trajectory
+
+# The values of OCS2's legged example.
+_ROUNDING = 5.0  # [N] r, which makes the cone's tip smooth
+_MU, _DELTA = 0.1, 5.0
+
+
+@dataclass(frozen=True)
+class FrictionCones(Cost):
+    """Not a `SoftConstraint`, as it adds the cone's own curvature to the Hessian."""
+
+    is_closed: Bools  # (nodes, contacts)
+    friction: float
+
+    def value(self, trajectory: Trajectory) -> float:
+        return self.expand(trajectory, np.empty((0, 0, 0)))
+
+    def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
+        steps, inputs = trajectory.grid.steps, trajectory.inputs
+        return _cones(steps, inputs, self.is_closed, self.friction, quadratics)
+
+
+@lean_kernel
+def _cones(
+    steps: Floats, inputs: Floats, is_closed: Bools, friction: float, quadratics: Floats
+) -> float:
+    """The cost. Its derivatives are added to `quadratics`, unless that is empty."""
+    total = 0.0
+    for k, step in enumerate(steps):
+        for foot in range(FOOT_COUNT):
+            if not is_closed[k, foot]:
+                continue
+            fx, fy, fz = inputs[k, 3 * foot], inputs[k, 3 * foot + 1], inputs[k, 3 * foot + 2]
+            shear = math.sqrt(fx * fx + fy * fy + _ROUNDING**2)
+            value, slope, curvature = relaxed_barrier(friction * fz - shear, _MU, _DELTA)
+            total += step * value
+            if len(quadratics):
+                start = quadratics.shape[1] - 1 - inputs.shape[1] + 3 * foot
+                gradient = (-fx / shear, -fy / shear, friction)
+                for i in range(3):
+                    quadratics[k, -1, start + i] += step * slope * gradient[i]
+                    for j in range(3):
+                        outer = gradient[i] * gradient[j]
+                        bend = (outer - (i == j)) / shear if i < 2 and j < 2 else 0.0
+                        quadratics[k, start + i, start + j] += step * (
+                            curvature * outer + slope * bend
+                        )
+    return total

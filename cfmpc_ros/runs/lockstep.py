@@ -1,0 +1,79 @@
+"""The whole stack and the simulator in one process, with the real system's delays.
+
+A plan arrives one MPC period after the state that it started from, and a map one scan late. Nothing
+depends on the machine's speed, so a run repeats exactly.
+"""
+
+import time
+from array import array
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from cfmpc_ros.collision.build import build_collision_model
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.schedule import Metronome
+from cfmpc_ros.core.signals import JointCommand
+from cfmpc_ros.mapping.builder import EsdfBuilder
+from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.mpc.plan import Plan
+from cfmpc_ros.mpc.planner import Planner
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.sim.simulation import Observation, Simulation
+from cfmpc_ros.wbc.controller import WholeBodyController
+
+
+class Stack:
+    """The four nodes' cores, wired as their topics wire them."""
+
+    def __init__(self, robot: RobotModel) -> None:
+        collision = build_collision_model(robot)
+        self.planner = Planner(robot, collision)
+        self.controller = WholeBodyController(robot)
+        self.builder = EsdfBuilder(robot, collision.body, robot.config.map)
+        self._beat = Metronome(robot.config.mpc.rate)
+        self._plan_on_the_way: Plan | None = None
+        self._field_on_the_way: DistanceField | None = None
+        self._timings = {name: array("d") for name in ("mpc", "wbc", "esdf")}
+
+    def warm_up(self) -> None:
+        self.planner.warm_up()
+        self.builder.warm_up()
+
+    def respond(self, observation: Observation) -> JointCommand:
+        state = observation.state
+        for command in observation.commands:
+            self.planner.command(command)
+        self.builder.add_state(state)
+        if observation.scan is not None:
+            if self._field_on_the_way is not None:
+                self.planner.set_field(self._field_on_the_way)
+            with self._timed("esdf", state.time):
+                self._field_on_the_way = self.builder.add_scan(observation.scan)
+        if self._beat.is_due(state.time):
+            if self._plan_on_the_way is not None:
+                self.controller.set_plan(self._plan_on_the_way)
+            with self._timed("mpc", state.time):
+                self._plan_on_the_way = self.planner.plan(state)
+        with self._timed("wbc", state.time):
+            return self.controller.control(state)
+
+    def timings(self) -> dict[str, Floats]:
+        """For each loop, rows of (simulated time [s], the work of that period [ms])."""
+        return {name: np.array(rows).reshape(-1, 2) for name, rows in self._timings.items()}
+
+    @contextmanager
+    def _timed(self, loop: str, stamp: float) -> Iterator[None]:
+        begun = time.perf_counter()
+        yield
+        self._timings[loop].extend((stamp, 1e3 * (time.perf_counter() - begun)))
+
+
+def run_ticks(simulation: Simulation, stack: Stack) -> Iterator[tuple[Observation, JointCommand]]:
+    """Runs the scenario to its end, and yields each tick before the plant acts on it."""
+    while not simulation.finished:
+        observation = simulation.observe()
+        command = stack.respond(observation)
+        yield observation, command
+        simulation.advance(command)
