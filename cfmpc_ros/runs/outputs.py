@@ -14,7 +14,7 @@ from cfmpc_ros.recording.bag import bag_files
 from cfmpc_ros.recording.folder import OutputFolder
 from cfmpc_ros.recording.recorder import Recorder
 from cfmpc_ros.report.run import Run
-from cfmpc_ros.report.summary import Timings, summarise
+from cfmpc_ros.report.summary import LOOPS, Timings, summarise
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import Config
 from cfmpc_ros.sim.scenario import Scenario
@@ -62,6 +62,7 @@ class RunOutputs:
 
         self._recorder.record_last(simulation.observe())
         verdict = simulation.verdict()
+        timings = {loop: timings.get(loop, np.empty((0, 2))) for loop in LOOPS}
         summary = json.dumps(summarise(verdict, timings, simulation.seed), indent=2)
         self._files.claim(SUMMARY).write_text(summary + "\n", encoding="utf-8")
         if snapshot is not None:

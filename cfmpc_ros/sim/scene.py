@@ -71,6 +71,8 @@ def build_scene(scenario: Scenario, robot: RobotModel, visuals: bool = False) ->
         shapes = [_add_robot_shape(spec, shape) for shape in robot.urdf.shapes]
         floor = _add_floor(spec)
         obstacles = [_add_obstacle(spec, shape) for shape in scenario.obstacle_shapes()]
+        if visuals:
+            _add_daylight(spec)
         model = spec.compile()
     except ValueError as error:
         reason = " ".join(str(error).removeprefix("Error:").split())
@@ -129,6 +131,19 @@ def _add_imu(spec: Any, link: str) -> None:
         ("accelerometer", mujoco.mjtSensor.mjSENS_ACCELEROMETER),
     ):
         spec.add_sensor(name=name, type=kind, objtype=mujoco.mjtObj.mjOBJ_SITE, objname="imu")
+
+
+def _add_daylight(spec: Any) -> None:
+    spec.visual.headlight.ambient = (0.45, 0.45, 0.45)
+    spec.worldbody.add_light(dir=(0.3, 0.4, -1.0), pos=(0.0, 0.0, 10.0), diffuse=(0.5, 0.5, 0.5))
+    spec.add_texture(
+        type=mujoco.mjtTexture.mjTEXTURE_SKYBOX,
+        builtin=mujoco.mjtBuiltin.mjBUILTIN_FLAT,
+        rgb1=(1.0, 1.0, 1.0),
+        rgb2=(1.0, 1.0, 1.0),
+        width=1,
+        height=6,
+    )
 
 
 def _add_geom(body: Any, group: Group, **fields: Any) -> Any:

@@ -1,0 +1,97 @@
+from dataclasses import astuple
+
+import numpy as np
+import pytest
+
+from cfmpc_ros.core.commands import PlaceBase, Reach, SetGait, Walk
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.signals import JointCommand, RobotState, Scan
+from cfmpc_ros.mapping.cloud import decode_cloud
+from cfmpc_ros.recording import messages
+from cfmpc_ros.recording.bag import BagFactory
+from cfmpc_ros.recording.command_messages import COMMAND_TOPICS, command_message, read_command
+from cfmpc_ros.recording.description import robot_description
+from cfmpc_ros.robot.model import RobotModel
+
+NAMES = ("a", "b", "c")
+VALUES = np.array([1.0, 2.0, 3.0])
+
+
+@pytest.fixture(scope="module")
+def factory():
+    return BagFactory()
+
+
+def sent(factory, message):
+    store, kind = factory.typestore, message.__msgtype__
+    return store.deserialize_cdr(store.serialize_cdr(message, kind), kind)
+
+
+def test_state_survives_the_wire_and_joints_are_matched_by_name(factory):
+    random = np.random.default_rng(0)
+    state = RobotState(1.25, *(random.normal(size=n) for n in (3, 4, 3, 3, 3, 3)))
+    odometry = sent(factory, messages.odometry_message(factory, state, "base"))
+    joints = sent(factory, messages.joint_states_message(factory, state, NAMES))
+    np.testing.assert_equal(astuple(messages.read_state(odometry, joints, NAMES)), astuple(state))
+    picked = messages.read_state(odometry, joints, ("c", "a"))
+    assert np.array_equal(picked.joint_velocities, state.joint_velocities[[2, 0]])
+    with pytest.raises(InputError, match="lacks d"):
+        messages.read_state(odometry, joints, ("a", "d"))
+    joints.velocity = np.empty(0)
+    with pytest.raises(InputError, match="3 names but 0 values of `velocity`"):
+        messages.read_state(odometry, joints, NAMES)
+
+
+@pytest.mark.parametrize("terms", [(VALUES, -VALUES), (None, -VALUES), (None, None)])
+def test_dropped_terms_of_a_joint_command_stay_dropped(factory, terms):
+    command = JointCommand(0.0025, *terms, 2 * VALUES)
+    message = sent(factory, messages.joint_command_message(factory, command, NAMES))
+    np.testing.assert_equal(astuple(messages.read_joint_command(message, NAMES)), astuple(command))
+
+
+def test_stamp_just_under_a_second_carries_over(factory):
+    stamp = messages.header(factory, 1.9999999999).stamp
+    assert (stamp.sec, stamp.nanosec) == (2, 0)
+
+
+@pytest.mark.parametrize("count", [0, 5])
+def test_cloud_is_read_by_the_mapper(factory, count):
+    points = np.arange(3 * count, dtype=np.float32).reshape(3, count).T
+    message = sent(factory, messages.cloud_message(factory, Scan(1.0, "lidar", points)))
+    assert np.array_equal(decode_cloud(message), points)
+
+
+@pytest.mark.parametrize(
+    "command", [SetGait("trot"), Reach((1, 2, 3)), Walk(1, 2, 3), PlaceBase(x=0.0, roll=0.3)]
+)
+def test_commands_survive_the_wire(factory, command):
+    topic, message = command_message(factory, command, 1.0)
+    assert message.__msgtype__ == COMMAND_TOPICS[topic]
+    assert read_command(topic, sent(factory, message)) == command
+
+
+@pytest.mark.parametrize("command", [Reach((np.nan, 0, 0)), Walk(0, 0, np.inf), PlaceBase(np.nan)])
+def test_command_that_is_not_finite_is_refused(factory, command):
+    with pytest.raises(InputError, match="finite"):
+        read_command(*command_message(factory, command, 0.0))
+
+
+def test_target_in_another_frame_or_of_an_unknown_coordinate_is_refused(factory):
+    topic, message = command_message(factory, Reach((1, 2, 3)), 0.0)
+    message.header.frame_id = "map"
+    with pytest.raises(InputError, match='frame is "map"'):
+        read_command(topic, message)
+    with pytest.raises(InputError, match='Did you mean "roll"'):
+        read_command("base_target", messages.joint_state(factory, 0.0, ["rol"], VALUES[:1]))
+
+
+@pytest.mark.parametrize("filename", ["../meshes/a.stl", "package://mine/meshes/a.stl"])
+def test_description_has_absolute_mesh_paths(robot, config, tmp_path, filename):
+    mesh, urdf = tmp_path / "mine/meshes/a.stl", tmp_path / "mine/urdf/robot.urdf"
+    for file in (mesh, urdf):
+        file.parent.mkdir(parents=True)
+        file.touch()
+    visual = f'<visual><geometry><mesh filename="{filename}"/></geometry></visual></link>'
+    urdf.write_text(robot.urdf.text.replace("</link>", visual, 1))
+    text = robot_description(RobotModel(config.changed({"urdf": str(urdf)}, "test")))
+    assert f'filename="file://{mesh}"' in text

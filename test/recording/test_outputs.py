@@ -1,0 +1,204 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+from collections import defaultdict
+from types import SimpleNamespace
+
+import numpy as np
+import pinocchio as pin
+import pytest
+from rosbags.highlevel import AnyReader
+from rosbags.interfaces import QosDurability
+from rosbags.rosbag2 import storage_mcap
+from sim.holding import hold, simulate
+
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.mapping.field import empty_field
+from cfmpc_ros.mapping.mapper import MapSnapshot
+from cfmpc_ros.recording.messages import read_state, read_vector, time_of
+from cfmpc_ros.runs.outputs import RunOutputs
+from cfmpc_ros.settings.config import load_config
+
+TIMINGS = {
+    "mpc": np.column_stack((np.linspace(0, 0.3, 101), np.arange(1.0, 102.0))),
+    "wbc": np.array([[0.0, 0.5]]),
+    "esdf": np.empty((0, 2)),
+}
+SNAPSHOT = MapSnapshot(empty_field(), np.ones((2, 2, 2), bool), np.array([[1.5, 0, 0.5]]), "odom")
+SCENE = {
+    "duration": 0.3,
+    "sensors": ["lidar"],
+    "start": {"position": [0.1, 0.2], "yaw": 1.0},
+    "obstacles": [{"box": [1, 1, 1], "position": [2, 0, 0.5]}],
+    "commands": [
+        {"at": 0.0, "gait": "trot", "velocity": [0.5, 0, 0]},
+        {"at": 0.1, "reach": [1, 0, 1], "base": {"roll": 0.1}},
+    ],
+}
+
+
+def write_run(folder, robot, snapshot=None, **keys):
+    simulation = simulate(robot, **{"duration": 0.02, **keys})
+    with RunOutputs(folder, simulation.scenario, robot, "a run") as outputs:
+        while not simulation.finished:
+            command = hold(robot, simulation.time)
+            outputs.record(simulation.observe(), command)
+            simulation.advance(command)
+        outputs.finish(simulation, TIMINGS, snapshot)
+    return simulation
+
+
+def read_bag(folder):
+    topics = defaultdict(list)
+    with AnyReader([folder / "bag"]) as reader:
+        for connection, stamp, data in reader.messages():
+            message = reader.deserialize(data, connection.msgtype)
+            if hasattr(message, "header"):
+                assert time_of(message) == pytest.approx(stamp * 1e-9, abs=1e-12)
+            topics[connection.topic].append(message)
+        qos = {c.topic: c.ext.offered_qos_profiles[0] for c in reader.connections}
+    return topics, qos
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture(scope="module")
+def done(robot, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run") / "new" / "out"
+    simulation = write_run(folder, robot, SNAPSHOT, **SCENE)
+    topics, qos = read_bag(folder)
+    return SimpleNamespace(folder=folder, simulation=simulation, topics=topics, qos=qos)
+
+
+def test_bag_has_each_topic_at_its_rate(done):
+    for topic in ("/joint_states", "/odom", "/ground_truth/odom", "/imu"):
+        times = [time_of(message) for message in done.topics[topic]]
+        assert (times[0], times[-1]) == (0.0, 0.3)
+        assert 0 < np.diff(times).min() <= np.diff(times).max() < 0.01 + 1e-9
+    assert (len(done.topics["/joint_commands"]), len(done.topics["/points"])) == (120, 5)
+    for topic in ("/gait", "/cmd_vel", "/ee_target", "/base_target"):
+        assert len(done.topics[topic]) == 1
+
+
+def test_what_is_sent_once_is_latched(robot, done):
+    latched = {t for t, qos in done.qos.items() if qos.durability == QosDurability.TRANSIENT_LOCAL}
+    assert latched == {"/robot_description", "/tf_static", "/joint_gains"}
+    assert done.topics["/robot_description"][0].data == robot.urdf.text
+    [gains] = done.topics["/joint_gains"]
+    knee = gains.name.index("LF_KFE")
+    expected = robot.config.joints["LF_KFE"]
+    assert (gains.position[knee], gains.velocity[knee]) == (expected.kp, expected.kd)
+
+
+def test_bag_ends_in_the_judged_state(robot, done):
+    last = (done.topics[topic][-1] for topic in ("/ground_truth/odom", "/joint_states"))
+    state = read_state(*last, robot.joint_names)
+    assert np.array_equal(state.configuration, done.simulation.trace().configuration[-1])
+
+
+def placement(done, link, time):
+    """Chains the bag's transforms of that time from the world to `link`."""
+    moving = [t for m in done.topics["/tf"] for t in m.transforms if time_of(t) == time]
+    edges = {t.child_frame_id: t for t in (*done.topics["/tf_static"][0].transforms, *moving)}
+    result = pin.SE3.Identity()
+    while link != "odom":
+        move, turn = edges[link].transform.translation, edges[link].transform.rotation
+        result = pin.XYZQUATToSE3(np.r_[read_vector(move), read_vector(turn), turn.w]) * result
+        link = edges[link].header.frame_id
+    return result
+
+
+def test_transforms_place_every_link_where_mujoco_has_it(robot, done):
+    for link in robot.links:
+        body, placed = done.simulation.plant.data.body(link), placement(done, link, 0.3)
+        assert placed.translation == pytest.approx(body.xpos)
+        assert placed.rotation.ravel() == pytest.approx(body.xmat)
+
+
+def test_each_cloud_can_be_placed_at_its_own_stamp(done):
+    for cloud in done.topics["/points"]:
+        sensor = placement(done, cloud.header.frame_id, time_of(cloud))
+        points = cloud.data.view("<f4").reshape(-1, 3) @ sensor.rotation.T + sensor.translation
+        on_box = points[(points[:, 2] > 0.1) & (points[:, 0] > 1.2)]
+        assert len(on_box) > 100
+        assert np.abs(on_box - [2, 0, 0.5]).max(axis=1) == pytest.approx(0.5, abs=0.05)
+
+
+def test_summary_holds_the_verdict_and_the_timings(done):
+    summary = json.loads((done.folder / "summary.json").read_text())
+    verdict = done.simulation.verdict()
+    assert (summary["version"], summary["goals_met"], summary["fell"]) == (1, False, False)
+    for key in ("contacts", "min_clearance", "min_self_clearance", "end_effector_error"):
+        assert summary[key] == getattr(verdict, key)
+    assert summary["end_effector"] == "hand"
+    assert summary["mpc_ms"] == {"median": 51.0, "p99": 100.0, "max": 101.0}
+    assert summary["esdf_ms"] == {"median": None, "p99": None, "max": None}
+    assert np.load(done.folder / "map.npz")["frame"] == "odom"
+
+
+def test_saved_settings_are_a_robot_file(config, done):
+    saved = load_config(str(done.folder / "settings.yaml"))
+    assert saved.model_dump(exclude={"urdf"}) == config.model_dump(exclude={"urdf"})
+    assert (saved.file.parent / saved.urdf).samefile(config.file.parent / config.urdf)
+
+
+def test_second_run_replaces_the_first_and_keeps_other_files(robot, tmp_path):
+    write_run(tmp_path, robot, SNAPSHOT)
+    (tmp_path / "notes.txt").write_text("mine")
+    write_run(tmp_path, robot, duration=0.01)
+    assert len(read_bag(tmp_path)[0]["/joint_commands"]) == 4
+    assert not (tmp_path / "map.npz").exists()
+    assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("after_a_run", "name"),
+    [(False, "bag/bag.mcap"), (False, "settings.yaml"), (True, "bag/notes.txt"), (True, "map.npz")],
+)
+def test_file_that_no_run_wrote_is_never_replaced(robot, tmp_path, after_a_run, name):
+    if after_a_run:
+        write_run(tmp_path, robot)
+    (tmp_path / name).parent.mkdir(exist_ok=True)
+    (tmp_path / name).write_text("mine")
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match=f"{name}: it is in the way"):
+        write_run(tmp_path, robot)
+    assert contents(tmp_path) == before
+
+
+def test_folder_that_cannot_be_made_is_an_input_error(robot, tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(InputError, match=r"cannot write.*--out"):
+        write_run(tmp_path / "file" / "out", robot)
+
+
+def test_ctrl_c_in_mid_record_leaves_a_readable_bag(robot, tmp_path, monkeypatch):
+    write_record, calls = storage_mcap.write_record, iter(range(10**6))
+
+    def interrupted(file, kind, record):
+        if next(calls) == 100:
+            position = file.tell()
+            file.write(b"\x05\xff")
+            os.kill(os.getpid(), signal.SIGINT)
+            file.seek(position)
+        write_record(file, kind, record)
+
+    monkeypatch.setattr(storage_mcap, "write_record", interrupted)
+    # A shell's background job starts with the signal ignored.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            write_run(tmp_path, robot, duration=1.0)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert 10 < len(read_bag(tmp_path)[0]["/joint_commands"]) < 100
+    write_run(tmp_path, robot)
+
+
+def test_matplotlib_is_not_imported_before_the_report():
+    check = "import sys, cfmpc_ros.runs.outputs; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0
