@@ -1,0 +1,31 @@
+"""What `cfmpc run --ros` and the launch files need to start the nodes. It imports no rclpy."""
+
+from cfmpc_ros.core.paths import share_dir
+from cfmpc_ros.settings.config import Config
+
+CONTROL_NODES = ("collision_model", "esdf_builder", "mpc", "wbc")
+SIMULATOR = "simulator"
+DEFAULT_SCENARIO = "reach_behind_obstacle"
+# How the lines on the simulator's standard output begin.
+PROGRESS = "simulated"
+FINISHED = "finished"
+
+
+def config_parameters(config: Config) -> dict[str, str]:
+    """The parameters `robot` and `settings` that give a node exactly `config`."""
+    return {"robot": str(config.file.resolve()), "settings": config.model_dump_json()}
+
+
+def loopback_environment() -> dict[str, str]:
+    """The variables that keep a process's DDS traffic, discovery included, on this machine."""
+    return {
+        "RMW_IMPLEMENTATION": "rmw_fastrtps_cpp",
+        "FASTRTPS_DEFAULT_PROFILES_FILE": str(share_dir() / "config" / "fastdds_loopback.xml"),
+        # Any other range, or any of the rest, would add transports or peers to the profile's.
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
+        "ROS_STATIC_PEERS": "",
+        "ROS_LOCALHOST_ONLY": "",
+        "ROS_DISCOVERY_SERVER": "",
+        "FASTDDS_ENVIRONMENT_FILE": "",
+        "SKIP_DEFAULT_XML_FILE": "1",
+    }

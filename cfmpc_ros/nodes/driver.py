@@ -1,0 +1,67 @@
+"""The simulated robot's side of the topics: its driver, its sensors and its operator."""
+
+from cfmpc_ros.core.commands import Command, Reach, Walk
+from cfmpc_ros.core.signals import JointCommand
+from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.factory import FACTORY
+from cfmpc_ros.nodes.host import Host
+from cfmpc_ros.nodes.orders import WALK_TIMEOUT
+from cfmpc_ros.recording import messages
+from cfmpc_ros.recording.command_messages import command_message
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.sim.simulation import Observation
+
+_WALK_REPEAT = WALK_TIMEOUT / 5  # [s]
+_STATE_READERS = 3  # the MPC, the controller and the ESDF builder
+
+
+class Driver:
+    def __init__(self, host: Host, robot: RobotModel) -> None:
+        self._robot = robot
+        # The newest that has come. Until the first does, the drives hold the rest pose.
+        still = 0.0 * robot.rest_positions
+        self.command = JointCommand(-1.0, robot.rest_positions, still, still)
+        self._walk: Walk | None = None
+        self._walk_time = 0.0
+        self._orders = {topic.name: host.publisher(topic) for topic in topics.COMMANDS}
+        self._clock, self._imu = host.publisher(topics.CLOCK), host.publisher(topics.IMU)
+        self._points, self._odom = host.publisher(topics.POINTS), host.publisher(topics.ODOM)
+        self._joints = host.publisher(topics.JOINT_STATES)
+        host.subscribe(topics.JOINT_COMMANDS, self._receive_command, is_needed=True)
+
+    @property
+    def is_heard(self) -> bool:
+        """Whether the nodes have been discovered, so that no first message is lost."""
+        counts = [p.get_subscription_count() for p in (self._points, *self._orders.values())]
+        readers = [p.get_subscription_count() for p in (self._odom, self._joints)]
+        return all(counts) and min(readers) >= _STATE_READERS
+
+    def publish(self, observation: Observation) -> None:
+        """The state goes last, as it sets the nodes to work on all that came before."""
+        robot, state = self._robot, observation.state
+        stamp = messages.header(FACTORY, state.time).stamp
+        self._clock.publish(FACTORY.make(topics.CLOCK.type_name, clock=stamp))
+        for command in observation.commands:
+            self._order(command, state.time)
+        if self._walk and state.time - self._walk_time >= _WALK_REPEAT:
+            self._order(self._walk, state.time)
+        if observation.scan:
+            self._points.publish(messages.cloud_message(FACTORY, observation.scan))
+        if self._imu.get_subscription_count():
+            self._imu.publish(messages.imu_message(FACTORY, observation.imu))
+        self._odom.publish(messages.odometry_message(FACTORY, state, robot.base_link))
+        efforts = observation.joint_efforts
+        self._joints.publish(
+            messages.joint_states_message(FACTORY, state, robot.joint_names, efforts)
+        )
+
+    def _order(self, command: Command, time: float) -> None:
+        if isinstance(command, Walk):
+            self._walk, self._walk_time = command, time
+        elif isinstance(command, Reach):
+            self._walk = None
+        topic, message = command_message(FACTORY, command, time)
+        self._orders[topic].publish(message)
+
+    def _receive_command(self, message: messages.Message) -> None:
+        self.command = messages.read_joint_command(message, self._robot.joint_names)

@@ -1,0 +1,169 @@
+"""What every node has: an rclpy node, a loop on one thread, and diagnostics."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import NoReturn
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.exceptions import NameValidationException, ParameterException
+from rclpy.node import Node
+from rclpy.publisher import Publisher
+from rclpy.signals import SignalHandlerOptions
+from rclpy.subscription import Subscription
+from std_msgs.msg import Float64MultiArray
+
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.process import freeze_garbage
+from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.factory import message_class
+from cfmpc_ros.nodes.health import Health
+from cfmpc_ros.nodes.inbox import Inbox
+from cfmpc_ros.nodes.topics import Topic
+from cfmpc_ros.recording.messages import Message
+
+REPORT_PERIOD = 1.0  # [s] on the wall clock, as are the next two
+_SERVICE_PERIOD = 0.05
+_SILENCE = 0.5  # an input that has been quiet for this long is waited for
+
+# Does what the messages so far call for. Returns the stamp of the period that this ends, if any.
+Step = Callable[[], float | None]
+
+
+@dataclass
+class _Input:
+    subscription: Subscription
+    heard: float = -math.inf  # on the wall clock
+
+
+class Host:
+    """An `InputError` from a callback or a step refuses that message, and the node goes on."""
+
+    def __init__(self, node: Node) -> None:
+        self.node = node
+        self.health = Health(node.get_fully_qualified_name())
+        self.waiting_for: list[str] = []  # besides the inputs
+        self.gaps: dict[str, list[str]] = {}  # what an input's messages lack, by topic
+        self.before_report: list[Callable[[], None]] = []
+        self._inbox = Inbox(node)
+        self._inputs: dict[str, _Input] = {}
+        self._timing = self.publisher(topics.timing())
+        self._diagnostics = self.publisher(topics.DIAGNOSTICS)
+        self._is_warm = False
+        self._last_waiting: list[str] = []
+        self._next_service = self._next_report = 0.0
+
+    @property
+    def is_on_simulated_time(self) -> bool:
+        return bool(self.node.get_parameter("use_sim_time").value)
+
+    def publisher(self, topic: Topic) -> Publisher:
+        qos = topic.qos(to_subscribe=False)
+        return self.node.create_publisher(message_class(topic.type_name), topic.name, qos)
+
+    def subscribe(
+        self, topic: Topic, callback: Callable[[Message], None], *, is_needed: bool = False
+    ) -> None:
+        """The node is not ready until a topic that `is_needed` has a publisher."""
+
+        def deliver(message: Message) -> None:
+            callback(message)
+            entry.heard = time.monotonic()
+
+        kind, qos = message_class(topic.type_name), topic.qos(to_subscribe=True)
+        entry = _Input(self.node.create_subscription(kind, topic.name, deliver, qos))
+        self._inbox.add(entry.subscription)
+        if is_needed:
+            self._inputs[topic.name] = entry
+
+    @contextmanager
+    def warming_up(self) -> Iterator[None]:
+        """For the block that loads and compiles all that the node will need."""
+        self.waiting_for = ["its code to compile and load"]
+        self._report()
+        yield
+        freeze_garbage()
+        self.waiting_for, self._is_warm, self._next_report = [], True, 0.0
+
+    def spin(self, step: Step | None = None) -> NoReturn:
+        while True:
+            self.spin_once(step)
+
+    def spin_once(self, step: Step | None = None, timeout: float = _SERVICE_PERIOD) -> None:
+        """Waits up to `timeout` [s]. All that has come is delivered before `step` runs, once."""
+        if ready := self._inbox.wait(min(timeout, _SERVICE_PERIOD)):
+            self._work(ready, step)
+        now = time.monotonic()
+        if now >= self._next_service:
+            self._next_service = now + _SERVICE_PERIOD
+            self._inbox.serve_built_ins()
+        if now >= self._next_report:
+            self._next_report = now + REPORT_PERIOD
+            self._report()
+
+    def end_period(self, stamp: float) -> None:
+        work = self.health.end_period()
+        if self._timing.get_subscription_count():
+            self._timing.publish(Float64MultiArray(data=[float(stamp), work]))
+
+    def _work(self, ready: list[Subscription], step: Step | None) -> None:
+        begun, stamp = time.perf_counter(), None
+        for callback, message in self._inbox.take(ready):
+            try:
+                callback(message)
+            except InputError as error:
+                self._refuse(error)
+        try:
+            stamp = step() if step else None
+        except InputError as error:
+            self._refuse(error)
+        self.health.add_work(time.perf_counter() - begun)
+        if stamp is not None:
+            self.end_period(stamp)
+
+    def _refuse(self, error: InputError) -> None:
+        reason = f"refused a message: {error}"
+        if self.health.refuse(reason):
+            self.node.get_logger().warning(reason)
+
+    def _lacking_inputs(self) -> list[str]:
+        lately = time.monotonic() - _SILENCE
+        silent = [name for name, entry in self._inputs.items() if entry.heard < lately]
+        return silent + [f"{gap} in {name}" for name, gaps in self.gaps.items() for gap in gaps]
+
+    def _report(self) -> None:
+        for prepare in self.before_report:
+            prepare()
+        waiting = self.waiting_for or self._lacking_inputs()
+        if waiting != self._last_waiting:
+            self._last_waiting = waiting
+            self.node.get_logger().info(
+                f"waiting for {', '.join(waiting)}" if waiting else "running"
+            )
+        is_connected = all(
+            entry.subscription.get_publisher_count() for entry in self._inputs.values()
+        )
+        status = self.health.status(self._is_warm and is_connected, waiting)
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = self.node.get_clock().now().to_msg()
+        self._diagnostics.publish(message)
+
+
+@contextmanager
+def open_host(name: str) -> Iterator[Host]:
+    """Joins ROS with the process's arguments. Leaving the block frees the shared memory."""
+    with ExitStack() as stack:
+        try:
+            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+            stack.callback(rclpy.try_shutdown)
+            node = Node(name, automatically_declare_parameters_from_overrides=True)
+        except (RuntimeError, NameValidationException, ParameterException) as error:
+            reason = " ".join(str(error).split())
+            raise InputError(f"cannot start: {reason}. Check what follows --ros-args.") from None
+        stack.callback(node.destroy_node)
+        if not isinstance(node.get_parameter("use_sim_time").value, bool):
+            raise InputError("parameters: use_sim_time: it must be true or false.")
+        yield Host(node)

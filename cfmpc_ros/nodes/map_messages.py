@@ -1,0 +1,46 @@
+"""`esdf/field`, which the MPC plans in, and `esdf/map`, which adds the occupancy to it."""
+
+from typing import Any, get_type_hints
+
+from cfmpc_ros.core.arrays import Bools, Floats
+from cfmpc_ros.core.signals import WORLD_FRAME
+from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.mapping.mapper import MapSnapshot
+from cfmpc_ros.nodes.arrays import ArrayFormat
+from cfmpc_ros.recording.messages import Message
+
+FIELD = ArrayFormat("esdf/field", 1, get_type_hints(DistanceField))
+MAP = ArrayFormat("esdf/map", 1, {**FIELD.fields, "unknown": Bools, "occupied": Floats})
+_FINEST_RESOLUTION = 1e-3  # [m] gradients are divided by it
+
+
+def field_message(field: DistanceField) -> Message:
+    return FIELD.encode(field._asdict())
+
+
+def read_field(message: Message) -> DistanceField:
+    """Raises an `InputError` unless the kernels, which check no bounds, can read it."""
+    return _checked_field(FIELD, FIELD.decode(message))
+
+
+def map_message(snapshot: MapSnapshot) -> Message:
+    return MAP.encode(snapshot.field._asdict() | vars(snapshot))
+
+
+def read_map(message: Message) -> MapSnapshot:
+    values = MAP.decode(message)
+    field = _checked_field(MAP, values)
+    MAP.require_shapes(
+        values, unknown=field.distance.shape, occupied=(values["occupied"].size // 3, 3)
+    )
+    return MapSnapshot(field, values["unknown"], values["occupied"], WORLD_FRAME)
+
+
+def _checked_field(form: ArrayFormat, values: dict[str, Any]) -> DistanceField:
+    form.require_shapes(values, origin=(3,))
+    field = DistanceField(**{key: values[key] for key in DistanceField._fields})
+    if field.distance.ndim != 3 or not field.distance.size:
+        raise form.fault(f"`distance` has the shape {field.distance.shape}, which is no 3-D grid")
+    if field.resolution < _FINEST_RESOLUTION or field.cap <= 0:
+        raise form.fault(f"its `resolution` is under {_FINEST_RESOLUTION:g} m, or it has no `cap`")
+    return field

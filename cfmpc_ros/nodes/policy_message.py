@@ -1,0 +1,38 @@
+"""`mpc/policy`: a `Plan`, with one array for each of its fields."""
+
+from typing import get_type_hints
+
+import numpy as np
+
+from cfmpc_ros.mpc.plan import Plan
+from cfmpc_ros.nodes.arrays import ArrayFormat
+from cfmpc_ros.recording.messages import Message
+from cfmpc_ros.robot.layout import Layout
+
+POLICY = ArrayFormat("mpc/policy", 1, get_type_hints(Plan))
+
+
+def policy_message(plan: Plan) -> Message:
+    return POLICY.encode(vars(plan))
+
+
+def read_policy(message: Message, layout: Layout) -> Plan:
+    """Raises an `InputError` unless it is a sound plan for a robot of this layout."""
+    values = POLICY.decode(message)
+    steps, gains = max(values["modes"].size, 1), np.atleast_1d(values["gains"])
+    POLICY.require_shapes(
+        values,
+        modes=(steps,),
+        times=(steps + 1,),
+        states=(steps + 1, layout.state_count),
+        inputs=(steps, layout.input_count),
+        gains=(min(len(gains), steps), layout.input_count, layout.state_count),
+        contact_positions=(steps + 1, layout.contact_count, 3),
+        contact_velocities=(steps, layout.contact_count, 3),
+    )
+    plan = Plan(**values)
+    if (plan.times[1:] <= plan.times[:-1]).any():
+        raise POLICY.fault("its `times` do not rise")
+    if (plan.modes >> layout.contact_count).any():
+        raise POLICY.fault("its `modes` name a contact that the robot lacks")
+    return plan

@@ -1,0 +1,111 @@
+"""Runs a scenario through the five nodes, each in its own process. It imports no rclpy."""
+
+import json
+import signal
+import time
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.nodes.children import Child, open_children
+from cfmpc_ros.nodes.deployment import (
+    CONTROL_NODES,
+    FINISHED,
+    PROGRESS,
+    SIMULATOR,
+    config_parameters,
+)
+from cfmpc_ros.nodes.entry import BAD_INPUT, LOST_NODE, NodeError, require_rclpy
+from cfmpc_ros.nodes.memory import resident_megabytes
+from cfmpc_ros.nodes.progress import Progress
+from cfmpc_ros.runs.outputs import SUMMARY
+from cfmpc_ros.sim.scenario import configure, load_scenario
+
+_POLL_PERIOD = 0.2  # [s]
+_LAST_WORDS = 20  # lines of a node that has died
+
+
+@dataclass(frozen=True)
+class SessionResult:
+    passed: bool
+    summary: dict[str, Any]  # as in summary.json
+    memory: dict[str, Floats]  # by node, (n, 2): simulated time [s], resident memory [MB]
+
+
+def run_with_nodes(
+    scenario: str,
+    robot: str | None,
+    assignments: Sequence[str],
+    seed: int,
+    out: Path,
+    *,
+    real_time: bool = False,
+) -> SessionResult:
+    """Raises an `InputError` for bad input, and a `NodeError` if a node dies or falls silent."""
+    require_rclpy()
+    loaded = load_scenario(scenario)
+    shared = config_parameters(configure(loaded, robot, assignments))
+    own = {"scenario": scenario, "seed": seed, "out": str(out), "real_time": real_time}
+    with open_children() as children, Progress(loaded.duration) as progress:
+        for name in CONTROL_NODES:
+            children.start(name, {**shared, "use_sim_time": not real_time})
+        children.start(SIMULATOR, {**shared, **own})
+        memory = _Watch(children.started, progress).until_finished()
+        progress.reach(loaded.duration)
+    summary = json.loads((out / SUMMARY).read_text(encoding="utf-8"))
+    return SessionResult(summary["passed"], summary, memory)
+
+
+class _Watch:
+    def __init__(self, children: Sequence[Child], progress: Progress) -> None:
+        self._children, self._progress = children, progress
+        self._is_finished = False
+        self._memory: dict[str, list[tuple[float, float]]] = {c.name: [] for c in children}
+        self._last_words: dict[str, deque[str]] = defaultdict(lambda: deque(maxlen=_LAST_WORDS))
+
+    def until_finished(self) -> dict[str, Floats]:
+        """Returns each node's memory over the run."""
+        while not self._is_finished:
+            time.sleep(_POLL_PERIOD)
+            for child in self._children:
+                self._attend(child)
+            self._progress.show()
+        return {name: np.array(rows).reshape(-1, 2) for name, rows in self._memory.items()}
+
+    def _attend(self, child: Child) -> None:
+        child.note_shared_memory()
+        has_ended = child.process.poll() is not None  # before reading, so that no line is missed
+        for line in child.new_lines():
+            self._read(child, line)
+        if has_ended and not self._is_finished:
+            raise self._failure(child)
+
+    def _read(self, child: Child, line: str) -> None:
+        if line.startswith(PROGRESS):
+            simulated = float(line.split()[1])
+            self._progress.reach(simulated)
+            self._measure(simulated)
+        elif line.startswith(FINISHED):
+            self._is_finished = True
+        elif line.startswith("[WARN]"):
+            self._progress.say(f"{child.name}: {line.removeprefix('[WARN] ')}")
+        elif not line.startswith("[INFO]"):
+            self._last_words[child.name].append(line)
+
+    def _measure(self, simulated: float) -> None:
+        for child in self._children:
+            if child.process.poll() is None and (size := resident_megabytes(child.process.pid)):
+                self._memory[child.name].append((simulated, size))
+
+    def _failure(self, child: Child) -> Exception:
+        status, words = child.process.returncode, list(self._last_words[child.name])
+        if status in (BAD_INPUT, LOST_NODE) and words:
+            return (InputError if status == BAD_INPUT else NodeError)("\n".join(words))
+        how = f"with status {status}" if status >= 0 else f"by signal: {signal.strsignal(-status)}"
+        return NodeError("\n".join([f"the {child.name} node ended during the run, {how}.", *words]))

@@ -1,0 +1,60 @@
+"""Each topic's name, type and quality of service."""
+
+from typing import NamedTuple
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from cfmpc_ros.recording.command_messages import COMMAND_TOPICS
+
+_ARRAYS = "std_msgs/msg/UInt8MultiArray"
+_JOINTS = "sensor_msgs/msg/JointState"
+_TIMINGS_KEPT = 1000
+
+
+class Topic(NamedTuple):
+    """Every publisher here is reliable, as that suits subscribers of both kinds."""
+
+    name: str
+    type_name: str
+    depth: int = 1
+    is_latched: bool = False
+    # The next message makes up for a lost one. Its subscribers are best-effort, and so hear
+    # publishers of both kinds.
+    is_stream: bool = False
+
+    def qos(self, *, to_subscribe: bool) -> QoSProfile:
+        qos = QoSProfile(depth=self.depth)
+        if self.is_latched:
+            qos.durability = DurabilityPolicy.TRANSIENT_LOCAL
+        if self.is_stream and to_subscribe:
+            qos.reliability = ReliabilityPolicy.BEST_EFFORT
+        return qos
+
+
+CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock", is_stream=True)
+DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", depth=20)
+
+# Deep enough for the last few stamps of joints that are split over several messages.
+JOINT_STATES = Topic("joint_states", _JOINTS, depth=8, is_stream=True)
+ODOM = Topic("odom", "nav_msgs/msg/Odometry", depth=3, is_stream=True)
+IMU = Topic("imu", "sensor_msgs/msg/Imu", is_stream=True)
+POINTS = Topic("points", "sensor_msgs/msg/PointCloud2", is_stream=True)
+
+JOINT_COMMANDS = Topic("joint_commands", _JOINTS, is_stream=True)
+JOINT_GAINS = Topic("joint_gains", _JOINTS, is_latched=True)
+
+COLLISION_MODEL = Topic("collision_model", "std_msgs/msg/String", is_latched=True)
+FIELD = Topic("esdf/field", _ARRAYS, depth=2, is_latched=True)
+MAP = Topic("esdf/map", _ARRAYS)
+POLICY = Topic("mpc/policy", _ARRAYS, depth=2)
+
+GOAL_POSE = Topic("goal_pose", "geometry_msgs/msg/PoseStamped", depth=10)
+COMMANDS = tuple(
+    Topic(name, type_name, depth=10, is_stream=name == "cmd_vel")
+    for name, type_name in COMMAND_TOPICS.items()
+)
+
+
+def timing(node: str = "~") -> Topic:
+    """A node's work in each period, as (the period's stamp [s], its work [ms])."""
+    return Topic(f"{node}/timing", "std_msgs/msg/Float64MultiArray", depth=_TIMINGS_KEPT)

@@ -1,0 +1,11 @@
+"""Starts the `wbc` node."""
+
+from cfmpc_ros.nodes.entry import run_node
+
+
+def main() -> int:
+    return run_node("wbc")
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
