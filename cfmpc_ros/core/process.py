@@ -11,6 +11,6 @@ def use_one_blas_thread() -> None:
 
 
 def freeze_garbage() -> None:
-    """Call it once everything is loaded, so that later collections pass over all that exists now."""
+    """Call it once everything is loaded, so that later collections skip all that exists now."""
     gc.collect()
     gc.freeze()

@@ -39,7 +39,7 @@ class GaitSchedule:
         return np.array(self._modes, dtype=np.int64)
 
     def change(self, gait: Gait, earliest: float) -> float:
-        """Ends the present gait at `earliest` or after, cutting no swing; returns when `gait` begins."""
+        """Ends the present gait at `earliest` or later, between swings; returns `gait`'s start."""
         self._extend(earliest)
         index = bisect.bisect_left(self._times, earliest)
         while self._swings_through(index):

@@ -62,7 +62,7 @@ class Planner:
             copy.plan(replace(state, time=time))
 
     def command(self, command: Command) -> None:
-        """Takes effect in the next plan. Raises an `InputError`, and changes nothing, if it is bad."""
+        """Takes effect in the next plan. A bad one raises an `InputError` and changes nothing."""
         if isinstance(command, SetGait):
             if command.name not in self._settings.gaits:
                 cure = suggest(command.name, self._settings.gaits)
@@ -85,7 +85,7 @@ class Planner:
             self._field = field
 
     def plan(self, measured: RobotState) -> Plan | None:
-        """The plan from `measured`, or None if the solver failed; the next call then starts cold."""
+        """The plan from `measured`, or None if the solver failed, and will start cold again."""
         state = centroidal_state(self._robot, self._data, measured, self._yaw)
         if not np.isfinite(state).all():
             return None

@@ -10,6 +10,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import source_fingerprint
 from cfmpc_ros.core.native import load_functions
 from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, fill_kinematics
+from cfmpc_ros.robot.layout import FOOT_COUNT
 from cfmpc_ros.robot.model import RobotModel
 
 
@@ -33,6 +34,9 @@ class CentroidalModel:
             np.array([body for body, _ in attached], dtype=np.int64),
             np.array([placement[:3, 3] for _, placement in attached]),
         )
+        bodies, offsets = self.contacts
+        self.feet = BodyPoints(bodies[:FOOT_COUNT], offsets[:FOOT_COUNT])
+        self.hand = BodyPoints(bodies[FOOT_COUNT:], offsets[FOOT_COUNT:])  # one point, or none
         self._moves = np.zeros((robot.joint_count + 1, robot.tree.nv), dtype=np.bool_)
         self._moves[:, :6] = True
         for body in range(1, robot.joint_count + 1):

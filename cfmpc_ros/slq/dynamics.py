@@ -7,6 +7,7 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import kernel
 from cfmpc_ros.core.native_call import call
+from cfmpc_ros.core.products import add_product
 
 
 class Dynamics(NamedTuple):
@@ -34,7 +35,6 @@ def linearize(dynamics: Dynamics, nodes: Nodes, transitions: Floats) -> None:
     nx, nz = transitions.shape[1], transitions.shape[2] - 1
     rate, middle = np.empty(nx), np.empty(nx)
     first, second = np.empty((nx, nz)), np.empty((nx, nz))
-    by_state, chained = np.empty((nx, nx)), np.empty((nx, nz))
     for k in range(len(transitions)):
         dt, x, u, p = nodes.steps[k], nodes.states[k], nodes.inputs[k], dynamics.parameters[k]
         call(dynamics.flow_jacobian, (x, u, p), (rate, first))
@@ -42,14 +42,12 @@ def linearize(dynamics: Dynamics, nodes: Nodes, transitions: Floats) -> None:
             middle[i] = x[i] + 0.5 * dt * rate[i]
         call(dynamics.flow_jacobian, (middle, u, p), (rate, second))
         for i in range(nx):
-            for j in range(nx):
-                by_state[i, j] = second[i, j]
-        np.dot(by_state, first, chained)
-        for i in range(nx):
             for j in range(nz):
-                transitions[k, i, j] = dt * (second[i, j] + 0.5 * dt * chained[i, j])
+                transitions[k, i, j] = dt * second[i, j]
+                first[i, j] *= 0.5 * dt * dt
             transitions[k, i, i] += 1.0
             transitions[k, i, nz] = x[i] + dt * rate[i] - nodes.states[k + 1, i]
+        add_product(transitions[k, :, :nz], second[:, :nx], first)
 
 
 @kernel

@@ -86,7 +86,7 @@ class AugmentedLagrangian(Penalty):
     def expand(self, times: Floats, h: Floats) -> Expansion:
         old = self._multipliers(times, h)
         new = self._updated(old, h)
-        curvature = self._rho * ((new > 0.0) | self._is_equality)
+        curvature = np.where((new > 0.0) | self._is_equality, self._rho, 0.0)
         return Expansion((new**2 - old**2) / (2.0 * self._rho), -new, curvature)
 
     def accept(self, times: Floats, h: Floats) -> None:

@@ -1,62 +1,53 @@
-"""Removes the state-input equalities of one step by solving them for some of the inputs."""
+"""Removes the state-input equalities of one step, by writing δu = X δx + p + N w.
 
-from typing import NamedTuple
+Everything is then a function of y = (δx, 1, w), in which w is free.
+"""
 
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import kernel
+from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.core.products import add_product
 
 _SMALLEST_PIVOT = 1e-7  # a row whose inputs all weigh less repeats others, or is unused
+_FREE = -1
 
 
-class Projection(NamedTuple):
-    """With v = (δx, δu, 1), the equalities say v[bound] = basis · v[kept]."""
+@lean_kernel
+def find_basis(equalities: Floats, pivot_rows: Ints, basis: Floats) -> int:
+    """Writes [X p N] into the first columns of `basis`, and returns how many those are.
 
-    kept: Ints  # the states, then the constant, then the free inputs
-    bound: Ints
-    basis: Floats  # (bound, kept)
-
-
-@kernel
-def take(matrix: Floats, rows: Ints, columns: Ints) -> Floats:
-    """matrix[rows][:, columns], as a new contiguous array."""
-    block = np.empty((len(rows), len(columns)))
-    for i in range(len(rows)):
-        source = matrix[np.uint64(rows[i])]
-        for j in range(len(columns)):
-            block[i, j] = source[np.uint64(columns[j])]  # unsigned skips the test for negatives
-    return block
-
-
-@kernel
-def eliminate(equalities: Floats, nx: int) -> Projection:
-    """Gauss-Jordan elimination of [C D e], in place, pivoting on each row's largest input."""
-    width = equalities.shape[1]
-    pivot_rows, bound = np.empty(len(equalities), np.int64), np.empty(len(equalities), np.int64)
-    is_bound, rank = np.zeros(width, np.bool_), 0
+    It is Gauss-Jordan elimination of [C D e], in place, on each row's largest input. So w is a
+    subset of the inputs. `pivot_rows` is scratch, with an entry for each input.
+    """
+    nu = len(pivot_rows)
+    nx = equalities.shape[1] - nu - 1
+    for i in range(nu):
+        pivot_rows[i] = _FREE
     for row in range(len(equalities)):
-        pivot, largest = -1, _SMALLEST_PIVOT
-        for column in range(nx, width - 1):
-            if abs(equalities[row, column]) > largest:
-                pivot, largest = column, abs(equalities[row, column])
-        if pivot >= 0:
-            _clear_column(equalities, row, pivot)
-            pivot_rows[rank], bound[rank], is_bound[pivot] = row, pivot, True
-            rank += 1
+        pivot, largest = _FREE, _SMALLEST_PIVOT
+        for i in range(nu):
+            if abs(equalities[row, nx + i]) > largest:
+                pivot, largest = i, abs(equalities[row, nx + i])
+        if pivot != _FREE:
+            _clear_column(equalities, row, nx + pivot)
+            pivot_rows[pivot] = row
 
-    kept, count = np.empty(width - rank, np.int64), nx + 1
-    for column in range(width - 1):
-        if column < nx:
-            kept[column] = column
-        elif not is_bound[column]:
-            kept[count] = column
-            count += 1
-    kept[nx] = width - 1
-    return Projection(kept, bound[:rank], take(equalities, pivot_rows[:rank], kept))
+    fill(basis, 0.0)
+    width = nx + 1
+    for i in range(nu):
+        if pivot_rows[i] != _FREE:
+            _copy_state_part(equalities[pivot_rows[i]], nx, basis[i])
+            continue
+        basis[i, width] = 1.0
+        for bound in range(nu):
+            if pivot_rows[bound] != _FREE:
+                basis[bound, width] = equalities[pivot_rows[bound], nx + i]
+        width += 1
+    return width
 
 
-@kernel
+@lean_kernel
 def _clear_column(matrix: Floats, row: int, column: int) -> None:
     """Scales `row` so that its entry in `column` is −1, and zeroes the rest of the column."""
     pivot_row, scale = matrix[row], -1.0 / matrix[row, column]
@@ -71,33 +62,48 @@ def _clear_column(matrix: Floats, row: int, column: int) -> None:
             target[column] = 0.0
 
 
-@kernel
-def project_map(matrix: Floats, projection: Projection) -> Floats:
-    """An affine map of v, as a map of v[kept]."""
-    rows = np.arange(len(matrix))
-    result = take(matrix, rows, projection.kept)
-    if len(projection.bound):
-        add_into(result, np.dot(take(matrix, rows, projection.bound), projection.basis))
-    return result
+@lean_kernel
+def project_map(matrix: Floats, basis: Floats, result: Floats) -> None:
+    """Writes an affine map of (δx, δu, 1) as a map of y, into the first rows of `result`."""
+    nx = matrix.shape[1] - len(basis) - 1
+    fill(result, 0.0)
+    for i in range(len(matrix)):
+        _copy_state_part(matrix[i], nx, result[i])
+    add_product(result[: len(matrix), : basis.shape[1]], matrix[:, nx:-1], basis)
 
 
-@kernel
-def project_quadratic(matrix: Floats, projection: Projection) -> Floats:
-    """A symmetric quadratic form in v, as one in v[kept]."""
-    kept, bound, basis = projection
-    result = take(matrix, kept, kept)
-    if len(bound):
-        cross = take(matrix, bound, kept)
-        through = np.dot(take(matrix, bound, bound), basis)
-        add_into(through, cross)
-        add_into(result, np.dot(basis.T, through))
-        add_into(result, np.dot(cross.T, basis))
-    return result
+@lean_kernel
+def project_quadratic(matrix: Floats, basis: Floats, scratch: Floats, result: Floats) -> None:
+    """Writes a quadratic in (δx, δu, 1), with its gradient in the last row, as one in y."""
+    width = basis.shape[1]
+    nx = len(matrix) - len(basis) - 1
+    copy_state_block(matrix, nx, result)
+    add_product(result[:nx, :width], matrix[:nx, nx:-1], basis)
+    add_product(result[nx : nx + 1, :width], matrix[-1:, nx:-1], basis)
+    project_map(matrix[nx:-1], basis, scratch)
+    add_product(result[:width, :width], basis.T, scratch[:, :width])
 
 
-@kernel
-def add_into(total: Floats, part: Floats) -> None:
-    """total += part, for contiguous matrices of one shape."""
-    flat_total, flat_part = total.reshape(-1), part.reshape(-1)
-    for i in range(len(flat_total)):
-        flat_total[i] += flat_part[i]
+@lean_kernel
+def copy_state_block(matrix: Floats, nx: int, result: Floats) -> None:
+    """Writes the part of a quadratic that is in (δx, 1) alone. It completes `matrix`'s symmetry."""
+    for i in range(len(matrix) - 1):
+        matrix[i, -1] = matrix[-1, i]
+    fill(result, 0.0)
+    for i in range(nx):
+        _copy_state_part(matrix[i], nx, result[i])
+    _copy_state_part(matrix[-1], nx, result[nx])
+
+
+@lean_kernel
+def _copy_state_part(row: Floats, nx: int, result: Floats) -> None:
+    for j in range(np.uint64(nx)):  # unsigned skips the test for negative indices
+        result[j] = row[j]
+    result[nx] = row[-1]
+
+
+@lean_kernel
+def fill(matrix: Floats, value: float) -> None:
+    flat = matrix.flat
+    for i in range(matrix.size):
+        flat[i] = value

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import kernel
+from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.core.products import add_product
 from cfmpc_ros.slq.projection import (
-    Projection,
-    add_into,
-    eliminate,
+    copy_state_block,
+    fill,
+    find_basis,
     project_map,
     project_quadratic,
-    take,
 )
 
 _FIRST_SHIFT, _SHIFT_GROWTH, _LAST_SHIFT = 1e-9, 100.0, 1e9
@@ -27,113 +27,117 @@ class LinearQuadratic(NamedTuple):
     quadratics: Floats  # (N + 1, nz + 1, nz + 1)
 
 
-@kernel
+class _Step(NamedTuple):
+    """One step's matrices, with room for y = (δx, 1, w) at its longest."""
+
+    pivot_rows: Ints
+    basis: Floats  # δu = basis·y
+    transition: Floats  # (δx⁺, 1) = transition·y
+    total: Floats  # the cost from this step on, as a quadratic in y: [Q Gᵀ; G H]
+    value: Floats  # its least, as a quadratic in (δx, 1): [S s; sᵀ ·]
+    free_law: Floats  # w = free_law·(δx, 1)
+    by_input: Floats  # scratch, as are the next two
+    by_state: Floats
+    lower: Floats
+
+
 def sweep_riccati(model: LinearQuadratic, laws: Floats) -> float:
     """Writes [K k] of the optimal δu = K δx + k into the (N, nu, nx + 1) `laws`.
 
     It returns the change in cost that the model predicts, or NaN if the model is not finite.
     The model's equalities are overwritten.
     """
+    nu, size = laws.shape[1:]
+    full = size + nu
+    shapes = [
+        (nu, full),
+        (size, full),
+        (full, full),
+        (size, size),
+        (nu, size),
+        (nu, full),
+        (size, full),
+        (nu, nu),
+    ]
+    return _sweep(model, _Step(np.empty(nu, np.int64), *map(np.empty, shapes)), laws)
+
+
+@lean_kernel
+def _sweep(model: LinearQuadratic, step: _Step, laws: Floats) -> float:
     nx = model.transitions.shape[1]
-    state = np.arange(nx + 1)
-    state[nx] = model.quadratics.shape[1] - 1
-    value = take(_symmetric(model.quadratics[-1]), state, state)  # [S s; sᵀ ·]
+    copy_state_block(model.quadratics[-1], nx, step.value)
     for k in range(len(laws) - 1, -1, -1):
-        projection = eliminate(model.equalities[k], nx)
-        transition = _with_constant_row(project_map(model.transitions[k], projection))
-        total = project_quadratic(_symmetric(model.quadratics[k]), projection)
-        add_into(total, np.dot(transition.T, np.dot(value, transition)))
-        free_law = np.empty((len(total) - nx - 1, nx + 1))
-        if not _minimise(total, free_law, value):
+        width = find_basis(model.equalities[k], step.pivot_rows, step.basis)
+        basis, transition = step.basis[:, :width], step.transition[:, :width]
+        project_map(model.transitions[k], basis, step.transition)
+        transition[nx, nx] = 1.0
+        project_quadratic(model.quadratics[k], basis, step.by_input, step.total)
+
+        fill(step.by_state, 0.0)
+        add_product(step.by_state[:, :width], step.value, transition)
+        add_product(step.total[:width, :width], transition.T, step.by_state[:, :width])
+        free_law = step.free_law[: width - nx - 1]
+        if not _minimise(step.total, step.lower, free_law, step.value):
             return math.nan
-        _restore_inputs(projection, free_law, laws[k])
-    return 0.5 * value[nx, nx]
+        _copy_into(laws[k], basis)
+        add_product(laws[k], basis[:, nx + 1 :], free_law)
+    return 0.5 * float(step.value[nx, nx])
 
 
-@kernel
-def _symmetric(quadratic: Floats) -> Floats:
-    """Mirrors the gradient from the last row into the last column, in place."""
-    for i in range(len(quadratic) - 1):
-        quadratic[i, -1] = quadratic[-1, i]
-    return quadratic
-
-
-@kernel
-def _with_constant_row(transition: Floats) -> Floats:
-    """Extends a map onto δx⁺ to one onto (δx⁺, 1)."""
-    nx, width = transition.shape
-    extended = np.zeros((nx + 1, width))
-    add_into(extended[:nx], transition)
-    extended[nx, nx] = 1.0
-    return extended
-
-
-@kernel
-def _minimise(total: Floats, law: Floats, value: Floats) -> bool:
-    """For total = [Q Gᵀ; G H]: law = −H⁻¹G and value = Q − GᵀH⁻¹G, by Cholesky's H = LLᵀ."""
+@lean_kernel
+def _minimise(total: Floats, lower: Floats, law: Floats, value: Floats) -> bool:
+    """For total = [Q Gᵀ; G H]: law = −H⁻¹G and value = Q + Gᵀ·law, by Cholesky's H = LLᵀ."""
     free, size = law.shape
-    lower, shift = np.empty((free, free)), 0.0
-    while not _factor(total, shift, lower):
+    shift = 0.0
+    while not _factor(total[size : size + free, size:], shift, lower):
         shift = max(_FIRST_SHIFT, shift * _SHIFT_GROWTH)
         if shift > _LAST_SHIFT:
             return False
-    inverse = _invert_lower(lower)
-    half = np.dot(inverse, take(total, np.arange(size, size + free), np.arange(size)))
-    gained, solved = np.dot(half.T, half), np.dot(inverse.T, half)
+    coupling = total[size : size + free, :size]
+    _copy_into(law, coupling)
+    for i in range(free):  # law = L⁻¹G, and then −L⁻ᵀ of that
+        add_product(law[i : i + 1], lower[i : i + 1, :i], law[:i])
+        _scale(law[i], lower[i, i])
+    for i in range(free - 1, -1, -1):
+        _scale(law[i], -1.0)
+        add_product(law[i : i + 1], lower[i + 1 : free, i : i + 1].T, law[i + 1 :])
+        _scale(law[i], lower[i, i])
+    add_product(total[:size, :size], coupling.T, law)
     for i in range(size):
-        for j in range(size):
-            value[i, j] = 0.5 * (total[i, j] + total[j, i]) - gained[i, j]
-    for i in range(free):
-        for j in range(size):
-            law[i, j] = -solved[i, j]
+        for j in range(i + 1):
+            value[i, j] = value[j, i] = 0.5 * (total[i, j] + total[j, i])
     return True
 
 
-@kernel
+@lean_kernel
 def _factor(matrix: Floats, shift: float, lower: Floats) -> bool:
-    """The Cholesky factor of the last block of `matrix` plus shift·I, if that is definite."""
-    start = len(matrix) - len(lower)
-    for i in range(len(lower)):
+    """The Cholesky factor of `matrix` + shift·I, if that is definite.
+
+    It is stored ready for substitution: with its diagonal inverted and the rest negated.
+    """
+    for i in range(len(matrix)):
         for j in range(i + 1):
-            rest = matrix[start + i, start + j]
+            rest = matrix[i, j]
             for m in range(j):
                 rest -= lower[i, m] * lower[j, m]
             if j < i:
-                lower[i, j] = rest / lower[j, j]
+                lower[i, j] = -rest * lower[j, j]
             elif 0.0 < rest + shift < math.inf:
-                lower[i, i] = math.sqrt(rest + shift)
+                lower[i, i] = 1.0 / math.sqrt(rest + shift)
             else:
                 return False
     return True
 
 
-@kernel
-def _invert_lower(lower: Floats) -> Floats:
-    inverse = np.zeros(lower.shape)
-    for i in range(len(lower)):
-        inverse[i, i] = 1.0 / lower[i, i]
-        for j in range(i):
-            total = 0.0
-            for m in range(j, i):
-                total += lower[i, m] * inverse[m, j]
-            inverse[i, j] = -total * inverse[i, i]
-    return inverse
+@lean_kernel
+def _copy_into(target: Floats, source: Floats) -> None:
+    """Copies the top left corner of `source`."""
+    for i in range(target.shape[0]):
+        for j in range(target.shape[1]):
+            target[i, j] = source[i, j]
 
 
-@kernel
-def _restore_inputs(projection: Projection, free_law: Floats, law: Floats) -> None:
-    """The law of all inputs, from that of the free ones."""
-    free, size = free_law.shape
-    nx = size - 1
-    for i in range(free):
-        row = law[projection.kept[size + i] - nx]
-        for j in range(size):
-            row[j] = free_law[i, j]
-    bound_count = len(projection.bound)
-    if bound_count:
-        by_free = take(projection.basis, np.arange(bound_count), np.arange(size, size + free))
-        through = np.dot(by_free, free_law)
-        for i in range(bound_count):
-            row = law[projection.bound[i] - nx]
-            for j in range(size):
-                row[j] = projection.basis[i, j] + through[i, j]
+@lean_kernel
+def _scale(row: Floats, factor: float) -> None:
+    for j in range(len(row)):
+        row[j] *= factor

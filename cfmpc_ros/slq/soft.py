@@ -24,7 +24,7 @@ class Constraint(Protocol):
 
 
 class SoftConstraint(Cost):
-    """Its Hessian is Gauss-Newton's. A constraint on the state alone counts at the last node too."""
+    """Its Hessian is Gauss-Newton's. One on the state alone counts at the last node too."""
 
     def __init__(self, constraint: Constraint, penalty: Penalty) -> None:
         self.constraint, self.penalty = constraint, penalty

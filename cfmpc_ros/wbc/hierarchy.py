@@ -10,6 +10,8 @@ from cfmpc_ros.core.arrays import Floats
 
 _RANK_TOLERANCE = 1e-7  # share of the largest singular value
 _INDIFFERENCE = 1e-3  # the weight of what a level leaves free, against the least that it does not
+# Tighter than DAQP's own, as the scaled rows are far from unit length.
+_TOLERANCES = {"primal_tol": 1e-9, "zero_tol": 1e-18}
 
 
 class Level(NamedTuple):
@@ -58,7 +60,6 @@ def _nearest_step(basis: Floats, wanted: Floats, start: Floats, bounds: Inequali
     used = bounds.matrix @ start
     # Rounding may have left `start` just outside; staying there must remain allowed.
     lower, upper = np.minimum(bounds.lower - used, 0.0), np.maximum(bounds.upper - used, 0.0)
-    nearest, _, status, _ = daqp.solve(
-        np.eye(len(wanted)), -wanted, bounds.matrix @ basis, upper, lower
-    )
+    problem = (np.eye(len(wanted)), -wanted, bounds.matrix @ basis, upper, lower)
+    nearest, _, status, _ = daqp.solve(*problem, **_TOLERANCES)
     return basis @ nearest if status > 0 else np.zeros_like(start)

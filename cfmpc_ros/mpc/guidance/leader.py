@@ -56,7 +56,7 @@ def follow_twist(
 def follow_route(
     start: Floats, times: Floats, route: Route, limits: Limits, surroundings: Surroundings
 ) -> Floats:
-    """The motion that pursues a point a little way along the route, facing it until near the end."""
+    """The motion that pursues a point a little way along the route, and faces it while far."""
     motion = _begin(start, len(times))
     left = np.zeros(len(route.points))
     for i in range(len(left) - 2, -1, -1):

@@ -4,7 +4,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.robot.centroidal import CentroidalModel
-from cfmpc_ros.robot.kinematics import BodyPoints, locate, point_jacobians
+from cfmpc_ros.robot.kinematics import locate, point_jacobians
 from cfmpc_ros.robot.layout import FIRST_COORDINATE, FIRST_JOINT, FOOT_COUNT
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.mpc import Travel
@@ -22,7 +22,7 @@ class Posture:
 
     def __init__(self, robot: RobotModel, model: CentroidalModel, travel: Travel) -> None:
         self._model, self._legs = model, FIRST_JOINT + robot.leg_joints
-        self._feet = BodyPoints(*(part[:FOOT_COUNT] for part in model.contacts))
+        self._feet = model.feet
         self._neutral = np.array([0.0, 0.0, robot.standing_height, 0.0, 0.0, 0.0])
         scales = np.repeat([robot.standing_height, 1.0], 3)
         self._bounds = self._neutral + _LEAST * scales, self._neutral + _MOST * scales

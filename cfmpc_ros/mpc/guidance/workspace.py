@@ -9,7 +9,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.mpc.terms.self_collision import measure_pairs
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import BodyPoints, locate, point_jacobians
-from cfmpc_ros.robot.layout import FIRST_COORDINATE, FIRST_JOINT, FOOT_COUNT
+from cfmpc_ros.robot.layout import FIRST_COORDINATE, FIRST_JOINT
 from cfmpc_ros.robot.model import RobotModel
 
 _BEARINGS = np.radians([0, -45, 45, -90, 90])
@@ -43,8 +43,8 @@ def survey_workspace(
     states = np.vstack((_solve_postures(robot, model, rest, targets), rest))
 
     placements = model.kinematics(states).placements
-    hands = locate(placements, model.contacts)[:, FOOT_COUNT]
-    is_good = (measure_pairs(pairs, placements, margin)[0] >= margin).all(axis=1)
+    hands = locate(placements, model.hand)[:, 0]
+    is_good = measure_pairs(pairs, placements, margin)[0].min(axis=1, initial=margin) >= margin
     is_good[:-1] &= np.linalg.norm(hands[:-1] - targets, axis=1) < _IK_TOLERANCE
     is_good[-1] = True  # rest, so that there is always a posture
     centres = locate(placements, BodyPoints(spheres.bodies, spheres.centres))
@@ -59,7 +59,7 @@ def _measure_reach(robot: RobotModel, model: CentroidalModel, rest: Floats) -> t
     states[1:, FIRST_JOINT + arm] = np.random.default_rng(0).uniform(*limits, (1999, len(arm)))
     placements = model.kinematics(states).placements
     shoulder = placements[0, 1 + arm[min(1, len(arm) - 1)], :, 3].copy()
-    hands = locate(placements, model.contacts)[:, FOOT_COUNT]
+    hands = locate(placements, model.hand)[:, 0]
     return shoulder, float(np.linalg.norm(hands - shoulder, axis=1).max())
 
 
@@ -70,7 +70,7 @@ def _solve_postures(
     arm = FIRST_JOINT + robot.arm_joints
     lower = robot.lower_limits[robot.arm_joints] + _END_STOP_MARGIN
     upper = robot.upper_limits[robot.arm_joints] - _END_STOP_MARGIN
-    hand = BodyPoints(*(part[FOOT_COUNT:] for part in model.contacts))
+    hand = model.hand
     states = np.tile(rest, (len(targets), 1))
     for _ in range(_IK_STEPS):
         kinematics = model.kinematics(states)

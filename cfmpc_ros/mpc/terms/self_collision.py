@@ -1,4 +1,4 @@
-"""Self-collision: h = d − ε for each pair, with ∇d = nᵀ(J_A − J_B) (the paper's equations 6 to 8)."""
+"""Self-collision: h = d − ε for each pair, with ∇d = nᵀ(J_A − J_B) (equations 6 to 8)."""
 
 import numpy as np
 
