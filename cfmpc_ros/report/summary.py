@@ -22,6 +22,7 @@ def summarise(verdict: Verdict, timings: Timings, seed: int) -> dict[str, Any]:
         "version": SUMMARY_VERSION,
         "seed": seed,
         "passed": verdict.passed,
+        "reason": verdict.reason,
         "goals_met": verdict.goals_met,
         "fell": verdict.fell,
         "contacts": verdict.contacts,

@@ -13,6 +13,8 @@ import numpy as np
 
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.process import freeze_garbage
+from cfmpc_ros.core.progress import compile_progress, run_bar
 from cfmpc_ros.core.schedule import Metronome
 from cfmpc_ros.core.signals import JointCommand
 from cfmpc_ros.mapping.builder import EsdfBuilder
@@ -20,8 +22,13 @@ from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.mpc.planner import Planner
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.sim.scenario import Scenario, configure
 from cfmpc_ros.sim.simulation import Observation, Simulation
 from cfmpc_ros.wbc.controller import WholeBodyController
+
+Tick = tuple[Observation, JointCommand]
+
+BLIND = {"mpc.avoid_self": False, "mpc.avoid_obstacles": False}
 
 
 class Stack:
@@ -36,10 +43,6 @@ class Stack:
         self._plan_on_the_way: Plan | None = None
         self._field_on_the_way: DistanceField | None = None
         self._timings = {name: array("d") for name in ("mpc", "wbc", "esdf")}
-
-    def warm_up(self) -> None:
-        self.planner.warm_up()
-        self.builder.warm_up()
 
     def respond(self, observation: Observation) -> JointCommand:
         state = observation.state
@@ -70,10 +73,38 @@ class Stack:
         self._timings[loop].extend((stamp, 1e3 * (time.perf_counter() - begun)))
 
 
-def run_ticks(simulation: Simulation, stack: Stack) -> Iterator[tuple[Observation, JointCommand]]:
+def prepare_stack(robot: RobotModel) -> Stack:
+    """A stack with everything compiled and loaded, so that its timings are a running robot's."""
+    with compile_progress():
+        stack = Stack(robot)
+        stack.planner.warm_up()
+        stack.builder.warm_up()
+    freeze_garbage()
+    return stack
+
+
+def run_ticks(simulation: Simulation, stack: Stack) -> Iterator[Tick]:
     """Runs the scenario to its end, and yields each tick before the plant acts on it."""
     while not simulation.finished:
         observation = simulation.observe()
         command = stack.respond(observation)
         yield observation, command
         simulation.advance(command)
+
+
+def run_with_progress(simulation: Simulation, stack: Stack, title: str) -> Iterator[Tick]:
+    """`run_ticks`, with a progress bar."""
+    with run_bar(title, simulation.scenario.duration) as bar:
+        for tick in run_ticks(simulation, stack):
+            bar.update(simulation.time - bar.n)
+            yield tick
+        bar.update(bar.total - bar.n)
+
+
+def simulate(scenario: Scenario, seed: int = 0) -> Simulation:
+    """The finished simulation of a scenario. It writes no files."""
+    robot = RobotModel(configure(scenario))
+    simulation = Simulation(scenario, robot, seed)
+    for _ in run_ticks(simulation, Stack(robot)):
+        pass
+    return simulation

@@ -1,0 +1,67 @@
+"""Seeded families of scenarios, as the data of a scenario file."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+ScenarioData = dict[str, Any]
+
+
+def reach_variation(seed: int) -> ScenarioData:
+    """A hand target behind one box or post, of any size, place and turn, from any heading."""
+    rng = np.random.default_rng(seed)
+    width, depth, height = rng.uniform((0.4, 0.4, 0.7), (1.4, 1.0, 1.6))
+    x, y = rng.uniform((1.8, -0.4), (2.5, 0.4))
+    obstacle: ScenarioData = {"name": "obstacle", "position": [x, y, height / 2]}
+    if rng.random() < 0.35:
+        obstacle["cylinder"] = {"radius": min(width, 1.2) / 2, "height": height}
+    else:
+        obstacle |= {"box": [depth, width, height], "yaw": rng.uniform(-math.pi, math.pi)}
+    return {
+        "duration": 22.0,
+        "start": {"yaw": rng.uniform(-math.pi, math.pi)},
+        "obstacles": [obstacle],
+        "commands": [{"at": 0.5, "gait": "trot"}, {"at": 1.0, "reach": [4.0, 0.0, 0.9]}],
+    }
+
+
+def random_commands(seed: int, duration: float) -> ScenarioData:
+    """A new velocity, posture, gait or nearby hand target every one to four seconds.
+
+    Goals are replaced before they can be met: the point is to stay up. Posts on a wide grid give
+    the map and the collision terms work.
+    """
+    rng = np.random.default_rng(seed)
+    commands: list[ScenarioData] = [{"at": 0.5, "gait": "trot"}]
+    time = 1.0
+    while time < duration:
+        command: ScenarioData = {"at": time}
+        if rng.random() < 0.75:
+            command["velocity"] = rng.uniform((-0.5, -0.4, -0.8), (0.8, 0.4, 0.8)).tolist()
+        else:
+            command["reach"] = rng.uniform((-2.0, -2.0, 0.5), (2.0, 2.0, 1.3)).tolist()
+        commands.append(command)
+        if rng.random() < 0.25:
+            height, roll, pitch = rng.uniform((0.47, -0.15, -0.15), (0.55, 0.15, 0.15))
+            commands.append({"at": time, "base": {"height": height, "roll": roll, "pitch": pitch}})
+        if rng.random() < 0.3:
+            gait = rng.choice(["trot", "static_walk", "stance"], p=[0.6, 0.25, 0.15])
+            commands.append({"at": time, "gait": str(gait)})
+        time += rng.uniform(1.0, 4.0)
+    places = [-7.5, -2.5, 2.5, 7.5]
+    post = {"radius": 0.25, "height": 1.5}
+    obstacles = [{"cylinder": post, "position": [x, y, 0.75]} for x in places for y in places]
+    return {"duration": duration, "commands": commands, "obstacles": obstacles}
+
+
+def steady_trot(velocity: tuple[float, float, float], duration: float) -> ScenarioData:
+    commands = [{"at": 0.2, "gait": "trot"}, {"at": 1.0, "velocity": list(velocity)}]
+    return {"duration": duration, "sensors": [], "commands": commands}
+
+
+def pushed_trot(bearing: float, delay: float, speed: float = 0.0) -> ScenarioData:
+    """150 N for 0.2 s towards `bearing`, `delay` seconds into a steady trot."""
+    force = [150.0 * math.cos(bearing), 150.0 * math.sin(bearing), 0.0]
+    push = {"at": 2.0 + delay, "force": force, "duration": 0.2}
+    return steady_trot((speed, 0.0, 0.0), 5.5) | {"pushes": [push]}

@@ -1,0 +1,62 @@
+"""The cfmpc command, run as a user runs it."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+
+def cfmpc(*arguments, cwd):
+    command = [sys.executable, "-m", "cfmpc_ros.cli", *arguments]
+    return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=600)
+
+
+def test_demo_puts_the_hand_behind_the_crate_and_writes_its_files(tmp_path):
+    done = cfmpc("run", "reach_behind_obstacle", cwd=tmp_path)
+
+    out = tmp_path / "out" / "reach_behind_obstacle"
+    summary = json.loads((out / "summary.json").read_text())
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert (summary["goals_met"], summary["fell"], summary["contacts"]) == (True, False, 0)
+    assert summary["end_effector_error"] < 0.03
+    assert summary["min_clearance"] > 0.1
+    assert "100%" in done.stderr
+    assert list((out / "bag").glob("*.mcap"))
+    assert "<html" in (out / "report.html").read_text()
+    with np.load(out / "map.npz") as stored:
+        crate = np.round(([2.0, 0.1, 0.7] - stored["origin"]) / stored["resolution"]).astype(int)
+        assert stored["distance"][tuple(crate)] < 0.4
+
+
+def test_blind_robot_hits_the_crate(tmp_path):
+    done = cfmpc("run", "reach_behind_obstacle", "--blind", "--out", "blind", cwd=tmp_path)
+
+    summary = json.loads((tmp_path / "blind" / "summary.json").read_text())
+    assert done.returncode == 1, done.stderr
+    assert summary["first_contacts"][0]["other"] == "crate"
+
+
+@pytest.mark.parametrize(
+    ("scenario", "flags", "words"),
+    [
+        ("duraton: 1", [], 'bad.yaml: duraton: unknown key. Did you mean "duration"?'),
+        ("duration: 1\nstart: {yaw: [}", [], "bad.yaml: line 2"),
+        (
+            "duration: 1",
+            ["--set", "mpc.rat=5"],
+            '--set: mpc.rat: unknown key. Did you mean "rate"?',
+        ),
+        ("duration: 1", ["--set", "urdf=none.urdf"], "none.urdf: cannot be read"),
+        ("duration: 1", ["--set", "collision.pairs=[[torso, uper_arm]]"], '"upper_arm"?'),
+        ("duration: 1", ["--robot", "anymal"], "no built-in robot"),
+    ],
+)
+def test_bad_input_ends_with_status_2_and_one_message(tmp_path, scenario, flags, words):
+    (tmp_path / "bad.yaml").write_text(scenario)
+    done = cfmpc("run", "bad.yaml", *flags, cwd=tmp_path)
+    assert done.returncode == 2
+    assert words in done.stderr
+    assert len(done.stderr.splitlines()) == 1
+    assert not (tmp_path / "out").exists()

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint, minimize
+
+from cfmpc_ros.wbc.hierarchy import Inequalities, Level, solve_hierarchy
+
+
+def residuals_by_scipy(levels, bounds):
+    """Each level in turn, with what the earlier ones achieved as equalities."""
+    constraints, y, residuals = [LinearConstraint(*bounds)], np.zeros(bounds.matrix.shape[1]), []
+    for matrix, target in levels:
+        y = minimize(
+            lambda y, a=matrix, b=target: (0.5 * np.sum((a @ y - b) ** 2), a.T @ (a @ y - b)),
+            y,
+            jac=True,
+            constraints=constraints,
+            method="SLSQP",
+            options={"ftol": 1e-14, "maxiter": 500},
+        ).x
+        rows = np.linalg.svd(matrix)[2][: np.linalg.matrix_rank(matrix)]
+        constraints.append(LinearConstraint(rows, rows @ y, rows @ y))
+        residuals.append(matrix @ y - target)
+    return residuals
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_hierarchy_equals_a_cascade_of_scipy_solves(seed):
+    rng, room = np.random.default_rng(seed), (0.3, 1.0, 100.0)[seed % 3]
+    conflicting = rng.normal(size=(5, 3)) @ rng.normal(size=(3, 8)) * rng.uniform(0.1, 3, (5, 1))
+    matrices = (rng.normal(size=(2, 8)), conflicting, rng.normal(size=(3, 8)))
+    levels = [Level(matrix, rng.normal(size=len(matrix))) for matrix in matrices]
+    bounds = Inequalities(rng.normal(size=(10, 8)), -room * rng.random(10), room * rng.random(10))
+
+    y = solve_hierarchy(levels, bounds)
+
+    assert (bounds.matrix @ y >= bounds.lower - 1e-5).all()
+    assert (bounds.matrix @ y <= bounds.upper + 1e-5).all()
+    for level, true in zip(levels, residuals_by_scipy(levels, bounds), strict=True):
+        np.testing.assert_allclose(level.matrix @ y - level.target, true, atol=2e-3)
