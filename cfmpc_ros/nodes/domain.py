@@ -53,10 +53,13 @@ def shared_memory_locks(pid: int) -> set[Path]:
 
 
 def remove_abandoned(locks: Iterable[Path]) -> None:
-    """Removes what a killed process has left behind, unless another has locked it since."""
+    """Removes what a killed process has left behind, unless another has locked it since.
+
+    That includes the ports that it wrote to, whose owners have removed only their locks.
+    """
     for lock in locks:
         name = lock.name.rpartition("_")[0]
-        with suppress(OSError), lock.open("rb") as file:
+        with suppress(OSError), lock.open("ab") as file:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             for leftover in (name, f"sem.{name}_mutex", lock.name):
                 (SHARED_MEMORY / leftover).unlink(missing_ok=True)

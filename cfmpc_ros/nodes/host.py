@@ -97,10 +97,11 @@ class Host:
         if ready := self._inbox.wait(min(timeout, _SERVICE_PERIOD)):
             self._work(ready, step)
         now = time.monotonic()
-        if now >= self._next_service:
-            self._next_service = now + _SERVICE_PERIOD
-            self._inbox.serve_built_ins()
-        if now >= self._next_report:
+        if now < self._next_service:
+            return
+        self._next_service = now + _SERVICE_PERIOD
+        self._inbox.serve_built_ins()
+        if now >= self._next_report or self._awaited() != self._last_waiting:
             self._next_report = now + REPORT_PERIOD
             self._report()
 
@@ -129,7 +130,9 @@ class Host:
         if self.health.refuse(reason):
             self.node.get_logger().warning(reason)
 
-    def _lacking_inputs(self) -> list[str]:
+    def _awaited(self) -> list[str]:
+        if self.waiting_for:
+            return self.waiting_for
         lately = time.monotonic() - _SILENCE
         silent = [name for name, entry in self._inputs.items() if entry.heard < lately]
         return silent + [f"{gap} in {name}" for name, gaps in self.gaps.items() for gap in gaps]
@@ -137,7 +140,7 @@ class Host:
     def _report(self) -> None:
         for prepare in self.before_report:
             prepare()
-        waiting = self.waiting_for or self._lacking_inputs()
+        waiting = self._awaited()
         if waiting != self._last_waiting:
             self._last_waiting = waiting
             self.node.get_logger().info(
@@ -163,6 +166,8 @@ def open_host(name: str) -> Iterator[Host]:
         except (RuntimeError, NameValidationException, ParameterException) as error:
             reason = " ".join(str(error).split())
             raise InputError(f"cannot start: {reason}. Check what follows --ros-args.") from None
+        except ValueError:
+            raise InputError("parameters: one is an empty list. Fill it or remove it.") from None
         stack.callback(node.destroy_node)
         if not isinstance(node.get_parameter("use_sim_time").value, bool):
             raise InputError("parameters: use_sim_time: it must be true or false.")

@@ -42,7 +42,8 @@ def header(factory: MessageFactory, time: float, frame: str = "") -> Message:
 
 def time_of(message: Message) -> float:
     stamp = message.header.stamp
-    return stamp.sec + stamp.nanosec / NANOSECONDS
+    # One rounding only, so that a time of whole nanoseconds comes back exactly.
+    return (stamp.sec * NANOSECONDS + stamp.nanosec) / NANOSECONDS
 
 
 def vector(factory: MessageFactory, values: ArrayLike, kind: str = "Vector3") -> Message:

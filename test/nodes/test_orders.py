@@ -1,0 +1,66 @@
+import math
+
+import pytest
+
+from cfmpc_ros.core.commands import PlaceBase, Reach, Walk
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.nodes.factory import FACTORY
+from cfmpc_ros.nodes.orders import Orders, read_goal_pose
+from cfmpc_ros.recording.messages import header, pose
+
+FORWARD, HALT, REACH = Walk(0.5, 0.0, 0.0), Walk(0.0, 0.0, 0.0), Reach((1.0, 0.0, 1.0))
+GOAL = PlaceBase(x=1.0, y=2.0, yaw=0.0)
+
+
+def obeyed(*events):
+    """A number is a state's time."""
+    commands = []
+    orders = Orders(commands.append)
+    for event in events:
+        if isinstance(event, float):
+            orders.expire(event)
+        else:
+            (orders.go_to if event is GOAL else orders.give)(event)
+    return commands
+
+
+def goal_pose(xyzw, frame="odom"):
+    where = pose(FACTORY, (1.0, 2.0, 0.0), xyzw)
+    stamped = header(FACTORY, 0.0, frame)
+    return FACTORY.make("geometry_msgs/msg/PoseStamped", header=stamped, pose=where)
+
+
+def test_walk_times_out_once_unless_it_is_repeated():
+    assert obeyed(FORWARD, 10.0, 10.4, FORWARD, 10.5, 10.9) == [FORWARD]
+    assert obeyed(FORWARD, 10.0, 10.6, 10.7, 12.0) == [FORWARD, HALT]
+
+
+def test_walk_that_was_replaced_does_not_time_out():
+    assert obeyed(FORWARD, 0.0, REACH, 1.0, 2.0) == [FORWARD, REACH]
+
+
+def test_goal_ends_a_walk_and_outlasts_a_stream_of_zeros():
+    assert obeyed(FORWARD, 0.0, GOAL, HALT, 1.0, 2.0)[-2:] == [HALT, GOAL]
+
+
+def test_goal_adds_to_a_reach():
+    assert obeyed(REACH, GOAL) == [REACH, GOAL]
+
+
+@pytest.mark.parametrize("scale", [1.0, -1.0, 3.0])
+def test_goal_pose_has_one_yaw_for_any_multiple_of_its_quaternion(scale):
+    goal = read_goal_pose(goal_pose((0.0, 0.0, scale * math.sin(1.5), scale * math.cos(1.5)), ""))
+    assert (goal.x, goal.y, goal.yaw) == pytest.approx((1.0, 2.0, 3.0))
+
+
+@pytest.mark.parametrize(
+    ("xyzw", "frame", "cause"),
+    [
+        ((0, 0, 0, 1), "map", 'its frame is "map"'),
+        ((0, 0, 0, 0), "odom", "no heading"),
+        ((0, 0, math.nan, 1), "odom", "NaN"),
+    ],
+)
+def test_bad_goal_pose_is_refused(xyzw, frame, cause):
+    with pytest.raises(InputError, match=cause):
+        read_goal_pose(goal_pose(xyzw, frame))

@@ -1,0 +1,121 @@
+"""Whole runs through the five processes."""
+
+import os
+import signal
+
+import numpy as np
+import pytest
+
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.nodes.children import Children
+from cfmpc_ros.nodes.domain import SHARED_MEMORY, private_domain
+from cfmpc_ros.nodes.entry import NodeError
+from cfmpc_ros.nodes.progress import Progress
+from cfmpc_ros.nodes.session import run_with_nodes
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.runs.lockstep import Stack, run_ticks
+from cfmpc_ros.sim.scenario import configure, load_scenario
+from cfmpc_ros.sim.simulation import Simulation
+
+WALK = """
+duration: 2.0
+obstacles: [{box: [0.6, 0.8, 1.0], position: [1.5, 0.1, 0.5]}]
+settings: {mpc.rate: 60, mpc.swing.height: 0.08}
+commands:
+  - {at: 0.1, gait: trot}
+  - {at: 0.2, velocity: [0.4, 0.0, 0.0], base: {y: 0.1}}
+"""
+
+
+@pytest.fixture
+def walk(tmp_path):
+    (tmp_path / "walk.yaml").write_text(WALK)
+    return str(tmp_path / "walk.yaml")
+
+
+@pytest.fixture
+def children(monkeypatch):
+    """The processes that a session starts, by name."""
+    started, start = {}, Children.start
+
+    def start_and_note(self, name, parameters):
+        impatient = {"silence_timeout": 10.0} if name == "simulator" else {}
+        started[name] = start(self, name, {**parameters, **impatient})
+        return started[name]
+
+    monkeypatch.setattr(Children, "start", start_and_note)
+    return started
+
+
+def assert_nothing_is_left(children):
+    assert len(children) == 5
+    for child in children.values():
+        assert child.process.returncode is not None
+        # The other ports' numbers are shared with whatever else runs on the machine.
+        names = [lock.name.rpartition("_")[0] for lock in child.locks if "port70" not in lock.name]
+        assert names and not [file for name in names for file in SHARED_MEMORY.glob(f"*{name}*")]
+
+
+def test_hand_reaches_behind_the_obstacle(tmp_path):
+    result = run_with_nodes("reach_behind_obstacle", None, [], 0, tmp_path)
+    summary = result.summary
+    assert summary["end_effector_error"] < 0.03
+    assert summary["contacts"] == 0 and not summary["fell"] and result.passed
+    assert all(summary[f"{loop}_ms"]["median"] > 0 for loop in ("mpc", "wbc", "esdf"))
+    assert len(result.memory) == 5
+    assert all(0 < samples[:, 1].max() < 600 for samples in result.memory.values())
+    with np.load(tmp_path / "map.npz") as saved:
+        assert saved["unknown"].any() and not saved["unknown"].all()
+        assert saved["distance"].min() == 0
+    assert (tmp_path / "report.html").is_file() and (tmp_path / "bag/metadata.yaml").is_file()
+
+
+def test_nodes_do_what_one_process_does(walk, tmp_path):
+    assignments, scenario = ["mpc.rate=50"], load_scenario(walk)
+    robot = RobotModel(configure(scenario, None, assignments))
+    simulation = Simulation(scenario, robot, seed=3)
+    for _ in run_ticks(simulation, Stack(robot)):
+        pass
+    summary = run_with_nodes(walk, None, assignments, 3, tmp_path / "out").summary
+    assert summary["min_clearance"] == pytest.approx(simulation.verdict().min_clearance, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("name", "blow", "words"),
+    [
+        ("mpc", signal.SIGKILL, "the mpc node ended during the run"),
+        ("esdf_builder", signal.SIGSTOP, "for esdf_builder to answer"),
+    ],
+)
+def test_lost_node_ends_the_run_with_its_name(
+    children, monkeypatch, walk, tmp_path, name, blow, words
+):
+    monkeypatch.setattr(Progress, "reach", lambda *_: os.kill(children[name].process.pid, blow))
+    with pytest.raises(NodeError, match=words):
+        run_with_nodes(walk, None, [], 0, tmp_path / "out")
+    assert_nothing_is_left(children)
+
+
+def test_ctrl_c_ends_a_run_in_real_time_with_a_closed_bag(children, monkeypatch, walk, tmp_path):
+    def interrupt(_, simulated):
+        if simulated > 0:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Progress, "reach", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        run_with_nodes(walk, None, [], 0, tmp_path / "out", real_time=True)
+    assert_nothing_is_left(children)
+    assert "/joint_commands" in (tmp_path / "out/bag/metadata.yaml").read_text()
+
+
+def test_missing_rclpy_is_an_input_error_with_the_cure(monkeypatch, tmp_path):
+    monkeypatch.setattr("cfmpc_ros.nodes.entry.find_spec", lambda _: None)
+    with pytest.raises(InputError, match="pip install"):
+        run_with_nodes("reach_behind_obstacle", None, [], 0, tmp_path)
+
+
+def test_domain_is_not_given_out_twice(monkeypatch):
+    with private_domain() as first:
+        monkeypatch.setattr("cfmpc_ros.nodes.domain._DOMAINS", [first])
+        with pytest.raises(InputError, match="no DDS domain"), private_domain():
+            pass
