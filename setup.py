@@ -20,8 +20,8 @@ ROS_WHEELS = [
     "nav-msgs",
     "rosgraph-msgs",
     "sensor-msgs",
-    "visualization-msgs",
 ]
+NODES = ["collision_model", "esdf_builder", "mpc", "simulator", "wbc"]
 
 setup(
     name=PACKAGE,
@@ -57,5 +57,10 @@ setup(
         "test": ["pytest>=8"],
         "lint": ["import-linter", "mypy", "ruff"],
     },
-    entry_points={"console_scripts": ["cfmpc = cfmpc_ros.cli.main:main"]},
+    entry_points={
+        "console_scripts": [
+            "cfmpc = cfmpc_ros.cli.main:main",
+            *(f"{node} = cfmpc_ros.nodes.{node}:main" for node in NODES),
+        ]
+    },
 )
