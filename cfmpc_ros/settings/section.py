@@ -64,16 +64,16 @@ def _keys_at(schema: type[Section], location: tuple[int | str, ...]) -> list[str
     for part in location:
         if isinstance(part, str) and not is_entry_name:
             annotation = section.model_fields[part].annotation
-            section = _section_in(annotation) or section
+            section = section_in(annotation) or section
             is_entry_name = getattr(annotation, "__origin__", None) is dict
         else:
             is_entry_name = False
     return list(section.model_fields)
 
 
-def _section_in(annotation: object) -> type[Section] | None:
+def section_in(annotation: object) -> type[Section] | None:
     """The section that a field holds, through lists, mappings and optionals."""
     if not get_args(annotation):
         is_section = isinstance(annotation, type) and issubclass(annotation, Section)
         return annotation if is_section else None  # type: ignore[return-value]
-    return next(filter(None, map(_section_in, get_args(annotation))), None)
+    return next(filter(None, map(section_in, get_args(annotation))), None)

@@ -9,9 +9,10 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats
 
 _RANK_TOLERANCE = 1e-7  # share of the largest singular value
-_INDIFFERENCE = 1e-3  # the weight of what a level leaves free, against the least that it does not
-# Tighter than DAQP's own, as the scaled rows are far from unit length.
-_TOLERANCES = {"primal_tol": 1e-9, "zero_tol": 1e-18}
+# The weight of what a level leaves free, against the least that it does not. A small one keeps the
+# order strict but conditions the QP badly, so the second is tried if the first fails.
+_INDIFFERENCES = (3e-3, 0.3)
+_SLACK = 0.01  # [N, N·m] by which the QP's rounding may pass a bound
 
 
 class Level(NamedTuple):
@@ -44,22 +45,33 @@ def solve_hierarchy(levels: Sequence[Level], bounds: Inequalities) -> Floats:
         rank = np.count_nonzero(strengths > _RANK_TOLERANCE * strengths[0])
         if not rank:
             continue
-        # In these coordinates the level asks for the nearest allowed point to `wanted`.
         directions = freedom @ right.T
-        scales = np.full(len(right), _INDIFFERENCE * strengths[rank - 1])
-        scales[:rank] = strengths[:rank]
-        wanted = np.zeros(len(right))
-        wanted[:rank] = (level.target - level.matrix @ solution) @ left[:, :rank]
-        solution = solution + _nearest_step(directions / scales, wanted, solution, bounds)
+        wanted = (level.target - level.matrix @ solution) @ left[:, :rank]
+        solution = solution + _best_step(directions, strengths[:rank], wanted, solution, bounds)
         freedom = directions[:, rank:]
     return solution
 
 
-def _nearest_step(basis: Floats, wanted: Floats, start: Floats, bounds: Inequalities) -> Floats:
-    """basis·w, for the w nearest to `wanted` that keeps `start` + basis·w within `bounds`."""
-    used = bounds.matrix @ start
+def _best_step(
+    directions: Floats, strengths: Floats, wanted: Floats, start: Floats, bounds: Inequalities
+) -> Floats:
+    """directions·w within `bounds`, with strengths·w nearest to `wanted` in its first entries."""
+    used, rank, size = bounds.matrix @ start, len(strengths), directions.shape[1]
     # Rounding may have left `start` just outside; staying there must remain allowed.
     lower, upper = np.minimum(bounds.lower - used, 0.0), np.maximum(bounds.upper - used, 0.0)
-    problem = (np.eye(len(wanted)), -wanted, bounds.matrix @ basis, upper, lower)
-    nearest, _, status, _ = daqp.solve(*problem, **_TOLERANCES)
-    return basis @ nearest if status > 0 else np.zeros_like(start)
+
+    def excess(step: Floats) -> float:
+        change = bounds.matrix @ step
+        return float(np.maximum(lower - change, change - upper).max())
+
+    step = directions[:, :rank] @ (wanted / strengths)
+    if excess(step) <= 0.0:
+        return step
+    for indifference in _INDIFFERENCES:
+        basis = directions / np.append(strengths, [indifference * strengths[-1]] * (size - rank))
+        gradient = np.append(-wanted, np.zeros(size - rank))
+        problem = (np.eye(size), gradient, bounds.matrix @ basis, upper, lower)
+        nearest, _, status, _ = daqp.solve(*problem)
+        if status > 0 and excess(step := basis @ nearest) <= _SLACK:
+            return step
+    return np.zeros_like(start)

@@ -75,7 +75,7 @@ def test_commands_and_forces_stay_within_limits_however_far_off_the_plan(robot, 
         assert (robot.lower_limits <= command.position).all()
         assert (command.position <= robot.upper_limits).all()
         shear, normal = np.hypot(*controller.forces.T[:2]), controller.forces[:, 2]
-        assert (shear <= 0.6 * normal + 1e-3).all()
+        assert (shear <= 0.6 * normal + 0.03).all()
     assert max(peaks) == pytest.approx(1.0, abs=1e-9)
 
 
