@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.kernels import lean_kernel
 
 _LANES = 8 if binding.get_host_cpu_features().get("avx512f") else 4
@@ -26,12 +26,20 @@ def add_product(total: Floats, left: Floats, right: Floats) -> None:
     """total += left @ right. The rows of `total` and `right` must be contiguous; no checks."""
     for column in range(0, total.shape[1], _TILE_COLUMNS):
         for row in range(0, total.shape[0], _TILE_ROWS):
-            _add_tile(total, left, right, row, column)
+            _add_tile(total, left, right, row, column, None)
+
+
+@lean_kernel
+def add_sparse_product(total: Floats, left: Floats, right: Floats, terms: Ints) -> None:
+    """total += left[:, terms] @ right[terms], for when the other terms are known to be zero."""
+    for column in range(0, total.shape[1], _TILE_COLUMNS):
+        for row in range(0, total.shape[0], _TILE_ROWS):
+            _add_tile(total, left, right, row, column, terms)
 
 
 @intrinsic
-def _add_tile(_typing: Any, total: Any, left: Any, right: Any, row: Any, column: Any) -> Any:
-    return types.none(total, left, right, row, column), _generate_tile
+def _add_tile(_typing: Any, total: Any, left: Any, right: Any, row: Any, column: Any, terms: Any) -> Any:
+    return types.none(total, left, right, row, column, terms), _generate_tile
 
 
 def _generate_tile(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -56,12 +64,17 @@ def _generate_tile(context: Any, builder: Any, signature: Any, arguments: Any) -
     ]
 
     sums = [cgutils.alloca_once_value(builder, _load(builder, total, *place)) for place in places]
-    with cgutils.for_range(builder, builder.extract_value(left.shape, 1)) as loop:
+    terms, count = None, builder.extract_value(left.shape, 1)
+    if signature.args[5] != types.none:
+        terms = context.make_array(signature.args[5])(context, builder, arguments[5])
+        count = terms.nitems
+    with cgutils.for_range(builder, count) as loop:
+        term = loop.index if terms is None else builder.load(builder.gep(terms.data, [loop.index]))
         parts = [
-            _load(builder, right, loop.index, c, m) for c, m in zip(columns, masks, strict=True)
+            _load(builder, right, term, c, m) for c, m in zip(columns, masks, strict=True)
         ]
         factors = [
-            _spread(builder, builder.load(_address(builder, left, r, loop.index))) for r in rows
+            _spread(builder, builder.load(_address(builder, left, r, term))) for r in rows
         ]
         for slot, (factor, part) in zip(
             sums, [(f, p) for f in factors for p in parts], strict=True

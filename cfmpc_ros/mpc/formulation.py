@@ -4,7 +4,7 @@ import numpy as np
 
 from cfmpc_ros.collision.tables import PairTable, SphereTable
 from cfmpc_ros.core.arrays import Bools, Floats
-from cfmpc_ros.mpc.gait import GaitSchedule, closed_contacts
+from cfmpc_ros.mpc.gait import ALL_FEET, GaitSchedule, closed_contacts
 from cfmpc_ros.mpc.guidance.guide import Reference, Situation
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.mpc.swing import SwingShape, swing_heights
@@ -12,11 +12,11 @@ from cfmpc_ros.mpc.terms.contacts import ContactConstraints, Footwork
 from cfmpc_ros.mpc.terms.environment import FloorClearance, ObstacleClearance
 from cfmpc_ros.mpc.terms.friction import FrictionCones
 from cfmpc_ros.mpc.terms.limits import Bounds
-from cfmpc_ros.mpc.terms.pull import BasePull, HandPull
+from cfmpc_ros.mpc.terms.pull import BasePull, HandPull, Pull
 from cfmpc_ros.mpc.terms.self_collision import SelfCollision
 from cfmpc_ros.mpc.terms.tracking import InputTracking, StateTracking
 from cfmpc_ros.mpc.weights import input_weights, state_weights
-from cfmpc_ros.robot.layout import FIRST_JOINT, FOOT_COUNT, GRAVITY, Layout
+from cfmpc_ros.robot.layout import FIRST_JOINT, FOOT_COUNT, GRAVITY
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.mpc import Barrier
 from cfmpc_ros.slq.dynamics import Dynamics
@@ -40,6 +40,11 @@ class Formulation:
             free: state_weights(robot, is_arm_free=free) for free in (False, True)
         }
 
+        in_stance = closed_contacts(np.arange(ALL_FEET + 1), FOOT_COUNT)
+        shares = in_stance / np.maximum(in_stance.sum(axis=1, keepdims=True), 1)
+        self._inputs_by_mode = np.zeros((len(shares), layout.input_count))
+        self._inputs_by_mode[:, 2 : 3 * FOOT_COUNT : 3] = robot.mass * GRAVITY * shares
+
         barrier = settings.obstacle_barrier
         on_arm = SphereTable(*(column[spheres.bodies != 0] for column in spheres))
         self._obstacles = ObstacleClearance(poses, spheres, barrier.fade)
@@ -47,10 +52,10 @@ class Formulation:
         speeds = _PLANNED_SPEED_SHARE * robot.speed_limits
         self._constraints: list[Cost] = [
             _barred(
-                Bounds(FIRST_JOINT, robot.lower_limits, robot.upper_limits), settings.joint_barrier
+                Bounds(FIRST_JOINT, robot.lower_limits, robot.upper_limits, is_on_inputs=False), settings.joint_barrier
             ),
             SoftConstraint(
-                Bounds(layout.state_count + layout.joint_speeds.start, -speeds, speeds),
+                Bounds(layout.joint_speeds.start, -speeds, speeds, is_on_inputs=True),
                 AugmentedLagrangian(_SPEED_PENALTY, is_equality=False),
             ),
         ]
@@ -69,13 +74,13 @@ class Formulation:
         has_hand_target = reference.hand is not None
         costs = [
             StateTracking(reference.states, self._state_weights[has_hand_target]),
-            BasePull(reference.states[:, Layout.base_xy], weights.base_xy, weights.greatest_pull),
+            BasePull(reference.states, Pull(weights.base_xy, weights.greatest_pull)),
             InputTracking(self.reference_inputs(grid), self._input_weights),
             FrictionCones(is_closed, self._settings.friction),
             *self._constraints,
         ]
         if reference.hand is not None:
-            costs.append(HandPull(reference.hand, weights.hand, weights.greatest_pull, self._poses))
+            costs.append(HandPull(reference.hand, Pull(weights.hand, weights.greatest_pull), self._poses))
         functions = self._poses.model.functions
         dynamics = Dynamics(functions.flow, functions.flow_jacobian, np.empty((len(grid.times), 0)))
         footwork = self._footwork(grid, schedule, is_closed, now.ground)
@@ -83,11 +88,7 @@ class Formulation:
 
     def reference_inputs(self, grid: Grid) -> Floats:
         """u_ref: the stance feet share the weight, and nothing moves."""
-        in_stance = closed_contacts(grid.modes, FOOT_COUNT)
-        inputs = np.zeros((len(grid.times), self._robot.layout.input_count))
-        shares = in_stance / in_stance.sum(axis=1, keepdims=True)
-        inputs[:, 2 : 3 * FOOT_COUNT : 3] = self._robot.mass * GRAVITY * shares
-        return inputs
+        return self._inputs_by_mode[grid.modes & ALL_FEET]
 
     def _footwork(
         self, grid: Grid, schedule: GaitSchedule, is_closed: Bools, ground: float

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from cfmpc_ros.core.arrays import Floats, Ints
 
 
@@ -16,3 +18,16 @@ class Plan:
     gains: Floats  # (M ≤ N, inputs, states): only the first steps' are sent, as they are large
     contact_positions: Floats  # (N + 1, contacts, 3) in the world
     contact_velocities: Floats  # (N, contacts, 3)
+
+    @classmethod
+    def blank(cls, state_count: int, input_count: int, contact_count: int) -> "Plan":
+        """One step of zeros from time 0, for warming up with."""
+        return cls(
+            times=np.array([0.0, 1.0]),
+            modes=np.ones(1, np.int64),
+            states=np.zeros((2, state_count)),
+            inputs=np.zeros((1, input_count)),
+            gains=np.zeros((1, input_count, state_count)),
+            contact_positions=np.zeros((2, contact_count, 3)),
+            contact_velocities=np.zeros((1, contact_count, 3)),
+        )

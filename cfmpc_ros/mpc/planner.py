@@ -19,7 +19,6 @@ from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.mpc.stepping import Stepping
-from cfmpc_ros.mpc.terms.contacts import contact_velocities
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import locate
 from cfmpc_ros.robot.layout import FOOT_COUNT, YAW
@@ -138,5 +137,5 @@ class Planner:
             inputs=trajectory.inputs[:-1],
             gains=policy.gains[: np.searchsorted(times, times[0] + _FEEDBACK_SPAN)].copy(),
             contact_positions=self._poses.contacts(trajectory),
-            contact_velocities=contact_velocities(self._poses, trajectory),
+            contact_velocities=self._poses.contact_velocities(trajectory),
         )

@@ -16,6 +16,7 @@ class Poses:
         self.model = model
         self._trajectory: Trajectory | None = None
         self._located: dict[int, tuple[BodyPoints, Floats]] = {}
+        self._velocities: Floats | None = None
 
     def columns(self, rows: int) -> Ints:
         """The columns of a constraint whose `rows` rows each depend on all coordinates."""
@@ -24,7 +25,7 @@ class Poses:
     def kinematics(self, trajectory: Trajectory) -> Kinematics:
         if trajectory is not self._trajectory:
             self._kinematics = self.model.kinematics(trajectory.states)
-            self._trajectory, self._located = trajectory, {}
+            self._trajectory, self._located, self._velocities = trajectory, {}, None
         return self._kinematics
 
     def locate(self, trajectory: Trajectory, points: BodyPoints) -> Floats:
@@ -36,3 +37,10 @@ class Poses:
 
     def contacts(self, trajectory: Trajectory) -> Floats:
         return self.locate(trajectory, self.model.contacts)
+
+    def contact_velocities(self, trajectory: Trajectory) -> Floats:
+        """(steps, contacts, 3) in the world, at the start of each step."""
+        self.kinematics(trajectory)
+        if self._velocities is None:
+            self._velocities = self.model.contact_velocities(trajectory.states, trajectory.inputs)[:-1]
+        return self._velocities

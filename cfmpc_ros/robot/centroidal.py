@@ -9,7 +9,7 @@ import pinocchio as pin
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import source_fingerprint
 from cfmpc_ros.core.native import load_functions
-from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, fill_kinematics
+from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, fill_kinematics, fill_velocities
 from cfmpc_ros.robot.layout import FOOT_COUNT
 from cfmpc_ros.robot.model import RobotModel
 
@@ -59,6 +59,12 @@ class CentroidalModel:
         )
         fill_kinematics(self.functions.kinematics, states, result)
         return result
+
+    def contact_velocities(self, states: Floats, inputs: Floats) -> Floats:
+        """(n, contacts, 3) in the world, for n C-contiguous rows of states and inputs."""
+        velocities = np.empty((len(states), len(self.contacts.bodies), 3))
+        fill_velocities(self.functions.contact_velocity, states, inputs, velocities)
+        return velocities
 
     def _cache_key(self, tree: pin.Model) -> str:
         data = tree.createData()

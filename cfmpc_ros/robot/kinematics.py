@@ -31,6 +31,13 @@ def fill_kinematics(function: int, states: Floats, kinematics: Kinematics) -> No
         call(function, (states[k],), (kinematics.placements[k], kinematics.twists[k]))
 
 
+@lean_kernel
+def fill_velocities(function: int, states: Floats, inputs: Floats, velocities: Floats) -> None:
+    """Runs the generated `contact_velocity` on each row of `states` and `inputs`."""
+    for k in range(len(states)):
+        call(function, (states[k], inputs[k]), (velocities[k],))
+
+
 @kernel
 def locate(placements: Floats, points: BodyPoints) -> Floats:
     """The (n, points, 3) positions in the world."""

@@ -22,9 +22,15 @@ def centroidal_state(
     robot: RobotModel, data: pin.Data, state: RobotState, near_yaw: float
 ) -> Floats:
     """x as in `Layout`, with its yaw within π of `near_yaw`. `data` is Pinocchio's scratch."""
-    momentum = pin.computeCentroidalMomentum(robot.tree, data, state.configuration, state.velocity)
-    roll, pitch, yaw = pin.rpy.matrixToRpy(data.oMi[1].rotation)
+    pin.computeCentroidalMomentum(robot.tree, data, state.configuration, state.velocity)
+    return assemble_state(robot, data, state, near_yaw)
+
+
+def assemble_state(robot: RobotModel, data: pin.Data, state: RobotState, near_yaw: float) -> Floats:
+    """The same, for `data` that already holds the state's centroidal momentum."""
+    x, y, z, w = state.orientation.tolist()
+    yaw = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+    pitch = math.asin(min(max(2 * (w * y - z * x), -1.0), 1.0))
+    roll = math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
     angles = (near_yaw + wrap(yaw - near_yaw), pitch, roll)
-    return np.concatenate(
-        (momentum.vector / robot.mass, state.position, angles, state.joint_positions)
-    )
+    return np.concatenate((data.hg.vector / robot.mass, state.position, angles, state.joint_positions))

@@ -78,6 +78,7 @@ def prepare_stack(robot: RobotModel) -> Stack:
     with compile_progress():
         stack = Stack(robot)
         stack.planner.warm_up()
+        stack.controller.warm_up()
         stack.builder.warm_up()
     freeze_garbage()
     return stack

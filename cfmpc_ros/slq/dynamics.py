@@ -41,13 +41,19 @@ def linearize(dynamics: Dynamics, nodes: Nodes, transitions: Floats) -> None:
         for i in range(nx):
             middle[i] = x[i] + 0.5 * dt * rate[i]
         call(dynamics.flow_jacobian, (middle, u, p), (rate, second))
+        coupled = 0  # the rows after these are plain integrators, which need no product
         for i in range(nx):
-            for j in range(nz):
-                transitions[k, i, j] = dt * second[i, j]
-                first[i, j] *= 0.5 * dt * dt
-            transitions[k, i, i] += 1.0
-            transitions[k, i, nz] = x[i] + dt * rate[i] - nodes.states[k + 1, i]
-        add_product(transitions[k, :, :nz], second[:, :nx], first)
+            row, by_state = transitions[k, i], 0.0
+            for j in range(np.uint64(nz)):  # unsigned skips the test for negative indices
+                row[j] = dt * second[i, j]
+            for j in range(np.uint64(nx)):
+                second[i, j] *= 0.5 * dt * dt
+                by_state += abs(second[i, j])
+            row[i] += 1.0
+            row[nz] = x[i] + dt * rate[i] - nodes.states[k + 1, i]
+            if by_state != 0.0:
+                coupled = i + 1
+        add_product(transitions[k, :coupled, :nz], second[:coupled, :nx], first)
 
 
 @kernel

@@ -20,14 +20,18 @@ class Expansion(NamedTuple):
 
 
 class Penalty(ABC):
+    has_multipliers = False
+
+    @abstractmethod
+    def is_idle(self, h: Floats) -> bool:
+        """Whether it is zero for all of `h`, which saves working out the gradients."""
+
     @abstractmethod
     def expand(self, times: Floats, h: Floats) -> Expansion:
         """The penalty of the (nodes, rows) values `h`."""
 
     def accept(self, times: Floats, h: Floats) -> None:  # noqa: B027
         """Is told the values after each step, if it `has_multipliers`."""
-
-    has_multipliers = False
 
 
 class RelaxedBarrier(Penalty):
@@ -39,6 +43,9 @@ class RelaxedBarrier(Penalty):
 
     def __init__(self, mu: float, delta: float, fade: float = math.inf) -> None:
         self.mu, self.delta, self.fade = float(mu), float(delta), float(fade)
+
+    def is_idle(self, h: Floats) -> bool:
+        return bool(h.min() >= self.fade)
 
     def expand(self, times: Floats, h: Floats) -> Expansion:
         return _expand_barrier(h, self.mu, self.delta, self.fade)
@@ -82,6 +89,9 @@ class AugmentedLagrangian(Penalty):
     def __init__(self, rho: float, *, is_equality: bool) -> None:
         self._rho, self._is_equality = rho, is_equality
         self._last: tuple[Floats, Floats] | None = None
+
+    def is_idle(self, h: Floats) -> bool:
+        return not (self._is_equality or self._last) and bool(h.min() >= 0.0)
 
     def expand(self, times: Floats, h: Floats) -> Expansion:
         old = self._multipliers(times, h)

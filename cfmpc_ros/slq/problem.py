@@ -10,23 +10,28 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.slq.dynamics import Dynamics
 from cfmpc_ros.slq.trajectory import Trajectory
+
+_NO_QUADRATICS = np.empty((0, 0, 0))
 
 
 class Cost(ABC):
     """One term of the cost, over the whole horizon."""
 
-    @abstractmethod
     def value(self, trajectory: Trajectory) -> float:
         """The term, summed over the nodes with the grid's weights."""
+        return self.expand(trajectory, _NO_QUADRATICS)
 
     @abstractmethod
     def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
         """Adds its derivatives to the (N + 1, nz + 1, nz + 1) `quadratics`; returns its value.
 
         The Gauss-Newton Hessian goes in `[k, :-1, :-1]`, and the gradient in `[k, -1, :-1]` alone.
+        If `quadratics` is empty, only the value is wanted.
         """
 
     def accept(self, trajectory: Trajectory) -> None:  # noqa: B027

@@ -14,40 +14,40 @@ from cfmpc_ros.slq.trajectory import Trajectory
 class Constraint(Protocol):
     """Rows h(x, u) at every node."""
 
-    columns: Ints  # (rows, width): the entries of z = (x, u) that each row depends on
+    is_on_inputs: bool  # one on the state alone counts at the last node too
 
     def values(self, trajectory: Trajectory) -> Floats:
         """(N + 1, rows)"""
 
-    def linearize(self, trajectory: Trajectory) -> tuple[Floats, Floats]:
-        """The values, and their (N + 1, rows, width) gradients."""
+    def gradients(self, trajectory: Trajectory, values: Floats) -> tuple[Ints, Floats]:
+        """The (rows, width) entries of z that each row depends on, and the gradients by those.
+
+        The gradients are (N + 1, rows, width). It is called just after `values`, with its result.
+        """
 
 
 class SoftConstraint(Cost):
-    """Its Hessian is Gauss-Newton's. One on the state alone counts at the last node too."""
+    """Its Hessian is Gauss-Newton's."""
 
     def __init__(self, constraint: Constraint, penalty: Penalty) -> None:
         self.constraint, self.penalty = constraint, penalty
-        self._last_column = constraint.columns.max(initial=0)
-
-    def value(self, trajectory: Trajectory) -> float:
-        expansion = self.penalty.expand(trajectory.grid.times, self.constraint.values(trajectory))
-        return float(np.sum(self._weights(trajectory) @ expansion.value))
 
     def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
-        values, gradients = self.constraint.linearize(trajectory)
-        expansion = self.penalty.expand(trajectory.grid.times, values)
-        weights = self._weights(trajectory)
-        _add_gauss_newton(expansion, gradients, self.constraint.columns, weights, quadratics)
-        return float(np.sum(weights @ expansion.value))
+        grid, values = trajectory.grid, self.constraint.values(trajectory)
+        if not values.size or self.penalty.is_idle(values):
+            return 0.0
+        expansion = self.penalty.expand(grid.times, values)
+        weights = grid.steps if self.constraint.is_on_inputs else grid.weights
+        if len(quadratics):
+            columns, gradients = self.constraint.gradients(trajectory, values)
+            _add_gauss_newton(expansion, gradients, columns, weights, quadratics)
+        return float((weights @ expansion.value).sum())
 
     def accept(self, trajectory: Trajectory) -> None:
         if self.penalty.has_multipliers:
-            self.penalty.accept(trajectory.grid.times, self.constraint.values(trajectory))
-
-    def _weights(self, trajectory: Trajectory) -> Floats:
-        is_on_inputs = self._last_column >= trajectory.states.shape[1]
-        return trajectory.grid.steps if is_on_inputs else trajectory.grid.weights
+            values = self.constraint.values(trajectory)
+            if not self.penalty.is_idle(values):
+                self.penalty.accept(trajectory.grid.times, values)
 
 
 @lean_kernel

@@ -7,6 +7,7 @@ from enum import Enum
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.slq.dynamics import Nodes, linearize, roll_out
 from cfmpc_ros.slq.problem import Problem
 from cfmpc_ros.slq.riccati import LinearQuadratic, sweep_riccati
@@ -139,5 +140,13 @@ def _nodes(trajectory: Trajectory) -> Nodes:
 
 
 def _violation(trajectory: Trajectory, *errors: Floats) -> float:
-    steps = trajectory.grid.steps[:-1]
-    return math.sqrt(sum(np.einsum("k,ki,ki->", steps, error, error) for error in errors))
+    return math.sqrt(sum(_integrate_squares(trajectory.grid.steps, error) for error in errors))
+
+
+@lean_kernel
+def _integrate_squares(steps: Floats, errors: Floats) -> float:
+    total = 0.0
+    for k in range(len(errors)):
+        for i in range(errors.shape[1]):
+            total += steps[k] * errors[k, i] ** 2
+    return total

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.kernels import kernel
 
 _SAME_TIME = 1e-6  # [s]
 
@@ -67,12 +68,18 @@ class Policy:
     gains: Floats  # (N, inputs, states)
 
 
+@kernel
 def resample(rows: Floats, old_times: Floats, times: Floats) -> Floats:
-    """Interpolates `rows` linearly in time; beyond the ends it holds them."""
-    place = np.interp(times, old_times, np.arange(len(old_times)))
-    before = np.minimum(place.astype(np.int64), len(old_times) - 2)
-    share = (place - before)[:, None]
-    return (1.0 - share) * rows[before] + share * rows[before + 1]
+    """Interpolates `rows` linearly onto rising `times`; beyond the ends it holds them."""
+    result, before = np.empty((len(times), rows.shape[1])), 0
+    for k, time in enumerate(times):
+        while before + 2 < len(old_times) and old_times[before + 1] <= time:
+            before += 1
+        share = (time - old_times[before]) / (old_times[before + 1] - old_times[before])
+        share = min(max(share, 0.0), 1.0)
+        for i in range(rows.shape[1]):
+            result[k, i] = (1.0 - share) * rows[before, i] + share * rows[before + 1, i]
+    return result
 
 
 def warm_start(old: Trajectory, grid: Grid, state: Floats, default_inputs: Floats) -> Trajectory:

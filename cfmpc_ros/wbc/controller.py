@@ -1,19 +1,22 @@
 """One tick of the whole-body controller."""
 
+import math
+
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY, YAW
-from cfmpc_ros.robot.measurement import centroidal_state
+from cfmpc_ros.robot.measurement import assemble_state
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.wbc.dynamics import Dynamics, evaluate_dynamics
-from cfmpc_ros.wbc.hierarchy import solve_hierarchy
-from cfmpc_ros.wbc.setpoint import Setpoint, read_plan
-from cfmpc_ros.wbc.tasks import Tasks
+from cfmpc_ros.wbc.drives import Drives, joint_targets
+from cfmpc_ros.wbc.dynamics import evaluate_dynamics
+from cfmpc_ros.wbc.hierarchy import Inequalities, solve_hierarchy
+from cfmpc_ros.wbc.setpoint import PlanArrays, Setpoint, read_plan
+from cfmpc_ros.wbc.tasks import Dynamics, Tuning, build_levels
 
-_DRIVER_SHARE = 0.5  # of a joint's torque limit, that the driver's PD terms may ask for
+_UNBOUNDED = 1e30  # DAQP's infinity
 
 
 class WholeBodyController:
@@ -21,62 +24,63 @@ class WholeBodyController:
 
     def __init__(self, robot: RobotModel) -> None:
         self._robot, self._data = robot, robot.tree.createData()
-        self._tasks = Tasks(robot)
-        self._plan: Plan | None = None
+        settings = robot.config.wbc
+        others = np.setdiff1d(np.arange(robot.joint_count), robot.leg_joints)
+        self._tuning = Tuning(*(getattr(settings, name) for name in Tuning._fields[:-1]), others)
+        self._drives = Drives(*(getattr(robot, name) for name in Drives._fields))
+        self._bounds = [_bounds(robot, feet) for feet in range(FOOT_COUNT + 1)]
+        self._plan: PlanArrays | None = None
         self._holding: Setpoint | None = None
         self._yaw = 0.0
-        self.forces = np.zeros((len(robot.contact_links), 3))  # that the last command should bring
+        self._is_closed, self._forces = np.zeros(FOOT_COUNT, np.bool_), np.empty(0)
+
+    @property
+    def foot_forces(self) -> Floats:
+        """(feet, 3) in the world, that the last command should bring about."""
+        forces = np.zeros((FOOT_COUNT, 3))
+        forces[self._is_closed] = self._forces.reshape(-1, 3)
+        return forces
+
+    def warm_up(self) -> None:
+        """Compiles or loads every kernel, on a copy, so that no later call pauses."""
+        copy, state = WholeBodyController(self._robot), self._robot.standing_state()
+        layout = self._robot.layout
+        sizes = (layout.state_count, layout.input_count, layout.contact_count)
+        copy.set_plan(Plan.blank(*sizes))  # far from the state, so that the bounds come into play
+        copy.control(state)
 
     def set_plan(self, plan: Plan) -> None:
-        self._plan = plan
+        self._plan = PlanArrays.of(plan)
 
     def control(self, measured: RobotState) -> JointCommand:
         """Always finite and within the limits: a state that is not finite gets damping alone."""
-        robot = self._robot
-        if not np.isfinite(measured.configuration.sum() + measured.velocity.sum()):
-            still = np.zeros(robot.joint_count)
-            return JointCommand(measured.time, None, still, still)
-        plan = self._plan
-        if plan and not plan.times[0] <= measured.time <= plan.times[-1]:
-            plan = None
-        if plan:
-            self._yaw = float(np.interp(measured.time, plan.times, plan.states[:, YAW]))
-        state = centroidal_state(robot, self._data, measured, self._yaw)
-        dynamics = evaluate_dynamics(robot, self._data, measured)
-        if plan:
-            setpoint, self._holding = read_plan(plan, measured.time, state), None
-        else:
-            setpoint = self._holding = self._holding or self._stand(state, dynamics)
-            self._yaw = setpoint.state[YAW]
+        robot, count = self._robot, self._robot.joint_count
+        q, v = measured.configuration, measured.velocity
+        if not math.isfinite(q @ q + v @ v):
+            return JointCommand(measured.time, None, np.zeros(count), np.zeros(count))
+        dynamics = evaluate_dynamics(robot, self._data, q, v)
+        setpoint, state = self._setpoint(measured, dynamics)
+        targets = joint_targets(self._drives, setpoint, q[-count:], v[-count:])
 
-        position, velocity, from_driver = self._joint_targets(setpoint, measured)
-        limits = robot.effort_limits
-        lowest, highest = -limits - np.minimum(from_driver, 0), limits - np.maximum(from_driver, 0)
-        solution = solve_hierarchy(
-            self._tasks.levels(dynamics, setpoint, state, measured.joint_velocities),
-            self._tasks.bounds(setpoint, lowest, highest),
-        )
-        self.forces = np.zeros_like(self.forces)
-        self.forces[setpoint.is_closed] = solution[robot.joint_count :].reshape(-1, 3)
-        effort = np.clip(solution[: robot.joint_count], lowest, highest)
-        return JointCommand(measured.time, position, velocity, effort)
+        self._is_closed = setpoint.is_closed[:FOOT_COUNT]
+        bounds = self._bounds[np.count_nonzero(self._is_closed)]
+        bounds.lower[:count], bounds.upper[:count] = targets.lowest_effort, targets.highest_effort
+        solution = solve_hierarchy(build_levels(dynamics, setpoint, state, self._tuning), bounds)
+        self._forces = solution[count:]
+        effort = np.minimum(np.maximum(solution[:count], targets.lowest_effort), targets.highest_effort)
+        return JointCommand(measured.time, targets.position, targets.velocity, effort)
 
-    def _joint_targets(
-        self, setpoint: Setpoint, measured: RobotState
-    ) -> tuple[Floats, Floats, Floats]:
-        """The positions and speeds for the driver, and the torque that it will add for them."""
-        robot, layout = self._robot, self._robot.layout
-        q, speeds = measured.joint_positions, measured.joint_velocities
-        offset, lag = (
-            setpoint.state[layout.joints] - q,
-            setpoint.inputs[layout.joint_speeds] - speeds,
-        )
-        asked = np.abs(robot.kp * offset + robot.kd * lag) / (_DRIVER_SHARE * robot.effort_limits)
-        share = 1.0 / np.maximum(asked, 1.0)
-        position = np.clip(q + share * offset, robot.lower_limits, robot.upper_limits)
-        velocity = np.clip(speeds + share * lag, -robot.speed_limits, robot.speed_limits)
-        torque = robot.kp * (position - q) + robot.kd * (velocity - speeds)
-        return position, velocity, np.clip(torque, -robot.effort_limits, robot.effort_limits)
+    def _setpoint(self, measured: RobotState, dynamics: Dynamics) -> tuple[Setpoint, Floats]:
+        """What to track, and the measured state in its terms."""
+        plan, time = self._plan, float(measured.time)
+        if plan and plan.times[0] <= time <= plan.times[-1]:
+            self._yaw, self._holding = plan.states[0, YAW], None
+            state = assemble_state(self._robot, self._data, measured, self._yaw)
+            return read_plan(plan, time, state), state
+        state = assemble_state(self._robot, self._data, measured, self._yaw)
+        self._holding = self._holding or self._stand(state, dynamics)
+        self._yaw = self._holding.state[YAW]
+        return self._holding, state
 
     def _stand(self, state: Floats, dynamics: Dynamics) -> Setpoint:
         """The present pose at rest, on four feet."""
@@ -87,8 +91,16 @@ class WholeBodyController:
         levers = (dynamics.positions[:FOOT_COUNT] - dynamics.centre_of_mass)[:, :2]
         balance = np.vstack((np.ones(FOOT_COUNT), levers.T))
         inputs[2 : 3 * FOOT_COUNT : 3] = np.linalg.pinv(balance)[:, 0] * self._robot.mass * GRAVITY
-        at_rest = np.zeros_like(dynamics.positions)
         is_closed = np.arange(layout.contact_count) < FOOT_COUNT
-        return Setpoint(
-            is_closed, still, inputs, np.zeros_like(inputs), dynamics.positions, at_rest, at_rest
-        )
+        contacts = np.zeros((3, layout.contact_count, 3))
+        return Setpoint(is_closed, still, inputs, np.zeros_like(inputs), contacts)
+
+
+def _bounds(robot: RobotModel, feet: int) -> Inequalities:
+    """The torques' range, and a friction pyramid for each of `feet` stance feet."""
+    count, mu = robot.joint_count, robot.config.wbc.friction
+    # The pyramid's edges lie on the cone, so every force within it is within the cone.
+    pyramid = np.array([[1, 1, mu], [1, -1, mu], [-1, 1, mu], [-1, -1, mu]])
+    matrix = np.eye(count + 4 * feet, count + 3 * feet)
+    matrix[count:, count:] = np.kron(np.eye(feet), pyramid)
+    return Inequalities(matrix, np.zeros(len(matrix)), np.full(len(matrix), _UNBOUNDED))

@@ -1,50 +1,72 @@
 """Reads a plan between its nodes, feedback included."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Bools, Floats
-from cfmpc_ros.mpc.gait import closed_contacts
+from cfmpc_ros.core.arrays import Bools, Floats, Ints
+from cfmpc_ros.core.kernels import kernel
 from cfmpc_ros.mpc.plan import Plan
 
 
-@dataclass(frozen=True)
-class Setpoint:
+class Setpoint(NamedTuple):
     is_closed: Bools  # (contacts,)
     state: Floats  # x*
     inputs: Floats  # u* + K·(x − x*)
     input_rates: Floats  # u̇*
-    contact_positions: Floats  # (contacts, 3) in the world, as are the next two
+    contacts: Floats  # (3, contacts, 3): positions, velocities and accelerations in the world
+
+
+class PlanArrays(NamedTuple):
+    """A `Plan` as kernels take it."""
+
+    times: Floats
+    modes: Ints
+    states: Floats
+    inputs: Floats
+    gains: Floats
+    contact_positions: Floats
     contact_velocities: Floats
-    contact_accelerations: Floats
+
+    @classmethod
+    def of(cls, plan: Plan) -> "PlanArrays":
+        # Numba would compile again for an array that is read-only or strided.
+        return cls(*(np.require(getattr(plan, name), requirements="CAW") for name in cls._fields))
 
 
-def read_plan(plan: Plan, time: float, state: Floats) -> Setpoint:
+@kernel
+def read_plan(plan: PlanArrays, time: float, state: Floats) -> Setpoint:
     """The setpoint at `time`, which is within the plan, for the measured `state`."""
-    k = min(max(int(np.searchsorted(plan.times, time, side="right")) - 1, 0), len(plan.modes) - 1)
-    step, elapsed = plan.times[k + 1] - plan.times[k], time - plan.times[k]
-    planned = plan.states[k] + elapsed / step * (plan.states[k + 1] - plan.states[k])
+    k = 0
+    while k + 1 < len(plan.modes) and plan.times[k + 1] <= time:
+        k += 1
+    step = plan.times[k + 1] - plan.times[k]
+    share = (time - plan.times[k]) / step
+    planned = np.empty(len(state))
+    for i in range(len(state)):
+        planned[i] = plan.states[k, i] + share * (plan.states[k + 1, i] - plan.states[k, i])
 
     # What is held over a step is the mean over it, so it belongs to the step's middle. Slopes come
     # from neighbours in the same mode only, as forces and speeds jump at a switch.
     before = k - 1 if k > 0 and plan.modes[k - 1] == plan.modes[k] else k
     after = k + 1 if k + 1 < len(plan.modes) and plan.modes[k + 1] == plan.modes[k] else k
     per_second = 1.0 / (plan.times[after] - plan.times[before]) if after > before else 0.0
-    input_rates = (plan.inputs[after] - plan.inputs[before]) * per_second
-    accelerations = (plan.contact_velocities[after] - plan.contact_velocities[before]) * per_second
-    from_middle = elapsed - step / 2
+    from_middle = (share - 0.5) * step
 
-    inputs = plan.inputs[k] + from_middle * input_rates
-    if k < len(plan.gains):
-        inputs += plan.gains[k] @ (state - planned)
-    positions = plan.contact_positions
-    return Setpoint(
-        is_closed=closed_contacts(plan.modes[k : k + 1], positions.shape[1])[0],
-        state=planned,
-        inputs=inputs,
-        input_rates=input_rates,
-        contact_positions=positions[k] + elapsed / step * (positions[k + 1] - positions[k]),
-        contact_velocities=plan.contact_velocities[k] + from_middle * accelerations,
-        contact_accelerations=accelerations,
-    )
+    inputs, rates = np.empty(plan.inputs.shape[1]), np.empty(plan.inputs.shape[1])
+    for i in range(len(inputs)):
+        rates[i] = (plan.inputs[after, i] - plan.inputs[before, i]) * per_second
+        inputs[i] = plan.inputs[k, i] + from_middle * rates[i]
+        if k < len(plan.gains):
+            for j in range(len(state)):
+                inputs[i] += plan.gains[k, i, j] * (state[j] - planned[j])
+
+    positions, velocities = plan.contact_positions, plan.contact_velocities
+    is_closed, contacts = np.empty(positions.shape[1], np.bool_), np.empty((3, *positions.shape[1:]))
+    for c in range(len(is_closed)):
+        is_closed[c] = (plan.modes[k] >> c) & 1
+        for i in range(3):
+            contacts[0, c, i] = (1.0 - share) * positions[k, c, i] + share * positions[k + 1, c, i]
+            contacts[2, c, i] = (velocities[after, c, i] - velocities[before, c, i]) * per_second
+            contacts[1, c, i] = velocities[k, c, i] + from_middle * contacts[2, c, i]
+    return Setpoint(is_closed, planned, inputs, rates, contacts)

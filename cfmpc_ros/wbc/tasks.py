@@ -1,122 +1,168 @@
-"""The hierarchy of one tick, in the unknowns y = (τ, forces at the closed contacts).
+"""The hierarchy of one tick, in the unknowns y = (τ, forces at the stance feet).
 
-The equations of motion give q̈ from y, so they hold exactly, as do the inequalities. Then, in order:
+The equations of motion give q̈ from y and the hand's planned force, so they hold exactly, as do the
+inequalities. Then, in order:
 
-1. Closed contacts do not move.
+1. Stance feet do not move.
 2. The momentum, the swinging feet and the arm follow the plan.
 3. The forces are the plan's.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-import pinocchio as pin
 
-from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.robot.layout import FIRST_JOINT, FOOT_COUNT, Layout
-from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.wbc.dynamics import Dynamics
-from cfmpc_ros.wbc.hierarchy import Inequalities, Level
+from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.elimination import solve_definite
+from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.core.products import add_product
+from cfmpc_ros.robot.layout import BASE_X, FIRST_JOINT, FOOT_COUNT, PITCH, ROLL, YAW
 from cfmpc_ros.wbc.setpoint import Setpoint
+from cfmpc_ros.wbc.staircase import Levels
 
-_UNBOUNDED = 1e30  # DAQP's infinity
-
-
-class Tasks:
-    def __init__(self, robot: RobotModel) -> None:
-        self._robot, self._settings = robot, robot.config.wbc
-        self._others = np.setdiff1d(np.arange(robot.joint_count), robot.leg_joints)
-        # The pyramid's edges lie on the cone, so every force within it is within the cone.
-        mu = self._settings.friction
-        pyramid = np.array([[1, 1, mu], [1, -1, mu], [-1, 1, mu], [-1, -1, mu]])
-        self._bound_matrices = []
-        for feet in range(FOOT_COUNT + 1):
-            matrix = np.eye(robot.joint_count + 4 * feet, robot.joint_count + 3 * feet)
-            matrix[robot.joint_count :, robot.joint_count :] = np.kron(np.eye(feet), pyramid)
-            self._bound_matrices.append(matrix)
-
-    def bounds(self, setpoint: Setpoint, lowest: Floats, highest: Floats) -> Inequalities:
-        """The torques' range, and a friction pyramid for each stance foot."""
-        feet = np.count_nonzero(setpoint.is_closed)
-        lower = np.concatenate((lowest, np.zeros(4 * feet)))
-        upper = np.concatenate((highest, np.full(4 * feet, _UNBOUNDED)))
-        return Inequalities(self._bound_matrices[feet], lower, upper)
-
-    def levels(
-        self, dynamics: Dynamics, setpoint: Setpoint, state: Floats, joint_speeds: Floats
-    ) -> list[Level]:
-        """`state` is the measured one, in the centroidal model's terms."""
-        closed, joint_count = setpoint.is_closed, self._robot.joint_count
-        jacobian = dynamics.jacobians[closed].reshape(-1, len(dynamics.bias))
-        # q̈ = response·y + free
-        response = np.hstack((dynamics.inverse_mass[:, 6:], dynamics.inverse_mass @ jacobian.T))
-        free = -dynamics.inverse_mass @ dynamics.bias
-
-        def of_acceleration(matrix: Floats, target: Floats) -> Level:
-            return Level(matrix @ response, target - matrix @ free)
-
-        braking = (
-            -self._settings.stance_damping * dynamics.velocities[closed] - dynamics.drifts[closed]
-        )
-        forces = setpoint.inputs[self._robot.layout.forces].reshape(-1, 3)[closed].ravel()
-        motion = (
-            self._momentum(dynamics, setpoint, state, forces),
-            of_acceleration(*self._swing(dynamics, setpoint)),
-            of_acceleration(*self._arm(setpoint, state, joint_speeds)),
-        )
-        return [
-            of_acceleration(jacobian, braking.ravel()),
-            Level(
-                np.vstack([m.matrix for m in motion]), np.concatenate([m.target for m in motion])
-            ),
-            Level(np.eye(len(forces), response.shape[1], joint_count), forces),
-        ]
-
-    def _momentum(
-        self, dynamics: Dynamics, setpoint: Setpoint, state: Floats, forces: Floats
-    ) -> Level:
-        """The planned forces' wrench, plus a spring and damper, as accelerations of the whole."""
-        mass, joint_count = self._robot.mass, self._robot.joint_count
-        agility = np.linalg.inv(dynamics.inertia)
-        matrix = np.zeros((6, joint_count + len(forces)))
-        for index, position in enumerate(dynamics.positions[setpoint.is_closed]):
-            columns = slice(joint_count + 3 * index, joint_count + 3 * index + 3)
-            matrix[:3, columns] = np.eye(3) / mass
-            matrix[3:, columns] = agility @ pin.skew(position - dynamics.centre_of_mass)
-        error = setpoint.state[:FIRST_JOINT] - state[:FIRST_JOINT]
-        turn = _euler_axes(*state[Layout.base_angles][:2]) @ error[Layout.base_angles]
-        spin = mass * agility @ error[Layout.angular_momentum]
-        kp, kd = self._settings.base_gains
-        spring = kp * np.concatenate((error[Layout.base_position], turn))
-        damper = kd * np.concatenate((error[Layout.linear_momentum], spin))
-        return Level(matrix, matrix[:, joint_count:] @ forces + spring + damper)
-
-    def _swing(self, dynamics: Dynamics, setpoint: Setpoint) -> Level:
-        feet = np.flatnonzero(~setpoint.is_closed[:FOOT_COUNT])
-        (kp, kd), weight = self._settings.swing_gains, self._settings.swing_weight
-        wanted = (
-            setpoint.contact_accelerations
-            + kp * (setpoint.contact_positions - dynamics.positions)
-            + kd * (setpoint.contact_velocities - dynamics.velocities)
-        )
-        matrix = dynamics.jacobians[feet].reshape(-1, len(dynamics.bias))
-        return Level(weight * matrix, weight * (wanted - dynamics.drifts)[feet].ravel())
-
-    def _arm(self, setpoint: Setpoint, state: Floats, joint_speeds: Floats) -> Level:
-        """Every joint that is not a leg's."""
-        layout, (kp, kd) = self._robot.layout, self._settings.arm_gains
-        wanted = (
-            setpoint.input_rates[layout.joint_speeds]
-            + kp * (setpoint.state - state)[layout.joints]
-            + kd * (setpoint.inputs[layout.joint_speeds] - joint_speeds)
-        )
-        return Level(np.eye(self._robot.tree.nv)[6 + self._others], wanted[self._others])
+_BASE = 6  # entries of v
 
 
-def _euler_axes(yaw: float, pitch: float) -> Floats:
-    """The axes of yaw, pitch and roll in the world, as columns."""
-    cos, sin = math.cos(yaw), math.sin(yaw)
-    level = math.cos(pitch)
-    return np.array(
-        [[0.0, -sin, cos * level], [0.0, cos, sin * level], [1.0, 0.0, -math.sin(pitch)]]
-    )
+class Dynamics(NamedTuple):
+    """M q̈ + b = Sᵀτ + Jᵀf, with q̈ the rate of Pinocchio's v. Vectors are in the world."""
+
+    inverse_mass: Floats  # M⁻¹, rotors included
+    bias: Floats  # b
+    jacobians: Floats  # (contacts, 3, nv)
+    drifts: Floats  # (contacts, 3): J̇v
+    positions: Floats  # (contacts, 3)
+    velocity: Floats  # v
+    mass: float
+    centre_of_mass: Floats
+    inertia: Floats  # (3, 3) of the whole robot about that centre
+
+
+class Tuning(NamedTuple):
+    """As in `WbcSettings`."""
+
+    base_gains: tuple[float, float]
+    swing_gains: tuple[float, float]
+    arm_gains: tuple[float, float]
+    stance_damping: float
+    swing_weight: float
+    arm_joints: Ints  # every joint that is not a leg's
+
+
+@kernel
+def build_levels(dynamics: Dynamics, setpoint: Setpoint, state: Floats, tuning: Tuning) -> Levels:
+    """`state` is the measured one, in the centroidal model's terms."""
+    stance = np.flatnonzero(setpoint.is_closed[:FOOT_COUNT])
+    response = _respond(dynamics, setpoint, stance)
+    held, size = 3 * len(stance), response.shape[1] - 1
+    first_momentum, first_arm = 3 * FOOT_COUNT, 3 * FOOT_COUNT + 6
+    first_force = first_arm + len(tuning.arm_joints)
+    # Each row times (y, 1) is a task's error.
+    rows = np.zeros((first_force + held, size + 1))
+
+    next_stance, next_swing = 0, held
+    for foot in range(FOOT_COUNT):
+        first = next_stance if setpoint.is_closed[foot] else next_swing
+        _foot_rows(dynamics, setpoint, tuning, foot, response, rows[first : first + 3])
+        next_stance += 3 * setpoint.is_closed[foot]
+        next_swing += 3 * (not setpoint.is_closed[foot])
+    _momentum_rows(dynamics, setpoint, state, tuning, stance, rows[first_momentum:first_arm])
+    _arm_rows(dynamics, setpoint, state, tuning, response, rows[first_arm:first_force])
+    for i in range(held):
+        rows[first_force + i, size - held + i] = 1.0
+        rows[first_force + i, size] = -setpoint.inputs[3 * stance[i // 3] + i % 3]
+
+    target = np.empty(len(rows))
+    for i in range(len(rows)):
+        target[i] = -rows[i, size]
+    return Levels(rows[:, :size].copy(), target, np.array([0, held, first_force, len(rows)]))
+
+
+@kernel
+def _respond(dynamics: Dynamics, setpoint: Setpoint, stance: Ints) -> Floats:
+    """The matrix that gives q̈ from (y, 1)."""
+    nv = len(dynamics.bias)
+    loads = np.zeros((nv, nv - _BASE + 3 * len(stance) + 1))
+    for i in range(nv):
+        if i >= _BASE:
+            loads[i, i - _BASE] = 1.0
+        for column in range(3 * len(stance)):
+            loads[i, nv - _BASE + column] = dynamics.jacobians[stance[column // 3], column % 3, i]
+        loads[i, -1] = -dynamics.bias[i]
+        for entry in range(3 * FOOT_COUNT, 3 * len(dynamics.jacobians)):
+            loads[i, -1] += dynamics.jacobians[entry // 3, entry % 3, i] * setpoint.inputs[entry]
+    response = np.zeros(loads.shape)
+    add_product(response, dynamics.inverse_mass, loads)
+    return response
+
+
+@lean_kernel
+def _foot_rows(
+    dynamics: Dynamics, setpoint: Setpoint, tuning: Tuning, foot: int, response: Floats, rows: Floats
+) -> None:
+    add_product(rows, dynamics.jacobians[foot], response)
+    for axis in range(3):
+        speed = 0.0
+        for i in range(len(dynamics.velocity)):
+            speed += dynamics.jacobians[foot, axis, i] * dynamics.velocity[i]
+        wanted, weight = -tuning.stance_damping * speed, 1.0
+        if not setpoint.is_closed[foot]:
+            position, velocity, acceleration = setpoint.contacts[:, foot, axis]
+            (kp, kd), weight = tuning.swing_gains, tuning.swing_weight
+            wanted = acceleration + kp * (position - dynamics.positions[foot, axis])
+            wanted += kd * (velocity - speed)
+        rows[axis, -1] += dynamics.drifts[foot, axis] - wanted
+        for j in range(rows.shape[1]):
+            rows[axis, j] *= weight
+
+
+@kernel
+def _momentum_rows(
+    dynamics: Dynamics, setpoint: Setpoint, state: Floats, tuning: Tuning, stance: Ints, rows: Floats
+) -> None:
+    """The planned forces' wrench, plus a spring and a damper, as accelerations of the whole."""
+    size, (kp, kd) = rows.shape[1] - 1, tuning.base_gains
+    turning = np.zeros((3, 3 + size + 1))  # [I  moments]
+    for index, foot in enumerate(stance):
+        for axis in range(3):
+            column, second, third = size - 3 * (len(stance) - index) + axis, (axis + 1) % 3, (axis + 2) % 3
+            rows[axis, column] = 1.0 / dynamics.mass
+            turning[second, 3 + column] = dynamics.positions[foot, third] - dynamics.centre_of_mass[third]
+            turning[third, 3 + column] = dynamics.centre_of_mass[second] - dynamics.positions[foot, second]
+            force = setpoint.inputs[3 * foot + axis]
+            for i in range(3):
+                rows[i, size] -= rows[i, column] * force
+                turning[i, -1] -= turning[i, 3 + column] * force
+    for i in range(3):
+        rows[i, size] -= kp * (setpoint.state[BASE_X + i] - state[BASE_X + i])
+        rows[i, size] -= kd * (setpoint.state[i] - state[i])
+        turning[i, -1] -= kd * dynamics.mass * (setpoint.state[3 + i] - state[3 + i])
+        for j in range(3):
+            turning[i, j] = dynamics.inertia[i, j]
+    solve_definite(turning, np.empty((1, turning.shape[1] + 3)))
+    turn = _turn_between(state, setpoint.state)
+    for i in range(3):
+        for j in range(size + 1):
+            rows[3 + i, j] = turning[i, 3 + j]
+        rows[3 + i, size] -= kp * turn[i]
+
+
+@lean_kernel
+def _turn_between(state: Floats, other: Floats) -> tuple[float, float, float]:
+    """The small rotation of the base from `state` to `other`, in the world."""
+    yaw, pitch, roll = other[YAW] - state[YAW], other[PITCH] - state[PITCH], other[ROLL] - state[ROLL]
+    cos, sin, level = math.cos(state[YAW]), math.sin(state[YAW]), math.cos(state[PITCH]) * roll
+    return cos * level - sin * pitch, sin * level + cos * pitch, yaw - math.sin(state[PITCH]) * roll
+
+
+@lean_kernel
+def _arm_rows(
+    dynamics: Dynamics, setpoint: Setpoint, state: Floats, tuning: Tuning, response: Floats, rows: Floats
+) -> None:
+    kp, kd = tuning.arm_gains
+    for row, joint in enumerate(tuning.arm_joints):
+        for j in range(rows.shape[1]):
+            rows[row, j] = response[_BASE + joint, j]
+        speed, position = 3 * len(dynamics.jacobians) + joint, FIRST_JOINT + joint
+        rows[row, -1] -= setpoint.input_rates[speed] + kp * (setpoint.state[position] - state[position])
+        rows[row, -1] -= kd * (setpoint.inputs[speed] - dynamics.velocity[_BASE + joint])

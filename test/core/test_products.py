@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cfmpc_ros.core.products import add_product
+from cfmpc_ros.core.products import add_product, add_sparse_product
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -16,4 +16,12 @@ def test_product_equals_numpys_on_slices_and_touches_nothing_around_them(seed):
 
     add_product(total[1 : rows + 1, 2 : columns + 2], left, right[:depth, 1 : columns + 1])
 
+    np.testing.assert_allclose(total, true, atol=1e-12)
+
+
+def test_sparse_product_reads_the_listed_terms_alone():
+    total, left, right = np.random.default_rng(0).normal(size=(3, 21, 21))
+    terms = np.array([20, 3, 7])
+    true = total + left[:, terms] @ right[terms]
+    add_sparse_product(total, left, right, terms)
     np.testing.assert_allclose(total, true, atol=1e-12)

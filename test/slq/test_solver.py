@@ -60,6 +60,7 @@ class Rows:
         rows = expression(z, mode, time)
         self.function = ca.Function("rows", [z, mode, time], [rows, ca.jacobian(rows, z)])
         self.row_count = rows.numel()
+        self.is_on_inputs = columns is None
         self.columns = np.tile(np.arange(columns or nz), (self.row_count, 1))
 
     def linearize(self, trajectory):
@@ -71,6 +72,9 @@ class Rows:
 
     def values(self, trajectory):
         return self.linearize(trajectory)[0]
+
+    def gradients(self, trajectory, values):
+        return self.columns, self.linearize(trajectory)[1]
 
     def residuals(self, trajectory):
         return self.values(trajectory)[:-1]

@@ -9,7 +9,7 @@ from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.commands import SetGait
 from cfmpc_ros.mpc.planner import Planner
 from cfmpc_ros.wbc.controller import WholeBodyController
-from cfmpc_ros.wbc.setpoint import read_plan
+from cfmpc_ros.wbc.setpoint import PlanArrays, read_plan
 
 
 @pytest.fixture(scope="module")
@@ -50,13 +50,13 @@ def test_torques_and_forces_keep_the_stance_feet_still_in_the_full_dynamics(robo
     controller, tree, data = controller_with(robot, plan), robot.tree, robot.tree.createData()
     torque = np.concatenate((np.zeros(6), controller.control(state).effort))
     q, v, axes = state.configuration, state.velocity, pin.LOCAL_WORLD_ALIGNED
-    frames = [robot.frame(link) for link in robot.contact_links]
-    for frame, force in zip(frames, controller.forces, strict=True):
+    frames = [robot.frame(link) for link in robot.feet]
+    for frame, force in zip(frames, controller.foot_forces, strict=True):
         torque += pin.computeFrameJacobian(tree, data, q, frame, axes)[:3].T @ force
     pin.forwardKinematics(tree, data, q, v, pin.aba(tree, data, q, v, torque).copy())
 
-    is_closed = read_plan(plan, time, plan.states[0]).is_closed
-    assert not controller.forces[~is_closed].any()
+    is_closed = read_plan(PlanArrays.of(plan), time, plan.states[0]).is_closed[:4]
+    assert not controller.foot_forces[~is_closed].any()
     for frame in np.array(frames)[is_closed].tolist():
         braking = -20.0 * pin.getFrameVelocity(tree, data, frame, axes).linear
         acceleration = pin.getFrameClassicalAcceleration(tree, data, frame, axes).linear
@@ -74,7 +74,7 @@ def test_commands_and_forces_stay_within_limits_however_far_off_the_plan(robot, 
         assert (np.abs(command.velocity) <= robot.speed_limits).all()
         assert (robot.lower_limits <= command.position).all()
         assert (command.position <= robot.upper_limits).all()
-        shear, normal = np.hypot(*controller.forces.T[:2]), controller.forces[:, 2]
+        shear, normal = np.hypot(*controller.foot_forces.T[:2]), controller.foot_forces[:, 2]
         assert (shear <= 0.6 * normal + 0.03).all()
     assert max(peaks) == pytest.approx(1.0, abs=1e-9)
 
@@ -85,7 +85,7 @@ def test_feedback_term_of_the_policy_reaches_the_forces(robot, plan):
     for gains in (plan.gains, 0.0 * plan.gains):
         controller = controller_with(robot, replace(plan, gains=gains))
         controller.control(state)
-        lifts.append(controller.forces[:, 2].sum())
+        lifts.append(controller.foot_forces[:, 2].sum())
     assert lifts[0] - lifts[1] == pytest.approx(-0.05 * plan.gains[1, 2:12:3, 2].sum(), rel=0.1)
     assert lifts[0] > lifts[1] + 10.0
 
@@ -93,14 +93,14 @@ def test_feedback_term_of_the_policy_reaches_the_forces(robot, plan):
 def test_inputs_are_not_blended_across_a_switch(plan):
     switch = plan.times[1:-1][np.diff(plan.modes) != 0][0]
     for time, lifted in ((switch - 1e-4, 0), (switch + 1e-4, 2)):
-        setpoint = read_plan(plan, time, plan.states[0])
+        setpoint = read_plan(PlanArrays.of(plan), time, plan.states[0])
         assert np.count_nonzero(np.abs(setpoint.inputs[2:12:3]) < 1e-9) == lifted
 
 
 def test_without_a_plan_it_carries_its_weight_and_without_a_state_it_damps(robot):
     controller, state = WholeBodyController(robot), robot.standing_state()
     controller.control(state)
-    assert controller.forces.sum(axis=0) == pytest.approx([0, 0, robot.mass * 9.81], abs=1e-3)
+    assert controller.foot_forces.sum(axis=0) == pytest.approx([0, 0, robot.mass * 9.81], abs=1e-3)
     command = controller.control(replace(state, position=np.full(3, np.nan)))
     assert command.position is None
     assert not command.velocity.any()

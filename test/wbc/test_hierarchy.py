@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, minimize
 
-from cfmpc_ros.wbc.hierarchy import Inequalities, Level, solve_hierarchy
+from cfmpc_ros.wbc.hierarchy import Inequalities, solve_hierarchy
+from cfmpc_ros.wbc.staircase import Levels
 
 
 def residuals_by_scipy(levels, bounds):
@@ -28,12 +29,12 @@ def test_hierarchy_equals_a_cascade_of_scipy_solves(seed):
     rng, room = np.random.default_rng(seed), (0.3, 1.0, 100.0)[seed % 3]
     conflicting = rng.normal(size=(5, 3)) @ rng.normal(size=(3, 8)) * rng.uniform(0.1, 3, (5, 1))
     matrices = (rng.normal(size=(2, 8)), conflicting, rng.normal(size=(3, 8)))
-    levels = [Level(matrix, rng.normal(size=len(matrix))) for matrix in matrices]
+    levels = [(matrix, rng.normal(size=len(matrix))) for matrix in matrices]
     bounds = Inequalities(rng.normal(size=(10, 8)), -room * rng.random(10), room * rng.random(10))
 
-    y = solve_hierarchy(levels, bounds)
+    y = solve_hierarchy(Levels(*map(np.concatenate, zip(*levels, strict=True)), np.array([0, 2, 7, 10])), bounds)
 
     assert (bounds.matrix @ y >= bounds.lower - 1e-5).all()
     assert (bounds.matrix @ y <= bounds.upper + 1e-5).all()
-    for level, true in zip(levels, residuals_by_scipy(levels, bounds), strict=True):
-        np.testing.assert_allclose(level.matrix @ y - level.target, true, atol=2e-3)
+    for (matrix, target), true in zip(levels, residuals_by_scipy(levels, bounds), strict=True):
+        np.testing.assert_allclose(matrix @ y - target, true, atol=2e-3)

@@ -34,7 +34,7 @@ class ContactConstraints:
         self.row_count = 3 * footwork.is_closed.shape[1] + FOOT_COUNT
 
     def residuals(self, trajectory: Trajectory) -> Floats:
-        return self._residuals(trajectory, contact_velocities(self._poses, trajectory))
+        return self._residuals(trajectory, self._poses.contact_velocities(trajectory))
 
     def expand(self, trajectory: Trajectory, rows: Floats) -> None:
         model = self._poses.model
@@ -45,30 +45,24 @@ class ContactConstraints:
         rows[:, :, -1] = self._residuals(trajectory, velocities)
 
     def _residuals(self, trajectory: Trajectory, velocities: Floats) -> Floats:
-        count = len(velocities)
-        is_closed = self._footwork.is_closed[:count]
-        forces = trajectory.inputs[:count, : 3 * is_closed.shape[1]].reshape(velocities.shape)
-        heights = self._poses.contacts(trajectory)[:count, :FOOT_COUNT, 2]
-        climbs = velocities[:, :FOOT_COUNT, 2] + self._footwork.gain * heights
-        held = np.where(is_closed[:, :, None], velocities, forces).reshape(count, -1)
-        swung = np.where(is_closed[:, :FOOT_COUNT], 0.0, climbs - self._footwork.climbs)
-        return np.concatenate((held, swung), axis=1)
-
-
-def contact_velocities(poses: Poses, trajectory: Trajectory) -> Floats:
-    """(steps, contacts, 3) in the world, at the start of each step."""
-    model = poses.model
-    nodes = (trajectory.states, trajectory.inputs)
-    return _velocities(model.functions.contact_velocity, nodes, len(model.contacts.bodies))
+        positions = self._poses.contacts(trajectory)
+        return _residuals(positions, velocities, trajectory.inputs, self._footwork)
 
 
 @kernel
-def _velocities(function: int, nodes: tuple[Floats, Floats], contact_count: int) -> Floats:
-    states, inputs = nodes
-    velocities = np.empty((len(states) - 1, contact_count, 3))
+def _residuals(positions: Floats, velocities: Floats, inputs: Floats, footwork: Footwork) -> Floats:
+    contact_count = velocities.shape[1]
+    residuals = np.zeros((len(velocities), 3 * contact_count + FOOT_COUNT))
     for k in range(len(velocities)):
-        call(function, (states[k], inputs[k]), (velocities[k],))
-    return velocities
+        for contact in range(contact_count):
+            is_closed = footwork.is_closed[k, contact]
+            for axis in range(3):
+                row = 3 * contact + axis
+                residuals[k, row] = velocities[k, contact, axis] if is_closed else inputs[k, row]
+            if contact < FOOT_COUNT and not is_closed:
+                climb = velocities[k, contact, 2] + footwork.gain * positions[k, contact, 2]
+                residuals[k, 3 * contact_count + contact] = climb - footwork.climbs[k, contact]
+    return residuals
 
 
 @kernel

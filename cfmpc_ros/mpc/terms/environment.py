@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from cfmpc_ros.collision.tables import SphereTable
-from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.mapping.field import empty_field, query
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.robot.kinematics import BodyPoints, point_gradients
@@ -15,28 +15,28 @@ from cfmpc_ros.slq.trajectory import Trajectory
 class _SphereClearance(ABC):
     """Where h is beyond `fade`, it gives no gradient."""
 
+    is_on_inputs = False
+
     def __init__(self, poses: Poses, spheres: SphereTable, fade: float) -> None:
         self._poses, self._fade = poses, fade
         self._centres = BodyPoints(spheres.bodies, spheres.centres)
         self._needed = spheres.radii + spheres.margins
-        self.columns = poses.columns(len(spheres.bodies))
+        self._columns = poses.columns(len(spheres.bodies))
 
     @abstractmethod
     def _distances(self, centres: Floats) -> tuple[Floats, Floats]:
         """The distances at points in the world, and their gradients."""
 
     def values(self, trajectory: Trajectory) -> Floats:
-        return self._distances(self._poses.locate(trajectory, self._centres))[0] - self._needed
+        distances, self._directions = self._distances(self._poses.locate(trajectory, self._centres))
+        return distances - self._needed
 
-    def linearize(self, trajectory: Trajectory) -> tuple[Floats, Floats]:
-        centres = self._poses.locate(trajectory, self._centres)
-        distances, directions = self._distances(centres)
-        values = distances - self._needed
-        return values, point_gradients(
+    def gradients(self, trajectory: Trajectory, values: Floats) -> tuple[Ints, Floats]:
+        return self._columns, point_gradients(
             self._poses.kinematics(trajectory),
             self._centres.bodies,
-            centres,
-            np.ascontiguousarray(directions),
+            self._poses.locate(trajectory, self._centres),
+            np.ascontiguousarray(self._directions),
             values < self._fade,
         )
 

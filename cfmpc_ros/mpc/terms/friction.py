@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.robot.layout import FOOT_COUNT
@@ -23,9 +21,6 @@ class FrictionCones(Cost):
 
     is_closed: Bools  # (nodes, contacts)
     friction: float
-
-    def value(self, trajectory: Trajectory) -> float:
-        return self.expand(trajectory, np.empty((0, 0, 0)))
 
     def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
         steps, inputs = trajectory.grid.steps, trajectory.inputs

@@ -2,24 +2,35 @@
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.kernels import kernel
 from cfmpc_ros.slq.trajectory import Trajectory
 
 
 class Bounds:
-    """h = (z − lower, upper − z), for a run of entries of z = (x, u) that begins at `first`."""
+    """h = (v − lower, upper − v), for a run v of the states, or of the inputs, from `first` on."""
 
-    def __init__(self, first: int, lower: Floats, upper: Floats) -> None:
-        self.columns = np.tile(first + np.arange(len(lower)), 2)[:, None]
-        self._signs = np.repeat([1.0, -1.0], len(lower))
-        self._offsets = np.concatenate((-lower, upper))
+    def __init__(self, first: int, lower: Floats, upper: Floats, *, is_on_inputs: bool) -> None:
+        self.is_on_inputs = is_on_inputs
+        self._first, self._lower, self._upper = first, lower, upper
 
     def values(self, trajectory: Trajectory) -> Floats:
-        points = np.concatenate((trajectory.states, trajectory.inputs), axis=1)
-        return points.take(self.columns[:, 0], axis=1) * self._signs + self._offsets
+        rows = trajectory.inputs if self.is_on_inputs else trajectory.states
+        return _margins(rows, self._first, self._lower, self._upper)
 
-    def linearize(self, trajectory: Trajectory) -> tuple[Floats, Floats]:
-        values = self.values(trajectory)
-        gradients = np.empty((*values.shape, 1))
-        gradients[:, :, 0] = self._signs
-        return values, gradients
+    def gradients(self, trajectory: Trajectory, values: Floats) -> tuple[Ints, Floats]:
+        count = len(self._lower)
+        first = self._first + self.is_on_inputs * trajectory.states.shape[1]
+        gradients = np.ones((*values.shape, 1))
+        gradients[:, count:] = -1.0
+        return first + np.arange(2 * count)[:, None] % count, gradients
+
+
+@kernel
+def _margins(rows: Floats, first: int, lower: Floats, upper: Floats) -> Floats:
+    margins = np.empty((len(rows), 2 * len(lower)))
+    for k in range(len(rows)):
+        for i in range(len(lower)):
+            margins[k, i] = rows[k, first + i] - lower[i]
+            margins[k, len(lower) + i] = upper[i] - rows[k, first + i]
+    return margins

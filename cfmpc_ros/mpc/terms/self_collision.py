@@ -4,7 +4,7 @@ import numpy as np
 
 from cfmpc_ros.collision.distance import pair_distances
 from cfmpc_ros.collision.tables import PairTable
-from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.robot.kinematics import point_gradients
 from cfmpc_ros.slq.trajectory import Trajectory
@@ -23,22 +23,22 @@ def measure_pairs(
 class SelfCollision:
     """Where h is beyond `fade`, it gives only a lower bound and no gradient."""
 
+    is_on_inputs = False
+
     def __init__(self, poses: Poses, pairs: PairTable, margin: float, fade: float) -> None:
-        self._poses, self._pairs, self._margin, self._cutoff = poses, pairs, margin, margin + fade
+        self._poses, self._pairs, self._margin, self._fade = poses, pairs, margin, fade
         self._bodies = np.ascontiguousarray(pairs.bodies.T)
-        self.columns = poses.columns(len(pairs.bodies))
+        self._columns = poses.columns(len(pairs.bodies))
 
     def values(self, trajectory: Trajectory) -> Floats:
-        placements = self._poses.kinematics(trajectory).placements
-        return measure_pairs(self._pairs, placements, self._cutoff)[0] - self._margin
+        placements, cutoff = self._poses.kinematics(trajectory).placements, self._margin + self._fade
+        distances, self._points, self._normals = measure_pairs(self._pairs, placements, cutoff)
+        return distances - self._margin
 
-    def linearize(self, trajectory: Trajectory) -> tuple[Floats, Floats]:
+    def gradients(self, trajectory: Trajectory, values: Floats) -> tuple[Ints, Floats]:
         kinematics = self._poses.kinematics(trajectory)
-        distances, points, normals = measure_pairs(self._pairs, kinematics.placements, self._cutoff)
         # Both witness points lie on one line along the normal, so either serves both bodies.
-        on_line, is_near = np.ascontiguousarray(points[:, :, 0]), distances < self._cutoff
-        of_a, of_b = (
-            point_gradients(kinematics, b, on_line, normals, is_near) for b in self._bodies
-        )
+        lines = np.ascontiguousarray(self._points[:, :, 0]), self._normals, values < self._fade
+        of_a, of_b = (point_gradients(kinematics, bodies, *lines) for bodies in self._bodies)
         of_a -= of_b
-        return distances - self._margin, of_a
+        return self._columns, of_a

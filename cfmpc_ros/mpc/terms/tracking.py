@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.core.products import add_product
 from cfmpc_ros.slq.problem import Cost
 from cfmpc_ros.slq.trajectory import Trajectory
 
@@ -17,15 +18,9 @@ class StateTracking(Cost):
     references: Floats  # (nodes, states)
     weights: Floats  # (states,)
 
-    def value(self, trajectory: Trajectory) -> float:
-        errors = trajectory.states - self.references
-        return 0.5 * float(trajectory.grid.weights @ (errors * errors) @ self.weights)
-
     def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
-        scaled, count = np.outer(trajectory.grid.weights, self.weights), len(self.weights)
-        np.einsum("kii->ki", quadratics)[:, :count] += scaled
-        quadratics[:, -1, :count] += scaled * (trajectory.states - self.references)
-        return self.value(trajectory)
+        errors = trajectory.states - self.references
+        return _diagonal_form(trajectory.grid.weights, errors, self.weights, quadratics)
 
 
 @dataclass(frozen=True)
@@ -35,24 +30,36 @@ class InputTracking(Cost):
     references: Floats  # (nodes, inputs)
     weights: Floats  # (inputs, inputs)
 
-    def value(self, trajectory: Trajectory) -> float:
-        errors = trajectory.inputs - self.references
-        return 0.5 * float(
-            trajectory.grid.steps @ np.einsum("ki,ki->k", errors @ self.weights, errors)
-        )
-
     def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
-        gradients = (trajectory.inputs - self.references) @ self.weights
-        _add_input_block(trajectory.grid.steps, self.weights, gradients, quadratics)
-        return self.value(trajectory)
+        errors = trajectory.inputs - self.references
+        return _input_form(trajectory.grid.steps, errors, self.weights, quadratics)
 
 
 @lean_kernel
-def _add_input_block(steps: Floats, hessian: Floats, gradients: Floats, quadratics: Floats) -> None:
-    start = quadratics.shape[1] - 1 - len(hessian)
-    for k, step in enumerate(steps):
+def _diagonal_form(scales: Floats, errors: Floats, weights: Floats, quadratics: Floats) -> float:
+    total = 0.0
+    for k, scale in enumerate(scales):
+        for i, weight in enumerate(weights):
+            total += 0.5 * scale * weight * errors[k, i] ** 2
+            if len(quadratics):
+                quadratics[k, i, i] += scale * weight
+                quadratics[k, -1, i] += scale * weight * errors[k, i]
+    return total
+
+
+@kernel
+def _input_form(scales: Floats, errors: Floats, hessian: Floats, quadratics: Floats) -> float:
+    gradients, total = np.zeros(errors.shape), 0.0
+    add_product(gradients, errors, hessian)
+    for k, scale in enumerate(scales):
         for i in range(len(hessian)):
-            quadratics[k, -1, start + i] += step * gradients[k, i]
-            row = quadratics[k, start + i, start:]
-            for j in range(len(hessian)):
-                row[j] += step * hessian[i, j]
+            total += 0.5 * scale * errors[k, i] * gradients[k, i]
+    if len(quadratics):
+        start = quadratics.shape[1] - 1 - len(hessian)
+        rows, columns = np.nonzero(hessian)
+        for k, scale in enumerate(scales):
+            for i in range(len(hessian)):
+                quadratics[k, -1, start + i] += scale * gradients[k, i]
+            for n in range(len(rows)):
+                quadratics[k, start + rows[n], start + columns[n]] += scale * hessian[rows[n], columns[n]]
+    return total

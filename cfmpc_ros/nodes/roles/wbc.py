@@ -25,8 +25,7 @@ class WbcNode:
         self._states = subscribe_to_state(host, robot)
         host.subscribe(topics.POLICY, self._receive_policy, is_needed=True)
         with host.warming_up():
-            # On a copy, as the controller holds the first pose that it sees.
-            WholeBodyController(robot).control(robot.standing_state())
+            self._controller.warm_up()
 
     def step(self) -> float | None:
         state = self._states.take()

@@ -1,0 +1,47 @@
+"""What the joint drivers are asked for, and the torque that this leaves to the hierarchy."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.kernels import kernel
+from cfmpc_ros.wbc.setpoint import Setpoint
+
+_DRIVER_SHARE = 0.5  # of a joint's torque limit, that the driver's PD terms may ask for
+
+
+class Drives(NamedTuple):
+    """One entry for each joint."""
+
+    kp: Floats
+    kd: Floats
+    lower_limits: Floats
+    upper_limits: Floats
+    speed_limits: Floats
+    effort_limits: Floats
+
+
+class Targets(NamedTuple):
+    position: Floats
+    velocity: Floats
+    lowest_effort: Floats  # that keeps the sum with the driver's terms within the limit
+    highest_effort: Floats
+
+
+@kernel
+def joint_targets(drives: Drives, setpoint: Setpoint, positions: Floats, speeds: Floats) -> Targets:
+    """The plan's positions and speeds, brought nearer to the measured ones if they are far."""
+    count = len(positions)
+    targets = Targets(np.empty(count), np.empty(count), np.empty(count), np.empty(count))
+    for j in range(count):
+        kp, kd, limit, top = drives.kp[j], drives.kd[j], drives.effort_limits[j], drives.speed_limits[j]
+        offset, lag = setpoint.state[j - count] - positions[j], setpoint.inputs[j - count] - speeds[j]
+        share = 1.0 / max(abs(kp * offset + kd * lag) / (_DRIVER_SHARE * limit), 1.0)
+        position = min(max(positions[j] + share * offset, drives.lower_limits[j]), drives.upper_limits[j])
+        velocity = min(max(speeds[j] + share * lag, -top), top)
+        torque = min(max(kp * (position - positions[j]) + kd * (velocity - speeds[j]), -limit), limit)
+        targets.position[j], targets.velocity[j] = position, velocity
+        targets.lowest_effort[j] = -limit - min(torque, 0.0)
+        targets.highest_effort[j] = limit - max(torque, 0.0)
+    return targets
