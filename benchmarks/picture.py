@@ -1,6 +1,6 @@
 """Draws a scenario's run, with the robot at several times in one picture.
 
-    MUJOCO_GL=egl python benchmarks/picture.py reach_behind_obstacle docs/images 1 4.5 7.5 20
+MUJOCO_GL=egl python benchmarks/picture.py reach_behind_obstacle docs/images 1 4.5 7.5 20
 """
 
 from cfmpc_ros.core.process import use_one_blas_thread
@@ -8,6 +8,7 @@ from cfmpc_ros.core.process import use_one_blas_thread
 use_one_blas_thread()
 
 import argparse
+from itertools import pairwise
 from pathlib import Path
 
 import mujoco
@@ -23,7 +24,7 @@ PATH_COLOUR = (0.15, 0.4, 0.75, 1.0)
 
 
 def add_path(scene, points):
-    for start, end in zip(points[:-1], points[1:], strict=True):
+    for start, end in pairwise(points):
         geom = scene.geoms[scene.ngeom]
         kind = mujoco.mjtGeom.mjGEOM_CAPSULE
         mujoco.mjv_initGeom(geom, kind, np.zeros(3), np.zeros(3), np.eye(3).ravel(), PATH_COLOUR)
@@ -48,7 +49,9 @@ def draw(name, times, view):
                 renderer.update_scene(data, camera)
             else:
                 moving = mujoco.mjtCatBit.mjCAT_DYNAMIC
-                mujoco.mjv_addGeoms(model, data, mujoco.MjvOption(), mujoco.MjvPerturb(), moving, renderer.scene)
+                mujoco.mjv_addGeoms(
+                    model, data, mujoco.MjvOption(), mujoco.MjvPerturb(), moving, renderer.scene
+                )
         add_path(renderer.scene, trace.end_effector[: trace.index(times[-1]) : 5])
         return Image.fromarray(renderer.render()).reduce(2)
 
@@ -58,7 +61,13 @@ def main():
     parser.add_argument("scenario")
     parser.add_argument("folder", type=Path)
     parser.add_argument("times", type=float, nargs="+", help="at which to draw the robot [s]")
-    parser.add_argument("--view", type=float, nargs=3, default=(95, -36, 7.2), metavar=("AZIMUTH", "ELEVATION", "DISTANCE"))
+    parser.add_argument(
+        "--view",
+        type=float,
+        nargs=3,
+        default=(95, -36, 7.2),
+        metavar=("AZIMUTH", "ELEVATION", "DISTANCE"),
+    )
     options = parser.parse_args()
     picture = draw(options.scenario, options.times, options.view)
     picture.save(options.folder / f"{Path(options.scenario).stem}.jpg", quality=88)

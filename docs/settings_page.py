@@ -27,10 +27,18 @@ BOUNDS = {"gt": ">", "ge": "≥", "le": "≤", "lt": "<"}
 
 def rows(schema: type[Section], prefix: str, defaults: Section | None) -> Iterator[str]:
     for name, field in schema.model_fields.items():
-        default = getattr(defaults, name) if defaults else field.get_default(call_default_factory=True)
+        default = (
+            getattr(defaults, name) if defaults else field.get_default(call_default_factory=True)
+        )
         inner = section_in(field.annotation)
         if field.description or not inner:
-            shown = "" if inner else json.dumps(default) if defaults or not field.is_required() else None
+            shown = (
+                ""
+                if inner
+                else json.dumps(default)
+                if defaults or not field.is_required()
+                else None
+            )
             cell = "required" if shown is None else f"`{shown}`" if shown else ""
             meaning = " ".join((field.description or "").split())
             yield f"| `{prefix}{name}` | {cell} | {bounds(field)} | {meaning} |\n"
@@ -42,7 +50,9 @@ def rows(schema: type[Section], prefix: str, defaults: Section | None) -> Iterat
 
 
 def bounds(field: FieldInfo) -> str:
-    pairs = ((sign, getattr(rule, key, None)) for rule in field.metadata for key, sign in BOUNDS.items())
+    pairs = (
+        (sign, getattr(rule, key, None)) for rule in field.metadata for key, sign in BOUNDS.items()
+    )
     return ", ".join(f"{sign} {value:g}" for sign, value in pairs if value is not None)
 
 

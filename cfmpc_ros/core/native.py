@@ -4,7 +4,6 @@ import ctypes
 import hashlib
 import logging
 import os
-import platform
 import shutil
 import subprocess
 import tempfile
@@ -16,12 +15,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from llvmlite import binding
 
 from cfmpc_ros.core.paths import cache_dir
 
 Function = Any  # casadi.Function; CasADi is imported only when there is code to generate
 
-_FLAGS = ("-O1", "-fPIC", "-fno-math-errno")  # -O2 takes far longer and gains nothing
+_FLAGS = ("-O2", "-march=native", "-fPIC", "-fno-math-errno")
 _BUFFERS = ctypes.POINTER(ctypes.POINTER(ctypes.c_double))
 _SIGNATURE = ctypes.CFUNCTYPE(
     ctypes.c_int, _BUFFERS, _BUFFERS, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int
@@ -39,7 +39,8 @@ def load_functions(
     `key` must cover all that `build` depends on, as `build` runs only if the cache lacks the key.
     Each function must be of `SX` with dense inputs and outputs.
     """
-    identity = "\n".join((key, *_FLAGS, version("casadi"), platform.machine()))
+    processor = binding.get_host_cpu_features().flatten()  # machines may share a home folder
+    identity = "\n".join((key, *_FLAGS, version("casadi"), processor))
     library = cache_dir() / "native" / f"{hashlib.sha256(identity.encode()).hexdigest()[:24]}.so"
     if library not in _loaded:
         if not library.exists() and (compiler := _find_compiler()):

@@ -22,33 +22,39 @@ _VECTOR = ir.VectorType(ir.DoubleType(), _LANES)
 
 
 @lean_kernel
-def add_product(total: Floats, left: Floats, right: Floats) -> None:
-    """total += left @ right. The rows of `total` and `right` must be contiguous; no checks."""
-    for column in range(0, total.shape[1], _TILE_COLUMNS):
-        for row in range(0, total.shape[0], _TILE_ROWS):
-            _add_tile(total, left, right, row, column, None)
+def multiply(
+    result: Floats, start: Floats | None, left: Floats, right: Floats, terms: Ints | None
+) -> None:
+    """result = start + left[:, terms] @ right[terms]. None stands for zero, and for all terms.
+
+    The rows of all but `left` must be contiguous. Nothing checks that the shapes fit.
+    """
+    for column in range(0, result.shape[1], _TILE_COLUMNS):
+        for row in range(0, result.shape[0], _TILE_ROWS):
+            _multiply_tile(result, left, right, row, column, terms, start)
 
 
 @lean_kernel
-def add_sparse_product(total: Floats, left: Floats, right: Floats, terms: Ints) -> None:
-    """total += left[:, terms] @ right[terms], for when the other terms are known to be zero."""
-    for column in range(0, total.shape[1], _TILE_COLUMNS):
-        for row in range(0, total.shape[0], _TILE_ROWS):
-            _add_tile(total, left, right, row, column, terms)
+def add_product(total: Floats, left: Floats, right: Floats) -> None:
+    """total += left @ right"""
+    multiply(total, total, left, right, None)
 
 
 @intrinsic
-def _add_tile(_typing: Any, total: Any, left: Any, right: Any, row: Any, column: Any, terms: Any) -> Any:
-    return types.none(total, left, right, row, column, terms), _generate_tile
+def _multiply_tile(
+    _typing: Any, result: Any, left: Any, right: Any, row: Any, column: Any, terms: Any, start: Any
+) -> Any:
+    return types.none(result, left, right, row, column, terms, start), _generate_tile
 
 
 def _generate_tile(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    total, left, right = (
-        context.make_array(kind)(context, builder, value)
-        for kind, value in zip(signature.args[:3], arguments, strict=False)
-    )
+    operands: list[Any] = [
+        context.make_array(kind)(context, builder, value) if isinstance(kind, types.Array) else None
+        for kind, value in zip(signature.args, arguments, strict=True)
+    ]
+    result, left, right, _, _, terms, start = operands
     index = cgutils.intp_t
-    row_count, column_count = cgutils.unpack_tuple(builder, total.shape)
+    row_count, column_count = cgutils.unpack_tuple(builder, result.shape)
     last_row = builder.sub(row_count, index(1))
     # Past the last row the tile repeats it, which stores the same sums twice.
     rows = [builder.add(arguments[3], index(i)) for i in range(_TILE_ROWS)]
@@ -63,19 +69,13 @@ def _generate_tile(context: Any, builder: Any, signature: Any, arguments: Any) -
         (row, column, mask) for row in rows for column, mask in zip(columns, masks, strict=True)
     ]
 
-    sums = [cgutils.alloca_once_value(builder, _load(builder, total, *place)) for place in places]
-    terms, count = None, builder.extract_value(left.shape, 1)
-    if signature.args[5] != types.none:
-        terms = context.make_array(signature.args[5])(context, builder, arguments[5])
-        count = terms.nitems
+    firsts = [_VECTOR(None) if start is None else _load(builder, start, *place) for place in places]
+    sums = [cgutils.alloca_once_value(builder, first) for first in firsts]
+    count = builder.extract_value(left.shape, 1) if terms is None else terms.nitems
     with cgutils.for_range(builder, count) as loop:
         term = loop.index if terms is None else builder.load(builder.gep(terms.data, [loop.index]))
-        parts = [
-            _load(builder, right, term, c, m) for c, m in zip(columns, masks, strict=True)
-        ]
-        factors = [
-            _spread(builder, builder.load(_address(builder, left, r, term))) for r in rows
-        ]
+        parts = [_load(builder, right, term, c, m) for c, m in zip(columns, masks, strict=True)]
+        factors = [_spread(builder, builder.load(_address(builder, left, r, term))) for r in rows]
         for slot, (factor, part) in zip(
             sums, [(f, p) for f in factors for p in parts], strict=True
         ):
@@ -84,7 +84,7 @@ def _generate_tile(context: Any, builder: Any, signature: Any, arguments: Any) -
     for slot, (row, column, mask) in zip(sums, places, strict=True):
         operands = [
             builder.load(slot),
-            _address(builder, total, row, column),
+            _address(builder, result, row, column),
             cgutils.int32_t(8),
             mask,
         ]

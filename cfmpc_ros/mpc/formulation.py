@@ -52,7 +52,8 @@ class Formulation:
         speeds = _PLANNED_SPEED_SHARE * robot.speed_limits
         self._constraints: list[Cost] = [
             _barred(
-                Bounds(FIRST_JOINT, robot.lower_limits, robot.upper_limits, is_on_inputs=False), settings.joint_barrier
+                Bounds(FIRST_JOINT, robot.lower_limits, robot.upper_limits, is_on_inputs=False),
+                settings.joint_barrier,
             ),
             SoftConstraint(
                 Bounds(layout.joint_speeds.start, -speeds, speeds, is_on_inputs=True),
@@ -80,7 +81,9 @@ class Formulation:
             *self._constraints,
         ]
         if reference.hand is not None:
-            costs.append(HandPull(reference.hand, Pull(weights.hand, weights.greatest_pull), self._poses))
+            costs.append(
+                HandPull(reference.hand, Pull(weights.hand, weights.greatest_pull), self._poses)
+            )
         functions = self._poses.model.functions
         dynamics = Dynamics(functions.flow, functions.flow_jacobian, np.empty((len(grid.times), 0)))
         footwork = self._footwork(grid, schedule, is_closed, now.ground)

@@ -13,7 +13,6 @@ from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.mapping.field import DistanceField, empty_field
 from cfmpc_ros.mpc.formulation import Formulation
-from cfmpc_ros.mpc.gait import closed_contacts
 from cfmpc_ros.mpc.guidance.guide import Guide, Situation
 from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.plan import Plan
@@ -111,8 +110,10 @@ class Planner:
     def _assess(self, state: Floats, grid: Grid) -> Situation:
         model, time = self._poses.model, grid.times[0]
         contacts = locate(model.kinematics(state[None]).placements, model.contacts)[0]
-        in_stance = closed_contacts(grid.modes[:1], FOOT_COUNT)[0]
-        ground = contacts[:FOOT_COUNT][in_stance, 2].min() - self._robot.foot_radius
+        mode, heights = int(grid.modes[0]), contacts[:FOOT_COUNT, 2].tolist()
+        ground = (
+            min(z for foot, z in enumerate(heights) if mode >> foot & 1) - self._robot.foot_radius
+        )
         share = min(1.0 / (self._settings.rate * _GROUND_LAG), 1.0)
         self._ground = (
             ground if math.isnan(self._ground) else self._ground + share * (ground - self._ground)

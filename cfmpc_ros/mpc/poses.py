@@ -42,5 +42,7 @@ class Poses:
         """(steps, contacts, 3) in the world, at the start of each step."""
         self.kinematics(trajectory)
         if self._velocities is None:
-            self._velocities = self.model.contact_velocities(trajectory.states, trajectory.inputs)[:-1]
+            self._velocities = self.model.contact_velocities(trajectory.states, trajectory.inputs)[
+                :-1
+            ]
         return self._velocities

@@ -33,4 +33,6 @@ def assemble_state(robot: RobotModel, data: pin.Data, state: RobotState, near_ya
     pitch = math.asin(min(max(2 * (w * y - z * x), -1.0), 1.0))
     roll = math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
     angles = (near_yaw + wrap(yaw - near_yaw), pitch, roll)
-    return np.concatenate((data.hg.vector / robot.mass, state.position, angles, state.joint_positions))
+    return np.concatenate(
+        (data.hg.vector / robot.mass, state.position, angles, state.joint_positions)
+    )

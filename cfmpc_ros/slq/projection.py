@@ -9,19 +9,19 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.kernels import lean_kernel
-from cfmpc_ros.core.products import add_sparse_product
+from cfmpc_ros.core.products import multiply
 
 _SMALLEST_PIVOT = 1e-7  # a row whose inputs all weigh less repeats others, or is unused
 _FREE = -1
 
 
 class Basis(NamedTuple):
-    """δu = [X p] (δx, 1) + N w. Most rows of both are zero, so those that are not are listed."""
+    """δu = X δx + [p N] (1, w). Most rows of both are zero, so those that are not are listed."""
 
-    by_state: Floats  # [X p]
-    by_free: Floats  # N
+    by_state: Floats  # X
+    by_rest: Floats  # [p N]
     state_rows: Ints
-    free_rows: Ints
+    rest_rows: Ints
 
 
 @lean_kernel
@@ -46,19 +46,28 @@ def find_basis(equalities: Floats, matrix: Floats, lists: Ints) -> Basis:
             pivot_rows[pivot] = row
 
     clear(matrix)
-    width = nx + 1
+    state_rows, width = 0, nx + 1
     for i in range(nu):
-        if pivot_rows[i] != _FREE:
-            _copy_state_part(equalities[pivot_rows[i]], nx, matrix[i])
+        if pivot_rows[i] == _FREE:
+            matrix[i, width] = 1.0
+            for bound in range(nu):
+                if pivot_rows[bound] != _FREE:
+                    matrix[bound, width] = equalities[pivot_rows[bound], nx + i]
+            width += 1
             continue
-        matrix[i, width] = 1.0
-        for bound in range(nu):
-            if pivot_rows[bound] != _FREE:
-                matrix[bound, width] = equalities[pivot_rows[bound], nx + i]
-        width += 1
-    state_rows = _list_rows(matrix, 0, nx + 1, lists[1])
-    free_rows = _list_rows(matrix, nx + 1, width, lists[2])
-    return Basis(matrix[:, : nx + 1], matrix[:, nx + 1 : width], lists[1, :state_rows], lists[2, :free_rows])
+        row_of_i = equalities[pivot_rows[i]]
+        matrix[i, nx] = row_of_i[-1]
+        if _is_any(row_of_i[:nx]):
+            for j in range(np.uint64(nx)):  # unsigned skips the test for negative indices
+                matrix[i, j] = row_of_i[j]
+            lists[1, state_rows] = i
+            state_rows += 1
+    rest_rows = 0
+    for i in range(nu):
+        if pivot_rows[i] == _FREE or _is_any(matrix[i, nx:width]):
+            lists[2, rest_rows] = i
+            rest_rows += 1
+    return Basis(matrix[:, :nx], matrix[:, nx:width], lists[1, :state_rows], lists[2, :rest_rows])
 
 
 @lean_kernel
@@ -77,70 +86,38 @@ def _clear_column(matrix: Floats, row: int, column: int) -> None:
 
 
 @lean_kernel
-def _list_rows(matrix: Floats, first: int, end: int, rows: Ints) -> int:
-    """Lists the rows that are not zero between two columns, and counts them."""
-    count = 0
-    for i in range(len(matrix)):
-        size = 0.0
-        for j in range(np.uint64(first), np.uint64(end)):
-            size += abs(matrix[i, j])
-        if size != 0.0:
-            rows[count] = i
-            count += 1
-    return count
+def _is_any(values: Floats) -> bool:
+    for value in values:  # noqa: SIM110 (Numba has no `any` for generators)
+        if value != 0.0:
+            return True
+    return False
 
 
 @lean_kernel
-def project_map(matrix: Floats, basis: Basis, result: Floats) -> None:
-    """Writes an affine map of (δx, δu, 1) as a map of y, into the first rows of `result`."""
-    nx = basis.by_state.shape[1] - 1
-    clear(result)
-    for i in range(len(matrix)):
-        _copy_state_part(matrix[i], nx, result[i])
-    _add_through(matrix[:, nx:-1], basis, result[: len(matrix)])
+def project_map(matrix: Floats, constant: Floats, basis: Basis, result: Floats) -> None:
+    """Writes the affine map matrix·(δx, δu) + constant as a map of y."""
+    nx = basis.by_state.shape[1]
+    multiply(result[:, :nx], matrix, matrix[:, nx:], basis.by_state, basis.state_rows)
+    multiply(result[:, nx:], None, matrix[:, nx:], basis.by_rest, basis.rest_rows)
+    for i in range(len(result)):
+        result[i, nx] += constant[i]
 
 
 @lean_kernel
 def project_quadratic(matrix: Floats, basis: Basis, scratch: Floats, result: Floats) -> None:
     """Writes a quadratic in (δx, δu, 1), with its gradient in the last row, as one in y.
 
-    Of the result [Q Gᵀ; G H], the block Gᵀ is left out.
+    The rows of δx are written up to δx's columns only. `scratch` is (nu + 1, len(y)).
     """
-    size, free = basis.by_state.shape[1], basis.by_free.shape[1]
-    nx = size - 1
-    copy_state_block(matrix, nx, result)
-    project_map(matrix[nx:-1], basis, scratch)
-    by_state, rows = basis.by_state, basis.state_rows
-    add_sparse_product(result[:nx, :size], matrix[:nx, nx:-1], by_state, rows)
-    add_sparse_product(result[nx:size, :size], matrix[-1:, nx:-1], by_state, rows)
-    add_sparse_product(result[:size, :size], by_state.T, scratch[:, :size], rows)
-    lower = result[size : size + free, : size + free]
-    add_sparse_product(lower, basis.by_free.T, scratch[:, : size + free], basis.free_rows)
-
-
-@lean_kernel
-def _add_through(by_input: Floats, basis: Basis, result: Floats) -> None:
-    size, free = basis.by_state.shape[1], basis.by_free.shape[1]
-    add_sparse_product(result[:, :size], by_input, basis.by_state, basis.state_rows)
-    add_sparse_product(result[:, size : size + free], by_input, basis.by_free, basis.free_rows)
-
-
-@lean_kernel
-def copy_state_block(matrix: Floats, nx: int, result: Floats) -> None:
-    """Writes the part of a quadratic in (δx, 1) alone. It completes `matrix`'s symmetry."""
-    for i in range(len(matrix) - 1):
-        matrix[i, -1] = matrix[-1, i]
-    clear(result)
-    for i in range(nx):
-        _copy_state_part(matrix[i], nx, result[i])
-    _copy_state_part(matrix[-1], nx, result[nx])
-
-
-@lean_kernel
-def _copy_state_part(row: Floats, nx: int, result: Floats) -> None:
-    for j in range(np.uint64(nx)):  # unsigned skips the test for negative indices
-        result[j] = row[j]
-    result[nx] = row[-1]
+    nx = basis.by_state.shape[1]
+    by_input, gradient = scratch[:-1], scratch[-1]
+    project_map(matrix[nx:], matrix[-1, nx:], basis, scratch)
+    states = result[:nx, :nx]
+    multiply(states, matrix, basis.by_state.T, by_input, basis.state_rows)
+    multiply(states, states, matrix[:nx, nx:], basis.by_state, basis.state_rows)
+    multiply(result[nx:], None, basis.by_rest.T, by_input, basis.rest_rows)
+    for j in range(len(gradient)):
+        result[nx, j] += gradient[j]
 
 
 @lean_kernel

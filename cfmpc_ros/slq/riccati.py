@@ -8,8 +8,8 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.elimination import solve_definite
 from cfmpc_ros.core.kernels import lean_kernel
-from cfmpc_ros.core.products import add_product
-from cfmpc_ros.slq.projection import clear, copy_state_block, find_basis, project_map, project_quadratic
+from cfmpc_ros.core.products import add_product, multiply
+from cfmpc_ros.slq.projection import Basis, clear, find_basis, project_map, project_quadratic
 
 _FIRST_SHIFT, _SHIFT_GROWTH, _LAST_SHIFT = 1e-9, 100.0, 1e9
 
@@ -22,16 +22,15 @@ class LinearQuadratic(NamedTuple):
     quadratics: Floats  # (N + 1, nz + 1, nz + 1)
 
 
-class _Step(NamedTuple):
-    """One step's matrices, with room for y = (δx, 1, w) at its longest."""
+class _Scratch(NamedTuple):
+    """Room for one step's matrices, with y = (δx, 1, w) at its longest."""
 
-    lists: Ints  # with `basis`, the scratch of `find_basis`
+    lists: Ints  # with `basis`, for `find_basis`
     basis: Floats
     transition: Floats  # (δx⁺, 1) = transition·y
     total: Floats  # the cost from this step on, as a quadratic in y: [Q ·; G H]
     value: Floats  # its least, as a quadratic in (δx, 1): [S s; sᵀ ·]
-    by_input: Floats  # scratch, as are the next two
-    by_state: Floats
+    work: Floats
     line: Floats
 
 
@@ -39,75 +38,82 @@ def sweep_riccati(model: LinearQuadratic, laws: Floats) -> float:
     """Writes [K k] of the optimal δu = K δx + k into the (N, nu, nx + 1) `laws`.
 
     It returns the change in cost that the model predicts, or NaN if the model is not finite.
-    The model's equalities are overwritten.
+    If it succeeds it leaves the equalities and quadratics zeroed, which is cheap while they are
+    in the processor's cache.
     """
     nu, size = laws.shape[1:]
     full = size + nu
-    step = _Step(
+    scratch = _Scratch(
         lists=np.empty((3, nu), np.int64),
         basis=np.empty((nu, full)),
         transition=np.empty((size, full)),
         total=np.empty((full, full)),
         value=np.empty((size, size)),
-        by_input=np.empty((nu, full)),
-        by_state=np.empty((size, full)),
+        work=np.empty((full, full)),
         line=np.empty((1, nu + full)),
     )
-    return _sweep(model, step, laws)
+    return _sweep(model, scratch, laws)
 
 
 @lean_kernel
-def _sweep(model: LinearQuadratic, step: _Step, laws: Floats) -> float:
-    nx = model.transitions.shape[1]
-    size = nx + 1
-    copy_state_block(model.quadratics[-1], nx, step.value)
+def _sweep(model: LinearQuadratic, scratch: _Scratch, laws: Floats) -> float:
+    nx, last = model.transitions.shape[1], model.quadratics[-1]
+    for i in range(nx):
+        scratch.value[i, nx] = scratch.value[nx, i] = last[-1, i]
+        for j in range(nx):
+            scratch.value[i, j] = last[i, j]
+    scratch.value[nx, nx] = 0.0
+    clear(last)
     for k in range(len(laws) - 1, -1, -1):
-        basis = find_basis(model.equalities[k], step.basis, step.lists)
-        free = basis.by_free.shape[1]
-        project_map(model.transitions[k], basis, step.transition)
-        step.transition[nx, nx] = 1.0
-        project_quadratic(model.quadratics[k], basis, step.by_input, step.total)
-        _add_future(step, free)
-        if not _minimise(step, free):
+        basis = find_basis(model.equalities[k], scratch.basis, scratch.lists)
+        free = basis.by_rest.shape[1] - 1
+        _add_up(model.transitions[k], model.quadratics[k], basis, scratch)
+        clear(model.equalities[k])
+        clear(model.quadratics[k])
+        if not _minimise(scratch, free):
             return math.nan
-        for i in range(laws.shape[1]):
-            for j in range(np.uint64(size)):
-                laws[k, i, j] = step.basis[i, j]
-        add_product(laws[k], basis.by_free, step.by_input[:free, free : free + size])
-    return 0.5 * float(step.value[nx, nx])
+        free_law = scratch.work[:free, free : free + nx + 1]
+        multiply(laws[k], scratch.basis, basis.by_rest[:, 1:], free_law, None)
+    return 0.5 * float(scratch.value[nx, nx])
 
 
 @lean_kernel
-def _add_future(step: _Step, free: int) -> None:
-    """total += transitionᵀ·value·transition"""
-    size = len(step.value)
-    transition, future = step.transition[:, : size + free], step.by_state[:, : size + free]
-    clear(step.by_state)
-    add_product(future, step.value, transition)
-    add_product(step.total[:size, :size], transition[:, :size].T, future[:, :size])
-    add_product(step.total[size : size + free, : size + free], transition[:, size:].T, future)
+def _add_up(step: Floats, quadratic: Floats, basis: Basis, scratch: _Scratch) -> None:
+    """total = the step's cost + transitionᵀ·value·transition"""
+    nx, nu = len(step), len(basis.by_state)
+    width = nx + basis.by_rest.shape[1]
+    total, transition = scratch.total[:width, :width], scratch.transition[:, :width]
+    project_quadratic(quadratic, basis, scratch.work[: nu + 1, :width], total)
+    project_map(step, step[:, -1], basis, transition[:nx])
+    for j in range(width):
+        transition[nx, j] = j == nx
+    future = scratch.work[: nx + 1, :width]
+    multiply(future, None, scratch.value, transition, None)
+    add_product(total[:nx, :nx], transition[:, :nx].T, future)
+    add_product(total[nx:], transition[:, nx:].T, future)
 
 
 @lean_kernel
-def _minimise(step: _Step, free: int) -> bool:
-    """Leaves L = −H⁻¹G in `by_input`, after `free` columns, and Q + GᵀL in `value`."""
-    size, total = len(step.value), step.total
-    system, shift = step.by_input[:free, : free + size], 0.0
+def _minimise(scratch: _Scratch, free: int) -> bool:
+    """Leaves L = −H⁻¹G in `work`, after `free` columns, and Q + GᵀL in `value`."""
+    size, total = len(scratch.value), scratch.total
+    system, shift = scratch.work[:free, : free + size], 0.0
     while True:
         for i in range(free):
-            row, target = total[size + i], step.by_input[i]
+            row, target = total[size + i], scratch.work[i]
             for j in range(np.uint64(free)):
                 target[j] = row[np.uint64(size) + j]
             for j in range(np.uint64(size)):
                 target[np.uint64(free) + j] = -row[j]
             target[i] += shift
-        if solve_definite(system, step.line):
+        if solve_definite(system, scratch.line):
             break
         shift = max(_FIRST_SHIFT, shift * _SHIFT_GROWTH)
         if shift > _LAST_SHIFT:
             return False
-    add_product(total[:size, :size], total[size : size + free, :size].T, system[:, free:])
-    for i in range(np.uint64(size)):
-        for j in range(i + np.uint64(1)):
-            step.value[i, j] = step.value[j, i] = total[i, j]
+    value = scratch.value
+    multiply(value, total, total[size : size + free, :size].T, system[:, free:], None)
+    for i in range(np.uint64(size)):  # only the lower triangle is right
+        for j in range(i):
+            value[j, i] = value[i, j]
     return True

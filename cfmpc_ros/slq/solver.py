@@ -18,6 +18,7 @@ _TOLERATED_VIOLATION = 1e-2  # above it, a step must lower the violation
 _NEGLIGIBLE_VIOLATION = 1e-7  # below it, a step must lower the cost
 _TRUSTED_PREDICTION = 0.01
 _ROUND_OFF = 1e-12
+_SPARE_NODES = 8  # the number of nodes changes with the switches in the horizon
 
 
 class Status(Enum):
@@ -53,16 +54,18 @@ class Solver:
     """It holds only scratch memory. A guess need not obey the dynamics or the equalities."""
 
     def __init__(self) -> None:
-        self._scratch = np.empty(0)
+        self._zeroed: LinearQuadratic | None = None
 
     def iterate(self, problem: Problem, guess: Trajectory) -> Solution:
         """One iteration from `guess`, whose first state stays as it is."""
-        model, score = self._approximate(problem, guess)
-        laws = np.zeros((len(model.transitions), guess.inputs.shape[1], guess.states.shape[1] + 1))
+        room = self._make_room(guess, problem.equalities.row_count if problem.equalities else 0)
+        model, score = _approximate(problem, guess, room)
+        laws = np.empty((len(model.transitions), guess.inputs.shape[1], guess.states.shape[1] + 1))
         predicted = score.cost + sweep_riccati(model, laws)
         if not math.isfinite(predicted + score.violation):
             gains = np.zeros_like(laws[:, :, :-1])
             return Solution(Policy(guess, gains), Status.FAILED, score, 0.0)
+        self._zeroed = room
         solution = _search_line(problem, guess, score, model.transitions, laws)
         # Multipliers run away if they move before their subproblem is solved. A step that ends
         # where the model said it would has solved it.
@@ -93,27 +96,30 @@ class Solver:
             guess, was_still = new, is_still
         return solution
 
-    def _approximate(self, problem: Problem, guess: Trajectory) -> tuple[LinearQuadratic, Score]:
-        model = self._zeroed_model(guess, problem.equalities.row_count if problem.equalities else 0)
-        linearize(problem.dynamics, _nodes(guess), model.transitions)
-        if problem.equalities:
-            problem.equalities.expand(guess, model.equalities)
-        cost = sum(term.expand(guess, model.quadratics) for term in problem.costs)
-        errors = (model.transitions[:, :, -1], model.equalities[:, :, -1])
-        return model, Score(cost, _violation(guess, *errors))
-
-    def _zeroed_model(self, guess: Trajectory, row_count: int) -> LinearQuadratic:
-        count, nx = len(guess.states) - 1, guess.states.shape[1]
+    def _make_room(self, guess: Trajectory, row_count: int) -> LinearQuadratic:
+        """Zeroed arrays that are long enough. Only a sweep that succeeds gives them back."""
+        room, self._zeroed = self._zeroed, None
+        count, nx = guess.states.shape
         width = nx + guess.inputs.shape[1] + 1
-        ends = np.cumsum([count * nx, count * row_count, (count + 1) * width]) * width
-        if len(self._scratch) < ends[-1]:
-            self._scratch = np.empty(ends[-1])
-        self._scratch[ends[0] : ends[2]] = 0.0
-        return LinearQuadratic(
-            self._scratch[: ends[0]].reshape(count, nx, width),
-            self._scratch[ends[0] : ends[1]].reshape(count, row_count, width),
-            self._scratch[ends[1] : ends[2]].reshape(count + 1, width, width),
-        )
+        shapes = ((nx, width), (row_count, width), (width, width))
+        if room and len(room[0]) >= count and tuple(part.shape[1:] for part in room) == shapes:
+            return room
+        return LinearQuadratic(*(np.zeros((count + _SPARE_NODES, *shape)) for shape in shapes))
+
+
+def _approximate(
+    problem: Problem, guess: Trajectory, room: LinearQuadratic
+) -> tuple[LinearQuadratic, Score]:
+    count = len(guess.states) - 1
+    model = LinearQuadratic(
+        room.transitions[:count], room.equalities[:count], room.quadratics[: count + 1]
+    )
+    linearize(problem.dynamics, _nodes(guess), model.transitions)
+    if problem.equalities:
+        problem.equalities.expand(guess, model.equalities)
+    cost = sum(term.expand(guess, model.quadratics) for term in problem.costs)
+    errors = (model.transitions[:, :, -1], model.equalities[:, :, -1])
+    return model, Score(cost, _violation(guess, *errors))
 
 
 def _search_line(

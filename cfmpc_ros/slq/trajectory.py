@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import kernel
+from cfmpc_ros.core.kernels import kernel, lean_kernel
 
 _SAME_TIME = 1e-6  # [s]
 
@@ -34,18 +34,35 @@ def make_grid(
     `modes[i]` holds until `switch_times[i]`, and the last mode after that. The terminal cost is
     the state's running cost for `terminal_weight` seconds.
     """
+    switches = np.asarray(switch_times, np.float64), np.asarray(modes, np.int64)
+    times, node_modes, steps = _place_nodes(
+        (float(span[0]), float(span[1])), longest_step, *switches
+    )
+    weights = steps.copy()
+    weights[-1] = terminal_weight
+    return Grid(times, node_modes, steps, weights)
+
+
+@kernel
+def _place_nodes(
+    span: tuple[float, float], longest_step: float, switch_times: Floats, modes: Ints
+) -> tuple[Floats, Ints, Floats]:
     start, end = span
-    inner = [time for time in switch_times if start + _SAME_TIME < time < end - _SAME_TIME]
-    bounds = [start, *inner, end]
-    counts = [max(math.ceil(gap / longest_step - _SAME_TIME), 1) for gap in np.diff(bounds)]
-    firsts = np.cumsum([0, *counts])
-    times = np.interp(np.arange(firsts[-1] + 1), firsts, bounds)
-    steps = np.append(np.diff(times), 0.0)
-    step_modes = np.asarray(modes, dtype=np.int64)[
-        np.searchsorted(switch_times, (times + steps / 2)[:-1])
-    ]
-    weights = np.append(steps[:-1], terminal_weight)
-    return Grid(times, np.append(step_modes, step_modes[-1]), steps, weights)
+    most = math.ceil((end - start) / longest_step) + len(switch_times) + 2
+    times, node_modes, steps = np.empty(most), np.empty(most, np.int64), np.zeros(most)
+    k = 0
+    for index, mode in enumerate(modes):
+        is_last = index == len(switch_times) or switch_times[index] >= end - _SAME_TIME
+        until = end if is_last else switch_times[index]
+        if until > start + _SAME_TIME:
+            count = max(math.ceil((until - start) / longest_step - _SAME_TIME), 1)
+            for i in range(count):
+                steps[k], node_modes[k] = (until - start) / count, mode
+                times[k] = start + i * steps[k]
+                k += 1
+            start = until
+    times[k], node_modes[k] = end, node_modes[k - 1]
+    return times[: k + 1], node_modes[: k + 1], steps[: k + 1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,11 +107,22 @@ def warm_start(old: Trajectory, grid: Grid, state: Floats, default_inputs: Float
     """
     states = resample(old.states, old.grid.times, grid.times)
     states[0] = state
-    middles = grid.times + grid.steps / 2
-    source = np.clip(np.searchsorted(old.grid.times, middles) - 1, 0, len(old.states) - 2)
-    is_covered = (old.grid.modes[source] == grid.modes) & (
-        middles < old.grid.times[-1] + grid.steps
-    )
-    return Trajectory(
-        grid, states, np.where(is_covered[:, None], old.inputs[source], default_inputs)
-    )
+    inputs = default_inputs.copy()
+    carried = (old.grid.times, old.grid.modes, old.inputs)
+    _carry_inputs(carried, (grid.times, grid.modes, grid.steps), inputs)
+    return Trajectory(grid, states, inputs)
+
+
+@lean_kernel
+def _carry_inputs(
+    old: tuple[Floats, Ints, Floats], new: tuple[Floats, Ints, Floats], inputs: Floats
+) -> None:
+    (old_times, old_modes, old_inputs), (times, modes, steps) = old, new
+    source = 0
+    for k, time in enumerate(times):
+        middle = time + steps[k] / 2
+        while source + 2 < len(old_times) and old_times[source + 1] < middle:
+            source += 1
+        if old_modes[source] == modes[k] and middle < old_times[-1] + steps[k]:
+            for i in range(inputs.shape[1]):
+                inputs[k, i] = old_inputs[source, i]

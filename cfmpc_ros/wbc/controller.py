@@ -26,7 +26,7 @@ class WholeBodyController:
         self._robot, self._data = robot, robot.tree.createData()
         settings = robot.config.wbc
         others = np.setdiff1d(np.arange(robot.joint_count), robot.leg_joints)
-        self._tuning = Tuning(*(getattr(settings, name) for name in Tuning._fields[:-1]), others)
+        self._tuning = Tuning(**settings.model_dump(include=set(Tuning._fields)), arm_joints=others)
         self._drives = Drives(*(getattr(robot, name) for name in Drives._fields))
         self._bounds = [_bounds(robot, feet) for feet in range(FOOT_COUNT + 1)]
         self._plan: PlanArrays | None = None
@@ -67,7 +67,9 @@ class WholeBodyController:
         bounds.lower[:count], bounds.upper[:count] = targets.lowest_effort, targets.highest_effort
         solution = solve_hierarchy(build_levels(dynamics, setpoint, state, self._tuning), bounds)
         self._forces = solution[count:]
-        effort = np.minimum(np.maximum(solution[:count], targets.lowest_effort), targets.highest_effort)
+        effort = np.minimum(
+            np.maximum(solution[:count], targets.lowest_effort), targets.highest_effort
+        )
         return JointCommand(measured.time, targets.position, targets.velocity, effort)
 
     def _setpoint(self, measured: RobotState, dynamics: Dynamics) -> tuple[Setpoint, Floats]:

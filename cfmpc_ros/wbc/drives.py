@@ -35,12 +35,24 @@ def joint_targets(drives: Drives, setpoint: Setpoint, positions: Floats, speeds:
     count = len(positions)
     targets = Targets(np.empty(count), np.empty(count), np.empty(count), np.empty(count))
     for j in range(count):
-        kp, kd, limit, top = drives.kp[j], drives.kd[j], drives.effort_limits[j], drives.speed_limits[j]
-        offset, lag = setpoint.state[j - count] - positions[j], setpoint.inputs[j - count] - speeds[j]
+        kp, kd, limit, top = (
+            drives.kp[j],
+            drives.kd[j],
+            drives.effort_limits[j],
+            drives.speed_limits[j],
+        )
+        offset, lag = (
+            setpoint.state[j - count] - positions[j],
+            setpoint.inputs[j - count] - speeds[j],
+        )
         share = 1.0 / max(abs(kp * offset + kd * lag) / (_DRIVER_SHARE * limit), 1.0)
-        position = min(max(positions[j] + share * offset, drives.lower_limits[j]), drives.upper_limits[j])
+        position = min(
+            max(positions[j] + share * offset, drives.lower_limits[j]), drives.upper_limits[j]
+        )
         velocity = min(max(speeds[j] + share * lag, -top), top)
-        torque = min(max(kp * (position - positions[j]) + kd * (velocity - speeds[j]), -limit), limit)
+        torque = min(
+            max(kp * (position - positions[j]) + kd * (velocity - speeds[j]), -limit), limit
+        )
         targets.position[j], targets.velocity[j] = position, velocity
         targets.lowest_effort[j] = -limit - min(torque, 0.0)
         targets.highest_effort[j] = limit - max(torque, 0.0)

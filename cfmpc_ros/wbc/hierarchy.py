@@ -56,7 +56,9 @@ def _best_step(system: Floats, bounds: Inequalities) -> Floats:
     for indifference in _INDIFFERENCES:
         hessian = indifference**2 * np.eye(size)
         hessian[:rank, :rank] = system[:, :-1] / weakest
-        step, _, status, _ = daqp.solve(hessian, gradient, bounds.matrix, bounds.upper, bounds.lower)
+        step, _, status, _ = daqp.solve(
+            hessian, gradient, bounds.matrix, bounds.upper, bounds.lower
+        )
         if status > 0 and bounds.excess(step) <= _SLACK:
             return np.asarray(step)
     return np.zeros(size)

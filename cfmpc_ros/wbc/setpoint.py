@@ -31,7 +31,9 @@ class PlanArrays(NamedTuple):
     @classmethod
     def of(cls, plan: Plan) -> "PlanArrays":
         # Numba would compile again for an array that is read-only or strided.
-        return cls(*(np.require(getattr(plan, name), requirements="CAW") for name in cls._fields))
+        return cls(
+            *(np.require(getattr(plan, name), None, ["C", "A", "W"]) for name in cls._fields)
+        )
 
 
 @kernel
@@ -62,7 +64,10 @@ def read_plan(plan: PlanArrays, time: float, state: Floats) -> Setpoint:
                 inputs[i] += plan.gains[k, i, j] * (state[j] - planned[j])
 
     positions, velocities = plan.contact_positions, plan.contact_velocities
-    is_closed, contacts = np.empty(positions.shape[1], np.bool_), np.empty((3, *positions.shape[1:]))
+    is_closed, contacts = (
+        np.empty(positions.shape[1], np.bool_),
+        np.empty((3, *positions.shape[1:])),
+    )
     for c in range(len(is_closed)):
         is_closed[c] = (plan.modes[k] >> c) & 1
         for i in range(3):

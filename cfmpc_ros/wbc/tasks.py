@@ -98,7 +98,12 @@ def _respond(dynamics: Dynamics, setpoint: Setpoint, stance: Ints) -> Floats:
 
 @lean_kernel
 def _foot_rows(
-    dynamics: Dynamics, setpoint: Setpoint, tuning: Tuning, foot: int, response: Floats, rows: Floats
+    dynamics: Dynamics,
+    setpoint: Setpoint,
+    tuning: Tuning,
+    foot: int,
+    response: Floats,
+    rows: Floats,
 ) -> None:
     add_product(rows, dynamics.jacobians[foot], response)
     for axis in range(3):
@@ -118,17 +123,30 @@ def _foot_rows(
 
 @kernel
 def _momentum_rows(
-    dynamics: Dynamics, setpoint: Setpoint, state: Floats, tuning: Tuning, stance: Ints, rows: Floats
+    dynamics: Dynamics,
+    setpoint: Setpoint,
+    state: Floats,
+    tuning: Tuning,
+    stance: Ints,
+    rows: Floats,
 ) -> None:
     """The planned forces' wrench, plus a spring and a damper, as accelerations of the whole."""
     size, (kp, kd) = rows.shape[1] - 1, tuning.base_gains
     turning = np.zeros((3, 3 + size + 1))  # [I  moments]
     for index, foot in enumerate(stance):
         for axis in range(3):
-            column, second, third = size - 3 * (len(stance) - index) + axis, (axis + 1) % 3, (axis + 2) % 3
+            column, second, third = (
+                size - 3 * (len(stance) - index) + axis,
+                (axis + 1) % 3,
+                (axis + 2) % 3,
+            )
             rows[axis, column] = 1.0 / dynamics.mass
-            turning[second, 3 + column] = dynamics.positions[foot, third] - dynamics.centre_of_mass[third]
-            turning[third, 3 + column] = dynamics.centre_of_mass[second] - dynamics.positions[foot, second]
+            turning[second, 3 + column] = (
+                dynamics.positions[foot, third] - dynamics.centre_of_mass[third]
+            )
+            turning[third, 3 + column] = (
+                dynamics.centre_of_mass[second] - dynamics.positions[foot, second]
+            )
             force = setpoint.inputs[3 * foot + axis]
             for i in range(3):
                 rows[i, size] -= rows[i, column] * force
@@ -150,19 +168,30 @@ def _momentum_rows(
 @lean_kernel
 def _turn_between(state: Floats, other: Floats) -> tuple[float, float, float]:
     """The small rotation of the base from `state` to `other`, in the world."""
-    yaw, pitch, roll = other[YAW] - state[YAW], other[PITCH] - state[PITCH], other[ROLL] - state[ROLL]
+    yaw, pitch, roll = (
+        other[YAW] - state[YAW],
+        other[PITCH] - state[PITCH],
+        other[ROLL] - state[ROLL],
+    )
     cos, sin, level = math.cos(state[YAW]), math.sin(state[YAW]), math.cos(state[PITCH]) * roll
     return cos * level - sin * pitch, sin * level + cos * pitch, yaw - math.sin(state[PITCH]) * roll
 
 
 @lean_kernel
 def _arm_rows(
-    dynamics: Dynamics, setpoint: Setpoint, state: Floats, tuning: Tuning, response: Floats, rows: Floats
+    dynamics: Dynamics,
+    setpoint: Setpoint,
+    state: Floats,
+    tuning: Tuning,
+    response: Floats,
+    rows: Floats,
 ) -> None:
     kp, kd = tuning.arm_gains
     for row, joint in enumerate(tuning.arm_joints):
         for j in range(rows.shape[1]):
             rows[row, j] = response[_BASE + joint, j]
         speed, position = 3 * len(dynamics.jacobians) + joint, FIRST_JOINT + joint
-        rows[row, -1] -= setpoint.input_rates[speed] + kp * (setpoint.state[position] - state[position])
+        rows[row, -1] -= setpoint.input_rates[speed] + kp * (
+            setpoint.state[position] - state[position]
+        )
         rows[row, -1] -= kd * (setpoint.inputs[speed] - dynamics.velocity[_BASE + joint])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cfmpc_ros.core.products import add_product, add_sparse_product
+from cfmpc_ros.core.products import add_product, multiply
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -23,5 +23,8 @@ def test_sparse_product_reads_the_listed_terms_alone():
     total, left, right = np.random.default_rng(0).normal(size=(3, 21, 21))
     terms = np.array([20, 3, 7])
     true = total + left[:, terms] @ right[terms]
-    add_sparse_product(total, left, right, terms)
-    np.testing.assert_allclose(total, true, atol=1e-12)
+    result = np.full((21, 21), np.nan)
+    multiply(result, total, left, right, terms)
+    np.testing.assert_allclose(result, true, atol=1e-12)
+    multiply(result, None, left, right, terms)
+    np.testing.assert_allclose(result, true - total, atol=1e-12)

@@ -32,7 +32,9 @@ def test_hierarchy_equals_a_cascade_of_scipy_solves(seed):
     levels = [(matrix, rng.normal(size=len(matrix))) for matrix in matrices]
     bounds = Inequalities(rng.normal(size=(10, 8)), -room * rng.random(10), room * rng.random(10))
 
-    y = solve_hierarchy(Levels(*map(np.concatenate, zip(*levels, strict=True)), np.array([0, 2, 7, 10])), bounds)
+    y = solve_hierarchy(
+        Levels(*map(np.concatenate, zip(*levels, strict=True)), np.array([0, 2, 7, 10])), bounds
+    )
 
     assert (bounds.matrix @ y >= bounds.lower - 1e-5).all()
     assert (bounds.matrix @ y <= bounds.upper + 1e-5).all()

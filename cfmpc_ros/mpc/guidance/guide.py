@@ -30,7 +30,7 @@ from cfmpc_ros.robot.measurement import wrap
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.slq.trajectory import resample
 
-_PLANAR = [BASE_X, BASE_Y, YAW]
+_PLANAR = np.array([BASE_X, BASE_Y, YAW])
 # The leader is kept this near the base [m, m, rad]. Within that it removes steady errors, and
 # beyond it a pushed or blocked robot is not dragged back.
 _LEASH = np.array([0.1, 0.1, 0.2])
@@ -88,7 +88,7 @@ class Guide:
         self._posture.move_towards(self._wanted_posture(task, start, now), elapsed)
         self._times, self._motion = times, self._lead(start, times, task, now)
 
-        states = np.tile(self._posture.state, (len(times), 1))
+        states = self._posture.state[None].repeat(len(times), axis=0)
         states[:, Layout.base_xy] = _turn(self._posture.state[Layout.base_xy], start[2])
         states[:, _PLANAR] += self._motion[:, :3]
         states[:, BASE_Z] += now.ground
@@ -104,7 +104,7 @@ class Guide:
             yaw = pose[2] + wrap(float(np.angle(np.vdot(nominal @ [1, 1j], spread))) - pose[2])
             return np.array([*(feet.mean(axis=0) - _turn(nominal.mean(axis=0), yaw)), yaw, 0, 0, 0])
         start = resample(self._motion, self._times, np.array([time]))[0]
-        start[:3] = pose + np.clip(start[:3] - pose, -_LEASH, _LEASH)
+        start[:3] = pose + np.maximum(np.minimum(start[:3] - pose, _LEASH), -_LEASH)
         return start
 
     def _wanted_posture(self, task: Task, leader: Floats, now: Situation) -> Floats:
@@ -179,6 +179,8 @@ def _commanded_twist(task: Task, leader: Floats) -> Twist:
     if not isinstance(task.motion, Walk):
         return 0.0, 0.0, 0.0
     walk = task.motion
+    if task.held == (None,) * 3:
+        return float(walk.forward), float(walk.left), float(walk.yaw_rate)
     in_world = np.append(_turn(np.array([walk.forward, walk.left]), leader[2]), walk.yaw_rate)
     is_held = [value is not None for value in task.held]
     in_world = np.where(is_held, _HOLD_RATE * _gaps(task, leader), in_world)

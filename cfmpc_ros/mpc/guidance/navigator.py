@@ -26,6 +26,7 @@ class Navigator:
         )
         self._task, self._time = Task(), -math.inf
         self._home = np.zeros(3)
+        self._routes: RouteMap | None = None
         self.destination = np.zeros(3)  # x, y, yaw
         self.route = np.zeros((2, 2))
         self.distance = math.inf  # along the route; infinite if that stops short
@@ -34,12 +35,22 @@ class Navigator:
         self, time: float, task: Task, pose: Floats, field: DistanceField, ground: float
     ) -> None:
         """Renews the route from `pose` (x, y, yaw) when it is due."""
-        if task != self._task or time > self._time + 2 * _RENEWAL_PERIOD:
-            self._task, self._home, self._time = task, pose.copy(), -math.inf
-        if time < self._time + _RENEWAL_PERIOD:
-            return
-        self._time = time
-        routes = RouteMap(field, self._footprint, ground, pose[:2].copy(), self.route)
+        is_new = task != self._task or time > self._time + 2 * _RENEWAL_PERIOD
+        if is_new:
+            self._task, self._home = task, pose.copy()
+        if is_new or time >= self._time + _RENEWAL_PERIOD:
+            self._time = time
+            self._routes = RouteMap(field, self._footprint, ground, pose[:2].copy(), self.route)
+            if not is_new:
+                return  # the next call does the rest, so that no period has it all
+        if self._routes:
+            self._choose_route(self._routes, pose, field, ground)
+            self._routes = None
+
+    def _choose_route(
+        self, routes: RouteMap, pose: Floats, field: DistanceField, ground: float
+    ) -> None:
+        task = self._task
         free = self._home
         if isinstance(task.motion, Reach) and self._approach:
             target = np.array(task.motion.position)

@@ -42,6 +42,8 @@ class Posture:
     def move_towards(self, wanted: Floats, dt: float) -> None:
         """One step towards x, y, height, yaw, pitch and roll, within the limits."""
         pose = self.state[FIRST_COORDINATE:FIRST_JOINT]
+        if self._is_settled and (wanted == pose).all():
+            return
         step = np.clip(np.clip(wanted, *self._bounds) - pose, -self._rates * dt, self._rates * dt)
         pose += step
         if step.any() or not self._is_settled:

@@ -27,7 +27,7 @@ class Pull(NamedTuple):
 
 @lean_kernel
 def huber(square: float, pull: Pull) -> tuple[float, float]:
-    """For a squared error: the loss, and the weight that gives its gradient and stands for its Hessian."""
+    """The loss of a squared error, and the weight of the quadratic that has the same slope."""
     share = 1.0 / max(1.0, pull.weight * math.sqrt(square) / pull.greatest)
     return pull.weight * share * square * (1.0 - 0.5 * share), pull.weight * share
 
@@ -53,7 +53,10 @@ class HandPull(Cost):
     poses: Poses
 
     def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
-        hand = self.poses.model.contacts.bodies[FOOT_COUNT], self.poses.contacts(trajectory)[:, FOOT_COUNT]
+        hand = (
+            self.poses.model.contacts.bodies[FOOT_COUNT],
+            self.poses.contacts(trajectory)[:, FOOT_COUNT],
+        )
         wish = (trajectory.grid.weights, self.references, self.pull)
         return _pull_point(self.poses.kinematics(trajectory), hand, wish, quadratics)
 
@@ -73,7 +76,10 @@ def _pull_base(scales: Floats, errors: Floats, pull: Pull, quadratics: Floats) -
 
 @kernel
 def _pull_point(
-    kinematics: Kinematics, point: tuple[int, Floats], wish: tuple[Floats, Floats, Pull], quadratics: Floats
+    kinematics: Kinematics,
+    point: tuple[int, Floats],
+    wish: tuple[Floats, Floats, Pull],
+    quadratics: Floats,
 ) -> float:
     (body, positions), (scales, references, pull) = point, wish
     count = kinematics.twists.shape[1]

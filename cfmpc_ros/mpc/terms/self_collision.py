@@ -31,7 +31,10 @@ class SelfCollision:
         self._columns = poses.columns(len(pairs.bodies))
 
     def values(self, trajectory: Trajectory) -> Floats:
-        placements, cutoff = self._poses.kinematics(trajectory).placements, self._margin + self._fade
+        placements, cutoff = (
+            self._poses.kinematics(trajectory).placements,
+            self._margin + self._fade,
+        )
         distances, self._points, self._normals = measure_pairs(self._pairs, placements, cutoff)
         return distances - self._margin
 

@@ -61,5 +61,7 @@ def _input_form(scales: Floats, errors: Floats, hessian: Floats, quadratics: Flo
             for i in range(len(hessian)):
                 quadratics[k, -1, start + i] += scale * gradients[k, i]
             for n in range(len(rows)):
-                quadratics[k, start + rows[n], start + columns[n]] += scale * hessian[rows[n], columns[n]]
+                quadratics[k, start + rows[n], start + columns[n]] += (
+                    scale * hessian[rows[n], columns[n]]
+                )
     return total
