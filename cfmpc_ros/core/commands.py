@@ -1,6 +1,7 @@
 """What a user can tell the robot. Positions are in the world frame."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Walk:
 class PlaceBase:
     """Hold these coordinates of the base [m, rad]; None leaves one as it is.
 
-    It adds to a `Reach` or a `Walk`. The next of those releases x, y and yaw.
+    It adds to a `Motion`. The next of those releases x, y and yaw.
     """
 
     x: float | None = None
@@ -39,4 +40,38 @@ class PlaceBase:
     yaw: float | None = None
 
 
-Command = SetGait | Reach | Walk | PlaceBase
+@dataclass(frozen=True)
+class Carry:
+    """The hand now holds a ball of this mass [kg] and radius [m]. A mass of 0 empties it."""
+
+    mass: float
+    radius: float
+
+
+@dataclass(frozen=True)
+class Throw:
+    """Let go of the payload this many seconds from now, so that it lands on the target."""
+
+    target: tuple[float, float, float]  # on the surface that it lands on
+    release_after: float
+
+
+@dataclass(frozen=True)
+class OpenDoor:
+    """Push the door that was last reported open to this angle [rad], and walk through."""
+
+    angle: float
+
+
+Motion = Reach | Walk | Throw | OpenDoor  # each holds until another of them comes
+Command = SetGait | PlaceBase | Carry | Motion
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a `Throw` or an `OpenDoor` ended, as far as the robot can tell."""
+
+    time: float
+    task: Literal["throw", "open_door"]
+    result: Literal["done", "refused", "abandoned"]
+    reason: str

@@ -43,6 +43,7 @@ class JointCommand:
     position: Floats | None  # None drops the kp term
     velocity: Floats | None  # None drops the kd term
     effort: Floats
+    release: bool = False  # whether the hand is to be open, so that a payload leaves it
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,37 @@
+"""A hinged door, as a detector reports it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+
+
+@dataclass(frozen=True)
+class DoorState:
+    """The leaf is a box on a vertical hinge, which runs along the middle of one of its edges."""
+
+    time: float
+    hinge: tuple[float, float, float]  # its foot, in the world
+    yaw: float  # the heading of one who walks through; the leaf opens that way
+    side: int  # where the hinge is for them: 1 on the left, -1 on the right
+    width: float
+    height: float
+    thickness: float
+    handle: tuple[float, float]  # from the hinge along the leaf, and up from its foot
+    angle: float  # 0 when shut, positive when open
+
+    def axes(self, angle: float) -> tuple[Floats, Floats]:
+        """At `angle`, unit vectors along the leaf from the hinge, and the way that it opens."""
+        heading = self.yaw + self.side * angle
+        cos, sin = math.cos(heading), math.sin(heading)
+        return self.side * np.array([sin, -cos, 0.0]), np.array([cos, sin, 0.0])
+
+    def leaf(self, angle: float) -> tuple[Floats, Floats]:
+        """The box's half sizes (through, along, up), and its (4, 4) placement in the world."""
+        along, opening = self.axes(angle)
+        placement = np.eye(4)
+        placement[:3, 0], placement[:3, 1] = opening, -self.side * along
+        placement[:3, 3] = self.hinge + along * self.width / 2 + (0.0, 0.0, self.height / 2)
+        return np.array([self.thickness, self.width, self.height]) / 2, placement
