@@ -6,6 +6,8 @@ from pydantic import Field, model_validator
 
 from cfmpc_ros.settings.section import Positive, Section, Vector3
 
+DEFAULT_MARGIN = 0.05  # [m] between a sphere and obstacles
+
 
 class Cylinder(Section):
     radius: Positive
@@ -37,7 +39,7 @@ class PlanningShape(Section):
 class SphereCover(Section):
     delta_max: float = Field(ge=0.005, le=1.0)
     """The most that a sphere may stand out from the shape [m]."""
-    margin: float = Field(default=0.05, ge=0.0, le=1.0)
+    margin: float = Field(default=DEFAULT_MARGIN, ge=0.0, le=1.0)
     """The distance to keep between these spheres and obstacles [m]."""
 
 

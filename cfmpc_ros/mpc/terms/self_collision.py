@@ -3,11 +3,21 @@
 import numpy as np
 
 from cfmpc_ros.collision.distance import pair_distances
-from cfmpc_ros.collision.tables import PairTable
+from cfmpc_ros.collision.model import CollisionModel
+from cfmpc_ros.collision.tables import PairTable, pair_table
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.robot.kinematics import point_gradients
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.slq.soft import Constraint
 from cfmpc_ros.slq.trajectory import Trajectory
+
+
+def self_collision(
+    poses: Poses, robot: RobotModel, collision: CollisionModel, margin: float, fade: float
+) -> Constraint:
+    """The constraint that keeps the model's pairs `margin` apart [m]."""
+    return SelfCollision(poses, pair_table(robot, collision.pairs), margin, fade)
 
 
 def measure_pairs(
