@@ -2,19 +2,23 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from enum import StrEnum
 from math import isfinite
 
 import numpy as np
 
+from cfmpc_ros.core.door import DoorState
+from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import RobotState, Scan
 from cfmpc_ros.mapping.field import DistanceField, query
 from cfmpc_ros.mapping.history import History
+from cfmpc_ros.mapping.leaf import DoorReports
 from cfmpc_ros.mapping.mapper import MAX_COORDINATE, Mapper, MapSnapshot
 from cfmpc_ros.mapping.rays import check_points
 from cfmpc_ros.mapping.viewpoints import Viewpoints
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.robot.shapes import Shape
+from cfmpc_ros.robot.shapes import Kind, Shape
 from cfmpc_ros.settings.mapping import MapSettings
 
 MAX_WAITING_SCANS = 8
@@ -40,7 +44,9 @@ class EsdfBuilder:
     def __init__(self, robot: RobotModel, body: Sequence[Shape], settings: MapSettings) -> None:
         self._robot = robot
         self._settings = settings
+        self._body = tuple(body)
         self._viewpoints = Viewpoints(robot, body)
+        self._door = DoorReports(settings.history)
         self._history = History(robot.tree, settings.history)
         self._mapper = Mapper(settings)
         self._waiting: list[Scan] = []
@@ -54,6 +60,24 @@ class EsdfBuilder:
         viewpoint = self._viewpoints.at(state.configuration, self._robot.base_link)
         field = Mapper(self._settings).integrate(np.eye(3), viewpoint, state.time)
         query(field, state.position)
+
+    def set_payload(self, radius: float) -> None:
+        """Adds a ball of `radius` [m] at the hand's origin to the self filter; 0 removes it."""
+        if not (isfinite(radius) and radius >= 0.0):
+            raise InputError(f"the payload's radius is {radius}. Give 0 or more, in metres.")
+        shapes, hand = list(self._body), self._robot.hand
+        if radius > 0.0:
+            if hand is None:
+                raise InputError('a payload needs a hand. Set "hand" in the robot\'s file.')
+            shapes.append(Shape("payload", hand, Kind.SPHERE, np.full(3, radius), np.eye(4)))
+        self._viewpoints = Viewpoints(self._robot, shapes)
+
+    def set_door(self, door: DoorState) -> None:
+        """Records a report. From the next scan on the leaf blocks rays, but is not in the map.
+
+        That ends when there has been no report for `settings.history`.
+        """
+        self._door.add(door)
 
     def add_state(self, state: RobotState) -> DistanceField | None:
         """Records a state. Returns the new field if a scan was waiting for it.
@@ -117,4 +141,5 @@ class EsdfBuilder:
             return None
         self.scans_used += 1
         viewpoint = self._viewpoints.at(configuration, scan.frame)
+        viewpoint = replace(viewpoint, leaf=self._door.leaf_at(scan.time))
         return self._mapper.integrate(scan.points, viewpoint, scan.time)

@@ -11,6 +11,7 @@ from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.mapping.esdf import Esdf
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.filters import PosedShapes, mark_body, mark_floor
+from cfmpc_ros.mapping.leaf import Leaf, lie_on_leaf, mark_leaf
 from cfmpc_ros.mapping.occupancy import Occupancy
 from cfmpc_ros.mapping.rays import Ending, Rays, make_rays
 from cfmpc_ros.mapping.window import Window
@@ -26,6 +27,7 @@ class Viewpoint:
     sensor_pose: Floats  # (4, 4) from the sensor's frame to the world
     ground_height: float | None = None  # [m]; None turns the ground filter off
     body: PosedShapes | None = None  # what carries the sensor; None turns the self filter off
+    leaf: Leaf | None = None  # of a door that is tracked, and so kept out of the map
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,7 @@ class Mapper:
         self._occupancy = Occupancy(self._window.shape, settings)
         self._esdf = Esdf(self._window.shape, settings.resolution, settings.cap)
         self._time = 0.0
+        self._knows_leaf = False
 
     def integrate(self, points: ArrayLike, viewpoint: Viewpoint, time: float) -> DistanceField:
         """Adds the (n, 3) `points` of the sensor's frame [m], and returns the new field."""
@@ -54,6 +57,9 @@ class Mapper:
         sensor = viewpoint.sensor_pose[:3, 3]
         rays = make_rays(points, viewpoint.sensor_pose)
         self._filter(rays, viewpoint)
+        if viewpoint.leaf is not None and not self._knows_leaf:
+            self._erase(viewpoint.leaf)
+        self._knows_leaf = viewpoint.leaf is not None
         self._follow(sensor)
         changes = self._occupancy.integrate(rays, self._window.to_grid(sensor))
         self._esdf.update(changes.inserted, changes.deleted)
@@ -73,7 +79,17 @@ class Mapper:
             mark_floor(rays, level, settings.ground_tilt)
         if viewpoint.body is not None:
             mark_body(rays, sensor, viewpoint.body, settings.body_padding)
+        if viewpoint.leaf is not None:
+            mark_leaf(rays, sensor, viewpoint.leaf, settings.door_padding, settings.range_error)
         rays.ending[rays.length < settings.min_range] = Ending.ROBOT
+
+    def _erase(self, leaf: Leaf) -> None:
+        """Removes what was mapped of a leaf before it was known to be one."""
+        voxels, surfaces = self._occupancy.surfaces()
+        padding = max(self._settings.door_padding, self._settings.range_error)
+        erased = voxels[lie_on_leaf(self._window.to_world(surfaces), leaf, padding)]
+        self._occupancy.erase(erased)
+        self._esdf.update(inserted=erased[:0], deleted=erased)
 
     def _follow(self, sensor: Floats) -> None:
         move = self._window.follow(sensor)

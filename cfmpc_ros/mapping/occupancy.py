@@ -47,6 +47,17 @@ class Occupancy:
         """The voxels that no ray has reached."""
         return ~self._seen
 
+    def surfaces(self) -> tuple[Ints, Floats]:
+        """The (n, 3) occupied voxels, and their mean returns in voxels from the window's corner."""
+        flat = np.flatnonzero(self.occupied)
+        voxels = self._indices(flat)
+        return voxels, voxels + self._traces.surface.reshape(-1, 3)[flat]
+
+    def erase(self, voxels: Ints) -> None:
+        """Takes back all that was learnt of the (n, 3) voxels' contents."""
+        self._log_odds[tuple(voxels.T)] = 0.0
+        self._traces.returns[tuple(voxels.T)] = 0
+
     def move(self, move: Ints) -> None:
         """Moves the window by whole voxels, forgetting what leaves."""
         for values in (self._log_odds, self._seen, self._traces.surface, self._traces.returns):

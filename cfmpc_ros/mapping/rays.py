@@ -16,6 +16,7 @@ class Ending(IntEnum):
     OBSTACLE = 0  # fills its last voxel and clears those before
     FLOOR = 1  # only clears
     ROBOT = 2  # says only that what lies behind is hidden
+    LEAF = 3  # a door's: clears the voxels before it, and hides what lies behind
 
 
 class Rays(NamedTuple):

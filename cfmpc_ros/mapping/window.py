@@ -28,6 +28,10 @@ class Window:
         """A world position [m], in voxels from the window's lowest corner."""
         return position / self.resolution - self._corner
 
+    def to_world(self, positions: Floats) -> Floats:
+        """The inverse of `to_grid`."""
+        return (positions + self._corner) * self.resolution
+
     def follow(self, position: Floats) -> Ints:
         """Centres on `position` along each axis where it strayed. Returns the move, in voxels."""
         stray = self.to_grid(position) - (self._middle + 0.5)

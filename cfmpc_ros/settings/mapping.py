@@ -26,6 +26,10 @@ class MapSettings(Section):
     """A farther return fills nothing, and clears space this far [m]."""
     body_padding: float = Field(default=0.08, ge=0.0, le=0.5)
     """A return this near to one of the robot's shapes is the robot [m]."""
+    door_padding: float = Field(default=0.015, ge=0.0, le=0.5)
+    """A door's leaf may be this far from where it is reported. More hides the jambs [m]."""
+    range_error: float = Field(default=0.045, ge=0.0, le=0.5)
+    """The most that noise moves a return along its ray [m]."""
     ground_clearance: float = Field(default=0.08, ge=0.0, le=0.5)
     """A return less than this above the ground is the floor [m]."""
     ground_tilt: float = Field(default=0.02, ge=0.0, le=0.3)

@@ -155,3 +155,18 @@ def test_warming_up_leaves_no_trace(builder):
     snapshot = builder.snapshot()
     assert snapshot.unknown.all() and np.all(snapshot.field.distance == snapshot.field.cap)
     assert builder.scans_used == 0
+
+
+def test_a_payload_is_filtered_until_it_is_removed(robot, builder):
+    state = standing(robot, 0.0)
+    hand = (np.linalg.inv(link_pose(robot, state, "lidar")) @ link_pose(robot, state, "hand"))[
+        :3, 3
+    ]
+    on_the_ball = Scan(0.0, "lidar", np.float32([hand]) + np.float32([0.0, 0.2, 0.0]))
+    builder.add_state(state)
+    for radius, filled in [(0.2, 0), (0.0, 1)]:
+        builder.set_payload(radius)
+        builder.add_scan(on_the_ball)
+        assert len(builder.snapshot().occupied) == filled
+    with pytest.raises(InputError, match="radius"):
+        builder.set_payload(np.nan)
