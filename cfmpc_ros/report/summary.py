@@ -27,6 +27,7 @@ def summarise(verdict: Verdict, timings: Timings, seed: int) -> dict[str, Any]:
         "fell": verdict.fell,
         "contacts": verdict.contacts,
         "min_clearance": verdict.min_clearance,
+        "min_leaf_clearance": verdict.min_leaf_clearance,
         "min_self_clearance": verdict.min_self_clearance,
         "end_effector": verdict.end_effector,
         "end_effector_error": verdict.end_effector_error,

@@ -13,6 +13,7 @@ import numpy as np
 
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.commands import Carry
 from cfmpc_ros.core.process import freeze_garbage
 from cfmpc_ros.core.progress import compile_progress, run_bar
 from cfmpc_ros.core.schedule import Metronome
@@ -46,8 +47,7 @@ class Stack:
 
     def respond(self, observation: Observation) -> JointCommand:
         state = observation.state
-        for command in observation.commands:
-            self.planner.command(command)
+        self._pass_on_orders(observation)
         self.builder.add_state(state)
         if observation.scan is not None:
             if self._field_on_the_way is not None:
@@ -60,11 +60,24 @@ class Stack:
             with self._timed("mpc", state.time):
                 self._plan_on_the_way = self.planner.plan(state)
         with self._timed("wbc", state.time):
-            return self.controller.control(state)
+            command = self.controller.control(state)
+        if command.release:
+            self.builder.set_payload(0.0)
+        return command
 
     def timings(self) -> dict[str, Floats]:
         """For each loop, rows of (simulated time [s], the work of that period [ms])."""
         return {name: np.array(rows).reshape(-1, 2) for name, rows in self._timings.items()}
+
+    def _pass_on_orders(self, observation: Observation) -> None:
+        """The door comes first, as a command of the same tick may be to open it."""
+        if observation.door is not None:
+            self.planner.set_door(observation.door)
+            self.builder.set_door(observation.door)
+        for command in observation.commands:
+            self.planner.command(command)
+            if isinstance(command, Carry):
+                self.builder.set_payload(command.radius)
 
     @contextmanager
     def _timed(self, loop: str, stamp: float) -> Iterator[None]:

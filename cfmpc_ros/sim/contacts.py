@@ -1,10 +1,12 @@
-"""Counts the contacts that should not happen: all but those of a foot with the floor."""
+"""Counts the contacts that should not happen: docs/scenarios.md lists those that may."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.sim.door import LEAF_NAME
+from cfmpc_ros.sim.payload import PAYLOAD_NAME
 from cfmpc_ros.sim.plant import Plant
 from cfmpc_ros.sim.scenario import Scenario
 
@@ -15,8 +17,8 @@ MOST_CONTACTS_KEPT = 10
 @dataclass(frozen=True)
 class Contact:
     time: float  # when it began
-    link: str
-    other: str  # an obstacle, "floor" or another link
+    link: str  # or "payload", while that is in the hand
+    other: str  # an obstacle, a wall, "floor", "door", "payload" or another link
 
 
 class ContactWatch:
@@ -25,28 +27,49 @@ class ContactWatch:
     def __init__(self, plant: Plant, scenario: Scenario, robot: RobotModel) -> None:
         self.count = 0
         self.first: list[Contact] = []
+        self.landed_at: float | None = None  # when the payload first landed
         self._plant = plant
         self._last_touch: dict[tuple[int, int], float] = {}
         model, scene = plant.model, plant.scene
         self._names = {body: model.body(body).name for body in range(model.nbody)}
         self._names[model.geom_bodyid[scene.floor_geom]] = "floor"
-        for geom, shape in zip(scene.obstacle_geoms, scenario.obstacle_shapes(), strict=True):
+        for geom, shape in zip(scene.obstacle_geoms, scenario.obstacles_and_walls(), strict=True):
             self._names[model.geom_bodyid[geom]] = shape.name
         self._links = {model.body(link).id for link in robot.links}
-        feet = scene.robot_geoms[_foot_shapes(robot)]
+        feet = np.concatenate(scene.foot_geoms)
         self._forbidden = np.ones((model.ngeom, model.ngeom), dtype=bool)
-        self._forbidden[scene.floor_geom, feet] = self._forbidden[feet, scene.floor_geom] = False
+        self._forbidden[scene.floor_geom, feet] = False
+        if scene.leaf:
+            self._names[scene.leaf.body] = LEAF_NAME
+            self._forbidden[scene.leaf.geom, scene.hand_geoms] = False
+        self._forbidden &= self._forbidden.T
+        self._is_landing = np.zeros_like(self._forbidden)
+        self._payload_body = scene.payload.body if scene.payload else None
+        if scene.payload:
+            self._names[scene.payload.body] = PAYLOAD_NAME
+            self._is_landing[scene.payload.geom] = True
+            self._is_landing[scene.payload.geom, scene.robot_geoms] = False
+            self._is_landing |= self._is_landing.T
 
     def look(self) -> bool:
-        """Notes the plant's present contacts, and says whether a new one has begun."""
-        geoms = self._plant.data.contact.geom
+        """Notes the plant's present contacts, and says whether one or the landing has begun."""
+        plant, before = self._plant, (self.count, self.landed_at)
+        geoms = plant.data.contact.geom
         forbidden = self._forbidden[geoms[:, 0], geoms[:, 1]]
         if not forbidden.any():
             return False
-        count_before = self.count
-        for bodies in self._plant.model.geom_bodyid[geoms[forbidden]].tolist():
-            self._note(*sorted(bodies, key=lambda body: (body not in self._links, -body)))
-        return self.count > count_before
+        if not plant.is_holding:
+            landing = self._is_landing[geoms[:, 0], geoms[:, 1]]
+            forbidden &= ~landing
+            if self.landed_at is None and landing.any():
+                self.landed_at = plant.time
+        for bodies in plant.model.geom_bodyid[geoms[forbidden]].tolist():
+            self._note(*sorted(bodies, key=self._naming_order))
+        return (self.count, self.landed_at) != before
+
+    def _naming_order(self, body: int) -> tuple[bool, bool, int]:
+        """Links come first, the outermost of them first, and then the payload."""
+        return body not in self._links, body != self._payload_body, -body
 
     def _note(self, link: int, other: int) -> None:
         time = self._plant.time
@@ -55,13 +78,3 @@ class ContactWatch:
             if len(self.first) < MOST_CONTACTS_KEPT:
                 self.first.append(Contact(time, self._names[link], self._names[other]))
         self._last_touch[link, other] = time
-
-
-def _foot_shapes(robot: RobotModel) -> list[int]:
-    """The shapes of each foot's link or, if that is a bare frame, of the body that carries it."""
-    shapes, indices = list(enumerate(robot.urdf.shapes)), []
-    for foot in robot.feet:
-        body = robot.attachment(foot)[0]
-        own = [index for index, shape in shapes if shape.link == foot]
-        indices += own or [i for i, shape in shapes if robot.attachment(shape.link)[0] == body]
-    return indices

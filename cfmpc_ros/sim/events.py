@@ -1,17 +1,29 @@
 """What happens at a set time in a scenario: commands and pushes."""
 
+import math
 from typing import Self
 
 from pydantic import Field, model_validator
 
-from cfmpc_ros.core.commands import Command, PlaceBase, Reach, SetGait, Walk
+from cfmpc_ros.core.commands import (
+    Command,
+    Motion,
+    OpenDoor,
+    PlaceBase,
+    Reach,
+    SetGait,
+    Throw,
+    Walk,
+)
 from cfmpc_ros.settings.section import Section
+from cfmpc_ros.sim.door import WIDEST_ANGLE
 from cfmpc_ros.sim.quantities import (
     MAX_DURATION,
     Coordinate,
     Force,
     Heading,
     Length,
+    Opening,
     Point,
     Speed,
     Tilt,
@@ -41,6 +53,33 @@ class BasePose(Section):
         return self
 
 
+class ThrowOrder(Section):
+    target: Point
+    """Where the payload is to land, in the world [m]."""
+    release_after: float = Field(gt=0.0, le=MAX_DURATION)
+    """From the command until the hand lets go [s]."""
+
+    @model_validator(mode="after")
+    def _is_above_the_floor(self) -> Self:
+        if self.target[2] < 0:
+            raise ValueError("`target` is under the floor. Make its z zero or more.")
+        return self
+
+
+class DoorOrder(Section):
+    angle: Opening
+    """How far to open it [rad]."""
+
+    @model_validator(mode="after")
+    def _is_within_the_hinges_range(self) -> Self:
+        if self.angle > WIDEST_ANGLE:
+            raise ValueError(
+                f"`angle` is beyond the door's stop. Give at most {WIDEST_ANGLE:.3f}, in radians "
+                f"({math.degrees(WIDEST_ANGLE):.0f}°)."
+            )
+        return self
+
+
 class TimedCommand(Section):
     at: Time
     """When it is given [s]."""
@@ -50,28 +89,44 @@ class TimedCommand(Section):
     """The hand's position in the world [m]."""
     velocity: tuple[Speed, Speed, TurnRate] | None = None
     """Forward, left [m/s] and yaw rate [rad/s]."""
+    throw: ThrowOrder | None = None
+    open_door: DoorOrder | None = None
+    """Push the door open, and walk through."""
     base: BasePose | None = None
     """Coordinates of the base to hold."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if not self.commands():
-            raise ValueError("it commands nothing. Add gait, reach, velocity or base.")
-        if self.reach and self.velocity:
-            raise ValueError("reach and velocity replace each other. Give each its own time.")
+            raise ValueError(
+                "it commands nothing. Add gait, reach, velocity, base, throw or open_door."
+            )
+        if len(self.motions()) > 1:
+            first, second, *_ = self.motions()
+            raise ValueError(f"{first} and {second} replace each other. Give each its own time.")
         if self.reach and self.reach[2] < 0:
             raise ValueError("`reach` is under the floor. Make its z positive.")
         return self
 
+    def motions(self) -> dict[str, Motion]:
+        """By their keys. A valid entry has one at most."""
+        motions: dict[str, Motion] = {}
+        if self.reach:
+            motions["reach"] = Reach(self.reach)
+        if self.velocity:
+            motions["velocity"] = Walk(*self.velocity)
+        if self.throw:
+            motions["throw"] = Throw(self.throw.target, self.throw.release_after)
+        if self.open_door:
+            motions["open_door"] = OpenDoor(self.open_door.angle)
+        return motions
+
     def commands(self) -> list[Command]:
-        """`base` comes last, as a reach or a velocity would release its x, y and yaw."""
+        """`base` comes last, as a motion would release its x, y and yaw."""
         commands: list[Command] = []
         if self.gait is not None:
             commands.append(SetGait(self.gait))
-        if self.reach:
-            commands.append(Reach(self.reach))
-        if self.velocity:
-            commands.append(Walk(*self.velocity))
+        commands += self.motions().values()
         if self.base:
             commands.append(PlaceBase(**self.base.model_dump()))
         return commands

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.commands import Command, PlaceBase, Reach, Walk
-from cfmpc_ros.sim.trace import BASE_COORDINATES, Trace
+from cfmpc_ros.core.commands import Command, Motion, OpenDoor, PlaceBase, Reach, Throw, Walk
+from cfmpc_ros.sim.trace import BASE_COORDINATES, DoorTrace, PayloadTrace, Trace
 
 REACH_TOLERANCE = 0.03  # [m]
 VELOCITY_TOLERANCE = 0.15  # of the command
@@ -18,6 +18,9 @@ STILL_TURN_TOLERANCE = 0.05  # [rad/s] if the commanded yaw rate is zero
 VELOCITY_WINDOW = 2.0  # [s] the longest time that a velocity is averaged over
 BASE_POSITION_TOLERANCE = 0.05  # [m]
 BASE_ANGLE_TOLERANCE = 0.05  # [rad]
+THROW_TOLERANCE = 0.2  # [m]
+DOOR_ANGLE_TOLERANCE = float(np.radians(5.0))
+PAST_THE_DOOR = 1.0  # [m] from the plane of the shut leaf to the base
 _ANGLES = ("roll", "pitch", "yaw")
 _RELEASED_BY_MOTION = ("x", "y", "yaw")
 
@@ -34,6 +37,7 @@ class Goal:
     tolerance: float
     times: Floats  # of the trace's samples while it held
     errors: Floats  # at those times
+    is_complete: bool = True  # a throw is not until the ball lands, however near it is
 
     @property
     def time(self) -> float:
@@ -51,7 +55,7 @@ class Goal:
 
     @property
     def met(self) -> bool:
-        return self.error <= self.tolerance
+        return self.is_complete and self.error <= self.tolerance
 
 
 def judge_goals(timeline: Sequence[tuple[float, Command]], trace: Trace) -> list[Goal]:
@@ -63,6 +67,10 @@ def judge_goals(timeline: Sequence[tuple[float, Command]], trace: Trace) -> list
             goals.append(_reach_goal(command, trace, span(_is_motion)))
         elif isinstance(command, Walk):
             goals += _walk_goals(command, trace, span(_is_motion))
+        elif isinstance(command, Throw) and trace.payload:
+            goals.append(_throw_goal(command, trace, trace.payload, span(_is_motion)))
+        elif isinstance(command, OpenDoor) and trace.door:
+            goals += _door_goals(command, trace, trace.door, span(_is_motion))
         elif isinstance(command, PlaceBase):
             for name in BASE_COORDINATES:
                 samples = span(partial(_ends_hold, name))
@@ -83,7 +91,7 @@ def _span(
 
 
 def _is_motion(command: Command) -> bool:
-    return isinstance(command, Reach | Walk)
+    return isinstance(command, Motion)
 
 
 def _ends_hold(coordinate: str, command: Command) -> bool:
@@ -96,6 +104,31 @@ def _reach_goal(reach: Reach, trace: Trace, samples: Ints) -> Goal:
     errors = np.linalg.norm(trace.end_effector[samples] - reach.position, axis=1)
     text = "reach ({:g}, {:g}, {:g})".format(*reach.position)
     return Goal(reach, text, "m", REACH_TOLERANCE, trace.time[samples], errors)
+
+
+def _throw_goal(throw: Throw, trace: Trace, payload: PayloadTrace, samples: Ints) -> Goal:
+    """A ball that leaves the hand within the span is followed until it lands, even beyond it."""
+    text = "throw to ({:g}, {:g}, {:g})".format(*throw.target)
+    start, end = trace.time[samples[[0, -1]]]
+    is_released = payload.released_at is not None and start <= payload.released_at < end
+    has_landed = is_released and payload.landed_at is not None
+    if is_released:
+        samples = np.arange(samples[0], trace.index(payload.landed_at or np.inf) + 1)
+    if not has_landed:
+        text += ", not landed" if is_released else ", not released"
+    errors = np.linalg.norm((payload.position[samples] - throw.target)[:, :2], axis=1)
+    return Goal(throw, text, "m", THROW_TOLERANCE, trace.time[samples], errors, has_landed)
+
+
+def _door_goals(order: OpenDoor, trace: Trace, door: DoorTrace, samples: Ints) -> list[Goal]:
+    times, widest = trace.time[samples], np.maximum.accumulate(door.angle[samples])
+    _, through = door.shut.axes(0.0)
+    past = (trace.configuration[samples, :3] - door.shut.hinge) @ through
+    angle_text, past_text = f"open door to {order.angle:g}", f"base {PAST_THE_DOOR:g} m past door"
+    return [
+        Goal(order, angle_text, "rad", DOOR_ANGLE_TOLERANCE, times, np.abs(widest - order.angle)),
+        Goal(order, past_text, "m", 0.0, times, np.maximum(PAST_THE_DOOR - past, 0.0)),
+    ]
 
 
 def _walk_goals(walk: Walk, trace: Trace, samples: Ints) -> list[Goal]:

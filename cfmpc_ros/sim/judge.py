@@ -1,6 +1,7 @@
 """Watches the simulator's true state, and gives the verdict on a run."""
 
 from array import array
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.clearance import Clearance
 from cfmpc_ros.sim.contacts import ContactWatch
 from cfmpc_ros.sim.goals import judge_goals
+from cfmpc_ros.sim.objects import hand_links
 from cfmpc_ros.sim.plant import Plant
 from cfmpc_ros.sim.scenario import Scenario
-from cfmpc_ros.sim.trace import Trace
+from cfmpc_ros.sim.trace import DoorTrace, PayloadTrace, Trace
 from cfmpc_ros.sim.verdict import Verdict
 
 FALLEN_HEIGHT = 0.4  # of the standing height
@@ -29,51 +31,63 @@ class Judge:
         self._end_effector_body = plant.model.body(self._end_effector).id
         self._contacts = ContactWatch(plant, scenario, robot)
         self._fell_at: float | None = None
-        self._samples = array("d")
-        self._sample_count = 0
+        self._door = scenario.door
+        self._held_at = plant.time
+        self._foot_force = 0.0
+        self._columns: dict[str, array[float]] = defaultdict(lambda: array("d"))
         self._sampled_at = -np.inf
 
         shapes, geoms = robot.urdf.shapes, plant.scene.robot_geoms
         arm, rest = _self_clearance_sides(plant.model, robot)
         self._arm_geoms, self._rest_geoms = geoms[arm], geoms[rest]
         self._to_self = Clearance([shapes[i] for i in arm], [shapes[i] for i in rest])
-        self._to_obstacles = Clearance(shapes, scenario.obstacle_shapes())
+        self._to_obstacles = Clearance(shapes, scenario.obstacles_and_walls())
+        pushing = hand_links(robot)
+        passing = [index for index, shape in enumerate(shapes) if shape.link not in pushing]
+        leaves = [scenario.door.leaf_shape()] if scenario.door else []
+        self._passing_geoms = geoms[passing]
+        self._to_leaf = Clearance([shapes[i] for i in passing], leaves)
 
-    def watch_contacts(self) -> None:
+    def watch_step(self) -> None:
         """To be called after every physics step."""
+        self._foot_force = max(self._foot_force, self._plant.foot_force)
+        if self._plant.is_holding:
+            self._held_at = self._plant.time
         if self._contacts.look():
-            self.sample()  # so that even the briefest touch shows in the clearance
+            self.sample()  # so that the briefest touch shows in the clearance, and the landing too
 
     def sample(self) -> None:
         """Adds the present state to the trace."""
-        plant, scene = self._plant, self._plant.scene
+        plant = self._plant
         if plant.time == self._sampled_at:
             return
-        configuration, poses = plant.state().configuration, plant.geom_poses
-        if not np.isfinite(configuration).all():
+        if not np.isfinite(plant.data.qpos).all():
             raise FloatingPointError(f"the simulation has diverged at t = {plant.time:.3f} s")
-        clearances = (
-            self._to_obstacles.between(poses(scene.robot_geoms), poses(scene.obstacle_geoms)),
-            self._to_self.between(poses(self._arm_geoms), poses(self._rest_geoms)),
-        )
-        end_effector = plant.data.xpos[self._end_effector_body]
-        self._samples.frombytes(
-            np.concatenate(([plant.time], clearances, end_effector, configuration)).tobytes()
-        )
-        self._sample_count += 1
-        self._sampled_at = plant.time
+        for name, values in (self._measure_robot() | self._measure_objects()).items():
+            self._columns[name].frombytes(np.asarray(values, dtype=float).tobytes())
+        self._sampled_at, self._foot_force = plant.time, 0.0
         if self._fell_at is None and self._is_down():
             self._fell_at = plant.time
 
     def trace(self) -> Trace:
         self.sample()
-        rows = np.array(self._samples).reshape(self._sample_count, -1)
+        columns = {name: np.array(values) for name, values in self._columns.items()}
+        count, payload, door = len(columns["time"]), None, None
+        if self._plant.scene.payload:
+            released_at = None if self._plant.is_holding else self._held_at
+            position = columns["payload"].reshape(count, -1)
+            payload = PayloadTrace(position, released_at, self._contacts.landed_at)
+        if self._door:
+            door = DoorTrace(self._door.state(), columns["door_angle"], columns["leaf_clearance"])
         return Trace(
-            time=rows[:, 0],
-            clearance=rows[:, 1],
-            self_clearance=rows[:, 2],
-            end_effector=rows[:, 3:6],
-            configuration=rows[:, 6:],
+            time=columns["time"],
+            clearance=columns["clearance"],
+            self_clearance=columns["self_clearance"],
+            foot_force=columns["foot_force"],
+            end_effector=columns["end_effector"].reshape(count, -1),
+            configuration=columns["configuration"].reshape(count, -1),
+            payload=payload,
+            door=door,
         )
 
     def verdict(self) -> Verdict:
@@ -89,10 +103,35 @@ class Judge:
             contacts=self._contacts.count,
             first_contacts=tuple(self._contacts.first),
             min_clearance=_least(trace.clearance),
+            min_leaf_clearance=_least(trace.door.clearance) if trace.door else None,
             min_self_clearance=_least(trace.self_clearance),
             end_effector=self._end_effector,
             end_effector_error=reaches[-1].error if reaches else None,
         )
+
+    def _measure_robot(self) -> dict[str, Floats | float]:
+        plant, scene, poses = self._plant, self._plant.scene, self._plant.geom_poses
+        robot, obstacles = poses(scene.robot_geoms), poses(scene.obstacle_geoms)
+        arm, rest = poses(self._arm_geoms), poses(self._rest_geoms)
+        return {
+            "time": plant.time,
+            "clearance": self._to_obstacles.between(robot, obstacles),
+            "self_clearance": self._to_self.between(arm, rest),
+            "foot_force": self._foot_force,
+            "end_effector": plant.data.xpos[self._end_effector_body],
+            "configuration": plant.state().configuration,
+        }
+
+    def _measure_objects(self) -> dict[str, Floats | float]:
+        plant, poses = self._plant, self._plant.geom_poses
+        measured: dict[str, Floats | float] = {}
+        if plant.scene.payload:
+            measured["payload"] = plant.data.xpos[plant.scene.payload.body]
+        if plant.scene.leaf and (motion := plant.door_motion()):
+            passing, leaf = poses(self._passing_geoms), poses(np.array([plant.scene.leaf.geom]))
+            measured["door_angle"], _ = motion
+            measured["leaf_clearance"] = self._to_leaf.between(passing, leaf)
+        return measured
 
     def _is_down(self) -> bool:
         data, base = self._plant.data, self._plant.scene.base_body

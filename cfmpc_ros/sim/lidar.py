@@ -7,8 +7,8 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Kind, Shape
+from cfmpc_ros.sim.geoms import Group
 from cfmpc_ros.sim.plant import Plant
-from cfmpc_ros.sim.scene import Group
 
 RATE = 15.0  # [Hz]
 ELEVATIONS = np.radians(np.linspace(-15.0, 15.0, 16))
@@ -19,7 +19,7 @@ RANGE_NOISE = 0.01  # [m] standard deviation
 
 
 class Lidar:
-    """It sees the floor, the obstacles and the robot's collision shapes, but for its housing."""
+    """It sees all in the scene, and the robot's collision shapes but for its own housing."""
 
     def __init__(self, plant: Plant, robot: RobotModel, seed: int) -> None:
         self._plant = plant
@@ -28,7 +28,7 @@ class Lidar:
         self._random = np.random.default_rng(seed)
         self._directions = _ray_directions()
         self._seen_groups = np.zeros(mujoco.mjNGROUP, dtype=np.uint8)
-        self._seen_groups[[Group.SURROUNDINGS, Group.ROBOT]] = 1
+        self._seen_groups[[Group.SURROUNDINGS, Group.PAYLOAD, Group.ROBOT]] = 1
         self._hide_housing(robot)
 
     def scan(self) -> Scan:

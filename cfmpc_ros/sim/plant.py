@@ -1,4 +1,4 @@
-"""The robot in MuJoCo, with its joint drivers."""
+"""The robot in MuJoCo, with its joint drivers and its grip."""
 
 from dataclasses import dataclass
 
@@ -9,6 +9,7 @@ from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.clearance import Poses
+from cfmpc_ros.sim.door import CLOSER_TORQUE
 from cfmpc_ros.sim.scenario import Scenario
 from cfmpc_ros.sim.scene import build_scene, steps_per_tick
 
@@ -38,6 +39,7 @@ class Plant:
         self.data = mujoco.MjData(self.model)
         self.steps_per_tick = steps_per_tick(robot.config.wbc.rate)
         self.joint_efforts: Floats = np.zeros(robot.joint_count)  # applied in the last step
+        self.foot_force = 0.0  # [N] the floor's greatest upward force on one foot in that step
         self._robot = robot
         self._pushes = scenario.pushes
         self._moving = [(i, o) for i, o in enumerate(scenario.obstacles) if o.velocity]
@@ -45,21 +47,52 @@ class Plant:
         self._steps = 0
         # The torque that changes a joint's speed by 1 rad/s in one step.
         self._torque_per_speed = self._step_rate / self.model.dof_invweight0[self.scene.joint_dofs]
+        self._is_of_foot = np.array(  # (feet, geoms)
+            [np.isin(np.arange(self.model.ngeom), geoms) for geoms in self.scene.foot_geoms], float
+        )
         start = robot.standing_state(*scenario.start.position, scenario.start.yaw)
         self.scene.set_configuration(self.data, start.configuration)
+        if robot.hand:
+            mujoco.mj_kinematics(self.model, self.data)
+            self.scene.set_payload(self.data, self.data.body(robot.hand).xpos)
+        if scenario.door and self.scene.leaf:
+            self.data.qfrc_applied[self.scene.leaf.dof] = -CLOSER_TORQUE * scenario.door.mass
         mujoco.mj_forward(self.model, self.data)
 
     @property
     def time(self) -> float:
         return self._steps / self._step_rate
 
+    @property
+    def is_holding(self) -> bool:
+        """Whether there is a payload in the hand."""
+        return bool(self.scene.payload and self.data.eq_active[0])
+
+    def payload_pose(self) -> Floats | None:
+        """The ball's centre in the world and its quaternion xyzw, (7,); None if there is none."""
+        if self.scene.payload is None:
+            return None
+        pose = self.data.qpos[self.scene.payload.qpos :]
+        return np.concatenate((pose[:3], pose[3:7][_XYZW]))
+
+    def door_motion(self) -> tuple[float, float] | None:
+        """The door's angle [rad] and its rate [rad/s]; None if there is no door."""
+        if (leaf := self.scene.leaf) is None:
+            return None
+        # The closer presses a shut leaf some microradians into its stop.
+        return max(float(self.data.qpos[leaf.qpos]), 0.0), float(self.data.qvel[leaf.dof])
+
     def step(self, command: JointCommand) -> None:
         """Advances by one physics step."""
+        if command.release and self.is_holding:
+            self.data.eq_active[0] = False
+            mujoco.mj_step1(self.model, self.data)  # this step's constraints were already made
         self.joint_efforts = self._drive(command)
         self.data.qfrc_applied[self.scene.joint_dofs] = self.joint_efforts
         if self._pushes:
             self.data.xfrc_applied[self.scene.base_body, :3] = self._push()
         mujoco.mj_step2(self.model, self.data)
+        self.foot_force = self._greatest_foot_force()
         self._steps += 1
         for index, obstacle in self._moving:
             self.data.mocap_pos[index] = obstacle.position_at(self.time)
@@ -99,6 +132,13 @@ class Plant:
         headroom = np.maximum(robot.speed_limits - direction * speed, 0.0)
         limit = np.minimum(robot.effort_limits, headroom * self._torque_per_speed)
         return direction * np.minimum(np.abs(torque), limit)
+
+    def _greatest_foot_force(self) -> float:
+        """Between a step's halves only. A plane is a contact's first geom, and its normal is up."""
+        geoms, rows = self.data.contact.geom, self.data.contact.efc_address
+        on_floor = (geoms[:, 0] == self.scene.floor_geom) & (rows >= 0)
+        forces = self._is_of_foot[:, geoms[on_floor, 1]] @ self.data.efc_force[rows[on_floor]]
+        return float(forces.max())
 
     def _push(self) -> Floats:
         middle = (self._steps + 0.5) / self._step_rate  # so that rounding adds or drops no step

@@ -23,6 +23,7 @@ def _in_radians(limit: float) -> AfterValidator:
 
 Heading = Annotated[float, _in_radians(6.3)]  # a full turn, however it is rounded
 Tilt = Annotated[float, _in_radians(1.57)]
+Opening = Annotated[float, Field(gt=0.0), _in_radians(6.3)]
 TurnRate = Annotated[float, _in_radians(6.3)]
 Time = Annotated[float, Field(ge=0.0, le=1e9)]
 Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE, le=MAX_COORDINATE)]

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from cfmpc_ros.core.commands import Command
+from cfmpc_ros.core.commands import Carry, Command
 from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.robot.model import RobotModel
@@ -15,8 +15,10 @@ from cfmpc_ros.settings.config import DEFAULT_ROBOT, Config, load_config, parse_
 from cfmpc_ros.settings.files import find_file, read_yaml
 from cfmpc_ros.settings.section import Section, validate
 from cfmpc_ros.sim.clearance import Clearance, Poses, place_shapes
+from cfmpc_ros.sim.door import Door
 from cfmpc_ros.sim.events import Push, TimedCommand
 from cfmpc_ros.sim.obstacle import Obstacle
+from cfmpc_ros.sim.payload import PAYLOAD_RADIUS, Payload
 from cfmpc_ros.sim.quantities import MAX_DURATION, Coordinate, Heading
 
 MAX_OBSTACLES = 500
@@ -39,6 +41,8 @@ class Scenario(Section):
     start: Start = Start()
     sensors: tuple[Literal["lidar"], ...] = ("lidar",)
     obstacles: tuple[Obstacle, ...] = Field((), max_length=MAX_OBSTACLES)
+    payload: Payload | None = None
+    door: Door | None = None
     commands: tuple[TimedCommand, ...] = ()
     pushes: tuple[Push, ...] = ()
     settings: dict[str, Any] = Field(default_factory=dict)
@@ -55,10 +59,31 @@ class Scenario(Section):
         """The obstacles at `time`, placed in the world's frame."""
         return [o.shape(f"obstacle {i + 1}", time) for i, o in enumerate(self.obstacles)]
 
+    def obstacles_and_walls(self, time: float = 0.0) -> list[Shape]:
+        """The obstacles at `time`, and then the walls beside the door."""
+        return self.obstacle_shapes(time) + (self.door.wall_shapes() if self.door else [])
+
     def timeline(self) -> list[tuple[float, Command]]:
         """Every command with its time, in order; those of one time are in the file's order."""
         entries = sorted(self.commands, key=lambda entry: entry.at)
-        return [(entry.at, command) for entry in entries for command in entry.commands()]
+        timeline = [(entry.at, command) for entry in entries for command in entry.commands()]
+        if self.payload:
+            timeline.insert(0, (0.0, Carry(self.payload.mass, PAYLOAD_RADIUS)))
+        return timeline
+
+    @model_validator(mode="after")
+    def _commands_have_their_objects(self) -> Self:
+        for index, entry in enumerate(self.commands):
+            if entry.throw and not self.payload:
+                raise ValueError(
+                    f"commands[{index}].throw: there is nothing to throw. "
+                    "Add `payload: {mass: ...}`."
+                )
+            if entry.open_door and not self.door:
+                raise ValueError(
+                    f"commands[{index}].open_door: there is no door. Add `door: {{hinge: [x, y]}}`."
+                )
+        return self
 
     @model_validator(mode="after")
     def _events_are_in_the_run(self) -> Self:
@@ -75,10 +100,10 @@ class Scenario(Section):
     def _goals_have_their_own_times(self) -> Self:
         first_at: dict[float, int] = {}
         for index, entry in enumerate(self.commands):
-            if (entry.reach or entry.velocity) and first_at.setdefault(entry.at, index) != index:
+            if entry.motions() and first_at.setdefault(entry.at, index) != index:
                 raise ValueError(
                     f"commands[{index}].at: it replaces commands[{first_at[entry.at]}] at once. "
-                    "Give each reach and velocity its own time."
+                    "Give each reach, velocity, throw and open_door its own time."
                 )
         return self
 
@@ -136,14 +161,20 @@ def _robot_file(scenario: Scenario) -> str:
 
 
 def _check_commands(scenario: Scenario, config: Config) -> None:
+    if scenario.payload and config.hand is None:
+        raise InputError(
+            f"{scenario.file}: payload: the robot has no hand. Name one with `hand` in "
+            f"{config.file}, or remove the payload."
+        )
     for index, entry in enumerate(scenario.commands):
         where = f"{scenario.file}: commands[{index}]"
         if entry.gait is not None and entry.gait not in config.mpc.gaits:
             cure = suggest(entry.gait, config.mpc.gaits)
             raise InputError(f'{where}.gait: there is no gait "{entry.gait}". {cure}')
-        if entry.reach and config.hand is None:
+        if (entry.reach or entry.open_door) and config.hand is None:
+            (key,) = entry.motions()
             raise InputError(
-                f"{where}.reach: the robot has no hand. Name one with `hand` in {config.file}, "
+                f"{where}.{key}: the robot has no hand. Name one with `hand` in {config.file}, "
                 "or move the robot with `base` or `velocity`."
             )
 
@@ -151,10 +182,17 @@ def _check_commands(scenario: Scenario, config: Config) -> None:
 def _check_start(scenario: Scenario, robot: RobotModel) -> None:
     state = robot.standing_state(*scenario.start.position, scenario.start.yaw)
     body = place_shapes(robot, state.configuration)
-    for index, obstacle in enumerate(scenario.obstacle_shapes()):
-        gap = Clearance(body, [obstacle]).between(Poses.of(body), Poses.of([obstacle]))
-        if gap <= 0:
+    places = [
+        (shape, f"obstacles[{index}].position", "obstacle")
+        for index, shape in enumerate(scenario.obstacle_shapes())
+    ]
+    if door := scenario.door:
+        places += [
+            (shape, "door.hinge", "door") for shape in (door.leaf_shape(), *door.wall_shapes())
+        ]
+    for shape, key, thing in places:
+        if Clearance(body, [shape]).between(Poses.of(body), Poses.of([shape])) <= 0:
             raise InputError(
-                f"{scenario.file}: obstacles[{index}].position: the robot starts inside "
-                f'"{obstacle.name}". Move the obstacle, or `start.position`.'
+                f'{scenario.file}: {key}: the robot starts inside "{shape.name}". '
+                f"Move the {thing}, or `start.position`."
             )

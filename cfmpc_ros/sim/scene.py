@@ -1,8 +1,7 @@
-"""Builds the MuJoCo model of a robot on a floor, among a scenario's obstacles."""
+"""Builds the MuJoCo model of a robot on a floor, among a scenario's obstacles and objects."""
 
 import xml.etree.ElementTree as ET
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import Any
 
 import mujoco
@@ -11,31 +10,17 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.robot.shapes import Kind, Shape
+from cfmpc_ros.robot.shapes import Shape
+from cfmpc_ros.sim.geoms import CONTACT_SOLREF, Group, add_geom, form_of, pose_of
+from cfmpc_ros.sim.objects import SceneObject, add_leaf, add_payload
 from cfmpc_ros.sim.scenario import Scenario
+from cfmpc_ros.sim.trace import Trace
 
-FRICTION = 0.8
 MAX_PHYSICS_STEP = 0.00125  # [s]
 _LEAST_STEPS_PER_TICK = 2
-_CONTACT_SOLREF = (0.006, 1.0)  # time constant [s] and damping ratio
-_CONTACT_SOLIMP = (0.9, 0.95, 0.001, 0.5, 2.0)
 _FRICTION_STIFFNESS_RATIO = 10.0  # MuJoCo's impratio; at its default, loaded feet creep
 _FLOOR_COLOUR = (0.85, 0.86, 0.88, 1.0)
 _OBSTACLE_COLOUR = (0.76, 0.6, 0.38, 1.0)
-_GEOM_TYPES = {
-    Kind.BOX: mujoco.mjtGeom.mjGEOM_BOX,
-    Kind.CYLINDER: mujoco.mjtGeom.mjGEOM_CYLINDER,
-    Kind.SPHERE: mujoco.mjtGeom.mjGEOM_SPHERE,
-}
-
-
-class Group(IntEnum):
-    """MuJoCo's geom groups. Its viewers show 0 to 2."""
-
-    SURROUNDINGS = 0
-    VISUALS = 1
-    ROBOT = 3
-    SENSOR_HOUSING = 4
 
 
 @dataclass(frozen=True)
@@ -46,7 +31,11 @@ class Scene:
     base_body: int
     floor_geom: int
     robot_geoms: Ints  # in the order of `robot.urdf.shapes`
-    obstacle_geoms: Ints
+    foot_geoms: tuple[Ints, ...]  # those of each foot
+    hand_geoms: Ints
+    obstacle_geoms: Ints  # in the order of `scenario.obstacles_and_walls()`
+    payload: SceneObject | None
+    leaf: SceneObject | None
     joint_qpos: Ints  # in the order of `robot.joint_names`
     joint_dofs: Ints
 
@@ -55,6 +44,19 @@ class Scene:
         data.qpos[:3] = configuration[:3]
         data.qpos[3:7] = np.roll(configuration[3:7], 1)  # xyzw to wxyz
         data.qpos[self.joint_qpos] = configuration[7:]
+
+    def set_payload(self, data: Any, position: Floats) -> None:
+        """Writes the ball's centre in the world into `data.qpos`, if there is a ball."""
+        if self.payload:
+            data.qpos[self.payload.qpos :][:3] = position
+
+    def set_sample(self, data: Any, trace: Trace, index: int) -> None:
+        """Writes the robot, the payload and the leaf of one sample into `data.qpos`."""
+        self.set_configuration(data, trace.configuration[index])
+        if trace.payload:
+            self.set_payload(data, trace.payload.position[index])
+        if self.leaf and trace.door:
+            data.qpos[self.leaf.qpos] = trace.door.angle[index]
 
 
 def steps_per_tick(rate: float) -> int:
@@ -70,7 +72,9 @@ def build_scene(scenario: Scenario, robot: RobotModel, visuals: bool = False) ->
         _add_imu(spec, robot.config.imu or robot.base_link)
         shapes = [_add_robot_shape(spec, shape) for shape in robot.urdf.shapes]
         floor = _add_floor(spec)
-        obstacles = [_add_obstacle(spec, shape) for shape in scenario.obstacle_shapes()]
+        obstacles = [_add_obstacle(spec, shape) for shape in scenario.obstacles_and_walls()]
+        ball = add_payload(spec, scenario.payload, robot) if scenario.payload else None
+        leaf = add_leaf(spec, scenario.door) if scenario.door else None
         if visuals:
             _add_daylight(spec)
         model = spec.compile()
@@ -79,27 +83,40 @@ def build_scene(scenario: Scenario, robot: RobotModel, visuals: bool = False) ->
         path = robot.config.file.parent / robot.config.urdf
         raise InputError(f"{path}: MuJoCo cannot simulate it: {reason}. Mend that link.") from None
     joints = [model.joint(name).id for name in robot.joint_names]
+    robot_geoms = np.array([geom.id for geom in shapes], dtype=np.int64)
     return Scene(
         model=model,
         base_body=model.body(robot.base_link).id,
         floor_geom=floor.id,
-        robot_geoms=np.array([geom.id for geom in shapes], dtype=np.int64),
+        robot_geoms=robot_geoms,
+        foot_geoms=tuple(robot_geoms[_tip_shapes(robot, foot)] for foot in robot.feet),
+        hand_geoms=robot_geoms[_tip_shapes(robot, robot.hand) if robot.hand else []],
         obstacle_geoms=np.array([geom.id for geom in obstacles], dtype=np.int64),
+        payload=None if ball is None else SceneObject.of(model, ball),
+        leaf=None if leaf is None else SceneObject.of(model, leaf),
         joint_qpos=model.jnt_qposadr[joints].astype(np.int64),
         joint_dofs=model.jnt_dofadr[joints].astype(np.int64),
     )
+
+
+def _tip_shapes(robot: RobotModel, link: str) -> list[int]:
+    """The shapes of a link or, if that is a bare frame, of the body that carries it."""
+    shapes, body = list(enumerate(robot.urdf.shapes)), robot.attachment(link)[0]
+    own = [index for index, shape in shapes if shape.link == link]
+    return own or [index for index, shape in shapes if robot.attachment(shape.link)[0] == body]
 
 
 def _read_robot(robot: RobotModel, visuals: bool) -> Any:
     spec = mujoco.MjSpec.from_string(_with_visuals(robot) if visuals else robot.urdf.tree_text)
     spec.compiler.fusestatic = False  # the sensors' and the hand's links must keep their frames
     spec.compiler.discardvisual = False
+    spec.compiler.degree = False
     spec.compiler.inertiafromgeom = mujoco.mjtInertiaFromGeom.mjINERTIAFROMGEOM_FALSE
     spec.body(robot.base_link).add_freejoint()
     for name, armature in zip(robot.joint_names, robot.armature, strict=True):
         joint = spec.joint(name)
         joint.armature = armature
-        joint.solref_limit = _CONTACT_SOLREF
+        joint.solref_limit = CONTACT_SOLREF
     return spec
 
 
@@ -146,35 +163,15 @@ def _add_daylight(spec: Any) -> None:
     )
 
 
-def _add_geom(body: Any, group: Group, **fields: Any) -> Any:
-    """Two geoms collide if either is the robot's; MuJoCo leaves out adjacent bodies."""
-    geom = body.add_geom(group=group, contype=1, conaffinity=int(group == Group.ROBOT), **fields)
-    geom.friction[0] = FRICTION
-    geom.solref, geom.solimp = _CONTACT_SOLREF, _CONTACT_SOLIMP
-    return geom
-
-
-def _form(shape: Shape) -> dict[str, Any]:
-    x, _, z = shape.half_size
-    size = (x, z, 0.0) if shape.kind == Kind.CYLINDER else shape.half_size
-    return {"type": _GEOM_TYPES[shape.kind], "size": size}
-
-
-def _pose(shape: Shape) -> dict[str, Floats]:
-    quaternion = np.empty(4)
-    mujoco.mju_mat2Quat(quaternion, shape.placement[:3, :3].ravel())
-    return {"pos": shape.placement[:3, 3], "quat": quaternion}
-
-
 def _add_robot_shape(spec: Any, shape: Shape) -> Any:
-    return _add_geom(spec.body(shape.link), Group.ROBOT, **_form(shape), **_pose(shape))
+    return add_geom(spec.body(shape.link), Group.ROBOT, **form_of(shape), **pose_of(shape))
 
 
 def _add_floor(spec: Any) -> Any:
     endless = {"type": mujoco.mjtGeom.mjGEOM_PLANE, "size": (0.0, 0.0, 1.0)}
-    return _add_geom(spec.worldbody, Group.SURROUNDINGS, rgba=_FLOOR_COLOUR, **endless)
+    return add_geom(spec.worldbody, Group.SURROUNDINGS, rgba=_FLOOR_COLOUR, **endless)
 
 
 def _add_obstacle(spec: Any, shape: Shape) -> Any:
-    body = spec.worldbody.add_body(mocap=True, **_pose(shape))
-    return _add_geom(body, Group.SURROUNDINGS, rgba=_OBSTACLE_COLOUR, **_form(shape))
+    body = spec.worldbody.add_body(mocap=True, **pose_of(shape))
+    return add_geom(body, Group.SURROUNDINGS, rgba=_OBSTACLE_COLOUR, **form_of(shape))

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.commands import Command
+from cfmpc_ros.core.commands import Command, Outcome
+from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.signals import JointCommand, RobotState, Scan
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim import lidar
@@ -18,6 +19,7 @@ from cfmpc_ros.sim.trace import Trace
 from cfmpc_ros.sim.verdict import Verdict
 
 LEAST_SAMPLE_RATE = 100.0  # [Hz] of the judge's clearances and trace
+DOOR_RATE = 50.0  # [Hz] of the door's detector
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Observation:
     imu: ImuReading
     scan: Scan | None  # on the ticks on which the LiDAR ends a sweep
     commands: list[Command]  # those that fall due on this tick
+    door: DoorState | None  # on the ticks on which the detector reports
 
 
 class Simulation:
@@ -40,6 +43,7 @@ class Simulation:
         self.tick = 0
         self.tick_count = max(self._tick_at(scenario.duration), 1)
         self.plant = Plant(scenario, robot)
+        self.outcomes: list[Outcome] = []  # as the robot reports them; they are not judged
         self._lidar = lidar.Lidar(self.plant, robot, seed) if "lidar" in scenario.sensors else None
         self._judge = Judge(self.plant, scenario, robot)
         self._ticks_per_sample = int(self.rate // LEAST_SAMPLE_RATE)
@@ -66,6 +70,7 @@ class Simulation:
                 imu=self.plant.imu(),
                 scan=self._lidar.scan() if self._lidar and self._is_due(lidar.RATE) else None,
                 commands=list(self._due.get(self.tick, ())),
+                door=self._detect_door(),
             )
         return self._observation
 
@@ -74,7 +79,7 @@ class Simulation:
         self._check(command)
         for _ in range(self.plant.steps_per_tick):
             self.plant.step(command)
-            self._judge.watch_contacts()
+            self._judge.watch_step()
         self.tick += 1
         self._observation = None
         if self.tick % self._ticks_per_sample == 0 or self.tick in self._due:
@@ -87,6 +92,12 @@ class Simulation:
     def trace(self) -> Trace:
         """Of the run so far."""
         return self._judge.trace()
+
+    def _detect_door(self) -> DoorState | None:
+        door, motion = self.scenario.door, self.plant.door_motion()
+        if door is None or motion is None or not self._is_due(DOOR_RATE):
+            return None
+        return door.state(self.time, angle=motion[0])
 
     def _tick_at(self, time: float) -> int:
         """The first tick at or after `time`, give or take its rounding."""

@@ -6,8 +6,23 @@ from functools import cached_property
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.door import DoorState
 
 BASE_COORDINATES = ("x", "y", "height", "roll", "pitch", "yaw")
+
+
+@dataclass(frozen=True)
+class PayloadTrace:
+    position: Floats  # (n, 3) of the ball's centre, in the world
+    released_at: float | None  # the last time at which it was in the hand, if it has left
+    landed_at: float | None  # when it then first touched anything but the robot; a sample's time
+
+
+@dataclass(frozen=True)
+class DoorTrace:
+    shut: DoorState
+    angle: Floats  # (n,)
+    clearance: Floats  # (n,) from the leaf to the robot, but for the hand's rigid body
 
 
 @dataclass(frozen=True)
@@ -15,8 +30,11 @@ class Trace:
     time: Floats  # (n,)
     configuration: Floats  # (n, 7 + joints), Pinocchio's q
     end_effector: Floats  # (n, 3) in the world
-    clearance: Floats  # (n,) to obstacles; infinite if there are none
+    clearance: Floats  # (n,) to obstacles and walls; infinite if there are none
     self_clearance: Floats  # (n,) infinite if there is no arm
+    foot_force: Floats  # (n,) [N] the peak vertical force on any one foot since the last sample
+    payload: PayloadTrace | None = None
+    door: DoorTrace | None = None
 
     @cached_property
     def base_pose(self) -> Floats:

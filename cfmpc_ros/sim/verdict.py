@@ -15,7 +15,8 @@ class Verdict:
     fell_at: float | None
     contacts: int
     first_contacts: tuple[Contact, ...]
-    min_clearance: float | None  # None if there are no obstacles
+    min_clearance: float | None  # None if there are no obstacles and no walls
+    min_leaf_clearance: float | None  # None if there is no door
     min_self_clearance: float | None  # None if there is no arm
     end_effector: str
     end_effector_error: float | None  # None if no reach was commanded
