@@ -9,6 +9,7 @@ from cfmpc_ros.core.arrays import Bools, Floats, Ints
 from cfmpc_ros.settings.gaits import FEET, Gait, Phase
 
 ALL_FEET = 2 ** len(FEET) - 1
+HAND = ALL_FEET + 1
 _SETTLING = 0.1  # [s] on four feet between two gaits
 
 
@@ -37,6 +38,9 @@ class GaitSchedule:
     @property
     def modes(self) -> Ints:
         return np.array(self._modes, dtype=np.int64)
+
+    def mode_at(self, time: float) -> int:
+        return self._modes[bisect.bisect_right(self._times, time)]
 
     def change(self, gait: Gait, earliest: float) -> float:
         """Ends the present gait at `earliest` or later, between swings; returns `gait`'s start."""
@@ -81,3 +85,11 @@ class GaitSchedule:
                 self._modes.append(_mode(phase))
             self._next_time += phase.duration
             self._next_phase = (self._next_phase + 1) % len(self._phases)
+
+
+def with_hand_contact(schedule: GaitSchedule, closed: tuple[float, float]) -> tuple[Floats, Ints]:
+    """The schedule's switch times and modes, with the hand's contact closed between two times."""
+    times = sorted([*schedule.switch_times.tolist(), *filter(math.isfinite, closed)])
+    starts = [-math.inf, *times]
+    modes = [schedule.mode_at(t) + HAND * (closed[0] <= t < closed[1]) for t in starts]
+    return np.array(times, dtype=np.float64), np.array(modes, dtype=np.int64)

@@ -18,6 +18,7 @@ class Plan:
     gains: Floats  # (M ≤ N, inputs, states): only the first steps' are sent, as they are large
     contact_positions: Floats  # (N + 1, contacts, 3) in the world
     contact_velocities: Floats  # (N, contacts, 3)
+    release_times: Floats  # (0 or 1,) when the hand lets go of its payload, or did
 
     @classmethod
     def blank(cls, state_count: int, input_count: int, contact_count: int) -> "Plan":
@@ -30,4 +31,5 @@ class Plan:
             gains=np.zeros((1, input_count, state_count)),
             contact_positions=np.zeros((2, contact_count, 3)),
             contact_velocities=np.zeros((1, contact_count, 3)),
+            release_times=np.empty(0),
         )

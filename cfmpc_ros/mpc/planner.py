@@ -1,47 +1,61 @@
 """The model-predictive loop: one warm-started SLQ iteration for each measured state."""
 
 import math
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 
 from cfmpc_ros.collision.model import CollisionModel
-from cfmpc_ros.collision.tables import pair_table, sphere_table
+from cfmpc_ros.collision.payload import with_payload
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.commands import Command, Reach, SetGait
-from cfmpc_ros.core.errors import InputError, suggest
+from cfmpc_ros.core.commands import Carry, Command, Outcome, PlaceBase, SetGait
+from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.mapping.field import DistanceField, empty_field
+from cfmpc_ros.mpc.avoidance import Avoidance
 from cfmpc_ros.mpc.formulation import Formulation
-from cfmpc_ros.mpc.guidance.guide import Guide, Situation
+from cfmpc_ros.mpc.gait import with_hand_contact
+from cfmpc_ros.mpc.guidance.guide import Guide
 from cfmpc_ros.mpc.guidance.task import Task
+from cfmpc_ros.mpc.objects.arm import rate_arm
+from cfmpc_ros.mpc.objects.door_tracker import DoorTracker
+from cfmpc_ros.mpc.objects.handling import NEVER, Handling
+from cfmpc_ros.mpc.objects.manipulation import Directive, Manipulation
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.mpc.poses import Poses
+from cfmpc_ros.mpc.rehearsal import rehearse
+from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.mpc.stepping import Stepping
+from cfmpc_ros.mpc.vetting import vet_command, vet_door
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import locate
 from cfmpc_ros.robot.layout import FOOT_COUNT, YAW
 from cfmpc_ros.robot.measurement import centroidal_state
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.slq.problem import Problem
 from cfmpc_ros.slq.solver import Solution, Solver, Status
 from cfmpc_ros.slq.trajectory import Grid, Policy, Trajectory, make_grid, warm_start
 
 _FEEDBACK_SPAN = 0.25  # [s] of a plan come with their gains
 _GROUND_LAG = 0.3  # [s] of the filter on the ground's height
 _COLD_TOLERANCE, _COLD_ITERATIONS = 1e-2, 15
-_FARTHEST = 1e7  # [m] commands beyond it would overflow the costs
 
 
 class Planner:
-    """It knows the measured state, the commands and the field, and nothing else."""
+    """It knows the measured state, the commands, the field and the door's reports, and no more."""
 
     def __init__(self, robot: RobotModel, collision: CollisionModel) -> None:
         self._robot, self._settings, self._collision = robot, robot.config.mpc, collision
         self._data = robot.tree.createData()
         self._poses = Poses(CentroidalModel(robot))
-        tables = pair_table(robot, collision.pairs), sphere_table(robot, collision.spheres)
-        self._guide = Guide(robot, self._poses.model, *tables)
-        self._formulation = Formulation(robot, self._poses, *tables)
+        self._guide = Guide(robot, self._poses.model, collision)
+        self._doors, self._manipulation, arm = DoorTracker(), None, None
+        if workspace := self._guide.workspace:
+            arm = rate_arm(robot, workspace.shoulder, workspace.reach)
+            self._manipulation = Manipulation(robot.config, arm, self._guide.hulls[True], self._doors)
+        self._formulation = Formulation(robot, self._poses, arm)
+        self._avoidance = {tight: Avoidance(robot, self._poses, collision, is_tight=tight) for tight in (False, True)}
+        self._carrying = self._avoidance[False]
         self._solver, self._stepping = Solver(), Stepping(self._settings)
         self._task, self._field = Task(), empty_field()
         self._yaw, self._ground = 0.0, math.nan
@@ -49,38 +63,38 @@ class Planner:
 
     def warm_up(self) -> None:
         """Compiles or loads every kernel, on a copy, so that no later call pauses."""
-        copy, state = Planner(self._robot, self._collision), self._robot.standing_state()
-        copy.command(
-            SetGait(max(self._settings.gaits, key=lambda n: self._settings.gaits[n].top_speeds))
-        )
-        if self._robot.hand:
-            x, y, z = self._robot.rest_position(self._robot.hand) + state.position
-            copy.command(Reach((x, y, z)))
-        for time in (0.0, 0.5):
-            copy.plan(replace(state, time=time))
+        rehearse(Planner(self._robot, self._collision), self._robot)
 
     def command(self, command: Command) -> None:
         """Takes effect in the next plan. A bad one raises an `InputError` and changes nothing."""
+        vet_command(command, self._robot.config)
         if isinstance(command, SetGait):
-            if command.name not in self._settings.gaits:
-                cure = suggest(command.name, self._settings.gaits)
-                raise InputError(f'there is no gait "{command.name}". {cure}')
             self._stepping.request(self._settings.gaits[command.name])
             return
-        numbers = [value for value in np.ravel(astuple(command)) if value is not None]
-        if not all(abs(number) < _FARTHEST for number in numbers):
-            raise InputError(
-                f"{command} is not finite, or is beyond {_FARTHEST:g}. Check its source."
-            )
-        if isinstance(command, Reach) and not self._robot.hand:
-            raise InputError(
-                f"the robot has no hand. Name one with `hand` in {self._robot.config.file}."
-            )
-        self._task = self._task.after(command)
+        if not isinstance(command, Carry):
+            self._task = self._task.after(command)
+        elif command.mass > 0:
+            laden = with_payload(self._robot, self._collision, command.radius)
+            self._carrying = Avoidance(self._robot, self._poses, laden, is_tight=False)
+        if self._manipulation and not isinstance(command, PlaceBase):
+            self._manipulation.command(command)
 
     def set_field(self, field: DistanceField) -> None:
         if self._settings.avoid_obstacles:
             self._field = field
+
+    def set_door(self, door: DoorState) -> None:
+        """From now on its leaf is an obstacle. A bad report raises an `InputError`."""
+        vet_door(door)
+        self._doors.report(door)
+
+    def take_outcomes(self) -> list[Outcome]:
+        """Of the throws and doors that have ended since the last call."""
+        if not self._manipulation:
+            return []
+        outcomes = self._manipulation.outcomes.copy()
+        self._manipulation.outcomes.clear()
+        return outcomes
 
     def plan(self, measured: RobotState) -> Plan | None:
         """The plan from `measured`, or None if the solver failed, and will start cold again."""
@@ -88,55 +102,74 @@ class Planner:
         if not np.isfinite(state).all():
             return None
         self._yaw = state[YAW]
-        grid = self._make_grid(measured.time)
-        now = self._assess(state, grid)
-        reference = self._guide.reference(grid.times, self._task, now)
-        problem = self._formulation.problem(grid, self._stepping.schedule, reference, now)
-        inputs, last = self._formulation.reference_inputs(grid), self.solution
-        if last and last.status is not Status.FAILED:
-            guess = warm_start(last.policy.trajectory, grid, state, inputs)
-            self.solution = self._solver.iterate(problem, guess)
-        else:
-            guess = Trajectory(grid, np.tile(state, (len(grid.times), 1)), inputs)
-            self.solution = self._solver.solve(problem, guess, _COLD_TOLERANCE, _COLD_ITERATIONS)
-        return None if self.solution.status is Status.FAILED else self._pack(self.solution.policy)
-
-    def _make_grid(self, time: float) -> Grid:
-        span, schedule = (time, time + self._settings.horizon), self._stepping.schedule
+        span = (measured.time, measured.time + self._settings.horizon)
         self._stepping.update(span, self._guide.speed)
-        terminal = self._settings.weights.terminal
-        return make_grid(span, self._settings.step, schedule.switch_times, schedule.modes, terminal)
+        now = self._assess(measured.time, state)
+        directive = self._direct(now, measured)
+        task, handling = directive.task, directive.handling
+        if not task.passage and self._settings.avoid_obstacles:
+            now = replace(now, field=self._doors.with_leaf(now.field))
 
-    def _assess(self, state: Floats, grid: Grid) -> Situation:
-        model, time = self._poses.model, grid.times[0]
+        grid = self._make_grid(span, handling)
+        reference = self._guide.reference(grid.times, task, now)
+        avoidance = self._carrying if handling and not task.passage else self._avoidance[bool(task.passage)]
+        horizon = (grid, self._stepping.schedule)
+        problem = self._formulation.problem(horizon, reference, now, avoidance, handling)
+        self.solution = self._solve(problem, grid, state, handling)
+        if self.solution.status is Status.FAILED:
+            return None
+        if self._manipulation and handling:
+            self._manipulation.review(handling, self.solution.policy.trajectory)
+        return self._pack(self.solution.policy)
+
+    def _assess(self, time: float, state: Floats) -> Situation:
+        model, stepping = self._poses.model, self._stepping
         contacts = locate(model.kinematics(state[None]).placements, model.contacts)[0]
-        mode, heights = int(grid.modes[0]), contacts[:FOOT_COUNT, 2].tolist()
-        ground = (
-            min(z for foot, z in enumerate(heights) if mode >> foot & 1) - self._robot.foot_radius
-        )
-        share = min(1.0 / (self._settings.rate * _GROUND_LAG), 1.0)
-        self._ground = (
-            ground if math.isnan(self._ground) else self._ground + share * (ground - self._ground)
-        )
-        stepping = self._stepping
-        return Situation(
-            state,
-            contacts,
-            self._ground,
-            self._field,
-            stepping.is_stepping(time),
-            stepping.top_speeds(time),
-        )
+        mode, heights = stepping.schedule.mode_at(time), contacts[:FOOT_COUNT, 2].tolist()
+        ground = min(z for foot, z in enumerate(heights) if mode >> foot & 1) - self._robot.foot_radius
+        if not math.isnan(self._ground):
+            ground = self._ground + (ground - self._ground) / (self._settings.rate * _GROUND_LAG)
+        self._ground = ground
+        gait = stepping.is_stepping(time), stepping.top_speeds(time)
+        return Situation(time, state, contacts, ground, self._field, *gait)
+
+    def _direct(self, now: Situation, measured: RobotState) -> Directive:
+        if not self._manipulation:
+            return Directive(self._task, None)
+        inputs = np.zeros((1, self._robot.layout.input_count))
+        inputs[0, self._robot.layout.joint_speeds] = measured.joint_velocities
+        hand_velocity = self._poses.model.contact_velocities(now.state[None], inputs)[0, FOOT_COUNT]
+        return self._manipulation.direct(self._task, now, hand_velocity, self._stepping.will_step)
+
+    def _make_grid(self, span: tuple[float, float], handling: Handling | None) -> Grid:
+        switches = with_hand_contact(self._stepping.schedule, handling.contact if handling else NEVER)
+        return make_grid(span, self._settings.step, *switches, self._settings.weights.terminal)
+
+    def _solve(self, problem: Problem, grid: Grid, state: Floats, handling: Handling | None) -> Solution:
+        inputs, last = self._formulation.reference_inputs(grid, handling), self.solution
+        start = np.append(state, handling.state) if handling else state
+        if not last or last.status is Status.FAILED:
+            guess = Trajectory(grid, np.tile(start, (len(grid.times), 1)), inputs)
+            return self._solver.solve(problem, guess, _COLD_TOLERANCE, _COLD_ITERATIONS)
+        old = last.policy.trajectory
+        if old.states.shape[1] != len(start):  # an object has come or gone
+            states = np.tile(start, (len(old.states), 1))
+            states[:, : len(state)] = old.states[:, : len(state)]
+            old = replace(old, states=states)
+        return self._solver.iterate(problem, warm_start(old, grid, start, inputs))
 
     def _pack(self, policy: Policy) -> Plan:
-        trajectory = policy.trajectory
+        """The controller measures no object, so it gets the robot's part alone."""
+        trajectory, count = policy.trajectory, self._robot.layout.state_count
         times = trajectory.grid.times
+        release = self._manipulation.thrower.release_time if self._manipulation else math.inf
         return Plan(
             times=times,
             modes=trajectory.grid.modes[:-1],
-            states=trajectory.states,
+            states=np.ascontiguousarray(trajectory.states[:, :count]),
             inputs=trajectory.inputs[:-1],
-            gains=policy.gains[: np.searchsorted(times, times[0] + _FEEDBACK_SPAN)].copy(),
+            gains=policy.gains[: np.searchsorted(times, times[0] + _FEEDBACK_SPAN), :, :count].copy(),
             contact_positions=self._poses.contacts(trajectory),
             contact_velocities=self._poses.contact_velocities(trajectory),
+            release_times=np.array([release] if release < math.inf else []),
         )

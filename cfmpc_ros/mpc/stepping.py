@@ -32,6 +32,11 @@ class Stepping:
             self._handover = self.schedule.change(self._new, now + _NOTICE + braking)
         self.schedule.cover(*span)
 
+    @property
+    def will_step(self) -> bool:
+        """Whether the last gait that was asked for can travel."""
+        return any(self._requested.top_speeds)
+
     def is_stepping(self, time: float) -> bool:
         gait = self._new if time >= self._handover else self._old
         return any(gait.top_speeds)

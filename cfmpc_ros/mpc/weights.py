@@ -32,9 +32,7 @@ def input_weights(robot: RobotModel, model: CentroidalModel) -> Floats:
     diagonal = np.full(layout.input_count, weights.arm_speed)
     diagonal[layout.forces] = weights.force
     diagonal[layout.joint_speeds][robot.leg_joints] = _LEAST_LEG_SPEED_WEIGHT
-    kinematics = model.kinematics(
-        np.concatenate((np.zeros(FIRST_JOINT), robot.rest_positions))[None]
-    )
+    kinematics = model.rest_kinematics
     contacts = locate(kinematics.placements, model.contacts)
     feet = point_jacobians(kinematics, model.contacts.bodies, contacts)[0, :FOOT_COUNT]
     by_joints = feet.reshape(3 * FOOT_COUNT, -1)[:, FIRST_JOINT - FIRST_COORDINATE :]

@@ -10,7 +10,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import source_fingerprint
 from cfmpc_ros.core.native import load_functions
 from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, fill_kinematics, fill_velocities
-from cfmpc_ros.robot.layout import FOOT_COUNT
+from cfmpc_ros.robot.layout import FIRST_JOINT, FOOT_COUNT
 from cfmpc_ros.robot.model import RobotModel
 
 
@@ -49,6 +49,8 @@ class CentroidalModel:
 
         key = self._cache_key(robot.tree)
         self.functions = Functions(*load_functions(key, Functions._fields, build))
+        # In the base's frame, as the base is at the origin.
+        self.rest_kinematics = self.kinematics(np.append(np.zeros(FIRST_JOINT), robot.rest_positions)[None])
 
     def kinematics(self, states: Floats) -> Kinematics:
         """The pose of every body for each row of the C-contiguous `states`."""

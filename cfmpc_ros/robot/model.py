@@ -51,7 +51,7 @@ class RobotModel:
         self.feet = self._order_feet()  # left front, right front, left hind, right hind
         self.leg_joints: Ints = np.unique(np.concatenate([self.chain(f) for f in self.feet]))
         self.arm_joints: Ints = self.chain(self.hand or self.base_link)
-        self.foot_radius = self._ball_radius(self.feet[0])
+        self.foot_radius = self.ball_radius(self.feet[0])
         feet_height = np.mean([self.rest_position(foot)[2] for foot in self.feet])
         self.standing_height = float(self.foot_radius - feet_height)
         self.layout = Layout(self.joint_count, len(self.contact_links))
@@ -139,7 +139,8 @@ class RobotModel:
             )
         return tuple(self.config.feet[index] for index in np.argsort(order))
 
-    def _ball_radius(self, link: str) -> float:
+    def ball_radius(self, link: str) -> float:
+        """The radius of the link's own sphere, or 0 if it has none."""
         balls = [s for s in self.urdf.shapes if s.link == link and s.kind == Kind.SPHERE]
         return float(balls[0].half_size[0]) if balls else 0.0
 

@@ -5,6 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from cfmpc_ros.settings.gaits import Gait, built_in_gaits
+from cfmpc_ros.settings.manipulation import DoorSettings, ThrowSettings
 from cfmpc_ros.settings.section import NonNegative, Positive, Section
 
 Triple = tuple[NonNegative, NonNegative, NonNegative]
@@ -93,6 +94,8 @@ class MpcSettings(Section):
     """By name. Those that a file adds join stance, trot and static_walk."""
     swing: Swing = Swing()
     travel: Travel = Travel()
+    throw: ThrowSettings = ThrowSettings()
+    door: DoorSettings = DoorSettings()
     friction: float = Field(default=0.5, gt=0.0, le=2.0)
     """The friction coefficient that plans assume."""
     avoid_self: bool = True

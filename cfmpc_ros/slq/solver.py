@@ -14,7 +14,8 @@ from cfmpc_ros.slq.riccati import LinearQuadratic, sweep_riccati
 from cfmpc_ros.slq.trajectory import Policy, Trajectory
 
 _STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.03, 0.01)
-_TOLERATED_VIOLATION = 1e-2  # above it, a step must lower the violation
+_TOLERATED_VIOLATION = 1e-2  # above it, a step must lower the violation or pay for the rise
+_VIOLATION_PRICE, _GREATEST_VIOLATION = 20.0, 0.5
 _NEGLIGIBLE_VIOLATION = 1e-7  # below it, a step must lower the cost
 _TRUSTED_PREDICTION = 0.01
 _ROUND_OFF = 1e-12
@@ -37,7 +38,8 @@ class Score:
             return False
         is_closer = self.violation < old.violation
         if self.violation > _TOLERATED_VIOLATION:
-            return is_closer
+            gain = old.cost - self.cost - _VIOLATION_PRICE * (self.violation - old.violation)
+            return is_closer or (self.violation < _GREATEST_VIOLATION and gain > 0.0)
         is_cheaper = self.cost <= old.cost + _ROUND_OFF * abs(old.cost)
         return is_cheaper or (is_closer and old.violation > _NEGLIGIBLE_VIOLATION)
 

@@ -31,7 +31,7 @@ class WholeBodyController:
         self._bounds = [_bounds(robot, feet) for feet in range(FOOT_COUNT + 1)]
         self._plan: PlanArrays | None = None
         self._holding: Setpoint | None = None
-        self._yaw = 0.0
+        self._yaw, self._release_time = 0.0, math.inf
         self._is_closed, self._forces = np.zeros(FOOT_COUNT, np.bool_), np.empty(0)
 
     @property
@@ -51,6 +51,7 @@ class WholeBodyController:
 
     def set_plan(self, plan: Plan) -> None:
         self._plan = PlanArrays.of(plan)
+        self._release_time = plan.release_times.min(initial=math.inf)
 
     def control(self, measured: RobotState) -> JointCommand:
         """Always finite and within the limits: a state that is not finite gets damping alone."""
@@ -70,7 +71,9 @@ class WholeBodyController:
         effort = np.minimum(
             np.maximum(solution[:count], targets.lowest_effort), targets.highest_effort
         )
-        return JointCommand(measured.time, targets.position, targets.velocity, effort)
+        # Only a plan that is being followed may open the hand.
+        release = self._holding is None and bool(measured.time >= self._release_time)
+        return JointCommand(measured.time, targets.position, targets.velocity, effort, release)
 
     def _setpoint(self, measured: RobotState, dynamics: Dynamics) -> tuple[Setpoint, Floats]:
         """What to track, and the measured state in its terms."""

@@ -36,9 +36,25 @@ collision:
     - [cage, upper_arm]
     - [cage, lower_arm]
   spheres:
-    torso: {delta_max: 0.40, margin: 0.25}  # wide, as it guards the legs too
+    torso: {delta_max: 0.40, margin: 0.25}  # wide, as the legs swing out beyond it
     shoulder: {delta_max: 0.10}
     upper_arm: {delta_max: 0.05}
     lower_arm: {delta_max: 0.05}
     cage: {delta_max: 0.10}
     handle: {delta_max: 0.10}
+    LF_thigh_top: {delta_max: 0.05}
+    LF_knee: {delta_max: 0.05}
+    LF_shin: {delta_max: 0.06}
+    LF_foot: {delta_max: 0.01}
+    RF_thigh_top: {delta_max: 0.05}
+    RF_knee: {delta_max: 0.05}
+    RF_shin: {delta_max: 0.06}
+    RF_foot: {delta_max: 0.01}
+    LH_thigh_top: {delta_max: 0.05}
+    LH_knee: {delta_max: 0.05}
+    LH_shin: {delta_max: 0.06}
+    LH_foot: {delta_max: 0.01}
+    RH_thigh_top: {delta_max: 0.05}
+    RH_knee: {delta_max: 0.05}
+    RH_shin: {delta_max: 0.06}
+    RH_foot: {delta_max: 0.01}

@@ -6,7 +6,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from cfmpc_ros.core.native import load_given_functions
-from cfmpc_ros.slq.dynamics import Dynamics
+from cfmpc_ros.slq.dynamics import Dynamics, Subsystem
 from cfmpc_ros.slq.penalties import AugmentedLagrangian, RelaxedBarrier
 from cfmpc_ros.slq.problem import Cost, Problem
 from cfmpc_ros.slq.soft import SoftConstraint
@@ -22,7 +22,8 @@ def dynamics_of(flow, nx, nu, grid):
         ca.Function("flow", [x, u, mode], [rate]),
         ca.Function("flow_jacobian", [x, u, mode], [rate, jacobian]),
     ]
-    return Dynamics(*load_given_functions(functions), grid.modes[:, None].astype(float))
+    whole = Subsystem(*load_given_functions(functions), 0, nx, 0, nu)
+    return Dynamics.of([whole], grid.modes[:, None].astype(float))
 
 
 def points_of(trajectory):

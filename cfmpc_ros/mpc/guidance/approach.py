@@ -19,9 +19,8 @@ _COMFORT = 0.2  # [m] beyond a sphere's margin
 
 
 class Approach:
-    def __init__(self, workspace: Workspace, needed: Floats) -> None:
-        """`needed` is each sphere's radius plus its margin."""
-        self._workspace, self._needed = workspace, needed
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
         self._chosen: tuple[int, int] | None = None  # (yaw, posture)
 
     def shortfall(self, height: float) -> float:
@@ -39,7 +38,7 @@ class Approach:
         hands = workspace.hands[postures]
         places = target[:2] - _turned(hands)[..., :2]
         centres = target + _turned(workspace.spheres[postures] - hands[:, None])
-        crowding = np.maximum(self._needed + _COMFORT - query(field, centres)[0], 0.0)
+        crowding = np.maximum(workspace.needed + _COMFORT - query(field, centres)[0], 0.0)
         prices = (
             routes.costs(places)
             + _TURN_PRICE * np.abs(wrap(_YAWS - base[3]))[:, None]

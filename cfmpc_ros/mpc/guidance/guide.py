@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfmpc_ros.collision.tables import PairTable, SphereTable
+from cfmpc_ros.collision.model import CollisionModel
+from cfmpc_ros.collision.tables import sphere_table
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Reach, Walk
-from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mpc.guidance.approach import Approach
 from cfmpc_ros.mpc.guidance.hand import HandReference
 from cfmpc_ros.mpc.guidance.leader import (
@@ -21,7 +21,8 @@ from cfmpc_ros.mpc.guidance.leader import (
 )
 from cfmpc_ros.mpc.guidance.navigator import Navigator
 from cfmpc_ros.mpc.guidance.posture import Posture
-from cfmpc_ros.mpc.guidance.route import Footprint
+from cfmpc_ros.mpc.guidance.hull import measure_hull, tightened
+from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.guidance.workspace import survey_workspace
 from cfmpc_ros.robot.centroidal import CentroidalModel
@@ -36,44 +37,30 @@ _PLANAR = np.array([BASE_X, BASE_Y, YAW])
 _LEASH = np.array([0.1, 0.1, 0.2])
 _HOLD_RATE = 1.5  # [1/s] towards a coordinate that is held during a `Walk`
 _LONGEST_STRETCH = 0.97  # share of the arm's reach
-_TURNING_ROOM = 0.15  # [m] beyond the spheres and their margins
-_LOWEST_OBSTACLE = 0.3  # share of the standing height
-
-
-@dataclass(frozen=True)
-class Situation:
-    """What the references depend on, besides the task."""
-
-    state: Floats
-    contacts: Floats  # (contacts, 3) in the world
-    ground: float
-    field: DistanceField
-    is_stepping: bool
-    top_speeds: Twist
+_NO_LEAF = np.empty((0, 5))
 
 
 @dataclass(frozen=True)
 class Reference:
     states: Floats  # (nodes, states)
     hand: Floats | None  # (nodes, 3), if the hand is to be tracked
+    is_arm_free: bool  # whether its angles are only lightly held to rest
 
 
 class Guide:
-    def __init__(
-        self, robot: RobotModel, model: CentroidalModel, pairs: PairTable, spheres: SphereTable
-    ) -> None:
-        settings = robot.config.mpc
+    def __init__(self, robot: RobotModel, model: CentroidalModel, collision: CollisionModel) -> None:
+        settings, spheres = robot.config.mpc, sphere_table(robot, collision.spheres)
         self._travel, self._standing_height = settings.travel, robot.standing_height
+        self._avoids_obstacles = settings.avoid_obstacles
         self._posture = Posture(robot, model, settings.travel)
         self._hand = HandReference(settings.travel.hand_speed)
-        needed = spheres.radii + spheres.margins
-        self._base_spheres = np.column_stack((spheres.centres, needed))[spheres.bodies == 0]
-        self._approach = None
-        if robot.hand:
-            self._workspace = survey_workspace(robot, model, pairs, spheres, settings.self_margin)
-            self._approach = Approach(self._workspace, needed)
-        footprint = _measure_footprint(robot, self._base_spheres)
-        self._navigator = Navigator(footprint, self._approach, robot.standing_height)
+        self.hulls = {  # by whether it is passing a door
+            False: measure_hull(robot, model, spheres, turns=True),
+            True: measure_hull(robot, model, tightened(spheres, settings.door.margin), turns=False),
+        }
+        self.workspace = survey_workspace(robot, model, collision) if robot.hand else None
+        self._approach = Approach(self.workspace) if self.workspace else None
+        self._navigator = Navigator(self._approach, robot.standing_height)
         self._times = np.empty(0)
         self._motion = np.zeros((1, 6))  # the leader's, at those times
 
@@ -93,7 +80,8 @@ class Guide:
         states[:, _PLANAR] += self._motion[:, :3]
         states[:, BASE_Z] += now.ground
         states[:, :2] = self._motion[:, 3:5]
-        return Reference(states, self._hand_places(task, now, times - times[0] + elapsed))
+        hand = self._hand_places(task, now, times - times[0] + elapsed)
+        return Reference(states, hand, hand is not None or task.is_arm_busy)
 
     def _leader_at(self, time: float, now: Situation) -> Floats:
         """Its pose and velocity. A robot that stands has it between its feet."""
@@ -121,20 +109,23 @@ class Guide:
     def _lead(self, start: Floats, times: Floats, task: Task, now: Situation) -> Floats:
         travel = self._travel
         limits = Limits(now.top_speeds, travel.acceleration, travel.turn_acceleration)
-        spheres = self._base_spheres.copy()
+        hull, leaf = self.hulls[bool(task.passage)], _NO_LEAF
+        if task.passage and self._avoids_obstacles:
+            leaf = task.passage.leaf_lines(times - times[0])
+        spheres = hull.spheres.copy()
         spheres[:, 2] += now.state[BASE_Z]
-        surroundings = Surroundings(now.field, spheres)
+        surroundings = Surroundings(now.field, spheres, leaf)
         is_walking = isinstance(task.motion, Walk) and task.motion != Walk(0.0, 0.0, 0.0)
         has_destination = isinstance(task.motion, Reach) or task.held != (None,) * 3
         if now.is_stepping and has_destination and not is_walking:
-            self._navigator.update(times[0], task, start[:3], now.field, now.ground)
+            self._navigator.update(task, start[:3], hull.footprint, now)
             final_yaw = float(self._navigator.destination[2])
-            route = Route(self._navigator.route, final_yaw, travel.speed, travel.turn_rate)
+            route = Route(self._navigator.route, final_yaw, travel.speed, travel.turn_rate, not task.passage)
             return follow_route(start, times, route, limits, surroundings)
         return follow_twist(start, times, _commanded_twist(task, start), limits, surroundings)
 
     def _hand_places(self, task: Task, now: Situation, ahead: Floats) -> Floats | None:
-        if not isinstance(task.motion, Reach):
+        if not (isinstance(task.motion, Reach) and self.workspace):
             self._hand.release()
             return None
         base_left = (0.0, 0.0)
@@ -142,24 +133,12 @@ class Guide:
             turn = wrap(self._navigator.destination[2] - self._motion[0, 2])
             base_left = (self._navigator.distance, abs(turn))
         # A target out of reach gives way to the nearest point within it.
-        shoulder = now.state[Layout.base_position] + self._workspace.shoulder * [0, 0, 1]
-        shoulder[:2] += _turn(self._workspace.shoulder[:2], now.state[YAW])
+        shoulder = now.state[Layout.base_position] + self.workspace.shoulder * [0, 0, 1]
+        shoulder[:2] += _turn(self.workspace.shoulder[:2], now.state[YAW])
         offset = np.array(task.motion.position) - shoulder
-        stretch = np.linalg.norm(offset) / (_LONGEST_STRETCH * self._workspace.reach)
+        stretch = np.linalg.norm(offset) / (_LONGEST_STRETCH * self.workspace.reach)
         target = shoulder + offset / max(float(stretch), 1.0)
         return self._hand.towards(target, now.contacts[FOOT_COUNT], base_left, ahead)
-
-
-def _measure_footprint(robot: RobotModel, base_spheres: Floats) -> Footprint:
-    feet = np.array([robot.rest_position(foot) for foot in robot.feet])
-    x, y, _, needed = np.vstack((base_spheres, feet @ np.eye(3, 4))).T
-    top = robot.rest_position(robot.hand or robot.base_link)[2]
-    return Footprint(
-        narrowest=float((np.abs(y) + needed).max()),
-        widest=float((np.hypot(x, y) + needed).max()) + _TURNING_ROOM,
-        lowest=_LOWEST_OBSTACLE * robot.standing_height,
-        highest=robot.standing_height + max(float(top), 0.0),
-    )
 
 
 def _turn(vector: Floats, yaw: float) -> Floats:

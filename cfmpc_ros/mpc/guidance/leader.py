@@ -32,6 +32,7 @@ class Limits(NamedTuple):
 class Surroundings(NamedTuple):
     field: DistanceField
     spheres: Floats  # (n, 4): the base's, as x and y in its frame, z in the world, radius + margin
+    leaf: Floats  # (nodes or 0, 5): a door's, as `Passage.leaf_lines` gives it
 
 
 class Route(NamedTuple):
@@ -39,6 +40,7 @@ class Route(NamedTuple):
     final_yaw: float
     speed: float
     turn_rate: float
+    may_turn: bool  # to face the way that it goes
 
 
 @kernel
@@ -48,7 +50,7 @@ def follow_twist(
     """The motion under a (forward, left, yaw rate) command."""
     motion = _begin(start, len(times))
     for k in range(len(times) - 1):
-        _advance(motion[k], motion[k + 1], times[k + 1] - times[k], twist, limits, surroundings)
+        _advance(motion, k, times[k + 1] - times[k], twist, limits, surroundings)
     return motion
 
 
@@ -66,7 +68,7 @@ def follow_route(
         while carrot < len(left) - 1 and _gap(motion[k], route.points[carrot]) < _LOOK_AHEAD:
             carrot += 1
         twist = _pursue(motion[k], route.points[carrot], left[carrot], route)
-        _advance(motion[k], motion[k + 1], times[k + 1] - times[k], twist, limits, surroundings)
+        _advance(motion, k, times[k + 1] - times[k], twist, limits, surroundings)
     return motion
 
 
@@ -98,7 +100,7 @@ def _pursue(now: Floats, carrot: Floats, beyond: float, route: Route) -> Twist:
     left = _gap(now, carrot) + beyond
     bearing = _wrap(math.atan2(carrot[1] - now[1], carrot[0] - now[0]) - now[2])
     near, far = _FACING_SPAN
-    facing = min(max((left - near) / (far - near), 0.0), 1.0)
+    facing = route.may_turn * min(max((left - near) / (far - near), 0.0), 1.0)
     final = _wrap(route.final_yaw - now[2])
     turn = _wrap(final + facing * _wrap(bearing - final))
     # It turns before it sets off, so that it goes narrow end first.
@@ -111,14 +113,15 @@ def _pursue(now: Floats, carrot: Floats, beyond: float, route: Route) -> Twist:
 
 @lean_kernel
 def _advance(
-    now: Floats, then: Floats, dt: float, twist: Twist, limits: Limits, surroundings: Surroundings
+    motion: Floats, k: int, dt: float, twist: Twist, limits: Limits, surroundings: Surroundings
 ) -> None:
+    now, then = motion[k], motion[k + 1]
     lengthways, sideways, turning = limits.top_speeds
     excess = math.hypot(twist[0] / max(lengthways, 1e-9), twist[1] / max(sideways, 1e-9))
     forward, left = twist[0] / max(excess, 1.0), twist[1] / max(excess, 1.0)
     cos, sin = math.cos(now[2]), math.sin(now[2])
     wanted = (cos * forward - sin * left, sin * forward + cos * left, _clip(twist[2], turning))
-    vx, vy, turn_rate = _spare_obstacles(now, wanted, surroundings)
+    vx, vy, turn_rate = _spare_obstacles(now, k, wanted, surroundings)
 
     change = math.hypot(vx - now[3], vy - now[4])
     share = min(1.0, limits.acceleration * dt / max(change, 1e-9))
@@ -129,7 +132,7 @@ def _advance(
 
 
 @lean_kernel
-def _spare_obstacles(now: Floats, twist: Twist, surroundings: Surroundings) -> Twist:
+def _spare_obstacles(now: Floats, k: int, twist: Twist, surroundings: Surroundings) -> Twist:
     """Takes from a twist in the world what would carry a sphere into an obstacle."""
     vx, vy, turn_rate = twist
     cos, sin = math.cos(now[2]), math.sin(now[2])
@@ -137,6 +140,10 @@ def _spare_obstacles(now: Floats, twist: Twist, surroundings: Surroundings) -> T
         sphere = surroundings.spheres[i]
         x, y = cos * sphere[0] - sin * sphere[1], sin * sphere[0] + cos * sphere[1]
         distance, nx, ny, _ = interpolate(surroundings.field, now[0] + x, now[1] + y, sphere[2])
+        if len(surroundings.leaf):
+            from_leaf = _from_line(surroundings.leaf[k], now[0] + x, now[1] + y)
+            if from_leaf[0] < distance:
+                distance, nx, ny = from_leaf
         closing = -nx * (vx - turn_rate * y) - ny * (vy + turn_rate * x)
         excess = closing - _CLOSING_RATE * max(distance - sphere[3], 0.0)
         if excess > 0.0:
@@ -144,3 +151,13 @@ def _spare_obstacles(now: Floats, twist: Twist, surroundings: Surroundings) -> T
             excess /= nx * nx + ny * ny + lever * lever
             vx, vy, turn_rate = vx + excess * nx, vy + excess * ny, turn_rate + excess * lever
     return vx, vy, turn_rate
+
+
+@lean_kernel
+def _from_line(line: Floats, x: float, y: float) -> tuple[float, float, float]:
+    """The distance from a thick line segment, and its gradient."""
+    x, y, dx, dy = x - line[0], y - line[1], line[2] - line[0], line[3] - line[1]
+    share = min(max((x * dx + y * dy) / (dx * dx + dy * dy), 0.0), 1.0)
+    x, y = x - share * dx, y - share * dy
+    distance = max(math.hypot(x, y), 1e-9)
+    return distance - line[4], x / distance, y / distance

@@ -10,20 +10,16 @@ from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mpc.guidance.approach import Approach
 from cfmpc_ros.mpc.guidance.route import Footprint, RouteMap
 from cfmpc_ros.mpc.guidance.task import Task
+from cfmpc_ros.mpc.situation import Situation
 
 _RENEWAL_PERIOD = 0.2  # [s]
+_LONGEST_DETOUR = 1.5  # [m] a longer way does not lead through the door, so the robot waits
 _APPROACH_INSET = 1.3  # [m] a target this far inside the route map has its standing places in it
 
 
 class Navigator:
-    def __init__(
-        self, footprint: Footprint, approach: Approach | None, standing_height: float
-    ) -> None:
-        self._footprint, self._approach, self._standing_height = (
-            footprint,
-            approach,
-            standing_height,
-        )
+    def __init__(self, approach: Approach | None, standing_height: float) -> None:
+        self._approach, self._standing_height = approach, standing_height
         self._task, self._time = Task(), -math.inf
         self._home = np.zeros(3)
         self._routes: RouteMap | None = None
@@ -31,16 +27,18 @@ class Navigator:
         self.route = np.zeros((2, 2))
         self.distance = math.inf  # along the route; infinite if that stops short
 
-    def update(
-        self, time: float, task: Task, pose: Floats, field: DistanceField, ground: float
-    ) -> None:
+    def update(self, task: Task, pose: Floats, footprint: Footprint, now: Situation) -> None:
         """Renews the route from `pose` (x, y, yaw) when it is due."""
-        is_new = task != self._task or time > self._time + 2 * _RENEWAL_PERIOD
+        time, ground = now.time, now.ground
+        field = task.passage.field if task.passage else now.field
+        is_same = task.held == self._task.held and (None not in task.held or task.motion == self._task.motion)
+        is_new = not is_same or time > self._time + 2 * _RENEWAL_PERIOD
+        self._task = task
         if is_new:
-            self._task, self._home = task, pose.copy()
+            self._home = pose.copy()
         if is_new or time >= self._time + _RENEWAL_PERIOD:
             self._time = time
-            self._routes = RouteMap(field, self._footprint, ground, pose[:2].copy(), self.route)
+            self._routes = RouteMap(field, footprint, ground, pose[:2].copy(), self.route)
             if not is_new:
                 return  # the next call does the rest, so that no period has it all
         if self._routes:
@@ -52,7 +50,7 @@ class Navigator:
     ) -> None:
         task = self._task
         free = self._home
-        if isinstance(task.motion, Reach) and self._approach:
+        if isinstance(task.motion, Reach) and self._approach and None in task.held:
             target = np.array(task.motion.position)
             if routes.contains(target[:2], _APPROACH_INSET):
                 base = np.insert(pose, 2, ground + self._standing_height)
@@ -65,3 +63,5 @@ class Navigator:
         self.route, arrives = routes.route(self.destination[:2])
         length = np.linalg.norm(np.diff(self.route, axis=0), axis=1).sum()
         self.distance = float(length) if arrives else math.inf
+        if task.passage and length > math.dist(pose[:2], self.destination[:2]) + _LONGEST_DETOUR:
+            self.route, self.distance = np.tile(pose[:2], (2, 1)), math.inf

@@ -2,15 +2,43 @@
 
 from dataclasses import asdict, dataclass, replace
 
-from cfmpc_ros.core.commands import PlaceBase, Reach, Walk
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.commands import Motion, PlaceBase
+from cfmpc_ros.core.door import DoorState
+from cfmpc_ros.mapping.field import DistanceField
+
+_ANTICIPATION = 0.7  # [s] makes up for the lag with which the base's reference follows the leaf
+
+
+@dataclass(frozen=True)
+class Passage:
+    """A doorway to squeeze through, with narrow margins and without turning round."""
+
+    field: DistanceField  # to find the route in: it has the leaf wide open
+    door: DoorState
+    angles: tuple[float, float, float]  # the leaf's now, its expected rate, and its widest
+
+    def leaf_lines(self, ahead: Floats) -> Floats:
+        """(n, 5) at times from now: the hinge's x and y, the free edge's, and half the thickness."""
+        door, (angle, rate, widest) = self.door, self.angles
+        angles = np.clip(angle + max(rate, 0.0) * (ahead + _ANTICIPATION), 0.0, widest)
+        lines = np.empty((len(ahead), 5))
+        lines[:] = (*door.hinge[:2], *door.hinge[:2], door.thickness / 2)
+        lines[:, 2] += door.side * door.width * np.sin(door.yaw + door.side * angles)
+        lines[:, 3] -= door.side * door.width * np.cos(door.yaw + door.side * angles)
+        return lines
 
 
 @dataclass(frozen=True)
 class Task:
-    motion: Reach | Walk | None = None
+    motion: Motion | None = None
     base: PlaceBase = PlaceBase()  # noqa: RUF009 (frozen)
+    passage: Passage | None = None
+    is_arm_busy: bool = False  # with an object, so that it need not stay at rest
 
-    def after(self, command: Reach | Walk | PlaceBase) -> "Task":
+    def after(self, command: Motion | PlaceBase) -> "Task":
         if isinstance(command, PlaceBase):
             given = {key: value for key, value in asdict(command).items() if value is not None}
             return Task(self.motion, replace(self.base, **given))

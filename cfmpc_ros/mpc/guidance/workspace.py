@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfmpc_ros.collision.tables import PairTable, SphereTable
+from cfmpc_ros.collision.model import CollisionModel
+from cfmpc_ros.collision.tables import pair_table, sphere_table
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.mpc.terms.self_collision import measure_pairs
 from cfmpc_ros.robot.centroidal import CentroidalModel
@@ -28,13 +29,16 @@ class Workspace:
     reach: float
     hands: Floats  # (postures, 3)
     spheres: Floats  # (postures, spheres, 3)
+    needed: Floats  # (spheres,) radius + margin
     efforts: Floats  # (postures,) how far each is from rest [rad]
 
 
-def survey_workspace(
-    robot: RobotModel, model: CentroidalModel, pairs: PairTable, spheres: SphereTable, margin: float
-) -> Workspace:
-    """Postures that put the hand on a grid ahead and aside, with the pairs `margin` apart."""
+def survey_workspace(robot: RobotModel, model: CentroidalModel, collision: CollisionModel) -> Workspace:
+    """Postures that put the hand on a grid ahead and aside, with the pairs their margin apart."""
+    pairs, margin = pair_table(robot, collision.pairs), robot.config.mpc.self_margin
+    # The legs are within the torso's margin, and would triple the work of choosing a stance.
+    off_legs = [s for s in collision.spheres if robot.attachment(s.link)[0] - 1 not in robot.leg_joints]
+    spheres = sphere_table(robot, off_legs)
     rest = np.concatenate((np.zeros(FIRST_JOINT), robot.rest_positions))
     shoulder, reach = _measure_reach(robot, model, rest)
     bearing, radius, height = (a.ravel() for a in np.meshgrid(_BEARINGS, _RADII, _HEIGHTS))
@@ -49,7 +53,7 @@ def survey_workspace(
     is_good[-1] = True  # rest, so that there is always a posture
     centres = locate(placements, BodyPoints(spheres.bodies, spheres.centres))
     efforts = np.linalg.norm(states - rest, axis=1)
-    return Workspace(shoulder, reach, hands[is_good], centres[is_good], efforts[is_good])
+    return Workspace(shoulder, reach, hands[is_good], centres[is_good], spheres.radii + spheres.margins, efforts[is_good])
 
 
 def _measure_reach(robot: RobotModel, model: CentroidalModel, rest: Floats) -> tuple[Floats, float]:

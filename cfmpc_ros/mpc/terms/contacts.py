@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
-from cfmpc_ros.core.kernels import kernel
+from cfmpc_ros.core.kernels import kernel, lean_kernel
 from cfmpc_ros.core.native_call import call
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.robot.kinematics import Kinematics, fill_point_jacobian
-from cfmpc_ros.robot.layout import FIRST_COORDINATE, FOOT_COUNT
+from cfmpc_ros.robot.layout import FIRST_COORDINATE, FIRST_JOINT, FOOT_COUNT
 from cfmpc_ros.slq.trajectory import Trajectory
 
 
@@ -71,22 +71,30 @@ def _fill_rows(
 ) -> Floats:
     """Fills in the derivatives of the forces and velocities, and returns the velocities."""
     states, inputs = nodes
-    contact_count, width = footwork.is_closed.shape[1], rows.shape[2] - 1
+    contact_count = footwork.is_closed.shape[1]
+    joint_count = inputs.shape[1] - 3 * contact_count
     velocities = np.empty((len(rows), contact_count, 3))
-    jacobian = np.empty((3 * contact_count, width))
+    jacobian = np.empty((3 * contact_count, FIRST_JOINT + joint_count + inputs.shape[1]))
     for k in range(len(rows)):
         call(function, (states[k], inputs[k]), (velocities[k], jacobian))
         for contact in range(contact_count):
             for row in range(3 * contact, 3 * contact + 3):
                 if footwork.is_closed[k, contact]:
-                    for j in range(width):
-                        rows[k, row, j] = jacobian[row, j]
+                    _copy_row(jacobian[row], joint_count, rows[k, row])
                 else:
                     rows[k, row, states.shape[1] + row] = 1.0
             if contact < FOOT_COUNT and not footwork.is_closed[k, contact]:
-                for j in range(width):
-                    rows[k, 3 * contact_count + contact, j] = jacobian[3 * contact + 2, j]
+                _copy_row(jacobian[3 * contact + 2], joint_count, rows[k, 3 * contact_count + contact])
     return velocities
+
+
+@lean_kernel
+def _copy_row(by_robot: Floats, joint_count: int, row: Floats) -> None:
+    """A velocity depends on the robot's state, which leads z, and the joint speeds, which end it."""
+    for j in range(FIRST_JOINT + joint_count):
+        row[j] = by_robot[j]
+    for j in range(joint_count):
+        row[-2 - j] = by_robot[-1 - j]
 
 
 @kernel

@@ -48,6 +48,22 @@ class ObstacleClearance(_SphereClearance):
         return query(self.field, centres)
 
 
+class OutlineClearance(_SphereClearance):
+    """From what the field has at `height`, as if that went down to the floor.
+
+    Close by, the LiDAR sees only a band at its own height, so the legs would find nothing in theirs.
+    """
+
+    field, height = empty_field(), 0.0
+
+    def _distances(self, centres: Floats) -> tuple[Floats, Floats]:
+        raised = centres.copy()
+        raised[..., 2] = self.height
+        distances, gradients = query(self.field, raised)
+        gradients[..., 2] = 0.0
+        return distances, gradients
+
+
 class FloorClearance(_SphereClearance):
     """The floor is not in the map, as the base's spheres would always touch it."""
 

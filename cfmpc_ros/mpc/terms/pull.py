@@ -40,7 +40,7 @@ class BasePull(Cost):
     pull: Pull
 
     def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
-        errors = trajectory.states - self.references
+        errors = trajectory.states[:, : self.references.shape[1]] - self.references
         return _pull_base(trajectory.grid.weights, errors, self.pull, quadratics)
 
 

@@ -19,7 +19,7 @@ class StateTracking(Cost):
     weights: Floats  # (states,)
 
     def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
-        errors = trajectory.states - self.references
+        errors = trajectory.states[:, : len(self.weights)] - self.references
         return _diagonal_form(trajectory.grid.weights, errors, self.weights, quadratics)
 
 

@@ -1,0 +1,69 @@
+"""The collision terms L_c of the paper's equation 5."""
+
+import numpy as np
+
+from cfmpc_ros.collision.model import CollisionModel
+from cfmpc_ros.collision.tables import SphereTable, sphere_table
+from cfmpc_ros.core.arrays import Bools
+from cfmpc_ros.mpc.guidance.hull import tightened
+from cfmpc_ros.mpc.poses import Poses
+from cfmpc_ros.mpc.situation import Situation
+from cfmpc_ros.mpc.terms.environment import FloorClearance, ObstacleClearance, OutlineClearance
+from cfmpc_ros.mpc.terms.object_terms import ObjectClearance, PlannedObject
+from cfmpc_ros.mpc.terms.self_collision import self_collision
+from cfmpc_ros.robot.kinematics import BodyPoints, locate
+from cfmpc_ros.robot.layout import BASE_Z
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.settings.mpc import Barrier
+from cfmpc_ros.slq.penalties import RelaxedBarrier
+from cfmpc_ros.slq.problem import Cost
+from cfmpc_ros.slq.soft import Constraint, SoftConstraint
+
+
+def barred(constraint: Constraint, barrier: Barrier) -> Cost:
+    return SoftConstraint(constraint, RelaxedBarrier(barrier.mu, barrier.delta, barrier.fade))
+
+
+class Avoidance:
+    """In a doorway (`is_tight`) margins are narrow, so the legs' own spheres must guard them."""
+
+    def __init__(self, robot: RobotModel, poses: Poses, collision: CollisionModel, *, is_tight: bool) -> None:
+        settings, spheres = robot.config.mpc, sphere_table(robot, collision.spheres)
+        self._poses, self._barrier = poses, settings.obstacle_barrier
+        self._avoids_obstacles = settings.avoid_obstacles
+        if is_tight:
+            spheres = tightened(spheres, settings.door.margin)
+            self._barrier = self._barrier.model_copy(update={"fade": settings.door.fade})
+        fade = self._barrier.fade
+        on_arm, on_legs = (np.isin(spheres.bodies - 1, j) for j in (robot.arm_joints, robot.leg_joints))
+        self._obstacles = ObstacleClearance(poses, spheres, fade)
+        self._floor = FloorClearance(poses, _select(spheres, on_arm), fade)
+        self._outline = OutlineClearance(poses, _select(spheres, on_legs), fade)
+        self._costs: list[Cost] = []
+        if settings.avoid_self:
+            pairs = self_collision(poses, robot, collision, settings.self_margin, settings.self_barrier.fade)
+            self._costs.append(barred(pairs, settings.self_barrier))
+        if settings.avoid_obstacles:
+            clearances = [self._obstacles, self._floor, *([self._outline] if is_tight else [])]
+            self._costs += [barred(clearance, self._barrier) for clearance in clearances]
+
+        hand = poses.model.hand
+        holds_hand = np.zeros(len(spheres.radii), np.bool_)
+        if robot.hand:
+            at_rest = poses.model.rest_kinematics.placements
+            gaps = locate(at_rest, BodyPoints(spheres.bodies, spheres.centres)) - locate(at_rest, hand)
+            holds_hand = np.linalg.norm(gaps[0], axis=1) < spheres.radii
+        self._by_touch = {False: spheres, True: _select(spheres, ~holds_hand)}
+
+    def costs(self, now: Situation, planned: PlannedObject | None) -> list[Cost]:
+        self._obstacles.field = self._outline.field = now.field
+        self._floor.height, self._outline.height = now.ground, now.state[BASE_Z]
+        if not (planned and planned.handling.is_solid and self._avoids_obstacles):
+            return self._costs
+        spheres = self._by_touch[planned.handling.is_touchable]
+        clearance = ObjectClearance(planned, self._poses, spheres, self._barrier.fade)
+        return [*self._costs, barred(clearance, self._barrier)]
+
+
+def _select(spheres: SphereTable, chosen: Bools) -> SphereTable:
+    return SphereTable(spheres.bodies[chosen], *(column[chosen] for column in spheres[1:]))

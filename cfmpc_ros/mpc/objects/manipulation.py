@@ -1,0 +1,84 @@
+"""Starts and ends the tasks that involve an object, and collects how they ended."""
+
+from dataclasses import dataclass, replace
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.commands import Carry, Motion, OpenDoor, Outcome, Throw
+from cfmpc_ros.mpc.guidance.hull import Hull
+from cfmpc_ros.mpc.guidance.task import Task
+from cfmpc_ros.mpc.objects.arm import ArmRating
+from cfmpc_ros.mpc.objects.door_opening import DoorOpening, Stage, refuse_door
+from cfmpc_ros.mpc.objects.door_tracker import DoorTracker
+from cfmpc_ros.mpc.objects.handling import Handling
+from cfmpc_ros.mpc.objects.hinged_leaf import HingedLeaf
+from cfmpc_ros.mpc.objects.model import compile_object
+from cfmpc_ros.mpc.objects.throwing import Thrower
+from cfmpc_ros.mpc.situation import Situation
+from cfmpc_ros.settings.config import Config
+from cfmpc_ros.slq.trajectory import Trajectory
+
+
+@dataclass(frozen=True)
+class Directive:
+    task: Task  # for the guide
+    handling: Handling | None
+
+
+class Manipulation:
+    def __init__(self, config: Config, arm: ArmRating, tight_hull: Hull, doors: DoorTracker) -> None:
+        self.outcomes: list[Outcome] = []
+        self.thrower = Thrower(config, arm, self.outcomes)
+        self._settings, self._doors = config.mpc, doors
+        self._equipment = (compile_object(HingedLeaf()), arm, tight_hull)
+        self._opening: DoorOpening | None = None
+        self._pending: list[Motion | Carry] = []
+
+    def command(self, command: Motion | Carry) -> None:
+        """It is acted on in the next `direct`, which knows the time."""
+        self._pending.append(command)
+
+    def direct(self, task: Task, now: Situation, hand_velocity: Floats, will_step: bool) -> Directive:
+        for command in self._pending:
+            self._start(command, now, will_step)
+        self._pending.clear()
+        if self._opening and self._doors.door:
+            door_task, leaf = self._opening.step(self._doors.door, now, task)
+            if self._opening.stage is not Stage.OVER:
+                return Directive(door_task, leaf)
+            self._opening = None
+        handling = self.thrower.handling(now, hand_velocity)
+        return Directive(replace(task, is_arm_busy=self.thrower.is_throwing), handling)
+
+    def review(self, handling: Handling, plan: Trajectory) -> None:
+        """Lets the task see the new plan."""
+        if self._opening:
+            self._opening.review(plan, 1.0 / self._settings.rate)
+        else:
+            self.thrower.review(handling, plan)
+
+    def _start(self, command: Motion | Carry, now: Situation, will_step: bool) -> None:
+        if isinstance(command, Carry):
+            self.thrower.carry(command, now.time)
+            if not self.thrower.payload:
+                return
+        self.thrower.give_up(now.time, "another command came")
+        if self._opening:
+            self._opening.give_up(now.time, "another command came")
+            self._opening = None
+        if isinstance(command, Throw):
+            self.thrower.begin(command, now)
+        elif isinstance(command, OpenDoor):
+            if refusal := self._refuse_door(command, will_step):
+                self.outcomes.append(Outcome(now.time, "open_door", "refused", refusal))
+                return
+            settings = self._settings.door
+            self._opening = DoorOpening(command.angle, self._doors, self._equipment, settings, self.outcomes)
+
+    def _refuse_door(self, command: OpenDoor, will_step: bool) -> str:
+        if self._doors.door is None:
+            return "no door has been reported"
+        if self.thrower.payload:
+            return "the hand holds a payload"
+        if not will_step:
+            return "the gait does not walk: command a trot first"
+        return refuse_door(self._doors.door, command.angle, self._equipment[2])

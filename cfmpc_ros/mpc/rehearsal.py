@@ -1,0 +1,35 @@
+"""Takes a planner through every kind of task once, so that all its kernels are loaded."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cfmpc_ros.core.commands import Carry, Command, OpenDoor, PlaceBase, Reach, SetGait, Throw
+from cfmpc_ros.core.door import DoorState
+from cfmpc_ros.mapping.field import empty_field
+from cfmpc_ros.robot.model import RobotModel
+
+if TYPE_CHECKING:
+    from cfmpc_ros.mpc.planner import Planner
+
+
+def rehearse(planner: "Planner", robot: RobotModel) -> None:
+    """The state is a poor one, in an obstacle and at its limits, so that every barrier acts."""
+    gaits = robot.config.mpc.gaits
+    commands: list[Command] = [SetGait(max(gaits, key=lambda name: gaits[name].top_speeds))]
+    commands.append(PlaceBase(x=1.0))
+    state = robot.standing_state()
+    if robot.hand:
+        x, y, z = robot.rest_position(robot.hand) + state.position
+        commands[:0] = [Reach((x, y, z))]
+        commands += [OpenDoor(2.0), Carry(1.0, 0.05), Throw((1.0, 0.0, 0.0), 0.7)]
+    joints = state.joint_positions.copy()
+    joints[robot.arm_joints[1:]] = robot.upper_limits[robot.arm_joints[1:]]
+    field = empty_field()
+    planner.set_field(field._replace(distance=np.zeros_like(field.distance)))
+    for index, command in enumerate(commands):
+        time = 0.5 * index
+        planner.set_door(DoorState(time, (0.3, 1.0, 0.0), 0.0, 1, 2.0, 2.0, 0.04, (1.0, 1.0), 0.0))
+        planner.command(command)
+        planner.plan(replace(state, time=time, joint_positions=joints))

@@ -1,0 +1,46 @@
+"""Refuses commands and door reports whose numbers would break a plan."""
+
+import math
+from dataclasses import astuple
+
+import numpy as np
+
+from cfmpc_ros.core.commands import Carry, Command, OpenDoor, Reach, SetGait, Throw
+from cfmpc_ros.core.door import DoorState
+from cfmpc_ros.core.errors import InputError, suggest
+from cfmpc_ros.settings.config import Config
+
+_FARTHEST = 1e7  # [m] numbers beyond it would overflow the costs
+_LIGHTEST, _HEAVIEST, _LARGEST_PAYLOAD = 0.01, 50.0, 0.5  # [kg, kg, m]
+
+
+def vet_command(command: Command, config: Config) -> None:
+    if isinstance(command, SetGait):
+        if command.name not in config.mpc.gaits:
+            cure = suggest(command.name, config.mpc.gaits)
+            raise InputError(f'there is no gait "{command.name}". {cure}')
+        return
+    if not _is_sound([value for value in astuple(command) if value is not None]):
+        raise InputError(f"{command} is not finite, or is beyond {_FARTHEST:g}. Check its source.")
+    if isinstance(command, Reach | Carry | Throw | OpenDoor) and not config.hand:
+        raise InputError(f"the robot has no hand. Name one with `hand` in {config.file}.")
+    if isinstance(command, Carry) and command.mass != 0.0:
+        if not (_LIGHTEST <= command.mass <= _HEAVIEST and 0 < command.radius <= _LARGEST_PAYLOAD):
+            raise InputError(
+                f"{command}: give a mass from {_LIGHTEST} to {_HEAVIEST:g} kg, or 0 for none, and "
+                f"a radius above 0 and up to {_LARGEST_PAYLOAD} m."
+            )
+    elif isinstance(command, OpenDoor) and not 0 < command.angle < math.pi:
+        raise InputError(f"{command}: give an angle between 0 and π, in radians.")
+
+
+def vet_door(door: DoorState) -> None:
+    sizes = (door.width, door.height, door.thickness, *door.handle)
+    if not (_is_sound(list(astuple(door))[1:]) and math.isfinite(door.time) and min(sizes) > 0):
+        raise InputError(f"{door}: its numbers must be finite, and its sizes positive.")
+    if abs(door.side) != 1:
+        raise InputError(f"{door}: its side must be 1 or -1.")
+
+
+def _is_sound(values: list[object]) -> bool:
+    return all((np.abs(np.asarray(value, dtype=np.float64)) < _FARTHEST).all() for value in values)
