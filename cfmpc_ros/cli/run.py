@@ -25,6 +25,8 @@ def run(options: Namespace) -> int:
         _run_in_process(*arguments)
     summary = json.loads((out / SUMMARY).read_text(encoding="utf-8"))
     print(f"{'passed' if summary['passed'] else 'FAILED'}: {summary['reason']}")
+    for outcome in summary["outcomes"]:
+        print("{task} {result} at {time:.2f} s: {reason}".format(**outcome))
     for label, key in (("hand error", "end_effector_error"), ("least clearance", "min_clearance")):
         if summary[key] is not None:
             print(f"{label}: {summary[key]:.3f} m")
@@ -39,8 +41,8 @@ def _run_in_process(
     robot = RobotModel(configure(scenario, robot_flag, assignments))
     simulation, title = Simulation(scenario, robot, seed), scenario.file.stem
     stack = prepare_stack(robot)
-    with RunOutputs(out, scenario, robot, title) as outputs:
+    with RunOutputs(out, simulation, title) as outputs:
         for tick in run_with_progress(simulation, stack, title):
             outputs.record(*tick)
         snapshot = stack.builder.snapshot() if stack.builder.scans_used else None
-        outputs.finish(simulation, stack.timings(), snapshot)
+        outputs.finish(stack.timings(), snapshot)

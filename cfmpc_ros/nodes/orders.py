@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 
-from cfmpc_ros.core.commands import Command, PlaceBase, Reach, Walk
+from cfmpc_ros.core.commands import Command, Motion, PlaceBase, Walk
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.recording.messages import Message
+from cfmpc_ros.recording.named_values import require_world_frame
 
 WALK_TIMEOUT = 0.5  # [s] of the state's time
 _HALT = Walk(0.0, 0.0, 0.0)
@@ -26,7 +26,7 @@ class Orders:
             self._obey(command)
         if isinstance(command, Walk):
             self._walk, self._walk_time = command, None
-        elif isinstance(command, Reach):
+        elif isinstance(command, Motion):
             self._walk = None
 
     def go_to(self, goal: PlaceBase) -> None:
@@ -45,9 +45,8 @@ class Orders:
 
 def read_goal_pose(message: Message) -> PlaceBase:
     """Its x, y and yaw. A bad one is an `InputError`."""
-    frame, place, q = message.header.frame_id, message.pose.position, message.pose.orientation
-    if frame not in ("", WORLD_FRAME):
-        raise InputError(f'goal_pose: its frame is "{frame}". Give it in "{WORLD_FRAME}".')
+    require_world_frame("goal_pose", message)
+    place, q = message.pose.position, message.pose.orientation
     # The base's x axis, seen from above, for a quaternion of any length.
     ahead, left = q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z, 2 * (q.w * q.z + q.x * q.y)
     if not math.isfinite(place.x + place.y + ahead + left):

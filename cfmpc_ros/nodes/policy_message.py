@@ -9,7 +9,7 @@ from cfmpc_ros.nodes.arrays import ArrayFormat
 from cfmpc_ros.recording.messages import Message
 from cfmpc_ros.robot.layout import Layout
 
-POLICY = ArrayFormat("mpc/policy", 1, get_type_hints(Plan))
+POLICY = ArrayFormat("mpc/policy", 2, get_type_hints(Plan))
 
 
 def policy_message(plan: Plan) -> Message:
@@ -29,6 +29,7 @@ def read_policy(message: Message, layout: Layout) -> Plan:
         gains=(min(len(gains), steps), layout.input_count, layout.state_count),
         contact_positions=(steps + 1, layout.contact_count, 3),
         contact_velocities=(steps, layout.contact_count, 3),
+        release_times=(min(values["release_times"].size, 1),),
     )
     plan = Plan(**values)
     if (plan.times[1:] <= plan.times[:-1]).any():

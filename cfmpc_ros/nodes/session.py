@@ -2,6 +2,7 @@
 
 import json
 import signal
+import sys
 import time
 from collections import defaultdict, deque
 from collections.abc import Sequence
@@ -10,9 +11,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.progress import run_bar
 from cfmpc_ros.nodes.children import Child, open_children
 from cfmpc_ros.nodes.deployment import (
     CONTROL_NODES,
@@ -23,10 +26,10 @@ from cfmpc_ros.nodes.deployment import (
 )
 from cfmpc_ros.nodes.entry import BAD_INPUT, LOST_NODE, NodeError, require_rclpy
 from cfmpc_ros.nodes.memory import resident_megabytes
-from cfmpc_ros.nodes.progress import Progress
 from cfmpc_ros.runs.outputs import SUMMARY
 from cfmpc_ros.sim.scenario import configure, load_scenario
 
+_STARTING = "starting the nodes (a first start compiles for some minutes)"
 _POLL_PERIOD = 0.2  # [s]
 _LAST_WORDS = 20  # lines of a node that has died
 
@@ -52,19 +55,19 @@ def run_with_nodes(
     loaded = load_scenario(scenario)
     shared = config_parameters(configure(loaded, robot, assignments))
     own = {"scenario": scenario, "seed": seed, "out": str(out), "real_time": real_time}
-    with open_children() as children, Progress(loaded.duration) as progress:
+    with open_children() as children, run_bar(_STARTING, loaded.duration) as bar:
         for name in CONTROL_NODES:
             children.start(name, {**shared, "use_sim_time": not real_time})
         children.start(SIMULATOR, {**shared, **own})
-        memory = _Watch(children.started, progress).until_finished()
-        progress.reach(loaded.duration)
+        memory = _Watch(children.started, bar, loaded.file.stem).until_finished()
+        bar.update(bar.total - bar.n)
     summary = json.loads((out / SUMMARY).read_text(encoding="utf-8"))
     return SessionResult(summary["passed"], summary, memory)
 
 
 class _Watch:
-    def __init__(self, children: Sequence[Child], progress: Progress) -> None:
-        self._children, self._progress = children, progress
+    def __init__(self, children: Sequence[Child], bar: tqdm, title: str) -> None:
+        self._children, self._bar, self._title = children, bar, title
         self._is_finished = False
         self._memory: dict[str, list[tuple[float, float]]] = {c.name: [] for c in children}
         self._last_words: dict[str, deque[str]] = defaultdict(lambda: deque(maxlen=_LAST_WORDS))
@@ -75,7 +78,7 @@ class _Watch:
             time.sleep(_POLL_PERIOD)
             for child in self._children:
                 self._attend(child)
-            self._progress.show()
+            self._bar.update(0)  # so that its clock runs while the nodes start
         return {name: np.array(rows).reshape(-1, 2) for name, rows in self._memory.items()}
 
     def _attend(self, child: Child) -> None:
@@ -88,15 +91,20 @@ class _Watch:
 
     def _read(self, child: Child, line: str) -> None:
         if line.startswith(PROGRESS):
-            simulated = float(line.split()[1])
-            self._progress.reach(simulated)
-            self._measure(simulated)
+            self._reach(float(line.split()[1]))
         elif line.startswith(FINISHED):
             self._is_finished = True
         elif line.startswith("[WARN]"):
-            self._progress.say(f"{child.name}: {line.removeprefix('[WARN] ')}")
+            tqdm.write(f"{child.name}: {line.removeprefix('[WARN] ')}", file=sys.stderr)
         elif not line.startswith("[INFO]"):
             self._last_words[child.name].append(line)
+
+    def _reach(self, simulated: float) -> None:
+        if self._bar.desc == _STARTING:
+            self._bar.desc = self._title
+            self._bar.reset()  # so that the start's time is not in its estimate
+        self._bar.update(simulated - self._bar.n)
+        self._measure(simulated)
 
     def _measure(self, simulated: float) -> None:
         for child in self._children:

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from cfmpc_ros.recording.command_messages import COMMAND_TOPICS
+from cfmpc_ros.recording.command_messages import COMMAND_TOPICS, LATCHED_COMMAND, OUTCOME_TYPE
+from cfmpc_ros.recording.named_values import NAMED_VALUES
 
 _ARRAYS = "std_msgs/msg/UInt8MultiArray"
 _JOINTS = "sensor_msgs/msg/JointState"
@@ -39,9 +40,11 @@ JOINT_STATES = Topic("joint_states", _JOINTS, depth=8, is_stream=True)
 ODOM = Topic("odom", "nav_msgs/msg/Odometry", depth=3, is_stream=True)
 IMU = Topic("imu", "sensor_msgs/msg/Imu", is_stream=True)
 POINTS = Topic("points", "sensor_msgs/msg/PointCloud2", is_stream=True)
+DOOR = Topic("door", NAMED_VALUES, depth=10, is_stream=True)
 
 JOINT_COMMANDS = Topic("joint_commands", _JOINTS, is_stream=True)
 JOINT_GAINS = Topic("joint_gains", _JOINTS, is_latched=True)
+GRIPPER_COMMAND = Topic("gripper_command", NAMED_VALUES, depth=4, is_latched=True)
 
 COLLISION_MODEL = Topic("collision_model", "std_msgs/msg/String", is_latched=True)
 FIELD = Topic("esdf/field", _ARRAYS, depth=2, is_latched=True)
@@ -49,10 +52,15 @@ MAP = Topic("esdf/map", _ARRAYS)
 POLICY = Topic("mpc/policy", _ARRAYS, depth=2)
 
 GOAL_POSE = Topic("goal_pose", "geometry_msgs/msg/PoseStamped", depth=10)
+PAYLOAD = Topic(LATCHED_COMMAND, COMMAND_TOPICS[LATCHED_COMMAND], is_latched=True)
 COMMANDS = tuple(
-    Topic(name, type_name, depth=10, is_stream=name == "cmd_vel")
+    PAYLOAD
+    if name == PAYLOAD.name
+    else Topic(name, type_name, depth=10, is_stream=name == "cmd_vel")
     for name, type_name in COMMAND_TOPICS.items()
 )
+# One command may end a task and be refused itself, so that two outcomes come at once.
+OUTCOME = Topic("outcome", OUTCOME_TYPE, depth=10, is_latched=True)
 
 
 def timing(node: str = "~") -> Topic:

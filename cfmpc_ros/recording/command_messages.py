@@ -1,29 +1,48 @@
-"""The commands of `core` as standard ROS messages, and back."""
+"""The commands of `core` and their outcomes as standard ROS messages, and back."""
 
+import json
+import math
 from dataclasses import asdict, fields
 
-import numpy as np
+from pydantic import TypeAdapter, ValidationError
 
-from cfmpc_ros.core.commands import Command, PlaceBase, Reach, SetGait, Walk
-from cfmpc_ros.core.errors import InputError, suggest
+from cfmpc_ros.core.commands import (
+    Carry,
+    Command,
+    OpenDoor,
+    Outcome,
+    PlaceBase,
+    Reach,
+    SetGait,
+    Throw,
+    Walk,
+)
+from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import WORLD_FRAME
-from cfmpc_ros.recording.messages import (
-    Message,
-    MessageFactory,
-    header,
-    joint_state,
-    pose,
-    read_vector,
-    twist,
+from cfmpc_ros.recording.messages import Message, MessageFactory, header, pose, read_vector, twist
+from cfmpc_ros.recording.named_values import (
+    NAMED_VALUES,
+    finite,
+    read_all_values,
+    read_some_values,
+    require_world_frame,
+    values_message,
 )
 
 COMMAND_TOPICS = {
     "gait": "std_msgs/msg/String",
     "ee_target": "geometry_msgs/msg/PoseStamped",
     "cmd_vel": "geometry_msgs/msg/Twist",
-    "base_target": "sensor_msgs/msg/JointState",
+    "base_target": NAMED_VALUES,
+    "payload": NAMED_VALUES,
+    "throw": NAMED_VALUES,
+    "open_door": "std_msgs/msg/Float64",
 }
+LATCHED_COMMAND = "payload"  # it is a fact about the robot, which a late node needs too
+OUTCOME_TYPE = "std_msgs/msg/String"
 _NO_ROTATION = (0.0, 0.0, 0.0, 1.0)
+_THROW_NAMES = ("x", "y", "z", "release_after")
+_LARGEST_BALL = 1.0  # [m] radius
 
 
 def command_message(factory: MessageFactory, command: Command, time: float) -> tuple[str, Message]:
@@ -39,9 +58,15 @@ def command_message(factory: MessageFactory, command: Command, time: float) -> t
     if isinstance(command, Walk):
         linear, angular = (command.forward, command.left, 0.0), (0.0, 0.0, command.yaw_rate)
         return "cmd_vel", twist(factory, linear, angular)
+    if isinstance(command, Carry):
+        return "payload", values_message(factory, time, asdict(command))
+    if isinstance(command, Throw):
+        values = dict(zip(_THROW_NAMES, (*command.target, command.release_after), strict=True))
+        return "throw", values_message(factory, time, values)
+    if isinstance(command, OpenDoor):
+        return "open_door", factory.make(COMMAND_TOPICS["open_door"], data=float(command.angle))
     held = {name: value for name, value in asdict(command).items() if value is not None}
-    values = np.array(list(held.values()), dtype=float)
-    return "base_target", joint_state(factory, time, list(held), values)
+    return "base_target", values_message(factory, time, held)
 
 
 def read_command(topic: str, message: Message) -> Command:
@@ -51,30 +76,58 @@ def read_command(topic: str, message: Message) -> Command:
     if topic == "ee_target":
         return _read_reach(message)
     if topic == "cmd_vel":
-        return Walk(*_finite(topic, message.linear.x, message.linear.y, message.angular.z))
-    return _read_base_target(message)
+        return Walk(*finite(topic, message.linear.x, message.linear.y, message.angular.z))
+    if topic == "payload":
+        return read_payload(message)
+    if topic == "throw":
+        return _read_throw(message)
+    if topic == "open_door":
+        return _read_open_door(message)
+    return PlaceBase(**read_some_values(topic, message, [f.name for f in fields(PlaceBase)]))
+
+
+def read_payload(message: Message) -> Carry:
+    """An empty hand has a radius of 0, whatever was sent."""
+    mass, radius = read_all_values("payload", message, ("mass", "radius")).values()
+    if mass < 0:
+        raise InputError(f"payload: its mass is {mass:g}. Give it in kg, or 0 for an empty hand.")
+    if mass > 0 and not 0 < radius <= _LARGEST_BALL:
+        raise InputError(
+            f"payload: its radius is {radius:g}. Give over 0 and up to {_LARGEST_BALL:g}, in m."
+        )
+    return Carry(mass, radius if mass else 0.0)
+
+
+def outcome_message(factory: MessageFactory, outcome: Outcome) -> Message:
+    return factory.make(OUTCOME_TYPE, data=json.dumps(asdict(outcome)))
+
+
+def read_outcome(message: Message) -> Outcome:
+    try:
+        return TypeAdapter(Outcome).validate_json(message.data)
+    except ValidationError:
+        raise InputError(
+            "outcome: it is no JSON of a time, task, result and reason. Leave it to the MPC."
+        ) from None
 
 
 def _read_reach(message: Message) -> Reach:
-    frame = message.header.frame_id
-    if frame not in ("", WORLD_FRAME):
-        raise InputError(f'ee_target: its frame is "{frame}". Give it in "{WORLD_FRAME}".')
-    x, y, z = _finite("ee_target", *read_vector(message.pose.position))
+    require_world_frame("ee_target", message)
+    x, y, z = finite("ee_target", *read_vector(message.pose.position))
     return Reach((x, y, z))
 
 
-def _read_base_target(message: Message) -> PlaceBase:
-    known = [field.name for field in fields(PlaceBase)]
-    for name in message.name:
-        if name not in known:
-            raise InputError(f'base_target: there is no "{name}". {suggest(name, known)}')
-    if len(message.name) != len(message.position):
-        raise InputError("base_target: give one `position` for each `name`.")
-    values = _finite("base_target", *message.position)
-    return PlaceBase(**dict(zip(message.name, values, strict=True)))
+def _read_throw(message: Message) -> Throw:
+    x, y, z, release_after = read_all_values("throw", message, _THROW_NAMES).values()
+    if release_after <= 0:
+        raise InputError(
+            f"throw: its release_after is {release_after:g}. Give the seconds from now, over 0."
+        )
+    return Throw((x, y, z), release_after)
 
 
-def _finite(topic: str, *values: float) -> list[float]:
-    if not np.isfinite(values).all():
-        raise InputError(f"{topic}: it holds a NaN or an infinity. Send finite numbers.")
-    return [float(value) for value in values]
+def _read_open_door(message: Message) -> OpenDoor:
+    (angle,) = finite("open_door", message.data)
+    if not 0 < angle <= math.pi:
+        raise InputError(f"open_door: its angle is {angle:g}. Give over 0 and up to π, in radians.")
+    return OpenDoor(angle)

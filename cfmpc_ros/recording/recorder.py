@@ -3,14 +3,17 @@
 import math
 from pathlib import Path
 
-from cfmpc_ros.core.signals import JointCommand
+import numpy as np
+
+from cfmpc_ros.core.signals import WORLD_FRAME, JointCommand
 from cfmpc_ros.recording import messages
 from cfmpc_ros.recording.bag import BagWriter
-from cfmpc_ros.recording.command_messages import command_message
+from cfmpc_ros.recording.command_messages import LATCHED_COMMAND, command_message, outcome_message
 from cfmpc_ros.recording.description import robot_description
+from cfmpc_ros.recording.object_messages import door_message, gripper_message
 from cfmpc_ros.recording.transforms import TransformTree
-from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.sim.simulation import Observation
+from cfmpc_ros.sim.door import LEAF_NAME
+from cfmpc_ros.sim.simulation import Observation, Simulation
 
 LEAST_STATE_RATE = 100.0  # [Hz]
 _STATES_PER_JOINT_TRANSFORMS = 10  # the limbs' frames serve viewers only, and are dear to write
@@ -19,14 +22,17 @@ _STATES_PER_JOINT_TRANSFORMS = 10  # the limbs' frames serve viewers only, and a
 class Recorder:
     """Stamps are the scenario's times. The state at each scan's own time is recorded too."""
 
-    def __init__(self, path: Path, robot: RobotModel) -> None:
-        self._robot = robot
+    def __init__(self, path: Path, simulation: Simulation) -> None:
+        self._simulation = simulation
+        self._robot = robot = simulation.robot
         self._bag = BagWriter(path)
         self._factory = factory = self._bag.factory
         self._transforms = TransformTree(factory, robot)
         self._ticks_per_state = int(robot.config.wbc.rate // LEAST_STATE_RATE)
         self._ticks = 0
         self._state_time = -math.inf
+        self._outcome_count = 0
+        self._is_open: bool | None = None
         latched = {
             "robot_description": factory.make("std_msgs/msg/String", data=robot_description(robot)),
             "tf_static": self._transforms.static_message(),
@@ -35,16 +41,19 @@ class Recorder:
         self._bag.write(0.0, latched, latched=True)
 
     def record(self, observation: Observation, command: JointCommand) -> None:
-        """To be called once a tick, with the command that answers the observation."""
+        """To be called once a tick, before the plant acts on the command that answers it."""
         factory, time, scan = self._factory, observation.state.time, observation.scan
         if scan or self._ticks % self._ticks_per_state == 0:
             is_due = self._ticks % (self._ticks_per_state * _STATES_PER_JOINT_TRANSFORMS) == 0
             self._record_state(observation, with_joint_transforms=is_due or scan is not None)
         if scan:
             self._bag.write(time, {"points": messages.cloud_message(factory, scan)})
-        for order in observation.commands:
-            topic, message = command_message(factory, order, time)
-            self._bag.write(time, {topic: message})
+        self._record_orders(observation)
+        self._record_outcomes(time)
+        if self._robot.hand and command.release != self._is_open:
+            self._is_open = command.release
+            gripper = gripper_message(factory, command.time, command.release)
+            self._bag.write(time, {"gripper_command": gripper}, latched=True)
         answer = messages.joint_command_message(factory, command, self._robot.joint_names)
         self._bag.write(time, {"joint_commands": answer})
         self._ticks += 1
@@ -53,9 +62,24 @@ class Recorder:
         """Adds the state that the run ends in, which no command answers."""
         if observation.state.time > self._state_time:
             self._record_state(observation, with_joint_transforms=True)
+        self._record_outcomes(observation.state.time)
 
     def close(self) -> None:
         self._bag.close()
+
+    def _record_orders(self, observation: Observation) -> None:
+        time = observation.state.time
+        if observation.door:
+            self._bag.write(time, {"door": door_message(self._factory, observation.door)})
+        for order in observation.commands:
+            topic, message = command_message(self._factory, order, time)
+            self._bag.write(time, {topic: message}, latched=topic == LATCHED_COMMAND)
+
+    def _record_outcomes(self, time: float) -> None:
+        for outcome in self._simulation.outcomes[self._outcome_count :]:
+            message = outcome_message(self._factory, outcome)
+            self._bag.write(time, {"outcome": message}, latched=True)
+            self._outcome_count += 1
 
     def _record_state(self, observation: Observation, with_joint_transforms: bool) -> None:
         factory, robot, state = self._factory, self._robot, observation.state
@@ -69,5 +93,20 @@ class Recorder:
             "imu": messages.imu_message(factory, observation.imu),
             "tf": self._transforms.message(state, with_joint_transforms),
         }
-        self._bag.write(state.time, by_topic)
+        self._bag.write(state.time, by_topic | self._true_objects())
         self._state_time = state.time
+
+    def _true_objects(self) -> dict[str, messages.Message]:
+        factory, plant, by_topic = self._factory, self._simulation.plant, {}
+        if (pose := plant.payload_pose()) is not None:
+            by_topic["ground_truth/payload"] = factory.make(
+                "geometry_msgs/msg/PoseStamped",
+                header=messages.header(factory, plant.time, WORLD_FRAME),
+                pose=messages.pose(factory, pose[:3], pose[3:]),
+            )
+        if motion := plant.door_motion():
+            angle, rate = np.array(motion)[:, None]
+            by_topic["ground_truth/door"] = messages.joint_state(
+                factory, plant.time, [LEAF_NAME], angle, rate
+            )
+        return by_topic

@@ -25,6 +25,9 @@ def draw_clearance(figure: Figure, run: Run) -> None:
     ):
         if np.isfinite(values).all():
             axes.plot(*thin_out(trace.time, values), color=colour, label=label)
+    if trace.door:
+        label = "robot to the door's leaf"
+        axes.plot(*thin_out(trace.time, trace.door.clearance), color=GREEN, label=label)
     axes.axhline(0.0, color=GREY, lw=0.8)
     if times := [contact.time for contact in run.verdict.first_contacts]:
         axes.plot(times, np.zeros(len(times)), "x", color=RED, label="contact")

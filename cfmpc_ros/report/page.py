@@ -60,6 +60,11 @@ def _sections(run: Run) -> Iterable[str]:
     yield _measures(verdict)
     if verdict.goals:
         yield "<h2>Goals</h2>" + _goals(verdict)
+    if run.outcomes:
+        told = [(f"{o.time:.2f} s", o.task, o.result, o.reason) for o in run.outcomes]
+        yield "<h2>What the robot reported</h2>" + _table(
+            ("Time", "Task", "Result", "Reason"), told
+        )
     if verdict.contacts:
         rows = [(f"{c.time:.3f} s", c.link, c.other) for c in verdict.first_contacts]
         yield "<h2>First contacts</h2>" + _table(("Time", "Link", "Touched"), rows)
@@ -83,6 +88,8 @@ def _measures(verdict: Verdict) -> str:
         "Least clearance of the arm to the body": verdict.min_self_clearance,
         f"Last error of {verdict.end_effector}": verdict.end_effector_error,
     }
+    if verdict.min_leaf_clearance is not None:
+        measures["Least clearance to the door's leaf"] = verdict.min_leaf_clearance
     return _table(list(measures), [[_number(value, "m") for value in measures.values()]])
 
 

@@ -1,8 +1,10 @@
 """All that a report is drawn from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.commands import Outcome
 from cfmpc_ros.report.summary import Timings
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim import lidar
@@ -21,6 +23,7 @@ class Run:
     trace: Trace
     timings: Timings
     occupied: Floats  # (n, 3) the centres of the last map's occupied voxels, in the world
+    outcomes: Sequence[Outcome]
 
     def period_ms(self, loop: str) -> float:
         config = self.robot.config

@@ -1,12 +1,13 @@
 """The figures of `summary.json`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.commands import Outcome
 from cfmpc_ros.sim.verdict import Verdict
 
 SUMMARY_VERSION = 1
@@ -15,7 +16,9 @@ LOOPS = {"mpc": "MPC", "wbc": "Whole-body controller", "esdf": "ESDF builder"}
 Timings = Mapping[str, Floats]  # for each of LOOPS, (n, 2): simulated time [s], work [ms]
 
 
-def summarise(verdict: Verdict, timings: Timings, seed: int) -> dict[str, Any]:
+def summarise(
+    verdict: Verdict, outcomes: Sequence[Outcome], timings: Timings, seed: int
+) -> dict[str, Any]:
     """Plain data, in which None stands for what there was nothing to measure of."""
     goal_keys = ("time", "until", "text", "error", "tolerance", "unit", "met")
     return {
@@ -33,6 +36,7 @@ def summarise(verdict: Verdict, timings: Timings, seed: int) -> dict[str, Any]:
         "end_effector_error": verdict.end_effector_error,
         **{f"{loop}_ms": timing_statistics(timings[loop]) for loop in LOOPS},
         "goals": [{key: getattr(goal, key) for key in goal_keys} for goal in verdict.goals],
+        "outcomes": [asdict(outcome) for outcome in outcomes],
         "first_contacts": [asdict(contact) for contact in verdict.first_contacts],
     }
 

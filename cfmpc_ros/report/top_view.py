@@ -1,4 +1,4 @@
-"""The run from above: obstacles, the map, the paths, and the robot at several times."""
+"""The run from above: obstacles, the door, the map, the paths, and the robot at several times."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -7,17 +7,21 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.commands import Reach
+from cfmpc_ros.core.commands import Reach, Throw
 from cfmpc_ros.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, WIDTH
 from cfmpc_ros.report.run import Run
 from cfmpc_ros.robot.shapes import Kind, Shape
 from cfmpc_ros.sim.clearance import place_shapes
+from cfmpc_ros.sim.door import Door
+from cfmpc_ros.sim.trace import PayloadTrace, Trace
 
 _MOST_POSES = 7
 _LEAST_POSE_GAP = 1.2  # [m] between two drawings of the robot
 _HEIGHT_RANGE = (3.5, 8.0)  # [inch]
 _OBSTACLE_FILL, _OBSTACLE_EDGE = "#e6d3b3", "#8a6d3b"
 _ROBOT_FILL, _VOXEL_FILL = "#c9d3de", "#7b52ab"
+_LEAF_FILL, _PAYLOAD_COLOUR = "#0b7285", "#a61e6d"
+_SWING_POINTS = 32
 _OUTLINE_ANGLES = (np.arange(48) + 0.5) * 2 * np.pi / 48
 
 
@@ -26,12 +30,16 @@ def draw_top_view(figure: Figure, run: Run) -> None:
     _draw_obstacles(axes, run)
     _draw_robot(axes, run)
     _draw_paths(axes, run)
+    if run.scenario.door and run.trace.door:
+        _draw_door(axes, run.scenario.door, float(run.trace.door.angle.max()))
+    if run.trace.payload:
+        _draw_flight(axes, run.trace, run.trace.payload)
     _draw_voxels(axes, run.occupied, run.robot.config.map.resolution)
     axes.margins(0.08)
     axes.set_aspect("equal", adjustable="datalim")
     aspect = axes.dataLim.height / max(axes.dataLim.width, _LEAST_POSE_GAP)
     figure.set_size_inches(WIDTH, float(np.clip(WIDTH * aspect + 1.0, *_HEIGHT_RANGE)))
-    figure.legend(loc="outside upper left", ncols=6)
+    figure.legend(loc="outside upper left", ncols=5)
 
 
 def outline(shape: Shape) -> Floats:
@@ -56,6 +64,31 @@ def _draw_obstacles(axes: Axes, run: Run) -> None:
         if (start != end).any():
             axes.add_patch(Polygon(outline(before), fill=False, edgecolor=_OBSTACLE_EDGE, ls="--"))
             axes.plot(*np.column_stack((start, end)), color=_OBSTACLE_EDGE, ls=":")
+
+
+def _draw_door(axes: Axes, door: Door, widest: float) -> None:
+    """The leaf at its widest, with the arc that its edge swept from shut."""
+    for wall in door.wall_shapes():
+        axes.add_patch(Polygon(outline(wall), facecolor=_OBSTACLE_FILL, edgecolor=_OBSTACLE_EDGE))
+    label = f"door at its widest, {np.degrees(widest):.0f}°"
+    axes.add_patch(
+        Polygon(outline(door.leaf_shape(widest)), color=_LEAF_FILL, label=label, zorder=3)
+    )
+    angles = np.linspace(0.0, widest, _SWING_POINTS)
+    spokes = [np.zeros(2), *(door.state().axes(angle)[0][:2] for angle in angles)]
+    swing = door.hinge + door.width * np.array(spokes)
+    axes.plot(*swing.T, color=_LEAF_FILL, ls="--", lw=0.9, zorder=3)
+
+
+def _draw_flight(axes: Axes, trace: Trace, payload: PayloadTrace) -> None:
+    """From the release to the first landing."""
+    if payload.released_at is None:
+        return
+    first, last = trace.index(payload.released_at), trace.index(payload.landed_at or np.inf)
+    flight = payload.position[first : last + 1, :2]
+    axes.plot(*flight.T, color=_PAYLOAD_COLOUR, ls="--", label="payload in flight", zorder=3)
+    if payload.landed_at is not None:
+        axes.plot(*flight[-1], "o", color=_PAYLOAD_COLOUR, label="landing", zorder=5)
 
 
 def _draw_robot(axes: Axes, run: Run) -> None:
@@ -91,6 +124,7 @@ def _draw_paths(axes: Axes, run: Run) -> None:
     if run.robot.hand:
         axes.plot(*trace.end_effector[:, :2].T, color=ORANGE, label="hand", zorder=3)
     targets = [g.command.position[:2] for g in verdict.goals if isinstance(g.command, Reach)]
+    targets += [g.command.target[:2] for g in verdict.goals if isinstance(g.command, Throw)]
     if targets:
         axes.plot(*np.transpose(targets), "+", color=GREEN, ms=14, mew=2, label="target", zorder=4)
     if touches := [trace.index(contact.time) for contact in verdict.first_contacts]:

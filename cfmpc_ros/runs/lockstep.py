@@ -43,6 +43,7 @@ class Stack:
         self._beat = Metronome(robot.config.mpc.rate)
         self._plan_on_the_way: Plan | None = None
         self._field_on_the_way: DistanceField | None = None
+        self._is_hand_open = False
         self._timings = {name: array("d") for name in ("mpc", "wbc", "esdf")}
 
     def respond(self, observation: Observation) -> JointCommand:
@@ -61,8 +62,9 @@ class Stack:
                 self._plan_on_the_way = self.planner.plan(state)
         with self._timed("wbc", state.time):
             command = self.controller.control(state)
-        if command.release:
+        if command.release and not self._is_hand_open:
             self.builder.set_payload(0.0)
+        self._is_hand_open = command.release
         return command
 
     def timings(self) -> dict[str, Floats]:
@@ -102,6 +104,7 @@ def run_ticks(simulation: Simulation, stack: Stack) -> Iterator[Tick]:
     while not simulation.finished:
         observation = simulation.observe()
         command = stack.respond(observation)
+        simulation.outcomes += stack.planner.take_outcomes()
         yield observation, command
         simulation.advance(command)
 

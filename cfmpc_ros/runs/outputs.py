@@ -15,9 +15,7 @@ from cfmpc_ros.recording.folder import OutputFolder
 from cfmpc_ros.recording.recorder import Recorder
 from cfmpc_ros.report.run import Run
 from cfmpc_ros.report.summary import LOOPS, Timings, summarise
-from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import Config
-from cfmpc_ros.sim.scenario import Scenario
 from cfmpc_ros.sim.simulation import Observation, Simulation
 from cfmpc_ros.sim.verdict import Verdict
 
@@ -34,48 +32,49 @@ class RunOutputs:
     Entering it clears the folder of an earlier run's files, or raises an `InputError`.
     """
 
-    def __init__(self, folder: Path, scenario: Scenario, robot: RobotModel, title: str) -> None:
+    def __init__(self, folder: Path, simulation: Simulation, title: str) -> None:
         self.folder = Path(folder)
-        self._scenario = scenario
-        self._robot = robot
+        self._simulation = simulation
         self._title = title
 
     def __enter__(self) -> Self:
         self._files = OutputFolder(self.folder, (BAG, MAP, REPORT, SETTINGS, SUMMARY))
-        _write_settings(self._files.claim(SETTINGS), self._robot.config)
-        self._recorder = Recorder(self._files.claim(BAG, bag_files(BAG)), self._robot)
+        _write_settings(self._files.claim(SETTINGS), self._simulation.robot.config)
+        self._recorder = Recorder(self._files.claim(BAG, bag_files(BAG)), self._simulation)
         return self
 
     def __exit__(self, *_: object) -> None:
         self._recorder.close()
 
     def record(self, observation: Observation, command: JointCommand) -> None:
-        """To be called once a tick."""
+        """To be called once a tick, before the simulation advances."""
         self._recorder.record(observation, command)
 
-    def finish(
-        self, simulation: Simulation, timings: Timings, snapshot: MapSnapshot | None
-    ) -> Verdict:
+    def finish(self, timings: Timings, snapshot: MapSnapshot | None) -> Verdict:
         """Writes the summary, the map if there is one, and the report."""
         # Matplotlib takes about a second to import, which would delay the start of every run.
         from cfmpc_ros.report.page import write_report
 
+        simulation = self._simulation
         self._recorder.record_last(simulation.observe())
         verdict = simulation.verdict()
         timings = {loop: timings.get(loop, np.empty((0, 2))) for loop in LOOPS}
-        summary = json.dumps(summarise(verdict, timings, simulation.seed), indent=2)
-        self._files.claim(SUMMARY).write_text(summary + "\n", encoding="utf-8")
+        summary = summarise(verdict, simulation.outcomes, timings, simulation.seed)
+        self._files.claim(SUMMARY).write_text(
+            json.dumps(summary, indent=2) + "\n", encoding="utf-8"
+        )
         if snapshot is not None:
             save_map(self._files.claim(MAP), snapshot)
         run = Run(
             title=self._title,
-            scenario=self._scenario,
-            robot=self._robot,
+            scenario=simulation.scenario,
+            robot=simulation.robot,
             seed=simulation.seed,
             verdict=verdict,
             trace=simulation.trace(),
             timings=timings,
             occupied=np.empty((0, 3)) if snapshot is None else snapshot.occupied,
+            outcomes=simulation.outcomes,
         )
         write_report(self._files.claim(REPORT), run)
         return verdict

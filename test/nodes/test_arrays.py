@@ -107,6 +107,7 @@ def test_field_that_the_kernels_cannot_read_is_refused(change, cause):
         ("inputs", lambda inputs: inputs[:-1], "`inputs` has the shape"),
         ("modes", lambda modes: modes[:0], "`modes` has the shape"),
         ("modes", lambda modes: modes + 2**10, "contact that the robot lacks"),
+        ("release_times", lambda _: np.ones(2), "`release_times` has the shape"),
         ("gains", lambda gains: gains * np.nan, "`gains` holds a NaN"),
     ],
 )

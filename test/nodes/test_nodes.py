@@ -12,10 +12,12 @@ import rclpy
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 from rclpy.executors import SingleThreadedExecutor
 
+from cfmpc_ros.core.commands import Throw
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.children import open_children
 from cfmpc_ros.nodes.factory import FACTORY, message_class
 from cfmpc_ros.recording import messages
+from cfmpc_ros.recording.command_messages import command_message, read_outcome
 
 PATIENCE = 600.0  # [s] enough for a first compile; only a failing test waits it out
 
@@ -140,6 +142,34 @@ def test_controller_hears_both_kinds_of_publisher_and_outlives_a_bad_policy(chil
     probe.until(lambda: gains and commands, drive)
     assert list(gains[0].position) == list(robot.kp)
     assert tuple(commands[0].name) == robot.joint_names and any(commands[0].effort)
+
+
+def test_mpc_outlives_a_bad_door_and_keeps_an_outcome_for_a_late_subscriber(children, probe, robot):
+    children.start("collision_model", {})
+    children.start("mpc", {"mpc.avoid_obstacles": False})
+    probe.until(lambda: "odom, joint_states" in probe.says("mpc"))
+    door, nonsense = probe.publisher(topics.DOOR), FACTORY.make(topics.DOOR.type_name)
+    probe.until(lambda: "refused" in probe.says("mpc"), lambda: door.publish(nonsense))
+    assert "door: it lacks hinge_x" in probe.says("mpc")
+
+    odom, joints = probe.publisher(topics.ODOM), probe.publisher(topics.JOINT_STATES)
+
+    def drive():
+        state = replace(robot.standing_state(), time=time.monotonic())
+        odom.publish(messages.odometry_message(FACTORY, state, robot.base_link))
+        joints.publish(messages.joint_states_message(FACTORY, state, robot.joint_names))
+
+    name, message = command_message(FACTORY, Throw((2.0, 0.0, 0.0), 1.0), 0.0)
+    throw = probe.publisher(next(topic for topic in topics.COMMANDS if topic.name == name))
+    early, late = [], []
+    probe.listen(topics.OUTCOME, early.append)
+    probe.until(throw.get_subscription_count)
+    throw.publish(message)  # with an empty hand
+    probe.until(lambda: early, drive)
+    probe.listen(topics.OUTCOME, late.append)
+    probe.until(lambda: late)
+    outcome = read_outcome(late[0])
+    assert (outcome.task, outcome.result) == ("throw", "refused")
 
 
 def test_builder_waits_for_the_collision_model_and_says_so(children, probe):

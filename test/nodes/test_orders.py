@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from cfmpc_ros.core.commands import PlaceBase, Reach, Walk
+from cfmpc_ros.core.commands import OpenDoor, PlaceBase, Reach, Throw, Walk
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.orders import Orders, read_goal_pose
@@ -35,8 +35,9 @@ def test_walk_times_out_once_unless_it_is_repeated():
     assert obeyed(FORWARD, 10.0, 10.6, 10.7, 12.0) == [FORWARD, HALT]
 
 
-def test_walk_that_was_replaced_does_not_time_out():
-    assert obeyed(FORWARD, 0.0, REACH, 1.0, 2.0) == [FORWARD, REACH]
+@pytest.mark.parametrize("motion", [REACH, Throw((2.0, 0.0, 0.0), 1.0), OpenDoor(1.0)])
+def test_walk_that_was_replaced_does_not_time_out(motion):
+    assert obeyed(FORWARD, 0.0, motion, 1.0, 2.0) == [FORWARD, motion]
 
 
 def test_goal_ends_a_walk_and_outlasts_a_stream_of_zeros():

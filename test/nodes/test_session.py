@@ -2,6 +2,7 @@
 
 import os
 import signal
+from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -10,8 +11,7 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.nodes.children import Children
 from cfmpc_ros.nodes.domain import SHARED_MEMORY, private_domain
 from cfmpc_ros.nodes.entry import NodeError
-from cfmpc_ros.nodes.progress import Progress
-from cfmpc_ros.nodes.session import run_with_nodes
+from cfmpc_ros.nodes.session import _Watch, run_with_nodes
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.runs.lockstep import Stack, run_ticks
 from cfmpc_ros.sim.scenario import configure, load_scenario
@@ -24,6 +24,14 @@ settings: {mpc.rate: 60, mpc.swing.height: 0.08}
 commands:
   - {at: 0.1, gait: trot}
   - {at: 0.2, velocity: [0.4, 0.0, 0.0], base: {y: 0.1}}
+"""
+THROW_THEN_DOOR = """
+duration: 2.6
+payload: {mass: 1.0}
+door: {hinge: [1.2, 0.8]}
+commands:
+  - {at: 0.1, throw: {target: [0.3, -1.6, 0.0], release_after: 1.0}}
+  - {at: 1.5, gait: trot, open_door: {angle: 1.745}}
 """
 
 
@@ -70,14 +78,29 @@ def test_hand_reaches_behind_the_obstacle(tmp_path):
     assert (tmp_path / "report.html").is_file() and (tmp_path / "bag/metadata.yaml").is_file()
 
 
-def test_nodes_do_what_one_process_does(walk, tmp_path):
-    assignments, scenario = ["mpc.rate=50"], load_scenario(walk)
+def run_both_ways(file, assignments, out):
+    """The simulation of a run in one process, and the summary of one through the nodes."""
+    scenario = load_scenario(file)
     robot = RobotModel(configure(scenario, None, assignments))
     simulation = Simulation(scenario, robot, seed=3)
     for _ in run_ticks(simulation, Stack(robot)):
         pass
-    summary = run_with_nodes(walk, None, assignments, 3, tmp_path / "out").summary
+    return simulation, run_with_nodes(file, None, assignments, 3, out).summary
+
+
+def test_nodes_do_what_one_process_does(walk, tmp_path):
+    simulation, summary = run_both_ways(walk, ["mpc.rate=50"], tmp_path / "out")
     assert summary["min_clearance"] == pytest.approx(simulation.verdict().min_clearance, abs=1e-7)
+
+
+def test_nodes_throw_and_go_for_a_door_as_one_process_does(tmp_path):
+    file = tmp_path / "both.yaml"
+    file.write_text(THROW_THEN_DOOR)
+    simulation, summary = run_both_ways(str(file), [], tmp_path / "out")
+    assert simulation.trace().payload.landed_at is not None
+    errors = [goal.error for goal in simulation.verdict().goals]
+    assert [goal["error"] for goal in summary["goals"]] == pytest.approx(errors, abs=1e-6)
+    assert summary["outcomes"] == [asdict(outcome) for outcome in simulation.outcomes] != []
 
 
 @pytest.mark.parametrize(
@@ -90,7 +113,7 @@ def test_nodes_do_what_one_process_does(walk, tmp_path):
 def test_lost_node_ends_the_run_with_its_name(
     children, monkeypatch, walk, tmp_path, name, blow, words
 ):
-    monkeypatch.setattr(Progress, "reach", lambda *_: os.kill(children[name].process.pid, blow))
+    monkeypatch.setattr(_Watch, "_reach", lambda *_: os.kill(children[name].process.pid, blow))
     with pytest.raises(NodeError, match=words):
         run_with_nodes(walk, None, [], 0, tmp_path / "out")
     assert_nothing_is_left(children)
@@ -101,7 +124,7 @@ def test_ctrl_c_ends_a_run_in_real_time_with_a_closed_bag(children, monkeypatch,
         if simulated > 0:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(Progress, "reach", interrupt)
+    monkeypatch.setattr(_Watch, "_reach", interrupt)
     with pytest.raises(KeyboardInterrupt):
         run_with_nodes(walk, None, [], 0, tmp_path / "out", real_time=True)
     assert_nothing_is_left(children)

@@ -1,20 +1,29 @@
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
 
-from cfmpc_ros.core.commands import PlaceBase, Reach, SetGait, Walk
+from cfmpc_ros.core.commands import Carry, OpenDoor, PlaceBase, Reach, SetGait, Throw, Walk
+from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import JointCommand, RobotState, Scan
 from cfmpc_ros.mapping.cloud import decode_cloud
 from cfmpc_ros.recording import messages
 from cfmpc_ros.recording.bag import BagFactory
-from cfmpc_ros.recording.command_messages import COMMAND_TOPICS, command_message, read_command
+from cfmpc_ros.recording.command_messages import (
+    COMMAND_TOPICS,
+    command_message,
+    read_command,
+    read_outcome,
+)
 from cfmpc_ros.recording.description import robot_description
+from cfmpc_ros.recording.named_values import values_message
+from cfmpc_ros.recording.object_messages import door_message, read_door, read_gripper
 from cfmpc_ros.robot.model import RobotModel
 
 NAMES = ("a", "b", "c")
 VALUES = np.array([1.0, 2.0, 3.0])
+DOOR = DoorState(1.25, (2.0, 0.4, 0.1), 0.3, -1, 0.9, 2.0, 0.04, (0.82, 1.0), 0.7)
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +71,17 @@ def test_cloud_is_read_by_the_mapper(factory, count):
 
 
 @pytest.mark.parametrize(
-    "command", [SetGait("trot"), Reach((1, 2, 3)), Walk(1, 2, 3), PlaceBase(x=0.0, roll=0.3)]
+    "command",
+    [
+        SetGait("trot"),
+        Reach((1, 2, 3)),
+        Walk(1, 2, 3),
+        PlaceBase(x=0.0, roll=0.3),
+        Carry(1.5, 0.05),
+        Carry(0.0, 0.0),
+        Throw((1, 2, 3), 1.2),
+        OpenDoor(1.7),
+    ],
 )
 def test_commands_survive_the_wire(factory, command):
     topic, message = command_message(factory, command, 1.0)
@@ -74,6 +93,67 @@ def test_commands_survive_the_wire(factory, command):
 def test_command_that_is_not_finite_is_refused(factory, command):
     with pytest.raises(InputError, match="finite"):
         read_command(*command_message(factory, command, 0.0))
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        (Carry(-1.0, 0.05), "payload: its mass is -1"),
+        (Carry(1.0, 0.0), "payload: its radius is 0"),
+        (Carry(1.0, 50.0), "payload: its radius is 50"),
+        (Throw((1, 2, 0), 0.0), "throw: its release_after is 0"),
+        (Throw((1, np.nan, 0), 1.0), "throw: it holds a NaN"),
+        (OpenDoor(100.0), "open_door: .* in radians"),
+        (OpenDoor(-1.0), "open_door: its angle is -1"),
+    ],
+)
+def test_implausible_command_is_refused_with_the_cause(factory, command, cause):
+    with pytest.raises(InputError, match=cause):
+        read_command(*command_message(factory, command, 0.0))
+
+
+def test_named_values_come_in_any_order_but_each_just_once(factory):
+    def read(*names):
+        values = np.arange(1.0, len(names) + 1)
+        return read_command("throw", messages.joint_state(factory, 0.0, names, values))
+
+    assert read("release_after", "z", "y", "x") == Throw((4, 3, 2), 1)
+    with pytest.raises(InputError, match="lacks z, release_after"):
+        read("x", "y")
+    with pytest.raises(InputError, match='"x" twice'):
+        read("x", "x", "y", "z", "release_after")
+
+
+def test_empty_hand_has_no_radius(factory):
+    assert read_command(*command_message(factory, Carry(0.0, 0.05), 0.0)) == Carry(0.0, 0.0)
+
+
+def test_door_survives_the_wire(factory):
+    assert read_door(sent(factory, door_message(factory, DOOR))) == DOOR
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"side": 0}, "its side is 0"),
+        ({"width": 900.0}, "its width is 900"),
+        ({"thickness": 0.0}, "its thickness is 0"),
+        ({"handle": (1.0, 1.0)}, "its handle_distance is 1"),
+        ({"hinge": (1e300, 0.0, 0.0)}, "its hinge_x"),
+        ({"angle": 45.0}, "its angle is 45.* in radians"),
+        ({"yaw": np.nan}, "it holds a NaN"),
+    ],
+)
+def test_implausible_door_is_refused_with_the_cause(factory, change, cause):
+    with pytest.raises(InputError, match=f"door: {cause}"):
+        read_door(door_message(factory, replace(DOOR, **change)))
+
+
+def test_half_open_gripper_and_foreign_outcome_are_refused(factory):
+    with pytest.raises(InputError, match="0 to hold, or 1 to let go"):
+        read_gripper(values_message(factory, 0.0, {"gripper": 0.5}))
+    with pytest.raises(InputError, match="outcome: it is no JSON"):
+        read_outcome(factory.make("std_msgs/msg/String", data="done"))
 
 
 def test_target_in_another_frame_or_of_an_unknown_coordinate_is_refused(factory):

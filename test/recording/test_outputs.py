@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 from collections import defaultdict
+from dataclasses import asdict, replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,10 +15,13 @@ from rosbags.interfaces import QosDurability
 from rosbags.rosbag2 import storage_mcap
 from sim.holding import hold, simulate
 
+from cfmpc_ros.core.commands import Carry, Outcome
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mapping.field import empty_field
 from cfmpc_ros.mapping.mapper import MapSnapshot
+from cfmpc_ros.recording.command_messages import read_command, read_outcome
 from cfmpc_ros.recording.messages import read_state, read_vector, time_of
+from cfmpc_ros.recording.object_messages import read_door, read_gripper
 from cfmpc_ros.runs.outputs import RunOutputs
 from cfmpc_ros.settings.config import load_config
 
@@ -41,12 +45,12 @@ SCENE = {
 
 def write_run(folder, robot, snapshot=None, **keys):
     simulation = simulate(robot, **{"duration": 0.02, **keys})
-    with RunOutputs(folder, simulation.scenario, robot, "a run") as outputs:
+    with RunOutputs(folder, simulation, "a run") as outputs:
         while not simulation.finished:
             command = hold(robot, simulation.time)
             outputs.record(simulation.observe(), command)
             simulation.advance(command)
-        outputs.finish(simulation, TIMINGS, snapshot)
+        outputs.finish(TIMINGS, snapshot)
     return simulation
 
 
@@ -86,7 +90,7 @@ def test_bag_has_each_topic_at_its_rate(done):
 
 def test_what_is_sent_once_is_latched(robot, done):
     latched = {t for t, qos in done.qos.items() if qos.durability == QosDurability.TRANSIENT_LOCAL}
-    assert latched == {"/robot_description", "/tf_static", "/joint_gains"}
+    assert latched == {"/robot_description", "/tf_static", "/joint_gains", "/gripper_command"}
     assert done.topics["/robot_description"][0].data == robot.urdf.text
     [gains] = done.topics["/joint_gains"]
     knee = gains.name.index("LF_KFE")
@@ -126,6 +130,45 @@ def test_each_cloud_can_be_placed_at_its_own_stamp(done):
         on_box = points[(points[:, 2] > 0.1) & (points[:, 0] > 1.2)]
         assert len(on_box) > 100
         assert np.abs(on_box - [2, 0, 0.5]).max(axis=1) == pytest.approx(0.5, abs=0.05)
+
+
+def test_payload_door_and_outcome_reach_the_bag_the_summary_and_the_report(robot, tmp_path):
+    simulation = simulate(
+        robot,
+        duration=0.2,
+        payload={"mass": 1.5},
+        door={"hinge": [2.0, 0.45]},
+        commands=[
+            {"at": 0.0, "throw": {"target": [1, 0, 0], "release_after": 0.1}},
+            {"at": 0.15, "open_door": {"angle": 1.0}},
+        ],
+    )
+    plant, outcome = simulation.plant, Outcome(0.1, "throw", "done", "it has let go")
+    plant.data.qpos[plant.scene.leaf.qpos] = 0.5
+    with RunOutputs(tmp_path, simulation, "a run") as outputs:
+        while not simulation.finished:
+            if simulation.time == outcome.time:
+                simulation.outcomes.append(outcome)
+            command = replace(hold(robot, simulation.time), release=simulation.time >= 0.1)
+            outputs.record(simulation.observe(), command)
+            simulation.advance(command)
+        outputs.finish(TIMINGS, None)
+
+    (topics, qos), trace = read_bag(tmp_path), simulation.trace()
+    commands = [read_command(t, *topics[f"/{t}"]) for t in ("payload", "throw", "open_door")]
+    assert commands == [Carry(1.5, 0.05), *(c for _, c in simulation.scenario.timeline()[1:])]
+    grips = [(time_of(message), read_gripper(message)) for message in topics["/gripper_command"]]
+    assert grips == [(0.0, False), (trace.payload.released_at, True)]
+    assert [read_door(m).angle for m in topics["/door"]] == pytest.approx([0.5] * 10, abs=0.02)
+    assert topics["/ground_truth/door"][-1].position[0] == trace.door.angle[-1]
+    last_place = read_vector(topics["/ground_truth/payload"][-1].pose.position)
+    assert last_place == pytest.approx(trace.payload.position[-1])
+    assert [read_outcome(message) for message in topics["/outcome"]] == [outcome]
+    for topic in ("/payload", "/gripper_command", "/outcome"):
+        assert qos[topic].durability == QosDurability.TRANSIENT_LOCAL
+    assert json.loads((tmp_path / "summary.json").read_text())["outcomes"] == [asdict(outcome)]
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert all(words in page for words in (outcome.reason, "in flight", "door at its widest, 29°"))
 
 
 def test_summary_holds_the_verdict_and_the_timings(done):

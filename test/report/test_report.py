@@ -34,7 +34,9 @@ def report(path, robot, samples, occupied, **keys):
     run(simulation)
     timings = dict.fromkeys(("mpc", "wbc", "esdf"), samples)
     verdict, trace = simulation.verdict(), simulation.trace()
-    write_report(path, Run(NAME, simulation.scenario, robot, 0, verdict, trace, timings, occupied))
+    write_report(
+        path, Run(NAME, simulation.scenario, robot, 0, verdict, trace, timings, occupied, [])
+    )
     return Page(path.read_text(encoding="utf-8"))
 
 

@@ -16,6 +16,8 @@ from cfmpc_ros.nodes.host import REPORT_PERIOD, Host
 from cfmpc_ros.nodes.map_messages import read_map
 from cfmpc_ros.nodes.parameters import Options, Parameters
 from cfmpc_ros.nodes.roster import STAMP_ROUNDING, Roster
+from cfmpc_ros.recording.command_messages import read_outcome
+from cfmpc_ros.recording.messages import Message
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.runs.outputs import RunOutputs
 from cfmpc_ros.settings.section import Positive
@@ -47,8 +49,10 @@ class SimulatorNode:
     def __init__(self, host: Host, simulation: Simulation, options: SimulatorOptions) -> None:
         self._host, self._simulation, self._options = host, simulation, options
         self._driver = Driver(host, simulation.robot)
+        host.subscribe(topics.OUTCOME, self._receive_outcome)
         self.roster = Roster(host)
         self._planning = Metronome(simulation.robot.config.mpc.rate)
+        self._is_playing = False
         self._tick_end = 0.0  # on the wall clock
         with host.warming_up():
             simulation.observe()
@@ -63,6 +67,7 @@ class SimulatorNode:
 
     def play(self, outputs: RunOutputs) -> None:
         simulation, progress = self._simulation, Metronome(_PROGRESS_RATE)
+        self._is_playing = True
         while not simulation.finished:
             if progress.is_due(simulation.time):
                 print(f"{PROGRESS} {simulation.time:g} s", flush=True)
@@ -83,6 +88,10 @@ class SimulatorNode:
         timeout = self._options.silence_timeout
         self._await(lambda: [] if maps else ["esdf_builder"], timeout, "to send the map")
         return maps[-1]
+
+    def _receive_outcome(self, message: Message) -> None:
+        if self._is_playing:  # what an MPC has latched before that is of an earlier run
+            self._simulation.outcomes.append(read_outcome(message))
 
     def _let_nodes_answer(self, observation: Observation) -> float:
         """Returns how long that took [s]."""
@@ -138,10 +147,10 @@ def run(host: Host) -> None:
     base = configure(scenario, options.robot or None)
     robot = RobotModel(parameters.config(options, ["wbc.rate", "mpc.rate"], base))
     simulation = Simulation(scenario, robot, options.seed)
-    with RunOutputs(Path(options.out), scenario, robot, scenario.file.stem) as outputs:
+    with RunOutputs(Path(options.out), simulation, scenario.file.stem) as outputs:
         node = SimulatorNode(host, simulation, options)
         node.await_nodes()
         node.play(outputs)
         snapshot = node.fetch_map()
-        verdict = outputs.finish(simulation, node.roster.timings(), snapshot)
+        verdict = outputs.finish(node.roster.timings(), snapshot)
     print(f"{FINISHED}: {'passed' if verdict.passed else 'failed'}. See {outputs.folder}")

@@ -1,5 +1,6 @@
 """Answers each state with a joint command that tracks the newest plan."""
 
+from cfmpc_ros.core.signals import JointCommand
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.delay import Delay
@@ -9,6 +10,7 @@ from cfmpc_ros.nodes.inputs import subscribe_to_state
 from cfmpc_ros.nodes.parameters import Options, Parameters
 from cfmpc_ros.nodes.policy_message import read_policy
 from cfmpc_ros.recording.messages import Message, joint_command_message, joint_gains_message
+from cfmpc_ros.recording.object_messages import gripper_message
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.controller import WholeBodyController
 
@@ -21,6 +23,8 @@ class WbcNode:
             robot.config.mpc.rate if host.is_on_simulated_time else None
         )
         self._commands = host.publisher(topics.JOINT_COMMANDS)
+        self._gripper = host.publisher(topics.GRIPPER_COMMAND)
+        self._is_open: bool | None = None  # as last sent
         host.publisher(topics.JOINT_GAINS).publish(joint_gains_message(FACTORY, 0.0, robot))
         self._states = subscribe_to_state(host, robot)
         host.subscribe(topics.POLICY, self._receive_policy, is_needed=True)
@@ -34,8 +38,14 @@ class WbcNode:
         if plan := self._plans.release(state.time):
             self._controller.set_plan(plan)
         command = self._controller.control(state)
+        self._command_gripper(command)  # first, as a driver acts when the joints' command comes
         self._commands.publish(joint_command_message(FACTORY, command, self._robot.joint_names))
         return state.time
+
+    def _command_gripper(self, command: JointCommand) -> None:
+        if self._robot.hand and command.release != self._is_open:
+            self._is_open = command.release
+            self._gripper.publish(gripper_message(FACTORY, command.time, command.release))
 
     def _receive_policy(self, message: Message) -> None:
         plan = read_policy(message, self._robot.layout)
