@@ -1,13 +1,15 @@
 """Builds the collision model from the URDF's shapes and the robot's settings."""
 
+from itertools import product
+
 import numpy as np
 
 from cfmpc_ros.collision.fitting import MOST_SPHERES, fit_spheres
-from cfmpc_ros.collision.model import CollisionModel, Sphere
+from cfmpc_ros.collision.model import CollisionModel, Pair, Sphere
 from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Kind, Shape
-from cfmpc_ros.settings.collision import PlanningShape
+from cfmpc_ros.settings.collision import Pairings, PlanningShape
 
 # Rotations that take a cylinder's own z to an axis of its link.
 _Z_TO_AXIS = {
@@ -22,9 +24,9 @@ def build_collision_model(robot: RobotModel) -> CollisionModel:
     settings = robot.config.collision
     planning = [_planning_shape(robot, name, entry) for name, entry in settings.shapes.items()]
     shapes = [*robot.urdf.shapes, *planning]
-    pairs = tuple(_pair(robot, shapes, index) for index in range(len(settings.pairs)))
+    pairs = _active_pairs(robot, shapes)
     spheres = tuple(sphere for name in settings.spheres for sphere in _cover(robot, shapes, name))
-    return CollisionModel(robot.urdf.shapes, pairs, spheres)
+    return CollisionModel(robot.urdf.shapes, pairs, spheres, settings.query)
 
 
 def _fault(robot: RobotModel, key: str, text: str) -> InputError:
@@ -65,16 +67,36 @@ def _find(robot: RobotModel, shapes: list[Shape], name: str, key: str) -> Shape:
     return matches[0]
 
 
-def _pair(robot: RobotModel, shapes: list[Shape], index: int) -> tuple[Shape, Shape]:
-    pairs, key = robot.config.collision.pairs, f"pairs[{index}]"
-    a, b = (_find(robot, shapes, name, key) for name in pairs[index])
-    both = f'"{a.name}" and "{b.name}"'
-    if robot.attachment(a.link)[0] == robot.attachment(b.link)[0]:
-        cause = "are on one rigid body, so no motion can part them"
-        raise _fault(robot, key, f"{both} {cause}. Remove the pair.")
-    if {a.name, b.name} in map(set, pairs[:index]):
-        raise _fault(robot, key, f"{both} are a pair already. Remove this one.")
-    return a, b
+def _active_pairs(robot: RobotModel, shapes: list[Shape]) -> tuple[Pair, ...]:
+    """The lists that are not in use are checked too, so that a switch springs no surprise."""
+    settings = robot.config.collision
+    simplified = _pairs(robot, shapes, "pairs", settings.pairs)
+    detailed = _pairs(robot, shapes, "detailed_pairs", settings.detailed_pairs)
+    legs = _pairs(robot, shapes, "leg_pairs", settings.leg_pairs)
+    if settings.model == "detailed" and not detailed:
+        cure = "List its pairs, or choose simplified."
+        raise _fault(robot, "model", f"it is detailed, but detailed_pairs is empty. {cure}")
+    chosen = detailed if settings.model == "detailed" else simplified
+    return tuple((chosen | legs if settings.guard_legs else chosen).values())
+
+
+def _pairs(
+    robot: RobotModel, shapes: list[Shape], setting: str, pairings: Pairings
+) -> dict[frozenset[str], Pair]:
+    """By their two names."""
+    pairs: dict[frozenset[str], Pair] = {}
+    for index, groups in enumerate(pairings):
+        key = f"{setting}[{index}]"
+        for names in product(*groups):
+            a, b = (_find(robot, shapes, name, key) for name in names)
+            both = f'"{a.name}" and "{b.name}"'
+            if robot.attachment(a.link)[0] == robot.attachment(b.link)[0]:
+                cause = "are on one rigid body, so no motion can part them"
+                raise _fault(robot, key, f"{both} {cause}. Remove the pair.")
+            if frozenset(names) in pairs:
+                raise _fault(robot, key, f"{both} are a pair already. Remove this one.")
+            pairs[frozenset(names)] = a, b
+    return pairs
 
 
 def _cover(robot: RobotModel, shapes: list[Shape], name: str) -> list[Sphere]:

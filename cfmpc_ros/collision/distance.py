@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from cfmpc_ros.collision.epa import penetrate
 from cfmpc_ros.collision.gjk import separate
 from cfmpc_ros.collision.polytope import Polytope, empty_polytope
@@ -26,10 +28,17 @@ from cfmpc_ros.core.kernels import kernel, lean_kernel
 _A, _B = 0, 1
 
 
-class _Outputs(NamedTuple):
+class Measures(NamedTuple):
+    """As the outputs of `pair_distances`."""
+
     distances: Floats
     points: Floats
     normals: Floats
+
+
+def empty_measures(nodes: int, columns: int) -> Measures:
+    shape = (nodes, columns)
+    return Measures(np.empty(shape), np.empty((*shape, 2, 3)), np.empty((*shape, 3)))
 
 
 @kernel
@@ -61,17 +70,24 @@ def pair_distances(
         or normals.shape != (nodes, pairs, 3)
     ):
         raise ValueError("the outputs need a row for each node and a column for each pair")
-    polytope, outputs = empty_polytope(), _Outputs(distances, points, normals)
+    polytope, outputs = empty_polytope(), Measures(distances, points, normals)
     for pair in range(pairs):
         if max(table.bodies[pair, _A], table.bodies[pair, _B]) >= placements.shape[1]:
             raise ValueError("a pair is on a body that has no placement")
-        _follow_pair(table, pair, placements, cutoff, outputs, polytope)
+        follow_pair(table, (pair, pair), placements, cutoff, outputs, polytope)
 
 
 @lean_kernel
-def _follow_pair(
-    table: PairTable, pair: int, placements: Floats, cutoff: float, out: _Outputs, room: Polytope
+def follow_pair(
+    table: PairTable,
+    pair_and_column: tuple[int, int],
+    placements: Floats,
+    cutoff: float,
+    out: Measures,
+    room: Polytope,
 ) -> None:
+    """Fills a column of `out` with one pair's measures."""
+    pair, column = pair_and_column
     bodies, kinds, sizes = table.bodies[pair], table.kinds[pair], table.half_sizes[pair]
     a_in_body = load_pose(table.placements[pair, _A])
     b_in_body = load_pose(table.placements[pair, _B])
@@ -80,19 +96,32 @@ def _follow_pair(
         pose_a = compose(load_pose(placements[node, bodies[_A]]), a_in_body)
         pose_b = compose(load_pose(placements[node, bodies[_B]]), b_in_body)
         a, b = Solid(kinds[_A], load(sizes[_A]), pose_a), Solid(kinds[_B], load(sizes[_B]), pose_b)
-        offset = minus(pose_a.origin, pose_b.origin)
-        if not dot(normal, offset) > 0.0:  # there is no last normal, or it is of no use here
-            normal = unit(offset)
-        # A far pair costs only this gap between the two shadows on the last node's normal.
-        distance, on_a = dot(normal, offset) - reach(a, normal) - reach(b, normal), pose_a.origin
-        if not abs(distance) < math.inf:  # reordered sums can make `isfinite` pass infinity
-            distance = math.nan
-        elif distance <= cutoff:
-            distance, normal, on_a = _separation(a, b, normal, cutoff, room)
-        out.distances[node, pair] = distance
-        store(out.points[node, pair, _A], on_a)
-        store(out.points[node, pair, _B], moved(on_a, normal, -distance))
-        store(out.normals[node, pair], normal)
+        found = measure(a, b, normal, cutoff, room)
+        record(out, node, column, found)
+        normal = found.normal
+
+
+@lean_kernel
+def measure(a: Solid, b: Solid, normal: Vector, cutoff: float, room: Polytope) -> Separation:
+    """One pair at one node, as in `pair_distances`, from its last `normal` or from zero."""
+    offset = minus(a.pose.origin, b.pose.origin)
+    if not dot(normal, offset) > 0.0:  # there is no last normal, or it is of no use here
+        normal = unit(offset)
+    # A far pair costs only this gap between the two shadows on the last normal.
+    gap = dot(normal, offset) - reach(a, normal) - reach(b, normal)
+    if not abs(gap) < math.inf:  # reordered sums can make `isfinite` pass infinity
+        return Separation(math.nan, normal, a.pose.origin)
+    if gap > cutoff:
+        return Separation(gap, normal, a.pose.origin)
+    return _separation(a, b, normal, cutoff, room)
+
+
+@lean_kernel
+def record(out: Measures, node: int, column: int, found: Separation) -> None:
+    out.distances[node, column] = found.distance
+    store(out.points[node, column, _A], found.on_a)
+    store(out.points[node, column, _B], moved(found.on_a, found.normal, -found.distance))
+    store(out.normals[node, column], found.normal)
 
 
 @lean_kernel

@@ -9,9 +9,10 @@ from pydantic import model_validator
 from cfmpc_ros.collision.model import CollisionModel, Sphere
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.robot.shapes import Kind, Shape
+from cfmpc_ros.settings.collision import Query
 from cfmpc_ros.settings.section import NonNegative, Positive, Section, Vector3, validate
 
-VERSION = 1
+VERSION = 2
 _SOURCE = "the collision model's message"
 _ROTATION_TOLERANCE = 1e-6
 _EQUAL_SIDES = {"box": 1, "cylinder": 2, "sphere": 3}
@@ -51,6 +52,7 @@ class _Message(Section):
     body: list[_ShapeEntry]
     pairs: list[tuple[_ShapeEntry, _ShapeEntry]]
     spheres: list[_SphereEntry]
+    query: Query
 
 
 def to_json(model: CollisionModel) -> str:
@@ -60,6 +62,7 @@ def to_json(model: CollisionModel) -> str:
         "body": [_write_shape(shape) for shape in model.body],
         "pairs": [[_write_shape(shape) for shape in pair] for pair in model.pairs],
         "spheres": [{**vars(sphere), "centre": sphere.centre.tolist()} for sphere in model.spheres],
+        "query": model.query,
     }
     return json.dumps(message, allow_nan=False)
 
@@ -74,6 +77,7 @@ def from_json(text: str) -> CollisionModel:
             Sphere(entry.shape, entry.link, np.array(entry.centre), entry.radius, entry.margin)
             for entry in message.spheres
         ),
+        query=message.query,
     )
 
 

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.robot.shapes import Shape
+from cfmpc_ros.settings.collision import Query
+
+Pair = tuple[Shape, Shape]
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,5 +21,6 @@ class Sphere:
 @dataclass(frozen=True, eq=False)
 class CollisionModel:
     body: tuple[Shape, ...]  # the robot's real shapes, which the map must not see
-    pairs: tuple[tuple[Shape, Shape], ...]  # to keep apart
+    pairs: tuple[Pair, ...]  # to keep apart
     spheres: tuple[Sphere, ...]  # to keep from obstacles
+    query: Query = "naive"  # how the pairs are measured

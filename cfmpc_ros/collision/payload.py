@@ -20,7 +20,7 @@ def with_payload(robot: RobotModel, collision: CollisionModel, radius: float) ->
         raise InputError(f"the robot has no hand to hold a payload. {cure}")
     ball = Shape(PAYLOAD, robot.hand, Kind.SPHERE, np.full(3, float(radius)), np.eye(4))
     sphere = Sphere(PAYLOAD, robot.hand, np.zeros(3), radius, _outermost_margin(robot, collision))
-    pairs = [(shape, ball) for shape in _outermost_partners(robot, collision)]
+    pairs = [(shape, ball) for shape in _partners(robot, collision)]
     return replace(
         collision,
         body=(*collision.body, ball),
@@ -39,9 +39,8 @@ def _outermost_margin(robot: RobotModel, collision: CollisionModel) -> float:
     return max((rank for rank in ranked if rank[0]), default=(0, DEFAULT_MARGIN))[1]
 
 
-def _outermost_partners(robot: RobotModel, collision: CollisionModel) -> list[Shape]:
+def _partners(robot: RobotModel, collision: CollisionModel) -> list[Shape]:
+    """All that the arm is kept from, as the shape at its end may differ from pair to pair."""
     sides = [*collision.pairs, *(pair[::-1] for pair in collision.pairs)]
-    depths = [_depth(robot, shape.link) for shape, _ in sides]
-    outermost = max([1, *depths])
-    partners = (other for (_, other), d in zip(sides, depths, strict=True) if d == outermost)
-    return list({shape.name: shape for shape in partners}.values())
+    inner = (a for a, b in sides if _depth(robot, a.link) < _depth(robot, b.link))
+    return list({shape.name: shape for shape in inner}.values())

@@ -1,12 +1,22 @@
 """Settings of the collision model."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from cfmpc_ros.settings.section import Positive, Section, Vector3
 
 DEFAULT_MARGIN = 0.05  # [m] between a sphere and obstacles
+
+Query = Literal["naive", "broad_phase"]
+
+
+def _as_group(names: object) -> object:
+    return [names] if isinstance(names, str) else names
+
+
+Group = Annotated[list[str], BeforeValidator(_as_group), Field(min_length=1)]
+Pairings = list[tuple[Group, Group]]
 
 
 class Cylinder(Section):
@@ -44,10 +54,20 @@ class SphereCover(Section):
 
 
 class CollisionSettings(Section):
+    model: Literal["simplified", "detailed"] = "simplified"
+    """Which to keep apart: `pairs` if `simplified`, `detailed_pairs` if `detailed`."""
+    query: Query = "naive"
+    """`naive` bars every pair; `broad_phase` bars each shape from the nearest on the base only."""
+    guard_legs: bool = True
+    """Whether to keep `leg_pairs` apart too, in either model."""
     shapes: dict[str, PlanningShape] = Field(default_factory=dict)
     """Shapes for planning only, by name. The URDF's named `<collision>` shapes can be used too."""
-    pairs: list[tuple[str, str]] = Field(default_factory=list)
-    """The pairs of shapes to keep apart."""
+    pairs: Pairings = Field(default_factory=list)
+    """The simplified model's pairs of shapes. A side that is a list pairs each of its names."""
+    detailed_pairs: Pairings = Field(default_factory=list)
+    """The detailed model's, in the same form."""
+    leg_pairs: Pairings = Field(default_factory=list)
+    """Those between the legs and the arm, in the same form."""
     spheres: dict[str, SphereCover] = Field(default_factory=dict)
     """The shapes to cover with spheres and keep from obstacles, by name."""
     max_sphere_radius: float = Field(default=0.3, ge=0.02, le=2.0)

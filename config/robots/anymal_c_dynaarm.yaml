@@ -28,13 +28,25 @@ collision:
   shapes:
     torso: {link: base, box: [1.05, 0.32, 0.18]}
     lower_arm: {link: elbow, cylinder: {radius: 0.047, length: 0.585}, position: [-0.092, 0, 0.2475]}
+    forearm: {link: forearm, cylinder: {radius: 0.04, length: 0.44}, position: [0, 0, 0.2875]}
+    # Two boxes enclose each leg. The thigh's holds the knee, which turns within it.
+    LF_thigh: {link: LF_THIGH, box: [0.13, 0.182, 0.41], position: [0, 0.05, -0.14]}
+    RF_thigh: {link: RF_THIGH, box: [0.13, 0.182, 0.41], position: [0, -0.05, -0.14]}
+    LH_thigh: {link: LH_THIGH, box: [0.13, 0.182, 0.41], position: [0, 0.05, -0.14]}
+    RH_thigh: {link: RH_THIGH, box: [0.13, 0.182, 0.41], position: [0, -0.05, -0.14]}
+    LF_shank: {link: LF_SHANK, box: [0.07, 0.062, 0.38], position: [0.083, 0.013, -0.156]}
+    RF_shank: {link: RF_SHANK, box: [0.07, 0.062, 0.38], position: [0.083, -0.013, -0.156]}
+    LH_shank: {link: LH_SHANK, box: [0.07, 0.062, 0.38], position: [-0.083, 0.013, -0.156]}
+    RH_shank: {link: RH_SHANK, box: [0.07, 0.062, 0.38], position: [-0.083, -0.013, -0.156]}
   pairs:  # the paper's simplified model
-    - [torso, upper_arm]
-    - [torso, lower_arm]
-    - [handle, upper_arm]
-    - [handle, lower_arm]
-    - [cage, upper_arm]
-    - [cage, lower_arm]
+    - [[torso, handle, cage], [upper_arm, lower_arm]]
+  detailed_pairs:  # its detailed one
+    - - [shell, front_face, rear_face, handle, cage, LF_flank, RF_flank, LH_flank, RH_flank,
+         LF_cheek, RF_cheek, LH_cheek, RH_cheek]
+      - [upper_arm, elbow, forearm]
+  leg_pairs:
+    - [[LF_thigh, RF_thigh, LH_thigh, RH_thigh, LF_shank, RF_shank, LH_shank, RH_shank], lower_arm]
+    - [[LF_thigh, RF_thigh], upper_arm]  # it is too short to reach the rest
   spheres:
     torso: {delta_max: 0.40, margin: 0.25}  # wide, as the legs swing out beyond it
     shoulder: {delta_max: 0.10}

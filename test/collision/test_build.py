@@ -3,6 +3,7 @@ from collections import Counter
 import numpy as np
 import pinocchio as pin
 import pytest
+from collision.postures import posed, random_configuration
 from collision.primitive_pairs import Primitive, coal_distances, run
 
 from cfmpc_ros.collision.build import build_collision_model
@@ -17,25 +18,20 @@ def build(config, **collision):
     return robot, build_collision_model(robot)
 
 
-def posed(robot, q):
-    """The (1, bodies, 3, 4) placements of the bodies, and each link's (4, 4)."""
-    data = robot.tree.createData()
-    pin.framesForwardKinematics(robot.tree, data, q)
-    bodies = np.array([[joint.homogeneous[:3] for joint in list(data.oMi)[1:]]])
-    return bodies, {link: data.oMf[robot.frame(link)].homogeneous for link in robot.links}
-
-
-def random_configuration(robot, rng):
-    base = np.concatenate((rng.normal(size=3), [0.5, -0.5, 0.5, 0.5]))
-    return np.concatenate((base, rng.uniform(robot.lower_limits, robot.upper_limits)))
-
-
-def test_six_pairs_are_216_mm_apart_at_rest(robot):
-    table = pair_table(robot, build_collision_model(robot).pairs)
+@pytest.mark.parametrize(("model", "count"), [("simplified", 6), ("detailed", 39)])
+def test_the_papers_pairs_are_216_mm_apart_at_rest(config, model, count):
+    robot, collision = build(config, model=model, guard_legs=False)
     bodies, _ = posed(robot, np.concatenate((pin.neutral(robot.tree)[:7], robot.rest_positions)))
-    distances = run(table, bodies)[0]
-    assert distances.shape == (1, 6)
+    distances = run(pair_table(robot, collision.pairs), bodies)[0]
+    assert distances.shape == (1, count)
     assert distances.min() == pytest.approx(0.216, abs=5e-4)
+
+
+def test_groups_pair_every_name_and_a_pair_in_two_lists_counts_once(config):
+    legs = [["lower_arm", ["cage", "LF_shin"]]]
+    _, model = build(config, pairs=[[["torso", "cage"], "lower_arm"]], leg_pairs=legs)
+    others = [({a.name, b.name} - {"lower_arm"}).pop() for a, b in model.pairs]
+    assert others == ["torso", "cage", "LF_shin"]
 
 
 def test_pairs_follow_their_links_through_fixed_joints(robot):
@@ -106,6 +102,9 @@ def test_planning_cylinder_lies_along_its_axis(config, axis):
             r'pairs\[1\]: .* no shape "lowerarm"\. Did you mean "lower_arm"\?',
         ),
         ({"pairs": [["base", "upper_arm"]]}, r"pairs\[0\]: .* That is a link; .* cage"),
+        ({"leg_pairs": [[["LF_thig"], "hand"]]}, r'leg_pairs\[0\]: .* Did you mean "LF_thigh"\?'),
+        ({"detailed_pairs": [["shel", "hand"]]}, r'detailed_pairs\[0\]: .* mean "shell"\?'),
+        ({"model": "detailed", "detailed_pairs": []}, "model: .* is empty. List its pairs"),
         ({"spheres": {"cadge": {"delta_max": 0.1}}}, r'spheres\.cadge: .* Did you mean "cage"\?'),
         (
             {"shapes": {"cage": {"link": "hand", "sphere": 0.1}}},
@@ -127,4 +126,17 @@ def test_planning_cylinder_lies_along_its_axis(config, axis):
 )
 def test_bad_setting_names_the_file_the_key_and_the_cure(config, settings, message):
     with pytest.raises(InputError, match=rf"anymal_c_dynaarm\.yaml: collision\.{message}"):
+        build(config, **settings)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"query": "broad"}, "query: .* 'naive' or 'broad_phase'"),
+        ({"pairs": [[[], "hand"]]}, r"pairs\[0\]\[0\]: .* at least 1 item"),
+        ({"pairs": [["torso", 3]]}, r"pairs\[0\]\[1\]: got 3"),
+    ],
+)
+def test_malformed_setting_is_refused_by_its_key(config, settings, message):
+    with pytest.raises(InputError, match=rf"test: collision\.{message}"):
         build(config, **settings)

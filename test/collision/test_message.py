@@ -16,7 +16,7 @@ def model(robot):
 
 
 def test_model_survives_the_round_trip_exactly(model):
-    for original in (model, CollisionModel((), (), ())):
+    for original in (model, CollisionModel((), (), (), "broad_phase")):
         np.testing.assert_equal(astuple(from_json(to_json(original))), astuple(original))
 
 
@@ -26,9 +26,9 @@ def test_text_that_is_not_json_is_refused(text):
         from_json(text)
 
 
-@pytest.mark.parametrize("text", ['{"version": 2, "meshes": []}', "{}", "[]"])
+@pytest.mark.parametrize("text", ['{"version": 1, "meshes": []}', "{}", "[]"])
 def test_other_version_is_refused_before_its_keys(text):
-    with pytest.raises(InputError, match="only 1 can be read"):
+    with pytest.raises(InputError, match="only 2 can be read"):
         from_json(text)
 
 
