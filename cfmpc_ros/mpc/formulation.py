@@ -27,7 +27,7 @@ from cfmpc_ros.slq.dynamics import Dynamics, Subsystem
 from cfmpc_ros.slq.penalties import AugmentedLagrangian
 from cfmpc_ros.slq.problem import Cost, Problem
 from cfmpc_ros.slq.soft import SoftConstraint
-from cfmpc_ros.slq.trajectory import Grid
+from cfmpc_ros.slq.trajectory import Grid, Trajectory
 
 _PLANNED_SPEED_SHARE = 0.9  # of the URDF's limit; the rest is left for feedback
 _SPEED_PENALTY = 10.0  # ρ
@@ -57,6 +57,7 @@ class Formulation:
                 AugmentedLagrangian(_SPEED_PENALTY, is_equality=False),
             ),
         ]
+        self._planned: PlannedObject | None = None  # of the last problem
         if arm:
             stretch = Stretch(poses, arm.shoulder, _LONGEST_STRETCH * arm.reach)
             self._stretch = barred(stretch, _STRETCH_BARRIER)
@@ -77,13 +78,14 @@ class Formulation:
         if reference.hand is not None:
             costs.append(HandPull(reference.hand, Pull(weights.hand, weights.greatest_pull), self._poses))
         contacts = ContactConstraints(self._poses, self._footwork(grid, schedule, is_closed, now.ground))
+        self._planned = None
         if handling is None:
             dynamics = Dynamics.of([self._subsystem], np.empty((len(grid.times), 0)))
             return Problem(dynamics, costs + avoidance.costs(now, None), contacts)
 
         parameters = np.empty((len(grid.times), len(handling.parameters) + 1))
         parameters[:, :-1], parameters[:, -1] = handling.parameters, grid.times
-        planned = PlannedObject(handling, parameters, is_closed[:, FOOT_COUNT])
+        planned = self._planned = PlannedObject(handling, parameters, is_closed[:, FOOT_COUNT])
         functions, first = handling.object.functions, self._robot.layout.state_count
         held = Subsystem(functions.flow, functions.flow_jacobian, first, planned.state_count, HAND_FORCE.start, 3)
         return Problem(
@@ -91,6 +93,20 @@ class Formulation:
             costs + avoidance.costs(now, planned) + self._object_costs(grid, planned),
             GraspConstraints(contacts, self._poses, planned),
         )
+
+    def contact_paths(self, trajectory: Trajectory) -> tuple[Floats, Floats]:
+        """The contacts' positions at the nodes and velocities over the steps, for the last problem.
+
+        A closed hand's are the grasp point's. The two agree at the nodes, but joint speeds that are
+        held over a step would leave a fast hand half a step behind.
+        """
+        positions, velocities = self._poses.contacts(trajectory), self._poses.contact_velocities(trajectory)
+        if self._planned:
+            held, points = np.flatnonzero(self._planned.is_held[:-1]), self._planned.grasp(trajectory)[0][:, :3]
+            positions, velocities = positions.copy(), velocities.copy()
+            positions[held, FOOT_COUNT], positions[held + 1, FOOT_COUNT] = points[held], points[held + 1]
+            velocities[held, FOOT_COUNT] = (points[held + 1] - points[held]) / trajectory.grid.steps[held, None]
+        return positions, velocities
 
     def reference_inputs(self, grid: Grid, handling: Handling | None) -> Floats:
         """u_ref: the stance feet share the weight, and nothing moves."""

@@ -162,6 +162,7 @@ class Planner:
         """The controller measures no object, so it gets the robot's part alone."""
         trajectory, count = policy.trajectory, self._robot.layout.state_count
         times = trajectory.grid.times
+        positions, velocities = self._formulation.contact_paths(trajectory)
         release = self._manipulation.thrower.release_time if self._manipulation else math.inf
         return Plan(
             times=times,
@@ -169,7 +170,7 @@ class Planner:
             states=np.ascontiguousarray(trajectory.states[:, :count]),
             inputs=trajectory.inputs[:-1],
             gains=policy.gains[: np.searchsorted(times, times[0] + _FEEDBACK_SPAN), :, :count].copy(),
-            contact_positions=self._poses.contacts(trajectory),
-            contact_velocities=self._poses.contact_velocities(trajectory),
+            contact_positions=positions,
+            contact_velocities=velocities,
             release_times=np.array([release] if release < math.inf else []),
         )

@@ -27,6 +27,8 @@ class DoorSettings(Section):
     """Of the leaf [kg]. What a real door takes beyond the model is estimated as it moves."""
     assumed_damping: NonNegative = 15.0
     """[N·m·s/rad]"""
+    assumed_closing_torque: NonNegative = 5.0
+    """The estimate starts from this [N·m]."""
     margin: float = Field(default=0.05, ge=0.0, le=0.5)
     """No sphere keeps a wider margin than this while the robot passes a door [m]."""
     fade: float = Field(default=0.15, ge=0.05, le=1.0)

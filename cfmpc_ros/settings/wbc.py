@@ -15,10 +15,10 @@ class WbcSettings(Section):
     base_gains: Gains = (100.0, 20.0)
     """Stiffness [1/s²] and damping [1/s] about the planned base pose."""
     swing_gains: Gains = (350.0, 37.0)
-    """The same about a swinging foot's planned position."""
+    """The same about the planned position of a swinging foot, or of a hand that has an object."""
     arm_gains: Gains = (400.0, 40.0)
     """The same about the arm's planned angles."""
     stance_damping: NonNegative = 20.0
     """How fast a slipping stance foot is braked [1/s]."""
     swing_weight: Positive = 10.0
-    """The scale of the swing feet's rows against the base's, in their common level."""
+    """The scale of their rows against the base's, in their common level."""

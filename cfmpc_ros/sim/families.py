@@ -65,3 +65,33 @@ def pushed_trot(bearing: float, delay: float, speed: float = 0.0) -> ScenarioDat
     force = [150.0 * math.cos(bearing), 150.0 * math.sin(bearing), 0.0]
     push = {"at": 2.0 + delay, "force": force, "duration": 0.2}
     return steady_trot((speed, 0.0, 0.0), 5.5) | {"pushes": [push]}
+
+
+def random_throw(seed: int) -> ScenarioData:
+    """0.5 to 2.5 kg, 1.5 to 2.8 m in any direction, from stance or, one time in three, a trot."""
+    rng = np.random.default_rng(seed)
+    mass, distance, bearing, delay = rng.uniform((0.5, 1.5, -math.pi, 1.0), (2.5, 2.8, math.pi, 1.5))
+    target = [distance * math.cos(bearing), distance * math.sin(bearing), 0.0]
+    commands = [
+        {"at": 0.0, "gait": "trot" if rng.random() < 1 / 3 else "stance"},
+        {"at": 0.6, "throw": {"target": target, "release_after": delay}},
+    ]
+    return {"duration": delay + 2.0, "payload": {"mass": mass}, "commands": commands}
+
+
+def random_door(seed: int) -> ScenarioData:
+    """Either hinge side, 0.9 to 1.1 m, 15 to 40 kg; from 0.9 to 2 m away and up to 0.35 m aside."""
+    rng = np.random.default_rng(seed)
+    width, mass, distance, aside = rng.uniform((0.9, 15.0, 0.9, -0.35), (1.1, 40.0, 2.0, 0.35))
+    side = 1 if rng.random() < 0.5 else -1
+    return {
+        "duration": 17.0,
+        "start": {"position": [2.0 - distance, aside]},
+        "door": {
+            "hinge": [2.0, side * width / 2],
+            "width": width,
+            "mass": mass,
+            "side": "left" if side > 0 else "right",
+        },
+        "commands": [{"at": 0.2, "gait": "trot"}, {"at": 1.0, "open_door": {"angle": 1.745}}],
+    }

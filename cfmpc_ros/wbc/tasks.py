@@ -4,7 +4,7 @@ The equations of motion give q̈ from y and the hand's planned force, so they ho
 inequalities. Then, in order:
 
 1. Stance feet do not move.
-2. The momentum, the swinging feet and the arm follow the plan.
+2. The momentum, the swinging feet, the arm and a hand that has an object follow the plan.
 3. The forces are the plan's.
 """
 
@@ -22,6 +22,9 @@ from cfmpc_ros.wbc.setpoint import Setpoint
 from cfmpc_ros.wbc.staircase import Levels
 
 _BASE = 6  # entries of v
+# While the hand has an object, the arm's own rows only settle what the hand leaves free. At full
+# weight, the base would be moved to reconcile the two.
+_YIELDING_ARM = 0.05
 
 
 class Dynamics(NamedTuple):
@@ -56,18 +59,23 @@ def build_levels(dynamics: Dynamics, setpoint: Setpoint, state: Floats, tuning: 
     response = _respond(dynamics, setpoint, stance)
     held, size = 3 * len(stance), response.shape[1] - 1
     first_momentum, first_arm = 3 * FOOT_COUNT, 3 * FOOT_COUNT + 6
-    first_force = first_arm + len(tuning.arm_joints)
+    first_hand = first_arm + len(tuning.arm_joints)
+    has_object = len(setpoint.is_closed) > FOOT_COUNT and setpoint.is_closed[FOOT_COUNT]
+    first_force = first_hand + 3 * has_object
     # Each row times (y, 1) is a task's error.
     rows = np.zeros((first_force + held, size + 1))
 
     next_stance, next_swing = 0, held
     for foot in range(FOOT_COUNT):
         first = next_stance if setpoint.is_closed[foot] else next_swing
-        _foot_rows(dynamics, setpoint, tuning, foot, response, rows[first : first + 3])
+        _contact_rows(dynamics, setpoint, tuning, foot, response, rows[first : first + 3])
         next_stance += 3 * setpoint.is_closed[foot]
         next_swing += 3 * (not setpoint.is_closed[foot])
     _momentum_rows(dynamics, setpoint, state, tuning, stance, rows[first_momentum:first_arm])
-    _arm_rows(dynamics, setpoint, state, tuning, response, rows[first_arm:first_force])
+    _arm_rows(dynamics, setpoint, state, tuning, response, rows[first_arm:first_hand])
+    if has_object:
+        rows[first_arm:first_hand] *= _YIELDING_ARM
+        _contact_rows(dynamics, setpoint, tuning, FOOT_COUNT, response, rows[first_hand:first_force])
     for i in range(held):
         rows[first_force + i, size - held + i] = 1.0
         rows[first_force + i, size] = -setpoint.inputs[3 * stance[i // 3] + i % 3]
@@ -97,26 +105,26 @@ def _respond(dynamics: Dynamics, setpoint: Setpoint, stance: Ints) -> Floats:
 
 
 @lean_kernel
-def _foot_rows(
+def _contact_rows(
     dynamics: Dynamics,
     setpoint: Setpoint,
     tuning: Tuning,
-    foot: int,
+    contact: int,
     response: Floats,
     rows: Floats,
 ) -> None:
-    add_product(rows, dynamics.jacobians[foot], response)
+    add_product(rows, dynamics.jacobians[contact], response)
     for axis in range(3):
         speed = 0.0
         for i in range(len(dynamics.velocity)):
-            speed += dynamics.jacobians[foot, axis, i] * dynamics.velocity[i]
+            speed += dynamics.jacobians[contact, axis, i] * dynamics.velocity[i]
         wanted, weight = -tuning.stance_damping * speed, 1.0
-        if not setpoint.is_closed[foot]:
-            position, velocity, acceleration = setpoint.contacts[:, foot, axis]
+        if contact >= FOOT_COUNT or not setpoint.is_closed[contact]:
+            position, velocity, acceleration = setpoint.contacts[:, contact, axis]
             (kp, kd), weight = tuning.swing_gains, tuning.swing_weight
-            wanted = acceleration + kp * (position - dynamics.positions[foot, axis])
+            wanted = acceleration + kp * (position - dynamics.positions[contact, axis])
             wanted += kd * (velocity - speed)
-        rows[axis, -1] += dynamics.drifts[foot, axis] - wanted
+        rows[axis, -1] += dynamics.drifts[contact, axis] - wanted
         for j in range(rows.shape[1]):
             rows[axis, j] *= weight
 

@@ -129,7 +129,7 @@ class Guide:
             self._hand.release()
             return None
         base_left = (0.0, 0.0)
-        if now.is_stepping:
+        if now.is_stepping and not task.is_arm_busy:
             turn = wrap(self._navigator.destination[2] - self._motion[0, 2])
             base_left = (self._navigator.distance, abs(turn))
         # A target out of reach gives way to the nearest point within it.

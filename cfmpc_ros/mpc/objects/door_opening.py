@@ -9,6 +9,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Outcome, PlaceBase, Reach
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.mpc.guidance.hull import Hull
@@ -24,15 +25,17 @@ from cfmpc_ros.robot.layout import FOOT_COUNT, Layout
 from cfmpc_ros.settings.manipulation import DoorSettings
 from cfmpc_ros.slq.trajectory import Trajectory
 
-_PRESS = 0.005  # [m] by which the hand aims into the leaf
+_PRESS = 0.001  # [m] by which the hand aims into the leaf
 _ON_HANDLE = (0.02, 0.12)  # [m] off the leaf, and along it, within which the contact closes
+_OFF_HANDLE = (0.06, 0.2)  # [m] the same, beyond which it opens again
+_SLIP = 0.03  # [m] from the handle, within which the hand may stay where it is
 _STAND_OFF = 0.2  # [m] from the robot's front to the shut leaf
 _EXIT_ROOM = 0.2  # [m] from the leaf's sweep to the robot's rear
 _TRAILING = 0.55  # share of the reach by which the hand falls behind the shoulder before it lets go
 _LEASH = 0.08  # [rad] by which the angle's reference may lead the leaf
 _ANGLE_TOLERANCE, _PLACE_TOLERANCE = 0.03, 0.1  # [rad, m]
 _PROGRESS = 0.1  # [m, rad] that must be made within `patience`
-_TORQUE_LAG = 0.25  # [s] of the estimate of the closing torque
+_TORQUE_LAG = 0.5  # [s] of the estimate of the closing torque
 _SILENCE = 0.5  # [s] without a report of the door
 
 
@@ -67,8 +70,9 @@ class DoorOpening:
         self._goal, self._tracker, self._settings, self._outcomes = angle, tracker, settings, outcomes
         self._object, self._arm, self._hull = equipment
         self.stage = Stage.APPROACH
+        self._is_touching = False
         self._grasp = np.zeros(2)  # along the leaf, and z
-        self._reference, self._widest, self._closing_torque = 0.0, 0.0, 0.0
+        self._reference, self._widest, self._closing_torque = 0.0, 0.0, settings.assumed_closing_torque
         self._time, self._expected_rate = math.nan, math.nan
         self._best, self._best_at = -math.inf, math.nan
 
@@ -81,8 +85,10 @@ class DoorOpening:
         """The task for the guide, and the leaf for the plan."""
         angle = self._tracker.angle_at(door, now.time)
         elapsed, self._time = np.nan_to_num(now.time - self._time), now.time
+        self._feel(door, angle, now.contacts[FOOT_COUNT])
         self._advance_stage(door, angle, now)
-        is_holding = self.stage in (Stage.PUSH, Stage.RETREAT)
+        is_at_door = self.stage in (Stage.PUSH, Stage.RETREAT)
+        is_holding = is_at_door and self._is_touching
         end = 0.0 if self.stage is Stage.RETREAT else self._goal
         rate = self._settings.rate
         self._reference += min(max(end - self._reference, -rate * elapsed), rate * elapsed)
@@ -100,16 +106,27 @@ class DoorOpening:
         x, y = self._place(door)
         base = PlaceBase(x, y, task.base.height, task.base.roll, task.base.pitch, door.yaw)
         reach = None
-        if self.stage is Stage.APPROACH:
+        if self.stage is not Stage.LEAVE and not is_holding:
             along, opening = door.axes(angle)
             point = door.hinge + door.handle[0] * along - self._behind(door) * opening
             reach = Reach((point[0], point[1], point[2] + door.handle[1]))
-        return Task(reach, base, passage, is_arm_busy=is_holding), handling
+        return Task(reach, base, passage, is_arm_busy=is_at_door), handling
 
     def review(self, plan: Trajectory, period: float) -> None:
         """Notes how fast the new plan has the leaf turn when the next one is made."""
         times = plan.grid.times
         self._expected_rate = float(np.interp(times[0] + period, times, plan.states[:, -1]))
+
+    def _feel(self, door: DoorState, angle: float, hand: Floats) -> None:
+        """Whether the hand is on the handle. It pushes where it is, rather than fight a slip."""
+        (along, opening), offset = door.axes(angle), hand - door.hinge
+        off_leaf, off_handle = _OFF_HANDLE if self._is_touching else _ON_HANDLE
+        self._is_touching = bool(
+            -offset @ opening < self._behind(door) + off_leaf
+            and math.dist((offset @ along, offset[2]), door.handle) < off_handle
+        )
+        spot = np.array([offset @ along, offset[2]]) - door.handle
+        self._grasp = door.handle + np.clip(spot, -_SLIP, _SLIP) + (0.0, door.hinge[2])
 
     def _advance_stage(self, door: DoorState, angle: float, now: Situation) -> None:
         through = door.axes(0.0)[1]
@@ -118,12 +135,8 @@ class DoorOpening:
         left = math.dist(now.state[Layout.base_xy], self._place(door))
         self._widest = max(self._widest, angle)
         stage = self.stage
-        if stage is Stage.APPROACH:
-            along, opening = door.axes(angle)
-            off = math.dist((hand @ along, hand[2]), door.handle)
-            if -hand @ opening < self._behind(door) + _ON_HANDLE[0] and off < _ON_HANDLE[1]:
-                self._grasp = np.array([hand @ along, now.contacts[FOOT_COUNT, 2]])
-                self.stage = Stage.PUSH
+        if stage is Stage.APPROACH and self._is_touching:
+            self.stage = Stage.PUSH
         elif stage is Stage.PUSH:
             trailing = depth + self._arm.shoulder[0] - hand @ through
             if self._widest > self._goal - _ANGLE_TOLERANCE and trailing > _TRAILING * self._arm.reach:

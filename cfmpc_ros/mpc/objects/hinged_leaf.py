@@ -6,6 +6,7 @@ import casadi as ca
 
 from cfmpc_ros.mpc.objects.model import Expression, ObjectModel
 
+_FRICTION, _FREE_SHEAR = 0.1, 1.0  # the latter [N] keeps the rows positive with no push
 _LATCH = 0.05  # [rad] within which the closer's torque fades, as the frame takes it
 _ROUNDING = 1e-6  # [m²] keeps the distance smooth on the leaf's own plane
 
@@ -33,7 +34,7 @@ class LeafParameters(NamedTuple):
 class HingedLeaf(ObjectModel):
     """I θ̈ = J_oᵀf − c θ̇ − closer. Its state is (θ, θ̇), and its goal is a ramp in θ."""
 
-    state_count, parameter_count, goal_count, margin_count = 2, len(LeafParameters._fields), 1, 2
+    state_count, parameter_count, goal_count, margin_count = 2, len(LeafParameters._fields), 1, 6
 
     def flow(self, state: Expression, force: Expression, parameters: Expression) -> Expression:
         leaf = _named(parameters)
@@ -55,10 +56,12 @@ class HingedLeaf(ObjectModel):
         return state[0] - leaf.start_angle - change
 
     def force_margins(self, state: Expression, force: Expression, parameters: Expression) -> Expression:
-        """The hand can push but not pull."""
+        """The hand can only push, and nearly square on, or it would slip."""
         leaf = _named(parameters)
-        push = ca.dot(_axes(state, leaf)[1], force[:2])
-        return ca.vertcat(push, leaf.greatest_force - push)
+        along, opening = _axes(state, leaf)
+        push, shear = ca.dot(opening, force[:2]), ca.vertcat(ca.dot(along, force[:2]), force[2])
+        grip = _FRICTION * push + _FREE_SHEAR
+        return ca.vertcat(push, leaf.greatest_force - push, grip - shear, grip + shear)
 
     def distance(self, state: Expression, point: Expression, parameters: Expression) -> Expression:
         """In plan view, as the leaf is taller than the robot."""

@@ -15,7 +15,6 @@ from cfmpc_ros.core.native_call import call
 
 Expression = Any  # casadi.SX
 
-GRASP_GAIN = 10.0  # [1/s] at which a gap between the hand and the grasp point closes
 
 
 class ObjectModel(ABC):
@@ -61,7 +60,7 @@ class Functions(NamedTuple):
 
     flow: int
     flow_jacobian: int
-    grasp: int  # velocity + GRASP_GAIN·position, of the grasp point
+    grasp: int  # the grasp point, then its velocity
     goal: int
     margins: int
     distance: int
@@ -86,7 +85,7 @@ def _build(model: ObjectModel) -> list[Any]:
     flow, point = model.flow(state, -vector, parameters), model.grasp_point(state, parameters)
     expressions = {
         "flow_jacobian": (flow, model.state_count),
-        "grasp": (ca.jacobian(point, state) @ flow + GRASP_GAIN * point, 3),
+        "grasp": (ca.vertcat(point, ca.jacobian(point, state) @ flow), 6),
         "goal": (model.goal_error(state, parameters), model.goal_count),
         "margins": (model.force_margins(state, -vector, parameters), model.margin_count),
         "distance": (model.distance(state, vector, parameters), 1),

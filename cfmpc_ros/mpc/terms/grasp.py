@@ -3,7 +3,6 @@
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.mpc.objects.model import GRASP_GAIN
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.mpc.terms.contacts import ContactConstraints
 from cfmpc_ros.mpc.terms.object_terms import HAND_FORCE, PlannedObject
@@ -11,6 +10,7 @@ from cfmpc_ros.robot.kinematics import point_jacobians
 from cfmpc_ros.robot.layout import FIRST_COORDINATE
 from cfmpc_ros.slq.trajectory import Trajectory
 
+_GAIN = 10.0  # [1/s] k, at which a gap between the hand and the grasp point closes
 _ROWS = HAND_FORCE  # a contact's rows are numbered as its force is
 
 
@@ -32,13 +32,14 @@ class GraspConstraints:
         gap, by_object = self._gap(trajectory)
         hand, held = self._poses.model.hand, self._held
         kinematics, points = self._poses.kinematics(trajectory), self._poses.locate(trajectory, hand)
-        by_robot = GRASP_GAIN * point_jacobians(kinematics, hand.bodies, points)[held, 0]
+        by_robot = _GAIN * point_jacobians(kinematics, hand.bodies, points)[held, 0]
         rows[held, _ROWS, -1] += gap
         by_state = np.concatenate((by_robot, by_object), axis=2)
         rows[held, _ROWS, FIRST_COORDINATE : trajectory.states.shape[1]] += by_state
 
     def _gap(self, trajectory: Trajectory) -> tuple[Floats, Floats]:
         """What the rows gain at the held steps, and its derivative by the object's state."""
-        grasp, jacobian = self._planned.evaluate(self._planned.handling.object.functions.grasp, 3, trajectory)
-        hand = self._poses.locate(trajectory, self._poses.model.hand)[:, 0]
-        return (GRASP_GAIN * hand - grasp)[self._held], -jacobian[self._held, :, :-3]
+        grasp, jacobian = (part[self._held] for part in self._planned.grasp(trajectory))
+        hand = self._poses.locate(trajectory, self._poses.model.hand)[self._held, 0]
+        by_object = -_GAIN * jacobian[:, :3, :-3] - jacobian[:, 3:, :-3]
+        return _GAIN * (hand - grasp[:, :3]) - grasp[:, 3:], by_object

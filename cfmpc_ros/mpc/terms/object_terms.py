@@ -43,6 +43,10 @@ class PlannedObject:
         states = trajectory.states[:, -self.state_count :].copy()
         return evaluate(function, rows, states, vectors, self.parameters)
 
+    def grasp(self, trajectory: Trajectory) -> tuple[Floats, Floats]:
+        """The grasp point's (nodes, 6) position and velocity, and their Jacobians."""
+        return self.evaluate(self.handling.object.functions.grasp, 6, trajectory)
+
 
 @dataclass(frozen=True)
 class ObjectGoal(Cost):
