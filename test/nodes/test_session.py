@@ -78,6 +78,12 @@ def test_hand_reaches_behind_the_obstacle(tmp_path):
     assert (tmp_path / "report.html").is_file() and (tmp_path / "bag/metadata.yaml").is_file()
 
 
+def test_forward_throw_lands_on_its_target_and_is_reported(tmp_path):
+    summary = run_with_nodes("throw_forward", None, [], 0, tmp_path).summary
+    assert summary["passed"], summary["reason"]
+    assert [(o["task"], o["result"]) for o in summary["outcomes"]] == [("throw", "done")]
+
+
 def run_both_ways(file, assignments, out):
     """The simulation of a run in one process, and the summary of one through the nodes."""
     scenario = load_scenario(file)
