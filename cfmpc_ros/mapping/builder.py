@@ -16,6 +16,7 @@ from cfmpc_ros.mapping.history import History
 from cfmpc_ros.mapping.leaf import DoorReports
 from cfmpc_ros.mapping.mapper import MAX_COORDINATE, Mapper, MapSnapshot
 from cfmpc_ros.mapping.rays import check_points
+from cfmpc_ros.mapping.silence import Beams
 from cfmpc_ros.mapping.viewpoints import Viewpoints
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Kind, Shape
@@ -46,6 +47,8 @@ class EsdfBuilder:
         self._settings = settings
         self._body = tuple(body)
         self._viewpoints = Viewpoints(robot, body)
+        has_beams = settings.sure_range > settings.blind_range
+        self._beams = {robot.config.lidar: Beams(settings)} if has_beams else {}
         self._door = DoorReports(settings.history)
         self._history = History(robot.tree, settings.history)
         self._mapper = Mapper(settings)
@@ -141,5 +144,7 @@ class EsdfBuilder:
             return None
         self.scans_used += 1
         viewpoint = self._viewpoints.at(configuration, scan.frame)
-        viewpoint = replace(viewpoint, leaf=self._door.leaf_at(scan.time))
+        viewpoint = replace(
+            viewpoint, leaf=self._door.leaf_at(scan.time), beams=self._beams.get(scan.frame)
+        )
         return self._mapper.integrate(scan.points, viewpoint, scan.time)

@@ -61,6 +61,11 @@ class Esdf:
         self._metres = np.minimum(np.sqrt(np.arange(far + 1)) * resolution, cap).astype(np.float32)
         self._has_moved = False
 
+    @property
+    def offsets(self) -> NDArray[np.int8]:
+        """(nx, ny, nz, 3) from the nearest obstacle to each voxel under the cap [voxels]."""
+        return self._offset
+
     def move(self, move: Ints) -> None:
         """Moves the window by whole voxels, forgetting what leaves. An `update` must follow."""
         scroll(self._squared, move, _ORPHAN)

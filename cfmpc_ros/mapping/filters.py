@@ -1,4 +1,4 @@
-"""The ground filter and the self filter: which returns are not obstacles."""
+"""The ground, self and door filters: which returns are not obstacles."""
 
 from math import sqrt
 from typing import NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.mapping.boxes import Box
 from cfmpc_ros.mapping.rays import Ending, Rays
 from cfmpc_ros.robot.shapes import Kind
 
@@ -35,6 +36,16 @@ def mark_body(rays: Rays, sensor: Floats, body: PosedShapes, padding: float) -> 
     extent = np.linalg.norm(pose[:, :3, 3], axis=1) + np.linalg.norm(body.half_size, axis=1)
     near = np.flatnonzero(rays.length <= extent.max(initial=0.0) + padding)
     _mark_near(rays, near, body._replace(pose=pose), padding)
+
+
+def mark_leaf(rays: Rays, sensor: Floats, leaf: Box, range_error: float) -> None:
+    """Marks the returns whose ray is in a door's leaf within `range_error` [m] of its end.
+
+    Noise moves a return along its ray only. To pad by that much all round would take the jambs too.
+    """
+    directions = rays.vector / rays.length[:, None]
+    on_leaf = leaf.meets(sensor, directions, rays.length - range_error, rays.length + range_error)
+    rays.ending[on_leaf & (rays.ending == Ending.OBSTACLE.value)] = Ending.LEAF
 
 
 @lean_kernel

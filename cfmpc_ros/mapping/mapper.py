@@ -8,16 +8,19 @@ from numpy.typing import ArrayLike
 from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import WORLD_FRAME
+from cfmpc_ros.mapping.boxes import Box
 from cfmpc_ros.mapping.esdf import Esdf
 from cfmpc_ros.mapping.field import DistanceField
-from cfmpc_ros.mapping.filters import PosedShapes, mark_body, mark_floor
-from cfmpc_ros.mapping.leaf import Leaf, lie_on_leaf, mark_leaf
+from cfmpc_ros.mapping.filters import PosedShapes, mark_body, mark_floor, mark_leaf
 from cfmpc_ros.mapping.occupancy import Occupancy
-from cfmpc_ros.mapping.rays import Ending, Rays, make_rays
+from cfmpc_ros.mapping.rays import Ending, Rays, join_rays, make_rays
+from cfmpc_ros.mapping.refinement import Refinement
+from cfmpc_ros.mapping.silence import Beams, Blinds
 from cfmpc_ros.mapping.window import Window
 from cfmpc_ros.settings.mapping import MapSettings
 
 MAX_COORDINATE = 1e9  # [m] far past any map projection, and well within the lattice's integers
+_NOISE_BOUND = 4.5  # [standard deviations] about one return in 300,000 falls shorter
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +30,8 @@ class Viewpoint:
     sensor_pose: Floats  # (4, 4) from the sensor's frame to the world
     ground_height: float | None = None  # [m]; None turns the ground filter off
     body: PosedShapes | None = None  # what carries the sensor; None turns the self filter off
-    leaf: Leaf | None = None  # of a door that is tracked, and so kept out of the map
+    leaf: Box | None = None  # of a door that is tracked, and so kept out of the map
+    beams: Beams | None = None  # the sensor's; with None, only rays that return clear space
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +51,11 @@ class Mapper:
         self._window = Window(settings.resolution, settings.reach, settings.vertical_reach)
         self._occupancy = Occupancy(self._window.shape, settings)
         self._esdf = Esdf(self._window.shape, settings.resolution, settings.cap)
+        self._refinement = Refinement(
+            self._window.shape, settings.resolution, settings.fine_reach, settings.cap
+        )
+        self._surfaces = self._occupancy.surfaces()
+        self._range_error = _NOISE_BOUND * settings.range_noise
         self._time = 0.0
         self._knows_leaf = False
 
@@ -57,19 +66,23 @@ class Mapper:
         sensor = viewpoint.sensor_pose[:3, 3]
         rays = make_rays(points, viewpoint.sensor_pose)
         self._filter(rays, viewpoint)
+        if viewpoint.beams is not None:
+            blinds = self._blinds(viewpoint)
+            rays = join_rays(rays, viewpoint.beams.silent_rays(rays, viewpoint.sensor_pose, blinds))
         if viewpoint.leaf is not None and not self._knows_leaf:
             self._erase(viewpoint.leaf)
         self._knows_leaf = viewpoint.leaf is not None
         self._follow(sensor)
-        changes = self._occupancy.integrate(rays, self._window.to_grid(sensor))
+        changes = self._occupancy.integrate(rays, self._window.to_grid(sensor), time)
         self._esdf.update(changes.inserted, changes.deleted)
+        self._surfaces = self._occupancy.surfaces()
         self._time = float(time)
         return self._field()
 
     def snapshot(self) -> MapSnapshot:
         """The map as it is now; later scans leave it unchanged."""
         field = self._field()
-        centres = field.origin + field.resolution * np.argwhere(self._occupancy.occupied)
+        centres = field.origin + field.resolution * self._surfaces[0]
         return MapSnapshot(field, self._occupancy.unknown, centres, self._frame)
 
     def _filter(self, rays: Rays, viewpoint: Viewpoint) -> None:
@@ -80,14 +93,20 @@ class Mapper:
         if viewpoint.body is not None:
             mark_body(rays, sensor, viewpoint.body, settings.body_padding)
         if viewpoint.leaf is not None:
-            mark_leaf(rays, sensor, viewpoint.leaf, settings.door_padding, settings.range_error)
+            mark_leaf(rays, sensor, viewpoint.leaf.padded(settings.door_padding), self._range_error)
         rays.ending[rays.length < settings.min_range] = Ending.ROBOT
 
-    def _erase(self, leaf: Leaf) -> None:
+    def _blinds(self, viewpoint: Viewpoint) -> Blinds:
+        body, leaf = viewpoint.body, viewpoint.leaf
+        boxes = [] if body is None else list(map(Box, body.half_size, body.pose))
+        centres = self._window.to_world(self._surfaces[1].centre)
+        return Blinds(boxes if leaf is None else [*boxes, leaf], centres, self._settings.resolution)
+
+    def _erase(self, leaf: Box) -> None:
         """Removes what was mapped of a leaf before it was known to be one."""
-        voxels, surfaces = self._occupancy.surfaces()
-        padding = max(self._settings.door_padding, self._settings.range_error)
-        erased = voxels[lie_on_leaf(self._window.to_world(surfaces), leaf, padding)]
+        voxels, patches = self._surfaces
+        padded = leaf.padded(max(self._settings.door_padding, self._range_error))
+        erased = voxels[padded.contains(self._window.to_world(patches.centre))]
         self._occupancy.erase(erased)
         self._esdf.update(inserted=erased[:0], deleted=erased)
 
@@ -99,6 +118,5 @@ class Mapper:
 
     def _field(self) -> DistanceField:
         resolution, cap = self._settings.resolution, self._settings.cap
-        return DistanceField(
-            self._esdf.distances(), self._window.origin, resolution, cap, self._time
-        )
+        distance = self._refinement.distances(self._esdf, *self._surfaces)
+        return DistanceField(distance, self._window.origin, resolution, cap, self._time)

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
+from cfmpc_ros.mapping.patches import MOMENTS, Patches, fit_patches
 from cfmpc_ros.mapping.raycast import CROSSED, HIT, UNTOUCHED, Source, Traces, cast_rays
 from cfmpc_ros.mapping.rays import Rays
 from cfmpc_ros.mapping.sight import Sight
+from cfmpc_ros.mapping.trails import rest_of_trail
 from cfmpc_ros.mapping.window import scroll
 from cfmpc_ros.settings.mapping import MapSettings
 
@@ -28,8 +30,12 @@ class Occupancy:
         self._settings = settings
         self._log_odds = np.zeros(shape, np.float32)
         self._seen = np.zeros(shape, np.bool_)
+        self._was_free = np.zeros(shape, np.bool_)  # has ever been at the lower clamp
+        self._filled_at = np.zeros(shape)  # when it last turned occupied [s]
         self._traces = Traces(
-            np.zeros(shape, np.uint8), np.zeros((*shape, 3), np.float32), np.zeros(shape, np.uint8)
+            np.zeros(shape, np.uint8),
+            np.zeros((*shape, MOMENTS), np.float32),
+            np.zeros(shape, np.int32),
         )
         self._sight = Sight(settings.beam_gap, settings.clearing_depth)
         self._hit = _logit(settings.hit_probability)
@@ -47,11 +53,10 @@ class Occupancy:
         """The voxels that no ray has reached."""
         return ~self._seen
 
-    def surfaces(self) -> tuple[Ints, Floats]:
-        """The (n, 3) occupied voxels, and their mean returns in voxels from the window's corner."""
-        flat = np.flatnonzero(self.occupied)
-        voxels = self._indices(flat)
-        return voxels, voxels + self._traces.surface.reshape(-1, 3)[flat]
+    def surfaces(self) -> tuple[Ints, Patches]:
+        """The (n, 3) occupied voxels, and the surface in each."""
+        voxels = np.flatnonzero(self.occupied)
+        return self._indices(voxels), self._patches(voxels)
 
     def erase(self, voxels: Ints) -> None:
         """Takes back all that was learnt of the (n, 3) voxels' contents."""
@@ -60,10 +65,17 @@ class Occupancy:
 
     def move(self, move: Ints) -> None:
         """Moves the window by whole voxels, forgetting what leaves."""
-        for values in (self._log_odds, self._seen, self._traces.surface, self._traces.returns):
+        for values in (
+            self._log_odds,
+            self._seen,
+            self._was_free,
+            self._filled_at,
+            self._traces.moments,
+            self._traces.returns,
+        ):
             scroll(values, move, 0)
 
-    def integrate(self, rays: Rays, sensor: Floats) -> Changes:
+    def integrate(self, rays: Rays, sensor: Floats, time: float) -> Changes:
         """Adds a scan from `sensor`, a position in voxels from the window's corner."""
         mark = self._traces.mark
         mark.fill(UNTOUCHED)
@@ -71,16 +83,23 @@ class Occupancy:
         cast_rays(self._traces, source, rays)
         self._seen |= mark != UNTOUCHED
         self._spare_grazed_surfaces(rays, sensor)
-        return Changes(
-            inserted=self._step(np.flatnonzero(mark == HIT), self._hit),
-            deleted=self._step(np.flatnonzero(mark == CROSSED), self._miss),
-        )
+        inserted = self._step(np.flatnonzero(mark == HIT), self._hit)
+        deleted = self._step(np.flatnonzero(mark == CROSSED), self._miss)
+        self._filled_at[tuple(inserted.T)] = time
+        return Changes(inserted, np.vstack((deleted, self._erase_trails(deleted))))
+
+    def _erase_trails(self, deleted: Ints) -> Ints:
+        left = deleted[self._was_free[tuple(deleted.T)]]
+        rest = rest_of_trail(left, self.occupied & (self._traces.mark != HIT), self._filled_at)
+        self.erase(rest)
+        return rest
 
     def _spare_grazed_surfaces(self, rays: Rays, sensor: Floats) -> None:
-        mark, surface, returns = self._traces
+        mark, _, returns = self._traces
         crossed = np.flatnonzero((mark == CROSSED) & (returns > 0))
-        points = self._indices(crossed) + surface.reshape(-1, 3)[crossed] - sensor
-        gone = self._sight.sees_through(rays, points * self._settings.resolution)
+        patches, metres = self._patches(crossed), self._settings.resolution
+        points = (patches.centre - sensor) * metres
+        gone = self._sight.sees_through(rays, points, patches.half_height * metres)
         mark.reshape(-1)[crossed[~gone]] = UNTOUCHED
 
     def _step(self, voxels: Ints, change: np.float32) -> Ints:
@@ -91,7 +110,13 @@ class Occupancy:
         log_odds[voxels] = after
         has_emptied = (after <= self._lowest) & (before > self._lowest)
         self._traces.returns.reshape(-1)[voxels[has_emptied]] = 0
+        self._was_free.reshape(-1)[voxels[has_emptied]] = True
         return self._indices(voxels[(before > self._threshold) != (after > self._threshold)])
+
+    def _patches(self, voxels: Ints) -> Patches:
+        moments = self._traces.moments.reshape(-1, MOMENTS)[voxels]
+        noise = self._settings.range_noise / self._settings.resolution
+        return fit_patches(self._indices(voxels).astype(np.float64), moments, noise)
 
     def _indices(self, voxels: Ints) -> Ints:
         return np.column_stack(np.unravel_index(voxels, self._log_odds.shape))

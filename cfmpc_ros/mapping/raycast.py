@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Floats, Singles
 from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.mapping.patches import add_return
 from cfmpc_ros.mapping.rays import Ending, Rays
 
 UNTOUCHED, CROSSED, HIT = 0, 1, 2
 
-# Surface points average this many returns: enough to quell noise, few enough to follow a change.
-_SURFACE_MEMORY = 16
+# Earlier scans weigh as this many returns at most: enough that a partial view does not shrink a
+# surface at once, few enough to follow a change.
+_SURFACE_MEMORY = 128
 _EDGE = 1e-6  # rays stop this far inside the window, so that rounding cannot take them out [voxels]
 
 
@@ -21,8 +23,8 @@ class Traces(NamedTuple):
     """What rays leave in the window's voxels."""
 
     mark: NDArray[np.uint8]  # (nx, ny, nz) by the present scan
-    surface: Singles  # (nx, ny, nz, 3) the mean return, from the voxel's corner [voxels]
-    returns: NDArray[np.uint8]  # (nx, ny, nz) how many that mean stands for; 0 if there is none
+    moments: Singles  # (nx, ny, nz, MOMENTS) of the returns
+    returns: NDArray[np.int32]  # (nx, ny, nz) how many those stand for; 0 if there are none
 
 
 class Source(NamedTuple):
@@ -87,8 +89,8 @@ def _mark_hit(traces: Traces, start: Floats, span: tuple[float, float, float]) -
     x, y, z = start[0] + span[0], start[1] + span[1], start[2] + span[2]
     if 0.0 <= x < nx and 0.0 <= y < ny and 0.0 <= z < nz:
         i, j, k = int(x), int(y), int(z)
-        count = min(traces.returns[i, j, k] + 1, _SURFACE_MEMORY)
-        traces.mark[i, j, k], traces.returns[i, j, k] = HIT, count
-        within = x - i, y - j, z - k
-        for axis in range(3):
-            traces.surface[i, j, k, axis] += (within[axis] - traces.surface[i, j, k, axis]) / count
+        if traces.mark[i, j, k] != HIT:
+            traces.mark[i, j, k] = HIT
+            traces.returns[i, j, k] = min(traces.returns[i, j, k], _SURFACE_MEMORY)
+        traces.returns[i, j, k] += 1
+        add_return(traces.moments[i, j, k], traces.returns[i, j, k], x - i, y - j, z - k)

@@ -15,8 +15,9 @@ class Ending(IntEnum):
 
     OBSTACLE = 0  # fills its last voxel and clears those before
     FLOOR = 1  # only clears
-    ROBOT = 2  # says only that what lies behind is hidden
+    ROBOT = 2  # or may have; says only that what lies behind is hidden
     LEAF = 3  # a door's: clears the voxels before it, and hides what lies behind
+    NOWHERE = 4  # met nothing, and clears as far as the sensor is sure to see
 
 
 class Rays(NamedTuple):
@@ -43,11 +44,13 @@ def make_rays(points: ArrayLike, sensor_to_world: Floats) -> Rays:
     length = np.sqrt(np.einsum("ni,ni->n", in_sensor, in_sensor))
     is_return = np.isfinite(length) & (length > 0.0)
     vector = in_sensor.compress(is_return, axis=0) @ sensor_to_world[:3, :3].T
+    return rays_along(vector, length[is_return], np.full(len(vector), Ending.OBSTACLE, np.uint8))
+
+
+def rays_along(vector: Floats, length: Floats, ending: NDArray[np.uint8]) -> Rays:
     x, y, z = vector.T
-    return Rays(
-        vector=vector,
-        length=length[is_return],
-        azimuth=np.arctan2(y, x),
-        elevation=np.arctan2(z, np.sqrt(x * x + y * y)),
-        ending=np.full(len(vector), Ending.OBSTACLE, np.uint8),
-    )
+    return Rays(vector, length, np.arctan2(y, x), np.arctan2(z, np.sqrt(x * x + y * y)), ending)
+
+
+def join_rays(first: Rays, second: Rays) -> Rays:
+    return Rays._make(np.concatenate((first[n], second[n])) for n in range(len(first)))

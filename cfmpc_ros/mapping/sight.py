@@ -3,7 +3,8 @@
 That a ray crosses a voxel does not show the voxel to be empty: the ray may run along a wall, round
 a corner or over the top of a crate. So a surface point counts as gone only if rays pass it on every
 side, and none of the rays around it stops at it or short of it. A point at the edge of the view or
-of a shadow has no rays on one side, and is remembered.
+of a shadow has no rays on one side, and is remembered. So is a thin thing between two beams: one of
+the rays must go through the heights at which it was seen.
 """
 
 from math import atan2, ceil, pi, sqrt
@@ -23,8 +24,9 @@ _NO_RAY = -1
 # A ray this near to a point's height passes both above and below it [m]. Without that, a resting
 # sensor could never clear what its outermost beams had seen.
 _LEVEL = 0.002
-_UPPER_LEFT, _UPPER_RIGHT, _LOWER_LEFT, _LOWER_RIGHT = 1, 2, 4, 8
-_EVERY_SIDE = _UPPER_LEFT | _UPPER_RIGHT | _LOWER_LEFT | _LOWER_RIGHT
+_GRAZE = 0.01  # a ray this far above or below a surface still goes through it [m]
+_UPPER_LEFT, _UPPER_RIGHT, _LOWER_LEFT, _LOWER_RIGHT, _THROUGH = 1, 2, 4, 8, 16
+_EVERY_SIDE = _UPPER_LEFT | _UPPER_RIGHT | _LOWER_LEFT | _LOWER_RIGHT | _THROUGH
 
 
 class _View(NamedTuple):
@@ -39,27 +41,28 @@ class Sight:
     def __init__(self, beam_gap: float, depth: float) -> None:
         self._view = _View(np.empty((_COLUMNS, _ROWS), np.int32), ceil(beam_gap / _PIXEL), depth)
 
-    def sees_through(self, rays: Rays, points: Floats) -> Bools:
-        """Which of the (n, 3) `points`, given from the sensor along the world's axes, are gone."""
+    def sees_through(self, rays: Rays, points: Floats, half_heights: Floats) -> Bools:
+        """Which surfaces are gone. They reach `half_heights` (n,) above and below `points` (n, 3),
+        which are given from the sensor along the world's axes [m]."""
         self._view.shortest.fill(_NO_RAY)
         gone = np.empty(len(points), np.bool_)
-        _judge(self._view, rays, np.ascontiguousarray(points), gone)
+        _judge(self._view, rays, np.ascontiguousarray(points), half_heights, gone)
         return gone
 
 
 @lean_kernel
-def _judge(view: _View, rays: Rays, points: Floats, gone: Bools) -> None:
+def _judge(view: _View, rays: Rays, points: Floats, half_heights: Floats, gone: Bools) -> None:
     for ray in range(len(rays.length)):
         column, row = _pixel(rays.azimuth[ray], rays.elevation[ray])
         other = view.shortest[column, row]
         if other == _NO_RAY or rays.length[ray] < rays.length[other]:
             view.shortest[column, row] = ray
     for n in range(len(points)):
-        gone[n] = _is_passed(view, rays, points[n, 0], points[n, 1], points[n, 2])
+        gone[n] = _is_passed(view, rays, points[n, 0], points[n, 1], points[n, 2], half_heights[n])
 
 
 @lean_kernel
-def _is_passed(view: _View, rays: Rays, x: float, y: float, z: float) -> bool:
+def _is_passed(view: _View, rays: Rays, x: float, y: float, z: float, half_height: float) -> bool:
     distance, elevation = sqrt(x * x + y * y + z * z), atan2(z, sqrt(x * x + y * y))
     column, row = _pixel(atan2(y, x), elevation)
     sides = 0
@@ -74,6 +77,8 @@ def _is_passed(view: _View, rays: Rays, x: float, y: float, z: float) -> bool:
                     return False
             elif turn != 0:
                 height = (rays.elevation[ray] - elevation) * distance
+                if abs(height) <= half_height + _GRAZE:
+                    sides |= _THROUGH
                 if height >= -_LEVEL:
                     sides |= _UPPER_LEFT if turn > 0 else _UPPER_RIGHT
                 if height <= _LEVEL:

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from cfmpc_ros.settings.section import Section
 
-MAX_WINDOW_VOXELS = 8_000_000  # about 300 MB
+MAX_WINDOW_VOXELS = 8_000_000  # about 550 MB
 MAX_CAP_VOXELS = 120  # the way to a voxel's nearest obstacle is kept in signed bytes
 
 
@@ -19,6 +19,21 @@ class MapSettings(Section):
     """The same up and down [m]."""
     cap: float = Field(default=2.0, ge=0.5, le=10.0)
     """The largest distance that the field holds [m]."""
+    fine_reach: float = Field(default=0.8, ge=0.0, le=10.0)
+    """Distances up to this run to the surface within a voxel, and longer ones to its centre [m]."""
+
+    beams: int = Field(default=16, ge=2, le=256)
+    """The LiDAR's number of beams, which are evenly spaced and spin about its z axis."""
+    lowest_beam: float = Field(default=-0.2618, ge=-1.57, le=1.57)
+    """The lower edge of its field of view [rad]."""
+    highest_beam: float = Field(default=0.2618, ge=-1.57, le=1.57)
+    """The upper edge [rad]."""
+    blind_range: float = Field(default=0.4, ge=0.0, le=5.0)
+    """It returns nothing from nearer than this [m]."""
+    sure_range: float = Field(default=5.0, ge=0.0, le=100.0)
+    """A beam with no return clears space this far. Set 0 among glass or black surfaces [m]."""
+    range_noise: float = Field(default=0.01, ge=0.0, le=0.1)
+    """The standard deviation of a return's range [m]."""
 
     min_range: float = Field(default=0.3, ge=0.0, le=5.0)
     """A nearer return is taken for a part of the robot [m]."""
@@ -28,8 +43,6 @@ class MapSettings(Section):
     """A return this near to one of the robot's shapes is the robot [m]."""
     door_padding: float = Field(default=0.015, ge=0.0, le=0.5)
     """A door's leaf may be this far from where it is reported. More hides the jambs [m]."""
-    range_error: float = Field(default=0.045, ge=0.0, le=0.5)
-    """The most that noise moves a return along its ray [m]."""
     ground_clearance: float = Field(default=0.08, ge=0.0, le=0.5)
     """A return less than this above the ground is the floor [m]."""
     ground_tilt: float = Field(default=0.02, ge=0.0, le=0.3)
@@ -60,6 +73,8 @@ class MapSettings(Section):
     def _is_consistent(self) -> Self:
         if self.min_range >= self.max_range:
             raise ValueError("min_range is not below max_range. Lower it.")
+        if self.lowest_beam >= self.highest_beam:
+            raise ValueError("lowest_beam is not below highest_beam. Lower it.")
         if self.occupied_probability >= self.max_probability:
             raise ValueError("occupied_probability is not below max_probability. Lower it.")
         if self.cap > MAX_CAP_VOXELS * self.resolution:

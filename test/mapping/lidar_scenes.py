@@ -1,4 +1,4 @@
-"""A 16-beam LiDAR among boxes, cast in closed form."""
+"""A 16-beam LiDAR among boxes and posts, cast in closed form."""
 
 from dataclasses import dataclass
 
@@ -46,6 +46,27 @@ class Box:
         return np.where((enter <= leave) & (leave > 0), np.where(enter > 0, enter, leave), np.inf)
 
 
+@dataclass(frozen=True)
+class Post:
+    """An upright cylinder on the floor, taller than the sensor."""
+
+    radius: float
+    height: float
+    place: tuple
+
+    def distance(self, points):
+        level = np.linalg.norm(points[..., :2] - self.place, axis=-1) - self.radius
+        return np.hypot(np.maximum(level, 0.0), np.maximum(points[..., 2] - self.height, 0.0))
+
+    def ranges(self, start, directions):
+        offset, level = start[:2] - self.place, directions[:, :2]
+        a, b, c = (level**2).sum(axis=1), level @ offset, offset @ offset - self.radius**2
+        with np.errstate(invalid="ignore"):
+            enter = (-b - np.sqrt(b * b - a * c)) / a
+        is_met = (enter > 0) & (start[2] + enter * directions[:, 2] <= self.height)
+        return np.where(is_met, enter, np.inf)
+
+
 def floor(height=0.0):
     return Box((200.0, 200.0, 1.0), (0.0, 0.0, height - 0.5))
 
@@ -54,10 +75,10 @@ def floor(height=0.0):
 HALL = Box((30.0, 30.0, 10.0), (0.0, 0.0, 5.0))
 
 
-def scan(boxes, sensor_pose, rng, beams=BEAMS):
+def scan(boxes, sensor_pose, rng, beams=BEAMS, blind_range=0.0):
     """Noisy returns in the sensor's frame."""
     directions = beams @ sensor_pose[:3, :3].T
     ranges = np.min([box.ranges(sensor_pose[:3, 3], directions) for box in boxes], axis=0)
     ranges += rng.normal(0.0, RANGE_NOISE, len(ranges))
-    found = np.isfinite(ranges)
+    found = np.isfinite(ranges) & (ranges >= blind_range)
     return (beams[found] * ranges[found, None]).astype(np.float32)

@@ -5,6 +5,7 @@ import pinocchio as pin
 import pytest
 from mapping.lidar_scenes import floor, pose, scan
 from scipy.spatial.transform import Rotation
+from sim.holding import simulate
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import Scan
@@ -147,7 +148,7 @@ def test_a_clock_that_jumps_back_starts_a_new_map(robot, builder):
     builder.add_scan(point_scan(60.0))
     builder.add_state(standing(robot, 0.0, y=1.0))
     assert len(builder.snapshot().occupied) == 0
-    assert builder.add_scan(point_scan(0.0)).distance.min() == 0.0
+    assert builder.add_scan(point_scan(0.0)).distance.min() < 0.087
 
 
 def test_warming_up_leaves_no_trace(builder):
@@ -170,3 +171,22 @@ def test_a_payload_is_filtered_until_it_is_removed(robot, builder):
         assert len(builder.snapshot().occupied) == filled
     with pytest.raises(InputError, match="radius"):
         builder.set_payload(np.nan)
+
+
+@pytest.mark.parametrize(("sure_range", "is_cleared"), [(5.0, True), (0.0, False)])
+def test_silence_clears_a_ghost_but_not_in_the_robots_own_shadow(robot, sure_range, is_cleared):
+    builder = EsdfBuilder(robot, robot.urdf.shapes, MapSettings(sure_range=sure_range))
+    ahead, aside = ({"box": [0.2, 0.3, 1.5], "position": [1.8, y, 0.75]} for y in (0.0, 1.5))
+    before, after = (
+        simulate(robot, sensors=["lidar"], obstacles=obstacles).observe()
+        for obstacles in ([aside], [ahead])
+    )
+    face = [[2.064, y, z] for y in (-0.1, 0.0, 0.1) for z in np.arange(-0.3, 0.5, 0.05)]
+    builder.add_state(before.state)
+    builder.add_scan(replace(before.scan, points=np.vstack((before.scan.points, np.float32(face)))))
+    seen = builder.snapshot().occupied
+    for _ in range(7):
+        builder.add_scan(after.scan)
+    left = builder.snapshot().occupied
+    assert (left[:, 1].max() < 1.0) == is_cleared
+    assert np.array_equal(left[left[:, 1] < 1.0], seen[seen[:, 1] < 1.0])

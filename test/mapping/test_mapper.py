@@ -145,7 +145,7 @@ def test_an_obstacle_out_of_view_is_remembered_until_it_leaves_the_window(survey
     seen, behind = survey.voxels, BEAMS[np.abs(AZIMUTH) > 2.0]
     field = survey.look([HALL], pose(x=-1.5, y=0.7), beams=behind)
     assert survey.voxels == seen
-    np.testing.assert_allclose(query(field, survey.occupied)[0], 0.0, atol=1e-9)
+    assert query(field, survey.occupied)[0].max() < HALF_DIAGONAL
     assert np.all(survey.look([HALL], pose(x=-3.0), beams=behind).distance == 2.0)
     survey.look([HALL], beams=behind)
     assert not survey.voxels
