@@ -4,6 +4,8 @@ import ctypes
 
 import numpy as np
 
+from cfmpc_ros.core.native import load_functions
+
 
 def evaluate(address, inputs, output_shapes):
     inputs = [np.ascontiguousarray(value, dtype=float) for value in inputs]
@@ -24,3 +26,8 @@ def differences(function, point, step=1e-6):
         for offset in step * np.eye(len(point))
     ]
     return np.stack(columns, axis=-1)
+
+
+def load_given_functions(functions):
+    key = "".join(function.serialize() for function in functions)
+    return load_functions(key, [function.name() for function in functions], lambda: functions)

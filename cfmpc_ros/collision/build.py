@@ -30,7 +30,7 @@ def build_collision_model(robot: RobotModel) -> CollisionModel:
 
 
 def _fault(robot: RobotModel, key: str, text: str) -> InputError:
-    return InputError(f"{robot.config.file}: collision.{key}: {text}")
+    return InputError(f"{robot.config.source_of(f'collision.{key}')}: collision.{key}: {text}")
 
 
 def _planning_shape(robot: RobotModel, name: str, entry: PlanningShape) -> Shape:

@@ -54,12 +54,6 @@ def load_functions(
     return [ctypes.cast(_loaded[library][name], ctypes.c_void_p).value or 0 for name in names]
 
 
-def load_given_functions(functions: list[Function]) -> list[int]:
-    """`load_functions` for small functions that are already built."""
-    key = "\n".join(function.serialize() for function in functions)
-    return load_functions(key, [function.name() for function in functions], lambda: functions)
-
-
 def _find_compiler() -> str | None:
     candidates = [os.environ["CC"]] if os.environ.get("CC") else ["cc", "gcc", "clang"]
     return next(filter(None, map(shutil.which, candidates)), None)

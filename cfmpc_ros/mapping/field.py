@@ -12,7 +12,7 @@ DEFAULT_CAP = 2.0  # [m]
 
 
 class DistanceField(NamedTuple):
-    """Distances to the centre of the nearest occupied voxel, on a grid along the world's axes.
+    """Distances to the nearest surface that was seen, on a grid along the world's axes.
 
     It is a snapshot: whoever made it never changes it. Give the scalars as Python floats, or
     every kernel that takes a field is compiled again.

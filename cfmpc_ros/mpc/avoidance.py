@@ -27,7 +27,9 @@ def barred(constraint: Constraint, barrier: Barrier) -> Cost:
 class Avoidance:
     """In a doorway (`is_tight`) margins are narrow, so the legs' own spheres must guard them."""
 
-    def __init__(self, robot: RobotModel, poses: Poses, collision: CollisionModel, *, is_tight: bool) -> None:
+    def __init__(
+        self, robot: RobotModel, poses: Poses, collision: CollisionModel, *, is_tight: bool
+    ) -> None:
         settings, spheres = robot.config.mpc, sphere_table(robot, collision.spheres)
         self._poses, self._barrier = poses, settings.obstacle_barrier
         self._avoids_obstacles = settings.avoid_obstacles
@@ -35,13 +37,17 @@ class Avoidance:
             spheres = tightened(spheres, settings.door.margin)
             self._barrier = self._barrier.model_copy(update={"fade": settings.door.fade})
         fade = self._barrier.fade
-        on_arm, on_legs = (np.isin(spheres.bodies - 1, j) for j in (robot.arm_joints, robot.leg_joints))
+        on_arm, on_legs = (
+            np.isin(spheres.bodies - 1, j) for j in (robot.arm_joints, robot.leg_joints)
+        )
         self._obstacles = ObstacleClearance(poses, spheres, fade)
         self._floor = FloorClearance(poses, _select(spheres, on_arm), fade)
         self._outline = OutlineClearance(poses, _select(spheres, on_legs), fade)
         self._costs: list[Cost] = []
         if settings.avoid_self:
-            pairs = self_collision(poses, robot, collision, settings.self_margin, settings.self_barrier.fade)
+            pairs = self_collision(
+                poses, robot, collision, settings.self_margin, settings.self_barrier.fade
+            )
             self._costs.append(barred(pairs, settings.self_barrier))
         if settings.avoid_obstacles:
             clearances = [self._obstacles, self._floor, *([self._outline] if is_tight else [])]
@@ -51,7 +57,9 @@ class Avoidance:
         holds_hand = np.zeros(len(spheres.radii), np.bool_)
         if robot.hand:
             at_rest = poses.model.rest_kinematics.placements
-            gaps = locate(at_rest, BodyPoints(spheres.bodies, spheres.centres)) - locate(at_rest, hand)
+            gaps = locate(at_rest, BodyPoints(spheres.bodies, spheres.centres)) - locate(
+                at_rest, hand
+            )
             holds_hand = np.linalg.norm(gaps[0], axis=1) < spheres.radii
         self._by_touch = {False: spheres, True: _select(spheres, ~holds_hand)}
 

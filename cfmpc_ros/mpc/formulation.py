@@ -41,7 +41,9 @@ class Formulation:
         self._robot, self._poses, self._settings = robot, poses, robot.config.mpc
         layout, functions = robot.layout, poses.model.functions
         self._input_weights = input_weights(robot, poses.model)
-        self._state_weights = {free: state_weights(robot, is_arm_free=free) for free in (False, True)}
+        self._state_weights = {
+            free: state_weights(robot, is_arm_free=free) for free in (False, True)
+        }
         self._subsystem = Subsystem(
             functions.flow, functions.flow_jacobian, 0, layout.state_count, 0, layout.input_count
         )
@@ -63,8 +65,12 @@ class Formulation:
             self._stretch = barred(stretch, _STRETCH_BARRIER)
 
     def problem(
-        self, horizon: tuple[Grid, GaitSchedule], reference: Reference, now: Situation,
-        avoidance: Avoidance, handling: Handling | None,
+        self,
+        horizon: tuple[Grid, GaitSchedule],
+        reference: Reference,
+        now: Situation,
+        avoidance: Avoidance,
+        handling: Handling | None,
     ) -> Problem:
         (grid, schedule), weights = horizon, self._settings.weights
         is_closed = closed_contacts(grid.modes, self._robot.layout.contact_count)
@@ -76,8 +82,12 @@ class Formulation:
             *self._limits,
         ]
         if reference.hand is not None:
-            costs.append(HandPull(reference.hand, Pull(weights.hand, weights.greatest_pull), self._poses))
-        contacts = ContactConstraints(self._poses, self._footwork(grid, schedule, is_closed, now.ground))
+            costs.append(
+                HandPull(reference.hand, Pull(weights.hand, weights.greatest_pull), self._poses)
+            )
+        contacts = ContactConstraints(
+            self._poses, self._footwork(grid, schedule, is_closed, now.ground)
+        )
         self._planned = None
         if handling is None:
             dynamics = Dynamics.of([self._subsystem], np.empty((len(grid.times), 0)))
@@ -87,7 +97,9 @@ class Formulation:
         parameters[:, :-1], parameters[:, -1] = handling.parameters, grid.times
         planned = self._planned = PlannedObject(handling, parameters, is_closed[:, FOOT_COUNT])
         functions, first = handling.object.functions, self._robot.layout.state_count
-        held = Subsystem(functions.flow, functions.flow_jacobian, first, planned.state_count, HAND_FORCE.start, 3)
+        held = Subsystem(
+            functions.flow, functions.flow_jacobian, first, planned.state_count, HAND_FORCE.start, 3
+        )
         return Problem(
             Dynamics.of([self._subsystem, held], parameters),
             costs + avoidance.costs(now, planned) + self._object_costs(grid, planned),
@@ -100,12 +112,23 @@ class Formulation:
         A closed hand's are the grasp point's. The two agree at the nodes, but joint speeds that are
         held over a step would leave a fast hand half a step behind.
         """
-        positions, velocities = self._poses.contacts(trajectory), self._poses.contact_velocities(trajectory)
+        positions, velocities = (
+            self._poses.contacts(trajectory),
+            self._poses.contact_velocities(trajectory),
+        )
         if self._planned:
-            held, points = np.flatnonzero(self._planned.is_held[:-1]), self._planned.grasp(trajectory)[0][:, :3]
+            held, points = (
+                np.flatnonzero(self._planned.is_held[:-1]),
+                self._planned.grasp(trajectory)[0][:, :3],
+            )
             positions, velocities = positions.copy(), velocities.copy()
-            positions[held, FOOT_COUNT], positions[held + 1, FOOT_COUNT] = points[held], points[held + 1]
-            velocities[held, FOOT_COUNT] = (points[held + 1] - points[held]) / trajectory.grid.steps[held, None]
+            positions[held, FOOT_COUNT], positions[held + 1, FOOT_COUNT] = (
+                points[held],
+                points[held + 1],
+            )
+            velocities[held, FOOT_COUNT] = (
+                points[held + 1] - points[held]
+            ) / trajectory.grid.steps[held, None]
         return positions, velocities
 
     def reference_inputs(self, grid: Grid, handling: Handling | None) -> Floats:
@@ -133,11 +156,15 @@ class Formulation:
         if handling.goal:
             scales = grid.weights * is_held
             if handling.is_goal_at_release:
-                scales = np.append(0.0, is_held[:-1] & ~is_held[1:])
+                # The node before counts too, or the last step would bring a jolt that no joint's
+                # speed is charged for.
+                scales = np.convolve(is_held[:-1] & ~is_held[1:], [0.5, 0.5])
             costs.append(ObjectGoal(planned, handling.goal, scales))
         return costs
 
-    def _footwork(self, grid: Grid, schedule: GaitSchedule, is_closed: Bools, ground: float) -> Footwork:
+    def _footwork(
+        self, grid: Grid, schedule: GaitSchedule, is_closed: Bools, ground: float
+    ) -> Footwork:
         swing = self._settings.swing
         shape = SwingShape(swing.height, swing.lift_off_speed, swing.touch_down_speed)
         heights = swing_heights(grid.times, schedule.switch_times, schedule.modes, shape)

@@ -1,5 +1,6 @@
 """The model-predictive loop: one warm-started SLQ iteration for each measured state."""
 
+import logging
 import math
 from dataclasses import replace
 
@@ -26,7 +27,7 @@ from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.mpc.rehearsal import rehearse
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.mpc.stepping import Stepping
-from cfmpc_ros.mpc.vetting import vet_command, vet_door
+from cfmpc_ros.mpc.vetting import vet_collision_model, vet_command, vet_door
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import locate
 from cfmpc_ros.robot.layout import FOOT_COUNT, YAW
@@ -39,6 +40,7 @@ from cfmpc_ros.slq.trajectory import Grid, Policy, Trajectory, make_grid, warm_s
 _FEEDBACK_SPAN = 0.25  # [s] of a plan come with their gains
 _GROUND_LAG = 0.3  # [s] of the filter on the ground's height
 _COLD_TOLERANCE, _COLD_ITERATIONS = 1e-2, 15
+_log = logging.getLogger(__name__)
 
 
 class Planner:
@@ -46,19 +48,25 @@ class Planner:
 
     def __init__(self, robot: RobotModel, collision: CollisionModel) -> None:
         self._robot, self._settings, self._collision = robot, robot.config.mpc, collision
+        vet_collision_model(collision, robot.config)
         self._data = robot.tree.createData()
         self._poses = Poses(CentroidalModel(robot))
         self._guide = Guide(robot, self._poses.model, collision)
         self._doors, self._manipulation, arm = DoorTracker(), None, None
         if workspace := self._guide.workspace:
             arm = rate_arm(robot, workspace.shoulder, workspace.reach)
-            self._manipulation = Manipulation(robot.config, arm, self._guide.hulls[True], self._doors)
+            self._manipulation = Manipulation(
+                robot.config, arm, self._guide.hulls[True], self._doors
+            )
         self._formulation = Formulation(robot, self._poses, arm)
-        self._avoidance = {tight: Avoidance(robot, self._poses, collision, is_tight=tight) for tight in (False, True)}
+        self._avoidance = {
+            tight: Avoidance(robot, self._poses, collision, is_tight=tight)
+            for tight in (False, True)
+        }
         self._carrying = self._avoidance[False]
         self._solver, self._stepping = Solver(), Stepping(self._settings)
         self._task, self._field = Task(), empty_field()
-        self._yaw, self._ground = 0.0, math.nan
+        self._time, self._yaw, self._ground = math.nan, 0.0, math.nan
         self.solution: Solution | None = None  # the last one
 
     def warm_up(self) -> None:
@@ -99,10 +107,15 @@ class Planner:
     def plan(self, measured: RobotState) -> Plan | None:
         """The plan from `measured`, or None if the solver failed, and will start cold again."""
         state = centroidal_state(self._robot, self._data, measured, self._yaw)
-        if not np.isfinite(state).all():
+        if not (np.isfinite(state).all() and math.isfinite(measured.time)):
             return None
         self._yaw = state[YAW]
         span = (measured.time, measured.time + self._settings.horizon)
+        if not 0.0 <= measured.time - self._time <= self._settings.horizon:
+            # The last plan has run out or lies in the future, so the controller is standing.
+            self._stepping.restart()
+            self.solution = None
+        self._time = measured.time
         self._stepping.update(span, self._guide.speed)
         now = self._assess(measured.time, state)
         directive = self._direct(now, measured)
@@ -112,11 +125,18 @@ class Planner:
 
         grid = self._make_grid(span, handling)
         reference = self._guide.reference(grid.times, task, now)
-        avoidance = self._carrying if handling and not task.passage else self._avoidance[bool(task.passage)]
+        avoidance = (
+            self._carrying if handling and not task.passage else self._avoidance[bool(task.passage)]
+        )
         horizon = (grid, self._stepping.schedule)
         problem = self._formulation.problem(horizon, reference, now, avoidance, handling)
+        was_failing = self.solution and self.solution.status is Status.FAILED
         self.solution = self._solve(problem, grid, state, handling)
         if self.solution.status is Status.FAILED:
+            if not was_failing:
+                _log.warning(
+                    "the MPC's solver failed at t = %.2f s: there is no new plan", now.time
+                )
             return None
         if self._manipulation and handling:
             self._manipulation.review(handling, self.solution.policy.trajectory)
@@ -126,7 +146,9 @@ class Planner:
         model, stepping = self._poses.model, self._stepping
         contacts = locate(model.kinematics(state[None]).placements, model.contacts)[0]
         mode, heights = stepping.schedule.mode_at(time), contacts[:FOOT_COUNT, 2].tolist()
-        ground = min(z for foot, z in enumerate(heights) if mode >> foot & 1) - self._robot.foot_radius
+        ground = (
+            min(z for foot, z in enumerate(heights) if mode >> foot & 1) - self._robot.foot_radius
+        )
         if not math.isnan(self._ground):
             ground = self._ground + (ground - self._ground) / (self._settings.rate * _GROUND_LAG)
         self._ground = ground
@@ -142,10 +164,14 @@ class Planner:
         return self._manipulation.direct(self._task, now, hand_velocity, self._stepping.will_step)
 
     def _make_grid(self, span: tuple[float, float], handling: Handling | None) -> Grid:
-        switches = with_hand_contact(self._stepping.schedule, handling.contact if handling else NEVER)
+        switches = with_hand_contact(
+            self._stepping.schedule, handling.contact if handling else NEVER
+        )
         return make_grid(span, self._settings.step, *switches, self._settings.weights.terminal)
 
-    def _solve(self, problem: Problem, grid: Grid, state: Floats, handling: Handling | None) -> Solution:
+    def _solve(
+        self, problem: Problem, grid: Grid, state: Floats, handling: Handling | None
+    ) -> Solution:
         inputs, last = self._formulation.reference_inputs(grid, handling), self.solution
         start = np.append(state, handling.state) if handling else state
         if not last or last.status is Status.FAILED:
@@ -169,7 +195,9 @@ class Planner:
             modes=trajectory.grid.modes[:-1],
             states=np.ascontiguousarray(trajectory.states[:, :count]),
             inputs=trajectory.inputs[:-1],
-            gains=policy.gains[: np.searchsorted(times, times[0] + _FEEDBACK_SPAN), :, :count].copy(),
+            gains=policy.gains[
+                : np.searchsorted(times, times[0] + _FEEDBACK_SPAN), :, :count
+            ].copy(),
             contact_positions=positions,
             contact_velocities=velocities,
             release_times=np.array([release] if release < math.inf else []),

@@ -14,9 +14,13 @@ class Stepping:
     """It begins on four feet."""
 
     def __init__(self, settings: MpcSettings) -> None:
+        self._acceleration, self._requested = settings.travel.acceleration, _STANDING
+        self.restart()
+
+    def restart(self) -> None:
+        """From four feet, with notice, in the gait that was last asked for."""
         self.schedule = GaitSchedule()
-        self._acceleration = settings.travel.acceleration
-        self._old = self._new = self._requested = _STANDING
+        self._old = self._new = _STANDING
         self._handover = -math.inf
 
     def request(self, gait: Gait) -> None:

@@ -1,10 +1,11 @@
-"""Refuses commands and door reports whose numbers would break a plan."""
+"""Refuses commands, door reports and collision models that would spoil a plan."""
 
 import math
 from dataclasses import astuple
 
 import numpy as np
 
+from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.core.commands import Carry, Command, OpenDoor, Reach, SetGait, Throw
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError, suggest
@@ -12,6 +13,19 @@ from cfmpc_ros.settings.config import Config
 
 _FARTHEST = 1e7  # [m] numbers beyond it would overflow the costs
 _LIGHTEST, _HEAVIEST, _LARGEST_PAYLOAD = 0.01, 50.0, 0.5  # [kg, kg, m]
+
+
+def vet_collision_model(collision: CollisionModel, config: Config) -> None:
+    """Avoidance that is on, but has nothing to work with, would fail in silence."""
+    for key, switch, is_idle in (
+        ("spheres", "avoid_obstacles", config.mpc.avoid_obstacles and not collision.spheres),
+        ("pairs", "avoid_self", config.mpc.avoid_self and config.hand and not collision.pairs),
+    ):
+        if is_idle:
+            raise InputError(
+                f"{config.source_of(f'collision.{key}')}: collision.{key}: there are none, so "
+                f"nothing would be avoided. Add some, or set mpc.{switch} to false."
+            )
 
 
 def vet_command(command: Command, config: Config) -> None:

@@ -119,20 +119,6 @@ def odometry_message(factory: MessageFactory, state: RobotState, base_link: str)
     )
 
 
-def read_state(odometry: Message, joint_states: Message, names: Sequence[str]) -> RobotState:
-    """At the time of `joint_states`, whose joints may be in any order and include others."""
-    base, motion = odometry.pose.pose, odometry.twist.twist
-    return RobotState(
-        time=time_of(joint_states),
-        position=read_vector(base.position),
-        orientation=np.append(read_vector(base.orientation), base.orientation.w),
-        linear_velocity=read_vector(motion.linear),
-        angular_velocity=read_vector(motion.angular),
-        joint_positions=_read_joints(joint_states, "position", names),
-        joint_velocities=_read_joints(joint_states, "velocity", names),
-    )
-
-
 def joint_command_message(
     factory: MessageFactory, command: JointCommand, names: Sequence[str]
 ) -> Message:

@@ -50,7 +50,9 @@ class CentroidalModel:
         key = self._cache_key(robot.tree)
         self.functions = Functions(*load_functions(key, Functions._fields, build))
         # In the base's frame, as the base is at the origin.
-        self.rest_kinematics = self.kinematics(np.append(np.zeros(FIRST_JOINT), robot.rest_positions)[None])
+        self.rest_kinematics = self.kinematics(
+            np.append(np.zeros(FIRST_JOINT), robot.rest_positions)[None]
+        )
 
     def kinematics(self, states: Floats) -> Kinematics:
         """The pose of every body for each row of the C-contiguous `states`."""

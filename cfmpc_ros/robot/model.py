@@ -108,7 +108,7 @@ class RobotModel:
             raise self._fault(key, f'the URDF has no link "{link}". {suggest(link, self._frames)}')
 
     def _fault(self, key: str, text: str) -> InputError:
-        return InputError(f"{self.config.file}: {key}: {text}")
+        return InputError(f"{self.config.source_of(key)}: {key}: {text}")
 
     def _check_names(self) -> None:
         config = self.config

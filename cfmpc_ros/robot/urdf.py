@@ -5,6 +5,7 @@ drops the element and goes on. So all that it will read is checked here first.
 """
 
 import math
+import re
 import xml.etree.ElementTree as ET
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,7 @@ from cfmpc_ros.robot.shapes import Kind, Shape
 from cfmpc_ros.settings.files import read_text
 
 MAX_URDF_BYTES = 10_000_000
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)  # Python takes more
 _JOINT_TYPES = ("revolute", "continuous", "prismatic", "fixed")
 _UNLIMITED = 1e3  # [rad] the range that stands in for a continuous joint's
 _INERTIA_KEYS = ("ixx", "ixy", "ixz", "ixy", "iyy", "iyz", "ixz", "iyz", "izz")
@@ -52,6 +54,10 @@ def _parse(text: str) -> Urdf:
     if any("xacro" in element.tag for element in robot.iter()):
         raise InputError("this is a xacro file. Expand it first: xacro FILE -o robot.urdf")
     links, joints = _by_name(robot, "link"), _by_name(robot, "joint")
+    if "world" in links:
+        raise InputError(
+            'link "world": the base must be the root, and free. Remove this link and its joint.'
+        )
     for name, joint in joints.items():
         _check_joint(joint, f'joint "{name}"', links)
     shapes: list[Shape] = []
@@ -79,11 +85,10 @@ def _child(element: ET.Element, tag: str, where: str) -> ET.Element:
 
 
 def _numbers(element: ET.Element, key: str, count: int, where: str, default: str = "") -> Floats:
-    text = element.get(key, default)
-    try:
-        values = [float(word) for word in text.split()]
-    except ValueError:
-        values = []
+    text = element.get(key, default)  # XML has turned tabs and line ends into spaces
+    values = [
+        float(word) if _NUMBER.fullmatch(word) else math.nan for word in text.split(" ") if word
+    ]
     if len(values) != count or not all(map(math.isfinite, values)):
         need = "a number" if count == 1 else f"{count} numbers with spaces between"
         raise InputError(f'{where}: <{element.tag} {key}="{text}">: write {need}.')

@@ -1,6 +1,6 @@
 """A robot's file: what the URDF does not say, and any setting that differs from its default."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -50,11 +50,21 @@ class Config(Section):
     wbc: WbcSettings = WbcSettings()
 
     _file: Path = PrivateAttr(Path("robot.yaml"))
+    _sources: dict[str, str] = PrivateAttr(default_factory=dict)  # of the keys that were changed
 
     @property
     def file(self) -> Path:
         """Where it was read from; errors name it."""
         return self._file
+
+    def source_of(self, key: str) -> str:
+        """What last set a dotted key, a part of it or its section: the file, unless `changed`."""
+        path = key.partition("[")[0] + "."
+        changes = reversed(self._sources.items())
+        found = (
+            source for name, source in changes if path.startswith(name) or name.startswith(path)
+        )
+        return next(found, str(self._file))
 
     def changed(self, changes: Mapping[str, Any], source: str) -> "Config":
         """A copy with `changes`, which are nested or have dotted keys. Errors name `source`."""
@@ -62,6 +72,7 @@ class Config(Section):
         _merge(data, changes)
         config = validate(Config, data, source)
         config._file = self._file
+        config._sources = self._sources | dict.fromkeys(_leaves(changes), source)
         return config
 
 
@@ -87,6 +98,13 @@ def parse_assignments(assignments: Sequence[str]) -> dict[str, Any]:
             raise InputError(f"--set {assignment}: write KEY=VALUE, such as mpc.rate=50.")
         changes[key.strip()] = parse_yaml(value, f"--set {key}")
     return changes
+
+
+def _leaves(changes: Mapping[str, Any]) -> Iterator[str]:
+    """The dotted keys of the values, each with a dot at its end."""
+    for key, value in changes.items():
+        inner = _leaves(value) if isinstance(value, Mapping) else [""]
+        yield from (f"{key}.{rest}" for rest in inner)
 
 
 def _merge(data: dict[str, Any], changes: Mapping[str, Any]) -> None:

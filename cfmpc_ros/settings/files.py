@@ -34,6 +34,8 @@ def read_text(path: Path, max_bytes: int) -> str:
             content = file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    except ValueError:
+        raise InputError(f"{str(path)!r}: no file can have this name. Check the path.") from None
     if len(content) > max_bytes:
         raise InputError(f"{path}: larger than {max_bytes:,} bytes. Is it the right file?")
     is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))

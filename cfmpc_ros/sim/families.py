@@ -70,7 +70,9 @@ def pushed_trot(bearing: float, delay: float, speed: float = 0.0) -> ScenarioDat
 def random_throw(seed: int) -> ScenarioData:
     """0.5 to 2.5 kg, 1.5 to 2.8 m in any direction, from stance or, one time in three, a trot."""
     rng = np.random.default_rng(seed)
-    mass, distance, bearing, delay = rng.uniform((0.5, 1.5, -math.pi, 1.0), (2.5, 2.8, math.pi, 1.5))
+    mass, distance, bearing, delay = rng.uniform(
+        (0.5, 1.5, -math.pi, 1.0), (2.5, 2.8, math.pi, 1.5)
+    )
     target = [distance * math.cos(bearing), distance * math.sin(bearing), 0.0]
     commands = [
         {"at": 0.0, "gait": "trot" if rng.random() < 1 / 3 else "stance"},
@@ -85,7 +87,7 @@ def random_door(seed: int) -> ScenarioData:
     width, mass, distance, aside = rng.uniform((0.9, 15.0, 0.9, -0.35), (1.1, 40.0, 2.0, 0.35))
     side = 1 if rng.random() < 0.5 else -1
     return {
-        "duration": 17.0,
+        "duration": 14.0,
         "start": {"position": [2.0 - distance, aside]},
         "door": {
             "hinge": [2.0, side * width / 2],

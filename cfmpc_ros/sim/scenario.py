@@ -1,5 +1,6 @@
 """A scenario file: the scene, and what the robot is told to do in it."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -143,6 +144,7 @@ def configure(
     config = config.changed(scenario.settings, f"{scenario.file}: settings")
     config = config.changed(parse_assignments(assignments), "--set")
     _check_commands(scenario, config)
+    _warn_of_idle_velocities(scenario, config)
     _check_start(scenario, RobotModel(config))
     return config
 
@@ -177,6 +179,17 @@ def _check_commands(scenario: Scenario, config: Config) -> None:
                 f"{where}.{key}: the robot has no hand. Name one with `hand` in {config.file}, "
                 "or move the robot with `base` or `velocity`."
             )
+
+
+def _warn_of_idle_velocities(scenario: Scenario, config: Config) -> None:
+    gaits = [config.mpc.gaits[entry.gait] for entry in scenario.commands if entry.gait]
+    is_moving = any(any(entry.velocity or ()) for entry in scenario.commands)
+    if is_moving and not any(any(gait.top_speeds) for gait in gaits):
+        logging.getLogger(__name__).warning(
+            "%s: commands: the robot stays in stance, so it cannot follow a velocity. "
+            "Add {at: 0, gait: trot}.",
+            scenario.file,
+        )
 
 
 def _check_start(scenario: Scenario, robot: RobotModel) -> None:

@@ -31,7 +31,7 @@ class WholeBodyController:
         self._bounds = [_bounds(robot, feet) for feet in range(FOOT_COUNT + 1)]
         self._plan: PlanArrays | None = None
         self._holding: Setpoint | None = None
-        self._yaw, self._release_time = 0.0, math.inf
+        self._time, self._yaw, self._release_time = -math.inf, 0.0, math.inf
         self._is_closed, self._forces = np.zeros(FOOT_COUNT, np.bool_), np.empty(0)
 
     @property
@@ -78,6 +78,9 @@ class WholeBodyController:
     def _setpoint(self, measured: RobotState, dynamics: Dynamics) -> tuple[Setpoint, Floats]:
         """What to track, and the measured state in its terms."""
         plan, time = self._plan, float(measured.time)
+        if time < self._time:  # the world has restarted, and the held pose may be anywhere in it
+            plan = self._plan = self._holding = None
+        self._time = time
         if plan and plan.times[0] <= time <= plan.times[-1]:
             self._yaw, self._holding = plan.states[0, YAW], None
             state = assemble_state(self._robot, self._data, measured, self._yaw)

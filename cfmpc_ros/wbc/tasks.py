@@ -24,7 +24,7 @@ from cfmpc_ros.wbc.staircase import Levels
 _BASE = 6  # entries of v
 # While the hand has an object, the arm's own rows only settle what the hand leaves free. At full
 # weight, the base would be moved to reconcile the two.
-_YIELDING_ARM = 0.05
+_YIELDING_ARM = 0.15
 
 
 class Dynamics(NamedTuple):
@@ -75,7 +75,9 @@ def build_levels(dynamics: Dynamics, setpoint: Setpoint, state: Floats, tuning: 
     _arm_rows(dynamics, setpoint, state, tuning, response, rows[first_arm:first_hand])
     if has_object:
         rows[first_arm:first_hand] *= _YIELDING_ARM
-        _contact_rows(dynamics, setpoint, tuning, FOOT_COUNT, response, rows[first_hand:first_force])
+        _contact_rows(
+            dynamics, setpoint, tuning, FOOT_COUNT, response, rows[first_hand:first_force]
+        )
     for i in range(held):
         rows[first_force + i, size - held + i] = 1.0
         rows[first_force + i, size] = -setpoint.inputs[3 * stance[i // 3] + i % 3]

@@ -49,6 +49,7 @@ def test_blind_robot_hits_the_crate(tmp_path):
             '--set: mpc.rat: unknown key. Did you mean "rate"?',
         ),
         ("duration: 1", ["--set", "urdf=none.urdf"], "none.urdf: cannot be read"),
+        ("duration: 1", ["--set", "hand=hnd"], '--set: hand: the URDF has no link "hnd"'),
         ("duration: 1", ["--set", "collision.pairs=[[torso, uper_arm]]"], '"upper_arm"?'),
         ("duration: 1", ["--robot", "anymal"], "no built-in robot"),
     ],

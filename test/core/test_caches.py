@@ -1,7 +1,7 @@
 import casadi as ca
 import numpy as np
 import pytest
-from native_helpers import evaluate
+from native_helpers import evaluate, load_given_functions
 
 from cfmpc_ros.core import native
 from cfmpc_ros.core.kernels import source_fingerprint
@@ -35,7 +35,7 @@ def test_without_a_compiler_the_interpreter_runs_with_one_warning(monkeypatch, t
     monkeypatch.setenv("CC", str(tmp_path / "no-such-compiler"))
     native._warn_of_interpreter.cache_clear()
     for factor in (5.0, 6.0):
-        (address,) = native.load_given_functions(scaled_sine(factor))
+        (address,) = load_given_functions(scaled_sine(factor))
         assert run(address) == pytest.approx([factor * np.sin(0.5), factor * np.sin(2.0), 1.0])
     assert caplog.text.count("no C compiler") == 1
     assert not list(tmp_path.rglob("*.so"))

@@ -102,3 +102,32 @@ def test_bad_command_is_refused_and_changes_nothing(robot, command):
     with pytest.raises(InputError):
         planner.command(command)
     np.testing.assert_array_equal(planner.plan(state).inputs, planner_for(robot).plan(state).inputs)
+
+
+@pytest.mark.parametrize("later", [1.8e9, -5.0])
+def test_after_a_jump_in_time_it_starts_again_from_four_feet(robot, later):
+    planner = planner_for(robot, SetGait("trot"))
+    planner.plan(robot.standing_state())
+    plan = planner.plan(replace(robot.standing_state(), time=later))
+    assert plan.times[0] == later
+    assert list(dict.fromkeys(plan.modes)) == [0b1111, 0b1001, 0b0110]
+
+
+def test_gait_that_cannot_step_sideways_still_walks_forwards(robot):
+    changed = RobotModel(robot.config.changed({"mpc.gaits.trot.top_speeds": [1, 0, 1]}, "test"))
+    planner = planner_for(changed, SetGait("trot"), Walk(0.5, 0.1, 0.0))
+    for time in np.arange(0.0, 1.0, 0.1):
+        plan = planner.plan(replace(robot.standing_state(), time=time))
+    assert plan.states[-1, 6] > 0.3
+
+
+def test_failed_solve_gives_no_plan_and_one_warning(robot, caplog):
+    changed = RobotModel(robot.config.changed({"mpc.weights.base_height": 1e308}, "test"))
+    planner = planner_for(changed)
+    assert [planner.plan(changed.standing_state()) for _ in range(2)] == [None, None]
+    assert caplog.text.count("solver failed") == 1
+
+
+def test_avoidance_with_no_spheres_is_refused(robot):
+    with pytest.raises(InputError, match=r"collision\.spheres: there are none"):
+        Planner(robot, replace(build_collision_model(robot), spheres=()))

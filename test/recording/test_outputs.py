@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pinocchio as pin
 import pytest
+from message_helpers import read_state
 from rosbags.highlevel import AnyReader
 from rosbags.interfaces import QosDurability
 from rosbags.rosbag2 import storage_mcap
@@ -20,7 +21,7 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mapping.field import empty_field
 from cfmpc_ros.mapping.mapper import MapSnapshot
 from cfmpc_ros.recording.command_messages import read_command, read_outcome
-from cfmpc_ros.recording.messages import read_state, read_vector, time_of
+from cfmpc_ros.recording.messages import read_vector, time_of
 from cfmpc_ros.recording.object_messages import read_door, read_gripper
 from cfmpc_ros.runs.outputs import RunOutputs
 from cfmpc_ros.settings.config import load_config
@@ -101,7 +102,8 @@ def test_what_is_sent_once_is_latched(robot, done):
 def test_bag_ends_in_the_judged_state(robot, done):
     last = (done.topics[topic][-1] for topic in ("/ground_truth/odom", "/joint_states"))
     state = read_state(*last, robot.joint_names)
-    assert np.array_equal(state.configuration, done.simulation.trace().configuration[-1])
+    true = done.simulation.trace().configuration[-1]
+    np.testing.assert_allclose(state.configuration, true, rtol=0, atol=1e-15)
 
 
 def placement(done, link, time):

@@ -39,6 +39,8 @@ def test_feet_may_be_listed_in_any_order(robot):
         ('<mass value="26.373"/>', '<mass value="-1"/>', "negative"),
         ("<mass value=", '<mass value="0" was=', "has no mass"),
         ('ixx="0.2167"', 'ixx="-0.2167"', "negative moment"),
+        ('velocity="10"', 'velocity="1_0"', "write a number"),
+        ('<link name="imu"/>', '<link name="imu"/><link name="world"/>', "Remove this link"),
         ('effort="80"', 'effort="0"', 'joint "LF_HAA": <limit effort="0">'),
         ('lower="-0.72" upper="0.49"', 'lower="0" upper="0"', "leaves no range"),
         ('<axis xyz="1 0 0"/>', '<axis xyz="0 0 0"/>', "<axis> is zero"),

@@ -3,9 +3,9 @@
 import casadi as ca
 import numpy as np
 import pytest
+from native_helpers import load_given_functions
 from scipy.integrate import solve_ivp
 
-from cfmpc_ros.core.native import load_given_functions
 from cfmpc_ros.slq.dynamics import Dynamics, Subsystem
 from cfmpc_ros.slq.penalties import AugmentedLagrangian, RelaxedBarrier
 from cfmpc_ros.slq.problem import Cost, Problem

@@ -1,10 +1,13 @@
 """Where to stand for a hand target: cheap to walk to, easy on the arm, and clear of obstacles."""
 
+import math
+
 import numpy as np
 
-from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.mapping.field import DistanceField, query
 from cfmpc_ros.mpc.guidance.route import RouteMap
+from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.guidance.workspace import Workspace
 from cfmpc_ros.robot.measurement import wrap
 
@@ -13,15 +16,20 @@ _LEVEL = 0.06  # [m] postures whose height is within this of the best one's are 
 # Prices, in metres of walking:
 _TURN_PRICE = 0.3  # a radian of the base's yaw
 _EFFORT_PRICE = 0.4  # a radian of the arm from rest
-_CROWDING_PRICE = 30.0  # the square of a metre by which a sphere lacks comfortable room
-_SWITCH_PRICE = 0.4  # a change of mind
+_CROWDING_PRICE = 8.0  # the square of a metre by which a sphere lacks comfortable room
+_INTRUSION_PRICE = 100.0  # the same, for its margin
+_MISPLACEMENT_PRICE = 10.0  # a metre from a commanded x or y
+# A change of mind. Each one makes the next dearer: the side that it cannot see always looks better.
+_SWITCH_PRICE = 0.4
 _COMFORT = 0.2  # [m] beyond a sphere's margin
+_SAME_PLACE = 0.5  # [m] a stance, or a target, that moves less is no change of mind
 
 
 class Approach:
     def __init__(self, workspace: Workspace) -> None:
         self._workspace = workspace
         self._chosen: tuple[int, int] | None = None  # (yaw, posture)
+        self._switches, self._last = 0, np.full((2, 2), np.inf)  # the target's and stance's x, y
 
     def shortfall(self, height: float) -> float:
         """How far a target at `height` above the base lies above (or below) the arm's reach."""
@@ -29,31 +37,50 @@ class Approach:
         return height - float(np.clip(height, heights.min(), heights.max()))
 
     def choose(
-        self, target: Floats, base: Floats, routes: RouteMap, field: DistanceField
+        self, task: Task, target: Floats, base: Floats, routes: RouteMap, field: DistanceField
     ) -> Floats:
-        """The base's x, y and yaw. `base` is its present x, y, standing z and yaw."""
-        workspace = self._workspace
+        """The base's x, y and yaw. `base` is its present x, y, its z when it stands, and its yaw."""
+        workspace, (*held_place, held_yaw) = self._workspace, task.held
+        yaws = _YAWS if held_yaw is None else np.array([held_yaw])
         misfits = np.abs(workspace.hands[:, 2] - (target[2] - base[2]))
         postures = np.flatnonzero(misfits <= misfits.min() + _LEVEL)
         hands = workspace.hands[postures]
-        places = target[:2] - _turned(hands)[..., :2]
-        centres = target + _turned(workspace.spheres[postures] - hands[:, None])
-        crowding = np.maximum(workspace.needed + _COMFORT - query(field, centres)[0], 0.0)
+        places = target[:2] - _turned(hands, yaws)[..., :2]
+        centres = target + _turned(workspace.spheres[postures] - hands[:, None], yaws)
+        lack = workspace.needed - query(field, centres)[0]
+        crowding = _CROWDING_PRICE * np.maximum(lack + _COMFORT, 0.0) ** 2
         prices = (
             routes.costs(places)
-            + _TURN_PRICE * np.abs(wrap(_YAWS - base[3]))[:, None]
+            + _TURN_PRICE * np.abs(wrap(yaws - base[3]))[:, None]
             + _EFFORT_PRICE * workspace.efforts[postures]
-            + _CROWDING_PRICE * (crowding**2).sum(axis=2)
+            + (crowding + _INTRUSION_PRICE * np.maximum(lack, 0.0) ** 2).sum(axis=2)
         )
-        if self._chosen:
+        for axis, value in enumerate(held_place):
+            if value is not None:
+                prices += _MISPLACEMENT_PRICE * np.abs(places[..., axis] - value)
+        yaw, best = self._cheapest(prices, postures, places, target)
+        return np.append(places[yaw, best], yaws[yaw])
+
+    def _cheapest(
+        self, prices: Floats, postures: Ints, places: Floats, target: Floats
+    ) -> tuple[int, int]:
+        if math.dist(target[:2], self._last[0]) > _SAME_PLACE:
+            self._switches, self._chosen = 0, None
+        is_far = np.linalg.norm(places - self._last[1], axis=2) > _SAME_PLACE
+        if self._chosen and self._chosen[0] < len(prices):
             prices[self._chosen[0], postures == self._chosen[1]] -= _SWITCH_PRICE
-        yaw, best = np.unravel_index(np.argmin(prices), prices.shape)
-        self._chosen = int(yaw), int(postures[best])
-        return np.append(places[yaw, best], _YAWS[yaw])
+            prices += _SWITCH_PRICE * self._switches * is_far
+        yaw, best = divmod(int(np.argmin(prices)), len(postures))
+        self._switches += bool(self._chosen and is_far[yaw, best])
+        self._chosen, self._last = (
+            (yaw, int(postures[best])),
+            np.array([target[:2], places[yaw, best]]),
+        )
+        return yaw, best
 
 
-def _turned(points: Floats) -> Floats:
+def _turned(points: Floats, yaws: Floats) -> Floats:
     """(..., 3) points, turned about z by each yaw, which becomes the first axis."""
-    cos, sin, zero = np.cos(_YAWS), np.sin(_YAWS), np.zeros_like(_YAWS)
+    cos, sin, zero = np.cos(yaws), np.sin(yaws), np.zeros_like(yaws)
     rows = np.array([[cos, sin, zero], [-sin, cos, zero], [zero, zero, zero + 1]])
-    return (points.reshape(-1, 3) @ rows.transpose(2, 0, 1)).reshape(len(_YAWS), *points.shape)
+    return (points.reshape(-1, 3) @ rows.transpose(2, 0, 1)).reshape(len(yaws), *points.shape)

@@ -10,7 +10,8 @@ from cfmpc_ros.collision.tables import sphere_table
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Reach, Walk
 from cfmpc_ros.mpc.guidance.approach import Approach
-from cfmpc_ros.mpc.guidance.hand import HandReference
+from cfmpc_ros.mpc.guidance.hand import HandReference, Shoulder
+from cfmpc_ros.mpc.guidance.hull import measure_hull, tightened
 from cfmpc_ros.mpc.guidance.leader import (
     Limits,
     Route,
@@ -19,12 +20,12 @@ from cfmpc_ros.mpc.guidance.leader import (
     follow_route,
     follow_twist,
 )
+from cfmpc_ros.mpc.guidance.looming import Looming
 from cfmpc_ros.mpc.guidance.navigator import Navigator
 from cfmpc_ros.mpc.guidance.posture import Posture
-from cfmpc_ros.mpc.guidance.hull import measure_hull, tightened
-from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.guidance.workspace import survey_workspace
+from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.layout import BASE_X, BASE_Y, BASE_Z, FOOT_COUNT, YAW, Layout
 from cfmpc_ros.robot.measurement import wrap
@@ -36,7 +37,6 @@ _PLANAR = np.array([BASE_X, BASE_Y, YAW])
 # beyond it a pushed or blocked robot is not dragged back.
 _LEASH = np.array([0.1, 0.1, 0.2])
 _HOLD_RATE = 1.5  # [1/s] towards a coordinate that is held during a `Walk`
-_LONGEST_STRETCH = 0.97  # share of the arm's reach
 _NO_LEAF = np.empty((0, 5))
 
 
@@ -48,7 +48,9 @@ class Reference:
 
 
 class Guide:
-    def __init__(self, robot: RobotModel, model: CentroidalModel, collision: CollisionModel) -> None:
+    def __init__(
+        self, robot: RobotModel, model: CentroidalModel, collision: CollisionModel
+    ) -> None:
         settings, spheres = robot.config.mpc, sphere_table(robot, collision.spheres)
         self._travel, self._standing_height = settings.travel, robot.standing_height
         self._avoids_obstacles = settings.avoid_obstacles
@@ -58,6 +60,7 @@ class Guide:
             False: measure_hull(robot, model, spheres, turns=True),
             True: measure_hull(robot, model, tightened(spheres, settings.door.margin), turns=False),
         }
+        self._looming = {key: Looming(len(hull.spheres)) for key, hull in self.hulls.items()}
         self.workspace = survey_workspace(robot, model, collision) if robot.hand else None
         self._approach = Approach(self.workspace) if self.workspace else None
         self._navigator = Navigator(self._approach, robot.standing_height)
@@ -114,13 +117,18 @@ class Guide:
             leaf = task.passage.leaf_lines(times - times[0])
         spheres = hull.spheres.copy()
         spheres[:, 2] += now.state[BASE_Z]
-        surroundings = Surroundings(now.field, spheres, leaf)
+        centres = spheres[:, :3].copy()
+        centres[:, :2] = start[:2] + _turn(spheres[:, :2].T, start[2]).T
+        looming = self._looming[bool(task.passage)].speeds(now.field, centres)
+        surroundings = Surroundings(now.field, spheres, looming, leaf)
         is_walking = isinstance(task.motion, Walk) and task.motion != Walk(0.0, 0.0, 0.0)
         has_destination = isinstance(task.motion, Reach) or task.held != (None,) * 3
         if now.is_stepping and has_destination and not is_walking:
             self._navigator.update(task, start[:3], hull.footprint, now)
             final_yaw = float(self._navigator.destination[2])
-            route = Route(self._navigator.route, final_yaw, travel.speed, travel.turn_rate, not task.passage)
+            route = Route(
+                self._navigator.route, final_yaw, travel.speed, travel.turn_rate, not task.passage
+            )
             return follow_route(start, times, route, limits, surroundings)
         return follow_twist(start, times, _commanded_twist(task, start), limits, surroundings)
 
@@ -132,13 +140,11 @@ class Guide:
         if now.is_stepping and not task.is_arm_busy:
             turn = wrap(self._navigator.destination[2] - self._motion[0, 2])
             base_left = (self._navigator.distance, abs(turn))
-        # A target out of reach gives way to the nearest point within it.
         shoulder = now.state[Layout.base_position] + self.workspace.shoulder * [0, 0, 1]
         shoulder[:2] += _turn(self.workspace.shoulder[:2], now.state[YAW])
-        offset = np.array(task.motion.position) - shoulder
-        stretch = np.linalg.norm(offset) / (_LONGEST_STRETCH * self.workspace.reach)
-        target = shoulder + offset / max(float(stretch), 1.0)
-        return self._hand.towards(target, now.contacts[FOOT_COUNT], base_left, ahead)
+        ends = now.contacts[FOOT_COUNT], np.array(task.motion.position)
+        place = Shoulder(shoulder, now.state[YAW], self.workspace.reach)
+        return self._hand.towards(ends, place, base_left, ahead)
 
 
 def _turn(vector: Floats, yaw: float) -> Floats:

@@ -1,12 +1,26 @@
 """The hand's reference: a point that travels from the hand to its target."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.robot.measurement import wrap
+from cfmpc_ros.slq.trajectory import resample
 
 # (distance [m], turn [rad]) that the base has left to go
 _REACH_OUT_WITHIN = (0.45, 0.6)
 _DRAW_IN_BEYOND = (1.0, 1.6)
+_ARC_STEP = 0.5  # [rad] about the shoulder; a smaller swing is made in a straight line
+_NEAR_AXIS = 0.2  # share of the reach, within which a bearing from the shoulder means little
+_LONGEST_STRETCH = 0.97  # share of the reach
+
+
+class Shoulder(NamedTuple):
+    position: Floats  # in the world
+    yaw: float  # the base's
+    reach: float
 
 
 class HandReference:
@@ -24,15 +38,39 @@ class HandReference:
         self._point = None
 
     def towards(
-        self, target: Floats, hand: Floats, base_left: tuple[float, float], ahead: Floats
+        self,
+        ends: tuple[Floats, Floats],
+        shoulder: Shoulder,
+        base_left: tuple[float, float],
+        ahead: Floats,
     ) -> Floats | None:
-        """Its (n, 3) places at the times `ahead` of the last call, the first of which is now."""
+        """Its (n, 3) places at the times `ahead` of the last call, the first of which is now.
+
+        `ends` are the hand and its target. One out of reach gives way to the nearest point within.
+        """
         bounds = _REACH_OUT_WITHIN if self._point is None else _DRAW_IN_BEYOND
         if base_left[0] > bounds[0] or base_left[1] > bounds[1]:
             self.release()
             return None
-        start = hand if self._point is None else self._point
-        gap = max(float(np.linalg.norm(target - start)), 1e-9)
-        places = start + np.minimum(self._speed * ahead / gap, 1.0)[:, None] * (target - start)
+        hand, target = (end - shoulder.position for end in ends)
+        target /= max(math.hypot(*target) / (_LONGEST_STRETCH * shoulder.reach), 1.0)
+        start = hand if self._point is None else self._point - shoulder.position
+        corners = shoulder.position + _corners(start, target, shoulder)
+        lengths = np.cumsum([0.0, *map(math.dist, corners[:-1], corners[1:])])
+        places = resample(corners, lengths + 1e-9 * np.arange(len(lengths)), self._speed * ahead)
         self._point = places[0]
         return places
+
+
+def _corners(start: Floats, end: Floats, shoulder: Shoulder) -> Floats:
+    """A way between two points about the shoulder that swings over the body, not through it."""
+    radii = math.hypot(*start[:2]), math.hypot(*end[:2])
+    first, last = (wrap(math.atan2(point[1], point[0]) - shoulder.yaw) for point in (start, end))
+    if abs(last - first) <= _ARC_STEP or min(radii) < _NEAR_AXIS * shoulder.reach:
+        return np.array([start, end])
+    shares = np.linspace(0.0, 1.0, math.ceil(abs(last - first) / _ARC_STEP) + 1)
+    arc = np.interp(shares, (0, 1), radii) * np.exp(
+        1j * (shoulder.yaw + first + shares * (last - first))
+    )
+    heights = np.interp(shares, (0, 1), (max(start[2], 0.0), max(end[2], 0.0)))
+    return np.vstack((start, np.column_stack((arc.real, arc.imag, heights)), end))

@@ -29,7 +29,9 @@ def tightened(spheres: SphereTable, margin: float) -> SphereTable:
     return spheres._replace(margins=np.minimum(spheres.margins, margin))
 
 
-def measure_hull(robot: RobotModel, model: CentroidalModel, spheres: SphereTable, *, turns: bool) -> Hull:
+def measure_hull(
+    robot: RobotModel, model: CentroidalModel, spheres: SphereTable, *, turns: bool
+) -> Hull:
     rest = model.rest_kinematics
     off_arm = ~np.isin(spheres.bodies - 1, robot.arm_joints)
     centres = locate(rest.placements, BodyPoints(spheres.bodies, spheres.centres))[0, off_arm]
@@ -43,7 +45,8 @@ def measure_hull(robot: RobotModel, model: CentroidalModel, spheres: SphereTable
         narrowest=narrowest,
         widest=widest if turns else narrowest + _PASSING_ROOM,
         lowest=_LOWEST_OBSTACLE * robot.standing_height,
-        highest=robot.standing_height + max(robot.rest_position(robot.hand or robot.base_link)[2], 0.0),
+        highest=robot.standing_height
+        + max(robot.rest_position(robot.hand or robot.base_link)[2], 0.0),
     )
     outermost = np.column_stack((x, y, np.zeros_like(x), needed))[np.unique(extents)]
     return Hull(outermost, footprint, float((x + radii).max()), float((radii - x).max()))

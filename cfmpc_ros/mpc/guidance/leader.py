@@ -20,6 +20,7 @@ _FACING_SPAN = (
     0.5,
     1.2,
 )  # [m] left: it has the goal's yaw within one, the route's beyond the other
+_FLATTEST = 0.25  # the least squared slope that a correction is scaled for
 _CLOSING_RATE = 1.5  # [1/s] the speed towards an obstacle, for each metre of clearance
 
 
@@ -32,6 +33,7 @@ class Limits(NamedTuple):
 class Surroundings(NamedTuple):
     field: DistanceField
     spheres: Floats  # (n, 4): the base's, as x and y in its frame, z in the world, radius + margin
+    looming: Floats  # (n,) how fast obstacles approach each [m/s]
     leaf: Floats  # (nodes or 0, 5): a door's, as `Passage.leaf_lines` gives it
 
 
@@ -117,8 +119,9 @@ def _advance(
 ) -> None:
     now, then = motion[k], motion[k + 1]
     lengthways, sideways, turning = limits.top_speeds
-    excess = math.hypot(twist[0] / max(lengthways, 1e-9), twist[1] / max(sideways, 1e-9))
-    forward, left = twist[0] / max(excess, 1.0), twist[1] / max(excess, 1.0)
+    forward, left = twist[0] * (lengthways > 0.0), twist[1] * (sideways > 0.0)
+    excess = max(math.hypot(forward / max(lengthways, 1e-9), left / max(sideways, 1e-9)), 1.0)
+    forward, left = forward / excess, left / excess
     cos, sin = math.cos(now[2]), math.sin(now[2])
     wanted = (cos * forward - sin * left, sin * forward + cos * left, _clip(twist[2], turning))
     vx, vy, turn_rate = _spare_obstacles(now, k, wanted, surroundings)
@@ -133,22 +136,23 @@ def _advance(
 
 @lean_kernel
 def _spare_obstacles(now: Floats, k: int, twist: Twist, surroundings: Surroundings) -> Twist:
-    """Takes from a twist in the world what would carry a sphere into an obstacle."""
+    """Takes from a twist what would carry a sphere into an obstacle, or let one catch it."""
     vx, vy, turn_rate = twist
     cos, sin = math.cos(now[2]), math.sin(now[2])
     for i in range(len(surroundings.spheres)):
         sphere = surroundings.spheres[i]
         x, y = cos * sphere[0] - sin * sphere[1], sin * sphere[0] + cos * sphere[1]
         distance, nx, ny, _ = interpolate(surroundings.field, now[0] + x, now[1] + y, sphere[2])
+        looming = surroundings.looming[i]
         if len(surroundings.leaf):
             from_leaf = _from_line(surroundings.leaf[k], now[0] + x, now[1] + y)
             if from_leaf[0] < distance:
-                distance, nx, ny = from_leaf
+                (distance, nx, ny), looming = from_leaf, 0.0
         closing = -nx * (vx - turn_rate * y) - ny * (vy + turn_rate * x)
-        excess = closing - _CLOSING_RATE * max(distance - sphere[3], 0.0)
+        excess = closing + looming - _CLOSING_RATE * max(distance - sphere[3], 0.0)
         if excess > 0.0:
             lever = x * ny - y * nx
-            excess /= nx * nx + ny * ny + lever * lever
+            excess /= max(nx * nx + ny * ny + lever * lever, _FLATTEST)
             vx, vy, turn_rate = vx + excess * nx, vy + excess * ny, turn_rate + excess * lever
     return vx, vy, turn_rate
 

@@ -31,7 +31,9 @@ class Navigator:
         """Renews the route from `pose` (x, y, yaw) when it is due."""
         time, ground = now.time, now.ground
         field = task.passage.field if task.passage else now.field
-        is_same = task.held == self._task.held and (None not in task.held or task.motion == self._task.motion)
+        is_same = task.held == self._task.held and (
+            None not in task.held or task.motion == self._task.motion
+        )
         is_new = not is_same or time > self._time + 2 * _RENEWAL_PERIOD
         self._task = task
         if is_new:
@@ -53,8 +55,8 @@ class Navigator:
         if isinstance(task.motion, Reach) and self._approach and None in task.held:
             target = np.array(task.motion.position)
             if routes.contains(target[:2], _APPROACH_INSET):
-                base = np.insert(pose, 2, ground + self._standing_height)
-                free = self._approach.choose(target, base, routes, field)
+                base = np.insert(pose, 2, ground + (task.base.height or self._standing_height))
+                free = self._approach.choose(task, target, base, routes, field)
             else:
                 free = np.append(target[:2], pose[2])
         self.destination = np.array(

@@ -33,11 +33,15 @@ class Workspace:
     efforts: Floats  # (postures,) how far each is from rest [rad]
 
 
-def survey_workspace(robot: RobotModel, model: CentroidalModel, collision: CollisionModel) -> Workspace:
+def survey_workspace(
+    robot: RobotModel, model: CentroidalModel, collision: CollisionModel
+) -> Workspace:
     """Postures that put the hand on a grid ahead and aside, with the pairs their margin apart."""
     pairs, margin = pair_table(robot, collision.pairs), robot.config.mpc.self_margin
     # The legs are within the torso's margin, and would triple the work of choosing a stance.
-    off_legs = [s for s in collision.spheres if robot.attachment(s.link)[0] - 1 not in robot.leg_joints]
+    off_legs = [
+        s for s in collision.spheres if robot.attachment(s.link)[0] - 1 not in robot.leg_joints
+    ]
     spheres = sphere_table(robot, off_legs)
     rest = np.concatenate((np.zeros(FIRST_JOINT), robot.rest_positions))
     shoulder, reach = _measure_reach(robot, model, rest)
@@ -53,7 +57,14 @@ def survey_workspace(robot: RobotModel, model: CentroidalModel, collision: Colli
     is_good[-1] = True  # rest, so that there is always a posture
     centres = locate(placements, BodyPoints(spheres.bodies, spheres.centres))
     efforts = np.linalg.norm(states - rest, axis=1)
-    return Workspace(shoulder, reach, hands[is_good], centres[is_good], spheres.radii + spheres.margins, efforts[is_good])
+    return Workspace(
+        shoulder,
+        reach,
+        hands[is_good],
+        centres[is_good],
+        spheres.radii + spheres.margins,
+        efforts[is_good],
+    )
 
 
 def _measure_reach(robot: RobotModel, model: CentroidalModel, rest: Floats) -> tuple[Floats, float]:

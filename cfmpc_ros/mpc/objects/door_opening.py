@@ -67,12 +67,21 @@ class DoorOpening:
         settings: DoorSettings,
         outcomes: list[Outcome],
     ) -> None:
-        self._goal, self._tracker, self._settings, self._outcomes = angle, tracker, settings, outcomes
+        self._goal, self._tracker, self._settings, self._outcomes = (
+            angle,
+            tracker,
+            settings,
+            outcomes,
+        )
         self._object, self._arm, self._hull = equipment
         self.stage = Stage.APPROACH
         self._is_touching = False
         self._grasp = np.zeros(2)  # along the leaf, and z
-        self._reference, self._widest, self._closing_torque = 0.0, 0.0, settings.assumed_closing_torque
+        self._reference, self._widest, self._closing_torque = (
+            0.0,
+            0.0,
+            settings.assumed_closing_torque,
+        )
         self._time, self._expected_rate = math.nan, math.nan
         self._best, self._best_at = -math.inf, math.nan
 
@@ -92,7 +101,9 @@ class DoorOpening:
         end = 0.0 if self.stage is Stage.RETREAT else self._goal
         rate = self._settings.rate
         self._reference += min(max(end - self._reference, -rate * elapsed), rate * elapsed)
-        self._reference = min(max(self._reference, angle - _LEASH), angle + _LEASH) if is_holding else angle
+        self._reference = (
+            min(max(self._reference, angle - _LEASH), angle + _LEASH) if is_holding else angle
+        )
         if is_holding:
             self._estimate_torque(door)
         handling = self._handling(door, angle, now.time, end, is_holding=is_holding)
@@ -139,7 +150,10 @@ class DoorOpening:
             self.stage = Stage.PUSH
         elif stage is Stage.PUSH:
             trailing = depth + self._arm.shoulder[0] - hand @ through
-            if self._widest > self._goal - _ANGLE_TOLERANCE and trailing > _TRAILING * self._arm.reach:
+            if (
+                self._widest > self._goal - _ANGLE_TOLERANCE
+                and trailing > _TRAILING * self._arm.reach
+            ):
                 self.stage = Stage.LEAVE
         elif stage is Stage.LEAVE and depth > self._exit(door) - _PLACE_TOLERANCE:
             reason = f"opened to {math.degrees(self._widest):.0f}° and walked through"
@@ -147,15 +161,22 @@ class DoorOpening:
             self.stage = Stage.OVER
         elif stage is Stage.RETREAT and left < _PLACE_TOLERANCE and angle < _LEASH:
             self.stage = Stage.OVER
-        self._watch_progress(door, self._widest - left, now.time, is_new_stage=self.stage is not stage)
+        self._watch_progress(
+            door, self._widest - left, now.time, is_new_stage=self.stage is not stage
+        )
 
-    def _watch_progress(self, door: DoorState, progress: float, time: float, *, is_new_stage: bool) -> None:
+    def _watch_progress(
+        self, door: DoorState, progress: float, time: float, *, is_new_stage: bool
+    ) -> None:
         if is_new_stage or progress > self._best + _PROGRESS:
             self._best, self._best_at = progress, time
         if time - door.time > _SILENCE:
             self.give_up(time, "the door is no longer reported")
         elif time - self._best_at > self._settings.patience:
-            causes = {Stage.APPROACH: "the handle cannot be reached", Stage.LEAVE: "the way is blocked"}
+            causes = {
+                Stage.APPROACH: "the handle cannot be reached",
+                Stage.LEAVE: "the way is blocked",
+            }
             stuck = f"the door opened to {math.degrees(self._widest):.0f}°, with no room to pass"
             self.give_up(time, causes.get(self.stage, stuck))
             self._best, self._best_at = -math.inf, time
@@ -185,7 +206,9 @@ class DoorOpening:
             torque = self._closing_torque + self._inertia(door) * lag / _TORQUE_LAG
             self._closing_torque = min(max(torque, 0.0), most / 2)
 
-    def _handling(self, door: DoorState, angle: float, time: float, end: float, *, is_holding: bool) -> Handling:
+    def _handling(
+        self, door: DoorState, angle: float, time: float, end: float, *, is_holding: bool
+    ) -> Handling:
         settings = self._settings
         parameters = LeafParameters(
             *door.hinge[:2],

@@ -33,7 +33,9 @@ class FreeMass(ObjectModel):
 
     def goal_error(self, state: Expression, parameters: Expression) -> Expression:
         named = self._named(parameters)
-        fall = state[5] ** 2 + 2 * GRAVITY * (state[2] - named.target_z)  # the landing speed, squared
+        fall = state[5] ** 2 + 2 * GRAVITY * (
+            state[2] - named.target_z
+        )  # the landing speed, squared
         floored = (fall + (fall**2 + _SOFTEST_LANDING**4) ** 0.5) / 2
         flight = (state[5] + floored**0.5) / GRAVITY
         error = state[:2] + flight * state[3:5]
@@ -41,8 +43,12 @@ class FreeMass(ObjectModel):
         error[1] -= named.target_y
         return error
 
-    def force_margins(self, state: Expression, force: Expression, parameters: Expression) -> Expression:
-        return self._named(parameters).greatest_force - (force.T @ force + _FORCE_ROUNDING**2) ** 0.5
+    def force_margins(
+        self, state: Expression, force: Expression, parameters: Expression
+    ) -> Expression:
+        return (
+            self._named(parameters).greatest_force - (force.T @ force + _FORCE_ROUNDING**2) ** 0.5
+        )
 
     def _named(self, parameters: Expression) -> MassParameters:
         return MassParameters(*parameters.elements()[:-1])

@@ -55,7 +55,9 @@ class HingedLeaf(ObjectModel):
         change = ca.fmin(ca.fmax(leaf.end_angle - leaf.start_angle, -travel), travel)
         return state[0] - leaf.start_angle - change
 
-    def force_margins(self, state: Expression, force: Expression, parameters: Expression) -> Expression:
+    def force_margins(
+        self, state: Expression, force: Expression, parameters: Expression
+    ) -> Expression:
         """The hand can only push, and nearly square on, or it would slip."""
         leaf = _named(parameters)
         along, opening = _axes(state, leaf)

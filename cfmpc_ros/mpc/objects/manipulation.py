@@ -25,7 +25,9 @@ class Directive:
 
 
 class Manipulation:
-    def __init__(self, config: Config, arm: ArmRating, tight_hull: Hull, doors: DoorTracker) -> None:
+    def __init__(
+        self, config: Config, arm: ArmRating, tight_hull: Hull, doors: DoorTracker
+    ) -> None:
         self.outcomes: list[Outcome] = []
         self.thrower = Thrower(config, arm, self.outcomes)
         self._settings, self._doors = config.mpc, doors
@@ -37,7 +39,9 @@ class Manipulation:
         """It is acted on in the next `direct`, which knows the time."""
         self._pending.append(command)
 
-    def direct(self, task: Task, now: Situation, hand_velocity: Floats, will_step: bool) -> Directive:
+    def direct(
+        self, task: Task, now: Situation, hand_velocity: Floats, will_step: bool
+    ) -> Directive:
         for command in self._pending:
             self._start(command, now, will_step)
         self._pending.clear()
@@ -72,7 +76,9 @@ class Manipulation:
                 self.outcomes.append(Outcome(now.time, "open_door", "refused", refusal))
                 return
             settings = self._settings.door
-            self._opening = DoorOpening(command.angle, self._doors, self._equipment, settings, self.outcomes)
+            self._opening = DoorOpening(
+                command.angle, self._doors, self._equipment, settings, self.outcomes
+            )
 
     def _refuse_door(self, command: OpenDoor, will_step: bool) -> str:
         if self._doors.door is None:

@@ -16,7 +16,6 @@ from cfmpc_ros.core.native_call import call
 Expression = Any  # casadi.SX
 
 
-
 class ObjectModel(ABC):
     """An object's equations, as CasADi expressions of its state and its parameters.
 
@@ -43,7 +42,9 @@ class ObjectModel(ABC):
         """What the α₃ cost brings to zero."""
 
     @abstractmethod
-    def force_margins(self, state: Expression, force: Expression, parameters: Expression) -> Expression:
+    def force_margins(
+        self, state: Expression, force: Expression, parameters: Expression
+    ) -> Expression:
         """Rows that are to stay positive while the contact is closed [N]."""
 
     def distance(self, state: Expression, point: Expression, parameters: Expression) -> Expression:
@@ -74,7 +75,9 @@ class CompiledObject:
 
 def compile_object(model: ObjectModel) -> CompiledObject:
     key = type(model).__qualname__ + source_fingerprint(Path(inspect.getfile(type(model))))
-    return CompiledObject(model, Functions(*load_functions(key, Functions._fields, lambda: _build(model))))
+    return CompiledObject(
+        model, Functions(*load_functions(key, Functions._fields, lambda: _build(model)))
+    )
 
 
 def _build(model: ObjectModel) -> list[Any]:
@@ -95,7 +98,9 @@ def _build(model: ObjectModel) -> list[Any]:
     for name, (expression, rows) in expressions.items():
         value = ca.densify(ca.SX(expression))
         if value.shape != (rows, 1):  # kernels would write out of bounds
-            raise ValueError(f"{type(model).__name__}: {name} has shape {value.shape}, not {rows} rows")
+            raise ValueError(
+                f"{type(model).__name__}: {name} has shape {value.shape}, not {rows} rows"
+            )
         jacobian = ca.densify(ca.jacobian(value, ca.vertcat(state, vector)).T)
         functions.append(ca.Function(name, inputs, [value, jacobian], {"cse": True}))
     return functions

@@ -47,7 +47,9 @@ class Thrower:
         elif throw.release_after < _SHORTEST_WIND_UP:
             refusal = f"the arm needs {_SHORTEST_WIND_UP} s or more to wind up"
         else:
-            refusal = self._arm.refuse_throw(self.payload.mass, throw.target - now.state[Layout.base_position])
+            refusal = self._arm.refuse_throw(
+                self.payload.mass, throw.target - now.state[Layout.base_position]
+            )
         if refusal or not self.payload:
             self._outcomes.append(Outcome(now.time, "throw", "refused", refusal))
             return
@@ -82,7 +84,9 @@ class Thrower:
             contact=(-math.inf, self.release_time),
             force_weight=settings.force_weight * burden**2,
             resting_force=(0.0, 0.0, -mass * GRAVITY),
-            goal=Pull(settings.landing_weight, settings.greatest_pull) if self.is_throwing else None,
+            goal=Pull(settings.landing_weight, settings.greatest_pull)
+            if self.is_throwing
+            else None,
             is_goal_at_release=True,
         )
 
@@ -90,6 +94,12 @@ class Thrower:
         """Notes where the new plan would land the payload."""
         times = plan.grid.times
         if self.is_throwing and times[-1] > self.release_time:
-            at_release = plan.states[np.abs(times - self.release_time).argmin(), -FreeMass.state_count :]
-            inputs = (at_release[None], np.zeros((1, 1, 3)), np.append(handling.parameters, 0.0)[None])
+            at_release = plan.states[
+                np.abs(times - self.release_time).argmin(), -FreeMass.state_count :
+            ]
+            inputs = (
+                at_release[None],
+                np.zeros((1, 1, 3)),
+                np.append(handling.parameters, 0.0)[None],
+            )
             self._miss = float(np.linalg.norm(evaluate(self._object.functions.goal, 2, *inputs)[0]))

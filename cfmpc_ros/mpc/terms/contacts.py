@@ -84,7 +84,9 @@ def _fill_rows(
                 else:
                     rows[k, row, states.shape[1] + row] = 1.0
             if contact < FOOT_COUNT and not footwork.is_closed[k, contact]:
-                _copy_row(jacobian[3 * contact + 2], joint_count, rows[k, 3 * contact_count + contact])
+                _copy_row(
+                    jacobian[3 * contact + 2], joint_count, rows[k, 3 * contact_count + contact]
+                )
     return velocities
 
 

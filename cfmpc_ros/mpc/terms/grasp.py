@@ -31,7 +31,10 @@ class GraspConstraints:
         self._contacts.expand(trajectory, rows)
         gap, by_object = self._gap(trajectory)
         hand, held = self._poses.model.hand, self._held
-        kinematics, points = self._poses.kinematics(trajectory), self._poses.locate(trajectory, hand)
+        kinematics, points = (
+            self._poses.kinematics(trajectory),
+            self._poses.locate(trajectory, hand),
+        )
         by_robot = _GAIN * point_jacobians(kinematics, hand.bodies, points)[held, 0]
         rows[held, _ROWS, -1] += gap
         by_state = np.concatenate((by_robot, by_object), axis=2)

@@ -58,8 +58,12 @@ class ObjectGoal(Cost):
 
     def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
         compiled = self.planned.handling.object
-        errors = self.planned.evaluate(compiled.functions.goal, compiled.model.goal_count, trajectory)
-        return _pull_errors(self.scales, errors, self.planned.columns(trajectory), self.pull, quadratics)
+        errors = self.planned.evaluate(
+            compiled.functions.goal, compiled.model.goal_count, trajectory
+        )
+        return _pull_errors(
+            self.scales, errors, self.planned.columns(trajectory), self.pull, quadratics
+        )
 
 
 @lean_kernel
@@ -75,7 +79,12 @@ def _pull_errors(
         total += scale * loss
         if len(quadratics) and scale > 0.0:
             for row, value in enumerate(values[k]):
-                add_outer(quadratics[k], columns, jacobians[k, row], (scale * weight * value, scale * weight))
+                add_outer(
+                    quadratics[k],
+                    columns,
+                    jacobians[k, row],
+                    (scale * weight * value, scale * weight),
+                )
     return total
 
 
@@ -105,7 +114,9 @@ class ObjectClearance:
 
     is_on_inputs = False
 
-    def __init__(self, planned: PlannedObject, poses: Poses, spheres: SphereTable, fade: float) -> None:
+    def __init__(
+        self, planned: PlannedObject, poses: Poses, spheres: SphereTable, fade: float
+    ) -> None:
         self._planned, self._poses, self._fade = planned, poses, fade
         self._centres = BodyPoints(spheres.bodies, spheres.centres)
         self._needed = spheres.radii + spheres.margins

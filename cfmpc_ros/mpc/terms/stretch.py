@@ -27,7 +27,10 @@ class Stretch:
     def gradients(self, trajectory: Trajectory, values: Floats) -> tuple[Ints, Floats]:
         outwards = self._span / np.maximum(self._longest - values, 1e-9)
         ends = self._poses.locate(trajectory, self._ends)
-        directions, is_needed = np.stack((outwards, -outwards), axis=1), np.ones(ends.shape[:2], np.bool_)
+        directions, is_needed = (
+            np.stack((outwards, -outwards), axis=1),
+            np.ones(ends.shape[:2], np.bool_),
+        )
         kinematics = self._poses.kinematics(trajectory)
         by_ends = point_gradients(kinematics, self._ends.bodies, ends, directions, is_needed)
         return self._columns, by_ends.sum(axis=1, keepdims=True)
