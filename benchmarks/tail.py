@@ -23,13 +23,15 @@ def settling_time(scenario: Scenario, trace: Trace) -> float:
     else:
         sideways = trace.odometer[:, 1]
         wanted = last.velocity[1]
-        actual = (sideways - np.interp(trace.time - STRIDE, trace.time, sideways)) / STRIDE
+        middles = np.minimum(trace.time, trace.time[-1] - STRIDE / 2)
+        before, after = (np.interp(middles + t, trace.time, sideways) for t in (-STRIDE / 2, STRIDE / 2))
+        actual = (after - before) / STRIDE
     return trace.time[np.abs(actual - wanted) > BAND * 2 * abs(wanted)][-1] - last.at
 
 
 def measure(name: str, changes: dict) -> dict:
     scenario = load_scenario(name)
-    simulation = simulate(scenario.model_copy(update={"settings": scenario.settings | changes}))
+    simulation = simulate(scenario.model_copy(update={"sensors": (), "settings": scenario.settings | changes}))
     trace, verdict = simulation.trace(), simulation.verdict()
     after = trace.time >= scenario.commands[-1].at
     return {

@@ -12,7 +12,7 @@ from cfmpc_ros.robot.shapes import Kind, Shape
 from cfmpc_ros.settings.collision import Query
 from cfmpc_ros.settings.section import NonNegative, Positive, Section, Vector3, validate
 
-VERSION = 2
+VERSION = 1
 _SOURCE = "the collision model's message"
 _ROTATION_TOLERANCE = 1e-6
 _EQUAL_SIDES = {"box": 1, "cylinder": 2, "sphere": 3}

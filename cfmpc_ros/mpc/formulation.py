@@ -11,6 +11,7 @@ from cfmpc_ros.mpc.objects.handling import Handling
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.mpc.swing import SwingShape, swing_heights
+from cfmpc_ros.mpc.terms.arm_smoothing import ArmSmoothing
 from cfmpc_ros.mpc.terms.contacts import ContactConstraints, Footwork
 from cfmpc_ros.mpc.terms.friction import FrictionCones
 from cfmpc_ros.mpc.terms.grasp import GraspConstraints
@@ -44,15 +45,16 @@ class Formulation:
         self._state_weights = {
             free: state_weights(robot, is_arm_free=free) for free in (False, True)
         }
-        self._subsystem = Subsystem(
+        whole = Subsystem(
             functions.flow, functions.flow_jacobian, 0, layout.state_count, 0, layout.input_count
         )
+        self._subsystems = [whole]
         in_stance = closed_contacts(np.arange(ALL_FEET + 1), FOOT_COUNT)
         self._weight_shares = in_stance / np.maximum(in_stance.sum(axis=1, keepdims=True), 1)
 
         speeds = _PLANNED_SPEED_SHARE * robot.speed_limits
         positions = Bounds(FIRST_JOINT, robot.lower_limits, robot.upper_limits, is_on_inputs=False)
-        self._limits: list[Cost] = [
+        self._fixed_costs: list[Cost] = [
             barred(positions, self._settings.joint_barrier),
             SoftConstraint(
                 Bounds(layout.joint_speeds.start, -speeds, speeds, is_on_inputs=True),
@@ -60,9 +62,19 @@ class Formulation:
             ),
         ]
         self._planned: PlannedObject | None = None  # of the last problem
+        self._smoothed = slice(0)  # the joints whose speeds are states too
+        if arm and (weight := self._settings.weights.arm_acceleration):
+            smoothing = ArmSmoothing(robot, weight)
+            self._smoothed = smoothing.joints
+            self._subsystems.append(smoothing.subsystem)
+            self._fixed_costs.append(smoothing)
         if arm:
             stretch = Stretch(poses, arm.shoulder, _LONGEST_STRETCH * arm.reach)
             self._stretch = barred(stretch, _STRETCH_BARRIER)
+
+    def own_state(self, state: Floats, joint_speeds: Floats) -> Floats:
+        """x, without an object's part."""
+        return np.concatenate((state, joint_speeds[self._smoothed]))
 
     def problem(
         self,
@@ -79,7 +91,7 @@ class Formulation:
             BasePull(reference.states, Pull(weights.base_xy, weights.greatest_pull)),
             InputTracking(self.reference_inputs(grid, handling), self._weigh_inputs(handling)),
             FrictionCones(is_closed, self._settings.friction),
-            *self._limits,
+            *self._fixed_costs,
         ]
         if reference.hand is not None:
             costs.append(
@@ -90,18 +102,18 @@ class Formulation:
         )
         self._planned = None
         if handling is None:
-            dynamics = Dynamics.of([self._subsystem], np.empty((len(grid.times), 0)))
+            dynamics = Dynamics.of(self._subsystems, np.empty((len(grid.times), 0)))
             return Problem(dynamics, costs + avoidance.costs(now, None), contacts)
 
         parameters = np.empty((len(grid.times), len(handling.parameters) + 1))
         parameters[:, :-1], parameters[:, -1] = handling.parameters, grid.times
         planned = self._planned = PlannedObject(handling, parameters, is_closed[:, FOOT_COUNT])
-        functions, first = handling.object.functions, self._robot.layout.state_count
+        functions, first = handling.object.functions, sum(s.state_count for s in self._subsystems)
         held = Subsystem(
             functions.flow, functions.flow_jacobian, first, planned.state_count, HAND_FORCE.start, 3
         )
         return Problem(
-            Dynamics.of([self._subsystem, held], parameters),
+            Dynamics.of([*self._subsystems, held], parameters),
             costs + avoidance.costs(now, planned) + self._object_costs(grid, planned),
             GraspConstraints(contacts, self._poses, planned),
         )

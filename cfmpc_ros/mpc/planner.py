@@ -131,7 +131,8 @@ class Planner:
         horizon = (grid, self._stepping.schedule)
         problem = self._formulation.problem(horizon, reference, now, avoidance, handling)
         was_failing = self.solution and self.solution.status is Status.FAILED
-        self.solution = self._solve(problem, grid, state, handling)
+        start = self._formulation.own_state(state, measured.joint_velocities)
+        self.solution = self._solve(problem, grid, start, handling)
         if self.solution.status is Status.FAILED:
             if not was_failing:
                 _log.warning(

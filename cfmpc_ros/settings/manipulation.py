@@ -33,5 +33,5 @@ class DoorSettings(Section):
     """No sphere keeps a wider margin than this while the robot passes a door [m]."""
     fade: float = Field(default=0.15, ge=0.05, le=1.0)
     """Stands in for `obstacle_barrier.fade` then [m]."""
-    patience: Positive = 8.0
+    patience: Positive = 12.0
     """It gives up after this long with no progress [s]."""

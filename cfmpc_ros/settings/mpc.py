@@ -48,6 +48,8 @@ class Weights(Section):
     foot_speed: Positive = 5.0
     """Of each foot's velocity relative to the base."""
     arm_speed: Positive = 2.0
+    arm_acceleration: NonNegative = 0.0
+    """Needed once `arm_speed` is under about 0.5. It adds a state for each of the arm's joints."""
     terminal: NonNegative = 0.3
     """The terminal cost is the state's running cost for this long [s]."""
     greatest_pull: Positive = 40.0

@@ -1,5 +1,5 @@
 # As door, while a person crosses the robot's path just beyond the door, at 0.4 m/s.
-duration: 20.0
+duration: 22.0
 start: {position: [1.0, -0.35]}
 sensors: [lidar]
 door: {hinge: [2.0, 0.45], yaw: 0.0, width: 0.9, mass: 25.0, side: left}

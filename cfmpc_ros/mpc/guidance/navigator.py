@@ -14,13 +14,14 @@ from cfmpc_ros.mpc.situation import Situation
 
 _RENEWAL_PERIOD = 0.2  # [s]
 _LONGEST_DETOUR = 1.5  # [m] a longer way does not lead through the door, so the robot waits
+_GLANCE, _GLANCE_TIME = 0.4, 1.5  # [rad, s] to each side in turn, while a doorway is blocked
 _APPROACH_INSET = 1.3  # [m] a target this far inside the route map has its standing places in it
 
 
 class Navigator:
     def __init__(self, approach: Approach | None, standing_height: float) -> None:
         self._approach, self._standing_height = approach, standing_height
-        self._task, self._time = Task(), -math.inf
+        self._task, self._time, self._unblocked_at = Task(), -math.inf, 0.0
         self._home = np.zeros(3)
         self._routes: RouteMap | None = None
         self.destination = np.zeros(3)  # x, y, yaw
@@ -37,7 +38,7 @@ class Navigator:
         is_new = not is_same or time > self._time + 2 * _RENEWAL_PERIOD
         self._task = task
         if is_new:
-            self._home = pose.copy()
+            self._home, self._unblocked_at = pose.copy(), time
         if is_new or time >= self._time + _RENEWAL_PERIOD:
             self._time = time
             self._routes = RouteMap(field, footprint, ground, pose[:2].copy(), self.route)
@@ -67,3 +68,9 @@ class Navigator:
         self.distance = float(length) if arrives else math.inf
         if task.passage and length > math.dist(pose[:2], self.destination[:2]) + _LONGEST_DETOUR:
             self.route, self.distance = np.tile(pose[:2], (2, 1)), math.inf
+        if not task.passage or self.distance < math.inf:
+            self._unblocked_at = self._time
+        else:
+            # What walked into the arm's shadow stays in the map until the LiDAR sees past the arm.
+            glances = (self._time - self._unblocked_at) // _GLANCE_TIME
+            self.destination[2] += _GLANCE * (-1) ** glances * (glances > 0)

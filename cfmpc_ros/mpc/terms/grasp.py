@@ -37,8 +37,9 @@ class GraspConstraints:
         )
         by_robot = _GAIN * point_jacobians(kinematics, hand.bodies, points)[held, 0]
         rows[held, _ROWS, -1] += gap
-        by_state = np.concatenate((by_robot, by_object), axis=2)
-        rows[held, _ROWS, FIRST_COORDINATE : trajectory.states.shape[1]] += by_state
+        rows[held, _ROWS, FIRST_COORDINATE : FIRST_COORDINATE + by_robot.shape[2]] += by_robot
+        end = trajectory.states.shape[1]
+        rows[held, _ROWS, end - self._planned.state_count : end] = by_object
 
     def _gap(self, trajectory: Trajectory) -> tuple[Floats, Floats]:
         """What the rows gain at the held steps, and its derivative by the object's state."""
