@@ -1,6 +1,6 @@
 """Closed-loop sweeps that are too long for the tests. docs/performance.md has their results.
 
-python benchmarks/sweeps.py reach blind speeds pushes endurance [--first-seed N]
+python benchmarks/sweeps.py reach speeds throws [--first-seed N]
 """
 
 from cfmpc_ros.core.process import use_one_blas_thread
@@ -15,23 +15,30 @@ from concurrent.futures import ProcessPoolExecutor
 from cfmpc_ros.runs.lockstep import BLIND, simulate
 from cfmpc_ros.sim import families
 from cfmpc_ros.sim.families import ScenarioData
-from cfmpc_ros.sim.scenario import make_scenario
+from cfmpc_ros.sim.scenario import Scenario, load_scenario, make_scenario
 from cfmpc_ros.sim.verdict import Verdict
 
-Cases = dict[str, ScenarioData]
+Cases = dict[str, tuple[Scenario, int]]  # with the seed of the sensors' noise
+
+EXPERIMENTS = (
+    "tail_roll",
+    "tail_trot",
+    "throw_forward",
+    "throw_backward",
+    "moving_cart",
+    "door",
+    "door_with_person",
+)
 
 
-def reach(first_seed: int) -> Cases:
-    seeds = range(first_seed, first_seed + 20)
-    return {f"seed {seed}": families.reach_variation(seed) for seed in seeds}
+def family(make: Callable[[int], ScenarioData], count: int) -> Callable[[int], Cases]:
+    return lambda first: {
+        f"seed {seed}": (make_scenario(make(seed)), seed) for seed in range(first, first + count)
+    }
 
 
-def blind(first_seed: int) -> Cases:
-    return {name: case | {"settings": BLIND} for name, case in reach(first_seed).items()}
-
-
-def speeds(_: int) -> Cases:
-    return {
+def speeds(seed: int) -> Cases:
+    trots = {
         "forwards": families.steady_trot((0.8, 0.0, 0.0), 8.0),
         "backwards": families.steady_trot((-0.5, 0.0, 0.0), 8.0),
         "left": families.steady_trot((0.0, 0.4, 0.0), 8.0),
@@ -39,13 +46,15 @@ def speeds(_: int) -> Cases:
         "two circles left": families.steady_trot((0.0, 0.0, 0.8), 18.0),
         "two circles right": families.steady_trot((0.0, 0.0, -0.8), 18.0),
     }
+    return {label: (make_scenario(data), seed) for label, data in trots.items()}
 
 
-def pushes(_: int) -> Cases:
+def pushes(seed: int) -> Cases:
     """Eight bearings at six phases of the 0.6 s cycle, on the spot and at 0.5 m/s."""
     return {
-        f"{speed} m/s, {degrees}°, {tenths / 10} s": families.pushed_trot(
-            math.radians(degrees), tenths / 10, speed
+        f"{speed} m/s, {degrees}°, {tenths / 10} s": (
+            make_scenario(families.pushed_trot(math.radians(degrees), tenths / 10, speed)),
+            seed,
         )
         for speed in (0.0, 0.5)
         for degrees in range(0, 360, 45)
@@ -53,45 +62,66 @@ def pushes(_: int) -> Cases:
     }
 
 
-def endurance(first_seed: int) -> Cases:
-    seeds = range(first_seed, first_seed + 2)
-    return {f"seed {seed}": families.random_commands(seed, 300.0) for seed in seeds}
+def experiments(first: int) -> Cases:
+    seeds = range(first, first + 10)
+    return {
+        f"{name}, seed {seed}": (load_scenario(name), seed)
+        for name in EXPERIMENTS
+        for seed in seeds
+    }
 
 
 SWEEPS: dict[str, Callable[[int], Cases]] = {
-    sweep.__name__: sweep for sweep in (reach, blind, speeds, pushes, endurance)
+    "reach": family(families.reach_variation, 20),
+    "speeds": speeds,
+    "pushes": pushes,
+    "endurance": family(lambda seed: families.random_commands(seed, 300.0), 2),
+    "experiments": experiments,
+    "once": lambda seed: {name: (load_scenario(name), seed) for name in EXPERIMENTS},
+    "throws": family(families.random_throw, 20),
+    "doors": family(families.random_door, 20),
 }
 
 
-def run(case: ScenarioData) -> Verdict:
-    return simulate(make_scenario(case)).verdict()
+def run(case: tuple[Scenario, int]) -> Verdict:
+    return simulate(*case).verdict()
+
+
+def blinded(scenario: Scenario) -> Scenario:
+    return scenario.model_copy(update={"settings": scenario.settings | BLIND})
 
 
 def describe(verdict: Verdict) -> str:
-    words = [f"fell: {verdict.fell}", f"contacts: {verdict.contacts}"]
-    if verdict.min_clearance is not None:
-        words.append(f"clearance: {verdict.min_clearance:.3f} m")
-    words.append(f"self: {verdict.min_self_clearance:.3f} m")
-    if len(verdict.goals) <= 2:
-        words += [f"error: {goal.error:.3f} of {goal.tolerance:.3f}" for goal in verdict.goals]
-    return ", ".join([*words, *map(str, verdict.first_contacts[:1])])
+    clearances = {
+        "obstacles": verdict.min_clearance,
+        "leaf": verdict.min_leaf_clearance,
+        "self": verdict.min_self_clearance,
+    }
+    words = [f"{key} {value:.3f} m" for key, value in clearances.items() if value is not None]
+    if len(verdict.goals) <= 4:
+        words += [f"error {goal.error:.3f} of {goal.tolerance:.3f}" for goal in verdict.goals]
+    return ", ".join([verdict.reason, *words])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="+", choices=SWEEPS)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--blind", action="store_true", help="turn all collision avoidance off")
+    parser.add_argument("--processes", type=int, help="default: one for each core")
     arguments = parser.parse_args()
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(arguments.processes) as pool:
         for name in arguments.names:
             cases, verdicts = SWEEPS[name](arguments.first_seed), []
-            for label, verdict in zip(cases, pool.map(run, cases.values()), strict=True):
+            runs = [(blinded(s) if arguments.blind else s, seed) for s, seed in cases.values()]
+            for label, verdict in zip(cases, pool.map(run, runs), strict=True):
                 print(f"{name}, {label}: {describe(verdict)}", flush=True)
                 verdicts.append(verdict)
             print(
                 f"== {name}: of {len(verdicts)}, {sum(v.goals_met for v in verdicts)} met their "
                 f"goals, {sum(v.contacts > 0 for v in verdicts)} touched something and "
-                f"{sum(v.fell for v in verdicts)} fell"
+                f"{sum(v.fell for v in verdicts)} fell",
+                flush=True,
             )
 
 

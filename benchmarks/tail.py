@@ -1,4 +1,4 @@
-"""Whether the arm helps as a tail: each tail scene with the arm free, held still, and blind."""
+"""Whether the arm helps as a tail: each tail scene with the arm free, and held still."""
 
 from cfmpc_ros.core.process import use_one_blas_thread
 
@@ -6,7 +6,7 @@ use_one_blas_thread()
 
 import numpy as np
 
-from cfmpc_ros.runs.lockstep import BLIND, simulate
+from cfmpc_ros.runs.lockstep import simulate
 from cfmpc_ros.sim.scenario import Scenario, load_scenario
 from cfmpc_ros.sim.trace import Trace
 
@@ -24,36 +24,33 @@ def settling_time(scenario: Scenario, trace: Trace) -> float:
         sideways = trace.odometer[:, 1]
         wanted = last.velocity[1]
         middles = np.minimum(trace.time, trace.time[-1] - STRIDE / 2)
-        before, after = (np.interp(middles + t, trace.time, sideways) for t in (-STRIDE / 2, STRIDE / 2))
+        before, after = (
+            np.interp(middles + t, trace.time, sideways) for t in (-STRIDE / 2, STRIDE / 2)
+        )
         actual = (after - before) / STRIDE
     return trace.time[np.abs(actual - wanted) > BAND * 2 * abs(wanted)][-1] - last.at
 
 
-def measure(name: str, changes: dict) -> dict:
+def measure(name: str, changes: dict, delay: float) -> tuple[float, float]:
+    """The settling time and the peak vertical force on a foot, with the jump `delay` later."""
     scenario = load_scenario(name)
-    simulation = simulate(scenario.model_copy(update={"sensors": (), "settings": scenario.settings | changes}))
-    trace, verdict = simulation.trace(), simulation.verdict()
-    after = trace.time >= scenario.commands[-1].at
-    return {
-        "settling [s]": settling_time(scenario, trace),
-        "peak foot force [N]": trace.foot_force[after].max(),
-        "arm's travel [rad]": np.ptp(
-            trace.configuration[after, 7:][:, simulation.robot.arm_joints], axis=0
-        ).max(),
-        "self clearance [m]": verdict.min_self_clearance,
-        "verdict": verdict.reason,
-    }
+    jump = scenario.commands[-1].model_copy(update={"at": scenario.commands[-1].at + delay})
+    update = {"commands": (*scenario.commands[:-1], jump), "settings": scenario.settings | changes}
+    scenario = scenario.model_copy(update=update | {"sensors": ()})
+    trace = simulate(scenario).trace()
+    return settling_time(scenario, trace), trace.foot_force[trace.time >= jump.at].max()
 
 
 def main() -> None:
-    for name in ("tail_roll", "tail_trot"):
-        for label, changes in (("free", {}), ("still", STILL), ("blind", BLIND)):
-            figures = measure(name, changes).items()
-            words = (
-                f"{key}: {value if isinstance(value, str) else round(value, 3)}"
-                for key, value in figures
+    # A trot's reversal depends on the phase at which it comes.
+    for name, delays in (("tail_roll", [0.0]), ("tail_trot", [0.0, 0.1, 0.2])):
+        for delay in delays:
+            free, still = (measure(name, changes, delay) for changes in ({}, STILL))
+            print(
+                f"{name}, {delay} s later: settles in {free[0]:.2f} s free and {still[0]:.2f} s "
+                f"still; peak force {free[1]:.0f} N free and {still[1]:.0f} N still",
+                flush=True,
             )
-            print(f"{name}, {label}: {', '.join(words)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from cfmpc_ros.core.arrays import Bools
 from cfmpc_ros.mpc.guidance.hull import tightened
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.mpc.situation import Situation
-from cfmpc_ros.mpc.terms.environment import FloorClearance, ObstacleClearance, OutlineClearance
+from cfmpc_ros.mpc.terms.environment import FloorClearance, ObstacleClearance
 from cfmpc_ros.mpc.terms.object_terms import ObjectClearance, PlannedObject
 from cfmpc_ros.mpc.terms.self_collision import self_collision
 from cfmpc_ros.robot.kinematics import BodyPoints, locate
@@ -42,7 +42,7 @@ class Avoidance:
         )
         self._obstacles = ObstacleClearance(poses, spheres, fade)
         self._floor = FloorClearance(poses, _select(spheres, on_arm), fade)
-        self._outline = OutlineClearance(poses, _select(spheres, on_legs), fade)
+        self._outline = ObstacleClearance(poses, _select(spheres, on_legs), fade)
         self._costs: list[Cost] = []
         if settings.avoid_self:
             pairs = self_collision(
@@ -61,15 +61,18 @@ class Avoidance:
                 at_rest, hand
             )
             holds_hand = np.linalg.norm(gaps[0], axis=1) < spheres.radii
-        self._by_touch = {False: spheres, True: _select(spheres, ~holds_hand)}
+        self._from_object = {  # by whether the hand may touch it
+            False: ObjectClearance(poses, spheres, fade),
+            True: ObjectClearance(poses, _select(spheres, ~holds_hand), fade),
+        }
 
     def costs(self, now: Situation, planned: PlannedObject | None) -> list[Cost]:
         self._obstacles.field = self._outline.field = now.field
         self._floor.height, self._outline.height = now.ground, now.state[BASE_Z]
         if not (planned and planned.handling.is_solid and self._avoids_obstacles):
             return self._costs
-        spheres = self._by_touch[planned.handling.is_touchable]
-        clearance = ObjectClearance(planned, self._poses, spheres, self._barrier.fade)
+        clearance = self._from_object[planned.handling.is_touchable]
+        clearance.planned = planned
         return [*self._costs, barred(clearance, self._barrier)]
 
 

@@ -118,6 +118,7 @@ class Planner:
         self._time = measured.time
         self._stepping.update(span, self._guide.speed)
         now = self._assess(measured.time, state)
+        self._doors.expire(now.time)
         directive = self._direct(now, measured)
         task, handling = directive.task, directive.handling
         if not task.passage and self._settings.avoid_obstacles:

@@ -1,11 +1,8 @@
 """The kinematics that the terms share."""
 
-import numpy as np
-
-from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, locate
-from cfmpc_ros.robot.layout import FIRST_COORDINATE
 from cfmpc_ros.slq.trajectory import Trajectory
 
 
@@ -17,10 +14,6 @@ class Poses:
         self._trajectory: Trajectory | None = None
         self._located: dict[int, tuple[BodyPoints, Floats]] = {}
         self._velocities: Floats | None = None
-
-    def columns(self, rows: int) -> Ints:
-        """The columns of a constraint whose `rows` rows each depend on all coordinates."""
-        return np.tile(np.arange(FIRST_COORDINATE, self.model.layout.state_count), (rows, 1))
 
     def kinematics(self, trajectory: Trajectory) -> Kinematics:
         if trajectory is not self._trajectory:

@@ -9,6 +9,7 @@ from cfmpc_ros.core.kernels import kernel, lean_kernel
 from cfmpc_ros.core.native_call import call
 
 Vector = tuple[float, float, float]
+Wrench = tuple[float, float, float, float, float, float]
 
 
 class Kinematics(NamedTuple):
@@ -53,21 +54,22 @@ def locate(placements: Floats, points: BodyPoints) -> Floats:
 
 
 @lean_kernel
-def _add_point_gradient(
-    kinematics: Kinematics, k: int, body: int, point: Floats, direction: Vector, gradient: Floats
-) -> None:
-    """Adds directionᵀ·J to `gradient`, for the Jacobian J of a point of `body` at instant k.
-
-    `point` and `direction` are in the world; `gradient` has one entry for each coordinate.
-    """
+def _wrench(kinematics: Kinematics, k: int, point: Floats, direction: Vector) -> Wrench:
+    """Of a force `direction` at a point in the world, about the base's origin at instant k."""
     base = kinematics.placements[k, 0]
     x, y, z = point[0] - base[0, 3], point[1] - base[1, 3], point[2] - base[2, 3]
     dx, dy, dz = direction
-    wrench = (dx, dy, dz, y * dz - z * dy, z * dx - x * dz, x * dy - y * dx)
-    for coordinate in range(len(gradient)):
-        if kinematics.moves[body, coordinate]:
-            for row in range(6):
-                gradient[coordinate] += wrench[row] * kinematics.twists[k, coordinate, row]
+    return dx, dy, dz, y * dz - z * dy, z * dx - x * dz, x * dy - y * dx
+
+
+@lean_kernel
+def _power(kinematics: Kinematics, k: int, body: int, coordinate: int, wrench: Wrench) -> float:
+    """Of a wrench on `body`, for a unit rate of the coordinate."""
+    power = 0.0
+    if kinematics.moves[body, coordinate]:
+        for row in range(6):
+            power += wrench[row] * kinematics.twists[k, coordinate, row]
+    return power
 
 
 @lean_kernel
@@ -76,26 +78,34 @@ def fill_point_jacobian(
 ) -> None:
     """The (3, coordinates) Jacobian of a point of `body`, given in the world, at instant k."""
     for row in range(3):
+        wrench = _wrench(
+            kinematics, k, point, (1.0 * (row == 0), 1.0 * (row == 1), 1.0 * (row == 2))
+        )
         for coordinate in range(jacobian.shape[1]):
-            jacobian[row, coordinate] = 0.0
-        axis = (1.0 * (row == 0), 1.0 * (row == 1), 1.0 * (row == 2))
-        _add_point_gradient(kinematics, k, body, point, axis, jacobian[row])
+            jacobian[row, coordinate] = _power(kinematics, k, body, coordinate, wrench)
 
 
 @kernel
 def point_gradients(
-    kinematics: Kinematics, bodies: Ints, points: Floats, directions: Floats, is_needed: Bools
+    kinematics: Kinematics,
+    bodies: Ints,
+    coordinates: Ints,
+    points: Floats,
+    directions: Floats,
+    is_needed: Bools,
 ) -> Floats:
-    """directionᵀ·J for (n, points, 3) points and directions, as (n, points, coordinates).
+    """directionᵀ·J for (n, points, 3) points and directions, by each point's own `coordinates`.
 
-    It is zero where the (n, points) `is_needed` is false.
+    The result is (n, points, width), and zero where the (n, points) `is_needed` is false.
     """
-    gradients = np.zeros((len(points), len(bodies), kinematics.twists.shape[1]))
+    gradients = np.zeros((len(points), *coordinates.shape))
     for k in range(len(points)):
         for i, body in enumerate(bodies):
             if is_needed[k, i]:
                 direction = (directions[k, i, 0], directions[k, i, 1], directions[k, i, 2])
-                _add_point_gradient(kinematics, k, body, points[k, i], direction, gradients[k, i])
+                wrench = _wrench(kinematics, k, points[k, i], direction)
+                for j, coordinate in enumerate(coordinates[i]):
+                    gradients[k, i, j] = _power(kinematics, k, body, coordinate, wrench)
     return gradients
 
 

@@ -104,7 +104,7 @@ class MpcSettings(Section):
     """Whether to keep the collision pairs apart."""
     self_margin: float = Field(default=0.1, ge=0.0, le=0.5)
     """The distance to keep between them, ε [m]."""
-    self_barrier: Barrier = Barrier(mu=0.01, delta=0.001, fade=0.1)
+    self_barrier: Barrier = Barrier(mu=0.01, delta=0.001, fade=0.06)
     """On the distance beyond ε [m]."""
     avoid_obstacles: bool = True
     """Whether to keep the spheres from what is in the map, and the arm from the floor."""

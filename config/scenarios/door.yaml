@@ -1,4 +1,5 @@
 # From in front of the handle, close to the frame's right side, push the door to 100° and walk through.
+version: 1
 duration: 12.0
 start: {position: [1.0, -0.35]}
 sensors: [lidar]

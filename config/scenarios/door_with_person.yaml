@@ -1,4 +1,5 @@
 # As door, while a person crosses the robot's path just beyond the door, at 0.4 m/s.
+version: 1
 duration: 22.0
 start: {position: [1.0, -0.35]}
 sensors: [lidar]

@@ -1,5 +1,6 @@
 # The hand holds its target while a cart comes from the left at 0.3 m/s. The cart stops 0.2 m inside
 # where the robot stood, whose side was at y = 0.31.
+version: 1
 duration: 12.0
 sensors: [lidar]
 obstacles:

@@ -1,4 +1,5 @@
 # Standing, the roll command jumps from +20° to -20°. The arm is cheap to move, so it swings to help.
+version: 1
 duration: 5.0
 sensors: [lidar]
 commands:
@@ -6,5 +7,5 @@ commands:
   - {at: 2.5, base: {roll: -0.349}}
 settings:
   mpc:
-    weights: {arm_angles: 0.5, arm_speed: 0.02}
+    weights: {force: 0.15, foot_speed: 1.0, arm_angles: 0.2, arm_speed: 0.05, arm_acceleration: 0.006}
     travel: {tilt_rate: 100.0}

@@ -1,4 +1,5 @@
 # A sideways trot at 0.6 m/s reverses at once. The arm is cheap to move, so it swings to help.
+version: 1
 duration: 8.0
 sensors: [lidar]
 commands:
@@ -7,5 +8,10 @@ commands:
   - {at: 4.5, velocity: [0.0, -0.6, 0.0]}
 settings:
   mpc:
-    weights: {arm_angles: 0.5, arm_speed: 0.02}
+    weights:
+      force: 0.01
+      linear_momentum: [300, 300, 100]
+      arm_angles: 0.2
+      arm_speed: 0.05
+      arm_acceleration: 0.004
     travel: {acceleration: 100.0}

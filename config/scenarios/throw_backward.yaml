@@ -1,4 +1,5 @@
 # While trotting, 1.5 kg to 2 m behind and 1 m to the right.
+version: 1
 duration: 5.0
 sensors: [lidar]
 payload: {mass: 1.5}

@@ -5,40 +5,70 @@ import pytest
 from native_helpers import differences
 
 from cfmpc_ros.collision.build import build_collision_model
-from cfmpc_ros.collision.tables import pair_table, sphere_table
 from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.mpc.avoidance import Avoidance
 from cfmpc_ros.mpc.formulation import Formulation
-from cfmpc_ros.mpc.gait import GaitSchedule
-from cfmpc_ros.mpc.guidance.guide import Reference, Situation
+from cfmpc_ros.mpc.gait import GaitSchedule, with_hand_contact
+from cfmpc_ros.mpc.guidance.guide import Reference
+from cfmpc_ros.mpc.objects.arm import rate_arm
+from cfmpc_ros.mpc.objects.free_mass import FreeMass
+from cfmpc_ros.mpc.objects.handling import ALWAYS, NEVER, Handling
+from cfmpc_ros.mpc.objects.hinged_leaf import HingedLeaf
+from cfmpc_ros.mpc.objects.model import compile_object
 from cfmpc_ros.mpc.poses import Poses
+from cfmpc_ros.mpc.situation import Situation
+from cfmpc_ros.mpc.terms.pull import Pull
 from cfmpc_ros.robot.centroidal import CentroidalModel
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.slq.dynamics import Nodes, linearize
 from cfmpc_ros.slq.trajectory import Trajectory, make_grid
 
 
-@pytest.fixture(scope="module", params=range(3))
-def case(request, robot):
-    rng, collision = np.random.default_rng(request.param), build_collision_model(robot)
+def handling_of(kind):
+    if kind == "mass":
+        state, parameters = [0.5, 0.1, 0.9, 1.0, 0.5, 2.0], [1.5, 12.0, 2.0, 1.0, 0.05]
+        return Handling(
+            compile_object(FreeMass()), np.array(state), np.array(parameters), (-np.inf, 0.115),
+            0.02, goal=Pull(3000.0, 300.0), is_goal_at_release=True,
+        )  # fmt: skip
+    leaf = [0.3, 0.7, 0.1, 1, 0.9, 0.04, 0.8, 0.06, 1.0, 6.0, 15.0, 5.0, 60.0, 0.0, 0.4, 0.4, 1.7]
+    return Handling(
+        compile_object(HingedLeaf()), np.array([0.5, 0.3]), np.array(leaf), ALWAYS,
+        0.01, goal=Pull(1500.0, 40.0), is_solid=True,
+    )  # fmt: skip
+
+
+@pytest.fixture(scope="module", params=["nothing", "mass", "leaf"])
+def case(request, config):
+    robot = RobotModel(config.changed({"mpc.weights.arm_acceleration": 1e-3}, "test"))
+    rng, poses = np.random.default_rng(0), Poses(CentroidalModel(robot))
+    handling = None if request.param == "nothing" else handling_of(request.param)
     schedule = GaitSchedule()
     schedule.change(robot.config.mpc.gaits["trot"], 0.0)
     schedule.cover(0.0, 1.0)
-    grid = make_grid((0.1, 0.13), 0.015, schedule.switch_times, schedule.modes, 0.3)
-    poses = Poses(CentroidalModel(robot))
-    tables = pair_table(robot, collision.pairs), sphere_table(robot, collision.spheres)
-    formulation = Formulation(robot, poses, *tables)
+    switches = with_hand_contact(schedule, handling.contact if handling else NEVER)
+    grid = make_grid((0.1, 0.13), 0.015, *switches, 0.3)
+    # A reach this short has the folded arm at full stretch.
+    formulation = Formulation(robot, poses, rate_arm(robot, np.array([0.15, 0.0, 0.26]), 0.25))
+    avoidance = Avoidance(
+        robot, poses, build_collision_model(robot), is_tight=request.param == "leaf"
+    )
 
     rest = np.concatenate(([0] * 8, [0.45, 0.4, 0.1, -0.1], robot.rest_positions))
-    states = rest + 0.05 * rng.normal(size=(3, len(rest)))
+    start = np.append(formulation.own_state(rest, np.ones(16)), handling.state if handling else [])
+    states = start + 0.05 * rng.normal(size=(3, len(start)))
     states[:, 12 + robot.arm_joints] += (0.1, 1.7, 0.7, 0.0)  # folded onto the front, near a stop
-    inputs = formulation.reference_inputs(grid) + 8 * rng.normal(size=(3, robot.layout.input_count))
+    inputs = formulation.reference_inputs(grid, handling)
+    inputs += 8 * rng.normal(size=inputs.shape)
     inputs[:, -1] = 12.0  # over the speed limit
     centres = np.stack(np.meshgrid(*[np.arange(-2, 2, 0.1)] * 3, indexing="ij"), axis=-1)
-    distance = np.linalg.norm(centres - (0.7, 0.5, 0.6), axis=-1).astype(np.float32)
+    distance = np.linalg.norm(centres - (0.3, 0.5, 0.45), axis=-1).astype(np.float32)
     field = DistanceField(distance, np.full(3, -2.0), 0.1, 9.0, 0.0)
     trajectory = Trajectory(grid, states, inputs)
     hand = poses.contacts(trajectory)[:, 4] + [[0.005, 0, 0.01], [0.3, 0.1, 0], [0, 0.01, 0]]
-    now = Situation(states[0], poses.contacts(trajectory)[0], 0.2, field, True, (1.0, 1.0, 1.0))
-    reference = Reference(np.tile(rest, (3, 1)), hand)
-    return formulation.problem(grid, schedule, reference, now), trajectory
+    now = Situation(0.1, states[0], poses.contacts(trajectory)[0], 0.3, field, True, (1.0,) * 3)
+    reference = Reference(np.tile(rest, (3, 1)), hand, True)
+    return formulation.problem((grid, schedule), reference, now, avoidance, handling), trajectory
 
 
 def with_node(trajectory, k, z):
@@ -53,12 +83,11 @@ def test_each_cost_has_the_gradient_of_its_value_and_a_convex_hessian(case):
     for cost in problem.costs:
         quadratics = np.zeros((3, points.shape[1] + 1, points.shape[1] + 1))
         assert cost.expand(trajectory, quadratics) == pytest.approx(cost.value(trajectory))
-        assert quadratics[:, -1].any(), f"{cost} must be active to be tested"
+        assert quadratics[:, -1].any(), f"{vars(cost)} must be active to be tested"
         for k, z in enumerate(points):
-            true = differences(lambda z, k=k, c=cost: c.value(with_node(trajectory, k, z)), z, 1e-5)
-            np.testing.assert_allclose(
-                quadratics[k, -1, :-1], true, atol=2e-3 * np.abs(true).max() + 1e-9
-            )
+            true = differences(lambda z, k=k, c=cost: c.value(with_node(trajectory, k, z)), z, 5e-5)
+            tolerance = 2e-3 * np.abs(true).max() + 1e-8
+            np.testing.assert_allclose(quadratics[k, -1, :-1], true, atol=tolerance)
             hessian = quadratics[k, :-1, :-1]
             np.testing.assert_allclose(hessian, hessian.T, atol=1e-9)
             assert np.linalg.eigvalsh(hessian)[0] > -1e-9
@@ -66,10 +95,26 @@ def test_each_cost_has_the_gradient_of_its_value_and_a_convex_hessian(case):
 
 def test_contact_rows_are_the_jacobian_of_their_residuals(case):
     problem, trajectory = case
-    equalities, z = problem.equalities, np.concatenate((trajectory.states[1], trajectory.inputs[1]))
+    equalities, z = problem.equalities, np.append(trajectory.states[0], trajectory.inputs[0])
     rows = np.zeros((2, equalities.row_count, len(z) + 1))
     equalities.expand(trajectory, rows)
-    true = differences(lambda z: equalities.residuals(with_node(trajectory, 1, z))[1], z)
-    np.testing.assert_allclose(rows[1, :, :-1], true, atol=1e-6)
+    true = differences(lambda z: equalities.residuals(with_node(trajectory, 0, z))[0], z)
+    np.testing.assert_allclose(rows[0, :, :-1], true, atol=1e-6)
     np.testing.assert_allclose(rows[:, :, -1], equalities.residuals(trajectory), atol=1e-12)
-    assert np.linalg.matrix_rank(rows[1, :, trajectory.states.shape[1] : -1]) == 2 * 3 + 2 * 4 + 3
+    assert np.linalg.matrix_rank(rows[0, :, trajectory.states.shape[1] : -1]) == 2 * 3 + 2 * 4 + 3
+
+
+def test_transition_is_the_jacobian_of_the_step_across_subsystems(case):
+    problem, trajectory = case
+    z = np.append(trajectory.states[0], trajectory.inputs[0])
+
+    def transition(z):
+        moved, result = (
+            with_node(trajectory, 0, z),
+            np.zeros((1, trajectory.states.shape[1], len(z) + 1)),
+        )
+        linearize(problem.dynamics, Nodes(moved.grid.steps, moved.states, moved.inputs), result)
+        return result[0]
+
+    true = differences(lambda z: transition(z)[:, -1], z)
+    np.testing.assert_allclose(transition(z)[:, :-1], true, atol=1e-7)

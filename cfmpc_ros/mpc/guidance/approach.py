@@ -39,7 +39,7 @@ class Approach:
     def choose(
         self, task: Task, target: Floats, base: Floats, routes: RouteMap, field: DistanceField
     ) -> Floats:
-        """The base's x, y and yaw. `base` is its present x, y, its z when it stands, and its yaw."""
+        """The base's x, y and yaw. `base` is its present x, y, standing z and yaw."""
         workspace, (*held_place, held_yaw) = self._workspace, task.held
         yaws = _YAWS if held_yaw is None else np.array([held_yaw])
         misfits = np.abs(workspace.hands[:, 2] - (target[2] - base[2]))

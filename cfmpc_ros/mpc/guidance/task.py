@@ -21,7 +21,7 @@ class Passage:
     angles: tuple[float, float, float]  # the leaf's now, its expected rate, and its widest
 
     def leaf_lines(self, ahead: Floats) -> Floats:
-        """(n, 5) at times from now: the hinge's x and y, the free edge's, and half the thickness."""
+        """(n, 5) at times from now: the hinge's x and y, the free edge's, half the thickness."""
         door, (angle, rate, widest) = self.door, self.angles
         angles = np.clip(angle + max(rate, 0.0) * (ahead + _ANTICIPATION), 0.0, widest)
         lines = np.empty((len(ahead), 5))

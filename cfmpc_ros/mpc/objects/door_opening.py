@@ -36,7 +36,6 @@ _LEASH = 0.08  # [rad] by which the angle's reference may lead the leaf
 _ANGLE_TOLERANCE, _PLACE_TOLERANCE = 0.03, 0.1  # [rad, m]
 _PROGRESS = 0.1  # [m, rad] that must be made within `patience`
 _TORQUE_LAG = 0.5  # [s] of the estimate of the closing torque
-_SILENCE = 0.5  # [s] without a report of the door
 
 
 class Stage(Enum):
@@ -161,18 +160,12 @@ class DoorOpening:
             self.stage = Stage.OVER
         elif stage is Stage.RETREAT and left < _PLACE_TOLERANCE and angle < _LEASH:
             self.stage = Stage.OVER
-        self._watch_progress(
-            door, self._widest - left, now.time, is_new_stage=self.stage is not stage
-        )
+        self._watch_progress(self._widest - left, now.time, is_new_stage=self.stage is not stage)
 
-    def _watch_progress(
-        self, door: DoorState, progress: float, time: float, *, is_new_stage: bool
-    ) -> None:
+    def _watch_progress(self, progress: float, time: float, *, is_new_stage: bool) -> None:
         if is_new_stage or progress > self._best + _PROGRESS:
             self._best, self._best_at = progress, time
-        if time - door.time > _SILENCE:
-            self.give_up(time, "the door is no longer reported")
-        elif time - self._best_at > self._settings.patience:
+        if time - self._best_at > self._settings.patience:
             causes = {
                 Stage.APPROACH: "the handle cannot be reached",
                 Stage.LEAVE: "the way is blocked",

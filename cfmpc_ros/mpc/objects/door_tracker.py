@@ -12,6 +12,7 @@ from cfmpc_ros.mapping.field import DistanceField
 
 _RATE_LAG = 0.04  # [s] of the filter on the angle's rate
 _LONGEST_EXTRAPOLATION = 0.1  # [s]
+_SILENCE = 1.0  # [s]
 _SAME_ANGLE = 0.01  # [rad]
 _STAMP_RANGE = 1.2  # [m] beyond it the leaf matters to no barrier and no route
 
@@ -34,6 +35,11 @@ class DoorTracker:
             measured = (door.angle - self.door.angle) / elapsed
             self.rate += (measured - self.rate) * elapsed / (elapsed + _RATE_LAG)
         self.door = door
+
+    def expire(self, time: float) -> None:
+        """Forgets a door that is no longer reported, whose leaf the map then takes in again."""
+        if self.door and abs(time - self.door.time) > _SILENCE:
+            self.door, self.rate = None, 0.0
 
     def angle_at(self, door: DoorState, time: float) -> float:
         return door.angle + self.rate * min(max(time - door.time, 0.0), _LONGEST_EXTRAPOLATION)

@@ -42,6 +42,9 @@ class Manipulation:
     def direct(
         self, task: Task, now: Situation, hand_velocity: Floats, will_step: bool
     ) -> Directive:
+        if self._opening and not self._doors.door:
+            self._opening.give_up(now.time, "the door is no longer reported")
+            self._opening = None
         for command in self._pending:
             self._start(command, now, will_step)
         self._pending.clear()

@@ -110,7 +110,7 @@ def _build(model: ObjectModel) -> list[Any]:
 def evaluate(
     function: int, rows: int, states: Floats, vectors: Floats, parameters: Floats
 ) -> tuple[Floats, Floats]:
-    """One of `Functions` at n nodes, for (n, m, 3) vectors: (n, m·rows) values and their Jacobians."""
+    """One of `Functions` at n nodes, for (n, m, 3) vectors: (n, m·rows) values, and Jacobians."""
     count, each = vectors.shape[:2]
     values = np.empty((count, each * rows))
     jacobians = np.empty((count, each * rows, states.shape[1] + 3))

@@ -30,7 +30,9 @@ class ArmSmoothing(Cost):
         key = f"{count} {source_fingerprint(Path(__file__))}"
         flow, jacobian = load_functions(key, ("flow", "flow_jacobian"), lambda: _build(count))
         first_input = robot.layout.joint_speeds.start + self.joints.start
-        self.subsystem = Subsystem(flow, jacobian, robot.layout.state_count, count, first_input, count)
+        self.subsystem = Subsystem(
+            flow, jacobian, robot.layout.state_count, count, first_input, count
+        )
 
     def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
         part, joints = self.subsystem, np.arange(self.subsystem.state_count)
@@ -39,12 +41,16 @@ class ArmSmoothing(Cost):
         scales = self._weight / _LAG**2 * trajectory.grid.steps
         if len(quadratics):
             columns = np.column_stack((trajectory.states.shape[1] + inputs, states))
-            _add_gaps(scales, np.ascontiguousarray(gaps), columns, np.array([1.0, -1.0]), quadratics)
+            _add_gaps(
+                scales, np.ascontiguousarray(gaps), columns, np.array([1.0, -1.0]), quadratics
+            )
         return 0.5 * float(scales @ (gaps**2).sum(axis=1))
 
 
 @lean_kernel
-def _add_gaps(scales: Floats, gaps: Floats, columns: Ints, signs: Floats, quadratics: Floats) -> None:
+def _add_gaps(
+    scales: Floats, gaps: Floats, columns: Ints, signs: Floats, quadratics: Floats
+) -> None:
     for k, scale in enumerate(scales):
         for joint in range(len(columns)):
             add_outer(quadratics[k], columns[joint], signs, (scale * gaps[k, joint], scale))

@@ -92,7 +92,7 @@ def _fill_rows(
 
 @lean_kernel
 def _copy_row(by_robot: Floats, joint_count: int, row: Floats) -> None:
-    """A velocity depends on the robot's state, which leads z, and the joint speeds, which end it."""
+    """A velocity depends on the robot's state, first in z, and on the joint speeds, last."""
     for j in range(FIRST_JOINT + joint_count):
         row[j] = by_robot[j]
     for j in range(joint_count):

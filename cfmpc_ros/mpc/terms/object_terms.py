@@ -4,14 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfmpc_ros.collision.tables import SphereTable
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
 from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.mpc.objects.handling import Handling
 from cfmpc_ros.mpc.objects.model import evaluate
-from cfmpc_ros.mpc.poses import Poses
+from cfmpc_ros.mpc.terms.environment import SphereClearance
 from cfmpc_ros.mpc.terms.pull import Pull, huber
-from cfmpc_ros.robot.kinematics import BodyPoints, point_gradients
 from cfmpc_ros.robot.layout import FOOT_COUNT
 from cfmpc_ros.slq.problem import Cost
 from cfmpc_ros.slq.soft import add_outer
@@ -109,32 +107,19 @@ class ForceMargins:
         return columns[None].repeat(values.shape[1], axis=0), self._gradients
 
 
-class ObjectClearance:
-    """h = distance − radius − margin for each sphere, from an object that the map leaves out."""
+class ObjectClearance(SphereClearance):
+    """From an object that the map leaves out, wherever the plan moves it."""
 
-    is_on_inputs = False
+    planned: PlannedObject
 
-    def __init__(
-        self, planned: PlannedObject, poses: Poses, spheres: SphereTable, fade: float
-    ) -> None:
-        self._planned, self._poses, self._fade = planned, poses, fade
-        self._centres = BodyPoints(spheres.bodies, spheres.centres)
-        self._needed = spheres.radii + spheres.margins
-
-    def values(self, trajectory: Trajectory) -> Floats:
-        function = self._planned.handling.object.functions.distance
-        centres = self._poses.locate(trajectory, self._centres)
-        distances, self._gradients = self._planned.evaluate(function, 1, trajectory, centres)
-        return distances - self._needed
+    def _distances(self, trajectory: Trajectory, centres: Floats) -> tuple[Floats, Floats]:
+        function = self.planned.handling.object.functions.distance
+        distances, self._jacobians = self.planned.evaluate(function, 1, trajectory, centres)
+        return distances, self._jacobians[:, :, -3:].copy()
 
     def gradients(self, trajectory: Trajectory, values: Floats) -> tuple[Ints, Floats]:
-        by_robot = point_gradients(
-            self._poses.kinematics(trajectory),
-            self._centres.bodies,
-            self._poses.locate(trajectory, self._centres),
-            np.ascontiguousarray(self._gradients[:, :, -3:]),
-            values < self._fade,
+        columns, by_robot = super().gradients(trajectory, values)
+        own = self.planned.columns(trajectory)[None].repeat(len(columns), axis=0)
+        return np.hstack((columns, own)), np.concatenate(
+            (by_robot, self._jacobians[:, :, :-3]), axis=2
         )
-        gradients = np.concatenate((by_robot, self._gradients[:, :, :-3]), axis=2)
-        columns = np.append(self._poses.columns(1), self._planned.columns(trajectory))
-        return columns[None].repeat(len(self._needed), axis=0), gradients

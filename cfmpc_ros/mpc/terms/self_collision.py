@@ -59,8 +59,7 @@ class SelfCollision:
     ) -> None:
         self._poses, self._rows, self._margin, self._cutoff = poses, rows, margin, margin + fade
         bodies = rows.pairs.bodies[rows.firsts] if isinstance(rows, Hierarchy) else rows.bodies
-        any_state = np.zeros((1, poses.model.layout.state_count))
-        self._joints = _joints_between(bodies, poses.model.kinematics(any_state).moves)
+        self._joints = _joints_between(bodies, poses.model.rest_kinematics.moves)
 
     def values(self, trajectory: Trajectory) -> Floats:
         placements = self._poses.kinematics(trajectory).placements

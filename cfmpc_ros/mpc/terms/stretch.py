@@ -5,6 +5,7 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.robot.kinematics import BodyPoints, point_gradients
+from cfmpc_ros.robot.layout import FIRST_COORDINATE, FIRST_JOINT
 from cfmpc_ros.slq.trajectory import Trajectory
 
 
@@ -15,22 +16,22 @@ class Stretch:
 
     def __init__(self, poses: Poses, shoulder: Floats, longest: float) -> None:
         """`shoulder` is in the base's frame."""
-        hand = poses.model.hand
-        self._ends = BodyPoints(np.append(0, hand.bodies), np.vstack((shoulder, hand.offsets)))
-        self._poses, self._longest, self._columns = poses, longest, poses.columns(1)
+        self._poses, self._longest = poses, longest
+        self._shoulder = BodyPoints(np.zeros(1, np.int64), shoulder[None].copy())
+        # The base moves both ends alike.
+        self._joints = poses.model.coordinates_of(poses.model.hand.bodies)[
+            :, FIRST_JOINT - FIRST_COORDINATE :
+        ].copy()
 
     def values(self, trajectory: Trajectory) -> Floats:
-        ends = self._poses.locate(trajectory, self._ends)
-        self._span = ends[:, 1] - ends[:, 0]
-        return self._longest - np.sqrt((self._span**2).sum(axis=1, keepdims=True))
+        hand = self._poses.locate(trajectory, self._poses.model.hand)
+        self._inwards = self._poses.locate(trajectory, self._shoulder) - hand
+        return self._longest - np.sqrt((self._inwards**2).sum(axis=2))
 
     def gradients(self, trajectory: Trajectory, values: Floats) -> tuple[Ints, Floats]:
-        outwards = self._span / np.maximum(self._longest - values, 1e-9)
-        ends = self._poses.locate(trajectory, self._ends)
-        directions, is_needed = (
-            np.stack((outwards, -outwards), axis=1),
-            np.ones(ends.shape[:2], np.bool_),
+        hand, kinematics = self._poses.model.hand, self._poses.kinematics(trajectory)
+        directions = self._inwards / np.maximum(self._longest - values, 1e-9)[..., None]
+        lines = self._poses.locate(trajectory, hand), directions, np.ones(values.shape, np.bool_)
+        return FIRST_COORDINATE + self._joints, point_gradients(
+            kinematics, hand.bodies, self._joints, *lines
         )
-        kinematics = self._poses.kinematics(trajectory)
-        by_ends = point_gradients(kinematics, self._ends.bodies, ends, directions, is_needed)
-        return self._columns, by_ends.sum(axis=1, keepdims=True)

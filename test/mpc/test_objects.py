@@ -1,0 +1,172 @@
+"""The object models against worked physics, and a user's own model through the same interface."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from cfmpc_ros.collision.build import build_collision_model
+from cfmpc_ros.core.commands import Carry, OpenDoor, SetGait, Throw, Walk
+from cfmpc_ros.core.door import DoorState
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.mapping.field import DistanceField, query
+from cfmpc_ros.mpc.objects.door_tracker import DoorTracker
+from cfmpc_ros.mpc.objects.free_mass import FreeMass
+from cfmpc_ros.mpc.objects.handling import ALWAYS, Handling
+from cfmpc_ros.mpc.objects.hinged_leaf import HingedLeaf, LeafParameters
+from cfmpc_ros.mpc.objects.manipulation import Directive
+from cfmpc_ros.mpc.objects.model import ObjectModel, compile_object, evaluate
+from cfmpc_ros.mpc.planner import Planner
+from cfmpc_ros.mpc.terms.pull import Pull
+
+DOOR = DoorState(0.0, (2.0, 0.45, 0.0), 0.0, 1, 0.9, 2.0, 0.04, (0.82, 1.0), 0.0)
+
+
+def value(function, rows, state, vector, parameters):
+    inputs = (np.array([state], float), np.array([[vector]], float), np.array([[*parameters, 0.0]]))
+    return evaluate(function, rows, *inputs)[0][0]
+
+
+def planner_for(robot, *commands):
+    planner = Planner(robot, build_collision_model(robot))
+    for command in commands:
+        planner.set_door(command) if isinstance(command, DoorState) else planner.command(command)
+    return planner
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_landing_point_is_where_an_integrated_flight_comes_down(seed):
+    state = np.random.default_rng(seed).uniform((-1, -1, 0.8, -3, -3, -1), (1, 1, 1.5, 3, 3, 4))
+
+    def lands(_, y):
+        return y[2] - 0.05
+
+    lands.terminal = True
+    flight = solve_ivp(lambda _, y: [*y[3:], 0, 0, -9.81], (0, 5), state, events=lands, rtol=1e-9)
+    error = value(
+        compile_object(FreeMass()).functions.goal, 2, state, (0, 0, 0), (1, 50, 2, 1, 0.05)
+    )
+    np.testing.assert_allclose(error, flight.y[:2, -1] - (2, 1), atol=1e-3)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_leaf_turns_by_the_moment_of_the_push_and_lies_where_the_report_says(side):
+    door, functions = replace(DOOR, yaw=0.7, side=side), compile_object(HingedLeaf()).functions
+    leaf = LeafParameters(
+        2.0, 0.45, 0.7, side, 0.9, 0.04, 0.8, 0.0, 1.0, 6.0, 10.0, 5.0, 60, 0, 0, 0, 0
+    )
+    along, opening = door.axes(0.6)
+
+    rate = value(functions.flow_jacobian, 2, (0.6, 0.2), -20.0 * opening, leaf)
+    grasp = value(functions.grasp, 6, (0.6, 0.2), (0, 0, 0), leaf)
+    distance = value(
+        functions.distance, 1, (0.6, 0.2), door.hinge + 0.5 * along - 0.3 * opening, leaf
+    )
+
+    assert rate == pytest.approx([0.2, (20.0 * 0.8 - 10.0 * 0.2 - 5.0) / 6.0])
+    assert grasp == pytest.approx([*(door.hinge + 0.8 * along + (0, 0, 1)), *(0.16 * opening)])
+    assert distance == pytest.approx(0.28, abs=1e-4)
+
+
+class Drawer(ObjectModel):
+    """It slides along x. Its parameters are its mass, its shut handle's place, and the travel."""
+
+    state_count, parameter_count, goal_count, margin_count = 2, 5, 1, 1
+
+    def flow(self, state, force, parameters):
+        rate = state[[1, 1]]
+        rate[1] = force[0] / parameters[0]
+        return rate
+
+    def grasp_point(self, state, parameters):
+        point = parameters[1:4]
+        point[0] += state[0]
+        return point
+
+    def goal_error(self, state, parameters):
+        return state[0] - parameters[4]
+
+    def force_margins(self, state, force, parameters):
+        return 900.0 - force[0] ** 2
+
+
+def test_a_drawer_of_the_users_own_is_pulled_open_by_the_plan(robot, monkeypatch):
+    planner, state = planner_for(robot), robot.standing_state()
+    handle = robot.rest_position("hand") + state.position
+    parameters = np.array([4.0, *handle, -0.1])
+    drawer = Handling(
+        compile_object(Drawer()), np.zeros(2), parameters, ALWAYS, 0.01, goal=Pull(5e3, 1e3)
+    )
+    monkeypatch.setattr(planner, "_direct", lambda *_: Directive(planner._task, drawer))
+
+    plan = planner.plan(state)
+
+    assert plan.contact_positions[-1, 4] - handle == pytest.approx([-0.1, 0, 0], abs=0.01)
+    assert plan.inputs[0, 12] > 5.0, "the drawer holds the hand back"
+
+
+def test_held_payload_is_carried_by_the_hand_and_the_feet(robot):
+    plan = planner_for(robot, Carry(2.0, 0.05)).plan(robot.standing_state())
+    assert plan.inputs[:, 14].mean() == pytest.approx(-2.0 * 9.81, rel=0.01)
+    assert plan.inputs[:, 2:12:3].sum(axis=1).mean() == pytest.approx(61.81 * 9.81, rel=2e-3)
+    assert not len(plan.release_times)
+
+
+@pytest.mark.parametrize(
+    ("commands", "words"),
+    [
+        ([Throw((2, 0, 0), 1.0)], "holds no payload"),
+        ([Carry(1.5, 0.05), Throw((8, 0, 0), 1.0)], "8.0 m away"),
+        ([Carry(1.5, 0.05), Throw((1, 0, 6), 1.0)], "too high"),
+        ([Carry(1.5, 0.05), Throw((2, 0, 0), 0.1)], "wind up"),
+        ([SetGait("trot"), OpenDoor(1.745)], "no door"),
+        ([DOOR, OpenDoor(1.745)], "does not walk"),
+        ([DOOR, SetGait("trot"), OpenDoor(0.8)], "the robot needs"),
+        ([replace(DOOR, width=0.65), SetGait("trot"), OpenDoor(1.745)], "the robot needs"),
+        ([DOOR, SetGait("trot"), Carry(1.0, 0.05), OpenDoor(1.745)], "holds a payload"),
+    ],
+)
+def test_hopeless_task_is_refused_with_a_reason_and_the_hand_stays_shut(robot, commands, words):
+    planner = planner_for(robot, *commands)
+    plan = planner.plan(robot.standing_state())
+    (outcome,) = planner.take_outcomes()
+    assert outcome.result == "refused"
+    assert words in outcome.reason
+    assert not len(plan.release_times)
+    assert np.abs(plan.states[:, -4:] - robot.rest_positions[-4:]).max() < 0.3
+
+
+def test_another_command_calls_off_a_throw(robot):
+    planner = planner_for(robot, Carry(1.5, 0.05), Throw((2, 0, 0), 1.2))
+    assert planner.plan(robot.standing_state()).release_times == pytest.approx([1.2], abs=1e-3)
+    planner.command(Walk(0.0, 0.0, 0.0))
+    assert not len(planner.plan(replace(robot.standing_state(), time=0.1)).release_times)
+    assert [outcome.result for outcome in planner.take_outcomes()] == ["abandoned"]
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        Carry(-1.0, 0.05),
+        Carry(1.0, 0.0),
+        OpenDoor(100.0),
+        replace(DOOR, side=0),
+        replace(DOOR, angle=np.nan),
+    ],
+)
+def test_bad_payload_or_door_is_an_input_error(robot, bad):
+    with pytest.raises(InputError):
+        planner_for(robot, bad)
+
+
+def test_reported_leaf_is_put_back_into_the_field():
+    tracker, free = DoorTracker(), np.full((60, 60, 30), 2.0, np.float32)
+    tracker.report(replace(DOOR, angle=np.pi / 2))
+    field = tracker.with_leaf(DistanceField(free, np.array([-1.0, -3.0, 0.0]), 0.1, 2.0, 0.0))
+    assert query(field, [[2.5, 0.0, 1.0], [3.3, 0.5, 1.0]])[0] == pytest.approx(
+        [0.43, 0.4], abs=0.01
+    )
+    assert (free == 2.0).all()
+    tracker.expire(1.5)
+    assert tracker.with_leaf(field) is field, "the map has a silent door's leaf again"

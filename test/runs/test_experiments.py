@@ -1,0 +1,81 @@
+"""The paper's experiments, closed loop in MuJoCo."""
+
+import numpy as np
+import pytest
+
+from cfmpc_ros.runs.lockstep import BLIND, simulate
+from cfmpc_ros.sim.families import random_door, random_throw
+from cfmpc_ros.sim.scenario import load_scenario, make_scenario
+
+
+def run(name, settings=None, **changes):
+    scenario = load_scenario(name)
+    changes["settings"] = scenario.settings | (settings or {})
+    return simulate(scenario.model_copy(update=changes))
+
+
+def results(simulation):
+    return [outcome.result for outcome in simulation.outcomes]
+
+
+@pytest.mark.parametrize("name", ["throw_forward", "throw_backward", "door_with_person"])
+def test_task_is_done_and_reported(name):
+    simulation = run(name)
+    verdict = simulation.verdict()
+    assert verdict.passed, verdict.reason
+    assert verdict.min_self_clearance > 0.05
+    assert results(simulation) == ["done"]
+
+
+@pytest.mark.parametrize("name", ["tail_roll", "tail_trot"])
+def test_free_arm_swings_clear_of_the_body_and_spares_the_feet(name):
+    held = {"mpc.weights.arm_angles": 1000.0, "mpc.weights.arm_speed": 100.0}
+    free, still = (run(name, settings, sensors=()) for settings in ({}, held))
+    assert free.verdict().passed, free.verdict().reason
+    assert free.verdict().min_self_clearance > 0.05
+    assert np.ptp(free.trace().configuration[:, -4:], axis=0).max() > 1.0
+    jump = free.trace().index(free.scenario.commands[-1].at)
+    assert free.trace().foot_force[jump:].max() < still.trace().foot_force[jump:].max()
+
+
+def test_base_gives_way_to_the_cart_while_the_hand_stays():
+    simulation = run("moving_cart")
+    verdict, trace = simulation.verdict(), simulation.trace()
+    assert verdict.passed, verdict.reason
+    assert verdict.goals[0].errors[verdict.goals[0].times > 2.5].max() < 0.05
+    assert trace.configuration[-1, 1] < -0.2
+
+
+def test_blind_robot_is_hit_by_the_cart():
+    verdict = run("moving_cart", BLIND, sensors=(), duration=8.5).verdict()
+    assert verdict.first_contacts[0].other == "cart"
+
+
+@pytest.mark.parametrize("seed", [4, 5, 10])
+def test_random_throw_lands(seed):
+    verdict = simulate(make_scenario(random_throw(seed))).verdict()
+    assert verdict.passed, verdict.reason
+
+
+def test_throw_that_the_plan_cannot_make_is_abandoned_with_the_payload_in_hand():
+    simulation = run("throw_forward", {"mpc.throw.landing_weight": 1.0}, duration=3.0)
+    assert results(simulation) == ["abandoned"]
+    assert simulation.trace().payload.released_at is None
+    assert (simulation.verdict().fell, simulation.verdict().contacts) == (False, 0)
+
+
+def test_door_with_its_hinge_on_the_right_is_passed():
+    data = random_door(1)
+    assert data["door"]["side"] == "right"
+    verdict = simulate(make_scenario(data)).verdict()
+    assert verdict.passed, verdict.reason
+
+
+def test_robot_backs_out_of_a_door_that_has_a_wall_behind_it():
+    scenario = load_scenario("door").model_dump(exclude_none=True, mode="json")
+    wall = {"box": [0.2, 6.0, 1.8], "position": [3.3, 0.0, 0.9]}
+    changes = {"obstacles": [wall], "duration": 17.0, "settings": {"mpc.door.patience": 2.0}}
+    simulation = simulate(make_scenario(scenario | changes))
+    assert results(simulation) == ["abandoned"]
+    assert (simulation.verdict().fell, simulation.verdict().contacts) == (False, 0)
+    assert simulation.trace().configuration[-1, 0] < 1.4
