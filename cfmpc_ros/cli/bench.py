@@ -4,19 +4,21 @@ import json
 import os
 import tempfile
 from argparse import Namespace
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cfmpc_ros.core.errors import InputError, suggest
+from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.nodes.session import run_with_nodes
 from cfmpc_ros.report.summary import LOOPS, timing_statistics
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.runs.lockstep import prepare_stack, run_with_progress
 from cfmpc_ros.sim import lidar
 from cfmpc_ros.sim.families import random_commands
-from cfmpc_ros.sim.scenario import configure, load_scenario, make_scenario
+from cfmpc_ros.sim.scenario import Scenario, configure, load_scenario, make_scenario
 from cfmpc_ros.sim.simulation import Simulation
 
 Figures = dict[str, Any]
@@ -25,7 +27,11 @@ _MEMORY_RUN, _MEMORY_WINDOW = 300.0, 30.0  # [s] simulated
 
 
 def bench(options: Namespace) -> int:
-    benchmarks = {"loops": (_measure_loops, _show_loops), "memory": (_measure_memory, _show_memory)}
+    benchmarks = {
+        "loops": (_measure_loops, _show_loops),
+        "scenarios": (_measure_scenarios, _show_scenarios),
+        "memory": (_measure_memory, _show_memory),
+    }
     for name in options.names:
         if name not in benchmarks:
             raise InputError(f'bench: there is no benchmark "{name}". {suggest(name, benchmarks)}')
@@ -40,15 +46,12 @@ def bench(options: Namespace) -> int:
     return 0
 
 
-def _measure_loops() -> Figures:
-    """Every period of the demo and of 20 s of random commands among posts, on one core."""
+def _time_loops(scenarios: Mapping[str, Scenario]) -> Figures:
+    """Of every period of the scenarios together, on one core."""
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {max(cores)})
     timings = []
-    for title, scenario in (
-        ("reach_behind_obstacle", load_scenario("reach_behind_obstacle")),
-        ("random commands", make_scenario(random_commands(0, 20.0))),
-    ):
+    for title, scenario in scenarios.items():
         robot = RobotModel(configure(scenario))
         stack = prepare_stack(robot)
         for _ in run_with_progress(Simulation(scenario, robot), stack, title):
@@ -61,6 +64,22 @@ def _measure_loops() -> Figures:
         | {"period": 1e3 / rates[loop]}
         for loop in LOOPS
     }
+
+
+def _measure_loops() -> Figures:
+    demo, wandering = "reach_behind_obstacle", make_scenario(random_commands(0, 20.0))
+    return _time_loops({demo: load_scenario(demo), "random commands": wandering})
+
+
+def _measure_scenarios() -> Figures:
+    names = sorted(path.stem for path in (share_dir() / "config" / "scenarios").glob("*.yaml"))
+    return {"scenarios": {name: _time_loops({name: load_scenario(name)}) for name in names}}
+
+
+def _show_scenarios(figures: Figures) -> None:
+    for name, loops in figures["scenarios"].items():
+        print(f"\n{name}")
+        _show_loops(loops)
 
 
 def _show_loops(figures: Figures) -> None:

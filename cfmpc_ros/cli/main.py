@@ -72,9 +72,12 @@ def _parser() -> argparse.ArgumentParser:
         "bench",
         help="measure the loops' times and the nodes' memory",
         description="loops: the work of each loop against its period, on one core (a minute). "
+        "scenarios: the same for each built-in scenario. "
         "memory: each node's memory over five simulated minutes (needs ROS).",
     )
-    bench.add_argument("names", nargs="*", metavar="NAME", help="loops (the default) or memory")
+    bench.add_argument(
+        "names", nargs="*", metavar="NAME", help="loops (the default), scenarios or memory"
+    )
     bench.add_argument("--json", action="store_true", help="print the figures as JSON")
     return parser
 

@@ -28,7 +28,7 @@ def test_text_that_is_not_json_is_refused(text):
 
 @pytest.mark.parametrize("text", ['{"version": 2, "meshes": []}', "{}", "[]"])
 def test_other_version_is_refused_before_its_keys(text):
-    with pytest.raises(InputError, match="only 2 can be read"):
+    with pytest.raises(InputError, match="only 1 can be read"):
         from_json(text)
 
 

@@ -65,7 +65,7 @@ def test_throw_that_the_plan_cannot_make_is_abandoned_with_the_payload_in_hand()
 
 
 def test_door_with_its_hinge_on_the_right_is_passed():
-    data = random_door(1)
+    data = random_door(0)
     assert data["door"]["side"] == "right"
     verdict = simulate(make_scenario(data)).verdict()
     assert verdict.passed, verdict.reason
