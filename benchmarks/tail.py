@@ -38,7 +38,7 @@ def measure(name: str, changes: dict, delay: float) -> tuple[float, float]:
     update = {"commands": (*scenario.commands[:-1], jump), "settings": scenario.settings | changes}
     scenario = scenario.model_copy(update=update | {"sensors": ()})
     trace = simulate(scenario).trace()
-    return settling_time(scenario, trace), trace.foot_force[trace.time >= jump.at].max()
+    return settling_time(scenario, trace), trace.foot_forces[trace.time >= jump.at].max()
 
 
 def main() -> None:

@@ -53,3 +53,4 @@ class Scan:
     time: float
     frame: str  # the sensor's link in the URDF
     points: Singles  # (n, 3), in that frame
+    offsets: Singles | None = None  # (n,) when each point was taken, from `time` [s]

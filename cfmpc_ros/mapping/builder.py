@@ -82,8 +82,8 @@ class EsdfBuilder:
         """
         self._door.add(door)
 
-    def add_state(self, state: RobotState) -> DistanceField | None:
-        """Records a state. Returns the new field if a scan was waiting for it.
+    def add_state(self, state: RobotState) -> None:
+        """Records a state.
 
         A state that is not finite or is out of order is ignored. One that goes back by more than
         `settings.history` means that the clock has restarted, and the map starts again too.
@@ -91,26 +91,27 @@ class EsdfBuilder:
         configuration = state.configuration
         is_sound = np.abs(configuration).max() < MAX_COORDINATE / 2 and state.orientation.any()
         if not (is_sound and isfinite(state.time)):
-            return None
+            return
         if state.time < self._history.newest - self._settings.history:
             self._history.clear()
             self._mapper = Mapper(self._settings)
         self._history.add(state.time, configuration)
-        return self._map_waiting() if self._waiting else None
 
-    def add_scan(self, scan: Scan) -> DistanceField | None:
-        """Maps a scan and returns the new field, or None if it has to wait or is dropped."""
+    def add_scan(self, scan: Scan) -> None:
+        """Queues a scan for `update`."""
         check_points(scan.points)
         if scan.frame not in self._robot.links:
             self.drops[Drop.UNKNOWN_FRAME] += 1
-            return None
+            return
         self._waiting.append(scan)
-        field = self._map_waiting() if isfinite(self._history.newest) else None
         if len(self._waiting) > MAX_WAITING_SCANS:
             # The oldest must stay: with states that always lag, no scan would live to be placed.
             del self._waiting[-2]
             self.drops[Drop.SUPERSEDED] += 1
-        return field
+
+    def update(self) -> DistanceField | None:
+        """Maps the scans that can be placed. Returns the new field, if there were any."""
+        return self._map_waiting() if self._waiting and isfinite(self._history.newest) else None
 
     def snapshot(self) -> MapSnapshot:
         """The map as it is now, in the world frame."""

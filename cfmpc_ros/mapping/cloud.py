@@ -6,6 +6,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Singles
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.signals import Scan
 
 # `sensor_msgs/PointField`'s datatypes, in NumPy's spelling.
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
@@ -70,3 +71,10 @@ def _check_strides(message: Any, size: int) -> tuple[int, int]:
             + _CURE
         )
     return row_step, point_step
+
+
+def decode_scan(message: Any) -> Scan:
+    """The cloud with its stamp and frame. Raises as `decode_cloud` does."""
+    stamp = message.header.stamp
+    time = (stamp.sec * 10**9 + stamp.nanosec) / 10**9
+    return Scan(time, message.header.frame_id, decode_cloud(message))

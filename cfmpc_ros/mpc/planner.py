@@ -33,6 +33,7 @@ from cfmpc_ros.robot.kinematics import locate
 from cfmpc_ros.robot.layout import FOOT_COUNT, YAW
 from cfmpc_ros.robot.measurement import centroidal_state
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.settings.gaits import STANCE
 from cfmpc_ros.slq.problem import Problem
 from cfmpc_ros.slq.solver import Solution, Solver, Status
 from cfmpc_ros.slq.trajectory import Grid, Policy, Trajectory, make_grid, warm_start
@@ -40,6 +41,7 @@ from cfmpc_ros.slq.trajectory import Grid, Policy, Trajectory, make_grid, warm_s
 _FEEDBACK_SPAN = 0.25  # [s] of a plan come with their gains
 _GROUND_LAG = 0.3  # [s] of the filter on the ground's height
 _COLD_TOLERANCE, _COLD_ITERATIONS = 1e-2, 15
+_NO_FIELD = empty_field()
 _log = logging.getLogger(__name__)
 
 
@@ -47,27 +49,55 @@ class Planner:
     """It knows the measured state, the commands, the field and the door's reports, and no more."""
 
     def __init__(self, robot: RobotModel, collision: CollisionModel) -> None:
-        self._robot, self._settings, self._collision = robot, robot.config.mpc, collision
-        vet_collision_model(collision, robot.config)
         self._data = robot.tree.createData()
         self._poses = Poses(CentroidalModel(robot))
-        self._guide = Guide(robot, self._poses.model, collision)
-        self._doors, self._manipulation, arm = DoorTracker(), None, None
-        if workspace := self._guide.workspace:
+        self._doors, self._solver = DoorTracker(), Solver()
+        self._stepping, self._gait = Stepping(robot.config.mpc), STANCE
+        self._manipulation: Manipulation | None = None
+        self._task, self._field, self._payload_radius = Task(), empty_field(), 0.0
+        self._time, self._yaw, self._ground = math.nan, 0.0, math.nan
+        self.solution: Solution | None = None  # the last one
+        self._configure(robot, collision, None)
+
+    def reconfigure(self, robot: RobotModel, collision: CollisionModel) -> None:
+        """Goes on with its task under new settings and shapes, for the same URDF.
+
+        Bad ones raise an `InputError` and change nothing.
+        """
+        vet_command(SetGait(self._gait), robot.config)
+        old = self._settings
+        self._configure(robot, collision, self._guide)
+        self._stepping.acceleration = self._settings.travel.acceleration
+        if self._settings.gaits[self._gait] != old.gaits[self._gait]:
+            self._stepping.request(self._settings.gaits[self._gait])
+        if bool(self._settings.weights.arm_acceleration) != bool(old.weights.arm_acceleration):
+            self.solution = None  # the state has other parts now
+
+    def _configure(self, robot: RobotModel, collision: CollisionModel, old: Guide | None) -> None:
+        vet_collision_model(collision, robot.config)
+        guide, arm = Guide(robot, self._poses.model, collision), None
+        self._robot, self._settings, self._collision = robot, robot.config.mpc, collision
+        self._guide = guide
+        if old:
+            guide.take_over(old)
+        if workspace := guide.workspace:
             arm = rate_arm(robot, workspace.shoulder, workspace.reach)
-            self._manipulation = Manipulation(
-                robot.config, arm, self._guide.hulls[True], self._doors
-            )
+            if self._manipulation:
+                self._manipulation.reconfigure(robot.config, guide.hulls[True])
+            else:
+                self._manipulation = Manipulation(robot.config, arm, guide.hulls[True], self._doors)
         self._formulation = Formulation(robot, self._poses, arm)
         self._avoidance = {
             tight: Avoidance(robot, self._poses, collision, is_tight=tight)
             for tight in (False, True)
         }
+        self._guard_payload()
+
+    def _guard_payload(self) -> None:
         self._carrying = self._avoidance[False]
-        self._solver, self._stepping = Solver(), Stepping(self._settings)
-        self._task, self._field = Task(), empty_field()
-        self._time, self._yaw, self._ground = math.nan, 0.0, math.nan
-        self.solution: Solution | None = None  # the last one
+        if self._payload_radius:
+            laden = with_payload(self._robot, self._collision, self._payload_radius)
+            self._carrying = Avoidance(self._robot, self._poses, laden, is_tight=False)
 
     def warm_up(self) -> None:
         """Compiles or loads every kernel, on a copy, so that no later call pauses."""
@@ -77,19 +107,19 @@ class Planner:
         """Takes effect in the next plan. A bad one raises an `InputError` and changes nothing."""
         vet_command(command, self._robot.config)
         if isinstance(command, SetGait):
+            self._gait = command.name
             self._stepping.request(self._settings.gaits[command.name])
             return
         if not isinstance(command, Carry):
             self._task = self._task.after(command)
         elif command.mass > 0:
-            laden = with_payload(self._robot, self._collision, command.radius)
-            self._carrying = Avoidance(self._robot, self._poses, laden, is_tight=False)
+            self._payload_radius = command.radius
+            self._guard_payload()
         if self._manipulation and not isinstance(command, PlaceBase):
             self._manipulation.command(command)
 
     def set_field(self, field: DistanceField) -> None:
-        if self._settings.avoid_obstacles:
-            self._field = field
+        self._field = field
 
     def set_door(self, door: DoorState) -> None:
         """From now on its leaf is an obstacle. A bad report raises an `InputError`."""
@@ -155,7 +185,8 @@ class Planner:
             ground = self._ground + (ground - self._ground) / (self._settings.rate * _GROUND_LAG)
         self._ground = ground
         gait = stepping.is_stepping(time), stepping.top_speeds(time)
-        return Situation(time, state, contacts, ground, self._field, *gait)
+        field = self._field if self._settings.avoid_obstacles else _NO_FIELD
+        return Situation(time, state, contacts, ground, field, *gait)
 
     def _direct(self, now: Situation, measured: RobotState) -> Directive:
         if not self._manipulation:

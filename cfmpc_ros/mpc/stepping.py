@@ -14,7 +14,7 @@ class Stepping:
     """It begins on four feet."""
 
     def __init__(self, settings: MpcSettings) -> None:
-        self._acceleration, self._requested = settings.travel.acceleration, _STANDING
+        self.acceleration, self._requested = settings.travel.acceleration, _STANDING
         self.restart()
 
     def restart(self) -> None:
@@ -32,7 +32,7 @@ class Stepping:
         # A change that is under way is finished first, so that none comes without notice.
         if self._requested is not self._new and now >= self._handover:
             self._old, self._new = self._new, self._requested
-            braking = max(speed - min(self._new.top_speeds[:2]), 0.0) / self._acceleration
+            braking = max(speed - min(self._new.top_speeds[:2]), 0.0) / self.acceleration
             self._handover = self.schedule.change(self._new, now + _NOTICE + braking)
         self.schedule.cover(*span)
 

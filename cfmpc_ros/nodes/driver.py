@@ -62,8 +62,8 @@ class Driver:
             self._order(command, state.time)
         if self._walk and state.time - self._walk_time >= _WALK_REPEAT:
             self._order(self._walk, state.time)
-        if observation.scan:
-            self._points.publish(messages.cloud_message(FACTORY, observation.scan))
+        for scan in observation.scans:
+            self._points.publish(messages.cloud_message(FACTORY, scan))
         if self._imu.get_subscription_count():
             self._imu.publish(messages.imu_message(FACTORY, observation.imu))
         self._odom.publish(messages.odometry_message(FACTORY, state, robot.base_link))

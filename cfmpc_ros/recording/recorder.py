@@ -42,12 +42,13 @@ class Recorder:
 
     def record(self, observation: Observation, command: JointCommand) -> None:
         """To be called once a tick, before the plant acts on the command that answers it."""
-        factory, time, scan = self._factory, observation.state.time, observation.scan
-        if scan or self._ticks % self._ticks_per_state == 0:
+        factory, time, scans = self._factory, observation.state.time, observation.scans
+        if scans or self._ticks % self._ticks_per_state == 0:
             is_due = self._ticks % (self._ticks_per_state * _STATES_PER_JOINT_TRANSFORMS) == 0
-            self._record_state(observation, with_joint_transforms=is_due or scan is not None)
-        if scan:
-            self._bag.write(time, {"points": messages.cloud_message(factory, scan)})
+            self._record_state(observation, with_joint_transforms=is_due or bool(scans))
+        for scan in scans:
+            topic = self._robot.config.cloud_topic(scan.frame)
+            self._bag.write(time, {topic: messages.cloud_message(factory, scan)})
         self._record_orders(observation)
         self._record_outcomes(time)
         if self._robot.hand and command.release != self._is_open:

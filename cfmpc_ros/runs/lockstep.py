@@ -36,13 +36,15 @@ class Stack:
     """The four nodes' cores, wired as their topics wire them."""
 
     def __init__(self, robot: RobotModel) -> None:
-        collision = build_collision_model(robot)
+        self.collision = collision = build_collision_model(robot)
         self.planner = Planner(robot, collision)
         self.controller = WholeBodyController(robot)
         self.builder = EsdfBuilder(robot, collision.body, robot.config.map)
         self._beat = Metronome(robot.config.mpc.rate)
         self._plan_on_the_way: Plan | None = None
         self._field_on_the_way: DistanceField | None = None
+        self.plan: Plan | None = None  # the one that the controller has
+        self.field: DistanceField | None = None  # the one that the planner has
         self._is_hand_open = False
         self._timings = {name: array("d") for name in ("mpc", "wbc", "esdf")}
 
@@ -50,14 +52,18 @@ class Stack:
         state = observation.state
         self._pass_on_orders(observation)
         self.builder.add_state(state)
-        if observation.scan is not None:
+        if observation.scans:
             if self._field_on_the_way is not None:
-                self.planner.set_field(self._field_on_the_way)
+                self.field = self._field_on_the_way
+                self.planner.set_field(self.field)
             with self._timed("esdf", state.time):
-                self._field_on_the_way = self.builder.add_scan(observation.scan)
+                for scan in observation.scans:
+                    self.builder.add_scan(scan)
+                self._field_on_the_way = self.builder.update()
         if self._beat.is_due(state.time):
             if self._plan_on_the_way is not None:
-                self.controller.set_plan(self._plan_on_the_way)
+                self.plan = self._plan_on_the_way
+                self.controller.set_plan(self.plan)
             with self._timed("mpc", state.time):
                 self._plan_on_the_way = self.planner.plan(state)
         with self._timed("wbc", state.time):

@@ -9,10 +9,14 @@ from pydantic import Field, PrivateAttr
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.settings.collision import CollisionSettings
+from cfmpc_ros.settings.estimator import EstimatorSettings
 from cfmpc_ros.settings.files import find_file, parse_yaml, read_yaml
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.mpc import MpcSettings
+from cfmpc_ros.settings.safety import SafetySettings
 from cfmpc_ros.settings.section import NonNegative, Section, validate
+from cfmpc_ros.settings.sensors import Camera
+from cfmpc_ros.settings.simulator import SimulatorSettings
 from cfmpc_ros.settings.wbc import WbcSettings
 
 DEFAULT_ROBOT = "anymal_c_dynaarm"
@@ -40,6 +44,8 @@ class Config(Section):
     """The end effector's link, if there is an arm."""
     lidar: str
     """The LiDAR's link."""
+    cameras: dict[str, Camera] = Field(default_factory=dict)
+    """The depth cameras, by name. Each sends its clouds on `points/NAME`."""
     imu: str | None = None
     """The IMU's link; the base if none is given."""
     joints: dict[str, Joint]
@@ -48,6 +54,9 @@ class Config(Section):
     map: MapSettings = MapSettings()
     mpc: MpcSettings = Field(default_factory=MpcSettings)
     wbc: WbcSettings = WbcSettings()
+    safety: SafetySettings = SafetySettings()
+    estimator: EstimatorSettings = EstimatorSettings()
+    sim: SimulatorSettings = SimulatorSettings()
 
     _file: Path = PrivateAttr(Path("robot.yaml"))
     _sources: dict[str, str] = PrivateAttr(default_factory=dict)  # of the keys that were changed
@@ -56,6 +65,11 @@ class Config(Section):
     def file(self) -> Path:
         """Where it was read from; errors name it."""
         return self._file
+
+    def cloud_topic(self, frame: str) -> str:
+        """The topic of the sensor at that link."""
+        names = [name for name, camera in self.cameras.items() if camera.link == frame]
+        return f"points/{names[0]}" if names else "points"
 
     def source_of(self, key: str) -> str:
         """What last set a dotted key, a part of it or its section: the file, unless `changed`."""

@@ -1,13 +1,14 @@
 """Watches the simulator's true state, and gives the verdict on a run."""
 
 from array import array
+from bisect import insort
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.commands import Reach
+from cfmpc_ros.core.commands import Command, Reach
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.clearance import Clearance
 from cfmpc_ros.sim.contacts import ContactWatch
@@ -33,7 +34,7 @@ class Judge:
         self._fell_at: float | None = None
         self._door = scenario.door
         self._held_at = plant.time
-        self._foot_force = 0.0
+        self._foot_forces = np.zeros(len(robot.feet))
         self._columns: dict[str, array[float]] = defaultdict(lambda: array("d"))
         self._sampled_at = -np.inf
 
@@ -48,9 +49,12 @@ class Judge:
         self._passing_geoms = geoms[passing]
         self._to_leaf = Clearance([shapes[i] for i in passing], leaves)
 
+    def add_command(self, time: float, command: Command) -> None:
+        insort(self._timeline, (time, command), key=lambda entry: entry[0])
+
     def watch_step(self) -> None:
         """To be called after every physics step."""
-        self._foot_force = max(self._foot_force, self._plant.foot_force)
+        np.maximum(self._foot_forces, self._plant.foot_forces, out=self._foot_forces)
         if self._plant.is_holding:
             self._held_at = self._plant.time
         if self._contacts.look():
@@ -65,7 +69,7 @@ class Judge:
             raise FloatingPointError(f"the simulation has diverged at t = {plant.time:.3f} s")
         for name, values in (self._measure_robot() | self._measure_objects()).items():
             self._columns[name].frombytes(np.asarray(values, dtype=float).tobytes())
-        self._sampled_at, self._foot_force = plant.time, 0.0
+        self._sampled_at, self._foot_forces[:] = plant.time, 0.0
         if self._fell_at is None and self._is_down():
             self._fell_at = plant.time
 
@@ -83,7 +87,8 @@ class Judge:
             time=columns["time"],
             clearance=columns["clearance"],
             self_clearance=columns["self_clearance"],
-            foot_force=columns["foot_force"],
+            foot_forces=columns["foot_forces"].reshape(count, -1),
+            joint_efforts=columns["joint_efforts"].reshape(count, -1),
             end_effector=columns["end_effector"].reshape(count, -1),
             configuration=columns["configuration"].reshape(count, -1),
             payload=payload,
@@ -117,7 +122,8 @@ class Judge:
             "time": plant.time,
             "clearance": self._to_obstacles.between(robot, obstacles),
             "self_clearance": self._to_self.between(arm, rest),
-            "foot_force": self._foot_force,
+            "foot_forces": self._foot_forces,
+            "joint_efforts": plant.joint_efforts,
             "end_effector": plant.data.xpos[self._end_effector_body],
             "configuration": plant.state().configuration,
         }

@@ -39,7 +39,7 @@ class Plant:
         self.data = mujoco.MjData(self.model)
         self.steps_per_tick = steps_per_tick(robot.config.wbc.rate)
         self.joint_efforts: Floats = np.zeros(robot.joint_count)  # applied in the last step
-        self.foot_force = 0.0  # [N] the floor's greatest upward force on one foot in that step
+        self.foot_forces = np.zeros(len(robot.feet))  # [N] the floor's upward ones in that step
         self._robot = robot
         self._pushes = scenario.pushes
         self._moving = [(i, o) for i, o in enumerate(scenario.obstacles) if o.velocity]
@@ -92,11 +92,15 @@ class Plant:
         if self._pushes:
             self.data.xfrc_applied[self.scene.base_body, :3] = self._push()
         mujoco.mj_step2(self.model, self.data)
-        self.foot_force = self._greatest_foot_force()
+        self.foot_forces = self._measure_foot_forces()
         self._steps += 1
         for index, obstacle in self._moving:
             self.data.mocap_pos[index] = obstacle.position_at(self.time)
         mujoco.mj_step1(self.model, self.data)
+
+    def place_obstacle(self, index: int, position: Floats) -> None:
+        self._moving = [entry for entry in self._moving if entry[0] != index]
+        self.data.mocap_pos[index] = position
 
     def state(self) -> RobotState:
         qpos, qvel = self.data.qpos, self.data.qvel
@@ -133,12 +137,11 @@ class Plant:
         limit = np.minimum(robot.effort_limits, headroom * self._torque_per_speed)
         return direction * np.minimum(np.abs(torque), limit)
 
-    def _greatest_foot_force(self) -> float:
+    def _measure_foot_forces(self) -> Floats:
         """Between a step's halves only. A plane is a contact's first geom, and its normal is up."""
         geoms, rows = self.data.contact.geom, self.data.contact.efc_address
         on_floor = (geoms[:, 0] == self.scene.floor_geom) & (rows >= 0)
-        forces = self._is_of_foot[:, geoms[on_floor, 1]] @ self.data.efc_force[rows[on_floor]]
-        return float(forces.max())
+        return self._is_of_foot[:, geoms[on_floor, 1]] @ self.data.efc_force[rows[on_floor]]
 
     def _push(self) -> Floats:
         middle = (self._steps + 0.5) / self._step_rate  # so that rounding adds or drops no step

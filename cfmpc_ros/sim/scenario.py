@@ -40,7 +40,7 @@ class Scenario(Section):
     duration: float = Field(gt=0.0, le=MAX_DURATION)
     """How long the run lasts [s]."""
     start: Start = Start()
-    sensors: tuple[Literal["lidar"], ...] = ("lidar",)
+    sensors: tuple[Literal["lidar", "cameras"], ...] = ("lidar", "cameras")
     obstacles: tuple[Obstacle, ...] = Field((), max_length=MAX_OBSTACLES)
     payload: Payload | None = None
     door: Door | None = None

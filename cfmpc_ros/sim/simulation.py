@@ -11,10 +11,10 @@ from cfmpc_ros.core.commands import Command, Outcome
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.signals import JointCommand, RobotState, Scan
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.sim import lidar
 from cfmpc_ros.sim.judge import Judge
 from cfmpc_ros.sim.plant import ImuReading, Plant
 from cfmpc_ros.sim.scenario import Scenario
+from cfmpc_ros.sim.sensors import Sensors
 from cfmpc_ros.sim.trace import Trace
 from cfmpc_ros.sim.verdict import Verdict
 
@@ -27,7 +27,7 @@ class Observation:
     state: RobotState
     joint_efforts: Floats  # what the drives applied in the last physics step
     imu: ImuReading
-    scan: Scan | None  # on the ticks on which the LiDAR ends a sweep
+    scans: list[Scan]  # of the sensors that end a sweep on this tick
     commands: list[Command]  # those that fall due on this tick
     door: DoorState | None  # on the ticks on which the detector reports
 
@@ -44,7 +44,7 @@ class Simulation:
         self.tick_count = max(self._tick_at(scenario.duration), 1)
         self.plant = Plant(scenario, robot)
         self.outcomes: list[Outcome] = []  # as the robot reports them; they are not judged
-        self._lidar = lidar.Lidar(self.plant, robot, seed) if "lidar" in scenario.sensors else None
+        self._sensors = Sensors(self.plant, robot, scenario.sensors, seed)
         self._judge = Judge(self.plant, scenario, robot)
         self._ticks_per_sample = int(self.rate // LEAST_SAMPLE_RATE)
         self._observation: Observation | None = None
@@ -68,7 +68,7 @@ class Simulation:
                 state=self.plant.state(),
                 joint_efforts=self.plant.joint_efforts,
                 imu=self.plant.imu(),
-                scan=self._lidar.scan() if self._lidar and self._is_due(lidar.RATE) else None,
+                scans=self._sensors.scans(self._is_due),
                 commands=list(self._due.get(self.tick, ())),
                 door=self._detect_door(),
             )
@@ -84,6 +84,15 @@ class Simulation:
         self._observation = None
         if self.tick % self._ticks_per_sample == 0 or self.tick in self._due:
             self._judge.sample()
+
+    def command(self, command: Command) -> None:
+        """Gives a command that the scenario lacks, on the next tick. It is judged as its are."""
+        self._due[self.tick + 1].append(command)
+        self._judge.add_command((self.tick + 1) / self.rate, command)
+
+    def place_obstacle(self, index: int, position: Floats) -> None:
+        """Puts the centre of the scenario's obstacle there, where it then stays."""
+        self.plant.place_obstacle(index, position)
 
     def verdict(self) -> Verdict:
         """On the run so far."""

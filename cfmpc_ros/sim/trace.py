@@ -32,7 +32,8 @@ class Trace:
     end_effector: Floats  # (n, 3) in the world
     clearance: Floats  # (n,) to obstacles and walls; infinite if there are none
     self_clearance: Floats  # (n,) infinite if there is no arm
-    foot_force: Floats  # (n,) [N] the peak vertical force on any one foot since the last sample
+    foot_forces: Floats  # (n, feet) [N] the peak vertical force on each since the last sample
+    joint_efforts: Floats  # (n, joints) [N·m] that the drives applied
     payload: PayloadTrace | None = None
     door: DoorTrace | None = None
 

@@ -35,7 +35,7 @@ def test_free_arm_swings_clear_of_the_body_and_spares_the_feet(name):
     assert free.verdict().min_self_clearance > 0.05
     assert np.ptp(free.trace().configuration[:, -4:], axis=0).max() > 1.0
     jump = free.trace().index(free.scenario.commands[-1].at)
-    assert free.trace().foot_force[jump:].max() < still.trace().foot_force[jump:].max()
+    assert free.trace().foot_forces[jump:].max() < still.trace().foot_forces[jump:].max()
 
 
 def test_base_gives_way_to_the_cart_while_the_hand_stays():

@@ -14,7 +14,7 @@ def trace(x=0.0, y=0.0, height=0.5, roll=0.0, pitch=0.0, yaw=0.0):
     _, *pose = np.broadcast_arrays(TIME, x, y, height, yaw, pitch, roll)
     position = np.column_stack(pose[:3])
     orientation = Rotation.from_euler("ZYX", np.column_stack(pose[3:])).as_quat()
-    return Trace(TIME, np.hstack((position, orientation)), position, TIME, TIME, TIME)
+    return Trace(TIME, np.hstack((position, orientation)), position, TIME, TIME, TIME, TIME)
 
 
 def results(timeline, course):

@@ -148,7 +148,7 @@ def test_run_that_stops_before_a_command_has_not_met_its_goals(robot):
 def test_foot_force_at_rest_is_the_most_loaded_foots_share_of_the_weight(robot):
     simulation = simulate(robot, duration=2.0)
     run(simulation)
-    assert 0.25 < simulation.trace().foot_force[-1] / (9.81 * robot.mass) < 0.33
+    assert 0.25 < simulation.trace().foot_forces[-1].max() / (9.81 * robot.mass) < 0.33
 
 
 def test_foot_force_keeps_a_peak_that_falls_between_two_samples(robot):
@@ -157,7 +157,7 @@ def test_foot_force_keeps_a_peak_that_falls_between_two_samples(robot):
     plant.data.qpos[2] += 0.05
     while not simulation.finished:
         simulation.advance(hold(robot))
-        forces.append(plant.foot_force)
+        forces.append(plant.foot_forces.max())
     trace = simulation.trace()
-    assert trace.foot_force[trace.index(0.05)] == 0.0
-    assert trace.foot_force.max() >= max(forces) > max(forces[3::4])
+    assert trace.foot_forces[trace.index(0.05)].max() == 0.0
+    assert trace.foot_forces.max() >= max(forces) > max(forces[3::4])

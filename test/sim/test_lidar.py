@@ -23,7 +23,7 @@ ROOM = [
 
 
 def scan(robot, **keys):
-    return simulate(robot, sensors=["lidar"], **keys).observe().scan.points.astype(float)
+    return simulate(robot, sensors=["lidar"], **keys).observe().scans[0].points.astype(float)
 
 
 def polar(points):
@@ -79,7 +79,7 @@ def test_tilted_scan_agrees_with_single_rays(robot):
     data.qpos[3:7] = np.array([0.8, 0.2, -0.15, 0.5]) / np.linalg.norm([0.8, 0.2, -0.15, 0.5])
     mujoco.mj_forward(model, data)
     lidar, groups = data.body("lidar"), np.array([1, 0, 0, 1, 0, 0], dtype=np.uint8)
-    for point in simulation.observe().scan.points[::7].astype(float):
+    for point in simulation.observe().scans[0].points[::7].astype(float):
         measured = np.linalg.norm(point)
         ray = lidar.xmat.reshape(3, 3) @ point / measured
         true = mujoco.mj_ray(model, data, lidar.xpos, ray, groups, True, -1, np.zeros(1, np.int32))

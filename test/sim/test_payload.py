@@ -121,7 +121,7 @@ def test_lidar_sees_the_ball(robot):
     sensor = plant.data.body(robot.config.lidar)
     plant.scene.set_payload(plant.data, sensor.xpos + sensor.xmat.reshape(3, 3) @ in_sensor)
     mujoco.mj_forward(plant.model, plant.data)
-    distances = np.linalg.norm(simulation.observe().scan.points - in_sensor, axis=1)
+    distances = np.linalg.norm(simulation.observe().scans[0].points - in_sensor, axis=1)
     assert np.sum(distances < 2 * RADIUS) > 10
 
 

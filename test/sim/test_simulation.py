@@ -17,7 +17,7 @@ def test_ticks_scans_and_samples_keep_their_rates(config, rate):
     assert simulation.time == 1.0
     assert simulation.plant.data.time == pytest.approx(1.0)
     assert simulation.plant.model.opt.timestep <= 0.5 / rate
-    scan_times = [o.scan.time for o in observations if o.scan]
+    scan_times = [o.scans[0].time for o in observations if o.scans]
     assert scan_times == pytest.approx(np.arange(15) / 15, abs=1 / rate)
     assert np.diff(simulation.trace().time).max() < 0.01 + 1e-9
 
@@ -42,18 +42,20 @@ def test_a_seed_repeats_exactly_and_another_differs(robot):
         [
             o
             for o in run(simulate(robot, seed, duration=0.2, sensors=["lidar"], pushes=[push]))
-            if o.scan
+            if o.scans
         ][-1]
         for seed in (1, 1, 2)
     )
     assert np.array_equal(first.state.configuration, again.state.configuration)
-    assert np.array_equal(first.scan.points, again.scan.points)
-    assert not np.array_equal(first.scan.points, other.scan.points)
+    assert np.array_equal(first.scans[0].points, again.scans[0].points)
+    assert not np.array_equal(first.scans[0].points, other.scans[0].points)
 
 
 def test_observing_twice_draws_no_new_noise(robot):
     simulation = simulate(robot, sensors=["lidar"])
-    assert np.array_equal(simulation.observe().scan.points, simulation.observe().scan.points)
+    assert np.array_equal(
+        simulation.observe().scans[0].points, simulation.observe().scans[0].points
+    )
 
 
 @pytest.mark.parametrize("field", ["position", "velocity", "effort"])

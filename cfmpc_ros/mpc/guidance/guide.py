@@ -72,6 +72,12 @@ class Guide:
         """The reference's, at the last call [m/s]."""
         return math.hypot(*self._motion[0, 3:5])
 
+    def take_over(self, old: "Guide") -> None:
+        """Goes on from where the references of a guide with other settings are."""
+        self._times, self._motion = old._times, old._motion
+        self._posture.state[:], self._hand._point = old._posture.state, old._hand._point
+        self._navigator._home, self._navigator._task = old._navigator._home, old._navigator._task
+
     def reference(self, times: Floats, task: Task, now: Situation) -> Reference:
         elapsed = max(times[0] - self._times[0], 0.0) if len(self._times) else 0.0
         start = self._leader_at(times[0], now)

@@ -35,6 +35,11 @@ class Manipulation:
         self._opening: DoorOpening | None = None
         self._pending: list[Motion | Carry] = []
 
+    def reconfigure(self, config: Config, tight_hull: Hull) -> None:
+        """A door that is being opened keeps the settings that it began with."""
+        self._settings, self.thrower.settings = config.mpc, config.mpc.throw
+        self._equipment = (*self._equipment[:2], tight_hull)
+
     def command(self, command: Motion | Carry) -> None:
         """It is acted on in the next `direct`, which knows the time."""
         self._pending.append(command)

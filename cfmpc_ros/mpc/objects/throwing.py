@@ -26,7 +26,7 @@ class Thrower:
     """While it has a payload, the hand's contact is closed on a `FreeMass`."""
 
     def __init__(self, config: Config, arm: ArmRating, outcomes: list[Outcome]) -> None:
-        self._settings, self._tick, self._arm = config.mpc.throw, 1.0 / config.wbc.rate, arm
+        self.settings, self._tick, self._arm = config.mpc.throw, 1.0 / config.wbc.rate, arm
         self._object, self._outcomes = compile_object(FreeMass()), outcomes
         self.payload: Carry | None = None
         self.release_time = math.inf  # it stays after a throw, so that the hand stays open
@@ -72,7 +72,7 @@ class Thrower:
             self.give_up(now.time, f"the best plan misses the target by {self._miss:.2f} m")
         if not self.payload:
             return None
-        mass, settings = self.payload.mass, self._settings
+        mass, settings = self.payload.mass, self.settings
         # The force on a light payload is small, but the arm must speed up its own mass as well.
         burden = (mass + self._arm.own_mass) / mass
         greatest = max(self._arm.force / burden, 1.5 * mass * GRAVITY)

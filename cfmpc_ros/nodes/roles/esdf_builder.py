@@ -9,8 +9,7 @@ from rclpy.validate_topic_name import validate_topic_name
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.builder import EsdfBuilder
-from cfmpc_ros.mapping.cloud import decode_cloud
-from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.mapping.cloud import decode_scan
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.inputs import await_collision_model, subscribe_to_state
@@ -46,20 +45,21 @@ class EsdfBuilderNode:
             self._builder.warm_up()
 
     def step(self) -> float | None:
-        state = self._states.take()
-        field = self._builder.add_state(state) if state else None
+        if state := self._states.take():
+            self._builder.add_state(state)
         while self._scans:
-            field = self._map(self._scans.popitem()[1]) or field
+            self._queue(self._scans.popitem()[1])
+        field = self._builder.update()
         if field is None:
             return None
         self._fields.publish(field_message(field))
         return field.time
 
-    def _map(self, scan: Scan) -> DistanceField | None:
+    def _queue(self, scan: Scan) -> None:
         if scan.time > self._release_time:
             self._builder.set_payload(0.0)
             self._release_time = math.inf
-        return self._builder.add_scan(scan)
+        self._builder.add_scan(scan)
 
     def _receive_payload(self, message: Message) -> None:
         self._builder.set_payload(read_payload(message).radius)
@@ -70,8 +70,7 @@ class EsdfBuilderNode:
             self._release_time = time_of(message)
 
     def _receive_cloud(self, message: Message) -> None:
-        frame = message.header.frame_id
-        self._scans[frame] = Scan(time_of(message), frame, decode_cloud(message))
+        self._scans[message.header.frame_id] = decode_scan(message)
 
     def _count_scans(self) -> None:
         self._counts["scans_used"] = self._builder.scans_used

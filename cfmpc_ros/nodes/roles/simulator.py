@@ -108,7 +108,7 @@ class SimulatorNode:
         is_due = {
             "wbc": True,
             "mpc": self._planning.is_due(stamp),
-            "esdf_builder": observation.scan is not None,
+            "esdf_builder": bool(observation.scans),
         }
 
         def lacking() -> list[str]:

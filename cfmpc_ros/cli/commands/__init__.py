@@ -1,0 +1,1 @@
+"""The arguments of each command. What they run is imported only once those are good."""

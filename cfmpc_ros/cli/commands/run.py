@@ -1,0 +1,31 @@
+"""run a scenario in simulation"""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from cfmpc_ros.cli.flags import add_set_flag, seed
+from cfmpc_ros.core.paths import share_dir
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.description = (
+        "Runs a scenario in MuJoCo, and writes a report, a summary, a bag and the map."
+    )
+    parser.epilog = (
+        "Exit status: 0 if every goal was met with no contact and no fall, 1 if not, "
+        "2 for bad input."
+    )
+    built_in = ", ".join(sorted(p.stem for p in (share_dir() / "config/scenarios").glob("*.yaml")))
+    parser.add_argument("scenario", metavar="SCENARIO", help=f"a YAML file, or one of: {built_in}")
+    parser.add_argument("--robot", metavar="NAME|FILE", help="in place of the scenario's robot")
+    parser.add_argument("--blind", action="store_true", help="turn all collision avoidance off")
+    parser.add_argument("--ros", action="store_true", help="run the nodes as processes over DDS")
+    parser.add_argument("--seed", type=seed, default=0, metavar="N", help="of the sensors' noise")
+    add_set_flag(parser)
+    parser.add_argument("--out", type=Path, metavar="DIR", help="default: out/SCENARIO")
+
+
+def execute(options: Namespace) -> int:
+    from cfmpc_ros.cli.run import run
+
+    return run(options)

@@ -1,0 +1,19 @@
+"""The flags that several commands share."""
+
+from argparse import ArgumentParser, ArgumentTypeError
+
+
+def add_set_flag(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a setting, such as mpc.travel.speed=0.7; may be repeated",
+    )
+
+
+def seed(text: str) -> int:
+    if not text.isdecimal():
+        raise ArgumentTypeError(f'"{text}" is no seed. Give a whole number from 0 up.')
+    return int(text)

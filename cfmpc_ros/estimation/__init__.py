@@ -1,0 +1,1 @@
+"""The state of the base, from the IMU and the legs."""

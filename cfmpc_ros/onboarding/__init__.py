@@ -1,0 +1,1 @@
+"""From a URDF as its maker ships it to a robot file that works."""

@@ -1,0 +1,18 @@
+"""Settings of the state estimator."""
+
+from pydantic import Field
+
+from cfmpc_ros.settings.section import Section
+
+
+class EstimatorSettings(Section):
+    enabled: bool = False
+    """Whether the controller works out the base's state and publishes `odom`, or reads it."""
+    acceleration_noise: float = Field(default=0.1, gt=0.0, le=10.0)
+    """Of the accelerometer, vibration included [m/s²/√Hz]."""
+    foot_noise: float = Field(default=0.002, gt=0.0, le=0.1)
+    """Of a foot's position, from the leg's encoders [m]."""
+    foot_slip: float = Field(default=0.003, gt=0.0, le=1.0)
+    """How fast a loaded foot wanders [m/√s]."""
+    contact_load: float = Field(default=0.06, gt=0.0, le=0.25)
+    """A foot that carries this share of the robot's weight is on the ground."""

@@ -1,0 +1,20 @@
+"""Settings of failing safely."""
+
+from pydantic import Field
+
+from cfmpc_ros.settings.section import Section
+
+
+class SafetySettings(Section):
+    joint_timeout: float = Field(default=0.0125, ge=0.002, le=0.2)
+    """With no joint state for this long, the controller damps [s]."""
+    odometry_timeout: float = Field(default=0.1, ge=0.01, le=1.0)
+    """With no odometry for this long, it stops. The legs and the IMU stand in at once [s]."""
+    plan_timeout: float = Field(default=0.15, ge=0.05, le=0.5)
+    """With no plan newer than this, it stops [s]."""
+    map_timeout: float = Field(default=1.0, ge=0.2, le=60.0)
+    """With no cloud newer than this, the robot slows to a stop [s]."""
+    fallen_tilt: float = Field(default=1.0, ge=0.5, le=1.5)
+    """A base that is tilted further has fallen, and the controller damps [rad]."""
+    rise_time: float = Field(default=3.0, ge=1.0, le=20.0)
+    """To stand up from lying, and to lie down [s]."""
