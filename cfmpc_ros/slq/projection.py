@@ -97,8 +97,8 @@ def _is_any(values: Floats) -> bool:
 def project_map(matrix: Floats, constant: Floats, basis: Basis, result: Floats) -> None:
     """Writes the affine map matrix·(δx, δu) + constant as a map of y."""
     nx = basis.by_state.shape[1]
-    multiply(result[:, :nx], matrix, matrix[:, nx:], basis.by_state, basis.state_rows)
-    multiply(result[:, nx:], None, matrix[:, nx:], basis.by_rest, basis.rest_rows)
+    multiply(result[:, :nx], matrix, matrix[:, nx:], basis.by_state, basis.state_rows, False)
+    multiply(result[:, nx:], None, matrix[:, nx:], basis.by_rest, basis.rest_rows, False)
     for i in range(len(result)):
         result[i, nx] += constant[i]
 
@@ -107,15 +107,15 @@ def project_map(matrix: Floats, constant: Floats, basis: Basis, result: Floats) 
 def project_quadratic(matrix: Floats, basis: Basis, scratch: Floats, result: Floats) -> None:
     """Writes a quadratic in (δx, δu, 1), with its gradient in the last row, as one in y.
 
-    The rows of δx are written up to δx's columns only. `scratch` is (nu + 1, len(y)).
+    The rows of δx are written up to the diagonal only. `scratch` is (nu + 1, len(y)).
     """
     nx = basis.by_state.shape[1]
     by_input, gradient = scratch[:-1], scratch[-1]
     project_map(matrix[nx:], matrix[-1, nx:], basis, scratch)
     states = result[:nx, :nx]
-    multiply(states, matrix, basis.by_state.T, by_input, basis.state_rows)
-    multiply(states, states, matrix[:nx, nx:], basis.by_state, basis.state_rows)
-    multiply(result[nx:], None, basis.by_rest.T, by_input, basis.rest_rows)
+    multiply(states, matrix, basis.by_state.T, by_input, basis.state_rows, True)
+    multiply(states, states, matrix[:nx, nx:], basis.by_state, basis.state_rows, True)
+    multiply(result[nx:], None, basis.by_rest.T, by_input, basis.rest_rows, False)
     for j in range(len(gradient)):
         result[nx, j] += gradient[j]
 

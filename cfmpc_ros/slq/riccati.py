@@ -73,7 +73,7 @@ def _sweep(model: LinearQuadratic, scratch: _Scratch, laws: Floats) -> float:
         if not _minimise(scratch, free):
             return math.nan
         free_law = scratch.work[:free, free : free + nx + 1]
-        multiply(laws[k], scratch.basis, basis.by_rest[:, 1:], free_law, None)
+        multiply(laws[k], scratch.basis, basis.by_rest[:, 1:], free_law, None, False)
     return 0.5 * float(scratch.value[nx, nx])
 
 
@@ -88,8 +88,9 @@ def _add_up(step: Floats, quadratic: Floats, basis: Basis, scratch: _Scratch) ->
     for j in range(width):
         transition[nx, j] = j == nx
     future = scratch.work[: nx + 1, :width]
-    multiply(future, None, scratch.value, transition, None)
-    add_product(total[:nx, :nx], transition[:, :nx].T, future)
+    multiply(future, None, scratch.value, transition, None, False)
+    states = total[:nx, :nx]
+    multiply(states, states, transition[:, :nx].T, future, None, True)
     add_product(total[nx:], transition[:, nx:].T, future)
 
 
@@ -112,7 +113,7 @@ def _minimise(scratch: _Scratch, free: int) -> bool:
         if shift > _LAST_SHIFT:
             return False
     value = scratch.value
-    multiply(value, total, total[size : size + free, :size].T, system[:, free:], None)
+    multiply(value, total, total[size : size + free, :size].T, system[:, free:], None, True)
     for i in range(np.uint64(size)):  # only the lower triangle is right
         for j in range(i):
             value[j, i] = value[i, j]

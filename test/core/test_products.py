@@ -24,7 +24,7 @@ def test_sparse_product_reads_the_listed_terms_alone():
     terms = np.array([20, 3, 7])
     true = total + left[:, terms] @ right[terms]
     result = np.full((21, 21), np.nan)
-    multiply(result, total, left, right, terms)
+    multiply(result, total, left, right, terms, False)
     np.testing.assert_allclose(result, true, atol=1e-12)
-    multiply(result, None, left, right, terms)
+    multiply(result, None, left, right, terms, False)
     np.testing.assert_allclose(result, true - total, atol=1e-12)
