@@ -18,6 +18,7 @@ from cfmpc_ros.settings.mpc import Barrier
 from cfmpc_ros.slq.penalties import RelaxedBarrier
 from cfmpc_ros.slq.problem import Cost
 from cfmpc_ros.slq.soft import Constraint, SoftConstraint
+from cfmpc_ros.slq.trajectory import Trajectory
 
 
 def barred(constraint: Constraint, barrier: Barrier) -> Cost:
@@ -44,8 +45,11 @@ class Avoidance:
         self._floor = FloorClearance(poses, _select(spheres, on_arm), fade)
         self._outline = ObstacleClearance(poses, _select(spheres, on_legs), fade)
         self._costs: list[Cost] = []
+        self._pairs: Constraint | None = None
+        self._self_margin = settings.self_margin
+        self._margins = spheres.margins
         if settings.avoid_self:
-            pairs = self_collision(
+            self._pairs = pairs = self_collision(
                 poses, robot, collision, settings.self_margin, settings.self_barrier.fade
             )
             self._costs.append(barred(pairs, settings.self_barrier))
@@ -74,6 +78,15 @@ class Avoidance:
         clearance = self._from_object[planned.handling.is_touchable]
         clearance.planned = planned
         return [*self._costs, barred(clearance, self._barrier)]
+
+    def clearances(self, trajectory: Trajectory) -> tuple[float | None, float | None]:
+        """The least from a sphere to the field, and between a pair, without their margins [m]."""
+        outer = self._obstacles.values(trajectory) + self._margins
+        inner = self._pairs.values(trajectory) + self._self_margin if self._pairs else np.empty(0)
+        return (
+            float(outer.min()) if self._avoids_obstacles and outer.size else None,
+            float(inner.min()) if inner.size else None,
+        )
 
 
 def _select(spheres: SphereTable, chosen: Bools) -> SphereTable:

@@ -19,6 +19,8 @@ class Plan:
     contact_positions: Floats  # (N + 1, contacts, 3) in the world
     contact_velocities: Floats  # (N, contacts, 3)
     release_times: Floats  # (0 or 1,) when the hand lets go of its payload, or did
+    is_stopping: bool = False  # it slows down and stands, whatever the commands
+    is_map_stale: bool = False  # which is one cause of that
 
     @classmethod
     def blank(cls, state_count: int, input_count: int, contact_count: int) -> "Plan":

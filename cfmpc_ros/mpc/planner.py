@@ -3,14 +3,16 @@
 import logging
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.collision.payload import with_payload
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.commands import Carry, Command, Outcome, PlaceBase, SetGait
+from cfmpc_ros.core.commands import Carry, Command, Outcome, PlaceBase, SetGait, Walk
 from cfmpc_ros.core.door import DoorState
+from cfmpc_ros.core.modes import Halt
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.mapping.field import DistanceField, empty_field
 from cfmpc_ros.mpc.avoidance import Avoidance
@@ -26,7 +28,7 @@ from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.mpc.rehearsal import rehearse
 from cfmpc_ros.mpc.situation import Situation
-from cfmpc_ros.mpc.stepping import Stepping
+from cfmpc_ros.mpc.stepping import STANDING, Stepping
 from cfmpc_ros.mpc.vetting import vet_collision_model, vet_command, vet_door
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import locate
@@ -35,7 +37,8 @@ from cfmpc_ros.robot.measurement import centroidal_state
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.gaits import STANCE
 from cfmpc_ros.slq.problem import Problem
-from cfmpc_ros.slq.solver import Solution, Solver, Status
+from cfmpc_ros.slq.solver import Solution, Solver
+from cfmpc_ros.slq.solver import Status as Progress
 from cfmpc_ros.slq.trajectory import Grid, Policy, Trajectory, make_grid, warm_start
 
 _FEEDBACK_SPAN = 0.25  # [s] of a plan come with their gains
@@ -43,6 +46,14 @@ _GROUND_LAG = 0.3  # [s] of the filter on the ground's height
 _COLD_TOLERANCE, _COLD_ITERATIONS = 1e-2, 15
 _NO_FIELD = empty_field()
 _log = logging.getLogger(__name__)
+
+
+class Status(NamedTuple):
+    """Clearances are the least over the plan [m], and None where nothing is avoided."""
+
+    stop_reason: str  # why it plans to stand in spite of its commands, or else nothing
+    clearance: float | None  # from the spheres to the map; at most the field's cap
+    self_clearance: float | None  # between the pairs; a lower bound beyond their barrier's reach
 
 
 class Planner:
@@ -54,7 +65,9 @@ class Planner:
         self._doors, self._solver = DoorTracker(), Solver()
         self._stepping, self._gait = Stepping(robot.config.mpc), STANCE
         self._manipulation: Manipulation | None = None
-        self._task, self._field, self._payload_radius = Task(), empty_field(), 0.0
+        self._task, self._field, self._payload_radius = Task(), _NO_FIELD, 0.0
+        self._halt, self._is_map_stale = Halt.NONE, False
+        self._last_avoidance: Avoidance | None = None
         self._time, self._yaw, self._ground = math.nan, 0.0, math.nan
         self.solution: Solution | None = None  # the last one
         self._configure(robot, collision, None)
@@ -68,8 +81,6 @@ class Planner:
         old = self._settings
         self._configure(robot, collision, self._guide)
         self._stepping.acceleration = self._settings.travel.acceleration
-        if self._settings.gaits[self._gait] != old.gaits[self._gait]:
-            self._stepping.request(self._settings.gaits[self._gait])
         if bool(self._settings.weights.arm_acceleration) != bool(old.weights.arm_acceleration):
             self.solution = None  # the state has other parts now
 
@@ -108,7 +119,6 @@ class Planner:
         vet_command(command, self._robot.config)
         if isinstance(command, SetGait):
             self._gait = command.name
-            self._stepping.request(self._settings.gaits[command.name])
             return
         if not isinstance(command, Carry):
             self._task = self._task.after(command)
@@ -120,6 +130,22 @@ class Planner:
 
     def set_field(self, field: DistanceField) -> None:
         self._field = field
+
+    def set_halt(self, halt: Halt) -> None:
+        """As the controller says. Commands are kept, but a throw or a door is given up."""
+        if Halt.AT_ONCE in (halt, self._halt) and halt is not self._halt:
+            self._stepping.restart()
+            self.solution = None
+        self._halt = halt
+
+    @property
+    def status(self) -> Status:
+        """Of the last plan. It is worked out when it is asked for."""
+        reason = "the controller has stopped" if self._halt is not Halt.NONE else ""
+        reason = "the map is stale" if self._is_map_stale else reason
+        if not (self.solution and self._last_avoidance):
+            return Status(reason, None, None)
+        return Status(reason, *self._last_avoidance.clearances(self.solution.policy.trajectory))
 
     def set_door(self, door: DoorState) -> None:
         """From now on its leaf is an obstacle. A bad report raises an `InputError`."""
@@ -146,6 +172,8 @@ class Planner:
             self._stepping.restart()
             self.solution = None
         self._time = measured.time
+        self._is_map_stale = self._lacks_map(measured.time)
+        self._stepping.request(STANDING if self._is_stopping else self._settings.gaits[self._gait])
         self._stepping.update(span, self._guide.speed)
         now = self._assess(measured.time, state)
         self._doors.expire(now.time)
@@ -159,12 +187,13 @@ class Planner:
         avoidance = (
             self._carrying if handling and not task.passage else self._avoidance[bool(task.passage)]
         )
+        self._last_avoidance = avoidance
         horizon = (grid, self._stepping.schedule)
         problem = self._formulation.problem(horizon, reference, now, avoidance, handling)
-        was_failing = self.solution and self.solution.status is Status.FAILED
+        was_failing = self.solution and self.solution.status is Progress.FAILED
         start = self._formulation.own_state(state, measured.joint_velocities)
         self.solution = self._solve(problem, grid, start, handling)
-        if self.solution.status is Status.FAILED:
+        if self.solution.status is Progress.FAILED:
             if not was_failing:
                 _log.warning(
                     "the MPC's solver failed at t = %.2f s: there is no new plan", now.time
@@ -173,6 +202,15 @@ class Planner:
         if self._manipulation and handling:
             self._manipulation.review(handling, self.solution.policy.trajectory)
         return self._pack(self.solution.policy)
+
+    @property
+    def _is_stopping(self) -> bool:
+        return self._halt is not Halt.NONE or self._is_map_stale
+
+    def _lacks_map(self, time: float) -> bool:
+        safety = self._robot.config.safety
+        is_old = self._field is _NO_FIELD or abs(time - self._field.time) > safety.map_timeout
+        return self._settings.avoid_obstacles and safety.needs_map and is_old
 
     def _assess(self, time: float, state: Floats) -> Situation:
         model, stepping = self._poses.model, self._stepping
@@ -189,12 +227,15 @@ class Planner:
         return Situation(time, state, contacts, ground, field, *gait)
 
     def _direct(self, now: Situation, measured: RobotState) -> Directive:
+        task = self._task.after(Walk(0.0, 0.0, 0.0)) if self._is_stopping else self._task
         if not self._manipulation:
-            return Directive(self._task, None)
+            return Directive(task, None)
         inputs = np.zeros((1, self._robot.layout.input_count))
         inputs[0, self._robot.layout.joint_speeds] = measured.joint_velocities
         hand_velocity = self._poses.model.contact_velocities(now.state[None], inputs)[0, FOOT_COUNT]
-        return self._manipulation.direct(self._task, now, hand_velocity, self._stepping.will_step)
+        will_step = any(self._settings.gaits[self._gait].top_speeds)
+        is_halted = self._halt is not Halt.NONE
+        return self._manipulation.direct(task, now, hand_velocity, will_step, is_halted=is_halted)
 
     def _make_grid(self, span: tuple[float, float], handling: Handling | None) -> Grid:
         switches = with_hand_contact(
@@ -207,7 +248,7 @@ class Planner:
     ) -> Solution:
         inputs, last = self._formulation.reference_inputs(grid, handling), self.solution
         start = np.append(state, handling.state) if handling else state
-        if not last or last.status is Status.FAILED:
+        if not last or last.status is Progress.FAILED:
             guess = Trajectory(grid, np.tile(start, (len(grid.times), 1)), inputs)
             return self._solver.solve(problem, guess, _COLD_TOLERANCE, _COLD_ITERATIONS)
         old = last.policy.trajectory
@@ -234,4 +275,6 @@ class Planner:
             contact_positions=positions,
             contact_velocities=velocities,
             release_times=np.array([release] if release < math.inf else []),
+            is_stopping=self._is_stopping,
+            is_map_stale=self._is_map_stale,
         )

@@ -27,9 +27,9 @@ def rehearse(planner: "Planner", robot: RobotModel) -> None:
     joints = state.joint_positions.copy()
     joints[robot.arm_joints[1:]] = robot.upper_limits[robot.arm_joints[1:]]
     field = empty_field()
-    planner.set_field(field._replace(distance=np.zeros_like(field.distance)))
     for index, command in enumerate(commands):
         time = 0.5 * index
+        planner.set_field(field._replace(distance=np.zeros_like(field.distance), time=time))
         planner.set_door(DoorState(time, (0.3, 1.0, 0.0), 0.0, 1, 2.0, 2.0, 0.04, (1.0, 1.0), 0.0))
         planner.command(command)
         planner.plan(replace(state, time=time, joint_positions=joints))

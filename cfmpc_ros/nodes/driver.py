@@ -65,9 +65,9 @@ class Driver:
         for scan in observation.scans:
             self._points.publish(messages.cloud_message(FACTORY, scan))
         if self._imu.get_subscription_count():
-            self._imu.publish(messages.imu_message(FACTORY, observation.imu))
+            self._imu.publish(messages.imu_message(FACTORY, observation.readings.imu))
         self._odom.publish(messages.odometry_message(FACTORY, state, robot.base_link))
-        efforts = observation.joint_efforts
+        efforts = observation.readings.joints.efforts
         self._joints.publish(
             messages.joint_states_message(FACTORY, state, robot.joint_names, efforts)
         )

@@ -5,18 +5,16 @@ messages are read by their fields alone.
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.readings import ImuReading
 from cfmpc_ros.core.signals import WORLD_FRAME, JointCommand, RobotState, Scan
 from cfmpc_ros.robot.model import RobotModel
-
-if TYPE_CHECKING:  # the control nodes must not load MuJoCo
-    from cfmpc_ros.sim.plant import ImuReading
 
 Message = Any
 NANOSECONDS = 1_000_000_000  # in a second
@@ -141,7 +139,7 @@ def joint_gains_message(factory: MessageFactory, time: float, robot: RobotModel)
     return joint_state(factory, time, robot.joint_names, robot.kp, robot.kd)
 
 
-def imu_message(factory: MessageFactory, imu: "ImuReading") -> Message:
+def imu_message(factory: MessageFactory, imu: ImuReading) -> Message:
     covariance = factory.floats(np.zeros(9))
     return factory.make(
         "sensor_msgs/msg/Imu",

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cfmpc_ros.core.readings import JointReading
 from cfmpc_ros.core.signals import WORLD_FRAME, JointCommand
 from cfmpc_ros.recording import messages
 from cfmpc_ros.recording.bag import BagWriter
@@ -84,16 +85,24 @@ class Recorder:
 
     def _record_state(self, observation: Observation, with_joint_transforms: bool) -> None:
         factory, robot, state = self._factory, self._robot, observation.state
-        odometry = messages.odometry_message(factory, state, robot.base_link)
-        by_topic = {
-            "joint_states": messages.joint_states_message(
-                factory, state, robot.joint_names, observation.joint_efforts
-            ),
-            "odom": odometry,
-            "ground_truth/odom": odometry,
-            "imu": messages.imu_message(factory, observation.imu),
-            "tf": self._transforms.message(state, with_joint_transforms),
-        }
+        readings, names = observation.readings, robot.joint_names
+        truth = messages.odometry_message(factory, state, robot.base_link)
+        by_topic = {"ground_truth/odom": truth}
+        if joints := readings.joints:
+            motion = joints.positions, joints.velocities, joints.efforts
+            by_topic["joint_states"] = messages.joint_state(factory, state.time, names, *motion)
+        if readings.imu:
+            by_topic["imu"] = messages.imu_message(factory, readings.imu)
+        base = readings.odometry or self._simulation.estimate
+        if base and base.time == state.time:
+            own = JointReading(state.time, state.joint_positions, state.joint_velocities)
+            told = base.with_joints(joints or own)
+            by_topic["odom"] = (
+                truth
+                if readings.odometry
+                else messages.odometry_message(factory, told, robot.base_link)
+            )
+            by_topic["tf"] = self._transforms.message(told, with_joint_transforms and bool(joints))
         self._bag.write(state.time, by_topic | self._true_objects())
         self._state_time = state.time
 

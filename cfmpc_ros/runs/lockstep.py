@@ -14,18 +14,21 @@ import numpy as np
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Carry
+from cfmpc_ros.core.modes import ModeChange, Request
 from cfmpc_ros.core.process import freeze_garbage
 from cfmpc_ros.core.progress import compile_progress, run_bar
+from cfmpc_ros.core.readings import Odometry
 from cfmpc_ros.core.schedule import Metronome
-from cfmpc_ros.core.signals import JointCommand
+from cfmpc_ros.core.signals import JointCommand, RobotState, Scan
 from cfmpc_ros.mapping.builder import EsdfBuilder
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.mpc.planner import Planner
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.sim import lidar
 from cfmpc_ros.sim.scenario import Scenario, configure
 from cfmpc_ros.sim.simulation import Observation, Simulation
-from cfmpc_ros.wbc.controller import WholeBodyController
+from cfmpc_ros.wbc.supervisor import Supervisor
 
 Tick = tuple[Observation, JointCommand]
 
@@ -38,9 +41,10 @@ class Stack:
     def __init__(self, robot: RobotModel) -> None:
         self.collision = collision = build_collision_model(robot)
         self.planner = Planner(robot, collision)
-        self.controller = WholeBodyController(robot)
+        self.supervisor = Supervisor(robot)
         self.builder = EsdfBuilder(robot, collision.body, robot.config.map)
-        self._beat = Metronome(robot.config.mpc.rate)
+        self._beat, self._scan_beat = Metronome(robot.config.mpc.rate), Metronome(lidar.RATE)
+        self._is_estimating = robot.config.estimator.enabled
         self._plan_on_the_way: Plan | None = None
         self._field_on_the_way: DistanceField | None = None
         self.plan: Plan | None = None  # the one that the controller has
@@ -49,25 +53,23 @@ class Stack:
         self._timings = {name: array("d") for name in ("mpc", "wbc", "esdf")}
 
     def respond(self, observation: Observation) -> JointCommand:
-        state = observation.state
+        """The MPC hears of a halt one tick late, as it would over a topic."""
+        time, readings = observation.state.time, observation.readings
         self._pass_on_orders(observation)
-        self.builder.add_state(state)
-        if observation.scans:
-            if self._field_on_the_way is not None:
-                self.field = self._field_on_the_way
-                self.planner.set_field(self.field)
-            with self._timed("esdf", state.time):
-                for scan in observation.scans:
-                    self.builder.add_scan(scan)
-                self._field_on_the_way = self.builder.update()
-        if self._beat.is_due(state.time):
-            if self._plan_on_the_way is not None:
-                self.plan = self._plan_on_the_way
-                self.controller.set_plan(self.plan)
-            with self._timed("mpc", state.time):
+        self.planner.set_halt(self.supervisor.halt)
+        if observation.enables:
+            self.supervisor.request(Request.ENABLE)
+        is_planning = self._beat.is_due(time)
+        if is_planning and self._plan_on_the_way:
+            self.plan, self._plan_on_the_way = self._plan_on_the_way, None
+            self.supervisor.set_plan(self.plan)
+        with self._timed("wbc", time):
+            command = self.supervisor.tick(time, readings)
+        state = self.supervisor.state if self._is_estimating or readings.odometry else None
+        self._map(time, state, observation.scans)
+        if is_planning and state and "mpc" not in observation.lost:
+            with self._timed("mpc", time):
                 self._plan_on_the_way = self.planner.plan(state)
-        with self._timed("wbc", state.time):
-            command = self.controller.control(state)
         if command.release and not self._is_hand_open:
             self.builder.set_payload(0.0)
         self._is_hand_open = command.release
@@ -76,6 +78,18 @@ class Stack:
     def timings(self) -> dict[str, Floats]:
         """For each loop, rows of (simulated time [s], the work of that period [ms])."""
         return {name: np.array(rows).reshape(-1, 2) for name, rows in self._timings.items()}
+
+    def _map(self, time: float, state: RobotState | None, scans: list[Scan]) -> None:
+        if state:
+            self.builder.add_state(state)
+        if self._scan_beat.is_due(time) and self._field_on_the_way:
+            self.field, self._field_on_the_way = self._field_on_the_way, None
+            self.planner.set_field(self.field)
+        if scans:
+            with self._timed("esdf", time):
+                for scan in scans:
+                    self.builder.add_scan(scan)
+                self._field_on_the_way = self.builder.update() or self._field_on_the_way
 
     def _pass_on_orders(self, observation: Observation) -> None:
         """The door comes first, as a command of the same tick may be to open it."""
@@ -99,7 +113,7 @@ def prepare_stack(robot: RobotModel) -> Stack:
     with compile_progress():
         stack = Stack(robot)
         stack.planner.warm_up()
-        stack.controller.warm_up()
+        stack.supervisor.warm_up()
         stack.builder.warm_up()
     freeze_garbage()
     return stack
@@ -111,6 +125,14 @@ def run_ticks(simulation: Simulation, stack: Stack) -> Iterator[Tick]:
         observation = simulation.observe()
         command = stack.respond(observation)
         simulation.outcomes += stack.planner.take_outcomes()
+        supervisor, changes = stack.supervisor, simulation.mode_changes
+        if not changes or (changes[-1].mode, changes[-1].reason) != (
+            supervisor.mode,
+            supervisor.reason,
+        ):
+            changes.append(ModeChange(simulation.time, supervisor.mode, supervisor.reason))
+        if supervisor.state and simulation.robot.config.estimator.enabled:
+            simulation.set_estimate(Odometry.of(supervisor.state))
         yield observation, command
         simulation.advance(command)
 

@@ -6,12 +6,14 @@ from cfmpc_ros.settings.section import Section
 
 
 class SafetySettings(Section):
-    joint_timeout: float = Field(default=0.0125, ge=0.002, le=0.2)
+    joint_timeout: float = Field(default=0.015, ge=0.002, le=0.2)
     """With no joint state for this long, the controller damps [s]."""
     odometry_timeout: float = Field(default=0.1, ge=0.01, le=1.0)
     """With no odometry for this long, it stops. The legs and the IMU stand in at once [s]."""
-    plan_timeout: float = Field(default=0.15, ge=0.05, le=0.5)
+    plan_timeout: float = Field(default=0.25, ge=0.05, le=0.5)
     """With no plan newer than this, it stops [s]."""
+    needs_map: bool = True
+    """Whether it stops without clouds. It never does with `mpc.avoid_obstacles` off."""
     map_timeout: float = Field(default=1.0, ge=0.2, le=60.0)
     """With no cloud newer than this, the robot slows to a stop [s]."""
     fallen_tilt: float = Field(default=1.0, ge=0.5, le=1.5)

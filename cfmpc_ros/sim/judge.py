@@ -10,6 +10,7 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Command, Reach
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.sim.belief import believed_trace
 from cfmpc_ros.sim.clearance import Clearance
 from cfmpc_ros.sim.contacts import ContactWatch
 from cfmpc_ros.sim.goals import judge_goals
@@ -25,6 +26,7 @@ FALLEN_TILT = np.radians(60.0)  # of the base's z axis from the vertical
 
 class Judge:
     def __init__(self, plant: Plant, scenario: Scenario, robot: RobotModel) -> None:
+        self.drift = np.zeros(4)  # of the frame that goals are judged in, from `drift_between`
         self._plant = plant
         self._timeline = scenario.timeline()
         self._lowest_base = FALLEN_HEIGHT * robot.standing_height
@@ -99,7 +101,8 @@ class Judge:
         """As if the run ended now."""
         trace = self.trace()
         given = [entry for entry in self._timeline if entry[0] < self._plant.time]
-        goals = judge_goals(given, trace)
+        drifts = np.reshape(self._columns["drift"].tolist(), (-1, len(self.drift)))
+        goals = judge_goals(given, believed_trace(trace, drifts) if drifts.any() else trace)
         reaches = [goal for goal in goals if isinstance(goal.command, Reach)]
         return Verdict(
             goals=tuple(goals),
@@ -120,6 +123,7 @@ class Judge:
         arm, rest = poses(self._arm_geoms), poses(self._rest_geoms)
         return {
             "time": plant.time,
+            "drift": self.drift,
             "clearance": self._to_obstacles.between(robot, obstacles),
             "self_clearance": self._to_self.between(arm, rest),
             "foot_forces": self._foot_forces,

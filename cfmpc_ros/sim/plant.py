@@ -1,13 +1,15 @@
 """The robot in MuJoCo, with its joint drivers and its grip."""
 
-from dataclasses import dataclass
+import math
 
 import mujoco
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.readings import ImuReading
 from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.sim import drives, realism
 from cfmpc_ros.sim.clearance import Poses
 from cfmpc_ros.sim.door import CLOSER_TORQUE
 from cfmpc_ros.sim.scenario import Scenario
@@ -16,40 +18,38 @@ from cfmpc_ros.sim.scene import build_scene, steps_per_tick
 _XYZW = np.array([1, 2, 3, 0])  # from MuJoCo's wxyz
 
 
-@dataclass(frozen=True)
-class ImuReading:
-    """As in `sensor_msgs/Imu`: vectors are in the IMU's frame."""
-
-    time: float
-    frame: str  # the IMU's link in the URDF
-    orientation: Floats  # (4,) xyzw, IMU to world
-    angular_velocity: Floats  # (3,)
-    linear_acceleration: Floats  # (3,) over the last physics step; +g upwards at rest
-
-
 class Plant:
     """Between calls, the poses, twists and contacts in `data` are those of `time`.
 
     `mj_step` would leave them one step old, so its two halves are run in the opposite order.
     """
 
-    def __init__(self, scenario: Scenario, robot: RobotModel) -> None:
+    def __init__(self, scenario: Scenario, robot: RobotModel, seed: int = 0) -> None:
         self.scene = build_scene(scenario, robot)
         self.model = self.scene.model
         self.data = mujoco.MjData(self.model)
         self.steps_per_tick = steps_per_tick(robot.config.wbc.rate)
-        self.joint_efforts: Floats = np.zeros(robot.joint_count)  # applied in the last step
-        self.foot_forces = np.zeros(len(robot.feet))  # [N] the floor's upward ones in that step
+        self.foot_forces = np.zeros(len(robot.feet))  # [N] the floor's upward ones in the last step
         self._robot = robot
         self._pushes = scenario.pushes
         self._moving = [(i, o) for i, o in enumerate(scenario.obstacles) if o.velocity]
         self._step_rate = robot.config.wbc.rate * self.steps_per_tick
         self._steps = 0
+        self._places = np.array([self.scene.joint_qpos, self.scene.joint_dofs])
+        self._drives = np.zeros((drives.DRIVE_ROWS, robot.joint_count))
+        self._drives[drives.TOP_EFFORT] = robot.effort_limits
+        self._drives[drives.TOP_SPEED] = robot.speed_limits
         # The torque that changes a joint's speed by 1 rad/s in one step.
-        self._torque_per_speed = self._step_rate / self.model.dof_invweight0[self.scene.joint_dofs]
-        self._is_of_foot = np.array(  # (feet, geoms)
-            [np.isin(np.arange(self.model.ngeom), geoms) for geoms in self.scene.foot_geoms], float
-        )
+        inertias = 1.0 / self.model.dof_invweight0[self.scene.joint_dofs]
+        self._drives[drives.TORQUE_PER_SPEED] = self._step_rate * inertias
+        self._command: JointCommand | None = None  # the one in that table
+        self._response = 1.0
+        if robot.config.sim.realistic:
+            realism.roughen(self.scene, robot, seed)
+            self._response -= math.exp(-1.0 / (realism.ACTUATOR_LAG * self._step_rate))
+        self._foot_of = np.full(self.model.ngeom, -1)
+        for foot, geoms in enumerate(self.scene.foot_geoms):
+            self._foot_of[geoms] = foot
         start = robot.standing_state(*scenario.start.position, scenario.start.yaw)
         self.scene.set_configuration(self.data, start.configuration)
         if robot.hand:
@@ -62,6 +62,11 @@ class Plant:
     @property
     def time(self) -> float:
         return self._steps / self._step_rate
+
+    @property
+    def joint_efforts(self) -> Floats:
+        """Applied in the last step."""
+        return np.asarray(self.data.qfrc_applied[self.scene.joint_dofs])
 
     @property
     def is_holding(self) -> bool:
@@ -87,12 +92,11 @@ class Plant:
         if command.release and self.is_holding:
             self.data.eq_active[0] = False
             mujoco.mj_step1(self.model, self.data)  # this step's constraints were already made
-        self.joint_efforts = self._drive(command)
-        self.data.qfrc_applied[self.scene.joint_dofs] = self.joint_efforts
+        self._drive(command)
         if self._pushes:
             self.data.xfrc_applied[self.scene.base_body, :3] = self._push()
         mujoco.mj_step2(self.model, self.data)
-        self.foot_forces = self._measure_foot_forces()
+        self._measure_foot_forces()
         self._steps += 1
         for index, obstacle in self._moving:
             self.data.mocap_pos[index] = obstacle.position_at(self.time)
@@ -124,24 +128,22 @@ class Plant:
     def geom_poses(self, geoms: Ints) -> Poses:
         return Poses(self.data.geom_xpos[geoms], self.data.geom_xmat[geoms].reshape(-1, 3, 3))
 
-    def _drive(self, command: JointCommand) -> Floats:
-        """The driver's torques: at most the URDF's, and none that would pass its speed limit."""
-        robot, torque = self._robot, command.effort
-        speed = self.data.qvel[self.scene.joint_dofs]
-        if command.position is not None:
-            torque = torque + robot.kp * (command.position - self.data.qpos[self.scene.joint_qpos])
-        if command.velocity is not None:
-            torque = torque + robot.kd * (command.velocity - speed)
-        direction = np.sign(torque)
-        headroom = np.maximum(robot.speed_limits - direction * speed, 0.0)
-        limit = np.minimum(robot.effort_limits, headroom * self._torque_per_speed)
-        return direction * np.minimum(np.abs(torque), limit)
+    def _drive(self, command: JointCommand) -> None:
+        table, data = self._drives, self.data
+        if command is not self._command:
+            self._command, table[: drives.EFFORT] = command, 0.0
+            table[drives.EFFORT] = command.effort
+            if command.position is not None:
+                table[drives.KP], table[drives.TARGET_POSITION] = self._robot.kp, command.position
+            if command.velocity is not None:
+                table[drives.KD], table[drives.TARGET_SPEED] = self._robot.kd, command.velocity
+        drives.drive(table, self._places, data.qpos, data.qvel, data.qfrc_applied, self._response)
 
-    def _measure_foot_forces(self) -> Floats:
-        """Between a step's halves only. A plane is a contact's first geom, and its normal is up."""
-        geoms, rows = self.data.contact.geom, self.data.contact.efc_address
-        on_floor = (geoms[:, 0] == self.scene.floor_geom) & (rows >= 0)
-        return self._is_of_foot[:, geoms[on_floor, 1]] @ self.data.efc_force[rows[on_floor]]
+    def _measure_foot_forces(self) -> None:
+        """Between a step's halves only."""
+        contact, floor = self.data.contact, self.scene.floor_geom
+        contacts = contact.geom.copy(), contact.efc_address.copy(), self.data.efc_force
+        drives.add_up_foot_forces(*contacts, self._foot_of, floor, self.foot_forces)
 
     def _push(self) -> Floats:
         middle = (self._steps + 0.5) / self._step_rate  # so that rounding adds or drops no step

@@ -18,6 +18,7 @@ from cfmpc_ros.settings.section import Section, validate
 from cfmpc_ros.sim.clearance import Clearance, Poses, place_shapes
 from cfmpc_ros.sim.door import Door
 from cfmpc_ros.sim.events import Push, TimedCommand
+from cfmpc_ros.sim.faults import Fault
 from cfmpc_ros.sim.obstacle import Obstacle
 from cfmpc_ros.sim.payload import PAYLOAD_RADIUS, Payload
 from cfmpc_ros.sim.quantities import MAX_DURATION, Coordinate, Heading
@@ -46,6 +47,7 @@ class Scenario(Section):
     door: Door | None = None
     commands: tuple[TimedCommand, ...] = ()
     pushes: tuple[Push, ...] = ()
+    faults: tuple[Fault, ...] = ()
     settings: dict[str, Any] = Field(default_factory=dict)
     """Changes to the robot's file, nested or with dotted keys."""
 
@@ -88,7 +90,7 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _events_are_in_the_run(self) -> Self:
-        for key in ("commands", "pushes"):
+        for key in ("commands", "pushes", "faults"):
             for index, event in enumerate(getattr(self, key)):
                 if event.at >= self.duration:
                     raise ValueError(
@@ -141,6 +143,10 @@ def configure(
     Raises an `InputError` if the scenario cannot be run with them.
     """
     config = load_config(_robot_file(scenario) if robot_flag is None else robot_flag)
+    implied: dict[str, Any] = {"estimator.start": [*scenario.start.position, scenario.start.yaw]}
+    if not scenario.sensors:
+        implied["safety.needs_map"] = False
+    config = config.changed(implied, str(scenario.file))
     config = config.changed(scenario.settings, f"{scenario.file}: settings")
     config = config.changed(parse_assignments(assignments), "--set")
     _check_commands(scenario, config)

@@ -1,7 +1,7 @@
 """A scenario as a controller meets it: observations out and joint commands in, tick by tick."""
 
 import math
-from collections import defaultdict
+from collections import defaultdict, deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +9,15 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Command, Outcome
 from cfmpc_ros.core.door import DoorState
+from cfmpc_ros.core.modes import ModeChange
+from cfmpc_ros.core.readings import JointReading, Odometry, Readings
 from cfmpc_ros.core.signals import JointCommand, RobotState, Scan
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.sim.belief import believed_door, drift_between
+from cfmpc_ros.sim.faults import Loss
 from cfmpc_ros.sim.judge import Judge
-from cfmpc_ros.sim.plant import ImuReading, Plant
+from cfmpc_ros.sim.plant import Plant
+from cfmpc_ros.sim.realism import COMMAND_DELAY, Noise
 from cfmpc_ros.sim.scenario import Scenario
 from cfmpc_ros.sim.sensors import Sensors
 from cfmpc_ros.sim.trace import Trace
@@ -24,9 +29,10 @@ DOOR_RATE = 50.0  # [Hz] of the door's detector
 
 @dataclass(frozen=True)
 class Observation:
-    state: RobotState
-    joint_efforts: Floats  # what the drives applied in the last physics step
-    imu: ImuReading
+    state: RobotState  # the true one, for recording; the robot gets the rest
+    readings: Readings  # without what is lost; with no odometry if the robot estimates its own
+    lost: frozenset[Loss]
+    enables: bool  # whether the robot is to be enabled: at the start, and when a fault ends
     scans: list[Scan]  # of the sensors that end a sweep on this tick
     commands: list[Command]  # those that fall due on this tick
     door: DoorState | None  # on the ticks on which the detector reports
@@ -42,8 +48,10 @@ class Simulation:
         self.rate = robot.config.wbc.rate
         self.tick = 0
         self.tick_count = max(self._tick_at(scenario.duration), 1)
-        self.plant = Plant(scenario, robot)
+        self.plant = Plant(scenario, robot, seed)
         self.outcomes: list[Outcome] = []  # as the robot reports them; they are not judged
+        self.mode_changes: list[ModeChange] = []  # likewise
+        self.estimate: Odometry | None = None
         self._sensors = Sensors(self.plant, robot, scenario.sensors, seed)
         self._judge = Judge(self.plant, scenario, robot)
         self._ticks_per_sample = int(self.rate // LEAST_SAMPLE_RATE)
@@ -51,6 +59,13 @@ class Simulation:
         self._due: dict[int, list[Command]] = defaultdict(list)
         for time, command in scenario.timeline():
             self._due[min(self._tick_at(time), self.tick_count - 1)].append(command)
+        self._faults = [
+            (range(self._tick_at(f.at), self._tick_at(f.at + f.duration)), f.lose)
+            for f in scenario.faults
+        ]
+        self._noise = Noise(robot, seed) if robot.config.sim.realistic else None
+        delay = round(COMMAND_DELAY * self.rate) if self._noise else 0
+        self._on_the_way: deque[JointCommand] = deque(maxlen=delay + 1)
         self._judge.sample()
 
     @property
@@ -64,21 +79,30 @@ class Simulation:
     def observe(self) -> Observation:
         """The same until the next `advance`."""
         if self._observation is None:
+            state = self.plant.state()
+            lost = frozenset(loss for ticks, loss in self._faults if self.tick in ticks)
             self._observation = Observation(
-                state=self.plant.state(),
-                joint_efforts=self.plant.joint_efforts,
-                imu=self.plant.imu(),
-                scans=self._sensors.scans(self._is_due),
+                state=state,
+                readings=self._read(state, lost),
+                lost=lost,
+                enables=not self.tick or any(self.tick == ticks.stop for ticks, _ in self._faults),
+                scans=[] if "points" in lost else self._sensors.scans(self._is_due),
                 commands=list(self._due.get(self.tick, ())),
                 door=self._detect_door(),
             )
         return self._observation
 
+    def set_estimate(self, estimate: Odometry) -> None:
+        """Takes the robot's own estimate of this tick. Goals are then judged in its frame."""
+        self.estimate = estimate
+        self._judge.drift = drift_between(Odometry.of(self.observe().state), estimate)
+
     def advance(self, command: JointCommand) -> None:
         """Holds `command` for one tick. Raises a `ValueError` if it is not finite."""
         self._check(command)
+        self._on_the_way.append(command)
         for _ in range(self.plant.steps_per_tick):
-            self.plant.step(command)
+            self.plant.step(self._on_the_way[0])
             self._judge.watch_step()
         self.tick += 1
         self._observation = None
@@ -102,11 +126,21 @@ class Simulation:
         """Of the run so far."""
         return self._judge.trace()
 
+    def _read(self, state: RobotState, lost: frozenset[Loss]) -> Readings:
+        efforts, imu = self.plant.joint_efforts, self.plant.imu()
+        joints = JointReading(state.time, state.joint_positions, state.joint_velocities, efforts)
+        if self._noise:
+            joints, imu = self._noise.on_joints(joints, efforts), self._noise.on_imu(imu)
+        has_odometry = "odom" not in lost and not self.robot.config.estimator.enabled
+        odometry = Odometry.of(state) if has_odometry else None
+        return Readings(None if "joint_states" in lost else joints, odometry, imu)
+
     def _detect_door(self) -> DoorState | None:
         door, motion = self.scenario.door, self.plant.door_motion()
         if door is None or motion is None or not self._is_due(DOOR_RATE):
             return None
-        return door.state(self.time, angle=motion[0])
+        true = door.state(self.time, angle=motion[0])
+        return believed_door(true, self._judge.drift) if self.estimate else true
 
     def _tick_at(self, time: float) -> int:
         """The first tick at or after `time`, give or take its rounding."""

@@ -88,8 +88,12 @@ def test_reported_twist_moves_the_hand_as_mujoco_does(robot, tumbling):
 
 def test_imu_turns_with_the_base(tumbling):
     observation = tumbling.observe()
-    assert observation.imu.angular_velocity == pytest.approx(observation.state.angular_velocity)
-    assert abs(observation.imu.orientation @ observation.state.orientation) == pytest.approx(1.0)
+    assert observation.readings.imu.angular_velocity == pytest.approx(
+        observation.state.angular_velocity
+    )
+    assert abs(
+        observation.readings.imu.orientation @ observation.state.orientation
+    ) == pytest.approx(1.0)
 
 
 def test_held_robot_stands_on_a_stiff_floor_and_feels_gravity(robot):
@@ -98,7 +102,7 @@ def test_held_robot_stands_on_a_stiff_floor_and_feels_gravity(robot):
     depths = -simulation.plant.data.contact.dist
     assert len(depths) == 4
     assert depths.max() < 0.0015
-    assert last.imu.linear_acceleration == pytest.approx([0, 0, G], abs=0.1)
+    assert last.readings.imu.linear_acceleration == pytest.approx([0, 0, G], abs=0.1)
     assert simulation.verdict().passed
 
 
@@ -148,7 +152,7 @@ def test_huge_torque_stays_within_effort_speed_and_range(robot, sign):
     command = hold(robot)
     command = replace(command, effort=sign * 1e4 * np.eye(robot.joint_count)[joint])
     observations = run(simulation, command)
-    assert max(sign * o.joint_efforts[joint] for o in observations) == 80.0
+    assert max(sign * o.readings.joints.efforts[joint] for o in observations) == 80.0
     speeds = [sign * o.state.joint_velocities[joint] for o in observations]
     assert max(speeds) == pytest.approx(7.5, rel=0.05)  # the other joints' torques act on it too
     limit = 2.2 if sign > 0 else -1.0

@@ -45,7 +45,7 @@ class Manipulation:
         self._pending.append(command)
 
     def direct(
-        self, task: Task, now: Situation, hand_velocity: Floats, will_step: bool
+        self, task: Task, now: Situation, hand_velocity: Floats, will_step: bool, *, is_halted: bool
     ) -> Directive:
         if self._opening and not self._doors.door:
             self._opening.give_up(now.time, "the door is no longer reported")
@@ -53,6 +53,8 @@ class Manipulation:
         for command in self._pending:
             self._start(command, now, will_step)
         self._pending.clear()
+        if is_halted:
+            self._give_up(now.time, "the robot is stopped")
         if self._opening and self._doors.door:
             door_task, leaf = self._opening.step(self._doors.door, now, task)
             if self._opening.stage is not Stage.OVER:
@@ -73,10 +75,7 @@ class Manipulation:
             self.thrower.carry(command, now.time)
             if not self.thrower.payload:
                 return
-        self.thrower.give_up(now.time, "another command came")
-        if self._opening:
-            self._opening.give_up(now.time, "another command came")
-            self._opening = None
+        self._give_up(now.time, "another command came")
         if isinstance(command, Throw):
             self.thrower.begin(command, now)
         elif isinstance(command, OpenDoor):
@@ -87,6 +86,12 @@ class Manipulation:
             self._opening = DoorOpening(
                 command.angle, self._doors, self._equipment, settings, self.outcomes
             )
+
+    def _give_up(self, time: float, reason: str) -> None:
+        self.thrower.give_up(time, reason)
+        if self._opening:
+            self._opening.give_up(time, reason)
+            self._opening = None
 
     def _refuse_door(self, command: OpenDoor, will_step: bool) -> str:
         if self._doors.door is None:

@@ -1,0 +1,54 @@
+"""Which plan the controller follows. It takes plans up, and leaves them, only on four feet."""
+
+import numpy as np
+
+from cfmpc_ros.mpc.gait import ALL_FEET
+from cfmpc_ros.mpc.plan import Plan
+
+_LEAST_NOTICE = 0.2  # [s] that a plan must stay on four feet, for a standing robot to take it up
+
+
+class Following:
+    def __init__(self) -> None:
+        self.newest: Plan | None = None  # followed or not
+        self.plan: Plan | None = None  # the one to track; None to stand
+        self.is_out_of_step = False  # the MPC takes a robot that stands to be stepping
+        self._feet = ALL_FEET  # on the ground at the last tick
+
+    def age(self, time: float) -> float:
+        return time - float(self.newest.times[0]) if self.newest else np.inf
+
+    def go_on(self, time: float) -> None:
+        """With the newest plan, if the robot can."""
+        newest = self.newest
+        if newest is None or not newest.times[0] <= time <= newest.times[-1]:
+            self.wind_down(time)
+            return
+        if self.plan or _stands(newest, time + _LEAST_NOTICE):
+            self.plan, self._feet = newest, _feet_at(newest, time)
+        self.is_out_of_step = self.plan is None
+
+    def slow_down(self, time: float) -> None:
+        """With plans that stop the robot, until they have."""
+        newest = self.newest
+        if self.plan and newest and newest.is_stopping and not _stands(newest, np.inf):
+            self.go_on(time)
+        else:
+            self.wind_down(time)
+
+    def wind_down(self, time: float) -> None:
+        """With the present plan, until its swinging feet have landed."""
+        if self.plan is None:
+            return
+        before, self._feet = self._feet, _feet_at(self.plan, time)
+        if before | self._feet == ALL_FEET or not self.plan.times[0] <= time <= self.plan.times[-1]:
+            self.plan = None
+
+
+def _feet_at(plan: Plan, time: float) -> int:
+    step = int(plan.times.searchsorted(time, side="right")) - 1
+    return int(plan.modes[min(max(step, 0), len(plan.modes) - 1)]) & ALL_FEET
+
+
+def _stands(plan: Plan, until: float) -> bool:
+    return bool((plan.modes[plan.times[:-1] <= until] & ALL_FEET == ALL_FEET).all())

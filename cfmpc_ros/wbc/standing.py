@@ -1,0 +1,103 @@
+"""The setpoint with no plan: brake on four feet, and stand over them.
+
+It is held relative to the feet, so odometry that drifts or jumps does not move it.
+"""
+
+import cmath
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.robot.layout import (
+    BASE_X,
+    BASE_Y,
+    BASE_Z,
+    FIRST_COORDINATE,
+    FIRST_JOINT,
+    FOOT_COUNT,
+    GRAVITY,
+    YAW,
+)
+from cfmpc_ros.robot.measurement import wrap
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.wbc.setpoint import Setpoint
+from cfmpc_ros.wbc.tasks import Dynamics
+
+# The base stays as it is within these, and moves into them: shares of the standing height for x, y
+# and z from the middle of the feet, then radians for yaw, pitch and roll.
+_LEAST = np.array([-0.08, -0.06, 0.85, -0.15, -0.1, -0.1])
+_MOST = np.array([0.08, 0.06, 1.03, 0.15, 0.1, 0.1])
+_SETTLING_RATE = 6.0  # [1/s] of the critically damped way there
+_HARDEST_BRAKING = 0.35 * GRAVITY  # within the friction of a slippery floor
+_LEG_LAG = 0.1  # [s] the legs' targets trail their angles, so the drives stiffen and do not fight
+_ARM_BRAKING = 0.05  # [s] of its present speed that the arm runs on for
+_POSE = slice(FIRST_COORDINATE, FIRST_JOINT)
+
+
+class Standing:
+    def __init__(self, robot: RobotModel, footholds: Floats) -> None:
+        """`footholds` (feet, 3) are in the base's frame, at rest."""
+        self._robot = robot
+        level = footholds[:, :2] @ [1, 1j]
+        self._middle, self._spread = level.mean(), level - level.mean()
+        scales = np.repeat([robot.standing_height, 1.0], 3)
+        self._bounds = _LEAST * scales, _MOST * scales
+        self._is_closed = np.arange(robot.layout.contact_count) < FOOT_COUNT
+        self._contacts = np.zeros((3, robot.layout.contact_count, 3))
+        self._time: float | None = None
+
+    def release(self) -> None:
+        """The next setpoint starts from wherever the robot is by then."""
+        self._time = None
+
+    def setpoint(self, time: float, state: Floats, dynamics: Dynamics) -> Setpoint:
+        layout, (origin, to_world) = self._robot.layout, self._feet_frame(state, dynamics)
+        if self._time is None:
+            self._pose = (state[_POSE] - origin) @ to_world
+            self._rate = np.append(state[layout.linear_momentum], np.zeros(3)) @ to_world
+            self._goal = np.clip(self._pose, *self._bounds)
+            self._joints = state[layout.joints] + _ARM_BRAKING * dynamics.velocity[6:]
+            self._joints[self._robot.leg_joints] = state[layout.joints][self._robot.leg_joints]
+        dt = 0.0 if self._time is None else min(max(time - self._time, 0.0), _LEG_LAG)
+        self._time = time
+        acceleration = _SETTLING_RATE * (
+            _SETTLING_RATE * (self._goal - self._pose) - 2 * self._rate
+        )
+        acceleration[:3] /= max(np.linalg.norm(acceleration[:3]) / _HARDEST_BRAKING, 1.0)
+        self._rate += dt * acceleration
+        self._pose += dt * self._rate
+        legs = self._robot.leg_joints
+        self._joints[legs] += (state[layout.joints] - self._joints)[legs] * dt / _LEG_LAG
+        momentum = (to_world @ self._rate)[:3], np.zeros(3)
+        wanted = np.concatenate((*momentum, origin + to_world @ self._pose, self._joints))
+        inputs = np.zeros(layout.input_count)
+        inputs[: 3 * FOOT_COUNT] = _forces_for((to_world @ acceleration)[:3], dynamics)
+        return Setpoint(self._is_closed, wanted, inputs, np.zeros_like(inputs), self._contacts)
+
+    def _feet_frame(self, state: Floats, dynamics: Dynamics) -> tuple[Floats, Floats]:
+        """The pose on the floor that the feet stand round, and the (6, 6) turn from its axes."""
+        feet = dynamics.positions[:FOOT_COUNT]
+        level = feet[:, 0] + 1j * feet[:, 1]
+        heading = cmath.phase(np.vdot(self._spread, level - level.mean()))
+        turn = cmath.exp(1j * heading)
+        place, origin = level.mean() - turn * self._middle, np.zeros(FIRST_JOINT)
+        origin[BASE_X], origin[BASE_Y] = place.real, place.imag
+        origin[BASE_Z] = feet[:, 2].mean() - self._robot.foot_radius
+        origin[YAW] = state[YAW] + wrap(heading - state[YAW])
+        to_world = np.eye(6)
+        to_world[:2, :2] = ((turn.real, -turn.imag), (turn.imag, turn.real))
+        return origin[_POSE], to_world
+
+
+def _forces_for(acceleration: Floats, dynamics: Dynamics) -> Floats:
+    """The least forces at the feet that give it to the centre of mass, with no moment."""
+    levers = dynamics.positions[:FOOT_COUNT] - dynamics.centre_of_mass
+    wrenches = np.zeros((6, 3 * FOOT_COUNT))
+    for axis in range(3):
+        second, third = (axis + 1) % 3, (axis + 2) % 3
+        wrenches[axis, axis::3] = 1.0
+        wrenches[3 + second, axis::3] = levers[:, third]
+        wrenches[3 + third, axis::3] = -levers[:, second]
+    needed = np.zeros(6)
+    needed[:3] = dynamics.mass * np.add(acceleration, (0.0, 0.0, GRAVITY))
+    return np.linalg.lstsq(wrenches, needed, rcond=None)[0]
