@@ -11,6 +11,7 @@ import argparse
 import math
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from typing import Any
 
 from cfmpc_ros.runs.lockstep import BLIND, simulate
 from cfmpc_ros.sim import families
@@ -20,6 +21,7 @@ from cfmpc_ros.sim.verdict import Verdict
 
 Cases = dict[str, tuple[Scenario, int]]  # with the seed of the sensors' noise
 
+REALISTIC = {"sim.realistic": True, "estimator.enabled": True}
 EXPERIMENTS = (
     "tail_roll",
     "tail_trot",
@@ -78,6 +80,10 @@ SWEEPS: dict[str, Callable[[int], Cases]] = {
     "endurance": family(lambda seed: families.random_commands(seed, 300.0), 2),
     "experiments": experiments,
     "once": lambda seed: {name: (load_scenario(name), seed) for name in EXPERIMENTS},
+    "demo": lambda first: {
+        f"seed {seed}": (load_scenario("reach_behind_obstacle"), seed)
+        for seed in range(first, first + 10)
+    },
     "throws": family(families.random_throw, 20),
     "doors": family(families.random_door, 20),
 }
@@ -87,8 +93,8 @@ def run(case: tuple[Scenario, int]) -> Verdict:
     return simulate(*case).verdict()
 
 
-def blinded(scenario: Scenario) -> Scenario:
-    return scenario.model_copy(update={"settings": scenario.settings | BLIND})
+def changed(scenario: Scenario, settings: dict[str, Any]) -> Scenario:
+    return scenario.model_copy(update={"settings": scenario.settings | settings})
 
 
 def describe(verdict: Verdict) -> str:
@@ -108,12 +114,14 @@ def main() -> None:
     parser.add_argument("names", nargs="+", choices=SWEEPS)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--blind", action="store_true", help="turn all collision avoidance off")
+    parser.add_argument("--realistic", action="store_true", help="and on the estimator alone")
     parser.add_argument("--processes", type=int, help="default: one for each core")
     arguments = parser.parse_args()
+    settings = (BLIND if arguments.blind else {}) | (REALISTIC if arguments.realistic else {})
     with ProcessPoolExecutor(arguments.processes) as pool:
         for name in arguments.names:
             cases, verdicts = SWEEPS[name](arguments.first_seed), []
-            runs = [(blinded(s) if arguments.blind else s, seed) for s, seed in cases.values()]
+            runs = [(changed(s, settings), seed) for s, seed in cases.values()]
             for label, verdict in zip(cases, pool.map(run, runs), strict=True):
                 print(f"{name}, {label}: {describe(verdict)}", flush=True)
                 verdicts.append(verdict)

@@ -64,10 +64,10 @@ class Driver:
             self._order(self._walk, state.time)
         for scan in observation.scans:
             self._points.publish(messages.cloud_message(FACTORY, scan))
-        if self._imu.get_subscription_count():
+        if observation.readings.imu and self._imu.get_subscription_count():
             self._imu.publish(messages.imu_message(FACTORY, observation.readings.imu))
         self._odom.publish(messages.odometry_message(FACTORY, state, robot.base_link))
-        efforts = observation.readings.joints.efforts
+        efforts = observation.readings.joints.efforts if observation.readings.joints else None
         self._joints.publish(
             messages.joint_states_message(FACTORY, state, robot.joint_names, efforts)
         )

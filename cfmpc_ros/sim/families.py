@@ -97,3 +97,28 @@ def random_door(seed: int) -> ScenarioData:
         },
         "commands": [{"at": 0.2, "gait": "trot"}, {"at": 1.0, "open_door": {"angle": 1.745}}],
     }
+
+
+def random_fault(seed: int) -> ScenarioData:
+    """One input is lost for 0.05 to 2.5 s, at any phase of a walk or on the way to a hand target.
+
+    The run then lasts long enough to stand up if need be, and to meet the goal.
+    """
+    rng = np.random.default_rng(seed)
+    loss = ("mpc", "points", "odom", "joint_states")[seed % 4]
+    gait, share = ("static_walk", 0.33) if rng.random() < 0.2 else ("trot", 1.0)
+    command: ScenarioData = {"at": 0.2, "gait": gait}
+    if rng.random() < 0.6:
+        bearing, turn = rng.uniform((-math.pi, 0.3), (math.pi, 0.8))
+        velocity = (0.8 * math.cos(bearing), 0.4 * math.sin(bearing), turn * rng.choice([-1, 1]))
+        command["velocity"] = [share * float(part) for part in velocity]
+    else:
+        command["reach"] = rng.uniform((0.8, -0.6, 0.6), (0.8 + share, 0.6, 1.2)).tolist()
+    at, duration = rng.uniform((1.0, 0.05), (2.5, 2.5))
+    rest = (4.5 if gait == "trot" else 6.0) + (6.0 if loss == "joint_states" else 0.0)
+    return {
+        "duration": at + duration + rest,
+        "sensors": ["lidar"],
+        "commands": [command],
+        "faults": [{"at": at, "lose": loss, "duration": duration}],
+    }

@@ -31,6 +31,7 @@ _SETTLING_RATE = 6.0  # [1/s] of the critically damped way there
 _HARDEST_BRAKING = 0.35 * GRAVITY  # within the friction of a slippery floor
 _LEG_LAG = 0.1  # [s] the legs' targets trail their angles, so the drives stiffen and do not fight
 _ARM_BRAKING = 0.05  # [s] of its present speed that the arm runs on for
+_IN_LINE = 1e-4  # [m] keeps the forces finite if the feet are on one line
 _POSE = slice(FIRST_COORDINATE, FIRST_JOINT)
 
 
@@ -100,4 +101,5 @@ def _forces_for(acceleration: Floats, dynamics: Dynamics) -> Floats:
         wrenches[3 + third, axis::3] = -levers[:, second]
     needed = np.zeros(6)
     needed[:3] = dynamics.mass * np.add(acceleration, (0.0, 0.0, GRAVITY))
-    return np.linalg.lstsq(wrenches, needed, rcond=None)[0]
+    normal = wrenches @ wrenches.T + _IN_LINE**2 * np.eye(6)
+    return np.asarray(wrenches.T @ np.linalg.solve(normal, needed), np.float64)

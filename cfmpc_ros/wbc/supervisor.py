@@ -17,6 +17,7 @@ from cfmpc_ros.wbc.following import Following
 from cfmpc_ros.wbc.rising import Move, Rising
 
 _GRACE = 1.0  # [s] after being enabled, in which a fault stops the robot but is not held against it
+_PATIENCE = 3.0  # [s] that an enable waits for a state, and for the robot to come to rest
 _UPRIGHT = 0.7  # share of the standing height, from which it balances rather than rises
 _COLLAPSED = 0.35  # the same, under which a robot that balances has fallen
 _BRACING = 0.15  # [s]
@@ -106,6 +107,8 @@ class Supervisor:
                 self._enter(Mode.SAFE_STOP, "the clock has gone back")
         if self._enabled_at == -math.inf:  # a request that came before the first tick
             self._enabled_at = time
+        if self._request is Request.ENABLE and time - self._enabled_at > _PATIENCE:
+            self._request = None  # it must not rise by surprise
         self._time = time
 
     def _respond(self, joints: JointReading, state: RobotState | None) -> JointCommand:
@@ -144,8 +147,6 @@ class Supervisor:
             self._enter(Mode.ACTIVE, "")
         elif state and is_still:
             self._enter(Mode.STANDING_UP, "", self._rising.stand_up(joints, duration))
-        elif joints.time - self._enabled_at > _GRACE + duration:  # it must not rise by surprise
-            self._request = None
 
     def _end_move(self, state: RobotState | None) -> None:
         if self.mode is Mode.LYING_DOWN:

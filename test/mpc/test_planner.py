@@ -8,6 +8,7 @@ import pytest
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.commands import PlaceBase, Reach, SetGait, Walk
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.mapping.field import empty_field
 from cfmpc_ros.mpc.gait import closed_contacts
 from cfmpc_ros.mpc.planner import Planner
 from cfmpc_ros.robot.layout import YAW
@@ -15,6 +16,7 @@ from cfmpc_ros.robot.model import RobotModel
 
 
 def planner_for(robot, *commands):
+    robot = RobotModel(robot.config.changed({"safety.needs_map": False}, "test"))
     planner = Planner(robot, build_collision_model(robot))
     for command in commands:
         planner.command(command)
@@ -27,6 +29,27 @@ def settled_plan(planner, state):
 
 def weight_carried(plan):
     return plan.inputs[:, 2:12:3].sum(axis=1).mean()
+
+
+def test_it_takes_no_step_before_the_first_map_or_on_a_stale_one(robot):
+    planner, state = Planner(robot, build_collision_model(robot)), robot.standing_state()
+    planner.command(SetGait("trot"))
+    assert set(planner.plan(state).modes) == {0b1111}
+    assert planner.status.stop_reason == "the map is stale"
+    planner.set_field(empty_field())
+    assert len(set(planner.plan(replace(state, time=0.1)).modes)) == 3
+    assert set(planner.plan(replace(state, time=5.0)).modes) == {0b1111}
+
+
+def test_new_settings_take_effect_and_the_gait_goes_on(robot):
+    planner, state = planner_for(robot, SetGait("trot")), robot.standing_state()
+    before = settled_plan(planner, state)
+    changes = {"safety.needs_map": False, "mpc.swing.height": 0.05}
+    changed = RobotModel(robot.config.changed(changes, "test"))
+    planner.reconfigure(changed, build_collision_model(changed))
+    after = settled_plan(planner, state)
+    assert list(after.modes) == list(before.modes)
+    assert after.contact_positions[:, :4, 2].max() - 0.03 == pytest.approx(0.05, abs=0.005)
 
 
 def test_with_no_goal_it_carries_its_weight_where_it_is(robot):

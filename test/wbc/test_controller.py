@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.commands import SetGait
+from cfmpc_ros.mapping.field import empty_field
 from cfmpc_ros.mpc.planner import Planner
 from cfmpc_ros.wbc.controller import WholeBodyController
 from cfmpc_ros.wbc.setpoint import PlanArrays, read_plan
@@ -16,6 +17,7 @@ from cfmpc_ros.wbc.setpoint import PlanArrays, read_plan
 def plan(robot):
     """Standing until 0.35 s, and trotting after."""
     planner = Planner(robot, build_collision_model(robot))
+    planner.set_field(empty_field())
     planner.command(SetGait("trot"))
     return planner.plan(robot.standing_state())
 

@@ -1,0 +1,174 @@
+"""Faults, in closed loop."""
+
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from cfmpc_ros.core.modes import Mode, Request
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.runs.lockstep import Stack, simulate
+from cfmpc_ros.sim.families import steady_trot
+from cfmpc_ros.sim.scenario import configure, make_scenario
+from cfmpc_ros.sim.simulation import Simulation
+
+
+class Rig:
+    """A run that a test can meddle with between ticks."""
+
+    def __init__(self, data):
+        scenario = make_scenario(data | {"duration": 60.0})
+        self.robot = RobotModel(configure(scenario))
+        self.simulation, self.stack = Simulation(scenario, self.robot), Stack(self.robot)
+        self.supervisor = self.stack.supervisor
+
+    def run_until(self, end, spoil=lambda observation: observation):
+        robot = self.robot
+        while self.simulation.time < end:
+            self.command = command = self.stack.respond(spoil(self.simulation.observe()))
+            assert (np.abs(command.effort) <= robot.effort_limits).all()
+            if command.position is not None:
+                assert (command.position >= robot.lower_limits).all()
+                assert (command.position <= robot.upper_limits).all()
+                assert (np.abs(command.velocity) <= robot.speed_limits).all()
+            self.simulation.advance(command)
+        return self.simulation.observe().state
+
+    def assert_stands_still(self, reason):
+        state, verdict = self.simulation.observe().state, self.simulation.verdict()
+        assert (self.supervisor.mode, self.supervisor.reason) == (Mode.SAFE_STOP, reason)
+        assert (verdict.fell, verdict.contacts) == (False, 0)
+        assert np.abs(state.velocity[:6]).max() < 0.05
+        assert self.simulation.plant.foot_forces.min() > 30.0
+
+
+def trot(velocity=(0.8, 0.0, 0.0), **more):
+    return {"sensors": [], "commands": [{"at": 0, "gait": "trot", "velocity": velocity}], **more}
+
+
+def with_readings(observation, **changes):
+    return replace(observation, readings=replace(observation.readings, **changes))
+
+
+@pytest.mark.parametrize(
+    ("loss", "velocity", "at", "reason"),
+    [
+        ("mpc", (1.0, 0.0, 0.0), 1.5, "there is no plan"),
+        ("mpc", (0.0, 0.6, 0.8), 1.62, "there is no plan"),
+        ("odom", (0.8, 0.0, 0.5), 1.4, "there is no odometry"),
+        ("points", (0.8, 0.0, 0.0), 0.5, "the map is stale"),
+    ],
+)
+def test_lost_input_ends_on_four_feet_and_it_goes_on_once_enabled(loss, velocity, at, reason):
+    fault = {"at": at, "lose": loss, "duration": 3.7 - at}
+    rig = Rig(trot(velocity, faults=[fault], sensors=["lidar"] * (loss == "points")))
+    rig.run_until(3.69)
+    rig.assert_stands_still(reason)
+    assert np.linalg.norm(rig.run_until(5.2).linear_velocity) > 0.4
+    assert rig.supervisor.mode is Mode.ACTIVE
+
+
+def test_it_stays_stopped_when_the_input_is_back_but_nobody_enables_it():
+    rig = Rig(trot(faults=[{"at": 1.2, "lose": "mpc", "duration": 0.5}]))
+    rig.run_until(1.0)
+    rig.run_until(3.2, lambda observation: replace(observation, enables=False))
+    rig.assert_stands_still("there is no plan")
+
+
+def test_it_keeps_walking_on_plans_that_are_50_ms_late():
+    rig, on_the_way = Rig(trot()), deque()
+    deliver, rig.supervisor.set_plan = rig.supervisor.set_plan, on_the_way.append
+
+    def delay(observation):
+        while on_the_way and on_the_way[0].times[0] + 1 / 70 + 0.05 <= observation.state.time:
+            deliver(on_the_way.popleft())
+        return observation
+
+    rig.run_until(4.0, delay)
+    assert rig.supervisor.mode is Mode.ACTIVE
+    assert rig.simulation.verdict().passed
+
+
+def test_stop_request_slows_the_trot_down_gently():
+    rig = Rig(trot())
+    rig.run_until(1.8)
+    assert rig.supervisor.request(Request.STOP) == ""
+    assert rig.run_until(2.1).linear_velocity[0] > 0.3
+    rig.run_until(4.0)
+    rig.assert_stands_still("a stop was asked for")
+
+
+@pytest.mark.parametrize("shift", [(1.0, 0.0, 0.0), (0.0, 0.0, 0.3)])
+def test_jump_in_the_odometry_stops_it(shift):
+    def jump(observation):
+        odometry = observation.readings.odometry
+        moved = replace(odometry, position=odometry.position + shift)
+        return with_readings(observation, odometry=moved)
+
+    rig = Rig(trot())
+    rig.run_until(1.5)
+    rig.run_until(3.0, jump)
+    rig.assert_stands_still("the odometry has jumped")
+
+
+def test_odometry_that_turns_nan_stops_it():
+    def spoil(observation):
+        odometry = replace(observation.readings.odometry, position=np.full(3, np.nan))
+        return with_readings(observation, odometry=odometry)
+
+    rig = Rig(trot())
+    rig.run_until(1.5)
+    rig.run_until(3.0, spoil)
+    rig.assert_stands_still("there is no odometry")
+
+
+def test_with_neither_odometry_nor_imu_it_braces_on_its_legs():
+    rig = Rig(trot((0.4, 0.0, 0.0)))
+    rig.run_until(1.5)
+    rig.run_until(4.0, lambda observation: with_readings(observation, odometry=None, imu=None))
+    rig.assert_stands_still("there is no odometry")
+
+
+def test_lost_joint_states_damp_within_20_ms_and_it_gets_up_again():
+    rig = Rig(trot((0.4, 0.0, 0.0), faults=[{"at": 1.3, "lose": "joint_states", "duration": 2}]))
+    rig.run_until(1.32)
+    assert rig.command.position is None
+    assert not (rig.command.velocity.any() or rig.command.effort.any())
+    assert rig.run_until(3.29).position[2] < 0.25
+    state = rig.run_until(8.0)
+    assert state.position[2] > 0.5 and state.linear_velocity[0] > 0.25
+
+
+def test_it_lies_down_softly_and_stands_up_again():
+    rig = Rig({"sensors": [], "settings": {"safety.rise_time": 2.0}})
+    rig.run_until(0.2)
+    rig.supervisor.request(Request.LIE_DOWN)
+    assert rig.run_until(3.2).position[2] < 0.15
+    assert (rig.supervisor.mode, rig.supervisor.reason) == (Mode.DAMPING, "it has lain down")
+    trace = rig.simulation.trace()
+    assert np.abs(np.diff(trace.configuration[:, 2]) / np.diff(trace.time)).max() < 0.7
+    rig.supervisor.request(Request.ENABLE)
+    assert rig.run_until(6.5).position[2] == pytest.approx(rig.robot.standing_height, abs=0.02)
+    assert rig.supervisor.mode is Mode.ACTIVE
+
+
+def test_robot_that_is_knocked_over_damps_and_refuses_to_rise():
+    rig = Rig({"sensors": [], "pushes": [{"at": 0.2, "force": [0, 1500, 600], "duration": 0.15}]})
+    rig.run_until(0.2)
+    while rig.supervisor.mode is Mode.ACTIVE:
+        assert rig.run_until(rig.simulation.time + 0.01).time < 2.0
+    assert (rig.supervisor.mode, rig.supervisor.reason) == (Mode.DAMPING, "the robot has fallen")
+    assert "belly" in rig.supervisor.request(Request.ENABLE)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_realistic_robot_trots_on_its_estimator_and_drifts_little(seed):
+    settings = {"sim.realistic": True, "estimator.enabled": True}
+    start = {"position": [3.0, -2.0], "yaw": 2.0}
+    data = steady_trot((0.7, 0.2, 0.3), 5.0) | {"settings": settings, "start": start}
+    simulation = simulate(make_scenario(data), seed)
+    true = simulation.observe()
+    assert true.readings.odometry is None
+    assert simulation.verdict().passed, simulation.verdict().reason
+    assert 0 < np.linalg.norm(simulation.estimate.position - true.state.position) < 0.015 * 2.6

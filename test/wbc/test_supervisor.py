@@ -1,0 +1,101 @@
+"""The state machine, on readings that are made up."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from cfmpc_ros.core.modes import Halt, Mode, Request
+from cfmpc_ros.core.readings import ImuReading, Readings
+from cfmpc_ros.mpc.plan import Plan
+from cfmpc_ros.wbc.supervisor import Supervisor
+
+
+def standing(robot, time, **changes):
+    return Readings.of(replace(robot.standing_state(), time=time, **changes))
+
+
+def active(robot, time=0.0):
+    supervisor = Supervisor(robot)
+    supervisor.request(Request.ENABLE)
+    assert supervisor.tick(time, standing(robot, time)).effort.any()
+    return supervisor
+
+
+def test_it_sends_no_torque_until_it_is_enabled(robot):
+    supervisor = Supervisor(robot)
+    for request in (Request.STOP, Request.LIE_DOWN):
+        supervisor.request(request)
+        command = supervisor.tick(0.0, standing(robot, 0.0))
+        assert command.position is None and command.velocity is None and not command.effort.any()
+    assert (supervisor.mode, supervisor.halt) == (Mode.PASSIVE, Halt.AT_ONCE)
+
+
+def test_emergency_stop_damps_from_the_next_tick_even_with_no_new_reading(robot):
+    supervisor = active(robot)
+    supervisor.request(Request.EMERGENCY_STOP)
+    command = supervisor.tick(0.0025, Readings())
+    assert command.position is None and not (command.velocity.any() or command.effort.any())
+    supervisor.tick(0.005, standing(robot, 0.005))
+    assert supervisor.mode is Mode.DAMPING
+
+
+def test_enable_that_cannot_be_granted_does_not_wait_to_spring(robot):
+    supervisor = Supervisor(robot)
+    supervisor.request(Request.ENABLE)
+    supervisor.tick(0.0, Readings())
+    assert not supervisor.tick(60.0, standing(robot, 60.0)).effort.any()
+
+
+@pytest.mark.parametrize(
+    ("later", "reason"), [(3.0, "the clock has gone back"), (1e6, "there is no plan")]
+)
+def test_jump_of_the_clock_stops_it_on_its_feet(robot, later, reason):
+    supervisor = active(robot, 100.0)
+    assert supervisor.tick(later, standing(robot, later)).effort.any()
+    assert (supervisor.mode, supervisor.reason) == (Mode.SAFE_STOP, reason)
+
+
+def test_joint_states_that_turn_nan_count_as_lost(robot):
+    supervisor, broken = active(robot), np.full(robot.joint_count, np.nan)
+    for time in np.arange(1, 9) / 400:
+        command = supervisor.tick(time, standing(robot, time, joint_positions=broken))
+        assert np.isfinite(command.effort).all()
+    assert (supervisor.mode, supervisor.reason) == (Mode.DAMPING, "there are no joint states")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_no_readings_plans_or_requests_bring_a_bad_command(robot, seed):
+    rng, supervisor, time, layout = np.random.default_rng(seed), active(robot), 0.0, robot.layout
+    blank = Plan.blank(layout.state_count, layout.input_count, layout.contact_count)
+    modes = set()
+
+    def noise(shape):
+        scale = rng.choice([0.01, 1.0, 1e6, 1e200, np.nan], p=[0.9, 0.07, 0.01, 0.01, 0.01])
+        return scale * rng.normal(size=shape)
+
+    for _ in range(400):
+        time += rng.choice([0.0025, 0.0, 0.05, -1.0], p=[0.94, 0.02, 0.03, 0.01])
+        if rng.random() < 0.15:
+            supervisor.request(list(Request)[rng.choice(4, p=[0.8, 0.1, 0.05, 0.05])])
+        if rng.random() < 0.1:
+            wild = {key: noise(getattr(blank, key).shape) for key in ("states", "inputs", "gains")}
+            supervisor.set_plan(
+                replace(blank, times=blank.times + time, modes=np.array([15]), **wild)
+            )
+        rest = vars(robot.standing_state())
+        shaken = {key: value + noise(value.shape) for key, value in rest.items() if key != "time"}
+        readings = standing(robot, time, **shaken)
+        imu = ImuReading(time, "imu", shaken["orientation"], noise(3), noise(3))
+        readings = replace(
+            readings, imu=imu, odometry=readings.odometry if rng.random() < 0.8 else None
+        )
+        with np.errstate(all="ignore"):
+            command = supervisor.tick(time, readings)
+        modes.add(supervisor.mode)
+        assert (np.abs(command.effort) <= robot.effort_limits).all()
+        if command.position is not None:
+            assert (command.position >= robot.lower_limits).all()
+            assert (command.position <= robot.upper_limits).all()
+            assert (np.abs(command.velocity) <= robot.speed_limits).all()
+    assert {Mode.ACTIVE, Mode.DAMPING} <= modes
