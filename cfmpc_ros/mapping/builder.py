@@ -8,16 +8,18 @@ from math import isfinite
 
 import numpy as np
 
+from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.core.signals import RobotState, Scan
+from cfmpc_ros.core.signals import WORLD_FRAME, RobotState, Scan
 from cfmpc_ros.mapping.field import DistanceField, query
 from cfmpc_ros.mapping.history import History
 from cfmpc_ros.mapping.leaf import DoorReports
-from cfmpc_ros.mapping.mapper import MAX_COORDINATE, Mapper, MapSnapshot
+from cfmpc_ros.mapping.mapper import Mapper, MapSnapshot
 from cfmpc_ros.mapping.rays import check_points
 from cfmpc_ros.mapping.silence import Beams
 from cfmpc_ros.mapping.viewpoints import Viewpoints
+from cfmpc_ros.mapping.window import MAX_COORDINATE
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Kind, Shape
 from cfmpc_ros.settings.mapping import MapSettings
@@ -53,6 +55,7 @@ class EsdfBuilder:
         self._history = History(robot.tree, settings.history)
         self._mapper = Mapper(settings)
         self._waiting: list[Scan] = []
+        self._mounts: dict[str, Floats] = {}
         self.scans_used = 0
         self.drops: Counter[Drop] = Counter()
 
@@ -97,10 +100,16 @@ class EsdfBuilder:
             self._mapper = Mapper(self._settings)
         self._history.add(state.time, configuration)
 
-    def add_scan(self, scan: Scan) -> None:
-        """Queues a scan for `update`."""
+    def add_scan(self, scan: Scan, mount: Floats | None = None) -> None:
+        """Queues a scan for `update`.
+
+        Its frame is a link of the URDF, the world's, or any other if `mount` gives that frame's
+        (4, 4) pose in the base. A cloud in the world's or the base's frame counts as the LiDAR's.
+        """
         check_points(scan.points)
-        if scan.frame not in self._robot.links:
+        if mount is not None:
+            self._mounts[scan.frame] = mount
+        elif scan.frame not in (WORLD_FRAME, *self._robot.links):
             self.drops[Drop.UNKNOWN_FRAME] += 1
             return
         self._waiting.append(scan)
@@ -144,7 +153,17 @@ class EsdfBuilder:
             self.drops[Drop.NO_STATE] += 1
             return None
         self.scans_used += 1
-        viewpoint = self._viewpoints.at(configuration, scan.frame)
+        base, lidar = self._robot.base_link, self._robot.config.lidar
+        if scan.frame in (WORLD_FRAME, base):
+            on_base = self._viewpoints.at(configuration, base).sensor_pose
+            placed = on_base if scan.frame == base else np.eye(4)
+            viewpoint = replace(self._viewpoints.at(configuration, lidar), cloud_pose=placed)
+        elif scan.frame in self._robot.links:
+            viewpoint = self._viewpoints.at(configuration, scan.frame)
+        else:
+            viewpoint = self._viewpoints.at(configuration, base)
+            placed = viewpoint.sensor_pose @ self._mounts[scan.frame]
+            viewpoint = replace(viewpoint, sensor_pose=placed)
         viewpoint = replace(
             viewpoint, leaf=self._door.leaf_at(scan.time), beams=self._beams.get(scan.frame)
         )

@@ -3,39 +3,76 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from cfmpc_ros.core.arrays import Singles
+from cfmpc_ros.core.arrays import Bools, Singles
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import Scan
+from cfmpc_ros.mapping.point_times import READINGS, read_offsets
+
+MAX_POINTS = 4_000_000  # in one cloud; a 128-beam LiDAR gives 262,144 and a full-HD camera half
 
 # `sensor_msgs/PointField`'s datatypes, in NumPy's spelling.
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
 _CURE = "Check the driver that made it."
+_SINGLE_REACH = 1e4  # [m] beyond this, float32 is coarser than a millimetre
+
+
+def decode_scan(message: Any) -> Scan:
+    """The cloud with its stamp and frame, and its points' times where their meaning is clear.
+
+    Raises as `decode_cloud` does.
+    """
+    stamp = message.header.stamp
+    time = (int(stamp.sec) * 10**9 + int(stamp.nanosec)) / 10**9
+    points, is_return = _read_points(message)
+    offsets = _read_times(message, is_return, time) if len(points) else None
+    return Scan(time, message.header.frame_id, points, offsets)
 
 
 def decode_cloud(message: Any) -> Singles:
     """The (n, 3) points [m] in the cloud's own frame, row by row, as a new array.
 
     Points that are not finite or are (0, 0, 0) stand for no return and are left out, whatever
-    `is_dense` claims. Raises an `InputError` if the layout is incomplete or exceeds the data.
+    `is_dense` claims. Float64 stays so only far from the origin, as in a map projection's frame.
+    Raises an `InputError` if the layout is incomplete or exceeds the data, or past `MAX_POINTS`.
     """
-    shape = int(message.height), int(message.width)
-    if 0 in shape:
-        return np.empty((0, 3), np.float32)
-    layout = [_find_field(message, name) for name in "xyz"]
-    data = np.frombuffer(message.data, np.uint8)
-    strides = _check_strides(message, len(data))
-    columns = np.empty((3, *shape), np.float32)
+    return _read_points(message)[0]
+
+
+def check_count(count: int) -> None:
+    """Raises an `InputError` if a cloud of that many points is past the limit."""
+    if count > MAX_POINTS:
+        raise InputError(
+            f"the point cloud has {count:,} points, and the limit is {MAX_POINTS:,}. "
+            "Thin it out, or send each scan on its own."
+        )
+
+
+def _read_points(message: Any) -> tuple[Singles, Bools]:
+    """The returns, and which of the cloud's points they are."""
+    if 0 in (message.height, message.width):
+        return np.empty((0, 3), np.float32), np.empty(0, np.bool_)
+    views = [_view(message, _find_field(message, name)) for name in "xyz"]
+    check_count(views[0].size)
     with np.errstate(over="ignore", invalid="ignore"):
-        for column, (dtype, offset) in zip(columns, layout, strict=True):
-            column[:] = np.ndarray(shape, dtype, data, offset, strides)
-    points = columns.reshape(3, -1)
-    is_return = np.isfinite(points).all(axis=0) & (points != 0.0).any(axis=0)
-    return np.ascontiguousarray(points.compress(is_return, axis=1).T)
+        columns = np.array(views, np.float32).reshape(3, -1)
+    is_return = np.isfinite(columns).all(axis=0) & (columns != 0.0).any(axis=0)
+    columns = columns.compress(is_return, axis=1)
+    if views[0].itemsize > columns.itemsize and np.abs(columns).max(initial=0.0) > _SINGLE_REACH:
+        columns = np.array(views, np.float64).reshape(3, -1).compress(is_return, axis=1)
+    return np.column_stack(tuple(columns)), is_return
 
 
-def _find_field(message: Any, name: str) -> tuple[np.dtype[Any], int]:
-    """A field's type, and its offset within a point [bytes]."""
+def _read_times(message: Any, is_return: Bools, stamp: float) -> Singles | None:
+    for field in message.fields:
+        kind = _TYPES.get(field.datatype, "")
+        if (field.name, kind) in READINGS and _fits(message, field):
+            return read_offsets(field.name, _view(message, field).ravel()[is_return], stamp)
+    return None
+
+
+def _find_field(message: Any, name: str) -> Any:
     field = next((field for field in message.fields if field.name == name), None)
     if field is None:
         names = ", ".join(field.name for field in message.fields) or "none"
@@ -44,13 +81,23 @@ def _find_field(message: Any, name: str) -> tuple[np.dtype[Any], int]:
         raise InputError(
             f'the point cloud\'s field "{name}" has the unknown datatype {field.datatype}. {_CURE}'
         )
-    dtype = np.dtype((">" if message.is_bigendian else "<") + _TYPES[field.datatype])
-    if not 0 <= field.offset <= message.point_step - dtype.itemsize:
+    if not _fits(message, field):
         raise InputError(
             f'the point cloud\'s field "{name}", at offset {field.offset}, does not fit in its '
             f"point_step of {message.point_step} bytes. {_CURE}"
         )
-    return dtype, int(field.offset)
+    return field
+
+
+def _fits(message: Any, field: Any) -> bool:
+    return bool(0 <= field.offset <= message.point_step - np.dtype(_TYPES[field.datatype]).itemsize)
+
+
+def _view(message: Any, field: Any) -> NDArray[Any]:
+    """A field's (height, width) values, in the message's own memory."""
+    dtype = np.dtype((">" if message.is_bigendian else "<") + _TYPES[field.datatype])
+    data, shape = np.frombuffer(message.data, np.uint8), (int(message.height), int(message.width))
+    return np.ndarray(shape, dtype, data, int(field.offset), _check_strides(message, len(data)))
 
 
 def _check_strides(message: Any, size: int) -> tuple[int, int]:
@@ -71,10 +118,3 @@ def _check_strides(message: Any, size: int) -> tuple[int, int]:
             + _CURE
         )
     return row_step, point_step
-
-
-def decode_scan(message: Any) -> Scan:
-    """The cloud with its stamp and frame. Raises as `decode_cloud` does."""
-    stamp = message.header.stamp
-    time = (stamp.sec * 10**9 + stamp.nanosec) / 10**9
-    return Scan(time, message.header.frame_id, decode_cloud(message))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmpc_ros.core.arrays import Bools, Floats
+from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.mapping.boxes import Box
@@ -13,13 +13,16 @@ from cfmpc_ros.mapping.esdf import Esdf
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.filters import PosedShapes, mark_body, mark_floor, mark_leaf
 from cfmpc_ros.mapping.occupancy import Occupancy
-from cfmpc_ros.mapping.rays import Ending, Rays, join_rays, make_rays
+from cfmpc_ros.mapping.rays import Ending, Rays, check_points, join_rays, make_rays
 from cfmpc_ros.mapping.refinement import Refinement
 from cfmpc_ros.mapping.silence import Beams, Blinds
-from cfmpc_ros.mapping.window import Window
+from cfmpc_ros.mapping.snapshot import MapSnapshot
+from cfmpc_ros.mapping.sweep import Sweep, undo_motion
+from cfmpc_ros.mapping.window import MAX_COORDINATE, Window
 from cfmpc_ros.settings.mapping import MapSettings
 
-MAX_COORDINATE = 1e9  # [m] far past any map projection, and well within the lattice's integers
+__all__ = ["MapSnapshot", "Mapper", "Sweep", "Viewpoint"]
+
 _NOISE_BOUND = 4.5  # [standard deviations] about one return in 300,000 falls shorter
 
 
@@ -32,14 +35,10 @@ class Viewpoint:
     body: PosedShapes | None = None  # what carries the sensor; None turns the self filter off
     leaf: Box | None = None  # of a door that is tracked, and so kept out of the map
     beams: Beams | None = None  # the sensor's; with None, only rays that return clear space
-
-
-@dataclass(frozen=True, eq=False)
-class MapSnapshot:
-    field: DistanceField
-    unknown: Bools  # shaped like `field.distance`: no ray has reached the voxel
-    occupied: Floats  # (n, 3) the centres of the occupied voxels [m]
-    frame: str  # of all positions
+    sensor: str = ""  # its name, such as its frame; each one's field of view is kept apart
+    find_ground: bool = False  # with no `ground_height`, whether to look for a floor in the scan
+    sweep: Sweep | None = None  # the sensor's motion, for points that have times
+    cloud_pose: Floats | None = None  # (4, 4) of the points' frame, if that is not the sensor's
 
 
 class Mapper:
@@ -60,7 +59,26 @@ class Mapper:
         self._knows_leaf = False
 
     def integrate(self, points: ArrayLike, viewpoint: Viewpoint, time: float) -> DistanceField:
-        """Adds the (n, 3) `points` of the sensor's frame [m], and returns the new field."""
+        """`insert`, then `field`."""
+        self.insert(points, viewpoint, time)
+        return self.field()
+
+    def insert(
+        self,
+        points: ArrayLike,
+        viewpoint: Viewpoint,
+        time: float = 0.0,
+        offsets: ArrayLike | None = None,
+    ) -> None:
+        """Adds a scan: (n, 3) `points` [m], each taken at its own of `offsets` from `time` [s]."""
+        check_points(points)
+        points = np.asarray(points, float)
+        if viewpoint.cloud_pose is not None:
+            to_sensor = np.linalg.inv(viewpoint.sensor_pose) @ viewpoint.cloud_pose
+            points = points @ to_sensor[:3, :3].T + to_sensor[:3, 3]
+        elif viewpoint.sweep is not None and offsets is not None:
+            times = np.asarray(offsets, np.float32)
+            points = undo_motion(points, times, viewpoint.sweep, viewpoint.sensor_pose)
         if not (np.abs(viewpoint.sensor_pose) <= MAX_COORDINATE).all():
             raise InputError("the sensor's pose is not finite, or huge. Check the odometry.")
         sensor = viewpoint.sensor_pose[:3, 3]
@@ -77,11 +95,10 @@ class Mapper:
         self._esdf.update(changes.inserted, changes.deleted)
         self._surfaces = self._occupancy.surfaces()
         self._time = float(time)
-        return self._field()
 
     def snapshot(self) -> MapSnapshot:
         """The map as it is now; later scans leave it unchanged."""
-        field = self._field()
+        field = self.field()
         centres = field.origin + field.resolution * self._surfaces[0]
         return MapSnapshot(field, self._occupancy.unknown, centres, self._frame)
 
@@ -116,7 +133,8 @@ class Mapper:
             self._occupancy.move(move)
             self._esdf.move(move)
 
-    def _field(self) -> DistanceField:
+    def field(self) -> DistanceField:
+        """The field of all the scans so far."""
         resolution, cap = self._settings.resolution, self._settings.cap
         distance = self._refinement.distances(self._esdf, *self._surfaces)
         return DistanceField(distance, self._window.origin, resolution, cap, self._time)

@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Floats, Ints
 
+MAX_COORDINATE = 1e9  # [m] far past any map projection, and well within the lattice's integers
+
 # The sensor strays this many voxels before the window moves, so a swaying robot moves nothing.
 _SLACK = 2
 

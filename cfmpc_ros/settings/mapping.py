@@ -22,6 +22,9 @@ class MapSettings(Section):
     fine_reach: float = Field(default=0.8, ge=0.0, le=10.0)
     """Distances up to this run to the surface within a voxel, and longer ones to its centre [m]."""
 
+    prior: str | None = None
+    """A `map.npz` to start from, in the same frame and resolution. Scans add to it and clear it."""
+
     beams: int = Field(default=16, ge=2, le=256)
     """The LiDAR's number of beams, which are evenly spaced and spin about its z axis."""
     lowest_beam: float = Field(default=-0.2618, ge=-1.57, le=1.57)
