@@ -1,1 +1,1 @@
-"""The HTML report of a run."""
+"""What a run shows of itself: its summary, its frames and its HTML report."""

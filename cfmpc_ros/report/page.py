@@ -1,130 +1,158 @@
-"""Writes `report.html`: one file, with no script and nothing to fetch."""
+"""Writes `report.html`: one file with nothing to fetch, whose size has a bound for any run."""
 
-from collections.abc import Callable, Iterable, Sequence
-from html import escape
+import base64
+import hashlib
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from cfmpc_ros.report.drawing import GREEN, GREY, RED, render_svg
-from cfmpc_ros.report.histories import draw_clearance, draw_errors, draw_solve_times
+from cfmpc_ros import __version__
+from cfmpc_ros.report.animation import player_markup, player_script
+from cfmpc_ros.report.drawing import render_svg
+from cfmpc_ros.report.gait import draw_gait
+from cfmpc_ros.report.histories import draw_clearance, draw_errors, draw_solve_times, missed_first
+from cfmpc_ros.report.markup import STYLE, bar, fault, figures, note, number, table, text
 from cfmpc_ros.report.run import Run
 from cfmpc_ros.report.summary import LOOPS, timing_statistics
 from cfmpc_ros.report.top_view import draw_top_view
-from cfmpc_ros.sim.verdict import Verdict
+from cfmpc_ros.report.torques import draw_torques, joint_loads
 
-_STYLE = f"""
-body {{ font: 15px/1.5 system-ui, sans-serif; color: #1d2329; background: white;
-        max-width: 58rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }}
-h1 {{ font-size: 1.6rem; margin: 0 }}
-h2 {{ font-size: 1.15rem; margin: 2rem 0 0.5rem }}
-.note {{ color: {GREY}; margin: 0 }}
-.verdict {{ color: white; padding: 0.7rem 1rem; border-radius: 6px; font-size: 1.1rem }}
-.passed {{ background: {GREEN} }}
-.failed {{ background: {RED} }}
-table {{ border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }}
-th, td {{ text-align: left; padding: 0.3rem 1rem 0.3rem 0; border-bottom: 1px solid #e8eaed }}
-th {{ color: {GREY}; font-weight: 500 }}
-svg {{ width: 100%; height: auto }}
-"""
+_MOST_GOALS = 20  # in the table
 
 
 def write_report(path: Path, run: Run) -> None:
-    sections = "\n".join(_sections(run))
+    parts = (_verdict, _events, _motion, _clearance, _tracking, _gait, _torques, _timing)
+    body, script = "\n".join(piece for part in parts for piece in part(run)), player_script()
+    # The browser then runs no other script and fetches nothing, whatever a name may hold.
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = (
+        "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
+        f"script-src 'sha256-{digest}'"
+    )
     path.write_text(
         f"""<!DOCTYPE html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="{policy}">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <link rel="icon" href="data:,">
-<title>{escape(run.title)}</title>
-<style>{_STYLE}</style>
+<title>{text(run.title)}</title>
+<style>{STYLE}</style>
 </head>
 <body>
-{sections}
+{body}
+<script>{script}</script>
 </body>
 </html>
 """,
         encoding="utf-8",
-        errors="replace",  # a title from a file name may not be valid Unicode
     )
 
 
-def _sections(run: Run) -> Iterable[str]:
-    verdict = run.verdict
-    yield f"<h1>{escape(run.title)}</h1>"
-    facts = f"{run.robot.config.file.stem}, {run.trace.time[-1]:g} s simulated, seed {run.seed}"
-    yield f'<p class="note">{escape(facts)}</p>'
-    yield _banner(verdict)
-    yield _measures(verdict)
-    if verdict.goals:
-        yield "<h2>Goals</h2>" + _goals(verdict)
-    if run.outcomes:
-        told = [(f"{o.time:.2f} s", o.task, o.result, o.reason) for o in run.outcomes]
-        yield "<h2>What the robot reported</h2>" + _table(
-            ("Time", "Task", "Result", "Reason"), told
-        )
-    if verdict.contacts:
-        rows = [(f"{c.time:.3f} s", c.link, c.other) for c in verdict.first_contacts]
-        yield "<h2>First contacts</h2>" + _table(("Time", "Link", "Touched"), rows)
-    yield _figure("Top view", draw_top_view, run)
-    if verdict.min_clearance is not None or verdict.min_self_clearance is not None:
-        yield _figure("Clearance", draw_clearance, run)
-    if verdict.goals:
-        yield _figure("Tracking error", draw_errors, run)
-    if any(len(run.timings[loop]) for loop in LOOPS):
-        yield _figure("Solve times", draw_solve_times, run) + _solve_times(run)
-
-
-def _banner(verdict: Verdict) -> str:
-    outcome = "passed" if verdict.passed else "failed"
-    return f'<p class="verdict {outcome}"><b>{outcome.title()}:</b> {escape(verdict.reason)}.</p>'
-
-
-def _measures(verdict: Verdict) -> str:
+def _verdict(run: Run) -> Iterable[str]:
+    verdict, config = run.verdict, run.robot.config
+    facts = [config.file.stem, f"{run.trace.time[-1]:g} s in simulation", f"seed {run.seed}"]
+    switches = {"obstacle": config.mpc.avoid_obstacles, "self-collision": config.mpc.avoid_self}
+    facts += [f"{name} avoidance off" for name, is_on in switches.items() if not is_on]
+    yield f"<h1>{text(run.title)}</h1>" + note(", ".join([*facts, f"cfmpc {__version__}"]))
+    status, reason = run.playback.status, text(run.playback.verdict)
+    yield f'<p class="verdict {status}"><b>{status.title()}:</b> {reason}.</p>'
     measures = {
-        "Least clearance to obstacles": verdict.min_clearance,
-        "Least clearance of the arm to the body": verdict.min_self_clearance,
-        f"Last error of {verdict.end_effector}": verdict.end_effector_error,
+        "Least clearance": verdict.min_clearance,
+        "To the door's leaf": verdict.min_leaf_clearance,
+        "Arm to body": verdict.min_self_clearance,
+        "Last reach error": verdict.end_effector_error,
     }
-    if verdict.min_leaf_clearance is not None:
-        measures["Least clearance to the door's leaf"] = verdict.min_leaf_clearance
-    return _table(list(measures), [[_number(value, "m") for value in measures.values()]])
-
-
-def _goals(verdict: Verdict) -> str:
+    values = {name: number(value, "m") for name, value in measures.items() if value is not None}
+    values["Contacts"] = fault(str(verdict.contacts)) if verdict.contacts else "0"
+    if (slowest := timing_statistics(run.timings["mpc"])["p99"]) is not None:
+        values["MPC, 99th percentile"] = number(slowest, "ms", digits=1)
+    yield figures(values)
     rows = [
         (
             goal.text,
             f"{goal.time:g} to {goal.until:g} s",
-            _number(goal.error, goal.unit),
-            _number(goal.tolerance, goal.unit),
-            "met" if goal.met else "MISSED",
+            number(goal.error, goal.unit),
+            number(goal.tolerance, goal.unit),
+            "met" if goal.met else fault("MISSED"),
         )
-        for goal in verdict.goals
+        for goal in missed_first(verdict.goals, _MOST_GOALS)
     ]
-    return _table(("Goal", "Held", "Error", "Tolerance", "Result"), rows)
+    if rows:
+        yield table(("Goal", "Held", "Error", "Tolerance", "Result"), rows)
+    if len(verdict.goals) > len(rows):
+        yield note(f"{len(rows)} of {len(verdict.goals)} goals. summary.json has them all.")
 
 
-def _solve_times(run: Run) -> str:
+def _events(run: Run) -> Iterable[str]:
+    if steered := [(f"{entry.time:.2f} s", entry.text) for entry in run.interventions]:
+        yield "<h2>What the user did</h2>" + table(("Time", "In the live view"), steered)
+    if told := [(f"{o.time:.2f} s", o.task, o.result, o.reason) for o in run.outcomes]:
+        yield "<h2>What the robot reported</h2>" + table(("Time", "Task", "Result", "Reason"), told)
+    if touched := [(f"{c.time:.3f} s", c.link, c.other) for c in run.verdict.first_contacts]:
+        yield "<h2>First contacts</h2>" + table(("Time", "Link", "Touched"), touched)
+
+
+def _motion(run: Run) -> Iterable[str]:
+    yield "<h2>Animation</h2>" + player_markup(run.playback)
+    yield note("Drag to turn it. The ring is the target, and the floor's lines are 1 m apart.")
+    yield _figure(draw_top_view, run)
+
+
+def _clearance(run: Run) -> Iterable[str]:
+    yield "<h2>Clearance</h2>"
+    if run.verdict.min_clearance is None and run.verdict.min_self_clearance is None:
+        yield note("There were no obstacles, and the robot has no arm.")
+        return
+    yield note(
+        "True distances between the simulator's shapes. The margins are the planner's: soft bounds "
+        "on its own spheres (the least of them is drawn) and on its own pairs of shapes."
+    )
+    yield _figure(draw_clearance, run)
+
+
+def _tracking(run: Run) -> Iterable[str]:
+    yield "<h2>Tracking</h2>"
+    if run.verdict.goals:
+        yield note("The error of each goal while it held. A goal is judged where its line ends.")
+        yield _figure(draw_errors, run)
+    else:
+        yield note("No command set a goal.")
+
+
+def _gait(run: Run) -> Iterable[str]:
+    yield "<h2>Gait</h2>" + note("A bar is a foot that bears weight, as the simulator measured it.")
+    yield _figure(draw_gait, run)
+
+
+def _torques(run: Run) -> Iterable[str]:
+    yield "<h2>Torques</h2>"
+    yield note("What the drives applied, sampled at 100 Hz or more, against the URDF's limits.")
+    yield _figure(draw_torques, run)
+    rows = []
+    for load in joint_loads(run):
+        torques = [f"{value:.1f}" for value in (load.rms, load.peak, load.limit)]
+        strain = [bar(load.peak / load.limit), number(load.time_at_limit or None, "s", digits=2)]
+        rows.append([load.name, *torques, *(map(fault, strain) if load.time_at_limit else strain)])
+    yield table(("Joint", "RMS [N·m]", "Peak", "Limit", "Peak of limit", "At the limit"), rows)
+
+
+def _timing(run: Run) -> Iterable[str]:
+    yield "<h2>Timing</h2>"
     rows = []
     for loop, name in LOOPS.items():
-        figures = (*timing_statistics(run.timings[loop]).values(), run.period_ms(loop))
-        rows.append([name, *(_number(value, "ms", digits=2) for value in figures)])
-    return _table(("Loop", "Median", "99th percentile", "Longest", "Period"), rows)
+        if len(samples := run.timings[loop]):
+            times = (*timing_statistics(samples).values(), run.period_ms(loop))
+            overruns = f"{(samples[:, 1] > run.period_ms(loop)).sum()} of {len(samples)}"
+            rows.append([name, *(number(value, "ms", digits=2) for value in times), overruns])
+    if not rows:
+        yield note("No loop was timed.")
+        return
+    yield note("By the wall clock of the computer that ran it.") + _figure(draw_solve_times, run)
+    yield table(("Loop", "Median", "99th percentile", "Longest", "Period", "Over it"), rows)
 
 
-def _figure(heading: str, draw: Callable[[Figure, Run], None], run: Run) -> str:
-    return f"<h2>{heading}</h2>" + render_svg(lambda figure: draw(figure, run))
-
-
-def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    def line(tag: str, cells: Sequence[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>\n"
-
-    return "<table>" + line("th", headings) + "".join(line("td", row) for row in rows) + "</table>"
-
-
-def _number(value: float | None, unit: str, digits: int = 3) -> str:
-    return "–" if value is None else f"{value:.{digits}f} {unit}"
+def _figure(draw: Callable[[Figure, Run], None], run: Run) -> str:
+    return render_svg(lambda figure: draw(figure, run))

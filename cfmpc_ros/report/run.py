@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Outcome
+from cfmpc_ros.report.interventions import Intervention
+from cfmpc_ros.report.playback import Playback
 from cfmpc_ros.report.summary import Timings
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim import lidar
@@ -24,6 +26,8 @@ class Run:
     timings: Timings
     occupied: Floats  # (n, 3) the centres of the last map's occupied voxels, in the world
     outcomes: Sequence[Outcome]
+    playback: Playback
+    interventions: Sequence[Intervention] = ()
 
     def period_ms(self, loop: str) -> float:
         config = self.robot.config

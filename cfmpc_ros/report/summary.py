@@ -8,16 +8,22 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Outcome
+from cfmpc_ros.report.interventions import Intervention
 from cfmpc_ros.sim.verdict import Verdict
 
 SUMMARY_VERSION = 1
 LOOPS = {"mpc": "MPC", "wbc": "Whole-body controller", "esdf": "ESDF builder"}
+_STEERED = "the user changed this run, so it is no test of its scenario; "
 
 Timings = Mapping[str, Floats]  # for each of LOOPS, (n, 2): simulated time [s], work [ms]
 
 
 def summarise(
-    verdict: Verdict, outcomes: Sequence[Outcome], timings: Timings, seed: int
+    verdict: Verdict,
+    outcomes: Sequence[Outcome],
+    timings: Timings,
+    seed: int,
+    interventions: Sequence[Intervention] = (),
 ) -> dict[str, Any]:
     """Plain data, in which None stands for what there was nothing to measure of."""
     goal_keys = ("time", "until", "text", "error", "tolerance", "unit", "met")
@@ -25,7 +31,8 @@ def summarise(
         "version": SUMMARY_VERSION,
         "seed": seed,
         "passed": verdict.passed,
-        "reason": verdict.reason,
+        "reason": (_STEERED if interventions else "") + verdict.reason,
+        "steered": bool(interventions),
         "goals_met": verdict.goals_met,
         "fell": verdict.fell,
         "contacts": verdict.contacts,
@@ -38,7 +45,13 @@ def summarise(
         "goals": [{key: getattr(goal, key) for key in goal_keys} for goal in verdict.goals],
         "outcomes": [asdict(outcome) for outcome in outcomes],
         "first_contacts": [asdict(contact) for contact in verdict.first_contacts],
+        "interventions": [{"time": entry.time, "text": entry.text} for entry in interventions],
     }
+
+
+def status_of(summary: Mapping[str, Any]) -> str:
+    """A steered run neither passes nor fails its scenario."""
+    return "steered" if summary["steered"] else "passed" if summary["passed"] else "failed"
 
 
 def timing_statistics(samples: Floats) -> dict[str, float | None]:

@@ -2,22 +2,25 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
-from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.commands import Reach, Throw
 from cfmpc_ros.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, WIDTH
 from cfmpc_ros.report.run import Run
+from cfmpc_ros.report.stage import Role, shorten
 from cfmpc_ros.robot.shapes import Kind, Shape
 from cfmpc_ros.sim.clearance import place_shapes
 from cfmpc_ros.sim.door import Door
 from cfmpc_ros.sim.trace import PayloadTrace, Trace
 
 _MOST_POSES = 7
+_MOST_PATH_POINTS, _MOST_WAY_POINTS = 5000, 100  # of the robot, and of an obstacle
+_MOST_MARKS = 100  # with more, a layer is a picture
 _LEAST_POSE_GAP = 1.2  # [m] between two drawings of the robot
-_HEIGHT_RANGE = (3.5, 8.0)  # [inch]
+_HEIGHT_RANGE = (3.0, 6.0)  # [inch]
 _OBSTACLE_FILL, _OBSTACLE_EDGE = "#e6d3b3", "#8a6d3b"
 _ROBOT_FILL, _VOXEL_FILL = "#c9d3de", "#7b52ab"
 _LEAF_FILL, _PAYLOAD_COLOUR = "#0b7285", "#a61e6d"
@@ -56,14 +59,30 @@ def outline(shape: Shape) -> Floats:
 
 def _draw_obstacles(axes: Axes, run: Run) -> None:
     """Each where it ends, with a dashed outline where it began."""
-    first, last = (run.scenario.obstacle_shapes(time) for time in run.trace.time[[0, -1]])
-    for before, shape in zip(first, last, strict=True):
-        axes.add_patch(Polygon(outline(shape), facecolor=_OBSTACLE_FILL, edgecolor=_OBSTACLE_EDGE))
-        start, end = before.placement[:2, 3], shape.placement[:2, 3]
-        axes.text(end[0], end[1], shape.name, ha="center", va="center", zorder=5, clip_on=True)
-        if (start != end).any():
-            axes.add_patch(Polygon(outline(before), fill=False, edgecolor=_OBSTACLE_EDGE, ls="--"))
-            axes.plot(*np.column_stack((start, end)), color=_OBSTACLE_EDGE, ls=":")
+    stage, poses = run.playback.stage, run.playback.frames.poses
+    bodies = stage.bodies[stage.having(Role.OBSTACLE)]
+    is_crowded = len(bodies) > len(stage.labelled())  # then a picture is smaller than the outlines
+    starts, ends, ways = [], [], []
+    for shape, body in zip(run.scenario.obstacle_shapes(), bodies, strict=True):
+        way = poses[_evenly(len(poses), _MOST_WAY_POINTS), body, :2]
+        starts += [outline(shape)] if np.ptp(way, axis=0).any() else []
+        ends.append(outline(shape) - shape.placement[:2, 3] + way[-1])
+        ways.append(way)
+        if not is_crowded:
+            x, y = way[-1]
+            axes.text(x, y, shorten(shape.name), ha="center", va="center", zorder=5, clip_on=True)
+    for layer in (
+        PolyCollection(ends, fc=_OBSTACLE_FILL, ec=_OBSTACLE_EDGE),
+        PolyCollection(starts, fc="none", ec=_OBSTACLE_EDGE, ls="--"),
+        LineCollection(ways, color=_OBSTACLE_EDGE, ls=":", lw=1.0),
+    ):
+        layer.set(rasterized=is_crowded, zorder=1)
+        axes.add_collection(layer)
+
+
+def _evenly(count: int, most: int) -> Ints:
+    """At most so many of `count` samples, with the first and the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
 
 
 def _draw_door(axes: Axes, door: Door, widest: float) -> None:
@@ -97,9 +116,9 @@ def _draw_robot(axes: Axes, run: Run) -> None:
         shapes = place_shapes(run.robot, run.trace.configuration[sample])
         outlines = [outline(s) for s in sorted(shapes, key=lambda s: s.placement[2, 3])]
         opacity = 1.0 if sample == samples[-1] else 0.55
-        axes.add_collection(
-            PolyCollection(outlines, fc=_ROBOT_FILL, ec=GREY, lw=0.5, alpha=opacity, zorder=2)
-        )
+        drawing = PolyCollection(outlines, fc=_ROBOT_FILL, ec=GREY, lw=0.5, alpha=opacity, zorder=2)
+        drawing.set_rasterized(len(outlines) > _MOST_MARKS)
+        axes.add_collection(drawing)
         x, y = run.trace.configuration[sample, :2]
         top = max([y, *(corners[:, 1].max() for corners in outlines)])
         label = f"{run.trace.time[sample]:.1f} s"
@@ -120,13 +139,15 @@ def _spread_samples(positions: Floats) -> list[int]:
 
 def _draw_paths(axes: Axes, run: Run) -> None:
     trace, verdict = run.trace, run.verdict
-    axes.plot(*trace.configuration[:, :2].T, color=BLUE, label="base", zorder=3)
+    kept = _evenly(len(trace.time), _MOST_PATH_POINTS)
+    axes.plot(*trace.configuration[kept, :2].T, color=BLUE, label="base", zorder=3)
     if run.robot.hand:
-        axes.plot(*trace.end_effector[:, :2].T, color=ORANGE, label="hand", zorder=3)
+        axes.plot(*trace.end_effector[kept, :2].T, color=ORANGE, label="hand", zorder=3)
     targets = [g.command.position[:2] for g in verdict.goals if isinstance(g.command, Reach)]
     targets += [g.command.target[:2] for g in verdict.goals if isinstance(g.command, Throw)]
     if targets:
-        axes.plot(*np.transpose(targets), "+", color=GREEN, ms=14, mew=2, label="target", zorder=4)
+        (marks,) = axes.plot(*np.transpose(targets), "+", color=GREEN, ms=14, mew=2, zorder=4)
+        marks.set(label="target", rasterized=len(targets) > _MOST_MARKS)
     if touches := [trace.index(contact.time) for contact in verdict.first_contacts]:
         places = trace.configuration[touches, :2].T
         axes.plot(*places, "x", color=RED, ms=8, mew=2, label="base at a contact", zorder=4)

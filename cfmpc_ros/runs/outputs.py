@@ -1,6 +1,7 @@
 """The files that a run writes."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Self
 
@@ -8,13 +9,19 @@ import numpy as np
 from ruamel.yaml import YAML
 
 from cfmpc_ros.core.signals import JointCommand
+from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.mapper import MapSnapshot
 from cfmpc_ros.mapping.storage import save_map
+from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.recording.bag import bag_files
 from cfmpc_ros.recording.folder import OutputFolder
 from cfmpc_ros.recording.recorder import Recorder
+from cfmpc_ros.report.capture import Capture, slice_field
+from cfmpc_ros.report.interventions import Intervention, judge_steered
+from cfmpc_ros.report.playback import PLAYBACK, Playback, Reel, save_playback
 from cfmpc_ros.report.run import Run
-from cfmpc_ros.report.summary import LOOPS, Timings, summarise
+from cfmpc_ros.report.stage import Frame, shorten
+from cfmpc_ros.report.summary import LOOPS, Timings, status_of, summarise
 from cfmpc_ros.settings.config import Config
 from cfmpc_ros.sim.simulation import Observation, Simulation
 from cfmpc_ros.sim.verdict import Verdict
@@ -24,6 +31,7 @@ MAP = "map.npz"
 REPORT = "report.html"
 SETTINGS = "settings.yaml"
 SUMMARY = "summary.json"
+_LONGEST_VERDICT = 300  # characters
 
 
 class RunOutputs:
@@ -36,9 +44,11 @@ class RunOutputs:
         self.folder = Path(folder)
         self._simulation = simulation
         self._title = title
+        self._capture, self._reel = Capture(simulation), Reel()
+        self._beliefs: tuple[Plan | None, DistanceField | None] = None, None
 
     def __enter__(self) -> Self:
-        self._files = OutputFolder(self.folder, (BAG, MAP, REPORT, SETTINGS, SUMMARY))
+        self._files = OutputFolder(self.folder, (BAG, MAP, PLAYBACK, REPORT, SETTINGS, SUMMARY))
         _write_settings(self._files.claim(SETTINGS), self._simulation.robot.config)
         self._recorder = Recorder(self._files.claim(BAG, bag_files(BAG)), self._simulation)
         return self
@@ -46,25 +56,54 @@ class RunOutputs:
     def __exit__(self, *_: object) -> None:
         self._recorder.close()
 
-    def record(self, observation: Observation, command: JointCommand) -> None:
-        """To be called once a tick, before the simulation advances."""
-        self._recorder.record(observation, command)
+    def record(
+        self,
+        observation: Observation,
+        command: JointCommand,
+        plan: Plan | None = None,
+        field: DistanceField | None = None,
+    ) -> None:
+        """To be called once a tick, before the simulation advances.
 
-    def finish(self, timings: Timings, snapshot: MapSnapshot | None) -> Verdict:
-        """Writes the summary, the map if there is one, and the report."""
+        The robot's plan and field go into the playback, if they are at hand.
+        """
+        self._recorder.record(observation, command)
+        self._capture.hear(observation.commands)
+        self._beliefs = plan, field
+        if self._reel.is_due(self._simulation.time):
+            self._reel.add(self._capture.frame(plan, field))
+
+    def finish(
+        self,
+        timings: Timings,
+        snapshot: MapSnapshot | None,
+        interventions: Sequence[Intervention] = (),
+    ) -> Verdict:
+        """Writes the summary, the map if there is one, the playback and the report."""
         # Matplotlib takes about a second to import, which would delay the start of every run.
         from cfmpc_ros.report.page import write_report
 
         simulation = self._simulation
         self._recorder.record_last(simulation.observe())
-        verdict = simulation.verdict()
+        verdict = judge_steered(simulation, interventions)
         timings = {loop: timings.get(loop, np.empty((0, 2))) for loop in LOOPS}
-        summary = summarise(verdict, simulation.outcomes, timings, simulation.seed)
+        summary = summarise(verdict, simulation.outcomes, timings, simulation.seed, interventions)
         self._files.claim(SUMMARY).write_text(
             json.dumps(summary, indent=2) + "\n", encoding="utf-8"
         )
         if snapshot is not None:
             save_map(self._files.claim(MAP), snapshot)
+        frames, solves = self._frames(snapshot), timings["mpc"]
+        last_solves = np.searchsorted(solves[:, 0], frames.time, side="right")
+        playback = Playback(
+            title=shorten(self._title),
+            status=status_of(summary),
+            verdict=shorten(summary["reason"], _LONGEST_VERDICT),
+            stage=self._capture.stage,
+            frames=frames,
+            solve_ms=np.append(np.nan, solves[:, 1])[last_solves],
+        )
+        save_playback(self._files.claim(PLAYBACK), playback)
         run = Run(
             title=self._title,
             scenario=simulation.scenario,
@@ -75,9 +114,20 @@ class RunOutputs:
             timings=timings,
             occupied=np.empty((0, 3)) if snapshot is None else snapshot.occupied,
             outcomes=simulation.outcomes,
+            playback=playback,
+            interventions=interventions,
         )
         write_report(self._files.claim(REPORT), run)
         return verdict
+
+    def _frames(self, snapshot: MapSnapshot | None) -> Frame:
+        """If the robot's field was never at hand, each has a slice of the last map."""
+        plan, field = self._beliefs
+        frames = self._reel.ending_with(self._capture.frame(plan, field))
+        if field is None and snapshot is not None:
+            last = slice_field(snapshot.field, frames.poses[-1, 0, :3])
+            frames.slice_centre[:], frames.slice_counts[:] = last
+        return frames
 
 
 def _write_settings(path: Path, config: Config) -> None:

@@ -23,6 +23,8 @@ from cfmpc_ros.mapping.mapper import MapSnapshot
 from cfmpc_ros.recording.command_messages import read_command, read_outcome
 from cfmpc_ros.recording.messages import read_vector, time_of
 from cfmpc_ros.recording.object_messages import read_door, read_gripper
+from cfmpc_ros.report.playback import load_playback
+from cfmpc_ros.report.stage import SLICE_STEP
 from cfmpc_ros.runs.outputs import RunOutputs
 from cfmpc_ros.settings.config import load_config
 
@@ -180,9 +182,18 @@ def test_summary_holds_the_verdict_and_the_timings(done):
     for key in ("contacts", "min_clearance", "min_self_clearance", "end_effector_error"):
         assert summary[key] == getattr(verdict, key)
     assert summary["end_effector"] == "hand"
+    assert (summary["steered"], summary["interventions"]) == (False, [])
     assert summary["mpc_ms"] == {"median": 51.0, "p99": 100.0, "max": 101.0}
     assert summary["esdf_ms"] == {"median": None, "p99": None, "max": None}
     assert np.load(done.folder / "map.npz")["frame"] == "odom"
+
+
+def test_playback_of_a_run_whose_field_was_not_at_hand_has_the_last_map(robot, tmp_path):
+    near = empty_field()._replace(distance=np.full((2, 2, 2), 0.5, np.float32))
+    write_run(tmp_path, robot, replace(SNAPSHOT, field=near))
+    frame = load_playback(tmp_path).frame(0)
+    assert SLICE_STEP * frame.slice_counts.min() == pytest.approx(0.5)
+    assert np.isnan(frame.sphere_gaps).all()
 
 
 def test_saved_settings_are_a_robot_file(config, done):

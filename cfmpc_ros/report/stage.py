@@ -1,0 +1,119 @@
+"""What a moving picture of a run shows: the stage, which is fixed, and a frame for each moment.
+
+A pose is (x, y, z, quaternion xyzw). All is plain arrays, so that it can be shown with no URDF.
+"""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.transform import Rotation
+
+from cfmpc_ros.core.arrays import Floats, Ints, Singles
+
+SLICE_CELL = 0.1  # [m] between the samples of the field's slice
+SLICE_CELLS = 65  # along each side
+SLICE_STEP = 0.005  # [m] of distance for each count
+SLICE_FAR = 255  # the count of what is that far or farther, or outside the map
+_MOST_LABELS = 20  # with more obstacles than this, their names would hide the scene
+_LONGEST_NAME = 40  # characters
+
+
+class Role(IntEnum):
+    TORSO = 0
+    LEG = 1
+    ARM = 2
+    OBSTACLE = 3
+    WALL = 4
+    LEAF = 5
+    PAYLOAD = 6
+
+
+ROBOT = (Role.TORSO, Role.LEG, Role.ARM)
+ROLE_COLOURS = np.array(
+    [
+        (62, 106, 160),
+        (150, 160, 172),
+        (232, 130, 30),
+        (205, 170, 115),
+        (190, 184, 174),
+        (40, 150, 165),
+        (190, 45, 125),
+    ],
+    np.uint8,
+)
+
+
+class Stage(NamedTuple):
+    """S solids and P collision spheres, on rigid bodies. Body 0 is the robot's base."""
+
+    names: NDArray[np.str_]  # (S,) for labels
+    roles: Ints  # (S,) values of `Role`; obstacles are in the scenario's order
+    kinds: Ints  # (S,) values of `Kind`
+    half_sizes: Floats  # (S, 3) [m]
+    bodies: Ints  # (S,)
+    offsets: Floats  # (S, 7) the pose of each in its body
+    sphere_bodies: Ints  # (P,)
+    sphere_centres: Floats  # (P, 3) in the body's frame
+    sphere_radii: Floats  # (P,) [m]
+    sphere_margins: Floats  # (P,) [m]
+
+    def having(self, *roles: Role) -> Ints:
+        """The numbers of the solids with any of these roles."""
+        return np.flatnonzero(np.isin(self.roles, roles))
+
+    def labelled(self) -> Ints:
+        """The solids whose names are shown: the obstacles, unless there are many."""
+        obstacles = self.having(Role.OBSTACLE)
+        return obstacles if len(obstacles) <= _MOST_LABELS else obstacles[:0]
+
+    def place_solids(self, poses: Floats) -> Floats:
+        """(S, 7) in the world, from the poses of the bodies."""
+        turns = Rotation.from_quat(poses[self.bodies, 3:]) * Rotation.from_quat(self.offsets[:, 3:])
+        return np.hstack((_to_world(poses[self.bodies], self.offsets[:, :3]), turns.as_quat()))
+
+    def place_spheres(self, poses: Floats) -> Floats:
+        """(P, 3) their centres in the world."""
+        return _to_world(poses[self.sphere_bodies], self.sphere_centres)
+
+
+class Frame(NamedTuple):
+    """One moment, or with one more axis in front, many. NaN stands for what there is none of."""
+
+    time: Floats  # ()
+    poses: Floats  # (bodies, 7) the true ones, in the world
+    hand: Floats  # (3,) the end effector
+    target: Floats  # (3,) of a reach or a throw
+    clearance: Floats  # () [m] the true one, from the robot to obstacles and walls
+    plan: Floats  # (paths, points, 3) of the base, each foot, and the hand if there is one
+    sphere_gaps: Singles  # (P,) [m] from each sphere's surface to what is in the robot's map
+    slice_centre: Floats  # (3,)
+    slice_counts: NDArray[np.uint8]  # (cells, cells) along x and y: the field at the base's height
+
+
+def slice_points(centre: Floats, cells: int = SLICE_CELLS) -> Floats:
+    """(cells, cells, 3) where a slice's samples are in the world."""
+    side = (np.arange(cells) - cells // 2) * SLICE_CELL
+    return centre + np.stack(np.meshgrid(side, side, [0.0], indexing="ij"), axis=-1)[:, :, 0]
+
+
+def pose_of(placements: Floats | Sequence[Floats]) -> Floats:
+    """(n, 7) from (n, 4, 4)."""
+    matrices = np.array(placements).reshape(-1, 4, 4)
+    if len(matrices) == 0:
+        return np.empty((0, 7))
+    return np.hstack((matrices[:, :3, 3], Rotation.from_matrix(matrices[:, :3, :3]).as_quat()))
+
+
+def shorten(text: str, most: int = _LONGEST_NAME) -> str:
+    """A user's text as a label: one line of printable characters, at most `most` of them."""
+    cut = text if len(text) <= most else text[: most - 1] + "…"
+    return "".join(letter if letter.isprintable() else " " for letter in cut)
+
+
+def _to_world(poses: Floats, points: Floats) -> Floats:
+    axes, scalars = poses[:, 3:6], poses[:, 6:]
+    twice = 2 * np.cross(axes, points)
+    return poses[:, :3] + points + scalars * twice + np.cross(axes, twice)
