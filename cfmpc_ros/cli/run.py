@@ -2,11 +2,17 @@
 
 import json
 from argparse import Namespace
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
+from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.nodes.session import run_with_nodes
+from cfmpc_ros.report.interventions import Intervention
+from cfmpc_ros.report.playback import load_playback
+from cfmpc_ros.report.summary import status_of
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import BLIND, prepare_stack, run_with_progress
+from cfmpc_ros.runs.lockstep import BLIND, Stack, Tick, prepare_stack, run_ticks, run_with_progress
 from cfmpc_ros.runs.outputs import REPORT, SUMMARY, RunOutputs
 from cfmpc_ros.sim.scenario import configure, load_scenario
 from cfmpc_ros.sim.simulation import Simulation
@@ -18,13 +24,63 @@ def run(options: Namespace) -> int:
     if options.blind:
         assignments += [f"{key}={json.dumps(value)}" for key, value in BLIND.items()]
     out = options.out or Path("out") / Path(options.scenario).stem
-    arguments = (options.scenario, options.robot, assignments, options.seed, out)
     if options.ros:
-        run_with_nodes(*arguments)
-    else:
-        _run_in_process(*arguments)
+        if options.view:
+            raise InputError(
+                "--view shows a run in one process. Leave --ros out, or watch the nodes in rviz, "
+                f"or play the run afterwards with `cfmpc view {out}`."
+            )
+        run_with_nodes(options.scenario, options.robot, assignments, options.seed, out)
+        return _tell(out)
+    scenario = load_scenario(options.scenario)
+    robot = RobotModel(configure(scenario, options.robot, assignments))
+    simulation, title = Simulation(scenario, robot, options.seed), scenario.file.stem
+    stack = prepare_stack(robot)
+    outputs = RunOutputs(out, simulation, title)
+    if options.view:
+        return _run_in_view(simulation, stack, outputs, options.port)
+    _record(run_with_progress(simulation, stack, title), stack, outputs)
+    return _tell(out)
+
+
+def _run_in_view(simulation: Simulation, stack: Stack, outputs: RunOutputs, port: int) -> int:
+    # Other runs need not wait for viser to load.
+    from cfmpc_ros.view.live import LiveView
+    from cfmpc_ros.view.player import Player
+    from cfmpc_ros.view.server import serve
+
+    with serve(port) as server:
+        view = LiveView(server, simulation, stack, simulation.scenario.file.stem)
+        ticks = view.watch(run_ticks(simulation, stack))
+        _record(ticks, stack, outputs, view.steering.interventions)
+        status = _tell(outputs.folder)
+        with suppress(KeyboardInterrupt):
+            if server.is_watched():
+                print("The page now plays the run back. Close it, or press Ctrl-C.", flush=True)
+                playback = load_playback(outputs.folder)
+                Player(server, playback, is_at_end=True).play(server.is_watched)
+    return status
+
+
+def _record(
+    ticks: Iterable[Tick],
+    stack: Stack,
+    outputs: RunOutputs,
+    interventions: Sequence[Intervention] = (),
+) -> None:
+    """`interventions` may grow while the ticks come."""
+    with outputs:
+        for tick in ticks:
+            outputs.record(*tick, stack.plan, stack.field)
+        snapshot = stack.builder.snapshot() if stack.builder.scans_used else None
+        outputs.finish(stack.timings(), snapshot, interventions)
+
+
+def _tell(out: Path) -> int:
+    """Prints the verdict of the run in `out`, and returns the exit status."""
     summary = json.loads((out / SUMMARY).read_text(encoding="utf-8"))
-    print(f"{'passed' if summary['passed'] else 'FAILED'}: {summary['reason']}")
+    status = status_of(summary)
+    print(f"{status if status == 'passed' else status.upper()}: {summary['reason']}")
     for outcome in summary["outcomes"]:
         print("{task} {result} at {time:.2f} s: {reason}".format(**outcome))
     for label, key in (("hand error", "end_effector_error"), ("least clearance", "min_clearance")):
@@ -32,17 +88,3 @@ def run(options: Namespace) -> int:
             print(f"{label}: {summary[key]:.3f} m")
     print(f"report: {out / REPORT}")
     return 0 if summary["passed"] else 1
-
-
-def _run_in_process(
-    name: str, robot_flag: str | None, assignments: list[str], seed: int, out: Path
-) -> None:
-    scenario = load_scenario(name)
-    robot = RobotModel(configure(scenario, robot_flag, assignments))
-    simulation, title = Simulation(scenario, robot, seed), scenario.file.stem
-    stack = prepare_stack(robot)
-    with RunOutputs(out, simulation, title) as outputs:
-        for tick in run_with_progress(simulation, stack, title):
-            outputs.record(*tick)
-        snapshot = stack.builder.snapshot() if stack.builder.scans_used else None
-        outputs.finish(stack.timings(), snapshot)

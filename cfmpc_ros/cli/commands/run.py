@@ -3,13 +3,15 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from cfmpc_ros.cli.commands.view import add_port_flag
 from cfmpc_ros.cli.flags import add_set_flag, seed
 from cfmpc_ros.core.paths import share_dir
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.description = (
-        "Runs a scenario in MuJoCo, and writes a report, a summary, a bag and the map."
+        "Runs a scenario in MuJoCo, and writes a report, a summary, a bag, the map and what "
+        "`cfmpc view` plays."
     )
     parser.epilog = (
         "Exit status: 0 if every goal was met with no contact and no fall, 1 if not, "
@@ -20,6 +22,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--robot", metavar="NAME|FILE", help="in place of the scenario's robot")
     parser.add_argument("--blind", action="store_true", help="turn all collision avoidance off")
     parser.add_argument("--ros", action="store_true", help="run the nodes as processes over DDS")
+    parser.add_argument("--view", action="store_true", help="watch and steer it in the browser")
+    add_port_flag(parser)
     parser.add_argument("--seed", type=seed, default=0, metavar="N", help="of the sensors' noise")
     add_set_flag(parser)
     parser.add_argument("--out", type=Path, metavar="DIR", help="default: out/SCENARIO")
