@@ -12,6 +12,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Command, Motion, Reach, Throw
 from cfmpc_ros.mapping.field import DistanceField, query
 from cfmpc_ros.mpc.plan import Plan
+from cfmpc_ros.report.drift import Drift
 from cfmpc_ros.report.stage import (
     SLICE_CELL,
     SLICE_CELLS,
@@ -71,17 +72,19 @@ class Capture:
             ]
         )
         clearance = self._clearance.between(plant.geom_poses(plant.scene.robot_geoms), surroundings)
+        drift = Drift.of(self._simulation)
         gaps = np.full(len(self.stage.sphere_radii), np.nan)
         if field is not None:
-            gaps = query(field, self.stage.place_spheres(poses))[0] - self.stage.sphere_radii
-        centre, counts = slice_field(field, poses[0, :3])
+            centres = drift.to_believed(self.stage.place_spheres(poses))
+            gaps = query(field, centres)[0] - self.stage.sphere_radii
+        centre, counts = _slice_field(field, poses[0, :3], drift)
         return Frame(
             time=np.array(plant.time),
             poses=poses,
             hand=np.array(pin.updateFramePlacement(robot.tree, self._data, hand).translation),
-            target=self._target,
+            target=drift.to_true(self._target),
             clearance=np.array(clearance if np.isfinite(clearance) else np.nan),
-            plan=_planned_paths(robot, plan),
+            plan=drift.to_true(_planned_paths(robot, plan)),
             sphere_gaps=gaps.astype(np.float32),
             slice_centre=centre,
             slice_counts=counts,
@@ -95,12 +98,14 @@ class Capture:
             yield payload
 
 
-def slice_field(field: DistanceField | None, near: Floats) -> tuple[Floats, NDArray[np.uint8]]:
+def _slice_field(
+    field: DistanceField | None, near: Floats, drift: Drift
+) -> tuple[Floats, NDArray[np.uint8]]:
     """A level slice, as `Frame` has it. Its centre is on a grid, so that it does not shimmer."""
     centre = np.round(near / SLICE_CELL) * SLICE_CELL
     counts = np.full((SLICE_CELLS, SLICE_CELLS), SLICE_FAR, np.uint8)
     if field is not None:
-        points = slice_points(centre)
+        points = drift.to_believed(slice_points(centre))
         distances = query(field, points)[0]
         voxels = (points - field.origin)[..., :2] / field.resolution
         is_inside = ((voxels >= 0) & (voxels <= np.array(field.distance.shape[:2]) - 1)).all(-1)

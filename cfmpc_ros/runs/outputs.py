@@ -16,7 +16,7 @@ from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.recording.bag import bag_files
 from cfmpc_ros.recording.folder import OutputFolder
 from cfmpc_ros.recording.recorder import Recorder
-from cfmpc_ros.report.capture import Capture, slice_field
+from cfmpc_ros.report.capture import Capture
 from cfmpc_ros.report.interventions import Intervention, judge_steered
 from cfmpc_ros.report.playback import PLAYBACK, Playback, Reel, save_playback
 from cfmpc_ros.report.run import Run
@@ -125,8 +125,8 @@ class RunOutputs:
         plan, field = self._beliefs
         frames = self._reel.ending_with(self._capture.frame(plan, field))
         if field is None and snapshot is not None:
-            last = slice_field(snapshot.field, frames.poses[-1, 0, :3])
-            frames.slice_centre[:], frames.slice_counts[:] = last
+            last = self._capture.frame(plan, snapshot.field)
+            frames.slice_centre[:], frames.slice_counts[:] = last.slice_centre, last.slice_counts
         return frames
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import viser
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.commands import Command, SetGait
+from cfmpc_ros.core.commands import Command, Reach, SetGait
 from cfmpc_ros.report.stage import Frame, Role, Stage
 from cfmpc_ros.settings.config import Config
 from cfmpc_ros.settings.gaits import STANCE
@@ -21,6 +21,7 @@ from cfmpc_ros.view.steering import Steering
 _HANDLE_SIZE = 0.45  # [m]
 _RANGE = (-MAX_COORDINATE, MAX_COORDINATE)
 _HOLD = 0.5  # [s] that a handle stays where it was put, until the run has caught up with it
+_TYPING = 2.0  # [s] after a key in which the typed numbers are not overwritten
 
 Order = Callable[[], None]
 
@@ -39,6 +40,7 @@ class Controls:
         self._lock = threading.Lock()
         self._orders: dict[object, Order] = {}  # the latest for each thing
         self._held_until: dict[str, float] = {}  # by handle, on the wall clock
+        self._typed_at = -np.inf
         self._obstacles, self._chosen = stage.having(Role.OBSTACLE), 0
         self._add_switches(config)
         self._target = self._add_target() if config.hand else None
@@ -53,6 +55,8 @@ class Controls:
         for command in commands:
             if isinstance(command, SetGait):
                 self._gait.value = command.name
+            elif isinstance(command, Reach) and time.monotonic() > self._typed_at + _TYPING:
+                self._coordinates.value = command.position
 
     def follow(self, frame: Frame) -> None:
         """Puts each handle on its thing, unless the user has it. With no target, on the hand."""
@@ -60,8 +64,8 @@ class Controls:
         if self._target and self._is_free(self._target):
             self._target.position = frame.target if has_target else frame.hand
             # The hand's place is given once only: changing numbers could not be typed over.
-            if has_target or not any(self._coordinates.value):
-                self._coordinates.value = self._target.position.round(3)
+            if not any(self._coordinates.value):
+                self._coordinates.value = frame.hand.round(2)
         if self._obstacle and self._is_free(self._obstacle):
             solid = self._obstacles[self._chosen]
             top = (0.0, 0.0, self._stage.half_sizes[solid, 2])
@@ -93,11 +97,11 @@ class Controls:
 
     def _add_target(self) -> viser.TransformControlsHandle:
         def send(place: Floats) -> None:
-            self._order("target", self._steering.reach, place)
+            self._order("target", self._steering.point_at, place)
 
         def enter(event: Any) -> None:
-            self._held_until[handle.name] = time.monotonic() + _HOLD
-            send(np.array(event.target.value))
+            self._typed_at = time.monotonic()
+            self._order("target", self._steering.reach, np.array(event.target.value))
 
         handle = self._add_handle("/target", send, can_rise=True)
         self._coordinates: Any = self._server.gui.add_vector3("Target", (0.0, 0.0, 0.0), step=0.001)

@@ -10,6 +10,7 @@ import numpy as np
 
 from cfmpc_ros.core.commands import Reach
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.modes import Mode
 from cfmpc_ros.report.capture import Capture
 from cfmpc_ros.report.stage import Role
 from cfmpc_ros.runs.lockstep import Stack, Tick
@@ -92,13 +93,16 @@ class LiveView:
         self._paces.append((self._drawn_at, self._simulation.time))
         wall, simulated = np.subtract(self._paces[-1], self._paces[0])
         solves = self._stack.timings()["mpc"][-_SOLVES_AVERAGED:, 1]
-        pace = {"Pace": f"{simulated / (wall or 1.0):.1f} × real time"}
-        self._readout.show(frame, float(solves.mean()) if len(solves) else math.nan, pace)
+        more = {"Pace": f"{simulated / (wall or 1.0):.1f} × real time"}
+        self._readout.show(frame, float(solves.mean()) if len(solves) else math.nan, more)
         self._readout.say(self._refusal or self._status())
 
     def _status(self) -> str:
         if self._controls.is_paused:
             return "Paused."
+        for change in self._simulation.mode_changes[-1:]:
+            if change.mode is not Mode.ACTIVE:
+                return f"Controller: {change.mode.replace('_', ' ')}, {change.reason}."
         if self.steering.interventions:
             return "Steered by you. It runs until you finish it."
         return f"Running for {self._simulation.scenario.duration:g} s. Drag an arrow to steer."

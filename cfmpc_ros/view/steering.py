@@ -6,6 +6,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Reach, SetGait
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mpc.vetting import vet_command
+from cfmpc_ros.report.drift import Drift
 from cfmpc_ros.report.interventions import Intervention
 from cfmpc_ros.report.stage import shorten
 from cfmpc_ros.robot.model import RobotModel
@@ -29,6 +30,10 @@ class Steering:
         self._last: tuple[object, float] = None, -np.inf  # what was last moved, and when
         self._planned_ticks = simulation.tick_count
         self._is_finishing = False
+
+    def point_at(self, position: Floats) -> None:
+        """`reach` for a place in the picture, whose frame is the true one."""
+        self.reach(Drift.of(self._simulation).to_believed(_vetted(position)))
 
     def reach(self, position: Floats) -> None:
         x, y, z = _vetted(position).round(3).tolist()

@@ -1,11 +1,17 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from report.reporting import NAME, RAM, write_run
 from scipy.spatial.transform import Rotation
+from sim.holding import simulate
 
+from cfmpc_ros.core.commands import Reach
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.readings import Odometry
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.report import playback as playback_module
+from cfmpc_ros.report.capture import Capture
 from cfmpc_ros.report.playback import PLAYBACK, Reel, load_playback
 from cfmpc_ros.report.stage import ROBOT, SLICE_FAR, SLICE_STEP, Role, slice_points
 
@@ -62,6 +68,19 @@ def test_spheres_and_slice_read_the_robots_field(done):
     expected = np.abs(points[is_shown, 0] - WALL)
     assert SLICE_STEP * frame.slice_counts[is_shown] == pytest.approx(expected, abs=SLICE_STEP)
     assert np.abs(points[is_shown, 1]).max() == pytest.approx(2.0, abs=0.11)  # the map's edge
+
+
+def test_target_and_map_of_a_drifted_estimate_are_shown_where_they_truly_are(robot):
+    simulation = simulate(robot)
+    capture, true = Capture(simulation), simulation.plant.state()
+    facing_y = np.array([0.0, 0.0, 0.5**0.5, 0.5**0.5])
+    believed = replace(true, position=true.position + np.array([0.3, 0, 0]), orientation=facing_y)
+    simulation.set_estimate(Odometry.of(believed))
+    capture.hear([Reach((0.3, 1.0, 0.8))])  # a metre ahead
+    frame = capture.frame(None, FIELD)
+    assert frame.target == pytest.approx([1.0, 0.0, 0.8])
+    to_wall = WALL - 0.3 + capture.stage.place_spheres(frame.poses)[:, 1]  # it is on the right
+    assert frame.sphere_gaps == pytest.approx(to_wall - capture.stage.sphere_radii, abs=1e-5)
 
 
 def test_long_run_keeps_fewer_frames_evenly_spread(done, monkeypatch):
