@@ -14,6 +14,9 @@ class WbcSettings(Section):
     """The friction coefficient that commanded forces stay within."""
     base_gains: Gains = (100.0, 20.0)
     """Stiffness [1/s²] and damping [1/s] about the planned base pose."""
+    base_weights: tuple[Positive, Positive, Positive] = (1.0, 5.0, 0.5)
+    """The scale of its level, upward and angular rows. On two feet they conflict, and height
+    that is given up is not won back."""
     swing_gains: Gains = (350.0, 37.0)
     """The same about the planned position of a swinging foot, or of a hand that has an object."""
     arm_gains: Gains = (400.0, 40.0)

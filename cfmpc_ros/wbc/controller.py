@@ -7,12 +7,13 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.mpc.plan import Plan
-from cfmpc_ros.robot.layout import FOOT_COUNT, YAW
+from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY, YAW
 from cfmpc_ros.robot.measurement import assemble_state
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.drives import Drives, joint_targets
 from cfmpc_ros.wbc.dynamics import evaluate_dynamics
 from cfmpc_ros.wbc.hierarchy import Inequalities, solve_hierarchy
+from cfmpc_ros.wbc.load import Load
 from cfmpc_ros.wbc.setpoint import PlanArrays, Setpoint, read_plan
 from cfmpc_ros.wbc.standing import Standing
 from cfmpc_ros.wbc.tasks import Dynamics, Tuning, build_levels
@@ -31,6 +32,7 @@ class WholeBodyController:
         self._drives = Drives(*(getattr(robot, name) for name in Drives._fields))
         self._bounds = [_bounds(robot, feet) for feet in range(FOOT_COUNT + 1)]
         self._standing = Standing(robot, np.array([robot.rest_position(f) for f in robot.feet]))
+        self._load = Load()
         self._plan: Plan | None = None
         self._arrays: PlanArrays | None = None
         self._yaw, self._release_time, self._is_following = 0.0, math.inf, False
@@ -72,6 +74,10 @@ class WholeBodyController:
             return self._damp(measured.time)
         dynamics = evaluate_dynamics(robot, self._data, q, v)
         setpoint, state = self._setpoint(measured, dynamics)
+        if self._is_following:
+            lift = sum(setpoint.inputs[robot.layout.forces][2::3].tolist()) / robot.mass
+            self._load.update(measured.time, float(state[2]), lift - GRAVITY)
+        setpoint.inputs[: 3 * FOOT_COUNT] *= self._load.factor
         targets = joint_targets(self._drives, setpoint, q[-count:], v[-count:])
 
         self.stance = setpoint.is_closed[:FOOT_COUNT]
@@ -80,12 +86,12 @@ class WholeBodyController:
         bounds = self._bounds[np.count_nonzero(self.stance)]
         bounds.lower[:count], bounds.upper[:count] = targets.lowest_effort, targets.highest_effort
         solution = solve_hierarchy(build_levels(dynamics, setpoint, state, self._tuning), bounds)
-        if not math.isfinite(solution @ solution):
-            return self._damp(measured.time)
         self._forces = solution[count:]
         effort = np.minimum(
             np.maximum(solution[:count], targets.lowest_effort), targets.highest_effort
         )
+        if not math.isfinite(effort @ effort + targets.position @ targets.velocity):
+            return self._damp(measured.time)
         # Only a plan that is being followed may open the hand.
         release = self._is_following and bool(measured.time >= self._release_time)
         return JointCommand(measured.time, targets.position, targets.velocity, effort, release)

@@ -70,6 +70,7 @@ class Rising:
         load = np.interp(time, move.times, move.loads) * robot.mass * GRAVITY / FOOT_COUNT
         limbs = pin.computeGeneralizedGravity(robot.tree, self._data, self._level(joints.positions))
         effort = limbs[6:].copy() - load * self._jacobian(joints.positions)[2::3].sum(axis=0)
+        effort -= robot.kd * joints.velocities  # the drivers alone would leave the body swaying
         return JointCommand(time, pose, np.zeros_like(pose), np.clip(effort, -most, most))
 
     def _level(self, joints: Floats) -> Floats:

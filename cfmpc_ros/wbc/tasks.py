@@ -45,6 +45,7 @@ class Tuning(NamedTuple):
     """As in `WbcSettings`."""
 
     base_gains: tuple[float, float]
+    base_weights: tuple[float, float, float]
     swing_gains: tuple[float, float]
     arm_gains: tuple[float, float]
     stance_damping: float
@@ -173,6 +174,10 @@ def _momentum_rows(
         for j in range(size + 1):
             rows[3 + i, j] = turning[i, 3 + j]
         rows[3 + i, size] -= kp * turn[i]
+    level, upward, angular = tuning.base_weights
+    for i, weight in enumerate((level, level, upward, angular, angular, angular)):
+        for j in range(size + 1):
+            rows[i, j] *= weight
 
 
 @lean_kernel

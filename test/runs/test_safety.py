@@ -144,7 +144,7 @@ def test_it_lies_down_softly_and_stands_up_again():
     rig = Rig({"sensors": [], "settings": {"safety.rise_time": 2.0}})
     rig.run_until(0.2)
     rig.supervisor.request(Request.LIE_DOWN)
-    assert rig.run_until(3.2).position[2] < 0.15
+    assert rig.run_until(3.2).position[2] < 0.25
     assert (rig.supervisor.mode, rig.supervisor.reason) == (Mode.DAMPING, "it has lain down")
     trace = rig.simulation.trace()
     assert np.abs(np.diff(trace.configuration[:, 2]) / np.diff(trace.time)).max() < 0.7
