@@ -15,7 +15,7 @@ from cfmpc_ros.sim.goals import Goal
 
 _MOST_BINS = 1000
 _LEAST_BINS = 2  # for one of many goals
-_MOST_GOALS_DRAWN = 500
+MOST_GOALS_DRAWN = 500
 _LINEAR_BELOW = 0.01  # errors are on a log scale above this
 _UNIT_COLOURS = {"m": BLUE, "rad": ORANGE, "m/s": GREEN, "rad/s": GREY}
 _LOOP_COLOURS = dict(zip(LOOPS, (BLUE, ORANGE, GREEN), strict=True))
@@ -35,9 +35,10 @@ def draw_clearance(figure: Figure, run: Run) -> None:
         _plot_least(axes, trace.time, trace.clearance, BLUE, "robot to obstacles")
         if trace.door:
             _plot_least(axes, trace.time, trace.door.clearance, GREEN, "to the door's leaf")
-            _draw_margin(axes, mpc.door.margin, "in a doorway")
         if len(margins):
             _draw_margin(axes, margins.min(), "margin")
+            if trace.door and mpc.door.margin < margins.min():
+                _draw_margin(axes, mpc.door.margin, "in a doorway")
     if has_arm:
         _plot_least(panels[-1], trace.time, trace.self_clearance, ORANGE, "arm to torso and legs")
         _draw_margin(panels[-1], mpc.self_margin, "margin")
@@ -50,7 +51,7 @@ def draw_clearance(figure: Figure, run: Run) -> None:
 
 def draw_errors(figure: Figure, run: Run) -> None:
     (axes,) = time_axes(figure, run, ["error"], height=2.1)
-    goals = missed_first(run.verdict.goals, _MOST_GOALS_DRAWN)
+    goals = missed_first(run.verdict.goals, MOST_GOALS_DRAWN)
     bins = max(_MOST_BINS // len(goals), _LEAST_BINS)
     for unit, colour in _UNIT_COLOURS.items():
         if own := [goal for goal in goals if goal.unit == unit]:

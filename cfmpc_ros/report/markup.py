@@ -22,7 +22,7 @@ h2 {{ font-size: 1.15rem; margin: 2rem 0 0.3rem; break-after: avoid }}
 .failed {{ background: {RED} }}
 .steered {{ background: {_AMBER} }}
 .figures {{ display: flex; flex-wrap: wrap; gap: 0.6rem; margin: 0 0 1rem }}
-.figures div {{ flex: 1 1 8rem; background: #f3f5f7; border-radius: 6px; padding: 0.5rem 0.8rem }}
+.figures div {{ flex: 1 1 auto; background: #f3f5f7; border-radius: 6px; padding: 0.5rem 0.8rem }}
 dt {{ color: {GREY}; font-size: 0.85rem }}
 dd {{ font-size: 1.25rem; margin: 0 }}
 table {{ border-collapse: collapse; width: 100%; margin-bottom: 0.8rem; font-size: 0.93rem }}

@@ -11,7 +11,13 @@ from cfmpc_ros import __version__
 from cfmpc_ros.report.animation import player_markup, player_script
 from cfmpc_ros.report.drawing import render_svg
 from cfmpc_ros.report.gait import draw_gait
-from cfmpc_ros.report.histories import draw_clearance, draw_errors, draw_solve_times, missed_first
+from cfmpc_ros.report.histories import (
+    MOST_GOALS_DRAWN,
+    draw_clearance,
+    draw_errors,
+    draw_solve_times,
+    missed_first,
+)
 from cfmpc_ros.report.markup import STYLE, bar, fault, figures, note, number, table, text
 from cfmpc_ros.report.run import Run
 from cfmpc_ros.report.summary import LOOPS, timing_statistics
@@ -117,6 +123,10 @@ def _tracking(run: Run) -> Iterable[str]:
     yield "<h2>Tracking</h2>"
     if run.verdict.goals:
         yield note("The error of each goal while it held. A goal is judged where its line ends.")
+        if (count := len(run.verdict.goals)) > MOST_GOALS_DRAWN:
+            yield note(
+                f"Only {MOST_GOALS_DRAWN} of the {count} goals are drawn, missed ones first."
+            )
         yield _figure(draw_errors, run)
     else:
         yield note("No command set a goal.")
