@@ -1,0 +1,84 @@
+"""`cfmpc replay`."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.replay import account, outputs
+from cfmpc_ros.replay.comparison import HEADINGS, compare
+from cfmpc_ros.replay.index import open_index
+from cfmpc_ros.replay.offline import Replay
+from cfmpc_ros.replay.page import write_report
+from cfmpc_ros.replay.request import Request
+from cfmpc_ros.replay.sources import Chooser
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.runs.outputs import BAG, SETTINGS
+from cfmpc_ros.settings.config import DEFAULT_ROBOT, load_config, parse_assignments
+
+
+def replay(options: Namespace) -> int:
+    """The exit status."""
+    request = Request.from_flags(vars(options))
+    robot = _load_robot(request.bag, options.robot, options.set)
+    out = options.out or Path("out") / f"replay_{request.name}"
+    outputs.check_folder(out, request.bag)
+    earlier = outputs.load(options.against) if options.against else None
+    with open_index(request.bag, request.topics) as index:
+        try:
+            sources = Chooser(index, request, robot).choose()
+        except InputError:
+            _warn(index.bag.warnings)
+            raise
+        _warn(account.warnings(index, sources))
+        print(*map(_printable, account.choices(sources)), sep="\n", flush=True)
+        outputs.try_folder(out)
+        result = Replay(index, sources, robot).run(with_mpc=not options.map_only)
+        report = outputs.save(out, result)
+    write_report(report, result, earlier)
+    _tell(result, earlier)
+    print(_printable(f"report: {report}"))
+    return 0
+
+
+def _load_robot(bag: Path, name: str | None, assignments: Sequence[str]) -> RobotModel:
+    """A run's bag is replayed with that run's robot and settings, which are beside it."""
+    folder = bag.resolve() if bag.is_dir() else bag.resolve().parent
+    saved = folder.parent / SETTINGS
+    if name is None and folder.name == BAG and saved.is_file():
+        try:
+            RobotModel(load_config(str(saved)))
+            name = str(saved)
+            print(_printable(f"robot: {saved}, from the run that made the bag"))
+        except InputError as error:
+            _warn([f"the run's own settings are not used. {error}"])
+    config = load_config(name or DEFAULT_ROBOT)
+    return RobotModel(config.changed(parse_assignments(assignments), "--set"))
+
+
+def _tell(result: outputs.Result, earlier: outputs.Result | None) -> None:
+    summary = result.summary
+    _warn(f"{count:,} scan(s) dropped: {cause}" for cause, count in summary.drops.items())
+    _warn(f"{count:,} command(s) refused: {why}" for why, count in summary.refused_commands.items())
+    if not len(result.snapshot.occupied):
+        _warn(["the last map holds no obstacle. If some should be in it, raise map.reach."])
+    if earlier:
+        lines = [HEADINGS, *compare(earlier, result)]
+        widths = [max(len(line[column]) for line in lines) for column in range(len(HEADINGS))]
+        for line in lines:
+            print(_printable("  ".join(map(str.ljust, line, widths)).rstrip()))
+    else:
+        print(*(f"{label}: {value}" for label, value in summary.figures().items()), sep="\n")
+    for moment in summary.closest[:1]:
+        print(f"closest: {moment.shape}, {moment.clearance:.3f} m, at {moment.elapsed:.2f} s")
+
+
+def _warn(lines: Iterable[str]) -> None:
+    for line in lines:
+        print(_printable(f"warning: {line}"), file=sys.stderr)
+
+
+def _printable(line: str) -> str:
+    """Names come from the bag, and must not reach a terminal as control codes."""
+    return "".join(character if character.isprintable() else "?" for character in line)

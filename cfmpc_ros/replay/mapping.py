@@ -1,0 +1,132 @@
+"""Maps a bag's scans: as the robot would where the bag has its state, and else by poses alone."""
+
+import time as clock
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from cfmpc_ros.collision.model import CollisionModel
+from cfmpc_ros.core.commands import Carry
+from cfmpc_ros.core.door import DoorState
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.mapping.builder import EsdfBuilder
+from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.mapping.mapper import Mapper, MapSnapshot
+from cfmpc_ros.replay.scans import Sighting
+from cfmpc_ros.replay.states import Grip, Log, Order
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.settings.mapping import MapSettings
+
+
+class Mapping(ABC):
+    """`drops` counts the scans that it has refused, by cause."""
+
+    def __init__(self) -> None:
+        self.scans_used = 0
+        self.drops: Counter[str] = Counter()
+        self.work = 0.0  # from the last batch's messages to its field [s]
+        self.position = np.zeros(3)  # of the base or a sensor at that time
+
+    def add(self, batch: Sequence[Sighting]) -> DistanceField | None:
+        self._prepare(batch)
+        begun = clock.perf_counter()
+        field = self._map(batch)
+        self.work = clock.perf_counter() - begun + sum(sighting.work for sighting in batch)
+        return field
+
+    @abstractmethod
+    def snapshot(self) -> MapSnapshot: ...
+
+    @abstractmethod
+    def _prepare(self, batch: Sequence[Sighting]) -> None:
+        """What is no part of a running robot's work on these scans."""
+
+    @abstractmethod
+    def _map(self, batch: Sequence[Sighting]) -> DistanceField | None: ...
+
+
+class PosedMapping(Mapping):
+    def __init__(self, settings: MapSettings, frame: str) -> None:
+        super().__init__()
+        self._settings, self._mapper = settings, Mapper(settings, frame)
+        self._sensor = ""  # the first that it has heard
+
+    def snapshot(self) -> MapSnapshot:
+        return self._mapper.snapshot()
+
+    def _prepare(self, batch: Sequence[Sighting]) -> None:
+        """Loads the kernels on a map of its own, so that the first scan's time is like the rest."""
+        for sighting in batch:
+            if sighting.viewpoint and sighting.scan.frame == (self._sensor or sighting.scan.frame):
+                self.position = sighting.viewpoint.sensor_pose[:3, 3]
+        if not self._sensor:
+            self._sensor = batch[0].scan.frame
+            scratch = Mapper(self._settings.model_copy(update={"prior": None}))
+            with suppress(InputError):
+                _insert(scratch, batch[0])
+            scratch.field()
+
+    def _map(self, batch: Sequence[Sighting]) -> DistanceField | None:
+        used = self.scans_used
+        for sighting in batch:
+            try:
+                _insert(self._mapper, sighting)
+                self.scans_used += 1
+            except InputError as error:
+                self.drops[str(error)] += 1
+        return self._mapper.field() if self.scans_used > used else None
+
+
+class RobotMapping(Mapping):
+    """It gives the builder what a run gives it, in the same order, and so makes the same map."""
+
+    def __init__(self, robot: RobotModel, collision: CollisionModel, log: Log, frame: str) -> None:
+        super().__init__()
+        self._builder = EsdfBuilder(robot, collision.body, robot.config.map)
+        self._builder.warm_up()
+        self._frame, self._has_hand = frame, bool(robot.hand)
+        self._states, self._orders = log.states(), log.orders(Counter())
+        self._state_time, self._order = -float("inf"), next(self._orders, None)
+        self._is_hand_open = False
+
+    def snapshot(self) -> MapSnapshot:
+        return replace(self._builder.snapshot(), frame=self._frame)
+
+    def _prepare(self, batch: Sequence[Sighting]) -> None:
+        time, end = batch[0].scan.time, max(sighting.end for sighting in batch)
+        # The hand opens in answer to a state, and so after the scans of that state's stamp.
+        while self._order and (self._order.time, isinstance(self._order.what, Grip)) < (time, True):
+            self._obey(self._order)
+            self._order = next(self._orders, None)
+        while self._state_time < end and (state := next(self._states, None)):
+            self._builder.add_state(state)
+            self._state_time, self.position = state.time, state.position
+
+    def _obey(self, order: Order) -> None:
+        what = order.what
+        if isinstance(what, DoorState):
+            self._builder.set_door(what)
+        elif isinstance(what, Carry) and self._has_hand:
+            self._builder.set_payload(what.radius)
+        elif isinstance(what, Grip):
+            if what.is_open and not self._is_hand_open:
+                self._builder.set_payload(0.0)
+            self._is_hand_open = what.is_open
+
+    def _map(self, batch: Sequence[Sighting]) -> DistanceField | None:
+        for sighting in batch:
+            self._builder.add_scan(sighting.scan, sighting.mount)
+        field = self._builder.update()
+        self.scans_used = self._builder.scans_used
+        self.drops = Counter({str(cause): count for cause, count in self._builder.drops.items()})
+        return field
+
+
+def _insert(mapper: Mapper, sighting: Sighting) -> None:
+    scan = sighting.scan
+    assert sighting.viewpoint
+    mapper.insert(scan.points, sighting.viewpoint, scan.time, scan.offsets)

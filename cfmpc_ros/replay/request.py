@@ -1,0 +1,59 @@
+"""What the user asks of a replay, beyond the robot and its settings."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError, field_validator
+
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.settings.section import Section
+
+_PLAIN = ("bag", "metadata")
+TF = "tf"  # in place of an odometry topic
+
+Transform = tuple[str, str, float, float, float, float, float, float]
+
+
+class Request(Section):
+    """Each field is the flag of that name. What is left empty is found in the bag."""
+
+    bag: Path
+    points: tuple[str, ...] = ()
+    poses: str | None = None
+    joints: tuple[str, ...] = ()
+    frame: str | None = None
+    transform: tuple[Transform, ...] = ()  # parent, child, x, y, z, roll, pitch, yaw
+    fixed: bool = False
+    bag_time: bool = False
+
+    @classmethod
+    def from_flags(cls, flags: Mapping[str, Any]) -> "Request":
+        try:
+            return cls.model_validate({name: flags[name] for name in cls.model_fields})
+        except ValidationError as error:
+            raise InputError(
+                f'--transform: "{error.errors()[0]["input"]}" is no finite number. '
+                "Give PARENT CHILD X Y Z ROLL PITCH YAW, in metres and radians."
+            ) from None
+
+    @field_validator("points", "joints")
+    @classmethod
+    def _absolute(cls, topics: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple("/" + topic.lstrip("/") for topic in topics)
+
+    @field_validator("poses")
+    @classmethod
+    def _source(cls, topic: str | None) -> str | None:
+        name = (topic or "").lstrip("/")
+        return None if not name else TF if name.rpartition("/")[2] == TF else f"/{name}"
+
+    @property
+    def name(self) -> str:
+        """The bag's. Those of all runs have one name, so they go by the run's."""
+        path = self.bag.resolve()
+        return next((part.stem for part in (path, *path.parents) if part.stem not in _PLAIN), "")
+
+    @property
+    def topics(self) -> set[str]:
+        return {*self.points, *self.joints, *filter(None, [self.poses])}

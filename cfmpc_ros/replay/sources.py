@@ -1,0 +1,210 @@
+"""Chooses where a replay's poses come from, and so which clouds it can place."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from cfmpc_ros.core.errors import InputError, suggest
+from cfmpc_ros.core.frames import frame_name
+from cfmpc_ros.replay import topics
+from cfmpc_ros.replay.index import Index, Stretch
+from cfmpc_ros.replay.request import TF, Request, Transform
+from cfmpc_ros.replay.rig import Mount, Rig
+from cfmpc_ros.replay.streams import Kind, Stream
+from cfmpc_ros.replay.topics import listing
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.settings.mapping import MapSettings
+
+
+@dataclass
+class Sources:
+    """What a replay uses of a bag. With no `joints`, the bag lacks this robot's state."""
+
+    rig: Rig
+    settings: MapSettings  # to map them with
+    clouds: list[Stream]
+    unplaced: dict[Stream, str]  # the other clouds, and why
+    is_fixed: bool = False  # the world is then the first cloud's frame
+    by_bag_time: bool = False
+    joints: list[Stream] = field(default_factory=list)
+    orders: list[Stream] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def frame(self) -> str:
+        return self.rig.world or self.rig.anchor
+
+    def require_state(self, bag: Path) -> None:
+        if not self.joints:
+            raise InputError(
+                f"{bag}: the nodes need the robot's joint states and poses, which it lacks. "
+                "Without --ros it is mapped all the same."
+            )
+
+    def stretches(self) -> list[Stretch]:
+        """One, unless the clock restarts, as when a simulator or a player does."""
+        first = self.clouds[0]
+        clocks = self.joints or [*self.rig.streams_to(self.rig.viewpoint(first.names[0])), first]
+        bounds = [-np.inf, *([] if self.by_bag_time else clocks[0].restarts), np.inf]
+        return [Stretch(start, end, self.by_bag_time) for start, end in pairwise(bounds)]
+
+
+class Chooser:
+    def __init__(self, index: Index, request: Request, robot: RobotModel) -> None:
+        self._index, self._request, self._robot = index, request, robot
+        self._settings = robot.config.map
+        self._clouds = topics.find_clouds(index, request.points)
+        self._frames = [cloud.names[0] for cloud in self._clouds]
+        self._joints = [] if request.fixed else topics.find_joints(index, request.joints, robot)
+        self._missing = topics.missing_joints(self._joints, robot)
+        self._transforms = sorted(
+            index.streams(Kind.TRANSFORM),
+            key=lambda stream: (topics.kinship(stream, self._clouds[0]), stream.count),
+        )
+        self._mounts = [_mount(transform) for transform in request.transform]
+
+    def choose(self) -> Sources:
+        """Raises an `InputError` with every cause that it finds, if there is nothing to map."""
+        options = [] if self._request.fixed else [self._place(rig) for rig in self._rigs()]
+        sources = self._best(options) if options else self._fix()
+        faults = [] if sources.clouds else self._no_poses(options)
+        # A cloud in the world's frame has no ranges to judge.
+        clouds = [c for c in sources.clouds or self._clouds if not sources.rig.is_world(c.names[0])]
+        if clouds and (fault := topics.range_fault(self._index, clouds, sources.settings)):
+            (sources.notes if sources.joints and sources.clouds else faults).append(fault)
+        if faults:
+            raise InputError(
+                f"{self._index.bag.path}: nothing can be mapped.\n" + "\n".join(faults)
+            )
+        return sources
+
+    def _rigs(self) -> Iterator[Rig]:
+        wanted, frame = self._request.poses, frame_name(self._request.frame or "") or None
+        odometries = sorted(self._index.streams(Kind.ODOMETRY), key=lambda stream: stream.count)
+        if wanted != TF:
+            chosen = topics.named(odometries, [wanted] if wanted else [], "--poses")
+            for odometry in {s.topic: s for s in chosen if frame in (None, s.names[0])}.values():
+                yield Rig(self._transforms, self._mounts, odometry)
+        rig = Rig(self._transforms, self._mounts)
+        known = rig.tree.names | {odometry.names[0] for odometry in odometries}
+        if frame and frame not in known:
+            raise InputError(f"--frame {frame}: the bag has no such frame. {suggest(frame, known)}")
+        if frame and wanted not in (None, TF) and all(s.names[0] != frame for s in chosen):
+            raise InputError(f"--frame {frame}: {wanted} is in another frame. Give only one flag.")
+        rig.find_world(self._frames, frame)
+        if wanted in (None, TF) and rig.world and (rig.body or rig.world not in self._frames):
+            yield rig
+        elif wanted == TF:
+            raise InputError("--poses tf: the bag's TF has no poses. Leave the flag out.")
+
+    def _place(self, rig: Rig) -> Sources:
+        robot, sources = self._robot, Sources(rig, self._settings, [], {})
+        sources.by_bag_time = self._request.bag_time
+        if self._missing:
+            sources.notes += self._other_robot()
+        else:
+            rig.complete(robot.base_link, robot)
+            fault = self._fault(rig, robot.base_link, self._joints[0])
+            if fault or rig.world in robot.links:
+                fault = fault or "The bag has no pose of the robot's base. Record its odometry."
+                sources.notes.append(f"There is no self filter and no MPC. {fault}")
+            else:
+                sources.joints = self._joints
+                sources.orders = topics.find_orders(self._index, self._joints[0])
+        for cloud, frame in zip(self._clouds, self._frames, strict=True):
+            is_on_robot = bool(sources.joints) and frame in robot.links
+            if not (is_on_robot or rig.is_world(frame)):
+                rig.complete(frame, robot)
+            seen_from = robot.base_link if is_on_robot else frame
+            if rig.is_world(frame) and not all(map(rig.is_world, self._frames)):
+                fault = f'It is in "{frame}", so it is made from other clouds. --points selects it.'
+            else:
+                fault = self._fault(rig, rig.viewpoint(seen_from), cloud)
+            if fault:
+                sources.unplaced[cloud] = fault
+            else:
+                sources.clouds.append(cloud)
+        return sources
+
+    def _fault(self, rig: Rig, frame: str, stream: Stream) -> str | None:
+        """Why the rig cannot place `frame` at the times of the stream's messages."""
+        is_joined, faults = rig.joins(frame, rig.anchor), []
+        by_bag_time = self._request.bag_time
+        for pose in rig.streams_to(frame if is_joined else rig.body or rig.anchor):
+            if not pose.period(by_bag_time).overlaps(stream.period(by_bag_time)):
+                fault = (
+                    f"The poses on {pose.topic} are from another time: their stamps run from "
+                    f"{pose.period(by_bag_time)}, and those of {stream.topic} from "
+                    f"{stream.period(by_bag_time)}. Put the drivers on one clock"
+                )
+                is_near = pose.received.overlaps(stream.received)
+                cure = ", or add --bag-time to go by when the messages were recorded."
+                faults = [fault + (cure if is_near else ".")]
+        if not is_joined:
+            body, root = rig.body or rig.anchor, rig.tree.ancestry(frame)[-1]
+            faults.append(
+                f'No transform joins the frame "{frame}" to "{body}". Record /tf_static, or add '
+                f"--transform {body} {root} X Y Z ROLL PITCH YAW."
+            )
+        return " ".join(faults) or None
+
+    def _best(self, options: Sequence[Sources]) -> Sources:
+        """Odometry is preferred, as it has the twist. Among several, TF is the robot's own pick."""
+        most = max(len(option.clouds) for option in options)
+        able = [option for option in options if len(option.clouds) == most]
+        able = [option for option in able if option.joints] or able
+        odometries = [option for option in able if option.rig.odometry]
+        names = listing(option.rig.source for option in able)
+        if most and len(odometries) == len(able) > 1:
+            raise InputError(
+                f"{self._index.bag.path}: several topics have poses for the clouds: {names}. "
+                "Choose one with --poses TOPIC."
+            )
+        best = odometries[0] if len(odometries) == 1 else able[-1]
+        if len(odometries) > 1:
+            best.notes.append(f"Poses could come from {names}. --poses chooses.")
+        return best
+
+    def _fix(self) -> Sources:
+        rig, first = Rig(self._transforms, self._mounts), self._clouds[0]
+        rig.hold(first.names[0])
+        if not all(rig.joins(frame, rig.anchor) for frame in self._frames):
+            options = listing(f'{c.topic} (in "{c.names[0]}")' for c in self._clouds)
+            raise InputError(
+                f"{self._index.bag.path}: no transform joins the clouds' frames: {options}. Choose "
+                "with --points TOPIC, or add --transform PARENT CHILD X Y Z ROLL PITCH YAW."
+            )
+        # With no poses to meet, a sensor's clock matters only if it is on its own, and runs.
+        has_clock = len(self._clouds) == 1 and first.stamped.last > first.stamped.first
+        by_bag_time = self._request.bag_time or bool(first.restarts)
+        by_bag_time |= not has_clock and sum(cloud.count for cloud in self._clouds) > 1
+        settings = self._settings
+        if settings.min_range == MapSettings().min_range:  # it is a self filter, and there is none
+            settings = settings.model_copy(update={"min_range": 0.0})
+        return Sources(rig, settings, self._clouds, {}, is_fixed=True, by_bag_time=by_bag_time)
+
+    def _other_robot(self) -> list[str]:
+        if not (streams := self._index.streams(Kind.JOINTS)):
+            return ["The bag has no joint states, so there is no self filter and no MPC."]
+        return [
+            f"The joints on {listing(stream.topic for stream in streams)} do not fit the robot "
+            f"{self._robot.config.file.stem}: they lack {listing(self._missing)}. So there is no "
+            "self filter and no MPC. For those, run `cfmpc init URDF` and give its file to --robot."
+        ]
+
+    @staticmethod
+    def _no_poses(options: Sequence[Sources]) -> list[str]:
+        faults = (f"{c.topic}: {why}" for option in options for c, why in option.unplaced.items())
+        cure = "To map without poses, as from a sensor that stands still, add --fixed."
+        return [*dict.fromkeys(faults), cure]
+
+
+def _mount(transform: Transform) -> Mount:
+    xyzw = Rotation.from_euler("xyz", transform[5:]).as_quat()
+    return Mount(
+        frame_name(transform[0]), frame_name(transform[1]), np.append(transform[2:5], xyzw)
+    )

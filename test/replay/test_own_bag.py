@@ -1,0 +1,139 @@
+"""Replays of a simulated run's own bag."""
+
+from html import escape
+
+import numpy as np
+import pytest
+from bag_helpers import EPOCH, FACTORY, transform
+from rosbags.highlevel import AnyReader
+
+from cfmpc_ros.mapping.storage import load_map
+from cfmpc_ros.recording.messages import header, joint_state, time_of
+from cfmpc_ros.replay.history import History
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.runs.lockstep import Stack, run_ticks
+from cfmpc_ros.runs.outputs import RunOutputs
+from cfmpc_ros.sim.scenario import configure, load_scenario
+from cfmpc_ros.sim.simulation import Simulation
+
+WALK = """
+duration: 1.2
+obstacles: [{name: wall, box: [0.2, 3.0, 1.5], position: [1.7, 0.0, 0.75]}]
+commands: [{at: 0.1, gait: trot}, {at: 0.1, velocity: [0.4, 0.0, 0.0]}]
+"""
+OBJECTS = """
+duration: 1.6
+payload: {mass: 1.0}
+door: {hinge: [2.0, 0.45], yaw: 0.0, width: 0.9, mass: 25.0, side: left}
+commands: [{at: 0.1, throw: {target: [1.2, 1.6, 0.0], release_after: 1.2}}]
+"""
+
+
+def record(folder, text, *assignments):
+    (folder / "scene.yaml").write_text(text)
+    scenario = load_scenario(str(folder / "scene.yaml"))
+    robot = RobotModel(configure(scenario, None, assignments))
+    simulation, stack = Simulation(scenario, robot, 0), Stack(robot)
+    with RunOutputs(folder, simulation, "scene") as outputs:
+        for tick in run_ticks(simulation, stack):
+            outputs.record(*tick)
+    return folder / "bag", stack, simulation
+
+
+@pytest.fixture(scope="module")
+def walk(tmp_path_factory):
+    return record(tmp_path_factory.mktemp("walk"), WALK)
+
+
+def rows_of(bag):
+    with AnyReader([bag]) as reader:
+        return [
+            (connection.topic, time / 1e9, reader.deserialize(data, connection.msgtype))
+            for connection, time, data in reader.messages()
+        ]
+
+
+def assert_same_map(done, stack, tolerance=1e-6):
+    assert done.status == 0, done.text
+    assert (done.summary["scans_used"], done.summary["scans_dropped"]) == (
+        stack.builder.scans_used,
+        0,
+    )
+    own = stack.builder.snapshot()
+    assert len(own.occupied) > 100
+    np.testing.assert_array_equal(done.map.field.origin, own.field.origin)
+    assert np.abs(done.map.field.distance - own.field.distance).mean() < tolerance
+    assert (done.map.unknown != own.unknown).mean() < tolerance
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_runs_bag_gives_its_map_with_its_payload_door_and_settings(replay, tmp_path):
+    bag, stack, _ = record(tmp_path, OBJECTS, "map.resolution=0.08")
+    assert any(row[0] == "/gripper_command" and row[2].position[0] for row in rows_of(bag))
+    assert_same_map(replay(bag, "--map-only"), stack)
+    assert "whose map would be lost" in replay(bag, "--out", tmp_path).text
+
+
+def test_the_mpc_follows_the_bags_commands_and_two_replays_are_compared(replay, walk):
+    bag, stack, simulation = walk
+    done = replay(bag)
+    assert_same_map(done, stack)
+    summary, history = done.summary, History.load(done.out / "plans.csv")
+    assert summary["plans"] == pytest.approx(1.2 * simulation.robot.config.mpc.rate, abs=2)
+    assert summary["failed_plans"] == 0
+    assert summary["mpc_ms"]["median"] > 0
+    # The spheres enclose the robot, and stand out from it by no more than their δ_max.
+    assert -0.4 < summary["min_clearance"] - simulation.verdict().min_clearance < 0.03
+    assert summary["closest"][0]["elapsed"] > 1.0
+    # Told to walk on, it plans to come nearer to the wall than it is.
+    assert history["plan_end_clearance"][40] < history["clearance"][40] - 0.1
+
+    change = "collision.spheres.torso.margin"
+    tuned = replay(bag, "--set", f"{change}=0.9", "--against", done.out)
+    assert tuned.summary["min_plan_end_clearance"] > summary["min_plan_end_clearance"] + 0.05
+    assert tuned.summary["min_clearance"] == summary["min_clearance"]
+    assert [change, "0.25", "0.9"] in [line.split() for line in tuned.text.splitlines()]
+    assert f"<td>{change}</td><td>0.25</td><td>0.9</td>" in (tuned.out / "report.html").read_text()
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_real_drivers_habits_change_neither_the_map_nor_the_plans(replay, walk):
+    """ROS 1, a namespace, TF alone, two clocks, split joints with no speeds, a renamed LiDAR."""
+    bag, stack, simulation = walk
+    lidar, rows = simulation.robot.config.lidar, []
+    rows.append(("/tf_static", EPOCH, transform(0.0, (0.0,) * 6, lidar, "os_sensor")))
+    for topic, time, message in rows_of(bag):
+        for part in getattr(message, "transforms", [message]):
+            if hasattr(part, "header"):
+                frame = "os_sensor" if topic == "/points" else part.header.frame_id
+                part.header = header(FACTORY, 1000.0 + time_of(part), frame)
+        if topic == "/joint_states":
+            for name, some in (("legs", slice(11, None, -1)), ("arm", slice(12, None))):
+                half = joint_state(FACTORY, 1000 + time, message.name[some], message.position[some])
+                rows.append((f"/dog/{name}/joint_states", EPOCH + time, half))
+        elif "odom" not in topic:
+            rows.append((f"/dog{topic}", EPOCH + time, message))
+    done = replay(rows, form="ros1")
+    assert (done.summary["scans_used"], done.summary["poses"]) == (stack.builder.scans_used, "tf")
+    own, field = stack.builder.snapshot().field, done.map.field
+    assert np.abs(field.distance - own.distance)[own.distance < 1.0].mean() < 0.01
+    assert done.summary["failed_plans"] == 0
+    history = History.load(done.out / "plans.csv")
+    assert history["plan_end_clearance"][40] < history["clearance"][40] - 0.1
+
+
+def test_a_bags_names_stay_text_in_the_report(replay, walk):
+    name = "/<script>alert(1)</script>"
+    rows = [(name, *row[1:]) for row in rows_of(walk[0]) if row[0] == "/points"][:1]
+    done = replay(rows)
+    page = (done.out / "report.html").read_text()
+    assert escape(name) in page
+    assert "<script" not in page
+    assert load_map(done.out / "map.npz").frame == done.summary["frame"]
+
+
+def test_only_a_replay_can_be_compared_with(replay, walk, tmp_path):
+    (tmp_path / "summary.json").write_text('{"version": 1, "fell": false}')
+    done = replay(walk[0], "--against", tmp_path)
+    assert done.status == 2
+    assert "not a replay's" in done.text
