@@ -3,6 +3,7 @@
 from itertools import product
 
 import numpy as np
+import pinocchio as pin
 
 from cfmpc_ros.collision.fitting import MOST_SPHERES, fit_spheres
 from cfmpc_ros.collision.model import CollisionModel, Pair, Sphere
@@ -22,7 +23,9 @@ _Z_TO_AXIS = {
 def build_collision_model(robot: RobotModel) -> CollisionModel:
     """Raises an `InputError` that names the key of `robot.config.collision` at fault."""
     settings = robot.config.collision
-    planning = [_planning_shape(robot, name, entry) for name, entry in settings.shapes.items()]
+    for name, entry in settings.shapes.items():
+        robot.require_link(entry.link, f"collision.shapes.{name}.link")
+    planning = [planning_shape(name, entry) for name, entry in settings.shapes.items()]
     shapes = [*robot.urdf.shapes, *planning]
     pairs = _active_pairs(robot, shapes)
     spheres = tuple(sphere for name in settings.spheres for sphere in _cover(robot, shapes, name))
@@ -33,8 +36,7 @@ def _fault(robot: RobotModel, key: str, text: str) -> InputError:
     return InputError(f"{robot.config.source_of(f'collision.{key}')}: collision.{key}: {text}")
 
 
-def _planning_shape(robot: RobotModel, name: str, entry: PlanningShape) -> Shape:
-    robot.require_link(entry.link, f"collision.shapes.{name}.link")
+def planning_shape(name: str, entry: PlanningShape) -> Shape:
     placement = np.eye(4)
     placement[:3, 3] = entry.position
     if entry.box is not None:
@@ -45,6 +47,7 @@ def _planning_shape(robot: RobotModel, name: str, entry: PlanningShape) -> Shape
         placement[:3, :3] = _Z_TO_AXIS[entry.cylinder.axis]
     else:
         kind, half_size = Kind.SPHERE, np.full(3, entry.sphere)
+    placement[:3, :3] = pin.rpy.rpyToMatrix(*entry.rpy) @ placement[:3, :3]
     return Shape(name, entry.link, kind, half_size, placement)
 
 

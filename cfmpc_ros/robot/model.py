@@ -8,6 +8,7 @@ from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.robot.layout import FOOT_COUNT, Layout
 from cfmpc_ros.robot.shapes import Kind
+from cfmpc_ros.robot.tree import UNLIMITED, build_tree
 from cfmpc_ros.robot.urdf import read_urdf
 from cfmpc_ros.settings.config import Config
 
@@ -23,8 +24,8 @@ class RobotModel:
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self.urdf = read_urdf(config.file.parent / config.urdf)
-        self.tree = pin.buildModelFromXML(self.urdf.tree_text, pin.JointModelFreeFlyer())
+        self.urdf = read_urdf(config)
+        self.tree = build_tree(self.urdf.tree_text)
         self.base_link = self.urdf.root_link
         self.joint_names: tuple[str, ...] = tuple(self.tree.names)[2:]
         self.joint_count = len(self.joint_names)
@@ -45,13 +46,15 @@ class RobotModel:
         self.upper_limits: Floats = self.tree.upperPositionLimit[7:].copy()
         self.speed_limits: Floats = self.tree.velocityLimit[6:].copy()
         self.effort_limits: Floats = self.tree.effortLimit[6:].copy()
+        self.endless_joints: Ints = np.flatnonzero(self.upper_limits >= UNLIMITED)  # continuous
         self.mass: float = pin.computeTotalMass(self.tree)
+        self._check_rest()
 
         self.hand = config.hand
         self.feet = self._order_feet()  # left front, right front, left hind, right hind
         self.leg_joints: Ints = np.unique(np.concatenate([self.chain(f) for f in self.feet]))
         self.arm_joints: Ints = self.chain(self.hand or self.base_link)
-        self.foot_radius = self.ball_radius(self.feet[0])
+        self.foot_radius = config.foot_radius or self.ball_radius(self.feet[0])
         feet_height = np.mean([self.rest_position(foot)[2] for foot in self.feet])
         self.standing_height = float(self.foot_radius - feet_height)
         self.layout = Layout(self.joint_count, len(self.contact_links))
@@ -85,10 +88,14 @@ class RobotModel:
 
     def rest_position(self, link: str) -> Floats:
         """Where a link is when the robot stands, in the base's frame."""
+        return self.rest_placement(link)[:3, 3].copy()
+
+    def rest_placement(self, link: str) -> Floats:
+        """The same, as a (4, 4) placement."""
         data = self.tree.createData()
         q = np.concatenate((pin.neutral(self.tree)[:7], self.rest_positions))
         pin.framesForwardKinematics(self.tree, data, q)
-        return np.array(data.oMf[self.frame(link)].translation)
+        return np.array(data.oMf[self.frame(link)].homogeneous)
 
     def standing_state(self, x: float = 0.0, y: float = 0.0, yaw: float = 0.0) -> RobotState:
         """At rest on a floor at z = 0, at time 0."""
@@ -127,7 +134,9 @@ class RobotModel:
                 raise self._fault(f"joints.{name}", f"the URDF has no such moving joint. {cure}")
         for name in self.joint_names:
             if name not in config.joints:
-                raise self._fault("joints", f'the URDF\'s joint "{name}" is missing. Add it.')
+                raise self._fault(
+                    "joints", f'the URDF\'s joint "{name}" is missing. Add it, or lock it.'
+                )
 
     def _order_feet(self) -> tuple[str, ...]:
         places = np.array([self.rest_position(foot) for foot in self.config.feet])
@@ -144,12 +153,24 @@ class RobotModel:
         balls = [s for s in self.urdf.shapes if s.link == link and s.kind == Kind.SPHERE]
         return float(balls[0].half_size[0]) if balls else 0.0
 
-    def _check_build(self) -> None:
+    def tip_shapes(self, link: str) -> list[int]:
+        """Indices in `urdf.shapes`: the link's own, or else the next inwards on its body."""
+        shapes, body = self.urdf.shapes, self.attachment(link)[0]
+        while link in self.urdf.parents and all(shape.link != link for shape in shapes):
+            link = self.urdf.parents[link]
+        is_on_body = self.attachment(link)[0] == body
+        return [index for index, shape in enumerate(shapes) if is_on_body and shape.link == link]
+
+    def _check_rest(self) -> None:
         for index, name in enumerate(self.joint_names):
             lower, upper = self.lower_limits[index], self.upper_limits[index]
             if not lower <= self.rest_positions[index] <= upper:
                 cure = f"Give a value from {lower:g} to {upper:g}, in radians."
+                if lower <= np.radians(self.rest_positions[index]) <= upper:
+                    cure += " This one looks like degrees."
                 raise self._fault(f"joints.{name}.rest", f"outside the URDF's range. {cure}")
+
+    def _check_build(self) -> None:
         for foot in self.feet:
             if len(self.chain(foot)) < _LEAST_LEG_JOINTS:
                 raise self._fault(

@@ -1,195 +1,169 @@
-"""Checks a URDF and reads its collision shapes.
+"""A robot's URDF, as its robot file amends it: its tree, its collision shapes and its meshes."""
 
-Pinocchio builds the tree, but its parser prints its complaints and then fails without a cause, or
-drops the element and goes on. So all that it will read is checked here first.
-"""
-
-import math
-import re
 import xml.etree.ElementTree as ET
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
-from xml.parsers import expat
 
 import numpy as np
-import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError, suggest
-from cfmpc_ros.robot.shapes import Kind, Shape
-from cfmpc_ros.settings.files import read_text
-
-MAX_URDF_BYTES = 10_000_000
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)  # Python takes more
-_JOINT_TYPES = ("revolute", "continuous", "prismatic", "fixed")
-_UNLIMITED = 1e3  # [rad] the range that stands in for a continuous joint's
-_INERTIA_KEYS = ("ixx", "ixy", "ixz", "ixy", "iyy", "iyz", "ixz", "iyz", "izz")
+from cfmpc_ros.robot.document import MOVING, Document, read_document
+from cfmpc_ros.robot.elements import child, numbers, origin, positive, spell
+from cfmpc_ros.robot.meshes import fit_mesh
+from cfmpc_ros.robot.shapes import Kind, Shape, VisualMesh
+from cfmpc_ros.robot.tree import link_order, tree_text
+from cfmpc_ros.settings.config import Config, Frame
 
 
 @dataclass(frozen=True)
 class Urdf:
-    text: str  # as the user wrote it
+    text: str  # plain, with the robot file's amendments; as the user wrote it if there are none
     tree_text: str  # links and joints only, with one coordinate for each joint
     root_link: str
+    parents: dict[str, str]  # each other link's
     shapes: tuple[Shape, ...]  # one without a name is called LINK_0, LINK_1, ...
+    mesh_files: dict[str, Path]  # by the `filename` in `text`; those that are missing are left out
+    visual_meshes: tuple[VisualMesh, ...]  # likewise
 
 
-def read_urdf(path: Path) -> Urdf:
-    """Reads the file, or raises an `InputError` that names the element at fault."""
-    text = read_text(path, MAX_URDF_BYTES).lstrip()
+def read_urdf(config: Config) -> Urdf:
+    """Raises an `InputError` that names the element, or the key of `config`, at fault."""
+    path = config.file.parent / config.urdf
+    document = read_document(path, config.packages, config.xacro_arguments)
+    _check_amendments(document, config)
     try:
-        return _parse(text)
+        document.reroot(config.base or document.free_root())
+        _amend(document, config)
+        return describe(document)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _parse(text: str) -> Urdf:
-    try:
-        robot = ET.fromstring(text)
-    except ET.ParseError as error:
-        reason = expat.ErrorString(error.code)
-        raise InputError(f"line {error.position[0]}: {reason}. Mend the XML there.") from None
-    if robot.tag != "robot":
-        raise InputError(f"the top element is <{robot.tag}>. A URDF's must be <robot>.")
-    if any("xacro" in element.tag for element in robot.iter()):
-        raise InputError("this is a xacro file. Expand it first: xacro FILE -o robot.urdf")
-    links, joints = _by_name(robot, "link"), _by_name(robot, "joint")
-    if "world" in links:
-        raise InputError(
-            'link "world": the base must be the root, and free. Remove this link and its joint.'
-        )
-    for name, joint in joints.items():
-        _check_joint(joint, f'joint "{name}"', links)
-    shapes: list[Shape] = []
-    for name, link in links.items():
-        _check_inertial(link.find("inertial"), f'link "{name}"')
-        shapes += [_read_shape(c, name, i) for i, c in enumerate(link.findall("collision"))]
-    return Urdf(text, _tree_text(links, joints), _root_link(links, joints), tuple(shapes))
+def describe(document: Document) -> Urdf:
+    links = link_order(document)
+    names = {mesh.get("filename", "") for mesh in document.robot.iter("mesh")}
+    files = {name: file for name in sorted(names) if (file := document.packages.resolve(name))}
+    shapes = (
+        shape
+        for link in links
+        for index, collision in enumerate(document.links[link].iterfind("collision"))
+        if (shape := _read_shape(collision, link, index, files))
+    )
+    return Urdf(
+        text=document.text,
+        tree_text=tree_text(document, links),
+        root_link=document.root,
+        parents={link: document.end(document.parent_joints[link], "parent") for link in links[1:]},
+        shapes=tuple(shapes),
+        mesh_files=files,
+        visual_meshes=tuple(m for n in links for m in _visual_meshes(document.links[n], files)),
+    )
 
 
-def _by_name(robot: ET.Element, tag: str) -> dict[str, ET.Element]:
-    named: dict[str, ET.Element] = {}
-    for element in robot.findall(tag):
-        name = element.get("name", "")
-        if not name or name in named:
-            raise InputError(f'{tag} "{name}": give each <{tag}> a name of its own.')
-        named[name] = element
-    return named
+def add_frame(document: Document, name: str, frame: Frame) -> None:
+    link = document.add_link(name, frame.link, spell(*frame.position), spell(*frame.rpy))
+    if frame.radius:
+        geometry = ET.SubElement(ET.SubElement(link, "collision"), "geometry")
+        ET.SubElement(geometry, "sphere", radius=spell(frame.radius))
 
 
-def _child(element: ET.Element, tag: str, where: str) -> ET.Element:
-    child = element.find(tag)
-    if child is None:
-        raise InputError(f"{where}: <{element.tag}> has no <{tag}>. Add it.")
-    return child
+def _check_amendments(document: Document, config: Config) -> None:
+    def fault(key: str, text: str) -> InputError:
+        return InputError(f"{config.source_of(key)}: {key}: {text}")
+
+    def require(key: str, kind: str, name: str, known: list[str]) -> None:
+        if name not in known:
+            raise fault(key, f'the URDF has no {kind} "{name}". {suggest(name, known)}')
+
+    links = list(document.links)
+    if config.base:
+        require("base", "link", config.base, links)
+        links = [link for link in links if config.base in document.links_to(link)]
+    for name, frame in config.frames.items():
+        require(f"frames.{name}.link", "link", frame.link, links)
+        if name in document.links:
+            raise fault(f"frames.{name}", "the URDF has a link of that name. Choose another.")
+        links.append(name)
+    moving = [name for name in document.joints if document.kind(name) in MOVING]
+    for name in config.locked:
+        require(f"locked.{name}", "moving joint", name, moving)
+        if name in config.joints:
+            raise fault(f"locked.{name}", "it is under `joints` too. Remove one of the two.")
 
 
-def _numbers(element: ET.Element, key: str, count: int, where: str, default: str = "") -> Floats:
-    text = element.get(key, default)  # XML has turned tabs and line ends into spaces
-    values = [
-        float(word) if _NUMBER.fullmatch(word) else math.nan for word in text.split(" ") if word
-    ]
-    if len(values) != count or not all(map(math.isfinite, values)):
-        need = "a number" if count == 1 else f"{count} numbers with spaces between"
-        raise InputError(f'{where}: <{element.tag} {key}="{text}">: write {need}.')
-    return np.array(values)
+def _amend(document: Document, config: Config) -> None:
+    document.lock(config.locked)
+    for name, joint in config.joints.items():
+        limits = joint.model_dump(include={"effort", "velocity"}, exclude_none=True)
+        if joint.range:
+            limits["lower"], limits["upper"] = joint.range
+        if limits and name in document.joints:
+            document.set_limit(name, **limits)
+            if joint.range and document.kind(name) == "continuous":
+                document.joints[name].set("type", "revolute")
+    for name, frame in config.frames.items():
+        if frame.link not in document.links:
+            raise InputError(f'link "{frame.link}" is not on the robot. Mend frames.{name}.link.')
+        add_frame(document, name, frame)
 
 
-def _positive(element: ET.Element, key: str, count: int, where: str) -> Floats:
-    values = _numbers(element, key, count, where)
-    if (values <= 0).any():
-        raise InputError(f'{where}: <{element.tag} {key}="{element.get(key)}">: make it positive.')
-    return values
-
-
-def _origin(element: ET.Element, where: str) -> Floats:
-    placement, origin = np.eye(4), element.find("origin")
-    if origin is not None:
-        placement[:3, :3] = pin.rpy.rpyToMatrix(_numbers(origin, "rpy", 3, where, "0 0 0"))
-        placement[:3, 3] = _numbers(origin, "xyz", 3, where, "0 0 0")
-    return placement
-
-
-def _check_joint(joint: ET.Element, where: str, links: dict[str, ET.Element]) -> None:
-    kind = joint.get("type", "")
-    if kind not in _JOINT_TYPES:
-        raise InputError(f'{where}: type "{kind}" is not supported. {suggest(kind, _JOINT_TYPES)}')
-    for end in ("parent", "child"):
-        link = _child(joint, end, where).get("link", "")
-        if link not in links:
-            raise InputError(f'{where}: its {end} "{link}" is no link. {suggest(link, links)}')
-    _origin(joint, where)
-    if kind == "fixed":
-        return
-    axis = joint.find("axis")
-    if axis is not None and not _numbers(axis, "xyz", 3, where).any():
-        raise InputError(f"{where}: its <axis> is zero. Give it a direction.")
-    limit = _child(joint, "limit", where)
-    for key in ("effort", "velocity"):
-        _positive(limit, key, 1, where)
-    lower, upper = (_numbers(limit, key, 1, where, "0")[0] for key in ("lower", "upper"))
-    if kind != "continuous" and lower >= upper:
-        raise InputError(f"{where}: <limit> leaves no range. Make lower less than upper.")
-
-
-def _check_inertial(inertial: ET.Element | None, where: str) -> None:
-    if inertial is None:
-        return
-    _origin(inertial, where)
-    if _numbers(_child(inertial, "mass", where), "value", 1, where)[0] < 0:
-        raise InputError(f"{where}: its <mass> is negative. Make it positive.")
-    element = _child(inertial, "inertia", where)
-    inertia = np.reshape([_numbers(element, key, 1, where) for key in _INERTIA_KEYS], (3, 3))
-    if np.linalg.eigvalsh(inertia)[0] < -1e-9:
-        raise InputError(f"{where}: its <inertia> has a negative moment. Check the six entries.")
-
-
-def _read_shape(collision: ET.Element, link: str, index: int) -> Shape:
-    where = f'link "{link}"'
-    form = next(iter(_child(collision, "geometry", where)), ET.Element("geometry"))
+def _read_shape(
+    collision: ET.Element, link: str, index: int, files: dict[str, Path]
+) -> Shape | None:
+    """None for a shape of no size at all, which makers use as a placeholder."""
+    where, name = f'link "{link}"', collision.get("name") or f"{link}_{index}"
+    form = next(iter(child(collision, "geometry", where)), ET.Element("geometry"))
+    placement = origin(collision, where)
+    if form.tag == "mesh":
+        fitted = _fit(form, where, files)
+        return replace(fitted, name=name, link=link, placement=placement @ fitted.placement)
+    if form.attrib and not " ".join(form.attrib.values()).strip("0. "):
+        return None
     if form.tag == "box":
-        kind, half_size = Kind.BOX, _positive(form, "size", 3, where) / 2
-    elif form.tag == "cylinder":
-        radius, length = (_positive(form, key, 1, where)[0] for key in ("radius", "length"))
-        kind, half_size = Kind.CYLINDER, np.array([radius, radius, length / 2])
+        kind, half_size = Kind.BOX, positive(form, "size", 3, where) / 2
+    elif form.tag in ("cylinder", "capsule"):
+        radius, length = (positive(form, key, 1, where)[0] for key in ("radius", "length"))
+        caps = radius * (form.tag == "capsule")
+        kind, half_size = Kind.CYLINDER, np.array([radius, radius, length / 2 + caps])
     elif form.tag == "sphere":
-        kind, half_size = Kind.SPHERE, _positive(form, "radius", 1, where).repeat(3)
+        kind, half_size = Kind.SPHERE, positive(form, "radius", 1, where).repeat(3)
     else:
         raise InputError(
             f"{where}: a <collision> of <{form.tag}> is not supported. "
-            "Use <box>, <cylinder> or <sphere>."
+            "Use <box>, <cylinder>, <sphere> or <mesh>."
         )
-    name = collision.get("name") or f"{link}_{index}"
-    return Shape(name, link, kind, half_size, _origin(collision, where))
+    return Shape(name, link, kind, half_size, placement)
 
 
-def _root_link(links: dict[str, ET.Element], joints: dict[str, ET.Element]) -> str:
-    parents: dict[str, str] = {}
-    for name, joint in joints.items():
-        parent, child = (_child(joint, end, name).attrib["link"] for end in ("parent", "child"))
-        ancestor = parent
-        while ancestor != child and ancestor in parents:
-            ancestor = parents[ancestor]
-        if child in parents or ancestor == child:
-            raise InputError(f'joint "{name}" closes a loop at link "{child}". Remove one joint.')
-        parents[child] = parent
-    roots = [name for name in links if name not in parents]
-    if len(roots) != 1:
-        raise InputError(f"the links without a parent are {roots}. Join all links into one tree.")
-    return roots[0]
-
-
-def _tree_text(links: dict[str, ET.Element], joints: dict[str, ET.Element]) -> str:
-    tree = ET.Element("robot", name="robot")
-    for name, link in links.items():
-        ET.SubElement(tree, "link", name=name).extend(link.findall("inertial"))
-    for name, joint in joints.items():
-        kind = joint.attrib["type"]
-        if kind == "continuous":  # Pinocchio would give it two coordinates, cos and sin
-            kind = "revolute"
-            _child(joint, "limit", name).attrib.update(
-                lower=f"-{_UNLIMITED}", upper=f"{_UNLIMITED}"
+def _fit(mesh: ET.Element, where: str, files: dict[str, Path]) -> Shape:
+    filename, scale = mesh.get("filename", ""), _scale(mesh, where)
+    if filename not in files:
+        cure = "Mend the path, which is relative to the URDF."
+        if filename.startswith("package://"):
+            cure = (
+                f"Name its package's folder with `cfmpc init --package {filename.split('/')[2]}="
+                "DIR`, or `packages` in the robot's file."
             )
-        tags = ("parent", "child", "origin") + (("axis", "limit") if kind != "fixed" else ())
-        ET.SubElement(tree, "joint", name=name, type=kind).extend(e for e in joint if e.tag in tags)
-    return ET.tostring(tree, encoding="unicode")
+        raise InputError(f'{where}: its collision mesh "{filename}" is not found. {cure}')
+    try:
+        return fit_mesh(files[filename], scale)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def _scale(mesh: ET.Element, where: str) -> Floats:
+    count = 1 if len(mesh.get("scale", "").split()) == 1 else 3
+    return numbers(mesh, "scale", count, where, "1 1 1") * np.ones(3)
+
+
+def _visual_meshes(link: ET.Element, files: dict[str, Path]) -> Iterator[VisualMesh]:
+    """A visual that is missing or wrong stops nothing."""
+    for visual in link.iterfind("visual"):
+        mesh = visual.find("geometry/mesh")
+        if mesh is not None and (file := files.get(mesh.get("filename", ""))):
+            try:
+                yield VisualMesh(link.attrib["name"], file, _scale(mesh, ""), origin(visual, ""))
+            except InputError:
+                continue

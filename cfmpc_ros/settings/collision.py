@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from cfmpc_ros.settings.section import Positive, Section, Vector3
+from cfmpc_ros.settings.section import Positive, Rotation, Section, Vector3
 
 DEFAULT_MARGIN = 0.05  # [m] between a sphere and obstacles
 
@@ -38,6 +38,8 @@ class PlanningShape(Section):
     """Radius [m]."""
     position: Vector3 = (0.0, 0.0, 0.0)
     """Its centre in the link's frame [m]."""
+    rpy: Rotation = (0.0, 0.0, 0.0)
+    """Its roll, pitch and yaw about that centre [rad]."""
 
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:

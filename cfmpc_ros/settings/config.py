@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field, PrivateAttr
+from pydantic import Field, PrivateAttr, model_validator
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.paths import share_dir
@@ -14,7 +14,7 @@ from cfmpc_ros.settings.files import find_file, parse_yaml, read_yaml
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.mpc import MpcSettings
 from cfmpc_ros.settings.safety import SafetySettings
-from cfmpc_ros.settings.section import NonNegative, Section, validate
+from cfmpc_ros.settings.section import NonNegative, Positive, Rotation, Section, Vector3, validate
 from cfmpc_ros.settings.sensors import Camera
 from cfmpc_ros.settings.simulator import SimulatorSettings
 from cfmpc_ros.settings.wbc import WbcSettings
@@ -31,15 +31,51 @@ class Joint(Section):
     """The driver's stiffness [N·m/rad]."""
     kd: NonNegative
     """The driver's damping [N·m·s/rad]."""
+    range: tuple[float, float] | None = None
+    """Its lower and upper end stops, in place of the URDF's [rad or m]."""
+    effort: Positive | None = None
+    """Its greatest torque, in place of the URDF's [N·m or N]."""
+    velocity: Positive | None = None
+    """Its greatest speed, in place of the URDF's [rad/s or m/s]."""
+
+    @model_validator(mode="after")
+    def _range_is_in_order(self) -> Self:
+        if self.range and self.range[0] >= self.range[1]:
+            raise ValueError("`range` is empty. Write [lower, upper].")
+        return self
+
+
+class Frame(Section):
+    link: str
+    """The link that it is fixed to."""
+    position: Vector3 = (0.0, 0.0, 0.0)
+    """In that link's frame [m]."""
+    rpy: Rotation = (0.0, 0.0, 0.0)
+    """Its roll, pitch and yaw in that frame [rad]."""
+    radius: Positive | None = None
+    """Gives it a ball of this radius as its collision shape [m]."""
 
 
 class Config(Section):
     version: Literal[1] = 1
     """The version of this format."""
     urdf: str
-    """The URDF's path, relative to this file."""
+    """The path of the URDF or xacro file, relative to this file."""
+    packages: dict[str, str] = Field(default_factory=dict)
+    """The folders of ROS packages that are not found by themselves, relative to the URDF."""
+    xacro_arguments: dict[str, str] = Field(default_factory=dict)
+    """The values of a xacro file's arguments."""
+    base: str | None = None
+    """The link that `odom` gives the pose of. What is above it in the URDF is dropped. If none is
+    given, it is the root, or the link below a `world` link or a floating joint."""
+    frames: dict[str, Frame] = Field(default_factory=dict)
+    """Links to add to the URDF, by name, such as a sensor's or a tool's."""
+    locked: dict[str, float] = Field(default_factory=dict)
+    """Joints to hold fixed, such as a gripper's, and where [rad or m]. Mimic joints always are."""
     feet: tuple[str, str, str, str]
     """The links at the centres of the feet, in any order."""
+    foot_radius: Positive | None = None
+    """Their height above the floor; that of the first foot's sphere if none is given [m]."""
     hand: str | None = None
     """The end effector's link, if there is an arm."""
     lidar: str
@@ -49,7 +85,7 @@ class Config(Section):
     imu: str | None = None
     """The IMU's link; the base if none is given."""
     joints: dict[str, Joint]
-    """Every moving joint of the URDF, by name."""
+    """Every moving joint of the URDF that is not locked, by name."""
     collision: CollisionSettings = CollisionSettings()
     map: MapSettings = MapSettings()
     mpc: MpcSettings = Field(default_factory=MpcSettings)
@@ -95,9 +131,14 @@ def load_config(robot: str = DEFAULT_ROBOT) -> Config:
     path = find_file(robot, share_dir() / "config" / "robots", "robot")
     if path.suffix.lower() in (".urdf", ".xacro"):
         raise InputError(f"{path}: give the robot's YAML file, whose `urdf` key names this one.")
+    return make_config(read_yaml(path), path)
+
+
+def make_config(settings: Mapping[str, Any], path: Path) -> Config:
+    """From plain data with the keys of a robot's file, as if that were at `path`."""
     # Start from the defaults, so that one more gait or one changed weight keeps the others.
     data: dict[str, Any] = {"mpc": MpcSettings().model_dump(mode="json")}
-    _merge(data, read_yaml(path))
+    _merge(data, settings)
     config = validate(Config, data, str(path))
     config._file = path
     return config

@@ -1,17 +1,27 @@
 """Reads the files that users write."""
 
 import codecs
+import re
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
 
 from cfmpc_ros.core.errors import InputError, suggest
 
 MAX_YAML_BYTES = 1_000_000
 MAX_YAML_VALUES = 200_000  # with aliases expanded
 MAX_YAML_DEPTH = 20
+_DEEP = re.compile(rf"^[^#\n]*?[\[{{]{{{2 * MAX_YAML_DEPTH}}}", re.MULTILINE)
+# Text that is copied from a page has no-break spaces where YAML needs plain ones.
+_PASTED_SPACES = re.compile(r"(?:^|(?<=[:,-]))[ \xa0]+", re.MULTILINE)
+_CURES = {
+    r"character '\t'": "Indent with spaces, not tabs.",
+    "character '`'": "Remove the ``` lines round the YAML.",
+    "duplicate key": "Remove one of the two.",
+}
 
 
 def find_file(name_or_path: str, built_in: Path, kind: str) -> Path:
@@ -58,39 +68,63 @@ def read_yaml(path: Path) -> dict[str, Any]:
 
 def parse_yaml(text: str, source: str) -> Any:
     """Plain data from YAML 1.2, in which `1e-3` is a number and a repeated key is an error."""
+    text = _PASTED_SPACES.sub(lambda match: " " * len(match[0]), text)
+    # The parser is slow, so what is plainly too much never reaches it.
+    if text.count(",") + text.count(": ") + text.count("- ") > MAX_YAML_VALUES or _DEEP.search(
+        text
+    ):
+        raise _too_much(source)
+    yaml = YAML(typ="safe", pure=True)
     try:
-        data = YAML(typ="safe", pure=True).load(text)
+        root = yaml.compose(text)
+        _check_size(root, source)  # before merges copy what the aliases stand for
+        data = None if root is None else yaml.constructor.construct_document(root)
+    except InputError:
+        raise
     except MarkedYAMLError as error:
-        mark = error.problem_mark or error.context_mark
-        begun = ""
-        if error.context and error.context_mark and error.context_mark.line != mark.line:
-            begun = f" ({error.context} from line {error.context_mark.line + 1})"
-        raise InputError(
-            f"{source}: line {mark.line + 1}: {error.problem}{begun}. Mend the YAML there."
-        ) from None
+        raise InputError(f"{source}: {_explain(error)}") from None
     except RecursionError:
-        raise InputError(f"{source}: nested over {MAX_YAML_DEPTH} deep. Flatten it.") from None
+        raise _too_much(source) from None
     except (YAMLError, ValueError, TypeError) as error:
         reason = str(error).splitlines()[0]
         raise InputError(f"{source}: {reason}. Mend the YAML.") from None
-    _check_plain(data, source)
+    _check_keys(data, source)
     return data
 
 
-def _check_plain(data: object, source: str) -> None:
-    pending, count = [(data, 0)], 0
+def _explain(error: MarkedYAMLError) -> str:
+    mark, problem, begun = error.problem_mark or error.context_mark, str(error.problem), ""
+    if error.context and error.context_mark and error.context_mark.line != mark.line:
+        begun = f" ({error.context} from line {error.context_mark.line + 1})"
+    cures = (cure for sign, cure in _CURES.items() if sign in problem)
+    return f"line {mark.line + 1}: {problem[:200]}{begun}. {next(cures, 'Mend the YAML there.')}"
+
+
+def _too_much(source: str) -> InputError:
+    return InputError(
+        f"{source}: nested over {MAX_YAML_DEPTH} deep, or more than {MAX_YAML_VALUES:,} values. "
+        "Flatten it, and look for an alias that repeats itself."
+    )
+
+
+def _check_size(root: Node | None, source: str) -> None:
+    pending, count = [(root, 0)], 0
     while pending:
-        value, depth = pending.pop()
+        node, depth = pending.pop()
         count += 1
         if depth > MAX_YAML_DEPTH or count > MAX_YAML_VALUES:
-            raise InputError(
-                f"{source}: nested over {MAX_YAML_DEPTH} deep, or more than "
-                f"{MAX_YAML_VALUES:,} values. Look for an alias that repeats itself."
-            )
-        if isinstance(value, dict):
-            for key in value:
-                if not isinstance(key, str):
-                    raise InputError(f"{source}: the key {key} is not text. Put it in quotes.")
-            pending.extend((child, depth + 1) for child in value.values())
-        elif isinstance(value, list):
-            pending.extend((child, depth + 1) for child in value)
+            raise _too_much(source)
+        if isinstance(node, MappingNode):
+            pending.extend((part, depth + 1) for entry in node.value for part in entry)
+        elif isinstance(node, SequenceNode):
+            pending.extend((child, depth + 1) for child in node.value)
+
+
+def _check_keys(data: object, source: str) -> None:
+    if isinstance(data, dict):
+        for key in data:
+            if not isinstance(key, str):
+                raise InputError(f"{source}: the key {key} is not text. Put it in quotes.")
+    if isinstance(data, dict | list):
+        for child in data.values() if isinstance(data, dict) else data:
+            _check_keys(child, source)

@@ -1,10 +1,12 @@
 """The base of every schema, and how its violations are put into words."""
 
 import json
+import math
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from cfmpc_ros.core.errors import InputError, suggest
 
@@ -13,6 +15,25 @@ NonNegative = Annotated[float, Field(ge=0)]
 Vector3 = tuple[float, float, float]
 
 _LONGEST_QUOTE = 60
+_NUMBER = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?")
+
+
+def in_radians(limit: float) -> AfterValidator:
+    """Refuses an angle beyond ±`limit`, as one in degrees."""
+
+    def check(angle: float) -> float:
+        if abs(angle) > limit:
+            raise ValueError(
+                f"{angle:g} is beyond ±{limit:g} and looks like degrees. "
+                f"Write it in radians: {math.radians(angle):.4g}."
+            )
+        return angle
+
+    return AfterValidator(check)
+
+
+Angle = Annotated[float, in_radians(6.3)]  # a full turn, however it is rounded
+Rotation = tuple[Angle, Angle, Angle]  # roll, pitch and yaw, as in a URDF
 
 
 class Section(BaseModel):
@@ -56,7 +77,11 @@ def _explain(schema: type[Section], fault: Mapping[str, Any]) -> str:
     given = json.dumps(fault["input"], default=str, ensure_ascii=False)[:_LONGEST_QUOTE]
     rule = str(fault["msg"]).replace("Input should", "it must").replace("Tuple should", "it must")
     rule = rule.replace("a valid array", "a list").replace("an object", "a set of `key: value`")
-    return f"got {given}, but {rule.replace(' after validation', '')}."
+    is_quoted = isinstance(fault["input"], str) and _NUMBER.fullmatch(fault["input"])
+    cure = " Remove the quotes." if is_quoted else ""
+    if kind == "string_type" and isinstance(fault["input"], int | float):
+        cure = " Put it in quotes."
+    return f"got {given}, but {rule.replace(' after validation', '')}.{cure}"
 
 
 def _keys_at(schema: type[Section], location: tuple[int | str, ...]) -> list[str]:

@@ -1,7 +1,8 @@
-"""The true distance between two sets of primitives, by coal."""
+"""The true distance between two sets of shapes, by coal. A mesh counts as its convex hull."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import permutations
 from typing import Any, NamedTuple
 
 import coal
@@ -10,8 +11,11 @@ import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.signals import WORLD_FRAME
+from cfmpc_ros.robot.enclosing import hull_triangles
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Kind, Shape
+
+_NESTED_WITHIN = 0.002  # [m]
 
 
 class Poses(NamedTuple):
@@ -39,6 +43,24 @@ def place_shapes(robot: RobotModel, configuration: Floats) -> list[Shape]:
         )
         for shape in robot.urdf.shapes
     ]
+
+
+def nested_links(robot: RobotModel) -> list[tuple[str, str]]:
+    """Links that are two joints apart and overlap at rest, so that their touch means nothing.
+
+    A maker's rough shapes, or a mesh's hull, can fill the fork in which the next links turn.
+    """
+    shapes, nested = place_shapes(robot, robot.standing_state().configuration), []
+    by_link: dict[str, list[Shape]] = {}
+    for shape, placed in zip(robot.urdf.shapes, shapes, strict=True):
+        by_link.setdefault(shape.link, []).append(placed)
+    chains = {link: set(robot.chain(link).tolist()) for link in by_link}
+    for link, other in permutations(by_link, 2):
+        if chains[other] < chains[link] and len(chains[link] - chains[other]) == 2:
+            sides = by_link[link], by_link[other]
+            if Clearance(*sides).between(*map(Poses.of, sides)) < _NESTED_WITHIN:
+                nested.append((link, other))
+    return nested
 
 
 class Clearance:
@@ -95,6 +117,13 @@ def _lower_bounds(boxes: _Bodies, box_poses: Poses, balls: _Bodies, ball_poses: 
 
 
 def _geometry(shape: Shape) -> Any:
+    if shape.hull is not None:
+        corners, faces = coal.StdVec_Vec3s(), coal.StdVec_Triangle()
+        triangles = hull_triangles(shape.hull)
+        used, triangles = np.unique(triangles, return_inverse=True)  # coal walks along the edges
+        corners.extend(shape.hull[used])
+        faces.extend(coal.Triangle(*face) for face in triangles.reshape(-1, 3).tolist())
+        return coal.Convex(corners, faces)
     if shape.kind == Kind.BOX:
         return coal.Box(*(2 * shape.half_size))
     if shape.kind == Kind.CYLINDER:

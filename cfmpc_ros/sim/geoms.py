@@ -27,11 +27,12 @@ class Group(IntEnum):
     PAYLOAD = 2
     ROBOT = 3
     SENSOR_HOUSING = 4
+    HULL = 5  # of a mesh; it makes the contacts, while rays meet the primitive round it
 
 
 def add_geom(body: Any, group: Group, **fields: Any) -> Any:
     """Two geoms collide if either is the robot's or the payload, unless their bodies adjoin."""
-    hits_all = group in (Group.ROBOT, Group.PAYLOAD)
+    hits_all = group in (Group.ROBOT, Group.HULL, Group.PAYLOAD)
     geom = body.add_geom(group=group, contype=1, conaffinity=int(hits_all), **fields)
     geom.friction[0] = FRICTION
     geom.solref, geom.solimp = CONTACT_SOLREF, _CONTACT_SOLIMP
@@ -43,6 +44,13 @@ def form_of(shape: Shape) -> dict[str, Any]:
     x, _, z = shape.half_size
     size = (x, z, 0.0) if shape.kind == Kind.CYLINDER else shape.half_size
     return {"type": _GEOM_TYPES[shape.kind], "size": size}
+
+
+def add_hull(spec: Any, corners: Floats) -> dict[str, Any]:
+    """Adds the convex mesh of (n, 3) corners, and returns its geom's `type` and `meshname`."""
+    mesh = spec.add_mesh(name=f"hull {len(spec.meshes)}", uservert=corners.ravel())
+    mesh.inertia = mujoco.mjtMeshInertia.mjMESH_INERTIA_SHELL  # a tiny one has too little volume
+    return {"type": mujoco.mjtGeom.mjGEOM_MESH, "meshname": mesh.name}
 
 
 def pose_of(shape: Shape) -> dict[str, Floats]:

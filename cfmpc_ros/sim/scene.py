@@ -9,10 +9,12 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.robot.elements import parse_xml
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Shape
-from cfmpc_ros.sim.geoms import CONTACT_SOLREF, Group, add_geom, form_of, pose_of
-from cfmpc_ros.sim.objects import SceneObject, add_leaf, add_payload
+from cfmpc_ros.sim.clearance import nested_links
+from cfmpc_ros.sim.geoms import CONTACT_SOLREF, Group, add_geom, add_hull, form_of, pose_of
+from cfmpc_ros.sim.objects import SceneObject, add_leaf, add_payload, hand_links
 from cfmpc_ros.sim.scenario import Scenario
 from cfmpc_ros.sim.trace import Trace
 
@@ -30,7 +32,8 @@ class Scene:
     model: Any
     base_body: int
     floor_geom: int
-    robot_geoms: Ints  # in the order of `robot.urdf.shapes`
+    robot_geoms: Ints  # the primitives, in the order of `robot.urdf.shapes`
+    touching_geoms: Ints  # those that make their contacts: the same, or a mesh's hull
     foot_geoms: tuple[Ints, ...]  # those of each foot
     hand_geoms: Ints
     obstacle_geoms: Ints  # in the order of `scenario.obstacles_and_walls()`
@@ -70,7 +73,11 @@ def build_scene(scenario: Scenario, robot: RobotModel, visuals: bool = False) ->
         spec = _read_robot(robot, visuals)
         _set_physics(spec, robot.config.wbc.rate)
         _add_imu(spec, robot.config.imu or robot.base_link)
+        if visuals:
+            _show_in_place_of_meshes(spec, robot)
         shapes = [_add_robot_shape(spec, shape) for shape in robot.urdf.shapes]
+        for link, other in nested_links(robot):
+            spec.add_exclude(bodyname1=link, bodyname2=other)
         floor = _add_floor(spec)
         obstacles = [_add_obstacle(spec, shape) for shape in scenario.obstacles_and_walls()]
         ball = add_payload(spec, scenario.payload, robot) if scenario.payload else None
@@ -83,14 +90,16 @@ def build_scene(scenario: Scenario, robot: RobotModel, visuals: bool = False) ->
         path = robot.config.file.parent / robot.config.urdf
         raise InputError(f"{path}: MuJoCo cannot simulate it: {reason}. Mend that link.") from None
     joints = [model.joint(name).id for name in robot.joint_names]
-    robot_geoms = np.array([geom.id for geom in shapes], dtype=np.int64)
+    robot_geoms = np.array([geom.id for geom, _ in shapes], dtype=np.int64)
+    touching_geoms = np.array([geom.id for _, geom in shapes], dtype=np.int64)
     return Scene(
         model=model,
         base_body=model.body(robot.base_link).id,
         floor_geom=floor.id,
         robot_geoms=robot_geoms,
-        foot_geoms=tuple(robot_geoms[_tip_shapes(robot, foot)] for foot in robot.feet),
-        hand_geoms=robot_geoms[_tip_shapes(robot, robot.hand) if robot.hand else []],
+        touching_geoms=touching_geoms,
+        foot_geoms=tuple(touching_geoms[robot.tip_shapes(foot)] for foot in robot.feet),
+        hand_geoms=touching_geoms[_hand_shapes(robot)],
         obstacle_geoms=np.array([geom.id for geom in obstacles], dtype=np.int64),
         payload=None if ball is None else SceneObject.of(model, ball),
         leaf=None if leaf is None else SceneObject.of(model, leaf),
@@ -99,11 +108,11 @@ def build_scene(scenario: Scenario, robot: RobotModel, visuals: bool = False) ->
     )
 
 
-def _tip_shapes(robot: RobotModel, link: str) -> list[int]:
-    """The shapes of a link or, if that is a bare frame, of the body that carries it."""
-    shapes, body = list(enumerate(robot.urdf.shapes)), robot.attachment(link)[0]
-    own = [index for index, shape in shapes if shape.link == link]
-    return own or [index for index, shape in shapes if robot.attachment(shape.link)[0] == body]
+def _hand_shapes(robot: RobotModel) -> list[int]:
+    """The hand's own or, if that is a bare frame, all those of the body that carries it."""
+    shapes, links = list(enumerate(robot.urdf.shapes)), hand_links(robot)
+    own = [index for index, shape in shapes if shape.link == robot.hand]
+    return own or [index for index, shape in shapes if shape.link in links]
 
 
 def _read_robot(robot: RobotModel, visuals: bool) -> Any:
@@ -121,15 +130,25 @@ def _read_robot(robot: RobotModel, visuals: bool) -> Any:
 
 
 def _with_visuals(robot: RobotModel) -> str:
-    """The URDF's tree with its visuals and materials put back."""
-    original, tree = ET.fromstring(robot.urdf.text), ET.fromstring(robot.urdf.tree_text)
+    """The URDF's tree with its materials put back, and those of its visuals that are primitives."""
+    original, tree = parse_xml(robot.urdf.text), ET.fromstring(robot.urdf.tree_text)
     visuals = {link.get("name"): link.findall("visual") for link in original.findall("link")}
     for link in tree.findall("link"):
-        link.extend(visuals[link.get("name")])
+        link.extend(v for v in visuals[link.get("name")] if v.find("geometry/mesh") is None)
     tree.extend(original.findall("material"))
     # MuJoCo drops visuals while it parses, unless the file itself says otherwise.
     ET.SubElement(ET.SubElement(tree, "mujoco"), "compiler", discardvisual="false")
     return ET.tostring(tree, encoding="unicode")
+
+
+def _show_in_place_of_meshes(spec: Any, robot: RobotModel) -> None:
+    """MuJoCo reads few formats of mesh, so a link that has no visual left shows its shapes."""
+    shown = {body.name for body in spec.bodies if body.geoms}
+    for shape in robot.urdf.shapes if robot.urdf.mesh_files or not shown else ():
+        if shape.link not in shown:
+            form = form_of(shape) if shape.hull is None else add_hull(spec, shape.hull)
+            inert = {"group": Group.VISUALS, "contype": 0, "conaffinity": 0}
+            spec.body(shape.link).add_geom(**inert, **form, **pose_of(shape))
 
 
 def _set_physics(spec: Any, rate: float) -> None:
@@ -163,8 +182,14 @@ def _add_daylight(spec: Any) -> None:
     )
 
 
-def _add_robot_shape(spec: Any, shape: Shape) -> Any:
-    return add_geom(spec.body(shape.link), Group.ROBOT, **form_of(shape), **pose_of(shape))
+def _add_robot_shape(spec: Any, shape: Shape) -> tuple[Any, Any]:
+    """Its primitive, and the geom that makes its contacts."""
+    body = spec.body(shape.link)
+    primitive = add_geom(body, Group.ROBOT, **form_of(shape), **pose_of(shape))
+    if shape.hull is None:
+        return primitive, primitive
+    primitive.contype = primitive.conaffinity = 0
+    return primitive, add_geom(body, Group.HULL, **add_hull(spec, shape.hull), **pose_of(shape))
 
 
 def _add_floor(spec: Any) -> Any:

@@ -1,0 +1,100 @@
+"""A collision mesh as its convex hull, within the primitive that planning uses in its place."""
+
+import hashlib
+import os
+import tempfile
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import coal
+import numpy as np
+from scipy.spatial import ConvexHull, QhullError
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.paths import cache_dir
+from cfmpc_ros.robot.enclosing import enclose, outline
+from cfmpc_ros.robot.shapes import Shape
+
+MAX_MESH_BYTES = 100_000_000
+MESH_FORMATS = (".stl", ".dae", ".obj", ".ply", ".glb", ".gltf")
+HULL_TOLERANCE = 5e-4  # [m] no vertex of a mesh lies farther outside a face of its hull
+_LARGEST_MESH = 10.0  # [m] across; a larger one is in other units
+_CACHE_VERSION = 1
+
+
+def fit_mesh(file: Path, scale: Floats) -> Shape:
+    """Nameless, and placed in the mesh's own frame. Each file is read once, and then cached."""
+    if file.suffix.lower() not in MESH_FORMATS:
+        raise InputError(f"{file} is in no known format. Use one of {', '.join(MESH_FORMATS)}.")
+    status = file.stat()
+    if status.st_size > MAX_MESH_BYTES:
+        raise InputError(f"{file} is larger than {MAX_MESH_BYTES:,} bytes. Simplify it.")
+    return _fit(file, tuple(scale.tolist()), (status.st_size, status.st_mtime_ns))
+
+
+@cache
+def _fit(file: Path, scale: tuple[float, ...], _edition: tuple[int, int]) -> Shape:
+    corners = _cached_corners(file, scale)
+    shape = enclose(corners, "", "")
+    # The hull is thinned, so the mesh may stand out from it by the tolerance.
+    hull = (corners - shape.placement[:3, 3]) @ shape.placement[:3, :3]
+    return replace(shape, half_size=shape.half_size + HULL_TOLERANCE, hull=hull)
+
+
+def _cached_corners(file: Path, scale: tuple[float, ...]) -> Floats:
+    try:
+        key = hashlib.sha256(repr((_CACHE_VERSION, scale)).encode() + file.read_bytes())
+    except OSError as error:
+        raise InputError(f"{file} cannot be read ({error.strerror}). Check the path.") from None
+    entry = cache_dir() / "hulls" / f"{key.hexdigest()[:32]}.npy"
+    with suppress(OSError, ValueError, EOFError):
+        return np.load(entry, allow_pickle=False)
+    corners = _hull_corners(_read_vertices(file, scale))
+    with suppress(OSError):  # the cache only saves time
+        entry.parent.mkdir(parents=True, exist_ok=True)
+        descriptor, scratch = tempfile.mkstemp(dir=entry.parent)
+        with os.fdopen(descriptor, "wb") as stream:
+            np.save(stream, corners)
+        Path(scratch).replace(entry)  # atomic, as several nodes may start at once
+    return corners
+
+
+def _read_vertices(file: Path, scale: tuple[float, ...]) -> Floats:
+    try:
+        vertices = np.array(coal.MeshLoader().load(str(file)).vertices()) * scale
+    except (ValueError, RuntimeError):
+        vertices = np.empty((0, 3))
+    if len(vertices) < 3 or not np.isfinite(vertices).all():
+        raise InputError(f"{file} holds no mesh that can be read. Export it again, as STL.")
+    if (size := np.ptp(vertices, axis=0).max()) > _LARGEST_MESH:
+        raise InputError(
+            f"{file} is {size:.0f} m across. If it is in millimetres, add "
+            'scale="0.001 0.001 0.001" to its <mesh>.'
+        )
+    return vertices
+
+
+def _hull_corners(vertices: Floats) -> Floats:
+    """Few of them: each round adds, for each face so far, the vertex that is farthest outside."""
+    try:
+        corners = vertices[ConvexHull(vertices).vertices]
+        return _thinned(corners)
+    except QhullError:  # it is flat
+        return np.unique(outline(enclose(vertices, "", "")), axis=0)
+
+
+def _thinned(corners: Floats) -> Floats:
+    kept = np.unique([corners.argmin(axis=0), corners.argmax(axis=0)])
+    kept = np.union1d(kept, np.linspace(0, len(corners) - 1, 8).astype(np.int64))
+    outside = np.arange(len(corners))
+    while len(outside):
+        faces = ConvexHull(corners[kept], qhull_options="QJ").equations
+        heights = corners[outside] @ faces[:, :3].T + faces[:, 3]
+        kept = np.union1d(
+            kept, outside[heights.argmax(axis=0)[heights.max(axis=0) > HULL_TOLERANCE]]
+        )
+        outside = outside[heights.max(axis=1) > HULL_TOLERANCE]
+    return corners[kept]

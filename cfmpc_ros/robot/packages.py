@@ -1,0 +1,82 @@
+"""Finds ROS packages and the files that a URDF names, with no ROS installed."""
+
+import os
+import re
+import sys
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from urllib.parse import unquote
+
+_WORKSPACE_LEVELS = 3  # folders above the URDF's, in which neighbouring packages are looked for
+_MANIFEST_NAME = re.compile(rb"<name>\s*([^<\s]+)\s*</name>")
+_MOST_MANIFEST_BYTES = 100_000
+
+
+class Packages:
+    """As seen from `folder`, the URDF's own. `given` names folders relative to that."""
+
+    def __init__(self, folder: Path, given: Mapping[str, str]) -> None:
+        self.folder, self._given = folder, given
+        self._found: dict[str, list[Path]] = {}
+
+    def find(self, name: str) -> Path | None:
+        """The package's folder."""
+        return next(iter(self._folders(name)), None)
+
+    def resolve(self, filename: str) -> Path | None:
+        """The file of a `package://`, `file://`, absolute or relative name, if it exists."""
+        scheme, _, path = filename.strip().replace("\\", "/").rpartition("://")
+        folders = [self.folder]
+        if scheme in ("package", "model"):
+            name, _, path = path.lstrip("/").partition("/")
+            # The last resort is for a package that was unpacked under another name.
+            folders = [*self._folders(name), *self._nearby()]
+        elif scheme not in ("", "file"):
+            return None
+        elif not Path(path).is_absolute():
+            folders.append(self.folder.parent)  # exporters write from the package's root
+        files = (folder / spelt for folder in folders for spelt in (path, unquote(path)))
+        return next((file.resolve() for file in files if os.path.isfile(file)), None)  # noqa: PTH113
+
+    def _nearby(self) -> list[Path]:
+        return [self.folder, *self.folder.parents][: _WORKSPACE_LEVELS + 1]
+
+    def _folders(self, name: str) -> list[Path]:
+        if name not in self._found:
+            # Unlike Path's, this test raises nothing for a name that no file can have.
+            self._found[name] = [p for p in self._places(name) if name and os.path.isdir(p)]  # noqa: PTH112
+        return self._found[name]
+
+    def _places(self, name: str) -> Iterator[Path]:
+        if name in self._given:
+            yield self.folder / self._given[name]
+            return
+        ancestors = [self.folder, *self.folder.parents]
+        yield from (folder for folder in ancestors if _package_name(folder) == name)
+        yield from (folder / name for folder in ancestors)
+        workspace = [folder for folder in self._nearby() if folder.name == "src"]
+        for folder in [*workspace, *_listed("ROS_PACKAGE_PATH")]:
+            for depth in ("", "*/", "*/*/", "*/*/*/"):
+                manifests = sorted(folder.glob(f"{depth}package.xml"))
+                yield from (m.parent for m in manifests if _package_name(m.parent) == name)
+            yield folder / name
+        # PyPI's robot descriptions install under a prefix of their own.
+        wheels = [Path(entry) / "cmeel.prefix" for entry in sys.path if entry]
+        for prefix in [*_listed("AMENT_PREFIX_PATH"), Path(sys.prefix), *wheels]:
+            yield prefix / "share" / name
+
+
+def _listed(variable: str) -> list[Path]:
+    return [Path(entry) for entry in os.environ.get(variable, "").split(os.pathsep) if entry]
+
+
+def _package_name(folder: Path) -> str | None:
+    manifest = folder / "package.xml"
+    try:
+        if not manifest.is_file():
+            return None
+        with manifest.open("rb") as file:
+            match = _MANIFEST_NAME.search(file.read(_MOST_MANIFEST_BYTES))
+    except OSError:
+        return None
+    return match[1].decode(errors="replace") if match else None
