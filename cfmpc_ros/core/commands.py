@@ -14,6 +14,7 @@ class Reach:
     """Put the hand here, and walk there if the gait allows it."""
 
     position: tuple[float, float, float]
+    orientation: tuple[float, float, float, float] | None = None  # xyzw, of the hand's link
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,14 @@ from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.mpc.swing import SwingShape, swing_heights
 from cfmpc_ros.mpc.terms.arm_smoothing import ArmSmoothing
 from cfmpc_ros.mpc.terms.contacts import ContactConstraints, Footwork
-from cfmpc_ros.mpc.terms.friction import FrictionCones
+from cfmpc_ros.mpc.terms.friction import FrictionCones, force_unit
 from cfmpc_ros.mpc.terms.grasp import GraspConstraints
 from cfmpc_ros.mpc.terms.limits import Bounds
 from cfmpc_ros.mpc.terms.object_terms import HAND_FORCE, ForceMargins, ObjectGoal, PlannedObject
 from cfmpc_ros.mpc.terms.pull import BasePull, HandPull, Pull
 from cfmpc_ros.mpc.terms.stretch import Stretch
 from cfmpc_ros.mpc.terms.tracking import InputTracking, StateTracking
+from cfmpc_ros.mpc.terms.turn import HandTurn
 from cfmpc_ros.mpc.weights import input_weights, state_weights
 from cfmpc_ros.robot.layout import FIRST_JOINT, FOOT_COUNT, GRAVITY
 from cfmpc_ros.robot.model import RobotModel
@@ -32,6 +33,7 @@ from cfmpc_ros.slq.trajectory import Grid, Trajectory
 
 _PLANNED_SPEED_SHARE = 0.9  # of the URDF's limit; the rest is left for feedback
 _SPEED_PENALTY = 10.0  # ρ
+_TURN_LEVER = 0.2  # [m] the hand's orientation weighs as a point this far from it would
 _LONGEST_STRETCH = 0.95  # share of the arm's reach, while the hand has an object
 _STRETCH_BARRIER = Barrier(mu=0.5, delta=0.01, fade=0.1)  # [m]
 _FORCE_BARRIER = Barrier(mu=0.3, delta=1.0, fade=8.0)  # [N]
@@ -90,13 +92,16 @@ class Formulation:
             StateTracking(reference.states, self._state_weights[reference.is_arm_free]),
             BasePull(reference.states, Pull(weights.base_xy, weights.greatest_pull)),
             InputTracking(self.reference_inputs(grid, handling), self._weigh_inputs(handling)),
-            FrictionCones(is_closed, self._settings.friction),
+            FrictionCones(is_closed, self._settings.friction, force_unit(self._robot.mass)),
             *self._fixed_costs,
         ]
         if reference.hand is not None:
             costs.append(
                 HandPull(reference.hand, Pull(weights.hand, weights.greatest_pull), self._poses)
             )
+        if reference.hand_rotations is not None:
+            pull = Pull(weights.hand * _TURN_LEVER**2, weights.greatest_pull * _TURN_LEVER)
+            costs.append(HandTurn(reference.hand_rotations, pull, self._poses))
         contacts = ContactConstraints(
             self._poses, self._footwork(grid, schedule, is_closed, now.ground)
         )

@@ -11,6 +11,8 @@ from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.settings.config import Config
 
+_POSING_JOINTS, _LEG_JOINTS = 6, 12
+_UNIT = 0.01  # the tolerance on a quaternion's length
 _FARTHEST = 1e7  # [m] numbers beyond it would overflow the costs
 _LIGHTEST, _HEAVIEST, _LARGEST_PAYLOAD = 0.01, 50.0, 0.5  # [kg, kg, m]
 
@@ -38,6 +40,15 @@ def vet_command(command: Command, config: Config) -> None:
         raise InputError(f"{command} is not finite, or is beyond {_FARTHEST:g}. Check its source.")
     if isinstance(command, Reach | Carry | Throw | OpenDoor) and not config.hand:
         raise InputError(f"the robot has no hand. Name one with `hand` in {config.file}.")
+    if isinstance(command, Reach) and command.orientation is not None:
+        if len(command.orientation) != 4 or abs(math.hypot(*command.orientation) - 1) > _UNIT:
+            raise InputError(f"{command}: its orientation is no unit quaternion. Send one, xyzw.")
+        # Each leg has three joints or more, so this never counts too few.
+        if (arm_joint_count := len(config.joints) - _LEG_JOINTS) < _POSING_JOINTS:
+            raise InputError(
+                f"the arm has {arm_joint_count} joints, and an orientation takes {_POSING_JOINTS}. "
+                "Give the hand a position only."
+            )
     if isinstance(command, Carry) and command.mass != 0.0:
         if not (_LIGHTEST <= command.mass <= _HEAVIEST and 0 < command.radius <= _LARGEST_PAYLOAD):
             raise InputError(

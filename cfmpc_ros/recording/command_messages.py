@@ -32,6 +32,7 @@ from cfmpc_ros.recording.named_values import (
 COMMAND_TOPICS = {
     "gait": "std_msgs/msg/String",
     "ee_target": "geometry_msgs/msg/PoseStamped",
+    "ee_pose": "geometry_msgs/msg/PoseStamped",  # the same, but its orientation counts
     "cmd_vel": "geometry_msgs/msg/Twist",
     "base_target": NAMED_VALUES,
     "payload": NAMED_VALUES,
@@ -50,10 +51,11 @@ def command_message(factory: MessageFactory, command: Command, time: float) -> t
     if isinstance(command, SetGait):
         return "gait", factory.make(COMMAND_TOPICS["gait"], data=command.name)
     if isinstance(command, Reach):
-        return "ee_target", factory.make(
-            COMMAND_TOPICS["ee_target"],
+        topic = "ee_pose" if command.orientation else "ee_target"
+        return topic, factory.make(
+            COMMAND_TOPICS[topic],
             header=header(factory, time, WORLD_FRAME),
-            pose=pose(factory, command.position, _NO_ROTATION),
+            pose=pose(factory, command.position, command.orientation or _NO_ROTATION),
         )
     if isinstance(command, Walk):
         linear, angular = (command.forward, command.left, 0.0), (0.0, 0.0, command.yaw_rate)
@@ -73,8 +75,8 @@ def read_command(topic: str, message: Message) -> Command:
     """What a message on one of `COMMAND_TOPICS` asks for. A bad one is an `InputError`."""
     if topic == "gait":
         return SetGait(message.data)
-    if topic == "ee_target":
-        return _read_reach(message)
+    if topic in ("ee_target", "ee_pose"):
+        return _read_reach(topic, message)
     if topic == "cmd_vel":
         return Walk(*finite(topic, message.linear.x, message.linear.y, message.angular.z))
     if topic == "payload":
@@ -111,10 +113,16 @@ def read_outcome(message: Message) -> Outcome:
         ) from None
 
 
-def _read_reach(message: Message) -> Reach:
-    require_world_frame("ee_target", message)
-    x, y, z = finite("ee_target", *read_vector(message.pose.position))
-    return Reach((x, y, z))
+def _read_reach(topic: str, message: Message) -> Reach:
+    require_world_frame(topic, message)
+    x, y, z = finite(topic, *read_vector(message.pose.position))
+    if topic == "ee_target":
+        return Reach((x, y, z))
+    q = message.pose.orientation
+    length = math.hypot(*finite(topic, q.x, q.y, q.z, q.w))
+    if not length:
+        raise InputError(f"{topic}: its orientation is all zeros. Send a unit quaternion.")
+    return Reach((x, y, z), (q.x / length, q.y / length, q.z / length, q.w / length))
 
 
 def _read_throw(message: Message) -> Throw:

@@ -3,6 +3,7 @@
 import math
 from typing import Self
 
+import pinocchio as pin
 from pydantic import Field, model_validator
 
 from cfmpc_ros.core.commands import (
@@ -15,7 +16,7 @@ from cfmpc_ros.core.commands import (
     Throw,
     Walk,
 )
-from cfmpc_ros.settings.section import Section
+from cfmpc_ros.settings.section import Rotation, Section
 from cfmpc_ros.sim.door import WIDEST_ANGLE
 from cfmpc_ros.sim.quantities import (
     MAX_DURATION,
@@ -87,6 +88,9 @@ class TimedCommand(Section):
     """A key of the setting `mpc.gaits`."""
     reach: Point | None = None
     """The hand's position in the world [m]."""
+    orientation: Rotation | None = None
+    """With `reach`: the roll, pitch and yaw of the hand's link in the world [rad]. The arm needs
+    six joints or more."""
     velocity: tuple[Speed, Speed, TurnRate] | None = None
     """Forward, left [m/s] and yaw rate [rad/s]."""
     throw: ThrowOrder | None = None
@@ -97,6 +101,8 @@ class TimedCommand(Section):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
+        if self.orientation and not self.reach:
+            raise ValueError("`orientation` is the hand's, and needs a position. Add `reach`.")
         if not self.commands():
             raise ValueError(
                 "it commands nothing. Add gait, reach, velocity, base, throw or open_door."
@@ -112,7 +118,7 @@ class TimedCommand(Section):
         """By their keys. A valid entry has one at most."""
         motions: dict[str, Motion] = {}
         if self.reach:
-            motions["reach"] = Reach(self.reach)
+            motions["reach"] = Reach(self.reach, self.orientation and _xyzw(self.orientation))
         if self.velocity:
             motions["velocity"] = Walk(*self.velocity)
         if self.throw:
@@ -130,6 +136,11 @@ class TimedCommand(Section):
         if self.base:
             commands.append(PlaceBase(**self.base.model_dump()))
         return commands
+
+
+def _xyzw(rpy: Rotation) -> tuple[float, float, float, float]:
+    turn = pin.Quaternion(pin.rpy.rpyToMatrix(*rpy))
+    return turn.x, turn.y, turn.z, turn.w
 
 
 class Push(Section):

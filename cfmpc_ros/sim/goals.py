@@ -6,12 +6,15 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
+import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.commands import Command, Motion, OpenDoor, PlaceBase, Reach, Throw, Walk
+from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.trace import BASE_COORDINATES, DoorTrace, PayloadTrace, Trace
 
 REACH_TOLERANCE = 0.03  # [m]
+ORIENTATION_TOLERANCE = 0.1  # [rad]
 VELOCITY_TOLERANCE = 0.15  # of the command
 STILL_SPEED_TOLERANCE = 0.05  # [m/s] if the commanded speed is zero
 STILL_TURN_TOLERANCE = 0.05  # [rad/s] if the commanded yaw rate is zero
@@ -58,12 +61,19 @@ class Goal:
         return self.is_complete and self.error <= self.tolerance
 
 
-def judge_goals(timeline: Sequence[tuple[float, Command]], trace: Trace) -> list[Goal]:
-    """The goals of the commands, each judged when it is replaced or the trace ends."""
+def judge_goals(
+    timeline: Sequence[tuple[float, Command]], trace: Trace, robot: RobotModel | None = None
+) -> list[Goal]:
+    """The goals of the commands, each judged when it is replaced or the trace ends.
+
+    The hand's orientation is not in the trace, so it is judged only if `robot` is given.
+    """
     goals: list[Goal] = []
     for index, (time, command) in enumerate(timeline):
         span = partial(_span, trace, time, timeline[index + 1 :])
         if isinstance(command, Reach):
+            if command.orientation and robot:
+                goals.append(_orientation_goal(command, robot, trace, span(_is_motion)))
             goals.append(_reach_goal(command, trace, span(_is_motion)))
         elif isinstance(command, Walk):
             goals += _walk_goals(command, trace, span(_is_motion))
@@ -104,6 +114,18 @@ def _reach_goal(reach: Reach, trace: Trace, samples: Ints) -> Goal:
     errors = np.linalg.norm(trace.end_effector[samples] - reach.position, axis=1)
     text = "reach ({:g}, {:g}, {:g})".format(*reach.position)
     return Goal(reach, text, "m", REACH_TOLERANCE, trace.time[samples], errors)
+
+
+def _orientation_goal(reach: Reach, robot: RobotModel, trace: Trace, samples: Ints) -> Goal:
+    wanted = pin.Quaternion(np.array(reach.orientation)).normalized().matrix()
+    data, hand = robot.tree.createData(), robot.frame(robot.hand or robot.base_link)
+    errors = np.empty(len(samples))
+    for index, configuration in enumerate(trace.configuration[samples]):
+        pin.forwardKinematics(robot.tree, data, configuration)
+        rotation = pin.updateFramePlacement(robot.tree, data, hand).rotation
+        errors[index] = np.linalg.norm(pin.log3(wanted.T @ rotation))
+    text = "hand orientation ({:.3g}, {:.3g}, {:.3g})".format(*pin.rpy.matrixToRpy(wanted).round(6))
+    return Goal(reach, text, "rad", ORIENTATION_TOLERANCE, trace.time[samples], errors)
 
 
 def _throw_goal(throw: Throw, trace: Trace, payload: PayloadTrace, samples: Ints) -> Goal:

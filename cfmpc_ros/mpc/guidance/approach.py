@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.commands import Reach
 from cfmpc_ros.mapping.field import DistanceField, query
 from cfmpc_ros.mpc.guidance.route import RouteMap
 from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.guidance.workspace import Workspace
+from cfmpc_ros.mpc.guidance.wrist import rotation_of
 from cfmpc_ros.robot.measurement import wrap
 
 _YAWS = np.linspace(-np.pi, np.pi, 24, endpoint=False)
@@ -16,6 +18,7 @@ _LEVEL = 0.06  # [m] postures whose height is within this of the best one's are 
 # Prices, in metres of walking:
 _TURN_PRICE = 0.3  # a radian of the base's yaw
 _EFFORT_PRICE = 0.4  # a radian of the arm from rest
+_BEND_PRICE = 2.0  # a square radian by which the wrist must bend for the hand's orientation
 _CROWDING_PRICE = 8.0  # the square of a metre by which a sphere lacks comfortable room
 _INTRUSION_PRICE = 100.0  # the same, for its margin
 _MISPLACEMENT_PRICE = 10.0  # a metre from a commanded x or y
@@ -55,6 +58,10 @@ class Approach:
             + _EFFORT_PRICE * workspace.efforts[postures]
             + (crowding + _INTRUSION_PRICE * np.maximum(lack, 0.0) ** 2).sum(axis=2)
         )
+        if isinstance(task.motion, Reach) and task.motion.orientation:
+            wanted = rotation_of(task.motion.orientation) @ workspace.axis
+            cosines = _turned(workspace.pointings[postures], yaws) @ wanted
+            prices += _BEND_PRICE * np.arccos(np.clip(cosines, -1.0, 1.0)) ** 2
         for axis, value in enumerate(held_place):
             if value is not None:
                 prices += _MISPLACEMENT_PRICE * np.abs(places[..., axis] - value)

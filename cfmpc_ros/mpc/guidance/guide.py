@@ -25,9 +25,10 @@ from cfmpc_ros.mpc.guidance.navigator import Navigator
 from cfmpc_ros.mpc.guidance.posture import Posture
 from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.guidance.workspace import survey_workspace
+from cfmpc_ros.mpc.guidance.wrist import Wrist
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.robot.centroidal import CentroidalModel
-from cfmpc_ros.robot.layout import BASE_X, BASE_Y, BASE_Z, FOOT_COUNT, YAW, Layout
+from cfmpc_ros.robot.layout import BASE_X, BASE_Y, BASE_Z, FIRST_JOINT, FOOT_COUNT, YAW, Layout
 from cfmpc_ros.robot.measurement import wrap
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.slq.trajectory import resample
@@ -45,6 +46,7 @@ class Reference:
     states: Floats  # (nodes, states)
     hand: Floats | None  # (nodes, 3), if the hand is to be tracked
     is_arm_free: bool  # whether its angles are only lightly held to rest
+    hand_rotations: Floats | None = None  # (nodes, 3, 3), from the hand's body to the world
 
 
 class Guide:
@@ -56,6 +58,8 @@ class Guide:
         self._avoids_obstacles = settings.avoid_obstacles
         self._posture = Posture(robot, model, settings.travel)
         self._hand = HandReference(settings.travel.hand_speed)
+        self._wrist = Wrist(robot, model) if robot.hand else None
+        self._endless = FIRST_JOINT + robot.endless_joints
         self.hulls = {  # by whether it is passing a door
             False: measure_hull(robot, model, spheres, turns=True),
             True: measure_hull(robot, model, tightened(spheres, settings.door.margin), turns=False),
@@ -89,8 +93,15 @@ class Guide:
         states[:, _PLANAR] += self._motion[:, :3]
         states[:, BASE_Z] += now.ground
         states[:, :2] = self._motion[:, 3:5]
-        hand = self._hand_places(task, now, times - times[0] + elapsed)
-        return Reference(states, hand, hand is not None or task.is_arm_busy)
+        if len(self._endless):  # such a joint rests at the nearest whole turn
+            measured = now.state[self._endless]
+            states[:, self._endless] = measured + wrap(states[0, self._endless] - measured)
+        ahead = times - times[0] + elapsed
+        hand, rotations = self._hand_places(task, now, ahead), None
+        if self._wrist:
+            wanted = task.motion.orientation if isinstance(task.motion, Reach) else None
+            rotations = self._wrist.towards(None if hand is None else wanted, now.state, ahead)
+        return Reference(states, hand, hand is not None or task.is_arm_busy, rotations)
 
     def _leader_at(self, time: float, now: Situation) -> Floats:
         """Its pose and velocity. A robot that stands has it between its feet."""

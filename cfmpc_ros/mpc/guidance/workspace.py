@@ -31,6 +31,8 @@ class Workspace:
     spheres: Floats  # (postures, spheres, 3)
     needed: Floats  # (spheres,) radius + margin
     efforts: Floats  # (postures,) how far each is from rest [rad]
+    axis: Floats  # (3,) that of the arm's last joint, in the frame of the hand's link
+    pointings: Floats  # (postures, 3) the same in the base's frame
 
 
 def survey_workspace(
@@ -57,6 +59,8 @@ def survey_workspace(
     is_good[-1] = True  # rest, so that there is always a posture
     centres = locate(placements, BodyPoints(spheres.bodies, spheres.centres))
     efforts = np.linalg.norm(states - rest, axis=1)
+    last = robot.arm_joints[-1]
+    axis = placements[-1, last + 1, :, :3].T @ model.rest_kinematics.twists[0, 6 + last, 3:]
     return Workspace(
         shoulder,
         reach,
@@ -64,6 +68,8 @@ def survey_workspace(
         centres[is_good],
         spheres.radii + spheres.margins,
         efforts[is_good],
+        axis @ robot.attachment(robot.hand or robot.base_link)[1][:3, :3],
+        placements[is_good, last + 1, :, :3] @ axis,
     )
 
 

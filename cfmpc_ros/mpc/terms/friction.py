@@ -13,6 +13,12 @@ from cfmpc_ros.slq.trajectory import Trajectory
 # The values of OCS2's legged example.
 _ROUNDING = 5.0  # [N] r, which makes the cone's tip smooth
 _MU, _DELTA = 0.1, 5.0
+_FULL_SIZE = 50.0  # [kg] the robot that they were chosen for
+
+
+def force_unit(mass: float) -> float:
+    """What those newtons shrink to for a lighter robot, whose whole cone they would fill."""
+    return min(mass / _FULL_SIZE, 1.0)
 
 
 @dataclass(frozen=True)
@@ -21,25 +27,26 @@ class FrictionCones(Cost):
 
     is_closed: Bools  # (nodes, contacts)
     friction: float
+    unit: float = 1.0  # of r and δ [N]
 
     def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
         steps, inputs = trajectory.grid.steps, trajectory.inputs
-        return _cones(steps, inputs, self.is_closed, self.friction, quadratics)
+        return _cones(steps, inputs, self.is_closed, (self.friction, self.unit), quadratics)
 
 
 @lean_kernel
 def _cones(
-    steps: Floats, inputs: Floats, is_closed: Bools, friction: float, quadratics: Floats
+    steps: Floats, inputs: Floats, is_closed: Bools, cone: tuple[float, float], quadratics: Floats
 ) -> float:
     """The cost. Its derivatives are added to `quadratics`, unless that is empty."""
-    total = 0.0
+    total, (friction, unit) = 0.0, cone
     for k, step in enumerate(steps):
         for foot in range(FOOT_COUNT):
             if not is_closed[k, foot]:
                 continue
             fx, fy, fz = inputs[k, 3 * foot], inputs[k, 3 * foot + 1], inputs[k, 3 * foot + 2]
-            shear = math.sqrt(fx * fx + fy * fy + _ROUNDING**2)
-            value, slope, curvature = relaxed_barrier(friction * fz - shear, _MU, _DELTA)
+            shear = math.sqrt(fx * fx + fy * fy + (unit * _ROUNDING) ** 2)
+            value, slope, curvature = relaxed_barrier(friction * fz - shear, _MU, unit * _DELTA)
             total += step * value
             if len(quadratics):
                 start = quadratics.shape[1] - 1 - inputs.shape[1] + 3 * foot
