@@ -1,0 +1,88 @@
+"""Finds the base, and stands in for the limits that the URDF leaves out."""
+
+import math
+
+import numpy as np
+
+from cfmpc_ros.core.errors import InputError, suggest
+from cfmpc_ros.robot.document import MOVING, Document
+from cfmpc_ros.robot.elements import child, numbers, origin
+from cfmpc_ros.robot.layout import FOOT_COUNT
+
+_FULL_TURN = (-math.pi, math.pi)
+_TOKEN_STROKE = (0.0, 0.05)  # [m] for a sliding joint with no range
+
+
+def require(flag: str, kind: str, name: str, known: list[str]) -> str:
+    if name not in known:
+        raise InputError(f'{flag}: there is no {kind} "{name}". {suggest(name, known)}')
+    return name
+
+
+def find_base(document: Document) -> str:
+    """The first link that is the robot's own, and not a mark in the world or on the floor.
+
+    All above it have no mass to speak of, and lead to it alone. It is as near the root as can be
+    without a joint that moves, or an offset, between it and the link that has the mass.
+    """
+    base = link = document.free_root()
+    while _is_bare(document, link):
+        onward = [j for j in document.joints_from(link) if _leads_to_legs(document, j)]
+        if len(onward) != 1:
+            break
+        joint, link = onward[0], document.end(onward[0], "child")
+        is_offset = not np.allclose(origin(document.joints[joint], f'joint "{joint}"'), np.eye(4))
+        if document.kind(joint) != "fixed" or is_offset:
+            base = link
+    return base
+
+
+def fill_limits(document: Document) -> dict[str, set[str]]:
+    """Gives every moving joint limits that can be read, and says which ones each lacked."""
+    lacking: dict[str, set[str]] = {}
+    for name, joint in document.joints.items():
+        if document.kind(name) not in MOVING:
+            continue
+        limit, where = next(joint.iterfind("limit"), joint), f'joint "{name}"'
+        effort, velocity, lower, upper = (
+            numbers(limit, key, 1, where, "0")[0]
+            for key in ("effort", "velocity", "lower", "upper")
+        )
+        lacking[name] = {k for k, v in (("effort", effort), ("velocity", velocity)) if v <= 0}
+        values = dict.fromkeys(lacking[name], 1.0)  # until the robot's size is known
+        if lower >= upper and document.kind(name) != "continuous":
+            lacking[name].add("range")
+            is_sliding = document.kind(name) == "prismatic"
+            values["lower"], values["upper"] = _TOKEN_STROKE if is_sliding else _FULL_TURN
+        if values:
+            document.set_limit(name, **values)
+    return lacking
+
+
+def hold(document: Document, joint: str, position: float | None) -> float:
+    """Where to lock a joint whose limits are filled: `position`, or as near zero as it goes."""
+    limit, where = child(document.joints[joint], "limit", ""), f'joint "{joint}"'
+    lower, upper = (float(numbers(limit, key, 1, where, "0")[0]) for key in ("lower", "upper"))
+    if document.kind(joint) == "continuous":
+        return position or 0.0
+    if position is not None and not lower <= position <= upper:
+        raise InputError(f"--lock: {where} goes from {lower:g} to {upper:g}. Give it in radians.")
+    return min(max(0.0, lower), upper) if position is None else position
+
+
+def _is_bare(document: Document, link: str) -> bool:
+    element, least = document.links[link], 0.01  # [kg]
+    mass = element.find("inertial/mass")
+    is_light = mass is None or numbers(mass, "value", 1, f'link "{link}"')[0] < least
+    return bool(is_light and element.find("collision") is None)
+
+
+def _leads_to_legs(document: Document, joint: str) -> bool:
+    """Whether there are joints enough beyond it for all the legs."""
+    link = document.end(joint, "child")
+    beyond = [
+        name
+        for name in document.joints
+        if document.kind(name) in MOVING and link in document.links_to(document.end(name, "parent"))
+    ]
+    return len(beyond) >= 3 * FOOT_COUNT
