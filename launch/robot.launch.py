@@ -1,38 +1,68 @@
-"""The four nodes that run on a robot, beside its driver."""
+"""The nodes that run on a robot, beside its driver. One that dies is started again."""
 
-from launch.actions import DeclareLaunchArgument
-from launch.substitutions import LaunchConfiguration
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from cfmpc_ros.nodes.deployment import CONTROL_NODES
-from cfmpc_ros.settings.config import DEFAULT_ROBOT
-from launch import LaunchDescription
+from cfmpc_ros.core.errors import InputError, suggest
+from cfmpc_ros.core.paths import share_dir
+from cfmpc_ros.nodes.deployment import CONTROL_NODES, RESTART_DELAY
+from cfmpc_ros.settings.config import DEFAULT_ROBOT, load_config
+from launch import Action, LaunchContext, LaunchDescription
 
-ARGUMENTS = {
+TEXTS = {
     "robot": (DEFAULT_ROBOT, "A built-in robot's name, or the path of a robot's file."),
-    "namespace": ("", "Of the nodes and their topics."),
-    "use_sim_time": ("false", "Whether the stamps come from a simulator or a bag."),
+    "namespace": ("", "Of the nodes, their topics and their TF."),
+    "settings": ("{}", "Changes to the robot's file, as YAML text."),
+    "params_file": ("", "A file of ROS parameters, which come on top."),
+    "nodes": (",".join(CONTROL_NODES), "Those to start on this computer, with commas between."),
+}
+SWITCHES = {
+    "rviz": ("false", "Whether to start rviz."),
+    "use_sim_time": ("false", "Whether the time is that of /clock, from a simulator or a bag."),
+    "lockstep": ("false", "Whether a simulator waits for each answer."),
+    "respawn": ("true", "Whether to start a node again when it dies."),
 }
 
 
 def generate_launch_description() -> LaunchDescription:
-    parameters = {
-        "robot": ParameterValue(LaunchConfiguration("robot"), value_type=str),
-        "use_sim_time": ParameterValue(LaunchConfiguration("use_sim_time"), value_type=bool),
-    }
     arguments = [
-        DeclareLaunchArgument(name, default_value=default, description=description)
-        for name, (default, description) in ARGUMENTS.items()
+        DeclareLaunchArgument(name, default_value=default, description=text, choices=choices)
+        for table, choices in ((TEXTS, None), (SWITCHES, ["true", "false"]))
+        for name, (default, text) in table.items()
     ]
+    return LaunchDescription([*arguments, OpaqueFunction(function=_nodes)])
+
+
+def _nodes(context: LaunchContext) -> list[Action]:
+    given = context.launch_configurations
+    is_on = {name: given[name] == "true" for name in SWITCHES}
+    load_config(given["robot"])  # so that a bad file ends the launch, and not each restart
+    names = [name.strip() for name in given["nodes"].split(",") if name.strip()]
+    for name in set(names) - set(CONTROL_NODES):
+        raise InputError(f'nodes: there is no node "{name}". {suggest(name, CONTROL_NODES)}')
+    shared = {
+        **{name: ParameterValue(given[name], value_type=str) for name in ("robot", "settings")},
+        **{name: is_on[name] for name in ("use_sim_time", "lockstep")},
+    }
     nodes = [
         Node(
             package="cfmpc_ros",
             executable=name,
-            namespace=LaunchConfiguration("namespace"),
-            parameters=[parameters],
+            namespace=given["namespace"],
+            parameters=[shared, *filter(None, [given["params_file"]])],
             output="screen",
+            respawn=is_on["respawn"],
+            respawn_delay=RESTART_DELAY,
         )
-        for name in CONTROL_NODES
+        for name in names
     ]
-    return LaunchDescription([*arguments, *nodes])
+    rviz = Node(
+        package="rviz2",
+        executable="rviz2",
+        namespace=given["namespace"],
+        arguments=["--display-config", str(share_dir() / "config" / "cfmpc.rviz")],
+        parameters=[{"use_sim_time": is_on["use_sim_time"]}],
+        remappings=[("/tf", "tf"), ("/tf_static", "tf_static")],
+    )
+    return [*nodes, rviz] if is_on["rviz"] else nodes

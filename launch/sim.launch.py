@@ -1,57 +1,90 @@
-"""The four control nodes and the simulator. All of them end when one does."""
+"""The robot's nodes and the simulator. All of them end when the scenario does."""
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
-from launch_ros.actions import Node
+import signal
+from pathlib import Path
+
+from launch.actions import (
+    DeclareLaunchArgument,
+    EmitEvent,
+    GroupAction,
+    IncludeLaunchDescription,
+    OpaqueFunction,
+    RegisterEventHandler,
+    Shutdown,
+)
+from launch.event_handlers import OnProcessIO
+from launch.events.process import ProcessIO, SignalProcess
+from launch_ros.actions import Node, SetRemap
 from launch_ros.parameter_descriptions import ParameterValue
 
 from cfmpc_ros.nodes.deployment import (
     CONTROL_NODES,
     DEFAULT_SCENARIO,
+    KILL_MPC,
     SIMULATOR,
+    START_MPC,
     config_parameters,
 )
 from cfmpc_ros.sim.scenario import configure, load_scenario
 from launch import Action, LaunchContext, LaunchDescription
 
-ARGUMENTS = {
+TEXTS = {
     "scenario": (DEFAULT_SCENARIO, "A built-in scenario's name, or the path of a scenario's file."),
     "robot": ("", "A built-in robot's name, or a robot's file. Empty for the scenario's own."),
-    "namespace": ("", "Of the nodes and their topics."),
+    "namespace": ("", "Of the nodes, their topics, their TF and their clock."),
     "out": ("out", "The folder for the run's files."),
+}
+SWITCHES = {
+    "rviz": ("false", "Whether to start rviz."),
+    "real_time": ("false", "Whether to keep to the wall clock, and not wait for the nodes."),
+    "use_sim_time": ("true", "Whether time-outs follow the simulator. False implies real_time."),
 }
 
 
 def generate_launch_description() -> LaunchDescription:
     arguments = [
-        DeclareLaunchArgument(name, default_value=default, description=description)
-        for name, (default, description) in ARGUMENTS.items()
+        DeclareLaunchArgument(name, default_value=default, description=text, choices=choices)
+        for table, choices in ((TEXTS, None), (SWITCHES, ["true", "false"]))
+        for name, (default, text) in table.items()
     ]
-    real_time = DeclareLaunchArgument(
-        "real_time",
-        default_value="false",
-        choices=["true", "false"],
-        description="Whether to follow the wall clock, and not wait for the nodes' answers.",
-    )
-    return LaunchDescription([*arguments, real_time, OpaqueFunction(function=_nodes)])
+    own_clock = SetRemap("/clock", "clock")
+    return LaunchDescription([*arguments, own_clock, OpaqueFunction(function=_nodes)])
 
 
 def _nodes(context: LaunchContext) -> list[Action]:
     """The scenario names the robot and can change its settings, so it is read here."""
     given = context.launch_configurations
-    real_time = given["real_time"] == "true"
-    config = configure(load_scenario(given["scenario"]), given["robot"] or None)
-    shared = config_parameters(config)
-    parameters = {name: {**shared, "use_sim_time": not real_time} for name in CONTROL_NODES}
+    real_time = given["real_time"] == "true" or given["use_sim_time"] == "false"
+    shared = config_parameters(configure(load_scenario(given["scenario"]), given["robot"] or None))
     own = {"scenario": given["scenario"], "out": given["out"], "real_time": real_time}
-    parameters[SIMULATOR] = {**shared, **own}
-    return [
-        Node(
-            package="cfmpc_ros",
-            executable=name,
-            namespace=given["namespace"],
-            parameters=[{k: ParameterValue(v, value_type=type(v)) for k, v in values.items()}],
-            output="screen",
-            on_exit=Shutdown(reason=f"{name} ended"),
-        )
-        for name, values in parameters.items()
-    ]
+    simulator = Node(
+        package="cfmpc_ros",
+        executable=SIMULATOR,
+        namespace=given["namespace"],
+        parameters=[{k: ParameterValue(v, value_type=type(v)) for k, v in (shared | own).items()}],
+        output="screen",
+        on_exit=Shutdown(reason="the simulator has ended"),
+    )
+
+    def start(**arguments: str) -> Action:
+        arguments |= {**shared, "lockstep": str(not real_time).lower()}
+        file = str(Path(__file__).with_name("robot.launch.py"))
+        return GroupAction([IncludeLaunchDescription(file, launch_arguments=arguments.items())])
+
+    def start_mpc() -> Action:
+        """A scenario's fault says how long it stays dead."""
+        return start(nodes="mpc", respawn="false", rviz="false")
+
+    def obey(output: ProcessIO) -> list[Action]:
+        kill = SignalProcess(signal_number=signal.SIGKILL, process_matcher=_is_mpc)
+        lines = output.text.decode(errors="replace").splitlines()
+        orders = [line for line in lines if line in (KILL_MPC, START_MPC)]
+        return [EmitEvent(event=kill) if line == KILL_MPC else start_mpc() for line in orders]
+
+    others = start(nodes=",".join(name for name in CONTROL_NODES if name != "mpc"))
+    faults = RegisterEventHandler(OnProcessIO(target_action=simulator, on_stdout=obey))
+    return [others, start_mpc(), faults, simulator]
+
+
+def _is_mpc(process: Action) -> bool:
+    return isinstance(process, Node) and process.node_executable == "mpc"

@@ -24,14 +24,14 @@ _MACHINE_WIDE_TOPICS = ("clock", "diagnostics", "parameter_events", "rosout")
 class Child:
     """Its standard output and error go to a file, so it never blocks on a full pipe."""
 
-    def __init__(self, name: str, arguments: list[str], environment: dict[str, str], log: Path):
+    def __init__(self, name: str, command: list[str], environment: dict[str, str], log: Path):
         self.name = name
         self.locks: set[Path] = set()
         self._log, self._read = log, 0
         prctl = ctypes.CDLL(None).prctl
         with log.open("wb") as file:
             self.process = subprocess.Popen(
-                [sys.executable, "-m", f"cfmpc_ros.nodes.{name}", *arguments],
+                command,
                 env=environment,
                 stdin=subprocess.DEVNULL,
                 stdout=file,
@@ -73,10 +73,12 @@ class Children:
             "RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{severity}] {message}",
             "RCUTILS_COLORIZED_OUTPUT": "0",
         }
+        self.prefixes: dict[str, list[str]] = {}  # of a node's command, such as `taskset`
         self._folder = folder
 
     def start(self, name: str, parameters: Mapping[str, object]) -> Child:
-        arguments = ["--ros-args", "-r", f"__ns:={self.namespace}"]
+        arguments = [*self.prefixes.get(name, []), sys.executable, "-m", f"cfmpc_ros.nodes.{name}"]
+        arguments += ["--ros-args", "-r", f"__ns:={self.namespace}"]
         for topic in _MACHINE_WIDE_TOPICS:
             arguments += ["-r", f"/{topic}:={topic}"]
         for key, value in parameters.items():

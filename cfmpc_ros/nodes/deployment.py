@@ -9,6 +9,10 @@ DEFAULT_SCENARIO = "reach_behind_obstacle"
 # How the lines on the simulator's standard output begin.
 PROGRESS = "simulated"
 FINISHED = "finished"
+# Whole lines there, which ask whatever started the nodes to carry out a scenario's fault.
+KILL_MPC = "fault: kill the mpc node"
+START_MPC = "fault: start the mpc node"
+RESTART_DELAY = 1.0  # [s] from a node's death to its next start
 
 
 def config_parameters(config: Config) -> dict[str, str]:

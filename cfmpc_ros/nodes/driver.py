@@ -6,9 +6,11 @@ from dataclasses import replace
 from cfmpc_ros.core.commands import Command, Motion, Walk
 from cfmpc_ros.core.signals import JointCommand
 from cfmpc_ros.nodes import topics
-from cfmpc_ros.nodes.factory import FACTORY
+from cfmpc_ros.nodes.factory import FACTORY, RAW_FACTORY, to_bytes
+from cfmpc_ros.nodes.frame_publisher import FramePublisher
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.orders import WALK_TIMEOUT
+from cfmpc_ros.nodes.roster import STAMP_ROUNDING
 from cfmpc_ros.recording import messages
 from cfmpc_ros.recording.command_messages import command_message
 from cfmpc_ros.recording.object_messages import door_message, read_gripper
@@ -16,6 +18,7 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.simulation import Observation
 
 _WALK_REPEAT = WALK_TIMEOUT / 5  # [s]
+_FRAME_RATE = 20.0  # [Hz] as is `robot_state_publisher`'s
 _STATE_READERS = 3  # the MPC, the controller and the ESDF builder
 _OBJECT_READERS = 2  # the MPC and the ESDF builder
 
@@ -31,7 +34,13 @@ class Driver:
         self._walk_time = 0.0
         self._orders = {topic.name: host.publisher(topic) for topic in topics.COMMANDS}
         self._clock, self._imu = host.publisher(topics.CLOCK), host.publisher(topics.IMU)
-        self._points, self._odom = host.publisher(topics.POINTS), host.publisher(topics.ODOM)
+        self._odom = host.publisher(topics.ODOM)
+        self._clouds = {
+            name: host.publisher(topics.POINTS._replace(name=name))
+            for name in topics.cloud_names(robot.config)
+        }
+        self._frames = FramePublisher(host, robot, _FRAME_RATE)
+        self._frames.describe()
         self._joints, self._door = host.publisher(topics.JOINT_STATES), host.publisher(topics.DOOR)
         host.subscribe(topics.GRIPPER_COMMAND, self._receive_gripper)
         host.subscribe(topics.JOINT_COMMANDS, self._receive_command, is_needed=True)
@@ -44,12 +53,16 @@ class Driver:
     @property
     def is_heard(self) -> bool:
         """Whether the nodes have been discovered, so that no first message is lost."""
-        counts = [p.get_subscription_count() for p in (self._points, *self._orders.values())]
+        publishers = *self._clouds.values(), *self._orders.values()
+        counts = [publisher.get_subscription_count() for publisher in publishers]
         readers = [p.get_subscription_count() for p in (self._odom, self._joints)]
         objects = [
             p.get_subscription_count() for p in (self._door, self._orders[topics.PAYLOAD.name])
         ]
         return all(counts) and min(readers) >= _STATE_READERS and min(objects) >= _OBJECT_READERS
+
+    def is_answered(self, stamp: float) -> bool:
+        return abs(self._joint_command.time - stamp) < STAMP_ROUNDING
 
     def publish(self, observation: Observation) -> None:
         """The state goes last, as it sets the nodes to work on all that came before."""
@@ -63,11 +76,13 @@ class Driver:
         if self._walk and state.time - self._walk_time >= _WALK_REPEAT:
             self._order(self._walk, state.time)
         for scan in observation.scans:
-            self._points.publish(messages.cloud_message(FACTORY, scan))
-        if observation.readings.imu and self._imu.get_subscription_count():
-            self._imu.publish(messages.imu_message(FACTORY, observation.readings.imu))
-        self._odom.publish(messages.odometry_message(FACTORY, state, robot.base_link))
-        efforts = observation.readings.joints.efforts if observation.readings.joints else None
+            cloud = messages.cloud_message(FACTORY, scan)
+            self._clouds[robot.config.cloud_topic(scan.frame)].publish(cloud)
+        self._frames.publish(state, with_joints=True)
+        if self._imu.get_subscription_count():
+            self._imu.publish(to_bytes(messages.imu_message(RAW_FACTORY, observation.imu)))
+        self._odom.publish(to_bytes(messages.odometry_message(RAW_FACTORY, state, robot.base_link)))
+        efforts = observation.joint_efforts
         self._joints.publish(
             messages.joint_states_message(FACTORY, state, robot.joint_names, efforts)
         )

@@ -7,8 +7,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from rosbags.serde import SerdeError
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.recording.bag import BagFactory
 from cfmpc_ros.recording.messages import Message
 
 
@@ -33,3 +36,17 @@ class RosFactory:
 
 
 FACTORY = RosFactory()
+# For deeply nested messages, which rosbags makes and reads four times as fast as rclpy does.
+RAW_FACTORY = BagFactory()
+
+
+def to_bytes(message: Message) -> bytes:
+    """A message of `RAW_FACTORY`, as a publisher takes it."""
+    return bytes(RAW_FACTORY.typestore.serialize_cdr(message, message.__msgtype__))
+
+
+def from_bytes(data: bytes, type_name: str) -> Message:
+    try:
+        return RAW_FACTORY.typestore.deserialize_cdr(data, type_name)
+    except SerdeError:
+        raise InputError(f"it is no {type_name} of ROS 2 Jazzy. Check its sender.") from None

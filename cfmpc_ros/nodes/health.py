@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
@@ -12,11 +13,18 @@ from cfmpc_ros.nodes.memory import resident_megabytes
 _PERCENTILES = {"work_ms_median": 50, "work_ms_p99": 99, "work_ms_max": 100}
 
 
+class Alarm(NamedTuple):
+    reason: str
+    is_error: bool = False  # else it is a warning
+
+
 class Health:
     """Rates, times and refusals are those since the last status."""
 
     def __init__(self, name: str) -> None:
         self.counts: dict[str, int] = {}  # a node's own, since its start
+        self.values: dict[str, str | float] = {}  # a node's own, as they are now
+        self.alarm: Alarm | None = None  # why the robot is not doing as it was told
         self._name = name
         self._since = time.monotonic()
         self._work: list[float] = []  # [ms] of each period
@@ -43,18 +51,25 @@ class Health:
         values = {
             "ready": str(is_ready).lower(),
             "waiting_for": ", ".join(waiting_for),
-            **{key: f"{value:.3f}" for key, value in self._take_figures().items()},
-            "memory_mb": f"{resident_megabytes(os.getpid()):.0f}",
+            **self.values,
+            **self._take_figures(),
+            "memory_mb": round(resident_megabytes(os.getpid())),
+            "pid": os.getpid(),
             "refused": self._refused,
             **self.counts,
         }
-        trouble = self._refusal or (f"waiting for {values['waiting_for']}" if waiting_for else "")
+        waiting = f"waiting for {values['waiting_for']}" if waiting_for else ""
+        troubles = [self.alarm.reason if self.alarm else "", self._refusal or waiting]
         self._refusal = ""
+        level = DiagnosticStatus.WARN if any(troubles) else DiagnosticStatus.OK
         return DiagnosticStatus(
-            level=DiagnosticStatus.WARN if trouble else DiagnosticStatus.OK,
+            level=DiagnosticStatus.ERROR if self.alarm and self.alarm.is_error else level,
             name=self._name,
-            message=trouble or "running",
-            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+            message="; ".join(filter(None, troubles)) or "running",
+            values=[
+                KeyValue(key=key, value=f"{value:.3f}" if isinstance(value, float) else str(value))
+                for key, value in values.items()
+            ],
         )
 
     def _take_figures(self) -> dict[str, float]:

@@ -1,10 +1,9 @@
 """What every node has: an rclpy node, a loop on one thread, and diagnostics."""
 
-import math
 import time
+from array import array
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from typing import NoReturn
 
 import rclpy
@@ -15,6 +14,7 @@ from rclpy.publisher import Publisher
 from rclpy.signals import SignalHandlerOptions
 from rclpy.subscription import Subscription
 from std_msgs.msg import Float64MultiArray
+from std_srvs.srv import Trigger
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.process import freeze_garbage
@@ -22,21 +22,16 @@ from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.factory import message_class
 from cfmpc_ros.nodes.health import Health
 from cfmpc_ros.nodes.inbox import Inbox
+from cfmpc_ros.nodes.listener import Listener
 from cfmpc_ros.nodes.topics import Topic
 from cfmpc_ros.recording.messages import Message
 
 REPORT_PERIOD = 1.0  # [s] on the wall clock, as are the next two
-_SERVICE_PERIOD = 0.05
+SERVICE_PERIOD = 0.05
 _SILENCE = 0.5  # an input that has been quiet for this long is waited for
 
 # Does what the messages so far call for. Returns the stamp of the period that this ends, if any.
 Step = Callable[[], float | None]
-
-
-@dataclass
-class _Input:
-    subscription: Subscription
-    heard: float = -math.inf  # on the wall clock
 
 
 class Host:
@@ -45,15 +40,18 @@ class Host:
     def __init__(self, node: Node) -> None:
         self.node = node
         self.health = Health(node.get_fully_qualified_name())
+        self.is_in_lockstep = False  # whether a simulator waits for each period's end
         self.waiting_for: list[str] = []  # besides the inputs
         self.gaps: dict[str, list[str]] = {}  # what an input's messages lack, by topic
         self.before_report: list[Callable[[], None]] = []
+        self.chores: list[Callable[[], None]] = []  # done every `SERVICE_PERIOD`
         self._inbox = Inbox(node)
-        self._inputs: dict[str, _Input] = {}
+        self._inputs: list[Listener] = []
         self._timing = self.publisher(topics.timing())
+        self._periods = array("d")  # those not yet sent on it
         self._diagnostics = self.publisher(topics.DIAGNOSTICS)
         self._is_warm = False
-        self._last_waiting: list[str] = []
+        self._last_troubles: list[str] = []
         self._next_service = self._next_report = 0.0
 
     @property
@@ -66,18 +64,24 @@ class Host:
 
     def subscribe(
         self, topic: Topic, callback: Callable[[Message], None], *, is_needed: bool = False
-    ) -> None:
+    ) -> Listener:
         """The node is not ready until a topic that `is_needed` has a publisher."""
-
-        def deliver(message: Message) -> None:
-            callback(message)
-            entry.heard = time.monotonic()
-
-        kind, qos = message_class(topic.type_name), topic.qos(to_subscribe=True)
-        entry = _Input(self.node.create_subscription(kind, topic.name, deliver, qos))
-        self._inbox.add(entry.subscription)
+        listener = Listener(self.node, self._inbox, topic, callback)
         if is_needed:
-            self._inputs[topic.name] = entry
+            self._inputs.append(listener)
+        return listener
+
+    def serve(self, name: str, act: Callable[[], str]) -> None:
+        """A `Trigger` that answers with what `act` returns, or fails with its `InputError`."""
+
+        def respond(_: Message, response: Message) -> Message:
+            try:
+                response.message, response.success = act(), True
+            except InputError as error:
+                response.message = str(error)
+            return response
+
+        self._inbox.add_service(self.node.create_service(Trigger, name, respond))
 
     @contextmanager
     def warming_up(self) -> Iterator[None]:
@@ -92,23 +96,30 @@ class Host:
         while True:
             self.spin_once(step)
 
-    def spin_once(self, step: Step | None = None, timeout: float = _SERVICE_PERIOD) -> None:
+    def spin_once(self, step: Step | None = None, timeout: float = SERVICE_PERIOD) -> None:
         """Waits up to `timeout` [s]. All that has come is delivered before `step` runs, once."""
-        if ready := self._inbox.wait(min(timeout, _SERVICE_PERIOD)):
-            self._work(ready, step)
+        self._work(self._inbox.wait(min(timeout, SERVICE_PERIOD)), step)
         now = time.monotonic()
         if now < self._next_service:
             return
-        self._next_service = now + _SERVICE_PERIOD
+        self._next_service = now + SERVICE_PERIOD
         self._inbox.serve_built_ins()
-        if now >= self._next_report or self._awaited() != self._last_waiting:
+        self._send_periods()
+        for chore in self.chores:
+            chore()
+        if now >= self._next_report or self._troubles() != self._last_troubles:
             self._next_report = now + REPORT_PERIOD
             self._report()
 
     def end_period(self, stamp: float) -> None:
-        work = self.health.end_period()
-        if self._timing.get_subscription_count():
-            self._timing.publish(Float64MultiArray(data=[float(stamp), work]))
+        self._periods.extend((stamp, self.health.end_period()))
+        if self.is_in_lockstep:
+            self._send_periods()
+
+    def _send_periods(self) -> None:
+        periods, self._periods = self._periods, array("d")
+        if periods and self._timing.get_subscription_count():
+            self._timing.publish(Float64MultiArray(data=periods))
 
     def _work(self, ready: list[Subscription], step: Step | None) -> None:
         begun, stamp = time.perf_counter(), None
@@ -134,22 +145,23 @@ class Host:
         if self.waiting_for:
             return self.waiting_for
         lately = time.monotonic() - _SILENCE
-        silent = [name for name, entry in self._inputs.items() if entry.heard < lately]
+        silent = [entry.topic.name for entry in self._inputs if entry.heard < lately]
         return silent + [f"{gap} in {name}" for name, gaps in self.gaps.items() for gap in gaps]
+
+    def _troubles(self) -> list[str]:
+        alarm, waiting = self.health.alarm, ", ".join(self._awaited())
+        return [*([alarm.reason] if alarm else []), *([f"waiting for {waiting}"] * bool(waiting))]
 
     def _report(self) -> None:
         for prepare in self.before_report:
             prepare()
-        waiting = self._awaited()
-        if waiting != self._last_waiting:
-            self._last_waiting = waiting
-            self.node.get_logger().info(
-                f"waiting for {', '.join(waiting)}" if waiting else "running"
-            )
-        is_connected = all(
-            entry.subscription.get_publisher_count() for entry in self._inputs.values()
-        )
-        status = self.health.status(self._is_warm and is_connected, waiting)
+        if (troubles := self._troubles()) != self._last_troubles:
+            self._last_troubles = troubles
+            self.node.get_logger().info("; ".join(troubles) or "running")
+        for entry in self._inputs:
+            entry.suit_publishers()
+        is_connected = all(entry.has_publisher for entry in self._inputs)
+        status = self.health.status(self._is_warm and is_connected, self._awaited())
         message = DiagnosticArray(status=[status])
         message.header.stamp = self.node.get_clock().now().to_msg()
         self._diagnostics.publish(message)

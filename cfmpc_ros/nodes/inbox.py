@@ -8,8 +8,10 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from rclpy.client import Client
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
+from rclpy.service import Service
 from rclpy.subscription import Subscription
 
 from cfmpc_ros.recording.messages import NANOSECONDS, Message
@@ -22,27 +24,43 @@ _MOST_SWEEPS = 50  # so that a flood of messages cannot keep a node from its wor
 class Inbox:
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._subscriptions: dict[int, Subscription] = {}  # by their handles' addresses
+        # By their handles' addresses.
+        self._subscriptions: dict[int, Subscription] = {}
+        self._services: dict[int, Service] = {}
         self._wait_set: Any = None
 
     def add(self, subscription: Subscription) -> None:
         self._subscriptions[subscription.handle.pointer] = subscription
-        self._wait_set = rclpy_implementation.WaitSet(
-            len(self._subscriptions), 0, 0, 0, 0, 0, self._node.context.handle
-        )
+        self._wait_set = None
+
+    def remove(self, subscription: Subscription) -> None:
+        del self._subscriptions[subscription.handle.pointer]
+        self._wait_set = None
+
+    def add_service(self, service: Service) -> None:
+        """It is served within `wait`, as soon as a request comes."""
+        self._services[service.handle.pointer] = service
+        self._wait_set = None
 
     def wait(self, timeout: float) -> list[Subscription]:
         """The subscriptions that have a message, once there is one or `timeout` [s] has passed."""
-        wait_set = self._wait_set
-        if wait_set is None:
+        subscriptions, services = self._subscriptions, self._services
+        if not (subscriptions or services):
             time.sleep(max(timeout, 0.0))
             return []
+        if self._wait_set is None:
+            sizes = (len(subscriptions), 0, 0, 0, len(services), 0)
+            self._wait_set = rclpy_implementation.WaitSet(*sizes, self._node.context.handle)
+        wait_set = self._wait_set
         wait_set.clear_entities()
-        for subscription in self._subscriptions.values():
+        for subscription in subscriptions.values():
             wait_set.add_subscription(subscription.handle)
+        for service in services.values():
+            wait_set.add_service(service.handle)
         wait_set.wait(max(round(timeout * NANOSECONDS), 0))
-        addresses = wait_set.get_ready_entities("subscription")
-        return [self._subscriptions[address] for address in addresses]
+        for address in wait_set.get_ready_entities("service") if services else ():
+            _serve(services[address])
+        return [subscriptions[address] for address in wait_set.get_ready_entities("subscription")]
 
     def take(self, ready: list[Subscription]) -> list[Delivery]:
         """All messages in their order of arrival across topics. No earlier one is left behind."""
@@ -51,7 +69,8 @@ class Inbox:
             if not ready:
                 break
             for subscription in ready:
-                if entry := subscription.handle.take_message(subscription.msg_type, False):
+                handle = subscription.handle
+                if entry := handle.take_message(subscription.msg_type, subscription.raw):
                     message, info = entry
                     taken.append((info["received_timestamp"], subscription.callback, message))
             ready = self.wait(0.0)
@@ -61,12 +80,24 @@ class Inbox:
     def serve_built_ins(self) -> None:
         """Serves what rclpy adds to each node: the parameter services and `/clock`."""
         for service in self._node.services:
-            request, header = service.handle.service_take_request(service.srv_type.Request)
-            if header is not None:
-                response = service.callback(request, service.srv_type.Response())
-                service.send_response(response, header)
+            _serve(service)
         for subscription in self._node.subscriptions:
             handle = subscription.handle
             is_built_in = handle.pointer not in self._subscriptions
             if is_built_in and (entry := handle.take_message(subscription.msg_type, False)):
                 subscription.callback(entry[0])
+
+
+def _serve(service: Service) -> None:
+    request, header = service.handle.service_take_request(service.srv_type.Request)
+    if header is not None:
+        service.send_response(service.callback(request, service.srv_type.Response()), header)
+
+
+def send_request(client: Client) -> None:
+    """An empty one."""
+    client.handle.send_request(client.srv_type.Request())
+
+
+def take_response(client: Client) -> Message | None:
+    return client.handle.take_response(client.srv_type.Response)[1]

@@ -1,8 +1,9 @@
 """The inputs that several nodes share: the robot's state and the collision model."""
 
+from collections.abc import Callable
+
 from cfmpc_ros.collision.message import from_json
 from cfmpc_ros.collision.model import CollisionModel
-from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.state import StateAssembler
@@ -22,22 +23,24 @@ def subscribe_to_state(host: Host, robot: RobotModel) -> StateAssembler:
     return states
 
 
-def await_collision_model(host: Host, robot: RobotModel) -> CollisionModel:
-    """Spins until a model comes that fits the robot. A different one after that is refused."""
-    texts: list[str] = []
+class CollisionModels:
+    """Making one spins until a model comes that fits the robot."""
 
-    def receive(message: Message) -> None:
-        if not texts:
-            _check_links(from_json(message.data), robot)
-            texts.append(message.data)
-        elif message.data != texts[0]:
-            raise InputError("collision_model: it has changed. Restart this node to use it.")
+    def __init__(self, host: Host, robot: RobotModel) -> None:
+        # Takes up a later, different one, or refuses it with an `InputError`.
+        self.on_change: Callable[[CollisionModel], None] = lambda _: None
+        self._robot, self._text = robot, ""
+        host.subscribe(topics.COLLISION_MODEL, self._receive)
+        host.waiting_for = [topics.COLLISION_MODEL.name]
+        while not self._text:
+            host.spin_once()
 
-    host.subscribe(topics.COLLISION_MODEL, receive)
-    host.waiting_for = [topics.COLLISION_MODEL.name]
-    while not texts:
-        host.spin_once()
-    return from_json(texts[0])
+    def _receive(self, message: Message) -> None:
+        if not self._text or message.data != self._text:
+            model = from_json(message.data)
+            _check_links(model, self._robot)
+            self.on_change(model)
+            self.newest, self._text = model, message.data
 
 
 def _check_links(model: CollisionModel, robot: RobotModel) -> None:

@@ -1,12 +1,8 @@
 """What the command topics mean together: `cmd_vel` is a stream, and the others come once."""
 
-import math
 from collections.abc import Callable
 
 from cfmpc_ros.core.commands import Command, Motion, PlaceBase, Walk
-from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.recording.messages import Message
-from cfmpc_ros.recording.named_values import require_world_frame
 
 WALK_TIMEOUT = 0.5  # [s] of the state's time
 _HALT = Walk(0.0, 0.0, 0.0)
@@ -41,16 +37,3 @@ class Orders:
             self._walk_time = time
         elif self._walk and time - self._walk_time > WALK_TIMEOUT:
             self.give(_HALT)
-
-
-def read_goal_pose(message: Message) -> PlaceBase:
-    """Its x, y and yaw. A bad one is an `InputError`."""
-    require_world_frame("goal_pose", message)
-    place, q = message.pose.position, message.pose.orientation
-    # The base's x axis, seen from above, for a quaternion of any length.
-    ahead, left = q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z, 2 * (q.w * q.z + q.x * q.y)
-    if not math.isfinite(place.x + place.y + ahead + left):
-        raise InputError("goal_pose: it holds a NaN or an infinity. Send finite numbers.")
-    if ahead == left == 0.0:
-        raise InputError("goal_pose: its orientation has no heading. Send a unit quaternion.")
-    return PlaceBase(x=place.x, y=place.y, yaw=math.atan2(left, ahead))

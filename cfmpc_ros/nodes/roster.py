@@ -22,6 +22,8 @@ class Roster:
         namespace = host.node.get_namespace().rstrip("/")
         self._names = {f"{namespace}/{node}": node for node in CONTROL_NODES}
         self._ready: set[str] = set()
+        self._processes: dict[str, str] = {}  # each node's `pid`
+        self._newcomers: set[str] = set()  # ready, and not yet welcomed
         self._heard = dict.fromkeys(CONTROL_NODES, -math.inf)  # on the wall clock
         self._timings = {node: array("d") for node in _LOOPS}
         for node in _LOOPS:
@@ -31,6 +33,11 @@ class Roster:
 
     def unready(self) -> list[str]:
         return [node for node in CONTROL_NODES if node not in self._ready]
+
+    def take_newcomers(self) -> set[str]:
+        """The nodes that have become ready since the last call, as one does after a restart."""
+        newcomers, self._newcomers = self._newcomers, set()
+        return newcomers
 
     def silent(self, duration: float) -> list[str]:
         """The nodes that have sent no diagnostics for this long [s]."""
@@ -46,12 +53,19 @@ class Roster:
         return {_LOOPS[node]: np.array(rows).reshape(-1, 2) for node, rows in self._timings.items()}
 
     def _receive_timing(self, node: str, message: Message) -> None:
-        if len(message.data) == 2:
+        if len(message.data) % 2 == 0:
             self._timings[node].extend(message.data)
 
     def _receive_diagnostics(self, message: Message) -> None:
         for status in message.status:
             if node := self._names.get(status.name):
-                self._heard[node] = time.monotonic()
-                if any((pair.key, pair.value) == ("ready", "true") for pair in status.values):
-                    self._ready.add(node)
+                self._note(node, {pair.key: pair.value for pair in status.values})
+
+    def _note(self, node: str, values: dict[str, str]) -> None:
+        self._heard[node] = time.monotonic()
+        if self._processes.get(node) != values.get("pid", ""):
+            self._processes[node] = values.get("pid", "")
+            self._ready.discard(node)
+        if values.get("ready") == "true" and node not in self._ready:
+            self._ready.add(node)
+            self._newcomers.add(node)

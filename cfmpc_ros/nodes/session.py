@@ -4,8 +4,8 @@ import json
 import signal
 import sys
 import time
-from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,12 +16,14 @@ from tqdm import tqdm
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.progress import run_bar
-from cfmpc_ros.nodes.children import Child, open_children
+from cfmpc_ros.nodes.children import Child, Children, open_children
 from cfmpc_ros.nodes.deployment import (
     CONTROL_NODES,
     FINISHED,
+    KILL_MPC,
     PROGRESS,
     SIMULATOR,
+    START_MPC,
     config_parameters,
 )
 from cfmpc_ros.nodes.entry import BAD_INPUT, LOST_NODE, NodeError, require_rclpy
@@ -32,6 +34,9 @@ from cfmpc_ros.sim.scenario import configure, load_scenario
 _STARTING = "starting the nodes (a first start compiles for some minutes)"
 _POLL_PERIOD = 0.2  # [s]
 _LAST_WORDS = 20  # lines of a node that has died
+_MOST_RESTARTS = 3  # of one node
+
+Parameters = Mapping[str, object]
 
 
 @dataclass(frozen=True)
@@ -49,35 +54,48 @@ def run_with_nodes(
     out: Path,
     *,
     real_time: bool = False,
+    record: bool = True,
+    prepare: Callable[[Children], None] = lambda _: None,
 ) -> SessionResult:
-    """Raises an `InputError` for bad input, and a `NodeError` if a node dies or falls silent."""
+    """A node that dies is started again. `prepare` is called before the first starts.
+
+    Raises an `InputError` for bad input, and a `NodeError` if a node keeps dying or falls silent.
+    """
     require_rclpy()
     loaded = load_scenario(scenario)
     shared = config_parameters(configure(loaded, robot, assignments))
-    own = {"scenario": scenario, "seed": seed, "out": str(out), "real_time": real_time}
+    timing = {"use_sim_time": True, "lockstep": not real_time}
+    own = {"scenario": scenario, "seed": seed, "out": str(out)}
+    parameters = {name: {**shared, **timing} for name in CONTROL_NODES}
+    parameters[SIMULATOR] = {**shared, **own, "real_time": real_time, "record": record}
     with open_children() as children, run_bar(_STARTING, loaded.duration) as bar:
-        for name in CONTROL_NODES:
-            children.start(name, {**shared, "use_sim_time": not real_time})
-        children.start(SIMULATOR, {**shared, **own})
-        memory = _Watch(children.started, bar, loaded.file.stem).until_finished()
+        prepare(children)
+        memory = _Watch(children, parameters, bar, loaded.file.stem).until_finished()
         bar.update(bar.total - bar.n)
     summary = json.loads((out / SUMMARY).read_text(encoding="utf-8"))
     return SessionResult(summary["passed"], summary, memory)
 
 
 class _Watch:
-    def __init__(self, children: Sequence[Child], bar: tqdm, title: str) -> None:
-        self._children, self._bar, self._title = children, bar, title
+    """Starts the nodes, keeps them running, and carries out the simulator's faults."""
+
+    def __init__(
+        self, children: Children, parameters: Mapping[str, Parameters], bar: tqdm, title: str
+    ) -> None:
+        self._children, self._parameters, self._bar, self._title = children, parameters, bar, title
+        self._running = {name: children.start(name, given) for name, given in parameters.items()}
+        self._restarts: Counter[str] = Counter()
         self._is_finished = False
-        self._memory: dict[str, list[tuple[float, float]]] = {c.name: [] for c in children}
+        self._memory: dict[str, list[tuple[float, float]]] = {name: [] for name in parameters}
         self._last_words: dict[str, deque[str]] = defaultdict(lambda: deque(maxlen=_LAST_WORDS))
 
     def until_finished(self) -> dict[str, Floats]:
         """Returns each node's memory over the run."""
         while not self._is_finished:
             time.sleep(_POLL_PERIOD)
-            for child in self._children:
-                self._attend(child)
+            for name in self._parameters:
+                if child := self._running.get(name):
+                    self._attend(child)
             self._bar.update(0)  # so that its clock runs while the nodes start
         return {name: np.array(rows).reshape(-1, 2) for name, rows in self._memory.items()}
 
@@ -86,14 +104,30 @@ class _Watch:
         has_ended = child.process.poll() is not None  # before reading, so that no line is missed
         for line in child.new_lines():
             self._read(child, line)
-        if has_ended and not self._is_finished:
-            raise self._failure(child)
+        if not has_ended or self._is_finished:
+            return
+        failure = self._failure(child)
+        self._restarts[child.name] += 1
+        is_hopeless = isinstance(failure, InputError) or self._restarts[child.name] > _MOST_RESTARTS
+        if is_hopeless or child.name == SIMULATOR:
+            raise failure
+        tqdm.write(f"{failure}\nStarting it again.", file=sys.stderr)
+        self._start(child.name)
+
+    def _start(self, name: str) -> None:
+        self._last_words[name].clear()
+        self._running[name] = self._children.start(name, self._parameters[name])
 
     def _read(self, child: Child, line: str) -> None:
         if line.startswith(PROGRESS):
             self._reach(float(line.split()[1]))
         elif line.startswith(FINISHED):
             self._is_finished = True
+        elif line == KILL_MPC:
+            self._running["mpc"].note_shared_memory()
+            self._running.pop("mpc").send(signal.SIGKILL)
+        elif line == START_MPC:
+            self._start("mpc")
         elif line.startswith("[WARN]"):
             tqdm.write(f"{child.name}: {line.removeprefix('[WARN] ')}", file=sys.stderr)
         elif not line.startswith("[INFO]"):
@@ -107,7 +141,7 @@ class _Watch:
         self._measure(simulated)
 
     def _measure(self, simulated: float) -> None:
-        for child in self._children:
+        for child in self._running.values():
             if child.process.poll() is None and (size := resident_megabytes(child.process.pid)):
                 self._memory[child.name].append((simulated, size))
 

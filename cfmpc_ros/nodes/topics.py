@@ -6,9 +6,13 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from cfmpc_ros.recording.command_messages import COMMAND_TOPICS, LATCHED_COMMAND, OUTCOME_TYPE
 from cfmpc_ros.recording.named_values import NAMED_VALUES
+from cfmpc_ros.settings.config import Config
 
 _ARRAYS = "std_msgs/msg/UInt8MultiArray"
 _JOINTS = "sensor_msgs/msg/JointState"
+_CLOUD = "sensor_msgs/msg/PointCloud2"
+_MARKERS = "visualization_msgs/msg/MarkerArray"
+_TRANSFORMS = "tf2_msgs/msg/TFMessage"
 _TIMINGS_KEPT = 1000
 
 
@@ -22,6 +26,9 @@ class Topic(NamedTuple):
     # The next message makes up for a lost one. Its subscribers are best-effort, and so hear
     # publishers of both kinds.
     is_stream: bool = False
+    # One lost packet would spoil it, so it is subscribed to reliably if all its publishers allow.
+    is_large: bool = False
+    is_raw: bool = False  # it is read by `RAW_FACTORY`
 
     def qos(self, *, to_subscribe: bool) -> QoSProfile:
         qos = QoSProfile(depth=self.depth)
@@ -37,10 +44,13 @@ DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", depth
 
 # Deep enough for the last few stamps of joints that are split over several messages.
 JOINT_STATES = Topic("joint_states", _JOINTS, depth=8, is_stream=True)
-ODOM = Topic("odom", "nav_msgs/msg/Odometry", depth=3, is_stream=True)
-IMU = Topic("imu", "sensor_msgs/msg/Imu", is_stream=True)
-POINTS = Topic("points", "sensor_msgs/msg/PointCloud2", is_stream=True)
+ODOM = Topic("odom", "nav_msgs/msg/Odometry", depth=3, is_stream=True, is_raw=True)
+IMU = Topic("imu", "sensor_msgs/msg/Imu", depth=3, is_stream=True, is_raw=True)
+POINTS = Topic("points", _CLOUD, depth=2, is_large=True)
 DOOR = Topic("door", NAMED_VALUES, depth=10, is_stream=True)
+TF = Topic("tf", _TRANSFORMS, depth=100, is_raw=True)
+TF_STATIC = Topic("tf_static", _TRANSFORMS, depth=100, is_latched=True, is_raw=True)
+DESCRIPTION = Topic("robot_description", "std_msgs/msg/String", is_latched=True)
 
 JOINT_COMMANDS = Topic("joint_commands", _JOINTS, is_stream=True)
 JOINT_GAINS = Topic("joint_gains", _JOINTS, is_latched=True)
@@ -51,6 +61,13 @@ FIELD = Topic("esdf/field", _ARRAYS, depth=2, is_latched=True)
 MAP = Topic("esdf/map", _ARRAYS)
 POLICY = Topic("mpc/policy", _ARRAYS, depth=2)
 
+CLEARANCES = Topic("collision_model/markers", _MARKERS)
+SLICE = Topic("esdf/slice", _CLOUD)
+OCCUPIED = Topic("esdf/occupied", _CLOUD)
+BASE_PATH = Topic("mpc/plan", "nav_msgs/msg/Path")
+CONTACTS = Topic("mpc/markers", _MARKERS)
+
+CLICKED_POINT = Topic("clicked_point", "geometry_msgs/msg/PointStamped", depth=10)
 GOAL_POSE = Topic("goal_pose", "geometry_msgs/msg/PoseStamped", depth=10)
 PAYLOAD = Topic(LATCHED_COMMAND, COMMAND_TOPICS[LATCHED_COMMAND], is_latched=True)
 COMMANDS = tuple(
@@ -63,6 +80,12 @@ COMMANDS = tuple(
 OUTCOME = Topic("outcome", OUTCOME_TYPE, depth=10, is_latched=True)
 
 
+def cloud_names(config: Config) -> list[str]:
+    """The topics of the robot's range sensors."""
+    links = config.lidar, *(camera.link for camera in config.cameras.values())
+    return [config.cloud_topic(link) for link in links]
+
+
 def timing(node: str = "~") -> Topic:
-    """A node's work in each period, as (the period's stamp [s], its work [ms])."""
+    """A node's work, as a stamp [s] and the work [ms] for each of one or more periods."""
     return Topic(f"{node}/timing", "std_msgs/msg/Float64MultiArray", depth=_TIMINGS_KEPT)

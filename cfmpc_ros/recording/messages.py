@@ -154,22 +154,32 @@ def imu_message(factory: MessageFactory, imu: ImuReading) -> Message:
 
 
 def cloud_message(factory: MessageFactory, scan: Scan) -> Message:
-    """One unpadded row of x, y, z in `float32`."""
-    points = np.ascontiguousarray(scan.points, dtype="<f4")
+    """With a field `time` if the points have their own."""
+    if scan.offsets is None:
+        return table_message(factory, scan.time, scan.frame, ("x", "y", "z"), scan.points)
+    rows = np.column_stack((scan.points, scan.offsets))
+    return table_message(factory, scan.time, scan.frame, ("x", "y", "z", "time"), rows)
+
+
+def table_message(
+    factory: MessageFactory, time: float, frame: str, names: Sequence[str], rows: ArrayLike
+) -> Message:
+    """An unpadded cloud of `float32`, with a point for each row and a field for each column."""
+    points = np.ascontiguousarray(rows, dtype="<f4")
     size = points.itemsize
     return factory.make(
         "sensor_msgs/msg/PointCloud2",
-        header=header(factory, scan.time, scan.frame),
+        header=header(factory, time, frame),
         height=1,
         width=len(points),
         fields=[
             factory.make(
                 "sensor_msgs/msg/PointField", name=name, offset=i * size, datatype=_FLOAT32, count=1
             )
-            for i, name in enumerate("xyz")
+            for i, name in enumerate(names)
         ],
         is_bigendian=False,
-        point_step=3 * size,
+        point_step=len(names) * size,
         row_step=points.nbytes,
         data=factory.octets(points.reshape(-1).view(np.uint8)),
         is_dense=True,

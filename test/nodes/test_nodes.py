@@ -4,83 +4,15 @@ import signal
 import subprocess
 import sys
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
-import rclpy
-from rcl_interfaces.srv import DescribeParameters, GetParameters
-from rclpy.executors import SingleThreadedExecutor
+from nodes.probing import PATIENCE
 
 from cfmpc_ros.core.commands import Throw
 from cfmpc_ros.nodes import topics
-from cfmpc_ros.nodes.children import open_children
-from cfmpc_ros.nodes.factory import FACTORY, message_class
-from cfmpc_ros.recording import messages
+from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.recording.command_messages import command_message, read_outcome
-
-PATIENCE = 600.0  # [s] enough for a first compile; only a failing test waits it out
-
-
-@pytest.fixture
-def children():
-    with open_children() as started:
-        yield started
-
-
-class Probe:
-    """A node beside the children, which keeps the last diagnostics of each."""
-
-    def __init__(self, children, context):
-        self.node = rclpy.create_node("probe", namespace=children.namespace, context=context)
-        self.statuses = {}
-        self._children = children
-        self._executor = SingleThreadedExecutor(context=context)
-        self._executor.add_node(self.node)
-        self.listen(topics.DIAGNOSTICS._replace(name="diagnostics"), self._note)
-
-    def _note(self, message):
-        self.statuses |= {status.name.rpartition("/")[2]: status for status in message.status}
-
-    def says(self, node):
-        return self.statuses[node].message if node in self.statuses else ""
-
-    def listen(self, topic, callback):
-        kind = message_class(topic.type_name)
-        self.node.create_subscription(kind, topic.name, callback, topic.qos(to_subscribe=True))
-
-    def publisher(self, topic, best_effort=False):
-        kind, qos = message_class(topic.type_name), topic.qos(to_subscribe=best_effort)
-        return self.node.create_publisher(kind, topic.name, qos)
-
-    def call(self, kind, service, **request):
-        client = self.node.create_client(kind, service)
-        self.until(client.service_is_ready)
-        future = client.call_async(kind.Request(**request))
-        self.until(future.done)
-        return future.result()
-
-    def until(self, condition, meanwhile=lambda: None):
-        deadline = time.monotonic() + PATIENCE
-        while not condition():
-            assert time.monotonic() < deadline
-            for child in self._children.started:
-                assert child.process.poll() is None, child.new_lines()
-            meanwhile()
-            time.sleep(0.01)
-            self._executor.spin_once(timeout_sec=0.0)
-
-
-@pytest.fixture
-def probe(children, monkeypatch):
-    for name, value in children.environment.items():
-        monkeypatch.setenv(name, value)
-    context = rclpy.Context()
-    context.init(args=[], initialize_logging=False)
-    probe = Probe(children, context)
-    yield probe
-    probe.node.destroy_node()
-    context.shutdown()
 
 
 @pytest.mark.parametrize(
@@ -101,12 +33,10 @@ def test_bad_parameter_ends_the_node_with_one_message(children, node, parameters
     assert line.startswith(f"{node}: ") and words in line
 
 
-def test_settings_are_described_read_only_parameters(children, probe):
+def test_parameter_comes_on_top_of_the_settings_text(children, probe):
     children.start("wbc", {"wbc.rate": 500, "settings": "{wbc: {rate: 300, friction: 0.25}}"})
-    names = ["wbc.rate", "wbc.friction"]
-    values = probe.call(GetParameters, "wbc/get_parameters", names=names).values
-    assert [value.double_value for value in values] == [500.0, 0.25]
-    rate = probe.call(DescribeParameters, "wbc/describe_parameters", names=names).descriptors[0]
+    assert [probe.get("wbc", name) for name in ("wbc.rate", "wbc.friction")] == [500.0, 0.25]
+    rate = probe.describe("wbc")["wbc.rate"]
     assert rate.read_only and "[Hz]" in rate.description
 
 
@@ -128,13 +58,10 @@ def test_controller_hears_both_kinds_of_publisher_and_outlives_a_bad_policy(chil
     gains, commands = [], []
     probe.listen(topics.JOINT_GAINS, gains.append)
     probe.listen(topics.JOINT_COMMANDS, commands.append)
-    odom = probe.publisher(topics.ODOM, best_effort=True)
-    joints, policy = probe.publisher(topics.JOINT_STATES), probe.publisher(topics.POLICY)
+    policy = probe.publisher(topics.POLICY)
 
     def drive():
-        state = replace(robot.standing_state(), time=time.monotonic())
-        odom.publish(messages.odometry_message(FACTORY, state, robot.base_link))
-        joints.publish(messages.joint_states_message(FACTORY, state, robot.joint_names))
+        probe.send_state(robot, robot.standing_state(), time.monotonic(), best_effort=True)
 
     nonsense = FACTORY.make(topics.POLICY.type_name)
     probe.until(lambda: "refused" in probe.says("wbc"), lambda: policy.publish(nonsense))
@@ -152,12 +79,8 @@ def test_mpc_outlives_a_bad_door_and_keeps_an_outcome_for_a_late_subscriber(chil
     probe.until(lambda: "refused" in probe.says("mpc"), lambda: door.publish(nonsense))
     assert "door: it lacks hinge_x" in probe.says("mpc")
 
-    odom, joints = probe.publisher(topics.ODOM), probe.publisher(topics.JOINT_STATES)
-
     def drive():
-        state = replace(robot.standing_state(), time=time.monotonic())
-        odom.publish(messages.odometry_message(FACTORY, state, robot.base_link))
-        joints.publish(messages.joint_states_message(FACTORY, state, robot.joint_names))
+        probe.send_state(robot, robot.standing_state(), time.monotonic())
 
     name, message = command_message(FACTORY, Throw((2.0, 0.0, 0.0), 1.0), 0.0)
     throw = probe.publisher(next(topic for topic in topics.COMMANDS if topic.name == name))
@@ -172,11 +95,20 @@ def test_mpc_outlives_a_bad_door_and_keeps_an_outcome_for_a_late_subscriber(chil
     assert (outcome.task, outcome.result) == ("throw", "refused")
 
 
-def test_builder_waits_for_the_collision_model_and_says_so(children, probe):
-    children.start("esdf_builder", {})
-    probe.until(lambda: probe.says("esdf_builder") == "waiting for collision_model")
+def test_builder_starts_with_no_tf_and_names_the_cloud_topics_that_it_waits_for(
+    children, probe, config
+):
     children.start("collision_model", {})
-    probe.until(lambda: probe.says("esdf_builder") == "waiting for odom, joint_states, points")
+    without_tf = (
+        "import runpy, sys; from cfmpc_ros.nodes import tf_support as tf; "
+        "tf.find_spec = lambda _: None; tf.sys.prefix = '/nowhere'; "
+        "sys.argv = sys.argv[3:]; runpy.run_module(sys.argv[0], run_name='__main__')"
+    )
+    children.prefixes["esdf_builder"] = [sys.executable, "-c", without_tf]
+    child = children.start("esdf_builder", {})
+    clouds = ", ".join(["points", *(f"points/{name}" for name in config.cameras)])
+    probe.until(lambda: probe.says("esdf_builder") == f"waiting for odom, joint_states, {clouds}")
+    assert any("TF is not heard: tf2_msgs is not installed" in line for line in child.new_lines())
 
 
 def test_simulator_names_the_nodes_that_never_come(children, tmp_path):

@@ -1,12 +1,15 @@
 import math
 
+import numpy as np
 import pytest
 
 from cfmpc_ros.core.commands import OpenDoor, PlaceBase, Reach, Throw, Walk
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.nodes.factory import FACTORY
-from cfmpc_ros.nodes.orders import Orders, read_goal_pose
-from cfmpc_ros.recording.messages import header, pose
+from cfmpc_ros.nodes.orders import Orders
+from cfmpc_ros.nodes.targets import read_target
+from cfmpc_ros.recording.command_messages import command_message
+from cfmpc_ros.recording.messages import pose
 
 FORWARD, HALT, REACH = Walk(0.5, 0.0, 0.0), Walk(0.0, 0.0, 0.0), Reach((1.0, 0.0, 1.0))
 GOAL = PlaceBase(x=1.0, y=2.0, yaw=0.0)
@@ -24,10 +27,10 @@ def obeyed(*events):
     return commands
 
 
-def goal_pose(xyzw, frame="odom"):
+def read_goal(xyzw):
     where = pose(FACTORY, (1.0, 2.0, 0.0), xyzw)
-    stamped = header(FACTORY, 0.0, frame)
-    return FACTORY.make("geometry_msgs/msg/PoseStamped", header=stamped, pose=where)
+    message = FACTORY.make("geometry_msgs/msg/PoseStamped", pose=where)
+    return read_target("goal_pose", message, np.eye(4))
 
 
 def test_walk_times_out_once_unless_it_is_repeated():
@@ -50,18 +53,18 @@ def test_goal_adds_to_a_reach():
 
 @pytest.mark.parametrize("scale", [1.0, -1.0, 3.0])
 def test_goal_pose_has_one_yaw_for_any_multiple_of_its_quaternion(scale):
-    goal = read_goal_pose(goal_pose((0.0, 0.0, scale * math.sin(1.5), scale * math.cos(1.5)), ""))
+    goal = read_goal((0.0, 0.0, scale * math.sin(1.5), scale * math.cos(1.5)))
     assert (goal.x, goal.y, goal.yaw) == pytest.approx((1.0, 2.0, 3.0))
 
 
-@pytest.mark.parametrize(
-    ("xyzw", "frame", "cause"),
-    [
-        ((0, 0, 0, 1), "map", 'its frame is "map"'),
-        ((0, 0, 0, 0), "odom", "no heading"),
-        ((0, 0, math.nan, 1), "odom", "NaN"),
-    ],
-)
-def test_bad_goal_pose_is_refused(xyzw, frame, cause):
+@pytest.mark.parametrize(("z", "cause"), [(0.0, "no heading"), (math.nan, "NaN")])
+def test_bad_goal_pose_is_refused(z, cause):
     with pytest.raises(InputError, match=cause):
-        read_goal_pose(goal_pose(xyzw, frame))
+        read_goal((0.0, 0.0, z, 0.0))
+
+
+def test_throw_is_aimed_in_the_frame_of_its_message():
+    _, message = command_message(FACTORY, Throw((2.0, 0.0, 0.0), 1.0), 0.0)
+    message.header.frame_id = "map"
+    turned = np.array([[0.0, -1, 0, 5], [1, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
+    assert read_target("throw", message, turned) == Throw((5.0, 2.0, 0.0), 1.0)

@@ -3,12 +3,14 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+from rclpy.serialization import serialize_message
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import RobotState
-from cfmpc_ros.nodes.factory import FACTORY
+from cfmpc_ros.nodes.factory import FACTORY, from_bytes
 from cfmpc_ros.nodes.state import StateAssembler
 from cfmpc_ros.recording.messages import joint_state, odometry_message
+from cfmpc_ros.robot.measurement import centroidal_state
 
 NAMES = ("a", "b", "c", "d")
 SPEEDS = np.array([1.0, -2.0, 3.0, 0.5])
@@ -104,3 +106,14 @@ def test_bad_messages_are_refused_and_leave_no_trace():
         with pytest.raises(InputError, match=cause):
             feed(assembler, message)
     assert_states(feed(assembler, joints(0.0), odometry(0.0)), [0.0])
+
+
+def test_odometry_at_a_quarter_turn_moves_along_the_worlds_y(robot):
+    ahead = np.array([1.0, 0.0, 0.0])
+    moving = replace(robot.standing_state(yaw=np.pi / 2), linear_velocity=ahead)
+    sent = serialize_message(odometry_message(FACTORY, moving, robot.base_link))
+    positions = joint_state(FACTORY, 0.0, robot.joint_names, robot.rest_positions)
+    assembler = StateAssembler(robot.joint_names)
+    (state,) = feed(assembler, from_bytes(sent, "nav_msgs/msg/Odometry"), positions)
+    planned_from = centroidal_state(robot, robot.tree.createData(), state, 0.0)
+    assert planned_from[robot.layout.linear_momentum] == pytest.approx([0.0, 1.0, 0.0])

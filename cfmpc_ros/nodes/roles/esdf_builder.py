@@ -1,7 +1,9 @@
 """Maps each point cloud, and publishes the distance field."""
 
 import math
+from dataclasses import replace
 
+import numpy as np
 from pydantic import Field
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.validate_topic_name import validate_topic_name
@@ -10,50 +12,82 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.builder import EsdfBuilder
 from cfmpc_ros.mapping.cloud import decode_scan
+from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.displays.display import Display
+from cfmpc_ros.nodes.displays.voxels import occupied_cloud, slice_cloud
 from cfmpc_ros.nodes.host import Host
-from cfmpc_ros.nodes.inputs import await_collision_model, subscribe_to_state
+from cfmpc_ros.nodes.inputs import CollisionModels, subscribe_to_state
+from cfmpc_ros.nodes.locator import Locator
 from cfmpc_ros.nodes.map_messages import field_message, map_message
 from cfmpc_ros.nodes.parameters import Options, Parameters
 from cfmpc_ros.recording.command_messages import read_payload
 from cfmpc_ros.recording.messages import Message, time_of
 from cfmpc_ros.recording.object_messages import read_door, read_gripper
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.settings.config import Config
+
+_DISPLAY_RATE = 5.0  # [Hz]
 
 
 class BuilderOptions(Options):
-    points: tuple[str, ...] = Field((topics.POINTS.name,), min_length=1)
-    """The topics of the point clouds. Each cloud's frame must be a link of the URDF."""
+    points: tuple[str, ...] | None = Field(None, min_length=1)
+    """The topics of the point clouds. If unset, `points`, and `points/NAME` for each camera."""
+    slice_height: float = Field(0.6, ge=-1e4, le=1e4)
+    """Where `esdf/slice` cuts the field: its z in the world [m]."""
 
 
 class EsdfBuilderNode:
     def __init__(self, host: Host, robot: RobotModel, options: BuilderOptions) -> None:
-        self._counts = host.health.counts
-        collision = await_collision_model(host, robot)
-        self._builder = EsdfBuilder(robot, collision.body, robot.config.map)
+        self.options, self._health = options, host.health
+        # The body's shapes are the URDF's, so a later model brings no other.
+        body = CollisionModels(host, robot).newest.body
+        self._builder = EsdfBuilder(robot, body, robot.config.map)
         self._scans: dict[str, Scan] = {}  # the newest in each frame that is not yet mapped
+        self._field: DistanceField | None = None  # the newest
+        self._time = -math.inf  # of the newest state
         self._release_time = math.inf  # the payload stays in the self filter for scans up to then
         self._fields, self._maps = host.publisher(topics.FIELD), host.publisher(topics.MAP)
+        self._slice = Display(host, topics.SLICE, _DISPLAY_RATE)
+        self._occupied = Display(host, topics.OCCUPIED, _DISPLAY_RATE)
+        self._locator = Locator(host, robot)
         self._states = subscribe_to_state(host, robot)
         host.subscribe(topics.DOOR, lambda message: self._builder.set_door(read_door(message)))
         host.subscribe(topics.PAYLOAD, self._receive_payload)
         host.subscribe(topics.GRIPPER_COMMAND, self._receive_gripper)
-        for name in options.points:
+        for name in options.points or topics.cloud_names(robot.config):
             host.subscribe(topics.POINTS._replace(name=name), self._receive_cloud, is_needed=True)
         host.before_report += [self._count_scans, self._offer_map]
+        host.chores.append(self._show)
         with host.warming_up():
             self._builder.warm_up()
 
     def step(self) -> float | None:
         if state := self._states.take():
+            if state.time < self._time:
+                self._locator.forget_motion()
+            self._time = state.time
             self._builder.add_state(state)
-        while self._scans:
-            self._queue(self._scans.popitem()[1])
+        scans, self._scans = self._scans, {}
+        for scan in scans.values():
+            self._queue(scan)
         field = self._builder.update()
         if field is None:
             return None
         self._fields.publish(field_message(field))
+        self._field = field
+        self._health.values["cloud_age_ms"] = 1e3 * (self._time - field.time)
         return field.time
+
+    def change_options(self, options: BuilderOptions, _: Config) -> None:
+        self.options = options
+
+    def _show(self) -> None:
+        if self._field and self._slice.is_due:
+            self._slice.publish(slice_cloud(self._field, self.options.slice_height))
+        if self._field and self._occupied.is_due:
+            centres = self._builder.snapshot().occupied
+            self._occupied.publish(occupied_cloud(self._field.time, centres))
 
     def _queue(self, scan: Scan) -> None:
         if scan.time > self._release_time:
@@ -70,12 +104,18 @@ class EsdfBuilderNode:
             self._release_time = time_of(message)
 
     def _receive_cloud(self, message: Message) -> None:
-        self._scans[message.header.frame_id] = decode_scan(message)
+        scan = decode_scan(message)
+        link, pose = self._locator.on_robot(scan.frame, scan.time)
+        if link != scan.frame:
+            rotation, origin = pose[:3, :3].astype(np.float32), pose[:3, 3].astype(np.float32)
+            scan = replace(scan, frame=link, points=scan.points @ rotation.T + origin)
+        self._scans[message.header.frame_id] = scan
 
     def _count_scans(self) -> None:
-        self._counts["scans_used"] = self._builder.scans_used
+        counts = self._health.counts
+        counts["scans_used"] = self._builder.scans_used
         for cause, count in self._builder.drops.items():
-            self._counts[f"scans_dropped, as {cause}"] = count
+            counts[f"scans_dropped, as {cause}"] = count
 
     def _offer_map(self) -> None:
         if self._maps.get_subscription_count():
@@ -83,12 +123,14 @@ class EsdfBuilderNode:
 
 
 def run(host: Host) -> None:
-    parameters = Parameters(host.node)
-    options = parameters.options(BuilderOptions)
-    for name in options.points:
+    parameters: Parameters[BuilderOptions] = Parameters(host)
+    options = parameters.options(BuilderOptions, live=["slice_height"])
+    for name in options.points or ():
         try:
             validate_topic_name(name)
         except InvalidTopicNameException:
             raise InputError(f'parameters: points: "{name}" is no topic name. Mend it.') from None
-    robot = RobotModel(parameters.config(options, uses=["map"]))
-    host.spin(EsdfBuilderNode(host, robot, options).step)
+    robot = RobotModel(parameters.config(options, uses=["map", "cameras"]))
+    node = EsdfBuilderNode(host, robot, options)
+    parameters.on_change(node.change_options)
+    host.spin(node.step)

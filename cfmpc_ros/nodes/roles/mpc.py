@@ -1,56 +1,73 @@
 """Plans from the newest state once a period, for the commands and in the field."""
 
-import math
+from dataclasses import astuple
 from functools import partial
 
-from cfmpc_ros.core.commands import Carry
+import numpy as np
+
+from cfmpc_ros.collision.model import CollisionModel
+from cfmpc_ros.core.commands import Carry, PlaceBase, SetGait
+from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.schedule import Metronome
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.mpc.planner import Planner
+from cfmpc_ros.mpc.vetting import vet_command
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.delay import Delay
+from cfmpc_ros.nodes.displays.display import Display
+from cfmpc_ros.nodes.displays.plan import base_path, contact_markers
 from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.host import Host
-from cfmpc_ros.nodes.inputs import await_collision_model, subscribe_to_state
+from cfmpc_ros.nodes.inputs import CollisionModels, subscribe_to_state
+from cfmpc_ros.nodes.locator import Locator
 from cfmpc_ros.nodes.map_messages import read_field
-from cfmpc_ros.nodes.orders import Orders, read_goal_pose
+from cfmpc_ros.nodes.orders import Orders
 from cfmpc_ros.nodes.parameters import Options, Parameters
 from cfmpc_ros.nodes.policy_message import policy_message
+from cfmpc_ros.nodes.targets import TARGET_TOPICS, read_target
 from cfmpc_ros.recording.command_messages import outcome_message, read_command
-from cfmpc_ros.recording.messages import Message
+from cfmpc_ros.recording.messages import Message, time_of
 from cfmpc_ros.recording.object_messages import read_door
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.settings.config import Config
+from cfmpc_ros.settings.gaits import STANCE
 from cfmpc_ros.settings.section import Positive
+
+_DISPLAY_RATE = 10.0  # [Hz]
 
 
 class MpcOptions(Options):
+    gait: str = STANCE
+    """The gait in use, a key of `mpc.gaits`. The topic `gait` sets it too."""
     scan_rate: Positive = 15.0
-    """The LiDAR's rate. On simulated time a field is held back for one period of it [Hz]."""
+    """The LiDAR's rate. In lockstep a field is held back for one period of it [Hz]."""
 
 
 class MpcNode:
-    def __init__(self, host: Host, robot: RobotModel, options: MpcOptions) -> None:
-        self._robot, self._counts = robot, host.health.counts
-        self._collision = await_collision_model(host, robot)
-        self._beat, self._time = Metronome(robot.config.mpc.rate), -math.inf
-        self._fields: Delay[DistanceField] = Delay(
-            options.scan_rate if host.is_on_simulated_time else None
-        )
-        self._counts["failed_solves"] = 0
+    def __init__(
+        self, host: Host, robot: RobotModel, options: MpcOptions, parameters: Parameters[MpcOptions]
+    ) -> None:
+        self._robot, self._health, self._parameters = robot, host.health, parameters
+        self._options, self._first_gait = options, options.gait
+        self._models = CollisionModels(host, robot)
+        self._beat = Metronome(robot.config.mpc.rate)
+        self._fields: Delay[DistanceField] = Delay(options.scan_rate if options.lockstep else None)
+        self._health.counts["failed_solves"] = 0
+        self._state: RobotState | None = None
+        self._plan: Plan | None = None  # the newest
         self._new_payload: Carry | None = None  # one that has come since the last state
-        self._policies, self._outcomes = (
-            host.publisher(topics.POLICY),
-            host.publisher(topics.OUTCOME),
-        )
-        self._states = subscribe_to_state(host, robot)
-        host.subscribe(
-            topics.FIELD, self._receive_field, is_needed=robot.config.mpc.avoid_obstacles
-        )
-        host.subscribe(topics.DOOR, lambda message: self._planner.set_door(read_door(message)))
-        host.subscribe(topics.GOAL_POSE, self._receive_goal)
-        for topic in topics.COMMANDS:
-            host.subscribe(topic, partial(self._receive_command, topic.name))
+        self._policies = host.publisher(topics.POLICY)
+        self._outcomes = host.publisher(topics.OUTCOME)
+        self._displays = {
+            base_path: Display(host, topics.BASE_PATH, _DISPLAY_RATE),
+            contact_markers: Display(host, topics.CONTACTS, _DISPLAY_RATE),
+        }
+        self._subscribe(host)
+        host.chores.append(self._show)
+        self._models.on_change = self._change_model
+        parameters.on_change(self._change_settings)
         with host.warming_up():
             self._start_afresh()
             self._planner.warm_up()
@@ -62,45 +79,97 @@ class MpcNode:
             self._outcomes.publish(outcome_message(FACTORY, outcome))
         return stamp
 
+    def _subscribe(self, host: Host) -> None:
+        self._locator = Locator(host, self._robot)
+        self._states = subscribe_to_state(host, self._robot)
+        needs_field = self._robot.config.mpc.avoid_obstacles
+        host.subscribe(topics.FIELD, self._receive_field, is_needed=needs_field)
+        host.subscribe(topics.DOOR, lambda message: self._planner.set_door(read_door(message)))
+        for topic in (topics.GOAL_POSE, topics.CLICKED_POINT, *topics.COMMANDS):
+            receive = self._receive_target if topic.name in TARGET_TOPICS else self._receive_command
+            host.subscribe(topic, partial(receive, topic.name))
+
     def _follow(self, state: RobotState) -> float | None:
         """Plans if a period begins with this state, and then returns its stamp."""
-        if state.time < self._time:
+        if self._state and state.time < self._state.time:
             self._start_afresh()
-        self._time, self._new_payload = state.time, None
+        self._state, self._new_payload = state, None
         self._orders.expire(state.time)
         if not self._beat.is_due(state.time):
             return None
         if field := self._fields.release(state.time):
             self._planner.set_field(field)
+            self._health.values["field_age_ms"] = 1e3 * (state.time - field.time)
         if plan := self._planner.plan(state):
             self._policies.publish(policy_message(plan))
+            self._plan = plan
         else:
-            self._counts["failed_solves"] += 1
+            self._health.counts["failed_solves"] += 1
         return state.time
 
     def _start_afresh(self) -> None:
-        """With no commands and no gait, which also suits a clock that has gone back."""
-        self._planner = Planner(self._robot, self._collision)
+        """With no commands and the first gait, which also suits a clock that has gone back."""
+        self._planner = Planner(self._robot, self._models.newest)
         self._orders = Orders(self._planner.command)
+        self._locator.forget_motion()
+        self._health.values.update(target="", spheres=len(self._models.newest.spheres))
+        self._parameters.set_option("gait", self._first_gait)
         if self._new_payload:  # a simulator that restarts sends it just before its first state
             self._orders.give(self._new_payload)
+
+    def _show(self) -> None:
+        for draw, display in self._displays.items():
+            if self._plan and display.is_due:
+                display.publish(draw(self._plan, self._robot.layout))
+
+    def _change_settings(self, options: MpcOptions, config: Config) -> None:
+        vet_command(SetGait(options.gait), config)
+        if config is not self._robot.config:
+            robot = RobotModel(config)
+            self._planner.reconfigure(robot, self._models.newest)
+            self._robot = robot
+        if options is not self._options:
+            self._options = options
+            self._orders.give(SetGait(options.gait))
+
+    def _change_model(self, model: CollisionModel) -> None:
+        self._planner.reconfigure(self._robot, model)
+        self._health.values["spheres"] = len(model.spheres)
 
     def _receive_field(self, message: Message) -> None:
         field = read_field(message)
         self._fields.add(field.time, field)
 
-    def _receive_goal(self, message: Message) -> None:
-        self._orders.go_to(read_goal_pose(message))
+    def _receive_target(self, topic: str, message: Message) -> None:
+        try:
+            pose = self._locator.in_world(message.header.frame_id, time_of(message), self._state)
+        except InputError as error:
+            raise InputError(f"{topic}: {error}") from None
+        target = read_target(topic, message, pose)
+        if isinstance(target, PlaceBase):
+            self._orders.go_to(target)
+        else:
+            self._orders.give(target)
+        numbers = np.hstack([value for value in astuple(target) if value is not None])
+        self._health.values["target"] = " ".join([topic, *(f"{n:.3f}" for n in numbers)])
 
     def _receive_command(self, topic: str, message: Message) -> None:
         command = read_command(topic, message)
+        if isinstance(command, SetGait):
+            self._parameters.set_option("gait", command.name)
+            return
         self._orders.give(command)
         if isinstance(command, Carry):
             self._new_payload = command
 
 
+def _is_live(name: str) -> bool:
+    return name.startswith("mpc.") and name != "mpc.rate"  # the controller counts on the rate
+
+
 def run(host: Host) -> None:
-    parameters = Parameters(host.node)
-    options = parameters.options(MpcOptions)
-    robot = RobotModel(parameters.config(options, uses=["mpc"]))
-    host.spin(MpcNode(host, robot, options).step)
+    parameters: Parameters[MpcOptions] = Parameters(host)
+    options = parameters.options(MpcOptions, live=["gait"])
+    config = parameters.config(options, ["mpc", "safety.map_timeout"], is_live=_is_live)
+    vet_command(SetGait(options.gait), config)
+    host.spin(MpcNode(host, RobotModel(config), options, parameters).step)

@@ -15,7 +15,7 @@ from cfmpc_ros.nodes.entry import NodeError
 from cfmpc_ros.nodes.host import REPORT_PERIOD, Host
 from cfmpc_ros.nodes.map_messages import read_map
 from cfmpc_ros.nodes.parameters import Options, Parameters
-from cfmpc_ros.nodes.roster import STAMP_ROUNDING, Roster
+from cfmpc_ros.nodes.roster import Roster
 from cfmpc_ros.recording.command_messages import read_outcome
 from cfmpc_ros.recording.messages import Message
 from cfmpc_ros.robot.model import RobotModel
@@ -25,7 +25,7 @@ from cfmpc_ros.sim.scenario import configure, load_scenario
 from cfmpc_ros.sim.simulation import Observation, Simulation
 
 _PROGRESS_RATE = 1.0  # [Hz] of simulated time
-_MOST_CATCH_UP = 0.01  # [s] a simulator that is later than this gives up the lost time
+_MOST_CATCH_UP = 0.1  # [s] a simulator that is later than this gives up the lost time
 
 
 class SimulatorOptions(Options):
@@ -39,6 +39,8 @@ class SimulatorOptions(Options):
     """The folder for the run's files."""
     real_time: bool = False
     """Whether to follow the wall clock, and not wait for the nodes' answers."""
+    record: bool = True
+    """Whether the bag gets every tick. Without that, the simulator takes far less of a core."""
     start_timeout: Positive = 600.0
     """How long the nodes may take to get ready, a first compile included [s]."""
     silence_timeout: float = Field(30.0, ge=2 * REPORT_PERIOD)
@@ -76,7 +78,8 @@ class SimulatorNode:
             observation = simulation.observe()
             self._driver.publish(observation)
             waited = self._let_nodes_answer(observation)
-            outputs.record(observation, self._driver.command)
+            if self._options.record:
+                outputs.record(observation, self._driver.command)
             simulation.advance(self._driver.command)
             self._host.health.add_work(time.perf_counter() - begun - waited)
             self._host.end_period(observation.state.time)
@@ -97,7 +100,7 @@ class SimulatorNode:
         """Returns how long that took [s]."""
         begun = time.perf_counter()
         if self._options.real_time:
-            self._await_tick_end()
+            self._await_tick_end(observation.state.time)
         else:
             self._await_answers(observation)
         return time.perf_counter() - begun
@@ -113,16 +116,18 @@ class SimulatorNode:
 
         def lacking() -> list[str]:
             late = [n for n in is_due if is_due[n] and not self.roster.has_answered(n, stamp)]
-            is_commanded = abs(self._driver.command.time - stamp) < STAMP_ROUNDING
-            return late or ([] if is_commanded else ["wbc"])
+            return late or ([] if self._driver.is_answered(stamp) else ["wbc"])
 
         self._await(lacking, self._options.silence_timeout, f"to answer at t = {stamp:.4f} s")
 
-    def _await_tick_end(self) -> None:
-        earliest = time.monotonic() - _MOST_CATCH_UP
-        self._tick_end = max(self._tick_end + 1.0 / self._simulation.rate, earliest)
-        time.sleep(max(self._tick_end - time.monotonic(), 0.0))
+    def _await_tick_end(self, stamp: float) -> None:
+        """A simulator that is catching up still leaves the controller a period to answer in."""
+        now, period = time.monotonic(), 1.0 / self._simulation.rate
+        self._tick_end = max(self._tick_end + period, now - _MOST_CATCH_UP)
+        time.sleep(max(self._tick_end - now, 0.0))
         self._host.spin_once(timeout=0.0)
+        while not self._driver.is_answered(stamp) and (left := now + period - time.monotonic()) > 0:
+            self._host.spin_once(timeout=left)
 
     def _require_life(self) -> None:
         timeout = self._options.silence_timeout
@@ -141,7 +146,7 @@ class SimulatorNode:
 
 
 def run(host: Host) -> None:
-    parameters = Parameters(host.node)
+    parameters: Parameters[SimulatorOptions] = Parameters(host)
     options = parameters.options(SimulatorOptions)
     scenario = load_scenario(options.scenario)
     base = configure(scenario, options.robot or None)

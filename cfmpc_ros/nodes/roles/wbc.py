@@ -19,9 +19,7 @@ class WbcNode:
     def __init__(self, host: Host, robot: RobotModel) -> None:
         self._robot = robot
         self._controller = WholeBodyController(robot)
-        self._plans: Delay[Plan] = Delay(
-            robot.config.mpc.rate if host.is_on_simulated_time else None
-        )
+        self._plans: Delay[Plan] = Delay(robot.config.mpc.rate if host.is_in_lockstep else None)
         self._commands = host.publisher(topics.JOINT_COMMANDS)
         self._gripper = host.publisher(topics.GRIPPER_COMMAND)
         self._is_open: bool | None = None  # as last sent
@@ -53,6 +51,6 @@ class WbcNode:
 
 
 def run(host: Host) -> None:
-    parameters = Parameters(host.node)
+    parameters: Parameters[Options] = Parameters(host)
     config = parameters.config(parameters.options(Options), uses=["wbc", "mpc.rate"])
     host.spin(WbcNode(host, RobotModel(config)).step)

@@ -1,0 +1,34 @@
+"""Sends the robot's frames on TF."""
+
+from cfmpc_ros.core.schedule import Metronome
+from cfmpc_ros.core.signals import RobotState
+from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.factory import FACTORY, RAW_FACTORY, to_bytes
+from cfmpc_ros.nodes.host import Host
+from cfmpc_ros.nodes.tf_support import why_no_tf
+from cfmpc_ros.recording.description import robot_description
+from cfmpc_ros.recording.transforms import TransformTree
+from cfmpc_ros.robot.model import RobotModel
+
+
+class FramePublisher:
+    """With no `tf2_msgs` it says so, and sends no frames."""
+
+    def __init__(self, host: Host, robot: RobotModel, rate: float) -> None:
+        self._host, self._robot = host, robot
+        self._tree, self._beat = TransformTree(RAW_FACTORY, robot), Metronome(rate)
+        self._frames = None if why_no_tf() else host.publisher(topics.TF)
+        if self._frames is None:
+            host.node.get_logger().warning(f"TF is not sent: {why_no_tf()}")
+
+    def describe(self) -> None:
+        """Sends what never changes, as `robot_state_publisher` would."""
+        text = FACTORY.make(topics.DESCRIPTION.type_name, data=robot_description(self._robot))
+        self._host.publisher(topics.DESCRIPTION).publish(text)
+        if self._frames:
+            self._host.publisher(topics.TF_STATIC).publish(to_bytes(self._tree.static_message()))
+
+    def publish(self, state: RobotState, *, with_joints: bool) -> None:
+        """To be called with every state. The base's frame is always among those sent."""
+        if self._frames and self._beat.is_due(state.time):
+            self._frames.publish(to_bytes(self._tree.message(state, with_joints)))

@@ -1,0 +1,54 @@
+"""One subscription of a node."""
+
+import math
+import time
+from collections.abc import Callable
+
+from rclpy.node import Node
+from rclpy.qos import ReliabilityPolicy
+
+from cfmpc_ros.nodes.factory import from_bytes, message_class
+from cfmpc_ros.nodes.inbox import Inbox
+from cfmpc_ros.nodes.topics import Topic
+from cfmpc_ros.recording.messages import Message
+
+
+class Listener:
+    def __init__(
+        self, node: Node, inbox: Inbox, topic: Topic, callback: Callable[[Message], None]
+    ) -> None:
+        self.topic = topic
+        self.heard = -math.inf  # when the last good message came, on the wall clock
+        self._node, self._inbox, self._callback = node, inbox, callback
+        self._open()
+
+    @property
+    def has_publisher(self) -> bool:
+        return bool(self._subscription.get_publisher_count())
+
+    def suit_publishers(self) -> None:
+        """A reliable subscription is deaf to a best-effort publisher, so it gives way to one."""
+        if not self.topic.is_large:
+            return
+        publishers = self._node.get_publishers_info_by_topic(self._subscription.topic_name)
+        if any(p.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT for p in publishers):
+            self.close()
+            self.topic = self.topic._replace(is_large=False, is_stream=True)
+            self._open()
+
+    def close(self) -> None:
+        self._inbox.remove(self._subscription)
+        self._node.destroy_subscription(self._subscription)
+
+    def _open(self) -> None:
+        topic = self.topic
+        kind, qos = message_class(topic.type_name), topic.qos(to_subscribe=True)
+        self._subscription = self._node.create_subscription(
+            kind, topic.name, self._deliver, qos, raw=topic.is_raw
+        )
+        self._inbox.add(self._subscription)
+
+    def _deliver(self, message: Message) -> None:
+        topic = self.topic
+        self._callback(from_bytes(message, topic.type_name) if topic.is_raw else message)
+        self.heard = time.monotonic()

@@ -1,0 +1,84 @@
+"""Where a named frame is: by the URDF if it is a link, and else by TF."""
+
+import numpy as np
+import pinocchio as pin
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.frames import FrameError, Frames, MissedError, PendingError, frame_name
+from cfmpc_ros.core.signals import WORLD_FRAME, RobotState
+from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.host import Host
+from cfmpc_ros.nodes.tf_support import why_no_tf
+from cfmpc_ros.recording.messages import Message, time_of
+from cfmpc_ros.robot.model import RobotModel
+
+_SPAN = 10.0  # [s] of transforms are kept, as in tf2
+
+
+class Locator:
+    """A time of 0, or one that TF does not cover, stands for the newest transform."""
+
+    def __init__(self, host: Host, robot: RobotModel) -> None:
+        self._robot, self._data = robot, robot.tree.createData()
+        self._links = set(robot.links)
+        self._frames = Frames(_SPAN)
+        self._statics: dict[str, Message] = {}  # by child
+        if why_no_tf():
+            host.node.get_logger().warning(f"TF is not heard: {why_no_tf()}")
+        else:
+            host.subscribe(topics.TF, self._receive)
+            host.subscribe(topics.TF_STATIC, self._receive_static)
+
+    def forget_motion(self) -> None:
+        """For when the clock has gone back."""
+        self._frames = Frames(_SPAN)
+        for stamped in self._statics.values():
+            self._add_static(stamped)
+
+    def in_world(self, frame: str, time: float, state: RobotState | None) -> Floats:
+        """Its (4, 4) pose, or an `InputError`. Frames on the robot are where `state` has them."""
+        frame = frame_name(frame)
+        if frame in ("", WORLD_FRAME):
+            return np.eye(4)
+        chain = self._frames.ancestry(frame)
+        if self._links.isdisjoint(chain) or (WORLD_FRAME in chain and state is None):
+            return self._lookup(WORLD_FRAME, frame, time)
+        if state is None:
+            raise InputError(f'"{frame}" is on the robot, whose state has not come. Send it again.')
+        link, in_link = self.on_robot(frame, time)
+        pin.framesForwardKinematics(self._robot.tree, self._data, state.configuration)
+        return self._data.oMf[self._robot.frame(link)].homogeneous @ in_link
+
+    def on_robot(self, frame: str, time: float) -> tuple[str, Floats]:
+        """The link that it hangs from, or else the base, and its (4, 4) pose in that link."""
+        chain = self._frames.ancestry(frame)
+        link = next((name for name in chain if name in self._links), self._robot.base_link)
+        return link, np.eye(4) if link == chain[0] else self._lookup(link, frame, time)
+
+    def _lookup(self, target: str, source: str, time: float) -> Floats:
+        try:
+            return self._frames.lookup(target, source, time or None)
+        except (PendingError, MissedError):
+            return self._frames.lookup(target, source)
+        except FrameError as error:
+            cause = why_no_tf() or error
+            raise InputError(f'"{source}" is no link of the URDF, and {cause}') from None
+
+    def _receive(self, message: Message) -> None:
+        for stamped in message.transforms:
+            names = stamped.header.frame_id, stamped.child_frame_id
+            self._frames.add(*names, time_of(stamped), *_pose(stamped))
+
+    def _receive_static(self, message: Message) -> None:
+        for stamped in message.transforms:
+            self._add_static(stamped)
+            self._statics[stamped.child_frame_id] = stamped
+
+    def _add_static(self, stamped: Message) -> None:
+        self._frames.add_static(stamped.header.frame_id, stamped.child_frame_id, *_pose(stamped))
+
+
+def _pose(stamped: Message) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    p, q = stamped.transform.translation, stamped.transform.rotation
+    return (p.x, p.y, p.z), (q.x, q.y, q.z, q.w)

@@ -1,0 +1,120 @@
+"""A node that stands beside those under test, as a driver, an operator or rviz would."""
+
+import os
+import time
+from contextlib import contextmanager
+from dataclasses import replace
+from unittest.mock import patch
+
+import rclpy
+from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters, SetParameters
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter, parameter_value_to_python
+from std_srvs.srv import Trigger
+
+from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.factory import FACTORY, message_class
+from cfmpc_ros.recording import messages
+
+PATIENCE = 600.0  # [s] enough for a first compile; only a failing test waits it out
+
+
+class Probe:
+    """It keeps the last diagnostics of each node."""
+
+    def __init__(self, children, context, namespace):
+        self.node = rclpy.create_node("probe", namespace=namespace, context=context)
+        self.statuses = {}
+        self.killed = []  # the children that may end
+        self._children, self._publishers = children, {}
+        self._executor = SingleThreadedExecutor(context=context)
+        self._executor.add_node(self.node)
+        self.listen(topics.DIAGNOSTICS._replace(name="diagnostics"), self._note)
+
+    def _note(self, message):
+        self.statuses |= {status.name.rpartition("/")[2]: status for status in message.status}
+
+    def says(self, node):
+        return self.statuses[node].message if node in self.statuses else ""
+
+    def value(self, node, key):
+        pairs = self.statuses[node].values if node in self.statuses else ()
+        return next((pair.value for pair in pairs if pair.key == key), "")
+
+    def listen(self, topic, callback):
+        kind, qos = message_class(topic.type_name), topic.qos(to_subscribe=True)
+        return self.node.create_subscription(kind, topic.name, callback, qos)
+
+    def next_message(self, topic, meanwhile=lambda: None, accept=lambda _: True):
+        heard = []
+        subscription = self.listen(topic, heard.append)
+        self.until(lambda: heard and accept(heard[-1]), meanwhile)
+        self.node.destroy_subscription(subscription)
+        return heard[-1]
+
+    def publisher(self, topic, best_effort=False):
+        """The same one each time."""
+        if (topic.name, best_effort) not in self._publishers:
+            qos = topic._replace(is_stream=best_effort).qos(to_subscribe=True)
+            publisher = self.node.create_publisher(message_class(topic.type_name), topic.name, qos)
+            self._publishers[topic.name, best_effort] = publisher
+        return self._publishers[topic.name, best_effort]
+
+    def send(self, topic, message, readers=1):
+        self.until(lambda: self.publisher(topic).get_subscription_count() >= readers)
+        self.publisher(topic).publish(message)
+
+    def send_state(self, robot, state, stamp, best_effort=False):
+        state = replace(state, time=stamp)
+        odometry = messages.odometry_message(FACTORY, state, robot.base_link)
+        self.publisher(topics.ODOM, best_effort).publish(odometry)
+        joints = messages.joint_states_message(FACTORY, state, robot.joint_names)
+        self.publisher(topics.JOINT_STATES).publish(joints)
+
+    def call(self, kind, service, **request):
+        client = self.node.create_client(kind, service)
+        self.until(client.service_is_ready)
+        future = client.call_async(kind.Request(**request))
+        self.until(future.done)
+        self.node.destroy_client(client)
+        return future.result()
+
+    def trigger(self, service):
+        return self.call(Trigger, service)
+
+    def get(self, node, name):
+        (value,) = self.call(GetParameters, f"{node}/get_parameters", names=[name]).values
+        return parameter_value_to_python(value)
+
+    def set(self, node, name, value):
+        parameters = [Parameter(name, value=value).to_parameter_msg()]
+        return self.call(SetParameters, f"{node}/set_parameters", parameters=parameters).results[0]
+
+    def describe(self, node):
+        names = self.call(ListParameters, f"{node}/list_parameters").result.names
+        answer = self.call(DescribeParameters, f"{node}/describe_parameters", names=names)
+        return {descriptor.name: descriptor for descriptor in answer.descriptors}
+
+    def until(self, condition, meanwhile=lambda: None):
+        deadline = time.monotonic() + PATIENCE
+        while not condition():
+            assert time.monotonic() < deadline, {node: self.says(node) for node in self.statuses}
+            for child in self._children.started:
+                assert child in self.killed or child.process.poll() is None, child.new_lines()
+            meanwhile()
+            time.sleep(0.02)
+            for _ in range(4):
+                self._executor.spin_once(timeout_sec=0.0)
+
+
+@contextmanager
+def open_probe(children, namespace=None):
+    with patch.dict(os.environ, children.environment):
+        context = rclpy.Context()
+        context.init(args=[], initialize_logging=False)
+        probe = Probe(children, context, namespace or children.namespace)
+    try:
+        yield probe
+    finally:
+        probe.node.destroy_node()
+        context.shutdown()

@@ -1,0 +1,348 @@
+"""Three running nodes, and a robot that stands before a wall: TF, rviz and live parameters."""
+
+import json
+import math
+import re
+import signal
+from dataclasses import replace
+
+import coal
+import numpy as np
+import pinocchio as pin
+import pytest
+from nodes.probing import open_probe
+from ruamel.yaml import YAML
+from scipy.spatial.transform import Rotation
+
+from cfmpc_ros.collision.build import build_collision_model
+from cfmpc_ros.core.commands import Reach
+from cfmpc_ros.core.paths import share_dir
+from cfmpc_ros.core.signals import Scan
+from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.children import open_children
+from cfmpc_ros.nodes.descriptors import settings_of
+from cfmpc_ros.nodes.factory import FACTORY
+from cfmpc_ros.nodes.frame_publisher import FramePublisher
+from cfmpc_ros.nodes.host import Host
+from cfmpc_ros.nodes.map_messages import read_field
+from cfmpc_ros.nodes.policy_message import read_policy
+from cfmpc_ros.nodes.tf_support import why_no_tf
+from cfmpc_ros.recording import messages
+from cfmpc_ros.recording.command_messages import command_message
+
+WALL = 3.55  # its y, in the middle of a voxel. The robot faces it, from (1, 2).
+COMMANDS = {topic.name: topic for topic in topics.COMMANDS}
+RVIZ_TYPES = {
+    "RobotModel": "std_msgs/msg/String",
+    "MarkerArray": "visualization_msgs/msg/MarkerArray",
+    "PointCloud2": "sensor_msgs/msg/PointCloud2",
+    "Path": "nav_msgs/msg/Path",
+    "SetGoal": "geometry_msgs/msg/PoseStamped",
+    "PublishPoint": "geometry_msgs/msg/PointStamped",
+}
+
+
+class Scene:
+    def __init__(self, children, probe, robot):
+        self.children, self.probe, self.robot = children, probe, robot
+        self.state, self.time = robot.standing_state(1.0, 2.0, math.pi / 2), 100.0
+        self.data = robot.tree.createData()
+        pin.framesForwardKinematics(robot.tree, self.data, self.state.configuration)
+        self.frame, self.sensor = robot.config.lidar, self.pose(robot.config.lidar)
+        self.wall, self.is_best_effort = WALL, False
+
+    def pose(self, link):
+        return self.data.oMf[self.robot.frame(link)].homogeneous
+
+    def drive(self):
+        self.time += 0.02
+        x, z = np.meshgrid(np.arange(-0.5, 2.5, 0.05), np.arange(0.25, 1.5, 0.05))
+        wall = np.column_stack((x.ravel(), np.full(x.size, self.wall), z.ravel()))
+        points = (wall - self.sensor[:3, 3]) @ self.sensor[:3, :3]
+        cloud = messages.cloud_message(FACTORY, Scan(self.time, self.frame, points))
+        self.probe.publisher(topics.POINTS, self.is_best_effort).publish(cloud)
+        self.probe.send_state(self.robot, self.state, self.time)
+
+    def until(self, condition):
+        self.probe.until(condition, self.drive)
+
+    def next(self, topic, accept=lambda _: True):
+        return self.probe.next_message(topic, self.drive, accept)
+
+    def plan(self, accept=lambda _: True):
+        def read(message):
+            return read_policy(message, self.robot.layout)
+
+        return read(self.next(topics.POLICY, lambda message: accept(read(message))))
+
+    def loop(self):
+        """As `ros2 bag play --loop` does."""
+        self.time -= 5.0
+        return self.plan(lambda plan: plan.times[0] <= self.time)
+
+    def wall_in_map(self):
+        cloud = self.next(topics.OCCUPIED, lambda m: m.width and messages.time_of(m) <= self.time)
+        return np.frombuffer(cloud.data, "<f4").reshape(-1, 3)
+
+    def obeyed(self, topic, message):
+        """The numbers of the command that the MPC says that it has taken."""
+        before = self.probe.value("mpc", "target")
+        self.probe.send(topic, message)
+        self.until(lambda: self.probe.value("mpc", "target") != before)
+        return [float(n) for n in re.findall(r"-?\d+\.\d+", self.probe.value("mpc", "target"))]
+
+    def send_frame(self, topic, parent, child, position, yaw):
+        stamped = FACTORY.make("geometry_msgs/msg/TransformStamped", child_frame_id=child)
+        stamped.header = messages.header(FACTORY, self.time, parent)
+        stamped.transform.translation = messages.vector(FACTORY, position)
+        turn = Rotation.from_euler("z", yaw)
+        stamped.transform.rotation = messages.quaternion(FACTORY, turn.as_quat())
+        self.probe.send(topic, FACTORY.make(topic.type_name, transforms=[stamped]), readers=2)
+        sent = self.time
+        self.plan(lambda plan: plan.times[0] > sent)
+        return pin.SE3(turn.as_matrix(), np.array(position, float)).homogeneous
+
+
+@pytest.fixture(scope="module")
+def scene(robot):
+    assert why_no_tf() == ""
+    with open_children() as children, open_probe(children) as probe:
+        for name in ("mpc", "esdf_builder"):
+            children.start(
+                name, {"use_sim_time": True, "points": ["points"]} if name != "mpc" else {}
+            )
+        probe.until(lambda: probe.says("esdf_builder") == "waiting for collision_model")
+        children.start("collision_model", {})
+        scene = Scene(children, probe, robot)
+        scene.until(lambda: probe.says("mpc") == probe.says("esdf_builder") == "running")
+        yield scene
+
+
+def test_displays_cost_no_subscription_until_one_is_watched(scene):
+    node = scene.probe.node
+
+    def hears_state():
+        found = node.get_subscriber_names_and_types_by_node("collision_model", node.get_namespace())
+        return any(name.endswith("/odom") for name, _ in found)
+
+    assert not hears_state()
+    scene.next(topics.CLEARANCES)
+    scene.until(lambda: not hears_state())
+
+
+def test_rviz_file_shows_what_the_nodes_publish_and_sends_what_they_hear(scene):
+    node = scene.probe.node
+    FramePublisher(Host(node), scene.robot, 1.0).describe()  # as the simulator does
+    manager = YAML(typ="safe").load(share_dir() / "config/cfmpc.rviz")["Visualization Manager"]
+    assert manager["Global Options"]["Fixed Frame"] == "odom"
+    seen = set()
+    for entry in manager["Displays"] + manager["Tools"]:
+        if topic := entry.get("Topic") or entry.get("Description Topic"):
+            kind, name = entry["Class"].rpartition("/")[2], topic["Value"]
+            is_tool = entry in manager["Tools"]
+            find = (
+                node.get_subscriptions_info_by_topic
+                if is_tool
+                else node.get_publishers_info_by_topic
+            )
+            (end,) = find(f"{node.get_namespace()}/{name}")
+            assert end.topic_type == RVIZ_TYPES[kind]
+            is_latched = end.qos_profile.durability.name == "TRANSIENT_LOCAL"
+            assert is_latched == (topic.get("Durability Policy") == "Transient Local")
+            if "Channel Name" in entry:
+                cloud = scene.next(topics.Topic(name, end.topic_type))
+                assert entry["Channel Name"] in [field.name for field in cloud.fields]
+            seen.add(name)
+    shown = topics.CLEARANCES, topics.SLICE, topics.OCCUPIED, topics.BASE_PATH, topics.CONTACTS
+    assert seen >= {"goal_pose", "clicked_point", *(topic.name for topic in shown)}
+
+
+def test_slice_has_the_distance_to_the_wall_at_the_height_that_is_set(scene):
+    assert scene.probe.set("esdf_builder", "slice_height", 1.0).successful
+    rows = np.frombuffer(scene.next(topics.SLICE).data, "<f4").reshape(-1, 4)
+    near = rows[(abs(rows[:, 0] - 1.0) < 1.0) & (rows[:, 1] > 2.0) & (rows[:, 1] < WALL - 0.1)]
+    assert len(near) > 100 and (rows[:, 2] == 1.0).all()
+    np.testing.assert_allclose(near[:, 3], WALL - near[:, 1], atol=0.06)
+
+
+def test_spheres_turn_from_green_towards_the_wall_and_pairs_join_their_nearest_points(scene):
+    def group(message, name):
+        return [marker for marker in message.markers if marker.ns == name]
+
+    shown = scene.next(topics.CLEARANCES, lambda m: group(m, "spheres")[0].color.b == 0.0)
+    model = build_collision_model(scene.robot)
+    for sphere, marker in zip(model.spheres, group(shown, "spheres"), strict=True):
+        centre = scene.pose(sphere.link)[:3] @ np.append(sphere.centre, 1.0)
+        assert messages.read_vector(marker.pose.position) == pytest.approx(centre)
+        assert marker.scale.x == pytest.approx(2 * sphere.radius)
+        spare = WALL - centre[1] - sphere.radius - sphere.margin
+        assert marker.color.r == pytest.approx(np.clip(1 - spare / 0.3, 0, 1), abs=0.2)
+
+    def solid(shape):
+        x, _, z = size = 2 * shape.half_size
+        geometry = [coal.Box(*size), coal.Cylinder(x / 2, z), coal.Sphere(x / 2)][shape.kind]
+        pose = scene.pose(shape.link) @ shape.placement
+        return geometry, coal.Transform3s(pose[:3, :3], pose[:3, 3])
+
+    for (a, b), line in zip(model.pairs, group(shown, "pairs"), strict=True):
+        truth = coal.distance(*solid(a), *solid(b), coal.DistanceRequest(), coal.DistanceResult())
+        assert math.dist(*map(messages.read_vector, line.points)) == pytest.approx(truth, abs=1e-3)
+
+
+def test_plan_is_shown_from_the_base_with_forces_that_carry_the_robot(scene):
+    first = scene.next(topics.BASE_PATH).poses[0].pose
+    assert messages.read_vector(first.position) == pytest.approx(scene.state.position)
+    assert abs(first.orientation.z) == pytest.approx(math.sqrt(0.5))
+    markers = scene.next(topics.CONTACTS).markers
+    assert [sum(m.ns == name for m in markers) for name in ("feet", "hand")] == [4, 1]
+    lift = sum(m.points[1].z - m.points[0].z for m in markers if m.ns == "forces") / 0.002
+    assert lift == pytest.approx(9.81 * scene.robot.mass, rel=0.1)
+
+
+def test_targets_are_taken_from_any_frame(scene):
+    def stamped(topic, frame, point):
+        message = FACTORY.make(topic.type_name, header=messages.header(FACTORY, 0.0, frame))
+        place = messages.vector(FACTORY, point, "Point")
+        if hasattr(message, "point"):
+            message.point = place
+        else:
+            message.pose.position = place
+        return topic, message
+
+    hand = COMMANDS["ee_target"]
+    scene.probe.send(*stamped(hand, "mpa", (0.0, 0.0, 0.0)))
+    scene.until(lambda: 'ee_target: "mpa" is no link' in scene.probe.says("mpc"))
+
+    scene.send_frame(topics.TF, "map", "odom", (10.0, 0.0, 0.0), math.pi / 2)
+    scene.send_frame(topics.TF_STATIC, "base", "tag", (0.5, 0.0, 0.0), 0.0)
+    height = scene.state.position[2]
+    for target, expected in [
+        (stamped(hand, "map", (7.5, 1.0, 0.9)), [1.0, 2.5, 0.9]),
+        (stamped(hand, "base", (0.6, 0.1, 0.4)), [0.9, 2.6, height + 0.4]),
+        (stamped(topics.CLICKED_POINT, "/tag", (0.2, 0.0, 0.3)), [1.0, 2.7, height + 0.3]),
+        (stamped(topics.GOAL_POSE, "map", (8.0, 1.5, 0.0)), [1.5, 2.0, -math.pi / 2]),
+    ]:
+        assert scene.obeyed(*target) == pytest.approx(expected, abs=1e-3)
+
+
+def test_clock_that_loops_clears_the_map_and_the_target(scene):
+    rest = scene.pose(scene.robot.hand)[:3, 3]
+    _, message = command_message(FACTORY, Reach(tuple(rest + np.array([0.3, 0.0, 0.0]))), 0.0)
+    scene.probe.send(COMMANDS["ee_target"], message)
+    scene.plan(lambda plan: plan.contact_positions[-1, -1, 0] > rest[0] + 0.15)
+    scene.wall = WALL + 0.5
+    assert scene.loop().contact_positions[-1, -1] == pytest.approx(rest, abs=0.08)
+    assert scene.wall_in_map()[:, 1] == pytest.approx(WALL + 0.5, abs=0.01)
+    scene.wall = WALL
+    scene.loop()
+
+
+def test_best_effort_cloud_in_a_frame_of_tf_is_mapped_where_it_is(scene):
+    mount = scene.send_frame(topics.TF_STATIC, "base", "scanner", (0.3, 0.2, 0.4), 1.0)
+    scene.frame, scene.sensor, scene.is_best_effort = "scanner", scene.pose("base") @ mount, True
+    scene.loop()
+    voxels = scene.wall_in_map()
+    assert len(voxels) > 200 and voxels[:, 1] == pytest.approx(WALL, abs=0.01)
+
+
+def test_every_setting_of_a_node_is_described_and_every_number_has_a_range(scene, config):
+    for node, section in [
+        ("mpc", "mpc."),
+        ("esdf_builder", "map."),
+        ("collision_model", "collision."),
+    ]:
+        declared = scene.probe.describe(node)
+        assert {name for name in settings_of(config) if name.startswith(section)} <= declared.keys()
+        for name in declared.keys() - {"use_sim_time", "start_type_description_service"}:
+            assert declared[name].description, name
+            assert bool(declared[name].floating_point_range) == (declared[name].type == 3), name
+    span = declared["collision.spheres.torso.delta_max"].floating_point_range[0]
+    assert (span.from_value, span.to_value) == (0.005, 1.0)
+    assert json.loads(scene.probe.get(node, "collision.pairs"))[0][0][0] == "torso"
+
+
+@pytest.mark.parametrize(
+    ("node", "name", "value", "words"),
+    [
+        ("mpc", "mpc.self_margin", 3.0, "out of range"),
+        ("mpc", "mpc.weights.hand", math.nan, "out of range"),
+        ("mpc", "mpc.weights.force", 0.0, "must be greater than 0"),
+        ("mpc", "mpc.weights.base_angles", [1.0, -1.0, 1.0], "base_angles[1]: got -1.0"),
+        ("mpc", "mpc.obstacle_barrier.fade", 0.001, "fade must be greater than delta"),
+        ("mpc", "mpc.gaits.trot.phases", "[{duration: 0.3", "line 1"),
+        ("mpc", "mpc.rate", 50.0, "read-only"),
+        ("mpc", "gait", "trott", 'Did you mean "trot"?'),
+        ("collision_model", "collision.pairs", "[[torso, fore_arm]]", 'no shape "fore_arm"'),
+    ],
+)
+def test_bad_value_is_refused_with_the_reason(scene, node, name, value, words):
+    before = scene.probe.get(node, name)
+    result = scene.probe.set(node, name, value)
+    assert not result.successful and words in result.reason
+    assert scene.probe.get(node, name) == before
+
+
+def test_gait_and_its_swing_change_while_it_runs(scene):
+    def lift(plan):
+        return np.ptp(plan.contact_positions[:, :4, 2], axis=0).max()
+
+    scene.probe.send(COMMANDS["gait"], FACTORY.make("std_msgs/msg/String", data="trot"))
+    scene.plan(lambda plan: 0.08 < lift(plan) < 0.12)
+    assert scene.probe.get("mpc", "gait") == "trot"
+    assert scene.probe.set("mpc", "mpc.swing.height", 0.2).successful
+    scene.plan(lambda plan: lift(plan) > 0.17)
+    assert scene.probe.set("mpc", "gait", "stance").successful
+    scene.plan(lambda plan: lift(plan) < 0.01)
+
+
+def test_weight_and_margin_change_what_is_planned(scene):
+    def retreat(plan):
+        return scene.state.position[1] - plan.states[-1, scene.robot.layout.base_position][1]
+
+    assert abs(retreat(scene.loop())) < 0.01
+    assert scene.probe.set("collision_model", "collision.spheres.torso.margin", 1.0).successful
+    scene.plan(lambda plan: retreat(plan) > 0.03)
+    assert scene.probe.set("mpc", "mpc.obstacle_barrier.mu", 1e-7).successful
+    scene.loop()
+    scene.plan(lambda plan: abs(retreat(plan)) < 0.01)
+
+
+def test_smaller_delta_max_gives_more_spheres(scene):
+    before = int(scene.probe.value("collision_model", "spheres"))
+    name = "collision.spheres.torso.delta_max"
+    assert scene.probe.set("collision_model", name, 0.1).successful
+    scene.until(lambda: int(scene.probe.value("mpc", "spheres")) > before)
+
+
+def test_builder_that_is_killed_and_restarted_maps_again(scene):
+    old = next(child for child in scene.children.started if child.name == "esdf_builder")
+    scene.probe.killed.append(old)
+    old.note_shared_memory()
+    old.send(signal.SIGKILL)
+    old.process.wait()
+    scene.time += 1.0
+    killed_at = scene.time
+    scene.children.start("esdf_builder", {})
+    scene.next(topics.FIELD, lambda message: read_field(message).time > killed_at)
+    scene.until(lambda: "esdf/field" not in scene.probe.says("mpc"))
+
+
+def test_robot_in_another_namespace_hears_nothing_of_this_one(scene):
+    """They share the DDS domain."""
+    children, own = scene.children, scene.children.namespace
+    children.namespace = "/other"
+    children.start("wbc", {})
+    children.namespace = own
+    with open_probe(children, "/other") as other:
+        other.killed = scene.probe.killed
+        other.until(lambda: "odom, joint_states" in other.says("wbc"), scene.drive)
+        lying = replace(scene.state, position=np.array([50.0, 50.0, 0.6]))
+        other.until(
+            lambda: "odom" not in other.says("wbc"),
+            lambda: other.send_state(scene.robot, lying, scene.time + 1000.0),
+        )
+        assert "mpc/policy" in other.says("wbc")
+        assert scene.plan().states[0, scene.robot.layout.base_xy] == pytest.approx([1.0, 2.0])
+        names = {name for name, _ in other.node.get_topic_names_and_types()}
+    shared = {name for name in names if not name.startswith((own, "/other"))}
+    assert shared <= {"/rosout", "/parameter_events", "/diagnostics"}
