@@ -28,7 +28,10 @@ class FramePublisher:
         if self._frames:
             self._host.publisher(topics.TF_STATIC).publish(to_bytes(self._tree.static_message()))
 
-    def publish(self, state: RobotState, *, with_joints: bool) -> None:
-        """To be called with every state. The base's frame is always among those sent."""
+    def publish(self, state: RobotState, *, with_base: bool = True, with_joints: bool) -> None:
+        """To be called with every state."""
         if self._frames and self._beat.is_due(state.time):
-            self._frames.publish(to_bytes(self._tree.message(state, with_joints)))
+            message = self._tree.message(state, with_joints)
+            if not with_base:
+                del message.transforms[0]
+            self._frames.publish(to_bytes(message))

@@ -94,10 +94,12 @@ def _serve(service: Service) -> None:
         service.send_response(service.callback(request, service.srv_type.Response()), header)
 
 
-def send_request(client: Client) -> None:
-    """An empty one."""
-    client.handle.send_request(client.srv_type.Request())
+def send_request(client: Client) -> int:
+    """Sends an empty one, and returns its number."""
+    return int(client.handle.send_request(client.srv_type.Request()))
 
 
-def take_response(client: Client) -> Message | None:
-    return client.handle.take_response(client.srv_type.Response)[1]
+def take_answer(client: Client) -> int | None:
+    """The number of the request that the next response is to, if one has come."""
+    header, _ = client.handle.take_response(client.srv_type.Response)
+    return None if header is None else int(header.request_id.sequence_number)

@@ -11,13 +11,18 @@ from cfmpc_ros.recording.messages import Message
 from cfmpc_ros.robot.model import RobotModel
 
 
-def subscribe_to_state(host: Host, robot: RobotModel) -> StateAssembler:
-    states = StateAssembler(robot.joint_names)
+def subscribe_to_state(
+    host: Host, robot: RobotModel, *, with_odometry: bool = True
+) -> StateAssembler:
+    # A simulator sends all parts of a state in each tick, unless it means one to be lost.
+    patience = 0.0 if host.is_in_lockstep else robot.config.safety.odometry_timeout
+    states = StateAssembler(robot.joint_names, patience)
 
     def name_missing_joints() -> None:
         host.gaps[topics.JOINT_STATES.name] = states.missing_joints
 
-    host.subscribe(topics.ODOM, states.add_odometry, is_needed=True)
+    if with_odometry:
+        host.subscribe(topics.ODOM, states.add_odometry, is_needed=True)
     host.subscribe(topics.JOINT_STATES, states.add_joints, is_needed=True)
     host.before_report.append(name_missing_joints)
     return states

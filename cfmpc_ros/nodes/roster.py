@@ -34,6 +34,10 @@ class Roster:
     def unready(self) -> list[str]:
         return [node for node in CONTROL_NODES if node not in self._ready]
 
+    def expect(self, node: str) -> None:
+        """It is not ready until it says so again."""
+        self._ready.discard(node)
+
     def take_newcomers(self) -> set[str]:
         """The nodes that have become ready since the last call, as one does after a restart."""
         newcomers, self._newcomers = self._newcomers, set()

@@ -124,8 +124,10 @@ class _Watch:
         elif line.startswith(FINISHED):
             self._is_finished = True
         elif line == KILL_MPC:
-            self._running["mpc"].note_shared_memory()
-            self._running.pop("mpc").send(signal.SIGKILL)
+            victim = self._running.pop("mpc")
+            victim.note_shared_memory()
+            victim.send(signal.SIGKILL)
+            victim.process.wait()
         elif line == START_MPC:
             self._start("mpc")
         elif line.startswith("[WARN]"):

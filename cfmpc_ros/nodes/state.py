@@ -9,12 +9,13 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.readings import JointReading, Odometry
 from cfmpc_ros.core.signals import WORLD_FRAME, RobotState
 from cfmpc_ros.recording.messages import Message, time_of
 
 _STAMPS_IN_STEP = 2  # a source that shared this many stamps in a row will share the next
 _MOST_SOURCES = 64
-_UNIT_TOLERANCE = 0.01  # on a quaternion's length
+UNIT_TOLERANCE = 0.01  # on a quaternion's length
 
 
 @dataclass
@@ -26,48 +27,61 @@ class _Source:
     stamps: deque[float] = field(default_factory=lambda: deque(maxlen=_STAMPS_IN_STEP))
 
 
+def read_odometry(message: Message) -> Odometry:
+    """A bad one is an `InputError`."""
+    frame, pose, twist = message.header.frame_id, message.pose.pose, message.twist.twist
+    if frame not in ("", WORLD_FRAME):
+        raise InputError(f'odom: its frame is "{frame}". Give it in "{WORLD_FRAME}".')
+    p, q, v, w = pose.position, pose.orientation, twist.linear, twist.angular
+    length = math.hypot(q.x, q.y, q.z, q.w)
+    if not abs(length - 1.0) < UNIT_TOLERANCE:
+        raise InputError("odom: its orientation is no unit quaternion. Check the estimator.")
+    xyzw = q.x / length, q.y / length, q.z / length, q.w / length
+    values = p.x, p.y, p.z, *xyzw, v.x, v.y, v.z, w.x, w.y, w.z
+    if not math.isfinite(sum(values)):
+        raise InputError("odom: it holds a NaN or an infinity. Check the estimator.")
+    base = np.array(values)
+    return Odometry(time_of(message), base[:3], base[3:7], base[7:10], base[10:])
+
+
 class StateAssembler:
     """There is a state for each new stamp on `joint_states`, made of the newest of everything.
 
     Sources that share their stamps, as a driver's do, are waited for, so that a state is of one
-    instant whatever the order of arrival. A source with its own stamps delays nothing.
+    instant whatever the order of arrival. A source with its own stamps delays nothing, but there
+    is no state while a part of it is over `patience` old [s].
     """
 
-    def __init__(self, joint_names: Sequence[str]) -> None:
+    def __init__(self, joint_names: Sequence[str], patience: float = math.inf) -> None:
         self._index = {name: index for index, name in enumerate(joint_names)}
+        self._patience = patience
         self._restart()
 
     def _restart(self) -> None:
+        self.odometry: Odometry | None = None  # the newest
         self._sources: dict[tuple[str, ...], _Source] = {}
         self._stamps: deque[float] = deque(maxlen=_STAMPS_IN_STEP + 1)
         self._odometry_stamps: deque[float] = deque(maxlen=_STAMPS_IN_STEP)
-        self._base: Floats | None = None  # position, orientation, linear and angular velocity
-        self._positions = np.full(len(self._index), np.nan)
-        self._velocities = np.zeros(len(self._index))
+        # For each joint: its stamp, position, velocity and effort.
+        self._table = np.full((4, len(self._index)), np.nan)
+        self._times, self._positions, self._velocities, self._efforts = self._table
+        self._velocities[:] = 0.0
         self._is_new = False
 
     @property
     def missing_joints(self) -> list[str]:
-        """Those that `joint_states` has never had, once it has had any."""
-        missing = [name for name, i in self._index.items() if math.isnan(self._positions[i])]
-        return missing if self._stamps else []
+        """Those that `joint_states` has never had or has stopped having, once it has had any."""
+        if not self._stamps:
+            return []
+        is_fresh = self._stamps[-1] - self._times <= self._patience
+        return [name for name, index in self._index.items() if not is_fresh[index]]
 
     def add_odometry(self, message: Message) -> None:
         """Raises an `InputError`, and changes nothing, if it is bad. So does `add_joints`."""
-        frame, pose, twist = message.header.frame_id, message.pose.pose, message.twist.twist
-        if frame not in ("", WORLD_FRAME):
-            raise InputError(f'odom: its frame is "{frame}". Give it in "{WORLD_FRAME}".')
-        p, q, v, w = pose.position, pose.orientation, twist.linear, twist.angular
-        length = math.hypot(q.x, q.y, q.z, q.w)
-        if not abs(length - 1.0) < _UNIT_TOLERANCE:
-            raise InputError("odom: its orientation is no unit quaternion. Check the estimator.")
-        xyzw = q.x / length, q.y / length, q.z / length, q.w / length
-        values = p.x, p.y, p.z, *xyzw, v.x, v.y, v.z, w.x, w.y, w.z
-        if not math.isfinite(sum(values)):
-            raise InputError("odom: it holds a NaN or an infinity. Check the estimator.")
-        self._restart_if_earlier(self._odometry_stamps, stamp := time_of(message))
-        _advance(self._odometry_stamps, stamp)
-        self._base = np.array(values)
+        odometry = read_odometry(message)
+        self._restart_if_earlier(self._odometry_stamps, odometry.time)
+        _advance(self._odometry_stamps, odometry.time)
+        self.odometry = odometry
 
     def add_joints(self, message: Message) -> None:
         source, stamp = self._source(tuple(message.name)), time_of(message)
@@ -81,23 +95,33 @@ class StateAssembler:
         if self._restart_if_earlier(source.stamps, stamp):
             source = self._source(tuple(message.name))
         self._velocities[source.joints] = self._read_velocities(message, source, positions)
-        self._positions[source.joints] = positions
+        self._positions[source.joints], self._times[source.joints] = positions, stamp
+        self._efforts[source.joints] = _read_column(message, "effort", source)
         _advance(source.stamps, stamp)
         self._is_new |= _advance(self._stamps, stamp)
 
     def take(self) -> RobotState | None:
         """The newest state, once. Those that it has overtaken are never seen."""
-        base = self._base
-        if not self._is_new or base is None or math.isnan(self._positions.sum()):
+        base = self.odometry
+        if not (self._is_new and base and self._stamps[-1] - base.time <= self._patience):
+            return None
+        joints = self.take_joints()
+        return base.with_joints(joints) if joints else None
+
+    def take_joints(self, *, waits: bool = True) -> JointReading | None:
+        """As `take`, whether or not there is odometry. `waits` is for sources that are in step."""
+        if not self._is_new:
             return None
         *earlier, time = self._stamps
         histories = self._odometry_stamps, *(source.stamps for source in self._sources.values())
-        if earlier and any(list(stamps) == earlier for stamps in histories):
+        if waits and earlier and any(list(stamps) == earlier for stamps in histories):
+            return None
+        if not time - self._times.min() <= self._patience:
             return None
         self._is_new = False
-        position, orientation, linear, angular = base[:3], base[3:7], base[7:10], base[10:]
-        joints = self._positions.copy(), self._velocities.copy()
-        return RobotState(time, position, orientation, linear, angular, *joints)
+        _, positions, velocities, efforts = self._table.copy()
+        has_efforts = math.isfinite(efforts.sum())
+        return JointReading(time, positions, velocities, efforts if has_efforts else None)
 
     def _restart_if_earlier(self, stamps: deque[float], stamp: float) -> bool:
         """Forgets everything if the clock has gone back, and returns whether it has."""
@@ -117,15 +141,21 @@ class StateAssembler:
 
     def _read_velocities(self, message: Message, source: _Source, positions: Floats) -> Floats:
         """Those that are missing or not finite come from the change in position."""
-        given = np.full(len(positions), np.nan)
-        if len(message.velocity) == len(message.name):
-            given = np.asarray(message.velocity)[source.columns]
+        given = _read_column(message, "velocity", source)
         if math.isfinite(given.sum()):
             return given
         estimates = self._velocities[source.joints]
         if source.stamps and (elapsed := time_of(message) - source.stamps[-1]) > 0:
             estimates = (positions - self._positions[source.joints]) / elapsed
         return np.where(np.isfinite(given), given, estimates)
+
+
+def _read_column(message: Message, name: str, source: _Source) -> Floats:
+    """NaN unless the message has a value for each of its names."""
+    values = getattr(message, name)
+    if len(values) != len(message.name):
+        return np.full(len(source.joints), np.nan)
+    return np.asarray(values)[source.columns]
 
 
 def _advance(stamps: deque[float], stamp: float) -> bool:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+from cfmpc_ros.core.modes import Request
 from cfmpc_ros.recording.command_messages import COMMAND_TOPICS, LATCHED_COMMAND, OUTCOME_TYPE
 from cfmpc_ros.recording.named_values import NAMED_VALUES
 from cfmpc_ros.settings.config import Config
@@ -48,6 +49,7 @@ ODOM = Topic("odom", "nav_msgs/msg/Odometry", depth=3, is_stream=True, is_raw=Tr
 IMU = Topic("imu", "sensor_msgs/msg/Imu", depth=3, is_stream=True, is_raw=True)
 POINTS = Topic("points", _CLOUD, depth=2, is_large=True)
 DOOR = Topic("door", NAMED_VALUES, depth=10, is_stream=True)
+FOOT_FORCES = Topic("foot_forces", NAMED_VALUES, is_stream=True)
 TF = Topic("tf", _TRANSFORMS, depth=100, is_raw=True)
 TF_STATIC = Topic("tf_static", _TRANSFORMS, depth=100, is_latched=True, is_raw=True)
 DESCRIPTION = Topic("robot_description", "std_msgs/msg/String", is_latched=True)
@@ -55,6 +57,7 @@ DESCRIPTION = Topic("robot_description", "std_msgs/msg/String", is_latched=True)
 JOINT_COMMANDS = Topic("joint_commands", _JOINTS, is_stream=True)
 JOINT_GAINS = Topic("joint_gains", _JOINTS, is_latched=True)
 GRIPPER_COMMAND = Topic("gripper_command", NAMED_VALUES, depth=4, is_latched=True)
+STATUS = Topic("wbc/status", "std_msgs/msg/String", depth=10, is_latched=True)
 
 COLLISION_MODEL = Topic("collision_model", "std_msgs/msg/String", is_latched=True)
 FIELD = Topic("esdf/field", _ARRAYS, depth=2, is_latched=True)
@@ -84,6 +87,11 @@ def cloud_names(config: Config) -> list[str]:
     """The topics of the robot's range sensors."""
     links = config.lidar, *(camera.link for camera in config.cameras.values())
     return [config.cloud_topic(link) for link in links]
+
+
+def service(request: Request) -> str:
+    """The name of the controller's `std_srvs/Trigger` for it."""
+    return f"wbc/{request}"
 
 
 def timing(node: str = "~") -> Topic:

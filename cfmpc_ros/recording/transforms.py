@@ -29,6 +29,7 @@ class TransformTree:
         return self._message(self._between(self._fixed, self._robot.standing_state()))
 
     def message(self, state: RobotState, with_joints: bool) -> Message:
+        """The base's transform comes first."""
         base = self._transform(state.time, WORLD_FRAME, self._robot.base_link, state.configuration)
         return self._message([base, *(self._between(self._moving, state) if with_joints else ())])
 

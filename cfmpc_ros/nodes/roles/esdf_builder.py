@@ -28,6 +28,7 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import Config
 
 _DISPLAY_RATE = 5.0  # [Hz]
+_MOST_FIELDS = 30.0  # [Hz]
 
 
 class BuilderOptions(Options):
@@ -46,6 +47,7 @@ class EsdfBuilderNode:
         self._scans: dict[str, Scan] = {}  # the newest in each frame that is not yet mapped
         self._field: DistanceField | None = None  # the newest
         self._time = -math.inf  # of the newest state
+        self._mapped_at = -math.inf  # that time, when the newest field was made
         self._release_time = math.inf  # the payload stays in the self filter for scans up to then
         self._fields, self._maps = host.publisher(topics.FIELD), host.publisher(topics.MAP)
         self._slice = Display(host, topics.SLICE, _DISPLAY_RATE)
@@ -68,6 +70,8 @@ class EsdfBuilderNode:
                 self._locator.forget_motion()
             self._time = state.time
             self._builder.add_state(state)
+        if not self._is_due():
+            return None
         scans, self._scans = self._scans, {}
         for scan in scans.values():
             self._queue(scan)
@@ -75,9 +79,15 @@ class EsdfBuilderNode:
         if field is None:
             return None
         self._fields.publish(field_message(field))
-        self._field = field
+        self._field, self._mapped_at = field, self._time
         self._health.values["cloud_age_ms"] = 1e3 * (self._time - field.time)
         return field.time
+
+    def _is_due(self) -> bool:
+        """Sensors that are out of step share a field, as each field is dear to make and send."""
+        if self.options.lockstep:
+            return any(scan.time == self._time for scan in self._scans.values())
+        return not 0.0 <= self._time - self._mapped_at < 1.0 / _MOST_FIELDS
 
     def change_options(self, options: BuilderOptions, _: Config) -> None:
         self.options = options

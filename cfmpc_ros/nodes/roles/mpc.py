@@ -1,5 +1,6 @@
 """Plans from the newest state once a period, for the commands and in the field."""
 
+from collections import deque
 from dataclasses import astuple
 from functools import partial
 
@@ -8,6 +9,7 @@ import numpy as np
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.core.commands import Carry, PlaceBase, SetGait
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.modes import Halt
 from cfmpc_ros.core.schedule import Metronome
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.mapping.field import DistanceField
@@ -19,6 +21,7 @@ from cfmpc_ros.nodes.delay import Delay
 from cfmpc_ros.nodes.displays.display import Display
 from cfmpc_ros.nodes.displays.plan import base_path, contact_markers
 from cfmpc_ros.nodes.factory import FACTORY
+from cfmpc_ros.nodes.health import Alarm
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.inputs import CollisionModels, subscribe_to_state
 from cfmpc_ros.nodes.locator import Locator
@@ -26,6 +29,7 @@ from cfmpc_ros.nodes.map_messages import read_field
 from cfmpc_ros.nodes.orders import Orders
 from cfmpc_ros.nodes.parameters import Options, Parameters
 from cfmpc_ros.nodes.policy_message import policy_message
+from cfmpc_ros.nodes.status_message import Status, read_status
 from cfmpc_ros.nodes.targets import TARGET_TOPICS, read_target
 from cfmpc_ros.recording.command_messages import outcome_message, read_command
 from cfmpc_ros.recording.messages import Message, time_of
@@ -58,6 +62,8 @@ class MpcNode:
         self._state: RobotState | None = None
         self._plan: Plan | None = None  # the newest
         self._new_payload: Carry | None = None  # one that has come since the last state
+        self._halt = Halt.NONE
+        self._statuses: deque[Status] = deque(maxlen=topics.STATUS.depth)  # not yet acted on
         self._policies = host.publisher(topics.POLICY)
         self._outcomes = host.publisher(topics.OUTCOME)
         self._displays = {
@@ -66,6 +72,7 @@ class MpcNode:
         }
         self._subscribe(host)
         host.chores.append(self._show)
+        host.before_report.append(self._note_status)
         self._models.on_change = self._change_model
         parameters.on_change(self._change_settings)
         with host.warming_up():
@@ -84,6 +91,7 @@ class MpcNode:
         self._states = subscribe_to_state(host, self._robot)
         needs_field = self._robot.config.mpc.avoid_obstacles
         host.subscribe(topics.FIELD, self._receive_field, is_needed=needs_field)
+        host.subscribe(topics.STATUS, lambda message: self._statuses.append(read_status(message)))
         host.subscribe(topics.DOOR, lambda message: self._planner.set_door(read_door(message)))
         for topic in (topics.GOAL_POSE, topics.CLICKED_POINT, *topics.COMMANDS):
             receive = self._receive_target if topic.name in TARGET_TOPICS else self._receive_command
@@ -95,6 +103,9 @@ class MpcNode:
             self._start_afresh()
         self._state, self._new_payload = state, None
         self._orders.expire(state.time)
+        self._heed_controller(state.time)
+        if self._options.lockstep:  # a period whose first state is lost gets no plan
+            self._beat.is_due(state.time - 1.0 / self._robot.config.wbc.rate)
         if not self._beat.is_due(state.time):
             return None
         if field := self._fields.release(state.time):
@@ -107,9 +118,23 @@ class MpcNode:
             self._health.counts["failed_solves"] += 1
         return state.time
 
+    def _heed_controller(self, time: float) -> None:
+        """In lockstep, what the controller made of this very state must wait for the next."""
+        while self._statuses and not (self._options.lockstep and self._statuses[0].time == time):
+            self._halt = self._statuses.popleft().halt
+            self._planner.set_halt(self._halt)
+
+    def _note_status(self) -> None:
+        if self._plan:
+            reason, outer, inner = self._planner.status
+            self._health.alarm = Alarm(f"it plans to stand, as {reason}") if reason else None
+            for key, value in (("clearance_m", outer), ("self_clearance_m", inner)):
+                self._health.values[key] = "" if value is None else value
+
     def _start_afresh(self) -> None:
         """With no commands and the first gait, which also suits a clock that has gone back."""
         self._planner = Planner(self._robot, self._models.newest)
+        self._planner.set_halt(self._halt)
         self._orders = Orders(self._planner.command)
         self._locator.forget_motion()
         self._health.values.update(target="", spheres=len(self._models.newest.spheres))
@@ -170,6 +195,8 @@ def _is_live(name: str) -> bool:
 def run(host: Host) -> None:
     parameters: Parameters[MpcOptions] = Parameters(host)
     options = parameters.options(MpcOptions, live=["gait"])
-    config = parameters.config(options, ["mpc", "safety.map_timeout"], is_live=_is_live)
+    config = parameters.config(
+        options, ["mpc", "safety.map_timeout", "safety.needs_map"], is_live=_is_live
+    )
     vet_command(SetGait(options.gait), config)
     host.spin(MpcNode(host, RobotModel(config), options, parameters).step)

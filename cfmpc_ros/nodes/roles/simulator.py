@@ -6,16 +6,19 @@ from pathlib import Path
 
 from pydantic import Field
 
+from cfmpc_ros.core.modes import ModeChange
 from cfmpc_ros.core.schedule import Metronome
 from cfmpc_ros.mapping.mapper import MapSnapshot
 from cfmpc_ros.nodes import topics
-from cfmpc_ros.nodes.deployment import DEFAULT_SCENARIO, FINISHED, PROGRESS
+from cfmpc_ros.nodes.deployment import DEFAULT_SCENARIO, FINISHED, KILL_MPC, PROGRESS, START_MPC
 from cfmpc_ros.nodes.driver import Driver
 from cfmpc_ros.nodes.entry import NodeError
 from cfmpc_ros.nodes.host import REPORT_PERIOD, Host
 from cfmpc_ros.nodes.map_messages import read_map
 from cfmpc_ros.nodes.parameters import Options, Parameters
+from cfmpc_ros.nodes.pilot import Pilot
 from cfmpc_ros.nodes.roster import Roster
+from cfmpc_ros.nodes.status_message import read_status
 from cfmpc_ros.recording.command_messages import read_outcome
 from cfmpc_ros.recording.messages import Message
 from cfmpc_ros.robot.model import RobotModel
@@ -26,6 +29,7 @@ from cfmpc_ros.sim.simulation import Observation, Simulation
 
 _PROGRESS_RATE = 1.0  # [Hz] of simulated time
 _MOST_CATCH_UP = 0.1  # [s] a simulator that is later than this gives up the lost time
+_DEATHLY_SILENCE = 2 * REPORT_PERIOD  # [s]
 
 
 class SimulatorOptions(Options):
@@ -42,33 +46,35 @@ class SimulatorOptions(Options):
     record: bool = True
     """Whether the bag gets every tick. Without that, the simulator takes far less of a core."""
     start_timeout: Positive = 600.0
-    """How long the nodes may take to get ready, a first compile included [s]."""
-    silence_timeout: float = Field(30.0, ge=2 * REPORT_PERIOD)
+    """How long a node may take to get ready, a first compile included [s]."""
+    silence_timeout: float = Field(30.0, ge=_DEATHLY_SILENCE)
     """The run ends if a node is silent for this long [s]."""
 
 
 class SimulatorNode:
     def __init__(self, host: Host, simulation: Simulation, options: SimulatorOptions) -> None:
         self._host, self._simulation, self._options = host, simulation, options
-        self._driver = Driver(host, simulation.robot)
+        self._driver, self._pilot = Driver(host, simulation.robot), Pilot(host)
         host.subscribe(topics.OUTCOME, self._receive_outcome)
+        host.subscribe(topics.STATUS, self._receive_status)
         self.roster = Roster(host)
         self._planning = Metronome(simulation.robot.config.mpc.rate)
-        self._is_playing = False
+        self._is_playing = self._is_mpc_lost = False
         self._tick_end = 0.0  # on the wall clock
         with host.warming_up():
             simulation.observe()
 
     def await_nodes(self) -> None:
         def lacking() -> list[str]:
-            unheard = [] if self._driver.is_heard else ["its topics' subscribers"]
-            self._host.waiting_for = self.roster.unready() or unheard
+            is_heard = self._driver.is_heard and self._pilot.is_heard
+            self._host.waiting_for = self.roster.unready() or ["its subscribers"] * (not is_heard)
             return self._host.waiting_for
 
-        self._await(lacking, self._options.start_timeout, "to get ready")
+        self._await(lacking, "to get ready", self._options.start_timeout)
+        self.roster.take_newcomers()
 
     def play(self, outputs: RunOutputs) -> None:
-        simulation, progress = self._simulation, Metronome(_PROGRESS_RATE)
+        simulation, driver, progress = self._simulation, self._driver, Metronome(_PROGRESS_RATE)
         self._is_playing = True
         while not simulation.finished:
             if progress.is_due(simulation.time):
@@ -76,11 +82,19 @@ class SimulatorNode:
                 self._require_life()
             begun = time.perf_counter()
             observation = simulation.observe()
-            self._driver.publish(observation)
-            waited = self._let_nodes_answer(observation)
+            self._prepare(observation)
+            driver.publish_surroundings(observation)
+            self._pilot.give(observation.commands, simulation.time)
+            driver.publish_state(observation)
+            sent = time.perf_counter()
+            (self._await_tick_end if self._options.real_time else self._await_answers)(observation)
+            waited = time.perf_counter() - sent
+            if driver.estimate and (self._options.real_time or self._has_state(observation)):
+                simulation.set_estimate(driver.estimate)
+            command = driver.command(simulation.time)
             if self._options.record:
-                outputs.record(observation, self._driver.command)
-            simulation.advance(self._driver.command)
+                outputs.record(observation, command)
+            simulation.advance(command)
             self._host.health.add_work(time.perf_counter() - begun - waited)
             self._host.end_period(observation.state.time)
 
@@ -88,61 +102,101 @@ class SimulatorNode:
         """Subscribing only now spares the ESDF builder this work during the run."""
         maps: list[MapSnapshot] = []
         self._host.subscribe(topics.MAP, lambda message: maps.append(read_map(message)))
-        timeout = self._options.silence_timeout
-        self._await(lambda: [] if maps else ["esdf_builder"], timeout, "to send the map")
+        self._await(lambda: [] if maps else ["esdf_builder"], "to send the map")
         return maps[-1]
 
-    def _receive_outcome(self, message: Message) -> None:
-        if self._is_playing:  # what an MPC has latched before that is of an earlier run
-            self._simulation.outcomes.append(read_outcome(message))
+    def _prepare(self, observation: Observation) -> None:
+        """Has the MPC killed or started as the faults say, and enables the robot if that is due."""
+        is_lost, is_waiting = "mpc" in observation.lost, not self._options.real_time
+        if is_lost != self._is_mpc_lost:
+            self._is_mpc_lost = is_lost
+            print(KILL_MPC if is_lost else START_MPC, flush=True)
+            if not is_lost:
+                self.roster.expect("mpc")
+            if is_waiting and is_lost:
+                self._await(self._mpc_if_alive, "to be killed, as `cfmpc run` or a launch does")
+            elif is_waiting:
+                self._await(self.roster.unready, "to start again")
+        if not self._welcome() and observation.enables:
+            self._enable()
 
-    def _let_nodes_answer(self, observation: Observation) -> float:
-        """Returns how long that took [s]."""
-        begun = time.perf_counter()
-        if self._options.real_time:
-            self._await_tick_end(observation.state.time)
-        else:
-            self._await_answers(observation)
-        return time.perf_counter() - begun
+    def _welcome(self) -> set[str]:
+        """Gives nodes that have been restarted what they have missed, and returns them."""
+        if newcomers := self.roster.take_newcomers():
+            if "mpc" in newcomers:
+                self._pilot.repeat(self._simulation.time, is_hand_empty=self._driver.has_let_go)
+            self._enable()
+        return newcomers
+
+    def _enable(self) -> None:
+        self._pilot.enable()
+        if not (self._options.real_time and self._simulation.tick):
+            self._await(lambda: [] if self._pilot.is_answered() else ["wbc"], "to be enabled")
 
     def _await_answers(self, observation: Observation) -> None:
         """Time stands still while the nodes work; they hold back what would be early."""
         stamp = observation.state.time
-        is_due = {
-            "wbc": True,
-            "mpc": self._planning.is_due(stamp),
-            "esdf_builder": bool(observation.scans),
-        }
+        is_planning = self._planning.is_due(stamp) and not self._is_mpc_lost
 
         def lacking() -> list[str]:
-            late = [n for n in is_due if is_due[n] and not self.roster.has_answered(n, stamp)]
-            return late or ([] if self._driver.is_answered(stamp) else ["wbc"])
+            if newcomers := self._welcome():
+                if "esdf_builder" in newcomers:
+                    self._driver.publish_surroundings(observation)
+                self._driver.publish_state(observation)
+            if not (self.roster.has_answered("wbc", stamp) and self._driver.is_answered(stamp)):
+                return ["wbc"]
+            due = ["mpc"] * is_planning + ["esdf_builder"] * bool(observation.scans)
+            late = [node for node in due if not self.roster.has_answered(node, stamp)]
+            return late if self._has_state(observation) else []
 
-        self._await(lacking, self._options.silence_timeout, f"to answer at t = {stamp:.4f} s")
+        self._await(lacking, f"to answer at t = {stamp:.4f} s")
 
-    def _await_tick_end(self, stamp: float) -> None:
+    def _await_tick_end(self, observation: Observation) -> None:
         """A simulator that is catching up still leaves the controller a period to answer in."""
-        now, period = time.monotonic(), 1.0 / self._simulation.rate
+        now, period, stamp = time.monotonic(), 1.0 / self._simulation.rate, observation.state.time
         self._tick_end = max(self._tick_end + period, now - _MOST_CATCH_UP)
         time.sleep(max(self._tick_end - now, 0.0))
         self._host.spin_once(timeout=0.0)
         while not self._driver.is_answered(stamp) and (left := now + period - time.monotonic()) > 0:
             self._host.spin_once(timeout=left)
 
+    def _has_state(self, observation: Observation) -> bool:
+        """Whether the MPC and the ESDF builder get one in this tick."""
+        readings, estimate = observation.readings, self._driver.estimate
+        is_estimated = self._simulation.robot.config.estimator.enabled
+        return bool(readings.joints and (readings.odometry or (is_estimated and estimate)))
+
+    def _mpc_if_alive(self) -> list[str]:
+        return [] if "mpc" in self.roster.silent(_DEATHLY_SILENCE) else ["mpc"]
+
     def _require_life(self) -> None:
         timeout = self._options.silence_timeout
-        if silent := self.roster.silent(timeout):
+        excused = {*self.roster.unready(), *["mpc"] * self._is_mpc_lost}
+        if silent := [node for node in self.roster.silent(timeout) if node not in excused]:
             raise NodeError(f"nothing from {', '.join(silent)} for {timeout:g} s. Is it running?")
 
-    def _await(self, lacking: Callable[[], list[str]], timeout: float, deed: str) -> None:
-        deadline = time.monotonic() + timeout
+    def _await(self, lacking: Callable[[], list[str]], deed: str, timeout: float = 0.0) -> None:
+        """A node that is starting has `start_timeout`, and any other `silence_timeout`."""
+        begun, options = time.monotonic(), self._options
         while nodes := lacking():
-            if time.monotonic() > deadline:
+            if set(nodes) & set(self.roster.unready()):
+                timeout = options.start_timeout
+            if time.monotonic() - begun > (limit := timeout or options.silence_timeout):
                 raise NodeError(
-                    f"waited {timeout:g} s for {', '.join(nodes)} {deed}. "
+                    f"waited {limit:g} s for {', '.join(nodes)} {deed}. "
                     "Check that it runs, in this namespace and with the same settings."
                 )
             self._host.spin_once()
+
+    def _receive_outcome(self, message: Message) -> None:
+        if self._is_playing:  # what an MPC has latched before that is of an earlier run
+            self._simulation.outcomes.append(read_outcome(message))
+
+    def _receive_status(self, message: Message) -> None:
+        status, changes = read_status(message), self._simulation.mode_changes
+        is_same = changes and (changes[-1].mode, changes[-1].reason) == (status.mode, status.reason)
+        if self._is_playing and status.time is not None and not is_same:
+            changes.append(ModeChange(status.time, status.mode, status.reason))
 
 
 def run(host: Host) -> None:
@@ -150,7 +204,8 @@ def run(host: Host) -> None:
     options = parameters.options(SimulatorOptions)
     scenario = load_scenario(options.scenario)
     base = configure(scenario, options.robot or None)
-    robot = RobotModel(parameters.config(options, ["wbc.rate", "mpc.rate"], base))
+    uses = ["sim", "cameras", "wbc.rate", "mpc.rate", "estimator.enabled"]
+    robot = RobotModel(parameters.config(options, uses, base))
     simulation = Simulation(scenario, robot, options.seed)
     with RunOutputs(Path(options.out), simulation, scenario.file.stem) as outputs:
         node = SimulatorNode(host, simulation, options)
