@@ -1,12 +1,14 @@
 """Where a named frame is: by the URDF if it is a link, and else by TF."""
 
+from dataclasses import replace
+
 import numpy as np
 import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.frames import FrameError, Frames, MissedError, PendingError, frame_name
-from cfmpc_ros.core.signals import WORLD_FRAME, RobotState
+from cfmpc_ros.core.signals import WORLD_FRAME, RobotState, Scan
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.tf_support import why_no_tf
@@ -22,6 +24,7 @@ class Locator:
     def __init__(self, host: Host, robot: RobotModel) -> None:
         self._robot, self._data = robot, robot.tree.createData()
         self._links = set(robot.links)
+        self._sensors = {robot.config.lidar, *(c.link for c in robot.config.cameras.values())}
         self._frames = Frames(_SPAN)
         self._statics: dict[str, Message] = {}  # by child
         if why_no_tf():
@@ -46,11 +49,25 @@ class Locator:
             return self._lookup(WORLD_FRAME, frame, time)
         if state is None:
             raise InputError(f'"{frame}" is on the robot, whose state has not come. Send it again.')
-        link, in_link = self.on_robot(frame, time)
+        link, in_link = self._on_robot(frame, time)
         pin.framesForwardKinematics(self._robot.tree, self._data, state.configuration)
         return self._data.oMf[self._robot.frame(link)].homogeneous @ in_link
 
-    def on_robot(self, frame: str, time: float) -> tuple[str, Floats]:
+    def place(self, scan: Scan) -> tuple[Scan, Floats | None]:
+        """The scan in a frame that the ESDF builder knows, or else with its mount on the base."""
+        robot, frame = self._robot, frame_name(scan.frame)
+        if frame == WORLD_FRAME or frame in self._links:
+            return replace(scan, frame=frame), None
+        if frame in self._frames.ancestry(WORLD_FRAME):
+            return _moved(scan, WORLD_FRAME, self._lookup(WORLD_FRAME, frame, scan.time)), None
+        link, in_link = self._on_robot(frame, scan.time)
+        body, link_in_body = robot.attachment(link)
+        # Such as a camera's optical frame, whose sensor's model goes by the link.
+        if body or link in self._sensors:
+            return _moved(scan, link, in_link), None
+        return scan, link_in_body @ in_link
+
+    def _on_robot(self, frame: str, time: float) -> tuple[str, Floats]:
         """The link that it hangs from, or else the base, and its (4, 4) pose in that link."""
         chain = self._frames.ancestry(frame)
         link = next((name for name in chain if name in self._links), self._robot.base_link)
@@ -77,6 +94,11 @@ class Locator:
 
     def _add_static(self, stamped: Message) -> None:
         self._frames.add_static(stamped.header.frame_id, stamped.child_frame_id, *_pose(stamped))
+
+
+def _moved(scan: Scan, frame: str, pose: Floats) -> Scan:
+    points = scan.points @ pose[:3, :3].T + pose[:3, 3]
+    return replace(scan, frame=frame, points=points.astype(np.float32))
 
 
 def _pose(stamped: Message) -> tuple[tuple[float, ...], tuple[float, ...]]:

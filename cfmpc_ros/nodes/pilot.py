@@ -1,5 +1,7 @@
 """The simulated user, who gives the scenario's commands and enables the robot."""
 
+from time import monotonic
+
 from std_srvs.srv import Trigger
 
 from cfmpc_ros.core.commands import Carry, Command, PlaceBase, Reach, SetGait, Walk
@@ -13,6 +15,7 @@ from cfmpc_ros.nodes.orders import WALK_TIMEOUT
 from cfmpc_ros.recording.command_messages import command_message
 
 _WALK_REPEAT = WALK_TIMEOUT / 5  # [s]
+_ASK_AGAIN = 2.0  # [s] on the wall clock
 _PAYLOAD_READERS = 2  # the MPC and the ESDF builder
 
 
@@ -50,13 +53,15 @@ class Pilot:
                 self._send(command, time)
 
     def enable(self) -> None:
-        self._request = send_request(self._enable)
+        self._request, self._asked_at = send_request(self._enable), monotonic()
 
-    def is_answered(self) -> bool:
-        """Whether the controller has answered the last `enable`."""
-        if self._request is not None and take_answer(self._enable) == self._request:
-            self._request = None
-        return self._request is None
+    def insist(self) -> bool:
+        """Whether `enable` is unanswered. It asks again, as a new controller may have missed it."""
+        while self._request is not None and (number := take_answer(self._enable)) is not None:
+            self._request = None if number == self._request else self._request
+        if self._request is not None and monotonic() - self._asked_at > _ASK_AGAIN:
+            self.enable()
+        return self._request is not None
 
     def _send(self, command: Command, time: float) -> None:
         if isinstance(command, Walk):

@@ -32,5 +32,5 @@ def read_status(message: Message) -> Status:
         return _READER.validate_json(message.data)
     except ValidationError:
         raise InputError(
-            "wbc/status: it is no JSON of a time, mode, reason and halt. Leave it to the controller."
+            "wbc/status: it is no JSON of a time, mode, reason and halt. Leave it to the wbc."
         ) from None

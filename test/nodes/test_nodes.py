@@ -52,25 +52,6 @@ def test_signal_ends_a_node_quietly_and_frees_its_shared_memory(children, probe,
     assert segments and not any(map(Path.exists, segments))
 
 
-def test_controller_hears_both_kinds_of_publisher_and_outlives_a_bad_policy(children, probe, robot):
-    children.start("wbc", {})
-    probe.until(lambda: "odom, joint_states" in probe.says("wbc"))
-    gains, commands = [], []
-    probe.listen(topics.JOINT_GAINS, gains.append)
-    probe.listen(topics.JOINT_COMMANDS, commands.append)
-    policy = probe.publisher(topics.POLICY)
-
-    def drive():
-        probe.send_state(robot, robot.standing_state(), time.monotonic(), best_effort=True)
-
-    nonsense = FACTORY.make(topics.POLICY.type_name)
-    probe.until(lambda: "refused" in probe.says("wbc"), lambda: policy.publish(nonsense))
-    assert "mpc/policy: its layout" in probe.says("wbc")
-    probe.until(lambda: gains and commands, drive)
-    assert list(gains[0].position) == list(robot.kp)
-    assert tuple(commands[0].name) == robot.joint_names and any(commands[0].effort)
-
-
 def test_mpc_outlives_a_bad_door_and_keeps_an_outcome_for_a_late_subscriber(children, probe, robot):
     children.start("collision_model", {})
     children.start("mpc", {"mpc.avoid_obstacles": False})

@@ -1,6 +1,5 @@
 """Whole runs through the five processes."""
 
-import os
 import signal
 from dataclasses import asdict
 
@@ -25,6 +24,17 @@ commands:
   - {at: 0.1, gait: trot}
   - {at: 0.2, velocity: [0.4, 0.0, 0.0], base: {y: 0.1}}
 """
+LOST_ODOMETRY = """
+faults: [{at: 0.9, lose: odom, duration: 0.31}, {at: 1.4, lose: points, duration: 0.2}]
+"""
+LOST_JOINTS = """
+faults: [{at: 1.8, lose: joint_states, duration: 0.05}]
+"""
+LOST_MPC = """
+duration: 6.0
+commands: [{at: 0.1, gait: trot}, {at: 0.2, reach: [1.4, 0.0, 0.9]}]
+faults: [{at: 1.2, lose: mpc, duration: 0.8}]
+"""
 THROW_THEN_DOOR = """
 duration: 2.6
 payload: {mass: 1.0}
@@ -43,21 +53,27 @@ def walk(tmp_path):
 
 @pytest.fixture
 def children(monkeypatch):
-    """The processes that a session starts, by name."""
-    started, start = {}, Children.start
+    """The processes that a session starts, in order. Each keeps the `lines` that it has written."""
+    started, start, read = [], Children.start, _Watch._read
 
     def start_and_note(self, name, parameters):
         impatient = {"silence_timeout": 10.0} if name == "simulator" else {}
-        started[name] = start(self, name, {**parameters, **impatient})
-        return started[name]
+        started.append(start(self, name, {**parameters, **impatient}))
+        started[-1].lines = []
+        return started[-1]
+
+    def read_and_note(self, child, line):
+        child.lines.append(line)
+        read(self, child, line)
 
     monkeypatch.setattr(Children, "start", start_and_note)
+    monkeypatch.setattr(_Watch, "_read", read_and_note)
     return started
 
 
 def assert_nothing_is_left(children):
-    assert len(children) == 5
-    for child in children.values():
+    assert len(children) >= 5
+    for child in children:
         assert child.process.returncode is not None
         # The other ports' numbers are shared with whatever else runs on the machine.
         names = [lock.name.rpartition("_")[0] for lock in child.locks if "port70" not in lock.name]
@@ -94,8 +110,11 @@ def run_both_ways(file, assignments, out):
     return simulation, run_with_nodes(file, None, assignments, 3, out).summary
 
 
-def test_nodes_do_what_one_process_does(walk, tmp_path):
-    simulation, summary = run_both_ways(walk, ["mpc.rate=50"], tmp_path / "out")
+def test_nodes_do_what_one_process_does(tmp_path):
+    file = tmp_path / "walk.yaml"
+    file.write_text(WALK + LOST_ODOMETRY)
+    simulation, summary = run_both_ways(str(file), ["mpc.rate=50"], tmp_path / "out")
+    assert "there is no odometry" in [change.reason for change in simulation.mode_changes]
     assert summary["min_clearance"] == pytest.approx(simulation.verdict().min_clearance, abs=1e-7)
 
 
@@ -109,18 +128,45 @@ def test_nodes_throw_and_go_for_a_door_as_one_process_does(tmp_path):
     assert summary["outcomes"] == [asdict(outcome) for outcome in simulation.outcomes] != []
 
 
-@pytest.mark.parametrize(
-    ("name", "blow", "words"),
-    [
-        ("mpc", signal.SIGKILL, "the mpc node ended during the run"),
-        ("esdf_builder", signal.SIGSTOP, "for esdf_builder to answer"),
-    ],
-)
-def test_lost_node_ends_the_run_with_its_name(
-    children, monkeypatch, walk, tmp_path, name, blow, words
-):
-    monkeypatch.setattr(_Watch, "_reach", lambda *_: os.kill(children[name].process.pid, blow))
-    with pytest.raises(NodeError, match=words):
+def test_nodes_estimate_and_damp_as_one_process_does(tmp_path):
+    file = tmp_path / "faults.yaml"
+    file.write_text(WALK + LOST_JOINTS)
+    assignments = ["estimator.enabled=true", "sim.realistic=true"]
+    simulation, summary = run_both_ways(str(file), assignments, tmp_path / "out")
+    assert "there are no joint states" in [change.reason for change in simulation.mode_changes]
+    errors = [goal.error for goal in simulation.verdict().goals]
+    assert [goal["error"] for goal in summary["goals"]] == pytest.approx(errors, abs=1e-5)
+
+
+def test_lost_mpc_is_killed_and_a_new_one_walks_on(children, tmp_path):
+    file = tmp_path / "lost.yaml"
+    file.write_text(LOST_MPC)
+    summary = run_with_nodes(str(file), None, [], 0, tmp_path / "out").summary
+    first, _ = [child for child in children if child.name == "mpc"]
+    assert first.process.returncode == -signal.SIGKILL
+    assert summary["passed"], summary["reason"]
+    log = "\n".join(next(child for child in children if child.name == "wbc").lines)
+    assert "safe_stop: there is no plan" in log
+
+
+def test_nodes_that_die_are_restarted_and_the_run_goes_on(children, monkeypatch, tmp_path):
+    def kill(watch, simulated):
+        for child in children[1:4] if simulated == 1.0 else ():
+            child.note_shared_memory()
+            child.send(signal.SIGKILL)
+
+    file = tmp_path / "reach.yaml"
+    file.write_text("{duration: 4.0, commands: [{at: 0.5, reach: [0.6, 0.3, 1.0]}]}")
+    monkeypatch.setattr(_Watch, "_reach", kill)
+    summary = run_with_nodes(str(file), None, [], 0, tmp_path / "out").summary
+    assert summary["passed"], summary["reason"]
+    assert [child.name for child in children[5:]] == ["esdf_builder", "mpc", "wbc"]
+    assert_nothing_is_left(children)
+
+
+def test_node_that_hangs_ends_the_run_with_its_name(children, monkeypatch, walk, tmp_path):
+    monkeypatch.setattr(_Watch, "_reach", lambda *_: children[1].send(signal.SIGSTOP))
+    with pytest.raises(NodeError, match="for esdf_builder to answer"):
         run_with_nodes(walk, None, [], 0, tmp_path / "out")
     assert_nothing_is_left(children)
 

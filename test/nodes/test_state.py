@@ -117,3 +117,13 @@ def test_odometry_at_a_quarter_turn_moves_along_the_worlds_y(robot):
     (state,) = feed(assembler, from_bytes(sent, "nav_msgs/msg/Odometry"), positions)
     planned_from = centroidal_state(robot, robot.tree.createData(), state, 0.0)
     assert planned_from[robot.layout.linear_momentum] == pytest.approx([0.0, 1.0, 0.0])
+
+
+def test_part_that_has_stopped_coming_ends_the_states_and_is_named():
+    assembler = StateAssembler(NAMES, patience=0.2)
+    assert feed(assembler, odometry(0.0), joints(0.0, "d"), joints(0.0, "abc"))
+    assert feed(assembler, odometry(0.1), joints(0.05, "abc"), joints(0.1, "abc"))
+    assert not feed(assembler, odometry(0.3), joints(0.3, "abc"))
+    assert assembler.missing_joints == ["d"]
+    assert not feed(assembler, joints(0.6, "d"), joints(0.6, "abc"))
+    assert assembler.take_joints().time == 0.6  # it is the odometry that is old now

@@ -1,13 +1,12 @@
 """Maps each point cloud, and publishes the distance field."""
 
 import math
-from dataclasses import replace
 
-import numpy as np
 from pydantic import Field
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.validate_topic_name import validate_topic_name
 
+from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.builder import EsdfBuilder
@@ -44,7 +43,8 @@ class EsdfBuilderNode:
         # The body's shapes are the URDF's, so a later model brings no other.
         body = CollisionModels(host, robot).newest.body
         self._builder = EsdfBuilder(robot, body, robot.config.map)
-        self._scans: dict[str, Scan] = {}  # the newest in each frame that is not yet mapped
+        # The newest in each frame that is not yet mapped, and its mount.
+        self._scans: dict[str, tuple[Scan, Floats | None]] = {}
         self._field: DistanceField | None = None  # the newest
         self._time = -math.inf  # of the newest state
         self._mapped_at = -math.inf  # that time, when the newest field was made
@@ -73,8 +73,8 @@ class EsdfBuilderNode:
         if not self._is_due():
             return None
         scans, self._scans = self._scans, {}
-        for scan in scans.values():
-            self._queue(scan)
+        for scan, mount in scans.values():
+            self._queue(scan, mount)
         field = self._builder.update()
         if field is None:
             return None
@@ -86,7 +86,7 @@ class EsdfBuilderNode:
     def _is_due(self) -> bool:
         """Sensors that are out of step share a field, as each field is dear to make and send."""
         if self.options.lockstep:
-            return any(scan.time == self._time for scan in self._scans.values())
+            return any(scan.time == self._time for scan, _ in self._scans.values())
         return not 0.0 <= self._time - self._mapped_at < 1.0 / _MOST_FIELDS
 
     def change_options(self, options: BuilderOptions, _: Config) -> None:
@@ -99,11 +99,11 @@ class EsdfBuilderNode:
             centres = self._builder.snapshot().occupied
             self._occupied.publish(occupied_cloud(self._field.time, centres))
 
-    def _queue(self, scan: Scan) -> None:
+    def _queue(self, scan: Scan, mount: Floats | None) -> None:
         if scan.time > self._release_time:
             self._builder.set_payload(0.0)
             self._release_time = math.inf
-        self._builder.add_scan(scan)
+        self._builder.add_scan(scan, mount)
 
     def _receive_payload(self, message: Message) -> None:
         self._builder.set_payload(read_payload(message).radius)
@@ -114,12 +114,10 @@ class EsdfBuilderNode:
             self._release_time = time_of(message)
 
     def _receive_cloud(self, message: Message) -> None:
-        scan = decode_scan(message)
-        link, pose = self._locator.on_robot(scan.frame, scan.time)
-        if link != scan.frame:
-            rotation, origin = pose[:3, :3].astype(np.float32), pose[:3, 3].astype(np.float32)
-            scan = replace(scan, frame=link, points=scan.points @ rotation.T + origin)
-        self._scans[message.header.frame_id] = scan
+        try:
+            self._scans[message.header.frame_id] = self._locator.place(decode_scan(message))
+        except InputError as error:
+            raise InputError(f"points: {error}") from None
 
     def _count_scans(self) -> None:
         counts = self._health.counts

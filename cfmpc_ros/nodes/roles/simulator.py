@@ -119,6 +119,7 @@ class SimulatorNode:
                 self._await(self.roster.unready, "to start again")
         if not self._welcome() and observation.enables:
             self._enable()
+        self._pilot.insist()
 
     def _welcome(self) -> set[str]:
         """Gives nodes that have been restarted what they have missed, and returns them."""
@@ -131,7 +132,7 @@ class SimulatorNode:
     def _enable(self) -> None:
         self._pilot.enable()
         if not (self._options.real_time and self._simulation.tick):
-            self._await(lambda: [] if self._pilot.is_answered() else ["wbc"], "to be enabled")
+            self._await(lambda: ["wbc"] * self._pilot.insist(), "to be enabled")
 
     def _await_answers(self, observation: Observation) -> None:
         """Time stands still while the nodes work; they hold back what would be early."""

@@ -1,0 +1,189 @@
+"""The controller's node beside a driver: its services, and what it does when inputs fail."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from nodes.probing import open_probe
+from scipy.spatial.transform import Rotation
+
+from cfmpc_ros.core.modes import Mode
+from cfmpc_ros.core.readings import ImuReading
+from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.children import open_children
+from cfmpc_ros.nodes.factory import FACTORY
+from cfmpc_ros.nodes.status_message import read_status
+from cfmpc_ros.nodes.tf_support import why_no_tf
+from cfmpc_ros.recording import messages
+from cfmpc_ros.recording.named_values import values_message
+
+# A test's own pauses must not count as a fault.
+PATIENT = {"use_sim_time": True, "safety.joint_timeout": 0.2}
+TICK = 0.0025  # [s]
+
+
+class Bench:
+    """A driver of a robot that stands still."""
+
+    def __init__(self, probe, robot):
+        self.probe, self.robot, self.time = probe, robot, 50.0
+        self.commands, self.statuses, self.sends_clock = [], [], False
+        probe.listen(topics.JOINT_COMMANDS, self.commands.append)
+        probe.listen(topics.STATUS, lambda message: self.statuses.append(read_status(message)))
+
+    def clock(self, time):
+        stamp = messages.header(FACTORY, time).stamp
+        self.probe.publisher(topics.CLOCK).publish(
+            FACTORY.make(topics.CLOCK.type_name, clock=stamp)
+        )
+
+    def drive(self, step=TICK):
+        self.time += step
+        self.probe.send_state(self.robot, self.robot.standing_state(), self.time, best_effort=True)
+        if self.sends_clock:
+            self.clock(math.floor(self.time * 20) / 20)  # far slower than the loop
+
+    def answer(self):
+        """To a state that is yet to be sent."""
+        first = self.time + TICK / 2
+        self.commands.clear()
+        self.probe.until(
+            lambda: (
+                self.commands and first < messages.time_of(self.commands[-1]) < self.time + TICK
+            ),
+            self.drive,
+        )
+        return self.commands[-1]
+
+    def reach(self, mode, meanwhile=None):
+        """Returns the reason."""
+        self.probe.until(lambda: self.statuses[-1].mode is mode, meanwhile or self.drive)
+        return self.statuses[-1].reason
+
+    def enable(self):
+        self.answer()
+        assert self.probe.trigger("wbc/enable").success
+        self.reach(Mode.ACTIVE)
+
+
+@pytest.fixture(scope="module")
+def bench(robot):
+    with open_children() as children, open_probe(children) as probe:
+        children.start("wbc", PATIENT)
+        bench = Bench(probe, robot)
+        probe.until(lambda: bench.statuses and "odom, joint_states" in probe.says("wbc"))
+        yield bench
+
+
+def test_it_is_passive_until_it_is_enabled_and_hears_both_kinds_of_publisher(bench):
+    assert list(bench.probe.next_message(topics.JOINT_GAINS).position) == list(bench.robot.kp)
+    command = bench.answer()
+    assert tuple(command.name) == bench.robot.joint_names
+    assert not (command.position or command.velocity or any(command.effort))
+    assert bench.probe.says("wbc").startswith("passive: it has not been enabled")
+    bench.enable()
+    assert any(bench.answer().effort)
+
+
+def test_simulated_time_with_no_clock_is_named_and_still_has_a_watchdog(bench):
+    bench.enable()
+    bench.probe.until(lambda: "clock" in bench.probe.says("wbc"), bench.drive)
+    assert bench.reach(Mode.DAMPING, meanwhile=lambda: None) == "there are no joint states"
+    bench.probe.until(lambda: "joint_states" in bench.probe.says("wbc"))
+    assert bench.probe.statuses["wbc"].level == bench.probe.statuses["wbc"].ERROR
+    damping = bench.commands[-1]
+    assert not damping.position and list(damping.velocity) == [0.0] * bench.robot.joint_count
+
+
+def test_repeated_stamp_is_no_new_state(bench):
+    bench.enable()
+    assert bench.reach(Mode.DAMPING, lambda: bench.drive(0.0)) == "there are no joint states"
+
+
+def test_slow_clock_stalls_nothing_and_times_out_the_joints(bench):
+    bench.sends_clock = True
+    bench.probe.until(lambda: "clock" not in bench.probe.says("wbc"), bench.drive)
+    bench.enable()
+    for _ in range(30):
+        assert np.isfinite(bench.answer().effort).all()
+    assert bench.statuses[-1].mode is Mode.ACTIVE
+    times = iter(bench.time + 0.05 * np.arange(1, 10_000))
+    assert (
+        bench.reach(Mode.DAMPING, lambda: bench.clock(next(times))) == "there are no joint states"
+    )
+
+
+def test_services_stop_it(bench):
+    bench.enable()
+    assert bench.probe.trigger("wbc/stop").success
+    assert bench.reach(Mode.SAFE_STOP) == "a stop was asked for"
+    assert any(bench.answer().effort)
+    assert bench.probe.trigger("wbc/lie_down").success
+    bench.reach(Mode.LYING_DOWN)
+    assert bench.probe.trigger("wbc/emergency_stop").success
+    assert not bench.answer().position
+    bench.probe.until(lambda: "emergency stop" in bench.probe.value("wbc", "reason"), bench.drive)
+
+
+def test_clock_that_goes_back_stops_it_and_it_can_go_on(bench):
+    bench.enable()
+    bench.time -= 20.0
+    assert bench.reach(Mode.SAFE_STOP) == "the clock has gone back"
+    bench.enable()
+    assert np.isfinite(bench.answer().effort).all()
+
+
+@pytest.mark.parametrize(
+    ("topic", "words"),
+    [
+        (topics.POLICY, "mpc/policy: its layout"),
+        (topics.FOOT_FORCES, "foot_forces: it lacks LF_FOOT"),
+    ],
+)
+def test_it_outlives_a_bad_message(bench, topic, words):
+    publisher, nonsense = bench.probe.publisher(topic), FACTORY.make(topic.type_name)
+    bench.probe.until(lambda: words in bench.probe.says("wbc"), lambda: publisher.publish(nonsense))
+    assert bench.answer()
+
+
+def test_fallen_robot_is_not_enabled(bench):
+    on_its_back = replace(bench.robot.standing_state(), orientation=np.array([1.0, 0.0, 0.0, 0.0]))
+
+    def lie():
+        bench.time += TICK
+        bench.probe.send_state(bench.robot, on_its_back, bench.time, best_effort=True)
+
+    bench.reach(Mode.DAMPING, lie)
+    response = bench.probe.trigger("wbc/enable")
+    assert not response.success and "fallen over" in response.message
+
+
+def test_estimate_is_published_as_odometry_and_on_tf(children, probe, robot):
+    assert why_no_tf() == ""
+    children.start(
+        "wbc", {**PATIENT, "estimator.enabled": True, "estimator.start": [1.0, 2.0, 0.0]}
+    )
+    state, stamps = robot.standing_state(1.0, 2.0), iter(TICK * np.arange(1, 10**6))
+    turn = robot.attachment(robot.config.imu)[1][:3, :3]
+    xyzw = Rotation.from_matrix(turn).as_quat()
+
+    def drive():
+        time = next(stamps)
+        imu = ImuReading(time, robot.config.imu, xyzw, np.zeros(3), 9.81 * turn[2])
+        probe.publisher(topics.IMU).publish(messages.imu_message(FACTORY, imu))
+        loads = values_message(FACTORY, time, dict.fromkeys(robot.feet, 150.0))
+        probe.publisher(topics.FOOT_FORCES).publish(loads)
+        joints = messages.joint_state(FACTORY, time, robot.joint_names, state.joint_positions)
+        probe.publisher(topics.JOINT_STATES).publish(joints)
+
+    odometry = probe.next_message(topics.ODOM, drive)
+    assert messages.read_vector(odometry.pose.pose.position) == pytest.approx(
+        state.position, abs=1e-3
+    )
+    (base,) = probe.next_message(topics.TF, drive).transforms
+    assert (base.header.frame_id, base.child_frame_id) == ("odom", robot.base_link)
+    assert messages.read_vector(base.transform.translation) == pytest.approx(
+        state.position, abs=1e-3
+    )
+    assert probe.value("wbc", "refused") == "0"

@@ -1,0 +1,60 @@
+"""What goes by the wall clock, on one that the test turns."""
+
+import time
+
+import pytest
+
+from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.factory import FACTORY
+from cfmpc_ros.nodes.host import Host
+from cfmpc_ros.nodes.watchdog import Watchdog
+from cfmpc_ros.recording.messages import header
+
+
+@pytest.fixture
+def wall(monkeypatch):
+    now = [1000.0]
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    return now
+
+
+def clock(seconds):
+    return FACTORY.make(topics.CLOCK.type_name, clock=header(FACTORY, seconds).stamp)
+
+
+def test_watchdog_wakes_the_controller_within_20_ms_of_the_last_joint_state(wall, config):
+    watchdog = Watchdog(config.safety.joint_timeout, 1 / config.wbc.rate)
+    watchdog.feed(7.0)
+    assert watchdog.take_tick() is None
+    ticks = []
+    for _ in range(3):
+        wall[0] += watchdog.patience + 1e-4
+        ticks.append(watchdog.take_tick())
+        assert watchdog.take_tick() is None
+    assert 7.0 + config.safety.joint_timeout < ticks[0] < 7.02
+    assert ticks[2] - ticks[1] == pytest.approx(1 / config.wbc.rate, abs=2e-4)
+
+
+def test_watchdog_on_simulated_time_lets_a_bag_pause_and_run_ahead_of_its_stamps(wall):
+    watchdog = Watchdog(0.015, 0.0025)
+    for tick in range(5):
+        watchdog.feed(7.0 + 0.01 * tick)
+        watchdog.receive_clock(clock(9.0 + 0.025 * tick))
+        wall[0] += 60.0
+        assert watchdog.take_tick() is None
+    watchdog.receive_clock(clock(9.125))
+    assert watchdog.take_tick() == pytest.approx(7.04 + 0.025)
+
+
+def test_silent_input_is_named_within_a_second(probe, wall):
+    host, heard = Host(probe.node), []
+    host.subscribe(topics.JOINT_STATES, heard.append, is_needed=True)
+    probe.send(topics.JOINT_STATES, FACTORY.make(topics.JOINT_STATES.type_name))
+    while not heard:
+        host.spin_once()
+    said = []
+    host._diagnostics.publish = lambda message: said.append(message.status[0].message)
+    for _ in range(9):
+        wall[0] += 0.1
+        host.spin_once(timeout=0.0)
+    assert said == ["running", "waiting for joint_states"]
