@@ -34,7 +34,7 @@ class Bench:
 
     def clock(self, time):
         stamp = messages.header(FACTORY, time).stamp
-        self.probe.publisher(topics.CLOCK).publish(
+        self.probe.publisher(topics.CLOCK._replace(name="clock")).publish(
             FACTORY.make(topics.CLOCK.type_name, clock=stamp)
         )
 
@@ -154,7 +154,8 @@ def test_fallen_robot_is_not_enabled(bench):
         bench.time += TICK
         bench.probe.send_state(bench.robot, on_its_back, bench.time, best_effort=True)
 
-    bench.reach(Mode.DAMPING, lie)
+    bench.enable()
+    assert bench.reach(Mode.DAMPING, lie) == "the robot has fallen"
     response = bench.probe.trigger("wbc/enable")
     assert not response.success and "fallen over" in response.message
 

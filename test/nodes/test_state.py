@@ -126,4 +126,4 @@ def test_part_that_has_stopped_coming_ends_the_states_and_is_named():
     assert not feed(assembler, odometry(0.3), joints(0.3, "abc"))
     assert assembler.missing_joints == ["d"]
     assert not feed(assembler, joints(0.6, "d"), joints(0.6, "abc"))
-    assert assembler.take_joints().time == 0.6  # it is the odometry that is old now
+    assert assembler.take_joints(waits=False).time == 0.6  # it is the odometry that is old now
