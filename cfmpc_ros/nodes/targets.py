@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Command, PlaceBase, Reach, Throw
@@ -14,7 +15,7 @@ from cfmpc_ros.recording.command_messages import read_command
 from cfmpc_ros.recording.messages import Message, read_vector
 from cfmpc_ros.recording.named_values import finite
 
-TARGET_TOPICS = ("ee_target", "throw", topics.CLICKED_POINT.name, topics.GOAL_POSE.name)
+TARGET_TOPICS = ("ee_target", "ee_pose", "throw", topics.CLICKED_POINT.name, topics.GOAL_POSE.name)
 
 
 def read_target(topic: str, message: Message, frame_pose: Floats) -> Command:
@@ -28,7 +29,11 @@ def read_target(topic: str, message: Message, frame_pose: Floats) -> Command:
     if isinstance(command, Throw):
         return replace(command, target=_placed(frame_pose, *command.target))
     assert isinstance(command, Reach)
-    return Reach(_placed(frame_pose, *command.position))
+    orientation = command.orientation
+    if orientation:
+        turn = Rotation.from_matrix(frame_pose[:3, :3]) * Rotation.from_quat(orientation)
+        orientation = tuple(turn.as_quat().tolist())
+    return Reach(_placed(frame_pose, *command.position), orientation)
 
 
 def _read_goal(pose: Message, frame_pose: Floats) -> PlaceBase:

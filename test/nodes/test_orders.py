@@ -63,8 +63,14 @@ def test_bad_goal_pose_is_refused(z, cause):
         read_goal((0.0, 0.0, z, 0.0))
 
 
-def test_throw_is_aimed_in_the_frame_of_its_message():
-    _, message = command_message(FACTORY, Throw((2.0, 0.0, 0.0), 1.0), 0.0)
-    message.header.frame_id = "map"
-    turned = np.array([[0.0, -1, 0, 5], [1, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
-    assert read_target("throw", message, turned) == Throw((5.0, 2.0, 0.0), 1.0)
+def test_throw_and_hand_pose_are_in_the_frame_of_their_message():
+    def placed(command):
+        topic, message = command_message(FACTORY, command, 0.0)
+        message.header.frame_id = "map"
+        turned = np.array([[0.0, -1, 0, 5], [1, 0, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
+        return read_target(topic, message, turned)
+
+    assert placed(Throw((2.0, 0.0, 0.0), 1.0)) == Throw((5.0, 2.0, 0.0), 1.0)
+    rolled = placed(Reach((2.0, 0.0, 1.0), (1.0, 0.0, 0.0, 0.0)))
+    assert rolled.position == (5.0, 2.0, 1.0)
+    assert rolled.orientation == pytest.approx((math.sqrt(0.5), math.sqrt(0.5), 0.0, 0.0))
