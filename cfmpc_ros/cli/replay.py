@@ -6,7 +6,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.nodes.playback import play_into_nodes
 from cfmpc_ros.replay import account, outputs
+from cfmpc_ros.replay.bags.bag import file_errors
 from cfmpc_ros.replay.comparison import HEADINGS, compare
 from cfmpc_ros.replay.index import open_index
 from cfmpc_ros.replay.offline import Replay
@@ -14,13 +16,21 @@ from cfmpc_ros.replay.page import write_report
 from cfmpc_ros.replay.request import Request
 from cfmpc_ros.replay.sources import Chooser
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.outputs import BAG, SETTINGS
+from cfmpc_ros.runs.outputs import BAG, REPORT, SETTINGS
 from cfmpc_ros.settings.config import DEFAULT_ROBOT, load_config, parse_assignments
 
 
 def replay(options: Namespace) -> int:
     """The exit status."""
-    request = Request.from_flags(vars(options))
+    try:
+        with file_errors(options.bag):
+            _replay(Request.from_flags(vars(options)), options)
+    except InputError as error:
+        raise InputError("\n".join(map(_printable, str(error).split("\n")))) from None
+    return 0
+
+
+def _replay(request: Request, options: Namespace) -> None:
     robot = _load_robot(request.bag, options.robot, options.set)
     out = options.out or Path("out") / f"replay_{request.name}"
     outputs.check_folder(out, request.bag)
@@ -34,12 +44,16 @@ def replay(options: Namespace) -> int:
         _warn(account.warnings(index, sources))
         print(*map(_printable, account.choices(sources)), sep="\n", flush=True)
         outputs.try_folder(out)
-        result = Replay(index, sources, robot).run(with_mpc=not options.map_only)
-        report = outputs.save(out, result)
+        if options.ros:
+            sources.require_state(request.bag)
+            play_into_nodes(request, robot.config, out)
+            result, report = outputs.load(out), out / REPORT
+        else:
+            result = Replay(index, sources, robot).run(with_mpc=not options.map_only)
+            report = outputs.save(out, result)
     write_report(report, result, earlier)
     _tell(result, earlier)
     print(_printable(f"report: {report}"))
-    return 0
 
 
 def _load_robot(bag: Path, name: str | None, assignments: Sequence[str]) -> RobotModel:

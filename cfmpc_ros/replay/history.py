@@ -44,6 +44,9 @@ class History:
             return np.cumsum(np.diff(self["time"], prepend=self["time"][:1]).clip(min=0.0))
         return np.array(self._values[Step._fields.index(name) :: len(Step._fields)])
 
+    def __setitem__(self, name: str, values: Sequence[float]) -> None:
+        self._values[Step._fields.index(name) :: len(Step._fields)] = array("d", values)
+
     def add(self, step: Sequence[float]) -> None:
         self._values.extend(step)
 

@@ -18,7 +18,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.progress import progress_bar
 from cfmpc_ros.recording.messages import NANOSECONDS, Message
-from cfmpc_ros.replay.bags.bag import Address, Bag, open_bag, readable
+from cfmpc_ros.replay.bags.bag import Address, Bag, file_errors, open_bag
 from cfmpc_ros.replay.bags.decoding import decode
 from cfmpc_ros.replay.bags.storage import Channel, DamageError
 from cfmpc_ros.replay.streams import Kind, Names, Stream, kind_of, samples
@@ -85,7 +85,7 @@ class Index:
         """That of a cloud's row or an order's, or else a `DamageError`."""
         channel, data = row.stream.channel, row.data
         if row.stream.kind is Kind.CLOUD:
-            with readable(self.bag.path):
+            with file_errors(self.bag.path):
                 data = self.bag.read(channel, Address(*np.frombuffer(data, np.int64).tolist()))
         return decode(channel, data)
 
@@ -138,7 +138,7 @@ def open_index(path: Path, named: Collection[str] = ()) -> Iterator[Index]:
     # With no name, SQLite makes a temporary file that goes when the process does.
     with open_bag(path) as bag, closing(sqlite3.connect("")) as database:
         try:
-            with readable(path):
+            with file_errors(path):
                 index = Index(bag, database, named)
             yield index
         except sqlite3.OperationalError as error:

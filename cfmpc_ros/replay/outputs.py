@@ -10,6 +10,7 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mapping.mapper import MapSnapshot
 from cfmpc_ros.mapping.storage import load_map, save_map
 from cfmpc_ros.recording.folder import MANIFEST, OutputFolder
+from cfmpc_ros.replay.bags.bag import METADATA
 from cfmpc_ros.replay.history import History
 from cfmpc_ros.replay.summary import Summary
 from cfmpc_ros.runs.outputs import BAG, MAP, REPORT, SETTINGS, SUMMARY
@@ -30,7 +31,8 @@ class Result:
 
 def check_folder(out: Path, bag: Path) -> None:
     """Refuses a folder that is the bag's own, or a run's, whose files a replay would replace."""
-    if out.resolve().is_relative_to(bag.resolve()):
+    own = bag.parent if bag.is_file() and bag.with_name(METADATA).exists() else bag
+    if out.resolve().is_relative_to(own.resolve()):
         raise InputError(f"{out}: it is in the bag, which is never written to. Change --out.")
     if (out / SETTINGS).exists() and (out / BAG).is_dir():
         raise InputError(f"{out}: it holds a run, whose map would be lost. Change --out.")

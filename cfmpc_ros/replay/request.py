@@ -1,4 +1,4 @@
-"""What the user asks of a replay, beyond the robot and its settings."""
+"""What the user asks of a replay, beyond its settings."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -19,6 +19,7 @@ class Request(Section):
     """Each field is the flag of that name. What is left empty is found in the bag."""
 
     bag: Path
+    robot: str | None = None
     points: tuple[str, ...] = ()
     poses: str | None = None
     joints: tuple[str, ...] = ()

@@ -93,15 +93,17 @@ class Rig:
         """The frame that a cloud is taken to be seen from: its own, unless that is a world."""
         return self.body if self.body and self.is_world(frame) and self._is_known(frame) else frame
 
-    def complete(self, frame: str, robot: RobotModel) -> None:
+    def complete(self, frame: str, robot: RobotModel | None) -> None:
         """Joins a frame to the anchor, where that follows from the URDF or from a missing name."""
         root = self.tree.ancestry(frame)[-1]
         if self.joins(frame, self.anchor):
             return
         if self.anchor == UNNAMED:
-            base = robot.base_link if _is_on_base(root, robot) else root
+            base = robot.base_link if robot and _is_on_base(root, robot) else root
             self._add_mount(Mount(UNNAMED, base, pin.SE3ToXYZQUAT(pin.SE3.Identity())))
             self.assumptions.append(f'{self.source} names no child frame, so "{base}" is taken')
+        if robot is None:
+            return
         known = [n for n in robot.links if _is_on_base(n, robot) and self.joins(n, self.anchor)]
         if known and _is_on_base(root, robot) and not self.joins(frame, self.anchor):
             pose = np.linalg.solve(robot.attachment(known[0])[1], robot.attachment(root)[1])

@@ -83,6 +83,8 @@ class Scans:
         sources, frame, time = self._sources, scan.frame, scan.time
         if sources.joints and frame in self._robot.links:
             return Sighting(scan, work)
+        if sources.joints and (link := self._sensor_link(frame)):
+            return Sighting(_moved(scan, link, sources.rig.tree.lookup(link, frame)), work)
         pose = self._poses.at(frame, time)
         if not sources.joints:
             seen_from = sources.rig.viewpoint(frame)
@@ -95,11 +97,16 @@ class Scans:
             )
             return Sighting(scan, work, viewpoint=viewpoint)
         if sources.rig.is_world(frame):
-            # They may be far from the origin, so they keep double precision.
-            points: Any = scan.points @ pose[:3, :3].T + pose[:3, 3]
-            return Sighting(Scan(time, WORLD_FRAME, points), work)
+            return Sighting(_moved(replace(scan, offsets=None), WORLD_FRAME, pose), work)
         base = self._poses.at(self._robot.base_link, time)
         return Sighting(scan, work, mount=np.asarray(np.linalg.solve(base, pose), float))
+
+    def _sensor_link(self, frame: str) -> str | None:
+        """That of the robot's sensor which the frame is fixed to, as an optical frame is."""
+        tree, config = self._sources.rig.tree, self._robot.config
+        link = next((name for name in tree.ancestry(frame) if name in self._robot.links), "")
+        is_sensor = link in (config.lidar, *(camera.link for camera in config.cameras.values()))
+        return link if is_sensor and tree.is_static(link, frame) else None
 
     def _sweep(self, scan: Scan, pose: Floats) -> Sweep | None:
         """Over as much of the scan's span as there are poses for."""
@@ -113,3 +120,8 @@ class Scans:
         offsets = sorted(path)
         poses = np.array([path[offset] for offset in offsets])
         return Sweep(np.array(offsets), poses) if len(offsets) > 1 else None
+
+
+def _moved(scan: Scan, frame: str, pose: Floats) -> Scan:
+    points: Any = scan.points @ pose[:3, :3].T + pose[:3, 3]  # double, as a world may be large
+    return replace(scan, frame=frame, points=points)

@@ -118,7 +118,8 @@ class Chooser:
         for cloud, frame in zip(self._clouds, self._frames, strict=True):
             is_on_robot = bool(sources.joints) and frame in robot.links
             if not (is_on_robot or rig.is_world(frame)):
-                rig.complete(frame, robot)
+                # Another robot may have links of the same names.
+                rig.complete(frame, robot if self._request.robot or not self._missing else None)
             seen_from = robot.base_link if is_on_robot else frame
             if rig.is_world(frame) and not all(map(rig.is_world, self._frames)):
                 fault = f'It is in "{frame}", so it is made from other clouds. --points selects it.'

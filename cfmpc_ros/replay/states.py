@@ -11,14 +11,14 @@ import numpy as np
 import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.commands import Command, Motion, PlaceBase, Reach, Throw, Walk
+from cfmpc_ros.core.commands import Command, Motion, Walk
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.frames import FrameError, frame_name
 from cfmpc_ros.core.signals import WORLD_FRAME, RobotState
 from cfmpc_ros.recording.command_messages import read_command
-from cfmpc_ros.recording.named_values import finite
 from cfmpc_ros.recording.object_messages import read_door, read_gripper
+from cfmpc_ros.recording.targets import TARGET_TOPICS, read_target
 from cfmpc_ros.replay.index import Index, Row, Stretch
 from cfmpc_ros.replay.rig import Poses
 from cfmpc_ros.replay.sources import Sources
@@ -27,7 +27,6 @@ from cfmpc_ros.robot.model import RobotModel
 
 _TWIST_SPAN = 0.02  # [s] over which poses are differenced, where there is no twist
 _WALK_TIMEOUT = 0.5  # [s] as in the MPC's node
-_TARGETS = ("ee_target", "throw", "goal_pose")  # they may come in any frame
 _HALT = Walk(0.0, 0.0, 0.0)
 
 
@@ -133,32 +132,18 @@ class Log:
 
     def _read(self, row: Row, places: dict[str, Poses]) -> Command | DoorState | Grip:
         name, message = row.stream.name, self._index.message(row)
-        placement = np.eye(4)
-        if hasattr(message, "header") and name != "cmd_vel":
-            frame = frame_name(message.header.frame_id)
-            if name in _TARGETS and frame:
-                placement = self._place(name, frame, row.time, places)
-            if name in _TARGETS or frame == self._sources.frame:
-                message.header.frame_id = WORLD_FRAME  # which may go by any name in a bag
+        frame = frame_name(message.header.frame_id) if hasattr(message, "header") else ""
+        if name in TARGET_TOPICS:
+            pose = self._place(name, frame, row.time, places) if frame else np.eye(4)
+            return read_target(name, message, pose)
+        if frame == self._sources.frame:
+            message.header.frame_id = WORLD_FRAME  # which may go by any name in a bag
         if name == "door":
             door = read_door(message)
             return replace(door, time=row.time) if self._stretch.by_bag_time else door
         if name == "gripper_command":
             return Grip(read_gripper(message))
-        if name == "goal_pose":
-            p, q = message.pose.position, message.pose.orientation
-            pose = (
-                placement
-                @ pin.XYZQUATToSE3(finite(name, p.x, p.y, p.z, q.x, q.y, q.z, q.w)).homogeneous
-            )
-            x, y = pose[:2, 3].tolist()
-            return PlaceBase(x=x, y=y, yaw=math.atan2(pose[1, 0], pose[0, 0]))
-        command = read_command(name, getattr(message, "twist", message))
-        if isinstance(command, Reach):
-            return Reach(_moved(placement, command.position))
-        if isinstance(command, Throw):
-            return replace(command, target=_moved(placement, command.target))
-        return command
+        return read_command(name, getattr(message, "twist", message))
 
     def _place(self, topic: str, frame: str, time: float, places: dict[str, Poses]) -> Floats:
         if frame not in places:
@@ -167,8 +152,3 @@ class Log:
             return places[frame].at(frame, time)
         except FrameError:
             raise InputError(f'{topic}: TF cannot place its frame "{frame}" at its time.') from None
-
-
-def _moved(placement: Floats, point: tuple[float, float, float]) -> tuple[float, float, float]:
-    x, y, z = (placement[:3] @ (*point, 1.0)).tolist()
-    return x, y, z

@@ -41,6 +41,7 @@ _ORDERS = {
     *COMMAND_TOPICS.items(),
     ("cmd_vel", "geometry_msgs/msg/TwistStamped"),
     ("goal_pose", "geometry_msgs/msg/PoseStamped"),
+    ("clicked_point", "geometry_msgs/msg/PointStamped"),
     ("door", NAMED_VALUES),
     ("gripper_command", NAMED_VALUES),
 }

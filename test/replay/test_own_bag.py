@@ -4,8 +4,9 @@ from html import escape
 
 import numpy as np
 import pytest
-from bag_helpers import EPOCH, FACTORY, transform
+from bag_helpers import EPOCH, FACTORY, drive, transform
 from rosbags.highlevel import AnyReader
+from scipy.spatial.transform import Rotation
 
 from cfmpc_ros.mapping.storage import load_map
 from cfmpc_ros.recording.messages import header, joint_state, time_of
@@ -96,12 +97,12 @@ def test_the_mpc_follows_the_bags_commands_and_two_replays_are_compared(replay, 
     assert f"<td>{change}</td><td>0.25</td><td>0.9</td>" in (tuned.out / "report.html").read_text()
 
 
-@pytest.mark.usefixtures("no_report")
-def test_a_real_drivers_habits_change_neither_the_map_nor_the_plans(replay, walk):
-    """ROS 1, a namespace, TF alone, two clocks, split joints with no speeds, a renamed LiDAR."""
-    bag, stack, simulation = walk
-    lidar, rows = simulation.robot.config.lidar, []
-    rows.append(("/tf_static", EPOCH, transform(0.0, (0.0,) * 6, lidar, "os_sensor")))
+def as_from_another_driver(bag, robot):
+    """A namespace, TF alone, two clocks, split joints with no speeds, a renamed LiDAR."""
+    rows = []
+    mount = robot.attachment(robot.config.lidar)[1]
+    pose = *mount[:3, 3], *Rotation.from_matrix(mount[:3, :3]).as_euler("xyz")
+    rows.append(("/tf_static", EPOCH, transform(0.0, pose, robot.base_link, "os_sensor")))
     for topic, time, message in rows_of(bag):
         for part in getattr(message, "transforms", [message]):
             if hasattr(part, "header"):
@@ -113,11 +114,21 @@ def test_a_real_drivers_habits_change_neither_the_map_nor_the_plans(replay, walk
                 rows.append((f"/dog/{name}/joint_states", EPOCH + time, half))
         elif "odom" not in topic:
             rows.append((f"/dog{topic}", EPOCH + time, message))
-    done = replay(rows, form="ros1")
+    return rows
+
+
+@pytest.mark.usefixtures("no_report")
+@pytest.mark.parametrize("flags", [(), ("--ros",)])
+def test_a_real_drivers_habits_change_neither_the_map_nor_the_plans(replay, walk, flags):
+    bag, stack, simulation = walk
+    done = replay(as_from_another_driver(bag, simulation.robot), *flags, form="ros1")
+    assert done.status == 0, done.text
     assert (done.summary["scans_used"], done.summary["poses"]) == (stack.builder.scans_used, "tf")
     own, field = stack.builder.snapshot().field, done.map.field
     assert np.abs(field.distance - own.distance)[own.distance < 1.0].mean() < 0.01
+    assert done.summary["plans"] == pytest.approx(1.2 * simulation.robot.config.mpc.rate, abs=2)
     assert done.summary["failed_plans"] == 0
+    assert done.summary["mpc_ms"]["median"] > 0
     history = History.load(done.out / "plans.csv")
     assert history["plan_end_clearance"][40] < history["clearance"][40] - 0.1
 
@@ -137,3 +148,9 @@ def test_only_a_replay_can_be_compared_with(replay, walk, tmp_path):
     done = replay(walk[0], "--against", tmp_path)
     assert done.status == 2
     assert "not a replay's" in done.text
+
+
+def test_the_nodes_are_not_started_for_a_bag_without_the_robots_state(replay):
+    done = replay(drive(), "--ros")
+    assert done.status == 2
+    assert "joint states" in done.text

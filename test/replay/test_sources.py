@@ -1,6 +1,7 @@
 """Bags of a sensor that drives through a room, recorded in the many ways that robots do it."""
 
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -86,6 +87,22 @@ def test_the_order_and_the_times_of_recording_do_not_matter(replay):
     np.testing.assert_array_equal(done.map.field.distance, expected.map.field.distance)
 
 
+def test_the_motion_within_a_sweep_is_undone(replay):
+    """The sweep takes 0.2 s, and its stamp is at its start."""
+    offsets = np.linspace(0.0, 0.2, 24, endpoint=False)
+    wedges = [
+        room_points(matrix(body_pose(0.1 + offset)) @ matrix(MOUNT)).reshape(12, 24, -1, 3)[:, n]
+        for n, offset in enumerate(offsets)
+    ]
+    points = np.reshape(wedges, (-1, 3))
+    untimed, timed = cloud(EPOCH + 0.1, points), cloud(EPOCH + 0.1, points)
+    columns = np.column_stack((points, offsets.repeat(len(points) // 24))).astype("<f4")
+    timed.fields.append(replace(timed.fields[0], name="time", offset=12))
+    timed.data, timed.point_step, timed.row_step = columns.view("u1").ravel(), 16, columns.nbytes
+    assert_mapped(replay([*mount(), *poses(), ("/scan", EPOCH + 0.3, timed)]), used=1)
+    assert wall_error(replay([*mount(), *poses(), ("/scan", EPOCH + 0.3, untimed)])) > 0.1
+
+
 def test_slow_poses_are_bridged_but_an_outage_drops_its_scans(replay):
     slow = [("/odom", EPOCH + t, odometry(EPOCH + t, body_pose(t))) for t in (0.0, 0.5, 1.0)]
     assert_mapped(replay([*mount(), *slow, *clouds()]))
@@ -127,6 +144,15 @@ def test_a_missing_mount_is_named_with_a_flag_that_mends_it(replay):
     assert_refused(refused, "/tf_static", "--transform body scanner X Y Z", "--fixed")
     assert_mapped(replay(refused.bag, "--transform", "body", "scanner", *MOUNT))
     assert_refused(replay(refused.bag, "--transform", "a", "b", "nan", *MOUNT[1:]), "--transform")
+
+
+def test_a_mount_comes_from_the_urdf_only_for_a_robot_that_is_named(replay, robot):
+    names = {"child": robot.base_link}, {"frame": robot.config.lidar}
+    refused = replay([*poses(**names[0]), *clouds(**names[1])])
+    assert_refused(refused, "--transform")
+    done = replay(refused.bag, "--robot", robot.config.file)
+    assert done.summary["scans_used"] == 4
+    assert "where the robot's URDF has it" in done.text
 
 
 def test_a_sensor_on_its_own_clock_is_named_with_a_flag_that_mends_it(replay):

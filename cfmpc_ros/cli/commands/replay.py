@@ -20,6 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--against", type=Path, metavar="DIR", help="compare with the replay in that folder")
     how = parser.add_mutually_exclusive_group().add_argument
     how("--map-only", action="store_true", help="do not run the MPC")
+    how("--ros", action="store_true", help="play the bag with /clock into the nodes, over DDS")
 
     choices = parser.add_argument_group("where the bag leaves a choice, or lacks something")
     add = choices.add_argument

@@ -22,7 +22,7 @@ from cfmpc_ros.replay.bags.storage import (
 )
 from cfmpc_ros.settings.files import read_yaml
 
-_METADATA = "metadata.yaml"
+METADATA = "metadata.yaml"
 _FORMATS = (McapStorage, SqliteStorage, Ros1Storage)
 # The files of a split bag differ only in their numbers and dates.
 _FILE_NAME = re.compile(r"(?P<series>.*?)[-_\d]*\.(mcap|db3|bag)(\.active|\.zstd?)?")
@@ -108,18 +108,18 @@ class Bag:
             if (match := _FILE_NAME.fullmatch(file.name)) and not file.name.startswith("._"):
                 # `ros2 bag play` leaves an unpacked copy beside each compressed file.
                 series.setdefault(match["series"], {})[_unpacked_name(file.name)] = file
-        listed = {_unpacked_name(name) for name in _listed_files(self.path / _METADATA)}
+        listed = {_unpacked_name(name) for name in _listed_files(self.path / METADATA)}
         chosen = [files for files in series.values() if listed & set(files)] or [*series.values()]
         found = {name: file for files in chosen for name, file in files.items()}
         if not found:
-            inner = [str(file.parent) for file in sorted(self.path.glob(f"*/{_METADATA}"))]
+            inner = [str(file.parent) for file in sorted(self.path.glob(f"*/{METADATA}"))]
             cure = f"Did you mean {' or '.join(inner)}?" if inner else "Give a bag's own folder."
             raise InputError(f"{self.path}: it holds no .mcap, .db3 or .bag file. {cure}")
         if len(chosen) > 1 and not listed & set(found):
             names = ", ".join(sorted(found))
             raise InputError(f"{self.path}: it holds several bags: {names}. Give one of them.")
         self.warnings += [
-            f"{self.path / name}: {_METADATA} lists it, but it is missing. The rest is used."
+            f"{self.path / name}: {METADATA} lists it, but it is missing. The rest is used."
             for name in sorted(listed - set(found))
         ]
         return sorted(found.values(), key=_natural)
@@ -128,9 +128,9 @@ class Bag:
 @contextmanager
 def open_bag(path: Path) -> Iterator[Bag]:
     """Files that are compressed as a whole are unpacked into the temporary folder."""
-    path = path.parent if path.name == _METADATA else path
+    path = path.parent if path.name == METADATA else path
     with TemporaryDirectory(prefix="cfmpc-") as scratch:
-        with readable(path):
+        with file_errors(path):
             if not (path.is_dir() or path.is_file()):
                 raise InputError(
                     f"{path}: no such file or folder. Give a bag's file or its folder."
@@ -143,14 +143,14 @@ def open_bag(path: Path) -> Iterator[Bag]:
 
 
 @contextmanager
-def readable(path: Path) -> Iterator[None]:
+def file_errors(path: Path) -> Iterator[None]:
     """Turns the system's errors into `InputError`s."""
     try:
         yield
     except OSError as error:
         raise InputError(
-            f"{error.filename or path}: cannot be read ({error.strerror}). Check its permissions, "
-            "and that the temporary folder ($TMPDIR) has room."
+            f"{error.filename or path}: {error.strerror}. Check its permissions, and that there is "
+            "room for the output and in the temporary folder ($TMPDIR)."
         ) from None
 
 
