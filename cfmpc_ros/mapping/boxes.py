@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats
+from cfmpc_ros.mapping.inlining import inlined
+from cfmpc_ros.mapping.patches import Point
 
 
 class Box(NamedTuple):
@@ -19,15 +21,29 @@ class Box(NamedTuple):
         local = (points - self.pose[:3, 3]) @ self.pose[:3, :3]
         return np.asarray((np.abs(local) <= self.half_size).all(axis=-1))
 
-    def meets(
-        self, start: Floats, directions: Floats, near: Floats | float, far: Floats | float
-    ) -> Bools:
-        """Which rays from `start` along (n, 3) unit `directions` are in it between two ranges."""
-        rotation, half = self.pose[:3, :3], self.half_size[:, None]
-        local = ((start - self.pose[:3, 3]) @ rotation)[:, None]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            pace = 1.0 / (rotation.T @ directions.T)
-            low, high = (-half - local) * pace, (half - local) * pace
-        enters = np.maximum(np.minimum(low, high).max(axis=0), near)
-        leaves = np.minimum(np.maximum(low, high).min(axis=0), far)
-        return np.asarray(enters <= leaves)
+
+@inlined
+def to_local(pose: Floats, point: Point) -> Point:
+    """A point in the frame that has the (4, 4) `pose`."""
+    return turn_back(pose, (point[0] - pose[0, 3], point[1] - pose[1, 3], point[2] - pose[2, 3]))
+
+
+@inlined
+def turn_back(pose: Floats, vector: Point) -> Point:
+    """A direction in the frame that has the (4, 4) `pose`."""
+    x, y, z = vector
+    return (
+        pose[0, 0] * x + pose[1, 0] * y + pose[2, 0] * z,
+        pose[0, 1] * x + pose[1, 1] * y + pose[2, 1] * z,
+        pose[0, 2] * x + pose[1, 2] * y + pose[2, 2] * z,
+    )
+
+
+@inlined
+def meets(half_size: Floats, start: Point, direction: Point, near: float, far: float) -> bool:
+    """Whether a ray is in a box between two ranges. The ray is in the box's frame."""
+    for axis in range(3):
+        pace = 1.0 / direction[axis]
+        low, high = (-half_size[axis] - start[axis]) * pace, (half_size[axis] - start[axis]) * pace
+        near, far = max(near, min(low, high)), min(far, max(low, high))
+    return near <= far

@@ -12,19 +12,21 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import WORLD_FRAME, RobotState, Scan
-from cfmpc_ros.mapping.field import DistanceField, query
+from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.history import History
 from cfmpc_ros.mapping.leaf import DoorReports
-from cfmpc_ros.mapping.mapper import Mapper, MapSnapshot
-from cfmpc_ros.mapping.rays import check_points
-from cfmpc_ros.mapping.silence import Beams
+from cfmpc_ros.mapping.mapper import Mapper, MapSnapshot, Sweep
+from cfmpc_ros.mapping.rehearsal import warm_up
+from cfmpc_ros.mapping.scans import check_points, checked_pose
 from cfmpc_ros.mapping.viewpoints import Viewpoints
 from cfmpc_ros.mapping.window import MAX_COORDINATE
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Kind, Shape
 from cfmpc_ros.settings.mapping import MapSettings
 
-MAX_WAITING_SCANS = 8
+MAX_WAITING_SCANS = 8  # of each sensor
+_MAX_WAITING_IN_ALL = 16 * MAX_WAITING_SCANS
+_SWEEP_POSES = 6
 
 
 class Drop(StrEnum):
@@ -37,35 +39,39 @@ class Drop(StrEnum):
     SUPERSEDED = "a newer scan came while it waited for the robot's state"
 
 
+class _Waiting:
+    def __init__(self, scan: Scan, mount: Floats | None) -> None:
+        self.scan, self.mount = scan, mount
+        offsets = np.zeros(0) if scan.offsets is None else scan.offsets
+        # From its first point's time to its last's, with its stamp between them [s].
+        self.span = float(offsets.min(initial=0.0)), float(offsets.max(initial=0.0))
+
+
 class EsdfBuilder:
-    """Takes states and scans in any order, and gives a new field for each scan that it can place.
+    """Takes states and scans in any order, and maps each scan that it can place.
 
     `body` is the robot's real shapes, which the map must not see. `scans_used` and `drops` count
     every scan that is not still waiting.
     """
 
     def __init__(self, robot: RobotModel, body: Sequence[Shape], settings: MapSettings) -> None:
+        for name, camera in robot.config.cameras.items():
+            robot.require_link(camera.link, f"cameras.{name}.link")
         self._robot = robot
         self._settings = settings
         self._body = tuple(body)
         self._viewpoints = Viewpoints(robot, body)
-        has_beams = settings.sure_range > settings.blind_range
-        self._beams = {robot.config.lidar: Beams(settings)} if has_beams else {}
+        self._frames = {WORLD_FRAME, *robot.links}
         self._door = DoorReports(settings.history)
         self._history = History(robot.tree, settings.history)
-        self._mapper = Mapper(settings)
-        self._waiting: list[Scan] = []
-        self._mounts: dict[str, Floats] = {}
+        self._mapper = self._new_mapper()
+        self._waiting: list[_Waiting] = []
         self.scans_used = 0
         self.drops: Counter[Drop] = Counter()
 
     def warm_up(self) -> None:
         """Compiles or loads every kernel, on a map of its own."""
-        # Away from the origin, so that the window moves too.
-        state = self._robot.standing_state(x=self._settings.reach)
-        viewpoint = self._viewpoints.at(state.configuration, self._robot.base_link)
-        field = Mapper(self._settings).integrate(np.eye(3), viewpoint, state.time)
-        query(field, state.position)
+        warm_up()
 
     def set_payload(self, radius: float) -> None:
         """Adds a ball of `radius` [m] at the hand's origin to the self filter; 0 removes it."""
@@ -76,7 +82,7 @@ class EsdfBuilder:
             if hand is None:
                 raise InputError('a payload needs a hand. Set "hand" in the robot\'s file.')
             shapes.append(Shape("payload", hand, Kind.SPHERE, np.full(3, radius), np.eye(4)))
-        self._viewpoints = Viewpoints(self._robot, shapes)
+        self._viewpoints.set_body(shapes)
 
     def set_door(self, door: DoorState) -> None:
         """Records a report. From the next scan on the leaf blocks rays, but is not in the map.
@@ -97,7 +103,7 @@ class EsdfBuilder:
             return
         if state.time < self._history.newest - self._settings.history:
             self._history.clear()
-            self._mapper = Mapper(self._settings)
+            self._mapper = self._new_mapper()
         self._history.add(state.time, configuration)
 
     def add_scan(self, scan: Scan, mount: Floats | None = None) -> None:
@@ -106,65 +112,90 @@ class EsdfBuilder:
         Its frame is a link of the URDF, the world's, or any other if `mount` gives that frame's
         (4, 4) pose in the base. A cloud in the world's or the base's frame counts as the LiDAR's.
         """
-        check_points(scan.points)
-        if mount is not None:
-            self._mounts[scan.frame] = mount
-        elif scan.frame not in (WORLD_FRAME, *self._robot.links):
+        check_points(scan.points, scan.offsets)
+        if scan.frame in self._frames:
+            mount = None
+        elif mount is None:
             self.drops[Drop.UNKNOWN_FRAME] += 1
             return
-        self._waiting.append(scan)
-        if len(self._waiting) > MAX_WAITING_SCANS:
+        self._waiting.append(_Waiting(scan, None if mount is None else checked_pose(mount)))
+        own = [n for n, waiting in enumerate(self._waiting) if waiting.scan.frame == scan.frame]
+        is_crowded = len(self._waiting) > _MAX_WAITING_IN_ALL
+        if is_crowded or len(own) > MAX_WAITING_SCANS:
             # The oldest must stay: with states that always lag, no scan would live to be placed.
-            del self._waiting[-2]
+            del self._waiting[-2 if is_crowded else own[-2]]
             self.drops[Drop.SUPERSEDED] += 1
 
     def update(self) -> DistanceField | None:
         """Maps the scans that can be placed. Returns the new field, if there were any."""
-        return self._map_waiting() if self._waiting and isfinite(self._history.newest) else None
+        if not (self._waiting and isfinite(self._history.newest)):
+            return None
+        mapped = [self._map(waiting) for waiting in self._take_due()]
+        return self._mapper.field() if any(mapped) else None
 
     def snapshot(self) -> MapSnapshot:
         """The map as it is now, in the world frame."""
         return self._mapper.snapshot()
 
-    def _map_waiting(self) -> DistanceField | None:
-        """Maps the newest scan of each sensor that the states have caught up with."""
-        scans, self._waiting = self._waiting, []
-        due: dict[str, Scan] = {}
-        for scan in scans:
-            lead = scan.time - self._history.newest
+    def _new_mapper(self) -> Mapper:
+        cameras = {camera.link: camera for camera in self._robot.config.cameras.values()}
+        return Mapper(self._settings, cameras=cameras)
+
+    def _take_due(self) -> list[_Waiting]:
+        """The newest scan of each sensor that the states have caught up with, oldest first."""
+        queue, self._waiting = self._waiting, []
+        due: dict[str, _Waiting] = {}
+        for waiting in queue:
+            lead = waiting.scan.time - self._history.newest
             if lead > self._settings.history:
                 self.drops[Drop.TOO_NEW] += 1
-            elif lead > 0.0:
-                self._waiting.append(scan)
+            elif lead + waiting.span[1] > 0.0:
+                self._waiting.append(waiting)
             elif lead >= -self._settings.history:
-                if due.pop(scan.frame, None) is not None:
+                if due.pop(waiting.scan.frame, None) is not None:
                     self.drops[Drop.SUPERSEDED] += 1
-                due[scan.frame] = scan
+                due[waiting.scan.frame] = waiting
             else:
                 self.drops[Drop.TOO_OLD] += 1
-        field = None
-        for scan in due.values():
-            field = self._map(scan) or field
-        return field
+        # At one stamp the LiDAR comes first, so that the order of arrival does not matter.
+        lidar = self._robot.config.lidar
+        return sorted(
+            due.values(), key=lambda w: (w.scan.time, w.scan.frame != lidar, w.scan.frame)
+        )
 
-    def _map(self, scan: Scan) -> DistanceField | None:
+    def _map(self, waiting: _Waiting) -> bool:
+        scan, robot = waiting.scan, self._robot
         configuration = self._history.at(scan.time, self._settings.max_state_gap)
         if configuration is None:
             self.drops[Drop.NO_STATE] += 1
-            return None
-        self.scans_used += 1
-        base, lidar = self._robot.base_link, self._robot.config.lidar
-        if scan.frame in (WORLD_FRAME, base):
-            on_base = self._viewpoints.at(configuration, base).sensor_pose
-            placed = on_base if scan.frame == base else np.eye(4)
-            viewpoint = replace(self._viewpoints.at(configuration, lidar), cloud_pose=placed)
-        elif scan.frame in self._robot.links:
-            viewpoint = self._viewpoints.at(configuration, scan.frame)
-        else:
-            viewpoint = self._viewpoints.at(configuration, base)
-            placed = viewpoint.sensor_pose @ self._mounts[scan.frame]
-            viewpoint = replace(viewpoint, sensor_pose=placed)
+            return False
+        link, mount, cloud_pose, sweep = scan.frame, np.eye(4), None, None
+        if waiting.mount is not None:
+            link, mount = robot.base_link, waiting.mount
+        elif link == WORLD_FRAME:
+            link, cloud_pose = robot.config.lidar, np.eye(4)
+        elif link == robot.base_link:
+            link, cloud_pose = robot.config.lidar, self._viewpoints.pose(configuration, link)
+        if scan.frame != WORLD_FRAME:
+            sweep = self._sweep(waiting, link, mount)
         viewpoint = replace(
-            viewpoint, leaf=self._door.leaf_at(scan.time), beams=self._beams.get(scan.frame)
+            self._viewpoints.at(configuration, link, mount),
+            leaf=self._door.leaf_at(scan.time),
+            sensor=scan.frame,
+            sweep=sweep,
+            cloud_pose=cloud_pose,
         )
-        return self._mapper.integrate(scan.points, viewpoint, scan.time)
+        self._mapper.insert(scan.points, viewpoint, scan.time, scan.offsets)
+        self.scans_used += 1
+        return True
+
+    def _sweep(self, waiting: _Waiting, link: str, mount: Floats) -> Sweep | None:
+        """The sensor's path through the part of the sweep for which there are states."""
+        first, last = waiting.span
+        offsets, poses = [], []
+        for offset in np.linspace(first, last, _SWEEP_POSES) if last > first else ():
+            placed = self._history.at(waiting.scan.time + offset, self._settings.max_state_gap)
+            if placed is not None:
+                offsets.append(offset)
+                poses.append(self._viewpoints.pose(placed, link) @ mount)
+        return Sweep(np.array(offsets), np.array(poses)) if len(offsets) > 1 else None

@@ -1,13 +1,12 @@
 """FIESTA's incremental distance update: each voxel knows its nearest obstacle and passes it on.
 
-Distances here are in voxels and squared, so they are exact integers. Three things differ from
-FIESTA, all for speed. A voxel holds the offset to its obstacle, which a move of the window leaves
-valid. The voxels of deleted obstacles are found by one sweep, which costs less than keeping
-FIESTA's linked lists. And an obstacle is offered only to the neighbours that lie away from it.
+Three things differ from FIESTA. A voxel holds the way to the nearest point of a surface, not to a
+voxel's centre, and a move of the window leaves that valid. The voxels of deleted obstacles are
+found by one sweep, which costs less than keeping linked lists. And the update queue holds whole
+columns, which take offers in vector instructions and are worked off in the order of memory.
 """
 
-from itertools import product
-from math import ceil, prod
+from math import ceil, floor
 from typing import NamedTuple
 
 import numpy as np
@@ -15,152 +14,202 @@ from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Bools, Ints, Singles
 from cfmpc_ros.core.kernels import lean_kernel
-from cfmpc_ros.mapping.window import scroll
+from cfmpc_ros.mapping.cells import NONE, lengthened
+from cfmpc_ros.mapping.columns import GAIN, LANES, PARTS, SITE, SQUARED, X, Y, Z, aligned, offer
+from cfmpc_ros.mapping.inlining import inlined
+from cfmpc_ros.mapping.patches import PATCH, Record, Records, difference, way_to
+from cfmpc_ros.mapping.window import Block, scroll
 
-_BORDER = -1  # below every distance, so the layer round the window takes no offer
-_ORPHAN = np.iinfo(np.int16).max  # has just lost its obstacle, or entered the window
-_INSIDE = (slice(1, -1),) * 3
-
-_SIGNS = np.array(list(product((-1, 0, 1), repeat=3)))
-_STEPS = _SIGNS[_SIGNS.any(axis=1)]  # to the 26 neighbours
-# For each row of _SIGNS, the steps that go back along no axis: 7 of them, for most voxels.
-_IS_OUTWARD = (_SIGNS[:, None] * _STEPS >= 0).all(axis=2)
-_OUTWARD = _STEPS[np.argsort(~_IS_OUTWARD, axis=1, kind="stable")]
-_OUTWARD_COUNT = _IS_OUTWARD.sum(axis=1)
-
-
-class _Voxels(NamedTuple):
-    """The window with a border of one voxel, flattened in C order."""
-
-    squared: NDArray[np.int16]  # (n,) distance to the nearest obstacle
-    offset: NDArray[np.int8]  # (n, 3) from that obstacle to the voxel
-    shape: tuple[int, ...]
-    far: int  # `squared` of a voxel with no obstacle within the cap
+_TOLERANCE = 0.2  # [voxels] a surface that has changed by less keeps its voxels
+_NO_WAY = 1e6  # [voxels] of a voxel with no surface within the cap, so that it offers nothing
+_PADDING = -1.0  # the squared distance above and below a column, where no offer is taken
+# A column's bits in the queue: the neighbours whose offers are due, by their step along x and y;
+_STEPS = ((-1, 0), (0, -1), (1, 0), (0, 1))
+_NEIGHBOURS = 15
+_SEEDED = 16  # that it has taken a surface directly;
+_ORPHANED = 32  # and that some of its voxels have lost theirs, or are farther from it.
 
 
-class _Queue(NamedTuple):
-    """The update queue: a ring that holds each voxel at most once, and so cannot overflow."""
+class Grid(NamedTuple):
+    """The block with a border of one voxel, which has no surfaces and takes none."""
 
-    ring: NDArray[np.int32]
-    holds: Bools
+    columns: Singles  # (nx + 2, ny + 2, PARTS, height)
+    queue: NDArray[np.uint8]  # (nx + 2, ny + 2)
+    corner: Ints  # (3,) of the block in the lattice
+    levels: int  # nz
+    far: float  # the squared distance of a voxel with no surface within the cap [voxels²]
+
+
+class _Sites(NamedTuple):
+    """The surfaces as the grid knows them, by the rows of their cells."""
+
+    patch: Records
+    is_there: Bools
+    has_changed: Bools  # has one more entry, at the front, for `NONE`
 
 
 class Esdf:
-    """Distances between voxel centres, up to a cap: never under the exact ones, rarely over."""
+    """The way from each voxel's centre to the nearest patch, up to a `cap` [voxels]."""
 
-    def __init__(self, shape: tuple[int, ...], resolution: float, cap: float) -> None:
-        padded = tuple(size + 2 for size in shape)
-        count, far = prod(padded), ceil((cap / resolution) ** 2)
-        self._voxels = _Voxels(
-            np.full(count, _BORDER, np.int16), np.zeros((count, 3), np.int8), padded, far
-        )
-        self._squared = self._voxels.squared.reshape(padded)[_INSIDE]
-        self._squared[:] = far
-        self._offset = self._voxels.offset.reshape(*padded, 3)[_INSIDE]
-        self._queue = _Queue(np.zeros(count, np.int32), np.zeros(count, np.bool_))
-        self._metres = np.minimum(np.sqrt(np.arange(far + 1)) * resolution, cap).astype(np.float32)
-        self._has_moved = False
+    def __init__(self, block: Block, cap: float) -> None:
+        nx, ny, nz = block.shape
+        self._empty = np.full((PARTS, LANES * ceil((nz + 2) / LANES)), _NO_WAY, np.float32)
+        self._empty[SITE], self._empty[SQUARED] = NONE, _PADDING
+        self._empty[SQUARED, 1 : nz + 1] = cap**2
+        columns = aligned((nx + 2, ny + 2, *self._empty.shape))
+        columns[:] = self._empty
+        self.grid = Grid(columns, np.zeros((nx + 2, ny + 2), np.uint8), block.corner, nz, cap**2)
+        self._sites = _Sites(np.zeros(0, PATCH), np.zeros(0, np.bool_), np.zeros(1, np.bool_))
 
-    @property
-    def offsets(self) -> NDArray[np.int8]:
-        """(nx, ny, nz, 3) from the nearest obstacle to each voxel under the cap [voxels]."""
-        return self._offset
+    def update(self, corner: Ints, patches: Records, is_there: Bools) -> None:
+        """Moves the block to `corner`, and brings it up to date with the rows of `patches` for
+        which `is_there` holds. Those may lie outside it. The table never gets shorter."""
+        if (corner != self.grid.corner).any():
+            self._move(corner)
+        if extra := len(patches) - len(self._sites.patch):
+            self._sites = _Sites._make(lengthened(part, len(part) + extra) for part in self._sites)
+        if _note_changes(self._sites, patches, is_there):
+            _revise(self.grid, self._sites)
+        _seed(self.grid, self._sites)
+        _propagate(self.grid)
 
-    def move(self, move: Ints) -> None:
-        """Moves the window by whole voxels, forgetting what leaves. An `update` must follow."""
-        scroll(self._squared, move, _ORPHAN)
-        scroll(self._offset, move, 0)
-        self._has_moved = True
-
-    def update(self, inserted: Ints, deleted: Ints) -> None:
-        """Works off the insert and delete queues: (n, 3) voxels that turned occupied, and free."""
-        self._squared[tuple(deleted.T)] = _ORPHAN
-        self._squared[tuple(inserted.T)] = 0
-        self._offset[tuple(inserted.T)] = 0
-        seeds = np.unique(np.ravel_multi_index(tuple(inserted.T + 1), self._voxels.shape))
-        length = len(seeds)
-        self._queue.ring[:length] = seeds
-        self._queue.holds[seeds] = True
-        if len(deleted) or self._has_moved:
-            _find_orphans(self._voxels)
-            length = _adopt_orphans(self._voxels, self._queue, length)
-        _propagate(self._voxels, self._queue, length)
-        self._has_moved = False
-
-    def distances(self) -> Singles:
-        """A new array of every voxel's distance [m]."""
-        distance = np.empty(self._squared.shape, np.float32)
-        _convert(self._voxels, self._metres, distance)
-        return distance
+    def _move(self, corner: Ints) -> None:
+        (columns, queue), move = self.grid[:2], corner - self.grid.corner
+        self.grid = self.grid._replace(corner=corner)
+        if move[2]:  # as rare as stairs, and every column has new voxels
+            columns[:], queue[:] = self._empty, _ORPHANED
+            return
+        queue[[0, -1]] = queue[:, [0, -1]] = _ORPHANED | _NEIGHBOURS
+        scroll(columns, move[:2], self._empty)
+        scroll(queue, move[:2], _ORPHANED | _NEIGHBOURS)
+        columns[[0, -1]] = columns[:, [0, -1]] = self._empty
+        # Surfaces that have left the block now reach it through its edge.
+        queue[[1, -2]] |= _ORPHANED
+        queue[:, [1, -2]] |= _ORPHANED
 
 
 @lean_kernel
-def _find_orphans(voxels: _Voxels) -> None:
-    """Marks the voxels whose obstacle was deleted or has left the window."""
-    squared, offset, (nx, ny, nz), far = voxels
-    for i in range(1, nx - 1):
-        for j in range(1, ny - 1):
-            for k in range(1, nz - 1):
-                voxel = np.uint64((i * ny + j) * nz + k)
-                if squared[voxel] < far:
-                    x, y, z = i - offset[voxel, 0], j - offset[voxel, 1], k - offset[voxel, 2]
-                    is_inside = 0 <= x < nx and 0 <= y < ny and 0 <= z < nz
-                    if not is_inside or squared[np.uint64((x * ny + y) * nz + z)] != 0:
-                        squared[voxel] = _ORPHAN
+def _note_changes(sites: _Sites, patches: Records, is_there: Bools) -> bool:
+    """FIESTA's insert and delete queues. Says if any surface has gone from where it was."""
+    has_lost = False
+    for row in range(len(patches)):
+        has_changed = is_there[row] != sites.is_there[row]
+        if is_there[row] and not has_changed:
+            has_changed = difference(patches[row], sites.patch[row]) > _TOLERANCE
+        sites.has_changed[row + 1] = has_changed
+        if has_changed:
+            has_lost |= sites.is_there[row]
+            sites.patch[row], sites.is_there[row] = patches[row], is_there[row]
+    return has_lost
 
 
 @lean_kernel
-def _adopt_orphans(voxels: _Voxels, queue: _Queue, length: int) -> int:
-    """Gives each orphan the nearest of its neighbours' obstacles. Returns the queue's length."""
-    squared, offset, (_, ny, nz), far = voxels
-    for voxel in range(len(squared)):
-        if squared[voxel] != _ORPHAN:
+def _revise(grid: Grid, sites: _Sites) -> None:
+    """Empties the voxels whose surface has gone, and aims those anew whose surface has changed."""
+    for i in range(1, grid.queue.shape[0] - 1):
+        for j in range(1, grid.queue.shape[1] - 1):
+            column, has_changed = grid.columns[i, j], False
+            for k in range(1, grid.levels + 1):
+                has_changed |= sites.has_changed[np.uint32(np.int32(column[SITE, k]) + 1)]
+            if has_changed:
+                _revise_column(grid, sites, i, j)
+
+
+@inlined
+def _revise_column(grid: Grid, sites: _Sites, i: int, j: int) -> None:
+    column, corner, due = grid.columns[i, j], grid.corner, 0
+    for k in range(1, grid.levels + 1):
+        row = np.int32(column[SITE, k])
+        if not sites.has_changed[np.uint32(row + 1)]:
             continue
-        best = far
+        centre = corner[0] + i - 0.5, corner[1] + j - 0.5, corner[2] + k - 0.5
+        x, y, z = way_to(sites.patch[np.uint32(row)], centre)
+        squared = x * x + y * y + z * z
+        if not (sites.is_there[np.uint32(row)] and squared < grid.far):
+            x, squared, row = _NO_WAY, grid.far, np.int32(NONE)
+        due |= _ORPHANED | _NEIGHBOURS if squared * GAIN > column[SQUARED, k] else 0
+        due |= _SEEDED if squared < column[SQUARED, k] * GAIN else 0
+        column[X, k], column[Y, k], column[Z, k] = x, y, z
+        column[SQUARED, k], column[SITE, k] = squared, row
+    grid.queue[i, j] |= due
+
+
+@lean_kernel
+def _seed(grid: Grid, sites: _Sites) -> None:
+    """Offers the surfaces that have changed to the voxels around them, and all to orphans there."""
+    nx, ny = grid.queue.shape[0] - 2, grid.queue.shape[1] - 2
+    for row in range(len(sites.patch)):
+        if not sites.is_there[row]:
+            continue
+        patch = sites.patch[row]
+        for i in _around(patch.x - grid.corner[0], nx):
+            for j in _around(patch.y - grid.corner[1], ny):
+                if sites.has_changed[row + 1] or grid.queue[i, j] & _ORPHANED:
+                    _seed_column(grid, i, j, patch, row)
+
+
+@inlined
+def _seed_column(grid: Grid, i: int, j: int, patch: Record, row: int) -> None:
+    column, corner = grid.columns[i, j], grid.corner
+    x, y, _ = way_to(patch, (corner[0] + i - 0.5, corner[1] + j - 0.5, 0.0))
+    for k in _around(patch.z - corner[2], grid.levels):
+        z = patch.z - (corner[2] + k - 0.5)
+        z -= min(max(z, -patch.half_height), patch.half_height)
+        if np.float32(x * x + y * y + z * z) < column[SQUARED, k]:
+            column[X, k], column[Y, k], column[Z, k] = x, y, z
+            column[SQUARED, k], column[SITE, k] = x * x + y * y + z * z, row
+            grid.queue[i, j] |= _SEEDED
+
+
+@inlined
+def _around(position: float, size: int) -> range:
+    """The grid's indices next to a position in the block, or next to the nearest that is."""
+    middle = min(max(floor(position), 0), size - 1) + 1
+    return range(max(middle - 1, 1), min(middle + 1, size) + 1)
+
+
+@lean_kernel
+def _propagate(grid: Grid) -> None:
+    """Sweeps the queue from each corner in turn, until it is empty."""
+    nx, ny = grid.queue.shape[0] - 2, grid.queue.shape[1] - 2
+    sweep, is_busy = 0, True
+    while is_busy:
+        is_busy = False
+        for a in range(nx):
+            i = nx - a if sweep % 2 else a + 1
+            for b in range(ny):
+                j = ny - b if sweep % 4 in (1, 2) else b + 1
+                if grid.queue[i, j]:
+                    is_busy = True
+                    _visit(grid, i, j)
+        sweep += 1
+
+
+@inlined
+def _visit(grid: Grid, i: int, j: int) -> None:
+    """Takes the offers that are due to a column, and queues its neighbours if it gains."""
+    due, (_, width, _, height) = grid.queue[i, j], grid.columns.shape
+    first, givers = (i * width + j) * PARTS * height, 0
+    grid.queue[i, j] = 0
+    for n in range(len(_STEPS)):
+        dx, dy = _STEPS[n]
+        if due >> n & 1 and _take(
+            grid, first, first + (dx * width + dy) * PARTS * height, dx, dy, 0
+        ):
+            givers |= 1 << n
+    if givers or due & (_SEEDED | _ORPHANED):
+        has_spread = False
+        while _take(grid, first, first - 1, 0, 0, -1) | _take(grid, first, first + 1, 0, 0, 1):
+            has_spread = True
         for n in range(len(_STEPS)):
-            dx, dy, dz = _STEPS[n, 0], _STEPS[n, 1], _STEPS[n, 2]
-            other = np.uint64(voxel + (dx * ny + dy) * nz + dz)
-            if 0 <= squared[other] < far:
-                x, y, z = offset[other, 0] - dx, offset[other, 1] - dy, offset[other, 2] - dz
-                if x * x + y * y + z * z < best:
-                    best = x * x + y * y + z * z
-                    offset[voxel, 0], offset[voxel, 1], offset[voxel, 2] = x, y, z
-        squared[voxel] = best
-        if best < far:
-            queue.ring[length], queue.holds[voxel] = voxel, True
-            length += 1
-    return length
+            if has_spread or due & _SEEDED or givers & ~(1 << n):
+                grid.queue[i + _STEPS[n][0], j + _STEPS[n][1]] |= 1 << (n + 2) % len(_STEPS)
 
 
-@lean_kernel
-def _propagate(voxels: _Voxels, queue: _Queue, length: int) -> None:
-    """Offers each queued voxel's obstacle to its neighbours, and queues those that gain."""
-    squared, offset, (_, ny, nz), _ = voxels
-    ring, holds = queue
-    head, tail = 0, length
-    while head != tail:
-        voxel = ring[head]
-        head = head + 1 if head + 1 < len(ring) else 0
-        holds[voxel] = False
-        x0, y0, z0 = offset[voxel, 0], offset[voxel, 1], offset[voxel, 2]
-        row = ((np.sign(x0) + 1) * 3 + np.sign(y0) + 1) * 3 + np.sign(z0) + 1
-        for n in range(_OUTWARD_COUNT[row]):
-            dx, dy, dz = _OUTWARD[row, n, 0], _OUTWARD[row, n, 1], _OUTWARD[row, n, 2]
-            other = np.uint64(voxel + (dx * ny + dy) * nz + dz)
-            x, y, z = x0 + dx, y0 + dy, z0 + dz
-            if x * x + y * y + z * z < squared[other]:
-                squared[other] = x * x + y * y + z * z
-                offset[other, 0], offset[other, 1], offset[other, 2] = x, y, z
-                if not holds[other]:
-                    ring[tail], holds[other] = other, True
-                    tail = tail + 1 if tail + 1 < len(ring) else 0
-
-
-@lean_kernel
-def _convert(voxels: _Voxels, metres: Singles, distance: Singles) -> None:
-    nx, ny, nz = voxels.shape
-    for i in range(nx - 2):
-        for j in range(ny - 2):
-            first = ((i + 1) * ny + j + 1) * nz + 1
-            for k in range(nz - 2):
-                distance[i, j, k] = metres[np.uint64(voxels.squared[np.uint64(first + k)])]
+@inlined
+def _take(grid: Grid, taker: int, giver: int, dx: int, dy: int, dz: int) -> bool:
+    height, step = grid.columns.shape[3], (np.float32(dx), np.float32(dy), np.float32(dz))
+    has_gained = False
+    for k in range(0, height, LANES):
+        has_gained |= offer(grid.columns, taker + k, giver + k, height, step)
+    return has_gained

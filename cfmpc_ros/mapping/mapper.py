@@ -1,140 +1,183 @@
 """From points and poses to a distance field. It knows no robot and no clock."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.mapping.boxes import Box
 from cfmpc_ros.mapping.esdf import Esdf
 from cfmpc_ros.mapping.field import DistanceField
-from cfmpc_ros.mapping.filters import PosedShapes, mark_body, mark_floor, mark_leaf
+from cfmpc_ros.mapping.filters import LEAF_NOISE_BOUND
+from cfmpc_ros.mapping.jumps import Tracks, has_jumped
 from cfmpc_ros.mapping.occupancy import Occupancy
-from cfmpc_ros.mapping.rays import Ending, Rays, check_points, join_rays, make_rays
-from cfmpc_ros.mapping.refinement import Refinement
-from cfmpc_ros.mapping.silence import Beams, Blinds
+from cfmpc_ros.mapping.prior import Prior, moved_surface
+from cfmpc_ros.mapping.rays import Ending, Rays, join_rays
+from cfmpc_ros.mapping.scans import ScanFilter, Viewpoint, check_points, checked_pose
+from cfmpc_ros.mapping.sensors import DepthCamera, Lidar, Sensor
+from cfmpc_ros.mapping.signs import signed_distances
+from cfmpc_ros.mapping.silence import Blinds, silent_rays
 from cfmpc_ros.mapping.snapshot import MapSnapshot
-from cfmpc_ros.mapping.sweep import Sweep, undo_motion
-from cfmpc_ros.mapping.window import MAX_COORDINATE, Window
+from cfmpc_ros.mapping.storage import load_map
+from cfmpc_ros.mapping.sweep import Sweep
+from cfmpc_ros.mapping.window import Window
 from cfmpc_ros.settings.mapping import MapSettings
+from cfmpc_ros.settings.sensors import Camera
 
 __all__ = ["MapSnapshot", "Mapper", "Sweep", "Viewpoint"]
 
-_NOISE_BOUND = 4.5  # [standard deviations] about one return in 300,000 falls shorter
-
-
-@dataclass(frozen=True, eq=False)
-class Viewpoint:
-    """How things stood when a scan was taken, in the world frame."""
-
-    sensor_pose: Floats  # (4, 4) from the sensor's frame to the world
-    ground_height: float | None = None  # [m]; None turns the ground filter off
-    body: PosedShapes | None = None  # what carries the sensor; None turns the self filter off
-    leaf: Box | None = None  # of a door that is tracked, and so kept out of the map
-    beams: Beams | None = None  # the sensor's; with None, only rays that return clear space
-    sensor: str = ""  # its name, such as its frame; each one's field of view is kept apart
-    find_ground: bool = False  # with no `ground_height`, whether to look for a floor in the scan
-    sweep: Sweep | None = None  # the sensor's motion, for points that have times
-    cloud_pose: Floats | None = None  # (4, 4) of the points' frame, if that is not the sensor's
+_MAX_SENSORS = 32  # past this, the one that was heard longest ago is forgotten
+_LEAD_TIME = 0.5  # [s] the window follows one sensor, until that has been silent this long
 
 
 class Mapper:
-    """An occupancy grid and its distance field, in a window that follows the sensor."""
+    """An occupancy grid and its signed distance field, in a window that follows the sensor.
 
-    def __init__(self, settings: MapSettings, frame: str = WORLD_FRAME) -> None:
-        self._settings = settings
-        self._frame = frame
-        self._window = Window(settings.resolution, settings.reach, settings.vertical_reach)
-        self._occupancy = Occupancy(self._window.shape, settings)
-        self._esdf = Esdf(self._window.shape, settings.resolution, settings.cap)
-        self._refinement = Refinement(
-            self._window.shape, settings.resolution, settings.fine_reach, settings.cap
-        )
-        self._surfaces = self._occupancy.surfaces()
-        self._range_error = _NOISE_BOUND * settings.range_noise
+    `cameras` are the depth cameras, by their name in a `Viewpoint`. Any other sensor is taken for a
+    LiDAR. Raises an `InputError` if `settings.prior` cannot be used.
+    """
+
+    def __init__(
+        self,
+        settings: MapSettings | None = None,
+        frame: str = WORLD_FRAME,
+        cameras: Mapping[str, Camera] | None = None,
+    ) -> None:
+        self._settings = settings = settings or MapSettings()
+        self._frame, self._cameras = frame, dict(cameras or {})
+        self._window = Window(settings)
+        self._occupancy = Occupancy(self._window.outer, settings)
+        self._esdf = Esdf(self._window.inner, settings.cap / settings.resolution)
+        self._filter, self._tracks = ScanFilter(settings), Tracks()
+        self._sensors: dict[str, Sensor] = {}
+        self._leader, self._led_at = "", -np.inf
         self._time = 0.0
         self._knows_leaf = False
-
-    def integrate(self, points: ArrayLike, viewpoint: Viewpoint, time: float) -> DistanceField:
-        """`insert`, then `field`."""
-        self.insert(points, viewpoint, time)
-        return self.field()
+        self._field: DistanceField | None = None
+        self.jumps = 0  # of the odometry, which the map has followed
+        self._prior = None
+        if settings.prior is not None:
+            saved = load_map(settings.prior)
+            self._prior = Prior(saved, frame, settings.resolution, settings.prior)
+            self._prior.offer(self._occupancy)
 
     def insert(
         self,
         points: ArrayLike,
-        viewpoint: Viewpoint,
+        viewpoint: Viewpoint | ArrayLike,
         time: float = 0.0,
         offsets: ArrayLike | None = None,
     ) -> None:
-        """Adds a scan: (n, 3) `points` [m], each taken at its own of `offsets` from `time` [s]."""
-        check_points(points)
-        points = np.asarray(points, float)
-        if viewpoint.cloud_pose is not None:
-            to_sensor = np.linalg.inv(viewpoint.sensor_pose) @ viewpoint.cloud_pose
-            points = points @ to_sensor[:3, :3].T + to_sensor[:3, 3]
-        elif viewpoint.sweep is not None and offsets is not None:
-            times = np.asarray(offsets, np.float32)
-            points = undo_motion(points, times, viewpoint.sweep, viewpoint.sensor_pose)
-        if not (np.abs(viewpoint.sensor_pose) <= MAX_COORDINATE).all():
-            raise InputError("the sensor's pose is not finite, or huge. Check the odometry.")
-        sensor = viewpoint.sensor_pose[:3, 3]
-        rays = make_rays(points, viewpoint.sensor_pose)
-        self._filter(rays, viewpoint)
-        if viewpoint.beams is not None:
-            blinds = self._blinds(viewpoint)
-            rays = join_rays(rays, viewpoint.beams.silent_rays(rays, viewpoint.sensor_pose, blinds))
-        if viewpoint.leaf is not None and not self._knows_leaf:
-            self._erase(viewpoint.leaf)
-        self._knows_leaf = viewpoint.leaf is not None
-        self._follow(sensor)
-        changes = self._occupancy.integrate(rays, self._window.to_grid(sensor), time)
-        self._esdf.update(changes.inserted, changes.deleted)
-        self._surfaces = self._occupancy.surfaces()
-        self._time = float(time)
+        """Adds a scan: (n, 3) `points` [m], each taken at its own of `offsets` from `time` [s].
+
+        `viewpoint` may be just the sensor's (4, 4) pose. Bad input raises an `InputError`.
+        """
+        check_points(points, offsets)
+        if isinstance(viewpoint, Viewpoint):
+            seen = replace(viewpoint, sensor_pose=checked_pose(viewpoint.sensor_pose))
+        else:
+            seen = Viewpoint(checked_pose(viewpoint))
+        sensor, pose = self._sensor(seen.sensor), seen.sensor_pose
+        returns, rays, ground = self._filter.rays(points, offsets, seen, sensor.noise)
+        self._follow_odometry(rays, seen, time)
+        self._follow_sensor(seen, time)
+        if seen.leaf is not None and not self._knows_leaf:
+            self._erase(seen.leaf)
+        self._knows_leaf = seen.leaf is not None
+        if survey := sensor.survey(returns):
+            rays = join_rays(
+                rays, silent_rays(survey, rays, pose, self._blinds(seen), sensor.noise)
+            )
+        self._occupancy.integrate(rays, ground, pose[:3, 3], time)
+        self._time, self._field = float(time), None
+
+    def field(self) -> DistanceField:
+        """The field of all the scans so far; later ones leave it unchanged."""
+        if self._field is None:
+            settings, cells, corner = (
+                self._settings,
+                self._occupancy.cells,
+                self._window.inner.corner,
+            )
+            resolution, depth = settings.resolution, settings.solid_depth / settings.resolution
+            self._esdf.update(corner, cells.patch, cells.is_occupied)
+            distance = signed_distances(self._esdf.grid, cells, depth, resolution)
+            origin = (corner + 0.5) * resolution
+            self._field = DistanceField(distance, origin, resolution, settings.cap, self._time)
+        return self._field
+
+    def integrate(
+        self, points: ArrayLike, viewpoint: Viewpoint | ArrayLike, time: float = 0.0
+    ) -> DistanceField:
+        """`insert`, then `field`."""
+        self.insert(points, viewpoint, time)
+        return self.field()
 
     def snapshot(self) -> MapSnapshot:
         """The map as it is now; later scans leave it unchanged."""
-        field = self.field()
-        centres = field.origin + field.resolution * self._surfaces[0]
-        return MapSnapshot(field, self._occupancy.unknown, centres, self._frame)
+        occupancy, inner = self._occupancy, self._window.inner
+        voxels = occupancy.voxels()
+        voxels = voxels[inner.contains(voxels / self._settings.resolution)]
+        unknown = occupancy.unknown(inner)
+        return MapSnapshot(self.field(), unknown, voxels, self._frame, occupancy.surface())
 
-    def _filter(self, rays: Rays, viewpoint: Viewpoint) -> None:
-        settings, sensor = self._settings, viewpoint.sensor_pose[:3, 3]
-        if viewpoint.ground_height is not None:
-            level = viewpoint.ground_height + settings.ground_clearance - sensor[2]
-            mark_floor(rays, level, settings.ground_tilt)
-        if viewpoint.body is not None:
-            mark_body(rays, sensor, viewpoint.body, settings.body_padding)
-        if viewpoint.leaf is not None:
-            mark_leaf(rays, sensor, viewpoint.leaf.padded(settings.door_padding), self._range_error)
-        rays.ending[rays.length < settings.min_range] = Ending.ROBOT
+    def _sensor(self, name: str) -> Sensor:
+        sensor, camera = self._sensors.pop(name, None), self._cameras.get(name)
+        if sensor is None:
+            sensor = DepthCamera(camera, self._settings) if camera else Lidar(self._settings)
+        self._sensors[name] = sensor
+        if len(self._sensors) > _MAX_SENSORS:
+            oldest = next(iter(self._sensors))
+            del self._sensors[oldest]
+            self._tracks.forget(oldest)
+        return sensor
 
-    def _blinds(self, viewpoint: Viewpoint) -> Blinds:
-        body, leaf = viewpoint.body, viewpoint.leaf
-        boxes = [] if body is None else list(map(Box, body.half_size, body.pose))
-        centres = self._window.to_world(self._surfaces[1].centre)
-        return Blinds(boxes if leaf is None else [*boxes, leaf], centres, self._settings.resolution)
+    def _follow_odometry(self, rays: Rays, seen: Viewpoint, time: float) -> None:
+        """Moves the whole map with the world frame, if that has jumped."""
+        settings, pose = self._settings, seen.sensor_pose
+        expected = self._tracks.surprise(seen.sensor, time, pose)
+        if expected is not None:
+            is_near = (rays.ending == Ending.OBSTACLE.value) & (rays.length < settings.reach)
+            points = rays.vector[is_near] @ pose[:3, :3]
+            if has_jumped(self._occupancy.cells, settings.resolution, points, expected, pose):
+                self._carry(pose @ np.linalg.inv(expected), pose[:3, 3])
+        self._tracks.add(seen.sensor, time, pose)
+
+    def _carry(self, jump: Floats, sensor: Floats) -> None:
+        surface = moved_surface(self._occupancy.surface(), jump)
+        self._window.follow(sensor / self._settings.resolution)
+        self._occupancy.restart(self._window.outer)
+        self._occupancy.restore(surface)
+        self._tracks.carry(jump)
+        if self._prior is not None:
+            self._prior.carry(jump)
+        self.jumps += 1
+
+    def _follow_sensor(self, seen: Viewpoint, time: float) -> None:
+        """Several sensors must not tug the window to and fro. A LiDAR leads, if there is one."""
+        position = seen.sensor_pose[:3, 3] / self._settings.resolution
+        outranks = self._leader in self._cameras and seen.sensor not in self._cameras
+        if outranks or seen.sensor == self._leader or abs(time - self._led_at) > _LEAD_TIME:
+            self._leader, self._led_at = seen.sensor, time
+        elif self._window.inner.contains(position[None])[0]:
+            return
+        if self._window.follow(position):
+            self._occupancy.move(self._window.outer)
+            if self._prior is not None:
+                self._prior.offer(self._occupancy)
+
+    def _blinds(self, seen: Viewpoint) -> Blinds:
+        body, leaf = seen.body, seen.leaf
+        sizes, poses = (np.empty((0, 3)), np.empty((0, 4, 4))) if body is None else body[1:]
+        if leaf is not None:
+            sizes, poses = np.vstack((sizes, leaf.half_size)), np.vstack((poses, leaf.pose[None]))
+        return Blinds(sizes, poses, self._occupancy.centres()[1], self._settings.resolution)
 
     def _erase(self, leaf: Box) -> None:
         """Removes what was mapped of a leaf before it was known to be one."""
-        voxels, patches = self._surfaces
-        padded = leaf.padded(max(self._settings.door_padding, self._range_error))
-        erased = voxels[padded.contains(self._window.to_world(patches.centre))]
-        self._occupancy.erase(erased)
-        self._esdf.update(inserted=erased[:0], deleted=erased)
-
-    def _follow(self, sensor: Floats) -> None:
-        move = self._window.follow(sensor)
-        if move.any():
-            self._occupancy.move(move)
-            self._esdf.move(move)
-
-    def field(self) -> DistanceField:
-        """The field of all the scans so far."""
-        resolution, cap = self._settings.resolution, self._settings.cap
-        distance = self._refinement.distances(self._esdf, *self._surfaces)
-        return DistanceField(distance, self._window.origin, resolution, cap, self._time)
+        rows, centres = self._occupancy.centres()
+        padding = max(self._settings.door_padding, LEAF_NOISE_BOUND * self._settings.range_noise)
+        self._occupancy.erase(rows[leaf.padded(padding).contains(centres)])

@@ -1,126 +1,123 @@
-"""Ray-cast log-odds occupancy."""
+"""Ray-cast log-odds occupancy, with the surface in each occupied voxel."""
 
 from math import log
-from typing import NamedTuple
 
 import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
-from cfmpc_ros.mapping.patches import MOMENTS, Patches, fit_patches
-from cfmpc_ros.mapping.raycast import CROSSED, HIT, UNTOUCHED, Source, Traces, cast_rays
+from cfmpc_ros.mapping.cells import NONE, Odds, no_cells
+from cfmpc_ros.mapping.clearing import clear, sink
+from cfmpc_ros.mapping.filling import Returns, fill, returns_of
+from cfmpc_ros.mapping.patches import centres_of, sample_patches
+from cfmpc_ros.mapping.raycast import Source, cast_rays
 from cfmpc_ros.mapping.rays import Rays
-from cfmpc_ros.mapping.sight import Sight
-from cfmpc_ros.mapping.trails import rest_of_trail
-from cfmpc_ros.mapping.window import scroll
+from cfmpc_ros.mapping.sight import look, make_sight
+from cfmpc_ros.mapping.window import Block, scroll
 from cfmpc_ros.settings.mapping import MapSettings
 
-
-class Changes(NamedTuple):
-    """FIESTA's insert and delete queues."""
-
-    inserted: Ints  # (n, 3) voxels that turned occupied
-    deleted: Ints  # (m, 3) voxels that turned free
+_INSIDE_VOXEL = (1e-3, 1.0 - 1e-3)
 
 
 class Occupancy:
-    """Each voxel takes at most one step a scan: up if a return lies in it, else down if a ray
-    crosses it. One that holds a surface steps down only if the scan sees through that surface."""
+    """Each voxel takes at most one step a scan: up if a return lies in it, else down if the scan
+    sees through the surface that it holds. Positions are in the world [m]."""
 
-    def __init__(self, shape: tuple[int, ...], settings: MapSettings) -> None:
+    def __init__(self, block: Block, settings: MapSettings) -> None:
+        self.block = block
+        self.cells = no_cells(block.corner, block.shape)
         self._settings = settings
-        self._log_odds = np.zeros(shape, np.float32)
-        self._seen = np.zeros(shape, np.bool_)
-        self._was_free = np.zeros(shape, np.bool_)  # has ever been at the lower clamp
-        self._filled_at = np.zeros(shape)  # when it last turned occupied [s]
-        self._traces = Traces(
-            np.zeros(shape, np.uint8),
-            np.zeros((*shape, MOMENTS), np.float32),
-            np.zeros(shape, np.int32),
+        self._ended_in = np.zeros(block.shape, np.int32)
+        self._sight = make_sight(settings.beam_gap, settings.clearing_depth)
+        self._scans = 0
+        self._odds = Odds(
+            hit=_logit(settings.hit_probability),
+            miss=_logit(settings.miss_probability),
+            lowest=_logit(settings.min_probability),
+            highest=_logit(settings.max_probability),
+            occupied=_logit(settings.occupied_probability),
         )
-        self._sight = Sight(settings.beam_gap, settings.clearing_depth)
-        self._hit = _logit(settings.hit_probability)
-        self._miss = _logit(settings.miss_probability)
-        self._lowest = _logit(settings.min_probability)
-        self._highest = _logit(settings.max_probability)
-        self._threshold = _logit(settings.occupied_probability)
 
-    @property
-    def occupied(self) -> Bools:
-        return self._log_odds > self._threshold
+    def integrate(self, rays: Rays, ground: Floats, sensor: Floats, time: float) -> None:
+        """Adds a scan from `sensor`. `ground` holds the (n, 3) vectors to its returns on that."""
+        source = self._next_source(sensor, time)
+        self.cells = fill(
+            self.cells, returns_of(rays, source, self.block.shape), source, self._odds
+        )
+        cast_rays(self.cells.crossed_in, self._ended_in, source, rays)
+        if self.cells.is_live.any():
+            look(self._sight, rays)
+            clear(self.cells, self._sight, rays, source, self._odds)
+            sink(self.cells, ground, source, self._odds)
 
-    @property
-    def unknown(self) -> Bools:
-        """The voxels that no ray has reached."""
-        return ~self._seen
+    def restore(self, surface: Floats) -> Floats:
+        """Adds the rows of a `surface` that lie in the block, as settled. Returns the others."""
+        positions = surface[:, :3] / self._settings.resolution
+        is_inside = self.block.contains(positions)
+        local, views = positions[is_inside] - self.block.corner, surface[is_inside, 3:]
+        returns = Returns(local, np.ascontiguousarray(views), np.zeros(len(local)))
+        settled = self._odds._replace(hit=self._odds.highest - self._odds.lowest)
+        # Its time is long past, so that no passer-by's trail takes it along.
+        source = self._next_source(np.zeros(3), -np.inf)
+        self.cells = fill(self.cells, returns, source, settled)
+        return surface[~is_inside]
 
-    def surfaces(self) -> tuple[Ints, Patches]:
-        """The (n, 3) occupied voxels, and the surface in each."""
-        voxels = np.flatnonzero(self.occupied)
-        return self._indices(voxels), self._patches(voxels)
+    def mark_known(self, block: Block, is_known: Bools) -> None:
+        """Takes the voxels of another `block` for which `is_known` holds to have been reached."""
+        self._scans += 1
+        crossed_in = self.cells.crossed_in[self.block.part(block)]
+        crossed_in[is_known[block.part(self.block)] & (crossed_in == 0)] = self._scans
 
-    def erase(self, voxels: Ints) -> None:
-        """Takes back all that was learnt of the (n, 3) voxels' contents."""
-        self._log_odds[tuple(voxels.T)] = 0.0
-        self._traces.returns[tuple(voxels.T)] = 0
+    def move(self, block: Block) -> None:
+        """Moves to a block of the same shape, forgetting what leaves."""
+        cells, move = self.cells, block.corner - self.block.corner
+        scroll(cells.row_at, move, NONE)
+        scroll(cells.crossed_in, move, 0)
+        cells.is_live[~block.contains(centres_of(cells.state))] = False
+        cells.is_occupied[~cells.is_live] = False
+        self.block, self.cells = block, cells._replace(corner=block.corner)
 
-    def move(self, move: Ints) -> None:
-        """Moves the window by whole voxels, forgetting what leaves."""
-        for values in (
-            self._log_odds,
-            self._seen,
-            self._was_free,
-            self._filled_at,
-            self._traces.moments,
-            self._traces.returns,
-        ):
-            scroll(values, move, 0)
+    def restart(self, block: Block) -> None:
+        """Moves to a block of the same shape, forgetting everything."""
+        cells = self.cells
+        cells.row_at[:], cells.crossed_in[:] = NONE, 0
+        cells.is_live[:] = cells.is_occupied[:] = False
+        self.block, self.cells = block, cells._replace(corner=block.corner)
 
-    def integrate(self, rays: Rays, sensor: Floats, time: float) -> Changes:
-        """Adds a scan from `sensor`, a position in voxels from the window's corner."""
-        mark = self._traces.mark
-        mark.fill(UNTOUCHED)
-        source = Source(sensor, self._settings.resolution, self._settings.max_range)
-        cast_rays(self._traces, source, rays)
-        self._seen |= mark != UNTOUCHED
-        self._spare_grazed_surfaces(rays, sensor)
-        inserted = self._step(np.flatnonzero(mark == HIT), self._hit)
-        deleted = self._step(np.flatnonzero(mark == CROSSED), self._miss)
-        self._filled_at[tuple(inserted.T)] = time
-        return Changes(inserted, np.vstack((deleted, self._erase_trails(deleted))))
+    def erase(self, rows: Ints) -> None:
+        """Takes back all that was learnt of those cells."""
+        voxels = centres_of(self.cells.state[rows]).astype(np.int64) - self.block.corner
+        self.cells.row_at[tuple(voxels.T)] = NONE
+        self.cells.is_live[rows] = self.cells.is_occupied[rows] = False
 
-    def _erase_trails(self, deleted: Ints) -> Ints:
-        left = deleted[self._was_free[tuple(deleted.T)]]
-        rest = rest_of_trail(left, self.occupied & (self._traces.mark != HIT), self._filled_at)
-        self.erase(rest)
-        return rest
+    def unknown(self, block: Block) -> Bools:
+        """The voxels of a `block` within this one that no ray has reached."""
+        return np.asarray(self.cells.crossed_in[self.block.part(block)] == 0)
 
-    def _spare_grazed_surfaces(self, rays: Rays, sensor: Floats) -> None:
-        mark, _, returns = self._traces
-        crossed = np.flatnonzero((mark == CROSSED) & (returns > 0))
-        patches, metres = self._patches(crossed), self._settings.resolution
-        points = (patches.centre - sensor) * metres
-        gone = self._sight.sees_through(rays, points, patches.half_height * metres)
-        mark.reshape(-1)[crossed[~gone]] = UNTOUCHED
+    def voxels(self) -> Floats:
+        """The (n, 3) centres of the occupied voxels."""
+        corners = centres_of(self.cells.state)[self.cells.is_occupied]
+        return (corners[np.lexsort(corners.T[::-1])] + 0.5) * self._settings.resolution
 
-    def _step(self, voxels: Ints, change: np.float32) -> Ints:
-        """Adds `change` at flat indices, and returns the voxels that it took over the threshold."""
-        log_odds = self._log_odds.reshape(-1)
-        before = log_odds[voxels]
-        after = np.clip(before + change, self._lowest, self._highest)
-        log_odds[voxels] = after
-        has_emptied = (after <= self._lowest) & (before > self._lowest)
-        self._traces.returns.reshape(-1)[voxels[has_emptied]] = 0
-        self._was_free.reshape(-1)[voxels[has_emptied]] = True
-        return self._indices(voxels[(before > self._threshold) != (after > self._threshold)])
+    def centres(self) -> tuple[Ints, Floats]:
+        """The rows of the occupied cells, and the (n, 3) centres of their surfaces."""
+        rows = np.flatnonzero(self.cells.is_occupied)
+        return rows, centres_of(self.cells.patch)[rows] * self._settings.resolution
 
-    def _patches(self, voxels: Ints) -> Patches:
-        moments = self._traces.moments.reshape(-1, MOMENTS)[voxels]
-        noise = self._settings.range_noise / self._settings.resolution
-        return fit_patches(self._indices(voxels).astype(np.float64), moments, noise)
+    def surface(self) -> Floats:
+        """(n, 6) points on the surfaces, each with the mean direction along which it was seen."""
+        cells, rows = self.cells, self.cells.is_occupied
+        corners, sums = centres_of(cells.state)[rows][:, None], cells.sums[rows]
+        points = corners + (sample_patches(cells.patch[rows]) - corners).clip(*_INSIDE_VOXEL)
+        views = np.column_stack([sums[f"view_{axis}"] / sums["weight"] for axis in "xyz"])
+        parts = np.broadcast_arrays(points * self._settings.resolution, views[:, None])
+        return np.concatenate(parts, axis=-1).reshape(-1, 6)
 
-    def _indices(self, voxels: Ints) -> Ints:
-        return np.column_stack(np.unravel_index(voxels, self._log_odds.shape))
+    def _next_source(self, sensor: Floats, time: float) -> Source:
+        self._scans += 1
+        resolution, max_range = self._settings.resolution, self._settings.max_range
+        position = sensor / resolution - self.block.corner
+        return Source(position, resolution, max_range, self._scans, float(time))
 
 
-def _logit(probability: float) -> np.float32:
-    return np.float32(log(probability / (1.0 - probability)))
+def _logit(probability: float) -> float:
+    return log(probability / (1.0 - probability))

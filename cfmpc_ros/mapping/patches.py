@@ -5,64 +5,109 @@ even spread of returns with the same variance would be: seen from above it is a 
 radius, which is thin for a wall and round for a table's top, and it has a height.
 """
 
+from itertools import product
 from math import sqrt
-from typing import NamedTuple
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from cfmpc_ros.core.arrays import Floats, Singles
-from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.mapping.inlining import inlined
 
-MOMENTS = 7  # the means of x, y, z, xx, yy, zz and xy, in voxels from the voxel's corner
+Record: TypeAlias = (
+    Any  # one element of a structured array, whose fields kernels read as attributes
+)
+Records = NDArray[np.void]
+Point = tuple[float, float, float]
+
+# Weighted sums over returns: of 1, of the position from the voxel's corner [voxels] and its
+# products, of the range's variance, and of the unit vector from the sensor.
+SUMS = ("weight", "x", "y", "z", "xx", "yy", "zz", "xy", "noise", "view_x", "view_y", "view_z")
+MOMENTS = np.dtype([(name, "f8") for name in SUMS])
+# The centre in the lattice, the segment's direction, and sizes [voxels].
+PATCH = np.dtype(
+    [(name, "f8") for name in ("x", "y", "z", "cos", "sin", "half_length", "radius", "half_height")]
+)
+
 _EVEN_SPREAD = 3.0  # the squared half length of an even spread, over its variance
+_CORNERS = np.array(list(product((-1.0, 1.0), repeat=3))) / sqrt(_EVEN_SPREAD)
 
 
-class Patches(NamedTuple):
-    """Lengths are in voxels, and positions from the window's corner."""
-
-    centre: Floats  # (n, 3)
-    heading: Floats  # (n, 2) the segment's unit vector
-    half_length: Floats  # (n,) of the segment
-    radius: Floats  # (n,) about the segment, horizontally
-    half_height: Floats  # (n,)
-
-
-@lean_kernel
-def add_return(moments: Singles, count: int, x: float, y: float, z: float) -> None:
-    """Takes the `count`th return into one voxel's `moments`."""
-    terms, weight = (x, y, z, x * x, y * y, z * z, x * y), 1.0 / count
-    for n in range(MOMENTS):
-        moments[n] += weight * (terms[n] - moments[n])
-
-
-def fit_patches(corners: Floats, moments: Singles, noise: float) -> Patches:
-    """For voxels with (n, 3) `corners` and (n, MOMENTS) `moments`, less range `noise` [voxels]."""
-    x, y, z, xx, yy, zz, xy = moments.T.astype(np.float64)
-    xx, yy, zz, xy = xx - x * x, yy - y * y, zz - z * z, xy - x * y
-    middle, spread = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
-    angle = np.arctan2(2 * xy, xx - yy) / 2
-    radius = _half_extent(middle - spread - noise**2)
-    return Patches(
-        centre=corners + np.column_stack((x, y, z)),
-        heading=np.column_stack((np.cos(angle), np.sin(angle))),
-        # Short by a second radius, or it would stick out of both faces of a corner.
-        half_length=np.maximum(_half_extent(middle + spread) - 2 * radius, 0.0),
-        radius=radius,
-        half_height=_half_extent(zz),
-    )
+@inlined
+def add_return(sums: Record, weight: float, position: Point, view: Point, noise: float) -> None:
+    """`position` is from the voxel's corner, and `noise` a standard deviation [voxels]."""
+    x, y, z = position
+    sums.weight += weight
+    sums.x += weight * x
+    sums.y += weight * y
+    sums.z += weight * z
+    sums.xx += weight * x * x
+    sums.yy += weight * y * y
+    sums.zz += weight * z * z
+    sums.xy += weight * x * y
+    sums.noise += weight * noise * noise
+    sums.view_x += weight * view[0]
+    sums.view_y += weight * view[1]
+    sums.view_z += weight * view[2]
 
 
-@lean_kernel
-def squared_distance(patches: Patches, patch: int, x: float, y: float, z: float) -> float:
-    """From a point to a patch; zero inside it."""
-    n = np.uint64(patch)
-    x, y, z = x - patches.centre[n, 0], y - patches.centre[n, 1], z - patches.centre[n, 2]
-    cos, sin = patches.heading[n, 0], patches.heading[n, 1]
-    along, across = max(abs(cos * x + sin * y) - patches.half_length[n], 0.0), cos * y - sin * x
-    level = max(sqrt(along * along + across * across) - patches.radius[n], 0.0)
-    height = max(abs(z) - patches.half_height[n], 0.0)
-    return float(level * level + height * height)
+@inlined
+def fit_patch(patch: Record, sums: Record, corner: tuple[int, int, int]) -> None:
+    """Sets the patch of the voxel at `corner` in the lattice."""
+    share = 1.0 / sums.weight
+    x, y, z = sums.x * share, sums.y * share, sums.z * share
+    xx, yy, xy = sums.xx * share - x * x, sums.yy * share - y * y, sums.xy * share - x * y
+    middle, spread = (xx + yy) / 2, sqrt(((xx - yy) / 2) ** 2 + xy * xy)
+    cos_of_double = min(max((xx - yy) / (2 * spread), -1.0), 1.0) if spread > 0.0 else 1.0
+    patch.x, patch.y, patch.z = corner[0] + x, corner[1] + y, corner[2] + z
+    patch.cos = sqrt((1.0 + cos_of_double) / 2)
+    patch.sin = sqrt((1.0 - cos_of_double) / 2) * (-1.0 if xy < 0.0 else 1.0)
+    patch.radius = _half_extent(middle - spread - sums.noise * share)
+    # Short by a second radius, or it would stick out of both faces of a corner.
+    patch.half_length = max(_half_extent(middle + spread) - 2 * patch.radius, 0.0)
+    patch.half_height = _half_extent(sums.zz * share - z * z)
 
 
-def _half_extent(variance: Floats) -> Floats:
-    return np.sqrt(_EVEN_SPREAD * np.maximum(variance, 0.0))
+@inlined
+def way_to(patch: Record, point: Point) -> Point:
+    """From a point in the lattice to the nearest one of the patch; zero inside it."""
+    x, y, z = patch.x - point[0], patch.y - point[1], patch.z - point[2]
+    along = min(max(patch.cos * x + patch.sin * y, -patch.half_length), patch.half_length)
+    x, y = x - along * patch.cos, y - along * patch.sin
+    level = sqrt(x * x + y * y)
+    share = 1.0 - patch.radius / level if level > patch.radius else 0.0
+    return share * x, share * y, z - min(max(z, -patch.half_height), patch.half_height)
+
+
+@inlined
+def difference(first: Record, second: Record) -> float:
+    """About the most that a point of one patch is from the other [voxels].
+
+    A level shift counts double across the patch, where it changes every distance in front of it.
+    """
+    x, y, a, b = first.x - second.x, first.y - second.y, first.half_length, second.half_length
+    same_way = 2 * a * b * abs(first.cos * second.cos + first.sin * second.sin)
+    along = abs(first.cos * x + first.sin * y) + sqrt(max(a * a + b * b - same_way, 0.0))
+    across = abs(first.cos * y - first.sin * x) + abs(first.radius - second.radius)
+    upright = abs(first.z - second.z) + abs(first.half_height - second.half_height)
+    return float(max(along, 2 * across, upright))
+
+
+def sample_patches(patches: Records) -> Floats:
+    """(n, 8, 3) points in the lattice, to which the same patches would be fitted."""
+    cos, sin, radius = (patches[name][:, None] for name in ("cos", "sin", "radius"))
+    along = (patches["half_length"][:, None] + 2 * radius) * _CORNERS[:, 0]
+    across, up = radius * _CORNERS[:, 1], patches["half_height"][:, None] * _CORNERS[:, 2]
+    spread = np.stack((cos * along - sin * across, sin * along + cos * across, up), axis=-1)
+    return np.asarray(centres_of(patches)[:, None] + spread)
+
+
+def centres_of(records: Records) -> Floats:
+    """The (n, 3) fields x, y and z."""
+    return np.column_stack([records[name] for name in "xyz"]).astype(np.float64)
+
+
+@inlined
+def _half_extent(variance: float) -> float:
+    return sqrt(_EVEN_SPREAD * max(variance, 0.0))

@@ -1,13 +1,19 @@
 """A scan as rays from the sensor, along the world's axes."""
 
 from enum import IntEnum
+from math import pi, sqrt
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.kernels import kernel
+from cfmpc_ros.mapping.inlining import inlined
+
+NOISE_BOUND = 3.0  # [standard deviations] a ray is sure to have got this near to its return
+# Of atan(t)/t in t², highest first: Abramowitz and Stegun's 4.4.47, good to 10⁻⁵ rad up to t = 1.
+_ATAN = (0.0208351, -0.0851330, 0.1801410, -0.3302995, 0.9998660)
 
 
 class Ending(IntEnum):
@@ -16,41 +22,68 @@ class Ending(IntEnum):
     OBSTACLE = 0  # fills its last voxel and clears those before
     FLOOR = 1  # only clears
     ROBOT = 2  # or may have; says only that what lies behind is hidden
-    LEAF = 3  # a door's: clears the voxels before it, and hides what lies behind
+    UNMAPPED = 3  # a door's leaf, or too noisy to place: clears before it, and hides what is behind
     NOWHERE = 4  # met nothing, and clears as far as the sensor is sure to see
+
+
+class Noise(NamedTuple):
+    """A range's standard deviation is `constant` + `growth` × range² [m]."""
+
+    constant: float
+    growth: float
 
 
 class Rays(NamedTuple):
     vector: Floats  # (n, 3) from the sensor to the return [m]
     length: Floats  # (n,) [m]
+    noise: Floats  # (n,) the length's standard deviation [m]
     azimuth: Floats  # (n,) about the world's z [rad]
     elevation: Floats  # (n,) above the horizontal [rad]
     ending: NDArray[np.uint8]  # (n,) an `Ending`
 
 
-def check_points(points: ArrayLike) -> None:
-    """Raises an `InputError` unless `points` has the shape of a scan's."""
-    if np.shape(points)[1:] != (3,):
-        raise InputError(f"a scan's points have the shape {np.shape(points)}. Give them as (n, 3).")
-
-
-def make_rays(points: ArrayLike, sensor_to_world: Floats) -> Rays:
-    """Rays to the (n, 3) `points` of the sensor's frame, all taken to end on obstacles.
-
-    Points that are zero or not finite stand for no return, and are left out.
-    """
-    check_points(points)
-    in_sensor = np.asarray(points, dtype=np.float64)
-    length = np.sqrt(np.einsum("ni,ni->n", in_sensor, in_sensor))
-    is_return = np.isfinite(length) & (length > 0.0)
-    vector = in_sensor.compress(is_return, axis=0) @ sensor_to_world[:3, :3].T
-    return rays_along(vector, length[is_return], np.full(len(vector), Ending.OBSTACLE, np.uint8))
-
-
-def rays_along(vector: Floats, length: Floats, ending: NDArray[np.uint8]) -> Rays:
-    x, y, z = vector.T
-    return Rays(vector, length, np.arctan2(y, x), np.arctan2(z, np.sqrt(x * x + y * y)), ending)
+def make_rays(points: Floats, rotation: Floats, noise: Noise) -> Rays:
+    """Rays to the (n, 3) `points` of the sensor's frame, all taken to end on obstacles."""
+    vector = points @ rotation.T
+    length, azimuth, elevation = to_polar(vector)
+    ending = np.full(len(points), Ending.OBSTACLE, np.uint8)
+    spread = noise.constant + noise.growth * length**2
+    return Rays(vector, length, spread, azimuth, elevation, ending)
 
 
 def join_rays(first: Rays, second: Rays) -> Rays:
     return Rays._make(np.concatenate((first[n], second[n])) for n in range(len(first)))
+
+
+@kernel
+def to_polar(vectors: Floats) -> tuple[Floats, Floats, Floats]:
+    """The lengths, azimuths and elevations of (n, 3) `vectors`."""
+    count = len(vectors)
+    length, azimuth, elevation = np.empty(count), np.empty(count), np.empty(count)
+    flat = vectors.reshape(-1)  # a fixed stride lets the loop vectorise
+    for n in range(count):
+        length[n], azimuth[n], elevation[n] = polar(flat[3 * n], flat[3 * n + 1], flat[3 * n + 2])
+    return length, azimuth, elevation
+
+
+@inlined
+def polar(x: float, y: float, z: float) -> tuple[float, float, float]:
+    """A vector's length, azimuth and elevation."""
+    return sqrt(x * x + y * y + z * z), _atan2(y, x), _atan2(z, sqrt(x * x + y * y))
+
+
+@inlined
+def sure_length(rays: Rays, ray: int) -> float:
+    """How far the ray has certainly passed through free space [m]."""
+    return float(rays.length[ray] - NOISE_BOUND * rays.noise[ray])
+
+
+@inlined
+def _atan2(y: float, x: float) -> float:
+    """Ten times as fast as the library's, which would be most of a large scan's cost."""
+    t = min(abs(x), abs(y)) / max(abs(x), abs(y), 1e-30)
+    s = t * t
+    angle = t * ((((_ATAN[0] * s + _ATAN[1]) * s + _ATAN[2]) * s + _ATAN[3]) * s + _ATAN[4])
+    angle = pi / 2 - angle if abs(y) > abs(x) else angle
+    angle = pi - angle if x < 0.0 else angle
+    return -angle if y < 0.0 else angle

@@ -7,15 +7,16 @@ of a shadow has no rays on one side, and is remembered. So is a thin thing betwe
 the rays must go through the heights at which it was seen.
 """
 
-from math import atan2, ceil, pi, sqrt
+from math import ceil, inf, pi
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.core.kernels import lean_kernel
-from cfmpc_ros.mapping.rays import Ending, Rays
+from cfmpc_ros.mapping.inlining import inlined
+from cfmpc_ros.mapping.patches import Point
+from cfmpc_ros.mapping.rays import Ending, Rays, polar, sure_length
 
 _COLUMNS = 720
 _ROWS = _COLUMNS // 2
@@ -29,64 +30,65 @@ _UPPER_LEFT, _UPPER_RIGHT, _LOWER_LEFT, _LOWER_RIGHT, _THROUGH = 1, 2, 4, 8, 16
 _EVERY_SIDE = _UPPER_LEFT | _UPPER_RIGHT | _LOWER_LEFT | _LOWER_RIGHT | _THROUGH
 
 
-class _View(NamedTuple):
+class Sight(NamedTuple):
+    """A scan as a range image."""
+
     shortest: NDArray[np.int32]  # (columns, rows) the shortest ray at each azimuth and elevation
     radius: int  # the rays around a point are those within this many pixels
     depth: float  # how far behind a point a ray must end to pass it [m]
 
 
-class Sight:
-    """The test, for rays up to `beam_gap` [rad] apart that must end `depth` [m] behind a point."""
-
-    def __init__(self, beam_gap: float, depth: float) -> None:
-        self._view = _View(np.empty((_COLUMNS, _ROWS), np.int32), ceil(beam_gap / _PIXEL), depth)
-
-    def sees_through(self, rays: Rays, points: Floats, half_heights: Floats) -> Bools:
-        """Which surfaces are gone. They reach `half_heights` (n,) above and below `points` (n, 3),
-        which are given from the sensor along the world's axes [m]."""
-        self._view.shortest.fill(_NO_RAY)
-        gone = np.empty(len(points), np.bool_)
-        _judge(self._view, rays, np.ascontiguousarray(points), half_heights, gone)
-        return gone
+def make_sight(beam_gap: float, depth: float) -> Sight:
+    """For rays up to `beam_gap` [rad] apart, that must end `depth` [m] behind a point."""
+    return Sight(np.empty((_COLUMNS, _ROWS), np.int32), ceil(beam_gap / _PIXEL), depth)
 
 
 @lean_kernel
-def _judge(view: _View, rays: Rays, points: Floats, half_heights: Floats, gone: Bools) -> None:
+def look(sight: Sight, rays: Rays) -> None:
+    """Takes in a new scan."""
+    sight.shortest[:] = _NO_RAY
     for ray in range(len(rays.length)):
         column, row = _pixel(rays.azimuth[ray], rays.elevation[ray])
-        other = view.shortest[column, row]
+        other = sight.shortest[column, row]
         if other == _NO_RAY or rays.length[ray] < rays.length[other]:
-            view.shortest[column, row] = ray
-    for n in range(len(points)):
-        gone[n] = _is_passed(view, rays, points[n, 0], points[n, 1], points[n, 2], half_heights[n])
+            sight.shortest[column, row] = ray
 
 
-@lean_kernel
-def _is_passed(view: _View, rays: Rays, x: float, y: float, z: float, half_height: float) -> bool:
-    distance, elevation = sqrt(x * x + y * y + z * z), atan2(z, sqrt(x * x + y * y))
-    column, row = _pixel(atan2(y, x), elevation)
-    sides = 0
-    for turn in range(-view.radius, view.radius + 1):
-        for other_row in range(max(row - view.radius, 0), min(row + view.radius + 1, _ROWS)):
-            ray = view.shortest[(column + turn) % _COLUMNS, other_row]
+@inlined
+def seen_behind(sight: Sight, rays: Rays, point: Point, half_height: float) -> float:
+    """How far all rays get behind a surface, or 0 if it may still be there. It reaches
+    `half_height` above and below `point`, which is from the sensor along the world's axes [m]."""
+    distance, azimuth, elevation = polar(point[0], point[1], point[2])
+    column, row = _pixel(azimuth, elevation)
+    sides, least = 0, inf
+    for turn in range(-sight.radius, sight.radius + 1):
+        pixels = sight.shortest[(column + turn) % _COLUMNS]
+        for ray in pixels[max(row - sight.radius, 0) : row + sight.radius + 1]:
             if ray == _NO_RAY:
                 continue
-            if rays.length[ray] <= distance + view.depth:
+            behind = sure_length(rays, ray) - distance
+            if behind <= sight.depth:
                 # The floor in front of a low point hides nothing.
                 if rays.ending[ray] != Ending.FLOOR.value:
-                    return False
+                    return 0.0
             elif turn != 0:
-                height = (rays.elevation[ray] - elevation) * distance
-                if abs(height) <= half_height + _GRAZE:
-                    sides |= _THROUGH
-                if height >= -_LEVEL:
-                    sides |= _UPPER_LEFT if turn > 0 else _UPPER_RIGHT
-                if height <= _LEVEL:
-                    sides |= _LOWER_LEFT if turn > 0 else _LOWER_RIGHT
-    return sides == _EVERY_SIDE
+                least = min(least, behind)
+                sides |= _sides(turn, (rays.elevation[ray] - elevation) * distance, half_height)
+    return least if sides == _EVERY_SIDE else 0.0
 
 
-@lean_kernel
+@inlined
+def _sides(turn: int, height: float, half_height: float) -> int:
+    """Where a ray passes a surface, given its `height` above the middle [m]."""
+    sides = _THROUGH if abs(height) <= half_height + _GRAZE else 0
+    if height >= -_LEVEL:
+        sides |= _UPPER_LEFT if turn > 0 else _UPPER_RIGHT
+    if height <= _LEVEL:
+        sides |= _LOWER_LEFT if turn > 0 else _LOWER_RIGHT
+    return sides
+
+
+@inlined
 def _pixel(azimuth: float, elevation: float) -> tuple[int, int]:
     column, row = int((azimuth + pi) / _PIXEL), int((elevation + pi / 2) / _PIXEL)
     return column % _COLUMNS, min(row, _ROWS - 1)

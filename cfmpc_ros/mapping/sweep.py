@@ -1,15 +1,17 @@
 """Undoes the sensor's motion within a sweep."""
 
+from itertools import pairwise
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation, Slerp
+import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats, Singles
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.kernels import lean_kernel
 
-_KNOTS = 17  # between these, blending matrices is as good as turning
+_KNOT_TURN = 0.05  # [rad] at most, from one knot of the path to the next
 # A stretch of the sweep that differs this much from the others holds a jump of the odometry.
 _JUMP_SHIFT = 0.08  # [m]
 _JUMP_TURN = 0.08  # [rad]
@@ -27,16 +29,22 @@ def undo_motion(points: Floats, offsets: Singles, sweep: Sweep, sensor_pose: Flo
     was taken at its own of the (n,) `offsets` [s]. They stay as they are if the odometry jumped."""
     times, poses = _checked(sweep)
     relative = np.linalg.inv(sensor_pose) @ poses
-    turns = Rotation.from_matrix(relative[:, :3, :3])
-    if _has_jump(times, relative[:, :3, 3], turns):
+    shifts, turns = np.diff(relative[:, :3, 3], axis=0), relative[:, :3, :3]
+    twists = np.array([pin.log3(a.T @ b) for a, b in pairwise(turns)])
+    if _has_jump(np.diff(times), shifts, _JUMP_SHIFT) or _has_jump(
+        np.diff(times), twists, _JUMP_TURN
+    ):
         return points
-    even = np.linspace(times[0], times[-1], _KNOTS)
-    knots = np.empty((_KNOTS, 3, 4))
-    knots[:, :, :3] = Slerp(times, turns)(even).as_matrix()
-    knots[:, :, 3] = np.column_stack([np.interp(even, times, x) for x in relative[:, :3, 3].T])
-    places = np.nan_to_num((offsets - times[0]) / (even[1] - even[0])).astype(np.float64)
+    # Blending matrices is as good as turning only over a small angle, so knots are put in between.
+    parts = max(ceil(np.abs(twists).max() / _KNOT_TURN), 1)
+    places = np.arange((len(times) - 1) * parts + 1) / parts
+    knots = np.empty((len(places), 3, 4))
+    for knot, place in zip(knots, places, strict=True):
+        n = min(int(place), len(twists) - 1)
+        knot[:, :3] = turns[n] @ pin.exp3((place - n) * twists[n])
+        knot[:, 3] = relative[n, :3, 3] + (place - n) * shifts[n]
     moved = np.empty_like(points)
-    _move(points, places.clip(0.0, _KNOTS - 1.0), knots, moved)
+    _move(points, np.interp(offsets, times, parts * np.arange(len(times))), knots, moved)
     return moved
 
 
@@ -48,18 +56,16 @@ def _checked(sweep: Sweep) -> tuple[Floats, Floats]:
     return times, poses
 
 
-def _has_jump(times: Floats, positions: Floats, turns: Rotation) -> bool:
-    spans = np.diff(times)[:, None]
-    steps = np.diff(positions, axis=0), (turns[:-1].inv() * turns[1:]).as_rotvec()
-    shift, turn = (np.abs(s - spans * np.median(s / spans, axis=0)).max() for s in steps)
-    return bool(shift > _JUMP_SHIFT or turn > _JUMP_TURN)
+def _has_jump(spans: Floats, steps: Floats, limit: float) -> bool:
+    rates = np.sort(steps / spans[:, None], axis=0)
+    return bool(np.abs(steps - spans[:, None] * rates[len(rates) // 2]).max() > limit)
 
 
 @lean_kernel
 def _move(points: Floats, places: Floats, knots: Floats, moved: Floats) -> None:
     for n in range(len(points)):
         x, y, z = points[n, 0], points[n, 1], points[n, 2]
-        k = min(int(places[n]), _KNOTS - 2)
+        k = min(int(places[n]), len(knots) - 2)
         for axis in range(3):
             a, b = knots[k, axis], knots[k + 1, axis]
             before = a[0] * x + a[1] * y + a[2] * z + a[3]

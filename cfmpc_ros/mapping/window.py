@@ -1,9 +1,13 @@
 """The part of the world's voxel lattice that the map holds, and how it follows the sensor."""
 
+from math import ceil
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.settings.mapping import MARGIN, MapSettings
 
 MAX_COORDINATE = 1e9  # [m] far past any map projection, and well within the lattice's integers
 
@@ -11,46 +15,63 @@ MAX_COORDINATE = 1e9  # [m] far past any map projection, and well within the lat
 _SLACK = 2
 
 
-class Window:
-    """A box of voxels. The lattice's voxel i spans i to i + 1 times `resolution` on each axis."""
+class Block(NamedTuple):
+    """A box of voxels. The lattice's voxel i spans i to i + 1 times the resolution on each axis."""
 
-    def __init__(self, resolution: float, reach: float, vertical_reach: float) -> None:
-        self.resolution = resolution
-        reaches = np.array([reach, reach, vertical_reach])
-        self._middle: Ints = np.ceil(reaches / resolution).astype(np.int64) + _SLACK
-        self._corner: Ints = -self._middle
-        self.shape: tuple[int, ...] = tuple((2 * self._middle + 1).tolist())
+    corner: Ints  # (3,) its lowest voxel in the lattice
+    shape: tuple[int, ...]
+
+    def part(self, other: "Block") -> tuple[slice, ...]:
+        """The index, into an array over this block, of what it shares with `other`."""
+        low = other.corner - self.corner
+        return tuple(map(slice, low.clip(0, self.shape), (low + other.shape).clip(0, self.shape)))
+
+    def contains(self, positions: Floats) -> NDArray[np.bool_]:
+        """Which of the (n, 3) `positions` [voxels] lie in it."""
+        local = positions - self.corner
+        return np.asarray(((local >= 0) & (local < self.shape)).all(axis=1))
+
+
+class Window:
+    """The field spans the `inner` block. Surfaces are kept in the `outer` one, as those just
+    outside the field are the nearest to its edge."""
+
+    def __init__(self, settings: MapSettings) -> None:
+        reaches = np.array([settings.reach, settings.reach, settings.vertical_reach])
+        self._half: Ints = np.ceil(reaches / settings.resolution).astype(np.int64) + _SLACK
+        self._margin = ceil(MARGIN / settings.resolution)
+        self._centre: Ints = np.zeros(3, np.int64)
 
     @property
-    def origin(self) -> Floats:
-        """The centre of voxel 0, 0, 0, in the world [m]."""
-        return (self._corner + 0.5) * self.resolution
+    def inner(self) -> Block:
+        return self._block(self._half)
 
-    def to_grid(self, position: Floats) -> Floats:
-        """A world position [m], in voxels from the window's lowest corner."""
-        return position / self.resolution - self._corner
+    @property
+    def outer(self) -> Block:
+        return self._block(self._half + self._margin)
 
-    def to_world(self, positions: Floats) -> Floats:
-        """The inverse of `to_grid`."""
-        return (positions + self._corner) * self.resolution
-
-    def follow(self, position: Floats) -> Ints:
-        """Centres on `position` along each axis where it strayed. Returns the move, in voxels."""
-        stray = self.to_grid(position) - (self._middle + 0.5)
+    def follow(self, position: Floats) -> bool:
+        """Centres on `position` [voxels] along each axis where it strayed. Says if it moved."""
+        stray = position - (self._centre + 0.5)
         move = np.where(np.abs(stray) > _SLACK, np.rint(stray), 0.0).astype(np.int64)
-        self._corner = self._corner + move
-        return move
+        self._centre = self._centre + move
+        return bool(move.any())
+
+    def _block(self, half: Ints) -> Block:
+        return Block(self._centre - half, tuple((2 * half + 1).tolist()))
 
 
-def scroll(values: NDArray[np.generic], move: Ints, fill: float) -> None:
-    """Keeps `values` (nx, ny, nz, ...) in place in the world while their window makes `move`."""
-    kept, source = [], []
-    for step, size in zip(move.tolist(), values.shape, strict=False):
-        count = max(size - abs(step), 0)
-        low, high = slice(0, count), slice(size - count, size)
-        kept.append(low if step > 0 else high)
-        source.append(high if step > 0 else low)
-    values[tuple(kept)] = values[tuple(source)]
-    for axis, part in enumerate(kept):
-        along = np.moveaxis(values, axis, 0)
-        along[: part.start] = along[part.stop :] = fill
+def scroll(values: NDArray[np.generic], move: Ints, fill: float | Floats) -> None:
+    """Keeps the C-contiguous `values` in place in the world while their block makes `move`, which
+    has an entry for each of their first axes."""
+    steps = np.clip(move, np.negative(values.shape[: len(move)]), values.shape[: len(move)])
+    flat = values.reshape(-1)
+    # One shift of the whole memory is far quicker than one by rows. What wraps round is filled.
+    shift = int(steps @ values.strides[: len(move)]) // values.itemsize
+    if 0 < shift < len(flat):
+        flat[:-shift] = flat[shift:]
+    elif 0 < -shift < len(flat):
+        flat[-shift:] = flat[:shift]
+    for axis, step in enumerate(steps.tolist()):
+        entered = slice(values.shape[axis] - step, None) if step > 0 else slice(0, -step)
+        values[(slice(None),) * axis + (entered,)] = fill

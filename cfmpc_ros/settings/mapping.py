@@ -6,8 +6,8 @@ from pydantic import Field, model_validator
 
 from cfmpc_ros.settings.section import Section
 
-MAX_WINDOW_VOXELS = 8_000_000  # about 550 MB
-MAX_CAP_VOXELS = 120  # the way to a voxel's nearest obstacle is kept in signed bytes
+MAX_WINDOW_VOXELS = 16_000_000  # with the margin; about 500 MB
+MARGIN = 1.0  # [m] surfaces are kept this far outside the field
 
 
 class MapSettings(Section):
@@ -19,8 +19,8 @@ class MapSettings(Section):
     """The same up and down [m]."""
     cap: float = Field(default=2.0, ge=0.5, le=10.0)
     """The largest distance that the field holds [m]."""
-    fine_reach: float = Field(default=0.8, ge=0.0, le=10.0)
-    """Distances up to this run to the surface within a voxel, and longer ones to its centre [m]."""
+    solid_depth: float = Field(default=0.5, ge=0.0, le=10.0)
+    """Unseen space this far behind a surface is inside it, and reads negative [m]."""
 
     prior: str | None = None
     """A `map.npz` to start from, in the same frame and resolution. Scans add to it and clear it."""
@@ -33,19 +33,25 @@ class MapSettings(Section):
     """The upper edge [rad]."""
     blind_range: float = Field(default=0.4, ge=0.0, le=5.0)
     """It returns nothing from nearer than this [m]."""
-    sure_range: float = Field(default=5.0, ge=0.0, le=100.0)
-    """A beam with no return clears space this far. Set 0 among glass or black surfaces [m]."""
+    sure_range: float = Field(default=8.0, ge=0.0, le=100.0)
+    """A ray with no return clears at most this far. Set 0 among glass or black surfaces [m]."""
     range_noise: float = Field(default=0.01, ge=0.0, le=0.1)
     """The standard deviation of a return's range [m]."""
 
     min_range: float = Field(default=0.3, ge=0.0, le=5.0)
-    """A nearer return is taken for a part of the robot [m]."""
-    max_range: float = Field(default=5.0, ge=0.5, le=100.0)
+    """A nearer return is taken for a part of the robot, unless nothing at all is filtered [m]."""
+    max_range: float = Field(default=100.0, ge=0.5, le=1000.0)
     """A farther return fills nothing, and clears space this far [m]."""
+    max_noise: float = Field(default=0.03, gt=0.0, le=1.0)
+    """A camera's return with a larger standard deviation fills nothing, and only clears [m]."""
     body_padding: float = Field(default=0.08, ge=0.0, le=0.5)
     """A return this near to one of the robot's shapes is the robot [m]."""
     door_padding: float = Field(default=0.015, ge=0.0, le=0.5)
     """A door's leaf may be this far from where it is reported. More hides the jambs [m]."""
+    ground_filter: bool = True
+    """Whether the floor is kept out of the map, where there are poses to tell which way is up."""
+    max_slope: float = Field(default=0.26, ge=0.0, le=0.6)
+    """A steeper surface is an obstacle, and not the ground [rad]."""
     ground_clearance: float = Field(default=0.08, ge=0.0, le=0.5)
     """A return less than this above the ground is the floor [m]."""
     ground_tilt: float = Field(default=0.02, ge=0.0, le=0.3)
@@ -64,8 +70,8 @@ class MapSettings(Section):
     beam_gap: float = Field(default=0.04, ge=0.01, le=0.2)
     """A surface clears only if all rays within this angle pass it. Keep it above the largest
     angle between the sensor's neighbouring rays [rad]."""
-    clearing_depth: float = Field(default=0.1, ge=0.0, le=1.0)
-    """A ray passes a surface if it ends this far behind it [m]."""
+    clearing_depth: float = Field(default=0.04, ge=0.0, le=1.0)
+    """A ray passes a surface if it ends this far behind it, beyond its noise [m]."""
 
     history: float = Field(default=1.0, ge=0.1, le=10.0)
     """A scan is dropped if it is this much older or newer than the newest state [s]."""
@@ -80,10 +86,8 @@ class MapSettings(Section):
             raise ValueError("lowest_beam is not below highest_beam. Lower it.")
         if self.occupied_probability >= self.max_probability:
             raise ValueError("occupied_probability is not below max_probability. Lower it.")
-        if self.cap > MAX_CAP_VOXELS * self.resolution:
-            raise ValueError(f"cap is over {MAX_CAP_VOXELS} voxels. Lower it, or raise resolution.")
-        voxels = (2 * self.reach) ** 2 * 2 * self.vertical_reach / self.resolution**3
-        if voxels > MAX_WINDOW_VOXELS:
+        width, height = 2 * (self.reach + MARGIN), 2 * (self.vertical_reach + MARGIN)
+        if width**2 * height / self.resolution**3 > MAX_WINDOW_VOXELS:
             raise ValueError(
                 f"the window has over {MAX_WINDOW_VOXELS:,} voxels. "
                 "Raise resolution, or lower reach or vertical_reach."

@@ -30,6 +30,12 @@ def link_pose(robot, state, link):
     return data.oMf[robot.frame(link)].homogeneous
 
 
+def mapped(builder, item, *mount):
+    """The field after a scan or a state."""
+    (builder.add_scan if isinstance(item, Scan) else builder.add_state)(item, *mount)
+    return builder.update()
+
+
 def point_scan(time):
     return Scan(time, "lidar", POINT)
 
@@ -37,9 +43,9 @@ def point_scan(time):
 @pytest.mark.parametrize("sign", [1.0, -1.0])
 def test_a_scan_is_placed_by_the_state_between_those_around_it(robot, builder, sign):
     later = standing(robot, 1.1, x=0.4, yaw=3.5)
-    builder.add_state(standing(robot, 1.0, yaw=2.7))
-    builder.add_state(replace(later, orientation=sign * later.orientation))
-    assert builder.add_scan(point_scan(1.025)).time == 1.025
+    mapped(builder, standing(robot, 1.0, yaw=2.7))
+    mapped(builder, replace(later, orientation=sign * later.orientation))
+    assert mapped(builder, point_scan(1.025)).time == 1.025
     expected = link_pose(robot, standing(robot, 0.0, x=0.1, yaw=2.9), "lidar") @ [*POINT[0], 1.0]
     np.testing.assert_allclose(builder.snapshot().occupied, [expected[:3]], atol=0.05)
 
@@ -53,8 +59,8 @@ def test_the_ground_is_where_the_lowest_feet_are(robot, builder, height):
     sensor = link_pose(robot, state, "lidar")
     kerb = np.array([[1.0, 1.0, height + 0.13]]) - sensor[:3, 3]
     points = np.vstack((scan([floor(height)], sensor, np.random.default_rng(0)), kerb))
-    builder.add_state(state)
-    builder.add_scan(Scan(0.0, "lidar", points.astype(np.float32)))
+    mapped(builder, state)
+    mapped(builder, Scan(0.0, "lidar", points.astype(np.float32)))
     np.testing.assert_allclose(builder.snapshot().occupied, kerb + sensor[:3, 3], atol=0.051)
 
 
@@ -73,37 +79,37 @@ def test_a_swinging_arm_fills_no_voxel_though_the_states_come_late(robot, builde
     bodiless = EsdfBuilder(robot, (), MapSettings())
     for each in (builder, bodiless):
         for tick in range(240):
-            each.add_state(swung(tick / 400))
+            mapped(each, swung(tick / 400))
             if tick % 27 == 0:
-                each.add_scan(arm_scan(tick / 400 + 0.031))
+                mapped(each, arm_scan(tick / 400 + 0.031))
     assert builder.scans_used == 9
     assert len(builder.snapshot().occupied) == 0
     assert len(bodiless.snapshot().occupied) > 30
 
 
 def test_a_scan_ahead_of_the_states_is_mapped_by_the_state_that_reaches_it(robot, builder):
-    assert builder.add_scan(point_scan(0.1)) is None
-    assert builder.add_state(standing(robot, 0.09)) is None
-    assert builder.add_state(standing(robot, 0.11)).time == 0.1
-    assert builder.add_state(standing(robot, 0.12)) is None
+    assert mapped(builder, point_scan(0.1)) is None
+    assert mapped(builder, standing(robot, 0.09)) is None
+    assert mapped(builder, standing(robot, 0.11)).time == 0.1
+    assert mapped(builder, standing(robot, 0.12)) is None
     assert builder.scans_used == 1 and not builder.drops
 
 
 @pytest.mark.parametrize(("lead", "least_used"), [(0.1, 40), (0.9, 15)])
 def test_scans_that_always_lead_the_states_keep_being_mapped(robot, builder, lead, least_used):
     for tick in range(300):
-        builder.add_state(standing(robot, tick / 100))
+        mapped(builder, standing(robot, tick / 100))
         if tick % 7 == 0:
-            builder.add_scan(point_scan(tick / 100 + lead))
+            mapped(builder, point_scan(tick / 100 + lead))
     assert builder.scans_used >= least_used
 
 
 def test_scans_with_no_states_leave_no_backlog(robot, builder):
-    builder.add_state(standing(robot, 0.0))
+    mapped(builder, standing(robot, 0.0))
     for time in np.linspace(0.001, 0.1, 100):
-        builder.add_scan(point_scan(time))
+        mapped(builder, point_scan(time))
     assert builder.drops == {Drop.SUPERSEDED: 100 - MAX_WAITING_SCANS}
-    assert builder.add_state(standing(robot, 0.1)).time == 0.1
+    assert mapped(builder, standing(robot, 0.1)).time == 0.1
     assert builder.scans_used == 1 and builder.drops == {Drop.SUPERSEDED: 99}
 
 
@@ -119,36 +125,36 @@ def test_scans_with_no_states_leave_no_backlog(robot, builder):
     ],
 )
 def test_a_scan_that_cannot_be_placed_is_dropped_with_its_cause(robot, builder, unplaceable, cause):
-    builder.add_state(standing(robot, 100.0))
-    builder.add_state(standing(robot, 100.5))
-    assert builder.add_scan(unplaceable) is None
+    mapped(builder, standing(robot, 100.0))
+    mapped(builder, standing(robot, 100.5))
+    assert mapped(builder, unplaceable) is None
     assert builder.drops == {cause: 1}
-    assert builder.add_scan(point_scan(100.5)) is not None
+    assert mapped(builder, point_scan(100.5)) is not None
 
 
 def test_a_misshapen_scan_is_refused_before_it_waits(builder):
     with pytest.raises(InputError, match="shape"):
-        builder.add_scan(Scan(0.0, "lidar", POINT.T))
+        mapped(builder, Scan(0.0, "lidar", POINT.T))
 
 
 def test_broken_and_stray_states_are_passed_over(robot, builder):
-    builder.add_state(standing(robot, 1.0))
-    builder.add_state(standing(robot, 0.98, x=5.0))
-    builder.add_state(standing(robot, 1.04, x=np.nan))
-    builder.add_state(standing(robot, np.inf))
-    builder.add_state(replace(standing(robot, 1.06), orientation=np.zeros(4)))
-    builder.add_state(standing(robot, 1.1))
-    builder.add_scan(point_scan(1.05))
+    mapped(builder, standing(robot, 1.0))
+    mapped(builder, standing(robot, 0.98, x=5.0))
+    mapped(builder, standing(robot, 1.04, x=np.nan))
+    mapped(builder, standing(robot, np.inf))
+    mapped(builder, replace(standing(robot, 1.06), orientation=np.zeros(4)))
+    mapped(builder, standing(robot, 1.1))
+    mapped(builder, point_scan(1.05))
     expected = pose(z=robot.standing_height) @ robot.attachment("lidar")[1] @ [*POINT[0], 1.0]
     np.testing.assert_allclose(builder.snapshot().occupied, [expected[:3]], atol=0.051)
 
 
 def test_a_clock_that_jumps_back_starts_a_new_map(robot, builder):
-    builder.add_state(standing(robot, 60.0))
-    builder.add_scan(point_scan(60.0))
-    builder.add_state(standing(robot, 0.0, y=1.0))
+    mapped(builder, standing(robot, 60.0))
+    mapped(builder, point_scan(60.0))
+    mapped(builder, standing(robot, 0.0, y=1.0))
     assert len(builder.snapshot().occupied) == 0
-    assert builder.add_scan(point_scan(0.0)).distance.min() < 0.087
+    assert mapped(builder, point_scan(0.0)).distance.min() < 0.087
 
 
 def test_warming_up_leaves_no_trace(builder):
@@ -164,10 +170,10 @@ def test_a_payload_is_filtered_until_it_is_removed(robot, builder):
         :3, 3
     ]
     on_the_ball = Scan(0.0, "lidar", np.float32([hand]) + np.float32([0.0, 0.2, 0.0]))
-    builder.add_state(state)
+    mapped(builder, state)
     for radius, filled in [(0.2, 0), (0.0, 1)]:
         builder.set_payload(radius)
-        builder.add_scan(on_the_ball)
+        mapped(builder, on_the_ball)
         assert len(builder.snapshot().occupied) == filled
     with pytest.raises(InputError, match="radius"):
         builder.set_payload(np.nan)
@@ -182,11 +188,14 @@ def test_silence_clears_a_ghost_but_not_in_the_robots_own_shadow(robot, sure_ran
         for obstacles in ([aside], [ahead])
     )
     face = [[2.064, y, z] for y in (-0.1, 0.0, 0.1) for z in np.arange(-0.3, 0.5, 0.05)]
-    builder.add_state(before.state)
-    builder.add_scan(replace(before.scan, points=np.vstack((before.scan.points, np.float32(face)))))
+    mapped(builder, before.state)
+    mapped(
+        builder,
+        replace(before.scans[0], points=np.vstack((before.scans[0].points, np.float32(face)))),
+    )
     seen = builder.snapshot().occupied
     for _ in range(7):
-        builder.add_scan(after.scan)
+        mapped(builder, after.scans[0])
     left = builder.snapshot().occupied
     assert (left[:, 1].max() < 1.0) == is_cleared
     assert np.array_equal(left[left[:, 1] < 1.0], seen[seen[:, 1] < 1.0])

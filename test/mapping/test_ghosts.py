@@ -7,7 +7,6 @@ from scipy.spatial.transform import Rotation
 
 from cfmpc_ros.mapping.filters import PosedShapes
 from cfmpc_ros.mapping.mapper import Mapper, Viewpoint
-from cfmpc_ros.mapping.silence import Beams
 from cfmpc_ros.robot.shapes import Kind
 from cfmpc_ros.settings.mapping import MapSettings
 
@@ -18,7 +17,7 @@ CRATE = Box((0.6, 0.8, 1.6), (2.0, 0.1, 0.8), yaw=0.3)
 
 class OpenFloor:
     def __init__(self):
-        self.mapper, self.beams = Mapper(MapSettings()), Beams(MapSettings())
+        self.mapper = Mapper(MapSettings())
         self.rng, self.time = np.random.default_rng(0), 0.0
 
     def look(self, things, sensor=None, times=1, arm=None, beams=BEAMS):
@@ -29,7 +28,7 @@ class OpenFloor:
         for _ in range(times):
             self.time += PERIOD
             points = scan([floor(), *things], sensor, self.rng, beams, blind_range=0.4)
-            self.mapper.integrate(points, Viewpoint(sensor, 0.0, body, beams=self.beams), self.time)
+            self.mapper.integrate(points, Viewpoint(sensor, 0.0, body), self.time)
 
     def trot(self, x, y=0.0):
         roll, pitch, bounce = self.rng.normal(0.0, [0.01, 0.01, 0.005])

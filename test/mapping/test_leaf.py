@@ -27,7 +27,8 @@ class Doorway:
         sensor = pose(x=1.0, z=self.robot.standing_height) @ self.robot.attachment("lidar")[1]
         self.builder.add_state(replace(self.robot.standing_state(x=1.0), time=time))
         points = scan([HALL, *WALLS, leaf, *others], sensor, self.rng)
-        return self.builder.add_scan(Scan(time, "lidar", points))
+        self.builder.add_scan(Scan(time, "lidar", points))
+        return self.builder.update()
 
     @property
     def strays(self):

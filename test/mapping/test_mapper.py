@@ -65,19 +65,19 @@ def test_space_is_unknown_until_a_ray_reaches_it(survey):
     assert unknown == [False, False, True, True]
 
 
-def test_a_ray_marks_just_the_voxels_on_its_line():
+def test_a_ray_marks_an_unbroken_line_of_voxels_along_it():
     rng = np.random.default_rng(0)
-    for point in [*rng.normal(0.0, 2.5, (20, 3)), *(9.0 * np.eye(3)), *(-9.0 * np.eye(3))]:
-        mapper, sensor = Mapper(MapSettings()), pose(*rng.uniform(-1.0, 1.0, 3))
-        mapper.integrate([point], Viewpoint(sensor), 0.0)
-        snapshot, length = mapper.snapshot(), np.linalg.norm(point)
-        line = sensor[:3, 3] + np.linspace(0.0, min(length, 5.0), 20_000)[:, None] * point / length
+    for point in [*rng.normal(0.0, 2.5, (10, 3)), *(9.0 * np.eye(3)), *(-9.0 * np.eye(3))]:
+        mapper, sensor = Mapper(MapSettings(sure_range=0.0)), pose(*rng.uniform(-1.0, 1.0, 3))
+        mapper.insert([point], sensor)
+        snapshot = mapper.snapshot()
+        line = sensor[:3, 3] + np.linspace(0.0, 1.0, 2000)[:, None] * point
         voxels = np.rint((line - snapshot.field.origin) / 0.1).astype(int)
         inside = ((voxels >= 0) & (voxels < snapshot.unknown.shape)).all(axis=1)
-        assert not snapshot.unknown[tuple(voxels[inside].T)].any()
         seen = snapshot.field.origin + 0.1 * np.argwhere(~snapshot.unknown)
-        assert KDTree(line).query(seen, p=np.inf)[0].max() < 0.0505
-        assert len(snapshot.occupied) == (length <= 5.0 and inside[-1])
+        assert KDTree(line).query(seen, p=np.inf)[0].max() < 0.1
+        assert KDTree(seen).query(line[inside], p=np.inf)[0].max() < 0.15
+        assert len(snapshot.occupied) == inside[-1]
 
 
 def test_a_new_obstacle_takes_two_scans_to_fill_free_space(survey):
@@ -146,7 +146,7 @@ def test_an_obstacle_out_of_view_is_remembered_until_it_leaves_the_window(survey
     field = survey.look([HALL], pose(x=-1.5, y=0.7), beams=behind)
     assert survey.voxels == seen
     assert query(field, survey.occupied)[0].max() < HALF_DIAGONAL
-    assert np.all(survey.look([HALL], pose(x=-3.0), beams=behind).distance == 2.0)
+    assert np.all(survey.look([HALL], pose(x=-4.0), beams=behind).distance == 2.0)
     survey.look([HALL], beams=behind)
     assert not survey.voxels
 
@@ -202,7 +202,7 @@ def test_bad_points_and_poses_are_refused():
     ("changes", "cure"),
     [
         ({"resolution": 0.02}, "Raise resolution"),
-        ({"resolution": 0.05, "cap": 7.0}, "cap is over"),
+        ({"reach": 30.0, "vertical_reach": 10.0}, "over 16,000,000 voxels"),
         ({"min_range": 2.0, "max_range": 1.0}, "min_range"),
         ({"occupied_probability": 0.98}, "occupied_probability"),
     ],

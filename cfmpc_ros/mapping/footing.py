@@ -1,0 +1,70 @@
+"""The plane that the robot stands on: from its feet, or else from a scan."""
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.mapping.ground import Bins, Plane
+from cfmpc_ros.mapping.rays import Rays
+
+_STANCE_FEET = 2  # no gait keeps fewer on the ground
+_TWIST = 0.005  # [m] feet that are this near to one plane are all down, or are lifted evenly
+_SLOPE_GAIN = 0.3  # the share of a new reading of the slope
+
+_NEAREST_BINS = 6  # of each sector, so that every direction has as many votes
+_BELOW_SENSOR = 0.05  # [m] the ground is at least this far
+_TRIALS = np.random.default_rng(0).random((64, 3))  # each picks three points for a plane
+_BAND = 0.04  # [m] a point this near to a plane supports it,
+_UNDERMINES = 0.15  # [m] and one this far below shows it to be something that stands on the floor
+_LEAST_SUPPORT = 20  # [points]
+_LEAST_WIDTH = 0.15  # [m] the standard deviation of the supporters' places, in every direction
+
+
+class Feet:
+    """Keeps the slope through the part of a step in which the feet are not in one plane."""
+
+    def __init__(self, radius: float) -> None:
+        self._radius = radius
+        self._slope: Floats | None = None
+
+    def ground(self, feet: Floats, place: Floats) -> tuple[float, tuple[float, float]]:
+        """The ground's height [m] under `place`, and its slope along x and y, given the (4, 3)
+        centres of the feet. All are in the world."""
+        slope, residuals = _fit(feet)
+        if np.abs(residuals).max() <= _TWIST:
+            old = slope if self._slope is None else self._slope
+            self._slope = old + _SLOPE_GAIN * (slope - old)
+        slope = np.zeros(2) if self._slope is None else self._slope
+        heights = np.sort(feet[:, 2] - (feet[:, :2] - place[:2]) @ slope)[:_STANCE_FEET]
+        return float(heights.mean()) - self._radius, (float(slope[0]), float(slope[1]))
+
+
+def find_plane(rays: Rays, bins: Bins, steepest: float) -> Plane | None:
+    """The plane under the sensor that the nearest level ground supports best, if there is one."""
+    is_level = bins.lowest >= 0
+    is_level[is_level] = rays.vector[bins.lowest[is_level], 2] < -_BELOW_SENSOR
+    points = rays.vector[bins.lowest[is_level & (is_level.cumsum(axis=1) <= _NEAREST_BINS)]]
+    if len(points) < _LEAST_SUPPORT:
+        return None
+    a, b, c = points[(_TRIALS.T * len(points)).astype(int)]
+    normals = np.cross(b - a, c - a)
+    is_gentle = np.hypot(normals[:, 0], normals[:, 1]) < steepest * np.abs(normals[:, 2])
+    normals = normals[is_gentle] / normals[is_gentle, 2:]
+    above = points @ normals.T - (a[is_gentle] * normals).sum(axis=1)
+    supports = np.abs(above) < _BAND
+    votes = 1.0 / (1.0 + np.hypot(points[:, 0], points[:, 1]))
+    scores = votes @ (supports - (above < -_UNDERMINES).astype(float))
+    if scores.max(initial=0.0) <= 0.0:
+        return None
+    floor = points[supports[:, scores.argmax()]]
+    if len(floor) < _LEAST_SUPPORT or np.linalg.eigvalsh(np.cov(floor.T[:2]))[0] < _LEAST_WIDTH**2:
+        return None
+    slope, middle = _fit(floor)[0], floor.mean(axis=0)
+    plane = Plane(float(middle[2] - middle[:2] @ slope), float(slope[0]), float(slope[1]))
+    return plane if plane.height < -_BELOW_SENSOR else None
+
+
+def _fit(points: Floats) -> tuple[Floats, Floats]:
+    """The least-squares slope of (n, 3) points, and their heights above that plane."""
+    centred = points - points.mean(axis=0)
+    slope = np.asarray(np.linalg.lstsq(centred[:, :2], centred[:, 2], rcond=None)[0], np.float64)
+    return slope, centred[:, 2] - centred[:, :2] @ slope

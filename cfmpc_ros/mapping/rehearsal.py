@@ -1,0 +1,27 @@
+"""Runs every kernel of the mapper once, so that none is compiled or loaded on a real scan."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cfmpc_ros.mapping.boxes import Box
+from cfmpc_ros.mapping.field import query
+from cfmpc_ros.mapping.filters import PosedShapes
+from cfmpc_ros.mapping.mapper import Mapper, Sweep, Viewpoint
+from cfmpc_ros.settings.mapping import MapSettings
+
+
+def warm_up() -> None:
+    """On a small map of its own."""
+    mapper, here, there = Mapper(MapSettings(reach=1.0)), np.eye(4), np.eye(4)
+    there[0, 3] = 2.5  # so that the window moves, and loses surfaces
+    first = Viewpoint(
+        here,
+        ground_height=-0.5,
+        body=PosedShapes(np.zeros(1, np.int64), np.full((1, 3), 0.1), here[None]),
+        leaf=Box(np.full(3, 0.1), here),
+        sweep=Sweep(np.array([0.0, 0.1]), np.array([here, here])),
+    )
+    mapper.insert(np.eye(3), first, 0.0, np.zeros(3))
+    mapper.field()
+    query(mapper.integrate(np.eye(3), replace(first, sensor_pose=there), 0.1), np.zeros(3))

@@ -1,0 +1,130 @@
+"""From a scan's points to rays that know what they ended on."""
+
+from dataclasses import dataclass
+from math import tan
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.mapping.boxes import Box
+from cfmpc_ros.mapping.cloud import check_count
+from cfmpc_ros.mapping.filters import PosedShapes, mark_body, mark_leaf
+from cfmpc_ros.mapping.footing import find_plane
+from cfmpc_ros.mapping.ground import Allowance, Plane, make_bins, mark_floor
+from cfmpc_ros.mapping.rays import Ending, Noise, Rays, make_rays
+from cfmpc_ros.mapping.sweep import Sweep, undo_motion
+from cfmpc_ros.mapping.window import MAX_COORDINATE
+from cfmpc_ros.settings.mapping import MapSettings
+
+_SKEW = 1e-3  # a rotation's columns are orthonormal to this
+
+
+@dataclass(frozen=True, eq=False)
+class Viewpoint:
+    """How things stood when a scan was taken, in the world frame."""
+
+    sensor_pose: Floats  # (4, 4) from the sensor's frame to the world
+    ground_height: float | None = None  # [m] under the sensor; None turns the ground filter off
+    body: PosedShapes | None = None  # what carries the sensor; None turns the self filter off
+    leaf: Box | None = None  # of a door that is tracked, and so kept out of the map
+    sensor: str = ""  # its name, such as its frame; each one's field of view is kept apart
+    find_ground: bool = False  # with no `ground_height`, whether to look for a floor in the scan
+    ground_slope: tuple[float, float] = (0.0, 0.0)  # its rise along x and y, at `ground_height`
+    sweep: Sweep | None = None  # the sensor's motion, for points that have times
+    cloud_pose: Floats | None = None  # (4, 4) of the points' frame, if that is not the sensor's
+
+    @property
+    def has_ground(self) -> bool:
+        return self.ground_height is not None or self.find_ground
+
+
+def check_points(points: ArrayLike, offsets: ArrayLike | None = None) -> None:
+    """Raises an `InputError` unless they have the shapes of a scan's, and are within the limit."""
+    shape = np.shape(points)
+    if shape[1:] != (3,):
+        raise InputError(f"a scan's points have the shape {shape}. Give them as (n, 3).")
+    if offsets is not None and np.shape(offsets) != shape[:1]:
+        raise InputError(f"a scan's offsets have the shape {np.shape(offsets)}. Give one a point.")
+    check_count(shape[0])
+    if offsets is not None and not np.isfinite(offsets).all():
+        raise InputError("a scan's offsets are not all finite. Give None if they are not known.")
+
+
+def checked_pose(pose: ArrayLike) -> Floats:
+    """The pose as a (4, 4) array. Raises an `InputError` unless it is a rigid motion."""
+    matrix = np.ascontiguousarray(pose, np.float64)
+    if matrix.shape != (4, 4) or not (np.abs(matrix) <= MAX_COORDINATE).all():
+        raise InputError("the sensor's pose is not a finite 4×4, or is huge. Check the odometry.")
+    rotation = matrix[:3, :3]
+    if np.abs(rotation.T @ rotation - np.eye(3)).max() > _SKEW or matrix[3, 3] != 1.0:
+        raise InputError("the sensor's pose is not a rigid motion. Normalise its quaternion.")
+    return matrix
+
+
+class ScanFilter:
+    """Keeps the last ground that it found, for the scans that show none."""
+
+    def __init__(self, settings: MapSettings) -> None:
+        self._settings = settings
+        self._allowance = Allowance(
+            settings.ground_clearance, tan(settings.ground_tilt), tan(settings.max_slope)
+        )
+        self._found: tuple[Plane, Floats] | None = None  # with the place that it is measured from
+
+    def rays(
+        self, points: ArrayLike, offsets: ArrayLike | None, viewpoint: Viewpoint, noise: Noise
+    ) -> tuple[Floats, Rays, Floats]:
+        """The returns in the sensor's frame, their rays, and the vectors of those on the ground."""
+        settings, pose = self._settings, viewpoint.sensor_pose
+        taken, still = _returns(points, offsets, viewpoint)
+        rays = make_rays(still, pose[:3, :3], noise)
+        if viewpoint.body is not None:
+            mark_body(rays, taken, pose, viewpoint.body, settings.body_padding)
+        if viewpoint.body is not None or viewpoint.has_ground:  # something carries the sensor
+            rays.ending[rays.length < settings.min_range] = Ending.ROBOT.value
+        ground = self._mark_floor(rays, viewpoint) if settings.ground_filter else None
+        if viewpoint.leaf is not None:
+            mark_leaf(rays, pose[:3, 3], viewpoint.leaf.padded(settings.door_padding))
+        if noise.growth > 0.0:
+            is_vague = (rays.noise > settings.max_noise) & (rays.ending == Ending.OBSTACLE.value)
+            rays.ending[is_vague] = Ending.UNMAPPED.value
+        return taken, rays, np.empty((0, 3)) if ground is None else ground
+
+    def _mark_floor(self, rays: Rays, viewpoint: Viewpoint) -> Floats | None:
+        sensor, height = viewpoint.sensor_pose[:3, 3], viewpoint.ground_height
+        if not viewpoint.has_ground:
+            return None
+        bins = make_bins(rays)
+        if height is not None:
+            plane = Plane(float(height - sensor[2]), *map(float, viewpoint.ground_slope))
+            return mark_floor(rays, bins, plane, self._allowance)
+        if found := find_plane(rays, bins, self._allowance.steepest):
+            self._found = found, sensor.copy()
+        if self._found is None:
+            return None
+        plane, (x, y, z) = self._found[0], (sensor - self._found[1]).tolist()
+        plane = plane._replace(height=plane.height + plane.slope_x * x + plane.slope_y * y - z)
+        return mark_floor(rays, bins, plane, self._allowance)
+
+
+def _returns(
+    points: ArrayLike, offsets: ArrayLike | None, viewpoint: Viewpoint
+) -> tuple[Floats, Floats]:
+    """In the sensor's frame: as they were taken, and as if it had stood still.
+
+    Points that are zero or not finite stand for no return, and are left out.
+    """
+    taken = np.ascontiguousarray(points, np.float64)
+    squared = np.einsum("ni,ni->n", taken, taken)
+    is_return = (squared > 0.0) & (squared < MAX_COORDINATE**2)
+    if not is_return.all():
+        taken = taken.compress(is_return, axis=0)
+    if viewpoint.cloud_pose is not None:
+        to_sensor = np.linalg.inv(viewpoint.sensor_pose) @ checked_pose(viewpoint.cloud_pose)
+        taken = taken @ to_sensor[:3, :3].T + to_sensor[:3, 3]
+    if viewpoint.sweep is None or offsets is None:
+        return taken, taken
+    times = np.asarray(offsets, np.float32)[is_return]
+    return taken, undo_motion(taken, times, viewpoint.sweep, viewpoint.sensor_pose)
