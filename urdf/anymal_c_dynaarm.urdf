@@ -197,6 +197,32 @@
   </joint>
   <link name="imu"/>
 
+  <!-- Depth cameras: optical frames, facing outwards and 30 degrees down -->
+  <joint name="base_to_front_camera" type="fixed">
+    <parent link="base"/>
+    <child link="front_camera"/>
+    <origin xyz="0.4616 0 -0.0292" rpy="-2.094395 0 -1.570796"/>
+  </joint>
+  <link name="front_camera"/>
+  <joint name="base_to_rear_camera" type="fixed">
+    <parent link="base"/>
+    <child link="rear_camera"/>
+    <origin xyz="-0.4616 0 -0.0292" rpy="-2.094395 0 1.570796"/>
+  </joint>
+  <link name="rear_camera"/>
+  <joint name="base_to_left_camera" type="fixed">
+    <parent link="base"/>
+    <child link="left_camera"/>
+    <origin xyz="0 0.0765 0.029" rpy="-2.094395 0 0"/>
+  </joint>
+  <link name="left_camera"/>
+  <joint name="base_to_right_camera" type="fixed">
+    <parent link="base"/>
+    <child link="right_camera"/>
+    <origin xyz="0 -0.0765 0.029" rpy="-2.094395 0 3.141593"/>
+  </joint>
+  <link name="right_camera"/>
+
   <!-- LF leg -->
   <joint name="LF_HAA" type="revolute">
     <parent link="base"/>

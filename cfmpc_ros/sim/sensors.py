@@ -4,14 +4,21 @@ from collections.abc import Callable, Collection
 
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.sim import lidar
+from cfmpc_ros.sim.depth_camera import DepthCamera
+from cfmpc_ros.sim.lidar import Lidar
 from cfmpc_ros.sim.plant import Plant
 
 
 class Sensors:
     def __init__(self, plant: Plant, robot: RobotModel, kinds: Collection[str], seed: int) -> None:
-        self._lidar = lidar.Lidar(plant, robot, seed) if "lidar" in kinds else None
+        self._sensors: list[Lidar | DepthCamera] = []
+        if "lidar" in kinds:
+            self._sensors.append(Lidar(plant, robot, seed))
+        cameras = robot.config.cameras if "cameras" in kinds else {}
+        for number, (name, camera) in enumerate(cameras.items(), start=1):
+            robot.require_link(camera.link, f"cameras.{name}.link")
+            self._sensors.append(DepthCamera(plant, robot, camera, [seed, number]))
 
     def scans(self, is_due: Callable[[float], bool]) -> list[Scan]:
         """Of the present instant. `is_due` says whether a period at a rate [Hz] begins with it."""
-        return [self._lidar.scan()] if self._lidar and is_due(lidar.RATE) else []
+        return [sensor.scan() for sensor in self._sensors if is_due(sensor.rate)]

@@ -5,6 +5,11 @@ feet: [LF_FOOT, RF_FOOT, LH_FOOT, RH_FOOT]
 hand: hand
 lidar: lidar
 imu: imu
+cameras:  # each is 87° × 58°, from 0.3 to 4 m, with 80 × 48 points at 15 Hz
+  front: {link: front_camera}
+  rear: {link: rear_camera}
+  left: {link: left_camera}
+  right: {link: right_camera}
 
 joints:
   LF_HAA: {rest: -0.1, armature: 0.1, kp: 150, kd: 5}

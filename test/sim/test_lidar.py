@@ -76,10 +76,13 @@ def test_housing_is_found_whatever_its_name(robot, config, tmp_path):
 def test_tilted_scan_agrees_with_single_rays(robot):
     simulation = simulate(robot, sensors=["lidar"], obstacles=ROOM)
     model, data = simulation.plant.model, simulation.plant.data
+    cage = [shape.name for shape in robot.urdf.shapes].index("cage")
     data.qpos[3:7] = np.array([0.8, 0.2, -0.15, 0.5]) / np.linalg.norm([0.8, 0.2, -0.15, 0.5])
     mujoco.mj_forward(model, data)
+    points = simulation.observe().scans[0].points
+    model.geom_group[simulation.plant.scene.robot_geoms[cage]] = 4
     lidar, groups = data.body("lidar"), np.array([1, 0, 0, 1, 0, 0], dtype=np.uint8)
-    for point in simulation.observe().scans[0].points[::7].astype(float):
+    for point in points[::7].astype(float):
         measured = np.linalg.norm(point)
         ray = lidar.xmat.reshape(3, 3) @ point / measured
         true = mujoco.mj_ray(model, data, lidar.xpos, ray, groups, True, -1, np.zeros(1, np.int32))

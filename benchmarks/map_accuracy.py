@@ -1,0 +1,85 @@
+"""The field's error in closed loop, against the true geometry of the surfaces that were seen.
+
+A surface was seen where a ray without noise meets it within its sensor's range, above the ground
+filter's band. Samples lie in the voxels that rays have reached, within 1 m of such a surface.
+"""
+
+from cfmpc_ros.core.process import use_one_blas_thread
+
+use_one_blas_thread()
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from cfmpc_ros.mapping.field import query
+from cfmpc_ros.mapping.sensors import fan, pixel_directions
+from cfmpc_ros.mapping.snapshot import MapSnapshot
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.runs.lockstep import Stack, run_ticks
+from cfmpc_ros.settings.section import validate
+from cfmpc_ros.sim import lidar
+from cfmpc_ros.sim.ranging import Ranger
+from cfmpc_ros.sim.scenario import Scenario, configure
+from cfmpc_ros.sim.simulation import Simulation
+
+SCENE = {
+    "duration": 6.0,
+    "obstacles": [
+        {"box": [0.6, 0.8, 1.0], "position": [2.0, 1.4, 0.5], "yaw": 0.3},
+        {"box": [0.3, 0.3, 0.3], "position": [2.6, -0.9, 0.15]},
+        {"box": [6.0, 0.1, 2.0], "position": [2.0, -2.23, 1.0], "yaw": 0.05},
+        {"box": [0.1, 3.0, 2.0], "position": [5.6, 0.5, 1.0]},
+        {"cylinder": {"radius": 0.25, "height": 1.8}, "position": [0.5, 1.6, 0.9]},
+    ],
+    "commands": [{"at": 0.2, "gait": "trot"}, {"at": 0.5, "velocity": [0.5, 0.0, 0.0]}],
+}
+CHECKS = (2.0, 4.0, 5.9)  # [s]
+SAMPLES = 200_000
+ON_ROBOT = 0.8  # [m] a return nearer to the base is the robot's own; no obstacle comes so near
+
+
+def true_returns(simulation: Simulation, link: str) -> np.ndarray:
+    """The present scan without its noise, in the world, less the robot and the floor."""
+    robot, plant = simulation.robot, simulation.plant
+    rays, limits = fan(lidar.AZIMUTHS, lidar.ELEVATIONS), (lidar.MIN_RANGE, lidar.MAX_RANGE)
+    for camera in robot.config.cameras.values():
+        if camera.link == link:
+            rays, limits = pixel_directions(camera), (camera.min_range, camera.max_range)
+    ranger, sensor = Ranger(plant, robot, link, rays.reshape(-1, 3)), plant.data.body(link)
+    ranges = ranger.ranges()
+    vectors = ranger.scan(ranges, 0.0 * ranges, limits).points @ sensor.xmat.reshape(3, 3).T
+    points, settings = vectors + sensor.xpos, robot.config.map
+    band = settings.ground_clearance + settings.ground_tilt * np.hypot(*vectors.T[:2])
+    is_far = np.hypot(*(points - plant.state().position).T[:2]) > ON_ROBOT
+    return points[is_far & (points[:, 2] > band)]
+
+
+def errors(snapshot: MapSnapshot, seen: np.ndarray) -> np.ndarray:
+    random, field = np.random.default_rng(0), snapshot.field
+    voxels = random.choice(np.argwhere(~snapshot.unknown & (field.distance > 0.0)), SAMPLES)
+    inside = (voxels + random.uniform(-0.5, 0.5, voxels.shape)).clip(0, voxels.max(axis=0))
+    points = field.origin + field.resolution * inside
+    distinct = np.unique(np.round(seen / 0.01), axis=0, return_index=True)[1]
+    truth = KDTree(seen[distinct], compact_nodes=False).query(points, distance_upper_bound=1.0)[0]
+    return query(field, points[truth < 1.0])[0] - truth[truth < 1.0]
+
+
+def main() -> None:
+    print("sensors          time s  RMS cm  mean cm  overstated by 5 cm")
+    for sensors in (["lidar"], ["lidar", "cameras"]):
+        scenario = validate(Scenario, SCENE | {"sensors": sensors}, "the scene")
+        robot = RobotModel(configure(scenario))
+        simulation, stack, seen, checks = Simulation(scenario, robot), Stack(robot), [], [*CHECKS]
+        for observation, _ in run_ticks(simulation, stack):
+            seen += [true_returns(simulation, scan.frame) for scan in observation.scans]
+            if observation.scans and checks and simulation.time >= checks[0]:
+                error = errors(stack.builder.snapshot(), np.vstack(seen))
+                print(
+                    f"{', '.join(sensors):16} {checks.pop(0):6.1f}"
+                    f" {100 * np.sqrt(np.mean(error**2)):7.2f} {100 * error.mean():8.2f}"
+                    f" {np.mean(error > 0.05):19.3%}"
+                )
+
+
+if __name__ == "__main__":
+    main()
