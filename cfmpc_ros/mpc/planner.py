@@ -2,11 +2,13 @@
 
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.collision.payload import with_payload
 from cfmpc_ros.core.arrays import Floats
@@ -29,6 +31,7 @@ from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.mpc.rehearsal import rehearse
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.mpc.stepping import STANDING, Stepping
+from cfmpc_ros.mpc.terms.custom import Term
 from cfmpc_ros.mpc.vetting import vet_collision_model, vet_command, vet_door
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import locate
@@ -59,7 +62,14 @@ class Status(NamedTuple):
 class Planner:
     """It knows the measured state, the commands, the field and the door's reports, and no more."""
 
-    def __init__(self, robot: RobotModel, collision: CollisionModel) -> None:
+    def __init__(
+        self,
+        robot: RobotModel,
+        collision: CollisionModel | None = None,
+        terms: Sequence[Term] = (),
+    ) -> None:
+        """By default the shapes are those of the robot's file. `terms` add to the problem."""
+        self._terms, self._own_costs = terms, [term.compile(robot) for term in terms]
         self._data = robot.tree.createData()
         self._poses = Poses(CentroidalModel(robot))
         self._doors, self._solver = DoorTracker(), Solver()
@@ -70,7 +80,7 @@ class Planner:
         self._last_avoidance: Avoidance | None = None
         self._time, self._yaw, self._ground = math.nan, 0.0, math.nan
         self.solution: Solution | None = None  # the last one
-        self._configure(robot, collision, None)
+        self._configure(robot, collision or build_collision_model(robot), None)
 
     def reconfigure(self, robot: RobotModel, collision: CollisionModel) -> None:
         """Goes on with its task under new settings and shapes, for the same URDF.
@@ -112,7 +122,7 @@ class Planner:
 
     def warm_up(self) -> None:
         """Compiles or loads every kernel, on a copy, so that no later call pauses."""
-        rehearse(Planner(self._robot, self._collision), self._robot)
+        rehearse(Planner(self._robot, self._collision, self._terms), self._robot)
 
     def command(self, command: Command) -> None:
         """Takes effect in the next plan. A bad one raises an `InputError` and changes nothing."""
@@ -190,6 +200,7 @@ class Planner:
         self._last_avoidance = avoidance
         horizon = (grid, self._stepping.schedule)
         problem = self._formulation.problem(horizon, reference, now, avoidance, handling)
+        problem = replace(problem, costs=[*problem.costs, *self._own_costs])
         was_failing = self.solution and self.solution.status is Progress.FAILED
         start = self._formulation.own_state(state, measured.joint_velocities)
         self.solution = self._solve(problem, grid, start, handling)

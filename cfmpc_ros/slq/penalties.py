@@ -34,6 +34,19 @@ class Penalty(ABC):
         """Is told the values after each step, if it `has_multipliers`."""
 
 
+class Quadratic(Penalty):
+    """½·weight·h²"""
+
+    def __init__(self, weight: float) -> None:
+        self._weight = float(weight)
+
+    def is_idle(self, h: Floats) -> bool:
+        return False
+
+    def expand(self, times: Floats, h: Floats) -> Expansion:
+        return Expansion(0.5 * self._weight * h * h, self._weight * h, np.full(h.shape, self._weight))
+
+
 class RelaxedBarrier(Penalty):
     """For h ≥ 0: −μ ln h above δ, and a parabola below (the paper's equation 4).
 

@@ -1,0 +1,61 @@
+"""The public Python interface. docs/python.md describes it; all other modules may change."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from cfmpc_ros.core.commands import Carry, OpenDoor, Outcome, PlaceBase, Reach, SetGait, Throw, Walk
+from cfmpc_ros.core.door import DoorState
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.modes import Mode, Request
+from cfmpc_ros.core.readings import FootLoads, ImuReading, JointReading, Odometry, Readings
+from cfmpc_ros.core.signals import JointCommand, RobotState
+from cfmpc_ros.mapping.field import DistanceField, query
+from cfmpc_ros.mapping.mapper import Mapper, Viewpoint
+from cfmpc_ros.mapping.storage import load_map, save_map
+from cfmpc_ros.mpc.plan import Plan
+from cfmpc_ros.mpc.planner import Planner
+from cfmpc_ros.mpc.terms.custom import Term
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.settings.config import DEFAULT_ROBOT, load_config
+from cfmpc_ros.settings.mapping import MapSettings
+from cfmpc_ros.wbc.supervisor import Supervisor as Controller
+
+__all__ = [
+    "Carry",
+    "Controller",
+    "DistanceField",
+    "DoorState",
+    "FootLoads",
+    "ImuReading",
+    "InputError",
+    "JointCommand",
+    "JointReading",
+    "MapSettings",
+    "Mapper",
+    "Mode",
+    "Odometry",
+    "OpenDoor",
+    "Outcome",
+    "PlaceBase",
+    "Plan",
+    "Planner",
+    "Reach",
+    "Readings",
+    "Request",
+    "RobotModel",
+    "RobotState",
+    "SetGait",
+    "Term",
+    "Throw",
+    "Viewpoint",
+    "Walk",
+    "load_map",
+    "load_robot",
+    "query",
+    "save_map",
+]
+
+
+def load_robot(robot: str = DEFAULT_ROBOT, settings: Mapping[str, Any] | None = None) -> RobotModel:
+    """A built-in robot by name, or a robot's file, with `settings` nested or by dotted keys."""
+    return RobotModel(load_config(str(robot)).changed(settings or {}, "settings"))
