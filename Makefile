@@ -8,7 +8,7 @@ demo: .venv/installed
 	$(BIN)/cfmpc run reach_behind_obstacle
 
 test: .venv/installed
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses=2 --dist=loadfile
 
 lint: .venv/installed
 	$(BIN)/pip install --quiet --editable ".[lint]"

@@ -6,7 +6,7 @@ from setuptools import find_packages, setup
 
 PACKAGE = "cfmpc_ros"
 SHARED_FILES = {
-    "config": "*.xml",
+    "config": "*.*",
     "config/robots": "*.yaml",
     "config/scenarios": "*.yaml",
     "launch": "*.launch.py",
@@ -20,8 +20,10 @@ ROS_WHEELS = [
     "nav-msgs",
     "rosgraph-msgs",
     "sensor-msgs",
+    "std-srvs",
+    "visualization-msgs",
 ]
-NODES = ["collision_model", "esdf_builder", "mpc", "simulator", "wbc"]
+NODES = ["collision_model", "esdf_builder", "mpc", "player", "simulator", "wbc"]
 
 setup(
     name=PACKAGE,
@@ -31,30 +33,35 @@ setup(
     license_files=["LICENSE", "NOTICE"],
     python_requires=">=3.11",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={PACKAGE: ["py.typed"]},
+    package_data={PACKAGE: ["py.typed", "report/player.js"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
         *((f"share/{PACKAGE}/{d}", glob(f"{d}/{files}")) for d, files in SHARED_FILES.items()),
     ],
     install_requires=[
+        "backports.zstd>=1.0; python_version < '3.14'",
         "casadi>=3.6",
         "coal>=3.0",
         "daqp>=0.7",
+        "lz4>=4.3",
         "matplotlib>=3.6",
         "mujoco>=3.5",
         "numba>=0.60",
         "numpy>=1.26",
         "pin>=3.4",
         "pydantic>=2.7",
-        "rosbags>=0.11",
+        "rosbags>=0.11.9",
         "ruamel.yaml>=0.18",
         "scipy>=1.11",
         "tqdm>=4.66",
+        "trimesh>=4.0",
+        "viser>=1.1,<2",
+        "xacro>=2.1",
     ],
     extras_require={
         "ros": [f"ros-jazzy-{name}" for name in ROS_WHEELS],
-        "test": ["pytest>=8"],
+        "test": ["playwright", "pytest>=8", "pytest-xdist"],
         "lint": ["import-linter", "mypy", "ruff"],
     },
     entry_points={

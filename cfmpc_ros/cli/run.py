@@ -81,6 +81,8 @@ def _tell(out: Path) -> int:
     summary = json.loads((out / SUMMARY).read_text(encoding="utf-8"))
     status = status_of(summary)
     print(f"{status if status == 'passed' else status.upper()}: {summary['reason']}")
+    for change in summary["modes"][1:]:
+        print("{mode} at {time:.2f} s. {reason}".format(**change).rstrip(". "))
     for outcome in summary["outcomes"]:
         print("{task} {result} at {time:.2f} s: {reason}".format(**outcome))
     for label, key in (("hand error", "end_effector_error"), ("least clearance", "min_clearance")):

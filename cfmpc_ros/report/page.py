@@ -97,6 +97,8 @@ def _events(run: Run) -> Iterable[str]:
         yield "<h2>What the user did</h2>" + table(("Time", "In the live view"), steered)
     if told := [(f"{o.time:.2f} s", o.task, o.result, o.reason) for o in run.outcomes]:
         yield "<h2>What the robot reported</h2>" + table(("Time", "Task", "Result", "Reason"), told)
+    if modes := [(f"{c.time:.3f} s", c.mode, c.reason) for c in run.mode_changes[1:]]:
+        yield "<h2>The controller's states</h2>" + table(("Time", "State", "Reason"), modes)
     if touched := [(f"{c.time:.3f} s", c.link, c.other) for c in run.verdict.first_contacts]:
         yield "<h2>First contacts</h2>" + table(("Time", "Link", "Touched"), touched)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Outcome
+from cfmpc_ros.core.modes import ModeChange
 from cfmpc_ros.report.interventions import Intervention
 from cfmpc_ros.report.playback import Playback
 from cfmpc_ros.report.summary import Timings
@@ -28,6 +29,7 @@ class Run:
     outcomes: Sequence[Outcome]
     playback: Playback
     interventions: Sequence[Intervention] = ()
+    mode_changes: Sequence[ModeChange] = ()
 
     def period_ms(self, loop: str) -> float:
         config = self.robot.config

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.commands import Outcome
 from cfmpc_ros.report.interventions import Intervention
+from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.sim.verdict import Verdict
 
 SUMMARY_VERSION = 1
@@ -19,17 +19,16 @@ Timings = Mapping[str, Floats]  # for each of LOOPS, (n, 2): simulated time [s],
 
 
 def summarise(
+    simulation: Simulation,
     verdict: Verdict,
-    outcomes: Sequence[Outcome],
     timings: Timings,
-    seed: int,
     interventions: Sequence[Intervention] = (),
 ) -> dict[str, Any]:
     """Plain data, in which None stands for what there was nothing to measure of."""
     goal_keys = ("time", "until", "text", "error", "tolerance", "unit", "met")
     return {
         "version": SUMMARY_VERSION,
-        "seed": seed,
+        "seed": simulation.seed,
         "passed": verdict.passed,
         "reason": (_STEERED if interventions else "") + verdict.reason,
         "steered": bool(interventions),
@@ -43,7 +42,8 @@ def summarise(
         "end_effector_error": verdict.end_effector_error,
         **{f"{loop}_ms": timing_statistics(timings[loop]) for loop in LOOPS},
         "goals": [{key: getattr(goal, key) for key in goal_keys} for goal in verdict.goals],
-        "outcomes": [asdict(outcome) for outcome in outcomes],
+        "outcomes": [asdict(outcome) for outcome in simulation.outcomes],
+        "modes": [asdict(change) for change in simulation.mode_changes],
         "first_contacts": [asdict(contact) for contact in verdict.first_contacts],
         "interventions": [{"time": entry.time, "text": entry.text} for entry in interventions],
     }

@@ -87,7 +87,7 @@ class RunOutputs:
         self._recorder.record_last(simulation.observe())
         verdict = judge_steered(simulation, interventions)
         timings = {loop: timings.get(loop, np.empty((0, 2))) for loop in LOOPS}
-        summary = summarise(verdict, simulation.outcomes, timings, simulation.seed, interventions)
+        summary = summarise(simulation, verdict, timings, interventions)
         self._files.claim(SUMMARY).write_text(
             json.dumps(summary, indent=2) + "\n", encoding="utf-8"
         )
@@ -116,6 +116,7 @@ class RunOutputs:
             outcomes=simulation.outcomes,
             playback=playback,
             interventions=interventions,
+            mode_changes=simulation.mode_changes,
         )
         write_report(self._files.claim(REPORT), run)
         return verdict
