@@ -44,7 +44,7 @@ class Driver:
         self._frames = FramePublisher(host, robot, _FRAME_RATE)
         self._frames.describe()
         host.subscribe(topics.GRIPPER_COMMAND, self._receive_gripper)
-        host.subscribe(topics.JOINT_COMMANDS, self._receive_command, is_needed=True)
+        self.answers = host.subscribe(topics.JOINT_COMMANDS, self._receive_command, is_needed=True)
 
     def command(self, time: float) -> JointCommand:
         """What the drives obey. Until the first command comes, they hold the rest pose."""

@@ -2,7 +2,7 @@
 
 import time
 from array import array
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import NoReturn
 
@@ -12,7 +12,6 @@ from rclpy.exceptions import NameValidationException, ParameterException
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.signals import SignalHandlerOptions
-from rclpy.subscription import Subscription
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
@@ -96,9 +95,19 @@ class Host:
         while True:
             self.spin_once(step)
 
-    def spin_once(self, step: Step | None = None, timeout: float = SERVICE_PERIOD) -> None:
-        """Waits up to `timeout` [s]. All that has come is delivered before `step` runs, once."""
-        self._work(self._inbox.wait(min(timeout, SERVICE_PERIOD)), step)
+    def spin_once(
+        self,
+        step: Step | None = None,
+        timeout: float = SERVICE_PERIOD,
+        wakers: Sequence[Listener] | None = None,
+    ) -> None:
+        """Waits up to `timeout` [s]. All that has come is delivered before `step` runs, once.
+
+        Waking is dear, so a node that acts on a few topics names them as the only `wakers`.
+        """
+        subscriptions = None if wakers is None else [waker.subscription for waker in wakers]
+        self._inbox.wait(min(timeout, SERVICE_PERIOD), subscriptions)
+        self._work(step)
         now = time.monotonic()
         if now < self._next_service:
             return
@@ -121,9 +130,9 @@ class Host:
         if periods and self._timing.get_subscription_count():
             self._timing.publish(Float64MultiArray(data=periods))
 
-    def _work(self, ready: list[Subscription], step: Step | None) -> None:
+    def _work(self, step: Step | None) -> None:
         begun, stamp = time.perf_counter(), None
-        for callback, message in self._inbox.take(ready):
+        for callback, message in self._inbox.take():
             try:
                 callback(message)
             except InputError as error:

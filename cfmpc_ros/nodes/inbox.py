@@ -5,7 +5,7 @@ controller's period.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from rclpy.client import Client
@@ -42,38 +42,43 @@ class Inbox:
         self._services[service.handle.pointer] = service
         self._wait_set = None
 
-    def wait(self, timeout: float) -> list[Subscription]:
-        """The subscriptions that have a message, once there is one or `timeout` [s] has passed."""
+    def wait(self, timeout: float, wakers: Collection[Subscription] | None) -> None:
+        """Until one of `wakers`, or else any, has a message, or `timeout` [s] has passed."""
         subscriptions, services = self._subscriptions, self._services
-        if not (subscriptions or services):
-            time.sleep(max(timeout, 0.0))
-            return []
+        wakers = subscriptions.values() if wakers is None else wakers
+        if timeout <= 0.0:
+            return
+        if not (wakers or services):
+            time.sleep(timeout)
+            return
         if self._wait_set is None:
             sizes = (len(subscriptions), 0, 0, 0, len(services), 0)
             self._wait_set = rclpy_implementation.WaitSet(*sizes, self._node.context.handle)
         wait_set = self._wait_set
         wait_set.clear_entities()
-        for subscription in subscriptions.values():
+        for subscription in wakers:
             wait_set.add_subscription(subscription.handle)
         for service in services.values():
             wait_set.add_service(service.handle)
-        wait_set.wait(max(round(timeout * NANOSECONDS), 0))
+        wait_set.wait(round(timeout * NANOSECONDS))
         for address in wait_set.get_ready_entities("service") if services else ():
             _serve(services[address])
-        return [subscriptions[address] for address in wait_set.get_ready_entities("subscription")]
 
-    def take(self, ready: list[Subscription]) -> list[Delivery]:
-        """All messages in their order of arrival across topics. No earlier one is left behind."""
-        taken = []
+    def take(self) -> list[Delivery]:
+        """All messages in their order of arrival across topics. No earlier one is left behind.
+
+        To ask twenty subscriptions for a message costs less than one wait does.
+        """
+        taken: list[tuple[int, Callable[[Message], None], Message]] = []
         for _ in range(_MOST_SWEEPS):
-            if not ready:
-                break
-            for subscription in ready:
+            count = len(taken)
+            for subscription in self._subscriptions.values():
                 handle = subscription.handle
                 if entry := handle.take_message(subscription.msg_type, subscription.raw):
                     message, info = entry
                     taken.append((info["received_timestamp"], subscription.callback, message))
-            ready = self.wait(0.0)
+            if len(taken) == count:
+                break
         taken.sort(key=lambda entry: entry[0])
         return [(callback, message) for _, callback, message in taken]
 

@@ -6,26 +6,31 @@ from cfmpc_ros.collision.message import from_json
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.host import Host
+from cfmpc_ros.nodes.listener import Listener
 from cfmpc_ros.nodes.state import StateAssembler
 from cfmpc_ros.recording.messages import Message
 from cfmpc_ros.robot.model import RobotModel
 
 
-def subscribe_to_state(
-    host: Host, robot: RobotModel, *, with_odometry: bool = True
-) -> StateAssembler:
-    # A simulator sends all parts of a state in each tick, unless it means one to be lost.
-    patience = 0.0 if host.is_in_lockstep else robot.config.safety.odometry_timeout
-    states = StateAssembler(robot.joint_names, patience)
+class StateInput(StateAssembler):
+    """One that is fed by `joint_states` and `odom`."""
 
-    def name_missing_joints() -> None:
-        host.gaps[topics.JOINT_STATES.name] = states.missing_joints
+    def __init__(self, host: Host, robot: RobotModel, *, with_odometry: bool = True) -> None:
+        # A simulator sends all parts of a state in each tick, unless it means one to be lost.
+        patience = 0.0 if host.is_in_lockstep else robot.config.safety.odometry_timeout
+        super().__init__(robot.joint_names, patience)
+        self._listeners = []
+        if with_odometry:
+            self._listeners.append(host.subscribe(topics.ODOM, self.add_odometry, is_needed=True))
+        self._listeners.append(host.subscribe(topics.JOINT_STATES, self.add_joints, is_needed=True))
+        host.before_report.append(
+            lambda: host.gaps.update({topics.JOINT_STATES.name: self.missing_joints})
+        )
 
-    if with_odometry:
-        host.subscribe(topics.ODOM, states.add_odometry, is_needed=True)
-    host.subscribe(topics.JOINT_STATES, states.add_joints, is_needed=True)
-    host.before_report.append(name_missing_joints)
-    return states
+    @property
+    def wakers(self) -> list[Listener]:
+        """Those whose next message may complete a state."""
+        return self._listeners if self._is_new else self._listeners[-1:]
 
 
 class CollisionModels:

@@ -24,29 +24,29 @@ class Listener:
 
     @property
     def has_publisher(self) -> bool:
-        return bool(self._subscription.get_publisher_count())
+        return bool(self.subscription.get_publisher_count())
 
     def suit_publishers(self) -> None:
         """A reliable subscription is deaf to a best-effort publisher, so it gives way to one."""
         if not self.topic.is_large:
             return
-        publishers = self._node.get_publishers_info_by_topic(self._subscription.topic_name)
+        publishers = self._node.get_publishers_info_by_topic(self.subscription.topic_name)
         if any(p.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT for p in publishers):
             self.close()
             self.topic = self.topic._replace(is_large=False, is_stream=True)
             self._open()
 
     def close(self) -> None:
-        self._inbox.remove(self._subscription)
-        self._node.destroy_subscription(self._subscription)
+        self._inbox.remove(self.subscription)
+        self._node.destroy_subscription(self.subscription)
 
     def _open(self) -> None:
         topic = self.topic
         kind, qos = message_class(topic.type_name), topic.qos(to_subscribe=True)
-        self._subscription = self._node.create_subscription(
+        self.subscription = self._node.create_subscription(
             kind, topic.name, self._deliver, qos, raw=topic.is_raw
         )
-        self._inbox.add(self._subscription)
+        self._inbox.add(self.subscription)
 
     def _deliver(self, message: Message) -> None:
         topic = self.topic

@@ -8,7 +8,7 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.readings import FootLoads, ImuReading, JointReading, Readings
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.host import Host
-from cfmpc_ros.nodes.inputs import subscribe_to_state
+from cfmpc_ros.nodes.inputs import StateInput
 from cfmpc_ros.nodes.state import UNIT_TOLERANCE
 from cfmpc_ros.recording.messages import Message, read_vector, time_of
 from cfmpc_ros.recording.named_values import read_all_values
@@ -21,7 +21,7 @@ _GREATEST_LEAD = 0.1  # [s] a reading that is further ahead is from before the c
 class Senses:
     def __init__(self, host: Host, robot: RobotModel) -> None:
         is_estimating, self._feet = robot.config.estimator.enabled, robot.feet
-        self.states = subscribe_to_state(host, robot, with_odometry=not is_estimating)
+        self.states = StateInput(host, robot, with_odometry=not is_estimating)
         self._imu: ImuReading | None = None
         self._loads: FootLoads | None = None
         host.subscribe(topics.IMU, self._receive_imu, is_needed=is_estimating)

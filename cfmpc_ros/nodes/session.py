@@ -64,9 +64,9 @@ def run_with_nodes(
     require_rclpy()
     loaded = load_scenario(scenario)
     shared = config_parameters(configure(loaded, robot, assignments))
-    timing = {"use_sim_time": True, "lockstep": not real_time}
     own = {"scenario": scenario, "seed": seed, "out": str(out)}
-    parameters = {name: {**shared, **timing} for name in CONTROL_NODES}
+    parameters = {name: {**shared, "lockstep": not real_time} for name in CONTROL_NODES}
+    parameters["wbc"]["use_sim_time"] = True  # the others go by their messages' stamps alone
     parameters[SIMULATOR] = {**shared, **own, "real_time": real_time, "record": record}
     with open_children() as children, run_bar(_STARTING, loaded.duration) as bar:
         prepare(children)

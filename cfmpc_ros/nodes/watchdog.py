@@ -5,6 +5,8 @@ import time
 
 from cfmpc_ros.recording.messages import NANOSECONDS, Message
 
+_CLOCK_POLL = 0.004  # [s]
+
 
 class Watchdog:
     """It counts on from the last stamp, so the driver's clock need not agree with ours.
@@ -33,9 +35,9 @@ class Watchdog:
     @property
     def patience(self) -> float:
         """How long the node may sleep for [s]."""
-        if self._stamp is None or self.clock is not None:
+        if self._stamp is None:
             return math.inf
-        return self._next - self._silence()
+        return self._next - self._silence() if self.clock is None else _CLOCK_POLL
 
     def take_tick(self) -> float | None:
         """Once the states have timed out, the time of one tick in each period."""

@@ -1,6 +1,7 @@
 """Maps each point cloud, and publishes the distance field."""
 
 import math
+from typing import NoReturn
 
 from pydantic import Field
 from rclpy.exceptions import InvalidTopicNameException
@@ -16,7 +17,7 @@ from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.displays.display import Display
 from cfmpc_ros.nodes.displays.voxels import occupied_cloud, slice_cloud
 from cfmpc_ros.nodes.host import Host
-from cfmpc_ros.nodes.inputs import CollisionModels, subscribe_to_state
+from cfmpc_ros.nodes.inputs import CollisionModels, StateInput
 from cfmpc_ros.nodes.locator import Locator
 from cfmpc_ros.nodes.map_messages import field_message, map_message
 from cfmpc_ros.nodes.parameters import Options, Parameters
@@ -27,6 +28,7 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import Config
 
 _DISPLAY_RATE = 5.0  # [Hz]
+_STATE_PERIOD = 0.01  # [s]
 _MOST_FIELDS = 30.0  # [Hz]
 
 
@@ -53,18 +55,27 @@ class EsdfBuilderNode:
         self._slice = Display(host, topics.SLICE, _DISPLAY_RATE)
         self._occupied = Display(host, topics.OCCUPIED, _DISPLAY_RATE)
         self._locator = Locator(host, robot)
-        self._states = subscribe_to_state(host, robot)
+        self._states = StateInput(host, robot)
         host.subscribe(topics.DOOR, lambda message: self._builder.set_door(read_door(message)))
         host.subscribe(topics.PAYLOAD, self._receive_payload)
         host.subscribe(topics.GRIPPER_COMMAND, self._receive_gripper)
-        for name in options.points or topics.cloud_names(robot.config):
+        self._clouds = [
             host.subscribe(topics.POINTS._replace(name=name), self._receive_cloud, is_needed=True)
+            for name in options.points or topics.cloud_names(robot.config)
+        ]
         host.before_report += [self._count_scans, self._offer_map]
         host.chores.append(self._show)
         with host.warming_up():
             self._builder.warm_up()
 
-    def step(self) -> float | None:
+    def spin(self, host: Host) -> NoReturn:
+        """Between clouds it has no need of every state."""
+        while True:
+            is_eager = self._scans or self.options.lockstep
+            wakers = self._states.wakers if is_eager else self._clouds
+            host.spin_once(self._step, _STATE_PERIOD, wakers)
+
+    def _step(self) -> float | None:
         if state := self._states.take():
             if state.time < self._time:
                 self._locator.forget_motion()
@@ -87,7 +98,8 @@ class EsdfBuilderNode:
         """Sensors that are out of step share a field, as each field is dear to make and send."""
         if self.options.lockstep:
             return any(scan.time == self._time for scan, _ in self._scans.values())
-        return not 0.0 <= self._time - self._mapped_at < 1.0 / _MOST_FIELDS
+        is_early = any(0.0 < s.time - self._time < _STATE_PERIOD for s, _ in self._scans.values())
+        return not is_early and not 0.0 <= self._time - self._mapped_at < 1.0 / _MOST_FIELDS
 
     def change_options(self, options: BuilderOptions, _: Config) -> None:
         self.options = options
@@ -141,4 +153,4 @@ def run(host: Host) -> None:
     robot = RobotModel(parameters.config(options, uses=["map", "cameras"]))
     node = EsdfBuilderNode(host, robot, options)
     parameters.on_change(node.change_options)
-    host.spin(node.step)
+    node.spin(host)

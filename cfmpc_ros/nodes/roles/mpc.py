@@ -3,6 +3,7 @@
 from collections import deque
 from dataclasses import astuple
 from functools import partial
+from typing import NoReturn
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from cfmpc_ros.nodes.displays.plan import base_path, contact_markers
 from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.health import Alarm
 from cfmpc_ros.nodes.host import Host
-from cfmpc_ros.nodes.inputs import CollisionModels, subscribe_to_state
+from cfmpc_ros.nodes.inputs import CollisionModels, StateInput
 from cfmpc_ros.nodes.locator import Locator
 from cfmpc_ros.nodes.map_messages import read_field
 from cfmpc_ros.nodes.orders import Orders
@@ -79,7 +80,11 @@ class MpcNode:
             self._start_afresh()
             self._planner.warm_up()
 
-    def step(self) -> float | None:
+    def spin(self, host: Host) -> NoReturn:
+        while True:
+            host.spin_once(self._step, wakers=self._states.wakers)
+
+    def _step(self) -> float | None:
         state = self._states.take()
         stamp = self._follow(state) if state else None
         for outcome in self._planner.take_outcomes():
@@ -88,7 +93,7 @@ class MpcNode:
 
     def _subscribe(self, host: Host) -> None:
         self._locator = Locator(host, self._robot)
-        self._states = subscribe_to_state(host, self._robot)
+        self._states = StateInput(host, self._robot)
         needs_field = self._robot.config.mpc.avoid_obstacles
         host.subscribe(topics.FIELD, self._receive_field, is_needed=needs_field)
         host.subscribe(topics.STATUS, lambda message: self._statuses.append(read_status(message)))
@@ -199,4 +204,4 @@ def run(host: Host) -> None:
         options, ["mpc", "safety.map_timeout", "safety.needs_map"], is_live=_is_live
     )
     vet_command(SetGait(options.gait), config)
-    host.spin(MpcNode(host, RobotModel(config), options, parameters).step)
+    MpcNode(host, RobotModel(config), options, parameters).spin(host)

@@ -159,7 +159,7 @@ class SimulatorNode:
         time.sleep(max(self._tick_end - now, 0.0))
         self._host.spin_once(timeout=0.0)
         while not self._driver.is_answered(stamp) and (left := now + period - time.monotonic()) > 0:
-            self._host.spin_once(timeout=left)
+            self._host.spin_once(timeout=left, wakers=[self._driver.answers])
 
     def _has_state(self, observation: Observation) -> bool:
         """Whether the MPC and the ESDF builder get one in this tick."""

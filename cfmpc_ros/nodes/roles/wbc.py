@@ -56,16 +56,19 @@ class WbcNode:
         self._senses = Senses(host, robot)
         host.subscribe(topics.POLICY, self._receive_policy, is_needed=True)
         if host.is_on_simulated_time or host.is_in_lockstep:
-            host.subscribe(topics.CLOCK, self._watchdog.receive_clock, is_needed=True)
+            self._clock = host.subscribe(topics.CLOCK, self._watchdog.receive_clock, is_needed=True)
         for request in Request:
             host.serve(topics.service(request), partial(self._request, request))
         host.before_report.append(self._note_latencies)
         self._announce()
 
     def spin(self) -> NoReturn:
-        step = self._follow_clock if self._host.is_in_lockstep else self._follow_joints
+        host, states = self._host, self._senses.states
         while True:
-            self._host.spin_once(step, self._watchdog.patience)
+            if host.is_in_lockstep:
+                host.spin_once(self._follow_clock, wakers=[self._clock])
+            else:
+                host.spin_once(self._follow_joints, self._watchdog.patience, states.wakers)
 
     def _follow_joints(self) -> float | None:
         if joints := self._senses.states.take_joints():
