@@ -1,6 +1,6 @@
 """The rates and delays of the nodes in real time over DDS, while the robot trots in a circle.
 
-    python benchmarks/real_time.py [--seconds 120] [--set KEY=VALUE]...
+    python benchmarks/real_time.py [--seconds 120] [--fifo] [--set KEY=VALUE]...
 
 It listens beside the nodes and goes by the times that DDS gives each message, so the delay runs
 from the driver's sending a joint state to the arrival of its command. Run it on an idle machine.
@@ -32,6 +32,7 @@ TOPICS = (topics.JOINT_STATES, topics.JOINT_COMMANDS, topics.POLICY)
 STAMP = slice(4, 12)  # of a serialised message that begins with a header
 POLL_PERIOD = 0.1  # [s]
 SETTLING = 2.0  # [s] at the start are left out
+PRIORITIES = {"simulator": 80, "wbc": 70}  # as docs/driver.md has them
 SCENARIO = {
     "obstacles": [{"cylinder": {"radius": 0.3, "height": 1.5}, "position": [0.0, 2.0, 0.75]}],
     "commands": [{"at": 0.2, "gait": "trot"}, {"at": 0.5, "velocity": [0.5, 0.0, 0.25]}],
@@ -39,14 +40,17 @@ SCENARIO = {
 
 
 class Observer(threading.Thread):
-    def __init__(self) -> None:
+    def __init__(self, uses_priorities: bool) -> None:
         super().__init__(daemon=True)
+        self._uses_priorities = uses_priorities
         self.is_done = False
         self.heard = {topic: [] for topic in TOPICS}  # stamp, sent [s], received [s]
         self.usage = []  # the time, and each node's processor time [s]
 
     def attach(self, children: Children) -> None:
         self._children = children
+        if self._uses_priorities:
+            children.prefixes = {name: ["chrt", "--fifo", str(p)] for name, p in PRIORITIES.items()}
         os.environ.update(children.environment)
         rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
         node = rclpy.create_node("observer", namespace=children.namespace)
@@ -102,7 +106,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seconds", type=float, default=120.0)
     add_set_flag(parser)
-    options, observer = parser.parse_args(), Observer()
+    parser.add_argument("--fifo", action="store_true", help="real-time priorities; needs the right")
+    options = parser.parse_args()
+    observer = Observer(options.fifo)
     with tempfile.TemporaryDirectory() as folder:
         scenario = Path(folder) / "circle.yaml"
         scenario.write_text(json.dumps({"duration": SETTLING + options.seconds, **SCENARIO}))

@@ -4,11 +4,13 @@ import math
 from dataclasses import replace
 
 from cfmpc_ros.core.readings import Odometry
+from cfmpc_ros.core.schedule import Metronome
 from cfmpc_ros.core.signals import JointCommand
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.factory import FACTORY, RAW_FACTORY, to_bytes
 from cfmpc_ros.nodes.frame_publisher import FramePublisher
 from cfmpc_ros.nodes.host import Host
+from cfmpc_ros.nodes.joint_wire import JointWriter
 from cfmpc_ros.nodes.roster import STAMP_ROUNDING
 from cfmpc_ros.nodes.state import read_odometry
 from cfmpc_ros.recording import messages
@@ -17,17 +19,20 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.simulation import Observation
 
 COMMAND_TIMEOUT = 0.05  # [s] a driver damps when its newest command is this old
+_CLOCK_RATE = 50.0  # [Hz] in real time, while the joint states tell the time too
 _FRAME_RATE = 20.0  # [Hz] as is `robot_state_publisher`'s
 _STATE_READERS = 3  # the MPC, the controller and the ESDF builder
 _DOOR_READERS = 2  # the MPC and the ESDF builder
 
 
 class Driver:
-    def __init__(self, host: Host, robot: RobotModel) -> None:
+    def __init__(self, host: Host, robot: RobotModel, *, real_time: bool) -> None:
         self.estimate: Odometry | None = None  # the controller's newest, if it makes any
         self._robot, self._is_estimated = robot, robot.config.estimator.enabled
         self._joint_command: JointCommand | None = None  # the newest
         self._opens_at = math.inf  # the stamp of the command to let go
+        self._writer = JointWriter(robot.joint_names)
+        self._clock_beat = Metronome(_CLOCK_RATE) if real_time else None
         self._clock, self._imu = host.publisher(topics.CLOCK), host.publisher(topics.IMU)
         self._joints, self._door = host.publisher(topics.JOINT_STATES), host.publisher(topics.DOOR)
         self._clouds = {
@@ -86,9 +91,10 @@ class Driver:
             self._odom.publish(to_bytes(odometry))
         if joints := readings.joints:
             motion = joints.positions, joints.velocities, joints.efforts
-            self._joints.publish(messages.joint_state(FACTORY, time, robot.joint_names, *motion))
-        stamp = messages.header(FACTORY, time).stamp
-        self._clock.publish(FACTORY.make(topics.CLOCK.type_name, clock=stamp))
+            self._joints.publish(self._writer.write(time, *motion))
+        if not (self._clock_beat and joints) or self._clock_beat.is_due(time):
+            stamp = messages.header(FACTORY, time).stamp
+            self._clock.publish(FACTORY.make(topics.CLOCK.type_name, clock=stamp))
         self._frames.publish(
             observation.state, with_base=bool(readings.odometry), with_joints=bool(joints)
         )

@@ -1,12 +1,14 @@
 """Builds rclpy's messages for the conversions that the bag uses too."""
 
 from array import array
+from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from rclpy.serialization import deserialize_message
 from rosbags.serde import SerdeError
 
 from cfmpc_ros.core.arrays import Floats
@@ -46,7 +48,9 @@ def to_bytes(message: Message) -> bytes:
 
 
 def from_bytes(data: bytes, type_name: str) -> Message:
-    try:
+    with suppress(SerdeError):  # as for spare bytes at the end, which `rmw_serialize` may leave
         return RAW_FACTORY.typestore.deserialize_cdr(data, type_name)
-    except SerdeError:
+    try:
+        return deserialize_message(data, message_class(type_name))
+    except RuntimeError:
         raise InputError(f"it is no {type_name} of ROS 2 Jazzy. Check its sender.") from None

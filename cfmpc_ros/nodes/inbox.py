@@ -6,6 +6,7 @@ controller's period.
 
 import time
 from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any
 
 from rclpy.client import Client
@@ -26,15 +27,20 @@ class Inbox:
         self._node = node
         # By their handles' addresses.
         self._subscriptions: dict[int, Subscription] = {}
+        self._takers: dict[int, tuple[Callable[[], Any], Callable[[Message], None]]] = {}
         self._services: dict[int, Service] = {}
         self._wait_set: Any = None
 
     def add(self, subscription: Subscription) -> None:
-        self._subscriptions[subscription.handle.pointer] = subscription
+        handle = subscription.handle
+        take = partial(handle.take_message, subscription.msg_type, subscription.raw)
+        self._subscriptions[handle.pointer] = subscription
+        self._takers[handle.pointer] = take, subscription.callback
         self._wait_set = None
 
     def remove(self, subscription: Subscription) -> None:
-        del self._subscriptions[subscription.handle.pointer]
+        address = subscription.handle.pointer
+        del self._subscriptions[address], self._takers[address]
         self._wait_set = None
 
     def add_service(self, service: Service) -> None:
@@ -72,11 +78,9 @@ class Inbox:
         taken: list[tuple[int, Callable[[Message], None], Message]] = []
         for _ in range(_MOST_SWEEPS):
             count = len(taken)
-            for subscription in self._subscriptions.values():
-                handle = subscription.handle
-                if entry := handle.take_message(subscription.msg_type, subscription.raw):
-                    message, info = entry
-                    taken.append((info["received_timestamp"], subscription.callback, message))
+            for take, callback in self._takers.values():
+                if entry := take():
+                    taken.append((entry[1]["received_timestamp"], callback, entry[0]))
             if len(taken) == count:
                 break
         taken.sort(key=lambda entry: entry[0])

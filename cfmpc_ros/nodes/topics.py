@@ -29,7 +29,7 @@ class Topic(NamedTuple):
     is_stream: bool = False
     # One lost packet would spoil it, so it is subscribed to reliably if all its publishers allow.
     is_large: bool = False
-    is_raw: bool = False  # it is read by `RAW_FACTORY`
+    is_raw: bool = False  # it is taken as bytes, and read faster than rclpy would
 
     def qos(self, *, to_subscribe: bool) -> QoSProfile:
         qos = QoSProfile(depth=self.depth)
@@ -44,7 +44,7 @@ CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock", is_stream=True)
 DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", depth=20)
 
 # Deep enough for the last few stamps of joints that are split over several messages.
-JOINT_STATES = Topic("joint_states", _JOINTS, depth=8, is_stream=True)
+JOINT_STATES = Topic("joint_states", _JOINTS, depth=8, is_stream=True, is_raw=True)
 ODOM = Topic("odom", "nav_msgs/msg/Odometry", depth=3, is_stream=True, is_raw=True)
 IMU = Topic("imu", "sensor_msgs/msg/Imu", depth=3, is_stream=True, is_raw=True)
 POINTS = Topic("points", _CLOUD, depth=2, is_large=True)
@@ -54,7 +54,7 @@ TF = Topic("tf", _TRANSFORMS, depth=100, is_raw=True)
 TF_STATIC = Topic("tf_static", _TRANSFORMS, depth=100, is_latched=True, is_raw=True)
 DESCRIPTION = Topic("robot_description", "std_msgs/msg/String", is_latched=True)
 
-JOINT_COMMANDS = Topic("joint_commands", _JOINTS, is_stream=True)
+JOINT_COMMANDS = Topic("joint_commands", _JOINTS, is_stream=True, is_raw=True)
 JOINT_GAINS = Topic("joint_gains", _JOINTS, is_latched=True)
 GRIPPER_COMMAND = Topic("gripper_command", NAMED_VALUES, depth=4, is_latched=True)
 STATUS = Topic("wbc/status", "std_msgs/msg/String", depth=10, is_latched=True)

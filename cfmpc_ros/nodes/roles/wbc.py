@@ -17,6 +17,7 @@ from cfmpc_ros.nodes.factory import FACTORY, RAW_FACTORY, to_bytes
 from cfmpc_ros.nodes.frame_publisher import FramePublisher
 from cfmpc_ros.nodes.health import Alarm
 from cfmpc_ros.nodes.host import Host
+from cfmpc_ros.nodes.joint_wire import JointWriter
 from cfmpc_ros.nodes.parameters import Options, Parameters
 from cfmpc_ros.nodes.policy_message import read_policy
 from cfmpc_ros.nodes.senses import Senses
@@ -46,6 +47,7 @@ class WbcNode:
         self._status: Status | None = None  # as last sent, as is the next
         self._is_open: bool | None = None
         self._commands = host.publisher(topics.JOINT_COMMANDS)
+        self._writer = JointWriter(robot.joint_names)
         self._gripper = host.publisher(topics.GRIPPER_COMMAND)
         self._statuses = host.publisher(topics.STATUS)
         if config.estimator.enabled:
@@ -94,8 +96,8 @@ class WbcNode:
             self._plan_time = plan.times[0]
         command = supervisor.tick(now, self._senses.take(now, joints))
         self._command_gripper(command)  # first, as a driver acts when the joints' command comes
-        names = self._robot.joint_names
-        self._commands.publish(messages.joint_command_message(FACTORY, command, names))
+        parts = command.position, command.velocity, command.effort
+        self._commands.publish(self._writer.write(command.time, *parts))
         if supervisor.state and self._robot.config.estimator.enabled:
             self._share_estimate(supervisor.state)
         self._announce()

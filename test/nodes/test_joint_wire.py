@@ -1,0 +1,45 @@
+from itertools import product
+
+import numpy as np
+import pytest
+from rclpy.serialization import deserialize_message, serialize_message
+from sensor_msgs.msg import JointState
+
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.nodes.factory import FACTORY
+from cfmpc_ros.nodes.joint_wire import JointReader, JointWriter
+from cfmpc_ros.recording.messages import joint_state, time_of
+
+NAMES = [("a",), ("knee", "hip"), ("abc", "knée", "abcdefgh")]  # each needs other padding
+
+
+def cases(names):
+    values = np.random.default_rng(0).normal(size=(3, len(names)))
+    for is_given in product((True, False), repeat=3):
+        yield [row if given else None for row, given in zip(values, is_given, strict=True)]
+
+
+@pytest.mark.parametrize("names", NAMES)
+def test_rclpy_reads_what_is_written(names):
+    for arrays in cases(names):
+        read = deserialize_message(JointWriter(names).write(1e9 + 0.25, *arrays), JointState)
+        assert read == joint_state(FACTORY, 1e9 + 0.25, names, *arrays)
+
+
+def test_what_rclpy_writes_is_read_from_senders_that_take_turns():
+    reader = JointReader()
+    for frame, names in product(("", "base"), NAMES * 2):
+        for arrays in cases(names):
+            sent = joint_state(FACTORY, 7.5, names, *arrays)
+            sent.header.frame_id = frame
+            read = reader.read(serialize_message(sent))
+            assert (time_of(read), read.header.frame_id, tuple(read.name)) == (7.5, frame, names)
+            for field in ("position", "velocity", "effort"):
+                assert list(getattr(read, field)) == list(getattr(sent, field))
+
+
+def test_message_that_is_cut_short_is_refused():
+    reader, data = JointReader(), JointWriter(NAMES[1]).write(1.0, *np.ones((3, 2)))
+    reader.read(data)
+    with pytest.raises(InputError, match="it is no sensor_msgs"):
+        reader.read(data[:-8])
