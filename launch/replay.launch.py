@@ -1,0 +1,53 @@
+"""The ESDF builder and the MPC on a bag. With no controller, nothing can command a robot."""
+
+from pathlib import Path
+
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction, Shutdown
+from launch_ros.actions import Node, SetRemap
+from launch_ros.parameter_descriptions import ParameterValue
+
+from cfmpc_ros.nodes.playback import PLAYER, REPLAY_NODES
+from launch import Action, LaunchContext, LaunchDescription
+
+# `robot`, `namespace`, `settings`, `params_file` and `rviz` are those of robot.launch.py.
+ARGUMENTS = {
+    "bag": ("", "The bag to play. Empty to play one yourself, with `ros2 bag play --clock`."),
+    "choices": ("{}", "The flags of `cfmpc replay` that choose topics, as YAML text."),
+    "rate": ("1.0", "The most speed, against the wall clock; 0 for no limit."),
+    "loop": ("false", "Whether to play it again and again."),
+    "out": ("out/replay", "The folder for the replay's files."),
+    "use_sim_time": ("true", "Whether the time is that of /clock."),
+}
+
+
+def generate_launch_description() -> LaunchDescription:
+    arguments = [
+        DeclareLaunchArgument(name, default_value=default, description=text)
+        for name, (default, text) in ARGUMENTS.items()
+    ]
+    nodes = IncludeLaunchDescription(
+        str(Path(__file__).with_name("robot.launch.py")),
+        launch_arguments={"nodes": ",".join(REPLAY_NODES)}.items(),
+    )
+    steps = OpaqueFunction(function=_own_clock), nodes, OpaqueFunction(function=_player)
+    return LaunchDescription([*arguments, *steps])
+
+
+def _own_clock(context: LaunchContext) -> list[Action]:
+    return [SetRemap("/clock", "clock")] if context.launch_configurations["bag"] else []
+
+
+def _player(context: LaunchContext) -> list[Action]:
+    given = context.launch_configurations
+    texts = ("robot", "settings", "bag", "choices", "out")
+    own = {name: ParameterValue(given[name], value_type=str) for name in texts}
+    own |= {"rate": float(given["rate"]), "loop": given["loop"].lower() == "true"}
+    player = Node(
+        package="cfmpc_ros",
+        executable=PLAYER,
+        namespace=given["namespace"],
+        parameters=[own, *filter(None, [given["params_file"]])],
+        output="screen",
+        on_exit=Shutdown(reason="the bag has ended"),
+    )
+    return [player] if given["bag"] else []
