@@ -26,7 +26,7 @@ class Basis(NamedTuple):
 
 @lean_kernel
 def find_basis(equalities: Floats, matrix: Floats, lists: Ints) -> Basis:
-    """The basis, as views of the scratch `matrix` (nu, nz + 1) and `lists` (3, nu).
+    """The basis, as views of the scratch `matrix` (nu, nz + 1) and `lists` (4, nu).
 
     It is Gauss-Jordan elimination of [C D e], in place, on each row's largest input. So w is a
     subset of the inputs.
@@ -36,37 +36,37 @@ def find_basis(equalities: Floats, matrix: Floats, lists: Ints) -> Basis:
     pivot_rows = lists[0]
     for i in range(nu):
         pivot_rows[i] = _FREE
-    for row in range(len(equalities)):
+    for row in range(np.uint64(len(equalities))):  # unsigned skips the test for negative indices
         pivot, largest = _FREE, _SMALLEST_PIVOT
-        for i in range(nu):
-            if abs(equalities[row, nx + i]) > largest:
-                pivot, largest = i, abs(equalities[row, nx + i])
+        for i in range(np.uint64(nx), np.uint64(nx + nu)):
+            if abs(equalities[row, i]) > largest:
+                pivot, largest = np.int64(i), abs(equalities[row, i])
         if pivot != _FREE:
-            _clear_column(equalities, row, nx + pivot)
-            pivot_rows[pivot] = row
-
+            _clear_column(equalities, row, np.uint64(pivot))
+            pivot_rows[pivot - nx] = row
     clear(matrix)
-    state_rows, width = 0, nx + 1
+    free, width = lists[3], nx + 1
     for i in range(nu):
         if pivot_rows[i] == _FREE:
-            matrix[i, width] = 1.0
-            for bound in range(nu):
-                if pivot_rows[bound] != _FREE:
-                    matrix[bound, width] = equalities[pivot_rows[bound], nx + i]
+            matrix[i, width], free[width - nx - 1] = 1.0, nx + i
             width += 1
-            continue
-        row_of_i = equalities[pivot_rows[i]]
-        matrix[i, nx] = row_of_i[-1]
-        if _is_any(row_of_i[:nx]):
-            for j in range(np.uint64(nx)):  # unsigned skips the test for negative indices
-                matrix[i, j] = row_of_i[j]
-            lists[1, state_rows] = i
-            state_rows += 1
-    rest_rows = 0
+    state_rows = rest_rows = 0
     for i in range(nu):
-        if pivot_rows[i] == _FREE or _is_any(matrix[i, nx:width]):
-            lists[2, rest_rows] = i
-            rest_rows += 1
+        size = 1.0
+        if pivot_rows[i] != _FREE:
+            source, target = equalities[pivot_rows[i]], matrix[i]
+            size = 0.0
+            for j in range(np.uint64(nx)):
+                target[j] = source[j]
+                size += abs(source[j])
+            lists[1, state_rows] = i
+            state_rows += size != 0.0
+            target[nx], size = source[-1], abs(source[-1])
+            for j in range(np.uint64(width - nx - 1)):
+                value = target[np.uint64(nx + 1) + j] = source[np.uint64(free[j])]
+                size += abs(value)
+        lists[2, rest_rows] = i
+        rest_rows += size != 0.0
     return Basis(matrix[:, :nx], matrix[:, nx:width], lists[1, :state_rows], lists[2, :rest_rows])
 
 
@@ -74,23 +74,15 @@ def find_basis(equalities: Floats, matrix: Floats, lists: Ints) -> Basis:
 def _clear_column(matrix: Floats, row: int, column: int) -> None:
     """Scales `row` so that its entry in `column` is −1, and zeroes the rest of the column."""
     pivot_row, scale = matrix[row], -1.0 / matrix[row, column]
-    for j in range(len(pivot_row)):
+    for j in range(np.uint64(len(pivot_row))):
         pivot_row[j] *= scale
-    for other in range(len(matrix)):
+    for other in range(np.uint64(len(matrix))):
         factor = matrix[other, column]
         if other != row and factor != 0.0:
             target = matrix[other]
-            for j in range(len(target)):
+            for j in range(np.uint64(len(target))):
                 target[j] += factor * pivot_row[j]
             target[column] = 0.0
-
-
-@lean_kernel
-def _is_any(values: Floats) -> bool:
-    for value in values:  # noqa: SIM110 (Numba has no `any` for generators)
-        if value != 0.0:
-            return True
-    return False
 
 
 @lean_kernel

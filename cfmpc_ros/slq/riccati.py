@@ -44,7 +44,7 @@ def sweep_riccati(model: LinearQuadratic, laws: Floats) -> float:
     nu, size = laws.shape[1:]
     full = size + nu
     scratch = _Scratch(
-        lists=np.empty((3, nu), np.int64),
+        lists=np.empty((4, nu), np.int64),
         basis=np.empty((nu, full)),
         transition=np.empty((size, full)),
         total=np.empty((full, full)),
