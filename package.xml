@@ -31,8 +31,7 @@
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
-  <!-- From pip, in the versions that setup.py gives: casadi, daqp, mujoco, numba, pydantic,
-       rosbags and ruamel.yaml. -->
+  <!-- The rest have no rosdep key, or too old a version: docs/ros.md says how to get them by pip. -->
 
   <test_depend>python3-pytest</test_depend>
 

@@ -32,7 +32,7 @@ TOPICS = (topics.JOINT_STATES, topics.JOINT_COMMANDS, topics.POLICY)
 STAMP = slice(4, 12)  # of a serialised message that begins with a header
 POLL_PERIOD = 0.1  # [s]
 SETTLING = 2.0  # [s] at the start are left out
-PRIORITIES = {"simulator": 80, "wbc": 70}  # as docs/driver.md has them
+PRIORITIES = {"simulator": 50, "wbc": 40}  # as docs/driver.md has them
 SCENARIO = {
     "obstacles": [{"cylinder": {"radius": 0.3, "height": 1.5}, "position": [0.0, 2.0, 0.75]}],
     "commands": [{"at": 0.2, "gait": "trot"}, {"at": 0.5, "velocity": [0.5, 0.0, 0.25]}],

@@ -16,6 +16,8 @@ TEXTS = {
     "settings": ("{}", "Changes to the robot's file, as YAML text."),
     "params_file": ("", "A file of ROS parameters, which come on top."),
     "nodes": (",".join(CONTROL_NODES), "Those to start on this computer, with commas between."),
+    "wbc_prefix": ("", "Goes before the controller's command, such as `chrt --fifo 40`."),
+    "mpc_prefix": ("", "The same for the MPC."),
 }
 SWITCHES = {
     "rviz": ("false", "Whether to start rviz."),
@@ -51,6 +53,7 @@ def _nodes(context: LaunchContext) -> list[Action]:
             executable=name,
             namespace=given["namespace"],
             parameters=[shared, *filter(None, [given["params_file"]])],
+            prefix=given.get(f"{name}_prefix") or None,
             output="screen",
             respawn=is_on["respawn"],
             respawn_delay=RESTART_DELAY,

@@ -55,7 +55,8 @@ def _nodes(context: LaunchContext) -> list[Action]:
     """The scenario names the robot and can change its settings, so it is read here."""
     given = context.launch_configurations
     real_time = given["real_time"] == "true" or given["use_sim_time"] == "false"
-    shared = config_parameters(configure(load_scenario(given["scenario"]), given["robot"] or None))
+    scenario = load_scenario(given["scenario"])
+    shared = config_parameters(configure(scenario, given["robot"] or None))
     own = {"scenario": given["scenario"], "out": given["out"], "real_time": real_time}
     simulator = Node(
         package="cfmpc_ros",
@@ -72,8 +73,9 @@ def _nodes(context: LaunchContext) -> list[Action]:
         return GroupAction([IncludeLaunchDescription(file, launch_arguments=arguments.items())])
 
     def start_mpc() -> Action:
-        """A scenario's fault says how long it stays dead."""
-        return start(nodes="mpc", respawn="false", rviz="false")
+        """Where a scenario has it killed, the fault says how long it stays dead."""
+        respawn = all(fault.lose != "mpc" for fault in scenario.faults)
+        return start(nodes="mpc", respawn=str(respawn).lower(), rviz="false")
 
     def obey(output: ProcessIO) -> list[Action]:
         kill = SignalProcess(signal_number=signal.SIGKILL, process_matcher=_is_mpc)

@@ -10,6 +10,7 @@ from cfmpc_ros.core.process import use_one_blas_thread
 
 BAD_INPUT = 2  # exit statuses
 LOST_NODE = 3
+_INTERRUPT_DELAY = 0.05  # [s]
 
 
 class NodeError(RuntimeError):
@@ -29,6 +30,7 @@ def run_node(name: str) -> int:
     signal.signal(signal.SIGINT, _interrupt)
     # As Ctrl-C, so that whatever holds that back, such as the bag's writer, holds this back too.
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    sys.unraisablehook = _interrupt_again
     use_one_blas_thread()
     try:
         require_rclpy()
@@ -50,3 +52,12 @@ def _interrupt(*_: object) -> None:
     """Only once: a terminal and `ros2 launch` both send it, and the second would cut the exit."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     raise KeyboardInterrupt
+
+
+def _interrupt_again(unraisable: "sys.UnraisableHookArgs") -> None:
+    """Ctrl-C is lost if it strikes in a callback of the compiler's, so it is sent again."""
+    if not isinstance(unraisable.exc_value, KeyboardInterrupt):
+        sys.__unraisablehook__(unraisable)
+        return
+    signal.signal(signal.SIGALRM, _interrupt)
+    signal.setitimer(signal.ITIMER_REAL, _INTERRUPT_DELAY)

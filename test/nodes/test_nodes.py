@@ -52,6 +52,18 @@ def test_signal_ends_a_node_quietly_and_frees_its_shared_memory(children, probe,
     assert segments and not any(map(Path.exists, segments))
 
 
+def test_ctrl_c_that_strikes_in_a_callback_from_c_still_ends_the_node(children):
+    striking = (
+        "import ctypes, signal, sys, time; from cfmpc_ros.nodes import entry; "
+        "strike = ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT)); "
+        "entry.require_rclpy = lambda: (strike(), time.sleep(30), print('on'), sys.exit()); "
+        "sys.exit(entry.run_node('wbc'))"
+    )
+    children.prefixes["wbc"] = [sys.executable, "-c", striking]
+    child = children.start("wbc", {})
+    assert child.process.wait(PATIENCE) == 0 and child.new_lines() == []
+
+
 def test_mpc_outlives_a_bad_door_and_keeps_an_outcome_for_a_late_subscriber(children, probe, robot):
     children.start("collision_model", {})
     children.start("mpc", {"mpc.avoid_obstacles": False})

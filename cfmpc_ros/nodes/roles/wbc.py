@@ -135,8 +135,12 @@ class WbcNode:
             self._gripper.publish(gripper_message(FACTORY, command.time, command.release))
 
     def _note_latencies(self) -> None:
-        if self._time is not None:
-            self._host.health.values["plan_age_ms"] = 1e3 * float(self._time - self._plan_time)
+        if self._time is None:
+            return
+        values = self._host.health.values
+        values["plan_age_ms"] = 1e3 * float(self._time - self._plan_time)
+        if not self._host.is_on_simulated_time:
+            values["state_age_ms"] = 1e3 * (time.time() - self._time)
 
     def _receive_policy(self, message: messages.Message) -> None:
         plan = read_policy(message, self._robot.layout)
