@@ -1,7 +1,7 @@
-"""Replays bags, and compares each field with a k-d tree on the bag's own points.
+"""Replays bags, and compares each field with a k-d tree on the bag's own points, less the ground.
 
-The samples are random places on the rays, within the map and within 1 m of a point. Nothing is
-taken to move, so use bags of still scenes with no robot in view.
+It gives the RMS difference within 1 m of a point: at random places on the rays, and at the centres
+of the voxels that were seen. Nothing is taken to move, so use still scenes with no robot in view.
 """
 
 from cfmpc_ros.core.process import use_one_blas_thread
@@ -15,8 +15,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.mapping.field import query
-from cfmpc_ros.mapping.mapper import MapSnapshot
+from cfmpc_ros.mapping.field import DistanceField, query
 from cfmpc_ros.replay.index import open_index
 from cfmpc_ros.replay.offline import Replay
 from cfmpc_ros.replay.request import Request
@@ -35,18 +34,20 @@ def rays_of(sighting: Sighting) -> tuple[Floats, Floats]:
     return pose[:3, 3], sighting.scan.points @ pose[:3, :3].T + pose[:3, 3]
 
 
-def errors(snapshot: MapSnapshot, rays: list[tuple[Floats, Floats]], floor: float) -> Floats:
-    """The field less the tree's distance [m]. Points below `floor` are left out of the tree."""
-    field, rng, places = snapshot.field, np.random.default_rng(0), []
+def along_rays(field: DistanceField, rays: list[tuple[Floats, Floats]]) -> Floats:
+    """(n, 3) random places on them, within the map."""
+    rng, parts = np.random.default_rng(0), []
     for sensor, points in rays:
         ends = points[rng.integers(len(points), size=SAMPLES // len(rays))]
-        places.append(sensor + (ends - sensor) * rng.random((len(ends), 1)))
-    places = np.concatenate(places)
+        parts.append(sensor + (ends - sensor) * rng.random((len(ends), 1)))
+    places = np.concatenate(parts)
     far = field.origin + field.resolution * (np.array(field.distance.shape) - 1)
-    places = places[((places >= field.origin) & (places <= far)).all(axis=1)]
-    points = np.concatenate([points for _, points in rays])
-    truth = KDTree(points[points[:, 2] >= floor]).query(places, distance_upper_bound=NEAR)[0]
-    return (query(field, places)[0] - truth)[np.isfinite(truth)]
+    return places[((places >= field.origin) & (places <= far)).all(axis=1)]
+
+
+def rms_error(field: DistanceField, tree: KDTree, places: Floats) -> float:
+    truth = tree.query(places, distance_upper_bound=NEAR)[0]
+    return float(np.sqrt(np.mean((query(field, places)[0] - truth)[np.isfinite(truth)] ** 2)))
 
 
 def main() -> None:
@@ -54,7 +55,7 @@ def main() -> None:
     parser.add_argument("bags", type=Path, nargs="+", metavar="BAG")
     parser.add_argument("--floor", type=float, default=0.0, help="its z, in bags with poses [m]")
     options, robot = parser.parse_args(), RobotModel(load_config())
-    print("| bag | scans | samples | RMS | overstated by 5 cm |\n|---|---|---|---|---|")
+    print("| bag | scans | on the rays | in seen voxels |\n|---|---|---|---|")
     for bag in options.bags:
         with open_index(bag) as index:
             sources = Chooser(index, Request(bag=bag), robot).choose()
@@ -64,9 +65,12 @@ def main() -> None:
             scans = Scans(index, sources, robot, sources.stretches()[-1])
             rays = [rays_of(sighting) for batch in scans.batches() for sighting in batch]
         floor = -np.inf if sources.is_fixed else options.floor + robot.config.map.ground_clearance
-        error = errors(result.snapshot, rays, floor)
-        figures = f"{100 * np.sqrt(np.mean(error**2)):.1f} cm | {np.mean(error > 0.05):.2%}"
-        print(f"| {bag.name} | {result.summary.scans_used} | {len(error):,} | {figures} |")
+        points = np.concatenate([points for _, points in rays])
+        tree, field = KDTree(points[points[:, 2] >= floor]), result.snapshot.field
+        seen = field.origin + field.resolution * np.argwhere(~result.snapshot.unknown)
+        errors = (rms_error(field, tree, places) for places in (along_rays(field, rays), seen))
+        figures = " | ".join(f"{100 * error:.1f} cm" for error in errors)
+        print(f"| {bag.name} | {result.summary.scans_used} | {figures} |")
 
 
 if __name__ == "__main__":

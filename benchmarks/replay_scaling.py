@@ -1,11 +1,16 @@
-"""The CPU time and peak memory of `cfmpc replay`, on made-up bags of three lengths.
+"""The CPU time and peak memory of a replay, on a made-up bag and on one ten times as long.
 
-A LiDAR of 30,000 points a scan drives down a corridor. The shortest bag shows the fixed costs.
+A LiDAR of 30,000 points a scan drives down a corridor. Each bag is replayed in a fresh process.
+Loading the code and drawing the report take the same time for both, and are left out.
 """
 
-import os
-import subprocess
-import sys
+from cfmpc_ros.core.process import use_one_blas_thread
+
+use_one_blas_thread()
+
+import resource
+import time
+from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,8 +19,14 @@ import numpy as np
 from cfmpc_ros.core.signals import RobotState, Scan
 from cfmpc_ros.recording import messages
 from cfmpc_ros.recording.bag import BagWriter
+from cfmpc_ros.replay.index import open_index
+from cfmpc_ros.replay.offline import Replay
+from cfmpc_ros.replay.request import Request
+from cfmpc_ros.replay.sources import Chooser
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.settings.config import load_config
 
-SCANS = (2, 2, 102, 1002)  # the first replay fills the cache of compiled code
+SCANS = (100, 1000)
 SCAN_RATE, POSES_PER_SCAN, SPEED = 10.0, 10, 0.8  # [Hz], a count, [m/s]
 
 
@@ -30,33 +41,40 @@ def corridor() -> np.ndarray:
 def write_bag(path: Path, scans: int) -> None:
     bag, points, still = BagWriter(path), corridor(), np.zeros(3)
     for step in range(scans * POSES_PER_SCAN):
-        time = step / (SCAN_RATE * POSES_PER_SCAN)
-        pose = np.array([SPEED * time, 0.0, 0.7]), np.array([0.0, 0.0, 0.0, 1.0])
-        state = RobotState(time, *pose, still, still, still, still)
-        bag.write(time, {"odom": messages.odometry_message(bag.factory, state, "scanner")})
+        stamp = step / (SCAN_RATE * POSES_PER_SCAN)
+        pose = np.array([SPEED * stamp, 0.0, 0.7]), np.array([0.0, 0.0, 0.0, 1.0])
+        state = RobotState(stamp, *pose, still, still, still, still)
+        bag.write(stamp, {"odom": messages.odometry_message(bag.factory, state, "scanner")})
         if step % POSES_PER_SCAN == 0:
-            cloud = messages.cloud_message(bag.factory, Scan(time, "scanner", points))
-            bag.write(time, {"points": cloud})
+            cloud = messages.cloud_message(bag.factory, Scan(stamp, "scanner", points))
+            bag.write(stamp, {"points": cloud})
     bag.close()
 
 
-def measure(scans: int) -> tuple[float, float]:
+def replay(bag: Path) -> float:
+    """Its CPU time [s]."""
+    robot, begun = RobotModel(load_config()), time.process_time()
+    with open_index(bag) as index:
+        sources = Chooser(index, Request(bag=bag), robot).choose()
+        Replay(index, sources, robot).run(with_mpc=False)
+    return time.process_time() - begun
+
+
+def measure(warm_up: Path, bag: Path) -> tuple[float, float]:
     """CPU time [s] and peak resident memory [MB]."""
-    with TemporaryDirectory() as folder:
-        write_bag(Path(folder, "bag"), scans)
-        command = [sys.executable, "-m", "cfmpc_ros.cli", "replay", "bag"]
-        child = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
-        _, child.returncode, usage = os.wait4(child.pid, 0)
-    if child.returncode:
-        raise SystemExit("the replay failed")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    replay(warm_up)
+    return replay(bag), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 def main() -> None:
-    _, *rows = [(scans, *measure(scans)) for scans in SCANS]
-    print("| scans | CPU time | less the shortest's | peak memory |\n|---|---|---|---|")
-    for scans, time, memory in rows:
-        print(f"| {scans} | {time:.1f} s | {time - rows[0][1]:.1f} s | {memory:.0f} MB |")
+    print("| scans | CPU time | peak memory |\n|---|---|---|")
+    for scans in SCANS:
+        with TemporaryDirectory() as folder, get_context("spawn").Pool(1) as pool:
+            bags = Path(folder, "short"), Path(folder, "long")
+            write_bag(bags[0], 2)
+            write_bag(bags[1], scans)
+            seconds, memory = pool.apply(measure, bags)
+        print(f"| {scans} | {seconds:.2f} s | {memory:.0f} MB |")
 
 
 if __name__ == "__main__":

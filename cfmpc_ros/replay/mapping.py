@@ -4,7 +4,6 @@ import time as clock
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -52,29 +51,25 @@ class Mapping(ABC):
 class PosedMapping(Mapping):
     def __init__(self, settings: MapSettings, frame: str) -> None:
         super().__init__()
-        self._settings, self._mapper = settings, Mapper(settings, frame)
-        self._sensor = ""  # the first that it has heard
+        self._mapper = Mapper(settings, frame)
+        self._leader = ""  # the sensor whose path is drawn
 
     def snapshot(self) -> MapSnapshot:
         return self._mapper.snapshot()
 
     def _prepare(self, batch: Sequence[Sighting]) -> None:
-        """Loads the kernels on a map of its own, so that the first scan's time is like the rest."""
+        self._leader = self._leader or batch[0].scan.frame
         for sighting in batch:
-            if sighting.viewpoint and sighting.scan.frame == (self._sensor or sighting.scan.frame):
+            if sighting.viewpoint and sighting.scan.frame == self._leader:
                 self.position = sighting.viewpoint.sensor_pose[:3, 3]
-        if not self._sensor:
-            self._sensor = batch[0].scan.frame
-            scratch = Mapper(self._settings.model_copy(update={"prior": None}))
-            with suppress(InputError):
-                _insert(scratch, batch[0])
-            scratch.field()
 
     def _map(self, batch: Sequence[Sighting]) -> DistanceField | None:
         used = self.scans_used
         for sighting in batch:
+            scan = sighting.scan
+            assert sighting.viewpoint
             try:
-                _insert(self._mapper, sighting)
+                self._mapper.insert(scan.points, sighting.viewpoint, scan.time, scan.offsets)
                 self.scans_used += 1
             except InputError as error:
                 self.drops[str(error)] += 1
@@ -87,7 +82,6 @@ class RobotMapping(Mapping):
     def __init__(self, robot: RobotModel, collision: CollisionModel, log: Log, frame: str) -> None:
         super().__init__()
         self._builder = EsdfBuilder(robot, collision.body, robot.config.map)
-        self._builder.warm_up()
         self._frame, self._has_hand = frame, bool(robot.hand)
         self._states, self._orders = log.states(), log.orders(Counter())
         self._state_time, self._order = -float("inf"), next(self._orders, None)
@@ -124,9 +118,3 @@ class RobotMapping(Mapping):
         self.scans_used = self._builder.scans_used
         self.drops = Counter({str(cause): count for cause, count in self._builder.drops.items()})
         return field
-
-
-def _insert(mapper: Mapper, sighting: Sighting) -> None:
-    scan = sighting.scan
-    assert sighting.viewpoint
-    mapper.insert(scan.points, sighting.viewpoint, scan.time, scan.offsets)

@@ -11,6 +11,7 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.progress import compile_progress, progress_bar
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.mapper import MapSnapshot
+from cfmpc_ros.mapping.rehearsal import warm_up
 from cfmpc_ros.replay.account import summarise
 from cfmpc_ros.replay.history import History
 from cfmpc_ros.replay.index import BAR_LAYOUT, Index, Stretch
@@ -37,6 +38,7 @@ class Replay:
         """Raises an `InputError` if no scan can be mapped."""
         total = sum(cloud.count for cloud in self._sources.clouds)
         with compile_progress():
+            warm_up()
             if with_mpc and self._collision:
                 self._planning = Planning(self._robot, self._collision)
         with progress_bar("replaying", total, BAR_LAYOUT) as self._bar:

@@ -1,7 +1,10 @@
 import shutil
 import sqlite3
+import struct
 from contextlib import closing
+from zlib import crc32
 
+import lz4.frame
 import numpy as np
 import pytest
 from bag_helpers import EPOCH, FACTORY, FORMS, cloud, data_file, drive, write_bag
@@ -113,6 +116,28 @@ def test_a_ros1_bag_that_was_still_being_written_gives_its_open_chunk(tmp_path):
     found, warnings = read(tmp_path / "a.bag.active")
     assert found == contents(rows)
     assert "cut short" in warnings[0]
+
+
+def test_an_mcap_of_ros1_messages_in_an_lz4_chunk_is_read(tmp_path):
+    """rosbags writes no such file, so it is put together from the format's description."""
+
+    def record(opcode, *parts):
+        return struct.pack("<BQ", opcode, sum(map(len, parts))) + b"".join(parts)
+
+    def strings(*texts):
+        return b"".join(struct.pack("<I", len(text)) + text for text in texts)
+
+    rows, store = list(noise(1, 10)), FACTORY.typestore
+    kind = rows[0][2].__msgtype__
+    data = store.cdr_to_ros1(store.serialize_cdr(rows[0][2], kind), kind)
+    inner = record(3, b"\1\0", strings(b"sensor_msgs/PointCloud2", b"ros1msg", b""))
+    inner += record(4, b"\7\0\1\0", strings(b"/scan", b"ros1", b""))
+    inner += record(5, struct.pack("<HIQQ", 7, 0, 5, 5), bytes(data))
+    packed, head = lz4.frame.compress(inner), struct.pack("<QQQI", 5, 5, len(inner), crc32(inner))
+    chunk = record(6, head, strings(b"lz4"), struct.pack("<Q", len(packed)), packed)
+    body = record(1, strings(b"ros1", b"")) + chunk + record(2, bytes(20))
+    (tmp_path / "a.mcap").write_bytes(b"\x89MCAP0\r\n" + body + b"\x89MCAP0\r\n")
+    assert read(tmp_path / "a.mcap") == (contents(rows), [])
 
 
 def test_messages_that_a_crash_left_in_the_write_ahead_log_are_read(tmp_path):

@@ -1,15 +1,25 @@
 """Replays of a simulated run's own bag."""
 
+from dataclasses import replace
 from html import escape
 
 import numpy as np
 import pytest
-from bag_helpers import EPOCH, FACTORY, drive, transform
+from bag_helpers import EPOCH, FACTORY, cloud, drive, transform
 from rosbags.highlevel import AnyReader
 from scipy.spatial.transform import Rotation
 
+from cfmpc_ros.core.commands import Carry
 from cfmpc_ros.mapping.storage import load_map
-from cfmpc_ros.recording.messages import header, joint_state, time_of
+from cfmpc_ros.recording.command_messages import command_message
+from cfmpc_ros.recording.messages import (
+    header,
+    joint_state,
+    joint_states_message,
+    odometry_message,
+    time_of,
+)
+from cfmpc_ros.recording.object_messages import gripper_message
 from cfmpc_ros.replay.history import History
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.runs.lockstep import Stack, run_ticks
@@ -19,14 +29,14 @@ from cfmpc_ros.sim.simulation import Simulation
 
 WALK = """
 duration: 1.2
+sensors: [lidar]
 obstacles: [{name: wall, box: [0.2, 3.0, 1.5], position: [1.7, 0.0, 0.75]}]
 commands: [{at: 0.1, gait: trot}, {at: 0.1, velocity: [0.4, 0.0, 0.0]}]
 """
 OBJECTS = """
-duration: 1.6
+duration: 0.4
 payload: {mass: 1.0}
 door: {hinge: [2.0, 0.45], yaw: 0.0, width: 0.9, mass: 25.0, side: left}
-commands: [{at: 0.1, throw: {target: [1.2, 1.6, 0.0], release_after: 1.2}}]
 """
 
 
@@ -70,9 +80,30 @@ def assert_same_map(done, stack, tolerance=1e-6):
 @pytest.mark.usefixtures("no_report")
 def test_a_runs_bag_gives_its_map_with_its_payload_door_and_settings(replay, tmp_path):
     bag, stack, _ = record(tmp_path, OBJECTS, "map.resolution=0.08")
-    assert any(row[0] == "/gripper_command" and row[2].position[0] for row in rows_of(bag))
     assert_same_map(replay(bag, "--map-only"), stack)
     assert "whose map would be lost" in replay(bag, "--out", tmp_path).text
+
+
+@pytest.mark.usefixtures("no_report")
+@pytest.mark.parametrize(("opens_at", "is_mapped"), [(0.05, True), (0.1, False)])
+def test_a_payload_is_filtered_up_to_the_scan_at_which_the_hand_opens(
+    replay, robot, opens_at, is_mapped
+):
+    """The run's small ball hides within the padding of the hand, so this one is large."""
+    state, lidar = robot.standing_state(), robot.config.lidar
+    on_ball = robot.rest_position(robot.hand) + np.array([0.0, 0.3, 0.0])
+    seen = np.linalg.solve(robot.attachment(lidar)[1], [*on_ball, 1.0])[:3]
+    rows = [
+        ("/payload", 0.0, command_message(FACTORY, Carry(1.0, 0.3), 0.0)[1]),
+        ("/gripper_command", opens_at, gripper_message(FACTORY, opens_at, is_open=True)),
+        ("/points", 0.1, cloud(0.1, [seen] * 9, lidar)),
+    ]
+    for now in (replace(state, time=time) for time in (0.0, 0.1)):
+        rows.append(("/odom", now.time, odometry_message(FACTORY, now, robot.base_link)))
+        rows.append(
+            ("/joint_states", now.time, joint_states_message(FACTORY, now, robot.joint_names))
+        )
+    assert bool(len(replay(rows, "--map-only").map.occupied)) == is_mapped
 
 
 def test_the_mpc_follows_the_bags_commands_and_two_replays_are_compared(replay, walk):

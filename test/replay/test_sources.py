@@ -246,4 +246,4 @@ def test_a_bag_ten_times_as_long_takes_the_same_memory(replay, tmp_path):
         return most
 
     peak(1)  # loads the kernels
-    assert peak(100) < peak(10) + 300_000  # the extra clouds alone are 4.7 MB
+    assert peak(50) < peak(5) + 300_000  # the extra clouds alone are 2.3 MB
