@@ -8,7 +8,7 @@ from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.kernels import kernel, lean_kernel
 from cfmpc_ros.mapping.cells import NONE, Cells, Odds, remove, row_near, voxel_of, with_room
 from cfmpc_ros.mapping.inlining import inlined
-from cfmpc_ros.mapping.patches import SUMS, add_return, fit_patch
+from cfmpc_ros.mapping.patches import MOMENTS, SUMS, add_return, fit_patch
 from cfmpc_ros.mapping.raycast import Source
 from cfmpc_ros.mapping.rays import NOISE_BOUND, Ending, Rays
 
@@ -16,7 +16,8 @@ from cfmpc_ros.mapping.rays import NOISE_BOUND, Ending, Rays
 # surface at once, few enough to follow a change.
 _SURFACE_MEMORY = 128.0
 _FINE_NOISE = 0.1  # [voxels] a noisier return weighs less, by its variance
-_SUMS = len(SUMS)
+_NEAR = 2  # [voxels] a return this near to a surface adjoins it, given the gaps between beams
+_SUMS, _WIDTH = len(SUMS), MOMENTS.itemsize // np.dtype(np.float64).itemsize
 
 
 class Returns(NamedTuple):
@@ -49,7 +50,7 @@ def fill(cells: Cells, returns: Returns, source: Source, odds: Odds) -> Cells:
     cells = with_room(cells, len(fresh))
     rows = np.flatnonzero(~cells.is_live)[: len(fresh)]
     _create(cells, fresh, rows, source)
-    _gather(cells, cells.sums.view(np.float64).reshape(-1, _SUMS), returns, source)
+    _gather(cells, cells.sums.view(np.float64).reshape(-1, _WIDTH), returns, source)
     if len(rows):
         _fold_strays(cells, returns, rows, np.full(len(cells.is_live), NONE))
     _step_up(cells, source, odds, np.empty(len(cells.is_live), np.int64))
@@ -80,6 +81,7 @@ def _create(cells: Cells, voxels: Ints, rows: Ints, source: Source) -> None:
         cell.x, cell.y, cell.z = cells.corner[0] + i, cells.corner[1] + j, cells.corner[2] + k
         cell.born_in, cell.born_at, cell.hit_in = source.scan, source.time, 0
         cell.was_free, cell.log_odds = cells.crossed_in[i, j, k] > 0, 0.0
+        cells.sums[rows[n]].bottom, cells.sums[rows[n]].top = np.inf, -np.inf
         cells.row_at[i, j, k], cells.is_live[rows[n]] = rows[n], True
 
 
@@ -156,10 +158,12 @@ def _step_up(cells: Cells, source: Source, odds: Odds, hit: Ints) -> None:
 @inlined
 def _adjoins(cells: Cells, row: int) -> bool:
     i, j, k = voxel_of(cells, row)
-    for n in range(27):
-        other = row_near(cells, i + n // 9 - 1.0, j + n // 3 % 3 - 1.0, k + n % 3 - 1.0)
-        if other != NONE and cells.is_occupied[other]:
-            return True
+    for x in range(i - _NEAR, i + _NEAR + 1):
+        for y in range(j - _NEAR, j + _NEAR + 1):
+            for z in range(k - _NEAR, k + _NEAR + 1):
+                other = row_near(cells, float(x), float(y), float(z))
+                if other != NONE and cells.is_occupied[other]:
+                    return True
     return False
 
 

@@ -26,16 +26,15 @@ class Feet:
         self._radius = radius
         self._slope: Floats | None = None
 
-    def ground(self, feet: Floats, place: Floats) -> tuple[float, tuple[float, float]]:
-        """The ground's height [m] under `place`, and its slope along x and y, given the (4, 3)
-        centres of the feet. All are in the world."""
+    def ground(self, feet: Floats) -> Plane:
+        """The ground from the world's origin, given the (4, 3) centres of the feet."""
         slope, residuals = _fit(feet)
         if np.abs(residuals).max() <= _TWIST:
             old = slope if self._slope is None else self._slope
             self._slope = old + _SLOPE_GAIN * (slope - old)
         slope = np.zeros(2) if self._slope is None else self._slope
-        heights = np.sort(feet[:, 2] - (feet[:, :2] - place[:2]) @ slope)[:_STANCE_FEET]
-        return float(heights.mean()) - self._radius, (float(slope[0]), float(slope[1]))
+        heights = np.sort(feet[:, 2] - feet[:, :2] @ slope)[:_STANCE_FEET]
+        return Plane(float(heights.mean()) - self._radius, float(slope[0]), float(slope[1]))
 
 
 def find_plane(rays: Rays, bins: Bins, steepest: float) -> Plane | None:

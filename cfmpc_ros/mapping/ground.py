@@ -26,11 +26,16 @@ _OVERRUN = 1.0  # [m] a line is trusted this far past its last bin
 
 
 class Plane(NamedTuple):
-    """z = height + slope_x·x + slope_y·y, from the sensor along the world's axes [m]."""
+    """z = height + slope_x·x + slope_y·y [m], from the sensor unless said otherwise."""
 
     height: float
     slope_x: float
     slope_y: float
+
+    def seen_from(self, place: Floats) -> "Plane":
+        """The same plane, from another (3,) place."""
+        x, y, z = place.tolist()
+        return self._replace(height=self.height + self.slope_x * x + self.slope_y * y - z)
 
 
 class Allowance(NamedTuple):

@@ -81,7 +81,7 @@ class Mapper:
         else:
             seen = Viewpoint(checked_pose(viewpoint))
         sensor, pose = self._sensor(seen.sensor), seen.sensor_pose
-        returns, rays, ground = self._filter.rays(points, offsets, seen, sensor.noise)
+        returns, rays, ground = self._filter.rays(points, offsets, seen, sensor)
         self._follow_odometry(rays, seen, time)
         self._follow_sensor(seen, time)
         if seen.leaf is not None and not self._knows_leaf:

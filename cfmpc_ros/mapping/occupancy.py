@@ -101,7 +101,7 @@ class Occupancy:
     def centres(self) -> tuple[Ints, Floats]:
         """The rows of the occupied cells, and the (n, 3) centres of their surfaces."""
         rows = np.flatnonzero(self.cells.is_occupied)
-        return rows, centres_of(self.cells.patch)[rows] * self._settings.resolution
+        return rows, centres_of(self.cells.patch).take(rows, axis=0) * self._settings.resolution
 
     def surface(self) -> Floats:
         """(n, 6) points on the surfaces, each with the mean direction along which it was seen."""

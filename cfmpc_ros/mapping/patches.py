@@ -2,7 +2,8 @@
 
 The mean alone would cut up to half a voxel off each edge of an obstacle. A patch is as wide as an
 even spread of returns with the same variance would be: seen from above it is a segment with a
-radius, which is thin for a wall and round for a table's top, and it has a height.
+radius, which is thin for a wall and round for a table's top. It reaches from the lowest return
+to the highest, as beams are too far apart to be spread evenly over its height.
 """
 
 from itertools import product
@@ -23,15 +24,16 @@ Point = tuple[float, float, float]
 
 # Weighted sums over returns: of 1, of the position from the voxel's corner [voxels] and its
 # products, of the range's variance, and of the unit vector from the sensor.
-SUMS = ("weight", "x", "y", "z", "xx", "yy", "zz", "xy", "noise", "view_x", "view_y", "view_z")
-MOMENTS = np.dtype([(name, "f8") for name in SUMS])
+SUMS = ("weight", "x", "y", "z", "xx", "yy", "xy", "noise", "view_x", "view_y", "view_z")
+MOMENTS = np.dtype([(name, "f8") for name in (*SUMS, "bottom", "top")])  # and the heights' range
 # The centre in the lattice, the segment's direction, and sizes [voxels].
 PATCH = np.dtype(
     [(name, "f8") for name in ("x", "y", "z", "cos", "sin", "half_length", "radius", "half_height")]
 )
 
 _EVEN_SPREAD = 3.0  # the squared half length of an even spread, over its variance
-_CORNERS = np.array(list(product((-1.0, 1.0), repeat=3))) / sqrt(_EVEN_SPREAD)
+_HEIGHT_ERROR = 2.0  # [standard deviations] taken off each end, or noise would stretch the range
+_CORNERS = np.array(list(product((-1.0, 1.0), repeat=3))) / np.sqrt([_EVEN_SPREAD, _EVEN_SPREAD, 1])
 
 
 @inlined
@@ -44,19 +46,20 @@ def add_return(sums: Record, weight: float, position: Point, view: Point, noise:
     sums.z += weight * z
     sums.xx += weight * x * x
     sums.yy += weight * y * y
-    sums.zz += weight * z * z
     sums.xy += weight * x * y
     sums.noise += weight * noise * noise
     sums.view_x += weight * view[0]
     sums.view_y += weight * view[1]
     sums.view_z += weight * view[2]
+    error = _HEIGHT_ERROR * noise * abs(view[2])
+    sums.bottom, sums.top = min(sums.bottom, z + error), max(sums.top, z - error)
 
 
 @inlined
 def fit_patch(patch: Record, sums: Record, corner: tuple[int, int, int]) -> None:
     """Sets the patch of the voxel at `corner` in the lattice."""
     share = 1.0 / sums.weight
-    x, y, z = sums.x * share, sums.y * share, sums.z * share
+    x, y, z = sums.x * share, sums.y * share, (sums.bottom + sums.top) / 2
     xx, yy, xy = sums.xx * share - x * x, sums.yy * share - y * y, sums.xy * share - x * y
     middle, spread = (xx + yy) / 2, sqrt(((xx - yy) / 2) ** 2 + xy * xy)
     cos_of_double = min(max((xx - yy) / (2 * spread), -1.0), 1.0) if spread > 0.0 else 1.0
@@ -66,7 +69,7 @@ def fit_patch(patch: Record, sums: Record, corner: tuple[int, int, int]) -> None
     patch.radius = _half_extent(middle - spread - sums.noise * share)
     # Short by a second radius, or it would stick out of both faces of a corner.
     patch.half_length = max(_half_extent(middle + spread) - 2 * patch.radius, 0.0)
-    patch.half_height = _half_extent(sums.zz * share - z * z)
+    patch.half_height = max(sums.top - z, 0.0)
 
 
 @inlined
@@ -105,7 +108,7 @@ def sample_patches(patches: Records) -> Floats:
 
 def centres_of(records: Records) -> Floats:
     """The (n, 3) fields x, y and z."""
-    return np.column_stack([records[name] for name in "xyz"]).astype(np.float64)
+    return np.array([records[name] for name in "xyz"], np.float64).T
 
 
 @inlined

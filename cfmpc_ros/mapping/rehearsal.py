@@ -9,11 +9,13 @@ from cfmpc_ros.mapping.field import query
 from cfmpc_ros.mapping.filters import PosedShapes
 from cfmpc_ros.mapping.mapper import Mapper, Sweep, Viewpoint
 from cfmpc_ros.settings.mapping import MapSettings
+from cfmpc_ros.settings.sensors import Camera
 
 
 def warm_up() -> None:
     """On a small map of its own."""
-    mapper, here, there = Mapper(MapSettings(reach=1.0)), np.eye(4), np.eye(4)
+    mapper = Mapper(MapSettings(reach=1.0), cameras={"camera": Camera(link="camera")})
+    here, there = np.eye(4), np.eye(4)
     there[0, 3] = 2.5  # so that the window moves, and loses surfaces
     first = Viewpoint(
         here,
@@ -23,5 +25,5 @@ def warm_up() -> None:
         sweep=Sweep(np.array([0.0, 0.1]), np.array([here, here])),
     )
     mapper.insert(np.eye(3), first, 0.0, np.zeros(3))
-    mapper.field()
+    mapper.integrate([[0.0, 0.0, 2.0]], Viewpoint(here, sensor="camera"))
     query(mapper.integrate(np.eye(3), replace(first, sensor_pose=there), 0.1), np.zeros(3))

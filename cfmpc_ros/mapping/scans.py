@@ -13,7 +13,8 @@ from cfmpc_ros.mapping.cloud import check_count
 from cfmpc_ros.mapping.filters import PosedShapes, mark_body, mark_leaf
 from cfmpc_ros.mapping.footing import find_plane
 from cfmpc_ros.mapping.ground import Allowance, Plane, make_bins, mark_floor
-from cfmpc_ros.mapping.rays import Ending, Noise, Rays, make_rays
+from cfmpc_ros.mapping.rays import Ending, Rays, make_rays
+from cfmpc_ros.mapping.sensors import Sensor
 from cfmpc_ros.mapping.sweep import Sweep, undo_motion
 from cfmpc_ros.mapping.window import MAX_COORDINATE
 from cfmpc_ros.settings.mapping import MapSettings
@@ -71,15 +72,15 @@ class ScanFilter:
         self._allowance = Allowance(
             settings.ground_clearance, tan(settings.ground_tilt), tan(settings.max_slope)
         )
-        self._found: tuple[Plane, Floats] | None = None  # with the place that it is measured from
+        self._found: Plane | None = None  # from the world's origin
 
     def rays(
-        self, points: ArrayLike, offsets: ArrayLike | None, viewpoint: Viewpoint, noise: Noise
+        self, points: ArrayLike, offsets: ArrayLike | None, viewpoint: Viewpoint, sensor: Sensor
     ) -> tuple[Floats, Rays, Floats]:
         """The returns in the sensor's frame, their rays, and the vectors of those on the ground."""
         settings, pose = self._settings, viewpoint.sensor_pose
         taken, still = _returns(points, offsets, viewpoint)
-        rays = make_rays(still, pose[:3, :3], noise)
+        rays = make_rays(still, pose[:3, :3], sensor.noise)
         if viewpoint.body is not None:
             mark_body(rays, taken, pose, viewpoint.body, settings.body_padding)
         if viewpoint.body is not None or viewpoint.has_ground:  # something carries the sensor
@@ -87,7 +88,8 @@ class ScanFilter:
         ground = self._mark_floor(rays, viewpoint) if settings.ground_filter else None
         if viewpoint.leaf is not None:
             mark_leaf(rays, pose[:3, 3], viewpoint.leaf.padded(settings.door_padding))
-        if noise.growth > 0.0:
+        sensor.steady(taken, rays)
+        if sensor.noise.growth > 0.0:
             is_vague = (rays.noise > settings.max_noise) & (rays.ending == Ending.OBSTACLE.value)
             rays.ending[is_vague] = Ending.UNMAPPED.value
         return taken, rays, np.empty((0, 3)) if ground is None else ground
@@ -101,12 +103,10 @@ class ScanFilter:
             plane = Plane(float(height - sensor[2]), *map(float, viewpoint.ground_slope))
             return mark_floor(rays, bins, plane, self._allowance)
         if found := find_plane(rays, bins, self._allowance.steepest):
-            self._found = found, sensor.copy()
+            self._found = found.seen_from(-sensor)
         if self._found is None:
             return None
-        plane, (x, y, z) = self._found[0], (sensor - self._found[1]).tolist()
-        plane = plane._replace(height=plane.height + plane.slope_x * x + plane.slope_y * y - z)
-        return mark_floor(rays, bins, plane, self._allowance)
+        return mark_floor(rays, bins, self._found.seen_from(sensor), self._allowance)
 
 
 def _returns(

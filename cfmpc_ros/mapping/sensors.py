@@ -6,7 +6,8 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
 from cfmpc_ros.core.kernels import lean_kernel
-from cfmpc_ros.mapping.rays import Noise, to_polar
+from cfmpc_ros.mapping.rays import Ending, Noise, Rays, to_polar
+from cfmpc_ros.mapping.smoothing import STEADY, smooth
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.sensors import Camera
 
@@ -33,6 +34,9 @@ class Sensor(Protocol):
 
     def survey(self, points: Floats) -> Survey | None:
         """For the (n, 3) returns of a scan; None if nothing can be said of the other rays."""
+
+    def steady(self, points: Floats, rays: Rays) -> None:
+        """Lessens the noise of the `rays` to those returns, if it can."""
 
 
 class Lidar:
@@ -68,27 +72,41 @@ class Lidar:
         ranges = max(blind_range, self._nearest), min(sure_range, self._farthest + blind_range)
         return Survey(self._learnt, is_silent, sector, *ranges)
 
+    def steady(self, points: Floats, rays: Rays) -> None:
+        """Its noise is far below a voxel as it is."""
+
 
 class DepthCamera:
     """A pinhole in an optical frame: z forward, x to the right and y down."""
 
     def __init__(self, camera: Camera, settings: MapSettings) -> None:
         self.noise = Noise(0.0, camera.noise)
-        self.directions = pixel_directions(camera)
+        self._shape = camera.pixels
+        self._directions = pixel_directions(camera)
         self._half_extent = np.tan(np.array(camera.field_of_view) / 2)
         self._ranges = camera.min_range, min(camera.max_range, settings.sure_range)
 
     def survey(self, points: Floats) -> Survey | None:
-        if self._ranges[1] <= self._ranges[0] or not len(points):
+        pixels = self._pixels(points)
+        if pixels is None or self._ranges[1] <= self._ranges[0]:
             return None
-        depth, (columns, rows, _) = np.maximum(points[:, 2], 1e-9), self.directions.shape
+        is_silent = np.ones(self._shape, np.bool_)
+        is_silent[pixels] = False
+        return Survey(self._directions, is_silent, pixels[0], *self._ranges)
+
+    def steady(self, points: Floats, rays: Rays) -> None:
+        is_far = rays.noise[rays.ending == Ending.OBSTACLE.value].max(initial=0.0) > STEADY
+        if is_far and (pixels := self._pixels(points)):
+            smooth(rays, *pixels, self._shape)
+
+    def _pixels(self, points: Floats) -> tuple[Ints, Ints] | None:
+        """Each return's column and row, unless they are not this camera's."""
+        depth = np.maximum(points[:, 2], 1e-9)
         across, down = (points[:, n] / (2 * self._half_extent[n] * depth) for n in range(2))
-        if np.mean((np.abs(across) <= 0.5) & (np.abs(down) <= 0.5)) < _LEAST_FIT:
+        in_view = np.count_nonzero((np.abs(across) <= 0.5) & (np.abs(down) <= 0.5))
+        if in_view < max(_LEAST_FIT * len(points), 1):
             return None
-        column, row = _bin(across + 0.5, columns), _bin(down + 0.5, rows)
-        is_silent = np.ones(columns * rows, np.bool_)
-        is_silent[column * rows + row] = False
-        return Survey(self.directions, is_silent.reshape(columns, rows), column, *self._ranges)
+        return _bin(across + 0.5, self._shape[0]), _bin(down + 0.5, self._shape[1])
 
 
 def fan(azimuths: Floats, elevations: Floats) -> Floats:

@@ -38,10 +38,10 @@ def _convert(grid: Grid, cells: Cells, depth: float, metres: np.float32, distanc
     margin, deepest = grid.corner[0] - cells.corner[0], np.float32(min(depth**2, grid.far))
     for i in range(nx):
         for j in range(ny):
-            squared, out, near = grid.columns[i + 1, j + 1, SQUARED, 1:], distance[i, j], 0
+            squared, out, near = grid.columns[i + 1, j + 1, SQUARED, 1:], distance[i, j], False
             for k in range(nz):
                 out[k] = metres * np.sqrt(squared[k])
-                near += squared[k] < deepest
+                near |= squared[k] < deepest
             for k in range(nz if near else 0):
                 voxel = i + 1, j + 1, k + 1
                 if squared[k] < deepest and _is_inside(grid, cells, voxel, margin - 1, depth):

@@ -1,6 +1,7 @@
 """Where the sensors, the ground and the robot's shapes are in a given configuration."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
@@ -8,9 +9,18 @@ import pinocchio as pin
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.mapping.filters import PosedShapes
 from cfmpc_ros.mapping.footing import Feet
+from cfmpc_ros.mapping.ground import Plane
 from cfmpc_ros.mapping.scans import Viewpoint
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Shape
+
+
+class _Stance(NamedTuple):
+    """What all the scans of one instant share."""
+
+    configuration: Floats
+    body: PosedShapes
+    ground: Plane  # from the world's origin
 
 
 class Viewpoints:
@@ -21,6 +31,7 @@ class Viewpoints:
         self.set_body(body)
 
     def set_body(self, body: Sequence[Shape]) -> None:
+        self._stance: _Stance | None = None
         frames = [self._robot.frame(shape.link) for shape in body]
         self._frames = sorted(set(frames))
         self._frame_of_shape = np.searchsorted(self._frames, frames)
@@ -35,10 +46,19 @@ class Viewpoints:
 
     def at(self, configuration: Floats, link: str, mount: Floats) -> Viewpoint:
         """The viewpoint of the sensor that has the (4, 4) pose `mount` in that link."""
-        robot, pose, placed = self._robot, self.pose(configuration, link) @ mount, self._data.oMf
+        if self._stance is None or not np.array_equal(configuration, self._stance.configuration):
+            self._stance = self._pose_body(configuration)
+        pose = self.pose(configuration, link) @ mount
+        height, slope_x, slope_y = self._stance.ground.seen_from(pose[:3, 3])
+        return Viewpoint(
+            pose, height + pose[2, 3], self._stance.body, ground_slope=(slope_x, slope_y)
+        )
+
+    def _pose_body(self, configuration: Floats) -> _Stance:
+        robot, placed = self._robot, self._data.oMf
+        pin.framesForwardKinematics(robot.tree, self._data, configuration)
         feet = np.array([placed[robot.frame(foot)].translation for foot in robot.feet])
-        height, slope = self._feet.ground(feet, pose[:3, 3])
         links = np.array([placed[frame].homogeneous for frame in self._frames]).reshape(-1, 4, 4)
         poses = links[self._frame_of_shape] @ self._placements
         body = PosedShapes(self._kinds, self._half_sizes, poses)
-        return Viewpoint(pose, height, body, ground_slope=slope)
+        return _Stance(configuration, body, self._feet.ground(feet))

@@ -43,7 +43,7 @@ class MapSettings(Section):
     max_range: float = Field(default=100.0, ge=0.5, le=1000.0)
     """A farther return fills nothing, and clears space this far [m]."""
     max_noise: float = Field(default=0.03, gt=0.0, le=1.0)
-    """A camera's return with a larger standard deviation fills nothing, and only clears [m]."""
+    """A camera's return that is noisier, even with its neighbours, fills nothing [m]."""
     body_padding: float = Field(default=0.08, ge=0.0, le=0.5)
     """A return this near to one of the robot's shapes is the robot [m]."""
     door_padding: float = Field(default=0.015, ge=0.0, le=0.5)
