@@ -31,7 +31,9 @@ def clear(cells: Cells, sight: Sight, rays: Rays, source: Source, odds: Odds) ->
     for row in range(len(cells.is_live)):
         cell, patch = cells.state[row], cells.patch[row]
         if cells.is_live[row] and cell.hit_in != source.scan and _is_near_a_ray(cells, row, source):
-            x, y, z = patch.x - sensor[0], patch.y - sensor[1], patch.z - sensor[2]
+            # The returns' mean, unlike the patch's centre, lies on the beam that gave them.
+            height = cell.z + cells.sums[row].z / cells.sums[row].weight
+            x, y, z = patch.x - sensor[0], patch.y - sensor[1], height - sensor[2]
             point = x * metres, y * metres, z * metres
             depth, was_occupied = (
                 seen_behind(sight, rays, point, patch.half_height * metres),

@@ -12,9 +12,10 @@ _SLOPE_GAIN = 0.3  # the share of a new reading of the slope
 
 _NEAREST_BINS = 6  # of each sector, so that every direction has as many votes
 _BELOW_SENSOR = 0.05  # [m] the ground is at least this far
-_TRIALS = np.random.default_rng(0).random((64, 3))  # each picks three points for a plane
+_TRIALS = np.random.default_rng(0).random((128, 3))  # each picks three points for a plane
 _BAND = 0.04  # [m] a point this near to a plane supports it,
 _UNDERMINES = 0.15  # [m] and one this far below shows it to be something that stands on the floor
+_UNUSUAL = 0.2  # what is left of the score of a plane at another height
 _LEAST_SUPPORT = 20  # [points]
 _LEAST_WIDTH = 0.15  # [m] the standard deviation of the supporters' places, in every direction
 
@@ -37,8 +38,11 @@ class Feet:
         return Plane(float(heights.mean()) - self._radius, float(slope[0]), float(slope[1]))
 
 
-def find_plane(rays: Rays, bins: Bins, steepest: float) -> Plane | None:
-    """The plane under the sensor that the nearest level ground supports best, if there is one."""
+def find_plane(rays: Rays, bins: Bins, steepest: float, usual: float | None) -> Plane | None:
+    """The plane under the sensor that the nearest level ground supports best, if there is one.
+
+    One near the `usual` height is preferred, as a ramp ahead may have more returns than the floor.
+    """
     is_level = bins.lowest >= 0
     is_level[is_level] = rays.vector[bins.lowest[is_level], 2] < -_BELOW_SENSOR
     points = rays.vector[bins.lowest[is_level & (is_level.cumsum(axis=1) <= _NEAREST_BINS)]]
@@ -48,10 +52,13 @@ def find_plane(rays: Rays, bins: Bins, steepest: float) -> Plane | None:
     normals = np.cross(b - a, c - a)
     is_gentle = np.hypot(normals[:, 0], normals[:, 1]) < steepest * np.abs(normals[:, 2])
     normals = normals[is_gentle] / normals[is_gentle, 2:]
-    above = points @ normals.T - (a[is_gentle] * normals).sum(axis=1)
+    heights = (a[is_gentle] * normals).sum(axis=1)
+    above = points @ normals.T - heights
     supports = np.abs(above) < _BAND
     votes = 1.0 / (1.0 + np.hypot(points[:, 0], points[:, 1]))
     scores = votes @ (supports - (above < -_UNDERMINES).astype(float))
+    if usual is not None:
+        scores[np.abs(heights - usual) > _BAND] *= _UNUSUAL
     if scores.max(initial=0.0) <= 0.0:
         return None
     floor = points[supports[:, scores.argmax()]]

@@ -17,13 +17,13 @@ from cfmpc_ros.mapping.cells import NONE, Cells, row_near
 _SHIFT, _TURN = 0.08, 0.05  # [m], [rad] a smaller surprise is taken as it comes
 _LONGEST_GAP = 0.5  # [s] between scans, over which the motion can be foreseen
 _LEAST_POINTS = 50
-_LEAST_FIT, _LEAST_LEAD = 0.6, 0.2  # shares of the returns that land on mapped surfaces
+_LEAST_FIT, _LEAST_LEAD = 0.6, 0.06  # shares of the returns that land on mapped surfaces
 
 
 class _Track(NamedTuple):
     time: float
     pose: Floats  # (4, 4)
-    twist: Floats  # (6,) in the sensor's frame
+    twist: Floats | None  # (6,) in the sensor's frame, from its second scan on
 
 
 class Tracks:
@@ -35,7 +35,7 @@ class Tracks:
     def surprise(self, sensor: str, time: float, pose: Floats) -> Floats | None:
         """Where the sensor was expected at `time`, if that is far from `pose`."""
         last = self._tracks.get(sensor)
-        if last is None or not 0.0 < time - last.time <= _LONGEST_GAP:
+        if last is None or last.twist is None or not 0.0 < time - last.time <= _LONGEST_GAP:
             return None
         expected = last.pose @ pin.exp6(last.twist * (time - last.time)).homogeneous
         turn = expected[:3, :3] @ pose[:3, :3].T
@@ -47,7 +47,7 @@ class Tracks:
         return np.asarray(expected)
 
     def add(self, sensor: str, time: float, pose: Floats) -> None:
-        last, twist = self._tracks.get(sensor), np.zeros(6)
+        last, twist = self._tracks.get(sensor), None
         if last is not None and time > last.time:
             twist = _twist_between(last.pose, pose) / (time - last.time)
         self._tracks[sensor] = _Track(time, pose.copy(), twist)
@@ -80,8 +80,12 @@ def _twist_between(start: Floats, end: Floats) -> Floats:
 
 @lean_kernel
 def _count_on_surfaces(cells: Cells, positions: Floats) -> int:
+    """A voxel higher or lower will do, as from a new place the beams fall between the old ones."""
     count = 0
     for n in range(len(positions)):
-        row = row_near(cells, positions[n, 0], positions[n, 1], positions[n, 2])
-        count += row != NONE and cells.is_occupied[row]
+        for step in (0.0, -1.0, 1.0):
+            row = row_near(cells, positions[n, 0], positions[n, 1], positions[n, 2] + step)
+            if row != NONE and cells.is_occupied[row]:
+                count += 1
+                break
     return count

@@ -133,6 +133,7 @@ class Mapper:
             oldest = next(iter(self._sensors))
             del self._sensors[oldest]
             self._tracks.forget(oldest)
+            self._filter.forget(oldest)
         return sensor
 
     def _follow_odometry(self, rays: Rays, seen: Viewpoint, time: float) -> None:

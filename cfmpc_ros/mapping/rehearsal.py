@@ -26,4 +26,5 @@ def warm_up() -> None:
     )
     mapper.insert(np.eye(3), first, 0.0, np.zeros(3))
     mapper.integrate([[0.0, 0.0, 2.0]], Viewpoint(here, sensor="camera"))
+    mapper.insert(np.eye(3), first, 0.05)
     query(mapper.integrate(np.eye(3), replace(first, sensor_pose=there), 0.1), np.zeros(3))

@@ -19,6 +19,7 @@ from cfmpc_ros.mapping.sweep import Sweep, undo_motion
 from cfmpc_ros.mapping.window import MAX_COORDINATE
 from cfmpc_ros.settings.mapping import MapSettings
 
+_HEIGHT_GAIN = 0.02  # the share of each scan in a sensor's usual height
 _SKEW = 1e-3  # a rotation's columns are orthonormal to this
 
 
@@ -31,7 +32,7 @@ class Viewpoint:
     body: PosedShapes | None = None  # what carries the sensor; None turns the self filter off
     leaf: Box | None = None  # of a door that is tracked, and so kept out of the map
     sensor: str = ""  # its name, such as its frame; each one's field of view is kept apart
-    find_ground: bool = False  # with no `ground_height`, whether to look for a floor in the scan
+    find_ground: bool = False  # whether to look for it in the scan; `ground_height` is then a hint
     ground_slope: tuple[float, float] = (0.0, 0.0)  # its rise along x and y, at `ground_height`
     sweep: Sweep | None = None  # the sensor's motion, for points that have times
     cloud_pose: Floats | None = None  # (4, 4) of the points' frame, if that is not the sensor's
@@ -73,6 +74,7 @@ class ScanFilter:
             settings.ground_clearance, tan(settings.ground_tilt), tan(settings.max_slope)
         )
         self._found: Plane | None = None  # from the world's origin
+        self._heights: dict[str, float] = {}  # the ground's usual one from each sensor [m]
 
     def rays(
         self, points: ArrayLike, offsets: ArrayLike | None, viewpoint: Viewpoint, sensor: Sensor
@@ -98,15 +100,24 @@ class ScanFilter:
         sensor, height = viewpoint.sensor_pose[:3, 3], viewpoint.ground_height
         if not viewpoint.has_ground:
             return None
-        bins = make_bins(rays)
-        if height is not None:
-            plane = Plane(float(height - sensor[2]), *map(float, viewpoint.ground_slope))
+        bins, name = make_bins(rays), viewpoint.sensor
+        given = None if height is None else float(height - sensor[2])
+        if given is not None and not viewpoint.find_ground:
+            plane = Plane(given, *map(float, viewpoint.ground_slope))
             return mark_floor(rays, bins, plane, self._allowance)
-        if found := find_plane(rays, bins, self._allowance.steepest):
+        usual = self._heights.get(name) if given is None else given
+        if found := find_plane(rays, bins, self._allowance.steepest, usual):
             self._found = found.seen_from(-sensor)
-        if self._found is None:
-            return None
-        return mark_floor(rays, bins, self._found.seen_from(sensor), self._allowance)
+            usual = found.height if usual is None else usual
+            self._heights[name] = usual + _HEIGHT_GAIN * (found.height - usual)
+        if self._found is not None:
+            return mark_floor(rays, bins, self._found.seen_from(sensor), self._allowance)
+        if given is not None:
+            return mark_floor(rays, bins, Plane(given, 0.0, 0.0), self._allowance)
+        return None
+
+    def forget(self, sensor: str) -> None:
+        self._heights.pop(sensor, None)
 
 
 def _returns(

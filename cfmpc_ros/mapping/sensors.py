@@ -15,7 +15,8 @@ _SECTORS = 360  # each is wide enough to hold a ray of every beam
 _BEAM_TOLERANCE = 0.25  # a return lies on a beam within this share of the gap between two
 _LEAST_FIT = 0.9  # with a smaller share of its returns where they belong, it is another's scan
 _LEARNT_ROWS = 180
-_ROUNDING = 1e-5  # [m] of a float32 coordinate
+_SPREAD = 3  # [sectors] the view goes on this far past a return, or no outline could ever clear
+_ROUNDING = 1e-6  # of a float32 direction
 _LONGEST_BLIND_RANGE = 1.0  # [m] of the LiDARs that are common
 
 
@@ -149,12 +150,17 @@ def _learn(
     returns: tuple[Floats, Floats, Floats],
     sector: Ints,
 ) -> None:
-    """Keeps the highest direction in each bin, so that the points' order does not matter."""
+    """Keeps the highest direction in each bin, and lends it to the bins beside that."""
     points, length, elevation = returns
     for n in range(len(sector)):
         at = sector[n], min(int((elevation[n] / np.pi + 0.5) * _LEARNT_ROWS), _LEARNT_ROWS - 1)
         is_silent[at] = False
-        if not is_learnt[at] or points[n, 2] > directions[at][2] * length[n] + _ROUNDING:
-            is_learnt[at] = True
-            for axis in range(3):
-                directions[at][axis] = points[n, axis] / length[n]
+        if is_learnt[at] and points[n, 2] <= (directions[at][2] + _ROUNDING) * length[n]:
+            continue
+        x, y, z = points[n, 0] / length[n], points[n, 1] / length[n], points[n, 2] / length[n]
+        for turn in range(-_SPREAD, _SPREAD + 1):
+            other, angle = ((at[0] + turn) % _SECTORS, at[1]), turn * 2 * np.pi / _SECTORS
+            if turn == 0 or not is_learnt[other]:
+                cos, sin, way = np.cos(angle), np.sin(angle), directions[other]
+                way[0], way[1], way[2] = cos * x - sin * y, sin * x + cos * y, z
+                is_learnt[other] = True

@@ -20,7 +20,7 @@ def cloud(
         raw = np.asarray(values).astype(order + kind)[:, None].view(np.uint8)
         packed[:, offset : offset + raw.shape[1]] = raw
     rows = np.pad(packed.reshape(height, -1), ((0, 0), (0, row_padding)), constant_values=0xFF)
-    time = TYPES["builtin_interfaces/msg/Time"](*divmod(round(stamp * 1e9), 10**9))
+    time = TYPES["builtin_interfaces/msg/Time"](int(stamp), int(stamp % 1 * 1e9))
     return PointCloud2(
         header=TYPES["std_msgs/msg/Header"](time, "lidar"),
         height=height,

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pinocchio as pin
 import pytest
-from mapping.lidar_scenes import floor, pose, scan
+from mapping.lidar_scenes import Box, floor, pose, scan
 from scipy.spatial.transform import Rotation
 from sim.holding import simulate
 
@@ -199,3 +199,28 @@ def test_silence_clears_a_ghost_but_not_in_the_robots_own_shadow(robot, sure_ran
     left = builder.snapshot().occupied
     assert (left[:, 1].max() < 1.0) == is_cleared
     assert np.array_equal(left[left[:, 1] < 1.0], seen[seen[:, 1] < 1.0])
+
+
+@pytest.mark.parametrize("frame", ["velodyne", "base", "odom"])
+def test_a_cloud_in_any_frame_that_can_be_placed_gives_the_same_map(robot, builder, frame):
+    state, other = standing(robot, 0.0, x=1.03, yaw=0.7), EsdfBuilder(robot, (), MapSettings())
+    sensor, mount = link_pose(robot, state, "lidar"), robot.attachment("lidar")[1]
+    crate = Box((0.6, 0.8, 1.0), (1.0, 2.0, 0.5))
+    points = scan([floor(), crate], sensor, np.random.default_rng(0))
+    placed = {"velodyne": np.eye(4), "base": mount, "odom": sensor}[frame]
+    for each in (builder, other):
+        each.add_state(state)
+    expected = mapped(builder, Scan(0.0, "lidar", points))
+    moved = Scan(0.0, frame, points @ placed[:3, :3].T + placed[:3, 3])
+    field = mapped(other, moved, mount if frame == "velodyne" else None)
+    assert expected.distance.min() < 0.0
+    np.testing.assert_allclose(field.distance, expected.distance, atol=1e-3)
+
+
+def test_one_sensors_flood_crowds_out_no_other(robot, builder):
+    builder.add_state(standing(robot, 0.0))
+    builder.add_scan(Scan(0.05, "front_camera", POINT))
+    for time in np.linspace(0.001, 0.1, 30):
+        builder.add_scan(point_scan(time))
+    mapped(builder, standing(robot, 0.1))
+    assert builder.scans_used == 2

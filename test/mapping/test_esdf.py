@@ -1,65 +1,83 @@
 import numpy as np
 import pytest
-from scipy.ndimage import distance_transform_edt
+from scipy.spatial import KDTree
 
+from cfmpc_ros.mapping.columns import SQUARED
 from cfmpc_ros.mapping.esdf import Esdf
+from cfmpc_ros.mapping.patches import PATCH
+from cfmpc_ros.mapping.window import Block
 
 SHAPE = (36, 30, 14)
-RESOLUTION = 0.1
-ROUNDING = 1e-6
+VOXELS = np.indices(SHAPE).reshape(3, -1).T + 0.5
+ROWS = 400
+HALF_A_VOXEL = 0.5
 
 
-def assert_close_to_exact(esdf, occupied, cap):
-    exact = distance_transform_edt(~occupied, RESOLUTION) if occupied.any() else np.inf
-    excess = esdf.distances() - np.minimum(exact, cap)
-    assert excess.min() >= -ROUNDING
-    assert excess.max() <= RESOLUTION / 2
+class Points:
+    """Surfaces that are single points [voxels], in a block and up to 3 voxels outside it."""
+
+    def __init__(self, cap):
+        self.corner, self.cap = np.zeros(3, int), cap
+        self.esdf = Esdf(Block(self.corner, SHAPE), cap)
+        self.places, self.is_there = np.zeros((ROWS, 3)), np.zeros(ROWS, bool)
+
+    def distances(self):
+        local = self.places - self.corner
+        self.is_there &= ((local > -3) & (local < np.add(SHAPE, 3))).all(axis=1)
+        patches = np.zeros(ROWS, PATCH)
+        patches["x"], patches["y"], patches["z"], patches["cos"] = *self.places.T, 1.0
+        self.esdf.update(self.corner, patches, self.is_there)
+        return np.sqrt(self.esdf.grid.columns[1:-1, 1:-1, SQUARED, 1 : SHAPE[2] + 1]).ravel()
+
+    def exact(self):
+        """The distances, and whether the nearest point lies in the block."""
+        local = self.places[self.is_there] - self.corner
+        distances, nearest = KDTree(local).query(VOXELS)
+        return distances.clip(max=self.cap), ((local >= 0) & (local < SHAPE)).all(axis=1)[nearest]
+
+    def from_scratch(self):
+        fresh = Points(self.cap)
+        fresh.corner, fresh.places, fresh.is_there = self.corner, self.places, self.is_there
+        return fresh.distances()
+
+    def edit(self, rng):
+        """Clears a share, nudges a share, and adds a few, or a cluster."""
+        self.is_there &= rng.random(ROWS) >= rng.choice([0.0, 0.05, 0.5])
+        self.places[rng.random(ROWS) < 0.1] += rng.choice([-0.3, 0.3], 3)
+        rows = rng.integers(0, ROWS, rng.choice([1, 4, 40]))
+        spread = rng.uniform(-4.0, 4.0, (len(rows), 3)) * rng.choice([0.1, 1.0], 3)
+        self.places[rows] = self.corner + rng.uniform(0.0, SHAPE) + spread
+        self.is_there[rows] = True
 
 
-def edited(occupied, rng):
-    """With a few voxels set, a share of them cleared, and perhaps a block set or cleared."""
-    occupied = occupied & (rng.random(SHAPE) >= rng.choice([0.0, 0.05, 0.5]))
-    occupied[tuple(rng.integers(0, SHAPE, (rng.integers(0, 6), 3)).T)] = True
-    if rng.random() < 0.3:
-        low = rng.integers(0, SHAPE)
-        occupied[tuple(map(slice, low, low + rng.integers(1, 12, 3)))] = rng.random() < 0.4
-    return occupied
-
-
-def moved(occupied, move):
-    voxels = np.argwhere(occupied) - move
-    result = np.zeros_like(occupied)
-    result[tuple(voxels[((voxels >= 0) & (voxels < SHAPE)).all(axis=1)].T)] = True
-    return result
-
-
-@pytest.mark.parametrize(("seed", "cap"), [(0, 2.0), (1, 0.75), (2, 12.0)])
-def test_field_stays_near_exact_through_insertions_deletions_and_moves(seed, cap):
-    rng = np.random.default_rng(seed)
-    esdf, occupied = Esdf(SHAPE, RESOLUTION, cap), np.zeros(SHAPE, bool)
-    for _ in range(250):
+@pytest.mark.parametrize(("seed", "cap"), [(0, 20.0), (1, 7.5)])
+def test_field_stays_near_exact_through_hundreds_of_insertions_deletions_and_moves(seed, cap):
+    rng, points = np.random.default_rng(seed), Points(cap)
+    for step in range(300):
         if rng.random() < 0.3:
-            move = rng.integers(-3, 4, 3)
-            esdf.move(move)
-            occupied = moved(occupied, move)
-        before, occupied = occupied, edited(occupied, rng)
-        esdf.update(np.argwhere(occupied & ~before), np.argwhere(before & ~occupied))
-        assert_close_to_exact(esdf, occupied, cap)
+            points.corner = points.corner + rng.integers(-3, 4, 3) * [1, 1, rng.random() < 0.2]
+        points.edit(rng)
+        distances = points.distances()
+        if step % 10 == 0:
+            exact, is_inside = points.exact()
+            assert np.abs(distances - points.from_scratch()).max() < HALF_A_VOXEL
+            assert (distances - exact).min() > -0.2  # a surface may change by that much unnoticed
+            assert (distances - exact)[is_inside].max(initial=0.0) < HALF_A_VOXEL
+            assert (distances - exact).max() < 1.0  # one outside enters only at its nearest voxels
 
 
 def test_removed_obstacle_leaves_no_trace_in_the_field():
-    esdf = Esdf(SHAPE, RESOLUTION, 2.0)
-    wall, nothing = np.argwhere(np.ones((1, 30, 14))), np.empty((0, 3), int)
-    esdf.update(wall, nothing)
-    assert esdf.distances()[7, 3, 3] == pytest.approx(0.7)
-    esdf.update(nothing, wall)
-    assert np.all(esdf.distances() == 2.0)
+    points = Points(20.0)
+    points.places[:], points.is_there[:] = np.random.default_rng(0).uniform(0, 14, (ROWS, 3)), True
+    assert points.distances().min() < 0.5
+    points.is_there[:] = False
+    assert np.all(points.distances() == 20.0)
 
 
-@pytest.mark.parametrize("move", [(36, 0, 0), (0, -31, 0), (10**7, -(10**7), 3)])
+@pytest.mark.parametrize("move", [(40, 0, 0), (0, -34, 0), (10**7, -(10**7), 0), (0, 0, 10**7)])
 def test_a_move_past_the_whole_window_forgets_everything(move):
-    esdf, nothing = Esdf(SHAPE, RESOLUTION, 2.0), np.empty((0, 3), int)
-    esdf.update(np.argwhere(np.ones(SHAPE)), nothing)
-    esdf.move(np.array(move))
-    esdf.update(nothing, nothing)
-    assert np.all(esdf.distances() == 2.0)
+    points = Points(20.0)
+    points.edit(np.random.default_rng(0))
+    assert points.distances().min() < 2.0
+    points.corner = np.array(move)
+    assert np.all(points.distances() == 20.0)

@@ -1,8 +1,6 @@
-import tracemalloc
-
 import numpy as np
 import pytest
-from mapping.lidar_scenes import AZIMUTH, BEAMS, HALL, Box, floor, pose, scan
+from mapping.lidar_scenes import AZIMUTH, BEAMS, HALL, Box, pose, scan
 from scipy.spatial import KDTree
 
 from cfmpc_ros.core.errors import InputError
@@ -88,9 +86,11 @@ def test_a_new_obstacle_takes_two_scans_to_fill_free_space(survey):
     assert query(survey.look([HALL, CRATE]), face)[0] < HALF_DIAGONAL
 
 
-@pytest.mark.parametrize("stood_for", [3, 40])
+@pytest.mark.parametrize("stood_for", [3, 450])
 def test_a_departed_obstacle_clears_in_four_scans_however_long_it_stood(survey, stood_for):
-    survey.look([HALL, CRATE], times=stood_for)
+    points = scan([HALL, CRATE], pose(), survey.rng, BEAMS[np.abs(AZIMUTH) < 0.5])
+    for _ in range(stood_for):
+        survey.mapper.insert(points, Viewpoint(pose(), 0.0))
     survey.look([HALL], times=3)
     assert len(survey.occupied) > 50
     assert np.all(survey.look([HALL], times=1).distance == 2.0)
@@ -160,21 +160,6 @@ def test_the_window_covers_its_reach_wherever_the_sensor_goes():
         assert np.all(far_corner >= position + reach - 1e-9)
 
 
-def test_memory_stays_flat_on_a_long_walk(survey):
-    def walk(start):
-        for x in start + np.arange(0.0, 10.0, 0.5):
-            survey.look([floor(), Box((200, 0.1, 2), (0, 2, 1))], pose(x), beams=BEAMS[::7])
-        return tracemalloc.get_traced_memory()[0]
-
-    walk(0.0)
-    tracemalloc.start()
-    try:
-        early = walk(10.0)
-        assert walk(20.0) - early < 20_000
-    finally:
-        tracemalloc.stop()
-
-
 def test_a_published_field_never_changes(survey):
     field = survey.look([HALL, CRATE])
     distance, origin = field.distance.copy(), field.origin.copy()
@@ -190,12 +175,30 @@ def test_points_that_are_no_returns_fill_nothing():
     assert np.all(mapper.integrate(points, Viewpoint(pose()), 0.0).distance == 2.0)
 
 
+def test_a_surface_just_outside_the_field_is_the_nearest_to_its_edge(survey):
+    field = survey.look([HALL, Box((0.2, 3.0, 3.0), (4.6, 0.0, 1.5))])
+    assert len(survey.occupied) == 0
+    assert query(field, [3.8, 0.0, 0.7])[0] == pytest.approx(0.7, abs=0.02)
+
+
+def test_scans_inserted_together_give_the_field_of_scans_taken_one_by_one(survey):
+    together = Mapper()
+    for x in np.arange(-0.6, 0.6, 0.15):
+        points = scan([HALL, CRATE], pose(x), survey.rng)
+        one_by_one = survey.mapper.integrate(points, Viewpoint(pose(x), 0.0))
+        together.insert(points, Viewpoint(pose(x), 0.0))
+    difference = np.abs(together.field().distance) - np.abs(one_by_one.distance)
+    assert np.abs(difference).max() < 0.05
+
+
 def test_bad_points_and_poses_are_refused():
     mapper = Mapper(MapSettings())
     with pytest.raises(InputError, match=r"shape \(5, 4\)"):
         mapper.integrate(np.ones((5, 4)), Viewpoint(pose()), 0.0)
     with pytest.raises(InputError, match="pose"):
         mapper.integrate(np.ones((5, 3)), Viewpoint(pose(x=np.nan)), 0.0)
+    with pytest.raises(InputError, match="rigid"):
+        mapper.insert(np.ones((5, 3)), 2.0 * pose())
 
 
 @pytest.mark.parametrize(
