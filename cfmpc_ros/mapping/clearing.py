@@ -20,6 +20,7 @@ _MAX_GAP = 2  # [voxels] beams can leave this many empty, one above another, on 
 _HEAD_START = 1.0  # [s] one part of a thing can be seen this long before another
 _IN_VIEW = 0.1  # [s] what had a return this lately is still there, though to another sensor
 _GONE = 0.1  # [m] with rays this far behind it, a surface has left and not merely been misplaced
+_RIM = 0.3  # [voxels]
 _FLUSH = 0.04  # [m] a surface that rises no more above a return on the ground is that ground
 
 
@@ -35,14 +36,15 @@ def clear(cells: Cells, sight: Sight, rays: Rays, source: Source, odds: Odds) ->
             height = cell.z + cells.sums[row].z / cells.sums[row].weight
             x, y, z = patch.x - sensor[0], patch.y - sensor[1], height - sensor[2]
             point = x * metres, y * metres, z * metres
-            depth, was_occupied = (
-                seen_behind(sight, rays, point, patch.half_height * metres),
-                cells.is_occupied[row],
-            )
-            if depth > 0.0:
-                _step_down(cells, row, odds)
-                if was_occupied and not cells.is_occupied[row] and cell.was_free and depth > _GONE:
-                    left[count], count = row, count + 1
+            depth = seen_behind(sight, rays, point, patch.half_height * metres)
+            if depth <= 0.0:
+                continue
+            was_occupied = cells.is_occupied[row]
+            _step_down(cells, row, odds)
+            if was_occupied and not cells.is_occupied[row] and depth > _GONE:
+                _erase_rim(cells, row, source)
+                left[count] = row
+                count += cell.was_free
     for row in left[:count]:
         for step in (1, -1):
             _erase_trail(cells, row, step, source)
@@ -85,6 +87,20 @@ def _is_near_a_ray(cells: Cells, row: int, source: Source) -> bool:
     newest = max(newest, crossed_in[i, max(j - 1, 0), k], crossed_in[i, min(j + 1, ny - 1), k])
     newest = max(newest, crossed_in[i, j, max(k - 1, 0)], crossed_in[i, j, min(k + 1, nz - 1)])
     return bool(newest == source.scan)
+
+
+@lean_kernel
+def _erase_rim(cells: Cells, left: int, source: Source) -> None:
+    """Removes the top of what has `left` a cell, if that only just reached into the one above.
+
+    It is too thin for a beam to be likely to pass through it.
+    """
+    i, j, k = voxel_of(cells, left)
+    row = row_near(cells, float(i), float(j), k + 1.0)
+    if row != NONE and cells.sums[row].top < _RIM:
+        cell = cells.state[row]
+        if cell.hit_at <= cells.state[left].hit_at and cell.hit_in != source.scan:
+            remove(cells, row)
 
 
 @lean_kernel

@@ -1,5 +1,6 @@
 """Sweeps, jumps of the odometry, and long ways."""
 
+import gc
 import tracemalloc
 from dataclasses import replace
 
@@ -121,13 +122,14 @@ def test_the_window_follows_for_500_metres_in_the_same_memory():
             seen = Viewpoint(pose(x), 0.0)
             field = mapper.integrate(scan([wall], pose(x), rng, BEAMS[::7]), seen, x / 0.8)
             assert query(field, [x, 1.5, 0.7])[0] == pytest.approx(0.5, abs=0.05)
+        gc.collect()
         return tracemalloc.get_traced_memory()[0]
 
     drive(0.0, 10.0)
     tracemalloc.start()
     try:
         early = drive(10.0, 50.0)
-        assert drive(50.0, 501.0) - early < 100_000
+        assert drive(50.0, 501.0) - early < 20_000
     finally:
         tracemalloc.stop()
 
