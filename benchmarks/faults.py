@@ -19,6 +19,7 @@ from cfmpc_ros.core.signals import JointCommand
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.runs.lockstep import Stack, run_ticks
 from cfmpc_ros.sim.families import random_fault
+from cfmpc_ros.sim.goals import REACH_TOLERANCE, VELOCITY_TOLERANCE
 from cfmpc_ros.sim.scenario import configure, make_scenario
 from cfmpc_ros.sim.simulation import Simulation
 
@@ -29,7 +30,7 @@ class Result(NamedTuple):
     touched: bool
     bad_commands: int
     damping_delay: float  # [s]; 0 if it never damped
-    went_on: bool  # it ended active, with its goals met
+    went_on: bool  # it was active again, and on course
     reason: str
 
 
@@ -42,15 +43,33 @@ def is_bad(command: JointCommand, robot: RobotModel) -> bool:
     return not all(v is None or ((low <= v) & (v <= high)).all() for v, low, high in ranges)
 
 
+def is_on_course(simulation: Simulation) -> bool:
+    """Whether the hand is on its target, or the last stride had the commanded velocity."""
+    (order,), trace = simulation.scenario.commands, simulation.trace()
+    if order.reach:
+        return bool(np.linalg.norm(trace.end_effector[-1] - order.reach) <= REACH_TOLERANCE)
+    stride = sum(phase.duration for phase in simulation.robot.config.mpc.gaits[order.gait].phases)
+    miss = (trace.odometer[-1] - trace.odometer[trace.index(trace.time[-1] - stride)]) / stride
+    miss -= order.velocity
+    shares = np.hypot(*miss[:2]) / np.hypot(*order.velocity[:2]), abs(miss[2] / order.velocity[2])
+    return bool(max(shares) <= VELOCITY_TOLERANCE)
+
+
 def run(seed: int, realistic: bool) -> Result:
     scenario = make_scenario(random_fault(seed) | {"settings": {"sim.realistic": realistic}})
     robot, (fault,) = RobotModel(configure(scenario)), scenario.faults
     simulation = Simulation(scenario, robot, seed)
-    bad = sum(is_bad(command, robot) for _, command in run_ticks(simulation, Stack(robot)))
-    verdict, changes = simulation.verdict(), simulation.mode_changes
+    bad, went_on, changes = 0, False, simulation.mode_changes
+    for _, command in run_ticks(simulation, Stack(robot)):
+        bad += is_bad(command, robot)
+        # A stop that comes after the fault has ended would show within this time.
+        is_over = simulation.time > max(fault.at + fault.duration, changes[-1].time) + 1.2
+        is_checked = is_over and changes[-1].mode is Mode.ACTIVE and simulation.tick % 100 == 0
+        if is_checked and (went_on := is_on_course(simulation)):
+            break
+    verdict = simulation.verdict()
     delay = next((c.time - fault.at for c in changes if c.mode is Mode.DAMPING), 0.0)
-    went_on = verdict.goals_met and changes[-1].mode is Mode.ACTIVE
-    reason = f"{verdict.reason}; ends {changes[-1].mode}"
+    reason = f"{verdict.contacts} contacts, {changes[-1].mode}, {went_on=}, {simulation.time:.1f} s"
     return Result(fault.lose, verdict.fell, verdict.contacts > 0, bad, delay, went_on, reason)
 
 

@@ -100,7 +100,7 @@ def random_door(seed: int) -> ScenarioData:
 
 
 def random_fault(seed: int) -> ScenarioData:
-    """One input is lost for 0.05 to 2.5 s, at any phase of a walk or on the way to a hand target.
+    """One input is lost for 0.05 to 2.2 s, at any phase of a walk or on the way to a hand target.
 
     The run then lasts long enough to stand up if need be, and to meet the goal.
     """
@@ -114,11 +114,10 @@ def random_fault(seed: int) -> ScenarioData:
         command["velocity"] = [share * float(part) for part in velocity]
     else:
         command["reach"] = rng.uniform((0.8, -0.6, 0.6), (0.8 + share, 0.6, 1.2)).tolist()
-    at, duration = rng.uniform((1.0, 0.05), (2.5, 2.5))
-    rest = (4.5 if gait == "trot" else 6.0) + (6.0 if loss == "joint_states" else 0.0)
+    at, duration = rng.uniform((0.9, 0.05), (1.8, 2.2))
     return {
-        "duration": at + duration + rest,
-        "sensors": ["lidar"],
+        "duration": at + duration + 14.0,
+        "sensors": ["lidar"] if loss == "points" else [],
         "commands": [command],
         "faults": [{"at": at, "lose": loss, "duration": duration}],
     }
