@@ -29,7 +29,7 @@ class Result(NamedTuple):
     fell: bool
     touched: bool
     bad_commands: int
-    damping_delay: float  # [s]; 0 if it never damped
+    damping_delay: float  # [s]; 0 if it never damped and had no need to
     went_on: bool  # it was active again, and on course
     reason: str
 
@@ -68,7 +68,8 @@ def run(seed: int, realistic: bool) -> Result:
         if is_checked and (went_on := is_on_course(simulation)):
             break
     verdict = simulation.verdict()
-    delay = next((c.time - fault.at for c in changes if c.mode is Mode.DAMPING), 0.0)
+    never = np.inf if fault.lose == "joint_states" else 0.0
+    delay = next((c.time - fault.at for c in changes if c.mode is Mode.DAMPING), never)
     reason = f"{verdict.contacts} contacts, {changes[-1].mode}, {went_on=}, {simulation.time:.1f} s"
     return Result(fault.lose, verdict.fell, verdict.contacts > 0, bad, delay, went_on, reason)
 

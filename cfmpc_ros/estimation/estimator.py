@@ -23,6 +23,7 @@ from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY
 from cfmpc_ros.robot.model import RobotModel
 
 _SETTLING = 0.03  # [s] for which a foot that has landed may still bounce and slide
+_LONGEST_FLIGHT = 0.1  # [s] with no load on any foot
 _FREE_FOOT = 10.0  # [m²/s] lets a foot in the air go wherever its leg puts it
 _RESTING_FOOT = 1e-3  # [m²/s] with no gait to go by, as when the robot lies on its belly
 _FIRST_VARIANCE = 1e-4  # [m², m²/s²]
@@ -44,6 +45,7 @@ class Estimator:
         self._noises, self._scratch = np.zeros(ROWS), np.empty(ROWS)
         self._heading = np.eye(3)  # from the IMU's own world to ours
         self._time, self._landed_at = math.nan, np.full(FOOT_COUNT, -math.inf)
+        self._loaded_at = math.nan
         self._start: tuple[Odometry, ImuReading] | None = None
 
     def place(self, base: Odometry, imu: ImuReading) -> None:
@@ -103,7 +105,7 @@ class Estimator:
             mean[POSITION, 2] = self._robot.foot_radius - legs.offsets[:, 2].min()
         mean[FIRST_FOOT:] = mean[POSITION] + legs.offsets
         covariance[:] = _FIRST_VARIANCE * np.diag(np.arange(ROWS) != POSITION)
-        self._time = time
+        self._time = self._loaded_at = time
         self._landed_at[:] = -math.inf
 
     def _read_legs(self, joints: JointReading, rotation: Floats, spin: Floats) -> Legs:
@@ -126,6 +128,9 @@ class Estimator:
         is_down = stance | trusts_loads
         if loads is not None:
             is_down &= loads > settings.contact_load * self._robot.mass * GRAVITY
+            self._loaded_at = self._time if is_down.any() else self._loaded_at
+            if self._time - self._loaded_at > _LONGEST_FLIGHT:  # the torques or sensors are dead
+                is_down = stance
         self._landed_at[~is_down] = self._time
         is_settled = self._landed_at < self._time - _SETTLING
         self._noises[FIRST_FOOT:] = np.where(is_settled, settings.foot_slip**2, _FREE_FOOT)

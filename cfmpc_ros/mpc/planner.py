@@ -35,7 +35,7 @@ from cfmpc_ros.mpc.terms.custom import Term
 from cfmpc_ros.mpc.vetting import vet_collision_model, vet_command, vet_door
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import locate
-from cfmpc_ros.robot.layout import FOOT_COUNT, YAW
+from cfmpc_ros.robot.layout import FOOT_COUNT, YAW, Layout
 from cfmpc_ros.robot.measurement import centroidal_state
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.gaits import STANCE
@@ -47,6 +47,8 @@ from cfmpc_ros.slq.trajectory import Grid, Policy, Trajectory, make_grid, warm_s
 _FEEDBACK_SPAN = 0.25  # [s] of a plan come with their gains
 _GROUND_LAG = 0.3  # [s] of the filter on the ground's height
 _COLD_TOLERANCE, _COLD_ITERATIONS = 1e-2, 15
+_JUMP = 0.1  # [m] or twice that [rad], between two states, beyond what motion explains
+_FASTEST, _LONGEST_RUN_ON = 2.0, 0.6  # [m/s, s] of that motion; with no plans the robot stops
 _NO_FIELD = empty_field()
 _log = logging.getLogger(__name__)
 
@@ -76,6 +78,7 @@ class Planner:
         self._stepping, self._gait = Stepping(robot.config.mpc), STANCE
         self._manipulation: Manipulation | None = None
         self._task, self._field, self._payload_radius = Task(), _NO_FIELD, 0.0
+        self._place = np.zeros(3)
         self._halt, self._is_map_stale = Halt.NONE, False
         self._last_avoidance: Avoidance | None = None
         self._time, self._yaw, self._ground = math.nan, 0.0, math.nan
@@ -175,6 +178,7 @@ class Planner:
         state = centroidal_state(self._robot, self._data, measured, self._yaw)
         if not (np.isfinite(state).all() and math.isfinite(measured.time)):
             return None
+        self._notice_jump(measured.time, state)
         self._yaw = state[YAW]
         span = (measured.time, measured.time + self._settings.horizon)
         if not 0.0 <= measured.time - self._time <= self._settings.horizon:
@@ -213,6 +217,16 @@ class Planner:
         if self._manipulation and handling:
             self._manipulation.review(handling, self.solution.policy.trajectory)
         return self._pack(self.solution.policy)
+
+    def _notice_jump(self, time: float, state: Floats) -> None:
+        """Targets in the world mean other places once the odometry has jumped, so they go."""
+        allowance = _FASTEST * min(max(time - self._time, 0.0), _LONGEST_RUN_ON)
+        place, self._place = self._place, state[Layout.base_position]
+        moves = math.dist(place, self._place), abs(state[YAW] - self._yaw) / 2
+        if max(moves) > _JUMP + allowance:  # never at the first state, whose allowance is NaN
+            _log.warning("the odometry jumped at t = %.2f s: targets are dropped", time)
+            if not isinstance(self._task.motion, Walk) or self._task.held != (None,) * 3:
+                self.command(Walk(0.0, 0.0, 0.0))
 
     @property
     def _is_stopping(self) -> bool:

@@ -44,7 +44,9 @@ class Quadratic(Penalty):
         return False
 
     def expand(self, times: Floats, h: Floats) -> Expansion:
-        return Expansion(0.5 * self._weight * h * h, self._weight * h, np.full(h.shape, self._weight))
+        return Expansion(
+            0.5 * self._weight * h * h, self._weight * h, np.full(h.shape, self._weight)
+        )
 
 
 class RelaxedBarrier(Penalty):

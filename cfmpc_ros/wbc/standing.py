@@ -23,10 +23,11 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.setpoint import Setpoint
 from cfmpc_ros.wbc.tasks import Dynamics
 
-# The base stays as it is within these, and moves into them: shares of the standing height for x, y
-# and z from the middle of the feet, then radians for yaw, pitch and roll.
-_LEAST = np.array([-0.08, -0.06, 0.85, -0.15, -0.1, -0.1])
+# A base that has to brake ends within these: shares of the standing height for x, y and z from the
+# middle of the feet, then radians for yaw, pitch and roll. It never rises, as it may be ducking.
+_LEAST = np.array([-0.08, -0.06, 0.0, -0.15, -0.1, -0.1])
 _MOST = np.array([0.08, 0.06, 1.03, 0.15, 0.1, 0.1])
+_STILL = 0.1  # [m/s] a slower base stays as it is
 _SETTLING_RATE = 6.0  # [1/s] of the critically damped way there
 _HARDEST_BRAKING = 0.35 * GRAVITY  # within the friction of a slippery floor
 _LEG_LAG = 0.1  # [s] the legs' targets trail their angles, so the drives stiffen and do not fight
@@ -56,7 +57,8 @@ class Standing:
         if self._time is None:
             self._pose = (state[_POSE] - origin) @ to_world
             self._rate = np.append(state[layout.linear_momentum], np.zeros(3)) @ to_world
-            self._goal = np.clip(self._pose, *self._bounds)
+            is_still = np.linalg.norm(self._rate) < _STILL
+            self._goal = self._pose.copy() if is_still else np.clip(self._pose, *self._bounds)
             self._joints = state[layout.joints] + _ARM_BRAKING * dynamics.velocity[6:]
             self._joints[self._robot.leg_joints] = state[layout.joints][self._robot.leg_joints]
         dt = 0.0 if self._time is None else min(max(time - self._time, 0.0), _LEG_LAG)

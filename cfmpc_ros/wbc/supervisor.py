@@ -14,15 +14,16 @@ from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.controller import WholeBodyController
 from cfmpc_ros.wbc.following import Following
-from cfmpc_ros.wbc.rising import Move, Rising
+from cfmpc_ros.wbc.rising import Rising
 
 _GRACE = 1.0  # [s] after being enabled, in which a fault stops the robot but is not held against it
 _PATIENCE = 3.0  # [s] that an enable waits for a state, and for the robot to come to rest
+_ANSWER = 0.1  # [s] in which the MPC is to answer a stop with a plan that slows down
 _UPRIGHT = 0.7  # share of the standing height, from which it balances rather than rises
 _COLLAPSED = 0.35  # the same, under which a robot that balances has fallen
 _BRACING = 0.15  # [s]
 _STILL = 0.5  # [rad/s] every leg's joint is slower before the robot rises or lies down
-_LIMP = (Mode.PASSIVE, Mode.DAMPING)
+_LIMP, _MOVING = (Mode.PASSIVE, Mode.DAMPING), (Mode.STANDING_UP, Mode.LYING_DOWN)
 
 
 class Supervisor:
@@ -39,7 +40,8 @@ class Supervisor:
         self.state: RobotState | None = None  # that the last tick went by, if it was a new one
         self._time, self._enabled_at = -math.inf, -math.inf
         self._request: Request | None = None  # that waits for its moment
-        self._move: Move | None = None
+        self._is_stiff = False  # whether `Rising` has the joints, in place of the controller
+        self._entered_at = -math.inf
         self._command = self._limp(0.0)
 
     @property
@@ -70,10 +72,8 @@ class Supervisor:
             self._request, self._enabled_at = request, self._time
         elif self.mode in _LIMP:
             self._request = None
-        elif self.mode is Mode.STANDING_UP:
-            return "it is standing up. Wait, or use the emergency stop."
-        elif self.mode is not Mode.LYING_DOWN:
-            self._enter(Mode.SAFE_STOP, "a stop was asked for")
+        else:
+            self._stop("a stop was asked for")
             self._request = request if request is Request.LIE_DOWN else None
         return ""
 
@@ -81,7 +81,7 @@ class Supervisor:
         """`readings` hold what has come since the last tick; to repeat old ones does no harm."""
         self._keep_time(time)
         old = self._tracker.joints
-        self._tracker.take(readings, may_jump=self._following.plan is None)
+        self._tracker.take(time, readings, may_jump=self._following.plan is None)
         joints = self._tracker.joints
         if joints is None or time - joints.time > self._settings.joint_timeout:
             self.state = None
@@ -89,8 +89,7 @@ class Supervisor:
                 self._enter(Mode.DAMPING, "there are no joint states")
             self._command = self._limp(time)
         elif joints is not old:
-            is_balancing = self.mode not in _LIMP and self._move is None
-            self.state = self._tracker.state(self.controller.stance if is_balancing else None)
+            self.state = self._tracker.state(self.controller.stance if self._is_balancing else None)
             self._command = self._respond(joints, self.state)
         else:
             self.state = None
@@ -101,10 +100,8 @@ class Supervisor:
         if time < self._time:
             self._tracker.forget()
             self._following, self._enabled_at = Following(), min(self._enabled_at, time)
-            if self._move and self.mode is not Mode.SAFE_STOP:
-                self._enter(Mode.DAMPING, "the clock has gone back")
-            elif self.mode not in _LIMP and self._request is not Request.ENABLE:
-                self._enter(Mode.SAFE_STOP, "the clock has gone back")
+            if self.mode not in _LIMP and self._request is not Request.ENABLE:
+                self._stop("the clock has gone back")
         if self._enabled_at == -math.inf:  # a request that came before the first tick
             self._enabled_at = time
         if self._request is Request.ENABLE and time - self._enabled_at > _PATIENCE:
@@ -116,19 +113,25 @@ class Supervisor:
             self._grant(joints, state)
         if state and self.mode not in _LIMP and self._has_fallen(state):
             self._enter(Mode.DAMPING, "the robot has fallen")
-        if self._move and joints.time >= self._move.times[-1]:
-            self._end_move(state)
+        if self._rising.has_arrived and self.mode is Mode.LYING_DOWN:
+            self._enter(Mode.DAMPING, "it has lain down")
+        elif self._rising.has_arrived and self.mode is Mode.STANDING_UP:
+            self._enter(Mode.ACTIVE, "")
         if self.mode is Mode.ACTIVE:
             self._stay_active(joints.time, state)
         elif self.mode is Mode.SAFE_STOP:
             self._stay_stopped(joints.time)
         if self.mode in _LIMP:
             return self._limp(joints.time)
-        if state is None and self._move is None:
-            self._following.plan, self._move = None, self._rising.brace(joints, _BRACING)
-        if self._move or state is None:
+        if state is None and not self._is_stiff:
+            self._following.plan, self._is_stiff = None, True
+            self._rising.brace(joints, _BRACING)
+        elif state and self.mode is Mode.ACTIVE:
+            self._is_stiff = False
+        if self._is_stiff or state is None:
             self.controller.let_go()
-            return self._rising.command(self._move or self._rising.brace(joints, 0.0), joints)
+            return self._rising.command(joints)
+        self._rising.load = 1.0
         self.controller.set_plan(self._following.plan)
         command = self.controller.control(state)
         if command.position is None:
@@ -140,21 +143,15 @@ class Supervisor:
         duration = self._settings.rise_time
         if self._request is Request.LIE_DOWN:
             if is_still and self._following.plan is None:
-                self._enter(Mode.LYING_DOWN, "", self._rising.lie_down(joints, duration))
+                self._rising.lie_down(joints, duration)
+                self._enter(Mode.LYING_DOWN, "")
         elif self.mode in (Mode.ACTIVE, Mode.STANDING_UP):
             self._request = None
-        elif state and self._height(state) > _UPRIGHT:
+        elif state and (self._is_balancing or self._height(state) > _UPRIGHT):
             self._enter(Mode.ACTIVE, "")
-        elif state and is_still:
-            self._enter(Mode.STANDING_UP, "", self._rising.stand_up(joints, duration))
-
-    def _end_move(self, state: RobotState | None) -> None:
-        if self.mode is Mode.LYING_DOWN:
-            self._enter(Mode.DAMPING, "it has lain down")
-        elif self.mode is Mode.STANDING_UP:
-            self._enter(Mode.ACTIVE, "")
-        elif state:
-            self._move = None
+        elif state and (is_still or self._is_stiff):
+            self._rising.stand_up(joints, duration)
+            self._enter(Mode.STANDING_UP, "")
 
     def _stay_active(self, time: float, state: RobotState | None) -> None:
         newest, fault = self._following.newest, self._tracker.fault(time)
@@ -162,7 +159,7 @@ class Supervisor:
             fault = fault or "there is no odometry"
         elif self._following.age(time) > self._settings.plan_timeout:
             fault = fault or "there is no plan"
-        if fault:
+        if fault or (newest and newest.times[0] <= self._tracker.jumped_at):
             self._following.wind_down(time)
         else:
             self._following.go_on(time)
@@ -174,21 +171,34 @@ class Supervisor:
         is_late = self._following.age(time) > self._settings.plan_timeout
         if is_late or self._tracker.fault(time):
             self._following.wind_down(time)
+        elif 0.0 <= time - self._entered_at < _ANSWER and self._following.plan:
+            self._following.go_on(time)
         else:
             self._following.slow_down(time)
 
-    def _enter(self, mode: Mode, reason: str, move: Move | None = None) -> None:
-        self.mode, self.reason, self._move, self._request = mode, reason, move, None
+    def _stop(self, reason: str) -> None:
+        if self.mode in _MOVING:
+            self._rising.pause()
+        self._enter(Mode.SAFE_STOP, reason)
+
+    def _enter(self, mode: Mode, reason: str) -> None:
+        self.mode, self.reason, self._request, self._entered_at = mode, reason, None, self._time
         if mode is Mode.ACTIVE:
-            self._enabled_at = self._time
+            self._enabled_at, self._is_stiff = self._time, False
         elif mode is not Mode.SAFE_STOP:
-            self._following.plan = None
+            self._following.plan, self._is_stiff = None, mode in _MOVING
             self.controller.let_go()
+        if mode in _LIMP:
+            self._rising.load = 0.0
+
+    @property
+    def _is_balancing(self) -> bool:
+        return self.mode not in _LIMP and not self._is_stiff
 
     def _has_fallen(self, state: RobotState) -> bool:
         if self._tilt(state) > self._settings.fallen_tilt:
             return True
-        return self._move is None and self.controller.height < _COLLAPSED
+        return not self._is_stiff and self.controller.height < _COLLAPSED
 
     def _tilt(self, state: RobotState) -> float:
         x, y = state.orientation[:2].tolist()

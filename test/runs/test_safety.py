@@ -5,8 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
+from cfmpc_ros.api import Planner, Term
 from cfmpc_ros.core.modes import Mode, Request
+from cfmpc_ros.core.readings import Readings
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.runs.lockstep import Stack, simulate
 from cfmpc_ros.sim.families import steady_trot
@@ -92,10 +95,12 @@ def test_it_keeps_walking_on_plans_that_are_50_ms_late():
 
 def test_stop_request_slows_the_trot_down_gently():
     rig = Rig(trot())
-    rig.run_until(1.8)
+    rig.run_until(1.0)
+    times, modes = rig.stack.plan.times, rig.stack.plan.modes
+    rig.run_until(times[1:-1][np.diff(modes) != 0][-1] - 0.005)  # the MPC has no time to answer
     assert rig.supervisor.request(Request.STOP) == ""
-    assert rig.run_until(2.1).linear_velocity[0] > 0.3
-    rig.run_until(4.0)
+    assert rig.run_until(rig.simulation.time + 0.35).linear_velocity[0] > 0.3
+    rig.run_until(4.2)
     rig.assert_stands_still("a stop was asked for")
 
 
@@ -172,3 +177,93 @@ def test_realistic_robot_trots_on_its_estimator_and_drifts_little(seed):
     assert true.readings.odometry is None
     assert simulation.verdict().passed, simulation.verdict().reason
     assert 0 < np.linalg.norm(simulation.estimate.position - true.state.position) < 0.015 * 2.6
+
+
+def test_failing_solver_stops_the_trot_and_it_goes_on_afterwards(caplog):
+    rig = Rig(trot((0.5, 0.0, 0.0)))
+    poison = Term.cost(lambda s: s.parameters[0] * s.roll, 1.0, [0.0])
+    rig.stack.planner = Planner(rig.robot, terms=[poison])
+    rig.run_until(1.2)
+    poison.parameters[0] = np.nan
+    rig.run_until(2.8)
+    rig.assert_stands_still("there is no plan")
+    caplog.clear()
+    poison.parameters[0] = 0.0
+    rig.supervisor.request(Request.ENABLE)
+    assert rig.run_until(4.0).linear_velocity[0] > 0.3
+
+
+def test_stop_holds_a_descent_and_a_jump_of_the_clock_does_not_hurry_it():
+    def later(observation):
+        state = replace(observation.state, time=observation.state.time + 5.0)
+        return replace(observation, state=state, readings=Readings.of(state))
+
+    rig = Rig({"sensors": [], "settings": {"safety.rise_time": 2.0}})
+    rig.run_until(0.1)
+    rig.supervisor.request(Request.LIE_DOWN)
+    rig.run_until(0.3)
+    assert 0.32 < rig.run_until(1.3, later).position[2] < 0.38  # 60% of the way is 0.33
+    rig.supervisor.request(Request.ENABLE)
+    rig.supervisor.request(Request.STOP)
+    assert rig.run_until(2.5, later).position[2] == pytest.approx(0.33, abs=0.03)
+    assert rig.supervisor.mode is Mode.SAFE_STOP
+    rig.supervisor.request(Request.ENABLE)
+    rig.run_until(4.6, later)
+    heights = rig.simulation.trace().configuration[:, 2]
+    assert heights.min() > 0.29 and heights[-1] > 0.5
+
+
+@pytest.mark.parametrize("lost", [{}, {"odometry": None, "imu": None}], ids=["balancing", "stiff"])
+def test_stop_leaves_a_crouched_robot_as_low_as_it_is(lost):
+    rig = Rig({"sensors": [], "commands": [{"at": 0, "base": {"height": 0.38}}]})
+    rig.run_until(1.2)
+    rig.supervisor.request(Request.STOP)
+    state = rig.run_until(2.2, lambda observation: with_readings(observation, **lost))
+    assert state.position[2] == pytest.approx(0.38, abs=0.015)
+
+
+def test_target_in_the_world_is_dropped_when_the_odometry_jumps():
+    def jump(observation):
+        odometry = observation.readings.odometry
+        moved = replace(odometry, position=np.add(odometry.position, (0.0, 0.8, 0.0)))
+        return with_readings(observation, odometry=moved)
+
+    rig = Rig({"sensors": [], "commands": [{"at": 0, "reach": [0.55, 0.0, 1.2]}]})
+    rig.run_until(0.5)
+    rig.run_until(1.0, jump)
+    rig.supervisor.request(Request.ENABLE)
+    rig.run_until(2.2, jump)
+    assert np.abs(rig.simulation.trace().end_effector[:, 1]).max() < 0.03
+
+
+@pytest.mark.parametrize("is_estimating", [False, True])
+def test_one_stamp_from_the_future_or_torques_of_zero_do_no_harm(is_estimating):
+    def spoil(observation):
+        joints, imu, odometry = (
+            vars(observation.readings)[k] for k in ("joints", "imu", "odometry")
+        )
+        lead = 5.0 * (rig.simulation.tick == 300)
+        return with_readings(
+            observation,
+            joints=replace(joints, efforts=0.0 * joints.efforts),
+            imu=replace(imu, time=imu.time + lead),
+            odometry=odometry and replace(odometry, time=odometry.time + lead),
+        )
+
+    settings = {"estimator.enabled": is_estimating, "sim.realistic": True}
+    rig = Rig(trot((0.5, 0.0, 0.0), settings=settings))
+    true = rig.run_until(2.0, spoil)
+    assert rig.supervisor.mode is Mode.ACTIVE
+    assert np.linalg.norm(rig.supervisor.state.position - true.position) < 0.03
+
+
+def test_jump_in_the_imus_yaw_stops_it_on_its_heading():
+    def turn(observation):
+        imu = observation.readings.imu
+        turned = Rotation.from_euler("z", 0.8) * Rotation.from_quat(imu.orientation)
+        return with_readings(observation, imu=replace(imu, orientation=turned.as_quat()))
+
+    rig = Rig(trot((0.5, 0.0, 0.0), settings={"estimator.enabled": True}))
+    rig.run_until(1.2)
+    assert abs(rig.run_until(2.6, turn).orientation[2]) < 0.03
+    rig.assert_stands_still("the IMU's orientation has jumped")

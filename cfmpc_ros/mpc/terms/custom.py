@@ -80,10 +80,15 @@ class _Rows:
         from cfmpc_ros.robot.symbols import Symbols
 
         symbols = Symbols(robot, len(parameters))
-        rows, z = ca.densify(ca.vec(ca.SX(formula(symbols)))), ca.vertcat(symbols.state, symbols.input)
+        rows, z = (
+            ca.densify(ca.vec(ca.SX(formula(symbols)))),
+            ca.vertcat(symbols.state, symbols.input),
+        )
         self._used: Ints = np.flatnonzero(ca.which_depends(rows, z, 1, False))
         if not len(self._used):
-            raise InputError("a term depends on neither the state nor the input. Check its formula.")
+            raise InputError(
+                "a term depends on neither the state nor the input. Check its formula."
+            )
         jacobian = ca.densify(ca.jacobian(rows, z)[:, self._used.tolist()].T)
         inputs = [symbols.state, symbols.input, ca.vertcat(symbols.time, symbols.parameters)]
         function = ca.Function("term", inputs, [rows, jacobian], {"cse": True})
