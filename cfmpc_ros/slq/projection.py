@@ -38,11 +38,11 @@ def find_basis(equalities: Floats, matrix: Floats, lists: Ints) -> Basis:
         pivot_rows[i] = _FREE
     for row in range(np.uint64(len(equalities))):  # unsigned skips the test for negative indices
         pivot, largest = _FREE, _SMALLEST_PIVOT
-        for i in range(np.uint64(nx), np.uint64(nx + nu)):
+        for i in range(nx, nx + nu):
             if abs(equalities[row, i]) > largest:
-                pivot, largest = np.int64(i), abs(equalities[row, i])
+                pivot, largest = i, abs(equalities[row, i])
         if pivot != _FREE:
-            _clear_column(equalities, row, np.uint64(pivot))
+            _clear_column(equalities, row, pivot)
             pivot_rows[pivot - nx] = row
     clear(matrix)
     free, width = lists[3], nx + 1
