@@ -35,7 +35,8 @@ def find_anatomy(skeleton: Skeleton, wishes: Wishes) -> Anatomy:
         raise InputError(f'--hand: no joint moves "{wishes.hand}". Name the arm\'s last link.')
     legs = [skeleton.chain(foot) for foot in wishes.feet]
     if not legs:
-        legs = _find_legs(skeleton, [limb for limb in limbs if limb[0] not in arm])
+        others = [limb for limb in limbs if limb[0] not in arm]
+        legs = _find_legs(skeleton, others if len(others) >= FOOT_COUNT else limbs)
     elif min(map(len, legs)) < LEG_JOINTS or len({leg[0] for leg in legs}) < FOOT_COUNT:
         raise InputError(
             f"--feet: each must be at the end of a leg of its own, of {LEG_JOINTS} joints or more. "

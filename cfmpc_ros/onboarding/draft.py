@@ -14,11 +14,11 @@ from cfmpc_ros.onboarding.anatomy import ARM_JOINTS, Anatomy, find_anatomy
 from cfmpc_ros.onboarding.arm_rest import find_arm_rest
 from cfmpc_ros.onboarding.pairs import choose_pairs
 from cfmpc_ros.onboarding.parts import Part, fit_parts, shape_entry
-from cfmpc_ros.onboarding.preparation import fill_limits, find_base, hold, require
+from cfmpc_ros.onboarding.preparation import fill_limits, find_base, require, within_range
 from cfmpc_ros.onboarding.sensors import IMU_TYPES, LIDAR_TYPES, declared_sensor, place_lidar
 from cfmpc_ros.onboarding.skeleton import Skeleton
 from cfmpc_ros.onboarding.stance import Stance
-from cfmpc_ros.onboarding.tips import Tip, find_foot, find_hand
+from cfmpc_ros.onboarding.tips import Tip, bluntness, find_foot, find_hand
 from cfmpc_ros.onboarding.wishes import Wishes
 from cfmpc_ros.robot.document import Document, read_document
 from cfmpc_ros.robot.layout import FOOT_COUNT
@@ -65,7 +65,9 @@ class Draft:
         for name in wishes.locked:
             require("--lock", "moving joint", name, list(self._lacking))
         leaders = {mimic.get("joint") for mimic in document.robot.iterfind("joint/mimic")}
-        locked = {name: hold(document, name, at) for name, at in wishes.locked.items()}
+        locked = {
+            name: within_range("--lock", document, name, at) for name, at in wishes.locked.items()
+        }
         whole = Skeleton(document.copy(locked))
         if whole.masses[0] < _LIGHTEST:
             raise InputError(f'link "{base}" has no mass to speak of. Give it an <inertial>.')
@@ -76,11 +78,11 @@ class Draft:
             if name in leaders and len(whole.chain(whole.link_of(joint))) > ARM_JOINTS.start
         ]
         if fingers and not wishes.hand:
-            locked |= {name: hold(document, name, None) for name in fingers}
+            locked |= {name: within_range("--lock", document, name, None) for name in fingers}
             whole = Skeleton(document.copy(locked))
         anatomy = find_anatomy(whole, wishes)
         spare = (name for name in whole.names if name not in anatomy.joints)
-        locked |= {name: hold(document, name, None) for name in spare}
+        locked |= {name: within_range("--lock", document, name, None) for name in spare}
         self.settings["locked"] = locked
         self._skeleton = Skeleton(document.copy(locked))
         self._number_limbs(anatomy)
@@ -105,6 +107,7 @@ class Draft:
             hand = Tip(wishes.hand, np.zeros(3)) if wishes.hand else find_hand(skeleton, self._arm)
             self._tips.append(hand)
             self.settings["hand"] = self._name_tip("tool", hand)
+            self.settings["hand_radius"] = round(bluntness(skeleton, self._arm[-1], hand), 3)
 
     def _name_tip(self, name: str, tip: Tip) -> str:
         if tip.is_bare:
@@ -123,10 +126,10 @@ class Draft:
 
     def _find_rest(self) -> None:
         skeleton, wishes, reach = self._skeleton, self._wishes, 0.0
-        given = {
-            skeleton.names.index(require("--rest", "moving joint", name, skeleton.names)): angle
-            for name, angle in wishes.rest.items()
-        }
+        given = {}
+        for name, angle in wishes.rest.items():
+            joint = skeleton.names.index(require("--rest", "moving joint", name, skeleton.names))
+            given[joint] = within_range("--rest", skeleton.document, name, angle)
         stance = Stance(skeleton, self._legs, self._tips[:FOOT_COUNT], wishes)
         is_stance_given = all(joint in given for leg in self._legs for joint in leg)
 
@@ -142,7 +145,6 @@ class Draft:
             rest = find_arm_rest(skeleton, self._arm, self._tips[-1], positions)
             positions, reach = rest.positions, rest.reach
         self._rest = np.clip(stand(positions).round(3) + 0.0, skeleton.lower, skeleton.upper)
-        self._rest[list(given)] = list(given.values())  # so that one out of range is refused
         skeleton.pose(self._rest)
         self.size = scaling.Size.of(skeleton.masses.sum(), stance.leg_length, reach)
         self.reach = reach

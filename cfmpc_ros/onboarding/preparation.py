@@ -59,14 +59,14 @@ def fill_limits(document: Document) -> dict[str, set[str]]:
     return lacking
 
 
-def hold(document: Document, joint: str, position: float | None) -> float:
-    """Where to lock a joint whose limits are filled: `position`, or as near zero as it goes."""
+def within_range(flag: str, document: Document, joint: str, position: float | None) -> float:
+    """For a joint whose limits are filled: `position`, or else as near zero as it goes."""
     limit, where = child(document.joints[joint], "limit", ""), f'joint "{joint}"'
     lower, upper = (float(numbers(limit, key, 1, where, "0")[0]) for key in ("lower", "upper"))
     if document.kind(joint) == "continuous":
         return position or 0.0
     if position is not None and not lower <= position <= upper:
-        raise InputError(f"--lock: {where} goes from {lower:g} to {upper:g}. Give it in radians.")
+        raise InputError(f"{flag}: {where} goes from {lower:g} to {upper:g}. Give it in radians.")
     return min(max(0.0, lower), upper) if position is None else position
 
 

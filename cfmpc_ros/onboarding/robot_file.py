@@ -15,6 +15,7 @@ _COMMENTS = {  # in the file's order
     "feet": "",
     "foot_radius": "",
     "hand": "",
+    "hand_radius": "",
     "lidar": "",
     "imu": "",
     "frames": "Links that are added to the URDF.",

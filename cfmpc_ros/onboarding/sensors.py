@@ -1,16 +1,19 @@
 """Finds the sensors that the URDF declares, and a place for a LiDAR if it declares none."""
 
+import math
+
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.onboarding.parts import Part
 from cfmpc_ros.onboarding.skeleton import Skeleton
 from cfmpc_ros.robot.enclosing import outline
+from cfmpc_ros.settings.mapping import MapSettings
 
 LIDAR_TYPES = ("ray", "gpu_ray", "lidar", "gpu_lidar")
 IMU_TYPES = ("imu",)
 _UPRIGHT = 0.95  # the cosine of the greatest tilt at which level beams still sweep all round
-_MAST = 0.08  # [m] above the torso
+_LEAST_MAST = 0.08  # [m] above the torso; more if the lowest beam would not clear its front
 _CLEAR_OF_ARM = 0.15  # [m] from its first joint
 _INSET = 0.15  # share of the torso's length, from its end
 
@@ -40,4 +43,5 @@ def place_lidar(skeleton: Skeleton, parts: list[Part], arm: list[int]) -> Floats
     if arm:
         x += half if middle + half - skeleton.pivot(arm[0])[0] > _CLEAR_OF_ARM else -half
     top = max(outline(p.shape)[:, 2].max() for p in parts if p.role in ("torso", "fixture"))
-    return np.array([x, (left + right) / 2, top + _MAST]).round(3) + 0.0
+    mast = max(_LEAST_MAST, (front - x) * -math.tan(MapSettings().lowest_beam))
+    return np.array([x, (left + right) / 2, top + mast]).round(3) + 0.0

@@ -13,6 +13,7 @@ _SAME_POINT = 0.002  # [m]
 _STUBBY = 2.5  # a shape whose sides differ by less than this factor is a foot as a whole
 _CENTRED = 0.2  # share of a foot's radius within which its link will do as its centre
 _BARE_FOOT = 0.04  # the radius that a foot with no shape gets, as a share of its shank
+_AROUND = np.linspace(0.0, 2 * np.pi, 72, endpoint=False)
 _NEAR_TIP = 0.06  # [m] a link this near the end of the arm's shapes is meant as its hand
 
 
@@ -87,6 +88,18 @@ def find_hand(skeleton: Skeleton, arm: list[int]) -> Tip:
     if near:
         return Tip(min(reversed(near), key=lambda link: round(gaps[link], 4)), np.zeros(3))
     return _tip(skeleton, skeleton.link_of(last), end, 0.0)
+
+
+def bluntness(skeleton: Skeleton, last: int, hand: Tip) -> float:
+    """How far the hand's shapes stand out past its point, at least, as it pushes aslant [m].
+
+    Too little is the safer error: with too much, the push begins before the hand is on the door.
+    """
+    point, points = hand.position(skeleton), skeleton.points(skeleton.shapes_of(last))
+    ahead = pointing(skeleton, last, point)
+    sides = np.linalg.svd(ahead[None])[2][1:]
+    directions = (ahead + np.column_stack((np.cos(_AROUND), np.sin(_AROUND))) @ sides) / np.sqrt(2)
+    return float(((points - point) @ directions.T).max(axis=0, initial=0.0).min())
 
 
 def pointing(skeleton: Skeleton, last: int, point: Floats) -> Floats:

@@ -14,7 +14,7 @@ from xml.dom import minidom
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.robot.elements import MAX_XML_BYTES, parse_xml
 from cfmpc_ros.robot.expressions import BUILT_INS, MATH, Calculator
-from cfmpc_ros.robot.packages import Packages
+from cfmpc_ros.robot.packages import Packages, cure_for
 from cfmpc_ros.settings.files import MAX_YAML_BYTES, read_text
 
 _BYTES_PER_STEP = 20  # so that the calculator's budget bounds the text that is read and made too
@@ -71,9 +71,9 @@ class _Expander:
         return bool(self._library_call(node, macros, symbols))
 
     def _read(self, filename: str, most_bytes: int) -> str:
-        path = Path(filename)
+        path, cure = Path(filename), cure_for(filename)
         if not path.is_file():  # an optional include looks for the OSError
-            raise self.xacro.XacroException(exc=OSError(f"{path}: no such file. Check the path."))
+            raise self.xacro.XacroException(exc=OSError(f"{filename}: no such file. {cure}"))
         text = read_text(path, most_bytes)
         self._calculator.spend(len(text) // _BYTES_PER_STEP)
         return text
@@ -102,12 +102,8 @@ class _Expander:
             return str(self._calculator.evaluate(text[len("$(eval ") : -1], symbols | values))
         match text[2:-1].split():
             case ["find" | "find-pkg-share", name]:
-                if folder := self._packages.find(name):
-                    return str(folder)
-                raise InputError(
-                    f"{text}: that package is not found. Name its folder with "
-                    f"`cfmpc init --package {name}=DIR`, or `packages` in the robot's file."
-                )
+                # One that only a plugin or a visual needs may well be absent.
+                return str(self._packages.find(name) or f"package://{name}")
             case ["arg", name]:
                 if name in (given := self.xacro.substitution_args_context["arg"]):
                     return str(given[name])

@@ -149,7 +149,9 @@ class RobotModel:
         return tuple(self.config.feet[index] for index in np.argsort(order))
 
     def ball_radius(self, link: str) -> float:
-        """The radius of the link's own sphere, or 0 if it has none."""
+        """The radius of the link's own sphere, or 0 if it has none, unless one is set."""
+        if link == self.hand and self.config.hand_radius is not None:
+            return self.config.hand_radius
         balls = [s for s in self.urdf.shapes if s.link == link and s.kind == Kind.SPHERE]
         return float(balls[0].half_size[0]) if balls else 0.0
 

@@ -27,10 +27,10 @@ class Packages:
         """The file of a `package://`, `file://`, absolute or relative name, if it exists."""
         scheme, _, path = filename.strip().replace("\\", "/").rpartition("://")
         folders = [self.folder]
-        if scheme in ("package", "model"):
+        if scheme.endswith(("package", "model")):  # xacro may leave file://package://
             name, _, path = path.lstrip("/").partition("/")
-            # The last resort is for a package that was unpacked under another name.
-            folders = [*self._folders(name), *self._nearby()]
+            # The last resort is for meshes that were copied out of their package.
+            folders = self._folders(name) + [f for f in self._nearby() if not _package_name(f)]
         elif scheme not in ("", "file"):
             return None
         elif not Path(path).is_absolute():
@@ -64,6 +64,17 @@ class Packages:
         wheels = [Path(entry) / "cmeel.prefix" for entry in sys.path if entry]
         for prefix in [*_listed("AMENT_PREFIX_PATH"), Path(sys.prefix), *wheels]:
             yield prefix / "share" / name
+
+
+def cure_for(filename: str) -> str:
+    """What to do about a file that is not found."""
+    _, is_in_package, path = filename.partition("package://")
+    if not is_in_package:
+        return "Mend the path, which is relative to the file that names it."
+    return (
+        f"Name its package's folder with `cfmpc init --package {path.partition('/')[0]}=DIR`, "
+        "or `packages` in the robot's file."
+    )
 
 
 def _listed(variable: str) -> list[Path]:

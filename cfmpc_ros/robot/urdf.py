@@ -12,6 +12,7 @@ from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.robot.document import MOVING, Document, read_document
 from cfmpc_ros.robot.elements import child, numbers, origin, positive, spell
 from cfmpc_ros.robot.meshes import fit_mesh
+from cfmpc_ros.robot.packages import cure_for
 from cfmpc_ros.robot.shapes import Kind, Shape, VisualMesh
 from cfmpc_ros.robot.tree import link_order, tree_text
 from cfmpc_ros.settings.config import Config, Frame
@@ -140,12 +141,7 @@ def _read_shape(
 def _fit(mesh: ET.Element, where: str, files: dict[str, Path]) -> Shape:
     filename, scale = mesh.get("filename", ""), _scale(mesh, where)
     if filename not in files:
-        cure = "Mend the path, which is relative to the URDF."
-        if filename.startswith("package://"):
-            cure = (
-                f"Name its package's folder with `cfmpc init --package {filename.split('/')[2]}="
-                "DIR`, or `packages` in the robot's file."
-            )
+        cure = cure_for(filename)
         raise InputError(f'{where}: its collision mesh "{filename}" is not found. {cure}')
     try:
         return fit_mesh(files[filename], scale)

@@ -78,6 +78,8 @@ class Config(Section):
     """Their height above the floor; that of the first foot's sphere if none is given [m]."""
     hand: str | None = None
     """The end effector's link, if there is an arm."""
+    hand_radius: NonNegative | None = None
+    """From that link to a door that it pushes; its sphere's radius if none is given [m]."""
     lidar: str
     """The LiDAR's link."""
     cameras: dict[str, Camera] = Field(default_factory=dict)

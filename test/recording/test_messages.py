@@ -73,6 +73,7 @@ def test_cloud_is_read_by_the_mapper(factory, count):
     [
         SetGait("trot"),
         Reach((1, 2, 3)),
+        Reach((1, 2, 3), (0.5, -0.5, 0.5, 0.5)),
         Walk(1, 2, 3),
         PlaceBase(x=0.0, roll=0.3),
         Carry(1.5, 0.05),

@@ -58,7 +58,8 @@ def test_packages_of_a_workspace_are_found_with_no_ros(tmp_path):
         folder.mkdir(parents=True)
     (other / "package.xml").write_text("<package><name>arm_description</name></package>")
     (other / "arm.xacro").write_text(f"{HEAD}<found/></robot>")
-    robot = expand(own, '<xacro:include filename="$(find arm_description)/arm.xacro"/>')
+    plugin = "<gazebo>$(find not_installed)/control.yaml</gazebo>"
+    robot = expand(own, plugin + '<xacro:include filename="$(find arm_description)/arm.xacro"/>')
     assert robot.find("found") is not None
 
 

@@ -1,0 +1,203 @@
+"""What `cfmpc init` decides, for robots that the tests make."""
+
+import numpy as np
+import pinocchio as pin
+import pytest
+from robot_files import arm, fingers, jaw, joint, link, quadruped, scramble, write_ellipsoid
+
+from cfmpc_ros.cli.main import main
+from cfmpc_ros.collision.build import build_collision_model
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.onboarding.draft import Draft
+from cfmpc_ros.onboarding.robot_file import robot_file_text
+from cfmpc_ros.onboarding.wishes import Wishes
+from cfmpc_ros.robot.enclosing import outline
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.settings.config import load_config
+from cfmpc_ros.sim.clearance import Clearance, Poses, place_shapes
+
+FEET = ("fl_foot", "fr_foot", "hl_foot", "hr_foot")
+
+
+def onboard(folder, text, **wishes):
+    """The robot, from the file that is written for it."""
+    (folder / "r.urdf").write_text(text, encoding="utf-8")
+    settings = Draft(folder / "r.urdf", Wishes(**wishes)).settings
+    (folder / "robot.yaml").write_text(robot_file_text(settings), encoding="utf-8")
+    return RobotModel(load_config(str(folder / "robot.yaml")))
+
+
+def arm_names(robot):
+    return [robot.joint_names[index] for index in robot.arm_joints]
+
+
+@pytest.fixture(scope="module")
+def handy(tmp_path_factory):
+    return onboard(tmp_path_factory.mktemp("handy"), quadruped(arm(6) + fingers("arm6")))
+
+
+@pytest.mark.parametrize(
+    ("count", "gripper", "locked"),
+    [
+        (4, "", []),
+        (5, fingers("arm5", mimic=False), ["to_finger_a", "to_finger_b"]),
+        (6, jaw("arm6"), ["to_jaw"]),
+        (7, "", []),
+    ],
+    ids=["4", "5 and fingers", "6 and a jaw", "7"],
+)
+def test_arm_is_told_from_its_gripper(tmp_path, count, gripper, locked):
+    robot = onboard(tmp_path, quadruped(arm(count) + gripper))
+    assert arm_names(robot) == [f"to_arm{index + 1}" for index in range(count)]
+    assert sorted(robot.config.locked) == locked
+    assert robot.feet == FEET
+
+
+def test_it_stands_level_with_its_feet_under_its_mass(handy):
+    feet = np.array([handy.rest_position(foot) for foot in handy.feet])
+    q = handy.standing_state().configuration
+    centre = pin.centerOfMass(handy.tree, handy.tree.createData(), q)
+    assert np.ptp(feet[:, 2]) < 1e-3 and 0.3 < handy.standing_height < 0.45
+    assert centre[:2] == pytest.approx(feet.mean(axis=0)[:2], abs=0.01)
+    assert handy.foot_radius == 0.025
+
+
+def test_arm_rests_ahead_and_clear_of_the_body(handy):
+    hand = handy.rest_position(handy.hand)
+    assert hand[0] > 0.25 and abs(hand[1]) < 0.02 and hand[2] > 0.3
+    assert handy.attachment(handy.hand)[1][:3, 3] == pytest.approx([0, 0, 0.11])  # the fingertips
+    shapes = place_shapes(handy, handy.standing_state().configuration)
+    depths = [len(set(handy.chain(s.link)) & set(handy.arm_joints)) for s in handy.urdf.shapes]
+    body = [shape for shape, depth in zip(shapes, depths, strict=True) if depth == 0]
+    outer = [shape for shape, depth in zip(shapes, depths, strict=True) if depth > 2]
+    gap = Clearance(body, outer).between(Poses.of(body), Poses.of(outer))
+    assert gap > handy.config.mpc.self_margin
+
+
+def test_spheres_cover_every_shape(handy):
+    def placed(link, points):
+        return points @ handy.rest_placement(link)[:3, :3].T + handy.rest_position(link)
+
+    spheres = build_collision_model(handy).spheres
+    centres = np.array([placed(sphere.link, sphere.centre) for sphere in spheres])
+    points = np.vstack([placed(shape.link, outline(shape)) for shape in handy.urdf.shapes])
+    outside = np.linalg.norm(points[:, None] - centres, axis=2) - [s.radius for s in spheres]
+    assert outside.min(axis=1).max() < 1e-3
+
+
+def test_pairs_are_those_that_can_meet(handy):
+    pairs = {(a.name, b.name) for a, b in build_collision_model(handy).pairs}
+    assert {("torso", "arm_6"), ("left_front_thigh", "arm_6"), ("arm_2", "arm_6")} <= pairs
+    assert not {("left_hind_shank", "arm_2"), ("torso", "arm_1"), ("arm_3", "arm_4")} & pairs
+
+
+def test_names_and_order_change_nothing_but_the_names(handy, tmp_path):
+    text, names = scramble(quadruped(arm(6) + fingers("arm6")))
+    other = onboard(tmp_path, text)
+
+    def renamed(value):
+        if isinstance(value, dict):
+            return {key if key == "torso" else renamed(key): renamed(v) for key, v in value.items()}
+        return names.get(value, value) if isinstance(value, str) else value
+
+    ours, theirs = (robot.config.model_dump(exclude={"urdf", "feet"}) for robot in (handy, other))
+    assert theirs["collision"].pop("spheres") == ours["collision"].pop("spheres")
+    assert theirs == renamed(ours)
+    assert other.feet == tuple(names[foot] for foot in FEET)
+    assert other.joint_names == tuple(names[name] for name in handy.joint_names)
+
+
+@pytest.mark.parametrize(
+    ("knees", "forward"), [(None, [0, 0, 1, 1]), ("backward", [0] * 4), ("outward", [1, 1, 0, 0])]
+)
+def test_knees_that_bend_either_way_follow_the_flag(tmp_path, knees, forward):
+    robot = onboard(tmp_path, quadruped(knee=(-9, 9)), knees=knees, height=0.33)
+    knee, hip = (
+        np.array([robot.rest_position(foot.replace("foot", part))[0] for foot in FEET])
+        for part in ("shank", "thigh")
+    )
+    assert (knee > hip).tolist() == list(map(bool, forward))
+    assert robot.hand is None and robot.standing_height == pytest.approx(0.33, abs=1e-3)
+
+
+def test_marks_above_the_base_are_dropped_and_a_head_is_locked(tmp_path):
+    above = link("a") + link("b") + joint("a", "b", "0 0 0", "z") + joint("b", "torso", "0 0 0.4")
+    head = link("head", 0.3) + joint("torso", "head", "0.3 0 0", "z", (0.2, 1.0))
+    robot = onboard(tmp_path, quadruped(above + head))
+    assert (robot.base_link, robot.config.locked) == ("torso", {"to_head": 0.2})
+
+
+def test_missing_limits_are_guessed_from_its_size(tmp_path):
+    text = quadruped(knee=(0, 0)).replace('effort="30" velocity="15"', 'effort="0" velocity="0"')
+    robot = onboard(tmp_path, text)
+    data, q = robot.tree.createData(), robot.standing_state().configuration
+    jacobian = pin.computeFrameJacobian(
+        robot.tree, data, q, robot.frame(FEET[0]), pin.LOCAL_WORLD_ALIGNED
+    )
+    on_two_feet = np.abs(jacobian[2, 6:]).max() * robot.mass * 9.81 / 2
+    assert 1.5 * on_two_feet < robot.effort_limits.min() < 5 * on_two_feet
+    assert robot.speed_limits.min() > 5
+
+
+@pytest.mark.parametrize("foot", ["", '<mesh filename="foot.stl"/>', '<box size=".04 .04 .04"/>'])
+def test_feet_that_are_not_spheres_stand_on_the_floor(tmp_path, foot):
+    write_ellipsoid(tmp_path / "foot.stl", (0.03, 0.02, 0.025))
+    robot = onboard(tmp_path, quadruped(foot=foot))
+    shapes = place_shapes(robot, robot.standing_state().configuration)
+    for name in robot.feet:
+        lowest = min(outline(shapes[index])[:, 2].min() for index in robot.tip_shapes(name))
+        assert lowest == pytest.approx(0.0, abs=1e-3)
+
+
+def test_lidar_is_the_declared_one_or_else_is_placed_above_the_torso(handy, tmp_path):
+    assert handy.rest_position(handy.config.lidar)[2] > 0.06 + 0.05
+    sensor = '<gazebo reference="eye"><sensor type="gpu_ray"/></gazebo>'
+    text = quadruped(link("eye") + joint("torso", "eye", "0 0 0.2") + sensor)
+    assert onboard(tmp_path, text).config.lidar == "eye"
+
+
+TWO_ARMS = quadruped(arm(4) + arm(5, "tail", "-0.15 0 0.09"))
+
+
+def test_flags_settle_what_it_cannot_tell(tmp_path):
+    robot = onboard(tmp_path, TWO_ARMS, hand="tail4", locked={"to_arm2": 0.5}, rest={"to_tail1": 1})
+    assert arm_names(robot) == ["to_tail1", "to_tail2", "to_tail3", "to_tail4"]
+    assert robot.config.locked["to_arm2"] == 0.5 and "to_tail5" in robot.config.locked
+    assert robot.config.joints["to_tail1"].rest == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "wishes", "words"),
+    [
+        (TWO_ARMS, {}, "--hand arm4 or --hand tail5"),
+        (f'<robot name="r">{link("torso", 1)}{arm(6)}</robot>', {}, "--base LINK"),
+        (quadruped(), {"hand": "fl_foot"}, "is on a leg"),
+        (quadruped(), {"lidar": "tors"}, '--lidar: there is no link "tors". Did you mean "torso"'),
+        (quadruped(), {"knees": "forward"}, "--knees"),
+        (quadruped(), {"height": 2.0}, "--height"),
+        (quadruped(), {"rest": {"to_fl_hip": 30.0}}, "--rest"),
+        (quadruped(), {"locked": {"to_fl_hip": 30.0}}, "radians"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
+)
+def test_what_it_cannot_do_names_the_flag(tmp_path, text, wishes, words):
+    with pytest.raises(InputError, match=r"r\.urdf: ") as error:
+        onboard(tmp_path, text, **wishes)
+    assert words in str(error.value)
+
+
+def test_command_reads_xacro_writes_its_files_and_keeps_an_edited_one(tmp_path, capsys):
+    text = quadruped().replace('name="dog"', 'name="dog" xmlns:xacro="http://ros.org/wiki/xacro"')
+    urdf, out = tmp_path / "mon chien/é.urdf.xacro", tmp_path / "out"
+    urdf.parent.mkdir()
+    urdf.write_text(text.replace('value="10.0"', 'value="${2 * $(arg m)}"'))
+    assert main(["init", str(urdf), "--out", str(out)]) == 2
+    assert "--arg m=VALUE" in capsys.readouterr().err and not out.exists()
+
+    out.mkdir()
+    (out / "robot.yaml").write_text("mine")
+    assert main(["init", str(urdf), "--out", str(out), "--arg", "m=6"]) == 0
+    assert "20.0 kg" in capsys.readouterr().out
+    assert (out / "robot.yaml.1.bak").read_text() == "mine"
+    assert (out / "robot.png").read_bytes().startswith(b"\x89PNG")
+    assert RobotModel(load_config(str(out / "robot.yaml"))).mass == pytest.approx(20.0)
