@@ -30,7 +30,7 @@ def aligned(shape: tuple[int, ...]) -> Singles:
     return memory[start : start + prod(shape)].reshape(shape)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@intrinsic
 def offer(_: Any, columns: Any, taker: Any, giver: Any, height: Any, step: Any) -> Any:
     """Offers the surfaces of `LANES` voxels to as many others, and says if any took one.
 

@@ -63,11 +63,12 @@ class Lidar:
             return None
         length, azimuth, elevation = to_polar(points)
         sector = _bin((azimuth + np.pi) / (2 * np.pi), _SECTORS)
-        is_silent = np.ones(self._beams.shape[:2], np.bool_)
+        is_silent: Bools = np.ones(self._beams.shape[:2], np.bool_)
         if _match_beams(is_silent, sector, elevation, self._elevations) >= _LEAST_FIT * len(points):
             return Survey(self._beams, is_silent, sector, blind_range, sure_range)
         is_silent = self._is_learnt.copy()
         _learn(self._learnt, self._is_learnt, is_silent, (points, length, elevation), sector)
+        is_silent[np.bincount(sector, minlength=_SECTORS) == 0] = False  # it may send none there
         self._nearest = min(self._nearest, length.min())
         self._farthest = max(self._farthest, length.max())
         ranges = max(blind_range, self._nearest), min(sure_range, self._farthest + blind_range)

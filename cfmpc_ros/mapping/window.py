@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.arrays import Floats, Ints, Singles
 from cfmpc_ros.settings.mapping import MARGIN, MapSettings
 
 MAX_COORDINATE = 1e9  # [m] far past any map projection, and well within the lattice's integers
@@ -61,7 +61,7 @@ class Window:
         return Block(self._centre - half, tuple((2 * half + 1).tolist()))
 
 
-def scroll(values: NDArray[np.generic], move: Ints, fill: float | Floats) -> None:
+def scroll(values: NDArray[np.generic], move: Ints, fill: float | Singles) -> None:
     """Keeps the C-contiguous `values` in place in the world while their block makes `move`, which
     has an entry for each of their first axes."""
     steps = np.clip(move, np.negative(values.shape[: len(move)]), values.shape[: len(move)])

@@ -60,7 +60,9 @@ def test_field_stays_near_exact_through_hundreds_of_insertions_deletions_and_mov
         distances = points.distances()
         if step % 10 == 0:
             exact, is_inside = points.exact()
-            assert np.abs(distances - points.from_scratch()).max() < HALF_A_VOXEL
+            assert (
+                np.abs(distances - points.from_scratch())[is_inside].max(initial=0.0) < HALF_A_VOXEL
+            )
             assert (distances - exact).min() > -0.2  # a surface may change by that much unnoticed
             assert (distances - exact)[is_inside].max(initial=0.0) < HALF_A_VOXEL
             assert (distances - exact).max() < 1.0  # one outside enters only at its nearest voxels

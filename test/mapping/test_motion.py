@@ -1,6 +1,7 @@
 """Sweeps, jumps of the odometry, and long ways."""
 
 import gc
+import sys
 import tracemalloc
 from dataclasses import replace
 
@@ -123,6 +124,7 @@ def test_the_window_follows_for_500_metres_in_the_same_memory():
             field = mapper.integrate(scan([wall], pose(x), rng, BEAMS[::7]), seen, x / 0.8)
             assert query(field, [x, 1.5, 0.7])[0] == pytest.approx(0.5, abs=0.05)
         gc.collect()
+        sys._clear_type_cache()  # it keeps the names that Numba looks up, to a fixed number
         return tracemalloc.get_traced_memory()[0]
 
     drive(0.0, 10.0)
