@@ -7,31 +7,38 @@ The run is in real time, as repairs take time; a machine that cannot keep up slo
 """
 
 import argparse
+import ctypes
 import json
 import os
 import subprocess
 import tempfile
+import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from statistics import median
 
 from cfmpc_ros.core.process import use_one_blas_thread
 
 use_one_blas_thread()
 
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import ExternalShutdownException
+
 from cfmpc_ros.cli.flags import add_set_flag
 from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.nodes.children import Children
-from cfmpc_ros.nodes.deployment import CONTROL_NODES, DEFAULT_SCENARIO, SIMULATOR
+from cfmpc_ros.nodes.deployment import DEFAULT_SCENARIO
 from cfmpc_ros.nodes.session import run_with_nodes
 
 ADDRESSES = ("192.0.2.1/24", "192.0.2.2/24")
 RULES = """table netdev link {{
-  counter all {{}}
+  counter arrived {{}}
   counter lost {{}}
   chain arrivals {{
     type filter hook ingress device "wire" priority 0;
-    counter name all numgen random mod 10000 < {share} counter name lost drop
+    counter name "arrived" numgen random mod 10000 < {share} counter name "lost" drop
   }}
 }}"""
 
@@ -66,6 +73,31 @@ def packets(host: str) -> dict[str, int]:
     return {e["counter"]["name"]: e["counter"]["packets"] for e in entries if "counter" in e}
 
 
+def enter(host: str) -> None:
+    """This process and its children are on that host from now on."""
+    with Path("/run/netns", host).open() as namespace:
+        if ctypes.CDLL(None, use_errno=True).setns(namespace.fileno(), 0):
+            raise OSError(ctypes.get_errno(), f"cannot enter {host}")
+
+
+def watch_field(children: Children, ages: list[float]) -> None:
+    """Notes how old a field is when the MPC gets it, once a second [ms]."""
+
+    def note(message: DiagnosticArray) -> None:
+        pairs = (pair for status in message.status for pair in status.values)
+        ages.extend(float(pair.value) for pair in pairs if pair.key == "field_age_ms")
+
+    def spin() -> None:
+        with suppress(ExternalShutdownException):
+            rclpy.spin(node)
+
+    os.environ.update(children.environment)
+    rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
+    node = rclpy.create_node("observer", namespace=children.namespace)
+    node.create_subscription(DiagnosticArray, "diagnostics", note, 20)
+    threading.Thread(target=spin).start()
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("scenario", nargs="?", default=DEFAULT_SCENARIO)
@@ -77,12 +109,16 @@ def main() -> int:
         def place(children: Children) -> None:
             profile = share_dir() / "config" / "fastdds_two_hosts.xml"
             children.environment["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(profile)
-            for name in (*CONTROL_NODES, SIMULATOR):
-                host = other if name == "esdf_builder" else robot
-                children.prefixes[name] = ["ip", "netns", "exec", host]
+            children.prefixes["esdf_builder"] = ["ip", "netns", "exec", other]
+            watch_field(children, ages)
 
-        arguments = options.scenario, None, options.set, 0, Path(out)
-        result = run_with_nodes(*arguments, real_time=True, record=False, prepare=place)
+        enter(robot)
+        arguments, ages = (options.scenario, None, options.set, 0, Path(out)), []
+        try:
+            result = run_with_nodes(*arguments, real_time=True, record=False, prepare=place)
+        finally:
+            rclpy.try_shutdown()
+        print(f"the field's age at the MPC: median {median(ages):.0f} ms, worst {max(ages):.0f} ms")
         print(f"packets to the builder: {packets(other)}\npackets from it: {packets(robot)}")
     for key in ("passed", "reason", "end_effector_error", "min_clearance", "contacts"):
         print(f"{key}: {result.summary[key]}")
