@@ -7,9 +7,9 @@ from cfmpc_ros.core.commands import OpenDoor, PlaceBase, Reach, Throw, Walk
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.orders import Orders
-from cfmpc_ros.nodes.targets import read_target
 from cfmpc_ros.recording.command_messages import command_message
 from cfmpc_ros.recording.messages import pose
+from cfmpc_ros.recording.targets import read_target
 
 FORWARD, HALT, REACH = Walk(0.5, 0.0, 0.0), Walk(0.0, 0.0, 0.0), Reach((1.0, 0.0, 1.0))
 GOAL = PlaceBase(x=1.0, y=2.0, yaw=0.0)

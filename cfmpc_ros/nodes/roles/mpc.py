@@ -31,10 +31,10 @@ from cfmpc_ros.nodes.orders import Orders
 from cfmpc_ros.nodes.parameters import Options, Parameters
 from cfmpc_ros.nodes.policy_message import policy_message
 from cfmpc_ros.nodes.status_message import Status, read_status
-from cfmpc_ros.nodes.targets import TARGET_TOPICS, read_target
 from cfmpc_ros.recording.command_messages import outcome_message, read_command
 from cfmpc_ros.recording.messages import Message, time_of
 from cfmpc_ros.recording.object_messages import read_door
+from cfmpc_ros.recording.targets import TARGET_TOPICS, read_target
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import Config
 from cfmpc_ros.settings.gaits import STANCE
