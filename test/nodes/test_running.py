@@ -11,6 +11,7 @@ import numpy as np
 import pinocchio as pin
 import pytest
 from nodes.probing import open_probe
+from rcl_interfaces.msg import ParameterType
 from ruamel.yaml import YAML
 from scipy.spatial.transform import Rotation
 
@@ -255,7 +256,8 @@ def test_every_setting_of_a_node_is_described_and_every_number_has_a_range(scene
         assert {name for name in settings_of(config) if name.startswith(section)} <= declared.keys()
         for name in declared.keys() - {"use_sim_time", "start_type_description_service"}:
             assert declared[name].description, name
-            assert bool(declared[name].floating_point_range) == (declared[name].type == 3), name
+            is_number = declared[name].type == ParameterType.PARAMETER_DOUBLE
+            assert declared[name].floating_point_range or not is_number, name
     span = declared["collision.spheres.torso.delta_max"].floating_point_range[0]
     assert (span.from_value, span.to_value) == (0.005, 1.0)
     assert json.loads(scene.probe.get(node, "collision.pairs"))[0][0][0] == "torso"

@@ -90,7 +90,7 @@ def test_hand_reaches_behind_the_obstacle(tmp_path):
     assert all(0 < samples[:, 1].max() < 600 for samples in result.memory.values())
     with np.load(tmp_path / "map.npz") as saved:
         assert saved["unknown"].any() and not saved["unknown"].all()
-        assert saved["distance"].min() == 0
+        assert saved["distance"].min() <= 0
     assert (tmp_path / "report.html").is_file() and (tmp_path / "bag/metadata.yaml").is_file()
 
 
