@@ -12,6 +12,7 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Outcome, PlaceBase, Reach
 from cfmpc_ros.core.door import DoorState
+from cfmpc_ros.mpc.guidance.crossing import Crossing
 from cfmpc_ros.mpc.guidance.hull import Hull
 from cfmpc_ros.mpc.guidance.task import Passage, Task
 from cfmpc_ros.mpc.objects.arm import ArmRating
@@ -35,6 +36,8 @@ _TRAILING = 0.55  # share of the reach by which the hand falls behind the should
 _LEASH = 0.08  # [rad] by which the angle's reference may lead the leaf
 _ANGLE_TOLERANCE, _PLACE_TOLERANCE = 0.03, 0.1  # [rad, m]
 _PROGRESS = 0.1  # [m, rad] that must be made within `patience`
+_WATCHED = np.arange(0.7, 2.6, 0.15)  # [m] past the shut leaf
+_WATCHED_HEIGHT = 0.2  # [m] over the base, where a LiDAR on its back sees best
 _TORQUE_LAG = 0.5  # [s] of the estimate of the closing torque
 
 
@@ -73,6 +76,7 @@ class DoorOpening:
             outcomes,
         )
         self._object, self._arm, self._hull = equipment
+        self._crossing = Crossing(_WATCHED, self._hull)
         self.stage = Stage.APPROACH
         self._is_touching = False
         self._grasp = np.zeros(2)  # along the leaf, and z
@@ -113,7 +117,7 @@ class DoorOpening:
             door=door,
             angles=(angle, rate if is_holding else 0.0, max(self._goal, angle)),
         )
-        x, y = self._place(door)
+        x, y = self._place(door, self._wait_at(door, now))
         base = PlaceBase(x, y, task.base.height, task.base.roll, task.base.pitch, door.yaw)
         reach = None
         if self.stage is not Stage.LEAVE and not is_holding:
@@ -174,13 +178,21 @@ class DoorOpening:
             self.give_up(time, causes.get(self.stage, stuck))
             self._best, self._best_at = -math.inf, time
 
-    def _place(self, door: DoorState) -> tuple[float, float]:
+    def _place(self, door: DoorState, deepest: float = math.inf) -> tuple[float, float]:
         """Where the base is bound for: before the middle of the opening, or beyond it."""
         across, through = door.axes(0.0)
         is_before = self.stage in (Stage.APPROACH, Stage.RETREAT)
-        depth = -self._hull.front - _STAND_OFF if is_before else self._exit(door)
+        depth = -self._hull.front - _STAND_OFF if is_before else min(self._exit(door), deepest)
         x, y, _ = door.hinge + door.width / 2 * across + depth * through
         return float(x), float(y)
+
+    def _wait_at(self, door: DoorState, now: Situation) -> float:
+        """How far past the shut leaf the base may go, as something may be crossing out there."""
+        across, through = door.axes(0.0)
+        base = now.state[Layout.base_position]
+        places = door.hinge + door.width / 2 * across + np.outer(_WATCHED, through)
+        places[:, 2] = base[2] + _WATCHED_HEIGHT
+        return self._crossing.limit(now.field, places, float((base - door.hinge) @ through))
 
     def _exit(self, door: DoorState) -> float:
         return door.width + self._hull.rear + _EXIT_ROOM
