@@ -10,7 +10,7 @@ from cfmpc_ros.core.modes import Mode, Request
 from cfmpc_ros.core.readings import FootLoads, ImuReading, JointReading, Odometry, Readings
 from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.mapping.field import DistanceField, query
-from cfmpc_ros.mapping.mapper import Mapper, Viewpoint
+from cfmpc_ros.mapping.mapper import Mapper, Sweep, Viewpoint
 from cfmpc_ros.mapping.storage import load_map, save_map
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.mpc.planner import Planner
@@ -45,6 +45,7 @@ __all__ = [
     "RobotModel",
     "RobotState",
     "SetGait",
+    "Sweep",
     "Term",
     "Throw",
     "Viewpoint",

@@ -1,8 +1,18 @@
-"""The ESDF builder and the MPC on a bag. With no controller, nothing can command a robot."""
+"""The ESDF builder and the MPC on a bag.
+
+A running controller would take the bag's states and the plans for its own. So with a `bag` the
+namespace is `replay`, unless another is given.
+"""
 
 from pathlib import Path
 
-from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    IncludeLaunchDescription,
+    OpaqueFunction,
+    SetLaunchConfiguration,
+    Shutdown,
+)
 from launch_ros.actions import Node, SetRemap
 from launch_ros.parameter_descriptions import ParameterValue
 
@@ -29,12 +39,16 @@ def generate_launch_description() -> LaunchDescription:
         str(Path(__file__).with_name("robot.launch.py")),
         launch_arguments={"nodes": ",".join(REPLAY_NODES)}.items(),
     )
-    steps = OpaqueFunction(function=_own_clock), nodes, OpaqueFunction(function=_player)
+    steps = OpaqueFunction(function=_keep_apart), nodes, OpaqueFunction(function=_player)
     return LaunchDescription([*arguments, *steps])
 
 
-def _own_clock(context: LaunchContext) -> list[Action]:
-    return [SetRemap("/clock", "clock")] if context.launch_configurations["bag"] else []
+def _keep_apart(context: LaunchContext) -> list[Action]:
+    given = context.launch_configurations
+    if not given["bag"]:
+        return []
+    namespace = SetLaunchConfiguration("namespace", given.get("namespace") or "replay")
+    return [namespace, SetRemap("/clock", "clock")]
 
 
 def _player(context: LaunchContext) -> list[Action]:

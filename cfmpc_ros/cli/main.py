@@ -1,6 +1,7 @@
 """The cfmpc command. Each module of `commands` is one of its commands."""
 
 import argparse
+import io
 import logging
 import signal
 import sys
@@ -19,6 +20,8 @@ FAILED, INTERRUPTED = 1, 130  # exit statuses
 
 def main(arguments: Sequence[str] | None = None) -> int:
     use_one_blas_thread()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     options = _parser().parse_args(arguments)
     logging.basicConfig(format="%(message)s")
     logging.getLogger("cfmpc_ros").setLevel(logging.INFO)

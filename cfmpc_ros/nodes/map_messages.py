@@ -10,7 +10,9 @@ from cfmpc_ros.nodes.arrays import ArrayFormat
 from cfmpc_ros.recording.messages import Message
 
 FIELD = ArrayFormat("esdf/field", 1, get_type_hints(DistanceField))
-MAP = ArrayFormat("esdf/map", 1, {**FIELD.fields, "unknown": Bools, "occupied": Floats})
+MAP = ArrayFormat(
+    "esdf/map", 1, {**FIELD.fields, "unknown": Bools, "occupied": Floats, "surface": Floats | None}
+)
 _FINEST_RESOLUTION = 1e-3  # [m] gradients are divided by it
 
 
@@ -33,7 +35,9 @@ def read_map(message: Message) -> MapSnapshot:
     MAP.require_shapes(
         values, unknown=field.distance.shape, occupied=(values["occupied"].size // 3, 3)
     )
-    return MapSnapshot(field, values["unknown"], values["occupied"], WORLD_FRAME)
+    if (surface := values["surface"]) is not None:
+        MAP.require_shapes(values, surface=(surface.size // 6, 6))
+    return MapSnapshot(field, values["unknown"], values["occupied"], WORLD_FRAME, surface)
 
 
 def _checked_field(form: ArrayFormat, values: dict[str, Any]) -> DistanceField:

@@ -31,6 +31,11 @@ class Orders:
             self.give(_HALT)
             self._obey(goal)
 
+    def drop_targets(self) -> None:
+        """Stand, and hold no place: for when the frame that targets were given in is gone."""
+        self._walk = None
+        self.give(_HALT)
+
     def expire(self, time: float) -> None:
         """To be called with the time of each state."""
         if self._walk_time is None:

@@ -3,7 +3,7 @@
 import time as clock
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +19,7 @@ from cfmpc_ros.replay.scans import Sighting
 from cfmpc_ros.replay.states import Grip, Log, Order
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.mapping import MapSettings
+from cfmpc_ros.settings.sensors import Camera
 
 
 class Mapping(ABC):
@@ -49,9 +50,9 @@ class Mapping(ABC):
 
 
 class PosedMapping(Mapping):
-    def __init__(self, settings: MapSettings, frame: str) -> None:
+    def __init__(self, settings: MapSettings, frame: str, cameras: Iterable[Camera]) -> None:
         super().__init__()
-        self._mapper = Mapper(settings, frame)
+        self._mapper = Mapper(settings, frame, {camera.link: camera for camera in cameras})
         self._leader = ""  # the sensor whose path is drawn
 
     def snapshot(self) -> MapSnapshot:

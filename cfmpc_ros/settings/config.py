@@ -1,10 +1,11 @@
 """A robot's file: what the URDF does not say, and any setting that differs from its default."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.paths import share_dir
@@ -20,6 +21,7 @@ from cfmpc_ros.settings.simulator import SimulatorSettings
 from cfmpc_ros.settings.wbc import WbcSettings
 
 DEFAULT_ROBOT = "anymal_c_dynaarm"
+_TOPIC_PART = re.compile(r"[A-Za-z](_?[A-Za-z0-9])*")
 
 
 class Joint(Section):
@@ -98,6 +100,17 @@ class Config(Section):
 
     _file: Path = PrivateAttr(Path("robot.yaml"))
     _sources: dict[str, str] = PrivateAttr(default_factory=dict)  # of the keys that were changed
+
+    @field_validator("cameras")
+    @classmethod
+    def _names_suit_topics(cls, cameras: dict[str, Camera]) -> dict[str, Camera]:
+        for name in cameras:
+            if not _TOPIC_PART.fullmatch(name):
+                raise ValueError(
+                    f'"{name}" cannot be part of a topic\'s name. Use ASCII letters, digits and '
+                    "single underscores, and begin with a letter."
+                )
+        return cameras
 
     @property
     def file(self) -> Path:

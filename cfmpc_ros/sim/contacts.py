@@ -48,7 +48,7 @@ class ContactWatch:
         if scene.payload:
             self._names[scene.payload.body] = PAYLOAD_NAME
             self._is_landing[scene.payload.geom] = True
-            self._is_landing[scene.payload.geom, scene.robot_geoms] = False
+            self._is_landing[scene.payload.geom, scene.touching_geoms] = False
             self._is_landing |= self._is_landing.T
 
     def look(self) -> bool:

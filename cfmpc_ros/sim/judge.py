@@ -27,7 +27,7 @@ FALLEN_TILT = np.radians(60.0)  # of the base's z axis from the vertical
 class Judge:
     def __init__(self, plant: Plant, scenario: Scenario, robot: RobotModel) -> None:
         self.drift = np.zeros(4)  # of the frame that goals are judged in, from `drift_between`
-        self._plant = plant
+        self._plant, self._robot = plant, robot
         self._timeline = scenario.timeline()
         self._lowest_base = FALLEN_HEIGHT * robot.standing_height
         self._end_effector = robot.hand or robot.base_link
@@ -102,7 +102,8 @@ class Judge:
         trace = self.trace()
         given = [entry for entry in self._timeline if entry[0] < self._plant.time]
         drifts = np.reshape(self._columns["drift"].tolist(), (-1, len(self.drift)))
-        goals = judge_goals(given, believed_trace(trace, drifts) if drifts.any() else trace)
+        believed = believed_trace(trace, drifts) if drifts.any() else trace
+        goals = judge_goals(given, believed, self._robot)
         reaches = [goal for goal in goals if isinstance(goal.command, Reach)]
         return Verdict(
             goals=tuple(goals),

@@ -10,6 +10,7 @@ from pydantic import Field, PrivateAttr, model_validator
 from cfmpc_ros.core.commands import Carry, Command
 from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.core.paths import share_dir
+from cfmpc_ros.mpc.vetting import vet_command
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Shape
 from cfmpc_ros.settings.config import DEFAULT_ROBOT, Config, load_config, parse_assignments
@@ -185,6 +186,11 @@ def _check_commands(scenario: Scenario, config: Config) -> None:
                 f"{where}.{key}: the robot has no hand. Name one with `hand` in {config.file}, "
                 "or move the robot with `base` or `velocity`."
             )
+        if entry.orientation:
+            try:
+                vet_command(entry.motions()["reach"], config)
+            except InputError as error:
+                raise InputError(f"{where}.orientation: {error}") from None
 
 
 def _warn_of_idle_velocities(scenario: Scenario, config: Config) -> None:

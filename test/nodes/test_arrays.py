@@ -47,9 +47,11 @@ def test_field_arrives_in_the_types_that_the_kernels_were_compiled_for():
 
 
 @pytest.mark.parametrize("count", [0, 5])
-def test_map_arrives_with_its_mask_and_occupied_voxels(count):
+def test_map_arrives_with_its_mask_occupied_voxels_and_surface(count):
     occupied = np.arange(3.0 * count).reshape(count, 3)
-    snapshot = read_map(sent(map_message(MapSnapshot(FIELD, GRID > 1, occupied, "odom"))))
+    surface = np.hstack((occupied, occupied))
+    snapshot = read_map(sent(map_message(MapSnapshot(FIELD, GRID > 1, occupied, "odom", surface))))
+    np.testing.assert_array_equal(snapshot.surface, surface, strict=True)
     np.testing.assert_array_equal(snapshot.unknown, GRID > 1, strict=True)
     np.testing.assert_array_equal(snapshot.occupied, occupied, strict=True)
 

@@ -74,3 +74,12 @@ def test_throw_and_hand_pose_are_in_the_frame_of_their_message():
     rolled = placed(Reach((2.0, 0.0, 1.0), (1.0, 0.0, 0.0, 0.0)))
     assert rolled.position == (5.0, 2.0, 1.0)
     assert rolled.orientation == pytest.approx((math.sqrt(0.5), math.sqrt(0.5), 0.0, 0.0))
+
+
+def test_dropping_targets_releases_a_goal_even_after_a_halt():
+    commands = []
+    orders = Orders(commands.append)
+    orders.give(HALT)
+    orders.go_to(GOAL)
+    orders.drop_targets()
+    assert commands == [HALT, GOAL, HALT]

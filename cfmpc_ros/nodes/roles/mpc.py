@@ -63,7 +63,7 @@ class MpcNode:
         self._state: RobotState | None = None
         self._plan: Plan | None = None  # the newest
         self._new_payload: Carry | None = None  # one that has come since the last state
-        self._halt = Halt.NONE
+        self._halt, self._has_estimate = Halt.NONE, False
         self._statuses: deque[Status] = deque(maxlen=topics.STATUS.depth)  # not yet acted on
         self._policies = host.publisher(topics.POLICY)
         self._outcomes = host.publisher(topics.OUTCOME)
@@ -126,7 +126,11 @@ class MpcNode:
     def _heed_controller(self, time: float) -> None:
         """In lockstep, what the controller made of this very state must wait for the next."""
         while self._statuses and not (self._options.lockstep and self._statuses[0].time == time):
-            self._halt = self._statuses.popleft().halt
+            status = self._statuses.popleft()
+            if status.time is None and self._has_estimate:  # a new controller, with a new origin
+                self._orders.drop_targets()
+            self._has_estimate = status.time is not None and self._robot.config.estimator.enabled
+            self._halt = status.halt
             self._planner.set_halt(self._halt)
 
     def _note_status(self) -> None:
@@ -200,8 +204,7 @@ def _is_live(name: str) -> bool:
 def run(host: Host) -> None:
     parameters: Parameters[MpcOptions] = Parameters(host)
     options = parameters.options(MpcOptions, live=["gait"])
-    config = parameters.config(
-        options, ["mpc", "safety.map_timeout", "safety.needs_map"], is_live=_is_live
-    )
+    uses = ["mpc", "safety.map_timeout", "safety.needs_map", "estimator.enabled"]
+    config = parameters.config(options, uses, is_live=_is_live)
     vet_command(SetGait(options.gait), config)
     MpcNode(host, RobotModel(config), options, parameters).spin(host)
