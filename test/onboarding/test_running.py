@@ -21,7 +21,6 @@ from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.runs.lockstep import simulate
 from cfmpc_ros.settings.config import load_config
-from cfmpc_ros.sim.goals import judge_goals
 from cfmpc_ros.sim.scenario import make_scenario
 from cfmpc_ros.slq.trajectory import Trajectory
 
@@ -51,11 +50,11 @@ def test_it_trots_and_then_poses_its_hand_behind_an_obstacle(dog):
         }
     )
     simulation = simulate(scenario)
-    verdict, trace = simulation.verdict(), simulation.trace()
+    verdict = simulation.verdict()
     assert verdict.goals_met and verdict.contacts == 0 and verdict.fell_at is None
     hand = simulation.plant.data.body(dog.hand).xmat.reshape(3, 3)
     error = np.linalg.norm(pin.log3(pin.rpy.rpyToMatrix(*rpy).T @ hand))
-    (goal,) = (g for g in judge_goals(scenario.timeline(), trace, dog) if g.unit == "rad")
+    (goal,) = (g for g in verdict.goals if g.unit == "rad")
     assert error < 0.05 and goal.error == pytest.approx(error, abs=1e-6) and goal.errors[0] > 0.5
 
 

@@ -57,6 +57,13 @@ def test_bad_setting_is_refused_with_its_key(config, assignment, words):
     assert words in str(error.value)
 
 
+@pytest.mark.parametrize("name", ["left side", "1st", "vorn-links", "a__b"])
+def test_camera_name_that_no_topic_can_hold_is_refused(config, name):
+    camera = next(iter(config.cameras.values())).model_dump()
+    with pytest.raises(InputError, match="cannot be part of a topic's name"):
+        config.changed({"cameras": {name: camera}}, "--set")
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_file_saved_on_windows_reads_the_same(config, tmp_path, encoding):
     content = config.file.read_text().replace("\n", "\r\n").encode(encoding)

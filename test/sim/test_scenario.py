@@ -81,6 +81,10 @@ def test_example_in_the_docs_is_valid(tmp_path):
             "settings: {hand: null}\ncommands: [{at: 1, reach: [1, 0, 1]}]",
             "commands[0].reach: the robot has no hand",
         ),
+        (
+            "commands: [{at: 1, reach: [1, 0, 1], orientation: [0, 1, 0]}]",
+            "commands[0].orientation: the arm has 4 joints",
+        ),
     ],
 )
 def test_bad_scenario_names_the_file_and_the_key(tmp_path, text, message):
