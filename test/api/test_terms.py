@@ -20,7 +20,8 @@ def test_symbolic_pose_of_a_link_is_pinocchios(robot):
     rng, symbols = np.random.default_rng(0), Symbols(robot, 0)
     pose = [symbols.position("forearm", (0.1, 0.2, 0.3)), symbols.rotation("forearm")]
     state = rng.normal(size=robot.layout.state_count)
-    position, rotation = casadi.Function("pose", [symbols.state], pose)(state)
+    values = casadi.Function("pose", [symbols.state], pose)(state)
+    position, rotation = (value.full() for value in values)
     q = np.concatenate((state[6:9], Rotation.from_euler("ZYX", state[9:12]).as_quat(), state[12:]))
     data = robot.tree.createData()
     pin.framesForwardKinematics(robot.tree, data, q)

@@ -71,13 +71,15 @@ def test_scenarios_goal_that_the_user_cuts_short_is_missed(robot):
     assert second.command.position[2] > 0  # lifted above the floor
 
 
-def test_robot_backs_from_an_obstacle_unless_it_is_switched_to_blind(robot):
-    def retreat(*switches):
+def test_robot_stops_short_of_an_obstacle_unless_it_is_switched_to_blind(robot):
+    def clearance(*switches):
         script = {tick: lambda s, on=on: s.set_blind(on) for tick, on in enumerate(switches)}
-        simulation, _ = steer(robot, script, duration=0.8, sensors=["lidar"], obstacles=[BOX])
-        return -simulation.trace().configuration[-1, 0]
+        ahead = [{"at": 0, "gait": "trot", "velocity": [0.4, 0, 0]}]
+        keys = {"duration": 2.0, "sensors": ["lidar"], "obstacles": [BOX], "commands": ahead}
+        return steer(robot, script, **keys)[0].verdict().min_clearance
 
-    assert retreat(True, False) > retreat(True) + 0.003
+    assert clearance(True) < 0.05
+    assert clearance(True, False) > 0.25
 
 
 def test_steered_run_goes_on_while_it_is_watched_until_it_is_finished(robot):
