@@ -86,6 +86,7 @@ SWEEPS: dict[str, Callable[[int], Cases]] = {
     },
     "throws": family(families.random_throw, 20),
     "doors": family(families.random_door, 20),
+    "crossings": family(families.random_crossing, 10),
 }
 
 

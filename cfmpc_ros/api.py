@@ -12,6 +12,8 @@ from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.mapping.field import DistanceField, query
 from cfmpc_ros.mapping.mapper import Mapper, Sweep, Viewpoint
 from cfmpc_ros.mapping.storage import load_map, save_map
+from cfmpc_ros.mpc.objects.grasp import Grasp
+from cfmpc_ros.mpc.objects.model import ObjectModel
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.mpc.planner import Planner
 from cfmpc_ros.mpc.terms.custom import Term
@@ -26,6 +28,7 @@ __all__ = [
     "DistanceField",
     "DoorState",
     "FootLoads",
+    "Grasp",
     "ImuReading",
     "InputError",
     "JointCommand",
@@ -33,6 +36,7 @@ __all__ = [
     "MapSettings",
     "Mapper",
     "Mode",
+    "ObjectModel",
     "Odometry",
     "OpenDoor",
     "Outcome",

@@ -14,6 +14,7 @@ from cfmpc_ros.collision.payload import with_payload
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Carry, Command, Outcome, PlaceBase, SetGait, Walk
 from cfmpc_ros.core.door import DoorState
+from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.modes import Halt
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.mapping.field import DistanceField, empty_field
@@ -24,11 +25,12 @@ from cfmpc_ros.mpc.guidance.guide import Guide
 from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.objects.arm import rate_arm
 from cfmpc_ros.mpc.objects.door_tracker import DoorTracker
+from cfmpc_ros.mpc.objects.grasp import Grasp, handling_of
 from cfmpc_ros.mpc.objects.handling import NEVER, Handling
 from cfmpc_ros.mpc.objects.manipulation import Directive, Manipulation
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.mpc.poses import Poses
-from cfmpc_ros.mpc.rehearsal import rehearse
+from cfmpc_ros.mpc.rehearsal import rehearse, with_other_code
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.mpc.stepping import STANDING, Stepping
 from cfmpc_ros.mpc.terms.custom import Term
@@ -126,6 +128,8 @@ class Planner:
     def warm_up(self) -> None:
         """Compiles or loads every kernel, on a copy, so that no later call pauses."""
         rehearse(Planner(self._robot, self._collision, self._terms), self._robot)
+        robot, collision = with_other_code(self._robot, self._collision)
+        rehearse(Planner(robot, collision, self._terms), robot)
 
     def command(self, command: Command) -> None:
         """Takes effect in the next plan. A bad one raises an `InputError` and changes nothing."""
@@ -164,6 +168,14 @@ class Planner:
         """From now on its leaf is an obstacle. A bad report raises an `InputError`."""
         vet_door(door)
         self._doors.report(door)
+
+    def set_grasp(self, grasp: Grasp | None) -> None:
+        """Plans with the user's own object, or with none. A bad one raises an `InputError`."""
+        if not self._manipulation:
+            raise InputError(
+                f"the robot has no hand. Name one with `hand` in {self._robot.config.file}."
+            )
+        self._manipulation.own = handling_of(grasp) if grasp else None
 
     def take_outcomes(self) -> list[Outcome]:
         """Of the throws and doors that have ended since the last call."""

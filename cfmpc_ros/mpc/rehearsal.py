@@ -5,13 +5,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.core.commands import Carry, Command, OpenDoor, PlaceBase, Reach, SetGait, Throw
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.mapping.field import empty_field
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.settings.collision import Query
 
 if TYPE_CHECKING:
     from cfmpc_ros.mpc.planner import Planner
+
+
+def with_other_code(robot: RobotModel, model: CollisionModel) -> tuple[RobotModel, CollisionModel]:
+    """With each setting turned round that can change on the move and has code of its own."""
+    weight = 0.0 if robot.config.mpc.weights.arm_acceleration else 1e-3
+    config = robot.config.changed({"mpc.weights.arm_acceleration": weight}, "the rehearsal")
+    query: Query = "broad_phase" if model.query == "naive" else "naive"
+    return RobotModel(config), replace(model, query=query)
 
 
 def rehearse(planner: "Planner", robot: RobotModel) -> None:

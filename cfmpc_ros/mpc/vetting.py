@@ -36,6 +36,11 @@ def vet_command(command: Command, config: Config) -> None:
             cure = suggest(command.name, config.mpc.gaits)
             raise InputError(f'there is no gait "{command.name}". {cure}')
         return
+    for point in (
+        getattr(command, name) for name in ("position", "target") if hasattr(command, name)
+    ):
+        if np.shape(point) != (3,):
+            raise InputError(f"{command}: give its point as x, y and z.")
     if not _is_sound([value for value in astuple(command) if value is not None]):
         raise InputError(f"{command} is not finite, or is beyond {_FARTHEST:g}. Check its source.")
     if isinstance(command, Reach | Carry | Throw | OpenDoor) and not config.hand:

@@ -20,6 +20,7 @@ def reach_variation(seed: int) -> ScenarioData:
         obstacle |= {"box": [depth, width, height], "yaw": rng.uniform(-math.pi, math.pi)}
     return {
         "duration": 22.0,
+        "sensors": ["lidar"],
         "start": {"yaw": rng.uniform(-math.pi, math.pi)},
         "obstacles": [obstacle],
         "commands": [{"at": 0.5, "gait": "trot"}, {"at": 1.0, "reach": [4.0, 0.0, 0.9]}],
@@ -78,7 +79,8 @@ def random_throw(seed: int) -> ScenarioData:
         {"at": 0.0, "gait": "trot" if rng.random() < 1 / 3 else "stance"},
         {"at": 0.6, "throw": {"target": target, "release_after": delay}},
     ]
-    return {"duration": delay + 2.0, "payload": {"mass": mass}, "commands": commands}
+    payload = {"mass": mass}
+    return {"duration": delay + 2.0, "sensors": ["lidar"], "payload": payload, "commands": commands}
 
 
 def random_door(seed: int) -> ScenarioData:
@@ -88,6 +90,7 @@ def random_door(seed: int) -> ScenarioData:
     side = 1 if rng.random() < 0.5 else -1
     return {
         "duration": 14.0,
+        "sensors": ["lidar"],
         "start": {"position": [2.0 - distance, aside]},
         "door": {
             "hinge": [2.0, side * width / 2],
@@ -97,6 +100,20 @@ def random_door(seed: int) -> ScenarioData:
         },
         "commands": [{"at": 0.2, "gait": "trot"}, {"at": 1.0, "open_door": {"angle": 1.745}}],
     }
+
+
+def random_crossing(seed: int) -> ScenarioData:
+    """A random door, 1.5 to 2 m beyond which a person crosses 5 to 9 s in, from either side."""
+    rng = np.random.default_rng([seed, 1])
+    beyond, time = rng.uniform((1.5, 5.0), (2.0, 9.0))
+    speed = 0.4 * float(rng.choice([-1, 1]))
+    person = {
+        "name": "person",
+        "cylinder": {"radius": 0.25, "height": 1.8},
+        "position": [2.0 + beyond, -speed * time, 0.9],
+        "velocity": [0.0, speed, 0.0],
+    }
+    return random_door(seed) | {"duration": 26.0, "obstacles": [person]}
 
 
 def random_fault(seed: int) -> ScenarioData:

@@ -138,7 +138,9 @@ def _throw_goal(throw: Throw, trace: Trace, payload: PayloadTrace, samples: Ints
         samples = np.arange(samples[0], trace.index(payload.landed_at or np.inf) + 1)
     if not has_landed:
         text += ", not landed" if is_released else ", not released"
-    errors = np.linalg.norm((payload.position[samples] - throw.target)[:, :2], axis=1)
+    misses = payload.position[samples] - throw.target
+    misses[:, 2] = np.minimum(misses[:, 2], 0.0)  # the centre of a ball that lies there is higher
+    errors = np.linalg.norm(misses, axis=1)
     return Goal(throw, text, "m", THROW_TOLERANCE, trace.time[samples], errors, has_landed)
 
 

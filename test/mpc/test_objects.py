@@ -7,18 +7,16 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from cfmpc_ros.collision.build import build_collision_model
-from cfmpc_ros.core.commands import Carry, OpenDoor, SetGait, Throw, Walk
+from cfmpc_ros.core.commands import Carry, OpenDoor, Reach, SetGait, Throw, Walk
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mapping.field import DistanceField, query
 from cfmpc_ros.mpc.objects.door_tracker import DoorTracker
 from cfmpc_ros.mpc.objects.free_mass import FreeMass
-from cfmpc_ros.mpc.objects.handling import ALWAYS, Handling
+from cfmpc_ros.mpc.objects.grasp import Grasp
 from cfmpc_ros.mpc.objects.hinged_leaf import HingedLeaf, LeafParameters
-from cfmpc_ros.mpc.objects.manipulation import Directive
 from cfmpc_ros.mpc.objects.model import ObjectModel, compile_object, evaluate
 from cfmpc_ros.mpc.planner import Planner
-from cfmpc_ros.mpc.terms.pull import Pull
 
 DOOR = DoorState(0.0, (2.0, 0.45, 0.0), 0.0, 1, 0.9, 2.0, 0.04, (0.82, 1.0), 0.0)
 
@@ -45,9 +43,15 @@ def test_landing_point_is_where_an_integrated_flight_comes_down(seed):
     lands.terminal = True
     flight = solve_ivp(lambda _, y: [*y[3:], 0, 0, -9.81], (0, 5), state, events=lands, rtol=1e-9)
     error = value(
-        compile_object(FreeMass()).functions.goal, 2, state, (0, 0, 0), (1, 50, 2, 1, 0.05)
+        compile_object(FreeMass()).functions.goal, 3, state, (0, 0, 0), (1, 50, 2, 1, 0.05)
     )
-    np.testing.assert_allclose(error, flight.y[:2, -1] - (2, 1), atol=1e-3)
+    np.testing.assert_allclose(error, flight.y[:3, -1] - (2, 1, 0.05), atol=1e-3)
+
+
+def test_arc_that_stays_under_its_target_misses_by_the_height_that_it_lacks():
+    state = (0, 0, 1, 0, 0, 9.81**0.5)  # it rises by 0.5 m
+    error = value(compile_object(FreeMass()).functions.goal, 3, state, (0, 0, 0), (1, 50, 0, 0, 2))
+    np.testing.assert_allclose(error, (0, 0, -0.5), atol=1e-3)
 
 
 @pytest.mark.parametrize("side", [1, -1])
@@ -91,19 +95,29 @@ class Drawer(ObjectModel):
         return 900.0 - force[0] ** 2
 
 
-def test_a_drawer_of_the_users_own_is_pulled_open_by_the_plan(robot, monkeypatch):
+@pytest.mark.parametrize("closes", [0.0, 0.3])
+def test_a_drawer_of_the_users_own_is_pulled_open_once_the_contact_closes(robot, closes):
     planner, state = planner_for(robot), robot.standing_state()
     handle = robot.rest_position("hand") + state.position
-    parameters = np.array([4.0, *handle, -0.1])
-    drawer = Handling(
-        compile_object(Drawer()), np.zeros(2), parameters, ALWAYS, 0.01, goal=Pull(5e3, 1e3)
-    )
-    monkeypatch.setattr(planner, "_direct", lambda *_: Directive(planner._task, drawer))
+    planner.command(Reach(tuple(handle)))
+    planner.set_grasp(Grasp(Drawer(), [0.0, 0.0], [4.0, *handle, -0.1], (closes, np.inf)))
 
     plan = planner.plan(state)
 
+    is_held = plan.times[:-1] >= closes
     assert plan.contact_positions[-1, 4] - handle == pytest.approx([-0.1, 0, 0], abs=0.01)
-    assert plan.inputs[0, 12] > 5.0, "the drawer holds the hand back"
+    assert plan.inputs[is_held][0, 12] > 5.0, "the drawer holds the hand back"
+    assert not plan.inputs[~is_held, 12:15].round(6).any()
+
+
+def test_grasp_with_too_few_parameters_is_refused(robot):
+    with pytest.raises(InputError, match="give Drawer 5 finite numbers"):
+        planner_for(robot).set_grasp(Grasp(Drawer(), [0.0, 0.0], [4.0]))
+
+
+def test_point_with_two_coordinates_is_refused(robot):
+    with pytest.raises(InputError, match="x, y and z"):
+        planner_for(robot, Reach((1.0, 2.0)))
 
 
 def test_held_payload_is_carried_by_the_hand_and_the_feet(robot):
@@ -122,6 +136,7 @@ def test_held_payload_is_carried_by_the_hand_and_the_feet(robot):
         ([Carry(1.5, 0.05), Throw((2, 0, 0), 0.1)], "wind up"),
         ([SetGait("trot"), OpenDoor(1.745)], "no door"),
         ([DOOR, OpenDoor(1.745)], "does not walk"),
+        ([replace(DOOR, hinge=(-2.0, 0.45, 0.0)), SetGait("trot"), OpenDoor(1.745)], "only push"),
         ([DOOR, SetGait("trot"), OpenDoor(0.8)], "the robot needs"),
         ([replace(DOOR, width=0.65), SetGait("trot"), OpenDoor(1.745)], "the robot needs"),
         ([DOOR, SetGait("trot"), Carry(1.0, 0.05), OpenDoor(1.745)], "holds a payload"),

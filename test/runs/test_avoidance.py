@@ -10,7 +10,7 @@ TROT = {"at": 0.1, "gait": "trot"}
 
 def verdict_of(duration, commands, obstacles=(), **more):
     data = {"duration": duration, "commands": commands, "obstacles": list(obstacles), **more}
-    return simulate(make_scenario(data)).verdict()
+    return simulate(make_scenario({"sensors": ["lidar"]} | data)).verdict()
 
 
 def box(sides, x, y=0.0):

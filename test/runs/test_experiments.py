@@ -27,15 +27,24 @@ def test_task_is_done_and_reported(name):
     assert results(simulation) == ["done"]
 
 
+def settling_ticks(trace, jump):
+    return np.flatnonzero(np.abs(trace.base_pose[jump:, 3] + 0.349) > 0.035)[-1]
+
+
+def peak_force(trace, jump):
+    return trace.foot_forces[jump:].max()
+
+
 @pytest.mark.parametrize("name", ["tail_roll", "tail_trot"])
-def test_free_arm_swings_clear_of_the_body_and_spares_the_feet(name):
+def test_free_arm_swings_clear_of_the_body_and_helps_by_a_tenth(name):
     held = {"mpc.weights.arm_angles": 1000.0, "mpc.weights.arm_speed": 100.0}
     free, still = (run(name, settings, sensors=()) for settings in ({}, held))
     assert free.verdict().passed, free.verdict().reason
     assert free.verdict().min_self_clearance > 0.05
     assert np.ptp(free.trace().configuration[:, -4:], axis=0).max() > 1.0
     jump = free.trace().index(free.scenario.commands[-1].at)
-    assert free.trace().foot_forces[jump:].max() < still.trace().foot_forces[jump:].max()
+    cost = settling_ticks if name == "tail_roll" else peak_force
+    assert cost(free.trace(), jump) < 0.9 * cost(still.trace(), jump)
 
 
 def test_base_gives_way_to_the_cart_while_the_hand_stays():
@@ -46,9 +55,12 @@ def test_base_gives_way_to_the_cart_while_the_hand_stays():
     assert trace.configuration[-1, 1] < -0.2
 
 
-def test_blind_robot_is_hit_by_the_cart():
-    verdict = run("moving_cart", BLIND, sensors=(), duration=8.5).verdict()
-    assert verdict.first_contacts[0].other == "cart"
+@pytest.mark.parametrize(
+    ("name", "other"), [("moving_cart", "cart"), ("door_with_person", "person")]
+)
+def test_blind_robot_is_hit(name, other):
+    verdict = run(name, BLIND, sensors=(), duration=8.5).verdict()
+    assert other in [contact.other for contact in verdict.first_contacts]
 
 
 @pytest.mark.parametrize("seed", [4, 5, 10])

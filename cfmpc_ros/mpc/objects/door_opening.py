@@ -35,6 +35,7 @@ _EXIT_ROOM = 0.2  # [m] from the leaf's sweep to the robot's rear
 _TRAILING = 0.55  # share of the reach by which the hand falls behind the shoulder before it lets go
 _LEASH = 0.08  # [rad] by which the angle's reference may lead the leaf
 _ANGLE_TOLERANCE, _PLACE_TOLERANCE = 0.03, 0.1  # [rad, m]
+_AJAR = 0.5  # [rad]
 _PROGRESS = 0.1  # [m, rad] that must be made within `patience`
 _WATCHED = np.arange(0.7, 2.6, 0.15)  # [m] past the shut leaf
 _WATCHED_HEIGHT = 0.2  # [m] over the base, where a LiDAR on its back sees best
@@ -49,8 +50,10 @@ class Stage(Enum):
     OVER = auto()
 
 
-def refuse_door(door: DoorState, angle: float, hull: Hull) -> str:
-    """Why there is no room to pass at this angle, or else nothing."""
+def refuse_door(door: DoorState, angle: float, hull: Hull, base: Floats) -> str:
+    """Why a robot at `base` cannot push it to this angle and pass, or else nothing."""
+    if all((base - door.hinge) @ door.axes(turn)[1] > 0.0 for turn in (0.0, door.angle)):
+        return "the door opens towards the robot, which can only push"
     gap = door.width * (1.0 - max(math.cos(angle), 0.0)) - door.thickness / 2
     needed = 2 * hull.footprint.narrowest
     if gap < needed:
@@ -136,7 +139,7 @@ class DoorOpening:
         (along, opening), offset = door.axes(angle), hand - door.hinge
         off_leaf, off_handle = _OFF_HANDLE if self._is_touching else _ON_HANDLE
         self._is_touching = bool(
-            -offset @ opening < self._behind(door) + off_leaf
+            0.0 < -offset @ opening < self._behind(door) + off_leaf
             and math.dist((offset @ along, offset[2]), door.handle) < off_handle
         )
         spot = np.array([offset @ along, offset[2]]) - door.handle
@@ -158,13 +161,18 @@ class DoorOpening:
                 and trailing > _TRAILING * self._arm.reach
             ):
                 self.stage = Stage.LEAVE
-        elif stage is Stage.LEAVE and depth > self._exit(door) - _PLACE_TOLERANCE:
+        elif stage is Stage.LEAVE and self._is_through(door, angle, depth):
             reason = f"opened to {math.degrees(self._widest):.0f}° and walked through"
             self._outcomes.append(Outcome(now.time, "open_door", "done", reason))
             self.stage = Stage.OVER
         elif stage is Stage.RETREAT and left < _PLACE_TOLERANCE and angle < _LEASH:
             self.stage = Stage.OVER
         self._watch_progress(self._widest - left, now.time, is_new_stage=self.stage is not stage)
+
+    def _is_through(self, door: DoorState, angle: float, depth: float) -> bool:
+        """Out of the leaf's sweep or, where a corridor is too narrow for that, with it behind."""
+        is_behind = door.width * math.sin(min(angle, math.pi / 2)) < depth - self._hull.rear
+        return depth > self._exit(door) - _PLACE_TOLERANCE or (is_behind and angle < _AJAR)
 
     def _watch_progress(self, progress: float, time: float, *, is_new_stage: bool) -> None:
         if is_new_stage or progress > self._best + _PROGRESS:

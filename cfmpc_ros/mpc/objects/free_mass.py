@@ -18,9 +18,12 @@ class MassParameters(NamedTuple):
 
 
 class FreeMass(ObjectModel):
-    """Its state is its position and velocity. Its goal is the place where it would land."""
+    """Its state is its position and velocity. Its goal is the place where it would land.
 
-    state_count, parameter_count, goal_count, margin_count = 6, len(MassParameters._fields), 2, 1
+    The goal's last row is the height by which the arc's top falls short of the target.
+    """
+
+    state_count, parameter_count, goal_count, margin_count = 6, len(MassParameters._fields), 3, 1
 
     def flow(self, state: Expression, force: Expression, parameters: Expression) -> Expression:
         rate = state[[3, 4, 5, 3, 4, 5]]
@@ -33,14 +36,13 @@ class FreeMass(ObjectModel):
 
     def goal_error(self, state: Expression, parameters: Expression) -> Expression:
         named = self._named(parameters)
-        fall = state[5] ** 2 + 2 * GRAVITY * (
-            state[2] - named.target_z
-        )  # the landing speed, squared
+        fall = state[5] ** 2 + 2 * GRAVITY * (state[2] - named.target_z)  # landing speed, squared
         floored = (fall + (fall**2 + _SOFTEST_LANDING**4) ** 0.5) / 2
         flight = (state[5] + floored**0.5) / GRAVITY
-        error = state[:2] + flight * state[3:5]
+        error = state[:3] + flight * state[3:6]
         error[0] -= named.target_x
         error[1] -= named.target_y
+        error[2] = (fall - floored) / (2 * GRAVITY)
         return error
 
     def force_margins(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.commands import Carry, Motion, OpenDoor, Outcome, Throw
+from cfmpc_ros.core.commands import Carry, Motion, OpenDoor, Outcome, Reach, Throw
 from cfmpc_ros.mpc.guidance.hull import Hull
 from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.objects.arm import ArmRating
@@ -14,6 +14,7 @@ from cfmpc_ros.mpc.objects.hinged_leaf import HingedLeaf
 from cfmpc_ros.mpc.objects.model import compile_object
 from cfmpc_ros.mpc.objects.throwing import Thrower
 from cfmpc_ros.mpc.situation import Situation
+from cfmpc_ros.robot.layout import Layout
 from cfmpc_ros.settings.config import Config
 from cfmpc_ros.slq.trajectory import Trajectory
 
@@ -33,6 +34,7 @@ class Manipulation:
         self._settings, self._doors = config.mpc, doors
         self._equipment = (compile_object(HingedLeaf()), arm, tight_hull)
         self._opening: DoorOpening | None = None
+        self.own: Handling | None = None  # the user's object, while the hand has no other
         self._pending: list[Motion | Carry] = []
 
     def reconfigure(self, config: Config, tight_hull: Hull) -> None:
@@ -61,6 +63,9 @@ class Manipulation:
                 return Directive(door_task, leaf)
             self._opening = None
         handling = self.thrower.handling(now, hand_velocity)
+        if self.own and now.time < self.own.contact[1] and not (handling or is_halted):
+            motion = None if isinstance(task.motion, Reach) else task.motion
+            return Directive(replace(task, motion=motion, is_arm_busy=True), self.own)
         return Directive(replace(task, is_arm_busy=self.thrower.is_throwing), handling)
 
     def review(self, handling: Handling, plan: Trajectory) -> None:
@@ -79,7 +84,7 @@ class Manipulation:
         if isinstance(command, Throw):
             self.thrower.begin(command, now)
         elif isinstance(command, OpenDoor):
-            if refusal := self._refuse_door(command, will_step):
+            if refusal := self._refuse_door(command, now, will_step):
                 self.outcomes.append(Outcome(now.time, "open_door", "refused", refusal))
                 return
             settings = self._settings.door
@@ -93,11 +98,12 @@ class Manipulation:
             self._opening.give_up(time, reason)
             self._opening = None
 
-    def _refuse_door(self, command: OpenDoor, will_step: bool) -> str:
+    def _refuse_door(self, command: OpenDoor, now: Situation, will_step: bool) -> str:
         if self._doors.door is None:
             return "no door has been reported"
         if self.thrower.payload:
             return "the hand holds a payload"
         if not will_step:
             return "the gait does not walk: command a trot first"
-        return refuse_door(self._doors.door, command.angle, self._equipment[2])
+        base = now.state[Layout.base_position]
+        return refuse_door(self._doors.door, command.angle, self._equipment[2], base)

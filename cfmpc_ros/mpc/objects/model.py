@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.kernels import kernel, source_fingerprint
 from cfmpc_ros.core.native import load_functions
 from cfmpc_ros.core.native_call import call
@@ -98,7 +99,7 @@ def _build(model: ObjectModel) -> list[Any]:
     for name, (expression, rows) in expressions.items():
         value = ca.densify(ca.SX(expression))
         if value.shape != (rows, 1):  # kernels would write out of bounds
-            raise ValueError(
+            raise InputError(
                 f"{type(model).__name__}: {name} has shape {value.shape}, not {rows} rows"
             )
         jacobian = ca.densify(ca.jacobian(value, ca.vertcat(state, vector)).T)

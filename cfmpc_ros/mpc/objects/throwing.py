@@ -102,4 +102,5 @@ class Thrower:
                 np.zeros((1, 1, 3)),
                 np.append(handling.parameters, 0.0)[None],
             )
-            self._miss = float(np.linalg.norm(evaluate(self._object.functions.goal, 2, *inputs)[0]))
+            errors, _ = evaluate(self._object.functions.goal, FreeMass.goal_count, *inputs)
+            self._miss = float(np.linalg.norm(errors))

@@ -1,0 +1,29 @@
+import subprocess
+import sys
+
+# In a process of its own, as other tests have loaded everything into this one.
+SCRIPT = """
+import gc
+from numba.core.dispatcher import Dispatcher
+from cfmpc_ros import api
+from cfmpc_ros.collision.build import build_collision_model
+from cfmpc_ros.core import native
+
+def loaded():
+    kernels = [item for item in gc.get_objects() if type(item).__base__ is Dispatcher]
+    return sum(len(kernel.overloads) for kernel in kernels), len(native._loaded)
+
+planner = api.Planner(api.load_robot())
+planner.warm_up()
+before = loaded()
+changes = {"collision.query": "broad_phase", "mpc.weights.arm_acceleration": 0.006}
+robot = api.load_robot(settings=changes)
+planner.reconfigure(robot, build_collision_model(robot))
+assert planner.plan(robot.standing_state())
+assert before[0] > 0 and loaded() == before, (before, loaded())
+"""
+
+
+def test_no_setting_that_changes_on_the_move_needs_more_code():
+    result = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
