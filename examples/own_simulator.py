@@ -7,10 +7,12 @@ from cfmpc_ros import api
 
 robot = api.load_robot("anymal_c_dynaarm", {"safety.needs_map": False})  # this loop has no LiDAR
 
-spec = mujoco.MjSpec.from_string(robot.urdf.text)
+spec = mujoco.MjSpec.from_string(robot.urdf.primitive_text)  # it needs no mesh files
 spec.compiler.inertiafromgeom = mujoco.mjtInertiaFromGeom.mjINERTIAFROMGEOM_FALSE
 spec.option.timestep = 1 / robot.config.wbc.rate
 spec.body(robot.base_link).add_freejoint()
+for geom in spec.geoms:
+    geom.conaffinity = 0  # the primitives round meshes may overlap, so only the floor touches them
 spec.worldbody.add_geom(type=mujoco.mjtGeom.mjGEOM_PLANE, size=(0, 0, 1))
 model = spec.compile()
 angles = [model.joint(name).qposadr[0] for name in robot.joint_names]

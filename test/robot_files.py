@@ -5,6 +5,7 @@ import struct
 import xml.etree.ElementTree as ET
 
 import numpy as np
+from scipy.spatial import ConvexHull
 
 INERTIAL = (
     '<inertial><origin xyz="0 0 {z}"/><mass value="{m}"/>'
@@ -105,3 +106,25 @@ def write_ellipsoid(path, radii, rings=12):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(bytes(80) + struct.pack("<I", len(records)) + records.tobytes())
     return grid.reshape(-1, 3)
+
+
+def write_collada(path, sides, meter):
+    """A box, in units of `meter`."""
+    corners = np.array(np.meshgrid(*[(0, side) for side in sides])).reshape(3, -1).T
+    points, faces = (
+        " ".join(map(str, a.ravel())) for a in (corners, ConvexHull(corners).simplices)
+    )
+    unit = f'<unit name="u" meter="{meter}"/>' if meter else ""
+    axes = "".join(f'<param name="{name}" type="float"/>' for name in "XYZ")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(
+        f'<?xml version="1.0"?><COLLADA version="1.4.1"><asset>{unit}<up_axis>Z_UP</up_axis>'
+        '</asset><library_geometries><geometry id="g"><mesh><source id="p">'
+        f'<float_array id="a" count="24">{points}</float_array><technique_common>'
+        f'<accessor source="#a" count="8" stride="3">{axes}</accessor></technique_common></source>'
+        '<vertices id="v"><input semantic="POSITION" source="#p"/></vertices><triangles count="12">'
+        f'<input semantic="VERTEX" source="#v" offset="0"/><p>{faces}</p></triangles></mesh>'
+        '</geometry></library_geometries><library_visual_scenes><visual_scene id="s"><node id="n">'
+        '<instance_geometry url="#g"/></node></visual_scene></library_visual_scenes>'
+        '<scene><instance_visual_scene url="#s"/></scene></COLLADA>'
+    )

@@ -85,9 +85,12 @@ def _base_parts(skeleton: Skeleton, legs: list[list[int]], arm: list[int]) -> li
 
 
 def _limb_part(skeleton: Skeleton, name: str, role: Role, joint: int, end: Floats) -> list[Part]:
-    """One part, or none for a short link with no shape."""
+    """One part, or none for a short link with no collision shape."""
     link, start = skeleton.link_of(joint), skeleton.pivot(joint)
     points, length = skeleton.points(skeleton.shapes_of(joint)), np.linalg.norm(end - start)
+    is_drawn_only = all(s.link in skeleton.urdf.stand_ins for s in skeleton.shapes_of(joint))
+    if is_drawn_only and length <= _SHORTEST_BONE and skeleton.children(joint):
+        return []  # a joint's housing, whose pairs would only slow the plans
     if not len(points) or np.ptp(points, axis=0).max() < length / 4:
         if length > _SHORTEST_BONE:
             around = _BONE * length * np.vstack((np.eye(3), -np.eye(3)))

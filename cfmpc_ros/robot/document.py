@@ -76,13 +76,33 @@ class Document:
             links.append(self.end(self.parent_joints[links[-1]], "parent"))
         return links[::-1]
 
+    def moving_beyond(self, link: str) -> list[str]:
+        """The moving joints that `link` carries."""
+        moving = (name for name in self.joints if self.kind(name) in MOVING)
+        return [name for name in moving if link in self.links_to(self.end(name, "parent"))]
+
+    def body_start(self, link: str) -> str:
+        """The first link of those that `link` is fixed to."""
+        while link in self.parent_joints and self.kind(self.parent_joints[link]) == "fixed":
+            link = self.end(self.parent_joints[link], "parent")
+        return link
+
     def free_root(self) -> str:
-        """The link past any floating joint, or `world` link, that ties the robot to the world."""
-        free = [self.end(joint, "child") for joint in self.joints if self.kind(joint) in _FREE]
-        if free:
-            return min(free, key=lambda link: len(self.links_to(link)))
-        below = self.joints_from(self.root)
-        return self.end(below[0], "child") if self.root == "world" and below else self.root
+        """The link past any floating joint, or `world` link, that ties the robot to the world.
+
+        Of several things in the world, the robot is the one with the most moving joints.
+        """
+        ties = [joint for joint in self.joints if self.kind(joint) in _FREE]
+        ties.sort(key=lambda joint: len(self.links_to(self.end(joint, "child"))))
+        ties += self.joints_from(self.root) if self.root == "world" else []
+        links = (self.end(joint, "child") for joint in ties)
+        return max(links, key=lambda link: len(self.moving_beyond(link)), default=self.root)
+
+    def followers(self, locked: Mapping[str, float]) -> dict[str, str]:
+        """The mimic joints whose leaders still move with these joints locked, and the leaders."""
+        moving = [name for name in self.joints if self.kind(name) in MOVING]
+        leaders = {name: self._leader(name, locked)[0] for name in moving}
+        return {k: v for k, v in leaders.items() if v != k and v in moving and v not in locked}
 
     def reroot(self, base: str) -> None:
         """Drops all that is not `base` or beyond it."""
@@ -138,6 +158,12 @@ class Document:
 
     def _held_at(self, name: str, positions: Mapping[str, float]) -> float | None:
         """None for a joint that moves. A leader that moves is taken to be at zero."""
+        leader, gain, shift = self._leader(name, positions)
+        is_held = leader in positions or leader != name
+        return shift + gain * positions.get(leader, 0.0) if is_held else None
+
+    def _leader(self, name: str, positions: Mapping[str, float]) -> tuple[str, float, float]:
+        """The joint that it follows in the end, which may be itself, with the gain and offset."""
         joint, gain, shift, seen = name, 1.0, 0.0, {name}
         while joint not in positions and (mimic := self.joints[joint].find("mimic")) is not None:
             where, joint = f'joint "{joint}"', mimic.get("joint", "")
@@ -146,8 +172,7 @@ class Document:
             seen.add(joint)
             shift += gain * numbers(mimic, "offset", 1, where, "0")[0]
             gain *= numbers(mimic, "multiplier", 1, where, "1")[0]
-        is_held = joint in positions or joint != name
-        return shift + gain * positions.get(joint, 0.0) if is_held else None
+        return joint, gain, shift
 
     def _fix(self, name: str, position: float) -> None:
         joint, where = self.joints[name], f'joint "{name}"'

@@ -131,7 +131,10 @@ class Calculator:
             case ast.Tuple(items):
                 return tuple(map(value, items))
             case ast.Dict(keys, items):
-                return dict(zip(map(value, keys), map(value, items), strict=True))
+                entries: dict[Any, Any] = {}
+                for key, item in zip(keys, items, strict=True):  # `**more` has no key
+                    entries |= {**value(item)} if key is None else {value(key): value(item)}
+                return entries
             case ast.Slice(lower, upper, step):
                 return slice(value(lower), value(upper), value(step))
             case ast.Subscript(owner, index) if not isinstance(items := value(owner), type):
@@ -143,7 +146,10 @@ class Calculator:
                 kept = (s for s in scopes if all(self._value(c, s) for c in conditions))
                 return [self._value(item, scope) for scope in kept]
             case ast.Call(callee, arguments, keywords):
-                named = {str(keyword.arg): value(keyword.value) for keyword in keywords}
+                named: dict[str, Any] = {}
+                for keyword in keywords:
+                    given = value(keyword.value)
+                    named = dict(**named, **({keyword.arg: given} if keyword.arg else given))
                 return self._function(callee, symbols)(*map(value, arguments), **named)
         raise ValueError(f"{ast.unparse(node)} is more than arithmetic and look-ups, so is not run")
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import tempfile
 from contextlib import suppress
 from dataclasses import replace
@@ -22,7 +23,8 @@ MAX_MESH_BYTES = 100_000_000
 MESH_FORMATS = (".stl", ".dae", ".obj", ".ply", ".glb", ".gltf")
 HULL_TOLERANCE = 5e-4  # [m] no vertex of a mesh lies farther outside a face of its hull
 _LARGEST_MESH = 10.0  # [m] across; a larger one is in other units
-_CACHE_VERSION = 1
+_CACHE_VERSION = 2
+_COLLADA_UNIT = re.compile(rb"""<unit\s[^<>]*?meter\s*=\s*["']([^"']*)""")
 
 
 def fit_mesh(file: Path, scale: Floats) -> Shape:
@@ -69,12 +71,26 @@ def _read_vertices(file: Path, scale: tuple[float, ...]) -> Floats:
         vertices = np.empty((0, 3))
     if len(vertices) < 3 or not np.isfinite(vertices).all():
         raise InputError(f"{file} holds no mesh that can be read. Export it again, as STL.")
+    vertices *= _unit(file)
     if (size := np.ptp(vertices, axis=0).max()) > _LARGEST_MESH:
         raise InputError(
             f"{file} is {size:.0f} m across. If it is in millimetres, add "
             'scale="0.001 0.001 0.001" to its <mesh>.'
         )
     return vertices
+
+
+def _unit(file: Path) -> float:
+    """[m] as a COLLADA file states it. The loader drops it, where RViz and Gazebo apply it."""
+    if file.suffix.lower() != ".dae":
+        return 1.0
+    # The first <asset> is the file's own. Later ones, in its libraries, tell where parts came from.
+    found = _COLLADA_UNIT.search(file.read_bytes().partition(b"<library_")[0])
+    with suppress(ValueError):
+        unit = float(found[1].replace(b",", b".")) if found else 1.0  # exporters follow the locale
+        if 0 < unit < np.inf:
+            return unit
+    raise InputError(f'{file}: its <unit> is no length. Write it as <unit meter="0.001"/> is.')
 
 
 def _hull_corners(vertices: Floats) -> Floats:

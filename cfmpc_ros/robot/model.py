@@ -11,6 +11,7 @@ from cfmpc_ros.robot.shapes import Kind
 from cfmpc_ros.robot.tree import UNLIMITED, build_tree
 from cfmpc_ros.robot.urdf import read_urdf
 from cfmpc_ros.settings.config import Config
+from cfmpc_ros.settings.section import FULL_TURN, require_radians
 
 _LEAST_LEG_JOINTS = 3
 
@@ -171,6 +172,10 @@ class RobotModel:
                 if lower <= np.radians(self.rest_positions[index]) <= upper:
                     cure += " This one looks like degrees."
                 raise self._fault(f"joints.{name}.rest", f"outside the URDF's range. {cure}")
+            try:  # a continuous joint's range holds any number
+                require_radians(self.rest_positions[index], FULL_TURN)
+            except ValueError as error:
+                raise self._fault(f"joints.{name}.rest", str(error)) from None
 
     def _check_build(self) -> None:
         for foot in self.feet:

@@ -1,21 +1,23 @@
 """A robot's URDF, as its robot file amends it: its tree, its collision shapes and its meshes."""
 
 import xml.etree.ElementTree as ET
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.errors import InputError, suggest
-from cfmpc_ros.robot.document import MOVING, Document, read_document
-from cfmpc_ros.robot.elements import child, numbers, origin, positive, spell
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.robot.amendments import amend, check_amendments
+from cfmpc_ros.robot.document import Document, read_document
+from cfmpc_ros.robot.elements import child, numbers, origin, positive
 from cfmpc_ros.robot.meshes import fit_mesh
 from cfmpc_ros.robot.packages import cure_for
+from cfmpc_ros.robot.primitives import with_primitives
 from cfmpc_ros.robot.shapes import Kind, Shape, VisualMesh
 from cfmpc_ros.robot.tree import link_order, tree_text
-from cfmpc_ros.settings.config import Config, Frame
+from cfmpc_ros.settings.config import Config
 
 
 @dataclass(frozen=True)
@@ -25,89 +27,61 @@ class Urdf:
     root_link: str
     parents: dict[str, str]  # each other link's
     shapes: tuple[Shape, ...]  # one without a name is called LINK_0, LINK_1, ...
+    stand_ins: tuple[str, ...]  # the links whose shapes are their visuals
     mesh_files: dict[str, Path]  # by the `filename` in `text`; those that are missing are left out
     visual_meshes: tuple[VisualMesh, ...]  # likewise
+
+    @property
+    def primitive_text(self) -> str:
+        """For another simulator: the checked tree, with primitives in place of meshes."""
+        return with_primitives(self.tree_text, self.shapes)
 
 
 def read_urdf(config: Config) -> Urdf:
     """Raises an `InputError` that names the element, or the key of `config`, at fault."""
     path = config.file.parent / config.urdf
     document = read_document(path, config.packages, config.xacro_arguments)
-    _check_amendments(document, config)
+    check_amendments(document, config)
     try:
         document.reroot(config.base or document.free_root())
-        _amend(document, config)
-        return describe(document)
+        amend(document, config)
+        return describe(document, config.frames)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def describe(document: Document) -> Urdf:
+def describe(document: Document, added: Collection[str] = ()) -> Urdf:
+    """`added` are the links that are not the URDF's own."""
     links = link_order(document)
     names = {mesh.get("filename", "") for mesh in document.robot.iter("mesh")}
     files = {name: file for name in sorted(names) if (file := document.packages.resolve(name))}
-    shapes = (
-        shape
-        for link in links
-        for index, collision in enumerate(document.links[link].iterfind("collision"))
-        if (shape := _read_shape(collision, link, index, files))
-    )
+    shapes = {n: list(_read_shapes(document.links[n], "collision", files)) for n in links}
+    # A body with no shape would pass through everything, and no run would count a contact.
+    solid = {document.body_start(link) for link in links if shapes[link] and link not in added}
+    bare = [link for link in links if not shapes[link] and document.body_start(link) not in solid]
+    shapes |= {n: list(_read_shapes(document.links[n], "visual", files)) for n in bare}
     return Urdf(
         text=document.text,
         tree_text=tree_text(document, links),
         root_link=document.root,
         parents={link: document.end(document.parent_joints[link], "parent") for link in links[1:]},
-        shapes=tuple(shapes),
+        shapes=tuple(shape for link in links for shape in shapes[link]),
+        stand_ins=tuple(link for link in bare if shapes[link]),
         mesh_files=files,
         visual_meshes=tuple(m for n in links for m in _visual_meshes(document.links[n], files)),
     )
 
 
-def add_frame(document: Document, name: str, frame: Frame) -> None:
-    link = document.add_link(name, frame.link, spell(*frame.position), spell(*frame.rpy))
-    if frame.radius:
-        geometry = ET.SubElement(ET.SubElement(link, "collision"), "geometry")
-        ET.SubElement(geometry, "sphere", radius=spell(frame.radius))
-
-
-def _check_amendments(document: Document, config: Config) -> None:
-    def fault(key: str, text: str) -> InputError:
-        return InputError(f"{config.source_of(key)}: {key}: {text}")
-
-    def require(key: str, kind: str, name: str, known: list[str]) -> None:
-        if name not in known:
-            raise fault(key, f'the URDF has no {kind} "{name}". {suggest(name, known)}')
-
-    links = list(document.links)
-    if config.base:
-        require("base", "link", config.base, links)
-        links = [link for link in links if config.base in document.links_to(link)]
-    for name, frame in config.frames.items():
-        require(f"frames.{name}.link", "link", frame.link, links)
-        if name in document.links:
-            raise fault(f"frames.{name}", "the URDF has a link of that name. Choose another.")
-        links.append(name)
-    moving = [name for name in document.joints if document.kind(name) in MOVING]
-    for name in config.locked:
-        require(f"locked.{name}", "moving joint", name, moving)
-        if name in config.joints:
-            raise fault(f"locked.{name}", "it is under `joints` too. Remove one of the two.")
-
-
-def _amend(document: Document, config: Config) -> None:
-    document.lock(config.locked)
-    for name, joint in config.joints.items():
-        limits = joint.model_dump(include={"effort", "velocity"}, exclude_none=True)
-        if joint.range:
-            limits["lower"], limits["upper"] = joint.range
-        if limits and name in document.joints:
-            document.set_limit(name, **limits)
-            if joint.range and document.kind(name) == "continuous":
-                document.joints[name].set("type", "revolute")
-    for name, frame in config.frames.items():
-        if frame.link not in document.links:
-            raise InputError(f'link "{frame.link}" is not on the robot. Mend frames.{name}.link.')
-        add_frame(document, name, frame)
+def _read_shapes(link: ET.Element, tag: str, files: dict[str, Path]) -> Iterator[Shape]:
+    """Those of a link's <collision> or <visual> elements. A visual that is wrong stops nothing."""
+    name = link.attrib["name"]
+    for index, element in enumerate(link.iterfind(tag)):
+        try:
+            if shape := _read_shape(element, name, index, files):
+                yield shape if tag == "collision" else replace(shape, name=f"{name}_{index}")
+        except InputError:
+            if tag == "collision":
+                raise
 
 
 def _read_shape(

@@ -2,13 +2,13 @@
 
 from pydantic import Field
 
-from cfmpc_ros.settings.section import Section
+from cfmpc_ros.settings.section import Angle, Section
 
 
 class EstimatorSettings(Section):
     enabled: bool = False
     """Whether the controller works out the base's state and publishes `odom`, or reads it."""
-    start: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    start: tuple[float, float, Angle] = (0.0, 0.0, 0.0)
     """The base's x, y and yaw in `odom` when the estimator starts [m, m, rad]."""
     acceleration_noise: float = Field(default=0.1, gt=0.0, le=10.0)
     """Of the accelerometer, vibration included [m/s²/√Hz]."""

@@ -14,25 +14,27 @@ Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Vector3 = tuple[float, float, float]
 
+FULL_TURN = 6.3  # [rad] however it is rounded
 _LONGEST_QUOTE = 60
 _NUMBER = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?")
 
 
+def require_radians(angle: float, limit: float) -> float:
+    """Raises a `ValueError` for an angle beyond ±`limit`, as one in degrees."""
+    if abs(angle) > limit:
+        raise ValueError(
+            f"{angle:g} is beyond ±{limit:g} and looks like degrees. "
+            f"Write it in radians: {math.radians(angle):.4g}."
+        )
+    return angle
+
+
 def in_radians(limit: float) -> AfterValidator:
-    """Refuses an angle beyond ±`limit`, as one in degrees."""
-
-    def check(angle: float) -> float:
-        if abs(angle) > limit:
-            raise ValueError(
-                f"{angle:g} is beyond ±{limit:g} and looks like degrees. "
-                f"Write it in radians: {math.radians(angle):.4g}."
-            )
-        return angle
-
-    return AfterValidator(check)
+    """The same check, for a schema."""
+    return AfterValidator(lambda angle: require_radians(angle, limit))
 
 
-Angle = Annotated[float, in_radians(6.3)]  # a full turn, however it is rounded
+Angle = Annotated[float, in_radians(FULL_TURN)]
 Rotation = tuple[Angle, Angle, Angle]  # roll, pitch and yaw, as in a URDF
 
 

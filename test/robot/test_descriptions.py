@@ -5,7 +5,7 @@ import mujoco
 import numpy as np
 import pinocchio as pin
 import pytest
-from robot_files import fingers, scramble, write_ellipsoid
+from robot_files import fingers, joint, link, scramble, write_collada, write_ellipsoid
 
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.errors import InputError
@@ -137,6 +137,75 @@ def test_bad_collision_mesh_is_refused_with_its_link(edited, tmp_path, content, 
         (tmp_path / "a.stl").write_bytes(content)
     with pytest.raises(InputError, match=f'link "hand".*{words}'):
         edited(BALL, f'<mesh filename="{tmp_path}/a.stl"/>')
+
+
+@pytest.mark.parametrize(("meter", "unit"), [(None, 1), ("0.0254", 0.0254), ("1e-3", 0.001)])
+def test_collada_mesh_has_the_size_that_its_unit_gives(tmp_path, meter, unit):
+    write_collada(tmp_path / "a.dae", np.divide((0.08, 0.04, 0.02), unit), meter)
+    hull = meshes.fit_mesh(tmp_path / "a.dae", np.full(3, 2.0)).hull
+    assert sorted(np.ptp(hull, axis=0)) == pytest.approx([0.04, 0.08, 0.16], abs=1e-6)
+
+
+def test_collada_unit_of_no_length_is_refused(tmp_path):
+    write_collada(tmp_path / "a.dae", (1, 1, 1), "0")
+    with pytest.raises(InputError, match=r"a\.dae: its <unit> is no length"):
+        meshes.fit_mesh(tmp_path / "a.dae", np.ones(3))
+
+
+def test_plain_mujoco_loads_a_robot_with_meshes_by_its_primitives(robot, edited, tmp_path):
+    write_collada(tmp_path / "my robot/urdf/a.dae", (0.08, 0.04, 0.02), None)
+    meshed = edited(BALL, '<mesh filename="a.dae"/>')
+    model = mujoco.MjModel.from_xml_string(meshed.urdf.primitive_text)
+    assert sorted(model.geom_size[-1]) == pytest.approx([0.01, 0.02, 0.04], abs=1e-3)
+    texts = robot.urdf.text, robot.urdf.primitive_text
+    given, written = map(mujoco.MjModel.from_xml_string, texts)
+    for key in ("geom_size", "geom_pos", "body_mass", "jnt_range"):
+        sizes = (np.sort(getattr(each, key), axis=0) for each in (given, written))
+        np.testing.assert_allclose(*sizes, atol=1e-12)
+
+
+def test_visuals_stand_in_for_a_body_with_no_collision_shape(robot, edited):
+    assert robot.urdf.stand_ins == ()
+    gone = '<visual><geometry><mesh filename="gone.stl"/></geometry></visual></link>'
+    flap = link("flap", 0.1, BALL).replace("collision>", "visual>").replace("</link>", gone)
+    more = flap + joint("hand", "flap", "0 0 0.1", "z") + "</robot>"
+    changes = {"joints": {"to_flap": {"rest": 0, "kp": 1, "kd": 1}}}
+    flapping = edited("</robot>", more, frames={"tip": {"link": "flap", "radius": 0.01}}, **changes)
+    assert flapping.urdf.stand_ins == ("flap",)
+    assert [shape.half_size[0] for shape in flapping.urdf.shapes[-2:]] == [0.04, 0.01]
+
+
+@pytest.mark.parametrize(
+    ("kind", "changes", "words"),
+    [
+        ("revolute", {"locked.to_a": 45}, "locked.to_a: 45 is beyond ±6.3 and looks like degrees"),
+        ("continuous", {"locked.to_a": 45}, "locked.to_a: 45 is beyond"),
+        ("revolute", {"locked.to_a": 5}, "locked.to_a: outside .* -2.8 to 2.8, in radians"),
+        ("prismatic", {"locked.to_a": 45}, "locked.to_a: outside .* in metres"),
+        ("revolute", {"joints.to_a": {"rest": 30, "range": [-90, 90]}}, "to_a.range: -90 is"),
+        ("continuous", {"joints.to_a": {"rest": 30}}, "joints.to_a.rest: 30 is beyond"),
+        ("fixed", {"estimator.start": [20, 20, 90]}, r"estimator.start\[2\]: 90 is beyond"),
+    ],
+)
+def test_joint_position_in_degrees_is_refused(edited, kind, changes, words):
+    more = link("a", 0.1) + joint("base", "a", "0 0 0.2", "z", kind=kind)
+    if entry := changes.get("joints.to_a"):
+        changes = {"joints": {"to_a": entry | {"kp": 1, "kd": 1}}}
+    with pytest.raises(InputError, match=f"^test: .*{words}"):
+        edited("</robot>", more + "</robot>", **changes)
+
+
+def test_mimic_joint_within_a_limb_is_refused(edited):
+    old = '<child link="forearm"/>'
+    with pytest.raises(InputError, match=r'robot\.urdf: joint "forearm_rotation" mimics .*--lock'):
+        edited(old, old + '<mimic joint="elbow_flexion"/>')
+
+
+@pytest.mark.parametrize("kind", ["fixed", "floating"])
+def test_robot_is_told_from_other_things_in_the_world(robot, edited, kind):
+    table = joint("world", "table", "1 0 0").replace("fixed", kind)
+    more = link("world") + link("table") + table + joint("world", "base", "0 0 1")
+    assert edited("</robot>", more + "</robot>").links == robot.links
 
 
 def test_fitted_primitive_finds_a_tilted_box():

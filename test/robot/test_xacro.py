@@ -87,6 +87,16 @@ def test_expression_can_neither_run_code_nor_fill_the_memory(tmp_path, expressio
     assert not (tmp_path / "made").exists()
 
 
+@pytest.mark.parametrize("expression", ["dict(**dict(a=1), b=2)", "dict(**dict(a=1), **dict(b=2))"])
+def test_mapping_is_unpacked_into_a_call(tmp_path, expression):
+    assert expand(tmp_path, f'<x y="${{{expression}}}"/>').find("x").get("y") == "{'a': 1, 'b': 2}"
+
+
+def test_mapping_is_unpacked_into_a_literal():
+    merged = expressions.Calculator([]).evaluate("{'a': 0, **more, None: 3}", {"more": {"a": 1}})
+    assert merged == {"a": 1, None: 3}
+
+
 def doubling(levels):
     macros = (
         f'<xacro:macro name="m{i + 1}"><xacro:m{i}/><xacro:m{i}/></xacro:macro>'
