@@ -1,5 +1,6 @@
 """Standing up and lying down, joint by joint. It needs the encoders alone."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ class Rising:
         """The arm rises before it swings round, as it may lie beside the body."""
         shares = np.linspace(_FOLDING, 1.0, len(_HEIGHTS))
         lowest = _HEIGHTS[-1] if self.load < 1.0 else self._height(joints)
-        poses = self._poses_at(np.linspace(lowest, 1.0, len(shares)))
+        poses = self._poses_at(np.linspace(lowest, 1.0, len(shares)), joints)
         first = self._robot.arm_joints[:1]
         poses[:, first] = np.linspace(joints.positions[first], poses[0, first], len(poses))
         self._start(joints, duration * shares, poses)
@@ -59,13 +60,13 @@ class Rising:
     def lie_down(self, joints: JointReading, duration: float) -> None:
         """The arm stays."""
         shares = np.linspace(0.0, 1.0, len(_HEIGHTS))
-        poses = self._poses_at(np.linspace(self._height(joints), _HEIGHTS[-1], len(shares)))
+        poses = self._poses_at(np.linspace(self._height(joints), _HEIGHTS[-1], len(shares)), joints)
         poses += np.outer(1.0 - shares, joints.positions - poses[0])
         self._start(joints, duration * shares[1:], self._legs_only(poses[1:], joints))
 
     def brace(self, joints: JointReading, duration: float) -> None:
         """The feet go under the hips, all as low as the lowest is now."""
-        poses = self._poses_at(np.array([self._height(joints)]))
+        poses = self._poses_at(np.array([self._height(joints)]), joints)
         self._start(joints, np.array([duration]), self._legs_only(poses, joints))
 
     def pause(self) -> None:
@@ -105,9 +106,13 @@ class Rising:
         depth = self._robot.foot_radius - self.feet(joints.positions)[:, 2].min()
         return float(depth / self._robot.standing_height)
 
-    def _poses_at(self, heights: Floats) -> Floats:
-        columns = self._crouches[::-1].T
-        return np.column_stack([np.interp(heights, _HEIGHTS[::-1], column) for column in columns])
+    def _poses_at(self, heights: Floats, joints: JointReading) -> Floats:
+        """A continuous joint's are at the nearest whole turn, or it would unwind."""
+        columns, endless = self._crouches[::-1].T, self._robot.endless_joints
+        poses = np.column_stack([np.interp(heights, _HEIGHTS[::-1], column) for column in columns])
+        turns = np.round((joints.positions[endless] - poses[0, endless]) / math.tau)
+        poses[:, endless] += math.tau * turns
+        return poses
 
     def _legs_only(self, poses: Floats, joints: JointReading) -> Floats:
         is_leg = np.isin(np.arange(self._robot.joint_count), self._robot.leg_joints)
