@@ -9,7 +9,8 @@ def add_set_flag(parser: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="change a setting, such as mpc.travel.speed=0.7; may be repeated",
+        help="change a setting, such as mpc.travel.speed=0.7; may be repeated; docs/settings.md "
+        "lists the keys",
     )
 
 

@@ -46,7 +46,7 @@ def account(draft: Draft, robot: RobotModel, collision: CollisionModel, picture:
             f"{len(names)} joints, {names[0]} to {names[-1]}; it reaches {draft.reach:.2f} m, and "
             f"takes {targets} (--rest, --lock, --no-arm)"
         )
-    scenario = "reach_behind_obstacle" if robot.hand else "SCENARIO"
+    scenario = "reach_behind_obstacle" if robot.hand else "walk"
     labelled = [*((k, v) for k, v in rows.items() if v), *(("note", note) for note in draft.notes)]
     return "\n".join(
         (

@@ -26,7 +26,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("in place of what it would decide").add_argument
     add("--base", metavar="LINK", help="the link that odometry follows; x forward and z up")
     add("--feet", nargs=4, default=(), metavar="LINK", help="a link at the end of each leg")
-    add("--hand", metavar="LINK", help="the end effector; joints beyond it are locked")
+    add(
+        "--hand",
+        metavar="LINK",
+        help="the end effector, or the last link; joints beyond are locked",
+    )
     add("--no-arm", action="store_true", help="lock every joint that is not a leg's")
     add("--lidar", metavar="LINK", help="the LiDAR's link")
     add("--imu", metavar="LINK", help="the IMU's link")

@@ -18,7 +18,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         "2 for bad input."
     )
     built_in = ", ".join(sorted(p.stem for p in (share_dir() / "config/scenarios").glob("*.yaml")))
-    parser.add_argument("scenario", metavar="SCENARIO", help=f"a YAML file, or one of: {built_in}")
+    choices = f"a YAML file, whose keys docs/scenarios.md lists, or one of: {built_in}"
+    parser.add_argument("scenario", metavar="SCENARIO", help=choices)
     parser.add_argument("--robot", metavar="NAME|FILE", help="in place of the scenario's robot")
     parser.add_argument("--blind", action="store_true", help="turn all collision avoidance off")
     parser.add_argument("--ros", action="store_true", help="run the nodes as processes over DDS")
