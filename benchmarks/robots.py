@@ -1,7 +1,9 @@
 """From a maker's URDF to walking and reaching, with no edit: python benchmarks/robots.py [NAME]...
 
 Each robot goes through `cfmpc init` and `cfmpc run`, as a user would take it, with an empty cache
-unless --warm is given. It needs `pip install example-robot-data`.
+unless --warm is given. It needs `pip install example-robot-data`. It exits with 1 if a run fails,
+the walk ends after 3 minutes, the MPC's 99th percentile is over its period, or the scrambled robot,
+which reuses the cache, gives another result.
 """
 
 import argparse
@@ -14,12 +16,15 @@ import sys
 import tempfile
 import time
 import xml.etree.ElementTree as ET
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.robot.packages import Packages
+from cfmpc_ros.settings.config import load_config
 
 MAIN = {
     "b1-z1": "b1_description/urdf/b1-z1.urdf",
@@ -39,10 +44,9 @@ OTHERS = {
 }
 ARM_SCALE, ARM_MASS = 0.5, 2.0  # of the built-in robot's arm on the Go2 [1, kg]
 ARM_MOUNT = "0.05 0 0.145"  # its foot rests on the Go2's back
-WALK = {  # it stands for two seconds first
-    "duration": 7.0,
-    "commands": [{"at": 2.0, "gait": "trot"}, {"at": 2.5, "velocity": [0.5, 0.0, 0.0]}],
-}
+LONGEST_START = 180.0  # [s] from the URDF to the end of the walk, compiling included
+SAME = 1e-6  # [m] by which a figure of the scrambled robot may differ
+LENGTHS = ("end_effector_error", "min_clearance", "min_self_clearance")
 
 
 def with_small_arm(robot: ET.Element) -> None:
@@ -80,6 +84,7 @@ def scrambled(robot: ET.Element) -> ET.Element:
 
 
 def urdf_of(name: str, folder: Path, is_scrambled: bool) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
     package = Packages(folder, {}).find("example-robot-data")
     if package is None:
         sys.exit("This needs the robots' files: pip install example-robot-data")
@@ -101,31 +106,53 @@ def cfmpc(*arguments: object) -> str:
     return done.stdout
 
 
-def run(scenario: object, folder: Path, title: str) -> dict:
-    cfmpc("run", scenario, "--robot", folder / "robot.yaml", "--out", folder / title)
-    summary = json.loads((folder / title / "summary.json").read_text())
+def run(scenario: str, folder: Path) -> dict[str, Any]:
+    cfmpc("run", scenario, "--robot", folder / "robot.yaml", "--out", folder / scenario)
+    summary = json.loads((folder / scenario / "summary.json").read_text())
     figures = [f"{summary['contacts']} contacts", f"MPC p99 {summary['mpc_ms']['p99']:.1f} ms"]
-    for key in ("end_effector_error", "min_clearance", "min_self_clearance"):
-        if summary[key] is not None:
-            figures.append(f"{key} {summary[key]:.4f} m")
-    verdict = "passed" if summary["passed"] else f"FAILED ({summary['reason']})"
-    print(f"  {title}: {verdict}; {', '.join(figures)}", flush=True)
+    figures += [f"{key} {summary[key]:.4f} m" for key in LENGTHS if summary[key] is not None]
+    verdict = "passed" if summary["passed"] else "FAILED"
+    print(f"  {scenario}: {verdict}; {', '.join(figures)}", flush=True)
     return summary
 
 
-def try_robot(name: str, folder: Path, is_scrambled: bool) -> bool:
-    folder.mkdir(parents=True, exist_ok=True)
-    print(name + " with its names scrambled" * is_scrambled, flush=True)
-    urdf, begun = urdf_of(name, folder, is_scrambled), time.perf_counter()
+def results(summary: dict[str, Any]) -> dict[str, Any]:
+    """All that is measured of a run, but for the computer's times."""
+    errors = {f"goal {index}'s error": goal["error"] for index, goal in enumerate(summary["goals"])}
+    return {key: summary[key] for key in ("passed", "fell", "contacts", *LENGTHS)} | errors
+
+
+def differences(plain: dict[str, Any], other: dict[str, Any]) -> Iterator[str]:
+    ours, theirs = results(plain), results(other)
+    for key in ours | theirs:
+        a, b = ours.get(key), theirs.get(key)
+        if a != b and (a is None or b is None or not abs(a - b) <= SAME):
+            yield f"{key} is {b} when scrambled, and {a} when not"
+
+
+def misses_of(name: str, out: Path, is_compared: bool) -> Iterator[str]:
+    """Takes one robot through, and yields what it falls short in."""
+    print(name, flush=True)
+    folder, summaries = out / name, {}
+    urdf, begun = urdf_of(name, folder, is_scrambled=False), time.perf_counter()
     cfmpc("init", urdf, "--out", folder)
-    (folder / "walk.yaml").write_text(json.dumps(WALK))
-    summaries = [run(folder / "walk.yaml", folder, "walk")]
-    print(
-        f"  from the URDF to the end of the walk: {time.perf_counter() - begun:.0f} s", flush=True
-    )
-    if "\nhand:" in (folder / "robot.yaml").read_text():
-        summaries.append(run("reach_behind_obstacle", folder, "reach"))
-    return all(summary["passed"] for summary in summaries)
+    summaries["walk"] = run("walk", folder)
+    elapsed, config = time.perf_counter() - begun, load_config(str(folder / "robot.yaml"))
+    print(f"  from the URDF to the end of the walk: {elapsed:.0f} s", flush=True)
+    if elapsed >= LONGEST_START:
+        yield f"it took {elapsed:.0f} s to walk, where {LONGEST_START:.0f} s are allowed"
+    if config.hand:
+        summaries["reach_behind_obstacle"] = run("reach_behind_obstacle", folder)
+    for scenario, summary in summaries.items():
+        if not summary["passed"]:
+            yield f"{scenario}: {summary['reason']}"
+        if (p99 := summary["mpc_ms"]["p99"]) > (period := 1e3 / config.mpc.rate):
+            yield f"{scenario}: the MPC's p99 is {p99:.1f} ms, and its period {period:.1f} ms"
+    if is_compared:  # a reach has a walk in it, so the last scenario is enough
+        print(f"{name}, scrambled", flush=True)
+        folder, (scenario, plain) = out / f"{name}-scrambled", summaries.popitem()
+        cfmpc("init", urdf_of(name, folder, is_scrambled=True), "--out", folder)
+        yield from (f"{scenario}: {text}" for text in differences(plain, run(scenario, folder)))
 
 
 def main() -> int:
@@ -134,15 +161,15 @@ def main() -> int:
     parser.add_argument("--scrambled", action="store_true", help="each again, renamed and shuffled")
     parser.add_argument("--warm", action="store_true", help="use the cache of compiled code")
     parser.add_argument("--out", type=Path, help="keep the files there")
-    options, passed = parser.parse_args(), True
+    options, misses = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as scratch:
         for name in options.names:
             if not options.warm:
                 os.environ["CFMPC_CACHE"] = f"{scratch}/{name}-cache"
-            for suffix in ("", "-scrambled")[: 1 + options.scrambled]:
-                folder = (options.out or Path(scratch)) / f"{name}{suffix}"
-                passed &= try_robot(name, folder, bool(suffix))
-    return 0 if passed else 1
+            found = misses_of(name, options.out or Path(scratch), options.scrambled)
+            misses += [f"MISSED {name}: {text}" for text in found]
+    print("\n".join(misses) or "All was met.")
+    return 1 if misses else 0
 
 
 if __name__ == "__main__":
