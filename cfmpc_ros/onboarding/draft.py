@@ -12,6 +12,7 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.onboarding import scaling
 from cfmpc_ros.onboarding.anatomy import ARM_JOINTS, Anatomy, find_anatomy
 from cfmpc_ros.onboarding.arm_rest import find_arm_rest
+from cfmpc_ros.onboarding.gaps import mimic_notes, shape_notes
 from cfmpc_ros.onboarding.pairs import choose_pairs
 from cfmpc_ros.onboarding.parts import Part, fit_parts, shape_entry
 from cfmpc_ros.onboarding.preparation import fill_limits, find_base, require, within_range
@@ -86,6 +87,8 @@ class Draft:
         self.settings["locked"] = locked
         self._skeleton = Skeleton(document.copy(locked))
         self._number_limbs(anatomy)
+        self.notes += mimic_notes(document.followers(locked))
+        self.notes += shape_notes(self._skeleton, self._legs, self._arm)
 
     def _number_limbs(self, anatomy: Anatomy) -> None:
         skeleton = self._skeleton
@@ -104,7 +107,7 @@ class Draft:
         if any(tip.is_bare for tip in self._tips):
             self.notes.append("The feet have no collision shapes, so they got balls: see `frames`.")
         if self._arm:
-            hand = Tip(wishes.hand, np.zeros(3)) if wishes.hand else find_hand(skeleton, self._arm)
+            hand = find_hand(skeleton, self._arm, wishes.hand)
             self._tips.append(hand)
             self.settings["hand"] = self._name_tip("tool", hand)
             self.settings["hand_radius"] = round(bluntness(skeleton, self._arm[-1], hand), 3)
@@ -130,21 +133,13 @@ class Draft:
         for name, angle in wishes.rest.items():
             joint = skeleton.names.index(require("--rest", "moving joint", name, skeleton.names))
             given[joint] = within_range("--rest", skeleton.document, name, angle)
-        stance = Stance(skeleton, self._legs, self._tips[:FOOT_COUNT], wishes)
-        is_stance_given = all(joint in given for leg in self._legs for joint in leg)
-
-        def stand(positions: Floats) -> Floats:
-            positions = positions.copy()
-            positions[list(given)] = list(given.values())
-            positions = positions if is_stance_given else stance.solve(positions)
-            positions[list(given)] = list(given.values())
-            return positions
-
-        positions = stand(skeleton.neutral)
+        stance = Stance(skeleton, self._legs, self._tips[:FOOT_COUNT], wishes, given)
+        positions = stance.solve(skeleton.neutral)
         if self._arm:
             rest = find_arm_rest(skeleton, self._arm, self._tips[-1], positions)
             positions, reach = rest.positions, rest.reach
-        self._rest = np.clip(stand(positions).round(3) + 0.0, skeleton.lower, skeleton.upper)
+        self._rest = np.clip(stance.solve(positions).round(3) + 0.0, skeleton.lower, skeleton.upper)
+        stance.check(self._rest)
         skeleton.pose(self._rest)
         self.size = scaling.Size.of(skeleton.masses.sum(), stance.leg_length, reach)
         self.reach = reach
@@ -154,11 +149,7 @@ class Draft:
         radius = foot.position(skeleton)[2] - soles.min(initial=np.inf)
         is_ball = foot.is_bare or abs(radius - foot.radius) < 0.02 * foot.radius
         self.settings["foot_radius"] = round(float(foot.radius if is_ball else radius), 4)
-        if stance.is_knee_free and not wishes.knees:
-            self.notes.append(
-                "The limits let the knees bend either way, and they were turned inward. "
-                "--knees backward, forward or outward changes that."
-            )
+        self.notes += stance.notes()
 
     def _find_sensors(self, parts: list[Part]) -> None:
         skeleton, wishes = self._skeleton, self._wishes

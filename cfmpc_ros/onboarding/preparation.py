@@ -8,8 +8,9 @@ from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.robot.document import MOVING, Document
 from cfmpc_ros.robot.elements import child, numbers, origin
 from cfmpc_ros.robot.layout import FOOT_COUNT
+from cfmpc_ros.settings.section import FULL_TURN
 
-_FULL_TURN = (-math.pi, math.pi)
+_ALL_ROUND = (-math.pi, math.pi)
 _TOKEN_STROKE = (0.0, 0.05)  # [m] for a sliding joint with no range
 
 
@@ -22,17 +23,24 @@ def require(flag: str, kind: str, name: str, known: list[str]) -> str:
 def find_base(document: Document) -> str:
     """The first link that is the robot's own, and not a mark in the world or on the floor.
 
-    All above it have no mass to speak of, and lead to it alone. It is as near the root as can be
-    without a joint that moves, or an offset, between it and the link that has the mass.
+    All above it have no mass to speak of, and carry nothing else. It is as near the root as can be
+    without a joint that moves, or an offset, between it and the link that has the mass. But it is
+    above a fixed joint that turns, as makers use one to set a CAD model's axes right.
     """
     base = link = document.free_root()
+    is_turned = False
     while _is_bare(document, link):
-        onward = [j for j in document.joints_from(link) if _leads_to_legs(document, j)]
+        onward = [j for j in document.joints_from(link) if _carries_anything(document, j)]
         if len(onward) != 1:
             break
         joint, link = onward[0], document.end(onward[0], "child")
-        is_offset = not np.allclose(origin(document.joints[joint], f'joint "{joint}"'), np.eye(4))
-        if document.kind(joint) != "fixed" or is_offset:
+        if len(document.moving_beyond(link)) < 3 * FOOT_COUNT:
+            break
+        placement = origin(document.joints[joint], f'joint "{joint}"')
+        is_turned |= not np.allclose(placement[:3, :3], np.eye(3))
+        if document.kind(joint) != "fixed":
+            base, is_turned = link, False
+        elif not is_turned and not np.allclose(placement[:3, 3], 0.0):
             base = link
     return base
 
@@ -53,7 +61,7 @@ def fill_limits(document: Document) -> dict[str, set[str]]:
         if lower >= upper and document.kind(name) != "continuous":
             lacking[name].add("range")
             is_sliding = document.kind(name) == "prismatic"
-            values["lower"], values["upper"] = _TOKEN_STROKE if is_sliding else _FULL_TURN
+            values["lower"], values["upper"] = _TOKEN_STROKE if is_sliding else _ALL_ROUND
         if values:
             document.set_limit(name, **values)
     return lacking
@@ -64,7 +72,7 @@ def within_range(flag: str, document: Document, joint: str, position: float | No
     limit, where = child(document.joints[joint], "limit", ""), f'joint "{joint}"'
     lower, upper = (float(numbers(limit, key, 1, where, "0")[0]) for key in ("lower", "upper"))
     if document.kind(joint) == "continuous":
-        return position or 0.0
+        lower, upper = -FULL_TURN, FULL_TURN
     if position is not None and not lower <= position <= upper:
         raise InputError(f"{flag}: {where} goes from {lower:g} to {upper:g}. Give it in radians.")
     return min(max(0.0, lower), upper) if position is None else position
@@ -77,12 +85,12 @@ def _is_bare(document: Document, link: str) -> bool:
     return bool(is_light and element.find("collision") is None)
 
 
-def _leads_to_legs(document: Document, joint: str) -> bool:
-    """Whether there are joints enough beyond it for all the legs."""
+def _carries_anything(document: Document, joint: str) -> bool:
+    """Whether it moves, or there is a mass, a shape or a joint that moves beyond it."""
     link = document.end(joint, "child")
-    beyond = [
-        name
-        for name in document.joints
-        if document.kind(name) in MOVING and link in document.links_to(document.end(name, "parent"))
-    ]
-    return len(beyond) >= 3 * FOOT_COUNT
+    return (
+        document.kind(joint) != "fixed"
+        or not _is_bare(document, link)
+        or document.links[link].find("visual") is not None
+        or any(_carries_anything(document, onward) for onward in document.joints_from(link))
+    )

@@ -66,10 +66,13 @@ def find_foot(skeleton: Skeleton, knee: int) -> Tip:
     return _tip(skeleton, shape.link, centre, radius)
 
 
-def find_hand(skeleton: Skeleton, arm: list[int]) -> Tip:
-    """The URDF's own link at the end of the arm's shapes, or else a point there."""
+def find_hand(skeleton: Skeleton, arm: list[int], named: str | None) -> Tip:
+    """The link `named`, or the URDF's own at the end of the arm's shapes, or else a point there."""
     last = arm[-1]
     pivot, points = skeleton.pivot(last), skeleton.points(skeleton.shapes_of(last))
+    # The last joint's own link has its origin at the pivot, so its name only tells the arm.
+    if named and (named != skeleton.link_of(last) or not len(points)):
+        return Tip(named, np.zeros(3))
     links = skeleton.links_of(last)
     if not len(points):
         far = max(links, key=lambda link: np.linalg.norm(skeleton.position(link) - pivot).round(4))

@@ -15,6 +15,7 @@ from cfmpc_ros.robot.enclosing import outline
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import load_config
 from cfmpc_ros.sim.clearance import Clearance, Poses, place_shapes
+from cfmpc_ros.sim.scenario import load_scenario
 
 FEET = ("fl_foot", "fr_foot", "hl_foot", "hr_foot")
 
@@ -127,6 +128,58 @@ def test_marks_above_the_base_are_dropped_and_a_head_is_locked(tmp_path):
     assert (robot.base_link, robot.config.locked) == ("torso", {"to_head": 0.2})
 
 
+def turned(parent, child, rpy):
+    return joint(parent, child, "0 0 0").replace("<origin", f'<origin rpy="{rpy}"')
+
+
+def remounted(rpy, more=""):
+    """Its legs hang from a frame that is turned in the torso."""
+    text = quadruped().replace('<parent link="torso"/>', '<parent link="frame"/>')
+    return text.replace(
+        "</robot>", link("frame") + turned("torso", "frame", rpy) + more + "</robot>"
+    )
+
+
+def test_arm_on_a_massless_root_is_kept(tmp_path):
+    root = link("root") + joint("root", "torso", "0 0 0.02")
+    robot = onboard(tmp_path, quadruped(root + arm(4).replace('link="torso"', 'link="root"')))
+    assert robot.base_link == "root" and len(robot.arm_joints) == 4
+
+
+@pytest.mark.parametrize("rpy", ["0 0 {}1.5708", "{}1.5708 0 0"])
+def test_base_stays_above_a_turned_model(tmp_path, rpy):
+    root = link("root") + turned("root", "torso", rpy.format("-"))
+    robot = onboard(tmp_path, remounted(rpy.format(""), root))
+    assert robot.base_link == "root" and robot.feet == FEET
+    assert robot.rest_position(FEET[0])[1:] == pytest.approx([0.15, -0.38], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("rest", "depth"),
+    [
+        ({"to_fl_shank": -1.0}, 0.5 * np.cos(0.5)),
+        ({"to_fl_thigh": 0.6, "to_fl_shank": -1.2, "to_fl_hip": 0.0}, 0.5 * np.cos(0.6)),
+        ({"to_hr_hip": -0.2}, 0.38 - 0.09 * np.sin(0.2) / 4),
+    ],
+)
+def test_feet_are_level_with_some_angles_given(tmp_path, rest, depth):
+    robot = onboard(tmp_path, quadruped(), rest=rest)
+    assert {name: robot.config.joints[name].rest for name in rest} == rest
+    assert [robot.rest_position(f)[2] for f in FEET] == pytest.approx([-depth] * 4, abs=1e-3)
+
+
+def test_arm_of_visuals_has_its_hand_at_the_end_and_its_gaps_named(tmp_path):
+    drawn = arm(4).replace("collision>", "visual>").replace('length="0.06"', 'length="-1"')
+    mimic = '<mimic joint="to_arm2"/>'
+    piston = link("piston", 0.01) + joint("arm1", "piston", "0 0.03 0", "y", more=mimic)
+    (tmp_path / "r.urdf").write_text(quadruped(drawn + piston))
+    draft = Draft(tmp_path / "r.urdf", Wishes(hand="arm4"))
+    notes = " ".join(draft.notes)
+    assert "stand in: arm1, arm2, arm4." in notes and "contact of theirs: arm3." in notes
+    assert "held fixed: to_piston (of to_arm2)." in notes
+    assert draft.settings["frames"]["tool"]["position"] == [0, 0, 0.25]  # its end, not its pivot
+
+
 def test_missing_limits_are_guessed_from_its_size(tmp_path):
     text = quadruped(knee=(0, 0)).replace('effort="30" velocity="15"', 'effort="0" velocity="0"')
     robot = onboard(tmp_path, text)
@@ -166,6 +219,13 @@ def test_flags_settle_what_it_cannot_tell(tmp_path):
     assert robot.config.joints["to_tail1"].rest == 1
 
 
+ONE_LEG_LONGER = {
+    "to_" + foot.replace("foot", part): angle * (0.8 if foot == "fl_foot" else 1)
+    for foot in FEET
+    for part, angle in (("hip", 0.0), ("thigh", 0.7), ("shank", -1.4))
+}
+
+
 @pytest.mark.parametrize(
     ("text", "wishes", "words"),
     [
@@ -177,6 +237,10 @@ def test_flags_settle_what_it_cannot_tell(tmp_path):
         (quadruped(), {"height": 2.0}, "--height"),
         (quadruped(), {"rest": {"to_fl_hip": 30.0}}, "--rest"),
         (quadruped(), {"locked": {"to_fl_hip": 30.0}}, "radians"),
+        (quadruped().replace("revolute", "continuous"), {"rest": {"to_fl_hip": 30.0}}, "radians"),
+        (quadruped(), {"rest": ONE_LEG_LONGER}, "--rest: one foot is 41 mm below"),
+        (quadruped(), {"rest": {"to_fl_shank": -0.6, "to_fr_shank": -2.4}}, "--rest: with these"),
+        (remounted("0 0 1.5708"), {}, "--base LINK"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
 )
@@ -197,7 +261,9 @@ def test_command_reads_xacro_writes_its_files_and_keeps_an_edited_one(tmp_path, 
     out.mkdir()
     (out / "robot.yaml").write_text("mine")
     assert main(["init", str(urdf), "--out", str(out), "--arg", "m=6"]) == 0
-    assert "20.0 kg" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "20.0 kg" in printed and "cfmpc run walk --robot" in printed
+    assert load_scenario("walk").duration == 7
     assert (out / "robot.yaml.1.bak").read_text() == "mine"
     assert (out / "robot.png").read_bytes().startswith(b"\x89PNG")
     assert RobotModel(load_config(str(out / "robot.yaml"))).mass == pytest.approx(20.0)
