@@ -11,7 +11,7 @@ from cfmpc_ros.mapping.filling import Returns, fill, returns_of
 from cfmpc_ros.mapping.patches import centres_of, sample_patches
 from cfmpc_ros.mapping.raycast import Source, cast_rays
 from cfmpc_ros.mapping.rays import Rays
-from cfmpc_ros.mapping.sight import look, make_sight
+from cfmpc_ros.mapping.sight import free_lengths, look, make_sight
 from cfmpc_ros.mapping.window import Block, scroll
 from cfmpc_ros.settings.mapping import MapSettings
 
@@ -43,9 +43,10 @@ class Occupancy:
         self.cells = fill(
             self.cells, returns_of(rays, source, self.block.shape), source, self._odds
         )
-        cast_rays(self.cells.crossed_in, self._ended_in, source, rays)
+        look(self._sight, rays)
+        lengths = free_lengths(self._sight, rays)
+        cast_rays(self.cells.crossed_in, self._ended_in, source, rays, lengths)
         if self.cells.is_live.any():
-            look(self._sight, rays)
             clear(self.cells, self._sight, rays, source, self._odds)
             sink(self.cells, ground, source, self._odds)
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.mapping.inlining import inlined
-from cfmpc_ros.mapping.rays import Ending, Rays, sure_length
+from cfmpc_ros.mapping.rays import Ending, Rays
 
 _EDGE = 1e-3  # rays stop this far inside the block, so that rounding cannot take them out [voxels]
 _BITS = 32  # of a fixed-point number's fraction
@@ -27,9 +27,13 @@ class Source(NamedTuple):
 
 @lean_kernel
 def cast_rays(
-    crossed_in: NDArray[np.int32], ended_in: NDArray[np.int32], source: Source, rays: Rays
+    crossed_in: NDArray[np.int32],
+    ended_in: NDArray[np.int32],
+    source: Source,
+    rays: Rays,
+    lengths: Floats,
 ) -> None:
-    """Writes the scan's number in the voxels on each ray's way, and in the one where it ends.
+    """Writes the scan's number in the voxels along `lengths` [m] of the rays, and where they end.
 
     All rays that end in one voxel are cast as one, to its centre. So a dense scan costs little
     more than a sparse one, and the order of its points does not matter.
@@ -37,7 +41,7 @@ def cast_rays(
     nx, ny, nz = crossed_in.shape
     x0, y0, z0 = source.position[0], source.position[1], source.position[2]
     for ray in range(len(rays.length)):
-        reach = min(sure_length(rays, ray), source.max_range)
+        reach = min(lengths[ray], source.max_range)
         if rays.ending[ray] == Ending.ROBOT.value or reach <= 0.0:
             continue
         scale = reach / (rays.length[ray] * source.resolution)

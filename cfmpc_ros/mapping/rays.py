@@ -24,6 +24,7 @@ class Ending(IntEnum):
     ROBOT = 2  # or may have; says only that what lies behind is hidden
     UNMAPPED = 3  # a door's leaf, or too noisy to place: clears before it, and hides what is behind
     NOWHERE = 4  # met nothing, and clears as far as the sensor is sure to see
+    UNHEARD = 5  # the same, if it was sent at all: nothing is known of its sensor's pattern
 
 
 class Noise(NamedTuple):

@@ -28,6 +28,7 @@ class Survey(NamedTuple):
     column: Ints  # (n,) of each return
     blind_range: float  # [m] it returns nothing from nearer
     sure_range: float  # [m] and everything from there to here
+    is_learnt: bool = False  # if so, a silent ray may never have been sent
 
 
 class Sensor(Protocol):
@@ -72,7 +73,7 @@ class Lidar:
         self._nearest = min(self._nearest, length.min())
         self._farthest = max(self._farthest, length.max())
         ranges = max(blind_range, self._nearest), min(sure_range, self._farthest + blind_range)
-        return Survey(self._learnt, is_silent, sector, *ranges)
+        return Survey(self._learnt, is_silent, sector, *ranges, is_learnt=True)
 
     def steady(self, points: Floats, rays: Rays) -> None:
         """Its noise is far below a voxel as it is."""

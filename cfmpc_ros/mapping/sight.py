@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.kernels import kernel, lean_kernel
 from cfmpc_ros.mapping.inlining import inlined
 from cfmpc_ros.mapping.patches import Point
 from cfmpc_ros.mapping.rays import Ending, Rays, polar, sure_length
@@ -25,6 +26,7 @@ _NO_RAY = -1
 # A ray this near to a point's height passes both above and below it [m]. Without that, a resting
 # sensor could never clear what its outermost beams had seen.
 _LEVEL = 0.002
+_SAME_BEAM = _PIXEL / 2  # [rad] rays this near in elevation are level with each other
 _GRAZE = 0.01  # a ray this far above or below a surface still goes through it [m]
 _UPPER_LEFT, _UPPER_RIGHT, _LOWER_LEFT, _LOWER_RIGHT, _THROUGH = 1, 2, 4, 8, 16
 _EVERY_SIDE = _UPPER_LEFT | _UPPER_RIGHT | _LOWER_LEFT | _LOWER_RIGHT | _THROUGH
@@ -52,6 +54,47 @@ def look(sight: Sight, rays: Rays) -> None:
         other = sight.shortest[column, row]
         if other == _NO_RAY or rays.length[ray] < rays.length[other]:
             sight.shortest[column, row] = ray
+
+
+@kernel
+def free_lengths(sight: Sight, rays: Rays) -> Floats:
+    """How far each ray of the scan shows space to be free [m].
+
+    One with no return must not pass through the wall that the returns around it lie on. With
+    returns on every side it was lost, and gets no farther than they do. If it may never have been
+    sent, one return beside it is enough.
+    """
+    lengths = np.empty_like(rays.length)
+    for ray in range(len(lengths)):
+        lengths[ray] = sure_length(rays, ray)
+        if _is_silent(rays, ray):
+            nearest, is_enclosed = _returns_around(sight, rays, ray)
+            if is_enclosed or rays.ending[ray] == Ending.UNHEARD.value:
+                lengths[ray] = min(lengths[ray], nearest)
+    return lengths
+
+
+@inlined
+def _is_silent(rays: Rays, ray: int) -> bool:
+    return rays.ending[ray] in (Ending.NOWHERE.value, Ending.UNHEARD.value)
+
+
+@inlined
+def _returns_around(sight: Sight, rays: Rays, silent: int) -> tuple[float, bool]:
+    """The least sure length of those around a `silent` ray [m], and if they lie on every side."""
+    column, row = _pixel(rays.azimuth[silent], rays.elevation[silent])
+    least, sides = inf, _THROUGH
+    for turn in range(-sight.radius, sight.radius + 1):
+        pixels = sight.shortest[(column + turn) % _COLUMNS]
+        for ray in pixels[max(row - sight.radius, 0) : row + sight.radius + 1]:
+            if ray == _NO_RAY or _is_silent(rays, ray) or rays.ending[ray] == Ending.ROBOT.value:
+                continue
+            rise = (rays.elevation[ray] - rays.elevation[silent]) / _SAME_BEAM
+            sides |= _sides(turn, rise * _LEVEL, 0.0) if turn != 0 else 0
+            # The floor hides nothing from a ray that passes over it.
+            if rays.ending[ray] != Ending.FLOOR.value or rise >= -1.0:
+                least = min(least, sure_length(rays, ray))
+    return least, sides == _EVERY_SIDE
 
 
 @inlined

@@ -32,8 +32,8 @@ class Blinds(NamedTuple):
 
 
 def silent_rays(survey: Survey, returns: Rays, pose: Floats, blinds: Blinds, noise: Noise) -> Rays:
-    """The rays that the filtered `returns` of the sensor at `pose` lack: each ends `NOWHERE`, or on
-    the `ROBOT`."""
+    """The rays that the filtered `returns` of the sensor at `pose` lack: each ends `NOWHERE`, is
+    `UNHEARD`, or ends on the `ROBOT`."""
     is_open = np.zeros(len(survey.is_silent), np.bool_)
     is_open[survey.column[returns.ending != Ending.ROBOT.value]] = True
     silent, rotation = np.flatnonzero(survey.is_silent), pose[:3, :3]
@@ -44,7 +44,8 @@ def silent_rays(survey: Survey, returns: Rays, pose: Floats, blinds: Blinds, noi
     _block_by_boxes(is_empty, in_world, sensor, blinds, survey.blind_range)
     length = np.where(is_empty, survey.sure_range, _BLOCKED_AT)
     rays = make_rays(directions * length[:, None], rotation, noise)
-    rays.ending[:] = np.where(is_empty, Ending.NOWHERE.value, Ending.ROBOT.value)
+    ending = Ending.UNHEARD if survey.is_learnt else Ending.NOWHERE
+    rays.ending[:] = np.where(is_empty, ending.value, Ending.ROBOT.value)
     return rays
 
 

@@ -1,13 +1,15 @@
 import numpy as np
 import pytest
-from mapping.lidar_scenes import HALL, Box, Post, floor, pose, scan
+from mapping.lidar_scenes import BEAMS, HALL, Box, Post, floor, pose, scan
 
 from cfmpc_ros.mapping import boxes
 from cfmpc_ros.mapping.field import query
 from cfmpc_ros.mapping.mapper import Mapper, Viewpoint
+from cfmpc_ros.mapping.sensors import fan
 from cfmpc_ros.settings.mapping import MapSettings
 
 HEIGHT = 0.65
+DENSE_BEAMS = fan(np.linspace(-np.pi, np.pi, 512), np.linspace(-0.39, 0.39, 64)).reshape(-1, 3)
 CRATE = Box((0.8, 1.0, 1.4), (2.03, 0.1, 0.7), yaw=0.3)
 
 
@@ -68,3 +70,43 @@ def test_the_inside_of_an_obstacle_that_came_into_free_space_is_negative_too():
     mapper = Mapper()
     look(mapper, [HALL], [(0.0, 0.0)] * 3)
     assert query(look(mapper, [HALL, CRATE], [(0.0, 0.0)] * 2), [1.85, 0.05, HEIGHT])[0] < -0.15
+
+
+def scattered(rng):
+    """A Livox's rays, which never repeat."""
+    azimuth, elevation = rng.uniform((-np.pi, -0.12), (np.pi, 0.9), (20_000, 2)).T
+    level = np.cos(elevation)
+    return np.column_stack((level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)))
+
+
+def with_dropouts(beams):
+    return lambda rng: beams[rng.random(len(beams)) > 0.02]
+
+
+@pytest.mark.parametrize(
+    "rays",
+    [
+        pytest.param(scattered, id="a pattern that never repeats"),
+        pytest.param(with_dropouts(DENSE_BEAMS), id="64 beams with dropouts"),
+        pytest.param(with_dropouts(BEAMS[::3]), id="the declared beams with dropouts"),
+    ],
+)
+def test_rays_that_were_lost_or_never_sent_do_not_pass_through_walls(rays):
+    mapper, rng = Mapper(), np.random.default_rng(0)
+    room = Box((7.0, 4.06, 2.6), (0.0, 0.0, 1.3))
+    for _ in range(6):
+        mapper.insert(scan([room], pose(), rng, rays(rng)), Viewpoint(pose(), 0.0))
+    snapshot = mapper.snapshot()
+    inside = [(x, y, HEIGHT) for x in np.linspace(-1.0, 1.0, 11) for y in (2.23, -2.23)]
+    np.testing.assert_allclose(query(snapshot.field, inside)[0], -0.2, atol=0.025)
+    assert room.distance(snapshot.field.origin + 0.1 * np.argwhere(~snapshot.unknown)).max() < 0.15
+
+
+def test_a_ghost_with_nothing_behind_it_clears_under_a_pattern_that_never_repeats():
+    mapper, rng, counts = Mapper(), np.random.default_rng(0), []
+    for things in ([floor(), Box((0.4, 0.6, 1.8), (2.03, 0.25, 0.9))], [floor()]):
+        for _ in range(7):
+            mapper.insert(scan(things, pose(), rng, scattered(rng)), Viewpoint(pose(), 0.0))
+        # At the edge of the view no ray passes below it, and it is remembered.
+        counts.append(np.count_nonzero(mapper.snapshot().occupied[:, 2] > 0.5))
+    assert counts[0] > 50 and counts[1] == 0
