@@ -23,7 +23,7 @@ from cfmpc_ros.sim.scenario import Scenario, configure
 from cfmpc_ros.sim.simulation import Simulation
 
 SCENE = {
-    "duration": 6.0,
+    "duration": 6.1,
     "obstacles": [
         {"box": [0.6, 0.8, 1.0], "position": [2.0, 1.4, 0.5], "yaw": 0.3},
         {"box": [0.3, 0.3, 0.3], "position": [2.6, -0.9, 0.15]},
@@ -33,7 +33,7 @@ SCENE = {
     ],
     "commands": [{"at": 0.2, "gait": "trot"}, {"at": 0.5, "velocity": [0.5, 0.0, 0.0]}],
 }
-CHECKS = (2.0, 4.0, 5.9)  # [s]
+CHECK_PERIOD = 0.5  # [s]
 SAMPLES = 200_000
 ON_ROBOT = 0.8  # [m] a return nearer to the base is the robot's own; no obstacle comes so near
 
@@ -54,31 +54,46 @@ def true_returns(simulation: Simulation, link: str) -> np.ndarray:
     return points[is_far & (points[:, 2] > band)]
 
 
+def thinned(points: np.ndarray) -> np.ndarray:
+    """One of the points in each cubic centimetre."""
+    cubes = np.round(points / 0.01).astype(np.int64)
+    cubes -= cubes.min(axis=0)
+    keys = np.ravel_multi_index(tuple(cubes.T), cubes.max(axis=0) + 1)
+    return points[np.unique(keys, return_index=True)[1]]
+
+
 def errors(snapshot: MapSnapshot, seen: np.ndarray) -> np.ndarray:
     random, field = np.random.default_rng(0), snapshot.field
     voxels = random.choice(np.argwhere(~snapshot.unknown & (field.distance > 0.0)), SAMPLES)
     inside = (voxels + random.uniform(-0.5, 0.5, voxels.shape)).clip(0, voxels.max(axis=0))
     points = field.origin + field.resolution * inside
-    distinct = np.unique(np.round(seen / 0.01), axis=0, return_index=True)[1]
-    truth = KDTree(seen[distinct], compact_nodes=False).query(points, distance_upper_bound=1.0)[0]
+    truth = KDTree(seen, compact_nodes=False).query(points, distance_upper_bound=1.0)[0]
     return query(field, points[truth < 1.0])[0] - truth[truth < 1.0]
 
 
+def walk(sensors: list[str]) -> dict[float, np.ndarray]:
+    """The errors at the first scan after each `CHECK_PERIOD`, by its time."""
+    scenario = validate(Scenario, SCENE | {"sensors": sensors}, "the scene")
+    robot = RobotModel(configure(scenario))
+    simulation, stack, seen, found = Simulation(scenario, robot), Stack(robot), [], {}
+    for observation, _ in run_ticks(simulation, stack):
+        seen += [true_returns(simulation, scan.frame) for scan in observation.scans]
+        if observation.scans and simulation.time >= (len(found) + 1) * CHECK_PERIOD:
+            seen = [thinned(np.vstack(seen))]
+            found[simulation.time] = errors(stack.builder.snapshot(), seen[0])
+    return found
+
+
 def main() -> None:
-    print("sensors          time s  RMS cm  mean cm  overstated by 5 cm")
+    print("sensors                  RMS cm  at s  overstated by 5 cm  at s")
     for sensors in (["lidar"], ["lidar", "cameras"]):
-        scenario = validate(Scenario, SCENE | {"sensors": sensors}, "the scene")
-        robot = RobotModel(configure(scenario))
-        simulation, stack, seen, checks = Simulation(scenario, robot), Stack(robot), [], [*CHECKS]
-        for observation, _ in run_ticks(simulation, stack):
-            seen += [true_returns(simulation, scan.frame) for scan in observation.scans]
-            if observation.scans and checks and simulation.time >= checks[0]:
-                error = errors(stack.builder.snapshot(), np.vstack(seen))
-                print(
-                    f"{', '.join(sensors):16} {checks.pop(0):6.1f}"
-                    f" {100 * np.sqrt(np.mean(error**2)):7.2f} {100 * error.mean():8.2f}"
-                    f" {np.mean(error > 0.05):19.3%}"
-                )
+        found, name = walk(sensors), ", ".join(sensors)
+        pooled = np.concatenate(list(found.values()))
+        rms, rms_at = max((np.sqrt(np.mean(error**2)), time) for time, error in found.items())
+        over, over_at = max((np.mean(error > 0.05), time) for time, error in found.items())
+        pooled_rms, pooled_over = np.sqrt(np.mean(pooled**2)), np.mean(pooled > 0.05)
+        print(f"{name:16} pooled {100 * pooled_rms:7.2f} {pooled_over:25.3%}")
+        print(f"{name:16} worst  {100 * rms:7.2f} {rms_at:5.1f} {over:19.3%} {over_at:5.1f}")
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ found by one sweep, which costs less than keeping linked lists. And the update q
 columns, which take offers in vector instructions and are worked off in the order of memory.
 """
 
-from math import ceil, floor
+from math import ceil, floor, inf
 from typing import NamedTuple
 
 import numpy as np
@@ -49,10 +49,15 @@ class _Sites(NamedTuple):
 
 
 class Esdf:
-    """The way from each voxel's centre to the nearest patch, up to a `cap` [voxels]."""
+    """The way from each voxel's centre to the nearest patch, up to a `cap` [voxels].
 
-    def __init__(self, block: Block, cap: float) -> None:
+    Patches more than `rim` [voxels] outside the block along x or y are passed over.
+    """
+
+    def __init__(self, block: Block, cap: float, rim: float = inf) -> None:
         nx, ny, nz = block.shape
+        self._half_sides = nx / 2, ny / 2
+        self._rim = rim
         self._empty = np.full((PARTS, LANES * ceil((nz + 2) / LANES)), _NO_WAY, np.float32)
         self._empty[SITE], self._empty[SQUARED] = NONE, _PADDING
         self._empty[SQUARED, 1 : nz + 1] = cap**2
@@ -68,6 +73,8 @@ class Esdf:
             self._move(corner)
         if extra := len(patches) - len(self._sites.patch):
             self._sites = _Sites._make(lengthened(part, len(part) + extra) for part in self._sites)
+        for axis, start, half in zip("xy", corner, self._half_sides, strict=False):
+            is_there = is_there & (np.abs(patches[axis] - (start + half)) <= half + self._rim)
         if _note_changes(self._sites, patches, is_there):
             _revise(self.grid, self._sites)
         _seed(self.grid, self._sites)

@@ -30,6 +30,7 @@ from cfmpc_ros.settings.sensors import Camera
 __all__ = ["MapSnapshot", "Mapper", "Sweep", "Viewpoint"]
 
 _MAX_SENSORS = 32  # past this, the one that was heard longest ago is forgotten
+_RIM = 1.0  # [m] a surface farther outside the field is kept, but is not worth an update yet
 _LEAD_TIME = 0.5  # [s] the window follows one sensor, until that has been silent this long
 
 
@@ -50,7 +51,9 @@ class Mapper:
         self._frame, self._cameras = frame, dict(cameras or {})
         self._window = Window(settings)
         self._occupancy = Occupancy(self._window.outer, settings)
-        self._esdf = Esdf(self._window.inner, settings.cap / settings.resolution)
+        self._esdf = Esdf(
+            self._window.inner, settings.cap / settings.resolution, _RIM / settings.resolution
+        )
         self._filter, self._tracks = ScanFilter(settings), Tracks()
         self._sensors: dict[str, Sensor] = {}
         self._leader, self._led_at = "", -np.inf

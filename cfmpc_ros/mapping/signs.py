@@ -35,7 +35,8 @@ def signed_distances(grid: Grid, cells: Cells, depth: float, resolution: float) 
 @lean_kernel
 def _convert(grid: Grid, cells: Cells, depth: float, metres: np.float32, distance: Singles) -> None:
     nx, ny, nz = distance.shape
-    margin, deepest = grid.corner[0] - cells.corner[0], np.float32(min(depth**2, grid.far))
+    inner, outer, deepest = grid.corner, cells.corner, np.float32(min(depth**2, grid.far))
+    shift = inner[0] - outer[0] - 1, inner[1] - outer[1] - 1, inner[2] - outer[2] - 1
     for i in range(nx):
         for j in range(ny):
             squared, out, near = grid.columns[i + 1, j + 1, SQUARED, 1:], distance[i, j], False
@@ -44,12 +45,12 @@ def _convert(grid: Grid, cells: Cells, depth: float, metres: np.float32, distanc
                 near |= squared[k] < deepest
             for k in range(nz if near else 0):
                 voxel = i + 1, j + 1, k + 1
-                if squared[k] < deepest and _is_inside(grid, cells, voxel, margin - 1, depth):
+                if squared[k] < deepest and _is_inside(grid, cells, voxel, shift, depth):
                     out[k] = -out[k]
 
 
 @inlined
-def _is_inside(grid: Grid, cells: Cells, voxel: Voxel, shift: int, depth: float) -> bool:
+def _is_inside(grid: Grid, cells: Cells, voxel: Voxel, shift: Voxel, depth: float) -> bool:
     """`shift` takes an index of the grid to one of the cells' grids, which are larger."""
     i, j, k = voxel
     column = grid.columns[i, j]
@@ -61,8 +62,15 @@ def _is_inside(grid: Grid, cells: Cells, voxel: Voxel, shift: int, depth: float)
         return False
     back = column[SQUARED, k] / behind
     entry = i - back * sums.view_x, j - back * sums.view_y, k - back * sums.view_z
-    in_cells, since = (i + shift, j + shift, k + shift), cells.state[row].born_in
-    return _is_on_surface(grid, entry) and not _is_open(cells, in_cells, way, since)
+    in_cells, since = (i + shift[0], j + shift[1], k + shift[2]), cells.state[row].born_in
+    if not _is_on_surface(grid, entry) or _is_open(cells, in_cells, way, since):
+        return False
+    if abs(way[2]) < 1.0:
+        return True
+    # No ray opens what lies past the outermost beam, so it follows the voxel nearer to that.
+    step = 1 if way[2] > 0.0 else -1
+    nearer = in_cells[0], in_cells[1], in_cells[2] + step
+    return not _is_open(cells, nearer, (way[0], way[1], way[2] - step), since)
 
 
 @inlined

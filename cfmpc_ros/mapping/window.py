@@ -1,13 +1,12 @@
 """The part of the world's voxel lattice that the map holds, and how it follows the sensor."""
 
-from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Floats, Ints, Singles
-from cfmpc_ros.settings.mapping import MARGIN, MapSettings
+from cfmpc_ros.settings.mapping import MARGIN, VERTICAL_MARGIN, MapSettings
 
 MAX_COORDINATE = 1e9  # [m] far past any map projection, and well within the lattice's integers
 
@@ -39,7 +38,8 @@ class Window:
     def __init__(self, settings: MapSettings) -> None:
         reaches = np.array([settings.reach, settings.reach, settings.vertical_reach])
         self._half: Ints = np.ceil(reaches / settings.resolution).astype(np.int64) + _SLACK
-        self._margin = ceil(MARGIN / settings.resolution)
+        margins = np.array([MARGIN, MARGIN, VERTICAL_MARGIN])
+        self._margin: Ints = np.ceil(margins / settings.resolution).astype(np.int64)
         self._centre: Ints = np.zeros(3, np.int64)
 
     @property

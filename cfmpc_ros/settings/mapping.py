@@ -7,7 +7,9 @@ from pydantic import Field, model_validator
 from cfmpc_ros.settings.section import Section
 
 MAX_WINDOW_VOXELS = 16_000_000  # with the margin; about 500 MB
-MARGIN = 1.0  # [m] surfaces are kept this far outside the field
+# Surfaces are kept this far outside the field [m]. One that is seen from afar can be hidden, as by
+# the arm, for the rest of the way to it. The robot hardly travels up or down.
+MARGIN, VERTICAL_MARGIN = 2.0, 1.0
 
 
 class MapSettings(Section):
@@ -86,7 +88,7 @@ class MapSettings(Section):
             raise ValueError("lowest_beam is not below highest_beam. Lower it.")
         if self.occupied_probability >= self.max_probability:
             raise ValueError("occupied_probability is not below max_probability. Lower it.")
-        width, height = 2 * (self.reach + MARGIN), 2 * (self.vertical_reach + MARGIN)
+        width, height = 2 * (self.reach + MARGIN), 2 * (self.vertical_reach + VERTICAL_MARGIN)
         if width**2 * height / self.resolution**3 > MAX_WINDOW_VOXELS:
             raise ValueError(
                 f"the window has over {MAX_WINDOW_VOXELS:,} voxels. "

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from mapping.lidar_scenes import Box, Post, floor, pose, scan
+from mapping.lidar_scenes import BEAMS, Box, Post, floor, pose, scan
 
 from cfmpc_ros.mapping.field import query
 from cfmpc_ros.mapping.mapper import Mapper, Viewpoint
@@ -80,3 +80,16 @@ def test_the_field_has_no_step_where_the_refinement_ends():
     field = survey([Box((0.2, 4.0, 2.0), (2.605, 0.0, 1.0))], [(0, 0)], np.random.default_rng(0))
     line = np.linspace((0.7, 0.0, HEIGHT), (2.3, 0.0, HEIGHT), 50)
     np.testing.assert_allclose(query(field, line)[1][:, 0], -1.0, atol=0.25)
+
+
+def test_the_field_holds_a_wall_that_was_seen_from_afar_and_is_hidden_from_then_on():
+    mapper, rng, wall = Mapper(), np.random.default_rng(0), Box((0.1, 3, 2), (5.6, 0.5, 1.0))
+    mapper.insert(scan([floor(), wall], pose(), rng), Viewpoint(pose(), 0.0))
+    points = rng.uniform((4.55, -1.2, 0.5), (5.5, 2.2, 1.7), (20_000, 3))
+    for x in np.arange(0.75, 2.1, 0.25):
+        to_the_rear = scan([floor()], pose(x), rng, BEAMS[BEAMS[:, 0] < 0.0])
+        field = mapper.integrate(to_the_rear, Viewpoint(pose(x), 0.0))
+        edge = field.origin[0] + field.resolution * (len(field.distance) - 1)
+        near = points[(points[:, 0] < edge) & (wall.distance(points) > 0.1)]
+        error = query(field, near)[0] - wall.distance(near)
+        assert np.sqrt(np.mean(error**2)) < 0.03 and np.mean(error > 0.05) < 0.001

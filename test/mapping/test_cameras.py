@@ -64,13 +64,20 @@ def test_what_a_camera_sees_comes_in_two_scans_and_goes_in_half_a_second(robot):
     assert len(watch.occupied) == 0
 
 
-@pytest.mark.parametrize("x", [1.5, 2.53, 3.5, 4.0])
+@pytest.mark.parametrize("x", [1.5, 2.53, 3.5])
 def test_a_cameras_noise_builds_no_wall_in_front_of_a_wall(robot, x):
     wall = {"box": [0.2, 2.0, 1.0], "position": [x + 0.1, 0.0, 0.5]}
     field = Watch(robot, ["cameras"]).look([wall], times=20)
     before = np.linspace((x - 0.4, -0.7, 0.35), (x - 0.4, 0.7, 0.35), 30)
     error = query(field, before)[0] - 0.4
-    assert error.max() < 0.03 and np.sqrt(np.mean(error**2)) < (0.03 if x < 3.0 else 0.06)
+    assert error.max() < 0.03 and np.sqrt(np.mean(error**2)) < 0.03
+
+
+def test_at_the_end_of_a_cameras_range_a_wall_reads_nearer_by_less_than_its_noise(robot):
+    wall = {"box": [0.2, 2.0, 1.0], "position": [4.1, 0.0, 0.5]}  # returns scatter by 6.5 cm
+    field = Watch(robot, ["cameras"]).look([wall], times=20)
+    error = query(field, np.linspace((3.6, -0.7, 0.35), (3.6, 0.7, 0.35), 30))[0] - 0.4
+    assert error.max() < 0.0 and np.sqrt(np.mean(error**2)) < 0.05
 
 
 @pytest.mark.parametrize("kinds", [["lidar"], BOTH], ids=" and ".join)
@@ -89,15 +96,14 @@ def test_a_camera_at_a_link_that_the_urdf_lacks_is_named(config):
 
 
 @pytest.mark.parametrize(
-    ("rays", "mount", "most_left"),
+    ("rays", "mount"),
     [
-        (fan(np.radians(np.arange(-180, 180, 0.5)), np.radians(np.arange(-25, 9, 1.3))), pose(), 0),
-        # Its rows are not rings about its z axis, so a part of the outline stays.
-        (pixel_directions(Camera(link="")), pose(roll=-1.9, yaw=-np.pi / 2), 0.3),
+        (fan(np.radians(np.arange(-180, 180, 0.5)), np.radians(np.arange(-25, 9, 1.3))), pose()),
+        (pixel_directions(Camera(link="")), pose(roll=-1.9, yaw=-np.pi / 2)),
     ],
     ids=["a LiDAR", "a camera"],
 )
-def test_an_undeclared_sensor_clears_its_ghosts_and_remembers_the_rest(rays, mount, most_left):
+def test_an_undeclared_sensor_clears_its_ghosts_and_remembers_the_rest(rays, mount):
     mapper, rng, rays = Mapper(), np.random.default_rng(0), rays.reshape(-1, 3)
     person, pillar = Box((0.4, 0.4, 1.8), (2.0, 0.5, 0.9)), Box((0.4, 0.4, 3.0), (2.0, -0.6, 1.5))
 
@@ -109,5 +115,5 @@ def test_an_undeclared_sensor_clears_its_ghosts_and_remembers_the_rest(rays, mou
 
     before = look([person, pillar], mount, 5)
     after = look([pillar], mount, HALF_SECOND)
-    assert min(before) > 20 and after[0] <= most_left * before[0] and after[1] >= before[1]
+    assert min(before) > 20 and after[0] == 0 and after[1] >= before[1]
     assert look([pillar], pose(1.0, 0.0, 0.0, yaw=0.8) @ mount, HALF_SECOND)[1] >= after[1]

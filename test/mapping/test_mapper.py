@@ -107,7 +107,7 @@ def test_a_departed_obstacle_clears_from_a_new_place_while_trotting(survey):
 def test_a_box_that_leaves_a_wall_clears_and_the_wall_stays(survey):
     wall, box = Box((0.2, 6.0, 3.0), (2.63, 0.0, 1.5)), Box((0.3, 0.6, 1.0), (2.38, 0.0, 0.5))
     survey.look([HALL, wall, box], times=5)
-    field = survey.look([HALL, wall], times=8)
+    field = survey.look([HALL, wall], times=7)
     assert wall.distance(survey.occupied).max() < HALF_DIAGONAL
     assert query(field, [2.53, 0.0, 0.65])[0] < HALF_DIAGONAL
 
@@ -146,7 +146,7 @@ def test_an_obstacle_out_of_view_is_remembered_until_it_leaves_the_window(survey
     field = survey.look([HALL], pose(x=-1.5, y=0.7), beams=behind)
     assert survey.voxels == seen
     assert query(field, survey.occupied)[0].max() < HALF_DIAGONAL
-    assert np.all(survey.look([HALL], pose(x=-4.0), beams=behind).distance == 2.0)
+    assert np.all(survey.look([HALL], pose(x=-5.0), beams=behind).distance == 2.0)
     survey.look([HALL], beams=behind)
     assert not survey.voxels
 
