@@ -113,7 +113,7 @@ def random_crossing(seed: int) -> ScenarioData:
         "position": [2.0 + beyond, -speed * time, 0.9],
         "velocity": [0.0, speed, 0.0],
     }
-    return random_door(seed) | {"duration": 26.0, "obstacles": [person]}
+    return random_door(seed) | {"duration": 30.0, "obstacles": [person]}
 
 
 def random_fault(seed: int) -> ScenarioData:

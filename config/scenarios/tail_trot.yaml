@@ -11,7 +11,9 @@ settings:
     weights:
       force: 0.01
       linear_momentum: [300, 300, 100]
-      arm_angles: 0.2
+      angular_momentum: [1, 3, 30]
+      base_angles: [500, 30000, 30000]  # or the base would tilt in place of the arm
+      arm_angles: 2.0
       arm_speed: 0.05
-      arm_acceleration: 0.004
+      arm_acceleration: 0.02
     travel: {acceleration: 100.0}

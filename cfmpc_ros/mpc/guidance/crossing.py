@@ -23,6 +23,10 @@ class Crossing:
         self._field: DistanceField | None = None
         self._limit, self._came_at = math.inf, -math.inf
 
+    @property
+    def is_waiting(self) -> bool:
+        return self._limit < math.inf
+
     def limit(self, field: DistanceField, places: Floats, progress: float) -> float:
         """How far along the way the base, which is at `progress`, may go for now [m]."""
         if field is self._field:

@@ -167,15 +167,16 @@ class DoorOpening:
             self.stage = Stage.OVER
         elif stage is Stage.RETREAT and left < _PLACE_TOLERANCE and angle < _LEASH:
             self.stage = Stage.OVER
-        self._watch_progress(self._widest - left, now.time, is_new_stage=self.stage is not stage)
+        is_excused = self.stage is not stage or self._crossing.is_waiting
+        self._watch_progress(self._widest - left, now.time, is_excused=is_excused)
 
     def _is_through(self, door: DoorState, angle: float, depth: float) -> bool:
         """Out of the leaf's sweep or, where a corridor is too narrow for that, with it behind."""
         is_behind = door.width * math.sin(min(angle, math.pi / 2)) < depth - self._hull.rear
         return depth > self._exit(door) - _PLACE_TOLERANCE or (is_behind and angle < _AJAR)
 
-    def _watch_progress(self, progress: float, time: float, *, is_new_stage: bool) -> None:
-        if is_new_stage or progress > self._best + _PROGRESS:
+    def _watch_progress(self, progress: float, time: float, *, is_excused: bool) -> None:
+        if is_excused or progress > self._best + _PROGRESS:
             self._best, self._best_at = progress, time
         if time - self._best_at > self._settings.patience:
             causes = {
