@@ -106,4 +106,4 @@ class Driver:
         self._opens_at = messages.time_of(message) if read_gripper(message) else math.inf
 
     def _receive_estimate(self, message: messages.Message) -> None:
-        self.estimate = read_odometry(message)
+        self.estimate = read_odometry(message, self._robot.base_link)

@@ -18,7 +18,7 @@ class StateInput(StateAssembler):
     def __init__(self, host: Host, robot: RobotModel, *, with_odometry: bool = True) -> None:
         # A simulator sends all parts of a state in each tick, unless it means one to be lost.
         patience = 0.0 if host.is_in_lockstep else robot.config.safety.odometry_timeout
-        super().__init__(robot.joint_names, patience)
+        super().__init__(robot.joint_names, robot.base_link, patience)
         self._listeners = []
         if with_odometry:
             self._listeners.append(host.subscribe(topics.ODOM, self.add_odometry, is_needed=True))

@@ -9,6 +9,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.frames import frame_name
 from cfmpc_ros.core.readings import JointReading, Odometry
 from cfmpc_ros.core.signals import WORLD_FRAME, RobotState
 from cfmpc_ros.recording.messages import Message, time_of
@@ -27,11 +28,16 @@ class _Source:
     stamps: deque[float] = field(default_factory=lambda: deque(maxlen=_STAMPS_IN_STEP))
 
 
-def read_odometry(message: Message) -> Odometry:
-    """A bad one is an `InputError`."""
+def read_odometry(message: Message, base_link: str | None) -> Odometry:
+    """A bad one is an `InputError`, as is one of any link but `base_link`, if that is given."""
     frame, pose, twist = message.header.frame_id, message.pose.pose, message.twist.twist
-    if frame not in ("", WORLD_FRAME):
+    if frame_name(frame) not in ("", WORLD_FRAME):
         raise InputError(f'odom: its frame is "{frame}". Give it in "{WORLD_FRAME}".')
+    if base_link and (child := frame_name(message.child_frame_id)) not in ("", base_link):
+        raise InputError(
+            f'odom: its child_frame_id is "{child}", but the base is "{base_link}". Have the '
+            f'estimator give the pose and twist of "{base_link}", or set estimator.enabled.'
+        )
     p, q, v, w = pose.position, pose.orientation, twist.linear, twist.angular
     length = math.hypot(q.x, q.y, q.z, q.w)
     if not abs(length - 1.0) < UNIT_TOLERANCE:
@@ -52,9 +58,11 @@ class StateAssembler:
     is no state while a part of it is over `patience` old [s].
     """
 
-    def __init__(self, joint_names: Sequence[str], patience: float = math.inf) -> None:
+    def __init__(
+        self, joint_names: Sequence[str], base_link: str | None = None, patience: float = math.inf
+    ) -> None:
         self._index = {name: index for index, name in enumerate(joint_names)}
-        self._patience = patience
+        self._base_link, self._patience = base_link, patience
         self._restart()
 
     def _restart(self) -> None:
@@ -78,7 +86,7 @@ class StateAssembler:
 
     def add_odometry(self, message: Message) -> None:
         """Raises an `InputError`, and changes nothing, if it is bad. So does `add_joints`."""
-        odometry = read_odometry(message)
+        odometry = read_odometry(message, self._base_link)
         self._restart_if_earlier(self._odometry_stamps, odometry.time)
         _advance(self._odometry_stamps, odometry.time)
         self.odometry = odometry

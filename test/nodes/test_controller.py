@@ -147,6 +147,15 @@ def test_it_outlives_a_bad_message(bench, topic, words):
     assert bench.answer()
 
 
+def test_odometry_of_another_link_is_refused(bench):
+    message = messages.odometry_message(FACTORY, bench.robot.standing_state(), "base_footprint")
+    publisher = bench.probe.publisher(topics.ODOM, best_effort=True)
+    bench.probe.until(
+        lambda: 'child_frame_id is "base_footprint"' in bench.probe.says("wbc"),
+        lambda: publisher.publish(message),
+    )
+
+
 def test_fallen_robot_is_not_enabled(bench):
     on_its_back = replace(bench.robot.standing_state(), orientation=np.array([1.0, 0.0, 0.0, 0.0]))
 

@@ -95,8 +95,9 @@ def test_joint_that_never_comes_is_named():
 def test_bad_messages_are_refused_and_leave_no_trace():
     elsewhere = odometry(5.0)
     elsewhere.header.frame_id = "map"
-    assembler = StateAssembler(NAMES)
+    assembler = StateAssembler(NAMES, "base")
     for message, cause in [
+        (odometry_message(FACTORY, state_at(5.0), "lidar"), '"lidar", but the base is "base"'),
         (elsewhere, 'its frame is "map"'),
         (odometry(5.0, orientation=np.zeros(4)), "no unit quaternion"),
         (odometry(5.0, position=np.full(3, np.inf)), "an infinity"),
@@ -106,6 +107,12 @@ def test_bad_messages_are_refused_and_leave_no_trace():
         with pytest.raises(InputError, match=cause):
             feed(assembler, message)
     assert_states(feed(assembler, joints(0.0), odometry(0.0)), [0.0])
+
+
+@pytest.mark.parametrize("child", ["", "base", "/base"])
+def test_odometry_is_of_the_base_if_it_says_so_or_names_no_link(child):
+    message = odometry_message(FACTORY, state_at(0.0), child)
+    assert_states(feed(StateAssembler(NAMES, "base"), message, joints(0.0)), [0.0])
 
 
 def test_odometry_at_a_quarter_turn_moves_along_the_worlds_y(robot):

@@ -56,7 +56,7 @@ class CollisionModelNode:
             self._display.publish(markers)
 
     def _listen(self) -> None:
-        self._states = StateAssembler(self._robot.joint_names)
+        self._states = StateAssembler(self._robot.joint_names, self._robot.base_link)
         self._state = self._field = None
         self._listeners = [
             self._host.subscribe(topics.ODOM, self._states.add_odometry),
