@@ -11,6 +11,7 @@ from cfmpc_ros.mapping.field import empty_field
 from cfmpc_ros.mapping.mapper import MapSnapshot
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.deployment import full_name
 from cfmpc_ros.nodes.entry import NodeError
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.map_messages import read_field, read_map
@@ -35,6 +36,8 @@ class Answers:
         self._host, self._layout = host, robot.layout
         self._plan: Plan | None = None
         self._planned = math.nan  # the stamp of the MPC's last period, with or without a plan
+        namespace = host.node.get_namespace()
+        self._names = {full_name(namespace, node): node for node in REPLAY_NODES}
         self._reports: dict[str, dict[str, str]] = {node: {} for node in REPLAY_NODES}
         for node in self.work:
             host.subscribe(topics.timing(node), partial(self._receive_timing, node))
@@ -110,7 +113,7 @@ class Answers:
 
     def _receive_diagnostics(self, message: Message) -> None:
         for status in message.status:
-            if (node := status.name.rpartition("/")[2]) in self._reports:
+            if node := self._names.get(status.name):
                 self._reports[node] = {pair.key: pair.value for pair in status.values}
 
 

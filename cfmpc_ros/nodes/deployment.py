@@ -1,10 +1,12 @@
 """What `cfmpc run --ros` and the launch files need to start the nodes. It imports no rclpy."""
 
+from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.settings.config import Config
+from cfmpc_ros.settings.files import parse_yaml
 
 CONTROL_NODES = ("collision_model", "esdf_builder", "mpc", "wbc")
-SIMULATOR = "simulator"
+SIMULATOR, PLAYER = "simulator", "player"
 DEFAULT_SCENARIO = "reach_behind_obstacle"
 # How the lines on the simulator's standard output begin.
 PROGRESS = "simulated"
@@ -18,6 +20,19 @@ RESTART_DELAY = 1.0  # [s] from a node's death to its next start
 def config_parameters(config: Config) -> dict[str, str]:
     """The parameters `robot` and `settings` that give a node exactly `config`."""
     return {"robot": str(config.file.resolve()), "settings": config.model_dump_json()}
+
+
+def with_settings(config: Config, text: str, source: str) -> Config:
+    """With the changes that the YAML `text` has. Errors name `source`."""
+    changes = parse_yaml(text, source)
+    if not isinstance(changes, dict):
+        raise InputError(f"{source}: write it as {{key: value, key: value}}.")
+    return config.changed(changes, source)
+
+
+def full_name(namespace: str, node: str) -> str:
+    """As in `/diagnostics`, which all namespaces share."""
+    return f"{namespace.rstrip('/')}/{node}"
 
 
 def loopback_environment() -> dict[str, str]:

@@ -10,6 +10,7 @@ from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescri
 from cfmpc_ros.settings.section import Section
 
 Schema = Mapping[str, Any]  # a part of a JSON schema
+_Scalar = str | int | float
 
 _LARGEST_INTEGER = 2**63 - 1
 _BOUNDS = {
@@ -23,7 +24,7 @@ _BOUNDS = {
 class Setting(NamedTuple):
     name: str  # dotted
     value: Any  # as its parameter holds it
-    is_text: bool  # whether that is YAML, as no parameter can hold an empty or a nested list
+    is_text: bool  # whether that is YAML, as no parameter can be empty or hold a nested list
     description: str
     schema: Schema
 
@@ -34,14 +35,18 @@ class Setting(NamedTuple):
         words = [f"{word} {entry[key]:g}" for key, word in _BOUNDS.items() if key in entry]
         if "enum" in entry:
             words = ["one of " + ", ".join(map(str, entry["enum"]))]
+        # Changes are merged in, so an entry that was added to it could not be taken out again.
+        is_mapping = self.is_text and self.value == "{}"
         descriptor = ParameterDescriptor(
             description=" ".join(self.description.split()),
             additional_constraints="YAML text" if self.is_text else " and ".join(words),
-            read_only=is_unset or not is_live,
+            read_only=is_unset or is_mapping or not is_live,
             dynamic_typing=is_unset,
         )
         low = rule.get("minimum", rule.get("exclusiveMinimum", -math.inf))
         high = rule.get("maximum", rule.get("exclusiveMaximum", math.inf))
+        if math.isinf(low) and math.isinf(high):
+            return descriptor
         if rule.get("type") == "number":
             span = FloatingPointRange(from_value=float(low), to_value=float(high))
             descriptor.floating_point_range = [span]
@@ -52,7 +57,7 @@ class Setting(NamedTuple):
 
 
 def settings_of(section: Section) -> dict[str, Setting]:
-    """Every value in it that is not a mapping, by its dotted name."""
+    """Every value in it by its dotted name. A mapping is one only while it is empty."""
     root = type(section).model_json_schema()
 
     def walk(value: Any, name: str, schema: Schema, description: str) -> Iterator[Setting]:
@@ -61,11 +66,11 @@ def settings_of(section: Section) -> dict[str, Setting]:
         if "$ref" in schema:
             schema = root["$defs"][schema["$ref"].rpartition("/")[2]]
             description = description or schema.get("description", "")
-        if isinstance(value, dict):
+        if value and isinstance(value, dict):
             for key, entry in value.items():
                 inner = schema.get("properties", {}).get(key, schema["additionalProperties"])
                 yield from walk(entry, f"{name}.{key}".lstrip("."), inner, description)
-        elif isinstance(value, list) and not (value and isinstance(value[0], str | int | float)):
+        elif value in ([], {}) or (isinstance(value, list) and not isinstance(value[0], _Scalar)):
             yield Setting(name, json.dumps(value), True, description, {})
         else:
             yield Setting(name, value, False, description, schema)

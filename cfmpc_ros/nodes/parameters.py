@@ -8,6 +8,7 @@ from rcl_interfaces.msg import SetParametersResult
 from rclpy.parameter import Parameter
 
 from cfmpc_ros.core.errors import InputError, suggest
+from cfmpc_ros.nodes.deployment import with_settings
 from cfmpc_ros.nodes.descriptors import Setting, settings_of
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.settings.config import DEFAULT_ROBOT, Config, load_config
@@ -16,7 +17,22 @@ from cfmpc_ros.settings.section import Section, validate
 
 _SOURCE = "parameters"
 _OF_RCLPY = ("use_sim_time", "start_type_description_service")
-_OF_THE_ROBOT = ("urdf", "feet", "hand", "lidar", "imu", "joints")  # every node uses these
+# Every node builds the robot's model, from the keys that are in no section.
+_OF_THE_ROBOT = tuple(
+    key
+    for key, field in Config.model_fields.items()
+    if key != "version" and not isinstance(field.get_default(call_default_factory=True), Section)
+)
+# Those beyond `Options`. They are named here, as to import a role is to load all that it needs.
+OPTIONS_OF_ROLES = {
+    "esdf_builder": ("points", "slice_height"),
+    "mpc": ("gait", "scan_rate"),
+    "player": ("bag", "choices", "out", "rate", "loop", "start_timeout"),
+    "simulator": (
+        *("scenario", "seed", "out", "real_time", "record"),
+        *("start_timeout", "silence_timeout"),
+    ),
+}
 
 
 class Options(Section):
@@ -44,8 +60,13 @@ class Parameters(Generic[OptionsType]):
         self._apply: Callable[[OptionsType, Config], None] | None = None
 
     def options(self, schema: type[OptionsType], live: Sequence[str] = ()) -> OptionsType:
-        """Raises an `InputError` for a name that is neither in `schema` nor a setting."""
-        known = [*schema.model_fields, *Config.model_fields, *_OF_RCLPY]
+        """Raises an `InputError` for a name that is neither a node's option nor a setting.
+
+        Other nodes' options are passed over, so that one file can serve all nodes.
+        """
+        foreign = set().union(*OPTIONS_OF_ROLES.values()) - schema.model_fields.keys()
+        self._given = {name: value for name, value in self._given.items() if name not in foreign}
+        known = [*schema.model_fields, *foreign, *Config.model_fields, *_OF_RCLPY]
         for name in self._given:
             head = name.partition(".")[0]
             if head not in known:
@@ -71,10 +92,8 @@ class Parameters(Generic[OptionsType]):
 
         Settings that the node does not use are checked too, so that one file can serve all nodes.
         """
-        changes = parse_yaml(options.settings, f"{_SOURCE}: settings")
-        if not isinstance(changes, dict):
-            raise InputError(f"{_SOURCE}: settings: write it as {{key: value, key: value}}.")
-        config = (base or load_config(options.robot)).changed(changes, f"{_SOURCE}: settings")
+        base = base or load_config(options.robot)
+        config = with_settings(base, options.settings, f"{_SOURCE}: settings")
         self._config = config.changed(_plain(self._given, settings_of(config)), _SOURCE)
         prefixes = tuple(f"{key}." for key in (*_OF_THE_ROBOT, *uses))
         settings = settings_of(self._config).values()

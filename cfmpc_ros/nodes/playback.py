@@ -10,13 +10,12 @@ from tqdm import tqdm
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.progress import progress_bar
 from cfmpc_ros.nodes.children import open_children
-from cfmpc_ros.nodes.deployment import FINISHED, config_parameters
+from cfmpc_ros.nodes.deployment import FINISHED, PLAYER, config_parameters
 from cfmpc_ros.nodes.entry import BAD_INPUT, NodeError, require_rclpy
 from cfmpc_ros.replay.index import BAR_LAYOUT
 from cfmpc_ros.replay.request import Request
 from cfmpc_ros.settings.config import Config
 
-PLAYER = "player"
 # The controller is left out, so nothing that a replay starts can send a joint command.
 REPLAY_NODES = ("collision_model", "esdf_builder", "mpc")
 PLAYED = "played"  # begins a line of the player's, and is followed by the share of the bag

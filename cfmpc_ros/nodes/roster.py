@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from cfmpc_ros.nodes import topics
-from cfmpc_ros.nodes.deployment import CONTROL_NODES
+from cfmpc_ros.nodes.deployment import CONTROL_NODES, full_name
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.recording.messages import Message
 from cfmpc_ros.report.summary import Timings
@@ -19,8 +19,8 @@ STAMP_ROUNDING = 1e-8  # [s]
 
 class Roster:
     def __init__(self, host: Host) -> None:
-        namespace = host.node.get_namespace().rstrip("/")
-        self._names = {f"{namespace}/{node}": node for node in CONTROL_NODES}
+        namespace = host.node.get_namespace()
+        self._names = {full_name(namespace, node): node for node in CONTROL_NODES}
         self._ready: set[str] = set()
         self._processes: dict[str, str] = {}  # each node's `pid`
         self._newcomers: set[str] = set()  # ready, and not yet welcomed

@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,12 @@ from nodes.probing import PATIENCE
 
 from cfmpc_ros.core.commands import Throw
 from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.answers import Answers
+from cfmpc_ros.nodes.deployment import CONTROL_NODES, PLAYER, SIMULATOR
 from cfmpc_ros.nodes.factory import FACTORY
+from cfmpc_ros.nodes.health import Health
+from cfmpc_ros.nodes.host import Host
+from cfmpc_ros.nodes.parameters import OPTIONS_OF_ROLES, Options
 from cfmpc_ros.recording.command_messages import command_message, read_outcome
 
 
@@ -33,11 +39,23 @@ def test_bad_parameter_ends_the_node_with_one_message(children, node, parameters
     assert line.startswith(f"{node}: ") and words in line
 
 
-def test_parameter_comes_on_top_of_the_settings_text(children, probe):
-    children.start("wbc", {"wbc.rate": 500, "settings": "{wbc: {rate: 300, friction: 0.25}}"})
+def test_parameters_come_on_top_of_the_settings_text_and_may_be_other_nodes(children, probe):
+    own = {"wbc.rate": 500, "settings": "{wbc: {rate: 300, friction: 0.25}}"}
+    frames = {"frames": "{tool: {link: hand}}", "frames.tool.position": [0.0, 0.0, 0.1]}
+    children.start("wbc", {**own, **frames, "points": ["scan"], "gait": "trot", "seed": 1})
     assert [probe.get("wbc", name) for name in ("wbc.rate", "wbc.friction")] == [500.0, 0.25]
-    rate = probe.describe("wbc")["wbc.rate"]
-    assert rate.read_only and "[Hz]" in rate.description
+    assert list(probe.get("wbc", "frames.tool.position")) == [0.0, 0.0, 0.1]
+    declared = probe.describe("wbc")
+    assert declared["wbc.rate"].read_only and "[Hz]" in declared["wbc.rate"].description
+    assert "points" not in declared
+
+
+def test_every_option_of_a_role_is_known_to_the_other_nodes():
+    for node in (*CONTROL_NODES, SIMULATOR, PLAYER):
+        role = vars(import_module(f"cfmpc_ros.nodes.roles.{node}"))
+        schemas = [schema for schema in Options.__subclasses__() if schema.__name__ in role]
+        own = {name for schema in schemas for name in schema.model_fields}
+        assert own - Options.model_fields.keys() == set(OPTIONS_OF_ROLES.get(node, ()))
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
@@ -102,6 +120,14 @@ def test_builder_starts_with_no_tf_and_names_the_cloud_topics_that_it_waits_for(
     clouds = ", ".join(["points", *(f"points/{name}" for name in config.cameras)])
     probe.until(lambda: probe.says("esdf_builder") == f"waiting for odom, joint_states, {clouds}")
     assert any("TF is not heard: tf2_msgs is not installed" in line for line in child.new_lines())
+
+
+def test_player_takes_no_node_of_another_namespace_for_its_own(children, probe, robot):
+    answers = Answers(Host(probe.node), robot, keeps_times=False)
+    names = "/mpc", "/dog/esdf_builder", f"{children.namespace}/collision_model"
+    statuses = [Health(name).status(True, []) for name in names]
+    answers._receive_diagnostics(FACTORY.make(topics.DIAGNOSTICS.type_name, status=statuses))
+    assert answers.unready() == ["esdf_builder", "mpc"]
 
 
 def test_simulator_names_the_nodes_that_never_come(children, tmp_path):

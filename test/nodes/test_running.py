@@ -16,23 +16,28 @@ from ruamel.yaml import YAML
 from scipy.spatial.transform import Rotation
 
 from cfmpc_ros.collision.build import build_collision_model
-from cfmpc_ros.core.commands import Reach
+from cfmpc_ros.core.commands import Reach, Walk
+from cfmpc_ros.core.modes import Halt, Mode
 from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.children import open_children
 from cfmpc_ros.nodes.descriptors import settings_of
+from cfmpc_ros.nodes.displays.display import Display
 from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.frame_publisher import FramePublisher
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.map_messages import read_field
+from cfmpc_ros.nodes.orders import WALK_TIMEOUT
 from cfmpc_ros.nodes.policy_message import read_policy
+from cfmpc_ros.nodes.status_message import Status, status_message
 from cfmpc_ros.nodes.tf_support import why_no_tf
 from cfmpc_ros.recording import messages
 from cfmpc_ros.recording.command_messages import command_message
 
 WALL = 3.55  # its y, in the middle of a voxel. The robot faces it, from (1, 2).
 COMMANDS = {topic.name: topic for topic in topics.COMMANDS}
+NUMBERS = ParameterType.PARAMETER_DOUBLE, ParameterType.PARAMETER_INTEGER
 RVIZ_TYPES = {
     "RobotModel": "std_msgs/msg/String",
     "MarkerArray": "visualization_msgs/msg/MarkerArray",
@@ -76,6 +81,21 @@ class Scene:
 
         return read(self.next(topics.POLICY, lambda message: accept(read(message))))
 
+    def plan_after(self, seconds):
+        then = self.time + seconds
+        return self.plan(lambda plan: plan.times[0] > then)
+
+    def give(self, command):
+        topic, message = command_message(FACTORY, command, 0.0)
+        self.probe.send(COMMANDS[topic], message)
+
+    def reach_aside(self):
+        """Returns where the hand rests, once it is planned to leave there."""
+        rest = self.pose(self.robot.hand)[:3, 3]
+        self.give(Reach(tuple(rest + np.array([0.3, 0.0, 0.0]))))
+        self.plan(lambda plan: plan.contact_positions[-1, -1, 0] > rest[0] + 0.15)
+        return rest
+
     def loop(self):
         """As `ros2 bag play --loop` does."""
         self.time -= 5.0
@@ -99,8 +119,7 @@ class Scene:
         turn = Rotation.from_euler("z", yaw)
         stamped.transform.rotation = messages.quaternion(FACTORY, turn.as_quat())
         self.probe.send(topic, FACTORY.make(topic.type_name, transforms=[stamped]), readers=2)
-        sent = self.time
-        self.plan(lambda plan: plan.times[0] > sent)
+        self.plan_after(0.0)
         return pin.SE3(turn.as_matrix(), np.array(position, float)).homogeneous
 
 
@@ -108,10 +127,8 @@ class Scene:
 def scene(robot):
     assert why_no_tf() == ""
     with open_children() as children, open_probe(children) as probe:
-        for name in ("mpc", "esdf_builder"):
-            children.start(
-                name, {"use_sim_time": True, "points": ["points"]} if name != "mpc" else {}
-            )
+        children.start("mpc", {"estimator.enabled": True})
+        children.start("esdf_builder", {"use_sim_time": True, "points": ["points"]})
         probe.until(lambda: probe.says("esdf_builder") == "waiting for collision_model")
         children.start("collision_model", {})
         scene = Scene(children, probe, robot)
@@ -131,6 +148,15 @@ def test_displays_cost_no_subscription_until_one_is_watched(scene):
     scene.until(lambda: not hears_state())
 
 
+def test_display_is_not_due_until_it_is_watched(scene):
+    topic = topics.CONTACTS._replace(name="unseen")
+    display = Display(Host(scene.probe.node), topic, rate=10.0)
+    assert not display.is_due
+    viewer = scene.probe.listen(topic, lambda _: None)
+    scene.probe.until(lambda: display.is_due)
+    scene.probe.node.destroy_subscription(viewer)
+
+
 def test_rviz_file_shows_what_the_nodes_publish_and_sends_what_they_hear(scene):
     node = scene.probe.node
     FramePublisher(Host(node), scene.robot, 1.0).describe()  # as the simulator does
@@ -140,6 +166,7 @@ def test_rviz_file_shows_what_the_nodes_publish_and_sends_what_they_hear(scene):
     for entry in manager["Displays"] + manager["Tools"]:
         if topic := entry.get("Topic") or entry.get("Description Topic"):
             kind, name = entry["Class"].rpartition("/")[2], topic["Value"]
+            assert not name.startswith("/")  # or it would not follow rviz into the namespace
             is_tool = entry in manager["Tools"]
             find = (
                 node.get_subscriptions_info_by_topic
@@ -227,14 +254,35 @@ def test_targets_are_taken_from_any_frame(scene):
 
 
 def test_clock_that_loops_clears_the_map_and_the_target(scene):
-    rest = scene.pose(scene.robot.hand)[:3, 3]
-    _, message = command_message(FACTORY, Reach(tuple(rest + np.array([0.3, 0.0, 0.0]))), 0.0)
-    scene.probe.send(COMMANDS["ee_target"], message)
-    scene.plan(lambda plan: plan.contact_positions[-1, -1, 0] > rest[0] + 0.15)
+    rest = scene.reach_aside()
     scene.wall = WALL + 0.5
     assert scene.loop().contact_positions[-1, -1] == pytest.approx(rest, abs=0.08)
     assert scene.wall_in_map()[:, 1] == pytest.approx(WALL + 0.5, abs=0.01)
     scene.wall = WALL
+    scene.loop()
+
+
+def test_target_is_dropped_when_a_new_controller_starts_its_estimate(scene):
+    def announce(time):
+        scene.probe.send(topics.STATUS, status_message(Status(time, Mode.ACTIVE, "", Halt.NONE)))
+
+    announce(scene.time)
+    rest = scene.reach_aside()
+    announce(None)
+    assert scene.plan_after(0.6).contact_positions[-1, -1] == pytest.approx(rest, abs=0.08)
+
+
+def test_velocity_that_is_not_repeated_times_out(scene):
+    def speed(plan):
+        """Away from the wall, at the plan's end."""
+        return -plan.states[-1, scene.robot.layout.linear_momentum][1]
+
+    scene.loop()
+    assert scene.probe.set("mpc", "gait", "trot").successful
+    scene.until(scene.probe.publisher(COMMANDS["cmd_vel"]).get_subscription_count)
+    scene.give(Walk(-0.4, 0.0, 0.0))
+    scene.plan(lambda plan: speed(plan) > 0.25)
+    assert abs(speed(scene.plan_after(WALK_TIMEOUT + 0.3))) < 0.1
     scene.loop()
 
 
@@ -247,6 +295,9 @@ def test_best_effort_cloud_in_a_frame_of_tf_is_mapped_where_it_is(scene):
 
 
 def test_every_setting_of_a_node_is_described_and_every_number_has_a_range(scene, config):
+    sections = "mpc.", "map.", "collision.", "wbc.", "safety.", "estimator.", "sim."
+    of_the_robot = {name for name in settings_of(config) if not name.startswith(sections)}
+    assert {name.partition(".")[0] for name in settings_of(config)} == set(dict(config))
     for node, section in [
         ("mpc", "mpc."),
         ("esdf_builder", "map."),
@@ -254,10 +305,13 @@ def test_every_setting_of_a_node_is_described_and_every_number_has_a_range(scene
     ]:
         declared = scene.probe.describe(node)
         assert {name for name in settings_of(config) if name.startswith(section)} <= declared.keys()
+        assert of_the_robot - declared.keys() == {"version"}
         for name in declared.keys() - {"use_sim_time", "start_type_description_service"}:
             assert declared[name].description, name
-            is_number = declared[name].type == ParameterType.PARAMETER_DOUBLE
-            assert declared[name].floating_point_range or not is_number, name
+            spans = [*declared[name].floating_point_range, *declared[name].integer_range]
+            # It is the URDF that bounds a joint's rest.
+            if declared[name].type in NUMBERS and not name.endswith(".rest"):
+                assert spans and spans[0].from_value > -1e9, name
     span = declared["collision.spheres.torso.delta_max"].floating_point_range[0]
     assert (span.from_value, span.to_value) == (0.005, 1.0)
     assert json.loads(scene.probe.get(node, "collision.pairs"))[0][0][0] == "torso"

@@ -206,7 +206,7 @@ def run(host: Host) -> None:
     options = parameters.options(SimulatorOptions)
     scenario = load_scenario(options.scenario)
     base = configure(scenario, options.robot or None)
-    uses = ["sim", "cameras", "wbc.rate", "mpc.rate", "estimator.enabled"]
+    uses = ["sim", "wbc.rate", "mpc.rate", "estimator.enabled"]
     robot = RobotModel(parameters.config(options, uses, base))
     simulation = Simulation(scenario, robot, options.seed)
     with RunOutputs(Path(options.out), simulation, scenario.file.stem) as outputs:
