@@ -1,6 +1,6 @@
 """The ESDF builder and the MPC on a bag.
 
-A running controller would take the bag's states and the plans for its own. So with a `bag` the
+A running controller would take the bag's states and the plans for its own. So the
 namespace is `replay`, unless another is given.
 """
 
@@ -10,18 +10,21 @@ from launch.actions import (
     DeclareLaunchArgument,
     IncludeLaunchDescription,
     OpaqueFunction,
-    SetLaunchConfiguration,
     Shutdown,
 )
 from launch_ros.actions import Node, SetRemap
 from launch_ros.parameter_descriptions import ParameterValue
 
-from cfmpc_ros.nodes.playback import PLAYER, REPLAY_NODES
+from cfmpc_ros.nodes.deployment import PLAYER
+from cfmpc_ros.nodes.launching import checked_config
+from cfmpc_ros.nodes.playback import REPLAY_NODES
+from cfmpc_ros.settings.config import load_config
 from launch import Action, LaunchContext, LaunchDescription
 
-# `robot`, `namespace`, `settings`, `params_file` and `rviz` are those of robot.launch.py.
+# `robot`, `settings`, `params_file` and `rviz` are those of robot.launch.py.
 ARGUMENTS = {
     "bag": ("", "The bag to play. Empty to play one yourself, with `ros2 bag play --clock`."),
+    "namespace": ("replay", "Of the nodes, their topics and their TF. Never a robot's."),
     "choices": ("{}", "The flags of `cfmpc replay` that choose topics, as YAML text."),
     "rate": ("1.0", "The most speed, against the wall clock; 0 for no limit."),
     "loop": ("false", "Whether to play it again and again."),
@@ -39,20 +42,20 @@ def generate_launch_description() -> LaunchDescription:
         str(Path(__file__).with_name("robot.launch.py")),
         launch_arguments={"nodes": ",".join(REPLAY_NODES)}.items(),
     )
-    steps = OpaqueFunction(function=_keep_apart), nodes, OpaqueFunction(function=_player)
+    steps = OpaqueFunction(function=_own_clock), nodes, OpaqueFunction(function=_player)
     return LaunchDescription([*arguments, *steps])
 
 
-def _keep_apart(context: LaunchContext) -> list[Action]:
-    given = context.launch_configurations
-    if not given["bag"]:
-        return []
-    namespace = SetLaunchConfiguration("namespace", given.get("namespace") or "replay")
-    return [namespace, SetRemap("/clock", "clock")]
+def _own_clock(context: LaunchContext) -> list[Action]:
+    """The player's is in the namespace, while `ros2 bag play` sends `/clock`."""
+    return [SetRemap("/clock", "clock")] if context.launch_configurations["bag"] else []
 
 
 def _player(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
+    if not given["bag"]:
+        return []
+    checked_config(given, load_config(given["robot"]), (*REPLAY_NODES, PLAYER))
     texts = ("robot", "settings", "bag", "choices", "out")
     own = {name: ParameterValue(given[name], value_type=str) for name in texts}
     own |= {"rate": float(given["rate"]), "loop": given["loop"].lower() == "true"}
@@ -64,4 +67,4 @@ def _player(context: LaunchContext) -> list[Action]:
         output="screen",
         on_exit=Shutdown(reason="the bag has ended"),
     )
-    return [player] if given["bag"] else []
+    return [player]

@@ -7,6 +7,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.nodes.deployment import CONTROL_NODES, RESTART_DELAY
+from cfmpc_ros.nodes.launching import checked_config, end_if_refused
 from cfmpc_ros.settings.config import DEFAULT_ROBOT, load_config
 from launch import Action, LaunchContext, LaunchDescription
 
@@ -39,7 +40,8 @@ def generate_launch_description() -> LaunchDescription:
 def _nodes(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
     is_on = {name: given[name] == "true" for name in SWITCHES}
-    load_config(given["robot"])  # so that a bad file ends the launch, and not each restart
+    # All four, as the rest may be running on another computer.
+    checked_config(given, load_config(given["robot"]), CONTROL_NODES)
     names = [name.strip() for name in given["nodes"].split(",") if name.strip()]
     for name in set(names) - set(CONTROL_NODES):
         raise InputError(f'nodes: there is no node "{name}". {suggest(name, CONTROL_NODES)}')
@@ -57,6 +59,7 @@ def _nodes(context: LaunchContext) -> list[Action]:
             output="screen",
             respawn=is_on["respawn"],
             respawn_delay=RESTART_DELAY,
+            on_exit=end_if_refused(name),
         )
         for name in names
     ]

@@ -1,4 +1,8 @@
-"""The robot's nodes and the simulator. All of them end when the scenario does."""
+"""The robot's nodes and the simulator. All of them end when the scenario does.
+
+The simulator enables the controller in its namespace and sends it states. So that this is never a
+real robot's, the namespace is `sim`, unless another is given.
+"""
 
 import signal
 from pathlib import Path
@@ -25,13 +29,16 @@ from cfmpc_ros.nodes.deployment import (
     START_MPC,
     config_parameters,
 )
+from cfmpc_ros.nodes.launching import checked_config
 from cfmpc_ros.sim.scenario import configure, load_scenario
 from launch import Action, LaunchContext, LaunchDescription
 
 TEXTS = {
     "scenario": (DEFAULT_SCENARIO, "A built-in scenario's name, or the path of a scenario's file."),
     "robot": ("", "A built-in robot's name, or a robot's file. Empty for the scenario's own."),
-    "namespace": ("", "Of the nodes, their topics, their TF and their clock."),
+    "namespace": ("sim", "Of the nodes, their topics, their TF and their clock. Never a robot's."),
+    "settings": ("{}", "Changes to the robot's file and the scenario's settings, as YAML text."),
+    "params_file": ("", "A file of ROS parameters, which come on top."),
     "out": ("out", "The folder for the run's files."),
 }
 SWITCHES = {
@@ -56,13 +63,15 @@ def _nodes(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
     real_time = given["real_time"] == "true" or given["use_sim_time"] == "false"
     scenario = load_scenario(given["scenario"])
-    shared = config_parameters(configure(scenario, given["robot"] or None))
+    base = configure(scenario, given["robot"] or None)
+    shared = config_parameters(checked_config(given, base, (*CONTROL_NODES, SIMULATOR)))
     own = {"scenario": given["scenario"], "out": given["out"], "real_time": real_time}
+    values = {k: ParameterValue(v, value_type=type(v)) for k, v in (shared | own).items()}
     simulator = Node(
         package="cfmpc_ros",
         executable=SIMULATOR,
         namespace=given["namespace"],
-        parameters=[{k: ParameterValue(v, value_type=type(v)) for k, v in (shared | own).items()}],
+        parameters=[values, *filter(None, [given["params_file"]])],
         output="screen",
         on_exit=Shutdown(reason="the simulator has ended"),
     )

@@ -1,10 +1,12 @@
 import math
+from functools import reduce
 
 import numpy as np
 import pytest
 
 from cfmpc_ros.core.commands import OpenDoor, PlaceBase, Reach, Throw, Walk
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.orders import Orders
 from cfmpc_ros.recording.command_messages import command_message
@@ -47,8 +49,9 @@ def test_goal_ends_a_walk_and_outlasts_a_stream_of_zeros():
     assert obeyed(FORWARD, 0.0, GOAL, HALT, 1.0, 2.0)[-2:] == [HALT, GOAL]
 
 
-def test_goal_adds_to_a_reach():
-    assert obeyed(REACH, GOAL) == [REACH, GOAL]
+def test_goal_adds_to_a_reach_and_a_zero_velocity_releases_both():
+    assert reduce(Task.after, obeyed(REACH, GOAL), Task()) == Task(REACH, GOAL)
+    assert reduce(Task.after, obeyed(HALT, REACH, GOAL, HALT), Task()) == Task(HALT)
 
 
 @pytest.mark.parametrize("scale", [1.0, -1.0, 3.0])
