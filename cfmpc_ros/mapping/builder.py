@@ -37,6 +37,8 @@ class Drop(StrEnum):
     TOO_NEW = "its stamp is too far ahead of the robot's states"
     NO_STATE = "the robot's state is missing at its time"
     SUPERSEDED = "a newer scan came while it waited for the robot's state"
+    OVERTAKEN = "a newer scan came before the mapper got to it"
+    REFUSED = "it is broken, or its frame cannot be placed"
 
 
 class _Waiting:
@@ -51,14 +53,20 @@ class EsdfBuilder:
     """Takes states and scans in any order, and maps each scan that it can place.
 
     `body` is the robot's real shapes, which the map must not see. `scans_used` and `drops` count
-    every scan that is not still waiting.
+    every scan that is not still waiting. `frame` is the world's name in maps, a prior included.
     """
 
-    def __init__(self, robot: RobotModel, body: Sequence[Shape], settings: MapSettings) -> None:
+    def __init__(
+        self,
+        robot: RobotModel,
+        body: Sequence[Shape],
+        settings: MapSettings,
+        frame: str = WORLD_FRAME,
+    ) -> None:
         for name, camera in robot.config.cameras.items():
             robot.require_link(camera.link, f"cameras.{name}.link")
         self._robot = robot
-        self._settings = settings
+        self._settings, self._frame = settings, frame
         self._body = tuple(body)
         self._viewpoints = Viewpoints(robot, body)
         self._frames = {WORLD_FRAME, *robot.links}
@@ -139,7 +147,7 @@ class EsdfBuilder:
 
     def _new_mapper(self) -> Mapper:
         cameras = {camera.link: camera for camera in self._robot.config.cameras.values()}
-        return Mapper(self._settings, cameras=cameras)
+        return Mapper(self._settings, self._frame, cameras)
 
     def _take_due(self) -> list[_Waiting]:
         """The newest scan of each sensor that the states have caught up with, oldest first."""

@@ -1,6 +1,7 @@
 """Where a named frame is: by the URDF if it is a link, and else by TF."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pinocchio as pin
@@ -97,8 +98,8 @@ class Locator:
 
 
 def _moved(scan: Scan, frame: str, pose: Floats) -> Scan:
-    points = scan.points @ pose[:3, :3].T + pose[:3, 3]
-    return replace(scan, frame=frame, points=points.astype(np.float32))
+    points: Any = scan.points @ pose[:3, :3].T + pose[:3, 3]  # double, as a world may be large
+    return replace(scan, frame=frame, points=points)
 
 
 def _pose(stamped: Message) -> tuple[tuple[float, ...], tuple[float, ...]]:

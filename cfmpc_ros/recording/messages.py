@@ -18,7 +18,8 @@ from cfmpc_ros.robot.model import RobotModel
 
 Message = Any
 NANOSECONDS = 1_000_000_000  # in a second
-_FLOAT32 = 7  # PointField's code for it
+_DATATYPES = {"<f4": 7, "<f8": 8}  # PointField's codes
+_SINGLE_REACH = 1e4  # [m] beyond this, float32 is coarser than a millimetre
 
 
 class MessageFactory(Protocol):
@@ -154,18 +155,24 @@ def imu_message(factory: MessageFactory, imu: ImuReading) -> Message:
 
 
 def cloud_message(factory: MessageFactory, scan: Scan) -> Message:
-    """With a field `time` if the points have their own."""
-    if scan.offsets is None:
-        return table_message(factory, scan.time, scan.frame, ("x", "y", "z"), scan.points)
-    rows = np.column_stack((scan.points, scan.offsets))
-    return table_message(factory, scan.time, scan.frame, ("x", "y", "z", "time"), rows)
+    """With a field `time` if the points have their own, and in `float64` if they need it."""
+    names, rows = ["x", "y", "z"], scan.points
+    is_far = rows.dtype == np.float64 and bool((np.abs(rows) > _SINGLE_REACH).any())
+    if scan.offsets is not None:
+        names, rows = [*names, "time"], np.column_stack((rows, scan.offsets))
+    return table_message(factory, scan.time, scan.frame, names, rows, "<f8" if is_far else "<f4")
 
 
 def table_message(
-    factory: MessageFactory, time: float, frame: str, names: Sequence[str], rows: ArrayLike
+    factory: MessageFactory,
+    time: float,
+    frame: str,
+    names: Sequence[str],
+    rows: ArrayLike,
+    dtype: str = "<f4",
 ) -> Message:
-    """An unpadded cloud of `float32`, with a point for each row and a field for each column."""
-    points = np.ascontiguousarray(rows, dtype="<f4")
+    """An unpadded cloud, with a point for each row and a field for each column."""
+    points = np.ascontiguousarray(rows, dtype)
     size = points.itemsize
     return factory.make(
         "sensor_msgs/msg/PointCloud2",
@@ -174,7 +181,11 @@ def table_message(
         width=len(points),
         fields=[
             factory.make(
-                "sensor_msgs/msg/PointField", name=name, offset=i * size, datatype=_FLOAT32, count=1
+                "sensor_msgs/msg/PointField",
+                name=name,
+                offset=i * size,
+                datatype=_DATATYPES[dtype],
+                count=1,
             )
             for i, name in enumerate(names)
         ],

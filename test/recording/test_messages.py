@@ -8,7 +8,7 @@ from cfmpc_ros.core.commands import Carry, OpenDoor, PlaceBase, Reach, SetGait, 
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import JointCommand, RobotState, Scan
-from cfmpc_ros.mapping.cloud import decode_cloud
+from cfmpc_ros.mapping.cloud import decode_cloud, decode_scan
 from cfmpc_ros.recording import messages
 from cfmpc_ros.recording.bag import BagFactory
 from cfmpc_ros.recording.command_messages import (
@@ -66,6 +66,14 @@ def test_cloud_is_read_by_the_mapper(factory, count):
     points = np.arange(3 * count, dtype=np.float32).reshape(3, count).T
     message = sent(factory, messages.cloud_message(factory, Scan(1.0, "lidar", points)))
     assert np.array_equal(decode_cloud(message), points)
+
+
+def test_cloud_a_thousand_kilometres_from_the_origin_keeps_its_millimetres(factory):
+    points = 1e6 + np.random.default_rng(0).normal(size=(5, 3))
+    offsets = np.linspace(0.0, 0.1, 5, dtype=np.float32)
+    message = messages.cloud_message(factory, Scan(1.0, "odom", points, offsets))
+    scan = decode_scan(sent(factory, message))
+    assert np.array_equal(scan.points, points) and np.array_equal(scan.offsets, offsets)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from rclpy.validate_topic_name import validate_topic_name
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import Scan
-from cfmpc_ros.mapping.builder import EsdfBuilder
+from cfmpc_ros.mapping.builder import Drop, EsdfBuilder
 from cfmpc_ros.mapping.cloud import decode_scan
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.nodes import topics
@@ -127,9 +127,13 @@ class EsdfBuilderNode:
 
     def _receive_cloud(self, message: Message) -> None:
         try:
-            self._scans[message.header.frame_id] = self._locator.place(decode_scan(message))
+            placed = self._locator.place(decode_scan(message))
         except InputError as error:
+            self._builder.drops[Drop.REFUSED] += 1
             raise InputError(f"points: {error}") from None
+        if message.header.frame_id in self._scans:
+            self._builder.drops[Drop.OVERTAKEN] += 1
+        self._scans[message.header.frame_id] = placed
 
     def _count_scans(self) -> None:
         counts = self._health.counts

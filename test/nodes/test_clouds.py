@@ -1,0 +1,43 @@
+"""Clouds on their way into the builder's node."""
+
+from unittest.mock import Mock
+
+import numpy as np
+from bag_helpers import transform
+
+from cfmpc_ros.core.signals import Scan
+from cfmpc_ros.mapping.builder import Drop
+from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.factory import FACTORY
+from cfmpc_ros.nodes.locator import Locator
+from cfmpc_ros.recording.messages import cloud_message
+
+
+def test_builder_outlives_a_broken_cloud_and_counts_each_that_it_does_not_map(
+    children, probe, config
+):
+    children.start("collision_model", {})
+    children.start("esdf_builder", {"lockstep": True})  # so that clouds wait for their state
+    probe.until(lambda: "waiting for odom" in probe.says("esdf_builder"))
+    whole, broken = (
+        cloud_message(FACTORY, Scan(1.0, config.lidar, np.ones((9, 3), np.float32))) for _ in "ab"
+    )
+    broken.width = 10
+
+    def dropped(cause):
+        return probe.value("esdf_builder", f"scans_dropped, as {cause}")
+
+    probe.send(topics.POINTS, broken)
+    probe.until(lambda: dropped(Drop.REFUSED))
+    assert "points: the point cloud's data is too short" in probe.says("esdf_builder")
+    for _ in range(2):
+        probe.send(topics.POINTS, whole)
+    probe.until(lambda: dropped(Drop.OVERTAKEN))
+    assert float(dropped(Drop.REFUSED)) == float(dropped(Drop.OVERTAKEN)) == 1
+
+
+def test_cloud_in_a_map_frame_keeps_its_millimetres_far_from_the_origin(robot):
+    locator = Locator(Mock(), robot)
+    locator._receive_static(transform(0.0, (-1e6, 0, 0, 0, 0, 0), "map", "odom"))
+    scan, _ = locator.place(Scan(1.0, "map", np.array([[0.011, 0.0, 0.5]], np.float32)))
+    np.testing.assert_allclose(scan.points, [[1e6 + 0.011, 0.0, 0.5]], rtol=0.0, atol=1e-6)
