@@ -2,10 +2,15 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.signals import WORLD_FRAME
+from cfmpc_ros.mapping.storage import load_map, save_map
 from cfmpc_ros.nodes.playback import play_into_nodes
 from cfmpc_ros.replay import account, outputs
 from cfmpc_ros.replay.bags.bag import file_errors
@@ -17,7 +22,7 @@ from cfmpc_ros.replay.request import Request
 from cfmpc_ros.replay.sources import Chooser
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.runs.outputs import BAG, REPORT, SETTINGS
-from cfmpc_ros.settings.config import DEFAULT_ROBOT, load_config, parse_assignments
+from cfmpc_ros.settings.config import DEFAULT_ROBOT, Config, load_config, parse_assignments
 
 
 def replay(options: Namespace) -> int:
@@ -46,7 +51,8 @@ def _replay(request: Request, options: Namespace) -> None:
         outputs.try_folder(out)
         if options.ros:
             sources.require_state(request.bag)
-            play_into_nodes(request, robot.config, out)
+            with _for_the_nodes(robot.config, sources.frame) as config:
+                play_into_nodes(request, config, out)
             result, report = outputs.load(out), out / REPORT
         else:
             result = Replay(index, sources, robot).run(with_mpc=not options.map_only)
@@ -71,12 +77,26 @@ def _load_robot(bag: Path, name: str | None, assignments: Sequence[str]) -> Robo
     return RobotModel(config.changed(parse_assignments(assignments), "--set"))
 
 
+@contextmanager
+def _for_the_nodes(config: Config, frame: str) -> Iterator[Config]:
+    """They know the bag's world `frame` by their own name for it, and so must a prior."""
+    prior = load_map(config.map.prior) if config.map.prior and frame != WORLD_FRAME else None
+    if prior is None or prior.frame != frame:
+        yield config
+        return
+    with TemporaryDirectory(prefix="cfmpc-") as scratch:
+        renamed = Path(scratch) / "prior.npz"
+        save_map(renamed, replace(prior, frame=WORLD_FRAME))
+        yield config.changed({"map.prior": str(renamed)}, "--set")
+
+
 def _tell(result: outputs.Result, earlier: outputs.Result | None) -> None:
     summary = result.summary
     _warn(f"{count:,} scan(s) dropped: {cause}" for cause, count in summary.drops.items())
     _warn(f"{count:,} command(s) refused: {why}" for why, count in summary.refused_commands.items())
     if not len(result.snapshot.occupied):
-        _warn(["the last map holds no obstacle. If some should be in it, raise map.reach."])
+        cure = "If some should be in it, raise map.reach or map.vertical_reach."
+        _warn([f"the last map holds no obstacle. {cure}"])
     if earlier:
         lines = [HEADINGS, *compare(earlier, result)]
         widths = [max(len(line[column]) for line in lines) for column in range(len(HEADINGS))]

@@ -40,6 +40,7 @@ def choices(sources: Sources) -> Iterator[str]:
 
 def warnings(index: Index, sources: Sources) -> Iterator[str]:
     yield from index.bag.warnings
+    yield from sources.warnings
     for (channel, cause), count in index.unreadable.items():
         yield f"{channel.topic}: {count:,} of its messages are passed over, as {cause}."
     for cloud, cause in sources.unplaced.items():

@@ -21,11 +21,13 @@ from cfmpc_ros.recording.messages import NANOSECONDS, Message
 from cfmpc_ros.replay.bags.bag import Address, Bag, file_errors, open_bag
 from cfmpc_ros.replay.bags.decoding import decode
 from cfmpc_ros.replay.bags.storage import Channel, DamageError
-from cfmpc_ros.replay.streams import Kind, Names, Stream, kind_of, samples
+from cfmpc_ros.replay.streams import RESTART, Arrival, Kind, Names, Stream, kind_of, samples
 
 MAX_STREAMS = 10_000
 BAR_LAYOUT = "{desc}: {percentage:3.0f}%|{bar:24}| [{elapsed}<{remaining}]"
 _NO_VALUES = np.empty(0)
+# The plus keeps SQLite on the index by arrival.
+_IN_LAP = "+rowid >= :first_row AND +rowid < :end_row"
 
 
 class Stretch(NamedTuple):
@@ -34,6 +36,9 @@ class Stretch(NamedTuple):
     start: float = -math.inf
     end: float = math.inf
     by_bag_time: bool = False  # whether those times stand in for the stamps
+    # Where those times repeat, the index's rows tell the parts apart.
+    first_row: int = 0
+    end_row: float = math.inf
 
 
 class Row(NamedTuple):
@@ -55,6 +60,7 @@ class Index:
         self.unreadable: Counter[tuple[Channel, str]] = Counter()
         self._database = database
         self._streams: dict[tuple[Channel, Names], Stream] = {}
+        self._count, self._arrival = 0, Arrival(-math.inf, 0)  # of the rows so far, and the last's
         database.execute("CREATE TABLE rows (stream, stamp, received, data)")
         database.executemany("INSERT INTO rows VALUES (?, ?, ?, ?)", self._survey(named))
         database.execute("CREATE INDEX by_arrival ON rows (stream, received, stamp)")
@@ -70,13 +76,14 @@ class Index:
         by_number = {stream.number: stream for stream in streams}
         time = "received" if stretch.by_bag_time else "stamp"
         if clock and not stretch.by_bag_time:
-            lag = f"SELECT received - stamp FROM rows WHERE stream = {clock.number} AND received"
+            ticks = f"rows WHERE stream = {clock.number} AND {_IN_LAP}"
+            lag = f"SELECT received - stamp FROM {ticks} AND received"
             before = f"{lag} BETWEEN :start AND own.received ORDER BY received DESC LIMIT 1"
             time = f"received - coalesce(({before}), ({lag} >= :start ORDER BY received LIMIT 1))"
         query = (
             f"SELECT stream, {time} AS time, data FROM rows AS own "
             f"WHERE stream IN ({', '.join(map(str, by_number))}) "
-            "AND received >= :start AND received < :end ORDER BY time, rowid"
+            f"AND {_IN_LAP} AND received >= :start AND received < :end ORDER BY time, rowid"
         )
         for number, stamp, data in self._database.execute(query, stretch._asdict()):
             yield Row(by_number[number], stamp, data)
@@ -117,7 +124,10 @@ class Index:
                 self.unreadable[channel, "its pose is not finite, or has no unit quaternion"] += 1
                 continue
             stream = self._stream(kind, channel, names)
-            stream.add(stamp, received, values)
+            self._count += 1
+            is_rewound = received < self._arrival.time - RESTART
+            self._arrival = Arrival(received, self._count if is_rewound else self._arrival.lap)
+            stream.add(stamp, self._arrival, values)
             kept = np.array(address, np.int64) if kind is Kind.CLOUD else values
             yield stream.number, stamp, received, data if is_order else kept.tobytes()
 

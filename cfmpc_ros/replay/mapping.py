@@ -4,7 +4,6 @@ import time as clock
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -82,14 +81,14 @@ class RobotMapping(Mapping):
 
     def __init__(self, robot: RobotModel, collision: CollisionModel, log: Log, frame: str) -> None:
         super().__init__()
-        self._builder = EsdfBuilder(robot, collision.body, robot.config.map)
-        self._frame, self._has_hand = frame, bool(robot.hand)
+        self._builder = EsdfBuilder(robot, collision.body, robot.config.map, frame)
+        self._has_hand = bool(robot.hand)
         self._states, self._orders = log.states(), log.orders(Counter())
         self._state_time, self._order = -float("inf"), next(self._orders, None)
         self._is_hand_open = False
 
     def snapshot(self) -> MapSnapshot:
-        return replace(self._builder.snapshot(), frame=self._frame)
+        return self._builder.snapshot()
 
     def _prepare(self, batch: Sequence[Sighting]) -> None:
         time, end = batch[0].scan.time, max(sighting.end for sighting in batch)

@@ -54,7 +54,7 @@ class Replay:
         mapping: Mapping = (
             RobotMapping(robot, self._collision, log, frame)
             if self._collision
-            else PosedMapping(self._sources.settings, frame, robot.config.cameras.values())
+            else PosedMapping(self._sources.settings, frame, self._sources.cameras)
         )
         fields = self._fields(scans, mapping)
         if self._planning:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,8 @@ class Rig:
         self.odometry = odometry
         self.world = odometry.names[0] if odometry else None
         self.body = odometry.names[1] if odometry else None  # the frame that moves in the world
+        if odometry and self.body == self.world:  # which names no body either
+            self.body = UNNAMED
         self.tree = Frames(span=0.0)
         self.static: dict[str, Mount] = {}  # by child
         self.timed: dict[str, Stream] = {}
@@ -95,10 +98,13 @@ class Rig:
 
     def complete(self, frame: str, robot: RobotModel | None) -> None:
         """Joins a frame to the anchor, where that follows from the URDF or from a missing name."""
-        root = self.tree.ancestry(frame)[-1]
+        chain = self.tree.ancestry(frame)
+        root = chain[-1]
         if self.joins(frame, self.anchor):
             return
         if self.anchor == UNNAMED:
+            # Above the body, TF holds the same motion as the odometry does.
+            root = [frame, *takewhile(lambda name: not self.is_world(name), chain)][-1]
             base = robot.base_link if robot and _is_on_base(root, robot) else root
             self._add_mount(Mount(UNNAMED, base, pin.SE3ToXYZQUAT(pin.SE3.Identity())))
             self.assumptions.append(f'{self.source} names no child frame, so "{base}" is taken')
@@ -109,6 +115,31 @@ class Rig:
             pose = np.linalg.solve(robot.attachment(known[0])[1], robot.attachment(root)[1])
             self._add_mount(Mount(known[0], root, pin.SE3ToXYZQUAT(pin.SE3(pose))))
             self.assumptions.append(f'TF lacks "{root}", so it is where the robot\'s URDF has it')
+
+    def disagreement(self, link: str, robot: RobotModel) -> tuple[float, float]:
+        """How far the static transforms put a link from where the URDF has it [m, rad]."""
+        body, placement = robot.attachment(link)
+        rigid = [
+            name
+            for name in self.tree.ancestry(link)
+            if name in robot.links
+            and robot.attachment(name)[0] == body
+            and self.tree.is_static(name, link)
+        ]
+        placed = robot.attachment(rigid[-1])[1] @ self.tree.lookup(rigid[-1], link)
+        error = pin.SE3(np.linalg.solve(placement, placed))
+        shift, turn = error.translation, pin.log3(error.rotation)
+        return float(np.linalg.norm(shift)), float(np.linalg.norm(turn))
+
+    def sensor_link(self, frame: str, robot: RobotModel) -> str | None:
+        """The link whose place in the URDF gives the frame's: the frame itself, or the robot's
+        sensor that it is fixed to, as an optical frame is."""
+        if frame in robot.links:
+            return frame
+        config = robot.config
+        link = next((name for name in self.tree.ancestry(frame) if name in robot.links), "")
+        is_sensor = link in (config.lidar, *(camera.link for camera in config.cameras.values()))
+        return link if is_sensor and self.tree.is_static(link, frame) else None
 
     def streams_to(self, frame: str) -> list[Stream]:
         """Those that change with time, on the way from the world. The frame must be joined."""

@@ -18,6 +18,7 @@ from cfmpc_ros.mapping.cloud import decode_scan
 from cfmpc_ros.mapping.mapper import Sweep, Viewpoint
 from cfmpc_ros.replay.bags.storage import DamageError
 from cfmpc_ros.replay.index import Index, Row, Stretch
+from cfmpc_ros.replay.lookout import Lookout
 from cfmpc_ros.replay.rig import Poses
 from cfmpc_ros.replay.sources import Sources
 from cfmpc_ros.robot.model import RobotModel
@@ -52,6 +53,7 @@ class Scans:
         if sources.joints:
             frames = (frames - set(robot.links)) | {robot.base_link}
         self._poses = Poses(index, sources.rig, frames, stretch, robot.config.map.max_state_gap)
+        self._lookout = Lookout(sources.settings)
 
     def batches(self) -> Iterator[list[Sighting]]:
         """Scans of one stamp go together, as they do into one field on the robot."""
@@ -72,6 +74,9 @@ class Scans:
             message = self._index.message(row)
             begun = clock.perf_counter()
             scan = replace(decode_scan(message), time=row.time, frame=row.stream.names[0])
+            if self._stretch.by_bag_time and scan.offsets is not None:
+                # A sweep is over by the time that it is recorded.
+                scan = replace(scan, offsets=scan.offsets - scan.offsets.max(initial=0.0))
             return self._place(scan, clock.perf_counter() - begun)
         except FrameError:
             self.drops[_NO_POSE] += 1
@@ -83,30 +88,35 @@ class Scans:
         sources, frame, time = self._sources, scan.frame, scan.time
         if sources.joints and frame in self._robot.links:
             return Sighting(scan, work)
-        if sources.joints and (link := self._sensor_link(frame)):
+        if sources.joints and (link := sources.rig.sensor_link(frame, self._robot)):
             return Sighting(_moved(scan, link, sources.rig.tree.lookup(link, frame)), work)
         pose = self._poses.at(frame, time)
         if not sources.joints:
-            seen_from = sources.rig.viewpoint(frame)
-            viewpoint = Viewpoint(
-                sensor_pose=pose if seen_from == frame else self._poses.at(seen_from, time),
-                sensor=frame,
-                find_ground=not sources.is_fixed,
-                sweep=None if sources.is_fixed else self._sweep(scan, pose),
-                cloud_pose=None if seen_from == frame else pose,
-            )
-            return Sighting(scan, work, viewpoint=viewpoint)
+            return Sighting(scan, work, viewpoint=self._viewpoint(scan, pose))
         if sources.rig.is_world(frame):
             return Sighting(_moved(replace(scan, offsets=None), WORLD_FRAME, pose), work)
         base = self._poses.at(self._robot.base_link, time)
         return Sighting(scan, work, mount=np.asarray(np.linalg.solve(base, pose), float))
 
-    def _sensor_link(self, frame: str) -> str | None:
-        """That of the robot's sensor which the frame is fixed to, as an optical frame is."""
-        tree, config = self._sources.rig.tree, self._robot.config
-        link = next((name for name in tree.ancestry(frame) if name in self._robot.links), "")
-        is_sensor = link in (config.lidar, *(camera.link for camera in config.cameras.values()))
-        return link if is_sensor and tree.is_static(link, frame) else None
+    def _viewpoint(self, scan: Scan, pose: Floats) -> Viewpoint:
+        """For a cloud whose frame has that `pose`."""
+        rig, frame = self._sources.rig, scan.frame
+        if self._sources.is_fixed:
+            return Viewpoint(pose, sensor=frame)
+        seen_from = rig.viewpoint(frame)
+        sensor = pose if seen_from == frame else self._poses.at(seen_from, scan.time)
+        lifted = np.eye(4)
+        if seen_from == rig.body:
+            lifted[2, 3] = self._lookout.lift(np.asarray(scan.points, float), pose, sensor[:3, 3])
+        # Points in the world's frame have had the sweep's motion undone.
+        sweep = self._sweep(scan, pose) if seen_from == frame else None
+        return Viewpoint(
+            sensor_pose=sensor @ lifted,
+            sensor=frame,
+            find_ground=True,
+            sweep=sweep and Sweep(sweep.offsets, sweep.poses @ lifted),
+            cloud_pose=pose if seen_from != frame or lifted[2, 3] else None,
+        )
 
     def _sweep(self, scan: Scan, pose: Floats) -> Sweep | None:
         """Over as much of the scan's span as there are poses for."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +10,15 @@ from scipy.spatial.transform import Rotation
 from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.core.frames import frame_name
 from cfmpc_ros.replay import topics
+from cfmpc_ros.replay.equipment import likely_cameras, overruled_mounts
 from cfmpc_ros.replay.index import Index, Stretch
 from cfmpc_ros.replay.request import TF, Request, Transform
 from cfmpc_ros.replay.rig import Mount, Rig
-from cfmpc_ros.replay.streams import Kind, Stream
+from cfmpc_ros.replay.streams import UNNAMED, Kind, Stream
 from cfmpc_ros.replay.topics import listing
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.mapping import MapSettings
+from cfmpc_ros.settings.sensors import Camera
 
 
 @dataclass
@@ -32,7 +33,9 @@ class Sources:
     by_bag_time: bool = False
     joints: list[Stream] = field(default_factory=list)
     orders: list[Stream] = field(default_factory=list)
+    cameras: list[Camera] = field(default_factory=list)  # those that may be the bag's
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def frame(self) -> str:
@@ -49,8 +52,15 @@ class Sources:
         """One, unless the clock restarts, as when a simulator or a player does."""
         first = self.clouds[0]
         clocks = self.joints or [*self.rig.streams_to(self.rig.viewpoint(first.names[0])), first]
-        bounds = [-np.inf, *([] if self.by_bag_time else clocks[0].restarts), np.inf]
-        return [Stretch(start, end, self.by_bag_time) for start, end in pairwise(bounds)]
+        parts = [Stretch(by_bag_time=self.by_bag_time)]
+        for before, after in clocks[0].restarts:
+            last, middle = parts[-1], (before.time + after.time) / 2
+            if after.time <= before.time:
+                fresh = Stretch(by_bag_time=self.by_bag_time, first_row=after.lap)
+                parts[-1:] = last._replace(end_row=after.lap), fresh
+            elif not self.by_bag_time:
+                parts[-1:] = last._replace(end=middle), last._replace(start=middle)
+        return parts
 
 
 class Chooser:
@@ -74,11 +84,20 @@ class Chooser:
         faults = [] if sources.clouds else self._no_poses(options)
         # A cloud in the world's frame has no ranges to judge.
         clouds = [c for c in sources.clouds or self._clouds if not sources.rig.is_world(c.names[0])]
-        if clouds and (fault := topics.range_fault(self._index, clouds, sources.settings)):
+        ranges = self._settings.model_copy(update={"min_range": sources.settings.min_range})
+        if clouds and (fault := topics.range_fault(self._index, clouds, ranges)):
             (sources.notes if sources.joints and sources.clouds else faults).append(fault)
         if faults:
             raise InputError(
                 f"{self._index.bag.path}: nothing can be mapped.\n" + "\n".join(faults)
+            )
+        is_named = bool(self._request.robot)
+        sources.cameras = likely_cameras(self._index, self._robot, is_named=is_named)
+        if sources.joints:
+            sources.warnings += overruled_mounts(sources.rig, sources.clouds, self._robot)
+        if len(files := self._index.bag.files) > 1:
+            sources.notes.append(
+                f"The bag is {len(files)} files: {listing(f.name for f in files)}."
             )
         return sources
 
@@ -158,6 +177,8 @@ class Chooser:
         most = max(len(option.clouds) for option in options)
         able = [option for option in options if len(option.clouds) == most]
         able = [option for option in able if option.joints] or able
+        if not all(option.rig.odometry for option in able):  # TF says what it is that moves
+            able = [option for option in able if option.rig.body != UNNAMED] or able
         odometries = [option for option in able if option.rig.odometry]
         names = listing(option.rig.source for option in able)
         if most and len(odometries) == len(able) > 1:
@@ -183,9 +204,7 @@ class Chooser:
         has_clock = len(self._clouds) == 1 and first.stamped.last > first.stamped.first
         by_bag_time = self._request.bag_time or bool(first.restarts)
         by_bag_time |= not has_clock and sum(cloud.count for cloud in self._clouds) > 1
-        settings = self._settings
-        if settings.min_range == MapSettings().min_range:  # it is a self filter, and there is none
-            settings = settings.model_copy(update={"min_range": 0.0})
+        settings = _for_a_fixed_sensor(self._settings)
         return Sources(rig, settings, self._clouds, {}, is_fixed=True, by_bag_time=by_bag_time)
 
     def _other_robot(self) -> list[str]:
@@ -202,6 +221,18 @@ class Chooser:
         faults = (f"{c.topic}: {why}" for option in options for c, why in option.unplaced.items())
         cure = "To map without poses, as from a sensor that stands still, add --fixed."
         return [*dict.fromkeys(faults), cure]
+
+
+def _for_a_fixed_sensor(settings: MapSettings) -> MapSettings:
+    """Changes only what has its default."""
+    defaults, changes = MapSettings(), {}
+    if settings.min_range == defaults.min_range:  # it is a self filter, and there is none
+        changes["min_range"] = 0.0
+    if settings.vertical_reach == defaults.vertical_reach:  # a camera's z points forward
+        changes["vertical_reach"] = max(
+            min(settings.reach, settings.tallest), settings.vertical_reach
+        )
+    return settings.model_copy(update=changes)
 
 
 def _mount(transform: Transform) -> Mount:

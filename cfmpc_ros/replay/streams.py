@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from cfmpc_ros.replay.bags.storage import Channel, DamageError
 CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
 UNNAMED = "unnamed"  # stands for a frame that a message leaves empty
 POSE, TWIST = slice(0, 7), slice(7, 13)  # in the values of a transform or of odometry
-_RESTART = 1.0  # [s] stamps that go back by this much, and stay there, are of a new clock
+RESTART = 1.0  # [s] stamps that go back by this much, and stay there, are of a new clock
 _UNIT_TOLERANCE = 0.01  # on a quaternion's length
 
 
@@ -66,6 +67,13 @@ class Period:
         return f"{self.first:.2f} to {self.last:.2f} s"
 
 
+class Arrival(NamedTuple):
+    """When a message was recorded."""
+
+    time: float  # on the recorder's clock [s]
+    lap: int  # the index's first row since that clock last went back, or 0
+
+
 @dataclass(eq=False)
 class Stream:
     """The messages of one topic that have the same `names`.
@@ -80,11 +88,11 @@ class Stream:
     count: int = 0
     stamped: Period = field(default_factory=Period)
     received: Period = field(default_factory=Period)
-    restarts: list[float] = field(default_factory=list)  # when they were received
+    restarts: list[tuple[Arrival, Arrival]] = field(default_factory=list)  # before and after each
     values: Floats = field(default_factory=lambda: np.empty(0))  # of its last message
     is_constant: bool = True
     has_twist: bool = False  # much odometry leaves it at zero
-    _recent: deque[tuple[float, float]] = field(default_factory=lambda: deque(maxlen=4))
+    _recent: deque[tuple[float, Arrival]] = field(default_factory=lambda: deque(maxlen=4))
 
     @property
     def topic(self) -> str:
@@ -98,18 +106,21 @@ class Stream:
     def period(self, by_bag_time: bool) -> Period:
         return self.received if by_bag_time else self.stamped
 
-    def add(self, stamp: float, received: float, values: Floats) -> None:
+    def add(self, stamp: float, arrival: Arrival, values: Floats) -> None:
         if self.is_constant and self.count:
             self.is_constant = np.array_equal(values, self.values)
         self.count, self.values = self.count + 1, values
         self.has_twist = self.has_twist or (self.kind is Kind.ODOMETRY and any(values[TWIST]))
         self.stamped.include(stamp)
-        self.received.include(received)
-        self._recent.append((stamp, received))
+        self.received.include(arrival.time)
+        self._recent.append((stamp, arrival))
         if len(self._recent) == self._recent.maxlen:
-            stamps, arrivals = zip(*self._recent, strict=True)
-            if max(stamps[2:]) < min(stamps[:2]) - _RESTART and arrivals[1] < arrivals[2]:
-                self.restarts.append((arrivals[1] + arrivals[2]) / 2)
+            stamps, (first, before, after, last) = zip(*self._recent, strict=True)
+            # Under simulated time, the recorder's clock goes back with the stamps.
+            is_new_lap = first.lap == before.lap != after.lap == last.lap
+            has_gone_back = max(stamps[2:]) < min(stamps[:2]) - RESTART
+            if has_gone_back and (before.time < after.time or is_new_lap):
+                self.restarts.append((before, after))
 
 
 def kind_of(channel: Channel, named: Collection[str]) -> Kind | None:

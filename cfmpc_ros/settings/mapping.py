@@ -10,6 +10,7 @@ MAX_WINDOW_VOXELS = 16_000_000  # with the margin; about 500 MB
 # Surfaces are kept this far outside the field [m]. One that is seen from afar can be hidden, as by
 # the arm, for the rest of the way to it. The robot hardly travels up or down.
 MARGIN, VERTICAL_MARGIN = 2.0, 1.0
+_MAX_VERTICAL_REACH = 10.0  # [m]
 
 
 class MapSettings(Section):
@@ -17,7 +18,7 @@ class MapSettings(Section):
     """The side of a voxel [m]."""
     reach: float = Field(default=3.8, ge=1.0, le=30.0)
     """The window covers at least this far from the sensor along x and y [m]."""
-    vertical_reach: float = Field(default=1.5, ge=0.5, le=10.0)
+    vertical_reach: float = Field(default=1.5, ge=0.5, le=_MAX_VERTICAL_REACH)
     """The same up and down [m]."""
     cap: float = Field(default=2.0, ge=0.5, le=10.0)
     """The largest distance that the field holds [m]."""
@@ -80,6 +81,12 @@ class MapSettings(Section):
     max_state_gap: float = Field(default=0.2, gt=0.0, le=10.0)
     """A scan is dropped if the states before and after it are farther apart than this [s]."""
 
+    @property
+    def tallest(self) -> float:
+        """The largest `vertical_reach` that the limit on voxels leaves room for [m]."""
+        height = MAX_WINDOW_VOXELS * self.resolution**3 / (2 * (self.reach + MARGIN)) ** 2
+        return min(height / 2 - VERTICAL_MARGIN, _MAX_VERTICAL_REACH)
+
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if self.min_range >= self.max_range:
@@ -88,8 +95,7 @@ class MapSettings(Section):
             raise ValueError("lowest_beam is not below highest_beam. Lower it.")
         if self.occupied_probability >= self.max_probability:
             raise ValueError("occupied_probability is not below max_probability. Lower it.")
-        width, height = 2 * (self.reach + MARGIN), 2 * (self.vertical_reach + VERTICAL_MARGIN)
-        if width**2 * height / self.resolution**3 > MAX_WINDOW_VOXELS:
+        if self.vertical_reach > self.tallest:
             raise ValueError(
                 f"the window has over {MAX_WINDOW_VOXELS:,} voxels. "
                 "Raise resolution, or lower reach or vertical_reach."

@@ -27,6 +27,7 @@ _FORMATS = (McapStorage, SqliteStorage, Ros1Storage)
 # The files of a split bag differ only in their numbers and dates.
 _FILE_NAME = re.compile(r"(?P<series>.*?)[-_\d]*\.(mcap|db3|bag)(\.active|\.zstd?)?")
 _BLOCK = 1 << 16  # [bytes]
+_LONGEST_PAUSE = 10.0  # [s] between the files of one recording
 
 
 class Address(NamedTuple):
@@ -45,20 +46,24 @@ class Bag:
         self.path = path
         self.warnings: list[str] = []
         self._scratch = scratch
-        self._files = self._list_folder() if path.is_dir() else [path]
+        self.files = self._list_folder() if path.is_dir() else [path]
         self._storages: dict[int, Storage] = {}
         self._in_use: Storage | None = None
 
     def entries(self) -> Iterator[tuple[Entry, Address]]:
         """Every whole message, file by file, with the progress through the whole bag."""
-        for number, file in enumerate(self._files):
+        before: tuple[Path, int] | None = None  # the last file with messages, and when it ends
+        for number, file in enumerate(self.files):
             storage = self._open(file)
             if storage is None:
                 continue
             self._storages[number], count = storage, 0
             for entry in storage.entries():
+                if before and not count:
+                    self._note_pause(before[0], file, (entry.received - before[1]) / 1e9)
+                before = file, max(entry.received, before[1] if before and count else 0)
                 count += 1
-                progress = (number + entry.progress) / len(self._files)
+                progress = (number + entry.progress) / len(self.files)
                 yield entry._replace(progress=progress), Address(number, *entry.place)
             if storage.damage:
                 self.warnings.append(
@@ -79,6 +84,13 @@ class Bag:
         for storage in self._storages.values():
             storage.close()
 
+    def _note_pause(self, first: Path, second: Path, pause: float) -> None:
+        if pause > _LONGEST_PAUSE:
+            self.warnings.append(
+                f"{second} begins {pause:,.0f} s after {first.name} ends, and they are mapped as "
+                "one run. If they are two, give one file."
+            )
+
     def _open(self, file: Path) -> Storage | None:
         """Among several, one that is no bag is passed over: a crash may leave the last empty."""
         source, copy, damage = file, self._scratch / f"{len(self._storages)}", None
@@ -96,7 +108,7 @@ class Bag:
         fault = (
             "it is no MCAP, rosbag2 SQLite or ROS 1 (version 2.0) file" if start else "it is empty"
         )
-        if len(self._files) == 1:
+        if len(self.files) == 1:
             raise InputError(f"{file}: {fault}. Give a bag's file or its folder.")
         self.warnings.append(f"{file}: {fault}, so it is passed over.")
         return None
