@@ -11,6 +11,7 @@ SHAPE = (36, 30, 14)
 VOXELS = np.indices(SHAPE).reshape(3, -1).T + 0.5
 ROWS = 400
 HALF_A_VOXEL = 0.5
+ROUNDING = 1e-5  # [voxels] of float32
 
 
 class Points:
@@ -63,9 +64,17 @@ def test_field_stays_near_exact_through_hundreds_of_insertions_deletions_and_mov
             assert (
                 np.abs(distances - points.from_scratch())[is_inside].max(initial=0.0) < HALF_A_VOXEL
             )
-            assert (distances - exact).min() > -0.2  # a surface may change by that much unnoticed
+            assert (distances - exact).min() > -ROUNDING
             assert (distances - exact)[is_inside].max(initial=0.0) < HALF_A_VOXEL
             assert (distances - exact).max() < 1.0  # one outside enters only at its nearest voxels
+
+
+def test_a_surface_that_creeps_away_is_followed_to_a_fifth_of_a_voxel():
+    points = Points(20.0)
+    points.places[0], points.is_there[0] = (10.0, 15.0, 7.0), True
+    for _ in range(20):
+        points.places[0, 0] += 0.03
+        assert (points.distances() - points.exact()[0]).min() > -0.2
 
 
 def test_removed_obstacle_leaves_no_trace_in_the_field():
