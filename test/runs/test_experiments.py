@@ -18,9 +18,17 @@ def results(simulation):
     return [outcome.result for outcome in simulation.outcomes]
 
 
-@pytest.mark.parametrize("name", ["throw_forward", "throw_backward", "door_with_person"])
-def test_task_is_done_and_reported(name):
-    simulation = run(name)
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("throw_forward", {}),
+        ("throw_backward", {}),
+        # On the estimator, the door's reported pose is never twice the same.
+        ("door_with_person", {"sim.realistic": True, "estimator.enabled": True}),
+    ],
+)
+def test_task_is_done_and_reported(name, settings):
+    simulation = run(name, settings)
     verdict = simulation.verdict()
     assert verdict.passed, verdict.reason
     assert verdict.min_self_clearance > 0.05

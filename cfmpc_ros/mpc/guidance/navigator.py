@@ -15,6 +15,7 @@ from cfmpc_ros.mpc.situation import Situation
 _RENEWAL_PERIOD = 0.2  # [s]
 _LONGEST_DETOUR = 1.5  # [m] a longer way does not lead through the door, so the robot waits
 _GLANCE, _GLANCE_TIME = 0.4, 1.5  # [rad, s] to each side in turn, while a doorway is blocked
+_JITTER = 0.1  # [m, rad] of a door's pose, from a detector's noise and the odometry's drift
 _APPROACH_INSET = 1.3  # [m] a target this far inside the route map has its standing places in it
 
 
@@ -32,10 +33,7 @@ class Navigator:
         """Renews the route from `pose` (x, y, yaw) when it is due."""
         time, ground = now.time, now.ground
         field = task.passage.field if task.passage else now.field
-        is_same = task.held == self._task.held and (
-            None not in task.held or task.motion == self._task.motion
-        )
-        is_new = not is_same or time > self._time + 2 * _RENEWAL_PERIOD
+        is_new = not _is_same(task, self._task) or time > self._time + 2 * _RENEWAL_PERIOD
         self._task = task
         if is_new:
             self._home, self._unblocked_at = pose.copy(), time
@@ -74,3 +72,10 @@ class Navigator:
             # What walked into the arm's shadow stays in the map until the LiDAR sees past the arm.
             glances = (self._time - self._unblocked_at) // _GLANCE_TIME
             self.destination[2] += _GLANCE * (-1) ** glances * (glances > 0)
+
+
+def _is_same(task: Task, last: Task) -> bool:
+    """Whether both have one destination."""
+    if task.passage and last.passage:
+        return bool(np.ptp(np.array([task.held, last.held], float), axis=0).max() < _JITTER)
+    return task.held == last.held and (None not in task.held or task.motion == last.motion)
