@@ -64,12 +64,11 @@ def pushes(seed: int) -> Cases:
     }
 
 
-def experiments(first: int) -> Cases:
-    seeds = range(first, first + 10)
-    return {
+def built_in(*names: str, count: int = 10) -> Callable[[int], Cases]:
+    return lambda first: {
         f"{name}, seed {seed}": (load_scenario(name), seed)
-        for name in EXPERIMENTS
-        for seed in seeds
+        for name in names
+        for seed in range(first, first + count)
     }
 
 
@@ -78,12 +77,10 @@ SWEEPS: dict[str, Callable[[int], Cases]] = {
     "speeds": speeds,
     "pushes": pushes,
     "endurance": family(lambda seed: families.random_commands(seed, 300.0), 2),
-    "experiments": experiments,
-    "once": lambda seed: {name: (load_scenario(name), seed) for name in EXPERIMENTS},
-    "demo": lambda first: {
-        f"seed {seed}": (load_scenario("reach_behind_obstacle"), seed)
-        for seed in range(first, first + 10)
-    },
+    "experiments": built_in(*EXPERIMENTS),
+    "once": built_in(*EXPERIMENTS, count=1),
+    "demo": built_in("reach_behind_obstacle"),
+    "walk": built_in("walk"),
     "throws": family(families.random_throw, 20),
     "doors": family(families.random_door, 20),
     "crossings": family(families.random_crossing, 10),
