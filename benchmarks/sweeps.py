@@ -78,7 +78,6 @@ SWEEPS: dict[str, Callable[[int], Cases]] = {
     "pushes": pushes,
     "endurance": family(lambda seed: families.random_commands(seed, 300.0), 2),
     "experiments": built_in(*EXPERIMENTS),
-    "once": built_in(*EXPERIMENTS, count=1),
     "demo": built_in("reach_behind_obstacle"),
     "walk": built_in("walk"),
     "throws": family(families.random_throw, 20),

@@ -1,0 +1,50 @@
+"""How near the arm comes to the body in each experiment, with avoidance and blind.
+
+The paper's blind robot hits the LiDAR's cage and the front handle, so those two are given apart.
+"""
+
+from cfmpc_ros.core.process import use_one_blas_thread
+
+use_one_blas_thread()
+
+from concurrent.futures import ProcessPoolExecutor
+
+from sweeps import EXPERIMENTS, changed
+
+from cfmpc_ros.runs.lockstep import BLIND, simulate
+from cfmpc_ros.sim.clearance import Clearance, Poses, place_shapes
+from cfmpc_ros.sim.scenario import load_scenario
+
+PARTS = ("cage", "handle")
+EVERY = 2  # samples of the trace
+
+
+def measure(case: tuple[str, bool]) -> str:
+    name, is_blind = case
+    simulation = simulate(changed(load_scenario(name), BLIND if is_blind else {}))
+    robot, trace = simulation.robot, simulation.trace()
+    shapes = robot.urdf.shapes
+    arm = [i for i, shape in enumerate(shapes) if robot.arm_joints[0] in robot.chain(shape.link)]
+    placed = [place_shapes(robot, configuration) for configuration in trace.configuration[::EVERY]]
+    words = [f"body {trace.self_clearance.min():.3f} m"]
+    for part in PARTS:
+        (index,) = (i for i, shape in enumerate(shapes) if shape.name == part)
+        clearance = Clearance([shapes[i] for i in arm], [shapes[index]])
+        least = min(
+            clearance.between(Poses.of([now[i] for i in arm]), Poses.of([now[index]]))
+            for now in placed
+        )
+        words.append(f"{part} {least:.3f} m")
+    kind = "blind" if is_blind else "avoiding"
+    return f"{name}, {kind}: {', '.join(words)}; {simulation.verdict().reason}"
+
+
+def main() -> None:
+    cases = [(name, is_blind) for name in EXPERIMENTS for is_blind in (False, True)]
+    with ProcessPoolExecutor() as pool:
+        for line in pool.map(measure, cases):
+            print(line, flush=True)
+
+
+if __name__ == "__main__":
+    main()
