@@ -62,8 +62,14 @@ def nearest_drawn(page, batch, place):
     return np.linalg.norm(centres - place, axis=1).min()
 
 
+def click(page, control):
+    """Viser's panel sends only the last of the changes made within 50 ms, by the page's timers."""
+    control.dispatch_event("click")
+    page.evaluate("new Promise(done => setTimeout(done, 100))")
+
+
 def press(page, name):
-    page.get_by_role("button", name=name).dispatch_event("click")
+    click(page, page.get_by_role("button", name=name))
 
 
 @pytest.fixture(scope="module")
@@ -94,9 +100,9 @@ def session(tmp_path_factory):
             press(page, "Pause")
             page.get_by_text("Paused.").wait_for()
             seen["hand after"] = nearest_drawn(page, "/robot/sphere", raised)
-            page.get_by_label("Blind").dispatch_event("click")
-            page.get_by_label("Gait").first.dispatch_event("click")
-            page.get_by_role("option", name="trot").dispatch_event("click")
+            click(page, page.get_by_label("Blind"))
+            click(page, page.get_by_label("Gait").first)
+            click(page, page.get_by_role("option", name="trot"))
             press(page, "Finish")
             page.get_by_text("Steered: ").wait_for()
             seen["sliders at the end"] = page.get_by_role("slider").count()
