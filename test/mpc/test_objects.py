@@ -110,6 +110,13 @@ def test_a_drawer_of_the_users_own_is_pulled_open_once_the_contact_closes(robot,
     assert not plan.inputs[~is_held, 12:15].round(6).any()
 
 
+def test_an_objects_source_is_not_read_again_for_each_grasp(monkeypatch):
+    first, drawer = compile_object(Drawer()), Drawer()
+    monkeypatch.delattr("cfmpc_ros.mpc.objects.model.source_fingerprint")
+    again = compile_object(drawer)
+    assert again.functions == first.functions and again.model is drawer
+
+
 def test_grasp_with_too_few_parameters_is_refused(robot):
     with pytest.raises(InputError, match="give Drawer 5 finite numbers"):
         planner_for(robot).set_grasp(Grasp(Drawer(), [0.0, 0.0], [4.0]))

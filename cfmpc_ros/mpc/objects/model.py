@@ -74,11 +74,15 @@ class CompiledObject:
     functions: Functions
 
 
+# A `Grasp` comes before each plan, and to find a class's code is to read and hash its source.
+_compiled: dict[type[ObjectModel], Functions] = {}
+
+
 def compile_object(model: ObjectModel) -> CompiledObject:
-    key = type(model).__qualname__ + source_fingerprint(Path(inspect.getfile(type(model))))
-    return CompiledObject(
-        model, Functions(*load_functions(key, Functions._fields, lambda: _build(model)))
-    )
+    if (kind := type(model)) not in _compiled:
+        key = kind.__qualname__ + source_fingerprint(Path(inspect.getfile(kind)))
+        _compiled[kind] = Functions(*load_functions(key, Functions._fields, lambda: _build(model)))
+    return CompiledObject(model, _compiled[kind])
 
 
 def _build(model: ObjectModel) -> list[Any]:
