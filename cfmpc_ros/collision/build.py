@@ -33,7 +33,7 @@ def build_collision_model(robot: RobotModel) -> CollisionModel:
 
 
 def _fault(robot: RobotModel, key: str, text: str) -> InputError:
-    return InputError(f"{robot.config.source_of(f'collision.{key}')}: collision.{key}: {text}")
+    return robot.config.fault(f"collision.{key}", text)
 
 
 def planning_shape(name: str, entry: PlanningShape) -> Shape:

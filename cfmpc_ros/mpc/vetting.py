@@ -24,9 +24,10 @@ def vet_collision_model(collision: CollisionModel, config: Config) -> None:
         ("pairs", "avoid_self", config.mpc.avoid_self and config.hand and not collision.pairs),
     ):
         if is_idle:
-            raise InputError(
-                f"{config.source_of(f'collision.{key}')}: collision.{key}: there are none, so "
-                f"nothing would be avoided. Add some, or set mpc.{switch} to false."
+            raise config.fault(
+                f"collision.{key}",
+                "there are none, so nothing would be avoided. "
+                f"Add some, or set mpc.{switch} to false.",
             )
 
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from cfmpc_ros.core.errors import InputError, suggest
-from cfmpc_ros.robot.document import MOVING, Document
-from cfmpc_ros.robot.elements import child, numbers, origin
+from cfmpc_ros.robot.document import Document
+from cfmpc_ros.robot.elements import child, end_stops, numbers, origin
 from cfmpc_ros.robot.layout import FOOT_COUNT
 from cfmpc_ros.settings.section import FULL_TURN
 
@@ -48,14 +48,11 @@ def find_base(document: Document) -> str:
 def fill_limits(document: Document) -> dict[str, set[str]]:
     """Gives every moving joint limits that can be read, and says which ones each lacked."""
     lacking: dict[str, set[str]] = {}
-    for name, joint in document.joints.items():
-        if document.kind(name) not in MOVING:
-            continue
+    for name in document.moving_joints():
+        joint = document.joints[name]
         limit, where = next(joint.iterfind("limit"), joint), f'joint "{name}"'
-        effort, velocity, lower, upper = (
-            numbers(limit, key, 1, where, "0")[0]
-            for key in ("effort", "velocity", "lower", "upper")
-        )
+        effort, velocity = (numbers(limit, key, 1, where, "0")[0] for key in ("effort", "velocity"))
+        lower, upper = end_stops(limit, where)
         lacking[name] = {k for k, v in (("effort", effort), ("velocity", velocity)) if v <= 0}
         values = dict.fromkeys(lacking[name], 1.0)  # until the robot's size is known
         if lower >= upper and document.kind(name) != "continuous":
@@ -70,7 +67,7 @@ def fill_limits(document: Document) -> dict[str, set[str]]:
 def within_range(flag: str, document: Document, joint: str, position: float | None) -> float:
     """For a joint whose limits are filled: `position`, or else as near zero as it goes."""
     limit, where = child(document.joints[joint], "limit", ""), f'joint "{joint}"'
-    lower, upper = (float(numbers(limit, key, 1, where, "0")[0]) for key in ("lower", "upper"))
+    lower, upper = end_stops(limit, where)
     if document.kind(joint) == "continuous":
         lower, upper = -FULL_TURN, FULL_TURN
     if position is not None and not lower <= position <= upper:

@@ -6,6 +6,7 @@ from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.recording.messages import Message, MessageFactory, time_of
 from cfmpc_ros.recording.named_values import read_all_values, values_message
+from cfmpc_ros.settings.section import FULL_TURN
 
 _HINGE = ("hinge_x", "hinge_y", "hinge_z")
 _SIZES = ("width", "height", "thickness")
@@ -13,7 +14,7 @@ _HANDLE = ("handle_distance", "handle_height")
 _DOOR_NAMES = (*_HINGE, "yaw", "side", *_SIZES, *_HANDLE, "angle")
 _LARGEST_DOOR = 10.0  # [m]
 _FARTHEST_HINGE = 1e6  # [m]
-_ANGLE_LIMITS = {"yaw": 6.3, "angle": math.pi}  # [rad] a full turn however it is rounded, and half
+_ANGLE_LIMITS = {"yaw": FULL_TURN, "angle": math.pi}  # [rad]
 _GRIPPER = "gripper"
 
 

@@ -3,8 +3,8 @@
 import xml.etree.ElementTree as ET
 
 from cfmpc_ros.core.errors import InputError, suggest
-from cfmpc_ros.robot.document import MOVING, Document
-from cfmpc_ros.robot.elements import numbers, spell
+from cfmpc_ros.robot.document import Document
+from cfmpc_ros.robot.elements import end_stops, spell
 from cfmpc_ros.settings.config import Config, Frame
 from cfmpc_ros.settings.section import FULL_TURN, require_radians
 
@@ -57,14 +57,10 @@ def _refuse_followers(document: Document, followers: dict[str, str], tip: str) -
             )
 
 
-def _fault(config: Config, key: str, text: str) -> InputError:
-    return InputError(f"{config.source_of(key)}: {key}: {text}")
-
-
 def _check_names(document: Document, config: Config) -> None:
     def require(key: str, kind: str, name: str, known: list[str]) -> None:
         if name not in known:
-            raise _fault(config, key, f'the URDF has no {kind} "{name}". {suggest(name, known)}')
+            raise config.fault(key, f'the URDF has no {kind} "{name}". {suggest(name, known)}')
 
     links = list(document.links)
     if config.base:
@@ -74,14 +70,14 @@ def _check_names(document: Document, config: Config) -> None:
         require(f"frames.{name}.link", "link", frame.link, links)
         if name in document.links:
             cause = "the URDF has a link of that name. Choose another."
-            raise _fault(config, f"frames.{name}", cause)
+            raise config.fault(f"frames.{name}", cause)
         links.append(name)
-    moving = [name for name in document.joints if document.kind(name) in MOVING]
+    moving = document.moving_joints()
     for name in config.locked:
         require(f"locked.{name}", "moving joint", name, moving)
         if name in config.joints:
             cause = "it is under `joints` too. Remove one of the two."
-            raise _fault(config, f"locked.{name}", cause)
+            raise config.fault(f"locked.{name}", cause)
 
 
 def _check_angles(document: Document, config: Config) -> None:
@@ -94,7 +90,7 @@ def _check_angles(document: Document, config: Config) -> None:
             try:
                 require_radians(angle, limit)
             except ValueError as error:
-                raise _fault(config, key, str(error)) from None
+                raise config.fault(key, str(error)) from None
 
 
 def _check_locked_positions(document: Document, config: Config) -> None:
@@ -102,8 +98,8 @@ def _check_locked_positions(document: Document, config: Config) -> None:
         limit, where = document.joints[name].find("limit"), f'{config.urdf}: joint "{name}"'
         if limit is None or document.kind(name) == "continuous":
             continue
-        lower, upper = (numbers(limit, key, 1, where, "0")[0] for key in ("lower", "upper"))
+        lower, upper = end_stops(limit, where)
         if lower < upper and not lower - _ROUNDING <= position <= upper + _ROUNDING:
             unit = "metres" if document.kind(name) == "prismatic" else "radians"
             cure = f"Give a value from {lower:g} to {upper:g}, in {unit}."
-            raise _fault(config, f"locked.{name}", f"outside the URDF's range. {cure}")
+            raise config.fault(f"locked.{name}", f"outside the URDF's range. {cure}")

@@ -76,9 +76,12 @@ class Document:
             links.append(self.end(self.parent_joints[links[-1]], "parent"))
         return links[::-1]
 
+    def moving_joints(self) -> list[str]:
+        return [name for name in self.joints if self.kind(name) in MOVING]
+
     def moving_beyond(self, link: str) -> list[str]:
         """The moving joints that `link` carries."""
-        moving = (name for name in self.joints if self.kind(name) in MOVING)
+        moving = self.moving_joints()
         return [name for name in moving if link in self.links_to(self.end(name, "parent"))]
 
     def body_start(self, link: str) -> str:
@@ -100,7 +103,7 @@ class Document:
 
     def followers(self, locked: Mapping[str, float]) -> dict[str, str]:
         """The mimic joints whose leaders still move with these joints locked, and the leaders."""
-        moving = [name for name in self.joints if self.kind(name) in MOVING]
+        moving = self.moving_joints()
         leaders = {name: self._leader(name, locked)[0] for name in moving}
         return {k: v for k, v in leaders.items() if v != k and v in moving and v not in locked}
 
@@ -115,8 +118,7 @@ class Document:
 
     def lock(self, positions: Mapping[str, float]) -> None:
         """Fixes these joints there, and every mimic joint where its leader puts it."""
-        moving = [name for name in self.joints if self.kind(name) in MOVING]
-        held = {name: self._held_at(name, positions) for name in moving}
+        held = {name: self._held_at(name, positions) for name in self.moving_joints()}
         for name, position in held.items():
             if position is not None:
                 self._fix(name, position)

@@ -72,6 +72,12 @@ def numbers(element: ET.Element, key: str, count: int, where: str, default: str 
     return np.clip(values, -_LARGEST, _LARGEST)
 
 
+def end_stops(limit: ET.Element, where: str) -> tuple[float, float]:
+    """The lower and the upper of a <limit> [rad or m]. One that it leaves out is 0."""
+    lower, upper = (float(numbers(limit, key, 1, where, "0")[0]) for key in ("lower", "upper"))
+    return lower, upper
+
+
 def positive(element: ET.Element, key: str, count: int, where: str) -> Floats:
     values = numbers(element, key, count, where)
     if (values <= 0).any():

@@ -4,7 +4,7 @@ import numpy as np
 import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.errors import InputError, suggest
+from cfmpc_ros.core.errors import suggest
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.robot.layout import FOOT_COUNT, Layout
 from cfmpc_ros.robot.shapes import Kind
@@ -113,10 +113,9 @@ class RobotModel:
     def require_link(self, link: str, key: str) -> None:
         """Raises an `InputError` for the setting `key` unless the URDF has this link."""
         if link not in self._frames:
-            raise self._fault(key, f'the URDF has no link "{link}". {suggest(link, self._frames)}')
-
-    def _fault(self, key: str, text: str) -> InputError:
-        return InputError(f"{self.config.source_of(key)}: {key}: {text}")
+            raise self.config.fault(
+                key, f'the URDF has no link "{link}". {suggest(link, self._frames)}'
+            )
 
     def _check_names(self) -> None:
         config = self.config
@@ -132,10 +131,12 @@ class RobotModel:
         for name in config.joints:
             if name not in self.joint_names:
                 cure = suggest(name, self.joint_names)
-                raise self._fault(f"joints.{name}", f"the URDF has no such moving joint. {cure}")
+                raise self.config.fault(
+                    f"joints.{name}", f"the URDF has no such moving joint. {cure}"
+                )
         for name in self.joint_names:
             if name not in config.joints:
-                raise self._fault(
+                raise self.config.fault(
                     "joints", f'the URDF\'s joint "{name}" is missing. Add it, or lock it.'
                 )
 
@@ -144,7 +145,7 @@ class RobotModel:
         corners = (places - places.mean(axis=0))[:, :2] < 0
         order = 2 * corners[:, 0] + corners[:, 1]
         if len(set(order)) != FOOT_COUNT:
-            raise self._fault(
+            raise self.config.fault(
                 "feet", "they do not stand at four corners. Check them and each joint's `rest`."
             )
         return tuple(self.config.feet[index] for index in np.argsort(order))
@@ -171,25 +172,27 @@ class RobotModel:
                 cure = f"Give a value from {lower:g} to {upper:g}, in radians."
                 if lower <= np.radians(self.rest_positions[index]) <= upper:
                     cure += " This one looks like degrees."
-                raise self._fault(f"joints.{name}.rest", f"outside the URDF's range. {cure}")
+                raise self.config.fault(f"joints.{name}.rest", f"outside the URDF's range. {cure}")
             try:  # a continuous joint's range holds any number
                 require_radians(self.rest_positions[index], FULL_TURN)
             except ValueError as error:
-                raise self._fault(f"joints.{name}.rest", str(error)) from None
+                raise self.config.fault(f"joints.{name}.rest", str(error)) from None
 
     def _check_build(self) -> None:
         for foot in self.feet:
             if len(self.chain(foot)) < _LEAST_LEG_JOINTS:
-                raise self._fault(
+                raise self.config.fault(
                     "feet", f'"{foot}" has under 3 joints. Name the leg\'s last link.'
                 )
         if self.hand and (not len(self.arm_joints) or set(self.arm_joints) & set(self.leg_joints)):
-            raise self._fault("hand", f'"{self.hand}" is not on an arm. Name the arm\'s last link.')
+            raise self.config.fault(
+                "hand", f'"{self.hand}" is not on an arm. Name the arm\'s last link.'
+            )
         if self.standing_height <= 0:
-            raise self._fault(
+            raise self.config.fault(
                 "joints", "at `rest` the feet are above the base. Bend the legs down."
             )
         if self.tree.inertias[1].mass <= 0:
-            raise self._fault(
+            raise self.config.fault(
                 "urdf", f'link "{self.base_link}" has no mass. Give it an <inertial>.'
             )

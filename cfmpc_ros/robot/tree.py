@@ -13,7 +13,15 @@ import pinocchio as pin
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.robot.document import MOVING, Document
-from cfmpc_ros.robot.elements import axis, child, numbers, origin, origin_attributes, spell
+from cfmpc_ros.robot.elements import (
+    axis,
+    child,
+    end_stops,
+    numbers,
+    origin,
+    origin_attributes,
+    spell,
+)
 
 UNLIMITED = 1e3  # [rad] the range that stands in for a continuous joint's
 _INERTIA_KEYS = ("ixx", "ixy", "ixz", "ixy", "iyy", "iyz", "ixz", "iyz", "izz")
@@ -134,7 +142,7 @@ def _limits(limit: ET.Element, name: str, kind: str) -> dict[str, str]:
                 f'{where}: <limit {key}="{limit.get(key, "")}">: make it positive, or give '
                 f"joints.{name}.{key} in the robot's file."
             )
-    lower, upper = (numbers(limit, key, 1, where, "0")[0] for key in ("lower", "upper"))
+    lower, upper = end_stops(limit, where)
     if kind == "continuous":
         lower, upper = -UNLIMITED, UNLIMITED
     if lower >= upper:

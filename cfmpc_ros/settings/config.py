@@ -122,14 +122,14 @@ class Config(Section):
         names = [name for name, camera in self.cameras.items() if camera.link == frame]
         return f"points/{names[0]}" if names else "points"
 
-    def source_of(self, key: str) -> str:
-        """What last set a dotted key, a part of it or its section: the file, unless `changed`."""
+    def fault(self, key: str, text: str) -> InputError:
+        """An error that names a dotted key, and what last set it, a part of it or its section."""
         path = key.partition("[")[0] + "."
         changes = reversed(self._sources.items())
         found = (
             source for name, source in changes if path.startswith(name) or name.startswith(path)
         )
-        return next(found, str(self._file))
+        return InputError(f"{next(found, self._file)}: {key}: {text}")
 
     def changed(self, changes: Mapping[str, Any], source: str) -> "Config":
         """A copy with `changes`, which are nested or have dotted keys. Errors name `source`."""

@@ -9,8 +9,8 @@ from pydantic import Field
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.robot.shapes import Kind, Shape
-from cfmpc_ros.settings.section import Section
-from cfmpc_ros.sim.quantities import Coordinate, Heading
+from cfmpc_ros.settings.section import Angle, Section
+from cfmpc_ros.sim.quantities import Coordinate
 
 LEAF_NAME = "door"
 WIDEST_ANGLE = math.radians(130.0)  # where the hinge's stop is
@@ -29,7 +29,7 @@ CLOSER_DAMPING = 0.64  # [N·m·s/rad] for each kg
 class Door(Section):
     hinge: tuple[Coordinate, Coordinate]
     """Its x and y in the world [m]."""
-    yaw: Heading = 0.0
+    yaw: Angle = 0.0
     """The heading of one who walks through [rad]."""
     width: float = Field(0.9, ge=0.2, le=3.0)
     """[m]"""

@@ -16,13 +16,12 @@ from cfmpc_ros.core.commands import (
     Throw,
     Walk,
 )
-from cfmpc_ros.settings.section import Rotation, Section
+from cfmpc_ros.settings.section import Angle, Rotation, Section
 from cfmpc_ros.sim.door import WIDEST_ANGLE
 from cfmpc_ros.sim.quantities import (
     MAX_DURATION,
     Coordinate,
     Force,
-    Heading,
     Length,
     Opening,
     Point,
@@ -44,7 +43,7 @@ class BasePose(Section):
     """[rad]"""
     pitch: Tilt | None = None
     """[rad]"""
-    yaw: Heading | None = None
+    yaw: Angle | None = None
     """[rad]"""
 
     @model_validator(mode="after")

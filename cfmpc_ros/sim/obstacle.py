@@ -9,8 +9,8 @@ from pydantic import model_validator
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.robot.shapes import Kind, Shape
-from cfmpc_ros.settings.section import Section
-from cfmpc_ros.sim.quantities import Heading, Length, Point, Speed, Time
+from cfmpc_ros.settings.section import Angle, Section
+from cfmpc_ros.sim.quantities import Length, Point, Speed, Time
 
 
 class UprightCylinder(Section):
@@ -28,7 +28,7 @@ class Obstacle(Section):
     cylinder: UprightCylinder | None = None
     position: Point
     """Its centre at the start, in the world [m]."""
-    yaw: Heading = 0.0
+    yaw: Angle = 0.0
     """[rad]"""
     velocity: tuple[Speed, Speed, Speed] | None = None
     """In the world [m/s]."""

@@ -4,15 +4,14 @@ from typing import Annotated
 
 from pydantic import Field
 
-from cfmpc_ros.settings.section import in_radians
+from cfmpc_ros.settings.section import FULL_TURN, in_radians
 
 MAX_DURATION = 3600.0  # [s]
 MAX_COORDINATE = 1e6  # [m]
 
-Heading = Annotated[float, in_radians(6.3)]  # a full turn, however it is rounded
 Tilt = Annotated[float, in_radians(1.57)]
-Opening = Annotated[float, Field(gt=0.0), in_radians(6.3)]
-TurnRate = Annotated[float, in_radians(6.3)]
+Opening = Annotated[float, Field(gt=0.0), in_radians(FULL_TURN)]
+TurnRate = Annotated[float, in_radians(FULL_TURN)]
 Time = Annotated[float, Field(ge=0.0, le=1e9)]
 Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE, le=MAX_COORDINATE)]
 Point = tuple[Coordinate, Coordinate, Coordinate]

@@ -15,14 +15,14 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Shape
 from cfmpc_ros.settings.config import DEFAULT_ROBOT, Config, load_config, parse_assignments
 from cfmpc_ros.settings.files import find_file, read_yaml
-from cfmpc_ros.settings.section import Section, validate
+from cfmpc_ros.settings.section import Angle, Section, validate
 from cfmpc_ros.sim.clearance import Clearance, Poses, place_shapes
 from cfmpc_ros.sim.door import Door
 from cfmpc_ros.sim.events import Push, TimedCommand
 from cfmpc_ros.sim.faults import Fault
 from cfmpc_ros.sim.obstacle import Obstacle
 from cfmpc_ros.sim.payload import PAYLOAD_RADIUS, Payload
-from cfmpc_ros.sim.quantities import MAX_DURATION, Coordinate, Heading
+from cfmpc_ros.sim.quantities import MAX_DURATION, Coordinate
 
 MAX_OBSTACLES = 500
 
@@ -30,7 +30,7 @@ MAX_OBSTACLES = 500
 class Start(Section):
     position: tuple[Coordinate, Coordinate] = (0.0, 0.0)
     """The base's x and y in the world [m]."""
-    yaw: Heading = 0.0
+    yaw: Angle = 0.0
     """[rad]"""
 
 
