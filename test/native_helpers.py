@@ -9,13 +9,11 @@ from cfmpc_ros.core.native import load_functions
 
 def evaluate(address, inputs, output_shapes):
     inputs = [np.ascontiguousarray(value, dtype=float) for value in inputs]
-    outputs = [np.full(shape, np.nan) for shape in output_shapes]
-
-    def table(arrays):
-        return (ctypes.c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
-
-    signature = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 4, ctypes.c_int)
-    signature(address)(table(inputs), table(outputs), None, None, 0)
+    outputs = [np.zeros(shape) for shape in output_shapes]
+    arrays = [*outputs, *inputs]
+    rows = (ctypes.c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
+    signature = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_ssize_t)
+    signature(address)(rows, (ctypes.c_ssize_t * len(arrays))(), 1)
     return outputs
 
 

@@ -23,7 +23,7 @@ from cfmpc_ros.collision.vectors import (
     unit,
 )
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
 
 _A, _B = 0, 1
 
@@ -101,7 +101,7 @@ def follow_pair(
         normal = found.normal
 
 
-@lean_kernel
+@inlined
 def measure(a: Solid, b: Solid, normal: Vector, cutoff: float, room: Polytope) -> Separation:
     """One pair at one node, as in `pair_distances`, from its last `normal` or from zero."""
     offset = minus(a.pose.origin, b.pose.origin)
@@ -116,7 +116,7 @@ def measure(a: Solid, b: Solid, normal: Vector, cutoff: float, room: Polytope) -
     return _separation(a, b, normal, cutoff, room)
 
 
-@lean_kernel
+@inlined
 def record(out: Measures, node: int, column: int, found: Separation) -> None:
     out.distances[node, column] = found.distance
     store(out.points[node, column, _A], found.on_a)

@@ -38,6 +38,16 @@ def lean_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def inlined(function: Function) -> Function:
+    """A lean kernel that is compiled into each kernel that calls it, and cached with that.
+
+    A call copies every array of a named tuple, which costs more than a short step of a loop does.
+    """
+    options = {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
+    jit = numba.njit(fastmath=_FAST_MATH - {"reassoc"}, error_model="numpy", **options)
+    return cast(Function, jit(function))
+
+
 def _compile(function: Function, **options: bool) -> Function:
     folder = cache_dir() / "kernels" / source_fingerprint(Path(inspect.getfile(function)))
     config: Any = numba.config

@@ -17,14 +17,14 @@ from typing import Any
 import numpy as np
 from llvmlite import binding
 
+from cfmpc_ros.core.kernels import source_fingerprint
 from cfmpc_ros.core.paths import cache_dir
 
 Function = Any  # casadi.Function; CasADi is imported only when there is code to generate
 
 _FLAGS = ("-O2", "-march=native", "-fPIC", "-fno-math-errno")
-_BUFFERS = ctypes.POINTER(ctypes.POINTER(ctypes.c_double))
 _SIGNATURE = ctypes.CFUNCTYPE(
-    ctypes.c_int, _BUFFERS, _BUFFERS, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int
+    None, ctypes.POINTER(ctypes.c_void_p), ctypes.POINTER(ctypes.c_ssize_t), ctypes.c_ssize_t
 )
 _log = logging.getLogger(__name__)
 # Kernels hold bare addresses, so what they point to lives as long as the process.
@@ -37,10 +37,11 @@ def load_functions(
     """The addresses of the functions called `names`, for `native_call.call`.
 
     `key` must cover all that `build` depends on, as `build` runs only if the cache lacks the key.
-    Each function must be of `SX` with dense inputs and outputs.
+    Each function must be of `SX`.
     """
     processor = binding.get_host_cpu_features().flatten()  # machines may share a home folder
-    identity = "\n".join((key, *_FLAGS, version("casadi"), processor))
+    generator = source_fingerprint(Path(__file__).with_name("vector_code.py"))
+    identity = "\n".join((key, *_FLAGS, version("casadi"), generator, processor))
     library = cache_dir() / "native" / f"{hashlib.sha256(identity.encode()).hexdigest()[:24]}.so"
     if library not in _loaded:
         if not library.exists() and (compiler := _find_compiler()):
@@ -60,16 +61,15 @@ def _find_compiler() -> str | None:
 
 
 def _compile(functions: list[Function], compiler: str, library: Path) -> None:
-    import casadi
+    from cfmpc_ros.core.vector_code import vector_code
 
     _log.info("compiling generated code (once for each robot)")
     library.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=library.parent) as scratch:
         sources = []
         for function in sorted(functions, key=lambda f: -f.n_instructions()):
-            generator = casadi.CodeGenerator(f"{function.name()}.c")
-            generator.add(function)
-            sources.append(generator.generate(scratch + os.sep))
+            sources.append(f"{scratch}/{function.name()}.c")
+            Path(sources[-1]).write_text(vector_code(function), encoding="ascii")
 
         def run(*arguments: str) -> None:
             done = subprocess.run([compiler, *_FLAGS, *arguments], capture_output=True, text=True)
@@ -94,16 +94,27 @@ def _warn_of_interpreter() -> None:
 def _interpreted(function: Function) -> Any:
     """A callback with the signature of generated code, which runs CasADi's interpreter."""
     buffer, evaluate = function.buffer()
+    patterns = [function.sparsity_out(i) for i in range(function.n_out())]
+    patterns += [function.sparsity_in(i) for i in range(function.n_in())]
+    entries = [np.zeros(pattern.nnz()) for pattern in patterns]
+    places = [np.array(pattern.find(), np.int64) for pattern in patterns]
+    outputs, inputs = range(function.n_out()), range(function.n_out(), len(patterns))
+    for i in inputs:
+        buffer.set_arg(i - inputs.start, entries[i].data)
+    for i in outputs:
+        buffer.set_res(i, entries[i].data)
+    rows_of = [ctypes.c_double * pattern.numel() for pattern in patterns]
 
-    def view(pointer: Any, size: int) -> memoryview:
-        return memoryview(np.ctypeslib.as_array(pointer, (size,)) if size else np.empty(0))  # type: ignore[arg-type]
-
-    def call(inputs: Any, outputs: Any, *_: object) -> int:
-        for index in range(function.n_in()):
-            buffer.set_arg(index, view(inputs[index], function.nnz_in(index)))
-        for index in range(function.n_out()):
-            buffer.set_res(index, view(outputs[index], function.nnz_out(index)))
-        evaluate()
-        return 0
+    def call(starts: Any, strides: Any, count: int, _kept: Any = buffer) -> None:
+        for k in range(count):
+            rows = [
+                np.frombuffer(kind.from_address((starts[i] or 0) + k * strides[i]))
+                for i, kind in enumerate(rows_of)
+            ]
+            for i in inputs:
+                entries[i][:] = rows[i][places[i]]
+            evaluate()
+            for i in outputs:
+                rows[i][places[i]] = entries[i]
 
     return _SIGNATURE(call)

@@ -10,33 +10,35 @@ from numba.extending import intrinsic
 
 @intrinsic
 def call(_typing: Any, address: Any, inputs: Any, outputs: Any) -> Any:
-    """`call(address, (x, u), (y,))` runs a CasADi function on contiguous float64 arrays.
+    """`call(address, (x, u), (y,))` runs a CasADi function for each row of its first output.
 
-    Nothing checks their sizes. CasADi's matrices are column-major, so a function that fills a
-    NumPy matrix must output its transpose.
+    The arrays are float64, each row is contiguous, and nothing checks their sizes. CasADi's
+    matrices are column-major, so a function that fills a NumPy matrix must output its transpose.
+    An entry that a sparse output lacks is left as it is.
     """
-    for array in (*inputs, *outputs):
-        if array.dtype != types.float64 or array.layout != "C":
-            return None
+    if any(array.dtype != types.float64 or array.ndim < 2 for array in (*inputs, *outputs)):
+        return None
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = ir.DoubleType().as_pointer()
+        arrays = [  # the outputs first, so that a function may ignore the last inputs
+            context.make_array(kind)(context, builder, builder.extract_value(given, index))
+            for kinds, given in zip(signature.args[:0:-1], arguments[:0:-1], strict=True)
+            for index, kind in enumerate(kinds)
+        ]
 
-        def pointers(position: int) -> Any:
-            array_types = signature.args[position]
-            table = cgutils.alloca_once(builder, data, size=len(array_types))
-            for index, array_type in enumerate(array_types):
-                value = builder.extract_value(arguments[position], index)
-                array = context.make_array(array_type)(context, builder, value)
-                builder.store(array.data, builder.gep(table, [cgutils.int32_t(index)]))
-            return table
+        def table(values: list[Any]) -> Any:
+            slots = cgutils.alloca_once(builder, values[0].type, size=len(values))
+            for index, value in enumerate(values):
+                builder.store(value, builder.gep(slots, [cgutils.int32_t(index)]))
+            return slots
 
-        tables, unused = data.as_pointer(), cgutils.voidptr_t
-        kind = ir.FunctionType(cgutils.int32_t, [tables, tables, unused, unused, cgutils.int32_t])
-        function = builder.inttoptr(arguments[0], kind.as_pointer())
-        # Code generated from SX keeps its work in local variables and needs no scratch.
-        scratch = [unused(None), unused(None), cgutils.int32_t(0)]
-        builder.call(function, [pointers(1), pointers(2), *scratch])
+        operands = [
+            table([array.data for array in arrays]),
+            table([builder.extract_value(array.strides, 0) for array in arrays]),
+            builder.extract_value(arrays[0].shape, 0),
+        ]
+        kind = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
+        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), operands)
         return context.get_dummy_value()
 
     return types.none(address, inputs, outputs), generate

@@ -7,7 +7,8 @@ at a time, with the tile held in vector registers.
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.kernels import lean_kernel
-from cfmpc_ros.core.tiles import LANES, ROWS, double_tile, narrow_tile, triple_tile
+from cfmpc_ros.core.lanes import LANES
+from cfmpc_ros.core.tiles import ROWS, double_tile, narrow_tile, triple_tile
 
 
 @lean_kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats
-from cfmpc_ros.mapping.inlining import inlined
+from cfmpc_ros.core.kernels import inlined
 from cfmpc_ros.mapping.patches import Point
 
 

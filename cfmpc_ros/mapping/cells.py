@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Bools, Ints
-from cfmpc_ros.mapping.inlining import inlined
+from cfmpc_ros.core.kernels import inlined
 from cfmpc_ros.mapping.patches import MOMENTS, PATCH, Records
 
 NONE = -1

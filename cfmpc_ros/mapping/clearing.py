@@ -9,9 +9,8 @@ or from the first look on, stays.
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.mapping.cells import NONE, Cells, Odds, remove, row_near, voxel_of
-from cfmpc_ros.mapping.inlining import inlined
 from cfmpc_ros.mapping.raycast import Source
 from cfmpc_ros.mapping.rays import Rays
 from cfmpc_ros.mapping.sight import Sight, seen_behind

@@ -13,10 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Bools, Ints, Singles
-from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.core.kernels import inlined, lean_kernel
 from cfmpc_ros.mapping.cells import NONE, lengthened
 from cfmpc_ros.mapping.columns import GAIN, LANES, PARTS, SITE, SQUARED, X, Y, Z, aligned, offer
-from cfmpc_ros.mapping.inlining import inlined
 from cfmpc_ros.mapping.patches import PATCH, Record, Records, difference, way_to
 from cfmpc_ros.mapping.window import Block, scroll
 

@@ -1,12 +1,13 @@
 """The distance field that the MPC plans in, and how to read it between voxel centres."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmpc_ros.core.arrays import Floats, Singles
-from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.core.kernels import inlined, lean_kernel
 
 DEFAULT_CAP = 2.0  # [m]
 
@@ -40,7 +41,7 @@ def query(field: DistanceField, points: ArrayLike) -> tuple[Floats, Floats]:
     return samples[..., 0], samples[..., 1:]
 
 
-@lean_kernel
+@inlined
 def interpolate(
     field: DistanceField, x: float, y: float, z: float
 ) -> tuple[float, float, float, float]:
@@ -67,6 +68,44 @@ def interpolate(
     along_y = _blend(along_y0, along_y1, u)[0]
     along_z = _blend(_blend(rise00, rise01, v)[0], _blend(rise10, rise11, v)[0], u)[0]
     return distance, along_x * slope_x, along_y * slope_y, along_z * slope_z
+
+
+@inlined
+def least_around(field: DistanceField, points: Floats, height: float) -> float:
+    """A lower bound on `interpolate` at finite (n ≥ 1, 3) points, at `height` unless that is NaN.
+
+    It is the least of the voxels in a box round them, or −∞ if to read those would take longer.
+    """
+    grid = field.distance
+    heights = (height, height) if height == height else _ends(points, 2)
+    (x0, x1), (y0, y1) = _span(field, 0, _ends(points, 0)), _span(field, 1, _ends(points, 1))
+    z0, z1 = _span(field, 2, heights)
+    if (x1 - x0) * (y1 - y0) * (z1 - z0) > 8 * len(points):
+        return -math.inf
+    least = np.float32(math.inf)
+    for i in range(np.uint64(x0), np.uint64(x1)):
+        for j in range(np.uint64(y0), np.uint64(y1)):
+            for k in range(np.uint64(z0), np.uint64(z1)):
+                least = grid[i, j, k] if grid[i, j, k] < least else least
+    return float(least)
+
+
+@inlined
+def _ends(points: Floats, axis: int) -> tuple[float, float]:
+    low = high = points[0, axis]
+    for n in range(np.uint64(len(points))):
+        value = points[n, axis]
+        low, high = value if value < low else low, value if value > high else high
+    return low, high
+
+
+@inlined
+def _span(field: DistanceField, axis: int, ends: tuple[float, float]) -> tuple[int, int]:
+    """The range of voxels on an axis that `interpolate` reads between two coordinates."""
+    origin, count = field.origin[axis], field.distance.shape[axis]
+    (low, high), per_metre = ends, 1.0 / field.resolution
+    first, last = _locate(low - origin, per_metre, count), _locate(high - origin, per_metre, count)
+    return first[0], last[1] + 1
 
 
 @lean_kernel

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.mapping.cells import NONE, Cells, Odds, remove, row_near, voxel_of, with_room
-from cfmpc_ros.mapping.inlining import inlined
 from cfmpc_ros.mapping.patches import MOMENTS, SUMS, add_return, fit_patch
 from cfmpc_ros.mapping.raycast import Source
 from cfmpc_ros.mapping.rays import NOISE_BOUND, Ending, Rays

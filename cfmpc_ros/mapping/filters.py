@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.mapping.boxes import Box, meets, to_local, turn_back
-from cfmpc_ros.mapping.inlining import inlined
 from cfmpc_ros.mapping.patches import Point
 from cfmpc_ros.mapping.rays import Ending, Rays
 from cfmpc_ros.robot.shapes import Kind

@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import kernel, lean_kernel
-from cfmpc_ros.mapping.inlining import inlined
+from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.mapping.rays import Ending, Rays
 
 SECTORS = 120

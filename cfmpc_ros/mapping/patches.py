@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.mapping.inlining import inlined
+from cfmpc_ros.core.kernels import inlined
 
 Record: TypeAlias = (
     Any  # one element of a structured array, whose fields kernels read as attributes

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import lean_kernel
-from cfmpc_ros.mapping.inlining import inlined
+from cfmpc_ros.core.kernels import inlined, lean_kernel
 from cfmpc_ros.mapping.rays import Ending, Rays
 
 _EDGE = 1e-3  # rays stop this far inside the block, so that rounding cannot take them out [voxels]

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import kernel
-from cfmpc_ros.mapping.inlining import inlined
+from cfmpc_ros.core.kernels import inlined, kernel
 
 NOISE_BOUND = 3.0  # [standard deviations] a ray is sure to have got this near to its return
 # Of atan(t)/t in t², highest first: Abramowitz and Stegun's 4.4.47, good to 10⁻⁵ rad up to t = 1.

@@ -14,8 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import kernel, lean_kernel
-from cfmpc_ros.mapping.inlining import inlined
+from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.mapping.patches import Point
 from cfmpc_ros.mapping.rays import Ending, Rays, polar, sure_length
 

@@ -10,11 +10,10 @@ from math import sqrt
 import numpy as np
 
 from cfmpc_ros.core.arrays import Singles
-from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.mapping.cells import NONE, Cells
 from cfmpc_ros.mapping.columns import SITE, SQUARED, X, Y, Z
 from cfmpc_ros.mapping.esdf import Grid
-from cfmpc_ros.mapping.inlining import inlined
 from cfmpc_ros.mapping.patches import Point
 
 _ON_SURFACE = 1.0  # [voxels] a line of sight this near to a surface meets it

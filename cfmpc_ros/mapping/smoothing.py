@@ -9,8 +9,7 @@ from math import sqrt
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import kernel
-from cfmpc_ros.mapping.inlining import inlined
+from cfmpc_ros.core.kernels import inlined, kernel
 from cfmpc_ros.mapping.rays import Ending, Rays
 
 STEADY = 0.015  # [m] the standard deviation to aim for

@@ -81,7 +81,7 @@ class Avoidance:
 
     def clearances(self, trajectory: Trajectory) -> tuple[float | None, float | None]:
         """The least from a sphere to the field, and between a pair, without their margins [m]."""
-        outer = self._obstacles.values(trajectory) + self._margins
+        outer = self._obstacles.values(trajectory, is_exact=True) + self._margins
         inner = self._pairs.values(trajectory) + self._self_margin if self._pairs else np.empty(0)
         return (
             float(outer.min()) if self._avoids_obstacles and outer.size else None,

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Bools, Floats
+from cfmpc_ros.core.arrays import Bools, Floats, Ints
+from cfmpc_ros.core.kernels import kernel, lean_kernel
 from cfmpc_ros.mpc.avoidance import Avoidance, barred
-from cfmpc_ros.mpc.gait import ALL_FEET, GaitSchedule, closed_contacts
+from cfmpc_ros.mpc.gait import HAND, GaitSchedule, closed_contacts
 from cfmpc_ros.mpc.guidance.guide import Reference
 from cfmpc_ros.mpc.objects.arm import ArmRating
 from cfmpc_ros.mpc.objects.handling import Handling
@@ -51,8 +52,7 @@ class Formulation:
             functions.flow, functions.flow_jacobian, 0, layout.state_count, 0, layout.input_count
         )
         self._subsystems = [whole]
-        in_stance = closed_contacts(np.arange(ALL_FEET + 1), FOOT_COUNT)
-        self._weight_shares = in_stance / np.maximum(in_stance.sum(axis=1, keepdims=True), 1)
+        self._closed = closed_contacts(np.arange(2 * HAND), layout.contact_count)  # by mode
 
         speeds = _PLANNED_SPEED_SHARE * robot.speed_limits
         positions = Bounds(FIRST_JOINT, robot.lower_limits, robot.upper_limits, is_on_inputs=False)
@@ -87,7 +87,7 @@ class Formulation:
         handling: Handling | None,
     ) -> Problem:
         (grid, schedule), weights = horizon, self._settings.weights
-        is_closed = closed_contacts(grid.modes, self._robot.layout.contact_count)
+        is_closed = self._closed.take(grid.modes, axis=0)
         costs = [
             StateTracking(reference.states, self._state_weights[reference.is_arm_free]),
             BasePull(reference.states, Pull(weights.base_xy, weights.greatest_pull)),
@@ -133,29 +133,17 @@ class Formulation:
             self._poses.contacts(trajectory),
             self._poses.contact_velocities(trajectory),
         )
-        if self._planned:
-            held, points = (
-                np.flatnonzero(self._planned.is_held[:-1]),
-                self._planned.grasp(trajectory)[0][:, :3],
-            )
+        if self._planned and self._planned.is_ever_held:
             positions, velocities = positions.copy(), velocities.copy()
-            positions[held, FOOT_COUNT], positions[held + 1, FOOT_COUNT] = (
-                points[held],
-                points[held + 1],
-            )
-            velocities[held, FOOT_COUNT] = (
-                points[held + 1] - points[held]
-            ) / trajectory.grid.steps[held, None]
+            points, steps = self._planned.grasp(trajectory)[0], trajectory.grid.steps
+            _follow_grasp(self._planned.is_held, points, steps, positions, velocities)
         return positions, velocities
 
     def reference_inputs(self, grid: Grid, handling: Handling | None) -> Floats:
         """u_ref: the stance feet share the weight, and nothing moves."""
         inputs = np.zeros((len(grid.times), self._robot.layout.input_count))
-        load = np.full((len(inputs), 1), self._robot.mass * GRAVITY)
-        if handling:
-            inputs[grid.modes > ALL_FEET, HAND_FORCE] = handling.resting_force
-            load -= inputs[:, HAND_FORCE][:, 2:]
-        inputs[:, 2 : 3 * FOOT_COUNT : 3] = load * self._weight_shares[grid.modes & ALL_FEET]
+        resting_force = tuple(map(float, handling.resting_force)) if handling else (0.0, 0.0, 0.0)
+        _share_weight(grid.modes, self._robot.mass * GRAVITY, resting_force, inputs)
         return inputs
 
     def _weigh_inputs(self, handling: Handling | None) -> Floats:
@@ -167,7 +155,7 @@ class Formulation:
 
     def _object_costs(self, grid: Grid, planned: PlannedObject) -> list[Cost]:
         handling, is_held = planned.handling, planned.is_held
-        if not is_held.any():
+        if not planned.is_ever_held:
             return []
         costs = [self._stretch, barred(ForceMargins(planned), _FORCE_BARRIER)]
         if handling.goal:
@@ -185,7 +173,42 @@ class Formulation:
         swing = self._settings.swing
         shape = SwingShape(swing.height, swing.lift_off_speed, swing.touch_down_speed)
         heights = swing_heights(grid.times, schedule.switch_times, schedule.modes, shape)
-        heights += ground + self._robot.foot_radius
-        # The mean rate over each step, as the input is held over it.
-        rates = np.diff(heights, axis=0) / grid.steps[:-1, None]
-        return Footwork(is_closed, rates + swing.gain * heights[:-1], swing.gain)
+        standing = ground + self._robot.foot_radius
+        return Footwork(is_closed, _climbs(heights, standing, grid.steps, swing.gain), swing.gain)
+
+
+@kernel
+def _climbs(heights: Floats, standing: float, steps: Floats, gain: float) -> Floats:
+    """ż* + k·z*, with the mean rate over each step, as the input is held over it."""
+    climbs = np.empty((len(heights) - 1, FOOT_COUNT))
+    for k in range(len(climbs)):
+        for foot in range(FOOT_COUNT):
+            rate = (heights[k + 1, foot] - heights[k, foot]) / steps[k]
+            climbs[k, foot] = rate + gain * (standing + heights[k, foot])
+    return climbs
+
+
+@lean_kernel
+def _share_weight(modes: Ints, weight: float, on_hand: tuple[float, ...], inputs: Floats) -> None:
+    for k, mode in enumerate(modes):
+        load, feet = weight, 0
+        if mode & HAND:
+            load -= on_hand[2]
+            for axis in range(3):
+                inputs[k, 3 * FOOT_COUNT + axis] = on_hand[axis]
+        for foot in range(FOOT_COUNT):
+            feet += mode >> foot & 1
+        for foot in range(FOOT_COUNT):
+            if mode >> foot & 1:
+                inputs[k, 3 * foot + 2] = load / feet
+
+
+@lean_kernel
+def _follow_grasp(
+    is_held: Bools, points: Floats, steps: Floats, positions: Floats, velocities: Floats
+) -> None:
+    for k in range(len(velocities)):
+        for axis in range(3 * is_held[k]):
+            start, end = points[k, axis], points[k + 1, axis]
+            positions[k, FOOT_COUNT, axis], positions[k + 1, FOOT_COUNT, axis] = start, end
+            velocities[k, FOOT_COUNT, axis] = (end - start) / steps[k]

@@ -15,7 +15,7 @@ from cfmpc_ros.robot.model import RobotModel
 
 
 class Functions(NamedTuple):
-    """Addresses of generated code. Jacobians are row-major, by (x, u)."""
+    """Addresses of generated code. Jacobians are row-major, by (x, u), and must come zeroed."""
 
     flow: int  # (x, u) → ẋ
     flow_jacobian: int  # (x, u) → ẋ, its Jacobian

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
-from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.core.native_call import call
 
 Vector = tuple[float, float, float]
@@ -28,32 +28,32 @@ class BodyPoints(NamedTuple):
 @lean_kernel
 def fill_kinematics(function: int, states: Floats, kinematics: Kinematics) -> None:
     """Runs the generated `kinematics` on each row of `states`."""
-    for k in range(len(states)):
-        call(function, (states[k],), (kinematics.placements[k], kinematics.twists[k]))
+    call(function, (states,), (kinematics.placements, kinematics.twists))
 
 
 @lean_kernel
 def fill_velocities(function: int, states: Floats, inputs: Floats, velocities: Floats) -> None:
     """Runs the generated `contact_velocity` on each row of `states` and `inputs`."""
-    for k in range(len(states)):
-        call(function, (states[k], inputs[k]), (velocities[k],))
+    call(function, (states, inputs), (velocities,))
 
 
 @kernel
 def locate(placements: Floats, points: BodyPoints) -> Floats:
     """The (n, points, 3) positions in the world."""
-    positions = np.empty((len(placements), len(points.bodies), 3))
-    for k in range(len(placements)):
-        for index, body in enumerate(points.bodies):
+    bodies, offsets = points
+    positions = np.empty((len(placements), len(bodies), 3))
+    for k in range(np.uint64(len(placements))):  # unsigned skips the test for negative indices
+        for i in range(np.uint64(len(bodies))):
+            body = np.uint64(bodies[i])
             for row in range(3):
                 value = placements[k, body, row, 3]
                 for column in range(3):
-                    value += placements[k, body, row, column] * points.offsets[index, column]
-                positions[k, index, row] = value
+                    value += placements[k, body, row, column] * offsets[i, column]
+                positions[k, i, row] = value
     return positions
 
 
-@lean_kernel
+@inlined
 def _wrench(kinematics: Kinematics, k: int, point: Floats, direction: Vector) -> Wrench:
     """Of a force `direction` at a point in the world, about the base's origin at instant k."""
     base = kinematics.placements[k, 0]
@@ -62,7 +62,7 @@ def _wrench(kinematics: Kinematics, k: int, point: Floats, direction: Vector) ->
     return dx, dy, dz, y * dz - z * dy, z * dx - x * dz, x * dy - y * dx
 
 
-@lean_kernel
+@inlined
 def _power(kinematics: Kinematics, k: int, body: int, coordinate: int, wrench: Wrench) -> float:
     """Of a wrench on `body`, for a unit rate of the coordinate."""
     power = 0.0
@@ -85,20 +85,19 @@ def fill_point_jacobian(
             jacobian[row, coordinate] = _power(kinematics, k, body, coordinate, wrench)
 
 
-@kernel
+@lean_kernel
 def point_gradients(
     kinematics: Kinematics,
     bodies: Ints,
     coordinates: Ints,
-    points: Floats,
-    directions: Floats,
-    is_needed: Bools,
-) -> Floats:
-    """directionᵀ·J for (n, points, 3) points and directions, by each point's own `coordinates`.
+    lines: tuple[Floats, Floats, Bools],
+    gradients: Floats,
+) -> None:
+    """Writes directionᵀ·J, by each point's own `coordinates`, into the (n, points, ·) `gradients`.
 
-    The result is (n, points, width), and zero where the (n, points) `is_needed` is false.
+    `lines` are the (n, points, 3) points and directions, and (n, points) whether each is needed.
     """
-    gradients = np.zeros((len(points), *coordinates.shape))
+    points, directions, is_needed = lines
     for k in range(len(points)):
         for i, body in enumerate(bodies):
             if is_needed[k, i]:
@@ -106,7 +105,6 @@ def point_gradients(
                 wrench = _wrench(kinematics, k, points[k, i], direction)
                 for j, coordinate in enumerate(coordinates[i]):
                     gradients[k, i, j] = _power(kinematics, k, body, coordinate, wrench)
-    return gradients
 
 
 @kernel

@@ -63,15 +63,18 @@ def build_functions(
     velocities, velocity_jacobian = chain.finish(ca.vertcat(*speeds))
     return [
         _function("flow", [x, u], [flow]),
-        _function("flow_jacobian", [x, u], [flow, flow_jacobian.T]),
+        _function("flow_jacobian", [x, u], [flow], flow_jacobian),
         _function("contact_velocity", [x, u], [velocities]),
-        _function("contact_jacobian", [x, u], [velocities, velocity_jacobian.T]),
+        _function("contact_jacobian", [x, u], [velocities], velocity_jacobian),
         _function("kinematics", [x], _kinematics(bodies, x[layout.base_position], rotation, yaw)),
     ]
 
 
-def _function(name: str, inputs: list[Expression], outputs: list[Expression]) -> ca.Function:
-    return ca.Function(name, inputs, [ca.densify(output) for output in outputs], {"cse": True})
+def _function(
+    name: str, inputs: list[Expression], values: list[Expression], *jacobians: Expression
+) -> ca.Function:
+    outputs = [*map(ca.densify, values), *(ca.sparsify(jacobian.T) for jacobian in jacobians)]
+    return ca.Function(name, inputs, outputs, {"cse": True})
 
 
 def _euler_rates(spin: Expression, pitch: Expression, roll: Expression) -> Expression:

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
+from cfmpc_ros.core.lanes import LANES
 from cfmpc_ros.core.native_call import call
-from cfmpc_ros.core.products import add_product
+from cfmpc_ros.core.products import multiply
+from cfmpc_ros.core.rows import copy_scaled, dot, largest, set_scaled
 
 
 class Subsystem(NamedTuple):
@@ -55,7 +57,7 @@ def linearize(dynamics: Dynamics, nodes: Nodes, transitions: Floats) -> None:
         _linearize_part(_unpack(row), dynamics.parameters, nodes, transitions)
 
 
-@lean_kernel
+@inlined
 def _unpack(row: Ints) -> Subsystem:
     return Subsystem(row[0], row[1], row[2], row[3], row[4], row[5])
 
@@ -64,45 +66,55 @@ def _unpack(row: Ints) -> Subsystem:
 def _linearize_part(part: Subsystem, parameters: Floats, nodes: Nodes, transitions: Floats) -> None:
     nx, nu, top = part.state_count, part.input_count, part.first_state
     left = nodes.states.shape[1] + part.first_input
-    rate, middle = np.empty(nx), np.empty(nx)
-    first, second = np.empty((nx, nx + nu)), np.empty((nx, nx + nu))
-    for k in range(len(transitions)):
-        dt, x, u = nodes.steps[k], nodes.states[k, top:], nodes.inputs[k, part.first_input :]
-        call(part.flow_jacobian, (x, u, parameters[k]), (rate, first))
-        for i in range(nx):
-            middle[i] = x[i] + 0.5 * dt * rate[i]
-        call(part.flow_jacobian, (middle, u, parameters[k]), (rate, second))
-        block = transitions[k, top : top + nx]
-        _chain(dt, first, second, block[:, top : top + nx], block[:, left : left + nu])
-        for i in range(nx):
-            block[i, -1] = x[i] + dt * rate[i] - nodes.states[k + 1, top + i]
+    rates, middles = np.empty((LANES, nx)), np.empty((LANES, nx))
+    firsts, seconds = np.zeros((LANES, nx, nx + nu)), np.zeros((LANES, nx, nx + nu))
+    scratch = np.empty((2, nx, nx + nu + LANES))
+    for start in range(0, len(transitions), LANES):
+        count = min(LANES, len(transitions) - start)
+        dt, x = nodes.steps[start:], nodes.states[start:, top:]
+        u, p = nodes.inputs[start:, part.first_input :], parameters[start:]
+        call(part.flow_jacobian, (x, u, p), (rates[:count], firsts))
+        for k in range(count):
+            for i in range(nx):
+                middles[k, i] = x[k, i] + 0.5 * dt[k] * rates[k, i]
+        call(part.flow_jacobian, (middles, u, p), (rates[:count], seconds))
+        for k in range(count):
+            block = transitions[start + k, top : top + nx]
+            _chain(dt[k], firsts[k], seconds[k], scratch, block, (top, left))
+            for i in range(nx):
+                block[i, -1] = x[k, i] + dt[k] * rates[k, i] - x[k + 1, i]
 
 
 @lean_kernel
-def _chain(dt: float, first: Floats, second: Floats, by_state: Floats, by_input: Floats) -> None:
-    """[A B] = [I 0] + dt·J₂ + ½dt²·J₂ₓ·J₁, for the Jacobians at a step's start and middle."""
-    nx, coupled = len(first), 0  # the rows after `coupled` are plain integrators
+def _chain(
+    dt: float, first: Floats, second: Floats, scratch: Floats, block: Floats, at: tuple[int, int]
+) -> None:
+    """[A B] = [I 0] + dt·(J₂ + ½dt·J₂ₓ·J₁), for the Jacobians at a step's start and middle.
+
+    A and B are written from the columns `at` on.
+    """
+    (nx, width), halves, sums = first.shape, scratch[0], scratch[1]
+    coupled = 0  # the rows after it are plain integrators
     for i in range(nx):
-        size = 0.0
-        for j in range(np.uint64(nx)):  # unsigned skips the test for negative indices
-            by_state[i, j] = dt * second[i, j]
-            second[i, j] *= 0.5 * dt * dt
-            size += abs(second[i, j])
-        for j in range(np.uint64(by_input.shape[1])):
-            by_input[i, j] = dt * second[i, np.uint64(nx) + j]
-        by_state[i, i] += 1.0
-        if size != 0.0:
+        if largest(second[i, :nx]) > 0.0:
             coupled = i + 1
-    add_product(by_state[:coupled], second[:coupled, :nx], first)
-    add_product(by_input[:coupled], second[:coupled, :nx], first[:, nx:])
+    for i in range(coupled):
+        set_scaled(halves[i], 0.5 * dt, second[i, :nx])
+    multiply(sums[:coupled, :width], second, halves[:, :nx], first, None, False)
+    for i in range(nx):
+        source = sums[i] if i < coupled else second[i]
+        copy_scaled(block[i, at[0] :], dt, source[:nx])
+        copy_scaled(block[i, at[1] :], dt, source[nx:width])
+        block[i, at[0] + i] += 1.0
 
 
-@lean_kernel
+@inlined
 def _flow(dynamics: Dynamics, k: int, x: Floats, u: Floats, rate: Floats) -> None:
+    """The first rows of `x`, `u` and `rate` are those of step k."""
     for row in range(len(dynamics.subsystems)):
         part = _unpack(dynamics.subsystems[row])
-        inputs = (x[part.first_state :], u[part.first_input :], dynamics.parameters[k])
-        call(part.flow, inputs, (rate[part.first_state :],))
+        inputs = (x[:, part.first_state :], u[:, part.first_input :], dynamics.parameters[k:])
+        call(part.flow, inputs, (rate[:, part.first_state :],))
 
 
 @kernel
@@ -111,24 +123,24 @@ def roll_out(
 ) -> tuple[Floats, Floats]:
     """The states and inputs under u = ū + α·k + K·(x − x̄), with a share α of each defect closed.
 
-    `laws` is (N, nu, nx + 1), holding [K k].
+    `laws` is (N, nu, nx + 1 or more), holding [K k].
     """
-    count, nu, nx = len(laws), laws.shape[1], laws.shape[2] - 1
+    count, nu, nx = len(laws), laws.shape[1], nominal.states.shape[1]
     states, inputs = nominal.states.copy(), nominal.inputs.copy()
-    rate, middle = np.empty(nx), np.empty(nx)
+    rate, middle, change = np.empty((1, nx)), np.empty((1, nx)), np.zeros(laws.shape[2])
+    change[nx] = alpha
     for k in range(count):
         dt, x, u = nominal.steps[k], states[k], inputs[k]
+        for i in range(nx):
+            change[i] = x[i] - nominal.states[k, i]
         for i in range(nu):
-            change = alpha * laws[k, i, nx]
-            for j in range(nx):
-                change += laws[k, i, j] * (x[j] - nominal.states[k, j])
-            u[i] += change
-        _flow(dynamics, k, x, u, rate)
+            u[i] += dot(change, laws[k, i])
+        _flow(dynamics, k, states[k:], inputs[k:], rate)
         for i in range(nx):
-            middle[i] = x[i] + 0.5 * dt * rate[i]
-        _flow(dynamics, k, middle, u, rate)
+            middle[0, i] = x[i] + 0.5 * dt * rate[0, i]
+        _flow(dynamics, k, middle, inputs[k:], rate)
         for i in range(nx):
-            states[k + 1, i] = x[i] + dt * rate[i] - (1.0 - alpha) * transitions[k, i, -1]
+            states[k + 1, i] = x[i] + dt * rate[0, i] - (1.0 - alpha) * transitions[k, i, -1]
     for i in range(nu):
         inputs[count, i] = inputs[count - 1, i]
     return states, inputs

@@ -1,52 +1,49 @@
 """Penalties, which turn a constraint's values h into a cost."""
 
 import math
-from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.core.kernels import inlined, lean_kernel
 from cfmpc_ros.slq.trajectory import resample
 
+Expansion = tuple[float, float, float]  # a value and its two derivatives by h
 
-class Expansion(NamedTuple):
-    """A penalty and its derivatives by h, each (nodes, rows)."""
-
-    value: Floats
-    slope: Floats
-    curvature: Floats
+_BARRIER, _EQUALITY, _INEQUALITY = range(3)
+_NO_MULTIPLIERS = np.empty((0, 0))
 
 
-class Penalty(ABC):
+class Law(NamedTuple):
+    """A penalty on one grid, as kernels take it."""
+
+    kind: int
+    scale: float  # μ, or the weight ρ of a square
+    delta: float = 0.0
+    fade: float = math.inf  # it is zero from this h on
+    at_fade: Expansion = (0.0, 0.0, 0.0)  # of the barrier that does not fade
+    multipliers: Floats = _NO_MULTIPLIERS  # (nodes, rows); none stands for zeros
+
+
+class Penalty:
     has_multipliers = False
 
-    @abstractmethod
-    def is_idle(self, h: Floats) -> bool:
-        """Whether it is zero for all of `h`, which saves working out the gradients."""
+    def __init__(self, law: Law) -> None:
+        self._law = law
 
-    @abstractmethod
-    def expand(self, times: Floats, h: Floats) -> Expansion:
-        """The penalty of the (nodes, rows) values `h`."""
+    def law(self, times: Floats) -> Law:
+        return self._law
 
-    def accept(self, times: Floats, h: Floats) -> None:  # noqa: B027
-        """Is told the values after each step, if it `has_multipliers`."""
+    def accept(self, times: Floats, h: Floats) -> None:
+        """Is told the (nodes, rows) values after each step, if it `has_multipliers`."""
 
 
 class Quadratic(Penalty):
     """½·weight·h²"""
 
     def __init__(self, weight: float) -> None:
-        self._weight = float(weight)
-
-    def is_idle(self, h: Floats) -> bool:
-        return False
-
-    def expand(self, times: Floats, h: Floats) -> Expansion:
-        return Expansion(
-            0.5 * self._weight * h * h, self._weight * h, np.full(h.shape, self._weight)
-        )
+        super().__init__(Law(_EQUALITY, float(weight)))
 
 
 class RelaxedBarrier(Penalty):
@@ -57,43 +54,8 @@ class RelaxedBarrier(Penalty):
     """
 
     def __init__(self, mu: float, delta: float, fade: float = math.inf) -> None:
-        self.mu, self.delta, self.fade = float(mu), float(delta), float(fade)
-
-    def is_idle(self, h: Floats) -> bool:
-        return bool(h.min() >= self.fade)
-
-    def expand(self, times: Floats, h: Floats) -> Expansion:
-        return _expand_barrier(h, self.mu, self.delta, self.fade)
-
-
-@lean_kernel
-def relaxed_barrier(h: float, mu: float, delta: float) -> tuple[float, float, float]:
-    """B(h) and its two derivatives."""
-    if h > delta:
-        return -mu * math.log(h), -mu / h, mu / (h * h)
-    shifted = h / delta - 2.0
-    return mu * (0.5 * shifted**2 - 0.5 - math.log(delta)), mu * shifted / delta, mu / delta**2
-
-
-@kernel
-def _expand_barrier(h: Floats, mu: float, delta: float, fade: float) -> Expansion:
-    result = Expansion(np.zeros(h.shape), np.zeros(h.shape), np.zeros(h.shape))
-    fades = fade < math.inf
-    end_value, end_slope, end_curvature = relaxed_barrier(fade if fades else 1.0, mu, delta)
-    for k in range(h.shape[0]):
-        for row in range(h.shape[1]):
-            if h[k, row] >= fade:
-                continue
-            value, slope, curvature = relaxed_barrier(h[k, row], mu, delta)
-            if fades:
-                gap = h[k, row] - fade
-                value -= end_value + gap * (end_slope + 0.5 * gap * end_curvature)
-                slope -= end_slope + gap * end_curvature
-                curvature -= end_curvature
-            result.value[k, row] = value
-            result.slope[k, row] = slope
-            result.curvature[k, row] = curvature
-    return result
+        mu, delta, fade = float(mu), float(delta), float(fade)
+        super().__init__(Law(_BARRIER, mu, delta, fade, relaxed_barrier(fade, mu, delta)))
 
 
 class AugmentedLagrangian(Penalty):
@@ -102,25 +64,54 @@ class AugmentedLagrangian(Penalty):
     has_multipliers = True
 
     def __init__(self, rho: float, *, is_equality: bool) -> None:
-        self._rho, self._is_equality = rho, is_equality
+        super().__init__(Law(_EQUALITY if is_equality else _INEQUALITY, float(rho)))
         self._last: tuple[Floats, Floats] | None = None
 
-    def is_idle(self, h: Floats) -> bool:
-        return not (self._is_equality or self._last) and bool(h.min() >= 0.0)
-
-    def expand(self, times: Floats, h: Floats) -> Expansion:
-        old = self._multipliers(times, h)
-        new = self._updated(old, h)
-        curvature = np.where((new > 0.0) | self._is_equality, self._rho, 0.0)
-        return Expansion((new**2 - old**2) / (2.0 * self._rho), -new, curvature)
+    def law(self, times: Floats) -> Law:
+        if self._last is None:
+            return self._law
+        return self._law._replace(multipliers=resample(*self._last, times))
 
     def accept(self, times: Floats, h: Floats) -> None:
-        multipliers = self._updated(self._multipliers(times, h), h)
-        self._last = (multipliers, times) if multipliers.any() else None
+        multipliers = np.empty(h.shape)
+        self._last = (multipliers, times) if _move(self.law(times), h, multipliers) else None
 
-    def _multipliers(self, times: Floats, h: Floats) -> Floats:
-        return resample(*self._last, times) if self._last else np.zeros_like(h)
 
-    def _updated(self, multipliers: Floats, h: Floats) -> Floats:
-        moved = multipliers - self._rho * h
-        return moved if self._is_equality else np.maximum(moved, 0.0)
+@lean_kernel
+def relaxed_barrier(h: float, mu: float, delta: float) -> Expansion:
+    if h > delta:
+        return -mu * math.log(h), -mu / h, mu / (h * h)
+    shifted = h / delta - 2.0
+    return mu * (0.5 * shifted**2 - 0.5 - math.log(delta)), mu * shifted / delta, mu / delta**2
+
+
+@inlined
+def penalise(law: Law, h: float, node: int, row: int) -> Expansion:
+    if law.kind != _BARRIER:
+        old = law.multipliers[node, row] if len(law.multipliers) else 0.0
+        new, curvature = old - law.scale * h, law.scale
+        if law.kind == _INEQUALITY and new <= 0.0:
+            new = curvature = 0.0
+        return (new * new - old * old) / (2.0 * law.scale), -new, curvature
+    if h >= law.fade:
+        return 0.0, 0.0, 0.0
+    value, slope, curvature = relaxed_barrier(h, law.scale, law.delta)
+    if law.fade == math.inf:
+        return value, slope, curvature
+    gap, (end_value, end_slope, end_curvature) = h - law.fade, law.at_fade
+    return (
+        value - (end_value + gap * (end_slope + 0.5 * gap * end_curvature)),
+        slope - (end_slope + gap * end_curvature),
+        curvature - end_curvature,
+    )
+
+
+@lean_kernel
+def _move(law: Law, h: Floats, multipliers: Floats) -> bool:
+    """Writes the next multipliers, and says whether any is not zero."""
+    is_any = False
+    for node in range(h.shape[0]):
+        for row in range(h.shape[1]):
+            multipliers[node, row] = -penalise(law, h[node, row], node, row)[1]
+            is_any |= multipliers[node, row] != 0.0
+    return is_any

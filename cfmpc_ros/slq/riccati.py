@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.elimination import solve_definite
-from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.core.kernels import inlined, lean_kernel
+from cfmpc_ros.core.lanes import LANES, padded_zeros
 from cfmpc_ros.core.products import add_product, multiply
-from cfmpc_ros.slq.projection import Basis, clear, find_basis, project_map, project_quadratic
+from cfmpc_ros.core.rows import add_scaled, set_scaled
+from cfmpc_ros.slq.projection import Basis, clear_column, find_basis, split_row
 
 _FIRST_SHIFT, _SHIFT_GROWTH, _LAST_SHIFT = 1e-9, 100.0, 1e9
 
@@ -22,99 +23,146 @@ class LinearQuadratic(NamedTuple):
     quadratics: Floats  # (N + 1, nz + 1, nz + 1)
 
 
-class _Scratch(NamedTuple):
+class Scratch(NamedTuple):
     """Room for one step's matrices, with y = (δx, 1, w) at its longest."""
 
-    lists: Ints  # with `basis`, for `find_basis`
-    basis: Floats
-    transition: Floats  # (δx⁺, 1) = transition·y
+    lists: Ints  # for `find_basis`
+    maps: Floats  # (δx⁺, 1, the bound inputs) = maps·y
+    slopes: Floats  # the cost's gradient by those, as a map of y
     total: Floats  # the cost from this step on, as a quadratic in y: [Q ·; G H]
     value: Floats  # its least, as a quadratic in (δx, 1): [S s; sᵀ ·]
     work: Floats
-    line: Floats
+
+    @classmethod
+    def of_size(cls, nx: int, nu: int, row_count: int) -> "Scratch":
+        full = nx + 1 + nu
+        maps, slopes, total = (padded_zeros(full, full) for _ in range(3))
+        value, work = padded_zeros(nx + 1, nx + 1), padded_zeros(max(full, row_count), full)
+        return cls(np.empty((3, nu), np.int64), maps, slopes, total, value, work)
 
 
-def sweep_riccati(model: LinearQuadratic, laws: Floats) -> float:
-    """Writes [K k] of the optimal δu = K δx + k into the (N, nu, nx + 1) `laws`.
+@lean_kernel
+def sweep_riccati(model: LinearQuadratic, scratch: Scratch, laws: Floats) -> float:
+    """Writes [K k] of the optimal δu = K δx + k into the padded rows of the (N, nu, ·) `laws`.
 
     It returns the change in cost that the model predicts, or NaN if the model is not finite.
     If it succeeds it leaves the equalities and quadratics zeroed, which is cheap while they are
     in the processor's cache.
     """
-    nu, size = laws.shape[1:]
-    full = size + nu
-    scratch = _Scratch(
-        lists=np.empty((4, nu), np.int64),
-        basis=np.empty((nu, full)),
-        transition=np.empty((size, full)),
-        total=np.empty((full, full)),
-        value=np.empty((size, size)),
-        work=np.empty((full, full)),
-        line=np.empty((1, nu + full)),
-    )
-    return _sweep(model, scratch, laws)
-
-
-@lean_kernel
-def _sweep(model: LinearQuadratic, scratch: _Scratch, laws: Floats) -> float:
     nx, last = model.transitions.shape[1], model.quadratics[-1]
     for i in range(nx):
+        set_scaled(scratch.value[i], 1.0, last[i, :nx])
         scratch.value[i, nx] = scratch.value[nx, i] = last[-1, i]
-        for j in range(nx):
-            scratch.value[i, j] = last[i, j]
     scratch.value[nx, nx] = 0.0
-    clear(last)
+    _clear(last)
     for k in range(len(laws) - 1, -1, -1):
-        basis = find_basis(model.equalities[k], scratch.basis, scratch.lists)
-        free = basis.by_rest.shape[1] - 1
-        _add_up(model.transitions[k], model.quadratics[k], basis, scratch)
-        clear(model.equalities[k])
-        clear(model.quadratics[k])
-        if not _minimise(scratch, free):
+        basis = find_basis(model.equalities[k], scratch.work, scratch.lists, scratch.maps[nx + 1 :])
+        _clear(model.equalities[k])
+        _project_cost(model.quadratics[k], basis, scratch)
+        _clear(model.quadratics[k])
+        _add_future(model.transitions[k], basis, scratch)
+        if not _minimise(scratch, len(basis.free)):
             return math.nan
-        free_law = scratch.work[:free, free : free + nx + 1]
-        multiply(laws[k], scratch.basis, basis.by_rest[:, 1:], free_law, None, False)
+        _write_law(basis, scratch, laws[k])
     return 0.5 * float(scratch.value[nx, nx])
 
 
 @lean_kernel
-def _add_up(step: Floats, quadratic: Floats, basis: Basis, scratch: _Scratch) -> None:
-    """total = the step's cost + transitionᵀ·value·transition"""
-    nx, nu = len(step), len(basis.by_state)
-    width = nx + basis.by_rest.shape[1]
-    total, transition = scratch.total[:width, :width], scratch.transition[:, :width]
-    project_quadratic(quadratic, basis, scratch.work[: nu + 1, :width], total)
-    project_map(step, step[:, -1], basis, transition[:nx])
-    for j in range(width):
-        transition[nx, j] = j == nx
-    future = scratch.work[: nx + 1, :width]
-    multiply(future, None, scratch.value, transition, None, False)
-    states = total[:nx, :nx]
-    multiply(states, states, transition[:, :nx].T, future, None, True)
-    add_product(total[nx:], transition[:, nx:].T, future)
+def _project_cost(quadratic: Floats, basis: Basis, scratch: Scratch) -> None:
+    """Writes the bound inputs' `slopes`, and the rest of the step's cost as `total`."""
+    nx, count, total = basis.state_count, len(basis.bound), scratch.total
+    size, gradient = nx + 1, quadratic[-1]
+    width = size + len(basis.free)
+    rows, slopes = scratch.maps[size : size + count], scratch.slopes[size : size + count]
+    for i in range(nx):
+        set_scaled(total[i], 1.0, quadratic[i, : i + 1])
+    set_scaled(total[nx], 1.0, gradient[:nx])
+    total[nx, nx] = 0.0
+    for i, column in enumerate(basis.free):
+        split_row(quadratic[column], gradient[column], basis, total[size + i], scratch.work[0])
+    for i, column in enumerate(basis.bound):
+        own = slopes[i]
+        split_row(quadratic[column], gradient[column], basis, own, scratch.work[i])
+        for j in range(np.uint64(width)):
+            if own[j] != 0.0:  # few costs join a bound input to anything else
+                add_scaled(total[j], own[j], rows[i, : np.int64(j) + 1])
+    add_product(slopes[:, : _padded(width)], scratch.work[:count, :count], rows)
 
 
 @lean_kernel
-def _minimise(scratch: _Scratch, free: int) -> bool:
-    """Leaves L = −H⁻¹G in `work`, after `free` columns, and Q + GᵀL in `value`."""
-    size, total = len(scratch.value), scratch.total
-    system, shift = scratch.work[:free, : free + size], 0.0
+def _add_future(step: Floats, basis: Basis, scratch: Scratch) -> None:
+    """Writes the next state's `maps` and `slopes`, and adds mapsᵀ·slopes to `total`."""
+    nx, count, maps = basis.state_count, len(basis.bound), scratch.maps
+    size = nx + 1
+    width = size + len(basis.free)
+    end = _padded(width)
+    for i in range(nx):
+        split_row(step[i], step[i, -1], basis, maps[i], scratch.work[i])
+    add_product(maps[:nx, :end], scratch.work[:nx, :count], maps[size:])
+    for j in range(end):
+        maps[nx, j] = j == nx
+    multiply(scratch.slopes[:size, :end], None, scratch.value[:, :size], maps, None, False)
+    total = scratch.total[:width, :end]
+    multiply(total, total, maps[: size + count, :width].T, scratch.slopes, None, True)
+
+
+@lean_kernel
+def _minimise(scratch: Scratch, free: int) -> bool:
+    """Leaves L = −H⁻¹G in the first columns of `work`, and Q + GᵀL in `value`."""
+    size, total, value, shift = len(scratch.value), scratch.total, scratch.value, 0.0
+    system, rows = scratch.work[:free, : _padded(size + free)], total[size : size + free]
+    _mirror(rows[:, size:])
     while True:
         for i in range(free):
-            row, target = total[size + i], scratch.work[i]
-            for j in range(np.uint64(free)):
-                target[j] = row[np.uint64(size) + j]
-            for j in range(np.uint64(size)):
-                target[np.uint64(free) + j] = -row[j]
-            target[i] += shift
-        if solve_definite(system, scratch.line):
+            set_scaled(system[i], 1.0, rows[i, : size + free])
+            system[i, size + i] += shift
+        if _eliminate(system, size):
             break
         shift = max(_FIRST_SHIFT, shift * _SHIFT_GROWTH)
         if shift > _LAST_SHIFT:
             return False
-    value = scratch.value
-    multiply(value, total, total[size : size + free, :size].T, system[:, free:], None, True)
-    for i in range(np.uint64(size)):  # only the lower triangle is right
-        for j in range(i):
-            value[j, i] = value[i, j]
+    multiply(value, total, rows[:, :size].T, system, None, True)
+    _mirror(value)
     return True
+
+
+@inlined
+def _eliminate(system: Floats, first: int) -> bool:
+    """Turns [G H] into −[H⁻¹G I], if H, from column `first` on, is positive definite."""
+    for i in range(len(system)):
+        if not 0.0 < system[i, first + i] < math.inf:
+            return False
+        clear_column(system, i, first + i)
+    return True
+
+
+@lean_kernel
+def _write_law(basis: Basis, scratch: Scratch, law: Floats) -> None:
+    nx, free, count = basis.state_count, len(basis.free), len(basis.bound)
+    rows, bound_laws = scratch.maps[nx + 1 : nx + 1 + count], scratch.slopes[:count, : law.shape[1]]
+    multiply(bound_laws, rows, rows[:, nx + 1 : nx + 1 + free], scratch.work, None, False)
+    _clear(law)
+    for i, column in enumerate(basis.free):
+        set_scaled(law[column - nx], 1.0, scratch.work[i, : nx + 1])
+    for i, column in enumerate(basis.bound):
+        set_scaled(law[column - nx], 1.0, scratch.slopes[i, : nx + 1])
+
+
+@inlined
+def _mirror(matrix: Floats) -> None:
+    """Copies the lower triangle of its first columns to the upper."""
+    for i in range(np.uint64(len(matrix))):
+        for j in range(i):
+            matrix[j, i] = matrix[i, j]
+
+
+@inlined
+def _padded(count: int) -> int:
+    return (count + LANES - 1) // LANES * LANES
+
+
+@lean_kernel
+def _clear(matrix: Floats) -> None:
+    flat = matrix.flat
+    for i in range(matrix.size):
+        flat[i] = 0.0

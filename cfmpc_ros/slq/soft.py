@@ -5,8 +5,8 @@ from typing import Protocol
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import lean_kernel
-from cfmpc_ros.slq.penalties import Expansion, Penalty
+from cfmpc_ros.core.kernels import inlined, lean_kernel
+from cfmpc_ros.slq.penalties import Law, Penalty, penalise
 from cfmpc_ros.slq.problem import Cost
 from cfmpc_ros.slq.trajectory import Trajectory
 
@@ -23,6 +23,7 @@ class Constraint(Protocol):
         """The (rows, width) entries of z that each row depends on, and the gradients by those.
 
         The gradients are (N + 1, rows, width). It is called just after `values`, with its result.
+        Those of a row whose barrier has faded out are never read.
         """
 
 
@@ -34,35 +35,45 @@ class SoftConstraint(Cost):
 
     def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
         grid, values = trajectory.grid, self.constraint.values(trajectory)
-        if not values.size or self.penalty.is_idle(values):
-            return 0.0
-        expansion = self.penalty.expand(grid.times, values)
+        law = self.penalty.law(grid.times)
         weights = grid.steps if self.constraint.is_on_inputs else grid.weights
-        if len(quadratics):
+        total, is_active = _add_up(law, values, weights)
+        if is_active and len(quadratics):
             columns, gradients = self.constraint.gradients(trajectory, values)
-            _add_gauss_newton(expansion, gradients, columns, weights, quadratics)
-        return float((weights @ expansion.value).sum())
+            _add_gauss_newton(law, (values, gradients, columns), weights, quadratics)
+        return total
 
     def accept(self, trajectory: Trajectory) -> None:
         if self.penalty.has_multipliers:
-            values = self.constraint.values(trajectory)
-            if not self.penalty.is_idle(values):
-                self.penalty.accept(trajectory.grid.times, values)
+            self.penalty.accept(trajectory.grid.times, self.constraint.values(trajectory))
+
+
+@lean_kernel
+def _add_up(law: Law, values: Floats, weights: Floats) -> tuple[float, bool]:
+    """The cost, and whether it has any derivative."""
+    total, is_active = 0.0, False
+    for k in range(np.uint64(len(values))):
+        for row in range(np.uint64(values.shape[1])):
+            value, slope, curvature = penalise(law, values[k, row], k, row)
+            if value != 0.0 or slope != 0.0 or curvature != 0.0:
+                total, is_active = total + weights[k] * value, True
+    return total, is_active
 
 
 @lean_kernel
 def _add_gauss_newton(
-    expansion: Expansion, gradients: Floats, columns: Ints, weights: Floats, quadratics: Floats
+    law: Law, rows: tuple[Floats, Floats, Ints], weights: Floats, quadratics: Floats
 ) -> None:
-    for k in range(len(weights)):
-        for row in range(len(columns)):
-            slope, curvature = expansion.slope[k, row], expansion.curvature[k, row]
+    values, gradients, columns = rows
+    for k in range(np.uint64(len(values))):
+        for row in range(np.uint64(values.shape[1])):
+            _, slope, curvature = penalise(law, values[k, row], k, row)
             if slope != 0.0 or curvature != 0.0:
                 scales = (weights[k] * slope, weights[k] * curvature)
                 add_outer(quadratics[k], columns[row], gradients[k, row], scales)
 
 
-@lean_kernel
+@inlined
 def add_outer(
     quadratic: Floats, columns: Ints, gradient: Floats, scales: tuple[float, float]
 ) -> None:

@@ -10,7 +10,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.slq.dynamics import Nodes, linearize, roll_out
 from cfmpc_ros.slq.problem import Problem
-from cfmpc_ros.slq.riccati import LinearQuadratic, sweep_riccati
+from cfmpc_ros.slq.riccati import LinearQuadratic, Scratch, sweep_riccati
 from cfmpc_ros.slq.trajectory import Policy, Trajectory
 
 _STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.03, 0.01)
@@ -31,7 +31,12 @@ class Status(Enum):
 @dataclass(frozen=True)
 class Score:
     cost: float
-    violation: float  # √∫(|e|² + |d|²) dt, over the equalities and the defects
+    defects: float  # ∫|d|² dt
+    residuals: float  # ∫|e|² dt, of the equalities
+
+    @property
+    def violation(self) -> float:
+        return math.sqrt(self.defects + self.residuals)
 
     def improves_on(self, old: "Score") -> bool:
         if not (math.isfinite(self.cost) and math.isfinite(self.violation)):
@@ -56,18 +61,20 @@ class Solver:
     """It holds only scratch memory. A guess need not obey the dynamics or the equalities."""
 
     def __init__(self) -> None:
-        self._zeroed: LinearQuadratic | None = None
+        self._zeroed: tuple[LinearQuadratic, Scratch] | None = None
 
     def iterate(self, problem: Problem, guess: Trajectory) -> Solution:
         """One iteration from `guess`, whose first state stays as it is."""
-        room = self._make_room(guess, problem.equalities.row_count if problem.equalities else 0)
+        row_count = problem.equalities.row_count if problem.equalities else 0
+        room, scratch = self._make_room(guess, row_count)
         model, score = _approximate(problem, guess, room)
-        laws = np.empty((len(model.transitions), guess.inputs.shape[1], guess.states.shape[1] + 1))
-        predicted = score.cost + sweep_riccati(model, laws)
+        nx, nu = guess.states.shape[1], guess.inputs.shape[1]
+        laws = np.empty((len(model.transitions), nu, scratch.value.shape[1]))
+        predicted = score.cost + sweep_riccati(model, scratch, laws)
         if not math.isfinite(predicted + score.violation):
-            gains = np.zeros_like(laws[:, :, :-1])
+            gains = np.zeros_like(laws[:, :, :nx])
             return Solution(Policy(guess, gains), Status.FAILED, score, 0.0)
-        self._zeroed = room
+        self._zeroed = room, scratch
         solution = _search_line(problem, guess, score, model.transitions, laws)
         # Multipliers run away if they move before their subproblem is solved. A step that ends
         # where the model said it would has solved it.
@@ -98,15 +105,16 @@ class Solver:
             guess, was_still = new, is_still
         return solution
 
-    def _make_room(self, guess: Trajectory, row_count: int) -> LinearQuadratic:
+    def _make_room(self, guess: Trajectory, row_count: int) -> tuple[LinearQuadratic, Scratch]:
         """Zeroed arrays that are long enough. Only a sweep that succeeds gives them back."""
-        room, self._zeroed = self._zeroed, None
-        count, nx = guess.states.shape
-        width = nx + guess.inputs.shape[1] + 1
-        shapes = ((nx, width), (row_count, width), (width, width))
-        if room and len(room[0]) >= count and tuple(part.shape[1:] for part in room) == shapes:
-            return room
-        return LinearQuadratic(*(np.zeros((count + _SPARE_NODES, *shape)) for shape in shapes))
+        kept, self._zeroed = self._zeroed, None
+        (count, nx), nu = guess.states.shape, guess.inputs.shape[1]
+        width = nx + nu + 1
+        shapes = [(nx, width), (row_count, width), (width, width)]
+        if kept and len(kept[0][0]) >= count and [part.shape[1:] for part in kept[0]] == shapes:
+            return kept
+        room = LinearQuadratic(*(np.zeros((count + _SPARE_NODES, *shape)) for shape in shapes))
+        return room, Scratch.of_size(nx, nu, row_count)
 
 
 def _approximate(
@@ -120,24 +128,27 @@ def _approximate(
     if problem.equalities:
         problem.equalities.expand(guess, model.equalities)
     cost = sum(term.expand(guess, model.quadratics) for term in problem.costs)
-    errors = (model.transitions[:, :, -1], model.equalities[:, :, -1])
-    return model, Score(cost, _violation(guess, *errors))
+    steps = guess.grid.steps
+    defects = _integrate_squares(steps, model.transitions[:, :, -1])
+    residuals = _integrate_squares(steps, model.equalities[:, :, -1])
+    return model, Score(cost, defects, residuals)
 
 
 def _search_line(
     problem: Problem, guess: Trajectory, old: Score, transitions: Floats, laws: Floats
 ) -> Solution:
     """Takes the longest step that improves the score."""
-    gains = laws[:, :, :-1]
+    gains = laws[:, :, : guess.states.shape[1]]
     for alpha in _STEP_LENGTHS:
         states, inputs = roll_out(problem.dynamics, _nodes(guess), transitions, laws, alpha)
-        if not np.isfinite(states).all():
+        if not all(map(math.isfinite, states[-1].tolist())):  # what is not finite stays so
             continue
         trial = Trajectory(guess.grid, states, inputs)
-        errors = [(1.0 - alpha) * transitions[:, :, -1]]
+        residuals = 0.0
         if problem.equalities:
-            errors.append(problem.equalities.residuals(trial))
-        score = Score(sum(term.value(trial) for term in problem.costs), _violation(trial, *errors))
+            residuals = _integrate_squares(guess.grid.steps, problem.equalities.residuals(trial))
+        cost = sum(term.value(trial) for term in problem.costs)
+        score = Score(cost, (1.0 - alpha) ** 2 * old.defects, residuals)
         if score.improves_on(old):
             return Solution(Policy(trial, gains), Status.STEPPED, score, alpha)
     return Solution(Policy(guess, gains), Status.STALLED, old, 0.0)
@@ -145,10 +156,6 @@ def _search_line(
 
 def _nodes(trajectory: Trajectory) -> Nodes:
     return Nodes(trajectory.grid.steps, trajectory.states, trajectory.inputs)
-
-
-def _violation(trajectory: Trajectory, *errors: Floats) -> float:
-    return math.sqrt(sum(_integrate_squares(trajectory.grid.steps, error) for error in errors))
 
 
 @lean_kernel

@@ -1,8 +1,9 @@
+import numba
 import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 
-from cfmpc_ros.mapping.field import DistanceField, empty_field, query
+from cfmpc_ros.mapping.field import DistanceField, empty_field, least_around, query
 
 SHAPE = (7, 5, 4)
 ORIGIN = np.array([-1.0, 2.0, 0.25])
@@ -61,3 +62,21 @@ def test_before_the_first_scan_everything_is_far():
 def test_points_of_the_wrong_shape_are_refused(field):
     with pytest.raises(ValueError, match="shape"):
         query(field, np.zeros((3, 2)))
+
+
+@numba.njit
+def bound_of(field, points, height):
+    return least_around(field, points, height)
+
+
+@pytest.mark.parametrize("height", [np.nan, 0.33])
+def test_bound_round_a_path_is_never_above_the_field_on_it(height):
+    rng = np.random.default_rng(0)
+    distance = rng.uniform(-0.3, 2.0, (9, 8, 7)).astype(np.float32)
+    field, bounds = DistanceField(distance, np.zeros(3), 0.1, 2.0, 0.0), []
+    for _ in range(500):
+        path = rng.uniform(-0.2, 1.0, 3) + rng.normal(size=(5, 3)) * rng.uniform(0.0, 0.08)
+        bounds.append(bound_of(field, path, height))
+        path[:, 2] = path[:, 2] if np.isnan(height) else height
+        assert bounds[-1] <= query(field, path)[0].min() + 1e-12
+    assert np.isfinite(bounds).mean() > 0.8

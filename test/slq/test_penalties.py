@@ -1,13 +1,18 @@
+import numba
 import numpy as np
 import pytest
 
-from cfmpc_ros.slq.penalties import AugmentedLagrangian, RelaxedBarrier
+from cfmpc_ros.slq.penalties import AugmentedLagrangian, RelaxedBarrier, penalise
 
-TIMES = np.array([0.0, 1.0])
+
+@numba.njit
+def penalise_one(law, h, node):
+    return penalise(law, h, node, 0)
 
 
 def expand(penalty, h):
-    return np.array(penalty.expand(TIMES, np.tile(h, (2, 1))))[:, 0]
+    law = penalty.law(np.zeros(1))
+    return np.array([penalise_one(law, value, 0) for value in h]).T
 
 
 def test_barrier_is_the_logarithm_above_delta_and_finite_below_zero():
@@ -31,5 +36,5 @@ def test_barrier_is_convex_and_twice_differentiable_through_delta_and_fade(fade)
 def test_multipliers_follow_their_times_onto_a_new_grid():
     penalty = AugmentedLagrangian(10.0, is_equality=False)
     penalty.accept(np.array([0.0, 1.0, 2.0]), np.array([[1.0], [-0.2], [1.0]]))
-    slope = penalty.expand(np.array([1.0, 1.5, 2.0]), np.zeros((3, 1))).slope
-    np.testing.assert_allclose(slope[:, 0], [-2.0, -1.0, 0.0])
+    law = penalty.law(np.array([1.0, 1.5, 2.0]))
+    np.testing.assert_allclose([penalise_one(law, 0.0, k)[1] for k in range(3)], [-2.0, -1.0, 0.0])

@@ -188,7 +188,7 @@ def passes_gate(z, _, time):
     return (ca.fabs(time - 1.2) < 1e-9) * (z[2] - 0.1)
 
 
-def solve_with_ipopt(grid, cost, start, barrier):
+def solve_with_ipopt(grid, cost, start, mu, delta):
     opti = ca.Opti()
     z, total = opti.variable(5, len(grid.times)), 0
     opti.subject_to(z[:3, 0] == start)
@@ -199,11 +199,9 @@ def solve_with_ipopt(grid, cost, start, barrier):
         if dt == 0:
             continue
         h = speed_limit(node)
-        parabola = (
-            0.5 * ((h - 2 * barrier.delta) / barrier.delta) ** 2 - 0.5 - np.log(barrier.delta)
-        )
-        logarithm = -ca.log(ca.fmax(h, barrier.delta))
-        total += dt * barrier.mu * ca.if_else(h > barrier.delta, logarithm, parabola)
+        parabola = 0.5 * ((h - 2 * delta) / delta) ** 2 - 0.5 - np.log(delta)
+        logarithm = -ca.log(ca.fmax(h, delta))
+        total += dt * mu * ca.if_else(h > delta, logarithm, parabola)
         middle = node[:3] + dt / 2 * cart_flow(node[:3], node[3:], mode)
         opti.subject_to(z[:3, k + 1] == node[:3] + dt * cart_flow(middle, node[3:], mode))
         opti.subject_to(drive_limit(node) >= 0)
@@ -219,10 +217,10 @@ def solve_with_ipopt(grid, cost, start, barrier):
 def test_switched_nonlinear_problem_reaches_the_optimum_of_ipopt():
     grid = make_grid((0.0, 2.0), 0.1, [0.53, 1.2], [0, 1, 0])
     cost = Quadratic(np.diag([8, 0.5, 1, 0.3, 0.3]), 3 * np.eye(3), np.array([1.5, 0, 0, 0, 0]))
-    barrier, start = RelaxedBarrier(0.05, 0.02), [0.0, 0.0, 0.4]
+    barrier, start = (0.05, 0.02), [0.0, 0.0, 0.4]
     costs = [
         cost,
-        SoftConstraint(Rows(speed_limit, 5, columns=3), barrier),
+        SoftConstraint(Rows(speed_limit, 5, columns=3), RelaxedBarrier(*barrier)),
         SoftConstraint(Rows(drive_limit, 5), AugmentedLagrangian(10.0, is_equality=False)),
         SoftConstraint(
             Rows(passes_gate, 5, columns=3), AugmentedLagrangian(100.0, is_equality=True)
@@ -232,7 +230,7 @@ def test_switched_nonlinear_problem_reaches_the_optimum_of_ipopt():
 
     solution = Solver().solve(problem, held(grid, start, 2), tolerance=1e-8, most_iterations=200)
 
-    true = solve_with_ipopt(grid, cost, start, barrier)
+    true = solve_with_ipopt(grid, cost, start, *barrier)
     assert true[:, 3].max() == pytest.approx(2.0), "the limit on the drive must bind"
     assert true[:, 1].max() > 0.85, "the barrier must matter"
     np.testing.assert_allclose(solution.policy.trajectory.states, true[:, :3], atol=1e-4)

@@ -99,7 +99,7 @@ class DoorOpening:
     def step(self, door: DoorState, now: Situation, task: Task) -> tuple[Task, Handling]:
         """The task for the guide, and the leaf for the plan."""
         angle = self._tracker.angle_at(door, now.time)
-        elapsed, self._time = np.nan_to_num(now.time - self._time), now.time
+        elapsed, self._time = 0.0 if math.isnan(self._time) else now.time - self._time, now.time
         self._feel(door, angle, now.contacts[FOOT_COUNT])
         self._advance_stage(door, angle, now)
         is_at_door = self.stage in (Stage.PUSH, Stage.RETREAT)

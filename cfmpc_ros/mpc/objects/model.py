@@ -10,7 +10,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.core.kernels import kernel, source_fingerprint
+from cfmpc_ros.core.kernels import lean_kernel, source_fingerprint
 from cfmpc_ros.core.native import load_functions
 from cfmpc_ros.core.native_call import call
 
@@ -111,16 +111,21 @@ def _build(model: ObjectModel) -> list[Any]:
     return functions
 
 
-@kernel
 def evaluate(
     function: int, rows: int, states: Floats, vectors: Floats, parameters: Floats
 ) -> tuple[Floats, Floats]:
     """One of `Functions` at n nodes, for (n, m, 3) vectors: (n, m·rows) values, and Jacobians."""
-    count, each = vectors.shape[:2]
-    values = np.empty((count, each * rows))
-    jacobians = np.empty((count, each * rows, states.shape[1] + 3))
-    for k in range(count):
-        for i in range(each):
-            outputs = (values[k, i * rows :], jacobians[k, i * rows :])
-            call(function, (states[k], vectors[k, i], parameters[k]), outputs)
-    return values, jacobians
+    shape = (len(vectors), vectors.shape[1] * rows)
+    results = np.empty(shape), np.empty((*shape, states.shape[1] + 3))
+    _fill(function, rows, (states, vectors, parameters), results)
+    return results
+
+
+@lean_kernel
+def _fill(
+    function: int, rows: int, inputs: tuple[Floats, Floats, Floats], results: tuple[Floats, Floats]
+) -> None:
+    (states, vectors, parameters), (values, jacobians) = inputs, results
+    for i in range(vectors.shape[1]):
+        outputs = (values[:, i * rows :], jacobians[:, i * rows :])
+        call(function, (states, vectors[:, i], parameters), outputs)

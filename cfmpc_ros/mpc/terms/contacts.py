@@ -12,8 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
-from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.core.kernels import inlined, kernel
+from cfmpc_ros.core.lanes import LANES
 from cfmpc_ros.core.native_call import call
+from cfmpc_ros.core.rows import set_scaled
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.robot.kinematics import Kinematics, fill_point_jacobian
 from cfmpc_ros.robot.layout import FIRST_COORDINATE, FIRST_JOINT, FOOT_COUNT
@@ -74,9 +76,11 @@ def _fill_rows(
     contact_count = footwork.is_closed.shape[1]
     joint_count = inputs.shape[1] - 3 * contact_count
     velocities = np.empty((len(rows), contact_count, 3))
-    jacobian = np.empty((3 * contact_count, FIRST_JOINT + joint_count + inputs.shape[1]))
+    jacobians = np.zeros((LANES, 3 * contact_count, FIRST_JOINT + joint_count + inputs.shape[1]))
     for k in range(len(rows)):
-        call(function, (states[k], inputs[k]), (velocities[k], jacobian))
+        if k % LANES == 0:
+            call(function, (states[k:], inputs[k:]), (velocities[k : k + LANES], jacobians))
+        jacobian = jacobians[k % LANES]
         for contact in range(contact_count):
             for row in range(3 * contact, 3 * contact + 3):
                 if footwork.is_closed[k, contact]:
@@ -90,13 +94,13 @@ def _fill_rows(
     return velocities
 
 
-@lean_kernel
+@inlined
 def _copy_row(by_robot: Floats, joint_count: int, row: Floats) -> None:
     """A velocity depends on the robot's state, first in z, and on the joint speeds, last."""
-    for j in range(FIRST_JOINT + joint_count):
-        row[j] = by_robot[j]
-    for j in range(joint_count):
-        row[-2 - j] = by_robot[-1 - j]
+    set_scaled(row, 1.0, by_robot[: FIRST_JOINT + joint_count])  # zeros follow it
+    target, source = row[-1 - joint_count :], by_robot[-joint_count:]
+    for j in range(np.uint64(joint_count)):
+        target[j] = source[j]
 
 
 @kernel

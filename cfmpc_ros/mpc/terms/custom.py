@@ -114,8 +114,6 @@ class _Rows:
 def _evaluate(
     function: int, nodes: tuple[Floats, Floats, Floats], rows: int, width: int
 ) -> tuple[Floats, Floats]:
-    states, inputs, given = nodes
-    values, gradients = np.empty((len(states), rows)), np.empty((len(states), rows, width))
-    for k in range(len(states)):
-        call(function, (states[k], inputs[k], given[k]), (values[k], gradients[k]))
+    values, gradients = np.empty((len(nodes[0]), rows)), np.empty((len(nodes[0]), rows, width))
+    call(function, nodes, (values, gradients))
     return values, gradients

@@ -7,39 +7,42 @@ import numpy as np
 
 from cfmpc_ros.collision.tables import SphereTable
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import kernel
-from cfmpc_ros.mapping.field import DistanceField, empty_field, interpolate
+from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.mapping.field import DistanceField, empty_field, interpolate, least_around
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.robot.kinematics import BodyPoints, point_gradients
 from cfmpc_ros.robot.layout import FIRST_COORDINATE
 from cfmpc_ros.slq.trajectory import Trajectory
 
+_UP = np.array([0.0, 0.0, 1.0])
+
 
 class SphereClearance(ABC):
-    """Where h is beyond `fade`, it gives no gradient."""
+    """Where h is beyond `fade`, it may give only a lower bound, and gives no gradient."""
 
     is_on_inputs = False
+    _directions: Floats  # (nodes, spheres, 3): the distances' gradients, from `values`
 
     def __init__(self, poses: Poses, spheres: SphereTable, fade: float) -> None:
         self._poses, self._fade = poses, fade
         self._centres = BodyPoints(spheres.bodies, spheres.centres)
         self._needed = spheres.radii + spheres.margins
         self._coordinates = poses.model.coordinates_of(spheres.bodies)
+        self._columns = FIRST_COORDINATE + self._coordinates
 
     @abstractmethod
-    def _distances(self, trajectory: Trajectory, centres: Floats) -> tuple[Floats, Floats]:
-        """The distances at (nodes, spheres, 3) points in the world, and their gradients."""
-
     def values(self, trajectory: Trajectory) -> Floats:
-        centres = self._poses.locate(trajectory, self._centres)
-        distances, self._directions = self._distances(trajectory, centres)
-        return distances - self._needed
+        """(nodes, spheres)"""
 
     def gradients(self, trajectory: Trajectory, values: Floats) -> tuple[Ints, Floats]:
+        gradients = np.empty((*values.shape, self._columns.shape[1]))
+        self._fill_gradients(trajectory, values, gradients)
+        return self._columns, gradients
+
+    def _fill_gradients(self, trajectory: Trajectory, values: Floats, gradients: Floats) -> None:
         lines = self._poses.locate(trajectory, self._centres), self._directions, values < self._fade
         kinematics, bodies = self._poses.kinematics(trajectory), self._centres.bodies
-        gradients = point_gradients(kinematics, bodies, self._coordinates, *lines)
-        return FIRST_COORDINATE + self._coordinates, gradients
+        point_gradients(kinematics, bodies, self._coordinates, lines, gradients)
 
 
 class ObstacleClearance(SphereClearance):
@@ -50,8 +53,12 @@ class ObstacleClearance(SphereClearance):
 
     field, height = empty_field(), math.nan
 
-    def _distances(self, trajectory: Trajectory, centres: Floats) -> tuple[Floats, Floats]:
-        return _sample(self.field, centres, self.height)
+    def values(self, trajectory: Trajectory, *, is_exact: bool = False) -> Floats:
+        centres = self._poses.locate(trajectory, self._centres)
+        values, self._directions = np.empty(centres.shape[:2]), np.empty(centres.shape)
+        levels = (self.height, math.inf if is_exact else self._fade)
+        _sample(self.field, centres, self._needed, levels, values, self._directions)
+        return values
 
 
 class FloorClearance(SphereClearance):
@@ -59,23 +66,34 @@ class FloorClearance(SphereClearance):
 
     height = 0.0
 
-    def _distances(self, trajectory: Trajectory, centres: Floats) -> tuple[Floats, Floats]:
-        up = np.zeros(centres.shape)
-        up[..., 2] = 1.0
-        return centres[..., 2] - self.height, up
+    def values(self, trajectory: Trajectory) -> Floats:
+        return self._poses.locate(trajectory, self._centres)[..., 2] - (self._needed + self.height)
+
+    def gradients(self, trajectory: Trajectory, values: Floats) -> tuple[Ints, Floats]:
+        self._directions = np.tile(_UP, (*values.shape, 1))
+        return super().gradients(trajectory, values)
 
 
-@kernel
-def _sample(field: DistanceField, points: Floats, height: float) -> tuple[Floats, Floats]:
-    distances, gradients = np.empty(points.shape[:2]), np.empty(points.shape)
+@lean_kernel
+def _sample(
+    field: DistanceField,
+    points: Floats,
+    needed: Floats,
+    levels: tuple[float, float],
+    values: Floats,
+    gradients: Floats,
+) -> None:
+    height, fade = levels
     is_level = height == height  # it is not NaN
-    for k in range(points.shape[0]):
-        for i in range(points.shape[1]):
+    for i in range(points.shape[1]):
+        # Most spheres are far from everything along their whole path, which one look settles.
+        bound = least_around(field, points[:, i], height) - needed[i]
+        if bound >= fade:
+            for k in range(len(points)):
+                values[k, i] = bound
+            continue
+        for k in range(len(points)):
             z = height if is_level else points[k, i, 2]
-            distances[k, i], dx, dy, dz = interpolate(field, points[k, i, 0], points[k, i, 1], z)
-            gradients[k, i, 0], gradients[k, i, 1], gradients[k, i, 2] = (
-                dx,
-                dy,
-                0.0 if is_level else dz,
-            )
-    return distances, gradients
+            distance, dx, dy, dz = interpolate(field, points[k, i, 0], points[k, i, 1], z)
+            values[k, i], gradients[k, i, 2] = distance - needed[i], 0.0 if is_level else dz
+            gradients[k, i, 0], gradients[k, i, 1] = dx, dy

@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.arrays import Bools, Floats
+from cfmpc_ros.core.kernels import kernel, lean_kernel
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.mpc.terms.contacts import ContactConstraints
 from cfmpc_ros.mpc.terms.object_terms import HAND_FORCE, PlannedObject
-from cfmpc_ros.robot.kinematics import point_jacobians
-from cfmpc_ros.robot.layout import FIRST_COORDINATE
+from cfmpc_ros.robot.kinematics import Kinematics, fill_point_jacobian
+from cfmpc_ros.robot.layout import FIRST_COORDINATE, FOOT_COUNT
 from cfmpc_ros.slq.trajectory import Trajectory
 
 _GAIN = 10.0  # [1/s] k, at which a gap between the hand and the grasp point closes
-_ROWS = HAND_FORCE  # a contact's rows are numbered as its force is
+_FIRST_ROW = HAND_FORCE.start  # a contact's rows are numbered as its force is
 
 
 class GraspConstraints:
@@ -19,31 +20,52 @@ class GraspConstraints:
 
     def __init__(self, contacts: ContactConstraints, poses: Poses, planned: PlannedObject) -> None:
         self._contacts, self._poses, self._planned = contacts, poses, planned
-        self._held = np.flatnonzero(planned.is_held[:-1])
         self.row_count = contacts.row_count
 
     def residuals(self, trajectory: Trajectory) -> Floats:
         residuals = self._contacts.residuals(trajectory)
-        residuals[self._held, _ROWS] += self._gap(trajectory)[0]
+        if self._planned.is_ever_held:
+            hand, grasp = self._poses.contacts(trajectory), self._planned.grasp(trajectory)[0]
+            _add_gaps(self._planned.is_held, hand, grasp, residuals)
         return residuals
 
     def expand(self, trajectory: Trajectory, rows: Floats) -> None:
         self._contacts.expand(trajectory, rows)
-        gap, by_object = self._gap(trajectory)
-        hand, held = self._poses.model.hand, self._held
-        kinematics, points = (
-            self._poses.kinematics(trajectory),
-            self._poses.locate(trajectory, hand),
-        )
-        by_robot = _GAIN * point_jacobians(kinematics, hand.bodies, points)[held, 0]
-        rows[held, _ROWS, -1] += gap
-        rows[held, _ROWS, FIRST_COORDINATE : FIRST_COORDINATE + by_robot.shape[2]] += by_robot
-        end = trajectory.states.shape[1]
-        rows[held, _ROWS, end - self._planned.state_count : end] = by_object
+        if self._planned.is_ever_held:
+            poses, is_held = self._poses, self._planned.is_held
+            contacts = poses.contacts(trajectory)
+            grasp, jacobians = self._planned.grasp(trajectory)
+            _add_gaps(is_held, contacts, grasp, rows[:, :, -1])
+            hand = (poses.model.contacts.bodies[FOOT_COUNT], contacts)
+            by_object = (self._planned.columns(trajectory)[0], jacobians)
+            _add_slopes(is_held, poses.kinematics(trajectory), hand, by_object, rows)
 
-    def _gap(self, trajectory: Trajectory) -> tuple[Floats, Floats]:
-        """What the rows gain at the held steps, and its derivative by the object's state."""
-        grasp, jacobian = (part[self._held] for part in self._planned.grasp(trajectory))
-        hand = self._poses.locate(trajectory, self._poses.model.hand)[self._held, 0]
-        by_object = -_GAIN * jacobian[:, :3, :-3] - jacobian[:, 3:, :-3]
-        return _GAIN * (hand - grasp[:, :3]) - grasp[:, 3:], by_object
+
+@lean_kernel
+def _add_gaps(is_held: Bools, contacts: Floats, grasp: Floats, residuals: Floats) -> None:
+    for k in range(len(residuals)):
+        for axis in range(3 * is_held[k]):
+            gap = contacts[k, FOOT_COUNT, axis] - grasp[k, axis]
+            residuals[k, _FIRST_ROW + axis] += _GAIN * gap - grasp[k, 3 + axis]
+
+
+@kernel
+def _add_slopes(
+    is_held: Bools,
+    kinematics: Kinematics,
+    hand: tuple[int, Floats],
+    by_object: tuple[int, Floats],
+    rows: Floats,
+) -> None:
+    """`by_object` is the column of the object's first state, and the grasp point's Jacobians."""
+    (body, contacts), (first, jacobians) = hand, by_object
+    by_robot = np.empty((3, kinematics.twists.shape[1]))
+    for k in range(len(rows)):
+        if is_held[k]:
+            fill_point_jacobian(kinematics, k, body, contacts[k, FOOT_COUNT], by_robot)
+            for axis in range(3):
+                row = rows[k, _FIRST_ROW + axis]
+                for j in range(by_robot.shape[1]):
+                    row[FIRST_COORDINATE + j] += _GAIN * by_robot[axis, j]
+                for j in range(jacobians.shape[2] - 3):
+                    row[first + j] = -_GAIN * jacobians[k, axis, j] - jacobians[k, 3 + axis, j]

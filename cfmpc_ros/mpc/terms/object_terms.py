@@ -1,6 +1,7 @@
 """The terms that involve an object: its goal, the limits on the force, and the distance to it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,6 +31,10 @@ class PlannedObject:
     def state_count(self) -> int:
         return self.handling.object.model.state_count
 
+    @cached_property
+    def is_ever_held(self) -> bool:
+        return bool(self.is_held.any())
+
     def columns(self, trajectory: Trajectory) -> Ints:
         return np.arange(trajectory.states.shape[1] - self.state_count, trajectory.states.shape[1])
 
@@ -37,8 +42,8 @@ class PlannedObject:
         self, function: int, rows: int, trajectory: Trajectory, points: Floats | None = None
     ) -> tuple[Floats, Floats]:
         """As `model.evaluate`, for the hand's force unless (nodes, m, 3) `points` are given."""
-        vectors = trajectory.inputs[:, None, HAND_FORCE].copy() if points is None else points
-        states = trajectory.states[:, -self.state_count :].copy()
+        vectors = trajectory.inputs[:, None, HAND_FORCE] if points is None else points
+        states = trajectory.states[:, -self.state_count :]
         return evaluate(function, rows, states, vectors, self.parameters)
 
     def grasp(self, trajectory: Trajectory) -> tuple[Floats, Floats]:
@@ -112,14 +117,26 @@ class ObjectClearance(SphereClearance):
 
     planned: PlannedObject
 
-    def _distances(self, trajectory: Trajectory, centres: Floats) -> tuple[Floats, Floats]:
+    def values(self, trajectory: Trajectory) -> Floats:
         function = self.planned.handling.object.functions.distance
+        centres = self._poses.locate(trajectory, self._centres)
         distances, self._jacobians = self.planned.evaluate(function, 1, trajectory, centres)
-        return distances, self._jacobians[:, :, -3:].copy()
+        return distances - self._needed
 
     def gradients(self, trajectory: Trajectory, values: Floats) -> tuple[Ints, Floats]:
-        columns, by_robot = super().gradients(trajectory, values)
-        own = self.planned.columns(trajectory)[None].repeat(len(columns), axis=0)
-        return np.hstack((columns, own)), np.concatenate(
-            (by_robot, self._jacobians[:, :, :-3]), axis=2
-        )
+        spheres, width = self._columns.shape
+        columns = np.empty((spheres, width + self.planned.state_count), np.int64)
+        columns[:, :width], columns[:, width:] = self._columns, self.planned.columns(trajectory)
+        gradients = np.empty((len(values), *columns.shape))
+        self._directions = self._jacobians[:, :, -3:]
+        self._fill_gradients(trajectory, values, gradients)
+        _copy_where(values < self._fade, self._jacobians, gradients[:, :, width:])
+        return columns, gradients
+
+
+@lean_kernel
+def _copy_where(is_needed: Bools, source: Floats, target: Floats) -> None:
+    for k in range(target.shape[0]):
+        for i in range(target.shape[1]):
+            for j in range(target.shape[2] * is_needed[k, i]):
+                target[k, i, j] = source[k, i, j]

@@ -32,6 +32,6 @@ class Stretch:
         hand, kinematics = self._poses.model.hand, self._poses.kinematics(trajectory)
         directions = self._inwards / np.maximum(self._longest - values, 1e-9)[..., None]
         lines = self._poses.locate(trajectory, hand), directions, np.ones(values.shape, np.bool_)
-        return FIRST_COORDINATE + self._joints, point_gradients(
-            kinematics, hand.bodies, self._joints, *lines
-        )
+        gradients = np.empty((*values.shape, self._joints.shape[1]))
+        point_gradients(kinematics, hand.bodies, self._joints, lines, gradients)
+        return FIRST_COORDINATE + self._joints, gradients

@@ -1,0 +1,160 @@
+"""C for a CasADi function, that works on as many rows at once as a vector register holds.
+
+CasADi's own C takes one row at a time, and is so long that the processor spends its time on reading
+it. The code here is as long, but does `LANES` times the work. `native_call.call` has its contract.
+"""
+
+import bisect
+import math
+
+import casadi as ca
+
+from cfmpc_ros.core.lanes import LANES
+
+_ARITHMETIC = {
+    ca.OP_ASSIGN: "{0}",
+    ca.OP_ADD: "{0} + {1}",
+    ca.OP_SUB: "{0} - {1}",
+    ca.OP_MUL: "{0} * {1}",
+    ca.OP_DIV: "{0} / {1}",
+    ca.OP_NEG: "-{0}",
+    ca.OP_SQ: "{0} * {0}",
+    ca.OP_TWICE: "{0} + {0}",
+    ca.OP_INV: "1.0 / {0}",
+    ca.OP_SIN: "sine({0})",
+    ca.OP_COS: "cosine({0})",
+}
+
+
+def _series(first_power: int) -> str:
+    """Taylor's, in s = r², up to the term that no longer counts for |r| ≤ π/2."""
+    text = "0.0"
+    for term in range(10, -1, -1):
+        text = f"({(-1) ** term / math.factorial(2 * term + first_power)!r} + s * {text})"
+    return text
+
+
+_PRELUDE = f"""
+#include <math.h>
+#include <stdint.h>
+#define LANES {LANES}
+typedef double lanes __attribute__((vector_size(8 * LANES)));
+
+static inline lanes nearest(lanes x) {{ return (x + 0x1.8p52) - 0x1.8p52; }}
+static inline lanes reduced(lanes x, lanes *sign) {{
+  lanes halves = nearest(x * {1 / math.pi!r}), odd = halves - 2.0 * nearest(0.5 * halves);
+  *sign = 1.0 - 2.0 * odd * odd;
+  return (x - halves * {math.pi!r}) - halves * {math.sin(math.pi)!r};
+}}
+static lanes sine(lanes x) {{
+  lanes sign, r = reduced(x, &sign), s = r * r;
+  return sign * r * {_series(1)};
+}}
+static lanes cosine(lanes x) {{
+  lanes sign, r = reduced(x, &sign), s = r * r;
+  return sign * {_series(0)};
+}}
+
+typedef void body(lanes *restrict, lanes *restrict);
+typedef struct {{ int count; const int *ends, *places; }} arrays;
+
+static inline void run(body *work, arrays inputs, arrays outputs, char **rows,
+                       const intptr_t *strides, intptr_t count) {{
+  lanes in[inputs.ends[inputs.count] + 1], out[outputs.ends[outputs.count] + 1];
+  for (int j = 0; j < inputs.ends[inputs.count]; j++) in[j] = (lanes){{0}};
+  for (intptr_t first = 0; first < count; first += LANES) {{
+    int used = count - first < LANES ? count - first : LANES;
+    for (int i = 0, at = outputs.count; i < inputs.count; i++, at++)
+      for (int lane = 0; lane < used; lane++) {{
+        const double *row = (double *)(rows[at] + (first + lane) * strides[at]);
+        double *to = (double *)in + lane;
+        for (int j = inputs.ends[i]; j < inputs.ends[i + 1]; j++)
+          to[j * LANES] = row[inputs.places[j]];
+      }}
+    work(in, out);
+    for (int i = 0; i < outputs.count; i++)
+      for (int lane = 0; lane < used; lane++) {{
+        double *row = (double *)(rows[i] + (first + lane) * strides[i]);
+        const double *from = (double *)out + lane;
+        for (int j = outputs.ends[i]; j < outputs.ends[i + 1]; j++)
+          row[outputs.places[j]] = from[j * LANES];
+      }}
+  }}
+}}
+"""
+
+
+def vector_code(function: ca.Function) -> str:
+    """A whole source file, which defines a symbol of the function's name."""
+    steps = [
+        (function.instruction_id(k), function.instruction_input(k), function.instruction_output(k))
+        for k in range(function.n_instructions())
+    ]
+    read = sorted({tuple(sources) for code, sources, _ in steps if code == ca.OP_INPUT})
+    written = sorted({tuple(targets) for code, _, targets in steps if code == ca.OP_OUTPUT})
+    inputs = _table(read, [function.sparsity_in(i) for i in range(function.n_in())])
+    outputs = _table(written, [function.sparsity_out(i) for i in range(function.n_out())])
+    lines, others = [], {}
+    for k, (code, sources, targets) in enumerate(steps):
+        operands = [f"a{i}" for i in sources]
+        if code == ca.OP_OUTPUT:
+            lines.append(f"out[{written.index(tuple(targets))}] = {operands[0]};")
+            continue
+        if code == ca.OP_INPUT:
+            value = f"in[{read.index(tuple(sources))}]"
+        elif code == ca.OP_CONST:
+            value = f"{_literal(function.instruction_constant(k))} - (lanes){{0}}"
+        elif code in _ARITHMETIC:
+            value = _ARITHMETIC[code].format(*operands)
+        else:
+            others[code] = len(operands)
+            value = f"each_{code}({operands[0]}, {operands[-1]})"
+        lines.append(f"a{targets[0]} = {value};")
+    variables = ", ".join(f"a{i}" for i in range(function.sz_w() + 1))
+    body = "\n".join(lines)
+    return f"""{_PRELUDE}{_lane_by_lane(function.name(), others)}
+__attribute__((noinline)) static void work(lanes *restrict in, lanes *restrict out) {{
+lanes {variables};
+{body}
+}}
+static const arrays inputs = {inputs}, outputs = {outputs};
+void {function.name()}(char **rows, const intptr_t *strides, intptr_t count) {{
+  run(work, inputs, outputs, rows, strides, count);
+}}
+"""
+
+
+def _literal(value: float) -> str:
+    return repr(value).replace("inf", "INFINITY").replace("nan", "NAN")
+
+
+def _table(entries: list[tuple[int, ...]], patterns: list[ca.Sparsity]) -> str:
+    """An `arrays`: the entries before each array's, and where in its row each of them lies.
+
+    `entries` are sorted, and each is the number of an array and of one of its nonzeros.
+    """
+    found = [pattern.find() for pattern in patterns]
+    ends = [bisect.bisect(entries, (array,)) for array in range(len(patterns) + 1)]
+    places = [found[array][nonzero] for array, nonzero in entries]
+    lists = (f"(const int[]){{{', '.join(map(str, numbers))}}}" for numbers in (ends, [*places, 0]))
+    return f"{{{len(patterns)}, {', '.join(lists)}}}"
+
+
+def _lane_by_lane(owner: str, operations: dict[int, int]) -> str:
+    """Any other operation, given with its count of operands, runs as CasADi's own C has it."""
+    generator, x = ca.CodeGenerator(f"{owner}_operations"), ca.SX.sym("x", 2)
+    wrappers = ""
+    for code, count in operations.items():
+        value = ca.SX.unary(code, x[0]) if count == 1 else ca.SX.binary(code, x[0], x[1])
+        generator.add(ca.Function(f"operation_{code}", [x], [value]))
+        wrappers += f"""
+static lanes each_{code}(lanes a, lanes b) {{
+  for (int lane = 0; lane < LANES; lane++) {{
+    double x[] = {{a[lane], b[lane]}}, y, *result = &y;
+    const double *given = x;
+    operation_{code}(&given, &result, 0, 0, 0);
+    a[lane] = y;
+  }}
+  return a;
+}}"""
+    return f"#define CASADI_SYMBOL_EXPORT static\n{generator.dump()}{wrappers}" if wrappers else ""

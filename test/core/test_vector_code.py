@@ -1,0 +1,56 @@
+"""Generated code, compiled and interpreted, against CasADi's own evaluation and NumPy."""
+
+import casadi as ca
+import numba
+import numpy as np
+import pytest
+from native_helpers import load_given_functions
+
+from cfmpc_ros.core.lanes import LANES
+from cfmpc_ros.core.native_call import call
+
+
+@numba.njit
+def run(address, x, y, first, second):
+    call(address, (x, y), (first, second))
+
+
+@pytest.fixture(params=["compiled", "interpreted"])
+def load(request, tmp_path, monkeypatch):
+    monkeypatch.setenv("CFMPC_CACHE", str(tmp_path))
+    if request.param == "interpreted":
+        monkeypatch.setenv("CC", str(tmp_path / "no-such-compiler"))
+    return lambda function: load_given_functions([function])[0]
+
+
+def test_any_count_of_rows_and_any_operation_give_casadis_values(load):
+    x, y = ca.SX.sym("x", 4), ca.SX.sym("y", 2)
+    a, b, c = x[0], x[3], y[1]
+    values = ca.vertcat(
+        ca.if_else(a < b, ca.atan2(a, c), ca.fmin(b, np.inf)) + ca.sign(c) * ca.sqrt(ca.fabs(a)),
+        ca.erf(b) ** 3 / (2 + ca.tanh(c)) - 1 / a,
+        -0.25,
+        b,
+    )
+    sparse = ca.SX(3, 2)
+    sparse[2, 0], sparse[0, 1] = -(a**2), 2 * c
+    function = ca.Function("mixed", [x, y], [values, sparse])
+    address, rng = load(function), np.random.default_rng(0)
+    for count in range(2 * LANES + 2):
+        given, results = rng.normal(size=(20, 7)), np.full((20, 11), 9.0)
+        true = results.copy()
+        for row, target in zip(given[:count], true, strict=False):
+            dense, entries = function(row[:4], row[5:])
+            target[:4], target[[7, 8]] = dense.full()[:, 0], entries.nonzeros()
+        run(address, given, given[:, 5:], results[:count], results[:, 5:])
+        np.testing.assert_allclose(results, true, rtol=1e-13)
+
+
+def test_sine_and_cosine_are_exact_to_rounding(load):
+    x, unused = ca.SX.sym("x"), ca.SX.sym("y")
+    address = load(ca.Function("turn", [x, unused], [ca.sin(x), ca.cos(x)]))
+    edges = [*(np.pi / 2 * np.arange(-9, 10)), np.nan]
+    angles = np.append(np.random.default_rng(0).uniform(-1, 1, 2000) ** 5 * 1e3, edges)[:, None]
+    sines, cosines = np.empty((2, *angles.shape))
+    run(address, angles, angles, sines, cosines)
+    np.testing.assert_allclose([sines, cosines], [np.sin(angles), np.cos(angles)], 0, 6e-16)
