@@ -1,8 +1,10 @@
-"""Progress of long work, on standard error."""
+"""Long work: its progress, on standard error, and the first start's compiling."""
 
+import multiprocessing
+import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from numba.core import event
@@ -24,7 +26,7 @@ def run_bar(description: str, duration: float) -> tqdm:
 
 
 @contextmanager
-def compile_progress() -> Iterator[None]:
+def compile_progress() -> Iterator[tqdm]:
     """Counts the kernels that are compiled within it. It shows nothing if all are cached."""
     layout = "{desc}: {n} [{elapsed}]"
     with progress_bar("compiling kernels (first start only)", None, layout, delay=2.0) as bar:
@@ -37,4 +39,29 @@ def compile_progress() -> Iterator[None]:
                 bar.update()
 
         with event.install_listener("numba:compile", Counter()):
-            yield
+            yield bar
+
+
+@contextmanager
+def compiling_aside(warm_up: Callable[[], None], compiled: tqdm) -> Iterator[None]:
+    """Has a copy of the process fill the cache with `warm_up`'s kernels, during the block.
+
+    It does so only on a first start, which the bar of `compile_progress` shows, and with a core to
+    spare. Numba compiles on one thread.
+    """
+    if not compiled.n or len(os.sched_getaffinity(0)) < 2:
+        yield
+        return
+
+    def quietly() -> None:
+        compiled.disable = True
+        with suppress(BaseException):  # the parent meets the same error, and reports it
+            warm_up()
+
+    copy = multiprocessing.get_context("fork").Process(target=quietly, daemon=True)
+    copy.start()
+    try:
+        yield
+        copy.join()
+    finally:
+        copy.kill()

@@ -16,7 +16,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Carry
 from cfmpc_ros.core.modes import ModeChange, Request
 from cfmpc_ros.core.process import freeze_garbage
-from cfmpc_ros.core.progress import compile_progress, run_bar
+from cfmpc_ros.core.progress import compile_progress, compiling_aside, run_bar
 from cfmpc_ros.core.readings import Odometry
 from cfmpc_ros.core.schedule import Metronome
 from cfmpc_ros.core.signals import JointCommand, RobotState, Scan
@@ -110,11 +110,16 @@ class Stack:
 
 def prepare_stack(robot: RobotModel) -> Stack:
     """A stack with everything compiled and loaded, so that its timings are a running robot's."""
-    with compile_progress():
+    with compile_progress() as compiled:
         stack = Stack(robot)
-        stack.planner.warm_up()
-        stack.supervisor.warm_up()
-        stack.builder.warm_up()
+
+        def warm_the_rest() -> None:
+            stack.supervisor.warm_up()
+            stack.builder.warm_up()
+
+        with compiling_aside(warm_the_rest, compiled):
+            stack.planner.warm_up()
+        warm_the_rest()
     freeze_garbage()
     return stack
 
