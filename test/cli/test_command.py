@@ -7,6 +7,8 @@ import sys
 import numpy as np
 import pytest
 
+from cfmpc_ros.core.paths import share_dir
+
 
 def cfmpc(*arguments, cwd):
     command = [sys.executable, "-m", "cfmpc_ros.cli", *arguments]
@@ -31,7 +33,9 @@ def test_demo_puts_the_hand_behind_the_crate_and_writes_its_files(tmp_path):
 
 
 def test_blind_robot_hits_the_crate(tmp_path):
-    done = cfmpc("run", "reach_behind_obstacle", "--blind", "--out", "blind", cwd=tmp_path)
+    demo = (share_dir() / "config/scenarios/reach_behind_obstacle.yaml").read_text()
+    (tmp_path / "start.yaml").write_text(demo.replace("duration: 20.0", "duration: 6.0"))
+    done = cfmpc("run", "start.yaml", "--blind", "--out", "blind", cwd=tmp_path)
 
     summary = json.loads((tmp_path / "blind" / "summary.json").read_text())
     assert done.returncode == 1, done.stderr
