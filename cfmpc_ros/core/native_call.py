@@ -16,8 +16,9 @@ def call(_typing: Any, address: Any, inputs: Any, outputs: Any) -> Any:
     matrices are column-major, so a function that fills a NumPy matrix must output its transpose.
     An entry that a sparse output lacks is left as it is.
     """
-    if any(array.dtype != types.float64 or array.ndim < 2 for array in (*inputs, *outputs)):
-        return None
+    for array in (*inputs, *outputs):
+        if array.dtype != types.float64 or array.ndim < 2 or array.layout == "F":
+            return None
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         arrays = [  # the outputs first, so that a function may ignore the last inputs

@@ -5,7 +5,7 @@ whole contiguous arrays only. This works on slices and transposes in place, one 
 at a time, with the tile held in vector registers.
 """
 
-from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.core.lanes import LANES
 from cfmpc_ros.core.tiles import ROWS, double_tile, narrow_tile, triple_tile
@@ -13,14 +13,9 @@ from cfmpc_ros.core.tiles import ROWS, double_tile, narrow_tile, triple_tile
 
 @lean_kernel
 def multiply(
-    result: Floats,
-    start: Floats | None,
-    left: Floats,
-    right: Floats,
-    terms: Ints | None,
-    is_symmetric: bool,
+    result: Floats, start: Floats | None, left: Floats, right: Floats, is_symmetric: bool
 ) -> None:
-    """result = start + left[:, terms] @ right[terms]. None stands for zero, and for all terms.
+    """result = start + left @ right, where None stands for zero.
 
     The rows of all but `left` must be contiguous. Nothing checks that the shapes fit. Of a result
     that `is_symmetric`, only the lower triangle is sure to be written.
@@ -32,15 +27,15 @@ def multiply(
         count = 2 if vectors == 4 else min(vectors, 3)
         for row in range(column if is_symmetric else 0, rows, ROWS):
             if count == 3:
-                triple_tile(result, start, left, right, terms, row, column)
+                triple_tile(result, start, left, right, row, column)
             elif count == 2:
-                double_tile(result, start, left, right, terms, row, column)
+                double_tile(result, start, left, right, row, column)
             else:
-                narrow_tile(result, start, left, right, terms, row, column)
+                narrow_tile(result, start, left, right, row, column)
         vectors, column = vectors - count, column + count * LANES
 
 
 @lean_kernel
 def add_product(total: Floats, left: Floats, right: Floats) -> None:
     """total += left @ right"""
-    multiply(total, total, left, right, None, False)
+    multiply(total, total, left, right, False)

@@ -27,20 +27,18 @@ ROWS = 4
 
 def _tile(vectors: int) -> Any:
     @intrinsic
-    def tile(
-        _: Any, result: Any, start: Any, left: Any, right: Any, terms: Any, row: Any, column: Any
-    ) -> Any:
+    def tile(_: Any, result: Any, start: Any, left: Any, right: Any, row: Any, column: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             arrays = [
                 context.make_array(kind)(context, builder, value)
                 if isinstance(kind, types.Array)
                 else None
-                for kind, value in zip(signature.args[:5], arguments, strict=False)
+                for kind, value in zip(signature.args[:4], arguments, strict=False)
             ]
-            _generate(builder, arrays, (arguments[5], arguments[6]), vectors)
+            _generate(builder, arrays, (arguments[4], arguments[5]), vectors)
             return context.get_dummy_value()
 
-        return types.none(result, start, left, right, terms, types.intp, types.intp), generate
+        return types.none(result, start, left, right, types.intp, types.intp), generate
 
     return tile
 
@@ -50,7 +48,7 @@ narrow_tile, double_tile, triple_tile = _tile(1), _tile(2), _tile(3)
 
 
 def _generate(builder: Any, arrays: list[Any], corner: tuple[Any, Any], vectors: int) -> None:
-    result, start, left, right, terms = arrays
+    result, start, left, right = arrays
     row_count, column_count = cgutils.unpack_tuple(builder, result.shape)
     last_row = builder.sub(row_count, INDEX(1))
     rows = [_least(builder, builder.add(corner[0], INDEX(i)), last_row) for i in range(ROWS)]
@@ -66,9 +64,8 @@ def _generate(builder: Any, arrays: list[Any], corner: tuple[Any, Any], vectors:
         return load_lanes(builder, _address(builder, array, row, column, is_contiguous=True), mask)
 
     sums = [[cgutils.alloca_once_value(builder, load(start, r, c)) for c in columns] for r in rows]
-    count = builder.extract_value(left.shape, 1) if terms is None else terms.nitems
-    with cgutils.for_range(builder, count) as loop:
-        term = loop.index if terms is None else builder.load(builder.gep(terms.data, [loop.index]))
+    with cgutils.for_range(builder, builder.extract_value(left.shape, 1)) as loop:
+        term = loop.index
         parts = [load(right, term, column) for column in columns]
         for row, slots in zip(rows, sums, strict=True):
             entry = builder.load(_address(builder, left, row, term, is_contiguous=False))

@@ -74,7 +74,8 @@ def interpolate(
 def least_around(field: DistanceField, points: Floats, height: float) -> float:
     """A lower bound on `interpolate` at finite (n ≥ 1, 3) points, at `height` unless that is NaN.
 
-    It is the least of the voxels in a box round them, or −∞ if to read those would take longer.
+    It is the least of the voxels in a box round them, or −∞ if one of those is NaN or if to read
+    them would take longer.
     """
     grid = field.distance
     heights = (height, height) if height == height else _ends(points, 2)
@@ -82,12 +83,13 @@ def least_around(field: DistanceField, points: Floats, height: float) -> float:
     z0, z1 = _span(field, 2, heights)
     if (x1 - x0) * (y1 - y0) * (z1 - z0) > 8 * len(points):
         return -math.inf
-    least = np.float32(math.inf)
+    least, is_sound = np.float32(math.inf), True
     for i in range(np.uint64(x0), np.uint64(x1)):
         for j in range(np.uint64(y0), np.uint64(y1)):
             for k in range(np.uint64(z0), np.uint64(z1)):
-                least = grid[i, j, k] if grid[i, j, k] < least else least
-    return float(least)
+                value = grid[i, j, k]
+                least, is_sound = value if value < least else least, is_sound & (value == value)
+    return float(least) if is_sound else -math.inf
 
 
 @inlined

@@ -100,7 +100,7 @@ def _chain(
             coupled = i + 1
     for i in range(coupled):
         set_scaled(halves[i], 0.5 * dt, second[i, :nx])
-    multiply(sums[:coupled, :width], second, halves[:, :nx], first, None, False)
+    multiply(sums[:coupled, :width], second, halves[:, :nx], first, False)
     for i in range(nx):
         source = sums[i] if i < coupled else second[i]
         copy_scaled(block[i, at[0] :], dt, source[:nx])

@@ -10,7 +10,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.kernels import inlined, lean_kernel
-from cfmpc_ros.core.rows import add_scaled, largest, set_scaled
+from cfmpc_ros.core.rows import add_scaled, dot, largest, set_scaled
 
 _SMALLEST_PIVOT = 1e-7  # a row whose inputs all weigh less repeats others, or is unused
 _FREE = -1
@@ -54,7 +54,7 @@ def find_basis(equalities: Floats, work: Floats, lists: Ints, rows: Floats) -> B
         if pivot_rows[i] != _FREE:
             source = work[pivot_rows[i]]
             source[nx + i] = 0.0
-            if largest(source) > 0.0:
+            if dot(source, source) != 0.0:  # also if it is NaN, which must fail the sweep
                 _select(source, source[nx + nu], nx, lists[1, :free], rows[bound])
                 lists[2, bound] = nx + i
                 bound += 1

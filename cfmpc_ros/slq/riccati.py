@@ -101,9 +101,9 @@ def _add_future(step: Floats, basis: Basis, scratch: Scratch) -> None:
     add_product(maps[:nx, :end], scratch.work[:nx, :count], maps[size:])
     for j in range(end):
         maps[nx, j] = j == nx
-    multiply(scratch.slopes[:size, :end], None, scratch.value[:, :size], maps, None, False)
+    multiply(scratch.slopes[:size, :end], None, scratch.value[:, :size], maps, False)
     total = scratch.total[:width, :end]
-    multiply(total, total, maps[: size + count, :width].T, scratch.slopes, None, True)
+    multiply(total, total, maps[: size + count, :width].T, scratch.slopes, True)
 
 
 @lean_kernel
@@ -121,7 +121,7 @@ def _minimise(scratch: Scratch, free: int) -> bool:
         shift = max(_FIRST_SHIFT, shift * _SHIFT_GROWTH)
         if shift > _LAST_SHIFT:
             return False
-    multiply(value, total, rows[:, :size].T, system, None, True)
+    multiply(value, total, rows[:, :size].T, system, True)
     _mirror(value)
     return True
 
@@ -140,7 +140,7 @@ def _eliminate(system: Floats, first: int) -> bool:
 def _write_law(basis: Basis, scratch: Scratch, law: Floats) -> None:
     nx, free, count = basis.state_count, len(basis.free), len(basis.bound)
     rows, bound_laws = scratch.maps[nx + 1 : nx + 1 + count], scratch.slopes[:count, : law.shape[1]]
-    multiply(bound_laws, rows, rows[:, nx + 1 : nx + 1 + free], scratch.work, None, False)
+    multiply(bound_laws, rows, rows[:, nx + 1 : nx + 1 + free], scratch.work, False)
     _clear(law)
     for i, column in enumerate(basis.free):
         set_scaled(law[column - nx], 1.0, scratch.work[i, : nx + 1])

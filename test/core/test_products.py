@@ -19,12 +19,7 @@ def test_product_equals_numpys_on_slices_and_touches_nothing_around_them(seed):
     np.testing.assert_allclose(total, true, atol=1e-12)
 
 
-def test_sparse_product_reads_the_listed_terms_alone():
-    total, left, right = np.random.default_rng(0).normal(size=(3, 21, 21))
-    terms = np.array([20, 3, 7])
-    true = total + left[:, terms] @ right[terms]
-    result = np.full((21, 21), np.nan)
-    multiply(result, total, left, right, terms, False)
-    np.testing.assert_allclose(result, true, atol=1e-12)
-    multiply(result, None, left, right, terms, False)
-    np.testing.assert_allclose(result, true - total, atol=1e-12)
+def test_product_from_nothing_and_the_lower_triangle_of_a_symmetric_one():
+    left, result = np.random.default_rng(0).normal(size=(41, 7)), np.full((41, 41), np.nan)
+    multiply(result, None, left, left.T.copy(), True)
+    np.testing.assert_allclose(np.tril(result), np.tril(left @ left.T), atol=1e-12)

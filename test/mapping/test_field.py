@@ -80,3 +80,8 @@ def test_bound_round_a_path_is_never_above_the_field_on_it(height):
         path[:, 2] = path[:, 2] if np.isnan(height) else height
         assert bounds[-1] <= query(field, path)[0].min() + 1e-12
     assert np.isfinite(bounds).mean() > 0.8
+
+
+def test_voxel_that_is_not_a_number_bounds_nothing(field):
+    field.distance[1, 1, 1] = np.nan
+    assert bound_of(field, np.tile(ORIGIN + 0.1, (3, 1)), np.nan) == -np.inf

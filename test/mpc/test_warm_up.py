@@ -4,6 +4,7 @@ import sys
 # In a process of its own, as other tests have loaded everything into this one.
 SCRIPT = """
 import gc
+from dataclasses import replace
 from numba.core.dispatcher import Dispatcher
 from cfmpc_ros import api
 from cfmpc_ros.collision.build import build_collision_model
@@ -13,17 +14,22 @@ def loaded():
     kernels = [item for item in gc.get_objects() if type(item).__base__ is Dispatcher]
     return sum(len(kernel.overloads) for kernel in kernels), len(native._loaded)
 
-planner = api.Planner(api.load_robot())
+planner = api.Planner(api.load_robot(settings={"mpc.horizon": 0.6}))  # too short to see a release
 planner.warm_up()
 before = loaded()
 changes = {"collision.query": "broad_phase", "mpc.weights.arm_acceleration": 0.006}
 robot = api.load_robot(settings=changes)
 planner.reconfigure(robot, build_collision_model(robot))
-assert planner.plan(robot.standing_state())
+state = robot.standing_state()
+assert planner.plan(state)
+planner.command(api.Carry(1.0, 0.05))
+planner.command(api.Throw((2.0, 0.0, 0.0), 0.7))
+for time in (0.02, 0.04):
+    assert planner.plan(replace(state, time=time))
 assert before[0] > 0 and loaded() == before, (before, loaded())
 """
 
 
-def test_no_setting_that_changes_on_the_move_needs_more_code():
+def test_no_setting_that_changes_on_the_move_and_no_throw_needs_more_code():
     result = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr

@@ -271,3 +271,17 @@ def test_warm_start_carries_no_input_across_a_switch():
     for time, mode, (value,) in zip(grid.times, grid.modes, new.inputs, strict=True):
         if time < 0.98 or time > 1.1:
             assert value == (-1.0 if mode == 2 or time > 1.1 else mode + 10.0)
+
+
+@pytest.mark.parametrize("column", [0, 3])
+def test_equality_whose_slope_is_not_a_number_fails_the_iteration(column):
+    class Spoilt(Rows):
+        def expand(self, trajectory, rows):
+            super().expand(trajectory, rows)
+            rows[:, 0, column] = np.nan
+
+    grid = make_grid((0.0, 0.2), 0.1)
+    cost = Quadratic(np.eye(4), np.eye(2), np.ones(4))
+    dynamics = dynamics_of(lambda x, u, _: u, 2, 2, grid)
+    problem = Problem(dynamics, [cost], Spoilt(lambda z, *_: z[2], 4))
+    assert Solver().iterate(problem, held(grid, [0, 0], 2)).status is Status.FAILED

@@ -117,7 +117,9 @@ def evaluate(
     """One of `Functions` at n nodes, for (n, m, 3) vectors: (n, m·rows) values, and Jacobians."""
     shape = (len(vectors), vectors.shape[1] * rows)
     results = np.empty(shape), np.empty((*shape, states.shape[1] + 3))
-    _fill(function, rows, (states, vectors, parameters), results)
+    # Each layout would be a kernel of its own, which a warm-up might miss.
+    inputs = np.ascontiguousarray(states), np.ascontiguousarray(vectors), parameters
+    _fill(function, rows, inputs, results)
     return results
 
 
