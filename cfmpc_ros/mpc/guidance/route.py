@@ -4,14 +4,13 @@ A one-second horizon cannot see round an obstacle, and one dead ahead gives it n
 side. The route only shapes the reference; the MPC's barriers still judge the motion.
 """
 
-import heapq
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import kernel
+from cfmpc_ros.core.kernels import inlined, kernel
 from cfmpc_ros.mapping.field import DistanceField
 
 CELL = 0.1  # [m]
@@ -19,6 +18,7 @@ RANGE = 4.0  # [m] from the robot to each side of the searched square
 _SIDE = 2 * round(RANGE / CELL) + 1
 _TIGHT_TOLL = 4.0  # what a metre costs in addition, where the robot only just fits
 _BLOCKED_TOLL = 100.0  # finite, so that there is always a way out of a tight place
+_GREATEST_TOLL = 1e4  # it bounds the search's memory, whatever the field holds
 _HABIT = 0.85  # the last route's cells cost this share, or near ties would make it dither
 
 
@@ -50,7 +50,7 @@ class RouteMap:
         tolls = 1.0 + _TIGHT_TOLL * np.maximum(squeeze, 0.0) ** 2
         tolls += _BLOCKED_TOLL * np.clip((footprint.narrowest - self._clearance) / CELL, 0.0, 1.0)
         tolls[self._cells(habit)] *= _HABIT
-        self._costs, self._parents = _search(tolls, _SIDE**2 // 2)
+        self._costs, self._parents = search(np.fmin(tolls, _GREATEST_TOLL), _SIDE**2 // 2)
 
     def contains(self, point: Floats, inset: float = 0.0) -> bool:
         return bool(np.abs(point - self._start).max() <= RANGE - CELL - inset)
@@ -105,24 +105,44 @@ def _voxel(field: DistanceField, position: float, axis: int) -> int:
 
 
 @kernel
-def _search(tolls: Floats, start: int) -> tuple[Floats, Ints]:
+def search(tolls: Floats, start: int) -> tuple[Floats, Ints]:
+    """Each cell's least cost from `start`, and the cell before it, for finite positive `tolls`.
+
+    The frontier is a ring of buckets (Dial's), which takes a third of a heap's time. A bucket is
+    narrower than any step, so its cells cannot lower one another's costs and need no order.
+    """
     costs, parents = np.full(len(tolls), np.inf), np.full(len(tolls), -1)
-    costs[start] = 0.0
-    frontier = [(0.0, start)]
-    while frontier:
-        cost, cell = heapq.heappop(frontier)
-        if cost > costs[cell]:
+    per_cost = 1.01 / (CELL * tolls.min())
+    ring = 1 << math.ceil(math.log2(2 * CELL * tolls.max() * per_cost + 2))
+    heads, entries = np.full(ring, -1), np.empty((8 * len(tolls), 2), np.int64)  # (cell, next)
+    costs[start], heads[0], entries[0, 0], entries[0, 1] = 0.0, 0, start, -1
+    is_done, bucket, made, taken = np.zeros(len(tolls), np.bool_), 0, 1, 0
+    while taken < made:
+        while heads[bucket & (ring - 1)] < 0:
+            bucket += 1
+        entry = heads[bucket & (ring - 1)]
+        cell, heads[bucket & (ring - 1)], taken = entries[entry, 0], entries[entry, 1], taken + 1
+        if is_done[cell]:
             continue
-        row, column = cell // _SIDE, cell % _SIDE
+        cost, row, column, is_done[cell] = costs[cell], cell // _SIDE, cell % _SIDE, True
         for i in range(max(row - 1, 0), min(row + 2, _SIDE)):
             for j in range(max(column - 1, 0), min(column + 2, _SIDE)):
                 length = CELL if i == row or j == column else CELL * math.sqrt(2.0)
-                neighbour = i * _SIDE + j
-                reached = cost + length * tolls[neighbour]
-                if reached < costs[neighbour]:
-                    costs[neighbour], parents[neighbour] = reached, cell
-                    heapq.heappush(frontier, (reached, neighbour))
+                other = np.uint64(i * _SIDE + j)  # unsigned skips the test for negative indices
+                reached = cost + length * tolls[other]
+                if reached < costs[other]:
+                    costs[other], parents[other] = reached, cell
+                    slot = int(reached * per_cost) & (ring - 1)
+                    entries[made, 0], entries[made, 1], heads[slot] = other, heads[slot], made
+                    made += 1
+                elif reached == costs[other] and _is_before(costs, cell, parents[other]):
+                    parents[other] = cell  # a tie must not depend on the order in a bucket
     return costs, parents
+
+
+@inlined
+def _is_before(costs: Floats, cell: int, other: int) -> bool:
+    return bool(costs[cell] < costs[other] or (costs[cell] == costs[other] and cell < other))
 
 
 def _trace_back(parents: Ints, last: int) -> Ints:
