@@ -57,8 +57,7 @@ def children(monkeypatch):
     started, start, read = [], Children.start, _Watch._read
 
     def start_and_note(self, name, parameters):
-        impatient = {"silence_timeout": 10.0} if name == "simulator" else {}
-        started.append(start(self, name, {**parameters, **impatient}))
+        started.append(start(self, name, parameters))
         started[-1].lines = []
         return started[-1]
 
@@ -165,6 +164,13 @@ def test_nodes_that_die_are_restarted_and_the_run_goes_on(children, monkeypatch,
 
 
 def test_node_that_hangs_ends_the_run_with_its_name(children, monkeypatch, walk, tmp_path):
+    start = Children.start
+
+    def start_impatient(self, name, parameters):
+        impatient = {"silence_timeout": 10.0} if name == "simulator" else {}
+        return start(self, name, {**parameters, **impatient})
+
+    monkeypatch.setattr(Children, "start", start_impatient)
     monkeypatch.setattr(_Watch, "_reach", lambda *_: children[1].send(signal.SIGSTOP))
     with pytest.raises(NodeError, match="for esdf_builder to answer"):
         run_with_nodes(walk, None, [], 0, tmp_path / "out")
