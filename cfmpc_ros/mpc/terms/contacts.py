@@ -15,7 +15,7 @@ from cfmpc_ros.core.arrays import Bools, Floats, Ints
 from cfmpc_ros.core.kernels import inlined, kernel
 from cfmpc_ros.core.lanes import LANES
 from cfmpc_ros.core.native_call import call
-from cfmpc_ros.core.rows import set_scaled
+from cfmpc_ros.core.rows import copy_scaled
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.robot.kinematics import Kinematics, fill_point_jacobian
 from cfmpc_ros.robot.layout import FIRST_COORDINATE, FIRST_JOINT, FOOT_COUNT
@@ -97,10 +97,8 @@ def _fill_rows(
 @inlined
 def _copy_row(by_robot: Floats, joint_count: int, row: Floats) -> None:
     """A velocity depends on the robot's state, first in z, and on the joint speeds, last."""
-    set_scaled(row, 1.0, by_robot[: FIRST_JOINT + joint_count])  # zeros follow it
-    target, source = row[-1 - joint_count :], by_robot[-joint_count:]
-    for j in range(np.uint64(joint_count)):
-        target[j] = source[j]
+    copy_scaled(row, 1.0, by_robot[: FIRST_JOINT + joint_count])
+    copy_scaled(row[-1 - joint_count :], 1.0, by_robot[-joint_count:])
 
 
 @kernel

@@ -130,13 +130,5 @@ class ObjectClearance(SphereClearance):
         gradients = np.empty((len(values), *columns.shape))
         self._directions = self._jacobians[:, :, -3:]
         self._fill_gradients(trajectory, values, gradients)
-        _copy_where(values < self._fade, self._jacobians, gradients[:, :, width:])
+        gradients[:, :, width:] = self._jacobians[:, :, :-3]
         return columns, gradients
-
-
-@lean_kernel
-def _copy_where(is_needed: Bools, source: Floats, target: Floats) -> None:
-    for k in range(target.shape[0]):
-        for i in range(target.shape[1]):
-            for j in range(target.shape[2] * is_needed[k, i]):
-                target[k, i, j] = source[k, i, j]
