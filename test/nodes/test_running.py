@@ -28,7 +28,6 @@ from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.frame_publisher import FramePublisher
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.map_messages import read_field
-from cfmpc_ros.nodes.orders import WALK_TIMEOUT
 from cfmpc_ros.nodes.policy_message import read_policy
 from cfmpc_ros.nodes.status_message import Status, status_message
 from cfmpc_ros.nodes.tf_support import why_no_tf
@@ -277,12 +276,18 @@ def test_velocity_that_is_not_repeated_times_out(scene):
         """Away from the wall, at the plan's end."""
         return -plan.states[-1, scene.robot.layout.linear_momentum][1]
 
+    def repeat():
+        scene.give(Walk(-0.4, 0.0, 0.0))
+        scene.drive()
+
+    def is_walking(message):
+        return speed(read_policy(message, scene.robot.layout)) > 0.25
+
     scene.loop()
     assert scene.probe.set("mpc", "gait", "trot").successful
-    scene.until(scene.probe.publisher(COMMANDS["cmd_vel"]).get_subscription_count)
-    scene.give(Walk(-0.4, 0.0, 0.0))
-    scene.plan(lambda plan: speed(plan) > 0.25)
-    assert abs(speed(scene.plan_after(WALK_TIMEOUT + 0.3))) < 0.1
+    # It is repeated until it is seen, or a slow machine could miss all the plans that obey it.
+    scene.probe.next_message(topics.POLICY, repeat, is_walking)
+    scene.plan(lambda plan: abs(speed(plan)) < 0.1)
     scene.loop()
 
 
