@@ -61,7 +61,8 @@ setup(
     ],
     extras_require={
         "ros": [f"ros-jazzy-{name}" for name in ROS_WHEELS],
-        "test": ["playwright", "pytest>=8", "pytest-xdist"],
+        "dask": ["distributed>=2024.1"],
+        "test": ["distributed>=2024.1", "playwright", "pytest>=8", "pytest-xdist"],
         "lint": ["import-linter", "mypy", "ruff"],
     },
     entry_points={

@@ -11,7 +11,8 @@ from concurrent.futures import ProcessPoolExecutor
 
 from sweeps import EXPERIMENTS, changed
 
-from cfmpc_ros.runs.lockstep import BLIND, simulate
+from cfmpc_ros.runs.lockstep import simulate
+from cfmpc_ros.settings.presets import BLIND
 from cfmpc_ros.sim.clearance import Clearance, Poses, place_shapes
 from cfmpc_ros.sim.scenario import load_scenario
 

@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from cfmpc_ros.runs.lockstep import BLIND, simulate
+from cfmpc_ros.runs.lockstep import simulate
+from cfmpc_ros.settings.presets import BLIND
 from cfmpc_ros.sim.scenario import make_scenario
 from cfmpc_ros.sim.verdict import Verdict
 

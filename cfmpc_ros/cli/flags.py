@@ -2,6 +2,11 @@
 
 from argparse import ArgumentParser, ArgumentTypeError
 
+PRESET_HELP = (
+    "paper: the paper's plain method; blind: no collision avoidance; realistic: a simulator with "
+    "noise and delays, and the estimator"
+)
+
 
 def add_set_flag(parser: ArgumentParser) -> None:
     parser.add_argument(

@@ -12,17 +12,18 @@ from cfmpc_ros.report.interventions import Intervention
 from cfmpc_ros.report.playback import load_playback
 from cfmpc_ros.report.summary import status_of
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import BLIND, Stack, Tick, prepare_stack, run_ticks, run_with_progress
+from cfmpc_ros.runs.lockstep import Stack, Tick, prepare_stack, run_ticks, run_with_progress
 from cfmpc_ros.runs.outputs import REPORT, SUMMARY, RunOutputs
+from cfmpc_ros.settings.presets import assignments_of
 from cfmpc_ros.sim.scenario import configure, load_scenario
 from cfmpc_ros.sim.simulation import Simulation
 
 
 def run(options: Namespace) -> int:
     """The exit status."""
-    assignments = list(options.set)
+    assignments = [*assignments_of(options.preset), *options.set]
     if options.blind:
-        assignments += [f"{key}={json.dumps(value)}" for key, value in BLIND.items()]
+        assignments += assignments_of("blind")
     out = options.out or Path("out") / Path(options.scenario).stem
     if options.ros:
         if options.view:

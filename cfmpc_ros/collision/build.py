@@ -29,6 +29,10 @@ def build_collision_model(robot: RobotModel) -> CollisionModel:
     shapes = [*robot.urdf.shapes, *planning]
     pairs = _active_pairs(robot, shapes)
     spheres = tuple(sphere for name in settings.spheres for sphere in _cover(robot, shapes, name))
+    if not settings.cover_legs:
+        spheres = tuple(
+            s for s in spheres if robot.attachment(s.link)[0] - 1 not in robot.leg_joints
+        )
     return CollisionModel(robot.urdf.shapes, pairs, spheres, settings.query)
 
 

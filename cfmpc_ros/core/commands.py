@@ -70,9 +70,10 @@ Command = SetGait | PlaceBase | Carry | Motion
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a `Throw` or an `OpenDoor` ended, as far as the robot can tell."""
+    """How a `Throw` or an `OpenDoor` ended, as far as the robot can tell, or why a `Reach` or a
+    `PlaceBase` was given up."""
 
     time: float
-    task: Literal["throw", "open_door"]
+    task: Literal["throw", "open_door", "reach", "base"]
     result: Literal["done", "refused", "abandoned"]
     reason: str

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmpc_ros.core.arrays import Floats, Singles
+from cfmpc_ros.core.arrays import Bools, Floats, Singles
 from cfmpc_ros.core.kernels import inlined, lean_kernel
 
 DEFAULT_CAP = 2.0  # [m]
+MOVER_COLUMNS = 7
 
 
 class DistanceField(NamedTuple):
@@ -24,6 +25,11 @@ class DistanceField(NamedTuple):
     resolution: float  # the side of a voxel [m]
     cap: float  # what is farther than this from every obstacle reads this [m]
     time: float  # of the last scan in it [s]
+    # (n, 7) what moves, as upright cylinders at `time`: x, y, their rates, the radius, and the
+    # standard deviations of place and velocity. They are in `distance` too, where they are now.
+    movers: Floats = np.empty((0, MOVER_COLUMNS))
+    # (nx, ny) whether a ray has ever reached the column of voxels; with no rows, all count as seen.
+    seen: Bools = np.empty((0, 0), np.bool_)
 
 
 def empty_field(cap: float = DEFAULT_CAP) -> DistanceField:

@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.signals import WORLD_FRAME
+from cfmpc_ros.mapping.arrivals import Arrivals
 from cfmpc_ros.mapping.boxes import Box
 from cfmpc_ros.mapping.esdf import Esdf
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.filters import LEAF_NOISE_BOUND
 from cfmpc_ros.mapping.jumps import Tracks, has_jumped
+from cfmpc_ros.mapping.movers import MoverTracker
 from cfmpc_ros.mapping.occupancy import Occupancy
 from cfmpc_ros.mapping.prior import Prior, moved_surface
 from cfmpc_ros.mapping.rays import Ending, Rays, join_rays
@@ -56,6 +58,8 @@ class Mapper:
         )
         self._filter, self._tracks = ScanFilter(settings), Tracks()
         self._sensors: dict[str, Sensor] = {}
+        self._arrivals: dict[str, Arrivals] = {}
+        self._movers = MoverTracker(settings.slowest_mover)
         self._leader, self._led_at = "", -np.inf
         self._time = 0.0
         self._knows_leaf = False
@@ -95,6 +99,9 @@ class Mapper:
                 rays, silent_rays(survey, rays, pose, self._blinds(seen), sensor.noise)
             )
         self._occupancy.integrate(rays, ground, pose[:3, 3], time)
+        if self._settings.track_movers:
+            arrivals = self._arrivals.setdefault(seen.sensor, Arrivals(self._settings))
+            self._movers.update(arrivals.find(rays, pose[:3, 3], time), pose[:3, 3], time)
         self._time, self._field = float(time), None
 
     def field(self) -> DistanceField:
@@ -109,7 +116,15 @@ class Mapper:
             self._esdf.update(corner, cells.patch, cells.is_occupied)
             distance = signed_distances(self._esdf.grid, cells, depth, resolution)
             origin = (corner + 0.5) * resolution
-            self._field = DistanceField(distance, origin, resolution, settings.cap, self._time)
+            self._field = DistanceField(
+                distance,
+                origin,
+                resolution,
+                settings.cap,
+                self._time,
+                self._movers.movers(),
+                self._occupancy.seen_columns(self._window.inner),
+            )
         return self._field
 
     def integrate(
@@ -137,6 +152,7 @@ class Mapper:
             del self._sensors[oldest]
             self._tracks.forget(oldest)
             self._filter.forget(oldest)
+            self._arrivals.pop(oldest, None)
         return sensor
 
     def _follow_odometry(self, rays: Rays, seen: Viewpoint, time: float) -> None:
@@ -156,6 +172,7 @@ class Mapper:
         self._occupancy.restart(self._window.outer)
         self._occupancy.restore(surface)
         self._tracks.carry(jump)
+        self._arrivals, self._movers = {}, MoverTracker(self._settings.slowest_mover)
         if self._prior is not None:
             self._prior.carry(jump)
         self.jumps += 1

@@ -3,8 +3,10 @@
 from math import log
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
+from cfmpc_ros.core.kernels import kernel
 from cfmpc_ros.mapping.cells import NONE, Odds, no_cells
 from cfmpc_ros.mapping.clearing import clear, sink
 from cfmpc_ros.mapping.filling import Returns, fill, returns_of
@@ -94,6 +96,11 @@ class Occupancy:
         """The voxels of a `block` within this one that no ray has reached."""
         return np.asarray(self.cells.crossed_in[self.block.part(block)] == 0)
 
+    def seen_columns(self, block: Block) -> Bools:
+        """(nx, ny): whether a ray has reached any voxel of each column of such a `block`."""
+        first = block.corner - self.block.corner
+        return _any_in_columns(self.cells.crossed_in, first, np.array(block.shape))
+
     def voxels(self) -> Floats:
         """The (n, 3) centres of the occupied voxels."""
         corners = centres_of(self.cells.state)[self.cells.is_occupied]
@@ -118,6 +125,15 @@ class Occupancy:
         resolution, max_range = self._settings.resolution, self._settings.max_range
         position = sensor / resolution - self.block.corner
         return Source(position, resolution, max_range, self._scans, float(time))
+
+
+@kernel
+def _any_in_columns(grid: NDArray[np.int32], first: Ints, shape: Ints) -> Bools:
+    found = np.zeros((shape[0], shape[1]), np.bool_)
+    for i in range(shape[0]):
+        for j in range(shape[1]):
+            found[i, j] = grid[first[0] + i, first[1] + j, first[2] : first[2] + shape[2]].any()
+    return found
 
 
 def _logit(probability: float) -> float:

@@ -7,8 +7,10 @@ from cfmpc_ros.collision.tables import SphereTable, sphere_table
 from cfmpc_ros.core.arrays import Bools
 from cfmpc_ros.mpc.guidance.hull import tightened
 from cfmpc_ros.mpc.poses import Poses
+from cfmpc_ros.mpc.prediction import has_movers
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.mpc.terms.environment import FloorClearance, ObstacleClearance
+from cfmpc_ros.mpc.terms.movers import MoverClearance
 from cfmpc_ros.mpc.terms.object_terms import ObjectClearance, PlannedObject
 from cfmpc_ros.mpc.terms.self_collision import self_collision
 from cfmpc_ros.robot.kinematics import BodyPoints, locate
@@ -26,7 +28,7 @@ def barred(constraint: Constraint, barrier: Barrier) -> Cost:
 
 
 class Avoidance:
-    """In a doorway (`is_tight`) margins are narrow, so the legs' own spheres must guard them."""
+    """In a doorway or a gap (`is_tight`) margins are narrow, so the legs' spheres matter."""
 
     def __init__(
         self, robot: RobotModel, poses: Poses, collision: CollisionModel, *, is_tight: bool
@@ -44,6 +46,10 @@ class Avoidance:
         self._obstacles = ObstacleClearance(poses, spheres, fade)
         self._floor = FloorClearance(poses, _select(spheres, on_arm), fade)
         self._outline = ObstacleClearance(poses, _select(spheres, on_legs), fade)
+        if settings.caution.enabled:
+            self._obstacles.retreat_speed = settings.caution.retreat_speed
+            self._outline.retreat_speed = settings.caution.retreat_speed
+        self._movers = MoverClearance(poses, spheres, fade) if settings.movers.enabled else None
         self._costs: list[Cost] = []
         self._pairs: Constraint | None = None
         self._self_margin = settings.self_margin
@@ -73,11 +79,15 @@ class Avoidance:
     def costs(self, now: Situation, planned: PlannedObject | None) -> list[Cost]:
         self._obstacles.field = self._outline.field = now.field
         self._floor.height, self._outline.height = now.ground, now.state[BASE_Z]
-        if not (planned and planned.handling.is_solid and self._avoids_obstacles):
-            return self._costs
-        clearance = self._from_object[planned.handling.is_touchable]
-        clearance.planned = planned
-        return [*self._costs, barred(clearance, self._barrier)]
+        costs = self._costs.copy()
+        if self._movers and has_movers(now.field, now.time):
+            self._movers.field = now.field
+            costs.append(barred(self._movers, self._barrier))
+        if planned and planned.handling.is_solid and self._avoids_obstacles:
+            clearance = self._from_object[planned.handling.is_touchable]
+            clearance.planned = planned
+            costs.append(barred(clearance, self._barrier))
+        return costs
 
     def clearances(self, trajectory: Trajectory) -> tuple[float | None, float | None]:
         """The least from a sphere to the field, and between a pair, without their margins [m]."""

@@ -22,6 +22,8 @@ from cfmpc_ros.mpc.avoidance import Avoidance
 from cfmpc_ros.mpc.formulation import Formulation
 from cfmpc_ros.mpc.gait import with_hand_contact
 from cfmpc_ros.mpc.guidance.guide import Guide
+from cfmpc_ros.mpc.guidance.hull import Fit
+from cfmpc_ros.mpc.guidance.patience import Patience
 from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.objects.arm import rate_arm
 from cfmpc_ros.mpc.objects.door_tracker import DoorTracker
@@ -80,7 +82,7 @@ class Planner:
         self._stepping, self._gait = Stepping(robot.config.mpc), STANCE
         self._manipulation: Manipulation | None = None
         self._task, self._field, self._payload_radius = Task(), _NO_FIELD, 0.0
-        self._place = np.zeros(3)
+        self._place, self._patience = np.zeros(3), Patience()
         self._halt, self._is_map_stale = Halt.NONE, False
         self._last_avoidance: Avoidance | None = None
         self._time, self._yaw, self._ground = math.nan, 0.0, math.nan
@@ -108,22 +110,27 @@ class Planner:
             guide.take_over(old)
         if workspace := guide.workspace:
             arm = rate_arm(robot, workspace.shoulder, workspace.reach)
+            doorway = guide.fitting.hulls[Fit.TIGHT]
             if self._manipulation:
-                self._manipulation.reconfigure(robot.config, guide.hulls[True])
+                self._manipulation.reconfigure(robot.config, doorway)
             else:
-                self._manipulation = Manipulation(robot.config, arm, guide.hulls[True], self._doors)
+                self._manipulation = Manipulation(robot.config, arm, doorway, self._doors)
         self._formulation = Formulation(robot, self._poses, arm)
-        self._avoidance = {
-            tight: Avoidance(robot, self._poses, collision, is_tight=tight)
-            for tight in (False, True)
-        }
+        self._avoidance = self._avoid(collision)
         self._guard_payload()
 
     def _guard_payload(self) -> None:
-        self._carrying = self._avoidance[False]
+        self._carrying = self._avoidance
         if self._payload_radius:
             laden = with_payload(self._robot, self._collision, self._payload_radius)
-            self._carrying = Avoidance(self._robot, self._poses, laden, is_tight=False)
+            self._carrying = self._avoid(laden)
+
+    def _avoid(self, collision: CollisionModel) -> dict[bool, Avoidance]:
+        """By whether the margins are narrow."""
+        return {
+            tight: Avoidance(self._robot, self._poses, collision, is_tight=tight)
+            for tight in (False, True)
+        }
 
     def warm_up(self) -> None:
         """Compiles or loads every kernel, on a copy, so that no later call pauses."""
@@ -158,7 +165,9 @@ class Planner:
     @property
     def status(self) -> Status:
         """Of the last plan. It is worked out when it is asked for."""
-        reason = "the controller has stopped" if self._halt is not Halt.NONE else ""
+        reason = (
+            "the controller has stopped" if self._halt is not Halt.NONE else self._patience.reason
+        )
         reason = "the map is stale" if self._is_map_stale else reason
         if not (self.solution and self._last_avoidance):
             return Status(reason, None, None)
@@ -178,11 +187,11 @@ class Planner:
         self._manipulation.own = handling_of(grasp) if grasp else None
 
     def take_outcomes(self) -> list[Outcome]:
-        """Of the throws and doors that have ended since the last call."""
-        if not self._manipulation:
-            return []
-        outcomes = self._manipulation.outcomes.copy()
-        self._manipulation.outcomes.clear()
+        """Of the throws, doors and given-up targets that have ended since the last call."""
+        lists = [self._manipulation.outcomes if self._manipulation else [], self._patience.outcomes]
+        outcomes = [outcome for told in lists for outcome in told]
+        for told in lists:
+            told.clear()
         return outcomes
 
     def plan(self, measured: RobotState) -> Plan | None:
@@ -199,7 +208,8 @@ class Planner:
             self.solution = None
         self._time = measured.time
         self._is_map_stale = self._lacks_map(measured.time)
-        self._stepping.request(STANDING if self._is_stopping else self._settings.gaits[self._gait])
+        stands = self._is_stopping or self._patience.is_resting(measured.time)
+        self._stepping.request(STANDING if stands else self._settings.gaits[self._gait])
         self._stepping.update(span, self._guide.speed)
         now = self._assess(measured.time, state)
         self._doors.expire(now.time)
@@ -209,9 +219,10 @@ class Planner:
             now = replace(now, field=self._doors.with_leaf(now.field))
 
         grid = self._make_grid(span, handling)
-        reference = self._guide.reference(grid.times, task, now)
+        reference = self._guide.reference(grid.times, self._persevere(task, now), now)
+        is_tight = bool(task.passage or self._guide.fitting.fit)
         avoidance = (
-            self._carrying if handling and not task.passage else self._avoidance[bool(task.passage)]
+            self._carrying[is_tight] if handling and not task.passage else self._avoidance[is_tight]
         )
         self._last_avoidance = avoidance
         horizon = (grid, self._stepping.schedule)
@@ -270,9 +281,28 @@ class Planner:
         inputs = np.zeros((1, self._robot.layout.input_count))
         inputs[0, self._robot.layout.joint_speeds] = measured.joint_velocities
         hand_velocity = self._poses.model.contact_velocities(now.state[None], inputs)[0, FOOT_COUNT]
-        will_step = any(self._settings.gaits[self._gait].top_speeds)
         is_halted = self._halt is not Halt.NONE
-        return self._manipulation.direct(task, now, hand_velocity, will_step, is_halted=is_halted)
+        return self._manipulation.direct(
+            task, now, hand_velocity, self._will_step, is_halted=is_halted
+        )
+
+    @property
+    def _will_step(self) -> bool:
+        return any(self._settings.gaits[self._gait].top_speeds)
+
+    def _persevere(self, task: Task, now: Situation) -> Task:
+        """Only the user's own targets are given up here; a door and a throw look after theirs."""
+        way, guide = self._settings.way, self._guide
+        is_own = task == self._task and way.gives_up
+        given_up = replace(task, is_given_up=True) if self._patience.reason else task
+        self._patience.watch(
+            task if is_own else Task(),
+            now,
+            way.patience,
+            guide.is_giving_way(given_up),
+            lambda: guide.hindrance(task, now, will_step=self._will_step),
+        )
+        return given_up if self._patience.reason else task
 
     def _make_grid(self, span: tuple[float, float], handling: Handling | None) -> Grid:
         switches = with_hand_contact(

@@ -4,7 +4,7 @@ from typing import Any, get_type_hints
 
 from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.core.signals import WORLD_FRAME
-from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.mapping.field import MOVER_COLUMNS, DistanceField
 from cfmpc_ros.mapping.mapper import MapSnapshot
 from cfmpc_ros.nodes.arrays import ArrayFormat
 from cfmpc_ros.recording.messages import Message
@@ -45,6 +45,11 @@ def _checked_field(form: ArrayFormat, values: dict[str, Any]) -> DistanceField:
     field = DistanceField(**{key: values[key] for key in DistanceField._fields})
     if field.distance.ndim != 3 or not field.distance.size:
         raise form.fault(f"`distance` has the shape {field.distance.shape}, which is no 3-D grid")
+    form.require_shapes(
+        values,
+        movers=(field.movers.size // MOVER_COLUMNS, MOVER_COLUMNS),
+        seen=field.distance.shape[:2] if field.seen.size else (0, 0),
+    )
     if field.resolution < _FINEST_RESOLUTION or field.cap <= 0:
         raise form.fault(f"its `resolution` is under {_FINEST_RESOLUTION:g} m, or it has no `cap`")
     return field

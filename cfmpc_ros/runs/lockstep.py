@@ -32,8 +32,6 @@ from cfmpc_ros.wbc.supervisor import Supervisor
 
 Tick = tuple[Observation, JointCommand]
 
-BLIND = {"mpc.avoid_self": False, "mpc.avoid_obstacles": False}
-
 
 class Stack:
     """The four nodes' cores, wired as their topics wire them."""
@@ -85,6 +83,7 @@ class Stack:
         if self._scan_beat.is_due(time) and self._field_on_the_way:
             self.field, self._field_on_the_way = self._field_on_the_way, None
             self.planner.set_field(self.field)
+            self.supervisor.set_field(self.field)
         if scans:
             with self._timed("esdf", time):
                 for scan in scans:

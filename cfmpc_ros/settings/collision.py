@@ -62,6 +62,8 @@ class CollisionSettings(Section):
     """`naive` bars every pair; `broad_phase` bars each shape from the nearest on the base only."""
     guard_legs: bool = True
     """Whether to keep `leg_pairs` apart too, in either model."""
+    cover_legs: bool = True
+    """Whether the `spheres` on the legs are used."""
     shapes: dict[str, PlanningShape] = Field(default_factory=dict)
     """Shapes for planning only, by name. The URDF's named `<collision>` shapes can be used too."""
     pairs: Pairings = Field(default_factory=list)

@@ -76,6 +76,11 @@ class MapSettings(Section):
     clearing_depth: float = Field(default=0.04, ge=0.0, le=1.0)
     """A ray passes a surface if it ends this far behind it, beyond its noise [m]."""
 
+    track_movers: bool = True
+    """Whether to find what moves, and send its velocity with the field."""
+    slowest_mover: float = Field(default=0.35, ge=0.1, le=5.0)
+    """A thing is tracked once it is surely faster, which takes about 0.2 m/s more [m/s]."""
+
     history: float = Field(default=1.0, ge=0.1, le=10.0)
     """A scan is dropped if it is this much older or newer than the newest state [s]."""
     max_state_gap: float = Field(default=0.2, gt=0.0, le=10.0)

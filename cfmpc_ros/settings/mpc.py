@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from cfmpc_ros.settings.gaits import Gait, built_in_gaits
 from cfmpc_ros.settings.manipulation import DoorSettings, ThrowSettings
+from cfmpc_ros.settings.navigation import CautionSettings, MoverSettings, WaySettings
 from cfmpc_ros.settings.section import NonNegative, Positive, Section
 
 Triple = tuple[NonNegative, NonNegative, NonNegative]
@@ -96,6 +97,9 @@ class MpcSettings(Section):
     """By name. Those that a file adds join stance, trot and static_walk."""
     swing: Swing = Swing()
     travel: Travel = Travel()
+    way: WaySettings = WaySettings()
+    movers: MoverSettings = MoverSettings()
+    caution: CautionSettings = CautionSettings()
     throw: ThrowSettings = ThrowSettings()
     door: DoorSettings = DoorSettings()
     friction: float = Field(default=0.5, gt=0.0, le=2.0)

@@ -7,6 +7,23 @@ from cfmpc_ros.settings.section import NonNegative, Positive, Section
 Gains = tuple[NonNegative, NonNegative]
 
 
+class BarrierSettings(Section):
+    self_collision: bool = True
+    """Whether the controller itself keeps the collision pairs apart, whatever the plan."""
+    joint_limits: bool = True
+    """Whether it keeps the joints from their end stops."""
+    obstacles: bool = True
+    """Whether it keeps the arm's spheres from what is in the map, and from the floor."""
+    margin: float = Field(default=0.03, ge=0.0, le=0.3)
+    """Between those, unless the MPC's own margin is narrower [m]."""
+    joint_margin: float = Field(default=0.03, ge=0.0, le=0.5)
+    """From the end stops [rad]."""
+    rate: float = Field(default=20.0, ge=2.0, le=60.0)
+    """How late it brakes, ω: from 2·speed/ω before the margin [1/s]."""
+    retreat_speed: float = Field(default=0.2, gt=0.0, le=2.0)
+    """Out of a margin that is already crossed [m/s or rad/s]."""
+
+
 class WbcSettings(Section):
     rate: float = Field(default=400.0, ge=200.0, le=2000.0)
     """Commands a second [Hz]."""
@@ -25,3 +42,4 @@ class WbcSettings(Section):
     """How fast a slipping stance foot is braked [1/s]."""
     swing_weight: Positive = 10.0
     """The scale of their rows against the base's, in their common level."""
+    barriers: BarrierSettings = BarrierSettings()

@@ -10,7 +10,8 @@ from cfmpc_ros.report.drift import Drift
 from cfmpc_ros.report.interventions import Intervention
 from cfmpc_ros.report.stage import shorten
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import BLIND, Stack
+from cfmpc_ros.runs.lockstep import Stack
+from cfmpc_ros.settings.presets import BLIND
 from cfmpc_ros.sim.quantities import MAX_COORDINATE, MAX_DURATION
 from cfmpc_ros.sim.simulation import Simulation
 
@@ -64,6 +65,8 @@ class Steering:
             switches = {}  # as the run began
         robot = RobotModel(config.changed(switches, "the view"))
         self._stack.planner.reconfigure(robot, self._stack.collision)
+        barriers = self._stack.supervisor.controller.barriers
+        barriers.configure(self._stack.collision, robot.config.wbc.barriers)
         self._note(f"turned collision avoidance {'off' if is_blind else 'on'}")
 
     def finish(self) -> None:

@@ -1,24 +1,27 @@
 """One tick of the whole-body controller."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.signals import JointCommand, RobotState
+from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY, YAW
 from cfmpc_ros.robot.measurement import assemble_state
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.wbc.barrier_rows import BOUND, Rows, yield_arm
+from cfmpc_ros.wbc.barriers import Barriers
 from cfmpc_ros.wbc.drives import Drives, joint_targets
 from cfmpc_ros.wbc.dynamics import evaluate_dynamics
-from cfmpc_ros.wbc.hierarchy import Inequalities, solve_hierarchy
+from cfmpc_ros.wbc.hierarchy import UNBOUNDED, Inequalities, solve_hierarchy
 from cfmpc_ros.wbc.load import Load
 from cfmpc_ros.wbc.setpoint import PlanArrays, Setpoint, read_plan
 from cfmpc_ros.wbc.standing import Standing
-from cfmpc_ros.wbc.tasks import Dynamics, Tuning, build_levels
-
-_UNBOUNDED = 1e30  # DAQP's infinity
+from cfmpc_ros.wbc.tasks import Dynamics, Tuning, bound_accelerations, build_levels
 
 
 class WholeBodyController:
@@ -33,6 +36,8 @@ class WholeBodyController:
         self._bounds = [_bounds(robot, feet) for feet in range(FOOT_COUNT + 1)]
         self._standing = Standing(robot, np.array([robot.rest_position(f) for f in robot.feet]))
         self._load = Load()
+        self.barriers = Barriers(robot, build_collision_model(robot))
+        self._is_on_arm = np.isin(np.arange(robot.joint_count), others)
         self._plan: Plan | None = None
         self._arrays: PlanArrays | None = None
         self._yaw, self._release_time, self._is_following = 0.0, math.inf, False
@@ -54,6 +59,13 @@ class WholeBodyController:
         sizes = (layout.state_count, layout.input_count, layout.contact_count)
         copy.set_plan(Plan.blank(*sizes))  # far from the state, so that the bounds come into play
         copy.control(state)
+        copy.control(
+            replace(state, joint_positions=self._robot.upper_limits.copy())
+        )  # barriers too
+
+    def set_field(self, field: DistanceField) -> None:
+        """The arm is kept from what is in it, until the next one comes."""
+        self.barriers.field = field
 
     def set_plan(self, plan: Plan | None) -> None:
         if plan is not self._plan:
@@ -78,14 +90,20 @@ class WholeBodyController:
             lift = sum(setpoint.inputs[robot.layout.forces][2::3].tolist()) / robot.mass
             self._load.update(measured.time, float(state[2]), lift - GRAVITY)
         setpoint.inputs[: 3 * FOOT_COUNT] *= self._load.factor
-        targets = joint_targets(self._drives, setpoint, q[-count:], v[-count:])
-
         self.stance = setpoint.is_closed[:FOOT_COUNT]
         lowest = min(dynamics.positions[:FOOT_COUNT, 2].tolist()) - robot.foot_radius
         self.height = (q[2] - lowest) / robot.standing_height
+
+        joints = q[-count:], v[-count:]
+        if rows := self.barriers.rows(state, v, lowest):
+            wish = setpoint.state[-count:], setpoint.inputs[-count:]
+            yield_arm(rows, self._tuning.arm_joints, joints, wish)
+        targets = joint_targets(self._drives, setpoint, *joints)
+        guards = self._guards(rows, dynamics, setpoint, targets.torque) if rows else None
         bounds = self._bounds[np.count_nonzero(self.stance)]
         bounds.lower[:count], bounds.upper[:count] = targets.lowest_effort, targets.highest_effort
-        solution = solve_hierarchy(build_levels(dynamics, setpoint, state, self._tuning), bounds)
+        levels = build_levels(dynamics, setpoint, state, self._tuning)
+        solution = solve_hierarchy(levels, bounds, guards)
         self._forces = solution[count:]
         effort = np.minimum(
             np.maximum(solution[:count], targets.lowest_effort), targets.highest_effort
@@ -95,6 +113,13 @@ class WholeBodyController:
         # Only a plan that is being followed may open the hand.
         release = self._is_following and bool(measured.time >= self._release_time)
         return JointCommand(measured.time, targets.position, targets.velocity, effort, release)
+
+    def _guards(
+        self, rows: Rows, dynamics: Dynamics, setpoint: Setpoint, driven: Floats
+    ) -> tuple[Floats, Floats]:
+        """What the arm's drivers add counts too. The legs' goes into the floor."""
+        bounds = rows.gradients, rows.terms[:, BOUND].copy()
+        return bound_accelerations(dynamics, setpoint, bounds, driven * self._is_on_arm)
 
     def _damp(self, time: float) -> JointCommand:
         zeros = np.zeros(self._robot.joint_count)
@@ -122,4 +147,4 @@ def _bounds(robot: RobotModel, feet: int) -> Inequalities:
     pyramid = np.array([[1, 1, mu], [1, -1, mu], [-1, 1, mu], [-1, -1, mu]])
     matrix = np.eye(count + 4 * feet, count + 3 * feet)
     matrix[count:, count:] = np.kron(np.eye(feet), pyramid)
-    return Inequalities(matrix, np.zeros(len(matrix)), np.full(len(matrix), _UNBOUNDED))
+    return Inequalities(matrix, np.zeros(len(matrix)), np.full(len(matrix), UNBOUNDED))

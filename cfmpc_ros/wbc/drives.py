@@ -27,13 +27,15 @@ class Targets(NamedTuple):
     velocity: Floats
     lowest_effort: Floats  # that keeps the sum with the driver's terms within the limit
     highest_effort: Floats
+    torque: Floats  # of the driver's terms
 
 
 @kernel
 def joint_targets(drives: Drives, setpoint: Setpoint, positions: Floats, speeds: Floats) -> Targets:
     """The plan's positions and speeds, brought nearer to the measured ones if they are far."""
     count = len(positions)
-    targets = Targets(np.empty(count), np.empty(count), np.empty(count), np.empty(count))
+    rows = np.empty((5, count))
+    targets = Targets(rows[0], rows[1], rows[2], rows[3], rows[4])
     for j in range(count):
         kp, kd, limit, top = (
             drives.kp[j],
@@ -53,7 +55,7 @@ def joint_targets(drives: Drives, setpoint: Setpoint, positions: Floats, speeds:
         torque = min(
             max(kp * (position - positions[j]) + kd * (velocity - speeds[j]), -limit), limit
         )
-        targets.position[j], targets.velocity[j] = position, velocity
+        targets.position[j], targets.velocity[j], targets.torque[j] = position, velocity, torque
         targets.lowest_effort[j] = -limit - min(torque, 0.0)
         targets.highest_effort[j] = limit - max(torque, 0.0)
     return targets

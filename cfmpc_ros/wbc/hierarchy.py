@@ -11,6 +11,7 @@ from cfmpc_ros.wbc.staircase import Levels, descend, make_staircase, normal_equa
 # The weight of what a level leaves free, against the least that it does not. A small one keeps the
 # order strict but conditions the QP badly, so the second is tried if the first fails.
 _INDIFFERENCES = (3e-3, 0.3)
+UNBOUNDED = 1e30  # DAQP's infinity
 _SLACK = 0.01  # [N, N·m] by which the QP's rounding may pass a bound
 
 
@@ -25,26 +26,56 @@ class Inequalities(NamedTuple):
         values = self.matrix @ y
         return float(np.maximum(self.lower - values, values - self.upper).max())
 
+    def left(self, y: Floats, first: int) -> "Inequalities":
+        """On a step from `y` in its entries from `first` on. Staying is allowed, even outside."""
+        used = self.matrix @ y
+        lower, upper = np.minimum(self.lower - used, 0), np.maximum(self.upper - used, 0)
+        return Inequalities(self.matrix[:, first:].copy(), lower, upper)
 
-def solve_hierarchy(levels: Levels, bounds: Inequalities) -> Floats:
+
+def solve_hierarchy(
+    levels: Levels, bounds: Inequalities, guards: tuple[Floats, Floats] | None = None
+) -> Floats:
     """Each level is a QP in the null space of those before it, so it cannot undo them.
 
     The result always meets `bounds`: a level whose QP fails is passed over. DAQP's own hierarchies
     are not used, as they normalise the rows, which loses the weights within a level.
+
+    `guards` are the A and b of A·y ≥ b. They rank below the first level and above the others: they
+    hold if they can, and are otherwise missed by the least sum of squares.
     """
     staircase = make_staircase(levels)
     unbounded = descend(levels, staircase)
-    if bounds.excess(unbounded) <= 0.0:
+    is_guarded = guards is None or (guards[0] @ unbounded >= guards[1]).all()
+    if is_guarded and bounds.excess(unbounded) <= 0.0:
         return unbounded
-    matrix, w = bounds.matrix @ staircase.basis, np.zeros(len(unbounded))
+    turned = bounds._replace(matrix=bounds.matrix @ staircase.basis)
+    w = np.zeros(len(unbounded))
     for level, first in enumerate(staircase.starts[:-1]):
+        if level == 1 and guards:
+            matrix, least = guards[0] @ staircase.basis, guards[1]
+            w[first:] += _step_inside(matrix[:, first:], least - matrix @ w, turned.left(w, first))
+            added = matrix, least, np.full(len(least), UNBOUNDED)
+            turned = Inequalities(*map(np.concatenate, zip(turned, added, strict=True)))
         system = normal_equations(levels, staircase, level, w)
         if len(system):
-            # Rounding may have left `w` just outside; staying there must remain allowed.
-            used = matrix @ w
-            lower, upper = np.minimum(bounds.lower - used, 0), np.maximum(bounds.upper - used, 0)
-            w[first:] += _best_step(system, Inequalities(matrix[:, first:].copy(), lower, upper))
+            w[first:] += _best_step(system, turned.left(w, first))
     return staircase.basis @ w
+
+
+def _step_inside(matrix: Floats, least: Floats, bounds: Inequalities) -> Floats:
+    """The shortest step within `bounds` that brings matrix·step as near to ≥ `least` as can be."""
+    count, size = matrix.shape
+    if least.max() <= 0.0:
+        return np.zeros(size)
+    # Each row gets a slack variable. The step itself is nearly free.
+    scales = np.append(np.full(size, _INDIFFERENCES[0] ** 2), np.ones(count))
+    rows = np.zeros((len(bounds.matrix) + count, size + count))
+    rows[:-count, :size], rows[-count:] = bounds.matrix, np.hstack((matrix, np.eye(count)))
+    lower, upper = np.append(bounds.lower, least), np.append(bounds.upper, [UNBOUNDED] * count)
+    solution, _, status, _ = daqp.solve(np.diag(scales), np.zeros(size + count), rows, upper, lower)
+    step = np.asarray(solution[:size])
+    return step if status > 0 and bounds.excess(step) <= _SLACK else np.zeros(size)
 
 
 def _best_step(system: Floats, bounds: Inequalities) -> Floats:

@@ -10,6 +10,7 @@ from cfmpc_ros.core.modes import Halt, Mode, Request
 from cfmpc_ros.core.readings import ImuReading, JointReading, Readings
 from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.estimation.tracker import StateTracker
+from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.controller import WholeBodyController
@@ -61,6 +62,9 @@ class Supervisor:
 
     def set_plan(self, plan: Plan) -> None:
         self._following.newest = plan
+
+    def set_field(self, field: DistanceField) -> None:
+        self.controller.set_field(field)
 
     def request(self, request: Request) -> str:
         """Acts from the next tick on. Returns why it is refused, or else nothing."""

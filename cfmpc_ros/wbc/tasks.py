@@ -4,8 +4,9 @@ The equations of motion give q̈ from y and the hand's planned force, so they ho
 inequalities. Then, in order:
 
 1. Stance feet do not move.
-2. The momentum, the swinging feet, the arm and a hand that has an object follow the plan.
-3. The forces are the plan's.
+2. The barriers of `barrier_rows` hold, when one is near.
+3. The momentum, the swinging feet, the arm and a hand that has an object follow the plan.
+4. The forces are the plan's.
 """
 
 import math
@@ -87,6 +88,21 @@ def build_levels(dynamics: Dynamics, setpoint: Setpoint, state: Floats, tuning: 
     for i in range(len(rows)):
         target[i] = -rows[i, size]
     return Levels(rows[:, :size].copy(), target, np.array([0, held, first_force, len(rows)]))
+
+
+@kernel
+def bound_accelerations(
+    dynamics: Dynamics, setpoint: Setpoint, rows: tuple[Floats, Floats], added: Floats
+) -> tuple[Floats, Floats]:
+    """The A and b of A·y ≥ b, for the `rows` of G·q̈ ≥ g and torques that are `added` to y's."""
+    response = _respond(dynamics, setpoint, np.flatnonzero(setpoint.is_closed[:FOOT_COUNT]))
+    product, least = np.zeros((len(rows[0]), response.shape[1])), rows[1].copy()
+    add_product(product, rows[0], response)
+    for i in range(len(least)):
+        least[i] -= product[i, -1]
+        for joint, torque in enumerate(added):
+            least[i] -= product[i, joint] * torque
+    return product[:, :-1].copy(), least
 
 
 @kernel

@@ -2,7 +2,8 @@
 
 import pytest
 
-from cfmpc_ros.runs.lockstep import BLIND, simulate
+from cfmpc_ros.runs.lockstep import simulate
+from cfmpc_ros.settings.presets import BLIND
 from cfmpc_ros.sim.scenario import make_scenario
 
 TROT = {"at": 0.1, "gait": "trot"}

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from cfmpc_ros.runs.lockstep import BLIND, simulate
+from cfmpc_ros.runs.lockstep import simulate
+from cfmpc_ros.settings.presets import BLIND
 from cfmpc_ros.sim.families import random_door, random_throw
 from cfmpc_ros.sim.scenario import load_scenario, make_scenario
 

@@ -5,7 +5,8 @@ benchmarks/self_collision.py has the whole sweep.
 
 import pytest
 
-from cfmpc_ros.runs.lockstep import BLIND, simulate
+from cfmpc_ros.runs.lockstep import simulate
+from cfmpc_ros.settings.presets import BLIND
 from cfmpc_ros.sim.scenario import make_scenario
 
 LEAST_CLEARANCE = 0.02  # [m]

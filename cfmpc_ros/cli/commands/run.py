@@ -4,8 +4,9 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from cfmpc_ros.cli.commands.view import add_port_flag
-from cfmpc_ros.cli.flags import add_set_flag, seed
+from cfmpc_ros.cli.flags import PRESET_HELP, add_set_flag, seed
 from cfmpc_ros.core.paths import share_dir
+from cfmpc_ros.settings.presets import PRESETS
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -22,6 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("scenario", metavar="SCENARIO", help=choices)
     parser.add_argument("--robot", metavar="NAME|FILE", help="in place of the scenario's robot")
     parser.add_argument("--blind", action="store_true", help="turn all collision avoidance off")
+    parser.add_argument("--preset", choices=PRESETS, default="default", help=PRESET_HELP)
     parser.add_argument("--ros", action="store_true", help="run the nodes as processes over DDS")
     parser.add_argument("--view", action="store_true", help="watch and steer it in the browser")
     add_port_flag(parser)

@@ -1,6 +1,7 @@
-"""The room that the base and legs take up in plan view."""
+"""The room that the robot takes up, for each way in which it can fit through a place."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
@@ -9,20 +10,31 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.mpc.guidance.route import Footprint
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import BodyPoints, locate
+from cfmpc_ros.robot.layout import FIRST_JOINT
 from cfmpc_ros.robot.model import RobotModel
 
 _TURNING_ROOM = 0.15  # [m] beyond the spheres and their margins
 _PASSING_ROOM = 0.25  # [m] the same, where the robot need not turn
 _LOWEST_OBSTACLE = 0.3  # share of the standing height
+_LEVEL_GAP = 0.13  # [m] at most, between the heights at which the field is read
 _DIRECTIONS = np.exp(1j * np.linspace(0.0, 2 * np.pi, 16, endpoint=False))
+
+
+class Fit(IntEnum):
+    WIDE = 0  # with all its margins
+    TIGHT = 1  # with those of a doorway
+    LOW = 2  # the same, crouched and with the arm folded
 
 
 @dataclass(frozen=True)
 class Hull:
-    spheres: Floats  # (n, 4): x and y in the base's frame, 0, radius + margin; the outermost only
+    # (n, 4): x, y and z from the base, and radius + margin. They are the outermost of the base and
+    # the legs, each at the base's height and again near the floor.
+    spheres: Floats
     footprint: Footprint
     front: float  # from the base's origin, without margins
     rear: float
+    side: float
 
 
 def tightened(spheres: SphereTable, margin: float) -> SphereTable:
@@ -30,23 +42,41 @@ def tightened(spheres: SphereTable, margin: float) -> SphereTable:
 
 
 def measure_hull(
-    robot: RobotModel, model: CentroidalModel, spheres: SphereTable, *, turns: bool
+    robot: RobotModel,
+    model: CentroidalModel,
+    spheres: SphereTable,
+    fit: Fit,
+    pose: tuple[float, Floats],
 ) -> Hull:
-    rest = model.rest_kinematics
+    """`pose` is the base's height and the joints' positions."""
+    height, joints = pose
+    placements = model.kinematics(np.append(np.zeros(FIRST_JOINT), joints)[None]).placements
+    points = locate(placements, BodyPoints(spheres.bodies, spheres.centres))[0]
     off_arm = ~np.isin(spheres.bodies - 1, robot.arm_joints)
-    centres = locate(rest.placements, BodyPoints(spheres.bodies, spheres.centres))[0, off_arm]
-    x, y, _ = np.vstack((centres, locate(rest.placements, model.feet)[0])).T
+    x, y, _ = np.vstack((points[off_arm], locate(placements, model.feet)[0])).T
     radii = np.append(spheres.radii[off_arm], np.full(len(robot.feet), robot.foot_radius))
     needed = radii + np.append(spheres.margins[off_arm], np.zeros(len(robot.feet)))
-    extents = (np.outer(_DIRECTIONS, x - 1j * y).real + needed).argmax(axis=1)
     narrowest = float((np.abs(y) + needed).max())
     widest = float((np.hypot(x, y) + needed).max()) + _TURNING_ROOM
-    footprint = Footprint(
-        narrowest=narrowest,
-        widest=widest if turns else narrowest + _PASSING_ROOM,
-        lowest=_LOWEST_OBSTACLE * robot.standing_height,
-        highest=robot.standing_height
-        + max(robot.rest_position(robot.hand or robot.base_link)[2], 0.0),
-    )
-    outermost = np.column_stack((x, y, np.zeros_like(x), needed))[np.unique(extents)]
-    return Hull(outermost, footprint, float((x + radii).max()), float((radii - x).max()))
+
+    lowest = _LOWEST_OBSTACLE * robot.standing_height
+    below = np.linspace(lowest, height, int((height - lowest) / _LEVEL_GAP) + 2)
+    widths = np.abs(points[:, 1]) + spheres.radii + spheres.margins
+    above = _outermost_above(points[:, 2], widths, narrowest)
+    above[:, 0] += height
+    levels = np.vstack((np.column_stack((below, np.full(len(below), narrowest))), above))
+    footprint = Footprint(narrowest, narrowest + _PASSING_ROOM if fit else widest, levels)
+
+    extents = np.unique((np.outer(_DIRECTIONS, x - 1j * y).real + needed).argmax(axis=1))
+    rows = [(x[i], y[i], z, needed[i]) for z in (lowest - height, 0.0) for i in extents]
+    reaches = (x + radii).max(), (radii - x).max(), (np.abs(y) + radii).max()
+    return Hull(np.array(rows), footprint, *map(float, reaches))
+
+
+def _outermost_above(heights: Floats, widths: Floats, narrowest: float) -> Floats:
+    """The (n, 2) heights and widths of balls on the base's upright axis that no other one holds."""
+    kept = [(0.0, narrowest)]
+    for i in np.argsort(-widths):
+        if heights[i] > 0 and all(abs(heights[i] - z) + widths[i] > w + 0.03 for z, w in kept):
+            kept.append((heights[i], widths[i]))
+    return np.array(kept[1:]).reshape(-1, 2)

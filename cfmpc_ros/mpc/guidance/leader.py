@@ -11,6 +11,7 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import kernel, lean_kernel
 from cfmpc_ros.mapping.field import DistanceField, interpolate
+from cfmpc_ros.mpc.guidance.caution import Caution, safe_speed
 
 Twist = tuple[float, float, float]
 
@@ -22,12 +23,14 @@ _FACING_SPAN = (
 )  # [m] left: it has the goal's yaw within one, the route's beyond the other
 _FLATTEST = 0.25  # the least squared slope that a correction is scaled for
 _CLOSING_RATE = 1.5  # [1/s] the speed towards an obstacle, for each metre of clearance
+_TOLERATED = 0.06  # [m] within a margin, before it retreats; in a gap both sides are that near
 
 
 class Limits(NamedTuple):
     top_speeds: Twist  # lengthways, sideways, turning
     acceleration: float
     turn_acceleration: float
+    caution: Caution
 
 
 class Surroundings(NamedTuple):
@@ -123,8 +126,12 @@ def _advance(
     excess = max(math.hypot(forward / max(lengthways, 1e-9), left / max(sideways, 1e-9)), 1.0)
     forward, left = forward / excess, left / excess
     cos, sin = math.cos(now[2]), math.sin(now[2])
-    wanted = (cos * forward - sin * left, sin * forward + cos * left, _clip(twist[2], turning))
-    vx, vy, turn_rate = _spare_obstacles(now, k, wanted, surroundings)
+    vx, vy, pose = cos * forward - sin * left, sin * forward + cos * left, (now[0], now[1], now[2])
+    share = safe_speed(limits.caution, surroundings.field, pose, vx, vy) / max(
+        math.hypot(vx, vy), 1e-9
+    )
+    wanted = share * vx, share * vy, _clip(twist[2], turning)
+    vx, vy, turn_rate = _spare_obstacles(now, k, wanted, surroundings, limits.caution.retreat_speed)
 
     change = math.hypot(vx - now[3], vy - now[4])
     share = min(1.0, limits.acceleration * dt / max(change, 1e-9))
@@ -135,7 +142,9 @@ def _advance(
 
 
 @lean_kernel
-def _spare_obstacles(now: Floats, k: int, twist: Twist, surroundings: Surroundings) -> Twist:
+def _spare_obstacles(
+    now: Floats, k: int, twist: Twist, surroundings: Surroundings, retreat_speed: float
+) -> Twist:
     """Takes from a twist what would carry a sphere into an obstacle, or let one catch it."""
     vx, vy, turn_rate = twist
     cos, sin = math.cos(now[2]), math.sin(now[2])
@@ -149,7 +158,9 @@ def _spare_obstacles(now: Floats, k: int, twist: Twist, surroundings: Surroundin
             if from_leaf[0] < distance:
                 (distance, nx, ny), looming = from_leaf, 0.0
         closing = -nx * (vx - turn_rate * y) - ny * (vy + turn_rate * x)
-        excess = closing + looming - _CLOSING_RATE * max(distance - sphere[3], 0.0)
+        room = distance - sphere[3]
+        room = room if room > 0.0 else min(room + _TOLERATED, 0.0)
+        excess = closing + looming - max(_CLOSING_RATE * room, -retreat_speed)
         if excess > 0.0:
             lever = x * ny - y * nx
             excess /= max(nx * nx + ny * ny + lever * lever, _FLATTEST)

@@ -1,6 +1,7 @@
 """Picks the base's destination for a task, and keeps a route to it."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -29,7 +30,12 @@ class Navigator:
         self.route = np.zeros((2, 2))
         self.distance = math.inf  # along the route; infinite if that stops short
 
-    def update(self, task: Task, pose: Floats, footprint: Footprint, now: Situation) -> None:
+    def take_over(self, old: "Navigator") -> None:
+        self._home, self._task = old._home, old._task
+
+    def update(
+        self, task: Task, pose: Floats, footprints: Sequence[Footprint], now: Situation
+    ) -> None:
         """Renews the route from `pose` (x, y, yaw) when it is due."""
         time, ground = now.time, now.ground
         field = task.passage.field if task.passage else now.field
@@ -39,7 +45,7 @@ class Navigator:
             self._home, self._unblocked_at = pose.copy(), time
         if is_new or time >= self._time + _RENEWAL_PERIOD:
             self._time = time
-            self._routes = RouteMap(field, footprint, ground, pose[:2].copy(), self.route)
+            self._routes = RouteMap(field, footprints, ground, pose[:2].copy(), self.route)
             if not is_new:
                 return  # the next call does the rest, so that no period has it all
         if self._routes:

@@ -15,6 +15,7 @@ _LEAST = np.array([-0.2, -0.15, -0.4, -0.4, -0.35, -0.45])
 _MOST = np.array([0.2, 0.15, 0.08, 0.4, 0.35, 0.45])
 _IK_DAMPING = 0.02  # [m]
 _END_STOP_MARGIN = 0.2  # [rad]
+_FOLDING_RATE = 1.2  # [rad/s]
 
 
 class Posture:
@@ -38,6 +39,16 @@ class Posture:
         self.state = np.concatenate((np.zeros(6), self._neutral, robot.rest_positions))
         self.footholds = locate(model.kinematics(self.state[None]).placements, self._feet)[0]
         self._is_settled = False
+        self._arm = robot.arm_joints
+        self._arm_rates = np.minimum(_FOLDING_RATE, robot.speed_limits[self._arm] / 2)
+
+    def fold_towards(self, joints: Floats, dt: float) -> None:
+        """One step of the arm towards its part of these joint positions."""
+        step = joints[self._arm] - self.state[FIRST_JOINT + self._arm]
+        if step.any():
+            self.state[FIRST_JOINT + self._arm] += np.clip(
+                step, -self._arm_rates * dt, self._arm_rates * dt
+            )
 
     def move_towards(self, wanted: Floats, dt: float) -> None:
         """One step towards x, y, height, yaw, pitch and roll, within the limits."""

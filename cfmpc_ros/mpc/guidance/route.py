@@ -5,12 +5,13 @@ side. The route only shapes the reference; the MPC's barriers still judge the mo
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import inlined, kernel
+from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.mapping.field import DistanceField
 
 CELL = 0.1  # [m]
@@ -23,34 +24,43 @@ _HABIT = 0.85  # the last route's cells cost this share, or near ties would make
 
 
 class Footprint(NamedTuple):
-    """What the base needs, from its centre [m]."""
+    """What the robot needs, from the upright axis through its base [m]."""
 
     narrowest: float  # to pass lengthways
     widest: float  # to turn freely
-    lowest: float  # above the ground: the band in which obstacles count
-    highest: float
+    levels: Floats  # (n, 2): heights above the ground, each with what it needs there to pass
+    give: float = 0.06  # a place that reads this much too narrow may yet do, as the grid is coarse
 
 
 class RouteMap:
-    """The cost, in metres of open floor, from `start` to every place within `RANGE` of it."""
+    """The cost, in metres of open floor, from `start` to every place within `RANGE` of it.
+
+    Each place is priced for the cheapest of the `footprints`, of which the first is preferred.
+    """
 
     def __init__(
         self,
         field: DistanceField,
-        footprint: Footprint,
+        footprints: Sequence[Footprint],
         ground: float,
         start: Floats,
         habit: Floats,
     ) -> None:
-        self._corner = (np.round(start / CELL) - _SIDE // 2) * CELL
-        self._start, self._narrowest = start, footprint.narrowest
-        band = (ground + footprint.lowest, ground + footprint.highest)
-        self._clearance = _plan_view(field, self._corner, band)
-        squeeze = (footprint.widest - self._clearance) / (footprint.widest - footprint.narrowest)
-        tolls = 1.0 + _TIGHT_TOLL * np.maximum(squeeze, 0.0) ** 2
-        tolls += _BLOCKED_TOLL * np.clip((footprint.narrowest - self._clearance) / CELL, 0.0, 1.0)
+        # The cells lie on the voxels' centres, if both are of one size.
+        steps = np.round((start - field.origin[:2]) / CELL) - _SIDE // 2
+        self._start, self._corner = start, field.origin[:2] + steps * CELL
+        tolls, self._spare = np.full(_SIDE**2, _GREATEST_TOLL), np.full(_SIDE**2, -np.inf)
+        for rank, footprint in enumerate(footprints):
+            spare = _plan_view(field, self._corner, ground, footprint.levels)
+            toll = 1.0 + (rank and _TIGHT_TOLL + rank - 1)
+            _lower_tolls(tolls, spare, toll, footprint.widest - footprint.narrowest)
+            self._spare = np.fmax(self._spare, spare + footprint.give)
+            if rank == 0:
+                self._is_roomy = spare >= 0.0
+                if self._is_roomy.all():
+                    break
         tolls[self._cells(habit)] *= _HABIT
-        self._costs, self._parents = search(np.fmin(tolls, _GREATEST_TOLL), _SIDE**2 // 2)
+        self._costs, self._parents = search(tolls, _SIDE**2 // 2)
 
     def contains(self, point: Floats, inset: float = 0.0) -> bool:
         return bool(np.abs(point - self._start).max() <= RANGE - CELL - inset)
@@ -69,10 +79,10 @@ class RouteMap:
             last = border[np.argmin(self._costs[border] + onwards)]
         cells = _trace_back(self._parents, last)
         # A robot that starts in a tight place may leave it, but not enter a tighter one.
-        least = min(self._narrowest, self._clearance[cells[0]]) - 1.5 * CELL
-        blocked = np.flatnonzero(self._clearance[cells] < least)
+        blocked = np.flatnonzero(self._spare[cells] < min(self._spare[cells[0]] - CELL, 0.0))
         if len(blocked):
-            return np.vstack((self._start, self._points(cells[: max(blocked[0] - 2, 1)]))), False
+            end = np.flatnonzero(self._is_roomy[cells[: blocked[0]]]).max(initial=0)
+            return np.vstack((self._start, self._points(cells[: end + 1]))), False
         return np.vstack((self._start, self._points(cells[1:-1]), goal)), True
 
     def _cells(self, points: Floats) -> Ints:
@@ -84,18 +94,29 @@ class RouteMap:
 
 
 @kernel
-def _plan_view(field: DistanceField, corner: Floats, band: tuple[float, float]) -> Floats:
-    """The least distance in the column above each cell, between two heights."""
-    clearance = np.empty(_SIDE * _SIDE)
-    low, high = _voxel(field, band[0], 2), _voxel(field, band[1], 2)
+def _plan_view(field: DistanceField, corner: Floats, ground: float, levels: Floats) -> Floats:
+    """The least that the field has to spare above each cell, over the `levels` [m]."""
+    spare, top = np.empty(_SIDE * _SIDE), field.distance.shape[2] - 1
+    heights = np.clip((ground + levels[:, 0] - field.origin[2]) / field.resolution, 0.0, top)
+    below = heights.astype(np.int64)
     for row in range(_SIDE):
         i = _voxel(field, corner[0] + row * CELL, 0)
         for column in range(_SIDE):
-            j, least = _voxel(field, corner[1] + column * CELL, 1), field.cap
-            for k in range(low, high + 1):
-                least = min(least, field.distance[i, j, k])
-            clearance[row * _SIDE + column] = least
-    return clearance
+            least, values = math.inf, field.distance[i, _voxel(field, corner[1] + column * CELL, 1)]
+            for n, k in enumerate(below):
+                distance = values[k] + (heights[n] - k) * (values[min(k + 1, top)] - values[k])
+                least = min(least, distance - levels[n, 1])
+            spare[row * _SIDE + column] = least
+    return spare
+
+
+@lean_kernel
+def _lower_tolls(tolls: Floats, spare: Floats, least: float, comfort: float) -> None:
+    """To those of a footprint that costs `least` with `comfort` to spare [m]."""
+    for cell in range(len(tolls)):
+        toll = least + _TIGHT_TOLL * max(1.0 - spare[cell] / comfort, 0.0) ** 2
+        toll += _BLOCKED_TOLL * min(max(-spare[cell] / CELL, 0.0), 1.0)
+        tolls[cell] = toll if toll < tolls[cell] else tolls[cell]
 
 
 @kernel

@@ -37,6 +37,7 @@ class Task:
     base: PlaceBase = PlaceBase()  # noqa: RUF009 (frozen)
     passage: Passage | None = None
     is_arm_busy: bool = False  # with an object, so that it need not stay at rest
+    is_given_up: bool = False  # so that the base stays, and only the hand goes as near as it can
 
     def after(self, command: Motion | PlaceBase) -> "Task":
         if isinstance(command, PlaceBase):

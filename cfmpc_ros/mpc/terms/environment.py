@@ -52,12 +52,16 @@ class ObstacleClearance(SphereClearance):
     """
 
     field, height = empty_field(), math.nan
+    # [m/s] A sphere that starts too near is asked to get clear at this pace, not at once.
+    retreat_speed = math.inf
 
     def values(self, trajectory: Trajectory, *, is_exact: bool = False) -> Floats:
         centres = self._poses.locate(trajectory, self._centres)
         values, self._directions = np.empty(centres.shape[:2]), np.empty(centres.shape)
         levels = (self.height, math.inf if is_exact else self._fade)
         _sample(self.field, centres, self._needed, levels, values, self._directions)
+        if not is_exact and self.retreat_speed < math.inf:
+            _allow_retreat(trajectory.grid.times, self.retreat_speed, values)
         return values
 
 
@@ -72,6 +76,14 @@ class FloorClearance(SphereClearance):
     def gradients(self, trajectory: Trajectory, values: Floats) -> tuple[Ints, Floats]:
         self._directions = np.tile(_UP, (*values.shape, 1))
         return super().gradients(trajectory, values)
+
+
+@lean_kernel
+def _allow_retreat(times: Floats, speed: float, values: Floats) -> None:
+    for i in range(values.shape[1]):
+        depth = -values[0, i]
+        for k in range(len(times) if depth > 0.0 else 0):
+            values[k, i] += max(depth - speed * (times[k] - times[0]), 0.0)
 
 
 @lean_kernel

@@ -18,7 +18,7 @@ from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.mpc.planner import Planner
 from cfmpc_ros.mpc.vetting import vet_command
 from cfmpc_ros.nodes import topics
-from cfmpc_ros.nodes.delay import Delay
+from cfmpc_ros.nodes.delay import SCAN_RATE, Delay
 from cfmpc_ros.nodes.displays.display import Display
 from cfmpc_ros.nodes.displays.plan import base_path, contact_markers
 from cfmpc_ros.nodes.factory import FACTORY
@@ -46,7 +46,7 @@ _DISPLAY_RATE = 10.0  # [Hz]
 class MpcOptions(Options):
     gait: str = STANCE
     """The gait in use, a key of `mpc.gaits`. The topic `gait` sets it too."""
-    scan_rate: Positive = 15.0
+    scan_rate: Positive = SCAN_RATE
     """The LiDAR's rate. In lockstep a field is held back for one period of it [Hz]."""
 
 
@@ -205,6 +205,7 @@ def run(host: Host) -> None:
     parameters: Parameters[MpcOptions] = Parameters(host)
     options = parameters.options(MpcOptions, live=["gait"])
     uses = ["mpc", "safety.map_timeout", "safety.needs_map", "estimator.enabled"]
+    uses += ["map.reach", "map.max_range"]
     config = parameters.config(options, uses, is_live=_is_live)
     vet_command(SetGait(options.gait), config)
     MpcNode(host, RobotModel(config), options, parameters).spin(host)

@@ -10,14 +10,16 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.modes import Mode, Request
 from cfmpc_ros.core.readings import JointReading
 from cfmpc_ros.core.signals import JointCommand, RobotState
+from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.nodes import topics
-from cfmpc_ros.nodes.delay import Delay
+from cfmpc_ros.nodes.delay import SCAN_RATE, Delay
 from cfmpc_ros.nodes.factory import FACTORY, RAW_FACTORY, to_bytes
 from cfmpc_ros.nodes.frame_publisher import FramePublisher
 from cfmpc_ros.nodes.health import Alarm
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.joint_wire import JointWriter
+from cfmpc_ros.nodes.map_messages import read_field
 from cfmpc_ros.nodes.parameters import Options, Parameters
 from cfmpc_ros.nodes.policy_message import read_policy
 from cfmpc_ros.nodes.senses import Senses
@@ -41,6 +43,7 @@ class WbcNode:
             self._supervisor = Supervisor(robot)
             self._supervisor.warm_up()
         self._plans: Delay[Plan] = Delay(config.mpc.rate if host.is_in_lockstep else None)
+        self._fields: Delay[DistanceField] = Delay(SCAN_RATE if host.is_in_lockstep else None)
         self._watchdog = Watchdog(config.safety.joint_timeout, 1.0 / config.wbc.rate)
         self._time: float | None = None  # of the last tick
         self._plan_time = self._enable_until = -math.inf
@@ -57,6 +60,8 @@ class WbcNode:
         host.publisher(topics.JOINT_GAINS).publish(gains)
         self._senses = Senses(host, robot)
         host.subscribe(topics.POLICY, self._receive_policy, is_needed=True)
+        if config.wbc.barriers.obstacles:
+            host.subscribe(topics.FIELD, self._receive_field)
         if host.is_on_simulated_time or host.is_in_lockstep:
             self._clock = host.subscribe(topics.CLOCK, self._watchdog.receive_clock, is_needed=True)
         for request in Request:
@@ -101,6 +106,8 @@ class WbcNode:
         if supervisor.state and self._robot.config.estimator.enabled:
             self._share_estimate(supervisor.state)
         self._announce()
+        if field := self._fields.release(now):
+            supervisor.set_field(field)
         return now
 
     def _request(self, request: Request) -> str:
@@ -142,6 +149,10 @@ class WbcNode:
         if not self._host.is_on_simulated_time:
             values["state_age_ms"] = 1e3 * (time.time() - self._time)
 
+    def _receive_field(self, message: messages.Message) -> None:
+        field = read_field(message)
+        self._fields.add(field.time, field)
+
     def _receive_policy(self, message: messages.Message) -> None:
         plan = read_policy(message, self._robot.layout)
         self._plans.add(plan.times[0], plan)
@@ -149,5 +160,5 @@ class WbcNode:
 
 def run(host: Host) -> None:
     parameters: Parameters[Options] = Parameters(host)
-    uses = ["wbc", "safety", "estimator", "mpc.rate"]
+    uses = ["wbc", "safety", "estimator", "collision", "mpc.rate", "mpc.self_margin"]
     WbcNode(host, RobotModel(parameters.config(parameters.options(Options), uses))).spin()

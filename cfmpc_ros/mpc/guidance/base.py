@@ -1,0 +1,130 @@
+"""How the base should move in the plane: for the task, or out of a walker's way."""
+
+import math
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.commands import Reach, Walk
+from cfmpc_ros.mpc.guidance.caution import NO_CAUTION, caution_for
+from cfmpc_ros.mpc.guidance.dodge import Dodge, flee
+from cfmpc_ros.mpc.guidance.fitting import LOOK_AHEAD, Fitting
+from cfmpc_ros.mpc.guidance.hull import Fit
+from cfmpc_ros.mpc.guidance.leader import (
+    Limits,
+    Route,
+    Surroundings,
+    Twist,
+    follow_route,
+    follow_twist,
+)
+from cfmpc_ros.mpc.guidance.looming import Looming
+from cfmpc_ros.mpc.guidance.navigator import Navigator
+from cfmpc_ros.mpc.guidance.task import Task
+from cfmpc_ros.mpc.situation import Situation
+from cfmpc_ros.robot.layout import BASE_Z
+from cfmpc_ros.robot.measurement import wrap
+from cfmpc_ros.settings.config import Config
+
+_HOLD_RATE = 1.5  # [1/s] towards a coordinate that is held during a `Walk`
+_SQUEEZING_PACE = 0.7  # share of the travel speed
+_DOORWAY_GIVE = 0.15  # [m] the leaf is drawn into the field where it will be, not where it is
+_NO_LEAF = np.empty((0, 5))
+
+
+class BaseGuide:
+    def __init__(self, config: Config, fitting: Fitting, navigator: Navigator) -> None:
+        self._config, self.fitting, self.navigator = config, fitting, navigator
+        self.dodge = Dodge(config.mpc.movers.notice)
+        self._looming = [Looming(len(hull.spheres)) for hull in fitting.hulls]
+
+    def lead(self, start: Floats, times: Floats, task: Task, now: Situation) -> Floats:
+        """The leader's motion from `start`, a row of it."""
+        settings, fitting = self._config.mpc, self.fitting
+        is_walking = isinstance(task.motion, Walk) and task.motion != Walk(0.0, 0.0, 0.0)
+        has_destination = isinstance(task.motion, Reach) or task.held != (None,) * 3
+        is_routed = has_destination and not is_walking and (now.is_stepping or task.is_given_up)
+        twist, way = (0.0, 0.0, 0.0), None
+        if is_routed:
+            doorway = [fitting.hulls[Fit.TIGHT].footprint._replace(give=_DOORWAY_GIVE)]
+            self.navigator.update(
+                task, start[:3], doorway if task.passage else fitting.footprints, now
+            )
+            way = None if task.is_given_up else self.navigator.route
+        else:
+            twist = _commanded_twist(task, start)
+            if now.is_stepping and (speed := math.hypot(*twist[:2])):
+                way = start[:2] + np.outer([0.0, LOOK_AHEAD / speed], turned(twist, start[2]))
+        if not task.passage:
+            fitting.update(start[:3], way, now)
+        limits, surroundings = self._means(start, times, task, now)
+
+        def intended(times: Floats) -> Floats:
+            if not is_routed or way is None:
+                return follow_twist(start, times, twist, limits, surroundings)
+            pace = _SQUEEZING_PACE if fitting.fit and not task.passage else 1.0
+            speeds = pace * settings.travel.speed, settings.travel.turn_rate
+            route = Route(way, float(self.navigator.destination[2]), *speeds, not task.passage)
+            return follow_route(start, times, route, limits, surroundings)
+
+        if task.passage or not settings.movers.enabled:  # a doorway has no room to step aside in
+            self.dodge.refuge = None
+        elif len(now.field.movers) or self.dodge.refuge is not None:
+            # The prediction takes the place of the looming, which would only make it back away.
+            means = (
+                limits._replace(
+                    acceleration=max(limits.acceleration, settings.movers.acceleration)
+                ),
+                surroundings._replace(looming=np.zeros_like(surroundings.looming)),
+            )
+            self.dodge.update(now, intended, means)
+            if self.dodge.refuge is not None:
+                return flee(start, times, self.dodge.refuge, *means)
+        return intended(times)
+
+    def _means(
+        self, start: Floats, times: Floats, task: Task, now: Situation
+    ) -> tuple[Limits, Surroundings]:
+        settings, fit = self._config.mpc, Fit.TIGHT if task.passage else self.fitting.fit
+        hull, leaf = self.fitting.hulls[fit], _NO_LEAF
+        if task.passage and settings.avoid_obstacles:
+            leaf = task.passage.leaf_lines(times - times[0])
+        spheres = hull.spheres.copy()
+        spheres[:, 2] += now.state[BASE_Z]
+        centres = spheres[:, :3].copy()
+        centres[:, :2] = start[:2] + turned(spheres[:, :2].T, start[2]).T
+        looming = self._looming[fit].speeds(now.field, centres)
+        is_cautious = settings.caution.enabled and settings.avoid_obstacles
+        caution = caution_for(self._config, hull, now) if is_cautious else NO_CAUTION
+        travel = settings.travel
+        return (
+            Limits(now.top_speeds, travel.acceleration, travel.turn_acceleration, caution),
+            Surroundings(now.field, spheres, looming, leaf),
+        )
+
+
+def turned(vector: Floats | Twist, yaw: float) -> Floats:
+    """Its first two entries."""
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    return np.array([cos * vector[0] - sin * vector[1], sin * vector[0] + cos * vector[1]])
+
+
+def held_gaps(task: Task, leader: Floats) -> Floats:
+    """From the leader to the held x, y and yaw; zero for those that are not held."""
+    gaps = np.array([0.0 if h is None else h - p for h, p in zip(task.held, leader, strict=False)])
+    gaps[2] = wrap(gaps[2])
+    return gaps
+
+
+def _commanded_twist(task: Task, leader: Floats) -> Twist:
+    """A `Walk`'s, with each held coordinate steered to its value instead."""
+    if not isinstance(task.motion, Walk):
+        return 0.0, 0.0, 0.0
+    walk = task.motion
+    if task.held == (None,) * 3:
+        return float(walk.forward), float(walk.left), float(walk.yaw_rate)
+    in_world = np.append(turned(np.array([walk.forward, walk.left]), leader[2]), walk.yaw_rate)
+    is_held = [value is not None for value in task.held]
+    in_world = np.where(is_held, _HOLD_RATE * held_gaps(task, leader), in_world)
+    forward, left = turned(in_world[:2], -leader[2])
+    return float(forward), float(left), float(in_world[2])

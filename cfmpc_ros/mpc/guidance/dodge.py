@@ -1,0 +1,116 @@
+"""Where to step to, when something that moves would otherwise run into the robot.
+
+The MPC sees one second ahead, and that is too late to leave a walker's way.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.kernels import kernel
+from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.mpc.guidance.leader import Limits, Route, Surroundings, follow_route
+from cfmpc_ros.mpc.prediction import has_movers, predict
+from cfmpc_ros.mpc.situation import Situation
+
+_STEP = 0.125  # [s] of the look ahead
+_RING = np.exp(2j * np.pi * np.arange(12) / 12)
+_OFFSETS = np.append(0.0, np.outer([0.45, 1.0, 1.6, 2.3], _RING))  # [m] of the places to try
+_ALL_CLEAR = 0.05  # [m] beyond the margins, for a dodge to end
+_SPARE = 0.1  # [m] the same, that it aims for
+# Prices, against a metre that the robot comes too near:
+_WALK_PRICE = 0.08  # a metre of the way
+_SWITCH_PRICE = 0.05  # a metre from the last choice
+_BLOCKED_PRICE = 0.1  # a metre by which an obstacle keeps it short of the place
+
+
+class Dodge:
+    def __init__(self, notice: float) -> None:
+        self._ahead = np.linspace(0.0, notice, round(notice / _STEP) + 1)
+        self._field: DistanceField | None = None
+        self.refuge: Floats | None = None  # x, y
+
+    def update(
+        self,
+        now: Situation,
+        intended: Callable[[Floats], Floats],
+        means: tuple[Limits, Surroundings],
+    ) -> None:
+        """Decides anew for each field. `intended` gives the base's motion for the task at some
+        times."""
+        if not has_movers(now.field, now.time):
+            self.refuge = None
+        elif now.field is not self._field:
+            self._field, times = now.field, now.time + self._ahead
+            discs, motion = predict(now.field, times), intended(times)
+            spare = -_lack(motion, means[1].spheres, discs)
+            if spare >= _ALL_CLEAR * (self.refuge is not None):
+                self.refuge = None
+            else:
+                self.refuge = self._choose(motion[0], times, discs, means)
+
+    def is_in_the_way(self, now: Situation, point: Floats, room: float) -> bool:
+        """Whether something will pass within `room` of a point [m]."""
+        if not has_movers(now.field, now.time):
+            return False
+        discs = predict(now.field, now.time + self._ahead)
+        gaps = np.linalg.norm(discs[..., :2] - point[:2], axis=2) - discs[..., 2]
+        return bool(gaps.min() < room)
+
+    def _choose(
+        self, start: Floats, times: Floats, discs: Floats, means: tuple[Limits, Surroundings]
+    ) -> Floats:
+        places = start[:2] + np.column_stack((_OFFSETS.real, _OFFSETS.imag))
+        if self.refuge is not None:
+            places = np.vstack((places, self.refuge))
+        prices = _price_flights(start, times, places, discs, *means)
+        if self.refuge is not None:
+            prices += _SWITCH_PRICE * np.minimum(np.hypot(*(places - self.refuge).T), 2.0)
+        return np.asarray(places[np.argmin(prices)])
+
+
+@kernel
+def flee(
+    start: Floats, times: Floats, place: Floats, limits: Limits, surroundings: Surroundings
+) -> Floats:
+    """The base's motion straight to a place, as fast as it can and without turning."""
+    points = np.empty((2, 2))
+    points[0, 0], points[0, 1], points[1, 0], points[1, 1] = start[0], start[1], place[0], place[1]
+    return follow_route(
+        start, times, Route(points, start[2], math.inf, 0.0, False), limits, surroundings
+    )
+
+
+@kernel
+def _price_flights(
+    start: Floats,
+    times: Floats,
+    places: Floats,
+    discs: Floats,
+    limits: Limits,
+    surroundings: Surroundings,
+) -> Floats:
+    """Each flight is tried in the field, so one that a wall would stop is no way out."""
+    prices = np.empty(len(places))
+    for n, place in enumerate(places):
+        motion = flee(start, times, place, limits, surroundings)
+        prices[n] = max(_lack(motion, surroundings.spheres, discs) + _SPARE, 0.0)
+        prices[n] += _WALK_PRICE * math.hypot(place[0] - start[0], place[1] - start[1])
+        prices[n] += _BLOCKED_PRICE * math.hypot(place[0] - motion[-1, 0], place[1] - motion[-1, 1])
+    return prices
+
+
+@kernel
+def _lack(motion: Floats, spheres: Floats, discs: Floats) -> float:
+    """The deepest that a mover comes into the spheres on the way [m]; negative if none does."""
+    deepest = -math.inf
+    for k, (x, y, yaw) in enumerate(motion[:, :3]):
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        for sphere in spheres:
+            centre = x + cos * sphere[0] - sin * sphere[1], y + sin * sphere[0] + cos * sphere[1]
+            for disc in discs[k]:
+                gap = math.sqrt((centre[0] - disc[0]) ** 2 + (centre[1] - disc[1]) ** 2)
+                deepest = max(deepest, disc[2] + sphere[3] - gap)
+    return deepest

@@ -1,0 +1,95 @@
+"""Gives a target up when the robot gets no nearer to it, and takes it up again when it may."""
+
+import math
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.commands import Outcome, Reach, Walk
+from cfmpc_ros.mpc.guidance.task import Task
+from cfmpc_ros.mpc.situation import Situation
+from cfmpc_ros.robot.layout import BASE_X, BASE_Y, FOOT_COUNT, YAW
+
+_ARRIVED, _PROGRESS = 0.05, 0.03  # [m]
+_MOVED = 0.3  # [m] or twice that [rad]
+_WANDERING = 8.0  # times the patience: how long a detour may lead no nearer
+_SETTLING = 2.0  # [s] with nothing coming, before it stops stepping
+_FIRST_WAIT = 1.0  # [s] for which a hindrance must be gone; it doubles, or noise would never end
+_UNKNOWN = "the robot gets no nearer to it"
+
+
+class Patience:
+    def __init__(self) -> None:
+        self.outcomes: list[Outcome] = []
+        self.reason = ""  # why the target is given up, while it is
+        self._target = np.full(3, math.inf)
+        self._anchor = np.zeros(3)
+        self._wait, self._disturbed_at = _FIRST_WAIT, -math.inf
+        self._least = math.inf  # of the distances from the target
+        self._nearer_at = self._moved_at = self._hindered_at = 0.0
+
+    def is_resting(self, time: float) -> bool:
+        """Whether the robot should stand, whatever the gait."""
+        return bool(self.reason) and not 0.0 <= time - self._disturbed_at < _SETTLING
+
+    def watch(
+        self,
+        task: Task,
+        now: Situation,
+        patience: float,
+        is_disturbed: bool,
+        hindrance: Callable[[], str],
+    ) -> None:
+        """`is_disturbed`: whether it is getting out of something's way. `hindrance` names what
+        the map has against the target, if anything."""
+        target, error = _target_of(task, now)
+        if not math.dist(target, self._target) < _ARRIVED or now.time < self._nearer_at:
+            self._target, self._wait = target, _FIRST_WAIT
+            self._try_again(now.time)
+        if is_disturbed:
+            self._disturbed_at = now.time
+        if error < _ARRIVED or (is_disturbed and not self.reason):
+            self._try_again(now.time)
+        elif self.reason:
+            self._await_opening(now.time, hindrance())
+        elif self._is_stuck(now, error, patience):
+            self.reason, self._hindered_at = hindrance() or _UNKNOWN, now.time
+            kind: Literal["reach", "base"] = "reach" if isinstance(task.motion, Reach) else "base"
+            words = f"{self.reason}. It stays {error:.2f} m away"
+            self.outcomes.append(Outcome(now.time, kind, "abandoned", words))
+
+    def _try_again(self, time: float) -> None:
+        self.reason, self._least = "", math.inf
+        self._nearer_at = self._moved_at = self._hindered_at = time
+
+    def _is_stuck(self, now: Situation, error: float, patience: float) -> bool:
+        pose = now.state[[BASE_X, BASE_Y, YAW]] * [1.0, 1.0, 0.5]
+        if error < self._least - _PROGRESS:
+            self._least, self._nearer_at, self._moved_at = error, now.time, now.time
+        if math.dist(pose, self._anchor) > _MOVED:
+            self._anchor, self._moved_at = pose, now.time
+        is_still = now.time - self._moved_at > patience
+        return is_still or now.time - self._nearer_at > _WANDERING * patience
+
+    def _await_opening(self, time: float, hindrance: str) -> None:
+        if hindrance or self.reason == _UNKNOWN:
+            self._hindered_at = time
+        elif time - self._hindered_at > self._wait:
+            self._wait *= 2
+            self._try_again(time)
+
+
+def _target_of(task: Task, now: Situation) -> tuple[Floats, float]:
+    """The place that the task is to end at, and how far that is. With none, both are zero."""
+    if isinstance(task.motion, Reach):
+        return np.array(task.motion.position), math.dist(
+            task.motion.position, now.contacts[FOOT_COUNT]
+        )
+    target, error = np.zeros(3), 0.0
+    if task.motion in (None, Walk(0.0, 0.0, 0.0)):
+        for axis, (held, coordinate) in enumerate(zip(task.held, (BASE_X, BASE_Y), strict=False)):
+            if held is not None:
+                target[axis], error = held, math.hypot(error, held - now.state[coordinate])
+    return target, error

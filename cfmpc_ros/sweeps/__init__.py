@@ -1,0 +1,1 @@
+"""`cfmpc sweep`: many runs, side by side."""

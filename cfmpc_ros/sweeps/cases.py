@@ -1,0 +1,160 @@
+"""The runs of a sweep, and how to carry one out."""
+
+import hashlib
+import json
+import shlex
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.paths import PACKAGE_DIR
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.runs.lockstep import Stack, run_ticks
+from cfmpc_ros.settings.config import Config, parse_assignments
+from cfmpc_ros.settings.files import parse_yaml
+from cfmpc_ros.settings.presets import assignments_of
+from cfmpc_ros.sim.scenario import Scenario, configure, load_scenario, make_scenario
+from cfmpc_ros.sim.simulation import Simulation
+from cfmpc_ros.sweeps.families import FAMILIES, draw, parameters_of
+
+MOST_CASES = 100_000
+_HOLD = 1.0  # [s] between two looks at the goals, both of which must find them met
+
+
+@dataclass(frozen=True)
+class Request:
+    """As the flags of `cfmpc sweep` give it."""
+
+    subjects: Sequence[str]
+    seeds: range
+    presets: Sequence[str] = ("default",)
+    variations: Sequence[str] = ()  # KEY=VALUE,VALUE...
+    assignments: Sequence[str] = ()
+    robot: str | None = None
+    until_met: bool = False
+
+
+@dataclass(frozen=True)
+class Case:
+    subject: str
+    preset: str
+    varied: tuple[tuple[str, Any], ...]
+    seed: int
+    scenario: Scenario
+    flags: tuple[str, ...]  # of the `cfmpc run` that repeats it
+    config: Config
+    until_met: bool
+
+    @property
+    def key(self) -> str:
+        """A hash of all that the result depends on, the package's code included."""
+        urdf = (self.config.file.parent / self.config.urdf).read_bytes()
+        parts = self.scenario.model_dump_json(), self.config.model_dump_json(), _code()
+        text = json.dumps([*parts, self.seed, self.until_met])
+        return hashlib.sha256(text.encode() + urdf).hexdigest()[:20]
+
+    def command(self, scenario: str) -> str:
+        return shlex.join(["cfmpc", "run", scenario, *self.flags])
+
+
+class Result(BaseModel):
+    """Measured on the simulator's state, as `summary.json` is."""
+
+    passed: bool = False
+    goals_met: bool = False
+    touched: bool = False
+    fell: bool = False
+    crashed: bool = False  # with an exception, so that nothing else is known
+    reason: str
+    min_clearance: float | None = None
+    min_self_clearance: float | None = None
+    duration: float = 0.0
+    told: list[str] = []  # the outcomes that the robot reported
+
+
+def list_cases(request: Request) -> list[Case]:
+    """Raises an `InputError` for any that cannot be run, before one is."""
+    axes = [list(_values(variation)) for variation in request.variations]
+    rows = list(product(request.subjects, request.presets, product(*axes)))
+    if (count := len(rows) * len(request.seeds)) > MOST_CASES:
+        raise InputError(f"that is {count:,} runs. Ask for at most {MOST_CASES:,} at a time.")
+    return [case for row in rows for case in _cases_of_row(request, *row)]
+
+
+def _values(variation: str) -> Iterator[tuple[str, Any]]:
+    key, _, text = variation.partition("=")
+    values = parse_yaml(f"[{text}]", f"--vary {key}")
+    if not (key.strip() and values):
+        raise InputError(f"--vary {variation}: write KEY=VALUE,VALUE, such as mpc.rate=50,70.")
+    return ((key.strip(), value) for value in values)
+
+
+def _cases_of_row(
+    request: Request, subject: str, preset: str, varied: tuple[tuple[str, Any], ...]
+) -> Iterator[Case]:
+    changes, own = parse_assignments(request.assignments) | dict(varied), parameters_of(subject)
+    parameters = {key: value for key, value in changes.items() if key in own}
+    settings = [f"{k}={json.dumps(v, default=str)}" for k, v in changes.items() if k not in own]
+    flags = ["--robot", request.robot] if request.robot else []
+    flags += ["--preset", preset] * (preset != "default")
+    flags += [word for setting in settings for word in ("--set", setting)]
+    config = None
+    for seed in request.seeds:
+        if subject in FAMILIES:
+            scenario, config = make_scenario(draw(subject, seed, parameters), Path(subject)), None
+        elif config is None:
+            scenario = load_scenario(subject)
+        config = config or configure(scenario, request.robot, assignments_of(preset) + settings)
+        repeat = ("--seed", str(seed), *flags)
+        yield Case(subject, preset, varied, seed, scenario, repeat, config, request.until_met)
+
+
+def run_case(case: Case) -> Result:
+    robot = RobotModel(case.config)
+    simulation, stack = Simulation(case.scenario, robot, case.seed), Stack(robot)
+    next_look, were_met = _last_event(case.scenario) if case.until_met else float("inf"), False
+    try:
+        for _ in run_ticks(simulation, stack):
+            if simulation.time >= next_look:
+                verdict, next_look = simulation.verdict(), simulation.time + _HOLD
+                if verdict.fell or (verdict.goals_met and were_met):
+                    break
+                were_met = verdict.goals_met
+        verdict = simulation.verdict()
+    except InputError:
+        raise
+    except Exception as error:  # one run's fault must not cost the others
+        return Result(crashed=True, reason=f"{error!r} at {simulation.time:.2f} s")
+    clearances = [c for c in (verdict.min_clearance, verdict.min_leaf_clearance) if c is not None]
+    return Result(
+        passed=verdict.passed,
+        goals_met=verdict.goals_met,
+        touched=verdict.contacts > 0,
+        fell=verdict.fell,
+        reason=verdict.reason,
+        min_clearance=min(clearances, default=None),
+        min_self_clearance=verdict.min_self_clearance,
+        duration=simulation.time,
+        told=[f"{o.task} {o.result} at {o.time:.2f} s: {o.reason}" for o in simulation.outcomes],
+    )
+
+
+def _last_event(scenario: Scenario) -> float:
+    """After which the scene is still, and nothing more is asked of the robot [s]."""
+    times = [entry.at for entry in scenario.commands]
+    times += [push.at + push.duration for push in scenario.pushes]
+    times += [fault.at + fault.duration for fault in scenario.faults]
+    times += [(o.moves or (0.0, scenario.duration))[1] for o in scenario.obstacles if o.velocity]
+    return max(times, default=0.0)
+
+
+@cache
+def _code() -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(PACKAGE_DIR.rglob("*.py")))
+    return hashlib.sha256(sources).hexdigest()

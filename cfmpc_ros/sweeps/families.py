@@ -1,0 +1,58 @@
+"""The seeded families of scenarios that a sweep can name."""
+
+import inspect
+import math
+from collections.abc import Callable
+from typing import Any
+
+from cfmpc_ros.core.errors import InputError, suggest
+from cfmpc_ros.sim import clutter, families
+from cfmpc_ros.sim.families import ScenarioData
+
+_TROTS = [(0.8, 0, 0), (-0.5, 0, 0), (0, 0.4, 0), (0, -0.4, 0), (0, 0, 0.8), (0, 0, -0.8)]
+_WALKER_SPEEDS = (0.1, 5.0)  # [m/s]
+
+
+def _speeds(seed: int) -> ScenarioData:
+    """Six seeds give each of the trots. One that turns makes two circles."""
+    velocity = _TROTS[seed % len(_TROTS)]
+    return families.steady_trot(velocity, 18.0 if velocity[2] else 8.0)
+
+
+def _pushes(seed: int) -> ScenarioData:
+    """96 seeds give eight bearings at six phases of the cycle, on the spot and at 0.5 m/s."""
+    return families.pushed_trot(seed % 8 * math.pi / 4, seed // 8 % 6 / 10, seed // 48 % 2 / 2)
+
+
+FAMILIES: dict[str, Callable[..., ScenarioData]] = {
+    "rooms": clutter.random_room,
+    "hurdles": clutter.hurdle,
+    "walkers": clutter.random_walker,
+    "traps": clutter.random_trap,
+    "reaches": families.reach_variation,
+    "throws": families.random_throw,
+    "doors": families.random_door,
+    "crossings": families.random_crossing,
+    "speeds": _speeds,
+    "pushes": _pushes,
+    "endurance": lambda seed: families.random_commands(seed, 300.0),
+}
+
+
+def parameters_of(subject: str) -> set[str]:
+    """Those of a family, besides its seed. A scenario has none."""
+    if subject not in FAMILIES:
+        return set()
+    return set(inspect.signature(FAMILIES[subject]).parameters) - {"seed"}
+
+
+def draw(family: str, seed: int, parameters: dict[str, Any]) -> ScenarioData:
+    """Raises an `InputError` for a bad parameter."""
+    kind, speed = str(parameters.get("kind", "wall")), parameters.get("speed", 1.0)
+    if kind not in clutter.HURDLES:
+        raise InputError(f'{family}: there is no kind "{kind}". {suggest(kind, clutter.HURDLES)}')
+    if type(speed) not in (int, float) or not _WALKER_SPEEDS[0] <= speed <= _WALKER_SPEEDS[1]:
+        raise InputError(
+            "{}: speed is {}. Give {} to {} m/s.".format(family, speed, *_WALKER_SPEEDS)
+        )
+    return FAMILIES[family](seed, **parameters)

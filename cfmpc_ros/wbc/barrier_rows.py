@@ -1,0 +1,183 @@
+"""Barrier functions h(q) ≥ 0 as inequalities on q̈. docs/safety.md says what they guarantee.
+
+With ψ = ḣ + α(h), each row asks for ψ̇ ≥ −ω·ψ. α(h) = max(ω·h, −retreat speed), so h comes to zero
+no faster than a critically damped spring would, and comes back from below zero at a calm pace.
+"""
+
+from typing import NamedTuple
+
+from cfmpc_ros.collision.distance import Measures, pair_distances
+from cfmpc_ros.collision.tables import PairTable, SphereTable
+from cfmpc_ros.collision.vectors import Vector, cross, dot, load, minus, moved, store
+from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
+from cfmpc_ros.mapping.field import DistanceField, interpolate
+from cfmpc_ros.robot.kinematics import Kinematics, fill_kinematics
+from cfmpc_ros.robot.layout import FIRST_JOINT
+
+_BASE = 6  # entries of v
+# A row that allows more than this is left out [m/s², rad/s²]. One tick moves its bound by a tenth
+# of the acceleration in it.
+_AMPLE, _AMPLE_FOR_JOINT = 25.0, 100.0
+_FARTHEST_PAIR = 0.6  # [m] beyond the margin; a pair is braked in time up to ω/2 times this
+_FLATTEST = 0.3  # a flatter field gives no direction
+_SHORTEST_LEVER = 0.1  # [m]
+_UP = (0.0, 0.0, 1.0)
+VALUE, SLACK, BOUND = range(3)  # the columns of `Rows.terms`
+
+
+class Guarded(NamedTuple):
+    """What is kept apart, with the margins already in the radii and the limits."""
+
+    function: int  # the generated kinematics
+    pairs: PairTable
+    pair_margin: float
+    spheres: SphereTable
+    lower_limits: Floats  # of the joints
+    upper_limits: Floats
+    rate: float  # ω [1/s]
+    retreat_speed: float
+
+
+class Rows(NamedTuple):
+    """gradients·q̈ ≥ terms[:, BOUND], with q̈ the rate of Pinocchio's v."""
+
+    gradients: Floats  # (rows, nv): ḣ = gradients·v
+    terms: Floats  # (rows, 3): α(h)/ω, ψ and the bound
+
+
+class Scratch(NamedTuple):
+    kinematics: Kinematics  # of one instant
+    measures: Measures
+    motions: Floats  # (bodies, 4, 3): spatial velocity and acceleration at q̈ = 0, linear first
+    rows: Rows  # with room for all
+
+
+@kernel
+def find_rows(
+    guarded: Guarded, field: DistanceField, now: tuple[Floats, Floats, float], scratch: Scratch
+) -> int:
+    """Fills the first of `scratch.rows`, and counts them. `now` is x, v and the floor's height."""
+    (state, velocity, floor), (kinematics, measures, _, rows) = now, scratch
+    fill_kinematics(guarded.function, state.reshape(1, -1), kinematics)
+    _move_bodies(kinematics, velocity, scratch.motions)
+    cutoff, count = guarded.pair_margin + _FARTHEST_PAIR, 0
+    distances, points, normals = measures
+    pair_distances(guarded.pairs, kinematics.placements, cutoff, distances, points, normals)
+    for pair, (first, second) in enumerate(guarded.pairs.bodies):
+        if distances[0, pair] < cutoff:
+            normal, gradient = load(normals[0, pair]), rows.gradients[count]
+            gradient[:], ends = 0.0, points[0, pair]
+            drift = _add_point(scratch, first, load(ends[0]), normal, gradient)
+            drift += _add_point(
+                scratch, second, load(ends[1]), minus((0.0, 0.0, 0.0), normal), gradient
+            )
+            value = distances[0, pair] - guarded.pair_margin
+            count += _close_row(guarded, (value, drift), velocity, rows, count) > -_AMPLE
+    for sphere, body in enumerate(guarded.spheres.bodies):
+        centre = _place(kinematics.placements[0, body], guarded.spheres.centres[sphere])
+        distance, dx, dy, dz = interpolate(field, centre[0], centre[1], centre[2])
+        for room, normal in ((distance, (dx, dy, dz)), (centre[2] - floor, _UP)):
+            if dot(normal, normal) > _FLATTEST**2:
+                rows.gradients[count] = 0.0
+                drift = _add_point(scratch, body, centre, normal, rows.gradients[count])
+                value = room - guarded.spheres.radii[sphere]
+                count += _close_row(guarded, (value, drift), velocity, rows, count) > -_AMPLE
+    for joint in range(len(guarded.lower_limits)):
+        for sign, limit in (
+            (1.0, guarded.lower_limits[joint]),
+            (-1.0, guarded.upper_limits[joint]),
+        ):
+            rows.gradients[count] = 0.0
+            rows.gradients[count, _BASE + joint] = sign
+            value = sign * (state[FIRST_JOINT + joint] - limit)
+            count += _close_row(guarded, (value, 0.0), velocity, rows, count) > -_AMPLE_FOR_JOINT
+    return count
+
+
+@lean_kernel
+def yield_arm(
+    rows: Rows, arm: Ints, now: tuple[Floats, Floats], wish: tuple[Floats, Floats]
+) -> None:
+    """Moves the joint positions and speeds of `wish` to the safe side of each row.
+
+    Or tracking and the drivers' own springs would go on pressing against the barrier.
+    """
+    for row, gradient in enumerate(rows.gradients):
+        square = 0.0
+        for joint in arm:
+            square += gradient[_BASE + joint] ** 2
+        for part, term in ((0, VALUE), (1, SLACK)):
+            spare = rows.terms[row, term]
+            for joint in arm:
+                spare += gradient[_BASE + joint] * (wish[part][joint] - now[part][joint])
+            step = min(spare, 0.0) / max(square, _SHORTEST_LEVER**2)
+            for joint in arm:
+                wish[part][joint] -= step * gradient[_BASE + joint]
+
+
+@inlined
+def _close_row(
+    guarded: Guarded, barrier: tuple[float, float], velocity: Floats, rows: Rows, row: int
+) -> float:
+    """Sets the terms, for the barrier's h and its ḧ at q̈ = 0. Returns the least ḧ allowed."""
+    (value, drift), omega, rate = barrier, guarded.rate, 0.0
+    for i in range(len(velocity)):
+        rate += rows.gradients[row, i] * velocity[i]
+    is_deep = omega * value < -guarded.retreat_speed
+    alpha = -guarded.retreat_speed if is_deep else omega * value
+    least = -omega * (rate + alpha) - (0.0 if is_deep else omega * rate)
+    rows.terms[row, VALUE], rows.terms[row, SLACK] = alpha / omega, rate + alpha
+    rows.terms[row, BOUND] = least - drift
+    return least
+
+
+@inlined
+def _place(placement: Floats, offset: Floats) -> Vector:
+    local = load(offset)
+    return (
+        dot(load(placement[0]), local) + placement[0, 3],
+        dot(load(placement[1]), local) + placement[1, 3],
+        dot(load(placement[2]), local) + placement[2, 3],
+    )
+
+
+@lean_kernel
+def _move_bodies(kinematics: Kinematics, velocity: Floats, motions: Floats) -> None:
+    """It first makes the base's twists those of v, which is along the base's own axes."""
+    twists, zero = kinematics.twists[0], (0.0, 0.0, 0.0)
+    twists[:_BASE] = 0.0
+    for axis in range(3):
+        for i in range(3):
+            twists[axis, i] = twists[3 + axis, 3 + i] = kinematics.placements[0, 0, i, axis]
+    for body, moves in enumerate(kinematics.moves):
+        linear, angular, speeding, turning = zero, zero, zero, zero
+        for i in range(len(velocity)):  # a parent's joint comes before its child's
+            if moves[i]:
+                along, about = load(twists[i]), load(twists[i, 3:])
+                if i >= _BASE:
+                    change = minus(cross(angular, along), cross(about, linear))
+                    speeding = moved(speeding, change, velocity[i])
+                    turning = moved(turning, cross(angular, about), velocity[i])
+                linear, angular = (
+                    moved(linear, along, velocity[i]),
+                    moved(angular, about, velocity[i]),
+                )
+        for index, vector in enumerate((linear, angular, speeding, turning)):
+            store(motions[body, index], vector)
+
+
+@lean_kernel
+def _add_point(scratch: Scratch, body: int, point: Vector, normal: Vector, row: Floats) -> float:
+    """Adds nᵀJ for a point of the body to `row`, and returns nᵀJ̇v."""
+    kinematics, motion = scratch.kinematics, scratch.motions[body]
+    lever = minus(point, load(kinematics.placements[0, 0, :, 3]))
+    moment = cross(lever, normal)
+    for i, twist in enumerate(kinematics.twists[0]):
+        if kinematics.moves[body, i]:
+            row[i] += dot(normal, load(twist)) + dot(moment, load(twist[3:]))
+    angular = load(motion[1])
+    velocity = moved(load(motion[0]), cross(angular, lever), 1.0)
+    return dot(normal, moved(load(motion[2]), cross(angular, velocity), 1.0)) + dot(
+        moment, load(motion[3])
+    )
