@@ -30,6 +30,9 @@ class DistanceField(NamedTuple):
     movers: Floats = np.empty((0, MOVER_COLUMNS))
     # (nx, ny) whether a ray has ever reached the column of voxels; with no rows, all count as seen.
     seen: Bools = np.empty((0, 0), np.bool_)
+    # (n, 4) upright lines where a surface near by may go on unseen: x, y, bottom and top. They are
+    # guesses, and not in `distance`.
+    risers: Floats = np.empty((0, 4))
 
 
 def empty_field(cap: float = DEFAULT_CAP) -> DistanceField:

@@ -18,6 +18,7 @@ from cfmpc_ros.mapping.movers import MoverTracker
 from cfmpc_ros.mapping.occupancy import Occupancy
 from cfmpc_ros.mapping.prior import Prior, moved_surface
 from cfmpc_ros.mapping.rays import Ending, Rays, join_rays
+from cfmpc_ros.mapping.risers import find_risers
 from cfmpc_ros.mapping.scans import ScanFilter, Viewpoint, check_points, checked_pose
 from cfmpc_ros.mapping.sensors import DepthCamera, Lidar, Sensor
 from cfmpc_ros.mapping.signs import signed_distances
@@ -60,7 +61,7 @@ class Mapper:
         self._sensors: dict[str, Sensor] = {}
         self._arrivals: dict[str, Arrivals] = {}
         self._movers = MoverTracker(settings.slowest_mover)
-        self._leader, self._led_at = "", -np.inf
+        self._leader, self._led_at, self._led_from = "", -np.inf, np.zeros(3)
         self._time = 0.0
         self._knows_leaf = False
         self._field: DistanceField | None = None
@@ -124,6 +125,7 @@ class Mapper:
                 self._time,
                 self._movers.movers(),
                 self._occupancy.seen_columns(self._window.inner),
+                find_risers(cells, self._led_from, resolution),
             )
         return self._field
 
@@ -183,6 +185,7 @@ class Mapper:
         outranks = self._leader in self._cameras and seen.sensor not in self._cameras
         if outranks or seen.sensor == self._leader or abs(time - self._led_at) > _LEAD_TIME:
             self._leader, self._led_at = seen.sensor, time
+            self._led_from = seen.sensor_pose[:3, 3].copy()
         elif self._window.inner.contains(position[None])[0]:
             return
         if self._window.follow(position):

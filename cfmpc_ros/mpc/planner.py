@@ -300,7 +300,7 @@ class Planner:
             now,
             way.patience,
             guide.is_giving_way(given_up),
-            lambda: guide.hindrance(task, now, will_step=self._will_step),
+            guide.hindrance(will_step=self._will_step),
         )
         return given_up if self._patience.reason else task
 

@@ -48,6 +48,7 @@ def _checked_field(form: ArrayFormat, values: dict[str, Any]) -> DistanceField:
     form.require_shapes(
         values,
         movers=(field.movers.size // MOVER_COLUMNS, MOVER_COLUMNS),
+        risers=(field.risers.size // 4, 4),
         seen=field.distance.shape[:2] if field.seen.size else (0, 0),
     )
     if field.resolution < _FINEST_RESOLUTION or field.cap <= 0:

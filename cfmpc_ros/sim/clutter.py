@@ -104,7 +104,7 @@ def hurdle(seed: int, kind: str = "wall") -> ScenarioData:
         for thing in HURDLES[kind]
     ]
     return {
-        "duration": 30.0,
+        "duration": 40.0,
         "start": {"position": [0.0, aside], "yaw": yaw},
         "obstacles": obstacles,
         "commands": [_TROT, {"at": 0.5, "reach": [5.0, 0.0, 0.9]}],

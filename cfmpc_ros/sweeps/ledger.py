@@ -40,7 +40,8 @@ class Ledger:
         for raw in text.splitlines():
             with suppress(ValidationError):
                 line = _Line.model_validate_json(raw)
-                self.results[line.key] = line.result
+                if not line.result.crashed:  # the cause may have been the machine's
+                    self.results[line.key] = line.result
 
     def add(self, key: str, case: Case, result: Result) -> None:
         self.results[key] = result

@@ -4,11 +4,12 @@ With ψ = ḣ + α(h), each row asks for ψ̇ ≥ −ω·ψ. α(h) = max(ω·h, 
 no faster than a critically damped spring would, and comes back from below zero at a calm pace.
 """
 
+import math
 from typing import NamedTuple
 
 from cfmpc_ros.collision.distance import Measures, pair_distances
 from cfmpc_ros.collision.tables import PairTable, SphereTable
-from cfmpc_ros.collision.vectors import Vector, cross, dot, load, minus, moved, store
+from cfmpc_ros.collision.vectors import Vector, cross, dot, load, minus, moved, scaled, store
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.mapping.field import DistanceField, interpolate
@@ -77,7 +78,8 @@ def find_rows(
     for sphere, body in enumerate(guarded.spheres.bodies):
         centre = _place(kinematics.placements[0, body], guarded.spheres.centres[sphere])
         distance, dx, dy, dz = interpolate(field, centre[0], centre[1], centre[2])
-        for room, normal in ((distance, (dx, dy, dz)), (centre[2] - floor, _UP)):
+        mapped, guessed = (distance, (dx, dy, dz)), _from_risers(field.risers, centre)
+        for room, normal in (mapped, guessed, (centre[2] - floor, _UP)):
             if dot(normal, normal) > _FLATTEST**2:
                 rows.gradients[count] = 0.0
                 drift = _add_point(scratch, body, centre, normal, rows.gradients[count])
@@ -130,6 +132,17 @@ def _close_row(
     rows.terms[row, VALUE], rows.terms[row, SLACK] = alpha / omega, rate + alpha
     rows.terms[row, BOUND] = least - drift
     return least
+
+
+@lean_kernel
+def _from_risers(risers: Floats, point: Vector) -> tuple[float, Vector]:
+    """The distance from the nearest, and its gradient, which is zero if there are none."""
+    least, nearest = math.inf, (0.0, 0.0, 0.0)
+    for x, y, bottom, top in risers:
+        away = point[0] - x, point[1] - y, point[2] - min(max(point[2], bottom), top)
+        if dot(away, away) < least:
+            least, nearest = dot(away, away), away
+    return math.sqrt(least), scaled(nearest, 1.0 / max(math.sqrt(least), 1e-9))
 
 
 @inlined

@@ -41,7 +41,7 @@ class Barriers:
             settings.rate,
             settings.retreat_speed,
         )
-        most = len(pairs.bodies) + 2 * len(spheres.bodies) + 2 * robot.joint_count
+        most = len(pairs.bodies) + 3 * len(spheres.bodies) + 2 * robot.joint_count
         self._scratch = Scratch(
             self._model.kinematics(np.zeros((1, robot.layout.state_count))),
             empty_measures(1, len(pairs.bodies)),

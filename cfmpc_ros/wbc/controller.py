@@ -23,6 +23,10 @@ from cfmpc_ros.wbc.setpoint import PlanArrays, Setpoint, read_plan
 from cfmpc_ros.wbc.standing import Standing
 from cfmpc_ros.wbc.tasks import Dynamics, Tuning, bound_accelerations, build_levels
 
+# The scale of the arm's rows while a barrier is near. At full weight, the base would be pushed
+# away so that the arm could go on.
+_ARM_AT_A_BARRIER = 0.03
+
 
 class WholeBodyController:
     """Tracks the newest plan. While there is none for the present, it stands where it is."""
@@ -32,6 +36,7 @@ class WholeBodyController:
         settings = robot.config.wbc
         others = np.setdiff1d(np.arange(robot.joint_count), robot.leg_joints)
         self._tuning = Tuning(**settings.model_dump(include=set(Tuning._fields)), arm_joints=others)
+        self._yielding = self._tuning._replace(arm_weight=_ARM_AT_A_BARRIER)
         self._drives = Drives(*(getattr(robot, name) for name in Drives._fields))
         self._bounds = [_bounds(robot, feet) for feet in range(FOOT_COUNT + 1)]
         self._standing = Standing(robot, np.array([robot.rest_position(f) for f in robot.feet]))
@@ -102,7 +107,7 @@ class WholeBodyController:
         guards = self._guards(rows, dynamics, setpoint, targets.torque) if rows else None
         bounds = self._bounds[np.count_nonzero(self.stance)]
         bounds.lower[:count], bounds.upper[:count] = targets.lowest_effort, targets.highest_effort
-        levels = build_levels(dynamics, setpoint, state, self._tuning)
+        levels = build_levels(dynamics, setpoint, state, self._yielding if rows else self._tuning)
         solution = solve_hierarchy(levels, bounds, guards)
         self._forces = solution[count:]
         effort = np.minimum(

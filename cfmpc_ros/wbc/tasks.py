@@ -52,6 +52,7 @@ class Tuning(NamedTuple):
     stance_damping: float
     swing_weight: float
     arm_joints: Ints  # every joint that is not a leg's
+    arm_weight: float = 1.0  # the scale of their rows
 
 
 @kernel
@@ -75,8 +76,8 @@ def build_levels(dynamics: Dynamics, setpoint: Setpoint, state: Floats, tuning: 
         next_swing += 3 * (not setpoint.is_closed[foot])
     _momentum_rows(dynamics, setpoint, state, tuning, stance, rows[first_momentum:first_arm])
     _arm_rows(dynamics, setpoint, state, tuning, response, rows[first_arm:first_hand])
+    rows[first_arm:first_hand] *= min(tuning.arm_weight, _YIELDING_ARM if has_object else 1.0)
     if has_object:
-        rows[first_arm:first_hand] *= _YIELDING_ARM
         _contact_rows(
             dynamics, setpoint, tuning, FOOT_COUNT, response, rows[first_hand:first_force]
         )

@@ -5,9 +5,7 @@ import pytest
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from cfmpc_ros.mpc.guidance.route import CELL, RANGE, search
-
-SIDE = 2 * round(RANGE / CELL) + 1
+from cfmpc_ros.mpc.guidance.search import CELL, SIDE, search
 
 
 @pytest.mark.parametrize("blocked", [0.0, 0.3, 0.9])

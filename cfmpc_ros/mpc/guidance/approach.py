@@ -24,6 +24,9 @@ _INTRUSION_PRICE = 100.0  # the same, for its margin
 _MISPLACEMENT_PRICE = 10.0  # a metre from a commanded x or y
 # A change of mind. Each one makes the next dearer: the side that it cannot see always looks better.
 _SWITCH_PRICE = 0.4
+_IMPOSSIBLE_PRICE = 100.0
+_OVERLAP = 0.04  # [m] of a sphere with a surface, that the arm may yet work round
+_STANDING_ROOM = 0.35  # [m] beyond what it needs to pass, so that it can face the target
 _COMFORT = 0.2  # [m] beyond a sphere's margin
 _SAME_PLACE = 0.5  # [m] a stance, or a target, that moves less is no change of mind
 
@@ -41,8 +44,12 @@ class Approach:
 
     def choose(
         self, task: Task, target: Floats, base: Floats, routes: RouteMap, field: DistanceField
-    ) -> Floats:
-        """The base's x, y and yaw. `base` is its present x, y, standing z and yaw."""
+    ) -> tuple[Floats, bool]:
+        """The base's x, y and yaw, and whether the target can be reached from there.
+
+        If it can from nowhere, they are of a safe place near by. `base` is its present x, y,
+        standing z and yaw.
+        """
         workspace, (*held_place, held_yaw) = self._workspace, task.held
         yaws = _YAWS if held_yaw is None else np.array([held_yaw])
         misfits = np.abs(workspace.hands[:, 2] - (target[2] - base[2]))
@@ -50,10 +57,19 @@ class Approach:
         hands = workspace.hands[postures]
         places = target[:2] - _turned(hands, yaws)[..., :2]
         centres = target + _turned(workspace.spheres[postures] - hands[:, None], yaws)
-        lack = workspace.needed - query(field, centres)[0]
+        distances = query(field, centres)[0]
+        lack = workspace.needed - distances
+        # What reads as the inside of an obstacle may yet prove to be the far side of a thin one.
+        is_possible = (np.abs(distances) >= workspace.radii - _OVERLAP).all(axis=2)
+        is_possible &= routes.admits(places)
+        if not is_possible.any() and task.held[:2] == (None, None):
+            place = routes.place_near(target[:2], workspace.reach, _STANDING_ROOM)
+            facing = math.atan2(target[1] - place[1], target[0] - place[0])
+            return np.append(place, facing), False
         crowding = _CROWDING_PRICE * np.maximum(lack + _COMFORT, 0.0) ** 2
         prices = (
             routes.costs(places)
+            + _IMPOSSIBLE_PRICE * ~is_possible
             + _TURN_PRICE * np.abs(wrap(yaws - base[3]))[:, None]
             + _EFFORT_PRICE * workspace.efforts[postures]
             + (crowding + _INTRUSION_PRICE * np.maximum(lack, 0.0) ** 2).sum(axis=2)
@@ -66,7 +82,7 @@ class Approach:
             if value is not None:
                 prices += _MISPLACEMENT_PRICE * np.abs(places[..., axis] - value)
         yaw, best = self._cheapest(prices, postures, places, target)
-        return np.append(places[yaw, best], yaws[yaw])
+        return np.append(places[yaw, best], yaws[yaw]), bool(is_possible.any())
 
     def _cheapest(
         self, prices: Floats, postures: Ints, places: Floats, target: Floats

@@ -4,7 +4,7 @@ import numpy as np
 
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.collision.tables import pair_table, sphere_table
-from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.arrays import Bools, Floats, Ints
 from cfmpc_ros.mapping.field import DistanceField, query
 from cfmpc_ros.mpc.guidance.hull import Fit, measure_hull, tightened
 from cfmpc_ros.mpc.guidance.route import Footprint
@@ -19,7 +19,9 @@ from cfmpc_ros.slq.trajectory import resample
 LOOK_AHEAD = 1.5  # [m] from the base's origin
 _STEPS = np.linspace(0.0, LOOK_AHEAD, 16)[1:]
 _WIDE_SPARE = 0.05  # [m] with less to spare the wide margins would hold the robot back
-_WORTH_DUCKING = 0.03  # [m] of room gained
+_BRIEF = 5  # steps; fewer tight ones at the end of the way are a stance that is a little too near
+_HEADROOM = 0.05  # [m] with less it ducks
+_AROUND = 0.45 * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])  # [m]
 _FOLDS_TRIED, _END_STOP_MARGIN = 2000, 0.25  # [rad]
 _OVERHANG_PRICE, _EFFORT_PRICE = 0.5, 0.03  # [m of height] for a metre and for a radian
 
@@ -63,27 +65,35 @@ class Fitting:
         if way is not None:
             lengths = np.append(0.0, np.cumsum(np.hypot(*np.diff(way, axis=0).T) + 1e-9))
             needs, is_open = self._needs(resample(way, lengths, _STEPS), now)
-            if not is_open.all():
-                needs = needs[: np.argmin(is_open)]
+            is_brief = (
+                lengths[-1] < LOOK_AHEAD
+                and needs[_STEPS < lengths[-1]].tolist().count(Fit.TIGHT) < _BRIEF
+            )
+            if not is_open.all() or (is_brief and needs.max() < Fit.LOW):
+                needs = needs[: np.argmin(np.append(is_open, False))]
                 needs = needs[: np.flatnonzero(needs == Fit.WIDE).max(initial=0)]
             fit = max(fit, needs.max(initial=0))
         self.fit = Fit(fit)
 
-    def _needs(self, points: Floats, now: Situation) -> tuple[Ints, Floats]:
+    def _needs(self, points: Floats, now: Situation) -> tuple[Ints, Bools]:
         """The fit for each place, and whether even that gets through."""
-        spares = [_spare(footprint, points, now) for footprint in self.footprints]
+        spares = [_spare(footprint.levels, points, now) for footprint in self.footprints]
         needs = (spares[Fit.WIDE] < _WIDE_SPARE).astype(np.int64)
         if len(spares) > Fit.LOW:
-            helps = spares[Fit.LOW] > spares[Fit.TIGHT] + _WORTH_DUCKING
-            needs[helps & (spares[Fit.TIGHT] < _WORTH_DUCKING)] = Fit.LOW
+            # The arm hides the middle of a beam, so what hangs to either side counts too.
+            around = (points[:, None] + _AROUND).reshape(-1, 2)
+            low, tall = self.footprints[Fit.LOW].levels, self.footprints[Fit.TIGHT].levels
+            overhead = _spare(tall[tall[:, 0] > low[:, 0].max()], around, now) < _HEADROOM
+            overhead &= _spare(low, around, now) > -self.footprints[Fit.LOW].give
+            needs[overhead.reshape(len(points), -1).any(axis=1)] = Fit.LOW
         return needs, np.max(spares, axis=0) >= -self.footprints[-1].give
 
 
-def _spare(footprint: Footprint, points: Floats, now: Situation) -> Floats:
+def _spare(levels: Floats, points: Floats, now: Situation) -> Floats:
     """The room round a robot that passes each of the (n, 2) points lengthways [m]."""
-    centres = np.empty((len(points), len(footprint.levels), 3))
-    centres[..., :2], centres[..., 2] = points[:, None], now.ground + footprint.levels[:, 0]
-    return (query(now.field, centres)[0] - footprint.levels[:, 1]).min(axis=1)
+    centres = np.empty((len(points), len(levels), 3))
+    centres[..., :2], centres[..., 2] = points[:, None], now.ground + levels[:, 0]
+    return (query(now.field, centres)[0] - levels[:, 1]).min(axis=1, initial=np.inf)
 
 
 def _fold_arm(

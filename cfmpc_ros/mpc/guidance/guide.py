@@ -8,7 +8,7 @@ import numpy as np
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Reach
-from cfmpc_ros.mapping.field import empty_field, query
+from cfmpc_ros.mapping.field import empty_field
 from cfmpc_ros.mpc.guidance.approach import Approach
 from cfmpc_ros.mpc.guidance.base import BaseGuide, held_gaps, turned
 from cfmpc_ros.mpc.guidance.fitting import Fitting
@@ -78,13 +78,12 @@ class Guide:
         is_pushed = task.is_given_up and math.hypot(*self._motion[-1, 3:5]) > _GIVING_WAY
         return is_pushed or self._base.dodge.refuge is not None
 
-    def hindrance(self, task: Task, now: Situation, *, will_step: bool) -> str:
+    def hindrance(self, *, will_step: bool) -> str:
         """What stands between the robot and its target, as far as it knows."""
-        needed = min(self.workspace.needed, default=0.0) if self.workspace else 0.0
-        if isinstance(task.motion, Reach) and query(now.field, task.motion.position)[0] < needed:
-            return "the target is inside an obstacle, or too near to one"
         if not will_step:
             return "the target is out of reach, and the gait does not walk"
+        if not self._navigator.is_reachable:
+            return "the target is inside an obstacle, or too near to one"
         return "there is no way to the target" if self._navigator.distance == math.inf else ""
 
     def reference(self, times: Floats, task: Task, now: Situation) -> Reference:

@@ -9,7 +9,9 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Reach
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mpc.guidance.approach import Approach
+from cfmpc_ros.mpc.guidance.atlas import Atlas
 from cfmpc_ros.mpc.guidance.route import Footprint, RouteMap
+from cfmpc_ros.mpc.guidance.search import RANGE
 from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.situation import Situation
 
@@ -17,6 +19,7 @@ _RENEWAL_PERIOD = 0.2  # [s]
 _LONGEST_DETOUR = 1.5  # [m] a longer way does not lead through the door, so the robot waits
 _GLANCE, _GLANCE_TIME = 0.4, 1.5  # [rad, s] to each side in turn, while a doorway is blocked
 _JITTER = 0.1  # [m, rad] of a door's pose, from a detector's noise and the odometry's drift
+_LOYALTY = 0.7  # [m] what it is worth to leave the field in the same direction as before
 _APPROACH_INSET = 1.3  # [m] a target this far inside the route map has its standing places in it
 
 
@@ -29,9 +32,12 @@ class Navigator:
         self.destination = np.zeros(3)  # x, y, yaw
         self.route = np.zeros((2, 2))
         self.distance = math.inf  # along the route; infinite if that stops short
+        self.is_reachable = True  # whether the destination serves the task
+        self._atlas, self._heading, self._reversals = Atlas(), np.zeros(2), 0
 
     def take_over(self, old: "Navigator") -> None:
         self._home, self._task = old._home, old._task
+        self._atlas = old._atlas
 
     def update(
         self, task: Task, pose: Floats, footprints: Sequence[Footprint], now: Situation
@@ -43,6 +49,7 @@ class Navigator:
         self._task = task
         if is_new:
             self._home, self._unblocked_at = pose.copy(), time
+            self._heading, self._reversals = np.zeros(2), 0
         if is_new or time >= self._time + _RENEWAL_PERIOD:
             self._time = time
             self._routes = RouteMap(field, footprints, ground, pose[:2].copy(), self.route)
@@ -56,18 +63,23 @@ class Navigator:
         self, routes: RouteMap, pose: Floats, field: DistanceField, ground: float
     ) -> None:
         task = self._task
-        free = self._home
+        free, self.is_reachable = self._home, True
         if isinstance(task.motion, Reach) and self._approach and None in task.held:
             target = np.array(task.motion.position)
             if routes.contains(target[:2], _APPROACH_INSET):
                 base = np.insert(pose, 2, ground + (task.base.height or self._standing_height))
-                free = self._approach.choose(task, target, base, routes, field)
+                free, self.is_reachable = self._approach.choose(task, target, base, routes, field)
             else:
                 free = np.append(target[:2], pose[2])
         self.destination = np.array(
             [f if h is None else h for f, h in zip(free, task.held, strict=True)]
         )
-        self.route, arrives = routes.route(self.destination[:2])
+        atlas = None if task.passage else self._atlas
+        if atlas:
+            routes.record_in(atlas)
+        loyalty = _LOYALTY * (1 + self._reversals) * self._heading
+        self.route, arrives = routes.route(self.destination[:2], atlas, loyalty)
+        self._note_heading(self.route[-2] - pose[:2])
         length = np.linalg.norm(np.diff(self.route, axis=0), axis=1).sum()
         self.distance = float(length) if arrives else math.inf
         if task.passage and length > math.dist(pose[:2], self.destination[:2]) + _LONGEST_DETOUR:
@@ -78,6 +90,12 @@ class Navigator:
             # What walked into the arm's shadow stays in the map until the LiDAR sees past the arm.
             glances = (self._time - self._unblocked_at) // _GLANCE_TIME
             self.destination[2] += _GLANCE * (-1) ** glances * (glances > 0)
+
+    def _note_heading(self, way: Floats) -> None:
+        """Each change of mind makes the next dearer: the side that it cannot see looks better."""
+        if (length := math.hypot(*way)) > RANGE / 2:
+            self._reversals += bool(way @ self._heading < 0.0)
+            self._heading = way / length
 
 
 def _is_same(task: Task, last: Task) -> bool:

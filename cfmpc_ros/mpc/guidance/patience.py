@@ -1,7 +1,6 @@
 """Gives a target up when the robot gets no nearer to it, and takes it up again when it may."""
 
 import math
-from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -40,7 +39,7 @@ class Patience:
         now: Situation,
         patience: float,
         is_disturbed: bool,
-        hindrance: Callable[[], str],
+        hindrance: str,
     ) -> None:
         """`is_disturbed`: whether it is getting out of something's way. `hindrance` names what
         the map has against the target, if anything."""
@@ -53,9 +52,9 @@ class Patience:
         if error < _ARRIVED or (is_disturbed and not self.reason):
             self._try_again(now.time)
         elif self.reason:
-            self._await_opening(now.time, hindrance())
+            self._await_opening(now.time, hindrance)
         elif self._is_stuck(now, error, patience):
-            self.reason, self._hindered_at = hindrance() or _UNKNOWN, now.time
+            self.reason, self._hindered_at = hindrance or _UNKNOWN, now.time
             kind: Literal["reach", "base"] = "reach" if isinstance(task.motion, Reach) else "base"
             words = f"{self.reason}. It stays {error:.2f} m away"
             self.outcomes.append(Outcome(now.time, kind, "abandoned", words))

@@ -1,4 +1,4 @@
-"""The cheapest ways through a plan view of the field, by Dijkstra's search.
+"""The cheapest ways through a plan view of the field.
 
 A one-second horizon cannot see round an obstacle, and one dead ahead gives it no gradient to either
 side. The route only shapes the reference; the MPC's barriers still judge the motion.
@@ -10,17 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
+from cfmpc_ros.core.arrays import Bools, Floats, Ints
+from cfmpc_ros.core.kernels import kernel, lean_kernel
 from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.mpc.guidance.atlas import Atlas
+from cfmpc_ros.mpc.guidance.search import CELL, RANGE, SIDE, search, trace_back
 
-CELL = 0.1  # [m]
-RANGE = 4.0  # [m] from the robot to each side of the searched square
-_SIDE = 2 * round(RANGE / CELL) + 1
-_TIGHT_TOLL = 4.0  # what a metre costs in addition, where the robot only just fits
+# For each footprint in turn: what a metre costs with room to spare, and where it only just fits.
+_TOLLS = ((1.0, 5.0), (3.0, 5.0), (3.5, 5.5))
 _BLOCKED_TOLL = 100.0  # finite, so that there is always a way out of a tight place
 _GREATEST_TOLL = 1e4  # it bounds the search's memory, whatever the field holds
+_GRAIN = 0.03  # [m] that the best cell of a gap may read too narrow by, at no toll
 _HABIT = 0.85  # the last route's cells cost this share, or near ties would make it dither
+_LONGEST_DETOUR = 30.0  # [m] beyond the field, to a goal that has no way to it within
+_ARM_SHADOW = 2  # [cells] the arm hides what is dead ahead of it, so holes up there are closed
+_BORDER = np.flatnonzero(np.pad(np.zeros((SIDE - 2,) * 2), 1, constant_values=1))
 
 
 class Footprint(NamedTuple):
@@ -47,20 +51,19 @@ class RouteMap:
         habit: Floats,
     ) -> None:
         # The cells lie on the voxels' centres, if both are of one size.
-        steps = np.round((start - field.origin[:2]) / CELL) - _SIDE // 2
+        steps = np.round((start - field.origin[:2]) / CELL) - SIDE // 2
         self._start, self._corner = start, field.origin[:2] + steps * CELL
-        tolls, self._spare = np.full(_SIDE**2, _GREATEST_TOLL), np.full(_SIDE**2, -np.inf)
+        self._field, self._tolls = field, np.full(SIDE**2, _GREATEST_TOLL)
+        self._spare = np.full(SIDE**2, -np.inf)  # for the footprint that has most
         for rank, footprint in enumerate(footprints):
-            spare = _plan_view(field, self._corner, ground, footprint.levels)
-            toll = 1.0 + (rank and _TIGHT_TOLL + rank - 1)
-            _lower_tolls(tolls, spare, toll, footprint.widest - footprint.narrowest)
+            spare = _plan_view(field, self._corner, ground, footprint)
+            _lower_tolls(self._tolls, spare, _TOLLS[rank], footprint.widest - footprint.narrowest)
             self._spare = np.fmax(self._spare, spare + footprint.give)
             if rank == 0:
-                self._is_roomy = spare >= 0.0
-                if self._is_roomy.all():
-                    break
+                self._room = spare
+        tolls = self._tolls.copy()
         tolls[self._cells(habit)] *= _HABIT
-        self._costs, self._parents = search(tolls, _SIDE**2 // 2)
+        self._costs, self._parents = search(tolls, SIDE**2 // 2)
 
     def contains(self, point: Floats, inset: float = 0.0) -> bool:
         return bool(np.abs(point - self._start).max() <= RANGE - CELL - inset)
@@ -69,105 +72,110 @@ class RouteMap:
         """For (..., 2) points that the map contains."""
         return self._costs[self._cells(points)]
 
-    def route(self, goal: Floats) -> tuple[Floats, bool]:
-        """(n ≥ 2, 2) points towards `goal`, and whether they get there or stop at an obstacle."""
+    def admits(self, points: Floats) -> Bools:
+        """Whether the robot fits at each of those."""
+        return self._spare[self._cells(points)] >= 0.0
+
+    def place_near(self, goal: Floats, distance: float, room: float) -> Floats:
+        """One that is about `distance` from `goal`, has `room` to spare and is cheap to get to."""
+        points = self._points(np.arange(SIDE**2))
+        misses = np.abs(np.hypot(*(points - goal).T) - distance)
+        prices = misses + 0.4 * self._costs + _BLOCKED_TOLL * np.maximum(room - self._room, 0.0)
+        return np.asarray(points[np.argmin(np.fmin(prices, np.inf))])
+
+    def record_in(self, atlas: Atlas) -> None:
+        is_seen = _seen_cells(self._field, self._corner)
+        atlas.note(self._corner, self._tolls.reshape(SIDE, SIDE), is_seen)
+
+    def route(self, goal: Floats, atlas: Atlas | None, loyalty: Floats) -> tuple[Floats, bool]:
+        """(n ≥ 2, 2) points towards `goal`, and whether they get there or stop at an obstacle.
+
+        A way out of the map is cheaper by its direction's product with `loyalty` [m].
+        """
+        cells = None
         if self.contains(goal):
-            last = int(self._cells(goal))
-        else:
-            border = np.flatnonzero(np.pad(np.zeros((_SIDE - 2,) * 2), 1, constant_values=1))
-            onwards = np.linalg.norm(self._points(border) - goal, axis=1)
-            last = border[np.argmin(self._costs[border] + onwards)]
-        cells = _trace_back(self._parents, last)
-        # A robot that starts in a tight place may leave it, but not enter a tighter one.
-        blocked = np.flatnonzero(self._spare[cells] < min(self._spare[cells[0]] - CELL, 0.0))
-        if len(blocked):
-            end = np.flatnonzero(self._is_roomy[cells[: blocked[0]]]).max(initial=0)
+            cells = trace_back(self._parents, int(self._cells(goal)))
+        is_cut_off = cells is not None and self._open_part(cells) < len(cells) and self.admits(goal)
+        if cells is None or (is_cut_off and atlas):
+            exits = self._points(_BORDER)
+            prices = self._costs[_BORDER] + (
+                atlas.onwards(exits, goal) if atlas else np.hypot(*(exits - goal).T)
+            )
+            offsets = exits - self._start
+            best = np.argmin(prices - offsets @ loyalty / np.hypot(*offsets.T))
+            if cells is None or prices[best] < min(self._costs[cells[-1]], _LONGEST_DETOUR):
+                cells = trace_back(self._parents, _BORDER[best])
+        if (count := self._open_part(cells)) < len(cells):
+            end = np.flatnonzero(self._room[cells[:count]] >= 0.0).max(initial=0)
             return np.vstack((self._start, self._points(cells[: end + 1]))), False
         return np.vstack((self._start, self._points(cells[1:-1]), goal)), True
 
+    def _open_part(self, cells: Ints) -> int:
+        """A robot that starts in too tight a place may leave it, but not enter a tighter one."""
+        is_blocked = self._spare[cells] < min(self._spare[cells[0]] - CELL, 0.0)
+        return int(np.argmax(is_blocked)) if is_blocked.any() else len(cells)
+
     def _cells(self, points: Floats) -> Ints:
-        indices = np.clip(np.round((points - self._corner) / CELL), 0, _SIDE - 1).astype(np.int64)
-        return indices[..., 0] * _SIDE + indices[..., 1]
+        indices = np.clip(np.round((points - self._corner) / CELL), 0, SIDE - 1).astype(np.int64)
+        return indices[..., 0] * SIDE + indices[..., 1]
 
     def _points(self, cells: Ints) -> Floats:
-        return self._corner + CELL * np.stack(np.divmod(cells, _SIDE), axis=-1)
+        return self._corner + CELL * np.stack(np.divmod(cells, SIDE), axis=-1)
 
 
 @kernel
-def _plan_view(field: DistanceField, corner: Floats, ground: float, levels: Floats) -> Floats:
-    """The least that the field has to spare above each cell, over the `levels` [m]."""
-    spare, top = np.empty(_SIDE * _SIDE), field.distance.shape[2] - 1
-    heights = np.clip((ground + levels[:, 0] - field.origin[2]) / field.resolution, 0.0, top)
-    below = heights.astype(np.int64)
-    for row in range(_SIDE):
-        i = _voxel(field, corner[0] + row * CELL, 0)
-        for column in range(_SIDE):
-            least, values = math.inf, field.distance[i, _voxel(field, corner[1] + column * CELL, 1)]
-            for n, k in enumerate(below):
-                distance = values[k] + (heights[n] - k) * (values[min(k + 1, top)] - values[k])
-                least = min(least, distance - levels[n, 1])
-            spare[row * _SIDE + column] = least
-    return spare
+def _plan_view(field: DistanceField, corner: Floats, ground: float, footprint: Footprint) -> Floats:
+    """The least that the field has to spare above each cell, over the footprint's levels [m]."""
+    levels, top = footprint.levels, field.distance.shape[2] - 1
+    spares = np.full((2, SIDE, SIDE), np.inf)  # for the base and legs, and for what is above them
+    rows, columns = _voxels(field, corner, 0), _voxels(field, corner, 1)
+    for height, needed in levels:
+        z = min(max((ground + height - field.origin[2]) / field.resolution, 0.0), top)
+        k, spare = int(z), spares[int(needed < footprint.narrowest)]
+        for row, i in enumerate(rows):
+            for column, j in enumerate(columns):
+                below, above = field.distance[i, j, k], field.distance[i, j, min(k + 1, top)]
+                spare[row, column] = min(
+                    spare[row, column], below + (z - k) * (above - below) - needed
+                )
+    lower, upper, last = spares[0], spares[1], SIDE - 1
+    for i in range(SIDE):
+        for j in range(SIDE):
+            along = min(upper[max(i - _ARM_SHADOW, 0), j], upper[min(i + _ARM_SHADOW, last), j])
+            across = min(upper[i, max(j - _ARM_SHADOW, 0)], upper[i, min(j + _ARM_SHADOW, last)])
+            lower[i, j] = min(lower[i, j], upper[i, j], along, across)
+    return lower.ravel()
+
+
+@kernel
+def _seen_cells(field: DistanceField, corner: Floats) -> Bools:
+    """Beyond the field's window, nothing is."""
+    is_seen = np.zeros((SIDE, SIDE), np.bool_)
+    (nx, ny), columns = field.seen.shape, _voxels(field, corner, 1)
+    for row, i in enumerate(_voxels(field, corner, 0)):
+        for column, j in enumerate(columns):
+            is_seen[row, column] = nx == 0 or (
+                0 < i < nx - 1 and 0 < j < ny - 1 and field.seen[i, j]
+            )
+    return is_seen
 
 
 @lean_kernel
-def _lower_tolls(tolls: Floats, spare: Floats, least: float, comfort: float) -> None:
-    """To those of a footprint that costs `least` with `comfort` to spare [m]."""
+def _lower_tolls(tolls: Floats, spare: Floats, ends: tuple[float, float], comfort: float) -> None:
+    """To those of a footprint that is at ease with `comfort` to spare [m]."""
     for cell in range(len(tolls)):
-        toll = least + _TIGHT_TOLL * max(1.0 - spare[cell] / comfort, 0.0) ** 2
-        toll += _BLOCKED_TOLL * min(max(-spare[cell] / CELL, 0.0), 1.0)
+        toll = ends[0] + (ends[1] - ends[0]) * max(1.0 - spare[cell] / comfort, 0.0) ** 2
+        toll += _BLOCKED_TOLL * min(max((-spare[cell] - _GRAIN) / CELL, 0.0), 1.0)
         tolls[cell] = toll if toll < tolls[cell] else tolls[cell]
 
 
 @kernel
-def _voxel(field: DistanceField, position: float, axis: int) -> int:
-    nearest = math.floor((position - field.origin[axis]) / field.resolution + 0.5)
-    return min(max(nearest, 0), field.distance.shape[axis] - 1)
-
-
-@kernel
-def search(tolls: Floats, start: int) -> tuple[Floats, Ints]:
-    """Each cell's least cost from `start`, and the cell before it, for finite positive `tolls`.
-
-    The frontier is a ring of buckets (Dial's), which takes a third of a heap's time. A bucket is
-    narrower than any step, so its cells cannot lower one another's costs and need no order.
-    """
-    costs, parents = np.full(len(tolls), np.inf), np.full(len(tolls), -1)
-    per_cost = 1.01 / (CELL * tolls.min())
-    ring = 1 << math.ceil(math.log2(2 * CELL * tolls.max() * per_cost + 2))
-    heads, entries = np.full(ring, -1), np.empty((8 * len(tolls), 2), np.int64)  # (cell, next)
-    costs[start], heads[0], entries[0, 0], entries[0, 1] = 0.0, 0, start, -1
-    is_done, bucket, made, taken = np.zeros(len(tolls), np.bool_), 0, 1, 0
-    while taken < made:
-        while heads[bucket & (ring - 1)] < 0:
-            bucket += 1
-        entry = heads[bucket & (ring - 1)]
-        cell, heads[bucket & (ring - 1)], taken = entries[entry, 0], entries[entry, 1], taken + 1
-        if is_done[cell]:
-            continue
-        cost, row, column, is_done[cell] = costs[cell], cell // _SIDE, cell % _SIDE, True
-        for i in range(max(row - 1, 0), min(row + 2, _SIDE)):
-            for j in range(max(column - 1, 0), min(column + 2, _SIDE)):
-                length = CELL if i == row or j == column else CELL * math.sqrt(2.0)
-                other = np.uint64(i * _SIDE + j)  # unsigned skips the test for negative indices
-                reached = cost + length * tolls[other]
-                if reached < costs[other]:
-                    costs[other], parents[other] = reached, cell
-                    slot = int(reached * per_cost) & (ring - 1)
-                    entries[made, 0], entries[made, 1], heads[slot] = other, heads[slot], made
-                    made += 1
-                elif reached == costs[other] and _is_before(costs, cell, parents[other]):
-                    parents[other] = cell  # a tie must not depend on the order in a bucket
-    return costs, parents
-
-
-@inlined
-def _is_before(costs: Floats, cell: int, other: int) -> bool:
-    return bool(costs[cell] < costs[other] or (costs[cell] == costs[other] and cell < other))
-
-
-def _trace_back(parents: Ints, last: int) -> Ints:
-    cells = [last]
-    while parents[cells[-1]] >= 0:
-        cells.append(parents[cells[-1]])
-    return np.array(cells[::-1])
+def _voxels(field: DistanceField, corner: Floats, axis: int) -> Ints:
+    """The nearest to each row or column of cells."""
+    voxels = np.empty(SIDE, np.int64)
+    for n in range(SIDE):
+        nearest = math.floor(
+            (corner[axis] + n * CELL - field.origin[axis]) / field.resolution + 0.5
+        )
+        voxels[n] = min(max(nearest, 0), field.distance.shape[axis] - 1)
+    return voxels

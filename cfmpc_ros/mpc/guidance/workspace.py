@@ -29,6 +29,7 @@ class Workspace:
     reach: float
     hands: Floats  # (postures, 3)
     spheres: Floats  # (postures, spheres, 3)
+    radii: Floats  # (spheres,)
     needed: Floats  # (spheres,) radius + margin
     efforts: Floats  # (postures,) how far each is from rest [rad]
     axis: Floats  # (3,) that of the arm's last joint, in the frame of the hand's link
@@ -66,6 +67,7 @@ def survey_workspace(
         reach,
         hands[is_good],
         centres[is_good],
+        spheres.radii,
         spheres.radii + spheres.margins,
         efforts[is_good],
         axis @ robot.attachment(robot.hand or robot.base_link)[1][:3, :3],
