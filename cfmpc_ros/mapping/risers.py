@@ -11,7 +11,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
 from cfmpc_ros.core.kernels import kernel
-from cfmpc_ros.mapping.cells import Cells, voxel_of
+from cfmpc_ros.mapping.cells import NONE, Cells, voxel_of
 
 _RANGE = 2.0  # [m] from the sensor, along x and y
 _NEIGHBOURLY = 0.45  # [m] a top that was seen this near by is taken to be the surface's own
@@ -45,12 +45,23 @@ def find_risers(cells: Cells, sensor: Floats, resolution: float) -> Floats:
                 at = places[a, _X] + x * step / steps, places[a, _Y] + y * step / steps
                 i, j = math.floor(at[0]) - cells.corner[0], math.floor(at[1]) - cells.corner[1]
                 i, j = min(max(i, 0), len(is_taken) - 1), min(max(j, 0), is_taken.shape[1] - 1)
-                if count < len(risers) and not (is_taken[i, j] or cells.crossed_in[i, j, k]):
+                if count < len(risers) and not is_taken[i, j] and _may_hold(cells, i, j, k):
                     risers[count, _X], risers[count, _Y], is_taken[i, j] = at[0], at[1], True
                     risers[count, _BOTTOM] = min(places[a, _BOTTOM], places[b, _BOTTOM])
                     risers[count, _TOP] = min(risers[first, _TOP], risers[second, _TOP])
                     count += 1
     return risers[:count] * resolution
+
+
+@kernel
+def _may_hold(cells: Cells, i: int, j: int, k: int) -> bool:
+    """Whether a voxel is unseen, or has only been grazed on the way to a surface in its column."""
+    if cells.crossed_in[i, j, k] == 0:
+        return True
+    for row in cells.row_at[i, j]:  # noqa: SIM110 (Numba has no generators)
+        if row != NONE and cells.is_occupied[row]:
+            return True
+    return False
 
 
 @kernel

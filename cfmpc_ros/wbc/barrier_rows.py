@@ -24,6 +24,9 @@ _FARTHEST_PAIR = 0.6  # [m] beyond the margin; a pair is braked in time up to ω
 _FLATTEST = 0.3  # a flatter field gives no direction
 _SHORTEST_LEVER = 0.1  # [m]
 _UP = (0.0, 0.0, 1.0)
+# The field, the floor and the nearest risers. With one, a sphere would work in between two.
+ROWS_A_SPHERE = 6
+_SWEEPS = 4
 VALUE, SLACK, BOUND = range(3)  # the columns of `Rows.terms`
 
 
@@ -78,8 +81,12 @@ def find_rows(
     for sphere, body in enumerate(guarded.spheres.bodies):
         centre = _place(kinematics.placements[0, body], guarded.spheres.centres[sphere])
         distance, dx, dy, dz = interpolate(field, centre[0], centre[1], centre[2])
-        mapped, guessed = (distance, (dx, dy, dz)), _from_risers(field.risers, centre)
-        for room, normal in (mapped, guessed, (centre[2] - floor, _UP)):
+        room, normal = distance, (dx, dy, dz)
+        for kind in range(ROWS_A_SPHERE):
+            if kind == 1:
+                room, normal = centre[2] - floor, _UP
+            elif kind > 1:
+                room, normal = _from_risers(field.risers, centre, room if kind > 2 else 0.0)
             if dot(normal, normal) > _FLATTEST**2:
                 rows.gradients[count] = 0.0
                 drift = _add_point(scratch, body, centre, normal, rows.gradients[count])
@@ -105,8 +112,9 @@ def yield_arm(
 
     Or tracking and the drivers' own springs would go on pressing against the barrier.
     """
-    for row, gradient in enumerate(rows.gradients):
-        square = 0.0
+    for turn in range(_SWEEPS * len(rows.terms)):
+        row = turn % len(rows.terms)
+        gradient, square = rows.gradients[row], 0.0
         for joint in arm:
             square += gradient[_BASE + joint] ** 2
         for part, term in ((0, VALUE), (1, SLACK)):
@@ -135,12 +143,12 @@ def _close_row(
 
 
 @lean_kernel
-def _from_risers(risers: Floats, point: Vector) -> tuple[float, Vector]:
-    """The distance from the nearest, and its gradient, which is zero if there are none."""
+def _from_risers(risers: Floats, point: Vector, beyond: float) -> tuple[float, Vector]:
+    """The least distance from one that is over `beyond`, and its gradient, or zero if none is."""
     least, nearest = math.inf, (0.0, 0.0, 0.0)
     for x, y, bottom, top in risers:
         away = point[0] - x, point[1] - y, point[2] - min(max(point[2], bottom), top)
-        if dot(away, away) < least:
+        if (beyond + 1e-9) ** 2 < dot(away, away) < least:
             least, nearest = dot(away, away), away
     return math.sqrt(least), scaled(nearest, 1.0 / max(math.sqrt(least), 1e-9))
 

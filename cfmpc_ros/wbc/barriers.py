@@ -10,7 +10,7 @@ from cfmpc_ros.mapping.field import empty_field
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.wbc import BarrierSettings
-from cfmpc_ros.wbc.barrier_rows import Guarded, Rows, Scratch, find_rows
+from cfmpc_ros.wbc.barrier_rows import ROWS_A_SPHERE, Guarded, Rows, Scratch, find_rows
 
 
 class Barriers:
@@ -41,7 +41,7 @@ class Barriers:
             settings.rate,
             settings.retreat_speed,
         )
-        most = len(pairs.bodies) + 3 * len(spheres.bodies) + 2 * robot.joint_count
+        most = len(pairs.bodies) + ROWS_A_SPHERE * len(spheres.bodies) + 2 * robot.joint_count
         self._scratch = Scratch(
             self._model.kinematics(np.zeros((1, robot.layout.state_count))),
             empty_measures(1, len(pairs.bodies)),
