@@ -9,20 +9,24 @@ use_one_blas_thread()
 
 from concurrent.futures import ProcessPoolExecutor
 
-from sweeps import EXPERIMENTS, changed
-
 from cfmpc_ros.runs.lockstep import simulate
 from cfmpc_ros.settings.presets import BLIND
 from cfmpc_ros.sim.clearance import Clearance, Poses, place_shapes
 from cfmpc_ros.sim.scenario import load_scenario
 
+EXPERIMENTS = (
+    "tail_roll", "tail_trot", "throw_forward", "throw_backward", "moving_cart", "door",
+    "door_with_person",
+)  # fmt: skip
 PARTS = ("cage", "handle")
 EVERY = 2  # samples of the trace
 
 
 def measure(case: tuple[str, bool]) -> str:
     name, is_blind = case
-    simulation = simulate(changed(load_scenario(name), BLIND if is_blind else {}))
+    scenario = load_scenario(name)
+    settings = scenario.settings | (BLIND if is_blind else {})
+    simulation = simulate(scenario.model_copy(update={"settings": settings}))
     robot, trace = simulation.robot, simulation.trace()
     shapes = robot.urdf.shapes
     arm = [i for i, shape in enumerate(shapes) if robot.arm_joints[0] in robot.chain(shape.link)]

@@ -132,7 +132,10 @@ def _any_in_columns(grid: NDArray[np.int32], first: Ints, shape: Ints) -> Bools:
     found = np.zeros((shape[0], shape[1]), np.bool_)
     for i in range(shape[0]):
         for j in range(shape[1]):
-            found[i, j] = grid[first[0] + i, first[1] + j, first[2] : first[2] + shape[2]].any()
+            bits, x, y = np.int32(0), np.uint64(first[0] + i), np.uint64(first[1] + j)
+            for k in range(np.uint64(first[2]), np.uint64(first[2] + shape[2])):
+                bits |= grid[x, y, k]
+            found[i, j] = bits != 0
     return found
 
 

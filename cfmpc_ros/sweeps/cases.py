@@ -12,7 +12,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.core.paths import PACKAGE_DIR
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.runs.lockstep import Stack, run_ticks
@@ -109,10 +109,19 @@ def _cases_of_row(
         if subject in FAMILIES:
             scenario, config = make_scenario(draw(subject, seed, parameters), Path(subject)), None
         elif config is None:
-            scenario = load_scenario(subject)
+            scenario = _load(subject)
         config = config or configure(scenario, request.robot, assignments_of(preset) + settings)
         repeat = ("--seed", str(seed), *flags)
         yield Case(subject, preset, varied, seed, scenario, repeat, config, request.until_met)
+
+
+def _load(subject: str) -> Scenario:
+    try:
+        return load_scenario(subject)
+    except InputError as error:
+        if Path(subject).suffix or Path(subject).exists():
+            raise
+        raise InputError(f"{error} It is no family either. {suggest(subject, FAMILIES)}") from None
 
 
 def run_case(case: Case) -> Result:

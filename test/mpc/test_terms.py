@@ -40,7 +40,9 @@ def handling_of(kind):
 
 @pytest.fixture(scope="module", params=["nothing", "mass", "leaf"])
 def case(request, config):
-    robot = RobotModel(config.changed({"mpc.weights.arm_acceleration": 1e-3}, "test"))
+    # A retreat's allowance comes from the first node, which the solver cannot move but this does.
+    changes = {"mpc.weights.arm_acceleration": 1e-3, "mpc.caution.enabled": False}
+    robot = RobotModel(config.changed(changes, "test"))
     rng, poses = np.random.default_rng(0), Poses(CentroidalModel(robot))
     handling = None if request.param == "nothing" else handling_of(request.param)
     schedule = GaitSchedule()
@@ -63,7 +65,8 @@ def case(request, config):
     inputs[:, -1] = 12.0  # over the speed limit
     centres = np.stack(np.meshgrid(*[np.arange(-2, 2, 0.1)] * 3, indexing="ij"), axis=-1)
     distance = np.linalg.norm(centres - (0.3, 0.5, 0.45), axis=-1).astype(np.float32)
-    field = DistanceField(distance, np.full(3, -2.0), 0.1, 9.0, 0.0)
+    movers = np.array([[0.7, -0.2, -1.0, 0.3, 0.2, 0.02, 0.2], [-0.9, 0.4, 0.5, 0, 0.3, 0.02, 0.2]])
+    field = DistanceField(distance, np.full(3, -2.0), 0.1, 9.0, 0.0, movers)
     trajectory = Trajectory(grid, states, inputs)
     hand = poses.contacts(trajectory)[:, 4] + [[0.005, 0, 0.01], [0.3, 0.1, 0], [0, 0.01, 0]]
     now = Situation(0.1, states[0], poses.contacts(trajectory)[0], 0.3, field, True, (1.0,) * 3)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint, minimize
+from scipy.optimize import LinearConstraint, linprog, minimize
 
 from cfmpc_ros.wbc.hierarchy import Inequalities, solve_hierarchy
 from cfmpc_ros.wbc.staircase import Levels
@@ -40,3 +40,25 @@ def test_hierarchy_equals_a_cascade_of_scipy_solves(seed):
     assert (bounds.matrix @ y <= bounds.upper + 1e-5).all()
     for (matrix, target), true in zip(levels, residuals_by_scipy(levels, bounds), strict=True):
         np.testing.assert_allclose(matrix @ y - target, true, atol=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_guards_outrank_all_but_the_first_level_and_the_bounds(seed):
+    rng = np.random.default_rng(seed)
+    first, second, guard = rng.normal(size=(2, 8)), rng.normal(size=(6, 8)), rng.normal(size=(3, 8))
+    levels = [(first, 0.1 * rng.normal(size=2)), (second, rng.normal(size=6))]
+    stacked = Levels(*map(np.concatenate, zip(*levels, strict=True)), np.array([0, 2, 8]))
+    box, least = Inequalities(np.eye(8), np.full(8, -5.0), np.full(8, 5.0)), rng.uniform(0, 1, 3)
+
+    y = solve_hierarchy(stacked, box, (guard, least))
+    both = Inequalities(
+        *map(np.concatenate, zip(box, (guard, least, np.full(3, 1e3)), strict=True))
+    )
+    for (matrix, target), true in zip(levels, residuals_by_scipy(levels, both), strict=True):
+        np.testing.assert_allclose(matrix @ y - target, true, atol=5e-3)
+
+    hopeless = solve_hierarchy(stacked, box, (guard[:1], np.array([1e3])))
+    best = linprog(-guard[0], A_eq=first, b_eq=levels[0][1], bounds=(-5.0, 5.0))
+    assert box.excess(hopeless) < 0.011
+    np.testing.assert_allclose(first @ hopeless, levels[0][1], atol=2e-3)
+    assert guard[0] @ hopeless == pytest.approx(-best.fun, rel=0.01)

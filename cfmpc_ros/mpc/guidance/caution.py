@@ -53,7 +53,11 @@ _speed_to_slow_from = inlined(speed_to_slow_from)
 def safe_speed(
     caution: Caution, field: DistanceField, pose: tuple[float, float, float], vx: float, vy: float
 ) -> float:
-    """The speed of (vx, vy), or less, so that the robot enters unseen space slowly."""
+    """The speed of (vx, vy), or less, so that the robot enters unseen space slowly.
+
+    It looks along both edges of the robot's path. A shadow between them does not count: with no
+    cameras, that of its own arm is always there.
+    """
     wanted = math.hypot(vx, vy)
     speed, (nx, ny) = min(wanted, caution.fastest), field.seen.shape
     if speed <= caution.unseen_speed or nx == 0:
@@ -69,9 +73,10 @@ def safe_speed(
         )
         if not allowed < speed:
             return speed
-        for lane in (-side, -side / 2, 0.0, side / 2, side):
-            i = (x + (front + free) * dx - lane * dy) / field.resolution + 0.5
-            j = (y + (front + free) * dy + lane * dx) / field.resolution + 0.5
+        for lane in (-side, side):
+            ahead = front + free + field.resolution
+            i = (x + ahead * dx - lane * dy) / field.resolution + 0.5
+            j = (y + ahead * dy + lane * dx) / field.resolution + 0.5
             if not (0 <= i < nx and 0 <= j < ny and field.seen[int(i), int(j)]):
                 return max(allowed, caution.unseen_speed)
         free += field.resolution

@@ -7,7 +7,6 @@ from cfmpc_ros.collision.tables import pair_table, sphere_table
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
 from cfmpc_ros.mapping.field import DistanceField, query
 from cfmpc_ros.mpc.guidance.hull import Fit, measure_hull, tightened
-from cfmpc_ros.mpc.guidance.route import Footprint
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.mpc.terms.self_collision import measure_pairs
 from cfmpc_ros.robot.centroidal import CentroidalModel
@@ -67,7 +66,7 @@ class Fitting:
             needs, is_open = self._needs(resample(way, lengths, _STEPS), now)
             is_brief = (
                 lengths[-1] < LOOK_AHEAD
-                and needs[_STEPS < lengths[-1]].tolist().count(Fit.TIGHT) < _BRIEF
+                and needs[lengths[-1] > _STEPS].tolist().count(Fit.TIGHT) < _BRIEF
             )
             if not is_open.all() or (is_brief and needs.max() < Fit.LOW):
                 needs = needs[: np.argmin(np.append(is_open, False))]

@@ -1,0 +1,160 @@
+"""The base's reference, played forward on exact fields with no robot."""
+
+import math
+
+import numpy as np
+import pytest
+
+from cfmpc_ros.collision.build import build_collision_model
+from cfmpc_ros.core.commands import PlaceBase, Walk
+from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.mpc.guidance.base import BaseGuide
+from cfmpc_ros.mpc.guidance.fitting import Fitting
+from cfmpc_ros.mpc.guidance.hull import Fit
+from cfmpc_ros.mpc.guidance.navigator import Navigator
+from cfmpc_ros.mpc.guidance.patience import Patience
+from cfmpc_ros.mpc.guidance.task import Task
+from cfmpc_ros.mpc.situation import Situation
+from cfmpc_ros.robot.centroidal import CentroidalModel
+from cfmpc_ros.robot.model import RobotModel
+
+STEP = 0.125
+OFFSETS = np.arange(-40, 40) * 0.1 + 0.05
+HEIGHTS = np.arange(16) * 0.1 + 0.05
+
+
+def box(x, y, z=(0.0, 2.0)):
+    return np.array([x, y, z], float)
+
+
+def field_round(place, boxes, time):
+    """It holds only what is within its window."""
+    axes = (*(OFFSETS + np.round(place[:2], 1)[:, None]), HEIGHTS)
+    distance = np.full((80, 80, 16), 2.0, np.float32)
+    for spans in boxes:
+        x, y, z = (
+            np.maximum(np.maximum(s[0] - a, a - s[1]), 0) for s, a in zip(spans, axes, strict=True)
+        )
+        if max(x.min(), y.min()) < 0.1:
+            np.minimum(
+                distance,
+                np.sqrt(x[:, None, None] ** 2 + y[:, None] ** 2 + z**2),
+                out=distance,
+                casting="unsafe",
+            )
+    return DistanceField(distance, np.array([a[0] for a in axes]), 0.1, 2.0, time)
+
+
+def situation(pose, field, time):
+    state = np.zeros(28)
+    state[6:10] = pose[0], pose[1], 0.54, pose[2]
+    return Situation(time, state, np.zeros((5, 3)), 0.0, field, True, (1.0, 0.6, 1.0))
+
+
+def play(robot, task, seconds, boxes=(), amend=lambda field: field):
+    """Rows of the motion, and the fit at each."""
+    fitting = Fitting(robot, CentroidalModel(robot), build_collision_model(robot))
+    guide = BaseGuide(robot.config, fitting, Navigator(None, robot.standing_height))
+    motion, fits = [np.zeros(6)], []
+    for time in np.arange(0.0, seconds, STEP):
+        now = situation(motion[-1], amend(field_round(motion[-1], boxes, time)), time)
+        motion.append(guide.lead(motion[-1], time + np.linspace(0, STEP, 4), task, now)[-1])
+        fits.append(fitting.fit)
+        if task.base.x is not None and math.dist(motion[-1][:2], task.held[:2]) < 0.03:
+            break
+    return np.array(motion), fits
+
+
+def go_to(x, y):
+    return Task(base=PlaceBase(x=x, y=y, yaw=0.0))
+
+
+def fence(gap):
+    return [box((2, 2.2), (gap / 2, 30)), box((2, 2.2), (-30, -gap / 2))]
+
+
+def test_it_leaves_a_pocket_that_is_deeper_than_its_field(robot):
+    pocket = [box((4, 4.2), (-2, 2)), box((-4.5, 4), (2, 2.2)), box((-4.5, 4), (-2.2, -2))]
+    motion, _ = play(robot, go_to(6.0, 0.0), 80.0, pocket)
+    assert motion[-1, :2] == pytest.approx([6.0, 0.0], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("boxes", "fit"),
+    [
+        (fence(1.6), Fit.WIDE),
+        (fence(0.85), Fit.TIGHT),
+        ([*fence(2.0), box((2, 2.4), (-1, 1), (1.2, 2.0))], Fit.LOW),
+    ],
+)
+def test_it_takes_the_roomiest_fit_that_passes_and_leaves_it_again(robot, boxes, fit):
+    motion, fits = play(robot, go_to(4.0, 0.0), 20.0, boxes)
+    assert motion[-1, :2] == pytest.approx([4.0, 0.0], abs=0.05)
+    assert (max(fits), fits[-1]) == (fit, Fit.WIDE)
+
+
+@pytest.mark.parametrize("boxes", [fence(0.6), [box((2, 2.4), (-30, 30), (0.8, 2.0))]])
+def test_it_does_not_try_what_it_cannot_pass(robot, boxes):
+    motion, _ = play(robot, go_to(4.0, 0.0), 12.0, boxes)
+    assert motion[:, 0].max() < 1.6
+
+
+def test_velocity_command_stops_before_a_pallet(robot):
+    pallet = box((2, 3), (-3, 3), (0.0, 0.15))
+    motion, _ = play(robot, Task(Walk(0.8, 0.0, 0.0)), 6.0, [pallet])
+    assert 0.9 < motion[:, 0].max() < 2.0 - 0.75
+
+
+def test_it_enters_unseen_space_slowly_and_goes_on(robot):
+    def dark_beyond_three_metres(field):
+        x = field.origin[0] + 0.1 * np.arange(80)
+        return field._replace(seen=np.tile(x[:, None] < 3.0, 80))
+
+    motion, _ = play(robot, Task(Walk(1.0, 0.0, 0.0)), 8.0, amend=dark_beyond_three_metres)
+    assert motion[:, 3].max() == pytest.approx(1.0)
+    assert motion[motion[:, 0] + 0.6 > 3.0, 3] == pytest.approx(0.3, abs=0.01)
+    assert motion[-1, 0] > 3.5
+
+
+@pytest.mark.parametrize(
+    ("age", "settings", "speed"),
+    [
+        (0.1, {}, 1.0),
+        (0.65, {}, 0.5),
+        (0.1, {"map.max_range": 1.0}, 0.683),  # 0.3 s and then 1.2 m/s² take the 0.4 m ahead
+        (0.65, {"mpc.caution.enabled": False}, 1.0),
+    ],
+)
+def test_old_map_and_short_sight_slow_it_down(config, age, settings, speed):
+    robot = RobotModel(config.changed(settings, "test"))
+    motion, _ = play(
+        robot, Task(Walk(1.0, 0, 0)), 1.4, amend=lambda f: f._replace(time=f.time - age)
+    )
+    assert motion[-1, 3] == pytest.approx(speed, abs=0.01)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_it_dodges_to_the_side_that_has_no_wall_and_comes_back(robot, side):
+    def walker(field):
+        return field._replace(
+            movers=np.array([[5 - 1.4 * field.time, 0, -1.4, 0, 0.25, 0.03, 0.2]])
+        )
+
+    task = Task(base=PlaceBase(y=0.0, yaw=0.0))
+    wall = box((-9, 9), sorted((0.7 * side, 0.9 * side)))
+    motion, _ = play(robot, task, 12.0, [wall], walker)
+    passing = motion[round(5 / 1.4 / STEP)]
+    assert side * passing[1] < -0.7 and (side * motion[:, 1]).max() < 0.1
+    assert motion[-1, 1] == pytest.approx(0.0, abs=0.05)
+
+
+def test_target_is_given_up_once_and_taken_up_again_when_the_way_opens():
+    patience, resting = Patience(), []
+    for time in np.arange(0.0, 12.0, 0.1):
+        hindrance = "there is no way to the target" if time < 9.0 else ""
+        patience.watch(go_to(3.0, 4.0), situation((0, 0, 0), None, time), 5.0, False, hindrance)
+        resting += [time] * patience.is_resting(time)
+    (outcome,) = patience.outcomes
+    assert (outcome.task, outcome.result) == ("base", "abandoned")
+    assert outcome.reason == "there is no way to the target. It stays 5.00 m away"
+    assert (resting[0], resting[-1]) == pytest.approx((5.1, 10.0), abs=0.11)

@@ -1,0 +1,94 @@
+"""Closed loop in MuJoCo, where the paper's method alone fails. `cfmpc sweep` has the figures."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.runs.lockstep import Stack, run_ticks, simulate
+from cfmpc_ros.settings.presets import PAPER
+from cfmpc_ros.sim import clutter
+from cfmpc_ros.sim.scenario import configure, make_scenario
+from cfmpc_ros.sim.simulation import Simulation
+
+TROT = {"at": 0.1, "gait": "trot"}
+
+
+def box(sides, x, y=0.0):
+    return {"box": sides, "position": [x, y, sides[2] / 2]}
+
+
+def started(**data):
+    scenario = make_scenario({"sensors": ["lidar"]} | data)
+    robot = RobotModel(configure(scenario))
+    return Simulation(scenario, robot), Stack(robot)
+
+
+def test_it_steps_out_of_a_walkers_way_and_returns_to_its_target():
+    data = clutter.random_walker(0) | {"duration": 11.0, "sensors": ["lidar"]}
+    verdict = simulate(make_scenario(data)).verdict()
+    assert verdict.passed, verdict.reason
+    assert verdict.min_clearance > 0.3
+
+
+@pytest.mark.parametrize(("seed", "is_plain"), [(2, False), (9, False), (9, True)])
+def test_hard_layer_alone_keeps_the_arm_clear(seed, is_plain):
+    data = clutter.random_trap(seed) | {"duration": 2.6}
+    data["settings"] |= PAPER if is_plain else {}
+    verdict = simulate(make_scenario(data), seed).verdict()
+    assert (verdict.contacts > 0) == is_plain and not verdict.fell
+
+
+@pytest.mark.parametrize("is_guarded", [True, False])
+def test_hard_layer_holds_a_joint_that_a_wrong_plan_drives_into_its_stop(is_guarded):
+    settings = {"wbc.barriers.joint_limits": is_guarded}
+    simulation, stack = started(duration=1.0, sensors=[], settings=settings)
+    plan, joint = stack.planner.plan, simulation.robot.arm_joints[3]
+
+    def wrong_plan(state):
+        result = plan(replace(simulation.robot.standing_state(), time=state.time))
+        result.states[:, 12 + joint], result.inputs[:, joint - 16] = 9.0, 9.0
+        result.gains[:] = 0.0
+        return result
+
+    stack.planner.plan = wrong_plan
+    farthest = max(seen.state.joint_positions[joint] for seen, _ in run_ticks(simulation, stack))
+    spare = simulation.robot.upper_limits[joint] - farthest
+    assert 0.02 < spare < 0.05 if is_guarded else spare < 0.005
+
+
+def test_it_squeezes_through_a_narrow_gap():
+    fence = [box([0.15, 8.0, 1.8], 1.3, side * 4.425) for side in (-1, 1)]
+    commands = [TROT, {"at": 0.3, "base": {"x": 2.2, "y": 0.0}}]
+    scenario = {"duration": 9.5, "sensors": ["lidar"], "obstacles": fence, "commands": commands}
+    verdict = simulate(make_scenario(scenario | {"start": {"position": [0, 0.15]}})).verdict()
+    assert verdict.passed, verdict.reason
+
+
+def test_target_inside_a_wall_ends_standing_and_with_the_reason():
+    simulation, stack = started(
+        duration=7.0,
+        obstacles=[box([6.0, 0.3, 1.6], 0.0, 1.15)],
+        commands=[TROT, {"at": 0.3, "reach": [0.3, 1.02, 0.75]}],
+        settings={"mpc.way.patience": 2.0},
+    )
+    list(run_ticks(simulation, stack))
+    (outcome,) = simulation.outcomes
+    assert (outcome.task, outcome.result) == ("reach", "abandoned")
+    assert outcome.reason.startswith("the target is inside an obstacle")
+    assert set(stack.plan.modes) == {0b1111} and simulation.verdict().contacts == 0
+
+
+def test_obstacle_that_appears_within_the_spheres_gives_a_calm_retreat():
+    simulation, stack = started(
+        duration=3.5, obstacles=[box([0.15, 0.1, 1.5], 0.0, 9.0)], commands=[TROT]
+    )
+    speeds, tilts = [], []
+    for seen, _ in run_ticks(simulation, stack):
+        if simulation.tick == 400:
+            simulation.place_obstacle(0, np.array([0.0, 0.4, 0.75]))
+        speeds.append(np.linalg.norm(seen.state.linear_velocity[:2]))
+        tilts.append(2 * np.linalg.norm(seen.state.orientation[:2]))
+    assert simulation.verdict().contacts == 0 and simulation.trace().clearance[-1] > 0.15
+    assert max(speeds) < 0.6 and max(tilts) < 0.12

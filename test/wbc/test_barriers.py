@@ -1,0 +1,100 @@
+"""The hard layer's rows, against Pinocchio, coal and finite differences."""
+
+import coal
+import numpy as np
+import pinocchio as pin
+import pytest
+from scipy.spatial.transform import Rotation
+
+from cfmpc_ros.collision.build import build_collision_model
+from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.wbc import barrier_rows
+from cfmpc_ros.wbc.barriers import Barriers
+
+NORMAL = np.array([-0.6, 0.8, 0.0])  # of a wall
+FLOOR = -50.0
+
+
+def only(config, kind):
+    off = {f"wbc.barriers.{k}": k == kind for k in ("self_collision", "obstacles", "joint_limits")}
+    robot = RobotModel(config.changed(off, "test"))
+    return robot, build_collision_model(robot)
+
+
+def posed(robot, rng):
+    """q, v and the same pose as the centroidal state."""
+    angles, joints = rng.uniform(-0.5, 0.5, 3), robot.rest_positions.copy()
+    joints[robot.arm_joints] = rng.uniform((-1, 1.2, 1.4, -1), (1, 1.7, 2.2, 1))
+    q = np.concatenate(([0, 0, 0.5], Rotation.from_euler("ZYX", angles).as_quat(), joints))
+    return q, rng.normal(size=robot.tree.nv), np.concatenate((np.zeros(6), q[:3], angles, joints))
+
+
+def along(robot, q, v, measure, step=1e-3):
+    """The measure of the links' poses, and its first two rates while v is held."""
+    data, values = robot.tree.createData(), []
+    for time in (-step, 0.0, step):
+        pin.framesForwardKinematics(robot.tree, data, pin.integrate(robot.tree, q, v * time))
+        values.append(measure(lambda link: data.oMf[robot.frame(link)].homogeneous))
+    before, now, after = np.array(values)
+    return now, (after - before) / (2 * step), (after - 2 * now + before) / step**2
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rows_for_a_wall_ask_for_a_critically_damped_approach(config, seed):
+    robot, collision = only(config, "obstacles")
+    barriers, (q, v, state) = Barriers(robot, collision), posed(robot, np.random.default_rng(seed))
+    on_arm = [s for s in collision.spheres if robot.attachment(s.link)[0] - 1 in robot.arm_joints]
+
+    def gaps(pose):
+        return [NORMAL @ (pose(s.link) @ [*s.centre, 1])[:3] - s.radius - 0.03 for s in on_arm]
+
+    value, rate, drift = along(robot, q, v, gaps)
+    offset = 0.005 - value.min()
+    centres = np.stack(np.meshgrid(*[np.arange(-2, 2.1, 0.5)] * 3, indexing="ij"), axis=-1)
+    distance = (centres @ NORMAL + offset).astype(np.float32)
+    barriers.field = DistanceField(distance, np.full(3, -2.0), 0.5, 9.0, 0.0)
+
+    rows = barriers.rows(state, v, FLOOR)
+
+    least = -40.0 * rate - 400.0 * (value + offset)
+    is_near = least > -25.0
+    assert is_near.any()
+    np.testing.assert_allclose(rows.gradients @ v, rate[is_near], atol=1e-4)
+    np.testing.assert_allclose(
+        rows.terms[:, barrier_rows.BOUND], (least - drift)[is_near], atol=0.01
+    )
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rows_for_pairs_have_the_rates_of_coals_distances(config, seed):
+    robot, collision = only(config, "self_collision")
+    q, v, state = posed(robot, np.random.default_rng(seed))
+
+    def distances(pose):
+        def solid(shape):
+            x, _, z = size = 2 * shape.half_size
+            placed = pose(shape.link) @ shape.placement
+            geometry = [coal.Box(*size), coal.Cylinder(x / 2, z)][shape.kind]
+            return geometry, coal.Transform3s(placed[:3, :3], placed[:3, 3])
+
+        request = coal.DistanceRequest()
+        request.gjk_tolerance = 1e-9
+        return [
+            coal.distance(*solid(a), *solid(b), request, coal.DistanceResult())
+            for a, b in collision.pairs
+        ]
+
+    rows = Barriers(robot, collision).rows(state, v, FLOOR)
+
+    value, rate, _ = along(robot, q, v, distances, step=5e-4)
+    pull = np.maximum(20.0 * (value - 0.03), -0.2)
+    is_near = -20.0 * (rate + pull) - 20.0 * rate * (pull > -0.2) > -25.0
+    np.testing.assert_allclose(rows.gradients @ v, rate[is_near], atol=0.02)
+    np.testing.assert_allclose(rows.terms[:, barrier_rows.VALUE], pull[is_near] / 20, atol=1e-4)
+
+
+def test_robot_at_rest_has_no_rows(robot):
+    state = np.concatenate((np.zeros(8), [0.54, 0, 0, 0], robot.rest_positions))
+    barriers = Barriers(robot, build_collision_model(robot))
+    assert barriers.rows(state, np.zeros(robot.tree.nv), 0.0) is None
