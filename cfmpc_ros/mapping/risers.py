@@ -25,16 +25,15 @@ def find_risers(cells: Cells, sensor: Floats, resolution: float) -> Floats:
     """The rows of `DistanceField.risers`, round the position of a sensor in the world."""
     columns, places, is_open = _columns(cells, sensor / resolution, _RANGE / resolution)
     count, risers = 0, np.empty((4 * len(places), 4))
-    is_taken = np.zeros(cells.row_at.shape[:2], np.bool_)
-    for a in np.flatnonzero(is_open):
-        risers[count], is_taken[columns[a, 0], columns[a, 1]] = places[a], True
-        top = _likely_top(places, is_open, a, _NEIGHBOURLY / resolution)
-        risers[count, _BOTTOM], risers[count, _TOP] = (
-            places[a, _TOP],
-            min(top, places[a, _TOP] + _SKY / resolution),
-        )
-        count += 1
+    nx, ny, _ = cells.row_at.shape
+    is_taken = np.zeros((nx, ny), np.bool_)
     own = np.flatnonzero(is_open)
+    for a in own:
+        risers[count], is_taken[columns[a, 0], columns[a, 1]] = places[a], True
+        top = _likely_top(places, is_open, int(a), _NEIGHBOURLY / resolution)
+        risers[count, _BOTTOM] = places[a, _TOP]
+        risers[count, _TOP] = min(top, places[a, _TOP] + _SKY / resolution)
+        count += 1
     for first, a in enumerate(own):
         for second, b in enumerate(own[:first]):
             x, y = places[b, _X] - places[a, _X], places[b, _Y] - places[a, _Y]
@@ -44,7 +43,7 @@ def find_risers(cells: Cells, sensor: Floats, resolution: float) -> Floats:
             for step in range(1, steps):
                 at = places[a, _X] + x * step / steps, places[a, _Y] + y * step / steps
                 i, j = math.floor(at[0]) - cells.corner[0], math.floor(at[1]) - cells.corner[1]
-                i, j = min(max(i, 0), len(is_taken) - 1), min(max(j, 0), is_taken.shape[1] - 1)
+                i, j = min(max(i, 0), nx - 1), min(max(j, 0), ny - 1)
                 if count < len(risers) and not is_taken[i, j] and _may_hold(cells, i, j, k):
                     risers[count, _X], risers[count, _Y], is_taken[i, j] = at[0], at[1], True
                     risers[count, _BOTTOM] = min(places[a, _BOTTOM], places[b, _BOTTOM])
@@ -68,26 +67,22 @@ def _may_hold(cells: Cells, i: int, j: int, k: int) -> bool:
 def _columns(cells: Cells, sensor: Floats, reach: float) -> tuple[Ints, Floats, Bools]:
     """For each column of voxels that holds a surface: its highest such voxel in the grids; the
     surface's x and y there, its bottom and top [voxels]; and whether nothing above was seen."""
-    index, count = np.full(cells.row_at.shape[:2], -1, np.int32), 0
+    index, count = np.full(cells.row_at.shape[:2], -1, np.int64), 0
     columns, places = np.empty((len(cells.is_live), 3), np.int64), np.empty((len(cells.is_live), 4))
     for row in np.flatnonzero(cells.is_occupied):
-        i, j, k = voxel_of(cells, row)
+        i, j, k = voxel_of(cells, int(row))
         patch = cells.patch[row]
         if max(abs(patch.x - sensor[0]), abs(patch.y - sensor[1])) > reach:
             continue
-        n = np.int64(index[i, j])
+        n = int(index[i, j])
         if n < 0:
             n, index[i, j] = count, count
             columns[n, 0], columns[n, 1], columns[n, 2], places[n, _BOTTOM] = i, j, -1, math.inf
             count += 1
         places[n, _BOTTOM] = min(places[n, _BOTTOM], patch.z)
         if k > columns[n, 2]:
-            columns[n, 2], places[n, _X], places[n, _Y], places[n, _TOP] = (
-                k,
-                patch.x,
-                patch.y,
-                patch.z,
-            )
+            columns[n, 2], places[n, _TOP] = k, patch.z
+            places[n, _X], places[n, _Y] = patch.x, patch.y
     is_open = np.empty(count, np.bool_)
     for n in range(count):
         # A ray may graze the very next voxel on its way to the same surface.

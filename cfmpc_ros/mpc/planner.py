@@ -141,6 +141,7 @@ class Planner:
     def command(self, command: Command) -> None:
         """Takes effect in the next plan. A bad one raises an `InputError` and changes nothing."""
         vet_command(command, self._robot.config)
+        self._patience.hear_command(self._time)
         if isinstance(command, SetGait):
             self._gait = command.name
             return

@@ -19,7 +19,13 @@ if TYPE_CHECKING:
 def with_other_code(robot: RobotModel, model: CollisionModel) -> tuple[RobotModel, CollisionModel]:
     """With each setting turned round that can change on the move and has code of its own."""
     weight = 0.0 if robot.config.mpc.weights.arm_acceleration else 1e-3
-    config = robot.config.changed({"mpc.weights.arm_acceleration": weight}, "the rehearsal")
+    changes: dict[str, float] = {
+        f"mpc.{part}.enabled": True for part in ("way", "movers", "caution")
+    }
+    changes["mpc.avoid_obstacles"] = bool(model.spheres)
+    config = robot.config.changed(
+        changes | {"mpc.weights.arm_acceleration": weight}, "the rehearsal"
+    )
     query: Query = "broad_phase" if model.query == "naive" else "naive"
     return RobotModel(config), replace(model, query=query)
 

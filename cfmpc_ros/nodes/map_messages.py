@@ -9,9 +9,9 @@ from cfmpc_ros.mapping.mapper import MapSnapshot
 from cfmpc_ros.nodes.arrays import ArrayFormat
 from cfmpc_ros.recording.messages import Message
 
-FIELD = ArrayFormat("esdf/field", 1, get_type_hints(DistanceField))
+FIELD = ArrayFormat("esdf/field", 2, get_type_hints(DistanceField))
 MAP = ArrayFormat(
-    "esdf/map", 1, {**FIELD.fields, "unknown": Bools, "occupied": Floats, "surface": Floats | None}
+    "esdf/map", 2, {**FIELD.fields, "unknown": Bools, "occupied": Floats, "surface": Floats | None}
 )
 _FINEST_RESOLUTION = 1e-3  # [m] gradients are divided by it
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from cfmpc_ros.core.commands import Motion, Walk
 from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.core.paths import PACKAGE_DIR
 from cfmpc_ros.robot.model import RobotModel
@@ -54,10 +56,11 @@ class Case:
     @property
     def key(self) -> str:
         """A hash of all that the result depends on, the package's code included."""
-        urdf = (self.config.file.parent / self.config.urdf).read_bytes()
-        parts = self.scenario.model_dump_json(), self.config.model_dump_json(), _code()
+        files = [self.config.file.parent / self.config.urdf, Path(self.config.map.prior or "")]
+        contents = b"".join(path.read_bytes() for path in files if path.is_file())
+        parts = self.scenario.model_dump_json(), self.config.model_dump_json(), source_hash()
         text = json.dumps([*parts, self.seed, self.until_met])
-        return hashlib.sha256(text.encode() + urdf).hexdigest()[:20]
+        return hashlib.sha256(text.encode() + contents).hexdigest()[:20]
 
     def command(self, scenario: str) -> str:
         return shlex.join(["cfmpc", "run", scenario, *self.flags])
@@ -70,6 +73,7 @@ class Result(BaseModel):
     goals_met: bool = False
     touched: bool = False
     fell: bool = False
+    gave_up: bool = False  # by its own report
     crashed: bool = False  # with an exception, so that nothing else is known
     reason: str
     min_clearance: float | None = None
@@ -81,6 +85,8 @@ class Result(BaseModel):
 def list_cases(request: Request) -> list[Case]:
     """Raises an `InputError` for any that cannot be run, before one is."""
     axes = [list(_values(variation)) for variation in request.variations]
+    if len({axis[0][0] for axis in axes}) < len(axes):
+        raise InputError("--vary: a key is given twice. List all its values in one flag.")
     rows = list(product(request.subjects, request.presets, product(*axes)))
     if (count := len(rows) * len(request.seeds)) > MOST_CASES:
         raise InputError(f"that is {count:,} runs. Ask for at most {MOST_CASES:,} at a time.")
@@ -92,7 +98,7 @@ def _values(variation: str) -> Iterator[tuple[str, Any]]:
     values = parse_yaml(f"[{text}]", f"--vary {key}")
     if not (key.strip() and values):
         raise InputError(f"--vary {variation}: write KEY=VALUE,VALUE, such as mpc.rate=50,70.")
-    return ((key.strip(), value) for value in values)
+    return ((key.strip(), value) for value in {repr(v): v for v in values}.values())
 
 
 def _cases_of_row(
@@ -125,27 +131,32 @@ def _load(subject: str) -> Scenario:
 
 
 def run_case(case: Case) -> Result:
-    robot = RobotModel(case.config)
-    simulation, stack = Simulation(case.scenario, robot, case.seed), Stack(robot)
-    next_look, were_met = _last_event(case.scenario) if case.until_met else float("inf"), False
     try:
-        for _ in run_ticks(simulation, stack):
-            if simulation.time >= next_look:
-                verdict, next_look = simulation.verdict(), simulation.time + _HOLD
-                if verdict.fell or (verdict.goals_met and were_met):
-                    break
-                were_met = verdict.goals_met
-        verdict = simulation.verdict()
+        return _run(case)
     except InputError:
         raise
     except Exception as error:  # one run's fault must not cost the others
-        return Result(crashed=True, reason=f"{error!r} at {simulation.time:.2f} s")
+        return Result(crashed=True, reason=repr(error))
+
+
+def _run(case: Case) -> Result:
+    robot = RobotModel(case.config)
+    simulation = Simulation(case.scenario, robot, case.seed)
+    next_look, were_met = _last_event(case.scenario) if case.until_met else math.inf, False
+    for _ in run_ticks(simulation, Stack(robot)):
+        if simulation.time >= next_look:
+            verdict, next_look = simulation.verdict(), simulation.time + _HOLD
+            if verdict.fell or (verdict.goals_met and were_met):
+                break
+            were_met = verdict.goals_met
+    verdict = simulation.verdict()
     clearances = [c for c in (verdict.min_clearance, verdict.min_leaf_clearance) if c is not None]
     return Result(
         passed=verdict.passed,
         goals_met=verdict.goals_met,
         touched=verdict.contacts > 0,
         fell=verdict.fell,
+        gave_up=any(outcome.result != "done" for outcome in simulation.outcomes),
         reason=verdict.reason,
         min_clearance=min(clearances, default=None),
         min_self_clearance=verdict.min_self_clearance,
@@ -157,6 +168,9 @@ def run_case(case: Case) -> Result:
 def _last_event(scenario: Scenario) -> float:
     """After which the scene is still, and nothing more is asked of the robot [s]."""
     times = [entry.at for entry in scenario.commands]
+    motions = [command for _, command in scenario.timeline() if isinstance(command, Motion)]
+    if motions and isinstance(motions[-1], Walk) and motions[-1] != Walk(0.0, 0.0, 0.0):
+        return scenario.duration
     times += [push.at + push.duration for push in scenario.pushes]
     times += [fault.at + fault.duration for fault in scenario.faults]
     times += [(o.moves or (0.0, scenario.duration))[1] for o in scenario.obstacles if o.velocity]
@@ -164,6 +178,6 @@ def _last_event(scenario: Scenario) -> float:
 
 
 @cache
-def _code() -> str:
+def source_hash() -> str:
     sources = b"".join(path.read_bytes() for path in sorted(PACKAGE_DIR.rglob("*.py")))
     return hashlib.sha256(sources).hexdigest()

@@ -15,7 +15,17 @@ from cfmpc_ros.sweeps.cases import Case, Result
 from cfmpc_ros.sweeps.families import FAMILIES
 
 TABLE, PLOT, SCENARIOS = "table.md", "plot.svg", "scenarios"
-_HEADINGS = ("runs", "passed", "goals met", "no contact", "no fall", "clearance", "self", "time")
+_HEADINGS = (
+    "runs",
+    "passed",
+    "goals met",
+    "no contact",
+    "no fall",
+    "gave up",
+    "clearance",
+    "self",
+    "time",
+)
 _COLOURS = (BLUE, ORANGE, GREEN, RED, GREY)
 _PANELS = {"passed": "passed [%]", "untouched": "no contact [%]"}
 
@@ -43,6 +53,7 @@ def _table(rows: Rows) -> str:
         ended = [result for result in results if not result.crashed]
         counts = [sum(r.passed for r in ended), sum(r.goals_met for r in ended)]
         counts += [sum(not r.touched for r in ended), sum(not r.fell for r in ended)]
+        counts.append(sum(r.gave_up for r in ended))
         least = (
             _least([r.min_clearance for r in ended]),
             _least([r.min_self_clearance for r in ended]),

@@ -1,13 +1,14 @@
 """Runs cases on this machine's cores, or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import signal
 from collections.abc import Generator, Mapping
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, as_completed
 
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.sweeps.cases import Case, Result, run_case
+from cfmpc_ros.sweeps.cases import Case, Result, run_case, source_hash
 
 _CONNECT_TIMEOUT = 10.0  # [s]
 
@@ -19,14 +20,19 @@ def run_here(
     count = min(jobs or len(os.sched_getaffinity(0)), len(cases))
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _leave_signals)
+    keys: dict[Future[Result], str] = {}
     try:
         keys = {pool.submit(run_case, case): key for key, case in cases.items()}
         for future in as_completed(keys):
             yield keys[future], future.result()
     except BrokenExecutor:
+        oldest = next(
+            (cases[key] for run, key in keys.items() if run.exception()), cases[min(cases)]
+        )
         raise InputError(
-            "a worker was killed, perhaps for its memory. Give fewer --jobs; the sweep goes on "
-            "where it stopped."
+            "a worker has died, perhaps for lack of memory. Give fewer --jobs, and the sweep goes "
+            f"on where it stopped. The oldest run under way was seed {oldest.seed} of "
+            f"{oldest.subject}."
         ) from None
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
@@ -54,6 +60,18 @@ def run_on_dask(
             f"--dask {address}: {error}. Give the address that `dask scheduler` prints."
         ) from None
     with client:
-        keys = {client.submit(run_case, case, key=key): key for key, case in cases.items()}
+        if not client.nthreads():
+            logging.getLogger(__name__).warning("%s has no workers yet; waiting for some", address)
+        source = source_hash()
+        keys = {client.submit(_run_with, source, cases[key], key=key): key for key in cases}
         for future in distributed.as_completed(keys, loop=client.loop):
-            yield keys[future], future.result()
+            try:
+                yield keys[future], future.result()
+            except distributed.KilledWorker:
+                yield keys[future], Result(crashed=True, reason="its workers died")
+
+
+def _run_with(source: str, case: Case) -> Result:
+    if source != source_hash():
+        raise InputError("--dask: a worker has another cfmpc than this. Install the same on all.")
+    return run_case(case)

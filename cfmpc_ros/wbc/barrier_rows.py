@@ -22,12 +22,14 @@ _BASE = 6  # entries of v
 _AMPLE, _AMPLE_FOR_JOINT = 25.0, 100.0
 _FARTHEST_PAIR = 0.6  # [m] beyond the margin; a pair is braked in time up to ω/2 times this
 _FLATTEST = 0.3  # a flatter field gives no direction
+_DEEP = 0.04  # [m] within the margin, where only an obstacle that has appeared puts a sphere
 _SHORTEST_LEVER = 0.1  # [m]
 _UP = (0.0, 0.0, 1.0)
 # The field, the floor and the nearest risers. With one, a sphere would work in between two.
-ROWS_A_SPHERE = 6
+BARRIERS_A_SPHERE = 6
 _SWEEPS = 4
-VALUE, SLACK, BOUND = range(3)  # the columns of `Rows.terms`
+_OWN_BODY_WEIGHT = 10.0  # against the map's rows, which may be wrong, when not all can hold
+VALUE, SLACK, BOUND, WEIGHT = range(4)  # the columns of `Rows.terms`
 
 
 class Guarded(NamedTuple):
@@ -46,8 +48,8 @@ class Guarded(NamedTuple):
 class Rows(NamedTuple):
     """gradients·q̈ ≥ terms[:, BOUND], with q̈ the rate of Pinocchio's v."""
 
-    gradients: Floats  # (rows, nv): ḣ = gradients·v
-    terms: Floats  # (rows, 3): α(h)/ω, ψ and the bound
+    gradients: Floats  # (rows, nv) of h
+    terms: Floats  # (rows, 4): α(h)/ω, ψ, the bound and the weight
 
 
 class Scratch(NamedTuple):
@@ -82,7 +84,7 @@ def find_rows(
         centre = _place(kinematics.placements[0, body], guarded.spheres.centres[sphere])
         distance, dx, dy, dz = interpolate(field, centre[0], centre[1], centre[2])
         room, normal = distance, (dx, dy, dz)
-        for kind in range(ROWS_A_SPHERE):
+        for kind in range(BARRIERS_A_SPHERE):
             if kind == 1:
                 room, normal = centre[2] - floor, _UP
             elif kind > 1:
@@ -91,7 +93,9 @@ def find_rows(
                 rows.gradients[count] = 0.0
                 drift = _add_point(scratch, body, centre, normal, rows.gradients[count])
                 value = room - guarded.spheres.radii[sphere]
-                count += _close_row(guarded, (value, drift), velocity, rows, count) > -_AMPLE
+                is_near = _close_row(guarded, (value, drift), velocity, rows, count) > -_AMPLE
+                rows.terms[count, WEIGHT] = 1.0
+                count += is_near and (value > -_DEEP or _leave_to_the_arm(rows, count))
     for joint in range(len(guarded.lower_limits)):
         for sign, limit in (
             (1.0, guarded.lower_limits[joint]),
@@ -113,7 +117,7 @@ def yield_arm(
     Or tracking and the drivers' own springs would go on pressing against the barrier.
     """
     for turn in range(_SWEEPS * len(rows.terms)):
-        row = turn % len(rows.terms)
+        row = len(rows.terms) - 1 - turn % len(rows.terms)  # the pairs have the last word
         gradient, square = rows.gradients[row], 0.0
         for joint in arm:
             square += gradient[_BASE + joint] ** 2
@@ -134,12 +138,22 @@ def _close_row(
     (value, drift), omega, rate = barrier, guarded.rate, 0.0
     for i in range(len(velocity)):
         rate += rows.gradients[row, i] * velocity[i]
-    is_deep = omega * value < -guarded.retreat_speed
-    alpha = -guarded.retreat_speed if is_deep else omega * value
-    least = -omega * (rate + alpha) - (0.0 if is_deep else omega * rate)
+    is_retreating = omega * value < -guarded.retreat_speed
+    alpha = -guarded.retreat_speed if is_retreating else omega * value
+    least = -omega * (rate + alpha) - (0.0 if is_retreating else omega * rate)
     rows.terms[row, VALUE], rows.terms[row, SLACK] = alpha / omega, rate + alpha
-    rows.terms[row, BOUND] = least - drift
+    rows.terms[row, BOUND], rows.terms[row, WEIGHT] = least - drift, _OWN_BODY_WEIGHT
     return least
+
+
+@inlined
+def _leave_to_the_arm(rows: Rows, row: int) -> bool:
+    """Returns whether the arm can serve the row. The base must not: with its feet planted, it would
+    lean away from the obstacle until it fell."""
+    rows.gradients[row, :_BASE], square = 0.0, 0.0
+    for lever in rows.gradients[row]:
+        square += lever * lever
+    return square > _SHORTEST_LEVER**2
 
 
 @lean_kernel

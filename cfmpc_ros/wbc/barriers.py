@@ -10,7 +10,7 @@ from cfmpc_ros.mapping.field import empty_field
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.wbc import BarrierSettings
-from cfmpc_ros.wbc.barrier_rows import ROWS_A_SPHERE, Guarded, Rows, Scratch, find_rows
+from cfmpc_ros.wbc.barrier_rows import BARRIERS_A_SPHERE, Guarded, Rows, Scratch, find_rows
 
 
 class Barriers:
@@ -41,12 +41,12 @@ class Barriers:
             settings.rate,
             settings.retreat_speed,
         )
-        most = len(pairs.bodies) + ROWS_A_SPHERE * len(spheres.bodies) + 2 * robot.joint_count
+        most = len(pairs.bodies) + BARRIERS_A_SPHERE * len(spheres.bodies) + 2 * robot.joint_count
         self._scratch = Scratch(
             self._model.kinematics(np.zeros((1, robot.layout.state_count))),
             empty_measures(1, len(pairs.bodies)),
             np.empty((robot.joint_count + 1, 4, 3)),
-            Rows(np.empty((most, robot.tree.nv)), np.empty((most, 3))),
+            Rows(np.empty((most, robot.tree.nv)), np.empty((most, 4))),
         )
 
     def rows(self, state: Floats, velocity: Floats, floor: float) -> Rows | None:

@@ -8,12 +8,11 @@ import numpy as np
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.signals import JointCommand, RobotState
-from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY, YAW
 from cfmpc_ros.robot.measurement import assemble_state
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.wbc.barrier_rows import BOUND, Rows, yield_arm
+from cfmpc_ros.wbc.barrier_rows import BOUND, WEIGHT, Rows, yield_arm
 from cfmpc_ros.wbc.barriers import Barriers
 from cfmpc_ros.wbc.drives import Drives, joint_targets
 from cfmpc_ros.wbc.dynamics import evaluate_dynamics
@@ -68,10 +67,6 @@ class WholeBodyController:
             replace(state, joint_positions=self._robot.upper_limits.copy())
         )  # barriers too
 
-    def set_field(self, field: DistanceField) -> None:
-        """The arm is kept from what is in it, until the next one comes."""
-        self.barriers.field = field
-
     def set_plan(self, plan: Plan | None) -> None:
         if plan is not self._plan:
             self._plan, self._arrays = plan, PlanArrays.of(plan) if plan else None
@@ -123,7 +118,8 @@ class WholeBodyController:
         self, rows: Rows, dynamics: Dynamics, setpoint: Setpoint, driven: Floats
     ) -> tuple[Floats, Floats]:
         """What the arm's drivers add counts too. The legs' goes into the floor."""
-        bounds = rows.gradients, rows.terms[:, BOUND].copy()
+        weights = rows.terms[:, WEIGHT]
+        bounds = weights[:, None] * rows.gradients, weights * rows.terms[:, BOUND]
         return bound_accelerations(dynamics, setpoint, bounds, driven * self._is_on_arm)
 
     def _damp(self, time: float) -> JointCommand:

@@ -10,7 +10,7 @@ from cfmpc_ros.core.modes import Halt, Mode, Request
 from cfmpc_ros.core.readings import ImuReading, JointReading, Readings
 from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.estimation.tracker import StateTracker
-from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.mapping.field import DistanceField, empty_field
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.controller import WholeBodyController
@@ -25,6 +25,7 @@ _COLLAPSED = 0.35  # the same, under which a robot that balances has fallen
 _BRACING = 0.15  # [s]
 _STILL = 0.5  # [rad/s] every leg's joint is slower before the robot rises or lies down
 _LIMP, _MOVING = (Mode.PASSIVE, Mode.DAMPING), (Mode.STANDING_UP, Mode.LYING_DOWN)
+_NO_FIELD = empty_field()
 
 
 class Supervisor:
@@ -64,7 +65,9 @@ class Supervisor:
         self._following.newest = plan
 
     def set_field(self, field: DistanceField) -> None:
-        self.controller.set_field(field)
+        """The arm is kept from what is in it, until the world's frame is in doubt."""
+        if self._time == -math.inf or abs(self._time - field.time) <= self._settings.map_timeout:
+            self.controller.barriers.field = field
 
     def request(self, request: Request) -> str:
         """Acts from the next tick on. Returns why it is refused, or else nothing."""
@@ -86,6 +89,7 @@ class Supervisor:
         self._keep_time(time)
         old = self._tracker.joints
         self._tracker.take(time, readings, may_jump=self._following.plan is None)
+        self._doubt_field(time)
         joints = self._tracker.joints
         if joints is None or time - joints.time > self._settings.joint_timeout:
             self.state = None
@@ -103,6 +107,7 @@ class Supervisor:
     def _keep_time(self, time: float) -> None:
         if time < self._time:
             self._tracker.forget()
+            self.controller.barriers.field = _NO_FIELD
             self._following, self._enabled_at = Following(), min(self._enabled_at, time)
             if self.mode not in _LIMP and self._request is not Request.ENABLE:
                 self._stop("the clock has gone back")
@@ -111,6 +116,14 @@ class Supervisor:
         if self._request is Request.ENABLE and time - self._enabled_at > _PATIENCE:
             self._request = None  # it must not rise by surprise
         self._time = time
+
+    def _doubt_field(self, time: float) -> None:
+        """An old field still holds for a robot that has stood in it, but not for one that has been
+        limp, and so may have been carried, or whose odometry has jumped."""
+        barriers = self.controller.barriers
+        is_old = time - barriers.field.time > self._settings.map_timeout
+        if barriers.field.time <= self._tracker.jumped_at or (is_old and self.mode in _LIMP):
+            barriers.field = _NO_FIELD
 
     def _respond(self, joints: JointReading, state: RobotState | None) -> JointCommand:
         if self._request:

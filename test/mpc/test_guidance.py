@@ -158,3 +158,13 @@ def test_target_is_given_up_once_and_taken_up_again_when_the_way_opens():
     assert (outcome.task, outcome.result) == ("base", "abandoned")
     assert outcome.reason == "there is no way to the target. It stays 5.00 m away"
     assert (resting[0], resting[-1]) == pytest.approx((5.1, 10.0), abs=0.11)
+
+
+@pytest.mark.parametrize(("period", "outcomes"), [(0.5, 1), (6.0, 2)])
+def test_repeated_command_is_tried_again_unless_it_is_a_stream(period, outcomes):
+    patience = Patience()
+    for time in np.arange(0.0, 12.0, 0.25):
+        if time % period == 0.0:
+            patience.hear_command(time)
+        patience.watch(go_to(3.0, 4.0), situation((0, 0, 0), None, time), 5.0, False, "")
+    assert len(patience.outcomes) == outcomes

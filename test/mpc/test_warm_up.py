@@ -5,22 +5,27 @@ import sys
 SCRIPT = """
 import gc
 from dataclasses import replace
+import numpy as np
 from numba.core.dispatcher import Dispatcher
 from cfmpc_ros import api
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core import native
+from cfmpc_ros.mapping.field import empty_field
 
 def loaded():
     kernels = [item for item in gc.get_objects() if type(item).__base__ is Dispatcher]
     return sum(len(kernel.overloads) for kernel in kernels), len(native._loaded)
 
-planner = api.Planner(api.load_robot(settings={"mpc.horizon": 0.6}))  # too short to see a release
+plain = {"mpc.way.enabled": False, "mpc.movers.enabled": False, "mpc.caution.enabled": False}
+plain["mpc.horizon"] = 0.6  # too short to see a release
+planner = api.Planner(api.load_robot(settings=plain))
 planner.warm_up()
 before = loaded()
 changes = {"collision.query": "broad_phase", "mpc.weights.arm_acceleration": 0.006}
 robot = api.load_robot(settings=changes)
 planner.reconfigure(robot, build_collision_model(robot))
 state = robot.standing_state()
+planner.set_field(empty_field()._replace(movers=np.array([[2.0, 0, -1.4, 0, 0.3, 0.1, 0.1]])))
 assert planner.plan(state)
 planner.command(api.Carry(1.0, 0.05))
 planner.command(api.Throw((2.0, 0.0, 0.0), 0.7))

@@ -1,6 +1,7 @@
 from array import array
 from dataclasses import fields, replace
 
+import numba
 import numpy as np
 import pytest
 from rclpy.serialization import deserialize_message, serialize_message
@@ -42,8 +43,8 @@ def test_field_arrives_in_the_types_that_the_kernels_were_compiled_for():
     np.testing.assert_array_equal(field.distance, GRID, strict=True)
     np.testing.assert_array_equal(field.origin, FIELD.origin, strict=True)
     assert field.distance.flags.carray and field.origin.flags.carray
-    assert field[2:] == FIELD[2:]
-    assert {type(number) for number in field[2:]} == {float}
+    assert field[2:5] == FIELD[2:5] and numba.typeof(field) == numba.typeof(FIELD)
+    assert {type(number) for number in field[2:5]} == {float}
 
 
 @pytest.mark.parametrize("count", [0, 5])
@@ -66,9 +67,9 @@ def test_scalars_and_optional_arrays_arrive(extra):
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda m: setattr(m.layout.dim[0], "size", 2), "version 2, not 1"),
+        (lambda m: setattr(m.layout.dim[0], "size", 1), "version 1, not 2"),
         (lambda m: setattr(m.layout, "dim", []), "does not begin with"),
-        (lambda m: m.layout.dim.pop(), "lacks `time`"),
+        (lambda m: m.layout.dim.pop(), "lacks `risers`"),
         (lambda m: setattr(m, "data", array("B", m.data[:50])), "do not fit"),
         (lambda m: setattr(m.layout.dim[1], "stride", 2**31), "do not fit"),
         (lambda m: setattr(m.layout.dim[1], "label", "distance <f4 2 3 400"), "do not fit"),

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.runs.lockstep import Stack, run_ticks, simulate
 from cfmpc_ros.settings.presets import PAPER
@@ -92,3 +93,15 @@ def test_obstacle_that_appears_within_the_spheres_gives_a_calm_retreat():
         tilts.append(2 * np.linalg.norm(seen.state.orientation[:2]))
     assert simulation.verdict().contacts == 0 and simulation.trace().clearance[-1] > 0.15
     assert max(speeds) < 0.6 and max(tilts) < 0.12
+
+
+def test_phantom_wall_through_the_arms_root_does_not_topple_it():
+    simulation, stack = started(duration=4.0, sensors=[])
+    y = np.broadcast_to(np.arange(-2.0, 2.1, 0.5)[:, None], (9, 9, 9))
+    wall = DistanceField(
+        np.array(-0.15 - y, np.float32, order="C"), np.full(3, -2.0), 0.5, 9.0, 0.0
+    )
+    stack.supervisor.set_field(wall)
+    travel = max(np.hypot(*seen.state.position[:2]) for seen, _ in run_ticks(simulation, stack))
+    assert travel < 0.12 and simulation.verdict().passed
+    assert simulation.trace().end_effector[-1, 1] < -0.1

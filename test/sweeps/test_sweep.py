@@ -89,6 +89,8 @@ def test_run_ends_early_only_when_nothing_is_still_to_come(folder):
     (folder / "long.yaml").write_text(f"duration: 60\nsensors: []\n{push}")
     (case,) = cases.list_cases(cases.Request(["long.yaml"], range(1), until_met=True))
     assert cases.run_case(case).duration == pytest.approx(1.5, abs=0.01)
+    (folder / "on.yaml").write_text(STILL + "commands: [{at: 0, gait: trot, velocity: [1, 0, 0]}]")
+    assert cases._last_event(load_scenario("on.yaml")) == 0.1
 
 
 @pytest.mark.parametrize(
@@ -97,6 +99,7 @@ def test_run_ends_early_only_when_nothing_is_still_to_come(folder):
         (["still.yaml", "--vary", "mpc.rat=1,2"], 'Did you mean "rate"?'),
         (["still.yaml", "--vary", "mpc.rate"], "write KEY=VALUE,VALUE"),
         (["still.yaml", "--vary", "mpc.rate=50,5000"], "mpc.rate"),
+        (["still.yaml", "--vary", "mpc.rate=50", "--vary", "mpc.rate=60"], "given twice"),
         (["hurdles", "--set", "kind=wal"], 'Did you mean "wall"?'),
         (["walkers", "--vary", "speed=1,0"], "speed is 0"),
         (["room"], 'Did you mean "rooms"?'),

@@ -7,6 +7,7 @@ import pytest
 
 from cfmpc_ros.core.modes import Halt, Mode, Request
 from cfmpc_ros.core.readings import ImuReading, Readings
+from cfmpc_ros.mapping.field import empty_field
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.wbc.supervisor import Supervisor
 
@@ -99,3 +100,17 @@ def test_no_readings_plans_or_requests_bring_a_bad_command(robot, seed):
             assert (command.position <= robot.upper_limits).all()
             assert (np.abs(command.velocity) <= robot.speed_limits).all()
     assert {Mode.ACTIVE, Mode.DAMPING} <= modes
+
+
+@pytest.mark.parametrize("event", ["nothing", "jump", "clock", "limp"])
+def test_old_field_stays_in_force_until_the_frame_is_in_doubt(robot, event):
+    supervisor, field = active(robot, 10.0), empty_field()._replace(time=10.0)
+    supervisor.set_field(field)
+    supervisor.set_field(field._replace(time=2.0))  # as a latched one from long ago would be
+    if event == "limp":
+        supervisor.request(Request.EMERGENCY_STOP)
+    for tick in range(1, 500):
+        time = (5.0 if event == "clock" else 10.0) + tick / 400
+        place = robot.standing_state(1.0 * (event == "jump" and tick > 9)).position
+        supervisor.tick(time, standing(robot, time, position=place))
+    assert (supervisor.controller.barriers.field is field) == (event == "nothing")

@@ -36,6 +36,7 @@ class BaseGuide:
     def __init__(self, config: Config, fitting: Fitting, navigator: Navigator) -> None:
         self._config, self.fitting, self.navigator = config, fitting, navigator
         self.dodge = Dodge(config.mpc.movers.notice)
+        self.must_close_in = False  # on its destination, even within its wide margins
         self._looming = [Looming(len(hull.spheres)) for hull in fitting.hulls]
 
     def lead(self, start: Floats, times: Floats, task: Task, now: Situation) -> Floats:
@@ -56,7 +57,9 @@ class BaseGuide:
             if now.is_stepping and (speed := math.hypot(*twist[:2])):
                 way = start[:2] + np.outer([0.0, LOOK_AHEAD / speed], turned(twist, start[2]))
         if not task.passage:
-            fitting.update(start[:3], way, now)
+            is_needed = self.must_close_in and is_routed and self.navigator.is_reachable
+            stance = self.navigator.destination if is_needed and way is not None else None
+            fitting.update((start[:3], stance), way, now)
         limits, surroundings = self._means(start, times, task, now)
 
         def intended(times: Floats) -> Floats:

@@ -47,20 +47,22 @@ class Fitting:
         self.fit = Fit.WIDE
         self._field: DistanceField | None = None
 
-    def update(self, pose: Floats, way: Floats | None, now: Situation) -> None:
-        """For the base at `pose` (x, y, yaw), which is to follow the (n, 2) points of a `way`.
+    def update(
+        self, poses: tuple[Floats, Floats | None], way: Floats | None, now: Situation
+    ) -> None:
+        """For a base that is to follow the (n, 2) points of a `way`. `poses` are its x, y and yaw,
+        and those of a stance that it must take however tight, if there is one.
 
         It takes a narrower fit only to get through something, and keeps it until all of the robot
         has. So a wall ahead, or a cart that comes near, meets the wide margins.
         """
         if now.field is self._field or len(self.footprints) == 1:
             return
-        self._field, hull = now.field, self.hulls[Fit.TIGHT]
-        fit = 0
+        self._field, (pose, stance), fit = now.field, poses, 0
         if self.fit:
-            along = np.linspace(-hull.rear, hull.front, 9) * (1.0 if self.fit is Fit.LOW else 0.6)
-            body = pose[:2] + np.outer(along, [np.cos(pose[2]), np.sin(pose[2])])
-            fit = min(int(self.fit), self._needs(body, now)[0].max())
+            fit = min(int(self.fit), self._needs(self._spine(pose), now)[0].max())
+        if stance is not None:
+            fit = max(fit, self._needs(self._spine(stance), now)[0].max())
         if way is not None:
             lengths = np.append(0.0, np.cumsum(np.hypot(*np.diff(way, axis=0).T) + 1e-9))
             needs, is_open = self._needs(resample(way, lengths, _STEPS), now)
@@ -73,6 +75,12 @@ class Fitting:
                 needs = needs[: np.flatnonzero(needs == Fit.WIDE).max(initial=0)]
             fit = max(fit, needs.max(initial=0))
         self.fit = Fit(fit)
+
+    def _spine(self, pose: Floats) -> Floats:
+        """Points along the robot: out to its ends under an overhang, else to its end spheres."""
+        hull, share = self.hulls[Fit.TIGHT], 1.0 if self.fit is Fit.LOW else 0.6
+        along = share * np.linspace(-hull.rear, hull.front, 9)
+        return pose[:2] + np.outer(along, [np.cos(pose[2]), np.sin(pose[2])])
 
     def _needs(self, points: Floats, now: Situation) -> tuple[Ints, Bools]:
         """The fit for each place, and whether even that gets through."""

@@ -8,7 +8,7 @@ import numpy as np
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Reach
-from cfmpc_ros.mapping.field import empty_field
+from cfmpc_ros.mapping.field import DistanceField, empty_field
 from cfmpc_ros.mpc.guidance.approach import Approach
 from cfmpc_ros.mpc.guidance.base import BaseGuide, held_gaps, turned
 from cfmpc_ros.mpc.guidance.fitting import Fitting
@@ -58,6 +58,7 @@ class Guide:
         self._navigator = Navigator(self._approach, robot.standing_height)
         self.fitting = Fitting(robot, model, collision)
         self._base = BaseGuide(robot.config, self.fitting, self._navigator)
+        self._blanked = _NO_FIELD, _NO_FIELD
         self._times = np.empty(0)
         self._motion = np.zeros((1, 6))  # the leader's, at those times
 
@@ -89,13 +90,14 @@ class Guide:
     def reference(self, times: Floats, task: Task, now: Situation) -> Reference:
         elapsed = max(times[0] - self._times[0], 0.0) if len(self._times) else 0.0
         if not self._settings.way.enabled:
-            now = replace(now, field=_NO_FIELD._replace(time=now.field.time))
+            now = replace(now, field=self._without_distances(now.field))
         start, (height, joints) = (
             self._leader_at(times[0], now),
             self.fitting.poses[self.fitting.fit],
         )
         self._posture.move_towards(self._wanted_posture(task, start, height, now), elapsed)
         self._posture.fold_towards(joints, elapsed)
+        self._base.must_close_in = self._hand.falls_short
         self._times, self._motion = times, self._base.lead(start, times, task, now)
 
         states = self._posture.state[None].repeat(len(times), axis=0)
@@ -112,6 +114,12 @@ class Guide:
             wanted = task.motion.orientation if isinstance(task.motion, Reach) else None
             rotations = self._wrist.towards(None if hand is None else wanted, now.state, ahead)
         return Reference(states, hand, hand is not None or task.is_arm_busy, rotations)
+
+    def _without_distances(self, field: DistanceField) -> DistanceField:
+        """The same object for as long as `field` is, as others look out for a new one."""
+        if field is not self._blanked[0]:
+            self._blanked = field, field._replace(distance=_NO_FIELD.distance)
+        return self._blanked[1]
 
     def _leader_at(self, time: float, now: Situation) -> Floats:
         """Its pose and velocity. A robot that stands has it between its feet."""

@@ -29,13 +29,14 @@ class HandReference:
     def __init__(self, speed: float) -> None:
         self._speed = speed
         self._point: Floats | None = None
+        self.falls_short = False  # whether it is out, and its target is beyond the arm
 
     @property
     def is_out(self) -> bool:
         return self._point is not None
 
     def release(self) -> None:
-        self._point = None
+        self._point, self.falls_short = None, False
 
     def towards(
         self,
@@ -53,7 +54,9 @@ class HandReference:
             self.release()
             return None
         hand, target = (end - shoulder.position for end in ends)
-        target /= max(math.hypot(*target) / (_LONGEST_STRETCH * shoulder.reach), 1.0)
+        stretch = math.hypot(*target) / (_LONGEST_STRETCH * shoulder.reach)
+        target /= max(stretch, 1.0)
+        self.falls_short = stretch > 1.0
         start = hand if self._point is None else self._point - shoulder.position
         corners = shoulder.position + _corners(start, target, shoulder)
         lengths = np.cumsum([0.0, *map(math.dist, corners[:-1], corners[1:])])

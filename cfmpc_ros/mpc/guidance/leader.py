@@ -130,6 +130,7 @@ def _advance(
     share = safe_speed(limits.caution, surroundings.field, pose, vx, vy) / max(
         math.hypot(vx, vy), 1e-9
     )
+    turning = min(turning, limits.caution.fastest / max(limits.caution.half_length, 1e-9))
     wanted = share * vx, share * vy, _clip(twist[2], turning)
     vx, vy, turn_rate = _spare_obstacles(now, k, wanted, surroundings, limits.caution.retreat_speed)
 

@@ -12,6 +12,7 @@ from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.robot.layout import BASE_X, BASE_Y, FOOT_COUNT, YAW
 
 _ARRIVED, _PROGRESS = 0.05, 0.03  # [m]
+_STREAM = 2.0  # [s] commands that are less far apart are a stream, and no new request
 _MOVED = 0.3  # [m] or twice that [rad]
 _WANDERING = 8.0  # times the patience: how long a detour may lead no nearer
 _SETTLING = 2.0  # [s] with nothing coming, before it stops stepping
@@ -26,8 +27,14 @@ class Patience:
         self._target = np.full(3, math.inf)
         self._anchor = np.zeros(3)
         self._wait, self._disturbed_at = _FIRST_WAIT, -math.inf
+        self._time, self._heard_at = 0.0, -math.inf
         self._least = math.inf  # of the distances from the target
         self._nearer_at = self._moved_at = self._hindered_at = 0.0
+
+    def hear_command(self, time: float) -> None:
+        if not time - self._heard_at < _STREAM:
+            self._try_again(self._time)
+        self._heard_at = time
 
     def is_resting(self, time: float) -> bool:
         """Whether the robot should stand, whatever the gait."""
@@ -44,12 +51,14 @@ class Patience:
         """`is_disturbed`: whether it is getting out of something's way. `hindrance` names what
         the map has against the target, if anything."""
         target, error = _target_of(task, now)
-        if not math.dist(target, self._target) < _ARRIVED or now.time < self._nearer_at:
+        if not math.dist(target, self._target) < _ARRIVED or now.time < self._time:
             self._target, self._wait = target, _FIRST_WAIT
             self._try_again(now.time)
         if is_disturbed:
-            self._disturbed_at = now.time
-        if error < _ARRIVED or (is_disturbed and not self.reason):
+            self._disturbed_at = self._moved_at = now.time
+            self._nearer_at = min(self._nearer_at + now.time - self._time, now.time)
+        self._time = now.time
+        if error < (_PROGRESS if self.reason else _ARRIVED):
             self._try_again(now.time)
         elif self.reason:
             self._await_opening(now.time, hindrance)
