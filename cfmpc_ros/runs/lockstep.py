@@ -21,7 +21,8 @@ from cfmpc_ros.core.readings import Odometry
 from cfmpc_ros.core.schedule import Metronome
 from cfmpc_ros.core.signals import JointCommand, RobotState, Scan
 from cfmpc_ros.mapping.builder import EsdfBuilder
-from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.mapping.field import DistanceField, empty_field, query
+from cfmpc_ros.mapping.rehearsal import warm_up as warm_up_mapper
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.mpc.planner import Planner
 from cfmpc_ros.robot.model import RobotModel
@@ -109,16 +110,18 @@ class Stack:
 
 def prepare_stack(robot: RobotModel) -> Stack:
     """A stack with everything compiled and loaded, so that its timings are a running robot's."""
+
+    def warm_all_but_the_planner() -> None:
+        warm_up_mapper()
+        Supervisor(robot).warm_up()
+
     with compile_progress() as compiled:
-        stack = Stack(robot)
-
-        def warm_the_rest() -> None:
-            stack.supervisor.warm_up()
-            stack.builder.warm_up()
-
-        with compiling_aside(warm_the_rest, compiled):
+        query(empty_field(), np.zeros(3))  # a small kernel, to find out whether the cache is cold
+        with compiling_aside(warm_all_but_the_planner, compiled):
+            stack = Stack(robot)
             stack.planner.warm_up()
-        warm_the_rest()
+        stack.supervisor.warm_up()
+        stack.builder.warm_up()
     freeze_garbage()
     return stack
 
