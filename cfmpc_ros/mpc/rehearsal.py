@@ -42,10 +42,12 @@ def rehearse(planner: "Planner", robot: RobotModel) -> None:
         commands += [OpenDoor(2.0), Carry(1.0, 0.05), Throw((1.0, 0.0, 0.0), 0.7)]
     joints = state.joint_positions.copy()
     joints[robot.arm_joints[1:]] = robot.upper_limits[robot.arm_joints[1:]]
-    field = empty_field()._replace(movers=np.array([[2.0, 0.0, -1.0, 0.0, 0.3, 0.1, 0.1]]))
+    field, walker = empty_field(), np.array([[2.0, 0.0, -1.0, 0.0, 0.3, 0.1, 0.1]])
     for index, command in enumerate(commands):
         time = 0.5 * index
-        planner.set_field(field._replace(distance=np.zeros_like(field.distance), time=time))
+        movers = walker[:index]  # not at first, as the hand would not reach out
+        inside = np.zeros_like(field.distance)
+        planner.set_field(field._replace(distance=inside, time=time, movers=movers))
         planner.set_door(DoorState(time, (0.3, 1.0, 0.0), 0.0, 1, 2.0, 2.0, 0.04, (1.0, 1.0), 0.0))
         planner.command(command)
         planner.plan(replace(state, time=time, joint_positions=joints))

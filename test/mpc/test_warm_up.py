@@ -25,6 +25,8 @@ changes = {"collision.query": "broad_phase", "mpc.weights.arm_acceleration": 0.0
 robot = api.load_robot(settings=changes)
 planner.reconfigure(robot, build_collision_model(robot))
 state = robot.standing_state()
+planner.command(api.Reach((0.7, 0.0, 1.0)))
+assert planner.plan(state)
 planner.set_field(empty_field()._replace(movers=np.array([[2.0, 0, -1.4, 0, 0.3, 0.1, 0.1]])))
 assert planner.plan(state)
 planner.command(api.Carry(1.0, 0.05))
