@@ -55,6 +55,7 @@ class Scene:
         pin.framesForwardKinematics(robot.tree, self.data, self.state.configuration)
         self.frame, self.sensor = robot.config.lidar, self.pose(robot.config.lidar)
         self.wall, self.is_best_effort = WALL, False
+        self.frames = []  # those in "map", which are not latched
 
     def pose(self, link):
         return self.data.oMf[self.robot.frame(link)].homogeneous
@@ -84,6 +85,18 @@ class Scene:
         then = self.time + seconds
         return self.plan(lambda plan: plan.times[0] > then)
 
+    def insist(self, topic, message, condition):
+        """A single message may come before its frame is known, or before the node listens."""
+
+        def repeat():
+            for frame_topic, frames in self.frames:
+                frames.transforms[0].header = messages.header(FACTORY, self.time, "map")
+                self.probe.send(frame_topic, frames)
+            self.probe.send(topic, message)
+            self.drive()
+
+        self.probe.until(condition, repeat)
+
     def give(self, command):
         topic, message = command_message(FACTORY, command, 0.0)
         self.probe.send(COMMANDS[topic], message)
@@ -107,8 +120,7 @@ class Scene:
     def obeyed(self, topic, message):
         """The numbers of the command that the MPC says that it has taken."""
         before = self.probe.value("mpc", "target")
-        self.probe.send(topic, message)
-        self.until(lambda: self.probe.value("mpc", "target") != before)
+        self.insist(topic, message, lambda: self.probe.value("mpc", "target") != before)
         return [float(n) for n in re.findall(r"-?\d+\.\d+", self.probe.value("mpc", "target"))]
 
     def send_frame(self, topic, parent, child, position, yaw):
@@ -117,7 +129,9 @@ class Scene:
         stamped.transform.translation = messages.vector(FACTORY, position)
         turn = Rotation.from_euler("z", yaw)
         stamped.transform.rotation = messages.quaternion(FACTORY, turn.as_quat())
-        self.probe.send(topic, FACTORY.make(topic.type_name, transforms=[stamped]), readers=2)
+        frames = FACTORY.make(topic.type_name, transforms=[stamped])
+        self.probe.send(topic, frames, readers=2)
+        self.frames += [(topic, frames)] * (parent == "map")
         self.plan_after(0.0)
         return pin.SE3(turn.as_matrix(), np.array(position, float)).homogeneous
 
@@ -237,8 +251,8 @@ def test_targets_are_taken_from_any_frame(scene):
         return topic, message
 
     hand = COMMANDS["ee_target"]
-    scene.probe.send(*stamped(hand, "mpa", (0.0, 0.0, 0.0)))
-    scene.until(lambda: 'ee_target: "mpa" is no link' in scene.probe.says("mpc"))
+    misspelt = stamped(hand, "mpa", (0.0, 0.0, 0.0))
+    scene.insist(*misspelt, lambda: 'ee_target: "mpa" is no link' in scene.probe.says("mpc"))
 
     scene.send_frame(topics.TF, "map", "odom", (10.0, 0.0, 0.0), math.pi / 2)
     scene.send_frame(topics.TF_STATIC, "base", "tag", (0.5, 0.0, 0.0), 0.0)
