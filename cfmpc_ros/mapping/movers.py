@@ -20,6 +20,8 @@ _GATE = 0.3  # [m] beyond a track's radius
 _MOST_TRACKS = 16
 _FIRST_SPREADS = np.array([0.3, 0.3, 1.5, 1.5])  # [m, m/s]
 _WANDER = 0.2  # [m²/s³] the spectral density of its acceleration
+# [m/s] Within this span the wander falls with the speed, or its doubt would hide a slow walker.
+_CALM_SPEEDS = (0.2, 0.8)
 _FIT_NOISE = 0.025  # [m] of a cylinder's fit to all the points of a scan
 _RIM = 0.9  # share of the radius, past which a point's normal is not trusted
 _YOUNGEST = 0.19  # [s]
@@ -47,7 +49,9 @@ class Track:
         """Another sensor's scan may be a little older, and is then taken as of the same time."""
         if (dt := time - self.time) > 0.0:
             motion = np.eye(4) + dt * np.eye(4, k=2)
-            noise = _WANDER * np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], np.eye(2))
+            slow, fast = _CALM_SPEEDS
+            wander = _WANDER * (min(max(math.hypot(*self.state[2:]), slow), fast) / fast) ** 2
+            noise = wander * np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], np.eye(2))
             self.state, self.time = motion @ self.state, time
             self.covariance = motion @ self.covariance @ motion.T + noise
 

@@ -7,7 +7,7 @@ from cfmpc_ros.collision.tables import SphereTable, sphere_table
 from cfmpc_ros.core.arrays import Bools
 from cfmpc_ros.mpc.guidance.hull import tightened
 from cfmpc_ros.mpc.poses import Poses
-from cfmpc_ros.mpc.prediction import has_movers
+from cfmpc_ros.mpc.prediction import walkers_of
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.mpc.terms.environment import FloorClearance, ObstacleClearance
 from cfmpc_ros.mpc.terms.movers import MoverClearance
@@ -80,8 +80,8 @@ class Avoidance:
         self._obstacles.field = self._outline.field = now.field
         self._floor.height, self._outline.height = now.ground, now.state[BASE_Z]
         costs = self._costs.copy()
-        if self._movers and has_movers(now.field, now.time):
-            self._movers.field = now.field
+        if self._movers and len(walkers := walkers_of(now.field, now.time)):
+            self._movers.walkers, self._movers.seen_at = walkers, now.field.time
             costs.append(barred(self._movers, self._barrier))
         if planned and planned.handling.is_solid and self._avoids_obstacles:
             clearance = self._from_object[planned.handling.is_touchable]

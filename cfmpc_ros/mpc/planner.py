@@ -249,6 +249,7 @@ class Planner:
         moves = math.dist(place, self._place), abs(state[YAW] - self._yaw) / 2
         if max(moves) > _JUMP + allowance:  # never at the first state, whose allowance is NaN
             _log.warning("the odometry jumped at t = %.2f s: targets are dropped", time)
+            self._guide.forget_places()
             if not isinstance(self._task.motion, Walk) or self._task.held != (None,) * 3:
                 self.command(Walk(0.0, 0.0, 0.0))
 

@@ -1,22 +1,42 @@
 """Where the field's moving things will be."""
 
+import math
+
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.kernels import kernel
 from cfmpc_ros.mapping.field import DistanceField
 
 _WIDEST_DOUBT = 0.35  # [m] more would only have the robot run from what is still far away
 _OLDEST = 1.5  # [s] of a field whose tracks are believed
+# [m/s] The base backs away from what is slower, as the field shows it coming. So it keeps its task
+# beside a cart that may yet stop.
+_WALKING_PACE = 0.35
 
 
-def has_movers(field: DistanceField, time: float) -> bool:
-    return len(field.movers) > 0 and abs(time - field.time) < _OLDEST
+def movers_of(field: DistanceField, time: float) -> Floats:
+    """The rows of `field.movers`, or none if they are too old."""
+    return field.movers[: None if abs(time - field.time) < _OLDEST else 0]
 
 
-def predict(field: DistanceField, times: Floats) -> Floats:
-    """(times, movers, 3): x, y and a radius, which has grown by the prediction's doubt [m]."""
-    movers, ahead = field.movers, np.maximum(times - field.time, 0.0)[:, None]
-    discs = np.empty((len(times), len(movers), 3))
-    discs[..., :2] = movers[:, :2] + ahead[..., None] * movers[:, 2:4]
-    discs[..., 2] = movers[:, 4] + np.minimum(movers[:, 5] + ahead * movers[:, 6], _WIDEST_DOUBT)
+def walkers_of(field: DistanceField, time: float) -> Floats:
+    """Those that are too fast to back away from."""
+    movers = movers_of(field, time)
+    return movers[np.hypot(movers[:, 2], movers[:, 3]) > _WALKING_PACE] if len(movers) else movers
+
+
+@kernel
+def predict(movers: Floats, ahead: Floats) -> Floats:
+    """(times, movers, 3) at the times `ahead` of their field: x, y and a radius [m].
+
+    A walker's radius has grown by the prediction's doubt.
+    """
+    discs = np.empty((len(ahead), len(movers), 3))
+    for n, (x, y, vx, vy, radius, place_doubt, speed_doubt) in enumerate(movers):
+        widest = _WIDEST_DOUBT * (math.hypot(vx, vy) > _WALKING_PACE)
+        for k in range(len(ahead)):
+            time = max(ahead[k], 0.0)
+            discs[k, n, 0], discs[k, n, 1] = x + time * vx, y + time * vy
+            discs[k, n, 2] = radius + min(place_doubt + time * speed_doubt, widest)
     return discs

@@ -78,8 +78,8 @@ class MapSettings(Section):
 
     track_movers: bool = True
     """Whether to find what moves, and send its velocity with the field."""
-    slowest_mover: float = Field(default=0.25, ge=0.1, le=5.0)
-    """A thing is tracked once it is surely faster, which takes about 0.2 m/s more [m/s]."""
+    slowest_mover: float = Field(default=0.1, ge=0.05, le=5.0)
+    """A thing is tracked once it is surely faster, which takes about 0.1 m/s more [m/s]."""
 
     history: float = Field(default=1.0, ge=0.1, le=10.0)
     """A scan is dropped if it is this much older or newer than the newest state [s]."""

@@ -18,7 +18,7 @@ from cfmpc_ros.mpc.guidance.leader import (
     follow_route,
     follow_twist,
 )
-from cfmpc_ros.mpc.guidance.looming import Looming
+from cfmpc_ros.mpc.guidance.looming import HullLooming
 from cfmpc_ros.mpc.guidance.navigator import Navigator
 from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.situation import Situation
@@ -37,7 +37,8 @@ class BaseGuide:
         self._config, self.fitting, self.navigator = config, fitting, navigator
         self.dodge = Dodge(config.mpc.movers.notice)
         self.must_close_in = False  # on its destination, even within its wide margins
-        self._looming = [Looming(len(hull.spheres)) for hull in fitting.hulls]
+        self._doorway = [fitting.hulls[Fit.TIGHT].footprint._replace(give=_DOORWAY_GIVE)]
+        self._looming = HullLooming(fitting.hulls)
 
     def lead(self, start: Floats, times: Floats, task: Task, now: Situation) -> Floats:
         """The leader's motion from `start`, a row of it."""
@@ -47,20 +48,22 @@ class BaseGuide:
         is_routed = has_destination and not is_walking and (now.is_stepping or task.is_given_up)
         twist, way = (0.0, 0.0, 0.0), None
         if is_routed:
-            doorway = [fitting.hulls[Fit.TIGHT].footprint._replace(give=_DOORWAY_GIVE)]
-            self.navigator.update(
-                task, start[:3], doorway if task.passage else fitting.footprints, now
-            )
+            footprints = self._doorway if task.passage else fitting.footprints
+            self.navigator.update(task, start[:3], footprints, now)
             way = None if task.is_given_up else self.navigator.route
         else:
             twist = _commanded_twist(task, start)
             if now.is_stepping and (speed := math.hypot(*twist[:2])):
                 way = start[:2] + np.outer([0.0, LOOK_AHEAD / speed], turned(twist, start[2]))
+        self._looming.update(now.field, start[:3], now.state[BASE_Z])
         if not task.passage:
             is_needed = self.must_close_in and is_routed and self.navigator.is_reachable
             stance = self.navigator.destination if is_needed and way is not None else None
-            fitting.update((start[:3], stance), way, now)
-        limits, surroundings = self._means(start, times, task, now)
+            if self._looming.is_pressing:  # it gives up no margin to what is coming towards it
+                fitting.update((start[:3], None), None, now)
+            else:
+                fitting.update((start[:3], stance), way, now)
+        limits, surroundings = self._means(times, task, now)
 
         def intended(times: Floats) -> Floats:
             if not is_routed or way is None:
@@ -85,24 +88,19 @@ class BaseGuide:
                 return flee(start, times, self.dodge.refuge, *means)
         return intended(times)
 
-    def _means(
-        self, start: Floats, times: Floats, task: Task, now: Situation
-    ) -> tuple[Limits, Surroundings]:
+    def _means(self, times: Floats, task: Task, now: Situation) -> tuple[Limits, Surroundings]:
         settings, fit = self._config.mpc, Fit.TIGHT if task.passage else self.fitting.fit
         hull, leaf = self.fitting.hulls[fit], _NO_LEAF
         if task.passage and settings.avoid_obstacles:
             leaf = task.passage.leaf_lines(times - times[0])
         spheres = hull.spheres.copy()
         spheres[:, 2] += now.state[BASE_Z]
-        centres = spheres[:, :3].copy()
-        centres[:, :2] = start[:2] + turned(spheres[:, :2].T, start[2]).T
-        looming = self._looming[fit].speeds(now.field, centres)
         is_cautious = settings.caution.enabled and settings.avoid_obstacles
         caution = caution_for(self._config, hull, now) if is_cautious else NO_CAUTION
         travel = settings.travel
         return (
             Limits(now.top_speeds, travel.acceleration, travel.turn_acceleration, caution),
-            Surroundings(now.field, spheres, looming, leaf),
+            Surroundings(now.field, spheres, self._looming.speeds[fit], leaf),
         )
 
 

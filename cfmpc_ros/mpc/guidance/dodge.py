@@ -12,7 +12,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import kernel
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mpc.guidance.leader import Limits, Route, Surroundings, follow_route
-from cfmpc_ros.mpc.prediction import has_movers, predict
+from cfmpc_ros.mpc.prediction import movers_of, predict, walkers_of
 from cfmpc_ros.mpc.situation import Situation
 
 _STEP = 0.125  # [s] of the look ahead
@@ -23,6 +23,7 @@ _SPARE = 0.1  # [m] the same, that it aims for
 # Prices, against a metre that the robot comes too near:
 _WALK_PRICE = 0.08  # a metre of the way
 _SWITCH_PRICE = 0.05  # a metre from the last choice
+_LANE_PRICE = 0.3  # a metre by which it ends in a walker's lane, down which it would be herded
 _BLOCKED_PRICE = 0.1  # a metre by which an obstacle keeps it short of the place
 
 
@@ -40,11 +41,11 @@ class Dodge:
     ) -> None:
         """Decides anew for each field. `intended` gives the base's motion for the task at some
         times."""
-        if not has_movers(now.field, now.time):
+        if not len(walkers := walkers_of(now.field, now.time)):
             self.refuge = None
         elif now.field is not self._field:
             self._field, times = now.field, now.time + self._ahead
-            discs, motion = predict(now.field, times), intended(times)
+            discs, motion = predict(walkers, times - now.field.time), intended(times)
             spare = -_lack(motion, means[1].spheres, discs)
             if spare >= _ALL_CLEAR * (self.refuge is not None):
                 self.refuge = None
@@ -53,11 +54,11 @@ class Dodge:
 
     def is_in_the_way(self, now: Situation, point: Floats, room: float) -> bool:
         """Whether something will pass within `room` of a point [m]."""
-        if not has_movers(now.field, now.time):
+        if not len(movers := movers_of(now.field, now.time)):
             return False
-        discs = predict(now.field, now.time + self._ahead)
-        gaps = np.linalg.norm(discs[..., :2] - point[:2], axis=2) - discs[..., 2]
-        return bool(gaps.min() < room)
+        discs = predict(movers, now.time - now.field.time + self._ahead)
+        motion = np.zeros((len(discs), 6))
+        return _lack(motion, np.array([[point[0], point[1], 0.0, room]]), discs) > 0.0
 
     def _choose(
         self, start: Floats, times: Floats, discs: Floats, means: tuple[Limits, Surroundings]
@@ -97,6 +98,7 @@ def _price_flights(
     for n, place in enumerate(places):
         motion = flee(start, times, place, limits, surroundings)
         prices[n] = max(_lack(motion, surroundings.spheres, discs) + _SPARE, 0.0)
+        prices[n] += _LANE_PRICE * _lack_later(motion[-1], surroundings.spheres, discs)
         prices[n] += _WALK_PRICE * math.hypot(place[0] - start[0], place[1] - start[1])
         prices[n] += _BLOCKED_PRICE * math.hypot(place[0] - motion[-1, 0], place[1] - motion[-1, 1])
     return prices
@@ -113,4 +115,18 @@ def _lack(motion: Floats, spheres: Floats, discs: Floats) -> float:
             for disc in discs[k]:
                 gap = math.sqrt((centre[0] - disc[0]) ** 2 + (centre[1] - disc[1]) ** 2)
                 deepest = max(deepest, disc[2] + sphere[3] - gap)
+    return deepest
+
+
+@kernel
+def _lack_later(pose: Floats, spheres: Floats, discs: Floats) -> float:
+    """The same, or zero, for a robot that stays at `pose` while the movers go on for ever."""
+    deepest, cos, sin = 0.0, math.cos(pose[2]), math.sin(pose[2])
+    for n, (x, y, radius) in enumerate(discs[-1]):
+        dx, dy = x - discs[0, n, 0], y - discs[0, n, 1]
+        for sphere in spheres:
+            ox = pose[0] + cos * sphere[0] - sin * sphere[1] - x
+            oy = pose[1] + sin * sphere[0] + cos * sphere[1] - y
+            on = max(ox * dx + oy * dy, 0.0) / (dx * dx + dy * dy)
+            deepest = max(deepest, radius + sphere[3] - math.hypot(ox - on * dx, oy - on * dy))
     return deepest

@@ -59,6 +59,7 @@ class Guide:
         self.fitting = Fitting(robot, model, collision)
         self._base = BaseGuide(robot.config, self.fitting, self._navigator)
         self._blanked = _NO_FIELD, _NO_FIELD
+        self._is_drawn_in = False  # the hand, for something that moves
         self._times = np.empty(0)
         self._motion = np.zeros((1, 6))  # the leader's, at those times
 
@@ -74,10 +75,14 @@ class Guide:
         self._navigator.take_over(old._navigator)
         self.fitting.fit = min(old.fitting.fit, Fit(len(self.fitting.footprints) - 1))
 
+    def forget_places(self) -> None:
+        """For when the odometry has jumped."""
+        self._navigator.forget_places()
+
     def is_giving_way(self, task: Task) -> bool:
         """Whether the last reference got out of something's way, rather than followed the task."""
         is_pushed = task.is_given_up and math.hypot(*self._motion[-1, 3:5]) > _GIVING_WAY
-        return is_pushed or self._base.dodge.refuge is not None
+        return is_pushed or self._is_drawn_in or self._base.dodge.refuge is not None
 
     def hindrance(self, *, will_step: bool) -> str:
         """What stands between the robot and its target, as far as it knows."""
@@ -149,9 +154,11 @@ class Guide:
     def _hand_places(self, task: Task, now: Situation, ahead: Floats) -> Floats | None:
         if not (isinstance(task.motion, Reach) and self.workspace):
             self._hand.release()
+            self._is_drawn_in = False
             return None
         base_left = (0.0, 0.0)
-        if self._must_draw_in(task.motion, self.workspace, now):
+        self._is_drawn_in = self._must_draw_in(task.motion, self.workspace, now)
+        if self._is_drawn_in:
             base_left = (math.inf, math.inf)
         elif self._base.dodge.refuge is not None or task.is_given_up:
             base_left = (0.0, 0.0) if self._hand.is_out else (math.inf, math.inf)

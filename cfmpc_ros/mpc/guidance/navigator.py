@@ -39,6 +39,9 @@ class Navigator:
         self._home, self._task = old._home, old._task
         self._atlas = old._atlas
 
+    def forget_places(self) -> None:
+        self._atlas = Atlas()
+
     def update(
         self, task: Task, pose: Floats, footprints: Sequence[Footprint], now: Situation
     ) -> None:

@@ -6,7 +6,6 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import lean_kernel
-from cfmpc_ros.mapping.field import empty_field
 from cfmpc_ros.mpc.prediction import predict
 from cfmpc_ros.mpc.terms.environment import SphereClearance
 from cfmpc_ros.slq.trajectory import Trajectory
@@ -19,12 +18,13 @@ _SOFTENING = 0.05
 class MoverClearance(SphereClearance):
     """Each is taken to be as tall as the robot, as the sensors do not see its top from near by."""
 
-    field = empty_field()
+    walkers: Floats
+    seen_at: float
 
     def values(self, trajectory: Trajectory) -> Floats:
         centres = self._poses.locate(trajectory, self._centres)
         values, self._directions = np.empty(centres.shape[:2]), np.zeros(centres.shape)
-        discs = predict(self.field, trajectory.grid.times)
+        discs = predict(self.walkers, trajectory.grid.times - self.seen_at)
         _measure(discs, centres, self._needed, values, self._directions)
         return values
 
