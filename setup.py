@@ -62,6 +62,7 @@ setup(
     extras_require={
         "ros": [f"ros-jazzy-{name}" for name in ROS_WHEELS],
         "dask": ["distributed>=2024.1"],
+        "peers": ["crocoddyl>=3.1", "example-robot-data>=4", "pyoctomap>=1.2"],
         "test": ["distributed>=2024.1", "playwright", "pytest>=8", "pytest-xdist"],
         "lint": ["import-linter", "mypy", "ruff"],
     },

@@ -29,6 +29,11 @@ def kernel(function: Function) -> Function:
     return _compile(function)
 
 
+def unlocked_kernel(function: Function) -> Function:
+    """A `kernel` that lets other threads run Python meanwhile."""
+    return _compile(function, nogil=True)
+
+
 def lean_kernel(function: Function) -> Function:
     """A `kernel` that creates and returns no array.
 

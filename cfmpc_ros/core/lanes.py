@@ -13,11 +13,12 @@ LANES = 8 if binding.get_host_cpu_features().get("avx512f") else 4
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 INDEX = cgutils.intp_t
 DOUBLE_SIZE = 8  # [bytes]
+STRIP = 16  # entries of a row that `core.rows` holds in registers at once
 
 
 def padded_zeros(*shape: int) -> Floats:
-    """Zeros whose rows start on a vector's boundary, and are lengthened to end on one."""
-    shape = (*shape[:-1], -(-shape[-1] // LANES) * LANES)
+    """Zeros whose rows start on a vector's boundary, and are lengthened to whole strips."""
+    shape = (*shape[:-1], -(-shape[-1] // STRIP) * STRIP)
     room = np.zeros(math.prod(shape) + LANES)
     start = -(room.ctypes.data // DOUBLE_SIZE) % LANES
     return room[start : start - LANES].reshape(shape)

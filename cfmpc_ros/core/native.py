@@ -18,6 +18,7 @@ import numpy as np
 from llvmlite import binding
 
 from cfmpc_ros.core.kernels import source_fingerprint
+from cfmpc_ros.core.lanes import LANES
 from cfmpc_ros.core.paths import cache_dir
 
 Function = Any  # casadi.Function; CasADi is imported only when there is code to generate
@@ -32,20 +33,21 @@ _loaded: dict[Path, Any] = {}
 
 
 def load_functions(
-    key: str, names: Sequence[str], build: Callable[[], list[Function]]
+    key: str, names: Sequence[str], build: Callable[[], list[Function]], serial: Sequence[str] = ()
 ) -> list[int]:
     """The addresses of the functions called `names`, for `native_call.call`.
 
     `key` must cover all that `build` depends on, as `build` runs only if the cache lacks the key.
-    Each function must be of `SX`.
+    Each function must be of `SX`. Those in `serial` are mostly called on one row, so they get the
+    narrowest vectors, which some processors run twice as fast.
     """
     processor = binding.get_host_cpu_features().flatten()  # machines may share a home folder
     generator = source_fingerprint(Path(__file__).with_name("vector_code.py"))
-    identity = "\n".join((key, *_FLAGS, version("casadi"), generator, processor))
+    identity = "\n".join((key, *serial, *_FLAGS, version("casadi"), generator, processor))
     library = cache_dir() / "native" / f"{hashlib.sha256(identity.encode()).hexdigest()[:24]}.so"
     if library not in _loaded:
-        if not library.exists() and (compiler := _find_compiler()):
-            _compile(build(), compiler, library)
+        if not library.exists() and (compiler := find_compiler()):
+            _compile(build(), serial, compiler, library)
         if library.exists():
             shared = ctypes.CDLL(str(library))
             _loaded[library] = {name: getattr(shared, name) for name in names}
@@ -55,12 +57,14 @@ def load_functions(
     return [ctypes.cast(_loaded[library][name], ctypes.c_void_p).value or 0 for name in names]
 
 
-def _find_compiler() -> str | None:
+def find_compiler() -> str | None:
     candidates = [os.environ["CC"]] if os.environ.get("CC") else ["cc", "gcc", "clang"]
     return next(filter(None, map(shutil.which, candidates)), None)
 
 
-def _compile(functions: list[Function], compiler: str, library: Path) -> None:
+def _compile(
+    functions: list[Function], serial: Sequence[str], compiler: str, library: Path
+) -> None:
     from cfmpc_ros.core.vector_code import vector_code
 
     _log.info("compiling generated code (once for each robot)")
@@ -69,7 +73,8 @@ def _compile(functions: list[Function], compiler: str, library: Path) -> None:
         sources = []
         for function in sorted(functions, key=lambda f: -f.n_instructions()):
             sources.append(f"{scratch}/{function.name()}.c")
-            Path(sources[-1]).write_text(vector_code(function), encoding="ascii")
+            lanes = 2 if function.name() in serial else LANES
+            Path(sources[-1]).write_text(vector_code(function, lanes), encoding="ascii")
 
         def run(*arguments: str) -> None:
             done = subprocess.run([compiler, *_FLAGS, *arguments], capture_output=True, text=True)

@@ -26,9 +26,9 @@ def multiply(
         # No single vector is left for last, as a tile's last one may overlap the one before it.
         count = 2 if vectors == 4 else min(vectors, 3)
         for row in range(column if is_symmetric else 0, rows, ROWS):
-            if count == 3:
+            if count == 3 and not (is_symmetric and row + ROWS <= column + 2 * LANES):
                 triple_tile(result, start, left, right, row, column)
-            elif count == 2:
+            elif count > 1:
                 double_tile(result, start, left, right, row, column)
             else:
                 narrow_tile(result, start, left, right, row, column)

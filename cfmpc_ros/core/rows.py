@@ -9,17 +9,19 @@ from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
+import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.kernels import inlined
 from cfmpc_ros.core.lanes import (
     INDEX,
     LANES,
+    STRIP,
     VECTOR,
-    call_llvm,
     first_lanes,
     load_lanes,
     multiply_add,
@@ -86,23 +88,78 @@ def dot(_: Any, padded: Any, source: Any) -> Any:
 
 
 @intrinsic
-def largest(_: Any, source: Any) -> Any:
-    """`largest(source)` is the greatest magnitude in it, or 0. It passes over NaN."""
+def combine(_: Any, target: Any, start: Any, factors: Any, rows: Any) -> Any:
+    """`combine(target, start, factors, rows)`: target = start + factors @ rows.
+
+    None stands for a `start` of zero. All but `factors` are read and written in whole strips.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        slot = cgutils.alloca_once_value(builder, VECTOR(None))
+        arrays: Any = (
+            isinstance(kind, types.Array) and context.make_array(kind)(context, builder, value)
+            for kind, value in zip(signature.args, arguments, strict=True)
+        )
+        written, first, scalars, matrix = arrays
+        slots = [cgutils.alloca_once(builder, VECTOR) for _ in range(STRIP // LANES)]
 
-        def greater(new: Any, old: Any) -> Any:
-            return builder.select(builder.fcmp_ordered(">", new, old), new, old)
+        def entry(array: Any, index: Any) -> Any:
+            offset = builder.mul(index, builder.extract_value(array.strides, 0))
+            moved = builder.gep(builder.bitcast(array.data, cgutils.voidptr_t), [offset])
+            return builder.bitcast(moved, array.data.type)
 
-        def compare(_: Any, values: Any) -> None:
-            sizes = call_llvm(builder, f"fabs.v{LANES}f64", VECTOR, [values])
-            builder.store(greater(sizes, builder.load(slot)), slot)
+        length = builder.extract_value(written.shape, 0)
+        with cgutils.for_range_slice(builder, INDEX(0), length, INDEX(STRIP)) as (strip, _):
+            columns = [builder.add(strip, INDEX(j)) for j in range(0, STRIP, LANES)]
+            for slot, column in zip(slots, columns, strict=True):
+                given = first and load_lanes(builder, builder.gep(first.data, [column]))
+                builder.store(given or VECTOR(None), slot)
+            with cgutils.for_range(builder, builder.extract_value(scalars.shape, 0)) as loop:
+                factor = spread(builder, builder.load(entry(scalars, loop.index)))
+                for slot, column in zip(slots, columns, strict=True):
+                    part = load_lanes(builder, builder.gep(entry(matrix, loop.index), [column]))
+                    builder.store(multiply_add(builder, factor, part, builder.load(slot)), slot)
+            for slot, column in zip(slots, columns, strict=True):
+                store_lanes(builder, builder.load(slot), builder.gep(written.data, [column]))
+        return context.get_dummy_value()
 
-        _each_vector(builder, context.make_array(source)(context, builder, arguments[0]), compare)
-        return reduce(greater, _lanes_of(builder, builder.load(slot)))
+    return types.none(target, start, factors, rows), generate
 
-    return types.float64(source), generate
+
+@intrinsic
+def _marks(_: Any, source: Any) -> Any:
+    """A bit for each entry that is not zero, of a row of up to 64."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        slot = cgutils.alloca_once_value(builder, INDEX(0))
+
+        def mark(start: Any, values: Any) -> None:
+            flags = builder.fcmp_unordered("!=", values, VECTOR(None))
+            bits = builder.zext(builder.bitcast(flags, ir.IntType(LANES)), INDEX)
+            builder.store(builder.or_(builder.load(slot), builder.shl(bits, start)), slot)
+
+        _each_vector(builder, context.make_array(source)(context, builder, arguments[0]), mark)
+        return builder.load(slot)
+
+    return types.int64(source), generate
+
+
+@intrinsic
+def _count_bits(_: Any, marks: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, __, given: builder.ctpop(given[0])
+
+
+@inlined
+def find_entries(source: Floats, columns: Ints) -> int:
+    """How many entries are not zero. If `columns` has room for all, it gets their places."""
+    count = 0
+    for start in range(0, len(source), 64):
+        marks = _marks(source[start : start + 64])
+        first, count = count, count + _count_bits(marks)
+        if count <= len(columns):
+            for n in range(np.uint64(first), np.uint64(count)):
+                columns[n] = start + _count_bits(~marks & (marks - 1))
+                marks &= marks - 1
+    return count
 
 
 def _lanes_of(builder: Any, vector: Any) -> list[Any]:

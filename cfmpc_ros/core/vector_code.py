@@ -1,15 +1,13 @@
 """C for a CasADi function, that works on as many rows at once as a vector register holds.
 
 CasADi's own C takes one row at a time, and is so long that the processor spends its time on reading
-it. The code here is as long, but does `LANES` times the work. `native_call.call` has its contract.
+it. The code here is as long, but does several times the work. `native_call.call` has its contract.
 """
 
 import bisect
 import math
 
 import casadi as ca
-
-from cfmpc_ros.core.lanes import LANES
 
 _ARITHMETIC = {
     ca.OP_ASSIGN: "{0}",
@@ -21,38 +19,29 @@ _ARITHMETIC = {
     ca.OP_SQ: "{0} * {0}",
     ca.OP_TWICE: "{0} + {0}",
     ca.OP_INV: "1.0 / {0}",
-    ca.OP_SIN: "sine({0})",
-    ca.OP_COS: "cosine({0})",
 }
 
 
 def _series(first_power: int) -> str:
-    """Taylor's, in s = r², up to the term that no longer counts for |r| ≤ π/2."""
+    """Every other term of Taylor's, in t = r⁴, up to the last that counts for |r| ≤ π/2."""
     text = "0.0"
-    for term in range(10, -1, -1):
-        text = f"({(-1) ** term / math.factorial(2 * term + first_power)!r} + s * {text})"
+    for power in range(first_power + 16, 0, -4)[:5]:
+        text = f"({(-1) ** (first_power // 2) / math.factorial(power)!r} + t * {text})"
     return text
 
 
 _PRELUDE = f"""
 #include <math.h>
 #include <stdint.h>
-#define LANES {LANES}
 typedef double lanes __attribute__((vector_size(8 * LANES)));
 
 static inline lanes nearest(lanes x) {{ return (x + 0x1.8p52) - 0x1.8p52; }}
-static inline lanes reduced(lanes x, lanes *sign) {{
+__attribute__((noinline)) static void sine_cosine(lanes x, lanes *restrict pair) {{
   lanes halves = nearest(x * {1 / math.pi!r}), odd = halves - 2.0 * nearest(0.5 * halves);
-  *sign = 1.0 - 2.0 * odd * odd;
-  return (x - halves * {math.pi!r}) - halves * {math.sin(math.pi)!r};
-}}
-static lanes sine(lanes x) {{
-  lanes sign, r = reduced(x, &sign), s = r * r;
-  return sign * r * {_series(1)};
-}}
-static lanes cosine(lanes x) {{
-  lanes sign, r = reduced(x, &sign), s = r * r;
-  return sign * {_series(0)};
+  lanes r = (x - halves * {math.pi!r}) - halves * {math.sin(math.pi)!r};
+  lanes sign = 1.0 - 2.0 * odd * odd, s = r * r, t = s * s;
+  pair[0] = sign * r * (1.0 + s * ({_series(3)} + s * {_series(5)}));
+  pair[1] = sign * (1.0 + s * ({_series(2)} + s * {_series(4)}));
 }}
 
 typedef void body(lanes *restrict, lanes *restrict);
@@ -68,6 +57,7 @@ static inline void run(body *work, arrays inputs, arrays outputs, char **rows,
       for (int lane = 0; lane < used; lane++) {{
         const double *row = (double *)(rows[at] + (first + lane) * strides[at]);
         double *to = (double *)in + lane;
+#pragma GCC unroll 4
         for (int j = inputs.ends[i]; j < inputs.ends[i + 1]; j++)
           to[j * LANES] = row[inputs.places[j]];
       }}
@@ -76,6 +66,7 @@ static inline void run(body *work, arrays inputs, arrays outputs, char **rows,
       for (int lane = 0; lane < used; lane++) {{
         double *row = (double *)(rows[i] + (first + lane) * strides[i]);
         const double *from = (double *)out + lane;
+#pragma GCC unroll 4
         for (int j = outputs.ends[i]; j < outputs.ends[i + 1]; j++)
           row[outputs.places[j]] = from[j * LANES];
       }}
@@ -84,7 +75,7 @@ static inline void run(body *work, arrays inputs, arrays outputs, char **rows,
 """
 
 
-def vector_code(function: ca.Function) -> str:
+def vector_code(function: ca.Function, lanes: int) -> str:
     """A whole source file, which defines a symbol of the function's name."""
     steps = [
         (function.instruction_id(k), function.instruction_input(k), function.instruction_output(k))
@@ -95,6 +86,8 @@ def vector_code(function: ca.Function) -> str:
     inputs = _table(read, [function.sparsity_in(i) for i in range(function.n_in())])
     outputs = _table(written, [function.sparsity_out(i) for i in range(function.n_out())])
     lines, others = [], {}
+    born: dict[int, int] = {}  # the step that last wrote each variable
+    turns: dict[int, int] = {}  # by the step that made an angle, the place of its sine and cosine
     for k, (code, sources, targets) in enumerate(steps):
         operands = [f"a{i}" for i in sources]
         if code == ca.OP_OUTPUT:
@@ -104,17 +97,23 @@ def vector_code(function: ca.Function) -> str:
             value = f"in[{read.index(tuple(sources))}]"
         elif code == ca.OP_CONST:
             value = f"{_literal(function.instruction_constant(k))} - (lanes){{0}}"
+        elif code in (ca.OP_SIN, ca.OP_COS):
+            if (angle := born[sources[0]]) not in turns:
+                turns[angle] = 2 * len(turns)
+                lines.append(f"sine_cosine({operands[0]}, turns + {turns[angle]});")
+            value = f"turns[{turns[angle] + (code == ca.OP_COS)}]"
         elif code in _ARITHMETIC:
             value = _ARITHMETIC[code].format(*operands)
         else:
             others[code] = len(operands)
             value = f"each_{code}({operands[0]}, {operands[-1]})"
         lines.append(f"a{targets[0]} = {value};")
+        born[targets[0]] = k
     variables = ", ".join(f"a{i}" for i in range(function.sz_w() + 1))
     body = "\n".join(lines)
-    return f"""{_PRELUDE}{_lane_by_lane(function.name(), others)}
+    return f"""#define LANES {lanes}{_PRELUDE}{_lane_by_lane(function.name(), others)}
 __attribute__((noinline)) static void work(lanes *restrict in, lanes *restrict out) {{
-lanes {variables};
+lanes {variables}, turns[{2 * len(turns) + 1}];
 {body}
 }}
 static const arrays inputs = {inputs}, outputs = {outputs};

@@ -1,5 +1,7 @@
 """The optimal control problem of one horizon: the paper's equations 1 to 5."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
@@ -32,8 +34,8 @@ from cfmpc_ros.slq.problem import Cost, Problem
 from cfmpc_ros.slq.soft import SoftConstraint
 from cfmpc_ros.slq.trajectory import Grid, Trajectory
 
-_PLANNED_SPEED_SHARE = 0.9  # of the URDF's limit; the rest is left for feedback
-_SPEED_PENALTY = 10.0  # ρ
+PLANNED_SPEED_SHARE = 0.9  # of the URDF's limit; the rest is left for feedback
+SPEED_PENALTY = 10.0  # ρ
 _TURN_LEVER = 0.2  # [m] the hand's orientation weighs as a point this far from it would
 _LONGEST_STRETCH = 0.95  # share of the arm's reach, while the hand has an object
 _STRETCH_BARRIER = Barrier(mu=0.5, delta=0.01, fade=0.1)  # [m]
@@ -41,29 +43,31 @@ _FORCE_BARRIER = Barrier(mu=0.3, delta=1.0, fade=8.0)  # [N]
 
 
 class Formulation:
-    def __init__(self, robot: RobotModel, poses: Poses, arm: ArmRating | None) -> None:
+    def __init__(
+        self, robot: RobotModel, poses: Poses, arm: ArmRating | None, own_costs: Sequence[Cost] = ()
+    ) -> None:
         self._robot, self._poses, self._settings = robot, poses, robot.config.mpc
         layout, functions = robot.layout, poses.model.functions
         self._input_weights = input_weights(robot, poses.model)
         self._state_weights = {
             free: state_weights(robot, is_arm_free=free) for free in (False, True)
         }
-        whole = Subsystem(
-            functions.flow, functions.flow_jacobian, 0, layout.state_count, 0, layout.input_count
-        )
+        runs = 0, layout.state_count, 0, layout.input_count
+        whole = Subsystem(functions.flow, functions.flow_jacobian, *runs, layout.joint_count)
         self._subsystems = [whole]
         self._closed = closed_contacts(np.arange(2 * HAND), layout.contact_count)  # by mode
 
-        speeds = _PLANNED_SPEED_SHARE * robot.speed_limits
+        speeds = PLANNED_SPEED_SHARE * robot.speed_limits
         positions = Bounds(FIRST_JOINT, robot.lower_limits, robot.upper_limits, is_on_inputs=False)
         self._fixed_costs: list[Cost] = [
             barred(positions, self._settings.joint_barrier),
             SoftConstraint(
                 Bounds(layout.joint_speeds.start, -speeds, speeds, is_on_inputs=True),
-                AugmentedLagrangian(_SPEED_PENALTY, is_equality=False),
+                AugmentedLagrangian(SPEED_PENALTY, is_equality=False),
             ),
         ]
         self._planned: PlannedObject | None = None  # of the last problem
+        self._fixed_costs += own_costs
         self._smoothed = slice(0)  # the joints whose speeds are states too
         if arm and (weight := self._settings.weights.arm_acceleration):
             smoothing = ArmSmoothing(robot, weight)
@@ -85,13 +89,15 @@ class Formulation:
         now: Situation,
         avoidance: Avoidance,
         handling: Handling | None,
-    ) -> Problem:
+    ) -> tuple[Problem, Floats]:
+        """The problem, and its u_ref."""
         (grid, schedule), weights = horizon, self._settings.weights
         is_closed = self._closed.take(grid.modes, axis=0)
+        inputs = self._reference_inputs(grid, handling)
         costs = [
             StateTracking(reference.states, self._state_weights[reference.is_arm_free]),
             BasePull(reference.states, Pull(weights.base_xy, weights.greatest_pull)),
-            InputTracking(self.reference_inputs(grid, handling), self._weigh_inputs(handling)),
+            InputTracking(inputs, self._weigh_inputs(handling)),
             FrictionCones(is_closed, self._settings.friction, force_unit(self._robot.mass)),
             *self._fixed_costs,
         ]
@@ -108,7 +114,7 @@ class Formulation:
         self._planned = None
         if handling is None:
             dynamics = Dynamics.of(self._subsystems, np.empty((len(grid.times), 0)))
-            return Problem(dynamics, costs + avoidance.costs(now, None), contacts)
+            return Problem(dynamics, costs + avoidance.costs(now, None), contacts), inputs
 
         parameters = np.empty((len(grid.times), len(handling.parameters) + 1))
         parameters[:, :-1], parameters[:, -1] = handling.parameters, grid.times
@@ -121,7 +127,7 @@ class Formulation:
             Dynamics.of([*self._subsystems, held], parameters),
             costs + avoidance.costs(now, planned) + self._object_costs(grid, planned),
             GraspConstraints(contacts, self._poses, planned),
-        )
+        ), inputs
 
     def contact_paths(self, trajectory: Trajectory) -> tuple[Floats, Floats]:
         """The contacts' positions at the nodes and velocities over the steps, for the last problem.
@@ -139,7 +145,7 @@ class Formulation:
             _follow_grasp(self._planned.is_held, points, steps, positions, velocities)
         return positions, velocities
 
-    def reference_inputs(self, grid: Grid, handling: Handling | None) -> Floats:
+    def _reference_inputs(self, grid: Grid, handling: Handling | None) -> Floats:
         """u_ref: the stance feet share the weight, and nothing moves."""
         inputs = np.zeros((len(grid.times), self._robot.layout.input_count))
         resting_force = tuple(map(float, handling.resting_force)) if handling else (0.0, 0.0, 0.0)

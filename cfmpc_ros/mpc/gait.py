@@ -89,6 +89,8 @@ class GaitSchedule:
 
 def with_hand_contact(schedule: GaitSchedule, closed: tuple[float, float]) -> tuple[Floats, Ints]:
     """The schedule's switch times and modes, with the hand's contact closed between two times."""
+    if closed[0] >= closed[1]:
+        return schedule.switch_times, schedule.modes
     times = sorted([*schedule.switch_times.tolist(), *filter(math.isfinite, closed)])
     starts = [-math.inf, *times]
     modes = [schedule.mode_at(t) + HAND * (closed[0] <= t < closed[1]) for t in starts]

@@ -78,11 +78,11 @@ class Planner:
         self._terms, self._own_costs = terms, [term.compile(robot) for term in terms]
         self._data = robot.tree.createData()
         self._poses = Poses(CentroidalModel(robot))
-        self._doors, self._solver = DoorTracker(), Solver()
+        self._doors = DoorTracker()
         self._stepping, self._gait = Stepping(robot.config.mpc), STANCE
         self._manipulation: Manipulation | None = None
         self._task, self._field, self._payload_radius = Task(), _NO_FIELD, 0.0
-        self._place, self._patience = np.zeros(3), Patience()
+        self._place, self._patience = [0.0, 0.0, 0.0], Patience()
         self._halt, self._is_map_stale = Halt.NONE, False
         self._last_avoidance: Avoidance | None = None
         self._time, self._yaw, self._ground = math.nan, 0.0, math.nan
@@ -105,7 +105,7 @@ class Planner:
         vet_collision_model(collision, robot.config)
         guide, arm = Guide(robot, self._poses.model, collision), None
         self._robot, self._settings, self._collision = robot, robot.config.mpc, collision
-        self._guide = guide
+        self._guide, self._solver = guide, Solver(robot.config.mpc.threads)
         if old:
             guide.take_over(old)
         if workspace := guide.workspace:
@@ -115,7 +115,7 @@ class Planner:
                 self._manipulation.reconfigure(robot.config, doorway)
             else:
                 self._manipulation = Manipulation(robot.config, arm, doorway, self._doors)
-        self._formulation = Formulation(robot, self._poses, arm)
+        self._formulation = Formulation(robot, self._poses, arm, self._own_costs)
         self._avoidance = self._avoid(collision)
         self._guard_payload()
 
@@ -198,10 +198,10 @@ class Planner:
     def plan(self, measured: RobotState) -> Plan | None:
         """The plan from `measured`, or None if the solver failed, and will start cold again."""
         state = centroidal_state(self._robot, self._data, measured, self._yaw)
-        if not (np.isfinite(state).all() and math.isfinite(measured.time)):
+        if not math.isfinite(sum(state.tolist()) + measured.time):
             return None
         self._notice_jump(measured.time, state)
-        self._yaw = state[YAW]
+        self._yaw = float(state[YAW])
         span = (measured.time, measured.time + self._settings.horizon)
         if not 0.0 <= measured.time - self._time <= self._settings.horizon:
             # The last plan has run out or lies in the future, so the controller is standing.
@@ -216,7 +216,7 @@ class Planner:
         self._doors.expire(now.time)
         directive = self._direct(now, measured)
         task, handling = directive.task, directive.handling
-        if not task.passage and self._settings.avoid_obstacles:
+        if self._doors.door and not task.passage and self._settings.avoid_obstacles:
             now = replace(now, field=self._doors.with_leaf(now.field))
 
         grid = self._make_grid(span, handling)
@@ -227,11 +227,10 @@ class Planner:
         )
         self._last_avoidance = avoidance
         horizon = (grid, self._stepping.schedule)
-        problem = self._formulation.problem(horizon, reference, now, avoidance, handling)
-        problem = replace(problem, costs=[*problem.costs, *self._own_costs])
+        problem, inputs = self._formulation.problem(horizon, reference, now, avoidance, handling)
         was_failing = self.solution and self.solution.status is Progress.FAILED
         start = self._formulation.own_state(state, measured.joint_velocities)
-        self.solution = self._solve(problem, grid, start, handling)
+        self.solution = self._solve(problem, grid, (start, inputs), handling)
         if self.solution.status is Progress.FAILED:
             if not was_failing:
                 _log.warning(
@@ -245,7 +244,7 @@ class Planner:
     def _notice_jump(self, time: float, state: Floats) -> None:
         """Targets in the world mean other places once the odometry has jumped, so they go."""
         allowance = _FASTEST * min(max(time - self._time, 0.0), _LONGEST_RUN_ON)
-        place, self._place = self._place, state[Layout.base_position]
+        place, self._place = self._place, state[Layout.base_position].tolist()
         moves = math.dist(place, self._place), abs(state[YAW] - self._yaw) / 2
         if max(moves) > _JUMP + allowance:  # never at the first state, whose allowance is NaN
             _log.warning("the odometry jumped at t = %.2f s: targets are dropped", time)
@@ -280,9 +279,14 @@ class Planner:
         task = self._task.after(Walk(0.0, 0.0, 0.0)) if self._is_stopping else self._task
         if not self._manipulation:
             return Directive(task, None)
-        inputs = np.zeros((1, self._robot.layout.input_count))
-        inputs[0, self._robot.layout.joint_speeds] = measured.joint_velocities
-        hand_velocity = self._poses.model.contact_velocities(now.state[None], inputs)[0, FOOT_COUNT]
+
+        def hand_velocity() -> Floats:
+            inputs = np.zeros((1, self._robot.layout.input_count))
+            inputs[0, self._robot.layout.joint_speeds] = measured.joint_velocities
+            return np.asarray(
+                self._poses.model.contact_velocities(now.state[None], inputs)[0, FOOT_COUNT]
+            )
+
         is_halted = self._halt is not Halt.NONE
         return self._manipulation.direct(
             task, now, hand_velocity, self._will_step, is_halted=is_halted
@@ -313,10 +317,15 @@ class Planner:
         return make_grid(span, self._settings.step, *switches, self._settings.weights.terminal)
 
     def _solve(
-        self, problem: Problem, grid: Grid, state: Floats, handling: Handling | None
+        self,
+        problem: Problem,
+        grid: Grid,
+        defaults: tuple[Floats, Floats],
+        handling: Handling | None,
     ) -> Solution:
-        inputs, last = self._formulation.reference_inputs(grid, handling), self.solution
-        start = np.append(state, handling.state) if handling else state
+        """`defaults` are the robot's present state, and the inputs for what no plan covers."""
+        (state, inputs), last = defaults, self.solution
+        start = np.concatenate((state, handling.state)) if handling else state
         if not last or last.status is Progress.FAILED:
             guess = Trajectory(grid, np.tile(start, (len(grid.times), 1)), inputs)
             return self._solver.solve(problem, guess, _COLD_TOLERANCE, _COLD_ITERATIONS)
@@ -338,9 +347,7 @@ class Planner:
             modes=trajectory.grid.modes[:-1],
             states=np.ascontiguousarray(trajectory.states[:, :count]),
             inputs=trajectory.inputs[:-1],
-            gains=policy.gains[
-                : np.searchsorted(times, times[0] + _FEEDBACK_SPAN), :, :count
-            ].copy(),
+            gains=policy.gains[: times.searchsorted(times[0] + _FEEDBACK_SPAN), :, :count].copy(),
             contact_positions=positions,
             contact_velocities=velocities,
             release_times=np.array([release] if release < math.inf else []),

@@ -30,7 +30,8 @@ class Stepping:
         """Brings the schedule up to the horizon `span`. `speed` is the base's [m/s]."""
         now = span[0]
         # A change that is under way is finished first, so that none comes without notice.
-        if self._requested != self._new and now >= self._handover:
+        is_other = self._requested is not self._new and self._requested != self._new
+        if is_other and now >= self._handover:
             self._old, self._new = self._new, self._requested
             braking = max(speed - min(self._new.top_speeds[:2]), 0.0) / self.acceleration
             self._handover = self.schedule.change(self._new, now + _NOTICE + braking)

@@ -48,7 +48,7 @@ class CentroidalModel:
             return build_functions(robot.tree, list(zip(*self.contacts, strict=True)), self.layout)
 
         key = self._cache_key(robot.tree)
-        self.functions = Functions(*load_functions(key, Functions._fields, build))
+        self.functions = Functions(*load_functions(key, Functions._fields, build, ("flow",)))
         # In the base's frame, as the base is at the origin.
         self.rest_kinematics = self.kinematics(
             np.append(np.zeros(FIRST_JOINT), robot.rest_positions)[None]

@@ -92,6 +92,8 @@ class MpcSettings(Section):
     """[s]"""
     step: float = Field(default=0.015, ge=0.002, le=0.03)
     """The longest step between nodes [s]."""
+    threads: int = Field(default=1, ge=1, le=8)
+    """For the LQ approximation. The others take the dynamics, and change no result."""
     weights: Weights = Weights()
     gaits: dict[str, Gait] = Field(default_factory=built_in_gaits)
     """By name. Those that a file adds join stance, trot and static_walk."""

@@ -102,7 +102,7 @@ class _Bodies:
     """Shapes as coal takes them, each with the box and the ball that hold it."""
 
     def __init__(self, shapes: Sequence[Shape]) -> None:
-        self.geometries = [_geometry(shape) for shape in shapes]
+        self.geometries = [coal_geometry(shape) for shape in shapes]
         self.half_sizes = np.reshape([shape.half_size for shape in shapes], (-1, 3))
         self.radii = np.array([_bounding_radius(shape) for shape in shapes])
 
@@ -116,7 +116,7 @@ def _lower_bounds(boxes: _Bodies, box_poses: Poses, balls: _Bodies, ball_poses: 
     return np.where(distances > 0.0, distances - balls.radii, -np.inf)
 
 
-def _geometry(shape: Shape) -> Any:
+def coal_geometry(shape: Shape) -> Any:
     if shape.hull is not None:
         corners, faces = coal.StdVec_Vec3s(), coal.StdVec_Triangle()
         triangles = hull_triangles(shape.hull)

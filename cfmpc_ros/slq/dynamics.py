@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
+from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel, unlocked_kernel
 from cfmpc_ros.core.lanes import LANES
 from cfmpc_ros.core.native_call import call
 from cfmpc_ros.core.products import multiply
-from cfmpc_ros.core.rows import copy_scaled, dot, largest, set_scaled
+from cfmpc_ros.core.rows import add_scaled, copy_scaled, dot, set_scaled
 
 
 class Subsystem(NamedTuple):
@@ -25,6 +25,7 @@ class Subsystem(NamedTuple):
     state_count: int
     first_input: int
     input_count: int
+    integrator_count: int = 0  # of its last states, whose rates are simply its last inputs
 
 
 class Dynamics(NamedTuple):
@@ -46,12 +47,12 @@ class Nodes(NamedTuple):
     inputs: Floats
 
 
-@kernel
+@unlocked_kernel
 def linearize(dynamics: Dynamics, nodes: Nodes, transitions: Floats) -> None:
     """Writes [A B d] of δx⁺ = A δx + B δu + d into the (N, nx, nz + 1) `transitions`.
 
     The defect d is where the step ends, less the next node's state. Entries that join two
-    subsystems are left as they are, which must be zero.
+    subsystems, and an integrator's zeros, are left as they are, which must be zero.
     """
     for row in dynamics.subsystems:
         _linearize_part(_unpack(row), dynamics.parameters, nodes, transitions)
@@ -59,13 +60,14 @@ def linearize(dynamics: Dynamics, nodes: Nodes, transitions: Floats) -> None:
 
 @inlined
 def _unpack(row: Ints) -> Subsystem:
-    return Subsystem(row[0], row[1], row[2], row[3], row[4], row[5])
+    return Subsystem(row[0], row[1], row[2], row[3], row[4], row[5], row[6])
 
 
 @kernel
 def _linearize_part(part: Subsystem, parameters: Floats, nodes: Nodes, transitions: Floats) -> None:
     nx, nu, top = part.state_count, part.input_count, part.first_state
     left = nodes.states.shape[1] + part.first_input
+    coupled = nx - part.integrator_count
     rates, middles = np.empty((LANES, nx)), np.empty((LANES, nx))
     firsts, seconds = np.zeros((LANES, nx, nx + nu)), np.zeros((LANES, nx, nx + nu))
     scratch = np.empty((2, nx, nx + nu + LANES))
@@ -80,32 +82,31 @@ def _linearize_part(part: Subsystem, parameters: Floats, nodes: Nodes, transitio
         call(part.flow_jacobian, (middles, u, p), (rates[:count], seconds))
         for k in range(count):
             block = transitions[start + k, top : top + nx]
-            _chain(dt[k], firsts[k], seconds[k], scratch, block, (top, left))
+            _chain(dt[k], (firsts[k], seconds[k][:coupled]), scratch, block, (top, left))
             for i in range(nx):
                 block[i, -1] = x[k, i] + dt[k] * rates[k, i] - x[k + 1, i]
 
 
 @lean_kernel
 def _chain(
-    dt: float, first: Floats, second: Floats, scratch: Floats, block: Floats, at: tuple[int, int]
+    dt: float, jacobians: tuple[Floats, Floats], scratch: Floats, block: Floats, at: tuple[int, int]
 ) -> None:
     """[A B] = [I 0] + dt·(J₂ + ½dt·J₂ₓ·J₁), for the Jacobians at a step's start and middle.
 
-    A and B are written from the columns `at` on.
+    J₂ comes without the integrators' rows. A and B are written from the columns `at` on.
     """
-    (nx, width), halves, sums = first.shape, scratch[0], scratch[1]
-    coupled = 0  # the rows after it are plain integrators
-    for i in range(nx):
-        if largest(second[i, :nx]) > 0.0:
-            coupled = i + 1
+    (first, second), halves, sums = jacobians, scratch[0], scratch[1]
+    (nx, width), coupled = first.shape, len(second)
     for i in range(coupled):
         set_scaled(halves[i], 0.5 * dt, second[i, :nx])
-    multiply(sums[:coupled, :width], second, halves[:, :nx], first, False)
-    for i in range(nx):
-        source = sums[i] if i < coupled else second[i]
-        copy_scaled(block[i, at[0] :], dt, source[:nx])
-        copy_scaled(block[i, at[1] :], dt, source[nx:width])
+    multiply(sums[:coupled, :width], second, halves[:, :coupled], first, False)
+    for i in range(coupled):
+        add_scaled(sums[i, width - (nx - coupled) :], 1.0, halves[i, coupled:nx])
+        copy_scaled(block[i, at[0] :], dt, sums[i, :nx])
+        copy_scaled(block[i, at[1] :], dt, sums[i, nx:width])
         block[i, at[0] + i] += 1.0
+    for i in range(coupled, nx):
+        block[i, at[0] + i], block[i, at[1] + width - 2 * nx + i] = 1.0, dt
 
 
 @inlined

@@ -31,6 +31,7 @@ class Penalty:
 
     def __init__(self, law: Law) -> None:
         self._law = law
+        self.idle_from = law.fade  # h from which it has no value and no slope, or NaN
 
     def law(self, times: Floats) -> Law:
         return self._law
@@ -66,6 +67,7 @@ class AugmentedLagrangian(Penalty):
     def __init__(self, rho: float, *, is_equality: bool) -> None:
         super().__init__(Law(_EQUALITY if is_equality else _INEQUALITY, float(rho)))
         self._last: tuple[Floats, Floats] | None = None
+        self.idle_from = self._idle_at_rest = math.nan if is_equality else 0.0
 
     def law(self, times: Floats) -> Law:
         if self._last is None:
@@ -75,6 +77,7 @@ class AugmentedLagrangian(Penalty):
     def accept(self, times: Floats, h: Floats) -> None:
         multipliers = np.empty(h.shape)
         self._last = (multipliers, times) if _move(self.law(times), h, multipliers) else None
+        self.idle_from = math.nan if self._last else self._idle_at_rest
 
 
 @lean_kernel

@@ -10,80 +10,105 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.kernels import inlined, lean_kernel
-from cfmpc_ros.core.rows import add_scaled, dot, largest, set_scaled
+from cfmpc_ros.core.lanes import STRIP
+from cfmpc_ros.core.rows import combine, find_entries, set_scaled
 
 _SMALLEST_PIVOT = 1e-7  # a row whose inputs all weigh less repeats others, or is unused
-_FREE = -1
+ZERO, _FREE = -1, -2
+LIST_COUNT = 5
 
 
 class Basis(NamedTuple):
-    """The columns of z = (δx, δu) that the free and the bound inputs have."""
-
     state_count: int
-    free: Ints
+    free: Ints  # their columns in z = (δx, δu, 1)
     bound: Ints
+    places: Ints  # for each column of z, its place in (y, the bound inputs), or `ZERO`
 
 
 @lean_kernel
-def find_basis(equalities: Floats, work: Floats, lists: Ints, rows: Floats) -> Basis:
-    """Writes the bound inputs' `rows`. The basis is a view of the (3, nu) `lists`.
+def find_basis(equalities: Floats, nx: int, work: Floats, lists: Ints, rows: Floats) -> Basis:
+    """Writes the bound inputs' `rows`. The basis is a view of the (`LIST_COUNT`, ·) `lists`.
 
-    It is Gauss-Jordan elimination of [C D e], copied to `work`, on each row's largest input.
+    It is Gaussian elimination of [C D e], in `work`, on each row's largest input.
     """
-    nu = lists.shape[1]
-    nx = equalities.shape[1] - nu - 1
-    pivot_rows, count = lists[0], 0
-    for i in range(nu):
-        pivot_rows[i] = _FREE
+    last = equalities.shape[1] - 1
+    places, free, bound, pending, found = lists[0], lists[1], lists[2], lists[3], lists[4, :1]
+    for column in range(np.uint64(last)):
+        places[column] = np.int64(column) if column < np.uint64(nx) else _FREE
+    places[last], pending_count = nx, 0
     for row in range(len(equalities)):
-        set_scaled(work[count], 1.0, equalities[row])
-        count += largest(equalities[row, nx : nx + nu]) > 0.0
-    for row in range(count):
-        inputs = work[row, nx : nx + nu]
-        size, pivot = largest(inputs), np.uint64(0)  # unsigned skips the test for negative indices
-        if size > _SMALLEST_PIVOT:
-            while abs(inputs[pivot]) != size:
-                pivot += np.uint64(1)
-            clear_column(work[:count], row, nx + np.int64(pivot))
-            pivot_rows[pivot] = row
-    free = bound = 0
-    for i in range(nu):
-        lists[1, free] = nx + i
-        free += pivot_rows[i] == _FREE
-    for i in range(nu):
-        if pivot_rows[i] != _FREE:
-            source = work[pivot_rows[i]]
-            source[nx + i] = 0.0
-            if dot(source, source) != 0.0:  # also if it is NaN, which must fail the sweep
-                _select(source, source[nx + nu], nx, lists[1, :free], rows[bound])
-                lists[2, bound] = nx + i
-                bound += 1
-    return Basis(nx, lists[1, :free], lists[2, :bound])
+        entries = find_entries(equalities[row], found)
+        if (
+            entries == 1
+            and nx <= found[0] < last
+            and abs(equalities[row, found[0]]) > _SMALLEST_PIVOT
+        ):
+            places[found[0]] = ZERO  # such as the force of a foot in the air
+        elif entries:
+            pending[pending_count] = row
+            pending_count += 1
+    free_count = _list_free(places[:last], nx, free)
+
+    count, factors = 0, work[-1]
+    for row in pending[:pending_count]:
+        own = work[count, : last + 1]
+        set_scaled(own, 1.0, equalities[row])
+        for j in range(np.uint64(count)):
+            pivot = np.uint64(bound[j])
+            factor = own[pivot]
+            for earlier in range(j):
+                factor += factors[earlier] * work[earlier, pivot]
+            factors[j] = factor
+        combine(own, own, factors[:count], work)
+        best = _largest_of(own, free[:free_count])
+        if best >= 0:
+            bound[count], free[best] = free[best], free[free_count - 1]
+            set_scaled(own, -1.0 / own[bound[count]], own)
+            places[bound[count]] = ZERO
+            count, free_count = count + 1, free_count - 1
+
+    _list_free(places[:last], nx, free)
+    width = nx + 1 + free_count
+    for i in range(free_count):
+        places[free[i]] = nx + 1 + i
+    basis = Basis(nx, free[:free_count], bound[:count], places)
+    for i in range(count - 1, -1, -1):
+        places[bound[i]] = width + i
+        split_row(work[i, : last + 1], basis, rows[i, : (width + STRIP - 1) & -STRIP], factors)
+        combine(rows[i, :width], rows[i], factors[i + 1 : count], rows[i + 1 :])
+    return basis
 
 
 @inlined
-def clear_column(matrix: Floats, row: int, column: int) -> None:
-    """Scales `row` so that its entry in `column` is −1, and zeroes the rest of the column."""
-    pivot_row, at = matrix[row], np.uint64(column)
-    set_scaled(pivot_row, -1.0 / pivot_row[at], pivot_row)
-    for other in range(np.uint64(len(matrix))):
-        target = matrix[other]
-        if target[at] != 0.0 and other != np.uint64(row):
-            add_scaled(target, target[at], pivot_row)
-            target[at] = 0.0
+def _list_free(places: Ints, nx: int, free: Ints) -> int:
+    count = 0
+    for column in range(np.uint64(nx), np.uint64(len(places))):
+        free[np.uint64(count)] = column
+        count += places[column] == _FREE
+    return count
 
 
 @inlined
-def split_row(source: Floats, constant: float, basis: Basis, own: Floats, rest: Floats) -> None:
-    """Writes source·z + constant as own·y + rest·(the bound inputs)."""
-    _select(source, constant, basis.state_count, basis.free, own)
+def _largest_of(row: Floats, columns: Ints) -> int:
+    """Which of the `columns` has the best pivot, or −1. NaN wins, so that it fails the sweep."""
+    best, size = -1, _SMALLEST_PIVOT
+    for n, column in enumerate(columns):
+        value = abs(row[np.uint64(column)])
+        if value != value:
+            return n
+        best, size = n if value > size else best, max(size, value)
+    return best
+
+
+@inlined
+def split_row(source: Floats, basis: Basis, own: Floats, rest: Floats) -> None:
+    """Writes source·z as own·y + rest·(the bound inputs)."""
+    nx = basis.state_count
+    set_scaled(own, 1.0, source[:nx])
+    own[nx], by_free = source[-1], own[nx + 1 :]
+    for j in range(np.uint64(len(basis.free))):
+        by_free[j] = source[np.uint64(basis.free[j])]
+    for j in range(np.uint64(len(basis.free)), np.uint64(len(by_free))):
+        by_free[j] = 0.0  # what is left in the padding would dwindle to slow, subnormal numbers
     for j in range(np.uint64(len(basis.bound))):
         rest[j] = source[np.uint64(basis.bound[j])]
-
-
-@inlined
-def _select(source: Floats, constant: float, nx: int, free: Ints, target: Floats) -> None:
-    set_scaled(target, 1.0, source[:nx])
-    target[nx], by_free = constant, target[nx + 1 :]
-    for j in range(np.uint64(len(free))):
-        by_free[j] = source[np.uint64(free[j])]

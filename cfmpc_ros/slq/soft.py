@@ -32,45 +32,59 @@ class SoftConstraint(Cost):
 
     def __init__(self, constraint: Constraint, penalty: Penalty) -> None:
         self.constraint, self.penalty = constraint, penalty
+        self._idle_at: Trajectory | None = None
 
     def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
         grid, values = trajectory.grid, self.constraint.values(trajectory)
+        if _are_at_least(values, self.penalty.idle_from):
+            self._idle_at = trajectory
+            return 0.0
         law = self.penalty.law(grid.times)
         weights = grid.steps if self.constraint.is_on_inputs else grid.weights
-        total, is_active = _add_up(law, values, weights)
-        if is_active and len(quadratics):
+        if len(quadratics):
             columns, gradients = self.constraint.gradients(trajectory, values)
-            _add_gauss_newton(law, (values, gradients, columns), weights, quadratics)
-        return total
+            return _add_gauss_newton(law, (values, gradients, columns), weights, quadratics)
+        return _add_up(law, values, weights)
 
     def accept(self, trajectory: Trajectory) -> None:
-        if self.penalty.has_multipliers:
+        if self.penalty.has_multipliers and self._idle_at is not trajectory:
             self.penalty.accept(trajectory.grid.times, self.constraint.values(trajectory))
 
 
 @lean_kernel
-def _add_up(law: Law, values: Floats, weights: Floats) -> tuple[float, bool]:
-    """The cost, and whether it has any derivative."""
-    total, is_active = 0.0, False
+def _are_at_least(values: Floats, bound: float) -> bool:
+    flat, count = values.flat, 0
+    for i in range(values.size):
+        count += 1 if flat[i] >= bound else 0
+    return count == values.size
+
+
+@lean_kernel
+def _add_up(law: Law, values: Floats, weights: Floats) -> float:
+    total = 0.0
     for k in range(np.uint64(len(values))):
         for row in range(np.uint64(values.shape[1])):
-            value, slope, curvature = penalise(law, values[k, row], k, row)
-            if value != 0.0 or slope != 0.0 or curvature != 0.0:
-                total, is_active = total + weights[k] * value, True
-    return total, is_active
+            if not values[k, row] >= law.fade:
+                total += weights[k] * penalise(law, values[k, row], k, row)[0]
+    return total
 
 
 @lean_kernel
 def _add_gauss_newton(
     law: Law, rows: tuple[Floats, Floats, Ints], weights: Floats, quadratics: Floats
-) -> None:
-    values, gradients, columns = rows
+) -> float:
+    """Returns the cost."""
+    (values, gradients, columns), total = rows, 0.0
     for k in range(np.uint64(len(values))):
         for row in range(np.uint64(values.shape[1])):
-            _, slope, curvature = penalise(law, values[k, row], k, row)
+            if values[k, row] >= law.fade:
+                continue
+            value, slope, curvature = penalise(law, values[k, row], k, row)
+            total += weights[k] * value
             if slope != 0.0 or curvature != 0.0:
                 scales = (weights[k] * slope, weights[k] * curvature)
                 add_outer(quadratics[k], columns[row], gradients[k, row], scales)
+    return total
 
 
 @inlined
@@ -78,9 +92,10 @@ def add_outer(
     quadratic: Floats, columns: Ints, gradient: Floats, scales: tuple[float, float]
 ) -> None:
     """Adds scales[0]·g to the gradient and scales[1]·g gᵀ to the Hessian, in `columns`."""
-    for i in range(len(columns)):
+    count, slopes = np.uint64(len(columns)), quadratic[-1]
+    for i in range(count):
         if gradient[i] != 0.0:
-            quadratic[-1, columns[i]] += scales[0] * gradient[i]
-            row, factor = quadratic[columns[i]], scales[1] * gradient[i]
-            for j in range(len(columns)):
+            slopes[np.uint64(columns[i])] += scales[0] * gradient[i]
+            row, factor = quadratic[np.uint64(columns[i])], scales[1] * gradient[i]
+            for j in range(count):
                 row[np.uint64(columns[j])] += factor * gradient[j]

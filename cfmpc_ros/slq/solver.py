@@ -1,6 +1,7 @@
 """Sequential linear-quadratic iterations, with defects between the nodes."""
 
 import math
+import time
 from dataclasses import dataclass
 from enum import Enum
 
@@ -8,9 +9,10 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.slq.crew import Crew
 from cfmpc_ros.slq.dynamics import Nodes, linearize, roll_out
 from cfmpc_ros.slq.problem import Problem
-from cfmpc_ros.slq.riccati import LinearQuadratic, Scratch, sweep_riccati
+from cfmpc_ros.slq.riccati import LinearQuadratic, Scratch, make_laws, sweep_riccati
 from cfmpc_ros.slq.trajectory import Policy, Trajectory
 
 _STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.03, 0.01)
@@ -55,33 +57,47 @@ class Solution:
     status: Status
     score: Score
     step_length: float  # α; 0 unless it stepped
+    durations: tuple[float, float, float]  # of the LQ approximation, backward pass and search [s]
+
+    @property
+    def trial_count(self) -> int:
+        """The step lengths that the line search went through."""
+        return sum(alpha >= self.step_length for alpha in _STEP_LENGTHS)
 
 
 class Solver:
     """It holds only scratch memory. A guess need not obey the dynamics or the equalities."""
 
-    def __init__(self) -> None:
+    def __init__(self, threads: int = 1) -> None:
+        self._crew = Crew(threads - 1) if threads > 1 else None
         self._zeroed: tuple[LinearQuadratic, Scratch] | None = None
 
     def iterate(self, problem: Problem, guess: Trajectory) -> Solution:
         """One iteration from `guess`, whose first state stays as it is."""
-        row_count = problem.equalities.row_count if problem.equalities else 0
-        room, scratch = self._make_room(guess, row_count)
-        model, score = _approximate(problem, guess, room)
+        begun = time.perf_counter()
+        room, scratch = self._make_room(problem, guess)
+        model, score = self._approximate(problem, guess, room)
+        approximated = time.perf_counter()
         nx, nu = guess.states.shape[1], guess.inputs.shape[1]
-        laws = np.empty((len(model.transitions), nu, scratch.value.shape[1]))
+        laws = make_laws(len(model.transitions), nx, nu)
         predicted = score.cost + sweep_riccati(model, scratch, laws)
+        swept = time.perf_counter()
         if not math.isfinite(predicted + score.violation):
-            gains = np.zeros_like(laws[:, :, :nx])
-            return Solution(Policy(guess, gains), Status.FAILED, score, 0.0)
+            policy = Policy(guess, np.zeros_like(laws[:, :, :nx]))
+            return Solution(policy, Status.FAILED, score, 0.0, (0.0, 0.0, 0.0))
         self._zeroed = room, scratch
-        solution = _search_line(problem, guess, score, model.transitions, laws)
+        trajectory, score, alpha = _search_line(problem, guess, score, model.transitions, laws)
         # Multipliers run away if they move before their subproblem is solved. A step that ends
         # where the model said it would has solved it.
-        if math.isclose(solution.score.cost, predicted, rel_tol=_TRUSTED_PREDICTION):
+        if math.isclose(score.cost, predicted, rel_tol=_TRUSTED_PREDICTION):
             for cost in problem.costs:
-                cost.accept(solution.policy.trajectory)
-        return solution
+                cost.accept(trajectory)
+        durations = approximated - begun, swept - approximated, time.perf_counter() - swept
+        status = Status.STEPPED if alpha else Status.STALLED
+        return Solution(Policy(trajectory, laws[:, :, :nx]), status, score, alpha, durations)
+
+    def score(self, problem: Problem, trajectory: Trajectory) -> Score:
+        return self._approximate(problem, trajectory, self._make_room(problem, trajectory)[0])[1]
 
     def solve(
         self,
@@ -105,9 +121,10 @@ class Solver:
             guess, was_still = new, is_still
         return solution
 
-    def _make_room(self, guess: Trajectory, row_count: int) -> tuple[LinearQuadratic, Scratch]:
+    def _make_room(self, problem: Problem, guess: Trajectory) -> tuple[LinearQuadratic, Scratch]:
         """Zeroed arrays that are long enough. Only a sweep that succeeds gives them back."""
         kept, self._zeroed = self._zeroed, None
+        row_count = problem.equalities.row_count if problem.equalities else 0
         (count, nx), nu = guess.states.shape, guess.inputs.shape[1]
         width = nx + nu + 1
         shapes = [(nx, width), (row_count, width), (width, width)]
@@ -116,29 +133,35 @@ class Solver:
         room = LinearQuadratic(*(np.zeros((count + _SPARE_NODES, *shape)) for shape in shapes))
         return room, Scratch.of_size(nx, nu, row_count)
 
+    def _approximate(
+        self, problem: Problem, guess: Trajectory, room: LinearQuadratic
+    ) -> tuple[LinearQuadratic, Score]:
+        count = len(guess.states) - 1
+        model = LinearQuadratic(
+            room.transitions[:count], room.equalities[:count], room.quadratics[: count + 1]
+        )
+        if self._crew:
+            with self._crew.linearizing(problem.dynamics, _nodes(guess), model.transitions):
+                cost = _expand_terms(problem, guess, model)
+        else:
+            linearize(problem.dynamics, _nodes(guess), model.transitions)
+            cost = _expand_terms(problem, guess, model)
+        steps = guess.grid.steps
+        defects = _integrate_squares(steps, model.transitions[:, :, -1])
+        residuals = _integrate_squares(steps, model.equalities[:, :, -1])
+        return model, Score(cost, defects, residuals)
 
-def _approximate(
-    problem: Problem, guess: Trajectory, room: LinearQuadratic
-) -> tuple[LinearQuadratic, Score]:
-    count = len(guess.states) - 1
-    model = LinearQuadratic(
-        room.transitions[:count], room.equalities[:count], room.quadratics[: count + 1]
-    )
-    linearize(problem.dynamics, _nodes(guess), model.transitions)
+
+def _expand_terms(problem: Problem, guess: Trajectory, model: LinearQuadratic) -> float:
     if problem.equalities:
         problem.equalities.expand(guess, model.equalities)
-    cost = sum(term.expand(guess, model.quadratics) for term in problem.costs)
-    steps = guess.grid.steps
-    defects = _integrate_squares(steps, model.transitions[:, :, -1])
-    residuals = _integrate_squares(steps, model.equalities[:, :, -1])
-    return model, Score(cost, defects, residuals)
+    return sum([term.expand(guess, model.quadratics) for term in problem.costs])
 
 
 def _search_line(
     problem: Problem, guess: Trajectory, old: Score, transitions: Floats, laws: Floats
-) -> Solution:
-    """Takes the longest step that improves the score."""
-    gains = laws[:, :, : guess.states.shape[1]]
+) -> tuple[Trajectory, Score, float]:
+    """The longest step that improves the score, and its length. With none, it is the guess."""
     for alpha in _STEP_LENGTHS:
         states, inputs = roll_out(problem.dynamics, _nodes(guess), transitions, laws, alpha)
         if not all(map(math.isfinite, states[-1].tolist())):  # what is not finite stays so
@@ -147,11 +170,11 @@ def _search_line(
         residuals = 0.0
         if problem.equalities:
             residuals = _integrate_squares(guess.grid.steps, problem.equalities.residuals(trial))
-        cost = sum(term.value(trial) for term in problem.costs)
+        cost = sum([term.value(trial) for term in problem.costs])
         score = Score(cost, (1.0 - alpha) ** 2 * old.defects, residuals)
         if score.improves_on(old):
-            return Solution(Policy(trial, gains), Status.STEPPED, score, alpha)
-    return Solution(Policy(guess, gains), Status.STALLED, old, 0.0)
+            return trial, score, alpha
+    return guess, old, 0.0
 
 
 def _nodes(trajectory: Trajectory) -> Nodes:

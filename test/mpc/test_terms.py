@@ -60,8 +60,8 @@ def case(request, config):
     start = np.append(formulation.own_state(rest, np.ones(16)), handling.state if handling else [])
     states = start + 0.05 * rng.normal(size=(3, len(start)))
     states[:, 12 + robot.arm_joints] += (0.1, 1.7, 0.7, 0.0)  # folded onto the front, near a stop
-    inputs = formulation.reference_inputs(grid, handling)
-    inputs += 8 * rng.normal(size=inputs.shape)
+    inputs = 8 * rng.normal(size=(3, robot.layout.input_count))
+    inputs[:, 2:12:3] += 150.0
     inputs[:, -1] = 12.0  # over the speed limit
     centres = np.stack(np.meshgrid(*[np.arange(-2, 2, 0.1)] * 3, indexing="ij"), axis=-1)
     distance = np.linalg.norm(centres - (0.3, 0.5, 0.45), axis=-1).astype(np.float32)
@@ -71,7 +71,8 @@ def case(request, config):
     hand = poses.contacts(trajectory)[:, 4] + [[0.005, 0, 0.01], [0.3, 0.1, 0], [0, 0.01, 0]]
     now = Situation(0.1, states[0], poses.contacts(trajectory)[0], 0.3, field, True, (1.0,) * 3)
     reference = Reference(np.tile(rest, (3, 1)), hand, True)
-    return formulation.problem((grid, schedule), reference, now, avoidance, handling), trajectory
+    problem, _ = formulation.problem((grid, schedule), reference, now, avoidance, handling)
+    return problem, trajectory
 
 
 def with_node(trajectory, k, z):

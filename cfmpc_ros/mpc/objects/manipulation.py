@@ -1,5 +1,6 @@
 """Starts and ends the tasks that involve an object, and collects how they ended."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from cfmpc_ros.core.arrays import Floats
@@ -47,7 +48,13 @@ class Manipulation:
         self._pending.append(command)
 
     def direct(
-        self, task: Task, now: Situation, hand_velocity: Floats, will_step: bool, *, is_halted: bool
+        self,
+        task: Task,
+        now: Situation,
+        hand_velocity: Callable[[], Floats],
+        will_step: bool,
+        *,
+        is_halted: bool,
     ) -> Directive:
         if self._opening and not self._doors.door:
             self._opening.give_up(now.time, "the door is no longer reported")
@@ -66,7 +73,9 @@ class Manipulation:
         if self.own and now.time < self.own.contact[1] and not (handling or is_halted):
             motion = None if isinstance(task.motion, Reach) else task.motion
             return Directive(replace(task, motion=motion, is_arm_busy=True), self.own)
-        return Directive(replace(task, is_arm_busy=self.thrower.is_throwing), handling)
+        return Directive(
+            replace(task, is_arm_busy=True) if self.thrower.is_throwing else task, handling
+        )
 
     def review(self, handling: Handling, plan: Trajectory) -> None:
         """Lets the task see the new plan."""

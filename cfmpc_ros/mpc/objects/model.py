@@ -81,7 +81,8 @@ _compiled: dict[type[ObjectModel], Functions] = {}
 def compile_object(model: ObjectModel) -> CompiledObject:
     if (kind := type(model)) not in _compiled:
         key = kind.__qualname__ + source_fingerprint(Path(inspect.getfile(kind)))
-        _compiled[kind] = Functions(*load_functions(key, Functions._fields, lambda: _build(model)))
+        found = load_functions(key, Functions._fields, lambda: _build(model), ("flow",))
+        _compiled[kind] = Functions(*found)
     return CompiledObject(model, _compiled[kind])
 
 

@@ -1,6 +1,7 @@
 """Carrying a payload, and throwing it."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -62,7 +63,7 @@ class Thrower:
             self._outcomes.append(Outcome(time, "throw", "abandoned", reason))
             self._target, self.release_time = None, math.inf
 
-    def handling(self, now: Situation, hand_velocity: Floats) -> Handling | None:
+    def handling(self, now: Situation, hand_velocity: Callable[[], Floats]) -> Handling | None:
         left = self.release_time - now.time
         if self.is_throwing and left <= 0:
             reason = f"released, with a planned miss of {self._miss:.2f} m"
@@ -79,7 +80,7 @@ class Thrower:
         target = np.zeros(3) if self._target is None else self._target
         return Handling(
             object=self._object,
-            state=np.concatenate((now.contacts[FOOT_COUNT], hand_velocity)),
+            state=np.concatenate((now.contacts[FOOT_COUNT], hand_velocity())),
             parameters=np.array(MassParameters(mass, greatest, *target)),
             contact=(-math.inf, self.release_time),
             force_weight=settings.force_weight * burden**2,

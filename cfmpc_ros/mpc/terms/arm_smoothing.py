@@ -7,15 +7,12 @@ that no drive can follow. Extra states s trail the speeds, ṡ = (v − s)/τ, a
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import lean_kernel, source_fingerprint
 from cfmpc_ros.core.native import load_functions
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.slq.dynamics import Subsystem
 from cfmpc_ros.slq.problem import Cost
-from cfmpc_ros.slq.soft import add_outer
 from cfmpc_ros.slq.trajectory import Trajectory
 
 _LAG = 0.025  # [s] τ; the midpoint rule is stable for steps of up to twice this
@@ -35,25 +32,30 @@ class ArmSmoothing(Cost):
         )
 
     def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
-        part, joints = self.subsystem, np.arange(self.subsystem.state_count)
-        states, inputs = part.first_state + joints, part.first_input + joints
-        gaps = trajectory.inputs[:, inputs] - trajectory.states[:, states]
-        scales = self._weight / _LAG**2 * trajectory.grid.steps
-        if len(quadratics):
-            columns = np.column_stack((trajectory.states.shape[1] + inputs, states))
-            _add_gaps(
-                scales, np.ascontiguousarray(gaps), columns, np.array([1.0, -1.0]), quadratics
-            )
-        return 0.5 * float(scales @ (gaps**2).sum(axis=1))
+        part, nodes = self.subsystem, (trajectory.grid.steps, trajectory.states, trajectory.inputs)
+        runs = part.first_state, part.first_input, part.state_count
+        return _weigh_gaps(nodes, runs, self._weight / _LAG**2, quadratics)
 
 
 @lean_kernel
-def _add_gaps(
-    scales: Floats, gaps: Floats, columns: Ints, signs: Floats, quadratics: Floats
-) -> None:
-    for k, scale in enumerate(scales):
-        for joint in range(len(columns)):
-            add_outer(quadratics[k], columns[joint], signs, (scale * gaps[k, joint], scale))
+def _weigh_gaps(
+    nodes: tuple[Floats, Floats, Floats],
+    runs: tuple[int, int, int],
+    weight: float,
+    quadratics: Floats,
+) -> float:
+    (steps, states, inputs), (first_state, first_input, count), total = nodes, runs, 0.0
+    for k, step in enumerate(steps):
+        for joint in range(count):
+            s, v = first_state + joint, states.shape[1] + first_input + joint
+            gap, scale = inputs[k, first_input + joint] - states[k, s], weight * step
+            total += 0.5 * scale * gap * gap
+            if len(quadratics):
+                for own, other, sign in ((v, s, 1.0), (s, v, -1.0)):
+                    quadratics[k, own, own] += scale
+                    quadratics[k, own, other] -= scale
+                    quadratics[k, -1, own] += sign * scale * gap
+    return total
 
 
 def _build(count: int) -> list[Any]:

@@ -32,7 +32,7 @@ class ContactConstraints:
     """Three rows for each contact, then one for each foot's height."""
 
     def __init__(self, poses: Poses, footwork: Footwork) -> None:
-        self._poses, self._footwork = poses, footwork
+        self._poses, self.footwork = poses, footwork
         self.row_count = 3 * footwork.is_closed.shape[1] + FOOT_COUNT
 
     def residuals(self, trajectory: Trajectory) -> Floats:
@@ -41,14 +41,14 @@ class ContactConstraints:
     def expand(self, trajectory: Trajectory, rows: Floats) -> None:
         model = self._poses.model
         nodes = (trajectory.states, trajectory.inputs)
-        velocities = _fill_rows(model.functions.contact_jacobian, nodes, self._footwork, rows)
+        velocities = _fill_rows(model.functions.contact_jacobian, nodes, self.footwork, rows)
         feet = (model.contacts.bodies, self._poses.contacts(trajectory))
-        _add_height_gradients(self._poses.kinematics(trajectory), feet, self._footwork, rows)
+        _add_height_gradients(self._poses.kinematics(trajectory), feet, self.footwork, rows)
         rows[:, :, -1] = self._residuals(trajectory, velocities)
 
     def _residuals(self, trajectory: Trajectory, velocities: Floats) -> Floats:
         positions = self._poses.contacts(trajectory)
-        return _residuals(positions, velocities, trajectory.inputs, self._footwork)
+        return _residuals(positions, velocities, trajectory.inputs, self.footwork)
 
 
 @kernel

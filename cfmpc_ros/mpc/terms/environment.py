@@ -71,11 +71,21 @@ class FloorClearance(SphereClearance):
     height = 0.0
 
     def values(self, trajectory: Trajectory) -> Floats:
-        return self._poses.locate(trajectory, self._centres)[..., 2] - (self._needed + self.height)
+        centres = self._poses.locate(trajectory, self._centres)
+        values = np.empty(centres.shape[:2])
+        _measure_heights(centres, self._needed, self.height, values)
+        return values
 
     def gradients(self, trajectory: Trajectory, values: Floats) -> tuple[Ints, Floats]:
         self._directions = np.tile(_UP, (*values.shape, 1))
         return super().gradients(trajectory, values)
+
+
+@lean_kernel
+def _measure_heights(centres: Floats, needed: Floats, floor: float, values: Floats) -> None:
+    for k in range(np.uint64(len(values))):
+        for i in range(np.uint64(len(needed))):
+            values[k, i] = centres[k, i, 2] - needed[i] - floor
 
 
 @lean_kernel

@@ -11,8 +11,8 @@ from cfmpc_ros.slq.problem import Cost
 from cfmpc_ros.slq.trajectory import Trajectory
 
 # The values of OCS2's legged example.
-_ROUNDING = 5.0  # [N] r, which makes the cone's tip smooth
-_MU, _DELTA = 0.1, 5.0
+ROUNDING = 5.0  # [N] r, which makes the cone's tip smooth
+MU, DELTA = 0.1, 5.0
 _FULL_SIZE = 50.0  # [kg] the robot that they were chosen for
 
 
@@ -45,8 +45,8 @@ def _cones(
             if not is_closed[k, foot]:
                 continue
             fx, fy, fz = inputs[k, 3 * foot], inputs[k, 3 * foot + 1], inputs[k, 3 * foot + 2]
-            shear = math.sqrt(fx * fx + fy * fy + (unit * _ROUNDING) ** 2)
-            value, slope, curvature = relaxed_barrier(friction * fz - shear, _MU, unit * _DELTA)
+            shear = math.sqrt(fx * fx + fy * fy + (unit * ROUNDING) ** 2)
+            value, slope, curvature = relaxed_barrier(friction * fz - shear, MU, unit * DELTA)
             total += step * value
             if len(quadratics):
                 start = quadratics.shape[1] - 1 - inputs.shape[1] + 3 * foot

@@ -14,7 +14,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import kernel, lean_kernel
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.robot.kinematics import Kinematics, fill_point_jacobian
-from cfmpc_ros.robot.layout import BASE_X, FIRST_COORDINATE, FOOT_COUNT
+from cfmpc_ros.robot.layout import BASE_X, BASE_Y, FIRST_COORDINATE, FOOT_COUNT
 from cfmpc_ros.slq.problem import Cost
 from cfmpc_ros.slq.soft import add_outer
 from cfmpc_ros.slq.trajectory import Trajectory
@@ -40,8 +40,8 @@ class BasePull(Cost):
     pull: Pull
 
     def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
-        errors = trajectory.states[:, : self.references.shape[1]] - self.references
-        return _pull_base(trajectory.grid.weights, errors, self.pull, quadratics)
+        scales, states = trajectory.grid.weights, trajectory.states
+        return _pull_base(scales, states, self.references, self.pull, quadratics)
 
 
 @dataclass(frozen=True)
@@ -62,15 +62,18 @@ class HandPull(Cost):
 
 
 @lean_kernel
-def _pull_base(scales: Floats, errors: Floats, pull: Pull, quadratics: Floats) -> float:
+def _pull_base(
+    scales: Floats, states: Floats, references: Floats, pull: Pull, quadratics: Floats
+) -> float:
     total = 0.0
     for k, scale in enumerate(scales):
-        loss, weight = huber(errors[k, BASE_X] ** 2 + errors[k, BASE_X + 1] ** 2, pull)
+        x, y = states[k, BASE_X] - references[k, BASE_X], states[k, BASE_Y] - references[k, BASE_Y]
+        loss, weight = huber(x * x + y * y, pull)
         total += scale * loss
         if len(quadratics):
-            for i in range(BASE_X, BASE_X + 2):
+            for i, error in ((BASE_X, x), (BASE_Y, y)):
                 quadratics[k, i, i] += scale * weight
-                quadratics[k, -1, i] += scale * weight * errors[k, i]
+                quadratics[k, -1, i] += scale * weight * error
     return total
 
 
@@ -82,9 +85,9 @@ def _pull_point(
     quadratics: Floats,
 ) -> float:
     (body, positions), (scales, references, pull) = point, wish
-    count = kinematics.twists.shape[1]
-    jacobian, position = np.empty((3, count)), np.empty(3)
-    columns, total = np.arange(FIRST_COORDINATE, FIRST_COORDINATE + count), 0.0
+    jacobian, position = np.empty((3, kinematics.twists.shape[1])), np.empty(3)
+    moving, total = np.flatnonzero(kinematics.moves[body]), 0.0
+    columns, gradient = FIRST_COORDINATE + moving, np.empty(len(moving))
     for k, scale in enumerate(scales):
         square = 0.0
         for axis in range(3):
@@ -96,5 +99,7 @@ def _pull_point(
             fill_point_jacobian(kinematics, k, body, position, jacobian)
             for axis in range(3):
                 slope = scale * weight * (position[axis] - references[k, axis])
-                add_outer(quadratics[k], columns, jacobian[axis], (slope, scale * weight))
+                for n, coordinate in enumerate(moving):
+                    gradient[n] = jacobian[axis, coordinate]
+                add_outer(quadratics[k], columns, gradient, (slope, scale * weight))
     return total

@@ -6,7 +6,6 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import kernel, lean_kernel
-from cfmpc_ros.core.products import add_product
 from cfmpc_ros.slq.problem import Cost
 from cfmpc_ros.slq.trajectory import Trajectory
 
@@ -19,8 +18,8 @@ class StateTracking(Cost):
     weights: Floats  # (states,)
 
     def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
-        errors = trajectory.states[:, : len(self.weights)] - self.references
-        return _diagonal_form(trajectory.grid.weights, errors, self.weights, quadratics)
+        scales, states = trajectory.grid.weights, trajectory.states
+        return _diagonal_form(scales, states, self.references, self.weights, quadratics)
 
 
 @dataclass(frozen=True)
@@ -31,37 +30,41 @@ class InputTracking(Cost):
     weights: Floats  # (inputs, inputs)
 
     def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
-        errors = trajectory.inputs - self.references
-        return _input_form(trajectory.grid.steps, errors, self.weights, quadratics)
+        scales, inputs = trajectory.grid.steps, trajectory.inputs
+        return _input_form(scales, inputs, self.references, self.weights, quadratics)
 
 
 @lean_kernel
-def _diagonal_form(scales: Floats, errors: Floats, weights: Floats, quadratics: Floats) -> float:
+def _diagonal_form(
+    scales: Floats, states: Floats, references: Floats, weights: Floats, quadratics: Floats
+) -> float:
     total = 0.0
     for k, scale in enumerate(scales):
-        for i, weight in enumerate(weights):
-            total += 0.5 * scale * weight * errors[k, i] ** 2
-            if len(quadratics):
-                quadratics[k, i, i] += scale * weight
-                quadratics[k, -1, i] += scale * weight * errors[k, i]
+        for i in range(np.uint64(len(weights))):
+            total += 0.5 * scale * weights[i] * (states[k, i] - references[k, i]) ** 2
+        if len(quadratics):
+            block, gradient = quadratics[k], quadratics[k, -1]
+            for i in range(np.uint64(len(weights))):
+                block[i, i] += scale * weights[i]
+                gradient[i] += scale * weights[i] * (states[k, i] - references[k, i])
     return total
 
 
 @kernel
-def _input_form(scales: Floats, errors: Floats, hessian: Floats, quadratics: Floats) -> float:
-    gradients, total = np.zeros(errors.shape), 0.0
-    add_product(gradients, errors, hessian)
+def _input_form(
+    scales: Floats, inputs: Floats, references: Floats, hessian: Floats, quadratics: Floats
+) -> float:
+    errors, start, total = inputs - references, quadratics.shape[1] - 1 - len(hessian), 0.0
+    rows, columns = np.nonzero(hessian)
+    weights = np.array([hessian[rows[n], columns[n]] for n in range(len(rows))])
     for k, scale in enumerate(scales):
-        for i in range(len(hessian)):
-            total += 0.5 * scale * errors[k, i] * gradients[k, i]
-    if len(quadratics):
-        start = quadratics.shape[1] - 1 - len(hessian)
-        rows, columns = np.nonzero(hessian)
-        for k, scale in enumerate(scales):
-            for i in range(len(hessian)):
-                quadratics[k, -1, start + i] += scale * gradients[k, i]
-            for n in range(len(rows)):
-                quadratics[k, start + rows[n], start + columns[n]] += (
-                    scale * hessian[rows[n], columns[n]]
-                )
+        for n in range(np.uint64(len(rows))):
+            i, j = np.uint64(rows[n]), np.uint64(columns[n])
+            total += 0.5 * scale * weights[n] * errors[k, i] * errors[k, j]
+        if len(quadratics):
+            block, gradient = quadratics[k, start:, start:], quadratics[k, -1, start:]
+            for n in range(np.uint64(len(rows))):
+                i, j = np.uint64(rows[n]), np.uint64(columns[n])
+                block[i, j] += scale * weights[n]
+                gradient[i] += scale * weights[n] * errors[k, j]
     return total

@@ -1,0 +1,1 @@
+"""The benchmarks of `cfmpc bench`. docs/benchmark.md has their methods."""

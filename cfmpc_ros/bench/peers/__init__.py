@@ -1,0 +1,1 @@
+"""Other solvers, on the problem that cfmpc solves. They need the `peers` extra."""

@@ -1,0 +1,42 @@
+"""Threads that linearise the dynamics while the solver's own expands the costs."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from itertools import pairwise
+from threading import Semaphore
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.slq.dynamics import Dynamics, Nodes, linearize
+
+
+class Crew:
+    def __init__(self, size: int) -> None:
+        self._size, self._begun = size, Semaphore(0)
+        self._pool = ThreadPoolExecutor(size, "linearize")
+
+    @contextmanager
+    def linearizing(self, dynamics: Dynamics, nodes: Nodes, transitions: Floats) -> Iterator[None]:
+        """As `linearize`, during the block. Each thread takes a run of the steps."""
+        ends = [len(transitions) * n // self._size for n in range(self._size + 1)]
+        jobs = [
+            self._pool.submit(self._work, dynamics, nodes, transitions, run)
+            for run in pairwise(ends)
+        ]
+        for (
+            _
+        ) in jobs:  # they need the interpreter's lock to begin, and get it only while this waits
+            self._begun.acquire()
+        try:
+            yield
+        finally:
+            for job in jobs:
+                job.result()
+
+    def _work(
+        self, dynamics: Dynamics, nodes: Nodes, transitions: Floats, run: tuple[int, int]
+    ) -> None:
+        self._begun.release()
+        first, end = run
+        own = Dynamics(dynamics.subsystems, dynamics.parameters[first:])
+        linearize(own, Nodes(*(rows[first:] for rows in nodes)), transitions[first:end])
