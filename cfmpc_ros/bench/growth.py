@@ -63,7 +63,7 @@ def show(figures: Figures) -> str:
     for name, points in figures["growth_ms"].items():
         sizes, times = ([point[key] for point in points] for key in ("size", "median"))
         power = np.log(times[-1] / times[0]) / np.log(sizes[-1] / sizes[0])
-        listed = ", ".join(f"{size:,g}: {ms:.1f}" for size, ms in zip(sizes, times, strict=True))
+        listed = ", ".join(f"{size:,.10g}: {ms:.1f}" for size, ms in zip(sizes, times, strict=True))
         rows.append([*_LABELS[name], listed, f"{power:.2f}"])
     return table(["", "against", "ms", "power"], rows)
 

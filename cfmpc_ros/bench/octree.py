@@ -38,10 +38,11 @@ class OctreeClearance(SphereClearance):
         begun = time.perf_counter()
         rotations = placements[..., :3] @ self._in_body[..., :3]
         centres, origin = self._poses.locate(trajectory, self._centres), coal.Transform3s()
-        distances = np.empty(centres.shape[:2])
+        distances, cutoffs = np.empty(centres.shape[:2]), (self._needed + self._fade).tolist()
         self._points, self._directions = np.empty((2, *centres.shape))
         for at in np.ndindex(distances.shape):
             self._result.clear()
+            self._result.min_distance = cutoffs[at[1]]  # so that coal skips what is farther
             shape = self._geometries[at[1]], coal.Transform3s(rotations[at], centres[at])
             called = time.perf_counter()
             distances[at] = coal.distance(self._octree, origin, *shape, self._request, self._result)
@@ -50,7 +51,7 @@ class OctreeClearance(SphereClearance):
             self._directions[at] = self._result.normal
         self.calls += distances.size
         self.in_all += time.perf_counter() - begun
-        return distances - self._needed
+        return np.where(distances < cutoffs, distances - self._needed, np.inf)
 
     def gradients(self, trajectory: Trajectory, values: Floats) -> tuple[Ints, Floats]:
         gradients = np.empty((*values.shape, self._columns.shape[1]))

@@ -28,7 +28,7 @@ _SETTINGS = {"map.resolution": RESOLUTION}
 _LOW, _HIGH = np.array([-4.0, -4.0, 0.0]), np.array([4.0, 4.0, 2.0])  # corners [m]
 _FLOOR = 0.2  # [m] over a scan's lowest returns, below which all is floor
 _CAP = 2.0  # [m]
-_STANDING_ROOM = 0.9  # [m]
+_STANDING_ROOM = 0.75  # [m]
 _LOOKING_TICKS = 200
 
 
@@ -78,7 +78,7 @@ def _recorded(bag: Path) -> Floats:
 
 def _standing_place(field: DistanceField, bag: Path | None) -> Floats:
     """The nearest to the sensor with room for the robot, in whole voxels."""
-    steps = RESOLUTION * np.arange(-40, 41, 2)
+    steps = RESOLUTION * np.arange(-60, 61, 2)
     places = np.stack(np.meshgrid(steps, steps, [0.7]), axis=-1).reshape(-1, 3)
     places = places[query(field, places)[0] > _STANDING_ROOM] * (1.0, 1.0, 0.0)
     if not len(places):

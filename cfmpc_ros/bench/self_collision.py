@@ -29,7 +29,7 @@ _STRATEGIES = {
     for model, query in product(("simplified", "detailed"), ("naive", "broad_phase"))
 }
 _SELF_ONLY = PAPER | {"mpc.avoid_obstacles": False}
-_OVER_THE_FRONT, _SWINGS = (0.0, 0.4, 2.0, 0.0), np.linspace(-1.0, 1.0, 401)  # the arm [rad]
+_BY_THE_FLANK, _SWINGS = (0.0, 1.6, 1.9, 0.0), np.linspace(1.35, 2.0, 401)  # the arm [rad]
 
 
 def measure(options: Options) -> Figures:
@@ -73,13 +73,13 @@ def _reaches(seed: int) -> Scenario:
 
 
 def _slopes(robot: RobotModel) -> list[float]:
-    """Of the barriers' sum, by the arm's first joint, as the arm swings low across the front."""
+    """Of the barriers' sum, by the arm's first joint, as the arm swings along the flank."""
     settings, poses, count = robot.config.mpc, Poses(CentroidalModel(robot)), len(_SWINGS)
     margin, barrier = settings.self_margin, settings.self_barrier
     pairs = self_collision(poses, robot, build_collision_model(robot), margin, barrier.fade)
     states = np.tile(np.append(np.zeros(FIRST_JOINT), robot.rest_positions), (count, 1))
     joints = FIRST_JOINT + robot.arm_joints
-    states[:, joints] = _OVER_THE_FRONT
+    states[:, joints] = _BY_THE_FLANK
     states[:, joints[0]] = _SWINGS
     grid = make_grid((0.0, count - 1.0), 1.0, terminal_weight=1.0)
     quadratics = np.zeros((count, states.shape[1] + 1, states.shape[1] + 1))

@@ -28,6 +28,21 @@ class DoorState:
         cos, sin = math.cos(heading), math.sin(heading)
         return self.side * np.array([sin, -cos, 0.0]), np.array([cos, sin, 0.0])
 
+    def locate(self, point: Floats, angle: float = 0.0) -> tuple[float, float]:
+        """How far a point of the world lies from the hinge along those two `axes`."""
+        heading = self.yaw + self.side * angle
+        cos, sin = math.cos(heading), math.sin(heading)
+        x, y = float(point[0]) - self.hinge[0], float(point[1]) - self.hinge[1]
+        return self.side * (x * sin - y * cos), x * cos + y * sin
+
+    def place(self, along: float, through: float, angle: float = 0.0) -> tuple[float, float]:
+        """The inverse of `locate`: x and y in the world."""
+        heading, aside = self.yaw + self.side * angle, self.side * along
+        cos, sin = math.cos(heading), math.sin(heading)
+        return self.hinge[0] + aside * sin + through * cos, self.hinge[
+            1
+        ] - aside * cos + through * sin
+
     def leaf(self, angle: float) -> tuple[Floats, Floats]:
         """The box's half sizes (through, along, up), and its (4, 4) placement in the world."""
         along, opening = self.axes(angle)

@@ -1,5 +1,6 @@
 """What the robot senses of itself. Each part has its own stamp, and may be missing."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,5 +69,5 @@ class Readings:
 
 def is_finite(reading: JointReading | Odometry | ImuReading | FootLoads) -> bool:
     arrays = [value for value in vars(reading).values() if isinstance(value, np.ndarray)]
-    numbers = np.concatenate(arrays)
-    return bool(abs(reading.time + numbers @ numbers) < np.inf)
+    length = math.hypot(*[number for array in arrays for number in array.tolist()])
+    return math.isfinite(reading.time + length * length)

@@ -40,6 +40,9 @@ def empty_field(cap: float = DEFAULT_CAP) -> DistanceField:
     return DistanceField(np.full((2, 2, 2), cap, np.float32), np.zeros(3), 1.0, float(cap), 0.0)
 
 
+NO_FIELD = empty_field()
+
+
 def query(field: DistanceField, points: ArrayLike) -> tuple[Floats, Floats]:
     """`interpolate` at world points (..., 3): distances (...) [m] and gradients (..., 3)."""
     positions = np.array(points, dtype=np.float64, order="C")

@@ -17,7 +17,7 @@ from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.modes import Halt
 from cfmpc_ros.core.signals import RobotState
-from cfmpc_ros.mapping.field import DistanceField, empty_field
+from cfmpc_ros.mapping.field import NO_FIELD, DistanceField
 from cfmpc_ros.mpc.avoidance import Avoidance
 from cfmpc_ros.mpc.formulation import Formulation
 from cfmpc_ros.mpc.gait import with_hand_contact
@@ -53,7 +53,6 @@ _GROUND_LAG = 0.3  # [s] of the filter on the ground's height
 _COLD_TOLERANCE, _COLD_ITERATIONS = 1e-2, 15
 _JUMP = 0.1  # [m] or twice that [rad], between two states, beyond what motion explains
 _FASTEST, _LONGEST_RUN_ON = 2.0, 0.6  # [m/s, s] of that motion; with no plans the robot stops
-_NO_FIELD = empty_field()
 _log = logging.getLogger(__name__)
 
 
@@ -81,7 +80,7 @@ class Planner:
         self._doors = DoorTracker()
         self._stepping, self._gait = Stepping(robot.config.mpc), STANCE
         self._manipulation: Manipulation | None = None
-        self._task, self._field, self._payload_radius = Task(), _NO_FIELD, 0.0
+        self._task, self._field, self._payload_radius = Task(), NO_FIELD, 0.0
         self._place, self._patience = [0.0, 0.0, 0.0], Patience()
         self._halt, self._is_map_stale = Halt.NONE, False
         self._last_avoidance: Avoidance | None = None
@@ -258,7 +257,7 @@ class Planner:
 
     def _lacks_map(self, time: float) -> bool:
         safety = self._robot.config.safety
-        is_old = self._field is _NO_FIELD or abs(time - self._field.time) > safety.map_timeout
+        is_old = self._field is NO_FIELD or abs(time - self._field.time) > safety.map_timeout
         return self._settings.avoid_obstacles and safety.needs_map and is_old
 
     def _assess(self, time: float, state: Floats) -> Situation:
@@ -272,7 +271,7 @@ class Planner:
             ground = self._ground + (ground - self._ground) / (self._settings.rate * _GROUND_LAG)
         self._ground = ground
         gait = stepping.is_stepping(time), stepping.top_speeds(time)
-        field = self._field if self._settings.avoid_obstacles else _NO_FIELD
+        field = self._field if self._settings.avoid_obstacles else NO_FIELD
         return Situation(time, state, contacts, ground, field, *gait)
 
     def _direct(self, now: Situation, measured: RobotState) -> Directive:

@@ -15,7 +15,7 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.barrier_rows import BOUND, WEIGHT, Rows, yield_arm
 from cfmpc_ros.wbc.barriers import Barriers
 from cfmpc_ros.wbc.drives import Drives, joint_targets
-from cfmpc_ros.wbc.dynamics import evaluate_dynamics
+from cfmpc_ros.wbc.dynamics import RigidBodies
 from cfmpc_ros.wbc.hierarchy import UNBOUNDED, Inequalities, solve_hierarchy
 from cfmpc_ros.wbc.load import Load
 from cfmpc_ros.wbc.setpoint import PlanArrays, Setpoint, read_plan
@@ -31,7 +31,7 @@ class WholeBodyController:
     """Tracks the newest plan. While there is none for the present, it stands where it is."""
 
     def __init__(self, robot: RobotModel) -> None:
-        self._robot, self._data = robot, robot.tree.createData()
+        self._robot, self._bodies = robot, RigidBodies(robot)
         settings = robot.config.wbc
         others = np.setdiff1d(np.arange(robot.joint_count), robot.leg_joints)
         self._tuning = Tuning(**settings.model_dump(include=set(Tuning._fields)), arm_joints=others)
@@ -84,7 +84,7 @@ class WholeBodyController:
         q, v = measured.configuration, measured.velocity
         if not math.isfinite(q @ q + v @ v):
             return self._damp(measured.time)
-        dynamics = evaluate_dynamics(robot, self._data, q, v)
+        dynamics = self._bodies.evaluate(q, v)
         setpoint, state = self._setpoint(measured, dynamics)
         if self._is_following:
             lift = sum(setpoint.inputs[robot.layout.forces][2::3].tolist()) / robot.mass
@@ -133,7 +133,7 @@ class WholeBodyController:
             plan = None
         self._is_following = plan is not None
         self._yaw = plan.states[0, YAW] if plan else self._yaw
-        state = assemble_state(self._robot, self._data, measured, self._yaw)
+        state = assemble_state(self._robot, self._bodies.data, measured, self._yaw)
         if plan:
             self._standing.release()
             return read_plan(plan, time, state), state

@@ -1,11 +1,13 @@
 """Least squares in strict order of priority, within common inequalities."""
 
+import math
 from typing import NamedTuple
 
 import daqp
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.wbc.staircase import Levels, descend, make_staircase, normal_equations
 
 # The weight of what a level leaves free, against the least that it does not. A small one keeps the
@@ -23,14 +25,26 @@ class Inequalities(NamedTuple):
     upper: Floats
 
     def excess(self, y: Floats) -> float:
-        values = self.matrix @ y
-        return float(np.maximum(self.lower - values, values - self.upper).max())
+        return _excess(self.matrix, self.lower, self.upper, y)
 
     def left(self, y: Floats, first: int) -> "Inequalities":
         """On a step from `y` in its entries from `first` on. Staying is allowed, even outside."""
         used = self.matrix @ y
         lower, upper = np.minimum(self.lower - used, 0), np.maximum(self.upper - used, 0)
         return Inequalities(self.matrix[:, first:].copy(), lower, upper)
+
+
+@lean_kernel
+def _excess(matrix: Floats, lower: Floats, upper: Floats, y: Floats) -> float:
+    worst = -math.inf
+    for row in range(len(matrix)):
+        value = 0.0
+        for i in range(len(y)):
+            value += matrix[row, i] * y[i]
+        if value != value:
+            return math.nan
+        worst = max(worst, lower[row] - value, value - upper[row])
+    return worst
 
 
 def solve_hierarchy(

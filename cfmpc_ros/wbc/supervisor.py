@@ -10,7 +10,7 @@ from cfmpc_ros.core.modes import Halt, Mode, Request
 from cfmpc_ros.core.readings import ImuReading, JointReading, Readings
 from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.estimation.tracker import StateTracker
-from cfmpc_ros.mapping.field import DistanceField, empty_field
+from cfmpc_ros.mapping.field import NO_FIELD, DistanceField
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.controller import WholeBodyController
@@ -25,7 +25,6 @@ _COLLAPSED = 0.35  # the same, under which a robot that balances has fallen
 _BRACING = 0.15  # [s]
 _STILL = 0.5  # [rad/s] every leg's joint is slower before the robot rises or lies down
 _LIMP, _MOVING = (Mode.PASSIVE, Mode.DAMPING), (Mode.STANDING_UP, Mode.LYING_DOWN)
-_NO_FIELD = empty_field()
 
 
 class Supervisor:
@@ -107,7 +106,7 @@ class Supervisor:
     def _keep_time(self, time: float) -> None:
         if time < self._time:
             self._tracker.forget()
-            self.controller.barriers.field = _NO_FIELD
+            self.controller.barriers.field = NO_FIELD
             self._following, self._enabled_at = Following(), min(self._enabled_at, time)
             if self.mode not in _LIMP and self._request is not Request.ENABLE:
                 self._stop("the clock has gone back")
@@ -123,7 +122,7 @@ class Supervisor:
         barriers = self.controller.barriers
         is_old = time - barriers.field.time > self._settings.map_timeout
         if barriers.field.time <= self._tracker.jumped_at or (is_old and self.mode in _LIMP):
-            barriers.field = _NO_FIELD
+            barriers.field = NO_FIELD
 
     def _respond(self, joints: JointReading, state: RobotState | None) -> JointCommand:
         if self._request:

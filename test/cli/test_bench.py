@@ -1,22 +1,102 @@
+"""The benchmarks on runs that are cut short, with no bound on any time."""
+
 import json
 
+import numpy as np
 import pytest
 
-from cfmpc_ros.cli import bench
+from cfmpc_ros.bench import environment, loops, self_collision
+from cfmpc_ros.bench.peers.problem import pose_trot, restate
+from cfmpc_ros.bench.room import make_room
+from cfmpc_ros.bench.tape import Timing, against_blind
 from cfmpc_ros.cli.main import main
+from cfmpc_ros.slq.solver import Solver
+from cfmpc_ros.slq.trajectory import Trajectory, make_grid
 
 
 def test_bench_gives_each_loop_beside_its_period(monkeypatch, capsys):
-    """On runs that are cut short, and with no bound on the times."""
-    simulation = bench.Simulation
+    simulation = loops.Simulation
 
     def short(scenario, robot):
         return simulation(scenario.model_copy(update={"duration": 0.4}), robot)
 
-    monkeypatch.setattr(bench, "Simulation", short)
+    monkeypatch.setattr(loops, "Simulation", short)
     assert main(["bench", "--json"]) == 0
     figures = json.loads(capsys.readouterr().out)
-    for loop, rate in {"mpc": 70, "wbc": 400, "esdf": 15}.items():
+    assert figures["processor"] and figures["versions"]["numpy"] == np.__version__
+    for loop, rate in {"mpc": 70, "mpc_blind": 70, "wbc": 400, "esdf": 15}.items():
         times = figures[f"{loop}_ms"]
         assert times["period"] == pytest.approx(1e3 / rate)
-        assert 0 < times["median"] <= times["p99"] <= times["max"]
+        assert 0 < times["spread"][0] <= times["median"] <= times["p99"] <= times["max"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["peer"], 'Did you mean "peers"?'),
+        (["--repeats", "0"], "--repeats: give 1 or more"),
+        (["--bag", "."], "only `cfmpc bench environment`"),
+        (["environment", "--bag", "no/such.bag"], "there is no no/such.bag"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_is_measured(flags, words, capsys):
+    assert main(["bench", *flags]) == 2
+    assert words in capsys.readouterr().err
+
+
+def test_ratios_are_of_the_means_over_all_runs():
+    def timing(whole, count):
+        return Timing(*np.outer([whole, whole / 2, 0, 0, 1, 1], np.ones(count)))
+
+    runs = [
+        {"blind": timing(2, 1), "other": timing(4, 1)},
+        {"blind": timing(2, 3), "other": timing(2, 3)},
+    ]
+    other = against_blind(runs)["other"]
+    assert (other["ratio"], other["lq"], other["spread"]) == (1.25, 0.625, [1.0, 2.0])
+
+
+def test_broad_phases_gradient_jumps_and_the_naive_one_does_not(monkeypatch, tmp_path, capsys):
+    monkeypatch.setattr(self_collision, "RUN", 0.7)
+    assert (
+        main(["bench", "self_collision", "--repeats", "1", "--json", "--out", str(tmp_path)]) == 0
+    )
+    figures = json.loads(capsys.readouterr().out)
+    assert len(figures["self_collision"]) == 5
+    naive, broad = (
+        np.abs(np.diff(figures["gradient"][f"detailed, {query}"])).max()
+        for query in ("naive", "broad phase")
+    )
+    assert broad > 10 * naive > 0
+    assert "broad phase" in (tmp_path / "self_collision.svg").read_text()
+
+
+def test_rivals_of_the_field_have_the_gradients_of_their_distances(config, robot):
+    planners = environment._make_planners(config, make_room(None))
+    states = np.tile(np.append(np.zeros(12), robot.rest_positions), (2, 1))
+    states[:, 6:10] = 0.45, 0.72, 0.55, 0.3
+    states[1, 6:] += 1e-5 * np.random.default_rng(0).normal(size=22)
+    trajectory = Trajectory(make_grid((0.0, 1.0), 1.0), states, np.empty((2, 0)))
+    for clearance in (p.clearance for p in planners.values() if hasattr(p, "clearance")):
+        values = clearance.values(trajectory)
+        columns, gradients = clearance.gradients(trajectory, values)
+        is_near = (values[0] > 0.0) & (values[0] < 0.35)
+        expected = (gradients[0] * (states[1] - states[0])[columns]).sum(axis=1)[is_near]
+        assert is_near.any()
+        np.testing.assert_allclose(values[1, is_near] - values[0, is_near], expected, atol=1e-6)
+
+
+def test_peers_get_the_problem_that_cfmpc_solves():
+    robot, problem, plan = pose_trot()
+    stages, rng = restate(robot, problem, plan), np.random.default_rng(0)
+    states, inputs = (rng.normal(rows, 0.05) for rows in (plan.states, plan.inputs))
+    states[:, 12] = robot.upper_limits[0] - 0.05
+    cost = defects = residuals = 0.0
+    for k, point in enumerate(np.hstack((states, inputs))):
+        following, rows, own = (part.full() for part in stages.values(point, stages.parameters[k]))
+        cost += own.item()
+        if step := plan.grid.steps[k]:
+            defects += step * ((following[:, 0] - states[k + 1]) ** 2).sum()
+            residuals += step * (rows[stages.rows[k]] ** 2).sum()
+    true = Solver().score(problem, Trajectory(plan.grid, states, inputs))
+    assert (cost, defects, residuals) == pytest.approx((true.cost, true.defects, true.residuals))

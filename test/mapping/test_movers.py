@@ -44,6 +44,13 @@ def test_walker_has_its_place_and_velocity_within_half_a_second(seed):
         assert mover[4] == pytest.approx(0.25, abs=0.06)
 
 
+@pytest.mark.parametrize("speed", [0.3, 0.4])
+def test_slow_walker_is_tracked(speed):
+    *_, field = fields(2.5, lambda time: [Post(0.25, 1.8, (3.0 - speed * time, 0.5))])
+    (mover,) = field.movers
+    assert mover[2:4] == pytest.approx([-speed, 0.0], abs=0.05)
+
+
 def test_nothing_that_stands_still_is_tracked_from_a_moving_sensor():
     assert not any(len(field.movers) for field in fields(4.0, lambda _: FURNITURE, trotting))
 

@@ -33,6 +33,20 @@ def test_it_steps_out_of_a_walkers_way_and_returns_to_its_target():
     assert verdict.min_clearance > 0.3
 
 
+@pytest.mark.parametrize(
+    ("speed", "start", "least"), [(0.4, (2.2, 0.1), 0.25), (0.3, (0.1, -1.2), 0.04)]
+)
+def test_slow_walker_neither_touches_nor_herds_it(speed, start, least):
+    velocity = -speed * np.array([*start, 0.0]) / np.hypot(*start)
+    person = {"cylinder": {"radius": 0.25, "height": 1.8}, "position": [*start, 0.9]}
+    person |= {"velocity": velocity.tolist(), "moves": [0.5, 7.0]}
+    reach = {"at": 0.2, "reach": [0.8, 0.0, 1.0]}
+    data = {"duration": 7.0, "sensors": ["lidar"], "obstacles": [person], "commands": [TROT, reach]}
+    simulation = simulate(make_scenario(data))
+    assert simulation.verdict().min_clearance > least
+    assert simulation.trace().configuration[:, 0].min() > -0.8
+
+
 @pytest.mark.parametrize(("seed", "is_plain"), [(2, False), (9, False), (9, True)])
 def test_hard_layer_alone_keeps_the_arm_clear(seed, is_plain):
     data = clutter.random_trap(seed) | {"duration": 2.6}

@@ -14,7 +14,7 @@ from cfmpc_ros.slq.solver import Solver, Status
 from cfmpc_ros.slq.trajectory import Trajectory, make_grid, warm_start
 
 
-def dynamics_of(flow, nx, nu, grid):
+def dynamics_of(flow, nx, nu, grid, integrators=0):
     x, u, mode = ca.SX.sym("x", nx), ca.SX.sym("u", nu), ca.SX.sym("mode")
     rate = ca.densify(flow(x, u, mode))
     jacobian = ca.densify(ca.jacobian(rate, ca.vertcat(x, u)).T)
@@ -22,7 +22,7 @@ def dynamics_of(flow, nx, nu, grid):
         ca.Function("flow", [x, u, mode], [rate]),
         ca.Function("flow_jacobian", [x, u, mode], [rate, jacobian]),
     ]
-    whole = Subsystem(*load_given_functions(functions), 0, nx, 0, nu)
+    whole = Subsystem(*load_given_functions(functions), 0, nx, 0, nu, integrators)
     return Dynamics.of([whole], grid.modes[:, None].astype(float))
 
 
@@ -142,6 +142,34 @@ def test_one_iteration_solves_a_constrained_lqr_from_any_guess(seed, row_count):
     offset = rng.normal(size=nx)
     moved = solve_dense_lqr(a, b, cost, rows, grid, guess.states[0] + offset)
     np.testing.assert_allclose(solution.policy.gains[0] @ offset, (moved - true)[0, nx:], atol=1e-7)
+
+
+@pytest.mark.parametrize(("seed", "threads"), [(0, 1), (1, 1), (2, 2), (3, 4)])
+def test_sparse_problem_with_integrators_has_the_dense_solution_on_any_threads(seed, threads):
+    """It has full rows, sparse ones and integrators, and inputs that are free, bound and zero."""
+    rng, nx, nu, integrators = np.random.default_rng(seed), 11, 9, 4
+    slopes = rng.normal(size=(nx, nx + nu))
+    slopes[3:] = 0.0
+    slopes[3, [3, 4, nx]], slopes[4, [3, nx + 1]], slopes[5, nx + 8] = (-2, 1, 1), (0.5, 1), 3.0
+    slopes[-integrators:, -integrators:] = np.eye(integrators)
+    a, b = slopes[:, :nx], slopes[:, nx:]
+    rows = rng.normal(size=(5, nx + nu + 1))
+    rows[3:] = 0.0
+    rows[3, nx + 1], rows[4, [nx + 2, -1]] = 1.0, (2.0, 0.7)
+    links = rng.normal(size=(nx + nu,) * 2) * (rng.random((nx + nu,) * 2) < 0.06)
+    cost = Quadratic(links @ links.T + np.eye(nx + nu), definite(rng, nx), rng.normal(size=nx + nu))
+    grid = make_grid((0.0, 0.5), 0.05)
+    dynamics = dynamics_of(lambda x, u, _: a @ x + b @ u, nx, nu, grid, integrators)
+    problem = Problem(dynamics, [cost], Rows(lambda z, *_: rows @ ca.vertcat(z, 1), nx + nu))
+    count, solver = len(grid.times), Solver(threads)
+    for _ in range(2):  # the second finds the scratch used
+        guess = Trajectory(grid, rng.normal(size=(count, nx)), rng.normal(size=(count, nu)))
+        guess.inputs[:, 1] = 0.0
+
+        found = points_of(solver.iterate(problem, guess).policy.trajectory)
+
+        true = solve_dense_lqr(a, b, cost, rows, grid, guess.states[0])
+        np.testing.assert_allclose(found[:-1], true[:-1], atol=1e-7)
 
 
 def test_gain_converges_to_the_continuous_riccati_solution_at_first_order():

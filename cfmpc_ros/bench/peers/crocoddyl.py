@@ -78,7 +78,7 @@ class Crocoddyl:
         self._solver = crocoddyl.SolverIntro(self._problem)
 
     def iterate(self, guess: Trajectory) -> tuple[Trajectory, float, float]:
-        """The new plan, the call's time, and the part that action models in C++ would save [s]."""
+        """The new plan, the call's time, and that without the Python of its action models [s]."""
         self._problem.x0, before = guess.states[0], self._python_time()
         states, inputs = list(guess.states), list(guess.inputs[:-1])
         begun = time.perf_counter()
@@ -86,7 +86,7 @@ class Crocoddyl:
         whole = time.perf_counter() - begun
         inputs = [*self._solver.us, guess.inputs[-1]]
         plan = Trajectory(guess.grid, np.array(self._solver.xs), np.array(inputs))
-        return plan, whole, self._python_time() - before
+        return plan, whole, whole - (self._python_time() - before)
 
     def _python_time(self) -> float:
         return sum(node.elapsed for node in self._nodes) - sum(call.elapsed for call in self._calls)

@@ -6,7 +6,6 @@ import casadi as ca
 import numpy as np
 
 from cfmpc_ros.bench.peers.problem import Stages
-from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.slq.trajectory import Trajectory
 
 
@@ -73,19 +72,26 @@ class Fatrop:
             "cache": {function.name(): function for function in given},
             "calc_lam_p": False,
             "print_time": False,
-            "fatrop": {"max_iter": 0, "print_level": 0},  # it takes one step more than that
         }
-        self._solver = ca.nlpsol("peer", "fatrop", {"x": w, "p": start, "f": cost, "g": g}, options)
+        nlp = {"x": w, "p": start, "f": cost, "g": g}
+        self._idle, self._solver = (
+            ca.nlpsol(
+                "peer", "fatrop", nlp, options | {"fatrop": {"max_iter": n, "print_level": 0}}
+            )
+            for n in (0, 1)
+        )
 
     def iterate(self, guess: Trajectory) -> tuple[Trajectory, float, float]:
-        """The new plan, the call's time, and the Python in that which is not the solver's [s]."""
+        """The new plan, the call's time, and that of one step alone [s].
+
+        Each call sets the solver up anew, and a limit of one step has it take two.
+        """
         nx, nu = guess.states.shape[1], guess.inputs.shape[1]
-        flat = ca.DM(np.hstack((guess.states, guess.inputs)).ravel()[:-nu])
-        begun = time.perf_counter()
-        result = self._solver(x0=flat, p=guess.states[0], lbg=0.0, ubg=0.0)
-        whole = time.perf_counter() - begun
-        if (count := self._solver.stats()["iter_count"]) > 1:
-            raise InputError(f"bench peers: this Fatrop took {count} steps. Install casadi 3.8.")
+        flat, times = ca.DM(np.hstack((guess.states, guess.inputs)).ravel()[:-nu]), []
+        for solver in (self._idle, self._solver):
+            begun = time.perf_counter()
+            result = solver(x0=flat, p=guess.states[0], lbg=0.0, ubg=0.0)
+            times.append(time.perf_counter() - begun)
         nodes = np.append(result["x"].full(), np.zeros(nu)).reshape(-1, nx + nu)
         plan = Trajectory(guess.grid, nodes[:, :nx].copy(), nodes[:, nx:].copy())
-        return plan, whole, 0.0
+        return plan, times[1], (times[1] - times[0]) / max(self._solver.stats()["iter_count"], 1)

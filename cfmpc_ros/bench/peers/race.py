@@ -31,7 +31,8 @@ class Ours:
         """As a peer's. Its Python is its own, so none of that is taken off."""
         begun = time.perf_counter()
         solution = self._solver.iterate(self._problem, guess)
-        return solution.policy.trajectory, time.perf_counter() - begun, 0.0
+        whole = time.perf_counter() - begun
+        return solution.policy.trajectory, whole, whole
 
 
 def measure(options: Options) -> Figures:
@@ -76,12 +77,10 @@ def race(
         offset = random.normal(_MEMORY * offset, noise)
         for name, solver in solvers.items():
             guess = replace(plans[name], states=np.vstack((start + offset, plans[name].states[1:])))
-            plans[name], whole, glue = solver.iterate(guess)
+            plans[name], whole, net = solver.iterate(guess)
             score = judge.score(problem, plans[name])
             missed = float(np.abs(plans[name].states[0] - guess.states[0]).max())
-            rows[name].append(
-                (1e3 * whole, 1e3 * (whole - glue), score.cost, score.violation + missed)
-            )
+            rows[name].append((1e3 * whole, 1e3 * net, score.cost, score.violation + missed))
     return {name: np.array(own) for name, own in rows.items()}
 
 
@@ -98,7 +97,7 @@ def show(figures: Figures) -> str:
         ]
         for name, own in figures["peers"].items()
     ]
-    solvers = table(["", "ms", "less our glue", "that ÷ cfmpc", "cost", "violation"], rows)
+    solvers = table(["", "a call [ms]", "net [ms]", "net ÷ cfmpc", "cost", "violation"], rows)
     rows = [
         [name, with_spread(own, 1), f"{own['median'] / maps['cfmpc']['median']:.1f}"]
         for name, own in maps.items()

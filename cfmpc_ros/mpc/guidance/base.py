@@ -54,7 +54,9 @@ class BaseGuide:
         else:
             twist = _commanded_twist(task, start)
             if now.is_stepping and (speed := math.hypot(*twist[:2])):
-                way = start[:2] + np.outer([0.0, LOOK_AHEAD / speed], turned(twist, start[2]))
+                way = np.array(
+                    [start[:2], start[:2] + turned(twist, start[2]) * (LOOK_AHEAD / speed)]
+                )
         self._looming.update(now.field, start[:3], now.state[BASE_Z])
         if not task.passage:
             is_needed = self.must_close_in and is_routed and self.navigator.is_reachable

@@ -21,16 +21,18 @@ class Crossing:
         self._distances, self._hull = distances, hull
         self._looming = Looming(len(distances))
         self._field: DistanceField | None = None
-        self._limit, self._came_at = math.inf, -math.inf
+        self.limit = math.inf  # how far along the way the base may go for now [m]
+        self._came_at = -math.inf
 
     @property
     def is_waiting(self) -> bool:
-        return self._limit < math.inf
+        return self.limit < math.inf
 
-    def limit(self, field: DistanceField, places: Floats, progress: float) -> float:
-        """How far along the way the base, which is at `progress`, may go for now [m]."""
-        if field is self._field:
-            return self._limit
+    def is_due(self, field: DistanceField) -> bool:
+        return field is not self._field
+
+    def look(self, field: DistanceField, places: Floats, progress: float) -> None:
+        """Renews `limit`, for a base that is at `progress` along the way [m]."""
         self._field, speeds = field, self._looming.speeds(field, places)
         room = query(field, places)[0] - self._hull.footprint.narrowest
         is_coming = (speeds > _SLOWEST) & (room < _NOTICE * speeds)
@@ -38,8 +40,7 @@ class Crossing:
             line = self._distances[np.argmin(np.where(is_coming, room, np.inf))]
             # A robot that is already across that line does better to go on.
             if progress + self._hull.front < line - _BERTH / 2:
-                self._limit = min(self._limit, float(line) - self._hull.front - _BERTH)
+                self.limit = min(self.limit, float(line) - self._hull.front - _BERTH)
                 self._came_at = field.time
         elif room.min() > 0.0 or field.time > self._came_at + _LONGEST_PASSING:
-            self._limit = math.inf
-        return self._limit
+            self.limit = math.inf

@@ -8,12 +8,13 @@ import numpy as np
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Reach
-from cfmpc_ros.mapping.field import DistanceField, empty_field
+from cfmpc_ros.mapping.field import NO_FIELD, DistanceField
 from cfmpc_ros.mpc.guidance.approach import Approach
 from cfmpc_ros.mpc.guidance.base import BaseGuide, held_gaps, turned
 from cfmpc_ros.mpc.guidance.fitting import Fitting
 from cfmpc_ros.mpc.guidance.hand import HandReference, Shoulder
 from cfmpc_ros.mpc.guidance.hull import Fit
+from cfmpc_ros.mpc.guidance.layout import between_feet, lay_out, leashed
 from cfmpc_ros.mpc.guidance.navigator import Navigator
 from cfmpc_ros.mpc.guidance.posture import Posture
 from cfmpc_ros.mpc.guidance.task import Task
@@ -21,19 +22,13 @@ from cfmpc_ros.mpc.guidance.workspace import Workspace, survey_workspace
 from cfmpc_ros.mpc.guidance.wrist import Wrist
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.robot.centroidal import CentroidalModel
-from cfmpc_ros.robot.layout import BASE_X, BASE_Y, BASE_Z, FIRST_JOINT, FOOT_COUNT, YAW, Layout
+from cfmpc_ros.robot.layout import BASE_X, BASE_Z, FIRST_JOINT, FOOT_COUNT, YAW
 from cfmpc_ros.robot.measurement import wrap
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.slq.trajectory import resample
 
-_PLANAR = np.array([BASE_X, BASE_Y, YAW])
-# The leader is kept this near the base [m, m, rad]. Within that it removes steady errors, and
-# beyond it a pushed or blocked robot is not dragged back.
-_LEASH = np.array([0.1, 0.1, 0.2])
 _GIVING_WAY = 0.08  # [m/s] of a leader that has nowhere to go
 _HAND_BERTH = 0.2  # [m] from the hand's target to where a walker will pass
 _KEPT_STRETCH = 0.85  # share of the reach, up to which the hand stays on its target in a dodge
-_NO_FIELD = empty_field()
 
 
 @dataclass(frozen=True)
@@ -58,7 +53,7 @@ class Guide:
         self._navigator = Navigator(self._approach, robot.standing_height)
         self.fitting = Fitting(robot, model, collision)
         self._base = BaseGuide(robot.config, self.fitting, self._navigator)
-        self._blanked = _NO_FIELD, _NO_FIELD
+        self._blanked = NO_FIELD, NO_FIELD
         self._is_drawn_in = False  # the hand, for something that moves
         self._times = np.empty(0)
         self._motion = np.zeros((1, 6))  # the leader's, at those times
@@ -66,7 +61,7 @@ class Guide:
     @property
     def speed(self) -> float:
         """The reference's, at the last call [m/s]."""
-        return math.hypot(*self._motion[0, 3:5])
+        return math.hypot(self._motion[0, 3], self._motion[0, 4])
 
     def take_over(self, old: "Guide") -> None:
         """Goes on from where the references of a guide with other settings are."""
@@ -105,11 +100,7 @@ class Guide:
         self._base.must_close_in = self._hand.falls_short
         self._times, self._motion = times, self._base.lead(start, times, task, now)
 
-        states = self._posture.state[None].repeat(len(times), axis=0)
-        states[:, Layout.base_xy] = turned(self._posture.state[Layout.base_xy], start[2])
-        states[:, _PLANAR] += self._motion[:, :3]
-        states[:, BASE_Z] += now.ground
-        states[:, :2] = self._motion[:, 3:5]
+        states = lay_out(self._posture.state, self._motion, now.ground)
         if len(self._endless):  # such a joint rests at the nearest whole turn
             measured = now.state[self._endless]
             states[:, self._endless] = measured + wrap(states[0, self._endless] - measured)
@@ -123,22 +114,14 @@ class Guide:
     def _without_distances(self, field: DistanceField) -> DistanceField:
         """The same object for as long as `field` is, as others look out for a new one."""
         if field is not self._blanked[0]:
-            self._blanked = field, field._replace(distance=_NO_FIELD.distance)
+            self._blanked = field, field._replace(distance=NO_FIELD.distance)
         return self._blanked[1]
 
     def _leader_at(self, time: float, now: Situation) -> Floats:
         """Its pose and velocity. A robot that stands has it between its feet."""
-        pose = now.state[_PLANAR]
         if not now.is_stepping or not len(self._times):
-            feet, nominal = now.contacts[:FOOT_COUNT, :2], self._posture.footholds[:, :2]
-            spread = (feet - feet.mean(axis=0)) @ [1, 1j]
-            yaw = pose[2] + wrap(float(np.angle(np.vdot(nominal @ [1, 1j], spread))) - pose[2])
-            return np.array(
-                [*(feet.mean(axis=0) - turned(nominal.mean(axis=0), yaw)), yaw, 0, 0, 0]
-            )
-        start = resample(self._motion, self._times, np.array([time]))[0]
-        start[:3] = pose + np.maximum(np.minimum(start[:3] - pose, _LEASH), -_LEASH)
-        return start
+            return between_feet(now.contacts, self._posture.footholds, now.state[YAW])
+        return leashed(self._motion, self._times, time, now.state)
 
     def _wanted_posture(self, task: Task, leader: Floats, height: float, now: Situation) -> Floats:
         lean, tallest = np.zeros(3), height if self.fitting.fit is Fit.LOW else math.inf
@@ -149,7 +132,7 @@ class Guide:
             lean[:2] = turned(lean[:2], -leader[2])
         base = task.base
         height = min(height if base.height is None else base.height, tallest)
-        return np.array([*lean[:2], height, lean[2], base.pitch or 0.0, base.roll or 0.0])
+        return np.array([lean[0], lean[1], height, lean[2], base.pitch or 0.0, base.roll or 0.0])
 
     def _hand_places(self, task: Task, now: Situation, ahead: Floats) -> Floats | None:
         if not (isinstance(task.motion, Reach) and self.workspace):
@@ -165,10 +148,13 @@ class Guide:
         elif now.is_stepping and not task.is_arm_busy:
             turn = wrap(self._navigator.destination[2] - self._motion[0, 2])
             base_left = (self._navigator.distance, abs(turn))
-        shoulder = now.state[Layout.base_position] + self.workspace.shoulder * [0, 0, 1]
-        shoulder[:2] += turned(self.workspace.shoulder[:2], now.state[YAW])
+        (x, y, z, yaw), own = now.state[BASE_X : YAW + 1].tolist(), self.workspace.shoulder.tolist()
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        shoulder = np.array(
+            [x + cos * own[0] - sin * own[1], y + sin * own[0] + cos * own[1], z + own[2]]
+        )
         ends = now.contacts[FOOT_COUNT], np.array(task.motion.position)
-        place = Shoulder(shoulder, now.state[YAW], self.workspace.reach)
+        place = Shoulder(shoulder, yaw, self.workspace.reach)
         return self._hand.towards(ends, place, base_left, ahead)
 
     def _must_draw_in(self, reach: Reach, workspace: Workspace, now: Situation) -> bool:

@@ -1,6 +1,7 @@
 """The hand's reference: a point that travels from the hand to its target."""
 
 import math
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -54,20 +55,20 @@ class HandReference:
             self.release()
             return None
         hand, target = (end - shoulder.position for end in ends)
-        stretch = math.hypot(*target) / (_LONGEST_STRETCH * shoulder.reach)
+        stretch = math.hypot(*target.tolist()) / (_LONGEST_STRETCH * shoulder.reach)
         target /= max(stretch, 1.0)
         self.falls_short = stretch > 1.0
         start = hand if self._point is None else self._point - shoulder.position
         corners = shoulder.position + _corners(start, target, shoulder)
-        lengths = np.cumsum([0.0, *map(math.dist, corners[:-1], corners[1:])])
-        places = resample(corners, lengths + 1e-9 * np.arange(len(lengths)), self._speed * ahead)
+        legs = (math.dist(*leg) + 1e-9 for leg in pairwise(corners.tolist()))
+        places = resample(corners, np.array([0.0, *accumulate(legs)]), self._speed * ahead)
         self._point = places[0]
         return places
 
 
 def _corners(start: Floats, end: Floats, shoulder: Shoulder) -> Floats:
     """A way between two points about the shoulder that swings over the body, not through it."""
-    radii = math.hypot(*start[:2]), math.hypot(*end[:2])
+    radii = math.hypot(start[0], start[1]), math.hypot(end[0], end[1])
     first, last = (wrap(math.atan2(point[1], point[0]) - shoulder.yaw) for point in (start, end))
     if abs(last - first) <= _ARC_STEP or min(radii) < _NEAR_AXIS * shoulder.reach:
         return np.array([start, end])

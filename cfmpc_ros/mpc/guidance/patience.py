@@ -1,11 +1,9 @@
 """Gives a target up when the robot gets no nearer to it, and takes it up again when it may."""
 
 import math
+from collections.abc import Sequence
 from typing import Literal
 
-import numpy as np
-
-from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Outcome, Reach, Walk
 from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.situation import Situation
@@ -24,8 +22,8 @@ class Patience:
     def __init__(self) -> None:
         self.outcomes: list[Outcome] = []
         self.reason = ""  # why the target is given up, while it is
-        self._target = np.full(3, math.inf)
-        self._anchor = np.zeros(3)
+        self._target: Sequence[float] = (math.inf,) * 3
+        self._anchor = (0.0, 0.0, 0.0)
         self._wait, self._disturbed_at = _FIRST_WAIT, -math.inf
         self._time, self._heard_at = 0.0, -math.inf
         self._least = math.inf  # of the distances from the target
@@ -73,7 +71,7 @@ class Patience:
         self._nearer_at = self._moved_at = self._hindered_at = time
 
     def _is_stuck(self, now: Situation, error: float, patience: float) -> bool:
-        pose = now.state[[BASE_X, BASE_Y, YAW]] * [1.0, 1.0, 0.5]
+        pose = now.state[BASE_X], now.state[BASE_Y], now.state[YAW] / 2
         if error < self._least - _PROGRESS:
             self._least, self._nearer_at, self._moved_at = error, now.time, now.time
         if math.dist(pose, self._anchor) > _MOVED:
@@ -89,13 +87,12 @@ class Patience:
             self._try_again(time)
 
 
-def _target_of(task: Task, now: Situation) -> tuple[Floats, float]:
+def _target_of(task: Task, now: Situation) -> tuple[Sequence[float], float]:
     """The place that the task is to end at, and how far that is. With none, both are zero."""
     if isinstance(task.motion, Reach):
-        return np.array(task.motion.position), math.dist(
-            task.motion.position, now.contacts[FOOT_COUNT]
-        )
-    target, error = np.zeros(3), 0.0
+        hand = now.contacts[FOOT_COUNT].tolist()
+        return task.motion.position, math.dist(task.motion.position, hand)
+    target, error = [0.0, 0.0, 0.0], 0.0
     if task.motion in (None, Walk(0.0, 0.0, 0.0)):
         for axis, (held, coordinate) in enumerate(zip(task.held, (BASE_X, BASE_Y), strict=False)):
             if held is not None:

@@ -45,7 +45,7 @@ class Posture:
     def fold_towards(self, joints: Floats, dt: float) -> None:
         """One step of the arm towards its part of these joint positions."""
         step = joints[self._arm] - self.state[FIRST_JOINT + self._arm]
-        if step.any():
+        if any(step.tolist()):
             self.state[FIRST_JOINT + self._arm] += np.clip(
                 step, -self._arm_rates * dt, self._arm_rates * dt
             )
@@ -53,7 +53,7 @@ class Posture:
     def move_towards(self, wanted: Floats, dt: float) -> None:
         """One step towards x, y, height, yaw, pitch and roll, within the limits."""
         pose = self.state[FIRST_COORDINATE:FIRST_JOINT]
-        if self._is_settled and (wanted == pose).all():
+        if self._is_settled and wanted.tolist() == pose.tolist():
             return
         step = np.clip(np.clip(wanted, *self._bounds) - pose, -self._rates * dt, self._rates * dt)
         pose += step

@@ -1,5 +1,6 @@
 """What the user's commands add up to."""
 
+import math
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Motion, PlaceBase
 from cfmpc_ros.core.door import DoorState
+from cfmpc_ros.core.kernels import kernel
 from cfmpc_ros.mapping.field import DistanceField
 
 _ANTICIPATION = 0.7  # [s] makes up for the lag with which the base's reference follows the leaf
@@ -23,12 +25,23 @@ class Passage:
     def leaf_lines(self, ahead: Floats) -> Floats:
         """(n, 5) at times from now: the hinge's x and y, the free edge's, half the thickness."""
         door, (angle, rate, widest) = self.door, self.angles
-        angles = np.clip(angle + max(rate, 0.0) * (ahead + _ANTICIPATION), 0.0, widest)
-        lines = np.empty((len(ahead), 5))
-        lines[:] = (*door.hinge[:2], *door.hinge[:2], door.thickness / 2)
-        lines[:, 2] += door.side * door.width * np.sin(door.yaw + door.side * angles)
-        lines[:, 3] -= door.side * door.width * np.cos(door.yaw + door.side * angles)
-        return lines
+        leaf = door.hinge[0], door.hinge[1], door.yaw, door.side, door.width, door.thickness
+        return _sweep_leaf(
+            np.array(leaf, np.float64), float(angle), max(float(rate), 0.0), float(widest), ahead
+        )
+
+
+@kernel
+def _sweep_leaf(leaf: Floats, angle: float, rate: float, widest: float, ahead: Floats) -> Floats:
+    (x, y, yaw, side, width, thickness), lines = leaf, np.empty((len(ahead), 5))
+    for line, time in zip(lines, ahead):  # noqa: B905 (Numba has no `strict`)
+        heading = yaw + side * min(max(angle + rate * (time + _ANTICIPATION), 0.0), widest)
+        line[0], line[1], line[4] = x, y, thickness / 2
+        line[2], line[3] = (
+            x + side * width * math.sin(heading),
+            y - side * width * math.cos(heading),
+        )
+    return lines
 
 
 @dataclass(frozen=True)

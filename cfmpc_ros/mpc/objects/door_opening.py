@@ -52,7 +52,7 @@ class Stage(Enum):
 
 def refuse_door(door: DoorState, angle: float, hull: Hull, base: Floats) -> str:
     """Why a robot at `base` cannot push it to this angle and pass, or else nothing."""
-    if all((base - door.hinge) @ door.axes(turn)[1] > 0.0 for turn in (0.0, door.angle)):
+    if all(door.locate(base, turn)[1] > 0.0 for turn in (0.0, door.angle)):
         return "the door opens towards the robot, which can only push"
     gap = door.width * (1.0 - max(math.cos(angle), 0.0)) - door.thickness / 2
     needed = 2 * hull.footprint.narrowest
@@ -82,7 +82,7 @@ class DoorOpening:
         self._crossing = Crossing(_WATCHED, self._hull)
         self.stage = Stage.APPROACH
         self._is_touching = False
-        self._grasp = np.zeros(2)  # along the leaf, and z
+        self._grasp = (0.0, 0.0)  # along the leaf, and z
         self._reference, self._widest, self._closing_torque = (
             0.0,
             0.0,
@@ -124,9 +124,8 @@ class DoorOpening:
         base = PlaceBase(x, y, task.base.height, task.base.roll, task.base.pitch, door.yaw)
         reach = None
         if self.stage is not Stage.LEAVE and not is_holding:
-            along, opening = door.axes(angle)
-            point = door.hinge + door.handle[0] * along - self._behind(door) * opening
-            reach = Reach((point[0], point[1], point[2] + door.handle[1]))
+            point = door.place(door.handle[0], -self._behind(door), angle)
+            reach = Reach((*point, door.hinge[2] + door.handle[1]))
         return Task(reach, base, passage, is_arm_busy=is_at_door), handling
 
     def review(self, plan: Trajectory, period: float) -> None:
@@ -136,26 +135,25 @@ class DoorOpening:
 
     def _feel(self, door: DoorState, angle: float, hand: Floats) -> None:
         """Whether the hand is on the handle. It pushes where it is, rather than fight a slip."""
-        (along, opening), offset = door.axes(angle), hand - door.hinge
+        (along, through), height = door.locate(hand, angle), float(hand[2]) - door.hinge[2]
         off_leaf, off_handle = _OFF_HANDLE if self._is_touching else _ON_HANDLE
-        self._is_touching = bool(
-            0.0 < -offset @ opening < self._behind(door) + off_leaf
-            and math.dist((offset @ along, offset[2]), door.handle) < off_handle
+        is_on_leaf = 0.0 < -through < self._behind(door) + off_leaf
+        self._is_touching = is_on_leaf and math.dist((along, height), door.handle) < off_handle
+        along, height = (
+            min(max(own, handle - _SLIP), handle + _SLIP)
+            for own, handle in zip((along, height), door.handle, strict=True)
         )
-        spot = np.array([offset @ along, offset[2]]) - door.handle
-        self._grasp = door.handle + np.clip(spot, -_SLIP, _SLIP) + (0.0, door.hinge[2])
+        self._grasp = along, door.hinge[2] + height
 
     def _advance_stage(self, door: DoorState, angle: float, now: Situation) -> None:
-        through = door.axes(0.0)[1]
-        depth = float((now.state[Layout.base_position] - door.hinge) @ through)
-        hand = now.contacts[FOOT_COUNT] - door.hinge
-        left = math.dist(now.state[Layout.base_xy], self._place(door))
+        depth = door.locate(now.state[Layout.base_xy])[1]
+        left = math.dist(now.state[Layout.base_xy].tolist(), self._place(door))
         self._widest = max(self._widest, angle)
         stage = self.stage
         if stage is Stage.APPROACH and self._is_touching:
             self.stage = Stage.PUSH
         elif stage is Stage.PUSH:
-            trailing = depth + self._arm.shoulder[0] - hand @ through
+            trailing = depth + self._arm.shoulder[0] - door.locate(now.contacts[FOOT_COUNT])[1]
             if (
                 self._widest > self._goal - _ANGLE_TOLERANCE
                 and trailing > _TRAILING * self._arm.reach
@@ -189,19 +187,18 @@ class DoorOpening:
 
     def _place(self, door: DoorState, deepest: float = math.inf) -> tuple[float, float]:
         """Where the base is bound for: before the middle of the opening, or beyond it."""
-        across, through = door.axes(0.0)
         is_before = self.stage in (Stage.APPROACH, Stage.RETREAT)
         depth = -self._hull.front - _STAND_OFF if is_before else min(self._exit(door), deepest)
-        x, y, _ = door.hinge + door.width / 2 * across + depth * through
-        return float(x), float(y)
+        return door.place(door.width / 2, depth)
 
     def _wait_at(self, door: DoorState, now: Situation) -> float:
         """How far past the shut leaf the base may go, as something may be crossing out there."""
-        across, through = door.axes(0.0)
         base = now.state[Layout.base_position]
-        places = door.hinge + door.width / 2 * across + np.outer(_WATCHED, through)
-        places[:, 2] = base[2] + _WATCHED_HEIGHT
-        return self._crossing.limit(now.field, places, float((base - door.hinge) @ through))
+        if self._crossing.is_due(now.field):
+            height = base[2] + _WATCHED_HEIGHT
+            places = [(*door.place(door.width / 2, depth), height) for depth in _WATCHED.tolist()]
+            self._crossing.look(now.field, np.array(places), door.locate(base)[1])
+        return self._crossing.limit
 
     def _exit(self, door: DoorState) -> float:
         return door.width + self._hull.rear + _EXIT_ROOM
