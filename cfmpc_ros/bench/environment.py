@@ -48,16 +48,15 @@ class _Rival(Planner):
 def measure(options: Options) -> Figures:
     room, runs = make_room(options.bag), []
     scenarios = [_reach(room, seed) for seed in range(options.repeats)]
-    config = configure(scenarios[0])
+    config, barred_reach = configure(scenarios[0]), _reach(room, 0, is_barred=True)
     for scenario in scenarios:
         tape, _ = _steer(scenario, _make_planners(config, room)[_SPHERES], room)
         planners = _make_planners(config, room)
         with on_one_core():
             runs.append(play(tape, planners))
     rivals: dict[str, Any] = planners
-    scenario = _reach(room, options.repeats, is_barred=True)
     steering = {
-        name: _steer(scenario, planner, room)[1]
+        name: _steer(barred_reach, planner, room)[1]
         for name, planner in _make_planners(config, room).items()
     }
     figures = {

@@ -19,7 +19,7 @@ from cfmpc_ros.sim.scenario import Scenario, configure, load_scenario, make_scen
 from cfmpc_ros.sim.simulation import Simulation
 
 DEMO = "reach_behind_obstacle"
-_TITLES = LOOPS | {"mpc_blind": "MPC, blind"}
+_TITLES = LOOPS | {"mpc_replayed": "MPC, replayed", "mpc_blind": "MPC, replayed blind"}
 _MINUTE = 60.0  # [s]
 
 
@@ -74,7 +74,8 @@ def show_simulation(figures: Figures) -> str:
 def _time_loops(
     scenarios: Mapping[str, Scenario], repeats: int, *, with_blind: bool = False
 ) -> Figures:
-    """Of every period of the scenarios together. A blind planner gets the same states after."""
+    """Of every period of the scenarios together. A blind planner then gets the same states,
+    beside one with everything on."""
     samples: dict[str, list[list[float]]] = {}
     for repeat in range(repeats):
         for title, scenario in scenarios.items():
@@ -85,8 +86,10 @@ def _time_loops(
                 deque(run_with_progress(Simulation(scenario, robot), stack, title), maxlen=0)
                 times = {loop: rows[:, 1] for loop, rows in stack.timings().items()}
                 if with_blind:
-                    blind = {"blind": Planner(changed(robot.config, BLIND))}
-                    times["mpc_blind"] = play(tape, blind)["blind"].whole
+                    both = {"mpc_replayed": robot, "mpc_blind": changed(robot.config, BLIND)}
+                    timings = play(tape, {name: Planner(own) for name, own in both.items()})
+                    times |= {name: timing.whole for name, timing in timings.items()}
+                    tape.clear()
             for loop, own in times.items():
                 samples.setdefault(loop, [[] for _ in range(repeats)])[repeat].extend(own)
     rates = {"wbc": robot.config.wbc.rate, "esdf": lidar.RATE}

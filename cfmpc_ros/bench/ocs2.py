@@ -15,11 +15,14 @@ from cfmpc_ros.sim.scenario import configure, load_scenario
 _TROT, _UNDER_WAY = 7.0, 14.0  # [s] OCS2's runs had 490 calls; after that the demo only holds on
 
 
-def measure(options: Options) -> Figures:
+def check() -> None:
     if np.isnan(Yardstick().measure()):
         raise InputError(
             "bench ocs2: the yardstick needs example-robot-data. Install cfmpc's `peers` extra."
         )
+
+
+def measure(options: Options) -> Figures:
     walk, demo = trot(_TROT), load_scenario(DEMO).model_copy(update={"duration": _UNDER_WAY})
     cases = {
         "no arm, blind": (walk, without_arm(configure(walk))),

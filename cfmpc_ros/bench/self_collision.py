@@ -43,6 +43,7 @@ def measure(options: Options) -> Figures:
         planners |= {name: Planner(robot) for name, robot in robots.items()}
         with on_one_core():
             runs.append(play(tape, planners))
+        tape.clear()
     slopes = {name: _slopes(robot) for name, robot in robots.items() if "detailed" in name}
     return {"self_collision": against_blind(runs), "gradient": {"at": _SWINGS.tolist(), **slopes}}
 

@@ -4,6 +4,7 @@ They take each state in turn, so a change in the machine's speed falls on all al
 an easier run than the others.
 """
 
+import random
 import time
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -53,16 +54,19 @@ def record(stack: Stack) -> Tape:
 
 
 def play(tape: Tape, planners: Mapping[str, Planner]) -> dict[str, Timing]:
-    yardstick = Yardstick()
+    yardstick, turns, order = Yardstick(), list(planners.items()), random.Random(0)
     rows: dict[str, list[tuple[float, ...]]] = {name: [] for name in planners}
     with progress_bar("timing", len(tape), _BAR) as bar:
         for method, argument in tape:
             is_timed = method == "plan" and argument.time >= _SETTLING
             unit = yardstick.measure() if is_timed else 0.0
-            for name, planner in planners.items():
+            order.shuffle(turns)  # whoever comes later finds the code in the caches
+            for name, planner in turns:
                 begun = time.perf_counter()
-                getattr(planner, method)(argument)
+                result = getattr(planner, method)(argument)
                 whole = time.perf_counter() - begun
+                if is_timed and result is None:
+                    raise RuntimeError(f"the solver failed at {argument.time:.2f} s in `{name}`")
                 if is_timed and (solution := planner.solution):
                     times = (1e3 * part for part in (whole, *solution.durations))
                     rows[name].append((*times, solution.trial_count, unit))

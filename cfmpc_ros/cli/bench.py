@@ -22,6 +22,7 @@ class Benchmark(NamedTuple):
     show: Callable[[Figures], str]
     repeats: int
     draw: Callable[[Figures, Figure], None] | None = None
+    check: Callable[[], None] = lambda: None  # raises if something that it needs is missing
 
 
 BENCHMARKS = {
@@ -33,9 +34,9 @@ BENCHMARKS = {
         self_collision.measure, self_collision.show, 5, self_collision.draw
     ),
     "environment": Benchmark(environment.measure, environment.show, 5),
-    "ocs2": Benchmark(ocs2.measure, ocs2.show, 3),
+    "ocs2": Benchmark(ocs2.measure, ocs2.show, 3, check=ocs2.check),
     "threads": Benchmark(ocs2.measure_threads, ocs2.show_threads, 3),
-    "peers": Benchmark(race.measure, race.show, 3),
+    "peers": Benchmark(race.measure, race.show, 3, check=race.check),
     "growth": Benchmark(growth.measure, growth.show, 3, growth.draw),
 }
 
@@ -63,6 +64,7 @@ def _check(names: list[str], options: Namespace) -> None:
     for name in names:
         if name not in BENCHMARKS:
             raise InputError(f'bench: there is no benchmark "{name}". {suggest(name, BENCHMARKS)}')
+        BENCHMARKS[name].check()
     if options.repeats is not None and options.repeats < 1:
         raise InputError("--repeats: give 1 or more.")
     if options.bag and "environment" not in names:

@@ -7,6 +7,7 @@ import os
 import shutil
 import subprocess
 import tempfile
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -110,7 +111,13 @@ def _interpreted(function: Function) -> Any:
         buffer.set_res(i, entries[i].data)
     rows_of = [ctypes.c_double * pattern.numel() for pattern in patterns]
 
+    lock = threading.Lock()  # the solver's threads would share the buffers
+
     def call(starts: Any, strides: Any, count: int, _kept: Any = buffer) -> None:
+        with lock:
+            run(starts, strides, count)
+
+    def run(starts: Any, strides: Any, count: int) -> None:
         for k in range(count):
             rows = [
                 np.frombuffer(kind.from_address((starts[i] or 0) + k * strides[i]))

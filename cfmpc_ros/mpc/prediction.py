@@ -12,7 +12,7 @@ _WIDEST_DOUBT = 0.35  # [m] more would only have the robot run from what is stil
 _OLDEST = 1.5  # [s] of a field whose tracks are believed
 # [m/s] The base backs away from what is slower, as the field shows it coming. So it keeps its task
 # beside a cart that may yet stop.
-_WALKING_PACE = 0.35
+_WALKING_PACE, _SLOWED = 0.35, 0.7
 
 
 def movers_of(field: DistanceField, time: float) -> Floats:
@@ -20,10 +20,10 @@ def movers_of(field: DistanceField, time: float) -> Floats:
     return field.movers[: None if abs(time - field.time) < _OLDEST else 0]
 
 
-def walkers_of(field: DistanceField, time: float) -> Floats:
-    """Those that are too fast to back away from."""
-    movers = movers_of(field, time)
-    return movers[np.hypot(movers[:, 2], movers[:, 3]) > _WALKING_PACE] if len(movers) else movers
+def walkers_of(field: DistanceField, time: float, *, is_dodging: bool = False) -> Floats:
+    """Those that are too fast to back away from. One that slows a little does not end a dodge."""
+    movers, pace = movers_of(field, time), _WALKING_PACE * (_SLOWED if is_dodging else 1.0)
+    return movers[np.hypot(movers[:, 2], movers[:, 3]) > pace] if len(movers) else movers
 
 
 @kernel

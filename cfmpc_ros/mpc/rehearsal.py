@@ -44,7 +44,7 @@ def rehearse(planner: "Planner", robot: RobotModel) -> None:
     joints[robot.arm_joints[1:]] = robot.upper_limits[robot.arm_joints[1:]]
     field, walker = empty_field(), np.array([[2.0, 0.0, -1.0, 0.0, 0.3, 0.1, 0.1]])
     for index, command in enumerate(commands):
-        time = 0.5 * index
+        time = min(0.5, 0.95 * robot.config.mpc.horizon) * index  # or it would never get to step
         movers = walker[:index]  # not at first, as the hand would not reach out
         inside = np.zeros_like(field.distance)
         planner.set_field(field._replace(distance=inside, time=time, movers=movers))

@@ -21,7 +21,7 @@ class Law(NamedTuple):
     kind: int
     scale: float  # μ, or the weight ρ of a square
     delta: float = 0.0
-    fade: float = math.inf  # it is zero from this h on
+    fade: float = math.nan  # it is zero from this h on; with NaN, from none
     at_fade: Expansion = (0.0, 0.0, 0.0)  # of the barrier that does not fade
     multipliers: Floats = _NO_MULTIPLIERS  # (nodes, rows); none stands for zeros
 

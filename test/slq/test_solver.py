@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 
 from cfmpc_ros.slq.dynamics import Dynamics, Subsystem
 from cfmpc_ros.slq.penalties import AugmentedLagrangian, RelaxedBarrier
+from cfmpc_ros.slq.penalties import Quadratic as Square
 from cfmpc_ros.slq.problem import Cost, Problem
 from cfmpc_ros.slq.soft import SoftConstraint
 from cfmpc_ros.slq.solver import Solver, Status
@@ -313,3 +314,9 @@ def test_equality_whose_slope_is_not_a_number_fails_the_iteration(column):
     dynamics = dynamics_of(lambda x, u, _: u, 2, 2, grid)
     problem = Problem(dynamics, [cost], Spoilt(lambda z, *_: z[2], 4))
     assert Solver().iterate(problem, held(grid, [0, 0], 2)).status is Status.FAILED
+
+
+@pytest.mark.parametrize("penalty", [Square(1.0), AugmentedLagrangian(1.0, is_equality=True)])
+def test_infinite_error_is_never_free(penalty):
+    term = SoftConstraint(Rows(lambda z, *_: 1 / z[0], 2), penalty)
+    assert not np.isfinite(term.value(held(make_grid((0.0, 0.2), 0.1), [0.0], 1)))

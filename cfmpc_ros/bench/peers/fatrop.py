@@ -39,7 +39,7 @@ class Fatrop:
             blocks.append(ca.horzcat(ca.MX(height, k * nz), block, following))
             equations += own
 
-        cost, g = sum(value[2] for value in values), ca.vertcat(*equations)
+        cost, g = ca.sum1(ca.vertcat(*(value[2] for value in values))), ca.vertcat(*equations)
         scale, multipliers = ca.MX.sym("scale"), ca.MX.sym("multipliers", g.numel())
         gradient, jacobian = ca.densify(ca.vertcat(*gradients)), ca.vertcat(*blocks)
         lagrangian = [scale * gradient + jacobian.T @ multipliers, scale * ca.diagcat(*hessians)]

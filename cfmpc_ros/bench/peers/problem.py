@@ -12,7 +12,6 @@ import numpy as np
 from cfmpc_ros.bench.robots import trot, without_arm
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.chain import Expression
-from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.native import find_compiler
 from cfmpc_ros.mpc.formulation import PLANNED_SPEED_SHARE, SPEED_PENALTY
 from cfmpc_ros.mpc.planner import Planner
@@ -112,8 +111,6 @@ def restate(robot: RobotModel, problem: Problem, plan: Trajectory) -> Stages:
 
 def compiled(stages: Stages, folder: Path) -> Stages:
     """With CasADi's own C for its functions."""
-    if not (compiler := find_compiler()):
-        raise InputError("bench peers: there is no C compiler. Install gcc, or set CC.")
     functions, generator = (
         (stages.values, stages.slopes, stages.curvature),
         ca.CodeGenerator("stages"),
@@ -121,7 +118,7 @@ def compiled(stages: Stages, folder: Path) -> Stages:
     for function in functions:
         generator.add(function)
     source, library = generator.generate(f"{folder}/"), str(folder / "stages.so")
-    subprocess.run([compiler, *_FLAGS, source, "-lm", "-o", library], check=True)
+    subprocess.run([str(find_compiler()), *_FLAGS, source, "-lm", "-o", library], check=True)
     values, slopes, curvature = (ca.external(function.name(), library) for function in functions)
     return Stages(values, slopes, curvature, stages.parameters, stages.rows)
 

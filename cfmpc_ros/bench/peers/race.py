@@ -14,6 +14,7 @@ from cfmpc_ros.bench.peers.fatrop import Fatrop
 from cfmpc_ros.bench.peers.problem import compiled, pose_trot, restate
 from cfmpc_ros.bench.scans import room_scans, time_mapping
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.native import find_compiler
 from cfmpc_ros.slq.problem import Problem
 from cfmpc_ros.slq.solver import Solver
 from cfmpc_ros.slq.trajectory import Trajectory
@@ -35,9 +36,14 @@ class Ours:
         return solution.policy.trajectory, whole, whole
 
 
-def measure(options: Options) -> Figures:
+def check() -> None:
     if missing := [name for name in ("crocoddyl", "pyoctomap") if not find_spec(name)]:
         raise InputError(f"bench peers: {missing[0]} is missing. Install cfmpc's `peers` extra.")
+    if not find_compiler():
+        raise InputError("bench peers: there is no C compiler. Install gcc, or set CC.")
+
+
+def measure(options: Options) -> Figures:
     from cfmpc_ros.bench.peers.crocoddyl import Crocoddyl
     from cfmpc_ros.bench.peers.octomap import time_octomap
 
@@ -46,7 +52,7 @@ def measure(options: Options) -> Figures:
         stages, nx = compiled(restate(robot, problem, plan), Path(folder)), plan.states.shape[1]
         solvers = {
             "cfmpc": Ours(problem),
-            "Fatrop": Fatrop(stages, nx),
+            "Fatrop, two steps a call": Fatrop(stages, nx),
             "Crocoddyl": Crocoddyl(stages, nx),
         }
     scans = room_scans(_RAYS_A_BEAM)
@@ -97,7 +103,9 @@ def show(figures: Figures) -> str:
         ]
         for name, own in figures["peers"].items()
     ]
-    solvers = table(["", "a call [ms]", "net [ms]", "net ÷ cfmpc", "cost", "violation"], rows)
+    solvers = table(
+        ["", "a call [ms]", "one step, net [ms]", "that ÷ cfmpc", "cost", "violation"], rows
+    )
     rows = [
         [name, with_spread(own, 1), f"{own['median'] / maps['cfmpc']['median']:.1f}"]
         for name, own in maps.items()

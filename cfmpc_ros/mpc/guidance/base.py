@@ -61,10 +61,8 @@ class BaseGuide:
         if not task.passage:
             is_needed = self.must_close_in and is_routed and self.navigator.is_reachable
             stance = self.navigator.destination if is_needed and way is not None else None
-            if self._looming.is_pressing:  # it gives up no margin to what is coming towards it
-                fitting.update((start[:3], None), None, now)
-            else:
-                fitting.update((start[:3], stance), way, now)
+            # It gives up no more margin while something is coming towards it.
+            fitting.update((start[:3], stance), way, now, may_narrow=not self._looming.is_pressing)
         limits, surroundings = self._means(times, task, now)
 
         def intended(times: Floats) -> Floats:

@@ -41,7 +41,8 @@ class Dodge:
     ) -> None:
         """Decides anew for each field. `intended` gives the base's motion for the task at some
         times."""
-        if not len(walkers := walkers_of(now.field, now.time)):
+        walkers = walkers_of(now.field, now.time, is_dodging=self.refuge is not None)
+        if not len(walkers):
             self.refuge = None
         elif now.field is not self._field:
             self._field, times = now.field, now.time + self._ahead
@@ -50,6 +51,7 @@ class Dodge:
             if spare >= _ALL_CLEAR * (self.refuge is not None):
                 self.refuge = None
             else:
+                discs = predict(movers_of(now.field, now.time), times - now.field.time)
                 self.refuge = self._choose(motion[0], times, discs, means)
 
     def is_in_the_way(self, now: Situation, point: Floats, room: float) -> bool:
@@ -127,6 +129,6 @@ def _lack_later(pose: Floats, spheres: Floats, discs: Floats) -> float:
         for sphere in spheres:
             ox = pose[0] + cos * sphere[0] - sin * sphere[1] - x
             oy = pose[1] + sin * sphere[0] + cos * sphere[1] - y
-            on = max(ox * dx + oy * dy, 0.0) / (dx * dx + dy * dy)
+            on = max(ox * dx + oy * dy, 0.0) / max(dx * dx + dy * dy, 1e-9)
             deepest = max(deepest, radius + sphere[3] - math.hypot(ox - on * dx, oy - on * dy))
     return deepest

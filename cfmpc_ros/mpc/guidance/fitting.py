@@ -48,7 +48,12 @@ class Fitting:
         self._field: DistanceField | None = None
 
     def update(
-        self, poses: tuple[Floats, Floats | None], way: Floats | None, now: Situation
+        self,
+        poses: tuple[Floats, Floats | None],
+        way: Floats | None,
+        now: Situation,
+        *,
+        may_narrow: bool = True,
     ) -> None:
         """For a base that is to follow the (n, 2) points of a `way`. `poses` are its x, y and yaw,
         and those of a stance that it must take however tight, if there is one.
@@ -74,7 +79,7 @@ class Fitting:
                 needs = needs[: np.argmin(np.append(is_open, False))]
                 needs = needs[: np.flatnonzero(needs == Fit.WIDE).max(initial=0)]
             fit = max(fit, needs.max(initial=0))
-        self.fit = Fit(fit)
+        self.fit = Fit(fit if may_narrow else min(fit, self.fit))
 
     def _spine(self, pose: Floats) -> Floats:
         """Points along the robot: out to its ends under an overhang, else to its end spheres."""
