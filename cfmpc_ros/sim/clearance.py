@@ -1,5 +1,6 @@
 """The true distance between two sets of shapes, by coal. A mesh counts as its convex hull."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import permutations
@@ -10,12 +11,15 @@ import numpy as np
 import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.kernels import inlined, lean_kernel
 from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.robot.enclosing import hull_triangles
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Kind, Shape
 
 _NESTED_WITHIN = 0.002  # [m]
+
+Placed = tuple[Floats, Floats, Floats, Floats]  # centres, rotations, half sizes and radii
 
 
 class Poses(NamedTuple):
@@ -76,12 +80,11 @@ class Clearance:
 
     def between(self, first: Poses, second: Poses) -> float:
         """[m]; negative if two shapes overlap, and infinite if a set is empty."""
-        bounds = np.maximum(
-            _lower_bounds(self._first, first, self._second, second),
-            _lower_bounds(self._second, second, self._first, first).T,
-        ).ravel()
+        table = np.empty((len(first.centres), len(second.centres)))
+        _fill_bounds(self._first.at(first), self._second.at(second), table)
+        bounds = table.ravel()
         least = np.inf
-        for pair in np.argsort(bounds):
+        for pair in bounds.argsort():
             if bounds[pair] >= least:
                 break
             i, j = divmod(int(pair), len(second.centres))
@@ -106,14 +109,28 @@ class _Bodies:
         self.half_sizes = np.reshape([shape.half_size for shape in shapes], (-1, 3))
         self.radii = np.array([_bounding_radius(shape) for shape in shapes])
 
+    def at(self, poses: Poses) -> Placed:
+        centres, rotations = map(np.ascontiguousarray, poses)
+        return centres, rotations, self.half_sizes, self.radii
 
-def _lower_bounds(boxes: _Bodies, box_poses: Poses, balls: _Bodies, ball_poses: Poses) -> Floats:
-    """From one set's bounding boxes to the other's balls; -inf for a centre inside a box."""
-    offsets = (ball_poses.centres - box_poses.centres[:, None]) @ box_poses.rotations
-    excess = np.abs(offsets) - boxes.half_sizes[:, None]
-    outside = np.maximum(excess, 0.0)
-    distances = np.sqrt(np.einsum("ijk,ijk->ij", outside, outside))
-    return np.where(distances > 0.0, distances - balls.radii, -np.inf)
+
+@lean_kernel
+def _fill_bounds(first: Placed, second: Placed, bounds: Floats) -> None:
+    for i in range(bounds.shape[0]):
+        for j in range(bounds.shape[1]):
+            bounds[i, j] = max(_box_to_ball(first, i, second, j), _box_to_ball(second, j, first, i))
+
+
+@inlined
+def _box_to_ball(boxes: Placed, box: int, balls: Placed, ball: int) -> float:
+    """From one shape's bounding box to another's ball; -inf for a centre inside the box."""
+    (centres, rotations, half_sizes, _), square = boxes, 0.0
+    for axis in range(3):
+        offset = 0.0
+        for row in range(3):
+            offset += (balls[0][ball, row] - centres[box, row]) * rotations[box, row, axis]
+        square += max(abs(offset) - half_sizes[box, axis], 0.0) ** 2
+    return math.sqrt(square) - float(balls[3][ball]) if square > 0.0 else -math.inf
 
 
 def coal_geometry(shape: Shape) -> Any:

@@ -56,7 +56,7 @@ class ContactWatch:
         plant, before = self._plant, (self.count, self.landed_at)
         geoms = plant.data.contact.geom
         forbidden = self._forbidden[geoms[:, 0], geoms[:, 1]]
-        if not forbidden.any():
+        if True not in forbidden.tolist():
             return False
         if not plant.is_holding:
             landing = self._is_landing[geoms[:, 0], geoms[:, 1]]

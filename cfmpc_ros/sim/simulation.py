@@ -155,7 +155,7 @@ class Simulation:
             values = getattr(command, name)
             if values is None:
                 continue
-            if len(values) != self.robot.joint_count or not np.isfinite(values).all():
+            if len(values) != self.robot.joint_count or not math.isfinite(sum(values.tolist())):
                 raise ValueError(
                     f"the joint command at t = {self.time:.4f} s needs a finite {name} for each "
                     f"of {self.robot.joint_count} joints, but has {values}"
