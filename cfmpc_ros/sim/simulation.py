@@ -4,8 +4,6 @@ import math
 from collections import defaultdict, deque
 from dataclasses import dataclass
 
-import numpy as np
-
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Command, Outcome
 from cfmpc_ros.core.door import DoorState
