@@ -24,24 +24,20 @@ class DoorState:
 
     def axes(self, angle: float) -> tuple[Floats, Floats]:
         """At `angle`, unit vectors along the leaf from the hinge, and the way that it opens."""
-        heading = self.yaw + self.side * angle
-        cos, sin = math.cos(heading), math.sin(heading)
+        cos, sin = self._opening(angle)
         return self.side * np.array([sin, -cos, 0.0]), np.array([cos, sin, 0.0])
 
     def locate(self, point: Floats, angle: float = 0.0) -> tuple[float, float]:
         """How far a point of the world lies from the hinge along those two `axes`."""
-        heading = self.yaw + self.side * angle
-        cos, sin = math.cos(heading), math.sin(heading)
+        cos, sin = self._opening(angle)
         x, y = float(point[0]) - self.hinge[0], float(point[1]) - self.hinge[1]
         return self.side * (x * sin - y * cos), x * cos + y * sin
 
     def place(self, along: float, through: float, angle: float = 0.0) -> tuple[float, float]:
         """The inverse of `locate`: x and y in the world."""
-        heading, aside = self.yaw + self.side * angle, self.side * along
-        cos, sin = math.cos(heading), math.sin(heading)
-        return self.hinge[0] + aside * sin + through * cos, self.hinge[
-            1
-        ] - aside * cos + through * sin
+        (cos, sin), aside = self._opening(angle), self.side * along
+        x, y, _ = self.hinge
+        return x + aside * sin + through * cos, y - aside * cos + through * sin
 
     def leaf(self, angle: float) -> tuple[Floats, Floats]:
         """The box's half sizes (through, along, up), and its (4, 4) placement in the world."""
@@ -50,3 +46,7 @@ class DoorState:
         placement[:3, 0], placement[:3, 1] = opening, -self.side * along
         placement[:3, 3] = self.hinge + along * self.width / 2 + (0.0, 0.0, self.height / 2)
         return np.array([self.thickness, self.width, self.height]) / 2, placement
+
+    def _opening(self, angle: float) -> tuple[float, float]:
+        heading = self.yaw + self.side * angle
+        return math.cos(heading), math.sin(heading)

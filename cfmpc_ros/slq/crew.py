@@ -23,9 +23,8 @@ class Crew:
             self._pool.submit(self._work, dynamics, nodes, transitions, run)
             for run in pairwise(ends)
         ]
-        for (
-            _
-        ) in jobs:  # they need the interpreter's lock to begin, and get it only while this waits
+        # They need the interpreter's lock to begin, and get it only while this waits.
+        for _ in jobs:
             self._begun.acquire()
         try:
             yield
