@@ -8,29 +8,24 @@ from cfmpc_ros.collision.tables import SphereTable
 from cfmpc_ros.core.arrays import Floats, Singles
 from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.mapping.field import DistanceField
-from cfmpc_ros.mpc.poses import Poses
-from cfmpc_ros.mpc.terms.environment import SphereClearance
+from cfmpc_ros.mpc.terms.spheres import Clearance, Gaps
 from cfmpc_ros.slq.trajectory import Trajectory
 
 
-class CachedClearance(SphereClearance):
+class CachedClearance(Clearance):
     """From the nearest voxel's distance and gradient, to first order."""
 
-    def __init__(
-        self, poses: Poses, spheres: SphereTable, fade: float, field: DistanceField
-    ) -> None:
-        super().__init__(poses, spheres, fade)
+    def __init__(self, spheres: SphereTable, fade: float, field: DistanceField) -> None:
+        super().__init__(spheres, fade)
         begun = time.perf_counter()
         slopes = np.gradient(field.distance, field.resolution)
         self._cache = np.stack((field.distance, *slopes), axis=-1, dtype=np.float32)
         self.caching_time = time.perf_counter() - begun  # [s] that each new map would cost
         self._grid = field.origin, field.resolution
 
-    def values(self, trajectory: Trajectory) -> Floats:
-        centres = self._poses.locate(trajectory, self._centres)
-        distances, self._directions = np.empty(centres.shape[:2]), np.empty(centres.shape)
-        _look_up(self._cache, *self._grid, centres, distances, self._directions)
-        return distances - self._needed
+    def measure(self, trajectory: Trajectory, centres: Floats, gaps: Gaps) -> None:
+        _look_up(self._cache, *self._grid, centres, *gaps)
+        np.subtract(gaps[0], self._needed, out=gaps[0])
 
 
 @lean_kernel

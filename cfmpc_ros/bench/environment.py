@@ -14,12 +14,13 @@ from cfmpc_ros.bench.room import Room, make_room
 from cfmpc_ros.bench.self_collision import RUN
 from cfmpc_ros.bench.tape import Tape, against_blind, play, ratio_rows, record
 from cfmpc_ros.collision.build import build_collision_model, planning_shape
-from cfmpc_ros.collision.tables import sphere_table
+from cfmpc_ros.collision.tables import SphereTable, sphere_table
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mapping.field import query
-from cfmpc_ros.mpc.avoidance import barred
+from cfmpc_ros.mpc.avoidance import relaxed
 from cfmpc_ros.mpc.planner import Planner
 from cfmpc_ros.mpc.poses import Poses
+from cfmpc_ros.mpc.terms.spheres import Clearance, SphereBarriers
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.runs.lockstep import prepare_stack, run_with_progress
 from cfmpc_ros.settings.config import Config
@@ -27,21 +28,23 @@ from cfmpc_ros.settings.presets import BLIND, PAPER
 from cfmpc_ros.sim.clearance import coal_geometry, place_shapes
 from cfmpc_ros.sim.scenario import Scenario, configure, make_scenario
 from cfmpc_ros.sim.simulation import Simulation
-from cfmpc_ros.slq.soft import Constraint
 
 _SPHERES, _CACHED, _OCTREE = "spheres", "spheres, cached gradients", "primitives in an octree"
 _OBSTACLES_ONLY = PAPER | {"mpc.avoid_self": False}
 _TARGET_BOX, _TARGET_GAPS = ((-3.0, -3.0, 0.7), (3.0, 3.0, 1.0)), (0.2, 0.4)  # [m]
 _LOOKS = 80  # ticks between two looks at the clearance
+_Guard = tuple[SphereTable, Clearance]
 
 
 class _Rival(Planner):
     """A blind planner, with one more barrier that shares its kinematics."""
 
-    def __init__(self, config: Config, make: Callable[[Poses, RobotModel], Constraint]) -> None:
+    def __init__(self, config: Config, make: Callable[[Poses, RobotModel], _Guard]) -> None:
         super().__init__(robot := changed(config, PAPER, BLIND))
-        self.clearance: Any = make(self._poses, robot)
-        self._own_costs.append(barred(self.clearance, config.mpc.obstacle_barrier))
+        spheres, self.clearance = make(self._poses, robot)
+        barriers = SphereBarriers(self._poses, spheres, relaxed(config.mpc.obstacle_barrier))
+        barriers.clearances = [self.clearance]
+        self._own_costs.append(barriers)
         self.reconfigure(robot, self._collision)
 
 
@@ -84,16 +87,17 @@ def show(figures: Figures) -> str:
 def _make_planners(config: Config, room: Room) -> dict[str, Planner]:
     fade, covered = config.mpc.obstacle_barrier.fade, config.collision.shapes
 
-    def cached(poses: Poses, robot: RobotModel) -> Constraint:
+    def cached(poses: Poses, robot: RobotModel) -> _Guard:
         spheres = sphere_table(robot, build_collision_model(robot).spheres)
-        return CachedClearance(poses, spheres, fade, room.field)
+        return spheres, CachedClearance(spheres, fade, room.field)
 
-    def in_octree(poses: Poses, robot: RobotModel) -> Constraint:
+    def in_octree(poses: Poses, robot: RobotModel) -> _Guard:
         names = {sphere.shape for sphere in build_collision_model(robot).spheres}
         shapes = [*robot.urdf.shapes, *(planning_shape(*entry) for entry in covered.items())]
-        return OctreeClearance(
+        clearance = OctreeClearance(
             poses, robot, [s for s in shapes if s.name in names], room.octree, fade
         )
+        return clearance.table, clearance
 
     return {
         "blind": Planner(changed(config, PAPER, BLIND)),

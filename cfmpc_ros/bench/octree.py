@@ -8,38 +8,46 @@ import coal
 import numpy as np
 
 from cfmpc_ros.collision.tables import SphereTable, pair_table
-from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.mpc.poses import Poses
-from cfmpc_ros.mpc.terms.environment import SphereClearance
-from cfmpc_ros.robot.kinematics import point_gradients
+from cfmpc_ros.mpc.terms.spheres import Clearance, Gaps
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Shape
 from cfmpc_ros.sim.clearance import coal_geometry
 from cfmpc_ros.slq.trajectory import Trajectory
 
 
-class OctreeClearance(SphereClearance):
+class OctreeClearance(Clearance):
     """h = distance(shape, octree) − margin. Its gradient is that of the nearest point."""
 
     def __init__(
-        self, poses: Poses, robot: RobotModel, shapes: Sequence[Shape], octree: Any, fade: float
+        self,
+        poses: Poses,
+        robot: RobotModel,
+        shapes: Sequence[Shape],
+        octree: Any,
+        fade: float,
     ) -> None:
         table = pair_table(robot, [(shape, shape) for shape in shapes])
         self._bodies, self._in_body = table.bodies[:, 0].copy(), table.placements[:, 0]
         margins = np.array([robot.config.collision.spheres[shape.name].margin for shape in shapes])
-        points = SphereTable(self._bodies, self._in_body[:, :, 3].copy(), 0.0 * margins, margins)
-        super().__init__(poses, points, fade)
+        self._poses = poses
+        self.table = SphereTable(
+            self._bodies, self._in_body[:, :, 3].copy(), 0.0 * margins, margins
+        )
+        super().__init__(self.table, fade)
         self._geometries, self._octree = [coal_geometry(shape) for shape in shapes], octree
         self._request, self._result = coal.DistanceRequest(), coal.DistanceResult()
         self.calls, self.in_coal, self.in_all = 0, 0.0, 0.0  # so far [s]
 
-    def values(self, trajectory: Trajectory) -> Floats:
+    def measure(self, trajectory: Trajectory, centres: Floats, gaps: Gaps) -> None:
+        """It moves the `centres`, which no other term shares, to the nearest points."""
         placements = self._poses.kinematics(trajectory).placements[:, self._bodies]
         begun = time.perf_counter()
         rotations = placements[..., :3] @ self._in_body[..., :3]
-        centres, origin = self._poses.locate(trajectory, self._centres), coal.Transform3s()
+        origin = coal.Transform3s()
         distances, cutoffs = np.empty(centres.shape[:2]), (self._needed + self._fade).tolist()
-        self._points, self._directions = np.empty((2, *centres.shape))
+        points, normals = np.empty((2, *centres.shape))
         for at in np.ndindex(distances.shape):
             self._result.clear()
             self._result.min_distance = cutoffs[at[1]]  # so that coal skips what is farther
@@ -47,21 +55,16 @@ class OctreeClearance(SphereClearance):
             called = time.perf_counter()
             distances[at] = coal.distance(self._octree, origin, *shape, self._request, self._result)
             self.in_coal += time.perf_counter() - called
-            self._points[at] = self._result.getNearestPoint2()
-            self._directions[at] = self._result.normal
+            points[at] = self._result.getNearestPoint2()
+            normals[at] = self._result.normal
         self.calls += distances.size
         self.in_all += time.perf_counter() - begun
-        return np.where(distances < cutoffs, distances - self._needed, np.inf)
-
-    def gradients(self, trajectory: Trajectory, values: Floats) -> tuple[Ints, Floats]:
-        gradients = np.empty((*values.shape, self._columns.shape[1]))
-        lines = np.nan_to_num(self._points), np.nan_to_num(self._directions), values < self._fade
-        kinematics = self._poses.kinematics(trajectory)
-        point_gradients(kinematics, self._bodies, self._coordinates, lines, gradients)
-        return self._columns, gradients
+        centres[:] = np.nan_to_num(points)
+        gaps[0][:] = np.where(distances < cutoffs, distances - self._needed, np.inf)
+        gaps[1][:] = np.nan_to_num(normals)
 
     def python_share(self) -> float:
-        """Of the time in `values`: the loop, and what a call of coal costs that has no work."""
+        """Of the time in `measure`: the loop, and what a call of coal costs that has no work."""
         ball, origin, count = coal.Sphere(0.1), coal.Transform3s(), 2000
         begun = time.perf_counter()
         for _ in range(count):

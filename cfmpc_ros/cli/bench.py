@@ -12,8 +12,7 @@ from matplotlib.figure import Figure
 from cfmpc_ros.bench import environment, growth, loops, memory, ocs2, self_collision
 from cfmpc_ros.bench.figures import Figures, Options, describe_machine
 from cfmpc_ros.bench.peers import race
-from cfmpc_ros.core.errors import InputError, suggest
-from cfmpc_ros.replay.bags.bag import file_errors
+from cfmpc_ros.core.errors import InputError, file_errors, suggest
 from cfmpc_ros.report.drawing import render_svg
 
 

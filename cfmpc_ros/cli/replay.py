@@ -8,12 +8,11 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.errors import InputError, file_errors
 from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.mapping.storage import load_map, save_map
 from cfmpc_ros.nodes.playback import play_into_nodes
 from cfmpc_ros.replay import account, outputs
-from cfmpc_ros.replay.bags.bag import file_errors
 from cfmpc_ros.replay.comparison import HEADINGS, compare
 from cfmpc_ros.replay.index import open_index
 from cfmpc_ros.replay.offline import Replay

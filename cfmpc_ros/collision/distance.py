@@ -20,6 +20,7 @@ from cfmpc_ros.collision.vectors import (
     moved,
     scaled,
     store,
+    transform,
     unit,
 )
 from cfmpc_ros.core.arrays import Floats
@@ -91,11 +92,19 @@ def follow_pair(
     bodies, kinds, sizes = table.bodies[pair], table.kinds[pair], table.half_sizes[pair]
     a_in_body = load_pose(table.placements[pair, _A])
     b_in_body = load_pose(table.placements[pair, _B])
-    normal = (0.0, 0.0, 0.0)
-    for node in range(len(placements)):
-        pose_a = compose(load_pose(placements[node, bodies[_A]]), a_in_body)
-        pose_b = compose(load_pose(placements[node, bodies[_B]]), b_in_body)
-        a, b = Solid(kinds[_A], load(sizes[_A]), pose_a), Solid(kinds[_B], load(sizes[_B]), pose_b)
+    size_a, size_b, normal = load(sizes[_A]), load(sizes[_B]), (0.0, 0.0, 0.0)
+    radii = dot(size_a, size_a) ** 0.5 + dot(size_b, size_b) ** 0.5  # of balls round the shapes
+    for node in range(np.uint64(len(placements))):
+        body_a = load_pose(placements[node, np.uint64(bodies[_A])])
+        body_b = load_pose(placements[node, np.uint64(bodies[_B])])
+        centre = transform(body_a, a_in_body.origin)
+        offset = minus(centre, transform(body_b, b_in_body.origin))
+        gap = dot(offset, offset) ** 0.5 - radii
+        if cutoff < gap < math.inf:
+            record(out, node, column, Separation(gap, (1.0, 0.0, 0.0), centre))
+            continue
+        pose_a, pose_b = compose(body_a, a_in_body), compose(body_b, b_in_body)
+        a, b = Solid(kinds[_A], size_a, pose_a), Solid(kinds[_B], size_b, pose_b)
         found = measure(a, b, normal, cutoff, room)
         record(out, node, column, found)
         normal = found.normal

@@ -26,6 +26,9 @@ class Walk:
     yaw_rate: float
 
 
+STAND_STILL = Walk(0.0, 0.0, 0.0)
+
+
 @dataclass(frozen=True)
 class PlaceBase:
     """Hold these coordinates of the base [m, rad]; None leaves one as it is.

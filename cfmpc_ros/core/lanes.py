@@ -8,6 +8,7 @@ from llvmlite import binding, ir
 from numba.core import cgutils
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.kernels import inlined
 
 LANES = 8 if binding.get_host_cpu_features().get("avx512f") else 4
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -16,9 +17,17 @@ DOUBLE_SIZE = 8  # [bytes]
 STRIP = 16  # entries of a row that `core.rows` holds in registers at once
 
 
+def round_up(count: int, unit: int) -> int:
+    """To a multiple of a power of two."""
+    return (count + unit - 1) & -unit
+
+
+padded = inlined(round_up)  # the same, for kernels
+
+
 def padded_zeros(*shape: int) -> Floats:
     """Zeros whose rows start on a vector's boundary, and are lengthened to whole strips."""
-    shape = (*shape[:-1], -(-shape[-1] // STRIP) * STRIP)
+    shape = (*shape[:-1], round_up(shape[-1], STRIP))
     room = np.zeros(math.prod(shape) + LANES)
     start = -(room.ctypes.data // DOUBLE_SIZE) % LANES
     return room[start : start - LANES].reshape(shape)

@@ -19,6 +19,11 @@ _ARITHMETIC = {
     ca.OP_SQ: "{0} * {0}",
     ca.OP_TWICE: "{0} + {0}",
     ca.OP_INV: "1.0 / {0}",
+    ca.OP_SQRT: "root({0})",
+    ca.OP_LT: "only({0} < {1}, 1.0 - (lanes){{0}})",
+    ca.OP_LE: "only({0} <= {1}, 1.0 - (lanes){{0}})",
+    ca.OP_FMIN: "pick(({0} < {1}) | ({1} != {1}), {0}, {1})",
+    ca.OP_FMAX: "pick(({0} > {1}) | ({1} != {1}), {0}, {1})",
 }
 
 
@@ -34,7 +39,16 @@ _PRELUDE = f"""
 #include <math.h>
 #include <stdint.h>
 typedef double lanes __attribute__((vector_size(8 * LANES)));
+typedef __typeof__((lanes){{0}} < (lanes){{0}}) flags;
 
+static inline lanes only(flags is_kept, lanes x) {{ return (lanes)(is_kept & (flags)x); }}
+static inline lanes pick(flags is_first, lanes a, lanes b) {{
+  return (lanes)((is_first & (flags)a) | (~is_first & (flags)b));
+}}
+static inline lanes root(lanes x) {{
+  for (int lane = 0; lane < LANES; lane++) x[lane] = sqrt(x[lane]);
+  return x;
+}}
 static inline lanes nearest(lanes x) {{ return (x + 0x1.8p52) - 0x1.8p52; }}
 __attribute__((noinline)) static void sine_cosine(lanes x, lanes *restrict pair) {{
   lanes halves = nearest(x * {1 / math.pi!r}), odd = halves - 2.0 * nearest(0.5 * halves);
@@ -85,7 +99,8 @@ def vector_code(function: ca.Function, lanes: int) -> str:
     written = sorted({tuple(targets) for code, _, targets in steps if code == ca.OP_OUTPUT})
     inputs = _table(read, [function.sparsity_in(i) for i in range(function.n_in())])
     outputs = _table(written, [function.sparsity_out(i) for i in range(function.n_out())])
-    lines, others = [], {}
+    # Angles that are inputs come first, all in a row, as each call empties the registers.
+    opening, lines, others = [], [], {}
     born: dict[int, int] = {}  # the step that last wrote each variable
     turns: dict[int, int] = {}  # by the step that made an angle, the place of its sine and cosine
     for k, (code, sources, targets) in enumerate(steps):
@@ -100,7 +115,11 @@ def vector_code(function: ca.Function, lanes: int) -> str:
         elif code in (ca.OP_SIN, ca.OP_COS):
             if (angle := born[sources[0]]) not in turns:
                 turns[angle] = 2 * len(turns)
-                lines.append(f"sine_cosine({operands[0]}, turns + {turns[angle]});")
+                if steps[angle][0] == ca.OP_INPUT:
+                    given = f"in[{read.index(tuple(steps[angle][1]))}]"
+                    opening.append(f"sine_cosine({given}, turns + {turns[angle]});")
+                else:
+                    lines.append(f"sine_cosine({operands[0]}, turns + {turns[angle]});")
             value = f"turns[{turns[angle] + (code == ca.OP_COS)}]"
         elif code in _ARITHMETIC:
             value = _ARITHMETIC[code].format(*operands)
@@ -110,7 +129,7 @@ def vector_code(function: ca.Function, lanes: int) -> str:
         lines.append(f"a{targets[0]} = {value};")
         born[targets[0]] = k
     variables = ", ".join(f"a{i}" for i in range(function.sz_w() + 1))
-    body = "\n".join(lines)
+    body = "\n".join(opening + lines)
     return f"""#define LANES {lanes}{_PRELUDE}{_lane_by_lane(function.name(), others)}
 __attribute__((noinline)) static void work(lanes *restrict in, lanes *restrict out) {{
 lanes {variables}, turns[{2 * len(turns) + 1}];

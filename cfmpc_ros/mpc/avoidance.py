@@ -5,6 +5,7 @@ import numpy as np
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.collision.tables import SphereTable, sphere_table
 from cfmpc_ros.core.arrays import Bools
+from cfmpc_ros.mapping.field import query
 from cfmpc_ros.mpc.guidance.hull import tightened
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.mpc.prediction import walkers_of
@@ -13,7 +14,8 @@ from cfmpc_ros.mpc.terms.environment import FloorClearance, ObstacleClearance
 from cfmpc_ros.mpc.terms.movers import MoverClearance
 from cfmpc_ros.mpc.terms.object_terms import ObjectClearance, PlannedObject
 from cfmpc_ros.mpc.terms.self_collision import self_collision
-from cfmpc_ros.robot.kinematics import BodyPoints, locate
+from cfmpc_ros.mpc.terms.spheres import Clearance, SphereBarriers
+from cfmpc_ros.robot.kinematics import locate
 from cfmpc_ros.robot.layout import BASE_Z
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.mpc import Barrier
@@ -23,8 +25,12 @@ from cfmpc_ros.slq.soft import Constraint, SoftConstraint
 from cfmpc_ros.slq.trajectory import Trajectory
 
 
+def relaxed(barrier: Barrier) -> RelaxedBarrier:
+    return RelaxedBarrier(barrier.mu, barrier.delta, barrier.fade)
+
+
 def barred(constraint: Constraint, barrier: Barrier) -> Cost:
-    return SoftConstraint(constraint, RelaxedBarrier(barrier.mu, barrier.delta, barrier.fade))
+    return SoftConstraint(constraint, relaxed(barrier))
 
 
 class Avoidance:
@@ -34,64 +40,67 @@ class Avoidance:
         self, robot: RobotModel, poses: Poses, collision: CollisionModel, *, is_tight: bool
     ) -> None:
         settings, spheres = robot.config.mpc, sphere_table(robot, collision.spheres)
-        self._poses, self._barrier = poses, settings.obstacle_barrier
+        self._poses, shape = poses, settings.obstacle_barrier
         self._avoids_obstacles = settings.avoid_obstacles
         if is_tight:
             spheres = tightened(spheres, settings.door.margin)
-            self._barrier = self._barrier.model_copy(update={"fade": settings.door.fade})
-        fade = self._barrier.fade
+            shape = shape.model_copy(update={"fade": settings.door.fade})
+        fade, self._barriers = shape.fade, SphereBarriers(poses, spheres, relaxed(shape))
         on_arm, on_legs = (
             np.isin(spheres.bodies - 1, j) for j in (robot.arm_joints, robot.leg_joints)
         )
-        self._obstacles = ObstacleClearance(poses, spheres, fade)
-        self._floor = FloorClearance(poses, _select(spheres, on_arm), fade)
-        self._outline = ObstacleClearance(poses, _select(spheres, on_legs), fade)
+        self._obstacles = ObstacleClearance(spheres, fade)
+        self._floor = FloorClearance(_select(spheres, on_arm), fade)
+        self._outline = ObstacleClearance(_select(spheres, on_legs), fade)
         if settings.caution.enabled:
             self._obstacles.retreat_speed = settings.caution.retreat_speed
             self._outline.retreat_speed = settings.caution.retreat_speed
-        self._movers = MoverClearance(poses, spheres, fade) if settings.movers.enabled else None
+        self._movers = MoverClearance(spheres, fade) if settings.movers.enabled else None
         self._costs: list[Cost] = []
         self._pairs: Constraint | None = None
         self._self_margin = settings.self_margin
-        self._margins = spheres.margins
+        self._radii = spheres.radii
         if settings.avoid_self:
             self._pairs = pairs = self_collision(
                 poses, robot, collision, settings.self_margin, settings.self_barrier.fade
             )
             self._costs.append(barred(pairs, settings.self_barrier))
+        self._still: list[Clearance] = [
+            self._obstacles,
+            self._floor,
+            *([self._outline] if is_tight else []),
+        ]
         if settings.avoid_obstacles:
-            clearances = [self._obstacles, self._floor, *([self._outline] if is_tight else [])]
-            self._costs += [barred(clearance, self._barrier) for clearance in clearances]
+            self._costs.append(self._barriers)
 
         hand = poses.model.hand
         holds_hand = np.zeros(len(spheres.radii), np.bool_)
         if robot.hand:
             at_rest = poses.model.rest_kinematics.placements
-            gaps = locate(at_rest, BodyPoints(spheres.bodies, spheres.centres)) - locate(
-                at_rest, hand
-            )
+            gaps = locate(at_rest, self._barriers.centres) - locate(at_rest, hand)
             holds_hand = np.linalg.norm(gaps[0], axis=1) < spheres.radii
         self._from_object = {  # by whether the hand may touch it
-            False: ObjectClearance(poses, spheres, fade),
-            True: ObjectClearance(poses, _select(spheres, ~holds_hand), fade),
+            False: ObjectClearance(spheres, fade),
+            True: ObjectClearance(_select(spheres, ~holds_hand), fade),
         }
 
     def costs(self, now: Situation, planned: PlannedObject | None) -> list[Cost]:
         self._obstacles.field = self._outline.field = now.field
         self._floor.height, self._outline.height = now.ground, now.state[BASE_Z]
-        costs = self._costs.copy()
+        clearances = self._barriers.clearances = self._still.copy()
         if self._movers and len(walkers := walkers_of(now.field, now.time)):
             self._movers.walkers, self._movers.seen_at = walkers, now.field.time
-            costs.append(barred(self._movers, self._barrier))
-        if planned and planned.handling.is_solid and self._avoids_obstacles:
+            clearances.append(self._movers)
+        if planned and planned.handling.is_solid:
             clearance = self._from_object[planned.handling.is_touchable]
-            clearance.planned = planned
-            costs.append(barred(clearance, self._barrier))
-        return costs
+            clearance.follow(planned)
+            clearances.append(clearance)
+        return self._costs
 
     def clearances(self, trajectory: Trajectory) -> tuple[float | None, float | None]:
         """The least from a sphere to the field, and between a pair, without their margins [m]."""
-        outer = self._obstacles.values(trajectory, is_exact=True) + self._margins
+        centres = self._poses.locate(trajectory, self._barriers.centres)
+        outer = query(self._obstacles.field, centres)[0] - self._radii
         inner = self._pairs.values(trajectory) + self._self_margin if self._pairs else np.empty(0)
         return (
             float(outer.min()) if self._avoids_obstacles and outer.size else None,
@@ -100,4 +109,5 @@ class Avoidance:
 
 
 def _select(spheres: SphereTable, chosen: Bools) -> SphereTable:
-    return SphereTable(spheres.bodies[chosen], *(column[chosen] for column in spheres[1:]))
+    """The others stay in the table, so that all terms share one placing of the spheres."""
+    return spheres._replace(margins=np.where(chosen, spheres.margins, -np.inf))

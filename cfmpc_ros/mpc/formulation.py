@@ -1,6 +1,7 @@
 """The optimal control problem of one horizon: the paper's equations 1 to 5."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,14 +23,13 @@ from cfmpc_ros.mpc.terms.limits import Bounds
 from cfmpc_ros.mpc.terms.object_terms import HAND_FORCE, ForceMargins, ObjectGoal, PlannedObject
 from cfmpc_ros.mpc.terms.pull import BasePull, HandPull, Pull
 from cfmpc_ros.mpc.terms.stretch import Stretch
-from cfmpc_ros.mpc.terms.tracking import InputTracking, StateTracking
+from cfmpc_ros.mpc.terms.tracking import Entries, InputTracking, StateTracking, entries_of
 from cfmpc_ros.mpc.terms.turn import HandTurn
 from cfmpc_ros.mpc.weights import input_weights, state_weights
 from cfmpc_ros.robot.layout import FIRST_JOINT, FOOT_COUNT, GRAVITY
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.settings.mpc import Barrier
 from cfmpc_ros.slq.dynamics import Dynamics, Subsystem
-from cfmpc_ros.slq.penalties import AugmentedLagrangian
+from cfmpc_ros.slq.penalties import AugmentedLagrangian, RelaxedBarrier
 from cfmpc_ros.slq.problem import Cost, Problem
 from cfmpc_ros.slq.soft import SoftConstraint
 from cfmpc_ros.slq.trajectory import Grid, Trajectory
@@ -38,8 +38,8 @@ PLANNED_SPEED_SHARE = 0.9  # of the URDF's limit; the rest is left for feedback
 SPEED_PENALTY = 10.0  # ρ
 _TURN_LEVER = 0.2  # [m] the hand's orientation weighs as a point this far from it would
 _LONGEST_STRETCH = 0.95  # share of the arm's reach, while the hand has an object
-_STRETCH_BARRIER = Barrier(mu=0.5, delta=0.01, fade=0.1)  # [m]
-_FORCE_BARRIER = Barrier(mu=0.3, delta=1.0, fade=8.0)  # [N]
+_STRETCH_BARRIER = RelaxedBarrier(mu=0.5, delta=0.01, fade=0.1)  # [m]
+_FORCE_BARRIER = RelaxedBarrier(mu=0.3, delta=1.0, fade=8.0)  # [N]
 
 
 class Formulation:
@@ -49,6 +49,7 @@ class Formulation:
         self._robot, self._poses, self._settings = robot, poses, robot.config.mpc
         layout, functions = robot.layout, poses.model.functions
         self._input_weights = input_weights(robot, poses.model)
+        self._weigh_inputs = lru_cache(maxsize=2)(self._input_entries)
         self._state_weights = {
             free: state_weights(robot, is_arm_free=free) for free in (False, True)
         }
@@ -75,8 +76,9 @@ class Formulation:
             self._subsystems.append(smoothing.subsystem)
             self._fixed_costs.append(smoothing)
         if arm:
-            stretch = Stretch(poses, arm.shoulder, _LONGEST_STRETCH * arm.reach)
-            self._stretch = barred(stretch, _STRETCH_BARRIER)
+            self._stretch = Stretch(
+                poses, arm.shoulder, _LONGEST_STRETCH * arm.reach, _STRETCH_BARRIER
+            )
 
     def own_state(self, state: Floats, joint_speeds: Floats) -> Floats:
         """x, without an object's part."""
@@ -97,7 +99,7 @@ class Formulation:
         costs = [
             StateTracking(reference.states, self._state_weights[reference.is_arm_free]),
             BasePull(reference.states, Pull(weights.base_xy, weights.greatest_pull)),
-            InputTracking(inputs, self._weigh_inputs(handling)),
+            InputTracking(inputs, self._weigh_inputs(handling.force_weight if handling else None)),
             FrictionCones(is_closed, self._settings.friction, force_unit(self._robot.mass)),
             *self._fixed_costs,
         ]
@@ -141,7 +143,7 @@ class Formulation:
         )
         if self._planned and self._planned.is_ever_held:
             positions, velocities = positions.copy(), velocities.copy()
-            points, steps = self._planned.grasp(trajectory)[0], trajectory.grid.steps
+            points, steps = self._planned.held(trajectory).grasp[0], trajectory.grid.steps
             _follow_grasp(self._planned.is_held, points, steps, positions, velocities)
         return positions, velocities
 
@@ -152,20 +154,19 @@ class Formulation:
         _share_weight(grid.modes, self._robot.mass * GRAVITY, resting_force, inputs)
         return inputs
 
-    def _weigh_inputs(self, handling: Handling | None) -> Floats:
-        if handling is None:
-            return self._input_weights
+    def _input_entries(self, on_hand: float | None) -> Entries:
         weights = self._input_weights.copy()
-        weights[HAND_FORCE, HAND_FORCE] = handling.force_weight * np.eye(3)
-        return weights
+        if on_hand is not None:
+            weights[HAND_FORCE, HAND_FORCE] = on_hand * np.eye(3)
+        return entries_of(weights)
 
     def _object_costs(self, grid: Grid, planned: PlannedObject) -> list[Cost]:
         handling, is_held = planned.handling, planned.is_held
         if not planned.is_ever_held:
             return []
-        costs = [self._stretch, barred(ForceMargins(planned), _FORCE_BARRIER)]
+        costs = [self._stretch, SoftConstraint(ForceMargins(planned), _FORCE_BARRIER)]
         if handling.goal:
-            scales = grid.weights * is_held
+            scales = grid.weights * is_held if planned.is_ever_free else grid.weights
             if handling.is_goal_at_release:
                 # The node before counts too, or the last step would bring a jolt that no joint's
                 # speed is charged for.

@@ -91,6 +91,8 @@ def with_hand_contact(schedule: GaitSchedule, closed: tuple[float, float]) -> tu
     """The schedule's switch times and modes, with the hand's contact closed between two times."""
     if closed[0] >= closed[1]:
         return schedule.switch_times, schedule.modes
+    if closed == (-math.inf, math.inf):
+        return schedule.switch_times, schedule.modes + HAND
     times = sorted([*schedule.switch_times.tolist(), *filter(math.isfinite, closed)])
     starts = [-math.inf, *times]
     modes = [schedule.mode_at(t) + HAND * (closed[0] <= t < closed[1]) for t in starts]

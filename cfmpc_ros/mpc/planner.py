@@ -12,7 +12,7 @@ from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.collision.payload import with_payload
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.commands import Carry, Command, Outcome, PlaceBase, SetGait, Walk
+from cfmpc_ros.core.commands import STAND_STILL, Carry, Command, Outcome, PlaceBase, SetGait, Walk
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.modes import Halt
@@ -249,7 +249,7 @@ class Planner:
             _log.warning("the odometry jumped at t = %.2f s: targets are dropped", time)
             self._guide.forget_places()
             if not isinstance(self._task.motion, Walk) or self._task.held != (None,) * 3:
-                self.command(Walk(0.0, 0.0, 0.0))
+                self.command(STAND_STILL)
 
     @property
     def _is_stopping(self) -> bool:
@@ -275,7 +275,7 @@ class Planner:
         return Situation(time, state, contacts, ground, field, *gait)
 
     def _direct(self, now: Situation, measured: RobotState) -> Directive:
-        task = self._task.after(Walk(0.0, 0.0, 0.0)) if self._is_stopping else self._task
+        task = self._task.after(STAND_STILL) if self._is_stopping else self._task
         if not self._manipulation:
             return Directive(task, None)
 

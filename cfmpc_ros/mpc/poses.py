@@ -24,9 +24,9 @@ class Poses:
     def locate(self, trajectory: Trajectory, points: BodyPoints) -> Floats:
         """The (nodes, points, 3) positions in the world."""
         placements = self.kinematics(trajectory).placements
-        if id(points) not in self._located:
-            self._located[id(points)] = points, locate(placements, points)
-        return self._located[id(points)][1]
+        if (key := id(points)) not in self._located:
+            self._located[key] = points, locate(placements, points)
+        return self._located[key][1]
 
     def contacts(self, trajectory: Trajectory) -> Floats:
         return self.locate(trajectory, self.model.contacts)

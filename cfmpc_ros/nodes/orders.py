@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 
-from cfmpc_ros.core.commands import Command, Motion, PlaceBase, Walk
+from cfmpc_ros.core.commands import STAND_STILL, Command, Motion, PlaceBase, Walk
 
 WALK_TIMEOUT = 0.5  # [s] of the state's time
-_HALT = Walk(0.0, 0.0, 0.0)
 
 
 class Orders:
@@ -27,18 +26,18 @@ class Orders:
 
     def go_to(self, goal: PlaceBase) -> None:
         self._obey(goal)  # first, so that a goal that is refused ends no walk
-        if self._walk not in (None, _HALT):
-            self.give(_HALT)
+        if self._walk not in (None, STAND_STILL):
+            self.give(STAND_STILL)
             self._obey(goal)
 
     def drop_targets(self) -> None:
         """Stand, and hold no place: for when the frame that targets were given in is gone."""
         self._walk = None
-        self.give(_HALT)
+        self.give(STAND_STILL)
 
     def expire(self, time: float) -> None:
         """To be called with the time of each state."""
         if self._walk_time is None:
             self._walk_time = time
         elif self._walk and time - self._walk_time > WALK_TIMEOUT:
-            self.give(_HALT)
+            self.give(STAND_STILL)

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.errors import InputError, file_errors
 from cfmpc_ros.core.progress import progress_bar
 from cfmpc_ros.recording.messages import NANOSECONDS, Message
-from cfmpc_ros.replay.bags.bag import Address, Bag, file_errors, open_bag
+from cfmpc_ros.replay.bags.bag import Address, Bag, open_bag
 from cfmpc_ros.replay.bags.decoding import decode
 from cfmpc_ros.replay.bags.storage import Channel, DamageError
 from cfmpc_ros.replay.streams import RESTART, Arrival, Kind, Names, Stream, kind_of, samples

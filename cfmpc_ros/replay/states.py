@@ -11,7 +11,7 @@ import numpy as np
 import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.commands import Command, Motion, Walk
+from cfmpc_ros.core.commands import STAND_STILL, Command, Motion, Walk
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.frames import FrameError, frame_name
@@ -27,7 +27,6 @@ from cfmpc_ros.robot.model import RobotModel
 
 _TWIST_SPAN = 0.02  # [s] over which poses are differenced, where there is no twist
 _WALK_TIMEOUT = 0.5  # [s] as in the MPC's node
-_HALT = Walk(0.0, 0.0, 0.0)
 
 
 class Grip(NamedTuple):
@@ -74,26 +73,26 @@ class Log:
         places: dict[str, Poses] = {}  # of the frames that targets come in
         for row in self._index.rows(self._sources.orders, self._stretch, self._sources.joints[0]):
             if row.time > deadline:
-                yield Order(deadline, _HALT)
-                walk, deadline = _HALT, math.inf
+                yield Order(deadline, STAND_STILL)
+                walk, deadline = STAND_STILL, math.inf
             try:
                 what = self._read(row, places)
             except InputError as error:
                 refusals[str(error)] += 1
                 continue
-            if row.stream.name == "goal_pose" and walk not in (None, _HALT):
-                yield Order(row.time, _HALT)
-                walk, deadline = _HALT, math.inf
+            if row.stream.name == "goal_pose" and walk not in (None, STAND_STILL):
+                yield Order(row.time, STAND_STILL)
+                walk, deadline = STAND_STILL, math.inf
             if what != walk:
                 yield Order(row.time, what)
             if isinstance(what, Walk):
-                is_stream = row.time - walk_time <= _WALK_TIMEOUT and what != _HALT
+                is_stream = row.time - walk_time <= _WALK_TIMEOUT and what != STAND_STILL
                 walk, walk_time = what, row.time
                 deadline = row.time + _WALK_TIMEOUT if is_stream else math.inf
             elif isinstance(what, Motion):
                 walk, deadline = None, math.inf
         if deadline < math.inf:
-            yield Order(deadline, _HALT)
+            yield Order(deadline, STAND_STILL)
 
     def _poses(self, frame: str) -> Poses:
         gap = self._robot.config.map.max_state_gap

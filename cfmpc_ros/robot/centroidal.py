@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import source_fingerprint
 from cfmpc_ros.core.native import load_functions
 from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, fill_kinematics, fill_velocities
@@ -58,18 +58,9 @@ class CentroidalModel:
         """The pose of every body for each row of the C-contiguous `states`."""
         bodies, coordinates = self._moves.shape
         count = len(states)
-        result = Kinematics(
-            np.empty((count, bodies, 3, 4)), np.empty((count, coordinates, 6)), self._moves
-        )
-        fill_kinematics(self.functions.kinematics, states, result)
-        return result
-
-    def coordinates_of(self, bodies: Ints) -> Ints:
-        """(bodies, width): the coordinates that move each, filled up with some that do not."""
-        moves = self._moves[bodies]
-        return np.argsort(~moves, axis=1, kind="stable")[
-            :, : moves.sum(axis=1).max(initial=0)
-        ].copy()
+        placements, twists = np.empty((count, bodies, 3, 4)), np.empty((count, coordinates, 6))
+        fill_kinematics(self.functions.kinematics, states, placements, twists)
+        return Kinematics(placements, twists, self._moves)
 
     def contact_velocities(self, states: Floats, inputs: Floats) -> Floats:
         """(n, contacts, 3) in the world, for n C-contiguous rows of states and inputs."""

@@ -9,7 +9,7 @@ from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.core.native_call import call
 
 Vector = tuple[float, float, float]
-Wrench = tuple[float, float, float, float, float, float]
+Wrench = tuple[float, float, float, float, float, float]  # or a twist
 
 
 class Kinematics(NamedTuple):
@@ -26,9 +26,9 @@ class BodyPoints(NamedTuple):
 
 
 @lean_kernel
-def fill_kinematics(function: int, states: Floats, kinematics: Kinematics) -> None:
+def fill_kinematics(function: int, states: Floats, placements: Floats, twists: Floats) -> None:
     """Runs the generated `kinematics` on each row of `states`."""
-    call(function, (states,), (kinematics.placements, kinematics.twists))
+    call(function, (states,), (placements, twists))
 
 
 @lean_kernel
@@ -42,34 +42,49 @@ def locate(placements: Floats, points: BodyPoints) -> Floats:
     """The (n, points, 3) positions in the world."""
     bodies, offsets = points
     positions = np.empty((len(placements), len(bodies), 3))
-    for k in range(np.uint64(len(placements))):  # unsigned skips the test for negative indices
-        for i in range(np.uint64(len(bodies))):
-            body = np.uint64(bodies[i])
+    for i in range(np.uint64(len(bodies))):  # unsigned skips the test for negative indices
+        body, x, y, z = np.uint64(bodies[i]), offsets[i, 0], offsets[i, 1], offsets[i, 2]
+        for k in range(np.uint64(len(placements))):
+            pose = placements[k, body]
             for row in range(3):
-                value = placements[k, body, row, 3]
-                for column in range(3):
-                    value += placements[k, body, row, column] * offsets[i, column]
-                positions[k, i, row] = value
+                turned = pose[row, 0] * x + pose[row, 1] * y + pose[row, 2] * z
+                positions[k, i, row] = pose[row, 3] + turned
     return positions
 
 
 @inlined
-def _wrench(kinematics: Kinematics, k: int, point: Floats, direction: Vector) -> Wrench:
-    """Of a force `direction` at a point in the world, about the base's origin at instant k."""
-    base = kinematics.placements[k, 0]
+def wrench_of(kinematics: Kinematics, k: int, point: Floats, force: Vector) -> Wrench:
+    """Of a force at a point in the world, about the base's origin at instant k."""
+    base, (dx, dy, dz) = kinematics.placements[k, 0], force
     x, y, z = point[0] - base[0, 3], point[1] - base[1, 3], point[2] - base[2, 3]
-    dx, dy, dz = direction
     return dx, dy, dz, y * dz - z * dy, z * dx - x * dz, x * dy - y * dx
 
 
 @inlined
-def _power(kinematics: Kinematics, k: int, body: int, coordinate: int, wrench: Wrench) -> float:
-    """Of a wrench on `body`, for a unit rate of the coordinate."""
-    power = 0.0
-    if kinematics.moves[body, coordinate]:
-        for row in range(6):
-            power += wrench[row] * kinematics.twists[k, coordinate, row]
-    return power
+def load_six(row: Floats) -> Wrench:
+    return row[0], row[1], row[2], row[3], row[4], row[5]
+
+
+@inlined
+def power(wrench: Wrench, twist: Wrench) -> float:
+    linear = wrench[0] * twist[0] + wrench[1] * twist[1] + wrench[2] * twist[2]
+    return linear + (wrench[3] * twist[3] + wrench[4] * twist[4] + wrench[5] * twist[5])
+
+
+@inlined
+def fill_point_gradient(
+    kinematics: Kinematics, k: int, body: int, line: tuple[Floats, Vector], gradient: Floats
+) -> None:
+    """directionᵀ·J at instant k, for a point of `body` and a direction, both in the world."""
+    wrench, moves = wrench_of(kinematics, k, line[0], line[1]), kinematics.moves[body]
+    for coordinate in range(np.uint64(len(moves))):
+        twist = kinematics.twists[k, coordinate]
+        gradient[coordinate] = power(wrench, load_six(twist)) if moves[coordinate] else 0.0
+
+
+@inlined
+def unit_vector(axis: int) -> Vector:
+    return 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
 
 
 @lean_kernel
@@ -78,33 +93,7 @@ def fill_point_jacobian(
 ) -> None:
     """The (3, coordinates) Jacobian of a point of `body`, given in the world, at instant k."""
     for row in range(3):
-        wrench = _wrench(
-            kinematics, k, point, (1.0 * (row == 0), 1.0 * (row == 1), 1.0 * (row == 2))
-        )
-        for coordinate in range(jacobian.shape[1]):
-            jacobian[row, coordinate] = _power(kinematics, k, body, coordinate, wrench)
-
-
-@lean_kernel
-def point_gradients(
-    kinematics: Kinematics,
-    bodies: Ints,
-    coordinates: Ints,
-    lines: tuple[Floats, Floats, Bools],
-    gradients: Floats,
-) -> None:
-    """Writes directionᵀ·J, by each point's own `coordinates`, into the (n, points, ·) `gradients`.
-
-    `lines` are the (n, points, 3) points and directions, and (n, points) whether each is needed.
-    """
-    points, directions, is_needed = lines
-    for k in range(len(points)):
-        for i, body in enumerate(bodies):
-            if is_needed[k, i]:
-                direction = (directions[k, i, 0], directions[k, i, 1], directions[k, i, 2])
-                wrench = _wrench(kinematics, k, points[k, i], direction)
-                for j, coordinate in enumerate(coordinates[i]):
-                    gradients[k, i, j] = _power(kinematics, k, body, coordinate, wrench)
+        fill_point_gradient(kinematics, k, body, (point, unit_vector(row)), jacobian[row])
 
 
 @kernel

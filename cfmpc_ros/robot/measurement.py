@@ -1,21 +1,14 @@
 """From a measured state to the centroidal model's."""
 
 import math
-from typing import TypeVar
 
 import numpy as np
 import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.plane import wrap
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.robot.model import RobotModel
-
-Angle = TypeVar("Angle", float, Floats)
-
-
-def wrap(angle: Angle) -> Angle:
-    """The same direction, from −π to π."""
-    return (angle + math.pi) % math.tau - math.pi
 
 
 def centroidal_state(

@@ -1,6 +1,7 @@
 """Steps of the system by the midpoint rule (RK2), with the input held, and their derivatives."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +37,12 @@ class Dynamics(NamedTuple):
 
     @classmethod
     def of(cls, subsystems: Sequence[Subsystem], parameters: Floats) -> "Dynamics":
-        return cls(np.array(subsystems, dtype=np.int64), parameters)
+        return cls(_table(tuple(subsystems)), parameters)
+
+
+@cache
+def _table(subsystems: tuple[Subsystem, ...]) -> Ints:
+    return np.array(subsystems, dtype=np.int64)
 
 
 class Nodes(NamedTuple):
@@ -141,7 +147,9 @@ def roll_out(
             middle[0, i] = x[i] + 0.5 * dt * rate[0, i]
         _flow(dynamics, k, middle, inputs[k:], rate)
         for i in range(nx):
-            states[k + 1, i] = x[i] + dt * rate[0, i] - (1.0 - alpha) * transitions[k, i, -1]
+            states[k + 1, i] = x[i] + dt * rate[0, i]
+        for i in range(nx if alpha < 1.0 else 0):
+            states[k + 1, i] -= (1.0 - alpha) * transitions[k, i, -1]
     for i in range(nu):
         inputs[count, i] = inputs[count - 1, i]
     return states, inputs

@@ -31,6 +31,7 @@ class Cost(ABC):
         """Adds its derivatives to the (N + 1, nz + 1, nz + 1) `quadratics`; returns its value.
 
         The Gauss-Newton Hessian goes in `[k, :-1, :-1]`, and the gradient in `[k, -1, :-1]` alone.
+        A state's row is read only as far as the diagonal, and may hold anything beyond.
         If `quadratics` is empty, only the value is wanted.
         """
 

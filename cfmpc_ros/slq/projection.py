@@ -10,7 +10,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.kernels import inlined, lean_kernel
-from cfmpc_ros.core.lanes import STRIP
+from cfmpc_ros.core.lanes import STRIP, padded
 from cfmpc_ros.core.rows import combine, find_entries, set_scaled
 
 _SMALLEST_PIVOT = 1e-7  # a row whose inputs all weigh less repeats others, or is unused
@@ -74,7 +74,7 @@ def find_basis(equalities: Floats, nx: int, work: Floats, lists: Ints, rows: Flo
     basis = Basis(nx, free[:free_count], bound[:count], places)
     for i in range(count - 1, -1, -1):
         places[bound[i]] = width + i
-        split_row(work[i, : last + 1], basis, rows[i, : (width + STRIP - 1) & -STRIP], factors)
+        split_row(work[i, : last + 1], basis, rows[i, : padded(width, STRIP)], factors)
         combine(rows[i, :width], rows[i], factors[i + 1 : count], rows[i + 1 :])
     return basis
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.kernels import inlined, lean_kernel
-from cfmpc_ros.core.lanes import LANES, STRIP, padded_zeros
+from cfmpc_ros.core.lanes import LANES, STRIP, padded, padded_zeros, round_up
 from cfmpc_ros.core.products import add_product, multiply
 from cfmpc_ros.core.rows import add_scaled, combine, find_entries, set_scaled
 from cfmpc_ros.slq.projection import LIST_COUNT, ZERO, Basis, find_basis, split_row
@@ -54,7 +54,7 @@ class Scratch(NamedTuple):
 
 
 def make_laws(step_count: int, nx: int, nu: int) -> Floats:
-    return np.empty((step_count, nu, -(-(nx + 1) // LANES) * LANES))
+    return np.empty((step_count, nu, round_up(nx + 1, LANES)))
 
 
 @lean_kernel
@@ -62,14 +62,15 @@ def sweep_riccati(model: LinearQuadratic, scratch: Scratch, laws: Floats) -> flo
     """Writes [K k] of the optimal δu = K δx + k into the rows of `laws`, from `make_laws`.
 
     It returns the change in cost that the model predicts, or NaN if the model is not finite.
-    If it succeeds it leaves the equalities and quadratics zeroed, which is cheap while they are
-    in the processor's cache.
+    If it succeeds it zeroes what it reads of the equalities and quadratics, which is cheap while
+    they are in the processor's cache.
     """
     nx, last = model.transitions.shape[1], model.quadratics[-1]
     for i in range(nx):
-        set_scaled(scratch.value[i], 1.0, last[i, :nx])
-        scratch.value[i, nx] = scratch.value[nx, i] = last[-1, i]
+        set_scaled(scratch.value[i], 1.0, last[i, : i + 1])
+    set_scaled(scratch.value[nx], 1.0, last[-1, :nx])
     scratch.value[nx, nx] = 0.0
+    _mirror(scratch.value[: nx + 1])
     _clear(last)
     for k in range(len(laws) - 1, -1, -1):
         basis = find_basis(model.equalities[k], nx, scratch.work, scratch.lists, scratch.dense)
@@ -78,7 +79,7 @@ def sweep_riccati(model: LinearQuadratic, scratch: Scratch, laws: Floats) -> flo
         _look_ahead(basis, counts, scratch)
         _add_cost(model.quadratics[k], basis, scratch)
         width = nx + 1 + len(basis.free)
-        total = scratch.total[:width, : _padded(width, LANES)]
+        total = scratch.total[:width, : padded(width, LANES)]
         multiply(total, total, scratch.dense[: counts[0], :width].T, scratch.slopes, True)
         if not _minimise(scratch, nx + 1, len(basis.free)):
             return math.nan
@@ -97,7 +98,7 @@ def _split_step(step: Floats, basis: Basis, scratch: Scratch) -> tuple[int, int]
         row = step[i]
         found = find_entries(row[:-1], columns)
         if found > _MOST_ENTRIES or row[i] == 0.0:
-            own = scratch.dense[dense_count, : _padded(width, STRIP)]
+            own = scratch.dense[dense_count, : padded(width, STRIP)]
             split_row(row, basis, own, scratch.work[dense_count])
             own[i] -= 1.0
             dense_rows[dense_count], defects[i], dense_count = i, 0.0, dense_count + 1
@@ -108,7 +109,7 @@ def _split_step(step: Floats, basis: Basis, scratch: Scratch) -> tuple[int, int]
             place, factors[at] = basis.places[column], row[column] - (column == np.uint64(i))
             scratch.entries[at, 0], scratch.entries[at, 1] = i, place
             entry_count += (place != ZERO) & (factors[at] != 0.0)
-    rows = scratch.dense[bound:dense_count, : _padded(width, LANES)]
+    rows = scratch.dense[bound:dense_count, : padded(width, LANES)]
     add_product(rows, scratch.work[bound:dense_count, :bound], scratch.dense)
     return dense_count, entry_count
 
@@ -119,7 +120,7 @@ def _look_ahead(basis: Basis, counts: tuple[int, int], scratch: Scratch) -> None
     (dense_count, entry_count), nx, bound = counts, basis.state_count, len(basis.bound)
     size, value, future, total = nx + 1, scratch.value, scratch.future, scratch.total
     width = size + len(basis.free)
-    end, dense_rows = _padded(width, LANES), scratch.lists[-2]
+    end, dense_rows = padded(width, LANES), scratch.lists[-2]
     factors, defects = scratch.factors[0], scratch.factors[1, :nx]
 
     # future = S·(δx⁺, 1), with S times the dense rows' share of δx⁺ gathered in `work`.
@@ -142,7 +143,7 @@ def _look_ahead(basis: Basis, counts: tuple[int, int], scratch: Scratch) -> None
 
     # The same map, transposed, from the left.
     for i in range(nx):
-        set_scaled(total[i], 1.0, future[i, : _padded(i + 1, LANES)])
+        set_scaled(total[i], 1.0, future[i, : padded(i + 1, LANES)])
     combine(total[nx, :size], future[nx], defects, future)
     for i in range(size, width):
         set_scaled(total[i], 0.0, future[nx, :end])
@@ -161,9 +162,10 @@ def _add_cost(quadratic: Floats, basis: Basis, scratch: Scratch) -> None:
     """Adds the step's own cost to `total` and to the bound inputs' `slopes`, and zeroes it."""
     nx, total, gradient = basis.state_count, scratch.total, quadratic[-1]
     width, columns, by_bound = nx + 1 + len(basis.free), scratch.lists[-1], scratch.work[0]
-    end = _padded(width, LANES)
+    end = padded(width, LANES)
     for i in range(nx):
         add_scaled(total[i], 1.0, quadratic[i, : i + 1])
+        set_scaled(quadratic[i], 0.0, quadratic[i, : i + 1])
     add_scaled(total[nx], 1.0, gradient[:nx])
     for column in range(nx, len(quadratic) - 1):
         row, own = quadratic[column], basis.places[column]
@@ -185,7 +187,6 @@ def _add_cost(quadratic: Floats, basis: Basis, scratch: Scratch) -> None:
         if is_bound:
             by_bound[own - width] = gradient[column]
     combine(total[nx, : nx + 1], total[nx], by_bound[: len(basis.bound)], scratch.dense)
-    _clear(quadratic[:nx])
     _clear(quadratic[-1:])
 
 
@@ -212,7 +213,7 @@ def _minimise(scratch: Scratch, size: int, free: int) -> bool:
 def _eliminate(rows: Floats, first: int, shift: float, upper: Floats, scaled: Floats) -> bool:
     """Makes [G H + shift·I] `upper` triangular, if that H, from column `first` on, is positive
     definite. `scaled` gets the same rows with pivots of −1."""
-    width = _padded(first + len(rows), LANES)
+    width = padded(first + len(rows), LANES)
     for i in range(len(rows)):
         combine(upper[i, :width], rows[i], scaled[:i, first + i], upper)
         pivot = upper[i, first + i] + shift
@@ -251,11 +252,6 @@ def _mirror(matrix: Floats) -> None:
     for i in range(np.uint64(len(matrix))):
         for j in range(i):
             matrix[j, i] = matrix[i, j]
-
-
-@inlined
-def _padded(count: int, unit: int) -> int:
-    return (count + unit - 1) & -unit
 
 
 @lean_kernel

@@ -6,6 +6,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.kernels import inlined, lean_kernel
+from cfmpc_ros.core.rows import add_scaled
 from cfmpc_ros.slq.penalties import Law, Penalty, penalise
 from cfmpc_ros.slq.problem import Cost
 from cfmpc_ros.slq.trajectory import Trajectory
@@ -99,3 +100,21 @@ def add_outer(
             row, factor = quadratic[np.uint64(columns[i])], scales[1] * gradient[i]
             for j in range(count):
                 row[np.uint64(columns[j])] += factor * gradient[j]
+
+
+@inlined
+def add_run_outer(
+    quadratic: Floats, first: int, gradient: Floats, scales: tuple[float, float]
+) -> None:
+    """The same for a run of the states from `first` on, in whole vectors.
+
+    It adds zeros to up to `LANES` − 1 more columns, so there must be as many inputs.
+    """
+    add_scaled(quadratic[-1, first:], scales[0], gradient)
+    for i in range(np.uint64(len(gradient))):
+        if gradient[i] != 0.0:
+            add_scaled(
+                quadratic[np.uint64(first) + i, first:],
+                scales[1] * gradient[i],
+                gradient[: np.int64(i) + 1],
+            )

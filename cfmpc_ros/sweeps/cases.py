@@ -13,7 +13,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from cfmpc_ros.core.commands import Motion, Walk
+from cfmpc_ros.core.commands import STAND_STILL, Motion, Walk
 from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.core.paths import PACKAGE_DIR
 from cfmpc_ros.robot.model import RobotModel
@@ -169,7 +169,7 @@ def _last_event(scenario: Scenario) -> float:
     """After which the scene is still, and nothing more is asked of the robot [s]."""
     times = [entry.at for entry in scenario.commands]
     motions = [command for _, command in scenario.timeline() if isinstance(command, Motion)]
-    if motions and isinstance(motions[-1], Walk) and motions[-1] != Walk(0.0, 0.0, 0.0):
+    if motions and isinstance(motions[-1], Walk) and motions[-1] != STAND_STILL:
         return scenario.duration
     times += [push.at + push.duration for push in scenario.pushes]
     times += [fault.at + fault.duration for fault in scenario.faults]

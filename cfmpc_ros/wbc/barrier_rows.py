@@ -65,7 +65,9 @@ def find_rows(
 ) -> int:
     """Fills the first of `scratch.rows`, and counts them. `now` is x, v and the floor's height."""
     (state, velocity, floor), (kinematics, measures, _, rows) = now, scratch
-    fill_kinematics(guarded.function, state.reshape(1, -1), kinematics)
+    fill_kinematics(
+        guarded.function, state.reshape(1, -1), kinematics.placements, kinematics.twists
+    )
     _move_bodies(kinematics, velocity, scratch.motions)
     cutoff, count = guarded.pair_margin + _FARTHEST_PAIR, 0
     distances, points, normals = measures

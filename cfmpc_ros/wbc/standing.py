@@ -8,6 +8,7 @@ import cmath
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.plane import wrap
 from cfmpc_ros.robot.layout import (
     BASE_X,
     BASE_Y,
@@ -18,7 +19,6 @@ from cfmpc_ros.robot.layout import (
     GRAVITY,
     YAW,
 )
-from cfmpc_ros.robot.measurement import wrap
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.setpoint import Setpoint
 from cfmpc_ros.wbc.tasks import Dynamics

@@ -46,6 +46,18 @@ def test_any_count_of_rows_and_any_operation_give_casadis_values(load):
         np.testing.assert_allclose(results, true, rtol=1e-13)
 
 
+def test_comparisons_and_extremes_treat_ties_infinities_and_nan_as_numpy_does(load):
+    a, b = ca.SX.sym("a"), ca.SX.sym("b")
+    extremes = ca.vertcat(ca.fmin(a, b), ca.fmax(a, b), ca.sqrt(a))
+    address = load(ca.Function("compare", [a, b], [extremes, ca.vertcat(a < b, a <= b)]))
+    x, y = (grid.reshape(-1, 1) for grid in np.meshgrid(*[[-1.0, 0.0, 2.0, np.inf, np.nan]] * 2))
+    first, second = np.empty((25, 3)), np.empty((25, 2))
+    run(address, x, y, first, second)
+    roots = np.sqrt(np.where(x < 0, np.nan, x))
+    np.testing.assert_array_equal(first, np.hstack((np.fmin(x, y), np.fmax(x, y), roots)))
+    np.testing.assert_array_equal(second, np.hstack((x < y, x <= y)))
+
+
 def test_sine_and_cosine_are_exact_to_rounding(load):
     x, unused = ca.SX.sym("x"), ca.SX.sym("y")
     address = load(ca.Function("turn", [x, unused], [ca.sin(x), ca.cos(x)]))

@@ -15,15 +15,17 @@ from cfmpc_ros.mpc.objects.door_tracker import DoorTracker
 from cfmpc_ros.mpc.objects.free_mass import FreeMass
 from cfmpc_ros.mpc.objects.grasp import Grasp
 from cfmpc_ros.mpc.objects.hinged_leaf import HingedLeaf, LeafParameters
-from cfmpc_ros.mpc.objects.model import ObjectModel, compile_object, evaluate
+from cfmpc_ros.mpc.objects.model import ObjectModel, compile_object
 from cfmpc_ros.mpc.planner import Planner
+from cfmpc_ros.slq.dynamics import Dynamics, Nodes, Subsystem, linearize
 
 DOOR = DoorState(0.0, (2.0, 0.45, 0.0), 0.0, 1, 0.9, 2.0, 0.04, (0.82, 1.0), 0.0)
 
 
-def value(function, rows, state, vector, parameters):
-    inputs = (np.array([state], float), np.array([[vector]], float), np.array([[*parameters, 0.0]]))
-    return evaluate(function, rows, *inputs)[0][0]
+def held(model, state, parameters):
+    """The values of its grasp, goal and margins, with no force."""
+    nodes = np.array([state], float), (np.zeros((1, 3)), 0), np.array([[*parameters, 0.0]])
+    return [values[0] for values, _ in compile_object(model).held(*nodes)]
 
 
 def planner_for(robot, *commands):
@@ -42,15 +44,13 @@ def test_landing_point_is_where_an_integrated_flight_comes_down(seed):
 
     lands.terminal = True
     flight = solve_ivp(lambda _, y: [*y[3:], 0, 0, -9.81], (0, 5), state, events=lands, rtol=1e-9)
-    error = value(
-        compile_object(FreeMass()).functions.goal, 3, state, (0, 0, 0), (1, 50, 2, 1, 0.05)
-    )
+    _, error, _ = held(FreeMass(), state, (1, 50, 2, 1, 0.05))
     np.testing.assert_allclose(error, flight.y[:3, -1] - (2, 1, 0.05), atol=1e-3)
 
 
 def test_arc_that_stays_under_its_target_misses_by_the_height_that_it_lacks():
     state = (0, 0, 1, 0, 0, 9.81**0.5)  # it rises by 0.5 m
-    error = value(compile_object(FreeMass()).functions.goal, 3, state, (0, 0, 0), (1, 50, 0, 0, 2))
+    _, error, _ = held(FreeMass(), state, (1, 50, 0, 0, 2))
     np.testing.assert_allclose(error, (0, 0, -0.5), atol=1e-3)
 
 
@@ -62,15 +62,33 @@ def test_leaf_turns_by_the_moment_of_the_push_and_lies_where_the_report_says(sid
     )
     along, opening = door.axes(0.6)
 
-    rate = value(functions.flow_jacobian, 2, (0.6, 0.2), -20.0 * opening, leaf)
-    grasp = value(functions.grasp, 6, (0.6, 0.2), (0, 0, 0), leaf)
-    distance = value(
-        functions.distance, 1, (0.6, 0.2), door.hinge + 0.5 * along - 0.3 * opening, leaf
-    )
+    part, step = Subsystem(functions.flow, functions.flow_jacobian, 0, 2, 0, 3), np.zeros((1, 2, 6))
+    nodes = Nodes(np.array([1e-7, 0]), np.array([[0.6, 0.2]] * 2), np.array([-20.0 * opening] * 2))
+    linearize(Dynamics.of([part], np.array([[*leaf, 0.0]])), nodes, step)
+    grasp, _, _ = held(HingedLeaf(), (0.6, 0.2), leaf)
 
-    assert rate == pytest.approx([0.2, (20.0 * 0.8 - 10.0 * 0.2 - 5.0) / 6.0])
+    assert step[0, :, -1] / 1e-7 == pytest.approx(
+        [0.2, (20.0 * 0.8 - 10.0 * 0.2 - 5.0) / 6.0], 1e-5
+    )
     assert grasp == pytest.approx([*(door.hinge + 0.8 * along + (0, 0, 1)), *(0.16 * opening)])
-    assert distance == pytest.approx(0.28, abs=1e-4)
+
+
+@pytest.mark.parametrize("count", [1, 7, 8, 19])
+def test_any_count_of_spheres_get_their_gaps_from_the_leaf_and_near_ones_their_slopes(count):
+    rng, angles = np.random.default_rng(count), np.array([0.2, 0.4, 0.6, 0.8, 1.0])
+    leaf = [[2.0, 0.45, 0.0, 1, 0.9, 0.04, *[0.0] * 12]] * 5
+    along, behind, radii = rng.uniform((0.1, 0.1, 0.0), (0.8, 0.6, 0.1), (count, 3)).T
+    axes = np.array([DOOR.axes(angle) for angle in angles])
+    centres = DOOR.hinge + np.column_stack((along, -behind)) @ axes
+    states = np.column_stack((np.ones(5), angles, np.zeros(5)))
+    gaps, slopes = np.empty((5, count)), np.full((5, count, 5), np.nan)
+
+    spheres = centres, np.ascontiguousarray(radii)
+    compile_object(HingedLeaf()).measure((states, np.array(leaf)), spheres, 0.3, (gaps, slopes))
+
+    np.testing.assert_allclose(gaps, np.tile(behind - 0.02 - radii, (5, 1)), atol=1e-5)
+    for k, i in np.argwhere(gaps < 0.3):
+        np.testing.assert_allclose(slopes[k, i], [*-axes[k, 1], along[i], 0.0], atol=1e-4)
 
 
 class Drawer(ObjectModel):

@@ -18,6 +18,7 @@ from cfmpc_ros.mpc.objects.model import compile_object
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.mpc.terms.pull import Pull
+from cfmpc_ros.mpc.terms.spheres import SphereBarriers
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.slq.dynamics import Nodes, linearize
@@ -92,9 +93,37 @@ def test_each_cost_has_the_gradient_of_its_value_and_a_convex_hessian(case):
             true = differences(lambda z, k=k, c=cost: c.value(with_node(trajectory, k, z)), z, 5e-5)
             tolerance = 2e-3 * np.abs(true).max() + 1e-8
             np.testing.assert_allclose(quadratics[k, -1, :-1], true, atol=tolerance)
-            hessian = quadratics[k, :-1, :-1]
-            np.testing.assert_allclose(hessian, hessian.T, atol=1e-9)
-            assert np.linalg.eigvalsh(hessian)[0] > -1e-9
+            hessian, count = quadratics[k, :-1, :-1], trajectory.states.shape[1]
+            np.testing.assert_allclose(
+                hessian[count:, count:], hessian[count:, count:].T, atol=1e-9
+            )
+            assert np.linalg.eigvalsh(hessian, UPLO="L")[0] > -1e-9
+
+
+def test_spheres_springs_add_up_to_the_outer_products_of_each_gaps_gradient(case, config):
+    problem, trajectory = case
+    (barriers,) = (cost for cost in problem.costs if isinstance(cost, SphereBarriers))
+    z, shape = np.append(trajectory.states[1], trajectory.inputs[1]), config.mpc.obstacle_barrier
+    true, quadratics = np.zeros((len(z), len(z))), np.zeros((3, len(z) + 1, len(z) + 1))
+    for clearance in barriers.clearances:
+
+        def gaps(z, clearance=clearance):
+            moved = with_node(trajectory, 1, z)
+            centres = barriers._poses.locate(moved, barriers.centres)
+            values = np.empty(centres.shape[:2])
+            clearance.measure(moved, centres, (values, np.empty((*values.shape, 5))))
+            return values[1]
+
+        is_near = gaps(z) < clearance._fade
+        assert is_near.any(), f"{type(clearance).__name__} must be active to be tested"
+        curvatures = shape.mu * (
+            np.maximum(gaps(z)[is_near], shape.delta) ** -2 - clearance._fade**-2
+        )
+        jacobian = differences(lambda z, gaps=gaps, is_near=is_near: gaps(z)[is_near], z)
+        true += trajectory.grid.weights[1] * jacobian.T * curvatures @ jacobian
+
+    barriers.expand(trajectory, quadratics)
+    np.testing.assert_allclose(np.tril(quadratics[1, :-1, :-1]), np.tril(true), 1e-5, 1e-5)
 
 
 def test_contact_rows_are_the_jacobian_of_their_residuals(case):

@@ -176,8 +176,10 @@ def _input_cost(
     shears = ca.sqrt(ca.sum2(forces[:, :2] ** 2) + (unit * ROUNDING) ** 2)
     cones = _barrier(robot.config.mpc.friction * forces[:, 2] - shears, MU, unit * DELTA)
     excess = ca.fabs(u[robot.layout.joint_speeds]) - PLANNED_SPEED_SHARE * robot.speed_limits
+    rows, columns, values = (part.tolist() for part in terms["InputTracking"].weights)
+    weights = ca.DM.triplet(rows, columns, values, u.numel(), u.numel())
     return (
-        ca.bilin(ca.sparsify(ca.DM(terms["InputTracking"].weights)), u - u_ref) / 2
+        ca.bilin(weights, u - u_ref) / 2
         + ca.dot(is_closed, cones)
         + SPEED_PENALTY * ca.sumsqr(ca.fmax(excess, 0.0)) / 2
     )

@@ -6,12 +6,12 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.commands import Reach
+from cfmpc_ros.core.plane import wrap
 from cfmpc_ros.mapping.field import DistanceField, query
 from cfmpc_ros.mpc.guidance.route import RouteMap
 from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.guidance.workspace import Workspace
 from cfmpc_ros.mpc.guidance.wrist import rotation_of
-from cfmpc_ros.robot.measurement import wrap
 
 _YAWS = np.linspace(-np.pi, np.pi, 24, endpoint=False)
 _LEVEL = 0.06  # [m] postures whose height is within this of the best one's are tried

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.commands import Reach, Walk
+from cfmpc_ros.core.commands import STAND_STILL, Reach, Walk
+from cfmpc_ros.core.plane import turned, wrap
 from cfmpc_ros.mpc.guidance.caution import NO_CAUTION, caution_for
 from cfmpc_ros.mpc.guidance.dodge import Dodge, flee
 from cfmpc_ros.mpc.guidance.fitting import LOOK_AHEAD, Fitting
@@ -23,7 +24,6 @@ from cfmpc_ros.mpc.guidance.navigator import Navigator
 from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.robot.layout import BASE_Z
-from cfmpc_ros.robot.measurement import wrap
 from cfmpc_ros.settings.config import Config
 
 _HOLD_RATE = 1.5  # [1/s] towards a coordinate that is held during a `Walk`
@@ -43,7 +43,7 @@ class BaseGuide:
     def lead(self, start: Floats, times: Floats, task: Task, now: Situation) -> Floats:
         """The leader's motion from `start`, a row of it."""
         settings, fitting = self._config.mpc, self.fitting
-        is_walking = isinstance(task.motion, Walk) and task.motion != Walk(0.0, 0.0, 0.0)
+        is_walking = isinstance(task.motion, Walk) and task.motion != STAND_STILL
         has_destination = isinstance(task.motion, Reach) or task.held != (None,) * 3
         is_routed = has_destination and not is_walking and (now.is_stepping or task.is_given_up)
         twist, way = (0.0, 0.0, 0.0), None
@@ -102,12 +102,6 @@ class BaseGuide:
             Limits(now.top_speeds, travel.acceleration, travel.turn_acceleration, caution),
             Surroundings(now.field, spheres, self._looming.speeds[fit], leaf),
         )
-
-
-def turned(vector: Floats | Twist, yaw: float) -> Floats:
-    """Its first two entries."""
-    cos, sin = math.cos(yaw), math.sin(yaw)
-    return np.array([cos * vector[0] - sin * vector[1], sin * vector[0] + cos * vector[1]])
 
 
 def held_gaps(task: Task, leader: Floats) -> Floats:

@@ -4,6 +4,7 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 from cfmpc_ros.core.kernels import inlined
+from cfmpc_ros.core.plane import length
 from cfmpc_ros.mapping.field import DistanceField
 
 if TYPE_CHECKING:  # kernels import this module, and their cache must not depend on these
@@ -58,7 +59,7 @@ def safe_speed(
     It looks along both edges of the robot's path. A shadow between them does not count: with no
     cameras, that of its own arm is always there.
     """
-    wanted = math.hypot(vx, vy)
+    wanted = length(vx, vy)
     speed, (nx, ny) = min(wanted, caution.fastest), field.seen.shape
     if speed <= caution.unseen_speed or nx == 0:
         return speed

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.mapping.field import DistanceField, query
+from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mpc.guidance.hull import Hull
 from cfmpc_ros.mpc.guidance.looming import Looming
 
@@ -34,7 +34,7 @@ class Crossing:
     def look(self, field: DistanceField, places: Floats, progress: float) -> None:
         """Renews `limit`, for a base that is at `progress` along the way [m]."""
         self._field, speeds = field, self._looming.speeds(field, places)
-        room = query(field, places)[0] - self._hull.footprint.narrowest
+        room = self._looming.distances - self._hull.footprint.narrowest
         is_coming = (speeds > _SLOWEST) & (room < _NOTICE * speeds)
         if is_coming.any():
             line = self._distances[np.argmin(np.where(is_coming, room, np.inf))]

@@ -8,9 +8,10 @@ import numpy as np
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Reach
+from cfmpc_ros.core.plane import turned, wrap
 from cfmpc_ros.mapping.field import NO_FIELD, DistanceField
 from cfmpc_ros.mpc.guidance.approach import Approach
-from cfmpc_ros.mpc.guidance.base import BaseGuide, held_gaps, turned
+from cfmpc_ros.mpc.guidance.base import BaseGuide, held_gaps
 from cfmpc_ros.mpc.guidance.fitting import Fitting
 from cfmpc_ros.mpc.guidance.hand import HandReference, Shoulder
 from cfmpc_ros.mpc.guidance.hull import Fit
@@ -22,8 +23,7 @@ from cfmpc_ros.mpc.guidance.workspace import Workspace, survey_workspace
 from cfmpc_ros.mpc.guidance.wrist import Wrist
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.robot.centroidal import CentroidalModel
-from cfmpc_ros.robot.layout import BASE_X, BASE_Z, FIRST_JOINT, FOOT_COUNT, YAW
-from cfmpc_ros.robot.measurement import wrap
+from cfmpc_ros.robot.layout import BASE_Z, FIRST_JOINT, FOOT_COUNT, YAW, Layout
 from cfmpc_ros.robot.model import RobotModel
 
 _GIVING_WAY = 0.08  # [m/s] of a leader that has nowhere to go
@@ -148,11 +148,8 @@ class Guide:
         elif now.is_stepping and not task.is_arm_busy:
             turn = wrap(self._navigator.destination[2] - self._motion[0, 2])
             base_left = (self._navigator.distance, abs(turn))
-        (x, y, z, yaw), own = now.state[BASE_X : YAW + 1].tolist(), self.workspace.shoulder.tolist()
-        cos, sin = math.cos(yaw), math.sin(yaw)
-        shoulder = np.array(
-            [x + cos * own[0] - sin * own[1], y + sin * own[0] + cos * own[1], z + own[2]]
-        )
+        yaw = float(now.state[YAW])
+        shoulder = _shoulder_of(self.workspace, now.state[Layout.base_xy], now)
         ends = now.contacts[FOOT_COUNT], np.array(task.motion.position)
         place = Shoulder(shoulder, yaw, self.workspace.reach)
         return self._hand.towards(ends, place, base_left, ahead)
@@ -164,8 +161,11 @@ class Guide:
             return True
         if dodge.refuge is None:
             return False
-        shoulder = np.append(
-            dodge.refuge + turned(workspace.shoulder, now.state[YAW]),
-            now.state[BASE_Z] + workspace.shoulder[2],
-        )
+        shoulder = _shoulder_of(workspace, dodge.refuge, now)
         return math.dist(shoulder, target) > _KEPT_STRETCH * workspace.reach
+
+
+def _shoulder_of(workspace: Workspace, base: Floats, now: Situation) -> Floats:
+    """In the world, for a level base at this x and y, with its present height and yaw."""
+    x, y = (base + turned(workspace.shoulder, now.state[YAW])).tolist()
+    return np.array([x, y, now.state[BASE_Z] + workspace.shoulder[2]])

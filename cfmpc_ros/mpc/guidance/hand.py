@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.robot.measurement import wrap
+from cfmpc_ros.core.plane import wrap
 from cfmpc_ros.slq.trajectory import resample
 
 # (distance [m], turn [rad]) that the base has left to go

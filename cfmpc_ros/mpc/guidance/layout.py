@@ -6,6 +6,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import kernel
+from cfmpc_ros.core.plane import wrapped
 from cfmpc_ros.robot.layout import BASE_X, BASE_Y, BASE_Z, FOOT_COUNT, YAW
 from cfmpc_ros.slq.trajectory import resample
 
@@ -53,7 +54,7 @@ def between_feet(contacts: Floats, footholds: Floats, near_yaw: float) -> Floats
         middle, own_middle = middle + place / FOOT_COUNT, own_middle + own / FOOT_COUNT
         match += own.conjugate() * place
     match -= FOOT_COUNT * own_middle.conjugate() * middle
-    turn = (math.atan2(match.imag, match.real) - near_yaw + math.pi) % (2 * math.pi) - math.pi
+    turn = wrapped(math.atan2(match.imag, match.real) - near_yaw)
     origin, leader = middle - own_middle * match / abs(match), np.zeros(6)
     leader[0], leader[1], leader[2] = origin.real, origin.imag, near_yaw + turn
     return leader

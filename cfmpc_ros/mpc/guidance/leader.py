@@ -10,6 +10,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.core.plane import length, wrapped
 from cfmpc_ros.mapping.field import DistanceField, interpolate
 from cfmpc_ros.mpc.guidance.caution import Caution, safe_speed
 
@@ -87,12 +88,7 @@ def _begin(start: Floats, count: int) -> Floats:
 
 @lean_kernel
 def _gap(a: Floats, b: Floats) -> float:
-    return math.hypot(a[0] - b[0], a[1] - b[1])
-
-
-@lean_kernel
-def _wrap(angle: float) -> float:
-    return (angle + math.pi) % (2 * math.pi) - math.pi
+    return length(a[0] - b[0], a[1] - b[1])
 
 
 @lean_kernel
@@ -103,11 +99,11 @@ def _clip(value: float, bound: float) -> float:
 @lean_kernel
 def _pursue(now: Floats, carrot: Floats, beyond: float, route: Route) -> Twist:
     left = _gap(now, carrot) + beyond
-    bearing = _wrap(math.atan2(carrot[1] - now[1], carrot[0] - now[0]) - now[2])
+    bearing = wrapped(math.atan2(carrot[1] - now[1], carrot[0] - now[0]) - now[2])
     near, far = _FACING_SPAN
     facing = route.may_turn * min(max((left - near) / (far - near), 0.0), 1.0)
-    final = _wrap(route.final_yaw - now[2])
-    turn = _wrap(final + facing * _wrap(bearing - final))
+    final = wrapped(route.final_yaw - now[2])
+    turn = wrapped(final + facing * wrapped(bearing - final))
     # It turns before it sets off, so that it goes narrow end first.
     speed = min(route.speed, _ARRIVAL_RATE * left) * (
         1.0 - facing * min(abs(bearing) / 1.5, 1.0) ** 2
@@ -123,18 +119,16 @@ def _advance(
     now, then = motion[k], motion[k + 1]
     lengthways, sideways, turning = limits.top_speeds
     forward, left = twist[0] * (lengthways > 0.0), twist[1] * (sideways > 0.0)
-    excess = max(math.hypot(forward / max(lengthways, 1e-9), left / max(sideways, 1e-9)), 1.0)
+    excess = max(length(forward / max(lengthways, 1e-9), left / max(sideways, 1e-9)), 1.0)
     forward, left = forward / excess, left / excess
     cos, sin = math.cos(now[2]), math.sin(now[2])
     vx, vy, pose = cos * forward - sin * left, sin * forward + cos * left, (now[0], now[1], now[2])
-    share = safe_speed(limits.caution, surroundings.field, pose, vx, vy) / max(
-        math.hypot(vx, vy), 1e-9
-    )
+    share = safe_speed(limits.caution, surroundings.field, pose, vx, vy) / max(length(vx, vy), 1e-9)
     turning = min(turning, limits.caution.fastest / max(limits.caution.half_length, 1e-9))
     wanted = share * vx, share * vy, _clip(twist[2], turning)
     vx, vy, turn_rate = _spare_obstacles(now, k, wanted, surroundings, limits.caution.retreat_speed)
 
-    change = math.hypot(vx - now[3], vy - now[4])
+    change = length(vx - now[3], vy - now[4])
     share = min(1.0, limits.acceleration * dt / max(change, 1e-9))
     then[3], then[4] = now[3] + share * (vx - now[3]), now[4] + share * (vy - now[4])
     then[5] = now[5] + _clip(turn_rate - now[5], limits.turn_acceleration * dt)
@@ -175,5 +169,5 @@ def _from_line(line: Floats, x: float, y: float) -> tuple[float, float, float]:
     x, y, dx, dy = x - line[0], y - line[1], line[2] - line[0], line[3] - line[1]
     share = min(max((x * dx + y * dy) / (dx * dx + dy * dy), 0.0), 1.0)
     x, y = x - share * dx, y - share * dy
-    distance = max(math.hypot(x, y), 1e-9)
+    distance = max(length(x, y), 1e-9)
     return distance - line[4], x / distance, y / distance

@@ -19,13 +19,15 @@ class Looming:
     def __init__(self, count: int) -> None:
         self._field: DistanceField | None = None
         self._speeds = np.zeros(count)
+        self.distances = np.zeros(count)  # of the last points, in the last field [m]
 
     def speeds(self, field: DistanceField, points: Floats) -> Floats:
         """For each of the (count, 3) points in the world, as if it stood still [m/s]."""
         last, self._field = self._field, field
+        self.distances = query(field, points)[0]
         if last and field.time > last.time:
             elapsed = field.time - last.time
-            measured = (query(last, points)[0] - query(field, points)[0]) / elapsed
+            measured = (query(last, points)[0] - self.distances) / elapsed
             measured = np.clip(measured, -_FASTEST, _FASTEST)
             self._speeds += (measured - self._speeds) * elapsed / (elapsed + _LAG)
         return np.maximum(self._speeds - _NOISE, 0.0)
@@ -54,5 +56,5 @@ class HullLooming:
         points = self._spheres[:, :3] @ turn + (pose[0], pose[1], height)
         speeds = self._looming.speeds(field, points)
         self.speeds = [speeds[nearest] for nearest in self._nearest]
-        is_near = query(field, points)[0] < self._spheres[:, 3] + _NEAR
+        is_near = self._looming.distances < self._spheres[:, 3] + _NEAR
         self.is_pressing = bool((speeds[is_near] > _PRESSING).any())

@@ -104,5 +104,6 @@ class Navigator:
 def _is_same(task: Task, last: Task) -> bool:
     """Whether both have one destination."""
     if task.passage and last.passage:
-        return bool(np.ptp(np.array([task.held, last.held], float), axis=0).max() < _JITTER)
+        pairs = zip(task.held, last.held, strict=True)
+        return all(abs((new or 0.0) - (old or 0.0)) < _JITTER for new, old in pairs)
     return task.held == last.held and (None not in task.held or task.motion == last.motion)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Literal
 
-from cfmpc_ros.core.commands import Outcome, Reach, Walk
+from cfmpc_ros.core.commands import STAND_STILL, Outcome, Reach
 from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.robot.layout import BASE_X, BASE_Y, FOOT_COUNT, YAW
@@ -93,7 +93,7 @@ def _target_of(task: Task, now: Situation) -> tuple[Sequence[float], float]:
         hand = now.contacts[FOOT_COUNT].tolist()
         return task.motion.position, math.dist(task.motion.position, hand)
     target, error = [0.0, 0.0, 0.0], 0.0
-    if task.motion in (None, Walk(0.0, 0.0, 0.0)):
+    if task.motion in (None, STAND_STILL):
         for axis, (held, coordinate) in enumerate(zip(task.held, (BASE_X, BASE_Y), strict=False)):
             if held is not None:
                 target[axis], error = held, math.hypot(error, held - now.state[coordinate])

@@ -40,15 +40,16 @@ class Posture:
         self.footholds = locate(model.kinematics(self.state[None]).placements, self._feet)[0]
         self._is_settled = False
         self._arm = robot.arm_joints
+        self._folded_to: Floats | None = None  # once it is there
         self._arm_rates = np.minimum(_FOLDING_RATE, robot.speed_limits[self._arm] / 2)
 
     def fold_towards(self, joints: Floats, dt: float) -> None:
         """One step of the arm towards its part of these joint positions."""
-        step = joints[self._arm] - self.state[FIRST_JOINT + self._arm]
-        if any(step.tolist()):
-            self.state[FIRST_JOINT + self._arm] += np.clip(
-                step, -self._arm_rates * dt, self._arm_rates * dt
-            )
+        if joints is self._folded_to:
+            return
+        step, most = joints[self._arm] - self.state[FIRST_JOINT + self._arm], self._arm_rates * dt
+        self.state[FIRST_JOINT + self._arm] += np.clip(step, -most, most)
+        self._folded_to = None if step.any() else joints
 
     def move_towards(self, wanted: Floats, dt: float) -> None:
         """One step towards x, y, height, yaw, pitch and roll, within the limits."""

@@ -24,7 +24,7 @@ from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.mpc.terms.pull import Pull
 from cfmpc_ros.robot.layout import FOOT_COUNT, Layout
 from cfmpc_ros.settings.manipulation import DoorSettings
-from cfmpc_ros.slq.trajectory import Trajectory
+from cfmpc_ros.slq.trajectory import Trajectory, resample
 
 _PRESS = 0.001  # [m] by which the hand aims into the leaf
 _ON_HANDLE = (0.02, 0.12)  # [m] off the leaf, and along it, within which the contact closes
@@ -131,7 +131,7 @@ class DoorOpening:
     def review(self, plan: Trajectory, period: float) -> None:
         """Notes how fast the new plan has the leaf turn when the next one is made."""
         times = plan.grid.times
-        self._expected_rate = float(np.interp(times[0] + period, times, plan.states[:, -1]))
+        self._expected_rate = float(resample(plan.states, times, times[:1] + period)[0, -1])
 
     def _feel(self, door: DoorState, angle: float, hand: Floats) -> None:
         """Whether the hand is on the handle. It pushes where it is, rather than fight a slip."""

@@ -15,6 +15,10 @@ from cfmpc_ros.core.native import load_functions
 from cfmpc_ros.core.native_call import call
 
 Expression = Any  # casadi.SX
+Rows = tuple[Floats, Floats]  # values and their Jacobians
+
+_GRASP_ROWS = 6
+_BATCH = 8  # points that share the work of placing the object
 
 
 class ObjectModel(ABC):
@@ -56,22 +60,50 @@ class ObjectModel(ABC):
 class Functions(NamedTuple):
     """Addresses of code with the inputs (x_o, a 3-vector, p), and one output for `flow`.
 
-    The others give a value and its row-major Jacobian by (x_o, the 3-vector). That vector is the
-    force on the hand, or for `distance` the point.
+    That vector is the force on the hand, and the others give values, each with its row-major
+    Jacobian by (x_o, the force). For `distance` it is a point, and the Jacobian is by (it, x_o).
     """
 
     flow: int
     flow_jacobian: int
-    grasp: int  # the grasp point, then its velocity
-    goal: int
-    margins: int
+    held: int  # the parts of `Held`
     distance: int
+    distances: int  # of `_BATCH` points, with no Jacobian
+
+
+class Held(NamedTuple):
+    """(n, rows) values, and their (n, rows, states + 3) Jacobians."""
+
+    grasp: Rows  # the grasp point, then its velocity
+    goal: Rows
+    margins: Rows
 
 
 @dataclass(frozen=True)
 class CompiledObject:
+    """Arrays are C-contiguous, with a row for each of n nodes. x_o is the last part of `states`."""
+
     model: ObjectModel
     functions: Functions
+
+    def held(self, states: Floats, forces: tuple[Floats, int], parameters: Floats) -> Held:
+        """`forces` are rows, and the column at which the force on the hand begins in them."""
+        model, count = self.model, len(states)
+        parts = [
+            (np.empty((count, rows)), np.empty((count, rows, model.state_count + 3)))
+            for rows in (_GRASP_ROWS, model.goal_count, model.margin_count)
+        ]
+        outputs = (*parts[0], *parts[1], *parts[2])
+        _fill_held(self.functions.held, (states, model.state_count), forces, parameters, outputs)
+        return Held(*parts)
+
+    def measure(
+        self, nodes: tuple[Floats, Floats], spheres: tuple[Floats, Floats], near: float, gaps: Rows
+    ) -> None:
+        """For states and parameters, and (n, m, 3) centres and m radii: writes the (n, m)
+        distances, and the Jacobians of at least those that are under `near`."""
+        functions = self.functions.distance, self.functions.distances
+        _fill_gaps(functions, (nodes[0], self.model.state_count), spheres, (nodes[1], near), gaps)
 
 
 # A `Grasp` comes before each plan, and to find a class's code is to read and hash its source.
@@ -80,7 +112,8 @@ _compiled: dict[type[ObjectModel], Functions] = {}
 
 def compile_object(model: ObjectModel) -> CompiledObject:
     if (kind := type(model)) not in _compiled:
-        key = kind.__qualname__ + source_fingerprint(Path(inspect.getfile(kind)))
+        files = inspect.getfile(kind), __file__
+        key = kind.__qualname__ + "".join(source_fingerprint(Path(file)) for file in files)
         found = load_functions(key, Functions._fields, lambda: _build(model), ("flow",))
         _compiled[kind] = Functions(*found)
     return CompiledObject(model, _compiled[kind])
@@ -92,43 +125,74 @@ def _build(model: ObjectModel) -> list[Any]:
     state, vector = ca.SX.sym("x", model.state_count), ca.SX.sym("v", 3)
     parameters = ca.SX.sym("p", model.parameter_count + 1)
     flow, point = model.flow(state, -vector, parameters), model.grasp_point(state, parameters)
-    expressions = {
-        "flow_jacobian": (flow, model.state_count),
-        "grasp": (ca.vertcat(point, ca.jacobian(point, state) @ flow), 6),
-        "goal": (model.goal_error(state, parameters), model.goal_count),
-        "margins": (model.force_margins(state, -vector, parameters), model.margin_count),
-        "distance": (model.distance(state, vector, parameters), 1),
-    }
-    inputs = [state, vector, parameters]
-    functions = [ca.Function("flow", inputs, [ca.densify(flow)])]
-    for name, (expression, rows) in expressions.items():
+    distance, z = model.distance(state, vector, parameters), ca.vertcat(state, vector)
+
+    def with_jacobian(
+        name: str, expression: Expression, rows: int, by: Expression = z
+    ) -> list[Expression]:
         value = ca.densify(ca.SX(expression))
         if value.shape != (rows, 1):  # kernels would write out of bounds
             raise InputError(
                 f"{type(model).__name__}: {name} has shape {value.shape}, not {rows} rows"
             )
-        jacobian = ca.densify(ca.jacobian(value, ca.vertcat(state, vector)).T)
-        functions.append(ca.Function(name, inputs, [value, jacobian], {"cse": True}))
-    return functions
+        return [value, ca.densify(ca.jacobian(value, by).T)]
 
-
-def evaluate(
-    function: int, rows: int, states: Floats, vectors: Floats, parameters: Floats
-) -> tuple[Floats, Floats]:
-    """One of `Functions` at n nodes, for (n, m, 3) vectors: (n, m·rows) values, and Jacobians."""
-    shape = (len(vectors), vectors.shape[1] * rows)
-    results = np.empty(shape), np.empty((*shape, states.shape[1] + 3))
-    # Each layout would be a kernel of its own, which a warm-up might miss.
-    inputs = np.ascontiguousarray(states), np.ascontiguousarray(vectors), parameters
-    _fill(function, rows, inputs, results)
-    return results
+    outputs = {
+        "flow": [ca.densify(flow)],
+        "flow_jacobian": with_jacobian("flow", flow, model.state_count),
+        "held": [
+            *with_jacobian(
+                "grasp", ca.vertcat(point, ca.jacobian(point, state) @ flow), _GRASP_ROWS
+            ),
+            *with_jacobian("goal", model.goal_error(state, parameters), model.goal_count),
+            *with_jacobian(
+                "margins", model.force_margins(state, -vector, parameters), model.margin_count
+            ),
+        ],
+        "distance": with_jacobian("distance", distance, 1, ca.vertcat(vector, state)),
+    }
+    points, shared = ca.SX.sym("points", 3 * _BATCH), {"cse": True}
+    distances = ca.vertcat(*(model.distance(state, p, parameters) for p in ca.vertsplit(points, 3)))
+    return [
+        *(
+            ca.Function(name, [state, vector, parameters], outputs[name], shared)
+            for name in outputs
+        ),
+        ca.Function(
+            "distances", [state, points, parameters], [ca.densify(ca.SX(distances))], shared
+        ),
+    ]
 
 
 @lean_kernel
-def _fill(
-    function: int, rows: int, inputs: tuple[Floats, Floats, Floats], results: tuple[Floats, Floats]
+def _fill_held(
+    function: int,
+    states: tuple[Floats, int],
+    forces: tuple[Floats, int],
+    parameters: Floats,
+    outputs: tuple[Floats, ...],
 ) -> None:
-    (states, vectors, parameters), (values, jacobians) = inputs, results
-    for i in range(vectors.shape[1]):
-        outputs = (values[:, i * rows :], jacobians[:, i * rows :])
-        call(function, (states, vectors[:, i], parameters), outputs)
+    call(function, (states[0][:, -states[1] :], forces[0][:, forces[1] :], parameters), outputs)
+
+
+@lean_kernel
+def _fill_gaps(
+    functions: tuple[int, int],
+    states: tuple[Floats, int],
+    spheres: tuple[Floats, Floats],
+    given: tuple[Floats, float],
+    gaps: Rows,
+) -> None:
+    (centres, radii), (parameters, near), (values, jacobians) = spheres, given, gaps
+    own, batched = states[0][:, -states[1] :], len(radii) - len(radii) % _BATCH
+    for i in range(0, batched, _BATCH):
+        call(functions[1], (own, centres[:, i:], parameters), (values[:, i:],))
+    for i in range(np.uint64(len(radii))):
+        is_near = i >= batched
+        for k in range(np.uint64(0 if is_near else len(values))):
+            is_near |= not values[k, i] - radii[i] >= near
+        if is_near:
+            call(functions[0], (own, centres[:, i], parameters), (values[:, i:], jacobians[:, i]))
+    for k in range(np.uint64(len(values))):
+        for i in range(np.uint64(len(radii))):
+            values[k, i] -= radii[i]

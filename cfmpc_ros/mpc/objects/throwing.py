@@ -10,7 +10,7 @@ from cfmpc_ros.core.commands import Carry, Outcome, Throw
 from cfmpc_ros.mpc.objects.arm import ArmRating
 from cfmpc_ros.mpc.objects.free_mass import FreeMass, MassParameters
 from cfmpc_ros.mpc.objects.handling import Handling
-from cfmpc_ros.mpc.objects.model import compile_object, evaluate
+from cfmpc_ros.mpc.objects.model import compile_object
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.mpc.terms.pull import Pull
 from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY, Layout
@@ -21,6 +21,7 @@ _SHORTEST_WIND_UP = 0.6  # [s]
 _LAST_CHANCE = (0.35, 0.2)  # [s] before the release: between these a poor plan is given up
 _GREATEST_MISS = 0.3  # [m] of the planned landing, by then
 _EARLY = 1e-5  # [s] puts the release just before a tick of the controller, whatever the rounding
+_NO_FORCE = np.zeros((1, 3)), 0
 
 
 class Thrower:
@@ -95,13 +96,8 @@ class Thrower:
         """Notes where the new plan would land the payload."""
         times = plan.grid.times
         if self.is_throwing and times[-1] > self.release_time:
-            at_release = plan.states[
-                np.abs(times - self.release_time).argmin(), -FreeMass.state_count :
-            ]
-            inputs = (
-                at_release[None],
-                np.zeros((1, 1, 3)),
-                np.append(handling.parameters, 0.0)[None],
+            at_release = plan.states[np.abs(times - self.release_time).argmin()][None]
+            held = self._object.held(
+                at_release, _NO_FORCE, np.append(handling.parameters, 0.0)[None]
             )
-            errors, _ = evaluate(self._object.functions.goal, FreeMass.goal_count, *inputs)
-            self._miss = float(np.linalg.norm(errors))
+            self._miss = math.hypot(*held.goal[0][0].tolist())

@@ -15,9 +15,9 @@ from cfmpc_ros.core.arrays import Bools, Floats, Ints
 from cfmpc_ros.core.kernels import inlined, kernel
 from cfmpc_ros.core.lanes import LANES
 from cfmpc_ros.core.native_call import call
-from cfmpc_ros.core.rows import copy_scaled
+from cfmpc_ros.core.rows import add_scaled, copy_scaled
 from cfmpc_ros.mpc.poses import Poses
-from cfmpc_ros.robot.kinematics import Kinematics, fill_point_jacobian
+from cfmpc_ros.robot.kinematics import Kinematics, fill_point_gradient, unit_vector
 from cfmpc_ros.robot.layout import FIRST_COORDINATE, FIRST_JOINT, FOOT_COUNT
 from cfmpc_ros.slq.trajectory import Trajectory
 
@@ -105,12 +105,11 @@ def _copy_row(by_robot: Floats, joint_count: int, row: Floats) -> None:
 def _add_height_gradients(
     kinematics: Kinematics, feet: tuple[Ints, Floats], footwork: Footwork, rows: Floats
 ) -> None:
-    bodies, positions = feet
-    jacobian = np.empty((3, kinematics.twists.shape[1]))
+    (bodies, positions), gradient = feet, np.empty(kinematics.twists.shape[1])
     for k in range(len(rows)):
         for foot in range(FOOT_COUNT):
             if not footwork.is_closed[k, foot]:
-                fill_point_jacobian(kinematics, k, bodies[foot], positions[k, foot], jacobian)
-                row = rows[k, 3 * len(bodies) + foot]
-                for j in range(jacobian.shape[1]):
-                    row[FIRST_COORDINATE + j] += footwork.gain * jacobian[2, j]
+                line = positions[k, foot], unit_vector(2)
+                fill_point_gradient(kinematics, k, bodies[foot], line, gradient)
+                row = rows[k, 3 * len(bodies) + foot, FIRST_COORDINATE:]
+                add_scaled(row, footwork.gain, gradient)

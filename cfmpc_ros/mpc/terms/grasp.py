@@ -4,6 +4,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.core.rows import add_scaled
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.mpc.terms.contacts import ContactConstraints
 from cfmpc_ros.mpc.terms.object_terms import HAND_FORCE, PlannedObject
@@ -25,7 +26,7 @@ class GraspConstraints:
     def residuals(self, trajectory: Trajectory) -> Floats:
         residuals = self._contacts.residuals(trajectory)
         if self._planned.is_ever_held:
-            hand, grasp = self._poses.contacts(trajectory), self._planned.grasp(trajectory)[0]
+            hand, grasp = self._poses.contacts(trajectory), self._planned.held(trajectory).grasp[0]
             _add_gaps(self._planned.is_held, hand, grasp, residuals)
         return residuals
 
@@ -34,10 +35,10 @@ class GraspConstraints:
         if self._planned.is_ever_held:
             poses, is_held = self._poses, self._planned.is_held
             contacts = poses.contacts(trajectory)
-            grasp, jacobians = self._planned.grasp(trajectory)
+            grasp, jacobians = self._planned.held(trajectory).grasp
             _add_gaps(is_held, contacts, grasp, rows[:, :, -1])
             hand = (poses.model.contacts.bodies[FOOT_COUNT], contacts)
-            by_object = (self._planned.columns(trajectory)[0], jacobians)
+            by_object = (trajectory.states.shape[1] - self._planned.state_count, jacobians)
             _add_slopes(is_held, poses.kinematics(trajectory), hand, by_object, rows)
 
 
@@ -65,7 +66,6 @@ def _add_slopes(
             fill_point_jacobian(kinematics, k, body, contacts[k, FOOT_COUNT], by_robot)
             for axis in range(3):
                 row = rows[k, _FIRST_ROW + axis]
-                for j in range(by_robot.shape[1]):
-                    row[FIRST_COORDINATE + j] += _GAIN * by_robot[axis, j]
+                add_scaled(row[FIRST_COORDINATE:], _GAIN, by_robot[axis])
                 for j in range(jacobians.shape[2] - 3):
                     row[first + j] = -_GAIN * jacobians[k, axis, j] - jacobians[k, 3 + axis, j]

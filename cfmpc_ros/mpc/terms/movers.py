@@ -7,7 +7,7 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.mpc.prediction import predict
-from cfmpc_ros.mpc.terms.environment import SphereClearance
+from cfmpc_ros.mpc.terms.spheres import Clearance, Gaps
 from cfmpc_ros.slq.trajectory import Trajectory
 
 # [m] Below zero, h falls only as a logarithm on this scale. A walker who cannot be dodged is
@@ -15,37 +15,33 @@ from cfmpc_ros.slq.trajectory import Trajectory
 _SOFTENING = 0.05
 
 
-class MoverClearance(SphereClearance):
+class MoverClearance(Clearance):
     """Each is taken to be as tall as the robot, as the sensors do not see its top from near by."""
 
     walkers: Floats
     seen_at: float
 
-    def values(self, trajectory: Trajectory) -> Floats:
-        centres = self._poses.locate(trajectory, self._centres)
-        values, self._directions = np.empty(centres.shape[:2]), np.zeros(centres.shape)
+    def measure(self, trajectory: Trajectory, centres: Floats, gaps: Gaps) -> None:
         discs = predict(self.walkers, trajectory.grid.times - self.seen_at)
-        _measure(discs, centres, self._needed, values, self._directions)
-        return values
+        _measure(discs, centres, self._needed, self._fade, gaps)
 
 
 @lean_kernel
-def _measure(
-    discs: Floats, centres: Floats, needed: Floats, values: Floats, gradients: Floats
-) -> None:
-    for k in range(len(values)):
-        for i in range(len(needed)):
-            values[k, i] = math.inf
-            for disc in discs[k]:
-                x, y = centres[k, i, 0] - disc[0], centres[k, i, 1] - disc[1]
+def _measure(discs: Floats, centres: Floats, needed: Floats, fade: float, gaps: Gaps) -> None:
+    values, slopes = gaps
+    for k in range(np.uint64(len(values))):
+        for i in range(np.uint64(len(needed))):
+            values[k, i] = fade
+            for n in range(np.uint64(discs.shape[1])):
+                x, y = centres[k, i, 0] - discs[k, n, 0], centres[k, i, 1] - discs[k, n, 1]
+                berth = discs[k, n, 2] + needed[i]
+                if x * x + y * y >= (berth + fade) ** 2:
+                    continue
                 length = max(math.sqrt(x * x + y * y), 1e-9)
-                value, slope = length - disc[2] - needed[i], 1.0 / length
+                value, slope = length - berth, 1.0 / length
                 if value < 0.0:
                     slope /= 1.0 - value / _SOFTENING
                     value = -_SOFTENING * math.log1p(-value / _SOFTENING)
                 if value < values[k, i]:
-                    values[k, i], gradients[k, i, 0], gradients[k, i, 1] = (
-                        value,
-                        slope * x,
-                        slope * y,
-                    )
+                    values[k, i] = value
+                    slopes[k, i, 0], slopes[k, i, 1], slopes[k, i, 2] = slope * x, slope * y, 0.0

@@ -1,54 +1,42 @@
 """The terms that involve an object: its goal, the limits on the force, and the distance to it."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
 
 import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
 from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.mpc.objects.handling import Handling
-from cfmpc_ros.mpc.objects.model import evaluate
-from cfmpc_ros.mpc.terms.environment import SphereClearance
+from cfmpc_ros.mpc.objects.model import Held
 from cfmpc_ros.mpc.terms.pull import Pull, huber
+from cfmpc_ros.mpc.terms.spheres import Clearance, Gaps
 from cfmpc_ros.robot.layout import FOOT_COUNT
 from cfmpc_ros.slq.problem import Cost
-from cfmpc_ros.slq.soft import add_outer
+from cfmpc_ros.slq.soft import add_run_outer
 from cfmpc_ros.slq.trajectory import Trajectory
 
 HAND_FORCE = slice(3 * FOOT_COUNT, 3 * FOOT_COUNT + 3)  # of u
 
 
-@dataclass(frozen=True)
 class PlannedObject:
     """An object over one horizon. Its state is the last part of x."""
 
-    handling: Handling
-    parameters: Floats  # (nodes, parameters + 1)
-    is_held: Bools  # (nodes,)
+    def __init__(self, handling: Handling, parameters: Floats, is_held: Bools) -> None:
+        """`parameters` and `is_held` have a row for each node."""
+        self.handling, self.parameters, self.is_held = handling, parameters, is_held
+        self.state_count = handling.object.model.state_count
+        self.is_ever_held, self.is_ever_free = (
+            state in is_held.tolist() for state in (True, False)
+        )
+        self._trajectory: Trajectory | None = None
 
-    @property
-    def state_count(self) -> int:
-        return self.handling.object.model.state_count
-
-    @cached_property
-    def is_ever_held(self) -> bool:
-        return bool(self.is_held.any())
-
-    def columns(self, trajectory: Trajectory) -> Ints:
-        return np.arange(trajectory.states.shape[1] - self.state_count, trajectory.states.shape[1])
-
-    def evaluate(
-        self, function: int, rows: int, trajectory: Trajectory, points: Floats | None = None
-    ) -> tuple[Floats, Floats]:
-        """As `model.evaluate`, for the hand's force unless (nodes, m, 3) `points` are given."""
-        vectors = trajectory.inputs[:, None, HAND_FORCE] if points is None else points
-        states = trajectory.states[:, -self.state_count :]
-        return evaluate(function, rows, states, vectors, self.parameters)
-
-    def grasp(self, trajectory: Trajectory) -> tuple[Floats, Floats]:
-        """The grasp point's (nodes, 6) position and velocity, and their Jacobians."""
-        return self.evaluate(self.handling.object.functions.grasp, 6, trajectory)
+    def held(self, trajectory: Trajectory) -> Held:
+        """It remembers the last trajectory's, as several terms ask in turn."""
+        if trajectory is not self._trajectory:
+            self._trajectory, forces = trajectory, (trajectory.inputs, HAND_FORCE.start)
+            self._held = self.handling.object.held(trajectory.states, forces, self.parameters)
+        return self._held
 
 
 @dataclass(frozen=True)
@@ -60,18 +48,14 @@ class ObjectGoal(Cost):
     scales: Floats  # (nodes,)
 
     def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
-        compiled = self.planned.handling.object
-        errors = self.planned.evaluate(
-            compiled.functions.goal, compiled.model.goal_count, trajectory
-        )
-        return _pull_errors(
-            self.scales, errors, self.planned.columns(trajectory), self.pull, quadratics
-        )
+        first = trajectory.states.shape[1] - self.planned.state_count
+        errors = self.planned.held(trajectory).goal
+        return _pull_errors(self.scales, errors, first, self.pull, quadratics)
 
 
 @lean_kernel
 def _pull_errors(
-    scales: Floats, errors: tuple[Floats, Floats], columns: Ints, pull: Pull, quadratics: Floats
+    scales: Floats, errors: tuple[Floats, Floats], first: int, pull: Pull, quadratics: Floats
 ) -> float:
     (values, jacobians), total = errors, 0.0
     for k, scale in enumerate(scales):
@@ -82,12 +66,8 @@ def _pull_errors(
         total += scale * loss
         if len(quadratics) and scale > 0.0:
             for row, value in enumerate(values[k]):
-                add_outer(
-                    quadratics[k],
-                    columns,
-                    jacobians[k, row],
-                    (scale * weight * value, scale * weight),
-                )
+                factors = scale * weight * value, scale * weight
+                add_run_outer(quadratics[k], first, jacobians[k, row, :-3], factors)
     return total
 
 
@@ -100,35 +80,28 @@ class ForceMargins:
         self._planned = planned
 
     def values(self, trajectory: Trajectory) -> Floats:
-        compiled = self._planned.handling.object
-        margins = (compiled.functions.margins, compiled.model.margin_count)
-        values, self._gradients = self._planned.evaluate(*margins, trajectory)
-        values[~self._planned.is_held] = np.inf
-        return values
+        planned, margins = self._planned, self._planned.held(trajectory).margins[0]
+        return (
+            np.where(planned.is_held[:, None], margins, np.inf) if planned.is_ever_free else margins
+        )
 
     def gradients(self, trajectory: Trajectory, values: Floats) -> tuple[Ints, Floats]:
-        force = trajectory.states.shape[1] + np.arange(HAND_FORCE.start, HAND_FORCE.stop)
-        columns = np.append(self._planned.columns(trajectory), force)
-        return columns[None].repeat(values.shape[1], axis=0), self._gradients
+        counts = trajectory.states.shape[1], self._planned.state_count, values.shape[1]
+        return _margin_columns(*counts), self._planned.held(trajectory).margins[1]
 
 
-class ObjectClearance(SphereClearance):
+@cache
+def _margin_columns(state_count: int, own_count: int, row_count: int) -> Ints:
+    columns = state_count + np.r_[-own_count:0, HAND_FORCE]
+    return columns[None].repeat(row_count, axis=0)
+
+
+class ObjectClearance(Clearance):
     """From an object that the map leaves out, wherever the plan moves it."""
 
-    planned: PlannedObject
+    def follow(self, planned: PlannedObject) -> None:
+        self._planned, self.state_count = planned, planned.state_count
 
-    def values(self, trajectory: Trajectory) -> Floats:
-        function = self.planned.handling.object.functions.distance
-        centres = self._poses.locate(trajectory, self._centres)
-        distances, self._jacobians = self.planned.evaluate(function, 1, trajectory, centres)
-        return distances - self._needed
-
-    def gradients(self, trajectory: Trajectory, values: Floats) -> tuple[Ints, Floats]:
-        spheres, width = self._columns.shape
-        columns = np.empty((spheres, width + self.planned.state_count), np.int64)
-        columns[:, :width], columns[:, width:] = self._columns, self.planned.columns(trajectory)
-        gradients = np.empty((len(values), *columns.shape))
-        self._directions = self._jacobians[:, :, -3:]
-        self._fill_gradients(trajectory, values, gradients)
-        gradients[:, :, width:] = self._jacobians[:, :, :-3]
-        return columns, gradients
+    def measure(self, trajectory: Trajectory, centres: Floats, gaps: Gaps) -> None:
+        nodes, spheres = (trajectory.states, self._planned.parameters), (centres, self._needed)
+        self._planned.handling.object.measure(nodes, spheres, self._fade, gaps)

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.mpc.poses import Poses
-from cfmpc_ros.robot.kinematics import Kinematics, fill_point_jacobian
+from cfmpc_ros.robot.kinematics import Kinematics, fill_point_gradient, unit_vector
 from cfmpc_ros.robot.layout import BASE_X, BASE_Y, FIRST_COORDINATE, FOOT_COUNT
 from cfmpc_ros.slq.problem import Cost
-from cfmpc_ros.slq.soft import add_outer
+from cfmpc_ros.slq.soft import add_run_outer
 from cfmpc_ros.slq.trajectory import Trajectory
 
 
@@ -53,12 +53,10 @@ class HandPull(Cost):
     poses: Poses
 
     def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
-        hand = (
-            self.poses.model.contacts.bodies[FOOT_COUNT],
-            self.poses.contacts(trajectory)[:, FOOT_COUNT],
-        )
+        kinematics = self.poses.kinematics(trajectory)
+        hand = self.poses.model.contacts.bodies[FOOT_COUNT], self.poses.contacts(trajectory)
         wish = (trajectory.grid.weights, self.references, self.pull)
-        return _pull_point(self.poses.kinematics(trajectory), hand, wish, quadratics)
+        return _pull_hand(kinematics, hand, wish, np.empty(kinematics.moves.shape[1]), quadratics)
 
 
 @lean_kernel
@@ -77,29 +75,23 @@ def _pull_base(
     return total
 
 
-@kernel
-def _pull_point(
+@lean_kernel
+def _pull_hand(
     kinematics: Kinematics,
-    point: tuple[int, Floats],
+    hand: tuple[int, Floats],
     wish: tuple[Floats, Floats, Pull],
+    gradient: Floats,
     quadratics: Floats,
 ) -> float:
-    (body, positions), (scales, references, pull) = point, wish
-    jacobian, position = np.empty((3, kinematics.twists.shape[1])), np.empty(3)
-    moving, total = np.flatnonzero(kinematics.moves[body]), 0.0
-    columns, gradient = FIRST_COORDINATE + moving, np.empty(len(moving))
+    (body, contacts), (scales, references, pull), total = hand, wish, 0.0
     for k, scale in enumerate(scales):
-        square = 0.0
+        position, square = contacts[k, FOOT_COUNT], 0.0
         for axis in range(3):
-            position[axis] = positions[k, axis]
             square += (position[axis] - references[k, axis]) ** 2
         loss, weight = huber(square, pull)
         total += scale * loss
-        if len(quadratics):
-            fill_point_jacobian(kinematics, k, body, position, jacobian)
-            for axis in range(3):
-                slope = scale * weight * (position[axis] - references[k, axis])
-                for n, coordinate in enumerate(moving):
-                    gradient[n] = jacobian[axis, coordinate]
-                add_outer(quadratics[k], columns, gradient, (slope, scale * weight))
+        for axis in range(3 if len(quadratics) else 0):
+            fill_point_gradient(kinematics, k, body, (position, unit_vector(axis)), gradient)
+            slope = scale * weight * (position[axis] - references[k, axis])
+            add_run_outer(quadratics[k], FIRST_COORDINATE, gradient, (slope, scale * weight))
     return total

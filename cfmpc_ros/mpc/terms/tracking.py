@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.slq.problem import Cost
 from cfmpc_ros.slq.trajectory import Trajectory
+
+Entries = tuple[Ints, Ints, Floats]  # of a sparse matrix: their rows, columns and values
 
 
 @dataclass(frozen=True)
@@ -22,12 +24,17 @@ class StateTracking(Cost):
         return _diagonal_form(scales, states, self.references, self.weights, quadratics)
 
 
+def entries_of(matrix: Floats) -> Entries:
+    rows, columns = np.nonzero(matrix)
+    return rows.copy(), columns.copy(), matrix[rows, columns]
+
+
 @dataclass(frozen=True)
 class InputTracking(Cost):
     """½ ‖u − u_ref‖²_R."""
 
     references: Floats  # (nodes, inputs)
-    weights: Floats  # (inputs, inputs)
+    weights: Entries  # of R
 
     def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
         scales, inputs = trajectory.grid.steps, trajectory.inputs
@@ -50,21 +57,18 @@ def _diagonal_form(
     return total
 
 
-@kernel
+@lean_kernel
 def _input_form(
-    scales: Floats, inputs: Floats, references: Floats, hessian: Floats, quadratics: Floats
+    scales: Floats, inputs: Floats, references: Floats, hessian: Entries, quadratics: Floats
 ) -> float:
-    errors, start, total = inputs - references, quadratics.shape[1] - 1 - len(hessian), 0.0
-    rows, columns = np.nonzero(hessian)
-    weights = np.array([hessian[rows[n], columns[n]] for n in range(len(rows))])
+    (rows, columns, weights), start, total = hessian, quadratics.shape[1] - 1 - inputs.shape[1], 0.0
     for k, scale in enumerate(scales):
+        u, wanted = inputs[k], references[k]
         for n in range(np.uint64(len(rows))):
             i, j = np.uint64(rows[n]), np.uint64(columns[n])
-            total += 0.5 * scale * weights[n] * errors[k, i] * errors[k, j]
-        if len(quadratics):
-            block, gradient = quadratics[k, start:, start:], quadratics[k, -1, start:]
-            for n in range(np.uint64(len(rows))):
-                i, j = np.uint64(rows[n]), np.uint64(columns[n])
-                block[i, j] += scale * weights[n]
-                gradient[i] += scale * weights[n] * errors[k, j]
+            slope = scale * weights[n] * (u[j] - wanted[j])
+            total += 0.5 * slope * (u[i] - wanted[i])
+            if len(quadratics):
+                quadratics[k, np.uint64(start) + i, np.uint64(start) + j] += scale * weights[n]
+                quadratics[k, -1, np.uint64(start) + i] += slope
     return total

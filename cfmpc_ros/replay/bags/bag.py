@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.errors import InputError, file_errors
 from cfmpc_ros.replay.bags.mcap import McapStorage
 from cfmpc_ros.replay.bags.ros1 import Ros1Storage
 from cfmpc_ros.replay.bags.sqlite import SqliteStorage, copy_with_log, has_log
@@ -152,18 +152,6 @@ def open_bag(path: Path) -> Iterator[Bag]:
             yield bag
         finally:
             bag.close()
-
-
-@contextmanager
-def file_errors(path: Path) -> Iterator[None]:
-    """Turns the system's errors into `InputError`s."""
-    try:
-        yield
-    except OSError as error:
-        raise InputError(
-            f"{error.filename or path}: {error.strerror}. Check its permissions, and that there is "
-            "room for the output and in the temporary folder ($TMPDIR)."
-        ) from None
 
 
 def _start(file: Path) -> bytes:
