@@ -24,7 +24,7 @@ class CachedClearance(Clearance):
         self._grid = field.origin, field.resolution
 
     def measure(self, trajectory: Trajectory, centres: Floats, gaps: Gaps) -> None:
-        _look_up(self._cache, *self._grid, centres, *gaps)
+        _look_up(self._cache, *self._grid, centres, *gaps[:2])
         np.subtract(gaps[0], self._needed, out=gaps[0])
 
 

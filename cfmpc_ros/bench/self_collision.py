@@ -19,6 +19,7 @@ from cfmpc_ros.robot.layout import FIRST_JOINT
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.presets import BLIND, PAPER
 from cfmpc_ros.sim.scenario import Scenario, configure, make_scenario
+from cfmpc_ros.slq.quadratics import Quadratics
 from cfmpc_ros.slq.trajectory import Trajectory, make_grid
 
 RUN = 14.6  # [s] 1,000 plans that are timed
@@ -83,6 +84,6 @@ def _slopes(robot: RobotModel) -> list[float]:
     states[:, joints] = _BY_THE_FLANK
     states[:, joints[0]] = _SWINGS
     grid = make_grid((0.0, count - 1.0), 1.0, terminal_weight=1.0)
-    quadratics = np.zeros((count, states.shape[1] + 1, states.shape[1] + 1))
+    quadratics = Quadratics.zeros(count, states.shape[1], 0)
     barred(pairs, barrier).expand(Trajectory(grid, states, np.empty((count, 0))), quadratics)
-    return list(quadratics[:, -1, joints[0]].tolist())
+    return list(quadratics.states[:, -1, joints[0]].tolist())

@@ -29,6 +29,9 @@ from cfmpc_ros.core.lanes import (
     store_lanes,
 )
 
+# Negative, or the compiler would turn their loop into a slower call of `memset`.
+_ZEROS = VECTOR([-0.0] * LANES)
+
 
 def _update(*, adds: bool) -> Any:
     @intrinsic
@@ -55,6 +58,19 @@ def _update(*, adds: bool) -> Any:
 
 # (target, factor, source): target = factor·source, and target += factor·source
 set_scaled, add_scaled = _update(adds=False), _update(adds=True)
+
+
+@intrinsic
+def clear(_: Any, target: Any) -> Any:
+    """`clear(target)` zeroes it, in whole vectors."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        row = context.make_array(target)(context, builder, arguments[0])
+        with cgutils.for_range_slice(builder, INDEX(0), row.nitems, INDEX(LANES)) as (start, _):
+            store_lanes(builder, _ZEROS, builder.gep(row.data, [start]))
+        return context.get_dummy_value()
+
+    return types.none(target), generate
 
 
 @inlined

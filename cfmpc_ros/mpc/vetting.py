@@ -1,7 +1,7 @@
 """Refuses commands, door reports and collision models that would spoil a plan."""
 
 import math
-from dataclasses import astuple
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +42,7 @@ def vet_command(command: Command, config: Config) -> None:
     ):
         if np.shape(point) != (3,):
             raise InputError(f"{command}: give its point as x, y and z.")
-    if not _is_sound([value for value in astuple(command) if value is not None]):
+    if not _is_sound([value for value in vars(command).values() if value is not None]):
         raise InputError(f"{command} is not finite, or is beyond {_FARTHEST:g}. Check its source.")
     if isinstance(command, Reach | Carry | Throw | OpenDoor) and not config.hand:
         raise InputError(f"the robot has no hand. Name one with `hand` in {config.file}.")
@@ -67,11 +67,14 @@ def vet_command(command: Command, config: Config) -> None:
 
 def vet_door(door: DoorState) -> None:
     sizes = (door.width, door.height, door.thickness, *door.handle)
-    if not (_is_sound(list(astuple(door))[1:]) and math.isfinite(door.time) and min(sizes) > 0):
+    if not (
+        _is_sound(list(vars(door).values())[1:]) and math.isfinite(door.time) and min(sizes) > 0
+    ):
         raise InputError(f"{door}: its numbers must be finite, and its sizes positive.")
     if abs(door.side) != 1:
         raise InputError(f"{door}: its side must be 1 or -1.")
 
 
-def _is_sound(values: list[object]) -> bool:
-    return all((np.abs(np.asarray(value, dtype=np.float64)) < _FARTHEST).all() for value in values)
+def _is_sound(values: list[Any]) -> bool:
+    """Of numbers and sequences of them."""
+    return bool((np.abs(np.hstack([0.0, *values])) < _FARTHEST).all())

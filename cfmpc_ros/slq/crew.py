@@ -16,13 +16,10 @@ class Crew:
         self._pool = ThreadPoolExecutor(size, "linearize")
 
     @contextmanager
-    def linearizing(self, dynamics: Dynamics, nodes: Nodes, transitions: Floats) -> Iterator[None]:
+    def linearizing(self, dynamics: Dynamics, nodes: Nodes, *out: Floats) -> Iterator[None]:
         """As `linearize`, during the block. Each thread takes a run of the steps."""
-        ends = [len(transitions) * n // self._size for n in range(self._size + 1)]
-        jobs = [
-            self._pool.submit(self._work, dynamics, nodes, transitions, run)
-            for run in pairwise(ends)
-        ]
+        ends = [len(out[0]) * n // self._size for n in range(self._size + 1)]
+        jobs = [self._pool.submit(self._work, dynamics, nodes, out, run) for run in pairwise(ends)]
         # They need the interpreter's lock to begin, and get it only while this waits.
         for _ in jobs:
             self._begun.acquire()
@@ -33,9 +30,9 @@ class Crew:
                 job.result()
 
     def _work(
-        self, dynamics: Dynamics, nodes: Nodes, transitions: Floats, run: tuple[int, int]
+        self, dynamics: Dynamics, nodes: Nodes, out: tuple[Floats, ...], run: tuple[int, int]
     ) -> None:
         self._begun.release()
         first, end = run
-        own = Dynamics(dynamics.subsystems, dynamics.parameters[first:])
-        linearize(own, Nodes(*(rows[first:] for rows in nodes)), transitions[first:end])
+        own = dynamics._replace(parameters=dynamics.parameters[first:])
+        linearize(own, Nodes(*(rows[first:] for rows in nodes)), *(rows[first:end] for rows in out))

@@ -34,15 +34,23 @@ class Dynamics(NamedTuple):
 
     subsystems: Ints  # a row for each, which together cover the state
     parameters: Floats  # (N or more, any): p at each step, such as its mode
+    sources: Ints  # for each state, the input that it integrates, or −1
 
     @classmethod
     def of(cls, subsystems: Sequence[Subsystem], parameters: Floats) -> "Dynamics":
-        return cls(_table(tuple(subsystems)), parameters)
+        table, sources = _tables(tuple(subsystems))
+        return cls(table, parameters, sources)
 
 
 @cache
-def _table(subsystems: tuple[Subsystem, ...]) -> Ints:
-    return np.array(subsystems, dtype=np.int64)
+def _tables(subsystems: tuple[Subsystem, ...]) -> tuple[Ints, Ints]:
+    sources = np.full(sum(part.state_count for part in subsystems), -1)
+    for part in subsystems:
+        last = np.arange(-part.integrator_count, 0)
+        sources[part.first_state + part.state_count + last] = (
+            part.first_input + part.input_count + last
+        )
+    return np.array(subsystems, dtype=np.int64), sources
 
 
 class Nodes(NamedTuple):
@@ -54,14 +62,18 @@ class Nodes(NamedTuple):
 
 
 @unlocked_kernel
-def linearize(dynamics: Dynamics, nodes: Nodes, transitions: Floats) -> None:
-    """Writes [A B d] of δx⁺ = A δx + B δu + d into the (N, nx, nz + 1) `transitions`.
+def linearize(dynamics: Dynamics, nodes: Nodes, transitions: Floats, defects: Floats) -> None:
+    """Writes [A B] and d of δx⁺ = A δx + B δu + d, as (N, nx, nz) and (N, nx) arrays.
 
     The defect d is where the step ends, less the next node's state. Entries that join two
-    subsystems, and an integrator's zeros, are left as they are, which must be zero.
+    subsystems are left as they are, which must be zero. An integrator's row is not written.
     """
     for row in dynamics.subsystems:
-        _linearize_part(_unpack(row), dynamics.parameters, nodes, transitions)
+        part = _unpack(row)
+        nx, width = part.state_count, part.state_count + part.input_count
+        jacobians = np.empty((2, LANES, nx, width))
+        room = jacobians, np.empty((2, LANES, nx)), np.empty((2, nx, width + LANES))
+        _linearize_part(part, dynamics.parameters, nodes, room, (transitions, defects))
 
 
 @inlined
@@ -69,28 +81,41 @@ def _unpack(row: Ints) -> Subsystem:
     return Subsystem(row[0], row[1], row[2], row[3], row[4], row[5], row[6])
 
 
-@kernel
-def _linearize_part(part: Subsystem, parameters: Floats, nodes: Nodes, transitions: Floats) -> None:
-    nx, nu, top = part.state_count, part.input_count, part.first_state
-    left = nodes.states.shape[1] + part.first_input
-    coupled = nx - part.integrator_count
-    rates, middles = np.empty((LANES, nx)), np.empty((LANES, nx))
-    firsts, seconds = np.zeros((LANES, nx, nx + nu)), np.zeros((LANES, nx, nx + nu))
-    scratch = np.empty((2, nx, nx + nu + LANES))
+@lean_kernel
+def _linearize_part(
+    part: Subsystem,
+    parameters: Floats,
+    nodes: Nodes,
+    room: tuple[Floats, Floats, Floats],
+    out: tuple[Floats, Floats],
+) -> None:
+    nx, top, (transitions, defects) = part.state_count, part.first_state, out
+    left, coupled = nodes.states.shape[1] + part.first_input, nx - part.integrator_count
+    firsts, seconds, rates, middles, scratch = (
+        room[0][0],
+        room[0][1],
+        room[1][0],
+        room[1][1],
+        room[2],
+    )
+    for k in range(LANES):
+        for i in range(coupled):
+            for j in range(np.uint64(firsts.shape[2])):
+                firsts[k, i, j] = seconds[k, i, j] = 0.0
     for start in range(0, len(transitions), LANES):
         count = min(LANES, len(transitions) - start)
         dt, x = nodes.steps[start:], nodes.states[start:, top:]
         u, p = nodes.inputs[start:, part.first_input :], parameters[start:]
         call(part.flow_jacobian, (x, u, p), (rates[:count], firsts))
-        for k in range(count):
-            for i in range(nx):
+        for k in range(np.uint64(count)):
+            for i in range(np.uint64(nx)):
                 middles[k, i] = x[k, i] + 0.5 * dt[k] * rates[k, i]
         call(part.flow_jacobian, (middles, u, p), (rates[:count], seconds))
         for k in range(count):
-            block = transitions[start + k, top : top + nx]
+            block, gaps = transitions[start + k, top:], defects[start + k, top:]
             _chain(dt[k], (firsts[k], seconds[k][:coupled]), scratch, block, (top, left))
-            for i in range(nx):
-                block[i, -1] = x[k, i] + dt[k] * rates[k, i] - x[k + 1, i]
+            for i in range(np.uint64(nx)):
+                gaps[i] = x[k, i] + dt[k] * rates[k, i] - x[k + 1, i]
 
 
 @lean_kernel
@@ -111,8 +136,6 @@ def _chain(
         copy_scaled(block[i, at[0] :], dt, sums[i, :nx])
         copy_scaled(block[i, at[1] :], dt, sums[i, nx:width])
         block[i, at[0] + i] += 1.0
-    for i in range(coupled, nx):
-        block[i, at[0] + i], block[i, at[1] + width - 2 * nx + i] = 1.0, dt
 
 
 @inlined
@@ -126,20 +149,34 @@ def _flow(dynamics: Dynamics, k: int, x: Floats, u: Floats, rate: Floats) -> Non
 
 @kernel
 def roll_out(
-    dynamics: Dynamics, nominal: Nodes, transitions: Floats, laws: Floats, alpha: float
+    dynamics: Dynamics, nominal: Nodes, defects: Floats, laws: Floats, alpha: float
 ) -> tuple[Floats, Floats]:
     """The states and inputs under u = ū + α·k + K·(x − x̄), with a share α of each defect closed.
 
     `laws` is (N, nu, nx + 1 or more), holding [K k].
     """
-    count, nu, nx = len(laws), laws.shape[1], nominal.states.shape[1]
-    states, inputs = nominal.states.copy(), nominal.inputs.copy()
-    rate, middle, change = np.empty((1, nx)), np.empty((1, nx)), np.zeros(laws.shape[2])
+    rolled = Nodes(nominal.steps, nominal.states.copy(), nominal.inputs.copy())
+    room = np.zeros((3, laws.shape[2]))
+    _roll(dynamics, nominal.states, (defects, laws, alpha), room, rolled)
+    return rolled.states, rolled.inputs
+
+
+@lean_kernel
+def _roll(
+    dynamics: Dynamics,
+    nominal: Floats,
+    step: tuple[Floats, Floats, float],
+    room: Floats,
+    out: Nodes,
+) -> None:
+    (defects, laws, alpha), (steps, states, inputs) = step, out
+    count, nu, nx = len(laws), np.uint64(laws.shape[1]), np.uint64(nominal.shape[1])
+    change, rate, middle = room[0], room[1:2], room[2:]
     change[nx] = alpha
     for k in range(count):
-        dt, x, u = nominal.steps[k], states[k], inputs[k]
+        dt, x, u = steps[k], states[k], inputs[k]
         for i in range(nx):
-            change[i] = x[i] - nominal.states[k, i]
+            change[i] = x[i] - nominal[k, i]
         for i in range(nu):
             u[i] += dot(change, laws[k, i])
         _flow(dynamics, k, states[k:], inputs[k:], rate)
@@ -148,8 +185,8 @@ def roll_out(
         _flow(dynamics, k, middle, inputs[k:], rate)
         for i in range(nx):
             states[k + 1, i] = x[i] + dt * rate[0, i]
-        for i in range(nx if alpha < 1.0 else 0):
-            states[k + 1, i] -= (1.0 - alpha) * transitions[k, i, -1]
+        if alpha < 1.0:
+            for i in range(nx):
+                states[k + 1, i] -= (1.0 - alpha) * defects[k, i]
     for i in range(nu):
         inputs[count, i] = inputs[count - 1, i]
-    return states, inputs

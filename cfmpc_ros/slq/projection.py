@@ -11,40 +11,38 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.kernels import inlined, lean_kernel
 from cfmpc_ros.core.lanes import STRIP, padded
-from cfmpc_ros.core.rows import combine, find_entries, set_scaled
+from cfmpc_ros.core.rows import clear, combine, set_scaled
+from cfmpc_ros.slq.problem import FULL_ROW, UNUSED_ROW
 
-_SMALLEST_PIVOT = 1e-7  # a row whose inputs all weigh less repeats others, or is unused
+_SMALLEST_PIVOT = 1e-7  # a row whose inputs all weigh less repeats others
 ZERO, _FREE = -1, -2
-LIST_COUNT = 5
+LIST_COUNT = 4
 
 
 class Basis(NamedTuple):
     state_count: int
-    free: Ints  # their columns in z = (δx, δu, 1)
+    free: Ints  # their columns in z
     bound: Ints
     places: Ints  # for each column of z, its place in (y, the bound inputs), or `ZERO`
 
 
 @lean_kernel
-def find_basis(equalities: Floats, nx: int, work: Floats, lists: Ints, rows: Floats) -> Basis:
+def find_basis(
+    equalities: tuple[Floats, Ints, Floats], nx: int, work: Floats, lists: Ints, rows: Floats
+) -> Basis:
     """Writes the bound inputs' `rows`. The basis is a view of the (`LIST_COUNT`, ·) `lists`.
 
-    It is Gaussian elimination of [C D e], in `work`, on each row's largest input.
+    It is Gaussian elimination of [C D e], in `work`, on each row's largest input. The `equalities`
+    are one step's Jacobian, kinds and residuals.
     """
-    last = equalities.shape[1] - 1
-    places, free, bound, pending, found = lists[0], lists[1], lists[2], lists[3], lists[4, :1]
+    (jacobian, kinds, residuals), last = equalities, equalities[0].shape[1]
+    places, free, bound, pending, pending_count = lists[0], lists[1], lists[2], lists[3], 0
     for column in range(np.uint64(last)):
         places[column] = np.int64(column) if column < np.uint64(nx) else _FREE
-    places[last], pending_count = nx, 0
-    for row in range(len(equalities)):
-        entries = find_entries(equalities[row], found)
-        if (
-            entries == 1
-            and nx <= found[0] < last
-            and abs(equalities[row, found[0]]) > _SMALLEST_PIVOT
-        ):
-            places[found[0]] = ZERO  # such as the force of a foot in the air
-        elif entries:
+    for row, kind in enumerate(kinds):
+        if kind >= 0 and residuals[row] == 0.0:
+            places[nx + kind] = ZERO  # such as the force of a foot in the air
+        elif kind != UNUSED_ROW:
             pending[pending_count] = row
             pending_count += 1
     free_count = _list_free(places[:last], nx, free)
@@ -52,7 +50,12 @@ def find_basis(equalities: Floats, nx: int, work: Floats, lists: Ints, rows: Flo
     count, factors = 0, work[-1]
     for row in pending[:pending_count]:
         own = work[count, : last + 1]
-        set_scaled(own, 1.0, equalities[row])
+        if kinds[row] == FULL_ROW:
+            set_scaled(own, 1.0, jacobian[row])
+        else:
+            clear(own)
+            own[nx + kinds[row]] = 1.0
+        own[last] = residuals[row]
         for j in range(np.uint64(count)):
             pivot = np.uint64(bound[j])
             factor = own[pivot]
@@ -74,7 +77,7 @@ def find_basis(equalities: Floats, nx: int, work: Floats, lists: Ints, rows: Flo
     basis = Basis(nx, free[:free_count], bound[:count], places)
     for i in range(count - 1, -1, -1):
         places[bound[i]] = width + i
-        split_row(work[i, : last + 1], basis, rows[i, : padded(width, STRIP)], factors)
+        split_row(work[i], work[i, last], basis, rows[i, : padded(width, STRIP)], factors)
         combine(rows[i, :width], rows[i], factors[i + 1 : count], rows[i + 1 :])
     return basis
 
@@ -101,11 +104,11 @@ def _largest_of(row: Floats, columns: Ints) -> int:
 
 
 @inlined
-def split_row(source: Floats, basis: Basis, own: Floats, rest: Floats) -> None:
-    """Writes source·z as own·y + rest·(the bound inputs)."""
+def split_row(source: Floats, constant: float, basis: Basis, own: Floats, rest: Floats) -> None:
+    """Writes source·δz + constant as own·y + rest·(the bound inputs)."""
     nx = basis.state_count
     set_scaled(own, 1.0, source[:nx])
-    own[nx], by_free = source[-1], own[nx + 1 :]
+    own[nx], by_free = constant, own[nx + 1 :]
     for j in range(np.uint64(len(basis.free))):
         by_free[j] = source[np.uint64(basis.free[j])]
     for j in range(np.uint64(len(basis.free)), np.uint64(len(by_free))):

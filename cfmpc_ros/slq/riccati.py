@@ -14,19 +14,24 @@ from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.kernels import inlined, lean_kernel
 from cfmpc_ros.core.lanes import LANES, STRIP, padded, padded_zeros, round_up
 from cfmpc_ros.core.products import add_product, multiply
-from cfmpc_ros.core.rows import add_scaled, combine, find_entries, set_scaled
+from cfmpc_ros.core.rows import add_scaled, clear, combine, find_entries, set_scaled
 from cfmpc_ros.slq.projection import LIST_COUNT, ZERO, Basis, find_basis, split_row
+from cfmpc_ros.slq.quadratics import InputRows
 
 _FIRST_SHIFT, _SHIFT_GROWTH, _LAST_SHIFT = 1e-9, 100.0, 1e9
 _MOST_ENTRIES = 6  # in a row that is not dense, besides its defect
 
 
 class LinearQuadratic(NamedTuple):
-    """The problem expanded about a trajectory, in the forms that `slq.problem` describes."""
+    """The problem expanded about a trajectory."""
 
-    transitions: Floats  # (N, nx, nz + 1)
-    equalities: Floats  # (N, rows, nz + 1)
-    quadratics: Floats  # (N + 1, nz + 1, nz + 1)
+    steps: Floats
+    sources: Ints  # as in `Dynamics`
+    transitions: Floats  # as `linearize` writes these two
+    defects: Floats
+    equalities: tuple[Floats, Ints, Floats]  # as `Equalities.expand` gives them
+    by_states: Floats  # the parts of `Quadratics`
+    by_inputs: InputRows
 
 
 class Scratch(NamedTuple):
@@ -35,6 +40,9 @@ class Scratch(NamedTuple):
     lists: Ints  # for `find_basis`, and two more
     entries: Ints  # (n, 2) of G outside its dense rows: the row, and the place as in `Basis`
     factors: Floats  # their values, and the defects of their rows
+    pattern: (
+        Ints  # (n, 3) of the Hessian's entries in the inputs' rows: two columns of z, and a slot
+    )
     dense: Floats  # the bound inputs and then G's dense rows, as maps of y
     slopes: Floats  # the cost's gradient by those, as maps of y
     future: Floats  # the value's gradient at the next node, as a map of y
@@ -49,6 +57,7 @@ class Scratch(NamedTuple):
             np.empty((LIST_COUNT + 2, max(full, row_count, _MOST_ENTRIES)), np.int64),
             np.empty((most, 2), np.int64),
             np.empty((2, most)),
+            np.empty((nu * full, 3), np.int64),
             *(padded_zeros(full + 1, full) for _ in range(6)),
         )
 
@@ -62,22 +71,29 @@ def sweep_riccati(model: LinearQuadratic, scratch: Scratch, laws: Floats) -> flo
     """Writes [K k] of the optimal δu = K δx + k into the rows of `laws`, from `make_laws`.
 
     It returns the change in cost that the model predicts, or NaN if the model is not finite.
-    If it succeeds it zeroes what it reads of the equalities and quadratics, which is cheap while
-    they are in the processor's cache.
+    If it succeeds it zeroes the cost's derivatives, which is cheap while they are in the cache.
     """
-    nx, last = model.transitions.shape[1], model.quadratics[-1]
-    for i in range(nx):
-        set_scaled(scratch.value[i], 1.0, last[i, : i + 1])
-    set_scaled(scratch.value[nx], 1.0, last[-1, :nx])
-    scratch.value[nx, nx] = 0.0
+    nx, (rows, kinds, residuals), (values, slots) = (
+        len(model.sources),
+        model.equalities,
+        model.by_inputs,
+    )
+    pattern = scratch.pattern[: _list_slots(slots, scratch.pattern)]
+    for i in range(nx + 1):
+        clear(scratch.value[i, : nx + 1])
+    _move_states(model.by_states[-1], scratch.value)
     _mirror(scratch.value[: nx + 1])
-    _clear(last)
+    used = len(slots) + len(pattern)
+    clear(values[-1, :used])
     for k in range(len(laws) - 1, -1, -1):
-        basis = find_basis(model.equalities[k], nx, scratch.work, scratch.lists, scratch.dense)
-        _clear(model.equalities[k])
-        counts = _split_step(model.transitions[k], basis, scratch)
+        equalities = rows[k], kinds[k], residuals[k]
+        basis = find_basis(equalities, nx, scratch.work, scratch.lists, scratch.dense)
+        step = model.steps[k], model.sources, model.transitions[k], model.defects[k]
+        counts = _split_step(step, basis, scratch)
         _look_ahead(basis, counts, scratch)
-        _add_cost(model.quadratics[k], basis, scratch)
+        _move_states(model.by_states[k], scratch.total)
+        _add_input_cost(values[k], pattern, basis, scratch)
+        clear(values[k, :used])
         width = nx + 1 + len(basis.free)
         total = scratch.total[:width, : padded(width, LANES)]
         multiply(total, total, scratch.dense[: counts[0], :width].T, scratch.slopes, True)
@@ -88,22 +104,39 @@ def sweep_riccati(model: LinearQuadratic, scratch: Scratch, laws: Floats) -> flo
 
 
 @lean_kernel
-def _split_step(step: Floats, basis: Basis, scratch: Scratch) -> tuple[int, int]:
+def _list_slots(slots: Ints, pattern: Ints) -> int:
+    count, nx = 0, slots.shape[1] - len(slots)
+    for i in range(len(slots)):
+        for j in range(nx + i + 1):
+            if slots[i, j]:
+                pattern[count, 0], pattern[count, 1], pattern[count, 2] = nx + i, j, slots[i, j]
+                count += 1
+    return count
+
+
+@lean_kernel
+def _split_step(
+    step: tuple[float, Ints, Floats, Floats], basis: Basis, scratch: Scratch
+) -> tuple[int, int]:
     """Writes G's `dense` rows and its other `entries`, and returns how many there are of each."""
-    nx, bound = basis.state_count, len(basis.bound)
+    (dt, sources, transition, given), nx, bound = step, basis.state_count, len(basis.bound)
     columns, dense_rows = scratch.lists[-1, :_MOST_ENTRIES], scratch.lists[-2]
     factors, defects, dense_count, entry_count = scratch.factors[0], scratch.factors[1], bound, 0
     width = nx + 1 + len(basis.free)
     for i in range(nx):
-        row = step[i]
-        found = find_entries(row[:-1], columns)
+        row, defects[i] = transition[i], given[i]
+        if sources[i] >= 0:
+            place, at = basis.places[np.uint64(nx + sources[i])], np.uint64(entry_count)
+            scratch.entries[at, 0], scratch.entries[at, 1], factors[at] = i, place, dt
+            entry_count += place != ZERO
+            continue
+        found = find_entries(row, columns)
         if found > _MOST_ENTRIES or row[i] == 0.0:
             own = scratch.dense[dense_count, : padded(width, STRIP)]
-            split_row(row, basis, own, scratch.work[dense_count])
+            split_row(row, given[i], basis, own, scratch.work[dense_count])
             own[i] -= 1.0
             dense_rows[dense_count], defects[i], dense_count = i, 0.0, dense_count + 1
             continue
-        defects[i] = row[-1]
         for n in range(np.uint64(found)):
             column, at = np.uint64(columns[n]), np.uint64(entry_count)
             place, factors[at] = basis.places[column], row[column] - (column == np.uint64(i))
@@ -126,7 +159,7 @@ def _look_ahead(basis: Basis, counts: tuple[int, int], scratch: Scratch) -> None
     # future = S·(δx⁺, 1), with S times the dense rows' share of δx⁺ gathered in `work`.
     gathered = scratch.work
     for n in range(bound):
-        set_scaled(gathered[n], 0.0, value[nx, :size])
+        clear(gathered[n, :size])
     for n in range(bound, dense_count):
         set_scaled(gathered[n], 1.0, value[dense_rows[n], :size])
     for n in range(entry_count):
@@ -146,9 +179,9 @@ def _look_ahead(basis: Basis, counts: tuple[int, int], scratch: Scratch) -> None
         set_scaled(total[i], 1.0, future[i, : padded(i + 1, LANES)])
     combine(total[nx, :size], future[nx], defects, future)
     for i in range(size, width):
-        set_scaled(total[i], 0.0, future[nx, :end])
+        clear(total[i, :end])
     for n in range(bound):
-        set_scaled(scratch.slopes[n], 0.0, future[nx, :end])
+        clear(scratch.slopes[n, :end])
     for n in range(bound, dense_count):
         set_scaled(scratch.slopes[n], 1.0, future[dense_rows[n], :end])
     for n in range(entry_count):
@@ -157,37 +190,44 @@ def _look_ahead(basis: Basis, counts: tuple[int, int], scratch: Scratch) -> None
         add_scaled(target, factors[n], future[scratch.entries[n, 0], :end])
 
 
+@inlined
+def _move_states(by_states: Floats, total: Floats) -> None:
+    """Adds one node's lower triangle to `total`, and zeroes it."""
+    for i in range(len(by_states)):
+        row = by_states[i, : padded(i + 1, LANES)]
+        add_scaled(total[i], 1.0, row)
+        clear(row)
+
+
 @lean_kernel
-def _add_cost(quadratic: Floats, basis: Basis, scratch: Scratch) -> None:
-    """Adds the step's own cost to `total` and to the bound inputs' `slopes`, and zeroes it."""
-    nx, total, gradient = basis.state_count, scratch.total, quadratic[-1]
-    width, columns, by_bound = nx + 1 + len(basis.free), scratch.lists[-1], scratch.work[0]
-    end = padded(width, LANES)
-    for i in range(nx):
-        add_scaled(total[i], 1.0, quadratic[i, : i + 1])
-        set_scaled(quadratic[i], 0.0, quadratic[i, : i + 1])
-    add_scaled(total[nx], 1.0, gradient[:nx])
-    for column in range(nx, len(quadratic) - 1):
-        row, own = quadratic[column], basis.places[column]
-        is_bound = own >= width
-        target = scratch.slopes[own - width] if is_bound else total[own]
-        for n in range(np.uint64(find_entries(row, columns))):
-            other = np.uint64(columns[n])
-            place, factor, row[other] = basis.places[other], row[other], 0.0
-            if ZERO in (own, place):
-                continue
-            if place < width:
-                target[np.uint64(place)] += factor
-                if is_bound:
-                    add_scaled(total[place], factor, scratch.dense[own - width, :end])
-            elif is_bound:
-                add_scaled(target, factor, scratch.dense[place - width, :end])
-        if own != ZERO:
-            target[nx] += gradient[column]
-        if is_bound:
-            by_bound[own - width] = gradient[column]
-    combine(total[nx, : nx + 1], total[nx], by_bound[: len(basis.bound)], scratch.dense)
-    _clear(quadratic[-1:])
+def _add_input_cost(values: Floats, pattern: Ints, basis: Basis, scratch: Scratch) -> None:
+    """Adds a node's input rows to `total` and to the bound inputs' `slopes`."""
+    nx, total, slopes, places = basis.state_count, scratch.total, scratch.slopes, basis.places
+    width = nx + 1 + len(basis.free)
+    dense = scratch.dense[:, : padded(width, LANES)]
+    for n in range(np.uint64(len(pattern))):
+        first, second = places[np.uint64(pattern[n, 0])], places[np.uint64(pattern[n, 1])]
+        low, high, factor = min(first, second), max(first, second), values[np.uint64(pattern[n, 2])]
+        if low == ZERO or factor == 0.0:
+            continue
+        if high < width:
+            total[np.uint64(high), np.uint64(low)] += factor
+            continue
+        one = np.uint64(high - width)
+        if low < width:
+            slopes[one, np.uint64(low)] += factor
+            add_scaled(total[np.uint64(low)], factor, dense[one])
+        else:
+            add_scaled(slopes[one], factor, dense[np.uint64(low - width)])
+            if low != high:
+                add_scaled(slopes[np.uint64(low - width)], factor, dense[one])
+    by_bound = scratch.work[0, : len(basis.bound)]
+    for n, column in enumerate(basis.free):
+        total[nx + 1 + n, nx] += values[np.uint64(column - nx)]
+    for n, column in enumerate(basis.bound):
+        by_bound[n] = values[np.uint64(column - nx)]
+        slopes[n, nx] += by_bound[n]
+    combine(total[nx, : nx + 1], total[nx], by_bound, scratch.dense)
 
 
 @lean_kernel
@@ -252,10 +292,3 @@ def _mirror(matrix: Floats) -> None:
     for i in range(np.uint64(len(matrix))):
         for j in range(i):
             matrix[j, i] = matrix[i, j]
-
-
-@lean_kernel
-def _clear(matrix: Floats) -> None:
-    flat = matrix.flat
-    for i in range(matrix.size):
-        flat[i] = 0.0

@@ -5,10 +5,10 @@ from typing import Protocol
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import inlined, lean_kernel
-from cfmpc_ros.core.rows import add_scaled
+from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.slq.penalties import Law, Penalty, penalise
 from cfmpc_ros.slq.problem import Cost
+from cfmpc_ros.slq.quadratics import InputRows, Quadratics, add_outer
 from cfmpc_ros.slq.trajectory import Trajectory
 
 
@@ -35,16 +35,16 @@ class SoftConstraint(Cost):
         self.constraint, self.penalty = constraint, penalty
         self._idle_at: Trajectory | None = None
 
-    def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
+    def expand(self, trajectory: Trajectory, quadratics: Quadratics) -> float:
         grid, values = trajectory.grid, self.constraint.values(trajectory)
         if _are_at_least(values, self.penalty.idle_from):
             self._idle_at = trajectory
             return 0.0
         law = self.penalty.law(grid.times)
         weights = grid.steps if self.constraint.is_on_inputs else grid.weights
-        if len(quadratics):
+        if len(quadratics.states):
             columns, gradients = self.constraint.gradients(trajectory, values)
-            return _add_gauss_newton(law, (values, gradients, columns), weights, quadratics)
+            return _add_gauss_newton(law, (values, gradients, columns), weights, quadratics[:])
         return _add_up(law, values, weights)
 
     def accept(self, trajectory: Trajectory) -> None:
@@ -72,7 +72,10 @@ def _add_up(law: Law, values: Floats, weights: Floats) -> float:
 
 @lean_kernel
 def _add_gauss_newton(
-    law: Law, rows: tuple[Floats, Floats, Ints], weights: Floats, quadratics: Floats
+    law: Law,
+    rows: tuple[Floats, Floats, Ints],
+    weights: Floats,
+    quadratics: tuple[Floats, InputRows],
 ) -> float:
     """Returns the cost."""
     (values, gradients, columns), total = rows, 0.0
@@ -84,37 +87,5 @@ def _add_gauss_newton(
             total += weights[k] * value
             if slope != 0.0 or curvature != 0.0:
                 scales = (weights[k] * slope, weights[k] * curvature)
-                add_outer(quadratics[k], columns[row], gradients[k, row], scales)
+                add_outer(quadratics, k, columns[row], gradients[k, row], scales)
     return total
-
-
-@inlined
-def add_outer(
-    quadratic: Floats, columns: Ints, gradient: Floats, scales: tuple[float, float]
-) -> None:
-    """Adds scales[0]·g to the gradient and scales[1]·g gᵀ to the Hessian, in `columns`."""
-    count, slopes = np.uint64(len(columns)), quadratic[-1]
-    for i in range(count):
-        if gradient[i] != 0.0:
-            slopes[np.uint64(columns[i])] += scales[0] * gradient[i]
-            row, factor = quadratic[np.uint64(columns[i])], scales[1] * gradient[i]
-            for j in range(count):
-                row[np.uint64(columns[j])] += factor * gradient[j]
-
-
-@inlined
-def add_run_outer(
-    quadratic: Floats, first: int, gradient: Floats, scales: tuple[float, float]
-) -> None:
-    """The same for a run of the states from `first` on, in whole vectors.
-
-    It adds zeros to up to `LANES` − 1 more columns, so there must be as many inputs.
-    """
-    add_scaled(quadratic[-1, first:], scales[0], gradient)
-    for i in range(np.uint64(len(gradient))):
-        if gradient[i] != 0.0:
-            add_scaled(
-                quadratic[np.uint64(first) + i, first:],
-                scales[1] * gradient[i],
-                gradient[: np.int64(i) + 1],
-            )

@@ -7,11 +7,12 @@ from enum import Enum
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.slq.crew import Crew
 from cfmpc_ros.slq.dynamics import Nodes, linearize, roll_out
 from cfmpc_ros.slq.problem import Problem
+from cfmpc_ros.slq.quadratics import Quadratics
 from cfmpc_ros.slq.riccati import LinearQuadratic, Scratch, make_laws, sweep_riccati
 from cfmpc_ros.slq.trajectory import Policy, Trajectory
 
@@ -65,28 +66,39 @@ class Solution:
         return sum(alpha >= self.step_length for alpha in _STEP_LENGTHS)
 
 
+class _Room:
+    """Arrays for one size of problem, with nodes to spare. They begin as zeros."""
+
+    def __init__(self, count: int, sizes: tuple[int, int, int]) -> None:
+        self.sizes, (nx, nu, row_count), count = sizes, sizes, count + _SPARE_NODES
+        self.transitions, self.defects = np.zeros((count, nx, nx + nu)), np.zeros((count, nx))
+        self.rows = np.zeros((count, row_count, nx + nu))
+        self.kinds: Ints = np.zeros((count, row_count), np.int64)
+        self.quadratics, self.scratch = Quadratics.zeros(count, nx, nu), Scratch.of_size(*sizes)
+
+
 class Solver:
     """It holds only scratch memory. A guess need not obey the dynamics or the equalities."""
 
     def __init__(self, threads: int = 1) -> None:
         self._crew = Crew(threads - 1) if threads > 1 else None
-        self._zeroed: tuple[LinearQuadratic, Scratch] | None = None
+        self._zeroed: _Room | None = None
 
     def iterate(self, problem: Problem, guess: Trajectory) -> Solution:
         """One iteration from `guess`, whose first state stays as it is."""
         begun = time.perf_counter()
-        room, scratch = self._make_room(problem, guess)
+        room = self._make_room(problem, guess)
         model, score = self._approximate(problem, guess, room)
         approximated = time.perf_counter()
         nx, nu = guess.states.shape[1], guess.inputs.shape[1]
         laws = make_laws(len(model.transitions), nx, nu)
-        predicted = score.cost + sweep_riccati(model, scratch, laws)
+        predicted = score.cost + sweep_riccati(model, room.scratch, laws)
         swept = time.perf_counter()
         if not math.isfinite(predicted + score.violation):
             policy = Policy(guess, np.zeros_like(laws[:, :, :nx]))
             return Solution(policy, Status.FAILED, score, 0.0, (0.0, 0.0, 0.0))
-        self._zeroed = room, scratch
-        trajectory, score, alpha = _search_line(problem, guess, score, model.transitions, laws)
+        self._zeroed = room
+        trajectory, score, alpha = _search_line(problem, guess, score, model.defects, laws)
         # Multipliers run away if they move before their subproblem is solved. A step that ends
         # where the model said it would has solved it.
         if math.isclose(score.cost, predicted, rel_tol=_TRUSTED_PREDICTION):
@@ -97,7 +109,7 @@ class Solver:
         return Solution(Policy(trajectory, laws[:, :, :nx]), status, score, alpha, durations)
 
     def score(self, problem: Problem, trajectory: Trajectory) -> Score:
-        return self._approximate(problem, trajectory, self._make_room(problem, trajectory)[0])[1]
+        return self._approximate(problem, trajectory, self._make_room(problem, trajectory))[1]
 
     def solve(
         self,
@@ -121,49 +133,49 @@ class Solver:
             guess, was_still = new, is_still
         return solution
 
-    def _make_room(self, problem: Problem, guess: Trajectory) -> tuple[LinearQuadratic, Scratch]:
-        """Zeroed arrays that are long enough. Only a sweep that succeeds gives them back."""
+    def _make_room(self, problem: Problem, guess: Trajectory) -> _Room:
+        """Only a sweep that succeeds gives it back, as that has zeroed its quadratics again."""
         kept, self._zeroed = self._zeroed, None
         row_count = problem.equalities.row_count if problem.equalities else 0
         (count, nx), nu = guess.states.shape, guess.inputs.shape[1]
-        width = nx + nu + 1
-        shapes = [(nx, width), (row_count, width), (width, width)]
-        if kept and len(kept[0][0]) >= count and [part.shape[1:] for part in kept[0]] == shapes:
+        if kept and len(kept.defects) >= count and kept.sizes == (nx, nu, row_count):
             return kept
-        room = LinearQuadratic(*(np.zeros((count + _SPARE_NODES, *shape)) for shape in shapes))
-        return room, Scratch.of_size(nx, nu, row_count)
+        return _Room(count, (nx, nu, row_count))
 
     def _approximate(
-        self, problem: Problem, guess: Trajectory, room: LinearQuadratic
+        self, problem: Problem, guess: Trajectory, room: _Room
     ) -> tuple[LinearQuadratic, Score]:
-        count = len(guess.states) - 1
-        model = LinearQuadratic(
-            room.transitions[:count], room.equalities[:count], room.quadratics[: count + 1]
-        )
+        count, steps, dynamics = len(guess.states) - 1, guess.grid.steps, problem.dynamics
+        transitions, defects = room.transitions[:count], room.defects[:count]
+        quadratics, rows = room.quadratics.first(count + 1), (room.rows[:count], room.kinds[:count])
         if self._crew:
-            with self._crew.linearizing(problem.dynamics, _nodes(guess), model.transitions):
-                cost = _expand_terms(problem, guess, model)
+            with self._crew.linearizing(dynamics, _nodes(guess), transitions, defects):
+                cost, residuals = _expand_terms(problem, guess, quadratics, rows)
         else:
-            linearize(problem.dynamics, _nodes(guess), model.transitions)
-            cost = _expand_terms(problem, guess, model)
-        steps = guess.grid.steps
-        defects = _integrate_squares(steps, model.transitions[:, :, -1])
-        residuals = _integrate_squares(steps, model.equalities[:, :, -1])
-        return model, Score(cost, defects, residuals)
+            cost, residuals = _expand_terms(problem, guess, quadratics, rows)
+            linearize(dynamics, _nodes(guess), transitions, defects)
+        model = LinearQuadratic(
+            steps, dynamics.sources, transitions, defects, (*rows, residuals), *quadratics
+        )
+        return model, Score(cost, *(_integrate_squares(steps, e) for e in (defects, residuals)))
 
 
-def _expand_terms(problem: Problem, guess: Trajectory, model: LinearQuadratic) -> float:
+def _expand_terms(
+    problem: Problem, guess: Trajectory, quadratics: Quadratics, rows: tuple[Floats, Ints]
+) -> tuple[float, Floats]:
+    """The cost, and the equalities' residuals."""
+    cost = sum([term.expand(guess, quadratics) for term in problem.costs])
     if problem.equalities:
-        problem.equalities.expand(guess, model.equalities)
-    return sum([term.expand(guess, model.quadratics) for term in problem.costs])
+        return cost, problem.equalities.expand(guess, *rows)
+    return cost, np.empty(rows[1].shape)
 
 
 def _search_line(
-    problem: Problem, guess: Trajectory, old: Score, transitions: Floats, laws: Floats
+    problem: Problem, guess: Trajectory, old: Score, defects: Floats, laws: Floats
 ) -> tuple[Trajectory, Score, float]:
     """The longest step that improves the score, and its length. With none, it is the guess."""
     for alpha in _STEP_LENGTHS:
-        states, inputs = roll_out(problem.dynamics, _nodes(guess), transitions, laws, alpha)
+        states, inputs = roll_out(problem.dynamics, _nodes(guess), defects, laws, alpha)
         if not all(map(math.isfinite, states[-1].tolist())):  # what is not finite stays so
             continue
         trial = Trajectory(guess.grid, states, inputs)

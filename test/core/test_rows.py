@@ -3,7 +3,15 @@ import numpy as np
 import pytest
 
 from cfmpc_ros.core.lanes import LANES, padded_zeros
-from cfmpc_ros.core.rows import add_scaled, combine, copy_scaled, dot, find_entries, set_scaled
+from cfmpc_ros.core.rows import (
+    add_scaled,
+    clear,
+    combine,
+    copy_scaled,
+    dot,
+    find_entries,
+    set_scaled,
+)
 
 
 @numba.njit
@@ -11,6 +19,7 @@ def run_all(targets, source):
     set_scaled(targets[0], 2.0, source)
     add_scaled(targets[1], 2.0, source)
     copy_scaled(targets[2], 2.0, source)
+    clear(targets[4, : len(source)])
     return dot(targets[3], source)
 
 
@@ -20,12 +29,13 @@ run_find = numba.njit(lambda row, columns: find_entries(row, columns))
 
 @pytest.mark.parametrize("count", range(2 * LANES + 2))
 def test_rows_equal_numpys_and_keep_within_their_room(count):
-    values = np.random.default_rng(count).normal(size=(5, 4 * LANES))
-    values[4, count:] = np.nan
-    targets, source, room = values[:4].copy(), values[4, :count], -(-count // LANES) * LANES
+    values = np.random.default_rng(count).normal(size=(6, 4 * LANES))
+    values[5, count:] = np.nan
+    targets, source, room = values[:5].copy(), values[5, :count], -(-count // LANES) * LANES
     true = targets.copy()
     true[0, :room], true[2, :count] = np.pad(2 * source, (0, room - count)), 2 * source
     true[1, :count] += 2 * source
+    true[4, :room] = 0.0
 
     product = run_all(targets, source)
 

@@ -62,14 +62,12 @@ def test_leaf_turns_by_the_moment_of_the_push_and_lies_where_the_report_says(sid
     )
     along, opening = door.axes(0.6)
 
-    part, step = Subsystem(functions.flow, functions.flow_jacobian, 0, 2, 0, 3), np.zeros((1, 2, 6))
+    part, step = Subsystem(functions.flow, functions.flow_jacobian, 0, 2, 0, 3), np.zeros((1, 2))
     nodes = Nodes(np.array([1e-7, 0]), np.array([[0.6, 0.2]] * 2), np.array([-20.0 * opening] * 2))
-    linearize(Dynamics.of([part], np.array([[*leaf, 0.0]])), nodes, step)
+    linearize(Dynamics.of([part], np.array([[*leaf, 0.0]])), nodes, np.zeros((1, 2, 5)), step)
     grasp, _, _ = held(HingedLeaf(), (0.6, 0.2), leaf)
 
-    assert step[0, :, -1] / 1e-7 == pytest.approx(
-        [0.2, (20.0 * 0.8 - 10.0 * 0.2 - 5.0) / 6.0], 1e-5
-    )
+    assert step[0] / 1e-7 == pytest.approx([0.2, (20.0 * 0.8 - 10.0 * 0.2 - 5.0) / 6.0], 1e-5)
     assert grasp == pytest.approx([*(door.hinge + 0.8 * along + (0, 0, 1)), *(0.16 * opening)])
 
 
@@ -83,11 +81,15 @@ def test_any_count_of_spheres_get_their_gaps_from_the_leaf_and_near_ones_their_s
     states = np.column_stack((np.ones(5), angles, np.zeros(5)))
     gaps, slopes = np.empty((5, count)), np.full((5, count, 5), np.nan)
 
-    spheres = centres, np.ascontiguousarray(radii)
-    compile_object(HingedLeaf()).measure((states, np.array(leaf)), spheres, 0.3, (gaps, slopes))
+    spheres, marks = (centres, np.ascontiguousarray(radii)), np.ones(count, bool)
+    compile_object(HingedLeaf()).measure(
+        (states, np.array(leaf)), spheres, 0.3, (gaps, slopes, marks)
+    )
 
-    np.testing.assert_allclose(gaps, np.tile(behind - 0.02 - radii, (5, 1)), atol=1e-5)
-    for k, i in np.argwhere(gaps < 0.3):
+    true = np.tile(behind - 0.02 - radii, (5, 1))
+    assert marks[true[0] < 0.3].all()
+    np.testing.assert_allclose(gaps[:, marks], true[:, marks], atol=1e-5)
+    for k, i in np.argwhere(true < 0.3):
         np.testing.assert_allclose(slopes[k, i], [*-axes[k, 1], along[i], 0.0], atol=1e-4)
 
 

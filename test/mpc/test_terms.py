@@ -22,6 +22,8 @@ from cfmpc_ros.mpc.terms.spheres import SphereBarriers
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.slq.dynamics import Nodes, linearize
+from cfmpc_ros.slq.problem import FULL_ROW
+from cfmpc_ros.slq.quadratics import Quadratics
 from cfmpc_ros.slq.trajectory import Trajectory, make_grid
 
 
@@ -82,37 +84,43 @@ def with_node(trajectory, k, z):
     return Trajectory(trajectory.grid, states, inputs)
 
 
+def expanded(cost, trajectory):
+    """Its value, and at each node its gradient and the lower triangle of its Hessian."""
+    (count, nx), nu = trajectory.states.shape, trajectory.inputs.shape[1]
+    by_states, (values, slots) = quadratics = Quadratics.zeros(count, nx, nu)
+    value, hessians = cost.expand(trajectory, quadratics), np.zeros((count, nx + nu, nx + nu))
+    hessians[:, :nx, :nx], hessians[:, nx:] = by_states[:, :nx, :nx], values[:, slots] * (slots > 0)
+    assert not np.triu(slots, nx + 1).any()
+    return value, np.hstack((by_states[:, nx, :nx], values[:, :nu])), np.tril(hessians)
+
+
 def test_each_cost_has_the_gradient_of_its_value_and_a_convex_hessian(case):
     problem, trajectory = case
     points = np.hstack((trajectory.states, trajectory.inputs))
     for cost in problem.costs:
-        quadratics = np.zeros((3, points.shape[1] + 1, points.shape[1] + 1))
-        assert cost.expand(trajectory, quadratics) == pytest.approx(cost.value(trajectory))
-        assert quadratics[:, -1].any(), f"{vars(cost)} must be active to be tested"
+        value, gradients, hessians = expanded(cost, trajectory)
+        assert value == pytest.approx(cost.value(trajectory))
+        assert gradients.any(), f"{vars(cost)} must be active to be tested"
         for k, z in enumerate(points):
             true = differences(lambda z, k=k, c=cost: c.value(with_node(trajectory, k, z)), z, 5e-5)
             tolerance = 2e-3 * np.abs(true).max() + 1e-8
-            np.testing.assert_allclose(quadratics[k, -1, :-1], true, atol=tolerance)
-            hessian, count = quadratics[k, :-1, :-1], trajectory.states.shape[1]
-            np.testing.assert_allclose(
-                hessian[count:, count:], hessian[count:, count:].T, atol=1e-9
-            )
-            assert np.linalg.eigvalsh(hessian, UPLO="L")[0] > -1e-9
+            np.testing.assert_allclose(gradients[k], true, atol=tolerance)
+            assert np.linalg.eigvalsh(hessians[k], UPLO="L")[0] > -1e-9
 
 
 def test_spheres_springs_add_up_to_the_outer_products_of_each_gaps_gradient(case, config):
     problem, trajectory = case
     (barriers,) = (cost for cost in problem.costs if isinstance(cost, SphereBarriers))
     z, shape = np.append(trajectory.states[1], trajectory.inputs[1]), config.mpc.obstacle_barrier
-    true, quadratics = np.zeros((len(z), len(z))), np.zeros((3, len(z) + 1, len(z) + 1))
+    true = np.zeros((len(z), len(z)))
     for clearance in barriers.clearances:
 
         def gaps(z, clearance=clearance):
             moved = with_node(trajectory, 1, z)
             centres = barriers._poses.locate(moved, barriers.centres)
-            values = np.empty(centres.shape[:2])
-            clearance.measure(moved, centres, (values, np.empty((*values.shape, 5))))
-            return values[1]
+            values, counts = np.empty(centres.shape[:2]), np.ones(centres.shape[1], bool)
+            clearance.measure(moved, centres, (values, np.empty((*values.shape, 5)), counts))
+            return np.where(counts, values[1], np.inf)
 
         is_near = gaps(z) < clearance._fade
         assert is_near.any(), f"{type(clearance).__name__} must be active to be tested"
@@ -122,32 +130,35 @@ def test_spheres_springs_add_up_to_the_outer_products_of_each_gaps_gradient(case
         jacobian = differences(lambda z, gaps=gaps, is_near=is_near: gaps(z)[is_near], z)
         true += trajectory.grid.weights[1] * jacobian.T * curvatures @ jacobian
 
-    barriers.expand(trajectory, quadratics)
-    np.testing.assert_allclose(np.tril(quadratics[1, :-1, :-1]), np.tril(true), 1e-5, 1e-5)
+    np.testing.assert_allclose(expanded(barriers, trajectory)[2][1], np.tril(true), 1e-5, 1e-5)
 
 
 def test_contact_rows_are_the_jacobian_of_their_residuals(case):
     problem, trajectory = case
     equalities, z = problem.equalities, np.append(trajectory.states[0], trajectory.inputs[0])
-    rows = np.zeros((2, equalities.row_count, len(z) + 1))
-    equalities.expand(trajectory, rows)
+    shape, nx = (2, equalities.row_count), trajectory.states.shape[1]
+    rows, kinds = np.full((*shape, len(z)), np.nan), np.empty(shape, np.int64)
+    residuals = equalities.expand(trajectory, rows, kinds)
+    simple = np.eye(len(z))[nx + kinds[0]] * (kinds[0, :, None] >= 0)
+    jacobian = np.where(kinds[0, :, None] == FULL_ROW, rows[0], simple)
     true = differences(lambda z: equalities.residuals(with_node(trajectory, 0, z))[0], z)
-    np.testing.assert_allclose(rows[0, :, :-1], true, atol=1e-6)
-    np.testing.assert_allclose(rows[:, :, -1], equalities.residuals(trajectory), atol=1e-12)
-    assert np.linalg.matrix_rank(rows[0, :, trajectory.states.shape[1] : -1]) == 2 * 3 + 2 * 4 + 3
+    np.testing.assert_allclose(jacobian, true, atol=1e-6)
+    np.testing.assert_allclose(residuals, equalities.residuals(trajectory), atol=1e-12)
+    assert np.linalg.matrix_rank(jacobian[:, nx:]) == 2 * 3 + 2 * 4 + 3
 
 
 def test_transition_is_the_jacobian_of_the_step_across_subsystems(case):
     problem, trajectory = case
     z = np.append(trajectory.states[0], trajectory.inputs[0])
 
-    def transition(z):
-        moved, result = (
-            with_node(trajectory, 0, z),
-            np.zeros((1, trajectory.states.shape[1], len(z) + 1)),
-        )
-        linearize(problem.dynamics, Nodes(moved.grid.steps, moved.states, moved.inputs), result)
-        return result[0]
+    nx, sources = trajectory.states.shape[1], problem.dynamics.sources
 
-    true = differences(lambda z: transition(z)[:, -1], z)
-    np.testing.assert_allclose(transition(z)[:, :-1], true, atol=1e-7)
+    def transition(z):
+        moved, out = with_node(trajectory, 0, z), (np.zeros((1, nx, len(z))), np.empty((1, nx)))
+        linearize(problem.dynamics, Nodes(moved.grid.steps, moved.states, moved.inputs), *out)
+        return out[0][0], out[1][0]
+
+    jacobian, integrators = transition(z)[0], np.flatnonzero(sources >= 0)
+    jacobian[integrators, integrators] = 1.0
+    jacobian[integrators, nx + sources[integrators]] = trajectory.grid.steps[0]
+    np.testing.assert_allclose(jacobian, differences(lambda z: transition(z)[1], z), atol=1e-7)

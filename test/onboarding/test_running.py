@@ -22,6 +22,7 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.runs.lockstep import simulate
 from cfmpc_ros.settings.config import load_config
 from cfmpc_ros.sim.scenario import make_scenario
+from cfmpc_ros.slq.quadratics import Quadratics
 from cfmpc_ros.slq.trajectory import Trajectory
 
 
@@ -76,15 +77,15 @@ def test_gradient_of_the_hands_turn_agrees_with_finite_differences(dog):
     states = nominal.states + random.normal(0.0, 0.3, nominal.states.shape)
     references = np.array([pin.exp3(random.normal(size=3)) for _ in states])
     cost = HandTurn(references, Pull(10.0, 15.0), Poses(CentroidalModel(dog)))
-    size = dog.layout.state_count + dog.layout.input_count + 1
 
     def value(at, quadratics):
         return cost.expand(Trajectory(nominal.grid, at, nominal.inputs), quadratics)
 
-    quadratics, step = np.zeros((len(states), size, size)), 1e-6 * random.normal(size=states.shape)
+    quadratics, step = Quadratics.zeros(*states.shape, 0), 1e-6 * random.normal(size=states.shape)
     value(states, quadratics)
-    change = (value(states + step, quadratics[:0]) - value(states - step, quadratics[:0])) / 2
-    assert (quadratics[:, -1, : states.shape[1]] * step).sum() == pytest.approx(change, rel=1e-5)
+    gradients, none = quadratics.states[:, -1, : states.shape[1]], quadratics.first(0)
+    change = (value(states + step, none) - value(states - step, none)) / 2
+    assert (gradients * step).sum() == pytest.approx(change, rel=1e-5)
 
 
 def test_orientation_needs_six_joints_and_a_unit_quaternion(dog, config):

@@ -9,7 +9,8 @@ from scipy.integrate import solve_ivp
 from cfmpc_ros.slq.dynamics import Dynamics, Subsystem
 from cfmpc_ros.slq.penalties import AugmentedLagrangian, RelaxedBarrier
 from cfmpc_ros.slq.penalties import Quadratic as Square
-from cfmpc_ros.slq.problem import Cost, Problem
+from cfmpc_ros.slq.problem import FULL_ROW, UNUSED_ROW, Cost, Problem
+from cfmpc_ros.slq.quadratics import add_entry
 from cfmpc_ros.slq.soft import SoftConstraint
 from cfmpc_ros.slq.solver import Solver, Status
 from cfmpc_ros.slq.trajectory import Trajectory, make_grid, warm_start
@@ -46,22 +47,24 @@ class Quadratic(Cost):
         return 0.5 * np.einsum("ki,kij,kj->", errors, self.hessians(trajectory.grid), errors)
 
     def expand(self, trajectory, quadratics):
-        hessians = self.hessians(trajectory.grid)
-        quadratics[:, :-1, :-1] += hessians
-        quadratics[:, -1, :-1] += np.einsum(
-            "kij,kj->ki", hessians, points_of(trajectory) - self.goal
-        )
+        hessians, nx = self.hessians(trajectory.grid), trajectory.states.shape[1]
+        gradients = np.einsum("kij,kj->ki", hessians, points_of(trajectory) - self.goal)
+        quadratics.states[:, :nx, :nx] += hessians[:, :nx, :nx]
+        quadratics.states[:, nx, :nx] += gradients[:, :nx]
+        quadratics.inputs[0][:, : len(self.goal) - nx] += gradients[:, nx:]
+        for k, i, j in np.argwhere(np.tril(hessians)[:, nx:]):
+            add_entry.py_func(quadratics.inputs, k, i, j, hessians[k, nx + i, j])
         return self.value(trajectory)
 
 
 class Rows:
     """A CasADi expression of (z, mode, time), usable as equalities or as a soft constraint."""
 
-    def __init__(self, expression, nz, columns=None):
+    def __init__(self, expression, nz, columns=None, kinds=FULL_ROW):
         z, mode, time = ca.SX.sym("z", nz), ca.SX.sym("mode"), ca.SX.sym("time")
         rows = expression(z, mode, time)
         self.function = ca.Function("rows", [z, mode, time], [rows, ca.jacobian(rows, z)])
-        self.row_count = rows.numel()
+        self.row_count, self.kinds = rows.numel(), kinds
         self.is_on_inputs = columns is None
         self.columns = np.tile(np.arange(columns or nz), (self.row_count, 1))
 
@@ -81,9 +84,11 @@ class Rows:
     def residuals(self, trajectory):
         return self.values(trajectory)[:-1]
 
-    def expand(self, trajectory, rows):
+    def expand(self, trajectory, rows, kinds):
         values, gradients = self.linearize(trajectory)
-        rows[:, :, :-1], rows[:, :, -1] = gradients[:-1], values[:-1]
+        rows[:], kinds[:] = gradients[:-1], self.kinds
+        rows[kinds != FULL_ROW] = np.nan  # they are not to be read
+        return values[:-1]
 
 
 def held(grid, state, nu):
@@ -161,11 +166,13 @@ def test_sparse_problem_with_integrators_has_the_dense_solution_on_any_threads(s
     cost = Quadratic(links @ links.T + np.eye(nx + nu), definite(rng, nx), rng.normal(size=nx + nu))
     grid = make_grid((0.0, 0.5), 0.05)
     dynamics = dynamics_of(lambda x, u, _: a @ x + b @ u, nx, nu, grid, integrators)
-    problem = Problem(dynamics, [cost], Rows(lambda z, *_: rows @ ca.vertcat(z, 1), nx + nu))
+    given, kinds = np.vstack((rows, 0 * rows[0])), [FULL_ROW] * 3 + [1, FULL_ROW, UNUSED_ROW]
+    equalities = Rows(lambda z, *_: given @ ca.vertcat(z, 1), nx + nu, kinds=kinds)
+    problem = Problem(dynamics, [cost], equalities)
     count, solver = len(grid.times), Solver(threads)
     for _ in range(2):  # the second finds the scratch used
         guess = Trajectory(grid, rng.normal(size=(count, nx)), rng.normal(size=(count, nu)))
-        guess.inputs[:, 1] = 0.0
+        guess.inputs[::2, 1] = 0.0
 
         found = points_of(solver.iterate(problem, guess).policy.trajectory)
 
@@ -305,9 +312,10 @@ def test_warm_start_carries_no_input_across_a_switch():
 @pytest.mark.parametrize("column", [0, 3])
 def test_equality_whose_slope_is_not_a_number_fails_the_iteration(column):
     class Spoilt(Rows):
-        def expand(self, trajectory, rows):
-            super().expand(trajectory, rows)
+        def expand(self, trajectory, rows, kinds):
+            residuals = super().expand(trajectory, rows, kinds)
             rows[:, 0, column] = np.nan
+            return residuals
 
     grid = make_grid((0.0, 0.2), 0.1)
     cost = Quadratic(np.eye(4), np.eye(2), np.ones(4))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.kernels import lean_kernel, source_fingerprint
 from cfmpc_ros.core.native import load_functions
@@ -98,10 +98,14 @@ class CompiledObject:
         return Held(*parts)
 
     def measure(
-        self, nodes: tuple[Floats, Floats], spheres: tuple[Floats, Floats], near: float, gaps: Rows
+        self,
+        nodes: tuple[Floats, Floats],
+        spheres: tuple[Floats, Floats],
+        near: float,
+        gaps: tuple[Floats, Floats, Bools],
     ) -> None:
-        """For states and parameters, and (n, m, 3) centres and m radii: writes the (n, m)
-        distances, and the Jacobians of at least those that are under `near`."""
+        """For states and parameters, and (n, m, 3) centres and m radii: marks at least the
+        spheres that come under `near`, and writes their (n, m) distances and Jacobians."""
         functions = self.functions.distance, self.functions.distances
         _fill_gaps(functions, (nodes[0], self.model.state_count), spheres, (nodes[1], near), gaps)
 
@@ -181,9 +185,9 @@ def _fill_gaps(
     states: tuple[Floats, int],
     spheres: tuple[Floats, Floats],
     given: tuple[Floats, float],
-    gaps: Rows,
+    gaps: tuple[Floats, Floats, Bools],
 ) -> None:
-    (centres, radii), (parameters, near), (values, jacobians) = spheres, given, gaps
+    (centres, radii), (parameters, near), (values, jacobians, marks) = spheres, given, gaps
     own, batched = states[0][:, -states[1] :], len(radii) - len(radii) % _BATCH
     for i in range(0, batched, _BATCH):
         call(functions[1], (own, centres[:, i:], parameters), (values[:, i:],))
@@ -191,8 +195,8 @@ def _fill_gaps(
         is_near = i >= batched
         for k in range(np.uint64(0 if is_near else len(values))):
             is_near |= not values[k, i] - radii[i] >= near
+        marks[i] = is_near
         if is_near:
             call(functions[0], (own, centres[:, i], parameters), (values[:, i:], jacobians[:, i]))
-    for k in range(np.uint64(len(values))):
-        for i in range(np.uint64(len(radii))):
-            values[k, i] -= radii[i]
+            for k in range(np.uint64(len(values))):
+                values[k, i] -= radii[i]

@@ -13,6 +13,7 @@ from cfmpc_ros.core.native import load_functions
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.slq.dynamics import Subsystem
 from cfmpc_ros.slq.problem import Cost
+from cfmpc_ros.slq.quadratics import InputRows, Quadratics, add_entry
 from cfmpc_ros.slq.trajectory import Trajectory
 
 _LAG = 0.025  # [s] τ; the midpoint rule is stable for steps of up to twice this
@@ -31,10 +32,10 @@ class ArmSmoothing(Cost):
             flow, jacobian, robot.layout.state_count, count, first_input, count
         )
 
-    def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
+    def expand(self, trajectory: Trajectory, quadratics: Quadratics) -> float:
         part, nodes = self.subsystem, (trajectory.grid.steps, trajectory.states, trajectory.inputs)
         runs = part.first_state, part.first_input, part.state_count
-        return _weigh_gaps(nodes, runs, self._weight / _LAG**2, quadratics)
+        return _weigh_gaps(nodes, runs, self._weight / _LAG**2, *quadratics)
 
 
 @lean_kernel
@@ -42,19 +43,21 @@ def _weigh_gaps(
     nodes: tuple[Floats, Floats, Floats],
     runs: tuple[int, int, int],
     weight: float,
-    quadratics: Floats,
+    by_states: Floats,
+    by_inputs: InputRows,
 ) -> float:
     (steps, states, inputs), (first_state, first_input, count), total = nodes, runs, 0.0
     for k, step in enumerate(steps):
         for joint in range(count):
-            s, v = first_state + joint, states.shape[1] + first_input + joint
-            gap, scale = inputs[k, first_input + joint] - states[k, s], weight * step
+            s, v = first_state + joint, first_input + joint
+            gap, scale = inputs[k, v] - states[k, s], weight * step
             total += 0.5 * scale * gap * gap
-            if len(quadratics):
-                for own, other, sign in ((v, s, 1.0), (s, v, -1.0)):
-                    quadratics[k, own, own] += scale
-                    quadratics[k, own, other] -= scale
-                    quadratics[k, -1, own] += sign * scale * gap
+            if len(by_states):
+                by_states[k, s, s] += scale
+                by_states[k, -1, s] -= scale * gap
+                by_inputs[0][k, v] += scale * gap
+                add_entry(by_inputs, k, v, s, -scale)
+                add_entry(by_inputs, k, v, states.shape[1] + v, scale)
     return total
 
 

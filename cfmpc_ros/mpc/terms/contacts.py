@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
-from cfmpc_ros.core.kernels import inlined, kernel
+from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.core.lanes import LANES
 from cfmpc_ros.core.native_call import call
-from cfmpc_ros.core.rows import add_scaled, copy_scaled
+from cfmpc_ros.core.rows import add_scaled, clear, copy_scaled
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.robot.kinematics import Kinematics, fill_point_gradient, unit_vector
 from cfmpc_ros.robot.layout import FIRST_COORDINATE, FIRST_JOINT, FOOT_COUNT
+from cfmpc_ros.slq.problem import FULL_ROW, UNUSED_ROW
 from cfmpc_ros.slq.trajectory import Trajectory
 
 
@@ -38,13 +39,16 @@ class ContactConstraints:
     def residuals(self, trajectory: Trajectory) -> Floats:
         return self._residuals(trajectory, self._poses.contact_velocities(trajectory))
 
-    def expand(self, trajectory: Trajectory, rows: Floats) -> None:
+    def expand(self, trajectory: Trajectory, rows: Floats, kinds: Ints) -> Floats:
         model = self._poses.model
         nodes = (trajectory.states, trajectory.inputs)
-        velocities = _fill_rows(model.functions.contact_jacobian, nodes, self.footwork, rows)
+        function, is_closed = model.functions.contact_jacobian, self.footwork.is_closed
+        velocities = _fill_rows(function, nodes, is_closed, rows, kinds)
         feet = (model.contacts.bodies, self._poses.contacts(trajectory))
-        _add_height_gradients(self._poses.kinematics(trajectory), feet, self.footwork, rows)
-        rows[:, :, -1] = self._residuals(trajectory, velocities)
+        kinematics = self._poses.kinematics(trajectory)
+        gradient = np.empty(kinematics.moves.shape[1])
+        _add_height_gradients(kinematics, feet, self.footwork, gradient, rows)
+        return self._residuals(trajectory, velocities)
 
     def _residuals(self, trajectory: Trajectory, velocities: Floats) -> Floats:
         positions = self._poses.contacts(trajectory)
@@ -69,43 +73,54 @@ def _residuals(positions: Floats, velocities: Floats, inputs: Floats, footwork: 
 
 @kernel
 def _fill_rows(
-    function: int, nodes: tuple[Floats, Floats], footwork: Footwork, rows: Floats
+    function: int, nodes: tuple[Floats, Floats], is_closed: Bools, rows: Floats, kinds: Ints
 ) -> Floats:
     """Fills in the derivatives of the forces and velocities, and returns the velocities."""
-    states, inputs = nodes
-    contact_count = footwork.is_closed.shape[1]
+    (states, inputs), contact_count = nodes, is_closed.shape[1]
     joint_count = inputs.shape[1] - 3 * contact_count
     velocities = np.empty((len(rows), contact_count, 3))
     jacobians = np.zeros((LANES, 3 * contact_count, FIRST_JOINT + joint_count + inputs.shape[1]))
-    for k in range(len(rows)):
-        if k % LANES == 0:
-            call(function, (states[k:], inputs[k:]), (velocities[k : k + LANES], jacobians))
-        jacobian = jacobians[k % LANES]
-        for contact in range(contact_count):
-            for row in range(3 * contact, 3 * contact + 3):
-                if footwork.is_closed[k, contact]:
-                    _copy_row(jacobian[row], joint_count, rows[k, row])
-                else:
-                    rows[k, row, states.shape[1] + row] = 1.0
-            if contact < FOOT_COUNT and not footwork.is_closed[k, contact]:
-                _copy_row(
-                    jacobian[3 * contact + 2], joint_count, rows[k, 3 * contact_count + contact]
-                )
+    for k in range(0, len(rows), LANES):
+        call(function, (states[k:], inputs[k:]), (velocities[k : k + LANES], jacobians))
+        _place_rows(jacobians, joint_count, is_closed[k:], rows[k : k + LANES], kinds[k:])
     return velocities
+
+
+@lean_kernel
+def _place_rows(
+    jacobians: Floats, joint_count: int, is_closed: Bools, rows: Floats, kinds: Ints
+) -> None:
+    contact_count = is_closed.shape[1]
+    for k in range(len(rows)):
+        for row in range(3 * contact_count):
+            kinds[k, row] = FULL_ROW if is_closed[k, row // 3] else row
+            if is_closed[k, row // 3]:
+                _copy_row(jacobians[k, row], joint_count, rows[k, row])
+        for foot in range(FOOT_COUNT):
+            row = 3 * contact_count + foot
+            kinds[k, row] = UNUSED_ROW if is_closed[k, foot] else FULL_ROW
+            if not is_closed[k, foot]:
+                _copy_row(jacobians[k, 3 * foot + 2], joint_count, rows[k, row])
 
 
 @inlined
 def _copy_row(by_robot: Floats, joint_count: int, row: Floats) -> None:
     """A velocity depends on the robot's state, first in z, and on the joint speeds, last."""
-    copy_scaled(row, 1.0, by_robot[: FIRST_JOINT + joint_count])
-    copy_scaled(row[-1 - joint_count :], 1.0, by_robot[-joint_count:])
+    count = FIRST_JOINT + joint_count
+    copy_scaled(row, 1.0, by_robot[:count])
+    clear(row[count:-joint_count])
+    copy_scaled(row[-joint_count:], 1.0, by_robot[-joint_count:])
 
 
-@kernel
+@lean_kernel
 def _add_height_gradients(
-    kinematics: Kinematics, feet: tuple[Ints, Floats], footwork: Footwork, rows: Floats
+    kinematics: Kinematics,
+    feet: tuple[Ints, Floats],
+    footwork: Footwork,
+    gradient: Floats,
+    rows: Floats,
 ) -> None:
-    (bodies, positions), gradient = feet, np.empty(kinematics.twists.shape[1])
+    bodies, positions = feet
     for k in range(len(rows)):
         for foot in range(FOOT_COUNT):
             if not footwork.is_closed[k, foot]:

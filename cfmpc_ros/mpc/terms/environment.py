@@ -39,12 +39,14 @@ class FloorClearance(Clearance):
 def _measure_heights(
     centres: Floats, needed: Floats, levels: tuple[float, float], gaps: Gaps
 ) -> None:
-    (floor, fade), (values, slopes) = levels, gaps
-    for k in range(np.uint64(len(values))):
-        for i in range(np.uint64(len(needed))):
+    (floor, fade), (values, slopes, counts) = levels, gaps
+    for i in range(np.uint64(len(needed))):
+        is_near = False
+        for k in range(np.uint64(len(values) if needed[i] > -math.inf else 0)):
             values[k, i] = centres[k, i, 2] - needed[i] - floor
             if not values[k, i] >= fade:
-                slopes[k, i, 0], slopes[k, i, 1], slopes[k, i, 2] = 0.0, 0.0, 1.0
+                slopes[k, i, 0], slopes[k, i, 1], slopes[k, i, 2], is_near = 0.0, 0.0, 1.0, True
+        counts[i] = is_near
 
 
 @lean_kernel
@@ -56,7 +58,7 @@ def _sample(
     retreat: tuple[Floats, float],
     gaps: Gaps,
 ) -> None:
-    (height, fade), (times, speed), (values, slopes) = levels, retreat, gaps
+    (height, fade), (times, speed), (values, slopes, counts) = levels, retreat, gaps
     is_level = height == height  # it is not NaN
     for i in range(np.uint64(len(needed))):
         # Most spheres are far from everything along their whole path, which one look settles.
@@ -64,8 +66,7 @@ def _sample(
         if bound < math.inf:
             bound += least_around(field, points[:, i], height)
         if bound >= fade:
-            for k in range(np.uint64(len(points))):
-                values[k, i] = bound
+            counts[i] = False
             continue
         for k in range(np.uint64(len(points))):
             z = height if is_level else points[k, i, 2]

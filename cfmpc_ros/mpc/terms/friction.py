@@ -8,6 +8,7 @@ from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.robot.layout import FOOT_COUNT
 from cfmpc_ros.slq.penalties import relaxed_barrier
 from cfmpc_ros.slq.problem import Cost
+from cfmpc_ros.slq.quadratics import InputRows, Quadratics, add_entry
 from cfmpc_ros.slq.trajectory import Trajectory
 
 # The values of OCS2's legged example.
@@ -29,17 +30,18 @@ class FrictionCones(Cost):
     friction: float
     unit: float = 1.0  # of r and δ [N]
 
-    def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
+    def expand(self, trajectory: Trajectory, quadratics: Quadratics) -> float:
         steps, inputs = trajectory.grid.steps, trajectory.inputs
-        return _cones(steps, inputs, self.is_closed, (self.friction, self.unit), quadratics)
+        return _cones(steps, inputs, self.is_closed, (self.friction, self.unit), quadratics.inputs)
 
 
 @lean_kernel
 def _cones(
-    steps: Floats, inputs: Floats, is_closed: Bools, cone: tuple[float, float], quadratics: Floats
+    steps: Floats, inputs: Floats, is_closed: Bools, cone: tuple[float, float], out: InputRows
 ) -> float:
-    """The cost. Its derivatives are added to `quadratics`, unless that is empty."""
-    total, (friction, unit) = 0.0, cone
+    """The cost. Its derivatives are added to `out`, unless that has no nodes."""
+    total, (friction, unit), (values, slots) = 0.0, cone, out
+    nx = slots.shape[1] - len(slots)
     for k, step in enumerate(steps):
         for foot in range(FOOT_COUNT):
             if not is_closed[k, foot]:
@@ -48,15 +50,13 @@ def _cones(
             shear = math.sqrt(fx * fx + fy * fy + (unit * ROUNDING) ** 2)
             value, slope, curvature = relaxed_barrier(friction * fz - shear, MU, unit * DELTA)
             total += step * value
-            if len(quadratics):
-                start = quadratics.shape[1] - 1 - inputs.shape[1] + 3 * foot
-                gradient = (-fx / shear, -fy / shear, friction)
+            if len(values):
+                start, gradient = 3 * foot, (-fx / shear, -fy / shear, friction)
                 for i in range(3):
-                    quadratics[k, -1, start + i] += step * slope * gradient[i]
-                    for j in range(3):
+                    values[k, start + i] += step * slope * gradient[i]
+                    for j in range(i + 1):
                         outer = gradient[i] * gradient[j]
-                        bend = (outer - (i == j)) / shear if i < 2 and j < 2 else 0.0
-                        quadratics[k, start + i, start + j] += step * (
-                            curvature * outer + slope * bend
-                        )
+                        bend = (outer - (i == j)) / shear if i < 2 else 0.0
+                        entry = step * (curvature * outer + slope * bend)
+                        add_entry(out, k, start + i, nx + start + j, entry)
     return total

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Bools, Floats
+from cfmpc_ros.core.arrays import Bools, Floats, Ints
 from cfmpc_ros.core.kernels import kernel, lean_kernel
 from cfmpc_ros.core.rows import add_scaled
 from cfmpc_ros.mpc.poses import Poses
@@ -30,16 +30,17 @@ class GraspConstraints:
             _add_gaps(self._planned.is_held, hand, grasp, residuals)
         return residuals
 
-    def expand(self, trajectory: Trajectory, rows: Floats) -> None:
-        self._contacts.expand(trajectory, rows)
+    def expand(self, trajectory: Trajectory, rows: Floats, kinds: Ints) -> Floats:
+        residuals = self._contacts.expand(trajectory, rows, kinds)
         if self._planned.is_ever_held:
             poses, is_held = self._poses, self._planned.is_held
             contacts = poses.contacts(trajectory)
             grasp, jacobians = self._planned.held(trajectory).grasp
-            _add_gaps(is_held, contacts, grasp, rows[:, :, -1])
+            _add_gaps(is_held, contacts, grasp, residuals)
             hand = (poses.model.contacts.bodies[FOOT_COUNT], contacts)
             by_object = (trajectory.states.shape[1] - self._planned.state_count, jacobians)
             _add_slopes(is_held, poses.kinematics(trajectory), hand, by_object, rows)
+        return residuals
 
 
 @lean_kernel

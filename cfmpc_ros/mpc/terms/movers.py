@@ -28,7 +28,7 @@ class MoverClearance(Clearance):
 
 @lean_kernel
 def _measure(discs: Floats, centres: Floats, needed: Floats, fade: float, gaps: Gaps) -> None:
-    values, slopes = gaps
+    values, slopes, _ = gaps
     for k in range(np.uint64(len(values))):
         for i in range(np.uint64(len(needed))):
             values[k, i] = fade

@@ -13,7 +13,7 @@ from cfmpc_ros.mpc.terms.pull import Pull, huber
 from cfmpc_ros.mpc.terms.spheres import Clearance, Gaps
 from cfmpc_ros.robot.layout import FOOT_COUNT
 from cfmpc_ros.slq.problem import Cost
-from cfmpc_ros.slq.soft import add_run_outer
+from cfmpc_ros.slq.quadratics import Quadratics, add_run_outer
 from cfmpc_ros.slq.trajectory import Trajectory
 
 HAND_FORCE = slice(3 * FOOT_COUNT, 3 * FOOT_COUNT + 3)  # of u
@@ -47,10 +47,10 @@ class ObjectGoal(Cost):
     pull: Pull
     scales: Floats  # (nodes,)
 
-    def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
+    def expand(self, trajectory: Trajectory, quadratics: Quadratics) -> float:
         first = trajectory.states.shape[1] - self.planned.state_count
         errors = self.planned.held(trajectory).goal
-        return _pull_errors(self.scales, errors, first, self.pull, quadratics)
+        return _pull_errors(self.scales, errors, first, self.pull, quadratics.states)
 
 
 @lean_kernel

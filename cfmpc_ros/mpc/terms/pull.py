@@ -16,7 +16,7 @@ from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.robot.kinematics import Kinematics, fill_point_gradient, unit_vector
 from cfmpc_ros.robot.layout import BASE_X, BASE_Y, FIRST_COORDINATE, FOOT_COUNT
 from cfmpc_ros.slq.problem import Cost
-from cfmpc_ros.slq.soft import add_run_outer
+from cfmpc_ros.slq.quadratics import Quadratics, add_run_outer
 from cfmpc_ros.slq.trajectory import Trajectory
 
 
@@ -39,9 +39,9 @@ class BasePull(Cost):
     references: Floats  # (nodes, states)
     pull: Pull
 
-    def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
+    def expand(self, trajectory: Trajectory, quadratics: Quadratics) -> float:
         scales, states = trajectory.grid.weights, trajectory.states
-        return _pull_base(scales, states, self.references, self.pull, quadratics)
+        return _pull_base(scales, states, self.references, self.pull, quadratics.states)
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,13 @@ class HandPull(Cost):
     pull: Pull
     poses: Poses
 
-    def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
+    def expand(self, trajectory: Trajectory, quadratics: Quadratics) -> float:
         kinematics = self.poses.kinematics(trajectory)
         hand = self.poses.model.contacts.bodies[FOOT_COUNT], self.poses.contacts(trajectory)
         wish = (trajectory.grid.weights, self.references, self.pull)
-        return _pull_hand(kinematics, hand, wish, np.empty(kinematics.moves.shape[1]), quadratics)
+        return _pull_hand(
+            kinematics, hand, wish, np.empty(kinematics.moves.shape[1]), quadratics.states
+        )
 
 
 @lean_kernel

@@ -17,10 +17,11 @@ from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, Wrench, load_six,
 from cfmpc_ros.robot.layout import FIRST_COORDINATE, FIRST_JOINT
 from cfmpc_ros.slq.penalties import Law, RelaxedBarrier, penalise
 from cfmpc_ros.slq.problem import Cost
+from cfmpc_ros.slq.quadratics import Quadratics
 from cfmpc_ros.slq.trajectory import Trajectory
 
-# (nodes, spheres) values of h, and their (nodes, spheres, 3 or more) slopes
-Gaps = tuple[Floats, Floats]
+# (nodes, spheres) values of h, their (nodes, spheres, 3 or more) slopes, and which spheres count
+Gaps = tuple[Floats, Floats, Bools]
 
 _BASE_COORDINATES = FIRST_JOINT - FIRST_COORDINATE
 # A spring's rows are wrenches. The first six are its stiffness, and the next is its load. The rest
@@ -39,7 +40,8 @@ class Clearance(ABC):
     @abstractmethod
     def measure(self, trajectory: Trajectory, centres: Floats, gaps: Gaps) -> None:
         """Writes the `gaps` of (nodes, spheres, 3) `centres`. Slopes are by the centre, and then
-        by those states. Where h is beyond the fade, any value that is will do, and no slope."""
+        by those states. Where h is beyond the fade, any value that is will do, and no slope. A
+        sphere that is beyond it at every node may be marked as not counting, and get neither."""
 
 
 class SphereBarriers(Cost):
@@ -48,52 +50,59 @@ class SphereBarriers(Cost):
         self.centres = BodyPoints(spheres.bodies, spheres.centres)
         self.clearances: list[Clearance] = []  # only the last may have states
 
-    def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
+    def expand(self, trajectory: Trajectory, quadratics: Quadratics) -> float:
         grid, kinematics = trajectory.grid, self._poses.kinematics(trajectory)
         centres, own = self._poses.locate(trajectory, self.centres), self.clearances[-1].state_count
         shape = len(self.clearances), *centres.shape[:2]
         values, slopes = np.empty(shape), np.empty((*shape, 3 + own))
+        counts = np.ones((shape[0], shape[2]), np.bool_)
         for n, clearance in enumerate(self.clearances):
-            clearance.measure(trajectory, centres, (values[n], slopes[n]))
+            clearance.measure(trajectory, centres, (values[n], slopes[n], counts[n]))
+        rows = grid.weights, values, slopes, counts.ravel().nonzero()[0]
         law = self._barrier.law(grid.times)
-        springs = np.zeros((len(kinematics.moves) if len(quadratics) else 0, _LOAD + 1 + own, 6))
+        springs = np.zeros(
+            (len(kinematics.moves) if len(quadratics.states) else 0, _LOAD + 1 + own, 6)
+        )
         robot = kinematics, self.centres.bodies, centres, trajectory.states.shape[1] - own
-        return _add_barriers(law, (grid.weights, values, slopes), robot, springs, quadratics)
+        return _add_barriers(law, rows, robot, springs, quadratics.states)
 
 
 @lean_kernel
 def _add_barriers(
     law: Law,
-    rows: tuple[Floats, Floats, Floats],
+    rows: tuple[Floats, Floats, Floats, Ints],
     robot: tuple[Kinematics, Ints, Floats, int],
     springs: Floats,
     quadratics: Floats,
 ) -> float:
     """Returns the cost. The last of `robot` is the object's first state. `springs` are zeroed."""
-    (weights, values, slopes), (kinematics, bodies, centres, first), total = rows, robot, 0.0
+    (weights, values, slopes, counted), (kinematics, bodies, centres, first), total = (
+        rows,
+        robot,
+        0.0,
+    )
     for k in range(np.uint64(len(weights))):
         is_any = False
-        for n in range(np.uint64(len(values))):
-            own = slopes.shape[3] - 3 if n == len(values) - 1 else 0
-            for i in range(np.uint64(len(bodies))):
-                if values[n, k, i] >= law.fade:
-                    continue
-                value, slope, curvature = penalise(law, values[n, k, i], k, i)
-                total += weights[k] * value
-                if not len(quadratics):
-                    continue
-                quadratic, is_any = quadratics[k], True
-                slope, curvature, by = weights[k] * slope, weights[k] * curvature, slopes[n, k, i]
-                wrench = wrench_of(kinematics, k, centres[k, i], (by[0], by[1], by[2]))
-                spring = springs[np.uint64(bodies[i])]
-                for row in range(_LOAD):
-                    _add_wrench(spring[row], curvature * wrench[row], wrench)
-                _add_wrench(spring[_LOAD], slope, wrench)
-                for j in range(own):
-                    _add_wrench(spring[_LOAD + 1 + j], curvature * by[3 + j], wrench)
-                    quadratic[-1, first + j] += slope * by[3 + j]
-                    for other in range(j + 1):
-                        quadratic[first + j, first + other] += curvature * by[3 + j] * by[3 + other]
+        for place in counted:
+            n, i = divmod(np.uint32(place), np.uint32(len(bodies)))
+            if values[n, k, i] >= law.fade:
+                continue
+            value, slope, curvature = penalise(law, values[n, k, i], k, int(i))
+            total += weights[k] * value
+            if not len(quadratics):
+                continue
+            quadratic, is_any = quadratics[k], True
+            slope, curvature, by = weights[k] * slope, weights[k] * curvature, slopes[n, k, i]
+            wrench = wrench_of(kinematics, k, centres[k, i], (by[0], by[1], by[2]))
+            spring = springs[np.uint64(bodies[i])]
+            for row in range(_LOAD):
+                _add_wrench(spring[row], curvature * wrench[row], wrench)
+            _add_wrench(spring[_LOAD], slope, wrench)
+            for j in range(slopes.shape[3] - 3 if n == len(values) - 1 else 0):
+                _add_wrench(spring[_LOAD + 1 + j], curvature * by[3 + j], wrench)
+                quadratic[-1, first + j] += slope * by[3 + j]
+                for other in range(j + 1):
+                    quadratic[first + j, first + other] += curvature * by[3 + j] * by[3 + other]
         if is_any:
             _hand_down(kinematics.twists[k], kinematics.moves, springs, first, quadratics[k])
     return total

@@ -10,7 +10,7 @@ from cfmpc_ros.robot.kinematics import Kinematics, fill_point_gradient
 from cfmpc_ros.robot.layout import FIRST_COORDINATE, FIRST_JOINT, FOOT_COUNT
 from cfmpc_ros.slq.penalties import Law, RelaxedBarrier, penalise
 from cfmpc_ros.slq.problem import Cost
-from cfmpc_ros.slq.soft import add_run_outer
+from cfmpc_ros.slq.quadratics import Quadratics, add_run_outer
 from cfmpc_ros.slq.trajectory import Trajectory
 
 
@@ -24,11 +24,13 @@ class Stretch(Cost):
         self._poses, self._barrier = poses, barrier
         self._arm = shoulder.copy(), int(poses.model.hand.bodies[0]), float(longest)
 
-    def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
+    def expand(self, trajectory: Trajectory, quadratics: Quadratics) -> float:
         grid, kinematics = trajectory.grid, self._poses.kinematics(trajectory)
         nodes = grid.weights, kinematics, self._poses.contacts(trajectory)
         gradient = np.empty(kinematics.moves.shape[1])
-        return _bar_stretch(self._barrier.law(grid.times), self._arm, nodes, gradient, quadratics)
+        return _bar_stretch(
+            self._barrier.law(grid.times), self._arm, nodes, gradient, quadratics.states
+        )
 
 
 @lean_kernel

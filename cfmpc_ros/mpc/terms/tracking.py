@@ -7,6 +7,7 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.slq.problem import Cost
+from cfmpc_ros.slq.quadratics import InputRows, Quadratics, add_entry
 from cfmpc_ros.slq.trajectory import Trajectory
 
 Entries = tuple[Ints, Ints, Floats]  # of a sparse matrix: their rows, columns and values
@@ -19,9 +20,9 @@ class StateTracking(Cost):
     references: Floats  # (nodes, states)
     weights: Floats  # (states,)
 
-    def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
+    def expand(self, trajectory: Trajectory, quadratics: Quadratics) -> float:
         scales, states = trajectory.grid.weights, trajectory.states
-        return _diagonal_form(scales, states, self.references, self.weights, quadratics)
+        return _diagonal_form(scales, states, self.references, self.weights, quadratics.states)
 
 
 def entries_of(matrix: Floats) -> Entries:
@@ -36,9 +37,9 @@ class InputTracking(Cost):
     references: Floats  # (nodes, inputs)
     weights: Entries  # of R
 
-    def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
+    def expand(self, trajectory: Trajectory, quadratics: Quadratics) -> float:
         scales, inputs = trajectory.grid.steps, trajectory.inputs
-        return _input_form(scales, inputs, self.references, self.weights, quadratics)
+        return _input_form(scales, inputs, self.references, self.weights, quadratics.inputs)
 
 
 @lean_kernel
@@ -59,16 +60,18 @@ def _diagonal_form(
 
 @lean_kernel
 def _input_form(
-    scales: Floats, inputs: Floats, references: Floats, hessian: Entries, quadratics: Floats
+    scales: Floats, inputs: Floats, references: Floats, hessian: Entries, out: InputRows
 ) -> float:
-    (rows, columns, weights), start, total = hessian, quadratics.shape[1] - 1 - inputs.shape[1], 0.0
+    (rows, columns, weights), (values, slots), total = hessian, out, 0.0
+    nx = slots.shape[1] - len(slots)
     for k, scale in enumerate(scales):
         u, wanted = inputs[k], references[k]
         for n in range(np.uint64(len(rows))):
             i, j = np.uint64(rows[n]), np.uint64(columns[n])
             slope = scale * weights[n] * (u[j] - wanted[j])
             total += 0.5 * slope * (u[i] - wanted[i])
-            if len(quadratics):
-                quadratics[k, np.uint64(start) + i, np.uint64(start) + j] += scale * weights[n]
-                quadratics[k, -1, np.uint64(start) + i] += slope
+            if len(values):
+                values[k, i] += slope
+                if j <= i:
+                    add_entry(out, k, rows[n], nx + columns[n], scale * weights[n])
     return total

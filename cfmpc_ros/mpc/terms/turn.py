@@ -14,6 +14,7 @@ from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.mpc.terms.pull import Pull
 from cfmpc_ros.robot.layout import FIRST_COORDINATE
 from cfmpc_ros.slq.problem import Cost
+from cfmpc_ros.slq.quadratics import Quadratics
 from cfmpc_ros.slq.trajectory import Trajectory
 
 
@@ -23,19 +24,19 @@ class HandTurn(Cost):
     pull: Pull
     poses: Poses
 
-    def expand(self, trajectory: Trajectory, quadratics: Floats) -> float:
+    def expand(self, trajectory: Trajectory, quadratics: Quadratics) -> float:
         kinematics, body = self.poses.kinematics(trajectory), self.poses.model.hand.bodies[0]
         turns = kinematics.placements[:, body, :, :3] @ self.references.swapaxes(1, 2)
         errors = _logarithms(turns)
         squares = (errors**2).sum(axis=1)
         shares = 1.0 / np.maximum(1.0, self.pull.weight * np.sqrt(squares) / self.pull.greatest)
         weights = trajectory.grid.weights * self.pull.weight * shares  # Huber's, as in `pull`
-        if len(quadratics):
+        if len(quadratics.states):
             axes = kinematics.twists[..., 3:] * kinematics.moves[body, :, None]
             weighted = weights[:, None, None] * axes
             span = slice(FIRST_COORDINATE, FIRST_COORDINATE + axes.shape[1])
-            quadratics[:, span, span] += weighted @ axes.swapaxes(1, 2)
-            quadratics[:, -1, span] += (weighted @ errors[..., None])[..., 0]
+            quadratics.states[:, span, span] += weighted @ axes.swapaxes(1, 2)
+            quadratics.states[:, -1, span] += (weighted @ errors[..., None])[..., 0]
         return float(weights @ (squares * (1.0 - 0.5 * shares)))
 
 
