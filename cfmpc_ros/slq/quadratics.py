@@ -11,6 +11,7 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.kernels import inlined
 from cfmpc_ros.core.lanes import LANES, padded_zeros
+from cfmpc_ros.core.prefetch import prefetch
 from cfmpc_ros.core.rows import add_scaled
 
 # For each node, the gradient by u and then the Hessian's entries; and the (nu, nz) places of those
@@ -34,6 +35,13 @@ class Quadratics(NamedTuple):
     def first(self, count: int) -> "Quadratics":
         """A view of that many nodes."""
         return Quadratics(self.states[:count], (self.inputs[0][:count], self.inputs[1]))
+
+
+@inlined
+def prefetch_states(by_states: Floats) -> None:
+    """Of one node of `Quadratics.states`."""
+    for i in range(len(by_states)):
+        prefetch(by_states[i, : i + 1])
 
 
 @inlined

@@ -13,10 +13,12 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.kernels import inlined, lean_kernel
 from cfmpc_ros.core.lanes import LANES, STRIP, padded, padded_zeros, round_up
+from cfmpc_ros.core.prefetch import prefetch
 from cfmpc_ros.core.products import add_product, multiply
 from cfmpc_ros.core.rows import add_scaled, clear, combine, find_entries, set_scaled
+from cfmpc_ros.slq.problem import FULL_ROW
 from cfmpc_ros.slq.projection import LIST_COUNT, ZERO, Basis, find_basis, split_row
-from cfmpc_ros.slq.quadratics import InputRows
+from cfmpc_ros.slq.quadratics import InputRows, prefetch_states
 
 _FIRST_SHIFT, _SHIFT_GROWTH, _LAST_SHIFT = 1e-9, 100.0, 1e9
 _MOST_ENTRIES = 6  # in a row that is not dense, besides its defect
@@ -86,21 +88,32 @@ def sweep_riccati(model: LinearQuadratic, scratch: Scratch, laws: Floats) -> flo
     used = len(slots) + len(pattern)
     clear(values[-1, :used])
     for k in range(len(laws) - 1, -1, -1):
+        _prefetch_rows(model.transitions[k], model.sources, -1)
         equalities = rows[k], kinds[k], residuals[k]
         basis = find_basis(equalities, nx, scratch.work, scratch.lists, scratch.dense)
         step = model.steps[k], model.sources, model.transitions[k], model.defects[k]
         counts = _split_step(step, basis, scratch)
+        prefetch_states(model.by_states[k])
+        prefetch(values[k, :used])
         _look_ahead(basis, counts, scratch)
         _move_states(model.by_states[k], scratch.total)
         _add_input_cost(values[k], pattern, basis, scratch)
         clear(values[k, :used])
         width = nx + 1 + len(basis.free)
         total = scratch.total[:width, : padded(width, LANES)]
+        _prefetch_rows(rows[k - 1], kinds[k], FULL_ROW)  # the step before mostly has the same kinds
         multiply(total, total, scratch.dense[: counts[0], :width].T, scratch.slopes, True)
         if not _minimise(scratch, nx + 1, len(basis.free)):
             return math.nan
         _write_law(basis, scratch, laws[k])
     return 0.5 * float(scratch.value[nx, nx])
+
+
+@inlined
+def _prefetch_rows(rows: Floats, marks: Ints, mark: int) -> None:
+    for i in range(len(rows)):
+        if marks[i] == mark:
+            prefetch(rows[i])
 
 
 @lean_kernel

@@ -17,7 +17,7 @@ from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, Wrench, load_six,
 from cfmpc_ros.robot.layout import FIRST_COORDINATE, FIRST_JOINT
 from cfmpc_ros.slq.penalties import Law, RelaxedBarrier, penalise
 from cfmpc_ros.slq.problem import Cost
-from cfmpc_ros.slq.quadratics import Quadratics
+from cfmpc_ros.slq.quadratics import Quadratics, prefetch_states
 from cfmpc_ros.slq.trajectory import Trajectory
 
 # (nodes, spheres) values of h, their (nodes, spheres, 3 or more) slopes, and which spheres count
@@ -83,6 +83,8 @@ def _add_barriers(
     )
     for k in range(np.uint64(len(weights))):
         is_any = False
+        if len(quadratics) and len(counted):
+            prefetch_states(quadratics[k])
         for place in counted:
             n, i = divmod(np.uint32(place), np.uint32(len(bodies)))
             if values[n, k, i] >= law.fade:
