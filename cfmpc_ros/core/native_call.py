@@ -14,7 +14,7 @@ def call(_typing: Any, address: Any, inputs: Any, outputs: Any) -> Any:
 
     The arrays are float64, each row is contiguous, and nothing checks their sizes. CasADi's
     matrices are column-major, so a function that fills a NumPy matrix must output its transpose.
-    An entry that a sparse output lacks is left as it is.
+    An entry that a sparse output lacks is either zeroed or left as it is.
     """
     for array in (*inputs, *outputs):
         if array.dtype != types.float64 or array.ndim < 2 or array.layout == "F":

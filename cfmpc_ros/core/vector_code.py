@@ -4,8 +4,8 @@ CasADi's own C takes one row at a time, and is so long that the processor spends
 it. The code here is as long, but does several times the work. `native_call.call` has its contract.
 """
 
-import bisect
 import math
+from collections import defaultdict
 
 import casadi as ca
 
@@ -20,10 +20,10 @@ _ARITHMETIC = {
     ca.OP_TWICE: "{0} + {0}",
     ca.OP_INV: "1.0 / {0}",
     ca.OP_SQRT: "root({0})",
-    ca.OP_LT: "only({0} < {1}, 1.0 - (lanes){{0}})",
-    ca.OP_LE: "only({0} <= {1}, 1.0 - (lanes){{0}})",
-    ca.OP_FMIN: "pick(({0} < {1}) | ({1} != {1}), {0}, {1})",
-    ca.OP_FMAX: "pick(({0} > {1}) | ({1} != {1}), {0}, {1})",
+    ca.OP_LT: "only((flags)({0} < {1}), 1.0 - (lanes){{0}})",
+    ca.OP_LE: "only((flags)({0} <= {1}), 1.0 - (lanes){{0}})",
+    ca.OP_FMIN: "pick((flags)(({0} < {1}) | ({1} != {1})), {0}, {1})",
+    ca.OP_FMAX: "pick((flags)(({0} > {1}) | ({1} != {1})), {0}, {1})",
 }
 
 
@@ -35,11 +35,12 @@ def _series(first_power: int) -> str:
     return text
 
 
+_TRANSPOSE = "static inline void transpose(const lanes *restrict from, lanes *restrict to)"
 _PRELUDE = f"""
 #include <math.h>
 #include <stdint.h>
 typedef double lanes __attribute__((vector_size(8 * LANES)));
-typedef __typeof__((lanes){{0}} < (lanes){{0}}) flags;
+typedef int64_t flags __attribute__((vector_size(8 * LANES)));
 
 static inline lanes only(flags is_kept, lanes x) {{ return (lanes)(is_kept & (flags)x); }}
 static inline lanes pick(flags is_first, lanes a, lanes b) {{
@@ -58,35 +59,81 @@ __attribute__((noinline)) static void sine_cosine(lanes x, lanes *restrict pair)
   pair[1] = sign * (1.0 + s * ({_series(2)} + s * {_series(4)}));
 }}
 
-typedef void body(lanes *restrict, lanes *restrict);
-typedef struct {{ int count; const int *ends, *places; }} arrays;
+{_TRANSPOSE};
 
-static inline void run(body *work, arrays inputs, arrays outputs, char **rows,
+#define EACH_LANE _Pragma("GCC unroll 8") for (int lane = 0; lane < LANES; lane++)
+#define ROW (starts[b.array][lane] + b.start)
+#ifdef __clang__
+#define SHUFFLE __builtin_shufflevector
+#else
+#define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (flags){{__VA_ARGS__}})
+#endif
+typedef void body(lanes *restrict, lanes *restrict);
+typedef double loose __attribute__((vector_size(8 * LANES), aligned(8)));
+typedef struct {{ int array, start, width; }} block;
+typedef struct {{ int count; const block *blocks; }} table;
+
+__attribute__((always_inline))
+static inline void run(body *work, table inputs, table outputs, int arrays, char **rows,
                        const intptr_t *strides, intptr_t count) {{
-  lanes in[inputs.ends[inputs.count] + 1], out[outputs.ends[outputs.count] + 1];
-  for (int j = 0; j < inputs.ends[inputs.count]; j++) in[j] = (lanes){{0}};
+  lanes in[LANES * inputs.count + 1], out[LANES * outputs.count + 1], turned[LANES];
   for (intptr_t first = 0; first < count; first += LANES) {{
-    int used = count - first < LANES ? count - first : LANES;
-    for (int i = 0, at = outputs.count; i < inputs.count; i++, at++)
-      for (int lane = 0; lane < used; lane++) {{
-        const double *row = (double *)(rows[at] + (first + lane) * strides[at]);
-        double *to = (double *)in + lane;
-#pragma GCC unroll 4
-        for (int j = inputs.ends[i]; j < inputs.ends[i + 1]; j++)
-          to[j * LANES] = row[inputs.places[j]];
+    int last = count - first < LANES ? count - first - 1 : LANES - 1;  // spare lanes repeat it
+    double *starts[arrays][LANES];
+    for (int i = 0; i < arrays; i++)
+      EACH_LANE {{
+        intptr_t row = first + (lane < last ? lane : last);
+        starts[i][lane] = (double *)(rows[i] + row * strides[i]);
       }}
+    for (int n = 0; n < inputs.count; n++) {{
+      block b = inputs.blocks[n];
+      if (b.width == LANES) {{
+        EACH_LANE turned[lane] = *(loose *)ROW;
+        transpose(turned, in + LANES * n);
+      }} else
+        for (int j = 0; j < b.width; j++) EACH_LANE in[LANES * n + j][lane] = ROW[j];
+    }}
     work(in, out);
-    for (int i = 0; i < outputs.count; i++)
-      for (int lane = 0; lane < used; lane++) {{
-        double *row = (double *)(rows[i] + (first + lane) * strides[i]);
-        const double *from = (double *)out + lane;
-#pragma GCC unroll 4
-        for (int j = outputs.ends[i]; j < outputs.ends[i + 1]; j++)
-          row[outputs.places[j]] = from[j * LANES];
-      }}
+    for (int n = 0; n < outputs.count; n++) {{
+      block b = outputs.blocks[n];
+      if (b.width == LANES) {{
+        transpose(out + LANES * n, turned);
+        EACH_LANE *(loose *)ROW = turned[lane];
+      }} else
+        for (int j = 0; j < b.width; j++) EACH_LANE ROW[j] = out[LANES * n + j][lane];
+    }}
   }}
 }}
 """
+
+
+class _Blocks:
+    """Runs of a vector's length that cover the used entries of some arrays' rows.
+
+    Each is moved between the rows and the lanes as one square. An entry is CasADi's pair of
+    numbers, of an array and of one of its nonzeros. A slot is a place in `in` or `out`.
+    """
+
+    def __init__(self, patterns: list[ca.Sparsity], used: list[list[int]], lanes: int) -> None:
+        self._places = [pattern.find() for pattern in patterns]
+        self._blocks: list[tuple[int, int, int]] = []  # as C's `block`
+        self._slots: dict[tuple[int, int], list[int]] = defaultdict(list)
+        wanted = {(array, self._places[array][nonzero]) for array, nonzero in used}
+        for array, place in sorted(wanted):
+            if (array, place) not in self._slots:
+                width = min(lanes, length := patterns[array].numel())
+                start = min(place, length - width)  # the last may overlap the one before
+                for j in range(width):
+                    self._slots[array, start + j].append(lanes * len(self._blocks) + j)
+                self._blocks.append((array, start, width))
+        self.gaps = [n for at, slots in self._slots.items() if at not in wanted for n in slots]
+
+    def slots(self, entry: list[int]) -> list[int]:
+        return self._slots[entry[0], self._places[entry[0]][entry[1]]]
+
+    def table(self, first_array: int) -> str:
+        blocks = "".join(f"{{{first_array + a}, {s}, {w}}}, " for a, s, w in self._blocks)
+        return f"{{{len(self._blocks)}, (const block[]){{{blocks}{{0}}}}}}"
 
 
 def vector_code(function: ca.Function, lanes: int) -> str:
@@ -95,10 +142,10 @@ def vector_code(function: ca.Function, lanes: int) -> str:
         (function.instruction_id(k), function.instruction_input(k), function.instruction_output(k))
         for k in range(function.n_instructions())
     ]
-    read = sorted({tuple(sources) for code, sources, _ in steps if code == ca.OP_INPUT})
-    written = sorted({tuple(targets) for code, _, targets in steps if code == ca.OP_OUTPUT})
-    inputs = _table(read, [function.sparsity_in(i) for i in range(function.n_in())])
-    outputs = _table(written, [function.sparsity_out(i) for i in range(function.n_out())])
+    read = [sources for code, sources, _ in steps if code == ca.OP_INPUT]
+    written = [targets for code, _, targets in steps if code == ca.OP_OUTPUT]
+    inputs = _Blocks([function.sparsity_in(i) for i in range(function.n_in())], read, lanes)
+    outputs = _Blocks([function.sparsity_out(i) for i in range(function.n_out())], written, lanes)
     # Angles that are inputs come first, all in a row, as each call empties the registers.
     opening, lines, others = [], [], {}
     born: dict[int, int] = {}  # the step that last wrote each variable
@@ -106,17 +153,17 @@ def vector_code(function: ca.Function, lanes: int) -> str:
     for k, (code, sources, targets) in enumerate(steps):
         operands = [f"a{i}" for i in sources]
         if code == ca.OP_OUTPUT:
-            lines.append(f"out[{written.index(tuple(targets))}] = {operands[0]};")
+            lines += [f"out[{slot}] = {operands[0]};" for slot in outputs.slots(targets)]
             continue
         if code == ca.OP_INPUT:
-            value = f"in[{read.index(tuple(sources))}]"
+            value = f"in[{inputs.slots(sources)[0]}]"
         elif code == ca.OP_CONST:
             value = f"{_literal(function.instruction_constant(k))} - (lanes){{0}}"
         elif code in (ca.OP_SIN, ca.OP_COS):
             if (angle := born[sources[0]]) not in turns:
                 turns[angle] = 2 * len(turns)
                 if steps[angle][0] == ca.OP_INPUT:
-                    given = f"in[{read.index(tuple(steps[angle][1]))}]"
+                    given = f"in[{inputs.slots(steps[angle][1])[0]}]"
                     opening.append(f"sine_cosine({given}, turns + {turns[angle]});")
                 else:
                     lines.append(f"sine_cosine({operands[0]}, turns + {turns[angle]});")
@@ -129,15 +176,17 @@ def vector_code(function: ca.Function, lanes: int) -> str:
         lines.append(f"a{targets[0]} = {value};")
         born[targets[0]] = k
     variables = ", ".join(f"a{i}" for i in range(function.sz_w() + 1))
-    body = "\n".join(opening + lines)
-    return f"""#define LANES {lanes}{_PRELUDE}{_lane_by_lane(function.name(), others)}
+    body = "\n".join(opening + lines + [f"out[{n}] = (lanes){{0}};" for n in outputs.gaps])
+    helpers = _transpose(lanes) + _lane_by_lane(function.name(), others)
+    return f"""#define LANES {lanes}{_PRELUDE}{helpers}
 __attribute__((noinline)) static void work(lanes *restrict in, lanes *restrict out) {{
 lanes {variables}, turns[{2 * len(turns) + 1}];
 {body}
 }}
-static const arrays inputs = {inputs}, outputs = {outputs};
+static const table inputs = {inputs.table(function.n_out())};
+static const table outputs = {outputs.table(0)};
 void {function.name()}(char **rows, const intptr_t *strides, intptr_t count) {{
-  run(work, inputs, outputs, rows, strides, count);
+  run(work, inputs, outputs, {function.n_in() + function.n_out()}, rows, strides, count);
 }}
 """
 
@@ -146,16 +195,17 @@ def _literal(value: float) -> str:
     return repr(value).replace("inf", "INFINITY").replace("nan", "NAN")
 
 
-def _table(entries: list[tuple[int, ...]], patterns: list[ca.Sparsity]) -> str:
-    """An `arrays`: the entries before each array's, and where in its row each of them lies.
-
-    `entries` are sorted, and each is the number of an array and of one of its nonzeros.
-    """
-    found = [pattern.find() for pattern in patterns]
-    ends = [bisect.bisect(entries, (array,)) for array in range(len(patterns) + 1)]
-    places = [found[array][nonzero] for array, nonzero in entries]
-    lists = (f"(const int[]){{{', '.join(map(str, numbers))}}}" for numbers in (ends, [*places, 0]))
-    return f"{{{len(patterns)}, {', '.join(lists)}}}"
+def _transpose(lanes: int) -> str:
+    """Of a square of vectors, by swapping single entries between pairs of them, then twos, …"""
+    names, lines = [f"from[{i}]" for i in range(lanes)], []
+    for size in (2**n for n in range(lanes.bit_length() - 1)):
+        for i in range(lanes):
+            swaps = [(i ^ j) & size for j in range(lanes)]
+            places = ", ".join(str(j ^ swap | lanes * (swap > 0)) for j, swap in enumerate(swaps))
+            lines.append(f"lanes v{size}_{i} = SHUFFLE({names[i]}, {names[i ^ size]}, {places});")
+        names = [f"v{size}_{i}" for i in range(lanes)]
+    body = "\n".join(lines + [f"to[{i}] = {name};" for i, name in enumerate(names)])
+    return f"{_TRANSPOSE} {{\n{body}\n}}\n"
 
 
 def _lane_by_lane(owner: str, operations: dict[int, int]) -> str:

@@ -38,12 +38,35 @@ def test_any_count_of_rows_and_any_operation_give_casadis_values(load):
     address, rng = load(function), np.random.default_rng(0)
     for count in range(2 * LANES + 2):
         given, results = rng.normal(size=(20, 7)), np.full((20, 11), 9.0)
+        results[:count, 5:] = 0.0
         true = results.copy()
         for row, target in zip(given[:count], true, strict=False):
             dense, entries = function(row[:4], row[5:])
-            target[:4], target[[7, 8]] = dense.full()[:, 0], entries.nonzeros()
+            target[:4], target[5:] = dense.full()[:, 0], entries.full().T.ravel()
         run(address, given, given[:, 5:], results[:count], results[:, 5:])
         np.testing.assert_allclose(results, true, rtol=1e-13)
+
+
+@pytest.mark.parametrize("lanes", [2, 4, 8])
+def test_long_sparse_rows_are_moved_whole_and_no_further_at_any_width(lanes, tmp_path, monkeypatch):
+    monkeypatch.setenv("CFMPC_CACHE", str(tmp_path))
+    monkeypatch.setattr("cfmpc_ros.core.native.LANES", lanes)
+    rng, x, y = np.random.default_rng(lanes), ca.SX.sym("x", 21), ca.SX.sym("y", 3)
+    factors = rng.normal(size=(37, 21)) * (rng.random((37, 21)) < 0.05)
+    factors[-1, -1] = 1.0
+    sparse = ca.sparsify(ca.SX(ca.sparsify(ca.DM(factors))) @ x)
+    assert 0 < sparse.nnz() < 37
+    (address,) = load_given_functions([ca.Function("wide", [x, y], [sparse, y[2] * x[:9]])])
+    for count in (1, lanes, 2 * lanes + 1):
+        given, results = rng.normal(size=(20, 24)), np.full((20, 48), 9.0)
+        results[:count, :37] = 0.0
+        true, used = results.copy(), given[:count]
+        true[:count, :37], true[:count, 38:47] = (
+            used[:, :21] @ factors.T,
+            used[:, -1:] * used[:, :9],
+        )
+        run(address, given, given[:, 21:], results[:count], results[:, 38:])
+        np.testing.assert_allclose(results, true, atol=1e-14)
 
 
 def test_comparisons_and_extremes_treat_ties_infinities_and_nan_as_numpy_does(load):

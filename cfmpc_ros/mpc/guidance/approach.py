@@ -33,14 +33,14 @@ _SAME_PLACE = 0.5  # [m] a stance, or a target, that moves less is no change of 
 
 class Approach:
     def __init__(self, workspace: Workspace) -> None:
-        self._workspace = workspace
+        self._workspace, heights = workspace, workspace.hands[:, 2].tolist()
+        self._lowest, self._highest = min(heights), max(heights)
         self._chosen: tuple[int, int] | None = None  # (yaw, posture)
         self._switches, self._last = 0, np.full((2, 2), np.inf)  # the target's and stance's x, y
 
     def shortfall(self, height: float) -> float:
         """How far a target at `height` above the base lies above (or below) the arm's reach."""
-        heights = self._workspace.hands[:, 2]
-        return height - float(np.clip(height, heights.min(), heights.max()))
+        return float(height - min(max(height, self._lowest), self._highest))
 
     def choose(
         self, task: Task, target: Floats, base: Floats, routes: RouteMap, field: DistanceField
