@@ -26,7 +26,7 @@ class DistanceField(NamedTuple):
     cap: float  # what is farther than this from every obstacle reads this [m]
     time: float  # of the last scan in it [s]
     # (n, 7) what moves, as upright cylinders at `time`: x, y, their rates, the radius, and the
-    # standard deviations of place and velocity. They are in `distance` too, where they are now.
+    # standard deviations of its place and, as last seen, its velocity. They are in `distance` too.
     movers: Floats = np.empty((0, MOVER_COLUMNS))
     # (nx, ny) whether a ray has ever reached the column of voxels; with no rows, all count as seen.
     seen: Bools = np.empty((0, 0), np.bool_)

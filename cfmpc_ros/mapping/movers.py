@@ -38,6 +38,9 @@ class Track:
         self.covariance = np.diag(_FIRST_SPREADS**2)
         self.born_at = self.seen_at = self.time = time
         self.is_moving = False
+        self.speed_doubt = self.spreads[
+            1
+        ]  # at the last sight, or a hidden walker would cease to be one
 
     @property
     def spreads(self) -> tuple[float, float]:
@@ -78,7 +81,7 @@ class Track:
             information[:2, :2] += weight * normals.T @ normals
             self.covariance = np.asarray(np.linalg.inv(information), np.float64)
             state = self.state + weight * self.covariance[:, :2] @ (misses @ normals)
-        self.state = state
+        self.state, self.speed_doubt = state, self.spreads[1]
 
 
 class MoverTracker:
@@ -99,7 +102,9 @@ class MoverTracker:
 
     def movers(self) -> Floats:
         """The rows of `DistanceField.movers`, at the time of the last update."""
-        rows = [(*t.state, t.radius, *t.spreads) for t in self._tracks if t.is_moving]
+        rows = [
+            (*t.state, t.radius, t.spreads[0], t.speed_doubt) for t in self._tracks if t.is_moving
+        ]
         return np.array(rows, np.float64).reshape(-1, MOVER_COLUMNS)
 
     def _feed_tracks(self, points: Floats, sensor: Floats) -> Floats:
@@ -110,7 +115,7 @@ class MoverTracker:
             is_own = np.hypot(*(points[:, :2] - track.state[:2]).T) < track.radius + _GATE
             if np.count_nonzero(is_own) >= _FEWEST_POINTS:
                 track.observe(points[is_own, :2], sensor)
-                doubt = 0.0 if track.is_moving else track.spreads[1]
+                doubt = 0.0 if track.is_moving else track.speed_doubt
                 is_fast = math.hypot(*track.state[2:]) - doubt > self._slowest
                 track.is_moving = is_fast and track.time - track.born_at > _YOUNGEST
             points = points[~is_own]

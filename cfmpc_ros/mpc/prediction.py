@@ -10,9 +10,9 @@ from cfmpc_ros.mapping.field import DistanceField
 
 _WIDEST_DOUBT = 0.35  # [m] more would only have the robot run from what is still far away
 _OLDEST = 1.5  # [s] of a field whose tracks are believed
-# [m/s] A walker's speed is over this by more than its doubt, which is 0.1 m/s on a steady track and
-# three times that on a new one. The base backs away from what is slower, as the field shows it
-# coming. So it keeps its task beside a cart that may yet stop.
+# [m/s] A walker's speed is over this by more than its doubt, which at such speeds is 0.1 m/s on a
+# steady track and three times that on a new one. The base backs away from what is slower, as the
+# field shows it coming. So it keeps its task beside a cart that may yet stop.
 _WALKING_PACE = 0.25
 
 

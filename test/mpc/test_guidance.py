@@ -134,7 +134,10 @@ def test_old_map_and_short_sight_slow_it_down(config, age, settings, speed):
 
 
 @pytest.mark.parametrize("side", [-1, 1])
-def test_it_dodges_to_the_side_that_has_no_wall_and_comes_back(robot, side):
+@pytest.mark.parametrize("finds_way", [True, False])
+def test_it_dodges_to_the_side_that_has_no_wall_and_comes_back(config, side, finds_way):
+    robot = RobotModel(config.changed({"mpc.way.enabled": finds_way}, "test"))
+
     def walker(field):
         return field._replace(
             movers=np.array([[5 - 1.4 * field.time, 0, -1.4, 0, 0.25, 0.03, 0.2]])

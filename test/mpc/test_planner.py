@@ -136,6 +136,18 @@ def test_after_a_jump_in_time_it_starts_again_from_four_feet(robot, later):
     assert list(dict.fromkeys(plan.modes)) == [0b1111, 0b1001, 0b0110]
 
 
+@pytest.mark.parametrize("jump", [0.0, 1.0])
+def test_jump_of_the_odometry_drops_the_target_and_the_remembered_way(robot, jump):
+    planner = planner_for(robot, SetGait("trot"), PlaceBase(x=3.0, y=0.0))
+    for time in np.arange(0.0, 0.5, 0.1):
+        planner.plan(replace(robot.standing_state(), time=time))
+    atlas = planner._guide._navigator._atlas
+    for time in np.arange(0.5, 1.5, 0.1):
+        plan = planner.plan(replace(robot.standing_state(jump), time=time))
+    assert (plan.states[-1, 6] - jump > 0.2) == (not jump)
+    assert (planner._guide._navigator._atlas is atlas) == (not jump)
+
+
 def test_gait_that_cannot_step_sideways_still_walks_forwards(robot):
     changed = RobotModel(robot.config.changed({"mpc.gaits.trot.top_speeds": [1, 0, 1]}, "test"))
     planner = planner_for(changed, SetGait("trot"), Walk(0.5, 0.1, 0.0))

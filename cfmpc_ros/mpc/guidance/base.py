@@ -1,12 +1,14 @@
 """How the base should move in the plane: for the task, or out of a walker's way."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import STAND_STILL, Reach, Walk
 from cfmpc_ros.core.plane import turned, wrap
+from cfmpc_ros.mapping.field import NO_FIELD, DistanceField
 from cfmpc_ros.mpc.guidance.caution import NO_CAUTION, caution_for
 from cfmpc_ros.mpc.guidance.dodge import Dodge, flee
 from cfmpc_ros.mpc.guidance.fitting import LOOK_AHEAD, Fitting
@@ -39,10 +41,13 @@ class BaseGuide:
         self.must_close_in = False  # on its destination, even within its wide margins
         self._doorway = [fitting.hulls[Fit.TIGHT].footprint._replace(give=_DOORWAY_GIVE)]
         self._looming = HullLooming(fitting.hulls)
+        self._blanked = NO_FIELD, NO_FIELD
 
     def lead(self, start: Floats, times: Floats, task: Task, now: Situation) -> Floats:
         """The leader's motion from `start`, a row of it."""
-        settings, fitting = self._config.mpc, self.fitting
+        settings, fitting, field = self._config.mpc, self.fitting, now.field
+        if not settings.way.enabled:  # then only a dodge heeds what stands still
+            now = replace(now, field=self._without_distances(field))
         is_walking = isinstance(task.motion, Walk) and task.motion != STAND_STILL
         has_destination = isinstance(task.motion, Reach) or task.held != (None,) * 3
         is_routed = has_destination and not is_walking and (now.is_stepping or task.is_given_up)
@@ -81,12 +86,18 @@ class BaseGuide:
                 limits._replace(
                     acceleration=max(limits.acceleration, settings.movers.acceleration)
                 ),
-                surroundings._replace(looming=np.zeros_like(surroundings.looming)),
+                surroundings._replace(field=field, looming=np.zeros_like(surroundings.looming)),
             )
             self.dodge.update(now, intended, means)
             if self.dodge.refuge is not None:
                 return flee(start, times, self.dodge.refuge, *means)
         return intended(times)
+
+    def _without_distances(self, field: DistanceField) -> DistanceField:
+        """The same object for as long as `field` is, as others look out for a new one."""
+        if field is not self._blanked[0]:
+            self._blanked = field, field._replace(distance=NO_FIELD.distance)
+        return self._blanked[1]
 
     def _means(self, times: Floats, task: Task, now: Situation) -> tuple[Limits, Surroundings]:
         settings, fit = self._config.mpc, Fit.TIGHT if task.passage else self.fitting.fit

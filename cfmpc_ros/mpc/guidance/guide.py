@@ -1,7 +1,7 @@
 """Turns the task into references over the horizon."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Reach
 from cfmpc_ros.core.plane import turned, wrap
-from cfmpc_ros.mapping.field import NO_FIELD, DistanceField
 from cfmpc_ros.mpc.guidance.approach import Approach
 from cfmpc_ros.mpc.guidance.base import BaseGuide, held_gaps
 from cfmpc_ros.mpc.guidance.fitting import Fitting
@@ -53,7 +52,6 @@ class Guide:
         self._navigator = Navigator(self._approach, robot.standing_height)
         self.fitting = Fitting(robot, model, collision)
         self._base = BaseGuide(robot.config, self.fitting, self._navigator)
-        self._blanked = NO_FIELD, NO_FIELD
         self._is_drawn_in = False  # the hand, for something that moves
         self._times = np.empty(0)
         self._motion = np.zeros((1, 6))  # the leader's, at those times
@@ -89,8 +87,6 @@ class Guide:
 
     def reference(self, times: Floats, task: Task, now: Situation) -> Reference:
         elapsed = max(times[0] - self._times[0], 0.0) if len(self._times) else 0.0
-        if not self._settings.way.enabled:
-            now = replace(now, field=self._without_distances(now.field))
         start, (height, joints) = (
             self._leader_at(times[0], now),
             self.fitting.poses[self.fitting.fit],
@@ -110,12 +106,6 @@ class Guide:
             wanted = task.motion.orientation if isinstance(task.motion, Reach) else None
             rotations = self._wrist.towards(None if hand is None else wanted, now.state, ahead)
         return Reference(states, hand, hand is not None or task.is_arm_busy, rotations)
-
-    def _without_distances(self, field: DistanceField) -> DistanceField:
-        """The same object for as long as `field` is, as others look out for a new one."""
-        if field is not self._blanked[0]:
-            self._blanked = field, field._replace(distance=NO_FIELD.distance)
-        return self._blanked[1]
 
     def _leader_at(self, time: float, now: Situation) -> Floats:
         """Its pose and velocity. A robot that stands has it between its feet."""
