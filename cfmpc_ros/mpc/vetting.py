@@ -76,5 +76,8 @@ def vet_door(door: DoorState) -> None:
 
 
 def _is_sound(values: list[Any]) -> bool:
-    """Of numbers and sequences of them."""
-    return bool((np.abs(np.hstack([0.0, *values])) < _FARTHEST).all())
+    """Whether all are numbers of a workable size, or arrays of them."""
+    try:
+        return bool((np.abs(np.concatenate([0.0, *values], axis=None)) < _FARTHEST).all())
+    except (TypeError, ValueError):
+        return False

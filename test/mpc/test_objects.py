@@ -130,16 +130,61 @@ def test_a_drawer_of_the_users_own_is_pulled_open_once_the_contact_closes(robot,
     assert not plan.inputs[~is_held, 12:15].round(6).any()
 
 
-def test_an_objects_source_is_not_read_again_for_each_grasp(monkeypatch):
+def test_an_objects_code_is_not_built_again_for_each_grasp(monkeypatch):
     first, drawer = compile_object(Drawer()), Drawer()
-    monkeypatch.delattr("cfmpc_ros.mpc.objects.model.source_fingerprint")
+    monkeypatch.delattr("cfmpc_ros.mpc.objects.model._build")
     again = compile_object(drawer)
     assert again.functions == first.functions and again.model is drawer
+
+
+def damped_slider(damping):
+    class Slider(Drawer):
+        """It has no mass, so the force sets its speed."""
+
+        state_count = 1
+
+        def flow(self, state, force, parameters):
+            return force[0] / damping
+
+    return Slider()
+
+
+@pytest.mark.parametrize("damping", [50.0, 100.0])
+def test_massless_objects_from_one_factory_each_get_their_own_force(robot, damping):
+    planner, state = planner_for(robot), robot.standing_state()
+    handle = robot.rest_position("hand") + state.position
+    planner.set_grasp(Grasp(damped_slider(damping), [0.0], [4.0, *handle, -0.1]))
+
+    plan = planner.plan(state)
+
+    assert plan.contact_positions[-1, 4, 0] - handle[0] == pytest.approx(-0.1, abs=0.01)
+    assert plan.inputs[:, 12] @ np.diff(plan.times) == pytest.approx(0.1 * damping, rel=0.1)
+    assert planner.solution.score.violation < 1e-4
+
+
+def test_base_keeps_clear_of_an_object_that_gives_its_distance(robot):
+    class Walled(Drawer):
+        def distance(self, state, point, parameters):
+            return 0.45 - point[1]
+
+    sways = []
+    for model in (Drawer(), Walled()):
+        planner, state = planner_for(robot), robot.standing_state()
+        handle = robot.rest_position("hand") + state.position
+        planner.set_grasp(Grasp(model, [0.0, 0.0], [4.0, *handle, 0.0]))
+        sways.append(planner.plan(state).states[-1, 7])
+    assert abs(sways[0]) < 0.005 and sways[1] < -0.02
 
 
 def test_grasp_with_too_few_parameters_is_refused(robot):
     with pytest.raises(InputError, match="give Drawer 5 finite numbers"):
         planner_for(robot).set_grasp(Grasp(Drawer(), [0.0, 0.0], [4.0]))
+
+
+@pytest.mark.parametrize("command", [Reach((1, 0, 1), np.eye(3)), Walk("0.1", 0, 0)])
+def test_command_of_the_wrong_shape_or_type_is_refused(robot, command):
+    with pytest.raises(InputError):
+        planner_for(robot, command)
 
 
 def test_point_with_two_coordinates_is_refused(robot):

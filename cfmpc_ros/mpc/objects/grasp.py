@@ -46,4 +46,5 @@ def handling_of(grasp: Grasp) -> Handling:
         contact=(float(closes), float(opens)),
         force_weight=_FORCE_WEIGHT,
         goal=Pull(float(grasp.weight), _GREATEST_PULL * grasp.weight),
+        is_solid=type(model).distance is not ObjectModel.distance,
     )

@@ -26,7 +26,7 @@ class ObjectModel(ABC):
 
     The state is (q_o, v_o). Parameters are numbers that may change at any time without new code;
     the time is appended to them. Points and forces are in the world, and `force` is the hand's on
-    the object. A subclass holds no data, as its code is cached by its source file.
+    the object. A subclass holds no data but the counts, as it is compiled once.
     """
 
     state_count: int
@@ -110,17 +110,24 @@ class CompiledObject:
         _fill_gaps(functions, (nodes[0], self.model.state_count), spheres, (nodes[1], near), gaps)
 
 
-# A `Grasp` comes before each plan, and to find a class's code is to read and hash its source.
-_compiled: dict[type[ObjectModel], Functions] = {}
+# A `Grasp` comes before each plan, and to find a class's code takes far longer than a plan.
+_compiled: dict[tuple[object, ...], Functions] = {}
 
 
 def compile_object(model: ObjectModel) -> CompiledObject:
-    if (kind := type(model)) not in _compiled:
-        files = inspect.getfile(kind), __file__
-        key = kind.__qualname__ + "".join(source_fingerprint(Path(file)) for file in files)
-        found = load_functions(key, Functions._fields, lambda: _build(model), ("flow",))
+    counts = model.state_count, model.parameter_count, model.goal_count, model.margin_count
+    if (kind := (type(model), *counts)) not in _compiled:
+        found = load_functions(_key(model), Functions._fields, lambda: _build(model), ("flow",))
         _compiled[kind] = Functions(*found)
     return CompiledObject(model, _compiled[kind])
+
+
+def _key(model: ObjectModel) -> str:
+    """The package's own go by their source, so that a warm start needs no CasADi."""
+    kind = type(model)
+    if not kind.__module__.startswith("cfmpc_ros."):
+        return "".join(function.serialize() for function in _build(model))
+    return kind.__qualname__ + source_fingerprint(Path(inspect.getfile(kind)))
 
 
 def _build(model: ObjectModel) -> list[Any]:

@@ -68,5 +68,6 @@ def _add_slopes(
             for axis in range(3):
                 row = rows[k, _FIRST_ROW + axis]
                 add_scaled(row[FIRST_COORDINATE:], _GAIN, by_robot[axis])
-                for j in range(jacobians.shape[2] - 3):
-                    row[first + j] = -_GAIN * jacobians[k, axis, j] - jacobians[k, 3 + axis, j]
+                for j in range(jacobians.shape[2]):
+                    column = first + j + HAND_FORCE.start * (j >= jacobians.shape[2] - 3)
+                    row[column] = -_GAIN * jacobians[k, axis, j] - jacobians[k, 3 + axis, j]
