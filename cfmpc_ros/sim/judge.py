@@ -33,7 +33,7 @@ class Judge:
         self._end_effector = robot.hand or robot.base_link
         self._end_effector_body = plant.model.body(self._end_effector).id
         self._contacts = ContactWatch(plant, scenario, robot)
-        self._fell_at: float | None = None
+        self.fell_at: float | None = None
         self._door = scenario.door
         self._held_at = plant.time
         self._foot_forces = np.zeros(len(robot.feet))
@@ -72,8 +72,8 @@ class Judge:
         for name, values in (self._measure_robot() | self._measure_objects()).items():
             self._columns[name].frombytes(np.asarray(values, dtype=float).tobytes())
         self._sampled_at, self._foot_forces[:] = plant.time, 0.0
-        if self._fell_at is None and self._is_down():
-            self._fell_at = plant.time
+        if self.fell_at is None and self._is_down():
+            self.fell_at = plant.time
 
     def trace(self) -> Trace:
         self.sample()
@@ -108,7 +108,7 @@ class Judge:
         return Verdict(
             goals=tuple(goals),
             goals_met=len(given) == len(self._timeline) and all(goal.met for goal in goals),
-            fell_at=self._fell_at,
+            fell_at=self.fell_at,
             contacts=self._contacts.count,
             first_contacts=tuple(self._contacts.first),
             min_clearance=_least(trace.clearance),

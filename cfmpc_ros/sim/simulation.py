@@ -120,6 +120,10 @@ class Simulation:
         """On the run so far."""
         return self._judge.verdict()
 
+    @property
+    def has_fallen(self) -> bool:
+        return self._judge.fell_at is not None
+
     def trace(self) -> Trace:
         """Of the run so far."""
         return self._judge.trace()

@@ -13,9 +13,11 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.commands import STAND_STILL, Motion, Walk
 from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.core.paths import PACKAGE_DIR
+from cfmpc_ros.mpc.vetting import vet_collision_model
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.runs.lockstep import Stack, run_ticks
 from cfmpc_ros.settings.config import Config, parse_assignments
@@ -117,6 +119,8 @@ def _cases_of_row(
         elif config is None:
             scenario = _load(subject)
         config = config or configure(scenario, request.robot, assignments_of(preset) + settings)
+        if seed == request.seeds[0]:
+            vet_collision_model(build_collision_model(RobotModel(config)), config)
         repeat = ("--seed", str(seed), *flags)
         yield Case(subject, preset, varied, seed, scenario, repeat, config, request.until_met)
 
@@ -144,9 +148,11 @@ def _run(case: Case) -> Result:
     simulation = Simulation(case.scenario, robot, case.seed)
     next_look, were_met = _last_event(case.scenario) if case.until_met else math.inf, False
     for _ in run_ticks(simulation, Stack(robot)):
+        if case.until_met and simulation.has_fallen:
+            break
         if simulation.time >= next_look:
             verdict, next_look = simulation.verdict(), simulation.time + _HOLD
-            if verdict.fell or (verdict.goals_met and were_met):
+            if verdict.goals_met and were_met:
                 break
             were_met = verdict.goals_met
     verdict = simulation.verdict()

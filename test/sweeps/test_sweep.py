@@ -84,6 +84,15 @@ def test_dask_cluster_gives_the_same_results(folder):
     assert lines(folder) == lines(folder, "here")
 
 
+def test_run_ends_at_a_fall_though_commands_are_still_to_come(folder):
+    push = "pushes: [{at: 0.1, force: [0, 2000, 0], duration: 0.2}]"
+    later = "commands: [{at: 50, gait: trot}]"
+    (folder / "fall.yaml").write_text(f"duration: 60\nsensors: []\n{push}\n{later}")
+    (case,) = cases.list_cases(cases.Request(["fall.yaml"], range(1), until_met=True))
+    result = cases.run_case(case)
+    assert result.fell and result.duration < 2.0
+
+
 def test_run_ends_early_only_when_nothing_is_still_to_come(folder):
     push = "pushes: [{at: 0.3, force: [1, 0, 0], duration: 0.2}]"
     (folder / "long.yaml").write_text(f"duration: 60\nsensors: []\n{push}")
@@ -97,6 +106,7 @@ def test_run_ends_early_only_when_nothing_is_still_to_come(folder):
     ("flags", "words"),
     [
         (["still.yaml", "--vary", "mpc.rat=1,2"], 'Did you mean "rate"?'),
+        (["still.yaml", "--vary", "collision.shapes.torso.link=base,nose"], "nose"),
         (["still.yaml", "--vary", "mpc.rate"], "write KEY=VALUE,VALUE"),
         (["still.yaml", "--vary", "mpc.rate=50,5000"], "mpc.rate"),
         (["still.yaml", "--vary", "mpc.rate=50", "--vary", "mpc.rate=60"], "given twice"),
