@@ -29,7 +29,7 @@ class Quadratics(NamedTuple):
 
     @classmethod
     def zeros(cls, count: int, nx: int, nu: int) -> "Quadratics":
-        inputs = np.zeros((count, nu * (1 + nx + nu))), np.zeros((nu, nx + nu), np.int64)
+        inputs = padded_zeros(count, nu * (1 + nx + nu)), np.zeros((nu, nx + nu), np.int64)
         return cls(padded_zeros(count, nx + 1, nx + LANES), inputs)
 
     def first(self, count: int) -> "Quadratics":

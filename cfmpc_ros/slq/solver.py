@@ -69,7 +69,8 @@ class Solution:
 class _Room:
     """Arrays for one size of problem, with nodes to spare. They begin as zeros."""
 
-    def __init__(self, count: int, sizes: tuple[int, int, int]) -> None:
+    def __init__(self, count: int, sizes: tuple[int, int, int], layout: bytes) -> None:
+        self.layout = layout  # of the subsystems, between which the transitions stay zero
         self.sizes, (nx, nu, row_count), count = sizes, sizes, count + _SPARE_NODES
         self.transitions, self.defects = np.zeros((count, nx, nx + nu)), np.zeros((count, nx))
         self.rows = np.zeros((count, row_count, nx + nu))
@@ -138,9 +139,10 @@ class Solver:
         kept, self._zeroed = self._zeroed, None
         row_count = problem.equalities.row_count if problem.equalities else 0
         (count, nx), nu = guess.states.shape, guess.inputs.shape[1]
-        if kept and len(kept.defects) >= count and kept.sizes == (nx, nu, row_count):
+        form = (nx, nu, row_count), problem.dynamics.subsystems.tobytes()
+        if kept and len(kept.defects) >= count and (kept.sizes, kept.layout) == form:
             return kept
-        return _Room(count, (nx, nu, row_count))
+        return _Room(count, *form)
 
     def _approximate(
         self, problem: Problem, guess: Trajectory, room: _Room
