@@ -45,13 +45,14 @@ class OctreeClearance(Clearance):
         placements = self._poses.kinematics(trajectory).placements[:, self._bodies]
         begun = time.perf_counter()
         rotations = placements[..., :3] @ self._in_body[..., :3]
+        places = placements[..., 3] + (placements[..., :3] @ self._in_body[..., 3:])[..., 0]
         origin = coal.Transform3s()
         distances, cutoffs = np.empty(centres.shape[:2]), (self._needed + self._fade).tolist()
         points, normals = np.empty((2, *centres.shape))
         for at in np.ndindex(distances.shape):
             self._result.clear()
             self._result.min_distance = cutoffs[at[1]]  # so that coal skips what is farther
-            shape = self._geometries[at[1]], coal.Transform3s(rotations[at], centres[at])
+            shape = self._geometries[at[1]], coal.Transform3s(rotations[at], places[at])
             called = time.perf_counter()
             distances[at] = coal.distance(self._octree, origin, *shape, self._request, self._result)
             self.in_coal += time.perf_counter() - called

@@ -13,6 +13,7 @@ from cfmpc_ros.bench import environment, growth, loops, memory, ocs2, self_colli
 from cfmpc_ros.bench.figures import Figures, Options, describe_machine
 from cfmpc_ros.bench.peers import race
 from cfmpc_ros.core.errors import InputError, file_errors, suggest
+from cfmpc_ros.nodes.entry import require_rclpy
 from cfmpc_ros.report.drawing import render_svg
 
 
@@ -28,7 +29,7 @@ BENCHMARKS = {
     "loops": Benchmark(loops.measure_loops, loops.show_loops, 2),
     "scenarios": Benchmark(loops.measure_scenarios, loops.show_scenarios, 1),
     "simulation": Benchmark(loops.measure_simulation, loops.show_simulation, 2),
-    "memory": Benchmark(memory.measure, memory.show, 1),
+    "memory": Benchmark(memory.measure, memory.show, 1, check=require_rclpy),
     "self_collision": Benchmark(
         self_collision.measure, self_collision.show, 5, self_collision.draw
     ),
