@@ -13,6 +13,13 @@ class Metronome:
         self._period: int | None = None
 
     def is_due(self, time: float) -> bool:
-        period = math.floor(time * self._rate + _ROUNDING)
+        period = self._period_of(time)
         is_new, self._period = period != self._period, period
         return is_new
+
+    def time_left(self, time: float) -> float:
+        """Until the next period begins [s]."""
+        return (self._period_of(time) + 1) / self._rate - time
+
+    def _period_of(self, time: float) -> int:
+        return math.floor(time * self._rate + _ROUNDING)

@@ -84,7 +84,7 @@ class Answers:
     def fetch_map(self) -> tuple[MapSnapshot, int, Counter[str]]:
         """With the count of the scans in it, and of those dropped, by cause."""
         maps: list[MapSnapshot] = []
-        self._host.subscribe(topics.MAP, lambda message: maps.append(read_map(message)))
+        self._host.subscribe(topics.MAP, lambda data: maps.append(read_map(data)))
         self._require(lambda: maps, f"{BUILDER} to send the map")
         self._reports[BUILDER] = {}
         self._require(lambda: self._reports[BUILDER], f"{BUILDER} to report")
@@ -105,11 +105,11 @@ class Answers:
         if node == MPC:
             self._planned = message.data[-2]
 
-    def _receive_field(self, message: Message) -> None:
-        self.field = read_field(message)
+    def _receive_field(self, data: bytes) -> None:
+        self.field = read_field(data)
 
-    def _receive_policy(self, message: Message) -> None:
-        self._plan = read_policy(message, self._layout)
+    def _receive_policy(self, data: bytes) -> None:
+        self._plan = read_policy(data, self._layout)
 
     def _receive_diagnostics(self, message: Message) -> None:
         for status in message.status:

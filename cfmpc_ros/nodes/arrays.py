@@ -1,57 +1,68 @@
 """Records of arrays in a `std_msgs/UInt8MultiArray`. docs/ros.md gives the format."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from types import NoneType, UnionType
-from typing import Any, Union, get_args, get_origin
+from typing import Any, NamedTuple, Union, get_args, get_origin
 
 import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints, Singles
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.nodes.factory import FACTORY
+from cfmpc_ros.nodes import cdr
+from cfmpc_ros.nodes.factory import RAW_FACTORY, from_bytes, to_bytes
 from cfmpc_ros.recording.messages import Message
 
 _SCALARS: dict[Any, str] = {float: "<f8", int: "<i8", bool: "|b1"}
 _DTYPES = {Floats: "<f8", Singles: "<f4", Ints: "<i8", Bools: "|b1", **_SCALARS}
+_TYPE = "std_msgs/msg/UInt8MultiArray"
+_MOST_LAYOUTS = 64  # that are remembered
 _SAME_RELEASE = "Run the same release, with the same robot, in every node."
 
 
-@dataclass(frozen=True)
+class _Slot(NamedTuple):
+    """Where an array lies in a message's data."""
+
+    key: str
+    dtype: np.dtype
+    shape: tuple[int, ...]
+    span: slice
+    is_scalar: bool
+
+
 class ArrayFormat:
-    name: str
-    version: int
-    fields: Mapping[str, Any]  # annotations: arrays or scalars, which may be optional
+    """Its messages are bytes (CDR). Layouts repeat, so each is made or checked only once."""
 
-    def encode(self, values: Mapping[str, Any]) -> Message:
-        entries, parts, offset = [_entry(self.name, self.version, 0)], [], 0
-        for key, annotation in self.fields.items():
-            if values[key] is not None:
-                array = np.asarray(values[key], _DTYPES[_without_none(annotation)])
-                label = " ".join((key, array.dtype.str, *map(str, array.shape)))
-                entries.append(_entry(label, array.nbytes, offset))
-                parts.append(array.ravel().view(np.uint8))
-                offset += array.nbytes
-        return FACTORY.make(
-            "std_msgs/msg/UInt8MultiArray",
-            layout=FACTORY.make("std_msgs/msg/MultiArrayLayout", dim=entries, data_offset=0),
-            data=FACTORY.octets(np.concatenate(parts)),
-        )
+    def __init__(self, name: str, version: int, fields: Mapping[str, Any]) -> None:
+        """`fields` are annotations: arrays or scalars, which may be optional."""
+        self.name, self.version, self.fields = name, version, fields
+        self._dtypes = {key: np.dtype(_DTYPES[_without_none(kind)]) for key, kind in fields.items()}
+        self._head = lru_cache(_MOST_LAYOUTS)(self._make_head)
+        self._known: dict[int, tuple[bytes, list[_Slot]]] = {}  # by the message's length
 
-    def decode(self, message: Message) -> dict[str, Any]:
+    def encode(self, values: Mapping[str, Any]) -> bytes:
+        arrays = {
+            key: np.asarray(values[key], dtype, order="C")
+            for key, dtype in self._dtypes.items()
+            if values[key] is not None
+        }
+        head = self._head(tuple((key, array.shape) for key, array in arrays.items()))
+        return b"".join((head, *(array.data for array in arrays.values())))
+
+    def decode(self, data: bytes) -> dict[str, Any]:
         """New, finite, C-contiguous arrays and Python's scalars. Raises an `InputError`."""
-        self._check_version(message)
-        entries = {entry.label.partition(" ")[0]: entry for entry in message.layout.dim[1:]}
-        if unknown := entries.keys() - self.fields.keys():
-            raise self.fault(f"it has an unknown array, `{min(unknown)}`")
-        data, values = np.frombuffer(message.data, np.uint8), dict.fromkeys(self.fields)
-        for key, annotation in self.fields.items():
-            kind = _without_none(annotation)
-            if key in entries:
-                values[key] = self._read(key, kind, entries[key], data)
-            elif kind is annotation:
-                raise self.fault(f"it lacks `{key}`")
+        head, slots = self._known.get(len(data), (b"", []))
+        if head and data.startswith(head):
+            octets = np.frombuffer(data, np.uint8, offset=len(head))
+        else:
+            octets, slots = self._read_afresh(data)
+        values = dict.fromkeys(self.fields)
+        for key, dtype, shape, span, is_scalar in slots:
+            array = octets[span].copy().view(dtype).reshape(shape)
+            if dtype.kind == "f" and not np.isfinite(array).all():
+                raise self.fault(f"`{key}` holds a NaN or an infinity")
+            values[key] = array.item() if is_scalar else array
         return values
 
     def require_shapes(self, values: Mapping[str, Any], **shapes: tuple[int, ...]) -> None:
@@ -62,31 +73,67 @@ class ArrayFormat:
     def fault(self, cause: str) -> InputError:
         return InputError(f"{self.name}: {cause}. {_SAME_RELEASE}")
 
-    def _check_version(self, message: Message) -> None:
-        entries = message.layout.dim
+    def _make_head(self, shapes: tuple[tuple[str, tuple[int, ...]], ...]) -> bytes:
+        """All that comes before the data."""
+        entries, offset = [_entry(self.name, self.version, 0)], 0
+        for key, shape in shapes:
+            dtype = self._dtypes[key]
+            size = math.prod(shape) * dtype.itemsize
+            entries.append(_entry(" ".join((key, dtype.str, *map(str, shape))), size, offset))
+            offset += size
+        return _head_of(entries, offset)
+
+    def _read_afresh(self, data: bytes) -> tuple[np.ndarray, list[_Slot]]:
+        message = from_bytes(data, _TYPE)
+        octets, entries = np.frombuffer(message.data, np.uint8), message.layout.dim
+        slots = self._slots(entries, len(octets))
+        head = _head_of([_entry(e.label, e.size, e.stride) for e in entries], len(octets))
+        # The sender's own bytes are kept, as it may leave anything in the padding.
+        if data.startswith(cdr.LITTLE_ENDIAN):
+            if len(self._known) == _MOST_LAYOUTS:
+                self._known.clear()
+            self._known[len(data)] = data[: len(head)], slots
+        return octets, slots
+
+    def _slots(self, entries: Sequence[Message], length: int) -> list[_Slot]:
         if not entries or entries[0].label != self.name:
             raise self.fault(f'its layout does not begin with "{self.name}"')
         if entries[0].size != self.version:
             raise self.fault(f"it has version {entries[0].size}, not {self.version}")
+        by_key = {entry.label.partition(" ")[0]: entry for entry in entries[1:]}
+        if unknown := by_key.keys() - self.fields.keys():
+            raise self.fault(f"it has an unknown array, `{min(unknown)}`")
+        for key, annotation in self.fields.items():
+            if key not in by_key and _without_none(annotation) is annotation:
+                raise self.fault(f"it lacks `{key}`")
+        return [self._slot(key, entry, length) for key, entry in by_key.items()]
 
-    def _read(self, key: str, kind: Any, entry: Message, data: np.ndarray) -> Any:
-        dtype, sides = np.dtype(_DTYPES[kind]), entry.label.split(" ")[2:]
-        if entry.label.split(" ")[1:2] != [dtype.str] or (sides and kind in _SCALARS):
+    def _slot(self, key: str, entry: Message, length: int) -> _Slot:
+        dtype, is_scalar = self._dtypes[key], _without_none(self.fields[key]) in _SCALARS
+        words = entry.label.split(" ")
+        if words[1:2] != [dtype.str] or (words[2:] and is_scalar):
             raise self.fault(f'`{key}` is "{entry.label}", but its type must be {dtype.str}')
         try:
-            shape = tuple(map(int, sides))
-            if math.prod(shape) * dtype.itemsize != entry.size:
+            shape = np.broadcast_to(0, tuple(map(int, words[2:]))).shape  # if NumPy allows it
+            end = entry.stride + entry.size
+            if math.prod(shape) * dtype.itemsize != entry.size or end > length:
                 raise ValueError
-            array = data[entry.stride : entry.stride + entry.size].copy().view(dtype).reshape(shape)
         except ValueError:
             raise self.fault(f'the data do not fit "{entry.label}"') from None
-        if not np.isfinite(array).all():
-            raise self.fault(f"`{key}` holds a NaN or an infinity")
-        return array.item() if kind in _SCALARS else array
+        return _Slot(key, dtype, shape, slice(entry.stride, end), is_scalar)
 
 
 def _entry(label: str, size: int, stride: int) -> Message:
-    return FACTORY.make("std_msgs/msg/MultiArrayDimension", label=label, size=size, stride=stride)
+    return RAW_FACTORY.make(
+        "std_msgs/msg/MultiArrayDimension", label=label, size=size, stride=stride
+    )
+
+
+def _head_of(entries: list[Message], length: int) -> bytes:
+    """Of a message with this layout and this many bytes of data."""
+    layout = RAW_FACTORY.make("std_msgs/msg/MultiArrayLayout", dim=entries, data_offset=0)
+    empty = to_bytes(RAW_FACTORY.make(_TYPE, layout=layout, data=np.empty(0, np.uint8)))
+    return empty[: -cdr.COUNT.size] + cdr.COUNT.pack(length)
 
 
 def _without_none(annotation: Any) -> Any:

@@ -7,12 +7,12 @@ from cfmpc_ros.core.readings import Odometry
 from cfmpc_ros.core.schedule import Metronome
 from cfmpc_ros.core.signals import JointCommand
 from cfmpc_ros.nodes import topics
-from cfmpc_ros.nodes.factory import FACTORY, RAW_FACTORY, to_bytes
+from cfmpc_ros.nodes.base_wire import read_odometry, write_imu, write_odometry
+from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.frame_publisher import FramePublisher
 from cfmpc_ros.nodes.host import Host
-from cfmpc_ros.nodes.joint_wire import JointWriter
+from cfmpc_ros.nodes.joint_wire import JointReader, JointWriter
 from cfmpc_ros.nodes.roster import STAMP_ROUNDING
-from cfmpc_ros.nodes.state import read_odometry
 from cfmpc_ros.recording import messages
 from cfmpc_ros.recording.object_messages import door_message, read_gripper
 from cfmpc_ros.robot.model import RobotModel
@@ -31,7 +31,7 @@ class Driver:
         self._robot, self._is_estimated = robot, robot.config.estimator.enabled
         self._joint_command: JointCommand | None = None  # the newest
         self._opens_at = math.inf  # the stamp of the command to let go
-        self._writer = JointWriter(robot.joint_names)
+        self._writer, self._reader = JointWriter(robot.joint_names), JointReader()
         self._clock_beat = Metronome(_CLOCK_RATE) if real_time else None
         self._clock, self._imu = host.publisher(topics.CLOCK), host.publisher(topics.IMU)
         self._joints, self._door = host.publisher(topics.JOINT_STATES), host.publisher(topics.DOOR)
@@ -85,10 +85,9 @@ class Driver:
         """To be called last in a tick, as it sets the nodes to work on all that came before."""
         robot, readings, time = self._robot, observation.readings, observation.state.time
         if readings.imu:
-            self._imu.publish(to_bytes(messages.imu_message(RAW_FACTORY, readings.imu)))
+            self._imu.publish(write_imu(readings.imu))
         if readings.odometry:
-            odometry = messages.odometry_message(RAW_FACTORY, observation.state, robot.base_link)
-            self._odom.publish(to_bytes(odometry))
+            self._odom.publish(write_odometry(observation.state, robot.base_link))
         if joints := readings.joints:
             motion = joints.positions, joints.velocities, joints.efforts
             self._joints.publish(self._writer.write(time, *motion))
@@ -99,11 +98,12 @@ class Driver:
             observation.state, with_base=bool(readings.odometry), with_joints=bool(joints)
         )
 
-    def _receive_command(self, message: messages.Message) -> None:
+    def _receive_command(self, data: bytes) -> None:
+        message = self._reader.read(data)
         self._joint_command = messages.read_joint_command(message, self._robot.joint_names)
 
     def _receive_gripper(self, message: messages.Message) -> None:
         self._opens_at = messages.time_of(message) if read_gripper(message) else math.inf
 
-    def _receive_estimate(self, message: messages.Message) -> None:
-        self.estimate = read_odometry(message, self._robot.base_link)
+    def _receive_estimate(self, data: bytes) -> None:
+        self.estimate = read_odometry(data, self._robot.base_link)

@@ -50,6 +50,10 @@ def to_bytes(message: Message) -> bytes:
 def from_bytes(data: bytes, type_name: str) -> Message:
     with suppress(SerdeError):  # as for spare bytes at the end, which `rmw_serialize` may leave
         return RAW_FACTORY.typestore.deserialize_cdr(data, type_name)
+    return from_bytes_by_rclpy(data, type_name)
+
+
+def from_bytes_by_rclpy(data: bytes, type_name: str) -> Message:
     try:
         return deserialize_message(data, message_class(type_name))
     except RuntimeError:

@@ -76,13 +76,20 @@ class Inbox:
         To ask twenty subscriptions for a message costs less than one wait does.
         """
         taken: list[tuple[int, Callable[[Message], None], Message]] = []
+        takers = every = list(self._takers.values())
+        begun = time.time_ns()
         for _ in range(_MOST_SWEEPS):
-            count = len(taken)
-            for take, callback in self._takers.values():
-                if entry := take():
-                    taken.append((entry[1]["received_timestamp"], callback, entry[0]))
-            if len(taken) == count:
+            count, busy = len(taken), []
+            for taker in takers:
+                if entry := taker[0]():
+                    taken.append((entry[1]["received_timestamp"], taker[1], entry[0]))
+                    busy.append(taker)
+            if not busy:
                 break
+            # A subscription that was empty can have an earlier message only than one that has
+            # come since.
+            has_newer = any(received >= begun for received, _, _ in taken[count:])
+            takers = every if has_newer else busy
         taken.sort(key=lambda entry: entry[0])
         return [(callback, message) for _, callback, message in taken]
 

@@ -10,13 +10,11 @@ from types import SimpleNamespace
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.nodes.cdr import COUNT, LITTLE_ENDIAN, START, padding, start
 from cfmpc_ros.nodes.factory import RAW_FACTORY, from_bytes, to_bytes
-from cfmpc_ros.recording.messages import NANOSECONDS, Message, joint_state
+from cfmpc_ros.recording.messages import Message, joint_state
 
-JOINT_STATE = "sensor_msgs/msg/JointState"
-_LITTLE_ENDIAN = b"\x00\x01\x00\x00"  # the encapsulation, after which offsets are counted
-_START = struct.Struct("<4siI")  # that, and the stamp
-_COUNT = struct.Struct("<I")
+_JOINT_STATE = "sensor_msgs/msg/JointState"
 _ARRAYS = 3  # position, velocity and effort
 _MOST_HEADS = 16
 
@@ -24,16 +22,15 @@ _MOST_HEADS = 16
 class JointWriter:
     def __init__(self, names: Sequence[str]) -> None:
         empty = to_bytes(joint_state(RAW_FACTORY, 0.0, names))
-        self._head = empty[_START.size : -_ARRAYS * _COUNT.size]  # the frame and the names
+        self._head = empty[START.size : -_ARRAYS * COUNT.size]  # the frame and the names
 
     def write(self, time: float, *arrays: Floats | None) -> bytes:
         """Of a position, a velocity and an effort. One that is None is left empty."""
-        stamp = divmod(round(time * NANOSECONDS), NANOSECONDS)
-        data = _START.pack(_LITTLE_ENDIAN, *stamp) + self._head
+        data = start(time) + self._head
         for values in arrays:
-            data += _COUNT.pack(0 if values is None else len(values))
+            data += COUNT.pack(0 if values is None else len(values))
             if values is not None:
-                data += bytes(_padding(len(data))) + np.asarray(values, "<f8").tobytes()
+                data += bytes(padding(len(data))) + np.asarray(values, "<f8").tobytes()
         return data
 
 
@@ -45,12 +42,12 @@ class JointReader:
 
     def read(self, data: bytes) -> Message:
         for head, (frame, names) in self._heads.items():
-            if data.startswith(_LITTLE_ENDIAN) and data.startswith(head, _START.size):
+            if data.startswith(LITTLE_ENDIAN) and data.startswith(head, START.size):
                 try:
-                    return _read_numbers(data, _START.size + len(head), frame, names)
+                    return _read_numbers(data, START.size + len(head), frame, names)
                 except (struct.error, ValueError):
                     break
-        message = from_bytes(data, JOINT_STATE)
+        message = from_bytes(data, _JOINT_STATE)
         if len(self._heads) < _MOST_HEADS:
             self._remember(data, message.header.frame_id, tuple(message.name))
         return message
@@ -59,24 +56,19 @@ class JointReader:
         # The sender's own bytes are kept, as it may leave anything in the padding.
         blank = joint_state(RAW_FACTORY, 0.0, names)
         blank.header.frame_id = frame
-        self._heads[data[_START.size : len(to_bytes(blank)) - _ARRAYS * _COUNT.size]] = frame, names
+        self._heads[data[START.size : len(to_bytes(blank)) - _ARRAYS * COUNT.size]] = frame, names
 
 
 def _read_numbers(data: bytes, at: int, frame: str, names: tuple[str, ...]) -> Message:
-    _, sec, nanosec = _START.unpack_from(data)
+    _, sec, nanosec = START.unpack_from(data)
     header = SimpleNamespace(stamp=SimpleNamespace(sec=sec, nanosec=nanosec), frame_id=frame)
     arrays = []
     for _ in range(_ARRAYS):
-        (count,) = _COUNT.unpack_from(data, at)
-        at += _COUNT.size + (_padding(at + _COUNT.size) if count else 0)
+        (count,) = COUNT.unpack_from(data, at)
+        at += COUNT.size + (padding(at + COUNT.size) if count else 0)
         arrays.append(np.frombuffer(data, "<f8", count, at))
         at += arrays[-1].nbytes
     position, velocity, effort = arrays
     return SimpleNamespace(
         header=header, name=names, position=position, velocity=velocity, effort=effort
     )
-
-
-def _padding(length: int) -> int:
-    """That a `float64` needs after this many bytes."""
-    return (len(_LITTLE_ENDIAN) - length) % 8

@@ -3,14 +3,12 @@
 import math
 import time
 from collections.abc import Callable
-from functools import partial
 
 from rclpy.node import Node
 from rclpy.qos import ReliabilityPolicy
 
-from cfmpc_ros.nodes.factory import from_bytes, message_class
+from cfmpc_ros.nodes.factory import message_class
 from cfmpc_ros.nodes.inbox import Inbox
-from cfmpc_ros.nodes.joint_wire import JOINT_STATE, JointReader
 from cfmpc_ros.nodes.topics import Topic
 from cfmpc_ros.recording.messages import Message
 
@@ -22,10 +20,6 @@ class Listener:
         self.topic = topic
         self.heard = -math.inf  # when the last good message came, on the wall clock
         self._node, self._inbox, self._callback = node, inbox, callback
-        is_joints = topic.type_name == JOINT_STATE
-        self._read = (
-            JointReader().read if is_joints else partial(from_bytes, type_name=topic.type_name)
-        )
         self._open()
 
     @property
@@ -55,5 +49,5 @@ class Listener:
         self._inbox.add(self.subscription)
 
     def _deliver(self, message: Message) -> None:
-        self._callback(self._read(message) if self.topic.is_raw else message)
+        self._callback(message)
         self.heard = time.monotonic()

@@ -11,6 +11,7 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.frames import FrameError, Frames, MissedError, PendingError, frame_name
 from cfmpc_ros.core.signals import WORLD_FRAME, RobotState, Scan
 from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.factory import from_bytes
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.tf_support import why_no_tf
 from cfmpc_ros.recording.messages import Message, time_of
@@ -83,13 +84,13 @@ class Locator:
             cause = why_no_tf() or error
             raise InputError(f'"{source}" is no link of the URDF, and {cause}') from None
 
-    def _receive(self, message: Message) -> None:
-        for stamped in message.transforms:
+    def _receive(self, data: bytes) -> None:
+        for stamped in from_bytes(data, topics.TF.type_name).transforms:
             names = stamped.header.frame_id, stamped.child_frame_id
             self._frames.add(*names, time_of(stamped), *_pose(stamped))
 
-    def _receive_static(self, message: Message) -> None:
-        for stamped in message.transforms:
+    def _receive_static(self, data: bytes) -> None:
+        for stamped in from_bytes(data, topics.TF.type_name).transforms:
             self._add_static(stamped)
             self._statics[stamped.child_frame_id] = stamped
 

@@ -7,7 +7,6 @@ from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.mapping.field import MOVER_COLUMNS, DistanceField
 from cfmpc_ros.mapping.mapper import MapSnapshot
 from cfmpc_ros.nodes.arrays import ArrayFormat
-from cfmpc_ros.recording.messages import Message
 
 FIELD = ArrayFormat("esdf/field", 2, get_type_hints(DistanceField))
 MAP = ArrayFormat(
@@ -16,21 +15,21 @@ MAP = ArrayFormat(
 _FINEST_RESOLUTION = 1e-3  # [m] gradients are divided by it
 
 
-def field_message(field: DistanceField) -> Message:
+def field_message(field: DistanceField) -> bytes:
     return FIELD.encode(field._asdict())
 
 
-def read_field(message: Message) -> DistanceField:
+def read_field(data: bytes) -> DistanceField:
     """Raises an `InputError` unless the kernels, which check no bounds, can read it."""
-    return _checked_field(FIELD, FIELD.decode(message))
+    return _checked_field(FIELD, FIELD.decode(data))
 
 
-def map_message(snapshot: MapSnapshot) -> Message:
+def map_message(snapshot: MapSnapshot) -> bytes:
     return MAP.encode(snapshot.field._asdict() | vars(snapshot))
 
 
-def read_map(message: Message) -> MapSnapshot:
-    values = MAP.decode(message)
+def read_map(data: bytes) -> MapSnapshot:
+    values = MAP.decode(data)
     field = _checked_field(MAP, values)
     MAP.require_shapes(
         values, unknown=field.distance.shape, occupied=(values["occupied"].size // 3, 3)

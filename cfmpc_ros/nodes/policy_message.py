@@ -6,19 +6,18 @@ import numpy as np
 
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.nodes.arrays import ArrayFormat
-from cfmpc_ros.recording.messages import Message
 from cfmpc_ros.robot.layout import Layout
 
 POLICY = ArrayFormat("mpc/policy", 2, get_type_hints(Plan))
 
 
-def policy_message(plan: Plan) -> Message:
+def policy_message(plan: Plan) -> bytes:
     return POLICY.encode(vars(plan))
 
 
-def read_policy(message: Message, layout: Layout) -> Plan:
+def read_policy(data: bytes, layout: Layout) -> Plan:
     """Raises an `InputError` unless it is a sound plan for a robot of this layout."""
-    values = POLICY.decode(message)
+    values = POLICY.decode(data)
     steps, gains = max(values["modes"].size, 1), np.atleast_1d(values["gains"])
     POLICY.require_shapes(
         values,

@@ -1,20 +1,16 @@
 """The controller's inputs from the driver."""
 
-import math
-
 import numpy as np
 
-from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.readings import FootLoads, ImuReading, JointReading, Readings
 from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.base_wire import read_imu
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.inputs import StateInput
-from cfmpc_ros.nodes.state import UNIT_TOLERANCE
-from cfmpc_ros.recording.messages import Message, read_vector, time_of
+from cfmpc_ros.recording.messages import Message, time_of
 from cfmpc_ros.recording.named_values import read_all_values
 from cfmpc_ros.robot.model import RobotModel
 
-_NOT_MEASURED = -1.0  # as the first element of a covariance
 _GREATEST_LEAD = 0.1  # [s] a reading that is further ahead is from before the clock went back
 
 
@@ -38,14 +34,8 @@ class Senses:
             loads if loads and loads.time < latest else None,
         )
 
-    def _receive_imu(self, message: Message) -> None:
-        q = message.orientation
-        is_unit = abs(math.hypot(q.x, q.y, q.z, q.w) - 1.0) < UNIT_TOLERANCE
-        if not is_unit or message.orientation_covariance[0] == _NOT_MEASURED:
-            raise InputError("imu: it has no orientation. Run an attitude filter on it.")
-        motion = read_vector(message.angular_velocity), read_vector(message.linear_acceleration)
-        xyzw = np.array([q.x, q.y, q.z, q.w])
-        self._imu = ImuReading(time_of(message), message.header.frame_id, xyzw, *motion)
+    def _receive_imu(self, data: bytes) -> None:
+        self._imu = read_imu(data)
 
     def _receive_loads(self, message: Message) -> None:
         forces = read_all_values(topics.FOOT_FORCES.name, message, self._feet)

@@ -10,6 +10,7 @@ from cfmpc_ros.core.commands import Command, Motion, Walk
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.base_wire import write_odometry
 from cfmpc_ros.nodes.factory import FACTORY, RAW_FACTORY, to_bytes
 from cfmpc_ros.nodes.frame_publisher import FramePublisher
 from cfmpc_ros.nodes.host import Host
@@ -55,7 +56,7 @@ class StandIn:
         if self._walk and not 0 <= state.time - self._walk_time < WALK_TIMEOUT / 5:
             self._send_command(self._walk, state.time)
         self._frames.publish(state, with_joints=True)
-        self._send(topics.ODOM.name, messages.odometry_message(FACTORY, state, robot.base_link))
+        self._send(topics.ODOM.name, write_odometry(state, robot.base_link))
         joints = messages.joint_states_message(FACTORY, state, robot.joint_names)
         self._send(topics.JOINT_STATES.name, joints)
 

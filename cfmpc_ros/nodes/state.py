@@ -9,45 +9,24 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.core.frames import frame_name
 from cfmpc_ros.core.readings import JointReading, Odometry
-from cfmpc_ros.core.signals import WORLD_FRAME, RobotState
+from cfmpc_ros.core.signals import RobotState
+from cfmpc_ros.nodes.base_wire import read_odometry
+from cfmpc_ros.nodes.joint_wire import JointReader
 from cfmpc_ros.recording.messages import Message, time_of
 
 _STAMPS_IN_STEP = 2  # a source that shared this many stamps in a row will share the next
 _MOST_SOURCES = 64
-UNIT_TOLERANCE = 0.01  # on a quaternion's length
 
 
 @dataclass
 class _Source:
     """The `JointState` messages that have one list of names."""
 
-    columns: Ints  # of the robot's joints in those messages
-    joints: Ints  # the same joints, in the robot's order
+    count: int  # of the robot's joints in those messages
+    columns: Ints | slice  # of those joints
+    joints: Ints | slice  # the same, in the robot's order
     stamps: deque[float] = field(default_factory=lambda: deque(maxlen=_STAMPS_IN_STEP))
-
-
-def read_odometry(message: Message, base_link: str | None) -> Odometry:
-    """A bad one is an `InputError`, as is one of any link but `base_link`, if that is given."""
-    frame, pose, twist = message.header.frame_id, message.pose.pose, message.twist.twist
-    if frame_name(frame) not in ("", WORLD_FRAME):
-        raise InputError(f'odom: its frame is "{frame}". Give it in "{WORLD_FRAME}".')
-    if base_link and (child := frame_name(message.child_frame_id)) not in ("", base_link):
-        raise InputError(
-            f'odom: its child_frame_id is "{child}", but the base is "{base_link}". Have the '
-            f'estimator give the pose and twist of "{base_link}", or set estimator.enabled.'
-        )
-    p, q, v, w = pose.position, pose.orientation, twist.linear, twist.angular
-    length = math.hypot(q.x, q.y, q.z, q.w)
-    if not abs(length - 1.0) < UNIT_TOLERANCE:
-        raise InputError("odom: its orientation is no unit quaternion. Check the estimator.")
-    xyzw = q.x / length, q.y / length, q.z / length, q.w / length
-    values = p.x, p.y, p.z, *xyzw, v.x, v.y, v.z, w.x, w.y, w.z
-    if not math.isfinite(sum(values)):
-        raise InputError("odom: it holds a NaN or an infinity. Check the estimator.")
-    base = np.array(values)
-    return Odometry(time_of(message), base[:3], base[3:7], base[7:10], base[10:])
 
 
 class StateAssembler:
@@ -63,6 +42,7 @@ class StateAssembler:
     ) -> None:
         self._index = {name: index for index, name in enumerate(joint_names)}
         self._base_link, self._patience = base_link, patience
+        self._reader = JointReader()
         self._restart()
 
     def _restart(self) -> None:
@@ -84,21 +64,22 @@ class StateAssembler:
         is_fresh = self._stamps[-1] - self._times <= self._patience
         return [name for name, index in self._index.items() if not is_fresh[index]]
 
-    def add_odometry(self, message: Message) -> None:
+    def add_odometry(self, data: bytes) -> None:
         """Raises an `InputError`, and changes nothing, if it is bad. So does `add_joints`."""
-        odometry = read_odometry(message, self._base_link)
+        odometry = read_odometry(data, self._base_link)
         self._restart_if_earlier(self._odometry_stamps, odometry.time)
         _advance(self._odometry_stamps, odometry.time)
         self.odometry = odometry
 
-    def add_joints(self, message: Message) -> None:
+    def add_joints(self, data: bytes) -> None:
+        message = self._reader.read(data)
         source, stamp = self._source(tuple(message.name)), time_of(message)
-        if not len(source.joints):
+        if not source.count:
             return
         if len(message.position) != len(message.name):
             raise InputError("joint_states: give one `position` for each `name`.")
         positions = np.asarray(message.position)[source.columns]
-        if not math.isfinite(positions.sum()):
+        if not _is_finite(positions):
             raise InputError("joint_states: a position is a NaN or an infinity. Check the driver.")
         if self._restart_if_earlier(source.stamps, stamp):
             source = self._source(tuple(message.name))
@@ -128,7 +109,7 @@ class StateAssembler:
             return None
         self._is_new = False
         _, positions, velocities, efforts = self._table.copy()
-        has_efforts = math.isfinite(efforts.sum())
+        has_efforts = _is_finite(efforts)
         return JointReading(time, positions, velocities, efforts if has_efforts else None)
 
     def _restart_if_earlier(self, stamps: deque[float], stamp: float) -> bool:
@@ -144,13 +125,13 @@ class StateAssembler:
                 del self._sources[next(iter(self._sources))]
             columns = [column for column, name in enumerate(names) if name in self._index]
             joints = [self._index[names[column]] for column in columns]
-            self._sources[names] = _Source(np.array(columns, np.int64), np.array(joints, np.int64))
+            self._sources[names] = _Source(len(joints), _selection(columns), _selection(joints))
         return self._sources[names]
 
     def _read_velocities(self, message: Message, source: _Source, positions: Floats) -> Floats:
         """Those that are missing or not finite come from the change in position."""
         given = _read_column(message, "velocity", source)
-        if math.isfinite(given.sum()):
+        if _is_finite(given):
             return given
         estimates = self._velocities[source.joints]
         if source.stamps and (elapsed := time_of(message) - source.stamps[-1]) > 0:
@@ -158,12 +139,23 @@ class StateAssembler:
         return np.where(np.isfinite(given), given, estimates)
 
 
+def _selection(indices: list[int]) -> Ints | slice:
+    """A slice where one will do, as it is several times as quick."""
+    first = indices[0] if indices else 0
+    is_run = indices == list(range(first, first + len(indices)))
+    return slice(first, first + len(indices)) if is_run else np.array(indices, np.int64)
+
+
 def _read_column(message: Message, name: str, source: _Source) -> Floats:
     """NaN unless the message has a value for each of its names."""
     values = getattr(message, name)
     if len(values) != len(message.name):
-        return np.full(len(source.joints), np.nan)
+        return np.full(source.count, np.nan)
     return np.asarray(values)[source.columns]
+
+
+def _is_finite(values: Floats) -> bool:
+    return math.isfinite(sum(values.tolist()))  # NumPy's own sum costs more for so few
 
 
 def _advance(stamps: deque[float], stamp: float) -> bool:

@@ -29,7 +29,7 @@ class Topic(NamedTuple):
     is_stream: bool = False
     # One lost packet would spoil it, so it is subscribed to reliably if all its publishers allow.
     is_large: bool = False
-    is_raw: bool = False  # it is taken as bytes, and read faster than rclpy would
+    is_raw: bool = False  # its callbacks get bytes, which they read faster than rclpy would
 
     def qos(self, *, to_subscribe: bool) -> QoSProfile:
         qos = QoSProfile(depth=self.depth)
@@ -60,9 +60,9 @@ GRIPPER_COMMAND = Topic("gripper_command", NAMED_VALUES, depth=4, is_latched=Tru
 STATUS = Topic("wbc/status", "std_msgs/msg/String", depth=10, is_latched=True)
 
 COLLISION_MODEL = Topic("collision_model", "std_msgs/msg/String", is_latched=True)
-FIELD = Topic("esdf/field", _ARRAYS, depth=2, is_latched=True)
-MAP = Topic("esdf/map", _ARRAYS)
-POLICY = Topic("mpc/policy", _ARRAYS, depth=2)
+FIELD = Topic("esdf/field", _ARRAYS, depth=2, is_latched=True, is_raw=True)
+MAP = Topic("esdf/map", _ARRAYS, is_raw=True)
+POLICY = Topic("mpc/policy", _ARRAYS, depth=2, is_raw=True)
 
 CLEARANCES = Topic("collision_model/markers", _MARKERS)
 SLICE = Topic("esdf/slice", _CLOUD)

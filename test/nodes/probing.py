@@ -43,7 +43,8 @@ class Probe:
 
     def listen(self, topic, callback):
         kind, qos = message_class(topic.type_name), topic.qos(to_subscribe=True)
-        return self.node.create_subscription(kind, topic.name, callback, qos)
+        is_array = topic in (topics.POLICY, topics.FIELD)
+        return self.node.create_subscription(kind, topic.name, callback, qos, raw=is_array)
 
     def next_message(self, topic, meanwhile=lambda: None, accept=lambda _: True):
         heard = []

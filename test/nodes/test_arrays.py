@@ -5,6 +5,7 @@ import numba
 import numpy as np
 import pytest
 from rclpy.serialization import deserialize_message, serialize_message
+from std_msgs.msg import UInt8MultiArray
 
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.arrays import Floats
@@ -21,8 +22,11 @@ GRID = np.arange(24, dtype=np.float32).reshape(2, 3, 4) / 16
 FIELD = DistanceField(GRID, np.array([1.0, -2.0, 0.05]), 0.1, 2.0, 7.5)
 
 
-def sent(message):
-    return deserialize_message(serialize_message(message), type(message))
+def sent(data, spoil=lambda _: None):
+    """As rclpy reads it and writes it again."""
+    message = deserialize_message(data, UInt8MultiArray)
+    spoil(message)
+    return serialize_message(message)
 
 
 @pytest.fixture(scope="module")
@@ -64,6 +68,14 @@ def test_scalars_and_optional_arrays_arrive(extra):
     assert form.decode(sent(form.encode(values))) == values
 
 
+def test_layouts_of_one_length_take_turns():
+    form = ArrayFormat("record", 1, {"first": Floats, "second": Floats})
+    for turn, split in enumerate((1, 2, 1, 1, 2, 2)):
+        first, second = np.split(np.arange(3.0) + turn, [split])
+        values = {"first": first, "second": second}
+        np.testing.assert_equal(form.decode(form.encode(values)), values)
+
+
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
@@ -81,10 +93,10 @@ def test_scalars_and_optional_arrays_arrive(extra):
     ],
 )
 def test_bad_layout_is_refused_with_the_cause(spoil, cause):
-    message = field_message(FIELD)
-    spoil(message)
+    data = field_message(FIELD)
+    read_field(sent(data))  # a layout of the same length may then be known
     with pytest.raises(InputError, match=f"esdf/field: .*{cause}"):
-        read_field(sent(message))
+        read_field(sent(data, spoil))
 
 
 @pytest.mark.parametrize(

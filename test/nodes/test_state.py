@@ -7,7 +7,7 @@ from rclpy.serialization import serialize_message
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import RobotState
-from cfmpc_ros.nodes.factory import FACTORY, from_bytes
+from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.state import StateAssembler
 from cfmpc_ros.recording.messages import joint_state, odometry_message
 from cfmpc_ros.robot.measurement import centroidal_state
@@ -38,7 +38,8 @@ def feed(assembler, *messages):
     """The states that come out, when one is asked for after each message."""
     states = []
     for message in messages:
-        (assembler.add_joints if hasattr(message, "name") else assembler.add_odometry)(message)
+        add = assembler.add_joints if hasattr(message, "name") else assembler.add_odometry
+        add(serialize_message(message))
         states.append(assembler.take())
     return [state for state in states if state]
 
@@ -75,8 +76,8 @@ def test_slower_sources_delay_no_state():
 def test_only_the_newest_of_a_backlog_is_taken_and_a_repeated_stamp_is_not():
     assembler = StateAssembler(NAMES)
     for time in (0.0, 0.5, 1.0):
-        assembler.add_odometry(odometry(time))
-        assembler.add_joints(joints(time))
+        assembler.add_odometry(serialize_message(odometry(time)))
+        assembler.add_joints(serialize_message(joints(time)))
     assert_states([assembler.take()], [1.0])
     assert not feed(assembler, odometry(1.0), joints(1.0))
 
@@ -118,10 +119,10 @@ def test_odometry_is_of_the_base_if_it_says_so_or_names_no_link(child):
 def test_odometry_at_a_quarter_turn_moves_along_the_worlds_y(robot):
     ahead = np.array([1.0, 0.0, 0.0])
     moving = replace(robot.standing_state(yaw=np.pi / 2), linear_velocity=ahead)
-    sent = serialize_message(odometry_message(FACTORY, moving, robot.base_link))
+    sent = odometry_message(FACTORY, moving, robot.base_link)
     positions = joint_state(FACTORY, 0.0, robot.joint_names, robot.rest_positions)
     assembler = StateAssembler(robot.joint_names)
-    (state,) = feed(assembler, from_bytes(sent, "nav_msgs/msg/Odometry"), positions)
+    (state,) = feed(assembler, sent, positions)
     planned_from = centroidal_state(robot, robot.tree.createData(), state, 0.0)
     assert planned_from[robot.layout.linear_momentum] == pytest.approx([0.0, 1.0, 0.0])
 

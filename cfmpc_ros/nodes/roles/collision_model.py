@@ -14,7 +14,6 @@ from cfmpc_ros.nodes.listener import Listener
 from cfmpc_ros.nodes.map_messages import read_field
 from cfmpc_ros.nodes.parameters import Options, Parameters
 from cfmpc_ros.nodes.state import StateAssembler
-from cfmpc_ros.recording.messages import Message
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import Config
 
@@ -64,8 +63,8 @@ class CollisionModelNode:
             self._host.subscribe(topics.FIELD, self._receive_field),
         ]
 
-    def _receive_field(self, message: Message) -> None:
-        self._field = read_field(message)
+    def _receive_field(self, data: bytes) -> None:
+        self._field = read_field(data)
 
 
 def run(host: Host) -> None:

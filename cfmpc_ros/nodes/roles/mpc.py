@@ -1,5 +1,6 @@
 """Plans from the newest state once a period, for the commands and in the field."""
 
+import time
 from collections import deque
 from dataclasses import astuple
 from functools import partial
@@ -58,6 +59,7 @@ class MpcNode:
         self._options, self._first_gait = options, options.gait
         self._models = CollisionModels(host, robot)
         self._beat = Metronome(robot.config.mpc.rate)
+        self._due_at = 0.0  # the next beat, on the wall clock
         self._fields: Delay[DistanceField] = Delay(options.scan_rate if options.lockstep else None)
         self._health.counts["failed_solves"] = 0
         self._state: RobotState | None = None
@@ -81,12 +83,19 @@ class MpcNode:
             self._planner.warm_up()
 
     def spin(self, host: Host) -> NoReturn:
+        """On the wall clock it sleeps through the states that come within a period."""
+        can_rest = not (self._options.lockstep or host.is_on_simulated_time)
         while True:
-            host.spin_once(self._step, wakers=self._states.wakers)
+            if can_rest and (rest := self._due_at - time.monotonic()) > 0:
+                host.spin_once(self._step, rest, wakers=())
+            else:
+                host.spin_once(self._step, wakers=self._states.wakers)
 
     def _step(self) -> float | None:
-        state = self._states.take()
+        state, now = self._states.take(), time.monotonic()
         stamp = self._follow(state) if state else None
+        if stamp is not None:
+            self._due_at = now + self._beat.time_left(stamp)
         for outcome in self._planner.take_outcomes():
             self._outcomes.publish(outcome_message(FACTORY, outcome))
         return stamp
@@ -123,9 +132,9 @@ class MpcNode:
             self._health.counts["failed_solves"] += 1
         return state.time
 
-    def _heed_controller(self, time: float) -> None:
+    def _heed_controller(self, stamp: float) -> None:
         """In lockstep, what the controller made of this very state must wait for the next."""
-        while self._statuses and not (self._options.lockstep and self._statuses[0].time == time):
+        while self._statuses and not (self._options.lockstep and self._statuses[0].time == stamp):
             status = self._statuses.popleft()
             if status.time is None and self._has_estimate:  # a new controller, with a new origin
                 self._orders.drop_targets()
@@ -170,8 +179,8 @@ class MpcNode:
         self._planner.reconfigure(self._robot, model)
         self._health.values["spheres"] = len(model.spheres)
 
-    def _receive_field(self, message: Message) -> None:
-        field = read_field(message)
+    def _receive_field(self, data: bytes) -> None:
+        field = read_field(data)
         self._fields.add(field.time, field)
 
     def _receive_target(self, topic: str, message: Message) -> None:

@@ -102,7 +102,7 @@ class SimulatorNode:
     def fetch_map(self) -> MapSnapshot:
         """Subscribing only now spares the ESDF builder this work during the run."""
         maps: list[MapSnapshot] = []
-        self._host.subscribe(topics.MAP, lambda message: maps.append(read_map(message)))
+        self._host.subscribe(topics.MAP, lambda data: maps.append(read_map(data)))
         self._await(lambda: [] if maps else ["esdf_builder"], "to send the map")
         return maps[-1]
 

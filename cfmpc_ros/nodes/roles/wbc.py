@@ -2,19 +2,19 @@
 
 import math
 import time
-from dataclasses import replace
 from functools import partial
 from typing import NoReturn
 
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.core.modes import Mode, Request
+from cfmpc_ros.core.modes import Halt, Mode, Request
 from cfmpc_ros.core.readings import JointReading
 from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.base_wire import write_odometry
 from cfmpc_ros.nodes.delay import SCAN_RATE, Delay
-from cfmpc_ros.nodes.factory import FACTORY, RAW_FACTORY, to_bytes
+from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.frame_publisher import FramePublisher
 from cfmpc_ros.nodes.health import Alarm
 from cfmpc_ros.nodes.host import Host
@@ -47,7 +47,7 @@ class WbcNode:
         self._watchdog = Watchdog(config.safety.joint_timeout, 1.0 / config.wbc.rate)
         self._time: float | None = None  # of the last tick
         self._plan_time = self._enable_until = -math.inf
-        self._status: Status | None = None  # as last sent, as is the next
+        self._standing: tuple[Mode, str, Halt] | None = None  # as last sent, as is the next
         self._is_open: bool | None = None
         self._commands = host.publisher(topics.JOINT_COMMANDS)
         self._writer = JointWriter(robot.joint_names)
@@ -123,17 +123,17 @@ class WbcNode:
 
     def _announce(self) -> None:
         supervisor, health = self._supervisor, self._host.health
-        status = Status(None, supervisor.mode, supervisor.reason, supervisor.halt)
-        if status != self._status:
-            self._status, health.values["mode"] = status, status.mode
-            self._statuses.publish(status_message(replace(status, time=self._time)))
+        standing = supervisor.mode, supervisor.reason, supervisor.halt
+        if standing != self._standing:
+            status = Status(self._time, *standing)
+            self._standing, health.values["mode"] = standing, status.mode
+            self._statuses.publish(status_message(status))
             alarm = Alarm(f"{status.mode}: {status.reason}", status.mode is Mode.DAMPING)
             health.alarm = alarm if status.reason else None
             health.values["reason"] = status.reason
 
     def _share_estimate(self, state: RobotState) -> None:
-        odometry = messages.odometry_message(RAW_FACTORY, state, self._robot.base_link)
-        self._odometry.publish(to_bytes(odometry))
+        self._odometry.publish(write_odometry(state, self._robot.base_link))
         self._frames.publish(state, with_joints=False)
 
     def _command_gripper(self, command: JointCommand) -> None:
@@ -149,12 +149,12 @@ class WbcNode:
         if not self._host.is_on_simulated_time:
             values["state_age_ms"] = 1e3 * (time.time() - self._time)
 
-    def _receive_field(self, message: messages.Message) -> None:
-        field = read_field(message)
+    def _receive_field(self, data: bytes) -> None:
+        field = read_field(data)
         self._fields.add(field.time, field)
 
-    def _receive_policy(self, message: messages.Message) -> None:
-        plan = read_policy(message, self._robot.layout)
+    def _receive_policy(self, data: bytes) -> None:
+        plan = read_policy(data, self._robot.layout)
         self._plans.add(plan.times[0], plan)
 
 

@@ -1,0 +1,18 @@
+"""The parts of ROS 2's serialisation (CDR) that the messages of every tick are made of."""
+
+import struct
+
+from cfmpc_ros.recording.messages import NANOSECONDS
+
+LITTLE_ENDIAN = b"\x00\x01\x00\x00"  # the encapsulation, after which offsets are counted
+START = struct.Struct("<4siI")  # that, and the stamp of a message that begins with a header
+COUNT = struct.Struct("<I")  # before a string or a sequence
+
+
+def start(time: float) -> bytes:
+    return START.pack(LITTLE_ENDIAN, *divmod(round(time * NANOSECONDS), NANOSECONDS))
+
+
+def padding(length: int, size: int = 8) -> int:
+    """That a number of `size` bytes needs after this many."""
+    return (len(LITTLE_ENDIAN) - length) % size

@@ -1,0 +1,56 @@
+import struct
+from dataclasses import astuple
+
+import numpy as np
+import pytest
+from nav_msgs.msg import Odometry
+from rclpy.serialization import deserialize_message, serialize_message
+from sensor_msgs.msg import Imu
+
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.readings import ImuReading
+from cfmpc_ros.core.signals import RobotState
+from cfmpc_ros.nodes.base_wire import read_imu, read_odometry, write_imu, write_odometry
+from cfmpc_ros.nodes.factory import FACTORY
+from cfmpc_ros.recording.messages import imu_message, odometry_message
+
+LINKS = ["knée"[:length] for length in range(5)] + ["a" * length for length in range(6, 10)]
+TIME, TURN = 1e9 + 0.25, np.array([0.1, -0.5, 0.7, 0.5])
+FIRST, SECOND, THIRD = np.random.default_rng(0).normal(size=(3, 3))
+STATE = RobotState(TIME, FIRST, TURN, SECOND, THIRD, np.empty(0), np.empty(0))
+
+
+@pytest.mark.parametrize("link", LINKS)
+def test_odometry_is_as_rclpy_has_it(link):
+    message = odometry_message(FACTORY, STATE, link)
+    assert deserialize_message(write_odometry(STATE, link), Odometry) == message
+    message.pose.covariance[:] = message.twist.covariance[:] = 7.0
+    read = read_odometry(serialize_message(message), link)
+    np.testing.assert_allclose(np.hstack(astuple(read)), np.hstack(astuple(STATE)), rtol=1e-15)
+
+
+@pytest.mark.parametrize("link", LINKS)
+def test_imu_is_as_rclpy_has_it(link):
+    imu = ImuReading(TIME, link, TURN, FIRST, SECOND)
+    message = imu_message(FACTORY, imu)
+    assert deserialize_message(write_imu(imu), Imu) == message
+    message.orientation_covariance[:] = message.angular_velocity_covariance[:] = 7.0
+    np.testing.assert_equal(astuple(read_imu(serialize_message(message))), astuple(imu))
+
+
+def test_imu_that_says_it_has_no_orientation_is_refused():
+    message = imu_message(FACTORY, ImuReading(TIME, "imu", TURN, FIRST, SECOND))
+    message.orientation_covariance[0] = -1.0
+    with pytest.raises(InputError, match="it has no orientation"):
+        read_imu(serialize_message(message))
+
+
+def test_big_endian_sender_is_understood():
+    data = struct.pack(">4xiII4s4d72x3d72x3d72x", 7, 0, 4, b"imu", *TURN, *FIRST, *SECOND)
+    np.testing.assert_equal(astuple(read_imu(data)), (7.0, "imu", TURN, FIRST, SECOND))
+
+
+@pytest.mark.parametrize("length", [2, 14, 30, 600])
+def test_message_that_is_cut_short_is_refused(length):
+    with pytest.raises(InputError, match="it is no nav_msgs"):
+        read_odometry(write_odometry(STATE, "base")[:length], None)
