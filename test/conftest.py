@@ -3,6 +3,15 @@ import pytest
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import load_config
 
+# A skewed axis, a turned frame, a sliding joint, a continuous one and a heavier trunk.
+ODD_EDITS = [
+    ('<mass value="26.373"/>', '<mass value="52.746"/>'),
+    ('<origin xyz="0 0 0.412"/>', '<origin xyz="0.01 0 0.412" rpy="0.3 -0.2 1.0"/>'),
+    ('<axis xyz="0 0 1"/>', '<axis xyz="0.6 0 0.8"/>'),
+    ('"forearm_rotation" type="revolute"', '"forearm_rotation" type="prismatic"'),
+    ('"shoulder_rotation" type="revolute"', '"shoulder_rotation" type="continuous"'),
+]
+
 
 @pytest.fixture(scope="session")
 def config():
@@ -12,3 +21,16 @@ def config():
 @pytest.fixture(scope="session")
 def robot(config):
     return RobotModel(config)
+
+
+@pytest.fixture(scope="session", params=["built-in", "odd"])
+def any_robot(request, robot, tmp_path_factory):
+    if request.param == "built-in":
+        return robot
+    text = robot.urdf.text
+    for old, new in ODD_EDITS:
+        assert old in text
+        text = text.replace(old, new)
+    path = tmp_path_factory.mktemp("odd") / "odd.urdf"
+    path.write_text(text)
+    return RobotModel(robot.config.changed({"urdf": str(path)}, "test"))

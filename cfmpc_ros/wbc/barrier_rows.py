@@ -9,14 +9,21 @@ from typing import NamedTuple
 
 from cfmpc_ros.collision.distance import Measures, pair_distances
 from cfmpc_ros.collision.tables import PairTable, SphereTable
-from cfmpc_ros.collision.vectors import Vector, cross, dot, load, minus, moved, scaled, store
+from cfmpc_ros.collision.vectors import (
+    Vector,
+    dot,
+    load,
+    load_pose,
+    minus,
+    scaled,
+    transform,
+)
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.mapping.field import DistanceField, interpolate
-from cfmpc_ros.robot.kinematics import Kinematics, fill_kinematics
 from cfmpc_ros.robot.layout import FIRST_JOINT
+from cfmpc_ros.wbc.motion import BASE, Motion, add_point
 
-_BASE = 6  # entries of v
 # A row that allows more than this is left out [m/s², rad/s²]. One tick moves its bound by a tenth
 # of the acceleration in it.
 _AMPLE, _AMPLE_FOR_JOINT = 25.0, 100.0
@@ -35,7 +42,6 @@ VALUE, SLACK, BOUND, WEIGHT = range(4)  # the columns of `Rows.terms`
 class Guarded(NamedTuple):
     """What is kept apart, with the margins already in the radii and the limits."""
 
-    function: int  # the generated kinematics
     pairs: PairTable
     pair_margin: float
     spheres: SphereTable
@@ -53,22 +59,20 @@ class Rows(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    kinematics: Kinematics  # of one instant
     measures: Measures
-    motions: Floats  # (bodies, 4, 3): spatial velocity and acceleration at q̈ = 0, linear first
     rows: Rows  # with room for all
 
 
 @kernel
 def find_rows(
-    guarded: Guarded, field: DistanceField, now: tuple[Floats, Floats, float], scratch: Scratch
+    guarded: Guarded,
+    field: DistanceField,
+    motion: Motion,
+    now: tuple[Floats, Floats, float],
+    scratch: Scratch,
 ) -> int:
     """Fills the first of `scratch.rows`, and counts them. `now` is x, v and the floor's height."""
-    (state, velocity, floor), (kinematics, measures, _, rows) = now, scratch
-    fill_kinematics(
-        guarded.function, state.reshape(1, -1), kinematics.placements, kinematics.twists
-    )
-    _move_bodies(kinematics, velocity, scratch.motions)
+    (state, velocity, floor), (measures, rows), kinematics = now, scratch, motion.kinematics
     cutoff, count = guarded.pair_margin + _FARTHEST_PAIR, 0
     distances, points, normals = measures
     pair_distances(guarded.pairs, kinematics.placements, cutoff, distances, points, normals)
@@ -76,14 +80,15 @@ def find_rows(
         if distances[0, pair] < cutoff:
             normal, gradient = load(normals[0, pair]), rows.gradients[count]
             gradient[:], ends = 0.0, points[0, pair]
-            drift = _add_point(scratch, first, load(ends[0]), normal, gradient)
-            drift += _add_point(
-                scratch, second, load(ends[1]), minus((0.0, 0.0, 0.0), normal), gradient
+            drift = add_point(motion, first, load(ends[0]), normal, gradient)
+            drift += add_point(
+                motion, second, load(ends[1]), minus((0.0, 0.0, 0.0), normal), gradient
             )
             value = distances[0, pair] - guarded.pair_margin
             count += _close_row(guarded, (value, drift), velocity, rows, count) > -_AMPLE
     for sphere, body in enumerate(guarded.spheres.bodies):
-        centre = _place(kinematics.placements[0, body], guarded.spheres.centres[sphere])
+        pose = load_pose(kinematics.placements[0, body])
+        centre = transform(pose, load(guarded.spheres.centres[sphere]))
         distance, dx, dy, dz = interpolate(field, centre[0], centre[1], centre[2])
         room, normal = distance, (dx, dy, dz)
         for kind in range(BARRIERS_A_SPHERE):
@@ -93,7 +98,7 @@ def find_rows(
                 room, normal = _from_risers(field.risers, centre, room if kind > 2 else 0.0)
             if dot(normal, normal) > _FLATTEST**2:
                 rows.gradients[count] = 0.0
-                drift = _add_point(scratch, body, centre, normal, rows.gradients[count])
+                drift = add_point(motion, body, centre, normal, rows.gradients[count])
                 value = room - guarded.spheres.radii[sphere]
                 is_near = _close_row(guarded, (value, drift), velocity, rows, count) > -_AMPLE
                 rows.terms[count, WEIGHT] = 1.0
@@ -104,7 +109,7 @@ def find_rows(
             (-1.0, guarded.upper_limits[joint]),
         ):
             rows.gradients[count] = 0.0
-            rows.gradients[count, _BASE + joint] = sign
+            rows.gradients[count, BASE + joint] = sign
             value = sign * (state[FIRST_JOINT + joint] - limit)
             count += _close_row(guarded, (value, 0.0), velocity, rows, count) > -_AMPLE_FOR_JOINT
     return count
@@ -122,14 +127,14 @@ def yield_arm(
         row = len(rows.terms) - 1 - turn % len(rows.terms)  # the pairs have the last word
         gradient, square = rows.gradients[row], 0.0
         for joint in arm:
-            square += gradient[_BASE + joint] ** 2
+            square += gradient[BASE + joint] ** 2
         for part, term in ((0, VALUE), (1, SLACK)):
             spare = rows.terms[row, term]
             for joint in arm:
-                spare += gradient[_BASE + joint] * (wish[part][joint] - now[part][joint])
+                spare += gradient[BASE + joint] * (wish[part][joint] - now[part][joint])
             step = min(spare, 0.0) / max(square, _SHORTEST_LEVER**2)
             for joint in arm:
-                wish[part][joint] -= step * gradient[_BASE + joint]
+                wish[part][joint] -= step * gradient[BASE + joint]
 
 
 @inlined
@@ -152,7 +157,7 @@ def _close_row(
 def _leave_to_the_arm(rows: Rows, row: int) -> bool:
     """Returns whether the arm can serve the row. The base must not: with its feet planted, it would
     lean away from the obstacle until it fell."""
-    rows.gradients[row, :_BASE], square = 0.0, 0.0
+    rows.gradients[row, :BASE], square = 0.0, 0.0
     for lever in rows.gradients[row]:
         square += lever * lever
     return square > _SHORTEST_LEVER**2
@@ -167,54 +172,3 @@ def _from_risers(risers: Floats, point: Vector, beyond: float) -> tuple[float, V
         if (beyond + 1e-9) ** 2 < dot(away, away) < least:
             least, nearest = dot(away, away), away
     return math.sqrt(least), scaled(nearest, 1.0 / max(math.sqrt(least), 1e-9))
-
-
-@inlined
-def _place(placement: Floats, offset: Floats) -> Vector:
-    local = load(offset)
-    return (
-        dot(load(placement[0]), local) + placement[0, 3],
-        dot(load(placement[1]), local) + placement[1, 3],
-        dot(load(placement[2]), local) + placement[2, 3],
-    )
-
-
-@lean_kernel
-def _move_bodies(kinematics: Kinematics, velocity: Floats, motions: Floats) -> None:
-    """It first makes the base's twists those of v, which is along the base's own axes."""
-    twists, zero = kinematics.twists[0], (0.0, 0.0, 0.0)
-    twists[:_BASE] = 0.0
-    for axis in range(3):
-        for i in range(3):
-            twists[axis, i] = twists[3 + axis, 3 + i] = kinematics.placements[0, 0, i, axis]
-    for body, moves in enumerate(kinematics.moves):
-        linear, angular, speeding, turning = zero, zero, zero, zero
-        for i in range(len(velocity)):  # a parent's joint comes before its child's
-            if moves[i]:
-                along, about = load(twists[i]), load(twists[i, 3:])
-                if i >= _BASE:
-                    change = minus(cross(angular, along), cross(about, linear))
-                    speeding = moved(speeding, change, velocity[i])
-                    turning = moved(turning, cross(angular, about), velocity[i])
-                linear, angular = (
-                    moved(linear, along, velocity[i]),
-                    moved(angular, about, velocity[i]),
-                )
-        for index, vector in enumerate((linear, angular, speeding, turning)):
-            store(motions[body, index], vector)
-
-
-@lean_kernel
-def _add_point(scratch: Scratch, body: int, point: Vector, normal: Vector, row: Floats) -> float:
-    """Adds nᵀJ for a point of the body to `row`, and returns nᵀJ̇v."""
-    kinematics, motion = scratch.kinematics, scratch.motions[body]
-    lever = minus(point, load(kinematics.placements[0, 0, :, 3]))
-    moment = cross(lever, normal)
-    for i, twist in enumerate(kinematics.twists[0]):
-        if kinematics.moves[body, i]:
-            row[i] += dot(normal, load(twist)) + dot(moment, load(twist[3:]))
-    angular = load(motion[1])
-    velocity = moved(load(motion[0]), cross(angular, lever), 1.0)
-    return dot(normal, moved(load(motion[2]), cross(angular, velocity), 1.0)) + dot(
-        moment, load(motion[3])
-    )

@@ -7,15 +7,15 @@ from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.collision.tables import pair_table, sphere_table
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.mapping.field import empty_field
-from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.wbc import BarrierSettings
 from cfmpc_ros.wbc.barrier_rows import BARRIERS_A_SPHERE, Guarded, Rows, Scratch, find_rows
+from cfmpc_ros.wbc.motion import Motion
 
 
 class Barriers:
     def __init__(self, robot: RobotModel, collision: CollisionModel) -> None:
-        self._robot, self._model = robot, CentroidalModel(robot)
+        self._robot = robot
         self.field = empty_field()
         self.configure(collision, robot.config.wbc.barriers)
 
@@ -32,7 +32,6 @@ class Barriers:
         upper = np.maximum(robot.upper_limits - settings.joint_margin, robot.rest_positions)
         margins = np.minimum(spheres.margins, settings.margin)
         self._guarded = Guarded(
-            self._model.functions.kinematics,
             pairs,
             min(settings.margin, robot.config.mpc.self_margin),
             spheres._replace(radii=spheres.radii + margins),
@@ -43,14 +42,14 @@ class Barriers:
         )
         most = len(pairs.bodies) + BARRIERS_A_SPHERE * len(spheres.bodies) + 2 * robot.joint_count
         self._scratch = Scratch(
-            self._model.kinematics(np.zeros((1, robot.layout.state_count))),
             empty_measures(1, len(pairs.bodies)),
-            np.empty((robot.joint_count + 1, 4, 3)),
             Rows(np.empty((most, robot.tree.nv)), np.empty((most, 4))),
         )
 
-    def rows(self, state: Floats, velocity: Floats, floor: float) -> Rows | None:
+    def rows(self, motion: Motion, state: Floats, velocity: Floats, floor: float) -> Rows | None:
         """Of the barriers that are near, valid until the next call. `velocity` is Pinocchio's v."""
-        count = find_rows(self._guarded, self.field, (state, velocity, floor), self._scratch)
+        count = find_rows(
+            self._guarded, self.field, motion, (state, velocity, floor), self._scratch
+        )
         gradients, terms = self._scratch.rows
         return Rows(gradients[:count], terms[:count]) if count else None

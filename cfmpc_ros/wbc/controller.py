@@ -7,10 +7,10 @@ import numpy as np
 
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.readings import is_finite
 from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY, YAW
-from cfmpc_ros.robot.measurement import assemble_state
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.barrier_rows import BOUND, WEIGHT, Rows, yield_arm
 from cfmpc_ros.wbc.barriers import Barriers
@@ -81,21 +81,19 @@ class WholeBodyController:
     def control(self, measured: RobotState) -> JointCommand:
         """Always finite and within the limits: a state that is not finite gets damping alone."""
         robot, count = self._robot, self._robot.joint_count
-        q, v = measured.configuration, measured.velocity
-        if not math.isfinite(q @ q + v @ v):
+        if not is_finite(measured):
             return self._damp(measured.time)
-        dynamics = self._bodies.evaluate(q, v)
-        setpoint, state = self._setpoint(measured, dynamics)
+        dynamics, state, setpoint = self._measure(measured)
         if self._is_following:
             lift = sum(setpoint.inputs[robot.layout.forces][2::3].tolist()) / robot.mass
             self._load.update(measured.time, float(state[2]), lift - GRAVITY)
         setpoint.inputs[: 3 * FOOT_COUNT] *= self._load.factor
         self.stance = setpoint.is_closed[:FOOT_COUNT]
         lowest = min(dynamics.positions[:FOOT_COUNT, 2].tolist()) - robot.foot_radius
-        self.height = (q[2] - lowest) / robot.standing_height
+        self.height = (measured.position[2] - lowest) / robot.standing_height
 
-        joints = q[-count:], v[-count:]
-        if rows := self.barriers.rows(state, v, lowest):
+        joints = state[-count:], dynamics.velocity[-count:]
+        if rows := self.barriers.rows(self._bodies.motion, state, dynamics.velocity, lowest):
             wish = setpoint.state[-count:], setpoint.inputs[-count:]
             yield_arm(rows, self._tuning.arm_joints, joints, wish)
         targets = joint_targets(self._drives, setpoint, *joints)
@@ -126,19 +124,19 @@ class WholeBodyController:
         zeros = np.zeros(self._robot.joint_count)
         return JointCommand(time, None, zeros, zeros)
 
-    def _setpoint(self, measured: RobotState, dynamics: Dynamics) -> tuple[Setpoint, Floats]:
-        """What to track, and the measured state in its terms."""
+    def _measure(self, measured: RobotState) -> tuple[Dynamics, Floats, Setpoint]:
+        """The dynamics, the state in the plan's terms, and what to track."""
         plan, time = self._arrays, float(measured.time)
         if not (plan and plan.times[0] <= time <= plan.times[-1]):
             plan = None
         self._is_following = plan is not None
         self._yaw = plan.states[0, YAW] if plan else self._yaw
-        state = assemble_state(self._robot, self._bodies.data, measured, self._yaw)
+        dynamics, state = self._bodies.evaluate(measured, self._yaw)
         if plan:
             self._standing.release()
-            return read_plan(plan, time, state), state
+            return dynamics, state, read_plan(plan, time, state)
         self._yaw = state[YAW]
-        return self._standing.setpoint(time, state, dynamics), state
+        return dynamics, state, self._standing.setpoint(time, state, dynamics)
 
 
 def _bounds(robot: RobotModel, feet: int) -> Inequalities:

@@ -1,67 +1,153 @@
-"""The full rigid-body dynamics at one state, from Pinocchio."""
+"""The full rigid-body dynamics at one state, by Newton-Euler and composite bodies.
+
+Pinocchio gives the same, but its twenty calls took a third of a tick.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-import pinocchio as pin
 
-from cfmpc_ros.collision.vectors import cross, load, moved, store
-from cfmpc_ros.core.arrays import Bools, Floats
-from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.collision.vectors import (
+    Vector,
+    cross,
+    dot,
+    load,
+    load_pose,
+    minus,
+    moved,
+    rotate,
+    scaled,
+    store,
+    transform,
+    unrotate,
+)
+from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.core.signals import RobotState
+from cfmpc_ros.robot.centroidal import CentroidalModel
+from cfmpc_ros.robot.kinematics import BodyPoints, unit_vector
+from cfmpc_ros.robot.layout import GRAVITY
+from cfmpc_ros.robot.measurement import assemble_state
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.wbc.motion import BASE, Motion, add_point, fill_motion, point_motion
 from cfmpc_ros.wbc.tasks import Dynamics
 
-_BASE = 6  # entries of v
+_NO_MOMENTUM = (0.0,) * 6
+# The rows of what is summed over a subtree. Moments are about the base's origin.
+_FORCE, _TORQUE, _MOMENTUM, _SPIN, _FIRST_MOMENT, _INERTIA, _SUMS = 0, 1, 2, 3, 4, 5, 8
+# The columns of `_Tree.masses`.
+_OWN, _SUBTREE, _ROTOR = range(3)
+
+
+class _Tree(NamedTuple):
+    function: int  # the generated kinematics
+    parents: Ints
+    masses: Floats  # (bodies, 3): its own, its subtree's, and the rotor's inertia of its joint
+    shapes: Floats  # (bodies, 4, 3): the inertia about its centre, then that centre, in its frame
+    contacts: BodyPoints
 
 
 class RigidBodies:
     def __init__(self, robot: RobotModel) -> None:
-        self._robot, self.data = robot, robot.tree.createData()
-        attached = [robot.attachment(link) for link in robot.contact_links]
-        self._contacts = [(body + 1, placement[:3, 3].copy()) for body, placement in attached]
-        self._moves = np.zeros((len(attached), robot.tree.nv), np.bool_)
-        self._moves[:, :_BASE] = True
-        for contact, link in enumerate(robot.contact_links):
-            self._moves[contact, _BASE + robot.chain(link)] = True
-
-    def evaluate(self, q: Floats, v: Floats) -> Dynamics:
-        """It leaves the base's pose and the centroidal momentum in `data`."""
-        tree, data = self._robot.tree, self.data
-        inverse_mass = pin.computeMinverse(tree, data, q).copy()
-        pin.computeAllTerms(tree, data, q, v)
-        poses = data.oMi
-        positions = np.array([poses[joint].act(offset) for joint, offset in self._contacts])
-        jacobians, drifts = np.zeros((len(positions), 3, len(v))), np.empty(positions.shape)
-        _follow_contacts(data.J.T.copy(), v, self._moves, positions, jacobians, drifts)
-        whole = data.Ycrb[1].se3Action(poses[1])
-        return Dynamics(
-            inverse_mass=inverse_mass,
-            bias=data.nle.copy(),
-            jacobians=jacobians,
-            drifts=drifts,
-            positions=positions,
-            velocity=v,
-            mass=self._robot.mass,
-            centre_of_mass=whole.lever.copy(),
-            inertia=whole.inertia.copy(),
+        model, tree = CentroidalModel(robot), robot.tree
+        inertias = list(tree.inertias)[1:]
+        subtrees = [sum(tree.inertias[j].mass for j in joints) for joints in tree.subtrees][1:]
+        self._tree = _Tree(
+            model.functions.kinematics,
+            np.array(list(tree.parents)[1:], np.int64) - 1,
+            np.column_stack(([i.mass for i in inertias], subtrees, np.append(0.0, robot.armature))),
+            np.array([np.vstack((i.inertia, i.lever)) for i in inertias]),
+            model.contacts,
         )
+        kinematics = model.kinematics(np.zeros((1, robot.layout.state_count)))
+        self.motion = Motion(kinematics, np.empty((len(inertias), 4, 3)))  # at the last state
+
+    def evaluate(self, measured: RobotState, near_yaw: float) -> tuple[Dynamics, Floats]:
+        """And the state in the centroidal model's terms, with its yaw within π of `near_yaw`."""
+        state = assemble_state(_NO_MOMENTUM, measured, near_yaw)
+        return _evaluate(self._tree, state, measured.velocity, self.motion), state
+
+
+@kernel
+def _evaluate(tree: _Tree, state: Floats, v: Floats, motion: Motion) -> Dynamics:
+    """It fills in `motion`, and the momentum of `state`."""
+    fill_motion(tree.function, state.reshape(1, -1), v, motion)
+    sums = np.empty((len(tree.parents), _SUMS, 3))
+    for body in range(len(sums)):
+        _weigh_body(tree, motion, body, sums[body])
+    for body in range(len(sums) - 1, 0, -1):
+        for row in range(_SUMS):
+            total = sums[tree.parents[body], row]
+            store(total, moved(load(total), load(sums[body, row]), 1.0))
+    mass_matrix, bias = np.zeros((len(v), len(v))), np.empty(len(v))
+    _project(tree, motion, sums, mass_matrix, bias)
+
+    count = len(tree.contacts.bodies)
+    jacobians = np.zeros((count, 3, len(v)))
+    drifts, positions = np.empty((count, 3)), np.empty((count, 3))
+    placements = motion.kinematics.placements[0]
+    for i, body in enumerate(tree.contacts.bodies):
+        point = transform(load_pose(placements[body]), load(tree.contacts.offsets[i]))
+        store(positions[i], point)
+        for axis in range(3):
+            drifts[i, axis] = add_point(motion, body, point, unit_vector(axis), jacobians[i, axis])
+
+    mass, whole = tree.masses[0, _SUBTREE], sums[0]
+    lever, momentum = scaled(load(whole[_FIRST_MOMENT]), 1.0 / mass), load(whole[_MOMENTUM])
+    centre, inertia = np.empty(3), np.empty((3, 3))
+    store(centre, moved(lever, load(placements[0, :, 3]), 1.0))
+    for axis in range(3):
+        offset = cross(lever, cross(unit_vector(axis), lever))
+        store(inertia[axis], moved(load(whole[_INERTIA + axis]), offset, -mass))
+    store(state, scaled(momentum, 1.0 / mass))
+    store(state[3:], scaled(minus(load(whole[_SPIN]), cross(lever, momentum)), 1.0 / mass))
+    return Dynamics(mass_matrix, bias, jacobians, drifts, positions, v, mass, centre, inertia)
 
 
 @lean_kernel
-def _follow_contacts(
-    twists: Floats, v: Floats, moves: Bools, points: Floats, jacobians: Floats, drifts: Floats
-) -> None:
-    """Writes J and J̇v of each point, from the coordinates' unit twists at the world's origin.
+def _weigh_body(tree: _Tree, motion: Motion, body: int, sums: Floats) -> None:
+    """Writes its own share of the sums. The wrench is the one that q̈ = 0 needs, against gravity."""
+    placements, shape, mass = (
+        motion.kinematics.placements[0],
+        tree.shapes[body],
+        tree.masses[body, _OWN],
+    )
+    pose, inertia = load_pose(placements[body]), sums[_INERTIA:]
+    lever = minus(transform(pose, load(shape[3])), load(placements[0, :, 3]))
+    for axis in range(3):
+        store(inertia[axis], rotate(pose, _times(shape, unrotate(pose, unit_vector(axis)))))
+    velocity, drift = point_motion(motion.bodies[body], lever)
+    angular, turning = load(motion.bodies[body, 1]), load(motion.bodies[body, 3])
+    force, spin = scaled(moved(drift, (0.0, 0.0, 1.0), GRAVITY), mass), _times(inertia, angular)
+    torque = moved(_times(inertia, turning), cross(angular, spin), 1.0)
+    store(sums[_FORCE], force)
+    store(sums[_TORQUE], moved(torque, cross(lever, force), 1.0))
+    store(sums[_MOMENTUM], scaled(velocity, mass))
+    store(sums[_SPIN], moved(spin, cross(lever, velocity), mass))
+    store(sums[_FIRST_MOMENT], scaled(lever, mass))
+    for axis in range(3):
+        offset = cross(lever, cross(unit_vector(axis), lever))
+        store(inertia[axis], moved(load(inertia[axis]), offset, mass))
 
-    Pinocchio would take three calls for each, which cost more than all its arithmetic.
-    """
-    for contact in range(len(points)):
-        point = load(points[contact])
-        speed = spin = drift = (0.0, 0.0, 0.0)  # of the chain so far, at the point
-        for i in range(len(v)):
-            if moves[contact, i]:
-                axis = load(twists[i, 3:])
-                column = moved(load(twists[i]), cross(axis, point), 1.0)
-                store(jacobians[contact, :, i], column)
-                if i >= _BASE:  # a joint's twist is carried along by all before it
-                    drift = moved(moved(drift, cross(spin, column), v[i]), cross(speed, axis), v[i])
-                speed, spin = moved(speed, column, v[i]), moved(spin, axis, v[i])
-        store(drifts[contact], moved(drift, cross(spin, speed), 1.0))
+
+@lean_kernel
+def _project(tree: _Tree, motion: Motion, sums: Floats, mass_matrix: Floats, bias: Floats) -> None:
+    """Each coordinate carries its subtree as one rigid body."""
+    twists, moves = motion.kinematics.twists[0], motion.kinematics.moves
+    for i in range(len(bias)):
+        body = max(i - BASE + 1, 0)
+        along, about, total = load(twists[i]), load(twists[i, 3:]), sums[body]
+        bias[i] = dot(along, load(total[_FORCE])) + dot(about, load(total[_TORQUE]))
+        moment = load(total[_FIRST_MOMENT])
+        force = moved(cross(about, moment), along, tree.masses[body, _SUBTREE])
+        torque = moved(_times(total[_INERTIA:], about), cross(moment, along), 1.0)
+        for j in range(i + 1):
+            if moves[body, j]:
+                entry = dot(load(twists[j]), force) + dot(load(twists[j, 3:]), torque)
+                mass_matrix[i, j] = mass_matrix[j, i] = entry
+        mass_matrix[i, i] += tree.masses[body, _ROTOR]
+
+
+@lean_kernel
+def _times(matrix: Floats, a: Vector) -> Vector:
+    return dot(load(matrix[0]), a), dot(load(matrix[1]), a), dot(load(matrix[2]), a)

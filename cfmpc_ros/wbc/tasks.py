@@ -19,10 +19,10 @@ from cfmpc_ros.core.elimination import solve_definite
 from cfmpc_ros.core.kernels import kernel, lean_kernel
 from cfmpc_ros.core.products import add_product
 from cfmpc_ros.robot.layout import BASE_X, FIRST_JOINT, FOOT_COUNT, PITCH, ROLL, YAW
+from cfmpc_ros.wbc.motion import BASE
 from cfmpc_ros.wbc.setpoint import Setpoint
 from cfmpc_ros.wbc.staircase import Levels
 
-_BASE = 6  # entries of v
 # While the hand has an object, the arm's own rows only settle what the hand leaves free. At full
 # weight, the base would be moved to reconcile the two.
 _YIELDING_ARM = 0.15
@@ -31,7 +31,7 @@ _YIELDING_ARM = 0.15
 class Dynamics(NamedTuple):
     """M q̈ + b = Sᵀτ + Jᵀf, with q̈ the rate of Pinocchio's v. Vectors are in the world."""
 
-    inverse_mass: Floats  # M⁻¹, rotors included
+    mass_matrix: Floats  # M, rotors included
     bias: Floats  # b
     jacobians: Floats  # (contacts, 3, nv)
     drifts: Floats  # (contacts, 3): J̇v
@@ -110,18 +110,20 @@ def bound_accelerations(
 def _respond(dynamics: Dynamics, setpoint: Setpoint, stance: Ints) -> Floats:
     """The matrix that gives q̈ from (y, 1)."""
     nv = len(dynamics.bias)
-    loads = np.zeros((nv, nv - _BASE + 3 * len(stance) + 1))
+    system = np.zeros((nv, nv + nv - BASE + 3 * len(stance) + 1))
+    loads = system[:, nv:]
     for i in range(nv):
-        if i >= _BASE:
-            loads[i, i - _BASE] = 1.0
+        for j in range(nv):
+            system[i, j] = dynamics.mass_matrix[i, j]
+        if i >= BASE:
+            loads[i, i - BASE] = 1.0
         for column in range(3 * len(stance)):
-            loads[i, nv - _BASE + column] = dynamics.jacobians[stance[column // 3], column % 3, i]
+            loads[i, nv - BASE + column] = dynamics.jacobians[stance[column // 3], column % 3, i]
         loads[i, -1] = -dynamics.bias[i]
         for entry in range(3 * FOOT_COUNT, 3 * len(dynamics.jacobians)):
             loads[i, -1] += dynamics.jacobians[entry // 3, entry % 3, i] * setpoint.inputs[entry]
-    response = np.zeros(loads.shape)
-    add_product(response, dynamics.inverse_mass, loads)
-    return response
+    is_solved = solve_definite(system, np.empty((1, nv + system.shape[1])))
+    return loads.copy() if is_solved else np.full(loads.shape, np.nan)
 
 
 @lean_kernel
@@ -221,9 +223,9 @@ def _arm_rows(
     kp, kd = tuning.arm_gains
     for row, joint in enumerate(tuning.arm_joints):
         for j in range(rows.shape[1]):
-            rows[row, j] = response[_BASE + joint, j]
+            rows[row, j] = response[BASE + joint, j]
         speed, position = 3 * len(dynamics.jacobians) + joint, FIRST_JOINT + joint
         rows[row, -1] -= setpoint.input_rates[speed] + kp * (
             setpoint.state[position] - state[position]
         )
-        rows[row, -1] -= kd * (setpoint.inputs[speed] - dynamics.velocity[_BASE + joint])
+        rows[row, -1] -= kd * (setpoint.inputs[speed] - dynamics.velocity[BASE + joint])

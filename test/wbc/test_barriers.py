@@ -7,10 +7,12 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from cfmpc_ros.collision.build import build_collision_model
+from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc import barrier_rows
 from cfmpc_ros.wbc.barriers import Barriers
+from cfmpc_ros.wbc.dynamics import RigidBodies
 
 NORMAL = np.array([-0.6, 0.8, 0.0])  # of a wall
 FLOOR = -50.0
@@ -23,11 +25,17 @@ def only(config, kind):
 
 
 def posed(robot, rng):
-    """q, v and the same pose as the centroidal state."""
+    """q and v."""
     angles, joints = rng.uniform(-0.5, 0.5, 3), robot.rest_positions.copy()
     joints[robot.arm_joints] = rng.uniform((-1, 1.2, 1.4, -1), (1, 1.7, 2.2, 1))
     q = np.concatenate(([0, 0, 0.5], Rotation.from_euler("ZYX", angles).as_quat(), joints))
-    return q, rng.normal(size=robot.tree.nv), np.concatenate((np.zeros(6), q[:3], angles, joints))
+    return q, rng.normal(size=robot.tree.nv)
+
+
+def rows_at(robot, barriers, q, v, floor=FLOOR):
+    bodies = RigidBodies(robot)
+    _, state = bodies.evaluate(RobotState(0.0, q[:3], q[3:7], v[:3], v[3:6], q[7:], v[6:]), 0.0)
+    return barriers.rows(bodies.motion, state, v, floor)
 
 
 def along(robot, q, v, measure, step=1e-3):
@@ -43,7 +51,7 @@ def along(robot, q, v, measure, step=1e-3):
 @pytest.mark.parametrize("seed", range(5))
 def test_rows_for_a_wall_ask_for_a_critically_damped_approach(config, seed):
     robot, collision = only(config, "obstacles")
-    barriers, (q, v, state) = Barriers(robot, collision), posed(robot, np.random.default_rng(seed))
+    barriers, (q, v) = Barriers(robot, collision), posed(robot, np.random.default_rng(seed))
     on_arm = [s for s in collision.spheres if robot.attachment(s.link)[0] - 1 in robot.arm_joints]
 
     def gaps(pose):
@@ -55,7 +63,7 @@ def test_rows_for_a_wall_ask_for_a_critically_damped_approach(config, seed):
     distance = (centres @ NORMAL + offset).astype(np.float32)
     barriers.field = DistanceField(distance, np.full(3, -2.0), 0.5, 9.0, 0.0)
 
-    rows = barriers.rows(state, v, FLOOR)
+    rows = rows_at(robot, barriers, q, v)
 
     least = -40.0 * rate - 400.0 * (value + offset)
     is_near = least > -25.0
@@ -69,7 +77,7 @@ def test_rows_for_a_wall_ask_for_a_critically_damped_approach(config, seed):
 @pytest.mark.parametrize("seed", range(5))
 def test_rows_for_pairs_have_the_rates_of_coals_distances(config, seed):
     robot, collision = only(config, "self_collision")
-    q, v, state = posed(robot, np.random.default_rng(seed))
+    q, v = posed(robot, np.random.default_rng(seed))
 
     def distances(pose):
         def solid(shape):
@@ -85,7 +93,7 @@ def test_rows_for_pairs_have_the_rates_of_coals_distances(config, seed):
             for a, b in collision.pairs
         ]
 
-    rows = Barriers(robot, collision).rows(state, v, FLOOR)
+    rows = rows_at(robot, Barriers(robot, collision), q, v)
 
     value, rate, _ = along(robot, q, v, distances, step=5e-4)
     pull = np.maximum(20.0 * (value - 0.03), -0.2)
@@ -95,6 +103,6 @@ def test_rows_for_pairs_have_the_rates_of_coals_distances(config, seed):
 
 
 def test_robot_at_rest_has_no_rows(robot):
-    state = np.concatenate((np.zeros(8), [0.54, 0, 0, 0], robot.rest_positions))
+    q = robot.standing_state().configuration
     barriers = Barriers(robot, build_collision_model(robot))
-    assert barriers.rows(state, np.zeros(robot.tree.nv), 0.0) is None
+    assert rows_at(robot, barriers, q, np.zeros(robot.tree.nv), 0.0) is None

@@ -2,17 +2,41 @@ import numpy as np
 import pinocchio as pin
 import pytest
 
+from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.wbc.dynamics import RigidBodies
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_contacts_move_as_pinocchios_frames_do(robot, seed):
-    rng, tree, axes = np.random.default_rng(seed), robot.tree, pin.LOCAL_WORLD_ALIGNED
+def flung(robot, seed):
+    rng, tree = np.random.default_rng(seed), robot.tree
     q = pin.integrate(tree, pin.neutral(tree), rng.normal(size=tree.nv))
     q[:3] *= 100.0
-    v, data = 3 * rng.normal(size=tree.nv), tree.createData()
+    v = 3 * rng.normal(size=tree.nv)
+    return q, v, RobotState(0.0, q[:3], q[3:7], v[:3], v[3:6], q[7:], v[6:])
 
-    dynamics = RigidBodies(robot).evaluate(q, v)
+
+@pytest.mark.parametrize("seed", range(5))
+def test_masses_forces_and_momentum_are_pinocchios(any_robot, seed):
+    robot = any_robot
+    (q, v, measured), tree, data = flung(robot, seed), robot.tree, robot.tree.createData()
+
+    dynamics, state = RigidBodies(robot).evaluate(measured, 0.0)
+
+    upper = np.triu(pin.crba(tree, data, q))
+    np.testing.assert_allclose(dynamics.mass_matrix, upper + np.triu(upper, 1).T, atol=1e-10)
+    np.testing.assert_allclose(dynamics.bias, pin.nonLinearEffects(tree, data, q, v), atol=1e-8)
+    np.testing.assert_allclose(dynamics.centre_of_mass, pin.centerOfMass(tree, data, q), atol=1e-10)
+    pin.ccrba(tree, data, q, v)
+    np.testing.assert_allclose(dynamics.inertia, data.Ig.inertia, atol=1e-8)
+    np.testing.assert_allclose(dynamics.mass * state[:6], data.hg.vector, atol=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_contacts_move_as_pinocchios_frames_do(any_robot, seed):
+    robot = any_robot
+    (q, v, measured), tree, axes = flung(robot, seed), robot.tree, pin.LOCAL_WORLD_ALIGNED
+    data = tree.createData()
+
+    dynamics, _ = RigidBodies(robot).evaluate(measured, 0.0)
 
     pin.computeJointJacobians(tree, data, q)
     pin.forwardKinematics(tree, data, q, v, np.zeros(tree.nv))
