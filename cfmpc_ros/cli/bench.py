@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from cfmpc_ros.bench import environment, growth, loops, memory, ocs2, self_collision
+from cfmpc_ros.bench import environment, growth, loops, memory, ocs2, real_time, self_collision
 from cfmpc_ros.bench.figures import Figures, Options, describe_machine
 from cfmpc_ros.bench.peers import race
 from cfmpc_ros.core.errors import InputError, file_errors, suggest
@@ -30,6 +30,7 @@ BENCHMARKS = {
     "scenarios": Benchmark(loops.measure_scenarios, loops.show_scenarios, 1),
     "simulation": Benchmark(loops.measure_simulation, loops.show_simulation, 2),
     "memory": Benchmark(memory.measure, memory.show, 1, check=require_rclpy),
+    "real_time": Benchmark(real_time.measure, real_time.show, 1, check=require_rclpy),
     "self_collision": Benchmark(
         self_collision.measure, self_collision.show, 5, self_collision.draw
     ),

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
-from cfmpc_ros.nodes.memory import resident_megabytes
+from cfmpc_ros.nodes.usage import resident_megabytes
 
 _PERCENTILES = {"work_ms_median": 50, "work_ms_p99": 99, "work_ms_max": 100}
 

@@ -5,7 +5,7 @@ controller's period.
 """
 
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from typing import Any
 
@@ -108,6 +108,12 @@ def _serve(service: Service) -> None:
     request, header = service.handle.service_take_request(service.srv_type.Request)
     if header is not None:
         service.send_response(service.callback(request, service.srv_type.Response()), header)
+
+
+def take_raw(subscription: Subscription) -> Iterator[tuple[bytes, int, int]]:
+    """Each message that has come, with when it was sent and when it was received [ns]."""
+    while entry := subscription.handle.take_message(subscription.msg_type, True):
+        yield entry[0], entry[1]["source_timestamp"], entry[1]["received_timestamp"]
 
 
 def send_request(client: Client) -> int:

@@ -27,7 +27,7 @@ from cfmpc_ros.nodes.deployment import (
     config_parameters,
 )
 from cfmpc_ros.nodes.entry import BAD_INPUT, LOST_NODE, NodeError, require_rclpy
-from cfmpc_ros.nodes.memory import resident_megabytes
+from cfmpc_ros.nodes.usage import resident_megabytes
 from cfmpc_ros.runs.outputs import SUMMARY
 from cfmpc_ros.sim.scenario import configure, load_scenario
 

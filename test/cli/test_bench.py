@@ -5,7 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from cfmpc_ros.bench import environment, loops, self_collision
+from cfmpc_ros.bench import environment, loops, real_time, self_collision
+from cfmpc_ros.bench.figures import Options
 from cfmpc_ros.bench.peers.problem import pose_trot, restate
 from cfmpc_ros.bench.room import make_room
 from cfmpc_ros.bench.tape import Timing, against_blind
@@ -28,6 +29,18 @@ def test_bench_gives_each_loop_beside_its_period(monkeypatch, capsys):
         times = figures[f"{loop}_ms"]
         assert times["period"] == pytest.approx(1e3 / rate)
         assert 0 < times["spread"][0] <= times["median"] <= times["p99"] <= times["max"]
+
+
+def test_real_time_hears_the_three_streams_and_weighs_the_five_processes(monkeypatch):
+    monkeypatch.setattr(real_time, "RUN", 1.5)
+    monkeypatch.setattr(real_time, "_prefixes", dict)  # other tests must not be starved
+    figures = real_time.measure(Options(1))
+    (run,) = figures["real_time"]["runs"]
+    assert list(run["topics"]) == ["joint_states", "joint_commands", "mpc/policy"]
+    assert all(topic["rate_hz"] > 0 for topic in run["topics"].values())
+    assert 0 < run["delay_ms"]["median"] <= run["delay_ms"]["max"]
+    assert len(run["share_of_a_core"]) == 5 and run["share_of_a_core"]["wbc"] > 0
+    assert "Without real-time priorities" in real_time.show(figures)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ loops           each loop's work against its period, on one core (the default)
 scenarios       the same for each built-in scenario
 simulation      the time for a simulated minute
 memory          each node's memory over five simulated minutes (needs ROS)
+real_time       the nodes' rates, delays and load over two minutes of trotting (needs ROS)
 self_collision  the paper's four strategies against the blind case
 environment     the paper's spheres in a field against primitives in an octree
 ocs2            the MPC in yardsticks, beside OCS2's figure (needs the peers extra)

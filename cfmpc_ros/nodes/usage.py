@@ -1,6 +1,7 @@
-"""How much memory a process uses."""
+"""How much memory and processor time a process uses."""
 
 import mmap
+import os
 from pathlib import Path
 
 _BYTES_PER_MEGABYTE = 1e6
@@ -10,3 +11,9 @@ def resident_megabytes(pid: int) -> float:
     """Shared libraries and shared memory included. It is 0 for a process that is ending."""
     pages = int(Path(f"/proc/{pid}/statm").read_text(encoding="ascii").split()[1])
     return pages * mmap.PAGESIZE / _BYTES_PER_MEGABYTE
+
+
+def processor_time(pid: int) -> float:
+    """Of all its threads, in user and kernel mode [s]."""
+    fields = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")

@@ -1,0 +1,84 @@
+"""Listens beside the nodes of a run, and keeps the times that DDS gives each message."""
+
+import os
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import rclpy
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from cfmpc_ros.nodes.children import Children
+from cfmpc_ros.nodes.factory import message_class
+from cfmpc_ros.nodes.inbox import take_raw
+from cfmpc_ros.nodes.topics import Topic
+from cfmpc_ros.nodes.usage import processor_time
+from cfmpc_ros.recording.messages import NANOSECONDS
+
+_STAMP = slice(4, 12)  # of a serialised message that begins with a header
+_POLL_PERIOD = 0.1  # [s] it does not wake for each message, so as to cost the nodes little
+_DEPTH = 2000
+
+
+class Heard(NamedTuple):
+    stamp: bytes
+    sent: float  # [s] on the wall clock, as is the next
+    received: float
+
+
+class Observer(threading.Thread):
+    def __init__(self, topics: Sequence[Topic]) -> None:
+        super().__init__(daemon=True)
+        self.heard: dict[Topic, list[Heard]] = {topic: [] for topic in topics}
+        # While messages come: the wall clock, and each node's processor time [s].
+        self.usage: list[tuple[float, dict[str, float]]] = []
+        self._context, self._is_done = rclpy.Context(), threading.Event()
+
+    def attach(self, children: Children) -> None:
+        """It joins their DDS domain, which rclpy reads from the environment."""
+        self._children = children
+        environment = dict(os.environ)
+        os.environ.update(children.environment)
+        try:
+            self._context.init(args=[], initialize_logging=False)
+            self._node = rclpy.create_node(
+                "observer", namespace=children.namespace, context=self._context
+            )
+        finally:
+            os.environ.clear()
+            os.environ.update(environment)
+        qos = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self._subscriptions = {
+            topic: self._node.create_subscription(
+                message_class(topic.type_name), topic.name, lambda _: None, qos
+            )
+            for topic in self.heard
+        }
+        self.start()
+
+    def run(self) -> None:
+        while not self._is_done.wait(_POLL_PERIOD):
+            count = sum(map(len, self.heard.values()))
+            for topic, subscription in self._subscriptions.items():
+                self.heard[topic] += (
+                    Heard(data[_STAMP], sent / NANOSECONDS, received / NANOSECONDS)
+                    for data, sent, received in take_raw(subscription)
+                )
+            if sum(map(len, self.heard.values())) > count:
+                self._note_usage()
+
+    def _note_usage(self) -> None:
+        used = {}
+        for child in self._children.started:
+            with suppress(OSError):  # it has ended
+                used[child.name] = processor_time(child.process.pid)
+        self.usage.append((time.time(), used))
+
+    def close(self) -> None:
+        self._is_done.set()
+        if self.ident is not None:
+            self.join()
+            self._node.destroy_node()
+            self._context.shutdown()
