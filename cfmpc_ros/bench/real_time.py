@@ -13,6 +13,7 @@ import numpy as np
 from cfmpc_ros.bench.figures import Figures, Options, statistics, table
 from cfmpc_ros.nodes.children import Children
 from cfmpc_ros.nodes.deployment import CONTROL_NODES
+from cfmpc_ros.nodes.entry import NodeError
 from cfmpc_ros.nodes.session import run_with_nodes
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 RUN = 120.0  # [s]
 _SETTLING = 2.0  # [s] before that are left out
+_LEAST_HEARD = 2  # messages, for a period
 _PRIORITIES = {"simulator": 50, "wbc": 40}  # as docs/driver.md has them
 _SCENARIO = {
     "obstacles": [{"cylinder": {"radius": 0.3, "height": 1.5}, "position": [0.0, 2.0, 0.75]}],
@@ -66,6 +68,8 @@ def _figures(observer: "Observer") -> Figures:
     streams = {}
     for topic, rows in observer.heard.items():
         times = [row.received for row in rows if begin <= row.received <= end]
+        if len(times) < _LEAST_HEARD:
+            raise NodeError(f"bench: {topic.name} fell silent. Run it on an idle machine.")
         periods = statistics([1e3 * np.diff(times)])
         streams[topic.name] = {"rate_hz": len(times) / (end - begin), "period_ms": periods}
     sent = {row.stamp: row.sent for row in states if row.sent >= begin}

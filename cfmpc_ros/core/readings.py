@@ -67,7 +67,7 @@ class Readings:
         return cls(joints, Odometry.of(state))
 
 
-def is_finite(reading: JointReading | Odometry | ImuReading | FootLoads | RobotState) -> bool:
+def is_finite(reading: JointReading | Odometry | ImuReading | FootLoads) -> bool:
     arrays = [value for value in vars(reading).values() if isinstance(value, np.ndarray)]
     length = math.hypot(*[number for array in arrays for number in array.tolist()])
     return math.isfinite(reading.time + length * length)

@@ -103,9 +103,7 @@ def _fresh(reading: Reading | None, time: float) -> Reading | None:
 
 def _is_jump(old: Odometry, new: Odometry) -> bool:
     allowance = _JUMP[0] + _FASTEST * (new.time - old.time)
-    return math.dist(old.position.tolist(), new.position.tolist()) > allowance or _has_turned(
-        old, new
-    )
+    return math.dist(old.position, new.position) > allowance or _has_turned(old, new)
 
 
 def _has_turned(old: Odometry | ImuReading, new: Odometry | ImuReading) -> bool:

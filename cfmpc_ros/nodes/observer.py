@@ -34,6 +34,7 @@ class Observer(threading.Thread):
         self.heard: dict[Topic, list[Heard]] = {topic: [] for topic in topics}
         # While messages come: the wall clock, and each node's processor time [s].
         self.usage: list[tuple[float, dict[str, float]]] = []
+        self._times: dict[int, float] = {}  # by process
         self._context, self._is_done = rclpy.Context(), threading.Event()
 
     def attach(self, children: Children) -> None:
@@ -70,10 +71,12 @@ class Observer(threading.Thread):
                 self._note_usage()
 
     def _note_usage(self) -> None:
-        used = {}
-        for child in self._children.started:
+        used: dict[str, float] = {}
+        for child in self._children.started:  # a node that was restarted has several
+            pid = child.process.pid
             with suppress(OSError):  # it has ended
-                used[child.name] = processor_time(child.process.pid)
+                self._times[pid] = processor_time(pid)
+            used[child.name] = used.get(child.name, 0.0) + self._times.get(pid, 0.0)
         self.usage.append((time.time(), used))
 
     def close(self) -> None:

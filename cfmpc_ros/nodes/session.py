@@ -66,7 +66,7 @@ def run_with_nodes(
     shared = config_parameters(configure(loaded, robot, assignments))
     own = {"scenario": scenario, "seed": seed, "out": str(out)}
     parameters = {name: {**shared, "lockstep": not real_time} for name in CONTROL_NODES}
-    parameters["wbc"]["use_sim_time"] = True  # the others go by their messages' stamps alone
+    parameters["wbc"]["use_sim_time"] = True  # its time-outs follow the simulator
     parameters[SIMULATOR] = {**shared, **own, "real_time": real_time, "record": record}
     with open_children() as children, run_bar(_STARTING, loaded.duration) as bar:
         prepare(children)

@@ -57,6 +57,11 @@ class StateAssembler:
         self._is_new = False
 
     @property
+    def is_split(self) -> bool:
+        """Whether `joint_states` has carried more than one list of names."""
+        return len(self._sources) > 1
+
+    @property
     def missing_joints(self) -> list[str]:
         """Those that `joint_states` has never had or has stopped having, once it has had any."""
         if not self._stamps:

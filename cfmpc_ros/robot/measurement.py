@@ -1,7 +1,6 @@
 """From a measured state to the centroidal model's."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 import pinocchio as pin
@@ -17,14 +16,14 @@ def centroidal_state(
 ) -> Floats:
     """x as in `Layout`, with its yaw within π of `near_yaw`. `data` is Pinocchio's scratch."""
     pin.computeCentroidalMomentum(robot.tree, data, state.configuration, state.velocity)
-    return assemble_state((data.hg.vector / robot.mass).tolist(), state, near_yaw)
+    return assemble_state(data.hg.vector / robot.mass, state, near_yaw)
 
 
-def assemble_state(momentum: Sequence[float], state: RobotState, near_yaw: float) -> Floats:
+def assemble_state(momentum: Floats, state: RobotState, near_yaw: float) -> Floats:
     """The same, for a centroidal momentum that is known and divided by the mass."""
     x, y, z, w = state.orientation.tolist()
     yaw = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
     pitch = math.asin(min(max(2 * (w * y - z * x), -1.0), 1.0))
     roll = math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
     angles = (near_yaw + wrap(yaw - near_yaw), pitch, roll)
-    return np.array((*momentum, *state.position.tolist(), *angles, *state.joint_positions.tolist()))
+    return np.concatenate((momentum, state.position, angles, state.joint_positions))

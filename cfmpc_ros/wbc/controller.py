@@ -7,7 +7,6 @@ import numpy as np
 
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.readings import is_finite
 from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY, YAW
@@ -81,7 +80,8 @@ class WholeBodyController:
     def control(self, measured: RobotState) -> JointCommand:
         """Always finite and within the limits: a state that is not finite gets damping alone."""
         robot, count = self._robot, self._robot.joint_count
-        if not is_finite(measured):
+        q, v = measured.configuration, measured.velocity
+        if not math.isfinite(q @ q + v @ v):
             return self._damp(measured.time)
         dynamics, state, setpoint = self._measure(measured)
         if self._is_following:
@@ -90,10 +90,10 @@ class WholeBodyController:
         setpoint.inputs[: 3 * FOOT_COUNT] *= self._load.factor
         self.stance = setpoint.is_closed[:FOOT_COUNT]
         lowest = min(dynamics.positions[:FOOT_COUNT, 2].tolist()) - robot.foot_radius
-        self.height = (measured.position[2] - lowest) / robot.standing_height
+        self.height = (q[2] - lowest) / robot.standing_height
 
-        joints = state[-count:], dynamics.velocity[-count:]
-        if rows := self.barriers.rows(self._bodies.motion, state, dynamics.velocity, lowest):
+        joints = q[-count:], v[-count:]
+        if rows := self.barriers.rows(self._bodies.motion, state, v, lowest):
             wish = setpoint.state[-count:], setpoint.inputs[-count:]
             yield_arm(rows, self._tuning.arm_joints, joints, wish)
         targets = joint_targets(self._drives, setpoint, *joints)
@@ -101,6 +101,8 @@ class WholeBodyController:
         bounds = self._bounds[np.count_nonzero(self.stance)]
         bounds.lower[:count], bounds.upper[:count] = targets.lowest_effort, targets.highest_effort
         levels = build_levels(dynamics, setpoint, state, self._yielding if rows else self._tuning)
+        if not math.isfinite(levels.target @ levels.target):  # the hierarchy would pass them over
+            return self._damp(measured.time)
         solution = solve_hierarchy(levels, bounds, guards)
         self._forces = solution[count:]
         effort = np.minimum(

@@ -32,7 +32,7 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.motion import BASE, Motion, add_point, fill_motion, point_motion
 from cfmpc_ros.wbc.tasks import Dynamics
 
-_NO_MOMENTUM = (0.0,) * 6
+_NO_MOMENTUM = np.zeros(6)
 # The rows of what is summed over a subtree. Moments are about the base's origin.
 _FORCE, _TORQUE, _MOMENTUM, _SPIN, _FIRST_MOMENT, _INERTIA, _SUMS = 0, 1, 2, 3, 4, 5, 8
 # The columns of `_Tree.masses`.

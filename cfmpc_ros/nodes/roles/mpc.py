@@ -83,10 +83,14 @@ class MpcNode:
             self._planner.warm_up()
 
     def spin(self, host: Host) -> NoReturn:
-        """On the wall clock it sleeps through the states that come within a period."""
+        """On the wall clock it sleeps through the states that come within a period.
+
+        Not if the joints are split, as a fast part would push a slow one out of the queue.
+        """
         can_rest = not (self._options.lockstep or host.is_on_simulated_time)
         while True:
-            if can_rest and (rest := self._due_at - time.monotonic()) > 0:
+            rest = self._due_at - time.monotonic()
+            if can_rest and rest > 0 and not self._states.is_split:
                 host.spin_once(self._step, rest, wakers=())
             else:
                 host.spin_once(self._step, wakers=self._states.wakers)
