@@ -1,5 +1,6 @@
 """The optimal control problem of one horizon: the paper's equations 1 to 5."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -26,7 +27,7 @@ from cfmpc_ros.mpc.terms.stretch import Stretch
 from cfmpc_ros.mpc.terms.tracking import Entries, InputTracking, StateTracking, entries_of
 from cfmpc_ros.mpc.terms.turn import HandTurn
 from cfmpc_ros.mpc.weights import input_weights, state_weights
-from cfmpc_ros.robot.layout import FIRST_JOINT, FOOT_COUNT, GRAVITY
+from cfmpc_ros.robot.layout import FIRST_JOINT, FOOT_COUNT, GRAVITY, Layout
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.slq.dynamics import Dynamics, Subsystem
 from cfmpc_ros.slq.penalties import AugmentedLagrangian, RelaxedBarrier
@@ -97,8 +98,7 @@ class Formulation:
         is_closed = self._closed.take(grid.modes, axis=0)
         inputs = self._reference_inputs(grid, handling)
         costs = [
-            StateTracking(reference.states, self._state_weights[reference.is_arm_free]),
-            BasePull(reference.states, Pull(weights.base_xy, weights.greatest_pull)),
+            *self._state_costs(reference),
             InputTracking(inputs, self._weigh_inputs(handling.force_weight if handling else None)),
             FrictionCones(is_closed, self._settings.friction, force_unit(self._robot.mass)),
             *self._fixed_costs,
@@ -153,6 +153,18 @@ class Formulation:
         resting_force = tuple(map(float, handling.resting_force)) if handling else (0.0, 0.0, 0.0)
         _share_weight(grid.modes, self._robot.mass * GRAVITY, resting_force, inputs)
         return inputs
+
+    def _state_costs(self, reference: Reference) -> list[Cost]:
+        states, weights = reference.states, self._settings.weights
+        diagonal = self._state_weights[reference.is_arm_free]
+        pull = Pull(weights.base_xy, weights.greatest_pull)
+        if (free := reference.free_way) is None:
+            return [StateTracking(states, diagonal), BasePull(states, pull)]
+        first, diagonal = Layout.linear_momentum.start, diagonal.copy()
+        on_speed = Pull(max(weights.linear_momentum[:2]), math.inf)
+        diagonal[first : first + 2] = 0.0
+        along = BasePull(states, pull, free), BasePull(states, on_speed, free, first)
+        return [StateTracking(states, diagonal), *along]
 
     def _input_entries(self, on_hand: float | None) -> Entries:
         weights = self._input_weights.copy()

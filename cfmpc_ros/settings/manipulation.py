@@ -33,5 +33,7 @@ class DoorSettings(Section):
     """No sphere keeps a wider margin than this while the robot passes a door [m]."""
     fade: float = Field(default=0.15, ge=0.05, le=1.0)
     """Stands in for `obstacle_barrier.fade` then [m]."""
+    frees_sideways: bool = False
+    """Whether sideways motion costs nothing, so that the barriers steer, as in the paper."""
     patience: Positive = 12.0
     """It gives up after this long with no progress [s]."""

@@ -7,3 +7,6 @@ door: {hinge: [2.0, 0.45], yaw: 0.0, width: 0.9, mass: 25.0, side: left}
 commands:
   - {at: 0.2, gait: trot}
   - {at: 1.0, open_door: {angle: 1.745}}
+settings:
+  mpc:
+    door: {frees_sideways: true}

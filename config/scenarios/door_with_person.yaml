@@ -10,3 +10,6 @@ obstacles:
 commands:
   - {at: 0.2, gait: trot}
   - {at: 1.0, open_door: {angle: 1.745}}
+settings:
+  mpc:
+    door: {frees_sideways: true}

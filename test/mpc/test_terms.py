@@ -17,7 +17,7 @@ from cfmpc_ros.mpc.objects.hinged_leaf import HingedLeaf
 from cfmpc_ros.mpc.objects.model import compile_object
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.mpc.situation import Situation
-from cfmpc_ros.mpc.terms.pull import Pull
+from cfmpc_ros.mpc.terms.pull import BasePull, Pull
 from cfmpc_ros.mpc.terms.spheres import SphereBarriers
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.model import RobotModel
@@ -73,7 +73,8 @@ def case(request, config):
     trajectory = Trajectory(grid, states, inputs)
     hand = poses.contacts(trajectory)[:, 4] + [[0.005, 0, 0.01], [0.3, 0.1, 0], [0, 0.01, 0]]
     now = Situation(0.1, states[0], poses.contacts(trajectory)[0], 0.3, field, True, (1.0,) * 3)
-    reference = Reference(np.tile(rest, (3, 1)), hand, True)
+    free_way = (0.6, -0.8) if request.param == "leaf" else None
+    reference = Reference(np.tile(rest, (3, 1)), hand, True, free_way=free_way)
     problem, _ = formulation.problem((grid, schedule), reference, now, avoidance, handling)
     return problem, trajectory
 
@@ -92,6 +93,17 @@ def expanded(cost, trajectory):
     hessians[:, :nx, :nx], hessians[:, nx:] = by_states[:, :nx, :nx], values[:, slots] * (slots > 0)
     assert not np.triu(slots, nx + 1).any()
     return value, np.hstack((by_states[:, nx, :nx], values[:, :nu])), np.tril(hessians)
+
+
+def test_base_pull_charges_only_across_its_free_way():
+    free, across, grid = np.array([0.6, -0.8]), np.array([0.8, 0.6]), make_grid((0.0, 1.0), 1.0)
+    states = np.zeros((2, 12))
+    states[:, 6:8] = 5.0 * free + 0.1 * across
+    cost = BasePull(np.zeros((2, 12)), Pull(10.0, 100.0), tuple(free))
+    value, _, hessians = expanded(cost, Trajectory(grid, states, np.zeros((2, 1))))
+    assert value == pytest.approx(0.5 * 10.0 * 0.1**2 * grid.weights.sum())
+    wanted = np.tril(10.0 * grid.weights[0] * np.outer(across, across))
+    np.testing.assert_allclose(hessians[0, 6:8, 6:8], wanted)
 
 
 def test_each_cost_has_the_gradient_of_its_value_and_a_convex_hessian(case):

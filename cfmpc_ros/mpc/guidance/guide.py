@@ -36,6 +36,7 @@ class Reference:
     hand: Floats | None  # (nodes, 3), if the hand is to be tracked
     is_arm_free: bool  # whether its angles are only lightly held to rest
     hand_rotations: Floats | None = None  # (nodes, 3, 3), from the hand's body to the world
+    free_way: tuple[float, float] | None = None  # in which the base may move at no cost
 
 
 class Guide:
@@ -105,7 +106,10 @@ class Guide:
         if self._wrist:
             wanted = task.motion.orientation if isinstance(task.motion, Reach) else None
             rotations = self._wrist.towards(None if hand is None else wanted, now.state, ahead)
-        return Reference(states, hand, hand is not None or task.is_arm_busy, rotations)
+        free_way = None
+        if task.passage and self._settings.door.frees_sideways:
+            free_way = -math.sin(task.passage.door.yaw), math.cos(task.passage.door.yaw)
+        return Reference(states, hand, hand is not None or task.is_arm_busy, rotations, free_way)
 
     def _leader_at(self, time: float, now: Situation) -> Floats:
         """Its pose and velocity. A robot that stands has it between its feet."""

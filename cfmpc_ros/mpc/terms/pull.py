@@ -14,7 +14,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.robot.kinematics import Kinematics, fill_point_gradient, unit_vector
-from cfmpc_ros.robot.layout import BASE_X, BASE_Y, FIRST_COORDINATE, FOOT_COUNT
+from cfmpc_ros.robot.layout import BASE_X, FIRST_COORDINATE, FOOT_COUNT
 from cfmpc_ros.slq.problem import Cost
 from cfmpc_ros.slq.quadratics import Quadratics, add_run_outer
 from cfmpc_ros.slq.trajectory import Trajectory
@@ -34,14 +34,17 @@ def huber(square: float, pull: Pull) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class BasePull(Cost):
-    """On the base's x and y."""
+    """On the x and y of the base's position, or of what else begins at `first` in the state."""
 
     references: Floats  # (nodes, states)
     pull: Pull
+    free: tuple[float, float] = (0.0, 0.0)  # a unit vector along which an error costs nothing
+    first: int = BASE_X
 
     def expand(self, trajectory: Trajectory, quadratics: Quadratics) -> float:
         scales, states = trajectory.grid.weights, trajectory.states
-        return _pull_base(scales, states, self.references, self.pull, quadratics.states)
+        wish = self.references, self.pull, self.free, self.first
+        return _pull_base(scales, states, wish, quadratics.states)
 
 
 @dataclass(frozen=True)
@@ -63,17 +66,25 @@ class HandPull(Cost):
 
 @lean_kernel
 def _pull_base(
-    scales: Floats, states: Floats, references: Floats, pull: Pull, quadratics: Floats
+    scales: Floats,
+    states: Floats,
+    wish: tuple[Floats, Pull, tuple[float, float], int],
+    quadratics: Floats,
 ) -> float:
-    total = 0.0
+    (references, pull, (free_x, free_y), first), total = wish, 0.0
     for k, scale in enumerate(scales):
-        x, y = states[k, BASE_X] - references[k, BASE_X], states[k, BASE_Y] - references[k, BASE_Y]
+        x = states[k, first] - references[k, first]
+        y = states[k, first + 1] - references[k, first + 1]
+        aside = x * free_x + y * free_y
+        x, y = x - aside * free_x, y - aside * free_y
         loss, weight = huber(x * x + y * y, pull)
         total += scale * loss
         if len(quadratics):
-            for i, error in ((BASE_X, x), (BASE_Y, y)):
-                quadratics[k, i, i] += scale * weight
-                quadratics[k, -1, i] += scale * weight * error
+            block, weight = quadratics[k], scale * weight
+            for i, error, free in ((first, x, free_x), (first + 1, y, free_y)):
+                block[i, i] += weight * (1.0 - free * free)
+                block[-1, i] += weight * error
+            block[first + 1, first] -= weight * free_x * free_y
     return total
 
 
