@@ -65,10 +65,16 @@ def test_base_gives_way_to_the_cart_while_the_hand_stays():
 
 
 @pytest.mark.parametrize(
-    ("name", "other"), [("moving_cart", "cart"), ("door_with_person", "person")]
+    ("name", "settings", "duration", "other"),
+    [
+        ("moving_cart", {}, 8.5, "cart"),
+        ("door_with_person", {}, 3.5, "right wall"),
+        # Only a route gets a blind robot as far as the person.
+        ("door_with_person", {"mpc.door.frees_sideways": False}, 8.5, "person"),
+    ],
 )
-def test_blind_robot_is_hit(name, other):
-    verdict = run(name, BLIND, sensors=(), duration=8.5).verdict()
+def test_blind_robot_is_hit(name, settings, duration, other):
+    verdict = run(name, BLIND | settings, sensors=(), duration=duration).verdict()
     assert other in [contact.other for contact in verdict.first_contacts]
 
 
