@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from native_helpers import differences
 
 from cfmpc_ros.bench import environment, loops, real_time, self_collision
 from cfmpc_ros.bench.figures import Options
@@ -11,6 +12,7 @@ from cfmpc_ros.bench.peers.problem import pose_trot, restate
 from cfmpc_ros.bench.room import make_room
 from cfmpc_ros.bench.tape import Timing, against_blind
 from cfmpc_ros.cli.main import main
+from cfmpc_ros.slq.quadratics import Quadratics
 from cfmpc_ros.slq.solver import Solver
 from cfmpc_ros.slq.trajectory import Trajectory, make_grid
 
@@ -84,19 +86,23 @@ def test_broad_phases_gradient_jumps_and_the_naive_one_does_not(monkeypatch, tmp
     assert "broad phase" in (tmp_path / "self_collision.svg").read_text()
 
 
-def test_rivals_of_the_field_have_the_gradients_of_their_distances(config, robot):
+def test_rivals_of_the_field_have_the_gradients_of_their_costs(config, robot):
     planners = environment._make_planners(config, make_room(None))
     states = np.tile(np.append(np.zeros(12), robot.rest_positions), (2, 1))
-    states[:, 6:10] = 0.45, 0.72, 0.55, 0.3
-    states[1, 6:] += 1e-5 * np.random.default_rng(0).normal(size=22)
-    trajectory = Trajectory(make_grid((0.0, 1.0), 1.0), states, np.empty((2, 0)))
-    for clearance in (p.clearance for p in planners.values() if hasattr(p, "clearance")):
-        values = clearance.values(trajectory)
-        columns, gradients = clearance.gradients(trajectory, values)
-        is_near = (values[0] > 0.0) & (values[0] < 0.35)
-        expected = (gradients[0] * (states[1] - states[0])[columns]).sum(axis=1)[is_near]
-        assert is_near.any()
-        np.testing.assert_allclose(values[1, is_near] - values[0, is_near], expected, atol=1e-6)
+    # Near a box, and at no kink: on no voxel's edge, and with no face parallel to a voxel's.
+    states[:, 6:12] = 0.463, 0.612, 0.557, 0.3, 0.05, 0.08
+    grid, inputs, count = make_grid((0.0, 1.0), 1.0), np.empty((2, 0)), states.shape[1]
+    for name in (environment._CACHED, environment._OCTREE):
+        barriers, quadratics = planners[name]._own_costs[-1], Quadratics.zeros(2, count, 0)
+        barriers.expand(Trajectory(grid, states, inputs), quadratics)
+
+        def cost(state, barriers=barriers):
+            return barriers.value(Trajectory(grid, np.stack((state, states[1])), inputs))
+
+        true = differences(cost, states[0], 1e-4)  # coal's distances are good to 1e-6
+        assert true.any()
+        found = quadratics.states[0, -1, :count]
+        np.testing.assert_allclose(found, true, atol=0.01 * np.abs(true).max())
 
 
 def test_peers_get_the_problem_that_cfmpc_solves():
