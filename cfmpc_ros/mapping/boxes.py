@@ -29,6 +29,17 @@ def to_local(pose: Floats, point: Point) -> Point:
 
 
 @inlined
+def turn(pose: Floats, vector: Point) -> Point:
+    """A direction of the frame that has the `pose`, or just that rotation, in the world."""
+    x, y, z = vector
+    return (
+        pose[0, 0] * x + pose[0, 1] * y + pose[0, 2] * z,
+        pose[1, 0] * x + pose[1, 1] * y + pose[1, 2] * z,
+        pose[2, 0] * x + pose[2, 1] * y + pose[2, 2] * z,
+    )
+
+
+@inlined
 def turn_back(pose: Floats, vector: Point) -> Point:
     """A direction in the frame that has the (4, 4) `pose`."""
     x, y, z = vector

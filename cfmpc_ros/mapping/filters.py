@@ -1,13 +1,13 @@
 """The self and door filters: returns that are not obstacles."""
 
-from math import sqrt
+from math import inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
-from cfmpc_ros.mapping.boxes import Box, meets, to_local, turn_back
+from cfmpc_ros.mapping.boxes import Box, meets, to_local, turn, turn_back
 from cfmpc_ros.mapping.patches import Point
 from cfmpc_ros.mapping.rays import Ending, Rays
 from cfmpc_ros.robot.shapes import Kind
@@ -23,6 +23,7 @@ class PosedShapes(NamedTuple):
     pose: Floats  # (m, 4, 4) from the shape's frame to the world
 
 
+@kernel
 def mark_body(
     rays: Rays, points: Floats, sensor_pose: Floats, body: PosedShapes, padding: float
 ) -> None:
@@ -30,9 +31,13 @@ def mark_body(
 
     The points are as the sensor took them, as the body moves with it through a sweep.
     """
-    pose = np.linalg.inv(sensor_pose) @ body.pose
-    balls = np.vstack((pose[:, :3, 3].T, np.linalg.norm(body.half_size, axis=1) + padding))
-    _mark_near(rays, points, body._replace(pose=pose), np.ascontiguousarray(balls), padding)
+    balls, low, high = _balls_round(body, padding)
+    for ray in range(len(points)):
+        x, y, z = turn(sensor_pose, (points[ray, 0], points[ray, 1], points[ray, 2]))
+        x, y, z = x + sensor_pose[0, 3], y + sensor_pose[1, 3], z + sensor_pose[2, 3]
+        is_near = low[0] <= x <= high[0] and low[1] <= y <= high[1] and low[2] <= z <= high[2]
+        if is_near and _touches(body, balls, (x, y, z), padding):
+            rays.ending[ray] = Ending.ROBOT.value
 
 
 def mark_leaf(rays: Rays, sensor: Floats, leaf: Box) -> None:
@@ -44,17 +49,17 @@ def mark_leaf(rays: Rays, sensor: Floats, leaf: Box) -> None:
 
 
 @kernel
-def _mark_near(rays: Rays, points: Floats, body: PosedShapes, balls: Floats, pad: float) -> None:
-    """`balls` (4, m) are the centres and radii of spheres round the padded shapes."""
-    reach = 0.0
-    for n in range(len(body.kind)):
-        reach = max(
-            reach, sqrt(balls[0, n] ** 2 + balls[1, n] ** 2 + balls[2, n] ** 2) + balls[3, n]
-        )
-    for ray in range(len(points)):
-        x, y, z = points[ray, 0], points[ray, 1], points[ray, 2]
-        if x * x + y * y + z * z <= reach**2 and _touches(body, balls, (x, y, z), pad):
-            rays.ending[ray] = Ending.ROBOT.value
+def _balls_round(body: PosedShapes, padding: float) -> tuple[Floats, Floats, Floats]:
+    """The (4, m) centres and radii of balls round the padded shapes, and a box's corners that
+    holds them all."""
+    balls, low, high = np.empty((4, len(body.kind))), np.full(3, inf), np.full(3, -inf)
+    for n, half in enumerate(body.half_size):
+        balls[3, n] = sqrt(half[0] ** 2 + half[1] ** 2 + half[2] ** 2) + padding
+        for axis in range(3):
+            balls[axis, n] = body.pose[n, axis, 3]
+            low[axis] = min(low[axis], balls[axis, n] - balls[3, n])
+            high[axis] = max(high[axis], balls[axis, n] + balls[3, n])
+    return balls, low, high
 
 
 @inlined

@@ -22,7 +22,7 @@ _LEAST_FIT, _LEAST_LEAD = 0.6, 0.06  # shares of the returns that land on mapped
 
 class _Track(NamedTuple):
     time: float
-    pose: Floats  # (4, 4)
+    pose: pin.SE3
     twist: Floats | None  # (6,) in the sensor's frame, from its second scan on
 
 
@@ -37,7 +37,7 @@ class Tracks:
         last = self._tracks.get(sensor)
         if last is None or last.twist is None or not 0.0 < time - last.time <= _LONGEST_GAP:
             return None
-        expected = last.pose @ pin.exp6(last.twist * (time - last.time)).homogeneous
+        expected = (last.pose * pin.exp6(last.twist * (time - last.time))).homogeneous
         turn = expected[:3, :3] @ pose[:3, :3].T
         yaw = atan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1])
         if dist(expected[:3, 3], pose[:3, 3]) <= _SHIFT and abs(yaw) <= _TURN:
@@ -47,17 +47,18 @@ class Tracks:
         return np.asarray(expected)
 
     def add(self, sensor: str, time: float, pose: Floats) -> None:
-        last, twist = self._tracks.get(sensor), None
+        last, placement, twist = self._tracks.get(sensor), pin.SE3(pose), None
         if last is not None and time > last.time:
-            twist = _twist_between(last.pose, pose) / (time - last.time)
-        self._tracks[sensor] = _Track(time, pose.copy(), twist)
+            twist = pin.log6(last.pose.actInv(placement)).vector / (time - last.time)
+        self._tracks[sensor] = _Track(time, placement, twist)
 
     def forget(self, sensor: str) -> None:
         self._tracks.pop(sensor, None)
 
     def carry(self, jump: Floats) -> None:
         """Takes them into the frame after a (4, 4) `jump`."""
-        self._tracks = {name: t._replace(pose=jump @ t.pose) for name, t in self._tracks.items()}
+        move = pin.SE3(jump)
+        self._tracks = {name: t._replace(pose=move * t.pose) for name, t in self._tracks.items()}
 
 
 def has_jumped(
@@ -72,10 +73,6 @@ def has_jumped(
     ]
     count = max(len(points), _LEAST_POINTS / _LEAST_FIT)
     return fits[0] >= _LEAST_FIT * count and fits[0] - fits[1] >= _LEAST_LEAD * count
-
-
-def _twist_between(start: Floats, end: Floats) -> Floats:
-    return np.asarray(pin.log6(pin.SE3(start).actInv(pin.SE3(end))).vector)
 
 
 @lean_kernel

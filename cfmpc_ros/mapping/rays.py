@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import inlined, kernel
+from cfmpc_ros.mapping.boxes import turn
 
 NOISE_BOUND = 3.0  # [standard deviations] a ray is sure to have got this near to its return
 # Of atan(t)/t in t², highest first: Abramowitz and Stegun's 4.4.47, good to 10⁻⁵ rad up to t = 1.
@@ -42,12 +43,23 @@ class Rays(NamedTuple):
     ending: NDArray[np.uint8]  # (n,) an `Ending`
 
 
-def make_rays(points: Floats, rotation: Floats, noise: Noise) -> Rays:
-    """Rays to the (n, 3) `points` of the sensor's frame, all taken to end on obstacles."""
-    vector = points @ rotation.T
+@kernel
+def make_rays(points: Floats, pose: Floats, noise: Noise) -> Rays:
+    """Rays to the (n, 3) `points` of a sensor at `pose`, all taken to end on obstacles."""
+    vector = np.empty_like(points)
+    for n in range(len(points)):
+        way = turn(pose, (points[n, 0], points[n, 1], points[n, 2]))
+        vector[n, 0], vector[n, 1], vector[n, 2] = way
+    return rays_along(vector, noise)
+
+
+@kernel
+def rays_along(vector: Floats, noise: Noise) -> Rays:
+    """The same, for points that are given along the world's axes."""
     length, azimuth, elevation = to_polar(vector)
-    ending = np.full(len(points), Ending.OBSTACLE, np.uint8)
-    spread = noise.constant + noise.growth * length**2
+    spread, ending = np.empty(len(vector)), np.empty(len(vector), np.uint8)
+    for n in range(len(vector)):
+        spread[n], ending[n] = noise.constant + noise.growth * length[n] ** 2, Ending.OBSTACLE.value
     return Rays(vector, length, spread, azimuth, elevation, ending)
 
 

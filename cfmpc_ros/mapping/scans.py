@@ -6,8 +6,9 @@ from math import tan
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.mapping.boxes import Box
 from cfmpc_ros.mapping.cloud import check_count
 from cfmpc_ros.mapping.filters import PosedShapes, mark_body, mark_leaf
@@ -82,7 +83,7 @@ class ScanFilter:
         """The returns in the sensor's frame, their rays, and the vectors of those on the ground."""
         settings, pose = self._settings, viewpoint.sensor_pose
         taken, still = _returns(points, offsets, viewpoint)
-        rays = make_rays(still, pose[:3, :3], sensor.noise)
+        rays = make_rays(still, pose, sensor.noise)
         if viewpoint.body is not None:
             mark_body(rays, taken, pose, viewpoint.body, settings.body_padding)
         if viewpoint.body is not None or viewpoint.has_ground:  # something carries the sensor
@@ -128,9 +129,8 @@ def _returns(
     Points that are zero or not finite stand for no return, and are left out.
     """
     taken = np.ascontiguousarray(points, np.float64)
-    squared = np.einsum("ni,ni->n", taken, taken)
-    is_return = (squared > 0.0) & (squared < MAX_COORDINATE**2)
-    if not is_return.all():
+    is_return = np.empty(len(taken), np.bool_)
+    if _mark_returns(taken, is_return) < len(taken):
         taken = taken.compress(is_return, axis=0)
     if viewpoint.cloud_pose is not None:
         to_sensor = np.linalg.inv(viewpoint.sensor_pose) @ checked_pose(viewpoint.cloud_pose)
@@ -139,3 +139,14 @@ def _returns(
         return taken, taken
     times = np.asarray(offsets, np.float32)[is_return]
     return taken, undo_motion(taken, times, viewpoint.sweep, viewpoint.sensor_pose)
+
+
+@lean_kernel
+def _mark_returns(points: Floats, is_return: Bools) -> int:
+    """And counts them."""
+    count = 0
+    for n in range(len(points)):
+        squared = points[n, 0] ** 2 + points[n, 1] ** 2 + points[n, 2] ** 2
+        is_return[n] = (squared > 0.0) & (squared < MAX_COORDINATE**2)
+        count += is_return[n]
+    return count

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
-from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.mapping.rays import Ending, Noise, Rays, to_polar
 from cfmpc_ros.mapping.smoothing import STEADY, smooth
 from cfmpc_ros.settings.mapping import MapSettings
@@ -63,7 +63,7 @@ class Lidar:
         if sure_range <= blind_range or not len(points):
             return None
         length, azimuth, elevation = to_polar(points)
-        sector = _bin((azimuth + np.pi) / (2 * np.pi), _SECTORS)
+        sector = _sectors_of(azimuth)
         is_silent: Bools = np.ones(self._beams.shape[:2], np.bool_)
         if _match_beams(is_silent, sector, elevation, self._elevations) >= _LEAST_FIT * len(points):
             return Survey(self._beams, is_silent, sector, blind_range, sure_range)
@@ -86,7 +86,9 @@ class DepthCamera:
         self.noise = Noise(0.0, camera.noise)
         self._shape = camera.pixels
         self._directions = pixel_directions(camera)
-        self._half_extent = np.tan(np.array(camera.field_of_view) / 2)
+        self._extent = 2 * np.tan(
+            np.array(camera.field_of_view) / 2
+        )  # of the image at a depth of 1
         self._ranges = camera.min_range, min(camera.max_range, settings.sure_range)
 
     def survey(self, points: Floats) -> Survey | None:
@@ -98,18 +100,15 @@ class DepthCamera:
         return Survey(self._directions, is_silent, pixels[0], *self._ranges)
 
     def steady(self, points: Floats, rays: Rays) -> None:
-        is_far = rays.noise[rays.ending == Ending.OBSTACLE.value].max(initial=0.0) > STEADY
-        if is_far and (pixels := self._pixels(points)):
+        is_far = (rays.noise > STEADY) & (rays.ending == Ending.OBSTACLE.value)
+        if is_far.any() and (pixels := self._pixels(points)):
             smooth(rays, *pixels, self._shape)
 
     def _pixels(self, points: Floats) -> tuple[Ints, Ints] | None:
         """Each return's column and row, unless they are not this camera's."""
-        depth = np.maximum(points[:, 2], 1e-9)
-        across, down = (points[:, n] / (2 * self._half_extent[n] * depth) for n in range(2))
-        in_view = np.count_nonzero((np.abs(across) <= 0.5) & (np.abs(down) <= 0.5))
-        if in_view < max(_LEAST_FIT * len(points), 1):
-            return None
-        return _bin(across + 0.5, self._shape[0]), _bin(down + 0.5, self._shape[1])
+        column, row = np.empty((2, len(points)), np.int64)
+        in_view = _project(points, self._extent, self._shape, column, row)
+        return (column, row) if in_view >= max(_LEAST_FIT * len(points), 1) else None
 
 
 def fan(azimuths: Floats, elevations: Floats) -> Floats:
@@ -128,8 +127,31 @@ def pixel_directions(camera: Camera) -> Floats:
     return np.asarray(rays / np.linalg.norm(rays, axis=-1, keepdims=True))
 
 
-def _bin(shares: Floats, count: int) -> Ints:
-    return (shares * count).clip(0, count - 1).astype(np.int64)
+@inlined
+def _bin(share: float, count: int) -> int:
+    return int(min(max(share * count, 0.0), count - 1.0))
+
+
+@lean_kernel
+def _project(
+    points: Floats, extent: Floats, shape: tuple[int, int], column: Ints, row: Ints
+) -> int:
+    """Sets each point's nearest pixel, and counts those in view."""
+    count = 0
+    for n in range(len(points)):
+        depth = max(points[n, 2], 1e-9)
+        across, down = points[n, 0] / (extent[0] * depth), points[n, 1] / (extent[1] * depth)
+        column[n], row[n] = _bin(across + 0.5, shape[0]), _bin(down + 0.5, shape[1])
+        count += (abs(across) <= 0.5) & (abs(down) <= 0.5)
+    return count
+
+
+@kernel
+def _sectors_of(azimuth: Floats) -> Ints:
+    sector = np.empty(len(azimuth), np.int64)
+    for n in range(len(sector)):
+        sector[n] = _bin((azimuth[n] + np.pi) / (2 * np.pi), _SECTORS)
+    return sector
 
 
 @lean_kernel

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.mapping.patches import Point
 from cfmpc_ros.mapping.rays import Ending, Rays, polar, sure_length
@@ -35,24 +35,51 @@ class Sight(NamedTuple):
     """A scan as a range image."""
 
     shortest: NDArray[np.int32]  # (columns, rows) the shortest ray at each azimuth and elevation
+    # (columns, 2) the range of each column's rows that holds its rays, and its returns from the
+    # surroundings. Most of the image is empty, and to go through it would empty the caches.
+    ray_rows: Ints
+    return_rows: Ints
     radius: int  # the rays around a point are those within this many pixels
     depth: float  # how far behind a point a ray must end to pass it [m]
 
 
 def make_sight(beam_gap: float, depth: float) -> Sight:
     """For rays up to `beam_gap` [rad] apart, that must end `depth` [m] behind a point."""
-    return Sight(np.empty((_COLUMNS, _ROWS), np.int32), ceil(beam_gap / _PIXEL), depth)
+    image, rows = (
+        np.full((_COLUMNS, _ROWS), _NO_RAY, np.int32),
+        np.zeros((2, _COLUMNS, 2), np.int64),
+    )
+    return Sight(image, rows[0], rows[1], ceil(beam_gap / _PIXEL), depth)
 
 
 @lean_kernel
 def look(sight: Sight, rays: Rays) -> None:
     """Takes in a new scan."""
-    sight.shortest[:] = _NO_RAY
+    for column in range(_COLUMNS):
+        sight.shortest[column, sight.ray_rows[column, 0] : sight.ray_rows[column, 1]] = _NO_RAY
+        sight.ray_rows[column, 0] = sight.return_rows[column, 0] = _ROWS
+        sight.ray_rows[column, 1] = sight.return_rows[column, 1] = 0
     for ray in range(len(rays.length)):
         column, row = _pixel(rays.azimuth[ray], rays.elevation[ray])
         other = sight.shortest[column, row]
         if other == _NO_RAY or rays.length[ray] < rays.length[other]:
             sight.shortest[column, row] = ray
+            _widen(sight.ray_rows[column], row)
+            if _is_return(rays, ray):
+                _widen(sight.return_rows[column], row)
+
+
+@inlined
+def _widen(rows: Ints, row: int) -> None:
+    rows[0], rows[1] = min(rows[0], row), max(rows[1], row + 1)
+
+
+@inlined
+def _around(sight: Sight, rows: Ints, column: int, row: int) -> tuple[int, int, int]:
+    """That column, which may be a turn out of range, and the range of its `rows` around `row`."""
+    column += _COLUMNS * ((column < 0) - (column >= _COLUMNS))
+    first, end = rows[np.uint64(column), 0], rows[np.uint64(column), 1]
+    return column, max(row - sight.radius, first), min(row + sight.radius + 1, end)
 
 
 @kernel
@@ -79,14 +106,20 @@ def _is_silent(rays: Rays, ray: int) -> bool:
 
 
 @inlined
+def _is_return(rays: Rays, ray: int) -> bool:
+    return not (_is_silent(rays, ray) or rays.ending[ray] == Ending.ROBOT.value)
+
+
+@inlined
 def _returns_around(sight: Sight, rays: Rays, silent: int) -> tuple[float, bool]:
     """The least sure length of those around a `silent` ray [m], and if they lie on every side."""
     column, row = _pixel(rays.azimuth[silent], rays.elevation[silent])
     least, sides = inf, _THROUGH
     for turn in range(-sight.radius, sight.radius + 1):
-        pixels = sight.shortest[(column + turn) % _COLUMNS]
-        for ray in pixels[max(row - sight.radius, 0) : row + sight.radius + 1]:
-            if ray == _NO_RAY or _is_silent(rays, ray) or rays.ending[ray] == Ending.ROBOT.value:
+        beside, first, end = _around(sight, sight.return_rows, column + turn, row)
+        for at in range(np.uint64(first), np.uint64(end)):
+            ray = sight.shortest[np.uint64(beside), at]
+            if ray == _NO_RAY or not _is_return(rays, ray):
                 continue
             rise = (rays.elevation[ray] - rays.elevation[silent]) / _SAME_BEAM
             sides |= _sides(turn, rise * _LEVEL, 0.0) if turn != 0 else 0
@@ -104,8 +137,9 @@ def seen_behind(sight: Sight, rays: Rays, point: Point, half_height: float) -> f
     column, row = _pixel(azimuth, elevation)
     sides, least = 0, inf
     for turn in range(-sight.radius, sight.radius + 1):
-        pixels = sight.shortest[(column + turn) % _COLUMNS]
-        for ray in pixels[max(row - sight.radius, 0) : row + sight.radius + 1]:
+        beside, first, end = _around(sight, sight.ray_rows, column + turn, row)
+        for at in range(np.uint64(first), np.uint64(end)):
+            ray = sight.shortest[np.uint64(beside), at]
             if ray == _NO_RAY:
                 continue
             behind = sure_length(rays, ray) - distance

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats
-from cfmpc_ros.core.kernels import lean_kernel
-from cfmpc_ros.mapping.boxes import meets, to_local, turn_back
-from cfmpc_ros.mapping.rays import Ending, Noise, Rays, make_rays
+from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.mapping.boxes import meets, to_local, turn, turn_back
+from cfmpc_ros.mapping.rays import Ending, Noise, Rays, rays_along
 from cfmpc_ros.mapping.sensors import Survey
 
 _BLOCKED_AT = 1e-3  # [m] nothing tells how far a blocked ray got, so it passes nothing
@@ -31,22 +31,41 @@ class Blinds(NamedTuple):
     radius: float  # of each ball [m]
 
 
+@kernel
 def silent_rays(survey: Survey, returns: Rays, pose: Floats, blinds: Blinds, noise: Noise) -> Rays:
     """The rays that the filtered `returns` of the sensor at `pose` lack: each ends `NOWHERE`, is
     `UNHEARD`, or ends on the `ROBOT`."""
-    is_open = np.zeros(len(survey.is_silent), np.bool_)
-    is_open[survey.column[returns.ending != Ending.ROBOT.value]] = True
-    silent, rotation = np.flatnonzero(survey.is_silent), pose[:3, :3]
-    directions = survey.directions.reshape(-1, 3).take(silent, axis=0)
-    is_empty = is_open[silent // survey.is_silent.shape[1]]
-    in_world, sensor = rotation @ directions.T, (pose[0, 3], pose[1, 3], pose[2, 3])
-    _block_by_balls(is_empty, in_world, sensor, blinds, survey.blind_range)
-    _block_by_boxes(is_empty, in_world, sensor, blinds, survey.blind_range)
-    length = np.where(is_empty, survey.sure_range, _BLOCKED_AT)
-    rays = make_rays(directions * length[:, None], rotation, noise)
-    ending = Ending.UNHEARD if survey.is_learnt else Ending.NOWHERE
-    rays.ending[:] = np.where(is_empty, ending.value, Ending.ROBOT.value)
+    ways, is_empty = _silent_ways(survey, returns, pose)
+    sensor = pose[0, 3], pose[1, 3], pose[2, 3]
+    _block_by_balls(is_empty, ways, sensor, blinds, survey.blind_range)
+    _block_by_boxes(is_empty, ways, sensor, blinds, survey.blind_range)
+    vector = np.empty((len(is_empty), 3))
+    for ray in range(len(vector)):
+        for axis in range(3):
+            vector[ray, axis] = ways[axis, ray] * (
+                survey.sure_range if is_empty[ray] else _BLOCKED_AT
+            )
+    rays = rays_along(vector, noise)
+    ending = Ending.UNHEARD.value if survey.is_learnt else Ending.NOWHERE.value
+    for ray in range(len(vector)):
+        rays.ending[ray] = ending if is_empty[ray] else Ending.ROBOT.value
     return rays
+
+
+@kernel
+def _silent_ways(survey: Survey, returns: Rays, pose: Floats) -> tuple[Floats, Bools]:
+    """Their (3, n) unit vectors in the world, and whether each one's column had a return."""
+    is_open, count = np.zeros(len(survey.is_silent), np.bool_), survey.is_silent.sum()
+    for ray, column in enumerate(survey.column):
+        is_open[column] |= returns.ending[ray] != Ending.ROBOT.value
+    ways, is_empty, n = np.empty((3, count)), np.empty(count, np.bool_), 0
+    for column, directions in enumerate(survey.directions):
+        for row in range(len(directions)):
+            if survey.is_silent[column, row]:
+                way = directions[row, 0], directions[row, 1], directions[row, 2]
+                ways[0, n], ways[1, n], ways[2, n] = turn(pose, way)
+                is_empty[n], n = is_open[column], n + 1
+    return ways, is_empty
 
 
 @lean_kernel

@@ -7,7 +7,7 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.mapping.footing import find_plane
 from cfmpc_ros.mapping.ground import make_bins
-from cfmpc_ros.mapping.rays import Noise, make_rays
+from cfmpc_ros.mapping.rays import Noise, rays_along
 from cfmpc_ros.settings.mapping import MapSettings
 
 _HEIGHT = 0.5  # [m] of a typical robot's sensor
@@ -32,7 +32,7 @@ class Lookout:
 
     def _judge(self, vectors: Floats) -> float | None:
         """For the (n, 3) vectors to the points from the lifted place."""
-        rays = make_rays(vectors, np.eye(3), Noise(0.0, 0.0))
+        rays = rays_along(vectors, Noise(0.0, 0.0))
         bins = make_bins(rays)
         rings = np.count_nonzero(bins.lowest >= 0, axis=1)
         is_flat = np.ptp(vectors[:, 2]) < _ON_FLOOR

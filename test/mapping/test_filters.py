@@ -5,7 +5,7 @@ from mapping.lidar_scenes import HALL, Box, floor, pose, scan
 
 from cfmpc_ros.mapping.filters import PosedShapes, mark_body
 from cfmpc_ros.mapping.mapper import Mapper, Viewpoint
-from cfmpc_ros.mapping.rays import Ending, Noise, make_rays
+from cfmpc_ros.mapping.rays import Ending, Noise, rays_along
 from cfmpc_ros.robot.shapes import Kind
 from cfmpc_ros.settings.mapping import MapSettings
 
@@ -46,7 +46,7 @@ def test_a_low_step_is_not_floor():
 def test_self_filter_takes_just_the_points_within_its_padding(kind, half_size, solid):
     padding, sensor, placed = 0.08, np.array([4.0, 1.0, 0.5]), pose(5.0, 1.0, 1.0, 0.4, -0.7, 2.0)
     points = placed[:3, 3] + np.random.default_rng(0).uniform(-0.4, 0.4, (1000, 3))
-    rays = make_rays(points - sensor, np.eye(3), Noise(0.0, 0.0))
+    rays = rays_along(points - sensor, Noise(0.0, 0.0))
     body = PosedShapes(np.array([kind]), np.array([half_size]), placed[None])
     mark_body(rays, points - sensor, pose(*sensor), body, padding)
 
