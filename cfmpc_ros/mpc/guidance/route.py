@@ -127,17 +127,25 @@ class RouteMap:
 def _plan_view(field: DistanceField, corner: Floats, ground: float, footprint: Footprint) -> Floats:
     """The least that the field has to spare above each cell, over the footprint's levels [m]."""
     levels, top = footprint.levels, field.distance.shape[2] - 1
-    spares = np.full((2, SIDE, SIDE), np.inf)  # for the base and legs, and for what is above them
+    spares = np.empty((2, SIDE, SIDE))  # for the base and legs, and for what is above them
     rows, columns = _voxels(field, corner, 0), _voxels(field, corner, 1)
-    for height, needed in levels:
-        z = min(max((ground + height - field.origin[2]) / field.resolution, 0.0), top)
-        k, spare = int(z), spares[int(needed < footprint.narrowest)]
-        for row, i in enumerate(rows):
-            for column, j in enumerate(columns):
-                below, above = field.distance[i, j, k], field.distance[i, j, min(k + 1, top)]
-                spare[row, column] = min(
-                    spare[row, column], below + (z - k) * (above - below) - needed
-                )
+    heights = np.empty(len(levels))  # [voxels]
+    for n in range(len(levels)):
+        heights[n] = min(
+            max((ground + levels[n, 0] - field.origin[2]) / field.resolution, 0.0), top
+        )
+    for row, i in enumerate(rows):
+        for column, j in enumerate(columns):  # a voxel's column lies together in memory
+            voxels, under, over = field.distance[np.uint64(i), np.uint64(j)], np.inf, np.inf
+            for n in range(np.uint64(len(levels))):
+                k, needed = np.uint64(heights[n]), levels[n, 1]
+                below, above = voxels[k], voxels[min(k + np.uint64(1), np.uint64(top))]
+                spare = below + (heights[n] - k) * (above - below) - needed
+                if needed < footprint.narrowest:
+                    over = min(over, spare)
+                else:
+                    under = min(under, spare)
+            spares[0, row, column], spares[1, row, column] = under, over
     lower, upper, last = spares[0], spares[1], SIDE - 1
     for i in range(SIDE):
         for j in range(SIDE):
