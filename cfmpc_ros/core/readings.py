@@ -68,6 +68,8 @@ class Readings:
 
 
 def is_finite(reading: JointReading | Odometry | ImuReading | FootLoads) -> bool:
-    arrays = [value for value in vars(reading).values() if isinstance(value, np.ndarray)]
-    length = math.hypot(*[number for array in arrays for number in array.tolist()])
+    length = 0.0
+    for value in vars(reading).values():
+        if isinstance(value, np.ndarray):
+            length = math.hypot(length, *value.tolist())
     return math.isfinite(reading.time + length * length)

@@ -1,6 +1,7 @@
 """Picks the best state that the readings allow, and says what is wrong with them."""
 
 import math
+from operator import mul
 from typing import TypeVar
 
 from cfmpc_ros.core.arrays import Bools
@@ -103,10 +104,13 @@ def _fresh(reading: Reading | None, time: float) -> Reading | None:
 
 def _is_jump(old: Odometry, new: Odometry) -> bool:
     allowance = _JUMP[0] + _FASTEST * (new.time - old.time)
-    return math.dist(old.position, new.position) > allowance or _has_turned(old, new)
+    return math.dist(old.position.tolist(), new.position.tolist()) > allowance or _has_turned(
+        old, new
+    )
 
 
 def _has_turned(old: Odometry | ImuReading, new: Odometry | ImuReading) -> bool:
     """By more than motion explains."""
-    turn = 2 * math.acos(min(abs(float(old.orientation @ new.orientation)), 1.0))
+    cosine = sum(map(mul, old.orientation.tolist(), new.orientation.tolist()))
+    turn = 2 * math.acos(min(abs(cosine), 1.0))
     return turn > _JUMP[1] + _FASTEST * (new.time - old.time)

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.readings import JointReading, Odometry
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.nodes.base_wire import read_odometry
 from cfmpc_ros.nodes.joint_wire import JointReader
-from cfmpc_ros.recording.messages import Message, time_of
+from cfmpc_ros.recording.messages import time_of
 
 _STAMPS_IN_STEP = 2  # a source that shared this many stamps in a row will share the next
 _MOST_SOURCES = 64
@@ -23,9 +23,7 @@ _MOST_SOURCES = 64
 class _Source:
     """The `JointState` messages that have one list of names."""
 
-    count: int  # of the robot's joints in those messages
-    columns: Ints | slice  # of those joints
-    joints: Ints | slice  # the same, in the robot's order
+    places: list[tuple[int, int]]  # of each of the robot's joints: in the robot, and in those names
     stamps: deque[float] = field(default_factory=lambda: deque(maxlen=_STAMPS_IN_STEP))
 
 
@@ -34,7 +32,8 @@ class StateAssembler:
 
     Sources that share their stamps, as a driver's do, are waited for, so that a state is of one
     instant whatever the order of arrival. A source with its own stamps delays nothing, but there
-    is no state while a part of it is over `patience` old [s].
+    is no state while a part of it is over `patience` old [s]. A velocity that is missing or not
+    finite comes from the change in position.
     """
 
     def __init__(
@@ -50,10 +49,12 @@ class StateAssembler:
         self._sources: dict[tuple[str, ...], _Source] = {}
         self._stamps: deque[float] = deque(maxlen=_STAMPS_IN_STEP + 1)
         self._odometry_stamps: deque[float] = deque(maxlen=_STAMPS_IN_STEP)
-        # For each joint: its stamp, position, velocity and effort.
-        self._table = np.full((4, len(self._index)), np.nan)
-        self._times, self._positions, self._velocities, self._efforts = self._table
-        self._velocities[:] = 0.0
+        # For each joint. For so few numbers, lists cost a third of what NumPy's calls do.
+        self._times, self._velocities = [-math.inf] * len(self._index), [0.0] * len(self._index)
+        self._positions, self._efforts = (
+            [math.nan] * len(self._index),
+            [math.nan] * len(self._index),
+        )
         self._is_new = False
 
     @property
@@ -66,8 +67,9 @@ class StateAssembler:
         """Those that `joint_states` has never had or has stopped having, once it has had any."""
         if not self._stamps:
             return []
-        is_fresh = self._stamps[-1] - self._times <= self._patience
-        return [name for name, index in self._index.items() if not is_fresh[index]]
+        return [
+            name for name, joint in self._index.items() if not self._is_fresh(self._times[joint])
+        ]
 
     def add_odometry(self, data: bytes) -> None:
         """Raises an `InputError`, and changes nothing, if it is bad. So does `add_joints`."""
@@ -78,19 +80,25 @@ class StateAssembler:
 
     def add_joints(self, data: bytes) -> None:
         message = self._reader.read(data)
-        source, stamp = self._source(tuple(message.name)), time_of(message)
-        if not source.count:
+        names, stamp = tuple(message.name), time_of(message)
+        source = self._source(names)
+        if not source.places:
             return
-        if len(message.position) != len(message.name):
+        if len(positions := message.position.tolist()) != len(names):
             raise InputError("joint_states: give one `position` for each `name`.")
-        positions = np.asarray(message.position)[source.columns]
-        if not _is_finite(positions):
+        if not math.isfinite(sum([positions[column] for _, column in source.places])):
             raise InputError("joint_states: a position is a NaN or an infinity. Check the driver.")
         if self._restart_if_earlier(source.stamps, stamp):
-            source = self._source(tuple(message.name))
-        self._velocities[source.joints] = self._read_velocities(message, source, positions)
-        self._positions[source.joints], self._times[source.joints] = positions, stamp
-        self._efforts[source.joints] = _read_column(message, "effort", source)
+            source = self._source(names)
+        velocities, efforts = _column(message.velocity, names), _column(message.effort, names)
+        elapsed = stamp - source.stamps[-1] if source.stamps else 0.0
+        for joint, column in source.places:
+            if math.isfinite(velocities[column]):
+                self._velocities[joint] = velocities[column]
+            elif elapsed > 0.0:
+                self._velocities[joint] = (positions[column] - self._positions[joint]) / elapsed
+            self._times[joint], self._positions[joint] = stamp, positions[column]
+            self._efforts[joint] = efforts[column]
         _advance(source.stamps, stamp)
         self._is_new |= _advance(self._stamps, stamp)
 
@@ -110,12 +118,14 @@ class StateAssembler:
         histories = self._odometry_stamps, *(source.stamps for source in self._sources.values())
         if waits and earlier and any(list(stamps) == earlier for stamps in histories):
             return None
-        if not time - self._times.min() <= self._patience:
+        if not self._is_fresh(min(self._times)):
             return None
         self._is_new = False
-        _, positions, velocities, efforts = self._table.copy()
-        has_efforts = _is_finite(efforts)
-        return JointReading(time, positions, velocities, efforts if has_efforts else None)
+        efforts = np.array(self._efforts) if math.isfinite(sum(self._efforts)) else None
+        return JointReading(time, np.array(self._positions), np.array(self._velocities), efforts)
+
+    def _is_fresh(self, stamp: float) -> bool:
+        return stamp > -math.inf and self._stamps[-1] - stamp <= self._patience
 
     def _restart_if_earlier(self, stamps: deque[float], stamp: float) -> bool:
         """Forgets everything if the clock has gone back, and returns whether it has."""
@@ -128,39 +138,15 @@ class StateAssembler:
         if names not in self._sources:
             if len(self._sources) == _MOST_SOURCES:  # a publisher keeps changing its order
                 del self._sources[next(iter(self._sources))]
-            columns = [column for column, name in enumerate(names) if name in self._index]
-            joints = [self._index[names[column]] for column in columns]
-            self._sources[names] = _Source(len(joints), _selection(columns), _selection(joints))
+            index = self._index
+            places = [(index[name], column) for column, name in enumerate(names) if name in index]
+            self._sources[names] = _Source(places)
         return self._sources[names]
 
-    def _read_velocities(self, message: Message, source: _Source, positions: Floats) -> Floats:
-        """Those that are missing or not finite come from the change in position."""
-        given = _read_column(message, "velocity", source)
-        if _is_finite(given):
-            return given
-        estimates = self._velocities[source.joints]
-        if source.stamps and (elapsed := time_of(message) - source.stamps[-1]) > 0:
-            estimates = (positions - self._positions[source.joints]) / elapsed
-        return np.where(np.isfinite(given), given, estimates)
 
-
-def _selection(indices: list[int]) -> Ints | slice:
-    """A slice where one will do, as it is several times as quick."""
-    first = indices[0] if indices else 0
-    is_run = indices == list(range(first, first + len(indices)))
-    return slice(first, first + len(indices)) if is_run else np.array(indices, np.int64)
-
-
-def _read_column(message: Message, name: str, source: _Source) -> Floats:
-    """NaN unless the message has a value for each of its names."""
-    values = getattr(message, name)
-    if len(values) != len(message.name):
-        return np.full(source.count, np.nan)
-    return np.asarray(values)[source.columns]
-
-
-def _is_finite(values: Floats) -> bool:
-    return math.isfinite(sum(values.tolist()))  # NumPy's own sum costs more for so few
+def _column(values: Floats, names: Sequence[str]) -> list[float]:
+    """NaN unless there is a value for each name."""
+    return list(values.tolist()) if len(values) == len(names) else [math.nan] * len(names)
 
 
 def _advance(stamps: deque[float], stamp: float) -> bool:
