@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.arrays import Bools, Floats, Ints
 from cfmpc_ros.core.commands import Reach
+from cfmpc_ros.core.kernels import kernel
 from cfmpc_ros.core.plane import wrap
-from cfmpc_ros.mapping.field import DistanceField, query
+from cfmpc_ros.mapping.field import DistanceField, interpolate
 from cfmpc_ros.mpc.guidance.route import RouteMap
 from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.guidance.workspace import Workspace
@@ -56,23 +57,22 @@ class Approach:
         postures = np.flatnonzero(misfits <= misfits.min() + _LEVEL)
         hands = workspace.hands[postures]
         places = target[:2] - _turned(hands, yaws)[..., :2]
-        centres = target + _turned(workspace.spheres[postures] - hands[:, None], yaws)
-        distances = query(field, centres)[0]
-        lack = workspace.needed - distances
-        # What reads as the inside of an obstacle may yet prove to be the far side of a thin one.
-        is_possible = (np.abs(distances) >= workspace.radii - _OVERLAP).all(axis=2)
+        offsets, sizes = (
+            workspace.spheres[postures] - hands[:, None],
+            (workspace.radii, workspace.needed),
+        )
+        is_possible, crowding = _try_stances(field, target, offsets, yaws, sizes)
         is_possible &= routes.admits(places)
         if not is_possible.any() and task.held[:2] == (None, None):
             place = routes.place_near(target[:2], workspace.reach, _STANDING_ROOM)
             facing = math.atan2(target[1] - place[1], target[0] - place[0])
             return np.append(place, facing), False
-        crowding = _CROWDING_PRICE * np.maximum(lack + _COMFORT, 0.0) ** 2
         prices = (
             routes.costs(places)
             + _IMPOSSIBLE_PRICE * ~is_possible
             + _TURN_PRICE * np.abs(wrap(yaws - base[3]))[:, None]
             + _EFFORT_PRICE * workspace.efforts[postures]
-            + (crowding + _INTRUSION_PRICE * np.maximum(lack, 0.0) ** 2).sum(axis=2)
+            + crowding
         )
         if isinstance(task.motion, Reach) and task.motion.orientation:
             wanted = rotation_of(task.motion.orientation) @ workspace.axis
@@ -100,6 +100,36 @@ class Approach:
             np.array([target[:2], places[yaw, best]]),
         )
         return yaw, best
+
+
+@kernel
+def _try_stances(
+    field: DistanceField,
+    target: Floats,
+    offsets: Floats,
+    yaws: Floats,
+    sizes: tuple[Floats, Floats],
+) -> tuple[Bools, Floats]:
+    """For each yaw and posture: whether the spheres may fit, and the price of their crowding.
+
+    `offsets` (postures, spheres, 3) are from the hand. `sizes` are the radii, and the room needed.
+    """
+    (radii, needed), shape = sizes, (len(yaws), len(offsets))
+    is_possible, prices = np.ones(shape, np.bool_), np.zeros(shape)
+    for turn, yaw in enumerate(yaws):
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        for posture, spheres in enumerate(offsets):
+            for n in range(len(spheres)):
+                x, y, z = spheres[n, 0], spheres[n, 1], spheres[n, 2]
+                x, y = target[0] + cos * x - sin * y, target[1] + sin * x + cos * y
+                distance = interpolate(field, x, y, target[2] + z)[0]
+                # What reads as the inside of an obstacle may yet prove to be the far side of a
+                # thin one.
+                is_possible[turn, posture] &= abs(distance) >= radii[n] - _OVERLAP
+                lack = needed[n] - distance
+                prices[turn, posture] += _CROWDING_PRICE * max(lack + _COMFORT, 0.0) ** 2
+                prices[turn, posture] += _INTRUSION_PRICE * max(lack, 0.0) ** 2
+    return is_possible, prices
 
 
 def _turned(points: Floats, yaws: Floats) -> Floats:

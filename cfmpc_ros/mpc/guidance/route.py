@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Bools, Floats, Ints
+from cfmpc_ros.core.arrays import Bools, Floats, Ints, Singles
 from cfmpc_ros.core.kernels import kernel, lean_kernel
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mpc.guidance.atlas import Atlas
@@ -55,8 +55,9 @@ class RouteMap:
         self._start, self._corner = start, field.origin[:2] + steps * CELL
         self._field, self._tolls = field, np.full(SIDE**2, _GREATEST_TOLL)
         self._spare = np.full(SIDE**2, -np.inf)  # for the footprint that has most
+        layers, floor = _layers(field, self._corner), ground - float(field.origin[2])
         for rank, footprint in enumerate(footprints):
-            spare = _plan_view(field, self._corner, ground, footprint)
+            spare = _plan_view(layers, field.resolution, floor, footprint)
             _lower_tolls(self._tolls, spare, _TOLLS[rank], footprint.widest - footprint.narrowest)
             self._spare = np.fmax(self._spare, spare + footprint.give)
             if rank == 0:
@@ -124,28 +125,32 @@ class RouteMap:
 
 
 @kernel
-def _plan_view(field: DistanceField, corner: Floats, ground: float, footprint: Footprint) -> Floats:
-    """The least that the field has to spare above each cell, over the footprint's levels [m]."""
-    levels, top = footprint.levels, field.distance.shape[2] - 1
-    spares = np.empty((2, SIDE, SIDE))  # for the base and legs, and for what is above them
-    rows, columns = _voxels(field, corner, 0), _voxels(field, corner, 1)
-    heights = np.empty(len(levels))  # [voxels]
-    for n in range(len(levels)):
-        heights[n] = min(
-            max((ground + levels[n, 0] - field.origin[2]) / field.resolution, 0.0), top
-        )
-    for row, i in enumerate(rows):
-        for column, j in enumerate(columns):  # a voxel's column lies together in memory
-            voxels, under, over = field.distance[np.uint64(i), np.uint64(j)], np.inf, np.inf
-            for n in range(np.uint64(len(levels))):
-                k, needed = np.uint64(heights[n]), levels[n, 1]
-                below, above = voxels[k], voxels[min(k + np.uint64(1), np.uint64(top))]
-                spare = below + (heights[n] - k) * (above - below) - needed
-                if needed < footprint.narrowest:
-                    over = min(over, spare)
-                else:
-                    under = min(under, spare)
-            spares[0, row, column], spares[1, row, column] = under, over
+def _layers(field: DistanceField, corner: Floats) -> Singles:
+    """The field's (nz, cells) distances above the cells, so that those of a level lie together."""
+    layers = np.empty((field.distance.shape[2], SIDE**2), np.float32)
+    columns = _voxels(field, corner, 1)
+    for row, i in enumerate(_voxels(field, corner, 0)):
+        for k in range(np.uint64(len(layers))):
+            for column in range(np.uint64(SIDE)):
+                at = np.uint64(row * SIDE) + column
+                layers[k, at] = field.distance[np.uint64(i), np.uint64(columns[column]), k]
+    return layers
+
+
+@kernel
+def _plan_view(layers: Singles, spacing: float, ground: float, footprint: Footprint) -> Floats:
+    """The least that the field has to spare above each cell, over the footprint's levels [m].
+
+    `ground` is a height above the lowest of the `layers`.
+    """
+    spares = np.full((2, SIDE, SIDE), np.inf)  # for the base and legs, and for what is above them
+    for height, needed in footprint.levels:
+        z = min(max((ground + height) / spacing, 0.0), len(layers) - 1)
+        k, spare = int(z), spares[int(needed < footprint.narrowest)].reshape(-1)
+        below, above = layers[k], layers[min(k + 1, len(layers) - 1)]
+        for cell in range(np.uint64(len(spare))):
+            room = below[cell] + (z - k) * (above[cell] - below[cell]) - needed
+            spare[cell] = min(spare[cell], room)
     lower, upper, last = spares[0], spares[1], SIDE - 1
     for i in range(SIDE):
         for j in range(SIDE):
