@@ -10,6 +10,7 @@ import coal
 import numpy as np
 import pinocchio as pin
 
+from cfmpc_ros.collision.vectors import dot, load, minus, moved
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import inlined, lean_kernel
 from cfmpc_ros.core.signals import WORLD_FRAME
@@ -118,19 +119,23 @@ class _Bodies:
 def _fill_bounds(first: Placed, second: Placed, bounds: Floats) -> None:
     for i in range(bounds.shape[0]):
         for j in range(bounds.shape[1]):
-            bounds[i, j] = max(_box_to_ball(first, i, second, j), _box_to_ball(second, j, first, i))
+            bounds[i, j] = max(_gap(first, i, second, j), _gap(second, j, first, i))
 
 
 @inlined
-def _box_to_ball(boxes: Placed, box: int, balls: Placed, ball: int) -> float:
-    """From one shape's bounding box to another's ball; -inf for a centre inside the box."""
-    (centres, rotations, half_sizes, _), square = boxes, 0.0
+def _gap(own: Placed, box: int, others: Placed, other: int) -> float:
+    """Between two shapes, along the way from one's bounding box to the other's centre, or -inf for
+    a centre inside that box. The other reaches no farther than its own box, or its ball."""
+    (centres, rotations, half_sizes, _), way = own, (0.0, 0.0, 0.0)
+    offset = minus(load(others[0][other]), load(centres[box]))
     for axis in range(3):
-        offset = 0.0
-        for row in range(3):
-            offset += (balls[0][ball, row] - centres[box, row]) * rotations[box, row, axis]
-        square += max(abs(offset) - half_sizes[box, axis], 0.0) ** 2
-    return math.sqrt(square) - float(balls[3][ball]) if square > 0.0 else -math.inf
+        edge = load(rotations[box, :, axis])
+        along, half = dot(offset, edge), half_sizes[box, axis]
+        way = moved(way, edge, along - min(max(along, -half), half))
+    distance, reach = math.sqrt(dot(way, way)), 0.0
+    for axis in range(3):
+        reach += abs(dot(way, load(others[1][other, :, axis]))) * others[2][other, axis]
+    return distance - min(reach / distance, others[3][other]) if distance > 0.0 else -math.inf
 
 
 def coal_geometry(shape: Shape) -> Any:
