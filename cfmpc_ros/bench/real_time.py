@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 RUN = 120.0  # [s]
 _SETTLING = 2.0  # [s] before that are left out
 _LEAST_HEARD = 2  # messages, for a period
-_PRIORITIES = {"simulator": 50, "wbc": 40}  # as docs/driver.md has them
+_PRIORITIES = {"simulator": 50, "wbc": 40, "mpc": 30}  # as docs/driver.md has them
 _SCENARIO = {
     "obstacles": [{"cylinder": {"radius": 0.3, "height": 1.5}, "position": [0.0, 2.0, 0.75]}],
     "commands": [{"at": 0.2, "gait": "trot"}, {"at": 0.5, "velocity": [0.5, 0.0, 0.25]}],
@@ -47,7 +47,8 @@ def _run(prefixes: dict[str, list[str]]) -> Figures:
     from cfmpc_ros.nodes import topics  # these need rclpy, which the other benchmarks do not
     from cfmpc_ros.nodes.observer import Observer
 
-    observer = Observer((topics.JOINT_STATES, topics.JOINT_COMMANDS, topics.POLICY))
+    streams = topics.JOINT_STATES, topics.JOINT_COMMANDS, topics.POLICY
+    observer = Observer(streams, _PRIORITIES["simulator"] if prefixes else 0)
 
     def prepare(children: Children) -> None:
         children.prefixes = prefixes

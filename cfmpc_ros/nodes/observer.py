@@ -3,8 +3,8 @@
 import os
 import threading
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 import rclpy
@@ -29,8 +29,10 @@ class Heard(NamedTuple):
 
 
 class Observer(threading.Thread):
-    def __init__(self, topics: Sequence[Topic]) -> None:
+    def __init__(self, topics: Sequence[Topic], priority: int = 0) -> None:
+        """DDS's threads stamp each arrival, so they need a `priority` over the nodes' own."""
         super().__init__(daemon=True)
+        self._priority = priority
         self.heard: dict[Topic, list[Heard]] = {topic: [] for topic in topics}
         # While messages come: the wall clock, and each node's processor time [s].
         self.usage: list[tuple[float, dict[str, float]]] = []
@@ -43,10 +45,11 @@ class Observer(threading.Thread):
         environment = dict(os.environ)
         os.environ.update(children.environment)
         try:
-            self._context.init(args=[], initialize_logging=False)
-            self._node = rclpy.create_node(
-                "observer", namespace=children.namespace, context=self._context
-            )
+            with _new_threads_at(self._priority):
+                self._context.init(args=[], initialize_logging=False)
+                self._node = rclpy.create_node(
+                    "observer", namespace=children.namespace, context=self._context
+                )
         finally:
             os.environ.clear()
             os.environ.update(environment)
@@ -85,3 +88,16 @@ class Observer(threading.Thread):
             self.join()
             self._node.destroy_node()
             self._context.shutdown()
+
+
+@contextmanager
+def _new_threads_at(priority: int) -> Iterator[None]:
+    """A thread inherits the real-time priority of the one that starts it. 0 changes nothing."""
+    before = os.sched_getscheduler(0), os.sched_getparam(0)
+    if priority:
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
+    try:
+        yield
+    finally:
+        if priority:
+            os.sched_setscheduler(0, *before)
