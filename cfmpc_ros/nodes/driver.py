@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from cfmpc_ros.core.readings import Odometry
 from cfmpc_ros.core.schedule import Metronome
 from cfmpc_ros.core.signals import JointCommand
@@ -30,6 +32,7 @@ class Driver:
         self.estimate: Odometry | None = None  # the controller's newest, if it makes any
         self._robot, self._is_estimated = robot, robot.config.estimator.enabled
         self._joint_command: JointCommand | None = None  # the newest
+        self._still = np.zeros(robot.joint_count)
         self._opens_at = math.inf  # the stamp of the command to let go
         self._writer, self._reader = JointWriter(robot.joint_names), JointReader()
         self._clock_beat = Metronome(_CLOCK_RATE) if real_time else None
@@ -53,13 +56,13 @@ class Driver:
 
     def command(self, time: float) -> JointCommand:
         """What the drives obey. Until the first command comes, they hold the rest pose."""
-        newest, still = self._joint_command, 0.0 * self._robot.rest_positions
+        newest, still = self._joint_command, self._still
         if newest is None:
             return JointCommand(time, self._robot.rest_positions, still, still)
         if time - newest.time > COMMAND_TIMEOUT:
             newest = JointCommand(newest.time, None, still, still)
         # The hand opens with the joint command that has the gripper command's stamp.
-        return replace(newest, release=newest.time >= self._opens_at)
+        return replace(newest, release=True) if newest.time >= self._opens_at else newest
 
     @property
     def has_let_go(self) -> bool:

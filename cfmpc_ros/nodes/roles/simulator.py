@@ -157,10 +157,14 @@ class SimulatorNode:
         """A simulator that is catching up still leaves the controller a period to answer in."""
         now, period, stamp = time.monotonic(), 1.0 / self._simulation.rate, observation.state.time
         self._tick_end = max(self._tick_end + period, now - _MOST_CATCH_UP)
-        time.sleep(max(self._tick_end - now, 0.0))
-        self._host.spin_once(timeout=0.0)
-        while not self._driver.is_answered(stamp) and (left := now + period - time.monotonic()) > 0:
+        if self._tick_end > now:
+            time.sleep(self._tick_end - now)
+            self._host.spin_once(timeout=0.0)
+        while not self._driver.is_answered(stamp):
+            left = now + period - time.monotonic()
             self._host.spin_once(timeout=left, wakers=[self._driver.answers])
+            if left <= 0.0:
+                return
 
     def _has_state(self, observation: Observation) -> bool:
         """Whether the MPC and the ESDF builder get one in this tick."""
