@@ -61,7 +61,7 @@ class Scene:
         return self.data.oMf[self.robot.frame(link)].homogeneous
 
     def drive(self):
-        self.time += 0.02
+        self.time = round(self.time + 0.02, 2)  # or a stamp could be rounded to a later time
         x, z = np.meshgrid(np.arange(-0.5, 2.5, 0.05), np.arange(0.25, 1.5, 0.05))
         wall = np.column_stack((x.ravel(), np.full(x.size, self.wall), z.ravel()))
         points = (wall - self.sensor[:3, 3]) @ self.sensor[:3, :3]
