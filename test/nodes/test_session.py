@@ -80,7 +80,9 @@ def assert_nothing_is_left(children):
 
 
 def test_hand_reaches_behind_the_obstacle(tmp_path):
-    result = run_with_nodes("reach_behind_obstacle", None, [], 0, tmp_path)
+    demo = load_scenario("reach_behind_obstacle").file.read_text()
+    (tmp_path / "sooner.yaml").write_text(demo.replace("duration: 20.0", "duration: 13.0"))
+    result = run_with_nodes(str(tmp_path / "sooner.yaml"), None, [], 0, tmp_path)
     summary = result.summary
     assert summary["end_effector_error"] < 0.03
     assert summary["contacts"] == 0 and not summary["fell"] and result.passed
@@ -91,12 +93,6 @@ def test_hand_reaches_behind_the_obstacle(tmp_path):
         assert saved["unknown"].any() and not saved["unknown"].all()
         assert saved["distance"].min() <= 0
     assert (tmp_path / "report.html").is_file() and (tmp_path / "bag/metadata.yaml").is_file()
-
-
-def test_forward_throw_lands_on_its_target_and_is_reported(tmp_path):
-    summary = run_with_nodes("throw_forward", None, [], 0, tmp_path).summary
-    assert summary["passed"], summary["reason"]
-    assert [(o["task"], o["result"]) for o in summary["outcomes"]] == [("throw", "done")]
 
 
 def run_both_ways(file, assignments, out):

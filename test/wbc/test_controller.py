@@ -66,10 +66,9 @@ def test_torques_and_forces_keep_the_stance_feet_still_in_the_full_dynamics(robo
 
 
 def test_commands_and_forces_stay_within_limits_however_far_off_the_plan(robot, plan):
-    rng, peaks = np.random.default_rng(0), []
+    rng, peaks, controller = np.random.default_rng(0), [], controller_with(robot, plan)
     for _ in range(300):
         state = disturbed(robot, rng, rng.uniform(0, 5), rng.uniform(0, 1.2))
-        controller = controller_with(robot, plan)
         command = controller.control(state)
         total = command.effort + robot.kp * (command.position - state.joint_positions)
         total += robot.kd * (command.velocity - state.joint_velocities)
