@@ -30,7 +30,7 @@ def to_local(pose: Floats, point: Point) -> Point:
 
 @inlined
 def turn(pose: Floats, vector: Point) -> Point:
-    """A direction of the frame that has the `pose`, or just that rotation, in the world."""
+    """A direction of the frame that has the (4, 4) `pose`, in the world."""
     x, y, z = vector
     return (
         pose[0, 0] * x + pose[0, 1] * y + pose[0, 2] * z,

@@ -50,8 +50,8 @@ def mark_leaf(rays: Rays, sensor: Floats, leaf: Box) -> None:
 
 @kernel
 def _balls_round(body: PosedShapes, padding: float) -> tuple[Floats, Floats, Floats]:
-    """The (4, m) centres and radii of balls round the padded shapes, and a box's corners that
-    holds them all."""
+    """The (4, m) centres and radii of balls round the padded shapes, and the corners of a box
+    that holds them all."""
     balls, low, high = np.empty((4, len(body.kind))), np.full(3, inf), np.full(3, -inf)
     for n, half in enumerate(body.half_size):
         balls[3, n] = sqrt(half[0] ** 2 + half[1] ** 2 + half[2] ** 2) + padding

@@ -57,7 +57,7 @@ def check_points(points: ArrayLike, offsets: ArrayLike | None = None) -> None:
 
 def checked_pose(pose: ArrayLike) -> Floats:
     """The pose as a (4, 4) array. Raises an `InputError` unless it is a rigid motion."""
-    matrix = np.ascontiguousarray(pose, np.float64)
+    matrix = np.array(pose, np.float64, order="C")  # Numba compiles again for a read-only one
     if matrix.shape != (4, 4) or not (np.abs(matrix) <= MAX_COORDINATE).all():
         raise InputError("the sensor's pose is not a finite 4×4, or is huge. Check the odometry.")
     rotation = matrix[:3, :3]
@@ -128,7 +128,7 @@ def _returns(
 
     Points that are zero or not finite stand for no return, and are left out.
     """
-    taken = np.ascontiguousarray(points, np.float64)
+    taken = np.require(points, np.float64, ["C", "A", "W", "E"])
     is_return = np.empty(len(taken), np.bool_)
     if _mark_returns(taken, is_return) < len(taken):
         taken = taken.compress(is_return, axis=0)

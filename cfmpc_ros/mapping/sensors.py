@@ -86,9 +86,7 @@ class DepthCamera:
         self.noise = Noise(0.0, camera.noise)
         self._shape = camera.pixels
         self._directions = pixel_directions(camera)
-        self._extent = 2 * np.tan(
-            np.array(camera.field_of_view) / 2
-        )  # of the image at a depth of 1
+        self._extent = 2 * np.tan(np.array(camera.field_of_view) / 2)  # at a depth of 1
         self._ranges = camera.min_range, min(camera.max_range, settings.sure_range)
 
     def survey(self, points: Floats) -> Survey | None:

@@ -27,6 +27,10 @@ planner.reconfigure(robot, build_collision_model(robot))
 state = robot.standing_state()
 planner.command(api.Reach((0.7, 0.0, 1.0)))
 assert planner.plan(state)
+planner.set_field(empty_field())
+for command in (api.SetGait("trot"), api.Reach((2, 0, 1)), api.PlaceBase(yaw=0)):  # no floats
+    planner.command(command)
+    assert all(planner.plan(replace(state, time=time)) for time in (0.0, 0.5))
 planner.set_field(empty_field()._replace(movers=np.array([[2.0, 0, -1.4, 0, 0.3, 0.1, 0.1]])))
 assert planner.plan(state)
 planner.command(api.Carry(1.0, 0.05))
@@ -37,6 +41,6 @@ assert before[0] > 0 and loaded() == before, (before, loaded())
 """
 
 
-def test_no_setting_that_changes_on_the_move_and_no_throw_needs_more_code():
+def test_no_setting_that_changes_on_the_move_and_no_command_needs_more_code():
     result = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr

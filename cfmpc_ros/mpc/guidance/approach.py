@@ -52,7 +52,7 @@ class Approach:
         standing z and yaw.
         """
         workspace, (*held_place, held_yaw) = self._workspace, task.held
-        yaws = _YAWS if held_yaw is None else np.array([held_yaw])
+        yaws = _YAWS if held_yaw is None else np.array([held_yaw], float)
         misfits = np.abs(workspace.hands[:, 2] - (target[2] - base[2]))
         postures = np.flatnonzero(misfits <= misfits.min() + _LEVEL)
         hands = workspace.hands[postures]

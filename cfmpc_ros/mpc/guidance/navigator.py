@@ -68,7 +68,7 @@ class Navigator:
         task = self._task
         free, self.is_reachable = self._home, True
         if isinstance(task.motion, Reach) and self._approach and None in task.held:
-            target = np.array(task.motion.position)
+            target = np.array(task.motion.position, float)
             if routes.contains(target[:2], _APPROACH_INSET):
                 base = np.insert(pose, 2, ground + (task.base.height or self._standing_height))
                 free, self.is_reachable = self._approach.choose(task, target, base, routes, field)
