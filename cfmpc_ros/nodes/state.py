@@ -138,15 +138,14 @@ class StateAssembler:
         if names not in self._sources:
             if len(self._sources) == _MOST_SOURCES:  # a publisher keeps changing its order
                 del self._sources[next(iter(self._sources))]
-            index = self._index
-            places = [(index[name], column) for column, name in enumerate(names) if name in index]
-            self._sources[names] = _Source(places)
+            places = {self._index[n]: column for column, n in enumerate(names) if n in self._index}
+            self._sources[names] = _Source(list(places.items()))
         return self._sources[names]
 
 
 def _column(values: Floats, names: Sequence[str]) -> list[float]:
     """NaN unless there is a value for each name."""
-    return list(values.tolist()) if len(values) == len(names) else [math.nan] * len(names)
+    return values.tolist() if len(values) == len(names) else [math.nan] * len(names)
 
 
 def _advance(stamps: deque[float], stamp: float) -> bool:

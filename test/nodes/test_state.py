@@ -64,6 +64,12 @@ def test_missing_velocities_come_from_the_positions(velocities):
     assert_states(feed(StateAssembler(NAMES), *messages)[1:], [0.25])
 
 
+def test_joint_that_is_named_twice_still_gets_its_velocity():
+    twice = ("a", *NAMES)
+    messages = [m for t in (0.0, 0.25) for m in (odometry(t), joints(t, twice, velocities=None))]
+    assert_states(feed(StateAssembler(NAMES), *messages)[1:], [0.25])
+
+
 def test_slower_sources_delay_no_state():
     assembler, times = StateAssembler(NAMES), list(np.arange(16) / 8)
     feed(assembler, odometry(0.0), joints(0.0, "d"), joints(0.0, "abc"), joints(0.1, "abc"))
