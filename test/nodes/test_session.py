@@ -1,5 +1,6 @@
 """Whole runs through the five processes."""
 
+import json
 import signal
 from dataclasses import asdict
 
@@ -80,8 +81,8 @@ def assert_nothing_is_left(children):
 
 
 def test_hand_reaches_behind_the_obstacle(tmp_path):
-    demo = load_scenario("reach_behind_obstacle").file.read_text()
-    (tmp_path / "sooner.yaml").write_text(demo.replace("duration: 20.0", "duration: 13.0"))
+    demo = load_scenario("reach_behind_obstacle").model_dump(exclude_none=True, mode="json")
+    (tmp_path / "sooner.yaml").write_text(json.dumps(demo | {"duration": 13.0}))
     result = run_with_nodes(str(tmp_path / "sooner.yaml"), None, [], 0, tmp_path)
     summary = result.summary
     assert summary["end_effector_error"] < 0.03
