@@ -1,7 +1,11 @@
 """Keeps a Python process from pausing in a control loop."""
 
+import ctypes
 import gc
 import os
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # of malloc.h
+_LARGEST_FROM_HEAP = 32 << 20  # [bytes] the most that glibc allows
 
 
 def use_one_blas_thread() -> None:
@@ -10,7 +14,11 @@ def use_one_blas_thread() -> None:
         os.environ[variable] = "1"
 
 
-def freeze_garbage() -> None:
-    """Call it once everything is loaded, so that later collections skip all that exists now."""
+def settle_memory() -> None:
+    """Call it once everything is loaded. Later collections skip all that exists now, and glibc
+    keeps what is freed: each field or scan would otherwise fault its pages in anew."""
     gc.collect()
     gc.freeze()
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, _LARGEST_FROM_HEAP)
+        mallopt(_M_TRIM_THRESHOLD, 2 * _LARGEST_FROM_HEAP)

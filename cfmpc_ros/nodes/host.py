@@ -16,7 +16,7 @@ from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.core.process import freeze_garbage
+from cfmpc_ros.core.process import settle_memory
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.factory import message_class
 from cfmpc_ros.nodes.health import Health
@@ -88,7 +88,7 @@ class Host:
         self.waiting_for = ["its code to compile and load"]
         self._report()
         yield
-        freeze_garbage()
+        settle_memory()
         self.waiting_for, self._is_warm, self._next_report = [], True, 0.0
 
     def spin(self, step: Step | None = None) -> NoReturn:

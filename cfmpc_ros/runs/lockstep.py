@@ -15,7 +15,7 @@ from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Carry
 from cfmpc_ros.core.modes import ModeChange, Request
-from cfmpc_ros.core.process import freeze_garbage
+from cfmpc_ros.core.process import settle_memory
 from cfmpc_ros.core.progress import compile_progress, compiling_aside, run_bar
 from cfmpc_ros.core.readings import Odometry
 from cfmpc_ros.core.schedule import Metronome
@@ -122,7 +122,7 @@ def prepare_stack(robot: RobotModel) -> Stack:
             stack.planner.warm_up()
         stack.supervisor.warm_up()
         stack.builder.warm_up()
-    freeze_garbage()
+    settle_memory()
     return stack
 
 

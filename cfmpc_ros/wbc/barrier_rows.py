@@ -58,21 +58,17 @@ class Rows(NamedTuple):
     terms: Floats  # (rows, 4): α(h)/ω, ψ, the bound and the weight
 
 
-class Scratch(NamedTuple):
-    measures: Measures
+class Watch(NamedTuple):
+    guarded: Guarded
+    field: DistanceField
+    measures: Measures  # scratch, as is the next
     rows: Rows  # with room for all
 
 
 @kernel
-def find_rows(
-    guarded: Guarded,
-    field: DistanceField,
-    motion: Motion,
-    now: tuple[Floats, Floats, float],
-    scratch: Scratch,
-) -> int:
-    """Fills the first of `scratch.rows`, and counts them. `now` is x, v and the floor's height."""
-    (state, velocity, floor), (measures, rows), kinematics = now, scratch, motion.kinematics
+def find_rows(watch: Watch, motion: Motion, state: Floats, velocity: Floats, floor: float) -> Rows:
+    """Of the barriers that are near, at x and Pinocchio's v. They are valid until the next call."""
+    (guarded, field, measures, rows), kinematics = watch, motion.kinematics
     cutoff, count = guarded.pair_margin + _FARTHEST_PAIR, 0
     distances, points, normals = measures
     pair_distances(guarded.pairs, kinematics.placements, cutoff, distances, points, normals)
@@ -112,7 +108,7 @@ def find_rows(
             rows.gradients[count, BASE + joint] = sign
             value = sign * (state[FIRST_JOINT + joint] - limit)
             count += _close_row(guarded, (value, 0.0), velocity, rows, count) > -_AMPLE_FOR_JOINT
-    return count
+    return Rows(rows.gradients[:count], rows.terms[:count])
 
 
 @lean_kernel

@@ -5,18 +5,17 @@ import numpy as np
 from cfmpc_ros.collision.distance import empty_measures
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.collision.tables import pair_table, sphere_table
-from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.mapping.field import empty_field
+from cfmpc_ros.mapping.field import DistanceField, empty_field
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.wbc import BarrierSettings
-from cfmpc_ros.wbc.barrier_rows import BARRIERS_A_SPHERE, Guarded, Rows, Scratch, find_rows
-from cfmpc_ros.wbc.motion import Motion
+from cfmpc_ros.wbc.barrier_rows import BARRIERS_A_SPHERE, Guarded, Rows, Watch
+from cfmpc_ros.wbc.tick import hold
 
 
 class Barriers:
     def __init__(self, robot: RobotModel, collision: CollisionModel) -> None:
         self._robot = robot
-        self.field = empty_field()
+        self._field = empty_field()
         self.configure(collision, robot.config.wbc.barriers)
 
     def configure(self, collision: CollisionModel, settings: BarrierSettings) -> None:
@@ -31,7 +30,7 @@ class Barriers:
         lower = np.minimum(robot.lower_limits + settings.joint_margin, robot.rest_positions)
         upper = np.maximum(robot.upper_limits - settings.joint_margin, robot.rest_positions)
         margins = np.minimum(spheres.margins, settings.margin)
-        self._guarded = Guarded(
+        guarded = Guarded(
             pairs,
             min(settings.margin, robot.config.mpc.self_margin),
             spheres._replace(radii=spheres.radii + margins),
@@ -41,15 +40,17 @@ class Barriers:
             settings.retreat_speed,
         )
         most = len(pairs.bodies) + BARRIERS_A_SPHERE * len(spheres.bodies) + 2 * robot.joint_count
-        self._scratch = Scratch(
-            empty_measures(1, len(pairs.bodies)),
-            Rows(np.empty((most, robot.tree.nv)), np.empty((most, 4))),
-        )
+        rows = Rows(np.empty((most, robot.tree.nv)), np.empty((most, 4)))
+        self._keep(Watch(guarded, self.field, empty_measures(1, len(pairs.bodies)), rows))
 
-    def rows(self, motion: Motion, state: Floats, velocity: Floats, floor: float) -> Rows | None:
-        """Of the barriers that are near, valid until the next call. `velocity` is Pinocchio's v."""
-        count = find_rows(
-            self._guarded, self.field, motion, (state, velocity, floor), self._scratch
-        )
-        gradients, terms = self._scratch.rows
-        return Rows(gradients[:count], terms[:count]) if count else None
+    @property
+    def field(self) -> DistanceField:
+        return self._field
+
+    @field.setter
+    def field(self, field: DistanceField) -> None:
+        if field is not self._field:
+            self._keep(self.watch._replace(field=field))
+
+    def _keep(self, watch: Watch) -> None:
+        self._field, self.watch, self.held = watch.field, watch, hold(watch)

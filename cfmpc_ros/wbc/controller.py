@@ -1,4 +1,4 @@
-"""One tick of the whole-body controller."""
+"""The whole-body controller: what it tracks, and what it keeps from tick to tick."""
 
 import math
 from dataclasses import replace
@@ -6,24 +6,26 @@ from dataclasses import replace
 import numpy as np
 
 from cfmpc_ros.collision.build import build_collision_model
-from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.arrays import Bools, Floats
+from cfmpc_ros.core.held import Held
 from cfmpc_ros.core.signals import JointCommand, RobotState
+from cfmpc_ros.mpc.gait import ALL_FEET
 from cfmpc_ros.mpc.plan import Plan
-from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY, YAW
+from cfmpc_ros.robot.layout import BASE_Z, FOOT_COUNT, YAW
+from cfmpc_ros.robot.measurement import assemble_state
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.wbc.barrier_rows import BOUND, WEIGHT, Rows, yield_arm
 from cfmpc_ros.wbc.barriers import Barriers
-from cfmpc_ros.wbc.drives import Drives, joint_targets
-from cfmpc_ros.wbc.dynamics import RigidBodies
+from cfmpc_ros.wbc.drives import Drives
+from cfmpc_ros.wbc.dynamics import NO_MOMENTUM, RigidBodies
 from cfmpc_ros.wbc.hierarchy import UNBOUNDED, Inequalities, solve_hierarchy
-from cfmpc_ros.wbc.load import Load
-from cfmpc_ros.wbc.setpoint import PlanArrays, Setpoint, read_plan
+from cfmpc_ros.wbc.load import nominal_load
+from cfmpc_ros.wbc.setpoint import PlanArrays
 from cfmpc_ros.wbc.standing import Standing
-from cfmpc_ros.wbc.tasks import Dynamics, Tuning, bound_accelerations, build_levels
+from cfmpc_ros.wbc.tasks import Tuning
+from cfmpc_ros.wbc.tick import EFFORT, POSITION, VELOCITY, Parts, hold, take_solution, tick
 
-# The scale of the arm's rows while a barrier is near. At full weight, the base would be pushed
-# away so that the arm could go on.
-_ARM_AT_A_BARRIER = 0.03
+_STANCES = [(feet >> np.arange(FOOT_COUNT) & 1).astype(np.bool_) for feet in range(ALL_FEET + 1)]
+_NEVER = (math.inf, -math.inf)
 
 
 class WholeBodyController:
@@ -31,114 +33,97 @@ class WholeBodyController:
 
     def __init__(self, robot: RobotModel) -> None:
         self._robot, self._bodies = robot, RigidBodies(robot)
-        settings = robot.config.wbc
         others = np.setdiff1d(np.arange(robot.joint_count), robot.leg_joints)
-        self._tuning = Tuning(**settings.model_dump(include=set(Tuning._fields)), arm_joints=others)
-        self._yielding = self._tuning._replace(arm_weight=_ARM_AT_A_BARRIER)
-        self._drives = Drives(*(getattr(robot, name) for name in Drives._fields))
-        self._bounds = [_bounds(robot, feet) for feet in range(FOOT_COUNT + 1)]
+        self._forces = np.zeros((FOOT_COUNT, 3))
+        parts = Parts(
+            self._bodies.tree,
+            Drives(*(getattr(robot, name) for name in Drives._fields)),
+            Tuning(**robot.config.wbc.model_dump(include=set(Tuning._fields)), arm_joints=others),
+            float(robot.foot_radius),
+            self._bodies.motion,
+            nominal_load(),
+            tuple(_bounds(robot, feet) for feet in range(FOOT_COUNT + 1)),
+            self._forces,
+        )
+        self._parts = hold(parts)
         self._standing = Standing(robot, np.array([robot.rest_position(f) for f in robot.feet]))
-        self._load = Load()
         self.barriers = Barriers(robot, build_collision_model(robot))
-        self._is_on_arm = np.isin(np.arange(robot.joint_count), others)
         self._plan: Plan | None = None
-        self._arrays: PlanArrays | None = None
-        self._yaw, self._release_time, self._is_following = 0.0, math.inf, False
-        self._forces = np.zeros(3 * FOOT_COUNT)
+        self._held_plan: Held[PlanArrays] | None = None
+        self._span, self._release_time = _NEVER, math.inf  # of that plan, as is the next
+        self._plan_yaw = self._yaw = 0.0
         # At the last tick: the feet on the ground, and the base over them in standing heights.
-        self.stance, self.height = np.ones(FOOT_COUNT, np.bool_), 1.0
+        self.stance: Bools = _STANCES[ALL_FEET]
+        self.height = 1.0
 
     @property
     def foot_forces(self) -> Floats:
         """(feet, 3) in the world, that the last command should bring about."""
-        forces = np.zeros((FOOT_COUNT, 3))
-        forces[self.stance] = self._forces.reshape(-1, 3)
-        return forces
+        return self._forces.copy()
 
     def warm_up(self) -> None:
         """Compiles or loads every kernel, on a copy, so that no later call pauses."""
         copy, state = WholeBodyController(self._robot), self._robot.standing_state()
+        copy.control(state)
         layout = self._robot.layout
         sizes = (layout.state_count, layout.input_count, layout.contact_count)
         copy.set_plan(Plan.blank(*sizes))  # far from the state, so that the bounds come into play
         copy.control(state)
-        copy.control(
-            replace(state, joint_positions=self._robot.upper_limits.copy())
-        )  # barriers too
+        copy.control(replace(state, joint_positions=self._robot.upper_limits))  # barriers too
 
     def set_plan(self, plan: Plan | None) -> None:
-        if plan is not self._plan:
-            self._plan, self._arrays = plan, PlanArrays.of(plan) if plan else None
-            self._release_time = plan.release_times.min(initial=math.inf) if plan else math.inf
+        if plan is self._plan:
+            return
+        self._plan, self._held_plan, self._span = plan, None, _NEVER
+        if plan:
+            self._held_plan = hold(PlanArrays.of(plan))
+            self._span = plan.times.item(0), plan.times.item(-1)
+            self._release_time = min(plan.release_times.tolist(), default=math.inf)
+            self._plan_yaw = plan.states.item(0, YAW)
 
     def let_go(self) -> None:
         """Forgets the plan and the pose that it held, as something else has moved the robot."""
         self.set_plan(None)
         self._standing.release()
-        self.stance, self.height = np.ones(FOOT_COUNT, np.bool_), 1.0
+        self.stance, self.height = _STANCES[ALL_FEET], 1.0
 
     def control(self, measured: RobotState) -> JointCommand:
         """Always finite and within the limits: a state that is not finite gets damping alone."""
-        robot, count = self._robot, self._robot.joint_count
-        q, v = measured.configuration, measured.velocity
-        if not math.isfinite(q @ q + v @ v):
+        time, v = float(measured.time), measured.velocity
+        if not _is_finite(measured.configuration, v):
             return self._damp(measured.time)
-        dynamics, state, setpoint = self._measure(measured)
-        if self._is_following:
-            lift = sum(setpoint.inputs[robot.layout.forces][2::3].tolist()) / robot.mass
-            self._load.update(measured.time, float(state[2]), lift - GRAVITY)
-        setpoint.inputs[: 3 * FOOT_COUNT] *= self._load.factor
-        self.stance = setpoint.is_closed[:FOOT_COUNT]
-        lowest = min(dynamics.positions[:FOOT_COUNT, 2].tolist()) - robot.foot_radius
-        self.height = (q[2] - lowest) / robot.standing_height
+        plan = self._held_plan if self._span[0] <= time <= self._span[1] else None
+        is_following = plan is not None
+        if plan is None:
+            dynamics, state = self._bodies.evaluate(measured, self._yaw)
+            plan, self._yaw = hold(self._standing.plan(time, state, dynamics)), state.item(YAW)
+        else:
+            self._standing.release()
+            self._yaw = self._plan_yaw
+            state = assemble_state(NO_MOMENTUM, measured, self._yaw)
 
-        joints = q[-count:], v[-count:]
-        if rows := self.barriers.rows(self._bodies.motion, state, v, lowest):
-            wish = setpoint.state[-count:], setpoint.inputs[-count:]
-            yield_arm(rows, self._tuning.arm_joints, joints, wish)
-        targets = joint_targets(self._drives, setpoint, *joints)
-        guards = self._guards(rows, dynamics, setpoint, targets.torque) if rows else None
-        bounds = self._bounds[np.count_nonzero(self.stance)]
-        bounds.lower[:count], bounds.upper[:count] = targets.lowest_effort, targets.highest_effort
-        levels = build_levels(dynamics, setpoint, state, self._yielding if rows else self._tuning)
-        if not math.isfinite(levels.target @ levels.target):  # the hierarchy would pass them over
-            return self._damp(measured.time)
-        solution = solve_hierarchy(levels, bounds, guards)
-        self._forces = solution[count:]
-        effort = np.minimum(
-            np.maximum(solution[:count], targets.lowest_effort), targets.highest_effort
-        )
-        if not math.isfinite(effort @ effort + targets.position @ targets.velocity):
+        command = np.empty((3, self._robot.joint_count))
+        now = time, state, v, is_following
+        feet, floor, problem = tick(self._parts, self.barriers.held, plan, now, command)
+        if problem:
+            take_solution(self._parts, feet, solve_hierarchy(*problem), command)
+        self.stance = _STANCES[feet]
+        self.height = (state.item(BASE_Z) - floor) / self._robot.standing_height
+        if not _is_finite(command):
             return self._damp(measured.time)
         # Only a plan that is being followed may open the hand.
-        release = self._is_following and bool(measured.time >= self._release_time)
-        return JointCommand(measured.time, targets.position, targets.velocity, effort, release)
-
-    def _guards(
-        self, rows: Rows, dynamics: Dynamics, setpoint: Setpoint, driven: Floats
-    ) -> tuple[Floats, Floats]:
-        """What the arm's drivers add counts too. The legs' goes into the floor."""
-        weights = rows.terms[:, WEIGHT]
-        bounds = weights[:, None] * rows.gradients, weights * rows.terms[:, BOUND]
-        return bound_accelerations(dynamics, setpoint, bounds, driven * self._is_on_arm)
+        release = is_following and time >= self._release_time
+        parts = command[POSITION], command[VELOCITY], command[EFFORT]
+        return JointCommand(measured.time, *parts, release)
 
     def _damp(self, time: float) -> JointCommand:
         zeros = np.zeros(self._robot.joint_count)
         return JointCommand(time, None, zeros, zeros)
 
-    def _measure(self, measured: RobotState) -> tuple[Dynamics, Floats, Setpoint]:
-        """The dynamics, the state in the plan's terms, and what to track."""
-        plan, time = self._arrays, float(measured.time)
-        if not (plan and plan.times[0] <= time <= plan.times[-1]):
-            plan = None
-        self._is_following = plan is not None
-        self._yaw = plan.states[0, YAW] if plan else self._yaw
-        dynamics, state = self._bodies.evaluate(measured, self._yaw)
-        if plan:
-            self._standing.release()
-            return dynamics, state, read_plan(plan, time, state)
-        self._yaw = state[YAW]
-        return dynamics, state, self._standing.setpoint(time, state, dynamics)
+
+def _is_finite(*arrays: Floats) -> bool:
+    """And so small that its squares are."""
+    return all(math.isfinite(np.vdot(array, array)) for array in arrays)
 
 
 def _bounds(robot: RobotModel, feet: int) -> Inequalities:

@@ -32,14 +32,14 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.motion import BASE, Motion, add_point, fill_motion, point_motion
 from cfmpc_ros.wbc.tasks import Dynamics
 
-_NO_MOMENTUM = np.zeros(6)
+NO_MOMENTUM = np.zeros(6)
 # The rows of what is summed over a subtree. Moments are about the base's origin.
 _FORCE, _TORQUE, _MOMENTUM, _SPIN, _FIRST_MOMENT, _INERTIA, _SUMS = 0, 1, 2, 3, 4, 5, 8
-# The columns of `_Tree.masses`.
+# The columns of `Tree.masses`.
 _OWN, _SUBTREE, _ROTOR = range(3)
 
 
-class _Tree(NamedTuple):
+class Tree(NamedTuple):
     function: int  # the generated kinematics
     parents: Ints
     masses: Floats  # (bodies, 3): its own, its subtree's, and the rotor's inertia of its joint
@@ -52,7 +52,7 @@ class RigidBodies:
         model, tree = CentroidalModel(robot), robot.tree
         inertias = list(tree.inertias)[1:]
         subtrees = [sum(tree.inertias[j].mass for j in joints) for joints in tree.subtrees][1:]
-        self._tree = _Tree(
+        self.tree = Tree(
             model.functions.kinematics,
             np.array(list(tree.parents)[1:], np.int64) - 1,
             np.column_stack(([i.mass for i in inertias], subtrees, np.append(0.0, robot.armature))),
@@ -64,12 +64,12 @@ class RigidBodies:
 
     def evaluate(self, measured: RobotState, near_yaw: float) -> tuple[Dynamics, Floats]:
         """And the state in the centroidal model's terms, with its yaw within π of `near_yaw`."""
-        state = assemble_state(_NO_MOMENTUM, measured, near_yaw)
-        return _evaluate(self._tree, state, measured.velocity, self.motion), state
+        state = assemble_state(NO_MOMENTUM, measured, near_yaw)
+        return evaluate(self.tree, state, measured.velocity, self.motion), state
 
 
 @kernel
-def _evaluate(tree: _Tree, state: Floats, v: Floats, motion: Motion) -> Dynamics:
+def evaluate(tree: Tree, state: Floats, v: Floats, motion: Motion) -> Dynamics:
     """It fills in `motion`, and the momentum of `state`."""
     fill_motion(tree.function, state.reshape(1, -1), v, motion)
     sums = np.empty((len(tree.parents), _SUMS, 3))
@@ -105,7 +105,7 @@ def _evaluate(tree: _Tree, state: Floats, v: Floats, motion: Motion) -> Dynamics
 
 
 @lean_kernel
-def _weigh_body(tree: _Tree, motion: Motion, body: int, sums: Floats) -> None:
+def _weigh_body(tree: Tree, motion: Motion, body: int, sums: Floats) -> None:
     """Writes its own share of the sums. The wrench is the one that q̈ = 0 needs, against gravity."""
     placements, shape, mass = (
         motion.kinematics.placements[0],
@@ -131,7 +131,7 @@ def _weigh_body(tree: _Tree, motion: Motion, body: int, sums: Floats) -> None:
 
 
 @lean_kernel
-def _project(tree: _Tree, motion: Motion, sums: Floats, mass_matrix: Floats, bias: Floats) -> None:
+def _project(tree: Tree, motion: Motion, sums: Floats, mass_matrix: Floats, bias: Floats) -> None:
     """Each coordinate carries its subtree as one rigid body."""
     twists, moves = motion.kinematics.twists[0], motion.kinematics.moves
     for i in range(len(bias)):

@@ -8,13 +8,15 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import lean_kernel
-from cfmpc_ros.wbc.staircase import Levels, descend, make_staircase, normal_equations
+from cfmpc_ros.wbc.staircase import Levels, make_staircase, normal_equations
 
 # The weight of what a level leaves free, against the least that it does not. A small one keeps the
 # order strict but conditions the QP badly, so the second is tried if the first fails.
 _INDIFFERENCES = (3e-3, 0.3)
 UNBOUNDED = 1e30  # DAQP's infinity
 _SLACK = 0.01  # [N, N·m] by which the QP's rounding may pass a bound
+
+Guards = tuple[Floats, Floats]  # the A and b of A·y ≥ b
 
 
 class Inequalities(NamedTuple):
@@ -47,26 +49,33 @@ def _excess(matrix: Floats, lower: Floats, upper: Floats, y: Floats) -> float:
     return worst
 
 
-def solve_hierarchy(
-    levels: Levels, bounds: Inequalities, guards: tuple[Floats, Floats] | None = None
-) -> Floats:
+@lean_kernel
+def is_allowed(y: Floats, bounds: Inequalities, guards: Guards) -> bool:
+    for row, least in enumerate(guards[1]):
+        value = 0.0
+        for i in range(len(y)):
+            value += guards[0][row, i] * y[i]
+        if not value >= least:
+            return False
+    return _excess(bounds.matrix, bounds.lower, bounds.upper, y) <= 0.0
+
+
+def solve_hierarchy(levels: Levels, bounds: Inequalities, guards: Guards) -> Floats:
     """Each level is a QP in the null space of those before it, so it cannot undo them.
 
     The result always meets `bounds`: a level whose QP fails is passed over. DAQP's own hierarchies
     are not used, as they normalise the rows, which loses the weights within a level.
 
-    `guards` are the A and b of A·y ≥ b. They rank below the first level and above the others: they
-    hold if they can, and are otherwise missed by the least sum of squares.
+    `guards` rank below the first level and above the others: they hold if they can, and are
+    otherwise missed by the least sum of squares.
+
+    Where `descend` gives a y that `is_allowed`, that is the same answer for far less work.
     """
     staircase = make_staircase(levels)
-    unbounded = descend(levels, staircase)
-    is_guarded = guards is None or (guards[0] @ unbounded >= guards[1]).all()
-    if is_guarded and bounds.excess(unbounded) <= 0.0:
-        return unbounded
     turned = bounds._replace(matrix=bounds.matrix @ staircase.basis)
-    w = np.zeros(len(unbounded))
+    w = np.zeros(len(staircase.basis))
     for level, first in enumerate(staircase.starts[:-1]):
-        if level == 1 and guards:
+        if level == 1 and len(guards[1]):
             matrix, least = guards[0] @ staircase.basis, guards[1]
             w[first:] += _step_inside(matrix[:, first:], least - matrix @ w, turned.left(w, first))
             added = matrix, least, np.full(len(least), UNBOUNDED)

@@ -6,22 +6,28 @@ more mass lowers the base by 4 cm, which costs the knees torque that a fast trot
 
 import math
 
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.robot.layout import GRAVITY
 
 _LAG = 0.7  # [s]
 _LIGHTEST, _HEAVIEST = 0.75, 1.3
 _LONGEST_TICK = 0.02  # [s]
+# A load's entries: the factor on the planned forces at the feet, and the last update's arguments.
+FACTOR, _TIME, _CLIMB, _PLANNED = range(4)
 
 
-class Load:
-    def __init__(self) -> None:
-        self.factor = 1.0  # on the planned forces at the feet
-        self._last = (-math.inf, 0.0, 0.0)
+def nominal_load() -> Floats:
+    return np.array([1.0, -math.inf, 0.0, 0.0])
 
-    def update(self, time: float, climb: float, planned_acceleration: float) -> None:
-        """Both are of the centre of mass, upwards: its measured speed, and what the plan asks."""
-        then, old_climb, planned = self._last
-        self._last = (time, climb, planned_acceleration)
-        shortfall = planned * (time - then) - (climb - old_climb)
-        if 0.0 < time - then <= _LONGEST_TICK and math.isfinite(shortfall):
-            self.factor = min(max(self.factor + shortfall / (GRAVITY * _LAG), _LIGHTEST), _HEAVIEST)
+
+@lean_kernel
+def update_load(load: Floats, time: float, climb: float, planned_acceleration: float) -> None:
+    """Both are of the centre of mass, upwards: its measured speed, and what the plan asks."""
+    elapsed = time - load[_TIME]
+    shortfall = load[_PLANNED] * elapsed - (climb - load[_CLIMB])
+    load[_TIME], load[_CLIMB], load[_PLANNED] = time, climb, planned_acceleration
+    if 0.0 < elapsed <= _LONGEST_TICK and math.isfinite(shortfall):
+        load[FACTOR] = min(max(load[FACTOR] + shortfall / (GRAVITY * _LAG), _LIGHTEST), _HEAVIEST)

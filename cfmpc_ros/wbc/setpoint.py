@@ -31,9 +31,8 @@ class PlanArrays(NamedTuple):
     @classmethod
     def of(cls, plan: Plan) -> "PlanArrays":
         # Numba would compile again for an array that is read-only or strided.
-        return cls(
-            *(np.require(getattr(plan, name), None, ["C", "A", "W"]) for name in cls._fields)
-        )
+        arrays = [getattr(plan, name) for name in cls._fields]
+        return cls(*[array if array.flags.carray else array.copy() for array in arrays])
 
 
 @kernel

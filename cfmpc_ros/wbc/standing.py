@@ -1,14 +1,17 @@
-"""The setpoint with no plan: brake on four feet, and stand over them.
+"""What to track with no plan from the MPC: brake on four feet, and stand over them.
 
 It is held relative to the feet, so odometry that drifts or jumps does not move it.
 """
 
 import cmath
+from dataclasses import replace
 
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.plane import wrap
+from cfmpc_ros.mpc.gait import ALL_FEET
+from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.robot.layout import (
     BASE_X,
     BASE_Y,
@@ -20,7 +23,7 @@ from cfmpc_ros.robot.layout import (
     YAW,
 )
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.wbc.setpoint import Setpoint
+from cfmpc_ros.wbc.setpoint import PlanArrays
 from cfmpc_ros.wbc.tasks import Dynamics
 
 # A base that has to brake ends within these: shares of the standing height for x, y and z from the
@@ -44,15 +47,17 @@ class Standing:
         self._middle, self._spread = level.mean(), level - level.mean()
         scales = np.repeat([robot.standing_height, 1.0], 3)
         self._bounds = _LEAST * scales, _MOST * scales
-        self._is_closed = np.arange(robot.layout.contact_count) < FOOT_COUNT
-        self._contacts = np.zeros((3, robot.layout.contact_count, 3))
+        layout = robot.layout
+        blank = Plan.blank(layout.state_count, layout.input_count, layout.contact_count)
+        self._blank = PlanArrays.of(replace(blank, modes=np.array([ALL_FEET])))
         self._time: float | None = None
 
     def release(self) -> None:
-        """The next setpoint starts from wherever the robot is by then."""
+        """The next plan starts from wherever the robot is by then."""
         self._time = None
 
-    def setpoint(self, time: float, state: Floats, dynamics: Dynamics) -> Setpoint:
+    def plan(self, time: float, state: Floats, dynamics: Dynamics) -> PlanArrays:
+        """One that holds for this instant alone."""
         layout, (origin, to_world) = self._robot.layout, self._feet_frame(state, dynamics)
         if self._time is None:
             self._pose = (state[_POSE] - origin) @ to_world
@@ -73,9 +78,10 @@ class Standing:
         self._joints[legs] += (state[layout.joints] - self._joints)[legs] * dt / _LEG_LAG
         momentum = (to_world @ self._rate)[:3], np.zeros(3)
         wanted = np.concatenate((*momentum, origin + to_world @ self._pose, self._joints))
-        inputs = np.zeros(layout.input_count)
-        inputs[: 3 * FOOT_COUNT] = _forces_for((to_world @ acceleration)[:3], dynamics)
-        return Setpoint(self._is_closed, wanted, inputs, np.zeros_like(inputs), self._contacts)
+        inputs = np.zeros((1, layout.input_count))
+        inputs[0, : 3 * FOOT_COUNT] = _forces_for((to_world @ acceleration)[:3], dynamics)
+        times, states = self._blank.times + time, np.array((wanted, wanted))
+        return self._blank._replace(times=times, states=states, inputs=inputs)
 
     def _feet_frame(self, state: Floats, dynamics: Dynamics) -> tuple[Floats, Floats]:
         """The pose on the floor that the feet stand round, and the (6, 6) turn from its axes."""

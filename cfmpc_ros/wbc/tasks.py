@@ -52,12 +52,13 @@ class Tuning(NamedTuple):
     stance_damping: float
     swing_weight: float
     arm_joints: Ints  # every joint that is not a leg's
-    arm_weight: float = 1.0  # the scale of their rows
 
 
 @kernel
-def build_levels(dynamics: Dynamics, setpoint: Setpoint, state: Floats, tuning: Tuning) -> Levels:
-    """`state` is the measured one, in the centroidal model's terms."""
+def build_levels(
+    dynamics: Dynamics, setpoint: Setpoint, state: Floats, tuning: Tuning, arm_weight: float
+) -> Levels:
+    """`state` is the measured x, and `arm_weight` the scale of the arm's rows."""
     stance = np.flatnonzero(setpoint.is_closed[:FOOT_COUNT])
     response = _respond(dynamics, setpoint, stance)
     held, size = 3 * len(stance), response.shape[1] - 1
@@ -76,7 +77,7 @@ def build_levels(dynamics: Dynamics, setpoint: Setpoint, state: Floats, tuning: 
         next_swing += 3 * (not setpoint.is_closed[foot])
     _momentum_rows(dynamics, setpoint, state, tuning, stance, rows[first_momentum:first_arm])
     _arm_rows(dynamics, setpoint, state, tuning, response, rows[first_arm:first_hand])
-    rows[first_arm:first_hand] *= min(tuning.arm_weight, _YIELDING_ARM if has_object else 1.0)
+    rows[first_arm:first_hand] *= min(arm_weight, _YIELDING_ARM if has_object else 1.0)
     if has_object:
         _contact_rows(
             dynamics, setpoint, tuning, FOOT_COUNT, response, rows[first_hand:first_force]

@@ -11,6 +11,7 @@ from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc import barrier_rows
+from cfmpc_ros.wbc.barrier_rows import find_rows
 from cfmpc_ros.wbc.barriers import Barriers
 from cfmpc_ros.wbc.dynamics import RigidBodies
 
@@ -35,7 +36,7 @@ def posed(robot, rng):
 def rows_at(robot, barriers, q, v, floor=FLOOR):
     bodies = RigidBodies(robot)
     _, state = bodies.evaluate(RobotState(0.0, q[:3], q[3:7], v[:3], v[3:6], q[7:], v[6:]), 0.0)
-    return barriers.rows(bodies.motion, state, v, floor)
+    return find_rows(barriers.watch, bodies.motion, state, v, floor)
 
 
 def along(robot, q, v, measure, step=1e-3):
@@ -105,4 +106,4 @@ def test_rows_for_pairs_have_the_rates_of_coals_distances(config, seed):
 def test_robot_at_rest_has_no_rows(robot):
     q = robot.standing_state().configuration
     barriers = Barriers(robot, build_collision_model(robot))
-    assert rows_at(robot, barriers, q, np.zeros(robot.tree.nv), 0.0) is None
+    assert not rows_at(robot, barriers, q, np.zeros(robot.tree.nv), 0.0).terms.size

@@ -111,5 +111,5 @@ def test_without_a_plan_it_carries_its_weight_and_without_a_state_it_damps(robot
 
 def test_dynamics_that_cannot_be_solved_get_damping(robot):
     controller = WholeBodyController(robot)
-    controller._bodies._tree.masses[-1] = controller._bodies._tree.shapes[-1] = 0.0
+    controller._bodies.tree.masses[-1] = controller._bodies.tree.shapes[-1] = 0.0
     assert controller.control(robot.standing_state()).position is None

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, linprog, minimize
 
-from cfmpc_ros.wbc.hierarchy import Inequalities, solve_hierarchy
-from cfmpc_ros.wbc.staircase import Levels
+from cfmpc_ros.wbc.hierarchy import Inequalities, is_allowed, solve_hierarchy
+from cfmpc_ros.wbc.staircase import Levels, descend, make_staircase
 
 
 def residuals_by_scipy(levels, bounds):
@@ -32,14 +32,29 @@ def test_hierarchy_equals_a_cascade_of_scipy_solves(seed):
     levels = [(matrix, rng.normal(size=len(matrix))) for matrix in matrices]
     bounds = Inequalities(rng.normal(size=(10, 8)), -room * rng.random(10), room * rng.random(10))
 
-    y = solve_hierarchy(
-        Levels(*map(np.concatenate, zip(*levels, strict=True)), np.array([0, 2, 7, 10])), bounds
-    )
+    stacked = Levels(*map(np.concatenate, zip(*levels, strict=True)), np.array([0, 2, 7, 10]))
+    no_guards = np.empty((0, 8)), np.empty(0)
+
+    y = solve_hierarchy(stacked, bounds, no_guards)
 
     assert (bounds.matrix @ y >= bounds.lower - 1e-5).all()
     assert (bounds.matrix @ y <= bounds.upper + 1e-5).all()
     for (matrix, target), true in zip(levels, residuals_by_scipy(levels, bounds), strict=True):
         np.testing.assert_allclose(matrix @ y - target, true, atol=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_descent_is_the_answer_exactly_where_it_is_allowed(seed):
+    rng = np.random.default_rng(seed)
+    levels = Levels(rng.normal(size=(10, 8)), rng.normal(size=10), np.array([0, 2, 7, 10]))
+    y, guard = descend(levels, make_staircase(levels)), rng.normal(size=(3, 8))
+    box, guards = Inequalities(np.eye(8), -abs(y) - 0.1, abs(y) + 0.1), (guard, guard @ y - 0.1)
+
+    assert is_allowed(y, box, guards)
+    np.testing.assert_allclose(solve_hierarchy(levels, box, guards), y, atol=1e-3)
+    assert not is_allowed(y, box, (guard, guard @ y + [-0.1, -0.1, 1e-6]))
+    assert not is_allowed(y, box._replace(upper=y - 1e-6 * (np.arange(8) == seed)), guards)
+    assert not is_allowed(y * np.nan, box, guards)
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -1,0 +1,138 @@
+"""One tick of the whole-body controller, from the measured state to the joints' command.
+
+It is one kernel, as the calls between its steps took longer than the steps.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.held import Held, Value
+from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY
+from cfmpc_ros.wbc.barrier_rows import BOUND, WEIGHT, Rows, Watch, find_rows, yield_arm
+from cfmpc_ros.wbc.drives import Drives, joint_targets
+from cfmpc_ros.wbc.dynamics import Tree, evaluate
+from cfmpc_ros.wbc.hierarchy import Guards, Inequalities, is_allowed
+from cfmpc_ros.wbc.load import FACTOR, update_load
+from cfmpc_ros.wbc.motion import Motion
+from cfmpc_ros.wbc.setpoint import PlanArrays, read_plan
+from cfmpc_ros.wbc.staircase import Levels, descend, make_staircase
+from cfmpc_ros.wbc.tasks import Tuning, bound_accelerations, build_levels
+
+# The scale of the arm's rows while a barrier is near. At full weight, the base would be pushed
+# away so that the arm could go on.
+_ARM_AT_A_BARRIER = 0.03
+POSITION, VELOCITY, EFFORT = range(3)  # the rows of a command
+
+
+class Parts(NamedTuple):
+    """What a controller keeps from tick to tick."""
+
+    tree: Tree
+    drives: Drives
+    tuning: Tuning
+    foot_radius: float
+    # A tick writes to the rest.
+    motion: Motion
+    load: Floats
+    bounds: tuple[Inequalities, ...]  # by the count of stance feet, with the torques' rows first
+    forces: Floats  # (feet, 3) in the world
+
+
+# The time, x but for its momentum, Pinocchio's v, and whether the load is to be learnt.
+Now = tuple[float, Floats, Floats, bool]
+Problem = tuple[Levels, Inequalities, Guards]
+
+
+@kernel
+def tick(
+    parts: Held[Parts], watch: Held[Watch], plan: Held[PlanArrays], now: Now, command: Floats
+) -> tuple[int, float, Problem | None]:
+    """Writes `command` (3, joints), whose efforts are NaN if they are not known.
+
+    Returns the stance feet as bits and the floor's height. If an inequality is in the way, it
+    returns the problem too, and leaves the efforts to `take_solution`.
+    """
+    tree, drives, tuning, foot_radius, motion, load, all_bounds, _ = parts.value
+    time, state, v, learns_load = now
+    dynamics = evaluate(tree, state, v, motion)
+    setpoint = read_plan(plan.value, time, state)
+    feet, stance_count, lift, floor = 0, 0, 0.0, math.inf
+    for foot in range(FOOT_COUNT):
+        feet |= setpoint.is_closed[foot] << foot
+        stance_count += setpoint.is_closed[foot]
+        lift += setpoint.inputs[3 * foot + 2]
+        floor = min(floor, dynamics.positions[foot, 2] - foot_radius)
+    if learns_load:
+        update_load(load, time, state[2], lift / dynamics.mass - GRAVITY)
+    for i in range(3 * FOOT_COUNT):
+        setpoint.inputs[i] *= load[FACTOR]
+
+    count = command.shape[1]
+    joints = state[-count:], v[-count:]
+    rows = find_rows(watch.value, motion, state, v, floor)
+    yield_arm(rows, tuning.arm_joints, joints, (setpoint.state[-count:], setpoint.inputs[-count:]))
+    targets, bounds = joint_targets(drives, setpoint, *joints), all_bounds[stance_count]
+    for j in range(count):
+        command[POSITION, j], command[VELOCITY, j] = targets.position[j], targets.velocity[j]
+        command[EFFORT, j] = math.nan
+        bounds.lower[j], bounds.upper[j] = targets.lowest_effort[j], targets.highest_effort[j]
+    guards, arm_weight = (np.empty((0, bounds.matrix.shape[1])), np.empty(0)), 1.0
+    if len(rows.terms):
+        driven = np.zeros(count)  # what the legs' drivers add goes into the floor
+        for j in tuning.arm_joints:
+            driven[j] = targets.torque[j]
+        guards = bound_accelerations(dynamics, setpoint, _weighed(rows), driven)
+        arm_weight = _ARM_AT_A_BARRIER
+    levels = build_levels(dynamics, setpoint, state, tuning, arm_weight)
+
+    problem = None
+    if _is_finite(levels.target):  # or the hierarchy would pass them over
+        unbounded = descend(levels, make_staircase(levels))
+        if is_allowed(unbounded, bounds, guards):
+            take_solution(parts, feet, unbounded, command)
+        else:
+            problem = levels, bounds, guards
+    return feet, floor, problem
+
+
+@kernel
+def take_solution(parts: Held[Parts], feet: int, y: Floats, command: Floats) -> None:
+    """Splits the hierarchy's y into the efforts of `command` and the forces of `parts`."""
+    count, forces = command.shape[1], parts.value.forces
+    bounds = parts.value.bounds[(len(y) - count) // 3]
+    for j in range(count):
+        command[EFFORT, j] = np.minimum(np.maximum(y[j], bounds.lower[j]), bounds.upper[j])
+    for foot in range(FOOT_COUNT):
+        is_closed = feet >> foot & 1
+        for axis in range(3):
+            forces[foot, axis] = y[count + axis] if is_closed else 0.0
+        count += 3 * is_closed
+
+
+@kernel
+def hold(value: Value) -> Held[Value]:
+    """For each of the first three arguments of `tick`."""
+    return Held(value)
+
+
+@kernel
+def _weighed(rows: Rows) -> tuple[Floats, Floats]:
+    """The G and g of G·q̈ ≥ g."""
+    gradients, least = np.empty(rows.gradients.shape), np.empty(len(rows.terms))
+    for row, terms in enumerate(rows.terms):
+        least[row] = terms[WEIGHT] * terms[BOUND]
+        for i in range(gradients.shape[1]):
+            gradients[row, i] = terms[WEIGHT] * rows.gradients[row, i]
+    return gradients, least
+
+
+@lean_kernel
+def _is_finite(values: Floats) -> bool:
+    square = 0.0
+    for value in values:
+        square += value * value
+    return math.isfinite(square)
