@@ -7,6 +7,7 @@ from importlib.util import find_spec
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.process import use_one_blas_thread
+from cfmpc_ros.nodes.priority import withhold_priority
 
 BAD_INPUT = 2  # exit statuses
 LOST_NODE = 3
@@ -32,6 +33,7 @@ def run_node(name: str) -> int:
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     sys.unraisablehook = _interrupt_again
     use_one_blas_thread()
+    withhold_priority()
     try:
         require_rclpy()
         from cfmpc_ros.nodes.host import open_host

@@ -22,6 +22,7 @@ from cfmpc_ros.nodes.factory import message_class
 from cfmpc_ros.nodes.health import Health
 from cfmpc_ros.nodes.inbox import Inbox
 from cfmpc_ros.nodes.listener import Listener
+from cfmpc_ros.nodes.priority import share_priority
 from cfmpc_ros.nodes.topics import Topic
 from cfmpc_ros.recording.messages import Message
 
@@ -42,7 +43,7 @@ class Host:
         self.is_in_lockstep = False  # whether a simulator waits for each period's end
         self.waiting_for: list[str] = []  # besides the inputs
         self.gaps: dict[str, list[str]] = {}  # what an input's messages lack, by topic
-        self.before_report: list[Callable[[], None]] = []
+        self.before_report: list[Callable[[], None]] = [share_priority]
         self.chores: list[Callable[[], None]] = []  # done every `SERVICE_PERIOD`
         self._inbox = Inbox(node)
         self._inputs: list[Listener] = []

@@ -3,8 +3,8 @@
 import os
 import threading
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import rclpy
@@ -13,6 +13,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from cfmpc_ros.nodes.children import Children
 from cfmpc_ros.nodes.factory import message_class
 from cfmpc_ros.nodes.inbox import take_raw
+from cfmpc_ros.nodes.priority import raise_threads
 from cfmpc_ros.nodes.topics import Topic
 from cfmpc_ros.nodes.usage import processor_time
 from cfmpc_ros.recording.messages import NANOSECONDS
@@ -45,11 +46,10 @@ class Observer(threading.Thread):
         environment = dict(os.environ)
         os.environ.update(children.environment)
         try:
-            with _new_threads_at(self._priority):
-                self._context.init(args=[], initialize_logging=False)
-                self._node = rclpy.create_node(
-                    "observer", namespace=children.namespace, context=self._context
-                )
+            self._context.init(args=[], initialize_logging=False)
+            self._node = rclpy.create_node(
+                "observer", namespace=children.namespace, context=self._context
+            )
         finally:
             os.environ.clear()
             os.environ.update(environment)
@@ -65,6 +65,8 @@ class Observer(threading.Thread):
     def run(self) -> None:
         while not self._is_done.wait(_POLL_PERIOD):
             count = sum(map(len, self.heard.values()))
+            if self._priority and not count:
+                raise_threads(os.SCHED_FIFO, self._priority, b"dds.")
             for topic, subscription in self._subscriptions.items():
                 self.heard[topic] += (
                     Heard(data[_STAMP], sent / NANOSECONDS, received / NANOSECONDS)
@@ -88,16 +90,3 @@ class Observer(threading.Thread):
             self.join()
             self._node.destroy_node()
             self._context.shutdown()
-
-
-@contextmanager
-def _new_threads_at(priority: int) -> Iterator[None]:
-    """A thread inherits the real-time priority of the one that starts it. 0 changes nothing."""
-    before = os.sched_getscheduler(0), os.sched_getparam(0)
-    if priority:
-        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
-    try:
-        yield
-    finally:
-        if priority:
-            os.sched_setscheduler(0, *before)

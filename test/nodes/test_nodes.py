@@ -1,5 +1,6 @@
 """Single nodes as their users meet them: by their arguments, topics and services."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -68,6 +69,23 @@ def test_signal_ends_a_node_quietly_and_frees_its_shared_memory(children, probe,
     assert [line for line in child.new_lines() if not line.startswith("[INFO]")] == []
     segments = [lock for lock in child.locks if "port" not in lock.name]
     assert segments and not any(map(Path.exists, segments))
+
+
+def test_threads_share_a_real_time_priority_but_the_one_that_spins_is_below(children, probe):
+    prefix = ["chrt", "--fifo", "5", "taskset", "--cpu-list", str(min(os.sched_getaffinity(0)))]
+    if subprocess.run([*prefix, "true"], capture_output=True).returncode:
+        pytest.skip("this user may have no real-time priority")
+    children.prefixes["collision_model"] = prefix
+    threads = Path(f"/proc/{children.start('collision_model', {}).process.pid}/task")
+
+    def priorities():
+        return {
+            ((t / "comm").read_text().startswith("dds.asyn"), os.sched_getparam(int(t.name))[0])
+            for t in threads.iterdir()
+        }
+
+    probe.until(lambda: probe.says("collision_model") == "running")
+    probe.until(lambda: priorities() == {(False, 5), (True, 4)})
 
 
 def test_ctrl_c_that_strikes_in_a_callback_from_c_still_ends_the_node(children):

@@ -1,0 +1,42 @@
+"""Real-time priorities for a node's threads.
+
+Threads inherit what `chrt` gives the process. But Fast DDS's resending thread spins while another
+holds a writer's lock, so on one core and at one SCHED_FIFO priority the node can hang for good.
+Here threads start with no priority, and are then given one: that thread the next lower.
+"""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+_RESENDER = b"dds.asyn"
+_NEVER_SLEPT = b"\nvoluntary_ctxt_switches:\t0\n"
+
+
+def withhold_priority() -> None:
+    """From the threads and processes that this thread starts from now on."""
+    if (priority := os.sched_getparam(0)).sched_priority:
+        os.sched_setscheduler(0, os.sched_getscheduler(0) | os.SCHED_RESET_ON_FORK, priority)
+
+
+def share_priority() -> None:
+    """This thread's, if it has one, with the threads that there are by now."""
+    if priority := os.sched_getparam(0).sched_priority:
+        raise_threads(os.sched_getscheduler(0), priority)
+
+
+def raise_threads(policy: int, priority: int, prefix: bytes = b"") -> None:
+    """Those whose names begin so. One that has only just started may not have its name yet."""
+    threads = []
+    for folder in Path("/proc/self/task").iterdir():
+        with suppress(OSError):  # it has ended
+            thread = int(folder.name)
+            if os.sched_getparam(thread).sched_priority:
+                continue
+            has_slept = _NEVER_SLEPT not in (folder / "status").read_bytes()
+            if has_slept and (name := (folder / "comm").read_bytes()).startswith(prefix):
+                threads.append((name.startswith(_RESENDER), thread))
+    for is_resender, thread in sorted(threads):
+        with suppress(OSError):  # or the priority is 0, or not this user's to give
+            parameter = os.sched_param(priority - is_resender)
+            os.sched_setscheduler(thread, policy | os.SCHED_RESET_ON_FORK, parameter)
