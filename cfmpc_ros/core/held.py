@@ -13,11 +13,11 @@ Value = TypeVar("Value")
 
 
 @structref.register
-class _HeldType(StructRef):  # type: ignore[misc]
+class _HeldType(StructRef):
     pass
 
 
-class Held(structref.StructRefProxy, Generic[Value]):  # type: ignore[misc]
+class Held(structref.StructRefProxy, Generic[Value]):
     """Only a kernel can make one, or read its `value`, whose arrays are Python's own and no copies.
 
     Make it in a kernel of a module that imports the value's class, so that the cache follows that.

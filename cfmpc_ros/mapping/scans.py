@@ -1,7 +1,7 @@
 """From a scan's points to rays that know what they ended on."""
 
 from dataclasses import dataclass
-from math import tan
+from math import inf, tan
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -58,12 +58,25 @@ def check_points(points: ArrayLike, offsets: ArrayLike | None = None) -> None:
 def checked_pose(pose: ArrayLike) -> Floats:
     """The pose as a (4, 4) array. Raises an `InputError` unless it is a rigid motion."""
     matrix = np.array(pose, np.float64, order="C")  # Numba compiles again for a read-only one
-    if matrix.shape != (4, 4) or not (np.abs(matrix) <= MAX_COORDINATE).all():
+    skew = _skew(matrix) if matrix.shape == (4, 4) else inf
+    if skew == inf:
         raise InputError("the sensor's pose is not a finite 4×4, or is huge. Check the odometry.")
-    rotation = matrix[:3, :3]
-    if np.abs(rotation.T @ rotation - np.eye(3)).max() > _SKEW or matrix[3, 3] != 1.0:
+    if skew > _SKEW or matrix[3, 3] != 1.0:
         raise InputError("the sensor's pose is not a rigid motion. Normalise its quaternion.")
     return matrix
+
+
+@lean_kernel
+def _skew(pose: Floats) -> float:
+    """How far its rotation is from orthonormal, or ∞ if an entry is huge or not finite."""
+    worst = 0.0
+    for i in range(4):
+        for j in range(4):
+            if not abs(pose[i, j]) <= MAX_COORDINATE:
+                return inf
+            product = pose[0, i] * pose[0, j] + pose[1, i] * pose[1, j] + pose[2, i] * pose[2, j]
+            worst = max(worst, abs(product - (i == j))) if max(i, j) < 3 else worst
+    return worst
 
 
 class ScanFilter:

@@ -18,7 +18,7 @@ from cfmpc_ros.robot.shapes import Shape
 class _Stance(NamedTuple):
     """What all the scans of one instant share."""
 
-    configuration: Floats
+    configuration: bytes
     body: PosedShapes
     ground: Plane  # from the world's origin
 
@@ -26,7 +26,7 @@ class _Stance(NamedTuple):
 class Viewpoints:
     def __init__(self, robot: RobotModel, body: Sequence[Shape]) -> None:
         self._robot = robot
-        self._data = robot.tree.createData()
+        self._data, self._placed = robot.tree.createData(), b""  # and the q that it is of
         self._feet = Feet(robot.foot_radius)
         self.set_body(body)
 
@@ -41,12 +41,12 @@ class Viewpoints:
 
     def pose(self, configuration: Floats, link: str) -> Floats:
         """The (4, 4) pose of a link in the world, for Pinocchio's q."""
-        pin.framesForwardKinematics(self._robot.tree, self._data, configuration)
+        self._place(configuration)
         return np.array(self._data.oMf[self._robot.frame(link)].homogeneous)
 
     def at(self, configuration: Floats, link: str, mount: Floats) -> Viewpoint:
         """The viewpoint of the sensor that has the (4, 4) pose `mount` in that link."""
-        if self._stance is None or not np.array_equal(configuration, self._stance.configuration):
+        if self._stance is None or configuration.tobytes() != self._stance.configuration:
             self._stance = self._pose_body(configuration)
         pose = self.pose(configuration, link) @ mount
         height, slope_x, slope_y = self._stance.ground.seen_from(pose[:3, 3])
@@ -56,9 +56,14 @@ class Viewpoints:
 
     def _pose_body(self, configuration: Floats) -> _Stance:
         robot, placed = self._robot, self._data.oMf
-        pin.framesForwardKinematics(robot.tree, self._data, configuration)
+        self._place(configuration)
         feet = np.array([placed[robot.frame(foot)].translation for foot in robot.feet])
         links = np.array([placed[frame].homogeneous for frame in self._frames]).reshape(-1, 4, 4)
         poses = links[self._frame_of_shape] @ self._placements
         body = PosedShapes(self._kinds, self._half_sizes, poses)
-        return _Stance(configuration, body, self._feet.ground(feet))
+        return _Stance(self._placed, body, self._feet.ground(feet))
+
+    def _place(self, configuration: Floats) -> None:
+        if (key := configuration.tobytes()) != self._placed:
+            pin.framesForwardKinematics(self._robot.tree, self._data, configuration)
+            self._placed = key

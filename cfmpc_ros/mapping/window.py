@@ -40,25 +40,22 @@ class Window:
         self._half: Ints = np.ceil(reaches / settings.resolution).astype(np.int64) + _SLACK
         margins = np.array([MARGIN, MARGIN, VERTICAL_MARGIN])
         self._margin: Ints = np.ceil(margins / settings.resolution).astype(np.int64)
-        self._centre: Ints = np.zeros(3, np.int64)
-
-    @property
-    def inner(self) -> Block:
-        return self._block(self._half)
-
-    @property
-    def outer(self) -> Block:
-        return self._block(self._half + self._margin)
+        self._place(np.zeros(3, np.int64))
 
     def follow(self, position: Floats) -> bool:
         """Centres on `position` [voxels] along each axis where it strayed. Says if it moved."""
         stray = position - (self._centre + 0.5)
-        move = np.where(np.abs(stray) > _SLACK, np.rint(stray), 0.0).astype(np.int64)
-        self._centre = self._centre + move
-        return bool(move.any())
+        move = [round(way) if abs(way) > _SLACK else 0 for way in stray.tolist()]
+        if any(move):
+            self._place(self._centre + move)
+        return any(move)
 
-    def _block(self, half: Ints) -> Block:
-        return Block(self._centre - half, tuple((2 * half + 1).tolist()))
+    def _place(self, centre: Ints) -> None:
+        self._centre = centre
+        self.inner, self.outer = (
+            Block(centre - half, tuple((2 * half + 1).tolist()))
+            for half in (self._half, self._half + self._margin)
+        )
 
 
 def scroll(values: NDArray[np.generic], move: Ints, fill: float | Singles) -> None:

@@ -1,4 +1,4 @@
-"""`nav_msgs/Odometry` and `sensor_msgs/Imu` as bytes (CDR).
+"""`nav_msgs/Odometry`, `sensor_msgs/Imu` and TF's transforms as bytes (CDR).
 
 Each is a stamp, its frames and a fixed count of numbers. To build its ten nested messages costs
 several times as much as to unpack those.
@@ -22,6 +22,7 @@ from cfmpc_ros.nodes.factory import from_bytes_by_rclpy
 from cfmpc_ros.recording.messages import NANOSECONDS
 
 _UNIT_TOLERANCE = 0.01  # on a quaternion's length
+_STAMP = struct.Struct("<iI")
 _NOT_MEASURED = -1.0  # as the first element of a covariance
 
 Contents = tuple[float, list[str], tuple[float, ...]]  # the stamp, the frames and the numbers
@@ -36,22 +37,30 @@ class _Format:
     def write(self, time: float, frames: tuple[str, ...], numbers: Iterable[float]) -> bytes:
         return cdr.start(time) + _written(frames) + self._numbers.pack(*numbers)
 
-    def read(self, data: bytes) -> Contents:
+    def read(self, data: bytes, *, is_sequence: bool = False) -> list[Contents]:
         if data.startswith(cdr.LITTLE_ENDIAN):
             with suppress(struct.error):
-                return self._unpack(data)
-        return self._unpack(serialize_message(from_bytes_by_rclpy(data, self._type_name)))
+                return self._unpack(data, is_sequence)
+        mended = serialize_message(from_bytes_by_rclpy(data, self._type_name))
+        return self._unpack(mended, is_sequence)
 
-    def _unpack(self, data: bytes) -> Contents:
-        _, sec, nanosec = cdr.START.unpack_from(data)
-        frames, at = [], cdr.START.size
-        for _ in range(self._frame_count):
-            at += cdr.padding(at, cdr.COUNT.size)
-            (length,) = cdr.COUNT.unpack_from(data, at)
-            at += cdr.COUNT.size + length
-            frames.append(data[at - length : at - 1].decode(errors="replace"))
-        numbers = self._numbers.unpack_from(data, at + cdr.padding(at))
-        return (sec * NANOSECONDS + nanosec) / NANOSECONDS, frames, numbers
+    def _unpack(self, data: bytes, is_sequence: bool) -> list[Contents]:
+        contents, count, at = [], 1, len(cdr.LITTLE_ENDIAN)
+        if is_sequence:
+            (count,), at = cdr.COUNT.unpack_from(data, at), at + cdr.COUNT.size
+        for _ in range(count):
+            sec, nanosec = _STAMP.unpack_from(data, at)
+            frames, at = [], at + _STAMP.size
+            for _ in range(self._frame_count):
+                at += cdr.padding(at, cdr.COUNT.size)
+                (length,) = cdr.COUNT.unpack_from(data, at)
+                at += cdr.COUNT.size + length
+                frames.append(data[at - length : at - 1].decode(errors="replace"))
+            at += cdr.padding(at)
+            time = (sec * NANOSECONDS + nanosec) / NANOSECONDS
+            contents.append((time, frames, self._numbers.unpack_from(data, at)))
+            at += self._numbers.size
+        return contents
 
 
 @cache
@@ -67,6 +76,7 @@ def _written(frames: tuple[str, ...]) -> bytes:
 # Covariances are skipped, but for the element that says whether the IMU has an orientation.
 _ODOMETRY = _Format("nav_msgs/msg/Odometry", 2, "7d 288x 6d 288x")
 _IMU = _Format("sensor_msgs/msg/Imu", 1, "4d d64x 3d 72x 3d 72x")
+_TRANSFORMS = _Format("tf2_msgs/msg/TFMessage", 2, "7d")
 
 
 def write_odometry(state: RobotState, base_link: str) -> bytes:
@@ -76,7 +86,7 @@ def write_odometry(state: RobotState, base_link: str) -> bytes:
 
 def read_odometry(data: bytes, base_link: str | None) -> Odometry:
     """A bad one is an `InputError`, as is one of any link but `base_link`, if that is given."""
-    time, (frame, child), numbers = _ODOMETRY.read(data)
+    [(time, (frame, child), numbers)] = _ODOMETRY.read(data)
     if frame_name(frame) not in ("", WORLD_FRAME):
         raise InputError(f'odom: its frame is "{frame}". Give it in "{WORLD_FRAME}".')
     if base_link and (child := frame_name(child)) not in ("", base_link):
@@ -101,9 +111,14 @@ def write_imu(imu: ImuReading) -> bytes:
 
 def read_imu(data: bytes) -> ImuReading:
     """One with no orientation is an `InputError`."""
-    time, (frame,), numbers = _IMU.read(data)
+    [(time, (frame,), numbers)] = _IMU.read(data)
     is_unit = abs(math.hypot(*numbers[:4]) - 1.0) < _UNIT_TOLERANCE
     if not is_unit or numbers[4] == _NOT_MEASURED:
         raise InputError("imu: it has no orientation. Run an attitude filter on it.")
     values = np.array(numbers)
     return ImuReading(time, frame, values[:4], values[5:8], values[8:])
+
+
+def read_transforms(data: bytes) -> list[Contents]:
+    """Each has its parent and child, and a position followed by a quaternion xyzw."""
+    return _TRANSFORMS.read(data, is_sequence=True)

@@ -1,6 +1,7 @@
 """A DDS domain that nothing else on this machine is using, and the shared memory left in it."""
 
 import fcntl
+import os
 import random
 import socket
 from collections.abc import Iterable, Iterator
@@ -46,10 +47,11 @@ def shared_memory_locks(pid: int) -> set[Path]:
     """The lock files of the segments and ports that a process has now."""
     files = set()
     with suppress(OSError):  # it has ended
-        for descriptor in Path(f"/proc/{pid}/fd").iterdir():
+        for descriptor in list(os.scandir(f"/proc/{pid}/fd")):
             with suppress(OSError):  # it has been closed
-                files.add(descriptor.readlink())
-    return {f for f in files if f.parent == SHARED_MEMORY and f.name.endswith(_LOCK_SUFFIXES)}
+                files.add(os.readlink(descriptor))  # noqa: PTH115, as paths are dear at this rate
+    locks = (Path(file) for file in files if file.endswith(_LOCK_SUFFIXES))
+    return {lock for lock in locks if lock.parent == SHARED_MEMORY}
 
 
 def remove_abandoned(locks: Iterable[Path]) -> None:

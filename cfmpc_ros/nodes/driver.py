@@ -13,7 +13,7 @@ from cfmpc_ros.nodes.base_wire import read_odometry, write_imu, write_odometry
 from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.frame_publisher import FramePublisher
 from cfmpc_ros.nodes.host import Host
-from cfmpc_ros.nodes.joint_wire import JointReader, JointWriter
+from cfmpc_ros.nodes.joint_wire import JointReader, JointWriter, read_command
 from cfmpc_ros.nodes.roster import STAMP_ROUNDING
 from cfmpc_ros.recording import messages
 from cfmpc_ros.recording.object_messages import door_message, read_gripper
@@ -102,8 +102,7 @@ class Driver:
         )
 
     def _receive_command(self, data: bytes) -> None:
-        message = self._reader.read(data)
-        self._joint_command = messages.read_joint_command(message, self._robot.joint_names)
+        self._joint_command = read_command(self._reader.read(data), self._robot.joint_names)
 
     def _receive_gripper(self, message: messages.Message) -> None:
         self._opens_at = messages.time_of(message) if read_gripper(message) else math.inf

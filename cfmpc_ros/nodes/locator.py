@@ -11,10 +11,9 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.frames import FrameError, Frames, MissedError, PendingError, frame_name
 from cfmpc_ros.core.signals import WORLD_FRAME, RobotState, Scan
 from cfmpc_ros.nodes import topics
-from cfmpc_ros.nodes.factory import from_bytes
+from cfmpc_ros.nodes.base_wire import read_transforms
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.tf_support import why_no_tf
-from cfmpc_ros.recording.messages import Message, time_of
 from cfmpc_ros.robot.model import RobotModel
 
 _SPAN = 10.0  # [s] of transforms are kept, as in tf2
@@ -28,7 +27,7 @@ class Locator:
         self._links = set(robot.links)
         self._sensors = {robot.config.lidar, *(c.link for c in robot.config.cameras.values())}
         self._frames = Frames(_SPAN)
-        self._statics: dict[str, Message] = {}  # by child
+        self._statics: dict[str, tuple[str, tuple[float, ...]]] = {}  # a child's parent and pose
         if why_no_tf():
             host.node.get_logger().warning(f"TF is not heard: {why_no_tf()}")
         else:
@@ -38,8 +37,8 @@ class Locator:
     def forget_motion(self) -> None:
         """For when the clock has gone back."""
         self._frames = Frames(_SPAN)
-        for stamped in self._statics.values():
-            self._add_static(stamped)
+        for child, (parent, pose) in self._statics.items():
+            self._frames.add_static(parent, child, pose[:3], pose[3:])
 
     def in_world(self, frame: str, time: float, state: RobotState | None) -> Floats:
         """Its (4, 4) pose, or an `InputError`. Frames on the robot are where `state` has them."""
@@ -85,24 +84,19 @@ class Locator:
             raise InputError(f'"{source}" is no link of the URDF, and {cause}') from None
 
     def _receive(self, data: bytes) -> None:
-        for stamped in from_bytes(data, topics.TF.type_name).transforms:
-            names = stamped.header.frame_id, stamped.child_frame_id
-            self._frames.add(*names, time_of(stamped), *_pose(stamped))
+        for time, (parent, child), pose in read_transforms(data):
+            # The robot's own joints are in its state.
+            if child == self._robot.base_link or not (
+                parent in self._links and child in self._links
+            ):
+                self._frames.add(parent, child, time, pose[:3], pose[3:])
 
     def _receive_static(self, data: bytes) -> None:
-        for stamped in from_bytes(data, topics.TF.type_name).transforms:
-            self._add_static(stamped)
-            self._statics[stamped.child_frame_id] = stamped
-
-    def _add_static(self, stamped: Message) -> None:
-        self._frames.add_static(stamped.header.frame_id, stamped.child_frame_id, *_pose(stamped))
+        for _, (parent, child), pose in read_transforms(data):
+            self._frames.add_static(parent, child, pose[:3], pose[3:])
+            self._statics[child] = parent, pose
 
 
 def _moved(scan: Scan, frame: str, pose: Floats) -> Scan:
     points: Any = scan.points @ pose[:3, :3].T + pose[:3, 3]  # double, as a world may be large
     return replace(scan, frame=frame, points=points)
-
-
-def _pose(stamped: Message) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    p, q = stamped.transform.translation, stamped.transform.rotation
-    return (p.x, p.y, p.z), (q.x, q.y, q.z, q.w)

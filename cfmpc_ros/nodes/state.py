@@ -7,13 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.readings import JointReading, Odometry
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.nodes.base_wire import read_odometry
 from cfmpc_ros.nodes.joint_wire import JointReader
-from cfmpc_ros.recording.messages import time_of
 
 _STAMPS_IN_STEP = 2  # a source that shared this many stamps in a row will share the next
 _MOST_SOURCES = 64
@@ -39,6 +37,7 @@ class StateAssembler:
     def __init__(
         self, joint_names: Sequence[str], base_link: str | None = None, patience: float = math.inf
     ) -> None:
+        self._names = tuple(joint_names)
         self._index = {name: index for index, name in enumerate(joint_names)}
         self._base_link, self._patience = base_link, patience
         self._reader = JointReader()
@@ -49,7 +48,7 @@ class StateAssembler:
         self._sources: dict[tuple[str, ...], _Source] = {}
         self._stamps: deque[float] = deque(maxlen=_STAMPS_IN_STEP + 1)
         self._odometry_stamps: deque[float] = deque(maxlen=_STAMPS_IN_STEP)
-        # For each joint. For so few numbers, lists cost a third of what NumPy's calls do.
+        # For each joint.
         self._times, self._velocities = [-math.inf] * len(self._index), [0.0] * len(self._index)
         self._positions, self._efforts = (
             [math.nan] * len(self._index),
@@ -79,18 +78,28 @@ class StateAssembler:
         self.odometry = odometry
 
     def add_joints(self, data: bytes) -> None:
-        message = self._reader.read(data)
-        names, stamp = tuple(message.name), time_of(message)
+        stamp, names, positions, velocities, efforts = self._reader.read(data)
         source = self._source(names)
         if not source.places:
             return
-        if len(positions := message.position.tolist()) != len(names):
+        if len(positions) != len(names):
             raise InputError("joint_states: give one `position` for each `name`.")
-        if not math.isfinite(sum([positions[column] for _, column in source.places])):
+        is_finite = math.isfinite(sum(positions))  # but others' joints may be anything
+        if not (is_finite or math.isfinite(sum([positions[at] for _, at in source.places]))):
             raise InputError("joint_states: a position is a NaN or an infinity. Check the driver.")
         if self._restart_if_earlier(source.stamps, stamp):
             source = self._source(names)
-        velocities, efforts = _column(message.velocity, names), _column(message.effort, names)
+        velocities, efforts = _column(velocities, names), _column(efforts, names)
+        if names == self._names and math.isfinite(sum(velocities)):  # as nearly always
+            self._positions[:], self._velocities[:] = positions, velocities
+            self._times[:], self._efforts[:] = [stamp] * len(names), efforts
+        else:
+            self._place(source, stamp, (positions, velocities, efforts))
+        _advance(source.stamps, stamp)
+        self._is_new |= _advance(self._stamps, stamp)
+
+    def _place(self, source: _Source, stamp: float, columns: tuple[Sequence[float], ...]) -> None:
+        positions, velocities, efforts = columns
         elapsed = stamp - source.stamps[-1] if source.stamps else 0.0
         for joint, column in source.places:
             if math.isfinite(velocities[column]):
@@ -99,8 +108,6 @@ class StateAssembler:
                 self._velocities[joint] = (positions[column] - self._positions[joint]) / elapsed
             self._times[joint], self._positions[joint] = stamp, positions[column]
             self._efforts[joint] = efforts[column]
-        _advance(source.stamps, stamp)
-        self._is_new |= _advance(self._stamps, stamp)
 
     def take(self) -> RobotState | None:
         """The newest state, once. Those that it has overtaken are never seen."""
@@ -143,9 +150,9 @@ class StateAssembler:
         return self._sources[names]
 
 
-def _column(values: Floats, names: Sequence[str]) -> list[float]:
+def _column(values: tuple[float, ...], names: Sequence[str]) -> tuple[float, ...]:
     """NaN unless there is a value for each name."""
-    return values.tolist() if len(values) == len(names) else [math.nan] * len(names)
+    return values if len(values) == len(names) else (math.nan,) * len(names)
 
 
 def _advance(stamps: deque[float], stamp: float) -> bool:

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.readings import ImuReading
 from cfmpc_ros.core.signals import WORLD_FRAME, JointCommand, RobotState, Scan
 from cfmpc_ros.robot.model import RobotModel
@@ -126,15 +125,6 @@ def joint_command_message(
     )
 
 
-def read_joint_command(message: Message, names: Sequence[str]) -> JointCommand:
-    position, velocity, effort = (
-        _read_joints(message, field, names) if len(getattr(message, field)) else None
-        for field in ("position", "velocity", "effort")
-    )
-    effort = np.zeros(len(names)) if effort is None else effort
-    return JointCommand(time_of(message), position, velocity, effort)
-
-
 def joint_gains_message(factory: MessageFactory, time: float, robot: RobotModel) -> Message:
     """`position` holds kp and `velocity` holds kd."""
     return joint_state(factory, time, robot.joint_names, robot.kp, robot.kd)
@@ -195,18 +185,3 @@ def table_message(
         data=factory.octets(points.reshape(-1).view(np.uint8)),
         is_dense=True,
     )
-
-
-def _read_joints(message: Message, field: str, names: Sequence[str]) -> Floats:
-    """One array of a `JointState`, in the order of `names`."""
-    given, values = tuple(message.name), np.array(getattr(message, field), dtype=float)
-    if len(values) != len(given):
-        raise InputError(
-            f"a JointState has {len(given)} names but {len(values)} values of `{field}`. "
-            "Send one for each joint."
-        )
-    if given == tuple(names):
-        return values
-    if missing := [name for name in names if name not in given]:
-        raise InputError(f"a JointState lacks {', '.join(missing)}. Send every joint of the URDF.")
-    return values[[given.index(name) for name in names]]

@@ -55,9 +55,9 @@ class ContactWatch:
         """Notes the plant's present contacts, and says whether one or the landing has begun."""
         plant, before = self._plant, (self.count, self.landed_at)
         geoms = plant.data.contact.geom
-        forbidden = self._forbidden[geoms[:, 0], geoms[:, 1]]
-        if True not in forbidden.tolist():
+        if not any(self._forbidden.item(*pair) for pair in geoms.tolist()):
             return False
+        forbidden = self._forbidden[geoms[:, 0], geoms[:, 1]]
         if not plant.is_holding:
             landing = self._is_landing[geoms[:, 0], geoms[:, 1]]
             forbidden &= ~landing

@@ -122,7 +122,7 @@ def hold(value: Value) -> Held[Value]:
 @kernel
 def _weighed(rows: Rows) -> tuple[Floats, Floats]:
     """The G and g of G·q̈ ≥ g."""
-    gradients, least = np.empty(rows.gradients.shape), np.empty(len(rows.terms))
+    gradients, least = np.empty_like(rows.gradients), np.empty(len(rows.terms))
     for row, terms in enumerate(rows.terms):
         least[row] = terms[WEIGHT] * terms[BOUND]
         for i in range(gradients.shape[1]):

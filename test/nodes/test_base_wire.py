@@ -1,5 +1,5 @@
 import struct
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -10,9 +10,17 @@ from sensor_msgs.msg import Imu
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.readings import ImuReading
 from cfmpc_ros.core.signals import RobotState
-from cfmpc_ros.nodes.base_wire import read_imu, read_odometry, write_imu, write_odometry
+from cfmpc_ros.nodes.base_wire import (
+    read_imu,
+    read_odometry,
+    read_transforms,
+    write_imu,
+    write_odometry,
+)
 from cfmpc_ros.nodes.factory import FACTORY
+from cfmpc_ros.nodes.tf_support import why_no_tf
 from cfmpc_ros.recording.messages import imu_message, odometry_message
+from cfmpc_ros.recording.transforms import TransformTree
 
 LINKS = ["knée"[:length] for length in range(5)] + ["a" * length for length in range(6, 10)]
 TIME, TURN = 1e9 + 0.25, np.array([0.1, -0.5, 0.7, 0.5])
@@ -36,6 +44,21 @@ def test_imu_is_as_rclpy_has_it(link):
     assert deserialize_message(write_imu(imu), Imu) == message
     message.orientation_covariance[:] = message.angular_velocity_covariance[:] = 7.0
     np.testing.assert_equal(astuple(read_imu(serialize_message(message))), astuple(imu))
+
+
+def test_transforms_are_as_rclpy_has_them(robot):
+    why_no_tf()  # builds the message's support if it must
+    state = replace(robot.standing_state(1.0, 2.0, 0.3), time=TIME)
+    message = TransformTree(FACTORY, robot).message(state, with_joints=True)
+    expected = []
+    for stamped in message.transforms:
+        p, q = stamped.transform.translation, stamped.transform.rotation
+        names = [stamped.header.frame_id, stamped.child_frame_id]
+        expected.append((TIME, names, (p.x, p.y, p.z, q.x, q.y, q.z, q.w)))
+    data = serialize_message(message)
+    assert len(expected) == 1 + robot.joint_count and read_transforms(data) == expected
+    with pytest.raises(InputError, match="it is no tf2_msgs"):
+        read_transforms(data[:-60])
 
 
 def test_imu_that_says_it_has_no_orientation_is_refused():

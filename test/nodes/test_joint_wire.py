@@ -1,3 +1,4 @@
+from dataclasses import astuple
 from itertools import product
 
 import numpy as np
@@ -6,9 +7,10 @@ from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import JointState
 
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.signals import JointCommand
 from cfmpc_ros.nodes.factory import FACTORY
-from cfmpc_ros.nodes.joint_wire import JointReader, JointWriter
-from cfmpc_ros.recording.messages import joint_state, time_of
+from cfmpc_ros.nodes.joint_wire import JointReader, JointWriter, read_command
+from cfmpc_ros.recording.messages import joint_command_message, joint_state
 
 NAMES = [("a",), ("knee", "hip"), ("abc", "knée", "abcdefgh")]  # each needs other padding
 
@@ -32,10 +34,23 @@ def test_what_rclpy_writes_is_read_from_senders_that_take_turns():
         for arrays in cases(names):
             sent = joint_state(FACTORY, 7.5, names, *arrays)
             sent.header.frame_id = frame
-            read = reader.read(serialize_message(sent))
-            assert (time_of(read), read.header.frame_id, tuple(read.name)) == (7.5, frame, names)
-            for field in ("position", "velocity", "effort"):
-                assert list(getattr(read, field)) == list(getattr(sent, field))
+            given = map(tuple, (sent.position, sent.velocity, sent.effort))
+            expected = (7.5, names, *given)
+            assert [reader.read(serialize_message(sent)) for _ in range(2)] == [expected] * 2
+
+
+@pytest.mark.parametrize("terms", [([1, 2], [3, 4]), (None, [3, 4]), (None, None)])
+def test_joint_command_keeps_its_dropped_terms_in_any_order_of_joints(terms):
+    command = JointCommand(0.0025, *terms, [5, 6])
+    data = serialize_message(joint_command_message(FACTORY, command, NAMES[1]))
+    joints = JointReader().read(data)
+    np.testing.assert_equal(astuple(read_command(joints, NAMES[1])), astuple(command))
+    turned = [term and term[::-1] for term in (*terms, [5, 6])]
+    np.testing.assert_equal(astuple(read_command(joints, NAMES[1][::-1]))[1:4], turned)
+    with pytest.raises(InputError, match="it lacks toe"):
+        read_command(joints, ("hip", "toe"))
+    with pytest.raises(InputError, match="a value for each"):
+        read_command(joints._replace(effort=(1.0,)), NAMES[1])
 
 
 def test_message_that_is_cut_short_is_refused():

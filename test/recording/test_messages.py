@@ -7,7 +7,7 @@ from message_helpers import read_state
 from cfmpc_ros.core.commands import Carry, OpenDoor, PlaceBase, Reach, SetGait, Throw, Walk
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.core.signals import JointCommand, RobotState, Scan
+from cfmpc_ros.core.signals import RobotState, Scan
 from cfmpc_ros.mapping.cloud import decode_cloud, decode_scan
 from cfmpc_ros.recording import messages
 from cfmpc_ros.recording.bag import BagFactory
@@ -47,13 +47,6 @@ def test_state_survives_the_wire_and_joints_are_matched_by_name(factory):
     picked = read_state(odometry, joints, ("c", "a"))
     assert np.array_equal(picked.joint_velocities, state.joint_velocities[[2, 0]])
     assert read_state(odometry, joints, ("a", "d")) is None
-
-
-@pytest.mark.parametrize("terms", [(VALUES, -VALUES), (None, -VALUES), (None, None)])
-def test_dropped_terms_of_a_joint_command_stay_dropped(factory, terms):
-    command = JointCommand(0.0025, *terms, 2 * VALUES)
-    message = sent(factory, messages.joint_command_message(factory, command, NAMES))
-    np.testing.assert_equal(astuple(messages.read_joint_command(message, NAMES)), astuple(command))
 
 
 def test_stamp_just_under_a_second_carries_over(factory):
