@@ -1,6 +1,7 @@
 """The nodes in real time over DDS, while the robot trots in a circle: rates, delays and load."""
 
 import json
+import os
 import shutil
 import subprocess
 import tempfile
@@ -23,6 +24,7 @@ RUN = 120.0  # [s]
 _SETTLING = 2.0  # [s] before that are left out
 _LEAST_HEARD = 2  # messages, for a period
 _PRIORITIES = {"simulator": 50, "wbc": 40, "mpc": 30}  # as docs/driver.md has them
+_TWO_CORES = ("simulator", "wbc"), ("mpc", "esdf_builder")
 _SCENARIO = {
     "obstacles": [{"cylinder": {"radius": 0.3, "height": 1.5}, "position": [0.0, 2.0, 0.75]}],
     "commands": [{"at": 0.2, "gait": "trot"}, {"at": 0.5, "velocity": [0.5, 0.0, 0.25]}],
@@ -35,12 +37,26 @@ def measure(options: Options) -> Figures:
     return {"real_time": {"has_priorities": bool(prefixes), "runs": runs}}
 
 
+def _pins() -> dict[str, list[str]]:
+    """Of just two cores, the 400 Hz loop gets one, so that it cannot starve the mapper."""
+    cores = sorted(os.sched_getaffinity(0))
+    if len(cores) != len(_TWO_CORES) or not shutil.which("taskset"):
+        return {}
+    return {
+        name: ["taskset", "--cpu-list", str(core)]
+        for core, names in zip(cores, _TWO_CORES, strict=True)
+        for name in names
+    }
+
+
 def _prefixes() -> dict[str, list[str]]:
-    """That give real-time priorities, if this user may have them."""
+    """That give real-time priorities and cores, if this user may have the priorities."""
     prefixes = {name: ["chrt", "--fifo", str(level)] for name, level in _PRIORITIES.items()}
     trial = [*prefixes["simulator"], "true"]
     is_allowed = shutil.which("chrt") and not subprocess.run(trial, capture_output=True).returncode
-    return prefixes if is_allowed else {}
+    if not is_allowed:
+        return {}
+    return prefixes | {name: prefixes.get(name, []) + pin for name, pin in _pins().items()}
 
 
 def _run(prefixes: dict[str, list[str]]) -> Figures:
@@ -59,7 +75,7 @@ def _run(prefixes: dict[str, list[str]]) -> Figures:
         scenario.write_text(json.dumps({"duration": _SETTLING + RUN, **_SCENARIO}), "utf-8")
         arguments = str(scenario), None, (), 0, Path(folder) / "out"
         result = run_with_nodes(*arguments, real_time=True, record=False, prepare=prepare)
-    return _figures(observer) | {key: result.summary[key] for key in ("passed", "reason")}
+    return _figures(observer) | {key: result.summary[key] for key in ("passed", "reason", "modes")}
 
 
 def _figures(observer: "Observer") -> Figures:
@@ -77,7 +93,12 @@ def _figures(observer: "Observer") -> Figures:
     delays = [1e3 * (row.received - sent[row.stamp]) for row in commands if row.stamp in sent]
     (first, before), *_, (last, after) = (row for row in observer.usage if begin <= row[0] <= end)
     shares = {name: (after[name] - before[name]) / (last - first) for name in after}
-    return {"topics": streams, "delay_ms": statistics([delays]), "share_of_a_core": shares}
+    return {
+        "topics": streams,
+        "field_rate_hz": sum(begin <= time <= end for time in observer.fields) / (end - begin),
+        "delay_ms": statistics([delays]),
+        "share_of_a_core": shares,
+    }
 
 
 def show(figures: Figures) -> str:
@@ -94,11 +115,17 @@ def _show_run(run: Figures) -> str:
         [f"period of {name}", f"{topic['rate_hz']:.1f}", *cells(topic["period_ms"])]
         for name, topic in run["topics"].items()
     ]
+    rows.append(["esdf/field", f"{run['field_rate_hz']:.1f}", "", "", ""])
     rows.append(["from a state to its command", "", *cells(run["delay_ms"])])
     shares = run["share_of_a_core"]
     each = ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
+    stops = "".join(
+        f"\nAt {change['time']:.1f} s: {change['mode']}, as {change['reason']}."
+        for change in run["modes"]
+        if change["reason"]
+    )
     together = sum(shares[name] for name in CONTROL_NODES)
     return (
         f"{table(['ms', 'Hz', 'median', 'p99', 'max'], rows)}\n"
-        f"Of a core: {each}; the four nodes {together:.0%}.\nThe run: {run['reason']}."
+        f"Of a core: {each}; the four nodes {together:.0%}.\nThe run: {run['reason']}.{stops}"
     )

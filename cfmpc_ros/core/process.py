@@ -6,6 +6,7 @@ import os
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # of malloc.h
 _LARGEST_FROM_HEAP = 32 << 20  # [bytes] the most that glibc allows
+_RESERVE = 12 << 20  # [bytes] for the first scans and plans
 
 
 def use_one_blas_thread() -> None:
@@ -22,3 +23,4 @@ def settle_memory() -> None:
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         mallopt(_M_MMAP_THRESHOLD, _LARGEST_FROM_HEAP)
         mallopt(_M_TRIM_THRESHOLD, 2 * _LARGEST_FROM_HEAP)
+        bytearray(_RESERVE)  # which writes to each page, and is freed at once

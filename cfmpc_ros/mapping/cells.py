@@ -57,7 +57,8 @@ _COLUMNS = {
 
 
 def no_cells(corner: Ints, shape: tuple[int, ...]) -> Cells:
-    row_at, crossed_in = np.full(shape, NONE, np.int32), np.zeros(shape, np.int32)
+    # The pages of `np.zeros` would be faulted in by the first scan.
+    row_at, crossed_in = np.full(shape, NONE, np.int32), np.full(shape, 0, np.int32)
     return Cells._make((corner, row_at, crossed_in, *(np.zeros(0, t) for t in _COLUMNS.values())))
 
 

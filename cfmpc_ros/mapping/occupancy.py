@@ -28,7 +28,7 @@ class Occupancy:
         self.block = block
         self.cells = no_cells(block.corner, block.shape)
         self._settings = settings
-        self._ended_in = np.zeros(block.shape, np.int32)
+        self._ended_in = self.cells.crossed_in.copy()
         self._sight = make_sight(settings.beam_gap, settings.clearing_depth)
         self._scans = 0
         self._odds = Odds(

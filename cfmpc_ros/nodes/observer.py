@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import rclpy
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
 
 from cfmpc_ros.nodes.children import Children
 from cfmpc_ros.nodes.factory import message_class
 from cfmpc_ros.nodes.inbox import take_raw
 from cfmpc_ros.nodes.priority import raise_threads
-from cfmpc_ros.nodes.topics import Topic
+from cfmpc_ros.nodes.topics import Topic, timing
 from cfmpc_ros.nodes.usage import processor_time
 from cfmpc_ros.recording.messages import NANOSECONDS
 
@@ -37,6 +38,7 @@ class Observer(threading.Thread):
         self.heard: dict[Topic, list[Heard]] = {topic: [] for topic in topics}
         # While messages come: the wall clock, and each node's processor time [s].
         self.usage: list[tuple[float, dict[str, float]]] = []
+        self.fields: list[float] = []  # when each was reported, on the wall clock
         self._times: dict[int, float] = {}  # by process
         self._context, self._is_done = rclpy.Context(), threading.Event()
 
@@ -60,6 +62,11 @@ class Observer(threading.Thread):
             )
             for topic in self.heard
         }
+        # The fields themselves are so large that to hear them would cost the builder time.
+        mapping = timing("esdf_builder")
+        self._mapping = self._node.create_subscription(
+            message_class(mapping.type_name), mapping.name, lambda _: None, qos
+        )
         self.start()
 
     def run(self) -> None:
@@ -72,6 +79,9 @@ class Observer(threading.Thread):
                     Heard(data[_STAMP], sent / NANOSECONDS, received / NANOSECONDS)
                     for data, sent, received in take_raw(subscription)
                 )
+            for data, _, received in take_raw(self._mapping):
+                periods = len(deserialize_message(data, self._mapping.msg_type).data) // 2
+                self.fields += [received / NANOSECONDS] * periods
             if sum(map(len, self.heard.values())) > count:
                 self._note_usage()
 

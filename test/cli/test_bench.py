@@ -40,6 +40,7 @@ def test_real_time_hears_the_three_streams_and_weighs_the_five_processes(monkeyp
     (run,) = figures["real_time"]["runs"]
     assert list(run["topics"]) == ["joint_states", "joint_commands", "mpc/policy"]
     assert all(topic["rate_hz"] > 0 for topic in run["topics"].values())
+    assert 0 < run["field_rate_hz"] < 30
     assert 0 < run["delay_ms"]["median"] <= run["delay_ms"]["max"]
     assert len(run["share_of_a_core"]) == 5 and run["share_of_a_core"]["wbc"] > 0
     assert "Without real-time priorities" in real_time.show(figures)
