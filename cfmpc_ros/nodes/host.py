@@ -43,7 +43,7 @@ class Host:
         self.is_in_lockstep = False  # whether a simulator waits for each period's end
         self.waiting_for: list[str] = []  # besides the inputs
         self.gaps: dict[str, list[str]] = {}  # what an input's messages lack, by topic
-        self.before_report: list[Callable[[], None]] = [share_priority]
+        self.before_report: list[Callable[[], None]] = [self._share_priority]
         self.chores: list[Callable[[], None]] = []  # done every `SERVICE_PERIOD`
         self._inbox = Inbox(node)
         self._inputs: list[Listener] = []
@@ -150,6 +150,15 @@ class Host:
         reason = f"refused a message: {error}"
         if self.health.refuse(reason):
             self.node.get_logger().warning(reason)
+
+    def _share_priority(self) -> None:
+        try:
+            share_priority()
+        except PermissionError:
+            self.before_report = [act for act in self.before_report if act != self._share_priority]
+            self.node.get_logger().warning(
+                "DDS's threads have no real-time priority. Raise this user's rtprio limit."
+            )
 
     def _awaited(self) -> list[str]:
         if self.waiting_for:

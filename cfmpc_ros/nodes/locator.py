@@ -45,8 +45,7 @@ class Locator:
         frame = frame_name(frame)
         if frame in ("", WORLD_FRAME):
             return np.eye(4)
-        chain = self._frames.ancestry(frame)
-        if self._links.isdisjoint(chain) or (WORLD_FRAME in chain and state is None):
+        if self._links.isdisjoint(self._frames.ancestry(frame)):
             return self._lookup(WORLD_FRAME, frame, time)
         if state is None:
             raise InputError(f'"{frame}" is on the robot, whose state has not come. Send it again.')

@@ -20,7 +20,10 @@ def withhold_priority() -> None:
 
 
 def share_priority() -> None:
-    """This thread's, if it has one, with the threads that there are by now."""
+    """This thread's, if it has one, with the threads that there are by now.
+
+    Raises a `PermissionError` if another user gave it, and this one may not.
+    """
     if priority := os.sched_getparam(0).sched_priority:
         raise_threads(os.sched_getscheduler(0), priority)
 
@@ -37,6 +40,6 @@ def raise_threads(policy: int, priority: int, prefix: bytes = b"") -> None:
             if has_slept and (name := (folder / "comm").read_bytes()).startswith(prefix):
                 threads.append((name.startswith(_RESENDER), thread))
     for is_resender, thread in sorted(threads):
-        with suppress(OSError):  # or the priority is 0, or not this user's to give
-            parameter = os.sched_param(priority - is_resender)
-            os.sched_setscheduler(thread, policy | os.SCHED_RESET_ON_FORK, parameter)
+        if own := priority - is_resender:
+            with suppress(ProcessLookupError):
+                os.sched_setscheduler(thread, policy | os.SCHED_RESET_ON_FORK, os.sched_param(own))

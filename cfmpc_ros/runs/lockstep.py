@@ -109,7 +109,10 @@ class Stack:
 
 
 def prepare_stack(robot: RobotModel) -> Stack:
-    """A stack with everything compiled and loaded, so that its timings are a running robot's."""
+    """A stack with everything compiled and loaded, so that its timings are a running robot's.
+
+    For that it also has `settle_memory` change how the whole process frees memory.
+    """
 
     def warm_all_but_the_planner() -> None:
         warm_up_mapper()

@@ -15,10 +15,14 @@ from cfmpc_ros.wbc.tick import hold
 class Barriers:
     def __init__(self, robot: RobotModel, collision: CollisionModel) -> None:
         self._robot = robot
-        self._field = empty_field()
-        self.configure(collision, robot.config.wbc.barriers)
+        self._build(collision, robot.config.wbc.barriers, empty_field())
 
     def configure(self, collision: CollisionModel, settings: BarrierSettings) -> None:
+        self._build(collision, settings, self.field)
+
+    def _build(
+        self, collision: CollisionModel, settings: BarrierSettings, field: DistanceField
+    ) -> None:
         robot = self._robot
         on_arm = [
             s for s in collision.spheres if robot.attachment(s.link)[0] - 1 in robot.arm_joints
@@ -41,16 +45,16 @@ class Barriers:
         )
         most = len(pairs.bodies) + BARRIERS_A_SPHERE * len(spheres.bodies) + 2 * robot.joint_count
         rows = Rows(np.empty((most, robot.tree.nv)), np.empty((most, 4)))
-        self._keep(Watch(guarded, self.field, empty_measures(1, len(pairs.bodies)), rows))
+        self._keep(Watch(guarded, field, empty_measures(1, len(pairs.bodies)), rows))
 
     @property
     def field(self) -> DistanceField:
-        return self._field
+        return self.watch.field
 
     @field.setter
     def field(self, field: DistanceField) -> None:
-        if field is not self._field:
+        if field is not self.watch.field:
             self._keep(self.watch._replace(field=field))
 
     def _keep(self, watch: Watch) -> None:
-        self._field, self.watch, self.held = watch.field, watch, hold(watch)
+        self.watch, self.held = watch, hold(watch)

@@ -90,7 +90,7 @@ class WholeBodyController:
     def control(self, measured: RobotState) -> JointCommand:
         """Always finite and within the limits: a state that is not finite gets damping alone."""
         time, v = float(measured.time), measured.velocity
-        if not _is_finite(measured.configuration, v):
+        if not _are_finite(measured.configuration, v):
             return self._damp(measured.time)
         plan = self._held_plan if self._span[0] <= time <= self._span[1] else None
         is_following = plan is not None
@@ -109,7 +109,7 @@ class WholeBodyController:
             take_solution(self._parts, feet, solve_hierarchy(*problem), command)
         self.stance = _STANCES[feet]
         self.height = (state.item(BASE_Z) - floor) / self._robot.standing_height
-        if not _is_finite(command):
+        if not _are_finite(command):
             return self._damp(measured.time)
         # Only a plan that is being followed may open the hand.
         release = is_following and time >= self._release_time
@@ -121,8 +121,8 @@ class WholeBodyController:
         return JointCommand(time, None, zeros, zeros)
 
 
-def _is_finite(*arrays: Floats) -> bool:
-    """And so small that its squares are."""
+def _are_finite(*arrays: Floats) -> bool:
+    """And so small that their squares are."""
     return all(math.isfinite(np.vdot(array, array)) for array in arrays)
 
 

@@ -8,6 +8,7 @@ from sensor_msgs.msg import JointState
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import JointCommand
+from cfmpc_ros.nodes import joint_wire
 from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.joint_wire import JointReader, JointWriter, read_command
 from cfmpc_ros.recording.messages import joint_command_message, joint_state
@@ -28,15 +29,18 @@ def test_rclpy_reads_what_is_written(names):
         assert read == joint_state(FACTORY, 1e9 + 0.25, names, *arrays)
 
 
-def test_what_rclpy_writes_is_read_from_senders_that_take_turns():
-    reader = JointReader()
-    for frame, names in product(("", "base"), NAMES * 2):
+@pytest.mark.parametrize("frame", ["", "base"])
+def test_what_rclpy_writes_is_read_from_senders_that_take_turns(frame, monkeypatch):
+    reader, sent = JointReader(), {}
+    for names in NAMES:
         for arrays in cases(names):
-            sent = joint_state(FACTORY, 7.5, names, *arrays)
-            sent.header.frame_id = frame
-            given = map(tuple, (sent.position, sent.velocity, sent.effort))
-            expected = (7.5, names, *given)
-            assert [reader.read(serialize_message(sent)) for _ in range(2)] == [expected] * 2
+            message = joint_state(FACTORY, 7.5, names, *arrays)
+            message.header.frame_id = frame
+            given = map(tuple, (message.position, message.velocity, message.effort))
+            sent[serialize_message(message)] = (7.5, names, *given)
+    assert {data: reader.read(data) for data in sent} == sent
+    monkeypatch.setattr(joint_wire, "from_bytes", None)  # every layout is known by now
+    assert {data: reader.read(data) for data in sent} == sent
 
 
 @pytest.mark.parametrize("terms", [([1, 2], [3, 4]), (None, [3, 4]), (None, None)])

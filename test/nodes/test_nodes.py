@@ -7,6 +7,7 @@ import sys
 import time
 from importlib import import_module
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from nodes.probing import PATIENCE
@@ -86,6 +87,16 @@ def test_threads_share_a_real_time_priority_but_the_one_that_spins_is_below(chil
 
     probe.until(lambda: probe.says("collision_model") == "running")
     probe.until(lambda: priorities() == {(False, 5), (True, 4)})
+
+
+def test_node_that_may_not_share_its_priority_says_so_once(probe, monkeypatch):
+    monkeypatch.setattr("cfmpc_ros.nodes.host.share_priority", Mock(side_effect=PermissionError))
+    monkeypatch.setattr(probe.node, "get_logger", Mock())
+    host = Host(probe.node)
+    for _ in range(2):
+        host._report()
+    (warning,) = probe.node.get_logger().warning.call_args_list
+    assert "rtprio limit" in warning.args[0]
 
 
 def test_ctrl_c_that_strikes_in_a_callback_from_c_still_ends_the_node(children):
