@@ -5,8 +5,8 @@ from collections import deque
 from collections.abc import Mapping
 
 from cfmpc_ros.bench.figures import Figures, Options, on_one_core, statistics, table, with_spread
-from cfmpc_ros.bench.robots import changed
-from cfmpc_ros.bench.tape import play, record
+from cfmpc_ros.bench.robots import changed, tape_of
+from cfmpc_ros.bench.tape import play
 from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.mpc.planner import Planner
 from cfmpc_ros.report.summary import LOOPS
@@ -77,11 +77,12 @@ def _time_loops(
     """Of every period of the scenarios together. A blind planner then gets the same states,
     beside one with everything on."""
     samples: dict[str, list[list[float]]] = {}
-    for repeat in range(repeats):
-        for title, scenario in scenarios.items():
-            robot = RobotModel(configure(scenario))
+    for title, scenario in scenarios.items():
+        robot = RobotModel(configure(scenario))
+        # From a run of its own: to keep every field would cost the timed loops page faults.
+        tape = tape_of(scenario, robot) if with_blind else []
+        for repeat in range(repeats):
             stack = prepare_stack(robot)
-            tape = record(stack) if with_blind else []
             with on_one_core():
                 deque(run_with_progress(Simulation(scenario, robot), stack, title), maxlen=0)
                 times = {loop: rows[:, 1] for loop, rows in stack.timings().items()}
@@ -89,7 +90,6 @@ def _time_loops(
                     both = {"mpc_replayed": robot, "mpc_blind": changed(robot.config, BLIND)}
                     timings = play(tape, {name: Planner(own) for name, own in both.items()})
                     times |= {name: timing.whole for name, timing in timings.items()}
-                    tape.clear()
             for loop, own in times.items():
                 samples.setdefault(loop, [[] for _ in range(repeats)])[repeat].extend(own)
     rates = {"wbc": robot.config.wbc.rate, "esdf": lidar.RATE}

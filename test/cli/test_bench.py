@@ -24,6 +24,7 @@ def test_bench_gives_each_loop_beside_its_period(monkeypatch, capsys):
         return simulation(scenario.model_copy(update={"duration": 0.4}), robot)
 
     monkeypatch.setattr(loops, "Simulation", short)
+    monkeypatch.setattr("cfmpc_ros.bench.robots.Simulation", short)
     assert main(["bench", "--json"]) == 0
     figures = json.loads(capsys.readouterr().out)
     assert figures["processor"] and figures["versions"]["numpy"] == np.__version__
