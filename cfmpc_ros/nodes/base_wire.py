@@ -29,24 +29,25 @@ Contents = tuple[float, list[str], tuple[float, ...]]  # the stamp, the frames a
 
 
 class _Format:
-    def __init__(self, type_name: str, frame_count: int, numbers: str) -> None:
+    def __init__(
+        self, type_name: str, frame_count: int, numbers: str, *, is_sequence: bool = False
+    ) -> None:
         """`numbers` is as for `struct`. What it skips is sent as zeros."""
-        self._type_name, self._frame_count = type_name, frame_count
+        self._type_name, self._frame_count, self._is_sequence = type_name, frame_count, is_sequence
         self._numbers = struct.Struct(f"<{numbers}")
 
     def write(self, time: float, frames: tuple[str, ...], numbers: Iterable[float]) -> bytes:
         return cdr.start(time) + _written(frames) + self._numbers.pack(*numbers)
 
-    def read(self, data: bytes, *, is_sequence: bool = False) -> list[Contents]:
+    def read(self, data: bytes) -> list[Contents]:
         if data.startswith(cdr.LITTLE_ENDIAN):
             with suppress(struct.error):
-                return self._unpack(data, is_sequence)
-        mended = serialize_message(from_bytes_by_rclpy(data, self._type_name))
-        return self._unpack(mended, is_sequence)
+                return self._unpack(data)
+        return self._unpack(serialize_message(from_bytes_by_rclpy(data, self._type_name)))
 
-    def _unpack(self, data: bytes, is_sequence: bool) -> list[Contents]:
+    def _unpack(self, data: bytes) -> list[Contents]:
         contents, count, at = [], 1, len(cdr.LITTLE_ENDIAN)
-        if is_sequence:
+        if self._is_sequence:
             (count,), at = cdr.COUNT.unpack_from(data, at), at + cdr.COUNT.size
         for _ in range(count):
             sec, nanosec = _STAMP.unpack_from(data, at)
@@ -76,7 +77,7 @@ def _written(frames: tuple[str, ...]) -> bytes:
 # Covariances are skipped, but for the element that says whether the IMU has an orientation.
 _ODOMETRY = _Format("nav_msgs/msg/Odometry", 2, "7d 288x 6d 288x")
 _IMU = _Format("sensor_msgs/msg/Imu", 1, "4d d64x 3d 72x 3d 72x")
-_TRANSFORMS = _Format("tf2_msgs/msg/TFMessage", 2, "7d")
+_TRANSFORMS = _Format("tf2_msgs/msg/TFMessage", 2, "7d", is_sequence=True)
 
 
 def write_odometry(state: RobotState, base_link: str) -> bytes:
@@ -121,4 +122,4 @@ def read_imu(data: bytes) -> ImuReading:
 
 def read_transforms(data: bytes) -> list[Contents]:
     """Each has its parent and child, and a position followed by a quaternion xyzw."""
-    return _TRANSFORMS.read(data, is_sequence=True)
+    return _TRANSFORMS.read(data)

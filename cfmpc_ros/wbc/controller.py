@@ -9,7 +9,7 @@ from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.core.held import Held
 from cfmpc_ros.core.signals import JointCommand, RobotState
-from cfmpc_ros.mpc.gait import ALL_FEET
+from cfmpc_ros.mpc.gait import ALL_FEET, closed_contacts
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.robot.layout import BASE_Z, FOOT_COUNT, YAW
 from cfmpc_ros.robot.measurement import assemble_state
@@ -24,8 +24,7 @@ from cfmpc_ros.wbc.standing import Standing
 from cfmpc_ros.wbc.tasks import Tuning
 from cfmpc_ros.wbc.tick import EFFORT, POSITION, VELOCITY, Parts, hold, take_solution, tick
 
-_STANCES = [(feet >> np.arange(FOOT_COUNT) & 1).astype(np.bool_) for feet in range(ALL_FEET + 1)]
-_NEVER = (math.inf, -math.inf)
+_STANCES = closed_contacts(np.arange(ALL_FEET + 1), FOOT_COUNT)  # by the feet's bits
 
 
 class WholeBodyController:
@@ -50,7 +49,7 @@ class WholeBodyController:
         self.barriers = Barriers(robot, build_collision_model(robot))
         self._plan: Plan | None = None
         self._held_plan: Held[PlanArrays] | None = None
-        self._span, self._release_time = _NEVER, math.inf  # of that plan, as is the next
+        self._span, self._release_time = (0.0, 0.0), math.inf  # of that plan, as is the next
         self._plan_yaw = self._yaw = 0.0
         # At the last tick: the feet on the ground, and the base over them in standing heights.
         self.stance: Bools = _STANCES[ALL_FEET]
@@ -74,7 +73,7 @@ class WholeBodyController:
     def set_plan(self, plan: Plan | None) -> None:
         if plan is self._plan:
             return
-        self._plan, self._held_plan, self._span = plan, None, _NEVER
+        self._plan, self._held_plan = plan, None
         if plan:
             self._held_plan = hold(PlanArrays.of(plan))
             self._span = plan.times.item(0), plan.times.item(-1)
