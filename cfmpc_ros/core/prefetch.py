@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from cfmpc_ros.core.lanes import DOUBLE_SIZE, INDEX, call_llvm
+from cfmpc_ros.core.lanes import INDEX, call_llvm
 
 _LINE = 64  # [bytes]
 _READ, _SECOND_LEVEL, _DATA = 0, 2, 1  # as LLVM numbers them
@@ -25,7 +25,7 @@ def prefetch(_: Any, rows: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         array = context.make_array(rows)(context, builder, arguments[0])
         start = builder.bitcast(array.data, cgutils.voidptr_t)
-        size = builder.mul(array.nitems, INDEX(DOUBLE_SIZE))
+        size = builder.mul(array.nitems, array.itemsize)
         hints = [cgutils.int32_t(hint) for hint in (_READ, _SECOND_LEVEL, _DATA)]
         with cgutils.for_range_slice(builder, INDEX(0), size, INDEX(_LINE)) as (offset, _):
             call_llvm(builder, "prefetch.p0", ir.VoidType(), [builder.gep(start, [offset]), *hints])

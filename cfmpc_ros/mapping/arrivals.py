@@ -53,10 +53,13 @@ class Arrivals:
 @kernel
 def _arrived(sight: Sight, old: Rays, rays: Rays, travel: Floats) -> Floats:
     """The vectors of the returns that `old` saw through, from `travel` behind."""
-    candidates = np.flatnonzero((rays.ending == Ending.OBSTACLE.value) & (rays.length < _RANGE))
-    stride = ceil(len(candidates) / _MOST_TESTED) | 1  # odd, or it could pick the same few beams
+    candidates, total = np.empty(len(rays.length), np.uint32), 0
+    for ray in range(len(candidates)):
+        candidates[np.uint64(total)] = ray
+        total += (rays.ending[ray] == Ending.OBSTACLE.value) & (rays.length[ray] < _RANGE)
+    stride = ceil(total / _MOST_TESTED) | 1  # odd, or it could pick the same few beams
     found, count = np.empty((_MOST_TESTED, 3)), 0
-    for ray in candidates[::stride]:
+    for ray in candidates[:total:stride]:
         x, y, z = rays.vector[ray, 0], rays.vector[ray, 1], rays.vector[ray, 2]
         point = x + travel[0], y + travel[1], z + travel[2]
         if seen_behind(sight, old, point, _HALF_HEIGHT) > NOISE_BOUND * rays.noise[ray]:

@@ -51,7 +51,7 @@ def turn_back(pose: Floats, vector: Point) -> Point:
 
 
 @inlined
-def meets(half_size: Floats, start: Point, direction: Point, near: float, far: float) -> bool:
+def meets(half_size: Point, start: Point, direction: Point, near: float, far: float) -> bool:
     """Whether a ray is in a box between two ranges. The ray is in the box's frame."""
     for axis in range(3):
         pace = 1.0 / direction[axis]

@@ -2,9 +2,8 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from enum import StrEnum
-from math import isfinite
+from math import hypot, isfinite
 
 import numpy as np
 
@@ -44,9 +43,9 @@ class Drop(StrEnum):
 class _Waiting:
     def __init__(self, scan: Scan, mount: Floats | None) -> None:
         self.scan, self.mount = scan, mount
-        offsets = np.zeros(0) if scan.offsets is None else scan.offsets
-        # From its first point's time to its last's, with its stamp between them [s].
-        self.span = float(offsets.min(initial=0.0)), float(offsets.max(initial=0.0))
+        self.span = 0.0, 0.0  # from its first point's time to its last's, and its stamp [s]
+        if scan.offsets is not None:
+            self.span = float(scan.offsets.min(initial=0.0)), float(scan.offsets.max(initial=0.0))
 
 
 class EsdfBuilder:
@@ -106,8 +105,8 @@ class EsdfBuilder:
         `settings.history` means that the clock has restarted, and the map starts again too.
         """
         configuration = state.configuration
-        is_sound = np.abs(configuration).max() < MAX_COORDINATE / 2 and state.orientation.any()
-        if not (is_sound and isfinite(state.time)):
+        is_near = hypot(*configuration.tolist()) < MAX_COORDINATE / 2
+        if not (is_near and any(state.orientation.tolist()) and isfinite(state.time)):
             return
         if state.time < self._history.newest - self._settings.history:
             self._history.clear()
@@ -177,17 +176,18 @@ class EsdfBuilder:
         if configuration is None:
             self.drops[Drop.NO_STATE] += 1
             return False
-        link, mount, cloud_pose, sweep = scan.frame, np.eye(4), None, None
-        if waiting.mount is not None:
-            link, mount = robot.base_link, waiting.mount
+        link, mount, cloud_pose, sweep = scan.frame, waiting.mount, None, None
+        if mount is not None:
+            link = robot.base_link
         elif link == WORLD_FRAME:
             link, cloud_pose = robot.config.lidar, np.eye(4)
         elif link == robot.base_link:
             link, cloud_pose = robot.config.lidar, self._viewpoints.pose(configuration, link)
-        if scan.frame != WORLD_FRAME:
-            sweep = self._sweep(waiting, link, mount)
-        viewpoint = replace(
-            self._viewpoints.at(configuration, link, mount),
+        if scan.frame != WORLD_FRAME and scan.offsets is not None:
+            sweep = self._sweep(waiting, link)
+        viewpoint = self._viewpoints.at(
+            configuration,
+            self._viewpoints.pose(configuration, link, mount),
             leaf=self._door.leaf_at(scan.time),
             sensor=scan.frame,
             sweep=sweep,
@@ -197,7 +197,7 @@ class EsdfBuilder:
         self.scans_used += 1
         return True
 
-    def _sweep(self, waiting: _Waiting, link: str, mount: Floats) -> Sweep | None:
+    def _sweep(self, waiting: _Waiting, link: str) -> Sweep | None:
         """The sensor's path through the part of the sweep for which there are states."""
         first, last = waiting.span
         offsets, poses = [], []
@@ -205,5 +205,5 @@ class EsdfBuilder:
             placed = self._history.at(waiting.scan.time + offset, self._settings.max_state_gap)
             if placed is not None:
                 offsets.append(offset)
-                poses.append(self._viewpoints.pose(placed, link) @ mount)
+                poses.append(self._viewpoints.pose(placed, link, waiting.mount))
         return Sweep(np.array(offsets), np.array(poses)) if len(offsets) > 1 else None

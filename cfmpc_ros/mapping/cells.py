@@ -39,7 +39,9 @@ class Cells(NamedTuple):
 
     corner: Ints  # (3,) of the grids, in the lattice
     row_at: NDArray[np.int32]  # (nx, ny, nz) the row of the voxel's cell, or `NONE`
-    crossed_in: NDArray[np.int32]  # (nx, ny, nz) the last scan that reached the voxel, or 0
+    # (nx, ny, nz) a scan that reached the voxel, or 0. It is the last, if any has since a cell
+    # near the voxel was born.
+    crossed_in: NDArray[np.int32]
     is_live: Bools  # (rows,)
     is_occupied: Bools  # (rows,)
     state: Records  # (rows,) of `CELL`

@@ -8,7 +8,7 @@ or from the first look on, stays.
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.mapping.cells import NONE, Cells, Odds, remove, row_near, voxel_of
 from cfmpc_ros.mapping.raycast import Source
@@ -50,13 +50,18 @@ def clear(cells: Cells, sight: Sight, rays: Rays, source: Source, odds: Odds) ->
 
 
 @kernel
-def sink(cells: Cells, ground: Floats, source: Source, odds: Odds) -> None:
+def sink(cells: Cells, has_cell: Bools, ground: Floats, source: Source, odds: Odds) -> None:
     """Steps down the cells that are flush with the (n, 3) returns on the `ground`, from the sensor
-    [m]. They are ground that was not known as such at first, and no ray can pass behind them."""
+    [m]. They are ground that was not known as such at first, and no ray can pass behind them.
+
+    `has_cell` is (nx, ny), and saves most of the looks into the far larger grid of rows.
+    """
     is_flush, start = np.zeros(len(cells.is_live), np.bool_), source.position
-    per_metre = 1.0 / source.resolution
+    per_metre, (nx, ny) = 1.0 / source.resolution, has_cell.shape
     for n in range(len(ground)):
         x, y = start[0] + ground[n, 0] * per_metre, start[1] + ground[n, 1] * per_metre
+        if not (0.0 <= x < nx and 0.0 <= y < ny and has_cell[np.uint64(x), np.uint64(y)]):
+            continue
         z = start[2] + ground[n, 2] * per_metre
         row = row_near(cells, x, y, z)
         if row != NONE and cells.state[row].hit_in != source.scan:

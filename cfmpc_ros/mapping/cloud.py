@@ -1,5 +1,6 @@
 """Reads the points of a `sensor_msgs/PointCloud2`, whichever library made the message."""
 
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Bools, Singles
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.point_times import READINGS, read_offsets
 
@@ -28,6 +30,10 @@ def decode_scan(message: Any) -> Scan:
     points, is_return = _read_points(message)
     offsets = _read_times(message, is_return, time) if len(points) else None
     return Scan(time, message.header.frame_id, points, offsets)
+
+
+def warm_up() -> None:
+    _keep_returns(np.zeros((1, 3), np.float32), np.empty(1, np.bool_))
 
 
 def decode_cloud(message: Any) -> Singles:
@@ -55,13 +61,28 @@ def _read_points(message: Any) -> tuple[Singles, Bools]:
         return np.empty((0, 3), np.float32), np.empty(0, np.bool_)
     views = [_view(message, _find_field(message, name)) for name in "xyz"]
     check_count(views[0].size)
+    points = np.empty((*views[0].shape, 3), np.float32)
     with np.errstate(over="ignore", invalid="ignore"):
-        columns = np.array(views, np.float32).reshape(3, -1)
-    is_return = np.isfinite(columns).all(axis=0) & (columns != 0.0).any(axis=0)
-    columns = columns.compress(is_return, axis=1)
-    if views[0].itemsize > columns.itemsize and np.abs(columns).max(initial=0.0) > _SINGLE_REACH:
-        columns = np.array(views, np.float64).reshape(3, -1).compress(is_return, axis=1)
-    return np.column_stack(tuple(columns)), is_return
+        points[..., 0], points[..., 1], points[..., 2] = views
+    points, is_return = points.reshape(-1, 3), np.empty(views[0].size, np.bool_)
+    points = points[: _keep_returns(points, is_return)]
+    if views[0].itemsize > points.itemsize and np.abs(points).max(initial=0.0) > _SINGLE_REACH:
+        doubles: Any = np.stack(views, axis=-1, dtype=np.float64)
+        return doubles.reshape(-1, 3)[is_return], is_return
+    return points, is_return
+
+
+@lean_kernel
+def _keep_returns(points: Singles, is_return: Bools) -> int:
+    """Marks them, moves them to the front, and counts them."""
+    count = np.uint64(0)
+    for n in range(len(points)):
+        x, y, z = points[n, 0], points[n, 1], points[n, 2]
+        is_finite = (abs(x) < inf) & (abs(y) < inf) & (abs(z) < inf)
+        is_return[n] = is_finite & ((x != 0.0) | (y != 0.0) | (z != 0.0))
+        points[count, 0], points[count, 1], points[count, 2] = x, y, z
+        count += np.uint64(is_return[n])
+    return int(count)
 
 
 def _read_times(message: Any, is_return: Bools, stamp: float) -> Singles | None:

@@ -6,7 +6,7 @@ found by one sweep, which costs less than keeping linked lists. And the update q
 columns, which take offers in vector instructions and are worked off in the order of memory.
 """
 
-from math import ceil, floor, inf
+from math import ceil, floor, inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Bools, Ints, Singles
 from cfmpc_ros.core.kernels import inlined, lean_kernel
+from cfmpc_ros.core.prefetch import prefetch
 from cfmpc_ros.mapping.cells import NONE, lengthened
 from cfmpc_ros.mapping.columns import GAIN, LANES, PARTS, SITE, SQUARED, X, Y, Z, aligned, offer
 from cfmpc_ros.mapping.patches import PATCH, Record, Records, difference, way_to
@@ -27,6 +28,8 @@ _STEPS = ((-1, 0), (0, -1), (1, 0), (0, 1))
 _NEIGHBOURS = 15
 _SEEDED = 16  # that it has taken a surface directly;
 _ORPHANED = 32  # and that some of its voxels have lost theirs, or are farther from it.
+
+_Place = tuple[float, float]
 
 
 class Grid(NamedTuple):
@@ -55,8 +58,7 @@ class Esdf:
 
     def __init__(self, block: Block, cap: float, rim: float = inf) -> None:
         nx, ny, nz = block.shape
-        self._half_sides = nx / 2, ny / 2
-        self._rim = rim
+        self._rim = float(rim)
         self._empty = np.full((PARTS, LANES * ceil((nz + 2) / LANES)), _NO_WAY, np.float32)
         self._empty[SITE], self._empty[SQUARED] = NONE, _PADDING
         self._empty[SQUARED, 1 : nz + 1] = cap**2
@@ -68,16 +70,11 @@ class Esdf:
     def update(self, corner: Ints, patches: Records, is_there: Bools) -> None:
         """Moves the block to `corner`, and brings it up to date with the rows of `patches` for
         which `is_there` holds. Those may lie outside it. The table never gets shorter."""
-        if (corner != self.grid.corner).any():
+        if corner.tolist() != self.grid.corner.tolist():
             self._move(corner)
         if extra := len(patches) - len(self._sites.patch):
             self._sites = _Sites._make(lengthened(part, len(part) + extra) for part in self._sites)
-        for axis, start, half in zip("xy", corner, self._half_sides, strict=False):
-            is_there = is_there & (np.abs(patches[axis] - (start + half)) <= half + self._rim)
-        if _note_changes(self._sites, patches, is_there):
-            _revise(self.grid, self._sites)
-        _seed(self.grid, self._sites)
-        _propagate(self.grid)
+        _update(self.grid, self._sites, (patches, is_there), self._rim)
 
     def _move(self, corner: Ints) -> None:
         (columns, queue), move = self.grid[:2], corner - self.grid.corner
@@ -95,25 +92,48 @@ class Esdf:
 
 
 @lean_kernel
-def _note_changes(sites: _Sites, patches: Records, is_there: Bools) -> bool:
-    """FIESTA's insert and delete queues. Says if any surface has gone from where it was."""
-    has_lost = False
-    for row in range(len(patches)):
-        has_changed = is_there[row] != sites.is_there[row]
-        if is_there[row] and not has_changed:
-            has_changed = difference(patches[row], sites.patch[row]) > _TOLERANCE
-        sites.has_changed[row + 1] = has_changed
-        if has_changed:
-            has_lost |= sites.is_there[row]
-            sites.patch[row], sites.is_there[row] = patches[row], is_there[row]
-    return has_lost
+def _update(grid: Grid, sites: _Sites, table: tuple[Records, Bools], rim: float) -> None:
+    low, high = _note_changes(grid, sites, table, rim)
+    if low[0] <= high[0]:
+        _revise(grid, sites, low, high)
+    _seed(grid, sites)
+    _propagate(grid)
 
 
 @lean_kernel
-def _revise(grid: Grid, sites: _Sites) -> None:
-    """Empties the voxels whose surface has gone, and aims those anew whose surface has changed."""
-    for i in range(1, grid.queue.shape[0] - 1):
-        for j in range(1, grid.queue.shape[1] - 1):
+def _note_changes(
+    grid: Grid, sites: _Sites, table: tuple[Records, Bools], rim: float
+) -> tuple[_Place, _Place]:
+    """FIESTA's insert and delete queues. Returns the corners of a rectangle round the surfaces that
+    have gone from where they were, from the block's corner [voxels]."""
+    (patches, is_listed), low, high = table, (inf, inf), (-inf, -inf)
+    half_x, half_y = (grid.queue.shape[0] - 2) / 2, (grid.queue.shape[1] - 2) / 2
+    for row in range(len(patches)):
+        patch, old = patches[row], sites.patch[row]
+        x, y = patch.x - (grid.corner[0] + half_x), patch.y - (grid.corner[1] + half_y)
+        is_there = is_listed[row] and abs(x) <= half_x + rim and abs(y) <= half_y + rim
+        has_changed = is_there != sites.is_there[row]
+        if is_there and not has_changed:
+            has_changed = difference(patch, old) > _TOLERANCE
+        sites.has_changed[row + 1] = has_changed
+        if has_changed:
+            if sites.is_there[row]:
+                x, y, size = old.x - grid.corner[0], old.y - grid.corner[1], old.half_length
+                size += old.radius
+                low = min(low[0], x - size), min(low[1], y - size)
+                high = max(high[0], x + size), max(high[1], y + size)
+            sites.patch[row], sites.is_there[row] = patch, is_there
+    return low, high
+
+
+@lean_kernel
+def _revise(grid: Grid, sites: _Sites, low: _Place, high: _Place) -> None:
+    """Empties the voxels whose surface has gone, and aims those anew whose surface has changed.
+    Those surfaces lay between `low` and `high`."""
+    (nx, ny), reach = grid.queue.shape, sqrt(grid.far) + 2.0
+    for i in range(int(max(low[0] - reach, 1.0)), int(min(high[0] + reach, nx - 1.0))):
+        for j in range(int(max(low[1] - reach, 1.0)), int(min(high[1] + reach, ny - 1.0))):
+            prefetch(grid.columns[i + 1, j, SITE])
             column, has_changed = grid.columns[i, j], False
             for k in range(1, grid.levels + 1):
                 has_changed |= sites.has_changed[np.uint32(np.int32(column[SITE, k]) + 1)]

@@ -28,7 +28,7 @@ class Returns(NamedTuple):
 
 
 @kernel
-def returns_of(rays: Rays, source: Source, shape: tuple[int, ...]) -> Returns:
+def returns_of(rays: Rays, source: Source, shape: tuple[int, ...]) -> Returns | None:
     position, view = np.empty_like(rays.vector), np.empty_like(rays.vector)
     noise, count, per_metre = np.empty_like(rays.noise), 0, 1.0 / source.resolution
     for ray in range(len(rays.length)):
@@ -40,20 +40,30 @@ def returns_of(rays: Rays, source: Source, shape: tuple[int, ...]) -> Returns:
                 is_inside &= 0.0 <= position[count, axis] < shape[axis]
             noise[count] = rays.noise[ray] * per_metre
             count += is_inside
-    return Returns(position[:count], view[:count], noise[:count])
+    return Returns(position[:count], view[:count], noise[:count]) if count else None
 
 
 def fill(cells: Cells, returns: Returns, source: Source, odds: Odds) -> Cells:
     """Each cell with a return takes one step up. The table may be a new, longer one."""
-    fresh = np.unique(_empty_voxels(cells, returns))
-    cells = with_room(cells, len(fresh))
-    rows = np.flatnonzero(~cells.is_live)[: len(fresh)]
-    _create(cells, fresh, rows, source)
-    _gather(cells, cells.sums.view(np.float64).reshape(-1, _WIDTH), returns, source)
-    if len(rows):
-        _fold_strays(cells, returns, rows, np.full(len(cells.is_live), NONE))
-    _step_up(cells, source, odds, np.empty(len(cells.is_live), np.int64))
+    if len(fresh := _empty_voxels(cells, returns)):
+        fresh = np.unique(fresh)
+        cells = with_room(cells, len(fresh))
+    _fill(cells, cells.sums.view(np.float64), (returns, fresh), source, odds)
     return cells
+
+
+@kernel
+def _fill(
+    cells: Cells, sums: Floats, scan: tuple[Returns, Ints], source: Source, odds: Odds
+) -> None:
+    """`sums` is that of the cells, as plain numbers. The table has room for the fresh voxels."""
+    (returns, fresh), count = scan, len(cells.is_live)
+    rows = np.empty(len(fresh), np.int64)
+    _create(cells, fresh, rows, source)
+    _gather(cells, sums, returns, source)
+    if len(rows):
+        _fold_strays(cells, returns, rows, np.full(count, NONE))
+    _step_up(cells, source, odds, np.empty(count, np.int64))
 
 
 @kernel
@@ -73,27 +83,29 @@ def _empty_voxels(cells: Cells, returns: Returns) -> Ints:
 
 @lean_kernel
 def _create(cells: Cells, voxels: Ints, rows: Ints, source: Source) -> None:
-    _, ny, nz = cells.row_at.shape
+    """In the first rows that are free, which it writes to `rows`."""
+    (_, ny, nz), row = cells.row_at.shape, 0
     for n in range(len(rows)):
+        while cells.is_live[row]:
+            row += 1
         i, j, k = voxels[n] // (ny * nz), voxels[n] // nz % ny, voxels[n] % nz
-        cell = cells.state[rows[n]]
+        cell, rows[n] = cells.state[row], row
         cell.x, cell.y, cell.z = cells.corner[0] + i, cells.corner[1] + j, cells.corner[2] + k
         cell.born_in, cell.born_at, cell.hit_in = source.scan, source.time, 0
         cell.was_free, cell.log_odds = cells.crossed_in[i, j, k] > 0, 0.0
-        cells.sums[rows[n]].bottom, cells.sums[rows[n]].top = np.inf, -np.inf
-        cells.row_at[i, j, k], cells.is_live[rows[n]] = rows[n], True
+        cells.sums[row].bottom, cells.sums[row].top = np.inf, -np.inf
+        cells.row_at[i, j, k], cells.is_live[row] = row, True
 
 
 @lean_kernel
 def _gather(cells: Cells, sums: Floats, returns: Returns, source: Source) -> None:
-    """`sums` is that of the cells, as a plain array."""
     for n in range(len(returns.noise)):
         row = _row_of(cells, returns, n)
         cell = cells.state[row]
         if cell.hit_in != source.scan:
             kept = min(_SURFACE_MEMORY / cells.sums[row].weight, 1.0) if cell.hit_in else 0.0
             for term in range(_SUMS):
-                sums[row, term] *= kept
+                sums[row * _WIDTH + term] *= kept
             cell.hit_in, cell.hit_at = source.scan, source.time
         _add(cells, row, returns, n)
 

@@ -23,6 +23,9 @@ class PosedShapes(NamedTuple):
     pose: Floats  # (m, 4, 4) from the shape's frame to the world
 
 
+NO_BODY = PosedShapes(np.empty(0, np.int64), np.empty((0, 3)), np.empty((0, 4, 4)))
+
+
 @kernel
 def mark_body(
     rays: Rays, points: Floats, sensor_pose: Floats, body: PosedShapes, padding: float
@@ -87,9 +90,10 @@ def _squared_distance(body: PosedShapes, shape: int, point: Point) -> float:
 @lean_kernel
 def _mark_in_box(rays: Rays, sensor: Floats, half_size: Floats, pose: Floats) -> None:
     start = to_local(pose, (sensor[0], sensor[1], sensor[2]))
+    size = half_size[0], half_size[1], half_size[2]
     for ray in range(len(rays.length)):
         if rays.ending[ray] == Ending.OBSTACLE.value:
             way = turn_back(pose, (rays.vector[ray, 0], rays.vector[ray, 1], rays.vector[ray, 2]))
             error = LEAF_NOISE_BOUND * rays.noise[ray] / rays.length[ray]
-            if meets(half_size, start, way, 1.0 - error, 1.0 + error):
+            if meets(size, start, way, 1.0 - error, 1.0 + error):
                 rays.ending[ray] = Ending.UNMAPPED.value

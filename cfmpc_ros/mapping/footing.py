@@ -3,6 +3,7 @@
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.mapping.ground import Bins, Plane
 from cfmpc_ros.mapping.rays import Rays
 
@@ -18,6 +19,7 @@ _UNDERMINES = 0.15  # [m] and one this far below shows it to be something that s
 _UNUSUAL = 0.2  # what is left of the score of a plane at another height
 _LEAST_SUPPORT = 20  # [points]
 _LEAST_WIDTH = 0.15  # [m] the standard deviation of the supporters' places, in every direction
+_THINNEST = 1e-12  # the squared ratio of a set's width to its length, below which it is a line
 
 
 class Feet:
@@ -25,17 +27,17 @@ class Feet:
 
     def __init__(self, radius: float) -> None:
         self._radius = radius
-        self._slope: Floats | None = None
+        self._slope: tuple[float, float] | None = None
 
     def ground(self, feet: Floats) -> Plane:
         """The ground from the world's origin, given the (4, 3) centres of the feet."""
-        slope, residuals = _fit(feet)
-        if np.abs(residuals).max() <= _TWIST:
-            old = slope if self._slope is None else self._slope
-            self._slope = old + _SLOPE_GAIN * (slope - old)
-        slope = np.zeros(2) if self._slope is None else self._slope
-        heights = np.sort(feet[:, 2] - feet[:, :2] @ slope)[:_STANCE_FEET]
-        return Plane(float(heights.mean()) - self._radius, float(slope[0]), float(slope[1]))
+        _, slope_x, slope_y, twist = _fit(feet)
+        if twist <= _TWIST:
+            x, y = self._slope or (slope_x, slope_y)
+            self._slope = x + _SLOPE_GAIN * (slope_x - x), y + _SLOPE_GAIN * (slope_y - y)
+        slope_x, slope_y = self._slope or (0.0, 0.0)
+        heights = sorted([z - slope_x * x - slope_y * y for x, y, z in feet.tolist()])
+        return Plane(sum(heights[:_STANCE_FEET]) / _STANCE_FEET - self._radius, slope_x, slope_y)
 
 
 def find_plane(rays: Rays, bins: Bins, steepest: float, usual: float | None) -> Plane | None:
@@ -64,13 +66,26 @@ def find_plane(rays: Rays, bins: Bins, steepest: float, usual: float | None) -> 
     floor = points[supports[:, scores.argmax()]]
     if len(floor) < _LEAST_SUPPORT or np.linalg.eigvalsh(np.cov(floor.T[:2]))[0] < _LEAST_WIDTH**2:
         return None
-    slope, middle = _fit(floor)[0], floor.mean(axis=0)
-    plane = Plane(float(middle[2] - middle[:2] @ slope), float(slope[0]), float(slope[1]))
+    plane = Plane(*_fit(floor)[:3])
     return plane if plane.height < -_BELOW_SENSOR else None
 
 
-def _fit(points: Floats) -> tuple[Floats, Floats]:
-    """The least-squares slope of (n, 3) points, and their heights above that plane."""
-    centred = points - points.mean(axis=0)
-    slope = np.asarray(np.linalg.lstsq(centred[:, :2], centred[:, 2], rcond=None)[0], np.float64)
-    return slope, centred[:, 2] - centred[:, :2] @ slope
+@lean_kernel
+def _fit(points: Floats) -> tuple[float, float, float, float]:
+    """The least-squares `Plane` of (n, 3) points, and their greatest height above or below it.
+
+    Points in one line give a level plane.
+    """
+    mean_x = mean_y = mean_z = xx = xy = yy = xz = yz = worst = 0.0
+    for x, y, z in points:
+        mean_x, mean_y, mean_z = mean_x + x, mean_y + y, mean_z + z
+    mean_x, mean_y, mean_z = mean_x / len(points), mean_y / len(points), mean_z / len(points)
+    for point in points:
+        x, y, z = point[0] - mean_x, point[1] - mean_y, point[2] - mean_z
+        xx, xy, yy, xz, yz = xx + x * x, xy + x * y, yy + y * y, xz + x * z, yz + y * z
+    determinant = xx * yy - xy * xy
+    scale = 1.0 / determinant if determinant > _THINNEST * (xx + yy) ** 2 else 0.0
+    slope_x, slope_y = scale * (yy * xz - xy * yz), scale * (xx * yz - xy * xz)
+    for x, y, z in points:
+        worst = max(worst, abs(z - mean_z - slope_x * (x - mean_x) - slope_y * (y - mean_y)))
+    return mean_z - slope_x * mean_x - slope_y * mean_y, slope_x, slope_y, worst

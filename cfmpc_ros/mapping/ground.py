@@ -34,7 +34,8 @@ class Plane(NamedTuple):
     def seen_from(self, place: Floats) -> "Plane":
         """The same plane, from another (3,) place."""
         x, y, z = place.tolist()
-        return self._replace(height=self.height + self.slope_x * x + self.slope_y * y - z)
+        height, slope_x, slope_y = self
+        return Plane(height + slope_x * x + slope_y * y - z, slope_x, slope_y)
 
 
 class Allowance(NamedTuple):

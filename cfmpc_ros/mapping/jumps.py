@@ -20,24 +20,28 @@ _LEAST_POINTS = 50
 _LEAST_FIT, _LEAST_LEAD = 0.6, 0.06  # shares of the returns that land on mapped surfaces
 
 
-class _Track(NamedTuple):
+class _Fix(NamedTuple):
     time: float
-    pose: pin.SE3
-    twist: Floats | None  # (6,) in the sensor's frame, from its second scan on
+    pose: Floats  # (4, 4)
 
 
 class Tracks:
-    """Each sensor's last pose and motion."""
+    """Each sensor's last two poses."""
 
     def __init__(self) -> None:
-        self._tracks: dict[str, _Track] = {}
+        self._tracks: dict[str, tuple[_Fix, ...]] = {}
 
     def surprise(self, sensor: str, time: float, pose: Floats) -> Floats | None:
         """Where the sensor was expected at `time`, if that is far from `pose`."""
-        last = self._tracks.get(sensor)
-        if last is None or last.twist is None or not 0.0 < time - last.time <= _LONGEST_GAP:
+        match self._tracks.get(sensor):
+            case (before, last) if 0.0 < time - last.time <= _LONGEST_GAP:
+                share = (time - last.time) / (last.time - before.time)
+            case _:
+                return None
+        if _runs_on(before.pose, last.pose, pose, share):
             return None
-        expected = (last.pose * pin.exp6(last.twist * (time - last.time))).homogeneous
+        start, end = pin.SE3(before.pose), pin.SE3(last.pose)
+        expected = (end * pin.exp6(share * pin.log6(start.actInv(end)).vector)).homogeneous
         turn = expected[:3, :3] @ pose[:3, :3].T
         yaw = atan2(turn[1, 0] - turn[0, 1], turn[0, 0] + turn[1, 1])
         if dist(expected[:3, 3], pose[:3, 3]) <= _SHIFT and abs(yaw) <= _TURN:
@@ -47,18 +51,31 @@ class Tracks:
         return np.asarray(expected)
 
     def add(self, sensor: str, time: float, pose: Floats) -> None:
-        last, placement, twist = self._tracks.get(sensor), pin.SE3(pose), None
-        if last is not None and time > last.time:
-            twist = pin.log6(last.pose.actInv(placement)).vector / (time - last.time)
-        self._tracks[sensor] = _Track(time, placement, twist)
+        """`pose` is kept, and must not change."""
+        last = self._tracks.get(sensor, ())[-1:]
+        self._tracks[sensor] = (*(last if last and time > last[0].time else ()), _Fix(time, pose))
 
     def forget(self, sensor: str) -> None:
         self._tracks.pop(sensor, None)
 
     def carry(self, jump: Floats) -> None:
         """Takes them into the frame after a (4, 4) `jump`."""
-        move = pin.SE3(jump)
-        self._tracks = {name: t._replace(pose=move * t.pose) for name, t in self._tracks.items()}
+        self._tracks = {
+            name: tuple(_Fix(time, jump @ pose) for time, pose in fixes)
+            for name, fixes in self._tracks.items()
+        }
+
+
+@lean_kernel
+def _runs_on(before: Floats, last: Floats, pose: Floats, share: float) -> bool:
+    """Whether `pose` is well within the bounds of the straight line through the other two, as it
+    nearly always is. That costs a tenth of following the arc."""
+    shift = turn = 0.0
+    for i in range(3):
+        for j in range(4):
+            miss = (pose[i, j] - last[i, j] - share * (last[i, j] - before[i, j])) ** 2
+            shift, turn = (shift + miss, turn) if j == 3 else (shift, turn + miss / 2)
+    return shift <= (_SHIFT / 2) ** 2 and turn <= (_TURN / 2) ** 2
 
 
 def has_jumped(

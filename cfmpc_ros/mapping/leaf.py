@@ -1,7 +1,6 @@
 """Where a door's leaf was at the time of a scan."""
 
 from collections import deque
-from dataclasses import astuple
 
 import numpy as np
 
@@ -21,7 +20,7 @@ class DoorReports:
 
     def add(self, door: DoorState) -> None:
         """Leaves out a report that is not finite or is out of order, unless the clock restarted."""
-        if not np.isfinite(np.hstack(astuple(door))).all():
+        if not np.isfinite(np.hstack(list(vars(door).values()))).all():
             return
         if self._reports and door.time < self._reports[-1].time - self._span:
             self._reports.clear()
@@ -30,6 +29,8 @@ class DoorReports:
 
     def leaf_at(self, time: float) -> Box | None:
         """None with no report within `span`: a leaf that nobody tracks is an obstacle again."""
+        if not self._reports:
+            return None
         times = np.array([report.time for report in self._reports])
         if not (np.abs(times - time) <= self._span).any():
             return None

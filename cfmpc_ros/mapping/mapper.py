@@ -12,17 +12,17 @@ from cfmpc_ros.mapping.arrivals import Arrivals
 from cfmpc_ros.mapping.boxes import Box
 from cfmpc_ros.mapping.esdf import Esdf
 from cfmpc_ros.mapping.field import DistanceField
-from cfmpc_ros.mapping.filters import LEAF_NOISE_BOUND
+from cfmpc_ros.mapping.filters import LEAF_NOISE_BOUND, NO_BODY
 from cfmpc_ros.mapping.jumps import Tracks, has_jumped
 from cfmpc_ros.mapping.movers import MoverTracker
 from cfmpc_ros.mapping.occupancy import Occupancy
 from cfmpc_ros.mapping.prior import Prior, moved_surface
-from cfmpc_ros.mapping.rays import Ending, Rays, join_rays
+from cfmpc_ros.mapping.rays import Ending, Rays
 from cfmpc_ros.mapping.risers import find_risers
 from cfmpc_ros.mapping.scans import ScanFilter, Viewpoint, check_points, checked_pose
 from cfmpc_ros.mapping.sensors import DepthCamera, Lidar, Sensor
 from cfmpc_ros.mapping.signs import signed_distances
-from cfmpc_ros.mapping.silence import Blinds, silent_rays
+from cfmpc_ros.mapping.silence import Blinds, with_silent_rays
 from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.mapping.storage import load_map
 from cfmpc_ros.mapping.sweep import Sweep
@@ -96,9 +96,7 @@ class Mapper:
             self._erase(seen.leaf)
         self._knows_leaf = seen.leaf is not None
         if survey := sensor.survey(returns):
-            rays = join_rays(
-                rays, silent_rays(survey, rays, pose, self._blinds(seen), sensor.noise)
-            )
+            rays = with_silent_rays(survey, rays, pose, self._blinds(seen), sensor.noise)
         self._occupancy.integrate(rays, ground, pose[:3, 3], time)
         if self._settings.track_movers:
             arrivals = self._arrivals.setdefault(seen.sensor, Arrivals(self._settings))
@@ -186,7 +184,7 @@ class Mapper:
         if outranks or seen.sensor == self._leader or abs(time - self._led_at) > _LEAD_TIME:
             self._leader, self._led_at = seen.sensor, time
             self._led_from = seen.sensor_pose[:3, 3].copy()
-        elif self._window.inner.contains(position[None])[0]:
+        elif self._window.inner.holds(position):
             return
         if self._window.follow(position):
             self._occupancy.move(self._window.outer)
@@ -194,11 +192,11 @@ class Mapper:
                 self._prior.offer(self._occupancy)
 
     def _blinds(self, seen: Viewpoint) -> Blinds:
-        body, leaf = seen.body, seen.leaf
-        sizes, poses = (np.empty((0, 3)), np.empty((0, 4, 4))) if body is None else body[1:]
+        (_, sizes, poses), leaf = seen.body or NO_BODY, seen.leaf
         if leaf is not None:
             sizes, poses = np.vstack((sizes, leaf.half_size)), np.vstack((poses, leaf.pose[None]))
-        return Blinds(sizes, poses, self._occupancy.centres()[1], self._settings.resolution)
+        cells = self._occupancy.cells
+        return Blinds(sizes, poses, cells.patch, cells.is_occupied, self._settings.resolution)
 
     def _erase(self, leaf: Box) -> None:
         """Removes what was mapped of a leaf before it was known to be one."""

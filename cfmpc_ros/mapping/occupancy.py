@@ -1,23 +1,24 @@
 """Ray-cast log-odds occupancy, with the surface in each occupied voxel."""
 
-from math import log
+from math import ceil, log
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
 from cfmpc_ros.core.kernels import kernel
-from cfmpc_ros.mapping.cells import NONE, Odds, no_cells
+from cfmpc_ros.mapping.cells import NONE, Cells, Odds, no_cells, voxel_of
 from cfmpc_ros.mapping.clearing import clear, sink
 from cfmpc_ros.mapping.filling import Returns, fill, returns_of
 from cfmpc_ros.mapping.patches import centres_of, sample_patches
-from cfmpc_ros.mapping.raycast import Source, cast_rays
+from cfmpc_ros.mapping.raycast import Marks, Source, cast_rays, is_any_numbered, no_marks
 from cfmpc_ros.mapping.rays import Rays
-from cfmpc_ros.mapping.sight import free_lengths, look, make_sight
+from cfmpc_ros.mapping.sight import Sight, free_lengths, look, make_sight
 from cfmpc_ros.mapping.window import Block, scroll
 from cfmpc_ros.settings.mapping import MapSettings
 
 _INSIDE_VOXEL = (1e-3, 1.0 - 1e-3)
+_OVERHANG = 3  # [voxels] a patch may reach past its voxel, and a sign goes by its neighbours too
 
 
 class Occupancy:
@@ -28,7 +29,9 @@ class Occupancy:
         self.block = block
         self.cells = no_cells(block.corner, block.shape)
         self._settings = settings
-        self._ended_in = self.cells.crossed_in.copy()
+        self._marks = no_marks(block.shape)
+        depth = min(settings.solid_depth, settings.cap) / settings.resolution
+        self._watched = ceil(depth) + _OVERHANG  # columns round a cell, in which it may give a sign
         self._sight = make_sight(settings.beam_gap, settings.clearing_depth)
         self._scans = 0
         self._odds = Odds(
@@ -42,15 +45,10 @@ class Occupancy:
     def integrate(self, rays: Rays, ground: Floats, sensor: Floats, time: float) -> None:
         """Adds a scan from `sensor`. `ground` holds the (n, 3) vectors to its returns on that."""
         source = self._next_source(sensor, time)
-        self.cells = fill(
-            self.cells, returns_of(rays, source, self.block.shape), source, self._odds
-        )
-        look(self._sight, rays)
-        lengths = free_lengths(self._sight, rays)
-        cast_rays(self.cells.crossed_in, self._ended_in, source, rays, lengths)
-        if self.cells.is_live.any():
-            clear(self.cells, self._sight, rays, source, self._odds)
-            sink(self.cells, ground, source, self._odds)
+        if returns := returns_of(rays, source, self.block.shape):
+            self.cells = fill(self.cells, returns, source, self._odds)
+        room = self._sight, self._marks, self._watched
+        _look_through(self.cells, room, (rays, ground), source, self._odds)
 
     def restore(self, surface: Floats) -> Floats:
         """Adds the rows of a `surface` that lie in the block, as settled. Returns the others."""
@@ -75,6 +73,9 @@ class Occupancy:
         cells, move = self.cells, block.corner - self.block.corner
         scroll(cells.row_at, move, NONE)
         scroll(cells.crossed_in, move, 0)
+        if move[2]:
+            self._marks.numbered[:] = 0
+        scroll(self._marks.numbered, move[:2], 0)
         cells.is_live[~block.contains(centres_of(cells.state))] = False
         cells.is_occupied[~cells.is_live] = False
         self.block, self.cells = block, cells._replace(corner=block.corner)
@@ -82,7 +83,7 @@ class Occupancy:
     def restart(self, block: Block) -> None:
         """Moves to a block of the same shape, forgetting everything."""
         cells = self.cells
-        cells.row_at[:], cells.crossed_in[:] = NONE, 0
+        cells.row_at[:], cells.crossed_in[:], self._marks.numbered[:] = NONE, 0, 0
         cells.is_live[:] = cells.is_occupied[:] = False
         self.block, self.cells = block, cells._replace(corner=block.corner)
 
@@ -99,7 +100,7 @@ class Occupancy:
     def seen_columns(self, block: Block) -> Bools:
         """(nx, ny): whether a ray has reached any voxel of each column of such a `block`."""
         first = block.corner - self.block.corner
-        return _any_in_columns(self.cells.crossed_in, first, np.array(block.shape))
+        return _any_in_columns(self.cells.crossed_in, self._marks, first, np.array(block.shape))
 
     def voxels(self) -> Floats:
         """The (n, 3) centres of the occupied voxels."""
@@ -128,14 +129,46 @@ class Occupancy:
 
 
 @kernel
-def _any_in_columns(grid: NDArray[np.int32], first: Ints, shape: Ints) -> Bools:
+def _look_through(
+    cells: Cells,
+    room: tuple[Sight, Marks, int],
+    scan: tuple[Rays, Floats],
+    source: Source,
+    odds: Odds,
+) -> None:
+    """Casts the rays, and takes from the cells that they pass or show to be ground."""
+    (sight, marks, watched), (rays, ground) = room, scan
+    has_cell, is_watched = _columns_round_cells(cells, watched)
+    look(sight, rays)
+    cast_rays(cells.crossed_in, marks, is_watched, source, (rays, free_lengths(sight, rays)))
+    clear(cells, sight, rays, source, odds)
+    sink(cells, has_cell, ground, source, odds)
+
+
+@kernel
+def _columns_round_cells(cells: Cells, radius: int) -> tuple[Bools, Bools]:
+    """(nx, ny) each: those with a cell, and those within `radius` of one along x and y."""
+    nx, ny, _ = cells.row_at.shape
+    has_cell, is_near = np.zeros((nx, ny), np.bool_), np.zeros((nx, ny), np.bool_)
+    for row in range(len(cells.is_live)):
+        i, j, _ = voxel_of(cells, row)
+        if cells.is_live[row] and not has_cell[i, j]:
+            has_cell[i, j] = True
+            for x in range(np.uint64(max(i - radius, 0)), np.uint64(min(i + radius + 1, nx))):
+                for y in range(np.uint64(max(j - radius, 0)), np.uint64(min(j + radius + 1, ny))):
+                    is_near[x, y] = True
+    return has_cell, is_near
+
+
+@kernel
+def _any_in_columns(grid: NDArray[np.int32], marks: Marks, first: Ints, shape: Ints) -> Bools:
     found = np.zeros((shape[0], shape[1]), np.bool_)
     for i in range(shape[0]):
         for j in range(shape[1]):
-            bits, x, y = np.int32(0), np.uint64(first[0] + i), np.uint64(first[1] + j)
-            for k in range(np.uint64(first[2]), np.uint64(first[2] + shape[2])):
-                bits |= grid[x, y, k]
-            found[i, j] = bits != 0
+            x, y, top = first[0] + i, first[1] + j, first[2] + shape[2]
+            found[i, j] = is_any_numbered(marks, x, y, (first[2], top)) or (
+                grid[x, y, first[2] : top].any()
+            )
     return found
 
 

@@ -1,17 +1,27 @@
-"""Marks the voxels that a scan's rays cross."""
+"""Marks the voxels that a scan's rays cross.
+
+The grid of scans' numbers is far larger than a core's cache. So the rays are drawn in bits, and a
+number is written only where it tells something: in a voxel that is reached for the first time, and
+near a cell.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
-from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import inlined, lean_kernel
+from cfmpc_ros.core.arrays import Bools, Floats
+from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.mapping.rays import Ending, Rays
 
+Words = NDArray[np.uint64]
+
 _EDGE = 1e-3  # rays stop this far inside the block, so that rounding cannot take them out [voxels]
-_BITS = 32  # of a fixed-point number's fraction
-_ONE = float(1 << _BITS)
+_FRACTION = 32  # bits of a fixed-point number
+_ONE = float(1 << _FRACTION)
+_WORD = 64  # [bits]
+_NO_END = -1
 
 
 class Source(NamedTuple):
@@ -24,36 +34,69 @@ class Source(NamedTuple):
     time: float  # [s]
 
 
-@lean_kernel
+class Marks(NamedTuple):
+    """A bit for each voxel, in (nx, ny, words). The last two are zero between scans."""
+
+    numbered: Words  # if set, the voxel has a scan's number; if not, it may have
+    crossed: Words
+    ended: Words
+
+
+def no_marks(shape: tuple[int, ...]) -> Marks:
+    nx, ny, nz = shape
+    return Marks(*np.full((len(Marks._fields), nx, ny, -(-nz // _WORD)), 0, np.uint64))
+
+
+@inlined
+def is_any_numbered(marks: Marks, i: int, j: int, levels: tuple[int, int]) -> bool:
+    """True only if a voxel of that column has a number, from the first level to below the last."""
+    word, place = divmod(levels[0], _WORD)
+    bits = marks.numbered[i, j, word] >> np.uint64(place)
+    return bool(bits != 0 and levels[0] + np.int64(trailing_zeros(bits)) < levels[1])
+
+
+@kernel
 def cast_rays(
     crossed_in: NDArray[np.int32],
-    ended_in: NDArray[np.int32],
+    marks: Marks,
+    is_watched: Bools,
     source: Source,
-    rays: Rays,
-    lengths: Floats,
+    rays: tuple[Rays, Floats],
 ) -> None:
-    """Writes the scan's number in the voxels along `lengths` [m] of the rays, and where they end.
+    """Writes the scan's number in the voxels along the rays, as far as the lengths given with them
+    [m]. In a column that `is_watched` it replaces any other, and elsewhere it may only a zero.
 
     All rays that end in one voxel are cast as one, to its centre. So a dense scan costs little
     more than a sparse one, and the order of its points does not matter.
     """
-    nx, ny, nz = crossed_in.shape
+    ends = _ends(rays[0], rays[1], source, crossed_in.shape)
+    start = source.position[0], source.position[1], source.position[2]
+    low_i = high_i = int(start[0])
+    low_j = high_j = int(start[1])
+    for n in range(_keep_distinct(ends, marks.ended)):
+        i, j, k = ends[0, n], ends[1, n], ends[2, n]
+        _draw(marks.crossed, start, (i + 0.5 - start[0], j + 0.5 - start[1], k + 0.5 - start[2]))
+        low_i, high_i, low_j, high_j = min(low_i, i), max(high_i, i), min(low_j, j), max(high_j, j)
+    _number(crossed_in, marks, is_watched, source.scan, ((low_i, high_i), (low_j, high_j)))
+
+
+@kernel
+def _ends(
+    rays: Rays, lengths: Floats, source: Source, shape: tuple[int, int, int]
+) -> NDArray[np.int32]:
+    """The (3, n) voxels, within the block."""
+    (nx, ny, nz), ends = shape, np.empty((3, len(lengths)), np.int32)
     x0, y0, z0 = source.position[0], source.position[1], source.position[2]
-    for ray in range(len(rays.length)):
+    flat = rays.vector.reshape(-1)  # a fixed stride lets the loop vectorise
+    for ray in range(len(lengths)):
         reach = min(lengths[ray], source.max_range)
-        if rays.ending[ray] == Ending.ROBOT.value or reach <= 0.0:
-            continue
         scale = reach / (rays.length[ray] * source.resolution)
-        x, y, z = (
-            rays.vector[ray, 0] * scale,
-            rays.vector[ray, 1] * scale,
-            rays.vector[ray, 2] * scale,
-        )
+        x, y, z = flat[3 * ray] * scale, flat[3 * ray + 1] * scale, flat[3 * ray + 2] * scale
         share = min(_share_inside(x0, x, nx), _share_inside(y0, y, ny), _share_inside(z0, z, nz))
-        i, j, k = int(x0 + share * x), int(y0 + share * y), int(z0 + share * z)
-        if ended_in[i, j, k] != source.scan:
-            ended_in[i, j, k] = source.scan
-            _mark_line(crossed_in, source, (i + 0.5 - x0, j + 0.5 - y0, k + 0.5 - z0))
+        is_cast = (rays.ending[ray] != Ending.ROBOT.value) & (reach > 0.0)
+        ends[0, ray] = np.int32(x0 + share * x if is_cast else _NO_END)
+        ends[1, ray], ends[2, ray] = np.int32(y0 + share * y), np.int32(z0 + share * z)
+    return ends
 
 
 @inlined
@@ -62,17 +105,59 @@ def _share_inside(start: float, span: float, size: int) -> float:
     return room / abs(span) if abs(span) > room else 1.0
 
 
+@lean_kernel
+def _keep_distinct(ends: NDArray[np.int32], ended: Words) -> int:
+    """Moves them to the front, and counts them."""
+    count = np.uint64(0)
+    for ray in range(ends.shape[1]):
+        i, j, k = ends[0, ray], ends[1, ray], ends[2, ray]
+        if i != _NO_END:
+            ends[0, count], ends[1, count], ends[2, count] = i, j, k
+            count += np.uint64(_set(ended, i, j, k))
+    return int(count)
+
+
 @inlined
-def _mark_line(
-    crossed_in: NDArray[np.int32], source: Source, span: tuple[float, float, float]
+def _draw(
+    crossed: Words, start: tuple[float, float, float], span: tuple[float, float, float]
 ) -> None:
     """Steps by at most a voxel along each axis, in fixed point, which needs no branches."""
     steps = int(max(abs(span[0]), abs(span[1]), abs(span[2]))) + 1
-    start, pace = source.position, _ONE / steps
+    pace = _ONE / steps
     x, y, z = int(start[0] * _ONE), int(start[1] * _ONE), int(start[2] * _ONE)
     dx, dy, dz = int(span[0] * pace), int(span[1] * pace), int(span[2] * pace)
     for _ in range(steps + 1):
-        crossed_in[np.uint64(x >> _BITS), np.uint64(y >> _BITS), np.uint64(z >> _BITS)] = (
-            source.scan
-        )
+        _set(crossed, x >> _FRACTION, y >> _FRACTION, z >> _FRACTION)
         x, y, z = x + dx, y + dy, z + dz
+
+
+@inlined
+def _set(words: Words, i: int, j: int, k: int) -> bool:
+    """Returns whether the bit is new."""
+    word, place = divmod(np.uint64(k), np.uint64(_WORD))
+    at, bit = (np.uint64(i), np.uint64(j), word), np.uint64(1) << place
+    old = words[at]
+    words[at] = old | bit
+    return bool(not old & bit)
+
+
+@lean_kernel
+def _number(
+    crossed_in: NDArray[np.int32],
+    marks: Marks,
+    is_watched: Bools,
+    scan: int,
+    bounds: tuple[tuple[int, int], tuple[int, int]],
+) -> None:
+    """Takes the scan's marks off again. They are within `bounds` along x and y."""
+    (numbered, crossed, ended), (rows, columns) = marks, bounds
+    for i in range(np.uint64(rows[0]), np.uint64(rows[1] + 1)):
+        for word in range(np.uint64(crossed.shape[2])):
+            for j in range(np.uint64(columns[0]), np.uint64(columns[1] + 1)):
+                at = i, j, word
+                bits = crossed[at] if is_watched[i, j] else crossed[at] & ~numbered[at]
+                numbered[at] |= bits
+                crossed[at] = ended[at] = 0
+                while bits:
+                    crossed_in[i, j, word * np.uint64(_WORD) + trailing_zeros(bits)] = scan
+                    bits &= bits - np.uint64(1)

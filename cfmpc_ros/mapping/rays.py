@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 from math import pi, sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ _ATAN = (0.0208351, -0.0851330, 0.1801410, -0.3302995, 0.9998660)
 
 
 class Ending(IntEnum):
-    """What a ray ended on."""
+    """What a ray ended on. Those that did not return come last."""
 
     OBSTACLE = 0  # fills its last voxel and clears those before
     FLOOR = 1  # only clears
@@ -63,8 +63,28 @@ def rays_along(vector: Floats, noise: Noise) -> Rays:
     return Rays(vector, length, spread, azimuth, elevation, ending)
 
 
+@kernel
 def join_rays(first: Rays, second: Rays) -> Rays:
-    return Rays._make(np.concatenate((first[n], second[n])) for n in range(len(first)))
+    return Rays(
+        _joined(first.vector.reshape(-1), second.vector.reshape(-1)).reshape(-1, 3),
+        _joined(first.length, second.length),
+        _joined(first.noise, second.noise),
+        _joined(first.azimuth, second.azimuth),
+        _joined(first.elevation, second.elevation),
+        _joined(first.ending, second.ending),
+    )
+
+
+@kernel
+def _joined(first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
+    """Numba's `concatenate` takes several times as long, to compile and to run."""
+    both = np.empty(len(first) + len(second), first.dtype)
+    rest = both[len(first) :]
+    for n in range(len(first)):
+        both[n] = first[n]
+    for n in range(len(second)):
+        rest[n] = second[n]
+    return both
 
 
 @kernel

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from cfmpc_ros.mapping import cloud
 from cfmpc_ros.mapping.boxes import Box
 from cfmpc_ros.mapping.field import query
 from cfmpc_ros.mapping.filters import PosedShapes
+from cfmpc_ros.mapping.footing import Feet
 from cfmpc_ros.mapping.mapper import Mapper, Sweep, Viewpoint
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.sensors import Camera
@@ -14,6 +16,8 @@ from cfmpc_ros.settings.sensors import Camera
 
 def warm_up() -> None:
     """On a small map of its own."""
+    cloud.warm_up()
+    Feet(0.0).ground(np.eye(4, 3))
     mapper = Mapper(MapSettings(reach=1.0), cameras={"camera": Camera(link="camera")})
     here, there = np.eye(4), np.eye(4)
     there[0, 3] = 2.5  # so that the window moves, and loses surfaces
@@ -27,4 +31,5 @@ def warm_up() -> None:
     mapper.insert(np.eye(3), first, 0.0, np.zeros(3))
     mapper.integrate([[0.0, 0.0, 2.0]], Viewpoint(here, sensor="camera"))
     mapper.insert(np.eye(3), first, 0.05)
+    mapper.insert(np.eye(3), replace(first, find_ground=True), 0.07)
     query(mapper.integrate(np.eye(3), replace(first, sensor_pose=there), 0.1), np.zeros(3))

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.core.kernels import kernel, lean_kernel
 from cfmpc_ros.mapping.boxes import Box
 from cfmpc_ros.mapping.cloud import check_count
-from cfmpc_ros.mapping.filters import PosedShapes, mark_body, mark_leaf
+from cfmpc_ros.mapping.filters import NO_BODY, PosedShapes, mark_body, mark_leaf
 from cfmpc_ros.mapping.footing import find_plane
 from cfmpc_ros.mapping.ground import Allowance, Plane, make_bins, mark_floor
-from cfmpc_ros.mapping.rays import Ending, Rays, make_rays
+from cfmpc_ros.mapping.rays import Ending, Noise, Rays, make_rays
 from cfmpc_ros.mapping.sensors import Sensor
 from cfmpc_ros.mapping.sweep import Sweep, undo_motion
 from cfmpc_ros.mapping.window import MAX_COORDINATE
@@ -96,29 +96,28 @@ class ScanFilter:
         """The returns in the sensor's frame, their rays, and the vectors of those on the ground."""
         settings, pose = self._settings, viewpoint.sensor_pose
         taken, still = _returns(points, offsets, viewpoint)
-        rays = make_rays(still, pose, sensor.noise)
-        if viewpoint.body is not None:
-            mark_body(rays, taken, pose, viewpoint.body, settings.body_padding)
-        if viewpoint.body is not None or viewpoint.has_ground:  # something carries the sensor
-            rays.ending[rays.length < settings.min_range] = Ending.ROBOT.value
+        is_carried = viewpoint.body is not None or viewpoint.has_ground
+        bounds = settings.body_padding, settings.min_range if is_carried else 0.0
+        rays = _rays_past_body(
+            (taken, still), pose, sensor.noise, viewpoint.body or NO_BODY, bounds
+        )
         ground = self._mark_floor(rays, viewpoint) if settings.ground_filter else None
         if viewpoint.leaf is not None:
             mark_leaf(rays, pose[:3, 3], viewpoint.leaf.padded(settings.door_padding))
         sensor.steady(taken, rays)
         if sensor.noise.growth > 0.0:
-            is_vague = (rays.noise > settings.max_noise) & (rays.ending == Ending.OBSTACLE.value)
-            rays.ending[is_vague] = Ending.UNMAPPED.value
+            _mark_vague(rays, settings.max_noise)
         return taken, rays, np.empty((0, 3)) if ground is None else ground
 
     def _mark_floor(self, rays: Rays, viewpoint: Viewpoint) -> Floats | None:
         sensor, height = viewpoint.sensor_pose[:3, 3], viewpoint.ground_height
         if not viewpoint.has_ground:
             return None
-        bins, name = make_bins(rays), viewpoint.sensor
         given = None if height is None else float(height - sensor[2])
         if given is not None and not viewpoint.find_ground:
             plane = Plane(given, *map(float, viewpoint.ground_slope))
-            return mark_floor(rays, bins, plane, self._allowance)
+            return _mark_given_floor(rays, plane, self._allowance)
+        bins, name = make_bins(rays), viewpoint.sensor
         usual = self._heights.get(name) if given is None else given
         if found := find_plane(rays, bins, self._allowance.steepest, usual):
             self._found = found.seen_from(-sensor)
@@ -134,6 +133,34 @@ class ScanFilter:
         self._heights.pop(sensor, None)
 
 
+@kernel
+def _rays_past_body(
+    points: tuple[Floats, Floats],
+    pose: Floats,
+    noise: Noise,
+    body: PosedShapes,
+    bounds: tuple[float, float],
+) -> Rays:
+    """`points` are from `_returns`, and `bounds` are the body's padding and the least range."""
+    rays = make_rays(points[1], pose, noise)
+    mark_body(rays, points[0], pose, body, bounds[0])
+    for ray in range(len(rays.length)):
+        rays.ending[ray] = Ending.ROBOT.value if rays.length[ray] < bounds[1] else rays.ending[ray]
+    return rays
+
+
+@kernel
+def _mark_given_floor(rays: Rays, plane: Plane, allowance: Allowance) -> Floats:
+    return mark_floor(rays, make_bins(rays), plane, allowance)
+
+
+@lean_kernel
+def _mark_vague(rays: Rays, most_noise: float) -> None:
+    for ray in range(len(rays.length)):
+        if rays.noise[ray] > most_noise and rays.ending[ray] == Ending.OBSTACLE.value:
+            rays.ending[ray] = Ending.UNMAPPED.value
+
+
 def _returns(
     points: ArrayLike, offsets: ArrayLike | None, viewpoint: Viewpoint
 ) -> tuple[Floats, Floats]:
@@ -141,7 +168,7 @@ def _returns(
 
     Points that are zero or not finite stand for no return, and are left out.
     """
-    taken = np.require(points, np.float64, ["C", "A", "W", "E"])
+    taken = np.array(points, np.float64, order="C")
     is_return = np.empty(len(taken), np.bool_)
     if _mark_returns(taken, is_return) < len(taken):
         taken = taken.compress(is_return, axis=0)

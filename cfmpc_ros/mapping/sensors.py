@@ -6,8 +6,8 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
 from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
-from cfmpc_ros.mapping.rays import Ending, Noise, Rays, to_polar
-from cfmpc_ros.mapping.smoothing import STEADY, smooth
+from cfmpc_ros.mapping.rays import Noise, Rays, to_polar
+from cfmpc_ros.mapping.smoothing import is_unsteady, smooth
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.sensors import Camera
 
@@ -90,23 +90,15 @@ class DepthCamera:
         self._ranges = camera.min_range, min(camera.max_range, settings.sure_range)
 
     def survey(self, points: Floats) -> Survey | None:
-        pixels = self._pixels(points)
-        if pixels is None or self._ranges[1] <= self._ranges[0]:
+        column, _, is_silent = _project(points, self._extent, self._shape)
+        if not len(column) or self._ranges[1] <= self._ranges[0]:
             return None
-        is_silent = np.ones(self._shape, np.bool_)
-        is_silent[pixels] = False
-        return Survey(self._directions, is_silent, pixels[0], *self._ranges)
+        return Survey(self._directions, is_silent, column, *self._ranges)
 
     def steady(self, points: Floats, rays: Rays) -> None:
-        is_far = (rays.noise > STEADY) & (rays.ending == Ending.OBSTACLE.value)
-        if is_far.any() and (pixels := self._pixels(points)):
-            smooth(rays, *pixels, self._shape)
-
-    def _pixels(self, points: Floats) -> tuple[Ints, Ints] | None:
-        """Each return's column and row, unless they are not this camera's."""
-        column, row = np.empty((2, len(points)), np.int64)
-        in_view = _project(points, self._extent, self._shape, column, row)
-        return (column, row) if in_view >= max(_LEAST_FIT * len(points), 1) else None
+        if is_unsteady(rays):
+            column, row, _ = _project(points, self._extent, self._shape)
+            smooth(rays, column, row, self._shape)
 
 
 def fan(azimuths: Floats, elevations: Floats) -> Floats:
@@ -130,18 +122,21 @@ def _bin(share: float, count: int) -> int:
     return int(min(max(share * count, 0.0), count - 1.0))
 
 
-@lean_kernel
-def _project(
-    points: Floats, extent: Floats, shape: tuple[int, int], column: Ints, row: Ints
-) -> int:
-    """Sets each point's nearest pixel, and counts those in view."""
-    count = 0
+@kernel
+def _project(points: Floats, extent: Floats, shape: tuple[int, int]) -> tuple[Ints, Ints, Bools]:
+    """Each point's nearest column and row, or none if the points are not this camera's, and which
+    pixels have no point."""
+    column, row = np.empty(len(points), np.int64), np.empty(len(points), np.int64)
+    is_silent, flat, in_view = np.ones(shape, np.bool_), points.reshape(-1), 0
     for n in range(len(points)):
-        depth = max(points[n, 2], 1e-9)
-        across, down = points[n, 0] / (extent[0] * depth), points[n, 1] / (extent[1] * depth)
+        depth = max(flat[3 * n + 2], 1e-9)
+        across, down = flat[3 * n] / (extent[0] * depth), flat[3 * n + 1] / (extent[1] * depth)
         column[n], row[n] = _bin(across + 0.5, shape[0]), _bin(down + 0.5, shape[1])
-        count += (abs(across) <= 0.5) & (abs(down) <= 0.5)
-    return count
+        in_view += (abs(across) <= 0.5) & (abs(down) <= 0.5)
+    for n in range(len(points)):
+        is_silent[np.uint64(column[n]), np.uint64(row[n])] = False
+    count = len(points) if in_view >= _LEAST_FIT * len(points) else 0
+    return column[:count], row[:count], is_silent
 
 
 @kernel

@@ -52,26 +52,36 @@ def make_sight(beam_gap: float, depth: float) -> Sight:
     return Sight(image, rows[0], rows[1], ceil(beam_gap / _PIXEL), depth)
 
 
-@lean_kernel
+@kernel
 def look(sight: Sight, rays: Rays) -> None:
     """Takes in a new scan."""
-    for column in range(_COLUMNS):
-        sight.shortest[column, sight.ray_rows[column, 0] : sight.ray_rows[column, 1]] = _NO_RAY
-        sight.ray_rows[column, 0] = sight.return_rows[column, 0] = _ROWS
-        sight.ray_rows[column, 1] = sight.return_rows[column, 1] = 0
+    pixels = np.empty((2, len(rays.length)), np.uint32)
     for ray in range(len(rays.length)):
-        column, row = _pixel(rays.azimuth[ray], rays.elevation[ray])
-        other = sight.shortest[column, row]
-        if other == _NO_RAY or rays.length[ray] < rays.length[other]:
-            sight.shortest[column, row] = ray
-            _widen(sight.ray_rows[column], row)
+        pixels[0, ray], pixels[1, ray] = _pixel(rays.azimuth[ray], rays.elevation[ray])
+    _paint(sight, rays, pixels)
+
+
+@lean_kernel
+def _paint(sight: Sight, rays: Rays, pixels: NDArray[np.uint32]) -> None:
+    shortest, ray_rows, return_rows = sight.shortest, sight.ray_rows, sight.return_rows
+    for column in range(_COLUMNS):
+        for row in range(np.uint64(ray_rows[column, 0]), np.uint64(ray_rows[column, 1])):
+            shortest[column, row] = _NO_RAY
+        ray_rows[column, 0] = return_rows[column, 0] = _ROWS
+        ray_rows[column, 1] = return_rows[column, 1] = 0
+    for ray in range(len(rays.length)):
+        column, row = pixels[0, ray], pixels[1, ray]
+        other = shortest[column, row]
+        if other == _NO_RAY or rays.length[ray] < rays.length[np.uint32(other)]:
+            shortest[column, row] = ray
+            _widen(ray_rows, column, row)
             if _is_return(rays, ray):
-                _widen(sight.return_rows[column], row)
+                _widen(return_rows, column, row)
 
 
 @inlined
-def _widen(rows: Ints, row: int) -> None:
-    rows[0], rows[1] = min(rows[0], row), max(rows[1], row + 1)
+def _widen(rows: Ints, column: int, row: int) -> None:
+    rows[column, 0], rows[column, 1] = min(rows[column, 0], row), max(rows[column, 1], row + 1)
 
 
 @inlined
@@ -102,7 +112,7 @@ def free_lengths(sight: Sight, rays: Rays) -> Floats:
 
 @inlined
 def _is_silent(rays: Rays, ray: int) -> bool:
-    return rays.ending[ray] in (Ending.NOWHERE.value, Ending.UNHEARD.value)
+    return bool(rays.ending[ray] >= Ending.NOWHERE.value)
 
 
 @inlined
@@ -167,4 +177,4 @@ def _sides(turn: int, height: float, half_height: float) -> int:
 @inlined
 def _pixel(azimuth: float, elevation: float) -> tuple[int, int]:
     column, row = int((azimuth + pi) / _PIXEL), int((elevation + pi / 2) / _PIXEL)
-    return column % _COLUMNS, min(row, _ROWS - 1)
+    return column if 0 <= column < _COLUMNS else 0, min(max(row, 0), _ROWS - 1)

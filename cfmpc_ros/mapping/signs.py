@@ -11,6 +11,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Singles
 from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
+from cfmpc_ros.core.prefetch import prefetch
 from cfmpc_ros.mapping.cells import NONE, Cells
 from cfmpc_ros.mapping.columns import SITE, SQUARED, X, Y, Z
 from cfmpc_ros.mapping.esdf import Grid
@@ -38,6 +39,7 @@ def _convert(grid: Grid, cells: Cells, depth: float, metres: np.float32, distanc
     shift = inner[0] - outer[0] - 1, inner[1] - outer[1] - 1, inner[2] - outer[2] - 1
     for i in range(nx):
         for j in range(ny):
+            prefetch(grid.columns[i + 2, j + 1, SQUARED])
             squared, out, near = grid.columns[i + 1, j + 1, SQUARED, 1:], distance[i, j], False
             for k in range(nz):
                 out[k] = metres * np.sqrt(squared[k])

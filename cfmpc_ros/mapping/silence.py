@@ -14,7 +14,8 @@ import numpy as np
 from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.core.kernels import kernel, lean_kernel
 from cfmpc_ros.mapping.boxes import meets, to_local, turn, turn_back
-from cfmpc_ros.mapping.rays import Ending, Noise, Rays, rays_along
+from cfmpc_ros.mapping.patches import Records
+from cfmpc_ros.mapping.rays import Ending, Noise, Rays, join_rays, rays_along
 from cfmpc_ros.mapping.sensors import Survey
 
 _BLOCKED_AT = 1e-3  # [m] nothing tells how far a blocked ray got, so it passes nothing
@@ -23,18 +24,20 @@ _BLOCKED_AT = 1e-3  # [m] nothing tells how far a blocked ray got, so it passes 
 class Blinds(NamedTuple):
     """What may stand in the blind range, in the world."""
 
-    half_sizes: (
-        Floats  # (m, 3) of boxes; one that holds the sensor is its housing, and hides nothing
-    )
+    # (m, 3) of boxes; one that holds the sensor is its housing, and hides nothing
+    half_sizes: Floats
     poses: Floats  # (m, 4, 4)
-    centres: Floats  # (n, 3) of balls [m]
-    radius: float  # of each ball [m]
+    patches: Records  # a ball of a voxel's radius lies round each that `is_occupied`
+    is_occupied: Bools
+    resolution: float  # [m]
 
 
 @kernel
-def silent_rays(survey: Survey, returns: Rays, pose: Floats, blinds: Blinds, noise: Noise) -> Rays:
-    """The rays that the filtered `returns` of the sensor at `pose` lack: each ends `NOWHERE`, is
-    `UNHEARD`, or ends on the `ROBOT`."""
+def with_silent_rays(
+    survey: Survey, returns: Rays, pose: Floats, blinds: Blinds, noise: Noise
+) -> Rays:
+    """The filtered `returns` of the sensor at `pose`, and then the rays that they lack: each of
+    those ends `NOWHERE`, is `UNHEARD`, or ends on the `ROBOT`."""
     ways, is_empty = _silent_ways(survey, returns, pose)
     sensor = pose[0, 3], pose[1, 3], pose[2, 3]
     _block_by_balls(is_empty, ways, sensor, blinds, survey.blind_range)
@@ -49,7 +52,7 @@ def silent_rays(survey: Survey, returns: Rays, pose: Floats, blinds: Blinds, noi
     ending = Ending.UNHEARD.value if survey.is_learnt else Ending.NOWHERE.value
     for ray in range(len(vector)):
         rays.ending[ray] = ending if is_empty[ray] else Ending.ROBOT.value
-    return rays
+    return join_rays(returns, rays)
 
 
 @kernel
@@ -73,11 +76,12 @@ def _block_by_balls(
     is_empty: Bools, ways: Floats, sensor: tuple[float, float, float], blinds: Blinds, blind: float
 ) -> None:
     """`ways` are the rays' (3, n) unit vectors."""
-    for centre in blinds.centres:
-        x, y, z = centre[0] - sensor[0], centre[1] - sensor[1], centre[2] - sensor[2]
+    size = blinds.resolution
+    for row, patch in enumerate(blinds.patches):
+        x, y, z = patch.x * size - sensor[0], patch.y * size - sensor[1], patch.z * size - sensor[2]
         squared = x * x + y * y + z * z
-        if squared < (blind + blinds.radius) ** 2:
-            tangent = sqrt(max(squared - blinds.radius**2, 0.0))
+        if blinds.is_occupied[row] and squared < (blind + size) ** 2:
+            tangent = sqrt(max(squared - size**2, 0.0))
             for ray in range(len(is_empty)):
                 is_empty[ray] &= x * ways[0, ray] + y * ways[1, ray] + z * ways[2, ray] <= tangent
 
@@ -95,7 +99,8 @@ def _block_by_boxes(
         x, y, z = pose[0, 3] - sensor[0], pose[1, 3] - sensor[1], pose[2, 3] - sensor[2]
         squared = x * x + y * y + z * z - half[0] ** 2 - half[1] ** 2 - half[2] ** 2
         tangent = sqrt(squared) if squared > 0.0 else -np.inf  # to the ball round the box
-        for ray in range(len(is_empty)):
+        size = half[0], half[1], half[2]
+        for ray in range(len(is_empty)):  # with no branch, so that it vectorises
             way = ways[0, ray], ways[1, ray], ways[2, ray]
-            if is_empty[ray] and x * way[0] + y * way[1] + z * way[2] > tangent:
-                is_empty[ray] = not meets(half, start, turn_back(pose, way), 0.0, np.inf)
+            is_aimed = x * way[0] + y * way[1] + z * way[2] > tangent
+            is_empty[ray] &= not is_aimed & meets(size, start, turn_back(pose, way), 0.0, np.inf)

@@ -1,7 +1,7 @@
 """Where the sensors, the ground and the robot's shapes are in a given configuration."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pinocchio as pin
@@ -27,38 +27,39 @@ class Viewpoints:
     def __init__(self, robot: RobotModel, body: Sequence[Shape]) -> None:
         self._robot = robot
         self._data, self._placed = robot.tree.createData(), b""  # and the q that it is of
+        self._poses = self._data.oMf
         self._feet = Feet(robot.foot_radius)
         self.set_body(body)
 
     def set_body(self, body: Sequence[Shape]) -> None:
         self._stance: _Stance | None = None
         frames = [self._robot.frame(shape.link) for shape in body]
-        self._frames = sorted(set(frames))
+        feet = [self._robot.frame(foot) for foot in self._robot.feet]
+        self._frames = sorted({*frames, *feet})
+        self._frame_of_foot = np.searchsorted(self._frames, feet)
         self._frame_of_shape = np.searchsorted(self._frames, frames)
         self._kinds = np.array([shape.kind for shape in body], np.int64)
         self._half_sizes = np.array([shape.half_size for shape in body], float).reshape(-1, 3)
         self._placements = np.array([shape.placement for shape in body]).reshape(-1, 4, 4)
 
-    def pose(self, configuration: Floats, link: str) -> Floats:
-        """The (4, 4) pose of a link in the world, for Pinocchio's q."""
+    def pose(self, configuration: Floats, link: str, mount: Floats | None = None) -> Floats:
+        """The (4, 4) pose in the world, for Pinocchio's q, of a link or of a `mount` in that."""
         self._place(configuration)
-        return np.array(self._data.oMf[self._robot.frame(link)].homogeneous)
+        pose = np.asarray(self._poses[self._robot.frame(link)].homogeneous)
+        return pose if mount is None else pose @ mount
 
-    def at(self, configuration: Floats, link: str, mount: Floats) -> Viewpoint:
-        """The viewpoint of the sensor that has the (4, 4) pose `mount` in that link."""
+    def at(self, configuration: Floats, pose: Floats, **rest: Any) -> Viewpoint:
+        """Of the sensor at that (4, 4) `pose`, with the `rest` of its fields as given."""
         if self._stance is None or configuration.tobytes() != self._stance.configuration:
             self._stance = self._pose_body(configuration)
-        pose = self.pose(configuration, link) @ mount
-        height, slope_x, slope_y = self._stance.ground.seen_from(pose[:3, 3])
-        return Viewpoint(
-            pose, height + pose[2, 3], self._stance.body, ground_slope=(slope_x, slope_y)
-        )
+        (height, slope_x, slope_y), body = self._stance.ground, self._stance.body
+        height += slope_x * pose.item(0, 3) + slope_y * pose.item(1, 3)
+        return Viewpoint(pose, height, body, ground_slope=(slope_x, slope_y), **rest)
 
     def _pose_body(self, configuration: Floats) -> _Stance:
-        robot, placed = self._robot, self._data.oMf
         self._place(configuration)
-        feet = np.array([placed[robot.frame(foot)].translation for foot in robot.feet])
-        links = np.array([placed[frame].homogeneous for frame in self._frames]).reshape(-1, 4, 4)
+        links = np.array([self._poses[frame].homogeneous for frame in self._frames])
+        feet = links[self._frame_of_foot, :3, 3]
         poses = links[self._frame_of_shape] @ self._placements
         body = PosedShapes(self._kinds, self._half_sizes, poses)
         return _Stance(self._placed, body, self._feet.ground(feet))

@@ -1,5 +1,6 @@
 """The part of the world's voxel lattice that the map holds, and how it follows the sensor."""
 
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,11 @@ class Block(NamedTuple):
         """Which of the (n, 3) `positions` [voxels] lie in it."""
         local = positions - self.corner
         return np.asarray(((local >= 0) & (local < self.shape)).all(axis=1))
+
+    def holds(self, position: Floats) -> bool:
+        """The same for one, at a tenth of the cost."""
+        sides = zip(position.tolist(), self.corner.tolist(), self.shape, strict=True)
+        return all(0 <= place - start < size for place, start, size in sides)
 
 
 class Window:
@@ -61,14 +67,17 @@ class Window:
 def scroll(values: NDArray[np.generic], move: Ints, fill: float | Singles) -> None:
     """Keeps the C-contiguous `values` in place in the world while their block makes `move`, which
     has an entry for each of their first axes."""
-    steps = np.clip(move, np.negative(values.shape[: len(move)]), values.shape[: len(move)])
+    steps = [
+        min(max(step, -size), size) for step, size in zip(move.tolist(), values.shape, strict=False)
+    ]
     flat = values.reshape(-1)
     # One shift of the whole memory is far quicker than one by rows. What wraps round is filled.
-    shift = int(steps @ values.strides[: len(move)]) // values.itemsize
+    shift = sum(map(mul, steps, values.strides)) // values.itemsize
     if 0 < shift < len(flat):
         flat[:-shift] = flat[shift:]
     elif 0 < -shift < len(flat):
         flat[-shift:] = flat[:shift]
-    for axis, step in enumerate(steps.tolist()):
-        entered = slice(values.shape[axis] - step, None) if step > 0 else slice(0, -step)
-        values[(slice(None),) * axis + (entered,)] = fill
+    for axis, step in enumerate(steps):
+        if step:
+            entered = slice(-step, None) if step > 0 else slice(-step)
+            values[(slice(None),) * axis + (entered,)] = fill

@@ -47,7 +47,7 @@ DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", depth
 JOINT_STATES = Topic("joint_states", _JOINTS, depth=8, is_stream=True, is_raw=True)
 ODOM = Topic("odom", "nav_msgs/msg/Odometry", depth=3, is_stream=True, is_raw=True)
 IMU = Topic("imu", "sensor_msgs/msg/Imu", depth=3, is_stream=True, is_raw=True)
-POINTS = Topic("points", _CLOUD, depth=2, is_large=True)
+POINTS = Topic("points", _CLOUD, depth=2, is_large=True, is_raw=True)
 DOOR = Topic("door", NAMED_VALUES, depth=10, is_stream=True)
 FOOT_FORCES = Topic("foot_forces", NAMED_VALUES, is_stream=True)
 TF = Topic("tf", _TRANSFORMS, depth=100, is_raw=True)

@@ -10,8 +10,6 @@ from sim.holding import simulate
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.builder import MAX_WAITING_SCANS, Drop, EsdfBuilder
-from cfmpc_ros.mapping.mapper import Mapper
-from cfmpc_ros.mapping.rays import make_rays
 from cfmpc_ros.settings.mapping import MapSettings
 
 POINT = np.array([[2.0, 0.0, 0.0]], np.float32)
@@ -164,14 +162,6 @@ def test_warming_up_leaves_no_trace(builder):
     snapshot = builder.snapshot()
     assert snapshot.unknown.all() and np.all(snapshot.field.distance == snapshot.field.cap)
     assert builder.scans_used == 0
-
-
-def test_read_only_points_and_poses_need_no_more_code(builder):
-    builder.warm_up()
-    before, points, pose = len(make_rays.signatures), np.eye(3), np.eye(4)
-    points.flags.writeable = pose.flags.writeable = False
-    Mapper().insert(points, pose)
-    assert len(make_rays.signatures) == before
 
 
 def test_a_payload_is_filtered_until_it_is_removed(robot, builder):

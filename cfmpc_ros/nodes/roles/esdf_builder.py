@@ -16,6 +16,7 @@ from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.displays.display import Display
 from cfmpc_ros.nodes.displays.voxels import occupied_cloud, slice_cloud
+from cfmpc_ros.nodes.factory import from_bytes
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.inputs import CollisionModels, StateInput
 from cfmpc_ros.nodes.locator import Locator
@@ -125,8 +126,9 @@ class EsdfBuilderNode:
         if read_gripper(message):
             self._release_time = time_of(message)
 
-    def _receive_cloud(self, message: Message) -> None:
+    def _receive_cloud(self, data: bytes) -> None:
         try:
+            message = from_bytes(data, topics.POINTS.type_name)
             placed = self._locator.place(decode_scan(message))
         except InputError as error:
             self._builder.drops[Drop.REFUSED] += 1
