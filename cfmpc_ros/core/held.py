@@ -4,6 +4,7 @@ Each call of a kernel looks up the type of every array in its arguments, and wra
 named tuples of tables, that costs more than the controller's arithmetic does.
 """
 
+from operator import attrgetter
 from typing import Generic, TypeVar
 
 from numba.core.types import StructRef
@@ -24,6 +25,7 @@ class Held(structref.StructRefProxy, Generic[Value]):
     """
 
     value: Value
+    _numba_type_ = property(attrgetter("_type"))  # Numba's own runs Python for each argument
 
     def __new__(cls, value: Value) -> "Held[Value]":
         raise TypeError("a Held can be made only within a kernel")

@@ -27,7 +27,7 @@ class RobotState:
     @property
     def configuration(self) -> Floats:
         """Pinocchio's q."""
-        return np.concatenate((self.position, self.orientation, self.joint_positions))
+        return np.concatenate((self.position, self.orientation, self.joint_positions), dtype=float)
 
     @property
     def velocity(self) -> Floats:

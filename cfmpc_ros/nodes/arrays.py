@@ -27,7 +27,7 @@ class _Slot(NamedTuple):
     key: str
     dtype: np.dtype
     shape: tuple[int, ...]
-    span: slice
+    offset: int
     is_scalar: bool
 
 
@@ -42,25 +42,27 @@ class ArrayFormat:
         self._known: dict[int, tuple[bytes, list[_Slot]]] = {}  # by the message's length
 
     def encode(self, values: Mapping[str, Any]) -> bytes:
-        arrays = {
-            key: np.asarray(values[key], dtype, order="C")
-            for key, dtype in self._dtypes.items()
-            if values[key] is not None
-        }
-        head = self._head(tuple((key, array.shape) for key, array in arrays.items()))
-        return b"".join((head, *(array.data for array in arrays.values())))
+        arrays: list[Any] = []
+        shapes = []
+        for key, dtype in self._dtypes.items():
+            if values[key] is not None:
+                arrays.append(np.asarray(values[key], dtype, order="C"))
+                shapes.append((key, arrays[-1].shape))
+        return b"".join((self._head(tuple(shapes)), *arrays))
 
     def decode(self, data: bytes) -> dict[str, Any]:
         """New, finite, C-contiguous arrays and Python's scalars. Raises an `InputError`."""
         head, slots = self._known.get(len(data), (b"", []))
         if head and data.startswith(head):
-            octets = np.frombuffer(data, np.uint8, offset=len(head))
+            octets: Any = memoryview(data)[len(head) :]
         else:
             octets, slots = self._read_afresh(data)
         values = dict.fromkeys(self.fields)
-        for key, dtype, shape, span, is_scalar in slots:
-            array = octets[span].copy().view(dtype).reshape(shape)
-            if dtype.kind == "f" and not np.isfinite(array).all():
+        for key, dtype, shape, offset, is_scalar in slots:
+            array = np.ndarray(shape, dtype, octets, offset).copy()
+            # The sum of the squares is the quickest pass, but it may overflow.
+            is_sound = dtype.kind != "f" or math.isfinite(np.vdot(array, array))
+            if not (is_sound or np.isfinite(array).all()):
                 raise self.fault(f"`{key}` holds a NaN or an infinity")
             values[key] = array.item() if is_scalar else array
         return values
@@ -120,7 +122,7 @@ class ArrayFormat:
                 raise ValueError
         except ValueError:
             raise self.fault(f'the data do not fit "{entry.label}"') from None
-        return _Slot(key, dtype, shape, slice(entry.stride, end), is_scalar)
+        return _Slot(key, dtype, shape, entry.stride, is_scalar)
 
 
 def _entry(label: str, size: int, stride: int) -> Message:

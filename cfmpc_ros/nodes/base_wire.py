@@ -25,7 +25,7 @@ _UNIT_TOLERANCE = 0.01  # on a quaternion's length
 _STAMP = struct.Struct("<iI")
 _NOT_MEASURED = -1.0  # as the first element of a covariance
 
-Contents = tuple[float, list[str], tuple[float, ...]]  # the stamp, the frames and the numbers
+Contents = tuple[float, tuple[str, ...], tuple[float, ...]]  # the stamp, the frames and the numbers
 
 
 class _Format:
@@ -35,6 +35,7 @@ class _Format:
         """`numbers` is as for `struct`. What it skips is sent as zeros."""
         self._type_name, self._frame_count, self._is_sequence = type_name, frame_count, is_sequence
         self._numbers = struct.Struct(f"<{numbers}")
+        self._last: tuple[int, bytes, tuple[str, ...]] = -1, b"", ()  # its length and its frames
 
     def write(self, time: float, frames: tuple[str, ...], numbers: Iterable[float]) -> bytes:
         return cdr.start(time) + _written(frames) + self._numbers.pack(*numbers)
@@ -45,23 +46,43 @@ class _Format:
                 return self._unpack(data)
         return self._unpack(serialize_message(from_bytes_by_rclpy(data, self._type_name)))
 
+    def read_single(self, data: bytes) -> Contents:
+        """`read`, for what is no sequence. Its frames are nearly always those of the last."""
+        length, head, frames = self._last
+        if len(data) == length and data.startswith(head, cdr.START.size):
+            order, sec, nanosec = cdr.START.unpack_from(data)
+            if order == cdr.LITTLE_ENDIAN:
+                numbers = self._numbers.unpack_from(data, cdr.START.size + len(head))
+                return (sec * NANOSECONDS + nanosec) / NANOSECONDS, frames, numbers
+        [contents] = self.read(data)
+        if data.startswith(cdr.LITTLE_ENDIAN):
+            # The sender's own bytes are kept, as it may leave anything in the padding.
+            end = self._read_frames(data, cdr.START.size)[1]
+            if end + self._numbers.size <= len(data):
+                self._last = len(data), data[cdr.START.size : end], contents[1]
+        return contents
+
     def _unpack(self, data: bytes) -> list[Contents]:
         contents, count, at = [], 1, len(cdr.LITTLE_ENDIAN)
         if self._is_sequence:
             (count,), at = cdr.COUNT.unpack_from(data, at), at + cdr.COUNT.size
         for _ in range(count):
             sec, nanosec = _STAMP.unpack_from(data, at)
-            frames, at = [], at + _STAMP.size
-            for _ in range(self._frame_count):
-                at += cdr.padding(at, cdr.COUNT.size)
-                (length,) = cdr.COUNT.unpack_from(data, at)
-                at += cdr.COUNT.size + length
-                frames.append(data[at - length : at - 1].decode(errors="replace"))
-            at += cdr.padding(at)
+            frames, at = self._read_frames(data, at + _STAMP.size)
             time = (sec * NANOSECONDS + nanosec) / NANOSECONDS
             contents.append((time, frames, self._numbers.unpack_from(data, at)))
             at += self._numbers.size
         return contents
+
+    def _read_frames(self, data: bytes, at: int) -> tuple[tuple[str, ...], int]:
+        """And where the numbers begin."""
+        frames = []
+        for _ in range(self._frame_count):
+            at += cdr.padding(at, cdr.COUNT.size)
+            (length,) = cdr.COUNT.unpack_from(data, at)
+            at += cdr.COUNT.size + length
+            frames.append(data[at - length : at - 1].decode(errors="replace"))
+        return tuple(frames), at + cdr.padding(at)
 
 
 @cache
@@ -87,14 +108,9 @@ def write_odometry(state: RobotState, base_link: str) -> bytes:
 
 def read_odometry(data: bytes, base_link: str | None) -> Odometry:
     """A bad one is an `InputError`, as is one of any link but `base_link`, if that is given."""
-    [(time, (frame, child), numbers)] = _ODOMETRY.read(data)
-    if frame_name(frame) not in ("", WORLD_FRAME):
-        raise InputError(f'odom: its frame is "{frame}". Give it in "{WORLD_FRAME}".')
-    if base_link and (child := frame_name(child)) not in ("", base_link):
-        raise InputError(
-            f'odom: its child_frame_id is "{child}", but the base is "{base_link}". Have the '
-            f'estimator give the pose and twist of "{base_link}", or set estimator.enabled.'
-        )
+    time, frames, numbers = _ODOMETRY.read_single(data)
+    if frames != (WORLD_FRAME, base_link):
+        _check_frames(frames, base_link)
     x, y, z, w = numbers[3:7]
     length = math.hypot(x, y, z, w)
     if not abs(length - 1.0) < _UNIT_TOLERANCE:
@@ -105,6 +121,17 @@ def read_odometry(data: bytes, base_link: str | None) -> Odometry:
     return Odometry(time, base[:3], base[3:7], base[7:10], base[10:])
 
 
+def _check_frames(frames: tuple[str, ...], base_link: str | None) -> None:
+    frame, child = frames
+    if frame_name(frame) not in ("", WORLD_FRAME):
+        raise InputError(f'odom: its frame is "{frame}". Give it in "{WORLD_FRAME}".')
+    if base_link and (child := frame_name(child)) not in ("", base_link):
+        raise InputError(
+            f'odom: its child_frame_id is "{child}", but the base is "{base_link}". Have the '
+            f'estimator give the pose and twist of "{base_link}", or set estimator.enabled.'
+        )
+
+
 def write_imu(imu: ImuReading) -> bytes:
     motion = *imu.angular_velocity.tolist(), *imu.linear_acceleration.tolist()
     return _IMU.write(imu.time, (imu.frame,), (*imu.orientation.tolist(), 0.0, *motion))
@@ -112,7 +139,7 @@ def write_imu(imu: ImuReading) -> bytes:
 
 def read_imu(data: bytes) -> ImuReading:
     """One with no orientation is an `InputError`."""
-    [(time, (frame,), numbers)] = _IMU.read(data)
+    time, (frame,), numbers = _IMU.read_single(data)
     is_unit = abs(math.hypot(*numbers[:4]) - 1.0) < _UNIT_TOLERANCE
     if not is_unit or numbers[4] == _NOT_MEASURED:
         raise InputError("imu: it has no orientation. Run an attitude filter on it.")

@@ -22,7 +22,7 @@ class Delay(Generic[Item]):
 
     def release(self, time: float) -> Item | None:
         """The last item to come that is due at `time`, once. Those before it are dropped."""
-        for index in reversed(range(len(self._held))):
+        for index in range(len(self._held) - 1, -1, -1):
             stamp, item = self._held[index]
             if self._is_due(stamp, time):
                 for _ in range(index + 1):

@@ -133,7 +133,7 @@ class Host:
 
     def _work(self, step: Step | None) -> None:
         begun, stamp = time.perf_counter(), None
-        for callback, message in self._inbox.take():
+        for _, callback, message in self._inbox.take():
             try:
                 callback(message)
             except InputError as error:

@@ -7,6 +7,7 @@ controller's period.
 import time
 from collections.abc import Callable, Collection, Iterator
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 from rclpy.client import Client
@@ -17,9 +18,10 @@ from rclpy.subscription import Subscription
 
 from cfmpc_ros.recording.messages import NANOSECONDS, Message
 
-Delivery = tuple[Callable[[Message], None], Message]
+Delivery = tuple[int, Callable[[Message], None], Message]  # first, when it came [ns]
 
 _MOST_SWEEPS = 50  # so that a flood of messages cannot keep a node from its work
+_ARRIVAL = itemgetter(0)
 
 
 class Inbox:
@@ -29,6 +31,7 @@ class Inbox:
         self._subscriptions: dict[int, Subscription] = {}
         self._takers: dict[int, tuple[Callable[[], Any], Callable[[Message], None]]] = {}
         self._services: dict[int, Service] = {}
+        self._service_handles: list[Any] = []
         self._wait_set: Any = None
 
     def add(self, subscription: Subscription) -> None:
@@ -46,6 +49,7 @@ class Inbox:
     def add_service(self, service: Service) -> None:
         """It is served within `wait`, as soon as a request comes."""
         self._services[service.handle.pointer] = service
+        self._service_handles.append(service.handle)
         self._wait_set = None
 
     def wait(self, timeout: float, wakers: Collection[Subscription] | None) -> None:
@@ -64,8 +68,8 @@ class Inbox:
         wait_set.clear_entities()
         for subscription in wakers:
             wait_set.add_subscription(subscription.handle)
-        for service in services.values():
-            wait_set.add_service(service.handle)
+        for handle in self._service_handles:
+            wait_set.add_service(handle)
         wait_set.wait(round(timeout * NANOSECONDS))
         for address in wait_set.get_ready_entities("service") if services else ():
             _serve(services[address])
@@ -75,23 +79,24 @@ class Inbox:
 
         To ask twenty subscriptions for a message costs less than one wait does.
         """
-        taken: list[tuple[int, Callable[[Message], None], Message]] = []
+        taken: list[Delivery] = []
         takers = every = list(self._takers.values())
         begun = time.time_ns()
         for _ in range(_MOST_SWEEPS):
-            count, busy = len(taken), []
+            busy, has_newer = [], False
             for taker in takers:
                 if entry := taker[0]():
-                    taken.append((entry[1]["received_timestamp"], taker[1], entry[0]))
+                    received = entry[1]["received_timestamp"]
+                    taken.append((received, taker[1], entry[0]))
                     busy.append(taker)
+                    has_newer |= received >= begun
             if not busy:
                 break
             # A subscription that was empty can have an earlier message only than one that has
             # come since.
-            has_newer = any(received >= begun for received, _, _ in taken[count:])
             takers = every if has_newer else busy
-        taken.sort(key=lambda entry: entry[0])
-        return [(callback, message) for _, callback, message in taken]
+        taken.sort(key=_ARRIVAL)
+        return taken
 
     def serve_built_ins(self) -> None:
         """Serves what rclpy adds to each node: the parameter services and `/clock`."""

@@ -20,20 +20,24 @@ _JOINT_STATE = "sensor_msgs/msg/JointState"
 _ARRAYS = 3  # position, velocity and effort
 _FIRST_COUNT = 3  # after the encapsulation and the stamp's two parts
 _MOST_LAYOUTS = 32
+_EMPTY = COUNT.pack(0)
 
 
 class JointWriter:
     def __init__(self, names: Sequence[str]) -> None:
         empty = to_bytes(joint_state(RAW_FACTORY, 0.0, names))
         self._head = empty[START.size : -_ARRAYS * COUNT.size]  # the frame and the names
+        # What comes before an array, by where that begins within eight bytes.
+        self._counts = [COUNT.pack(len(names)) + bytes(padding(at + COUNT.size)) for at in range(8)]
 
     def write(self, time: float, *arrays: Floats | None) -> bytes:
-        """Of a position, a velocity and an effort. One that is None is left empty."""
+        """Of a position, a velocity and an effort. Each has a value for each name, or is None."""
         data = start(time) + self._head
         for values in arrays:
-            data += COUNT.pack(0 if values is None else len(values))
-            if values is not None:
-                data += bytes(padding(len(data))) + np.asarray(values, "<f8").tobytes()
+            if values is None:
+                data += _EMPTY
+            else:
+                data += self._counts[len(data) % 8] + np.asarray(values, "<f8").tobytes()
         return data
 
 

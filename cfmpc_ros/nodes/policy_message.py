@@ -1,5 +1,6 @@
 """`mpc/policy`: a `Plan`, with one array for each of its fields."""
 
+from operator import ge
 from typing import get_type_hints
 
 import numpy as np
@@ -31,8 +32,9 @@ def read_policy(data: bytes, layout: Layout) -> Plan:
         release_times=(min(values["release_times"].size, 1),),
     )
     plan = Plan(**values)
-    if (plan.times[1:] <= plan.times[:-1]).any():
+    times, modes = plan.times.tolist(), plan.modes.tolist()  # too few for NumPy to be quicker
+    if any(map(ge, times, times[1:])):
         raise POLICY.fault("its `times` do not rise")
-    if (plan.modes >> layout.contact_count).any():
+    if min(modes) < 0 or max(modes) >> layout.contact_count:
         raise POLICY.fault("its `modes` name a contact that the robot lacks")
     return plan

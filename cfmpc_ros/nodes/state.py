@@ -122,14 +122,20 @@ class StateAssembler:
         if not self._is_new:
             return None
         *earlier, time = self._stamps
-        histories = self._odometry_stamps, *(source.stamps for source in self._sources.values())
-        if waits and earlier and any(list(stamps) == earlier for stamps in histories):
+        if waits and earlier and self._is_due_after(deque(earlier)):
             return None
         if not self._is_fresh(min(self._times)):
             return None
         self._is_new = False
         efforts = np.array(self._efforts) if math.isfinite(sum(self._efforts)) else None
         return JointReading(time, np.array(self._positions), np.array(self._velocities), efforts)
+
+    def _is_due_after(self, earlier: deque[float]) -> bool:
+        """Whether a source has had just these stamps, and so is still to send the next."""
+        for source in self._sources.values():
+            if source.stamps == earlier:
+                return True
+        return self._odometry_stamps == earlier
 
     def _is_fresh(self, stamp: float) -> bool:
         return stamp > -math.inf and self._stamps[-1] - stamp <= self._patience

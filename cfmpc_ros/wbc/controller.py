@@ -11,20 +11,28 @@ from cfmpc_ros.core.held import Held
 from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.mpc.gait import ALL_FEET, closed_contacts
 from cfmpc_ros.mpc.plan import Plan
-from cfmpc_ros.robot.layout import BASE_Z, FOOT_COUNT, YAW
-from cfmpc_ros.robot.measurement import assemble_state
+from cfmpc_ros.robot.layout import FOOT_COUNT, YAW
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.barriers import Barriers
 from cfmpc_ros.wbc.drives import Drives
-from cfmpc_ros.wbc.dynamics import NO_MOMENTUM, RigidBodies
+from cfmpc_ros.wbc.dynamics import RigidBodies
 from cfmpc_ros.wbc.hierarchy import UNBOUNDED, Inequalities, solve_hierarchy
 from cfmpc_ros.wbc.load import nominal_load
 from cfmpc_ros.wbc.setpoint import PlanArrays
 from cfmpc_ros.wbc.standing import Standing
 from cfmpc_ros.wbc.tasks import Tuning
-from cfmpc_ros.wbc.tick import EFFORT, POSITION, VELOCITY, Parts, hold, take_solution, tick
+from cfmpc_ros.wbc.tick import (
+    EFFORT,
+    POSITION,
+    VELOCITY,
+    Parts,
+    hold,
+    is_finite,
+    take_solution,
+    tick,
+)
 
-_STANCES = closed_contacts(np.arange(ALL_FEET + 1), FOOT_COUNT)  # by the feet's bits
+_STANCES = list(closed_contacts(np.arange(ALL_FEET + 1), FOOT_COUNT))  # by the feet's bits
 
 
 class WholeBodyController:
@@ -88,27 +96,30 @@ class WholeBodyController:
 
     def control(self, measured: RobotState) -> JointCommand:
         """Always finite and within the limits: a state that is not finite gets damping alone."""
-        time, v = float(measured.time), measured.velocity
-        if not _are_finite(measured.configuration, v):
-            return self._damp(measured.time)
+        time = float(measured.time)
+        base = measured.position, measured.orientation
+        twist = measured.linear_velocity, measured.angular_velocity
+        motion = (*base, measured.joint_positions, *twist, measured.joint_velocities)
         plan = self._held_plan if self._span[0] <= time <= self._span[1] else None
-        is_following = plan is not None
-        if plan is None:
-            dynamics, state = self._bodies.evaluate(measured, self._yaw)
-            plan, self._yaw = hold(self._standing.plan(time, state, dynamics)), state.item(YAW)
-        else:
+        if is_following := plan is not None:
             self._standing.release()
             self._yaw = self._plan_yaw
-            state = assemble_state(NO_MOMENTUM, measured, self._yaw)
+        elif is_finite(np.concatenate(motion, dtype=float)):
+            dynamics, state = self._bodies.evaluate(measured, self._yaw)
+            plan, self._yaw = hold(self._standing.plan(time, state, dynamics)), state.item(YAW)
+        if plan is None:
+            return self._damp(measured.time)
 
         command = np.empty((3, self._robot.joint_count))
-        now = time, state, v, is_following
-        feet, floor, problem = tick(self._parts, self.barriers.held, plan, now, command)
+        now = time, np.concatenate(motion, dtype=float), self._yaw, is_following
+        result = tick(self._parts, self.barriers.held, plan, now, command)
+        if result is None:
+            return self._damp(measured.time)
+        feet, height, is_known, problem = result
         if problem:
-            take_solution(self._parts, feet, solve_hierarchy(*problem), command)
-        self.stance = _STANCES[feet]
-        self.height = (state.item(BASE_Z) - floor) / self._robot.standing_height
-        if not _are_finite(command):
+            is_known = take_solution(self._parts, feet, solve_hierarchy(*problem), command)
+        self.stance, self.height = _STANCES[feet], height / self._robot.standing_height
+        if not is_known:
             return self._damp(measured.time)
         # Only a plan that is being followed may open the hand.
         release = is_following and time >= self._release_time
@@ -118,11 +129,6 @@ class WholeBodyController:
     def _damp(self, time: float) -> JointCommand:
         zeros = np.zeros(self._robot.joint_count)
         return JointCommand(time, None, zeros, zeros)
-
-
-def _are_finite(*arrays: Floats) -> bool:
-    """And so small that their squares are."""
-    return all(math.isfinite(np.vdot(array, array)) for array in arrays)
 
 
 def _bounds(robot: RobotModel, feet: int) -> Inequalities:

@@ -27,12 +27,11 @@ from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import BodyPoints, unit_vector
 from cfmpc_ros.robot.layout import GRAVITY
-from cfmpc_ros.robot.measurement import assemble_state
+from cfmpc_ros.robot.measurement import state_of
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.motion import BASE, Motion, add_point, fill_motion, point_motion
 from cfmpc_ros.wbc.tasks import Dynamics
 
-NO_MOMENTUM = np.zeros(6)
 # The rows of what is summed over a subtree. Moments are about the base's origin.
 _FORCE, _TORQUE, _MOMENTUM, _SPIN, _FIRST_MOMENT, _INERTIA, _SUMS = 0, 1, 2, 3, 4, 5, 8
 # The columns of `Tree.masses`.
@@ -64,7 +63,7 @@ class RigidBodies:
 
     def evaluate(self, measured: RobotState, near_yaw: float) -> tuple[Dynamics, Floats]:
         """And the state in the centroidal model's terms, with its yaw within π of `near_yaw`."""
-        state = assemble_state(NO_MOMENTUM, measured, near_yaw)
+        state = state_of(measured.configuration, near_yaw)
         return evaluate(self.tree, state, measured.velocity, self.motion), state
 
 

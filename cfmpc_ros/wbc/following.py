@@ -13,19 +13,19 @@ class Following:
         self.newest: Plan | None = None  # followed or not
         self.plan: Plan | None = None  # the one to track; None to stand
         self.is_out_of_step = False  # the MPC takes a robot that stands to be stepping
-        self._feet = ALL_FEET  # on the ground at the last tick
+        self._time = 0.0  # of the last tick that had that plan
 
     def age(self, time: float) -> float:
-        return time - float(self.newest.times[0]) if self.newest else np.inf
+        return time - self.newest.times.item(0) if self.newest else np.inf
 
     def go_on(self, time: float) -> None:
         """With the newest plan, if the robot can."""
         newest = self.newest
-        if newest is None or not newest.times[0] <= time <= newest.times[-1]:
+        if newest is None or not newest.times.item(0) <= time <= newest.times.item(-1):
             self.wind_down(time)
             return
         if self.plan or _stands(newest, time + _LEAST_NOTICE):
-            self.plan, self._feet = newest, _feet_at(newest, time)
+            self.plan, self._time = newest, time
         self.is_out_of_step = self.plan is None
 
     def slow_down(self, time: float) -> None:
@@ -40,8 +40,8 @@ class Following:
         """With the present plan, until its swinging feet have landed."""
         if self.plan is None:
             return
-        before, self._feet = self._feet, _feet_at(self.plan, time)
-        if before | self._feet == ALL_FEET or not self.plan.times[0] <= time <= self.plan.times[-1]:
+        feet, self._time = _feet_at(self.plan, self._time) | _feet_at(self.plan, time), time
+        if feet == ALL_FEET or not self.plan.times[0] <= time <= self.plan.times[-1]:
             self.plan = None
 
 

@@ -120,8 +120,9 @@ class Supervisor:
         """An old field still holds for a robot that has stood in it, but not for one that has been
         limp, and so may have been carried, or whose odometry has jumped."""
         barriers = self.controller.barriers
-        is_old = time - barriers.field.time > self._settings.map_timeout
-        if barriers.field.time <= self._tracker.jumped_at or (is_old and self.mode in _LIMP):
+        made_at = barriers.watch.field.time
+        is_old = time - made_at > self._settings.map_timeout
+        if made_at <= self._tracker.jumped_at or (is_old and self.mode in _LIMP):
             barriers.field = NO_FIELD
 
     def _respond(self, joints: JointReading, state: RobotState | None) -> JointCommand:
@@ -129,9 +130,9 @@ class Supervisor:
             self._grant(joints, state)
         if state and self.mode not in _LIMP and self._has_fallen(state):
             self._enter(Mode.DAMPING, "the robot has fallen")
-        if self._rising.has_arrived and self.mode is Mode.LYING_DOWN:
+        if self.mode is Mode.LYING_DOWN and self._rising.has_arrived:
             self._enter(Mode.DAMPING, "it has lain down")
-        elif self._rising.has_arrived and self.mode is Mode.STANDING_UP:
+        elif self.mode is Mode.STANDING_UP and self._rising.has_arrived:
             self._enter(Mode.ACTIVE, "")
         if self.mode is Mode.ACTIVE:
             self._stay_active(joints.time, state)
@@ -175,7 +176,7 @@ class Supervisor:
             fault = fault or "there is no odometry"
         elif self._following.age(time) > self._settings.plan_timeout:
             fault = fault or "there is no plan"
-        if fault or (newest and newest.times[0] <= self._tracker.jumped_at):
+        if fault or (newest and newest.times.item(0) <= self._tracker.jumped_at):
             self._following.wind_down(time)
         else:
             self._following.go_on(time)

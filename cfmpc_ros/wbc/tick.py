@@ -11,7 +11,8 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.held import Held, Value
 from cfmpc_ros.core.kernels import kernel, lean_kernel
-from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY
+from cfmpc_ros.robot.layout import BASE_Z, FOOT_COUNT, GRAVITY
+from cfmpc_ros.robot.measurement import state_of
 from cfmpc_ros.wbc.barrier_rows import BOUND, WEIGHT, Rows, Watch, find_rows, yield_arm
 from cfmpc_ros.wbc.drives import Drives, joint_targets
 from cfmpc_ros.wbc.dynamics import Tree, evaluate
@@ -42,22 +43,26 @@ class Parts(NamedTuple):
     forces: Floats  # (feet, 3) in the world
 
 
-# The time, x but for its momentum, Pinocchio's v, and whether the load is to be learnt.
-Now = tuple[float, Floats, Floats, bool]
+# The time, Pinocchio's q and v in one, a yaw near the base's, and whether to learn the load.
+Now = tuple[float, Floats, float, bool]
 Problem = tuple[Levels, Inequalities, Guards]
 
 
 @kernel
 def tick(
     parts: Held[Parts], watch: Held[Watch], plan: Held[PlanArrays], now: Now, command: Floats
-) -> tuple[int, float, Problem | None]:
-    """Writes `command` (3, joints), whose efforts are NaN if they are not known.
+) -> tuple[int, float, bool, Problem | None] | None:
+    """Writes `command` (3, joints), unless the state is not finite.
 
-    Returns the stance feet as bits and the floor's height. If an inequality is in the way, it
-    returns the problem too, and leaves the efforts to `take_solution`.
+    Returns the stance feet as bits, the base's height over the floor, and whether the command is
+    finite. If an inequality is in the way, it returns the problem too, for `take_solution`.
     """
     tree, drives, tuning, foot_radius, motion, load, all_bounds, _ = parts.value
-    time, state, v, learns_load = now
+    time, measured, near_yaw, learns_load = now
+    if not is_finite(measured):
+        return None
+    nq = len(measured) // 2 + 1
+    state, v = state_of(measured[:nq], near_yaw), measured[nq:]
     dynamics = evaluate(tree, state, v, motion)
     setpoint = read_plan(plan.value, time, state)
     feet, stance_count, lift, floor = 0, 0, 0.0, math.inf
@@ -78,7 +83,6 @@ def tick(
     targets, bounds = joint_targets(drives, setpoint, *joints), all_bounds[stance_count]
     for j in range(count):
         command[POSITION, j], command[VELOCITY, j] = targets.position[j], targets.velocity[j]
-        command[EFFORT, j] = math.nan
         bounds.lower[j], bounds.upper[j] = targets.lowest_effort[j], targets.highest_effort[j]
     guards, arm_weight = (np.empty((0, bounds.matrix.shape[1])), np.empty(0)), 1.0
     if len(rows.terms):
@@ -89,19 +93,22 @@ def tick(
         arm_weight = _ARM_AT_A_BARRIER
     levels = build_levels(dynamics, setpoint, state, tuning, arm_weight)
 
-    problem = None
-    if _is_finite(levels.target):  # or the hierarchy would pass them over
+    is_known, problem = False, None
+    if is_finite(levels.target):  # or the hierarchy would pass them over
         unbounded = descend(levels, make_staircase(levels))
         if is_allowed(unbounded, bounds, guards):
-            take_solution(parts, feet, unbounded, command)
+            is_known = take_solution(parts, feet, unbounded, command)
         else:
             problem = levels, bounds, guards
-    return feet, floor, problem
+    return feet, state[BASE_Z] - floor, is_known, problem
 
 
 @kernel
-def take_solution(parts: Held[Parts], feet: int, y: Floats, command: Floats) -> None:
-    """Splits the hierarchy's y into the efforts of `command` and the forces of `parts`."""
+def take_solution(parts: Held[Parts], feet: int, y: Floats, command: Floats) -> bool:
+    """Splits the hierarchy's y into the efforts of `command` and the forces of `parts`.
+
+    Returns whether the command is finite.
+    """
     count, forces = command.shape[1], parts.value.forces
     bounds = parts.value.bounds[(len(y) - count) // 3]
     for j in range(count):
@@ -111,6 +118,7 @@ def take_solution(parts: Held[Parts], feet: int, y: Floats, command: Floats) -> 
         for axis in range(3):
             forces[foot, axis] = y[count + axis] if is_closed else 0.0
         count += 3 * is_closed
+    return is_finite(command.reshape(-1))
 
 
 @kernel
@@ -131,7 +139,8 @@ def _weighed(rows: Rows) -> tuple[Floats, Floats]:
 
 
 @lean_kernel
-def _is_finite(values: Floats) -> bool:
+def is_finite(values: Floats) -> bool:
+    """And so small that their squares are."""
     square = 0.0
     for value in values:
         square += value * value

@@ -53,7 +53,7 @@ def test_transforms_are_as_rclpy_has_them(robot):
     expected = []
     for stamped in message.transforms:
         p, q = stamped.transform.translation, stamped.transform.rotation
-        names = [stamped.header.frame_id, stamped.child_frame_id]
+        names = stamped.header.frame_id, stamped.child_frame_id
         expected.append((TIME, names, (p.x, p.y, p.z, q.x, q.y, q.z, q.w)))
     data = serialize_message(message)
     assert len(expected) == 1 + robot.joint_count and read_transforms(data) == expected
@@ -77,3 +77,12 @@ def test_big_endian_sender_is_understood():
 def test_message_that_is_cut_short_is_refused(length):
     with pytest.raises(InputError, match="it is no nav_msgs"):
         read_odometry(write_odometry(STATE, "base")[:length], None)
+
+
+def test_messages_of_one_length_keep_their_own_frames_stamps_and_numbers():
+    for time, link in enumerate(["imu", "imu", "umi", "imu", "i", "i"]):
+        imu = ImuReading(float(time), link, TURN, time * FIRST, SECOND)
+        np.testing.assert_equal(astuple(read_imu(write_imu(imu))), astuple(imu))
+    assert read_odometry(write_odometry(STATE, "base"), "base").time == TIME
+    with pytest.raises(InputError, match="its child_frame_id"):
+        read_odometry(write_odometry(STATE, "foot"), "base")

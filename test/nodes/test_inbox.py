@@ -30,7 +30,13 @@ def test_backlog_comes_in_its_order_and_an_empty_subscription_is_asked_once():
     first, idle, second = (Queue(inbox) for _ in range(3))
     for at, queue in enumerate((second, first, second, second, first)):
         queue.receive(at, at)
-    assert inbox.take() == [(second, 0), (first, 1), (second, 2), (second, 3), (first, 4)]
+    assert [entry[1:] for entry in inbox.take()] == [
+        (second, 0),
+        (first, 1),
+        (second, 2),
+        (second, 3),
+        (first, 4),
+    ]
     assert idle.asked == 1
 
 
@@ -43,4 +49,4 @@ def test_message_that_comes_during_a_sweep_does_not_overtake_one_that_was_passed
         later.receive("joints", now + 1)
 
     later.when_asked.append(arrive)
-    assert [message for _, message in inbox.take()] == ["odometry", "joints"]
+    assert [message for *_, message in inbox.take()] == ["odometry", "joints"]
