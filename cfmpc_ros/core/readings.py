@@ -1,4 +1,7 @@
-"""What the robot senses of itself. Each part has its own stamp, and may be missing."""
+"""What the robot senses of itself. Each part has its own stamp, and may be missing.
+
+Nothing changes a reading. They are not frozen only as that makes each several times as dear.
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +12,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.signals import RobotState
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class JointReading:
     time: float
     positions: Floats
@@ -17,7 +20,7 @@ class JointReading:
     efforts: Floats | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Odometry:
     """The base's part of a `RobotState`."""
 
@@ -37,7 +40,7 @@ class Odometry:
         return RobotState(joints.time, *base, joints.positions, joints.velocities)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class ImuReading:
     """As in `sensor_msgs/Imu`: vectors are in the IMU's frame."""
 
@@ -48,13 +51,13 @@ class ImuReading:
     linear_acceleration: Floats  # (3,) +g upwards at rest
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class FootLoads:
     time: float
     forces: Floats  # [N] on the left front, right front, left hind and right hind foot
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Readings:
     joints: JointReading | None = None
     odometry: Odometry | None = None
@@ -69,7 +72,7 @@ class Readings:
 
 def is_finite(reading: JointReading | Odometry | ImuReading | FootLoads) -> bool:
     length = 0.0
-    for value in vars(reading).values():
-        if isinstance(value, np.ndarray):
+    for name in reading.__match_args__:
+        if isinstance(value := getattr(reading, name), np.ndarray):
             length = math.hypot(length, *value.tolist())
     return math.isfinite(reading.time + length * length)

@@ -12,7 +12,7 @@ from cfmpc_ros.core.arrays import Floats, Singles
 WORLD_FRAME = "odom"
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class RobotState:
     """The measured state. As in `nav_msgs/Odometry`, the twist is in the base's frame."""
 
@@ -27,7 +27,7 @@ class RobotState:
     @property
     def configuration(self) -> Floats:
         """Pinocchio's q."""
-        return np.concatenate((self.position, self.orientation, self.joint_positions), dtype=float)
+        return np.concatenate((self.position, self.orientation, self.joint_positions))
 
     @property
     def velocity(self) -> Floats:
@@ -35,7 +35,7 @@ class RobotState:
         return np.concatenate((self.linear_velocity, self.angular_velocity, self.joint_velocities))
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class JointCommand:
     """The driver applies effort + kp·(position − q) + kd·(velocity − q̇), clipped to the limit."""
 

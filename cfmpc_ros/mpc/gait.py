@@ -29,6 +29,7 @@ class GaitSchedule:
         self._times: list[float] = []
         self._modes = [ALL_FEET]
         self._phases: tuple[Phase, ...] = ()
+        self._cycle = 0.0  # [s] of them all
         self._next_phase, self._next_time = 0, math.inf
 
     @property
@@ -59,13 +60,13 @@ class GaitSchedule:
         del self._times[index:], self._modes[index + 1 :]
         is_stepping = any(phase.swing for phase in gait.phases)
         self._phases, self._next_phase = gait.phases, 0
+        self._cycle = sum(phase.duration for phase in gait.phases)
         self._next_time = begin if is_stepping else math.inf
         return begin
 
     def cover(self, start: float, end: float) -> None:
         """Makes the schedule hold every swing that touches the span whole, and little more."""
-        cycle = sum(phase.duration for phase in self._phases)
-        self._extend(end + cycle)
+        self._extend(end + self._cycle)
         current = bisect.bisect_right(self._times, start)
         while current > 0 and self._swings_through(current - 1):
             current -= 1

@@ -75,7 +75,6 @@ class Planner:
     ) -> None:
         """By default the shapes are those of the robot's file. `terms` add to the problem."""
         self._terms, self._own_costs = terms, [term.compile(robot) for term in terms]
-        self._data = robot.tree.createData()
         self._poses = Poses(CentroidalModel(robot))
         self._doors = DoorTracker()
         self._stepping, self._gait = Stepping(robot.config.mpc), STANCE
@@ -196,7 +195,7 @@ class Planner:
 
     def plan(self, measured: RobotState) -> Plan | None:
         """The plan from `measured`, or None if the solver failed, and will start cold again."""
-        state = centroidal_state(self._robot, self._data, measured, self._yaw)
+        state = centroidal_state(self._poses.model, measured, self._yaw)
         if not math.isfinite(sum(state.tolist()) + measured.time):
             return None
         self._notice_jump(measured.time, state)

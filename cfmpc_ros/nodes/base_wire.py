@@ -1,4 +1,4 @@
-"""`nav_msgs/Odometry`, `sensor_msgs/Imu` and TF's transforms as bytes (CDR).
+"""`nav_msgs/Odometry`, `sensor_msgs/Imu`, the clock and TF's transforms as bytes (CDR).
 
 Each is a stamp, its frames and a fixed count of numbers. To build its ten nested messages costs
 several times as much as to unpack those.
@@ -9,6 +9,7 @@ import struct
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from rclpy.serialization import serialize_message
@@ -23,9 +24,20 @@ from cfmpc_ros.recording.messages import NANOSECONDS
 
 _UNIT_TOLERANCE = 0.01  # on a quaternion's length
 _STAMP = struct.Struct("<iI")
+_BEFORE_NUMBERS = 3  # values of an entry: the stamp's two parts, and the frames
+_MOST_LAYOUTS = 64
 _NOT_MEASURED = -1.0  # as the first element of a covariance
 
 Contents = tuple[float, tuple[str, ...], tuple[float, ...]]  # the stamp, the frames and the numbers
+
+
+class _Layout(NamedTuple):
+    """Of the messages that have the same frames."""
+
+    whole: struct.Struct  # the opening, and then each entry's stamp, frames and numbers
+    opening: bytes
+    heads: tuple[bytes, ...]  # each entry's frames in the sender's own bytes, padding included
+    entries: list[tuple[int, tuple[str, ...]]]  # where each begins in the values, and its frames
 
 
 class _Format:
@@ -35,54 +47,56 @@ class _Format:
         """`numbers` is as for `struct`. What it skips is sent as zeros."""
         self._type_name, self._frame_count, self._is_sequence = type_name, frame_count, is_sequence
         self._numbers = struct.Struct(f"<{numbers}")
-        self._last: tuple[int, bytes, tuple[str, ...]] = -1, b"", ()  # its length and its frames
+        self._width = _BEFORE_NUMBERS + len(self._numbers.unpack(bytes(self._numbers.size)))
+        self._layouts: dict[int, _Layout] = {}  # the last one of each length
 
     def write(self, time: float, frames: tuple[str, ...], numbers: Iterable[float]) -> bytes:
         return cdr.start(time) + _written(frames) + self._numbers.pack(*numbers)
 
     def read(self, data: bytes) -> list[Contents]:
+        layout, width = self._layouts.get(len(data)), self._width
+        values = layout.whole.unpack_from(data) if layout else ()
+        if not layout or (values[0], values[_BEFORE_NUMBERS::width]) != layout[1:3]:
+            layout, values = self._read_afresh(data)
+        return [
+            (
+                (values[at] * NANOSECONDS + values[at + 1]) / NANOSECONDS,
+                frames,
+                values[at + _BEFORE_NUMBERS : at + width],
+            )
+            for at, frames in layout.entries
+        ]
+
+    def _read_afresh(self, data: bytes) -> tuple[_Layout, tuple[Any, ...]]:
         if data.startswith(cdr.LITTLE_ENDIAN):
             with suppress(struct.error):
-                return self._unpack(data)
-        return self._unpack(serialize_message(from_bytes_by_rclpy(data, self._type_name)))
+                return self._learn(data)
+        return self._learn(serialize_message(from_bytes_by_rclpy(data, self._type_name)))
 
-    def read_single(self, data: bytes) -> Contents:
-        """`read`, for what is no sequence. Its frames are nearly always those of the last."""
-        length, head, frames = self._last
-        if len(data) == length and data.startswith(head, cdr.START.size):
-            order, sec, nanosec = cdr.START.unpack_from(data)
-            if order == cdr.LITTLE_ENDIAN:
-                numbers = self._numbers.unpack_from(data, cdr.START.size + len(head))
-                return (sec * NANOSECONDS + nanosec) / NANOSECONDS, frames, numbers
-        [contents] = self.read(data)
-        if data.startswith(cdr.LITTLE_ENDIAN):
-            # The sender's own bytes are kept, as it may leave anything in the padding.
-            end = self._read_frames(data, cdr.START.size)[1]
-            if end + self._numbers.size <= len(data):
-                self._last = len(data), data[cdr.START.size : end], contents[1]
-        return contents
-
-    def _unpack(self, data: bytes) -> list[Contents]:
-        contents, count, at = [], 1, len(cdr.LITTLE_ENDIAN)
+    def _learn(self, data: bytes) -> tuple[_Layout, tuple[Any, ...]]:
+        count, at = 1, len(cdr.LITTLE_ENDIAN)
         if self._is_sequence:
             (count,), at = cdr.COUNT.unpack_from(data, at), at + cdr.COUNT.size
-        for _ in range(count):
-            sec, nanosec = _STAMP.unpack_from(data, at)
-            frames, at = self._read_frames(data, at + _STAMP.size)
-            time = (sec * NANOSECONDS + nanosec) / NANOSECONDS
-            contents.append((time, frames, self._numbers.unpack_from(data, at)))
+        opening, form, heads, entries = data[:at], f"<{at}s", [], []
+        for entry in range(count):
+            first = at = at + _STAMP.size
+            frames = []
+            for _ in range(self._frame_count):
+                at += cdr.padding(at, cdr.COUNT.size)
+                (length,) = cdr.COUNT.unpack_from(data, at)
+                at += cdr.COUNT.size + length
+                frames.append(data[at - length : at - 1].decode(errors="replace"))
+            at += cdr.padding(at)
+            form += f" {_STAMP.format[1:]} {at - first}s {self._numbers.format[1:]}"
+            heads.append(data[first:at])
+            entries.append((1 + entry * self._width, tuple(frames)))
             at += self._numbers.size
-        return contents
-
-    def _read_frames(self, data: bytes, at: int) -> tuple[tuple[str, ...], int]:
-        """And where the numbers begin."""
-        frames = []
-        for _ in range(self._frame_count):
-            at += cdr.padding(at, cdr.COUNT.size)
-            (length,) = cdr.COUNT.unpack_from(data, at)
-            at += cdr.COUNT.size + length
-            frames.append(data[at - length : at - 1].decode(errors="replace"))
-        return tuple(frames), at + cdr.padding(at)
+        layout = _Layout(struct.Struct(form), opening, tuple(heads), entries)
+        values = layout.whole.unpack_from(data)
+        if len(self._layouts) == _MOST_LAYOUTS:
+            self._layouts.clear()
+        self._layouts[len(data)] = layout
+        return layout, values
 
 
 @cache
@@ -108,7 +122,7 @@ def write_odometry(state: RobotState, base_link: str) -> bytes:
 
 def read_odometry(data: bytes, base_link: str | None) -> Odometry:
     """A bad one is an `InputError`, as is one of any link but `base_link`, if that is given."""
-    time, frames, numbers = _ODOMETRY.read_single(data)
+    [(time, frames, numbers)] = _ODOMETRY.read(data)
     if frames != (WORLD_FRAME, base_link):
         _check_frames(frames, base_link)
     x, y, z, w = numbers[3:7]
@@ -139,12 +153,20 @@ def write_imu(imu: ImuReading) -> bytes:
 
 def read_imu(data: bytes) -> ImuReading:
     """One with no orientation is an `InputError`."""
-    time, (frame,), numbers = _IMU.read_single(data)
+    [(time, (frame,), numbers)] = _IMU.read(data)
     is_unit = abs(math.hypot(*numbers[:4]) - 1.0) < _UNIT_TOLERANCE
     if not is_unit or numbers[4] == _NOT_MEASURED:
         raise InputError("imu: it has no orientation. Run an attitude filter on it.")
     values = np.array(numbers)
     return ImuReading(time, frame, values[:4], values[5:8], values[8:])
+
+
+def read_clock(data: bytes) -> float:
+    """Of a `rosgraph_msgs/Clock` [s]."""
+    if len(data) < cdr.START.size or not data.startswith(cdr.LITTLE_ENDIAN):
+        data = serialize_message(from_bytes_by_rclpy(data, "rosgraph_msgs/msg/Clock"))
+    _, sec, nanosec = cdr.START.unpack_from(data)
+    return float((sec * NANOSECONDS + nanosec) / NANOSECONDS)
 
 
 def read_transforms(data: bytes) -> list[Contents]:

@@ -26,8 +26,9 @@ from cfmpc_ros.nodes.priority import share_priority
 from cfmpc_ros.nodes.topics import Topic
 from cfmpc_ros.recording.messages import Message
 
-REPORT_PERIOD = 1.0  # [s] on the wall clock, as are the next two
+REPORT_PERIOD = 1.0  # [s] on the wall clock, as are the next three
 SERVICE_PERIOD = 0.05
+_IDLE_PERIOD = 0.2  # for the timing, and for parameter services that had no request the last time
 _SILENCE = 0.5  # an input that has been quiet for this long is waited for
 
 # Does what the messages so far call for. Returns the stamp of the period that this ends, if any.
@@ -52,7 +53,7 @@ class Host:
         self._diagnostics = self.publisher(topics.DIAGNOSTICS)
         self._is_warm = False
         self._last_troubles: list[str] = []
-        self._next_service = self._next_report = 0.0
+        self._next_service = self._next_idle = self._next_report = 0.0
 
     @property
     def is_on_simulated_time(self) -> bool:
@@ -113,8 +114,9 @@ class Host:
         if now < self._next_service:
             return
         self._next_service = now + SERVICE_PERIOD
-        self._inbox.serve_built_ins()
-        self._send_periods()
+        if now >= self._next_idle:
+            self._send_periods()
+            self._next_idle = now if self._inbox.serve_built_ins() else now + _IDLE_PERIOD
         for chore in self.chores:
             chore()
         if now >= self._next_report or self._troubles() != self._last_troubles:

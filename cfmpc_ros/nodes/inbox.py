@@ -98,21 +98,25 @@ class Inbox:
         taken.sort(key=_ARRIVAL)
         return taken
 
-    def serve_built_ins(self) -> None:
-        """Serves what rclpy adds to each node: the parameter services and `/clock`."""
-        for service in self._node.services:
-            _serve(service)
+    def serve_built_ins(self) -> bool:
+        """Serves what rclpy adds to each node: the parameter services and `/clock`.
+
+        Returns whether there was a request.
+        """
+        served = [_serve(service) for service in self._node.services]
         for subscription in self._node.subscriptions:
             handle = subscription.handle
             is_built_in = handle.pointer not in self._subscriptions
             if is_built_in and (entry := handle.take_message(subscription.msg_type, False)):
                 subscription.callback(entry[0])
+        return any(served)
 
 
-def _serve(service: Service) -> None:
+def _serve(service: Service) -> bool:
     request, header = service.handle.service_take_request(service.srv_type.Request)
     if header is not None:
         service.send_response(service.callback(request, service.srv_type.Response()), header)
+    return header is not None
 
 
 def take_raw(subscription: Subscription) -> Iterator[tuple[bytes, int, int]]:

@@ -40,7 +40,7 @@ class Topic(NamedTuple):
         return qos
 
 
-CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock", is_stream=True)
+CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock", is_stream=True, is_raw=True)
 DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", depth=20)
 
 # Deep enough for the last few stamps of joints that are split over several messages.

@@ -3,7 +3,7 @@
 import math
 import time
 
-from cfmpc_ros.recording.messages import NANOSECONDS, Message
+from cfmpc_ros.nodes.base_wire import read_clock
 
 _CLOCK_POLL = 0.004  # [s]
 
@@ -21,9 +21,8 @@ class Watchdog:
         self._fed_at: float | None = None  # by its own clock
         self._next = 0.0  # [s] after that, the next tick is due
 
-    def receive_clock(self, message: Message) -> None:
-        was = self.clock
-        self.clock = (message.clock.sec * NANOSECONDS + message.clock.nanosec) / NANOSECONDS
+    def receive_clock(self, data: bytes) -> None:
+        was, self.clock = self.clock, read_clock(data)
         # `/clock` may come far less often than the states, so silence counts from its next beat.
         if self._fed_at is None or was is None or self.clock < was:
             self._fed_at = self.clock

@@ -32,7 +32,7 @@ class Gauge:
     """Measures states and plans as the MPC sees them: by its spheres, its pairs and the field."""
 
     def __init__(self, robot: RobotModel, collision: CollisionModel) -> None:
-        self._robot, self._data = robot, robot.tree.createData()
+        self._robot = robot
         self._model = CentroidalModel(robot)
         spheres = sphere_table(robot, collision.spheres)
         self._centres, self._radii = BodyPoints(spheres.bodies, spheres.centres), spheres.radii
@@ -43,7 +43,7 @@ class Gauge:
         self, state: RobotState, plan: Plan | None, field: DistanceField, work: float
     ) -> Step:
         """`plan` is None if the solver failed, and `work` is the time that it took [ms]."""
-        measured = centroidal_state(self._robot, self._data, state, 0.0)[None]
+        measured = centroidal_state(self._model, state, 0.0)[None]
         states = np.concatenate((measured, plan.states)) if plan else measured
         placements = self._model.kinematics(states).placements
         distances = query(field, locate(placements, self._centres))[0]

@@ -22,6 +22,7 @@ class Functions(NamedTuple):
     contact_velocity: int  # (x, u) → (contacts, 3) velocities in the world
     contact_jacobian: int  # (x, u) → those, their Jacobian
     kinematics: int  # x → placements, twists, as in `Kinematics`
+    momentum: int  # (x, Pinocchio's v) → x's momentum, whatever it had
 
 
 class CentroidalModel:
@@ -48,7 +49,9 @@ class CentroidalModel:
             return build_functions(robot.tree, list(zip(*self.contacts, strict=True)), self.layout)
 
         key = self._cache_key(robot.tree)
-        self.functions = Functions(*load_functions(key, Functions._fields, build, ("flow",)))
+        self.functions = Functions(
+            *load_functions(key, Functions._fields, build, ("flow", "momentum"))
+        )
         # In the base's frame, as the base is at the origin.
         self.rest_kinematics = self.kinematics(
             np.append(np.zeros(FIRST_JOINT), robot.rest_positions)[None]

@@ -3,32 +3,51 @@
 import math
 
 import numpy as np
-import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.kernels import kernel
+from cfmpc_ros.core.native_call import call
 from cfmpc_ros.core.plane import wrapped
 from cfmpc_ros.core.signals import RobotState
+from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.layout import BASE_X, FIRST_JOINT, PITCH, ROLL, YAW, Layout
-from cfmpc_ros.robot.model import RobotModel
 
+_MOMENTA = Layout.momentum.stop
 _FIRST_ANGLE = 7  # of the joints, in q
 
 
-def centroidal_state(
-    robot: RobotModel, data: pin.Data, state: RobotState, near_yaw: float
-) -> Floats:
-    """x as in `Layout`, with its yaw within π of `near_yaw`. `data` is Pinocchio's scratch."""
-    configuration = state.configuration
-    momentum = pin.computeCentroidalMomentum(robot.tree, data, configuration, state.velocity)
-    centroidal = state_of(configuration, float(near_yaw))
-    centroidal[Layout.momentum] = momentum.vector / robot.mass
-    return centroidal
+def centroidal_state(model: CentroidalModel, state: RobotState, near_yaw: float) -> Floats:
+    """x as in `Layout`, with its yaw within π of `near_yaw`."""
+    motion = checked_motion(state, model.layout.joint_count)
+    return _with_momentum(model.functions.momentum, motion, float(near_yaw))
+
+
+def checked_motion(state: RobotState, joint_count: int) -> Floats:
+    """Its q and then its v. Raises an `InputError` for sizes that the kernels would overrun."""
+    pose = state.position, state.orientation, state.joint_positions
+    speeds = state.linear_velocity, state.angular_velocity, state.joint_velocities
+    if (sizes := tuple(map(len, pose + speeds))) != (3, 4, joint_count, 3, 3, joint_count):
+        raise InputError(
+            f"the state's pose and velocities have the sizes {sizes}. Give 3 for each vector, 4 "
+            f"for the orientation, and {joint_count} for the joints."
+        )
+    return np.concatenate(pose + speeds, dtype=np.float64)
 
 
 @kernel
-def state_of(configuration: Floats, near_yaw: float) -> Floats:
-    """The same from Pinocchio's q, with no momentum."""
+def _with_momentum(function: int, motion: Floats, near_yaw: float) -> Floats:
+    (state, v), momentum = split_motion(motion, near_yaw), np.empty((1, _MOMENTA))
+    call(function, (state.reshape(1, -1), v.reshape(1, -1)), (momentum,))
+    for i in range(_MOMENTA):
+        state[i] = momentum[0, i]
+    return state
+
+
+@kernel
+def split_motion(motion: Floats, near_yaw: float) -> tuple[Floats, Floats]:
+    """Of a `checked_motion`: the same x but with no momentum, and Pinocchio's v."""
+    configuration, v = motion[: len(motion) // 2 + 1], motion[len(motion) // 2 + 1 :]
     state = np.zeros(FIRST_JOINT + len(configuration) - _FIRST_ANGLE)
     x, y, z, w = configuration[3], configuration[4], configuration[5], configuration[6]
     yaw = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
@@ -39,4 +58,4 @@ def state_of(configuration: Floats, near_yaw: float) -> Floats:
         state[BASE_X + axis] = configuration[axis]
     for joint in range(len(state) - FIRST_JOINT):
         state[FIRST_JOINT + joint] = configuration[_FIRST_ANGLE + joint]
-    return state
+    return state, v

@@ -21,6 +21,7 @@ def build_functions(
 ) -> list[ca.Function]:
     """The functions that `centroidal.Functions` lists. A contact is a body and a point in it."""
     x, u = ca.SX.sym("x", layout.state_count), ca.SX.sym("u", layout.input_count)
+    v = ca.vertcat(ca.SX.sym("base_twist", 6), u[layout.joint_speeds])  # Pinocchio's
     chain = Chain(ca.vertcat(x, u))
     bodies = walk_tree(tree, x[layout.joints], u[layout.joint_speeds])
     whole = bodies[0].subtree
@@ -67,6 +68,7 @@ def build_functions(
         _function("contact_velocity", [x, u], [velocities]),
         _function("contact_jacobian", [x, u], [velocities], velocity_jacobian),
         _function("kinematics", [x], _kinematics(bodies, x[layout.base_position], rotation, yaw)),
+        _function("momentum", [x, v], [_momentum(bodies[0], v[:6], rotation)]),
     ]
 
 
@@ -82,6 +84,16 @@ def _euler_rates(spin: Expression, pitch: Expression, roll: Expression) -> Expre
     yaw_rate = (spin[1] * ca.sin(roll) + spin[2] * ca.cos(roll)) / ca.cos(pitch)
     pitch_rate = spin[1] * ca.cos(roll) - spin[2] * ca.sin(roll)
     return ca.vertcat(yaw_rate, pitch_rate, spin[0] + yaw_rate * ca.sin(pitch))
+
+
+def _momentum(base: Body, twist: Expression, rotation: Expression) -> Expression:
+    """The first six states, for the base's twist in its own frame."""
+    whole = base.subtree
+    linear, angular = ca.vertsplit(
+        (whole.momentum_of(twist) + base.subtree_momentum) / whole.mass, 3
+    )
+    angular -= ca.cross(whole.moment / whole.mass, linear)
+    return ca.vertcat(rotation @ linear, rotation @ angular)
 
 
 def _kinematics(

@@ -12,6 +12,7 @@ from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.mpc.gait import ALL_FEET, closed_contacts
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.robot.layout import FOOT_COUNT, YAW
+from cfmpc_ros.robot.measurement import checked_motion
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.barriers import Barriers
 from cfmpc_ros.wbc.drives import Drives
@@ -96,22 +97,19 @@ class WholeBodyController:
 
     def control(self, measured: RobotState) -> JointCommand:
         """Always finite and within the limits: a state that is not finite gets damping alone."""
-        time = float(measured.time)
-        base = measured.position, measured.orientation
-        twist = measured.linear_velocity, measured.angular_velocity
-        motion = (*base, measured.joint_positions, *twist, measured.joint_velocities)
+        time, motion = float(measured.time), checked_motion(measured, self._robot.joint_count)
         plan = self._held_plan if self._span[0] <= time <= self._span[1] else None
         if is_following := plan is not None:
             self._standing.release()
             self._yaw = self._plan_yaw
-        elif is_finite(np.concatenate(motion, dtype=float)):
+        elif is_finite(motion):
             dynamics, state = self._bodies.evaluate(measured, self._yaw)
             plan, self._yaw = hold(self._standing.plan(time, state, dynamics)), state.item(YAW)
         if plan is None:
             return self._damp(measured.time)
 
         command = np.empty((3, self._robot.joint_count))
-        now = time, np.concatenate(motion, dtype=float), self._yaw, is_following
+        now = time, motion, self._yaw, is_following
         result = tick(self._parts, self.barriers.held, plan, now, command)
         if result is None:
             return self._damp(measured.time)

@@ -27,7 +27,7 @@ from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import BodyPoints, unit_vector
 from cfmpc_ros.robot.layout import GRAVITY
-from cfmpc_ros.robot.measurement import state_of
+from cfmpc_ros.robot.measurement import checked_motion, split_motion
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.motion import BASE, Motion, add_point, fill_motion, point_motion
 from cfmpc_ros.wbc.tasks import Dynamics
@@ -63,8 +63,8 @@ class RigidBodies:
 
     def evaluate(self, measured: RobotState, near_yaw: float) -> tuple[Dynamics, Floats]:
         """And the state in the centroidal model's terms, with its yaw within π of `near_yaw`."""
-        state = state_of(measured.configuration, near_yaw)
-        return evaluate(self.tree, state, measured.velocity, self.motion), state
+        state, v = split_motion(checked_motion(measured, len(self.tree.parents) - 1), near_yaw)
+        return evaluate(self.tree, state, v, self.motion), state
 
 
 @kernel

@@ -12,7 +12,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.held import Held, Value
 from cfmpc_ros.core.kernels import kernel, lean_kernel
 from cfmpc_ros.robot.layout import BASE_Z, FOOT_COUNT, GRAVITY
-from cfmpc_ros.robot.measurement import state_of
+from cfmpc_ros.robot.measurement import split_motion
 from cfmpc_ros.wbc.barrier_rows import BOUND, WEIGHT, Rows, Watch, find_rows, yield_arm
 from cfmpc_ros.wbc.drives import Drives, joint_targets
 from cfmpc_ros.wbc.dynamics import Tree, evaluate
@@ -43,7 +43,7 @@ class Parts(NamedTuple):
     forces: Floats  # (feet, 3) in the world
 
 
-# The time, Pinocchio's q and v in one, a yaw near the base's, and whether to learn the load.
+# The time, a `checked_motion`, a yaw near the base's, and whether to learn the load.
 Now = tuple[float, Floats, float, bool]
 Problem = tuple[Levels, Inequalities, Guards]
 
@@ -61,8 +61,7 @@ def tick(
     time, measured, near_yaw, learns_load = now
     if not is_finite(measured):
         return None
-    nq = len(measured) // 2 + 1
-    state, v = state_of(measured[:nq], near_yaw), measured[nq:]
+    state, v = split_motion(measured, near_yaw)
     dynamics = evaluate(tree, state, v, motion)
     setpoint = read_plan(plan.value, time, state)
     feet, stance_count, lift, floor = 0, 0, 0.0, math.inf

@@ -10,6 +10,7 @@ from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.state import StateAssembler
 from cfmpc_ros.recording.messages import joint_state, odometry_message
+from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.measurement import centroidal_state
 
 NAMES = ("a", "b", "c", "d")
@@ -129,7 +130,7 @@ def test_odometry_at_a_quarter_turn_moves_along_the_worlds_y(robot):
     positions = joint_state(FACTORY, 0.0, robot.joint_names, robot.rest_positions)
     assembler = StateAssembler(robot.joint_names)
     (state,) = feed(assembler, sent, positions)
-    planned_from = centroidal_state(robot, robot.tree.createData(), state, 0.0)
+    planned_from = centroidal_state(CentroidalModel(robot), state, 0.0)
     assert planned_from[robot.layout.linear_momentum] == pytest.approx([0.0, 1.0, 0.0])
 
 

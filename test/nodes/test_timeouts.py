@@ -3,6 +3,7 @@
 import time
 
 import pytest
+from rclpy.serialization import serialize_message
 
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.factory import FACTORY
@@ -19,7 +20,9 @@ def wall(monkeypatch):
 
 
 def clock(seconds):
-    return FACTORY.make(topics.CLOCK.type_name, clock=header(FACTORY, seconds).stamp)
+    return serialize_message(
+        FACTORY.make(topics.CLOCK.type_name, clock=header(FACTORY, seconds).stamp)
+    )
 
 
 def test_watchdog_wakes_the_controller_within_20_ms_of_the_last_joint_state(wall, config):

@@ -1,11 +1,14 @@
 """The generated dynamics against Pinocchio and finite differences."""
 
+from dataclasses import replace
+
 import numpy as np
 import pinocchio as pin
 import pytest
 from native_helpers import differences, evaluate
 from scipy.spatial.transform import Rotation
 
+from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import fill_point_jacobian, locate
@@ -24,7 +27,7 @@ def random_case(robot, seed):
         robot.rest_positions + rng.uniform(-0.8, 0.8, robot.joint_count),
         rng.normal(size=robot.joint_count) * 2,
     )
-    x = centroidal_state(robot, robot.tree.createData(), state, 0.0)
+    x = centroidal_state(CentroidalModel(robot), state, 0.0)
     forces = rng.normal(size=3 * len(robot.contact_links)) * 100
     return state, x, np.concatenate((forces, state.joint_velocities))
 
@@ -36,6 +39,8 @@ def test_flow_equals_the_momentum_rate_and_velocity_of_the_full_model(any_robot,
     q, v = state.configuration, state.velocity
     (flow,) = evaluate(CentroidalModel(robot).functions.flow, (x, u), [x.shape])
 
+    momentum = pin.computeCentroidalMomentum(tree, data, q, v).vector
+    np.testing.assert_allclose(x[:6], momentum / robot.mass, atol=1e-10)
     torque = np.zeros(tree.nv)
     for link, force in zip(robot.contact_links, u[robot.layout.forces].reshape(-1, 3), strict=True):
         jacobian = pin.computeFrameJacobian(
@@ -99,3 +104,9 @@ def test_jacobians_equal_finite_differences(any_robot, seed):
         jacobian = np.empty((3, len(x) - 6))
         fill_point_jacobian(model.kinematics(x[None]), 0, body, point, jacobian)
         np.testing.assert_allclose(jacobian, true[:, 6:], atol=1e-7)
+
+
+def test_a_state_with_too_few_joints_is_refused(robot):
+    state = replace(robot.standing_state(), joint_velocities=np.zeros(12))
+    with pytest.raises(InputError, match=f"{robot.joint_count} for the joints"):
+        centroidal_state(CentroidalModel(robot), state, 0.0)

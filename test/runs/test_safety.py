@@ -240,7 +240,7 @@ def test_target_in_the_world_is_dropped_when_the_odometry_jumps():
 def test_one_stamp_from_the_future_or_torques_of_zero_do_no_harm(is_estimating):
     def spoil(observation):
         joints, imu, odometry = (
-            vars(observation.readings)[k] for k in ("joints", "imu", "odometry")
+            getattr(observation.readings, k) for k in ("joints", "imu", "odometry")
         )
         lead = 5.0 * (rig.simulation.tick == 300)
         return with_readings(

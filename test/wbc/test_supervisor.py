@@ -1,6 +1,6 @@
 """The state machine, on readings that are made up."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -84,7 +84,7 @@ def test_no_readings_plans_or_requests_bring_a_bad_command(robot, seed):
             supervisor.set_plan(
                 replace(blank, times=blank.times + time, modes=np.array([15]), **wild)
             )
-        rest = vars(robot.standing_state())
+        rest = asdict(robot.standing_state())
         shaken = {key: value + noise(value.shape) for key, value in rest.items() if key != "time"}
         readings = standing(robot, time, **shaken)
         imu = ImuReading(time, "imu", shaken["orientation"], noise(3), noise(3))

@@ -1,17 +1,23 @@
 """When to squeeze through a gap, and when to duck."""
 
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from cfmpc_ros.collision.model import CollisionModel
-from cfmpc_ros.collision.tables import pair_table, sphere_table
-from cfmpc_ros.core.arrays import Bools, Floats, Ints
-from cfmpc_ros.mapping.field import DistanceField, query
+from cfmpc_ros.collision.tables import sphere_table
+from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.core.plane import length
+from cfmpc_ros.mapping.field import DistanceField, interpolate
+from cfmpc_ros.mpc.guidance.folding import fold_arm
 from cfmpc_ros.mpc.guidance.hull import Fit, measure_hull, tightened
+from cfmpc_ros.mpc.guidance.route import Footprint
 from cfmpc_ros.mpc.situation import Situation
-from cfmpc_ros.mpc.terms.self_collision import measure_pairs
 from cfmpc_ros.robot.centroidal import CentroidalModel
-from cfmpc_ros.robot.kinematics import BodyPoints, locate
-from cfmpc_ros.robot.layout import FIRST_JOINT
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.slq.trajectory import resample
 
@@ -21,8 +27,6 @@ _WIDE_SPARE = 0.05  # [m] with less to spare the wide margins would hold the rob
 _BRIEF = 5  # steps; fewer tight ones at the end of the way are a stance that is a little too near
 _HEADROOM = 0.05  # [m] with less it ducks
 _AROUND = 0.45 * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]])  # [m]
-_FOLDS_TRIED, _END_STOP_MARGIN = 2000, 0.25  # [rad]
-_OVERHANG_PRICE, _EFFORT_PRICE = 0.5, 0.03  # [m of height] for a metre and for a radian
 
 
 class Fitting:
@@ -38,13 +42,13 @@ class Fitting:
         ]
         self.poses = [standing, standing]  # the base's height and the joints' positions, by fit
         if settings.way.squeezes and settings.way.crouch:
-            folded = _fold_arm(robot, model, collision, self.hulls[Fit.TIGHT].front)
+            folded = fold_arm(robot, model, collision, self.hulls[Fit.TIGHT].front)
             self.poses.append(((1.0 - settings.way.crouch) * robot.standing_height, folded))
             self.hulls.append(measure_hull(robot, model, narrow, Fit.LOW, self.poses[Fit.LOW]))
         self.footprints = [
             hull.footprint for hull in self.hulls[: None if settings.way.squeezes else 1]
         ]
-        self.fit = Fit.WIDE
+        self._profile, self.fit = _profile_of(self.footprints), Fit.WIDE
         self._field: DistanceField | None = None
 
     def update(
@@ -65,20 +69,18 @@ class Fitting:
             return
         self._field, (pose, stance), fit = now.field, poses, 0
         if self.fit:
-            fit = min(int(self.fit), self._needs(self._spine(pose), now)[0].max())
+            fit = min(int(self.fit), max(self._needs(self._spine(pose), now)[0]))
         if stance is not None:
-            fit = max(fit, self._needs(self._spine(stance), now)[0].max())
+            fit = max(fit, *self._needs(self._spine(stance), now)[0])
         if way is not None:
-            lengths = np.append(0.0, np.cumsum(np.hypot(*np.diff(way, axis=0).T) + 1e-9))
-            needs, is_open = self._needs(resample(way, lengths, _STEPS), now)
-            is_brief = (
-                lengths[-1] < LOOK_AHEAD
-                and needs[lengths[-1] > _STEPS].tolist().count(Fit.TIGHT) < _BRIEF
-            )
-            if not is_open.all() or (is_brief and needs.max() < Fit.LOW):
-                needs = needs[: np.argmin(np.append(is_open, False))]
-                needs = needs[: np.flatnonzero(needs == Fit.WIDE).max(initial=0)]
-            fit = max(fit, needs.max(initial=0))
+            points, total = _steps_along(way)
+            needs, open_count = self._needs(points, now)
+            on_way = needs[: bisect_left(_STEPS, total)]
+            is_brief = total < LOOK_AHEAD and on_way.count(Fit.TIGHT) < _BRIEF
+            if open_count < len(needs) or (is_brief and Fit.LOW not in needs):
+                wide = [n for n, need in enumerate(needs[:open_count]) if need == Fit.WIDE]
+                needs = needs[: max(wide, default=0)]
+            fit = max([fit, *needs])
         self.fit = Fit(fit if may_narrow else min(fit, self.fit))
 
     def _spine(self, pose: Floats) -> Floats:
@@ -87,49 +89,63 @@ class Fitting:
         along = share * np.linspace(-hull.rear, hull.front, 9)
         return pose[:2] + np.outer(along, [np.cos(pose[2]), np.sin(pose[2])])
 
-    def _needs(self, points: Floats, now: Situation) -> tuple[Ints, Bools]:
-        """The fit for each place, and whether even that gets through."""
-        spares = [_spare(footprint.levels, points, now) for footprint in self.footprints]
-        needs = (spares[Fit.WIDE] < _WIDE_SPARE).astype(np.int64)
-        if len(spares) > Fit.LOW:
-            # The arm hides the middle of a beam, so what hangs to either side counts too.
-            around = (points[:, None] + _AROUND).reshape(-1, 2)
-            low, tall = self.footprints[Fit.LOW].levels, self.footprints[Fit.TIGHT].levels
-            overhead = _spare(tall[tall[:, 0] > low[:, 0].max()], around, now) < _HEADROOM
-            overhead &= _spare(low, around, now) > -self.footprints[Fit.LOW].give
-            needs[overhead.reshape(len(points), -1).any(axis=1)] = Fit.LOW
-        return needs, np.max(spares, axis=0) >= -self.footprints[-1].give
+    def _needs(self, points: Floats, now: Situation) -> tuple[list[int], int]:
+        """The fit for each place, and how many come before the first that none gets through."""
+        needs = np.empty(len(points), np.int64)
+        open_count = _find_needs(now.field, now.ground, self._profile, points, needs)
+        return needs.tolist(), open_count
 
 
-def _spare(levels: Floats, points: Floats, now: Situation) -> Floats:
-    """The room round a robot that passes each of the (n, 2) points lengthways [m]."""
-    centres = np.empty((len(points), len(levels), 3))
-    centres[..., :2], centres[..., 2] = points[:, None], now.ground + levels[:, 0]
-    return (query(now.field, centres)[0] - levels[:, 1]).min(axis=1, initial=np.inf)
+class _Profile(NamedTuple):
+    """The `levels` of each fit's footprint. One that the robot lacks has none."""
+
+    wide: Floats
+    tight: Floats
+    low: Floats
+    overhead: Floats  # those of `tight` that are above all of `low`
+    give: float  # of the narrowest
 
 
-def _fold_arm(
-    robot: RobotModel, model: CentroidalModel, collision: CollisionModel, front: float
-) -> Floats:
-    """The joints' positions at rest, but with the arm as low as its pairs' margins allow."""
-    spheres, arm = sphere_table(robot, collision.spheres), robot.arm_joints[1:]
-    on_arm = np.isin(spheres.bodies - 1, arm)
-    if not on_arm.any():
-        return robot.rest_positions
-    states = np.tile(np.append(np.zeros(FIRST_JOINT), robot.rest_positions), (_FOLDS_TRIED, 1))
-    lower, upper = robot.lower_limits[arm], robot.upper_limits[arm]
-    margin = np.minimum(_END_STOP_MARGIN, (upper - lower) / 2)
-    rng = np.random.default_rng(0)
-    states[1:, FIRST_JOINT + arm] = rng.uniform(
-        lower + margin, upper - margin, (len(states) - 1, len(arm))
-    )
-    placements = model.kinematics(states).placements
-    x, y, z = locate(placements, BodyPoints(spheres.bodies[on_arm], spheres.centres[on_arm])).T
-    radii = spheres.radii[on_arm, None]
-    prices = (z + radii).max(axis=0) + _EFFORT_PRICE * np.linalg.norm(states - states[0], axis=1)
-    prices += _OVERHANG_PRICE * (np.maximum(np.abs(x) + radii - front, 0.0) + np.abs(y)).max(axis=0)
-    settings = robot.config.mpc
-    room = settings.self_margin + settings.self_barrier.fade / 2
-    gaps = measure_pairs(pair_table(robot, collision.pairs), placements, room)[0]
-    prices[1:][gaps.min(axis=1, initial=room)[1:] < room] = np.inf
-    return states[np.argmin(prices), FIRST_JOINT:]
+def _profile_of(footprints: Sequence[Footprint]) -> _Profile:
+    wide, tight, low = [*(each.levels for each in footprints), *np.empty((2, 0, 2))][: len(Fit)]
+    overhead = tight[tight[:, 0] > low[:, 0].max()] if len(low) else low
+    return _Profile(wide, tight, low, overhead, footprints[-1].give)
+
+
+@kernel
+def _steps_along(way: Floats) -> tuple[Floats, float]:
+    """The points at `_STEPS`, and the way's length."""
+    lengths = np.zeros(len(way))
+    for n in range(1, len(way)):
+        step = length(way[n, 0] - way[n - 1, 0], way[n, 1] - way[n - 1, 1])
+        lengths[n] = lengths[n - 1] + (step + 1e-9)
+    return resample(way, lengths, _STEPS.copy()), lengths[-1]
+
+
+@lean_kernel
+def _find_needs(
+    field: DistanceField, ground: float, profile: _Profile, points: Floats, needs: Ints
+) -> int:
+    open_count = len(points)
+    for n, (x, y) in enumerate(points):
+        best = _spare(field, ground, profile.wide, x, y)
+        needs[n] = Fit.TIGHT.value if best < _WIDE_SPARE else Fit.WIDE.value
+        for levels in (profile.tight, profile.low):
+            best = max(best, _spare(field, ground, levels, x, y)) if len(levels) else best
+        if not best >= -profile.give:
+            open_count = min(open_count, n)
+        # The arm hides the middle of a beam, so what hangs to either side counts too.
+        for dx, dy in _AROUND:
+            is_hung = _spare(field, ground, profile.overhead, x + dx, y + dy) < _HEADROOM
+            if is_hung and _spare(field, ground, profile.low, x + dx, y + dy) > -profile.give:
+                needs[n] = Fit.LOW.value
+    return open_count
+
+
+@lean_kernel
+def _spare(field: DistanceField, ground: float, levels: Floats, x: float, y: float) -> float:
+    """The room round a robot that passes that place lengthways [m]."""
+    least = math.inf
+    for height, needed in levels:
+        least = min(least, interpolate(field, x, y, ground + height)[0] - needed)
+    return least

@@ -2,17 +2,23 @@
 
 import math
 from collections.abc import Sequence
+from itertools import compress
+from operator import lt
 
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.mapping.field import DistanceField, query
+from cfmpc_ros.core.kernels import kernel
+from cfmpc_ros.mapping.field import DistanceField, interpolate
 from cfmpc_ros.mpc.guidance.hull import Fit, Hull
 
 _LAG = 0.3  # [s] of the filter
 _FASTEST = 1.0  # [m/s] a quicker change is a surface that has come into view
 _NOISE = 0.05  # [m/s]
 _PRESSING, _NEAR = 0.05, 0.3  # [m/s] beyond the noise, and [m] beyond a sphere's margin
+
+Place = tuple[float, float, float, float]  # x, y, z and yaw in the world
+_ORIGIN = 0.0, 0.0, 0.0, 0.0
 
 
 class Looming:
@@ -21,23 +27,40 @@ class Looming:
         self._speeds = np.zeros(count)
         self.distances = np.zeros(count)  # of the last points, in the last field [m]
 
-    def speeds(self, field: DistanceField, points: Floats) -> Floats:
-        """For each of the (count, 3) points in the world, as if it stood still [m/s]."""
-        last, self._field = self._field, field
-        self.distances = query(field, points)[0]
-        if last and field.time > last.time:
-            elapsed = field.time - last.time
-            measured = (query(last, points)[0] - self.distances) / elapsed
-            measured = np.clip(measured, -_FASTEST, _FASTEST)
-            self._speeds += (measured - self._speeds) * elapsed / (elapsed + _LAG)
-        return np.maximum(self._speeds - _NOISE, 0.0)
+    def speeds(self, field: DistanceField, points: Floats, place: Place = _ORIGIN) -> Floats:
+        """For each of the (count, 3) points in the frame at `place`, as if it stood still [m/s]."""
+        fields, self._field = (self._field or field, field), field
+        return _filter(fields, points, place, self._speeds, self.distances)
+
+
+@kernel
+def _filter(
+    fields: tuple[DistanceField, DistanceField],
+    points: Floats,
+    place: Place,
+    speeds: Floats,
+    distances: Floats,
+) -> Floats:
+    """Takes in the change from one field to the next, and returns the speeds beyond the noise."""
+    (last, field), cos, sin = fields, math.cos(place[3]), math.sin(place[3])
+    elapsed, excess = field.time - last.time, np.empty(len(speeds))
+    for n, (ahead, left, up) in enumerate(points):
+        x, y = place[0] + cos * ahead - sin * left, place[1] + sin * ahead + cos * left
+        distances[n] = interpolate(field, x, y, place[2] + up)[0]
+        if elapsed > 0.0:
+            measured = (interpolate(last, x, y, place[2] + up)[0] - distances[n]) / elapsed
+            measured = min(max(measured, -_FASTEST), _FASTEST)
+            speeds[n] += (measured - speeds[n]) * elapsed / (elapsed + _LAG)
+        excess[n] = max(speeds[n] - _NOISE, 0.0)
+    return excess
 
 
 class HullLooming:
     """It is measured at the wide hull's spheres alone, so that a change of fit forgets nothing."""
 
     def __init__(self, hulls: Sequence[Hull]) -> None:
-        self._spheres = wide = hulls[Fit.WIDE].spheres
+        wide = hulls[Fit.WIDE].spheres
+        self._centres, self._near = wide[:, :3].copy(), (wide[:, 3] + _NEAR).tolist()
         self._nearest = [
             np.linalg.norm(hull.spheres[:, None, :3] - wide[:, :3], axis=2).argmin(axis=1)
             for hull in hulls
@@ -51,10 +74,8 @@ class HullLooming:
         """`pose` is the base's x, y and yaw, and `height` its z."""
         if field is self._field:
             return
-        self._field, cos, sin = field, math.cos(pose[2]), math.sin(pose[2])
-        turn = np.array([[cos, sin, 0.0], [-sin, cos, 0.0], [0.0, 0.0, 1.0]])
-        points = self._spheres[:, :3] @ turn + (pose[0], pose[1], height)
-        speeds = self._looming.speeds(field, points)
-        self.speeds = [speeds[nearest] for nearest in self._nearest]
-        is_near = self._looming.distances < self._spheres[:, 3] + _NEAR
-        self.is_pressing = bool((speeds[is_near] > _PRESSING).any())
+        self._field, (x, y, yaw) = field, pose.tolist()
+        speeds = self._looming.speeds(field, self._centres, (x, y, float(height), yaw))
+        self.speeds = [speeds.take(nearest) for nearest in self._nearest]
+        is_near = map(lt, self._looming.distances.tolist(), self._near)
+        self.is_pressing = max(compress(speeds.tolist(), is_near), default=0.0) > _PRESSING

@@ -55,7 +55,8 @@ class SphereBarriers(Cost):
         centres, own = self._poses.locate(trajectory, self.centres), self.clearances[-1].state_count
         shape = len(self.clearances), *centres.shape[:2]
         values, slopes = np.empty(shape), np.empty((*shape, 3 + own))
-        counts = np.ones((shape[0], shape[2]), np.bool_)
+        counts = np.empty((shape[0], shape[2]), np.bool_)
+        counts.fill(True)
         for n, clearance in enumerate(self.clearances):
             clearance.measure(trajectory, centres, (values[n], slopes[n], counts[n]))
         rows = grid.weights, values, slopes, counts.ravel().nonzero()[0]
