@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.arrays import Floats, Ints, Singles
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +15,7 @@ class Plan:
     modes: Ints  # (N,): bit i is set while contact i is closed
     states: Floats  # (N + 1, states)
     inputs: Floats  # (N, inputs)
-    gains: Floats  # (M ≤ N, inputs, states): only the first steps' are sent, as they are large
+    gains: Singles  # (M ≤ N, inputs, states): of the first steps alone, as they are most of a plan
     contact_positions: Floats  # (N + 1, contacts, 3) in the world
     contact_velocities: Floats  # (N, contacts, 3)
     release_times: Floats  # (0 or 1,) when the hand lets go of its payload, or did
@@ -30,7 +30,7 @@ class Plan:
             modes=np.ones(1, np.int64),
             states=np.zeros((2, state_count)),
             inputs=np.zeros((1, input_count)),
-            gains=np.zeros((1, input_count, state_count)),
+            gains=np.zeros((1, input_count, state_count), np.float32),
             contact_positions=np.zeros((2, contact_count, 3)),
             contact_velocities=np.zeros((1, contact_count, 3)),
             release_times=np.empty(0),

@@ -339,13 +339,14 @@ class Planner:
         trajectory, count = policy.trajectory, self._robot.layout.state_count
         times = trajectory.grid.times
         positions, velocities = self._formulation.contact_paths(trajectory)
+        gains = policy.gains[: times.searchsorted(times[0] + _FEEDBACK_SPAN), :, :count]
         release = self._manipulation.thrower.release_time if self._manipulation else math.inf
         return Plan(
             times=times,
             modes=trajectory.grid.modes[:-1],
             states=np.ascontiguousarray(trajectory.states[:, :count]),
             inputs=trajectory.inputs[:-1],
-            gains=policy.gains[: times.searchsorted(times[0] + _FEEDBACK_SPAN), :, :count].copy(),
+            gains=gains.astype(np.float32),
             contact_positions=positions,
             contact_velocities=velocities,
             release_times=np.array([release] if release < math.inf else []),

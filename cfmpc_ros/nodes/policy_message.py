@@ -9,7 +9,7 @@ from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.nodes.arrays import ArrayFormat
 from cfmpc_ros.robot.layout import Layout
 
-POLICY = ArrayFormat("mpc/policy", 2, get_type_hints(Plan))
+POLICY = ArrayFormat("mpc/policy", 3, get_type_hints(Plan))
 
 
 def policy_message(plan: Plan) -> bytes:

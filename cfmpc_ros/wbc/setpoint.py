@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Bools, Floats, Ints
+from cfmpc_ros.core.arrays import Bools, Floats, Ints, Singles
 from cfmpc_ros.core.kernels import kernel
 from cfmpc_ros.mpc.plan import Plan
 
@@ -24,15 +24,18 @@ class PlanArrays(NamedTuple):
     modes: Ints
     states: Floats
     inputs: Floats
-    gains: Floats
+    gains: Singles
     contact_positions: Floats
     contact_velocities: Floats
 
     @classmethod
     def of(cls, plan: Plan) -> "PlanArrays":
-        # Numba would compile again for an array that is read-only or strided.
-        arrays = [getattr(plan, name) for name in cls._fields]
+        # Numba would compile again for an array that is read-only, strided or of another type.
+        arrays = [np.asarray(getattr(plan, name), kind, "C") for name, kind in _KINDS.items()]
         return cls(*[array if array.flags.carray else array.copy() for array in arrays])
+
+
+_KINDS = dict.fromkeys(PlanArrays._fields, "f8") | {"modes": "i8", "gains": "f4"}
 
 
 @kernel
