@@ -137,7 +137,9 @@ class EsdfBuilder:
         """Maps the scans that can be placed. Returns the new field, if there were any."""
         if not (self._waiting and isfinite(self._history.newest)):
             return None
-        mapped = [self._map(waiting) for waiting in self._take_due()]
+        due, gap = self._take_due(), self._settings.max_state_gap
+        placed = {time: self._history.at(time, gap) for time in {w.scan.time for w in due}}
+        mapped = [self._map(waiting, placed[waiting.scan.time]) for waiting in due]
         return self._mapper.field() if any(mapped) else None
 
     def snapshot(self) -> MapSnapshot:
@@ -170,9 +172,8 @@ class EsdfBuilder:
             due.values(), key=lambda w: (w.scan.time, w.scan.frame != lidar, w.scan.frame)
         )
 
-    def _map(self, waiting: _Waiting) -> bool:
+    def _map(self, waiting: _Waiting, configuration: Floats | None) -> bool:
         scan, robot = waiting.scan, self._robot
-        configuration = self._history.at(scan.time, self._settings.max_state_gap)
         if configuration is None:
             self.drops[Drop.NO_STATE] += 1
             return False

@@ -67,12 +67,17 @@ class _Line(NamedTuple):
 def make_bins(rays: Rays) -> Bins:
     of_ray, radius = np.empty(len(rays.length), np.int64), np.empty(len(rays.length))
     lowest, bottom = np.full(SECTORS * _RINGS, -1), np.full(SECTORS * _RINGS, inf)
+    flat = rays.vector.reshape(-1)  # a fixed stride lets the loop vectorise
     for ray in range(len(radius)):
-        radius[ray] = sqrt(rays.vector[ray, 0] ** 2 + rays.vector[ray, 1] ** 2)
+        radius[ray] = sqrt(flat[3 * ray] ** 2 + flat[3 * ray + 1] ** 2)
         sector = min(int((rays.azimuth[ray] + pi) * (SECTORS / (2 * pi))), SECTORS - 1)
-        n = of_ray[ray] = sector * _RINGS + int(min(radius[ray] / _RING_WIDTH, _RINGS - 1))
-        if rays.ending[ray] != Ending.ROBOT.value and rays.vector[ray, 2] < bottom[n]:
-            lowest[n], bottom[n] = ray, rays.vector[ray, 2]
+        of_ray[ray] = sector * _RINGS + int(min(radius[ray] / _RING_WIDTH, _RINGS - 1))
+    for ray in range(len(radius)):
+        n, height = np.uint64(of_ray[ray]), flat[3 * ray + 2]
+        is_lower = (rays.ending[ray] != Ending.ROBOT.value) & (height < bottom[n])
+        # By arithmetic, as no branch could be foreseen.
+        lowest[n] += is_lower * (ray - lowest[n])
+        bottom[n] = min(bottom[n], height if rays.ending[ray] != Ending.ROBOT.value else inf)
     for ray in range(len(radius)):
         above = rays.vector[ray, 2] - bottom[of_ray[ray]]
         if _UPRIGHT[0] < above < _UPRIGHT[1] and rays.ending[ray] != Ending.ROBOT.value:

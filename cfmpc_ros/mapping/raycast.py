@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
+from cfmpc_ros.mapping.patches import Point
 from cfmpc_ros.mapping.rays import Ending, Rays
 
 Words = NDArray[np.uint64]
@@ -21,6 +22,7 @@ _EDGE = 1e-3  # rays stop this far inside the block, so that rounding cannot tak
 _FRACTION = 32  # bits of a fixed-point number
 _ONE = float(1 << _FRACTION)
 _WORD = 64  # [bits]
+_RUN = 32  # steps of a line that are worked out at once, in vectors
 _NO_END = -1
 
 
@@ -73,9 +75,16 @@ def cast_rays(
     start = source.position[0], source.position[1], source.position[2]
     low_i = high_i = int(start[0])
     low_j = high_j = int(start[1])
-    for n in range(_keep_distinct(ends, marks.ended)):
+    crossed, line = marks.crossed.reshape(-1), np.empty(max(crossed_in.shape) + 2 * _RUN, np.uint32)
+    strides = (
+        _WORD * marks.crossed.shape[1] * marks.crossed.shape[2],
+        _WORD * marks.crossed.shape[2],
+    )
+    for n in range(_keep_distinct(ends, marks.ended.reshape(-1), strides)):
         i, j, k = ends[0, n], ends[1, n], ends[2, n]
-        _draw(marks.crossed, start, (i + 0.5 - start[0], j + 0.5 - start[1], k + 0.5 - start[2]))
+        span = i + 0.5 - start[0], j + 0.5 - start[1], k + 0.5 - start[2]
+        for step in range(np.uint64(_trace(start, span, strides, line))):
+            _set(crossed, line[step])
         low_i, high_i, low_j, high_j = min(low_i, i), max(high_i, i), min(low_j, j), max(high_j, j)
     _number(crossed_in, marks, is_watched, source.scan, ((low_i, high_i), (low_j, high_j)))
 
@@ -106,38 +115,40 @@ def _share_inside(start: float, span: float, size: int) -> float:
 
 
 @lean_kernel
-def _keep_distinct(ends: NDArray[np.int32], ended: Words) -> int:
+def _keep_distinct(ends: NDArray[np.int32], ended: Words, strides: tuple[int, int]) -> int:
     """Moves them to the front, and counts them."""
     count = np.uint64(0)
     for ray in range(ends.shape[1]):
         i, j, k = ends[0, ray], ends[1, ray], ends[2, ray]
         if i != _NO_END:
             ends[0, count], ends[1, count], ends[2, count] = i, j, k
-            count += np.uint64(_set(ended, i, j, k))
+            count += np.uint64(_set(ended, i * strides[0] + j * strides[1] + k))
     return int(count)
 
 
 @inlined
-def _draw(
-    crossed: Words, start: tuple[float, float, float], span: tuple[float, float, float]
-) -> None:
-    """Steps by at most a voxel along each axis, in fixed point, which needs no branches."""
+def _trace(start: Point, span: Point, strides: tuple[int, int], line: NDArray[np.uint32]) -> int:
+    """Writes the numbers of a line's bits, and counts them. It steps by at most a voxel along each
+    axis, in fixed point, which needs no branches."""
     steps = int(max(abs(span[0]), abs(span[1]), abs(span[2]))) + 1
     pace = _ONE / steps
     x, y, z = int(start[0] * _ONE), int(start[1] * _ONE), int(start[2] * _ONE)
     dx, dy, dz = int(span[0] * pace), int(span[1] * pace), int(span[2] * pace)
-    for _ in range(steps + 1):
-        _set(crossed, x >> _FRACTION, y >> _FRACTION, z >> _FRACTION)
-        x, y, z = x + dx, y + dy, z + dz
+    for first in range(0, steps + 1, _RUN):
+        run = line[first:]
+        for n in range(_RUN):
+            i, j = np.int32((x + n * dx) >> _FRACTION), np.int32((y + n * dy) >> _FRACTION)
+            run[n] = i * strides[0] + j * strides[1] + ((z + n * dz) >> _FRACTION)
+        x, y, z = x + _RUN * dx, y + _RUN * dy, z + _RUN * dz
+    return steps + 1
 
 
 @inlined
-def _set(words: Words, i: int, j: int, k: int) -> bool:
-    """Returns whether the bit is new."""
-    word, place = divmod(np.uint64(k), np.uint64(_WORD))
-    at, bit = (np.uint64(i), np.uint64(j), word), np.uint64(1) << place
-    old = words[at]
-    words[at] = old | bit
+def _set(words: Words, number: int) -> bool:
+    """Returns whether that bit is new."""
+    word, place = divmod(np.uint64(number), np.uint64(_WORD))
+    old, bit = words[word], np.uint64(1) << place
+    words[word] = old | bit
     return bool(not old & bit)
 
 

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
+from cfmpc_ros.core.prefetch import prefetch
 from cfmpc_ros.mapping.patches import Point
 from cfmpc_ros.mapping.rays import Ending, Rays, polar, sure_length
 
@@ -22,6 +23,7 @@ _COLUMNS = 720
 _ROWS = _COLUMNS // 2
 _PIXEL = 2 * pi / _COLUMNS  # [rad]
 _NO_RAY = -1
+_AHEAD = 64  # [rays] a pixel's memory is asked for this early
 # A ray this near to a point's height passes both above and below it [m]. Without that, a resting
 # sensor could never clear what its outermost beams had seen.
 _LEVEL = 0.002
@@ -70,13 +72,15 @@ def _paint(sight: Sight, rays: Rays, pixels: NDArray[np.uint32]) -> None:
         ray_rows[column, 0] = return_rows[column, 0] = _ROWS
         ray_rows[column, 1] = return_rows[column, 1] = 0
     for ray in range(len(rays.length)):
+        later = min(ray + _AHEAD, len(rays.length) - 1)
+        prefetch(shortest[pixels[0, later], pixels[1, later] :][:1])
         column, row = pixels[0, ray], pixels[1, ray]
         other = shortest[column, row]
-        if other == _NO_RAY or rays.length[ray] < rays.length[np.uint32(other)]:
-            shortest[column, row] = ray
-            _widen(ray_rows, column, row)
-            if _is_return(rays, ray):
-                _widen(return_rows, column, row)
+        is_shorter = (other == _NO_RAY) | (rays.length[ray] < rays.length[np.uint32(max(other, 0))])
+        shortest[column, row] = other + is_shorter * (ray - other)  # no branch could be foreseen
+        _widen(ray_rows, column, row)
+        if _is_return(rays, ray):
+            _widen(return_rows, column, row)
 
 
 @inlined
