@@ -12,6 +12,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints, Singles
 from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.core.prefetch import prefetch
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mpc.guidance.atlas import Atlas
 from cfmpc_ros.mpc.guidance.search import CELL, RANGE, SIDE, search, trace_back
@@ -55,7 +56,9 @@ class RouteMap:
         self._start, self._corner = start, field.origin[:2] + steps * CELL
         self._field, self._tolls = field, np.full(SIDE**2, _GREATEST_TOLL)
         self._spare = np.full(SIDE**2, -np.inf)  # for the footprint that has most
-        layers, floor = _layers(field, self._corner), ground - float(field.origin[2])
+        floor = ground - float(field.origin[2])
+        top = floor + max(max(footprint.levels[:, 0].tolist()) for footprint in footprints)
+        layers = _layers(field, self._corner, (floor, top))
         for rank, footprint in enumerate(footprints):
             spare = _plan_view(layers, field.resolution, floor, footprint)
             _lower_tolls(self._tolls, spare, _TOLLS[rank], footprint.widest - footprint.narrowest)
@@ -125,12 +128,19 @@ class RouteMap:
 
 
 @kernel
-def _layers(field: DistanceField, corner: Floats) -> Singles:
-    """The field's (nz, cells) distances above the cells, so that those of a level lie together."""
-    layers = np.empty((field.distance.shape[2], SIDE**2), np.float32)
-    columns = _voxels(field, corner, 1)
-    for row, i in enumerate(_voxels(field, corner, 0)):
-        for k in range(np.uint64(len(layers))):
+def _layers(field: DistanceField, corner: Floats, heights: tuple[float, float]) -> Singles:
+    """The field's (nz, cells) distances above the cells, so that those of a level lie together.
+
+    Only the levels round `heights` are written, which are from the lowest [m].
+    """
+    count, columns = field.distance.shape[2], _voxels(field, corner, 1)
+    layers = np.empty((count, SIDE**2), np.float32)
+    first = int(min(max(heights[0] / field.resolution - 1.0, 0.0), count - 1.0))
+    end = int(min(max(heights[1] / field.resolution + 3.0, 2.0), float(count)))
+    rows = _voxels(field, corner, 0)
+    for row, i in enumerate(rows):
+        prefetch(field.distance[rows[min(row + 1, SIDE - 1)]])
+        for k in range(np.uint64(first), np.uint64(end)):
             for column in range(np.uint64(SIDE)):
                 at = np.uint64(row * SIDE) + column
                 layers[k, at] = field.distance[np.uint64(i), np.uint64(columns[column]), k]
