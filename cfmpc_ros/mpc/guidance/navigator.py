@@ -1,7 +1,7 @@
 """Picks the base's destination for a task, and keeps a route to it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class Navigator:
         self._approach, self._standing_height = approach, standing_height
         self._task, self._time, self._unblocked_at = Task(), -math.inf, 0.0
         self._home = np.zeros(3)
-        self._routes: RouteMap | None = None
+        self._renewal: Iterator[None] = iter(())  # what is left of it
         self.destination = np.zeros(3)  # x, y, yaw
         self.route = np.zeros((2, 2))
         self.distance = math.inf  # along the route; infinite if that stops short
@@ -40,40 +40,57 @@ class Navigator:
         self._atlas = old._atlas
 
     def forget_places(self) -> None:
-        self._atlas = Atlas()
+        self._atlas, self._renewal = Atlas(), iter(())
 
     def update(
         self, task: Task, pose: Floats, footprints: Sequence[Footprint], now: Situation
     ) -> None:
-        """Renews the route from `pose` (x, y, yaw) when it is due."""
-        time, ground = now.time, now.ground
-        field = task.passage.field if task.passage else now.field
+        """Renews the route from `pose` (x, y, yaw) when it is due.
+
+        Unless the task is new, each call does one step of that, so that no plan has it all.
+        """
+        time, field = now.time, task.passage.field if task.passage else now.field
         is_new = not _is_same(task, self._task) or time > self._time + 2 * _RENEWAL_PERIOD
         self._task = task
         if is_new:
             self._home, self._unblocked_at = pose.copy(), time
             self._heading, self._reversals = np.zeros(2), 0
         if is_new or time >= self._time + _RENEWAL_PERIOD:
-            self._time = time
-            self._routes = RouteMap(field, footprints, ground, pose[:2].copy(), self.route)
             if not is_new:
-                return  # the next call does the rest, so that no period has it all
-        if self._routes:
-            self._choose_route(self._routes, pose, field, ground)
-            self._routes = None
+                list(self._renewal)  # an MPC that runs slowly has not got to the end
+            self._time = time
+            self._renewal = self._renew(pose.copy(), footprints, field, now.ground)
+        for _ in self._renewal:
+            if not is_new:
+                break
 
-    def _choose_route(
+    def _renew(
+        self, pose: Floats, footprints: Sequence[Footprint], field: DistanceField, ground: float
+    ) -> Iterator[None]:
+        routes = RouteMap(field, footprints, ground, pose[:2])
+        yield
+        routes.find_ways(self.route)
+        yield
+        free, is_reachable = self._free_destination(routes, pose, field, ground)
+        yield
+        self.is_reachable = is_reachable
+        self._choose_route(routes, pose, free)
+
+    def _free_destination(
         self, routes: RouteMap, pose: Floats, field: DistanceField, ground: float
-    ) -> None:
+    ) -> tuple[Floats, bool]:
+        """For the coordinates that the task does not hold, and whether it serves the task."""
         task = self._task
-        free, self.is_reachable = self._home, True
-        if isinstance(task.motion, Reach) and self._approach and None in task.held:
-            target = np.array(task.motion.position, float)
-            if routes.contains(target[:2], _APPROACH_INSET):
-                base = np.insert(pose, 2, ground + (task.base.height or self._standing_height))
-                free, self.is_reachable = self._approach.choose(task, target, base, routes, field)
-            else:
-                free = np.append(target[:2], pose[2])
+        if not (isinstance(task.motion, Reach) and self._approach and None in task.held):
+            return self._home, True
+        target = np.array(task.motion.position, float)
+        if not routes.contains(target[:2], _APPROACH_INSET):
+            return np.append(target[:2], pose[2]), True
+        base = np.array([*pose[:2], ground + (task.base.height or self._standing_height), pose[2]])
+        return self._approach.choose(task, target, base, routes, field)
+
+    def _choose_route(self, routes: RouteMap, pose: Floats, free: Floats) -> None:
+        task = self._task
         self.destination = np.array(
             [f if h is None else h for f, h in zip(free, task.held, strict=True)]
         )

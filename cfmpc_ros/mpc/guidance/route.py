@@ -49,7 +49,6 @@ class RouteMap:
         footprints: Sequence[Footprint],
         ground: float,
         start: Floats,
-        habit: Floats,
     ) -> None:
         # The cells lie on the voxels' centres, if both are of one size.
         steps = np.round((start - field.origin[:2]) / CELL) - SIDE // 2
@@ -65,6 +64,9 @@ class RouteMap:
             self._spare = np.fmax(self._spare, spare + footprint.give)
             if rank == 0:
                 self._room = spare
+
+    def find_ways(self, habit: Floats) -> None:
+        """Call it before all that follows. The (n, 2) points of `habit` are of the last route."""
         tolls = self._tolls.copy()
         tolls[self._cells(habit)] *= _HABIT
         self._costs, self._parents = search(tolls, SIDE**2 // 2)
