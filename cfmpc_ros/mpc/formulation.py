@@ -191,14 +191,24 @@ class Formulation:
     ) -> Footwork:
         swing = self._settings.swing
         shape = SwingShape(swing.height, swing.lift_off_speed, swing.touch_down_speed)
-        heights = swing_heights(grid.times, schedule.switch_times, schedule.modes, shape)
-        standing = ground + self._robot.foot_radius
-        return Footwork(is_closed, _climbs(heights, standing, grid.steps, swing.gain), swing.gain)
+        switches, standing = (
+            (schedule.switch_times, schedule.modes),
+            ground + self._robot.foot_radius,
+        )
+        climbs = _climbs((grid.times, grid.steps), switches, shape, standing, swing.gain)
+        return Footwork(is_closed, climbs, swing.gain)
 
 
 @kernel
-def _climbs(heights: Floats, standing: float, steps: Floats, gain: float) -> Floats:
+def _climbs(
+    grid: tuple[Floats, Floats],
+    switches: tuple[Floats, Ints],
+    shape: SwingShape,
+    standing: float,
+    gain: float,
+) -> Floats:
     """ż* + k·z*, with the mean rate over each step, as the input is held over it."""
+    heights, steps = swing_heights(grid[0], switches[0], switches[1], shape), grid[1]
     climbs = np.empty((len(heights) - 1, FOOT_COUNT))
     for k in range(len(climbs)):
         for foot in range(FOOT_COUNT):

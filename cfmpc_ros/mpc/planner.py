@@ -38,7 +38,6 @@ from cfmpc_ros.mpc.stepping import STANDING, Stepping
 from cfmpc_ros.mpc.terms.custom import Term
 from cfmpc_ros.mpc.vetting import vet_collision_model, vet_command, vet_door
 from cfmpc_ros.robot.centroidal import CentroidalModel
-from cfmpc_ros.robot.kinematics import locate
 from cfmpc_ros.robot.layout import FOOT_COUNT, YAW, Layout
 from cfmpc_ros.robot.measurement import centroidal_state
 from cfmpc_ros.robot.model import RobotModel
@@ -195,7 +194,7 @@ class Planner:
 
     def plan(self, measured: RobotState) -> Plan | None:
         """The plan from `measured`, or None if the solver failed, and will start cold again."""
-        state = centroidal_state(self._poses.model, measured, self._yaw)
+        state, contacts = centroidal_state(self._poses.model, measured, self._yaw)
         if not math.isfinite(sum(state.tolist()) + measured.time):
             return None
         self._notice_jump(measured.time, state)
@@ -210,7 +209,7 @@ class Planner:
         stands = self._is_stopping or self._patience.is_resting(measured.time)
         self._stepping.request(STANDING if stands else self._settings.gaits[self._gait])
         self._stepping.update(span, self._guide.speed)
-        now = self._assess(measured.time, state)
+        now = self._assess(measured.time, state, contacts)
         self._doors.expire(now.time)
         directive = self._direct(now, measured)
         task, handling = directive.task, directive.handling
@@ -259,9 +258,8 @@ class Planner:
         is_old = self._field is NO_FIELD or abs(time - self._field.time) > safety.map_timeout
         return self._settings.avoid_obstacles and safety.needs_map and is_old
 
-    def _assess(self, time: float, state: Floats) -> Situation:
-        model, stepping = self._poses.model, self._stepping
-        contacts = locate(model.kinematics(state[None]).placements, model.contacts)[0]
+    def _assess(self, time: float, state: Floats, contacts: Floats) -> Situation:
+        stepping = self._stepping
         mode, heights = stepping.schedule.mode_at(time), contacts[:FOOT_COUNT, 2].tolist()
         ground = (
             min(z for foot, z in enumerate(heights) if mode >> foot & 1) - self._robot.foot_radius

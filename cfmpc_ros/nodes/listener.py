@@ -7,7 +7,7 @@ from collections.abc import Callable
 from rclpy.node import Node
 from rclpy.qos import ReliabilityPolicy
 
-from cfmpc_ros.nodes.factory import message_class
+from cfmpc_ros.nodes.factory import from_bytes_by_rclpy, message_class
 from cfmpc_ros.nodes.inbox import Inbox
 from cfmpc_ros.nodes.topics import Topic
 from cfmpc_ros.recording.messages import Message
@@ -43,11 +43,13 @@ class Listener:
     def _open(self) -> None:
         topic = self.topic
         kind, qos = message_class(topic.type_name), topic.qos(to_subscribe=True)
+        # Always raw, or each look at an empty topic would make and free a message of its type.
         self.subscription = self._node.create_subscription(
-            kind, topic.name, self._deliver, qos, raw=topic.is_raw
+            kind, topic.name, self._deliver, qos, raw=True
         )
         self._inbox.add(self.subscription)
 
-    def _deliver(self, message: Message) -> None:
-        self._callback(message)
+    def _deliver(self, data: bytes) -> None:
+        topic = self.topic
+        self._callback(data if topic.is_raw else from_bytes_by_rclpy(data, topic.type_name))
         self.heard = time.monotonic()

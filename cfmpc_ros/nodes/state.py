@@ -22,6 +22,7 @@ class _Source:
     """The `JointState` messages that have one list of names."""
 
     places: list[tuple[int, int]]  # of each of the robot's joints: in the robot, and in those names
+    is_whole: bool  # whether the names are just the robot's, in its order
     stamps: deque[float] = field(default_factory=lambda: deque(maxlen=_STAMPS_IN_STEP))
 
 
@@ -46,6 +47,7 @@ class StateAssembler:
     def _restart(self) -> None:
         self.odometry: Odometry | None = None  # the newest
         self._sources: dict[tuple[str, ...], _Source] = {}
+        self._last: tuple[tuple[str, ...] | None, _Source] = None, _Source([], False)  # of those
         self._stamps: deque[float] = deque(maxlen=_STAMPS_IN_STEP + 1)
         self._odometry_stamps: deque[float] = deque(maxlen=_STAMPS_IN_STEP)
         # For each joint.
@@ -73,13 +75,14 @@ class StateAssembler:
     def add_odometry(self, data: bytes) -> None:
         """Raises an `InputError`, and changes nothing, if it is bad. So does `add_joints`."""
         odometry = read_odometry(data, self._base_link)
-        self._restart_if_earlier(self._odometry_stamps, odometry.time)
+        if self.odometry and odometry.time < self.odometry.time:  # the clock has gone back
+            self._restart()
         _advance(self._odometry_stamps, odometry.time)
         self.odometry = odometry
 
     def add_joints(self, data: bytes) -> None:
         stamp, names, positions, velocities, efforts = self._reader.read(data)
-        source = self._source(names)
+        source = self._last[1] if names is self._last[0] else self._source(names)
         if not source.places:
             return
         if len(positions) != len(names):
@@ -87,10 +90,12 @@ class StateAssembler:
         is_finite = math.isfinite(sum(positions))  # but others' joints may be anything
         if not (is_finite or math.isfinite(sum([positions[at] for _, at in source.places]))):
             raise InputError("joint_states: a position is a NaN or an infinity. Check the driver.")
-        if self._restart_if_earlier(source.stamps, stamp):
+        if source.stamps and stamp < source.stamps[-1]:  # the clock has gone back
+            self._restart()
             source = self._source(names)
-        velocities, efforts = _column(velocities, names), _column(efforts, names)
-        if names == self._names and math.isfinite(sum(velocities)):  # as nearly always
+        if not len(velocities) == len(efforts) == len(names):
+            velocities, efforts = _column(velocities, names), _column(efforts, names)
+        if source.is_whole and math.isfinite(sum(velocities)):  # as nearly always
             self._positions[:], self._velocities[:] = positions, velocities
             self._times[:], self._efforts[:] = [stamp] * len(names), efforts
         else:
@@ -140,19 +145,13 @@ class StateAssembler:
     def _is_fresh(self, stamp: float) -> bool:
         return stamp > -math.inf and self._stamps[-1] - stamp <= self._patience
 
-    def _restart_if_earlier(self, stamps: deque[float], stamp: float) -> bool:
-        """Forgets everything if the clock has gone back, and returns whether it has."""
-        has_gone_back = bool(stamps) and stamp < stamps[-1]
-        if has_gone_back:
-            self._restart()
-        return has_gone_back
-
     def _source(self, names: tuple[str, ...]) -> _Source:
         if names not in self._sources:
             if len(self._sources) == _MOST_SOURCES:  # a publisher keeps changing its order
                 del self._sources[next(iter(self._sources))]
             places = {self._index[n]: column for column, n in enumerate(names) if n in self._index}
-            self._sources[names] = _Source(list(places.items()))
+            self._sources[names] = _Source(list(places.items()), names == self._names)
+        self._last = names, self._sources[names]
         return self._sources[names]
 
 

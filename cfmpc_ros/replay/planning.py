@@ -43,7 +43,7 @@ class Gauge:
         self, state: RobotState, plan: Plan | None, field: DistanceField, work: float
     ) -> Step:
         """`plan` is None if the solver failed, and `work` is the time that it took [ms]."""
-        measured = centroidal_state(self._model, state, 0.0)[None]
+        measured = centroidal_state(self._model, state, 0.0)[0][None]
         states = np.concatenate((measured, plan.states)) if plan else measured
         placements = self._model.kinematics(states).placements
         distances = query(field, locate(placements, self._centres))[0]

@@ -22,7 +22,7 @@ class Functions(NamedTuple):
     contact_velocity: int  # (x, u) → (contacts, 3) velocities in the world
     contact_jacobian: int  # (x, u) → those, their Jacobian
     kinematics: int  # x → placements, twists, as in `Kinematics`
-    momentum: int  # (x, Pinocchio's v) → x's momentum, whatever it had
+    measurement: int  # (x but for its momentum, Pinocchio's v) → that, the contacts in the world
 
 
 class CentroidalModel:
@@ -50,7 +50,7 @@ class CentroidalModel:
 
         key = self._cache_key(robot.tree)
         self.functions = Functions(
-            *load_functions(key, Functions._fields, build, ("flow", "momentum"))
+            *load_functions(key, Functions._fields, build, ("flow", "measurement"))
         )
         # In the base's frame, as the base is at the origin.
         self.rest_kinematics = self.kinematics(

@@ -17,10 +17,13 @@ _MOMENTA = Layout.momentum.stop
 _FIRST_ANGLE = 7  # of the joints, in q
 
 
-def centroidal_state(model: CentroidalModel, state: RobotState, near_yaw: float) -> Floats:
-    """x as in `Layout`, with its yaw within π of `near_yaw`."""
+def centroidal_state(
+    model: CentroidalModel, state: RobotState, near_yaw: float
+) -> tuple[Floats, Floats]:
+    """x as in `Layout`, with its yaw within π of `near_yaw`, and the (contacts, 3) in the world."""
     motion = checked_motion(state, model.layout.joint_count)
-    return _with_momentum(model.functions.momentum, motion, float(near_yaw))
+    contacts = np.empty((1, model.layout.contact_count, 3))
+    return _measure(model.functions.measurement, motion, float(near_yaw), contacts), contacts[0]
 
 
 def checked_motion(state: RobotState, joint_count: int) -> Floats:
@@ -36,9 +39,9 @@ def checked_motion(state: RobotState, joint_count: int) -> Floats:
 
 
 @kernel
-def _with_momentum(function: int, motion: Floats, near_yaw: float) -> Floats:
+def _measure(function: int, motion: Floats, near_yaw: float, contacts: Floats) -> Floats:
     (state, v), momentum = split_motion(motion, near_yaw), np.empty((1, _MOMENTA))
-    call(function, (state.reshape(1, -1), v.reshape(1, -1)), (momentum,))
+    call(function, (state.reshape(1, -1), v.reshape(1, -1)), (momentum, contacts))
     for i in range(_MOMENTA):
         state[i] = momentum[0, i]
     return state

@@ -45,9 +45,11 @@ def build_functions(
 
     forces = ca.vertsplit(u[layout.forces], 3)
     moment, speeds = -ca.cross(chain.stage(rotation @ centre), sum(forces)), []
+    places = []
     for (index, offset), force in zip(contacts, forces, strict=True):
         body = bodies[index]
         point = body.position + body.rotation @ constant(offset)
+        places.append(x[layout.base_position] + rotation @ point)
         lever = chain.stage(rotation @ chain.stage(point))
         own_velocity = chain.stage(body.twist[:3] + ca.cross(body.twist[3:], point))
         moment += ca.cross(lever, force)
@@ -62,13 +64,14 @@ def build_functions(
         )
     )
     velocities, velocity_jacobian = chain.finish(ca.vertcat(*speeds))
+    momentum = _momentum(bodies[0], v[:6], rotation)
     return [
         _function("flow", [x, u], [flow]),
         _function("flow_jacobian", [x, u], [flow], flow_jacobian),
         _function("contact_velocity", [x, u], [velocities]),
         _function("contact_jacobian", [x, u], [velocities], velocity_jacobian),
         _function("kinematics", [x], _kinematics(bodies, x[layout.base_position], rotation, yaw)),
-        _function("momentum", [x, v], [_momentum(bodies[0], v[:6], rotation)]),
+        _function("measurement", [x, v], [momentum, ca.vertcat(*places)]),
     ]
 
 

@@ -130,7 +130,7 @@ def test_odometry_at_a_quarter_turn_moves_along_the_worlds_y(robot):
     positions = joint_state(FACTORY, 0.0, robot.joint_names, robot.rest_positions)
     assembler = StateAssembler(robot.joint_names)
     (state,) = feed(assembler, sent, positions)
-    planned_from = centroidal_state(CentroidalModel(robot), state, 0.0)
+    planned_from, _ = centroidal_state(CentroidalModel(robot), state, 0.0)
     assert planned_from[robot.layout.linear_momentum] == pytest.approx([0.0, 1.0, 0.0])
 
 

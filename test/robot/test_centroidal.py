@@ -27,7 +27,11 @@ def random_case(robot, seed):
         robot.rest_positions + rng.uniform(-0.8, 0.8, robot.joint_count),
         rng.normal(size=robot.joint_count) * 2,
     )
-    x = centroidal_state(CentroidalModel(robot), state, 0.0)
+    x, contacts = centroidal_state(CentroidalModel(robot), state, 0.0)
+    data = robot.tree.createData()
+    pin.framesForwardKinematics(robot.tree, data, state.configuration)
+    true = [data.oMf[robot.frame(link)].translation for link in robot.contact_links]
+    np.testing.assert_allclose(contacts, true, atol=1e-9)
     forces = rng.normal(size=3 * len(robot.contact_links)) * 100
     return state, x, np.concatenate((forces, state.joint_velocities))
 
