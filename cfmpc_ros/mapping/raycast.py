@@ -66,7 +66,7 @@ def cast_rays(
     rays: tuple[Rays, Floats],
 ) -> None:
     """Writes the scan's number in the voxels along the rays, as far as the lengths given with them
-    [m]. In a column that `is_watched` it replaces any other, and elsewhere it may only a zero.
+    [m]. In a column that `is_watched` it replaces any other, and elsewhere at least a zero.
 
     All rays that end in one voxel are cast as one, to its centre. So a dense scan costs little
     more than a sparse one, and the order of its points does not matter.

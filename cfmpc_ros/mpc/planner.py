@@ -193,7 +193,10 @@ class Planner:
         return outcomes
 
     def plan(self, measured: RobotState) -> Plan | None:
-        """The plan from `measured`, or None if the solver failed, and will start cold again."""
+        """The plan from `measured`, or None if the solver failed, and will start cold again.
+
+        A state of the wrong size raises an `InputError`.
+        """
         state, contacts = centroidal_state(self._poses.model, measured, self._yaw)
         if not math.isfinite(sum(state.tolist()) + measured.time):
             return None

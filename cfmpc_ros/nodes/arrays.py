@@ -1,4 +1,4 @@
-"""Records of arrays in a `std_msgs/UInt8MultiArray`. docs/ros.md gives the format."""
+"""Records of arrays in a `std_msgs/UInt8MultiArray`. docs/topics.md gives the format."""
 
 import math
 from collections.abc import Mapping, Sequence

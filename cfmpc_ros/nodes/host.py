@@ -114,7 +114,7 @@ class Host:
         if now < self._next_service:
             return
         self._next_service = now + SERVICE_PERIOD
-        if now >= self._next_idle:
+        if now >= min(self._next_idle, self._next_report):  # a report needs rclpy's `/clock`
             self._send_periods()
             self._next_idle = now if self._inbox.serve_built_ins() else now + _IDLE_PERIOD
         for chore in self.chores:

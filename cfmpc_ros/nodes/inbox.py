@@ -47,7 +47,7 @@ class Inbox:
         self._wait_set = None
 
     def add_service(self, service: Service) -> None:
-        """It is served within `wait`, as soon as a request comes."""
+        """It is served within `wait`, as soon as a request comes, and even if that has no time."""
         self._services[service.handle.pointer] = service
         self._service_handles.append(service.handle)
         self._wait_set = None
@@ -56,7 +56,7 @@ class Inbox:
         """Until one of `wakers`, or else any, has a message, or `timeout` [s] has passed."""
         subscriptions, services = self._subscriptions, self._services
         wakers = subscriptions.values() if wakers is None else wakers
-        if timeout <= 0.0:
+        if timeout <= 0.0 and not services:
             return
         if not (wakers or services):
             time.sleep(timeout)
@@ -70,7 +70,7 @@ class Inbox:
             wait_set.add_subscription(subscription.handle)
         for handle in self._service_handles:
             wait_set.add_service(handle)
-        wait_set.wait(round(timeout * NANOSECONDS))
+        wait_set.wait(round(max(timeout, 0.0) * NANOSECONDS))
         for address in wait_set.get_ready_entities("service") if services else ():
             _serve(services[address])
 

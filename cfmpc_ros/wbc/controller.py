@@ -96,7 +96,10 @@ class WholeBodyController:
         self.stance, self.height = _STANCES[ALL_FEET], 1.0
 
     def control(self, measured: RobotState) -> JointCommand:
-        """Always finite and within the limits: a state that is not finite gets damping alone."""
+        """Always finite and within the limits: a state that is not finite gets damping alone.
+
+        One of the wrong size raises an `InputError`.
+        """
         time, motion = float(measured.time), checked_motion(measured, self._robot.joint_count)
         plan = self._held_plan if self._span[0] <= time <= self._span[1] else None
         if is_following := plan is not None:

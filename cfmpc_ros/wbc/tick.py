@@ -52,10 +52,11 @@ Problem = tuple[Levels, Inequalities, Guards]
 def tick(
     parts: Held[Parts], watch: Held[Watch], plan: Held[PlanArrays], now: Now, command: Floats
 ) -> tuple[int, float, bool, Problem | None] | None:
-    """Writes `command` (3, joints), unless the state is not finite.
+    """Returns None if the state is not finite.
 
-    Returns the stance feet as bits, the base's height over the floor, and whether the command is
-    finite. If an inequality is in the way, it returns the problem too, for `take_solution`.
+    Else the stance feet as bits, the base's height over the floor, and whether it has written a
+    whole, finite `command` (3, joints). If an inequality is in the way, it returns the problem
+    too, and leaves the efforts to `take_solution`.
     """
     tree, drives, tuning, foot_radius, motion, load, all_bounds, _ = parts.value
     time, measured, near_yaw, learns_load = now

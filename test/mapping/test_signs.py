@@ -110,3 +110,14 @@ def test_a_ghost_with_nothing_behind_it_clears_under_a_pattern_that_never_repeat
         # At the edge of the view no ray passes below it, and it is remembered.
         counts.append(np.count_nonzero(mapper.snapshot().occupied[:, 2] > 0.5))
     assert counts[0] > 50 and counts[1] == 0
+
+
+def test_signs_are_those_of_a_map_that_numbers_every_voxel_in_every_scan():
+    rng, quick, plain = np.random.default_rng(0), Mapper(), Mapper()
+    plain._occupancy._watched = 1000
+    for step, angle in enumerate(np.linspace(0.0, 6.0, 24)):
+        seen_from = pose(2.5 * np.cos(angle), 2.5 * np.sin(angle))
+        walls = [Box((0.06, 1.5, 1.4), (0.1 * (step // 6), 0.0, 0.7))] * (step > 2)
+        points = scan([floor(), HALL, *walls], seen_from, rng)
+        fields = [m.integrate(points, Viewpoint(seen_from, 0.0), step / 15) for m in (quick, plain)]
+        assert np.array_equal(fields[0].distance, fields[1].distance)

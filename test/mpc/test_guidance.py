@@ -171,3 +171,22 @@ def test_repeated_command_is_tried_again_unless_it_is_a_stream(period, outcomes)
             patience.hear_command(time)
         patience.watch(go_to(3.0, 4.0), situation((0, 0, 0), None, time), 5.0, False, "")
     assert len(patience.outcomes) == outcomes
+
+
+@pytest.mark.parametrize(("rate", "oldest"), [(70, 0.25), (20, 0.26), (10, 0.31)])
+def test_a_route_stays_fresh_at_any_rate_and_none_is_finished_across_a_jump(robot, rate, oldest):
+    fitting = Fitting(robot, CentroidalModel(robot), build_collision_model(robot))
+    navigator, field = Navigator(None, robot.standing_height), field_round(np.zeros(2), [], 0.0)
+
+    def age(time):
+        """It walks along x at 1 m/s."""
+        pose = np.array([time, 0.0, 0.0])
+        navigator.update(go_to(3.0, 0.0), pose, fitting.footprints, situation(pose, field, time))
+        return time - navigator.route[0, 0]
+
+    assert 0.15 < max(age(step / rate) for step in range(rate + 1)) < oldest
+    age(1.21)  # which begins a renewal
+    before = navigator.route
+    navigator.forget_places()
+    age(1.31)
+    assert navigator.route is before

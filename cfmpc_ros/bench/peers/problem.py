@@ -129,7 +129,7 @@ def _step(
     """The midpoint rule and the contact rows, and their Jacobians from cfmpc's short formulas."""
     (x, u), feet, nx = node, CentroidalModel(robot).contacts, robot.layout.state_count
     functions = build_functions(robot.tree, list(zip(*feet, strict=True)), robot.layout)
-    _, flow, _, velocities, kinematics = functions
+    _, flow, _, velocities, kinematics, _ = functions
     z = ca.vertcat(x, u)
     rate, first = flow(x, u)
     rate, second = flow(x + dt / 2 * rate, u)

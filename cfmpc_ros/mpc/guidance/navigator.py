@@ -16,6 +16,7 @@ from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.situation import Situation
 
 _RENEWAL_PERIOD = 0.2  # [s]
+_LONGEST_RENEWAL = 0.04  # [s] after which the next plan does all that is left of it
 _LONGEST_DETOUR = 1.5  # [m] a longer way does not lead through the door, so the robot waits
 _GLANCE, _GLANCE_TIME = 0.4, 1.5  # [rad, s] to each side in turn, while a doorway is blocked
 _JITTER = 0.1  # [m, rad] of a door's pose, from a detector's noise and the odometry's drift
@@ -55,9 +56,9 @@ class Navigator:
         if is_new:
             self._home, self._unblocked_at = pose.copy(), time
             self._heading, self._reversals = np.zeros(2), 0
+        if not is_new and time >= self._time + _LONGEST_RENEWAL:
+            list(self._renewal)
         if is_new or time >= self._time + _RENEWAL_PERIOD:
-            if not is_new:
-                list(self._renewal)  # an MPC that runs slowly has not got to the end
             self._time = time
             self._renewal = self._renew(pose.copy(), footprints, field, now.ground)
         for _ in self._renewal:
