@@ -1,6 +1,7 @@
 """Where to stand for a hand target: cheap to walk to, easy on the arm, and clear of obstacles."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -36,6 +37,7 @@ class Approach:
     def __init__(self, workspace: Workspace) -> None:
         self._workspace, heights = workspace, workspace.hands[:, 2].tolist()
         self._lowest, self._highest = min(heights), max(heights)
+        self._stances = lru_cache(maxsize=2)(self._lay_out)  # they seldom change
         self._chosen: tuple[int, int] | None = None  # (yaw, posture)
         self._switches, self._last = 0, np.full((2, 2), np.inf)  # the target's and stance's x, y
 
@@ -52,15 +54,10 @@ class Approach:
         standing z and yaw.
         """
         workspace, (*held_place, held_yaw) = self._workspace, task.held
-        yaws = _YAWS if held_yaw is None else np.array([held_yaw], float)
         misfits = np.abs(workspace.hands[:, 2] - (target[2] - base[2]))
-        postures = np.flatnonzero(misfits <= misfits.min() + _LEVEL)
-        hands = workspace.hands[postures]
-        places = target[:2] - _turned(hands, yaws)[..., :2]
-        offsets, sizes = (
-            workspace.spheres[postures] - hands[:, None],
-            (workspace.radii, workspace.needed),
-        )
+        postures = (misfits <= misfits.min() + _LEVEL).nonzero()[0]
+        yaws, reaches, offsets, efforts = self._stances(tuple(postures.tolist()), held_yaw)
+        places, sizes = target[:2] - reaches, (workspace.radii, workspace.needed)
         is_possible, crowding = _try_stances(field, target, offsets, yaws, sizes)
         is_possible &= routes.admits(places)
         if not is_possible.any() and task.held[:2] == (None, None):
@@ -71,7 +68,7 @@ class Approach:
             routes.costs(places)
             + _IMPOSSIBLE_PRICE * ~is_possible
             + _TURN_PRICE * np.abs(wrap(yaws - base[3]))[:, None]
-            + _EFFORT_PRICE * workspace.efforts[postures]
+            + efforts
             + crowding
         )
         if isinstance(task.motion, Reach) and task.motion.orientation:
@@ -84,16 +81,26 @@ class Approach:
         yaw, best = self._cheapest(prices, postures, places, target)
         return np.append(places[yaw, best], yaws[yaw]), bool(is_possible.any())
 
+    def _lay_out(self, postures: tuple[int, ...], held_yaw: float | None) -> tuple[Floats, ...]:
+        """The yaws, the hand's x and y from the base at each, the spheres from the hand, and the
+        price of the effort."""
+        workspace, rows = self._workspace, list(postures)
+        yaws = _YAWS if held_yaw is None else np.array([held_yaw], float)
+        hands, efforts = workspace.hands[rows], _EFFORT_PRICE * workspace.efforts[rows]
+        reaches = _turned(hands, yaws)[..., :2].copy()
+        return yaws, reaches, workspace.spheres[rows] - hands[:, None], efforts
+
     def _cheapest(
         self, prices: Floats, postures: Ints, places: Floats, target: Floats
     ) -> tuple[int, int]:
         if math.dist(target[:2], self._last[0]) > _SAME_PLACE:
             self._switches, self._chosen = 0, None
-        is_far = np.linalg.norm(places - self._last[1], axis=2) > _SAME_PLACE
+        moves = places - self._last[1]
+        is_far = np.hypot(moves[..., 0], moves[..., 1]) > _SAME_PLACE
         if self._chosen and self._chosen[0] < len(prices):
             prices[self._chosen[0], postures == self._chosen[1]] -= _SWITCH_PRICE
             prices += _SWITCH_PRICE * self._switches * is_far
-        yaw, best = divmod(int(np.argmin(prices)), len(postures))
+        yaw, best = divmod(int(prices.argmin()), len(postures))
         self._switches += bool(self._chosen and is_far[yaw, best])
         self._chosen, self._last = (
             (yaw, int(postures[best])),

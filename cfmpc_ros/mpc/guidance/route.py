@@ -122,11 +122,22 @@ class RouteMap:
         return int(np.argmax(is_blocked)) if is_blocked.any() else len(cells)
 
     def _cells(self, points: Floats) -> Ints:
-        indices = np.clip(np.round((points - self._corner) / CELL), 0, SIDE - 1).astype(np.int64)
-        return indices[..., 0] * SIDE + indices[..., 1]
+        flat = np.array(points, np.float64, order="C").reshape(-1, 2)
+        return _nearest_cells(flat, self._corner).reshape(points.shape[:-1])
 
     def _points(self, cells: Ints) -> Floats:
         return self._corner + CELL * np.stack(np.divmod(cells, SIDE), axis=-1)
+
+
+@kernel
+def _nearest_cells(points: Floats, corner: Floats) -> Ints:
+    """For (n, 2) points. One that is NaN gets the first row or column."""
+    cells = np.zeros(len(points), np.int64)
+    for n in range(len(points)):
+        for axis, stride in enumerate((SIDE, 1)):
+            place = np.rint((points[n, axis] - corner[axis]) / CELL)
+            cells[n] += stride * int(min(place, SIDE - 1.0) if place > 0.0 else 0.0)
+    return cells
 
 
 @kernel
