@@ -184,7 +184,7 @@ class EsdfBuilder:
             link, cloud_pose = robot.config.lidar, np.eye(4)
         elif link == robot.base_link:
             link, cloud_pose = robot.config.lidar, self._viewpoints.pose(configuration, link)
-        if scan.frame != WORLD_FRAME and scan.offsets is not None:
+        if scan.frame != WORLD_FRAME:
             sweep = self._sweep(waiting, link)
         viewpoint = self._viewpoints.at(
             configuration,

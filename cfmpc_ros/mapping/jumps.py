@@ -52,8 +52,8 @@ class Tracks:
 
     def add(self, sensor: str, time: float, pose: Floats) -> None:
         """`pose` is kept, and must not change."""
-        last = self._tracks.get(sensor, ())[-1:]
-        self._tracks[sensor] = (*(last if last and time > last[0].time else ()), _Fix(time, pose))
+        fixes, new = self._tracks.get(sensor), _Fix(time, pose)
+        self._tracks[sensor] = (fixes[-1], new) if fixes and time > fixes[-1].time else (new,)
 
     def forget(self, sensor: str) -> None:
         self._tracks.pop(sensor, None)
@@ -69,7 +69,7 @@ class Tracks:
 @lean_kernel
 def _runs_on(before: Floats, last: Floats, pose: Floats, share: float) -> bool:
     """Whether `pose` is well within the bounds of the straight line through the other two, as it
-    nearly always is. That costs a tenth of following the arc."""
+    nearly always is. That spares following the arc."""
     shift = turn = 0.0
     for i in range(3):
         for j in range(4):

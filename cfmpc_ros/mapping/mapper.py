@@ -184,7 +184,7 @@ class Mapper:
         if outranks or seen.sensor == self._leader or abs(time - self._led_at) > _LEAD_TIME:
             self._leader, self._led_at = seen.sensor, time
             self._led_from = seen.sensor_pose[:3, 3].copy()
-        elif self._window.inner.holds(position):
+        elif self._window.inner.contains(position[None])[0]:
             return
         if self._window.follow(position):
             self._occupancy.move(self._window.outer)

@@ -52,9 +52,10 @@ class Viewpoints:
         """Of the sensor at that (4, 4) `pose`, with the `rest` of its fields as given."""
         if self._stance is None or configuration.tobytes() != self._stance.configuration:
             self._stance = self._pose_body(configuration)
-        (height, slope_x, slope_y), body = self._stance.ground, self._stance.body
-        height += slope_x * pose.item(0, 3) + slope_y * pose.item(1, 3)
-        return Viewpoint(pose, height, body, ground_slope=(slope_x, slope_y), **rest)
+        height, slope_x, slope_y = self._stance.ground.seen_from(pose[:3, 3])
+        return Viewpoint(
+            pose, height + pose[2, 3], self._stance.body, ground_slope=(slope_x, slope_y), **rest
+        )
 
     def _pose_body(self, configuration: Floats) -> _Stance:
         self._place(configuration)

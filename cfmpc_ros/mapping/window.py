@@ -31,11 +31,6 @@ class Block(NamedTuple):
         local = positions - self.corner
         return np.asarray(((local >= 0) & (local < self.shape)).all(axis=1))
 
-    def holds(self, position: Floats) -> bool:
-        """The same for one, at a tenth of the cost."""
-        sides = zip(position.tolist(), self.corner.tolist(), self.shape, strict=True)
-        return all(0 <= place - start < size for place, start, size in sides)
-
 
 class Window:
     """The field spans the `inner` block. Surfaces are kept in the `outer` one, as those just

@@ -112,6 +112,7 @@ def _written(frames: tuple[str, ...]) -> bytes:
 # Covariances are skipped, but for the element that says whether the IMU has an orientation.
 _ODOMETRY = _Format("nav_msgs/msg/Odometry", 2, "7d 288x 6d 288x")
 _IMU = _Format("sensor_msgs/msg/Imu", 1, "4d d64x 3d 72x 3d 72x")
+_CLOCK = _Format("rosgraph_msgs/msg/Clock", 0, "")
 _TRANSFORMS = _Format("tf2_msgs/msg/TFMessage", 2, "7d", is_sequence=True)
 
 
@@ -163,10 +164,8 @@ def read_imu(data: bytes) -> ImuReading:
 
 def read_clock(data: bytes) -> float:
     """Of a `rosgraph_msgs/Clock` [s]."""
-    if len(data) < cdr.START.size or not data.startswith(cdr.LITTLE_ENDIAN):
-        data = serialize_message(from_bytes_by_rclpy(data, "rosgraph_msgs/msg/Clock"))
-    _, sec, nanosec = cdr.START.unpack_from(data)
-    return float((sec * NANOSECONDS + nanosec) / NANOSECONDS)
+    [(time, _, _)] = _CLOCK.read(data)
+    return time
 
 
 def read_transforms(data: bytes) -> list[Contents]:
