@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from llvmlite import binding
 
-from cfmpc_ros.core.kernels import source_fingerprint
+from cfmpc_ros.core.kernel_cache import source_fingerprint
 from cfmpc_ros.core.lanes import LANES
 from cfmpc_ros.core.paths import cache_dir
 

@@ -4,7 +4,7 @@ import pytest
 from native_helpers import evaluate, load_given_functions
 
 from cfmpc_ros.core import native
-from cfmpc_ros.core.kernels import source_fingerprint
+from cfmpc_ros.core.kernel_cache import source_fingerprint
 
 
 @pytest.fixture(autouse=True)

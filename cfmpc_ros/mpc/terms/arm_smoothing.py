@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import lean_kernel, source_fingerprint
+from cfmpc_ros.core.kernel_cache import source_fingerprint
+from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.core.native import load_functions
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.slq.dynamics import Subsystem

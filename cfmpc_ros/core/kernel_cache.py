@@ -1,0 +1,85 @@
+"""Where Numba keeps the machine code of kernels, and what happens when it cannot.
+
+Numba's own cache notices a change to a function's own file only, so a kernel would go on running
+the old code of another file's kernel after an upgrade. Here each module's cache folder is named
+after its source and that of every module of the package that it imports, directly or not.
+"""
+
+import hashlib
+import logging
+import re
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from numba.core import caching
+
+from cfmpc_ros.core.paths import PACKAGE_DIR, cache_dir
+
+# Nearly every module imports these, but what they hold reaches compiled code only as its arguments,
+# or through the key of generated code.
+_DATA_ONLY = ("settings.", "robot.model", "core.errors", "core.commands", "core.kernel_cache")
+_IMPORT = re.compile(r"^from cfmpc_ros\.([\w.]+) import", re.MULTILINE)
+
+
+class _Locator(caching.UserProvidedCacheLocator):
+    """It asks for no right to write, and does not depend on where the package is installed."""
+
+    @classmethod
+    def from_function(cls, function: Any, file: str) -> "_Locator":
+        locator = cls(function, file)
+        locator._cache_path = str(cache_dir() / "kernels" / source_fingerprint(Path(file)))
+        return locator
+
+    def get_source_stamp(self) -> int:
+        return 0  # the folder's name covers the source
+
+
+class _Storage(caching.CompileResultCacheImpl):
+    _locator_classes = (_Locator,)
+
+
+class KernelCache(caching.FunctionCache):
+    """A damaged entry is compiled again. One that cannot be saved is used all the same."""
+
+    _impl_class = _Storage
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # a file that is cut short can fail in any way
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        try:
+            super().save_overload(signature, result)
+        except Exception as error:  # a damaged index too, if it could not be replaced
+            _warn_of_no_cache(getattr(error, "strerror", None) or "a file in it is damaged")
+
+
+@cache
+def _warn_of_no_cache(cause: str) -> None:
+    logging.getLogger(__name__).warning(
+        "%s: compiled code cannot be kept there (%s), so every start will be slow. "
+        "Set CFMPC_CACHE to a folder that can be written and has room.",
+        cache_dir(),
+        cause,
+    )
+
+
+@cache
+def source_fingerprint(file: Path, package_dir: Path = PACKAGE_DIR) -> str:
+    """A hash of `file` and of all the package's modules that it reaches through imports."""
+    sources: dict[Path, str] = {}
+    pending = [file]
+    while pending:
+        path = pending.pop()
+        if path not in sources and path.is_file():
+            sources[path] = path.read_text(encoding="utf-8")
+            for module in _IMPORT.findall(sources[path]):
+                if not module.startswith(_DATA_ONLY):
+                    pending.append(package_dir.joinpath(*module.split(".")).with_suffix(".py"))
+    return hashlib.sha256("".join(sorted(sources.values())).encode()).hexdigest()[:16]
