@@ -23,6 +23,10 @@ class RobotState:
     angular_velocity: Floats  # (3,)
     joint_positions: Floats
     joint_velocities: Floats
+    jumps: int = 0  # of the world's frame, since the estimator started
+    # All those jumps as one: a turn about z [rad], given last, and then a shift in x, y and z [m].
+    # It takes a position from before the first jump into the present frame.
+    shift: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
 
     @property
     def configuration(self) -> Floats:

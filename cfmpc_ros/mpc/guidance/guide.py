@@ -53,6 +53,7 @@ class Guide:
         self._navigator = Navigator(self._approach, robot.standing_height)
         self.fitting = Fitting(robot, model, collision)
         self._base = BaseGuide(robot.config, self.fitting, self._navigator)
+        self.obstruction = ""  # why the last reference did not follow the task, if it did not
         self._is_drawn_in = False  # the hand, for something that moves
         self._times = np.empty(0)
         self._motion = np.zeros((1, 6))  # the leader's, at those times
