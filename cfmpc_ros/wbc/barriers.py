@@ -4,6 +4,7 @@ import numpy as np
 
 from cfmpc_ros.collision.distance import empty_measures
 from cfmpc_ros.collision.model import CollisionModel
+from cfmpc_ros.collision.payload import with_payload
 from cfmpc_ros.collision.tables import pair_table, sphere_table
 from cfmpc_ros.mapping.field import DistanceField, empty_field
 from cfmpc_ros.robot.model import RobotModel
@@ -14,16 +15,27 @@ from cfmpc_ros.wbc.tick import hold
 
 class Barriers:
     def __init__(self, robot: RobotModel, collision: CollisionModel) -> None:
-        self._robot = robot
+        self._robot, self._payload_radius = robot, 0.0
         self._build(collision, robot.config.wbc.barriers, empty_field())
 
     def configure(self, collision: CollisionModel, settings: BarrierSettings) -> None:
         self._build(collision, settings, self.field)
 
+    def set_collision(self, collision: CollisionModel) -> None:
+        self._build(collision, self._settings, self.field)
+
+    def set_payload(self, radius: float) -> None:
+        """Of a ball in the hand [m], or 0 for none."""
+        if radius != self._payload_radius:
+            self._payload_radius = radius
+            self.set_collision(self._collision)
+
     def _build(
         self, collision: CollisionModel, settings: BarrierSettings, field: DistanceField
     ) -> None:
-        robot = self._robot
+        robot, self._collision, self._settings = self._robot, collision, settings
+        if self._payload_radius:
+            collision = with_payload(robot, collision, self._payload_radius)
         on_arm = [
             s for s in collision.spheres if robot.attachment(s.link)[0] - 1 in robot.arm_joints
         ]

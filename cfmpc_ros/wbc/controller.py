@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from cfmpc_ros.collision.build import build_collision_model
+from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.core.held import Held
 from cfmpc_ros.core.signals import JointCommand, RobotState
@@ -89,6 +90,14 @@ class WholeBodyController:
             self._release_time = min(plan.release_times.tolist(), default=math.inf)
             self._plan_yaw = plan.states.item(0, YAW)
 
+    def set_payload(self, mass: float, radius: float) -> None:
+        """A ball in the hand [kg, m]; no mass empties the hand, as does a plan's release."""
+        self.barriers.set_payload(radius if mass > 0.0 else 0.0)
+
+    def set_collision(self, collision: CollisionModel) -> None:
+        """The safety filter guards these shapes from the next tick on, in the same field."""
+        self.barriers.set_collision(collision)
+
     def let_go(self) -> None:
         """Forgets the plan and the pose that it held, as something else has moved the robot."""
         self.set_plan(None)
@@ -124,6 +133,8 @@ class WholeBodyController:
             return self._damp(measured.time)
         # Only a plan that is being followed may open the hand.
         release = is_following and time >= self._release_time
+        if release:
+            self.set_payload(0.0, 0.0)
         parts = command[POSITION], command[VELOCITY], command[EFFORT]
         return JointCommand(measured.time, *parts, release)
 

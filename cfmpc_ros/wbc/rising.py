@@ -8,9 +8,10 @@ import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.readings import JointReading
-from cfmpc_ros.core.signals import JointCommand
+from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.wbc.controller import WholeBodyController
 
 _HEIGHTS = np.linspace(1.0, 0.35, 14)  # shares of the standing height, down to a crouch
 _IK_STEPS, _IK_DAMPING = 4, 0.02  # for each height; [m]
@@ -30,7 +31,8 @@ class Move(NamedTuple):
 class Rising:
     """It makes one move at a time, on a clock of its own, so that no jump in time can hurry it."""
 
-    def __init__(self, robot: RobotModel) -> None:
+    def __init__(self, robot: RobotModel, controller: WholeBodyController | None = None) -> None:
+        self._controller, self.hindrance = controller, ""
         self._robot, self._data = robot, robot.tree.createData()
         self.footholds = self.feet(robot.rest_positions)
         self._crouches = self._solve_crouches()
@@ -48,7 +50,9 @@ class Rising:
         pin.framesForwardKinematics(robot.tree, self._data, self._level(joints))
         return np.array([self._data.oMf[robot.frame(foot)].translation for foot in robot.feet])
 
-    def stand_up(self, joints: JointReading, duration: float) -> None:
+    def stand_up(
+        self, joints: JointReading, duration: float, state: RobotState | None = None
+    ) -> None:
         """The arm rises before it swings round, as it may lie beside the body."""
         shares = np.linspace(_FOLDING, 1.0, len(_HEIGHTS))
         lowest = _HEIGHTS[-1] if self.load < 1.0 else self._height(joints)
@@ -57,7 +61,9 @@ class Rising:
         poses[:, first] = np.linspace(joints.positions[first], poses[0, first], len(poses))
         self._start(joints, duration * shares, poses)
 
-    def lie_down(self, joints: JointReading, duration: float) -> None:
+    def lie_down(
+        self, joints: JointReading, duration: float, state: RobotState | None = None
+    ) -> None:
         """The arm stays."""
         shares = np.linspace(0.0, 1.0, len(_HEIGHTS))
         poses = self._poses_at(np.linspace(self._height(joints), _HEIGHTS[-1], len(shares)), joints)
@@ -76,7 +82,7 @@ class Rising:
             0.0,
         )
 
-    def command(self, joints: JointReading) -> JointCommand:
+    def command(self, joints: JointReading, state: RobotState | None = None) -> JointCommand:
         """To be called once a period. After the move's end, its last pose is held."""
         robot = self._robot
         self._elapsed += 1.0 / robot.config.wbc.rate
