@@ -18,7 +18,7 @@ MOST_CONTACTS_KEPT = 10
 class Contact:
     time: float  # when it began
     link: str  # or "payload", while that is in the hand
-    other: str  # an obstacle, a wall, "floor", "door", "payload" or another link
+    other: str  # an obstacle, a wall, terrain, "floor", "door", "payload" or another link
 
 
 class ContactWatch:
@@ -33,12 +33,13 @@ class ContactWatch:
         model, scene = plant.model, plant.scene
         self._names = {body: model.body(body).name for body in range(model.nbody)}
         self._names[model.geom_bodyid[scene.floor_geom]] = "floor"
-        for geom, shape in zip(scene.obstacle_geoms, scenario.obstacles_and_walls(), strict=True):
+        shapes = scenario.obstacles_and_walls() + scenario.terrain_shapes()
+        for geom, shape in zip([*scene.obstacle_geoms, *scene.terrain_geoms], shapes, strict=True):
             self._names[model.geom_bodyid[geom]] = shape.name
         self._links = {model.body(link).id for link in robot.links}
         feet = np.concatenate(scene.foot_geoms)
         self._forbidden = np.ones((model.ngeom, model.ngeom), dtype=bool)
-        self._forbidden[scene.floor_geom, feet] = False
+        self._forbidden[np.ix_(scene.ground_geoms, feet)] = False
         if scene.leaf:
             self._names[scene.leaf.body] = LEAF_NAME
             self._forbidden[scene.leaf.geom, scene.hand_geoms] = False

@@ -1,6 +1,6 @@
-"""The joints' drivers, and the floor's forces on the feet: the work of every physics step."""
+"""The joints' drivers, and the ground's forces on the feet: the work of every physics step."""
 
-from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.arrays import Bools, Floats, Ints
 from cfmpc_ros.core.kernels import lean_kernel
 
 # The rows of a table of drives.
@@ -30,12 +30,13 @@ def drive(
 
 @lean_kernel
 def add_up_foot_forces(
-    geoms: Ints, rows: Ints, forces: Floats, foot_of: Ints, floor: int, totals: Floats
+    geoms: Ints, rows: Ints, forces: Floats, foot_of: Ints, is_ground: Bools, totals: Floats
 ) -> None:
     """From the contacts' (n, 2) `geoms` and their first `rows` in `forces`. `foot_of` is -1 for a
-    geom of no foot. A plane is a contact's first geom, and its normal is up."""
+    geom of no foot. The first row is the force along the contact's normal."""
     for foot in range(len(totals)):
         totals[foot] = 0.0
     for i in range(len(rows)):
-        if geoms[i, 0] == floor and rows[i] >= 0 and foot_of[geoms[i, 1]] >= 0:
-            totals[foot_of[geoms[i, 1]]] += forces[rows[i]]
+        foot = max(foot_of[geoms[i, 0]], foot_of[geoms[i, 1]])
+        if rows[i] >= 0 and foot >= 0 and (is_ground[geoms[i, 0]] or is_ground[geoms[i, 1]]):
+            totals[foot] += forces[rows[i]]

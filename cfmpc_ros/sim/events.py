@@ -38,7 +38,7 @@ class BasePose(Section):
     y: Coordinate | None = None
     """In the world [m]."""
     height: Length | None = None
-    """Above the floor [m]."""
+    """Above the ground [m]."""
     roll: Tilt | None = None
     """[rad]"""
     pitch: Tilt | None = None

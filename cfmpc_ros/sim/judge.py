@@ -11,7 +11,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Command, Reach
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.belief import believed_trace
-from cfmpc_ros.sim.clearance import Clearance
+from cfmpc_ros.sim.clearance import Clearance, Poses
 from cfmpc_ros.sim.contacts import ContactWatch
 from cfmpc_ros.sim.goals import judge_goals
 from cfmpc_ros.sim.objects import hand_links
@@ -20,7 +20,7 @@ from cfmpc_ros.sim.scenario import Scenario
 from cfmpc_ros.sim.trace import DoorTrace, PayloadTrace, Trace
 from cfmpc_ros.sim.verdict import Verdict
 
-FALLEN_HEIGHT = 0.4  # of the standing height
+FALLEN_HEIGHT = 0.4  # of the standing height, over the ground under the base
 FALLEN_TILT = np.radians(60.0)  # of the base's z axis from the vertical
 
 
@@ -45,6 +45,11 @@ class Judge:
         self._arm_geoms, self._rest_geoms = geoms[arm], geoms[rest]
         self._to_self = Clearance([shapes[i] for i in arm], [shapes[i] for i in rest])
         self._to_obstacles = Clearance(shapes, scenario.obstacles_and_walls())
+        terrain, self._ground = scenario.terrain_shapes(), scenario.ground()
+        feet = np.concatenate([robot.tip_shapes(foot) for foot in robot.feet])
+        above_feet = np.setdiff1d(np.arange(len(shapes)), feet)
+        self._above_feet_geoms, self._terrain_poses = geoms[above_feet], Poses.of(terrain)
+        self._to_terrain = Clearance([shapes[i] for i in above_feet], terrain) if terrain else None
         pushing = hand_links(robot)
         passing = [index for index, shape in enumerate(shapes) if shape.link not in pushing]
         leaves = [scenario.door.leaf_shape()] if scenario.door else []
@@ -87,6 +92,7 @@ class Judge:
             door = DoorTrace(self._door.state(), columns["door_angle"], columns["leaf_clearance"])
         return Trace(
             time=columns["time"],
+            ground=columns["ground"],
             clearance=columns["clearance"],
             self_clearance=columns["self_clearance"],
             foot_forces=columns["foot_forces"].reshape(count, -1),
@@ -122,10 +128,15 @@ class Judge:
         plant, scene, poses = self._plant, self._plant.scene, self._plant.geom_poses
         robot, obstacles = poses(scene.robot_geoms), poses(scene.obstacle_geoms)
         arm, rest = poses(self._arm_geoms), poses(self._rest_geoms)
+        clearance = self._to_obstacles.between(robot, obstacles)
+        if self._to_terrain:
+            above_feet = poses(self._above_feet_geoms)
+            clearance = min(clearance, self._to_terrain.between(above_feet, self._terrain_poses))
         return {
             "time": plant.time,
             "drift": self.drift,
-            "clearance": self._to_obstacles.between(robot, obstacles),
+            "ground": self._ground.height(*plant.data.xpos[scene.base_body]),
+            "clearance": clearance,
             "self_clearance": self._to_self.between(arm, rest),
             "foot_forces": self._foot_forces,
             "joint_efforts": plant.joint_efforts,
@@ -147,7 +158,8 @@ class Judge:
     def _is_down(self) -> bool:
         data, base = self._plant.data, self._plant.scene.base_body
         uprightness = data.xmat[base].reshape(3, 3)[2, 2]
-        return bool(data.xpos[base, 2] < self._lowest_base or uprightness < np.cos(FALLEN_TILT))
+        height = data.xpos[base, 2] - self._columns["ground"][-1]
+        return bool(height < self._lowest_base or uprightness < np.cos(FALLEN_TILT))
 
 
 def _least(distances: Floats) -> float | None:

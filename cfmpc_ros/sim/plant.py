@@ -29,7 +29,7 @@ class Plant:
         self.model = self.scene.model
         self.data = mujoco.MjData(self.model)
         self.steps_per_tick = steps_per_tick(robot.config.wbc.rate)
-        self.foot_forces = np.zeros(len(robot.feet))  # [N] the floor's upward ones in the last step
+        self.foot_forces = np.zeros(len(robot.feet))  # [N] the ground's normal ones, last step
         self._robot = robot
         self._pushes = scenario.pushes
         self._moving = [(i, o) for i, o in enumerate(scenario.obstacles) if o.velocity]
@@ -50,8 +50,8 @@ class Plant:
         self._foot_of = np.full(self.model.ngeom, -1)
         for foot, geoms in enumerate(self.scene.foot_geoms):
             self._foot_of[geoms] = foot
-        start = robot.standing_state(*scenario.start.position, scenario.start.yaw)
-        self.scene.set_configuration(self.data, start.configuration)
+        self._is_ground = np.isin(np.arange(self.model.ngeom), self.scene.ground_geoms)
+        self.scene.set_configuration(self.data, scenario.start_configuration(robot))
         if robot.hand:
             mujoco.mj_kinematics(self.model, self.data)
             self.scene.set_payload(self.data, self.data.body(robot.hand).xpos)
@@ -141,9 +141,9 @@ class Plant:
 
     def _measure_foot_forces(self) -> None:
         """Between a step's halves only."""
-        contact, floor = self.data.contact, self.scene.floor_geom
+        contact = self.data.contact
         contacts = contact.geom.copy(), contact.efc_address.copy(), self.data.efc_force
-        drives.add_up_foot_forces(*contacts, self._foot_of, floor, self.foot_forces)
+        drives.add_up_foot_forces(*contacts, self._foot_of, self._is_ground, self.foot_forces)
 
     def _push(self) -> Floats:
         middle = (self._steps + 0.5) / self._step_rate  # so that rounding adds or drops no step

@@ -27,7 +27,7 @@ YAW_DRIFT = 5e-4  # [rad/s]
 
 
 def roughen(scene: Scene, robot: RobotModel, seed: int) -> None:
-    """Gives the compiled model its errors in mass, its friction in the joints and its floor."""
+    """Gives the compiled model its errors in mass, its friction in the joints and its ground."""
     model: Any = scene.model
     links = [model.body(link).id for link in robot.links]
     scale = 1.0 + MASS_ERROR * (-1) ** seed
@@ -38,7 +38,7 @@ def roughen(scene: Scene, robot: RobotModel, seed: int) -> None:
         VISCOUS_FRICTION * robot.effort_limits / robot.speed_limits
     )
     # A contact has the greater of its two geoms' frictions.
-    model.geom_friction[[scene.floor_geom, *np.concatenate(scene.foot_geoms)], 0] = FLOOR_FRICTION
+    model.geom_friction[np.concatenate((scene.ground_geoms, *scene.foot_geoms)), 0] = FLOOR_FRICTION
     mujoco.mj_setConst(model, mujoco.MjData(model))
 
 

@@ -5,8 +5,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
 
+import numpy as np
+import pinocchio as pin
 from pydantic import Field, PrivateAttr, model_validator
 
+from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Carry, Command
 from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.core.paths import share_dir
@@ -23,8 +26,10 @@ from cfmpc_ros.sim.faults import Fault
 from cfmpc_ros.sim.obstacle import Obstacle
 from cfmpc_ros.sim.payload import PAYLOAD_RADIUS, Payload
 from cfmpc_ros.sim.quantities import MAX_DURATION, Coordinate
+from cfmpc_ros.sim.terrain import Ground, Terrain
 
 MAX_OBSTACLES = 500
+_DEEPEST_FOOT = 0.01  # [m] in the terrain at the start; a deeper one would be flung out
 
 
 class Start(Section):
@@ -43,6 +48,8 @@ class Scenario(Section):
     """How long the run lasts [s]."""
     start: Start = Start()
     sensors: tuple[Literal["lidar", "cameras"], ...] = ("lidar", "cameras")
+    terrain: tuple[Terrain, ...] = Field((), max_length=MAX_OBSTACLES)
+    """What feet may stand on, besides the floor. The robot is told none of it."""
     obstacles: tuple[Obstacle, ...] = Field((), max_length=MAX_OBSTACLES)
     payload: Payload | None = None
     door: Door | None = None
@@ -66,6 +73,24 @@ class Scenario(Section):
     def obstacles_and_walls(self, time: float = 0.0) -> list[Shape]:
         """The obstacles at `time`, and then the walls beside the door."""
         return self.obstacle_shapes(time) + (self.door.wall_shapes() if self.door else [])
+
+    def terrain_pieces(self) -> list[list[Shape]]:
+        """The boxes of each entry of `terrain`, placed in the world's frame."""
+        return [piece.shapes(f"terrain {i + 1}") for i, piece in enumerate(self.terrain)]
+
+    def terrain_shapes(self) -> list[Shape]:
+        return [box for piece in self.terrain_pieces() for box in piece]
+
+    def ground(self) -> Ground:
+        return Ground(self.terrain_shapes())
+
+    def start_configuration(self, robot: RobotModel) -> Floats:
+        """Pinocchio's q of the robot at `start`, square to the highest surface there."""
+        height, normal = self.ground().surface(*self.start.position)
+        q = robot.standing_state(*self.start.position, self.start.yaw).configuration
+        tilt = pin.Quaternion.FromTwoVectors(np.array([0.0, 0.0, 1.0]), normal)
+        q[2], q[3:7] = height + q[2] / normal[2], (tilt * pin.Quaternion(q[3:7])).coeffs()
+        return q
 
     def timeline(self) -> list[tuple[float, Command]]:
         """Every command with its time, in order; those of one time are in the file's order."""
@@ -205,8 +230,13 @@ def _warn_of_idle_velocities(scenario: Scenario, config: Config) -> None:
 
 
 def _check_start(scenario: Scenario, robot: RobotModel) -> None:
-    state = robot.standing_state(*scenario.start.position, scenario.start.yaw)
-    body = place_shapes(robot, state.configuration)
+    body = place_shapes(robot, scenario.start_configuration(robot))
+    for index, boxes in enumerate(scenario.terrain_pieces()):
+        if Clearance(body, boxes).between(Poses.of(body), Poses.of(boxes)) < -_DEEPEST_FOOT:
+            raise InputError(
+                f"{scenario.file}: terrain[{index}].position: the robot starts partly inside "
+                f'"{boxes[0].name}". Move `start.position`, so that all feet are on one surface.'
+            )
     places = [
         (shape, f"obstacles[{index}].position", "obstacle")
         for index, shape in enumerate(scenario.obstacle_shapes())

@@ -22,6 +22,7 @@ MAX_PHYSICS_STEP = 0.00125  # [s]
 _LEAST_STEPS_PER_TICK = 2
 _FRICTION_STIFFNESS_RATIO = 10.0  # MuJoCo's impratio; at its default, loaded feet creep
 _FLOOR_COLOUR = (0.85, 0.86, 0.88, 1.0)
+_TERRAIN_COLOUR = (0.62, 0.65, 0.7, 1.0)
 _OBSTACLE_COLOUR = (0.76, 0.6, 0.38, 1.0)
 
 
@@ -32,6 +33,7 @@ class Scene:
     model: Any
     base_body: int
     floor_geom: int
+    terrain_geoms: Ints  # in the order of `scenario.terrain_shapes()`
     robot_geoms: Ints  # the primitives, in the order of `robot.urdf.shapes`
     touching_geoms: Ints  # those that make their contacts: the same, or a mesh's hull
     foot_geoms: tuple[Ints, ...]  # those of each foot
@@ -41,6 +43,11 @@ class Scene:
     leaf: SceneObject | None
     joint_qpos: Ints  # in the order of `robot.joint_names`
     joint_dofs: Ints
+
+    @property
+    def ground_geoms(self) -> Ints:
+        """Those that feet may stand on."""
+        return np.append(self.terrain_geoms, self.floor_geom)
 
     def set_configuration(self, data: Any, configuration: Floats) -> None:
         """Writes Pinocchio's q into `data.qpos`."""
@@ -80,6 +87,7 @@ def build_scene(scenario: Scenario, robot: RobotModel, visuals: bool = False) ->
             spec.add_exclude(bodyname1=link, bodyname2=other)
         floor = _add_floor(spec)
         obstacles = [_add_obstacle(spec, shape) for shape in scenario.obstacles_and_walls()]
+        terrain = [box for boxes in scenario.terrain_pieces() for box in _add_terrain(spec, boxes)]
         ball = add_payload(spec, scenario.payload, robot) if scenario.payload else None
         leaf = add_leaf(spec, scenario.door) if scenario.door else None
         if visuals:
@@ -96,6 +104,7 @@ def build_scene(scenario: Scenario, robot: RobotModel, visuals: bool = False) ->
         model=model,
         base_body=model.body(robot.base_link).id,
         floor_geom=floor.id,
+        terrain_geoms=np.array([geom.id for geom in terrain], dtype=np.int64),
         robot_geoms=robot_geoms,
         touching_geoms=touching_geoms,
         foot_geoms=tuple(touching_geoms[robot.tip_shapes(foot)] for foot in robot.feet),
@@ -195,6 +204,14 @@ def _add_robot_shape(spec: Any, shape: Shape) -> tuple[Any, Any]:
 def _add_floor(spec: Any) -> Any:
     endless = {"type": mujoco.mjtGeom.mjGEOM_PLANE, "size": (0.0, 0.0, 1.0)}
     return add_geom(spec.worldbody, Group.SURROUNDINGS, rgba=_FLOOR_COLOUR, **endless)
+
+
+def _add_terrain(spec: Any, boxes: list[Shape]) -> list[Any]:
+    body = spec.worldbody.add_body()
+    return [
+        add_geom(body, Group.SURROUNDINGS, rgba=_TERRAIN_COLOUR, **form_of(box), **pose_of(box))
+        for box in boxes
+    ]
 
 
 def _add_obstacle(spec: Any, shape: Shape) -> Any:

@@ -30,12 +30,13 @@ class Trace:
     time: Floats  # (n,)
     configuration: Floats  # (n, 7 + joints), Pinocchio's q
     end_effector: Floats  # (n, 3) in the world
-    clearance: Floats  # (n,) to obstacles and walls; infinite if there are none
+    clearance: Floats  # (n,) to obstacles, walls and terrain; infinite if there are none
     self_clearance: Floats  # (n,) infinite if there is no arm
-    foot_forces: Floats  # (n, feet) [N] the peak vertical force on each since the last sample
+    foot_forces: Floats  # (n, feet) [N] the peak normal force on each since the last sample
     joint_efforts: Floats  # (n, joints) [N·m] that the drives applied
     payload: PayloadTrace | None = None
     door: DoorTrace | None = None
+    ground: Floats | float = 0.0  # (n,) the z of the floor or terrain under the base
 
     @cached_property
     def base_pose(self) -> Floats:
@@ -44,7 +45,8 @@ class Trace:
         roll = np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
         pitch = np.arcsin(np.clip(2 * (w * y - z * x), -1.0, 1.0))
         yaw = np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
-        return np.column_stack((self.configuration[:, :3], roll, pitch, np.unwrap(yaw)))
+        place, height = self.configuration[:, :2], self.configuration[:, 2] - self.ground
+        return np.column_stack((place, height, roll, pitch, np.unwrap(yaw)))
 
     @cached_property
     def odometer(self) -> Floats:

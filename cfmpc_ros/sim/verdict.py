@@ -15,7 +15,7 @@ class Verdict:
     fell_at: float | None
     contacts: int
     first_contacts: tuple[Contact, ...]
-    min_clearance: float | None  # None if there are no obstacles and no walls
+    min_clearance: float | None  # None if there are no obstacles, walls or terrain
     min_leaf_clearance: float | None  # None if there is no door
     min_self_clearance: float | None  # None if there is no arm
     end_effector: str
