@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmpc_ros.core.arrays import Bools, Floats, Singles
+from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.kernels import inlined, lean_kernel
 
 DEFAULT_CAP = 2.0  # [m]
@@ -33,6 +34,14 @@ class DistanceField(NamedTuple):
     # (n, 4) upright lines where a surface near by may go on unseen: x, y, bottom and top. They are
     # guesses, and not in `distance`.
     risers: Floats = np.empty((0, 4))
+    # (nx, ny) the level distance from each column to ground that no foot may step on, negative on
+    # such ground [m]. It has no rows if there is none. That ground is not in `distance`.
+    edges: Singles = np.empty((0, 0), np.float32)
+    # (n, 3) the columns along the rim of that ground: x, y, and the `Hazard` that is there.
+    hazards: Floats = np.empty((0, 3))
+    # (n,) for bearings of 2π·i/n about the world's z: whether a sensor that the robot needs to go
+    # that way is lost. It has no entries while all of them work.
+    blind: Bools = np.empty(0, np.bool_)
 
 
 def empty_field(cap: float = DEFAULT_CAP) -> DistanceField:
@@ -47,7 +56,9 @@ def query(field: DistanceField, points: ArrayLike) -> tuple[Floats, Floats]:
     """`interpolate` at world points (..., 3): distances (...) [m] and gradients (..., 3)."""
     positions = np.array(points, dtype=np.float64, order="C")
     if positions.shape[-1:] != (3,):
-        raise ValueError(f"points must have the shape (..., 3), not {positions.shape}")
+        raise InputError(f"the points have the shape {positions.shape}. Give them as (..., 3).")
+    if not np.isfinite(positions).all():
+        raise InputError("a point to look up in the field is NaN or infinite. Give finite ones.")
     samples = np.empty((*positions.shape[:-1], 4))
     _interpolate_all(field, positions.reshape(-1, 3), samples.reshape(-1, 4))
     return samples[..., 0], samples[..., 1:]
@@ -80,6 +91,20 @@ def interpolate(
     along_y = _blend(along_y0, along_y1, u)[0]
     along_z = _blend(_blend(rise00, rise01, v)[0], _blend(rise10, rise11, v)[0], u)[0]
     return distance, along_x * slope_x, along_y * slope_y, along_z * slope_z
+
+
+@inlined
+def edge_distance(field: DistanceField, x: float, y: float) -> tuple[float, float, float]:
+    """The same for `edges`, at a place in the world. With none it is `cap`, and has no gradient."""
+    grid, per_metre = field.edges, 1.0 / field.resolution
+    if not grid.size:
+        return field.cap, 0.0, 0.0
+    i, next_i, u, slope_x = _locate(x - field.origin[0], per_metre, grid.shape[0])
+    j, next_j, v, slope_y = _locate(y - field.origin[1], per_metre, grid.shape[1])
+    d0, along_y0 = _blend(grid[i, j], grid[i, next_j], v)
+    d1, along_y1 = _blend(grid[next_i, j], grid[next_i, next_j], v)
+    distance, along_x = _blend(d0, d1, u)
+    return distance, along_x * slope_x, _blend(along_y0, along_y1, u)[0] * slope_y
 
 
 @inlined

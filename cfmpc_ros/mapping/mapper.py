@@ -13,11 +13,9 @@ from cfmpc_ros.mapping.boxes import Box
 from cfmpc_ros.mapping.esdf import Esdf
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.filters import LEAF_NOISE_BOUND, NO_BODY
-from cfmpc_ros.mapping.jumps import Tracks, has_jumped
 from cfmpc_ros.mapping.movers import MoverTracker
 from cfmpc_ros.mapping.occupancy import Occupancy
 from cfmpc_ros.mapping.prior import Prior, moved_surface
-from cfmpc_ros.mapping.rays import Ending, Rays
 from cfmpc_ros.mapping.risers import find_risers
 from cfmpc_ros.mapping.scans import ScanFilter, Viewpoint, check_points, checked_pose
 from cfmpc_ros.mapping.sensors import DepthCamera, Lidar, Sensor
@@ -57,7 +55,7 @@ class Mapper:
         self._esdf = Esdf(
             self._window.inner, settings.cap / settings.resolution, _RIM / settings.resolution
         )
-        self._filter, self._tracks = ScanFilter(settings), Tracks()
+        self._filter = ScanFilter(settings)
         self._sensors: dict[str, Sensor] = {}
         self._arrivals: dict[str, Arrivals] = {}
         self._movers = MoverTracker(settings.slowest_mover)
@@ -65,7 +63,7 @@ class Mapper:
         self._time = 0.0
         self._knows_leaf = False
         self._field: DistanceField | None = None
-        self.jumps = 0  # of the odometry, which the map has followed
+        self._lost: dict[str, Floats] = {}
         self._prior = None
         if settings.prior is not None:
             saved = load_map(settings.prior)
@@ -90,7 +88,6 @@ class Mapper:
             seen = Viewpoint(checked_pose(viewpoint))
         sensor, pose = self._sensor(seen.sensor), seen.sensor_pose
         returns, rays, ground = self._filter.rays(points, offsets, seen, sensor)
-        self._follow_odometry(rays, seen, time)
         self._follow_sensor(seen, time)
         if seen.leaf is not None and not self._knows_leaf:
             self._erase(seen.leaf)
@@ -102,6 +99,29 @@ class Mapper:
             arrivals = self._arrivals.setdefault(seen.sensor, Arrivals(self._settings))
             self._movers.update(arrivals.find(rays, pose[:3, 3], time), pose[:3, 3], time)
         self._time, self._field = float(time), None
+
+    def carry(self, jump: ArrayLike) -> None:
+        """Moves the whole map by a (4, 4) `jump`, from the old world frame to the new."""
+        jump = checked_pose(jump)
+        surface = moved_surface(self._occupancy.surface(), jump)
+        self._led_from = jump[:3, :3] @ self._led_from + jump[:3, 3]
+        self._window.follow(self._led_from / self._settings.resolution)
+        self._occupancy.restart(self._window.outer)
+        self._occupancy.restore(surface)
+        self._filter.carry(jump)
+        self._arrivals, self._movers = {}, MoverTracker(self._settings.slowest_mover)
+        if self._prior is not None:
+            self._prior.carry(jump)
+        self._field = None
+
+    def set_lost(self, sensors: Mapping[str, Floats]) -> None:
+        """Names the fitted sensors that do not work, each with its (4, 4) pose in the world now.
+
+        While there are any, call it again before each `field`, as they move with the robot.
+        """
+        if sensors or self._lost:
+            self._lost = {name: checked_pose(pose) for name, pose in sensors.items()}
+            self._field = None
 
     def field(self) -> DistanceField:
         """The field of all the scans so far; later ones leave it unchanged."""
@@ -150,32 +170,9 @@ class Mapper:
         if len(self._sensors) > _MAX_SENSORS:
             oldest = next(iter(self._sensors))
             del self._sensors[oldest]
-            self._tracks.forget(oldest)
             self._filter.forget(oldest)
             self._arrivals.pop(oldest, None)
         return sensor
-
-    def _follow_odometry(self, rays: Rays, seen: Viewpoint, time: float) -> None:
-        """Moves the whole map with the world frame, if that has jumped."""
-        settings, pose = self._settings, seen.sensor_pose
-        expected = self._tracks.surprise(seen.sensor, time, pose)
-        if expected is not None:
-            is_near = (rays.ending == Ending.OBSTACLE.value) & (rays.length < settings.reach)
-            points = rays.vector[is_near] @ pose[:3, :3]
-            if has_jumped(self._occupancy.cells, settings.resolution, points, expected, pose):
-                self._carry(pose @ np.linalg.inv(expected), pose[:3, 3])
-        self._tracks.add(seen.sensor, time, pose)
-
-    def _carry(self, jump: Floats, sensor: Floats) -> None:
-        surface = moved_surface(self._occupancy.surface(), jump)
-        self._window.follow(sensor / self._settings.resolution)
-        self._occupancy.restart(self._window.outer)
-        self._occupancy.restore(surface)
-        self._tracks.carry(jump)
-        self._arrivals, self._movers = {}, MoverTracker(self._settings.slowest_mover)
-        if self._prior is not None:
-            self._prior.carry(jump)
-        self.jumps += 1
 
     def _follow_sensor(self, seen: Viewpoint, time: float) -> None:
         """Several sensors must not tug the window to and fro. A LiDAR leads, if there is one."""

@@ -96,8 +96,7 @@ class ScanFilter:
         """The returns in the sensor's frame, their rays, and the vectors of those on the ground."""
         settings, pose = self._settings, viewpoint.sensor_pose
         taken, still = _returns(points, offsets, viewpoint)
-        is_carried = viewpoint.body is not None or viewpoint.has_ground
-        bounds = settings.body_padding, settings.min_range if is_carried else 0.0
+        bounds = settings.body_padding, settings.min_range
         rays = _rays_past_body(
             (taken, still), pose, sensor.noise, viewpoint.body or NO_BODY, bounds
         )
@@ -128,6 +127,13 @@ class ScanFilter:
         if given is not None:
             return mark_floor(rays, bins, Plane(given, 0.0, 0.0), self._allowance)
         return None
+
+    def carry(self, jump: Floats) -> None:
+        """Takes the ground that it found into the frame after a (4, 4) `jump`."""
+        if self._found is not None:
+            height, *slope = self._found
+            turned = Plane(height, *(jump[:2, :2] @ slope).tolist())
+            self._found = turned.seen_from(-jump[:3, 3])
 
     def forget(self, sensor: str) -> None:
         self._heights.pop(sensor, None)

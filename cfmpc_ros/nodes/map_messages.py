@@ -8,9 +8,9 @@ from cfmpc_ros.mapping.field import MOVER_COLUMNS, DistanceField
 from cfmpc_ros.mapping.mapper import MapSnapshot
 from cfmpc_ros.nodes.arrays import ArrayFormat
 
-FIELD = ArrayFormat("esdf/field", 2, get_type_hints(DistanceField))
+FIELD = ArrayFormat("esdf/field", 3, get_type_hints(DistanceField))
 MAP = ArrayFormat(
-    "esdf/map", 2, {**FIELD.fields, "unknown": Bools, "occupied": Floats, "surface": Floats | None}
+    "esdf/map", 3, {**FIELD.fields, "unknown": Bools, "occupied": Floats, "surface": Floats | None}
 )
 _FINEST_RESOLUTION = 1e-3  # [m] gradients are divided by it
 
@@ -49,6 +49,9 @@ def _checked_field(form: ArrayFormat, values: dict[str, Any]) -> DistanceField:
         movers=(field.movers.size // MOVER_COLUMNS, MOVER_COLUMNS),
         risers=(field.risers.size // 4, 4),
         seen=field.distance.shape[:2] if field.seen.size else (0, 0),
+        edges=field.distance.shape[:2] if field.edges.size else (0, 0),
+        hazards=(field.hazards.size // 3, 3),
+        blind=(field.blind.size,),
     )
     if field.resolution < _FINEST_RESOLUTION or field.cap <= 0:
         raise form.fault(f"its `resolution` is under {_FINEST_RESOLUTION:g} m, or it has no `cap`")

@@ -42,7 +42,7 @@ class MapSettings(Section):
     """The standard deviation of a return's range [m]."""
 
     min_range: float = Field(default=0.3, ge=0.0, le=5.0)
-    """A nearer return is taken for a part of the robot, unless nothing at all is filtered [m]."""
+    """A nearer return is taken for the sensor's housing, or a part of the robot [m]."""
     max_range: float = Field(default=100.0, ge=0.5, le=1000.0)
     """A farther return fills nothing, and clears space this far [m]."""
     max_noise: float = Field(default=0.03, gt=0.0, le=1.0)

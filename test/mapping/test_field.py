@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 from scipy.interpolate import RegularGridInterpolator
 
-from cfmpc_ros.mapping.field import DistanceField, empty_field, least_around, query
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.mapping.field import DistanceField, empty_field, interpolate, least_around, query
 
 SHAPE = (7, 5, 4)
 ORIGIN = np.array([-1.0, 2.0, 0.25])
@@ -44,12 +45,23 @@ def test_last_voxel_has_its_own_value_and_the_slope_from_inside(field):
     np.testing.assert_allclose(gradient, query(field, FAR_CORNER - 1e-9)[1], atol=1e-6)
 
 
+@numba.njit
+def sample_at(field, x, y, z):
+    return interpolate(field, x, y, z)
+
+
 @pytest.mark.parametrize("wild", [np.nan, np.inf, -np.inf, 1e308, -1e308, 1e19])
-def test_wild_coordinates_give_finite_answers(field, wild):
+def test_wild_coordinates_give_kernels_finite_answers(field, wild):
     points = np.where(np.eye(4, 3, dtype=bool), ORIGIN + 0.3, wild)
-    distance, gradient = query(field, points)
-    assert np.all((distance >= 0.0) & (distance <= field.cap))
-    assert np.isfinite(gradient).all()
+    samples = np.array([sample_at(field, *point) for point in points])
+    assert np.all((samples[:, 0] >= 0.0) & (samples[:, 0] <= field.cap))
+    assert np.isfinite(samples).all()
+
+
+@pytest.mark.parametrize("wild", [np.nan, np.inf])
+def test_a_query_at_a_point_that_is_not_finite_is_refused(field, wild):
+    with pytest.raises(InputError, match="NaN or infinite"):
+        query(field, [[0.0, 2.5, 0.5], [wild, 2.5, 0.5]])
 
 
 def test_before_the_first_scan_everything_is_far():

@@ -175,6 +175,12 @@ def test_points_that_are_no_returns_fill_nothing():
     assert np.all(mapper.integrate(points, Viewpoint(pose()), 0.0).distance == 2.0)
 
 
+def test_the_housing_of_a_sensor_with_a_bare_pose_is_not_mapped():
+    mapper = Mapper(MapSettings(min_range=0.5))
+    mapper.insert([[0.45, 0.05, 0.05], [0.05, 0.55, 0.05]], np.eye(4))
+    np.testing.assert_allclose(mapper.snapshot().occupied, [[0.05, 0.55, 0.05]])
+
+
 def test_a_surface_just_outside_the_field_is_the_nearest_to_its_edge(survey):
     field = survey.look([HALL, Box((0.2, 3.0, 3.0), (4.6, 0.0, 1.5))])
     assert len(survey.occupied) == 0

@@ -93,6 +93,8 @@ def test_the_map_goes_along_with_a_jump_of_the_odometry(jump):
     things = [floor(), CRATE, low_box, wall]
     for step in range(32):
         true = pose(0.05 * step - 1.2, 0.0, roll=0.01 * np.sin(step))
+        if step == 28:
+            mapper.carry(jump)
         believed = jump @ true if step >= 28 else true
         mapper.insert(scan(things, true, rng), Viewpoint(believed, find_ground=True), step / 15)
     surface = (mapper.snapshot().surface[:, :3] - jump[:3, 3]) @ jump[:3, :3]
@@ -104,14 +106,7 @@ def test_a_sensor_that_truly_leaps_moves_nothing():
     mapper, rng = Mapper(), np.random.default_rng(0)
     for step, place in enumerate([(0, 0), (0, 0), (1.0, -1.0), (-1.0, 0.5), (-1.0, 0.7)]):
         mapper.insert(scan([ROOM], pose(*place), rng), pose(*place), step / 10)
-    assert mapper.jumps == 0 and off_the_walls(mapper.snapshot()) < 0.05
-
-
-def test_a_leap_along_a_bare_corridor_is_no_jump():
-    mapper, rng, corridor = Mapper(), np.random.default_rng(0), Box((90, 2.13, 8), (0, 0.2, 0))
-    for step, x in enumerate([0.0, 0.0, 0.0, 0.5, 0.5, 1.4]):
-        mapper.insert(scan([corridor], pose(x), rng), pose(x), step / 10)
-    assert mapper.jumps == 0
+    assert off_the_walls(mapper.snapshot()) < 0.05
 
 
 def test_the_window_follows_for_500_metres_in_the_same_memory():
