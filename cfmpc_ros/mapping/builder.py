@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from enum import StrEnum
 from math import hypot, isfinite
 
@@ -10,13 +11,17 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.findings import Finding
 from cfmpc_ros.core.signals import WORLD_FRAME, RobotState, Scan
 from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.mapping.health import RangeHealth, Trouble
 from cfmpc_ros.mapping.history import History
 from cfmpc_ros.mapping.leaf import DoorReports
 from cfmpc_ros.mapping.mapper import Mapper, MapSnapshot, Sweep
 from cfmpc_ros.mapping.rehearsal import warm_up
+from cfmpc_ros.mapping.sampling import sample_returns
 from cfmpc_ros.mapping.scans import check_points, checked_pose
+from cfmpc_ros.mapping.screening import Screening
 from cfmpc_ros.mapping.viewpoints import Viewpoints
 from cfmpc_ros.mapping.window import MAX_COORDINATE
 from cfmpc_ros.robot.model import RobotModel
@@ -38,6 +43,7 @@ class Drop(StrEnum):
     SUPERSEDED = "a newer scan came while it waited for the robot's state"
     OVERTAKEN = "a newer scan came before the mapper got to it"
     REFUSED = "it is broken, or its frame cannot be placed"
+    UNFIT = "it failed the checks on its sensor"
 
 
 class _Waiting:
@@ -71,7 +77,8 @@ class EsdfBuilder:
         self._frames = {WORLD_FRAME, *robot.links}
         self._door = DoorReports(settings.history)
         self._history = History(robot.tree, settings.history)
-        self._mapper = self._new_mapper()
+        self._cameras = {camera.link: camera for camera in robot.config.cameras.values()}
+        self._start()
         self._waiting: list[_Waiting] = []
         self.scans_used = 0
         self.drops: Counter[Drop] = Counter()
@@ -79,6 +86,7 @@ class EsdfBuilder:
     def warm_up(self) -> None:
         """Compiles or loads every kernel, on a map of its own."""
         warm_up()
+        sample_returns(np.eye(3), np.zeros(3), 0.0)
 
     def set_payload(self, radius: float) -> None:
         """Adds a ball of `radius` [m] at the hand's origin to the self filter; 0 removes it."""
@@ -110,7 +118,9 @@ class EsdfBuilder:
             return
         if state.time < self._history.newest - self._settings.history:
             self._history.clear()
-            self._mapper = self._new_mapper()
+            self._start()
+        elif isfinite(step := state.time - self._history.newest) and step > 0.0:
+            self._health.advance(min(step, self._settings.max_state_gap))
         self._history.add(state.time, configuration)
 
     def add_scan(self, scan: Scan, mount: Floats | None = None) -> None:
@@ -123,15 +133,28 @@ class EsdfBuilder:
         if scan.frame in self._frames:
             mount = None
         elif mount is None:
-            self.drops[Drop.UNKNOWN_FRAME] += 1
+            cure = f'The frame "{scan.frame}" is no link of the URDF. Use the sensor\'s link.'
+            self.refuse(cure, Drop.UNKNOWN_FRAME)
             return
-        self._waiting.append(_Waiting(scan, None if mount is None else checked_pose(mount)))
+        new = _Waiting(scan, None if mount is None else checked_pose(mount))
+        clock = self._health.hear(self._health.name_of(scan.frame)).clock
+        new.scan = replace(scan, time=clock.time_of(scan.time, new.span[1], self._history.newest))
+        self._waiting.append(new)
         own = [n for n, waiting in enumerate(self._waiting) if waiting.scan.frame == scan.frame]
         is_crowded = len(self._waiting) > _MAX_WAITING_IN_ALL
         if is_crowded or len(own) > MAX_WAITING_SCANS:
             # The oldest must stay: with states that always lag, no scan would live to be placed.
             del self._waiting[-2 if is_crowded else own[-2]]
             self.drops[Drop.SUPERSEDED] += 1
+
+    def refuse(self, cure: str, cause: Drop = Drop.REFUSED) -> None:
+        """Counts a cloud that could not be made a scan. `cure` says why, and how to mend it."""
+        self.drops[cause] += 1
+        self._health.hear_stray(Trouble("sends point clouds that cannot be read or placed", cure))
+
+    def findings(self) -> list[Finding]:
+        """One for each fitted range sensor, as of the newest state."""
+        return self._health.findings()
 
     def update(self) -> DistanceField | None:
         """Maps the scans that can be placed. Returns the new field, if there were any."""
@@ -146,9 +169,10 @@ class EsdfBuilder:
         """The map as it is now, in the world frame."""
         return self._mapper.snapshot()
 
-    def _new_mapper(self) -> Mapper:
-        cameras = {camera.link: camera for camera in self._robot.config.cameras.values()}
-        return Mapper(self._settings, self._frame, cameras)
+    def _start(self) -> None:
+        self._mapper = Mapper(self._settings, self._frame, self._cameras)
+        self._health = RangeHealth(self._robot.config, self._settings, self._robot.base_link)
+        self._screenings: dict[str, Screening] = {}
 
     def _take_due(self) -> list[_Waiting]:
         """The newest scan of each sensor that the states have caught up with, oldest first."""
@@ -194,7 +218,19 @@ class EsdfBuilder:
             sweep=sweep,
             cloud_pose=cloud_pose,
         )
-        self._mapper.insert(scan.points, viewpoint, scan.time, scan.offsets)
+        name, origin = self._health.name_of(scan.frame), np.zeros(3)
+        if cloud_pose is not None:
+            origin = (np.linalg.inv(cloud_pose) @ viewpoint.sensor_pose)[:3, 3].copy()
+        points = np.array(scan.points, np.float64, order="C")
+        sample, log_range = sample_returns(points, origin, self._settings.min_range)
+        if name not in self._screenings:
+            self._screenings[name] = Screening(self._cameras.get(name))
+        trouble = self._screenings[name].trouble(sample, log_range, configuration)
+        self._health.judge(name, trouble)
+        if trouble:
+            self.drops[Drop.UNFIT] += 1
+            return False
+        self._mapper.insert(points, viewpoint, scan.time, scan.offsets)
         self.scans_used += 1
         return True
 

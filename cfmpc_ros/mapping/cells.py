@@ -19,6 +19,7 @@ CELL = np.dtype(
         ("born_at", "f8"),  # those scans' times [s]
         ("hit_at", "f8"),
         ("was_free", "?"),  # whether a ray had crossed its voxel before
+        ("has_moved", "?"),  # whether it belongs to a thing that was seen to arrive or move
     ],
     align=True,
 )

@@ -19,6 +19,7 @@ _MAX_GAP = 2  # [voxels] beams can leave this many empty, one above another, on 
 _HEAD_START = 1.0  # [s] one part of a thing can be seen this long before another
 _IN_VIEW = 0.1  # [s] what had a return this lately is still there, though to another sensor
 _GONE = 0.1  # [m] with rays this far behind it, a surface has left and not merely been misplaced
+_WIDTH = 0.5  # [m] of a person
 _RIM = 0.3  # [voxels]
 _FLUSH = 0.04  # [m] a surface that rises no more above a return on the ground is that ground
 
@@ -70,6 +71,26 @@ def sink(cells: Cells, has_cell: Bools, ground: Floats, source: Source, odds: Od
     for row in range(len(is_flush)):
         if is_flush[row]:
             _step_down(cells, row, odds)
+
+
+@kernel
+def mark_moving(cells: Cells, arrivals: Floats, resolution: float) -> None:
+    """Marks the cells of the things to which (n, 3) `arrivals` belong, which are from the grids'
+    corner [voxels]. Only the leading side of a thing arrives, so its whole width is marked."""
+    if not len(arrivals):
+        return
+    nx, ny, _ = cells.row_at.shape
+    has_arrival, is_near = np.zeros((nx, ny), np.bool_), np.zeros((nx, ny), np.bool_)
+    radius = int(_WIDTH / resolution + 0.5)
+    for n in range(len(arrivals)):
+        i, j = int(np.floor(arrivals[n, 0])), int(np.floor(arrivals[n, 1]))
+        if 0 <= i < nx and 0 <= j < ny and not has_arrival[i, j]:
+            has_arrival[i, j] = True
+            is_near[max(i - radius, 0) : i + radius + 1, max(j - radius, 0) : j + radius + 1] = True
+    for row in range(len(cells.is_live)):
+        if cells.is_live[row]:
+            i, j, _ = voxel_of(cells, row)
+            cells.state[row].has_moved |= is_near[i, j]
 
 
 @inlined

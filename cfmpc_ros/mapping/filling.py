@@ -93,6 +93,7 @@ def _create(cells: Cells, voxels: Ints, rows: Ints, source: Source) -> None:
         cell.x, cell.y, cell.z = cells.corner[0] + i, cells.corner[1] + j, cells.corner[2] + k
         cell.born_in, cell.born_at, cell.hit_in = source.scan, source.time, 0
         cell.was_free, cell.log_odds = cells.crossed_in[i, j, k] > 0, 0.0
+        cell.has_moved = False
         cells.sums[row].bottom, cells.sums[row].top = np.inf, -np.inf
         cells.row_at[i, j, k], cells.is_live[row] = row, True
 

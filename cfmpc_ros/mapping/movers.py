@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.mapping.boxes import Box
 from cfmpc_ros.mapping.field import MOVER_COLUMNS
 
 _CELL = 0.25  # [m] arrivals in touching cells of this size are one thing
@@ -99,6 +100,13 @@ class MoverTracker:
             if len(self._tracks) < _MOST_TRACKS and np.ptp(group[:, 2]) >= _LEAST_HEIGHT:
                 self._tracks.append(Track(group[:, :2], sensor[:2], time))
                 self._tracks[-1].observe(group[:, :2], sensor[:2])
+
+    def forget(self, box: Box) -> None:
+        """Drops the tracks of what stands in a box, or over or under it."""
+        centre, reach = box.pose[:2, 3], math.hypot(*box.half_size[:2])
+        self._tracks = [
+            t for t in self._tracks if math.dist(t.state[:2], centre) > reach + t.radius
+        ]
 
     def movers(self) -> Floats:
         """The rows of `DistanceField.movers`, at the time of the last update."""

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
 from cfmpc_ros.core.kernels import kernel
 from cfmpc_ros.mapping.cells import NONE, Cells, Odds, no_cells, voxel_of
-from cfmpc_ros.mapping.clearing import clear, sink
+from cfmpc_ros.mapping.clearing import clear, mark_moving, sink
 from cfmpc_ros.mapping.filling import Returns, fill, returns_of
 from cfmpc_ros.mapping.patches import centres_of, sample_patches
 from cfmpc_ros.mapping.raycast import Marks, Source, cast_rays, is_any_numbered, no_marks
@@ -49,6 +49,11 @@ class Occupancy:
             self.cells = fill(self.cells, returns, source, self._odds)
         room = self._sight, self._marks, self._watched
         _look_through(self.cells, room, (rays, ground), source, self._odds)
+
+    def mark_moving(self, arrivals: Floats) -> None:
+        """Notes that the surfaces at and around the (n, 3) `arrivals` have moved."""
+        positions = arrivals / self._settings.resolution - self.block.corner
+        mark_moving(self.cells, positions, self._settings.resolution)
 
     def restore(self, surface: Floats) -> Floats:
         """Adds the rows of a `surface` that lie in the block, as settled. Returns the others."""
