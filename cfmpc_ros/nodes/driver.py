@@ -20,7 +20,6 @@ from cfmpc_ros.recording.object_messages import door_message, read_gripper
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.simulation import Observation
 
-COMMAND_TIMEOUT = 0.05  # [s] a driver damps when its newest command is this old
 _CLOCK_RATE = 50.0  # [Hz] in real time, while the joint states tell the time too
 _FRAME_RATE = 20.0  # [Hz] as is `robot_state_publisher`'s
 _STATE_READERS = 3  # the MPC, the controller and the ESDF builder
@@ -55,12 +54,10 @@ class Driver:
         self.answers = host.subscribe(topics.JOINT_COMMANDS, self._receive_command, is_needed=True)
 
     def command(self, time: float) -> JointCommand:
-        """What the drives obey. Until the first command comes, they hold the rest pose."""
+        """The newest. Until the first command comes, the drives hold the rest pose."""
         newest, still = self._joint_command, self._still
         if newest is None:
             return JointCommand(time, self._robot.rest_positions, still, still)
-        if time - newest.time > COMMAND_TIMEOUT:
-            newest = JointCommand(newest.time, None, still, still)
         # The hand opens with the joint command that has the gripper command's stamp.
         return replace(newest, release=True) if newest.time >= self._opens_at else newest
 

@@ -14,7 +14,7 @@ import numpy as np
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Carry
-from cfmpc_ros.core.modes import ModeChange, Request
+from cfmpc_ros.core.modes import ModeChange
 from cfmpc_ros.core.process import settle_memory
 from cfmpc_ros.core.progress import compile_progress, compiling_aside, run_bar
 from cfmpc_ros.core.readings import Odometry
@@ -56,8 +56,8 @@ class Stack:
         time, readings = observation.state.time, observation.readings
         self._pass_on_orders(observation)
         self.planner.set_halt(self.supervisor.halt)
-        if observation.enables:
-            self.supervisor.request(Request.ENABLE)
+        for request in observation.requests:
+            self.supervisor.request(request)
         is_planning = self._beat.is_due(time)
         if is_planning and self._plan_on_the_way:
             self.plan, self._plan_on_the_way = self._plan_on_the_way, None

@@ -6,18 +6,20 @@ import numpy as np
 
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.door import LEAF_NAME
+from cfmpc_ros.sim.goals import THROW_TOLERANCE
 from cfmpc_ros.sim.payload import PAYLOAD_NAME
 from cfmpc_ros.sim.plant import Plant
 from cfmpc_ros.sim.scenario import Scenario
 
 EPISODE_GAP = 0.1  # [s] apart for less than this, two things are still in the same contact
 MOST_CONTACTS_KEPT = 10
+_LEVEL_ENOUGH = 0.7  # the least z of the normal of a surface that a ball lands on
 
 
 @dataclass(frozen=True)
 class Contact:
     time: float  # when it began
-    link: str  # or "payload", while that is in the hand
+    link: str  # or "payload", in the hand or in flight
     other: str  # an obstacle, a wall, terrain, "floor", "door", "payload" or another link
 
 
@@ -28,6 +30,8 @@ class ContactWatch:
         self.count = 0
         self.first: list[Contact] = []
         self.landed_at: float | None = None  # when the payload first landed
+        self.throw_target: tuple[float, float, float] | None = None
+        self.may_lie = False  # whether the torso and the legs may rest on the ground
         self._plant = plant
         self._last_touch: dict[tuple[int, int], float] = {}
         model, scene = plant.model, plant.scene
@@ -44,6 +48,11 @@ class ContactWatch:
             self._names[scene.leaf.body] = LEAF_NAME
             self._forbidden[scene.leaf.geom, scene.hand_geoms] = False
         self._forbidden &= self._forbidden.T
+        moved = [robot.chain(shape.link) for shape in robot.urdf.shapes]
+        is_body = [not np.isin(joints, robot.arm_joints).any() for joints in moved]
+        self._is_lying = np.zeros_like(self._forbidden)
+        self._is_lying[np.ix_(scene.ground_geoms, scene.touching_geoms[is_body])] = True
+        self._is_lying |= self._is_lying.T
         self._is_landing = np.zeros_like(self._forbidden)
         self._payload_body = scene.payload.body if scene.payload else None
         if scene.payload:
@@ -59,14 +68,28 @@ class ContactWatch:
         if not any(self._forbidden.item(*pair) for pair in geoms.tolist()):
             return False
         forbidden = self._forbidden[geoms[:, 0], geoms[:, 1]]
+        if self.may_lie:
+            forbidden &= ~self._is_lying[geoms[:, 0], geoms[:, 1]]
         if not plant.is_holding:
             landing = self._is_landing[geoms[:, 0], geoms[:, 1]]
             forbidden &= ~landing
             if self.landed_at is None and landing.any():
                 self.landed_at = plant.time
+                forbidden[landing] = [self._is_hit(index) for index in np.flatnonzero(landing)]
         for bodies in plant.model.geom_bodyid[geoms[forbidden]].tolist():
             self._note(*sorted(bodies, key=self._naming_order))
         return (self.count, self.landed_at) != before
+
+    def _is_hit(self, index: int) -> bool:
+        """Whether the contact that ends the ball's flight is no landing. A landing is on top of
+        the ground, or of a thing that is as high as the target."""
+        plant, target = self._plant, self.throw_target
+        contact = plant.data.contact[index]
+        ball = plant.data.xpos[self._payload_body] - contact.pos
+        if ball[2] < _LEVEL_ENOUGH * np.linalg.norm(ball):
+            return True
+        is_at_target = target is not None and abs(contact.pos[2] - target[2]) <= THROW_TOLERANCE
+        return not (is_at_target or np.isin(contact.geom, plant.scene.ground_geoms).any())
 
     def _naming_order(self, body: int) -> tuple[bool, bool, int]:
         """Links come first, the outermost of them first, and then the payload."""

@@ -16,6 +16,7 @@ from cfmpc_ros.core.commands import (
     Throw,
     Walk,
 )
+from cfmpc_ros.core.modes import Request
 from cfmpc_ros.settings.section import Angle, Rotation, Section
 from cfmpc_ros.sim.door import WIDEST_ANGLE
 from cfmpc_ros.sim.quantities import (
@@ -83,6 +84,8 @@ class DoorOrder(Section):
 class TimedCommand(Section):
     at: Time
     """When it is given [s]."""
+    request: Request | None = None
+    """Of the controller. It comes before the commands of the same time."""
     gait: str | None = None
     """A key of the setting `mpc.gaits`."""
     reach: Point | None = None
@@ -102,9 +105,9 @@ class TimedCommand(Section):
     def _is_consistent(self) -> Self:
         if self.orientation and not self.reach:
             raise ValueError("`orientation` is the hand's, and needs a position. Add `reach`.")
-        if not self.commands():
+        if not (self.commands() or self.request):
             raise ValueError(
-                "it commands nothing. Add gait, reach, velocity, base, throw or open_door."
+                "it commands nothing. Add request, gait, reach, velocity, base, throw or open_door."
             )
         if len(self.motions()) > 1:
             first, second, *_ = self.motions()

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Literal, TypeGuard
 
 import numpy as np
 import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.commands import Command, Motion, OpenDoor, PlaceBase, Reach, Throw, Walk
+from cfmpc_ros.core.modes import Request
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.trace import BASE_COORDINATES, DoorTrace, PayloadTrace, Trace
 
@@ -24,9 +25,12 @@ BASE_ANGLE_TOLERANCE = 0.05  # [rad]
 THROW_TOLERANCE = 0.2  # [m]
 DOOR_ANGLE_TOLERANCE = float(np.radians(5.0))
 PAST_THE_DOOR = 1.0  # [m] from the plane of the shut leaf to the base
+STOPPING_TIME = 2.0  # [s] after a request to stop, from which the base must stay where it is
+STOP_TOLERANCE = 0.3  # [m]
 _ANGLES = ("roll", "pitch", "yaw")
 _RELEASED_BY_MOTION = ("x", "y", "yaw")
 
+Order = Command | Request
 Unit = Literal["m", "rad", "m/s", "rad/s"]
 
 
@@ -34,7 +38,7 @@ Unit = Literal["m", "rad", "m/s", "rad/s"]
 class Goal:
     """One measured part of a command."""
 
-    command: Command
+    command: Order
     text: str
     unit: Unit
     tolerance: float
@@ -62,9 +66,9 @@ class Goal:
 
 
 def judge_goals(
-    timeline: Sequence[tuple[float, Command]], trace: Trace, robot: RobotModel | None = None
+    timeline: Sequence[tuple[float, Order]], trace: Trace, robot: RobotModel | None = None
 ) -> list[Goal]:
-    """The goals of the commands, each judged when it is replaced or the trace ends.
+    """The goals of the commands, each judged when it is replaced or stopped, or the trace ends.
 
     The hand's orientation is not in the trace, so it is judged only if `robot` is given.
     """
@@ -86,28 +90,48 @@ def judge_goals(
                 samples = span(partial(_ends_hold, name))
                 if getattr(command, name) is not None and len(samples) > 1:
                     goals.append(_base_goal(command, name, trace, samples))
+        elif _is_stop(command):
+            goals.append(_stop_goal(command, trace, span(_is_goal)))
     return goals
 
 
 def _span(
     trace: Trace,
     start: float,
-    later: Sequence[tuple[float, Command]],
-    ends_it: Callable[[Command], bool],
+    later: Sequence[tuple[float, Order]],
+    ends_it: Callable[[Order], bool],
 ) -> Ints:
     """The samples from `start` to the first of the `later` commands that ends the goal."""
-    end = next((time for time, command in later if ends_it(command)), np.inf)
+    end = next((time for time, command in later if ends_it(command) or _is_stop(command)), np.inf)
     return np.arange(trace.index(start), trace.index(end) + 1)
 
 
-def _is_motion(command: Command) -> bool:
+def _is_stop(command: Order) -> TypeGuard[Request]:
+    return isinstance(command, Request) and command is not Request.ENABLE
+
+
+def _is_goal(command: Order) -> bool:
+    return isinstance(command, Motion | PlaceBase)
+
+
+def _is_motion(command: Order) -> bool:
     return isinstance(command, Motion)
 
 
-def _ends_hold(coordinate: str, command: Command) -> bool:
+def _ends_hold(coordinate: str, command: Order) -> bool:
     if isinstance(command, PlaceBase):
         return getattr(command, coordinate) is not None
     return _is_motion(command) and coordinate in _RELEASED_BY_MOTION
+
+
+def _stop_goal(request: Request, trace: Trace, samples: Ints) -> Goal:
+    """It holds through an enable, until the next goal."""
+    times, stopped = trace.time[samples], trace.index(trace.time[samples[0]] + STOPPING_TIME)
+    travel = (
+        trace.configuration[np.maximum(samples, stopped), :2] - trace.configuration[stopped, :2]
+    )
+    errors = np.maximum.accumulate(np.linalg.norm(travel, axis=1))
+    return Goal(request, f"stay put after {request}", "m", STOP_TOLERANCE, times, errors)
 
 
 def _reach_goal(reach: Reach, trace: Trace, samples: Ints) -> Goal:

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.commands import Command, Reach
+from cfmpc_ros.core.commands import Command, Reach, Throw
+from cfmpc_ros.core.modes import Request
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.belief import believed_trace
 from cfmpc_ros.sim.clearance import Clearance, Poses
 from cfmpc_ros.sim.contacts import ContactWatch
-from cfmpc_ros.sim.goals import judge_goals
+from cfmpc_ros.sim.goals import Order, judge_goals
 from cfmpc_ros.sim.objects import hand_links
 from cfmpc_ros.sim.plant import Plant
 from cfmpc_ros.sim.scenario import Scenario
@@ -22,14 +23,17 @@ from cfmpc_ros.sim.verdict import Verdict
 
 FALLEN_HEIGHT = 0.4  # of the standing height, over the ground under the base
 FALLEN_TILT = np.radians(60.0)  # of the base's z axis from the vertical
+_RISEN_HEIGHT = 0.8  # of the standing height
 
 
 class Judge:
     def __init__(self, plant: Plant, scenario: Scenario, robot: RobotModel) -> None:
         self.drift = np.zeros(4)  # of the frame that goals are judged in, from `drift_between`
         self._plant, self._robot = plant, robot
-        self._timeline = scenario.timeline()
-        self._lowest_base = FALLEN_HEIGHT * robot.standing_height
+        orders: list[tuple[float, Order]] = [*scenario.requests(), *scenario.timeline()]
+        self._timeline = sorted(orders, key=lambda entry: entry[0])
+        self._heard = 0  # how many of them have been given
+        self._is_told_to_lie = False
         self._end_effector = robot.hand or robot.base_link
         self._end_effector_body = plant.model.body(self._end_effector).id
         self._contacts = ContactWatch(plant, scenario, robot)
@@ -77,6 +81,7 @@ class Judge:
         for name, values in (self._measure_robot() | self._measure_objects()).items():
             self._columns[name].frombytes(np.asarray(values, dtype=float).tobytes())
         self._sampled_at, self._foot_forces[:] = plant.time, 0.0
+        self._hear_orders()
         if self.fell_at is None and self._is_down():
             self.fell_at = plant.time
 
@@ -155,11 +160,30 @@ class Judge:
             measured["leaf_clearance"] = self._to_leaf.between(passing, leaf)
         return measured
 
+    def _hear_orders(self) -> None:
+        """A robot that is told to go down may lie, until it has been enabled and has risen."""
+        while self._heard < len(self._timeline):
+            time, order = self._timeline[self._heard]
+            if time > self._plant.time + 1e-9:
+                break
+            self._heard += 1
+            if isinstance(order, Throw):
+                self._contacts.throw_target = order.target
+            elif isinstance(order, Request) and order is not Request.STOP:
+                self._is_told_to_lie = order is not Request.ENABLE
+        is_still_down = self._contacts.may_lie and self._height() < _RISEN_HEIGHT
+        self._contacts.may_lie = self._is_told_to_lie or is_still_down
+
+    def _height(self) -> float:
+        """Of the base over the ground, as a share of the standing height."""
+        height = self._plant.data.xpos[self._plant.scene.base_body, 2] - self._columns["ground"][-1]
+        return float(height / self._robot.standing_height)
+
     def _is_down(self) -> bool:
         data, base = self._plant.data, self._plant.scene.base_body
         uprightness = data.xmat[base].reshape(3, 3)[2, 2]
-        height = data.xpos[base, 2] - self._columns["ground"][-1]
-        return bool(height < self._lowest_base or uprightness < np.cos(FALLEN_TILT))
+        has_sunk = self._height() < FALLEN_HEIGHT and not self._contacts.may_lie
+        return bool(has_sunk or uprightness < np.cos(FALLEN_TILT))
 
 
 def _least(distances: Floats) -> float | None:

@@ -12,6 +12,7 @@ from pydantic import Field, PrivateAttr, model_validator
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Carry, Command
 from cfmpc_ros.core.errors import InputError, suggest
+from cfmpc_ros.core.modes import Request
 from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.mpc.vetting import vet_command
 from cfmpc_ros.robot.model import RobotModel
@@ -22,7 +23,7 @@ from cfmpc_ros.settings.section import Angle, Section, validate
 from cfmpc_ros.sim.clearance import Clearance, Poses, place_shapes
 from cfmpc_ros.sim.door import Door
 from cfmpc_ros.sim.events import Push, TimedCommand
-from cfmpc_ros.sim.faults import Fault
+from cfmpc_ros.sim.faults import EVERY_RANGE_SENSOR, LIDAR, MPC, READINGS, Fault
 from cfmpc_ros.sim.obstacle import Obstacle
 from cfmpc_ros.sim.payload import PAYLOAD_RADIUS, Payload
 from cfmpc_ros.sim.quantities import MAX_DURATION, Coordinate
@@ -100,6 +101,11 @@ class Scenario(Section):
             timeline.insert(0, (0.0, Carry(self.payload.mass, PAYLOAD_RADIUS)))
         return timeline
 
+    def requests(self) -> list[tuple[float, Request]]:
+        """Likewise."""
+        entries = sorted(self.commands, key=lambda entry: entry.at)
+        return [(entry.at, entry.request) for entry in entries if entry.request]
+
     @model_validator(mode="after")
     def _commands_have_their_objects(self) -> Self:
         for index, entry in enumerate(self.commands):
@@ -176,6 +182,7 @@ def configure(
     config = config.changed(scenario.settings, f"{scenario.file}: settings")
     config = config.changed(parse_assignments(assignments), "--set")
     _check_commands(scenario, config)
+    _check_faults(scenario, config)
     _warn_of_idle_velocities(scenario, config)
     _check_start(scenario, RobotModel(config))
     return config
@@ -216,6 +223,16 @@ def _check_commands(scenario: Scenario, config: Config) -> None:
                 vet_command(entry.motions()["reach"], config)
             except InputError as error:
                 raise InputError(f"{where}.orientation: {error}") from None
+
+
+def _check_faults(scenario: Scenario, config: Config) -> None:
+    inputs = [MPC, *READINGS, EVERY_RANGE_SENSOR, LIDAR, *config.cameras]
+    for index, fault in enumerate(scenario.faults):
+        if fault.lose not in inputs:
+            raise InputError(
+                f'{scenario.file}: faults[{index}].lose: there is no input "{fault.lose}". '
+                f"{suggest(fault.lose, inputs)}"
+            )
 
 
 def _warn_of_idle_velocities(scenario: Scenario, config: Config) -> None:

@@ -1,19 +1,21 @@
 """A scenario as a controller meets it: observations out and joint commands in, tick by tick."""
 
 import math
-from collections import defaultdict, deque
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Command, Outcome
 from cfmpc_ros.core.door import DoorState
-from cfmpc_ros.core.modes import ModeChange
+from cfmpc_ros.core.modes import ModeChange, Request
 from cfmpc_ros.core.readings import JointReading, Odometry, Readings
 from cfmpc_ros.core.signals import JointCommand, RobotState, Scan
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.belief import believed_door, drift_between
-from cfmpc_ros.sim.faults import Loss
 from cfmpc_ros.sim.judge import Judge
+from cfmpc_ros.sim.operator import Operator
 from cfmpc_ros.sim.plant import Plant
 from cfmpc_ros.sim.realism import COMMAND_DELAY, Noise
 from cfmpc_ros.sim.scenario import Scenario
@@ -23,14 +25,15 @@ from cfmpc_ros.sim.verdict import Verdict
 
 LEAST_SAMPLE_RATE = 100.0  # [Hz] of the judge's clearances and trace
 DOOR_RATE = 50.0  # [Hz] of the door's detector
+COMMAND_TIMEOUT = 0.05  # [s] a driver damps when its newest command is this old
 
 
 @dataclass(frozen=True)
 class Observation:
     state: RobotState  # the true one, for recording; the robot gets the rest
     readings: Readings  # without what is lost; with no odometry if the robot estimates its own
-    lost: frozenset[Loss]
-    enables: bool  # whether the robot is to be enabled: at the start, and when a fault ends
+    lost: frozenset[str]  # as faults name them
+    requests: list[Request]  # to be passed on before the commands
     scans: list[Scan]  # of the sensors that end a sweep on this tick
     commands: list[Command]  # those that fall due on this tick
     door: DoorState | None  # on the ticks on which the detector reports
@@ -54,12 +57,9 @@ class Simulation:
         self._judge = Judge(self.plant, scenario, robot)
         self._ticks_per_sample = int(self.rate // LEAST_SAMPLE_RATE)
         self._observation: Observation | None = None
-        self._due: dict[int, list[Command]] = defaultdict(list)
-        for time, command in scenario.timeline():
-            self._due[min(self._tick_at(time), self.tick_count - 1)].append(command)
+        self.operator = Operator(scenario, self._tick_at)
         self._faults = [
-            (range(self._tick_at(f.at), self._tick_at(f.at + f.duration)), f.lose)
-            for f in scenario.faults
+            (range(self._tick_at(f.at), self._tick_at(f.end)), f.lose) for f in scenario.faults
         ]
         self._noise = Noise(robot, seed) if robot.config.sim.realistic else None
         delay = round(COMMAND_DELAY * self.rate) if self._noise else 0
@@ -79,13 +79,14 @@ class Simulation:
         if self._observation is None:
             state = self.plant.state()
             lost = frozenset(loss for ticks, loss in self._faults if self.tick in ticks)
+            requests, commands = self.operator.act(self.tick, self.time, self.outcomes)
             self._observation = Observation(
                 state=state,
                 readings=self._read(state, lost),
                 lost=lost,
-                enables=not self.tick or any(self.tick == ticks.stop for ticks, _ in self._faults),
-                scans=[] if "points" in lost else self._sensors.scans(self._is_due),
-                commands=list(self._due.get(self.tick, ())),
+                requests=requests,
+                scans=self._sensors.scans(self._is_due, lost),
+                commands=commands,
                 door=self._detect_door(),
             )
         return self._observation
@@ -96,20 +97,23 @@ class Simulation:
         self._judge.drift = drift_between(Odometry.of(self.observe().state), estimate)
 
     def advance(self, command: JointCommand) -> None:
-        """Holds `command` for one tick. Raises a `ValueError` if it is not finite."""
+        """Holds `command` for one tick, or damps if it is stale. One not finite is an error."""
         self._check(command)
+        if self.time - command.time > COMMAND_TIMEOUT:
+            still = np.zeros(self.robot.joint_count)
+            command = replace(command, position=None, velocity=still, effort=still)
         self._on_the_way.append(command)
         for _ in range(self.plant.steps_per_tick):
             self.plant.step(self._on_the_way[0])
             self._judge.watch_step()
         self.tick += 1
         self._observation = None
-        if self.tick % self._ticks_per_sample == 0 or self.tick in self._due:
+        if self.tick % self._ticks_per_sample == 0 or self.operator.acts_at(self.tick):
             self._judge.sample()
 
     def command(self, command: Command) -> None:
         """Gives a command that the scenario lacks, on the next tick. It is judged as its are."""
-        self._due[self.tick + 1].append(command)
+        self.operator.add(self.tick + 1, command)
         self._judge.add_command((self.tick + 1) / self.rate, command)
 
     def place_obstacle(self, index: int, position: Floats) -> None:
@@ -128,14 +132,16 @@ class Simulation:
         """Of the run so far."""
         return self._judge.trace()
 
-    def _read(self, state: RobotState, lost: frozenset[Loss]) -> Readings:
+    def _read(self, state: RobotState, lost: frozenset[str]) -> Readings:
         efforts, imu = self.plant.joint_efforts, self.plant.imu()
         joints = JointReading(state.time, state.joint_positions, state.joint_velocities, efforts)
         if self._noise:
             joints, imu = self._noise.on_joints(joints, efforts), self._noise.on_imu(imu)
         has_odometry = "odom" not in lost and not self.robot.config.estimator.enabled
         odometry = Odometry.of(state) if has_odometry else None
-        return Readings(None if "joint_states" in lost else joints, odometry, imu)
+        return Readings(
+            None if "joint_states" in lost else joints, odometry, None if "imu" in lost else imu
+        )
 
     def _detect_door(self) -> DoorState | None:
         door, motion = self.scenario.door, self.plant.door_motion()

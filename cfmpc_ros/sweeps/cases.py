@@ -178,7 +178,7 @@ def _last_event(scenario: Scenario) -> float:
     if motions and isinstance(motions[-1], Walk) and motions[-1] != STAND_STILL:
         return scenario.duration
     times += [push.at + push.duration for push in scenario.pushes]
-    times += [fault.at + fault.duration for fault in scenario.faults]
+    times += [fault.end for fault in scenario.faults]
     times += [(o.moves or (0.0, scenario.duration))[1] for o in scenario.obstacles if o.velocity]
     return max(times, default=0.0)
 

@@ -75,7 +75,7 @@ def test_lost_input_ends_on_four_feet_and_it_goes_on_once_enabled(loss, velocity
 def test_it_stays_stopped_when_the_input_is_back_but_nobody_enables_it():
     rig = Rig(trot(faults=[{"at": 1.2, "lose": "mpc", "duration": 0.5}]))
     rig.run_until(1.0)
-    rig.run_until(3.2, lambda observation: replace(observation, enables=False))
+    rig.run_until(3.2, lambda observation: replace(observation, requests=[]))
     rig.assert_stands_still("there is no plan")
 
 

@@ -1,5 +1,7 @@
 """Runs a simulation with the drivers holding the rest pose."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cfmpc_ros.core.signals import JointCommand
@@ -24,5 +26,5 @@ def run(simulation, command=None):
     observations = []
     while not simulation.finished:
         observations.append(simulation.observe())
-        simulation.advance(command or hold(simulation.robot))
+        simulation.advance(replace(command or hold(simulation.robot), time=simulation.time))
     return observations

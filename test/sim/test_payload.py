@@ -135,3 +135,18 @@ def test_sample_of_a_trace_poses_the_ball_and_the_leaf_in_a_new_scene(robot):
     scene.set_sample(data, simulation.trace(), -1)
     mujoco.mj_kinematics(scene.model, data)
     np.testing.assert_allclose(data.geom_xpos, plant.data.geom_xpos, atol=1e-9)
+
+
+@pytest.mark.parametrize("is_in_the_way", [True, False])
+def test_ball_on_the_side_of_an_obstacle_or_on_one_short_of_its_target_is_a_hit(
+    robot, is_in_the_way
+):
+    velocity = (0.0, 3.0, 2.0)
+    x, y, height = landing(robot, velocity, height=0.8)
+    height = 2.0 if is_in_the_way else height
+    person = {"name": "person", "box": [0.5, 0.5, height], "position": [x, y, height / 2]}
+    commands = [throw(landing(robot, velocity))]
+    simulation = simulate(robot, payload=BALL, obstacles=[person], commands=commands)
+    toss(simulation, velocity)
+    (hit,) = simulation.verdict().first_contacts
+    assert (hit.link, hit.other) == ("payload", "person")

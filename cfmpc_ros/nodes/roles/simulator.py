@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pydantic import Field
 
-from cfmpc_ros.core.modes import ModeChange
+from cfmpc_ros.core.modes import ModeChange, Request
 from cfmpc_ros.core.schedule import Metronome
 from cfmpc_ros.mapping.mapper import MapSnapshot
 from cfmpc_ros.nodes import topics
@@ -55,7 +55,7 @@ class SimulatorNode:
     def __init__(self, host: Host, simulation: Simulation, options: SimulatorOptions) -> None:
         self._host, self._simulation, self._options = host, simulation, options
         self._driver = Driver(host, simulation.robot, real_time=options.real_time)
-        self._pilot = Pilot(host)
+        self._pilot = Pilot(host, simulation.operator)
         host.subscribe(topics.OUTCOME, self._receive_outcome)
         host.subscribe(topics.STATUS, self._receive_status)
         self.roster = Roster(host)
@@ -107,7 +107,7 @@ class SimulatorNode:
         return maps[-1]
 
     def _prepare(self, observation: Observation) -> None:
-        """Has the MPC killed or started as the faults say, and enables the robot if that is due."""
+        """Has the MPC killed or started as the faults say, and makes the tick's requests."""
         is_lost, is_waiting = "mpc" in observation.lost, not self._options.real_time
         if is_lost != self._is_mpc_lost:
             self._is_mpc_lost = is_lost
@@ -118,22 +118,22 @@ class SimulatorNode:
                 self._await(self._mpc_if_alive, "to be killed, as `cfmpc run` or a launch does")
             elif is_waiting:
                 self._await(self.roster.unready, "to start again")
-        if not self._welcome() and observation.enables:
-            self._enable()
+        self._welcome()
+        self._request(observation.requests)
         self._pilot.insist()
 
     def _welcome(self) -> set[str]:
         """Gives nodes that have been restarted what they have missed, and returns them."""
         if newcomers := self.roster.take_newcomers():
+            self._request([Request.ENABLE] * self._simulation.operator.wants_enabled)
             if "mpc" in newcomers:
                 self._pilot.repeat(self._simulation.time, is_hand_empty=self._driver.has_let_go)
-            self._enable()
         return newcomers
 
-    def _enable(self) -> None:
-        self._pilot.enable()
-        if not (self._options.real_time and self._simulation.tick):
-            self._await(lambda: ["wbc"] * self._pilot.insist(), "to be enabled")
+    def _request(self, requests: list[Request]) -> None:
+        self._pilot.request(requests)
+        if requests and not (self._options.real_time and self._simulation.tick):
+            self._await(lambda: ["wbc"] * self._pilot.insist(), f"to answer {requests[-1]}")
 
     def _await_answers(self, observation: Observation) -> None:
         """Time stands still while the nodes work; they hold back what would be early."""
