@@ -3,7 +3,6 @@
 import argparse
 import io
 import logging
-import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -12,6 +11,7 @@ from pkgutil import iter_modules
 from cfmpc_ros import __version__
 from cfmpc_ros.cli import commands
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.interrupts import interruptible
 from cfmpc_ros.core.process import use_one_blas_thread
 from cfmpc_ros.nodes.entry import BAD_INPUT, NodeError
 
@@ -25,10 +25,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     logging.basicConfig(format="%(message)s")
     logging.getLogger("cfmpc_ros").setLevel(logging.INFO)
-    # So that a run that is told to end closes its bag and ends its nodes.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        return int(options.execute(options))
+        with interruptible():  # so that a run that is told to end closes its bag and ends its nodes
+            return int(options.execute(options))
     except (InputError, NodeError) as error:
         print(f"cfmpc: {error}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILED

@@ -15,11 +15,12 @@ from typing import Any
 
 from numba.core import caching
 
+from cfmpc_ros.core.interrupts import was_interrupted
 from cfmpc_ros.core.paths import PACKAGE_DIR, cache_dir
 
-# Nearly every module imports these, but what they hold reaches compiled code only as its arguments,
-# or through the key of generated code.
-_DATA_ONLY = ("settings.", "robot.model", "core.errors", "core.commands", "core.kernel_cache")
+# Many modules import these, but what they hold reaches compiled code only as its arguments, or
+# through the key of generated code.
+_DATA_ONLY = re.compile(r"settings\..*|robot\.model|core\.(errors|commands|kernel_cache|native)")
 _IMPORT = re.compile(r"^from cfmpc_ros\.([\w.]+) import", re.MULTILINE)
 
 
@@ -57,11 +58,13 @@ class KernelCache(caching.FunctionCache):
         try:
             super().save_overload(signature, result)
         except Exception as error:  # a damaged index too, if it could not be replaced
-            _warn_of_no_cache(getattr(error, "strerror", None) or "a file in it is damaged")
+            if not was_interrupted():  # which can leave Numba with no code to save
+                warn_of_no_cache(getattr(error, "strerror", None) or "a file in it is damaged")
 
 
 @cache
-def _warn_of_no_cache(cause: str) -> None:
+def warn_of_no_cache(cause: str) -> None:
+    """Once for each cause."""
     logging.getLogger(__name__).warning(
         "%s: compiled code cannot be kept there (%s), so every start will be slow. "
         "Set CFMPC_CACHE to a folder that can be written and has room.",
@@ -80,6 +83,6 @@ def source_fingerprint(file: Path, package_dir: Path = PACKAGE_DIR) -> str:
         if path not in sources and path.is_file():
             sources[path] = path.read_text(encoding="utf-8")
             for module in _IMPORT.findall(sources[path]):
-                if not module.startswith(_DATA_ONLY):
+                if not _DATA_ONLY.fullmatch(module):
                     pending.append(package_dir.joinpath(*module.split(".")).with_suffix(".py"))
     return hashlib.sha256("".join(sorted(sources.values())).encode()).hexdigest()[:16]

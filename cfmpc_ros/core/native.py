@@ -5,11 +5,13 @@ import hashlib
 import logging
 import os
 import shutil
+import signal
 import subprocess
 import tempfile
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -18,9 +20,11 @@ from typing import Any
 import numpy as np
 from llvmlite import binding
 
-from cfmpc_ros.core.kernel_cache import source_fingerprint
+from cfmpc_ros.core.errors import InputError, file_errors
+from cfmpc_ros.core.kernel_cache import source_fingerprint, warn_of_no_cache
 from cfmpc_ros.core.lanes import LANES
 from cfmpc_ros.core.paths import cache_dir
+from cfmpc_ros.core.writing import write_whole
 
 Function = Any  # casadi.Function; CasADi is imported only when there is code to generate
 
@@ -28,6 +32,7 @@ _FLAGS = ("-O2", "-march=native", "-fPIC", "-fno-math-errno")
 _SIGNATURE = ctypes.CFUNCTYPE(
     None, ctypes.POINTER(ctypes.c_void_p), ctypes.POINTER(ctypes.c_ssize_t), ctypes.c_ssize_t
 )
+_DIGEST_BYTES = 32
 _log = logging.getLogger(__name__)
 # Kernels hold bare addresses, so what they point to lives as long as the process.
 _loaded: dict[Path, Any] = {}
@@ -47,10 +52,10 @@ def load_functions(
     identity = "\n".join((key, *serial, *_FLAGS, version("casadi"), generator, processor))
     library = cache_dir() / "native" / f"{hashlib.sha256(identity.encode()).hexdigest()[:24]}.so"
     if library not in _loaded:
-        if not library.exists() and (compiler := find_compiler()):
-            _compile(build(), serial, compiler, library)
-        if library.exists():
-            shared = ctypes.CDLL(str(library))
+        shared = _load_cached(library)
+        if shared is None and (compiler := find_compiler()):
+            shared = _build(build(), serial, compiler, library)
+        if shared is not None:
             _loaded[library] = {name: getattr(shared, name) for name in names}
         else:
             _warn_of_interpreter()
@@ -63,30 +68,66 @@ def find_compiler() -> str | None:
     return next(filter(None, map(shutil.which, candidates)), None)
 
 
-def _compile(
+def _load_cached(library: Path) -> ctypes.CDLL | None:
+    """A library that is cut short would load, and crash later. So each ends with its own digest."""
+    with suppress(OSError):
+        content = library.read_bytes()
+        if content == _sealed(content[:-_DIGEST_BYTES]):
+            return ctypes.CDLL(str(library))
+    return None
+
+
+def _sealed(code: bytes) -> bytes:
+    return code + hashlib.sha256(code).digest()
+
+
+def _build(
     functions: list[Function], serial: Sequence[str], compiler: str, library: Path
-) -> None:
+) -> ctypes.CDLL:
+    """It is used even if it cannot be kept as `library`."""
     from cfmpc_ros.core.vector_code import vector_code
 
     _log.info("compiling generated code (once for each robot)")
-    library.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=library.parent) as scratch:
+    with file_errors(Path("$TMPDIR")), tempfile.TemporaryDirectory(prefix="cfmpc-") as scratch:
         sources = []
         for function in sorted(functions, key=lambda f: -f.n_instructions()):
             sources.append(f"{scratch}/{function.name()}.c")
             lanes = 2 if function.name() in serial else LANES
             Path(sources[-1]).write_text(vector_code(function, lanes), encoding="ascii")
+        _run_compiler(compiler, [["-c", source, "-o", f"{source}.o"] for source in sources])
+        objects, linked = [f"{source}.o" for source in sources], Path(scratch) / library.name
+        _run_compiler(compiler, [["-shared", *objects, "-lm", "-o", str(linked)]])
+        try:
+            write_whole(library, _sealed(linked.read_bytes()))
+        except OSError as error:
+            warn_of_no_cache(error.strerror)
+        return _load_cached(library) or ctypes.CDLL(str(linked))
 
-        def run(*arguments: str) -> None:
-            done = subprocess.run([compiler, *_FLAGS, *arguments], capture_output=True, text=True)
-            if done.returncode:
-                raise RuntimeError(f"{compiler} failed on generated code:\n{done.stderr[-2000:]}")
 
-        with ThreadPoolExecutor(os.cpu_count()) as pool:
-            list(pool.map(lambda source: run("-c", source, "-o", f"{source}.o"), sources))
-        linked = Path(scratch) / library.name
-        run("-shared", *(f"{source}.o" for source in sources), "-lm", "-o", str(linked))
-        linked.replace(library)  # atomic, as several nodes may start at once
+def _run_compiler(compiler: str, jobs: list[list[str]]) -> None:
+    """Side by side, with each job's arguments. None outlives an error or a Ctrl-C."""
+    started: list[subprocess.Popen[str]] = []
+
+    def run(arguments: list[str]) -> None:
+        command = [compiler, *_FLAGS, *arguments]
+        process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, process_group=0)
+        started.append(process)
+        lines = process.communicate()[1].splitlines() or [f"exit status {process.returncode}"]
+        if process.returncode:
+            cause = next((line for line in lines if "error" in line.lower()), lines[-1])
+            raise InputError(
+                f"{compiler} failed on generated code ({cause.strip()}). Check that the temporary "
+                "folder ($TMPDIR) has room, or set CC to another compiler."
+            )
+
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        try:
+            list(pool.map(run, jobs))
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+            for process in (process for process in started if process.returncode is None):
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGTERM)
 
 
 @cache

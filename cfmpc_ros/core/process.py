@@ -1,10 +1,12 @@
-"""Keeps a Python process from pausing in a control loop."""
+"""Keeps a Python process from pausing in a control loop, and from outliving its parent."""
 
 import ctypes
 import gc
 import os
+import signal
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # of malloc.h
+_PR_SET_PDEATHSIG = 1  # of prctl.h
 _LARGEST_FROM_HEAP = 32 << 20  # [bytes] the most that glibc allows
 _RESERVE = 12 << 20  # [bytes] for the first scans and plans
 
@@ -13,6 +15,13 @@ def use_one_blas_thread() -> None:
     """Call it before NumPy is imported. On matrices this small, threads only spin and wait."""
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
+
+
+def end_with_parent(parent: int, number: signal.Signals = signal.SIGKILL) -> None:
+    """For a new process, which gets this signal when `parent` ends, however that happens."""
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, number)
+    if os.getppid() != parent:  # it has ended already
+        signal.raise_signal(number)
 
 
 def settle_memory() -> None:

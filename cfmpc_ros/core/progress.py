@@ -1,5 +1,6 @@
 """Long work: its progress, on standard error, and the first start's compiling."""
 
+import logging
 import multiprocessing
 import os
 import sys
@@ -9,6 +10,8 @@ from typing import Any
 
 from numba.core import event
 from tqdm import tqdm
+
+from cfmpc_ros.core.process import end_with_parent
 
 _LOG_INTERVAL = 5.0  # [s] between updates that go to a file rather than a terminal
 
@@ -53,12 +56,15 @@ def compiling_aside(warm_up: Callable[[], None], compiled: tqdm) -> Iterator[Non
         yield
         return
 
-    def quietly() -> None:
-        compiled.disable = True
+    def quietly(parent: int) -> None:
         with suppress(BaseException):  # the parent meets the same error, and reports it
+            end_with_parent(parent)
+            compiled.disable = True
+            logging.disable()
             warm_up()
 
-    copy = multiprocessing.get_context("fork").Process(target=quietly, daemon=True)
+    fork = multiprocessing.get_context("fork")
+    copy = fork.Process(target=quietly, args=(os.getpid(),), daemon=True)
     copy.start()
     try:
         yield

@@ -1,6 +1,5 @@
 """Nodes as child processes that never outlive their parent."""
 
-import ctypes
 import json
 import os
 import signal
@@ -9,15 +8,16 @@ import sys
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from uuid import uuid4
 
+from cfmpc_ros.core.process import end_with_parent
 from cfmpc_ros.nodes.deployment import loopback_environment
 from cfmpc_ros.nodes.domain import private_domain, remove_abandoned, shared_memory_locks
 
 _GRACE = 5.0  # [s] from SIGTERM to SIGKILL
-_PR_SET_PDEATHSIG = 1
 _MACHINE_WIDE_TOPICS = ("clock", "diagnostics", "parameter_events", "rosout")
 
 
@@ -28,7 +28,6 @@ class Child:
         self.name = name
         self.locks: set[Path] = set()
         self._log, self._read = log, 0
-        prctl = ctypes.CDLL(None).prctl
         with log.open("wb") as file:
             self.process = subprocess.Popen(
                 command,
@@ -37,7 +36,7 @@ class Child:
                 stdout=file,
                 stderr=subprocess.STDOUT,
                 start_new_session=True,  # Ctrl-C is for the parent, which ends them in order
-                preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
+                preexec_fn=partial(end_with_parent, os.getpid(), signal.SIGTERM),
             )
 
     def new_lines(self) -> list[str]:

@@ -1,9 +1,8 @@
 """A collision mesh as its convex hull, within the primitive that planning uses in its place."""
 
 import hashlib
-import os
+import io
 import re
-import tempfile
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -16,6 +15,7 @@ from scipy.spatial import ConvexHull, QhullError
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.paths import cache_dir
+from cfmpc_ros.core.writing import write_whole
 from cfmpc_ros.robot.enclosing import enclose, outline
 from cfmpc_ros.robot.shapes import Shape
 
@@ -55,12 +55,9 @@ def _cached_corners(file: Path, scale: tuple[float, ...]) -> Floats:
     with suppress(OSError, ValueError, EOFError):
         return np.load(entry, allow_pickle=False)
     corners = _hull_corners(_read_vertices(file, scale))
+    np.save(stream := io.BytesIO(), corners)
     with suppress(OSError):  # the cache only saves time
-        entry.parent.mkdir(parents=True, exist_ok=True)
-        descriptor, scratch = tempfile.mkstemp(dir=entry.parent)
-        with os.fdopen(descriptor, "wb") as stream:
-            np.save(stream, corners)
-        Path(scratch).replace(entry)  # atomic, as several nodes may start at once
+        write_whole(entry, stream.getvalue())
     return corners
 
 

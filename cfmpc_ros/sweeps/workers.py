@@ -8,6 +8,7 @@ from collections.abc import Generator, Mapping
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, as_completed
 
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.process import end_with_parent
 from cfmpc_ros.sweeps.cases import Case, Result, run_case, source_hash
 
 _CONNECT_TIMEOUT = 10.0  # [s]
@@ -19,7 +20,8 @@ def run_here(
     """Each key with its result, as it ends. Closing the iterator ends the workers."""
     count = min(jobs or len(os.sched_getaffinity(0)), len(cases))
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("fork"), _leave_signals)
+    fork = multiprocessing.get_context("fork")
+    pool = ProcessPoolExecutor(count, fork, _prepare_worker, (os.getpid(),))
     keys: dict[Future[Result], str] = {}
     try:
         keys = {pool.submit(run_case, case): key for key, case in cases.items()}
@@ -40,7 +42,8 @@ def run_here(
             worker.kill()
 
 
-def _leave_signals() -> None:
+def _prepare_worker(parent: int) -> None:
+    end_with_parent(parent)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
 

@@ -3,7 +3,6 @@
 import json
 import logging
 import shlex
-import signal
 from itertools import combinations
 
 import coal
@@ -23,7 +22,6 @@ HOPELESS = STILL + "commands: [{at: 0, reach: [2, 0, 1]}]"
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(signal, "signal", lambda *_: None)
     monkeypatch.setattr(logging, "basicConfig", lambda **_: None)
     (tmp_path / "still.yaml").write_text(STILL)
     (tmp_path / "it's hopeless.yaml").write_text(HOPELESS)
