@@ -62,6 +62,7 @@ class Mapper:
         self._leader, self._led_at, self._led_from = "", -np.inf, np.zeros(3)
         self._time = 0.0
         self._knows_leaf = False
+        self._leaf_padding = max(settings.door_padding, LEAF_NOISE_BOUND * settings.range_noise)
         self._field: DistanceField | None = None
         self._lost: dict[str, Floats] = {}
         self._prior = None
@@ -90,15 +91,30 @@ class Mapper:
         returns, rays, ground = self._filter.rays(points, offsets, seen, sensor)
         self._follow_sensor(seen, time)
         if seen.leaf is not None and not self._knows_leaf:
-            self._erase(seen.leaf)
+            self.erase(seen.leaf.padded(self._leaf_padding))  # it was not known to be one
         self._knows_leaf = seen.leaf is not None
         if survey := sensor.survey(returns):
             rays = with_silent_rays(survey, rays, pose, self._blinds(seen), sensor.noise)
         self._occupancy.integrate(rays, ground, pose[:3, 3], time)
+        if seen.sensor not in self._arrivals:
+            self._arrivals[seen.sensor] = Arrivals(self._settings)
+        arrived = self._arrivals[seen.sensor].find(rays, pose[:3, 3], time)
+        self._occupancy.mark_moving(arrived)
         if self._settings.track_movers:
-            arrivals = self._arrivals.setdefault(seen.sensor, Arrivals(self._settings))
-            self._movers.update(arrivals.find(rays, pose[:3, 3], time), pose[:3, 3], time)
+            self._movers.update(arrived, pose[:3, 3], time)
         self._time, self._field = float(time), None
+
+    def follow(self, position: Floats, time: float) -> None:
+        """With no scan, centres the map on a (3,) `position` in the world, and dates it `time`."""
+        self._led_from, self._time, self._field = position.copy(), float(time), None
+        self._centre_on(position / self._settings.resolution)
+
+    def erase(self, box: Box) -> None:
+        """Removes what was mapped, or tracked, within a `box` in the world."""
+        rows, centres = self._occupancy.centres()
+        self._occupancy.erase(rows[box.contains(centres)])
+        self._movers.forget(box)
+        self._field = None
 
     def carry(self, jump: ArrayLike) -> None:
         """Moves the whole map by a (4, 4) `jump`, from the old world frame to the new."""
@@ -183,6 +199,10 @@ class Mapper:
             self._led_from = seen.sensor_pose[:3, 3].copy()
         elif self._window.inner.contains(position[None])[0]:
             return
+        self._centre_on(position)
+
+    def _centre_on(self, position: Floats) -> None:
+        """`position` is in voxels."""
         if self._window.follow(position):
             self._occupancy.move(self._window.outer)
             if self._prior is not None:
@@ -194,9 +214,3 @@ class Mapper:
             sizes, poses = np.vstack((sizes, leaf.half_size)), np.vstack((poses, leaf.pose[None]))
         cells = self._occupancy.cells
         return Blinds(sizes, poses, cells.patch, cells.is_occupied, self._settings.resolution)
-
-    def _erase(self, leaf: Box) -> None:
-        """Removes what was mapped of a leaf before it was known to be one."""
-        rows, centres = self._occupancy.centres()
-        padding = max(self._settings.door_padding, LEAF_NOISE_BOUND * self._settings.range_noise)
-        self._occupancy.erase(rows[leaf.padded(padding).contains(centres)])

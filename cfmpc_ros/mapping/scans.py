@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import inf, tan
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +25,15 @@ _HEIGHT_GAIN = 0.02  # the share of each scan in a sensor's usual height
 _SKEW = 1e-3  # a rotation's columns are orthonormal to this
 
 
+class Support(NamedTuple):
+    """Where a legged robot stands, and how large it is [m]."""
+
+    x: float  # of the middle of its feet, in the world
+    y: float
+    span: float  # between the two feet that are farthest apart, at rest
+    height: float  # at which its base stands
+
+
 @dataclass(frozen=True, eq=False)
 class Viewpoint:
     """How things stood when a scan was taken, in the world frame."""
@@ -37,6 +47,7 @@ class Viewpoint:
     ground_slope: tuple[float, float] = (0.0, 0.0)  # its rise along x and y, at `ground_height`
     sweep: Sweep | None = None  # the sensor's motion, for points that have times
     cloud_pose: Floats | None = None  # (4, 4) of the points' frame, if that is not the sensor's
+    support: Support | None = None  # with it and `ground_height`, drops and slopes are looked for
 
     @property
     def has_ground(self) -> bool:

@@ -28,6 +28,8 @@ class MapSettings(Section):
     prior: str | None = None
     """A `map.npz` to start from, in the same frame and resolution. Scans add to it and clear it."""
 
+    needs_lidar: bool = True
+    """Whether a LiDAR that has never sent counts as lost. Set it false with cameras alone."""
     beams: int = Field(default=16, ge=2, le=256)
     """The LiDAR's number of beams, which are evenly spaced and spin about its z axis."""
     lowest_beam: float = Field(default=-0.2618, ge=-1.57, le=1.57)
@@ -37,7 +39,7 @@ class MapSettings(Section):
     blind_range: float = Field(default=0.4, ge=0.0, le=5.0)
     """It returns nothing from nearer than this [m]."""
     sure_range: float = Field(default=8.0, ge=0.0, le=100.0)
-    """A ray with no return clears at most this far. Set 0 among glass or black surfaces [m]."""
+    """A ray with no return clears what was seen to move, at most this far [m]."""
     range_noise: float = Field(default=0.01, ge=0.0, le=0.1)
     """The standard deviation of a return's range [m]."""
 
