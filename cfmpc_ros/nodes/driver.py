@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cfmpc_ros.core.readings import Odometry
+from cfmpc_ros.core.readings import JointReading, Odometry
 from cfmpc_ros.core.schedule import Metronome
 from cfmpc_ros.core.signals import JointCommand
 from cfmpc_ros.nodes import topics
@@ -48,6 +48,7 @@ class Driver:
         else:
             self._odom = host.publisher(topics.ODOM)
             self._readers[self._odom] = _STATE_READERS
+            self._base_frame = FramePublisher(host, robot, _FRAME_RATE)
         self._frames = FramePublisher(host, robot, _FRAME_RATE)
         self._frames.describe()
         host.subscribe(topics.GRIPPER_COMMAND, self._receive_gripper)
@@ -86,17 +87,18 @@ class Driver:
         robot, readings, time = self._robot, observation.readings, observation.state.time
         if readings.imu:
             self._imu.publish(write_imu(readings.imu))
-        if readings.odometry:
-            self._odom.publish(write_odometry(observation.state, robot.base_link))
+        if base := readings.odometry:
+            own = JointReading(base.time, self._still, self._still)
+            self._odom.publish(write_odometry(base.with_joints(own), robot.base_link))
+            self._base_frame.publish(base.with_joints(own), with_joints=False)
         if joints := readings.joints:
             motion = joints.positions, joints.velocities, joints.efforts
-            self._joints.publish(self._writer.write(time, *motion))
+            self._joints.publish(self._writer.write(joints.time, *motion))
+            told = Odometry.of(observation.state).with_joints(joints)
+            self._frames.publish(told, with_base=False, with_joints=True)
         if not (self._clock_beat and joints) or self._clock_beat.is_due(time):
             stamp = messages.header(FACTORY, time).stamp
             self._clock.publish(FACTORY.make(topics.CLOCK.type_name, clock=stamp))
-        self._frames.publish(
-            observation.state, with_base=bool(readings.odometry), with_joints=bool(joints)
-        )
 
     def _receive_command(self, data: bytes) -> None:
         self._joint_command = read_command(self._reader.read(data), self._robot.joint_names)

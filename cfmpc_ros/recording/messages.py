@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.readings import ImuReading
+from cfmpc_ros.core.readings import ImuReading, Odometry
 from cfmpc_ros.core.signals import WORLD_FRAME, JointCommand, RobotState, Scan
 from cfmpc_ros.robot.model import RobotModel
 
@@ -98,7 +98,9 @@ def joint_states_message(
     )
 
 
-def odometry_message(factory: MessageFactory, state: RobotState, base_link: str) -> Message:
+def odometry_message(
+    factory: MessageFactory, state: RobotState | Odometry, base_link: str
+) -> Message:
     covariance = factory.floats(np.zeros(36))
     return factory.make(
         "nav_msgs/msg/Odometry",

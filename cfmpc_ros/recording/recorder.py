@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cfmpc_ros.core.readings import JointReading
+from cfmpc_ros.core.readings import Odometry
 from cfmpc_ros.core.signals import WORLD_FRAME, JointCommand
 from cfmpc_ros.recording import messages
 from cfmpc_ros.recording.bag import BagWriter
@@ -16,12 +16,15 @@ from cfmpc_ros.recording.transforms import TransformTree
 from cfmpc_ros.sim.door import LEAF_NAME
 from cfmpc_ros.sim.simulation import Observation, Simulation
 
-LEAST_STATE_RATE = 100.0  # [Hz]
+LEAST_STATE_RATE = 100.0  # [Hz] of the truth and the base's frame
 _STATES_PER_JOINT_TRANSFORMS = 10  # the limbs' frames serve viewers only, and are dear to write
 
 
 class Recorder:
-    """Stamps are the scenario's times. The state at each scan's own time is recorded too."""
+    """Every reading is recorded as it arrives, at the scenario's time and with its own stamp.
+
+    The truth and the frames are recorded less often, and at each scan.
+    """
 
     def __init__(self, path: Path, simulation: Simulation) -> None:
         self._simulation = simulation
@@ -31,12 +34,13 @@ class Recorder:
         self._transforms = TransformTree(factory, robot)
         self._ticks_per_state = int(robot.config.wbc.rate // LEAST_STATE_RATE)
         self._ticks = 0
-        self._state_time = -math.inf
+        self._time = -math.inf  # of the last readings
+        self._base: Odometry | None = None  # the newest that is not yet among the frames
         self._outcome_count = 0
         self._is_open: bool | None = None
         latched = {
             "robot_description": factory.make("std_msgs/msg/String", data=robot_description(robot)),
-            "tf_static": self._transforms.static_message(),
+            "tf_static": self._transforms.static_message(simulation.scenario.mounts_in_tf(robot)),
             "joint_gains": messages.joint_gains_message(factory, 0.0, robot),
         }
         self._bag.write(0.0, latched, latched=True)
@@ -44,6 +48,7 @@ class Recorder:
     def record(self, observation: Observation, command: JointCommand) -> None:
         """To be called once a tick, before the plant acts on the command that answers it."""
         factory, time, scans = self._factory, observation.state.time, observation.scans
+        self._record_readings(observation)
         if scans or self._ticks % self._ticks_per_state == 0:
             is_due = self._ticks % (self._ticks_per_state * _STATES_PER_JOINT_TRANSFORMS) == 0
             self._record_state(observation, with_joint_transforms=is_due or bool(scans))
@@ -62,7 +67,8 @@ class Recorder:
 
     def record_last(self, observation: Observation) -> None:
         """Adds the state that the run ends in, which no command answers."""
-        if observation.state.time > self._state_time:
+        if observation.state.time > self._time:
+            self._record_readings(observation)
             self._record_state(observation, with_joint_transforms=True)
         self._record_outcomes(observation.state.time)
 
@@ -83,28 +89,34 @@ class Recorder:
             self._bag.write(time, {"outcome": message}, latched=True)
             self._outcome_count += 1
 
-    def _record_state(self, observation: Observation, with_joint_transforms: bool) -> None:
-        factory, robot, state = self._factory, self._robot, observation.state
-        readings, names = observation.readings, robot.joint_names
-        truth = messages.odometry_message(factory, state, robot.base_link)
-        by_topic = {"ground_truth/odom": truth}
+    def _record_readings(self, observation: Observation) -> None:
+        factory, robot, readings, by_topic = self._factory, self._robot, observation.readings, {}
         if joints := readings.joints:
             motion = joints.positions, joints.velocities, joints.efforts
-            by_topic["joint_states"] = messages.joint_state(factory, state.time, names, *motion)
+            names = robot.joint_names
+            by_topic["joint_states"] = messages.joint_state(factory, joints.time, names, *motion)
         if readings.imu:
             by_topic["imu"] = messages.imu_message(factory, readings.imu)
-        base = readings.odometry or self._simulation.estimate
-        if base and base.time == state.time:
-            own = JointReading(state.time, state.joint_positions, state.joint_velocities)
-            told = base.with_joints(joints or own)
-            by_topic["odom"] = (
-                truth
-                if readings.odometry
-                else messages.odometry_message(factory, told, robot.base_link)
+        if readings.odometry:
+            by_topic["odom"] = messages.odometry_message(
+                factory, readings.odometry, robot.base_link
             )
-            by_topic["tf"] = self._transforms.message(told, with_joint_transforms and bool(joints))
+        self._base, self._time = readings.odometry or self._base, observation.state.time
+        self._bag.write(self._time, by_topic)
+
+    def _record_state(self, observation: Observation, with_joint_transforms: bool) -> None:
+        """The truth, and the frames as the robot had them."""
+        factory, link, state = self._factory, self._robot.base_link, observation.state
+        by_topic = {"ground_truth/odom": messages.odometry_message(factory, state, link)}
+        base, self._base, estimate = self._base, None, self._simulation.estimate
+        if self._robot.config.estimator.enabled and estimate and estimate.time == state.time:
+            base, by_topic["odom"] = estimate, messages.odometry_message(factory, estimate, link)
+        if base:
+            by_topic["tf"] = self._transforms.base_message(base)
         self._bag.write(state.time, by_topic | self._true_objects())
-        self._state_time = state.time
+        if with_joint_transforms and (joints := observation.readings.joints):
+            told = Odometry.of(state).with_joints(joints)
+            self._bag.write(state.time, {"tf": self._transforms.joints_message(told)})
 
     def _true_objects(self) -> dict[str, messages.Message]:
         factory, plant, by_topic = self._factory, self._simulation.plant, {}

@@ -1,8 +1,12 @@
 """The robot's frames as the messages of `/tf` and `/tf_static`."""
 
+from collections.abc import Mapping
+
+import numpy as np
 import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.readings import Odometry
 from cfmpc_ros.core.signals import WORLD_FRAME, RobotState
 from cfmpc_ros.recording.messages import Message, MessageFactory, header, quaternion, vector
 from cfmpc_ros.robot.model import RobotModel
@@ -25,20 +29,37 @@ class TransformTree:
                 edge = (frames[joint.parentFrame].name, link)
                 (self._fixed if is_fixed else self._moving).append(edge)
 
-    def static_message(self) -> Message:
-        return self._message(self._between(self._fixed, self._robot.standing_state()))
+    def static_message(self, mounts: Mapping[str, pin.SE3] | None = None) -> Message:
+        """`mounts` move links from where the URDF has them, each in its own frame."""
+        return self._message(self._between(self._fixed, self._robot.standing_state(), mounts))
+
+    def base_message(self, odometry: Odometry) -> Message:
+        pose = np.concatenate((odometry.position, odometry.orientation))
+        return self._message(
+            [self._transform(odometry.time, WORLD_FRAME, self._robot.base_link, pose)]
+        )
+
+    def joints_message(self, state: RobotState) -> Message:
+        return self._message(self._between(self._moving, state))
 
     def message(self, state: RobotState, with_joints: bool) -> Message:
         """The base's transform comes first."""
         base = self._transform(state.time, WORLD_FRAME, self._robot.base_link, state.configuration)
         return self._message([base, *(self._between(self._moving, state) if with_joints else ())])
 
-    def _between(self, edges: list[tuple[str, str]], state: RobotState) -> list[Message]:
+    def _between(
+        self,
+        edges: list[tuple[str, str]],
+        state: RobotState,
+        mounts: Mapping[str, pin.SE3] | None = None,
+    ) -> list[Message]:
         robot = self._robot
         pin.framesForwardKinematics(robot.tree, self._data, state.configuration)
         placements, transforms = self._data.oMf, []
         for parent, child in edges:
             relative = placements[robot.frame(parent)].actInv(placements[robot.frame(child)])
+            if mounts and child in mounts:
+                relative = relative * mounts[child]
             pose = pin.SE3ToXYZQUAT(relative)
             transforms.append(self._transform(state.time, parent, child, pose))
         return transforms

@@ -1,6 +1,7 @@
 """A depth camera, whose noise grows with the square of the range."""
 
 import numpy as np
+import pinocchio as pin
 
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.sensors import pixel_directions
@@ -18,8 +19,8 @@ class DepthCamera:
         self._ranger = Ranger(plant, robot, camera.link, by_rows)
         self._random = np.random.default_rng(seed)
 
-    def scan(self) -> Scan:
-        camera, ranges = self._camera, self._ranger.ranges()
+    def scan(self, mount: pin.SE3 | None = None) -> Scan:
+        camera, ranges = self._camera, self._ranger.ranges(mount)
         ranges[ranges > camera.max_range] = -1.0  # or a far wall's noise would bring it into range
         errors = camera.noise * ranges**2 * self._random.standard_normal(len(ranges))
         return self._ranger.scan(ranges, errors, (camera.min_range, camera.max_range))

@@ -1,6 +1,7 @@
 """A spinning 16-beam LiDAR, whose whole sweep is taken at one instant."""
 
 import numpy as np
+import pinocchio as pin
 
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.sensors import fan
@@ -24,7 +25,7 @@ class Lidar:
         self._ranger = Ranger(plant, robot, robot.config.lidar, directions)
         self._random = np.random.default_rng(seed)
 
-    def scan(self) -> Scan:
-        ranges = self._ranger.ranges()
+    def scan(self, mount: pin.SE3 | None = None) -> Scan:
+        ranges = self._ranger.ranges(mount)
         errors = self._random.normal(0.0, RANGE_NOISE, len(ranges))
         return self._ranger.scan(ranges, errors, (MIN_RANGE, MAX_RANGE))

@@ -20,12 +20,29 @@ class UprightCylinder(Section):
     """[m]"""
 
 
-class Obstacle(Section):
-    name: str | None = None
-    """What the report calls it; "obstacle N" if none is given."""
+class Solid(Section):
     box: tuple[Length, Length, Length] | None = None
     """Full side lengths [m]."""
     cylinder: UprightCylinder | None = None
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        if (self.box is None) == (self.cylinder is None):
+            raise ValueError("give exactly one of box and cylinder.")
+        return self
+
+    def placed(self, name: str, link: str, placement: pin.SE3) -> Shape:
+        if self.cylinder:
+            radius = self.cylinder.radius
+            kind, half_size = Kind.CYLINDER, np.array([radius, radius, self.cylinder.height / 2])
+        else:
+            kind, half_size = Kind.BOX, np.array(self.box) / 2
+        return Shape(name, link, kind, half_size, placement.homogeneous)
+
+
+class Obstacle(Solid):
+    name: str | None = None
+    """What the report calls it; "obstacle N" if none is given."""
     position: Point
     """Its centre at the start, in the world [m]."""
     yaw: Angle = 0.0
@@ -34,11 +51,11 @@ class Obstacle(Section):
     """In the world [m/s]."""
     moves: tuple[Time, Time] | None = None
     """When it starts and stops moving [s]; all the time if none is given."""
+    no_returns_from: Time | None = None
+    """From this time on, rays that meet it return nothing, as from glass or a black surface [s]."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if (self.box is None) == (self.cylinder is None):
-            raise ValueError("give exactly one of box and cylinder.")
         if self.moves and self.velocity is None:
             raise ValueError("it has `moves` but no `velocity`. Add one, or remove `moves`.")
         if self.moves and self.moves[0] >= self.moves[1]:
@@ -53,12 +70,5 @@ class Obstacle(Section):
 
     def shape(self, default_name: str, time: float) -> Shape:
         """As a primitive that is placed in the world's frame."""
-        placement = np.eye(4)
-        placement[:3, :3] = pin.rpy.rpyToMatrix(0.0, 0.0, self.yaw)
-        placement[:3, 3] = self.position_at(time)
-        if self.cylinder:
-            radius = self.cylinder.radius
-            kind, half_size = Kind.CYLINDER, np.array([radius, radius, self.cylinder.height / 2])
-        else:
-            kind, half_size = Kind.BOX, np.array(self.box) / 2
-        return Shape(self.name or default_name, WORLD_FRAME, kind, half_size, placement)
+        placement = pin.SE3(pin.rpy.rpyToMatrix(0.0, 0.0, self.yaw), self.position_at(time))
+        return self.placed(self.name or default_name, WORLD_FRAME, placement)

@@ -12,6 +12,7 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim import drives, realism
 from cfmpc_ros.sim.clearance import Poses
 from cfmpc_ros.sim.door import CLOSER_TORQUE
+from cfmpc_ros.sim.geoms import Group
 from cfmpc_ros.sim.scenario import Scenario
 from cfmpc_ros.sim.scene import build_scene, steps_per_tick
 
@@ -33,6 +34,7 @@ class Plant:
         self._robot = robot
         self._pushes = scenario.pushes
         self._moving = [(i, o) for i, o in enumerate(scenario.obstacles) if o.velocity]
+        self._attachings = [fault for fault in scenario.faults if fault.attach]
         self._step_rate = robot.config.wbc.rate * self.steps_per_tick
         self._steps = 0
         self._places = np.array([self.scene.joint_qpos, self.scene.joint_dofs])
@@ -57,6 +59,7 @@ class Plant:
             self.scene.set_payload(self.data, self.data.body(robot.hand).xpos)
         if scenario.door and self.scene.leaf:
             self.data.qfrc_applied[self.scene.leaf.dof] = -CLOSER_TORQUE * scenario.door.mass
+        self._attach()
         mujoco.mj_forward(self.model, self.data)
 
     @property
@@ -100,6 +103,8 @@ class Plant:
         self._steps += 1
         for index, obstacle in self._moving:
             self.data.mocap_pos[index] = obstacle.position_at(self.time)
+        if self._attachings:
+            self._attach()
         mujoco.mj_step1(self.model, self.data)
 
     def place_obstacle(self, index: int, position: Floats) -> None:
@@ -127,6 +132,13 @@ class Plant:
 
     def geom_poses(self, geoms: Ints) -> Poses:
         return Poses(self.data.geom_xpos[geoms], self.data.geom_xmat[geoms].reshape(-1, 3, 3))
+
+    def _attach(self) -> None:
+        """Outside its fault, an attached part is neither seen nor touched."""
+        for geom, fault in zip(self.scene.attached_geoms, self._attachings, strict=True):
+            is_there = fault.at <= self.time < fault.end
+            self.model.geom_group[geom] = Group.ROBOT if is_there else Group.SENSOR_HOUSING
+            self.model.geom_contype[geom] = self.model.geom_conaffinity[geom] = is_there
 
     def _drive(self, command: JointCommand) -> None:
         table, data = self._drives, self.data

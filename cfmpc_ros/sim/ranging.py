@@ -2,6 +2,7 @@
 
 import mujoco
 import numpy as np
+import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.signals import Scan
@@ -22,33 +23,39 @@ class Ranger:
         self._body = plant.model.body(link).id
         self._seen_groups = np.zeros(mujoco.mjNGROUP, dtype=np.uint8)
         self._seen_groups[[Group.SURROUNDINGS, Group.PAYLOAD, Group.ROBOT]] = 1
-        geoms = plant.scene.robot_geoms
-        centres, rotations = plant.geom_poses(geoms)
-        offsets = plant.data.xpos[self._body] - centres
-        shapes = enumerate(robot.urdf.shapes)
-        self._housing = [geoms[n] for n, s in shapes if _encloses(s, offsets[n] @ rotations[n])]
+        self._shapes = robot.urdf.shapes
+        self._housing = self._geoms_round(plant.data.xpos[self._body])
 
-    def ranges(self) -> Floats:
-        """The distance along each ray to the first surface, or -1."""
+    def ranges(self, mount: pin.SE3 | None = None) -> Floats:
+        """The distance along each ray to the first surface, or -1 if that returns nothing.
+
+        `mount` is where the sensor truly is in the frame of its link, if it is not just there.
+        """
         model, data, count = self._plant.model, self._plant.data, len(self._directions)
-        directions_in_world = self._directions @ data.xmat[self._body].reshape(3, 3).T
-        ranges = np.empty(count)
-        model.geom_group[self._housing] = Group.SENSOR_HOUSING  # to this sensor only
+        origin, rotation = data.xpos[self._body], data.xmat[self._body].reshape(3, 3)
+        housing = self._housing
+        if mount is not None:
+            origin, rotation = origin + rotation @ mount.translation, rotation @ mount.rotation
+            housing = housing + self._geoms_round(origin)
+        directions_in_world = self._directions @ rotation.T
+        ranges, geoms = np.empty(count), np.empty(count, dtype=np.int32)
+        model.geom_group[housing] = Group.SENSOR_HOUSING  # to this sensor only
         mujoco.mj_multiRay(
             model,
             data,
-            pnt=data.xpos[self._body],
+            pnt=origin,
             vec=directions_in_world.ravel(),
             geomgroup=self._seen_groups,
             flg_static=True,
             bodyexclude=-1,
-            geomid=np.empty(count, dtype=np.int32),
+            geomid=geoms,
             dist=ranges,
             normal=None,
             nray=count,
             cutoff=mujoco.mjMAXVAL,  # it is measured to a geom's centre, even the floor's
         )
-        model.geom_group[self._housing] = Group.ROBOT
+        model.geom_group[housing] = Group.ROBOT
+        ranges[self._plant.scene.no_returns_from[geoms] <= self._plant.time] = -1.0
         return ranges
 
     def scan(self, ranges: Floats, errors: Floats, limits: tuple[float, float]) -> Scan:
@@ -57,6 +64,13 @@ class Ranger:
         returned = (np.minimum(ranges, measured) >= limits[0]) & (measured <= limits[1])
         points = (self._directions * measured[:, None]).astype(np.float32)
         return Scan(self._plant.time, self._link, points.compress(returned, axis=0))
+
+    def _geoms_round(self, point: Floats) -> list[int]:
+        """Those of the robot's that enclose a point of the world."""
+        geoms = self._plant.scene.robot_geoms
+        centres, rotations = self._plant.geom_poses(geoms)
+        offsets, shapes = point - centres, enumerate(self._shapes)
+        return [geoms[n] for n, shape in shapes if _encloses(shape, offsets[n] @ rotations[n])]
 
 
 def _encloses(shape: Shape, point_in_shape: Floats) -> bool:

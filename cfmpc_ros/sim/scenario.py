@@ -23,7 +23,7 @@ from cfmpc_ros.settings.section import Angle, Section, validate
 from cfmpc_ros.sim.clearance import Clearance, Poses, place_shapes
 from cfmpc_ros.sim.door import Door
 from cfmpc_ros.sim.events import Push, TimedCommand
-from cfmpc_ros.sim.faults import EVERY_RANGE_SENSOR, LIDAR, MPC, READINGS, Fault
+from cfmpc_ros.sim.faults import Fault
 from cfmpc_ros.sim.obstacle import Obstacle
 from cfmpc_ros.sim.payload import PAYLOAD_RADIUS, Payload
 from cfmpc_ros.sim.quantities import MAX_DURATION, Coordinate
@@ -92,6 +92,15 @@ class Scenario(Section):
         tilt = pin.Quaternion.FromTwoVectors(np.array([0.0, 0.0, 1.0]), normal)
         q[2], q[3:7] = height + q[2] / normal[2], (tilt * pin.Quaternion(q[3:7])).coeffs()
         return q
+
+    def mounts_in_tf(self, robot: RobotModel) -> dict[str, pin.SE3]:
+        """By link, the true mounts that `/tf_static` has, each in the frame that the URDF gives."""
+        return {
+            link: fault.mount.placement()
+            for fault in self.faults
+            if fault.mount and fault.mount.in_tf
+            for link in fault.links(robot.config)
+        }
 
     def timeline(self) -> list[tuple[float, Command]]:
         """Every command with its time, in order; those of one time are in the file's order."""
@@ -182,9 +191,10 @@ def configure(
     config = config.changed(scenario.settings, f"{scenario.file}: settings")
     config = config.changed(parse_assignments(assignments), "--set")
     _check_commands(scenario, config)
-    _check_faults(scenario, config)
     _warn_of_idle_velocities(scenario, config)
-    _check_start(scenario, RobotModel(config))
+    robot = RobotModel(config)
+    _check_faults(scenario, robot)
+    _check_start(scenario, robot)
     return config
 
 
@@ -225,14 +235,12 @@ def _check_commands(scenario: Scenario, config: Config) -> None:
                 raise InputError(f"{where}.orientation: {error}") from None
 
 
-def _check_faults(scenario: Scenario, config: Config) -> None:
-    inputs = [MPC, *READINGS, EVERY_RANGE_SENSOR, LIDAR, *config.cameras]
+def _check_faults(scenario: Scenario, robot: RobotModel) -> None:
     for index, fault in enumerate(scenario.faults):
-        if fault.lose not in inputs:
-            raise InputError(
-                f'{scenario.file}: faults[{index}].lose: there is no input "{fault.lose}". '
-                f"{suggest(fault.lose, inputs)}"
-            )
+        try:
+            fault.check(robot)
+        except ValueError as error:
+            raise InputError(f"{scenario.file}: faults[{index}].{error}") from None
 
 
 def _warn_of_idle_velocities(scenario: Scenario, config: Config) -> None:

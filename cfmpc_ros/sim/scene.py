@@ -39,6 +39,8 @@ class Scene:
     foot_geoms: tuple[Ints, ...]  # those of each foot
     hand_geoms: Ints
     obstacle_geoms: Ints  # in the order of `scenario.obstacles_and_walls()`
+    attached_geoms: Ints  # in the order of the faults that have `attach`
+    no_returns_from: Floats  # [s] for each geom
     payload: SceneObject | None
     leaf: SceneObject | None
     joint_qpos: Ints  # in the order of `robot.joint_names`
@@ -87,7 +89,9 @@ def build_scene(scenario: Scenario, robot: RobotModel, visuals: bool = False) ->
             spec.add_exclude(bodyname1=link, bodyname2=other)
         floor = _add_floor(spec)
         obstacles = [_add_obstacle(spec, shape) for shape in scenario.obstacles_and_walls()]
-        terrain = [box for boxes in scenario.terrain_pieces() for box in _add_terrain(spec, boxes)]
+        terrain = [_add_terrain(spec, boxes) for boxes in scenario.terrain_pieces()]
+        parts = [fault.attach.shape(robot) for fault in scenario.faults if fault.attach]
+        attached = [_add_robot_shape(spec, part)[0] for part in parts]
         ball = add_payload(spec, scenario.payload, robot) if scenario.payload else None
         leaf = add_leaf(spec, scenario.door) if scenario.door else None
         if visuals:
@@ -100,11 +104,18 @@ def build_scene(scenario: Scenario, robot: RobotModel, visuals: bool = False) ->
     joints = [model.joint(name).id for name in robot.joint_names]
     robot_geoms = np.array([geom.id for geom, _ in shapes], dtype=np.int64)
     touching_geoms = np.array([geom.id for _, geom in shapes], dtype=np.int64)
+    no_returns_from = np.full(model.ngeom, np.inf)
+    surfaces = [*zip(scenario.terrain, terrain, strict=True)]
+    for thing, geoms in surfaces + [(o, [obstacles[i]]) for i, o in enumerate(scenario.obstacles)]:
+        if thing.no_returns_from is not None:
+            no_returns_from[[geom.id for geom in geoms]] = thing.no_returns_from
     return Scene(
         model=model,
         base_body=model.body(robot.base_link).id,
         floor_geom=floor.id,
-        terrain_geoms=np.array([geom.id for geom in terrain], dtype=np.int64),
+        terrain_geoms=np.array([box.id for boxes in terrain for box in boxes], dtype=np.int64),
+        attached_geoms=np.array([geom.id for geom in attached], dtype=np.int64),
+        no_returns_from=no_returns_from,
         robot_geoms=robot_geoms,
         touching_geoms=touching_geoms,
         foot_geoms=tuple(touching_geoms[robot.tip_shapes(foot)] for foot in robot.feet),

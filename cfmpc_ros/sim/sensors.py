@@ -5,9 +5,10 @@ from collections.abc import Callable, Collection
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.depth_camera import DepthCamera
-from cfmpc_ros.sim.faults import EVERY_RANGE_SENSOR, LIDAR
+from cfmpc_ros.sim.faults import LIDAR
 from cfmpc_ros.sim.lidar import Lidar
 from cfmpc_ros.sim.plant import Plant
+from cfmpc_ros.sim.spoiling import Spoiler
 
 
 class Sensors:
@@ -20,8 +21,12 @@ class Sensors:
             robot.require_link(camera.link, f"cameras.{name}.link")
             self._sensors.append((name, DepthCamera(plant, robot, camera, [seed, number])))
 
-    def scans(self, is_due: Callable[[float], bool], lost: Collection[str] = ()) -> list[Scan]:
-        """Of the present instant. `is_due` says whether a period at a rate [Hz] begins with it."""
-        if EVERY_RANGE_SENSOR in lost:
-            return []
-        return [s.scan() for name, s in self._sensors if name not in lost and is_due(s.rate)]
+    def scans(self, is_due: Callable[[float], bool], spoiler: Spoiler | None = None) -> list[Scan]:
+        """Those that arrive now. `is_due` says whether a period at a rate [Hz] begins now."""
+        if spoiler is None:
+            return [sensor.scan() for _, sensor in self._sensors if is_due(sensor.rate)]
+        arrived = []
+        for name, sensor in self._sensors:
+            scan = sensor.scan(spoiler.mount(name)) if is_due(sensor.rate) else None
+            arrived += spoiler.pass_on(name, scan)
+        return arrived

@@ -14,12 +14,14 @@ from cfmpc_ros.core.readings import JointReading, Odometry, Readings
 from cfmpc_ros.core.signals import JointCommand, RobotState, Scan
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.belief import believed_door, drift_between
+from cfmpc_ros.sim.faults import IMU, JOINT_STATES, ODOM
 from cfmpc_ros.sim.judge import Judge
 from cfmpc_ros.sim.operator import Operator
 from cfmpc_ros.sim.plant import Plant
 from cfmpc_ros.sim.realism import COMMAND_DELAY, Noise
 from cfmpc_ros.sim.scenario import Scenario
 from cfmpc_ros.sim.sensors import Sensors
+from cfmpc_ros.sim.spoiling import Spoiler
 from cfmpc_ros.sim.trace import Trace
 from cfmpc_ros.sim.verdict import Verdict
 
@@ -31,10 +33,10 @@ COMMAND_TIMEOUT = 0.05  # [s] a driver damps when its newest command is this old
 @dataclass(frozen=True)
 class Observation:
     state: RobotState  # the true one, for recording; the robot gets the rest
-    readings: Readings  # without what is lost; with no odometry if the robot estimates its own
+    readings: Readings  # those that arrive on this tick; no odometry if the robot has its own
     lost: frozenset[str]  # as faults name them
     requests: list[Request]  # to be passed on before the commands
-    scans: list[Scan]  # of the sensors that end a sweep on this tick
+    scans: list[Scan]  # those that arrive on this tick
     commands: list[Command]  # those that fall due on this tick
     door: DoorState | None  # on the ticks on which the detector reports
 
@@ -58,9 +60,7 @@ class Simulation:
         self._ticks_per_sample = int(self.rate // LEAST_SAMPLE_RATE)
         self._observation: Observation | None = None
         self.operator = Operator(scenario, self._tick_at)
-        self._faults = [
-            (range(self._tick_at(f.at), self._tick_at(f.end)), f.lose) for f in scenario.faults
-        ]
+        self._spoiler = Spoiler(scenario.faults, robot.joint_names, self._tick_at, seed)
         self._noise = Noise(robot, seed) if robot.config.sim.realistic else None
         delay = round(COMMAND_DELAY * self.rate) if self._noise else 0
         self._on_the_way: deque[JointCommand] = deque(maxlen=delay + 1)
@@ -78,14 +78,14 @@ class Simulation:
         """The same until the next `advance`."""
         if self._observation is None:
             state = self.plant.state()
-            lost = frozenset(loss for ticks, loss in self._faults if self.tick in ticks)
+            self._spoiler.tick = self.tick
             requests, commands = self.operator.act(self.tick, self.time, self.outcomes)
             self._observation = Observation(
                 state=state,
-                readings=self._read(state, lost),
-                lost=lost,
+                readings=self._read(state),
+                lost=self._spoiler.lost(),
                 requests=requests,
-                scans=self._sensors.scans(self._is_due, lost),
+                scans=self._sensors.scans(self._is_due, self._spoiler),
                 commands=commands,
                 door=self._detect_door(),
             )
@@ -132,16 +132,14 @@ class Simulation:
         """Of the run so far."""
         return self._judge.trace()
 
-    def _read(self, state: RobotState, lost: frozenset[str]) -> Readings:
+    def _read(self, state: RobotState) -> Readings:
         efforts, imu = self.plant.joint_efforts, self.plant.imu()
         joints = JointReading(state.time, state.joint_positions, state.joint_velocities, efforts)
         if self._noise:
             joints, imu = self._noise.on_joints(joints, efforts), self._noise.on_imu(imu)
-        has_odometry = "odom" not in lost and not self.robot.config.estimator.enabled
-        odometry = Odometry.of(state) if has_odometry else None
-        return Readings(
-            None if "joint_states" in lost else joints, odometry, None if "imu" in lost else imu
-        )
+        odometry = None if self.robot.config.estimator.enabled else Odometry.of(state)
+        newest = self._spoiler.newest
+        return Readings(newest(JOINT_STATES, joints), newest(ODOM, odometry), newest(IMU, imu))
 
     def _detect_door(self) -> DoorState | None:
         door, motion = self.scenario.door, self.plant.door_motion()

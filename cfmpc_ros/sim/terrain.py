@@ -12,7 +12,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.robot.shapes import Kind, Shape
 from cfmpc_ros.settings.section import Angle, Rotation, Section, in_radians
-from cfmpc_ros.sim.quantities import Length, Point
+from cfmpc_ros.sim.quantities import Length, Point, Time
 
 _THINNEST_RAMP = 0.02  # [m]
 _UP = np.array([0.0, 0.0, 1.0])
@@ -80,6 +80,8 @@ class Terrain(Section):
     """Roll, pitch and yaw [rad]."""
     yaw: Angle | None = None
     """Short for `rpy: [0, 0, yaw]`. Stairs and ramps climb in this direction [rad]."""
+    no_returns_from: Time | None = None
+    """From this time on, rays that meet it return nothing, as from glass or a black surface [s]."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
