@@ -75,7 +75,7 @@ class ContactWatch:
             forbidden &= ~landing
             if self.landed_at is None and landing.any():
                 self.landed_at = plant.time
-                forbidden[landing] = [self._is_hit(index) for index in np.flatnonzero(landing)]
+                forbidden[landing] = [self._is_hit(i) for i in np.flatnonzero(landing).tolist()]
         for bodies in plant.model.geom_bodyid[geoms[forbidden]].tolist():
             self._note(*sorted(bodies, key=self._naming_order))
         return (self.count, self.landed_at) != before
