@@ -2,12 +2,14 @@
 
 import codecs
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
+from ruamel.yaml.tokens import ScalarToken
 
 from cfmpc_ros.core.errors import InputError, suggest
 
@@ -17,6 +19,7 @@ MAX_YAML_DEPTH = 20
 _DEEP = re.compile(rf"^[^#\n]*?[\[{{]{{{2 * MAX_YAML_DEPTH}}}", re.MULTILINE)
 # Text that is copied from a page has no-break spaces where YAML needs plain ones.
 _PASTED_SPACES = re.compile(r"(?:^|(?<=[:,-]))[ \xa0]+", re.MULTILINE)
+_INDENT = re.compile(r"^[ \xa0]+", re.MULTILINE)
 _CURES = {
     r"character '\t'": "Indent with spaces, not tabs.",
     "character '`'": "Remove the ``` lines round the YAML.",
@@ -68,15 +71,13 @@ def read_yaml(path: Path) -> dict[str, Any]:
 
 def parse_yaml(text: str, source: str) -> Any:
     """Plain data from YAML 1.2, in which `1e-3` is a number and a repeated key is an error."""
-    text = _PASTED_SPACES.sub(lambda match: " " * len(match[0]), text)
+    spaced = _PASTED_SPACES.sub(_plain_spaces, text)
     # The parser is slow, so what is plainly too much never reaches it.
-    if text.count(",") + text.count(": ") + text.count("- ") > MAX_YAML_VALUES or _DEEP.search(
-        text
-    ):
+    if sum(map(spaced.count, (",", ": ", "- "))) > MAX_YAML_VALUES or _DEEP.search(spaced):
         raise _too_much(source)
     yaml = YAML(typ="safe", pure=True)
     try:
-        root = yaml.compose(text)
+        root = yaml.compose(text if spaced == text else _with_own_values(spaced, text))
         _check_size(root, source)  # before merges copy what the aliases stand for
         data = None if root is None else yaml.constructor.construct_document(root)
     except InputError:
@@ -90,6 +91,24 @@ def parse_yaml(text: str, source: str) -> Any:
         raise InputError(f"{source}: {reason}. Mend the YAML.") from None
     _check_keys(data, source)
     return data
+
+
+def _plain_spaces(match: re.Match[str]) -> str:
+    return " " * len(match[0])
+
+
+def _with_own_values(spaced: str, text: str) -> str:
+    """`spaced`, but with each key and value as it is in `text`, since those are the user's own."""
+    characters = list(spaced)
+    with suppress(YAMLError):  # which the parser will meet too
+        for token in YAML(typ="safe", pure=True).scan(spaced):
+            if isinstance(token, ScalarToken):
+                span = slice(token.start_mark.index, token.end_mark.index)
+                is_quoted = token.style in ("'", '"')
+                characters[span] = (
+                    text[span] if is_quoted else _INDENT.sub(_plain_spaces, text[span])
+                )
+    return "".join(characters)
 
 
 def _explain(error: MarkedYAMLError) -> str:

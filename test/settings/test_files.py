@@ -7,6 +7,7 @@ import pytest
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.settings.config import load_config
+from cfmpc_ros.settings.files import parse_yaml
 from cfmpc_ros.sim.scenario import configure, load_scenario
 
 CLEAN = """duration: 2.0
@@ -37,6 +38,14 @@ def test_other_ways_to_save_a_file_change_nothing(config, tmp_path, save):
     robot = (share_dir() / "config/robots/anymal_c_dynaarm.yaml").read_text(encoding="utf-8")
     (folder / "robot.yaml").write_bytes(save(robot))
     assert load_config(str(folder / "robot.yaml")).model_dump() == config.model_dump()
+
+
+@pytest.mark.parametrize(
+    "value", ['"a:\xa0b,\xa0c-\xa0d"', "'a,\xa0 b'", "a,\xa0b", "|-\n\xa0\xa0a:\xa0b"]
+)
+def test_no_break_space_within_a_value_is_kept(value):
+    kept = value.removeprefix("|-\n\xa0\xa0").strip("'\"")
+    assert parse_yaml(f"é:\xa0{value}\nlist: [1,\xa02]", "test") == {"é": kept, "list": [1, 2]}
 
 
 MERGES = "".join(f"a{i + 1}: &a{i + 1} {{<<: [{f'*a{i}, ' * 9}]}}\n" for i in range(9))
