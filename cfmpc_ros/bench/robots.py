@@ -44,7 +44,7 @@ def without_arm(config: Config) -> RobotModel:
 
 def with_wrist(config: Config, joint_count: int, folder: Path) -> RobotModel:
     """Blind, and with that many more joints before the hand. Its URDF goes into `folder`."""
-    tree = ET.parse(config.file.parent / config.urdf)
+    tree = ET.parse(config.urdf_file)
     (parent,) = tree.findall(f"joint/child[@link='{config.hand}']/../parent")
     names = [f"wrist_{n}" for n in range(joint_count)]
     for n, name in enumerate(names):

@@ -39,7 +39,7 @@ class Urdf:
 
 def read_urdf(config: Config) -> Urdf:
     """Raises an `InputError` that names the element, or the key of `config`, at fault."""
-    path = config.file.parent / config.urdf
+    path = config.urdf_file
     document = read_document(path, config.packages, config.xacro_arguments)
     check_amendments(document, config)
     try:
@@ -70,6 +70,11 @@ def describe(document: Document, added: Collection[str] = ()) -> Urdf:
         mesh_files=files,
         visual_meshes=tuple(m for n in links for m in _visual_meshes(document.links[n], files)),
     )
+
+
+def drawn_shapes(link: ET.Element, urdf: Urdf) -> list[Shape]:
+    """A link's visuals, as shapes."""
+    return list(_read_shapes(link, "visual", urdf.mesh_files))
 
 
 def _read_shapes(link: ET.Element, tag: str, files: dict[str, Path]) -> Iterator[Shape]:

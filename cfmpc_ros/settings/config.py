@@ -13,7 +13,9 @@ from cfmpc_ros.settings.collision import CollisionSettings
 from cfmpc_ros.settings.estimator import EstimatorSettings
 from cfmpc_ros.settings.files import find_file, parse_yaml, read_yaml
 from cfmpc_ros.settings.mapping import MapSettings
+from cfmpc_ros.settings.moved import find_urdf
 from cfmpc_ros.settings.mpc import MpcSettings
+from cfmpc_ros.settings.retired import take_retired
 from cfmpc_ros.settings.safety import SafetySettings
 from cfmpc_ros.settings.section import NonNegative, Positive, Rotation, Section, Vector3, validate
 from cfmpc_ros.settings.sensors import Camera
@@ -117,6 +119,10 @@ class Config(Section):
         """Where it was read from; errors name it."""
         return self._file
 
+    @property
+    def urdf_file(self) -> Path:
+        return find_urdf(self.urdf, self._file)
+
     def cloud_topic(self, frame: str) -> str:
         """The topic of the sensor at that link."""
         names = [name for name, camera in self.cameras.items() if camera.link == frame]
@@ -135,6 +141,7 @@ class Config(Section):
         """A copy with `changes`, which are nested or have dotted keys. Errors name `source`."""
         data = self.model_dump(mode="json")
         _merge(data, changes)
+        _merge(data, take_retired(data, source))
         config = validate(Config, data, source)
         config._file = self._file
         config._sources = self._sources | dict.fromkeys(_leaves(changes), source)
@@ -154,6 +161,7 @@ def make_config(settings: Mapping[str, Any], path: Path) -> Config:
     # Start from the defaults, so that one more gait or one changed weight keeps the others.
     data: dict[str, Any] = {"mpc": MpcSettings().model_dump(mode="json")}
     _merge(data, settings)
+    _merge(data, take_retired(data, str(path)))
     config = validate(Config, data, str(path))
     config._file = path
     return config

@@ -99,7 +99,7 @@ def build_scene(scenario: Scenario, robot: RobotModel, visuals: bool = False) ->
         model = spec.compile()
     except ValueError as error:
         reason = " ".join(str(error).removeprefix("Error:").split())
-        path = robot.config.file.parent / robot.config.urdf
+        path = robot.config.urdf_file
         raise InputError(f"{path}: MuJoCo cannot simulate it: {reason}. Mend that link.") from None
     joints = [model.joint(name).id for name in robot.joint_names]
     robot_geoms = np.array([geom.id for geom, _ in shapes], dtype=np.int64)

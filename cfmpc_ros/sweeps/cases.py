@@ -58,7 +58,7 @@ class Case:
     @property
     def key(self) -> str:
         """A hash of all that the result depends on, the package's code included."""
-        files = [self.config.file.parent / self.config.urdf, Path(self.config.map.prior or "")]
+        files = [self.config.urdf_file, Path(self.config.map.prior or "")]
         contents = b"".join(path.read_bytes() for path in files if path.is_file())
         parts = self.scenario.model_dump_json(), self.config.model_dump_json(), source_hash()
         text = json.dumps([*parts, self.seed, self.until_met])
