@@ -52,13 +52,14 @@ def _replay(request: Request, options: Namespace) -> None:
             sources.require_state(request.bag)
             with _for_the_nodes(robot.config, sources.frame) as config:
                 play_into_nodes(request, config, out)
-            result, report = outputs.load(out), out / REPORT
+            result, saving = outputs.load(out), outputs.saving_report(out)
         else:
             result = Replay(index, sources, robot).run(with_mpc=not options.map_only)
-            report = outputs.save(out, result)
-    write_report(report, result, earlier)
+            saving = outputs.saving(out, result)
+    with saving as report:
+        write_report(report, result, earlier)
     _tell(result, earlier)
-    print(_printable(f"report: {report}"))
+    print(_printable(f"report: {out / REPORT}"))
 
 
 def _load_robot(bag: Path, name: str | None, assignments: Sequence[str]) -> RobotModel:

@@ -8,7 +8,7 @@ from pathlib import Path
 from cfmpc_ros.core.progress import progress_bar
 from cfmpc_ros.sweeps.cases import Request, list_cases
 from cfmpc_ros.sweeps.ledger import Ledger
-from cfmpc_ros.sweeps.tally import PLOT, TABLE, write_tally
+from cfmpc_ros.sweeps.tally import PLOT, TABLE, tally_folder, write_tally
 from cfmpc_ros.sweeps.workers import run_here, run_on_dask
 
 _LAYOUT = "{desc}: {percentage:3.0f}%|{bar:24}| {n} of {total} runs [{elapsed}<{remaining}]"
@@ -27,7 +27,7 @@ def sweep(options: Namespace) -> int:
     )
     cases = [(case.key, case) for case in list_cases(request)]
     out = options.out or Path("out") / f"sweep_{Path(options.subjects[0]).stem}"
-    ledger = Ledger(out)
+    ledger, folder = Ledger(out), tally_folder(out)
     # Seed by seed, so that a sweep that is cut short has something to say of every row.
     by_seed = sorted(cases, key=lambda entry: entry[1].seed)
     due = {key: case for key, case in by_seed if key not in ledger.results}
@@ -43,5 +43,5 @@ def sweep(options: Namespace) -> int:
     finally:
         runs = [(key, case, ledger.results[key]) for key, case in cases if key in ledger.results]
         if runs:
-            print(f"{write_tally(out, runs)}\ntable: {out / TABLE}\nplot: {out / PLOT}")
+            print(f"{write_tally(folder, runs)}\ntable: {out / TABLE}\nplot: {out / PLOT}")
     return 0 if all(result.passed for _, _, result in runs) else 1

@@ -1,9 +1,5 @@
 """Writes a rosbag2 recording (MCAP) as it comes, with no ROS installed."""
 
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +18,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.interrupts import uninterrupted
 from cfmpc_ros.recording.messages import NANOSECONDS, Message
 
 _FOREVER = QosTime(*divmod(2**63 - 1, NANOSECONDS))
@@ -67,7 +64,7 @@ class BagWriter:
     def write(self, time: float, messages: dict[str, Message], latched: bool = False) -> None:
         """Adds messages, by their topics' relative names."""
         typestore, stamp = self.factory.typestore, round(time * NANOSECONDS)
-        with _uninterrupted():
+        with uninterrupted():
             for topic, message in messages.items():
                 if topic not in self._connections:
                     self._connections[topic] = self._writer.add_connection(
@@ -80,27 +77,5 @@ class BagWriter:
                 self._writer.write(self._connections[topic], stamp, data)
 
     def close(self) -> None:
-        with _uninterrupted():
+        with uninterrupted():
             self._writer.close()
-
-
-def bag_files(name: str) -> tuple[str, str]:
-    """What the folder of a bag of this name holds."""
-    return f"{name}.mcap", "metadata.yaml"
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Holds Ctrl-C back until the block ends, as half a record would spoil the file."""
-    handler = signal.getsignal(signal.SIGINT)
-    if not callable(handler) or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    held: list[Any] = []
-    signal.signal(signal.SIGINT, lambda *arguments: held.append(arguments))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-    if held:
-        handler(*held[0])

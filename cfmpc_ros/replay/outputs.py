@@ -1,5 +1,7 @@
 """What a replay finds, and the folder that holds it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,7 +11,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mapping.mapper import MapSnapshot
 from cfmpc_ros.mapping.storage import load_map, save_map
-from cfmpc_ros.recording.folder import MANIFEST, OutputFolder
+from cfmpc_ros.recording.staging import OutputFolder
 from cfmpc_ros.replay.bags.bag import METADATA
 from cfmpc_ros.replay.history import History
 from cfmpc_ros.replay.summary import Summary
@@ -40,19 +42,26 @@ def check_folder(out: Path, bag: Path) -> None:
 
 def try_folder(out: Path) -> None:
     """Fails early if it will fail. An earlier replay's files stay until there are new ones."""
-    if not (out / MANIFEST).exists():
-        OutputFolder(out, _FILES)
+    OutputFolder(out, _FILES)
 
 
-def save(out: Path, result: Result) -> Path:
-    """Writes all but the report, and returns the path for that."""
-    folder = OutputFolder(out, _FILES)
-    save_map(folder.claim(MAP), result.snapshot)
-    if len(result.history):
-        result.history.save(folder.claim(PLANS))
-    text = result.summary.model_dump_json(indent=2) + "\n"
-    folder.claim(SUMMARY).write_text(text, encoding="utf-8")
-    return folder.claim(REPORT)
+@contextmanager
+def saving(out: Path, result: Result) -> Iterator[Path]:
+    """Writes all but the report, and gives the path for that. They replace `out`'s together."""
+    with OutputFolder(out, _FILES).replacing() as new:
+        save_map(new / MAP, result.snapshot)
+        if len(result.history):
+            result.history.save(new / PLANS)
+        text = result.summary.model_dump_json(indent=2) + "\n"
+        (new / SUMMARY).write_text(text, encoding="utf-8")
+        yield new / REPORT
+
+
+@contextmanager
+def saving_report(out: Path) -> Iterator[Path]:
+    """The same for the report alone."""
+    with OutputFolder(out, [REPORT]).replacing() as new:
+        yield new / REPORT
 
 
 def load(folder: Path) -> Result:

@@ -1,28 +1,30 @@
 """The files that a run writes."""
 
 import json
-from collections.abc import Sequence
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from ruamel.yaml import YAML
 
+from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import JointCommand
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.mapper import MapSnapshot
 from cfmpc_ros.mapping.storage import save_map
 from cfmpc_ros.mpc.plan import Plan
-from cfmpc_ros.recording.bag import bag_files
-from cfmpc_ros.recording.folder import OutputFolder
 from cfmpc_ros.recording.recorder import Recorder
+from cfmpc_ros.recording.staging import OutputFolder
 from cfmpc_ros.report.capture import Capture
 from cfmpc_ros.report.interventions import Intervention, judge_steered
 from cfmpc_ros.report.playback import PLAYBACK, Playback, Reel, save_playback
 from cfmpc_ros.report.run import Run
 from cfmpc_ros.report.stage import Frame, shorten
 from cfmpc_ros.report.summary import LOOPS, Timings, status_of, summarise
-from cfmpc_ros.settings.config import Config
+from cfmpc_ros.settings.config import Config, load_config
 from cfmpc_ros.sim.simulation import Observation, Simulation
 from cfmpc_ros.sim.verdict import Verdict
 
@@ -31,13 +33,17 @@ MAP = "map.npz"
 REPORT = "report.html"
 SETTINGS = "settings.yaml"
 SUMMARY = "summary.json"
+UNFINISHED = "unfinished"
 _LONGEST_VERDICT = 300  # characters
+_log = logging.getLogger(__name__)
 
 
 class RunOutputs:
     """A context manager. However it is left, the bag is readable and the settings are saved.
 
-    Entering it clears the folder of an earlier run's files, or raises an `InputError`.
+    An earlier run's files stay until it is left after `finish`. If it is left before that, they
+    stay for good, and the new ones go into the folder `UNFINISHED`. Entering it raises an
+    `InputError` if a user's file is in the way.
     """
 
     def __init__(self, folder: Path, simulation: Simulation, title: str) -> None:
@@ -46,15 +52,42 @@ class RunOutputs:
         self._title = title
         self._capture, self._reel = Capture(simulation), Reel()
         self._beliefs: tuple[Plan | None, DistanceField | None] = None, None
+        self._is_finished = False
+        self._writing = self._write()
 
     def __enter__(self) -> Self:
-        self._files = OutputFolder(self.folder, (BAG, MAP, PLAYBACK, REPORT, SETTINGS, SUMMARY))
-        _write_settings(self._files.claim(SETTINGS), self._simulation.robot.config)
-        self._recorder = Recorder(self._files.claim(BAG, bag_files(BAG)), self._simulation)
+        self._writing.__enter__()
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._recorder.close()
+    def __exit__(self, *error: Any) -> None:
+        self._writing.__exit__(*error)
+
+    @contextmanager
+    def _write(self) -> Iterator[None]:
+        config = self._simulation.robot.config
+        # One that a user has edited and given to this run stays as it is, comments and all.
+        settings = [] if _describes(self.folder / SETTINGS, config) else [SETTINGS]
+        names = [BAG, MAP, PLAYBACK, REPORT, SUMMARY, UNFINISHED, *settings]
+        files = OutputFolder(self.folder, names)
+        with files.staging() as self._new:
+            _write_settings(self._new / SETTINGS, config)
+            self._recorder = Recorder(self._new / BAG, self._simulation)
+            try:
+                yield
+            finally:
+                self._recorder.close()
+                if self._is_finished:
+                    files.commit(names)
+                elif any((self.folder / name).exists() for name in names):
+                    (self._new / UNFINISHED).mkdir()
+                    for name in (BAG, SETTINGS):
+                        (self._new / name).rename(self._new / UNFINISHED / name)
+                    files.commit([UNFINISHED])
+                    _log.info(
+                        "the earlier run is kept; this one is in %s", self.folder / UNFINISHED
+                    )
+                else:
+                    files.commit([BAG, *settings])
 
     def record(
         self,
@@ -88,11 +121,9 @@ class RunOutputs:
         verdict = judge_steered(simulation, interventions)
         timings = {loop: timings.get(loop, np.empty((0, 2))) for loop in LOOPS}
         summary = summarise(simulation, verdict, timings, interventions)
-        self._files.claim(SUMMARY).write_text(
-            json.dumps(summary, indent=2) + "\n", encoding="utf-8"
-        )
+        (self._new / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
         if snapshot is not None:
-            save_map(self._files.claim(MAP), snapshot)
+            save_map(self._new / MAP, snapshot)
         frames, solves = self._frames(snapshot), timings["mpc"]
         last_solves = np.searchsorted(solves[:, 0], frames.time, side="right")
         playback = Playback(
@@ -103,7 +134,7 @@ class RunOutputs:
             frames=frames,
             solve_ms=np.append(np.nan, solves[:, 1])[last_solves],
         )
-        save_playback(self._files.claim(PLAYBACK), playback)
+        save_playback(self._new / PLAYBACK, playback)
         run = Run(
             title=self._title,
             scenario=simulation.scenario,
@@ -118,7 +149,8 @@ class RunOutputs:
             interventions=interventions,
             mode_changes=simulation.mode_changes,
         )
-        write_report(self._files.claim(REPORT), run)
+        write_report(self._new / REPORT, run)
+        self._is_finished = True
         return verdict
 
     def _frames(self, snapshot: MapSnapshot | None) -> Frame:
@@ -131,11 +163,20 @@ class RunOutputs:
         return frames
 
 
+def _settings(config: Config) -> dict[str, Any]:
+    return config.model_dump(mode="json") | {"urdf": str(config.urdf_file.resolve())}
+
+
+def _describes(path: Path, config: Config) -> bool:
+    """Whether `config` was read from `path`, and nothing has changed it since."""
+    with suppress(InputError, OSError):
+        return path.samefile(config.file) and _settings(load_config(str(path))) == _settings(config)
+    return False
+
+
 def _write_settings(path: Path, config: Config) -> None:
-    settings = config.model_dump(mode="json")
-    settings["urdf"] = str((config.file.parent / config.urdf).resolve())
     yaml = YAML(typ="safe", pure=True)
     yaml.representer.sort_base_mapping_type_on_output = False
     with path.open("w", encoding="utf-8") as file:
         file.write("# Every setting of this run. --robot takes this file.\n")
-        yaml.dump(settings, file)
+        yaml.dump(_settings(config), file)

@@ -1,16 +1,18 @@
 """`runs.jsonl`: a line for each run that has ended, so that a sweep can go on where it stopped."""
 
 import json
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
-from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.errors import InputError, file_errors
 from cfmpc_ros.sweeps.cases import Case, Result
 
 LEDGER = "runs.jsonl"
+_START = re.compile(rb'\{"version": \d+, "key": "[0-9a-f]{20}"')  # of every line
 
 
 class _Line(BaseModel):
@@ -27,17 +29,16 @@ class Ledger:
         self.results: dict[str, Result] = {}  # by `Case.key`
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            if not self._path.exists() and any(folder.iterdir()):
+            text = self._path.read_bytes() if self._path.exists() else None
+            if any(folder.iterdir()) if text is None else not _is_ledger(text):
                 raise InputError(f"{folder}: it holds files, but no sweep. Choose another --out.")
-            with self._path.open("a+b") as file:
-                file.seek(0)
-                text = file.read()
+            with self._path.open("ab") as file:
                 file.write(b"\n" * bool(text and not text.endswith(b"\n")))
         except OSError as error:
             raise InputError(
                 f"{folder}: cannot write there ({error.strerror}). Choose another --out."
             ) from None
-        for raw in text.splitlines():
+        for raw in (text or b"").splitlines():
             with suppress(ValidationError):
                 line = _Line.model_validate_json(raw)
                 if not line.result.crashed:  # the cause may have been the machine's
@@ -47,5 +48,10 @@ class Ledger:
         self.results[key] = result
         about = {"subject": case.subject, "preset": case.preset, "varied": dict(case.varied)}
         line = {"version": 1, "key": key, **about, "seed": case.seed, "result": result.model_dump()}
-        with self._path.open("a", encoding="utf-8") as file:
+        with file_errors(self._path), self._path.open("a", encoding="utf-8") as file:
             file.write(json.dumps(line, default=str) + "\n")
+
+
+def _is_ledger(text: bytes) -> bool:
+    """Other programs use the name too. A sweep that has ended no run leaves it empty."""
+    return not text.strip() or any(map(_START.match, text.splitlines()))

@@ -10,6 +10,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cfmpc_ros.core.errors import file_errors
+from cfmpc_ros.core.writing import write_whole
+from cfmpc_ros.recording.staging import MANIFEST, OutputFolder
 from cfmpc_ros.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, WIDTH, render_svg
 from cfmpc_ros.sweeps.cases import Case, Result
 from cfmpc_ros.sweeps.families import FAMILIES
@@ -33,16 +36,27 @@ Run = tuple[str, Case, Result]  # with its key
 Rows = dict[tuple[str, str, str], list[Run]]  # by subject, what is varied, and preset
 
 
-def write_tally(folder: Path, runs: Sequence[Run]) -> str:
+def tally_folder(path: Path) -> OutputFolder:
+    """Raises an `InputError` if a user's table or plot is in the way."""
+    table, names = path / TABLE, (TABLE, PLOT)
+    with file_errors(path):
+        # The first release's sweeps have no manifest.
+        is_old = not (path / MANIFEST).exists() and table.is_file()
+        is_old = is_old and table.read_bytes().startswith(b"|  | preset | runs | passed |")
+    return OutputFolder(path, names, unlisted=names if is_old else ())
+
+
+def write_tally(folder: OutputFolder, runs: Sequence[Run]) -> str:
     """Returns the text of the table."""
     rows: Rows = defaultdict(list)
     for run in runs:
         case = run[1]
         varied = ", ".join(f"{key}={value}" for key, value in case.varied)
         rows[case.subject, varied, case.preset].append(run)
-    text = _table(rows) + _failures(folder, runs)
-    (folder / TABLE).write_text(text, encoding="utf-8")
-    (folder / PLOT).write_text(render_svg(lambda figure: _draw(figure, rows)), encoding="utf-8")
+    with folder.replacing() as new:
+        text = _table(rows) + _failures(folder.path, runs)
+        (new / TABLE).write_text(text, encoding="utf-8")
+        (new / PLOT).write_text(render_svg(lambda figure: _draw(figure, rows)), encoding="utf-8")
     return text
 
 
@@ -82,9 +96,9 @@ def _failures(folder: Path, runs: Sequence[Run]) -> str:
             scenario = case.subject
             if case.subject in FAMILIES:
                 path = folder / SCENARIOS / f"{case.subject}-{case.seed}-{key[:6]}.yaml"
-                path.parent.mkdir(exist_ok=True)
                 data = case.scenario.model_dump(mode="json", exclude_unset=True)
-                path.write_text(json.dumps({"version": 1} | data, indent=1), encoding="utf-8")
+                if not path.exists():  # or it is the same, but for a user's edits
+                    write_whole(path, json.dumps({"version": 1} | data, indent=1).encode())
                 scenario = str(path)
             words = "; ".join([result.reason, *result.told])
             lines += [f"# {line}" for line in words.splitlines()] + case.command(

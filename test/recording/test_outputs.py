@@ -1,5 +1,7 @@
+import errno
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -23,8 +25,10 @@ from cfmpc_ros.mapping.mapper import MapSnapshot
 from cfmpc_ros.recording.command_messages import read_command, read_outcome
 from cfmpc_ros.recording.messages import read_vector, time_of
 from cfmpc_ros.recording.object_messages import read_door, read_gripper
+from cfmpc_ros.recording.staging import OutputFolder
 from cfmpc_ros.report.playback import load_playback
 from cfmpc_ros.report.stage import SLICE_STEP
+from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.runs.outputs import RunOutputs
 from cfmpc_ros.settings.config import load_config
 
@@ -224,6 +228,90 @@ def test_file_that_no_run_wrote_is_never_replaced(robot, tmp_path, after_a_run, 
     with pytest.raises(InputError, match=f"{name}: it is in the way"):
         write_run(tmp_path, robot)
     assert contents(tmp_path) == before
+
+
+def interrupt_run(folder, robot):
+    simulation = simulate(robot, duration=1.0)
+    with pytest.raises(KeyboardInterrupt), RunOutputs(folder, simulation, "a run") as outputs:
+        outputs.record(simulation.observe(), hold(robot, 0.0))
+        raise KeyboardInterrupt
+
+
+@pytest.fixture
+def earlier(done, tmp_path):
+    """A folder that holds a whole run."""
+    return shutil.copytree(done.folder, tmp_path / "out")
+
+
+def visible(folder):
+    return {path: data for path, data in contents(folder).items() if path.name[0] != "."}
+
+
+def test_interrupted_run_leaves_the_earlier_one_whole_and_its_own_bag_beside_it(robot, earlier):
+    before = visible(earlier)
+    for _ in range(2):
+        interrupt_run(earlier, robot)
+    assert before.items() <= visible(earlier).items()
+    assert len(read_bag(earlier / "unfinished")[0]["/joint_commands"]) == 1
+    write_run(earlier, robot, SNAPSHOT)
+    assert visible(earlier).keys() == before.keys() and not (earlier / "unfinished").exists()
+
+
+def test_full_disk_is_an_input_error_and_costs_no_earlier_file(robot, earlier, monkeypatch):
+    def fail(path, _):
+        path.write_bytes(b"half")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    before = visible(earlier)
+    monkeypatch.setattr("cfmpc_ros.runs.outputs.save_playback", fail)
+    with pytest.raises(InputError, match="No space left on device"):
+        write_run(earlier, robot)
+    assert before.items() <= visible(earlier).items()
+
+
+def edit(path):
+    path.write_text(path.read_text() + "# mine\n")
+    return path.read_text()
+
+
+@pytest.mark.parametrize("name", ["settings.yaml", "summary.json", "bag/metadata.yaml"])
+def test_edited_file_is_never_replaced(robot, earlier, name):
+    edit(earlier / name)
+    before = contents(earlier)
+    with pytest.raises(InputError, match=f"{name}: it is in the way, and has been edited"):
+        write_run(earlier, robot)
+    assert contents(earlier) == before
+
+
+def test_edited_settings_can_be_run_again_in_their_folder(earlier):
+    text = edit(earlier / "settings.yaml")
+    write_run(earlier, RobotModel(load_config(str(earlier / "settings.yaml"))))
+    assert (earlier / "settings.yaml").read_text() == text
+    assert len(read_bag(earlier)[0]["/joint_commands"]) == 8
+
+
+def test_edit_during_a_run_is_kept_and_a_second_run_must_wait(robot, earlier):
+    simulation = simulate(robot, duration=0.02)
+    with RunOutputs(earlier, simulation, "a run") as outputs:
+        while not simulation.finished:
+            simulation.advance(hold(robot, simulation.time))
+        text = edit(earlier / "settings.yaml")
+        second = OutputFolder(earlier, ["plans.csv"]).replacing()
+        with pytest.raises(InputError, match="another command is writing there"), second:
+            pass
+        outputs.finish(TIMINGS, None)
+    assert (earlier / "settings.yaml.1.bak").read_text() == text
+
+
+@pytest.mark.parametrize("is_edited", [False, True])
+def test_folder_whose_manifest_has_no_digests_is_reused_with_no_edit_lost(earlier, is_edited):
+    manifest, names = earlier / ".cfmpc-run", ["settings.yaml", "bag"]
+    manifest.write_text("settings.yaml\nbag\nbag/bag.mcap\nbag/metadata.yaml\n")
+    os.utime(earlier / "settings.yaml", (0, manifest.stat().st_mtime + (1 if is_edited else -1)))
+    with OutputFolder(earlier, names).replacing() as new:
+        (new / "settings.yaml").write_text("new")
+    assert (earlier / "settings.yaml").read_text() == "new" and not (earlier / "bag").exists()
+    assert [path.name for path in earlier.glob("*.bak")] == ["settings.yaml.1.bak"] * is_edited
 
 
 def test_folder_that_cannot_be_made_is_an_input_error(robot, tmp_path):

@@ -3,12 +3,15 @@
 import json
 import logging
 import shlex
+import subprocess
+import sys
 from itertools import combinations
 
 import coal
 import distributed
 import numpy as np
 import pytest
+from processes import has_ended, wait_for
 
 from cfmpc_ros.cli.main import main
 from cfmpc_ros.sim import clutter
@@ -120,11 +123,46 @@ def test_bad_input_ends_with_status_2_and_the_cure(capsys, flags, words):
     assert words in capsys.readouterr().err
 
 
-def test_folder_with_other_files_is_left_alone(folder):
+@pytest.mark.parametrize("ledger", [None, "", '{"run": 1}', '{"version": 1, "key": "mine"}\n'])
+def test_folder_with_other_files_is_left_alone(folder, ledger):
+    files = {"table.md": "mine"} | ({} if ledger is None else {"runs.jsonl": ledger})
     (folder / "out").mkdir()
-    (folder / "out/table.md").write_text("mine")
+    for name, text in files.items():
+        (folder / "out" / name).write_text(text)
     assert sweep("still.yaml") == 2
-    assert (folder / "out/table.md").read_text() == "mine"
+    assert {path.name: path.read_text() for path in (folder / "out").iterdir()} == files
+
+
+def test_edited_table_is_never_lost(folder, capsys):
+    assert sweep("still.yaml", "--seeds", "1") == 0
+    table = folder / "out/table.md"
+    table.write_text(edited := table.read_text() + "My notes.")
+    assert sweep("still.yaml", "--seeds", "1") == 2
+    assert "has been edited" in capsys.readouterr().err and table.read_text() == edited
+
+    (folder / "out/.cfmpc-run").unlink()  # as the first release left its folders
+    assert sweep("still.yaml", "--seeds", "1") == 0
+    assert (folder / "out/table.md.1.bak").read_text() == edited and len(lines(folder)) == 1
+
+
+ENDLESS_SWEEP = """
+import os, time
+from cfmpc_ros.sweeps import workers
+
+def run_case(_):
+    print(os.getpid(), flush=True)
+    time.sleep(9000)
+
+workers.run_case = run_case
+next(workers.run_here({"key": None}, 1))
+"""
+
+
+def test_worker_ends_when_its_sweep_is_killed():
+    with subprocess.Popen([sys.executable, "-c", ENDLESS_SWEEP], stdout=subprocess.PIPE) as parent:
+        worker = int(parent.stdout.readline())
+        parent.kill()
+    wait_for(lambda: has_ended(worker))
 
 
 @pytest.mark.parametrize("seed", range(4))

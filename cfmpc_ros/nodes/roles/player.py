@@ -124,7 +124,8 @@ class PlayerNode:
         figures = plan_figures(history, self._refusals)
         summary = summarise(self._index, sources, self._robot.config, counts, work, **figures)
         result = outputs.Result(summary, replace(snapshot, frame=sources.frame), history)
-        write_report(outputs.save(out, result), result, None)
+        with outputs.saving(out, result) as report:
+            write_report(report, result, None)
 
     def _send_state(self, state: RobotState, beat: Metronome) -> None:
         self._stand_in.send_state(state)
