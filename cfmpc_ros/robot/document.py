@@ -32,6 +32,7 @@ class Document:
 
     def __init__(self, text: str, packages: Packages) -> None:
         self.packages, self.robot = packages, parse_xml(text)
+        self.inputs: dict[str, str] = {}  # what xacro expanded it with; see `expand_xacro`
         self._text: str | None = text.lstrip()  # until it is changed
         if self.robot.tag != "robot":
             raise InputError(f"the top element is <{self.robot.tag}>. A URDF's must be <robot>.")
@@ -196,11 +197,14 @@ def read_document(
     """`packages` are folders by name, and `arguments` are xacro's. Errors name the file."""
     text, finder = read_text(path, MAX_XML_BYTES), Packages(path.resolve().parent, packages)
     try:
-        if path.suffix.lower() == ".xacro" or _has_macros(parse_xml(text)):
-            from cfmpc_ros.robot.macros import expand_xacro  # few robots need the library
+        if path.suffix.lower() != ".xacro" and not _has_macros(parse_xml(text)):
+            return Document(text, finder)
+        from cfmpc_ros.robot.macros import expand_xacro  # few robots need the library
 
-            text = expand_xacro(path, arguments, finder)
-        return Document(text, finder)
+        text, inputs = expand_xacro(path, arguments, finder)
+        document = Document(text, finder)
+        document.inputs = inputs
+        return document
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

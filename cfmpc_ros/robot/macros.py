@@ -6,6 +6,7 @@ file, and given `Calculator` in place of that, so other users of the library are
 
 import importlib.util
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,21 +14,35 @@ from xml.dom import minidom
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.robot.elements import MAX_XML_BYTES, parse_xml
-from cfmpc_ros.robot.expressions import BUILT_INS, MATH, Calculator
+from cfmpc_ros.robot.expressions import Calculator
+from cfmpc_ros.robot.functions import BUILT_INS, MATH
 from cfmpc_ros.robot.packages import Packages, cure_for
 from cfmpc_ros.settings.files import MAX_YAML_BYTES, read_text
 
 _BYTES_PER_STEP = 20  # so that the calculator's budget bounds the text that is read and made too
 _STEPS_PER_ELEMENT = 50  # so there can be 20,000; a large robot has 3,000
-_XACRO_FUNCTIONS = ("abs_filename", "dotify", "arg", "fatal", "message", "warning", "error")
+_XACRO_FUNCTIONS = (
+    "abs_filename",
+    "dotify",
+    "arg",
+    "fatal",
+    "message",
+    "warning",
+    "error",
+    "print_location",
+)
+_WORD = re.compile(r"[\w.-]+")
 
 
-def expand_xacro(path: Path, arguments: Mapping[str, str], packages: Packages) -> str:
-    """The plain URDF's text."""
-    expander = _Expander(packages)
+def expand_xacro(
+    path: Path, arguments: Mapping[str, str], packages: Packages
+) -> tuple[str, dict[str, str]]:
+    """The plain URDF's text, and the value of each argument and `$VARIABLE` that the file has."""
+    expander, values = _Expander(packages), dict(arguments)  # xacro adds the defaults to them
     try:
-        document = expander.xacro.process_file(str(path.resolve()), mappings=dict(arguments))
-        return str(document.documentElement.toxml())
+        document = expander.xacro.process_file(str(path.resolve()), mappings=values)
+        own = {k: v for k, v in values.items() if k not in arguments or k in expander.words}
+        return str(document.documentElement.toxml()), own | expander.variables
     except RecursionError:
         raise InputError("a macro or an include calls itself without end. Remove it.") from None
     except Exception as error:  # the library lets errors of any kind through
@@ -43,6 +58,8 @@ class _Expander:
         xacro: Any = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(xacro)
         self.xacro, self._packages = xacro, packages
+        self.words: set[str] = set()  # of all the files that it has read
+        self.variables: dict[str, str] = {}  # those of the environment that it has asked for
         own = {name: xacro._global_symbols["xacro"][name] for name in _XACRO_FUNCTIONS}
         own |= {"load_yaml": self._load_yaml, "tokenize": _tokenize}
         plain = {name: f for name, f in BUILT_INS.items() if name in xacro._global_symbols}
@@ -84,6 +101,7 @@ class _Expander:
         except self.xacro.XacroException:
             self.xacro.filestack.pop()
             raise
+        self.words.update(_WORD.findall(text))
         parse_xml(text)  # for its limits and its errors
         return minidom.parseString(text.lstrip())
 
@@ -112,11 +130,12 @@ class _Expander:
                     "or `xacro_arguments` in the robot's file."
                 )
             case ["env", name] if name in os.environ:
-                return os.environ[name]
+                return self.variables.setdefault(f"${name}", os.environ[name])
             case ["env", name]:
                 raise InputError(f"{text}: that variable is not set. Set it.")
             case ["optenv", name, *default]:
-                return os.environ.get(name, " ".join(default))
+                value = self.variables[f"${name}"] = os.environ.get(name, " ".join(default))
+                return value
             case ["dirname"]:
                 return str(Path(self.xacro.filestack[-1]).parent)
             case ["cwd"]:

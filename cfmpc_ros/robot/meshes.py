@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import coal
 import numpy as np
@@ -23,7 +24,7 @@ MAX_MESH_BYTES = 100_000_000
 MESH_FORMATS = (".stl", ".dae", ".obj", ".ply", ".glb", ".gltf")
 HULL_TOLERANCE = 5e-4  # [m] no vertex of a mesh lies farther outside a face of its hull
 _LARGEST_MESH = 10.0  # [m] across; a larger one is in other units
-_CACHE_VERSION = 2
+_CACHE_VERSION = 3
 _COLLADA_UNIT = re.compile(rb"""<unit\s[^<>]*?meter\s*=\s*["']([^"']*)""")
 
 
@@ -63,8 +64,8 @@ def _cached_corners(file: Path, scale: tuple[float, ...]) -> Floats:
 
 def _read_vertices(file: Path, scale: tuple[float, ...]) -> Floats:
     try:
-        vertices = np.array(coal.MeshLoader().load(str(file)).vertices()) * scale
-    except (ValueError, RuntimeError):
+        vertices = _load(file) * scale
+    except (ValueError, RuntimeError, IndexError):
         vertices = np.empty((0, 3))
     if len(vertices) < 3 or not np.isfinite(vertices).all():
         raise InputError(f"{file} holds no mesh that can be read. Export it again, as STL.")
@@ -75,6 +76,15 @@ def _read_vertices(file: Path, scale: tuple[float, ...]) -> Floats:
             'scale="0.001 0.001 0.001" to its <mesh>.'
         )
     return vertices
+
+
+def _load(file: Path) -> Floats:
+    if file.suffix.lower() != ".obj":
+        return np.array(coal.MeshLoader().load(str(file)).vertices())
+    import trimesh  # coal's loader passes over a vertex that is written as `v .05 0 0`
+
+    mesh: Any = trimesh.load(file, force="mesh", process=False, skip_materials=True)
+    return np.array(mesh.vertices)
 
 
 def _unit(file: Path) -> float:

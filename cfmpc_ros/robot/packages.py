@@ -34,7 +34,7 @@ class Packages:
         elif scheme not in ("", "file"):
             return None
         elif not Path(path).is_absolute():
-            folders.append(self.folder.parent)  # exporters write from the package's root
+            folders += self.folder.parents  # many are written from a package's or a project's root
         files = (folder / spelt for folder in folders for spelt in (path, unquote(path)))
         return next((file.resolve() for file in files if os.path.isfile(file)), None)  # noqa: PTH113
 
@@ -48,8 +48,9 @@ class Packages:
         return self._found[name]
 
     def _places(self, name: str) -> Iterator[Path]:
-        if name in self._given:
-            yield self.folder / self._given[name]
+        # One that was named on another computer may not be there.
+        if name in self._given and os.path.isdir(given := self.folder / self._given[name]):  # noqa: PTH112
+            yield given
             return
         ancestors = [self.folder, *self.folder.parents]
         yield from (folder for folder in ancestors if _package_name(folder) == name)

@@ -26,6 +26,8 @@ from cfmpc_ros.robot.elements import (
 UNLIMITED = 1e3  # [rad] the range that stands in for a continuous joint's
 _INERTIA_KEYS = ("ixx", "ixy", "ixz", "ixy", "iyy", "iyz", "ixz", "iyz", "izz")
 _TOKEN_MASS = 1e-3  # [kg] for a body that moves and has none
+_LEAST_MASS = 1e-9  # [kg] less is a marker's, and counts as none
+_LEAST_MOMENT = 1e-13  # [kg·m²] MuJoCo refuses one under 1e-15
 _TOKEN_GYRATION = 0.01  # [m] for a mass that has no inertia
 _SLIGHT_GYRATION = (
     0.05  # [m] a flaw in an inertia is slight if under the robot's mass times its square
@@ -95,7 +97,7 @@ def _mass(link: ET.Element) -> float:
     mass = 0.0 if element is None else float(numbers(element, "value", 1, where)[0])
     if mass < 0:
         raise InputError(f"{where}: its <mass> is negative. Make it positive.")
-    return mass
+    return mass if mass >= _LEAST_MASS else 0.0
 
 
 def _inertial(link: ET.Element, mass: float, slight: float) -> ET.Element:
@@ -108,7 +110,7 @@ def _inertial(link: ET.Element, mass: float, slight: float) -> ET.Element:
     if least < -slight:
         raise InputError(f"{where}: its <inertia> has a negative moment. Check the six entries.")
     flaw = max(most - middle - least, -least)
-    if flaw < slight and (flaw > 0 or least <= 1e-9 * most):
+    if flaw < slight and (flaw > 0 or least <= max(1e-9 * most, _LEAST_MOMENT)):
         inertia += (max(flaw, 0.0) + mass * _TOKEN_GYRATION**2) * np.eye(3)
     inertial = ET.Element("inertial")
     ET.SubElement(inertial, "origin", origin_attributes(given, where))

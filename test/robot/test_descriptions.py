@@ -11,7 +11,7 @@ from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.recording.description import robot_description
 from cfmpc_ros.robot import meshes
-from cfmpc_ros.robot.enclosing import enclose, volume
+from cfmpc_ros.robot.enclosing import enclose, outline, volume
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Kind, Shape
 from cfmpc_ros.robot.tree import build_tree
@@ -275,3 +275,18 @@ def test_links_that_overlap_by_design_make_no_contact(robot, edited):
 def test_file_past_a_limit_is_refused(edited, old, new, words):
     with pytest.raises(InputError, match=words):
         edited(old, new)
+
+
+@pytest.mark.parametrize(("mass", "inertia"), [(4e-15, 2e-27), (1e-6, 1e-20), (4e-15, 1e-6)])
+def test_marker_link_of_next_to_no_mass_simulates(robot, edited, mass, inertia):
+    marker = link("marker", mass, inertia=inertia) + joint("base", "marker", "0.3 0 0")
+    marked = edited("</robot>", marker + "</robot>")
+    assert scene_of(marked).model.body_mass.sum() == pytest.approx(robot.mass)
+
+
+def test_mesh_path_may_start_at_any_folder_above_the_urdf(edited, tmp_path):
+    (tmp_path / "tip.obj").write_text(
+        "v 0 0 0\nv .05 0 0\nv 0 .05 0\nv 0 0 .05\nf 1 3 2\nf 1 2 4\n"
+    )
+    tip = hand_shape(edited(BALL, f'<mesh filename="{tmp_path.name}/tip.obj"/>'))
+    assert np.ptp(outline(tip), axis=0) == pytest.approx([0.05] * 3)

@@ -36,6 +36,14 @@ def test_expansion_equals_the_librarys_own(tmp_path):
         "max(python.abs(-n), round(1.26, 1), parts.k)",
         "dict(a=1).get('b', None)",
         "list(map(int, ['1', '2']))",
+        "'%s_%02d' % ('leg', n) + '%.2f' % pi + '%(a)s' % dict(a=1) + '%*d' % (3, n)",
+        "' '.join(str(x * y) for x in (1, 2) for y in (3, 4) if x != y)",
+        "[a + b * c for a, (b, c) in python.zip([1, 2], [(3, 4), (5, 6)])]",
+        "dict((k, v) for k, v in dict(a=1).items()), python.sum([[1], [2]], [])",
+        "python.sorted(leg.tags, key=lambda tag: -python.ord(tag)), max(*[1, 5], 2)",
+        "python.isinstance(n, int) and python.type(n) == int, n &amp; 6 | 1 &lt;&lt; 4",
+        "'a b'.title().split(sep=' ')[0].zfill(3), list(python.enumerate('ab', start=1))",
+        "n > 9 > 1 / 0, python.divmod(7, 2), len(python.set('aab'))",
     ]
     body = (
         '<xacro:arg name="n" default="1"/><xacro:property name="n" value="$(arg n)"/>'
@@ -72,7 +80,11 @@ def test_packages_of_a_workspace_are_found_with_no_ros(tmp_path):
         "(lambda: xacro.load_yaml.__globals__['os'].mkdir('FILE'))()",
         "python.vars(xacro.load_yaml)",
         "(x for x in [1]).gi_frame",
-        "'a'.format(pi)",
+        "'%*d' % (10 ** 10, 1)",
+        "'a'.rjust(10 ** 10)",
+        "1 &lt;&lt; 10 ** 10",
+        "[0 for a in [0] * 9999 for b in [0] * 9999]",
+        "python.type(xacro.load_yaml)('FILE')",
         "9 ** 9 ** 9",
         "'a' * 10 ** 10",
         "'%9999999999d' % 1",
@@ -80,7 +92,8 @@ def test_packages_of_a_workspace_are_found_with_no_ros(tmp_path):
         "[[0] * 9999 for x in [0] * 9999]",
     ],
 )
-def test_expression_can_neither_run_code_nor_fill_the_memory(tmp_path, expression):
+def test_expression_can_neither_run_code_nor_fill_the_memory(tmp_path, monkeypatch, expression):
+    monkeypatch.setattr(expressions, "MAX_STEPS", 100_000)  # the same refusal, sooner
     expression = expression.replace("FILE", str(tmp_path / "made"))
     with pytest.raises(InputError, match=r"robot\.urdf\.xacro: xacro: .* when evaluating"):
         expand(tmp_path, f'<x y="${{{expression}}}"/>')
@@ -95,6 +108,26 @@ def test_mapping_is_unpacked_into_a_call(tmp_path, expression):
 def test_mapping_is_unpacked_into_a_literal():
     merged = expressions.Calculator([]).evaluate("{'a': 0, **more, None: 3}", {"more": {"a": 1}})
     assert merged == {"a": 1, None: 3}
+
+
+@pytest.mark.parametrize(
+    ("expression", "value"),
+    [
+        ("'{}_{side:>3}'.format(1, side='l') + '{0.k}{1[0]}'.format(leg, 'xy')", "1_  l2x"),
+        ("f'{leg.k:.{1}f}{\"a\"!r}'", "2.0'a'"),
+        ("{k: v for k, v in leg.items()}, {1, 1}", ({"k": 2}, {1})),
+    ],
+)
+def test_expression_with_braces_has_pythons_value(expression, value):
+    assert expressions.Calculator([]).evaluate(expression, {"leg": {"k": 2}}) == value
+
+
+@pytest.mark.parametrize(
+    "expression", ["'{0.real}'.format(1)", "'{0[0].real}'.format([1])", "f'{1:9999999999}'"]
+)
+def test_formatting_reaches_no_attribute_and_fills_no_memory(expression):
+    with pytest.raises(ValueError, match=r"neither a key|over 100,000"):
+        expressions.Calculator([]).evaluate(expression, {})
 
 
 def doubling(levels):
