@@ -24,10 +24,11 @@ def account(draft: Draft, robot: RobotModel, collision: CollisionModel, picture:
     meshes = sum(shape.hull is not None for shape in robot.urdf.shapes)
     cycle = sum(phase.duration for phase in config.mpc.gaits["trot"].phases)
     rows = {
+        "xacro": draft.inputs,
         "base": f"{robot.base_link}; {robot.mass:.1f} kg in all, standing "
         f"{robot.standing_height:.2f} m high (--base, --height)",
         "feet": f"{', '.join(robot.feet)}; radius {robot.foot_radius:g} m (--feet)",
-        "arm": "none (--hand)",
+        "arm": "none (--hand)" + "; if a xacro argument adds one, give it" * bool(draft.inputs),
         "hand": robot.hand and f"{placed(robot.hand)} (--hand)",
         "locked": ", ".join(f"{name} at {at:g}" for name, at in config.locked.items()),
         "lidar": placed(config.lidar),

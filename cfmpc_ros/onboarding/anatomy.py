@@ -14,6 +14,8 @@ LEG_JOINTS = 3
 ARM_JOINTS = range(4, 8)
 _JAW_OVERLAP = 0.6  # share of a last link's length that the link before it must run beside
 _SHORTEST_JAW = 0.03  # [m]
+_SHUT = 0.2  # [rad] how near zero a jaw's one end stop is
+_WIDEST_OPEN = 2.1  # [rad] and how far off its other one
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,10 @@ def _gripper_start(skeleton: Skeleton, limb: list[int]) -> int:
         return len(limb)
     axis = skeleton.axis(last)
     if not axis.any():
+        return len(limb) - 1
+    # Whatever its shapes are, a jaw opens one way from shut, while a wrist swings both ways.
+    shut, wide = sorted(np.abs([skeleton.lower[last], skeleton.upper[last]]))
+    if len(limb) > ARM_JOINTS.start and shut < _SHUT and wide < _WIDEST_OPEN:
         return len(limb) - 1
     jaw, palm = (skeleton.points(skeleton.shapes_of(joint)) for joint in (last, limb[-2]))
     if not (len(jaw) and len(palm)):

@@ -12,7 +12,7 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.onboarding import scaling
 from cfmpc_ros.onboarding.anatomy import ARM_JOINTS, Anatomy, find_anatomy
 from cfmpc_ros.onboarding.arm_rest import find_arm_rest
-from cfmpc_ros.onboarding.gaps import mimic_notes, shape_notes
+from cfmpc_ros.onboarding.gaps import bare_notes, describe_inputs, mimic_notes, shape_notes
 from cfmpc_ros.onboarding.pairs import choose_pairs
 from cfmpc_ros.onboarding.parts import Part, fit_parts, shape_entry
 from cfmpc_ros.onboarding.preparation import fill_limits, find_base, require, within_range
@@ -40,14 +40,17 @@ class Draft:
         self.settings: dict[str, Any] = {"version": 1, "urdf": str(urdf.resolve()), "frames": {}}
         self.settings |= {"packages": wishes.packages, "xacro_arguments": wishes.xacro_arguments}
         document = read_document(urdf, wishes.packages, wishes.xacro_arguments)
+        self.inputs = describe_inputs(document.inputs, wishes.xacro_arguments)
         try:
             self._dissect(document)
             self._find_tips()
             self._find_rest()
             parts = fit_parts(self._skeleton, self._legs, self._arm, self._tips)
             self._find_sensors(parts)
+            self.notes += bare_notes(self._skeleton, self._arm, self._tips[-1])
         except InputError as error:
-            raise InputError(f"{urdf}: {error}") from None
+            others = f" It was expanded with: {self.inputs}." if self.inputs else ""
+            raise InputError(f"{urdf}: {error}{others}") from None
         robot = self._list_joints()
         self.settings["mpc"] = scaling.mpc_settings(robot, self.size)
         self._list_collisions(robot, parts)
@@ -86,6 +89,8 @@ class Draft:
         locked |= {name: within_range("--lock", document, name, None) for name in spare}
         self.settings["locked"] = locked
         self._skeleton = Skeleton(document.copy(locked))
+        held = (name for name in document.moving_joints() if name not in self._skeleton.names)
+        self._held_links = {document.end(name, "child") for name in held}
         self._number_limbs(anatomy)
         self.notes += mimic_notes(document.followers(locked))
         self.notes += shape_notes(self._skeleton, self._legs, self._arm)
@@ -107,7 +112,7 @@ class Draft:
         if any(tip.is_bare for tip in self._tips):
             self.notes.append("The feet have no collision shapes, so they got balls: see `frames`.")
         if self._arm:
-            hand = find_hand(skeleton, self._arm, wishes.hand)
+            hand = find_hand(skeleton, self._arm, wishes.hand, self._held_links)
             self._tips.append(hand)
             self.settings["hand"] = self._name_tip("tool", hand)
             self.settings["hand_radius"] = round(bluntness(skeleton, self._arm[-1], hand), 3)

@@ -1,8 +1,10 @@
 """Notes on where the model will differ from the robot, as the URDF says too little or too much."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 
+from cfmpc_ros.onboarding.bare import arm_bones, bare_reach
 from cfmpc_ros.onboarding.skeleton import Skeleton
+from cfmpc_ros.onboarding.tips import Tip
 
 
 def shape_notes(skeleton: Skeleton, legs: list[list[int]], arm: list[int]) -> Iterator[str]:
@@ -34,3 +36,24 @@ def mimic_notes(followers: dict[str, str]) -> Iterator[str]:
             f"These mimic a joint that moves, but are held fixed: {listed}. If one has a drive "
             "of its own, remove its <mimic>."
         )
+
+
+def bare_notes(skeleton: Skeleton, arm: list[int], hand: Tip) -> Iterator[str]:
+    """Of links that have shapes, but not along their whole length."""
+    bones = [bone for bone in arm_bones(skeleton, arm, hand) if skeleton.shapes_of(bone[0])]
+    spans = {skeleton.link_of(j): bare_reach(skeleton, j, end) for j, end in bones}
+    if listed := "; ".join(
+        f"{link}, up to {span:.2f} m from its own" for link, span in spans.items() if span
+    ):
+        yield (
+            f"The collision shapes leave part of the arm bare: {listed}. The shapes for plans "
+            "cover it, but no run counts a contact there. Lengthen the <collision> of each."
+        )
+
+
+def describe_inputs(inputs: Mapping[str, str], given: Collection[str]) -> str:
+    """A xacro file's arguments and variables with their values, and any given that it lacks."""
+    listed = ", ".join(f"{name}={value}" for name, value in inputs.items())
+    unused = ", ".join(name for name in given if name not in inputs)
+    parts = [listed and f"{listed} (--arg NAME=VALUE)", unused and f"it has no argument {unused}"]
+    return "; ".join(filter(None, parts))

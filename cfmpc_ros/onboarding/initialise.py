@@ -1,11 +1,12 @@
 """`cfmpc init`: drafts a robot's file, checks it as a run would, and writes it with its picture."""
 
+import io
 import os
-from itertools import count
 from pathlib import Path
 
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.writing import backup_name, write_whole
 from cfmpc_ros.onboarding.account import account
 from cfmpc_ros.onboarding.draft import Draft
 from cfmpc_ros.onboarding.picture import draw_robot
@@ -21,23 +22,26 @@ ROBOT_FILE, PICTURE = "robot.yaml", "robot.png"
 
 
 def initialise(urdf: Path, out: Path, wishes: Wishes) -> str:
-    """Returns the account. A robot's file that is there already is kept under another name."""
+    """Returns the account. A file that is there already, and differs, is kept as a backup."""
     draft, file = Draft(urdf, wishes), out / ROBOT_FILE
     robot = RobotModel(make_config(parse_yaml(robot_file_text(draft.settings), str(file)), file))
     collision = build_collision_model(robot)
     build_scene(make_scenario({"duration": 1.0}), robot)
-    # A URDF that is near the file is likely to be moved with it.
-    if urdf.resolve().is_relative_to(out.resolve().parent) and len(out.resolve().parents) > 2:
-        draft.settings["urdf"] = os.path.relpath(urdf.resolve(), out.resolve())
-    content = robot_file_text(draft.settings).encode()
+    # Relative, so that the files can be copied to the robot's computer together.
+    urdf = urdf.resolve()
+    draft.settings["urdf"] = os.path.relpath(urdf, out.resolve())
+    folders = wishes.packages.items()
+    draft.settings["packages"] = {
+        k: os.path.relpath(urdf.parent / v, urdf.parent) for k, v in folders
+    }
+    draw_robot(robot, collision, picture := io.BytesIO())
+    contents = {ROBOT_FILE: robot_file_text(draft.settings).encode(), PICTURE: picture.getvalue()}
     try:
-        out.mkdir(parents=True, exist_ok=True)
-        if file.is_file() and file.read_bytes() != content:
-            kept = next(p for n in count(1) if not (p := out / f"{ROBOT_FILE}.{n}.bak").exists())
-            file.rename(kept)
-            draft.notes.append(f"The earlier {ROBOT_FILE} is now {kept}.")
-        file.write_bytes(content)
-        draw_robot(robot, collision, out / PICTURE)
+        for name, content in contents.items():
+            if (path := out / name).is_file() and (earlier := path.read_bytes()) != content:
+                write_whole(kept := backup_name(path), earlier)
+                draft.notes.append(f"The earlier {name} is now {kept}.")
+            write_whole(path, content)
     except OSError as error:
         raise InputError(f"{out}: cannot be written ({error.strerror}). Change --out.") from None
     return account(draft, robot, collision, out / PICTURE)

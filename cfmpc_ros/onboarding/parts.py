@@ -7,6 +7,7 @@ import numpy as np
 import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.onboarding.bare import arm_bones, bare_points
 from cfmpc_ros.onboarding.skeleton import Skeleton
 from cfmpc_ros.onboarding.tips import Tip
 from cfmpc_ros.robot.enclosing import enclose, enclose_in_box, volume
@@ -39,8 +40,7 @@ def fit_parts(
         ends = skeleton.pivot(leg[-1]), foot.position(skeleton)
         for piece, joint, end in zip(("thigh", "shank"), leg[-2:], ends, strict=True):
             parts += _limb_part(skeleton, f"{name}_{piece}", "leg", joint, end)
-    for index, joint in enumerate(arm):
-        end = tips[-1].position(skeleton) if joint == arm[-1] else skeleton.pivot(arm[index + 1])
+    for index, (joint, end) in enumerate(arm_bones(skeleton, arm, tips[-1])):
         parts += _limb_part(skeleton, f"arm_{index + 1}", "arm", joint, end)
     return parts
 
@@ -97,4 +97,6 @@ def _limb_part(skeleton: Skeleton, name: str, role: Role, joint: int, end: Float
             points = np.vstack((points, start + around, end + around))
         elif not len(points):
             return []
+    elif role == "arm":
+        points = np.vstack((points, bare_points(skeleton, joint, end)))
     return [Part(enclose(skeleton.in_link(link, points), name, link), role)]

@@ -1,6 +1,6 @@
 """Draws the standing robot from three sides, with the spheres that keep it from obstacles."""
 
-from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,7 +18,9 @@ _VIEWS = {"from the right": (0, 2), "from the front": (1, 2), "from above": (0, 
 _SHAPE, _SPHERE, _MARK = "#59636e", "#1f77b4", "#d62728"
 
 
-def draw_robot(robot: RobotModel, collision: CollisionModel, path: Path) -> None:
+def draw_robot(robot: RobotModel, collision: CollisionModel, file: BinaryIO) -> None:
+    """As a PNG."""
+
     def standing(link: str, points: Floats) -> Floats:
         return transform(robot.rest_placement(link), points) + robot.standing_state().position
 
@@ -52,7 +54,7 @@ def draw_robot(robot: RobotModel, collision: CollisionModel, path: Path) -> None
     figure.suptitle(
         f"Collision shapes (grey) and the {len(spheres)} spheres that cover them (blue)"
     )
-    figure.savefig(path, dpi=100)
+    figure.savefig(file, format="png", dpi=100)
 
 
 def _fill_outline(axes: Axes, points: Floats) -> None:

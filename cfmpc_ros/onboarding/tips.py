@@ -1,5 +1,6 @@
 """Where a limb ends: the centre of a foot, and the point of a hand."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,14 +67,19 @@ def find_foot(skeleton: Skeleton, knee: int) -> Tip:
     return _tip(skeleton, shape.link, centre, radius)
 
 
-def find_hand(skeleton: Skeleton, arm: list[int], named: str | None) -> Tip:
-    """The link `named`, or the URDF's own at the end of the arm's shapes, or else a point there."""
+def find_hand(
+    skeleton: Skeleton, arm: list[int], named: str | None, fingers: Collection[str]
+) -> Tip:
+    """The link `named`, or the URDF's own at the end of the arm's shapes, or else a point there.
+
+    `fingers` are links that move on the real robot, and so cannot mark the hand.
+    """
     last = arm[-1]
     pivot, points = skeleton.pivot(last), skeleton.points(skeleton.shapes_of(last))
     # The last joint's own link has its origin at the pivot, so its name only tells the arm.
     if named and (named != skeleton.link_of(last) or not len(points)):
         return Tip(named, np.zeros(3))
-    links = skeleton.links_of(last)
+    links = [link for link in skeleton.links_of(last) if link not in fingers]
     if not len(points):
         far = max(links, key=lambda link: np.linalg.norm(skeleton.position(link) - pivot).round(4))
         return Tip(far, np.zeros(3))

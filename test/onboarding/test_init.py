@@ -1,5 +1,7 @@
 """What `cfmpc init` decides, for robots that the tests make."""
 
+import shutil
+
 import numpy as np
 import pinocchio as pin
 import pytest
@@ -52,6 +54,29 @@ def test_arm_is_told_from_its_gripper(tmp_path, count, gripper, locked):
     assert arm_names(robot) == [f"to_arm{index + 1}" for index in range(count)]
     assert sorted(robot.config.locked) == locked
     assert robot.feet == FEET
+
+
+@pytest.mark.parametrize(("span", "count"), [((-1.5, 0), 6), ((-0.1, 1.7), 6), ((-1.5, 1.5), 7)])
+def test_last_joint_that_opens_one_way_is_a_jaw_whatever_its_shape(tmp_path, span, count):
+    stub = link("stub", 0.1, '<box size=".05 .05 .05"/>') + joint(
+        "arm6", "stub", "0 0 0.1", "y", span
+    )
+    robot = onboard(tmp_path, quadruped(arm(6) + stub))
+    assert len(robot.arm_joints) == count and (count == 7 or robot.hand == "tool")
+
+
+def test_bare_stretch_of_an_arm_is_named_and_covered(tmp_path):
+    whole, short = (f'<cylinder radius="0.02" length="{n}"/>' for n in (0.3 - 0.02, 0.08))
+    (tmp_path / "r.urdf").write_text(quadruped(arm(4)))
+    assert "bare" not in " ".join(Draft(tmp_path / "r.urdf", Wishes()).notes)
+    (tmp_path / "r.urdf").write_text(quadruped(arm(4).replace(whole, short)))
+    draft = Draft(tmp_path / "r.urdf", Wishes())
+    assert "bare: arm2, up to 0.11 m from its own." in " ".join(draft.notes)
+    assert draft.settings["collision"]["shapes"]["arm_2"]["cylinder"]["length"] > 0.29
+
+    elbow = '<visual><origin xyz="0.1 0 0"/><geometry><box size=".1 .02 .02"/></geometry></visual>'
+    (tmp_path / "r.urdf").write_text(quadruped(arm(4).replace('"arm3">', f'"arm3">{elbow}')))
+    assert "bare: arm3, up to 0.13 m" in " ".join(Draft(tmp_path / "r.urdf", Wishes()).notes)
 
 
 def test_it_stands_level_with_its_feet_under_its_mass(handy):
@@ -267,3 +292,38 @@ def test_command_reads_xacro_writes_its_files_and_keeps_an_edited_one(tmp_path, 
     assert (out / "robot.yaml.1.bak").read_text() == "mine"
     assert (out / "robot.png").read_bytes().startswith(b"\x89PNG")
     assert RobotModel(load_config(str(out / "robot.yaml"))).mass == pytest.approx(20.0)
+
+
+def test_command_lists_the_arguments_of_a_xacro_file(tmp_path, capsys):
+    optional = (
+        f'<xacro:arg name="arm" default="false"/><xacro:if value="$(arg arm)">{arm(4)}</xacro:if>'
+    )
+    text = quadruped(optional + '<gazebo a="$(optenv DOG_PACK none)"/>')
+    (tmp_path / "r.xacro").write_text(text.replace("<robot", '<robot xmlns:xacro="x"'))
+    assert main(["init", str(tmp_path / "r.xacro"), "--out", str(tmp_path), "--arg", "amr=1"]) == 0
+    printed = capsys.readouterr().out
+    assert "arm=false, $DOG_PACK=none (--arg NAME=VALUE); it has no argument amr" in printed
+    assert "if a xacro argument adds one" in printed
+
+
+def test_files_work_wherever_they_are_copied_together(tmp_path, caplog):
+    here, urdf = tmp_path / "here", "ws/src/dog/r.urdf"
+    write_ellipsoid(here / "vendor/parts-main/foot.stl", (0.03, 0.02, 0.025))
+    (here / urdf).parent.mkdir(parents=True)
+    (here / urdf).write_text(quadruped(foot='<mesh filename="package://parts/foot.stl"/>'))
+    (here / "a/b").mkdir(parents=True)
+    (here / "a/b/robot.png").write_text("mine")
+    package = f"parts={here}/vendor/parts-main"
+    assert main(["init", str(here / urdf), "--out", str(here / "a/b"), "--package", package]) == 0
+    assert (here / "a/b/robot.png.1.bak").read_text() == "mine"
+    there = here.rename(tmp_path / "there")
+    assert RobotModel(load_config(str(there / "a/b/robot.yaml"))).feet == FEET
+    assert not caplog.records
+
+    # Side by side, and with the absolute paths that the first release wrote.
+    shutil.move(there / urdf, there / "a/b")
+    shutil.move(there / "vendor/parts-main", there / "a/b/parts")
+    old = {"urdf": str(here / urdf), "packages.parts": str(here / "vendor/parts-main")}
+    for changes in ({}, old):
+        assert RobotModel(load_config(str(there / "a/b/robot.yaml")).changed(changes, "")).feet
+    assert f"so {there}/a/b/r.urdf is used" in caplog.text
