@@ -18,6 +18,7 @@ from cfmpc_ros.core.errors import InputError, suggest
 MAX_FRAMES = 10_000
 _MAX_SAMPLES = 20_000  # of one transform, however close their stamps
 _UNIT_TOLERANCE = 0.01  # on a quaternion's length
+_CURE = "Check that it is still published, and on the same clock."
 
 Numbers = Sequence[float] | Floats
 
@@ -32,6 +33,8 @@ class UnconnectedError(FrameError):
 
 class PendingError(FrameError):
     """The time is past a transform's newest sample, so waiting may help."""
+
+    lateness = 0.0  # [s] by how much
 
 
 class MissedError(FrameError):
@@ -107,6 +110,11 @@ class Frames:
         up, down = self._path(target, source)
         return not any(self._edges[child].times for child in up + down)
 
+    def fixed(self, target: str, source: str) -> Floats | None:
+        """The (4, 4) pose of `source` in `target`, if static transforms join the two."""
+        is_joined = self.ancestry(target)[-1] == self.ancestry(source)[-1]
+        return self.lookup(target, source) if is_joined and self.is_static(target, source) else None
+
     def lookup(self, target: str, source: str, time: float | None = None) -> Floats:
         """The (4, 4) pose of `source` in `target`, interpolated, or else a `FrameError`.
 
@@ -147,11 +155,13 @@ class Frames:
         after = bisect_left(times, time)
         what = f'the transform from "{edge.parent}" to "{child}"'
         if after == len(times):
-            raise PendingError(f"{what} ends at {times[-1]:.3f} s, before {time:.3f} s.")
+            error = PendingError(f"{what} ends at {times[-1]:.3f} s, before {time:.3f} s. {_CURE}")
+            error.lateness = time - times[-1]
+            raise error
         if times[after] == time:
             return edge.poses[after]
         if after == 0:
-            raise MissedError(f"{what} begins at {times[0]:.3f} s, after {time:.3f} s.")
+            raise MissedError(f"{what} begins at {times[0]:.3f} s, after {time:.3f} s. {_CURE}")
         gap = times[after] - times[after - 1]
         if gap > self._max_gap:
             raise MissedError(f"{what} has a gap of {gap:.3f} s around {time:.3f} s.")

@@ -62,7 +62,7 @@ def _arrived(sight: Sight, old: Rays, rays: Rays, travel: Floats) -> Floats:
     for ray in candidates[:total:stride]:
         x, y, z = rays.vector[ray, 0], rays.vector[ray, 1], rays.vector[ray, 2]
         point = x + travel[0], y + travel[1], z + travel[2]
-        if seen_behind(sight, old, point, _HALF_HEIGHT) > NOISE_BOUND * rays.noise[ray]:
+        if seen_behind(sight, old, point, _HALF_HEIGHT, True) > NOISE_BOUND * rays.noise[ray]:
             found[count, 0], found[count, 1], found[count, 2] = x, y, z
             count += 1
     return found[:count]

@@ -4,25 +4,26 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from enum import StrEnum
-from math import hypot, isfinite
+from math import hypot, inf, isfinite
 
 import numpy as np
+import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.findings import Finding
 from cfmpc_ros.core.signals import WORLD_FRAME, RobotState, Scan
+from cfmpc_ros.mapping import inspection
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.health import RangeHealth, Trouble
 from cfmpc_ros.mapping.history import History
+from cfmpc_ros.mapping.inspection import Inspector, Look
 from cfmpc_ros.mapping.leaf import DoorReports
 from cfmpc_ros.mapping.mapper import Mapper, MapSnapshot, Sweep
 from cfmpc_ros.mapping.rehearsal import warm_up
-from cfmpc_ros.mapping.sampling import sample_returns
 from cfmpc_ros.mapping.scans import check_points, checked_pose
-from cfmpc_ros.mapping.screening import Screening
-from cfmpc_ros.mapping.viewpoints import Viewpoints
+from cfmpc_ros.mapping.viewpoints import Viewpoints, trunk_outline
 from cfmpc_ros.mapping.window import MAX_COORDINATE
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Kind, Shape
@@ -31,6 +32,7 @@ from cfmpc_ros.settings.mapping import MapSettings
 MAX_WAITING_SCANS = 8  # of each sensor
 _MAX_WAITING_IN_ALL = 16 * MAX_WAITING_SCANS
 _SWEEP_POSES = 6
+_PRIOR_PERIOD = 0.05  # [s] at least, between the fields of a prior map alone
 
 
 class Drop(StrEnum):
@@ -47,8 +49,8 @@ class Drop(StrEnum):
 
 
 class _Waiting:
-    def __init__(self, scan: Scan, mount: Floats | None) -> None:
-        self.scan, self.mount = scan, mount
+    def __init__(self, scan: Scan, mount: Floats | None, tf_error: Floats | None) -> None:
+        self.scan, self.mount, self.tf_error = scan, mount, tf_error
         self.span = 0.0, 0.0  # from its first point's time to its last's, and its stamp [s]
         if scan.offsets is not None:
             self.span = float(scan.offsets.min(initial=0.0)), float(scan.offsets.max(initial=0.0))
@@ -86,7 +88,7 @@ class EsdfBuilder:
     def warm_up(self) -> None:
         """Compiles or loads every kernel, on a map of its own."""
         warm_up()
-        sample_returns(np.eye(3), np.zeros(3), 0.0)
+        inspection.warm_up()
 
     def set_payload(self, radius: float) -> None:
         """Adds a ball of `radius` [m] at the hand's origin to the self filter; 0 removes it."""
@@ -98,6 +100,7 @@ class EsdfBuilder:
                 raise InputError('a payload needs a hand. Set "hand" in the robot\'s file.')
             shapes.append(Shape("payload", hand, Kind.SPHERE, np.full(3, radius), np.eye(4)))
         self._viewpoints.set_body(shapes)
+        self._inspector.forget_shapes()
 
     def set_door(self, door: DoorState) -> None:
         """Records a report. From the next scan on the leaf blocks rays, but is not in the map.
@@ -111,6 +114,7 @@ class EsdfBuilder:
 
         A state that is not finite or is out of order is ignored. One that goes back by more than
         `settings.history` means that the clock has restarted, and the map starts again too.
+        When the world's frame jumps, the map moves with it.
         """
         configuration = state.configuration
         is_near = hypot(*configuration.tolist()) < MAX_COORDINATE / 2
@@ -121,22 +125,30 @@ class EsdfBuilder:
             self._start()
         elif isfinite(step := state.time - self._history.newest) and step > 0.0:
             self._health.advance(min(step, self._settings.max_state_gap))
-        self._history.add(state.time, configuration)
+        if state.time >= self._history.newest:
+            if state.jumps != self._jumps:
+                self._follow_jump(state)
+            self._history.add(state.time, configuration)
 
     def add_scan(self, scan: Scan, mount: Floats | None = None) -> None:
         """Queues a scan for `update`.
 
         Its frame is a link of the URDF, the world's, or any other if `mount` gives that frame's
         (4, 4) pose in the base. A cloud in the world's or the base's frame counts as the LiDAR's.
+        For a link that is fixed to the base, a `mount` is TF's, and is checked against the URDF's.
         """
         check_points(scan.points, scan.offsets)
+        mount, tf_error = None if mount is None else checked_pose(mount), None
         if scan.frame in self._frames:
+            if mount is not None and scan.frame != WORLD_FRAME:
+                body, in_urdf = self._robot.attachment(scan.frame)
+                tf_error = None if body else np.asarray(np.linalg.solve(in_urdf, mount), float)
             mount = None
         elif mount is None:
             cure = f'The frame "{scan.frame}" is no link of the URDF. Use the sensor\'s link.'
             self.refuse(cure, Drop.UNKNOWN_FRAME)
             return
-        new = _Waiting(scan, None if mount is None else checked_pose(mount))
+        new = _Waiting(scan, mount, tf_error)
         clock = self._health.hear(self._health.name_of(scan.frame)).clock
         new.scan = replace(scan, time=clock.time_of(scan.time, new.span[1], self._history.newest))
         self._waiting.append(new)
@@ -157,13 +169,22 @@ class EsdfBuilder:
         return self._health.findings()
 
     def update(self) -> DistanceField | None:
-        """Maps the scans that can be placed. Returns the new field, if there were any."""
-        if not (self._waiting and isfinite(self._history.newest)):
+        """Maps the scans that can be placed. Returns the new field, if there were any.
+
+        Where the robot needs no clouds and gets none, a prior map gives the field by itself.
+        """
+        if not isfinite(now := self._history.newest):
             return None
         due, gap = self._take_due(), self._settings.max_state_gap
         placed = {time: self._history.at(time, gap) for time in {w.scan.time for w in due}}
-        mapped = [self._map(waiting, placed[waiting.scan.time]) for waiting in due]
-        return self._mapper.field() if any(mapped) else None
+        looks = [(w, look) for w in due if (look := self._look(w, placed[w.scan.time]))]
+        self._inspector.inspect([look for _, look in looks])
+        if mapped := [look.time for waiting, look in looks if self._map(waiting.scan, look)]:
+            self._mapped_at = mapped[-1]
+        elif not self._follow_prior(now):
+            return None
+        self._mapper.set_lost({name: self._pose_now(name) for name in self._health.lost()})
+        return self._mapper.field()
 
     def snapshot(self) -> MapSnapshot:
         """The map as it is now, in the world frame."""
@@ -172,7 +193,37 @@ class EsdfBuilder:
     def _start(self) -> None:
         self._mapper = Mapper(self._settings, self._frame, self._cameras)
         self._health = RangeHealth(self._robot.config, self._settings, self._robot.base_link)
-        self._screenings: dict[str, Screening] = {}
+        outline = trunk_outline(self._robot, self._body)
+        self._inspector = Inspector(self._settings, self._cameras, outline)
+        self._mounts: dict[str, Floats] = {}  # in the base, of the sensors that are no links
+        self._jumps, self._shift = 0, np.eye(4)  # as the newest state has them
+        self._mapped_at = self._followed_at = self._jumped_at = -inf
+
+    def _follow_jump(self, state: RobotState) -> None:
+        """The earlier states move too, so that a scan from before the jump is still placed well."""
+        shift = np.eye(4)
+        shift[:3, :3], shift[:3, 3] = pin.rpy.rpyToMatrix(0.0, 0.0, state.shift[3]), state.shift[:3]
+        if isfinite(self._history.newest):
+            jump = shift @ np.linalg.inv(self._shift)
+            self._history.carry(jump)
+            self._mapper.carry(jump)
+            self._inspector.forget_world()
+        self._jumps, self._shift, self._jumped_at = state.jumps, shift, state.time
+
+    def _follow_prior(self, now: float) -> bool:
+        """The field is stamped as new only if no scan was ever mapped: no sensor has died."""
+        is_idle = now - self._mapped_at > self._robot.config.safety.map_timeout
+        is_due = is_idle and now - self._followed_at >= _PRIOR_PERIOD
+        if self._settings.prior is None or self._health.is_needed or not is_due:
+            return False
+        time = self._mapped_at if isfinite(self._mapped_at) else now
+        self._mapper.follow(self._pose_now(self._robot.config.lidar)[:3, 3], time)
+        self._followed_at = now
+        return True
+
+    def _pose_now(self, sensor: str) -> Floats:
+        link = sensor if sensor in self._frames else self._robot.base_link
+        return self._viewpoints.pose(self._history.latest(), link, self._mounts.get(sensor))
 
     def _take_due(self) -> list[_Waiting]:
         """The newest scan of each sensor that the states have caught up with, oldest first."""
@@ -196,14 +247,14 @@ class EsdfBuilder:
             due.values(), key=lambda w: (w.scan.time, w.scan.frame != lidar, w.scan.frame)
         )
 
-    def _map(self, waiting: _Waiting, configuration: Floats | None) -> bool:
+    def _look(self, waiting: _Waiting, configuration: Floats | None) -> Look | None:
         scan, robot = waiting.scan, self._robot
-        if configuration is None:
+        if configuration is None or (scan.frame == WORLD_FRAME and scan.time < self._jumped_at):
             self.drops[Drop.NO_STATE] += 1
-            return False
+            return None
         link, mount, cloud_pose, sweep = scan.frame, waiting.mount, None, None
         if mount is not None:
-            link = robot.base_link
+            link, self._mounts[scan.frame] = robot.base_link, mount
         elif link == WORLD_FRAME:
             link, cloud_pose = robot.config.lidar, np.eye(4)
         elif link == robot.base_link:
@@ -218,19 +269,19 @@ class EsdfBuilder:
             sweep=sweep,
             cloud_pose=cloud_pose,
         )
-        name, origin = self._health.name_of(scan.frame), np.zeros(3)
-        if cloud_pose is not None:
-            origin = (np.linalg.inv(cloud_pose) @ viewpoint.sensor_pose)[:3, 3].copy()
+        name, stance = self._health.name_of(scan.frame), self._viewpoints.stance(configuration)
         points = np.array(scan.points, np.float64, order="C")
-        sample, log_range = sample_returns(points, origin, self._settings.min_range)
-        if name not in self._screenings:
-            self._screenings[name] = Screening(self._cameras.get(name))
-        trouble = self._screenings[name].trouble(sample, log_range, configuration)
-        self._health.judge(name, trouble)
-        if trouble:
+        robot_then = configuration, stance.base, stance.feet
+        return Look(name, scan.time, points, viewpoint, *robot_then, waiting.tf_error)
+
+    def _map(self, scan: Scan, look: Look) -> bool:
+        self._health.judge(look.name, None if look.is_idle else look.trouble, look.remark)
+        for box in look.trails:
+            self._mapper.erase(box.padded(self._settings.body_padding))
+        if look.trouble:
             self.drops[Drop.UNFIT] += 1
             return False
-        self._mapper.insert(points, viewpoint, scan.time, scan.offsets)
+        self._mapper.insert(look.points, look.viewpoint, scan.time, scan.offsets)
         self.scans_used += 1
         return True
 

@@ -4,6 +4,8 @@ The band that a LiDAR sees narrows as the robot nears, so the head and feet of a
 of it while they are still there. They go with the part in view, if that has shown itself to move:
 it came into space that was seen to be free, and has left again. What stood there before it came,
 or from the first look on, stays.
+
+Glass and black surfaces return nothing, so rays with no return clear only what was seen to move.
 """
 
 import numpy as np
@@ -36,9 +38,11 @@ def clear(cells: Cells, sight: Sight, rays: Rays, source: Source, odds: Odds) ->
             height = cell.z + cells.sums[row].z / cells.sums[row].weight
             x, y, z = patch.x - sensor[0], patch.y - sensor[1], height - sensor[2]
             point = x * metres, y * metres, z * metres
-            depth = seen_behind(sight, rays, point, patch.half_height * metres)
+            depth = seen_behind(sight, rays, point, patch.half_height * metres, cell.has_moved)
             if depth <= 0.0:
                 continue
+            if depth > _GONE and not cell.has_moved:
+                _mark_around(cells, row, int(_WIDTH / 2 / metres))
             was_occupied = cells.is_occupied[row]
             _step_down(cells, row, odds)
             if was_occupied and not cells.is_occupied[row] and depth > _GONE:
@@ -91,6 +95,19 @@ def mark_moving(cells: Cells, arrivals: Floats, resolution: float) -> None:
         if cells.is_live[row]:
             i, j, _ = voxel_of(cells, row)
             cells.state[row].has_moved |= is_near[i, j]
+
+
+@lean_kernel
+def _mark_around(cells: Cells, gone: int, radius: int) -> None:
+    """What stood over, under or within `radius` [voxels] of a surface that has `gone` may have
+    moved with it."""
+    i, j, _ = voxel_of(cells, gone)
+    for x in range(i - radius, i + radius + 1):
+        for y in range(j - radius, j + radius + 1):
+            for z in range(cells.row_at.shape[2]):
+                row = row_near(cells, float(x), float(y), float(z))
+                if row != NONE:
+                    cells.state[row].has_moved = True
 
 
 @inlined

@@ -1,5 +1,6 @@
 """The self and door filters: returns that are not obstacles."""
 
+from collections.abc import Sequence
 from math import inf, sqrt
 from typing import NamedTuple
 
@@ -26,6 +27,14 @@ class PosedShapes(NamedTuple):
 NO_BODY = PosedShapes(np.empty(0, np.int64), np.empty((0, 3)), np.empty((0, 4, 4)))
 
 
+def with_boxes(body: PosedShapes, boxes: Sequence[Box]) -> PosedShapes:
+    return PosedShapes(
+        np.append(body.kind, np.full(len(boxes), Kind.BOX.value)),
+        np.concatenate((body.half_size, [box.half_size for box in boxes])),
+        np.concatenate((body.pose, [box.pose for box in boxes])),
+    )
+
+
 @kernel
 def mark_body(
     rays: Rays, points: Floats, sensor_pose: Floats, body: PosedShapes, padding: float
@@ -34,7 +43,7 @@ def mark_body(
 
     The points are as the sensor took them, as the body moves with it through a sweep.
     """
-    balls, low, high = _balls_round(body, padding)
+    balls, low, high = balls_round(body, padding)
     for ray in range(len(points)):
         x, y, z = turn(sensor_pose, (points[ray, 0], points[ray, 1], points[ray, 2]))
         x, y, z = x + sensor_pose[0, 3], y + sensor_pose[1, 3], z + sensor_pose[2, 3]
@@ -52,7 +61,7 @@ def mark_leaf(rays: Rays, sensor: Floats, leaf: Box) -> None:
 
 
 @kernel
-def _balls_round(body: PosedShapes, padding: float) -> tuple[Floats, Floats, Floats]:
+def balls_round(body: PosedShapes, padding: float) -> tuple[Floats, Floats, Floats]:
     """The (4, m) centres and radii of balls round the padded shapes, and the corners of a box
     that holds them all."""
     balls, low, high = np.empty((4, len(body.kind))), np.full(3, inf), np.full(3, -inf)
@@ -70,13 +79,13 @@ def _touches(body: PosedShapes, balls: Floats, point: Point, padding: float) -> 
     for n in range(len(body.kind)):
         x, y, z = point[0] - balls[0, n], point[1] - balls[1, n], point[2] - balls[2, n]
         is_near = x * x + y * y + z * z <= balls[3, n] ** 2
-        if is_near and _squared_distance(body, n, point) <= padding * padding:
+        if is_near and squared_distance(body, n, point) <= padding * padding:
             return True
     return False
 
 
 @inlined
-def _squared_distance(body: PosedShapes, shape: int, point: Point) -> float:
+def squared_distance(body: PosedShapes, shape: int, point: Point) -> float:
     """From a point to a solid shape; zero inside it."""
     half, (x, y, z) = body.half_size[shape], to_local(body.pose[shape], point)
     if body.kind[shape] == Kind.SPHERE.value:

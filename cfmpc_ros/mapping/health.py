@@ -49,17 +49,13 @@ class RangeHealth:
         self._config = config
         self._lidar_frames = {WORLD_FRAME, base}
         self._cameras = {camera.link: name for name, camera in config.cameras.items()}
-        self._is_needed = config.safety.needs_map and config.mpc.avoid_obstacles
+        self.is_needed = config.safety.needs_map and config.mpc.avoid_obstacles
         self._timeout, self._uptime = config.safety.map_timeout, 0.0
         self._sensors: dict[str, SensorHealth] = {}
-        if self._is_needed and getattr(settings, "needs_lidar", False):
+        if self.is_needed and settings.needs_lidar:
             self._sensors[config.lidar] = SensorHealth(0.0)
         self._stray: tuple[float, Trouble] | None = None
         self._findings: dict[str, Finding] = {}
-
-    @property
-    def has_heard(self) -> bool:
-        return any(sensor.heard_at > -inf for sensor in self._sensors.values())
 
     def advance(self, duration: float) -> None:
         self._uptime += duration
@@ -101,7 +97,7 @@ class RangeHealth:
     def findings(self) -> list[Finding]:
         since = self._uptime - self._timeout
         failed = [name for name in self.lost() if self._sensors[name].fitted_at < since]
-        is_blind = self._is_needed and len(failed) == len(self._sensors)
+        is_blind = self.is_needed and len(failed) == len(self._sensors)
         findings = {}
         for name, sensor in self._sensors.items():
             topic = self._config.cloud_topic(name)

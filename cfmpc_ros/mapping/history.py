@@ -6,6 +6,7 @@ from math import inf
 
 import numpy as np
 import pinocchio as pin
+from scipy.spatial.transform import Rotation
 
 from cfmpc_ros.core.arrays import Floats
 
@@ -25,6 +26,10 @@ class History:
         """The time of the last configuration [s], or minus infinity."""
         return self._times[-1] if self._times else -inf
 
+    def latest(self) -> Floats:
+        """The last configuration. There must be one."""
+        return self._normalised(-1)
+
     def add(self, time: float, configuration: Floats) -> None:
         """Appends it, or replaces the last at a repeated time. One out of order is left out."""
         if time > self.newest:
@@ -32,6 +37,15 @@ class History:
             self._configurations.append(configuration)
         elif time == self.newest:
             self._configurations[-1] = configuration
+
+    def carry(self, jump: Floats) -> None:
+        """Takes them all into the world's frame after a (4, 4) `jump`."""
+        if self._configurations:
+            moved = np.array(self._configurations)
+            moved[:, :3] = moved[:, :3] @ jump[:3, :3].T + jump[:3, 3]
+            turn = Rotation.from_matrix(jump[:3, :3])
+            moved[:, 3:7] = (turn * Rotation.from_quat(moved[:, 3:7])).as_quat()
+            self._configurations = deque(moved, self._times.maxlen)
 
     def clear(self) -> None:
         self._times.clear()

@@ -144,9 +144,14 @@ def _returns_around(sight: Sight, rays: Rays, silent: int) -> tuple[float, bool]
 
 
 @inlined
-def seen_behind(sight: Sight, rays: Rays, point: Point, half_height: float) -> float:
+def seen_behind(
+    sight: Sight, rays: Rays, point: Point, half_height: float, trusts_silence: bool
+) -> float:
     """How far all rays get behind a surface, or 0 if it may still be there. It reaches
-    `half_height` above and below `point`, which is from the sensor along the world's axes [m]."""
+    `half_height` above and below `point`, which is from the sensor along the world's axes [m].
+
+    A ray with no return counts as having passed only if it `trusts_silence`.
+    """
     distance, azimuth, elevation = polar(point[0], point[1], point[2])
     column, row = _pixel(azimuth, elevation)
     sides, least = 0, inf
@@ -161,7 +166,7 @@ def seen_behind(sight: Sight, rays: Rays, point: Point, half_height: float) -> f
                 # The floor in front of a low point hides nothing.
                 if rays.ending[ray] != Ending.FLOOR.value:
                     return 0.0
-            elif turn != 0:
+            elif turn != 0 and (trusts_silence or not _is_silent(rays, ray)):
                 least = min(least, behind)
                 sides |= _sides(turn, (rays.elevation[ray] - elevation) * distance, half_height)
     return least if sides == _EVERY_SIDE else 0.0

@@ -15,12 +15,14 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Shape
 
 
-class _Stance(NamedTuple):
+class Stance(NamedTuple):
     """What all the scans of one instant share."""
 
     configuration: bytes
     body: PosedShapes
     ground: Plane  # from the world's origin
+    base: Floats  # (4, 4)
+    feet: Floats  # (4, 3)
 
 
 class Viewpoints:
@@ -32,7 +34,7 @@ class Viewpoints:
         self.set_body(body)
 
     def set_body(self, body: Sequence[Shape]) -> None:
-        self._stance: _Stance | None = None
+        self._stance: Stance | None = None
         frames = [self._robot.frame(shape.link) for shape in body]
         feet = [self._robot.frame(foot) for foot in self._robot.feet]
         self._frames = sorted({*frames, *feet})
@@ -50,22 +52,39 @@ class Viewpoints:
 
     def at(self, configuration: Floats, pose: Floats, **rest: Any) -> Viewpoint:
         """Of the sensor at that (4, 4) `pose`, with the `rest` of its fields as given."""
-        if self._stance is None or configuration.tobytes() != self._stance.configuration:
-            self._stance = self._pose_body(configuration)
-        height, slope_x, slope_y = self._stance.ground.seen_from(pose[:3, 3])
+        stance = self.stance(configuration)
+        height, slope_x, slope_y = stance.ground.seen_from(pose[:3, 3])
         return Viewpoint(
-            pose, height + pose[2, 3], self._stance.body, ground_slope=(slope_x, slope_y), **rest
+            pose, height + pose[2, 3], stance.body, ground_slope=(slope_x, slope_y), **rest
         )
 
-    def _pose_body(self, configuration: Floats) -> _Stance:
+    def stance(self, configuration: Floats) -> Stance:
+        if self._stance is None or configuration.tobytes() != self._stance.configuration:
+            self._stance = self._pose_body(configuration)
+        return self._stance
+
+    def _pose_body(self, configuration: Floats) -> Stance:
         self._place(configuration)
         links = np.array([self._poses[frame].homogeneous for frame in self._frames])
         feet = links[self._frame_of_foot, :3, 3]
         poses = links[self._frame_of_shape] @ self._placements
         body = PosedShapes(self._kinds, self._half_sizes, poses)
-        return _Stance(self._placed, body, self._feet.ground(feet))
+        base = self.pose(configuration, self._robot.base_link)
+        return Stance(self._placed, body, self._feet.ground(feet), base, feet)
 
     def _place(self, configuration: Floats) -> None:
         if (key := configuration.tobytes()) != self._placed:
             pin.framesForwardKinematics(self._robot.tree, self._data, configuration)
             self._placed = key
+
+
+def trunk_outline(robot: RobotModel, body: Sequence[Shape]) -> Floats:
+    """The (2, 2) least and greatest x and y of the shapes that are fixed to the base [m]."""
+    corners = [np.zeros(2)]
+    for shape in body:
+        index, placement = robot.attachment(shape.link)
+        if index == 0:
+            pose = placement @ shape.placement
+            reach = np.abs(pose[:2, :3]) @ shape.half_size
+            corners += [pose[:2, 3] - reach, pose[:2, 3] + reach]
+    return np.array([np.min(corners, axis=0), np.max(corners, axis=0)])

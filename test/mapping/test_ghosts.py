@@ -64,6 +64,19 @@ def test_what_leaves_clears_in_half_a_second_with_nothing_behind_it(scene, dista
     assert not scene.voxels
 
 
+@pytest.mark.parametrize("step", [0.0, 0.03])
+def test_a_surface_that_returns_nothing_any_more_is_remembered(scene, step):
+    pane = Box((0.05, 1.0, 1.6), (2.0, 0.0, 0.8))
+    for n in range(12):
+        scene.look([pane], scene.trot(step * n))
+    seen = scene.voxels
+    for n in range(12, 24):
+        sensor = scene.trot(step * n)
+        is_lost = np.isfinite(pane.ranges(sensor[:3, 3], BEAMS @ sensor[:3, :3].T))
+        scene.look([], sensor, beams=BEAMS[~is_lost])
+    assert len(seen) > 80 and scene.voxels == seen
+
+
 def test_a_person_leaves_no_head_or_feet_behind_as_the_robot_nears(scene):
     scene.look([person(0.0)], scene.trot(0.0), times=5)
     for time in np.arange(0.0, 5.0, PERIOD):

@@ -1,10 +1,14 @@
+from dataclasses import replace
 from unittest.mock import Mock
 
 import numpy as np
 import pinocchio as pin
 import pytest
+from bag_helpers import transform
 
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.frames import PendingError
+from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.nodes.factory import RAW_FACTORY, to_bytes
 from cfmpc_ros.nodes.locator import Locator
 from cfmpc_ros.recording.transforms import TransformTree
@@ -26,3 +30,29 @@ def test_frames_on_the_robot_go_by_its_state_and_not_by_the_joints_on_tf(robot):
     for frame in ("base", "tip"):
         with pytest.raises(InputError, match="whose state has not come"):
             locator.in_world(frame, 0.0, None)
+
+
+def test_a_stamp_that_tf_does_not_cover_is_never_placed_by_the_newest_in_silence(robot):
+    host = Mock()
+    locator, warning = Locator(host, robot), host.node.get_logger().warning
+    for time in (1.0, 2.0):
+        locator._receive(to_bytes(transform(time, (time, 0, 0, 0, 0, 0), "map", "odom")))
+    warning.reset_mock()
+    scan = Scan(1.5, "map", np.zeros((1, 3), np.float32))
+    assert locator.place(scan)[0].points[0] == pytest.approx([-1.5, 0.0, 0.0])
+    with pytest.raises(PendingError, match=r"ends at 2\.000 s"):
+        locator.place(replace(scan, time=2.1))
+    with pytest.raises(InputError, match=r"begins at 1\.000 s"):
+        locator.place(replace(scan, time=0.9))
+    assert locator.in_world("map", 2.1, None)[0, 3] == -2.0
+    assert "The newest is used" in warning.call_args.args[0]
+    with pytest.raises(InputError, match="still published"):
+        locator.in_world("map", 3.0, None)
+
+
+def test_a_sensors_mount_in_tf_goes_to_the_builder_with_its_scan(robot):
+    locator, lidar = Locator(Mock(), robot), robot.config.lidar
+    scan = Scan(1.0, lidar, np.ones((1, 3), np.float32))
+    assert locator.place(scan)[1] is None
+    locator._receive_static(to_bytes(transform(0.0, (0.1, 0.2, 0.3, 0, 0, 0), "base", lidar)))
+    assert locator.place(scan)[1][:3, 3] == pytest.approx([0.1, 0.2, 0.3])

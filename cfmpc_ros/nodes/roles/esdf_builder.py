@@ -9,6 +9,8 @@ from rclpy.validate_topic_name import validate_topic_name
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.findings import Finding, Level
+from cfmpc_ros.core.frames import PendingError
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.builder import Drop, EsdfBuilder
 from cfmpc_ros.mapping.cloud import decode_scan
@@ -17,6 +19,7 @@ from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.displays.display import Display
 from cfmpc_ros.nodes.displays.voxels import occupied_cloud, slice_cloud
 from cfmpc_ros.nodes.factory import from_bytes
+from cfmpc_ros.nodes.health import Alarm
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.inputs import CollisionModels, StateInput
 from cfmpc_ros.nodes.locator import Locator
@@ -31,6 +34,7 @@ from cfmpc_ros.settings.config import Config
 _DISPLAY_RATE = 5.0  # [Hz]
 _STATE_PERIOD = 0.01  # [s]
 _MOST_FIELDS = 30.0  # [Hz]
+_USES = ["map", "cameras", "safety.needs_map", "safety.map_timeout", "mpc.avoid_obstacles"]
 
 
 class BuilderOptions(Options):
@@ -48,6 +52,10 @@ class EsdfBuilderNode:
         self._builder = EsdfBuilder(robot, body, robot.config.map)
         # The newest in each frame that is not yet mapped, and its mount.
         self._scans: dict[str, tuple[Scan, Floats | None]] = {}
+        self._unplaced: dict[str, Scan] = {}  # the oldest in each frame that waits for TF
+        self._patience = robot.config.map.history  # [s] for which it may
+        self._findings: list[Finding] = []
+        self._logger = host.node.get_logger()
         self._field: DistanceField | None = None  # the newest
         self._time = -math.inf  # of the newest state
         self._mapped_at = -math.inf  # that time, when the newest field was made
@@ -82,6 +90,9 @@ class EsdfBuilderNode:
                 self._locator.forget_motion()
             self._time = state.time
             self._builder.add_state(state)
+            self._tell(self._builder.findings())
+        for scan in list(self._unplaced.values()):
+            self._place(scan)
         if not self._is_due():
             return None
         scans, self._scans = self._scans, {}
@@ -128,14 +139,43 @@ class EsdfBuilderNode:
 
     def _receive_cloud(self, data: bytes) -> None:
         try:
-            message = from_bytes(data, topics.POINTS.type_name)
-            placed = self._locator.place(decode_scan(message))
+            scan = decode_scan(from_bytes(data, topics.POINTS.type_name))
         except InputError as error:
-            self._builder.drops[Drop.REFUSED] += 1
-            raise InputError(f"points: {error}") from None
-        if message.header.frame_id in self._scans:
+            raise self._refusal(error) from None
+        self._place(scan)
+
+    def _place(self, scan: Scan) -> None:
+        """One that is ahead of TF waits for it, as the newest transform would misplace it."""
+        if self._unplaced.get(scan.frame) is scan:
+            del self._unplaced[scan.frame]
+        try:
+            placed = self._locator.place(scan)
+        except PendingError as error:
+            if max(error.lateness, self._time - scan.time) > self._patience:
+                raise self._refusal(error) from None
+            if self._unplaced.setdefault(scan.frame, scan) is not scan:
+                self._builder.drops[Drop.SUPERSEDED] += 1
+            return
+        except InputError as error:
+            raise self._refusal(error) from None
+        if scan.frame in self._scans:
             self._builder.drops[Drop.OVERTAKEN] += 1
-        self._scans[message.header.frame_id] = placed
+        self._scans[scan.frame] = placed
+
+    def _refusal(self, error: InputError) -> InputError:
+        text = str(error)
+        self._builder.refuse(text[:1].upper() + text[1:])
+        return InputError(f"points: {text}")
+
+    def _tell(self, findings: list[Finding]) -> None:
+        """Logs what is new, and makes the worst the node's alarm."""
+        troubles = [finding for finding in findings if finding.level > Level.OK]
+        if troubles != self._findings:
+            for finding in troubles:
+                if finding not in self._findings:
+                    self._logger.warning(f"{finding.input}: {finding}")
+            self._findings, worst = troubles, max(troubles, key=lambda f: f.level, default=None)
+            self._health.alarm = Alarm(str(worst), worst.level == Level.FAULT) if worst else None
 
     def _count_scans(self) -> None:
         counts = self._health.counts
@@ -156,7 +196,7 @@ def run(host: Host) -> None:
             validate_topic_name(name)
         except InvalidTopicNameException:
             raise InputError(f'parameters: points: "{name}" is no topic name. Mend it.') from None
-    robot = RobotModel(parameters.config(options, uses=["map", "cameras"]))
+    robot = RobotModel(parameters.config(options, uses=_USES))
     node = EsdfBuilderNode(host, robot, options)
     parameters.on_change(node.change_options)
     node.spin(host)
