@@ -17,6 +17,7 @@ from cfmpc_ros.replay.rig import Mount, Rig
 from cfmpc_ros.replay.streams import UNNAMED, Kind, Stream
 from cfmpc_ros.replay.topics import listing
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.settings.config import Config
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.sensors import Camera
 
@@ -84,8 +85,7 @@ class Chooser:
         faults = [] if sources.clouds else self._no_poses(options)
         # A cloud in the world's frame has no ranges to judge.
         clouds = [c for c in sources.clouds or self._clouds if not sources.rig.is_world(c.names[0])]
-        ranges = self._settings.model_copy(update={"min_range": sources.settings.min_range})
-        if clouds and (fault := topics.range_fault(self._index, clouds, ranges)):
+        if clouds and (fault := topics.range_fault(self._index, clouds, self._settings)):
             (sources.notes if sources.joints and sources.clouds else faults).append(fault)
         if faults:
             raise InputError(
@@ -204,7 +204,7 @@ class Chooser:
         has_clock = len(self._clouds) == 1 and first.stamped.last > first.stamped.first
         by_bag_time = self._request.bag_time or bool(first.restarts)
         by_bag_time |= not has_clock and sum(cloud.count for cloud in self._clouds) > 1
-        settings = _for_a_fixed_sensor(self._settings)
+        settings = _for_a_fixed_sensor(self._robot.config)
         return Sources(rig, settings, self._clouds, {}, is_fixed=True, by_bag_time=by_bag_time)
 
     def _other_robot(self) -> list[str]:
@@ -223,16 +223,14 @@ class Chooser:
         return [*dict.fromkeys(faults), cure]
 
 
-def _for_a_fixed_sensor(settings: MapSettings) -> MapSettings:
-    """Changes only what has its default."""
-    defaults, changes = MapSettings(), {}
-    if settings.min_range == defaults.min_range:  # it is a self filter, and there is none
-        changes["min_range"] = 0.0
-    if settings.vertical_reach == defaults.vertical_reach:  # a camera's z points forward
-        changes["vertical_reach"] = max(
-            min(settings.reach, settings.tallest), settings.vertical_reach
-        )
-    return settings.model_copy(update=changes)
+def _for_a_fixed_sensor(config: Config) -> MapSettings:
+    """A camera's z points forward, so the window is a cube, unless its height has been set."""
+    settings = config.map
+    is_default = settings.vertical_reach == MapSettings().vertical_reach
+    if not is_default or config.was_changed("map.vertical_reach"):
+        return settings
+    reach = max(min(settings.reach, settings.tallest), settings.vertical_reach)
+    return settings.model_copy(update={"vertical_reach": reach})
 
 
 def _mount(transform: Transform) -> Mount:

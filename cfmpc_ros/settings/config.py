@@ -128,6 +128,10 @@ class Config(Section):
         names = [name for name, camera in self.cameras.items() if camera.link == frame]
         return f"points/{names[0]}" if names else "points"
 
+    def was_changed(self, key: str) -> bool:
+        """Whether a dotted key was set after the file was read, even to the value that it had."""
+        return f"{key}." in self._sources
+
     def fault(self, key: str, text: str) -> InputError:
         """An error that names a dotted key, and what last set it, a part of it or its section."""
         path = key.partition("[")[0] + "."

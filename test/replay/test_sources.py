@@ -182,9 +182,17 @@ def test_clouds_with_no_poses_are_mapped_in_the_sensors_frame(replay, count):
     assert wall_error(done, sensor) < 0.04
 
 
-def test_a_fixed_sensor_keeps_even_its_nearest_returns(replay):
-    done = replay([("/scan", EPOCH, cloud(EPOCH, [[0.25, 0.05, 0.05]] * 9))])
-    assert query(done.map.field, [0.25, 0.45, 0.05])[0] == pytest.approx(0.4, abs=0.03)
+@pytest.mark.parametrize(("flags", "distance"), [((), 0.6), (("--set", "map.min_range=0.2"), 0.4)])
+def test_a_fixed_sensors_housing_is_left_out_as_the_setting_says(replay, flags, distance):
+    points = [[0.25, 0.05, 0.05], [0.25, 1.05, 0.05]] * 9
+    done = replay([("/scan", EPOCH, cloud(EPOCH, points))], *flags)
+    assert query(done.map.field, [0.25, 0.45, 0.05])[0] == pytest.approx(distance, abs=0.03)
+
+
+def test_a_fixed_sensors_window_is_a_cube_unless_its_height_is_set(replay):
+    cube = replay([("/scan", EPOCH, cloud(EPOCH, [[1.0, 0.0, 0.0]] * 9))])
+    flat = replay(cube.bag, "--set", "map.vertical_reach=1.5")
+    assert cube.map.field.distance.shape[2] > 2 * flat.map.field.distance.shape[2]
 
 
 def test_two_sensors_that_nothing_joins_are_listed_with_the_flag(replay):
