@@ -6,7 +6,7 @@ What is learnt is only a box round it, which is forgotten when nothing returns f
 """
 
 from dataclasses import dataclass, field
-from math import dist, hypot
+from math import dist, hypot, inf
 
 import numpy as np
 
@@ -20,10 +20,12 @@ _MEMORY = 1.0  # [s] with no return, after which a thing is forgotten
 _AGAINST = 0.22  # [m] what is no farther from the robot's shapes lies against them
 _OVERHANG = 0.05  # [m] of what is on the robot's back, past its trunk
 _REACH = 0.5  # [m] what is first seen farther from them has come from elsewhere
-_WIDEST = 0.3  # [m] beside the robot; a person or a piece of a wall is wider
+_SLIM = 0.3  # [m] beside the robot; a person or a piece of a wall is wider
+_WIDEST = 0.7  # [m] of what is wider, and must keep its place tightly from its first sighting on
 _GROUNDED = 0.2  # [m] what comes this near to the floor stands on it
-_TRAVEL, _LONG_TRAVEL = 0.05, 1.0  # [m] that shows it, and the same for one from elsewhere
-_SLIP, _TIGHT_SLIP = 0.1, 0.02  # [m] that it may move on the robot meanwhile, for each of those
+# [m] of travel that shows it; the same for a wide thing, and for one from elsewhere
+_TRAVEL, _WIDE_TRAVEL, _LONG_TRAVEL = 0.05, 0.1, 1.0
+_SLIP, _TIGHT_SLIP = 0.1, 0.02  # [m] that it may move on the robot meanwhile, and for those two
 _SLIP_SHARE = 0.3  # and no more than this share of the travel
 _SETTLING = 1.0  # [s] after which what rests on the robot's back is learnt with no travel
 _MOST = 16  # things, of each kind
@@ -94,14 +96,15 @@ class Attachments:
         is_on_back = cluster["nearest"] < _AGAINST and bool(
             max(*(self._outline[0] - low[:2]), *(high[:2] - self._outline[1])) < _OVERHANG
         )
-        is_slim = hypot(*(high - low)[:2]) < _WIDEST and cluster["clearance"] > _GROUNDED
+        width = hypot(*(high - low)[:2]) if cluster["clearance"] > _GROUNDED else inf
+        is_wide = not (is_against or is_on_back or width < _SLIM)
         suspect = self._match(centre, time, cluster["nearest"] > _REACH)
-        if not (is_against or is_on_back or is_slim):
+        if is_wide and (suspect.is_foreign or width > _WIDEST):
             suspect.is_foreign, suspect.anchors = True, {}
             return
         box = Box((high - low) / 2, around.base.copy())
         box.pose[:3, 3] += around.base[:3, :3] @ (high + low) / 2
-        host = _travels_with(suspect, cluster, around, time)
+        host = _travels_with(suspect, cluster, around, time, is_wide=is_wide)
         is_resting = is_on_back and not suspect.is_foreign and time - suspect.since > _SETTLING
         if (host is not None or is_resting) and len(self.learnt) < _MOST:
             host = _BASE if host is None else host
@@ -129,14 +132,15 @@ class Attachments:
 
 
 def _travels_with(
-    suspect: _Suspect, cluster: np.void, around: Surroundings, time: float
+    suspect: _Suspect, cluster: np.void, around: Surroundings, time: float, *, is_wide: bool
 ) -> int | None:
     """Its host, once that is sure. Heights are left out: a LiDAR's beams set those of a post."""
     here = around.base @ np.append(cluster["centre"], 1.0)
     carried = {host: _host_pose(host, around) @ at for host, at in suspect.anchors.items()}
     travels = {host: dist(at[:2], suspect.start[:2]) for host, at in carried.items()}
     slips = {host: dist(at[:2], here[:2]) for host, at in carried.items()}
-    travel, slip = (_LONG_TRAVEL, _TIGHT_SLIP) if suspect.is_foreign else (_TRAVEL, _SLIP)
+    travel = _LONG_TRAVEL if suspect.is_foreign else _WIDE_TRAVEL if is_wide else _TRAVEL
+    slip = _TIGHT_SLIP if suspect.is_foreign or is_wide else _SLIP
     for host in carried:
         if travels[host] > travel and slips[host] < min(slip, _SLIP_SHARE * travels[host]):
             suspect.votes += 1

@@ -18,6 +18,7 @@ from cfmpc_ros.robot.model import RobotModel
 
 PERIOD = 0.1  # [s]
 CRATE = Box((0.6, 0.8, 1.0), (1.0, 2.5, 0.5))
+YARD = floor(), CRATE
 ALL = ("lidar", "front_camera", "rear_camera", "left_camera", "right_camera")
 EIGHT = np.radians(8.0)
 
@@ -25,7 +26,7 @@ EIGHT = np.radians(8.0)
 class Rig:
     """A robot that glides over a scene. `mounts` are its sensors' true poses in the URDF's."""
 
-    def __init__(self, robot, links=ALL, scene=(floor(), CRATE), **changes):
+    def __init__(self, robot, links=ALL, scene=YARD, **changes):
         self.robot = RobotModel(robot.config.changed(changes, "test")) if changes else robot
         self.builder = EsdfBuilder(self.robot, robot.urdf.shapes, self.robot.config.map)
         self.links, self.scene, self.mounts, self.carried = links, list(scene), {}, []
@@ -217,8 +218,8 @@ def test_a_mount_on_which_tf_and_the_urdf_disagree_is_named(robot, yaw, level):
     assert found.level == level and ("TF" in found.cause) == bool(level)
 
 
-def mast_at(x, y):
-    return lambda base_x: Box((0.04, 0.04, 0.5), (base_x + x, y, 0.85))
+def mast_at(x, y, width=0.04):
+    return lambda base_x: Box((width, width, 0.5), (base_x + x, y, 0.85))
 
 
 def test_a_mast_on_the_back_never_enters_the_map(robot):
@@ -231,12 +232,12 @@ def test_a_mast_on_the_back_never_enters_the_map(robot):
     assert "URDF lacks" in rig.troubles["points"].cause
 
 
-@pytest.mark.parametrize("place", [(-0.9, 0.0), (-0.3, 0.55)])
+@pytest.mark.parametrize("place", [(-0.9, 0.0), (-0.3, 0.55), (-1.1, 0.0, 0.4)])
 def test_a_boom_is_learnt_within_a_step_and_leaves_no_trail(robot, place):
     rig = Rig(robot, ["lidar"]).run(0.3)
     rig.carried.append(mast_at(*place))
     assert len(rig.run(0.3).phantoms)
-    assert not len(rig.run(0.3, speed=0.4).phantoms) and not len(rig.run(1, speed=1.0).phantoms)
+    assert not len(rig.run(0.4, speed=0.4).phantoms) and not len(rig.run(1, speed=1.0).phantoms)
     assert "URDF lacks" in rig.troubles["points"].cause and not len(rig.field.movers)
     rig.carried.clear()
     assert not rig.run(1.2).troubles
@@ -247,7 +248,7 @@ def test_a_boom_is_learnt_within_a_step_and_leaves_no_trail(robot, place):
     [
         (lambda _: Box((20.0, 0.1, 2.0), (0.0, -0.55, 1.0)), 0.5),
         (lambda _: Post(0.03, 2.0, (0.0, -0.53)), 0.0),
-        (lambda x: Post(0.25, 1.8, (x, -0.75)), 0.5),
+        (lambda x: Post(0.25, 1.8, (x + 0.03 * np.sin(20 * x), -0.75)), 0.5),
     ],
     ids=["wall", "post", "companion"],
 )
