@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 ScenarioData = dict[str, Any]
+TOP_SPEEDS = 1.0, 0.6, 1.0  # of the default trot: forward, left [m/s] and yaw rate [rad/s]
 
 
 def reach_variation(seed: int) -> ScenarioData:

@@ -30,10 +30,8 @@ class Verdict:
         return self.goals_met and not self.fell and self.contacts == 0
 
     @property
-    def reason(self) -> str:
-        """Why it passed or failed, in a few words."""
-        if self.passed:
-            return "every goal met, no contact, no fall"
+    def mishaps(self) -> list[str]:
+        """The fall and the contacts, each in a few words."""
         faults = []
         if self.fell:
             faults.append(f"fell at {self.fell_at:.2f} s")
@@ -43,6 +41,14 @@ class Verdict:
                 f"{self.contacts} contact{plural}, first {first.link} on {first.other} "
                 f"at {first.time:.2f} s"
             )
+        return faults
+
+    @property
+    def reason(self) -> str:
+        """Why it passed or failed, in a few words."""
+        if self.passed:
+            return "every goal met, no contact, no fall"
+        faults = self.mishaps
         if missed := sum(not goal.met for goal in self.goals):
             faults.append(f"{missed} of {len(self.goals)} goals missed")
         elif not self.goals_met:

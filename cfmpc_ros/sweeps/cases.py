@@ -25,7 +25,8 @@ from cfmpc_ros.settings.files import parse_yaml
 from cfmpc_ros.settings.presets import assignments_of
 from cfmpc_ros.sim.scenario import Scenario, configure, load_scenario, make_scenario
 from cfmpc_ros.sim.simulation import Simulation
-from cfmpc_ros.sweeps.families import FAMILIES, draw, parameters_of
+from cfmpc_ros.sweeps.alarms import Alarm, AlarmLog
+from cfmpc_ros.sweeps.families import FAMILIES, TRIALS, draw, kind_of, parameters_of
 
 MOST_CASES = 100_000
 _HOLD = 1.0  # [s] between two looks at the goals, both of which must find them met
@@ -54,6 +55,7 @@ class Case:
     flags: tuple[str, ...]  # of the `cfmpc run` that repeats it
     config: Config
     until_met: bool
+    kind: str = ""  # among its family's
 
     @property
     def key(self) -> str:
@@ -82,6 +84,9 @@ class Result(BaseModel):
     min_self_clearance: float | None = None
     duration: float = 0.0
     told: list[str] = []  # the outcomes that the robot reported
+    alarms: list[Alarm] = []
+    ending: str = ""  # of a family that has a `Trial`
+    figures: dict[str, float] = {}  # [m] likewise
 
 
 def list_cases(request: Request) -> list[Case]:
@@ -121,8 +126,8 @@ def _cases_of_row(
         config = config or configure(scenario, request.robot, assignments_of(preset) + settings)
         if seed == request.seeds[0]:
             vet_collision_model(build_collision_model(RobotModel(config)), config)
-        repeat = ("--seed", str(seed), *flags)
-        yield Case(subject, preset, varied, seed, scenario, repeat, config, request.until_met)
+        repeat, kind = ("--seed", str(seed), *flags), kind_of(subject, seed, parameters)
+        yield Case(subject, preset, varied, seed, scenario, repeat, config, request.until_met, kind)
 
 
 def _load(subject: str) -> Scenario:
@@ -146,9 +151,13 @@ def run_case(case: Case) -> Result:
 def _run(case: Case) -> Result:
     robot = RobotModel(case.config)
     simulation = Simulation(case.scenario, robot, case.seed)
-    next_look, were_met = _last_event(case.scenario) if case.until_met else math.inf, False
-    for _ in run_ticks(simulation, Stack(robot)):
-        if case.until_met and simulation.has_fallen:
+    stack, alarms = Stack(robot), AlarmLog(simulation)
+    trial = TRIALS[case.subject](simulation) if case.subject in TRIALS else None
+    next_look = _last_event(case.scenario) if case.until_met and not trial else math.inf
+    were_met = False
+    for _ in run_ticks(simulation, stack):
+        alarms.watch(stack.builder.findings)
+        if (trial and trial.watch()) or ((trial or case.until_met) and simulation.has_fallen):
             break
         if simulation.time >= next_look:
             verdict, next_look = simulation.verdict(), simulation.time + _HOLD
@@ -157,7 +166,7 @@ def _run(case: Case) -> Result:
             were_met = verdict.goals_met
     verdict = simulation.verdict()
     clearances = [c for c in (verdict.min_clearance, verdict.min_leaf_clearance) if c is not None]
-    return Result(
+    result = Result(
         passed=verdict.passed,
         goals_met=verdict.goals_met,
         touched=verdict.contacts > 0,
@@ -168,7 +177,14 @@ def _run(case: Case) -> Result:
         min_self_clearance=verdict.min_self_clearance,
         duration=simulation.time,
         told=[f"{o.task} {o.result} at {o.time:.2f} s: {o.reason}" for o in simulation.outcomes],
+        alarms=alarms.all(),
     )
+    if trial:
+        ending, failure, result.figures = trial.ruling()
+        failures = verdict.mishaps + [failure] * bool(failure)
+        result.passed, result.ending = not failures, "fell" if verdict.fell else ending
+        result.reason = "; ".join(failures) or ending
+    return result
 
 
 def _last_event(scenario: Scenario) -> float:

@@ -2,12 +2,14 @@
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from cfmpc_ros.core.errors import InputError, suggest
-from cfmpc_ros.sim import clutter, families
+from cfmpc_ros.sim import clutter, drops, families, input_faults
 from cfmpc_ros.sim.families import ScenarioData
+from cfmpc_ros.sim.simulation import Simulation
+from cfmpc_ros.sweeps.trials import DropTrial, FaultTrial, Trial
 
 _TROTS = [(0.8, 0, 0), (-0.5, 0, 0), (0, 0.4, 0), (0, -0.4, 0), (0, 0, 0.8), (0, 0, -0.8)]
 _WALKER_SPEEDS = (0.1, 5.0)  # [m/s]
@@ -36,6 +38,21 @@ FAMILIES: dict[str, Callable[..., ScenarioData]] = {
     "speeds": _speeds,
     "pushes": _pushes,
     "endurance": lambda seed: families.random_commands(seed, 300.0),
+    "faults": input_faults.random_input_fault,
+    "drops": drops.random_drop,
+    "lidar_drops": drops.random_drop_for_lidar,
+}
+# These families are not judged by their goals, and their seeds take their kinds in turn.
+TRIALS: dict[str, Callable[[Simulation], Trial]] = {
+    "faults": FaultTrial,
+    "drops": DropTrial,
+    "lidar_drops": DropTrial,
+}
+_KINDS: dict[str, Collection[str]] = {
+    "hurdles": clutter.HURDLES,
+    "faults": input_faults.FAULTS,
+    "drops": drops.DROPS,
+    "lidar_drops": drops.DROPS,
 }
 
 
@@ -46,11 +63,21 @@ def parameters_of(subject: str) -> set[str]:
     return set(inspect.signature(FAMILIES[subject]).parameters) - {"seed"}
 
 
+def kind_of(family: str, seed: int, parameters: dict[str, Any]) -> str:
+    """Empty if the family has none, or is left to choose. An unknown one is an `InputError`."""
+    kinds = list(_KINDS.get(family, ()))
+    if "kind" not in parameters:
+        return kinds[seed % len(kinds)] if family in TRIALS else ""
+    if (kind := str(parameters["kind"])) not in kinds:
+        raise InputError(f'{family}: there is no kind "{kind}". {suggest(kind, kinds)}')
+    return kind
+
+
 def draw(family: str, seed: int, parameters: dict[str, Any]) -> ScenarioData:
     """Raises an `InputError` for a bad parameter."""
-    kind, speed = str(parameters.get("kind", "wall")), parameters.get("speed", 1.0)
-    if kind not in clutter.HURDLES:
-        raise InputError(f'{family}: there is no kind "{kind}". {suggest(kind, clutter.HURDLES)}')
+    if kind := kind_of(family, seed, parameters):
+        parameters = parameters | {"kind": kind}
+    speed = parameters.get("speed", 1.0)
     if type(speed) not in (int, float) or not _WALKER_SPEEDS[0] <= speed <= _WALKER_SPEEDS[1]:
         raise InputError(
             "{}: speed is {}. Give {} to {} m/s.".format(family, speed, *_WALKER_SPEEDS)

@@ -47,6 +47,7 @@ class Ledger:
     def add(self, key: str, case: Case, result: Result) -> None:
         self.results[key] = result
         about = {"subject": case.subject, "preset": case.preset, "varied": dict(case.varied)}
+        about |= {"kind": case.kind} if case.kind else {}
         line = {"version": 1, "key": key, **about, "seed": case.seed, "result": result.model_dump()}
         with file_errors(self._path), self._path.open("a", encoding="utf-8") as file:
             file.write(json.dumps(line, default=str) + "\n")

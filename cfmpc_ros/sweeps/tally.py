@@ -28,7 +28,9 @@ _HEADINGS = (
     "clearance",
     "self",
     "time",
+    "no alarm",
 )
+_MOST_SEEDS = 5  # that are listed for an alarm
 _COLOURS = (BLUE, ORANGE, GREEN, RED, GREY)
 _PANELS = {"passed": "passed [%]", "untouched": "no contact [%]"}
 
@@ -54,14 +56,14 @@ def write_tally(folder: OutputFolder, runs: Sequence[Run]) -> str:
         varied = ", ".join(f"{key}={value}" for key, value in case.varied)
         rows[case.subject, varied, case.preset].append(run)
     with folder.replacing() as new:
-        text = _table(rows) + _failures(folder.path, runs)
+        text = _table(rows) + _kinds(rows) + _alarms(rows) + _failures(folder.path, runs)
         (new / TABLE).write_text(text, encoding="utf-8")
         (new / PLOT).write_text(render_svg(lambda figure: _draw(figure, rows)), encoding="utf-8")
     return text
 
 
 def _table(rows: Rows) -> str:
-    lines = [("", "preset", *_HEADINGS), ("---",) * (2 + len(_HEADINGS))]
+    lines = [("", "preset", *_HEADINGS)]
     for (subject, varied, preset), runs in rows.items():
         results = [result for _, _, result in runs]
         ended = [result for result in results if not result.crashed]
@@ -73,9 +75,65 @@ def _table(rows: Rows) -> str:
             _least([r.min_self_clearance for r in ended]),
         )
         time = f"{np.median([r.duration for r in results]):.1f} s"
-        name = _code(f"{subject} {varied}".strip()).replace("|", "\\|")
-        lines.append((name, preset, str(len(results)), *map(str, counts), *least, time))
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+        name, quiet = _code(f"{subject} {varied}".strip()), str(sum(not r.alarms for r in ended))
+        lines.append((name, preset, str(len(results)), *map(str, counts), *least, time, quiet))
+    return _markdown(lines)
+
+
+def _markdown(lines: Sequence[Sequence[str]]) -> str:
+    """A table, whose first line has the headings."""
+    cells = [[cell.replace("|", "\\|") for cell in line] for line in lines]
+    cells.insert(1, ["---"] * len(lines[0]))
+    return "".join(f"| {' | '.join(line)} |\n" for line in cells)
+
+
+def _title(row: tuple[str, str, str]) -> str:
+    return _code(", ".join(filter(None, row)))
+
+
+def _by_kind(runs: list[Run]) -> dict[str, list[Run]]:
+    kinds = defaultdict(list)
+    for run in runs:
+        kinds[run[1].kind].append(run)
+    return dict(sorted(kinds.items()))
+
+
+def _kinds(rows: Rows) -> str:
+    """For each row that is judged by a trial, a table of the endings and the range of figures."""
+    text = ""
+    for row, runs in rows.items():
+        endings = sorted({result.ending for _, _, result in runs} - {""})
+        figures = sorted({name for _, _, result in runs for name in result.figures})
+        if not endings:
+            continue
+        lines = [["kind", "runs", "passed", *endings, *figures]]
+        for kind, own in (_by_kind(runs) | {"all": runs}).items():
+            results = [result for _, _, result in own]
+            counts = [len(results), sum(r.passed for r in results)]
+            counts += [sum(r.ending == ending for r in results) for ending in endings]
+            spans = [_span([r.figures[f] for r in results if f in r.figures]) for f in figures]
+            lines.append([kind, *map(str, counts), *spans])
+        text += f"\n{_title(row)}:\n\n{_markdown(lines)}"
+    return text
+
+
+def _span(values: list[float]) -> str:
+    return f"{min(values):.2f} to {max(values):.2f} m" if values else ""
+
+
+def _alarms(rows: Rows) -> str:
+    """Each cause that the robot named, with the first seeds for which it did."""
+    lines = [["", "kind", "alarm", "cause", "runs", "seeds"]]
+    for row, runs in rows.items():
+        for kind, own in _by_kind(runs).items():
+            seeds = defaultdict(list)
+            for _, case, result in own:
+                for alarm in result.alarms:
+                    seeds[alarm.kind, alarm.cause].append(str(case.seed))
+            for (alarm_kind, cause), some in seeds.items():
+                listed = ", ".join(some[:_MOST_SEEDS] + ["…"] * (len(some) > _MOST_SEEDS))
+                lines.append([_title(row), kind, alarm_kind, _code(cause), str(len(some)), listed])
+    return f"\nAlarms:\n\n{_markdown(lines)}" if len(lines) > 1 else ""
 
 
 def _least(values: list[float | None]) -> str:

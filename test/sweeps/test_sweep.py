@@ -181,3 +181,15 @@ def test_rooms_have_their_obstacles_and_gaps(seed):
         if a not in shapes[-4:]:
             gap = coal.distance(*solid(a), *solid(b), coal.DistanceRequest(), coal.DistanceResult())
             assert gap > 1.099
+
+
+def test_table_names_the_cause_of_each_stop_and_how_each_kind_of_fault_ended(folder, monkeypatch):
+    lost = {"duration": 0.5, "sensors": [], "faults": [{"at": 0.1, "lose": "joint_states"}]}
+    monkeypatch.setitem(families.FAMILIES, "faults", lambda seed, kind: lost)
+    sweep("faults", "still.yaml", "--seeds", "1", "--jobs", "1")
+    spoiled, healthy = (line["result"]["alarms"] for line in lines(folder))
+    assert healthy == [] and 0.1 < spoiled[0]["time"] < 0.5
+    table = (folder / "out/table.md").read_text()
+    assert "| kind | runs | passed | damping | unasked motion |" in table
+    assert any("| damping |" in line and "joint states" in line for line in table.splitlines())
+    assert [line[-5:] for line in table.splitlines()[2:4]] == ["| 0 |", "| 1 |"]
