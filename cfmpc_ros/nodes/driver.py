@@ -17,8 +17,7 @@ from cfmpc_ros.nodes.joint_wire import JointReader, JointWriter, read_command
 from cfmpc_ros.nodes.roster import STAMP_ROUNDING
 from cfmpc_ros.recording import messages
 from cfmpc_ros.recording.object_messages import door_message, read_gripper
-from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.sim.simulation import Observation
+from cfmpc_ros.sim.simulation import Observation, Simulation
 
 _CLOCK_RATE = 50.0  # [Hz] in real time, while the joint states tell the time too
 _FRAME_RATE = 20.0  # [Hz] as is `robot_state_publisher`'s
@@ -27,7 +26,8 @@ _DOOR_READERS = 2  # the MPC and the ESDF builder
 
 
 class Driver:
-    def __init__(self, host: Host, robot: RobotModel, *, real_time: bool) -> None:
+    def __init__(self, host: Host, simulation: Simulation, *, real_time: bool) -> None:
+        robot = simulation.robot
         self.estimate: Odometry | None = None  # the controller's newest, if it makes any
         self._robot, self._is_estimated = robot, robot.config.estimator.enabled
         self._joint_command: JointCommand | None = None  # the newest
@@ -50,7 +50,7 @@ class Driver:
             self._readers[self._odom] = _STATE_READERS
             self._base_frame = FramePublisher(host, robot, _FRAME_RATE)
         self._frames = FramePublisher(host, robot, _FRAME_RATE)
-        self._frames.describe()
+        self._frames.describe(simulation.scenario.mounts_in_tf(robot))
         host.subscribe(topics.GRIPPER_COMMAND, self._receive_gripper)
         self.answers = host.subscribe(topics.JOINT_COMMANDS, self._receive_command, is_needed=True)
 

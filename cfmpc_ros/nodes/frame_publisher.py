@@ -1,5 +1,9 @@
 """Sends the robot's frames on TF."""
 
+from collections.abc import Mapping
+
+import pinocchio as pin
+
 from cfmpc_ros.core.schedule import Metronome
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.nodes import topics
@@ -21,12 +25,13 @@ class FramePublisher:
         if self._frames is None:
             host.node.get_logger().warning(f"TF is not sent: {why_no_tf()}")
 
-    def describe(self) -> None:
-        """Sends what never changes, as `robot_state_publisher` would."""
+    def describe(self, mounts: Mapping[str, pin.SE3] | None = None) -> None:
+        """Sends what never changes, as `robot_state_publisher` would. `mounts` move its links."""
         text = FACTORY.make(topics.DESCRIPTION.type_name, data=robot_description(self._robot))
         self._host.publisher(topics.DESCRIPTION).publish(text)
         if self._frames:
-            self._host.publisher(topics.TF_STATIC).publish(to_bytes(self._tree.static_message()))
+            fixed = self._tree.static_message(mounts)
+            self._host.publisher(topics.TF_STATIC).publish(to_bytes(fixed))
 
     def publish(self, state: RobotState, *, with_base: bool = True, with_joints: bool) -> None:
         """To be called with every state."""

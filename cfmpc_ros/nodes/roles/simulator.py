@@ -54,7 +54,7 @@ class SimulatorOptions(Options):
 class SimulatorNode:
     def __init__(self, host: Host, simulation: Simulation, options: SimulatorOptions) -> None:
         self._host, self._simulation, self._options = host, simulation, options
-        self._driver = Driver(host, simulation.robot, real_time=options.real_time)
+        self._driver = Driver(host, simulation, real_time=options.real_time)
         self._pilot = Pilot(host, simulation.operator)
         host.subscribe(topics.OUTCOME, self._receive_outcome)
         host.subscribe(topics.STATUS, self._receive_status)
