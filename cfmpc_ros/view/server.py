@@ -1,4 +1,4 @@
-"""The page's server, which only this computer can reach."""
+"""The page's server, which only this computer can reach, and only from the page itself."""
 
 import io
 import math
@@ -12,6 +12,8 @@ from typing import Any
 
 import viser
 
+from cfmpc_ros.view.guard import guarding
+
 _LOOPBACK = "127.0.0.1"
 _BRAND_COLOUR = (31, 98, 168)
 _RELOAD = 3.0  # [s] a page that has been gone for less may be reloading
@@ -21,7 +23,7 @@ class Server(viser.ViserServer):
     """It takes the first free port from the one that it is given."""
 
     def __init__(self, port: int) -> None:
-        with redirect_stdout(io.StringIO()):  # viser prints a banner
+        with redirect_stdout(io.StringIO()), guarding():  # viser prints a banner
             super().__init__(host=_LOOPBACK, port=port, label="cfmpc", verbose=False)
         self._watched_at = -math.inf
         self.clear()
