@@ -29,6 +29,7 @@ from rclpy.executors import ExternalShutdownException
 from cfmpc_ros.cli.flags import add_set_flag
 from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.nodes.children import Children
+from cfmpc_ros.nodes.confinement import IS_CONFINED
 from cfmpc_ros.nodes.deployment import DEFAULT_SCENARIO
 from cfmpc_ros.nodes.session import run_with_nodes
 
@@ -109,6 +110,7 @@ def main() -> int:
         def place(children: Children) -> None:
             profile = share_dir() / "config" / "fastdds_two_hosts.xml"
             children.environment["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(profile)
+            children.environment[IS_CONFINED] = ""
             children.prefixes["esdf_builder"] = ["ip", "netns", "exec", other]
             watch_field(children, ages)
 

@@ -15,8 +15,8 @@
       <interfaceWhiteList>
         <address>127.0.0.1</address>
       </interfaceWhiteList>
-      <!-- How many processes can find each other. -->
-      <maxInitialPeersRange>32</maxInitialPeersRange>
+      <!-- How many of this machine's processes can be found. -->
+      <maxInitialPeersRange>100</maxInitialPeersRange>
     </transport_descriptor>
   </transport_descriptors>
   <participant profile_name="loopback" is_default_profile="true">
@@ -27,6 +27,11 @@
         <transport_id>loopback</transport_id>
       </userTransports>
       <builtin>
+        <!-- A process with the usual settings calls by multicast, which is not heard here. It has
+             to wait for one of these announcements, by default for up to 3 s. -->
+        <discovery_config>
+          <leaseAnnouncement><sec>1</sec><nanosec>0</nanosec></leaseAnnouncement>
+        </discovery_config>
         <!-- With a unicast locator given, Fast DDS joins no multicast group. -->
         <metatrafficUnicastLocatorList>
           <locator><udpv4><address>127.0.0.1</address></udpv4></locator>

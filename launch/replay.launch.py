@@ -16,12 +16,12 @@ from launch_ros.actions import Node, SetRemap
 from launch_ros.parameter_descriptions import ParameterValue
 
 from cfmpc_ros.nodes.deployment import PLAYER
-from cfmpc_ros.nodes.launching import checked_config
+from cfmpc_ros.nodes.launching import checked_config, node_environment
 from cfmpc_ros.nodes.playback import REPLAY_NODES
 from cfmpc_ros.settings.config import load_config
 from launch import Action, LaunchContext, LaunchDescription
 
-# `robot`, `settings`, `params_file` and `rviz` are those of robot.launch.py.
+# `robot`, `settings`, `params_file`, `network` and `rviz` are those of robot.launch.py.
 ARGUMENTS = {
     "bag": ("", "The bag to play. Empty to play one yourself, with `ros2 bag play --clock`."),
     "namespace": ("replay", "Of the nodes, their topics and their TF. Never a robot's."),
@@ -64,6 +64,7 @@ def _player(context: LaunchContext) -> list[Action]:
         executable=PLAYER,
         namespace=given["namespace"],
         parameters=[own, *filter(None, [given["params_file"]])],
+        additional_env=node_environment(given, context.environment),
         output="screen",
         on_exit=Shutdown(reason="the bag has ended"),
     )

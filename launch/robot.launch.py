@@ -1,13 +1,19 @@
 """The nodes that run on a robot, beside its driver. One that dies is started again."""
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.nodes.deployment import CONTROL_NODES, RESTART_DELAY
-from cfmpc_ros.nodes.launching import checked_config, end_if_refused
+from cfmpc_ros.nodes.launching import (
+    NETWORK_ARGUMENT,
+    checked_config,
+    end_if_refused,
+    network_notice,
+    node_environment,
+)
 from cfmpc_ros.settings.config import DEFAULT_ROBOT, load_config
 from launch import Action, LaunchContext, LaunchDescription
 
@@ -34,7 +40,8 @@ def generate_launch_description() -> LaunchDescription:
         for table, choices in ((TEXTS, None), (SWITCHES, ["true", "false"]))
         for name, (default, text) in table.items()
     ]
-    return LaunchDescription([*arguments, OpaqueFunction(function=_nodes)])
+    network = DeclareLaunchArgument("network", **NETWORK_ARGUMENT)
+    return LaunchDescription([*arguments, network, OpaqueFunction(function=_nodes)])
 
 
 def _nodes(context: LaunchContext) -> list[Action]:
@@ -45,6 +52,7 @@ def _nodes(context: LaunchContext) -> list[Action]:
     names = [name.strip() for name in given["nodes"].split(",") if name.strip()]
     for name in set(names) - set(CONTROL_NODES):
         raise InputError(f'nodes: there is no node "{name}". {suggest(name, CONTROL_NODES)}')
+    environment = node_environment(given, context.environment)
     shared = {
         **{name: ParameterValue(given[name], value_type=str) for name in ("robot", "settings")},
         **{name: is_on[name] for name in ("use_sim_time", "lockstep")},
@@ -56,6 +64,7 @@ def _nodes(context: LaunchContext) -> list[Action]:
             namespace=given["namespace"],
             parameters=[shared, *filter(None, [given["params_file"]])],
             prefix=given.get(f"{name}_prefix") or None,
+            additional_env=environment,
             output="screen",
             respawn=is_on["respawn"],
             respawn_delay=RESTART_DELAY,
@@ -70,5 +79,7 @@ def _nodes(context: LaunchContext) -> list[Action]:
         arguments=["--display-config", str(share_dir() / "config" / "cfmpc.rviz")],
         parameters=[{"use_sim_time": is_on["use_sim_time"]}],
         remappings=[("/tf", "tf"), ("/tf_static", "tf_static")],
+        additional_env=environment,
     )
-    return [*nodes, rviz] if is_on["rviz"] else nodes
+    notices = [LogInfo(msg=network_notice(given, context.environment))] if "wbc" in names else []
+    return [*notices, *nodes, *[rviz] * is_on["rviz"]]

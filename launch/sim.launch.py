@@ -29,7 +29,7 @@ from cfmpc_ros.nodes.deployment import (
     START_MPC,
     config_parameters,
 )
-from cfmpc_ros.nodes.launching import checked_config
+from cfmpc_ros.nodes.launching import NETWORK_ARGUMENT, checked_config, node_environment
 from cfmpc_ros.sim.scenario import configure, load_scenario
 from launch import Action, LaunchContext, LaunchDescription
 
@@ -54,8 +54,9 @@ def generate_launch_description() -> LaunchDescription:
         for table, choices in ((TEXTS, None), (SWITCHES, ["true", "false"]))
         for name, (default, text) in table.items()
     ]
+    network = DeclareLaunchArgument("network", **NETWORK_ARGUMENT)
     own_clock = SetRemap("/clock", "clock")
-    return LaunchDescription([*arguments, own_clock, OpaqueFunction(function=_nodes)])
+    return LaunchDescription([*arguments, network, own_clock, OpaqueFunction(function=_nodes)])
 
 
 def _nodes(context: LaunchContext) -> list[Action]:
@@ -72,6 +73,7 @@ def _nodes(context: LaunchContext) -> list[Action]:
         executable=SIMULATOR,
         namespace=given["namespace"],
         parameters=[values, *filter(None, [given["params_file"]])],
+        additional_env=node_environment(given, context.environment),
         output="screen",
         on_exit=Shutdown(reason="the simulator has ended"),
     )

@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 from uuid import uuid4
 
 from cfmpc_ros.core.process import end_with_parent
-from cfmpc_ros.nodes.deployment import loopback_environment
+from cfmpc_ros.nodes.confinement import FAST_DDS, local_environment
 from cfmpc_ros.nodes.domain import private_domain, remove_abandoned, shared_memory_locks
 
 _GRACE = 5.0  # [s] from SIGTERM to SIGKILL
@@ -66,7 +66,8 @@ class Children:
     def __init__(self, domain: int, folder: Path) -> None:
         self.started: list[Child] = []
         self.namespace = f"/run_{uuid4().hex[:8]}"
-        self.environment = loopback_environment() | {
+        self.environment = local_environment(os.environ) | {
+            "RMW_IMPLEMENTATION": FAST_DDS,
             "ROS_DOMAIN_ID": str(domain),
             "ROS_LOG_DIR": str(folder),
             "RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{severity}] {message}",

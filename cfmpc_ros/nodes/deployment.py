@@ -1,7 +1,6 @@
 """What `cfmpc run --ros` and the launch files need to start the nodes. It imports no rclpy."""
 
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.settings.config import Config
 from cfmpc_ros.settings.files import parse_yaml
 
@@ -33,18 +32,3 @@ def with_settings(config: Config, text: str, source: str) -> Config:
 def full_name(namespace: str, node: str) -> str:
     """As in `/diagnostics`, which all namespaces share."""
     return f"{namespace.rstrip('/')}/{node}"
-
-
-def loopback_environment() -> dict[str, str]:
-    """The variables that keep a process's DDS traffic, discovery included, on this machine."""
-    return {
-        "RMW_IMPLEMENTATION": "rmw_fastrtps_cpp",
-        "FASTRTPS_DEFAULT_PROFILES_FILE": str(share_dir() / "config" / "fastdds_loopback.xml"),
-        # Any other range, or any of the rest, would add transports or peers to the profile's.
-        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
-        "ROS_STATIC_PEERS": "",
-        "ROS_LOCALHOST_ONLY": "",
-        "ROS_DISCOVERY_SERVER": "",
-        "FASTDDS_ENVIRONMENT_FILE": "",
-        "SKIP_DEFAULT_XML_FILE": "1",
-    }

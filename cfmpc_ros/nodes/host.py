@@ -1,5 +1,6 @@
 """What every node has: an rclpy node, a loop on one thread, and diagnostics."""
 
+import os
 import time
 from array import array
 from collections.abc import Callable, Iterator, Sequence
@@ -18,6 +19,7 @@ from std_srvs.srv import Trigger
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.process import settle_memory
 from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.confinement import IS_CONFINED, hear_only_this_computer
 from cfmpc_ros.nodes.factory import message_class
 from cfmpc_ros.nodes.health import Health
 from cfmpc_ros.nodes.inbox import Inbox
@@ -202,6 +204,8 @@ def open_host(name: str) -> Iterator[Host]:
         except ValueError:
             raise InputError("parameters: one is an empty list. Fill it or remove it.") from None
         stack.callback(node.destroy_node)
+        if os.environ.get(IS_CONFINED):
+            hear_only_this_computer()
         if not isinstance(node.get_parameter("use_sim_time").value, bool):
             raise InputError("parameters: use_sim_time: it must be true or false.")
         yield Host(node)

@@ -7,10 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.nodes.confinement import CONFINABLE, FAST_DDS, local_environment
 from cfmpc_ros.nodes.deployment import with_settings
 from cfmpc_ros.nodes.entry import BAD_INPUT
 from cfmpc_ros.nodes.parameter_file import check_parameter_file
 from cfmpc_ros.settings.config import Config
+
+NETWORK_ARGUMENT = {
+    "default_value": "local",
+    "choices": ["local", "open"],
+    "description": "Whether only this computer can reach the nodes, or the network too.",
+}
 
 
 def checked_config(given: Mapping[str, str], base: Config, nodes: Sequence[str]) -> Config:
@@ -21,6 +28,28 @@ def checked_config(given: Mapping[str, str], base: Config, nodes: Sequence[str])
         namespace = posixpath.join("/", given.get("ros_namespace", ""), given["namespace"])
         check_parameter_file(Path(given["params_file"]), namespace, nodes, config)
     return config
+
+
+def node_environment(given: Mapping[str, str], shell: Mapping[str, str]) -> dict[str, str]:
+    """The variables that the argument `network` adds to each node's, or else an `InputError`."""
+    if given["network"] == "open":
+        return {}
+    if (middleware := shell.get("RMW_IMPLEMENTATION") or FAST_DDS) not in CONFINABLE:
+        raise InputError(
+            f"RMW_IMPLEMENTATION: the nodes cannot be kept on this computer under {middleware}. "
+            "Use Fast DDS or Cyclone DDS, or guard the network yourself and give network:=open."
+        )
+    return local_environment(shell)
+
+
+def network_notice(given: Mapping[str, str], shell: Mapping[str, str]) -> str:
+    """Who can reach the nodes."""
+    if given["network"] != "open":
+        return "Only this computer can reach the nodes. network:=open lets others in."
+    security = shell.get("ROS_SECURITY_ENABLE"), shell.get("ROS_SECURITY_STRATEGY")
+    if security == ("true", "Enforce"):
+        return "The nodes are open to the network, for those who have a key."
+    return "Anyone on the network can enable and command the robot. docs/ros.md shows SROS2."
 
 
 def end_if_refused(node: str) -> Callable[[Any, Any], None]:

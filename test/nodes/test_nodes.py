@@ -72,6 +72,14 @@ def test_signal_ends_a_node_quietly_and_frees_its_shared_memory(children, probe,
     assert segments and not any(map(Path.exists, segments))
 
 
+def test_node_listens_on_loopback_alone(children, probe):
+    process = Path(f"/proc/{children.start('collision_model', {}).process.pid}")
+    probe.until(lambda: probe.says("collision_model") == "running")
+    files = {os.path.realpath(entry).rpartition(":")[2] for entry in (process / "fd").iterdir()}
+    rows = [line.split() for line in (process / "net/udp").read_text().splitlines()[1:]]
+    assert {row[1].partition(":")[0] for row in rows if f"[{row[9]}]" in files} == {"0100007F"}
+
+
 def test_threads_share_a_real_time_priority_but_the_one_that_spins_is_below(children, probe):
     prefix = ["chrt", "--fifo", "5", "taskset", "--cpu-list", str(min(os.sched_getaffinity(0)))]
     if subprocess.run([*prefix, "true"], capture_output=True).returncode:
