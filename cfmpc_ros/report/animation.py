@@ -10,7 +10,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.report.playback import Playback
-from cfmpc_ros.report.stage import ROBOT, ROLE_COLOURS, Role
+from cfmpc_ros.report.stage import ROBOT, Role
 from cfmpc_ros.robot.shapes import Kind
 
 _BUDGET = 1_500_000  # [bytes] of frames, before base64
@@ -69,13 +69,15 @@ def _describe(playback: Playback) -> dict[str, Any]:
 
 def _solids(playback: Playback) -> list[dict[str, Any]]:
     stage, labelled = playback.stage, playback.stage.labelled()
+    colours = stage.colours()
     return [
         {
             "kind": Kind(stage.kinds[index]).name.lower(),
             "body": int(stage.bodies[index]),
             "size": stage.half_sizes[index].round(4).tolist(),
             "offset": stage.offsets[index].round(4).tolist(),
-            "colour": ROLE_COLOURS[role].tolist(),
+            "colour": colours[index].tolist(),
+            "isTerrain": role == Role.TERRAIN,
             "isClear": role in (Role.OBSTACLE, Role.WALL, Role.LEAF),
             "label": str(stage.names[index]) if index in labelled else "",
         }

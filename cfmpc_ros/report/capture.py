@@ -34,10 +34,12 @@ from cfmpc_ros.sim.simulation import Simulation
 
 _PLAN_POINTS = 24
 _NOWHERE = np.full(3, np.nan)
+_WORLD_POSE = np.array([0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0])
 
 
 class Capture:
-    """The bodies are the robot's, then the obstacles and walls, the leaf and the payload."""
+    """The bodies are the robot's, then the obstacles and walls, the leaf, the payload and, if
+    there is terrain, the world."""
 
     def __init__(self, simulation: Simulation) -> None:
         self._simulation = simulation
@@ -96,6 +98,8 @@ class Capture:
             yield pose_of(door.leaf_shape(motion[0]).placement)
         if (payload := plant.payload_pose()) is not None:
             yield payload
+        if self._simulation.scenario.terrain:
+            yield _WORLD_POSE
 
 
 def _slice_field(
@@ -123,9 +127,12 @@ def _planned_paths(robot: RobotModel, plan: Plan | None) -> Floats:
 
 
 def _build_stage(robot: RobotModel, scenario: Scenario) -> Stage:
-    solids = [(shape, *_mount(robot, shape)) for shape in robot.urdf.shapes]
-    for body, (shape, role) in enumerate(_props(scenario), start=robot.joint_count + 1):
-        solids.append((shape, role, body, np.eye(4)))
+    attached = [fault.attach.shape(robot) for fault in scenario.faults if fault.attach]
+    solids = [(shape, *_mount(robot, shape)) for shape in (*robot.urdf.shapes, *attached)]
+    props, first = _props(scenario), robot.joint_count + 1
+    solids += [(shape, role, first + n, np.eye(4)) for n, (shape, role) in enumerate(props)]
+    world = first + len(props)
+    solids += [(box, Role.TERRAIN, world, box.placement) for box in scenario.terrain_shapes()]
     shapes, roles, bodies, offsets = zip(*solids, strict=True)
     spheres = sphere_table(robot, build_collision_model(robot).spheres)
     return Stage(

@@ -32,7 +32,13 @@ def draw_clearance(figure: Figure, run: Run) -> None:
     panels = time_axes(figure, run, labels)
     if has_obstacles:
         axes = panels[0]
-        _plot_least(axes, trace.time, trace.clearance, BLUE, "robot to obstacles")
+        _plot_least(
+            axes,
+            trace.time,
+            trace.clearance,
+            BLUE,
+            "robot to obstacles" + " and terrain" * bool(run.scenario.terrain),
+        )
         if trace.door:
             _plot_least(axes, trace.time, trace.door.clearance, GREEN, "to the door's leaf")
         if len(margins):

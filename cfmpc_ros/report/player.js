@@ -11,6 +11,7 @@ const LONGEST_PLAY = 120; // [s] a longer run plays faster
 const WIDEST_FIXED_VIEW = 8; // [m] beyond it the camera follows the robot
 const TRAIL = 750; // frames
 const SIDES = 14; // of a cylinder
+const MOST_LAYERS = 24; // of terrain
 const LIGHT = [0.3, -0.5, 0.81];
 
 const numbers = new Float32Array(Uint8Array.from(atob(data.frames), (c) => c.charCodeAt(0)).buffer);
@@ -58,6 +59,29 @@ function posesAt(frame) {
   return poses;
 }
 
+// The part of a polygon that is above a height or, with a sign of -1, below it.
+function cut(corners, height, sign) {
+  return corners.flatMap((a, i) => {
+    const b = corners[(i + 1) % corners.length], [p, q] = [a, b].map((c) => sign * (c[2] - height));
+    const crossing = p * q < 0 ? [a.map((value, axis) => value + (b[axis] - value) * p / (p - q))] : [];
+    return p >= 0 ? [a, ...crossing] : crossing;
+  });
+}
+
+// Boxes of terrain are large and touch, so no order of whole boxes hides the right faces. They are
+// cut into level layers, which are drawn from the floor up.
+function layersOf(boxes, poses) {
+  const faces = boxes.flatMap(({ faces, body, colour }) => faces.map(([normal, corners]) =>
+    ({ colour, normal: turn(poses[body], normal), corners: corners.map((c) => move(poses[body], c)) })));
+  const tops = faces.flatMap(({ corners }) => corners.map(([, , z]) => Math.ceil(z * 200 + 0.3) / 200));
+  const heights = [...new Set(tops)].filter((z) => z > 0.005).sort((a, b) => a - b)
+    .filter((_, i, all) => (all.length - 1 - i) % Math.ceil(all.length / MOST_LAYERS) === 0);
+  return heights.map((top, i) => faces
+    .map((face) => ({ ...face, corners: cut(cut(face.corners, heights[i - 1] ?? 0, 1), top, -1) }))
+    .filter(({ corners }) => corners.length > 2));
+}
+const terrain = layersOf(data.solids.filter((solid) => solid.isTerrain), posesAt(frames[0]));
+
 const visited = frames.flatMap((frame) => [POSES, HAND, TARGET].map((at) => point(frame, at)))
   .filter(([x]) => !Number.isNaN(x));
 const [low, high] = [Math.min, Math.max].map((pick) =>
@@ -100,11 +124,29 @@ function circle(place, radius) {
   pen.arc(...project(place), radius, 0, 2 * Math.PI);
 }
 
-function drawFloor() {
+function drawGrid(z, colour) {
   const [x, y] = camera.centre.map(Math.round), reach = Math.ceil(1.5 * camera.span);
   for (let i = -reach; i <= reach; i++) {
-    line([[x + i, y - reach, 0], [x + i, y + reach, 0]], "#dde1e6", 1);
-    line([[x - reach, y + i, 0], [x + reach, y + i, 0]], "#dde1e6", 1);
+    line([[x + i, y - reach, z], [x + i, y + reach, z]], colour, 1);
+    line([[x - reach, y + i, z], [x + reach, y + i, z]], colour, 1);
+  }
+}
+
+// Its upright faces come first, far to near, and then those that can be walked on.
+function drawLayer(faces) {
+  const rank = ({ normal, corners }) =>
+    normal[2] > 0.5 ? 1e9 + corners[0][2] : dot(corners.reduce(add), camera.toward) / corners.length;
+  const seen = faces.filter(({ normal }) => dot(normal, camera.toward) > 0);
+  for (const { colour, normal, corners } of seen.sort((a, b) => rank(a) - rank(b))) {
+    const shade = 0.62 + 0.3 * normal[2] + 0.1 * dot(normal, LIGHT);
+    pen.fillStyle = `rgb(${colour.map((value) => Math.round(value * shade)).join(" ")})`;
+    line([...corners, corners[0]], pen.fillStyle, 1); // or seams would show
+    pen.fill();
+    if (normal[2] < 0.999) continue;
+    pen.save();
+    pen.clip();
+    drawGrid(corners[0][2], "#00000018");
+    pen.restore();
   }
 }
 
@@ -133,10 +175,12 @@ function drawSolid({ solid, pose, centre }) {
 function drawScene(index) {
   const frame = frames[index], poses = posesAt(frame);
   aim(poses[0]);
-  drawFloor();
+  drawGrid(0, "#dde1e6");
+  terrain.forEach(drawLayer);
   const past = frames.slice(Math.max(index - TRAIL, 0), index + 1);
-  line(past.map((f) => [f[POSES], f[POSES + 1], 0]), "#1f62a8", 2);
+  line(past.map((f) => [f[POSES], f[POSES + 1], terrain.length ? f[POSES + 2] : 0]), "#1f62a8", 2);
   const shown = data.solids
+    .filter((solid) => !solid.isTerrain)
     .map((solid) => ({ solid, pose: poses[solid.body] }))
     .map((item) => ({ ...item, centre: move(item.pose, item.solid.offset.slice(0, 3)) }))
     .filter(({ solid, centre }) => Math.hypot(...centre.map((v, i) => v - camera.centre[i]))

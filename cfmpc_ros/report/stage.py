@@ -18,6 +18,7 @@ SLICE_CELLS = 65  # along each side
 SLICE_STEP = 0.005  # [m] of distance for each count
 SLICE_FAR = 255  # the count of what is that far or farther, or outside the map
 _MOST_LABELS = 20  # with more obstacles than this, their names would hide the scene
+_DARKEST = 0.5  # of the terrain's colour, at the floor's height
 _LONGEST_NAME = 40  # characters
 
 
@@ -29,6 +30,7 @@ class Role(IntEnum):
     WALL = 4
     LEAF = 5
     PAYLOAD = 6
+    TERRAIN = 7
 
 
 ROBOT = (Role.TORSO, Role.LEG, Role.ARM)
@@ -41,6 +43,7 @@ ROLE_COLOURS = np.array(
         (190, 184, 174),
         (40, 150, 165),
         (190, 45, 125),
+        (196, 208, 184),
     ],
     np.uint8,
 )
@@ -68,6 +71,17 @@ class Stage(NamedTuple):
         """The solids whose names are shown: the obstacles, unless there are many."""
         obstacles = self.having(Role.OBSTACLE)
         return obstacles if len(obstacles) <= _MOST_LABELS else obstacles[:0]
+
+    def colours(self) -> NDArray[np.uint8]:
+        """(S, 3) by role. Higher terrain is lighter, so that a step shows from above."""
+        colours, terrain = ROLE_COLOURS[self.roles], self.having(Role.TERRAIN)
+        if len(terrain):
+            offsets = self.offsets[terrain]
+            ups = Rotation.from_quat(offsets[:, 3:]).as_matrix()[:, 2]
+            tops = offsets[:, 2] + (abs(ups) * self.half_sizes[terrain]).sum(axis=1)
+            shares = (tops / max(tops.max(), 1e-3)).clip(0.0)
+            colours[terrain] = colours[terrain] * (_DARKEST + (1 - _DARKEST) * shares[:, None])
+        return colours
 
     def place_solids(self, poses: Floats) -> Floats:
         """(S, 7) in the world, from the poses of the bodies."""

@@ -1,4 +1,4 @@
-"""The run from above: obstacles, the door, the map, the paths, and the robot at several times."""
+"""The run from above: terrain, obstacles, the door, the map, the paths, and the robot at several times."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,6 +20,7 @@ _MOST_POSES = 7
 _MOST_PATH_POINTS, _MOST_WAY_POINTS = 5000, 100  # of the robot, and of an obstacle
 _MOST_MARKS = 100  # with more, a layer is a picture
 _LEAST_POSE_GAP = 1.2  # [m] between two drawings of the robot
+_TERRAIN_SHOWN = 2.0  # [m] round the base's path
 _HEIGHT_RANGE = (3.0, 6.0)  # [inch]
 _OBSTACLE_FILL, _OBSTACLE_EDGE = "#e6d3b3", "#8a6d3b"
 _ROBOT_FILL, _VOXEL_FILL = "#c9d3de", "#7b52ab"
@@ -30,6 +31,8 @@ _OUTLINE_ANGLES = (np.arange(48) + 0.5) * 2 * np.pi / 48
 
 def draw_top_view(figure: Figure, run: Run) -> None:
     axes = figure.add_subplot(xlabel="x [m]", ylabel="y [m]")
+    if run.scenario.terrain:
+        _draw_terrain(axes, run)
     _draw_obstacles(axes, run)
     _draw_robot(axes, run)
     _draw_paths(axes, run)
@@ -55,6 +58,19 @@ def outline(shape: Shape) -> Floats:
         farthest[:, :2] = np.column_stack((np.cos(bearing), np.sin(bearing)))
     corners = (farthest * shape.half_size) @ rotation.T + centre
     return corners[np.any(corners != np.roll(corners, 1, axis=0), axis=1)]
+
+
+def _draw_terrain(axes: Axes, run: Run) -> None:
+    """As much of it as is near the robot's path, since it may be far larger."""
+    stage, boxes = run.playback.stage, run.scenario.terrain_shapes()
+    colours = stage.colours()[stage.having(Role.TERRAIN)] / 255
+    order = np.argsort(colours[:, 0], kind="stable")  # the lowest first
+    outlines = [outline(boxes[index]) for index in order]
+    layer = PolyCollection(outlines, color=colours[order], lw=0.5, zorder=0.5)
+    layer.set(label="terrain, lighter where higher", rasterized=len(boxes) > _MOST_MARKS)
+    axes.add_collection(layer, autolim=False)
+    path = run.trace.configuration[:, :2]
+    axes.update_datalim([path.min(axis=0) - _TERRAIN_SHOWN, path.max(axis=0) + _TERRAIN_SHOWN])
 
 
 def _draw_obstacles(axes: Axes, run: Run) -> None:

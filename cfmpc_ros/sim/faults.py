@@ -143,7 +143,8 @@ class Fault(Section):
         inputs = [*READINGS, EVERY_RANGE_SENSOR, LIDAR, *robot.config.cameras]
         _require_among("lose", self.lose, [MPC, *inputs], "input")
         _require_among("spoil", self.spoil, inputs, "input")
-        _require_among("attach.link", self.attach and self.attach.link, robot.links, "link")
+        if self.attach:
+            _require_among("attach.link", self.attach.link, robot.links, "link")
         for joint in self.joints:
             _require_among("joints", joint, robot.joint_names, "joint")
         if self.spoil:

@@ -63,7 +63,7 @@ def write_tally(folder: OutputFolder, runs: Sequence[Run]) -> str:
 
 
 def _table(rows: Rows) -> str:
-    lines = [("", "preset", *_HEADINGS)]
+    lines: list[tuple[str, ...]] = [("", "preset", *_HEADINGS)]
     for (subject, varied, preset), runs in rows.items():
         results = [result for _, _, result in runs]
         ended = [result for result in results if not result.crashed]

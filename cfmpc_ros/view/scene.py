@@ -6,7 +6,7 @@ import numpy as np
 import viser
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.report.stage import ROBOT, ROLE_COLOURS, Frame, Role, Stage
+from cfmpc_ros.report.stage import ROBOT, Frame, Role, Stage
 from cfmpc_ros.view.batches import UNIT_MESHES, add_batch
 from cfmpc_ros.view.colours import TARGET_COLOUR, linear
 from cfmpc_ros.view.overlays import Overlays
@@ -20,6 +20,7 @@ _ASIDE = 0.15  # of that size, as the panel covers the page's right side
 _GROUPS = {  # roles, and their opacity
     "robot": ((*ROBOT, Role.PAYLOAD), None),
     "obstacles": ((Role.OBSTACLE,), None),
+    "terrain": ((Role.TERRAIN,), None),
     "door": ((Role.WALL, Role.LEAF), 0.5),
 }
 
@@ -36,7 +37,7 @@ class Scene:
                     name = f"/{group}/{kind.name.lower()}"
                     batch = add_batch(scene, name, mesh, len(solids), opacity)
                     batch.batched_scales = stage.half_sizes[solids]
-                    batch.batched_colors = linear(ROLE_COLOURS[stage.roles[solids]])
+                    batch.batched_colors = linear(stage.colours()[solids])
                     self.batches.append((solids, batch))
         self._labels = {
             index: scene.add_label(f"/names/{index}", str(stage.names[index]), anchor="top-center")

@@ -33,6 +33,7 @@ def done(robot, tmp_path_factory):
         obstacles=[RAM | {"yaw": 0.3}],
         door={"hinge": [2.0, 0.45]},
         payload={"mass": 1.0},
+        terrain=[{"ramp": {"length": 1, "angle": 0.3, "width": 1}, "position": [0, 3, 0]}],
         commands=[{"at": 0.1, "reach": [1, 0, 1]}, {"at": 0.2, "velocity": [0, 0, 0]}],
     )
     return folder, simulation, load_playback(folder)
@@ -42,6 +43,7 @@ def test_every_solid_is_where_mujoco_has_it(done):
     _, simulation, playback = done
     scene, stage = simulation.plant.scene, playback.stage
     geoms = np.r_[scene.robot_geoms, scene.obstacle_geoms, scene.leaf.geom, scene.payload.geom]
+    geoms = np.r_[geoms, scene.terrain_geoms]
     true, poses = simulation.plant.geom_poses(geoms), stage.place_solids(playback.frame(-1).poses)
     assert poses[:, :3] == pytest.approx(true.centres, abs=1e-4)
     assert Rotation.from_quat(poses[:, 3:]).as_matrix() == pytest.approx(true.rotations, abs=1e-4)

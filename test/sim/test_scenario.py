@@ -21,11 +21,15 @@ def test_misspelt_name_gets_a_suggestion():
         load_scenario("reach_behind_obstacel")
 
 
-def test_example_in_the_docs_is_valid(tmp_path):
+def test_examples_in_the_docs_are_valid(tmp_path):
     page = (share_dir() / "docs" / "scenarios.md").read_text()
     file = tmp_path / "example.yaml"
-    file.write_text(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1])
+    whole, *parts = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
+    file.write_text(whole)
     assert configure(load_scenario(str(file))).mpc.rate == 50
+    for part in parts:
+        file.write_text(f"duration: 10\n{part}")
+        configure(load_scenario(str(file)))
 
 
 @pytest.mark.parametrize(
