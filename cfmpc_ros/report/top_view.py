@@ -1,4 +1,4 @@
-"""The run from above: terrain, obstacles, the door, the map, the paths, and the robot at several times."""
+"""The run from above: the scene, the map, the paths, and the robot at several times."""
 
 import numpy as np
 from matplotlib.axes import Axes
