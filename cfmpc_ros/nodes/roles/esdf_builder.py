@@ -33,6 +33,7 @@ from cfmpc_ros.settings.config import Config
 
 _DISPLAY_RATE = 5.0  # [Hz]
 _STATE_PERIOD = 0.01  # [s]
+_LOCKSTEP_LEAD = 0.05  # [s] a cloud that is further ahead of the state has a wrong stamp
 _MOST_FIELDS = 30.0  # [Hz]
 _USES = ["map", "cameras", "safety.needs_map", "safety.map_timeout", "mpc.avoid_obstacles"]
 
@@ -93,24 +94,26 @@ class EsdfBuilderNode:
             self._tell(self._builder.findings())
         for scan in list(self._unplaced.values()):
             self._place(scan)
-        if not self._is_due():
+        if not self._is_due(state is not None):
             return None
         scans, self._scans = self._scans, {}
         for scan, mount in scans.values():
             self._queue(scan, mount)
         field = self._builder.update()
         if field is None:
-            return None
+            return self._time if self.options.lockstep else None
         self._fields.publish(field_message(field))
         self._field, self._mapped_at = field, self._time
         self._health.values["cloud_age_ms"] = 1e3 * (self._time - field.time)
-        return field.time
+        return self._time if self.options.lockstep else field.time
 
-    def _is_due(self) -> bool:
+    def _is_due(self, has_new_state: bool) -> bool:
         """Sensors that are out of step share a field, as each field is dear to make and send."""
-        if self.options.lockstep:
-            return any(scan.time == self._time for scan, _ in self._scans.values())
-        is_early = any(0.0 < s.time - self._time < _STATE_PERIOD for s, _ in self._scans.values())
+        leads = [scan.time - self._time for scan, _ in self._scans.values()]
+        if self.options.lockstep:  # a cloud with a wrong stamp is mapped with the next state
+            is_awaited = any(0.0 < lead < _LOCKSTEP_LEAD for lead in leads)
+            return 0.0 in leads or (has_new_state and bool(leads) and not is_awaited)
+        is_early = any(0.0 < lead < _STATE_PERIOD for lead in leads)
         return not is_early and not 0.0 <= self._time - self._mapped_at < 1.0 / _MOST_FIELDS
 
     def change_options(self, options: BuilderOptions, _: Config) -> None:

@@ -139,6 +139,9 @@ class SimulatorNode:
         """Time stands still while the nodes work; they hold back what would be early."""
         stamp = observation.state.time
         is_planning = self._planning.is_due(stamp) and not self._is_mpc_lost
+        # A cloud with a spoiled stamp or frame is mapped at some other time, or never.
+        links = self._simulation.robot.links
+        is_mapping = any(s.time == stamp and s.frame in links for s in observation.scans)
 
         def lacking() -> list[str]:
             if newcomers := self._welcome():
@@ -147,7 +150,7 @@ class SimulatorNode:
                 self._driver.publish_state(observation)
             if not (self.roster.has_answered("wbc", stamp) and self._driver.is_answered(stamp)):
                 return ["wbc"]
-            due = ["mpc"] * is_planning + ["esdf_builder"] * bool(observation.scans)
+            due = ["mpc"] * is_planning + ["esdf_builder"] * is_mapping
             late = [node for node in due if not self.roster.has_answered(node, stamp)]
             return late if self._has_state(observation) else []
 
