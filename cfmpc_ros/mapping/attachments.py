@@ -63,6 +63,10 @@ class Attachments:
         self.hidden: list[Box] = []  # in the world: what of the last scan is to count as the robot
         self.trails: list[Box] = []  # in the world: where what it showed to be so had been mapped
 
+    @property
+    def is_idle(self) -> bool:
+        return not (self.learnt or self._suspects)
+
     def forget_suspects(self) -> None:
         """For when the world's frame has jumped."""
         self._suspects = []
@@ -81,7 +85,7 @@ class Attachments:
         ]
         known = around._replace(body=with_boxes(body, self.hidden)) if self.hidden else around
         clusters, on_shape = find_clusters(points, pose, sensor, known)
-        if not (len(clusters) or self.learnt or self._suspects):
+        if self.is_idle and not len(clusters):
             return
         for attachment, count in zip(self.learnt, on_shape[len(body.kind) :], strict=True):
             attachment.seen_at = time if count else attachment.seen_at

@@ -85,10 +85,12 @@ class FloorCheck:
         if not is_found:
             return
         error, last = FloorError(*plane), self.error
+        if error.tilt <= _TILT and abs(error.height) <= _SHIFT:
+            self.error = None
+            return
         is_same = last and max(abs(error.tilt - last.tilt), abs(error.height - last.height)) < _SAME
         is_wrong = is_same or is_clashing or (is_all_round and _misses_feet(error, stand, feet))
-        is_large = error.tilt > _TILT or abs(error.height) > _SHIFT
-        self.error = error if is_wrong and is_large else None
+        self.error = error if is_wrong else None
 
 
 def _misses_feet(error: FloorError, stand: Stand, feet: Floats) -> bool:

@@ -55,6 +55,14 @@ class _Checks:
     def __init__(self, camera: Camera | None, outline: Floats) -> None:
         self.screening, self.floor = Screening(camera), FloorCheck()
         self.attachments, self.body = Attachments(outline), BodyCheck()
+        self._is_camera, self._has_rested = camera is not None, True
+
+    def rests(self) -> bool:
+        """Whether this scan may pass without the dearer checks, as every other of a sound camera
+        does. It takes two scans to put an obstacle into space that was seen to be free."""
+        is_sound = self.attachments.is_idle and not (self.floor.error or self.body.shift)
+        self._has_rested = self._is_camera and is_sound and not self._has_rested
+        return self._has_rested
 
 
 class Inspector:
@@ -104,13 +112,15 @@ class Inspector:
         origin = (position - pose[:3, 3]) @ pose[:3, :3]
         sample, log_range = sample_returns(look.points, origin, self._settings.min_range)
         stand = Stand(position, float(seen.ground_height or 0.0), seen.ground_slope, look.time)
-        screening = self._checks_of(look).screening
-        look.trouble = screening.trouble(sample, log_range, look.configuration)
+        checks = self._checks_of(look)
+        look.trouble = checks.screening.trouble(sample, log_range, look.configuration)
         if look.trouble is EMPTY and (camera := self._cameras.get(look.name)):
             look.is_idle = not faces_floor(camera, pose, stand)
         if look.trouble is None and look.tf_error is not None:
             look.trouble, look.remark = _against_tf(look.tf_error)
-        return None if look.trouble else (survey_floor(sample, pose, stand, self._level), stand)
+        if look.trouble or checks.rests():
+            return None
+        return survey_floor(sample, pose, stand, self._level), stand
 
     def _check_body(self, look: Look, checks: _Checks, stand: Stand) -> None:
         body, pose, attachments = (

@@ -147,7 +147,7 @@ def test_a_sensor_on_another_clock_is_timed_by_arrival(robot, stamp, cause):
     assert len(rig.occupied) > 30 and not len(rig.phantoms)
 
 
-@pytest.mark.parametrize("healthy_for", [0.0, 0.3])
+@pytest.mark.parametrize("healthy_for", [0.0, 0.3, 0.4])
 @pytest.mark.parametrize(
     ("link", "mount", "measured"),
     [
