@@ -33,7 +33,14 @@ def build_collision_model(robot: RobotModel) -> CollisionModel:
         spheres = tuple(
             s for s in spheres if robot.attachment(s.link)[0] - 1 not in robot.leg_joints
         )
-    return CollisionModel(robot.urdf.shapes, pairs, spheres, settings.query)
+    legs = _leg_shapes(robot) if settings.guard_legs else ()
+    return CollisionModel(robot.urdf.shapes, pairs, spheres, settings.query, legs)
+
+
+def _leg_shapes(robot: RobotModel) -> tuple[Shape, ...]:
+    """Those beyond the hips, which cannot meet."""
+    bodies = {joint + 1 for foot in robot.feet for joint in robot.chain(foot)[1:]}
+    return tuple(shape for shape in robot.urdf.shapes if robot.attachment(shape.link)[0] in bodies)
 
 
 def _fault(robot: RobotModel, key: str, text: str) -> InputError:

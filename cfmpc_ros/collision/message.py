@@ -53,6 +53,7 @@ class _Message(Section):
     pairs: list[tuple[_ShapeEntry, _ShapeEntry]]
     spheres: list[_SphereEntry]
     query: Query
+    legs: tuple[_ShapeEntry, ...] = ()
 
 
 def to_json(model: CollisionModel) -> str:
@@ -63,6 +64,7 @@ def to_json(model: CollisionModel) -> str:
         "pairs": [[_write_shape(shape) for shape in pair] for pair in model.pairs],
         "spheres": [{**vars(sphere), "centre": sphere.centre.tolist()} for sphere in model.spheres],
         "query": model.query,
+        "legs": [_write_shape(shape) for shape in model.legs],
     }
     return json.dumps(message, allow_nan=False)
 
@@ -78,6 +80,7 @@ def from_json(text: str) -> CollisionModel:
             for entry in message.spheres
         ),
         query=message.query,
+        legs=tuple(map(_read_shape, message.legs)),
     )
 
 

@@ -24,3 +24,4 @@ class CollisionModel:
     pairs: tuple[Pair, ...]  # to keep apart
     spheres: tuple[Sphere, ...]  # to keep from obstacles
     query: Query = "naive"  # how the pairs are measured
+    legs: tuple[Shape, ...] = ()  # each to keep from those of the other legs

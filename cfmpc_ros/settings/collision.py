@@ -61,7 +61,7 @@ class CollisionSettings(Section):
     query: Query = "naive"
     """`naive` bars every pair; `broad_phase` bars each shape from the nearest on the base only."""
     guard_legs: bool = True
-    """Whether to keep `leg_pairs` apart too, in either model."""
+    """Whether to keep the legs from each other, and `leg_pairs` apart, in either model."""
     cover_legs: bool = True
     """Whether the `spheres` on the legs are used."""
     shapes: dict[str, PlanningShape] = Field(default_factory=dict)

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 from cfmpc_ros.collision.distance import Measures, pair_distances
+from cfmpc_ros.collision.legs import LegTable, leg_distances
 from cfmpc_ros.collision.tables import PairTable, SphereTable
 from cfmpc_ros.collision.vectors import (
     Vector,
@@ -22,7 +23,7 @@ from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.mapping.field import DistanceField, interpolate
 from cfmpc_ros.robot.layout import FIRST_JOINT
-from cfmpc_ros.wbc.motion import BASE, Motion, add_point
+from cfmpc_ros.wbc.motion import BASE, Motion, add_point, point_motion
 
 # A row that allows more than this is left out [m/s², rad/s²]. One tick moves its bound by a tenth
 # of the acceleration in it.
@@ -44,6 +45,8 @@ class Guarded(NamedTuple):
 
     pairs: PairTable
     pair_margin: float
+    legs: LegTable
+    leg_margin: float
     spheres: SphereTable
     lower_limits: Floats  # of the joints
     upper_limits: Floats
@@ -61,25 +64,21 @@ class Rows(NamedTuple):
 class Watch(NamedTuple):
     guarded: Guarded
     field: DistanceField
-    measures: Measures  # scratch, as is the next
+    measures: Measures  # scratch, as are the next two
+    leg_measures: Measures
     rows: Rows  # with room for all
 
 
 @kernel
 def find_rows(watch: Watch, motion: Motion, state: Floats, velocity: Floats, floor: float) -> Rows:
     """Of the barriers that are near, at x and Pinocchio's v. They are valid until the next call."""
-    (guarded, field, measures, rows), kinematics = watch, motion.kinematics
+    (guarded, field, measures, _, rows), kinematics = watch, motion.kinematics
     cutoff, count = guarded.pair_margin + _FARTHEST_PAIR, 0
     distances, points, normals = measures
     pair_distances(guarded.pairs, kinematics.placements, cutoff, distances, points, normals)
-    for pair, (first, second) in enumerate(guarded.pairs.bodies):
+    for pair, bodies in enumerate(guarded.pairs.bodies):
         if distances[0, pair] < cutoff:
-            normal, gradient = load(normals[0, pair]), rows.gradients[count]
-            gradient[:], ends = 0.0, points[0, pair]
-            drift = add_point(motion, first, load(ends[0]), normal, gradient)
-            drift += add_point(
-                motion, second, load(ends[1]), minus((0.0, 0.0, 0.0), normal), gradient
-            )
+            drift = _pair_gradient(motion, bodies, measures, pair, rows.gradients[count])
             value = distances[0, pair] - guarded.pair_margin
             count += _close_row(guarded, (value, drift), velocity, rows, count) > -_AMPLE
     for sphere, body in enumerate(guarded.spheres.bodies):
@@ -111,26 +110,69 @@ def find_rows(watch: Watch, motion: Motion, state: Floats, velocity: Floats, flo
     return Rows(rows.gradients[:count], rows.terms[:count])
 
 
+@kernel
+def add_leg_rows(watch: Watch, motion: Motion, velocity: Floats, count: int) -> Rows:
+    """The `count` rows of `find_rows`, and then those of the legs that are near each other."""
+    guarded, _, _, measures, rows = watch
+    cutoff = guarded.leg_margin + _AMPLE / guarded.rate**2
+    cutoff += 2.0 * _closing_speed(guarded.legs, motion) / guarded.rate
+    leg_distances(guarded.legs, motion.kinematics.placements, cutoff, measures)
+    for pair, bodies in enumerate(guarded.legs.bodies):
+        if measures.distances[0, pair] < cutoff:
+            drift = _pair_gradient(motion, bodies, measures, pair, rows.gradients[count])
+            value = measures.distances[0, pair] - guarded.leg_margin
+            count += _close_row(guarded, (value, drift), velocity, rows, count) > -_AMPLE
+    return Rows(rows.gradients[:count], rows.terms[:count])
+
+
 @lean_kernel
-def yield_arm(
-    rows: Rows, arm: Ints, now: tuple[Floats, Floats], wish: tuple[Floats, Floats]
+def yield_joints(
+    rows: Rows, joints: Ints, now: tuple[Floats, Floats], wish: tuple[Floats, Floats]
 ) -> None:
-    """Moves the joint positions and speeds of `wish` to the safe side of each row.
+    """Moves the positions and speeds that `wish` has for `joints` to the safe side of each row.
 
     Or tracking and the drivers' own springs would go on pressing against the barrier.
     """
     for turn in range(_SWEEPS * len(rows.terms)):
         row = len(rows.terms) - 1 - turn % len(rows.terms)  # the pairs have the last word
         gradient, square = rows.gradients[row], 0.0
-        for joint in arm:
+        for joint in joints:
             square += gradient[BASE + joint] ** 2
         for part, term in ((0, VALUE), (1, SLACK)):
             spare = rows.terms[row, term]
-            for joint in arm:
+            for joint in joints:
                 spare += gradient[BASE + joint] * (wish[part][joint] - now[part][joint])
             step = min(spare, 0.0) / max(square, _SHORTEST_LEVER**2)
-            for joint in arm:
+            for joint in joints:
                 wish[part][joint] -= step * gradient[BASE + joint]
+
+
+@inlined
+def _pair_gradient(
+    motion: Motion, bodies: Ints, measures: Measures, pair: int, gradient: Floats
+) -> float:
+    """Writes the gradient of the pair's distance, and returns its acceleration at q̈ = 0."""
+    normal, ends = load(measures.normals[0, pair]), measures.points[0, pair]
+    gradient[:] = 0.0
+    drift = add_point(motion, bodies[0], load(ends[0]), normal, gradient)
+    return drift + add_point(motion, bodies[1], load(ends[1]), scaled(normal, -1.0), gradient)
+
+
+@lean_kernel
+def _closing_speed(legs: LegTable, motion: Motion) -> float:
+    """Twice that of the middle of the fastest leg's part, relative to the base [m/s].
+
+    The part's end may be twice as fast as its middle, or else another leg may come to meet it.
+    """
+    placements, fastest = motion.kinematics.placements[0], 0.0
+    for part in range(len(legs.boxes)):
+        body = legs.shapes.bodies[legs.firsts[part], 0]
+        middle = transform(load_pose(placements[body]), load(legs.boxes[part, 0]))
+        lever = minus(middle, load(placements[0, :, 3]))
+        own, base = point_motion(motion.bodies[body], lever), point_motion(motion.bodies[0], lever)
+        relative = minus(own[0], base[0])
+        fastest = max(fastest, dot(relative, relative))
+    return 2.0 * math.sqrt(fastest)
 
 
 @inlined

@@ -1,8 +1,9 @@
-"""The hard layer: what the controller keeps apart, whatever the plan says."""
+"""The safety filter: what the controller keeps apart, whatever the plan says."""
 
 import numpy as np
 
 from cfmpc_ros.collision.distance import empty_measures
+from cfmpc_ros.collision.legs import leg_table
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.collision.payload import with_payload
 from cfmpc_ros.collision.tables import pair_table, sphere_table
@@ -12,30 +13,49 @@ from cfmpc_ros.settings.wbc import BarrierSettings
 from cfmpc_ros.wbc.barrier_rows import BARRIERS_A_SPHERE, Guarded, Rows, Watch
 from cfmpc_ros.wbc.tick import hold
 
+_LEG_MARGIN = 0.05  # share of the standing height; the knees of a crouch have little more room
+
 
 class Barriers:
+    """`collision` is the model in force, with the payload if there is one."""
+
     def __init__(self, robot: RobotModel, collision: CollisionModel) -> None:
         self._robot, self._payload_radius = robot, 0.0
-        self._build(collision, robot.config.wbc.barriers, empty_field())
+        self._field = empty_field()
+        self.configure(collision, robot.config.wbc.barriers)
 
     def configure(self, collision: CollisionModel, settings: BarrierSettings) -> None:
-        self._build(collision, settings, self.field)
-
-    def set_collision(self, collision: CollisionModel) -> None:
-        self._build(collision, self._settings, self.field)
+        robot, self._own, self.settings = self._robot, collision, settings
+        margin = min(settings.margin, _LEG_MARGIN * robot.standing_height)
+        self._legs = leg_table(robot, collision.legs if settings.self_collision else [], 2 * margin)
+        self._leg_margin = margin
+        self._empty_handed = self._guard(collision)
+        self._guard_payload()
 
     def set_payload(self, radius: float) -> None:
         """Of a ball in the hand [m], or 0 for none."""
         if radius != self._payload_radius:
             self._payload_radius = radius
-            self.set_collision(self._collision)
+            self._guard_payload()
 
-    def _build(
-        self, collision: CollisionModel, settings: BarrierSettings, field: DistanceField
-    ) -> None:
-        robot, self._collision, self._settings = self._robot, collision, settings
-        if self._payload_radius:
-            collision = with_payload(robot, collision, self._payload_radius)
+    @property
+    def field(self) -> DistanceField:
+        return self._field
+
+    @field.setter
+    def field(self, field: DistanceField) -> None:
+        if field is not self._field:
+            self._field = field
+            self._keep(self.watch)
+
+    def _guard_payload(self) -> None:
+        """To empty the hand builds nothing, as that happens in the midst of a throw."""
+        radius = self._payload_radius
+        self.collision = with_payload(self._robot, self._own, radius) if radius else self._own
+        self._keep(self._guard(self.collision) if radius else self._empty_handed)
+
+    def _guard(self, collision: CollisionModel) -> Watch:
+        robot, settings, legs = self._robot, self.settings, self._legs
         on_arm = [
             s for s in collision.spheres if robot.attachment(s.link)[0] - 1 in robot.arm_joints
         ]
@@ -49,24 +69,20 @@ class Barriers:
         guarded = Guarded(
             pairs,
             min(settings.margin, robot.config.mpc.self_margin),
+            legs,
+            self._leg_margin,
             spheres._replace(radii=spheres.radii + margins),
             lower[joints],
             upper[joints],
             settings.rate,
             settings.retreat_speed,
         )
-        most = len(pairs.bodies) + BARRIERS_A_SPHERE * len(spheres.bodies) + 2 * robot.joint_count
+        most = len(pairs.bodies) + len(legs.bodies) + BARRIERS_A_SPHERE * len(spheres.bodies)
+        most += 2 * robot.joint_count
         rows = Rows(np.empty((most, robot.tree.nv)), np.empty((most, 4)))
-        self._keep(Watch(guarded, field, empty_measures(1, len(pairs.bodies)), rows))
-
-    @property
-    def field(self) -> DistanceField:
-        return self.watch.field
-
-    @field.setter
-    def field(self, field: DistanceField) -> None:
-        if field is not self.watch.field:
-            self._keep(self.watch._replace(field=field))
+        measures = empty_measures(1, len(pairs.bodies)), empty_measures(1, len(legs.bodies))
+        return Watch(guarded, self._field, *measures, rows)
 
     def _keep(self, watch: Watch) -> None:
-        self.watch, self.held = watch, hold(watch)
+        self.watch = watch._replace(field=self._field)
+        self.held = hold(self.watch)

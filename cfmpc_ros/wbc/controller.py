@@ -7,7 +7,7 @@ import numpy as np
 
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.collision.model import CollisionModel
-from cfmpc_ros.core.arrays import Bools, Floats
+from cfmpc_ros.core.arrays import Bools, Floats, Ints
 from cfmpc_ros.core.held import Held
 from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.mpc.gait import ALL_FEET, closed_contacts
@@ -49,6 +49,7 @@ class WholeBodyController:
             Drives(*(getattr(robot, name) for name in Drives._fields)),
             Tuning(**robot.config.wbc.model_dump(include=set(Tuning._fields)), arm_joints=others),
             float(robot.foot_radius),
+            tuple(_swinging_joints(robot, stance) for stance in _STANCES),
             self._bodies.motion,
             nominal_load(),
             tuple(_bounds(robot, feet) for feet in range(FOOT_COUNT + 1)),
@@ -61,6 +62,7 @@ class WholeBodyController:
         self._held_plan: Held[PlanArrays] | None = None
         self._span, self._release_time = (0.0, 0.0), math.inf  # of that plan, as is the next
         self._plan_yaw = self._yaw = 0.0
+        self._released_at = math.inf
         # At the last tick: the feet on the ground, and the base over them in standing heights.
         self.stance: Bools = _STANCES[ALL_FEET]
         self.height = 1.0
@@ -69,6 +71,11 @@ class WholeBodyController:
     def foot_forces(self) -> Floats:
         """(feet, 3) in the world, that the last command should bring about."""
         return self._forces.copy()
+
+    @property
+    def payload(self) -> float:
+        """The mass in the hand [kg]."""
+        return float(self._bodies.tree.payload[0])
 
     def warm_up(self) -> None:
         """Compiles or loads every kernel, on a copy, so that no later call pauses."""
@@ -92,11 +99,12 @@ class WholeBodyController:
 
     def set_payload(self, mass: float, radius: float) -> None:
         """A ball in the hand [kg, m]; no mass empties the hand, as does a plan's release."""
+        self._bodies.tree.payload[0] = mass
         self.barriers.set_payload(radius if mass > 0.0 else 0.0)
 
     def set_collision(self, collision: CollisionModel) -> None:
         """The safety filter guards these shapes from the next tick on, in the same field."""
-        self.barriers.set_collision(collision)
+        self.barriers.configure(collision, self.barriers.settings)
 
     def let_go(self) -> None:
         """Forgets the plan and the pose that it held, as something else has moved the robot."""
@@ -120,6 +128,11 @@ class WholeBodyController:
         if plan is None:
             return self._damp(measured.time)
 
+        # Only a plan that is being followed may open the hand.
+        release = is_following and time >= self._release_time
+        if release and self._release_time != self._released_at:  # it may have been filled since
+            self._released_at = self._release_time
+            self.set_payload(0.0, 0.0)
         command = np.empty((3, self._robot.joint_count))
         now = time, motion, self._yaw, is_following
         result = tick(self._parts, self.barriers.held, plan, now, command)
@@ -131,16 +144,17 @@ class WholeBodyController:
         self.stance, self.height = _STANCES[feet], height / self._robot.standing_height
         if not is_known:
             return self._damp(measured.time)
-        # Only a plan that is being followed may open the hand.
-        release = is_following and time >= self._release_time
-        if release:
-            self.set_payload(0.0, 0.0)
         parts = command[POSITION], command[VELOCITY], command[EFFORT]
         return JointCommand(measured.time, *parts, release)
 
     def _damp(self, time: float) -> JointCommand:
         zeros = np.zeros(self._robot.joint_count)
         return JointCommand(time, None, zeros, zeros)
+
+
+def _swinging_joints(robot: RobotModel, stance: Bools) -> Ints:
+    feet = zip(robot.feet, stance, strict=True)
+    return np.array([j for foot, down in feet if not down for j in robot.chain(foot)], np.int64)
 
 
 def _bounds(robot: RobotModel, feet: int) -> Inequalities:

@@ -44,6 +44,7 @@ class Tree(NamedTuple):
     masses: Floats  # (bodies, 3): its own, its subtree's, and the rotor's inertia of its joint
     shapes: Floats  # (bodies, 4, 3): the inertia about its centre, then that centre, in its frame
     contacts: BodyPoints
+    payload: Floats  # (1,) a point mass at the hand, which is the last contact [kg]
 
 
 class RigidBodies:
@@ -57,6 +58,7 @@ class RigidBodies:
             np.column_stack(([i.mass for i in inertias], subtrees, np.append(0.0, robot.armature))),
             np.array([np.vstack((i.inertia, i.lever)) for i in inertias]),
             model.contacts,
+            np.zeros(1),
         )
         kinematics = model.kinematics(np.zeros((1, robot.layout.state_count)))
         self.motion = Motion(kinematics, np.empty((len(inertias), 4, 3)))  # at the last state
@@ -90,6 +92,9 @@ def evaluate(tree: Tree, state: Floats, v: Floats, motion: Motion) -> Dynamics:
         store(positions[i], point)
         for axis in range(3):
             drifts[i, axis] = add_point(motion, body, point, unit_vector(axis), jacobians[i, axis])
+    payload = tree.payload[0]
+    if payload > 0.0:
+        _add_payload(payload, jacobians[-1], drifts[-1], mass_matrix, bias)
 
     mass, whole = tree.masses[0, _SUBTREE], sums[0]
     lever, momentum = scaled(load(whole[_FIRST_MOMENT]), 1.0 / mass), load(whole[_MOMENTUM])
@@ -100,7 +105,21 @@ def evaluate(tree: Tree, state: Floats, v: Floats, motion: Motion) -> Dynamics:
         store(inertia[axis], moved(load(whole[_INERTIA + axis]), offset, -mass))
     store(state, scaled(momentum, 1.0 / mass))
     store(state[3:], scaled(minus(load(whole[_SPIN]), cross(lever, momentum)), 1.0 / mass))
-    return Dynamics(mass_matrix, bias, jacobians, drifts, positions, v, mass, centre, inertia)
+    return Dynamics(
+        mass_matrix, bias, jacobians, drifts, positions, v, mass, centre, inertia, payload
+    )
+
+
+@lean_kernel
+def _add_payload(
+    mass: float, jacobian: Floats, drift: Floats, mass_matrix: Floats, bias: Floats
+) -> None:
+    """The hand bears m·(J q̈ + J̇v + g). The momentum stays the robot's own, as the MPC's is."""
+    for i in range(len(bias)):
+        lever = load(jacobian[:, i])
+        bias[i] += mass * (dot(lever, load(drift)) + GRAVITY * lever[2])
+        for j in range(len(bias)):
+            mass_matrix[i, j] += mass * dot(lever, load(jacobian[:, j]))
 
 
 @lean_kernel

@@ -99,7 +99,7 @@ class Standing:
 
 
 def _forces_for(acceleration: Floats, dynamics: Dynamics) -> Floats:
-    """The least forces at the feet that give it to the centre of mass, with no moment."""
+    """The least forces at the feet that give it to the robot and its payload, and turn neither."""
     levers = dynamics.positions[:FOOT_COUNT] - dynamics.centre_of_mass
     wrenches = np.zeros((6, 3 * FOOT_COUNT))
     for axis in range(3):
@@ -107,7 +107,10 @@ def _forces_for(acceleration: Floats, dynamics: Dynamics) -> Floats:
         wrenches[axis, axis::3] = 1.0
         wrenches[3 + second, axis::3] = levers[:, third]
         wrenches[3 + third, axis::3] = -levers[:, second]
-    needed = np.zeros(6)
-    needed[:3] = dynamics.mass * np.add(acceleration, (0.0, 0.0, GRAVITY))
+    needed, felt = np.zeros(6), np.add(acceleration, (0.0, 0.0, GRAVITY))
+    needed[:3] = (dynamics.mass + dynamics.payload) * felt
+    if dynamics.payload:
+        lever = dynamics.positions[FOOT_COUNT] - dynamics.centre_of_mass
+        needed[3:] = np.cross(lever, dynamics.payload * felt)
     normal = wrenches @ wrenches.T + _IN_LINE**2 * np.eye(6)
     return np.asarray(wrenches.T @ np.linalg.solve(normal, needed), np.float64)

@@ -8,12 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.held import Held, Value
 from cfmpc_ros.core.kernels import kernel, lean_kernel
 from cfmpc_ros.robot.layout import BASE_Z, FOOT_COUNT, GRAVITY
 from cfmpc_ros.robot.measurement import split_motion
-from cfmpc_ros.wbc.barrier_rows import BOUND, WEIGHT, Rows, Watch, find_rows, yield_arm
+from cfmpc_ros.wbc.barrier_rows import (
+    BOUND,
+    WEIGHT,
+    Rows,
+    Watch,
+    add_leg_rows,
+    find_rows,
+    yield_joints,
+)
 from cfmpc_ros.wbc.drives import Drives, joint_targets
 from cfmpc_ros.wbc.dynamics import Tree, evaluate
 from cfmpc_ros.wbc.hierarchy import Guards, Inequalities, is_allowed
@@ -36,6 +44,7 @@ class Parts(NamedTuple):
     drives: Drives
     tuning: Tuning
     foot_radius: float
+    swinging: tuple[Ints, ...]  # the joints of the legs in the air, by the stance feet's bits
     # A tick writes to the rest.
     motion: Motion
     load: Floats
@@ -58,7 +67,7 @@ def tick(
     whole, finite `command` (3, joints). If an inequality is in the way, it returns the problem
     too, and leaves the efforts to `take_solution`.
     """
-    tree, drives, tuning, foot_radius, motion, load, all_bounds, _ = parts.value
+    tree, drives, tuning, foot_radius, swinging, motion, load, all_bounds, _ = parts.value
     time, measured, near_yaw, learns_load = now
     if not is_finite(measured):
         return None
@@ -71,6 +80,8 @@ def tick(
         stance_count += setpoint.is_closed[foot]
         lift += setpoint.inputs[3 * foot + 2]
         floor = min(floor, dynamics.positions[foot, 2] - foot_radius)
+    if len(setpoint.is_closed) > FOOT_COUNT:  # what the feet bear for the hand lifts nothing
+        lift += setpoint.inputs[3 * FOOT_COUNT + 2]
     if learns_load:
         update_load(load, time, state[2], lift / dynamics.mass - GRAVITY)
     for i in range(3 * FOOT_COUNT):
@@ -79,18 +90,22 @@ def tick(
     count = command.shape[1]
     joints = state[-count:], v[-count:]
     rows = find_rows(watch.value, motion, state, v, floor)
-    yield_arm(rows, tuning.arm_joints, joints, (setpoint.state[-count:], setpoint.inputs[-count:]))
+    wish, first_leg = (setpoint.state[-count:], setpoint.inputs[-count:]), len(rows.terms)
+    yield_joints(rows, tuning.arm_joints, joints, wish)
+    rows = add_leg_rows(watch.value, motion, v, first_leg)
+    in_air = swinging[feet]
+    yield_joints(Rows(rows.gradients[first_leg:], rows.terms[first_leg:]), in_air, joints, wish)
     targets, bounds = joint_targets(drives, setpoint, *joints), all_bounds[stance_count]
     for j in range(count):
         command[POSITION, j], command[VELOCITY, j] = targets.position[j], targets.velocity[j]
         bounds.lower[j], bounds.upper[j] = targets.lowest_effort[j], targets.highest_effort[j]
     guards, arm_weight = (np.empty((0, bounds.matrix.shape[1])), np.empty(0)), 1.0
     if len(rows.terms):
-        driven = np.zeros(count)  # what the legs' drivers add goes into the floor
-        for j in tuning.arm_joints:
+        driven = np.zeros(count)  # what the drivers of a stance leg add goes into the floor
+        for j in np.concatenate((tuning.arm_joints, in_air)):
             driven[j] = targets.torque[j]
         guards = bound_accelerations(dynamics, setpoint, _weighed(rows), driven)
-        arm_weight = _ARM_AT_A_BARRIER
+        arm_weight = _ARM_AT_A_BARRIER if first_leg else 1.0
     levels = build_levels(dynamics, setpoint, state, tuning, arm_weight)
 
     is_known, problem = False, None
