@@ -42,6 +42,9 @@ class DistanceField(NamedTuple):
     # (n,) for bearings of 2π·i/n about the world's z: whether a sensor that the robot needs to go
     # that way is lost. It has no entries while all of them work.
     blind: Bools = np.empty(0, np.bool_)
+    # (n, 4) the highest surface in each column that has one: x, y, z, and 1 if a ray has passed
+    # over it since it came, or else 0.
+    tops: Floats = np.empty((0, 4))
 
 
 def empty_field(cap: float = DEFAULT_CAP) -> DistanceField:

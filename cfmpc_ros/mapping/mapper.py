@@ -16,7 +16,7 @@ from cfmpc_ros.mapping.filters import LEAF_NOISE_BOUND, NO_BODY
 from cfmpc_ros.mapping.movers import MoverTracker
 from cfmpc_ros.mapping.occupancy import Occupancy
 from cfmpc_ros.mapping.prior import Prior, moved_surface
-from cfmpc_ros.mapping.risers import find_risers
+from cfmpc_ros.mapping.risers import find_risers, find_tops
 from cfmpc_ros.mapping.scans import ScanFilter, Viewpoint, check_points, checked_pose
 from cfmpc_ros.mapping.sensors import DepthCamera, Lidar, Sensor
 from cfmpc_ros.mapping.signs import signed_distances
@@ -160,6 +160,7 @@ class Mapper:
                 self._movers.movers(),
                 self._occupancy.seen_columns(self._window.inner),
                 find_risers(cells, self._led_from, resolution),
+                tops=find_tops(cells, resolution),
             )
         return self._field
 

@@ -53,6 +53,19 @@ def find_risers(cells: Cells, sensor: Floats, resolution: float) -> Floats:
 
 
 @kernel
+def find_tops(cells: Cells, resolution: float) -> Floats:
+    """The rows of `DistanceField.tops`."""
+    columns, places, _ = _columns(cells, np.zeros(3), math.inf)
+    for n, (i, j, k) in enumerate(columns):
+        since, is_seen = max(cells.state[cells.row_at[i, j, k]].born_in, 1), False
+        for scan in cells.crossed_in[i, j, k + 2 :]:
+            is_seen |= scan >= since
+        x, y, z = places[n, _X], places[n, _Y], places[n, _TOP]
+        places[n] = x * resolution, y * resolution, z * resolution, 1.0 * is_seen
+    return places
+
+
+@kernel
 def _may_hold(cells: Cells, i: int, j: int, k: int) -> bool:
     """Whether a voxel is unseen, or has only been grazed on the way to a surface in its column."""
     if cells.crossed_in[i, j, k] == 0:

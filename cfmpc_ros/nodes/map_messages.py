@@ -52,6 +52,7 @@ def _checked_field(form: ArrayFormat, values: dict[str, Any]) -> DistanceField:
         edges=field.distance.shape[:2] if field.edges.size else (0, 0),
         hazards=(field.hazards.size // 3, 3),
         blind=(field.blind.size,),
+        tops=(field.tops.size // 4, 4),
     )
     if field.resolution < _FINEST_RESOLUTION or field.cap <= 0:
         raise form.fault(f"its `resolution` is under {_FINEST_RESOLUTION:g} m, or it has no `cap`")
