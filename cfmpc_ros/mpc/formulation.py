@@ -20,6 +20,7 @@ from cfmpc_ros.mpc.terms.arm_smoothing import ArmSmoothing
 from cfmpc_ros.mpc.terms.contacts import ContactConstraints, Footwork
 from cfmpc_ros.mpc.terms.friction import FrictionCones, force_unit
 from cfmpc_ros.mpc.terms.grasp import GraspConstraints
+from cfmpc_ros.mpc.terms.holding import HOLDING_BARRIER, HoldingTorques
 from cfmpc_ros.mpc.terms.limits import Bounds
 from cfmpc_ros.mpc.terms.object_terms import HAND_FORCE, ForceMargins, ObjectGoal, PlannedObject
 from cfmpc_ros.mpc.terms.pull import BasePull, HandPull, Pull
@@ -77,6 +78,7 @@ class Formulation:
             self._subsystems.append(smoothing.subsystem)
             self._fixed_costs.append(smoothing)
         if arm:
+            self._statics = arm.statics
             self._stretch = Stretch(
                 poses, arm.shoulder, _LONGEST_STRETCH * arm.reach, _STRETCH_BARRIER
             )
@@ -177,6 +179,10 @@ class Formulation:
         if not planned.is_ever_held:
             return []
         costs = [self._stretch, SoftConstraint(ForceMargins(planned), _FORCE_BARRIER)]
+        if handling.payload > self._statics.free_mass:
+            arm = self._robot.arm_joints
+            torques = HoldingTorques(self._poses, self._statics, arm, handling.payload)
+            costs.append(SoftConstraint(torques, HOLDING_BARRIER))
         if handling.goal:
             scales = grid.weights * is_held if planned.is_ever_free else grid.weights
             if handling.is_goal_at_release:

@@ -26,6 +26,7 @@ from cfmpc_ros.mpc.guidance.hull import Fit
 from cfmpc_ros.mpc.guidance.patience import Patience
 from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.objects.arm import rate_arm
+from cfmpc_ros.mpc.objects.burden import Burden
 from cfmpc_ros.mpc.objects.door_tracker import DoorTracker
 from cfmpc_ros.mpc.objects.grasp import Grasp, handling_of
 from cfmpc_ros.mpc.objects.handling import NEVER, Handling
@@ -166,7 +167,7 @@ class Planner:
         reason = (
             "the controller has stopped" if self._halt is not Halt.NONE else self._patience.reason
         )
-        reason = "the map is stale" if self._is_map_stale else reason
+        reason = "the map is stale" if self._is_map_stale else self._burden.refusal or reason
         if not (self.solution and self._last_avoidance):
             return Status(reason, None, None)
         return Status(reason, *self._last_avoidance.clearances(self.solution.policy.trajectory))
@@ -254,7 +255,11 @@ class Planner:
 
     @property
     def _is_stopping(self) -> bool:
-        return self._halt is not Halt.NONE or self._is_map_stale
+        return self._halt is not Halt.NONE or self._is_map_stale or bool(self._burden.refusal)
+
+    @property
+    def _burden(self) -> Burden:
+        return self._manipulation.burden if self._manipulation else Burden()
 
     def _lacks_map(self, time: float) -> bool:
         safety = self._robot.config.safety
@@ -270,7 +275,8 @@ class Planner:
         if not math.isnan(self._ground):
             ground = self._ground + (ground - self._ground) / (self._settings.rate * _GROUND_LAG)
         self._ground = ground
-        gait = stepping.is_stepping(time), stepping.top_speeds(time)
+        (lengthways, sideways, turning), pace = stepping.top_speeds(time), self._burden.pace
+        gait = stepping.is_stepping(time), (pace * lengthways, pace * sideways, pace * turning)
         field = self._field if self._settings.avoid_obstacles else NO_FIELD
         return Situation(time, state, contacts, ground, field, *gait)
 

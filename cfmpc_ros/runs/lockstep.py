@@ -100,6 +100,7 @@ class Stack:
             self.planner.command(command)
             if isinstance(command, Carry):
                 self.builder.set_payload(command.radius)
+                self.supervisor.controller.set_payload(command.mass, command.radius)
 
     @contextmanager
     def _timed(self, loop: str, stamp: float) -> Iterator[None]:

@@ -7,7 +7,7 @@ from cfmpc_ros.collision.legs import leg_table
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.collision.payload import with_payload
 from cfmpc_ros.collision.tables import pair_table, sphere_table
-from cfmpc_ros.mapping.field import DistanceField, empty_field
+from cfmpc_ros.mapping.field import NO_FIELD, DistanceField
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.wbc import BarrierSettings
 from cfmpc_ros.wbc.barrier_rows import BARRIERS_A_SPHERE, Guarded, Rows, Watch
@@ -21,7 +21,7 @@ class Barriers:
 
     def __init__(self, robot: RobotModel, collision: CollisionModel) -> None:
         self._robot, self._payload_radius = robot, 0.0
-        self._field = empty_field()
+        self._field = NO_FIELD
         self.configure(collision, robot.config.wbc.barriers)
 
     def configure(self, collision: CollisionModel, settings: BarrierSettings) -> None:

@@ -15,6 +15,7 @@ from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.robot.layout import FOOT_COUNT, YAW
 from cfmpc_ros.robot.measurement import checked_motion
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.robot.statics import ArmStatics
 from cfmpc_ros.wbc.barriers import Barriers
 from cfmpc_ros.wbc.drives import Drives
 from cfmpc_ros.wbc.dynamics import RigidBodies
@@ -33,8 +34,10 @@ from cfmpc_ros.wbc.tick import (
     take_solution,
     tick,
 )
+from cfmpc_ros.wbc.weighing import TOLD, WEIGHED, make_scale
 
 _STANCES = list(closed_contacts(np.arange(ALL_FEET + 1), FOOT_COUNT))  # by the feet's bits
+_PLAINLY_WRONG = 1.5  # tolerances of the weighing
 
 
 class WholeBodyController:
@@ -44,6 +47,10 @@ class WholeBodyController:
         self._robot, self._bodies = robot, RigidBodies(robot)
         others = np.setdiff1d(np.arange(robot.joint_count), robot.leg_joints)
         self._forces = np.zeros((FOOT_COUNT, 3))
+        self.model = self._bodies.model
+        self.statics = ArmStatics(robot, self.model) if robot.hand else None
+        per_kilogram = float(self.statics.worst_per_kilogram.max()) if self.statics else 1.0
+        self._scale = make_scale(robot.arm_joints, robot.effort_limits, per_kilogram)
         parts = Parts(
             self._bodies.tree,
             Drives(*(getattr(robot, name) for name in Drives._fields)),
@@ -52,6 +59,7 @@ class WholeBodyController:
             tuple(_swinging_joints(robot, stance) for stance in _STANCES),
             self._bodies.motion,
             nominal_load(),
+            self._scale,
             tuple(_bounds(robot, feet) for feet in range(FOOT_COUNT + 1)),
             self._forces,
         )
@@ -62,7 +70,7 @@ class WholeBodyController:
         self._held_plan: Held[PlanArrays] | None = None
         self._span, self._release_time = (0.0, 0.0), math.inf  # of that plan, as is the next
         self._plan_yaw = self._yaw = 0.0
-        self._released_at = math.inf
+        self._released_at, self._declared = math.inf, 0.0
         # At the last tick: the feet on the ground, and the base over them in standing heights.
         self.stance: Bools = _STANCES[ALL_FEET]
         self.height = 1.0
@@ -74,8 +82,21 @@ class WholeBodyController:
 
     @property
     def payload(self) -> float:
-        """The mass in the hand [kg]."""
+        """The mass in the hand [kg]: as it was told, or as it is weighed if that is far off."""
         return float(self._bodies.tree.payload[0])
+
+    @property
+    def hindrance(self) -> str:
+        """Why no plan is safe to follow, or else nothing: the MPC has a heavy load's mass wrong."""
+        told, weighed = self._scale.values.item(TOLD), max(self._scale.values.item(WEIGHED), 0.0)
+        if abs(weighed - told) < _PLAINLY_WRONG * self._scale.tolerance:
+            return ""
+        if not self.statics or max(weighed, told) < self.statics.free_mass:
+            return ""
+        return (
+            f"the load on the hand is far {'heavier' if weighed > told else 'lighter'} than the "
+            f"payload of {told:g} kg that was declared. Declare its true mass, or free the hand"
+        )
 
     def warm_up(self) -> None:
         """Compiles or loads every kernel, on a copy, so that no later call pauses."""
@@ -99,7 +120,8 @@ class WholeBodyController:
 
     def set_payload(self, mass: float, radius: float) -> None:
         """A ball in the hand [kg, m]; no mass empties the hand, as does a plan's release."""
-        self._bodies.tree.payload[0] = mass
+        self._declared = mass
+        self._reckon_with(mass)
         self.barriers.set_payload(radius if mass > 0.0 else 0.0)
 
     def set_collision(self, collision: CollisionModel) -> None:
@@ -110,6 +132,8 @@ class WholeBodyController:
         """Forgets the plan and the pose that it held, as something else has moved the robot."""
         self.set_plan(None)
         self._standing.release()
+        if self._declared != self._scale.values.item(TOLD):  # a throw was cut short
+            self._reckon_with(self._declared)
         self.stance, self.height = _STANCES[ALL_FEET], 1.0
 
     def control(self, measured: RobotState) -> JointCommand:
@@ -133,6 +157,11 @@ class WholeBodyController:
         if release and self._release_time != self._released_at:  # it may have been filled since
             self._released_at = self._release_time
             self.set_payload(0.0, 0.0)
+        # A throw takes all of the drives' torque. It aims better on the planned force alone, as the
+        # ball's inertia would raise the feedback that competes for that torque.
+        is_throwing = is_following and self._release_time < math.inf
+        if (mass := 0.0 if is_throwing else self._declared) != self._scale.values.item(TOLD):
+            self._reckon_with(mass)
         command = np.empty((3, self._robot.joint_count))
         now = time, motion, self._yaw, is_following
         result = tick(self._parts, self.barriers.held, plan, now, command)
@@ -146,6 +175,9 @@ class WholeBodyController:
             return self._damp(measured.time)
         parts = command[POSITION], command[VELOCITY], command[EFFORT]
         return JointCommand(measured.time, *parts, release)
+
+    def _reckon_with(self, mass: float) -> None:
+        self._bodies.tree.payload[0] = self._scale.values[[TOLD, WEIGHED]] = mass
 
     def _damp(self, time: float) -> JointCommand:
         zeros = np.zeros(self._robot.joint_count)

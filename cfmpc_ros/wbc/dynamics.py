@@ -49,7 +49,8 @@ class Tree(NamedTuple):
 
 class RigidBodies:
     def __init__(self, robot: RobotModel) -> None:
-        model, tree = CentroidalModel(robot), robot.tree
+        self.model = model = CentroidalModel(robot)
+        tree = robot.tree
         inertias = list(tree.inertias)[1:]
         subtrees = [sum(tree.inertias[j].mass for j in joints) for joints in tree.subtrees][1:]
         self.tree = Tree(

@@ -1,7 +1,7 @@
 """The hierarchy of one tick, in the unknowns y = (τ, forces at the stance feet).
 
-The equations of motion give q̈ from y and the payload, or else the hand's planned force. So they hold
-exactly, as do the inequalities. Then, in order:
+The equations of motion give q̈ from y and the hand's planned force, so they hold exactly, as do the
+inequalities. Then, in order:
 
 1. Stance feet do not move.
 2. The barriers of `barrier_rows` hold, when one is near.
@@ -114,7 +114,6 @@ def _respond(dynamics: Dynamics, setpoint: Setpoint, stance: Ints) -> Floats:
     nv = len(dynamics.bias)
     system = np.zeros((nv, nv + nv - BASE + 3 * len(stance) + 1))
     loads = system[:, nv:]
-    pushed = FOOT_COUNT if dynamics.payload > 0.0 else len(dynamics.jacobians)
     for i in range(nv):
         for j in range(nv):
             system[i, j] = dynamics.mass_matrix[i, j]
@@ -123,7 +122,7 @@ def _respond(dynamics: Dynamics, setpoint: Setpoint, stance: Ints) -> Floats:
         for column in range(3 * len(stance)):
             loads[i, nv - BASE + column] = dynamics.jacobians[stance[column // 3], column % 3, i]
         loads[i, -1] = -dynamics.bias[i]
-        for entry in range(3 * FOOT_COUNT, 3 * pushed):
+        for entry in range(3 * FOOT_COUNT, 3 * len(dynamics.jacobians)):
             loads[i, -1] += dynamics.jacobians[entry // 3, entry % 3, i] * setpoint.inputs[entry]
     is_solved = solve_definite(system, np.empty((1, nv + system.shape[1])))
     return loads.copy() if is_solved else np.full(loads.shape, np.nan)

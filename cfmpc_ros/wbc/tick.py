@@ -30,6 +30,7 @@ from cfmpc_ros.wbc.motion import Motion
 from cfmpc_ros.wbc.setpoint import PlanArrays, read_plan
 from cfmpc_ros.wbc.staircase import Levels, descend, make_staircase
 from cfmpc_ros.wbc.tasks import Tuning, bound_accelerations, build_levels
+from cfmpc_ros.wbc.weighing import TOLD, Scale, weigh
 
 # The scale of the arm's rows while a barrier is near. At full weight, the base would be pushed
 # away so that the arm could go on.
@@ -48,6 +49,7 @@ class Parts(NamedTuple):
     # A tick writes to the rest.
     motion: Motion
     load: Floats
+    scale: Scale
     bounds: tuple[Inequalities, ...]  # by the count of stance feet, with the torques' rows first
     forces: Floats  # (feet, 3) in the world
 
@@ -67,7 +69,7 @@ def tick(
     whole, finite `command` (3, joints). If an inequality is in the way, it returns the problem
     too, and leaves the efforts to `take_solution`.
     """
-    tree, drives, tuning, foot_radius, swinging, motion, load, all_bounds, _ = parts.value
+    tree, drives, tuning, foot_radius, swinging, motion, load, scale, all_bounds, _ = parts.value
     time, measured, near_yaw, learns_load = now
     if not is_finite(measured):
         return None
@@ -82,6 +84,10 @@ def tick(
         floor = min(floor, dynamics.positions[foot, 2] - foot_radius)
     if len(setpoint.is_closed) > FOOT_COUNT:  # what the feet bear for the hand lifts nothing
         lift += setpoint.inputs[3 * FOOT_COUNT + 2]
+        tree.payload[0] = weigh(scale, time, dynamics, setpoint.is_closed[FOOT_COUNT])
+        for axis in range(3 * setpoint.is_closed[FOOT_COUNT]):  # M and b have the payload's part
+            felt = setpoint.contacts[2, FOOT_COUNT, axis] + GRAVITY * (axis == 2)
+            setpoint.inputs[3 * FOOT_COUNT + axis] += scale.values[TOLD] * felt
     if learns_load:
         update_load(load, time, state[2], lift / dynamics.mass - GRAVITY)
     for i in range(3 * FOOT_COUNT):
@@ -99,6 +105,7 @@ def tick(
     for j in range(count):
         command[POSITION, j], command[VELOCITY, j] = targets.position[j], targets.velocity[j]
         bounds.lower[j], bounds.upper[j] = targets.lowest_effort[j], targets.highest_effort[j]
+        scale.torques[1, j] = targets.torque[j]
     guards, arm_weight = (np.empty((0, bounds.matrix.shape[1])), np.empty(0)), 1.0
     if len(rows.terms):
         driven = np.zeros(count)  # what the drivers of a stance leg add goes into the floor
@@ -128,6 +135,7 @@ def take_solution(parts: Held[Parts], feet: int, y: Floats, command: Floats) -> 
     bounds = parts.value.bounds[(len(y) - count) // 3]
     for j in range(count):
         command[EFFORT, j] = np.minimum(np.maximum(y[j], bounds.lower[j]), bounds.upper[j])
+        parts.value.scale.torques[0, j] = command[EFFORT, j]
     for foot in range(FOOT_COUNT):
         is_closed = feet >> foot & 1
         for axis in range(3):

@@ -1,5 +1,7 @@
 """The hard layer's rows, against Pinocchio, coal and finite differences."""
 
+from itertools import groupby, product
+
 import coal
 import numpy as np
 import pinocchio as pin
@@ -7,12 +9,14 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from cfmpc_ros.collision.build import build_collision_model
+from cfmpc_ros.collision.message import from_json, to_json
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc import barrier_rows
-from cfmpc_ros.wbc.barrier_rows import find_rows
+from cfmpc_ros.wbc.barrier_rows import add_leg_rows, find_rows
 from cfmpc_ros.wbc.barriers import Barriers
+from cfmpc_ros.wbc.controller import WholeBodyController
 from cfmpc_ros.wbc.dynamics import RigidBodies
 
 NORMAL = np.array([-0.6, 0.8, 0.0])  # of a wall
@@ -49,6 +53,18 @@ def along(robot, q, v, measure, step=1e-3):
     return now, (after - before) / (2 * step), (after - 2 * now + before) / step**2
 
 
+def coal_distance(pose, *shapes):
+    def solid(shape):
+        x, _, z = size = 2 * shape.half_size
+        placed = pose(shape.link) @ shape.placement
+        geometry = [coal.Box(*size), coal.Cylinder(x / 2, z), coal.Sphere(x / 2)][shape.kind]
+        return geometry, coal.Transform3s(placed[:3, :3], placed[:3, 3])
+
+    request = coal.DistanceRequest()
+    request.gjk_tolerance = 1e-9
+    return coal.distance(*solid(shapes[0]), *solid(shapes[1]), request, coal.DistanceResult())
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_rows_for_a_wall_ask_for_a_critically_damped_approach(config, seed):
     robot, collision = only(config, "obstacles")
@@ -81,18 +97,7 @@ def test_rows_for_pairs_have_the_rates_of_coals_distances(config, seed):
     q, v = posed(robot, np.random.default_rng(seed))
 
     def distances(pose):
-        def solid(shape):
-            x, _, z = size = 2 * shape.half_size
-            placed = pose(shape.link) @ shape.placement
-            geometry = [coal.Box(*size), coal.Cylinder(x / 2, z)][shape.kind]
-            return geometry, coal.Transform3s(placed[:3, :3], placed[:3, 3])
-
-        request = coal.DistanceRequest()
-        request.gjk_tolerance = 1e-9
-        return [
-            coal.distance(*solid(a), *solid(b), request, coal.DistanceResult())
-            for a, b in collision.pairs
-        ]
+        return [coal_distance(pose, a, b) for a, b in collision.pairs]
 
     rows = rows_at(robot, Barriers(robot, collision), q, v)
 
@@ -107,3 +112,66 @@ def test_robot_at_rest_has_no_rows(robot):
     q = robot.standing_state().configuration
     barriers = Barriers(robot, build_collision_model(robot))
     assert not rows_at(robot, barriers, q, np.zeros(robot.tree.nv), 0.0).terms.size
+
+
+def test_rows_for_legs_have_the_rates_of_coals_distances(robot):
+    collision, rng, count = build_collision_model(robot), np.random.default_rng(0), 0
+    barriers, bodies = Barriers(robot, collision), RigidBodies(robot)
+    by_body = groupby(collision.legs, lambda shape: robot.attachment(shape.link)[0])
+    parts = {body: list(shapes) for body, shapes in by_body}
+
+    def distances(pose):
+        pairs = (product(parts[a], parts[b]) for a, b in barriers.watch.guarded.legs.bodies)
+        return [min(coal_distance(pose, *pair) for pair in each) for each in pairs]
+
+    for _ in range(8):
+        q, v = robot.standing_state().configuration, 0.3 * rng.normal(size=robot.tree.nv)
+        hips = 7 + robot.leg_joints[::3]
+        q[7 + robot.leg_joints] += rng.uniform(-0.1, 0.1, 12)
+        q[hips] = np.sign(robot.rest_positions[hips - 7]) * 0.45
+        bodies.evaluate(RobotState(0.0, q[:3], q[3:7], v[:3], v[3:6], q[7:], v[6:]), 0.0)
+        rows = add_leg_rows(barriers.watch, bodies.motion, v, 0)
+
+        value, rate, _ = along(robot, q, v, distances, step=5e-4)
+        pull = np.maximum(20.0 * (value - barriers.watch.guarded.leg_margin), -0.2)
+        is_near = -20.0 * (rate + pull) - 20.0 * rate * (pull > -0.2) > -25.0
+        np.testing.assert_allclose(rows.gradients @ v, rate[is_near], atol=0.02)
+        np.testing.assert_allclose(rows.terms[:, barrier_rows.VALUE], pull[is_near] / 20, atol=1e-4)
+        count += is_near.sum()
+    assert count >= 8
+
+
+def ceiling_over_hand(robot, gap):
+    """A field with a level surface `gap` [m] over the origin of the resting hand."""
+    height = robot.standing_height + robot.rest_position(robot.hand)[2] + gap
+    distance = np.broadcast_to(height - np.array([0.0, 4.0], np.float32), (2, 2, 2))
+    return DistanceField(distance.astype(np.float32, order="C"), np.zeros(3), 4.0, 9.0, 0.0)
+
+
+def least_gap(robot, controller):
+    """Of the rows at rest, or None if there are none [m]."""
+    q, v = robot.standing_state().configuration, np.zeros(robot.tree.nv)
+    return min(rows_at(robot, controller.barriers, q, v).terms[:, barrier_rows.VALUE], default=None)
+
+
+def test_payload_is_guarded_until_the_hand_is_emptied(robot):
+    controller = WholeBodyController(robot)
+    controller.barriers.field = ceiling_over_hand(robot, 0.25)
+    assert least_gap(robot, controller) is None
+    controller.set_payload(1.0, 0.2)
+    assert least_gap(robot, controller) == pytest.approx(0.25 - 0.2 - 0.03, abs=1e-6)
+    controller.set_payload(0.0, 0.2)
+    assert least_gap(robot, controller) is None
+
+
+def test_new_shapes_are_guarded_in_the_same_field(robot):
+    controller = WholeBodyController(robot)
+    controller.barriers.field = ceiling_over_hand(robot, 0.25)
+    tool = {
+        "collision.shapes.tool": {"link": robot.hand, "sphere": 0.21},
+        "collision.spheres.tool": {"delta_max": 0.01},
+    }
+    changed = build_collision_model(RobotModel(robot.config.changed(tool, "test")))
+    controller.set_collision(from_json(to_json(changed)))
+    assert least_gap(robot, controller) == pytest.approx(0.25 - 0.21 - 0.03, abs=1e-6)
+    assert len(controller.barriers.watch.guarded.legs.bodies)

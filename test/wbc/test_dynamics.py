@@ -30,6 +30,20 @@ def test_masses_forces_and_momentum_are_pinocchios(any_robot, seed):
     np.testing.assert_allclose(dynamics.mass * state[:6], data.hg.vector, atol=1e-8)
 
 
+def test_payload_is_a_point_mass_at_the_hand(any_robot):
+    robot, (q, v, measured) = any_robot, flung(any_robot, 0)
+    tree, bodies, (body, hand) = robot.tree.copy(), RigidBodies(robot), robot.attachment(robot.hand)
+    tree.inertias[body + 1] += pin.Inertia(7.0, hand[:3, 3], np.zeros((3, 3)))
+    bodies.tree.payload[0], data = 7.0, tree.createData()
+
+    dynamics, _ = bodies.evaluate(measured, 0.0)
+
+    np.testing.assert_allclose(
+        np.triu(dynamics.mass_matrix), np.triu(pin.crba(tree, data, q)), atol=1e-9
+    )
+    np.testing.assert_allclose(dynamics.bias, pin.nonLinearEffects(tree, data, q, v), atol=1e-8)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_contacts_move_as_pinocchios_frames_do(any_robot, seed):
     robot = any_robot

@@ -37,6 +37,7 @@ class Approach:
     def __init__(self, workspace: Workspace) -> None:
         self._workspace, heights = workspace, workspace.hands[:, 2].tolist()
         self._lowest, self._highest = min(heights), max(heights)
+        self._levers = np.linalg.norm((workspace.hands - workspace.shoulder)[:, :2], axis=1)
         self._stances = lru_cache(maxsize=2)(self._lay_out)  # they seldom change
         self._chosen: tuple[int, int] | None = None  # (yaw, posture)
         self._switches, self._last = 0, np.full((2, 2), np.inf)  # the target's and stance's x, y
@@ -55,6 +56,7 @@ class Approach:
         """
         workspace, (*held_place, held_yaw) = self._workspace, task.held
         misfits = np.abs(workspace.hands[:, 2] - (target[2] - base[2]))
+        misfits[self._levers > max(task.lever, self._levers.min())] = math.inf
         postures = (misfits <= misfits.min() + _LEVEL).nonzero()[0]
         yaws, reaches, offsets, efforts = self._stances(tuple(postures.tolist()), held_yaw)
         places, sizes = target[:2] - reaches, (workspace.radii, workspace.needed)

@@ -1,7 +1,7 @@
 """What the user's commands add up to."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 
@@ -51,6 +51,8 @@ class Task:
     passage: Passage | None = None
     is_arm_busy: bool = False  # with an object, so that it need not stay at rest
     is_given_up: bool = False  # so that the base stays, and only the hand goes as near as it can
+    # [m] the hand's greatest level distance from the shoulder, for its payload's weight.
+    lever: float = field(default=math.inf, compare=False)
 
     def after(self, command: Motion | PlaceBase) -> "Task":
         if isinstance(command, PlaceBase):

@@ -7,8 +7,10 @@ import numpy as np
 import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.layout import GRAVITY
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.robot.statics import ArmStatics
 
 _TYPICAL_LEVER = 0.8  # share of the reach
 _TORQUE_SHARE = 0.9  # of the limit; the rest is left for feedback
@@ -24,6 +26,7 @@ class ArmRating:
     force: float  # [N] at the hand
     speed: float  # [m/s] of the hand
     own_mass: float  # [kg] as the hand feels it
+    statics: ArmStatics
 
     def refuse_throw(self, mass: float, offset: Floats) -> str:
         """Why a target at `offset` from the base is plainly out of range, or else nothing."""
@@ -50,4 +53,5 @@ def rate_arm(robot: RobotModel, shoulder: Floats, reach: float) -> ArmRating:
         force=_TORQUE_SHARE * float(robot.effort_limits[main].min()) / lever,
         speed=_SPEED_SHARE * float(robot.speed_limits[main].min()) * reach,
         own_mass=float(np.diag(inertias)[6 + main].max()) / lever**2,
+        statics=ArmStatics(robot, CentroidalModel(robot)),
     )

@@ -18,6 +18,7 @@ class Handling:
     resting_force: tuple[float, float, float] = (0.0, 0.0, 0.0)  # u_ref of the force on the hand
     goal: Pull | None = None  # the α₃ term; it runs while the contact is closed
     is_goal_at_release: bool = False  # or else it counts once, as the contact opens
+    payload: float = 0.0  # [kg] whose weight the arm bears
     is_solid: bool = False  # whether the spheres keep their distance from it
     is_touchable: bool = True  # whether those round the hand are excused
 

@@ -1,5 +1,6 @@
 """Starts and ends the tasks that involve an object, and collects how they ended."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -8,6 +9,7 @@ from cfmpc_ros.core.commands import Carry, Motion, OpenDoor, Outcome, Reach, Thr
 from cfmpc_ros.mpc.guidance.hull import Hull
 from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.objects.arm import ArmRating
+from cfmpc_ros.mpc.objects.burden import Burden, burden_of
 from cfmpc_ros.mpc.objects.door_opening import DoorOpening, Stage, refuse_door
 from cfmpc_ros.mpc.objects.door_tracker import DoorTracker
 from cfmpc_ros.mpc.objects.handling import Handling
@@ -36,6 +38,7 @@ class Manipulation:
         self._equipment = (compile_object(HingedLeaf()), arm, tight_hull)
         self._opening: DoorOpening | None = None
         self.own: Handling | None = None  # the user's object, while the hand has no other
+        self.burden = Burden()  # of the payload
         self._pending: list[Motion | Carry] = []
 
     def reconfigure(self, config: Config, tight_hull: Hull) -> None:
@@ -46,6 +49,8 @@ class Manipulation:
     def command(self, command: Motion | Carry) -> None:
         """It is acted on in the next `direct`, which knows the time."""
         self._pending.append(command)
+        if isinstance(command, Carry):
+            self.burden = burden_of(self._equipment[1], command.mass)
 
     def direct(
         self,
@@ -69,7 +74,13 @@ class Manipulation:
             if self._opening.stage is not Stage.OVER:
                 return Directive(door_task, leaf)
             self._opening = None
+        if self.thrower.is_throwing and self._settings.avoid_obstacles:
+            self.thrower.watch_arc(self._doors.with_leaf(now.field), now.time)
         handling = self.thrower.handling(now, hand_velocity)
+        if not handling:
+            self.burden = Burden()
+        elif self.burden.lever < math.inf:
+            task = replace(task, lever=self.burden.lever)
         if self.own and now.time < self.own.contact[1] and not (handling or is_halted):
             motion = None if isinstance(task.motion, Reach) else task.motion
             return Directive(replace(task, motion=motion, is_arm_busy=True), self.own)
@@ -90,7 +101,9 @@ class Manipulation:
             if not self.thrower.payload:
                 return
         self._give_up(now.time, "another command came")
-        if isinstance(command, Throw):
+        if isinstance(command, Throw) and self.burden.refusal:
+            self.outcomes.append(Outcome(now.time, "throw", "refused", self.burden.refusal))
+        elif isinstance(command, Throw):
             self.thrower.begin(command, now)
         elif isinstance(command, OpenDoor):
             if refusal := self._refuse_door(command, now, will_step):

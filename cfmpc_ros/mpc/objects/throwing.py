@@ -7,6 +7,8 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Carry, Outcome, Throw
+from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.mpc.objects.arc import Flight, obstruction
 from cfmpc_ros.mpc.objects.arm import ArmRating
 from cfmpc_ros.mpc.objects.free_mass import FreeMass, MassParameters
 from cfmpc_ros.mpc.objects.handling import Handling
@@ -20,6 +22,7 @@ from cfmpc_ros.slq.trajectory import Trajectory
 _SHORTEST_WIND_UP = 0.6  # [s]
 _LAST_CHANCE = (0.35, 0.2)  # [s] before the release: between these a poor plan is given up
 _GREATEST_MISS = 0.3  # [m] of the planned landing, by then
+_RECALL = 2.0  # periods of the MPC; any nearer to the release, a new plan would come too late
 _EARLY = 1e-5  # [s] puts the release just before a tick of the controller, whatever the rounding
 _NO_FORCE = np.zeros((1, 3)), 0
 
@@ -30,10 +33,12 @@ class Thrower:
     def __init__(self, config: Config, arm: ArmRating, outcomes: list[Outcome]) -> None:
         self.settings, self._tick, self._arm = config.mpc.throw, 1.0 / config.wbc.rate, arm
         self._object, self._outcomes = compile_object(FreeMass()), outcomes
+        self._recall = _RECALL / config.mpc.rate
         self.payload: Carry | None = None
         self.release_time = math.inf  # it stays after a throw, so that the hand stays open
         self._target: Floats | None = None
         self._miss = math.inf
+        self._flight: Flight | None = None  # as last planned, once a plan has come near the target
 
     @property
     def is_throwing(self) -> bool:
@@ -56,6 +61,7 @@ class Thrower:
             self._outcomes.append(Outcome(now.time, "throw", "refused", refusal))
             return
         self._target, self._miss = np.add(throw.target, (0.0, 0.0, self.payload.radius)), math.inf
+        self._flight = None
         self.release_time = now.time + round(throw.release_after / self._tick) * self._tick - _EARLY
 
     def give_up(self, time: float, reason: str) -> None:
@@ -63,6 +69,12 @@ class Thrower:
         if self.is_throwing and time < self.release_time:
             self._outcomes.append(Outcome(time, "throw", "abandoned", reason))
             self._target, self.release_time = None, math.inf
+
+    def watch_arc(self, field: DistanceField, time: float) -> None:
+        """Gives the throw up if anything is in the way, as long as the hand can be kept shut."""
+        flight = self._flight if self.release_time - time > self._recall else None
+        if flight and (reason := obstruction(flight, field, time)):
+            self.give_up(time, reason)
 
     def handling(self, now: Situation, hand_velocity: Callable[[], Floats]) -> Handling | None:
         left = self.release_time - now.time
@@ -90,14 +102,19 @@ class Thrower:
             if self.is_throwing
             else None,
             is_goal_at_release=True,
+            payload=mass,
         )
 
     def review(self, handling: Handling, plan: Trajectory) -> None:
-        """Notes where the new plan would land the payload."""
+        """Notes where the new plan would land the payload, and how it would fly there."""
         times = plan.grid.times
-        if self.is_throwing and times[-1] > self.release_time:
+        if self._target is not None and self.payload and times[-1] > self.release_time:
             at_release = plan.states[np.abs(times - self.release_time).argmin()][None]
             held = self._object.held(
                 at_release, _NO_FORCE, np.append(handling.parameters, 0.0)[None]
             )
             self._miss = math.hypot(*held.goal[0][0].tolist())
+            if self._flight or self._miss <= _GREATEST_MISS:
+                position, velocity = at_release[0, -len(handling.state) :].reshape(2, 3).copy()
+                sizes = self.payload.radius, float(self._target[2]) - self.payload.radius
+                self._flight = Flight(self.release_time, position, velocity, *sizes)

@@ -1,0 +1,77 @@
+"""The torques that hold the arm and a payload still against gravity."""
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.robot.centroidal import CentroidalModel
+from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, locate
+from cfmpc_ros.robot.layout import FIRST_COORDINATE, FIRST_JOINT, GRAVITY
+from cfmpc_ros.robot.model import RobotModel
+
+HOLDING_SHARE = 0.7  # of a joint's torque limit; the rest is for moving, and for the model's errors
+_RATED_POSTURES = 500
+_LIGHTEST = 1e-3  # [kg]
+
+
+def arm_postures(robot: RobotModel, count: int, margin: float = 0.0) -> Floats:
+    """States x of a level base at the origin: rest, and then the same random ones every time.
+
+    They keep `margin` [rad] from the arm's end stops, and are within half a turn of rest.
+    """
+    arm = robot.arm_joints
+    lower, upper, rest = robot.lower_limits[arm], robot.upper_limits[arm], robot.rest_positions[arm]
+    margins = np.minimum(margin, (upper - lower) / 4)
+    ends = np.maximum(lower + margins, rest - np.pi), np.minimum(upper - margins, rest + np.pi)
+    states = np.tile(np.append(np.zeros(FIRST_JOINT), robot.rest_positions), (count, 1))
+    states[1:, FIRST_JOINT + arm] = np.random.default_rng(0).uniform(*ends, (count - 1, len(arm)))
+    return states
+
+
+class ArmStatics:
+    """For a robot with a hand. A torque is given as a signed share of its joint's limit."""
+
+    def __init__(self, robot: RobotModel, model: CentroidalModel) -> None:
+        arm = robot.arm_joints
+        inertias = [robot.tree.inertias[int(joint) + 2] for joint in arm]
+        self._masses = np.array([inertia.mass for inertia in inertias])
+        centres = np.vstack([*(inertia.lever for inertia in inertias), model.hand.offsets])
+        self._points = BodyPoints(np.append(arm + 1, model.hand.bodies), centres)
+        self._coordinates = FIRST_JOINT - FIRST_COORDINATE + arm
+        self._scales = GRAVITY / robot.effort_limits[arm]
+        own, per_kilogram = self.parts(model.kinematics(arm_postures(robot, _RATED_POSTURES)))
+        # The most of each joint's limit that the arm alone takes, and that a kilogram adds.
+        self.worst_own, self.worst_per_kilogram = np.abs(own).max(0), np.abs(per_kilogram).max(0)
+        # The payloads that it can hold in every posture, and in the easiest [kg].
+        spare = HOLDING_SHARE - np.sign(per_kilogram) * own
+        masses = (spare / np.maximum(np.abs(per_kilogram), 1e-9)).min(axis=1)
+        self.free_mass = max(float(masses.min()), _LIGHTEST)
+        self.resting_mass = max(float(masses[0]), self.free_mass)
+
+    def parts(self, kinematics: Kinematics) -> tuple[Floats, Floats]:
+        """(n, arm's joints) for the arm alone, and what each kilogram in the hand adds."""
+        own = self.torques(kinematics, 0.0)
+        return own, self.torques(kinematics, 1.0) - own
+
+    def torques(self, kinematics: Kinematics, mass: float) -> Floats:
+        """(n, arm's joints), with a payload of `mass` [kg]."""
+        return self._scales * self._moment_rates(kinematics, mass)[..., 2]
+
+    def gradients(self, kinematics: Kinematics, mass: float) -> Floats:
+        """(n, arm's joints, arm's joints) of `torques`, for a base that stays as it is.
+
+        They are the Hessian of the potential energy: of two joints, the inner one turns the
+        motion that the outer one gives to the mass beyond it.
+        """
+        rates, axes = self._moment_rates(kinematics, mass), kinematics.twists[:, self._coordinates]
+        turned = axes[:, :, None, 3] * rates[:, None, :, 1]
+        turned -= axes[:, :, None, 4] * rates[:, None, :, 0]
+        return self._scales[:, None] * (np.triu(turned) + np.triu(turned, 1).swapaxes(1, 2))
+
+    def _moment_rates(self, kinematics: Kinematics, mass: float) -> Floats:
+        """(n, arm's joints, 3): how each joint's unit rate moves Σ m·p of all that is beyond it."""
+        placements, twists = kinematics.placements, kinematics.twists[:, self._coordinates]
+        masses = np.append(self._masses, mass)
+        beyond = np.triu(np.ones((len(self._masses), len(masses)))) * masses
+        moments = beyond @ (locate(placements, self._points) - placements[:, None, 0, :, 3])
+        turning = np.cross(twists[..., 3:], moments)
+        return np.asarray(beyond.sum(axis=1)[:, None] * twists[..., :3] + turning)
