@@ -35,13 +35,15 @@ class Supervisor:
 
     def __init__(self, robot: RobotModel) -> None:
         self._robot, self._settings = robot, robot.config.safety
-        self.controller, self._rising = WholeBodyController(robot), Rising(robot)
+        self.controller = WholeBodyController(robot)
+        self._rising = Rising(robot, self.controller)
         self._tracker, self._following = StateTracker(robot), Following()
         self.mode, self.reason = Mode.PASSIVE, "it has not been enabled"
         self.state: RobotState | None = None  # that the last tick went by, if it was a new one
         self._time, self._enabled_at = -math.inf, -math.inf
         self._request: Request | None = None  # that waits for its moment
         self._is_stiff = False  # whether `Rising` has the joints, in place of the controller
+        self._holds_arm = False  # while it lies, as it was told to
         self._entered_at = -math.inf
         self._command = self._limp(0.0)
 
@@ -55,6 +57,7 @@ class Supervisor:
     def warm_up(self) -> None:
         """Compiles or loads every kernel, on copies, so that no later call pauses."""
         self.controller.warm_up()
+        self._rising.warm_up()
         state, tracker = self._robot.standing_state(), StateTracker(self._robot)
         joints = JointReading(0.0, state.joint_positions, state.joint_velocities)
         imu = ImuReading(0.0, "", state.orientation, np.zeros(3), np.zeros(3))
@@ -100,7 +103,8 @@ class Supervisor:
             self._command = self._respond(joints, self.state)
         else:
             self.state = None
-            self._command = self._limp(time) if self.mode in _LIMP else self._command
+            is_limp = self.mode in _LIMP and not self._holds_arm
+            self._command = self._limp(time) if is_limp else self._command
         return self._command if self._command.time == time else replace(self._command, time=time)
 
     def _keep_time(self, time: float) -> None:
@@ -132,14 +136,17 @@ class Supervisor:
             self._enter(Mode.DAMPING, "the robot has fallen")
         if self.mode is Mode.LYING_DOWN and self._rising.has_arrived:
             self._enter(Mode.DAMPING, "it has lain down")
+            self._holds_arm = True
         elif self.mode is Mode.STANDING_UP and self._rising.has_arrived:
             self._enter(Mode.ACTIVE, "")
+        elif self.mode in _MOVING and self._rising.hindrance:
+            self._stop(self._rising.hindrance)
         if self.mode is Mode.ACTIVE:
             self._stay_active(joints.time, state)
         elif self.mode is Mode.SAFE_STOP:
             self._stay_stopped(joints.time)
         if self.mode in _LIMP:
-            return self._limp(joints.time)
+            return self._rising.rest(joints) if self._holds_arm else self._limp(joints.time)
         if state is None and not self._is_stiff:
             self._following.plan, self._is_stiff = None, True
             self._rising.brace(joints, _BRACING)
@@ -147,7 +154,7 @@ class Supervisor:
             self._is_stiff = False
         if self._is_stiff or state is None:
             self.controller.let_go()
-            return self._rising.command(joints)
+            return self._rising.command(joints, state)
         self._rising.load = 1.0
         self.controller.set_plan(self._following.plan)
         command = self.controller.control(state)
@@ -160,18 +167,19 @@ class Supervisor:
         duration = self._settings.rise_time
         if self._request is Request.LIE_DOWN:
             if is_still and self._following.plan is None:
-                self._rising.lie_down(joints, duration)
+                self._rising.lie_down(joints, duration, state)
                 self._enter(Mode.LYING_DOWN, "")
         elif self.mode in (Mode.ACTIVE, Mode.STANDING_UP):
             self._request = None
         elif state and (self._is_balancing or self._height(state) > _UPRIGHT):
             self._enter(Mode.ACTIVE, "")
         elif state and (is_still or self._is_stiff):
-            self._rising.stand_up(joints, duration)
+            self._rising.stand_up(joints, duration, state)
             self._enter(Mode.STANDING_UP, "")
 
     def _stay_active(self, time: float, state: RobotState | None) -> None:
         newest, fault = self._following.newest, self._tracker.fault(time)
+        fault = fault or self.controller.hindrance
         if state is None:
             fault = fault or "there is no odometry"
         elif self._following.age(time) > self._settings.plan_timeout:
@@ -200,6 +208,7 @@ class Supervisor:
 
     def _enter(self, mode: Mode, reason: str) -> None:
         self.mode, self.reason, self._request, self._entered_at = mode, reason, None, self._time
+        self._holds_arm = False
         if mode is Mode.ACTIVE:
             self._enabled_at, self._is_stiff = self._time, False
         elif mode is not Mode.SAFE_STOP:

@@ -1,8 +1,11 @@
 import numpy as np
+import pinocchio as pin
 import pytest
+from box_fields import field_of
 
 from cfmpc_ros.core.readings import JointReading
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.wbc.controller import WholeBodyController
 from cfmpc_ros.wbc.rising import Rising
 
 
@@ -13,9 +16,74 @@ def test_whole_turns_of_continuous_joints_change_no_move(robot, tmp_path, move):
     turns = 2 * np.pi * np.resize([1, -2, 0], robot.joint_count)
 
     def last_target(positions):
-        rising, joints = Rising(endless), JointReading(0.0, positions, 0 * positions)
+        rising, joints = (
+            Rising(endless, WholeBodyController(endless)),
+            JointReading(0.0, positions, 0 * positions),
+        )
         move(rising, joints, 0.02)
         return [rising.command(joints).position for _ in range(10)][-1]
 
     near = robot.rest_positions + 0.02
     assert last_target(near + turns) == pytest.approx(last_target(near) + turns)
+
+
+def follow(robot, move, start, fields, duration=1.0):
+    """The poses of joints that do as they are told, and the `Rising`. `fields` come by tick."""
+    controller, poses = WholeBodyController(robot), [start]
+    rising = Rising(robot, controller)
+
+    def now():
+        state = robot.standing_state()
+        state.position[2] = max(robot.foot_radius - rising.feet(poses[-1])[:, 2].min(), 0.09)
+        return JointReading(0.0, poses[-1], 0 * start), state
+
+    controller.barriers.field = fields[0]
+    move(rising, now()[0], duration, now()[1])
+    while not (rising.has_arrived or rising.hindrance):
+        controller.barriers.field = fields.get(len(poses), controller.barriers.field)
+        poses.append(rising.command(*now()).position)
+    return np.array(poses), rising
+
+
+def collapsed(robot):
+    """As it lies after damping, with its elbow on its back."""
+    pose = robot.rest_positions.copy()
+    pose[robot.leg_joints] = np.sign(pose[robot.leg_joints]) * np.tile([0.3, 1.75, 2.45], 4)
+    pose[robot.arm_joints] = 0.0, -1.65, 2.8, 0.0
+    return pose
+
+
+def arm_places(robot, poses):
+    """(poses, links, 3) in the base's frame."""
+    data, places = robot.tree.createData(), []
+    for pose in poses[::5]:
+        pin.framesForwardKinematics(robot.tree, data, np.r_[0, 0, 0, 0, 0, 0, 1.0, pose])
+        places.append(
+            [data.oMf[robot.frame(link)].translation.copy() for link in ("elbow", "hand")]
+        )
+    return np.array(places)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_arm_is_stowed_away_from_a_wall(robot, side):
+    wall = np.sort([(-2, 0.5 * side, 0), (2, 0.7 * side, 2)], axis=0)
+    poses, rising = follow(robot, Rising.stand_up, collapsed(robot), {0: field_of(wall)})
+    places = arm_places(robot, poses)
+    assert rising.has_arrived
+    assert (side * places[..., 1]).max() < 0.5 - 0.05
+    assert places[-1, :, 2].max() + robot.standing_height < 0.9
+
+
+@pytest.mark.parametrize("tick", [0, 100])
+def test_it_does_not_rise_under_a_table_that_is_too_low(robot, tick):
+    table = field_of([(-0.8, -0.8, 0.75), (0.8, 0.8, 0.8)])
+    poses, rising = follow(robot, Rising.stand_up, collapsed(robot), {0: field_of(), tick: table})
+    assert rising.hindrance == "it cannot stand up: an obstacle is in the way"
+    assert -rising.feet(poses[-1])[:, 2].min() < 0.25
+
+
+def test_it_does_not_lie_down_on_a_crate(robot):
+    crate = field_of([(-0.15, -0.1, 0.0), (0.15, 0.1, 0.15)])
+    poses, rising = follow(robot, Rising.lie_down, robot.rest_positions, {0: crate})
+    assert rising.hindrance == "it cannot lie down: an obstacle is in the way"
+    assert np.array_equal(poses[-1], poses[0])

@@ -1,7 +1,7 @@
 """Turns the task into references over the horizon."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from cfmpc_ros.mpc.guidance.hull import Fit
 from cfmpc_ros.mpc.guidance.layout import between_feet, lay_out, leashed
 from cfmpc_ros.mpc.guidance.navigator import Navigator
 from cfmpc_ros.mpc.guidance.posture import Posture
+from cfmpc_ros.mpc.guidance.stowage import Stowage
 from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.guidance.workspace import Workspace, survey_workspace
 from cfmpc_ros.mpc.guidance.wrist import Wrist
@@ -53,6 +54,7 @@ class Guide:
         self._navigator = Navigator(self._approach, robot.standing_height)
         self.fitting = Fitting(robot, model, collision)
         self._base = BaseGuide(robot.config, self.fitting, self._navigator)
+        self._stowage = Stowage(robot, self.fitting.hulls[Fit.TIGHT])
         self.obstruction = ""  # why the last reference did not follow the task, if it did not
         self._is_drawn_in = False  # the hand, for something that moves
         self._times = np.empty(0)
@@ -67,6 +69,7 @@ class Guide:
         """Goes on from where the references of a guide with other settings are."""
         self._times, self._motion = old._times, old._motion
         self._posture.state[:], self._hand._point = old._posture.state, old._hand._point
+        self._stowage.take_over(old._stowage)
         self._navigator.take_over(old._navigator)
         self.fitting.fit = min(old.fitting.fit, Fit(len(self.fitting.footprints) - 1))
 
@@ -81,6 +84,8 @@ class Guide:
 
     def hindrance(self, *, will_step: bool) -> str:
         """What stands between the robot and its target, as far as it knows."""
+        if self._stowage.is_roofed:
+            return "the arm stays folded, as something is overhead"
         if not will_step:
             return "the target is out of reach, and the gait does not walk"
         if not self._navigator.is_reachable:
@@ -94,7 +99,7 @@ class Guide:
             self.fitting.poses[self.fitting.fit],
         )
         self._posture.move_towards(self._wanted_posture(task, start, height, now), elapsed)
-        self._posture.fold_towards(joints, elapsed)
+        self._stowage.fold(self._posture, joints, now, elapsed)
         self._base.must_close_in = self._hand.falls_short
         self._times, self._motion = times, self._base.lead(start, times, task, now)
 
@@ -104,6 +109,9 @@ class Guide:
             states[:, self._endless] = measured + wrap(states[0, self._endless] - measured)
         ahead = times - times[0] + elapsed
         hand, rotations = self._hand_places(task, now, ahead), None
+        if not self._stowage.frees_arm(now, is_needed=hand is not None or task.is_arm_busy):
+            hand, task = None, replace(task, is_arm_busy=False)
+            self._hand.release()
         if self._wrist:
             wanted = task.motion.orientation if isinstance(task.motion, Reach) else None
             rotations = self._wrist.towards(None if hand is None else wanted, now.state, ahead)

@@ -51,6 +51,10 @@ class Posture:
         self.state[FIRST_JOINT + self._arm] += np.clip(step, -most, most)
         self._folded_to = None if step.any() else joints
 
+    def place_arm(self, joints: Floats) -> None:
+        """Puts the arm at its part of these joint positions at once."""
+        self.state[FIRST_JOINT + self._arm], self._folded_to = joints[self._arm], None
+
     def move_towards(self, wanted: Floats, dt: float) -> None:
         """One step towards x, y, height, yaw, pitch and roll, within the limits."""
         pose = self.state[FIRST_COORDINATE:FIRST_JOINT]

@@ -1,0 +1,172 @@
+"""Whether a robot that stands up or lies down on the spot may take a pose."""
+
+import math
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import pinocchio as pin
+
+from cfmpc_ros.collision.distance import empty_measures
+from cfmpc_ros.collision.legs import leg_distances, leg_table
+from cfmpc_ros.collision.model import CollisionModel, Pair
+from cfmpc_ros.collision.tables import pair_table, sphere_table
+from cfmpc_ros.core.arrays import Bools, Floats
+from cfmpc_ros.core.signals import RobotState
+from cfmpc_ros.mapping.field import NO_FIELD, DistanceField, query
+from cfmpc_ros.mpc.terms.self_collision import measure_pairs
+from cfmpc_ros.robot.centroidal import CentroidalModel
+from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, locate
+from cfmpc_ros.robot.layout import FIRST_JOINT
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.robot.shapes import Kind
+
+_SLACK, _MAP_SLACK = 0.01, 0.03  # [m] by which a gap that is too narrow already may narrow more
+_PARTING = 0.05  # [m/rad] at which an arm that lies on the body or the floor must leave it
+FLOOR_ROOM = 0.25  # share of the standing height under a stowed arm, which sags as the belly lands
+GOAL_SHARE = 0.8  # of that and of the MPC's margin, so that it finds little to change in a goal
+
+
+class Gaps(NamedTuple):
+    """(poses, things) beyond their margins [m]."""
+
+    pairs: Floats
+    floor: Floats  # under the arm's spheres
+    legs: Floats
+    obstacles: Floats
+
+
+OBSTACLE = "an obstacle is in the way"
+_HINDRANCES = (
+    "the arm would touch the body",
+    "the arm would touch the floor",
+    "the legs would touch each other",
+    OBSTACLE,
+)
+
+
+class PoseCheck:
+    """The base keeps its x, y and attitude, over a floor that the belly or the lowest foot is on.
+
+    The start is always allowed: what is too near there may stay so, but may not come nearer.
+    """
+
+    def __init__(
+        self, robot: RobotModel, model: CentroidalModel, collision: CollisionModel
+    ) -> None:
+        self._robot, self._model, self.collision = robot, model, collision
+        self._pairs = pair_table(robot, [*collision.pairs, *_arm_and_legs(robot, collision)])
+        self._legs = leg_table(robot, collision.legs, 0.0)
+        spheres = sphere_table(robot, collision.spheres)
+        self._centres, self._radii = BodyPoints(spheres.bodies, spheres.centres), spheres.radii
+        self._on_arm = np.isin(spheres.bodies - 1, robot.arm_joints)
+        self._margin, wide = robot.config.wbc.barriers.margin, robot.config.mpc.self_margin
+        at_rest = measure_pairs(self._pairs, model.rest_kinematics.placements, wide)[0][0]
+        self._goal_margins = GOAL_SHARE * np.minimum(at_rest, wide)
+        self._pair_margins = np.minimum(self._goal_margins, self._margin)
+        self._belly, self._floor_margin = belly_depth(robot), FLOOR_ROOM * robot.standing_height
+        self.ceiling = math.inf  # [m] over the floor, that the arm must stay under
+        self.begin(robot.rest_positions, NO_FIELD, None)
+
+    def begin(self, joints: Floats, field: DistanceField, state: RobotState | None) -> None:
+        """Takes the start. With no state the map cannot be placed, and is left out."""
+        self._start, self._field = joints, field if state else NO_FIELD
+        kinematics, self._risers = self.kinematics(joints[None]), np.empty((0, 4))
+        if state:
+            self._rotation = pin.Quaternion(state.orientation).matrix()
+            self._foot = state.position - self._rotation[:, 2] * self.heights(kinematics)[0]
+            reach = np.linalg.norm(locate(kinematics.placements, self._centres), axis=2)
+            within = 2.0 * reach.max(initial=0.0) + self._robot.standing_height
+            offsets = field.risers[:, :2] - state.position[:2]
+            self._risers = field.risers[np.hypot(*offsets.T) < within]
+        start = self._gaps(kinematics)
+        slacks = _SLACK, _SLACK, _SLACK, _MAP_SLACK
+        self._least = Gaps(*(gaps - slack for gaps, slack in zip(start, slacks, strict=True)))
+
+    def kinematics(self, poses: Floats) -> Kinematics:
+        """Of (n, joints) `poses`, in the base's frame."""
+        return self._model.kinematics(np.hstack((np.zeros((len(poses), FIRST_JOINT)), poses)))
+
+    def heights(self, kinematics: Kinematics) -> Floats:
+        """Of the base over the floor [m]."""
+        feet = locate(kinematics.placements, self._model.feet)[..., 2]
+        return np.asarray(np.maximum(self._robot.foot_radius - feet.min(axis=1), self._belly))
+
+    def tops(self, kinematics: Kinematics) -> Floats:
+        """Of the arm over the floor [m]."""
+        tops = (locate(kinematics.placements, self._centres)[..., 2] + self._radii)[:, self._on_arm]
+        return np.asarray(tops.max(axis=1, initial=0.0) + self.heights(kinematics))
+
+    def hindrance(self, poses: Floats) -> str:
+        """Why it may not pass through all of `poses`, or else nothing. The map comes first."""
+        kinematics = self.kinematics(poses)
+        faults = self._faults(poses, self._gaps(kinematics))
+        found = [why for why, at in zip(_HINDRANCES, faults, strict=True) if at.any()]
+        if found:
+            return found[-1]
+        is_high = self.tops(kinematics).max() > self.ceiling
+        return "the arm would rise into space that has not been seen" if is_high else ""
+
+    def are_goals(self, poses: Floats) -> Bools:
+        """Whether the arm may stay in each of `poses`, with room to spare."""
+        gaps = self._gaps(self.kinematics(poses), self._goal_margins.max(initial=0.0))
+        is_roomy = (gaps.pairs + self._pair_margins >= self._goal_margins).all(axis=1)
+        is_roomy &= (gaps.floor >= GOAL_SHARE * self._floor_margin).all(axis=1)
+        return np.asarray(is_roomy & ~np.any(self._faults(poses, gaps), axis=0))
+
+    def have_legs_met(self, pose: Floats) -> bool:
+        return bool((self._gaps(self.kinematics(pose[None])).legs < _SLACK).any())
+
+    def _faults(self, poses: Floats, gaps: Gaps) -> list[Bools]:
+        travel = np.abs(poses - self._start)[:, self._robot.arm_joints].max(axis=1, initial=0.0)
+        least, parted = self._least, _PARTING * travel[:, None]
+        least = least._replace(pairs=least.pairs + parted, floor=least.floor + parted)
+        both = zip(gaps, least, strict=True)
+        return [np.asarray((gap < np.minimum(bound, 0.0)).any(axis=1)) for gap, bound in both]
+
+    def _gaps(self, kinematics: Kinematics, exact_to: float = 0.0) -> Gaps:
+        placements, heights = kinematics.placements, self.heights(kinematics)
+        centres = locate(placements, self._centres)
+        centres[..., 2] += heights[:, None]
+        cutoff = max(exact_to, self._margin) + 2 * _SLACK
+        legs = empty_measures(len(placements), len(self._legs.bodies))
+        leg_distances(self._legs, placements, 2 * _SLACK, legs)
+        return Gaps(
+            measure_pairs(self._pairs, placements, float(cutoff))[0] - self._pair_margins,
+            (centres[..., 2] - self._radii)[:, self._on_arm],
+            legs.distances,
+            self._from_obstacles(centres) - self._radii - self._margin,
+        )
+
+    def _from_obstacles(self, centres: Floats) -> Floats:
+        """As in the safety filter, the arm also keeps from where a surface may go on unseen."""
+        if self._field is NO_FIELD:
+            return np.full(centres.shape[:2], math.inf)
+        points = self._foot + centres @ self._rotation.T
+        distances = query(self._field, points)[0]
+        x, y, z = points[:, self._on_arm, :, None].transpose(2, 0, 1, 3)
+        xs, ys, bottoms, tops = self._risers.T
+        squares = (x - xs) ** 2 + (y - ys) ** 2 + (z - np.clip(z, bottoms, tops)) ** 2
+        from_risers = np.sqrt(squares.min(axis=2, initial=math.inf))
+        distances[:, self._on_arm] = np.minimum(distances[:, self._on_arm], from_risers)
+        return distances
+
+
+def _arm_and_legs(robot: RobotModel, collision: CollisionModel) -> list[Pair]:
+    """A robot's file lists the pairs that can meet while it stands. Lying, its knees are up."""
+    joints = robot.arm_joints[1:].tolist()
+    on_arm = [shape for shape in collision.body if robot.attachment(shape.link)[0] - 1 in joints]
+    return list(product(collision.legs, on_arm))
+
+
+def belly_depth(robot: RobotModel) -> float:
+    """Of the base's lowest point under its origin [m]."""
+    depths = [0.0]
+    for shape in robot.urdf.shapes:
+        body, link = robot.attachment(shape.link)
+        if body == 0:
+            *up, height = (link @ shape.placement)[2]
+            x, y, z = np.abs(up) * shape.half_size
+            reaches = {Kind.BOX: x + y + z, Kind.CYLINDER: math.hypot(x, y) + z}
+            depths.append(reaches.get(shape.kind, shape.half_size[0]) - height)
+    return float(max(depths))
