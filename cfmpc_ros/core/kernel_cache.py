@@ -5,10 +5,13 @@ the old code of another file's kernel after an upgrade. Here each module's cache
 after its source and that of every module of the package that it imports, directly or not.
 """
 
+import fcntl
 import hashlib
 import logging
+import os
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -56,10 +59,24 @@ class KernelCache(caching.FunctionCache):
 
     def save_overload(self, signature: Any, result: Any) -> None:
         try:
-            super().save_overload(signature, result)
+            # Two processes would otherwise give the code of two signatures one file's name.
+            with _locked(Path(self.cache_path)):
+                super().save_overload(signature, result)
         except Exception as error:  # a damaged index too, if it could not be replaced
             if not was_interrupted():  # which can leave Numba with no code to save
                 warn_of_no_cache(getattr(error, "strerror", None) or "a file in it is damaged")
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    folder.mkdir(parents=True, exist_ok=True)
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # a network file system may have no such lock
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
 
 
 @cache

@@ -107,11 +107,15 @@ def _build(
 def _run_compiler(compiler: str, jobs: list[list[str]]) -> None:
     """Side by side, with each job's arguments. None outlives an error or a Ctrl-C."""
     started: list[subprocess.Popen[str]] = []
+    starting, has_ended = threading.Lock(), False
 
     def run(arguments: list[str]) -> None:
         command = [compiler, *_FLAGS, *arguments]
-        process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, process_group=0)
-        started.append(process)
+        with starting:
+            if has_ended:
+                return
+            process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, process_group=0)
+            started.append(process)
         lines = process.communicate()[1].splitlines() or [f"exit status {process.returncode}"]
         if process.returncode:
             cause = next((line for line in lines if "error" in line.lower()), lines[-1])
@@ -124,7 +128,8 @@ def _run_compiler(compiler: str, jobs: list[list[str]]) -> None:
         try:
             list(pool.map(run, jobs))
         finally:
-            pool.shutdown(wait=False, cancel_futures=True)
+            with starting:
+                has_ended = True
             for process in (process for process in started if process.returncode is None):
                 with suppress(ProcessLookupError):
                     os.killpg(process.pid, signal.SIGTERM)

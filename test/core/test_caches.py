@@ -139,7 +139,7 @@ def test_compiler_that_has_no_room_is_reported_in_a_line(monkeypatch, tmp_path):
 
 def test_sigterm_ends_the_compiler_and_what_it_has_started(monkeypatch, tmp_path):
     script = f"sleep 9000 & echo $! > {tmp_path}/pid; kill -TERM $PPID; wait"
-    use_compiler(monkeypatch, tmp_path, f"sleep 0.1; {script}")
+    use_compiler(monkeypatch, tmp_path, script)
     with pytest.raises(KeyboardInterrupt), interruptible():
         start_afresh(monkeypatch)
     wait_for(lambda: has_ended(int((tmp_path / "pid").read_text())))
