@@ -1,5 +1,10 @@
-"""A node that stands beside those under test, as a driver, an operator or rviz would."""
+"""A node that stands beside those under test, as a driver, an operator or rviz would.
 
+Discovery, reports and messages on different topics come in any order and after any delay. So a test
+waits `until` something is so, and never asserts that it is so by now.
+"""
+
+import math
 import os
 import time
 from contextlib import contextmanager
@@ -7,6 +12,7 @@ from dataclasses import replace
 from unittest.mock import patch
 
 import rclpy
+from processes import PATIENCE
 from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters, SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter, parameter_value_to_python
@@ -16,23 +22,29 @@ from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.factory import FACTORY, message_class
 from cfmpc_ros.recording import messages
 
-PATIENCE = 600.0  # [s] enough for a first compile; only a failing test waits it out
+_ASK_AGAIN = 2.0  # [s] at first
 
 
 class Probe:
-    """It keeps the last diagnostics of each node."""
+    """It keeps the last diagnostics of each node, and all that they have said."""
 
     def __init__(self, children, context, namespace):
         self.node = rclpy.create_node("probe", namespace=namespace, context=context)
         self.statuses = {}
         self.killed = []  # the children that may end
-        self._children, self._publishers = children, {}
+        self._children, self._publishers, self._clients = children, {}, {}
+        self._said = set()
         self._executor = SingleThreadedExecutor(context=context)
         self._executor.add_node(self.node)
         self.listen(topics.DIAGNOSTICS._replace(name="diagnostics"), self._note)
 
     def _note(self, message):
         self.statuses |= {status.name.rpartition("/")[2]: status for status in message.status}
+        self._said |= {(node, status.message) for node, status in self.statuses.items()}
+
+    def has_said(self, node, words):
+        """For what a node reports only once, such as a refusal."""
+        return any(node == name and words in text for name, text in self._said)
 
     def says(self, node):
         return self.statuses[node].message if node in self.statuses else ""
@@ -73,12 +85,22 @@ class Probe:
         self.publisher(topics.JOINT_STATES).publish(joints)
 
     def call(self, kind, service, **request):
-        client = self.node.create_client(kind, service)
-        self.until(client.service_is_ready)
-        future = client.call_async(kind.Request(**request))
-        self.until(future.done)
-        self.node.destroy_client(client)
-        return future.result()
+        """A service drops its answer if it has not yet discovered the client, so it may ask again.
+
+        It waits for the last answer, or a request could still take effect after the return.
+        """
+        if service not in self._clients:
+            self._clients[service] = self.node.create_client(kind, service)
+        client, futures, due = self._clients[service], [], -math.inf
+
+        def ask():
+            nonlocal due
+            if time.monotonic() > due and client.service_is_ready():
+                due = time.monotonic() + _ASK_AGAIN * 2 ** len(futures)
+                futures.append(client.call_async(kind.Request(**request)))
+
+        self.until(lambda: futures and futures[-1].done(), ask)
+        return futures[-1].result()
 
     def trigger(self, service):
         return self.call(Trigger, service)
@@ -98,14 +120,15 @@ class Probe:
 
     def until(self, condition, meanwhile=lambda: None):
         deadline = time.monotonic() + PATIENCE
-        while not condition():
+        while not (result := condition()):
             assert time.monotonic() < deadline, {node: self.says(node) for node in self.statuses}
             for child in self._children.started:
                 assert child in self.killed or child.process.poll() is None, child.new_lines()
             meanwhile()
             time.sleep(0.02)
-            for _ in range(4):
+            for _ in range(8):
                 self._executor.spin_once(timeout_sec=0.0)
+        return result
 
 
 @contextmanager

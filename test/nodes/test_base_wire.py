@@ -34,7 +34,8 @@ def test_odometry_is_as_rclpy_has_it(link):
     assert deserialize_message(write_odometry(STATE, link), Odometry) == message
     message.pose.covariance[:] = message.twist.covariance[:] = 7.0
     read = read_odometry(serialize_message(message), link)
-    np.testing.assert_allclose(np.hstack(astuple(read)), np.hstack(astuple(STATE)), rtol=1e-15)
+    sent = np.hstack((TIME, FIRST, TURN, SECOND, THIRD))
+    np.testing.assert_allclose(np.hstack(astuple(read)), sent, rtol=1e-15)
 
 
 @pytest.mark.parametrize("link", LINKS)

@@ -29,7 +29,7 @@ def test_builder_outlives_a_broken_cloud_and_counts_each_that_it_does_not_map(
 
     probe.send(topics.POINTS, broken)
     probe.until(lambda: dropped(Drop.REFUSED))
-    assert "points: the point cloud's data is too short" in probe.says("esdf_builder")
+    assert probe.has_said("esdf_builder", "points: the point cloud's data is too short")
     for _ in range(2):
         probe.send(topics.POINTS, whole)
     probe.until(lambda: dropped(Drop.OVERTAKEN))

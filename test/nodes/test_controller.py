@@ -18,7 +18,7 @@ from cfmpc_ros.nodes.tf_support import why_no_tf
 from cfmpc_ros.recording import messages
 from cfmpc_ros.recording.named_values import values_message
 
-# A test's own pauses must not count as a fault.
+# It times out by the test's clock, so that the test's own pauses do not count as a fault.
 PATIENT = {"use_sim_time": True, "safety.joint_timeout": 0.2}
 TICK = 0.0025  # [s]
 
@@ -28,7 +28,7 @@ class Bench:
 
     def __init__(self, probe, robot):
         self.probe, self.robot, self.time = probe, robot, 50.0
-        self.commands, self.statuses, self.sends_clock = [], [], False
+        self.commands, self.statuses, self.sends_clock = [], [], True
         probe.listen(topics.JOINT_COMMANDS, self.commands.append)
         probe.listen(topics.STATUS, lambda message: self.statuses.append(read_status(message)))
 
@@ -43,6 +43,11 @@ class Bench:
         self.probe.send_state(self.robot, self.robot.standing_state(), self.time, best_effort=True)
         if self.sends_clock:
             self.clock(math.floor(self.time * 20) / 20)  # far slower than the loop
+
+    def run_clock_on(self, meanwhile):
+        """Until it damps, and returns the reason."""
+        times = iter(self.time + 0.05 * np.arange(1, 100_000))
+        return self.reach(Mode.DAMPING, lambda: (meanwhile(), self.clock(next(times))))
 
     def answer(self):
         """To a state that is yet to be sent."""
@@ -73,6 +78,7 @@ def bench(robot):
         children.start("wbc", PATIENT)
         bench = Bench(probe, robot)
         probe.until(lambda: bench.statuses and "odom, joint_states" in probe.says("wbc"))
+        probe.until(lambda: "clock" not in probe.says("wbc"), lambda: bench.clock(bench.time))
         yield bench
 
 
@@ -81,37 +87,44 @@ def test_it_is_passive_until_it_is_enabled_and_hears_both_kinds_of_publisher(ben
     command = bench.answer()
     assert tuple(command.name) == bench.robot.joint_names
     assert not (command.position or command.velocity or any(command.effort))
-    assert bench.probe.says("wbc").startswith("passive: it has not been enabled")
+    assert bench.probe.has_said("wbc", "passive: it has not been enabled")
     bench.enable()
     assert any(bench.answer().effort)
 
 
-def test_simulated_time_with_no_clock_is_named_and_still_has_a_watchdog(bench):
-    bench.enable()
-    bench.probe.until(lambda: "clock" in bench.probe.says("wbc"), bench.drive)
+def test_simulated_time_with_no_clock_is_named_and_still_has_a_watchdog(children, probe, robot):
+    """Any pause of the test's own has the same effect as the one that it means to make."""
+    children.start("wbc", PATIENT)
+    bench = Bench(probe, robot)
+    bench.sends_clock = False
+    bench.answer()
+    probe.until(lambda: "clock" in probe.says("wbc"), bench.drive)
+    probe.until(
+        lambda: any(status.mode is Mode.ACTIVE for status in bench.statuses),
+        lambda: (probe.trigger("wbc/enable"), bench.answer()),
+    )
     assert bench.reach(Mode.DAMPING, meanwhile=lambda: None) == "there are no joint states"
-    bench.probe.until(lambda: "joint_states" in bench.probe.says("wbc"))
-    assert bench.probe.statuses["wbc"].level == bench.probe.statuses["wbc"].ERROR
-    damping = bench.commands[-1]
-    assert not damping.position and list(damping.velocity) == [0.0] * bench.robot.joint_count
+    probe.until(lambda: "joint_states" in probe.says("wbc") and "damping" in probe.says("wbc"))
+    assert probe.statuses["wbc"].level == probe.statuses["wbc"].ERROR
+    bench.commands.clear()
+    damping = probe.until(lambda: bench.commands)[-1]
+    assert not damping.position and list(damping.velocity) == [0.0] * robot.joint_count
 
 
 def test_repeated_stamp_is_no_new_state(bench):
+    def repeat():
+        bench.probe.send_state(bench.robot, bench.robot.standing_state(), bench.time, True)
+
     bench.enable()
-    assert bench.reach(Mode.DAMPING, lambda: bench.drive(0.0)) == "there are no joint states"
+    assert bench.run_clock_on(repeat) == "there are no joint states"
 
 
 def test_slow_clock_stalls_nothing_and_times_out_the_joints(bench):
-    bench.sends_clock = True
-    bench.probe.until(lambda: "clock" not in bench.probe.says("wbc"), bench.drive)
     bench.enable()
     for _ in range(30):
         assert np.isfinite(bench.answer().effort).all()
     assert bench.statuses[-1].mode is Mode.ACTIVE
-    times = iter(bench.time + 0.05 * np.arange(1, 10_000))
-    assert (
-        bench.reach(Mode.DAMPING, lambda: bench.clock(next(times))) == "there are no joint states"
-    )
+    assert bench.run_clock_on(lambda: None) == "there are no joint states"
 
 
 def test_services_stop_it(bench):
@@ -196,4 +209,4 @@ def test_estimate_is_published_as_odometry_and_on_tf(children, probe, robot):
     assert messages.read_vector(base.transform.translation) == pytest.approx(
         state.position, abs=1e-3
     )
-    assert probe.value("wbc", "refused") == "0"
+    assert probe.until(lambda: probe.value("wbc", "refused"), drive) == "0"

@@ -5,12 +5,13 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from unittest.mock import Mock
 
 import pytest
-from nodes.probing import PATIENCE
+from processes import PATIENCE
 
 from cfmpc_ros.core.commands import Throw
 from cfmpc_ros.nodes import topics
@@ -88,10 +89,11 @@ def test_threads_share_a_real_time_priority_but_the_one_that_spins_is_below(chil
     threads = Path(f"/proc/{children.start('collision_model', {}).process.pid}/task")
 
     def priorities():
-        return {
-            ((t / "comm").read_text().startswith("dds.asyn"), os.sched_getparam(int(t.name))[0])
-            for t in threads.iterdir()
-        }
+        with suppress(OSError):  # a thread has just ended
+            return {
+                ((t / "comm").read_text().startswith("dds.asyn"), os.sched_getparam(int(t.name))[0])
+                for t in threads.iterdir()
+            }
 
     probe.until(lambda: probe.says("collision_model") == "running")
     probe.until(lambda: priorities() == {(False, 5), (True, 4)})

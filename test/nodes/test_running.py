@@ -4,7 +4,9 @@ import json
 import math
 import re
 import signal
+import time
 from dataclasses import replace
+from functools import partial
 
 import coal
 import numpy as np
@@ -37,6 +39,7 @@ from cfmpc_ros.recording.command_messages import command_message
 WALL = 3.55  # its y, in the middle of a voxel. The robot faces it, from (1, 2).
 COMMANDS = {topic.name: topic for topic in topics.COMMANDS}
 NUMBERS = ParameterType.PARAMETER_DOUBLE, ParameterType.PARAMETER_INTEGER
+MOST_LEAD = 0.11  # [s] of the stamps over the plans' and the fields'
 RVIZ_TYPES = {
     "RobotModel": "std_msgs/msg/String",
     "MarkerArray": "visualization_msgs/msg/MarkerArray",
@@ -56,11 +59,22 @@ class Scene:
         self.frame, self.sensor = robot.config.lidar, self.pose(robot.config.lidar)
         self.wall, self.is_best_effort = WALL, False
         self.frames = []  # those in "map", which are not latched
+        self._answered, self._sent_at = {}, -math.inf
+        probe.listen(
+            topics.POLICY,
+            lambda m: self._answered.update(plan=read_policy(m, robot.layout).times[0]),
+        )
+        probe.listen(topics.FIELD, lambda m: self._answered.update(field=read_field(m).time))
 
     def pose(self, link):
         return self.data.oMf[self.robot.frame(link)].homogeneous
 
     def drive(self):
+        """Time waits for the nodes, so that a slow machine does as much in a second of stamps."""
+        is_ahead = any(self.time - stamp > MOST_LEAD for stamp in self._answered.values())
+        if is_ahead and time.monotonic() < self._sent_at + 1.0:  # a message may have been lost
+            return
+        self._sent_at = time.monotonic()
         self.time = round(self.time + 0.02, 2)  # or a stamp could be rounded to a later time
         x, z = np.meshgrid(np.arange(-0.5, 2.5, 0.05), np.arange(0.25, 1.5, 0.05))
         wall = np.column_stack((x.ravel(), np.full(x.size, self.wall), z.ravel()))
@@ -70,7 +84,7 @@ class Scene:
         self.probe.send_state(self.robot, self.state, self.time)
 
     def until(self, condition):
-        self.probe.until(condition, self.drive)
+        return self.probe.until(condition, self.drive)
 
     def next(self, topic, accept=lambda _: True):
         return self.probe.next_message(topic, self.drive, accept)
@@ -111,10 +125,14 @@ class Scene:
     def loop(self):
         """As `ros2 bag play --loop` does."""
         self.time -= 5.0
+        self._answered = dict.fromkeys(self._answered, self.time)
         return self.plan(lambda plan: plan.times[0] <= self.time)
 
     def wall_in_map(self):
-        cloud = self.next(topics.OCCUPIED, lambda m: m.width and messages.time_of(m) <= self.time)
+        then = self.time + 0.2  # a few scans
+        cloud = self.next(
+            topics.OCCUPIED, lambda m: m.width and then < messages.time_of(m) <= self.time
+        )
         return np.frombuffer(cloud.data, "<f4").reshape(-1, 3)
 
     def obeyed(self, topic, message):
@@ -145,20 +163,25 @@ def scene(robot):
         probe.until(lambda: probe.says("esdf_builder") == "waiting for collision_model")
         children.start("collision_model", {})
         scene = Scene(children, probe, robot)
-        scene.until(lambda: probe.says("mpc") == probe.says("esdf_builder") == "running")
+        nodes = "collision_model", "esdf_builder", "mpc"
+        scene.until(lambda: all(probe.says(node) == "running" for node in nodes))
         yield scene
 
 
 def test_displays_cost_no_subscription_until_one_is_watched(scene):
     node = scene.probe.node
+    name = "collision_model", node.get_namespace()
 
-    def hears_state():
-        found = node.get_subscriber_names_and_types_by_node("collision_model", node.get_namespace())
-        return any(name.endswith("/odom") for name, _ in found)
+    def hears_field():
+        found = node.get_subscriber_names_and_types_by_node(*name)
+        return any(topic.endswith(topics.FIELD.name) for topic, _ in found)
 
-    assert not hears_state()
-    scene.next(topics.CLEARANCES)
-    scene.until(lambda: not hears_state())
+    scene.until(lambda: name in node.get_node_names_and_namespaces())
+    assert not hears_field()
+    viewer = scene.probe.listen(topics.CLEARANCES, lambda _: None)
+    scene.until(hears_field)
+    node.destroy_subscription(viewer)
+    scene.until(lambda: not hears_field())
 
 
 def test_display_is_not_due_until_it_is_watched(scene):
@@ -186,7 +209,7 @@ def test_rviz_file_shows_what_the_nodes_publish_and_sends_what_they_hear(scene):
                 if is_tool
                 else node.get_publishers_info_by_topic
             )
-            (end,) = find(f"{node.get_namespace()}/{name}")
+            (end,) = scene.until(partial(find, f"{node.get_namespace()}/{name}"))
             assert end.topic_type == RVIZ_TYPES[kind]
             is_latched = end.qos_profile.durability.name == "TRANSIENT_LOCAL"
             assert is_latched == (topic.get("Durability Policy") == "Transient Local")
@@ -200,6 +223,7 @@ def test_rviz_file_shows_what_the_nodes_publish_and_sends_what_they_hear(scene):
 
 def test_slice_has_the_distance_to_the_wall_at_the_height_that_is_set(scene):
     assert scene.probe.set("esdf_builder", "slice_height", 1.0).successful
+    scene.wall_in_map()
     rows = np.frombuffer(scene.next(topics.SLICE).data, "<f4").reshape(-1, 4)
     near = rows[(abs(rows[:, 0] - 1.0) < 1.0) & (rows[:, 1] > 2.0) & (rows[:, 1] < WALL - 0.1)]
     assert len(near) > 100 and (rows[:, 2] == 1.0).all()
@@ -252,7 +276,7 @@ def test_targets_are_taken_from_any_frame(scene):
 
     hand = COMMANDS["ee_target"]
     misspelt = stamped(hand, "mpa", (0.0, 0.0, 0.0))
-    scene.insist(*misspelt, lambda: 'ee_target: "mpa" is no link' in scene.probe.says("mpc"))
+    scene.insist(*misspelt, lambda: scene.probe.has_said("mpc", 'ee_target: "mpa" is no link'))
 
     scene.send_frame(topics.TF, "map", "odom", (10.0, 0.0, 0.0), math.pi / 2)
     scene.send_frame(topics.TF_STATIC, "base", "tag", (0.5, 0.0, 0.0), 0.0)
@@ -276,8 +300,8 @@ def test_clock_that_loops_clears_the_map_and_the_target(scene):
 
 
 def test_target_is_dropped_when_a_new_controller_starts_its_estimate(scene):
-    def announce(time):
-        scene.probe.send(topics.STATUS, status_message(Status(time, Mode.ACTIVE, "", Halt.NONE)))
+    def announce(stamp):
+        scene.probe.send(topics.STATUS, status_message(Status(stamp, Mode.ACTIVE, "", Halt.NONE)))
 
     announce(scene.time)
     rest = scene.reach_aside()
@@ -395,7 +419,6 @@ def test_builder_that_is_killed_and_restarted_maps_again(scene):
     old.note_shared_memory()
     old.send(signal.SIGKILL)
     old.process.wait()
-    scene.time += 1.0
     killed_at = scene.time
     scene.children.start("esdf_builder", {})
     scene.next(topics.FIELD, lambda message: read_field(message).time > killed_at)

@@ -13,7 +13,7 @@ from cfmpc_ros.nodes.domain import SHARED_MEMORY, private_domain
 from cfmpc_ros.nodes.entry import NodeError
 from cfmpc_ros.nodes.session import _Watch, run_with_nodes
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import Stack, run_ticks
+from cfmpc_ros.runs.lockstep import Stack, prepare_stack, run_ticks
 from cfmpc_ros.sim.scenario import configure, load_scenario
 from cfmpc_ros.sim.simulation import Simulation
 
@@ -48,7 +48,8 @@ commands:
 
 @pytest.fixture
 def walk(tmp_path):
-    (tmp_path / "walk.yaml").write_text(WALK)
+    """It never ends by itself, however late the test steps in."""
+    (tmp_path / "walk.yaml").write_text(WALK.replace("duration: 2.0", "duration: 600.0"))
     return str(tmp_path / "walk.yaml")
 
 
@@ -80,7 +81,8 @@ def assert_nothing_is_left(children):
         assert names and not [file for name in names for file in SHARED_MEMORY.glob(f"*{name}*")]
 
 
-def test_hand_reaches_behind_the_obstacle(tmp_path):
+def test_hand_reaches_behind_the_obstacle(robot, tmp_path):
+    prepare_stack(robot)  # a node that had to compile would keep the compiler's memory
     demo = load_scenario("reach_behind_obstacle").model_dump(exclude_none=True, mode="json")
     (tmp_path / "sooner.yaml").write_text(json.dumps(demo | {"duration": 13.0}))
     result = run_with_nodes(str(tmp_path / "sooner.yaml"), None, [], 0, tmp_path)

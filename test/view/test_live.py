@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
+from processes import PATIENCE
 from view.browsing import browse, find_browser
 
 from cfmpc_ros.report.playback import load_playback
@@ -105,8 +106,9 @@ def session(tmp_path_factory):
             click(page, page.get_by_role("option", name="trot"))
             press(page, "Finish")
             page.get_by_text("Steered: ").wait_for()
+            page.get_by_role("slider").first.wait_for()
             seen["sliders at the end"] = page.get_by_role("slider").count()
-        seen["printed"] = process.communicate(timeout=60)[0]
+        seen["printed"] = process.communicate(timeout=PATIENCE)[0]
     return seen | {"url": url, "out": folder / "out"}
 
 
@@ -159,4 +161,4 @@ def test_time_slider_of_a_recorded_run_moves_the_robot(session):
                 assert nearest_drawn(page, "/robot/sphere", frames.hand[index]) < 0.001
             assert page.locator("#x").count() == 0
         process.terminate()
-        assert process.wait(timeout=60) == 0
+        assert process.wait(timeout=PATIENCE) == 0
