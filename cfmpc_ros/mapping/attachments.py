@@ -19,6 +19,7 @@ _GATE = 0.25  # [m] from a cluster to the same thing's in the scan before
 _MEMORY = 1.0  # [s] with no return, after which a thing is forgotten
 _AGAINST = 0.22  # [m] what is no farther from the robot's shapes lies against them
 _OVERHANG = 0.05  # [m] of what is on the robot's back, past its trunk
+_HANDLE = 0.2  # [m] that a door's handle may stand out from its leaf
 _REACH = 0.5  # [m] what is first seen farther from them has come from elsewhere
 _SLIM = 0.3  # [m] beside the robot; a person or a piece of a wall is wider
 _WIDEST = 0.7  # [m] of what is wider, and must keep its place tightly from its first sighting on
@@ -50,6 +51,7 @@ class Attachment:
     box: Box  # in the host's frame
     centre: Floats  # (3,) in the base's frame when it was learnt
     is_outside: bool  # whether it reaches beyond the body's padding, and so would be mapped
+    since: float  # when it began to keep its place
     seen_at: float
 
 
@@ -76,15 +78,27 @@ class Attachments:
         self._suspects, self.learnt = [], [a for a in self.learnt if a.host == _BASE]
 
     def update(
-        self, points: Floats, pose: Floats, sensor: Floats, around: Surroundings, time: float
+        self,
+        points: Floats,
+        pose: Floats,
+        sensor: Floats,
+        around: Surroundings,
+        time: float,
+        leaf: Box | None,
     ) -> None:
-        """Takes a scan's (n, 3) `points`, in the frame at `pose`, from a `sensor` in the world."""
+        """Takes a scan's (n, 3) `points`, in the frame at `pose`, from a `sensor` in the world.
+
+        A door's `leaf` and its handle travel with the hand that opens it, but are not the robot.
+        """
         body, self.trails = around.body, []
         self.hidden = [
             Box(a.box.half_size, _host_pose(a.host, around) @ a.box.pose) for a in self.learnt
         ]
         known = around._replace(body=with_boxes(body, self.hidden)) if self.hidden else around
         clusters, on_shape = find_clusters(points, pose, sensor, known)
+        if leaf is not None and len(clusters):
+            centres = clusters["centre"] @ around.base[:3, :3].T + around.base[:3, 3]
+            clusters = clusters[~leaf.padded(_HANDLE).contains(centres)]
         if self.is_idle and not len(clusters):
             return
         for attachment, count in zip(self.learnt, on_shape[len(body.kind) :], strict=True):
@@ -114,7 +128,9 @@ class Attachments:
             host = _BASE if host is None else host
             local = Box(box.half_size, np.linalg.inv(_host_pose(host, around)) @ box.pose)
             is_outside = cluster["farthest"] > 2 * around.padding
-            self.learnt.append(Attachment(host, local, centre.copy(), is_outside, time))
+            self.learnt.append(
+                Attachment(host, local, centre.copy(), is_outside, suspect.since, time)
+            )
             self._suspects = [other for other in self._suspects if other is not suspect]
             self.trails += suspect.trail
             self.hidden.append(box)

@@ -24,6 +24,7 @@ from cfmpc_ros.settings.sensors import Camera
 _MOST_SENSORS = 32
 _TF_SHIFT, _TF_TURN = 0.05, 0.05  # [m], [rad] past either, neither TF nor the URDF can be trusted
 _TF_NOTICE = 0.2  # the share of those that is worth a warning
+_TELLING_APART = 0.8  # [s] the body seen from a wrong mount passes for an attachment this long
 _MISPLACED = "is not mounted where the URDF has it"
 _REMOUNT = "Measure its mount, and correct its link's pose in the URDF or the robot's file."
 
@@ -132,7 +133,9 @@ class Inspector:
         floor = stand.ground + slope_x * x + slope_y * y, slope_x, slope_y
         bounds = self._settings.body_padding / 2, floor, max(self._settings.min_range, 1e-6)
         around = Surroundings(look.base, body, *bounds)
-        attachments.update(look.points, pose, stand.position, around, look.time)
+        attachments.update(
+            look.points, pose, stand.position, around, look.time, look.viewpoint.leaf
+        )
         if (attachments.hidden or checks.body.shift) and checks.body.is_due(look.time):
             points = look.points[np.isfinite(look.points).all(axis=1) & look.points.any(axis=1)]
             in_world = points @ pose[:3, :3].T + pose[:3, 3]
@@ -143,11 +146,12 @@ class Inspector:
             look.trouble = Trouble(_MISPLACED, f"{error} {_REMOUNT}")
         elif attachments.hidden:
             look.viewpoint = replace(look.viewpoint, body=with_boxes(body, attachments.hidden))
-            look.remark = look.remark or _of_attachments(attachments)
+            look.remark = look.remark or _of_attachments(attachments, look.time)
 
 
-def _of_attachments(attachments: Attachments) -> Trouble | None:
-    centre = next((a.centre for a in attachments.learnt if a.is_outside), None)
+def _of_attachments(attachments: Attachments, time: float) -> Trouble | None:
+    lasting = (a for a in attachments.learnt if abs(time - a.since) > _TELLING_APART)
+    centre = next((a.centre for a in lasting if a.is_outside), None)
     if centre is None:
         return None
     place = ", ".join(f"{value:.2f}" for value in centre.round(2) + 0.0)

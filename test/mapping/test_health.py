@@ -8,6 +8,7 @@ import pytest
 from mapping.lidar_scenes import Box, Post, floor, pose, scan
 from sim.holding import simulate
 
+from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.findings import Level
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.builder import EsdfBuilder
@@ -241,6 +242,18 @@ def test_a_boom_is_learnt_within_a_step_and_leaves_no_trail(robot, place):
     assert "URDF lacks" in rig.troubles["points"].cause and not len(rig.field.movers)
     rig.carried.clear()
     assert not rig.run(1.2).troubles
+
+
+def test_a_doors_handle_that_the_robot_moves_is_not_the_robot(robot):
+    rig = Rig(robot, ["lidar"])
+
+    def handle(x):
+        hinge = x + 0.15, 0.65, 0.0
+        rig.builder.set_door(DoorState(rig.time, hinge, np.pi / 2, -1, 0.9, 2.0, 0.04, (0.8, 1), 0))
+        return mast_at(-0.3, 0.55)(x)
+
+    rig.carried.append(handle)
+    assert not rig.run(1.4, speed=0.4).troubles and len(rig.phantoms)
 
 
 @pytest.mark.parametrize(
