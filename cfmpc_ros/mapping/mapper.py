@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.mapping.arrivals import Arrivals
 from cfmpc_ros.mapping.boxes import Box
+from cfmpc_ros.mapping.coverage import Coverage
 from cfmpc_ros.mapping.esdf import Esdf
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.filters import LEAF_NOISE_BOUND, NO_BODY
@@ -17,18 +18,19 @@ from cfmpc_ros.mapping.movers import MoverTracker
 from cfmpc_ros.mapping.occupancy import Occupancy
 from cfmpc_ros.mapping.prior import Prior, moved_surface
 from cfmpc_ros.mapping.risers import find_risers, find_tops
-from cfmpc_ros.mapping.scans import ScanFilter, Viewpoint, check_points, checked_pose
+from cfmpc_ros.mapping.scans import ScanFilter, Support, Viewpoint, check_points, checked_pose
 from cfmpc_ros.mapping.sensors import DepthCamera, Lidar, Sensor
 from cfmpc_ros.mapping.signs import signed_distances
 from cfmpc_ros.mapping.silence import Blinds, with_silent_rays
 from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.mapping.storage import load_map
 from cfmpc_ros.mapping.sweep import Sweep
+from cfmpc_ros.mapping.terrain import Terrain
 from cfmpc_ros.mapping.window import Window
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.sensors import Camera
 
-__all__ = ["MapSnapshot", "Mapper", "Sweep", "Viewpoint"]
+__all__ = ["MapSnapshot", "Mapper", "Support", "Sweep", "Viewpoint"]
 
 _MAX_SENSORS = 32  # past this, the one that was heard longest ago is forgotten
 _RIM = 1.0  # [m] a surface farther outside the field is kept, but is not worth an update yet
@@ -56,7 +58,10 @@ class Mapper:
             self._window.inner, settings.cap / settings.resolution, _RIM / settings.resolution
         )
         self._filter = ScanFilter(settings)
+        self._terrain = Terrain(self._window.outer, settings, self._cameras)
+        self._coverage = Coverage(settings, self._cameras)
         self._sensors: dict[str, Sensor] = {}
+        self._viewpoints: dict[str, Viewpoint] = {}  # each sensor's last, the newest at the end
         self._arrivals: dict[str, Arrivals] = {}
         self._movers = MoverTracker(settings.slowest_mover)
         self._leader, self._led_at, self._led_from = "", -np.inf, np.zeros(3)
@@ -93,8 +98,13 @@ class Mapper:
         if seen.leaf is not None and not self._knows_leaf:
             self.erase(seen.leaf.padded(self._leaf_padding))  # it was not known to be one
         self._knows_leaf = seen.leaf is not None
-        if survey := sensor.survey(returns):
-            rays = with_silent_rays(survey, rays, pose, self._blinds(seen), sensor.noise)
+        self._viewpoints.pop(seen.sensor, None)
+        self._viewpoints[seen.sensor], survey = seen, sensor.survey(returns)
+        silence = (survey, self._blinds(seen)) if survey else None
+        if self._settings.find_edges:
+            self._terrain.add(rays, seen, time, silence)
+        if silence:
+            rays = with_silent_rays(silence[0], rays, pose, silence[1], sensor.noise)
         self._occupancy.integrate(rays, ground, pose[:3, 3], time)
         if seen.sensor not in self._arrivals:
             self._arrivals[seen.sensor] = Arrivals(self._settings)
@@ -125,6 +135,8 @@ class Mapper:
         self._occupancy.restart(self._window.outer)
         self._occupancy.restore(surface)
         self._filter.carry(jump)
+        self._terrain.carry(jump, self._window.outer)
+        self._viewpoints = {}
         self._arrivals, self._movers = {}, MoverTracker(self._settings.slowest_mover)
         if self._prior is not None:
             self._prior.carry(jump)
@@ -160,7 +172,9 @@ class Mapper:
                 self._movers.movers(),
                 self._occupancy.seen_columns(self._window.inner),
                 find_risers(cells, self._led_from, resolution),
-                tops=find_tops(cells, resolution),
+                *self._terrain.edges(self._window.inner),
+                self._blind(),
+                find_tops(cells, resolution),
             )
         return self._field
 
@@ -188,7 +202,9 @@ class Mapper:
             oldest = next(iter(self._sensors))
             del self._sensors[oldest]
             self._filter.forget(oldest)
+            self._terrain.forget(oldest)
             self._arrivals.pop(oldest, None)
+            self._viewpoints.pop(oldest, None)
         return sensor
 
     def _follow_sensor(self, seen: Viewpoint, time: float) -> None:
@@ -206,8 +222,17 @@ class Mapper:
         """`position` is in voxels."""
         if self._window.follow(position):
             self._occupancy.move(self._window.outer)
+            self._terrain.move(self._window.outer)
             if self._prior is not None:
                 self._prior.offer(self._occupancy)
+
+    def _blind(self) -> Bools:
+        seen = next(reversed(self._viewpoints.values()), None)
+        if not (self._lost and seen and seen.support and seen.ground_height is not None):
+            return np.empty(0, np.bool_)
+        poses = {name: each.sensor_pose for name, each in self._viewpoints.items()}
+        working = {name: pose for name, pose in poses.items() if name not in self._lost}
+        return self._coverage.blind(self._lost, working, seen.support, seen.ground_height)
 
     def _blinds(self, seen: Viewpoint) -> Blinds:
         (_, sizes, poses), leaf = seen.body or NO_BODY, seen.leaf

@@ -9,7 +9,7 @@ from cfmpc_ros.mapping.boxes import Box
 from cfmpc_ros.mapping.field import query
 from cfmpc_ros.mapping.filters import PosedShapes
 from cfmpc_ros.mapping.footing import Feet
-from cfmpc_ros.mapping.mapper import Mapper, Sweep, Viewpoint
+from cfmpc_ros.mapping.mapper import Mapper, Support, Sweep, Viewpoint
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.sensors import Camera
 
@@ -27,9 +27,12 @@ def warm_up() -> None:
         body=PosedShapes(np.zeros(1, np.int64), np.full((1, 3), 0.1), here[None]),
         leaf=Box(np.full(3, 0.1), here),
         sweep=Sweep(np.array([0.0, 0.1]), np.array([here, here])),
+        support=Support(0.0, 0.0, 0.8, 0.5),
     )
     mapper.insert(np.eye(3), first, 0.0, np.zeros(3))
-    mapper.integrate([[0.0, 0.0, 2.0]], Viewpoint(here, sensor="camera"))
+    for _ in range(3):  # a drop
+        mapper.insert(np.tile([0.5, 0.0, -2.0], (2, 1)), first)
+    mapper.integrate([[0.0, 0.0, 2.0]], replace(first, sensor="camera"))
     mapper.insert(np.eye(3), first, 0.05)
     mapper.insert(np.eye(3), replace(first, find_ground=True), 0.07)
     query(mapper.integrate(np.eye(3), replace(first, sensor_pose=there), 0.1), np.zeros(3))

@@ -40,8 +40,8 @@ def with_silent_rays(
     those ends `NOWHERE`, is `UNHEARD`, or ends on the `ROBOT`."""
     ways, is_empty = _silent_ways(survey, returns, pose)
     sensor = pose[0, 3], pose[1, 3], pose[2, 3]
-    _block_by_balls(is_empty, ways, sensor, blinds, survey.blind_range)
-    _block_by_boxes(is_empty, ways, sensor, blinds, survey.blind_range)
+    block_by_balls(is_empty, ways, sensor, blinds, survey.blind_range)
+    block_by_boxes(is_empty, ways, sensor, blinds, survey.blind_range)
     vector = np.empty((len(is_empty), 3))
     for ray in range(len(vector)):
         for axis in range(3):
@@ -72,7 +72,7 @@ def _silent_ways(survey: Survey, returns: Rays, pose: Floats) -> tuple[Floats, B
 
 
 @lean_kernel
-def _block_by_balls(
+def block_by_balls(
     is_empty: Bools, ways: Floats, sensor: tuple[float, float, float], blinds: Blinds, blind: float
 ) -> None:
     """`ways` are the rays' (3, n) unit vectors."""
@@ -87,7 +87,7 @@ def _block_by_balls(
 
 
 @lean_kernel
-def _block_by_boxes(
+def block_by_boxes(
     is_empty: Bools, ways: Floats, sensor: tuple[float, float, float], blinds: Blinds, blind: float
 ) -> None:
     for box in range(len(blinds.poses)):

@@ -10,7 +10,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.mapping.filters import PosedShapes
 from cfmpc_ros.mapping.footing import Feet
 from cfmpc_ros.mapping.ground import Plane
-from cfmpc_ros.mapping.scans import Viewpoint
+from cfmpc_ros.mapping.scans import Support, Viewpoint
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Shape
 
@@ -23,6 +23,7 @@ class Stance(NamedTuple):
     ground: Plane  # from the world's origin
     base: Floats  # (4, 4)
     feet: Floats  # (4, 3)
+    support: Support
 
 
 class Viewpoints:
@@ -31,6 +32,11 @@ class Viewpoints:
         self._data, self._placed = robot.tree.createData(), b""  # and the q that it is of
         self._poses = self._data.oMf
         self._feet = Feet(robot.foot_radius)
+        feet = np.array([robot.rest_position(foot) for foot in robot.feet])
+        self._size = (
+            float(np.linalg.norm(feet[:, None] - feet, axis=2).max()),
+            robot.standing_height,
+        )
         self.set_body(body)
 
     def set_body(self, body: Sequence[Shape]) -> None:
@@ -54,9 +60,8 @@ class Viewpoints:
         """Of the sensor at that (4, 4) `pose`, with the `rest` of its fields as given."""
         stance = self.stance(configuration)
         height, slope_x, slope_y = stance.ground.seen_from(pose[:3, 3])
-        return Viewpoint(
-            pose, height + pose[2, 3], stance.body, ground_slope=(slope_x, slope_y), **rest
-        )
+        rest |= {"ground_slope": (slope_x, slope_y), "support": stance.support}
+        return Viewpoint(pose, height + pose[2, 3], stance.body, **rest)
 
     def stance(self, configuration: Floats) -> Stance:
         if self._stance is None or configuration.tobytes() != self._stance.configuration:
@@ -70,7 +75,9 @@ class Viewpoints:
         poses = links[self._frame_of_shape] @ self._placements
         body = PosedShapes(self._kinds, self._half_sizes, poses)
         base = self.pose(configuration, self._robot.base_link)
-        return Stance(self._placed, body, self._feet.ground(feet), base, feet)
+        x, y, _ = (feet.sum(axis=0) / len(feet)).tolist()
+        support = Support(x, y, *self._size)
+        return Stance(self._placed, body, self._feet.ground(feet), base, feet, support)
 
     def _place(self, configuration: Floats) -> None:
         if (key := configuration.tobytes()) != self._placed:

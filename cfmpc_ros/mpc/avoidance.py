@@ -6,11 +6,12 @@ from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.collision.tables import SphereTable, sphere_table
 from cfmpc_ros.core.arrays import Bools
 from cfmpc_ros.mapping.field import query
+from cfmpc_ros.mpc.guidance.edges import EDGE_MARGIN
 from cfmpc_ros.mpc.guidance.hull import tightened
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.mpc.prediction import walkers_of
 from cfmpc_ros.mpc.situation import Situation
-from cfmpc_ros.mpc.terms.environment import FloorClearance, ObstacleClearance
+from cfmpc_ros.mpc.terms.environment import EdgeClearance, FloorClearance, ObstacleClearance
 from cfmpc_ros.mpc.terms.movers import MoverClearance
 from cfmpc_ros.mpc.terms.object_terms import ObjectClearance, PlannedObject
 from cfmpc_ros.mpc.terms.self_collision import self_collision
@@ -73,6 +74,8 @@ class Avoidance:
         if settings.avoid_obstacles:
             self._costs.append(self._barriers)
 
+        self._edges, self._footing = _guard_feet(robot, poses, shape)
+
         hand = poses.model.hand
         holds_hand = np.zeros(len(spheres.radii), np.bool_)
         if robot.hand:
@@ -95,6 +98,9 @@ class Avoidance:
             clearance = self._from_object[planned.handling.is_touchable]
             clearance.follow(planned)
             clearances.append(clearance)
+        if now.field.edges.size and now.is_stepping:
+            self._edges.field = now.field
+            return [*self._costs, self._footing]
         return self._costs
 
     def clearances(self, trajectory: Trajectory) -> tuple[float | None, float | None]:
@@ -106,6 +112,18 @@ class Avoidance:
             float(outer.min()) if self._avoids_obstacles and outer.size else None,
             float(inner.min()) if inner.size else None,
         )
+
+
+def _guard_feet(robot: RobotModel, poses: Poses, shape: Barrier) -> tuple[EdgeClearance, Cost]:
+    """From the edges: the feet, and their places at rest on the base, which must not leave them
+    behind. The barrier fades where the base's reference stops."""
+    feet, half = poses.model.feet, EDGE_MARGIN * robot.standing_height / 2
+    bodies = np.append(feet.bodies, np.zeros_like(feet.bodies))
+    centres = np.vstack((feet.offsets, [robot.rest_position(foot) for foot in robot.feet]))
+    table = SphereTable(bodies, centres, np.zeros(len(bodies)), np.full(len(bodies), half))
+    barriers = SphereBarriers(poses, table, RelaxedBarrier(shape.mu, shape.delta, half))
+    barriers.clearances = [clearance := EdgeClearance(table, half)]
+    return clearance, barriers
 
 
 def _select(spheres: SphereTable, chosen: Bools) -> SphereTable:

@@ -211,6 +211,7 @@ class Planner:
         self._time = measured.time
         self._is_map_stale = self._lacks_map(measured.time)
         stands = self._is_stopping or self._patience.is_resting(measured.time)
+        stands = stands or self._guide.is_blinded
         self._stepping.request(STANDING if stands else self._settings.gaits[self._gait])
         self._stepping.update(span, self._guide.speed)
         now = self._assess(measured.time, state, contacts)

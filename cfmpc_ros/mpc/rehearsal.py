@@ -47,7 +47,8 @@ def rehearse(planner: "Planner", robot: RobotModel) -> None:
         time = min(0.5, 0.95 * robot.config.mpc.horizon) * index  # or it would never get to step
         movers = walker[:index]  # not at first, as the hand would not reach out
         inside = np.zeros_like(field.distance)
-        planner.set_field(field._replace(distance=inside, time=time, movers=movers))
+        edges = {"edges": inside[0] + 1, "hazards": np.ones((1, 3))}
+        planner.set_field(field._replace(distance=inside, time=time, movers=movers, **edges))
         planner.set_door(DoorState(time, (0.3, 1.0, 0.0), 0.0, 1, 2.0, 2.0, 0.04, (1.0, 1.0), 0.0))
         planner.command(command)
         planner.plan(replace(state, time=time, joint_positions=joints))

@@ -62,6 +62,13 @@ class MapSettings(Section):
     ground_tilt: float = Field(default=0.02, ge=0.0, le=0.3)
     """That limit rises at this angle from the sensor, for errors in roll and pitch [rad]."""
 
+    find_edges: bool = True
+    """Whether to keep the feet from drops, slopes, and floor that returns nothing."""
+    deepest_step: float = Field(default=0.13, gt=0.0, le=1.0)
+    """A step down by more than this share of the robot's standing height is a drop."""
+    steepest_ground: float = Field(default=0.09, gt=0.0, le=0.6)
+    """The robot does not walk on ground that is steeper, up or down [rad]."""
+
     hit_probability: float = Field(default=0.85, gt=0.5, lt=1.0)
     """How likely a voxel is to be occupied, given one scan with a return in it."""
     miss_probability: float = Field(default=0.35, gt=0.0, lt=0.5)

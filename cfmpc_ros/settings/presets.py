@@ -12,6 +12,7 @@ BLIND = {
 PAPER = {
     "collision.guard_legs": False,
     "collision.cover_legs": False,
+    "map.find_edges": False,
     "map.track_movers": False,
     "mpc.way.enabled": False,
     "mpc.way.gives_up": False,

@@ -8,6 +8,8 @@ import pytest
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.commands import PlaceBase, Walk
 from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.mapping.hazards import list_rim, measure_edges
+from cfmpc_ros.mapping.heights import Hazard
 from cfmpc_ros.mpc.guidance.base import BaseGuide
 from cfmpc_ros.mpc.guidance.fitting import Fitting
 from cfmpc_ros.mpc.guidance.hull import Fit
@@ -51,8 +53,8 @@ def situation(pose, field, time):
     return Situation(time, state, np.zeros((5, 3)), 0.0, field, True, (1.0, 0.6, 1.0))
 
 
-def play(robot, task, seconds, boxes=(), amend=lambda field: field):
-    """Rows of the motion, and the fit at each."""
+def play(robot, task, seconds, boxes=(), amend=lambda field: field, reasons=None):
+    """Rows of the motion, and the fit at each. Each obstruction is added to `reasons`."""
     fitting = Fitting(robot, CentroidalModel(robot), build_collision_model(robot))
     guide = BaseGuide(robot.config, fitting, Navigator(None, robot.standing_height))
     motion, fits = [np.zeros(6)], []
@@ -60,6 +62,8 @@ def play(robot, task, seconds, boxes=(), amend=lambda field: field):
         now = situation(motion[-1], amend(field_round(motion[-1], boxes, time)), time)
         motion.append(guide.lead(motion[-1], time + np.linspace(0, STEP, 4), task, now)[-1])
         fits.append(fitting.fit)
+        if reasons is not None:
+            reasons.append(guide.obstruction)
         if task.base.x is not None and math.dist(motion[-1][:2], task.held[:2]) < 0.03:
             break
     return np.array(motion), fits
@@ -190,3 +194,70 @@ def test_a_route_stays_fresh_at_any_rate_and_none_is_finished_across_a_jump(robo
     navigator.forget_places()
     age(1.31)
     assert navigator.route is before
+
+
+def with_hole(xs, ys):
+    def amend(field):
+        x, y = field.origin[:2, None] + 0.1 * np.arange(80)
+        is_in = np.outer((xs[0] < x) & (x < xs[1]), (ys[0] < y) & (y < ys[1]))
+        kinds = np.uint8(Hazard.DROP) * is_in
+        edges = measure_edges(kinds, np.zeros_like(is_in), 0.1)
+        return field._replace(edges=edges, hazards=list_rim(kinds, field.origin[:2], 0.1))
+
+    return amend
+
+
+def feet_of(motion):
+    """(rows, 4) as x + iy."""
+    feet = np.array([0.35 + 0.25j, 0.35 - 0.25j, -0.35 + 0.25j, -0.35 - 0.25j])
+    return (motion[:, :2] @ [1, 1j])[:, None] + np.outer(np.exp(1j * motion[:, 2]), feet)
+
+
+@pytest.mark.parametrize(
+    ("task", "ys"),
+    [
+        (Task(Walk(1.0, 0.0, 0.0)), (-30, 30)),
+        (Task(Walk(0.6, 0.4, 0.0)), (-30, 30)),
+        (Task(Walk(1.0, 0.0, 0.0)), (-0.1, 0.1)),  # it would pass between the feet
+        (go_to(3.0, 0.0), (-30, 30)),
+    ],
+)
+def test_it_stops_before_an_edge_without_sliding_along_it_and_says_why(robot, task, ys):
+    reasons = []
+    motion, _ = play(robot, task, 7.0, amend=with_hole((2, 30), ys), reasons=reasons)
+    assert 1.5 < feet_of(motion).real.max() < 1.85
+    assert np.abs(motion[-1, 3:]).max() < 0.02
+    assert "drop" in reasons[-1]
+
+
+def test_it_walks_along_an_edge_and_goes_round_a_hole_with_no_complaint(robot):
+    reasons = []
+    along = Task(Walk(1.0, 0.1, 0.0))
+    motion, _ = play(robot, along, 5.0, amend=with_hole((-9, 30), (0.6, 30)), reasons=reasons)
+    assert motion[-1, 0] > 4.0
+    assert feet_of(motion).imag.max() < 0.45
+    hole = with_hole((1.5, 2.5), (-0.5, 0.5))
+    motion, _ = play(robot, go_to(4.0, 0.0), 20.0, amend=hole, reasons=reasons)
+    assert motion[-1, :2] == pytest.approx([4.0, 0.0], abs=0.05)
+    gaps = feet_of(motion) - 2.0
+    assert np.maximum(np.abs(gaps.real), np.abs(gaps.imag)).min() > 0.65
+    assert not any(reasons)
+
+
+def test_it_does_not_flee_from_a_walker_over_an_edge(robot):
+    def amend(field):
+        walker = [[-4.0 + 1.2 * field.time, -0.2, 1.2, 0.0, 0.25, 0.02, 0.05]]
+        return with_hole((-30, 30), (0.7, 30))(field)._replace(movers=np.array(walker))
+
+    motion, _ = play(robot, Task(), 3.5, amend=amend)
+    assert feet_of(motion).imag.max() < 0.55
+    assert motion[-1, 1] < -0.8
+
+
+@pytest.mark.parametrize(("forward", "moves"), [(0.5, False), (-0.5, True)])
+def test_it_goes_only_where_the_sensors_that_work_can_see(robot, forward, moves):
+    blind, reasons = np.cos(np.arange(36) * np.pi / 18) > 0.7, []
+    task = Task(Walk(forward, 0.0, 0.0))
+    motion, _ = play(robot, task, 1.5, (), lambda field: field._replace(blind=blind), reasons)
+    assert motion[-1, 3] == pytest.approx(forward * moves)
+    assert ("cannot see" in reasons[-1]) != moves

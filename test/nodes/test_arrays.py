@@ -81,7 +81,7 @@ def test_layouts_of_one_length_take_turns():
     [
         (lambda m: setattr(m.layout.dim[0], "size", 1), "version 1, not 3"),
         (lambda m: setattr(m.layout, "dim", []), "does not begin with"),
-        (lambda m: m.layout.dim.pop(), "lacks `blind`"),
+        (lambda m: m.layout.dim.pop(), "lacks `tops`"),
         (lambda m: setattr(m, "data", array("B", m.data[:50])), "do not fit"),
         (lambda m: setattr(m.layout.dim[1], "stride", 2**31), "do not fit"),
         (lambda m: setattr(m.layout.dim[1], "label", "distance <f4 2 3 400"), "do not fit"),

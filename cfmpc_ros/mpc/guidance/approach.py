@@ -62,6 +62,8 @@ class Approach:
         places, sizes = target[:2] - reaches, (workspace.radii, workspace.needed)
         is_possible, crowding = _try_stances(field, target, offsets, yaws, sizes)
         is_possible &= routes.admits(places)
+        if field.edges.size:
+            is_possible &= routes.has_footing(places, yaws)
         if not is_possible.any() and task.held[:2] == (None, None):
             place = routes.place_near(target[:2], workspace.reach, _STANDING_ROOM)
             facing = math.atan2(target[1] - place[1], target[0] - place[0])

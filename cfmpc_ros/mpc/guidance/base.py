@@ -9,7 +9,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import STAND_STILL, Reach, Walk
 from cfmpc_ros.core.plane import turned, wrap
 from cfmpc_ros.mapping.field import NO_FIELD, DistanceField
-from cfmpc_ros.mpc.guidance.caution import NO_CAUTION, caution_for
+from cfmpc_ros.mpc.guidance.caution import NO_CAUTION, caution_for, is_blind_along
 from cfmpc_ros.mpc.guidance.dodge import Dodge, flee
 from cfmpc_ros.mpc.guidance.fitting import LOOK_AHEAD, Fitting
 from cfmpc_ros.mpc.guidance.hull import Fit
@@ -23,6 +23,7 @@ from cfmpc_ros.mpc.guidance.leader import (
 )
 from cfmpc_ros.mpc.guidance.looming import HullLooming
 from cfmpc_ros.mpc.guidance.navigator import Navigator
+from cfmpc_ros.mpc.guidance.obstruction import UNSEEN, edge_at_feet, edge_on_way
 from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.robot.layout import BASE_Z
@@ -31,6 +32,9 @@ from cfmpc_ros.settings.config import Config
 _HOLD_RATE = 1.5  # [1/s] towards a coordinate that is held during a `Walk`
 _SQUEEZING_PACE = 0.7  # share of the travel speed
 _DOORWAY_GIVE = 0.15  # [m] the leaf is drawn into the field where it will be, not where it is
+_ARRIVED = 0.05  # [m]
+_STEPS_TO_CARROT = 5
+_HELD_SPEED = 0.1  # [m/s] a slower reference is being held back, or has arrived
 _NO_LEAF = np.empty((0, 5))
 
 
@@ -39,6 +43,8 @@ class BaseGuide:
         self._config, self.fitting, self.navigator = config, fitting, navigator
         self.dodge = Dodge(config.mpc.movers.notice)
         self.must_close_in = False  # on its destination, even within its wide margins
+        self.obstruction = ""  # what the ground, or a lost sensor, has against the task
+        self.is_blinded = False  # whether a lost sensor leaves it nothing to step for
         self._doorway = [fitting.hulls[Fit.TIGHT].footprint._replace(give=_DOORWAY_GIVE)]
         self._looming = HullLooming(fitting.hulls)
         self._blanked = NO_FIELD, NO_FIELD
@@ -78,6 +84,9 @@ class BaseGuide:
             route = Route(way, float(self.navigator.destination[2]), *speeds, not task.passage)
             return follow_route(start, times, route, limits, surroundings)
 
+        self.obstruction, self.is_blinded = "", False
+        if limits.caution.needs_sight and field.blind.any():
+            self._heed_lost_sensors(start, twist, is_routed, field)
         if task.passage or not settings.movers.enabled:  # a doorway has no room to step aside in
             self.dodge.refuge = None
         elif len(now.field.movers) or self.dodge.refuge is not None:
@@ -91,7 +100,39 @@ class BaseGuide:
             self.dodge.update(now, intended, means)
             if self.dodge.refuge is not None:
                 return flee(start, times, self.dodge.refuge, *means)
-        return intended(times)
+        motion = intended(times)
+        if len(field.hazards):  # a camera that looks over an edge may count as lost
+            edge = self._name_edge(motion[-1], twist, task if is_routed else None, field)
+            self.obstruction = edge or self.obstruction
+        return motion
+
+    def _heed_lost_sensors(
+        self, start: Floats, twist: Twist, is_routed: bool, field: DistanceField
+    ) -> None:
+        way = turned(twist, start[2])
+        if is_routed:  # the leader heads for a point some way along
+            way = self.navigator.route[: _STEPS_TO_CARROT + 1][-1] - start[:2]
+            way *= math.hypot(*way) > _ARRIVED
+        is_barred = bool(way.any() and is_blind_along(field, *way.tolist()))
+        is_all_blind = bool(field.blind.all())
+        self.is_blinded = is_all_blind or (is_barred and not is_routed and not twist[2])
+        self.obstruction = UNSEEN if is_barred or is_all_blind else ""
+
+    def _name_edge(
+        self, end: Floats, twist: Twist, routed: Task | None, field: DistanceField
+    ) -> str:
+        """`end` is the last row of the leader's motion, and `routed` the task if it has a route."""
+        navigator, feet, pose = self.navigator, self.fitting.footprints[0].feet, end[:3]
+        is_held = math.hypot(end[3], end[4]) < max(_HELD_SPEED, math.hypot(*twist[:2]) / 2)
+        if not routed:
+            return edge_at_feet(field, feet, pose, turned(twist, pose[2])) if is_held else ""
+        way = navigator.destination[:2] - pose[:2]
+        if isinstance(routed.motion, Reach) and not navigator.is_reachable:
+            return edge_on_way(field, feet, pose, routed.motion.position[:2] - pose[:2])
+        if navigator.distance == math.inf:
+            return edge_on_way(field, feet, pose, way)
+        is_short = is_held and math.hypot(*way) > _ARRIVED and navigator.distance < LOOK_AHEAD
+        return edge_on_way(field, feet, pose, way) if is_short else ""
 
     def _without_distances(self, field: DistanceField) -> DistanceField:
         """The same object for as long as `field` is, as others look out for a new one."""
@@ -111,7 +152,7 @@ class BaseGuide:
         travel = settings.travel
         return (
             Limits(now.top_speeds, travel.acceleration, travel.turn_acceleration, caution),
-            Surroundings(now.field, spheres, self._looming.speeds[fit], leaf),
+            Surroundings(now.field, spheres, self._looming.speeds[fit], leaf, hull.footprint.feet),
         )
 
 

@@ -21,9 +21,10 @@ class Caution(NamedTuple):
     braking: float  # [m/s²]
     half_length: float  # of the robot [m]
     half_width: float
+    needs_sight: bool  # whether it keeps out of the ways that only a lost sensor could see
 
 
-NO_CAUTION = Caution(math.inf, math.inf, 0.0, 0.0, 1.0, 0.0, 0.0)
+NO_CAUTION = Caution(math.inf, math.inf, 0.0, 0.0, 1.0, 0.0, 0.0, False)
 
 
 def caution_for(config: "Config", hull: "Hull", now: "Situation") -> Caution:
@@ -38,7 +39,8 @@ def caution_for(config: "Config", hull: "Hull", now: "Situation") -> Caution:
             share = max(timeout - age, 0.0) / max(timeout - settings.reaction_time, 1e-9)
             fastest = min(fastest, share * max(now.top_speeds[:2]))
     speeds = fastest, settings.unseen_speed, settings.retreat_speed
-    return Caution(*speeds, settings.reaction_time, braking, half_length, hull.side)
+    size = half_length, hull.side
+    return Caution(*speeds, settings.reaction_time, braking, *size, config.safety.needs_map)
 
 
 def speed_to_slow_from(final: float, distance: float, delay: float, braking: float) -> float:
@@ -47,7 +49,13 @@ def speed_to_slow_from(final: float, distance: float, delay: float, braking: flo
     return math.sqrt(lag * lag + 2 * braking * distance + final * final) - lag
 
 
-_speed_to_slow_from = inlined(speed_to_slow_from)
+def is_blind_along(field: DistanceField, vx: float, vy: float) -> bool:
+    """Whether the robot has lost a sensor that it needs, to go in that direction of the world."""
+    count = len(field.blind)
+    return count > 0 and field.blind[round(math.atan2(vy, vx) * count / (2 * math.pi)) % count]
+
+
+_speed_to_slow_from, _is_blind_along = inlined(speed_to_slow_from), inlined(is_blind_along)
 
 
 @inlined
@@ -59,6 +67,8 @@ def safe_speed(
     It looks along both edges of the robot's path. A shadow between them does not count: with no
     cameras, that of its own arm is always there.
     """
+    if caution.needs_sight and _is_blind_along(field, vx, vy):
+        return 0.0
     wanted = length(vx, vy)
     speed, (nx, ny) = min(wanted, caution.fastest), field.seen.shape
     if speed <= caution.unseen_speed or nx == 0:

@@ -65,6 +65,11 @@ class Guide:
         """The reference's, at the last call [m/s]."""
         return math.hypot(self._motion[0, 3], self._motion[0, 4])
 
+    @property
+    def is_blinded(self) -> bool:
+        """Whether the robot should stand, as it has lost a sensor that it needs for its task."""
+        return self._base.is_blinded
+
     def take_over(self, old: "Guide") -> None:
         """Goes on from where the references of a guide with other settings are."""
         self._times, self._motion = old._times, old._motion
@@ -88,6 +93,8 @@ class Guide:
             return "the arm stays folded, as something is overhead"
         if not will_step:
             return "the target is out of reach, and the gait does not walk"
+        if self.obstruction:
+            return self.obstruction
         if not self._navigator.is_reachable:
             return "the target is inside an obstacle, or too near to one"
         return "there is no way to the target" if self._navigator.distance == math.inf else ""
@@ -102,6 +109,7 @@ class Guide:
         self._stowage.fold(self._posture, joints, now, elapsed)
         self._base.must_close_in = self._hand.falls_short
         self._times, self._motion = times, self._base.lead(start, times, task, now)
+        self.obstruction = self._base.obstruction
 
         states = lay_out(self._posture.state, self._motion, now.ground)
         if len(self._endless):  # such a joint rests at the nearest whole turn

@@ -7,6 +7,7 @@ import numpy as np
 
 from cfmpc_ros.collision.tables import SphereTable
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.mpc.guidance.edges import EDGE_MARGIN, outline_feet
 from cfmpc_ros.mpc.guidance.route import Footprint
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import BodyPoints, locate
@@ -53,7 +54,8 @@ def measure_hull(
     placements = model.kinematics(np.append(np.zeros(FIRST_JOINT), joints)[None]).placements
     points = locate(placements, BodyPoints(spheres.bodies, spheres.centres))[0]
     off_arm = ~np.isin(spheres.bodies - 1, robot.arm_joints)
-    x, y, _ = np.vstack((points[off_arm], locate(placements, model.feet)[0])).T
+    feet = locate(placements, model.feet)[0]
+    x, y, _ = np.vstack((points[off_arm], feet)).T
     radii = np.append(spheres.radii[off_arm], np.full(len(robot.feet), robot.foot_radius))
     needed = radii + np.append(spheres.margins[off_arm], np.zeros(len(robot.feet)))
     narrowest = float((np.abs(y) + needed).max())
@@ -65,7 +67,8 @@ def measure_hull(
     above = _outermost_above(points[:, 2], widths, narrowest)
     above[:, 0] += height
     levels = np.vstack((np.column_stack((below, np.full(len(below), narrowest))), above))
-    footprint = Footprint(narrowest, narrowest + _PASSING_ROOM if fit else widest, levels)
+    outline = outline_feet(feet[:, :2], EDGE_MARGIN * robot.standing_height)
+    footprint = Footprint(narrowest, narrowest + _PASSING_ROOM if fit else widest, levels, outline)
 
     extents = np.unique((np.outer(_DIRECTIONS, x - 1j * y).real + needed).argmax(axis=1))
     rows = [(x[i], y[i], z, needed[i]) for z in (lowest - height, 0.0) for i in extents]

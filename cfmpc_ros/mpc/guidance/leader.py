@@ -13,8 +13,7 @@ from cfmpc_ros.core.kernels import kernel, lean_kernel
 from cfmpc_ros.core.plane import length, wrapped
 from cfmpc_ros.mapping.field import DistanceField, interpolate
 from cfmpc_ros.mpc.guidance.caution import Caution, safe_speed
-
-Twist = tuple[float, float, float]
+from cfmpc_ros.mpc.guidance.edges import Twist, slow_for_edges, spare_edges
 
 _LOOK_AHEAD = 0.5  # [m] along the route; it smooths the grid's corners
 _ARRIVAL_RATE = 1.8  # [1/s] speed for each metre, or radian, that is left
@@ -39,6 +38,7 @@ class Surroundings(NamedTuple):
     spheres: Floats  # (n, 4): the base's, as x and y in its frame, z in the world, radius + margin
     looming: Floats  # (n,) how fast obstacles approach each [m/s]
     leaf: Floats  # (nodes or 0, 5): a door's, as `Passage.leaf_lines` gives it
+    feet: Floats  # as in `Footprint`
 
 
 class Route(NamedTuple):
@@ -56,7 +56,7 @@ def follow_twist(
     """The motion under a (forward, left, yaw rate) command."""
     motion = _begin(start, len(times))
     for k in range(len(times) - 1):
-        _advance(motion, k, times[k + 1] - times[k], twist, limits, surroundings)
+        _advance(motion, k, times[k + 1] - times[k], (twist, True), limits, surroundings)
     return motion
 
 
@@ -74,7 +74,7 @@ def follow_route(
         while carrot < len(left) - 1 and _gap(motion[k], route.points[carrot]) < _LOOK_AHEAD:
             carrot += 1
         twist = _pursue(motion[k], route.points[carrot], left[carrot], route)
-        _advance(motion, k, times[k + 1] - times[k], twist, limits, surroundings)
+        _advance(motion, k, times[k + 1] - times[k], (twist, False), limits, surroundings)
     return motion
 
 
@@ -114,19 +114,30 @@ def _pursue(now: Floats, carrot: Floats, beyond: float, route: Route) -> Twist:
 
 @lean_kernel
 def _advance(
-    motion: Floats, k: int, dt: float, twist: Twist, limits: Limits, surroundings: Surroundings
+    motion: Floats,
+    k: int,
+    dt: float,
+    demand: tuple[Twist, bool],
+    limits: Limits,
+    surroundings: Surroundings,
 ) -> None:
-    now, then = motion[k], motion[k + 1]
+    """`demand` is a twist in the base's frame, and whether it is the user's own."""
+    now, then, (twist, is_commanded) = motion[k], motion[k + 1], demand
+    field, feet = surroundings.field, surroundings.feet
     lengthways, sideways, turning = limits.top_speeds
     forward, left = twist[0] * (lengthways > 0.0), twist[1] * (sideways > 0.0)
     excess = max(length(forward / max(lengthways, 1e-9), left / max(sideways, 1e-9)), 1.0)
     forward, left = forward / excess, left / excess
     cos, sin = math.cos(now[2]), math.sin(now[2])
     vx, vy, pose = cos * forward - sin * left, sin * forward + cos * left, (now[0], now[1], now[2])
-    share = safe_speed(limits.caution, surroundings.field, pose, vx, vy) / max(length(vx, vy), 1e-9)
+    share = safe_speed(limits.caution, field, pose, vx, vy) / max(length(vx, vy), 1e-9)
+    if is_commanded and field.edges.size:
+        share = min(share, slow_for_edges(field, feet, now, (vx, vy), limits.acceleration))
     turning = min(turning, limits.caution.fastest / max(limits.caution.half_length, 1e-9))
     wanted = share * vx, share * vy, _clip(twist[2], turning)
     vx, vy, turn_rate = _spare_obstacles(now, k, wanted, surroundings, limits.caution.retreat_speed)
+    if field.edges.size:
+        vx, vy, turn_rate = spare_edges(field, feet, now, (vx, vy, turn_rate), limits.acceleration)
 
     change = length(vx - now[3], vy - now[4])
     share = min(1.0, limits.acceleration * dt / max(change, 1e-9))

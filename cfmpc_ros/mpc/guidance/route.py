@@ -15,6 +15,7 @@ from cfmpc_ros.core.kernels import kernel, lean_kernel
 from cfmpc_ros.core.prefetch import prefetch
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mpc.guidance.atlas import Atlas
+from cfmpc_ros.mpc.guidance.edges import footing_room
 from cfmpc_ros.mpc.guidance.search import CELL, RANGE, SIDE, search, trace_back
 
 # For each footprint in turn: what a metre costs with room to spare, and where it only just fits.
@@ -25,6 +26,7 @@ _GRAIN = 0.03  # [m] that the best cell of a gap may read too narrow by, at no t
 _HABIT = 0.85  # the last route's cells cost this share, or near ties would make it dither
 _LONGEST_DETOUR = 30.0  # [m] beyond the field, to a goal that has no way to it within
 _ARM_SHADOW = 2  # [cells] the arm hides what is dead ahead of it, so holes up there are closed
+_OFFSETS = CELL * np.indices((SIDE, SIDE)).reshape(2, -1).T  # [m] of the cells from the first
 _BORDER = np.flatnonzero(np.pad(np.zeros((SIDE - 2,) * 2), 1, constant_values=1))
 
 
@@ -34,6 +36,7 @@ class Footprint(NamedTuple):
     narrowest: float  # to pass lengthways
     widest: float  # to turn freely
     levels: Floats  # (n, 2): heights above the ground, each with what it needs there to pass
+    feet: Floats  # (n, 3): x and y from the base, each with what it needs from an edge
     give: float = 0.06  # a place that reads this much too narrow may yet do, as the grid is coarse
 
 
@@ -58,8 +61,12 @@ class RouteMap:
         floor = ground - float(field.origin[2])
         top = floor + max(max(footprint.levels[:, 0].tolist()) for footprint in footprints)
         layers = _layers(field, self._corner, (floor, top))
+        self._feet = footprints[0].feet
+        on_ground = self._spare_on_ground() if field.edges.size else None
         for rank, footprint in enumerate(footprints):
             spare = _plan_view(layers, field.resolution, floor, footprint)
+            if on_ground is not None:
+                spare = np.minimum(spare, on_ground)
             _lower_tolls(self._tolls, spare, _TOLLS[rank], footprint.widest - footprint.narrowest)
             self._spare = np.fmax(self._spare, spare + footprint.give)
             if rank == 0:
@@ -81,6 +88,13 @@ class RouteMap:
     def admits(self, points: Floats) -> Bools:
         """Whether the robot fits at each of those."""
         return self._spare[self._cells(points)] >= 0.0
+
+    def has_footing(self, points: Floats, yaws: Floats) -> Bools:
+        """Whether the feet keep from the edges at (n, m, 2) points, with n `yaws`."""
+        poses = np.empty((*points.shape[:2], 3))
+        poses[..., :2], poses[..., 2] = points, yaws[:, None]
+        rooms = footing_room(self._field, self._feet, poses.reshape(-1, 3))
+        return rooms.reshape(points.shape[:2]) >= 0.0
 
     def place_near(self, goal: Floats, distance: float, room: float) -> Floats:
         """One that is about `distance` from `goal`, has `room` to spare and is cheap to get to."""
@@ -116,6 +130,13 @@ class RouteMap:
             return np.vstack((self._start, self._points(cells[: end + 1]))), False
         return np.vstack((self._start, self._points(cells[1:-1]), goal)), True
 
+    def _spare_on_ground(self) -> Floats:
+        """What each cell has to spare from the edges, for a robot that passes lengthways [m]."""
+        poses = np.zeros((SIDE**2, 3))
+        poses[:, :2] = self._corner + _OFFSETS
+        needed = (np.abs(self._feet[:, 1]) + self._feet[:, 2]).max()
+        return footing_room(self._field, np.array([[0.0, 0.0, needed]]), poses)
+
     def _open_part(self, cells: Ints) -> int:
         """A robot that starts in too tight a place may leave it, but not enter a tighter one."""
         is_blocked = self._spare[cells] < min(self._spare[cells[0]] - CELL, 0.0)
@@ -126,7 +147,7 @@ class RouteMap:
         return _nearest_cells(flat, self._corner).reshape(points.shape[:-1])
 
     def _points(self, cells: Ints) -> Floats:
-        return self._corner + CELL * np.stack(np.divmod(cells, SIDE), axis=-1)
+        return self._corner + _OFFSETS[cells]
 
 
 @kernel

@@ -6,7 +6,13 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.kernels import lean_kernel
-from cfmpc_ros.mapping.field import DistanceField, empty_field, interpolate, least_around
+from cfmpc_ros.mapping.field import (
+    DistanceField,
+    edge_distance,
+    empty_field,
+    interpolate,
+    least_around,
+)
 from cfmpc_ros.mpc.terms.spheres import Clearance, Gaps
 from cfmpc_ros.slq.trajectory import Trajectory
 
@@ -33,6 +39,27 @@ class FloorClearance(Clearance):
 
     def measure(self, trajectory: Trajectory, centres: Floats, gaps: Gaps) -> None:
         _measure_heights(centres, self._needed, (self.height, self._fade), gaps)
+
+
+class EdgeClearance(Clearance):
+    """The level distance from ground that no foot may step on. Whatever starts too near to that is
+    only kept from going nearer, as a foot that stands cannot move."""
+
+    field = empty_field()
+
+    def measure(self, trajectory: Trajectory, centres: Floats, gaps: Gaps) -> None:
+        _measure_edges(self.field, centres, self._needed, gaps)
+
+
+@lean_kernel
+def _measure_edges(field: DistanceField, centres: Floats, needed: Floats, gaps: Gaps) -> None:
+    values, slopes, _ = gaps
+    for i in range(len(needed)):
+        least = min(needed[i], edge_distance(field, centres[0, i, 0], centres[0, i, 1])[0])
+        for k in range(len(centres)):
+            distance, dx, dy = edge_distance(field, centres[k, i, 0], centres[k, i, 1])
+            values[k, i] = distance - least
+            slopes[k, i, 0], slopes[k, i, 1], slopes[k, i, 2] = dx, dy, 0.0
 
 
 @lean_kernel

@@ -1,0 +1,129 @@
+"""Whether a hazard goes on into floor that no sensor can see.
+
+The trunk and the arm can hide a lane from the LiDAR that is wider than the robot, all the way to an
+edge. A hazard that runs into that lane is taken to be as large as it can be, given that it is
+convex and has no sharper corner than a right angle. If its rim is straight, that corner is square
+to the rim. Each unseen cell is judged by the lines that leave it.
+"""
+
+from math import atan2, tau
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfmpc_ros.core.arrays import Singles
+from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
+
+UNSEEN, FLOOR = 0, 255  # of what a cell has shown, besides a `Hazard`
+_CLEARED, _TRUSTED = -1.0, -2.0  # the guesses for sound floor that is reviewed, and that is not
+# The bits of what a line meets:
+_PLAIN = 15  # those of a `Hazard` with no floor before it
+_NEAR_FLOOR = 16
+_SCREENED = 32  # floor, and then a hazard
+
+_LINES = 128
+_WAYS = np.exp(2j * np.pi * np.arange(_LINES) / _LINES)
+_SQUARE, _SLACK = _LINES // 4, 2  # [lines] of a right angle, and what each of its sides may lack
+_CHORDS = 0.4, 1.0  # [m] the least and the most between two cells of a rim that give its direction
+_STRAIGHT = 0.5  # how well those directions agree, up to right angles, on a scale from 0 to 1
+_BESIDE = 3  # [lines]
+_RANGES = 2.6, 2.05, 4.0  # [m] along a line: of floor, of a hazard in plain view, and of one behind
+_FEWEST_FLOORS, _FEWEST_HAZARDS = 2, 3  # [cells] along a line; fewer may be a rough rim
+_BAND = 0.3  # [m] in which a cell that comes near is first judged
+TURNS = 4  # a guess is reviewed at one call in this many
+
+Shown = NDArray[np.uint8]  # (nx, ny)
+
+
+@kernel
+def guess_unseen(
+    guesses: Singles, shown: Shown, feet: complex, sizes: tuple[float, float], turn: int
+) -> None:
+    """Sets the `guesses`, each a `Hazard`, for the unseen cells that are just coming near the
+    `feet` [cells], and reviews those that are nearer. `sizes` are how near that is [cells], and a
+    cell's side [m]."""
+    (nx, ny), met, (near, size) = shown.shape, np.empty(_LINES, np.uint8), sizes
+    ranges = _RANGES[0] / size, _RANGES[1] / size, _RANGES[2] / size
+    axis = _find_axis(shown, feet, near + ranges[1], size)
+    for i in range(max(int(feet.real - near), 0), min(int(feet.real + near) + 1, nx)):
+        for j in range(max(int(feet.imag - near), 0), min(int(feet.imag + near) + 1, ny)):
+            if shown[i, j] != UNSEEN or guesses[i, j] == _TRUSTED:
+                continue
+            place = complex(i + 0.5, j + 0.5)
+            is_due = guesses[i, j] == 0.0 or (i + 2 * j) % TURNS == turn
+            if is_due and abs(place - feet) < near:
+                for line in range(_LINES):
+                    met[line] = _look(shown, place, _WAYS[line], ranges)
+                guesses[i, j] = _judge(met, axis) or _CLEARED
+
+
+@lean_kernel
+def trust_near(guesses: Singles, feet: complex, sizes: tuple[float, float]) -> None:
+    """Floor that has come near with no hazard in sight continues the plane of the feet for good."""
+    (nx, ny), inner = guesses.shape, sizes[0] - _BAND / sizes[1]
+    for i in range(max(int(feet.real - inner), 0), min(int(feet.real + inner) + 1, nx)):
+        for j in range(max(int(feet.imag - inner), 0), min(int(feet.imag + inner) + 1, ny)):
+            is_near = (i + 0.5 - feet.real) ** 2 + (j + 0.5 - feet.imag) ** 2 < inner * inner
+            guesses[i, j] = _TRUSTED if is_near and guesses[i, j] == 0.0 else guesses[i, j]
+
+
+@kernel
+def _find_axis(shown: Shown, feet: complex, reach: float, size: float) -> int:
+    """The line that the rims within `reach` [cells] run along or across, or -1 if there is none."""
+    (nx, ny), rim, count = shown.shape, np.empty(shown.size, np.complex128), 0
+    for i in range(max(int(feet.real - reach), 1), min(int(feet.real + reach), nx - 1)):
+        for j in range(max(int(feet.imag - reach), 1), min(int(feet.imag + reach), ny - 1)):
+            beside = max(shown[i - 1, j], shown[i + 1, j], shown[i, j - 1], shown[i, j + 1])
+            if UNSEEN < shown[i, j] < FLOOR and beside == FLOOR:
+                rim[count], count = complex(i, j), count + 1
+    total, pairs, least, most = 0j, 0, (_CHORDS[0] / size) ** 2, (_CHORDS[1] / size) ** 2
+    for first in range(count):
+        for second in range(first):
+            chord = rim[first] - rim[second]
+            squared = chord.real**2 + chord.imag**2
+            if least <= squared <= most:
+                total, pairs = total + chord * chord * chord * chord * squared**-2, pairs + 1
+    if abs(total) <= _STRAIGHT * pairs:
+        return -1
+    return round(atan2(total.imag, total.real) * _SQUARE / tau) % _SQUARE
+
+
+@inlined
+def _look(shown: Shown, place: complex, way: complex, ranges: tuple[float, float, float]) -> int:
+    """What a line from a `place` meets."""
+    floors = hazards = met = 0
+    for step in range(int(ranges[2])):
+        place += way
+        if not (0.0 <= place.real < shown.shape[0] and 0.0 <= place.imag < shown.shape[1]):
+            break
+        cell = np.int64(shown[np.uint64(place.real), np.uint64(place.imag)])
+        if cell == FLOOR:
+            floors, hazards = floors + 1, 0
+            met |= _NEAR_FLOOR * (floors == _FEWEST_FLOORS and step < ranges[0])
+        elif cell != UNSEEN:
+            if floors < _FEWEST_FLOORS:
+                return int(cell) if step < ranges[1] else 0
+            hazards += 1
+            if hazards == _FEWEST_HAZARDS:
+                return met | _SCREENED
+    return met
+
+
+@inlined
+def _judge(met: NDArray[np.uint8], axis: int) -> int:
+    """A cell between two parts of a hazard is in it. So is one that sees a hazard within a corner
+    that holds no floor, unless floor lies between it and a part of that hazard."""
+    hazard = in_corner = width = 0
+    is_outside = False
+    for line in range(2 * _LINES):
+        own = int(met[line % _LINES])
+        width, in_corner = (0, 0) if own & _NEAR_FLOOR else (width + 1, in_corner)
+        if own & _PLAIN:
+            if met[(line + _LINES // 2) % _LINES] & _PLAIN:
+                return own
+            in_corner = own
+            for other in range(line - _BESIDE, line + _BESIDE + 1):
+                is_outside |= bool(met[other % _LINES] & _SCREENED)
+        is_square = axis < 0 or (line + _SLACK - axis) % _SQUARE == 0
+        hazard = in_corner if in_corner and is_square and width > _SQUARE - 2 * _SLACK else hazard
+    return 0 if is_outside else hazard

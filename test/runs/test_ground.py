@@ -1,0 +1,41 @@
+"""Closed loop in MuJoCo, at edges and with a lost sensor. `cfmpc sweep drops` has the figures."""
+
+import numpy as np
+
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.runs.lockstep import Stack, run_ticks
+from cfmpc_ros.sim.scenario import configure, make_scenario
+from cfmpc_ros.sim.simulation import Simulation
+
+
+def feet_in(order, **data):
+    """The verdict of a trot, and the (ticks, 4, 3) places of the feet."""
+    commands = [{"at": 0.0, "gait": "trot"}, {"at": 0.1, **order}]
+    scenario = make_scenario(data | {"commands": commands})
+    robot = RobotModel(configure(scenario))
+    simulation = Simulation(scenario, robot)
+    bodies = [simulation.plant.model.body(foot).id for foot in robot.feet]
+    feet = [simulation.plant.data.xpos[bodies] for _ in run_ticks(simulation, Stack(robot))]
+    return simulation.verdict(), np.array(feet)
+
+
+def platform(edge):
+    return [{"box": [6.0, 6.0, 0.6], "position": [edge - 3.0, 0.0, 0.3]}]
+
+
+def test_it_stops_short_of_a_ledge_from_top_speed():
+    verdict, feet = feet_in({"velocity": [1.0, 0.0, 0.0]}, duration=3.5, terrain=platform(1.8))
+    assert not verdict.fell
+    assert 1.4 < feet[..., 0].max() < 1.7
+
+
+def test_hand_reaches_over_an_edge_that_the_feet_keep_from():
+    verdict, feet = feet_in({"reach": [1.3, 0.0, 1.3]}, duration=4.5, terrain=platform(1.1))
+    assert verdict.passed, verdict.reason
+    assert feet[..., 0].max() < 1.0
+
+
+def test_it_stands_when_the_lidar_is_lost():
+    fault = {"at": 0.2, "lose": "lidar", "duration": 10.0}
+    _, feet = feet_in({"velocity": [1.0, 0.0, 0.0]}, duration=3.5, faults=[fault])
+    assert np.ptp(feet[-160:], axis=0).max() < 0.01
