@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Ints, Singles
-from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
+from cfmpc_ros.core.kernels import inlined, lean_kernel
 from cfmpc_ros.mapping.rays import Ending, Rays
 
 
@@ -73,21 +73,22 @@ def find_levels(grid: Singles, feet: Place, slope: tuple[float, float], able: Ab
                 levels[np.uint64(i), np.uint64(j)] = last + rise
 
 
-@kernel
+@lean_kernel
 def add_returns(
-    grid: Singles, tally: Singles, rays: Rays, sensor: Place, able: Ability
+    grid: Singles, room: tuple[Singles, Ints], rays: Rays, sensor: Place, able: Ability
 ) -> tuple[float, int]:
-    """Takes in a scan. `tally` is (nx, ny) times `EMPTY_TALLY`, and is left so.
+    """Takes in a scan. `room` has (nx, ny) times `EMPTY_TALLY`, which are left so, and a row of i
+    and j for each cell and one more, in which it lists those that it touches.
 
     Gives the sum of the rises of the level cells that had a height before [m], and their number.
     """
     levels, (_, nx, ny), per_metre = grid[LEVEL], grid.shape, 1.0 / able.resolution
-    touched, count = np.empty((nx * ny, 2), np.int64), 0
-    for ray in range(len(rays.length)):
-        dx, dy, dz = rays.vector[ray, 0], rays.vector[ray, 1], rays.vector[ray, 2]
+    (tally, touched), count, vector = room, 0, rays.vector
+    for ray in range(np.uint64(len(vector))):
+        dx, dy, dz = vector[ray, 0], vector[ray, 1], vector[ray, 2]
         x, y, z = sensor[0] + dx * per_metre, sensor[1] + dy * per_metre, sensor[2] + dz
-        i, j = np.uint64(min(max(x, 0.0), nx - 1.0)), np.uint64(min(max(y, 0.0), ny - 1.0))
-        above = z - levels[i, j]
+        i, j = _index(x, nx), _index(y, ny)
+        above = np.float32(z) - levels[i, j]
         if above > _OVERHEAD or rays.ending[ray] == Ending.ROBOT.value:
             continue
         if above < -able.step:
@@ -95,14 +96,16 @@ def add_returns(
             if above < -able.step - error:
                 way = dx * per_metre, dy * per_metre, dz
                 count = _pass_under(levels, tally, (touched, count), sensor, way)
-        elif 0.0 <= x < nx and 0.0 <= y < ny:
-            cell = tally[i, j]
-            if cell[_RETURNS] + cell[_PASSES] == 0.0:
-                touched[count, 0], touched[count, 1], count = i, j, count + 1
-            cell[_LOW], cell[_HIGH] = min(cell[_LOW], above), max(cell[_HIGH], above)
-            cell[_SUM], cell[_RETURNS] = cell[_SUM] + above, cell[_RETURNS] + 1.0
+        elif (x >= 0.0) & (x < nx) & (y >= 0.0) & (y < ny):
+            # With no branch, as none could be foreseen.
+            touched[np.uint64(count), 0], touched[np.uint64(count), 1] = i, j
+            count += tally[i, j, _RETURNS] + tally[i, j, _PASSES] == 0.0
+            tally[i, j, _LOW] = min(tally[i, j, _LOW], above)
+            tally[i, j, _HIGH] = max(tally[i, j, _HIGH], above)
+            tally[i, j, _SUM] += above
+            tally[i, j, _RETURNS] += np.float32(1.0)
     total, compared = 0.0, 0
-    for n in range(count):
+    for n in range(np.uint64(count)):
         i, j = np.uint64(touched[n, 0]), np.uint64(touched[n, 1])
         rise = _update(grid[:, i, j], tally[i, j], able.step)
         if rise == rise:
@@ -110,6 +113,12 @@ def add_returns(
         for part in range(len(EMPTY_TALLY)):
             tally[i, j, part] = EMPTY_TALLY[part]
     return total, compared
+
+
+@inlined
+def _index(place: float, count: int) -> np.uint64:
+    """Through a signed integer, which the processor converts to far more quickly."""
+    return np.uint64(min(max(int(place), 0), count - 1))
 
 
 @inlined
@@ -124,7 +133,7 @@ def _pass_under(
     while share > 0.0:
         x, y = sensor[0] + share * way[0], sensor[1] + share * way[1]
         if 0.0 <= x < nx and 0.0 <= y < ny:
-            i, j = np.uint64(x), np.uint64(y)
+            i, j = _index(x, nx), _index(y, ny)
             if sensor[2] + share * way[2] >= levels[i, j]:
                 break
             cell = tally[i, j]

@@ -16,10 +16,6 @@ from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
 
 UNSEEN, FLOOR = 0, 255  # of what a cell has shown, besides a `Hazard`
 _CLEARED, _TRUSTED = -1.0, -2.0  # the guesses for sound floor that is reviewed, and that is not
-# The bits of what a line meets:
-_PLAIN = 15  # those of a `Hazard` with no floor before it
-_NEAR_FLOOR = 16
-_SCREENED = 32  # floor, and then a hazard
 
 _LINES = 128
 _WAYS = np.exp(2j * np.pi * np.arange(_LINES) / _LINES)
@@ -27,10 +23,10 @@ _SQUARE, _SLACK = _LINES // 4, 2  # [lines] of a right angle, and what each of i
 _CHORDS = 0.4, 1.0  # [m] the least and the most between two cells of a rim that give its direction
 _STRAIGHT = 0.5  # how well those directions agree, up to right angles, on a scale from 0 to 1
 _BESIDE = 3  # [lines]
-_RANGES = 2.6, 2.05, 4.0  # [m] along a line: of floor, of a hazard in plain view, and of one behind
+_FLOOR_RANGE, _HAZARD_RANGE, _SCREEN_RANGE = 2.6, 2.05, 4.0  # [m] along a line
 _FEWEST_FLOORS, _FEWEST_HAZARDS = 2, 3  # [cells] along a line; fewer may be a rough rim
 _BAND = 0.3  # [m] in which a cell that comes near is first judged
-TURNS = 4  # a guess is reviewed at one call in this many
+TURNS = 8  # a guess is reviewed at one call in this many
 
 Shown = NDArray[np.uint8]  # (nx, ny)
 
@@ -43,18 +39,15 @@ def guess_unseen(
     `feet` [cells], and reviews those that are nearer. `sizes` are how near that is [cells], and a
     cell's side [m]."""
     (nx, ny), met, (near, size) = shown.shape, np.empty(_LINES, np.uint8), sizes
-    ranges = _RANGES[0] / size, _RANGES[1] / size, _RANGES[2] / size
-    axis = _find_axis(shown, feet, near + ranges[1], size)
+    axis = _find_axis(shown, feet, near + _HAZARD_RANGE / size, size)
     for i in range(max(int(feet.real - near), 0), min(int(feet.real + near) + 1, nx)):
         for j in range(max(int(feet.imag - near), 0), min(int(feet.imag + near) + 1, ny)):
             if shown[i, j] != UNSEEN or guesses[i, j] == _TRUSTED:
                 continue
             place = complex(i + 0.5, j + 0.5)
-            is_due = guesses[i, j] == 0.0 or (i + 2 * j) % TURNS == turn
+            is_due = guesses[i, j] == 0.0 or (i + 3 * j) % TURNS == turn
             if is_due and abs(place - feet) < near:
-                for line in range(_LINES):
-                    met[line] = _look(shown, place, _WAYS[line], ranges)
-                guesses[i, j] = _judge(met, axis) or _CLEARED
+                guesses[i, j] = _judge(shown, place, axis, size, met) or _CLEARED
 
 
 @lean_kernel
@@ -89,41 +82,63 @@ def _find_axis(shown: Shown, feet: complex, reach: float, size: float) -> int:
 
 
 @inlined
-def _look(shown: Shown, place: complex, way: complex, ranges: tuple[float, float, float]) -> int:
-    """What a line from a `place` meets."""
-    floors = hazards = met = 0
-    for step in range(int(ranges[2])):
-        place += way
-        if not (0.0 <= place.real < shown.shape[0] and 0.0 <= place.imag < shown.shape[1]):
-            break
-        cell = np.int64(shown[np.uint64(place.real), np.uint64(place.imag)])
-        if cell == FLOOR:
-            floors, hazards = floors + 1, 0
-            met |= _NEAR_FLOOR * (floors == _FEWEST_FLOORS and step < ranges[0])
-        elif cell != UNSEEN:
-            if floors < _FEWEST_FLOORS:
-                return int(cell) if step < ranges[1] else 0
-            hazards += 1
-            if hazards == _FEWEST_HAZARDS:
-                return met | _SCREENED
-    return met
+def _look(shown: Shown, place: complex, way: complex, size: float) -> int:
+    """What a line from a `place` meets first: a `Hazard`, `FLOOR`, or nothing in range."""
+    floors = 0
+    for step in range(int(_FLOOR_RANGE / size)):
+        cell = _cell_at(shown, place + (step + 1) * way)
+        floors += cell == FLOOR
+        if floors == _FEWEST_FLOORS:
+            return FLOOR
+        if UNSEEN < cell < FLOOR:
+            return cell if step * size < _HAZARD_RANGE else UNSEEN
+    return UNSEEN
 
 
 @inlined
-def _judge(met: NDArray[np.uint8], axis: int) -> int:
+def _is_screened(shown: Shown, place: complex, way: complex, size: float) -> bool:
+    """Whether such a line passes over floor, and then into a hazard."""
+    floors = hazards = 0
+    for step in range(int(_SCREEN_RANGE / size)):
+        cell = _cell_at(shown, place + (step + 1) * way)
+        if cell == FLOOR:
+            floors, hazards = floors + 1, 0
+        elif cell != UNSEEN:
+            hazards += 1
+            if floors < _FEWEST_FLOORS or hazards == _FEWEST_HAZARDS:
+                return floors >= _FEWEST_FLOORS
+    return False
+
+
+@inlined
+def _cell_at(shown: Shown, place: complex) -> int:
+    i, j = int(place.real), int(place.imag)
+    is_inside = 0 <= i < shown.shape[0] and 0 <= j < shown.shape[1]
+    return int(np.int64(shown[np.uint64(i), np.uint64(j)])) if is_inside else UNSEEN
+
+
+@lean_kernel
+def _judge(shown: Shown, place: complex, axis: int, size: float, met: Shown) -> int:
     """A cell between two parts of a hazard is in it. So is one that sees a hazard within a corner
     that holds no floor, unless floor lies between it and a part of that hazard."""
     hazard = in_corner = width = 0
-    is_outside = False
-    for line in range(2 * _LINES):
+    for line in range(_LINES):
+        met[line] = own = _look(shown, place, _WAYS[line], size)
+        if (
+            line >= _LINES // 2
+            and UNSEEN < own < FLOOR
+            and UNSEEN < met[line - _LINES // 2] < FLOOR
+        ):
+            return own
+    for line in range(_LINES + _SQUARE):
         own = int(met[line % _LINES])
-        width, in_corner = (0, 0) if own & _NEAR_FLOOR else (width + 1, in_corner)
-        if own & _PLAIN:
-            if met[(line + _LINES // 2) % _LINES] & _PLAIN:
-                return own
-            in_corner = own
-            for other in range(line - _BESIDE, line + _BESIDE + 1):
-                is_outside |= bool(met[other % _LINES] & _SCREENED)
+        width, in_corner = (0, 0) if own == FLOOR else (width + 1, own or in_corner)
         is_square = axis < 0 or (line + _SLACK - axis) % _SQUARE == 0
         hazard = in_corner if in_corner and is_square and width > _SQUARE - 2 * _SLACK else hazard
-    return 0 if is_outside else hazard
+    for line in range(_LINES if hazard else 0):
+        is_beside = False
+        for other in range(line - _BESIDE, line + _BESIDE + 1):
+            is_beside |= UNSEEN < met[other % _LINES] < FLOOR
+        if is_beside and met[line] in (UNSEEN, FLOOR):
+            hazard *= not _is_screened(shown, place, _WAYS[line], size)
+    return hazard

@@ -48,7 +48,8 @@ class Terrain:
     def __init__(self, block: Block, settings: MapSettings, cameras: Collection[str]) -> None:
         self._settings, self._block, self._cameras = settings, block, cameras
         self._grid: Singles = np.tile(BLANK[:, None, None], (1, *block.shape[:2]))
-        self._tally: Singles = np.tile(EMPTY_TALLY, (*block.shape[:2], 1))
+        touched = np.empty((self._grid[0].size + 1, 2), np.int64)
+        self._room = np.tile(EMPTY_TALLY, (*block.shape[:2], 1)), touched
         self._trusted: dict[str, Bools] = {}
         self._support: Support | None = None
         self._slope, self._levelled_at = (0.0, 0.0), -inf
@@ -66,7 +67,7 @@ class Terrain:
             self._level(seen, seen.support, seen.ground_height, time)
         pose = seen.sensor_pose
         place = self._place(*pose[:3, 3].tolist())
-        rise, compared = add_returns(self._grid, self._tally, rays, place, self._ability)
+        rise, compared = add_returns(self._grid, self._room, rays, place, self._ability)
         self._rise, self._compared = self._rise + rise, self._compared + compared
         if silence is None:
             return
@@ -153,5 +154,4 @@ class Terrain:
             trusted = self._trusted[sensor] = np.zeros_like(survey.is_silent)
             i, j = (round(_BORDER * count) for count in trusted.shape)
             trusted[i : len(trusted) - i, j : trusted.shape[1] - j] = sensor in self._cameras
-        trusted |= ~survey.is_silent
         return trusted

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Bools, Floats, Singles
-from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.core.arrays import Bools, Floats, Ints, Singles
+from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.mapping.boxes import turn
 from cfmpc_ros.mapping.heights import LEVEL, SILENCE, Place
 from cfmpc_ros.mapping.sensors import Survey
@@ -28,14 +28,8 @@ class View(NamedTuple):
 def add_silence(grid: Singles, survey: Survey, view: View, blinds: Blinds) -> None:
     """Counts the silent rays in the cells that they should have met, if nothing blocks them."""
     (columns, rows), pose = survey.is_silent.shape, view.pose
-    found, count = np.empty((columns * rows, 4), np.int64), 0  # column, row, and the cell
-    for column in range(columns):
-        for row in range(rows):
-            if survey.is_silent[column, row] and view.is_trusted[column, row]:
-                x, y = _meet_floor(grid, survey, view, (column, row), blinds.resolution)
-                if x >= 0.0:
-                    found[count, 0], found[count, 1] = column, row
-                    found[count, 2], found[count, 3], count = int(x), int(y), count + 1
+    found = np.empty((columns * rows, 4), np.int64)
+    count = _list_silent(grid, survey, view, blinds.resolution, found)
     if not count:
         return
     ways, is_free = np.empty((3, count)), np.ones(count, np.bool_)
@@ -58,12 +52,29 @@ def add_silence(grid: Singles, survey: Survey, view: View, blinds: Blinds) -> No
 
 
 @lean_kernel
+def _list_silent(grid: Singles, survey: Survey, view: View, resolution: float, found: Ints) -> int:
+    """Writes the column, row and cell of each trusted ray that should have met the floor, and
+    counts them. It trusts those that have returned from now on."""
+    (columns, rows), is_trusted, count = survey.is_silent.shape, view.is_trusted, 0
+    for column in range(np.uint64(columns)):
+        for row in range(np.uint64(rows)):
+            if not survey.is_silent[column, row]:
+                is_trusted[column, row] = True
+            elif is_trusted[column, row]:
+                x, y = _meet_floor(grid, survey, view, survey.directions[column, row], resolution)
+                if x >= 0.0:
+                    found[count, 0], found[count, 1] = column, row
+                    found[count, 2], found[count, 3], count = int(x), int(y), count + 1
+    return count
+
+
+@inlined
 def _meet_floor(
-    grid: Singles, survey: Survey, view: View, ray: tuple[int, int], resolution: float
+    grid: Singles, survey: Survey, view: View, way: Floats, resolution: float
 ) -> tuple[float, float]:
-    """Where the ray of a column and row comes down to the level [cells]. That is (-1, -1) unless
+    """Where a ray along the sensor's `way` comes down to the level [cells]. That is (-1, -1) unless
     it is well within the grid and the sensor's range."""
-    way, (_, nx, ny), (x, y, z) = survey.directions[ray], grid.shape, view.place
+    (_, nx, ny), (x, y, z) = grid.shape, view.place
     dx, dy, dz = turn(view.pose, (way[0], way[1], way[2]))
     for _ in range(2):  # at the level under the sensor, then at that of the place so found
         if not (1.0 <= x < nx - 1 and 1.0 <= y < ny - 1 and dz < 0.0):

@@ -99,6 +99,7 @@ class BaseGuide:
             )
             self.dodge.update(now, intended, means)
             if self.dodge.refuge is not None:
+                self.is_blinded = self.is_blinded and bool(field.blind.all())
                 return flee(start, times, self.dodge.refuge, *means)
         motion = intended(times)
         if len(field.hazards):  # a camera that looks over an edge may count as lost

@@ -154,7 +154,7 @@ class Guide:
         self._is_drawn_in = self._must_draw_in(task.motion, self.workspace, now)
         if self._is_drawn_in:
             base_left = (math.inf, math.inf)
-        elif self._base.dodge.refuge is not None or task.is_given_up:
+        elif self._base.dodge.refuge is not None or task.is_given_up or self.is_blinded:
             base_left = (0.0, 0.0) if self._hand.is_out else (math.inf, math.inf)
         elif now.is_stepping and not task.is_arm_busy:
             turn = wrap(self._navigator.destination[2] - self._motion[0, 2])
