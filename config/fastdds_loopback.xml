@@ -8,6 +8,8 @@
       <type>SHM</type>
       <!-- The default of 512 kB loses best-effort point clouds. -->
       <segment_size>16777216</segment_size>
+      <!-- A process that is paused for longer loses the messages in its port. The default is 1 s. -->
+      <healthy_check_timeout_ms>10000</healthy_check_timeout_ms>
     </transport_descriptor>
     <transport_descriptor>
       <transport_id>loopback</transport_id>

@@ -7,6 +7,7 @@
       <transport_id>shared_memory</transport_id>
       <type>SHM</type>
       <segment_size>16777216</segment_size>
+      <healthy_check_timeout_ms>10000</healthy_check_timeout_ms>
     </transport_descriptor>
     <transport_descriptor>
       <transport_id>network</transport_id>
