@@ -4,11 +4,14 @@ import ctypes
 import gc
 import os
 import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # of malloc.h
 _PR_SET_PDEATHSIG = 1  # of prctl.h
 _LARGEST_FROM_HEAP = 32 << 20  # [bytes] the most that glibc allows
 _RESERVE = 12 << 20  # [bytes] for the first scans and plans
+_OBJECTS_PER_COLLECTION = 50_000
 
 
 def use_one_blas_thread() -> None:
@@ -22,6 +25,17 @@ def end_with_parent(parent: int, number: signal.Signals = signal.SIGKILL) -> Non
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, number)
     if os.getppid() != parent:  # it has ended already
         signal.raise_signal(number)
+
+
+@contextmanager
+def rare_collections() -> Iterator[None]:
+    """For work such as compiling, whose many lasting objects the collector would walk in vain."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def settle_memory() -> None:

@@ -11,7 +11,7 @@ from typing import Any
 from numba.core import event
 from tqdm import tqdm
 
-from cfmpc_ros.core.process import end_with_parent
+from cfmpc_ros.core.process import end_with_parent, rare_collections
 
 _LOG_INTERVAL = 5.0  # [s] between updates that go to a file rather than a terminal
 
@@ -41,7 +41,7 @@ def compile_progress() -> Iterator[tqdm]:
             def on_end(self, _: Any) -> None:
                 bar.update()
 
-        with event.install_listener("numba:compile", Counter()):
+        with event.install_listener("numba:compile", Counter()), rare_collections():
             yield bar
 
 

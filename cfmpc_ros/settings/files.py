@@ -3,6 +3,8 @@
 import codecs
 import re
 from contextlib import suppress
+from copy import deepcopy
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -61,12 +63,18 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 def read_yaml(path: Path) -> dict[str, Any]:
     """The mapping at the top of a YAML file."""
-    data = parse_yaml(read_text(path, MAX_YAML_BYTES), str(path))
+    data = deepcopy(_parse_once(read_text(path, MAX_YAML_BYTES), str(path)))
     if data is None:
         return {}
     if not isinstance(data, dict):
         raise InputError(f"{path}: line 1: the file must consist of `key: value` lines.")
     return data
+
+
+@lru_cache(maxsize=8)
+def _parse_once(text: str, source: str) -> Any:
+    """The parser is slow, and each of a sweep's runs reads the robot's file."""
+    return parse_yaml(text, source)
 
 
 def parse_yaml(text: str, source: str) -> Any:
