@@ -7,8 +7,11 @@ COMMA := ,
 demo: .venv/installed
 	$(BIN)/cfmpc run reach_behind_obstacle
 
+# A short run fills the cache, or each worker would. Three workers keep two cores busy, as many
+# tests wait for nodes or a browser.
 test: .venv/installed
-	$(BIN)/pytest --numprocesses=2 --dist=loadfile
+	-$(BIN)/cfmpc run throw_forward --out .venv/first_run
+	$(BIN)/pytest --numprocesses=3 --dist=loadfile --no-loadscope-reorder --durations=20
 
 lint: .venv/installed
 	$(BIN)/pip install --quiet --editable ".[lint]"

@@ -57,13 +57,14 @@ setup(
         "tqdm>=4.66",
         "trimesh>=4.0",
         "viser>=1.1,<2",
+        "websockets>=13.1",
         "xacro>=2.1",
     ],
     extras_require={
         "ros": [f"ros-jazzy-{name}" for name in ROS_WHEELS],
         "dask": ["distributed>=2024.1"],
         "peers": ["crocoddyl>=3.1", "example-robot-data>=4", "pyoctomap>=1.2"],
-        "test": ["distributed>=2024.1", "playwright", "pytest>=8", "pytest-xdist"],
+        "test": ["distributed>=2024.1", "playwright", "pytest>=8", "pytest-xdist>=3.8"],
         "lint": ["import-linter", "mypy", "ruff"],
     },
     entry_points={

@@ -1,5 +1,6 @@
 import pytest
 
+from cfmpc_ros.core.process import rare_collections
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import load_config
 
@@ -11,6 +12,19 @@ ODD_EDITS = [
     ('"forearm_rotation" type="revolute"', '"forearm_rotation" type="prismatic"'),
     ('"shoulder_rotation" type="revolute"', '"shoulder_rotation" type="continuous"'),
 ]
+
+# They take longest, so they start first, and no worker is left with one at the end.
+SLOW_FOLDERS = ("runs", "nodes", "onboarding", "cli", "api", "view")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.parent.name not in SLOW_FOLDERS)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _rare_collections():
+    with rare_collections():
+        yield
 
 
 @pytest.fixture(scope="session")

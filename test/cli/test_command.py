@@ -7,12 +7,13 @@ import sys
 import numpy as np
 import pytest
 
+from cfmpc_ros.cli.main import main
 from cfmpc_ros.core.paths import share_dir
 
 
 def cfmpc(*arguments, cwd):
     command = [sys.executable, "-m", "cfmpc_ros.cli", *arguments]
-    return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=600)
+    return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=1200)
 
 
 def test_demo_puts_the_hand_behind_the_crate_and_writes_its_files(tmp_path):
@@ -58,10 +59,17 @@ def test_blind_robot_hits_the_crate(tmp_path):
         ("duration: 1", ["--robot", "anymal"], "no built-in robot"),
     ],
 )
-def test_bad_input_ends_with_status_2_and_one_message(tmp_path, scenario, flags, words):
+def test_bad_input_ends_with_status_2_and_one_message(
+    tmp_path, monkeypatch, capfd, caplog, scenario, flags, words
+):
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "bad.yaml").write_text(scenario)
-    done = cfmpc("run", "bad.yaml", *flags, cwd=tmp_path)
-    assert done.returncode == 2
-    assert words in done.stderr
-    assert len(done.stderr.splitlines()) == 1
+    assert main(["run", "bad.yaml", *flags]) == 2
+    (line,) = capfd.readouterr().err.splitlines()
+    assert words in line and not caplog.records
     assert not (tmp_path / "out").exists()
+
+
+def test_process_that_is_given_bad_input_prints_nothing_else(tmp_path):
+    done = cfmpc("run", "walk", "--set", "hand=hnd", cwd=tmp_path)
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
