@@ -13,6 +13,7 @@ from cfmpc_ros.bench import environment, growth, loops, memory, ocs2, real_time,
 from cfmpc_ros.bench.figures import Figures, Options, describe_machine
 from cfmpc_ros.bench.peers import race
 from cfmpc_ros.core.errors import InputError, file_errors, suggest
+from cfmpc_ros.core.writing import write_whole
 from cfmpc_ros.nodes.entry import require_rclpy
 from cfmpc_ros.report.drawing import render_svg
 
@@ -53,7 +54,7 @@ def bench(options: Namespace) -> int:
             print(f"{name}\n\n{benchmark.show(figures)}\n", flush=True)
         if benchmark.draw:
             with file_errors(plot := Path(options.out) / f"{name}.svg"):
-                plot.write_text(render_svg(partial(benchmark.draw, figures)), encoding="utf-8")
+                write_whole(plot, render_svg(partial(benchmark.draw, figures)).encode())
             if not options.json:
                 print(f"plot: {plot}\n")
     print(json.dumps(figures, indent=2) if options.json else f"on {figures['processor']}")
