@@ -10,7 +10,7 @@ from cfmpc_ros.core.modes import Mode, Request
 from cfmpc_ros.core.readings import FootLoads, ImuReading, JointReading, Odometry, Readings
 from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.mapping.field import DistanceField, query
-from cfmpc_ros.mapping.mapper import Mapper, Sweep, Viewpoint
+from cfmpc_ros.mapping.mapper import Mapper, Support, Sweep, Viewpoint
 from cfmpc_ros.mapping.storage import load_map, save_map
 from cfmpc_ros.mpc.objects.grasp import Grasp
 from cfmpc_ros.mpc.objects.model import ObjectModel
@@ -49,6 +49,7 @@ __all__ = [
     "RobotModel",
     "RobotState",
     "SetGait",
+    "Support",
     "Sweep",
     "Term",
     "Throw",

@@ -67,6 +67,7 @@ POLICY = Topic("mpc/policy", _ARRAYS, depth=2, is_raw=True)
 CLEARANCES = Topic("collision_model/markers", _MARKERS)
 SLICE = Topic("esdf/slice", _CLOUD)
 OCCUPIED = Topic("esdf/occupied", _CLOUD)
+HAZARDS = Topic("esdf/hazards", _CLOUD)
 BASE_PATH = Topic("mpc/plan", "nav_msgs/msg/Path")
 CONTACTS = Topic("mpc/markers", _MARKERS)
 

@@ -1,4 +1,4 @@
-"""A level slice of the distance field, and the occupied voxels."""
+"""A level slice of the distance field, the occupied voxels, and the ground's hazards."""
 
 import numpy as np
 
@@ -16,6 +16,12 @@ def slice_cloud(field: DistanceField, height: float) -> Message:
     points = np.column_stack((places, np.full(len(places), height)))
     rows = np.column_stack((points, query(field, points)[0]))
     return table_message(FACTORY, field.time, WORLD_FRAME, ("x", "y", "z", "distance"), rows)
+
+
+def hazard_cloud(field: DistanceField, ground: float) -> Message:
+    """The rim of the ground that no foot may step on, at z = `ground`, with each `hazard`."""
+    rows = np.insert(field.hazards, 2, ground, axis=1)
+    return table_message(FACTORY, field.time, WORLD_FRAME, ("x", "y", "z", "hazard"), rows)
 
 
 def occupied_cloud(time: float, centres: Floats) -> Message:

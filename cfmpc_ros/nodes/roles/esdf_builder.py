@@ -17,7 +17,7 @@ from cfmpc_ros.mapping.cloud import decode_scan
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.displays.display import Display
-from cfmpc_ros.nodes.displays.voxels import occupied_cloud, slice_cloud
+from cfmpc_ros.nodes.displays.voxels import hazard_cloud, occupied_cloud, slice_cloud
 from cfmpc_ros.nodes.factory import from_bytes
 from cfmpc_ros.nodes.health import Alarm
 from cfmpc_ros.nodes.host import Host
@@ -64,6 +64,8 @@ class EsdfBuilderNode:
         self._fields, self._maps = host.publisher(topics.FIELD), host.publisher(topics.MAP)
         self._slice = Display(host, topics.SLICE, _DISPLAY_RATE)
         self._occupied = Display(host, topics.OCCUPIED, _DISPLAY_RATE)
+        self._hazards = Display(host, topics.HAZARDS, _DISPLAY_RATE)
+        self._base_height, self._standing_height = 0.0, robot.standing_height
         self._locator = Locator(host, robot)
         self._states = StateInput(host, robot)
         host.subscribe(topics.DOOR, lambda message: self._builder.set_door(read_door(message)))
@@ -89,7 +91,7 @@ class EsdfBuilderNode:
         if state := self._states.take():
             if state.time < self._time:
                 self._locator.forget_motion()
-            self._time = state.time
+            self._time, self._base_height = state.time, float(state.position[2])
             self._builder.add_state(state)
             self._tell(self._builder.findings())
         for scan in list(self._unplaced.values()):
@@ -122,6 +124,9 @@ class EsdfBuilderNode:
     def _show(self) -> None:
         if self._field and self._slice.is_due:
             self._slice.publish(slice_cloud(self._field, self.options.slice_height))
+        if self._field and self._hazards.is_due:
+            ground = self._base_height - self._standing_height
+            self._hazards.publish(hazard_cloud(self._field, ground))
         if self._field and self._occupied.is_due:
             centres = self._builder.snapshot().occupied
             self._occupied.publish(occupied_cloud(self._field.time, centres))
