@@ -11,6 +11,7 @@ from cfmpc_ros.mpc.guidance.hull import tightened
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.mpc.prediction import walkers_of
 from cfmpc_ros.mpc.situation import Situation
+from cfmpc_ros.mpc.terms.crossing import LegCrossing
 from cfmpc_ros.mpc.terms.environment import EdgeClearance, FloorClearance, ObstacleClearance
 from cfmpc_ros.mpc.terms.movers import MoverClearance
 from cfmpc_ros.mpc.terms.object_terms import ObjectClearance, PlannedObject
@@ -66,6 +67,8 @@ class Avoidance:
                 poses, robot, collision, settings.self_margin, settings.self_barrier.fade
             )
             self._costs.append(barred(pairs, settings.self_barrier))
+        if settings.avoid_self and collision.legs:
+            self._costs.append(LegCrossing(robot, poses, collision))
         self._still: list[Clearance] = [
             self._obstacles,
             self._floor,

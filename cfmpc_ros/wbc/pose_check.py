@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from cfmpc_ros.collision.distance import empty_measures
-from cfmpc_ros.collision.legs import leg_distances, leg_table
+from cfmpc_ros.collision.legs import leg_table
 from cfmpc_ros.collision.model import CollisionModel, Pair
 from cfmpc_ros.collision.tables import pair_table, sphere_table
 from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.mapping.field import NO_FIELD, DistanceField, query
-from cfmpc_ros.mpc.terms.self_collision import measure_pairs
+from cfmpc_ros.mpc.terms.self_collision import measure_legs, measure_pairs
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, locate
 from cfmpc_ros.robot.layout import FIRST_JOINT
@@ -129,12 +128,10 @@ class PoseCheck:
         centres = locate(placements, self._centres)
         centres[..., 2] += heights[:, None]
         cutoff = max(exact_to, self._margin) + 2 * _SLACK
-        legs = empty_measures(len(placements), len(self._legs.bodies))
-        leg_distances(self._legs, placements, 2 * _SLACK, legs)
         return Gaps(
             measure_pairs(self._pairs, placements, float(cutoff))[0] - self._pair_margins,
             (centres[..., 2] - self._radii)[:, self._on_arm],
-            legs.distances,
+            measure_legs(self._legs, placements, 2 * _SLACK).distances,
             self._from_obstacles(centres) - self._radii - self._margin,
         )
 

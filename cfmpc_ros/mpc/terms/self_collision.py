@@ -7,6 +7,7 @@ import numpy as np
 from cfmpc_ros.collision.broad_phase import nearest_distances
 from cfmpc_ros.collision.distance import Measures, empty_measures, pair_distances
 from cfmpc_ros.collision.hierarchy import Hierarchy, build_hierarchy
+from cfmpc_ros.collision.legs import LegTable, leg_distances
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.collision.tables import PairTable, pair_table
 from cfmpc_ros.collision.vectors import cross, dot, load, load_pose, minus
@@ -49,13 +50,20 @@ def measure_nearest(tree: Hierarchy, placements: Floats, cutoff: float) -> Measu
     return measures
 
 
+def measure_legs(legs: LegTable, placements: Floats, cutoff: float) -> Measures:
+    """Those of `leg_distances`, as new arrays."""
+    measures = empty_measures(len(placements), len(legs.bodies))
+    leg_distances(legs, placements, cutoff, measures)
+    return measures
+
+
 class SelfCollision:
     """Where h is beyond `fade`, it gives only a lower bound and no gradient."""
 
     is_on_inputs = False
 
     def __init__(
-        self, poses: Poses, rows: PairTable | Hierarchy, margin: float, fade: float
+        self, poses: Poses, rows: PairTable | Hierarchy | LegTable, margin: float, fade: float
     ) -> None:
         self._poses, self._rows, self._margin, self._cutoff = poses, rows, margin, margin + fade
         bodies = rows.pairs.bodies[rows.firsts] if isinstance(rows, Hierarchy) else rows.bodies
@@ -65,6 +73,8 @@ class SelfCollision:
         placements = self._poses.kinematics(trajectory).placements
         if isinstance(self._rows, Hierarchy):
             self._measures = measure_nearest(self._rows, placements, self._cutoff)
+        elif isinstance(self._rows, LegTable):
+            self._measures = measure_legs(self._rows, placements, self._cutoff)
         else:
             self._measures = measure_pairs(self._rows, placements, self._cutoff)
         return self._measures.distances - self._margin
