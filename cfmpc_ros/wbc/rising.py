@@ -127,7 +127,8 @@ class Rising:
         effort += robot.kd * (
             speeds - joints.velocities
         )  # the drivers alone would let the body sway
-        most[self._arm] = (robot.effort_limits - robot.kp * abs(pose - joints.positions))[self._arm]
+        spare = robot.effort_limits - robot.kp * np.abs(pose - joints.positions)
+        most[self._arm] = np.maximum(spare, most)[self._arm]  # a heavy load may need more
         return JointCommand(joints.time, pose, speeds, np.clip(effort, -most, most))
 
     def rest(self, joints: JointReading) -> JointCommand:

@@ -33,6 +33,7 @@ _OVERHANG_COST, _TRAVEL_COST, _OVERLOAD_COST = 0.35, 0.008, 10.0
 _HEADROOMS = (0.06, 0.14, 0.3, math.inf)  # standing heights over the start and the best goal
 _DETOUR = 0.8  # [rad] beyond a path's ends
 _SAMPLE_STEP = 0.06  # [rad] of any joint, between the poses of a segment that are checked
+_LONGEST = 4 * math.pi  # [rad] only a wild reading makes a longer segment
 # Shares of the legs' move by which the arm may have arrived, and then its end. In a rise it arrives
 # early, as the MPC keeps the posture that the arm has when the base is nearly up.
 _RISE_STOPS, _DESCENT_STOPS = (0.0, 0.2, 0.4, 0.7, 1.0), (0.0, 0.5, 1.0, 1.0)
@@ -96,7 +97,7 @@ class Stowing:
     def hindrance(self, check: PoseCheck, legs: Move, first: Floats, second: Floats) -> str:
         """On the segment between two waypoints."""
         ends = self.poses(legs, np.array((first, second)))
-        count = math.ceil(np.abs(ends[1] - ends[0]).max() / _SAMPLE_STEP)
+        count = math.ceil(min(np.abs(ends[1] - ends[0]).max(), _LONGEST) / _SAMPLE_STEP)
         points = between(first, second, np.linspace(0.0, 1.0, count + 2))
         return check.hindrance(self.poses(legs, points))
 
@@ -110,8 +111,8 @@ class Stowing:
         start, end = np.append(0.0, legs.poses[0, self._arm]), legs.times[-1]
         goals = yield from self._goals(check, legs, payload, goes_to_rest=goes_to_rest)
         if len(goals):
-            ends = [np.insert(goals, 0, time, axis=1) for time in (0.0, end)]
-            tops = np.max([check.tops(check.kinematics(self.poses(legs, e))) for e in ends], axis=0)
+            both = (self.poses(legs, np.insert(goals, 0, time, axis=1)) for time in (0.0, end))
+            tops = np.max([check.tops(check.kinematics(poses)) for poses in both], axis=0)
             lowest = max(tops[0], check.tops(check.kinematics(legs.poses[:1]))[0])
             for headroom in _HEADROOMS:
                 check.ceiling = lowest + headroom * self._robot.standing_height

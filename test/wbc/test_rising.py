@@ -87,3 +87,15 @@ def test_it_does_not_lie_down_on_a_crate(robot):
     poses, rising = follow(robot, Rising.lie_down, robot.rest_positions, {0: crate})
     assert rising.hindrance == "it cannot lie down: an obstacle is in the way"
     assert np.array_equal(poses[-1], poses[0])
+
+
+@pytest.mark.parametrize("move", [Rising.stand_up, Rising.lie_down])
+def test_wild_readings_bring_no_command_beyond_the_limits(robot, move):
+    rising, rng = Rising(robot, WholeBodyController(robot)), np.random.default_rng(0)
+    for scale in (1.0, 1e6):
+        joints = JointReading(0.0, *(scale * rng.normal(size=(2, robot.joint_count))))
+        move(rising, joints, 0.1, robot.standing_state())
+        for _ in range(100):
+            command = rising.command(joints, robot.standing_state())
+            assert (np.abs(command.effort) <= robot.effort_limits).all()
+            assert (np.abs(command.velocity) <= robot.speed_limits).all()
