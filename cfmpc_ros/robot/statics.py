@@ -9,6 +9,7 @@ from cfmpc_ros.robot.layout import FIRST_COORDINATE, FIRST_JOINT, GRAVITY
 from cfmpc_ros.robot.model import RobotModel
 
 HOLDING_SHARE = 0.7  # of a joint's torque limit; the rest is for moving, and for the model's errors
+_FREE_SHARE, _MOST_SHARE = 0.08, 0.2  # of the robot's mass, for legs under a strong arm
 _RATED_POSTURES = 500
 _LIGHTEST = 1e-3  # [kg]
 
@@ -41,11 +42,11 @@ class ArmStatics:
         own, per_kilogram = self.parts(model.kinematics(arm_postures(robot, _RATED_POSTURES)))
         # The most of each joint's limit that the arm alone takes, and that a kilogram adds.
         self.worst_own, self.worst_per_kilogram = np.abs(own).max(0), np.abs(per_kilogram).max(0)
-        # The payloads that it can hold in every posture, and in the easiest [kg].
+        # The payloads that the robot can carry in every posture, and with the arm at rest [kg].
         spare = HOLDING_SHARE - np.sign(per_kilogram) * own
         masses = (spare / np.maximum(np.abs(per_kilogram), 1e-9)).min(axis=1)
-        self.free_mass = max(float(masses.min()), _LIGHTEST)
-        self.resting_mass = max(float(masses[0]), self.free_mass)
+        self.free_mass = max(min(float(masses.min()), _FREE_SHARE * robot.mass), _LIGHTEST)
+        self.resting_mass = max(min(float(masses[0]), _MOST_SHARE * robot.mass), self.free_mass)
 
     def parts(self, kinematics: Kinematics) -> tuple[Floats, Floats]:
         """(n, arm's joints) for the arm alone, and what each kilogram in the hand adds."""

@@ -47,6 +47,7 @@ class Guarded(NamedTuple):
     pair_margin: float
     legs: LegTable
     leg_margin: float
+    leg_rate: float
     spheres: SphereTable
     lower_limits: Floats  # of the joints
     upper_limits: Floats
@@ -73,14 +74,14 @@ class Watch(NamedTuple):
 def find_rows(watch: Watch, motion: Motion, state: Floats, velocity: Floats, floor: float) -> Rows:
     """Of the barriers that are near, at x and Pinocchio's v. They are valid until the next call."""
     (guarded, field, measures, _, rows), kinematics = watch, motion.kinematics
-    cutoff, count = guarded.pair_margin + _FARTHEST_PAIR, 0
+    cutoff, omega, count = guarded.pair_margin + _FARTHEST_PAIR, guarded.rate, 0
     distances, points, normals = measures
     pair_distances(guarded.pairs, kinematics.placements, cutoff, distances, points, normals)
     for pair, bodies in enumerate(guarded.pairs.bodies):
         if distances[0, pair] < cutoff:
             drift = _pair_gradient(motion, bodies, measures, pair, rows.gradients[count])
             value = distances[0, pair] - guarded.pair_margin
-            count += _close_row(guarded, (value, drift), velocity, rows, count) > -_AMPLE
+            count += _close_row(guarded, (value, drift, omega), velocity, rows, count) > -_AMPLE
     for sphere, body in enumerate(guarded.spheres.bodies):
         pose = load_pose(kinematics.placements[0, body])
         centre = transform(pose, load(guarded.spheres.centres[sphere]))
@@ -95,7 +96,9 @@ def find_rows(watch: Watch, motion: Motion, state: Floats, velocity: Floats, flo
                 rows.gradients[count] = 0.0
                 drift = add_point(motion, body, centre, normal, rows.gradients[count])
                 value = room - guarded.spheres.radii[sphere]
-                is_near = _close_row(guarded, (value, drift), velocity, rows, count) > -_AMPLE
+                is_near = (
+                    _close_row(guarded, (value, drift, omega), velocity, rows, count) > -_AMPLE
+                )
                 rows.terms[count, WEIGHT] = 1.0
                 count += is_near and (value > -_DEEP or _leave_to_the_arm(rows, count))
     for joint in range(len(guarded.lower_limits)):
@@ -106,7 +109,8 @@ def find_rows(watch: Watch, motion: Motion, state: Floats, velocity: Floats, flo
             rows.gradients[count] = 0.0
             rows.gradients[count, BASE + joint] = sign
             value = sign * (state[FIRST_JOINT + joint] - limit)
-            count += _close_row(guarded, (value, 0.0), velocity, rows, count) > -_AMPLE_FOR_JOINT
+            least = _close_row(guarded, (value, 0.0, omega), velocity, rows, count)
+            count += least > -_AMPLE_FOR_JOINT
     return Rows(rows.gradients[:count], rows.terms[:count])
 
 
@@ -114,14 +118,15 @@ def find_rows(watch: Watch, motion: Motion, state: Floats, velocity: Floats, flo
 def add_leg_rows(watch: Watch, motion: Motion, velocity: Floats, count: int) -> Rows:
     """The `count` rows of `find_rows`, and then those of the legs that are near each other."""
     guarded, _, _, measures, rows = watch
-    cutoff = guarded.leg_margin + _AMPLE / guarded.rate**2
-    cutoff += 2.0 * _closing_speed(guarded.legs, motion) / guarded.rate
+    cutoff = guarded.leg_margin + _AMPLE / guarded.leg_rate**2
+    cutoff += 2.0 * _closing_speed(guarded.legs, motion) / guarded.leg_rate
     leg_distances(guarded.legs, motion.kinematics.placements, cutoff, measures)
     for pair, bodies in enumerate(guarded.legs.bodies):
         if measures.distances[0, pair] < cutoff:
             drift = _pair_gradient(motion, bodies, measures, pair, rows.gradients[count])
             value = measures.distances[0, pair] - guarded.leg_margin
-            count += _close_row(guarded, (value, drift), velocity, rows, count) > -_AMPLE
+            barrier = value, drift, guarded.leg_rate
+            count += _close_row(guarded, barrier, velocity, rows, count) > -_AMPLE
     return Rows(rows.gradients[:count], rows.terms[:count])
 
 
@@ -176,11 +181,9 @@ def _closing_speed(legs: LegTable, motion: Motion) -> float:
 
 
 @inlined
-def _close_row(
-    guarded: Guarded, barrier: tuple[float, float], velocity: Floats, rows: Rows, row: int
-) -> float:
-    """Sets the terms, for the barrier's h and its ḧ at q̈ = 0. Returns the least ḧ allowed."""
-    (value, drift), omega, rate = barrier, guarded.rate, 0.0
+def _close_row(guarded: Guarded, barrier: Vector, velocity: Floats, rows: Rows, row: int) -> float:
+    """Sets the terms, for the barrier's h, its ḧ at q̈ = 0 and ω. Returns the least ḧ allowed."""
+    (value, drift, omega), rate = barrier, 0.0
     for i in range(len(velocity)):
         rate += rows.gradients[row, i] * velocity[i]
     is_retreating = omega * value < -guarded.retreat_speed

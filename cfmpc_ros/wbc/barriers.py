@@ -13,7 +13,8 @@ from cfmpc_ros.settings.wbc import BarrierSettings
 from cfmpc_ros.wbc.barrier_rows import BARRIERS_A_SPHERE, Guarded, Rows, Watch
 from cfmpc_ros.wbc.tick import hold
 
-_LEG_MARGIN = 0.05  # share of the standing height; the knees of a crouch have little more room
+_LEG_MARGIN = 0.04  # share of the standing height; the knees of a crouch have little more room
+_LEG_RATE = 2.0  # times ω: a swinging leg is fast, and must get near another to save a fall
 
 
 class Barriers:
@@ -71,6 +72,7 @@ class Barriers:
             min(settings.margin, robot.config.mpc.self_margin),
             legs,
             self._leg_margin,
+            _LEG_RATE * settings.rate,
             spheres._replace(radii=spheres.radii + margins),
             lower[joints],
             upper[joints],

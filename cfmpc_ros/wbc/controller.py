@@ -34,7 +34,7 @@ from cfmpc_ros.wbc.tick import (
     take_solution,
     tick,
 )
-from cfmpc_ros.wbc.weighing import TOLD, WEIGHED, make_scale
+from cfmpc_ros.wbc.weighing import MASSES, TOLD, WEIGHED, make_scale
 
 _STANCES = list(closed_contacts(np.arange(ALL_FEET + 1), FOOT_COUNT))  # by the feet's bits
 _PLAINLY_WRONG = 1.5  # tolerances of the weighing
@@ -50,16 +50,18 @@ class WholeBodyController:
         self.model = self._bodies.model
         self.statics = ArmStatics(robot, self.model) if robot.hand else None
         per_kilogram = float(self.statics.worst_per_kilogram.max()) if self.statics else 1.0
-        self._scale = make_scale(robot.arm_joints, robot.effort_limits, per_kilogram)
+        drives = Drives(*(getattr(robot, name) for name in Drives._fields))
+        self._scale = make_scale(robot.arm_joints, drives, per_kilogram)
         parts = Parts(
             self._bodies.tree,
-            Drives(*(getattr(robot, name) for name in Drives._fields)),
+            drives,
             Tuning(**robot.config.wbc.model_dump(include=set(Tuning._fields)), arm_joints=others),
             float(robot.foot_radius),
-            tuple(_swinging_joints(robot, stance) for stance in _STANCES),
+            _foot_bits(robot),
             self._bodies.motion,
             nominal_load(),
             self._scale,
+            np.zeros(1, np.int64),
             tuple(_bounds(robot, feet) for feet in range(FOOT_COUNT + 1)),
             self._forces,
         )
@@ -177,16 +179,18 @@ class WholeBodyController:
         return JointCommand(measured.time, *parts, release)
 
     def _reckon_with(self, mass: float) -> None:
-        self._bodies.tree.payload[0] = self._scale.values[[TOLD, WEIGHED]] = mass
+        self._bodies.tree.payload[0] = self._scale.values[MASSES] = mass
 
     def _damp(self, time: float) -> JointCommand:
         zeros = np.zeros(self._robot.joint_count)
         return JointCommand(time, None, zeros, zeros)
 
 
-def _swinging_joints(robot: RobotModel, stance: Bools) -> Ints:
-    feet = zip(robot.feet, stance, strict=True)
-    return np.array([j for foot, down in feet if not down for j in robot.chain(foot)], np.int64)
+def _foot_bits(robot: RobotModel) -> Ints:
+    bits = np.zeros(robot.joint_count, np.int64)
+    for index, foot in enumerate(robot.feet):
+        bits[robot.chain(foot)] |= 1 << index
+    return bits
 
 
 def _bounds(robot: RobotModel, feet: int) -> Inequalities:

@@ -35,6 +35,8 @@ from cfmpc_ros.wbc.weighing import TOLD, Scale, weigh
 # The scale of the arm's rows while a barrier is near. At full weight, the base would be pushed
 # away so that the arm could go on.
 _ARM_AT_A_BARRIER = 0.03
+_SWING_AT_A_BARRIER = 0.01  # likewise for the swinging feet, while a leg is in another's way
+_LEG_TICKS = 2  # between looks at legs that have no row; one comes well before it must brake
 POSITION, VELOCITY, EFFORT = range(3)  # the rows of a command
 
 
@@ -45,11 +47,12 @@ class Parts(NamedTuple):
     drives: Drives
     tuning: Tuning
     foot_radius: float
-    swinging: tuple[Ints, ...]  # the joints of the legs in the air, by the stance feet's bits
+    legs: Ints  # for each joint, the bit of the foot that it carries, or 0
     # A tick writes to the rest.
     motion: Motion
     load: Floats
     scale: Scale
+    leg_wait: Ints  # (1,) ticks until the legs' distances are measured again
     bounds: tuple[Inequalities, ...]  # by the count of stance feet, with the torques' rows first
     forces: Floats  # (feet, 3) in the world
 
@@ -69,7 +72,9 @@ def tick(
     whole, finite `command` (3, joints). If an inequality is in the way, it returns the problem
     too, and leaves the efforts to `take_solution`.
     """
-    tree, drives, tuning, foot_radius, swinging, motion, load, scale, all_bounds, _ = parts.value
+    tree, drives, tuning, foot_radius, legs, motion, load, scale, leg_wait, all_bounds, _ = (
+        parts.value
+    )
     time, measured, near_yaw, learns_load = now
     if not is_finite(measured):
         return None
@@ -98,9 +103,13 @@ def tick(
     rows = find_rows(watch.value, motion, state, v, floor)
     wish, first_leg = (setpoint.state[-count:], setpoint.inputs[-count:]), len(rows.terms)
     yield_joints(rows, tuning.arm_joints, joints, wish)
-    rows = add_leg_rows(watch.value, motion, v, first_leg)
-    in_air = swinging[feet]
-    yield_joints(Rows(rows.gradients[first_leg:], rows.terms[first_leg:]), in_air, joints, wish)
+    leg_wait[0] -= 1
+    if leg_wait[0] <= 0:
+        rows, leg_wait[0] = add_leg_rows(watch.value, motion, v, first_leg), _LEG_TICKS
+    if len(rows.terms) > first_leg:
+        leg_wait[0] = 1
+        leg_rows = Rows(rows.gradients[first_leg:], rows.terms[first_leg:])
+        yield_joints(leg_rows, np.flatnonzero(legs & ~feet), joints, wish)
     targets, bounds = joint_targets(drives, setpoint, *joints), all_bounds[stance_count]
     for j in range(count):
         command[POSITION, j], command[VELOCITY, j] = targets.position[j], targets.velocity[j]
@@ -108,9 +117,9 @@ def tick(
         scale.torques[1, j] = targets.torque[j]
     guards, arm_weight = (np.empty((0, bounds.matrix.shape[1])), np.empty(0)), 1.0
     if len(rows.terms):
-        driven = np.zeros(count)  # what the drivers of a stance leg add goes into the floor
-        for j in np.concatenate((tuning.arm_joints, in_air)):
-            driven[j] = targets.torque[j]
+        driven = np.empty(count)  # what the drivers of a stance leg add goes into the floor
+        for j in range(count):
+            driven[j] = 0.0 if legs[j] & feet else targets.torque[j]
         guards = bound_accelerations(dynamics, setpoint, _weighed(rows), driven)
         arm_weight = _ARM_AT_A_BARRIER if first_leg else 1.0
     levels = build_levels(dynamics, setpoint, state, tuning, arm_weight)
@@ -121,6 +130,9 @@ def tick(
         if is_allowed(unbounded, bounds, guards):
             is_known = take_solution(parts, feet, unbounded, command)
         else:
+            if _is_missed(guards, first_leg, unbounded):
+                _scale_rows(levels, 3 * stance_count, 3 * FOOT_COUNT, _SWING_AT_A_BARRIER)
+            _leave_out(guards, first_leg, tuning.arm_joints, unbounded)
             problem = levels, bounds, guards
     return feet, state[BASE_Z] - floor, is_known, problem
 
@@ -131,11 +143,11 @@ def take_solution(parts: Held[Parts], feet: int, y: Floats, command: Floats) -> 
 
     Returns whether the command is finite.
     """
-    count, forces = command.shape[1], parts.value.forces
-    bounds = parts.value.bounds[(len(y) - count) // 3]
+    count, kept = command.shape[1], parts.value
+    forces, scale, bounds = kept.forces, kept.scale, kept.bounds[(len(y) - count) // 3]
     for j in range(count):
         command[EFFORT, j] = np.minimum(np.maximum(y[j], bounds.lower[j]), bounds.upper[j])
-        parts.value.scale.torques[0, j] = command[EFFORT, j]
+        scale.torques[0, j] = command[EFFORT, j]
     for foot in range(FOOT_COUNT):
         is_closed = feet >> foot & 1
         for axis in range(3):
@@ -159,6 +171,38 @@ def _weighed(rows: Rows) -> tuple[Floats, Floats]:
         for i in range(gradients.shape[1]):
             gradients[row, i] = terms[WEIGHT] * rows.gradients[row, i]
     return gradients, least
+
+
+@lean_kernel
+def _is_missed(guards: Guards, first: int, y: Floats) -> bool:
+    """Whether any is, from row `first` on."""
+    for row in range(first, len(guards[1])):
+        value = 0.0
+        for i in range(len(y)):
+            value += guards[0][row, i] * y[i]
+        if value < guards[1][row]:
+            return True
+    return False
+
+
+@lean_kernel
+def _leave_out(guards: Guards, first: int, joints: Ints, y: Floats) -> None:
+    """From row `first` on, these joints' torques count as they are in y.
+
+    Or the arm would be flung about, for what little its reaction does to part two legs.
+    """
+    for row in range(first, len(guards[1])):
+        for joint in joints:
+            guards[1][row] -= guards[0][row, joint] * y[joint]
+            guards[0][row, joint] = 0.0
+
+
+@lean_kernel
+def _scale_rows(levels: Levels, first: int, end: int, factor: float) -> None:
+    for row in range(first, end):
+        levels.target[row] *= factor
+        for i in range(levels.matrix.shape[1]):
+            levels.matrix[row, i] *= factor
 
 
 @lean_kernel

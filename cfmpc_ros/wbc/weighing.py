@@ -8,23 +8,31 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfmpc_ros.collision.vectors import load
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.elimination import solve_definite
-from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.core.kernels import inlined
 from cfmpc_ros.robot.layout import GRAVITY
+from cfmpc_ros.wbc.drives import Drives
 from cfmpc_ros.wbc.motion import BASE
 from cfmpc_ros.wbc.tasks import Dynamics
 
-_LAG = 0.25  # [s]
+_LAG, _NOISE_LAG = 0.2, 0.04  # [s]
 _LONGEST_TICK = 0.02  # [s]
 _TOLERANCE = 0.15  # share of a joint's torque limit that errors in the arm's model may explain
-_SHORTEST_LEVER = 0.05  # share of the longest; along a straight arm a force cannot be felt
-TOLD, WEIGHED, _TIME = range(3)  # the entries of `Scale.values`
+_SHORTEST_LEVER = 0.15  # share of the longest; along a straight arm a force cannot be felt
+# A blow, a stumble or a drive at its top speed also leaves torques unexplained. So the weighing
+# slows to nothing as the base's turning or a joint nears this speed [rad/s], or share of its limit.
+_HASTY, _HASTY_SHARE = 3.5, 0.8
+_FASTEST = 8.0  # tolerances a second
+TOLD, WEIGHED, _FELT, _TIME = range(4)  # the entries of `Scale.values`
+MASSES = slice(_TIME)
 
 
 class Scale(NamedTuple):
     arm: Ints  # the joints
     weights: Floats  # for each of them, one over its torque limit squared
+    hasty_speeds: Floats
     tolerance: float  # [kg]
     damping: float  # of the least squares
     # A tick writes to the rest.
@@ -35,17 +43,24 @@ class Scale(NamedTuple):
     scratch: Floats
 
 
-def make_scale(arm: Ints, effort_limits: Floats, per_kilogram: float) -> Scale:
+def make_scale(arm: Ints, drives: Drives, per_kilogram: float) -> Scale:
     """`per_kilogram` is the greatest share of a joint's limit that 1 kg in the hand can take."""
-    count, damping = len(effort_limits), (_SHORTEST_LEVER * per_kilogram / GRAVITY) ** 2
-    kept = np.array([0.0, 0.0, -math.inf]), np.zeros(BASE + count), np.zeros((2, count))
-    scratch = np.empty((3, 4)), np.empty((1, 7))
+    count = len(drives.effort_limits)
     return Scale(
-        arm, effort_limits[arm] ** -2.0, _TOLERANCE / per_kilogram, damping, *kept, *scratch
+        arm,
+        drives.effort_limits[arm] ** -2.0,
+        np.minimum(_HASTY, _HASTY_SHARE * drives.speed_limits[arm]),
+        _TOLERANCE / per_kilogram,
+        (_SHORTEST_LEVER * per_kilogram / GRAVITY) ** 2,
+        np.array([0.0, 0.0, 0.0, -math.inf]),
+        np.zeros(BASE + count),
+        np.zeros((2, count)),
+        np.empty((3, 4)),
+        np.empty((1, 7)),
     )
 
 
-@lean_kernel
+@inlined
 def weigh(scale: Scale, time: float, dynamics: Dynamics, is_in_contact: bool) -> float:
     """Returns the payload to reckon with [kg]. `is_in_contact` is the plan's word on the hand.
 
@@ -54,14 +69,17 @@ def weigh(scale: Scale, time: float, dynamics: Dynamics, is_in_contact: bool) ->
     values, system, v = scale.values, scale.system, dynamics.velocity
     elapsed, values[_TIME] = time - values[_TIME], time
     if is_in_contact and not values[TOLD]:  # with a door, say, whose force the plan knows
-        values[WEIGHED] = 0.0
+        values[WEIGHED] = values[_FELT] = 0.0
     elif 0.0 < elapsed <= _LONGEST_TICK:
-        system[:] = 0.0
+        system[:], haste = 0.0, (v[3] ** 2 + v[4] ** 2 + v[5] ** 2) / _HASTY**2
         for n, joint in enumerate(scale.arm):
-            row, levers = BASE + joint, dynamics.jacobians[-1, :, BASE + joint]
-            spare = scale.torques[0, joint] + scale.torques[1, joint] - dynamics.bias[row]
+            row, impulse = BASE + joint, 0.0
+            levers = load(dynamics.jacobians[-1, :, row])
+            haste = max(haste, (v[row] / scale.hasty_speeds[n]) ** 2)
             for i in range(len(v)):
-                spare -= dynamics.mass_matrix[row, i] * (v[i] - scale.velocity[i]) / elapsed
+                impulse += dynamics.mass_matrix[row, i] * (v[i] - scale.velocity[i])
+            applied = scale.torques[0, joint] + scale.torques[1, joint]
+            spare = applied - dynamics.bias[row] - impulse / elapsed
             for i in range(3):
                 system[i, 3] += scale.weights[n] * levers[i] * spare
                 for j in range(3):
@@ -70,7 +88,10 @@ def weigh(scale: Scale, time: float, dynamics: Dynamics, is_in_contact: bool) ->
             system[i, i] += scale.damping
         if solve_definite(system, scale.scratch) and abs(system[2, 3]) < math.inf:
             measured = dynamics.payload + system[2, 3] / GRAVITY
-            values[WEIGHED] += (measured - values[WEIGHED]) * elapsed / _LAG
+            values[_FELT] += (measured - values[_FELT]) * elapsed / _NOISE_LAG
+            most = _FASTEST * scale.tolerance
+            rate = min(max((values[_FELT] - values[WEIGHED]) / _LAG, -most), most)
+            values[WEIGHED] += elapsed * rate * max(1.0 - haste, 0.0)
     for i in range(len(v)):
         scale.velocity[i] = v[i]
     excess = max(values[WEIGHED], 0.0) - values[TOLD]

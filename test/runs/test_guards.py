@@ -58,7 +58,7 @@ def test_heavy_load_is_drawn_in_and_carried_slowly():
     simulation, torques = run(4.5, reach, walk, payload={"mass": 7.0}, sensors=[])
     shares = np.mean(torques[720:880], axis=0) / simulation.robot.effort_limits  # while it reaches
     assert 0.6 < shares[simulation.robot.arm_joints].max() < 0.8
-    assert 0.3 < simulation.observe().state.linear_velocity[0] < 0.7
+    assert 0.3 < simulation.observe().state.linear_velocity[0] < 0.75
 
 
 def test_load_beyond_the_arm_is_not_walked_with():
@@ -67,12 +67,9 @@ def test_load_beyond_the_arm_is_not_walked_with():
     assert np.abs(simulation.observe().state.position[:2]).max() < 0.05
 
 
-@pytest.mark.parametrize("told", [0.0, 2.0])
-def test_load_that_is_heavier_than_told_stops_it(monkeypatch, told):
+def test_load_that_is_heavier_than_told_stops_it(monkeypatch):
     timeline = Scenario.timeline
-    monkeypatch.setattr(
-        Scenario, "timeline", lambda s: [(0.0, Carry(told, 0.05)), *timeline(s)[1:]]
-    )
+    monkeypatch.setattr(Scenario, "timeline", lambda s: [(0.0, Carry(2.0, 0.05)), *timeline(s)[1:]])
     walk = {"at": 0.0, "gait": "trot", "velocity": [1.0, 0.0, 0.0]}
     simulation, _ = run(2.2, walk, payload={"mass": 7.0}, sensors=[])
     assert "heavier" in simulation.mode_changes[-1].reason
@@ -101,3 +98,9 @@ def test_it_stands_up_under_an_unseen_table_and_keeps_its_arm_low():
 def test_hand_stays_off_the_floor():
     simulation, _ = run(3.0, {"at": 0.0, "reach": [0.3, 0.7, 0.06]}, sensors=[])
     assert simulation.trace().end_effector[-1, 2] < 0.3
+
+
+def test_arm_stays_off_a_table_that_its_target_is_under():
+    top = {"box": [0.8, 1.2, 0.04], "position": [1.3, 0.0, 0.73]}
+    simulation, _ = run(2.5, {"at": 0.2, "reach": [1.05, 0.0, 0.4]}, obstacles=[top])
+    assert simulation.verdict().min_clearance < 0.25

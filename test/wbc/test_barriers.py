@@ -128,15 +128,15 @@ def test_rows_for_legs_have_the_rates_of_coals_distances(robot):
         q, v = robot.standing_state().configuration, 0.3 * rng.normal(size=robot.tree.nv)
         hips = 7 + robot.leg_joints[::3]
         q[7 + robot.leg_joints] += rng.uniform(-0.1, 0.1, 12)
-        q[hips] = np.sign(robot.rest_positions[hips - 7]) * 0.45
+        q[hips] = np.sign(robot.rest_positions[hips - 7]) * rng.uniform(0.45, 0.55)
         bodies.evaluate(RobotState(0.0, q[:3], q[3:7], v[:3], v[3:6], q[7:], v[6:]), 0.0)
         rows = add_leg_rows(barriers.watch, bodies.motion, v, 0)
 
         value, rate, _ = along(robot, q, v, distances, step=5e-4)
-        pull = np.maximum(20.0 * (value - barriers.watch.guarded.leg_margin), -0.2)
-        is_near = -20.0 * (rate + pull) - 20.0 * rate * (pull > -0.2) > -25.0
+        pull = np.maximum(40.0 * (value - barriers.watch.guarded.leg_margin), -0.2)
+        is_near = -40.0 * (rate + pull) - 40.0 * rate * (pull > -0.2) > -25.0
         np.testing.assert_allclose(rows.gradients @ v, rate[is_near], atol=0.02)
-        np.testing.assert_allclose(rows.terms[:, barrier_rows.VALUE], pull[is_near] / 20, atol=1e-4)
+        np.testing.assert_allclose(rows.terms[:, barrier_rows.VALUE], pull[is_near] / 40, atol=1e-4)
         count += is_near.sum()
     assert count >= 8
 

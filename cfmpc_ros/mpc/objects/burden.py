@@ -3,12 +3,10 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from cfmpc_ros.mpc.objects.arm import ArmRating
 from cfmpc_ros.robot.statics import HOLDING_SHARE
 
-_SLOWEST_PACE = 0.4
+_SLOWEST_PACE = 0.35
 
 
 class Burden(NamedTuple):
@@ -27,8 +25,8 @@ def burden_of(arm: ArmRating, mass: float) -> Burden:
     if mass > statics.resting_mass:
         refusal = (
             f"the payload of {mass:g} kg is more than the {statics.resting_mass:.1f} kg that the "
-            "arm can carry. Take it out of the hand"
+            "robot can carry. Take it out of the hand"
         )
         return Burden(lever, _SLOWEST_PACE, refusal)
-    pace = np.interp(mass, (statics.free_mass, statics.resting_mass), (1.0, _SLOWEST_PACE))
-    return Burden(lever, float(pace))
+    share = (mass - statics.free_mass) / (statics.resting_mass - statics.free_mass)
+    return Burden(lever, 1.0 - (1.0 - _SLOWEST_PACE) * share**2)
