@@ -35,6 +35,14 @@ def test_hand_reaches_over_an_edge_that_the_feet_keep_from():
     assert feet[..., 0].max() < 1.0
 
 
+def test_feet_do_not_follow_a_push_over_an_edge():
+    push = {"at": 1.0, "force": [0.0, 210.0, 0.0], "duration": 0.2}
+    beside = [{"box": [6.0, 6.0, 0.4], "position": [0.0, -2.5, 0.2]}]
+    verdict, feet = feet_in({"velocity": [0, 0, 0]}, duration=2.2, terrain=beside, pushes=[push])
+    assert not verdict.fell
+    assert feet[..., 1].max() < 0.5
+
+
 def test_it_stands_when_the_lidar_is_lost():
     fault = {"at": 0.2, "lose": "lidar", "duration": 10.0}
     _, feet = feet_in({"velocity": [1.0, 0.0, 0.0]}, duration=3.5, faults=[fault])
