@@ -4,6 +4,7 @@ python benchmarks/faults.py [--count N] [--first-seed N] [--realistic]
 """
 
 from cfmpc_ros.core.process import use_one_blas_thread
+from cfmpc_ros.stack import Stack
 
 use_one_blas_thread()
 
@@ -17,7 +18,7 @@ import numpy as np
 from cfmpc_ros.core.modes import Mode
 from cfmpc_ros.core.signals import JointCommand
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import Stack, run_ticks
+from cfmpc_ros.runs.lockstep import run_ticks
 from cfmpc_ros.sim.families import random_fault
 from cfmpc_ros.sim.goals import REACH_TOLERANCE, VELOCITY_TOLERANCE
 from cfmpc_ros.sim.scenario import configure, make_scenario

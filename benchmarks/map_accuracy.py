@@ -5,6 +5,7 @@ filter's band. Samples lie in the voxels that rays have reached, within 1 m of s
 """
 
 from cfmpc_ros.core.process import use_one_blas_thread
+from cfmpc_ros.stack import Stack
 
 use_one_blas_thread()
 
@@ -15,7 +16,7 @@ from cfmpc_ros.mapping.field import query
 from cfmpc_ros.mapping.sensors import fan, pixel_directions
 from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import Stack, run_ticks
+from cfmpc_ros.runs.lockstep import run_ticks
 from cfmpc_ros.settings.section import validate
 from cfmpc_ros.sim import lidar
 from cfmpc_ros.sim.ranging import Ranger

@@ -6,6 +6,7 @@ from typing import Any
 from cfmpc_ros.core.commands import Carry, OpenDoor, Outcome, PlaceBase, Reach, SetGait, Throw, Walk
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.findings import Finding, Level
 from cfmpc_ros.core.modes import Mode, Request
 from cfmpc_ros.core.readings import FootLoads, ImuReading, JointReading, Odometry, Readings
 from cfmpc_ros.core.signals import JointCommand, RobotState
@@ -20,6 +21,7 @@ from cfmpc_ros.mpc.terms.custom import Term
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import DEFAULT_ROBOT, load_config
 from cfmpc_ros.settings.mapping import MapSettings
+from cfmpc_ros.stack import Stack
 from cfmpc_ros.wbc.supervisor import Supervisor as Controller
 
 __all__ = [
@@ -27,12 +29,14 @@ __all__ = [
     "Controller",
     "DistanceField",
     "DoorState",
+    "Finding",
     "FootLoads",
     "Grasp",
     "ImuReading",
     "InputError",
     "JointCommand",
     "JointReading",
+    "Level",
     "MapSettings",
     "Mapper",
     "Mode",
@@ -49,6 +53,7 @@ __all__ = [
     "RobotModel",
     "RobotState",
     "SetGait",
+    "Stack",
     "Support",
     "Sweep",
     "Term",

@@ -16,7 +16,7 @@ from launch_ros.actions import Node, SetRemap
 from launch_ros.parameter_descriptions import ParameterValue
 
 from cfmpc_ros.nodes.deployment import PLAYER
-from cfmpc_ros.nodes.launching import checked_config, node_environment
+from cfmpc_ros.nodes.launching import checked_config, end_if_refused, node_environment
 from cfmpc_ros.nodes.playback import REPLAY_NODES
 from cfmpc_ros.settings.config import load_config
 from launch import Action, LaunchContext, LaunchDescription
@@ -54,7 +54,7 @@ def _own_clock(context: LaunchContext) -> list[Action]:
 def _player(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
     if not given["bag"]:
-        return []
+        return [_estimator(context)]
     checked_config(given, load_config(given["robot"]), (*REPLAY_NODES, PLAYER))
     texts = ("robot", "settings", "bag", "choices", "out")
     own = {name: ParameterValue(given[name], value_type=str) for name in texts}
@@ -69,3 +69,19 @@ def _player(context: LaunchContext) -> list[Action]:
         on_exit=Shutdown(reason="the bag has ended"),
     )
     return [player]
+
+
+def _estimator(context: LaunchContext) -> Action:
+    """The controller's node gives the others their state, as the player otherwise does."""
+    given = context.launch_configurations
+    own = {name: ParameterValue(given[name], value_type=str) for name in ("robot", "settings")}
+    own |= {"estimate_only": True, "use_sim_time": given["use_sim_time"] == "true"}
+    return Node(
+        package="cfmpc_ros",
+        executable="wbc",
+        namespace=given["namespace"],
+        parameters=[own, *filter(None, [given["params_file"]])],
+        additional_env=node_environment(given, context.environment),
+        output="screen",
+        on_exit=end_if_refused("wbc"),
+    )

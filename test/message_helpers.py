@@ -1,7 +1,8 @@
 from rclpy.serialization import serialize_message
 
+from cfmpc_ros.nodes.base_wire import read_odometry
 from cfmpc_ros.nodes.factory import to_bytes
-from cfmpc_ros.nodes.state import StateAssembler
+from cfmpc_ros.nodes.joint_assembler import JointAssembler
 
 
 def serialised(message):
@@ -10,8 +11,8 @@ def serialised(message):
 
 
 def read_state(odometry, joint_states, names):
-    """As the nodes read it."""
-    assembler = StateAssembler(names)
-    assembler.add_odometry(serialised(odometry))
-    assembler.add_joints(serialised(joint_states))
-    return assembler.take()
+    """As the controller's node reads them."""
+    assembler = JointAssembler(names)
+    assembler.add(serialised(joint_states))
+    joints = assembler.take()
+    return joints and read_odometry(serialised(odometry), None).with_joints(joints)

@@ -16,7 +16,7 @@ from cfmpc_ros.bench.yardstick import Yardstick
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.progress import progress_bar
 from cfmpc_ros.mpc.planner import Planner
-from cfmpc_ros.runs.lockstep import Stack
+from cfmpc_ros.stack import Stack
 
 Tape = list[tuple[str, Any]]  # a method of the planner, and its argument
 

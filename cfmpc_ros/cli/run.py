@@ -12,7 +12,7 @@ from cfmpc_ros.report.interventions import Intervention
 from cfmpc_ros.report.playback import load_playback
 from cfmpc_ros.report.summary import status_of
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import Stack, Tick, prepare_stack, run_ticks, run_with_progress
+from cfmpc_ros.runs.lockstep import Tick, TimedStack, prepare_stack, run_ticks, run_with_progress
 from cfmpc_ros.runs.outputs import REPORT, SUMMARY, RunOutputs
 from cfmpc_ros.settings.presets import assignments_of
 from cfmpc_ros.sim.scenario import configure, load_scenario
@@ -44,7 +44,7 @@ def run(options: Namespace) -> int:
     return _tell(out)
 
 
-def _run_in_view(simulation: Simulation, stack: Stack, outputs: RunOutputs, port: int) -> int:
+def _run_in_view(simulation: Simulation, stack: TimedStack, outputs: RunOutputs, port: int) -> int:
     # Other runs need not wait for viser to load.
     from cfmpc_ros.view.live import LiveView
     from cfmpc_ros.view.player import Player
@@ -65,7 +65,7 @@ def _run_in_view(simulation: Simulation, stack: Stack, outputs: RunOutputs, port
 
 def _record(
     ticks: Iterable[Tick],
-    stack: Stack,
+    stack: TimedStack,
     outputs: RunOutputs,
     interventions: Sequence[Intervention] = (),
 ) -> None:

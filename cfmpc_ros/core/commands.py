@@ -71,12 +71,17 @@ Motion = Reach | Walk | Throw | OpenDoor  # each holds until another of them com
 Command = SetGait | PlaceBase | Carry | Motion
 
 
+Result = Literal["done", "refused", "abandoned", "cancelled"]
+
+
 @dataclass(frozen=True)
 class Outcome:
-    """How a `Throw` or an `OpenDoor` ended, as far as the robot can tell, or why a `Reach` or a
-    `PlaceBase` was given up."""
+    """How a goal ended, as far as the robot can tell. A `Walk` has one only if a stop ends it.
+
+    The robot itself has `abandoned` it. A stop or a later command has `cancelled` it.
+    """
 
     time: float
-    task: Literal["throw", "open_door", "reach", "base"]
-    result: Literal["done", "refused", "abandoned"]
+    task: Literal["throw", "open_door", "reach", "base", "walk"]
+    result: Result
     reason: str

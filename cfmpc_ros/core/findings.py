@@ -1,5 +1,6 @@
 """What the checks have found out about one of the robot's inputs."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -24,3 +25,24 @@ class Finding:
 
     def __str__(self) -> str:
         return f"{self.cause}. {self.cure}" if self.cure else self.cause
+
+
+def as_reason(findings: Iterable[Finding]) -> str:
+    """Why the robot must stand, and what to do about it. It is empty if no finding is a fault."""
+    faults = [finding for finding in findings if finding.level is Level.FAULT]
+    causes = ", and ".join(dict.fromkeys(fault.cause for fault in faults))
+    cures = " ".join(dict.fromkeys(fault.cure for fault in faults if fault.cure))
+    return f"{causes}. {cures}" if cures else causes
+
+
+class FindingLog:
+    """Logs each finding once, when it begins."""
+
+    def __init__(self, warn: Callable[[str], object]) -> None:
+        self._warn, self._causes = warn, dict[str, str]()
+
+    def note(self, findings: Iterable[Finding]) -> None:
+        for finding in findings:
+            if finding.cause and finding.cause != self._causes.get(finding.input):
+                self._warn(f"{finding.input}: {finding}")
+            self._causes[finding.input] = finding.cause

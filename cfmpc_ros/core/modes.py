@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
 
 
 class Mode(StrEnum):
@@ -31,3 +32,12 @@ class Halt(StrEnum):
     NONE = "none"
     GENTLY = "gently"  # plan to slow down and stand
     AT_ONCE = "at_once"  # no plan is being followed: plan from four feet
+
+
+class StopStatus(NamedTuple):
+    """What the controller tells the MPC."""
+
+    halt: Halt = Halt.NONE
+    stops: int = 0  # since it started; each cancels the goals in force
+    stopped_at: float = 0.0  # the last of those [s]
+    cause: str = ""  # likewise

@@ -3,10 +3,7 @@
 Nothing changes a reading. They are not frozen only as that makes each several times as dear.
 """
 
-import math
 from dataclasses import dataclass
-
-import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.signals import RobotState
@@ -68,11 +65,3 @@ class Readings:
     def of(cls, state: RobotState) -> "Readings":
         joints = JointReading(state.time, state.joint_positions, state.joint_velocities)
         return cls(joints, Odometry.of(state))
-
-
-def is_finite(reading: JointReading | Odometry | ImuReading | FootLoads) -> bool:
-    length = 0.0
-    for name in reading.__match_args__:
-        if isinstance(value := getattr(reading, name), np.ndarray):
-            length = math.hypot(length, *value.tolist())
-    return math.isfinite(reading.time + length * length)

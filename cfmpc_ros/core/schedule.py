@@ -2,6 +2,7 @@
 
 import math
 
+SCAN_RATE = 15.0  # [Hz] of the simulated LiDAR, and one period of it is the mapper's delay
 _ROUNDING = 1e-6  # of a period
 
 

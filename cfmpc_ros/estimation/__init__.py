@@ -1,1 +1,1 @@
-"""The state of the base, from the IMU and the legs."""
+"""The robot's one state, from the joints, the IMU and odometry, each checked against the others."""

@@ -4,6 +4,8 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +14,16 @@ from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.collision.payload import with_payload
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.commands import STAND_STILL, Carry, Command, Outcome, PlaceBase, SetGait, Walk
+from cfmpc_ros.core.commands import STAND_STILL, Carry, Command, Outcome, PlaceBase, Reach, SetGait
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.core.modes import Halt
+from cfmpc_ros.core.modes import Halt, StopStatus
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.mapping.field import NO_FIELD, DistanceField
 from cfmpc_ros.mpc.avoidance import Avoidance
 from cfmpc_ros.mpc.formulation import Formulation
 from cfmpc_ros.mpc.gait import with_hand_contact
+from cfmpc_ros.mpc.goals import Goals
 from cfmpc_ros.mpc.guidance.guide import Guide
 from cfmpc_ros.mpc.guidance.hull import Fit
 from cfmpc_ros.mpc.guidance.patience import Patience
@@ -39,7 +42,7 @@ from cfmpc_ros.mpc.stepping import STANDING, Stepping
 from cfmpc_ros.mpc.terms.custom import Term
 from cfmpc_ros.mpc.vetting import vet_collision_model, vet_command, vet_door
 from cfmpc_ros.robot.centroidal import CentroidalModel
-from cfmpc_ros.robot.layout import FOOT_COUNT, YAW, Layout
+from cfmpc_ros.robot.layout import FOOT_COUNT, YAW
 from cfmpc_ros.robot.measurement import centroidal_state
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.gaits import STANCE
@@ -51,8 +54,8 @@ from cfmpc_ros.slq.trajectory import Grid, Policy, Trajectory, make_grid, warm_s
 _FEEDBACK_SPAN = 0.25  # [s] of a plan come with their gains
 _GROUND_LAG = 0.3  # [s] of the filter on the ground's height
 _COLD_TOLERANCE, _COLD_ITERATIONS = 1e-2, 15
-_JUMP = 0.1  # [m] or twice that [rad], between two states, beyond what motion explains
-_FASTEST, _LONGEST_RUN_ON = 2.0, 0.6  # [m/s, s] of that motion; with no plans the robot stops
+_LAST_RESORT = 1.5  # times `mpc.way.patience`, for the goals that nothing else gives up
+_UNDER_WAY = 0.05  # [m/s] of the base's reference
 _log = logging.getLogger(__name__)
 
 
@@ -79,8 +82,10 @@ class Planner:
         self._doors = DoorTracker()
         self._stepping, self._gait = Stepping(robot.config.mpc), STANCE
         self._manipulation: Manipulation | None = None
-        self._task, self._field, self._payload_radius = Task(), NO_FIELD, 0.0
-        self._place, self._patience = [0.0, 0.0, 0.0], Patience()
+        self._goals, self._patience = Goals(), Patience()
+        self._field, self._payload_radius = NO_FIELD, 0.0
+        self._stops: int | None = None  # as last heard, as is the next
+        self._jumps: int | None = None
         self._halt, self._is_map_stale = Halt.NONE, False
         self._last_avoidance: Avoidance | None = None
         self._time, self._yaw, self._ground = math.nan, 0.0, math.nan
@@ -143,34 +148,56 @@ class Planner:
         if isinstance(command, SetGait):
             self._gait = command.name
             return
+        if (refusal := self._burden.refusal) and self._goals.refuse(command, self._now, refusal):
+            return
         if not isinstance(command, Carry):
-            self._task = self._task.after(command)
+            self._goals.give(command, self._now)
         elif command.mass > 0:
             self._payload_radius = command.radius
             self._guard_payload()
         if self._manipulation and not isinstance(command, PlaceBase):
             self._manipulation.command(command)
+        if isinstance(command, Carry) and self._burden.refusal:
+            self.cancel(self._burden.refusal)
 
     def set_field(self, field: DistanceField) -> None:
         self._field = field
 
-    def set_halt(self, halt: Halt) -> None:
-        """As the controller says. Commands are kept, but a throw or a door is given up."""
+    def cancel(self, reason: str, time: float | None = None) -> None:
+        """Ends every goal, at `time` or else at that of the last plan. It then stands."""
+        time = self._now if time is None else time
+        self._goals.cancel(time, reason)
+        self._patience.park()
+        if self._manipulation:
+            self._manipulation.cancel(time, reason)
+
+    def set_halt(self, status: StopStatus) -> None:
+        """As the controller says. A stop cancels the goals, and later ones wait for its end."""
+        halt = status.halt
+        if status.stops != self._stops and self._stops is not None:
+            self.cancel(status.cause, status.stopped_at)
+        self._stops = status.stops
         if Halt.AT_ONCE in (halt, self._halt) and halt is not self._halt:
             self._stepping.restart()
             self.solution = None
         self._halt = halt
 
     @property
+    def reason(self) -> str:
+        """Why it does not follow its commands, or else nothing."""
+        if self._is_map_stale:
+            return "the map is stale"
+        if self._halt is not Halt.NONE:
+            return "the controller has stopped"
+        return self._burden.refusal or self._patience.reason or self._guide.obstruction
+
+    @property
     def status(self) -> Status:
         """Of the last plan. It is worked out when it is asked for."""
-        reason = (
-            "the controller has stopped" if self._halt is not Halt.NONE else self._patience.reason
-        )
-        reason = "the map is stale" if self._is_map_stale else self._burden.refusal or reason
-        if not (self.solution and self._last_avoidance):
-            return Status(reason, None, None)
-        return Status(reason, *self._last_avoidance.clearances(self.solution.policy.trajectory))
+        solution, avoidance = self.solution, self._last_avoidance
+        if not (solution and avoidance) or solution.status is Progress.FAILED:
+            return Status(self.reason, None, None)
+        return Status(self.reason, *avoidance.clearances(solution.policy.trajectory))
 
     def set_door(self, door: DoorState) -> None:
         """From now on its leaf is an obstacle. A bad report raises an `InputError`."""
@@ -186,9 +213,11 @@ class Planner:
         self._manipulation.own = handling_of(grasp) if grasp else None
 
     def take_outcomes(self) -> list[Outcome]:
-        """Of the throws, doors and given-up targets that have ended since the last call."""
-        lists = [self._manipulation.outcomes if self._manipulation else [], self._patience.outcomes]
-        outcomes = [outcome for told in lists for outcome in told]
+        """Of the goals that have ended since the last call."""
+        lists = [self._manipulation.outcomes if self._manipulation else [], self._goals.outcomes]
+        if not any(lists):
+            return []
+        outcomes = sorted((outcome for told in lists for outcome in told), key=attrgetter("time"))
         for told in lists:
             told.clear()
         return outcomes
@@ -201,7 +230,8 @@ class Planner:
         state, contacts = centroidal_state(self._poses.model, measured, self._yaw)
         if not math.isfinite(sum(state.tolist()) + measured.time):
             return None
-        self._notice_jump(measured.time, state)
+        if measured.jumps != self._jumps:
+            self._follow_jump(measured)
         self._yaw = float(state[YAW])
         span = (measured.time, measured.time + self._settings.horizon)
         if not 0.0 <= measured.time - self._time <= self._settings.horizon:
@@ -243,16 +273,18 @@ class Planner:
             self._manipulation.review(handling, self.solution.policy.trajectory)
         return self._pack(self.solution.policy)
 
-    def _notice_jump(self, time: float, state: Floats) -> None:
-        """Targets in the world mean other places once the odometry has jumped, so they go."""
-        allowance = _FASTEST * min(max(time - self._time, 0.0), _LONGEST_RUN_ON)
-        place, self._place = self._place, state[Layout.base_position].tolist()
-        moves = math.dist(place, self._place), abs(state[YAW] - self._yaw) / 2
-        if max(moves) > _JUMP + allowance:  # never at the first state, whose allowance is NaN
-            _log.warning("the odometry jumped at t = %.2f s: targets are dropped", time)
+    def _follow_jump(self, measured: RobotState) -> None:
+        """Places in the world mean others once its frame has jumped."""
+        if self._jumps is not None:
+            self.cancel("the odometry has jumped", measured.time)
             self._guide.forget_places()
-            if not isinstance(self._task.motion, Walk) or self._task.held != (None,) * 3:
-                self.command(STAND_STILL)
+            self._stepping.restart()
+            self.solution, self._ground = None, math.nan
+        self._jumps = measured.jumps
+
+    @property
+    def _now(self) -> float:
+        return 0.0 if math.isnan(self._time) else self._time
 
     @property
     def _is_stopping(self) -> bool:
@@ -282,7 +314,9 @@ class Planner:
         return Situation(time, state, contacts, ground, field, *gait)
 
     def _direct(self, now: Situation, measured: RobotState) -> Directive:
-        task = self._task.after(STAND_STILL) if self._is_stopping else self._task
+        if not self._is_stopping:
+            self._goals.keep_posture(now, self._robot.standing_height)
+        task = self._goals.task.after(STAND_STILL) if self._is_stopping else self._goals.task
         if not self._manipulation:
             return Directive(task, None)
 
@@ -293,7 +327,7 @@ class Planner:
                 self._poses.model.contact_velocities(now.state[None], inputs)[0, FOOT_COUNT]
             )
 
-        is_halted = self._halt is not Halt.NONE
+        is_halted = self._halt is not Halt.NONE or (self._field is NO_FIELD and self._is_map_stale)
         return self._manipulation.direct(
             task, now, hand_velocity, self._will_step, is_halted=is_halted
         )
@@ -304,17 +338,34 @@ class Planner:
 
     def _persevere(self, task: Task, now: Situation) -> Task:
         """Only the user's own targets are given up here; a door and a throw look after theirs."""
-        way, guide = self._settings.way, self._guide
-        is_own = task == self._task and way.gives_up
-        given_up = replace(task, is_given_up=True) if self._patience.reason else task
-        self._patience.watch(
-            task if is_own else Task(),
+        way, guide, patience, goals = self._settings.way, self._guide, self._patience, self._goals
+        is_own = not self._is_stopping and (task.motion, task.base, task.passage) == (
+            goals.task.motion,
+            goals.task.base,
+            None,
+        )
+        given_up = replace(task, is_given_up=True) if patience.is_parked else task
+        is_disturbed = guide.is_giving_way(given_up)
+        patience.watch(
+            task if is_own and way.gives_up else Task(),
             now,
             way.patience,
-            guide.is_giving_way(given_up),
+            is_disturbed,
             guide.hindrance(will_step=self._will_step),
         )
-        return given_up if self._patience.reason else task
+        if patience.outcomes:
+            goals.give_up(patience.outcomes.pop())
+        elif not patience.reason:
+            goals.take_up()
+        is_trying = way.gives_up and not is_disturbed and guide.speed < _UNDER_WAY
+        if is_own:
+            last_resort = _LAST_RESORT * way.patience if is_trying else math.inf
+            goals.watch(now, 1.0 / self._settings.rate, last_resort, partial(self._hand_turn, now))
+        return given_up if patience.is_parked else task
+
+    def _hand_turn(self, now: Situation, reach: Reach) -> float:
+        wrist = self._guide.wrist
+        return wrist.error(reach.orientation, now.state) if wrist and reach.orientation else 0.0
 
     def _make_grid(self, span: tuple[float, float], handling: Handling | None) -> Grid:
         switches = with_hand_contact(

@@ -153,12 +153,11 @@ def write_imu(imu: ImuReading) -> bytes:
 
 
 def read_imu(data: bytes) -> ImuReading:
-    """One with no orientation is an `InputError`."""
+    """An orientation that is marked as not measured becomes NaN."""
     [(time, (frame,), numbers)] = _IMU.read(data)
-    is_unit = abs(math.hypot(*numbers[:4]) - 1.0) < _UNIT_TOLERANCE
-    if not is_unit or numbers[4] == _NOT_MEASURED:
-        raise InputError("imu: it has no orientation. Run an attitude filter on it.")
     values = np.array(numbers)
+    if numbers[4] == _NOT_MEASURED:
+        values[:4] = math.nan
     return ImuReading(time, frame, values[:4], values[5:8], values[8:])
 
 

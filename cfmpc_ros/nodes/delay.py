@@ -6,7 +6,6 @@ from typing import Generic, TypeVar
 from cfmpc_ros.core.schedule import Metronome
 
 Item = TypeVar("Item")
-SCAN_RATE = 15.0  # [Hz] of the simulated LiDAR
 _MOST_HELD = 16
 
 

@@ -7,12 +7,13 @@ import numpy as np
 
 from cfmpc_ros.core.readings import JointReading, Odometry
 from cfmpc_ros.core.schedule import Metronome
-from cfmpc_ros.core.signals import JointCommand
+from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.nodes import topics
-from cfmpc_ros.nodes.base_wire import read_odometry, write_imu, write_odometry
+from cfmpc_ros.nodes.base_wire import write_imu, write_odometry
 from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.frame_publisher import FramePublisher
 from cfmpc_ros.nodes.host import Host
+from cfmpc_ros.nodes.inputs import StateInput
 from cfmpc_ros.nodes.joint_wire import JointReader, JointWriter, read_command
 from cfmpc_ros.nodes.roster import STAMP_ROUNDING
 from cfmpc_ros.recording import messages
@@ -21,15 +22,14 @@ from cfmpc_ros.sim.simulation import Observation, Simulation
 
 _CLOCK_RATE = 50.0  # [Hz] in real time, while the joint states tell the time too
 _FRAME_RATE = 20.0  # [Hz] as is `robot_state_publisher`'s
-_STATE_READERS = 3  # the MPC, the controller and the ESDF builder
 _DOOR_READERS = 2  # the MPC and the ESDF builder
 
 
 class Driver:
     def __init__(self, host: Host, simulation: Simulation, *, real_time: bool) -> None:
         robot = simulation.robot
-        self.estimate: Odometry | None = None  # the controller's newest, if it makes any
-        self._robot, self._is_estimated = robot, robot.config.estimator.enabled
+        self._estimate: RobotState | None = None
+        self._robot = robot
         self._joint_command: JointCommand | None = None  # the newest
         self._still = np.zeros(robot.joint_count)
         self._opens_at = math.inf  # the stamp of the command to let go
@@ -41,13 +41,12 @@ class Driver:
             name: host.publisher(topics.POINTS._replace(name=name))
             for name in topics.cloud_names(robot.config)
         }
-        self._readers = {self._joints: _STATE_READERS, self._door: _DOOR_READERS, self._imu: 1}
+        self._readers = {self._joints: 1, self._door: _DOOR_READERS, self._imu: 1}
         self._readers |= dict.fromkeys(self._clouds.values(), 1)
-        if self._is_estimated:
-            host.subscribe(topics.ODOM, self._receive_estimate)
-        else:
+        self._states = StateInput(host, robot)
+        if not robot.config.estimator.enabled:
             self._odom = host.publisher(topics.ODOM)
-            self._readers[self._odom] = _STATE_READERS
+            self._readers[self._odom] = 1
             self._base_frame = FramePublisher(host, robot, _FRAME_RATE)
         self._frames = FramePublisher(host, robot, _FRAME_RATE)
         self._frames.describe(simulation.scenario.mounts_in_tf(robot))
@@ -61,6 +60,12 @@ class Driver:
             return JointCommand(time, self._robot.rest_positions, still, still)
         # The hand opens with the joint command that has the gripper command's stamp.
         return replace(newest, release=True) if newest.time >= self._opens_at else newest
+
+    @property
+    def estimate(self) -> RobotState | None:
+        """The controller's newest."""
+        self._estimate = self._states.take() or self._estimate
+        return self._estimate
 
     @property
     def has_let_go(self) -> bool:
@@ -105,6 +110,3 @@ class Driver:
 
     def _receive_gripper(self, message: messages.Message) -> None:
         self._opens_at = messages.time_of(message) if read_gripper(message) else math.inf
-
-    def _receive_estimate(self, data: bytes) -> None:
-        self.estimate = read_odometry(data, self._robot.base_link)

@@ -8,10 +8,10 @@ WALK_TIMEOUT = 0.5  # [s] of the state's time
 
 
 class Orders:
-    """Passes commands on to `obey`, which refuses a bad one by raising."""
+    """Passes commands on to `obey`. Both that and `vet` refuse a bad one by raising."""
 
-    def __init__(self, obey: Callable[[Command], None]) -> None:
-        self._obey = obey
+    def __init__(self, obey: Callable[[Command], None], vet: Callable[[Command], None]) -> None:
+        self._obey, self._vet = obey, vet
         self._walk: Walk | None = None  # the one in force
         self._walk_time: float | None = None  # of the first state after it last came
 
@@ -23,17 +23,19 @@ class Orders:
             self._walk, self._walk_time = command, None
         elif isinstance(command, Motion):
             self._walk = None
+        elif isinstance(command, PlaceBase) and self._walk == STAND_STILL:
+            self._walk = None  # so that the next zero is no repeat, and cancels this
 
     def go_to(self, goal: PlaceBase) -> None:
-        self._obey(goal)  # first, so that a goal that is refused ends no walk
+        """It ends a walk, unless `vet` refuses it."""
+        self._vet(goal)
         if self._walk not in (None, STAND_STILL):
             self.give(STAND_STILL)
-            self._obey(goal)
+        self.give(goal)
 
-    def drop_targets(self) -> None:
-        """Stand, and hold no place: for when the frame that targets were given in is gone."""
+    def forget_walk(self) -> None:
+        """For when a stop has cancelled it, so that the next velocity is no repeat."""
         self._walk = None
-        self.give(STAND_STILL)
 
     def expire(self, time: float) -> None:
         """To be called with the time of each state."""

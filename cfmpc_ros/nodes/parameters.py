@@ -27,6 +27,7 @@ _OF_THE_ROBOT = tuple(
 OPTIONS_OF_ROLES = {
     "esdf_builder": ("points", "slice_height"),
     "mpc": ("gait", "scan_rate"),
+    "wbc": ("estimate_only",),
     "player": ("bag", "choices", "out", "rate", "loop", "start_timeout"),
     "simulator": (
         *("scenario", "seed", "out", "real_time", "record"),

@@ -18,7 +18,7 @@ from cfmpc_ros.sim.operator import Operator
 
 _WALK_REPEAT = WALK_TIMEOUT / 5  # [s]
 _ASK_AGAIN = 2.0  # [s] on the wall clock
-_PAYLOAD_READERS = 2  # the MPC and the ESDF builder
+_PAYLOAD_READERS = 3  # the MPC, the controller and the ESDF builder
 
 
 class Pilot:

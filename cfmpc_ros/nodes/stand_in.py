@@ -1,4 +1,4 @@
-"""A recorded robot's side of the topics: what its driver, sensors and operator sent."""
+"""A recorded robot's side of the topics: its state, and what its sensors and operator sent."""
 
 import math
 
@@ -10,11 +10,11 @@ from cfmpc_ros.core.commands import Command, Motion, Walk
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.nodes import topics
-from cfmpc_ros.nodes.base_wire import write_odometry
 from cfmpc_ros.nodes.factory import FACTORY, RAW_FACTORY, to_bytes
 from cfmpc_ros.nodes.frame_publisher import FramePublisher
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.orders import WALK_TIMEOUT
+from cfmpc_ros.nodes.state_message import write_state
 from cfmpc_ros.nodes.tf_support import why_no_tf
 from cfmpc_ros.recording import messages
 from cfmpc_ros.recording.command_messages import command_message
@@ -37,7 +37,7 @@ class StandIn:
         self._walk: Walk | None = None
         self._walk_time = -math.inf
         clouds = [topics.POINTS._replace(name=name) for name in topics.cloud_names(robot.config)]
-        self._shared = topics.ODOM, topics.JOINT_STATES, topics.DOOR, topics.PAYLOAD
+        self._shared = topics.STATE, topics.DOOR, topics.PAYLOAD
         self._heard = *clouds, *topics.COMMANDS, topics.GRIPPER_COMMAND
         frames = () if why_no_tf() else (topics.TF_STATIC,)
         every = {*self._shared, *self._heard, *frames, topics.CLOCK}
@@ -51,14 +51,12 @@ class StandIn:
         return all(self._publishers[t.name].get_subscription_count() >= n for t, n in needs.items())
 
     def send_state(self, state: RobotState) -> None:
-        robot, stamp = self._robot, messages.header(FACTORY, state.time).stamp
+        stamp = messages.header(FACTORY, state.time).stamp
         self._send(topics.CLOCK.name, FACTORY.make(topics.CLOCK.type_name, clock=stamp))
         if self._walk and not 0 <= state.time - self._walk_time < WALK_TIMEOUT / 5:
             self._send_command(self._walk, state.time)
         self._frames.publish(state, with_joints=True)
-        self._send(topics.ODOM.name, write_odometry(state, robot.base_link))
-        joints = messages.joint_states_message(FACTORY, state, robot.joint_names)
-        self._send(topics.JOINT_STATES.name, joints)
+        self._send(topics.STATE.name, write_state(state))
 
     def send_order(self, order: Order) -> None:
         if isinstance(order.what, DoorState):

@@ -57,10 +57,12 @@ DESCRIPTION = Topic("robot_description", "std_msgs/msg/String", is_latched=True)
 JOINT_COMMANDS = Topic("joint_commands", _JOINTS, is_stream=True, is_raw=True)
 JOINT_GAINS = Topic("joint_gains", _JOINTS, is_latched=True)
 GRIPPER_COMMAND = Topic("gripper_command", NAMED_VALUES, depth=4, is_latched=True)
+STATE = Topic("wbc/state", "std_msgs/msg/Float64MultiArray", is_stream=True, is_raw=True)
 STATUS = Topic("wbc/status", "std_msgs/msg/String", depth=10, is_latched=True)
 
 COLLISION_MODEL = Topic("collision_model", "std_msgs/msg/String", is_latched=True)
 FIELD = Topic("esdf/field", _ARRAYS, depth=2, is_latched=True, is_raw=True)
+RANGE_STATUS = Topic("esdf/status", "std_msgs/msg/String", is_latched=True)
 MAP = Topic("esdf/map", _ARRAYS, is_raw=True)
 POLICY = Topic("mpc/policy", _ARRAYS, depth=2, is_raw=True)
 

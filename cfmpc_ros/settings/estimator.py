@@ -7,9 +7,11 @@ from cfmpc_ros.settings.section import Angle, Section
 
 class EstimatorSettings(Section):
     enabled: bool = False
-    """Whether the controller works out the base's state and publishes `odom`, or reads it."""
+    """Whether the controller uses no odometry, and publishes its own estimate on `odom`."""
     start: tuple[float, float, Angle] = (0.0, 0.0, 0.0)
-    """The base's x, y and yaw in `odom` when the estimator starts [m, m, rad]."""
+    """The base's x, y and yaw in `odom` at the start, if no odometry tells them [m, m, rad]."""
+    start_height: float = 0.0
+    """The height in `odom` of the ground under the robot, likewise [m]."""
     acceleration_noise: float = Field(default=0.1, gt=0.0, le=10.0)
     """Of the accelerometer, vibration included [m/s²/√Hz]."""
     foot_noise: float = Field(default=0.002, gt=0.0, le=0.1)

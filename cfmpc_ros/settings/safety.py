@@ -6,10 +6,10 @@ from cfmpc_ros.settings.section import Section
 
 
 class SafetySettings(Section):
-    joint_timeout: float = Field(default=0.015, ge=0.002, le=0.2)
-    """With no joint state for this long, the controller damps [s]."""
+    joint_timeout: float = Field(default=0.06, ge=0.002, le=0.2)
+    """For this long, missing joint states are predicted. Then the controller damps [s]."""
     odometry_timeout: float = Field(default=0.1, ge=0.01, le=1.0)
-    """With no odometry for this long, it stops. The legs and the IMU stand in at once [s]."""
+    """Odometry that is overdue by this long counts as missing [s]."""
     plan_timeout: float = Field(default=0.25, ge=0.05, le=0.5)
     """With no plan newer than this, it stops [s]."""
     needs_map: bool = True

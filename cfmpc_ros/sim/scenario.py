@@ -185,6 +185,7 @@ def configure(
     """
     config = load_config(_robot_file(scenario) if robot_flag is None else robot_flag)
     implied: dict[str, Any] = {"estimator.start": [*scenario.start.position, scenario.start.yaw]}
+    implied["estimator.start_height"] = float(scenario.ground().height(*scenario.start.position))
     if not scenario.sensors:
         implied["safety.needs_map"] = False
     config = config.changed(implied, str(scenario.file))

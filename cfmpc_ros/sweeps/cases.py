@@ -19,12 +19,13 @@ from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.core.paths import PACKAGE_DIR
 from cfmpc_ros.mpc.vetting import vet_collision_model
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import Stack, run_ticks
+from cfmpc_ros.runs.lockstep import run_ticks
 from cfmpc_ros.settings.config import Config, parse_assignments
 from cfmpc_ros.settings.files import parse_yaml
 from cfmpc_ros.settings.presets import assignments_of
 from cfmpc_ros.sim.scenario import Scenario, configure, load_scenario, make_scenario
 from cfmpc_ros.sim.simulation import Simulation
+from cfmpc_ros.stack import Stack
 from cfmpc_ros.sweeps.alarms import Alarm, AlarmLog
 from cfmpc_ros.sweeps.families import FAMILIES, TRIALS, draw, kind_of, parameters_of
 
@@ -156,7 +157,7 @@ def _run(case: Case) -> Result:
     next_look = _last_event(case.scenario) if case.until_met and not trial else math.inf
     were_met = False
     for _ in run_ticks(simulation, stack):
-        alarms.watch(stack.builder.findings)
+        alarms.watch(stack.findings)
         if (trial and trial.watch()) or ((trial or case.until_met) and simulation.has_fallen):
             break
         if simulation.time >= next_look:
@@ -171,7 +172,7 @@ def _run(case: Case) -> Result:
         goals_met=verdict.goals_met,
         touched=verdict.contacts > 0,
         fell=verdict.fell,
-        gave_up=any(outcome.result != "done" for outcome in simulation.outcomes),
+        gave_up=any(outcome.result in ("refused", "abandoned") for outcome in simulation.outcomes),
         reason=verdict.reason,
         min_clearance=min(clearances, default=None),
         min_self_clearance=verdict.min_self_clearance,

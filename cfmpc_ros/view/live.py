@@ -13,7 +13,7 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.modes import Mode
 from cfmpc_ros.report.capture import Capture
 from cfmpc_ros.report.stage import Role
-from cfmpc_ros.runs.lockstep import Stack, Tick
+from cfmpc_ros.runs.lockstep import Tick, TimedStack
 from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.view.controls import Controls
 from cfmpc_ros.view.readout import Readout, add_legend
@@ -28,7 +28,9 @@ _SOLVES_AVERAGED, _PACES_AVERAGED = 20, 8
 
 
 class LiveView:
-    def __init__(self, server: Server, simulation: Simulation, stack: Stack, title: str) -> None:
+    def __init__(
+        self, server: Server, simulation: Simulation, stack: TimedStack, title: str
+    ) -> None:
         self._server, self._simulation, self._stack = server, simulation, stack
         self.steering = Steering(simulation, stack)
         self._capture = Capture(simulation)

@@ -10,10 +10,10 @@ from cfmpc_ros.report.drift import Drift
 from cfmpc_ros.report.interventions import Intervention
 from cfmpc_ros.report.stage import shorten
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import Stack
 from cfmpc_ros.settings.presets import BLIND
 from cfmpc_ros.sim.quantities import MAX_COORDINATE, MAX_DURATION
 from cfmpc_ros.sim.simulation import Simulation
+from cfmpc_ros.stack import Stack
 
 OBSTACLE_SPEED = 0.5  # [m/s] towards where it was dragged: a jump would fling the robot
 LOWEST_TARGET = 0.05  # [m] above the floor

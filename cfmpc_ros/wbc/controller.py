@@ -7,10 +7,10 @@ import numpy as np
 
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.collision.model import CollisionModel
-from cfmpc_ros.core.arrays import Bools, Floats, Ints
+from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.held import Held
 from cfmpc_ros.core.signals import JointCommand, RobotState
-from cfmpc_ros.mpc.gait import ALL_FEET, closed_contacts
+from cfmpc_ros.mpc.gait import ALL_FEET
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.robot.layout import FOOT_COUNT, YAW
 from cfmpc_ros.robot.measurement import checked_motion
@@ -36,7 +36,6 @@ from cfmpc_ros.wbc.tick import (
 )
 from cfmpc_ros.wbc.weighing import MASSES, TOLD, WEIGHED, make_scale
 
-_STANCES = list(closed_contacts(np.arange(ALL_FEET + 1), FOOT_COUNT))  # by the feet's bits
 _PLAINLY_WRONG = 1.5  # tolerances of the weighing
 
 
@@ -73,8 +72,8 @@ class WholeBodyController:
         self._span, self._release_time = (0.0, 0.0), math.inf  # of that plan, as is the next
         self._plan_yaw = self._yaw = 0.0
         self._released_at, self._declared = math.inf, 0.0
-        # At the last tick: the feet on the ground, and the base over them in standing heights.
-        self.stance: Bools = _STANCES[ALL_FEET]
+        # At the last tick: the stance feet's bits, and the base over them in standing heights.
+        self.stance = ALL_FEET
         self.height = 1.0
 
     @property
@@ -136,9 +135,9 @@ class WholeBodyController:
         self._standing.release()
         if self._declared != self._scale.values.item(TOLD):  # a throw was cut short
             self._reckon_with(self._declared)
-        self.stance, self.height = _STANCES[ALL_FEET], 1.0
+        self.stance, self.height = ALL_FEET, 1.0
 
-    def control(self, measured: RobotState) -> JointCommand:
+    def control(self, measured: RobotState, *, may_release: bool = True) -> JointCommand:
         """Always finite and within the limits: a state that is not finite gets damping alone.
 
         One of the wrong size raises an `InputError`.
@@ -155,7 +154,7 @@ class WholeBodyController:
             return self._damp(measured.time)
 
         # Only a plan that is being followed may open the hand.
-        release = is_following and time >= self._release_time
+        release = is_following and may_release and time >= self._release_time
         if release and self._release_time != self._released_at:  # it may have been filled since
             self._released_at = self._release_time
             self.set_payload(0.0, 0.0)
@@ -172,7 +171,7 @@ class WholeBodyController:
         feet, height, is_known, problem = result
         if problem:
             is_known = take_solution(self._parts, feet, solve_hierarchy(*problem), command)
-        self.stance, self.height = _STANCES[feet], height / self._robot.standing_height
+        self.stance, self.height = feet, height / self._robot.standing_height
         if not is_known:
             return self._damp(measured.time)
         parts = command[POSITION], command[VELOCITY], command[EFFORT]

@@ -24,6 +24,7 @@ from cfmpc_ros.wbc.stowing import Move, Route, Stowing, between
 _HEIGHTS = np.linspace(1.0, 0.35, 14)  # shares of the standing height, down to a crouch
 _IK_STEPS, _IK_DAMPING = 4, 0.02  # for each height; [m]
 _END_STOP_MARGIN = 0.05  # [rad]
+_BRACED, _BRACING = 0.7, (0.15, 0.7)  # share of the standing height; [s] to its two poses
 _FOLDING = 0.4  # share of a rise in which the feet come under the body
 _SPRAWLS = (0.5, 1.0, 1.4)  # [rad] by which the thighs may swing on from the crouch, once limp
 _IN_LINE = 0.01  # [m] feet that are nearer to one line bear no moment about it
@@ -97,11 +98,15 @@ class Rising:
         self.hindrance = ""
         self._plan(move._replace(sprawls=self._sprawls), state)
 
-    def brace(self, joints: JointReading, duration: float) -> None:
-        """The feet go under the hips, all as low as the lowest is now."""
-        poses = self._poses_at(np.array([self._height(joints)]), joints)
+    def brace(self, joints: JointReading) -> None:
+        """The feet go under the hips, all as low as the lowest is now, and then it crouches.
+
+        Only so low do the drivers' springs alone keep the body from swaying over.
+        """
+        height = self._height(joints)
+        poses = self._poses_at(np.array([height, min(height, _BRACED)]), joints)
         self._follow_unchecked(
-            self._move(joints, np.array([duration]), self._legs_only(poses, joints))
+            self._move(joints, np.array(_BRACING), self._legs_only(poses, joints))
         )
 
     def pause(self) -> None:

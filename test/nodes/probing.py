@@ -20,6 +20,7 @@ from std_srvs.srv import Trigger
 
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.factory import FACTORY, message_class
+from cfmpc_ros.nodes.state_message import write_state
 from cfmpc_ros.recording import messages
 
 _ASK_AGAIN = 2.0  # [s] at first
@@ -77,7 +78,11 @@ class Probe:
         self.until(lambda: self.publisher(topic).get_subscription_count() >= readers)
         self.publisher(topic).publish(message)
 
-    def send_state(self, robot, state, stamp, best_effort=False):
+    def send_state(self, state, stamp):
+        """As the controller does."""
+        self.publisher(topics.STATE).publish(write_state(replace(state, time=stamp)))
+
+    def send_readings(self, robot, state, stamp, best_effort=False):
         state = replace(state, time=stamp)
         odometry = messages.odometry_message(FACTORY, state, robot.base_link)
         self.publisher(topics.ODOM, best_effort).publish(odometry)

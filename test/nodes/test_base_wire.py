@@ -62,11 +62,11 @@ def test_transforms_are_as_rclpy_has_them(robot):
         read_transforms(data[:-60])
 
 
-def test_imu_that_says_it_has_no_orientation_is_refused():
+def test_imu_that_says_it_has_no_orientation_keeps_its_other_parts():
     message = imu_message(FACTORY, ImuReading(TIME, "imu", TURN, FIRST, SECOND))
     message.orientation_covariance[0] = -1.0
-    with pytest.raises(InputError, match="it has no orientation"):
-        read_imu(serialize_message(message))
+    imu = read_imu(serialize_message(message))
+    assert np.isnan(imu.orientation).all() and np.array_equal(imu.angular_velocity, FIRST)
 
 
 def test_big_endian_sender_is_understood():

@@ -20,6 +20,7 @@ from cfmpc_ros.recording.named_values import values_message
 
 # It times out by the test's clock, so that the test's own pauses do not count as a fault.
 PATIENT = {"use_sim_time": True, "safety.joint_timeout": 0.2}
+NO_JOINTS = "there are no joint states"
 TICK = 0.0025  # [s]
 
 
@@ -40,7 +41,9 @@ class Bench:
 
     def drive(self, step=TICK):
         self.time += step
-        self.probe.send_state(self.robot, self.robot.standing_state(), self.time, best_effort=True)
+        self.probe.send_readings(
+            self.robot, self.robot.standing_state(), self.time, best_effort=True
+        )
         if self.sends_clock:
             self.clock(math.floor(self.time * 20) / 20)  # far slower than the loop
 
@@ -77,7 +80,7 @@ def bench(robot):
     with open_children() as children, open_probe(children) as probe:
         children.start("wbc", PATIENT)
         bench = Bench(probe, robot)
-        probe.until(lambda: bench.statuses and "odom, joint_states" in probe.says("wbc"))
+        probe.until(lambda: bench.statuses and "joint_states" in probe.says("wbc"))
         probe.until(lambda: "clock" not in probe.says("wbc"), lambda: bench.clock(bench.time))
         yield bench
 
@@ -103,7 +106,7 @@ def test_simulated_time_with_no_clock_is_named_and_still_has_a_watchdog(children
         lambda: any(status.mode is Mode.ACTIVE for status in bench.statuses),
         lambda: (probe.trigger("wbc/enable"), bench.answer()),
     )
-    assert bench.reach(Mode.DAMPING, meanwhile=lambda: None) == "there are no joint states"
+    assert bench.reach(Mode.DAMPING, meanwhile=lambda: None).startswith(NO_JOINTS)
     probe.until(lambda: "joint_states" in probe.says("wbc") and "damping" in probe.says("wbc"))
     assert probe.statuses["wbc"].level == probe.statuses["wbc"].ERROR
     bench.commands.clear()
@@ -113,10 +116,10 @@ def test_simulated_time_with_no_clock_is_named_and_still_has_a_watchdog(children
 
 def test_repeated_stamp_is_no_new_state(bench):
     def repeat():
-        bench.probe.send_state(bench.robot, bench.robot.standing_state(), bench.time, True)
+        bench.probe.send_readings(bench.robot, bench.robot.standing_state(), bench.time, True)
 
     bench.enable()
-    assert bench.run_clock_on(repeat) == "there are no joint states"
+    assert bench.run_clock_on(repeat).startswith(NO_JOINTS)
 
 
 def test_slow_clock_stalls_nothing_and_times_out_the_joints(bench):
@@ -124,7 +127,7 @@ def test_slow_clock_stalls_nothing_and_times_out_the_joints(bench):
     for _ in range(30):
         assert np.isfinite(bench.answer().effort).all()
     assert bench.statuses[-1].mode is Mode.ACTIVE
-    assert bench.run_clock_on(lambda: None) == "there are no joint states"
+    assert bench.run_clock_on(lambda: None).startswith(NO_JOINTS)
 
 
 def test_services_stop_it(bench):
@@ -170,16 +173,31 @@ def test_odometry_of_another_link_is_refused(bench):
 
 
 def test_fallen_robot_is_not_enabled(bench):
-    on_its_back = replace(bench.robot.standing_state(), orientation=np.array([1.0, 0.0, 0.0, 0.0]))
+    state = bench.robot.standing_state()
+    limp = np.where(np.arange(bench.robot.joint_count) % 3 == 1, 0.0, state.joint_positions * 1.9)
+    limp = np.clip(limp, bench.robot.lower_limits, bench.robot.upper_limits)
+    on_its_back = replace(state, orientation=np.array([1.0, 0.0, 0.0, 0.0]), joint_positions=limp)
 
     def lie():
         bench.time += TICK
-        bench.probe.send_state(bench.robot, on_its_back, bench.time, best_effort=True)
+        bench.probe.send_readings(bench.robot, on_its_back, bench.time, best_effort=True)
 
-    bench.enable()
-    assert bench.reach(Mode.DAMPING, lie) == "the robot has fallen"
-    response = bench.probe.trigger("wbc/enable")
-    assert not response.success and "fallen over" in response.message
+    def refusal():
+        response = bench.probe.trigger("wbc/enable")
+        bench.probe.trigger("wbc/emergency_stop")
+        return not response.success and response.message
+
+    bench.probe.trigger("wbc/emergency_stop")
+    bench.time -= 1.0  # so that it starts afresh
+    assert "fallen over" in bench.probe.until(refusal, lie)
+
+
+def test_node_that_only_estimates_sends_nothing_to_the_driver(children, probe, robot):
+    children.start("wbc", {**PATIENT, "estimate_only": True})
+    state, stamps = robot.standing_state(1.0, 2.0, 0.5), iter(TICK * np.arange(1, 10**6))
+    told = probe.next_message(topics.STATE, lambda: probe.send_readings(robot, state, next(stamps)))
+    assert list(told.data[6:13]) == pytest.approx([*state.position, *state.orientation], abs=1e-3)
+    assert not probe.node.count_publishers(topics.JOINT_COMMANDS.name)
 
 
 def test_estimate_is_published_as_odometry_and_on_tf(children, probe, robot):

@@ -124,13 +124,13 @@ def test_ctrl_c_that_strikes_in_a_callback_from_c_still_ends_the_node(children):
 def test_mpc_outlives_a_bad_door_and_keeps_an_outcome_for_a_late_subscriber(children, probe, robot):
     children.start("collision_model", {})
     children.start("mpc", {"mpc.avoid_obstacles": False})
-    probe.until(lambda: "odom, joint_states" in probe.says("mpc"))
+    probe.until(lambda: "wbc/state" in probe.says("mpc"))
     door, nonsense = probe.publisher(topics.DOOR), FACTORY.make(topics.DOOR.type_name)
     probe.until(lambda: "refused" in probe.says("mpc"), lambda: door.publish(nonsense))
     assert "door: it lacks hinge_x" in probe.says("mpc")
 
     def drive():
-        probe.send_state(robot, robot.standing_state(), time.monotonic())
+        probe.send_state(robot.standing_state(), time.monotonic())
 
     name, message = command_message(FACTORY, Throw((2.0, 0.0, 0.0), 1.0), 0.0)
     throw = probe.publisher(next(topic for topic in topics.COMMANDS if topic.name == name))
@@ -157,7 +157,7 @@ def test_builder_starts_with_no_tf_and_names_the_cloud_topics_that_it_waits_for(
     children.prefixes["esdf_builder"] = [sys.executable, "-c", without_tf]
     child = children.start("esdf_builder", {})
     clouds = ", ".join(["points", *(f"points/{name}" for name in config.cameras)])
-    probe.until(lambda: probe.says("esdf_builder") == f"waiting for odom, joint_states, {clouds}")
+    probe.until(lambda: probe.says("esdf_builder") == f"waiting for wbc/state, {clouds}")
     assert any("TF is not heard: tf2_msgs is not installed" in line for line in child.new_lines())
 
 

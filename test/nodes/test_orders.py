@@ -20,7 +20,7 @@ GOAL = PlaceBase(x=1.0, y=2.0, yaw=0.0)
 def obeyed(*events):
     """A number is a state's time."""
     commands = []
-    orders = Orders(commands.append)
+    orders = Orders(commands.append, vet=lambda _: None)
     for event in events:
         if isinstance(event, float):
             orders.expire(event)
@@ -45,8 +45,13 @@ def test_walk_that_was_replaced_does_not_time_out(motion):
     assert obeyed(FORWARD, 0.0, motion, 1.0, 2.0) == [FORWARD, motion]
 
 
-def test_goal_ends_a_walk_and_outlasts_a_stream_of_zeros():
-    assert obeyed(FORWARD, 0.0, GOAL, HALT, 1.0, 2.0)[-2:] == [HALT, GOAL]
+def test_goal_ends_a_walk_and_does_not_time_out():
+    assert obeyed(FORWARD, 0.0, GOAL, 1.0, 2.0) == [FORWARD, HALT, GOAL]
+
+
+@pytest.mark.parametrize("goal", [GOAL, PlaceBase(yaw=1.0), REACH])
+def test_zero_velocity_cancels_every_time(goal):
+    assert obeyed(goal, HALT, 0.0, goal, HALT, HALT, 1.0) == [goal, HALT, goal, HALT]
 
 
 def test_goal_adds_to_a_reach_and_a_zero_velocity_releases_both():
@@ -79,10 +84,10 @@ def test_throw_and_hand_pose_are_in_the_frame_of_their_message():
     assert rolled.orientation == pytest.approx((math.sqrt(0.5), math.sqrt(0.5), 0.0, 0.0))
 
 
-def test_dropping_targets_releases_a_goal_even_after_a_halt():
+def test_velocity_that_a_stop_has_cancelled_is_no_repeat_when_it_comes_again():
     commands = []
-    orders = Orders(commands.append)
-    orders.give(HALT)
-    orders.go_to(GOAL)
-    orders.drop_targets()
-    assert commands == [HALT, GOAL, HALT]
+    orders = Orders(commands.append, vet=lambda _: None)
+    orders.give(FORWARD)
+    orders.forget_walk()
+    orders.give(FORWARD)
+    assert commands == [FORWARD, FORWARD]

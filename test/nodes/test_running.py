@@ -81,7 +81,7 @@ class Scene:
         points = (wall - self.sensor[:3, 3]) @ self.sensor[:3, :3]
         cloud = messages.cloud_message(FACTORY, Scan(self.time, self.frame, points))
         self.probe.publisher(topics.POINTS, self.is_best_effort).publish(cloud)
-        self.probe.send_state(self.robot, self.state, self.time)
+        self.probe.send_state(self.state, self.time)
 
     def until(self, condition):
         return self.probe.until(condition, self.drive)
@@ -158,7 +158,7 @@ class Scene:
 def scene(robot):
     assert why_no_tf() == ""
     with open_children() as children, open_probe(children) as probe:
-        children.start("mpc", {"estimator.enabled": True})
+        children.start("mpc", {})
         children.start("esdf_builder", {"use_sim_time": True, "points": ["points"]})
         probe.until(lambda: probe.says("esdf_builder") == "waiting for collision_model")
         children.start("collision_model", {})
@@ -299,7 +299,7 @@ def test_clock_that_loops_clears_the_map_and_the_target(scene):
     scene.loop()
 
 
-def test_target_is_dropped_when_a_new_controller_starts_its_estimate(scene):
+def test_target_is_dropped_when_a_new_controller_starts(scene):
     def announce(stamp):
         scene.probe.send(topics.STATUS, status_message(Status(stamp, Mode.ACTIVE, "", Halt.NONE)))
 
@@ -433,11 +433,11 @@ def test_robot_in_another_namespace_hears_nothing_of_this_one(scene):
     children.namespace = own
     with open_probe(children, "/other") as other:
         other.killed = scene.probe.killed
-        other.until(lambda: "odom, joint_states" in other.says("wbc"), scene.drive)
+        other.until(lambda: "joint_states" in other.says("wbc"), scene.drive)
         lying = replace(scene.state, position=np.array([50.0, 50.0, 0.6]))
         other.until(
-            lambda: "odom" not in other.says("wbc"),
-            lambda: other.send_state(scene.robot, lying, scene.time + 1000.0),
+            lambda: "joint_states" not in other.says("wbc"),
+            lambda: other.send_readings(scene.robot, lying, scene.time + 1000.0),
         )
         assert "mpc/policy" in other.says("wbc")
         assert scene.plan().states[0, scene.robot.layout.base_xy] == pytest.approx([1.0, 2.0])

@@ -25,8 +25,8 @@ def clock(seconds):
     )
 
 
-def test_watchdog_wakes_the_controller_within_20_ms_of_the_last_joint_state(wall, config):
-    watchdog = Watchdog(config.safety.joint_timeout, 1 / config.wbc.rate)
+def test_watchdog_wakes_the_controller_once_a_period_when_joint_states_are_overdue(wall, config):
+    watchdog = Watchdog(0.0075, 1 / config.wbc.rate)
     watchdog.feed(7.0)
     assert watchdog.take_tick() is None
     ticks = []
@@ -34,7 +34,7 @@ def test_watchdog_wakes_the_controller_within_20_ms_of_the_last_joint_state(wall
         wall[0] += watchdog.patience + 1e-4
         ticks.append(watchdog.take_tick())
         assert watchdog.take_tick() is None
-    assert 7.0 + config.safety.joint_timeout < ticks[0] < 7.02
+    assert 7.0075 < ticks[0] < 7.008
     assert ticks[2] - ticks[1] == pytest.approx(1 / config.wbc.rate, abs=2e-4)
 
 

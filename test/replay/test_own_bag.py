@@ -22,10 +22,11 @@ from cfmpc_ros.recording.messages import (
 from cfmpc_ros.recording.object_messages import gripper_message
 from cfmpc_ros.replay.history import History
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import Stack, run_ticks
+from cfmpc_ros.runs.lockstep import run_ticks
 from cfmpc_ros.runs.outputs import RunOutputs
 from cfmpc_ros.sim.scenario import configure, load_scenario
 from cfmpc_ros.sim.simulation import Simulation
+from cfmpc_ros.stack import Stack
 
 WALK = """
 duration: 1.2

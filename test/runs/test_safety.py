@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.spatial.transform import Rotation
 
-from cfmpc_ros.api import Planner, Term
+from cfmpc_ros.api import Planner, Term, Walk
 from cfmpc_ros.core.modes import Mode, Request
 from cfmpc_ros.core.readings import Readings
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import Stack, simulate
+from cfmpc_ros.runs.lockstep import respond, simulate
 from cfmpc_ros.sim.families import steady_trot
 from cfmpc_ros.sim.scenario import configure, make_scenario
 from cfmpc_ros.sim.simulation import Simulation
+from cfmpc_ros.stack import Stack
 
 
 class Rig:
@@ -29,7 +29,7 @@ class Rig:
     def run_until(self, end, spoil=lambda observation: observation):
         robot = self.robot
         while self.simulation.time < end:
-            self.command = command = self.stack.respond(spoil(self.simulation.observe()))
+            self.command = command = respond(self.stack, spoil(self.simulation.observe()))
             assert (np.abs(command.effort) <= robot.effort_limits).all()
             if command.position is not None:
                 assert (command.position >= robot.lower_limits).all()
@@ -40,7 +40,7 @@ class Rig:
 
     def assert_stands_still(self, reason):
         state, verdict = self.simulation.observe().state, self.simulation.verdict()
-        assert (self.supervisor.mode, self.supervisor.reason) == (Mode.SAFE_STOP, reason)
+        assert self.stack.mode is Mode.SAFE_STOP and reason in self.stack.reason
         assert (verdict.fell, verdict.contacts) == (False, 0)
         assert np.abs(state.velocity[:6]).max() < 0.05
         assert self.simulation.plant.foot_forces.min() > 30.0
@@ -59,8 +59,7 @@ def with_readings(observation, **changes):
     [
         ("mpc", (1.0, 0.0, 0.0), 1.5, "there is no plan"),
         ("mpc", (0.0, 0.6, 0.8), 1.62, "there is no plan"),
-        ("odom", (0.8, 0.0, 0.5), 1.4, "there is no odometry"),
-        ("points", (0.8, 0.0, 0.0), 0.5, "the map is stale"),
+        ("points", (0.8, 0.0, 0.0), 0.5, "the map is stale, as the LiDAR has gone silent"),
     ],
 )
 def test_lost_input_ends_on_four_feet_and_it_goes_on_once_enabled(loss, velocity, at, reason):
@@ -117,27 +116,9 @@ def test_jump_in_the_odometry_stops_it(shift):
     rig.assert_stands_still("the odometry has jumped")
 
 
-def test_odometry_that_turns_nan_stops_it():
-    def spoil(observation):
-        odometry = replace(observation.readings.odometry, position=np.full(3, np.nan))
-        return with_readings(observation, odometry=odometry)
-
-    rig = Rig(trot())
-    rig.run_until(1.5)
-    rig.run_until(3.0, spoil)
-    rig.assert_stands_still("there is no odometry")
-
-
-def test_with_neither_odometry_nor_imu_it_braces_on_its_legs():
-    rig = Rig(trot((0.4, 0.0, 0.0)))
-    rig.run_until(1.5)
-    rig.run_until(4.0, lambda observation: with_readings(observation, odometry=None, imu=None))
-    rig.assert_stands_still("there is no odometry")
-
-
-def test_lost_joint_states_damp_within_20_ms_and_it_gets_up_again():
+def test_lost_joint_states_damp_after_the_timeout_and_it_gets_up_again():
     rig = Rig(trot((0.4, 0.0, 0.0), faults=[{"at": 1.3, "lose": "joint_states", "duration": 2}]))
-    rig.run_until(1.32)
+    rig.run_until(1.365)
     assert rig.command.position is None
     assert not (rig.command.velocity.any() or rig.command.effort.any())
     assert rig.run_until(3.29).position[2] < 0.25
@@ -189,7 +170,8 @@ def test_failing_solver_stops_the_trot_and_it_goes_on_afterwards(caplog):
     rig.assert_stands_still("there is no plan")
     caplog.clear()
     poison.parameters[0] = 0.0
-    rig.supervisor.request(Request.ENABLE)
+    rig.stack.request(Request.ENABLE)
+    rig.stack.command(Walk(0.5, 0.0, 0.0))
     assert rig.run_until(4.0).linear_velocity[0] > 0.3
 
 
@@ -213,12 +195,16 @@ def test_stop_holds_a_descent_and_a_jump_of_the_clock_does_not_hurry_it():
     assert heights.min() > 0.29 and heights[-1] > 0.5
 
 
-@pytest.mark.parametrize("lost", [{}, {"odometry": None, "imu": None}], ids=["balancing", "stiff"])
-def test_stop_leaves_a_crouched_robot_as_low_as_it_is(lost):
+@pytest.mark.parametrize(
+    "lost", [{}, {"odometry": None, "imu": None}], ids=["sound", "on its legs alone"]
+)
+def test_stop_and_enable_leave_a_crouched_robot_as_low_as_it_is(lost):
     rig = Rig({"sensors": [], "commands": [{"at": 0, "base": {"height": 0.38}}]})
     rig.run_until(1.2)
-    rig.supervisor.request(Request.STOP)
-    state = rig.run_until(2.2, lambda observation: with_readings(observation, **lost))
+    rig.stack.request(Request.STOP)
+    rig.run_until(1.7, lambda observation: with_readings(observation, **lost))
+    rig.stack.request(Request.ENABLE)
+    state = rig.run_until(2.5, lambda observation: with_readings(observation, **lost))
     assert state.position[2] == pytest.approx(0.38, abs=0.015)
 
 
@@ -257,13 +243,8 @@ def test_one_stamp_from_the_future_or_torques_of_zero_do_no_harm(is_estimating):
     assert np.linalg.norm(rig.supervisor.state.position - true.position) < 0.03
 
 
-def test_jump_in_the_imus_yaw_stops_it_on_its_heading():
-    def turn(observation):
-        imu = observation.readings.imu
-        turned = Rotation.from_euler("z", 0.8) * Rotation.from_quat(imu.orientation)
-        return with_readings(observation, imu=replace(imu, orientation=turned.as_quat()))
-
-    rig = Rig(trot((0.5, 0.0, 0.0), settings={"estimator.enabled": True}))
-    rig.run_until(1.2)
-    assert abs(rig.run_until(2.6, turn).orientation[2]) < 0.03
-    rig.assert_stands_still("the IMU's orientation has jumped")
+def test_jump_in_the_imus_yaw_leaves_it_on_its_heading():
+    fault = {"at": 1.2, "spoil": "imu", "jump": {"rpy": [0.0, 0.0, 0.8]}}
+    rig = Rig(trot((0.5, 0.0, 0.0), settings={"estimator.enabled": True}, faults=[fault]))
+    assert abs(rig.run_until(2.2).orientation[2]) < 0.02
+    assert rig.stack.mode is Mode.ACTIVE and abs(rig.stack.state.orientation[2]) < 0.02

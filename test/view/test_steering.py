@@ -11,7 +11,8 @@ from cfmpc_ros.cli.main import main
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.report.interventions import judge_steered
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import Stack, run_ticks
+from cfmpc_ros.runs.lockstep import run_ticks
+from cfmpc_ros.stack import Stack
 from cfmpc_ros.view import colours, live
 from cfmpc_ros.view.server import serve
 from cfmpc_ros.view.steering import Steering

@@ -29,7 +29,7 @@ def test_it_sends_no_torque_until_it_is_enabled(robot):
         supervisor.request(request)
         command = supervisor.tick(0.0, standing(robot, 0.0))
         assert command.position is None and command.velocity is None and not command.effort.any()
-    assert (supervisor.mode, supervisor.halt) == (Mode.PASSIVE, Halt.AT_ONCE)
+    assert (supervisor.mode, supervisor.halt.halt) == (Mode.PASSIVE, Halt.AT_ONCE)
 
 
 def test_emergency_stop_damps_from_the_next_tick_even_with_no_new_reading(robot):
@@ -57,12 +57,12 @@ def test_jump_of_the_clock_stops_it_on_its_feet(robot, later, reason):
     assert (supervisor.mode, supervisor.reason) == (Mode.SAFE_STOP, reason)
 
 
-def test_joint_states_that_turn_nan_count_as_lost(robot):
+def test_joint_states_that_turn_nan_stop_it_on_its_feet(robot):
     supervisor, broken = active(robot), np.full(robot.joint_count, np.nan)
-    for time in np.arange(1, 9) / 400:
+    for time in np.arange(1, 440) / 400:
         command = supervisor.tick(time, standing(robot, time, joint_positions=broken))
-        assert np.isfinite(command.effort).all()
-    assert (supervisor.mode, supervisor.reason) == (Mode.DAMPING, "there are no joint states")
+        assert np.isfinite(command.effort).all() and command.position is not None
+    assert supervisor.mode is Mode.SAFE_STOP and "not finite" in supervisor.reason
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -85,7 +85,11 @@ def test_no_readings_plans_or_requests_bring_a_bad_command(robot, seed):
                 replace(blank, times=blank.times + time, modes=np.array([15]), **wild)
             )
         rest = asdict(robot.standing_state())
-        shaken = {key: value + noise(value.shape) for key, value in rest.items() if key != "time"}
+        shaken = {
+            key: value + noise(value.shape)
+            for key, value in rest.items()
+            if np.ndim(value) and key != "shift"
+        }
         readings = standing(robot, time, **shaken)
         imu = ImuReading(time, "imu", shaken["orientation"], noise(3), noise(3))
         readings = replace(

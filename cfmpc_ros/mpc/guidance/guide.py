@@ -47,7 +47,7 @@ class Guide:
         settings = self._settings = robot.config.mpc
         self._posture = Posture(robot, model, settings.travel)
         self._hand = HandReference(settings.travel.hand_speed)
-        self._wrist = Wrist(robot, model) if robot.hand else None
+        self.wrist = Wrist(robot, model) if robot.hand else None
         self._endless = FIRST_JOINT + robot.endless_joints
         self.workspace = survey_workspace(robot, model, collision) if robot.hand else None
         self._approach = Approach(self.workspace) if self.workspace else None
@@ -120,9 +120,9 @@ class Guide:
         if not self._stowage.frees_arm(now, is_needed=hand is not None or task.is_arm_busy):
             hand, task = None, replace(task, is_arm_busy=False)
             self._hand.release()
-        if self._wrist:
+        if self.wrist:
             wanted = task.motion.orientation if isinstance(task.motion, Reach) else None
-            rotations = self._wrist.towards(None if hand is None else wanted, now.state, ahead)
+            rotations = self.wrist.towards(None if hand is None else wanted, now.state, ahead)
         free_way = None
         if task.passage and self._settings.door.frees_sideways:
             free_way = -math.sin(task.passage.door.yaw), math.cos(task.passage.door.yaw)

@@ -9,7 +9,7 @@ from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.robot.layout import BASE_X, BASE_Y, FOOT_COUNT, YAW
 
-_ARRIVED, _PROGRESS = 0.05, 0.03  # [m]
+ARRIVED, _PROGRESS = 0.05, 0.03  # [m]
 _STREAM = 2.0  # [s] commands that are less far apart are a stream, and no new request
 _MOVED = 0.3  # [m] or twice that [rad]
 _WANDERING = 8.0  # times the patience: how long a detour may lead no nearer
@@ -22,6 +22,7 @@ class Patience:
     def __init__(self) -> None:
         self.outcomes: list[Outcome] = []
         self.reason = ""  # why the target is given up, while it is
+        self._is_idle = False
         self._target: Sequence[float] = (math.inf,) * 3
         self._anchor = (0.0, 0.0, 0.0)
         self._wait, self._disturbed_at = _FIRST_WAIT, -math.inf
@@ -29,14 +30,24 @@ class Patience:
         self._least = math.inf  # of the distances from the target
         self._nearer_at = self._moved_at = self._hindered_at = 0.0
 
+    @property
+    def is_parked(self) -> bool:
+        """Whether the base has nowhere to go: its target is given up, or was cancelled."""
+        return bool(self.reason) or self._is_idle
+
+    def park(self) -> None:
+        """Until the next command."""
+        self._is_idle, self.reason = True, ""
+
     def hear_command(self, time: float) -> None:
+        self._is_idle = False
         if not time - self._heard_at < _STREAM:
             self._try_again(self._time)
         self._heard_at = time
 
     def is_resting(self, time: float) -> bool:
         """Whether the robot should stand, whatever the gait."""
-        return bool(self.reason) and not 0.0 <= time - self._disturbed_at < _SETTLING
+        return self.is_parked and not 0.0 <= time - self._disturbed_at < _SETTLING
 
     def watch(
         self,
@@ -49,14 +60,14 @@ class Patience:
         """`is_disturbed`: whether it is getting out of something's way. `hindrance` names what
         the map has against the target, if anything."""
         target, error = _target_of(task, now)
-        if not math.dist(target, self._target) < _ARRIVED or now.time < self._time:
+        if not math.dist(target, self._target) < ARRIVED or now.time < self._time:
             self._target, self._wait = target, _FIRST_WAIT
             self._try_again(now.time)
         if is_disturbed:
             self._disturbed_at = self._moved_at = now.time
             self._nearer_at = min(self._nearer_at + now.time - self._time, now.time)
         self._time = now.time
-        if error < (_PROGRESS if self.reason else _ARRIVED):
+        if error < (_PROGRESS if self.reason else ARRIVED):
             self._try_again(now.time)
         elif self.reason:
             self._await_opening(now.time, hindrance)

@@ -32,11 +32,22 @@ class Wrist:
         if target is None:
             return None
         if start is None:
-            start = self._model.kinematics(state[None]).placements[0, self._body, :, :3]
-        turn = pin.log3(rotation_of(target) @ self._body_in_link @ start.T)  # the short way round
+            start = self._measure(state)
+        turn = self._turn(target, start)
         angle = float(np.linalg.norm(turn))
         cross = pin.skew(turn / max(angle, 1e-12))
         angles = np.minimum(self._rate * ahead, angle)[:, None, None]
         rotations = start + (np.sin(angles) * cross + (1 - np.cos(angles)) * cross @ cross) @ start
         self._rotation = rotations[0]
         return np.ascontiguousarray(rotations)
+
+    def error(self, target: Quaternion, state: Floats) -> float:
+        """How far the hand is turned from the target [rad]."""
+        return float(np.linalg.norm(self._turn(target, self._measure(state))))
+
+    def _measure(self, state: Floats) -> Floats:
+        return self._model.kinematics(state[None]).placements[0, self._body, :, :3]
+
+    def _turn(self, target: Quaternion, rotation: Floats) -> Floats:
+        """From the body's rotation to the target, the short way round."""
+        return np.asarray(pin.log3(rotation_of(target) @ self._body_in_link @ rotation.T))

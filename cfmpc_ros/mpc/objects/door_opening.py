@@ -10,7 +10,7 @@ from enum import Enum, auto
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.commands import Outcome, PlaceBase, Reach
+from cfmpc_ros.core.commands import Outcome, PlaceBase, Reach, Result
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.mpc.guidance.crossing import Crossing
 from cfmpc_ros.mpc.guidance.hull import Hull
@@ -91,9 +91,9 @@ class DoorOpening:
         self._time, self._expected_rate = math.nan, math.nan
         self._best, self._best_at = -math.inf, math.nan
 
-    def give_up(self, time: float, reason: str) -> None:
+    def give_up(self, time: float, reason: str, result: Result = "abandoned") -> None:
         if self.stage not in (Stage.RETREAT, Stage.OVER):
-            self._outcomes.append(Outcome(time, "open_door", "abandoned", reason))
+            self._outcomes.append(Outcome(time, "open_door", result, reason))
             self.stage = Stage.RETREAT if self.stage is Stage.PUSH else Stage.OVER
 
     def step(self, door: DoorState, now: Situation, task: Task) -> tuple[Task, Handling]:

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.commands import Carry, Motion, OpenDoor, Outcome, Reach, Throw
+from cfmpc_ros.core.commands import Carry, Motion, OpenDoor, Outcome, Reach, Result, Throw
+from cfmpc_ros.mpc.goals import REPLACED
 from cfmpc_ros.mpc.guidance.hull import Hull
 from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.mpc.objects.arm import ArmRating
@@ -52,6 +54,16 @@ class Manipulation:
         if isinstance(command, Carry):
             self.burden = burden_of(self._equipment[1], command.mass)
 
+    def cancel(self, time: float, reason: str) -> None:
+        """The throw or the door that is under way, and those that wait."""
+        self._give_up(time, reason, "cancelled")
+        for command in self._pending:
+            if isinstance(command, Throw | OpenDoor):
+                task: Literal["throw", "open_door"]
+                task = "throw" if isinstance(command, Throw) else "open_door"
+                self.outcomes.append(Outcome(time, task, "cancelled", reason))
+        self._pending = [command for command in self._pending if isinstance(command, Carry)]
+
     def direct(
         self,
         task: Task,
@@ -64,11 +76,13 @@ class Manipulation:
         if self._opening and not self._doors.door:
             self._opening.give_up(now.time, "the door is no longer reported")
             self._opening = None
-        for command in self._pending:
-            self._start(command, now, will_step)
-        self._pending.clear()
-        if is_halted:
+        if is_halted:  # motions wait, but a payload weighs at once
             self._give_up(now.time, "the robot is stopped")
+        waiting = [each for each in self._pending if is_halted and not isinstance(each, Carry)]
+        for command in self._pending:
+            if command not in waiting:
+                self._start(command, now, will_step)
+        self._pending[:] = waiting
         if self._opening and self._doors.door:
             door_task, leaf = self._opening.step(self._doors.door, now, task)
             if self._opening.stage is not Stage.OVER:
@@ -100,7 +114,7 @@ class Manipulation:
             self.thrower.carry(command, now.time)
             if not self.thrower.payload:
                 return
-        self._give_up(now.time, "another command came")
+        self._give_up(now.time, REPLACED, "cancelled")
         if isinstance(command, Throw) and self.burden.refusal:
             self.outcomes.append(Outcome(now.time, "throw", "refused", self.burden.refusal))
         elif isinstance(command, Throw):
@@ -114,10 +128,10 @@ class Manipulation:
                 command.angle, self._doors, self._equipment, settings, self.outcomes
             )
 
-    def _give_up(self, time: float, reason: str) -> None:
-        self.thrower.give_up(time, reason)
+    def _give_up(self, time: float, reason: str, result: Result = "abandoned") -> None:
+        self.thrower.give_up(time, reason, result)
         if self._opening:
-            self._opening.give_up(time, reason)
+            self._opening.give_up(time, reason, result)
             self._opening = None
 
     def _refuse_door(self, command: OpenDoor, now: Situation, will_step: bool) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.commands import Carry, Outcome, Throw
+from cfmpc_ros.core.commands import Carry, Outcome, Result, Throw
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mpc.objects.arc import Flight, obstruction
 from cfmpc_ros.mpc.objects.arm import ArmRating
@@ -45,7 +45,7 @@ class Thrower:
         return self._target is not None
 
     def carry(self, payload: Carry, time: float) -> None:
-        self.give_up(time, "the payload changed")
+        self.give_up(time, "the payload changed", "cancelled")
         self.payload, self.release_time = payload if payload.mass > 0 else None, math.inf
 
     def begin(self, throw: Throw, now: Situation) -> None:
@@ -64,10 +64,10 @@ class Thrower:
         self._flight = None
         self.release_time = now.time + round(throw.release_after / self._tick) * self._tick - _EARLY
 
-    def give_up(self, time: float, reason: str) -> None:
+    def give_up(self, time: float, reason: str, result: Result = "abandoned") -> None:
         """Keeps the payload, if a throw is under way and it has not left the hand."""
         if self.is_throwing and time < self.release_time:
-            self._outcomes.append(Outcome(time, "throw", "abandoned", reason))
+            self._outcomes.append(Outcome(time, "throw", result, reason))
             self._target, self.release_time = None, math.inf
 
     def watch_arc(self, field: DistanceField, time: float) -> None:

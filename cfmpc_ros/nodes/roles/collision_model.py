@@ -10,10 +10,10 @@ from cfmpc_ros.nodes.displays.clearances import clearance_markers
 from cfmpc_ros.nodes.displays.display import Display
 from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.host import Host
+from cfmpc_ros.nodes.inputs import StateInput
 from cfmpc_ros.nodes.listener import Listener
 from cfmpc_ros.nodes.map_messages import read_field
 from cfmpc_ros.nodes.parameters import Options, Parameters
-from cfmpc_ros.nodes.state import StateAssembler
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import Config
 
@@ -55,11 +55,10 @@ class CollisionModelNode:
             self._display.publish(markers)
 
     def _listen(self) -> None:
-        self._states = StateAssembler(self._robot.joint_names, self._robot.base_link)
+        self._states = StateInput(self._host, self._robot, is_needed=False)
         self._state = self._field = None
         self._listeners = [
-            self._host.subscribe(topics.ODOM, self._states.add_odometry),
-            self._host.subscribe(topics.JOINT_STATES, self._states.add_joints),
+            self._states.listener,
             self._host.subscribe(topics.FIELD, self._receive_field),
         ]
 

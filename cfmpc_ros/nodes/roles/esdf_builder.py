@@ -25,6 +25,7 @@ from cfmpc_ros.nodes.inputs import CollisionModels, StateInput
 from cfmpc_ros.nodes.locator import Locator
 from cfmpc_ros.nodes.map_messages import field_message, map_message
 from cfmpc_ros.nodes.parameters import Options, Parameters
+from cfmpc_ros.nodes.status_message import findings_message
 from cfmpc_ros.recording.command_messages import read_payload
 from cfmpc_ros.recording.messages import Message, time_of
 from cfmpc_ros.recording.object_messages import read_door, read_gripper
@@ -62,6 +63,7 @@ class EsdfBuilderNode:
         self._mapped_at = -math.inf  # that time, when the newest field was made
         self._release_time = math.inf  # the payload stays in the self filter for scans up to then
         self._fields, self._maps = host.publisher(topics.FIELD), host.publisher(topics.MAP)
+        self._statuses = host.publisher(topics.RANGE_STATUS)
         self._slice = Display(host, topics.SLICE, _DISPLAY_RATE)
         self._occupied = Display(host, topics.OCCUPIED, _DISPLAY_RATE)
         self._hazards = Display(host, topics.HAZARDS, _DISPLAY_RATE)
@@ -84,7 +86,7 @@ class EsdfBuilderNode:
         """Between clouds it has no need of every state."""
         while True:
             is_eager = self._scans or self.options.lockstep
-            wakers = self._states.wakers if is_eager else self._clouds
+            wakers = [self._states.listener] if is_eager else self._clouds
             host.spin_once(self._step, _STATE_PERIOD, wakers)
 
     def _step(self) -> float | None:
@@ -179,6 +181,7 @@ class EsdfBuilderNode:
         """Logs what is new, and makes the worst the node's alarm."""
         troubles = [finding for finding in findings if finding.level > Level.OK]
         if troubles != self._findings:
+            self._statuses.publish(findings_message(findings))
             for finding in troubles:
                 if finding not in self._findings:
                     self._logger.warning(f"{finding.input}: {finding}")

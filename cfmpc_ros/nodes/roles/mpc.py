@@ -1,7 +1,6 @@
 """Plans from the newest state once a period, for the commands and in the field."""
 
 import time
-from collections import deque
 from dataclasses import astuple
 from functools import partial
 from typing import NoReturn
@@ -11,15 +10,15 @@ import numpy as np
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.core.commands import Carry, PlaceBase, SetGait
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.core.modes import Halt
-from cfmpc_ros.core.schedule import Metronome
+from cfmpc_ros.core.modes import StopStatus
+from cfmpc_ros.core.schedule import SCAN_RATE, Metronome
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.mpc.planner import Planner
 from cfmpc_ros.mpc.vetting import vet_command
 from cfmpc_ros.nodes import topics
-from cfmpc_ros.nodes.delay import SCAN_RATE, Delay
+from cfmpc_ros.nodes.delay import Delay
 from cfmpc_ros.nodes.displays.display import Display
 from cfmpc_ros.nodes.displays.plan import base_path, contact_markers
 from cfmpc_ros.nodes.factory import FACTORY
@@ -31,7 +30,7 @@ from cfmpc_ros.nodes.map_messages import read_field
 from cfmpc_ros.nodes.orders import Orders
 from cfmpc_ros.nodes.parameters import Options, Parameters
 from cfmpc_ros.nodes.policy_message import policy_message
-from cfmpc_ros.nodes.status_message import Status, read_status
+from cfmpc_ros.nodes.status_message import read_status
 from cfmpc_ros.recording.command_messages import outcome_message, read_command
 from cfmpc_ros.recording.messages import Message, time_of
 from cfmpc_ros.recording.object_messages import read_door
@@ -65,8 +64,8 @@ class MpcNode:
         self._state: RobotState | None = None
         self._plan: Plan | None = None  # the newest
         self._new_payload: Carry | None = None  # one that has come since the last state
-        self._halt, self._has_estimate = Halt.NONE, False
-        self._statuses: deque[Status] = deque(maxlen=topics.STATUS.depth)  # not yet acted on
+        self._stop: StopStatus | None = None  # as the controller last sent it
+        self._has_controller = False  # one that has had joint states
         self._policies = host.publisher(topics.POLICY)
         self._outcomes = host.publisher(topics.OUTCOME)
         self._displays = {
@@ -83,33 +82,33 @@ class MpcNode:
             self._planner.warm_up()
 
     def spin(self, host: Host) -> NoReturn:
-        """On the wall clock it sleeps through the states that come within a period.
-
-        Not if the joints are split, as a fast part would push a slow one out of the queue.
-        """
+        """On the wall clock it sleeps through the states that come within a period."""
         can_rest = not (self._options.lockstep or host.is_on_simulated_time)
         while True:
             rest = self._due_at - time.monotonic()
-            if can_rest and rest > 0 and not self._states.is_split:
+            if can_rest and rest > 0:
                 host.spin_once(self._step, rest, wakers=())
             else:
-                host.spin_once(self._step, wakers=self._states.wakers)
+                host.spin_once(self._step, wakers=[self._states.listener])
 
     def _step(self) -> float | None:
         state, now = self._states.take(), time.monotonic()
         stamp = self._follow(state) if state else None
         if stamp is not None:
             self._due_at = now + self._beat.time_left(stamp)
+        self._send_outcomes()
+        return stamp
+
+    def _send_outcomes(self) -> None:
         for outcome in self._planner.take_outcomes():
             self._outcomes.publish(outcome_message(FACTORY, outcome))
-        return stamp
 
     def _subscribe(self, host: Host) -> None:
         self._locator = Locator(host, self._robot)
         self._states = StateInput(host, self._robot)
         needs_field = self._robot.config.mpc.avoid_obstacles
         host.subscribe(topics.FIELD, self._receive_field, is_needed=needs_field)
-        host.subscribe(topics.STATUS, lambda message: self._statuses.append(read_status(message)))
+        host.subscribe(topics.STATUS, self._receive_status)
         host.subscribe(topics.DOOR, lambda message: self._planner.set_door(read_door(message)))
         for topic in (topics.GOAL_POSE, topics.CLICKED_POINT, *topics.COMMANDS):
             receive = self._receive_target if topic.name in TARGET_TOPICS else self._receive_command
@@ -118,10 +117,11 @@ class MpcNode:
     def _follow(self, state: RobotState) -> float | None:
         """Plans if a period begins with this state, and then returns its stamp."""
         if self._state and state.time < self._state.time:
+            self._planner.cancel("the clock has gone back")
+            self._send_outcomes()
             self._start_afresh()
         self._state, self._new_payload = state, None
         self._orders.expire(state.time)
-        self._heed_controller(state.time)
         if self._options.lockstep:  # a period whose first state is lost gets no plan
             self._beat.is_due(state.time - 1.0 / self._robot.config.wbc.rate)
         if not self._beat.is_due(state.time):
@@ -136,15 +136,17 @@ class MpcNode:
             self._health.counts["failed_solves"] += 1
         return state.time
 
-    def _heed_controller(self, stamp: float) -> None:
-        """In lockstep, what the controller made of this very state must wait for the next."""
-        while self._statuses and not (self._options.lockstep and self._statuses[0].time == stamp):
-            status = self._statuses.popleft()
-            if status.time is None and self._has_estimate:  # a new controller, with a new origin
-                self._orders.drop_targets()
-            self._has_estimate = status.time is not None and self._robot.config.estimator.enabled
-            self._halt = status.halt
-            self._planner.set_halt(self._halt)
+    def _receive_status(self, message: Message) -> None:
+        """It acts at once, as a stop cancels just the goals that came before it."""
+        status = read_status(message)
+        is_restarted = status.time is None and self._has_controller
+        has_stopped = self._stop is not None and status.stops != self._stop.stops
+        if is_restarted:
+            self._planner.cancel("the controller has started again")
+        if is_restarted or has_stopped:
+            self._orders.forget_walk()
+        self._stop, self._has_controller = status.stop, status.time is not None
+        self._planner.set_halt(self._stop)
 
     def _note_status(self) -> None:
         if self._plan:
@@ -156,8 +158,11 @@ class MpcNode:
     def _start_afresh(self) -> None:
         """With no commands and the first gait, which also suits a clock that has gone back."""
         self._planner = Planner(self._robot, self._models.newest)
-        self._planner.set_halt(self._halt)
-        self._orders = Orders(self._planner.command)
+        if self._stop:
+            self._planner.set_halt(self._stop)
+        self._orders = Orders(
+            self._planner.command, partial(vet_command, config=self._robot.config)
+        )
         self._locator.forget_motion()
         self._health.values.update(target="", spheres=len(self._models.newest.spheres))
         self._parameters.set_option("gait", self._first_gait)
@@ -217,7 +222,7 @@ def _is_live(name: str) -> bool:
 def run(host: Host) -> None:
     parameters: Parameters[MpcOptions] = Parameters(host)
     options = parameters.options(MpcOptions, live=["gait"])
-    uses = ["mpc", "safety.map_timeout", "safety.needs_map", "estimator.enabled"]
+    uses = ["mpc", "safety.map_timeout", "safety.needs_map"]
     uses += ["map.reach", "map.max_range"]
     config = parameters.config(options, uses, is_live=_is_live)
     vet_command(SetGait(options.gait), config)

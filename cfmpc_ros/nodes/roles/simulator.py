@@ -7,6 +7,7 @@ from pathlib import Path
 from pydantic import Field
 
 from cfmpc_ros.core.modes import ModeChange, Request
+from cfmpc_ros.core.readings import Odometry
 from cfmpc_ros.core.schedule import Metronome
 from cfmpc_ros.mapping.mapper import MapSnapshot
 from cfmpc_ros.nodes import topics
@@ -17,7 +18,7 @@ from cfmpc_ros.nodes.host import REPORT_PERIOD, Host
 from cfmpc_ros.nodes.map_messages import read_map
 from cfmpc_ros.nodes.parameters import Options, Parameters
 from cfmpc_ros.nodes.pilot import Pilot
-from cfmpc_ros.nodes.roster import Roster
+from cfmpc_ros.nodes.roster import STAMP_ROUNDING, Roster
 from cfmpc_ros.nodes.status_message import read_status
 from cfmpc_ros.recording.command_messages import read_outcome
 from cfmpc_ros.recording.messages import Message
@@ -90,8 +91,9 @@ class SimulatorNode:
             sent = time.perf_counter()
             (self._await_tick_end if self._options.real_time else self._await_answers)(observation)
             waited = time.perf_counter() - sent
-            if driver.estimate and (self._options.real_time or self._has_state(observation)):
-                simulation.set_estimate(driver.estimate)
+            estimate = driver.estimate if simulation.robot.config.estimator.enabled else None
+            if estimate and (self._options.real_time or self._has_state(observation)):
+                simulation.set_estimate(Odometry.of(estimate))
             command = driver.command(simulation.time)
             if self._options.record:
                 outputs.record(observation, command)
@@ -171,9 +173,8 @@ class SimulatorNode:
 
     def _has_state(self, observation: Observation) -> bool:
         """Whether the MPC and the ESDF builder get one in this tick."""
-        readings, estimate = observation.readings, self._driver.estimate
-        is_estimated = self._simulation.robot.config.estimator.enabled
-        return bool(readings.joints and (readings.odometry or (is_estimated and estimate)))
+        estimate = self._driver.estimate
+        return bool(estimate and abs(estimate.time - observation.state.time) < STAMP_ROUNDING)
 
     def _mpc_if_alive(self) -> list[str]:
         return [] if "mpc" in self.roster.silent(_DEATHLY_SILENCE) else ["mpc"]

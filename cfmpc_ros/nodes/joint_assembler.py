@@ -1,6 +1,7 @@
-"""Puts the robot's state together from `odom` and `joint_states`."""
+"""Puts one reading of all the joints together from the messages on `joint_states`."""
 
 import math
+import time
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,12 +9,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.core.readings import JointReading, Odometry
-from cfmpc_ros.core.signals import RobotState
-from cfmpc_ros.nodes.base_wire import read_odometry
+from cfmpc_ros.core.readings import JointReading
 from cfmpc_ros.nodes.joint_wire import JointReader
 
 _STAMPS_IN_STEP = 2  # a source that shared this many stamps in a row will share the next
+_UNSTAMPED = 4  # messages in a row that are stamped zero
 _MOST_SOURCES = 64
 
 
@@ -24,72 +24,57 @@ class _Source:
     places: list[tuple[int, int]]  # of each of the robot's joints: in the robot, and in those names
     is_whole: bool  # whether the names are just the robot's, in its order
     stamps: deque[float] = field(default_factory=lambda: deque(maxlen=_STAMPS_IN_STEP))
+    zeros: int = 0  # its last stamps that were so, in a row
 
 
-class StateAssembler:
-    """There is a state for each new stamp on `joint_states`, made of the newest of everything.
+class JointAssembler:
+    """There is a reading for each new stamp, made of the newest of every joint.
 
-    Sources that share their stamps, as a driver's do, are waited for, so that a state is of one
+    Sources that share their stamps, as a driver's do, are waited for, so that a reading is of one
     instant whatever the order of arrival. A source with its own stamps delays nothing, but there
-    is no state while a part of it is over `patience` old [s]. A velocity that is missing or not
-    finite comes from the change in position.
+    is no reading while a part of it is over `patience` old [s]. A velocity that is missing or not
+    finite comes from the change in position. A source whose stamps are zero goes by arrival.
     """
 
-    def __init__(
-        self, joint_names: Sequence[str], base_link: str | None = None, patience: float = math.inf
-    ) -> None:
-        self._names = tuple(joint_names)
+    def __init__(self, joint_names: Sequence[str], patience: float = math.inf) -> None:
+        self._names, self._patience = tuple(joint_names), patience
         self._index = {name: index for index, name in enumerate(joint_names)}
-        self._base_link, self._patience = base_link, patience
         self._reader = JointReader()
         self._restart()
 
     def _restart(self) -> None:
-        self.odometry: Odometry | None = None  # the newest
         self._sources: dict[tuple[str, ...], _Source] = {}
         self._last: tuple[tuple[str, ...] | None, _Source] = None, _Source([], False)  # of those
         self._stamps: deque[float] = deque(maxlen=_STAMPS_IN_STEP + 1)
-        self._odometry_stamps: deque[float] = deque(maxlen=_STAMPS_IN_STEP)
         # For each joint.
         self._times, self._velocities = [-math.inf] * len(self._index), [0.0] * len(self._index)
         self._positions, self._efforts = (
             [math.nan] * len(self._index),
             [math.nan] * len(self._index),
         )
-        self._is_new = False
+        self._is_new = self._is_unstamped = False
 
     @property
-    def is_split(self) -> bool:
-        """Whether `joint_states` has carried more than one list of names."""
-        return len(self._sources) > 1
-
-    @property
-    def missing_joints(self) -> list[str]:
-        """Those that `joint_states` has never had or has stopped having, once it has had any."""
+    def missing(self) -> list[str]:
+        """The joints that `joint_states` lacks or has stopped having, once it has had any."""
         if not self._stamps:
             return []
         return [
             name for name, joint in self._index.items() if not self._is_fresh(self._times[joint])
         ]
 
-    def add_odometry(self, data: bytes) -> None:
-        """Raises an `InputError`, and changes nothing, if it is bad. So does `add_joints`."""
-        odometry = read_odometry(data, self._base_link)
-        if self.odometry and odometry.time < self.odometry.time:  # the clock has gone back
-            self._restart()
-        _advance(self._odometry_stamps, odometry.time)
-        self.odometry = odometry
-
-    def add_joints(self, data: bytes) -> None:
+    def add(self, data: bytes) -> None:
+        """Raises an `InputError`, and changes nothing, if it is malformed."""
         stamp, names, positions, velocities, efforts = self._reader.read(data)
         source = self._last[1] if names is self._last[0] else self._source(names)
         if not source.places:
             return
         if len(positions) != len(names):
             raise InputError("joint_states: give one `position` for each `name`.")
-        is_finite = math.isfinite(sum(positions))  # but others' joints may be anything
-        if not (is_finite or math.isfinite(sum([positions[at] for _, at in source.places]))):
-            raise InputError("joint_states: a position is a NaN or an infinity. Check the driver.")
+        source.zeros = 0 if stamp else source.zeros + 1
+        self._is_unstamped = source.zeros >= _UNSTAMPED
+        if self._is_unstamped:
+            stamp = time.monotonic()
         if source.stamps and stamp < source.stamps[-1]:  # the clock has gone back
             self._restart()
             source = self._source(names)
@@ -114,33 +99,23 @@ class StateAssembler:
             self._times[joint], self._positions[joint] = stamp, positions[column]
             self._efforts[joint] = efforts[column]
 
-    def take(self) -> RobotState | None:
-        """The newest state, once. Those that it has overtaken are never seen."""
-        base = self.odometry
-        if not (self._is_new and base and self._stamps[-1] - base.time <= self._patience):
-            return None
-        joints = self.take_joints()
-        return base.with_joints(joints) if joints else None
-
-    def take_joints(self, *, waits: bool = True) -> JointReading | None:
-        """As `take`, whether or not there is odometry. `waits` is for sources that are in step."""
+    def take(self, *, waits: bool = True) -> JointReading | None:
+        """The newest reading, once. `waits` is for sources that are in step."""
         if not self._is_new:
             return None
-        *earlier, time = self._stamps
+        *earlier, stamp = self._stamps
         if waits and earlier and self._is_due_after(deque(earlier)):
             return None
         if not self._is_fresh(min(self._times)):
             return None
         self._is_new = False
         efforts = np.array(self._efforts) if math.isfinite(sum(self._efforts)) else None
-        return JointReading(time, np.array(self._positions), np.array(self._velocities), efforts)
+        stamp = 0.0 if self._is_unstamped else stamp
+        return JointReading(stamp, np.array(self._positions), np.array(self._velocities), efforts)
 
     def _is_due_after(self, earlier: deque[float]) -> bool:
         """Whether a source has had just these stamps, and so is still to send the next."""
-        for source in self._sources.values():
-            if source.stamps == earlier:
-                return True
-        return self._odometry_stamps == earlier
+        return any(source.stamps == earlier for source in self._sources.values())
 
     def _is_fresh(self, stamp: float) -> bool:
         return stamp > -math.inf and self._stamps[-1] - stamp <= self._patience

@@ -1,0 +1,80 @@
+"""The estimate's recent past, against which odometry that comes late is compared."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cfmpc_ros.collision.vectors import Vector, load, minus, moved, scaled, store
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.estimation.rotations import (
+    Quaternion,
+    exp,
+    inverse,
+    load_quaternion,
+    log,
+    store_quaternion,
+    times,
+)
+
+SPAN = 0.5  # [s]
+_SPACING = 0.002  # [s] at least, between two rows
+_ROWS = 2 + int(SPAN / _SPACING)
+_TIME, _POSITION, _ATTITUDE, _VELOCITY, _RIGHTED, _COLUMNS = 0, 1, 4, 8, 11, 14
+
+
+class Moment(NamedTuple):
+    """In the frame that the legs and the IMU keep."""
+
+    time: float
+    position: Vector
+    attitude: Quaternion
+    velocity: Vector  # by the legs, along the base's axes; NaN with no foot down
+    righted: Vector  # the sum of all corrections to the tilt until then
+
+
+class History(NamedTuple):
+    rows: Floats  # a ring
+    newest: np.ndarray  # (1,) its index
+
+
+def make_history() -> History:
+    rows = np.zeros((_ROWS, _COLUMNS))
+    rows[:, _TIME] = -np.inf
+    return History(rows, np.zeros(1, np.int64))
+
+
+@lean_kernel
+def remember(history: History, moment: Moment) -> None:
+    rows, index = history.rows, history.newest[0]
+    if rows[index, _TIME] - rows[index - 1, _TIME] >= _SPACING:
+        index = history.newest[0] = (index + 1) % len(rows)
+    row = rows[index]
+    row[_TIME] = moment.time
+    store(row[_POSITION:], moment.position)
+    store_quaternion(row[_ATTITUDE:], moment.attitude)
+    store(row[_VELOCITY:], moment.velocity)
+    store(row[_RIGHTED:], moment.righted)
+
+
+@lean_kernel
+def recall(history: History, time: float) -> Moment:
+    """Between two rows, or a little past the newest. Before the oldest, that one."""
+    rows, index = history.rows, history.newest[0]
+    for _ in range(len(rows) - 2):
+        if rows[index - 1, _TIME] <= time:
+            break
+        index = (index - 1) % len(rows)
+    early, late = rows[index - 1], rows[index]
+    back = (late[_TIME] - time) / max(late[_TIME] - early[_TIME], _SPACING / 2)
+    if early[_TIME] == -np.inf:
+        early, back = late, 0.0
+    position, attitude = load(late[_POSITION:]), load_quaternion(late[_ATTITUDE:])
+    turn = log(times(inverse(attitude), load_quaternion(early[_ATTITUDE:])))
+    return Moment(
+        time,
+        moved(position, minus(load(early[_POSITION:]), position), min(back, 1.0)),
+        times(attitude, exp(scaled(turn, min(back, 1.0)))),
+        load(late[_VELOCITY:]),
+        load(late[_RIGHTED:]),
+    )

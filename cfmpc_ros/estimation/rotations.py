@@ -1,0 +1,129 @@
+"""Unit quaternions xyzw as tuples, and the running sums that the checks keep of their residuals."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cfmpc_ros.collision.vectors import Vector, cross, dot, load, moved, scaled, store
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.kernels import lean_kernel
+
+Quaternion = tuple[float, float, float, float]
+Record = Any  # one element of a structured array, whose fields a kernel reads as attributes
+ZERO, UP, LEVEL = (0.0, 0.0, 0.0), (0.0, 0.0, 1.0), (0.0, 0.0, 0.0, 1.0)
+
+
+def record(**fields: Any) -> np.ndarray:
+    """A structured array of one element, with these first values."""
+    values = {name: np.asarray(value) for name, value in fields.items()}
+    kind = np.dtype([(name, v.dtype, v.shape) for name, v in values.items()], align=True)
+    return np.array([tuple(values.values())], kind)
+
+
+@lean_kernel
+def norm(a: Vector) -> float:
+    return math.sqrt(dot(a, a))
+
+
+@lean_kernel
+def leak(total: Floats, increment: Vector, dt: float, memory: float) -> Vector:
+    """Adds to a sum that forgets with the time constant `memory` [s], and returns it."""
+    result = moved(increment, load(total), memory / (memory + dt))
+    store(total, result)
+    return result
+
+
+@lean_kernel
+def smooth(mean: Floats, sample: Vector, dt: float, memory: float) -> Vector:
+    """The same for a running mean."""
+    return leak(mean, scaled(sample, dt / (memory + dt)), dt, memory)
+
+
+@lean_kernel
+def load_quaternion(row: Floats) -> Quaternion:
+    return row[0], row[1], row[2], row[3]
+
+
+@lean_kernel
+def store_quaternion(row: Floats, q: Quaternion) -> None:
+    row[0], row[1], row[2], row[3] = q
+
+
+@lean_kernel
+def is_unit(q: Quaternion) -> bool:
+    return 0.8 < q[0] * q[0] + q[1] * q[1] + q[2] * q[2] + q[3] * q[3] < 1.2
+
+
+@lean_kernel
+def times(a: Quaternion, b: Quaternion) -> Quaternion:
+    """a·b, normalised."""
+    u, v = (a[0], a[1], a[2]), (b[0], b[1], b[2])
+    (x, y, z), w = moved(moved(cross(u, v), u, b[3]), v, a[3]), a[3] * b[3] - dot(u, v)
+    scale = 1.0 / math.sqrt(x * x + y * y + z * z + w * w)
+    return scale * x, scale * y, scale * z, scale * w
+
+
+@lean_kernel
+def inverse(q: Quaternion) -> Quaternion:
+    return -q[0], -q[1], -q[2], q[3]
+
+
+@lean_kernel
+def rotated(q: Quaternion, a: Vector) -> Vector:
+    axis = q[0], q[1], q[2]
+    twice = scaled(cross(axis, a), 2.0)
+    return moved(moved(a, twice, q[3]), cross(axis, twice), 1.0)
+
+
+@lean_kernel
+def unrotated(q: Quaternion, a: Vector) -> Vector:
+    return rotated(inverse(q), a)
+
+
+@lean_kernel
+def exp(rotation: Vector) -> Quaternion:
+    angle = norm(rotation)
+    x, y, z = scaled(rotation, math.sin(angle / 2) / angle if angle > 0.0 else 0.5)
+    return x, y, z, math.cos(angle / 2)
+
+
+@lean_kernel
+def log(q: Quaternion) -> Vector:
+    """The rotation vector, the shorter way round."""
+    axis = q[0], q[1], q[2]
+    sine = norm(axis)
+    angle = math.copysign(2 * math.atan2(sine, abs(q[3])), q[3])
+    return scaled(axis, angle / sine) if sine > 0.0 else ZERO
+
+
+@lean_kernel
+def about_z(yaw: float) -> Quaternion:
+    return 0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)
+
+
+@lean_kernel
+def yaw_between(a: Quaternion, b: Quaternion) -> float:
+    """The turn about z that brings b nearest to a."""
+    q = times(a, inverse(b))
+    return 2 * math.atan2(q[2] if q[3] >= 0.0 else -q[2], abs(q[3]))
+
+
+@lean_kernel
+def righting(direction: Vector) -> Vector:
+    """The least rotation that makes a direction point up."""
+    x, y, z = direction
+    level = math.sqrt(x * x + y * y)
+    angle = math.atan2(level, z)
+    return (angle * y / level, -angle * x / level, 0.0) if level > 0.0 else (angle, 0.0, 0.0)
+
+
+@lean_kernel
+def tilt_between(a: Quaternion, b: Quaternion) -> Vector:
+    """The least rotation, along b's world axes, that gives b the roll and pitch of a."""
+    return righting(rotated(b, unrotated(a, UP)))
+
+
+@lean_kernel
+def clipped(a: Vector, most: float) -> Vector:
+    return scaled(a, min(1.0, most / max(norm(a), 1e-12)))

@@ -1,0 +1,407 @@
+"""One step of the estimator, from the new readings to the state.
+
+It is one kernel, as the calls between its parts would take longer than the parts.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cfmpc_ros.collision.vectors import Vector, cross, dot, load, minus, moved, scaled, store
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.held import Held
+from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.estimation.attitude import (
+    anchor,
+    check_vertical,
+    copy_orientation,
+    level_on_feet,
+    right,
+    turn,
+)
+from cfmpc_ros.estimation.contacts import GREATEST_MISMATCH, NO_GAIT, assume_contacts, find_contacts
+from cfmpc_ros.estimation.filter import (
+    FIRST_FOOT,
+    POSITION,
+    VELOCITY,
+    Belief,
+    begin,
+    correct,
+    predict,
+    turn_feet,
+)
+from cfmpc_ros.estimation.history import History, Moment, recall, remember
+from cfmpc_ros.estimation.imu import (
+    ACCELEROMETER,
+    GYROSCOPE,
+    ORIENTATION,
+    age_imu,
+    compare_speeds,
+    compare_turns,
+    imu_symptoms,
+    is_usable,
+    take_sample,
+)
+from cfmpc_ros.estimation.joints import (
+    EFFORTS,
+    POSITIONS,
+    SPEEDS,
+    Joints,
+    check_joints,
+    update_joints,
+)
+from cfmpc_ros.estimation.legs import Legs, base_velocity, depth, levelling, read_legs, total_force
+from cfmpc_ros.estimation.momentum import Momentum, follow_feet, set_twist, weigh
+from cfmpc_ros.estimation.odometry import YAW, blend, jump, place, read_pose, take_odometry
+from cfmpc_ros.estimation.rotations import (
+    UP,
+    ZERO,
+    Record,
+    about_z,
+    clipped,
+    load_quaternion,
+    norm,
+    record,
+    rotated,
+    store_quaternion,
+    times,
+    unrotated,
+)
+from cfmpc_ros.estimation.symptoms import (
+    FEET_WRONG,
+    JOINTS_UNUSABLE,
+    LOADS_MISSING,
+    NO_VERTICAL,
+    ODOMETRY_ASTRAY,
+    ODOMETRY_JUMPED,
+)
+from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY
+
+BASE_VALUES = 13  # position, orientation and twist, which the joints' positions and speeds follow
+_ALL_FEET = (1 << FOOT_COUNT) - 1
+_FREE_FOOT = 10.0  # [m²/s] lets a foot in the air go wherever its leg puts it
+_RESTING_FOOT = 1e-3  # [m²/s] with no load and no gait, as when the robot lies on its belly
+_LONGEST_STEP = 0.03  # [s] that one sample of the IMU holds for
+_SHORTEST_SWING = 0.1  # [s] with no joint states, after which any foot may have moved
+_DEAD_RECKONING = 1.0  # [s] on the accelerometer alone, after which the robot is taken to rest
+_FASTEST_TURN, _DOUBT_MEMORY = 3.0, 0.2  # [rad/s] while nothing watches, and [s]
+_BURST_DOUBT = 0.4  # [rad] for stamps that are off by a whole period, as readings may be lost
+_RIGHTING, _LEVELLING = 1.0, 0.15  # [s] of the tilt, by the accelerometer and by the feet's plane
+_QUICKEST_NUDGE = 0.05  # [s] a correction to the tilt over this corrects the angular velocity
+_GREATEST_NUDGE = 0.1  # [rad/s] in one step
+_UNSIGHTED = (0.1, 0.5)  # [s] with no vertical: to be a symptom, and to take the tilt afresh
+_STANDING = (0.7, 1.2, 0.2)  # least and greatest share of the standing height; [rad] from level
+_AT_REST = 0.05  # [m/s, rad/s]
+
+
+class Tuning(NamedTuple):
+    acceleration_noise: float
+    foot_noise: float
+    foot_slip: float
+    weight: float  # [N]
+    standing_height: float
+
+
+class Parts(NamedTuple):
+    joints: Joints
+    legs: Legs
+    momentum: Momentum
+    belief: Belief
+    history: History
+    sensed: Floats  # the loads from the feet's own sensors, or NaN
+    tuning: Tuning
+    # Records.
+    contacts: np.ndarray
+    imu: np.ndarray
+    odometry: np.ndarray
+    attitude: np.ndarray
+    base: np.ndarray
+
+
+# The step's time; whether the joints' reading is new, and the IMU's; when the odometry's was taken,
+# if it is new, and else NaN; and for how long the robot must have rested for that one to count.
+News = tuple[float, bool, bool, float, float]
+# The gait's stance feet; whether the joints follow a command; how long the odometry's last reading
+# holds [s]; and whether the world's frame may jump now.
+Circumstances = tuple[int, bool, float, bool]
+
+
+def make_base() -> np.ndarray:
+    return record(
+        time=math.nan,
+        velocity=ZERO,  # along the base's axes, as is the next
+        rate=ZERO,
+        swing=ZERO,  # the IMU's velocity round the base's origin, in the world
+        blind_for=0.0,  # [s] with no usable joint states
+        rested_for=math.inf,  # [s]
+        slip=0.0,  # [m/s] between the accelerometer and the legs
+        has_momentum=False,  # whether `Momentum` has followed the last step
+        sighted_at=-math.inf,  # when the odometry last gave the tilt
+        odometry_span=0.0,  # [s] that reading's age, and the time from the one before
+    )
+
+
+@kernel
+def hold(parts: Parts) -> Held[Parts]:
+    return Held(parts)
+
+
+@kernel
+def step(
+    held: Held[Parts], news: News, circumstances: Circumstances, state: Floats
+) -> tuple[int, float, float, float, bool]:
+    """Writes the `state`. Before the first usable joint states it does not, and gives no height.
+
+    Returns the symptoms, for how long the joints have been unusable [s], the base's tilt [rad],
+    its height over its feet as a share of the standing height, and whether the frame has jumped.
+    """
+    parts = held.value
+    base, attitude, imu = parts.base[0], parts.attitude[0], parts.imu[0]
+    time, has_joints, has_imu, odometry_time, least_rest = news
+    gait, is_driven, odometry_holds, may_jump = circumstances
+    is_first = math.isnan(base.time)
+    symptoms, dt, unseen = _take_joints(parts.joints, base, time, has_joints, is_driven)
+    if is_first and base.blind_for > 0.0:
+        return symptoms, 0.0, 0.0, math.nan, False
+    base.time = time
+    attitude.doubt = attitude.doubt * _DOUBT_MEMORY / (_DOUBT_MEMORY + dt) + _FASTEST_TURN * unseen
+    attitude.doubt = max(attitude.doubt, _BURST_DOUBT * parts.joints.memory[0].jitter)
+    _read_legs(parts, gait, dt, unseen)
+    is_lost = attitude.unsighted_for > _UNSIGHTED[1] or _up(attitude)[2] < 0.7
+    if is_first or (is_lost and not is_driven):
+        _anchor(parts, has_imu, not math.isnan(odometry_time), is_first)
+    if is_first:
+        begin(parts.belief, parts.legs, load_quaternion(attitude.value))
+
+    age_imu(imu, dt)
+    doubt = attitude.doubt + min(attitude.unsighted_for, 0.3)
+    if has_imu:
+        take_sample(imu, load_quaternion(attitude.value), load(base.rate), doubt)
+    has_odometry = time - base.sighted_at <= odometry_holds
+    _check_imu(parts, has_odometry, dt)
+    _find_twist(parts, dt)
+    turn(attitude, scaled(load(base.rate), dt))
+    _nudge(base, attitude, copy_orientation(attitude, imu, load(base.rate), dt), _QUICKEST_NUDGE)
+    felt = _move(parts, gait, dt, unseen)
+
+    own, position = load_quaternion(attitude.value), load(parts.belief.mean[POSITION])
+    remember(parts.history, Moment(time, position, own, felt, load(attitude.righted)))
+    odometry = parts.odometry[0]
+    is_afoot = parts.contacts[0].is_felt or gait != NO_GAIT
+    odometry.is_carried = not is_afoot or base.blind_for > _SHORTEST_SWING
+    if not math.isnan(odometry_time) and base.rested_for >= least_rest:
+        _take_odometry(parts, odometry_time, doubt)
+    _find_vertical(parts, time - base.sighted_at <= odometry_holds, dt)
+    blend(odometry, position, dt, base.slip)
+    has_jumped = may_jump and odometry.symptoms & ODOMETRY_JUMPED != 0
+    if has_jumped:
+        jump(odometry)
+    height = _write(parts, state)
+
+    symptoms |= imu_symptoms(imu) | odometry.symptoms
+    symptoms |= NO_VERTICAL if attitude.unsighted_for > _UNSIGHTED[0] else 0
+    is_missed = gait != NO_GAIT and parts.contacts[0].unloaded_for > 1.0 and base.blind_for == 0.0
+    symptoms |= LOADS_MISSING if is_missed else 0
+    symptoms |= FEET_WRONG if parts.contacts[0].mismatch > GREATEST_MISMATCH else 0
+    tilt = math.acos(min(max(_up(attitude)[2], -1.0), 1.0))
+    return symptoms, base.blind_for, tilt, height, has_jumped
+
+
+@lean_kernel
+def _up(attitude: Record) -> Vector:
+    return unrotated(load_quaternion(attitude.value), UP)
+
+
+@lean_kernel
+def _take_joints(
+    joints: Joints, base: Record, time: float, is_new: bool, is_driven: bool
+) -> tuple[int, float, float]:
+    """Returns their symptoms, the time step, and how long before it nothing was watched [s]."""
+    interval = 0.0 if math.isnan(base.time) else max(time - base.time, 0.0)
+    symptoms, dt = check_joints(joints, time, is_driven) if is_new else (0, interval)
+    is_sound = is_new and not symptoms & JOINTS_UNUSABLE
+    if not is_sound or base.blind_for > 0.0 or math.isnan(base.time):
+        dt = interval
+    update_joints(joints, is_new, min(dt, _LONGEST_STEP), is_driven)
+    base.blind_for = 0.0 if is_sound else base.blind_for + max(dt, 1e-6)
+    return symptoms, min(dt, _LONGEST_STEP), max(dt - _LONGEST_STEP, 0.0)
+
+
+@lean_kernel
+def _read_legs(parts: Parts, gait: int, dt: float, unseen: float) -> None:
+    joints, contacts, up = parts.joints, parts.contacts[0], _up(parts.attitude[0])
+    read_legs(parts.legs, joints.used[POSITIONS], joints.used[SPEEDS], joints.given[EFFORTS], up)
+    blind_for = parts.base[0].blind_for + unseen
+    if blind_for > 0.0:
+        assume_contacts(contacts, gait, blind_for > _SHORTEST_SWING)
+    else:
+        find_contacts(contacts, parts.legs, parts.sensed, (up, gait, dt))
+
+
+@lean_kernel
+def _anchor(parts: Parts, has_imu: bool, has_odometry: bool, is_first: bool) -> None:
+    attitude, legs = parts.attitude[0], parts.legs
+    height = depth(legs) / parts.tuning.standing_height
+    is_level = norm(levelling(legs, _ALL_FEET, UP)) < _STANDING[2]
+    _, orientation, is_possible = read_pose(parts.odometry[0])
+    if not is_possible:
+        orientation = (math.nan, 0.0, 0.0, 1.0)
+    is_standing = is_level and _STANDING[0] < height < _STANDING[1]
+    if (has_imu or has_odometry) and anchor(attitude, parts.imu[0], orientation, is_standing):
+        attitude.unsighted_for = 0.0
+    elif is_first and is_standing:
+        level_on_feet(attitude, legs, _ALL_FEET, 1.0)
+
+
+@lean_kernel
+def _check_imu(parts: Parts, has_odometry: bool, dt: float) -> None:
+    """The legs overrule it only while they carry the robot, and the odometry does not back it."""
+    contacts, attitude, odometry = parts.contacts[0], parts.attitude[0], parts.odometry[0]
+    is_seeing = parts.base[0].blind_for == 0.0
+    carried = dot(total_force(parts.legs, contacts.touching), _up(attitude)) / parts.tuning.weight
+    is_borne = contacts.is_felt and 0.5 < carried < 1.6
+    tilt = load(odometry.tilt) if has_odometry else ZERO
+    is_astray = abs(odometry.stray_yaw) > 0.1 or odometry.symptoms & ODOMETRY_ASTRAY != 0
+    may_overrule = (norm(tilt) > 0.03, is_astray) if has_odometry else (is_borne, is_borne)
+    feet = contacts.settled if is_seeing else 0
+    now = feet, dt, parts.joints.memory[0].jitter
+    turn(attitude, scaled(compare_turns(parts.imu[0], parts.legs, now, may_overrule), -1.0))
+    if is_seeing and contacts.settled and (is_borne or has_odometry):
+        check_vertical(attitude, parts.imu[0], parts.legs, contacts, (tilt, dt))
+
+
+@lean_kernel
+def _find_twist(parts: Parts, dt: float) -> None:
+    """By the gyroscope; and by the momentum, for all that the IMU does not give."""
+    base, imu, momentum = parts.base[0], parts.imu[0], parts.momentum
+    has_rate = is_usable(imu, GYROSCOPE)
+    if has_rate:
+        store(base.rate, load(imu.rate))
+    if has_rate and is_usable(imu, ACCELEROMETER):
+        base.has_momentum = False
+        return
+    own = load_quaternion(parts.attitude[0].value)
+    if base.has_momentum:  # with the posture that this twist belongs to
+        set_twist(momentum, own, load(base.velocity), load(base.rate))
+    weigh(momentum, parts.legs, parts.joints.used[SPEEDS])
+    if not base.has_momentum:
+        set_twist(momentum, own, load(base.velocity), load(base.rate))
+    known = load(base.rate), has_rate
+    velocity, rate = follow_feet(momentum, parts.legs, parts.contacts[0], (own, dt), known)
+    store(base.velocity, velocity)
+    store(base.rate, load(base.rate) if has_rate else rate)
+    base.has_momentum = True
+
+
+@lean_kernel
+def _nudge(base: Record, attitude: Record, correction: Vector, span: float) -> None:
+    """With no gyroscope, a tilt that needed a correction shows a wrong angular velocity."""
+    if base.has_momentum:
+        change = unrotated(load_quaternion(attitude.value), scaled(correction, 1.0 / span))
+        store(base.rate, moved(load(base.rate), clipped(change, _GREATEST_NUDGE), 1.0))
+
+
+@lean_kernel
+def _move(parts: Parts, gait: int, dt: float, unseen: float) -> Vector:
+    """Filters the position and the velocity. Returns the velocity by the legs alone, or NaN."""
+    base, imu, contacts = parts.base[0], parts.imu[0], parts.contacts[0]
+    belief, legs, tuning, attitude = parts.belief, parts.legs, parts.tuning, parts.attitude[0]
+    own, rate, mean = load_quaternion(attitude.value), load(base.rate), belief.mean
+    is_seeing = base.blind_for == 0.0
+    felt = (math.nan, 0.0, 0.0)
+    if is_seeing and contacts.settled:
+        felt = base_velocity(legs, contacts.settled, rate)
+    swing = rotated(own, cross(rate, load(imu.lever)))
+    change = scaled(moved(rotated(own, load(imu.force)), UP, -GRAVITY), dt)
+    change = moved(change, minus(swing, load(base.swing)), -1.0)
+    store(base.swing, swing)
+    is_judged = contacts.is_felt or gait != NO_GAIT or norm(rate) < _AT_REST
+    compare_speeds(imu, change, rotated(own, felt) if is_judged else (math.nan, 0.0, 0.0), dt)
+    is_inertial = is_usable(imu, ACCELEROMETER)
+    base.slip = norm(load(imu.overspeed)) if is_inertial else 0.0
+    if base.blind_for > _DEAD_RECKONING:
+        is_inertial, change = False, scaled(load(mean[VELOCITY]), -1.0)
+    elif not is_inertial:
+        change = minus(rotated(own, load(base.velocity)), load(mean[VELOCITY]))
+
+    belief.noises[VELOCITY] = tuning.acceleration_noise**2 * (1.0 if is_inertial else 100.0)
+    fixed = tuning.foot_slip**2 if contacts.is_felt or gait != NO_GAIT else _RESTING_FOOT
+    for foot in range(FOOT_COUNT):
+        belief.noises[FIRST_FOOT + foot] = fixed if contacts.settled >> foot & 1 else _FREE_FOOT
+    coasted = min(unseen, _DEAD_RECKONING)
+    store(mean[POSITION], moved(load(mean[POSITION]), load(mean[VELOCITY]), coasted))
+    predict(belief, legs, (own, rate), dt, change)
+    predicted = load(mean[VELOCITY])
+    if is_seeing:
+        correct(belief, legs, own, tuning.foot_noise**2)
+    if not is_inertial:
+        store(mean[VELOCITY], predicted)
+    elif not is_usable(imu, ORIENTATION):  # a wrong tilt makes gravity look like an acceleration
+        x, y, _ = scaled(minus(load(mean[VELOCITY]), predicted), 1.0 / (GRAVITY * _RIGHTING))
+        right(attitude, (-y, x, 0.0))
+        turn_feet(belief, (-y, x, 0.0))
+    store(base.velocity, unrotated(own, load(mean[VELOCITY])))
+    is_at_rest = max(norm(load(base.velocity)), norm(rate)) < _AT_REST
+    base.rested_for = base.rested_for + dt if is_at_rest else 0.0
+    return felt
+
+
+@lean_kernel
+def _take_odometry(parts: Parts, time: float, doubt: float) -> None:
+    base, attitude, odometry, imu = (
+        parts.base[0],
+        parts.attitude[0],
+        parts.odometry[0],
+        parts.imu[0],
+    )
+    then, last_time = recall(parts.history, time), odometry.time
+    if not take_odometry(odometry, then, doubt):
+        return
+    base.sighted_at = base.time
+    base.odometry_span = base.time - (time if math.isnan(last_time) else last_time)
+    since = minus(load(attitude.righted), then.righted)
+    store(attitude.pending, minus(load(odometry.tilt), since))
+    is_fresh = base.time - time < 0.004 and odometry.is_twist_exact
+    if is_fresh and not (is_usable(imu, GYROSCOPE) and is_usable(imu, ACCELEROMETER)):
+        given = odometry.given
+        store(base.velocity, (given[7], given[8], given[9]))
+        store(base.rate, (given[10], given[11], given[12]))
+
+
+@lean_kernel
+def _find_vertical(parts: Parts, has_odometry: bool, dt: float) -> None:
+    """Corrects the tilt by the odometry or the feet, if the IMU cannot."""
+    base, attitude, imu, given = parts.base[0], parts.attitude[0], parts.imu[0], parts.odometry[0]
+    has_gravity = is_usable(imu, GYROSCOPE) and is_usable(imu, ACCELEROMETER)
+    has_imu = is_usable(imu, ORIENTATION) or has_gravity
+    attitude.unsighted_for = 0.0 if has_imu or has_odometry else attitude.unsighted_for + dt
+    if has_imu:
+        return
+    # Odometry that is exactly level is planar, and says only that the floor is level.
+    if has_odometry and (given.orientation[0] != 0.0 or given.orientation[1] != 0.0):
+        span = max(base.odometry_span, dt, 1e-6)
+        correction = scaled(load(attitude.pending), min(2 * dt / span, 1.0))
+        store(attitude.pending, minus(load(attitude.pending), correction))
+        right(attitude, correction)
+        if not given.is_twist_exact or span > 0.01:
+            _nudge(base, attitude, correction, max(_QUICKEST_NUDGE, 3 * span))
+    elif base.blind_for == 0.0:
+        level_on_feet(attitude, parts.legs, parts.contacts[0].settled, dt / _LEVELLING)
+
+
+@lean_kernel
+def _write(parts: Parts, state: Floats) -> float:
+    """Returns the base's height over its feet, as a share of the standing height."""
+    base, placement, used = parts.base[0], parts.odometry[0].applied, parts.joints.used
+    own, count = load_quaternion(parts.attitude[0].value), used.shape[1]
+    store(state, place(placement, load(parts.belief.mean[POSITION])))
+    store_quaternion(state[3:], times(about_z(placement[YAW]), own))
+    store(state[7:], load(base.velocity))
+    store(state[10:], load(base.rate))
+    for j in range(count):
+        state[BASE_VALUES + j], state[BASE_VALUES + count + j] = used[POSITIONS, j], used[SPEEDS, j]
+    heights, up = 0.0, unrotated(own, UP)
+    for foot in range(FOOT_COUNT):
+        heights -= dot(load(parts.legs.soles[foot]), up)
+    return heights / (FOOT_COUNT * parts.tuning.standing_height)
