@@ -23,6 +23,8 @@ ROS_WHEELS = [
     "std-srvs",
     "visualization-msgs",
 ]
+# Elsewhere it has no wheel, and would be compiled.
+PYBULLET = "pybullet>=3.2.6; python_version < '3.12' and platform_machine == 'x86_64'"
 NODES = ["collision_model", "esdf_builder", "mpc", "player", "simulator", "wbc"]
 
 setup(
@@ -64,7 +66,7 @@ setup(
         "ros": [f"ros-jazzy-{name}" for name in ROS_WHEELS],
         "dask": ["distributed>=2024.1"],
         "peers": ["crocoddyl>=3.1", "example-robot-data>=4", "pyoctomap>=1.2"],
-        "test": ["distributed>=2024.1", "playwright", "pytest>=8", "pytest-xdist>=3.8"],
+        "test": ["distributed>=2024.1", "playwright", PYBULLET, "pytest>=8", "pytest-xdist>=3.8"],
         "lint": ["import-linter", "mypy", "ruff"],
     },
     entry_points={

@@ -1,5 +1,6 @@
 """The examples, run as a user runs them."""
 
+import os
 import re
 import subprocess
 import sys
@@ -22,6 +23,13 @@ def numbers_printed_by(name, folder):
 def test_robot_trots_in_a_simulator_of_the_users_own(tmp_path):
     distance, time = numbers_printed_by("own_simulator", tmp_path)
     assert distance == pytest.approx(0.5 * (time - 0.6), abs=0.15)
+
+
+def test_hand_reaches_behind_a_crate_in_pybullet(tmp_path):
+    if not os.environ.get("CI"):
+        pytest.importorskip("pybullet")
+    time, error, clearance = numbers_printed_by("own_pybullet", tmp_path)[-3:]
+    assert time < 19.0 and error < 0.03 and clearance > 0.1
 
 
 def test_mapper_measures_to_a_wall_given_as_an_array(tmp_path):
