@@ -52,10 +52,13 @@ class Stack:
 
     @property
     def reason(self) -> str:
-        """Why it is not doing as it was told, or else empty."""
+        """Why it is not doing as it was told, with what is wrong with its inputs, or else empty."""
         if self.mode is not Mode.ACTIVE:
             return self.supervisor.reason
-        return self.supervisor.fault or self.planner.reason
+        if reason := self.supervisor.fault or self.planner.reason:
+            unnamed = [f for f in self.findings() if f.cause and f.cause not in reason]
+            return "; ".join([reason, *map(str, unnamed)])
+        return ""
 
     def findings(self) -> list[Finding]:
         """One for each input: whether it is sound, and if not, the cause and a cure."""

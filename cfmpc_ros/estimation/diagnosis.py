@@ -164,6 +164,8 @@ def _explain_gyroscope(*_: object) -> Explanation:
 
 
 def _explain_accelerometer(stream: Stream, evidence: Evidence) -> Explanation:
+    if not np.abs(stream.reading.linear_acceleration).max() < 10 * GRAVITY:
+        return "the IMU has sent an impossible acceleration", "Check its driver and its cable."
     mean = evidence.parts.imu[0]["mean_force"]
     size = math.hypot(*mean.tolist())
     if 0.6 < size < 1.5:

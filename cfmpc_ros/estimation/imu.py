@@ -52,8 +52,13 @@ _OVERTURNED = 0.5  # [rad]
 # The bounds on the residuals, and how long each remembers [s].
 _PARTED, _PARTS_MEMORY = 0.035, 0.3  # [rad] between the orientation and the gyroscope
 _UNFELT_TILT, _UNFELT_YAW, _LEGS_MEMORY = 0.06, 0.3, 0.5  # [rad] between either and the legs
-_UNFELT_CLIMB, _UNFELT_SLIDE, _SPEED_MEMORY = 0.55, 1.3, 0.2  # [m/s] the accelerometer and the legs
+_UNFELT_CLIMB, _UNFELT_SLIDE, _SPEED_MEMORY = 0.55, 2.0, 0.2  # [m/s] the accelerometer and the legs
 _JOLTED = 1.5  # [rad/s] the most that one step adds to a residual, as a foot may skid
+_UNFELT_RATE, _RATES_MEMORY = (
+    (0.05, 0.55),
+    0.25,
+)  # [rad/s] and share of the motion, as a mean square
+_SKIDDING = 0.7  # [rad/s] the most that one step adds to that
 _JOLT = 0.03  # [s] over which the legs' velocity is smoothed
 # What a part must agree over to be trusted again: [rad], [rad] and [s].
 PROOF = 1.0
@@ -81,6 +86,8 @@ def make_imu() -> np.ndarray:
         is_constant=False,  # whether the orientation was the same twice
         parted=ZERO,  # the orientation's turns less the gyroscope's
         unfelt=np.zeros((2, 3)),  # the turns of each of the two less those that the legs feel
+        tilt_rates=np.zeros((3, 3)),  # means: the gyroscope's less the legs', and each of the two
+        tilt_squares=ZERO,  # mean squares: of that difference, and of the two
         velocity=ZERO,  # in the world, by the accelerometer, drawn slowly to the legs'
         overspeed=ZERO,  # that, less the legs'
     )
@@ -136,7 +143,11 @@ def take_sample(imu: Record, attitude: Quaternion, rate: Vector, doubt: float) -
     if repeats == 10 and norm(measured_rate) > 1e-4:
         imu.dropped = IMU_FROZEN
         return
-    if tilt > _OVERTURNED + doubt and dot(force, own_up) > dot(force, our_up):
+    if norm(force) <= _GREATEST_ACCELERATION:
+        smooth(imu.mean_force, force, min(imu.ages[ACCELEROMETER], OLDEST_SAMPLE), _JOLT)
+    # Once the orientation alone is found wrong, one jolt must not make the rest seem so too.
+    weight = load(imu.mean_force) if imu.dropped == ORIENTATION_WRONG else force
+    if tilt > _OVERTURNED + doubt and dot(weight, own_up) > dot(weight, our_up):
         imu.dropped = IMU_MISTURNED
         return
     imu.dropped = ORIENTATION_WRONG | GYROSCOPE_WRONG | ACCELEROMETER_WRONG
@@ -146,7 +157,6 @@ def take_sample(imu: Record, attitude: Quaternion, rate: Vector, doubt: float) -
         imu.ages[GYROSCOPE], imu.dropped = 0.0, imu.dropped & ~GYROSCOPE_WRONG
     if norm(force) <= _GREATEST_ACCELERATION:
         store(imu.force, force)
-        smooth(imu.mean_force, force, min(imu.ages[ACCELEROMETER], 1.0), _JOLT)
         imu.ages[ACCELEROMETER], imu.dropped = 0.0, imu.dropped & ~ACCELEROMETER_WRONG
     if tilt <= _TILT_STEP + doubt:
         turn = log(times(inverse(load_quaternion(imu.orientation)), orientation))
@@ -214,6 +224,29 @@ def compare_turns(
 
 
 @lean_kernel
+def compare_rates(
+    imu: Record, rates: tuple[Vector, Vector], now: tuple[float, float], may_overrule: bool
+) -> None:
+    """`rates` are `tilt_rates`, and `now` the time step and the share by which it may be off.
+
+    The errors of an IMU that is turned about z change sides with each step of a trot, so they
+    cancel in a sum. Here their squares are held against those of the motion itself.
+    """
+    (given, felt), (dt, jitter), means = rates, now, imu.tilt_rates
+    error = smooth(means[0], clipped(minus(given, felt), _SKIDDING), dt, _JOLT)
+    given, felt = smooth(means[1], given, dt, _JOLT), smooth(means[2], felt, dt, _JOLT)
+    squares = dot(error, error), (dot(given, given) + dot(felt, felt)) / 2, 0.0
+    missed, moving, _ = smooth(imu.tilt_squares, squares, dt, _RATES_MEMORY)
+    bound = _UNFELT_RATE[0] * (1.0 + jitter) + _UNFELT_RATE[1] * math.sqrt(moving)
+    if not (may_overrule and math.sqrt(missed) > bound and is_usable(imu, GYROSCOPE)):
+        return
+    if is_usable(imu, ORIENTATION) and norm(load(imu.parted)) < _PARTED / 3:
+        imu.is_misturned = True
+    else:
+        imu.unproven[GYROSCOPE] = PROOF
+
+
+@lean_kernel
 def compare_speeds(imu: Record, change: Vector, felt: Vector, dt: float) -> None:
     """`change` is the accelerometer's in the base's velocity, and `felt` that velocity by the legs,
     or NaN. Both are along the world's axes."""
@@ -234,4 +267,4 @@ def compare_speeds(imu: Record, change: Vector, felt: Vector, dt: float) -> None
 def trust_imu_again(imu: Record) -> None:
     """For the verdicts that only more motion could overturn."""
     imu["is_misturned"], imu["unproven"][[ORIENTATION, GYROSCOPE]] = False, 0.0
-    imu["unfelt"][:], imu["parted"][:] = 0.0, 0.0
+    imu["unfelt"][:] = imu["parted"][:] = imu["tilt_squares"][:] = 0.0

@@ -107,6 +107,22 @@ def excess_rotation(legs: Legs, feet: int, rotation: Vector, dt: float) -> Vecto
 
 
 @lean_kernel
+def tilt_rates(legs: Legs, feet: int, rate: Vector, up: Vector) -> tuple[Vector, Vector]:
+    """The part of an angular velocity that would lift one of the `feet` against another, and the
+    same part by the legs. A foot that slides on level ground changes neither."""
+    given, felt, count = ZERO, ZERO, 0
+    for a in range(FOOT_COUNT):
+        for b in range(a):
+            if feet >> a & feet >> b & 1:
+                line = minus(load(legs.soles[a]), load(legs.soles[b]))
+                parting = minus(load(legs.sole_velocities[a]), load(legs.sole_velocities[b]))
+                axis = scaled(cross(line, up), 1.0 / dot(line, line))
+                given = moved(given, axis, dot(cross(rate, line), up))
+                felt, count = moved(felt, axis, -dot(parting, up)), count + 1
+    return scaled(given, 1.0 / max(count, 1)), scaled(felt, 1.0 / max(count, 1))
+
+
+@lean_kernel
 def levelling(legs: Legs, feet: int, up: Vector) -> Vector:
     """A small rotation of the base that would bring the `feet` towards one height.
 

@@ -37,6 +37,7 @@ from cfmpc_ros.estimation.imu import (
     GYROSCOPE,
     ORIENTATION,
     age_imu,
+    compare_rates,
     compare_speeds,
     compare_turns,
     imu_symptoms,
@@ -51,7 +52,15 @@ from cfmpc_ros.estimation.joints import (
     check_joints,
     update_joints,
 )
-from cfmpc_ros.estimation.legs import Legs, base_velocity, depth, levelling, read_legs, total_force
+from cfmpc_ros.estimation.legs import (
+    Legs,
+    base_velocity,
+    depth,
+    levelling,
+    read_legs,
+    tilt_rates,
+    total_force,
+)
 from cfmpc_ros.estimation.momentum import Momentum, follow_feet, set_twist, weigh
 from cfmpc_ros.estimation.odometry import YAW, blend, jump, place, read_pose, take_odometry
 from cfmpc_ros.estimation.rotations import (
@@ -92,6 +101,9 @@ _QUICKEST_NUDGE = 0.05  # [s] a correction to the tilt over this corrects the an
 _GREATEST_NUDGE = 0.1  # [rad/s] in one step
 _UNSIGHTED = (0.1, 0.5)  # [s] with no vertical: to be a symptom, and to take the tilt afresh
 _STANDING = (0.7, 1.2, 0.2)  # least and greatest share of the standing height; [rad] from level
+_TILTED, _TURNED = 0.03, 0.1  # [rad] from the odometry, which then no longer backs the IMU
+_BORNE = (0.5, 1.6)  # of the robot's weight, on feet that carry it
+_ON_ITS_SIDE = 0.7  # the cosine of its tilt
 _AT_REST = 0.05  # [m/s, rad/s]
 
 
@@ -168,7 +180,7 @@ def step(
     attitude.doubt = attitude.doubt * _DOUBT_MEMORY / (_DOUBT_MEMORY + dt) + _FASTEST_TURN * unseen
     attitude.doubt = max(attitude.doubt, _BURST_DOUBT * parts.joints.memory[0].jitter)
     _read_legs(parts, gait, dt, unseen)
-    is_lost = attitude.unsighted_for > _UNSIGHTED[1] or _up(attitude)[2] < 0.7
+    is_lost = attitude.unsighted_for > _UNSIGHTED[1] or _up(attitude)[2] < _ON_ITS_SIDE
     if is_first or (is_lost and not is_driven):
         _anchor(parts, has_imu, not math.isnan(odometry_time), is_first)
     if is_first:
@@ -260,13 +272,16 @@ def _check_imu(parts: Parts, has_odometry: bool, dt: float) -> None:
     contacts, attitude, odometry = parts.contacts[0], parts.attitude[0], parts.odometry[0]
     is_seeing = parts.base[0].blind_for == 0.0
     carried = dot(total_force(parts.legs, contacts.touching), _up(attitude)) / parts.tuning.weight
-    is_borne = contacts.is_felt and 0.5 < carried < 1.6
+    is_borne = contacts.is_felt and _BORNE[0] < carried < _BORNE[1]
     tilt = load(odometry.tilt) if has_odometry else ZERO
-    is_astray = abs(odometry.stray_yaw) > 0.1 or odometry.symptoms & ODOMETRY_ASTRAY != 0
-    may_overrule = (norm(tilt) > 0.03, is_astray) if has_odometry else (is_borne, is_borne)
+    is_astray = abs(odometry.stray_yaw) > _TURNED or odometry.symptoms & ODOMETRY_ASTRAY != 0
+    may_overrule = (norm(tilt) > _TILTED, is_astray) if has_odometry else (is_borne, is_borne)
     feet = contacts.settled if is_seeing else 0
     now = feet, dt, parts.joints.memory[0].jitter
     turn(attitude, scaled(compare_turns(parts.imu[0], parts.legs, now, may_overrule), -1.0))
+    rates = tilt_rates(parts.legs, feet, load(parts.imu[0].rate), _up(attitude))
+    is_doubted = norm(tilt) > _TILTED / 2 if has_odometry else contacts.is_felt
+    compare_rates(parts.imu[0], rates, now[1:], is_doubted)
     if is_seeing and contacts.settled and (is_borne or has_odometry):
         check_vertical(attitude, parts.imu[0], parts.legs, contacts, (tilt, dt))
 
