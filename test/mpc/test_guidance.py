@@ -109,6 +109,22 @@ def test_velocity_command_stops_before_a_pallet(robot):
     assert 0.9 < motion[:, 0].max() < 2.0 - 0.75
 
 
+@pytest.mark.parametrize("height", [0.85, 0.95, 1.05])
+@pytest.mark.parametrize("speed", [1.0, -1.0])
+def test_velocity_command_stops_before_a_shelf_whose_middle_the_arm_hides(robot, height, speed):
+    xs, zs = sorted((2 * speed, 3 * speed)), (height - 0.02, height + 0.02)
+    halves = [box(xs, (0.2, 3), zs), box(xs, (-3, -0.2), zs)]
+    motion, _ = play(robot, Task(Walk(speed, 0.0, 0.0)), 6.0, halves)
+    assert 0.9 < np.abs(motion[:, 0]).max() < 2.0 - 0.4
+
+
+@pytest.mark.parametrize("boxes", [fence(0.85), [box((2, 2.4), (-3, 3), (1.32, 2.0))]])
+def test_velocity_command_squeezes_and_ducks(robot, boxes):
+    """The base does not crouch here, so the beam is higher by as much as it would."""
+    motion, _ = play(robot, Task(Walk(0.8, 0.0, 0.0)), 8.0, boxes)
+    assert motion[-1, 0] > 3.5
+
+
 def test_it_enters_unseen_space_slowly_and_goes_on(robot):
     def dark_beyond_three_metres(field):
         x = field.origin[0] + 0.1 * np.arange(80)

@@ -43,6 +43,7 @@ class BaseGuide:
         self._config, self.fitting, self.navigator = config, fitting, navigator
         self.dodge = Dodge(config.mpc.movers.notice)
         self.must_close_in = False  # on its destination, even within its wide margins
+        self.is_arm_low = False  # folded lower than any hull has it
         self.obstruction = ""  # what the ground, or a lost sensor, has against the task
         self.is_blinded = False  # whether a lost sensor leaves it nothing to step for
         self._doorway = [fitting.hulls[Fit.TIGHT].footprint._replace(give=_DOORWAY_GIVE)]
@@ -74,7 +75,7 @@ class BaseGuide:
             stance = self.navigator.destination if is_needed and way is not None else None
             # It gives up no more margin while something is coming towards it.
             fitting.update((start[:3], stance), way, now, may_narrow=not self._looming.is_pressing)
-        limits, surroundings = self._means(times, task, now)
+        limits, surroundings = self._means(times, task, now, is_walking=is_walking)
 
         def intended(times: Floats) -> Floats:
             if not is_routed or way is None:
@@ -141,19 +142,25 @@ class BaseGuide:
             self._blanked = field, field._replace(distance=NO_FIELD.distance)
         return self._blanked[1]
 
-    def _means(self, times: Floats, task: Task, now: Situation) -> tuple[Limits, Surroundings]:
+    def _means(
+        self, times: Floats, task: Task, now: Situation, *, is_walking: bool
+    ) -> tuple[Limits, Surroundings]:
         settings, fit = self._config.mpc, Fit.TIGHT if task.passage else self.fitting.fit
         hull, leaf = self.fitting.hulls[fit], _NO_LEAF
         if task.passage and settings.avoid_obstacles:
             leaf = task.passage.leaf_lines(times - times[0])
-        spheres = hull.spheres.copy()
+        spheres, looming = hull.spheres.copy(), self._looming.speeds[fit]
+        if is_walking:  # a route has headroom all along, but a velocity may lead under anything
+            upper = hull.upper[: 1 if self.is_arm_low else None].reshape(-1, 4)
+            spheres = np.concatenate((spheres, upper))
+            looming = np.concatenate((looming, np.zeros(len(upper))))
         spheres[:, 2] += now.state[BASE_Z]
         is_cautious = settings.caution.enabled and settings.avoid_obstacles
         caution = caution_for(self._config, hull, now) if is_cautious else NO_CAUTION
         travel = settings.travel
         return (
             Limits(now.top_speeds, travel.acceleration, travel.turn_acceleration, caution),
-            Surroundings(now.field, spheres, self._looming.speeds[fit], leaf, hull.footprint.feet),
+            Surroundings(now.field, spheres, looming, leaf, hull.footprint.feet),
         )
 
 

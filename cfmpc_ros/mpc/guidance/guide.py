@@ -108,6 +108,7 @@ class Guide:
         self._posture.move_towards(self._wanted_posture(task, start, height, now), elapsed)
         self._stowage.fold(self._posture, joints, now, elapsed)
         self._base.must_close_in = self._hand.falls_short
+        self._base.is_arm_low = self._stowage.is_low
         self._times, self._motion = times, self._base.lead(start, times, task, now)
         self.obstruction = self._base.obstruction
 

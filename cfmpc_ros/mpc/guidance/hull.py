@@ -32,6 +32,9 @@ class Hull:
     # (n, 4): x, y and z from the base, and radius + margin. They are the outermost of the base and
     # the legs, each at the base's height and again near the floor.
     spheres: Floats
+    # (rows, 4, 4): more such, from the arm's root up to its top, each row at the corners of the
+    # robot's outline. The arm hides what is dead ahead of it, so its own spheres would not do.
+    upper: Floats
     footprint: Footprint
     front: float  # from the base's origin, without margins
     rear: float
@@ -73,7 +76,26 @@ def measure_hull(
     extents = np.unique((np.outer(_DIRECTIONS, x - 1j * y).real + needed).argmax(axis=1))
     rows = [(x[i], y[i], z, needed[i]) for z in (lowest - height, 0.0) for i in extents]
     reaches = (x + radii).max(), (radii - x).max(), (np.abs(y) + radii).max()
-    return Hull(np.array(rows), footprint, *map(float, reaches))
+    arm = np.column_stack((points, spheres.radii + spheres.margins))[~off_arm]
+    upper = _upper_corners(arm, reaches, footprint.give)
+    return Hull(np.array(rows), upper, footprint, *map(float, reaches))
+
+
+def _upper_corners(arm: Floats, reaches: tuple[float, float, float], give: float) -> Floats:
+    """`Hull.upper`, for the arm's (n, 4) spheres, and the front, rear and side of the rest.
+
+    They end `give` below the arm's margin, so as to bar no place that its footprint admits.
+    """
+    if not len(arm):
+        return np.empty((0, 4, 4))
+    (front, rear, side), (x, _, z, needed) = reaches, arm.T
+    radius = side / 2
+    ends = max(front, (x + needed).max()) - radius, radius - max(rear, (needed - x).max())
+    top = (z + needed).max() - give - radius
+    root = min(z.min(), top)
+    heights = np.linspace(root, top, int((top - root) / _LEVEL_GAP) + 2)
+    corners = [(end, left) for end in ends for left in (radius, -radius)]
+    return np.array([[(*corner, height, radius) for corner in corners] for height in heights])
 
 
 def _outermost_above(heights: Floats, widths: Floats, narrowest: float) -> Floats:

@@ -38,6 +38,10 @@ class Stowage:
         self._looked_at = NO_FIELD
         self.is_roofed = False  # whether a task waits for the arm, as the map shows a roof near by
 
+    @property
+    def is_low(self) -> bool:
+        return self._place is not None
+
     def take_over(self, old: "Stowage") -> None:
         self._place, self._is_rising = old._place, old._is_rising
         self._is_unfolding = old._is_unfolding
