@@ -4,12 +4,19 @@ from functools import cache
 
 import numpy as np
 from rosbags import rosbag1, rosbag2
+from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scipy.spatial.transform import Rotation
 
 from cfmpc_ros.core.signals import RobotState, Scan
 from cfmpc_ros.recording import messages
 from cfmpc_ros.recording.bag import BagFactory
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.runs.lockstep import run_ticks
+from cfmpc_ros.runs.outputs import RunOutputs
+from cfmpc_ros.sim.scenario import configure, load_scenario
+from cfmpc_ros.sim.simulation import Simulation
+from cfmpc_ros.stack import Stack
 
 FACTORY = BagFactory()
 EPOCH = 1_700_000_000.0  # [s]
@@ -123,6 +130,26 @@ def write_bag(path, rows, form="mcap", compression=None, store=FACTORY.typestore
                 data = store.cdr_to_ros1(data, kind)
             writer.write(connections[topic], round(time * 1e9), data)
     return path
+
+
+def record(folder, text, *assignments):
+    """Runs the scenario in that `text`, and returns its bag, stack and simulation."""
+    (folder / "scene.yaml").write_text(text)
+    scenario = load_scenario(str(folder / "scene.yaml"))
+    robot = RobotModel(configure(scenario, None, assignments))
+    simulation, stack = Simulation(scenario, robot, 0), Stack(robot)
+    with RunOutputs(folder, simulation, "scene") as outputs:
+        for tick in run_ticks(simulation, stack):
+            outputs.record(*tick)
+    return folder / "bag", stack, simulation
+
+
+def rows_of(bag):
+    with AnyReader([bag]) as reader:
+        return [
+            (connection.topic, time / 1e9, reader.deserialize(data, connection.msgtype))
+            for connection, time, data in reader.messages()
+        ]
 
 
 def data_file(bag):

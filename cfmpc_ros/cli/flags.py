@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, ArgumentTypeError
 
+BAGS_HELP = "a rosbag2 folder, or a .mcap, .db3 or .bag file; several are merged by time"
 PRESET_HELP = (
     "paper: the paper's plain method; blind: no collision avoidance; realistic: a simulator with "
     "noise and delays, and the estimator"

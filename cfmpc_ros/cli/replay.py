@@ -1,13 +1,13 @@
 """`cfmpc replay`."""
 
-import sys
 from argparse import Namespace
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from cfmpc_ros.cli.bags import load_robot, printable, printable_errors, warn
 from cfmpc_ros.core.errors import InputError, file_errors
 from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.mapping.storage import load_map, save_map
@@ -19,35 +19,33 @@ from cfmpc_ros.replay.offline import Replay
 from cfmpc_ros.replay.page import write_report
 from cfmpc_ros.replay.request import Request
 from cfmpc_ros.replay.sources import Chooser
-from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.outputs import BAG, REPORT, SETTINGS
-from cfmpc_ros.settings.config import DEFAULT_ROBOT, Config, load_config, parse_assignments
+from cfmpc_ros.runs.outputs import REPORT
+from cfmpc_ros.settings.config import Config
 
 
 def replay(options: Namespace) -> int:
     """The exit status."""
-    try:
-        with file_errors(options.bag):
-            _replay(Request.from_flags(vars(options)), options)
-    except InputError as error:
-        raise InputError("\n".join(map(_printable, str(error).split("\n")))) from None
+    with printable_errors(), file_errors(options.bags[0]):
+        _replay(Request.from_flags(vars(options)), options)
     return 0
 
 
 def _replay(request: Request, options: Namespace) -> None:
-    robot = _load_robot(request.bag, options.robot, options.set)
+    robot = load_robot(request.bag, options.robot, options.set)
     out = options.out or Path("out") / f"replay_{request.name}"
-    outputs.check_folder(out, request.bag)
+    for bag in request.bags:
+        outputs.check_folder(out, bag)
     earlier = outputs.load(options.against) if options.against else None
-    with open_index(request.bag, request.topics) as index:
+    with open_index(request.bags, request.topics) as index:
         try:
             sources = Chooser(index, request, robot).choose()
         except InputError:
-            _warn(index.bag.warnings)
+            warn(index.bag.warnings)
             raise
-        _warn(account.warnings(index, sources))
-        print(*map(_printable, account.choices(sources)), sep="\n", flush=True)
+        warn(account.warnings(index, sources))
+        print(*map(printable, account.choices(sources)), sep="\n", flush=True)
         outputs.try_folder(out)
+        robot = sources.suit(robot)
         if options.ros:
             sources.require_state(request.bag)
             with _for_the_nodes(robot.config, sources.frame) as config:
@@ -59,22 +57,7 @@ def _replay(request: Request, options: Namespace) -> None:
     with saving as report:
         write_report(report, result, earlier)
     _tell(result, earlier)
-    print(_printable(f"report: {out / REPORT}"))
-
-
-def _load_robot(bag: Path, name: str | None, assignments: Sequence[str]) -> RobotModel:
-    """A run's bag is replayed with that run's robot and settings, which are beside it."""
-    folder = bag.resolve() if bag.is_dir() else bag.resolve().parent
-    saved = folder.parent / SETTINGS
-    if name is None and folder.name == BAG and saved.is_file():
-        try:
-            RobotModel(load_config(str(saved)))
-            name = str(saved)
-            print(_printable(f"robot: {saved}, from the run that made the bag"))
-        except InputError as error:
-            _warn([f"the run's own settings are not used. {error}"])
-    config = load_config(name or DEFAULT_ROBOT)
-    return RobotModel(config.changed(parse_assignments(assignments), "--set"))
+    print(printable(f"report: {out / REPORT}"))
 
 
 @contextmanager
@@ -92,27 +75,18 @@ def _for_the_nodes(config: Config, frame: str) -> Iterator[Config]:
 
 def _tell(result: outputs.Result, earlier: outputs.Result | None) -> None:
     summary = result.summary
-    _warn(f"{count:,} scan(s) dropped: {cause}" for cause, count in summary.drops.items())
-    _warn(f"{count:,} command(s) refused: {why}" for why, count in summary.refused_commands.items())
-    if not len(result.snapshot.occupied):
+    warn(f"{count:,} scan(s) dropped: {cause}" for cause, count in summary.drops.items())
+    warn(f"{count:,} command(s) refused: {why}" for why, count in summary.refused_commands.items())
+    warn(summary.findings)
+    if summary.clouds and not len(result.snapshot.occupied):
         cure = "If some should be in it, raise map.reach or map.vertical_reach."
-        _warn([f"the last map holds no obstacle. {cure}"])
+        warn([f"the last map holds no obstacle. {cure}"])
     if earlier:
         lines = [HEADINGS, *compare(earlier, result)]
         widths = [max(len(line[column]) for line in lines) for column in range(len(HEADINGS))]
         for line in lines:
-            print(_printable("  ".join(map(str.ljust, line, widths)).rstrip()))
+            print(printable("  ".join(map(str.ljust, line, widths)).rstrip()))
     else:
         print(*(f"{label}: {value}" for label, value in summary.figures().items()), sep="\n")
     for moment in summary.closest[:1]:
         print(f"closest: {moment.shape}, {moment.clearance:.3f} m, at {moment.elapsed:.2f} s")
-
-
-def _warn(lines: Iterable[str]) -> None:
-    for line in lines:
-        print(_printable(f"warning: {line}"), file=sys.stderr)
-
-
-def _printable(line: str) -> str:
-    """Names come from the bag, and must not reach a terminal as control codes."""
-    return "".join(character if character.isprintable() else "?" for character in line)

@@ -19,7 +19,11 @@ def choices(sources: Sources) -> Iterator[str]:
     rig = sources.rig
     for cloud in sources.clouds:
         yield f'clouds: {cloud.topic}, {cloud.count:,} in the frame "{cloud.names[0]}"'
-    if sources.is_fixed:
+    if not sources.clouds:
+        yield "clouds: none"
+    if rig.is_estimated:
+        yield f'poses: the estimator\'s, from the legs and the IMU, in the frame "{sources.frame}"'
+    elif sources.is_fixed:
         yield (
             f'poses: none. The map is in the sensor\'s frame "{sources.frame}", '
             "from a fixed sensor, with no ground filter and no self filter."
@@ -31,6 +35,7 @@ def choices(sources: Sources) -> Iterator[str]:
         yield f'poses: {source}{via}, in the frame "{sources.frame}"'
     if sources.joints:
         yield f"joints: {listing(_topics(sources.joints))}"
+        yield f"imu: {listing(_topics(sources.senses.imu)) or 'none'}"
         yield f"commands: {listing(_topics(sources.orders)) or 'none, so the MPC plans to stand'}"
     yield from (f"note: {assumption}." for assumption in rig.assumptions)
     yield from (f"note: {note}" for note in sources.notes)

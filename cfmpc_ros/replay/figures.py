@@ -40,6 +40,15 @@ def draw_map(figure: Figure, result: Result) -> None:
         _draw_path(axes, result)
 
 
+def draw_path(figure: Figure, result: Result) -> None:
+    """For a replay that has no map."""
+    figure.set_size_inches(WIDTH, 0.55 * WIDTH)
+    axes = figure.add_subplot(title="The base from above (dot: the end)")
+    axes.set(xlabel="x [m]", ylabel="y [m]")
+    axes.set_aspect("equal", adjustable="datalim")
+    _draw_path(axes, result)
+
+
 def draw_clearance(figure: Figure, result: Result, earlier: Result | None) -> None:
     figure.set_size_inches(WIDTH, 0.55 * WIDTH)
     obstacles, own = figure.subplots(2, sharex=True)

@@ -7,7 +7,7 @@ it. The index is a temporary file, which keeps memory flat however long the bag 
 import math
 import sqlite3
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.errors import InputError, file_errors
+from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.progress import progress_bar
 from cfmpc_ros.recording.messages import NANOSECONDS, Message
-from cfmpc_ros.replay.bags.bag import Address, Bag, open_bag
 from cfmpc_ros.replay.bags.decoding import decode
+from cfmpc_ros.replay.bags.merging import Location, MergedBags, open_bags
 from cfmpc_ros.replay.bags.storage import Channel, DamageError
 from cfmpc_ros.replay.streams import RESTART, Arrival, Kind, Names, Stream, kind_of, samples
 
@@ -41,10 +41,25 @@ class Stretch(NamedTuple):
     end_row: float = math.inf
 
 
+def stretches(clock: Stream, *, by_bag_time: bool = False) -> list[Stretch]:
+    """One, unless that stream's clock restarts, as when a simulator or a player does."""
+    parts = [Stretch(by_bag_time=by_bag_time)]
+    for before, after in clock.restarts:
+        last, middle = parts[-1], (before.time + after.time) / 2
+        if after.time <= before.time:
+            fresh = Stretch(by_bag_time=by_bag_time, first_row=after.lap)
+            parts[-1:] = last._replace(end_row=after.lap), fresh
+        elif not by_bag_time:
+            parts[-1:] = last._replace(end=middle), last._replace(start=middle)
+    return parts
+
+
 class Row(NamedTuple):
     stream: Stream
-    time: float
-    data: bytes  # a cloud's address, an order's own bytes, or else the stream's values
+    time: float  # by which `Index.rows` has ordered it
+    stamp: float
+    received: float  # on the recorder's clock
+    data: bytes  # a cloud's location, an order's own bytes, or else the stream's values
 
     @property
     def values(self) -> Floats:
@@ -54,7 +69,9 @@ class Row(NamedTuple):
 class Index:
     """`channels` counts every message of the bag, and `unreadable` those left out, by cause."""
 
-    def __init__(self, bag: Bag, database: sqlite3.Connection, named: Collection[str]) -> None:
+    def __init__(
+        self, bag: MergedBags, database: sqlite3.Connection, named: Collection[str]
+    ) -> None:
         self.bag = bag
         self.channels: Counter[Channel] = Counter()
         self.unreadable: Counter[tuple[Channel, str]] = Counter()
@@ -81,25 +98,29 @@ class Index:
             before = f"{lag} BETWEEN :start AND own.received ORDER BY received DESC LIMIT 1"
             time = f"received - coalesce(({before}), ({lag} >= :start ORDER BY received LIMIT 1))"
         query = (
-            f"SELECT stream, {time} AS time, data FROM rows AS own "
+            f"SELECT stream, {time} AS time, stamp, received, data FROM rows AS own "
             f"WHERE stream IN ({', '.join(map(str, by_number))}) "
             f"AND {_IN_LAP} AND received >= :start AND received < :end ORDER BY time, rowid"
         )
-        for number, stamp, data in self._database.execute(query, stretch._asdict()):
-            yield Row(by_number[number], stamp, data)
+        for number, *rest in self._database.execute(query, stretch._asdict()):
+            yield Row(by_number[number], *rest)
+
+    def lags(self, stream: Stream) -> Floats:
+        """For each of its messages, the time of recording less the stamp [s]."""
+        query = f"SELECT received - stamp FROM rows WHERE stream = {stream.number}"
+        return np.fromiter((lag for (lag,) in self._database.execute(query)), float)
 
     def message(self, row: Row) -> Message:
         """That of a cloud's row or an order's, or else a `DamageError`."""
         channel, data = row.stream.channel, row.data
         if row.stream.kind is Kind.CLOUD:
-            with file_errors(self.bag.path):
-                data = self.bag.read(channel, Address(*np.frombuffer(data, np.int64).tolist()))
+            data = self.bag.read(channel, np.frombuffer(data, np.int64).tolist())
         return decode(channel, data)
 
     def _survey(self, named: Collection[str]) -> Iterator[tuple[int, float, float, bytes]]:
         kinds: dict[Channel, Kind | None] = {}
         with progress_bar("reading the bag", 1.0, BAR_LAYOUT, delay=1.0) as bar:
-            for entry, address in self.bag.entries():
+            for entry, location in self.bag.entries():
                 bar.update(min(entry.progress, 1.0) - bar.n)
                 channel = entry.channel
                 self.channels[channel] += 1
@@ -107,15 +128,15 @@ class Index:
                     kinds[channel] = kind_of(channel, named)
                 if kind := kinds[channel]:
                     try:
-                        yield from self._keep(kind, channel, entry.received / NANOSECONDS, address)
+                        yield from self._keep(kind, channel, entry.received / NANOSECONDS, location)
                     except DamageError as error:
                         self.unreadable[channel, str(error)] += 1
             bar.update(1.0 - bar.n)
 
     def _keep(
-        self, kind: Kind, channel: Channel, received: float, address: Address
+        self, kind: Kind, channel: Channel, received: float, location: Location
     ) -> Iterator[tuple[int, float, float, bytes]]:
-        data = self.bag.read(channel, address)
+        data = self.bag.read(channel, location)
         message, is_order = decode(channel, data), kind is Kind.ORDER
         for names, stamp, values in (
             [((), received, _NO_VALUES)] if is_order else samples(kind, message)
@@ -128,14 +149,14 @@ class Index:
             is_rewound = received < self._arrival.time - RESTART
             self._arrival = Arrival(received, self._count if is_rewound else self._arrival.lap)
             stream.add(stamp, self._arrival, values)
-            kept = np.array(address, np.int64) if kind is Kind.CLOUD else values
+            kept = np.array(location, np.int64) if kind is Kind.CLOUD else values
             yield stream.number, stamp, received, data if is_order else kept.tobytes()
 
     def _stream(self, kind: Kind, channel: Channel, names: Names) -> Stream:
         if (channel, names) not in self._streams:
             if len(self._streams) == MAX_STREAMS:
                 raise InputError(
-                    f"{self.bag.path}: it has over {MAX_STREAMS:,} topics and frames, the last on "
+                    f"{self.bag.name}: it has over {MAX_STREAMS:,} topics and frames, the last on "
                     f"{channel.topic}. Filter out the topic whose frames keep changing."
                 )
             self._streams[channel, names] = Stream(len(self._streams), kind, channel, names)
@@ -143,15 +164,14 @@ class Index:
 
 
 @contextmanager
-def open_index(path: Path, named: Collection[str] = ()) -> Iterator[Index]:
-    """`named` are the topics that the user has asked for."""
+def open_index(bags: Path | Sequence[Path], named: Collection[str] = ()) -> Iterator[Index]:
+    """Several bags are merged by time. `named` are the topics that the user has asked for."""
+    paths = [bags] if isinstance(bags, Path) else bags
     # With no name, SQLite makes a temporary file that goes when the process does.
-    with open_bag(path) as bag, closing(sqlite3.connect("")) as database:
+    with open_bags(paths) as bag, closing(sqlite3.connect("")) as database:
         try:
-            with file_errors(path):
-                index = Index(bag, database, named)
-            yield index
+            yield Index(bag, database, named)
         except sqlite3.OperationalError as error:
             raise InputError(
-                f"{path}: its index cannot be kept ({error}). Set TMPDIR to a folder with room."
+                f"{bag.name}: its index cannot be kept ({error}). Set TMPDIR to a folder with room."
             ) from None

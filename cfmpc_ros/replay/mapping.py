@@ -3,7 +3,7 @@
 import time as clock
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.core.commands import Carry
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.findings import Finding
 from cfmpc_ros.mapping.builder import EsdfBuilder
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.mapper import Mapper, MapSnapshot
@@ -27,6 +28,7 @@ class Mapping(ABC):
     def __init__(self) -> None:
         self.scans_used = 0
         self.drops: Counter[str] = Counter()
+        self.findings: dict[tuple[str, str], Finding] = {}  # by input and cause
         self.work = 0.0  # from the last batch's messages to its field [s]
         self.position = np.zeros(3)  # of the base or a sensor at that time
 
@@ -90,6 +92,13 @@ class RobotMapping(Mapping):
     def snapshot(self) -> MapSnapshot:
         return self._builder.snapshot()
 
+    def without_scans(self) -> Iterator[DistanceField | None]:
+        """An item for each state: the field of a prior map, or else None."""
+        for state in self._states:
+            self._builder.add_state(state)
+            self.position = state.position
+            yield self._builder.update()
+
     def _prepare(self, batch: Sequence[Sighting]) -> None:
         time, end = batch[0].scan.time, max(sighting.end for sighting in batch)
         # The hand opens in answer to a state, and so after the scans of that state's stamp.
@@ -117,4 +126,5 @@ class RobotMapping(Mapping):
         field = self._builder.update()
         self.scans_used = self._builder.scans_used
         self.drops = Counter({str(cause): count for cause, count in self._builder.drops.items()})
+        self.findings |= {(f.input, f.cause): f for f in self._builder.findings() if f.level}
         return field

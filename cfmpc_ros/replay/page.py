@@ -6,7 +6,7 @@ from html import escape
 from pathlib import Path
 
 from cfmpc_ros.replay.comparison import HEADINGS, compare
-from cfmpc_ros.replay.figures import draw_clearance, draw_map, draw_solve_times
+from cfmpc_ros.replay.figures import draw_clearance, draw_map, draw_path, draw_solve_times
 from cfmpc_ros.replay.outputs import Result
 from cfmpc_ros.report.drawing import render_svg
 from cfmpc_ros.report.markup import STYLE, note, table, text
@@ -34,14 +34,17 @@ def _sections(title: str, result: Result, earlier: Result | None) -> Iterator[st
         yield "<h2>Against the earlier replay</h2>" + table(HEADINGS, compare(earlier, result))
     else:
         yield table(("Figure", "Value"), list(summary.figures().items()))
+    if summary.findings:
+        yield "<h2>Faults of the inputs</h2>" + table(("Finding",), [*zip(summary.findings)])
     if summary.drops:
         rows = [(str(count), cause) for cause, count in summary.drops.items()]
         yield "<h2>Dropped scans</h2>" + table(("Scans", "Cause"), rows)
     if summary.refused_commands:
         rows = [(str(count), cause) for cause, count in summary.refused_commands.items()]
         yield "<h2>Refused commands</h2>" + table(("Commands", "Cause"), rows)
-    yield f"<h2>The last map, in {text(summary.frame)}</h2>"
-    yield render_svg(lambda figure: draw_map(figure, result))
+    has_map = summary.scans_used or len(result.snapshot.occupied)
+    yield f"<h2>The {'last map' if has_map else 'path'}, in {text(summary.frame)}</h2>"
+    yield render_svg(partial(draw_map if has_map else draw_path, result=result))
     if summary.closest:
         yield "<h2>Closest moments</h2>" + table(
             ("", "Time", "Stamp", "Clearance", "Shape"),

@@ -19,10 +19,12 @@ class Request(Section):
     """Each field is the flag of that name. What is left empty is found in the bag."""
 
     bag: Path
+    more_bags: tuple[Path, ...] = ()  # of the same run
     robot: str | None = None
     points: tuple[str, ...] = ()
     poses: str | None = None
     joints: tuple[str, ...] = ()
+    imu: str | None = None
     frame: str | None = None
     transform: tuple[Transform, ...] = ()  # parent, child, x, y, z, roll, pitch, yaw
     fixed: bool = False
@@ -31,7 +33,9 @@ class Request(Section):
     @classmethod
     def from_flags(cls, flags: Mapping[str, Any]) -> "Request":
         try:
-            return cls.model_validate({name: flags[name] for name in cls.model_fields})
+            given = {name: flags[name] for name in cls.model_fields if name in flags}
+            first, *others = flags["bags"]
+            return cls.model_validate({**given, "bag": first, "more_bags": others})
         except ValidationError as error:
             raise InputError(
                 f'--transform: "{error.errors()[0]["input"]}" is no finite number. '
@@ -43,11 +47,20 @@ class Request(Section):
     def _absolute(cls, topics: tuple[str, ...]) -> tuple[str, ...]:
         return tuple("/" + topic.lstrip("/") for topic in topics)
 
+    @field_validator("imu")
+    @classmethod
+    def _absolute_or_none(cls, topic: str | None) -> str | None:
+        return "/" + topic.lstrip("/") if topic else None
+
     @field_validator("poses")
     @classmethod
     def _source(cls, topic: str | None) -> str | None:
         name = (topic or "").lstrip("/")
         return None if not name else TF if name.rpartition("/")[2] == TF else f"/{name}"
+
+    @property
+    def bags(self) -> tuple[Path, ...]:
+        return self.bag, *self.more_bags
 
     @property
     def name(self) -> str:
@@ -57,4 +70,4 @@ class Request(Section):
 
     @property
     def topics(self) -> set[str]:
-        return {*self.points, *self.joints, *filter(None, [self.poses])}
+        return {*self.points, *self.joints, *filter(None, [self.poses, self.imu])}

@@ -1,4 +1,4 @@
-"""How a bag places each frame in the world: by an odometry topic, or by TF alone."""
+"""How a bag places each frame in the world: by an odometry topic, by TF alone, or by neither."""
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -42,6 +42,7 @@ class Rig:
         self.body = odometry.names[1] if odometry else None  # the frame that moves in the world
         if odometry and self.body == self.world:  # which names no body either
             self.body = UNNAMED
+        self.is_estimated = False  # whether only the legs and the IMU place the body
         self.tree = Frames(span=0.0)
         self.static: dict[str, Mount] = {}  # by child
         self.timed: dict[str, Stream] = {}
@@ -54,12 +55,12 @@ class Rig:
 
     @property
     def source(self) -> str:
-        return self.odometry.topic if self.odometry else "tf"
+        return self.odometry.topic if self.odometry else "estimator" if self.is_estimated else "tf"
 
     @property
     def anchor(self) -> str:
         """The frame from which transforms must lead to each sensor."""
-        anchor = self.body if self.odometry else self.world
+        anchor = self.body if self.odometry or self.is_estimated else self.world
         assert anchor
         return anchor
 
@@ -84,6 +85,10 @@ class Rig:
         self.world = frame
         for stream in list(self.timed.values()):
             self._add_mount(Mount(stream.names[0], stream.names[1], stream.values))
+
+    def leave_to_estimator(self, base: str) -> None:
+        """For a bag with no poses. The transforms then place frames on the base alone."""
+        self.world, self.body, self.is_estimated = WORLD_FRAME, base, True
 
     def joins(self, first: str, second: str) -> bool:
         return self.tree.ancestry(first)[-1] == self.tree.ancestry(second)[-1]
@@ -185,7 +190,10 @@ class Poses:
         self._next = next(self._rows, None)
 
     def at(self, frame: str, time: float) -> Floats:
-        """The (4, 4) pose in the world, or else a `FrameError`."""
+        """The (4, 4) pose in the world, or in the base if the rig `is_estimated`.
+
+        Raises a `FrameError` if there is none.
+        """
         if frame == self._rig.world:
             return np.eye(4)
         while (row := self._next) and row.time <= time + self._gap:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -11,7 +12,8 @@ from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.core.frames import frame_name
 from cfmpc_ros.replay import topics
 from cfmpc_ros.replay.equipment import likely_cameras, overruled_mounts
-from cfmpc_ros.replay.index import Index, Stretch
+from cfmpc_ros.replay.index import Index, Stretch, stretches
+from cfmpc_ros.replay.readings import Senses
 from cfmpc_ros.replay.request import TF, Request, Transform
 from cfmpc_ros.replay.rig import Mount, Rig
 from cfmpc_ros.replay.streams import UNNAMED, Kind, Stream
@@ -32,11 +34,16 @@ class Sources:
     unplaced: dict[Stream, str]  # the other clouds, and why
     is_fixed: bool = False  # the world is then the first cloud's frame
     by_bag_time: bool = False
-    joints: list[Stream] = field(default_factory=list)
+    senses: Senses = field(default_factory=Senses)
     orders: list[Stream] = field(default_factory=list)
     cameras: list[Camera] = field(default_factory=list)  # those that may be the bag's
+    lack: str = ""  # why the rig gives no state, though the joints fit
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def joints(self) -> list[Stream]:
+        return self.senses.joints
 
     @property
     def frame(self) -> str:
@@ -45,23 +52,29 @@ class Sources:
     def require_state(self, bag: Path) -> None:
         if not self.joints:
             raise InputError(
-                f"{bag}: the nodes need the robot's joint states and poses, which it lacks. "
+                f"{bag}: the nodes need the robot's joint states, with poses or an IMU. "
                 "Without --ros it is mapped all the same."
             )
 
     def stretches(self) -> list[Stretch]:
-        """One, unless the clock restarts, as when a simulator or a player does."""
-        first = self.clouds[0]
-        clocks = self.joints or [*self.rig.streams_to(self.rig.viewpoint(first.names[0])), first]
-        parts = [Stretch(by_bag_time=self.by_bag_time)]
-        for before, after in clocks[0].restarts:
-            last, middle = parts[-1], (before.time + after.time) / 2
-            if after.time <= before.time:
-                fresh = Stretch(by_bag_time=self.by_bag_time, first_row=after.lap)
-                parts[-1:] = last._replace(end_row=after.lap), fresh
-            elif not self.by_bag_time:
-                parts[-1:] = last._replace(end=middle), last._replace(start=middle)
-        return parts
+        clocks = self.joints
+        if not clocks:
+            first = self.clouds[0]
+            clocks = [*self.rig.streams_to(self.rig.viewpoint(first.names[0])), first]
+        return stretches(clocks[0], by_bag_time=self.by_bag_time)
+
+    def suit(self, robot: RobotModel) -> RobotModel:
+        """The robot with the settings that these sources call for.
+
+        Where it ran with `estimator.enabled`, the bag's poses are its own estimate. They are used,
+        as they tell where that had got to when the recording began.
+        """
+        config, changes = robot.config, dict[str, Any]()
+        if self.joints and config.estimator.enabled != self.rig.is_estimated:
+            changes["estimator.enabled"] = self.rig.is_estimated
+        if not self.clouds and config.safety.needs_map:
+            changes["safety.needs_map"] = False
+        return RobotModel(config.changed(changes, "the replay")) if changes else robot
 
 
 class Chooser:
@@ -72,15 +85,24 @@ class Chooser:
         self._frames = [cloud.names[0] for cloud in self._clouds]
         self._joints = [] if request.fixed else topics.find_joints(index, request.joints, robot)
         self._missing = topics.missing_joints(self._joints, robot)
+        self._senses = topics.find_senses(index, self._joints, request.imu, robot)
+        self._imu_notes = [] if self._missing else self._drop_untimely_imu()
+        self._has_imu = bool(self._senses.imu) and not self._missing
+        if not self._clouds and self._missing:
+            others = self._other_robot() if index.streams(Kind.JOINTS) and not request.fixed else []
+            raise InputError("\n".join([f"{index.bag.name}: {topics.no_clouds(index)}", *others]))
+        first = (self._clouds or self._joints)[0]
         self._transforms = sorted(
             index.streams(Kind.TRANSFORM),
-            key=lambda stream: (topics.kinship(stream, self._clouds[0]), stream.count),
+            key=lambda stream: (topics.kinship(stream, first), stream.count),
         )
         self._mounts = [_mount(transform) for transform in request.transform]
 
     def choose(self) -> Sources:
-        """Raises an `InputError` with every cause that it finds, if there is nothing to map."""
-        options = [] if self._request.fixed else [self._place(rig) for rig in self._rigs()]
+        """Raises an `InputError` with every cause that it finds, if there is nothing to do."""
+        options = [] if self._request.fixed else self._options()
+        if not self._clouds:
+            return self._without_clouds(options)
         sources = self._best(options) if options else self._fix()
         faults = [] if sources.clouds else self._no_poses(options)
         # A cloud in the world's frame has no ranges to judge.
@@ -89,17 +111,64 @@ class Chooser:
             (sources.notes if sources.joints and sources.clouds else faults).append(fault)
         if faults:
             raise InputError(
-                f"{self._index.bag.path}: nothing can be mapped.\n" + "\n".join(faults)
+                f"{self._index.bag.name}: nothing can be mapped.\n" + "\n".join(faults)
             )
         is_named = bool(self._request.robot)
         sources.cameras = likely_cameras(self._index, self._robot, is_named=is_named)
         if sources.joints:
             sources.warnings += overruled_mounts(sources.rig, sources.clouds, self._robot)
+        return self._noted(sources)
+
+    def _noted(self, sources: Sources) -> Sources:
+        sources.warnings += self._imu_notes
         if len(files := self._index.bag.files) > 1:
             sources.notes.append(
                 f"The bag is {len(files)} files: {listing(f.name for f in files)}."
             )
         return sources
+
+    def _drop_untimely_imu(self) -> list[str]:
+        imu, by_bag_time = self._senses.imu, self._request.bag_time
+        if not imu or imu[0].period(by_bag_time).overlaps(self._joints[0].period(by_bag_time)):
+            return []
+        self._senses.imu = []
+        return [
+            f"{imu[0].topic} is not used, as its stamps are from another time than the joints'. "
+            "Put the drivers on one clock, or add --bag-time."
+        ]
+
+    def _options(self) -> list[Sources]:
+        """The legs and the IMU alone place the robot where nothing else does, or on request."""
+        config, request = self._robot.config, self._request
+        is_asked = config.estimator.enabled and config.was_changed("estimator.enabled")
+        if is_asked and not (self._has_imu and request.poses is None and request.frame is None):
+            raise InputError(
+                f"{self._index.bag.name}: estimator.enabled needs the robot's joints and an IMU, "
+                "and neither --poses nor --frame. Leave it out."
+            )
+        options = [] if is_asked else [self._place(rig) for rig in self._rigs()]
+        is_placed = any(option.clouds or option.joints for option in options)
+        if self._has_imu and not (is_placed or request.poses or request.frame):
+            rig = Rig(self._transforms, self._mounts)
+            rig.leave_to_estimator(self._robot.base_link)
+            own = self._place(rig)
+            own.warnings += [
+                f"{option.rig.source} is not used. {option.lack}" for option in options
+            ]
+            return [own] if own.clouds or not (self._clouds and options) else options
+        return options
+
+    def _without_clouds(self, options: Sequence[Sources]) -> Sources:
+        if not (able := [option for option in options if option.joints]):
+            cure = "For the MPC alone, record the robot's IMU or its odometry beside its joints."
+            lines = topics.no_clouds(self._index), *(option.lack for option in options), cure
+            raise InputError(f"{self._index.bag.name}: " + "\n".join(lines))
+        sources = self._best(able)
+        sources.notes.append(
+            "With no clouds, the MPC plans with no map but map.prior. "
+            + topics.cure_for_no_clouds(self._index)
+        )
+        return self._noted(sources)
 
     def _rigs(self) -> Iterator[Rig]:
         wanted, frame = self._request.poses, frame_name(self._request.frame or "") or None
@@ -114,7 +183,7 @@ class Chooser:
             raise InputError(f"--frame {frame}: the bag has no such frame. {suggest(frame, known)}")
         if frame and wanted not in (None, TF) and all(s.names[0] != frame for s in chosen):
             raise InputError(f"--frame {frame}: {wanted} is in another frame. Give only one flag.")
-        rig.find_world(self._frames, frame)
+        rig.find_world(self._frames or [self._robot.base_link], frame)
         if wanted in (None, TF) and rig.world and (rig.body or rig.world not in self._frames):
             yield rig
         elif wanted == TF:
@@ -129,10 +198,10 @@ class Chooser:
             rig.complete(robot.base_link, robot)
             fault = self._fault(rig, robot.base_link, self._joints[0])
             if fault or rig.world in robot.links:
-                fault = fault or "The bag has no pose of the robot's base. Record its odometry."
-                sources.notes.append(f"There is no self filter and no MPC. {fault}")
+                sources.lack = fault or "The bag has no pose of the base. Record its odometry."
+                sources.notes.append(f"There is no self filter and no MPC. {sources.lack}")
             else:
-                sources.joints = self._joints
+                sources.senses = self._senses
                 sources.orders = topics.find_orders(self._index, self._joints[0])
         for cloud, frame in zip(self._clouds, self._frames, strict=True):
             is_on_robot = bool(sources.joints) and frame in robot.links
@@ -140,7 +209,9 @@ class Chooser:
                 # Another robot may have links of the same names.
                 rig.complete(frame, robot if self._request.robot or not self._missing else None)
             seen_from = robot.base_link if is_on_robot else frame
-            if rig.is_world(frame) and not all(map(rig.is_world, self._frames)):
+            if rig.is_world(frame) and rig.is_estimated:
+                fault = f'It is in "{frame}", which needs poses. Record the odometry too.'
+            elif rig.is_world(frame) and not all(map(rig.is_world, self._frames)):
                 fault = f'It is in "{frame}", so it is made from other clouds. --points selects it.'
             else:
                 fault = self._fault(rig, rig.viewpoint(seen_from), cloud)
@@ -181,9 +252,9 @@ class Chooser:
             able = [option for option in able if option.rig.body != UNNAMED] or able
         odometries = [option for option in able if option.rig.odometry]
         names = listing(option.rig.source for option in able)
-        if most and len(odometries) == len(able) > 1:
+        if (most or not self._clouds) and len(odometries) == len(able) > 1:
             raise InputError(
-                f"{self._index.bag.path}: several topics have poses for the clouds: {names}. "
+                f"{self._index.bag.name}: several topics have poses that could be used: {names}. "
                 "Choose one with --poses TOPIC."
             )
         best = odometries[0] if len(odometries) == 1 else able[-1]
@@ -197,7 +268,7 @@ class Chooser:
         if not all(rig.joins(frame, rig.anchor) for frame in self._frames):
             options = listing(f'{c.topic} (in "{c.names[0]}")' for c in self._clouds)
             raise InputError(
-                f"{self._index.bag.path}: no transform joins the clouds' frames: {options}. Choose "
+                f"{self._index.bag.name}: no transform joins the clouds' frames: {options}. Choose "
                 "with --points TOPIC, or add --transform PARENT CHILD X Y Z ROLL PITCH YAW."
             )
         # With no poses to meet, a sensor's clock matters only if it is on its own, and runs.

@@ -22,6 +22,7 @@ UNNAMED = "unnamed"  # stands for a frame that a message leaves empty
 POSE, TWIST = slice(0, 7), slice(7, 13)  # in the values of a transform or of odometry
 RESTART = 1.0  # [s] stamps that go back by this much, and stay there, are of a new clock
 _UNIT_TOLERANCE = 0.01  # on a quaternion's length
+_NO_ORIENTATION = -1.0  # as the first element of its covariance
 
 
 class Kind(Enum):
@@ -29,6 +30,7 @@ class Kind(Enum):
     ODOMETRY = auto()
     TRANSFORM = auto()
     JOINTS = auto()
+    IMU = auto()
     ORDER = auto()  # a command, a door's report or the gripper's
 
 
@@ -37,6 +39,7 @@ _KINDS = {
     "nav_msgs/msg/Odometry": Kind.ODOMETRY,
     TRANSFORMS: Kind.TRANSFORM,
     "sensor_msgs/msg/JointState": Kind.JOINTS,
+    "sensor_msgs/msg/Imu": Kind.IMU,
 }
 _ORDERS = {
     *COMMAND_TOPICS.items(),
@@ -78,7 +81,7 @@ class Arrival(NamedTuple):
 class Stream:
     """The messages of one topic that have the same `names`.
 
-    Those are a cloud's frame, a pose's parent and child, or the joints in alphabetical order.
+    Those are a sensor's frame, a pose's parent and child, or the joints in alphabetical order.
     """
 
     number: int
@@ -136,7 +139,8 @@ def kind_of(channel: Channel, named: Collection[str]) -> Kind | None:
 def samples(kind: Kind, message: Message) -> Iterator[tuple[Names, float, Floats | None]]:
     """The names, stamp and values of each thing in a message. Bad values are None.
 
-    A joint's values are its position, and after all positions its velocity or NaN.
+    Joints give all their positions, then velocities, then efforts, with NaN for what is missing.
+    An IMU gives its orientation or NaN, its angular velocity and its acceleration.
     """
     if kind is Kind.CLOUD:
         yield (_frame(message.header.frame_id),), time_of(message), np.empty(0)
@@ -146,14 +150,20 @@ def samples(kind: Kind, message: Message) -> Iterator[tuple[Names, float, Floats
     elif kind is Kind.TRANSFORM:
         for each in message.transforms:
             yield _pose(each, each.transform.translation, each.transform.rotation)
+    elif kind is Kind.IMU:
+        q, is_missing = message.orientation, message.orientation_covariance[0] == _NO_ORIENTATION
+        values = [math.nan] * 4 if is_missing else [q.x, q.y, q.z, q.w]
+        values += _components(message.angular_velocity, message.linear_acceleration)
+        yield (_frame(message.header.frame_id),), time_of(message), np.array(values)
     else:
         names, order = message.name, np.argsort(message.name)
         if len(message.position) != len(names):
             raise DamageError("it has no `position` for each `name`")
-        has_velocities = len(message.velocity) == len(names)
-        velocities = message.velocity if has_velocities else np.full(len(names), np.nan)
-        values = np.concatenate((message.position[order], velocities[order]))
-        yield tuple(sorted(names)), time_of(message), values
+        columns = [
+            column[order] if len(column) == len(names) else np.full(len(names), np.nan)
+            for column in (message.position, message.velocity, message.effort)
+        ]
+        yield tuple(sorted(names)), time_of(message), np.concatenate(columns)
 
 
 def _pose(
@@ -162,8 +172,12 @@ def _pose(
     names = _frame(message.header.frame_id), _frame(message.child_frame_id)
     pose = position.x, position.y, position.z, q.x, q.y, q.z, q.w
     is_sound = math.isfinite(sum(pose)) and abs(math.hypot(*pose[3:]) - 1.0) < _UNIT_TOLERANCE
-    values = [*pose, *(value for rate in rates for value in (rate.x, rate.y, rate.z))]
+    values = [*pose, *_components(*rates)]
     return names, time_of(message), np.array(values) if is_sound else None
+
+
+def _components(*vectors: Message) -> list[float]:
+    return [value for vector in vectors for value in (vector.x, vector.y, vector.z)]
 
 
 def _frame(frame_id: str) -> str:

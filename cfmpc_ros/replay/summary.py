@@ -38,6 +38,7 @@ class Summary(BaseModel):
     joints: list[str]
     commands: list[str]
     notes: list[str]
+    findings: list[str] = []  # what the estimator and the builder found wrong with the inputs
     scans_used: int
     scans_dropped: int
     drops: dict[str, int]  # by cause

@@ -1,10 +1,11 @@
-"""Picks a bag's clouds, joints and commands by their types, or says why it cannot."""
+"""Picks a bag's clouds, joints, IMU and commands by their types, or says why it cannot."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from itertools import chain
 from pathlib import PurePosixPath
+from typing import Any
 
 import numpy as np
 
@@ -13,10 +14,12 @@ from cfmpc_ros.mapping.cloud import decode_scan
 from cfmpc_ros.replay.bags.decoding import ENCODINGS
 from cfmpc_ros.replay.bags.storage import DamageError
 from cfmpc_ros.replay.index import Index, Stretch
+from cfmpc_ros.replay.readings import Senses
 from cfmpc_ros.replay.streams import CLOUD_TYPE, Kind, Stream
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.mapping import MapSettings
 
+FOOT_FORCES = "foot_forces"
 _MOST_LISTED = 12
 # By a part of a type's name: what such a topic holds, and what makes clouds of that.
 _RAW_FORMS = {
@@ -50,16 +53,19 @@ def named(streams: Sequence[Stream], topics: Sequence[str], flag: str) -> list[S
 
 
 def find_clouds(index: Index, topics: Sequence[str]) -> list[Stream]:
-    if clouds := index.streams(Kind.CLOUD):
-        return sorted(named(clouds, topics, "--points"), key=lambda s: (s.topic, -s.count))
+    clouds = index.streams(Kind.CLOUD)
+    return sorted(named(clouds, topics, "--points"), key=lambda s: (s.topic, -s.count))
+
+
+def no_clouds(index: Index) -> str:
     held = listing(f"{channel.topic} ({channel.type_name})" for channel in index.channels)
-    raise InputError(
-        f"{index.bag.path}: it has no point clouds ({CLOUD_TYPE}, or sensor_msgs/PointCloud2 in "
-        f"ROS 1) to map. It holds {held or 'no whole message'}. {_cure_for_no_clouds(index)}"
+    return (
+        f"it has no point clouds ({CLOUD_TYPE}, or sensor_msgs/PointCloud2 in ROS 1) to map. "
+        f"It holds {held or 'no whole message'}. {cure_for_no_clouds(index)}"
     )
 
 
-def _cure_for_no_clouds(index: Index) -> str:
+def cure_for_no_clouds(index: Index) -> str:
     for channel, cause in index.unreadable:
         if channel.type_name == CLOUD_TYPE:
             return f"No message on {channel.topic} can be read, as {cause}. Record it again."
@@ -68,14 +74,19 @@ def _cure_for_no_clouds(index: Index) -> str:
             if channel.encoding in ENCODINGS:
                 return f"{channel.topic} is taken for no sensor's, unless --points names it."
             return f"{channel.topic} is encoded as {channel.encoding}. Convert the bag to CDR."
+    return cure_for_raw_forms(index) or "Record the sensor's PointCloud2 topic too."
+
+
+def cure_for_raw_forms(index: Index) -> str:
+    """For a topic that clouds can be made of, if there is one."""
     for part, (form, converter) in _RAW_FORMS.items():
         for channel in index.channels:
             if part in channel.type_name:
                 return (
-                    f"{channel.topic} holds {form}: play the bag through {converter}, and record "
-                    "the clouds that come out."
+                    f"{channel.topic} holds {form}: pass it through {converter}, and record the "
+                    "clouds that come out."
                 )
-    return "Record the sensor's PointCloud2 topic too."
+    return ""
 
 
 def range_fault(index: Index, clouds: Sequence[Stream], settings: MapSettings) -> str | None:
@@ -127,7 +138,7 @@ def find_joints(index: Index, topics: Sequence[str], robot: RobotModel) -> list[
     is_shared = max(Counter(name for _, name in pairs).values(), default=0) > 1
     if is_shared and not missing_joints(fitting, robot):
         raise InputError(
-            f"{index.bag.path}: several topics have the robot's joints: "
+            f"{index.bag.name}: several topics have the robot's joints: "
             f"{listing(stream.topic for stream in fitting)}. Choose with --joints TOPIC."
         )
     return fitting
@@ -136,6 +147,25 @@ def find_joints(index: Index, topics: Sequence[str], robot: RobotModel) -> list[
 def missing_joints(streams: Sequence[Stream], robot: RobotModel) -> list[str]:
     given = set(chain.from_iterable(stream.names for stream in streams))
     return [name for name in robot.joint_names if name not in given]
+
+
+def find_senses(index: Index, joints: list[Stream], imu: str | None, robot: RobotModel) -> Senses:
+    """Of several IMUs, the robot's own is taken before one that is built into a range sensor."""
+    config, imus = robot.config, named(index.streams(Kind.IMU), [imu] if imu else [], "--imu")
+
+    def rank(stream: Stream) -> tuple[int, ...]:
+        near, frame = kinship(stream, joints[0]) if joints else 0, stream.names[0]
+        return near, frame == config.imu, frame in robot.links, stream.name == "imu", stream.count
+
+    loads = [s for s in index.streams(Kind.JOINTS) if s.name == FOOT_FORCES]
+    feet = [stream for stream in loads if set(stream.names) == set(robot.feet)]
+    return Senses(joints, best_topic(imus, rank), best_topic(feet, rank))
+
+
+def best_topic(streams: Sequence[Stream], rank: Callable[[Stream], Any]) -> list[Stream]:
+    """All the streams of the topic that has the highest one."""
+    best = max(streams, key=rank, default=None)
+    return [stream for stream in streams if best and stream.topic == best.topic]
 
 
 def find_orders(index: Index, joints: Stream) -> list[Stream]:

@@ -18,7 +18,7 @@ def test_builder_outlives_a_broken_cloud_and_counts_each_that_it_does_not_map(
 ):
     children.start("collision_model", {})
     children.start("esdf_builder", {"lockstep": True})  # so that clouds wait for their state
-    probe.until(lambda: "waiting for odom" in probe.says("esdf_builder"))
+    probe.until(lambda: "waiting for wbc/state" in probe.says("esdf_builder"))
     whole, broken = (
         cloud_message(FACTORY, Scan(1.0, config.lidar, np.ones((9, 3), np.float32))) for _ in "ab"
     )

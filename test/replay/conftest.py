@@ -18,7 +18,7 @@ def replay(tmp_path, capsys):
         calls.append(out := tmp_path / f"out{len(calls)}")
         if isinstance(bag, list):
             bag = write_bag(tmp_path / f"in{len(calls)}", bag, form)
-        status = main(["replay", str(bag), "--out", str(out), *map(str, flags)])
+        status = main(["replay", "--out", str(out), str(bag), *map(str, flags)])
         done = SimpleNamespace(status=status, text="".join(capsys.readouterr()), out=out, bag=bag)
         if status == 0:
             done.summary = json.loads((out / "summary.json").read_text())

@@ -46,15 +46,16 @@ def order(elapsed, command, frame=None):
     return f"/{topic}", EPOCH + elapsed, message
 
 
-def test_missing_speeds_come_from_the_change_in_pose_and_position(log):
-    state = list(log([]).states())[51]
-    heading = body_pose(1.02)[5]
+def test_a_robot_that_is_carried_keeps_its_poses_whose_change_gives_the_twist(log):
+    carried = log([])
+    state = list(carried.states())[51]
+    heading = body_pose(0.92)[5]  # midway between the last two poses
     assert state.time == pytest.approx(START + 1.02)
     np.testing.assert_allclose(state.position, body_pose(1.02)[:3], atol=1e-6)
     ahead = 0.8 * np.array([np.cos(heading), -np.sin(heading), 0.0])
     np.testing.assert_allclose(state.linear_velocity, ahead, atol=0.01)
     np.testing.assert_allclose(state.angular_velocity, [0.0, 0.0, 0.9], atol=1e-3)
-    np.testing.assert_allclose(state.joint_velocities, 0.1, atol=1e-6)
+    assert ["no step" in cause for _, cause in carried.findings] == [True]
 
 
 def test_a_stream_of_velocities_that_stops_is_a_halt_and_a_lone_one_holds(log):

@@ -5,8 +5,7 @@ from html import escape
 
 import numpy as np
 import pytest
-from bag_helpers import EPOCH, FACTORY, cloud, drive, transform
-from rosbags.highlevel import AnyReader
+from bag_helpers import EPOCH, FACTORY, cloud, drive, record, rows_of, transform, write_bag
 from scipy.spatial.transform import Rotation
 
 from cfmpc_ros.core.commands import Carry
@@ -21,12 +20,6 @@ from cfmpc_ros.recording.messages import (
 )
 from cfmpc_ros.recording.object_messages import gripper_message
 from cfmpc_ros.replay.history import History
-from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import run_ticks
-from cfmpc_ros.runs.outputs import RunOutputs
-from cfmpc_ros.sim.scenario import configure, load_scenario
-from cfmpc_ros.sim.simulation import Simulation
-from cfmpc_ros.stack import Stack
 
 WALK = """
 duration: 1.2
@@ -41,31 +34,13 @@ door: {hinge: [2.0, 0.45], yaw: 0.0, width: 0.9, mass: 25.0, side: left}
 """
 
 
-def record(folder, text, *assignments):
-    (folder / "scene.yaml").write_text(text)
-    scenario = load_scenario(str(folder / "scene.yaml"))
-    robot = RobotModel(configure(scenario, None, assignments))
-    simulation, stack = Simulation(scenario, robot, 0), Stack(robot)
-    with RunOutputs(folder, simulation, "scene") as outputs:
-        for tick in run_ticks(simulation, stack):
-            outputs.record(*tick)
-    return folder / "bag", stack, simulation
-
-
 @pytest.fixture(scope="module")
 def walk(tmp_path_factory):
     return record(tmp_path_factory.mktemp("walk"), WALK)
 
 
-def rows_of(bag):
-    with AnyReader([bag]) as reader:
-        return [
-            (connection.topic, time / 1e9, reader.deserialize(data, connection.msgtype))
-            for connection, time, data in reader.messages()
-        ]
-
-
-def assert_same_map(done, stack, tolerance=1e-6):
+def assert_same_map(done, stack, tolerance=1e-5):
+    """In the run, the estimator is also told the gait, which moves its state by micrometres."""
     assert done.status == 0, done.text
     assert (done.summary["scans_used"], done.summary["scans_dropped"]) == (
         stack.builder.scans_used,
@@ -163,6 +138,38 @@ def test_a_real_drivers_habits_change_neither_the_map_nor_the_plans(replay, walk
     assert done.summary["mpc_ms"]["median"] > 0
     history = History.load(done.out / "plans.csv")
     assert history["plan_end_clearance"][40] < history["clearance"][40] - 0.1
+
+
+@pytest.mark.usefixtures("no_report")
+def test_several_bags_are_merged_by_time_in_any_order(replay, walk, tmp_path):
+    bag, stack, _ = walk
+    rows = rows_of(bag)
+    parts = (
+        [row for row in rows if row[0] != "/points" and row[1] >= 0.6],
+        [row for row in rows if row[0] == "/points"],
+        [row for row in rows if row[0] != "/points" and row[1] < 0.6],
+    )
+    bags = [write_bag(tmp_path / f"part{n}", part) for n, part in enumerate(parts)]
+    done = replay(*bags, bags[1], "--map-only")
+    assert_same_map(done, stack)
+    assert "warning" not in done.text
+
+
+@pytest.mark.parametrize("left_out", [(), ("/points",)])
+def test_the_estimator_places_a_robot_whose_bag_has_no_poses(replay, walk, left_out):
+    bag, stack, _ = walk
+    rows = rows_of(bag)
+    done = replay([row for row in rows if row[0] not in ("/odom", "/tf", *left_out)])
+    assert done.status == 0, done.text
+    assert (done.summary["poses"], done.summary["findings"]) == ("estimator", [])
+    assert done.summary["scans_used"] == (0 if left_out else stack.builder.scans_used)
+    assert done.summary["plans"] > 80 and done.summary["failed_plans"] == 0
+    truth = [(t, m.pose.pose.position.x) for topic, t, m in rows if topic == "/ground_truth/odom"]
+    history = History.load(done.out / "plans.csv")
+    assert history["x"][-1] > 0.15
+    np.testing.assert_allclose(
+        history["x"], np.interp(history["time"], *np.transpose(truth)), atol=0.02
+    )
 
 
 def test_a_bags_names_stay_text_in_the_report(replay, walk):

@@ -1,19 +1,19 @@
-"""map a bag, and run the MPC on its states"""
+"""map a bag, and run the estimator and the MPC on its readings"""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from cfmpc_ros.cli.flags import add_set_flag
+from cfmpc_ros.cli.flags import BAGS_HELP, add_set_flag
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.description = (
         "Maps the point clouds of a ROS 2 or ROS 1 bag, and writes the map and a report. "
-        "Where the bag has the robot's state, it runs the MPC on that too."
+        "Where the bag has the robot's joints, it runs the estimator and the MPC too."
     )
-    parser.epilog = "Exit status: 0 if a map was made, 2 for bad input."
+    parser.epilog = "Exit status: 0 if a map or plans were made, 2 for bad input."
     add = parser.add_argument
-    add("bag", type=Path, metavar="BAG", help="a rosbag2 folder, or a .mcap, .db3 or .bag file")
+    add("bags", type=Path, nargs="+", metavar="BAG", help=BAGS_HELP)
     add("--robot", metavar="NAME|FILE", help="default: a run's own, or else the built-in one")
     add_set_flag(parser)
     add("--out", type=Path, metavar="DIR", help="default: out/replay_BAG")
@@ -26,6 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = choices.add_argument
     add("--points", action="append", default=[], metavar="TOPIC", help="may be repeated")
     add("--joints", action="append", default=[], metavar="TOPIC", help="may be repeated")
+    add("--imu", metavar="TOPIC")
     poses = choices.add_mutually_exclusive_group().add_argument
     poses("--poses", metavar="TOPIC|tf", help="an odometry topic, or TF")
     poses("--fixed", action="store_true", help="use no poses: the sensor stands still")

@@ -88,7 +88,7 @@ class PlayerNode:
         scans = Scans(self._index, self._sources, self._robot, stretch)
         first = next(log.states(), None)
         if first is None:
-            raise InputError(f"{self._index.bag.path}: no joint state has a pose at its time.")
+            raise InputError(f"{self._index.bag.name}: no joint state has a pose at its time.")
         beat, unmapped = (
             Metronome(self._robot.config.mpc.rate),
             deque[list[Sighting]](maxlen=_MOST_UNMAPPED),
@@ -178,12 +178,13 @@ def run(host: Host) -> None:
     request = validate(Request, {**choices, "bag": options.bag}, "parameters: choices")
     out = Path(options.out)
     if not options.loop:
-        outputs.check_folder(out, request.bag)
+        for bag in request.bags:
+            outputs.check_folder(out, bag)
         outputs.try_folder(out)
-    with open_index(request.bag, request.topics) as index:
+    with open_index(request.bags, request.topics) as index:
         sources = Chooser(index, request, robot).choose()
         sources.require_state(request.bag)
-        node = PlayerNode(host, index, sources, robot, options)
+        node = PlayerNode(host, index, sources, sources.suit(robot), options)
         node.await_nodes()
         for stretch in cycle(sources.stretches()) if options.loop else sources.stretches():
             node.play(stretch)

@@ -27,7 +27,7 @@ _FORMATS = (McapStorage, SqliteStorage, Ros1Storage)
 # The files of a split bag differ only in their numbers and dates.
 _FILE_NAME = re.compile(r"(?P<series>.*?)[-_\d]*\.(mcap|db3|bag)(\.active|\.zstd?)?")
 _BLOCK = 1 << 16  # [bytes]
-_LONGEST_PAUSE = 10.0  # [s] between the files of one recording
+LONGEST_PAUSE = 10.0  # [s] between the files of one recording
 
 
 class Address(NamedTuple):
@@ -85,7 +85,7 @@ class Bag:
             storage.close()
 
     def _note_pause(self, first: Path, second: Path, pause: float) -> None:
-        if pause > _LONGEST_PAUSE:
+        if pause > LONGEST_PAUSE:
             self.warnings.append(
                 f"{second} begins {pause:,.0f} s after {first.name} ends, and they are mapped as "
                 "one run. If they are two, give one file."

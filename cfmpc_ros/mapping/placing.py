@@ -1,0 +1,78 @@
+"""Places a cloud whose frame may be any in TF, for the ESDF builder."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.frames import Frames, Numbers, UnconnectedError, frame_name
+from cfmpc_ros.core.signals import WORLD_FRAME, Scan
+from cfmpc_ros.robot.model import RobotModel
+
+SPAN = 10.0  # [s] of transforms are kept, as in tf2
+
+
+class Placer:
+    """A link goes by the URDF, and any other frame by TF. A time of 0 stands for the newest
+    transform, as in tf2. `why_no_tf` says why TF cannot be heard, if it cannot."""
+
+    def __init__(self, robot: RobotModel, why_no_tf: str = "") -> None:
+        self._robot, self._links, self._why_no_tf = robot, set(robot.links), why_no_tf
+        self._sensors = {robot.config.lidar, *(c.link for c in robot.config.cameras.values())}
+        self._frames = Frames(SPAN)
+        self._statics: dict[str, tuple[str, Numbers]] = {}  # a child's parent and pose
+
+    def add(self, parent: str, child: str, time: float | None, pose: Numbers) -> None:
+        """A transform's (7,) position and quaternion xyzw. A static one has no `time`."""
+        if time is None:
+            self._frames.add_static(parent, child, pose[:3], pose[3:])
+            self._statics[child] = parent, pose
+        # The robot's own joints are in its state.
+        elif child == self._robot.base_link or not {parent, child} <= self._links:
+            self._frames.add(parent, child, time, pose[:3], pose[3:])
+
+    def forget_motion(self) -> None:
+        """For when the clock has gone back."""
+        self._frames = Frames(SPAN)
+        for child, (parent, pose) in self._statics.items():
+            self._frames.add_static(parent, child, pose[:3], pose[3:])
+
+    def place(self, scan: Scan) -> tuple[Scan, Floats | None]:
+        """The scan in a frame that the ESDF builder knows, and its mount on the base by TF.
+
+        Raises a `PendingError` if TF has yet to reach its stamp, or another `InputError`.
+        """
+        robot, frame = self._robot, frame_name(scan.frame)
+        if frame == WORLD_FRAME or frame in self._links:
+            return replace(scan, frame=frame), self._fixed_mount(frame)
+        if frame in self._frames.ancestry(WORLD_FRAME):
+            return _moved(scan, WORLD_FRAME, self._lookup(WORLD_FRAME, frame, scan.time)), None
+        link, in_link = self._on_robot(frame, scan.time)
+        body, link_in_body = robot.attachment(link)
+        # Such as a camera's optical frame, whose sensor's model goes by the link.
+        if body or link in self._sensors:
+            return _moved(scan, link, in_link), self._fixed_mount(link)
+        return scan, link_in_body @ in_link
+
+    def _fixed_mount(self, link: str) -> Floats | None:
+        return self._frames.fixed(self._robot.base_link, link)
+
+    def _on_robot(self, frame: str, time: float) -> tuple[str, Floats]:
+        """The link that it hangs from, or else the base, and its (4, 4) pose in that link."""
+        chain = self._frames.ancestry(frame)
+        link = next((name for name in chain if name in self._links), self._robot.base_link)
+        return link, np.eye(4) if link == chain[0] else self._lookup(link, frame, time)
+
+    def _lookup(self, target: str, source: str, time: float) -> Floats:
+        try:
+            return self._frames.lookup(target, source, time or None)
+        except UnconnectedError as error:
+            cause = self._why_no_tf or error
+            raise InputError(f'"{source}" is no link of the URDF, and {cause}') from None
+
+
+def _moved(scan: Scan, frame: str, pose: Floats) -> Scan:
+    points: Any = scan.points @ pose[:3, :3].T + pose[:3, 3]  # double, as a world may be large
+    return replace(scan, frame=frame, points=points)
