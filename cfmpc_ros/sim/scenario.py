@@ -188,6 +188,8 @@ def configure(
     implied["estimator.start_height"] = float(scenario.ground().height(*scenario.start.position))
     if not scenario.sensors:
         implied["safety.needs_map"] = False
+    elif "lidar" not in scenario.sensors:
+        implied["map.needs_lidar"] = False
     config = config.changed(implied, str(scenario.file))
     config = config.changed(scenario.settings, f"{scenario.file}: settings")
     config = config.changed(parse_assignments(assignments), "--set")

@@ -43,6 +43,11 @@ def test_feet_do_not_follow_a_push_over_an_edge():
     assert feet[..., 1].max() < 0.5
 
 
+def test_it_walks_with_cameras_alone_if_the_scenario_has_no_lidar():
+    _, feet = feet_in({"velocity": [0.5, 0.0, 0.0]}, duration=1.5, sensors=["cameras"])
+    assert (feet[-1] - feet[0])[:, 0].mean() > 0.15
+
+
 def test_it_stands_when_the_lidar_is_lost():
     fault = {"at": 0.2, "lose": "lidar", "duration": 10.0}
     _, feet = feet_in({"velocity": [1.0, 0.0, 0.0]}, duration=3.5, faults=[fault])
