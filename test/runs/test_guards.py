@@ -65,6 +65,8 @@ def test_load_beyond_the_arm_is_not_walked_with():
     walk = {"at": 0.0, "gait": "trot", "velocity": [1.0, 0.0, 0.0]}
     simulation, _ = run(1.2, walk, payload={"mass": 10.0}, sensors=[])
     assert np.abs(simulation.observe().state.position[:2]).max() < 0.05
+    (outcome,) = simulation.outcomes
+    assert outcome.result == "refused" and "payload of 10 kg" in outcome.reason
 
 
 def test_load_that_is_heavier_than_told_stops_it(monkeypatch):
