@@ -29,7 +29,7 @@ class Stowage:
             robot.hand and config.safety.needs_map and config.mpc.avoid_obstacles
         )
         self._top = float(hull.footprint.levels[:, 0].max())  # the raised arm's, over the ground
-        sensor = robot.standing_height + robot.rest_position(config.lidar or robot.base_link)[2]
+        sensor = robot.standing_height + robot.rest_position(config.lidar)[2]
         slope = math.tan(max(config.map.highest_beam, 1e-3))
         self._sensor = float(sensor)
         self._blind_radius = float(np.clip((self._top - sensor) / slope, *_BLIND_RADII))
