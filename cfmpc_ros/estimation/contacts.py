@@ -28,6 +28,7 @@ def make_contacts(least_load: float) -> np.ndarray:
         least_load=least_load,
         down_for=np.full(FOOT_COUNT, math.inf),  # [s]
         unloaded_for=math.inf,  # [s] on all feet
+        missed_for=0.0,  # [s] the same, while there was a gait
         mismatch=0.0,  # the share of the time in which the feet's sensors contradict the torques
         touching=0,
         settled=0,  # those that have been down for long enough to count as fixed
@@ -65,6 +66,7 @@ def find_contacts(
             is_loaded = force > contacts.least_load and gait >> foot & 1 == 1
         loaded, lowest = loaded | is_loaded << foot, lowest | is_low << foot
     contacts.unloaded_for = 0.0 if loaded else contacts.unloaded_for + dt
+    contacts.missed_for = 0.0 if loaded or gait == NO_GAIT else contacts.missed_for + dt
     contacts.is_felt = contacts.unloaded_for <= _LONGEST_FLIGHT
     likely = lowest if gait == NO_GAIT else gait
     down = loaded if contacts.is_felt else likely

@@ -69,7 +69,8 @@ def explain_imu(symptoms: int, stream: Stream, evidence: Evidence) -> Explanatio
         return _explain_stamps("the IMU's", stream)
     if symptoms & s.IMU_FROZEN:
         return "the IMU's readings are frozen", "Check its driver: it repeats old values."
-    mounting = f"Give the link {stream.reading.frame or link!r} its true rpy in the URDF."
+    frame = stream.reading.frame if stream.reading else ""
+    mounting = f"Give the link {frame or link!r} its true rpy in the URDF."
     if symptoms & s.IMU_OVERTURNED:
         cause = "the IMU says that the robot has fallen over, or else the IMU is upside down"
         return cause, f"If it has, put it on its belly. {mounting}"
@@ -164,7 +165,7 @@ def _explain_gyroscope(*_: object) -> Explanation:
 
 
 def _explain_accelerometer(stream: Stream, evidence: Evidence) -> Explanation:
-    if not np.abs(stream.reading.linear_acceleration).max() < 10 * GRAVITY:
+    if not np.abs(stream.reading.linear_acceleration).max() < 50 * GRAVITY:
         return "the IMU has sent an impossible acceleration", "Check its driver and its cable."
     mean = evidence.parts.imu[0]["mean_force"]
     size = math.hypot(*mean.tolist())

@@ -38,7 +38,7 @@ from cfmpc_ros.robot.model import RobotModel
 _OLDEST_JOINTS = 0.025  # [s] on arrival
 _OVERDUE = 1.5  # of the joint states' period, after which they are predicted
 _LEAST_GAP = 0.015  # [s] without them that is worth a warning
-_FIRST_FIX = 0.6  # [s] that it waits for odometry, before it settles on a frame of its own
+_FIRST_FIX = 0.6  # [s] that it waits for each input, before it does without
 _LONGEST_REST = 3.0  # [s] at rest, after which even odometry of unknown age holds
 _OVERTURNED = 2.5  # [rad]
 
@@ -94,7 +94,8 @@ class Estimator:
     @property
     def fault(self) -> str:
         """Why the state is not one to walk on, with the cure, or else nothing."""
-        return self._health.fault
+        is_waiting = not self.is_placed or self._symptoms & s.NO_VERTICAL
+        return self._health.fault or ("it waits for its first readings" if is_waiting else "")
 
     @property
     def is_silent(self) -> bool:
@@ -263,14 +264,16 @@ class Estimator:
             symptoms |= s.JOINTS_SILENT if silence > safety.joint_timeout else s.JOINTS_GAPS
         if self._symptoms & s.JOINTS_UNUSABLE and not (self.state and self._is_riding_through):
             symptoms |= s.JOINTS_LOST
+        is_starting = not time - self._began_at > _FIRST_FIX  # so that an input may yet come
         if time - imu.came_at > OLDEST_SAMPLE:
-            symptoms |= s.IMU_SILENT
+            symptoms |= s.IMU_SILENT * (imu.reading is not None or not is_starting)
         elif not self._is_imu_placed and not imu.is_late:
             symptoms |= s.IMU_UNPLACED
         elif self.tilt > _OVERTURNED and odometry.reading is None:
             symptoms |= s.IMU_OVERTURNED
         if self._has_odometry:
             is_silent = time - odometry.came_at > odometry.period + safety.odometry_timeout
+            is_silent &= odometry.reading is not None or not is_starting
             symptoms |= s.ODOMETRY_SILENT * is_silent | s.ODOMETRY_LATE * odometry.is_late
             symptoms |= s.ODOMETRY_RESTAMPED * odometry.is_restamped
             symptoms |= s.NO_FRAME * (self.state is not None and not self.is_placed)

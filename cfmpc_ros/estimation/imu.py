@@ -45,7 +45,7 @@ OLDEST_SAMPLE = 0.03  # [s]
 _WRONG = ORIENTATION_WRONG, GYROSCOPE_WRONG, ACCELEROMETER_WRONG
 
 # What no sample of a sound IMU does.
-_GREATEST_ACCELERATION = 100.0  # [m/s²]
+_GREATEST_ACCELERATION, _HARDEST_BLOW = 500.0, 100.0  # [m/s²]; the latter is the most that counts
 _RATE_STEP = (3.0, 100.0)  # [rad/s], and [rad/s²] since the last good one
 _TILT_STEP = 0.1  # [rad] from the estimate
 _OVERTURNED = 0.5  # [rad]
@@ -133,6 +133,8 @@ def take_sample(imu: Record, attitude: Quaternion, rate: Vector, doubt: float) -
     """Keeps those parts of the new sample that fit the estimate so far, whose attitude may be off
     by `doubt` [rad]."""
     orientation, measured_rate, force = read_sample(imu)
+    if norm(force) <= _GREATEST_ACCELERATION:
+        force = clipped(force, _HARDEST_BLOW)
     repeats, imu.is_constant = 0, True
     for i in range(10):
         repeats += imu.given[i] == imu.last[i]

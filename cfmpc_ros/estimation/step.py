@@ -99,11 +99,12 @@ _BURST_DOUBT = 0.4  # [rad] for stamps that are off by a whole period, as readin
 _RIGHTING, _LEVELLING = 1.0, 0.15  # [s] of the tilt, by the accelerometer and by the feet's plane
 _QUICKEST_NUDGE = 0.05  # [s] a correction to the tilt over this corrects the angular velocity
 _GREATEST_NUDGE = 0.1  # [rad/s] in one step
-_UNSIGHTED = (0.1, 0.5)  # [s] with no vertical: to be a symptom, and to take the tilt afresh
+_UNSIGHTED = (0.4, 0.5)  # [s] with no vertical: to be a symptom, and to take the tilt afresh
 _STANDING = (0.7, 1.2, 0.2)  # least and greatest share of the standing height; [rad] from level
 _TILTED, _TURNED = 0.03, 0.1  # [rad] from the odometry, which then no longer backs the IMU
 _BORNE = (0.5, 1.6)  # of the robot's weight, on feet that carry it
 _ON_ITS_SIDE = 0.7  # the cosine of its tilt
+_UNLOADED = 1.0  # [s] of a gait with no load on any foot
 _AT_REST = 0.05  # [m/s, rad/s]
 
 
@@ -213,8 +214,7 @@ def step(
 
     symptoms |= imu_symptoms(imu) | odometry.symptoms
     symptoms |= NO_VERTICAL if attitude.unsighted_for > _UNSIGHTED[0] else 0
-    is_missed = gait != NO_GAIT and parts.contacts[0].unloaded_for > 1.0 and base.blind_for == 0.0
-    symptoms |= LOADS_MISSING if is_missed else 0
+    symptoms |= LOADS_MISSING if parts.contacts[0].missed_for > _UNLOADED else 0
     symptoms |= FEET_WRONG if parts.contacts[0].mismatch > GREATEST_MISMATCH else 0
     tilt = math.acos(min(max(_up(attitude)[2], -1.0), 1.0))
     return symptoms, base.blind_for, tilt, height, has_jumped

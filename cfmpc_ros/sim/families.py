@@ -115,27 +115,3 @@ def random_crossing(seed: int) -> ScenarioData:
         "velocity": [0.0, speed, 0.0],
     }
     return random_door(seed) | {"duration": 30.0, "obstacles": [person]}
-
-
-def random_fault(seed: int) -> ScenarioData:
-    """One input is lost for 0.05 to 2.2 s, at any phase of a walk or on the way to a hand target.
-
-    The run then lasts long enough to stand up if need be, and to meet the goal.
-    """
-    rng = np.random.default_rng(seed)
-    loss = ("mpc", "points", "odom", "joint_states")[seed % 4]
-    gait, share = ("static_walk", 0.33) if rng.random() < 0.2 else ("trot", 1.0)
-    command: ScenarioData = {"at": 0.2, "gait": gait}
-    if rng.random() < 0.6:
-        bearing, turn = rng.uniform((-math.pi, 0.3), (math.pi, 0.8))
-        velocity = (0.8 * math.cos(bearing), 0.4 * math.sin(bearing), turn * rng.choice([-1, 1]))
-        command["velocity"] = [share * float(part) for part in velocity]
-    else:
-        command["reach"] = rng.uniform((0.8, -0.6, 0.6), (0.8 + share, 0.6, 1.2)).tolist()
-    at, duration = rng.uniform((0.9, 0.05), (1.8, 2.2))
-    return {
-        "duration": at + duration + 14.0,
-        "sensors": ["lidar"] if loss == "points" else [],
-        "commands": [command],
-        "faults": [{"at": at, "lose": loss, "duration": duration}],
-    }

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cfmpc_ros.api import Planner, Term, Walk
+from cfmpc_ros.api import PlaceBase, Planner, Term, Throw, Walk
 from cfmpc_ros.core.modes import Mode, Request
 from cfmpc_ros.core.readings import Readings
 from cfmpc_ros.robot.model import RobotModel
@@ -248,3 +248,71 @@ def test_jump_in_the_imus_yaw_leaves_it_on_its_heading():
     rig = Rig(trot((0.5, 0.0, 0.0), settings={"estimator.enabled": True}, faults=[fault]))
     assert abs(rig.run_until(2.2).orientation[2]) < 0.02
     assert rig.stack.mode is Mode.ACTIVE and abs(rig.stack.state.orientation[2]) < 0.02
+
+
+@pytest.mark.parametrize(
+    ("faults", "reason"),
+    [
+        ([{"spoil": "odom", "world_twist": True}, {"lose": "imu"}], ""),
+        ([{"spoil": "odom", "rate": 5, "delay": 0.2}, {"lose": "imu"}], ""),
+        ([{"lose": "joint_states", "duration": 0.05}], ""),
+        ([{"lose": "joint_states", "duration": 0.1}], "there are no joint states"),
+        ([{"spoil": "joint_states", "freeze": "all"}], "the joint states are frozen"),
+        ([{"lose": "odom"}, {"lose": "imu"}], "there is no IMU reading, and there is no odometry"),
+        ([{"lose": "odom"}, {"spoil": "imu", "mount": {"rpy": [0, 0, 1.57]}}], "turned otherwise"),
+    ],
+    ids=str,
+)
+def test_on_wrong_readings_it_walks_on_or_stands_and_says_why(faults, reason):
+    faults = [{"at": 1.1, "recover": False} | fault for fault in faults]
+    settings = {"sim.realistic": True}
+    rig = Rig(trot((0.7, 0.0, 0.3), faults=faults, settings=settings, start={"yaw": 1.57}))
+    state = rig.run_until(3.6 if reason else 2.6)
+    if reason:
+        rig.assert_stands_still(reason)
+    else:
+        assert (rig.stack.mode, rig.stack.reason) == (Mode.ACTIVE, "")
+        assert state.linear_velocity[0] == pytest.approx(0.7, abs=0.25)
+
+
+def test_robot_that_sprawls_on_its_legs_knows_that_it_is_down():
+    rig = Rig({"sensors": [], "pushes": [{"at": 0.2, "force": [0, 0, -3000], "duration": 1.0}]})
+    rig.run_until(1.1)
+    assert (rig.stack.mode, rig.stack.reason) == (Mode.DAMPING, "the robot has fallen")
+
+
+def ended(rig):
+    return [(outcome.task, outcome.result) for outcome in rig.stack.take_outcomes()]
+
+
+def test_stop_cancels_the_goals_and_an_enable_only_stands():
+    commands = [{"at": 0, "gait": "trot", "reach": [4.5, 0, 0.9]}, {"at": 1.0, "request": "stop"}]
+    rig = Rig({"sensors": [], "commands": [*commands, {"at": 2.6, "request": "enable"}]})
+    before = rig.run_until(2.6).position
+    assert ended(rig) == [("reach", "cancelled")]
+    assert np.linalg.norm(rig.run_until(3.8).position - before) < 0.04
+    assert rig.stack.mode is Mode.ACTIVE and rig.simulation.plant.foot_forces.min() > 30.0
+
+
+def test_goal_that_is_given_while_it_is_stopped_waits_for_the_enable_or_the_next_stop():
+    rig = Rig({"sensors": []})
+    rig.run_until(0.2)
+    for step in (Request.STOP, PlaceBase(pitch=0.3), Request.STOP, PlaceBase(height=0.45)):
+        (rig.stack.request if isinstance(step, Request) else rig.stack.command)(step)
+    assert rig.run_until(0.7).position[2] > 0.52
+    assert ended(rig) == [("base", "cancelled")]
+    rig.stack.request(Request.ENABLE)
+    state = rig.run_until(2.0)
+    assert state.position[2] == pytest.approx(0.45, abs=0.02) and abs(state.orientation[1]) < 0.02
+    assert ended(rig) == [("base", "done")]
+
+
+def test_stop_just_before_a_release_keeps_the_hand_shut():
+    rig = Rig({"sensors": [], "payload": {"mass": 1.0}})
+    rig.run_until(0.1)
+    rig.stack.command(Throw((2.0, 0.0, 0.0), 1.0))
+    rig.run_until(1.09)
+    rig.stack.request(Request.STOP)
+    while rig.run_until(rig.simulation.time + 0.002).time < 1.3:
+        assert not rig.command.release
+    assert ended(rig) == [("throw", "cancelled")]
