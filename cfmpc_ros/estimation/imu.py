@@ -147,9 +147,12 @@ def take_sample(imu: Record, attitude: Quaternion, rate: Vector, doubt: float) -
         return
     if norm(force) <= _GREATEST_ACCELERATION:
         smooth(imu.mean_force, force, min(imu.ages[ACCELEROMETER], OLDEST_SAMPLE), _JOLT)
-    # Once the orientation alone is found wrong, one jolt must not make the rest seem so too.
-    weight = load(imu.mean_force) if imu.dropped == ORIENTATION_WRONG else force
-    if tilt > _OVERTURNED + doubt and dot(weight, own_up) > dot(weight, our_up):
+    # Is the whole IMU overturned, or its orientation alone? One jolt must not change the verdict.
+    across = minus(own_up, our_up)
+    is_backed, was_backed = dot(force, across) > 0.0, dot(load(imu.mean_force), across) > 0.0
+    if is_backed != was_backed and imu.dropped & (ORIENTATION_WRONG | IMU_MISTURNED):
+        is_backed = imu.dropped == IMU_MISTURNED
+    if tilt > _OVERTURNED + doubt and is_backed:
         imu.dropped = IMU_MISTURNED
         return
     imu.dropped = ORIENTATION_WRONG | GYROSCOPE_WRONG | ACCELEROMETER_WRONG

@@ -135,7 +135,7 @@ class WholeBodyController:
         self._standing.release()
         if self._declared != self._scale.values.item(TOLD):  # a throw was cut short
             self._reckon_with(self._declared)
-        self.stance, self.height = ALL_FEET, 1.0
+        self.stance, self.height, self._yaw = ALL_FEET, 1.0, 0.0
 
     def control(self, measured: RobotState, *, may_release: bool = True) -> JointCommand:
         """Always finite and within the limits: a state that is not finite gets damping alone.
