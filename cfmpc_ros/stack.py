@@ -30,6 +30,7 @@ class Stack:
         self.collision = collision = build_collision_model(robot)
         self.planner = Planner(robot, collision)
         self.supervisor = Supervisor(robot)
+        self.planner.set_halt(self.supervisor.halt)
         self.builder = EsdfBuilder(robot, collision.body, robot.config.map)
         self.plan: Plan | None = None  # the one that the controller has
         self.field: DistanceField | None = None  # the one that the planner has

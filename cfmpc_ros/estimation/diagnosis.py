@@ -138,13 +138,11 @@ def explain_feet(symptoms: int, stream: Stream, _: Evidence) -> Explanation:
 def _explain_stamps(whose: str, stream: Stream) -> Explanation:
     if not (stream.is_late or stream.is_restamped):
         return f"{whose} stamps were off for a moment", _ONE_CLOCK
-    if not stream.reading.time:
-        return f"{whose} stamps are zero", _ONE_CLOCK
+    if not stream.reading.time or (stream.is_restamped and not stream.is_ahead):
+        return f"{whose} stamps are zero or stand still", _ONE_CLOCK
     offset = f"about {float(f'{abs(stream.lag):.1g}'):g} s"
     if stream.is_ahead:
         return f"{whose} clock is {offset} ahead", _ONE_CLOCK
-    if stream.is_restamped:
-        return f"{whose} stamps stand still", _ONE_CLOCK
     return f"{whose} stamps are {offset} late", f"{_ONE_CLOCK} Look for a delay on the way."
 
 

@@ -116,7 +116,8 @@ class Estimator:
         self._refusal = reason
 
     def trust_again(self) -> None:
-        """Withdraws the verdicts on the IMU that only more motion could overturn."""
+        """Withdraws the verdicts that only more motion could overturn."""
+        self._parts.joints.faults[:] &= ~s.JOINTS_JUMPED
         trust_imu_again(self._parts.imu[0])
 
     def update(
@@ -144,7 +145,7 @@ class Estimator:
         joints, is_driven = self._streams.joints, False
         if command and command.position is not None and command.velocity is not None:
             self._given[WANTED_POSITIONS][:], is_driven = command.position, True
-            self._given[WANTED_SPEEDS][:] = command.velocity
+        self._given[WANTED_SPEEDS][:] = command.velocity if command and is_driven else 0.0
         is_overdue = time - joints.came_at > _OVERDUE * joints.period
         state = None
         if taken_at is not None:

@@ -77,17 +77,17 @@ def check_joints(joints: Joints, time: float, is_driven: bool) -> tuple[int, flo
     for j in range(len(faults)):
         lower, upper = joints.limits[_LOWER, j], joints.limits[_UPPER, j]
         position, change = given[POSITIONS, j], wrapped(given[POSITIONS, j] - past[POSITIONS, j])
+        miss = abs(wrapped(position - joints.used[POSITIONS, j]))
         fastest = max(joints.limits[_TOP_SPEED, j], abs(_speed(joints, j)))
         if not lower - _OVERTRAVEL <= position <= upper + _OVERTRAVEL:
             faults[j] = JOINTS_IMPOSSIBLE
         elif is_first:
             faults[j] = 0
         elif faults[j] == JOINTS_IMPOSSIBLE or not abs(change) <= _PLAY + 1.5 * fastest * elapsed:
-            miss = abs(wrapped(position - joints.used[POSITIONS, j]))
             faults[j] = 0 if miss <= _NEAR[1 if faults[j] else 0] else JOINTS_JUMPED
         else:
             # A robot that is limp has no prediction to go by.
-            faults[j] &= JOINTS_JUMPED if is_driven else 0
+            faults[j] &= JOINTS_JUMPED if is_driven and miss > 2 * _NEAR[0] else 0
             symptoms |= _compare_speed(joints, j, change, step)
             moved = max(moved, abs(change))
         if faults[j]:

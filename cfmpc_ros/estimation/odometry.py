@@ -139,7 +139,10 @@ def take_odometry(odometry: Record, then: Moment, tilt_doubt: float) -> bool:
     elif is_news:
         if not is_first:
             _compare_twist(odometry, (position, orientation), then, dt)
-        _follow(odometry, (position, yaw_between(orientation, then.attitude)), then, (dt, motion))
+        x, y, z = position
+        if orientation[0] == orientation[1] == 0.0 and z == odometry.position[2] and not is_first:
+            z = place(odometry.latest, then.position)[2]  # planar odometry does not know it
+        _follow(odometry, ((x, y, z), yaw_between(orientation, then.attitude)), then, (dt, motion))
     odometry.time = then.time
     store(odometry.position, position)
     store_quaternion(odometry.orientation, orientation)

@@ -40,8 +40,8 @@ class Stream:
             return time
         if stamp <= self._taken_at:
             return None
-        self._taken_at = stamp
-        return float(stamp)
+        self._taken_at = min(float(stamp), time)  # or one early stamp would shut the next ones out
+        return self._taken_at
 
     @property
     def is_ahead(self) -> bool:

@@ -13,7 +13,7 @@ from cfmpc_ros.core.readings import JointReading
 from cfmpc_ros.nodes.joint_wire import JointReader
 
 _STAMPS_IN_STEP = 2  # a source that shared this many stamps in a row will share the next
-_UNSTAMPED = 4  # messages in a row that are stamped zero
+_UNSTAMPED = 4  # messages in a row whose stamp is zero, or stays while their positions change
 _MOST_SOURCES = 64
 
 
@@ -24,7 +24,6 @@ class _Source:
     places: list[tuple[int, int]]  # of each of the robot's joints: in the robot, and in those names
     is_whole: bool  # whether the names are just the robot's, in its order
     stamps: deque[float] = field(default_factory=lambda: deque(maxlen=_STAMPS_IN_STEP))
-    zeros: int = 0  # its last stamps that were so, in a row
 
 
 class JointAssembler:
@@ -33,13 +32,16 @@ class JointAssembler:
     Sources that share their stamps, as a driver's do, are waited for, so that a reading is of one
     instant whatever the order of arrival. A source with its own stamps delays nothing, but there
     is no reading while a part of it is over `patience` old [s]. A velocity that is missing or not
-    finite comes from the change in position. A source whose stamps are zero goes by arrival.
+    finite comes from the change in position. A source whose stamps stand still goes by arrival,
+    and its readings are stamped zero.
     """
 
     def __init__(self, joint_names: Sequence[str], patience: float = math.inf) -> None:
         self._names, self._patience = tuple(joint_names), patience
         self._index = {name: index for index, name in enumerate(joint_names)}
         self._reader = JointReader()
+        # By source: its last stamp and positions, and for how many messages that stamp has stuck.
+        self._stuck: dict[tuple[str, ...], tuple[float, tuple[float, ...], int]] = {}
         self._restart()
 
     def _restart(self) -> None:
@@ -71,8 +73,9 @@ class JointAssembler:
             return
         if len(positions) != len(names):
             raise InputError("joint_states: give one `position` for each `name`.")
-        source.zeros = 0 if stamp else source.zeros + 1
-        self._is_unstamped = source.zeros >= _UNSTAMPED
+        last_stamp, last_positions, count = self._stuck.get(names, (math.nan, (), 0))
+        count = count + (positions != last_positions or not stamp) if stamp == last_stamp else 0
+        self._stuck[names], self._is_unstamped = (stamp, positions, count), count >= _UNSTAMPED
         if self._is_unstamped:
             stamp = time.monotonic()
         if source.stamps and stamp < source.stamps[-1]:  # the clock has gone back
@@ -124,6 +127,7 @@ class JointAssembler:
         if names not in self._sources:
             if len(self._sources) == _MOST_SOURCES:  # a publisher keeps changing its order
                 del self._sources[next(iter(self._sources))]
+                self._stuck.clear()
             places = {self._index[n]: column for column, n in enumerate(names) if n in self._index}
             self._sources[names] = _Source(list(places.items()), names == self._names)
         self._last = names, self._sources[names]

@@ -27,6 +27,7 @@ _COLLAPSED = 0.35  # the same, under which a robot that balances has fallen
 # `safety.fallen_tilt`, for this long [s].
 _SPRAWLED, _LEANING, _DOWN = 0.42, 0.75, 0.5
 _BRAKING = 0.5  # [s] that it balances on four feet with joint states in doubt, before it goes stiff
+_LONGEST_GAP = 0.5  # [s] of damping for want of joint states, after which it stays so
 _STILL = 0.5  # [rad/s] every leg's joint is slower before the robot rises or lies down
 _LIMP, _MOVING = (Mode.PASSIVE, Mode.DAMPING), (Mode.STANDING_UP, Mode.LYING_DOWN)
 _STALE_MAP, _FALLEN = "the map is stale", "the robot has fallen"
@@ -103,10 +104,12 @@ class Supervisor:
 
     def request(self, request: Request) -> str:
         """Acts from the next tick on. Returns why it is refused, or else nothing."""
-        self._may_recover &= request is Request.ENABLE
+        self._may_recover &= request in (Request.ENABLE, Request.STOP)
         if request is Request.ENABLE:
             if self.estimator.tilt > self._settings.fallen_tilt and not self.estimator.is_silent:
-                return self.estimator.fault or "the robot has fallen over. Put it on its belly."
+                refusal = self.estimator.fault or f"{_FALLEN} over. Put it on its belly."
+                self.reason = refusal if self.mode in _LIMP else self.reason
+                return refusal
             if self.estimator.fault:
                 self.estimator.trust_again()
             self._request, self._enabled_at = request, self._time
@@ -202,10 +205,10 @@ class Supervisor:
         return JointReading(state.time, state.joint_positions, speeds)
 
     def _recover(self) -> None:
-        """Only at the moment at which the joint states are back, so never by surprise."""
+        """Only as the joint states come back, and only soon, so never by surprise."""
         self._may_recover = False
         is_up = self.estimator.height > _UPRIGHT and not self.estimator.is_unsteady
-        if is_up and self._request is None:
+        if is_up and self._request is None and self._time - self._entered_at < _LONGEST_GAP:
             self._enter(Mode.SAFE_STOP, self.reason)
 
     def _grant(self, state: RobotState) -> None:

@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.findings import Level
 from cfmpc_ros.core.readings import FootLoads, ImuReading, JointReading, Readings
+from cfmpc_ros.core.signals import JointCommand
 from cfmpc_ros.estimation.estimator import Estimator
 from cfmpc_ros.sim.faults import Fault
 from cfmpc_ros.sim.spoiling import Spoiler
@@ -47,6 +48,7 @@ def run(robot, walk, *faults, change=lambda readings, _: readings):
         ["{spoil: odom, at: 0, rate: 5, delay: 0.2}"],
         ["{spoil: odom, at: 0, rate: 50, noise: {position: 0.01, linear_velocity: 0.03}}"],
         ["{spoil: imu, at: 0, rate: 100}", "{spoil: joint_states, at: 0, rate: 200}"],
+        ["{spoil: joint_states, once: true, add: {stamp: 0.048}}"],
         ["{spoil: imu, jump: {rpy: [0, 0, 1.0]}}"],
     ],
     ids=str,
@@ -131,6 +133,18 @@ def test_imu_on_another_link_of_the_base_is_turned_by_that_link(robot, walk):
     assert not found and worst[1] < 0.01
 
 
+def test_planar_odometry_raises_no_alarm_and_tilts_nothing(robot, walk):
+    def flatten(readings, _):
+        odometry = readings.odometry
+        yaw = Rotation.from_quat(odometry.orientation).as_euler("ZYX")[0]
+        level = np.array([0.0, 0.0, np.sin(yaw / 2), np.cos(yaw / 2)])
+        place = np.append(odometry.position[:2], walk[0][0].state.position[2])
+        return replace(readings, odometry=replace(odometry, position=place, orientation=level))
+
+    found, worst = run(robot, walk, change=flatten)
+    assert not found and (worst < (0.02, 0.01, 0.12)).all()
+
+
 def test_foot_sensors_that_contradict_the_torques_are_set_aside(robot, walk):
     def swap(readings, forces):
         return replace(readings, feet=FootLoads(readings.joints.time, forces[[1, 0, 3, 2]]))
@@ -158,3 +172,32 @@ def test_jump_of_the_odometry_waits_for_leave_and_is_then_counted_with_its_shift
 def test_reading_of_the_wrong_size_is_an_error(robot):
     with pytest.raises(InputError, match=f"{robot.joint_count} numbers for the joints"):
         Estimator(robot).update(0.0, Readings(JointReading(0.0, np.zeros(3), np.zeros(3))))
+
+
+def hold_still(robot, readings_at, command_at=lambda _: None, count=400):
+    estimator = Estimator(robot)
+    for tick in range(count):
+        state = estimator.update(tick / 400, readings_at(tick), command_at(tick))
+    return estimator, state
+
+
+def test_joint_that_jumps_and_creeps_back_is_taken_back(robot):
+    def readings(tick):
+        state = replace(robot.standing_state(), time=tick / 400)
+        state.joint_positions[2] += {50: 0.09, 51: 0.045}.get(tick, 0.0)
+        return Readings.of(state)
+
+    zeros = np.zeros(robot.joint_count)
+    held = JointCommand(0.0, robot.rest_positions, zeros, zeros)
+    assert not hold_still(robot, readings, lambda _: held)[0].fault
+
+
+def test_joints_of_a_limp_robot_are_not_frozen_for_want_of_following_an_old_command(robot):
+    ones = np.ones(robot.joint_count)
+    last = JointCommand(0.0, robot.rest_positions, 3.0 * ones, ones)
+    estimator, _ = hold_still(
+        robot,
+        lambda tick: Readings.of(replace(robot.standing_state(), time=tick / 400)),
+        lambda tick: last if tick < 2 else None,
+    )
+    assert not estimator.fault

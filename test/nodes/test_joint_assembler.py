@@ -76,8 +76,9 @@ def test_clock_that_goes_back_leaves_nothing_of_the_old_reading():
     assert_readings(feed(JointAssembler(NAMES), *parts), [9.0, 1.0])
 
 
-def test_messages_that_are_all_stamped_zero_each_give_a_reading():
-    readings = feed(JointAssembler(NAMES), *(joints(time, stamp=0.0) for time in range(10)))
+@pytest.mark.parametrize("stamp", [0.0, 1.7e9])
+def test_messages_whose_stamp_stands_still_each_give_a_reading(stamp):
+    readings = feed(JointAssembler(NAMES), *(joints(time, stamp=stamp) for time in range(10)))
     assert [reading.time for reading in readings[-5:]] == [0.0] * 5
     assert [reading.positions[0] for reading in readings[-5:]] == pytest.approx(np.arange(5.1, 10))
 

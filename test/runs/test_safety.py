@@ -132,6 +132,7 @@ def test_it_lies_down_softly_and_stands_up_again():
     rig.supervisor.request(Request.LIE_DOWN)
     assert rig.run_until(3.2).position[2] < 0.25
     assert (rig.supervisor.mode, rig.supervisor.reason) == (Mode.DAMPING, "it has lain down")
+    assert not any(finding.cause for finding in rig.stack.findings())
     trace = rig.simulation.trace()
     assert np.abs(np.diff(trace.configuration[:, 2]) / np.diff(trace.time)).max() < 0.7
     rig.supervisor.request(Request.ENABLE)
@@ -316,3 +317,10 @@ def test_stop_just_before_a_release_keeps_the_hand_shut():
     while rig.run_until(rig.simulation.time + 0.002).time < 1.3:
         assert not rig.command.release
     assert ended(rig) == [("throw", "cancelled")]
+
+
+def test_stop_before_the_first_tick_cancels_the_goal(robot):
+    stack = Stack(robot)
+    stack.command(Walk(0.5, 0.0, 0.0))
+    stack.request(Request.EMERGENCY_STOP)
+    assert [(o.task, o.result) for o in stack.take_outcomes()] == [("walk", "cancelled")]

@@ -118,3 +118,23 @@ def test_old_field_stays_in_force_until_the_frame_is_in_doubt(robot, event):
         place = robot.standing_state(1.0 * (event == "jump" and tick > 9)).position
         supervisor.tick(time, standing(robot, time, position=place))
     assert (supervisor.controller.barriers.field is field) == (event == "nothing")
+
+
+@pytest.mark.parametrize(("gap", "mode"), [(0.2, Mode.SAFE_STOP), (600.0, Mode.DAMPING)])
+def test_it_takes_hold_again_only_after_a_short_gap_in_the_joint_states(robot, gap, mode):
+    supervisor = active(robot)
+    supervisor.tick(0.1, Readings())
+    assert supervisor.mode is Mode.DAMPING
+    supervisor.tick(gap, standing(robot, gap))
+    assert supervisor.mode is mode
+
+
+def test_refused_enable_is_the_reason(robot):
+    supervisor, bent = (
+        Supervisor(robot),
+        0.5 * (robot.rest_positions + robot.upper_limits.clip(-2, 2)),
+    )
+    on_its_side = np.array([0.7071, 0.0, 0.0, 0.7071])
+    supervisor.tick(0.0, standing(robot, 0.0, orientation=on_its_side, joint_positions=bent))
+    assert "fallen over" in supervisor.request(Request.ENABLE)
+    assert "fallen over" in supervisor.reason

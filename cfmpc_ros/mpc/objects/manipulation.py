@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.commands import Carry, Motion, OpenDoor, Outcome, Reach, Result, Throw
+from cfmpc_ros.core.commands import Carry, Motion, OpenDoor, Outcome, Reach, Result, Throw, Walk
 from cfmpc_ros.mpc.goals import REPLACED
 from cfmpc_ros.mpc.guidance.hull import Hull
 from cfmpc_ros.mpc.guidance.task import Task
@@ -50,7 +50,9 @@ class Manipulation:
 
     def command(self, command: Motion | Carry) -> None:
         """It is acted on in the next `direct`, which knows the time."""
-        self._pending.append(command)
+        is_plain = isinstance(command, Reach | Walk)  # it only ends a throw or a door
+        if not (is_plain and self._pending and isinstance(self._pending[-1], Reach | Walk)):
+            self._pending.append(command)
         if isinstance(command, Carry):
             self.burden = burden_of(self._equipment[1], command.mass)
 
@@ -80,7 +82,7 @@ class Manipulation:
             self._give_up(now.time, "the robot is stopped")
         waiting = [each for each in self._pending if is_halted and not isinstance(each, Carry)]
         for command in self._pending:
-            if command not in waiting:
+            if isinstance(command, Carry) or not is_halted:
                 self._start(command, now, will_step)
         self._pending[:] = waiting
         if self._opening and self._doors.door:

@@ -102,6 +102,8 @@ class MpcNode:
     def _send_outcomes(self) -> None:
         for outcome in self._planner.take_outcomes():
             self._outcomes.publish(outcome_message(FACTORY, outcome))
+            if outcome.task == "walk":
+                self._orders.forget_walk()
 
     def _subscribe(self, host: Host) -> None:
         self._locator = Locator(host, self._robot)
