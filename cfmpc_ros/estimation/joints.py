@@ -65,7 +65,7 @@ def check_joints(joints: Joints, time: float, is_driven: bool) -> tuple[int, flo
     """The symptoms of the new reading, and how long after the last one it was taken [s]."""
     given, past, memory, faults = joints.given, joints.past, joints.memory[0], joints.faults
     is_first = math.isnan(memory.time)
-    if not is_first and _is_repeated(joints):
+    if not is_first and _is_repeated(joints, is_driven):
         for j in range(len(faults)):
             faults[j] |= JOINTS_FROZEN
         return JOINTS_FROZEN, 0.0
@@ -123,7 +123,7 @@ def _speed(joints: Joints, j: int) -> float:
 
 
 @lean_kernel
-def _is_repeated(joints: Joints) -> bool:
+def _is_repeated(joints: Joints, is_driven: bool) -> bool:
     """Whether the reading is the last one over again, though the robot cannot be at rest."""
     given, past, memory = joints.given, joints.past, joints.memory[0]
     has_same_speeds, reported, known = True, 0.0, 0.0
@@ -134,7 +134,8 @@ def _is_repeated(joints: Joints) -> bool:
         has_same_speeds &= not abs(given[SPEEDS, j] - past[SPEEDS, j]) > 0.0
         past[SPEEDS, j] = given[SPEEDS, j]
         reported, known = max(reported, abs(_speed(joints, j))), max(known, abs(past[_SLOPE, j]))
-    is_echo = has_same_speeds and (memory.is_frozen or reported > 1e-3)
+        past[_SLOPE, j] *= is_driven  # a robot that is limp may well have come to rest
+    is_echo = has_same_speeds and ((memory.is_frozen and is_driven) or reported > 1e-3)
     memory.is_frozen, memory.culprit = is_echo or known > _MOVING, -1
     return bool(memory.is_frozen)
 

@@ -13,6 +13,7 @@ from cfmpc_ros.estimation.contacts import NO_GAIT
 from cfmpc_ros.estimation.estimator import Estimator
 from cfmpc_ros.mapping.field import NO_FIELD, DistanceField
 from cfmpc_ros.mpc.plan import Plan
+from cfmpc_ros.robot.layout import BASE_Z
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.controller import WholeBodyController
 from cfmpc_ros.wbc.following import Following
@@ -23,9 +24,9 @@ _PATIENCE = 3.0  # [s] that an enable waits for sound readings, and for the robo
 _ANSWER = 0.1  # [s] in which the MPC is to answer a stop with a plan that slows down
 _UPRIGHT = 0.7  # share of the standing height, from which it balances rather than rises
 _COLLAPSED = 0.35  # the same, under which a robot that balances has fallen
-# A robot that balances is down, too, once it has been this low, or tilted by this share of
-# `safety.fallen_tilt`, for this long [s].
-_SPRAWLED, _LEANING, _DOWN = 0.42, 0.75, 0.5
+# A robot that balances is down, too, once it has been this low, this much lower than its plan wants
+# it, or tilted by this share of `safety.fallen_tilt`, for this long [s].
+_SPRAWLED, _SAGGED, _LEANING, _DOWN = 0.42, 0.28, 0.75, 0.5
 _BRAKING = 0.5  # [s] that it balances on four feet with joint states in doubt, before it goes stiff
 _LONGEST_GAP = 0.5  # [s] of damping for want of joint states, after which it stays so
 _STILL = 0.5  # [rad/s] every leg's joint is slower before the robot rises or lies down
@@ -57,7 +58,8 @@ class Supervisor:
         self._is_stiff = False  # whether `Rising` has the joints, in place of the controller
         self._holds_arm = False  # while it lies, as it was told to
         self._may_recover = False  # whether it damps only as the joint states are missing
-        self._entered_at = self._stepped_at = self._upright_at = -math.inf
+        self._entered_at = self._stepped_at = -math.inf
+        self._down_for = 0.0  # [s], less the time that it has been up since
         self._status = StopStatus(Halt.AT_ONCE)
         self._range_findings: list[Finding] = []
         self._command = self._limp(0.0)
@@ -149,7 +151,7 @@ class Supervisor:
             self.estimator.restart()
             self.controller.barriers.field = NO_FIELD
             self._following, self._enabled_at = Following(), min(self._enabled_at, time)
-            self._time = self._stepped_at = self._upright_at = time
+            self._time = self._stepped_at = time
             if self.mode not in _LIMP and self._request is not Request.ENABLE:
                 self._stop("the clock has gone back")
         if self._enabled_at == -math.inf:  # a request that came before the first tick
@@ -172,7 +174,7 @@ class Supervisor:
             self._recover()
         if self._request:
             self._grant(state)
-        if self._has_fallen():
+        if self._has_fallen(state):
             self._enter(Mode.DAMPING, _FALLEN)
         if self.mode is Mode.ACTIVE:
             self._stay_active(state.time)
@@ -298,14 +300,19 @@ class Supervisor:
     def _is_balancing(self) -> bool:
         return self.mode not in _LIMP and not self._is_stiff
 
-    def _has_fallen(self) -> bool:
+    def _has_fallen(self, state: RobotState) -> bool:
         tilt, is_balancing = self.estimator.tilt / self._settings.fallen_tilt, self._is_balancing
-        if not (is_balancing and (tilt > _LEANING or self.estimator.height < _SPRAWLED)):
-            self._upright_at = self._time
+        is_low, plan = self.estimator.height < _SPRAWLED, self._following.plan
+        if plan and self.estimator.height < 1.0 - _SAGGED:
+            sag = plan.states.item(-1, BASE_Z) - state.position.item(2)
+            is_low |= sag > _SAGGED * self._robot.standing_height
+        period = 1.0 / self._robot.config.wbc.rate
+        is_down = is_balancing and (is_low or tilt > _LEANING)
+        self._down_for = max(self._down_for + (period if is_down else -period), 0.0) * is_balancing
         if self.mode in _LIMP:
             return False
         is_collapsed = is_balancing and self.controller.height < _COLLAPSED
-        return tilt > 1.0 or is_collapsed or self._time - self._upright_at > _DOWN
+        return tilt > 1.0 or is_collapsed or self._down_for > _DOWN
 
     def _limp(self, time: float) -> JointCommand:
         zeros = np.zeros(self._robot.joint_count)

@@ -184,7 +184,7 @@ def hold_still(robot, readings_at, command_at=lambda _: None, count=400):
 def test_joint_that_jumps_and_creeps_back_is_taken_back(robot):
     def readings(tick):
         state = replace(robot.standing_state(), time=tick / 400)
-        state.joint_positions[2] += {50: 0.09, 51: 0.045}.get(tick, 0.0)
+        state.joint_positions[2] += {50: 0.09, 51: 0.045}.get(tick, 1e-4 * (tick % 2))
         return Readings.of(state)
 
     zeros = np.zeros(robot.joint_count)

@@ -276,23 +276,8 @@ def test_on_wrong_readings_it_walks_on_or_stands_and_says_why(faults, reason):
         assert state.linear_velocity[0] == pytest.approx(0.7, abs=0.25)
 
 
-def test_robot_that_sprawls_on_its_legs_knows_that_it_is_down():
-    rig = Rig({"sensors": [], "pushes": [{"at": 0.2, "force": [0, 0, -3000], "duration": 1.0}]})
-    rig.run_until(1.1)
-    assert (rig.stack.mode, rig.stack.reason) == (Mode.DAMPING, "the robot has fallen")
-
-
 def ended(rig):
     return [(outcome.task, outcome.result) for outcome in rig.stack.take_outcomes()]
-
-
-def test_stop_cancels_the_goals_and_an_enable_only_stands():
-    commands = [{"at": 0, "gait": "trot", "reach": [4.5, 0, 0.9]}, {"at": 1.0, "request": "stop"}]
-    rig = Rig({"sensors": [], "commands": [*commands, {"at": 2.6, "request": "enable"}]})
-    before = rig.run_until(2.6).position
-    assert ended(rig) == [("reach", "cancelled")]
-    assert np.linalg.norm(rig.run_until(3.8).position - before) < 0.04
-    assert rig.stack.mode is Mode.ACTIVE and rig.simulation.plant.foot_forces.min() > 30.0
 
 
 def test_goal_that_is_given_while_it_is_stopped_waits_for_the_enable_or_the_next_stop():

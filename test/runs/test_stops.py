@@ -5,9 +5,10 @@ import pytest
 
 from cfmpc_ros.core.modes import Mode
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import Stack, run_ticks, simulate
+from cfmpc_ros.runs.lockstep import run_ticks, simulate
 from cfmpc_ros.sim.scenario import configure, make_scenario
 from cfmpc_ros.sim.simulation import Simulation
+from cfmpc_ros.stack import Stack
 
 
 @pytest.mark.parametrize("goal", [{"reach": [4.5, 0.0, 0.9]}, {"velocity": [0.5, 0.0, 0.0]}])
@@ -22,13 +23,14 @@ def test_stop_cancels_the_goal_and_an_enable_only_stands(goal):
     assert xs[0] > 0.1 and np.ptp(xs) < 0.08
 
 
-def test_robot_that_sprawls_on_ice_knows_that_it_is_down():
-    commands = [{"at": 0.0, "gait": "trot", "velocity": [0.0, 0.6, 0.8]}]
-    scenario = make_scenario({"duration": 4.0, "sensors": [], "commands": commands})
+@pytest.mark.parametrize(("friction", "velocity"), [(0.02, [0, 0.6, 0.8]), (0.1, [1, 0, 0.8])])
+def test_robot_that_sprawls_on_ice_knows_that_it_is_down(friction, velocity):
+    commands = [{"at": 0.0, "gait": "trot", "velocity": velocity}]
+    scenario = make_scenario({"duration": 3.5, "sensors": [], "commands": commands})
     robot = RobotModel(configure(scenario))
     simulation, stack = Simulation(scenario, robot), Stack(robot)
     for observation, _ in run_ticks(simulation, stack):
         if observation.state.time > 0.8:
-            simulation.plant.model.geom_friction[:, 0] = 0.02
-    assert simulation.has_fallen
+            simulation.plant.model.geom_friction[:, 0] = friction
+    assert simulation.verdict().contacts
     assert (stack.mode, stack.reason) == (Mode.DAMPING, "the robot has fallen")
