@@ -56,7 +56,7 @@ def find_contacts(
     for foot in range(FOOT_COUNT):
         is_low = dot(load(legs.soles[foot]), up) <= floor + max(_AS_LOW * legs.radius, 0.005)
         force = dot(load(legs.forces[foot]), up)
-        if math.isfinite(sensed[foot]) and contacts.mismatch <= GREATEST_MISMATCH:
+        if abs(sensed[foot]) < math.inf and contacts.mismatch <= GREATEST_MISMATCH:
             is_loaded = sensed[foot] > contacts.least_load
         elif gait == NO_GAIT:
             is_loaded = force > max(

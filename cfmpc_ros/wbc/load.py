@@ -29,5 +29,6 @@ def update_load(load: Floats, time: float, climb: float, planned_acceleration: f
     elapsed = time - load[_TIME]
     shortfall = load[_PLANNED] * elapsed - (climb - load[_CLIMB])
     load[_TIME], load[_CLIMB], load[_PLANNED] = time, climb, planned_acceleration
-    if 0.0 < elapsed <= _LONGEST_TICK and math.isfinite(shortfall):
+    # Not `isfinite`, which subtracts a value from itself, so that a reordered sum cancels out.
+    if 0.0 < elapsed <= _LONGEST_TICK and abs(shortfall) < math.inf:
         load[FACTOR] = min(max(load[FACTOR] + shortfall / (GRAVITY * _LAG), _LIGHTEST), _HEAVIEST)
