@@ -29,7 +29,7 @@ from cfmpc_ros.estimation.joints import (
 from cfmpc_ros.estimation.legs import make_legs
 from cfmpc_ros.estimation.momentum import make_momentum
 from cfmpc_ros.estimation.odometry import make_odometry
-from cfmpc_ros.estimation.step import BASE_VALUES, Parts, Tuning, hold, make_base, step
+from cfmpc_ros.estimation.step import BASE_VALUES, POSE_VALUES, Parts, Tuning, hold, make_base, step
 from cfmpc_ros.estimation.stream import Stream
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY
@@ -40,6 +40,7 @@ _OVERDUE = 1.5  # of the joint states' period, after which they are predicted
 _LEAST_GAP = 0.015  # [s] without them that is worth a warning
 _FIRST_FIX = 0.6  # [s] that it waits for each input, before it does without
 _LONGEST_REST = 3.0  # [s] at rest, after which even odometry of unknown age holds
+_ODOMETRY_PERIOD = 0.019  # [s]
 _OVERTURNED = 2.5  # [rad]
 
 
@@ -72,7 +73,8 @@ class Estimator:
         robot, period = self._robot, 1.0 / self._robot.config.wbc.rate
         self._parts = parts = _make_parts(robot, self._model, start)
         self._held, self._given = hold(parts), tuple(parts.joints.given)
-        self._imu_values, self._odometry_values = parts.imu["given"][0], parts.odometry["given"][0]
+        self._imu_parts = np.split(parts.imu["given"][0], (4, 7))
+        self._odometry_parts = np.split(parts.odometry["given"][0], (3, 7, 10))
         self._frame: str | None = None  # of the IMU's last message
         self._streams = Streams(
             Stream(_OLDEST_JOINTS, period),
@@ -85,6 +87,7 @@ class Estimator:
         self._odometry_time = self._began_at = math.nan
         self._stepped_at = -math.inf
         self.state: RobotState | None = None  # the newest
+        self.motion: Floats = np.empty(0)  # its q and then its v
         self.is_placed = False  # whether the world's frame is settled, so that others may use it
         self.placed_at = -math.inf  # when that frame last changed
         self.blind_for = 0.0  # [s] for which the joints' part of the state has been a prediction
@@ -135,17 +138,17 @@ class Estimator:
         ground. A jump of the odometry is held back unless `may_jump`. Arrays of the wrong size
         raise an `InputError`.
         """
+        joints, is_driven = self._streams.joints, False
+        if command and command.position is not None and command.velocity is not None:
+            self._given[WANTED_POSITIONS][:], is_driven = command.position, True
+        self._given[WANTED_SPEEDS][:] = command.velocity if command and is_driven else 0.0
         try:
-            taken_at = self._take(time, readings)
+            taken_at = self._take(time, readings, is_driven)
         except ValueError:
             raise InputError(
                 f"readings: give {self._robot.joint_count} numbers for the joints, in the order of "
                 "robot.joint_names, 4 for a quaternion or the feet, and 3 for a vector."
             ) from None
-        joints, is_driven = self._streams.joints, False
-        if command and command.position is not None and command.velocity is not None:
-            self._given[WANTED_POSITIONS][:], is_driven = command.position, True
-        self._given[WANTED_SPEEDS][:] = command.velocity if command and is_driven else 0.0
         is_overdue = time - joints.came_at > _OVERDUE * joints.period
         state = None
         if taken_at is not None:
@@ -162,11 +165,14 @@ class Estimator:
         self._symptoms = symptoms
         return state
 
-    def _take(self, time: float, readings: Readings) -> float | None:
+    def _take(self, time: float, readings: Readings, is_driven: bool) -> float | None:
         """Hands all that is new to the kernel. Returns when the joints' was taken, if it is."""
         if readings.imu:
             self._take_imu(readings.imu, time)
-        if readings.odometry and self._has_odometry:
+        # Beside a sound IMU, a robot that is being driven has no use for more odometry than this.
+        is_early = is_driven and time - self._streams.odometry.came_at < _ODOMETRY_PERIOD
+        is_sound = self._is_imu_new and not self._symptoms
+        if readings.odometry and self._has_odometry and not (is_early and is_sound):
             self._take_odometry(readings.odometry, time)
         if readings.feet or self._has_loads:
             self._take_loads(readings.feet, time)
@@ -186,8 +192,9 @@ class Estimator:
         if imu.frame != self._frame:
             self._mount_imu(imu.frame)
         if self._is_imu_placed:
-            parts = imu.orientation, imu.angular_velocity, imu.linear_acceleration
-            np.concatenate(parts, out=self._imu_values)
+            orientation, rate, force = self._imu_parts
+            orientation[:], rate[:] = imu.orientation, imu.angular_velocity
+            force[:] = imu.linear_acceleration
             self._is_imu_new = True
 
     def _mount_imu(self, frame: str) -> None:
@@ -202,9 +209,9 @@ class Estimator:
     def _take_odometry(self, odometry: Odometry, time: float) -> None:
         taken_at = self._streams.odometry.take(odometry, time)
         if taken_at is not None:
-            twist = odometry.linear_velocity, odometry.angular_velocity
-            parts = odometry.position, odometry.orientation, *twist
-            np.concatenate(parts, out=self._odometry_values)
+            position, orientation, linear, angular = self._odometry_parts
+            position[:], orientation[:] = odometry.position, odometry.orientation
+            linear[:], angular[:] = odometry.linear_velocity, odometry.angular_velocity
             self._odometry_time, self._refusal = taken_at, ""
 
     def _take_loads(self, feet: FootLoads | None, time: float) -> None:
@@ -231,8 +238,14 @@ class Estimator:
         self._is_imu_new, self._odometry_time = False, math.nan
         if has_jumped or not self.is_placed:
             self._settle_frame(time, has_jumped)
-        base = values[:3], values[3:7], values[7:10], values[10:BASE_VALUES]
-        joints = values[BASE_VALUES:-count], values[-count:]
+        twist, self.motion = POSE_VALUES + count, values
+        base = (
+            values[:3],
+            values[3:POSE_VALUES],
+            values[twist : twist + 3],
+            values[twist + 3 : -count],
+        )
+        joints = values[POSE_VALUES:twist], values[-count:]
         self.state = RobotState(at, *base, *joints, self._jumps, self._shift)
         return self.state
 

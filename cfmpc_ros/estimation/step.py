@@ -87,7 +87,7 @@ from cfmpc_ros.estimation.symptoms import (
 )
 from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY
 
-BASE_VALUES = 13  # position, orientation and twist, which the joints' positions and speeds follow
+POSE_VALUES, BASE_VALUES = 7, 13  # the base's in Pinocchio's q, and in its q and v together
 _ALL_FEET = (1 << FOOT_COUNT) - 1
 _FREE_FOOT = 10.0  # [m²/s] lets a foot in the air go wherever its leg puts it
 _RESTING_FOOT = 1e-3  # [m²/s] with no load and no gait, as when the robot lies on its belly
@@ -164,7 +164,7 @@ def hold(parts: Parts) -> Held[Parts]:
 def step(
     held: Held[Parts], news: News, circumstances: Circumstances, state: Floats
 ) -> tuple[int, float, float, float, bool]:
-    """Writes the `state`. Before the first usable joint states it does not, and gives no height.
+    """Writes q and v into `state`. Before the first usable joint states it gives no height.
 
     Returns the symptoms, for how long the joints have been unusable [s], the base's tilt [rad],
     its height over its feet as a share of the standing height, and whether the frame has jumped.
@@ -412,10 +412,10 @@ def _write(parts: Parts, state: Floats) -> float:
     own, count = load_quaternion(parts.attitude[0].value), used.shape[1]
     store(state, place(placement, load(parts.belief.mean[POSITION])))
     store_quaternion(state[3:], times(about_z(placement[YAW]), own))
-    store(state[7:], load(base.velocity))
-    store(state[10:], load(base.rate))
+    store(state[POSE_VALUES + count :], load(base.velocity))
+    store(state[POSE_VALUES + count + 3 :], load(base.rate))
     for j in range(count):
-        state[BASE_VALUES + j], state[BASE_VALUES + count + j] = used[POSITIONS, j], used[SPEEDS, j]
+        state[POSE_VALUES + j], state[BASE_VALUES + count + j] = used[POSITIONS, j], used[SPEEDS, j]
     heights, up = 0.0, unrotated(own, UP)
     for foot in range(FOOT_COUNT):
         heights -= dot(load(parts.legs.soles[foot]), up)

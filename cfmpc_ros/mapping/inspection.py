@@ -56,14 +56,17 @@ class _Checks:
     def __init__(self, camera: Camera | None, outline: Floats) -> None:
         self.screening, self.floor = Screening(camera), FloorCheck()
         self.attachments, self.body = Attachments(outline), BodyCheck()
-        self._is_camera, self._has_rested = camera is not None, True
+        self._scans = 0
 
     def rests(self) -> bool:
-        """Whether this scan may pass without the dearer checks, as every other of a sound camera
-        does. It takes two scans to put an obstacle into space that was seen to be free."""
+        """Whether this scan may pass without the dearer checks, as every other of a sound sensor
+        does. It takes two scans to put an obstacle into space that was seen to be free.
+
+        The first two are both checked, so that the checks take turns with the terrain's work.
+        """
         is_sound = self.attachments.is_idle and not (self.floor.error or self.body.shift)
-        self._has_rested = self._is_camera and is_sound and not self._has_rested
-        return self._has_rested
+        self._scans += 1
+        return is_sound and self._scans > 1 and self._scans % 2 == 1
 
 
 class Inspector:

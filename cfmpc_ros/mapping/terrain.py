@@ -34,6 +34,7 @@ _NEAR = 1.4  # [m] beyond the feet, within which a guess takes effect; it is roo
 # The feet's slope is averaged over this way [m] or time [s], so that a doorstep does not tilt it.
 _SLOPE_WAY, _SLOPE_TIME = 2.0, 5.0
 _LEVEL_PERIOD = 0.05  # [s]
+_SCAN_PERIOD = 0.09  # [s] the ground stands still, so a faster sensor's scans are passed over
 _DRIFT_GAIN, _FEWEST_FOR_DRIFT = 0.3, 100  # [cells]
 _BORDER = 0.1  # share of a camera's image to each side, which may be outside its true view
 _RUNS = {"lidar": 1, "camera": 2, "learnt": 3}  # for `View.run`
@@ -51,6 +52,8 @@ class Terrain:
         touched = np.empty((self._grid[0].size + 1, 2), np.int64)
         self._room = np.tile(EMPTY_TALLY, (*block.shape[:2], 1)), touched
         self._trusted: dict[str, Bools] = {}
+        self._added_at: dict[str, float] = {}
+        self._edges: tuple[bytes, Edges] | None = None  # with their block's corner, while they hold
         self._support: Support | None = None
         self._slope, self._levelled_at = (0.0, 0.0), -inf
         self._are_levels_whole = False
@@ -63,6 +66,9 @@ class Terrain:
         """Takes in a scan's returns and its silent rays, if `seen` says where the feet are."""
         if seen.support is None or seen.ground_height is None:
             return
+        if 0.0 < time - self._added_at.get(seen.sensor, -inf) < _SCAN_PERIOD:
+            return
+        self._added_at[seen.sensor], self._edges = time, None
         if not (self._are_levels_whole and abs(time - self._levelled_at) < _LEVEL_PERIOD):
             self._level(seen, seen.support, seen.ground_height, time)
         pose = seen.sensor_pose
@@ -78,6 +84,11 @@ class Terrain:
 
     def edges(self, inner: Block) -> Edges:
         """Over the columns of a block within its own."""
+        if not (self._edges and self._edges[0] == inner.corner.tobytes()):
+            self._edges = inner.corner.tobytes(), self._find_edges(inner)
+        return self._edges[1]
+
+    def _find_edges(self, inner: Block) -> Edges:
         if (support := self._support) is None:
             return NO_EDGES
         grid, resolution = self._grid, self._settings.resolution
@@ -113,6 +124,7 @@ class Terrain:
         for layer, blank in zip(self._grid, BLANK.tolist(), strict=True):
             layer[:] = ndimage.affine_transform(layer, back, offset, order=0, cval=blank)
         self._grid[HEIGHT] += jump[2, 3]
+        self._edges = None
         self._block, self._are_levels_whole = block, False
         self._slope = tuple((jump[:2, :2] @ self._slope).tolist())
         if support := self._support:
@@ -122,6 +134,7 @@ class Terrain:
 
     def forget(self, sensor: str) -> None:
         self._trusted.pop(sensor, None)
+        self._added_at.pop(sensor, None)
 
     def _place(self, x: float, y: float, z: float) -> Place:
         (i, j, _), resolution = self._block.corner.tolist(), self._settings.resolution

@@ -137,12 +137,15 @@ class WholeBodyController:
             self._reckon_with(self._declared)
         self.stance, self.height, self._yaw = ALL_FEET, 1.0, 0.0
 
-    def control(self, measured: RobotState, *, may_release: bool = True) -> JointCommand:
+    def control(
+        self, measured: RobotState, motion: Floats | None = None, *, may_release: bool = True
+    ) -> JointCommand:
         """Always finite and within the limits: a state that is not finite gets damping alone.
 
-        One of the wrong size raises an `InputError`.
+        One of the wrong size raises an `InputError`. `motion` is its q and v, if that is at hand.
         """
-        time, motion = float(measured.time), checked_motion(measured, self._robot.joint_count)
+        time = float(measured.time)
+        motion = checked_motion(measured, self._robot.joint_count) if motion is None else motion
         plan = self._held_plan if self._span[0] <= time <= self._span[1] else None
         if is_following := plan is not None:
             self._standing.release()

@@ -194,9 +194,9 @@ class Supervisor:
         if self._is_stiff:
             self.controller.let_go()
             return self._rising.command(self._joints(state), state)
-        self._rising.load = 1.0
+        self._rising.load, is_active = 1.0, self.mode is Mode.ACTIVE
         self.controller.set_plan(self._following.plan)
-        command = self.controller.control(state, may_release=self.mode is Mode.ACTIVE)
+        command = self.controller.control(state, self.estimator.motion, may_release=is_active)
         if command.position is None:
             self._enter(Mode.DAMPING, "the controller's result is not finite")
         return command
@@ -301,18 +301,16 @@ class Supervisor:
         return self.mode not in _LIMP and not self._is_stiff
 
     def _has_fallen(self, state: RobotState) -> bool:
-        tilt, is_balancing = self.estimator.tilt / self._settings.fallen_tilt, self._is_balancing
-        is_low, plan = self.estimator.height < _SPRAWLED, self._following.plan
-        if plan and self.estimator.height < 1.0 - _SAGGED:
-            sag = plan.states.item(-1, BASE_Z) - state.position.item(2)
-            is_low |= sag > _SAGGED * self._robot.standing_height
-        period = 1.0 / self._robot.config.wbc.rate
-        is_down = is_balancing and (is_low or tilt > _LEANING)
-        self._down_for = max(self._down_for + (period if is_down else -period), 0.0) * is_balancing
-        if self.mode in _LIMP:
+        tilt, height = self.estimator.tilt / self._settings.fallen_tilt, self.estimator.height
+        if not (tilt > _LEANING or height < 1.0 - _SAGGED or self._down_for):
             return False
+        plan, is_balancing = self._following.plan, self._is_balancing
+        sag = plan.states.item(-1, BASE_Z) - state.position.item(2) if plan else 0.0
+        is_low = height < _SPRAWLED or sag > _SAGGED * self._robot.standing_height
+        step = (1.0 if is_low or tilt > _LEANING else -1.0) / self._robot.config.wbc.rate
+        self._down_for = max(self._down_for + step, 0.0) if is_balancing else 0.0
         is_collapsed = is_balancing and self.controller.height < _COLLAPSED
-        return tilt > 1.0 or is_collapsed or self._down_for > _DOWN
+        return self.mode not in _LIMP and (tilt > 1.0 or is_collapsed or self._down_for > _DOWN)
 
     def _limp(self, time: float) -> JointCommand:
         zeros = np.zeros(self._robot.joint_count)
