@@ -25,6 +25,7 @@ _MOST_SENSORS = 32
 _TF_SHIFT, _TF_TURN = 0.05, 0.05  # [m], [rad] past either, neither TF nor the URDF can be trusted
 _TF_NOTICE = 0.2  # the share of those that is worth a warning
 _TELLING_APART = 0.8  # [s] the body seen from a wrong mount passes for an attachment this long
+_AT_SENSOR = np.zeros(3)
 _MISPLACED = "is not mounted where the URDF has it"
 _REMOUNT = "Measure its mount, and correct its link's pose in the URDF or the robot's file."
 
@@ -50,6 +51,12 @@ class Look:
     def cloud_pose(self) -> Floats:
         seen = self.viewpoint
         return seen.sensor_pose if seen.cloud_pose is None else seen.cloud_pose
+
+    @property
+    def stand(self) -> Stand:
+        seen = self.viewpoint
+        position, ground = seen.sensor_pose[:3, 3].copy(), float(seen.ground_height or 0.0)
+        return Stand(position, ground, seen.ground_slope, self.time)
 
 
 class _Checks:
@@ -112,18 +119,19 @@ class Inspector:
 
     def _screen(self, look: Look) -> tuple[Floats, Stand] | None:
         seen, pose = look.viewpoint, look.cloud_pose
-        position = seen.sensor_pose[:3, 3].copy()
-        origin = (position - pose[:3, 3]) @ pose[:3, :3]
+        origin = _AT_SENSOR
+        if seen.cloud_pose is not None:
+            origin = (seen.sensor_pose[:3, 3] - pose[:3, 3]) @ pose[:3, :3]
         sample, log_range = sample_returns(look.points, origin, self._settings.min_range)
-        stand = Stand(position, float(seen.ground_height or 0.0), seen.ground_slope, look.time)
         checks = self._checks_of(look)
         look.trouble = checks.screening.trouble(sample, log_range, look.configuration)
         if look.trouble is EMPTY and (camera := self._cameras.get(look.name)):
-            look.is_idle = not faces_floor(camera, pose, stand)
+            look.is_idle = not faces_floor(camera, pose, look.stand)
         if look.trouble is None and look.tf_error is not None:
             look.trouble, look.remark = _against_tf(look.tf_error)
         if look.trouble or checks.rests():
             return None
+        stand = look.stand
         return survey_floor(sample, pose, stand, self._level), stand
 
     def _check_body(self, look: Look, checks: _Checks, stand: Stand) -> None:

@@ -214,7 +214,7 @@ class Mapper:
         if outranks or seen.sensor == self._leader or abs(time - self._led_at) > _LEAD_TIME:
             self._leader, self._led_at = seen.sensor, time
             self._led_from = seen.sensor_pose[:3, 3].copy()
-        elif self._window.inner.contains(position[None])[0]:
+        elif self._window.is_within(position):
             return
         self._centre_on(position)
 

@@ -33,7 +33,7 @@ from cfmpc_ros.settings.mapping import MapSettings
 _NEAR = 1.4  # [m] beyond the feet, within which a guess takes effect; it is room to stop in
 # The feet's slope is averaged over this way [m] or time [s], so that a doorstep does not tilt it.
 _SLOPE_WAY, _SLOPE_TIME = 2.0, 5.0
-_LEVEL_PERIOD = 0.05  # [s]
+_LEVEL_PERIOD = 0.19  # [s]
 _SCAN_PERIOD = 0.09  # [s] the ground stands still, so a faster sensor's scans are passed over
 _DRIFT_GAIN, _FEWEST_FOR_DRIFT = 0.3, 100  # [cells]
 _BORDER = 0.1  # share of a camera's image to each side, which may be outside its true view

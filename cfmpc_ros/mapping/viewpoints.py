@@ -30,7 +30,7 @@ class Viewpoints:
     def __init__(self, robot: RobotModel, body: Sequence[Shape]) -> None:
         self._robot = robot
         self._data, self._placed = robot.tree.createData(), b""  # and the q that it is of
-        self._poses = self._data.oMf
+        self._poses, self._links = self._data.oMi, dict[str, tuple[int, Floats]]()
         self._feet = Feet(robot.foot_radius)
         feet = np.array([robot.rest_position(foot) for foot in robot.feet])
         self._size = (
@@ -41,19 +41,25 @@ class Viewpoints:
 
     def set_body(self, body: Sequence[Shape]) -> None:
         self._stance: Stance | None = None
-        frames = [self._robot.frame(shape.link) for shape in body]
-        feet = [self._robot.frame(foot) for foot in self._robot.feet]
-        self._frames = sorted({*frames, *feet})
-        self._frame_of_foot = np.searchsorted(self._frames, feet)
-        self._frame_of_shape = np.searchsorted(self._frames, frames)
+        robot = self._robot
+        # The shapes, the feet and the base, each by its body: those are fewer than their links.
+        links = [*(shape.link for shape in body), *robot.feet, robot.base_link]
+        bodies, in_bodies = zip(*map(robot.attachment, links), strict=True)
+        self._joints = sorted({index + 1 for index in bodies})
+        self._joint_of_part = np.searchsorted(self._joints, np.add(bodies, 1))
+        self._placements = np.array(in_bodies)
+        for placement, shape in zip(self._placements, body, strict=False):
+            placement[:] = placement @ shape.placement
         self._kinds = np.array([shape.kind for shape in body], np.int64)
         self._half_sizes = np.array([shape.half_size for shape in body], float).reshape(-1, 3)
-        self._placements = np.array([shape.placement for shape in body]).reshape(-1, 4, 4)
 
     def pose(self, configuration: Floats, link: str, mount: Floats | None = None) -> Floats:
         """The (4, 4) pose in the world, for Pinocchio's q, of a link or of a `mount` in that."""
         self._place(configuration)
-        pose = np.asarray(self._poses[self._robot.frame(link)].homogeneous)
+        if link not in self._links:
+            self._links[link] = self._robot.attachment(link)
+        index, in_body = self._links[link]
+        pose = np.asarray(self._poses[index + 1].homogeneous @ in_body)
         return pose if mount is None else pose @ mount
 
     def at(self, configuration: Floats, pose: Floats, **rest: Any) -> Viewpoint:
@@ -70,18 +76,17 @@ class Viewpoints:
 
     def _pose_body(self, configuration: Floats) -> Stance:
         self._place(configuration)
-        links = np.array([self._poses[frame].homogeneous for frame in self._frames])
-        feet = links[self._frame_of_foot, :3, 3]
-        poses = links[self._frame_of_shape] @ self._placements
-        body = PosedShapes(self._kinds, self._half_sizes, poses)
-        base = self.pose(configuration, self._robot.base_link)
+        joints = np.array([self._poses[joint].homogeneous for joint in self._joints])
+        poses, count = joints[self._joint_of_part] @ self._placements, len(self._kinds)
+        body = PosedShapes(self._kinds, self._half_sizes, poses[:count])
+        feet, base = poses[count:-1, :3, 3].copy(), poses[-1]
         x, y, _ = (feet.sum(axis=0) / len(feet)).tolist()
         support = Support(x, y, *self._size)
         return Stance(self._placed, body, self._feet.ground(feet), base, feet, support)
 
     def _place(self, configuration: Floats) -> None:
         if (key := configuration.tobytes()) != self._placed:
-            pin.framesForwardKinematics(self._robot.tree, self._data, configuration)
+            pin.forwardKinematics(self._robot.tree, self._data, configuration)
             self._placed = key
 
 

@@ -43,6 +43,11 @@ class Window:
         self._margin: Ints = np.ceil(margins / settings.resolution).astype(np.int64)
         self._place(np.zeros(3, np.int64))
 
+    def is_within(self, position: Floats) -> bool:
+        """Whether one `position` [voxels] is in the inner block, at a tenth of `contains`' cost."""
+        sides = zip(position.tolist(), self.inner.corner.tolist(), self.inner.shape, strict=True)
+        return all(0.0 <= place - first < count for place, first, count in sides)
+
     def follow(self, position: Floats) -> bool:
         """Centres on `position` [voxels] along each axis where it strayed. Says if it moved."""
         stray = position - (self._centre + 0.5)
