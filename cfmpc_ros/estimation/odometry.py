@@ -52,6 +52,7 @@ _JUMP = (0.08, 0.1)  # between two readings, beyond what motion explains
 _ASTRAY, _ASTRAY_SHARE, _ASTRAY_MEMORY = (0.1, 0.15), 0.2, 1.5  # the same, summed; of the way; [s]
 _BACK = (0.25, 0.25)  # from the estimate, for odometry that was astray to be blended in again
 _STUCK = (0.02, 0.03)  # that the robot moves while the odometry stays
+_STUCK_MEMORY, _LONGEST_HOLD = 2.0, 0.25  # [s]; a driver may repeat a slower source's pose so long
 _CONFIRMATION, _RESTLESS = 0.1, 0.5  # [s] after a step: steady it is a jump, and unsteady astray
 _PROOF = 1.0  # [s] of agreement, or [m] for one that is far off
 _BLENDING, _FASTEST_BLENDING = 0.2, 0.3  # [s], and [m/s or rad/s]
@@ -82,8 +83,9 @@ def make_odometry(start: Floats) -> np.ndarray:
         own_position=ZERO,
         own_attitude=LEVEL,
         tilt=ZERO,  # from that attitude to the reading's
-        unmoved=np.zeros(2),  # how far the robot has gone while the reading has stayed
-        unfixed=np.zeros(2),  # and since one was last taken
+        same_for=0.0,  # [s] that the reading has stayed as it is
+        unmoved=np.zeros((2, 3)),  # the robot's shift and turn meanwhile, summed
+        unfixed=np.zeros(2),  # how far it has gone and turned since a reading was last taken
         stray=ZERO,  # the steps between the two, summed, as is the next
         stray_yaw=0.0,
         travelled=np.zeros(2),  # summed likewise
@@ -128,12 +130,11 @@ def take_odometry(odometry: Record, then: Moment, tilt_doubt: float) -> bool:
     motion = (0.0, 0.0) if is_first else _own_motion(odometry, then)
     is_same = position == load(odometry.position) and not is_first
     is_same &= orientation == load_quaternion(odometry.orientation)
+    missed = _sum_unmoved(odometry, then, dt if is_same else math.inf)
     for i in range(2):
-        odometry.unmoved[i] = odometry.unmoved[i] + motion[i] if is_same else 0.0
         odometry.unfixed[i] += motion[i]
-    is_frozen = odometry.unmoved[0] > _STUCK[0] or odometry.unmoved[1] > _STUCK[1]
-    # A repeat says nothing new, unless the robot is truly at rest.
-    is_news = not is_same or max(odometry.unmoved[0], odometry.unmoved[1]) < 0.1 * _STUCK[0]
+    is_frozen = missed > 1.0 and odometry.same_for > _LONGEST_HOLD
+    is_news = missed < 0.1  # a repeat says nothing new, unless the robot is truly at rest
     if is_frozen:
         odometry.symptoms |= ODOMETRY_FROZEN
     elif is_news:
@@ -184,6 +185,23 @@ def jump(odometry: Record) -> None:
 def _own_motion(odometry: Record, then: Moment) -> tuple[float, float]:
     turn = log(times(inverse(load_quaternion(odometry.own_attitude)), then.attitude))
     return norm(minus(then.position, load(odometry.own_position))), norm(turn)
+
+
+@lean_kernel
+def _sum_unmoved(odometry: Record, then: Moment, dt: float) -> float:
+    """For a reading that has stayed for another `dt`, which is infinite for one that has changed.
+
+    Returns the robot's motion meanwhile, as a share of what a sound reading may miss.
+    """
+    if dt == math.inf:
+        odometry.same_for, odometry.unmoved[:] = 0.0, 0.0
+        return 0.0
+    odometry.same_for += dt
+    shift = minus(then.position, load(odometry.own_position))
+    turn = log(times(inverse(load_quaternion(odometry.own_attitude)), then.attitude))
+    shift = leak(odometry.unmoved[0], shift, dt, _STUCK_MEMORY)
+    turn = leak(odometry.unmoved[1], turn, dt, _STUCK_MEMORY)
+    return max(norm(shift) / _STUCK[0], norm(turn) / _STUCK[1])
 
 
 @lean_kernel

@@ -328,7 +328,8 @@ def _move(parts: Parts, gait: int, dt: float, unseen: float) -> Vector:
     if is_seeing and contacts.settled:
         felt = base_velocity(legs, contacts.settled, rate)
     swing = rotated(own, cross(rate, load(imu.lever)))
-    change = scaled(moved(rotated(own, load(imu.force)), UP, -GRAVITY), dt)
+    force = imu.mean_force if imu.ages[ACCELEROMETER] else imu.force  # a blow does not last
+    change = scaled(moved(rotated(own, load(force)), UP, -GRAVITY), dt)
     change = moved(change, minus(swing, load(base.swing)), -1.0)
     store(base.swing, swing)
     is_judged = contacts.is_felt or gait != NO_GAIT or norm(rate) < _AT_REST

@@ -278,6 +278,8 @@ class EsdfBuilder:
         self._health.judge(look.name, None if look.is_idle else look.trouble, look.remark)
         for box in look.trails:
             self._mapper.erase(box.padded(self._settings.body_padding))
+        if look.trouble and look.unchecked_at is not None:  # that one may have been as wrong
+            self._mapper.take_back(look.unchecked_at)
         if look.trouble:
             self.drops[Drop.UNFIT] += 1
             return False

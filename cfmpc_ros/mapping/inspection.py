@@ -45,6 +45,7 @@ class Look:
     trouble: Trouble | None = None  # why it is not to be mapped
     is_idle: bool = False  # it is empty, but its sensor faces nothing that must return
     remark: Trouble | None = None
+    unchecked_at: float | None = None  # the time of its sensor's last scan, if that had a rest
     trails: Sequence[Box] = ()  # what is to be erased from the map
 
     @property
@@ -64,10 +65,11 @@ class _Checks:
         self.screening, self.floor = Screening(camera), FloorCheck()
         self.attachments, self.body = Attachments(outline), BodyCheck()
         self._scans = 0
+        self.rested_at: float | None = None
 
     def rests(self) -> bool:
         """Whether this scan may pass without the dearer checks, as every other of a sound sensor
-        does. It takes two scans to put an obstacle into space that was seen to be free.
+        does. If the next one fails them, what this one has added to the map is taken back.
 
         The first two are both checked, so that the checks take turns with the terrain's work.
         """
@@ -129,8 +131,12 @@ class Inspector:
             look.is_idle = not faces_floor(camera, pose, look.stand)
         if look.trouble is None and look.tf_error is not None:
             look.trouble, look.remark = _against_tf(look.tf_error)
-        if look.trouble or checks.rests():
+        if look.trouble:
             return None
+        if checks.rests():
+            checks.rested_at = look.time
+            return None
+        look.unchecked_at, checks.rested_at = checks.rested_at, None
         stand = look.stand
         return survey_floor(sample, pose, stand, self._level), stand
 

@@ -126,6 +126,11 @@ class Mapper:
         self._movers.forget(box)
         self._field = None
 
+    def take_back(self, time: float) -> None:
+        """Removes the surfaces that the scans of that time were the first to show."""
+        self._occupancy.erase(self._occupancy.born_at(time))
+        self._field = None
+
     def carry(self, jump: ArrayLike) -> None:
         """Moves the whole map by a (4, 4) `jump`, from the old world frame to the new."""
         jump = checked_pose(jump)

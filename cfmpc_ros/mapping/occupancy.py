@@ -98,6 +98,10 @@ class Occupancy:
         self.cells.row_at[tuple(voxels.T)] = NONE
         self.cells.is_live[rows] = self.cells.is_occupied[rows] = False
 
+    def born_at(self, time: float) -> Ints:
+        """The rows of the cells that a scan of that time has begun."""
+        return np.flatnonzero(self.cells.is_live & (self.cells.state["born_at"] == time))
+
     def unknown(self, block: Block) -> Bools:
         """The voxels of a `block` within this one that no ray has reached."""
         return np.asarray(self.cells.crossed_in[self.block.part(block)] == 0)

@@ -55,6 +55,7 @@ _FEEDBACK_SPAN = 0.25  # [s] of a plan come with their gains
 _GROUND_LAG = 0.3  # [s] of the filter on the ground's height
 _COLD_TOLERANCE, _COLD_ITERATIONS = 1e-2, 15
 _LAST_RESORT = 1.5  # times `mpc.way.patience`, for the goals that nothing else gives up
+_LAST_LOOK = 0.3  # [s] before a release
 _UNDER_WAY = 0.05  # [m/s] of the base's reference
 _log = logging.getLogger(__name__)
 
@@ -327,7 +328,9 @@ class Planner:
                 self._poses.model.contact_velocities(now.state[None], inputs)[0, FOOT_COUNT]
             )
 
-        is_halted = self._halt is not Halt.NONE or (self._field is NO_FIELD and self._is_map_stale)
+        is_halted, thrower = self._halt is not Halt.NONE, self._manipulation.thrower
+        if self._is_map_stale and thrower.release_time - now.time < _LAST_LOOK:
+            thrower.give_up(now.time, "there is no map to check its arc against")
         return self._manipulation.direct(
             task, now, hand_velocity, self._will_step, is_halted=is_halted
         )

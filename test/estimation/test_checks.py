@@ -192,6 +192,17 @@ def test_joint_that_jumps_and_creeps_back_is_taken_back(robot):
     assert not hold_still(robot, readings, lambda _: held)[0].fault
 
 
+def test_odometry_that_is_exactly_still_beside_noisy_joints_is_not_frozen(robot):
+    random = np.random.default_rng(0)
+
+    def readings(tick):
+        state = replace(robot.standing_state(), time=tick / 400)
+        state.joint_positions[:] += random.normal(0.0, 3e-4, robot.joint_count)
+        return Readings.of(state)
+
+    assert hold_still(robot, readings, count=2000)[0].findings()[2].level is Level.OK
+
+
 def test_joints_of_a_limp_robot_are_not_frozen_for_want_of_following_an_old_command(robot):
     ones = np.ones(robot.joint_count)
     last = JointCommand(0.0, robot.rest_positions, 3.0 * ones, ones)

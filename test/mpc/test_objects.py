@@ -229,7 +229,14 @@ def test_another_command_calls_off_a_throw(robot):
     assert planner.plan(robot.standing_state()).release_times == pytest.approx([1.2], abs=1e-3)
     planner.command(Walk(0.0, 0.0, 0.0))
     assert not len(planner.plan(replace(robot.standing_state(), time=0.1)).release_times)
-    assert [outcome.result for outcome in planner.take_outcomes()] == ["abandoned"]
+    assert [outcome.result for outcome in planner.take_outcomes()] == ["cancelled"]
+
+
+def test_throw_with_no_map_is_abandoned_before_its_release(robot):
+    planner = planner_for(robot, Carry(1.5, 0.05), Throw((2, 0, 0), 0.6))
+    plans = [planner.plan(replace(robot.standing_state(), time=time)) for time in (0.0, 0.39)]
+    assert [len(plan.release_times) for plan in plans] == [1, 0]
+    assert "no map" in planner.take_outcomes()[0].reason
 
 
 @pytest.mark.parametrize(

@@ -143,7 +143,7 @@ def test_jump_of_the_odometry_drops_the_target_and_the_remembered_way(robot, jum
         planner.plan(replace(robot.standing_state(), time=time))
     atlas = planner._guide._navigator._atlas
     for time in np.arange(0.5, 1.5, 0.1):
-        plan = planner.plan(replace(robot.standing_state(jump), time=time))
+        plan = planner.plan(replace(robot.standing_state(jump), time=time, jumps=int(jump)))
     assert (plan.states[-1, 6] - jump > 0.2) == (not jump)
     assert (planner._guide._navigator._atlas is atlas) == (not jump)
 

@@ -63,6 +63,7 @@ def case(request, config):
     start = np.append(formulation.own_state(rest, np.ones(16)), handling.state if handling else [])
     states = start + 0.05 * rng.normal(size=(3, len(start)))
     states[:, 12 + robot.arm_joints] += (0.1, 1.7, 0.7, 0.0)  # folded onto the front, near a stop
+    states[:, [12, 15]] += (-0.5, 0.5)  # the front feet nearly meet
     inputs = 8 * rng.normal(size=(3, robot.layout.input_count))
     inputs[:, 2:12:3] += 150.0
     inputs[:, -1] = 12.0  # over the speed limit

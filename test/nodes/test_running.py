@@ -60,10 +60,8 @@ class Scene:
         self.wall, self.is_best_effort = WALL, False
         self.frames = []  # those in "map", which are not latched
         self._answered, self._sent_at = {}, -math.inf
-        probe.listen(
-            topics.POLICY,
-            lambda m: self._answered.update(plan=read_policy(m, robot.layout).times[0]),
-        )
+        self._plan = None
+        probe.listen(topics.POLICY, self._receive_policy)
         probe.listen(topics.FIELD, lambda m: self._answered.update(field=read_field(m).time))
 
     def pose(self, link):
@@ -89,11 +87,16 @@ class Scene:
     def next(self, topic, accept=lambda _: True):
         return self.probe.next_message(topic, self.drive, accept)
 
-    def plan(self, accept=lambda _: True):
-        def read(message):
-            return read_policy(message, self.robot.layout)
+    def plan(self, accept=lambda _: True, meanwhile=None):
+        """The newest that comes from now on and is accepted."""
+        self._plan = None
+        return self.probe.until(
+            lambda: self._plan and accept(self._plan) and self._plan, meanwhile or self.drive
+        )
 
-        return read(self.next(topics.POLICY, lambda message: accept(read(message))))
+    def _receive_policy(self, data):
+        self._plan = read_policy(data, self.robot.layout)
+        self._answered["plan"] = self._plan.times[0]
 
     def plan_after(self, seconds):
         then = self.time + seconds
@@ -318,13 +321,10 @@ def test_velocity_that_is_not_repeated_times_out(scene):
         scene.give(Walk(-0.4, 0.0, 0.0))
         scene.drive()
 
-    def is_walking(message):
-        return speed(read_policy(message, scene.robot.layout)) > 0.25
-
     scene.loop()
     assert scene.probe.set("mpc", "gait", "trot").successful
     # It is repeated until it is seen, or a slow machine could miss all the plans that obey it.
-    scene.probe.next_message(topics.POLICY, repeat, is_walking)
+    scene.plan(lambda plan: speed(plan) > 0.25, repeat)
     scene.plan(lambda plan: abs(speed(plan)) < 0.1)
     scene.loop()
 
@@ -436,10 +436,9 @@ def test_robot_in_another_namespace_hears_nothing_of_this_one(scene):
         other.until(lambda: "joint_states" in other.says("wbc"), scene.drive)
         lying = replace(scene.state, position=np.array([50.0, 50.0, 0.6]))
         other.until(
-            lambda: "joint_states" not in other.says("wbc"),
+            lambda: other.says("wbc").endswith("waiting for mpc/policy"),
             lambda: other.send_readings(scene.robot, lying, scene.time + 1000.0),
         )
-        assert "mpc/policy" in other.says("wbc")
         assert scene.plan().states[0, scene.robot.layout.base_xy] == pytest.approx([1.0, 2.0])
         names = {name for name, _ in other.node.get_topic_names_and_types()}
     shared = {name for name in names if not name.startswith((own, "/other"))}

@@ -30,7 +30,7 @@ LOST_ODOMETRY = """
 faults: [{at: 0.9, lose: odom, duration: 0.31}, {at: 1.4, lose: points, duration: 0.2}]
 """
 LOST_JOINTS = """
-faults: [{at: 1.8, lose: joint_states, duration: 0.05}]
+faults: [{at: 1.8, lose: joint_states, duration: 0.09}]
 """
 LOST_MPC = """
 duration: 6.0
@@ -113,7 +113,7 @@ def test_nodes_do_what_one_process_does(tmp_path):
     file = tmp_path / "walk.yaml"
     file.write_text(WALK + LOST_ODOMETRY)
     simulation, summary = run_both_ways(str(file), ["mpc.rate=50"], tmp_path / "out")
-    assert "there is no odometry" in [change.reason for change in simulation.mode_changes]
+    assert [change.mode for change in simulation.mode_changes] == ["active"]
     assert summary["min_clearance"] == pytest.approx(simulation.verdict().min_clearance, abs=1e-7)
 
 
@@ -132,7 +132,7 @@ def test_nodes_estimate_and_damp_as_one_process_does(tmp_path):
     file.write_text(WALK + LOST_JOINTS)
     assignments = ["estimator.enabled=true", "sim.realistic=true"]
     simulation, summary = run_both_ways(str(file), assignments, tmp_path / "out")
-    assert "there are no joint states" in [change.reason for change in simulation.mode_changes]
+    assert "damping" in [change.mode for change in simulation.mode_changes]
     errors = [goal.error for goal in simulation.verdict().goals]
     assert [goal["error"] for goal in summary["goals"]] == pytest.approx(errors, abs=1e-5)
 

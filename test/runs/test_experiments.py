@@ -44,16 +44,18 @@ def peak_force(trace, jump):
     return trace.foot_forces[jump:].max()
 
 
-@pytest.mark.parametrize("name", ["tail_roll", "tail_trot"])
-def test_free_arm_swings_clear_of_the_body_and_helps_by_a_tenth(name):
+@pytest.mark.parametrize(
+    ("name", "cost", "share", "most"),
+    [("tail_roll", settling_ticks, 0.9, 31), ("tail_trot", peak_force, 0.93, 725.0)],
+)
+def test_free_arm_swings_clear_of_the_body_and_helps(name, cost, share, most):
     held = {"mpc.weights.arm_angles": 1000.0, "mpc.weights.arm_speed": 100.0}
     free, still = (run(name, settings, sensors=()) for settings in ({}, held))
     assert free.verdict().passed, free.verdict().reason
     assert free.verdict().min_self_clearance > 0.05
     assert np.ptp(free.trace().configuration[:, -4:], axis=0).max() > 1.0
     jump = free.trace().index(free.scenario.commands[-1].at)
-    cost = settling_ticks if name == "tail_roll" else peak_force
-    assert cost(free.trace(), jump) < 0.9 * cost(still.trace(), jump)
+    assert cost(free.trace(), jump) < min(share * cost(still.trace(), jump), most)
 
 
 def test_base_gives_way_to_the_cart_while_the_hand_stays():

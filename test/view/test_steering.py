@@ -11,8 +11,7 @@ from cfmpc_ros.cli.main import main
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.report.interventions import judge_steered
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import run_ticks
-from cfmpc_ros.stack import Stack
+from cfmpc_ros.runs.lockstep import TimedStack, run_ticks
 from cfmpc_ros.view import colours, live
 from cfmpc_ros.view.server import serve
 from cfmpc_ros.view.steering import Steering
@@ -22,7 +21,7 @@ BOX = {"box": [0.4, 0.4, 1.0], "position": [1.1, 0.0, 0.5]}
 
 def steer(robot, script, is_watched=False, **keys):
     """`script` has, for some ticks, what is done on them."""
-    simulation, stack = simulate(robot, **keys), Stack(robot)
+    simulation, stack = simulate(robot, **keys), TimedStack(robot)
     steering = Steering(simulation, stack)
     for _ in run_ticks(simulation, stack):
         script.get(simulation.tick, lambda _: None)(steering)
@@ -33,7 +32,7 @@ def steer(robot, script, is_watched=False, **keys):
 def test_run_that_is_only_watched_is_the_same_as_one_that_is_not(robot, monkeypatch):
     monkeypatch.setattr(live, "_PATIENCE", 0.0)
     keys = {"duration": 0.3, "sensors": ["lidar"], "obstacles": [BOX]}
-    watched, stack = simulate(robot, **keys), Stack(robot)
+    watched, stack = simulate(robot, **keys), TimedStack(robot)
     with serve(0) as server:
         view = live.LiveView(server, watched, stack, "title")
         for _ in view.watch(run_ticks(watched, stack)):
@@ -50,7 +49,7 @@ def test_ticks_that_take_no_time_are_paced_to_the_wall_clock(robot, monkeypatch)
     fake.monotonic, fake.sleep = lambda: clock[0], lambda span: clock.append(clock.pop() + span)
     simulation = simulate(robot)
     with serve(0) as server:
-        view = live.LiveView(server, simulation, Stack(robot), "title")
+        view = live.LiveView(server, simulation, TimedStack(robot), "title")
         list(view.watch([(simulation.observe(), None)] * 200))
     assert clock[0] == pytest.approx(200 / simulation.rate)
 
@@ -91,7 +90,7 @@ def test_steered_run_goes_on_while_it_is_watched_until_it_is_finished(robot):
 
 
 def test_bad_order_is_refused_and_leaves_no_trace(robot):
-    steering = Steering(simulate(robot, obstacles=[BOX]), Stack(robot))
+    steering = Steering(simulate(robot, obstacles=[BOX]), TimedStack(robot))
     for order in (
         lambda: steering.reach(np.array([np.nan, 0.0, 1.0])),
         lambda: steering.move_obstacle(0, np.array([1e30, 0.0, 0.0])),

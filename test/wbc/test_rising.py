@@ -9,7 +9,7 @@ from cfmpc_ros.wbc.controller import WholeBodyController
 from cfmpc_ros.wbc.rising import Rising
 
 
-@pytest.mark.parametrize("move", [Rising.stand_up, Rising.lie_down, Rising.brace])
+@pytest.mark.parametrize("move", [Rising.stand_up, Rising.lie_down, lambda r, j, _: r.brace(j)])
 def test_whole_turns_of_continuous_joints_change_no_move(robot, tmp_path, move):
     (tmp_path / "r.urdf").write_text(robot.urdf.text.replace('"revolute"', '"continuous"'))
     endless = RobotModel(robot.config.changed({"urdf": str(tmp_path / "r.urdf")}, "test"))
