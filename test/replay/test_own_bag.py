@@ -40,7 +40,7 @@ def walk(tmp_path_factory):
 
 
 def assert_same_map(done, stack, tolerance=5e-5):
-    """In the run, the estimator is also told the gait and the commands, which moves its state by micrometres."""
+    """In the run, the estimator also knows the commands, which moves its state by micrometres."""
     assert done.status == 0, done.text
     assert (done.summary["scans_used"], done.summary["scans_dropped"]) == (
         stack.builder.scans_used,
