@@ -76,7 +76,7 @@ Result = Literal["done", "refused", "abandoned", "cancelled"]
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a goal ended, as far as the robot can tell. A `Walk` has one only if a stop ends it.
+    """How a goal ended, as far as the robot can tell. A `Walk` has none while all goes well.
 
     The robot itself has `abandoned` it. A stop or a later command has `cancelled` it.
     """

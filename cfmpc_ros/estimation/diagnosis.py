@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.estimation import symptoms as s
-from cfmpc_ros.estimation.step import Parts
+from cfmpc_ros.estimation.parts import Parts
 from cfmpc_ros.estimation.stream import Stream
 from cfmpc_ros.robot.layout import GRAVITY
 from cfmpc_ros.robot.model import RobotModel

@@ -29,7 +29,8 @@ from cfmpc_ros.estimation.joints import (
 from cfmpc_ros.estimation.legs import make_legs
 from cfmpc_ros.estimation.momentum import make_momentum
 from cfmpc_ros.estimation.odometry import make_odometry
-from cfmpc_ros.estimation.step import BASE_VALUES, POSE_VALUES, Parts, Tuning, hold, make_base, step
+from cfmpc_ros.estimation.parts import Parts, Tuning, make_base
+from cfmpc_ros.estimation.step import BASE_VALUES, POSE_VALUES, hold, step
 from cfmpc_ros.estimation.stream import Stream
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY

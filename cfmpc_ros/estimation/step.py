@@ -4,11 +4,8 @@ It is one kernel, as the calls between its parts would take longer than the part
 """
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-
-from cfmpc_ros.collision.vectors import Vector, cross, dot, load, minus, moved, scaled, store
+from cfmpc_ros.collision.vectors import Vector, dot, load, minus, scaled, store
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.held import Held
 from cfmpc_ros.core.kernels import kernel, lean_kernel
@@ -22,23 +19,16 @@ from cfmpc_ros.estimation.attitude import (
 )
 from cfmpc_ros.estimation.contacts import GREATEST_MISMATCH, NO_GAIT, assume_contacts, find_contacts
 from cfmpc_ros.estimation.filter import (
-    FIRST_FOOT,
     POSITION,
-    VELOCITY,
-    Belief,
     begin,
-    correct,
-    predict,
-    turn_feet,
 )
-from cfmpc_ros.estimation.history import History, Moment, recall, remember
+from cfmpc_ros.estimation.history import Moment, recall, remember
 from cfmpc_ros.estimation.imu import (
     ACCELEROMETER,
     GYROSCOPE,
     ORIENTATION,
     age_imu,
     compare_rates,
-    compare_speeds,
     compare_turns,
     imu_symptoms,
     is_usable,
@@ -53,26 +43,22 @@ from cfmpc_ros.estimation.joints import (
     update_joints,
 )
 from cfmpc_ros.estimation.legs import (
-    Legs,
-    base_velocity,
     depth,
     levelling,
     read_legs,
     tilt_rates,
     total_force,
 )
-from cfmpc_ros.estimation.momentum import Momentum, follow_feet, set_twist, weigh
+from cfmpc_ros.estimation.motion import find_twist, move, nudge
 from cfmpc_ros.estimation.odometry import YAW, blend, jump, place, read_pose, take_odometry
+from cfmpc_ros.estimation.parts import Parts
 from cfmpc_ros.estimation.rotations import (
     UP,
     ZERO,
     Record,
     about_z,
-    clipped,
     load_quaternion,
     norm,
-    record,
-    rotated,
     store_quaternion,
     times,
     unrotated,
@@ -85,51 +71,22 @@ from cfmpc_ros.estimation.symptoms import (
     ODOMETRY_ASTRAY,
     ODOMETRY_JUMPED,
 )
-from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY
+from cfmpc_ros.robot.layout import FOOT_COUNT
 
 POSE_VALUES, BASE_VALUES = 7, 13  # the base's in Pinocchio's q, and in its q and v together
 _ALL_FEET = (1 << FOOT_COUNT) - 1
-_FREE_FOOT = 10.0  # [m²/s] lets a foot in the air go wherever its leg puts it
-_RESTING_FOOT = 1e-3  # [m²/s] with no load and no gait, as when the robot lies on its belly
 _LONGEST_STEP = 0.03  # [s] that one sample of the IMU holds for
 _SHORTEST_SWING = 0.1  # [s] with no joint states, after which any foot may have moved
-_DEAD_RECKONING = 1.0  # [s] on the accelerometer alone, after which the robot is taken to rest
 _FASTEST_TURN, _DOUBT_MEMORY = 3.0, 0.2  # [rad/s] while nothing watches, and [s]
 _BURST_DOUBT = 0.4  # [rad] for stamps that are off by a whole period, as readings may be lost
-_RIGHTING, _LEVELLING = 1.0, 0.15  # [s] of the tilt, by the accelerometer and by the feet's plane
+_LEVELLING = 0.15  # [s] of the tilt, by the feet's plane
 _QUICKEST_NUDGE = 0.05  # [s] a correction to the tilt over this corrects the angular velocity
-_GREATEST_NUDGE = 0.1  # [rad/s] in one step
 _UNSIGHTED = (0.4, 0.5)  # [s] with no vertical: to be a symptom, and to take the tilt afresh
 _STANDING = (0.7, 1.2, 0.2)  # least and greatest share of the standing height; [rad] from level
 _TILTED, _TURNED = 0.03, 0.1  # [rad] from the odometry, which then no longer backs the IMU
 _BORNE = (0.5, 1.6)  # of the robot's weight, on feet that carry it
 _ON_ITS_SIDE = 0.7  # the cosine of its tilt
 _UNLOADED = 1.0  # [s] of a gait with no load on any foot
-_AT_REST = 0.05  # [m/s, rad/s]
-
-
-class Tuning(NamedTuple):
-    acceleration_noise: float
-    foot_noise: float
-    foot_slip: float
-    weight: float  # [N]
-    standing_height: float
-
-
-class Parts(NamedTuple):
-    joints: Joints
-    legs: Legs
-    momentum: Momentum
-    belief: Belief
-    history: History
-    sensed: Floats  # the loads from the feet's own sensors, or NaN
-    tuning: Tuning
-    # Records.
-    contacts: np.ndarray
-    imu: np.ndarray
-    odometry: np.ndarray
-    attitude: np.ndarray
-    base: np.ndarray
 
 
 # The step's time; whether the joints' reading is new, and the IMU's; when the odometry's was taken,
@@ -138,21 +95,6 @@ News = tuple[float, bool, bool, float, float]
 # The gait's stance feet; whether the joints follow a command; how long the odometry's last reading
 # holds [s]; and whether the world's frame may jump now.
 Circumstances = tuple[int, bool, float, bool]
-
-
-def make_base() -> np.ndarray:
-    return record(
-        time=math.nan,
-        velocity=ZERO,  # along the base's axes, as is the next
-        rate=ZERO,
-        swing=ZERO,  # the IMU's velocity round the base's origin, in the world
-        blind_for=0.0,  # [s] with no usable joint states
-        rested_for=math.inf,  # [s]
-        slip=0.0,  # [m/s] between the accelerometer and the legs
-        has_momentum=False,  # whether `Momentum` has followed the last step
-        sighted_at=-math.inf,  # when the odometry last gave the tilt
-        odometry_span=0.0,  # [s] that reading's age, and the time from the one before
-    )
 
 
 @kernel
@@ -193,10 +135,10 @@ def step(
         take_sample(imu, load_quaternion(attitude.value), load(base.rate), doubt)
     has_odometry = time - base.sighted_at <= odometry_holds
     _check_imu(parts, has_odometry, dt)
-    _find_twist(parts, dt)
+    find_twist(parts, dt)
     turn(attitude, scaled(load(base.rate), dt))
-    _nudge(base, attitude, copy_orientation(attitude, imu, load(base.rate), dt), _QUICKEST_NUDGE)
-    felt = _move(parts, gait, dt, unseen)
+    nudge(base, attitude, copy_orientation(attitude, imu, load(base.rate), dt), _QUICKEST_NUDGE)
+    felt = move(parts, gait, dt, unseen)
 
     own, position = load_quaternion(attitude.value), load(parts.belief.mean[POSITION])
     remember(parts.history, Moment(time, position, own, felt, load(attitude.righted)))
@@ -287,83 +229,6 @@ def _check_imu(parts: Parts, has_odometry: bool, dt: float) -> None:
 
 
 @lean_kernel
-def _find_twist(parts: Parts, dt: float) -> None:
-    """By the gyroscope; and by the momentum, for all that the IMU does not give."""
-    base, imu, momentum = parts.base[0], parts.imu[0], parts.momentum
-    has_rate = is_usable(imu, GYROSCOPE)
-    if has_rate:
-        store(base.rate, load(imu.rate))
-    if has_rate and is_usable(imu, ACCELEROMETER):
-        base.has_momentum = False
-        return
-    own = load_quaternion(parts.attitude[0].value)
-    if base.has_momentum:  # with the posture that this twist belongs to
-        set_twist(momentum, own, load(base.velocity), load(base.rate))
-    weigh(momentum, parts.legs, parts.joints.used[SPEEDS])
-    if not base.has_momentum:
-        set_twist(momentum, own, load(base.velocity), load(base.rate))
-    known = load(base.rate), has_rate
-    velocity, rate = follow_feet(momentum, parts.legs, parts.contacts[0], (own, dt), known)
-    store(base.velocity, velocity)
-    store(base.rate, load(base.rate) if has_rate else rate)
-    base.has_momentum = True
-
-
-@lean_kernel
-def _nudge(base: Record, attitude: Record, correction: Vector, span: float) -> None:
-    """With no gyroscope, a tilt that needed a correction shows a wrong angular velocity."""
-    if base.has_momentum:
-        change = unrotated(load_quaternion(attitude.value), scaled(correction, 1.0 / span))
-        store(base.rate, moved(load(base.rate), clipped(change, _GREATEST_NUDGE), 1.0))
-
-
-@lean_kernel
-def _move(parts: Parts, gait: int, dt: float, unseen: float) -> Vector:
-    """Filters the position and the velocity. Returns the velocity by the legs alone, or NaN."""
-    base, imu, contacts = parts.base[0], parts.imu[0], parts.contacts[0]
-    belief, legs, tuning, attitude = parts.belief, parts.legs, parts.tuning, parts.attitude[0]
-    own, rate, mean = load_quaternion(attitude.value), load(base.rate), belief.mean
-    is_seeing = base.blind_for == 0.0
-    felt = (math.nan, 0.0, 0.0)
-    if is_seeing and contacts.settled:
-        felt = base_velocity(legs, contacts.settled, rate)
-    swing = rotated(own, cross(rate, load(imu.lever)))
-    force = imu.mean_force if imu.ages[ACCELEROMETER] else imu.force  # a blow does not last
-    change = scaled(moved(rotated(own, load(force)), UP, -GRAVITY), dt)
-    change = moved(change, minus(swing, load(base.swing)), -1.0)
-    store(base.swing, swing)
-    is_judged = contacts.is_felt or gait != NO_GAIT or norm(rate) < _AT_REST
-    compare_speeds(imu, change, rotated(own, felt) if is_judged else (math.nan, 0.0, 0.0), dt)
-    is_inertial = is_usable(imu, ACCELEROMETER)
-    base.slip = norm(load(imu.overspeed)) if is_inertial else 0.0
-    if base.blind_for > _DEAD_RECKONING:
-        is_inertial, change = False, scaled(load(mean[VELOCITY]), -1.0)
-    elif not is_inertial:
-        change = minus(rotated(own, load(base.velocity)), load(mean[VELOCITY]))
-
-    belief.noises[VELOCITY] = tuning.acceleration_noise**2 * (1.0 if is_inertial else 100.0)
-    fixed = tuning.foot_slip**2 if contacts.is_felt or gait != NO_GAIT else _RESTING_FOOT
-    for foot in range(FOOT_COUNT):
-        belief.noises[FIRST_FOOT + foot] = fixed if contacts.settled >> foot & 1 else _FREE_FOOT
-    coasted = min(unseen, _DEAD_RECKONING)
-    store(mean[POSITION], moved(load(mean[POSITION]), load(mean[VELOCITY]), coasted))
-    predict(belief, legs, (own, rate), dt, change)
-    predicted = load(mean[VELOCITY])
-    if is_seeing:
-        correct(belief, legs, own, tuning.foot_noise**2)
-    if not is_inertial:
-        store(mean[VELOCITY], predicted)
-    elif not is_usable(imu, ORIENTATION):  # a wrong tilt makes gravity look like an acceleration
-        x, y, _ = scaled(minus(load(mean[VELOCITY]), predicted), 1.0 / (GRAVITY * _RIGHTING))
-        right(attitude, (-y, x, 0.0))
-        turn_feet(belief, (-y, x, 0.0))
-    store(base.velocity, unrotated(own, load(mean[VELOCITY])))
-    is_at_rest = max(norm(load(base.velocity)), norm(rate)) < _AT_REST
-    base.rested_for = base.rested_for + dt if is_at_rest else 0.0
-    return felt
-
-
-@lean_kernel
 def _take_odometry(parts: Parts, time: float, doubt: float) -> None:
     base, attitude, odometry, imu = (
         parts.base[0],
@@ -401,7 +266,7 @@ def _find_vertical(parts: Parts, has_odometry: bool, dt: float) -> None:
         store(attitude.pending, minus(load(attitude.pending), correction))
         right(attitude, correction)
         if not given.is_twist_exact or span > 0.01:
-            _nudge(base, attitude, correction, max(_QUICKEST_NUDGE, 3 * span))
+            nudge(base, attitude, correction, max(_QUICKEST_NUDGE, 3 * span))
     elif base.blind_for == 0.0:
         level_on_feet(attitude, parts.legs, parts.contacts[0].settled, dt / _LEVELLING)
 

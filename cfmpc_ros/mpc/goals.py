@@ -28,6 +28,7 @@ REPLACED = "another command came"
 _KINDS: dict[type, Kind | Literal["walk"]] = {Reach: "reach", PlaceBase: "base", Walk: "walk"}
 _TURNED = 0.1  # [rad] counts as arrived
 _SETTLING = 0.3  # [s] within the tolerances
+_HELD_UP = 0.5  # [s]
 _PROGRESS = 0.2  # of the tolerances
 _UPRIGHT = (0.03, 0.05)  # [m, rad] from the usual stance, within which a posture is not kept
 
@@ -49,6 +50,7 @@ class Goals:
         self.outcomes: list[Outcome] = []
         self._open: dict[Kind, _Progress] = {}
         self._given_up: Kind | None = None
+        self._held_up_at = math.nan
         self._cancelled: PlaceBase | None = None  # until the robot goes on
 
     def give(self, command: Motion | PlaceBase, time: float) -> None:
@@ -105,6 +107,16 @@ class Goals:
         if self._given_up:
             self._open.setdefault(self._given_up, _Progress())
             self._given_up = None
+
+    def watch_walk(self, time: float, obstruction: str) -> None:
+        """A walk that is held up for a while is reported once. It goes on when the way opens."""
+        if not (obstruction and isinstance(self.task.motion, Walk)):
+            self._held_up_at = math.nan
+        elif math.isnan(self._held_up_at):
+            self._held_up_at = time
+        elif time - self._held_up_at > _HELD_UP and self.task.motion != STAND_STILL:
+            self._held_up_at = math.inf
+            self.outcomes.append(Outcome(time, "walk", "abandoned", obstruction))
 
     def watch(
         self, now: Situation, dt: float, patience: float, hand_turn: Callable[[Reach], float]

@@ -361,6 +361,7 @@ class Planner:
         elif not patience.reason:
             goals.take_up()
         is_trying = way.gives_up and not is_disturbed and guide.speed < _UNDER_WAY
+        goals.watch_walk(now.time, guide.obstruction if guide.speed < 2 * _UNDER_WAY else "")
         if is_own:
             last_resort = _LAST_RESORT * way.patience if is_trying else math.inf
             goals.watch(now, 1.0 / self._settings.rate, last_resort, partial(self._hand_turn, now))

@@ -44,6 +44,7 @@ def summarise(
         "goals": [{key: getattr(goal, key) for key in goal_keys} for goal in verdict.goals],
         "outcomes": [asdict(outcome) for outcome in simulation.outcomes],
         "modes": [asdict(change) for change in simulation.mode_changes],
+        "findings": [{"time": t, **asdict(finding)} for finding, t in simulation.findings.items()],
         "first_contacts": [asdict(contact) for contact in verdict.first_contacts],
         "interventions": [{"time": entry.time, "text": entry.text} for entry in interventions],
     }

@@ -12,6 +12,7 @@ from cfmpc_ros.core.modes import ModeChange
 from cfmpc_ros.core.process import settle_memory
 from cfmpc_ros.core.progress import compile_progress, compiling_aside, run_bar
 from cfmpc_ros.core.readings import Odometry, Readings
+from cfmpc_ros.core.schedule import Metronome
 from cfmpc_ros.core.signals import JointCommand, RobotState, Scan
 from cfmpc_ros.mapping.field import DistanceField, empty_field, query
 from cfmpc_ros.mapping.rehearsal import warm_up as warm_up_mapper
@@ -22,6 +23,8 @@ from cfmpc_ros.sim.scenario import Scenario, configure
 from cfmpc_ros.sim.simulation import Observation, Simulation
 from cfmpc_ros.stack import Stack
 from cfmpc_ros.wbc.supervisor import Supervisor
+
+_LOOK_RATE = 40.0  # [Hz] at the findings
 
 Tick = tuple[Observation, JointCommand]
 
@@ -95,10 +98,15 @@ def prepare_stack(robot: RobotModel) -> TimedStack:
 
 def run_ticks(simulation: Simulation, stack: Stack) -> Iterator[Tick]:
     """Runs the scenario to its end, and yields each tick before the plant acts on it."""
+    looks = Metronome(_LOOK_RATE)
     while not simulation.finished:
         observation = simulation.observe()
         command = respond(stack, observation)
         simulation.outcomes += stack.take_outcomes()
+        if looks.is_due(simulation.time):
+            for finding in stack.findings():
+                if finding.cause:
+                    simulation.findings.setdefault(finding, simulation.time)
         supervisor, changes = stack.supervisor, simulation.mode_changes
         if not changes or (changes[-1].mode, changes[-1].reason) != (
             supervisor.mode,

@@ -9,6 +9,7 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Command, Outcome
 from cfmpc_ros.core.door import DoorState
+from cfmpc_ros.core.findings import Finding
 from cfmpc_ros.core.modes import ModeChange, Request
 from cfmpc_ros.core.readings import JointReading, Odometry, Readings
 from cfmpc_ros.core.signals import JointCommand, RobotState, Scan
@@ -54,6 +55,7 @@ class Simulation:
         self.plant = Plant(scenario, robot, seed)
         self.outcomes: list[Outcome] = []  # as the robot reports them; they are not judged
         self.mode_changes: list[ModeChange] = []  # likewise
+        self.findings: dict[Finding, float] = {}  # likewise, each with when it first came
         self.estimate: Odometry | None = None
         self._sensors = Sensors(self.plant, robot, scenario.sensors, seed)
         self._judge = Judge(self.plant, scenario, robot)

@@ -26,7 +26,7 @@ from cfmpc_ros.settings.presets import assignments_of
 from cfmpc_ros.sim.scenario import Scenario, configure, load_scenario, make_scenario
 from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.stack import Stack
-from cfmpc_ros.sweeps.alarms import Alarm, AlarmLog
+from cfmpc_ros.sweeps.alarms import Alarm, alarms_of
 from cfmpc_ros.sweeps.families import FAMILIES, TRIALS, draw, kind_of, parameters_of
 
 MOST_CASES = 100_000
@@ -152,12 +152,10 @@ def run_case(case: Case) -> Result:
 def _run(case: Case) -> Result:
     robot = RobotModel(case.config)
     simulation = Simulation(case.scenario, robot, case.seed)
-    stack, alarms = Stack(robot), AlarmLog(simulation)
     trial = TRIALS[case.subject](simulation) if case.subject in TRIALS else None
     next_look = _last_event(case.scenario) if case.until_met and not trial else math.inf
     were_met = False
-    for _ in run_ticks(simulation, stack):
-        alarms.watch(stack.findings)
+    for _ in run_ticks(simulation, Stack(robot)):
         if (trial and trial.watch()) or ((trial or case.until_met) and simulation.has_fallen):
             break
         if simulation.time >= next_look:
@@ -178,7 +176,7 @@ def _run(case: Case) -> Result:
         min_self_clearance=verdict.min_self_clearance,
         duration=simulation.time,
         told=[f"{o.task} {o.result} at {o.time:.2f} s: {o.reason}" for o in simulation.outcomes],
-        alarms=alarms.all(),
+        alarms=alarms_of(simulation),
     )
     if trial:
         ending, failure, result.figures = trial.ruling()

@@ -9,14 +9,14 @@ from cfmpc_ros.sim.simulation import Simulation
 
 
 def feet_in(order, **data):
-    """The verdict of a trot, and the (ticks, 4, 3) places of the feet."""
+    """The simulation of a trot, and the (ticks, 4, 3) places of the feet."""
     commands = [{"at": 0.0, "gait": "trot"}, {"at": 0.1, **order}]
     scenario = make_scenario(data | {"commands": commands})
     robot = RobotModel(configure(scenario))
     simulation = Simulation(scenario, robot)
     bodies = [simulation.plant.model.body(foot).id for foot in robot.feet]
     feet = [simulation.plant.data.xpos[bodies] for _ in run_ticks(simulation, Stack(robot))]
-    return simulation.verdict(), np.array(feet)
+    return simulation, np.array(feet)
 
 
 def platform(edge):
@@ -24,22 +24,25 @@ def platform(edge):
 
 
 def test_it_stops_short_of_a_ledge_from_top_speed():
-    verdict, feet = feet_in({"velocity": [1.0, 0.0, 0.0]}, duration=3.5, terrain=platform(1.8))
-    assert not verdict.fell
+    run, feet = feet_in({"velocity": [1.0, 0.0, 0.0]}, duration=4.0, terrain=platform(1.8))
+    assert not run.verdict().fell
     assert 1.4 < feet[..., 0].max() < 1.7
+    assert [(o.task, o.reason) for o in run.outcomes] == [
+        ("walk", "there is a drop or a hole in the way")
+    ]
 
 
 def test_hand_reaches_over_an_edge_that_the_feet_keep_from():
-    verdict, feet = feet_in({"reach": [1.3, 0.0, 1.3]}, duration=4.5, terrain=platform(1.1))
-    assert verdict.passed, verdict.reason
+    run, feet = feet_in({"reach": [1.3, 0.0, 1.3]}, duration=4.5, terrain=platform(1.1))
+    assert run.verdict().passed, run.verdict().reason
     assert feet[..., 0].max() < 1.0
 
 
 def test_feet_do_not_follow_a_push_over_an_edge():
     push = {"at": 1.0, "force": [0.0, 210.0, 0.0], "duration": 0.2}
     beside = [{"box": [6.0, 6.0, 0.4], "position": [0.0, -2.5, 0.2]}]
-    verdict, feet = feet_in({"velocity": [0, 0, 0]}, duration=2.2, terrain=beside, pushes=[push])
-    assert not verdict.fell
+    run, feet = feet_in({"velocity": [0, 0, 0]}, duration=2.2, terrain=beside, pushes=[push])
+    assert not run.verdict().fell
     assert feet[..., 1].max() < 0.5
 
 

@@ -102,7 +102,7 @@ class MpcNode:
     def _send_outcomes(self) -> None:
         for outcome in self._planner.take_outcomes():
             self._outcomes.publish(outcome_message(FACTORY, outcome))
-            if outcome.task == "walk":
+            if outcome.task == "walk" and outcome.result != "abandoned":
                 self._orders.forget_walk()
 
     def _subscribe(self, host: Host) -> None:
