@@ -82,8 +82,12 @@ def follow_feet(
     """
     (attitude, dt), system, responses = now, momentum.system, momentum.responses
     centre = responses[2, 1], responses[0, 2], responses[1, 0]  # of mass, as ω × c is its velocity
-    is_landing = contacts.touching and not contacts.settled  # on feet that hold it, but still move
-    falling = moved(load(momentum.value[0]), UP, 0.0 if is_landing else -GRAVITY * dt)
+    # Three feet hold it wholly, and so do feet that are landing, though they still move.
+    count = 0
+    for foot in range(FOOT_COUNT):
+        count += contacts.settled >> foot & 1
+    is_held = count >= 3 or (contacts.touching and not count)
+    falling = moved(load(momentum.value[0]), UP, 0.0 if is_held else -GRAVITY * dt)
     linear, angular = unrotated(attitude, falling), unrotated(attitude, load(momentum.value[1]))
     system[:] = 0.0
     for i in range(3):  # the unknowns are the twist of the base at the centre of mass

@@ -203,6 +203,14 @@ def test_odometry_that_is_exactly_still_beside_noisy_joints_is_not_frozen(robot)
     assert hold_still(robot, readings, count=2000)[0].findings()[2].level is Level.OK
 
 
+def test_robot_at_rest_on_its_legs_alone_does_not_sink(robot):
+    zeros = np.zeros(robot.joint_count)
+    _, state = hold_still(
+        robot, lambda tick: Readings(JointReading(tick / 400, robot.rest_positions, zeros))
+    )
+    assert state.position[2] == pytest.approx(robot.standing_height, abs=1e-4)
+
+
 def test_joints_of_a_limp_robot_are_not_frozen_for_want_of_following_an_old_command(robot):
     ones = np.ones(robot.joint_count)
     last = JointCommand(0.0, robot.rest_positions, 3.0 * ones, ones)
