@@ -59,6 +59,7 @@ _UNFELT_RATE, _RATES_MEMORY = (
     0.25,
 )  # [rad/s] and share of the motion, as a mean square
 _SKIDDING = 0.7  # [rad/s] the most that one step adds to that
+_FORGOTTEN = 1e3  # [s] stands for an age that is infinite
 _JOLT = 0.03  # [s] over which the legs' velocity is smoothed
 # What a part must agree over to be trusted again: [rad], [rad] and [s].
 PROOF = 1.0
@@ -75,6 +76,7 @@ def make_imu() -> np.ndarray:
         rate=ZERO,
         force=ZERO,  # specific, so +g upwards at rest
         mean_force=ZERO,  # of late
+        mean_age=math.inf,  # [s] since a sample last went into that
         ages=np.full(3, math.inf),  # of those [s]
         unproven=np.zeros(3),  # how much of `PROOF` each still owes
         is_misturned=False,  # for good, as the legs have shown
@@ -114,7 +116,7 @@ def imu_symptoms(imu: Record) -> int:
 def age_imu(imu: Record, dt: float) -> None:
     for part in range(3):
         imu.ages[part] += dt
-    imu.elapsed, imu.has_turn = imu.elapsed + dt, False
+    imu.elapsed, imu.mean_age, imu.has_turn = imu.elapsed + dt, imu.mean_age + dt, False
     store(imu.swept, moved(load(imu.swept), load(imu.rate), dt))
 
 
@@ -146,7 +148,8 @@ def take_sample(imu: Record, attitude: Quaternion, rate: Vector, doubt: float) -
         imu.dropped = IMU_FROZEN
         return
     if norm(force) <= _GREATEST_ACCELERATION:
-        smooth(imu.mean_force, force, min(imu.ages[ACCELEROMETER], OLDEST_SAMPLE), _JOLT)
+        smooth(imu.mean_force, force, min(imu.mean_age, _FORGOTTEN), _JOLT)
+        imu.mean_age = 0.0
     # Is the whole IMU overturned, or its orientation alone? One jolt must not change the verdict.
     across = minus(own_up, our_up)
     is_backed, was_backed = dot(force, across) > 0.0, dot(load(imu.mean_force), across) > 0.0

@@ -203,11 +203,15 @@ def test_odometry_that_is_exactly_still_beside_noisy_joints_is_not_frozen(robot)
     assert hold_still(robot, readings, count=2000)[0].findings()[2].level is Level.OK
 
 
-def test_robot_at_rest_on_its_legs_alone_does_not_sink(robot):
-    zeros = np.zeros(robot.joint_count)
-    _, state = hold_still(
-        robot, lambda tick: Readings(JointReading(tick / 400, robot.rest_positions, zeros))
-    )
+@pytest.mark.parametrize("imu_every", [0, 8])
+def test_robot_at_rest_with_no_imu_or_a_slow_one_does_not_sink(robot, imu_every):
+    def readings(tick):
+        time, level = tick / 400, np.array([0.0, 0.0, 0.0, 1.0])
+        imu = ImuReading(time, "", level, np.zeros(3), np.array([0.0, 0.0, 9.81]))
+        joints = JointReading(time, robot.rest_positions, np.zeros(robot.joint_count))
+        return Readings(joints, imu=imu if imu_every and tick % imu_every == 0 else None)
+
+    _, state = hold_still(robot, readings, count=40 if imu_every else 400)
     assert state.position[2] == pytest.approx(robot.standing_height, abs=1e-4)
 
 
