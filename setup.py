@@ -35,7 +35,7 @@ setup(
     license_files=["LICENSE", "NOTICE"],
     python_requires=">=3.11",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={PACKAGE: ["py.typed", "report/player.js"]},
+    package_data={PACKAGE: ["py.typed", "tools/report/player.js"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
@@ -71,7 +71,7 @@ setup(
     },
     entry_points={
         "console_scripts": [
-            "cfmpc = cfmpc_ros.cli.main:main",
+            "cfmpc = cfmpc_ros.tools.cli.main:main",
             *(f"{node} = cfmpc_ros.nodes.{node}:main" for node in NODES),
         ]
     },

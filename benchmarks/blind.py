@@ -9,10 +9,10 @@ use_one_blas_thread()
 
 from concurrent.futures import ProcessPoolExecutor
 
-from cfmpc_ros.runs.lockstep import simulate
 from cfmpc_ros.settings.presets import BLIND
 from cfmpc_ros.sim.clearance import Clearance, Poses, place_shapes
-from cfmpc_ros.sim.scenario import load_scenario
+from cfmpc_ros.sim.scenario.schema import load_scenario
+from cfmpc_ros.tools.run.lockstep import simulate
 
 EXPERIMENTS = (
     "tail_roll", "tail_trot", "throw_forward", "throw_backward", "moving_cart", "door",

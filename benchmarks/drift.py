@@ -6,9 +6,9 @@ use_one_blas_thread()
 
 import numpy as np
 
-from cfmpc_ros.runs.lockstep import simulate
-from cfmpc_ros.sim.families import steady_trot
-from cfmpc_ros.sim.scenario import make_scenario
+from cfmpc_ros.sim.families.tasks import steady_trot
+from cfmpc_ros.sim.scenario.schema import make_scenario
+from cfmpc_ros.tools.run.lockstep import simulate
 
 SETTINGS = {"sim.realistic": True, "estimator.enabled": True}
 WALKS = {"forwards": (0.8, 0.0, 0.0), "sideways": (0.0, 0.4, 0.0), "in an arc": (0.5, 0.0, 0.15)}

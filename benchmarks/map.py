@@ -28,13 +28,13 @@ from sim.holding import simulate
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.mapping.builder import EsdfBuilder
-from cfmpc_ros.mapping.cloud import decode_scan
 from cfmpc_ros.mapping.mapper import Mapper
-from cfmpc_ros.mapping.rehearsal import warm_up
-from cfmpc_ros.mapping.sensors import fan
+from cfmpc_ros.mapping.sensors.cloud import decode_scan
+from cfmpc_ros.mapping.sensors.models import fan
+from cfmpc_ros.mapping.warm_up import warm_up
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import load_config
-from cfmpc_ros.sim.ranging import Ranger
+from cfmpc_ros.sim.sensors.ranging import Ranger
 
 PERIOD = 1 / 15  # [s]
 SPEED = 0.8  # [m/s]

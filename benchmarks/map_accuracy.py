@@ -13,15 +13,15 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from cfmpc_ros.mapping.field import query
-from cfmpc_ros.mapping.sensors import fan, pixel_directions
+from cfmpc_ros.mapping.sensors.models import fan, pixel_directions
 from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import run_ticks
 from cfmpc_ros.settings.section import validate
-from cfmpc_ros.sim import lidar
-from cfmpc_ros.sim.ranging import Ranger
-from cfmpc_ros.sim.scenario import Scenario, configure
+from cfmpc_ros.sim.scenario.schema import Scenario, configure
+from cfmpc_ros.sim.sensors import lidar
+from cfmpc_ros.sim.sensors.ranging import Ranger
 from cfmpc_ros.sim.simulation import Simulation
+from cfmpc_ros.tools.run.lockstep import run_ticks
 
 SCENE = {
     "duration": 6.1,

@@ -16,13 +16,13 @@ from scipy.spatial import KDTree
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.mapping.field import DistanceField, query
-from cfmpc_ros.replay.index import open_index
-from cfmpc_ros.replay.offline import Replay
-from cfmpc_ros.replay.request import Request
-from cfmpc_ros.replay.scans import Scans, Sighting
-from cfmpc_ros.replay.sources import Chooser
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import load_config
+from cfmpc_ros.tools.replay.index import open_index
+from cfmpc_ros.tools.replay.offline import Replay
+from cfmpc_ros.tools.replay.request import Request
+from cfmpc_ros.tools.replay.scans import Scans, Sighting
+from cfmpc_ros.tools.replay.sources import Chooser
 
 NEAR = 1.0  # [m]
 SAMPLES = 200_000

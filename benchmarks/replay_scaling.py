@@ -17,14 +17,14 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from cfmpc_ros.core.signals import RobotState, Scan
-from cfmpc_ros.recording import messages
-from cfmpc_ros.recording.bag import BagWriter
-from cfmpc_ros.replay.index import open_index
-from cfmpc_ros.replay.offline import Replay
-from cfmpc_ros.replay.request import Request
-from cfmpc_ros.replay.sources import Chooser
+from cfmpc_ros.nodes.conversions import messages
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import load_config
+from cfmpc_ros.tools.replay.index import open_index
+from cfmpc_ros.tools.replay.offline import Replay
+from cfmpc_ros.tools.replay.request import Request
+from cfmpc_ros.tools.replay.sources import Chooser
+from cfmpc_ros.tools.run.bag import BagWriter
 
 SCANS = (100, 1000)
 SCAN_RATE, POSES_PER_SCAN, SPEED = 10.0, 10, 0.8  # [Hz], a count, [m/s]

@@ -23,7 +23,7 @@ from typing import Any
 import numpy as np
 
 from cfmpc_ros.core.paths import share_dir
-from cfmpc_ros.robot.packages import Packages
+from cfmpc_ros.robot.description.packages import Packages
 from cfmpc_ros.settings.config import load_config
 
 MAIN = {
@@ -99,7 +99,7 @@ def urdf_of(name: str, folder: Path, is_scrambled: bool) -> Path:
 
 
 def cfmpc(*arguments: object) -> str:
-    command = [sys.executable, "-m", "cfmpc_ros.cli", *map(str, arguments)]
+    command = [sys.executable, "-m", "cfmpc_ros.tools.cli", *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode not in (0, 1) or "Traceback" in done.stderr:
         sys.exit(done.stderr)

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from cfmpc_ros.runs.lockstep import simulate
 from cfmpc_ros.settings.presets import BLIND
-from cfmpc_ros.sim.scenario import make_scenario
-from cfmpc_ros.sim.verdict import Verdict
+from cfmpc_ros.sim.judge.verdict import Verdict
+from cfmpc_ros.sim.scenario.schema import make_scenario
+from cfmpc_ros.tools.run.lockstep import simulate
 
 LEAST_CLEARANCE = 0.02  # [m]
 DWELL = 2.5  # [s] on each target: time for the hand to cross the body, and to press

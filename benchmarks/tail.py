@@ -6,9 +6,9 @@ use_one_blas_thread()
 
 import numpy as np
 
-from cfmpc_ros.runs.lockstep import simulate
-from cfmpc_ros.sim.scenario import Scenario, load_scenario
-from cfmpc_ros.sim.trace import Trace
+from cfmpc_ros.sim.judge.trace import Trace
+from cfmpc_ros.sim.scenario.schema import Scenario, load_scenario
+from cfmpc_ros.tools.run.lockstep import simulate
 
 STILL = {"mpc.weights.arm_angles": 1000.0, "mpc.weights.arm_speed": 100.0}
 BAND = 0.05  # of the jump: settled is staying this near the command

@@ -26,12 +26,12 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import ExternalShutdownException
 
-from cfmpc_ros.cli.flags import add_set_flag
 from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.nodes.children import Children
 from cfmpc_ros.nodes.confinement import IS_CONFINED
 from cfmpc_ros.nodes.deployment import DEFAULT_SCENARIO
 from cfmpc_ros.nodes.session import run_with_nodes
+from cfmpc_ros.tools.cli.flags import add_set_flag
 
 ADDRESSES = ("192.0.2.1/24", "192.0.2.2/24")
 RULES = """table netdev link {{

@@ -8,16 +8,16 @@ from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.findings import Finding, Level
 from cfmpc_ros.core.modes import Mode, Request
+from cfmpc_ros.core.plan import Plan
 from cfmpc_ros.core.readings import FootLoads, ImuReading, JointReading, Odometry, Readings
 from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.mapping.field import DistanceField, query
 from cfmpc_ros.mapping.mapper import Mapper, Support, Sweep, Viewpoint
 from cfmpc_ros.mapping.storage import load_map, save_map
+from cfmpc_ros.mpc.costs.custom import Term
 from cfmpc_ros.mpc.objects.grasp import Grasp
 from cfmpc_ros.mpc.objects.model import ObjectModel
-from cfmpc_ros.mpc.plan import Plan
-from cfmpc_ros.mpc.planner import Planner
-from cfmpc_ros.mpc.terms.custom import Term
+from cfmpc_ros.planner import Planner
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import DEFAULT_ROBOT, load_config
 from cfmpc_ros.settings.mapping import MapSettings

@@ -10,13 +10,13 @@ from cfmpc_ros.core.commands import Carry, Command, Outcome
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.findings import Finding, FindingLog
 from cfmpc_ros.core.modes import Mode, Request
+from cfmpc_ros.core.plan import Plan
 from cfmpc_ros.core.readings import Readings
 from cfmpc_ros.core.schedule import SCAN_RATE, Metronome
 from cfmpc_ros.core.signals import JointCommand, RobotState, Scan
 from cfmpc_ros.mapping.builder import EsdfBuilder
 from cfmpc_ros.mapping.field import DistanceField
-from cfmpc_ros.mpc.plan import Plan
-from cfmpc_ros.mpc.planner import Planner
+from cfmpc_ros.planner import Planner
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.supervisor import Supervisor
 

@@ -15,9 +15,9 @@ import mujoco
 import numpy as np
 from PIL import Image
 
-from cfmpc_ros.runs.lockstep import simulate
-from cfmpc_ros.sim.scenario import load_scenario
+from cfmpc_ros.sim.scenario.schema import load_scenario
 from cfmpc_ros.sim.scene import build_scene
+from cfmpc_ros.tools.run.lockstep import simulate
 
 WIDTH, HEIGHT = 1800, 860  # drawn at this size and halved, which smooths the edges
 PATH_COLOUR = (0.15, 0.4, 0.75, 1.0)

@@ -30,7 +30,7 @@ from cfmpc_ros.nodes.deployment import (
     config_parameters,
 )
 from cfmpc_ros.nodes.launching import NETWORK_ARGUMENT, checked_config, node_environment
-from cfmpc_ros.sim.scenario import configure, load_scenario
+from cfmpc_ros.sim.scenario.schema import configure, load_scenario
 from launch import Action, LaunchContext, LaunchDescription
 
 TEXTS = {

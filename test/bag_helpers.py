@@ -9,14 +9,14 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scipy.spatial.transform import Rotation
 
 from cfmpc_ros.core.signals import RobotState, Scan
-from cfmpc_ros.recording import messages
-from cfmpc_ros.recording.bag import BagFactory
+from cfmpc_ros.nodes.conversions import messages
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import run_ticks
-from cfmpc_ros.runs.outputs import RunOutputs
-from cfmpc_ros.sim.scenario import configure, load_scenario
+from cfmpc_ros.sim.scenario.schema import configure, load_scenario
 from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.stack import Stack
+from cfmpc_ros.tools.run.bag import BagFactory
+from cfmpc_ros.tools.run.lockstep import run_ticks
+from cfmpc_ros.tools.run.outputs import RunOutputs
 
 FACTORY = BagFactory()
 EPOCH = 1_700_000_000.0  # [s]

@@ -4,7 +4,7 @@ import ctypes
 
 import numpy as np
 
-from cfmpc_ros.core.native import load_functions
+from cfmpc_ros.jit.native import load_functions
 
 
 def evaluate(address, inputs, output_shapes):

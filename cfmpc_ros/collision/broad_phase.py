@@ -21,7 +21,7 @@ from cfmpc_ros.collision.vectors import (
     unrotate,
 )
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.jit.kernels import kernel, lean_kernel
 
 _A, _B = 0, 1
 

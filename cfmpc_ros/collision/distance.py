@@ -24,7 +24,7 @@ from cfmpc_ros.collision.vectors import (
     unit,
 )
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
+from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
 
 _A, _B = 0, 1
 
@@ -142,3 +142,10 @@ def _separation(a: Solid, b: Solid, guess: Vector, cutoff: float, room: Polytope
         return Separation(distance, scaled(normal, -1.0), moved(on_b, normal, -distance))
     found = separate(a, b, guess, cutoff, room.vertices)
     return penetrate(a, b, found.normal, room) if found.distance == -math.inf else found
+
+
+def measure_pairs(pairs: PairTable, placements: Floats, cutoff: float) -> Measures:
+    """The distances, witness points and normals of `pair_distances`, as new arrays."""
+    measures = empty_measures(len(placements), len(pairs.bodies))
+    pair_distances(pairs, placements, cutoff, *measures)
+    return measures

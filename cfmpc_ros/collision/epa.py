@@ -23,7 +23,7 @@ from cfmpc_ros.collision.simplex import ON_A, POINT, find_vertex, nearest_on_tri
 from cfmpc_ros.collision.solids import Separation, Solid
 from cfmpc_ros.collision.vectors import Vector, cross, dot, load, minus, moved, scaled, store, unit
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.jit.kernels import lean_kernel
 
 _ROUNDING = 2.0  # lattice steps by which snapping can change a difference of two heights
 

@@ -13,7 +13,7 @@ from cfmpc_ros.collision.simplex import (
 from cfmpc_ros.collision.solids import Separation, Solid
 from cfmpc_ros.collision.vectors import Vector, cross, dot, load, minus, scaled, store
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.jit.kernels import lean_kernel
 
 TOLERANCE = 1e-8  # [m] between the upper and the lower bound on the distance
 _TOUCHING = 1e-7  # [m] under this, the nearest point is too short to give a normal

@@ -27,7 +27,7 @@ from cfmpc_ros.collision.vectors import (
     unrotate,
 )
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
+from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.robot.shapes import Shape
 
 if TYPE_CHECKING:  # kernels import this module, and their cache must not depend on the robot's
@@ -135,3 +135,10 @@ def _enclose(shapes: PairTable, firsts: Ints, boxes: Floats) -> None:
                 middle, half = solid.pose.origin[axis], reach(solid, way)
                 low, high = min(low, middle - half), max(high, middle + half)
             boxes[part, 0, axis], boxes[part, 1, axis] = (high + low) / 2, (high - low) / 2
+
+
+def measure_legs(legs: LegTable, placements: Floats, cutoff: float) -> Measures:
+    """Those of `leg_distances`, as new arrays."""
+    measures = empty_measures(len(placements), len(legs.bodies))
+    leg_distances(legs, placements, cutoff, measures)
+    return measures

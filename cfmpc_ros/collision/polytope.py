@@ -13,7 +13,7 @@ import numpy as np
 from cfmpc_ros.collision.simplex import POINT
 from cfmpc_ros.collision.vectors import Vector, dot, load, store, unit
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.jit.kernels import kernel, lean_kernel
 
 MOST_VERTICES = 128
 LATTICE_REACH = 2**28  # steps from the centre, few enough that `_sees` fits in 64 bits

@@ -15,7 +15,7 @@ from cfmpc_ros.collision.vectors import (
     unit,
     unrotate,
 )
-from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.jit.kernels import lean_kernel
 from cfmpc_ros.robot.shapes import Kind
 
 BOX, SPHERE = int(Kind.BOX), int(Kind.SPHERE)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.jit.kernels import lean_kernel
 
 Vector = tuple[float, float, float]
 

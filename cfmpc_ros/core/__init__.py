@@ -1,1 +1,1 @@
-"""What every layer uses: errors, signals, and the two compilers with their cache."""
+"""What the layers pass to each other, and the errors that they raise."""

@@ -6,7 +6,6 @@ from typing import TypeVar
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import inlined
 
 Angle = TypeVar("Angle", float, Floats)
 
@@ -14,15 +13,6 @@ Angle = TypeVar("Angle", float, Floats)
 def wrap(angle: Angle) -> Angle:
     """The same direction, from −π to π."""
     return (angle + math.pi) % (2 * math.pi) - math.pi
-
-
-wrapped = inlined(wrap)  # the same, for kernels
-
-
-@inlined
-def length(x: float, y: float) -> float:
-    """`math.hypot` takes several times as long, to avoid an overflow that metres never reach."""
-    return math.sqrt(x * x + y * y)
 
 
 def turned(vector: Floats | tuple[float, ...], yaw: float) -> Floats:

@@ -9,14 +9,7 @@ import math
 import numpy as np
 
 from cfmpc_ros.collision.vectors import Vector, cross, load, minus, moved, scaled, store, unit
-from cfmpc_ros.core.kernels import lean_kernel
-from cfmpc_ros.estimation.imu import (
-    GYROSCOPE,
-    ORIENTATION,
-    PROOF,
-    is_usable,
-    read_sample,
-)
+from cfmpc_ros.estimation.imu import GYROSCOPE, ORIENTATION, PROOF, is_usable, read_sample
 from cfmpc_ros.estimation.legs import Legs, levelling, total_force
 from cfmpc_ros.estimation.rotations import (
     LEVEL,
@@ -38,6 +31,7 @@ from cfmpc_ros.estimation.rotations import (
     unrotated,
     yaw_between,
 )
+from cfmpc_ros.jit.kernels import lean_kernel
 from cfmpc_ros.robot.layout import GRAVITY
 
 _YAW_STEP = 0.1  # [rad] in the IMU's orientation; a greater one is its own, and not the robot's

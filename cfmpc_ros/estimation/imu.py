@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from cfmpc_ros.collision.vectors import Vector, dot, load, minus, moved, scaled, store
-from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.estimation.legs import Legs, excess_rotation
 from cfmpc_ros.estimation.rotations import (
     LEVEL,
@@ -39,6 +38,7 @@ from cfmpc_ros.estimation.symptoms import (
     IMU_MISTURNED,
     ORIENTATION_WRONG,
 )
+from cfmpc_ros.jit.kernels import lean_kernel
 
 ORIENTATION, GYROSCOPE, ACCELEROMETER = range(3)
 OLDEST_SAMPLE = 0.03  # [s]

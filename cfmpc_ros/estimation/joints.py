@@ -6,8 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import lean_kernel
-from cfmpc_ros.core.plane import wrapped
 from cfmpc_ros.estimation.rotations import record
 from cfmpc_ros.estimation.symptoms import (
     JOINTS_FROZEN,
@@ -15,6 +13,8 @@ from cfmpc_ros.estimation.symptoms import (
     JOINTS_JUMPED,
     SPEEDS_WRONG,
 )
+from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.jit.plane import wrapped
 from cfmpc_ros.robot.model import RobotModel
 
 # The rows of `Joints.given`. `Joints.used` has the first two.

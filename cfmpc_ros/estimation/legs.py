@@ -20,8 +20,8 @@ from cfmpc_ros.collision.vectors import (
     transform,
 )
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import lean_kernel
 from cfmpc_ros.estimation.rotations import ZERO
+from cfmpc_ros.jit.kernels import lean_kernel
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, fill_kinematics
 from cfmpc_ros.robot.layout import FIRST_JOINT, FOOT_COUNT

@@ -3,19 +3,9 @@
 import math
 
 from cfmpc_ros.collision.vectors import Vector, cross, load, minus, moved, scaled, store
-from cfmpc_ros.core.kernels import lean_kernel
-from cfmpc_ros.estimation.attitude import (
-    right,
-)
+from cfmpc_ros.estimation.attitude import right
 from cfmpc_ros.estimation.contacts import NO_GAIT
-from cfmpc_ros.estimation.filter import (
-    FIRST_FOOT,
-    POSITION,
-    VELOCITY,
-    correct,
-    predict,
-    turn_feet,
-)
+from cfmpc_ros.estimation.filter import FIRST_FOOT, POSITION, VELOCITY, correct, predict, turn_feet
 from cfmpc_ros.estimation.imu import (
     ACCELEROMETER,
     GYROSCOPE,
@@ -23,12 +13,8 @@ from cfmpc_ros.estimation.imu import (
     compare_speeds,
     is_usable,
 )
-from cfmpc_ros.estimation.joints import (
-    SPEEDS,
-)
-from cfmpc_ros.estimation.legs import (
-    base_velocity,
-)
+from cfmpc_ros.estimation.joints import SPEEDS
+from cfmpc_ros.estimation.legs import base_velocity
 from cfmpc_ros.estimation.momentum import follow_feet, set_twist, weigh
 from cfmpc_ros.estimation.parts import Parts
 from cfmpc_ros.estimation.rotations import (
@@ -40,6 +26,7 @@ from cfmpc_ros.estimation.rotations import (
     rotated,
     unrotated,
 )
+from cfmpc_ros.jit.kernels import lean_kernel
 from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY
 
 _FREE_FOOT = 10.0  # [m²/s] lets a foot in the air go wherever its leg puts it

@@ -11,8 +11,6 @@ import numpy as np
 
 from cfmpc_ros.collision.vectors import Vector, load, minus, moved, scaled, store
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import lean_kernel
-from cfmpc_ros.core.plane import wrapped
 from cfmpc_ros.estimation.history import Moment
 from cfmpc_ros.estimation.rotations import (
     LEVEL,
@@ -43,6 +41,8 @@ from cfmpc_ros.estimation.symptoms import (
     ODOMETRY_TILTED,
     TWIST_WRONG,
 )
+from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.jit.plane import wrapped
 
 YAW = 3  # of a placement, which is x, y, z and yaw
 _FARTHEST = 1e8  # [m]

@@ -7,7 +7,7 @@ import numpy as np
 
 from cfmpc_ros.collision.vectors import Vector, cross, dot, load, moved, scaled, store
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.jit.kernels import lean_kernel
 
 Quaternion = tuple[float, float, float, float]
 Record = Any  # one element of a structured array, whose fields a kernel reads as attributes

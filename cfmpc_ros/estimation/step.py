@@ -7,8 +7,6 @@ import math
 
 from cfmpc_ros.collision.vectors import Vector, dot, load, minus, scaled, store
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.held import Held
-from cfmpc_ros.core.kernels import kernel, lean_kernel
 from cfmpc_ros.estimation.attitude import (
     anchor,
     check_vertical,
@@ -18,10 +16,7 @@ from cfmpc_ros.estimation.attitude import (
     turn,
 )
 from cfmpc_ros.estimation.contacts import GREATEST_MISMATCH, NO_GAIT, assume_contacts, find_contacts
-from cfmpc_ros.estimation.filter import (
-    POSITION,
-    begin,
-)
+from cfmpc_ros.estimation.filter import POSITION, begin
 from cfmpc_ros.estimation.history import Moment, recall, remember
 from cfmpc_ros.estimation.imu import (
     ACCELEROMETER,
@@ -42,13 +37,7 @@ from cfmpc_ros.estimation.joints import (
     check_joints,
     update_joints,
 )
-from cfmpc_ros.estimation.legs import (
-    depth,
-    levelling,
-    read_legs,
-    tilt_rates,
-    total_force,
-)
+from cfmpc_ros.estimation.legs import depth, levelling, read_legs, tilt_rates, total_force
 from cfmpc_ros.estimation.motion import find_twist, move, nudge
 from cfmpc_ros.estimation.odometry import YAW, blend, jump, place, read_pose, take_odometry
 from cfmpc_ros.estimation.parts import Parts
@@ -71,6 +60,8 @@ from cfmpc_ros.estimation.symptoms import (
     ODOMETRY_ASTRAY,
     ODOMETRY_JUMPED,
 )
+from cfmpc_ros.jit.held import Held
+from cfmpc_ros.jit.kernels import kernel, lean_kernel
 from cfmpc_ros.robot.layout import FOOT_COUNT
 
 POSE_VALUES, BASE_VALUES = 7, 13  # the base's in Pinocchio's q, and in its q and v together

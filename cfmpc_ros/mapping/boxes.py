@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats
-from cfmpc_ros.core.kernels import inlined
-from cfmpc_ros.mapping.patches import Point
+from cfmpc_ros.jit.kernels import inlined
+from cfmpc_ros.mapping.occupancy.patches import Point
 
 
 class Box(NamedTuple):

@@ -14,16 +14,16 @@ from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.findings import Finding
 from cfmpc_ros.core.signals import WORLD_FRAME, RobotState, Scan
-from cfmpc_ros.mapping import inspection
 from cfmpc_ros.mapping.field import DistanceField
-from cfmpc_ros.mapping.health import RangeHealth, Trouble
 from cfmpc_ros.mapping.history import History
-from cfmpc_ros.mapping.inspection import Inspector, Look
-from cfmpc_ros.mapping.leaf import DoorReports
 from cfmpc_ros.mapping.mapper import Mapper, MapSnapshot, Sweep
-from cfmpc_ros.mapping.rehearsal import warm_up
-from cfmpc_ros.mapping.scans import check_points, checked_pose
-from cfmpc_ros.mapping.viewpoints import Viewpoints, trunk_outline
+from cfmpc_ros.mapping.sensors.checks import inspection
+from cfmpc_ros.mapping.sensors.checks.health import RangeHealth, Trouble
+from cfmpc_ros.mapping.sensors.checks.inspection import Inspector, Look
+from cfmpc_ros.mapping.sensors.door_panel import DoorReports
+from cfmpc_ros.mapping.sensors.scans import check_points, checked_pose
+from cfmpc_ros.mapping.sensors.viewpoints import Viewpoints, trunk_outline
+from cfmpc_ros.mapping.warm_up import warm_up
 from cfmpc_ros.mapping.window import MAX_COORDINATE
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Kind, Shape

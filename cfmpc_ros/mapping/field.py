@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from cfmpc_ros.core.arrays import Bools, Floats, Singles
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.core.kernels import inlined, lean_kernel
+from cfmpc_ros.jit.kernels import inlined, lean_kernel
 
 DEFAULT_CAP = 2.0  # [m]
 MOVER_COLUMNS = 7

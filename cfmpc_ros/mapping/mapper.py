@@ -8,24 +8,30 @@ from numpy.typing import ArrayLike
 
 from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.core.signals import WORLD_FRAME
-from cfmpc_ros.mapping.arrivals import Arrivals
 from cfmpc_ros.mapping.boxes import Box
-from cfmpc_ros.mapping.coverage import Coverage
-from cfmpc_ros.mapping.esdf import Esdf
+from cfmpc_ros.mapping.esdf.extrapolation import find_risers, find_tops
+from cfmpc_ros.mapping.esdf.signs import signed_distances
+from cfmpc_ros.mapping.esdf.update import Esdf
 from cfmpc_ros.mapping.field import DistanceField
-from cfmpc_ros.mapping.filters import LEAF_NOISE_BOUND, NO_BODY
-from cfmpc_ros.mapping.movers import MoverTracker
-from cfmpc_ros.mapping.occupancy import Occupancy
+from cfmpc_ros.mapping.occupancy.grid import Occupancy
+from cfmpc_ros.mapping.occupancy.no_returns import Blinds, with_silent_rays
 from cfmpc_ros.mapping.prior import Prior, moved_surface
-from cfmpc_ros.mapping.risers import find_risers, find_tops
-from cfmpc_ros.mapping.scans import ScanFilter, Support, Viewpoint, check_points, checked_pose
-from cfmpc_ros.mapping.sensors import DepthCamera, Lidar, Sensor
-from cfmpc_ros.mapping.signs import signed_distances
-from cfmpc_ros.mapping.silence import Blinds, with_silent_rays
+from cfmpc_ros.mapping.sensors.checks.coverage import Coverage
+from cfmpc_ros.mapping.sensors.deskewing import Sweep
+from cfmpc_ros.mapping.sensors.filters import LEAF_NOISE_BOUND, NO_BODY
+from cfmpc_ros.mapping.sensors.models import DepthCamera, Lidar, Sensor
+from cfmpc_ros.mapping.sensors.scans import (
+    ScanFilter,
+    Support,
+    Viewpoint,
+    check_points,
+    checked_pose,
+)
 from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.mapping.storage import load_map
-from cfmpc_ros.mapping.sweep import Sweep
-from cfmpc_ros.mapping.terrain import Terrain
+from cfmpc_ros.mapping.terrain.terrain_map import Terrain
+from cfmpc_ros.mapping.tracking.dynamic_points import Arrivals
+from cfmpc_ros.mapping.tracking.tracker import MoverTracker
 from cfmpc_ros.mapping.window import Window
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.sensors import Camera

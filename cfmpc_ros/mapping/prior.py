@@ -4,7 +4,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.mapping.occupancy import Occupancy
+from cfmpc_ros.mapping.occupancy.grid import Occupancy
 from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.mapping.window import Block
 

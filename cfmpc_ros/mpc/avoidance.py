@@ -6,17 +6,17 @@ from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.collision.tables import SphereTable, sphere_table
 from cfmpc_ros.core.arrays import Bools
 from cfmpc_ros.mapping.field import query
+from cfmpc_ros.mapping.tracking.prediction import walkers_of
+from cfmpc_ros.mpc.constraints.dynamic_obstacles import MoverClearance
+from cfmpc_ros.mpc.constraints.environment import EdgeClearance, FloorClearance, ObstacleClearance
+from cfmpc_ros.mpc.constraints.leg_crossing import LegCrossing
+from cfmpc_ros.mpc.constraints.self_collision import self_collision
+from cfmpc_ros.mpc.constraints.spheres import Clearance, SphereBarriers
 from cfmpc_ros.mpc.guidance.edges import EDGE_MARGIN
 from cfmpc_ros.mpc.guidance.hull import tightened
+from cfmpc_ros.mpc.objects.terms import ObjectClearance, PlannedObject
 from cfmpc_ros.mpc.poses import Poses
-from cfmpc_ros.mpc.prediction import walkers_of
 from cfmpc_ros.mpc.situation import Situation
-from cfmpc_ros.mpc.terms.crossing import LegCrossing
-from cfmpc_ros.mpc.terms.environment import EdgeClearance, FloorClearance, ObstacleClearance
-from cfmpc_ros.mpc.terms.movers import MoverClearance
-from cfmpc_ros.mpc.terms.object_terms import ObjectClearance, PlannedObject
-from cfmpc_ros.mpc.terms.self_collision import self_collision
-from cfmpc_ros.mpc.terms.spheres import Clearance, SphereBarriers
 from cfmpc_ros.robot.kinematics import locate
 from cfmpc_ros.robot.layout import BASE_Z
 from cfmpc_ros.robot.model import RobotModel

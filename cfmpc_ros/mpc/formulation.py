@@ -7,26 +7,27 @@ from functools import lru_cache
 import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
-from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.core.contacts import HAND, closed_contacts
+from cfmpc_ros.jit.kernels import kernel, lean_kernel
 from cfmpc_ros.mpc.avoidance import Avoidance, barred
-from cfmpc_ros.mpc.gait import HAND, GaitSchedule, closed_contacts
+from cfmpc_ros.mpc.constraints.contacts import ContactConstraints, Footwork
+from cfmpc_ros.mpc.constraints.friction import FrictionCones, force_unit
+from cfmpc_ros.mpc.constraints.grasp import GraspConstraints
+from cfmpc_ros.mpc.constraints.holding_torques import HOLDING_BARRIER, HoldingTorques
+from cfmpc_ros.mpc.constraints.limits import Bounds
+from cfmpc_ros.mpc.constraints.reach_limit import Stretch
+from cfmpc_ros.mpc.costs.arm_smoothing import ArmSmoothing
+from cfmpc_ros.mpc.costs.orientation import HandTurn
+from cfmpc_ros.mpc.costs.position import BasePull, HandPull, Pull
+from cfmpc_ros.mpc.costs.tracking import Entries, InputTracking, StateTracking, entries_of
+from cfmpc_ros.mpc.gait import GaitSchedule
 from cfmpc_ros.mpc.guidance.guide import Reference
 from cfmpc_ros.mpc.objects.arm import ArmRating
 from cfmpc_ros.mpc.objects.handling import Handling
+from cfmpc_ros.mpc.objects.terms import HAND_FORCE, ForceMargins, ObjectGoal, PlannedObject
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.mpc.swing import SwingShape, swing_heights
-from cfmpc_ros.mpc.terms.arm_smoothing import ArmSmoothing
-from cfmpc_ros.mpc.terms.contacts import ContactConstraints, Footwork
-from cfmpc_ros.mpc.terms.friction import FrictionCones, force_unit
-from cfmpc_ros.mpc.terms.grasp import GraspConstraints
-from cfmpc_ros.mpc.terms.holding import HOLDING_BARRIER, HoldingTorques
-from cfmpc_ros.mpc.terms.limits import Bounds
-from cfmpc_ros.mpc.terms.object_terms import HAND_FORCE, ForceMargins, ObjectGoal, PlannedObject
-from cfmpc_ros.mpc.terms.pull import BasePull, HandPull, Pull
-from cfmpc_ros.mpc.terms.stretch import Stretch
-from cfmpc_ros.mpc.terms.tracking import Entries, InputTracking, StateTracking, entries_of
-from cfmpc_ros.mpc.terms.turn import HandTurn
 from cfmpc_ros.mpc.weights import input_weights, state_weights
 from cfmpc_ros.robot.layout import FIRST_JOINT, FOOT_COUNT, GRAVITY, Layout
 from cfmpc_ros.robot.model import RobotModel

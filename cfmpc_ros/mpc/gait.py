@@ -5,17 +5,11 @@ import math
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Bools, Floats, Ints
+from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.contacts import ALL_FEET, HAND
 from cfmpc_ros.settings.gaits import FEET, Gait, Phase
 
-ALL_FEET = 2 ** len(FEET) - 1
-HAND = ALL_FEET + 1
 _SETTLING = 0.1  # [s] on four feet between two gaits
-
-
-def closed_contacts(modes: Ints, contact_count: int) -> Bools:
-    """(len(modes), contacts)"""
-    return (modes[:, None] >> np.arange(contact_count)) & 1 == 1
 
 
 def _mode(phase: Phase) -> int:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.jit.kernels import kernel, lean_kernel
 from cfmpc_ros.robot.layout import FOOT_COUNT
 
 _FULL_SWING = 0.15  # [s] a shorter swing is scaled down

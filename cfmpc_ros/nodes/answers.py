@@ -7,17 +7,17 @@ from collections import Counter
 from collections.abc import Callable
 from functools import partial
 
+from cfmpc_ros.core.plan import Plan
 from cfmpc_ros.mapping.field import empty_field
 from cfmpc_ros.mapping.mapper import MapSnapshot
-from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.conversions.messages import Message
 from cfmpc_ros.nodes.deployment import full_name
 from cfmpc_ros.nodes.entry import NodeError
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.map_messages import read_field, read_map
 from cfmpc_ros.nodes.playback import REPLAY_NODES
 from cfmpc_ros.nodes.policy_message import read_policy
-from cfmpc_ros.recording.messages import Message
 from cfmpc_ros.robot.model import RobotModel
 
 BUILDER, MPC = "esdf_builder", "mpc"

@@ -11,8 +11,8 @@ import numpy as np
 from cfmpc_ros.core.arrays import Bools, Floats, Ints, Singles
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.nodes import cdr
+from cfmpc_ros.nodes.conversions.messages import Message
 from cfmpc_ros.nodes.factory import RAW_FACTORY, from_bytes, to_bytes
-from cfmpc_ros.recording.messages import Message
 
 _SCALARS: dict[Any, str] = {float: "<f8", int: "<i8", bool: "|b1"}
 _DTYPES = {Floats: "<f8", Singles: "<f4", Ints: "<i8", Bools: "|b1", **_SCALARS}

@@ -19,8 +19,8 @@ from cfmpc_ros.core.frames import frame_name
 from cfmpc_ros.core.readings import ImuReading, Odometry
 from cfmpc_ros.core.signals import WORLD_FRAME, RobotState
 from cfmpc_ros.nodes import cdr
+from cfmpc_ros.nodes.conversions.messages import NANOSECONDS
 from cfmpc_ros.nodes.factory import from_bytes_by_rclpy
-from cfmpc_ros.recording.messages import NANOSECONDS
 
 _UNIT_TOLERANCE = 0.01  # on a quaternion's length
 _STAMP = struct.Struct("<iI")

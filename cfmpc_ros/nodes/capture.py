@@ -17,9 +17,9 @@ from cfmpc_ros.core.progress import progress_bar
 from cfmpc_ros.nodes.factory import RAW_FACTORY, message_class
 from cfmpc_ros.nodes.inbox import take_raw
 from cfmpc_ros.nodes.tf_support import why_no_tf
-from cfmpc_ros.replay.bags.storage import Channel
-from cfmpc_ros.replay.index import BAR_LAYOUT
-from cfmpc_ros.replay.streams import CLOUD_TYPE, Kind, kind_of
+from cfmpc_ros.tools.replay.bags.storage import Channel
+from cfmpc_ros.tools.replay.index import BAR_LAYOUT
+from cfmpc_ros.tools.replay.streams import CLOUD_TYPE, Kind, kind_of
 
 MOST_BYTES = 2_000_000_000  # after which it ends early
 _PATIENCE = 10.0  # [s] for the first joint states, after which it records what there is

@@ -2,7 +2,7 @@
 
 import struct
 
-from cfmpc_ros.recording.messages import NANOSECONDS
+from cfmpc_ros.nodes.conversions.messages import NANOSECONDS
 
 LITTLE_ENDIAN = b"\x00\x01\x00\x00"  # the encapsulation, after which offsets are counted
 START = struct.Struct("<4siI")  # that, and the stamp of a message that begins with a header

@@ -10,14 +10,14 @@ from cfmpc_ros.core.schedule import Metronome
 from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.base_wire import write_imu, write_odometry
+from cfmpc_ros.nodes.conversions import messages
+from cfmpc_ros.nodes.conversions.object_messages import door_message, read_gripper
 from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.frame_publisher import FramePublisher
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.inputs import StateInput
 from cfmpc_ros.nodes.joint_wire import JointReader, JointWriter, read_command
 from cfmpc_ros.nodes.roster import STAMP_ROUNDING
-from cfmpc_ros.recording import messages
-from cfmpc_ros.recording.object_messages import door_message, read_gripper
 from cfmpc_ros.sim.simulation import Observation, Simulation
 
 _CLOCK_RATE = 50.0  # [Hz] in real time, while the joint states tell the time too

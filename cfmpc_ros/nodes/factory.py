@@ -13,8 +13,8 @@ from rosbags.serde import SerdeError
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.recording.bag import BagFactory
-from cfmpc_ros.recording.messages import Message
+from cfmpc_ros.nodes.conversions.messages import Message
+from cfmpc_ros.tools.run.bag import BagFactory
 
 
 @cache

@@ -7,11 +7,11 @@ import pinocchio as pin
 from cfmpc_ros.core.schedule import Metronome
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.conversions.description import robot_description
+from cfmpc_ros.nodes.conversions.transforms import TransformTree
 from cfmpc_ros.nodes.factory import FACTORY, RAW_FACTORY, to_bytes
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.tf_support import why_no_tf
-from cfmpc_ros.recording.description import robot_description
-from cfmpc_ros.recording.transforms import TransformTree
 from cfmpc_ros.robot.model import RobotModel
 
 

@@ -20,13 +20,13 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.process import settle_memory
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.confinement import IS_CONFINED, hear_only_this_computer
+from cfmpc_ros.nodes.conversions.messages import Message
 from cfmpc_ros.nodes.factory import message_class
 from cfmpc_ros.nodes.health import Health
 from cfmpc_ros.nodes.inbox import Inbox
 from cfmpc_ros.nodes.listener import Listener
 from cfmpc_ros.nodes.priority import share_priority
 from cfmpc_ros.nodes.topics import Topic
-from cfmpc_ros.recording.messages import Message
 
 REPORT_PERIOD = 1.0  # [s] on the wall clock, as are the next three
 SERVICE_PERIOD = 0.05

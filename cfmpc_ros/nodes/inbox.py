@@ -16,7 +16,7 @@ from rclpy.node import Node
 from rclpy.service import Service
 from rclpy.subscription import Subscription
 
-from cfmpc_ros.recording.messages import NANOSECONDS, Message
+from cfmpc_ros.nodes.conversions.messages import NANOSECONDS, Message
 
 Delivery = tuple[int, Callable[[Message], None], Message]  # first, when it came [ns]
 

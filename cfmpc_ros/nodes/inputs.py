@@ -6,9 +6,9 @@ from cfmpc_ros.collision.message import from_json
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.conversions.messages import Message
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.state_message import read_state
-from cfmpc_ros.recording.messages import Message
 from cfmpc_ros.robot.model import RobotModel
 
 

@@ -13,8 +13,8 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import JointCommand
 from cfmpc_ros.nodes.cdr import COUNT, LITTLE_ENDIAN, START, padding, start
+from cfmpc_ros.nodes.conversions.messages import NANOSECONDS, joint_state, time_of
 from cfmpc_ros.nodes.factory import RAW_FACTORY, from_bytes, to_bytes
-from cfmpc_ros.recording.messages import NANOSECONDS, joint_state, time_of
 
 _JOINT_STATE = "sensor_msgs/msg/JointState"
 _ARRAYS = 3  # position, velocity and effort

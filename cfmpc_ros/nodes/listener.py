@@ -7,10 +7,10 @@ from collections.abc import Callable
 from rclpy.node import Node
 from rclpy.qos import ReliabilityPolicy
 
+from cfmpc_ros.nodes.conversions.messages import Message
 from cfmpc_ros.nodes.factory import from_bytes_by_rclpy, message_class
 from cfmpc_ros.nodes.inbox import Inbox
 from cfmpc_ros.nodes.topics import Topic
-from cfmpc_ros.recording.messages import Message
 
 
 class Listener:

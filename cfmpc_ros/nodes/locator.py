@@ -7,7 +7,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.frames import PendingError, frame_name
 from cfmpc_ros.core.signals import WORLD_FRAME, RobotState
-from cfmpc_ros.mapping.placing import SPAN, Placer
+from cfmpc_ros.mapping.sensors.placing import SPAN, Placer
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.base_wire import read_transforms
 from cfmpc_ros.nodes.host import Host

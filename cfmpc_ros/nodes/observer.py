@@ -12,12 +12,12 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
 from cfmpc_ros.nodes.children import Children
+from cfmpc_ros.nodes.conversions.messages import NANOSECONDS
 from cfmpc_ros.nodes.factory import message_class
 from cfmpc_ros.nodes.inbox import take_raw
 from cfmpc_ros.nodes.priority import raise_threads
 from cfmpc_ros.nodes.topics import Topic, timing
 from cfmpc_ros.nodes.usage import processor_time
-from cfmpc_ros.recording.messages import NANOSECONDS
 
 _STAMP = slice(4, 12)  # of a serialised message that begins with a header
 _POLL_PERIOD = 0.1  # [s] it does not wake for each message, so as to cost the nodes little

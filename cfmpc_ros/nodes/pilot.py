@@ -9,11 +9,11 @@ from std_srvs.srv import Trigger
 from cfmpc_ros.core.commands import Carry, Command, Walk
 from cfmpc_ros.core.modes import Request
 from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.conversions.command_messages import command_message
 from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.inbox import send_request, take_answer
 from cfmpc_ros.nodes.orders import WALK_TIMEOUT
-from cfmpc_ros.recording.command_messages import command_message
 from cfmpc_ros.sim.operator import Operator
 
 _WALK_REPEAT = WALK_TIMEOUT / 5  # [s]

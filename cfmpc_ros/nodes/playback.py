@@ -12,9 +12,9 @@ from cfmpc_ros.core.progress import progress_bar
 from cfmpc_ros.nodes.children import open_children
 from cfmpc_ros.nodes.deployment import FINISHED, PLAYER, config_parameters
 from cfmpc_ros.nodes.entry import BAD_INPUT, NodeError, require_rclpy
-from cfmpc_ros.replay.index import BAR_LAYOUT
-from cfmpc_ros.replay.request import Request
 from cfmpc_ros.settings.config import Config
+from cfmpc_ros.tools.replay.index import BAR_LAYOUT
+from cfmpc_ros.tools.replay.request import Request
 
 # The controller is left out, so nothing that a replay starts can send a joint command.
 REPLAY_NODES = ("collision_model", "esdf_builder", "mpc")

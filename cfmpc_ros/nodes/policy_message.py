@@ -5,7 +5,7 @@ from typing import get_type_hints
 
 import numpy as np
 
-from cfmpc_ros.mpc.plan import Plan
+from cfmpc_ros.core.plan import Plan
 from cfmpc_ros.nodes.arrays import ArrayFormat
 from cfmpc_ros.robot.layout import Layout
 

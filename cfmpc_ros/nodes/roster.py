@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.conversions.messages import Message
 from cfmpc_ros.nodes.deployment import CONTROL_NODES, full_name
 from cfmpc_ros.nodes.host import Host
-from cfmpc_ros.recording.messages import Message
-from cfmpc_ros.report.summary import Timings
+from cfmpc_ros.tools.report.summary import Timings
 
 _LOOPS = {"mpc": "mpc", "wbc": "wbc", "esdf_builder": "esdf"}  # a node's name in the summary
 STAMP_ROUNDING = 1e-8  # [s]

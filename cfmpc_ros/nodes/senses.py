@@ -8,10 +8,10 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.readings import FootLoads, JointReading, Readings
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.base_wire import read_imu, read_odometry
+from cfmpc_ros.nodes.conversions.messages import Message, time_of
+from cfmpc_ros.nodes.conversions.named_values import read_all_values
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.joint_assembler import JointAssembler
-from cfmpc_ros.recording.messages import Message, time_of
-from cfmpc_ros.recording.named_values import read_all_values
 from cfmpc_ros.robot.model import RobotModel
 
 

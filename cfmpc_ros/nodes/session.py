@@ -28,8 +28,8 @@ from cfmpc_ros.nodes.deployment import (
 )
 from cfmpc_ros.nodes.entry import BAD_INPUT, LOST_NODE, NodeError, require_rclpy
 from cfmpc_ros.nodes.usage import resident_megabytes
-from cfmpc_ros.runs.outputs import SUMMARY
-from cfmpc_ros.sim.scenario import configure, load_scenario
+from cfmpc_ros.sim.scenario.schema import configure, load_scenario
+from cfmpc_ros.tools.run.outputs import SUMMARY
 
 _STARTING = "starting the nodes (a first start compiles for some minutes)"
 _POLL_PERIOD = 0.2  # [s]

@@ -10,18 +10,18 @@ from cfmpc_ros.core.commands import Command, Motion, Walk
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.conversions import messages
+from cfmpc_ros.nodes.conversions.command_messages import command_message
+from cfmpc_ros.nodes.conversions.object_messages import door_message, gripper_message
 from cfmpc_ros.nodes.factory import FACTORY, RAW_FACTORY, to_bytes
 from cfmpc_ros.nodes.frame_publisher import FramePublisher
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.orders import WALK_TIMEOUT
 from cfmpc_ros.nodes.state_message import write_state
 from cfmpc_ros.nodes.tf_support import why_no_tf
-from cfmpc_ros.recording import messages
-from cfmpc_ros.recording.command_messages import command_message
-from cfmpc_ros.recording.object_messages import door_message, gripper_message
-from cfmpc_ros.replay.scans import Sighting
-from cfmpc_ros.replay.states import Grip, Order
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.tools.replay.scans import Sighting
+from cfmpc_ros.tools.replay.states import Grip, Order
 
 _READERS = 2  # of the state, the door and the payload: the MPC and the ESDF builder
 _FRAME_RATE = 20.0  # [Hz] of TF, which is for viewers

@@ -9,8 +9,8 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.findings import Finding
 from cfmpc_ros.core.modes import Halt, Mode, StopStatus
 from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.conversions.messages import Message
 from cfmpc_ros.nodes.factory import FACTORY
-from cfmpc_ros.recording.messages import Message
 
 
 @dataclass(frozen=True)

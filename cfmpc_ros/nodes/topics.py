@@ -5,8 +5,12 @@ from typing import NamedTuple
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from cfmpc_ros.core.modes import Request
-from cfmpc_ros.recording.command_messages import COMMAND_TOPICS, LATCHED_COMMAND, OUTCOME_TYPE
-from cfmpc_ros.recording.named_values import NAMED_VALUES
+from cfmpc_ros.nodes.conversions.command_messages import (
+    COMMAND_TOPICS,
+    LATCHED_COMMAND,
+    OUTCOME_TYPE,
+)
+from cfmpc_ros.nodes.conversions.named_values import NAMED_VALUES
 from cfmpc_ros.settings.config import Config
 
 _ARRAYS = "std_msgs/msg/UInt8MultiArray"

@@ -7,8 +7,8 @@ import numpy as np
 import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernel_cache import source_fingerprint
-from cfmpc_ros.core.native import load_functions
+from cfmpc_ros.jit.cache import source_fingerprint
+from cfmpc_ros.jit.native import load_functions
 from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, fill_kinematics, fill_velocities
 from cfmpc_ros.robot.layout import FIRST_JOINT, FOOT_COUNT
 from cfmpc_ros.robot.model import RobotModel

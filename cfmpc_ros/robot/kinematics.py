@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
-from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
-from cfmpc_ros.core.native_call import call
+from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
+from cfmpc_ros.jit.native_call import call
 
 Vector = tuple[float, float, float]
 Wrench = tuple[float, float, float, float, float, float]  # or a twist

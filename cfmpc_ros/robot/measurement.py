@@ -6,10 +6,10 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.core.kernels import kernel
-from cfmpc_ros.core.native_call import call
-from cfmpc_ros.core.plane import wrapped
 from cfmpc_ros.core.signals import RobotState
+from cfmpc_ros.jit.kernels import kernel
+from cfmpc_ros.jit.native_call import call
+from cfmpc_ros.jit.plane import wrapped
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.layout import BASE_X, FIRST_JOINT, PITCH, ROLL, YAW, Layout
 

@@ -6,10 +6,10 @@ import pinocchio as pin
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.errors import suggest
 from cfmpc_ros.core.signals import RobotState
+from cfmpc_ros.robot.description.tree import UNLIMITED, build_tree
+from cfmpc_ros.robot.description.urdf import read_urdf
 from cfmpc_ros.robot.layout import FOOT_COUNT, Layout
 from cfmpc_ros.robot.shapes import Kind
-from cfmpc_ros.robot.tree import UNLIMITED, build_tree
-from cfmpc_ros.robot.urdf import read_urdf
 from cfmpc_ros.settings.config import Config
 from cfmpc_ros.settings.section import FULL_TURN, require_radians
 

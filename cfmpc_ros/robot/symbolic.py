@@ -11,7 +11,7 @@ import numpy as np
 import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.chain import Chain, Expression
+from cfmpc_ros.jit.chain import Chain, Expression
 from cfmpc_ros.robot.layout import GRAVITY, Layout
 from cfmpc_ros.robot.symbolic_tree import Body, constant, momentum_jacobians, turn, walk_tree
 

@@ -11,7 +11,7 @@ import numpy as np
 import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.chain import Expression
+from cfmpc_ros.jit.chain import Expression
 
 _ROUND_OFF = 1e-10  # what a right angle in a URDF leaves of a zero
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import casadi as ca
 import numpy as np
 
-from cfmpc_ros.core.chain import Expression
 from cfmpc_ros.core.errors import InputError, suggest
+from cfmpc_ros.jit.chain import Expression
 from cfmpc_ros.robot.layout import FIRST_JOINT
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.symbolic_tree import constant, turn, walk_tree

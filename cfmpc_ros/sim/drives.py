@@ -1,7 +1,7 @@
 """The joints' drivers, and the ground's forces on the feet: the work of every physics step."""
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
-from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.jit.kernels import lean_kernel
 
 # The rows of a table of drives.
 KP, KD, TARGET_POSITION, TARGET_SPEED, EFFORT, TOP_EFFORT, TOP_SPEED, TORQUE_PER_SPEED = range(8)

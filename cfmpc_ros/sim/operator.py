@@ -5,18 +5,9 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 
-from cfmpc_ros.core.commands import (
-    Carry,
-    Command,
-    Motion,
-    Outcome,
-    PlaceBase,
-    Reach,
-    SetGait,
-    Walk,
-)
+from cfmpc_ros.core.commands import Carry, Command, Motion, Outcome, PlaceBase, Reach, SetGait, Walk
 from cfmpc_ros.core.modes import Request
-from cfmpc_ros.sim.scenario import Scenario
+from cfmpc_ros.sim.scenario.schema import Scenario
 
 
 class Operator:

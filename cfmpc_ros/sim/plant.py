@@ -11,9 +11,9 @@ from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim import drives, realism
 from cfmpc_ros.sim.clearance import Poses
-from cfmpc_ros.sim.door import CLOSER_TORQUE
 from cfmpc_ros.sim.geoms import Group
-from cfmpc_ros.sim.scenario import Scenario
+from cfmpc_ros.sim.scenario.door import CLOSER_TORQUE
+from cfmpc_ros.sim.scenario.schema import Scenario
 from cfmpc_ros.sim.scene import build_scene, steps_per_tick
 
 _XYZW = np.array([1, 2, 3, 0])  # from MuJoCo's wxyz

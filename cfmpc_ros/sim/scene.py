@@ -9,14 +9,14 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.robot.elements import parse_xml
+from cfmpc_ros.robot.description.elements import parse_xml
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Shape
 from cfmpc_ros.sim.clearance import nested_links
 from cfmpc_ros.sim.geoms import CONTACT_SOLREF, Group, add_geom, add_hull, form_of, pose_of
+from cfmpc_ros.sim.judge.trace import Trace
 from cfmpc_ros.sim.objects import SceneObject, add_leaf, add_payload, hand_links
-from cfmpc_ros.sim.scenario import Scenario
-from cfmpc_ros.sim.trace import Trace
+from cfmpc_ros.sim.scenario.schema import Scenario
 
 MAX_PHYSICS_STEP = 0.00125  # [s]
 _LEAST_STEPS_PER_TICK = 2

@@ -14,17 +14,17 @@ from cfmpc_ros.core.modes import ModeChange, Request
 from cfmpc_ros.core.readings import JointReading, Odometry, Readings
 from cfmpc_ros.core.signals import JointCommand, RobotState, Scan
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.sim.belief import believed_door, drift_between
-from cfmpc_ros.sim.faults import IMU, JOINT_STATES, ODOM
-from cfmpc_ros.sim.judge import Judge
+from cfmpc_ros.sim.judge.belief import believed_door, drift_between
+from cfmpc_ros.sim.judge.judge import Judge
+from cfmpc_ros.sim.judge.trace import Trace
+from cfmpc_ros.sim.judge.verdict import Verdict
 from cfmpc_ros.sim.operator import Operator
 from cfmpc_ros.sim.plant import Plant
 from cfmpc_ros.sim.realism import COMMAND_DELAY, Noise
-from cfmpc_ros.sim.scenario import Scenario
-from cfmpc_ros.sim.sensors import Sensors
-from cfmpc_ros.sim.spoiling import Spoiler
-from cfmpc_ros.sim.trace import Trace
-from cfmpc_ros.sim.verdict import Verdict
+from cfmpc_ros.sim.scenario.faults import IMU, JOINT_STATES, ODOM
+from cfmpc_ros.sim.scenario.schema import Scenario
+from cfmpc_ros.sim.sensors.rig import Sensors
+from cfmpc_ros.sim.sensors.spoiling import Spoiler
 
 LEAST_SAMPLE_RATE = 100.0  # [Hz] of the judge's clearances and trace
 DOOR_RATE = 50.0  # [Hz] of the door's detector

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel, unlocked_kernel
-from cfmpc_ros.core.lanes import LANES
-from cfmpc_ros.core.native_call import call
-from cfmpc_ros.core.products import multiply
-from cfmpc_ros.core.rows import add_scaled, copy_scaled, dot, set_scaled
+from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel, unlocked_kernel
+from cfmpc_ros.jit.lanes import LANES
+from cfmpc_ros.jit.native_call import call
+from cfmpc_ros.jit.products import multiply
+from cfmpc_ros.jit.rows import add_scaled, copy_scaled, dot, set_scaled
 
 
 class Subsystem(NamedTuple):

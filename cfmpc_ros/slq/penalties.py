@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import inlined, lean_kernel
+from cfmpc_ros.jit.kernels import inlined, lean_kernel
 from cfmpc_ros.slq.trajectory import resample
 
 Expansion = tuple[float, float, float]  # a value and its two derivatives by h

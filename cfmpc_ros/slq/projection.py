@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import inlined, lean_kernel
-from cfmpc_ros.core.lanes import STRIP, padded
-from cfmpc_ros.core.rows import clear, combine, set_scaled
+from cfmpc_ros.jit.kernels import inlined, lean_kernel
+from cfmpc_ros.jit.lanes import STRIP, padded
+from cfmpc_ros.jit.rows import clear, combine, set_scaled
 from cfmpc_ros.slq.problem import FULL_ROW, UNUSED_ROW
 
 _SMALLEST_PIVOT = 1e-7  # a row whose inputs all weigh less repeats others

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import inlined
-from cfmpc_ros.core.lanes import LANES, padded_zeros
-from cfmpc_ros.core.prefetch import prefetch
-from cfmpc_ros.core.rows import add_scaled
+from cfmpc_ros.jit.kernels import inlined
+from cfmpc_ros.jit.lanes import LANES, padded_zeros
+from cfmpc_ros.jit.prefetch import prefetch
+from cfmpc_ros.jit.rows import add_scaled
 
 # For each node, the gradient by u and then the Hessian's entries; and the (nu, nz) places of those
 # entries, or 0 for one that nothing has added to yet.

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import inlined, lean_kernel
-from cfmpc_ros.core.lanes import LANES, STRIP, padded, padded_zeros, round_up
-from cfmpc_ros.core.prefetch import prefetch
-from cfmpc_ros.core.products import add_product, multiply
-from cfmpc_ros.core.rows import add_scaled, clear, combine, find_entries, set_scaled
+from cfmpc_ros.jit.kernels import inlined, lean_kernel
+from cfmpc_ros.jit.lanes import LANES, STRIP, padded, padded_zeros, round_up
+from cfmpc_ros.jit.prefetch import prefetch
+from cfmpc_ros.jit.products import add_product, multiply
+from cfmpc_ros.jit.rows import add_scaled, clear, combine, find_entries, set_scaled
 from cfmpc_ros.slq.problem import FULL_ROW
 from cfmpc_ros.slq.projection import LIST_COUNT, ZERO, Basis, find_basis, split_row
 from cfmpc_ros.slq.quadratics import InputRows, prefetch_states

@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.jit.kernels import lean_kernel
 from cfmpc_ros.slq.penalties import Law, Penalty, penalise
 from cfmpc_ros.slq.problem import Cost
 from cfmpc_ros.slq.quadratics import InputRows, Quadratics, add_outer

@@ -8,12 +8,12 @@ from enum import Enum
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import lean_kernel
-from cfmpc_ros.slq.crew import Crew
+from cfmpc_ros.jit.kernels import lean_kernel
 from cfmpc_ros.slq.dynamics import Nodes, linearize, roll_out
 from cfmpc_ros.slq.problem import Problem
 from cfmpc_ros.slq.quadratics import Quadratics
 from cfmpc_ros.slq.riccati import LinearQuadratic, Scratch, make_laws, sweep_riccati
+from cfmpc_ros.slq.thread_pool import Crew
 from cfmpc_ros.slq.trajectory import Policy, Trajectory
 
 _STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.03, 0.01)

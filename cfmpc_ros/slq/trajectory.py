@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.jit.kernels import kernel, lean_kernel
 
 _SAME_TIME = 1e-6  # [s]
 

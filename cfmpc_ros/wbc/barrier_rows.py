@@ -10,17 +10,9 @@ from typing import NamedTuple
 from cfmpc_ros.collision.distance import Measures, pair_distances
 from cfmpc_ros.collision.legs import LegTable, leg_distances
 from cfmpc_ros.collision.tables import PairTable, SphereTable
-from cfmpc_ros.collision.vectors import (
-    Vector,
-    dot,
-    load,
-    load_pose,
-    minus,
-    scaled,
-    transform,
-)
+from cfmpc_ros.collision.vectors import Vector, dot, load, load_pose, minus, scaled, transform
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
+from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.mapping.field import DistanceField, interpolate
 from cfmpc_ros.robot.layout import FIRST_JOINT
 from cfmpc_ros.wbc.motion import BASE, Motion, add_point, point_motion

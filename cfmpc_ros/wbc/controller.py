@@ -8,19 +8,19 @@ import numpy as np
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.held import Held
+from cfmpc_ros.core.contacts import ALL_FEET
+from cfmpc_ros.core.plan import Plan
 from cfmpc_ros.core.signals import JointCommand, RobotState
-from cfmpc_ros.mpc.gait import ALL_FEET
-from cfmpc_ros.mpc.plan import Plan
+from cfmpc_ros.jit.held import Held
 from cfmpc_ros.robot.layout import FOOT_COUNT, YAW
 from cfmpc_ros.robot.measurement import checked_motion
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.statics import ArmStatics
-from cfmpc_ros.wbc.barriers import Barriers
 from cfmpc_ros.wbc.drives import Drives
 from cfmpc_ros.wbc.dynamics import RigidBodies
 from cfmpc_ros.wbc.hierarchy import UNBOUNDED, Inequalities, solve_hierarchy
 from cfmpc_ros.wbc.load import nominal_load
+from cfmpc_ros.wbc.safety_filter import Barriers
 from cfmpc_ros.wbc.setpoint import PlanArrays
 from cfmpc_ros.wbc.standing import Standing
 from cfmpc_ros.wbc.tasks import Tuning

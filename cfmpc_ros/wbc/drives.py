@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import kernel
+from cfmpc_ros.jit.kernels import kernel
 from cfmpc_ros.wbc.setpoint import Setpoint
 
 _DRIVER_SHARE = 0.5  # of a joint's torque limit, that the driver's PD terms may ask for

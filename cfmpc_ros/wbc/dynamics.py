@@ -22,8 +22,8 @@ from cfmpc_ros.collision.vectors import (
     unrotate,
 )
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import kernel, lean_kernel
 from cfmpc_ros.core.signals import RobotState
+from cfmpc_ros.jit.kernels import kernel, lean_kernel
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import BodyPoints, unit_vector
 from cfmpc_ros.robot.layout import GRAVITY

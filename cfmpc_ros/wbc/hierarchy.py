@@ -7,8 +7,8 @@ import daqp
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import lean_kernel
-from cfmpc_ros.wbc.staircase import Levels, make_staircase, normal_equations
+from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.wbc.null_space import Levels, make_staircase, normal_equations
 
 # The weight of what a level leaves free, against the least that it does not. A small one keeps the
 # order strict but conditions the QP badly, so the second is tried if the first fails.

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import lean_kernel
+from cfmpc_ros.jit.kernels import lean_kernel
 from cfmpc_ros.robot.layout import GRAVITY
 
 _LAG = 0.7  # [s]

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from cfmpc_ros.collision.legs import leg_table
+from cfmpc_ros.collision.distance import measure_pairs
+from cfmpc_ros.collision.legs import leg_table, measure_legs
 from cfmpc_ros.collision.model import CollisionModel, Pair
 from cfmpc_ros.collision.tables import pair_table, sphere_table
 from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.mapping.field import NO_FIELD, DistanceField, query
-from cfmpc_ros.mpc.terms.self_collision import measure_legs, measure_pairs
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, locate
 from cfmpc_ros.robot.layout import FIRST_JOINT

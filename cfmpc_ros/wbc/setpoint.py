@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints, Singles
-from cfmpc_ros.core.kernels import kernel
-from cfmpc_ros.mpc.plan import Plan
+from cfmpc_ros.core.plan import Plan
+from cfmpc_ros.jit.kernels import kernel
 
 
 class Setpoint(NamedTuple):

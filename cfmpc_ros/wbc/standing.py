@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.contacts import ALL_FEET
+from cfmpc_ros.core.plan import Plan
 from cfmpc_ros.core.plane import wrap
-from cfmpc_ros.mpc.gait import ALL_FEET
-from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.robot.layout import (
     BASE_X,
     BASE_Y,

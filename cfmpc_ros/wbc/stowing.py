@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfmpc_ros.collision.distance import measure_pairs
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.collision.tables import pair_table, sphere_table
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.mpc.terms.self_collision import measure_pairs
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, locate
 from cfmpc_ros.robot.layout import FIRST_JOINT

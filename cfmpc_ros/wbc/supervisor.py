@@ -7,17 +7,17 @@ import numpy as np
 
 from cfmpc_ros.core.findings import Finding, as_reason
 from cfmpc_ros.core.modes import Halt, Mode, Request, StopStatus
+from cfmpc_ros.core.plan import Plan
 from cfmpc_ros.core.readings import JointReading, Readings
 from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.estimation.contacts import NO_GAIT
 from cfmpc_ros.estimation.estimator import Estimator
 from cfmpc_ros.mapping.field import NO_FIELD, DistanceField
-from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.robot.layout import BASE_Z
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.controller import WholeBodyController
-from cfmpc_ros.wbc.following import Following
-from cfmpc_ros.wbc.rising import Rising
+from cfmpc_ros.wbc.policy_buffer import Following
+from cfmpc_ros.wbc.stand_up import Rising
 
 _GRACE = 1.0  # [s] after being enabled, in which a fault stops the robot but is not held against it
 _PATIENCE = 3.0  # [s] that an enable waits for sound readings, and for the robot to come to rest

@@ -15,13 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.elimination import solve_definite
-from cfmpc_ros.core.kernels import kernel, lean_kernel
-from cfmpc_ros.core.products import add_product
+from cfmpc_ros.jit.elimination import solve_definite
+from cfmpc_ros.jit.kernels import kernel, lean_kernel
+from cfmpc_ros.jit.products import add_product
 from cfmpc_ros.robot.layout import BASE_X, FIRST_JOINT, FOOT_COUNT, PITCH, ROLL, YAW
 from cfmpc_ros.wbc.motion import BASE
+from cfmpc_ros.wbc.null_space import Levels
 from cfmpc_ros.wbc.setpoint import Setpoint
-from cfmpc_ros.wbc.staircase import Levels
 
 # While the hand has an object, the arm's own rows only settle what the hand leaves free. At full
 # weight, the base would be moved to reconcile the two.

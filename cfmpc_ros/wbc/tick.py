@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.held import Held, Value
-from cfmpc_ros.core.kernels import kernel, lean_kernel
+from cfmpc_ros.jit.held import Held, Value
+from cfmpc_ros.jit.kernels import kernel, lean_kernel
 from cfmpc_ros.robot.layout import BASE_Z, FOOT_COUNT, GRAVITY
 from cfmpc_ros.robot.measurement import split_motion
 from cfmpc_ros.wbc.barrier_rows import (
@@ -27,8 +27,8 @@ from cfmpc_ros.wbc.dynamics import Tree, evaluate
 from cfmpc_ros.wbc.hierarchy import Guards, Inequalities, is_allowed
 from cfmpc_ros.wbc.load import FACTOR, update_load
 from cfmpc_ros.wbc.motion import Motion
+from cfmpc_ros.wbc.null_space import Levels, descend, make_staircase
 from cfmpc_ros.wbc.setpoint import PlanArrays, read_plan
-from cfmpc_ros.wbc.staircase import Levels, descend, make_staircase
 from cfmpc_ros.wbc.tasks import Tuning, bound_accelerations, build_levels
 from cfmpc_ros.wbc.weighing import TOLD, Scale, weigh
 

@@ -11,8 +11,8 @@ from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.collision.payload import with_payload
 from cfmpc_ros.collision.tables import pair_table
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.mpc.constraints.self_collision import self_collision
 from cfmpc_ros.mpc.poses import Poses
-from cfmpc_ros.mpc.terms.self_collision import self_collision
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Kind, Shape

@@ -10,11 +10,11 @@ import pytest
 from native_helpers import evaluate, load_given_functions
 from processes import has_ended, wait_for
 
-from cfmpc_ros.core import native
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.interrupts import interruptible
-from cfmpc_ros.core.kernel_cache import source_fingerprint, warn_of_no_cache
-from cfmpc_ros.core.kernels import kernel
+from cfmpc_ros.jit import native
+from cfmpc_ros.jit.cache import source_fingerprint, warn_of_no_cache
+from cfmpc_ros.jit.kernels import kernel
 
 
 @pytest.fixture(autouse=True)
@@ -148,9 +148,9 @@ def test_sigterm_ends_the_compiler_and_what_it_has_started(monkeypatch, tmp_path
 SIGTERM_IN_LLVM = """
 import signal, sys, time
 from numba.core.codegen import CPUCodeLibrary
-from cfmpc_ros.cli.commands import run
-from cfmpc_ros.cli.main import main
-from cfmpc_ros.core.kernels import kernel
+from cfmpc_ros.tools.cli.commands import run
+from cfmpc_ros.tools.cli.main import main
+from cfmpc_ros.jit.kernels import kernel
 
 def execute(_):
     kernel(lambda x: 2 * x)(1.0)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cfmpc_ros.core.products import add_product, multiply
+from cfmpc_ros.jit.products import add_product, multiply
 
 
 @pytest.mark.parametrize("seed", range(40))

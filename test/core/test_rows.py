@@ -2,8 +2,8 @@ import numba
 import numpy as np
 import pytest
 
-from cfmpc_ros.core.lanes import LANES, padded_zeros
-from cfmpc_ros.core.rows import (
+from cfmpc_ros.jit.lanes import LANES, padded_zeros
+from cfmpc_ros.jit.rows import (
     add_scaled,
     clear,
     combine,

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from native_helpers import load_given_functions
 
-from cfmpc_ros.core.lanes import LANES
-from cfmpc_ros.core.native_call import call
+from cfmpc_ros.jit.lanes import LANES
+from cfmpc_ros.jit.native_call import call
 
 
 @numba.njit
@@ -50,7 +50,7 @@ def test_any_count_of_rows_and_any_operation_give_casadis_values(load):
 @pytest.mark.parametrize("lanes", [2, 4, 8])
 def test_long_sparse_rows_are_moved_whole_and_no_further_at_any_width(lanes, tmp_path, monkeypatch):
     monkeypatch.setenv("CFMPC_CACHE", str(tmp_path))
-    monkeypatch.setattr("cfmpc_ros.core.native.LANES", lanes)
+    monkeypatch.setattr("cfmpc_ros.jit.native.LANES", lanes)
     rng, x, y = np.random.default_rng(lanes), ca.SX.sym("x", 21), ca.SX.sym("y", 3)
     factors = rng.normal(size=(37, 21)) * (rng.random((37, 21)) < 0.05)
     factors[-1, -1] = 1.0

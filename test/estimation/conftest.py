@@ -1,11 +1,11 @@
 import pytest
 
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import run_ticks
-from cfmpc_ros.sim.families import steady_trot
-from cfmpc_ros.sim.scenario import configure, make_scenario
+from cfmpc_ros.sim.families.tasks import steady_trot
+from cfmpc_ros.sim.scenario.schema import configure, make_scenario
 from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.stack import Stack
+from cfmpc_ros.tools.run.lockstep import run_ticks
 
 
 @pytest.fixture(scope="session")

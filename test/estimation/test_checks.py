@@ -12,8 +12,8 @@ from cfmpc_ros.core.findings import Level
 from cfmpc_ros.core.readings import FootLoads, ImuReading, JointReading, Readings
 from cfmpc_ros.core.signals import JointCommand
 from cfmpc_ros.estimation.estimator import Estimator
-from cfmpc_ros.sim.faults import Fault
-from cfmpc_ros.sim.spoiling import Spoiler
+from cfmpc_ros.sim.scenario.faults import Fault
+from cfmpc_ros.sim.sensors.spoiling import Spoiler
 
 NO_IMU = "{lose: imu, at: 0}"
 

@@ -11,11 +11,11 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mapping.builder import EsdfBuilder
 from cfmpc_ros.mapping.field import query
 from cfmpc_ros.mapping.mapper import Mapper, Viewpoint
-from cfmpc_ros.mapping.sensors import fan, pixel_directions
+from cfmpc_ros.mapping.sensors.models import fan, pixel_directions
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.sensors import Camera
-from cfmpc_ros.sim.sensors import Sensors
+from cfmpc_ros.sim.sensors.rig import Sensors
 
 PERIOD, HALF_SECOND = 1 / 15, 7
 BOTH = ["lidar", "cameras"]

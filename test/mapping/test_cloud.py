@@ -8,8 +8,8 @@ from mapping.clouds import DRIVERS, PLAIN, PointField
 from mapping.lidar_scenes import HALL, Box, pose, scan
 
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.mapping.cloud import MAX_POINTS, decode_cloud, decode_scan
 from cfmpc_ros.mapping.mapper import Mapper, Viewpoint
+from cfmpc_ros.mapping.sensors.cloud import MAX_POINTS, decode_cloud, decode_scan
 
 POINTS = np.arange(1.0, 37.0).reshape(12, 3) * [-1, 1, 1]
 DOUBLES = {"x": ("f8", 0), "y": ("f8", 8), "z": ("f8", 16)}

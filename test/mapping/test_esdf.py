@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from cfmpc_ros.mapping.columns import SQUARED
-from cfmpc_ros.mapping.esdf import Esdf
-from cfmpc_ros.mapping.patches import PATCH
+from cfmpc_ros.mapping.esdf.columns import SQUARED
+from cfmpc_ros.mapping.esdf.update import Esdf
+from cfmpc_ros.mapping.occupancy.patches import PATCH
 from cfmpc_ros.mapping.window import Block
 
 SHAPE = (36, 30, 14)

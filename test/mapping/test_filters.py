@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from mapping.lidar_scenes import HALL, Box, floor, pose, scan
 
-from cfmpc_ros.mapping.filters import PosedShapes, mark_body
 from cfmpc_ros.mapping.mapper import Mapper, Viewpoint
-from cfmpc_ros.mapping.rays import Ending, Noise, rays_along
+from cfmpc_ros.mapping.sensors.filters import PosedShapes, mark_body
+from cfmpc_ros.mapping.sensors.rays import Ending, Noise, rays_along
 from cfmpc_ros.robot.shapes import Kind
 from cfmpc_ros.settings.mapping import MapSettings
 

@@ -5,8 +5,8 @@ import pytest
 from mapping.lidar_scenes import BEAMS, SENSOR_HEIGHT, Box, Post, floor, pose, scan
 from scipy.spatial.transform import Rotation
 
-from cfmpc_ros.mapping.filters import PosedShapes
 from cfmpc_ros.mapping.mapper import Mapper, Viewpoint
+from cfmpc_ros.mapping.sensors.filters import PosedShapes
 from cfmpc_ros.robot.shapes import Kind
 from cfmpc_ros.settings.mapping import MapSettings
 

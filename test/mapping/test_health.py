@@ -13,7 +13,7 @@ from cfmpc_ros.core.findings import Level
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.builder import EsdfBuilder
 from cfmpc_ros.mapping.field import query
-from cfmpc_ros.mapping.sensors import pixel_directions
+from cfmpc_ros.mapping.sensors.models import pixel_directions
 from cfmpc_ros.mapping.storage import save_map
 from cfmpc_ros.robot.model import RobotModel
 

@@ -8,7 +8,7 @@ from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.builder import EsdfBuilder
 from cfmpc_ros.mapping.field import query
-from cfmpc_ros.mapping.leaf import DoorReports
+from cfmpc_ros.mapping.sensors.door_panel import DoorReports
 from cfmpc_ros.settings.mapping import MapSettings
 
 SHUT = DoorState(0.0, (2.03, 0.45, 0.0), 0.0, 1, 0.9, 2.0, 0.04, (0.82, 1.0), 0.0)

@@ -6,7 +6,7 @@ from mapping.lidar_scenes import HALL, Box, Post, floor, pose, scan
 
 from cfmpc_ros.mapping.field import query
 from cfmpc_ros.mapping.mapper import Mapper, Viewpoint
-from cfmpc_ros.mpc.prediction import walkers_of
+from cfmpc_ros.mapping.tracking.prediction import walkers_of
 
 FURNITURE = [
     Box((0.6, 1.2, 0.9), (1.5, 2.5, 0.45), 0.4),

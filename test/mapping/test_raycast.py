@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from cfmpc_ros.mapping.footing import _fit
-from cfmpc_ros.mapping.occupancy import Occupancy
-from cfmpc_ros.mapping.raycast import Source, cast_rays, no_marks
-from cfmpc_ros.mapping.rays import Noise, rays_along
+from cfmpc_ros.mapping.occupancy.grid import Occupancy
+from cfmpc_ros.mapping.occupancy.raycast import Source, cast_rays, no_marks
+from cfmpc_ros.mapping.sensors.rays import Noise, rays_along
+from cfmpc_ros.mapping.terrain.footing import _fit
 from cfmpc_ros.mapping.window import Block
 from cfmpc_ros.settings.mapping import MapSettings
 

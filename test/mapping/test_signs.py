@@ -5,7 +5,7 @@ from mapping.lidar_scenes import BEAMS, HALL, Box, Post, floor, pose, scan
 from cfmpc_ros.mapping import boxes
 from cfmpc_ros.mapping.field import query
 from cfmpc_ros.mapping.mapper import Mapper, Viewpoint
-from cfmpc_ros.mapping.sensors import fan
+from cfmpc_ros.mapping.sensors.models import fan
 from cfmpc_ros.settings.mapping import MapSettings
 
 HEIGHT = 0.65

@@ -5,7 +5,7 @@ import pytest
 from mapping.ground_scenes import FEET, MOUNTS, Walk, pit, slab
 from mapping.lidar_scenes import Box, Post, pose
 
-from cfmpc_ros.mapping.heights import Hazard
+from cfmpc_ros.mapping.terrain.heights import Hazard
 from cfmpc_ros.mpc.guidance.edges import footing_room
 
 FLOOR = slab((-40.0, 40.0))

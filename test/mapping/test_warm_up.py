@@ -11,10 +11,11 @@ from cfmpc_ros import api
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.builder import EsdfBuilder
-from cfmpc_ros.mapping.cloud import decode_scan
-from cfmpc_ros.mapping.sensors import fan, pixel_directions
-from cfmpc_ros.recording.bag import BagFactory
-from cfmpc_ros.recording.messages import cloud_message
+from cfmpc_ros.mapping.sensors.cloud import decode_scan
+from cfmpc_ros.mapping.sensors.models import fan
+from cfmpc_ros.mapping.sensors.models import pixel_directions
+from cfmpc_ros.tools.run.bag import BagFactory
+from cfmpc_ros.nodes.conversions.messages import cloud_message
 
 def loaded():
     kernels = [item for item in gc.get_objects() if type(item).__base__ is Dispatcher]

@@ -3,7 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from cfmpc_ros.mpc.gait import ALL_FEET, GaitSchedule, closed_contacts
+from cfmpc_ros.core.contacts import ALL_FEET, closed_contacts
+from cfmpc_ros.mpc.gait import GaitSchedule
 from cfmpc_ros.mpc.swing import SwingShape, swing_heights
 from cfmpc_ros.settings.gaits import Gait, Phase, built_in_gaits
 

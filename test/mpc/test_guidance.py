@@ -8,8 +8,8 @@ import pytest
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.commands import PlaceBase, Walk
 from cfmpc_ros.mapping.field import DistanceField
-from cfmpc_ros.mapping.hazards import list_rim, measure_edges
-from cfmpc_ros.mapping.heights import Hazard
+from cfmpc_ros.mapping.terrain.hazards import list_rim, measure_edges
+from cfmpc_ros.mapping.terrain.heights import Hazard
 from cfmpc_ros.mpc.guidance.base import BaseGuide
 from cfmpc_ros.mpc.guidance.fitting import Fitting
 from cfmpc_ros.mpc.guidance.hull import Fit

@@ -16,7 +16,7 @@ from cfmpc_ros.mpc.objects.free_mass import FreeMass
 from cfmpc_ros.mpc.objects.grasp import Grasp
 from cfmpc_ros.mpc.objects.hinged_leaf import HingedLeaf, LeafParameters
 from cfmpc_ros.mpc.objects.model import ObjectModel, compile_object
-from cfmpc_ros.mpc.planner import Planner
+from cfmpc_ros.planner import Planner
 from cfmpc_ros.slq.dynamics import Dynamics, Nodes, Subsystem, linearize
 
 DOOR = DoorState(0.0, (2.0, 0.45, 0.0), 0.0, 1, 0.9, 2.0, 0.04, (0.82, 1.0), 0.0)

@@ -7,10 +7,10 @@ import pytest
 
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.commands import PlaceBase, Reach, SetGait, Walk
+from cfmpc_ros.core.contacts import closed_contacts
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mapping.field import empty_field
-from cfmpc_ros.mpc.gait import closed_contacts
-from cfmpc_ros.mpc.planner import Planner
+from cfmpc_ros.planner import Planner
 from cfmpc_ros.robot.layout import YAW
 from cfmpc_ros.robot.model import RobotModel
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cfmpc_ros.mapping.field import empty_field
-from cfmpc_ros.mpc.prediction import predict, walkers_of
+from cfmpc_ros.mapping.tracking.prediction import predict, walkers_of
 
 
 @pytest.mark.parametrize(

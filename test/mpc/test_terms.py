@@ -7,6 +7,8 @@ from native_helpers import differences
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mpc.avoidance import Avoidance
+from cfmpc_ros.mpc.constraints.spheres import SphereBarriers
+from cfmpc_ros.mpc.costs.position import BasePull, Pull
 from cfmpc_ros.mpc.formulation import Formulation
 from cfmpc_ros.mpc.gait import GaitSchedule, with_hand_contact
 from cfmpc_ros.mpc.guidance.guide import Reference
@@ -17,8 +19,6 @@ from cfmpc_ros.mpc.objects.hinged_leaf import HingedLeaf
 from cfmpc_ros.mpc.objects.model import compile_object
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.mpc.situation import Situation
-from cfmpc_ros.mpc.terms.pull import BasePull, Pull
-from cfmpc_ros.mpc.terms.spheres import SphereBarriers
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.slq.dynamics import Nodes, linearize

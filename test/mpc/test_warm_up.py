@@ -9,7 +9,7 @@ import numpy as np
 from numba.core.dispatcher import Dispatcher
 from cfmpc_ros import api
 from cfmpc_ros.collision.build import build_collision_model
-from cfmpc_ros.core import native
+from cfmpc_ros.jit import native
 from cfmpc_ros.mapping.field import empty_field
 
 def loaded():

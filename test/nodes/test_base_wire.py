@@ -17,10 +17,10 @@ from cfmpc_ros.nodes.base_wire import (
     write_imu,
     write_odometry,
 )
+from cfmpc_ros.nodes.conversions.messages import imu_message, odometry_message
+from cfmpc_ros.nodes.conversions.transforms import TransformTree
 from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.tf_support import why_no_tf
-from cfmpc_ros.recording.messages import imu_message, odometry_message
-from cfmpc_ros.recording.transforms import TransformTree
 
 LINKS = ["knée"[:length] for length in range(5)] + ["a" * length for length in range(6, 10)]
 TIME, TURN = 1e9 + 0.25, np.array([0.1, -0.5, 0.7, 0.5])

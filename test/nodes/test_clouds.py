@@ -8,9 +8,9 @@ from bag_helpers import transform
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.builder import Drop
 from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.conversions.messages import cloud_message
 from cfmpc_ros.nodes.factory import FACTORY, to_bytes
 from cfmpc_ros.nodes.locator import Locator
-from cfmpc_ros.recording.messages import cloud_message
 
 
 def test_builder_outlives_a_broken_cloud_and_counts_each_that_it_does_not_map(

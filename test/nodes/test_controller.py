@@ -12,11 +12,11 @@ from cfmpc_ros.core.modes import Mode
 from cfmpc_ros.core.readings import ImuReading
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.children import open_children
+from cfmpc_ros.nodes.conversions import messages
+from cfmpc_ros.nodes.conversions.named_values import values_message
 from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.status_message import read_status
 from cfmpc_ros.nodes.tf_support import why_no_tf
-from cfmpc_ros.recording import messages
-from cfmpc_ros.recording.named_values import values_message
 
 # It times out by the test's clock, so that the test's own pauses do not count as a fault.
 PATIENT = {"use_sim_time": True, "safety.joint_timeout": 0.2}

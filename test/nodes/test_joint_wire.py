@@ -9,9 +9,9 @@ from sensor_msgs.msg import JointState
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import JointCommand
 from cfmpc_ros.nodes import joint_wire
+from cfmpc_ros.nodes.conversions.messages import joint_command_message, joint_state
 from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.joint_wire import JointReader, JointWriter, read_command
-from cfmpc_ros.recording.messages import joint_command_message, joint_state
 
 NAMES = [("a",), ("knee", "hip"), ("abc", "knée", "abcdefgh")]  # each needs other padding
 

@@ -9,7 +9,7 @@ from cfmpc_ros.nodes import topics
 
 
 def test_it_hears_a_driver_names_a_wrong_type_and_sends_nothing(children, probe, robot):
-    command = [sys.executable, "-m", "cfmpc_ros.cli", "check", "--live", "--seconds", "1"]
+    command = [sys.executable, "-m", "cfmpc_ros.tools.cli", "check", "--live", "--seconds", "1"]
     command += ["--namespace", children.namespace]
     probe.publisher(topics.GOAL_POSE._replace(name="imu"))
     environment, published = os.environ | children.environment, set()

@@ -9,9 +9,9 @@ from bag_helpers import transform
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.frames import PendingError
 from cfmpc_ros.core.signals import Scan
+from cfmpc_ros.nodes.conversions.transforms import TransformTree
 from cfmpc_ros.nodes.factory import RAW_FACTORY, to_bytes
 from cfmpc_ros.nodes.locator import Locator
-from cfmpc_ros.recording.transforms import TransformTree
 
 
 def test_frames_on_the_robot_go_by_its_state_and_not_by_the_joints_on_tf(robot):

@@ -16,12 +16,12 @@ from processes import PATIENCE
 from cfmpc_ros.core.commands import Throw
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.answers import Answers
+from cfmpc_ros.nodes.conversions.command_messages import command_message, read_outcome
 from cfmpc_ros.nodes.deployment import CONTROL_NODES, PLAYER, SIMULATOR
 from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.health import Health
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.parameters import OPTIONS_OF_ROLES, Options
-from cfmpc_ros.recording.command_messages import command_message, read_outcome
 
 
 @pytest.mark.parametrize(

@@ -7,11 +7,11 @@ import pytest
 from cfmpc_ros.core.commands import OpenDoor, PlaceBase, Reach, Throw, Walk
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mpc.guidance.task import Task
+from cfmpc_ros.nodes.conversions.command_messages import command_message
+from cfmpc_ros.nodes.conversions.messages import pose
+from cfmpc_ros.nodes.conversions.targets import read_target
 from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.orders import Orders
-from cfmpc_ros.recording.command_messages import command_message
-from cfmpc_ros.recording.messages import pose
-from cfmpc_ros.recording.targets import read_target
 
 FORWARD, HALT, REACH = Walk(0.5, 0.0, 0.0), Walk(0.0, 0.0, 0.0), Reach((1.0, 0.0, 1.0))
 GOAL = PlaceBase(x=1.0, y=2.0, yaw=0.0)

@@ -24,6 +24,8 @@ from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.children import open_children
+from cfmpc_ros.nodes.conversions import messages
+from cfmpc_ros.nodes.conversions.command_messages import command_message
 from cfmpc_ros.nodes.descriptors import settings_of
 from cfmpc_ros.nodes.displays.display import Display
 from cfmpc_ros.nodes.factory import FACTORY
@@ -33,8 +35,6 @@ from cfmpc_ros.nodes.map_messages import read_field
 from cfmpc_ros.nodes.policy_message import read_policy
 from cfmpc_ros.nodes.status_message import Status, status_message
 from cfmpc_ros.nodes.tf_support import why_no_tf
-from cfmpc_ros.recording import messages
-from cfmpc_ros.recording.command_messages import command_message
 
 WALL = 3.55  # its y, in the middle of a voxel. The robot faces it, from (1, 2).
 COMMANDS = {topic.name: topic for topic in topics.COMMANDS}

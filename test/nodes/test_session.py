@@ -13,10 +13,10 @@ from cfmpc_ros.nodes.domain import SHARED_MEMORY, private_domain
 from cfmpc_ros.nodes.entry import NodeError
 from cfmpc_ros.nodes.session import _Watch, run_with_nodes
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import prepare_stack, run_ticks
-from cfmpc_ros.sim.scenario import configure, load_scenario
+from cfmpc_ros.sim.scenario.schema import configure, load_scenario
 from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.stack import Stack
+from cfmpc_ros.tools.run.lockstep import prepare_stack, run_ticks
 
 WALK = """
 duration: 2.0

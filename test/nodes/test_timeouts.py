@@ -6,10 +6,10 @@ import pytest
 from rclpy.serialization import serialize_message
 
 from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.conversions.messages import header
 from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.watchdog import Watchdog
-from cfmpc_ros.recording.messages import header
 
 
 @pytest.fixture

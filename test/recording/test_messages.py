@@ -8,19 +8,19 @@ from cfmpc_ros.core.commands import Carry, OpenDoor, PlaceBase, Reach, SetGait, 
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import RobotState, Scan
-from cfmpc_ros.mapping.cloud import decode_cloud, decode_scan
-from cfmpc_ros.recording import messages
-from cfmpc_ros.recording.bag import BagFactory
-from cfmpc_ros.recording.command_messages import (
+from cfmpc_ros.mapping.sensors.cloud import decode_cloud, decode_scan
+from cfmpc_ros.nodes.conversions import messages
+from cfmpc_ros.nodes.conversions.command_messages import (
     COMMAND_TOPICS,
     command_message,
     read_command,
     read_outcome,
 )
-from cfmpc_ros.recording.description import robot_description
-from cfmpc_ros.recording.named_values import values_message
-from cfmpc_ros.recording.object_messages import door_message, read_door, read_gripper
+from cfmpc_ros.nodes.conversions.description import robot_description
+from cfmpc_ros.nodes.conversions.named_values import values_message
+from cfmpc_ros.nodes.conversions.object_messages import door_message, read_door, read_gripper
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.tools.run.bag import BagFactory
 
 NAMES = ("a", "b", "c")
 VALUES = np.array([1.0, 2.0, 3.0])

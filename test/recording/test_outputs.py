@@ -22,15 +22,15 @@ from cfmpc_ros.core.commands import Carry, Outcome
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mapping.field import empty_field
 from cfmpc_ros.mapping.mapper import MapSnapshot
-from cfmpc_ros.recording.command_messages import read_command, read_outcome
-from cfmpc_ros.recording.messages import read_vector, time_of
-from cfmpc_ros.recording.object_messages import read_door, read_gripper
-from cfmpc_ros.recording.staging import OutputFolder
-from cfmpc_ros.report.playback import load_playback
-from cfmpc_ros.report.stage import SLICE_STEP
+from cfmpc_ros.nodes.conversions.command_messages import read_command, read_outcome
+from cfmpc_ros.nodes.conversions.messages import read_vector, time_of
+from cfmpc_ros.nodes.conversions.object_messages import read_door, read_gripper
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.outputs import RunOutputs
 from cfmpc_ros.settings.config import load_config
+from cfmpc_ros.tools.report.playback import load_playback
+from cfmpc_ros.tools.report.stage import SLICE_STEP
+from cfmpc_ros.tools.run.outputs import RunOutputs
+from cfmpc_ros.tools.staging import OutputFolder
 
 TIMINGS = {
     "mpc": np.column_stack((np.linspace(0, 0.3, 101), np.arange(1.0, 102.0))),
@@ -263,7 +263,7 @@ def test_full_disk_is_an_input_error_and_costs_no_earlier_file(robot, earlier, m
         raise OSError(errno.ENOSPC, "No space left on device")
 
     before = visible(earlier)
-    monkeypatch.setattr("cfmpc_ros.runs.outputs.save_playback", fail)
+    monkeypatch.setattr("cfmpc_ros.tools.run.outputs.save_playback", fail)
     with pytest.raises(InputError, match="No space left on device"):
         write_run(earlier, robot)
     assert before.items() <= visible(earlier).items()
@@ -344,5 +344,5 @@ def test_ctrl_c_in_mid_record_leaves_a_readable_bag(robot, tmp_path, monkeypatch
 
 
 def test_matplotlib_is_not_imported_before_the_report():
-    check = "import sys, cfmpc_ros.runs.outputs; sys.exit('matplotlib' in sys.modules)"
+    check = "import sys, cfmpc_ros.tools.run.outputs; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0

@@ -9,15 +9,15 @@ from robot_files import fingers, joint, link, scramble, write_collada, write_ell
 
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.recording.description import robot_description
-from cfmpc_ros.robot import meshes
-from cfmpc_ros.robot.enclosing import enclose, outline, volume
+from cfmpc_ros.nodes.conversions.description import robot_description
+from cfmpc_ros.robot.description import meshes
+from cfmpc_ros.robot.description.enclosing import enclose, outline, volume
+from cfmpc_ros.robot.description.tree import build_tree
+from cfmpc_ros.robot.description.urdf import read_urdf
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Kind, Shape
-from cfmpc_ros.robot.tree import build_tree
-from cfmpc_ros.robot.urdf import read_urdf
 from cfmpc_ros.sim.clearance import Clearance, Poses, nested_links
-from cfmpc_ros.sim.scenario import make_scenario
+from cfmpc_ros.sim.scenario.schema import make_scenario
 from cfmpc_ros.sim.scene import build_scene
 
 BALL = '<sphere radius="0.04"/>'  # the hand's, as its visual and then as its collision shape

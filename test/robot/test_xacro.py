@@ -6,8 +6,8 @@ import pytest
 import xacro
 
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.robot import expressions
-from cfmpc_ros.robot.document import read_document
+from cfmpc_ros.robot.description import expressions
+from cfmpc_ros.robot.description.document import read_document
 
 HEAD = '<robot name="r" xmlns:xacro="http://www.ros.org/wiki/xacro">'
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from cfmpc_ros.runs.lockstep import simulate
 from cfmpc_ros.settings.presets import BLIND
-from cfmpc_ros.sim.scenario import make_scenario
+from cfmpc_ros.sim.scenario.schema import make_scenario
+from cfmpc_ros.tools.run.lockstep import simulate
 
 TROT = {"at": 0.1, "gait": "trot"}
 

@@ -7,12 +7,12 @@ import pytest
 
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import run_ticks, simulate
 from cfmpc_ros.settings.presets import PAPER
-from cfmpc_ros.sim import clutter
-from cfmpc_ros.sim.scenario import configure, make_scenario
+from cfmpc_ros.sim.families import clutter
+from cfmpc_ros.sim.scenario.schema import configure, make_scenario
 from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.stack import Stack
+from cfmpc_ros.tools.run.lockstep import run_ticks, simulate
 
 TROT = {"at": 0.1, "gait": "trot"}
 

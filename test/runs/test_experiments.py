@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from cfmpc_ros.runs.lockstep import simulate
 from cfmpc_ros.settings.presets import BLIND
-from cfmpc_ros.sim.families import random_door, random_throw
-from cfmpc_ros.sim.scenario import load_scenario, make_scenario
+from cfmpc_ros.sim.families.tasks import random_door, random_throw
+from cfmpc_ros.sim.scenario.schema import load_scenario, make_scenario
+from cfmpc_ros.tools.run.lockstep import simulate
 
 
 def run(name, settings=None, **changes):

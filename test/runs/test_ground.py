@@ -3,9 +3,9 @@
 import numpy as np
 
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import Stack, run_ticks
-from cfmpc_ros.sim.scenario import configure, make_scenario
+from cfmpc_ros.sim.scenario.schema import configure, make_scenario
 from cfmpc_ros.sim.simulation import Simulation
+from cfmpc_ros.tools.run.lockstep import Stack, run_ticks
 
 
 def feet_in(order, **data):

@@ -6,10 +6,10 @@ import pytest
 from cfmpc_ros.core.commands import Carry
 from cfmpc_ros.core.modes import Mode
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import Stack, run_ticks
 from cfmpc_ros.settings.presets import REALISTIC
-from cfmpc_ros.sim.scenario import Scenario, configure, make_scenario
+from cfmpc_ros.sim.scenario.schema import Scenario, configure, make_scenario
 from cfmpc_ros.sim.simulation import Simulation
+from cfmpc_ros.tools.run.lockstep import Stack, run_ticks
 
 PERSON = {"name": "person", "cylinder": {"radius": 0.25, "height": 1.8}}
 THROW = {"at": 0.2, "throw": {"target": [2.4, 0.0, 0.0], "release_after": 1.2}}

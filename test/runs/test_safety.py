@@ -10,11 +10,11 @@ from cfmpc_ros.api import PlaceBase, Planner, Term, Throw, Walk
 from cfmpc_ros.core.modes import Mode, Request
 from cfmpc_ros.core.readings import Readings
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import respond, simulate
-from cfmpc_ros.sim.families import steady_trot
-from cfmpc_ros.sim.scenario import configure, make_scenario
+from cfmpc_ros.sim.families.tasks import steady_trot
+from cfmpc_ros.sim.scenario.schema import configure, make_scenario
 from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.stack import Stack
+from cfmpc_ros.tools.run.lockstep import respond, simulate
 
 
 class Rig:

@@ -5,9 +5,9 @@ benchmarks/self_collision.py has the whole sweep.
 
 import pytest
 
-from cfmpc_ros.runs.lockstep import simulate
 from cfmpc_ros.settings.presets import BLIND
-from cfmpc_ros.sim.scenario import make_scenario
+from cfmpc_ros.sim.scenario.schema import make_scenario
+from cfmpc_ros.tools.run.lockstep import simulate
 
 LEAST_CLEARANCE = 0.02  # [m]
 IN_THE_FRONT, IN_THE_BACK = [0.45, -0.05, 0.55], [-0.3, 0.1, 0.55]

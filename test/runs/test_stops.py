@@ -5,10 +5,10 @@ import pytest
 
 from cfmpc_ros.core.modes import Mode
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.lockstep import run_ticks, simulate
-from cfmpc_ros.sim.scenario import configure, make_scenario
+from cfmpc_ros.sim.scenario.schema import configure, make_scenario
 from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.stack import Stack
+from cfmpc_ros.tools.run.lockstep import run_ticks, simulate
 
 
 @pytest.mark.parametrize("goal", [{"reach": [4.5, 0.0, 0.9]}, {"velocity": [0.5, 0.0, 0.0]}])

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from cfmpc_ros.runs.lockstep import simulate
-from cfmpc_ros.sim.families import pushed_trot, random_commands, steady_trot
-from cfmpc_ros.sim.scenario import make_scenario
+from cfmpc_ros.sim.families.tasks import pushed_trot, random_commands, steady_trot
+from cfmpc_ros.sim.scenario.schema import make_scenario
+from cfmpc_ros.tools.run.lockstep import simulate
 
 
 def passed(data):

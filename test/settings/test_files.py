@@ -8,7 +8,7 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.settings.config import load_config
 from cfmpc_ros.settings.files import parse_yaml
-from cfmpc_ros.sim.scenario import configure, load_scenario
+from cfmpc_ros.sim.scenario.schema import configure, load_scenario
 
 CLEAN = """duration: 2.0
 start: {yaw: 0.001}

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cfmpc_ros.core.signals import JointCommand
-from cfmpc_ros.sim.scenario import make_scenario
+from cfmpc_ros.sim.scenario.schema import make_scenario
 from cfmpc_ros.sim.simulation import Simulation
 
 

@@ -3,8 +3,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from cfmpc_ros.core.commands import PlaceBase, Reach, SetGait, Walk
-from cfmpc_ros.sim.goals import judge_goals
-from cfmpc_ros.sim.trace import Trace
+from cfmpc_ros.sim.judge.goals import judge_goals
+from cfmpc_ros.sim.judge.trace import Trace
 
 TIME = np.arange(1001) / 100
 

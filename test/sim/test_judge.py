@@ -9,7 +9,7 @@ from sim.holding import hold, run, simulate
 from cfmpc_ros.core.signals import JointCommand
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.clearance import Clearance, Poses, place_shapes
-from cfmpc_ros.sim.obstacle import Obstacle
+from cfmpc_ros.sim.scenario.obstacle import Obstacle
 
 
 def distance(first, second):

@@ -7,7 +7,7 @@ from sim.holding import hold, run, simulate
 from cfmpc_ros.core.commands import Outcome, PlaceBase, Throw, Walk
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.modes import Request
-from cfmpc_ros.sim.scenario import configure, make_scenario
+from cfmpc_ros.sim.scenario.schema import configure, make_scenario
 
 WALK = {"at": 0.01, "velocity": [0.5, 0, 0], "base": {"y": 0.1}}
 GAP = {"at": 0.02, "lose": "imu", "duration": 0.03}

@@ -11,7 +11,7 @@ from cfmpc_ros.core.signals import JointCommand
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.clearance import Poses, place_shapes
 from cfmpc_ros.sim.geoms import Group
-from cfmpc_ros.sim.scenario import make_scenario
+from cfmpc_ros.sim.scenario.schema import make_scenario
 from cfmpc_ros.sim.scene import build_scene
 
 G = 9.81

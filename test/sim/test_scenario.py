@@ -5,7 +5,7 @@ import pytest
 from cfmpc_ros.core.commands import Reach, SetGait
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.paths import share_dir
-from cfmpc_ros.sim.scenario import configure, load_scenario, make_scenario
+from cfmpc_ros.sim.scenario.schema import configure, load_scenario, make_scenario
 
 BOX = "box: [1, 1, 1], position: [3, 0, 0.5]"
 

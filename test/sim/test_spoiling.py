@@ -8,10 +8,10 @@ from rosbags.highlevel import AnyReader
 from sim.holding import hold, run, simulate
 
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.recording.messages import time_of
-from cfmpc_ros.recording.recorder import Recorder
+from cfmpc_ros.nodes.conversions.messages import time_of
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.sim.scenario import configure, make_scenario
+from cfmpc_ros.sim.scenario.schema import configure, make_scenario
+from cfmpc_ros.tools.run.recorder import Recorder
 
 MOVING = {
     "duration": 0.2,

@@ -4,7 +4,7 @@ import pytest
 from sim.holding import run, simulate
 
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.sim.scenario import configure, make_scenario
+from cfmpc_ros.sim.scenario.schema import configure, make_scenario
 
 PLATFORM = {"box": [4.0, 4.0, 0.6], "position": [0.0, 0.0, 0.3]}
 STAIRS = {"steps": 4, "rise": 0.17, "run": 0.29, "width": 1.2, "landing": 2.0}

@@ -15,9 +15,9 @@ from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc import barrier_rows
 from cfmpc_ros.wbc.barrier_rows import add_leg_rows, find_rows
-from cfmpc_ros.wbc.barriers import Barriers
 from cfmpc_ros.wbc.controller import WholeBodyController
 from cfmpc_ros.wbc.dynamics import RigidBodies
+from cfmpc_ros.wbc.safety_filter import Barriers
 
 NORMAL = np.array([-0.6, 0.8, 0.0])  # of a wall
 FLOOR = -50.0

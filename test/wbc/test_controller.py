@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.commands import SetGait
 from cfmpc_ros.mapping.field import DistanceField, empty_field
-from cfmpc_ros.mpc.planner import Planner
+from cfmpc_ros.planner import Planner
 from cfmpc_ros.wbc.controller import WholeBodyController
 from cfmpc_ros.wbc.setpoint import PlanArrays, read_plan
 from cfmpc_ros.wbc.tick import hold, tick

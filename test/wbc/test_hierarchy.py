@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import LinearConstraint, linprog, minimize
 
 from cfmpc_ros.wbc.hierarchy import Inequalities, is_allowed, solve_hierarchy
-from cfmpc_ros.wbc.staircase import Levels, descend, make_staircase
+from cfmpc_ros.wbc.null_space import Levels, descend, make_staircase
 
 
 def residuals_by_scipy(levels, bounds):

@@ -6,7 +6,7 @@ from box_fields import field_of
 from cfmpc_ros.core.readings import JointReading
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.controller import WholeBodyController
-from cfmpc_ros.wbc.rising import Rising
+from cfmpc_ros.wbc.stand_up import Rising
 
 
 @pytest.mark.parametrize("move", [Rising.stand_up, Rising.lie_down, lambda r, j, _: r.brace(j)])

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from cfmpc_ros.core.modes import Halt, Mode, Request
+from cfmpc_ros.core.plan import Plan
 from cfmpc_ros.core.readings import ImuReading, Readings
 from cfmpc_ros.mapping.field import empty_field
-from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.wbc.supervisor import Supervisor
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
 from cfmpc_ros.core.commands import Reach
-from cfmpc_ros.core.kernels import kernel
 from cfmpc_ros.core.plane import wrap
+from cfmpc_ros.jit.kernels import kernel
 from cfmpc_ros.mapping.field import DistanceField, interpolate
 from cfmpc_ros.mpc.guidance.route import RouteMap
 from cfmpc_ros.mpc.guidance.task import Task

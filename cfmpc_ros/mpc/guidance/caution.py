@@ -3,8 +3,8 @@
 import math
 from typing import TYPE_CHECKING, NamedTuple
 
-from cfmpc_ros.core.kernels import inlined
-from cfmpc_ros.core.plane import length
+from cfmpc_ros.jit.kernels import inlined
+from cfmpc_ros.jit.plane import length
 from cfmpc_ros.mapping.field import DistanceField
 
 if TYPE_CHECKING:  # kernels import this module, and their cache must not depend on these

@@ -9,10 +9,10 @@ from collections.abc import Callable
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import kernel
+from cfmpc_ros.jit.kernels import kernel
 from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.mapping.tracking.prediction import movers_of, predict, walkers_of
 from cfmpc_ros.mpc.guidance.leader import Limits, Route, Surroundings, follow_route
-from cfmpc_ros.mpc.prediction import movers_of, predict, walkers_of
 from cfmpc_ros.mpc.situation import Situation
 
 _STEP = 0.125  # [s] of the look ahead

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import inlined, kernel, lean_kernel
-from cfmpc_ros.core.plane import length
+from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
+from cfmpc_ros.jit.plane import length
 from cfmpc_ros.mapping.field import DistanceField, edge_distance
 
 Twist = tuple[float, float, float]

@@ -10,8 +10,8 @@ import numpy as np
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.collision.tables import sphere_table
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import kernel, lean_kernel
-from cfmpc_ros.core.plane import length
+from cfmpc_ros.jit.kernels import kernel, lean_kernel
+from cfmpc_ros.jit.plane import length
 from cfmpc_ros.mapping.field import DistanceField, interpolate
 from cfmpc_ros.mpc.guidance.folding import fold_arm
 from cfmpc_ros.mpc.guidance.hull import Fit, measure_hull, tightened

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from cfmpc_ros.collision.distance import measure_pairs
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.collision.tables import pair_table, sphere_table
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.mpc.terms.self_collision import measure_pairs
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import BodyPoints, locate
 from cfmpc_ros.robot.layout import FIRST_JOINT

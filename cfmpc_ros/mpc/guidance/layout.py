@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import kernel
-from cfmpc_ros.core.plane import wrapped
+from cfmpc_ros.jit.kernels import kernel
+from cfmpc_ros.jit.plane import wrapped
 from cfmpc_ros.robot.layout import BASE_X, BASE_Y, BASE_Z, FOOT_COUNT, YAW
 from cfmpc_ros.slq.trajectory import resample
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import kernel, lean_kernel
-from cfmpc_ros.core.plane import length, wrapped
+from cfmpc_ros.jit.kernels import kernel, lean_kernel
+from cfmpc_ros.jit.plane import length, wrapped
 from cfmpc_ros.mapping.field import DistanceField, interpolate
 from cfmpc_ros.mpc.guidance.caution import Caution, safe_speed
 from cfmpc_ros.mpc.guidance.edges import Twist, slow_for_edges, spare_edges

@@ -8,7 +8,7 @@ from operator import lt
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.kernels import kernel
+from cfmpc_ros.jit.kernels import kernel
 from cfmpc_ros.mapping.field import DistanceField, interpolate
 from cfmpc_ros.mpc.guidance.hull import Fit, Hull
 

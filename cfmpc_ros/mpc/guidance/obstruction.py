@@ -6,7 +6,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.mapping.field import DistanceField
-from cfmpc_ros.mapping.heights import Hazard
+from cfmpc_ros.mapping.terrain.heights import Hazard
 from cfmpc_ros.mpc.guidance.edges import footing_room
 
 UNSEEN = "the sensors that still work cannot see the way"

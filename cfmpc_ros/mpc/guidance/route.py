@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints, Singles
-from cfmpc_ros.core.kernels import kernel, lean_kernel
-from cfmpc_ros.core.prefetch import prefetch
+from cfmpc_ros.jit.kernels import kernel, lean_kernel
+from cfmpc_ros.jit.prefetch import prefetch
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mpc.guidance.atlas import Atlas
 from cfmpc_ros.mpc.guidance.edges import footing_room

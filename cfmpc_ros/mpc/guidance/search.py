@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.kernels import inlined, kernel
+from cfmpc_ros.jit.kernels import inlined, kernel
 
 CELL = 0.1  # [m]
 RANGE = 4.0  # [m] from the middle to each side

@@ -8,7 +8,7 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Motion, PlaceBase
 from cfmpc_ros.core.door import DoorState
-from cfmpc_ros.core.kernels import kernel
+from cfmpc_ros.jit.kernels import kernel
 from cfmpc_ros.mapping.field import DistanceField
 
 _ANTICIPATION = 0.7  # [s] makes up for the lag with which the base's reference follows the leaf

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cfmpc_ros.collision.distance import measure_pairs
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.collision.tables import pair_table, sphere_table
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.mpc.terms.self_collision import measure_pairs
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import BodyPoints, locate, point_jacobians
 from cfmpc_ros.robot.layout import FIRST_COORDINATE, FIRST_JOINT

@@ -7,7 +7,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.mapping.field import DistanceField, query
-from cfmpc_ros.mpc.prediction import movers_of, predict
+from cfmpc_ros.mapping.tracking.prediction import movers_of, predict
 from cfmpc_ros.robot.layout import GRAVITY
 
 _STEP = 0.05  # [m] at most, between the places that are tried

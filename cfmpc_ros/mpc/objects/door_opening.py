@@ -12,6 +12,7 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Outcome, PlaceBase, Reach, Result
 from cfmpc_ros.core.door import DoorState
+from cfmpc_ros.mpc.costs.position import Pull
 from cfmpc_ros.mpc.guidance.crossing import Crossing
 from cfmpc_ros.mpc.guidance.hull import Hull
 from cfmpc_ros.mpc.guidance.task import Passage, Task
@@ -21,7 +22,6 @@ from cfmpc_ros.mpc.objects.handling import ALWAYS, NEVER, Handling
 from cfmpc_ros.mpc.objects.hinged_leaf import LeafParameters
 from cfmpc_ros.mpc.objects.model import CompiledObject
 from cfmpc_ros.mpc.situation import Situation
-from cfmpc_ros.mpc.terms.pull import Pull
 from cfmpc_ros.robot.layout import FOOT_COUNT, Layout
 from cfmpc_ros.settings.manipulation import DoorSettings
 from cfmpc_ros.slq.trajectory import Trajectory, resample

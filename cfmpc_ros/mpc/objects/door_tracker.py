@@ -7,7 +7,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Singles
 from cfmpc_ros.core.door import DoorState
-from cfmpc_ros.core.kernels import kernel
+from cfmpc_ros.jit.kernels import kernel
 from cfmpc_ros.mapping.field import DistanceField
 
 _RATE_LAG = 0.04  # [s] of the filter on the angle's rate

@@ -7,9 +7,9 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.mpc.costs.position import Pull
 from cfmpc_ros.mpc.objects.handling import ALWAYS, Handling
 from cfmpc_ros.mpc.objects.model import ObjectModel, compile_object
-from cfmpc_ros.mpc.terms.pull import Pull
 
 _FORCE_WEIGHT = 0.01
 _GREATEST_PULL = 0.2  # the goal's error beyond which its cost turns linear

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.mpc.costs.position import Pull
 from cfmpc_ros.mpc.objects.model import CompiledObject
-from cfmpc_ros.mpc.terms.pull import Pull
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.core.kernel_cache import source_fingerprint
-from cfmpc_ros.core.kernels import lean_kernel
-from cfmpc_ros.core.native import load_functions
-from cfmpc_ros.core.native_call import call
+from cfmpc_ros.jit.cache import source_fingerprint
+from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.jit.native import load_functions
+from cfmpc_ros.jit.native_call import call
 
 Expression = Any  # casadi.SX
 Rows = tuple[Floats, Floats]  # values and their Jacobians

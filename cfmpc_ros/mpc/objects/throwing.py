@@ -8,13 +8,13 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Carry, Outcome, Result, Throw
 from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.mpc.costs.position import Pull
 from cfmpc_ros.mpc.objects.arc import Flight, obstruction
 from cfmpc_ros.mpc.objects.arm import ArmRating
 from cfmpc_ros.mpc.objects.free_mass import FreeMass, MassParameters
 from cfmpc_ros.mpc.objects.handling import Handling
 from cfmpc_ros.mpc.objects.model import compile_object
 from cfmpc_ros.mpc.situation import Situation
-from cfmpc_ros.mpc.terms.pull import Pull
 from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY, Layout
 from cfmpc_ros.settings.config import Config
 from cfmpc_ros.slq.trajectory import Trajectory

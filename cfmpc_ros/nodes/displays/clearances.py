@@ -12,9 +12,9 @@ from cfmpc_ros.collision.tables import pair_table, sphere_table
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.mapping.field import DistanceField, query
+from cfmpc_ros.nodes.conversions.messages import vector
 from cfmpc_ros.nodes.displays.display import Colour, marker, marker_array
 from cfmpc_ros.nodes.factory import FACTORY
-from cfmpc_ros.recording.messages import vector
 from cfmpc_ros.robot.model import RobotModel
 
 _AT_EASE = 0.3  # [m] beyond its margin, a clearance is green

@@ -8,10 +8,10 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.signals import WORLD_FRAME
+from cfmpc_ros.nodes.conversions.messages import Message, header, vector
 from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.topics import Topic
-from cfmpc_ros.recording.messages import Message, header, vector
 
 Colour = Sequence[float]  # red, green, blue and opacity, from 0 to 1
 

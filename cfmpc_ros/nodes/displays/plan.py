@@ -6,12 +6,12 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 from visualization_msgs.msg import Marker
 
+from cfmpc_ros.core.plan import Plan
 from cfmpc_ros.core.signals import WORLD_FRAME
-from cfmpc_ros.mpc.plan import Plan
 from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.conversions.messages import Message, header, pose
 from cfmpc_ros.nodes.displays.display import marker, marker_array
 from cfmpc_ros.nodes.factory import FACTORY
-from cfmpc_ros.recording.messages import Message, header, pose
 from cfmpc_ros.robot.layout import FOOT_COUNT, Layout
 
 _NODES_PER_POSE, _NODES_PER_POINT = 4, 2

@@ -5,8 +5,8 @@ import numpy as np
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.mapping.field import DistanceField, query
+from cfmpc_ros.nodes.conversions.messages import Message, table_message
 from cfmpc_ros.nodes.factory import FACTORY
-from cfmpc_ros.recording.messages import Message, table_message
 
 
 def slice_cloud(field: DistanceField, height: float) -> Message:

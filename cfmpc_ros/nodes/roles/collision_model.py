@@ -4,7 +4,6 @@ from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.collision.message import to_json
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.mapping.field import DistanceField
-from cfmpc_ros.mpc.vetting import vet_collision_model
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.displays.clearances import clearance_markers
 from cfmpc_ros.nodes.displays.display import Display
@@ -16,6 +15,7 @@ from cfmpc_ros.nodes.map_messages import read_field
 from cfmpc_ros.nodes.parameters import Options, Parameters
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import Config
+from cfmpc_ros.skills.validation import vet_collision_model
 
 _DISPLAY_RATE = 10.0  # [Hz]
 

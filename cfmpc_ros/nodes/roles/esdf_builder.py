@@ -13,9 +13,12 @@ from cfmpc_ros.core.findings import Finding, Level
 from cfmpc_ros.core.frames import PendingError
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.builder import Drop, EsdfBuilder
-from cfmpc_ros.mapping.cloud import decode_scan
 from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.mapping.sensors.cloud import decode_scan
 from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.conversions.command_messages import read_payload
+from cfmpc_ros.nodes.conversions.messages import Message, time_of
+from cfmpc_ros.nodes.conversions.object_messages import read_door, read_gripper
 from cfmpc_ros.nodes.displays.display import Display
 from cfmpc_ros.nodes.displays.voxels import hazard_cloud, occupied_cloud, slice_cloud
 from cfmpc_ros.nodes.factory import from_bytes
@@ -26,9 +29,6 @@ from cfmpc_ros.nodes.locator import Locator
 from cfmpc_ros.nodes.map_messages import field_message, map_message
 from cfmpc_ros.nodes.parameters import Options, Parameters
 from cfmpc_ros.nodes.status_message import findings_message
-from cfmpc_ros.recording.command_messages import read_payload
-from cfmpc_ros.recording.messages import Message, time_of
-from cfmpc_ros.recording.object_messages import read_door, read_gripper
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import Config
 

@@ -11,13 +11,15 @@ from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.core.commands import Carry, PlaceBase, SetGait
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.modes import StopStatus
+from cfmpc_ros.core.plan import Plan
 from cfmpc_ros.core.schedule import SCAN_RATE, Metronome
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.mapping.field import DistanceField
-from cfmpc_ros.mpc.plan import Plan
-from cfmpc_ros.mpc.planner import Planner
-from cfmpc_ros.mpc.vetting import vet_command
 from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.conversions.command_messages import outcome_message, read_command
+from cfmpc_ros.nodes.conversions.messages import Message, time_of
+from cfmpc_ros.nodes.conversions.object_messages import read_door
+from cfmpc_ros.nodes.conversions.targets import TARGET_TOPICS, read_target
 from cfmpc_ros.nodes.delay import Delay
 from cfmpc_ros.nodes.displays.display import Display
 from cfmpc_ros.nodes.displays.plan import base_path, contact_markers
@@ -31,14 +33,12 @@ from cfmpc_ros.nodes.orders import Orders
 from cfmpc_ros.nodes.parameters import Options, Parameters
 from cfmpc_ros.nodes.policy_message import policy_message
 from cfmpc_ros.nodes.status_message import read_status
-from cfmpc_ros.recording.command_messages import outcome_message, read_command
-from cfmpc_ros.recording.messages import Message, time_of
-from cfmpc_ros.recording.object_messages import read_door
-from cfmpc_ros.recording.targets import TARGET_TOPICS, read_target
+from cfmpc_ros.planner import Planner
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import Config
 from cfmpc_ros.settings.gaits import STANCE
 from cfmpc_ros.settings.section import Positive
+from cfmpc_ros.skills.validation import vet_command
 
 _DISPLAY_RATE = 10.0  # [Hz]
 

@@ -15,27 +15,27 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.schedule import Metronome
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.nodes.answers import BUILDER, Answers
+from cfmpc_ros.nodes.conversions.messages import NANOSECONDS
 from cfmpc_ros.nodes.deployment import FINISHED
 from cfmpc_ros.nodes.entry import NodeError
 from cfmpc_ros.nodes.host import Host
 from cfmpc_ros.nodes.parameters import Options, Parameters
 from cfmpc_ros.nodes.playback import PLAYED
 from cfmpc_ros.nodes.stand_in import StandIn
-from cfmpc_ros.recording.messages import NANOSECONDS
-from cfmpc_ros.replay import outputs
-from cfmpc_ros.replay.account import summarise
-from cfmpc_ros.replay.history import History
-from cfmpc_ros.replay.index import Index, Stretch, open_index
-from cfmpc_ros.replay.page import write_report
-from cfmpc_ros.replay.planning import Gauge
-from cfmpc_ros.replay.request import Request
-from cfmpc_ros.replay.scans import Scans, Sighting
-from cfmpc_ros.replay.sources import Chooser, Sources
-from cfmpc_ros.replay.states import Grip, Log, Order
-from cfmpc_ros.replay.summary import plan_figures
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.files import parse_yaml
 from cfmpc_ros.settings.section import NonNegative, Positive, validate
+from cfmpc_ros.tools.replay import outputs
+from cfmpc_ros.tools.replay.account import summarise
+from cfmpc_ros.tools.replay.history import History
+from cfmpc_ros.tools.replay.index import Index, Stretch, open_index
+from cfmpc_ros.tools.replay.page import write_report
+from cfmpc_ros.tools.replay.planning import Gauge
+from cfmpc_ros.tools.replay.request import Request
+from cfmpc_ros.tools.replay.scans import Scans, Sighting
+from cfmpc_ros.tools.replay.sources import Chooser, Sources
+from cfmpc_ros.tools.replay.states import Grip, Log, Order
+from cfmpc_ros.tools.replay.summary import plan_figures
 
 _MOUNT_LEAD = 0.3  # [s] on the wall clock, by which a sensor's transform precedes its first cloud
 _MAP_LAG = (

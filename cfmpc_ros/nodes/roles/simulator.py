@@ -11,6 +11,8 @@ from cfmpc_ros.core.readings import Odometry
 from cfmpc_ros.core.schedule import Metronome
 from cfmpc_ros.mapping.mapper import MapSnapshot
 from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.conversions.command_messages import read_outcome
+from cfmpc_ros.nodes.conversions.messages import Message
 from cfmpc_ros.nodes.deployment import DEFAULT_SCENARIO, FINISHED, KILL_MPC, PROGRESS, START_MPC
 from cfmpc_ros.nodes.driver import Driver
 from cfmpc_ros.nodes.entry import NodeError
@@ -20,13 +22,11 @@ from cfmpc_ros.nodes.parameters import Options, Parameters
 from cfmpc_ros.nodes.pilot import Pilot
 from cfmpc_ros.nodes.roster import STAMP_ROUNDING, Roster
 from cfmpc_ros.nodes.status_message import read_status
-from cfmpc_ros.recording.command_messages import read_outcome
-from cfmpc_ros.recording.messages import Message
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.runs.outputs import RunOutputs
 from cfmpc_ros.settings.section import Positive
-from cfmpc_ros.sim.scenario import configure, load_scenario
+from cfmpc_ros.sim.scenario.schema import configure, load_scenario
 from cfmpc_ros.sim.simulation import Observation, Simulation
+from cfmpc_ros.tools.run.outputs import RunOutputs
 
 _PROGRESS_RATE = 1.0  # [Hz] of simulated time
 _MOST_CATCH_UP = 0.1  # [s] a simulator that is later than this gives up the lost time

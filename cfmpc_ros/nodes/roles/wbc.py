@@ -9,14 +9,16 @@ from cfmpc_ros.collision.message import from_json
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.findings import FindingLog
 from cfmpc_ros.core.modes import Mode, Request, StopStatus
+from cfmpc_ros.core.plan import Plan
 from cfmpc_ros.core.readings import JointReading
 from cfmpc_ros.core.schedule import SCAN_RATE
 from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.mapping.field import DistanceField
-from cfmpc_ros.mpc.plan import Plan
-from cfmpc_ros.mpc.vetting import vet_command
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.base_wire import write_odometry
+from cfmpc_ros.nodes.conversions import messages
+from cfmpc_ros.nodes.conversions.command_messages import read_payload
+from cfmpc_ros.nodes.conversions.object_messages import gripper_message
 from cfmpc_ros.nodes.delay import Delay
 from cfmpc_ros.nodes.factory import FACTORY
 from cfmpc_ros.nodes.frame_publisher import FramePublisher
@@ -31,10 +33,8 @@ from cfmpc_ros.nodes.senses import Senses
 from cfmpc_ros.nodes.state_message import write_state
 from cfmpc_ros.nodes.status_message import Status, read_findings, status_message
 from cfmpc_ros.nodes.watchdog import Watchdog
-from cfmpc_ros.recording import messages
-from cfmpc_ros.recording.command_messages import read_payload
-from cfmpc_ros.recording.object_messages import gripper_message
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.skills.validation import vet_command
 from cfmpc_ros.wbc.supervisor import Supervisor
 
 _FRAME_RATE = 50.0  # [Hz] of the estimate on TF

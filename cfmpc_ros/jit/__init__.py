@@ -1,0 +1,1 @@
+"""Kernels, generated code and vector code, and the cache that keeps them."""

@@ -1,0 +1,1 @@
+"""From occupancy to signed distances, after FIESTA."""

@@ -1,0 +1,1 @@
+"""Ray-cast occupancy, and the surface in each voxel."""

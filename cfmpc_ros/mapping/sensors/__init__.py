@@ -1,0 +1,1 @@
+"""From a sensor's cloud to filtered rays in the world."""

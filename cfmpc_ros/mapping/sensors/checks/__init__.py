@@ -1,0 +1,1 @@
+"""Whether a range sensor's scans are fit to be mapped."""

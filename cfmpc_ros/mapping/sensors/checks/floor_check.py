@@ -1,0 +1,220 @@
+"""Whether a sensor is tilted, higher or lower than the URDF has it, by the floor that it sees.
+
+A wrong mount shows the whole floor as one plane that is not the feet's. So does a real slope or a
+lower floor, if it fills the view. The mount is blamed only if that plane cannot be real: it lies
+where the floor was just seen to be level with the feet, or it slopes all round feet that do not.
+"""
+
+from math import atan, degrees, floor, hypot, inf, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Bools, Floats
+from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
+from cfmpc_ros.mapping.boxes import turn
+
+_CELL, _CELLS, _RANGE = 0.25, 64, 5.5  # [m], along a grid that wraps round, and [m] from a sensor
+_MEMORY = 3.0  # [s] for which a cell counts as level
+_FLAT = 0.1  # [m] returns that span more height in one cell are on something upright
+_ON_PLANE, _OFF_PLANE = 0.03, 0.05  # [m]
+_SLACK = 0.005  # [rad] both grow by this much, for errors in roll and pitch
+_TRIALS = np.random.default_rng(0).random((40, 3))  # each picks three cells for a plane
+_STEEPEST = 0.6  # of a plane that may be the floor
+_FEWEST_CELLS, _FEWEST_CLASHES = 16, 8
+_LEAST_WIDTH = 0.12  # [m] the clashes' standard deviation in every direction; an edge has less
+_MOST_DISSENT = 0.15  # cells that are level with the feet, for each that is on the other plane
+_TILT, _SHIFT = 0.06, 0.06  # [rad], [m] less than this is no error
+_TILT_ALL_ROUND, _SHIFT_ALL_ROUND, _OCTANTS = 0.09, 0.15, 6  # [rad], [m], of 8
+_SAME = 0.04  # [rad or m] between two sightings of one error
+
+Slope = tuple[float, float]
+
+
+class FloorError(NamedTuple):
+    """The floor that a sensor sees, less the plane of the feet."""
+
+    height: float  # [m] under the sensor
+    slope_x: float  # along the world's axes
+    slope_y: float
+
+    @property
+    def tilt(self) -> float:
+        return atan(hypot(self.slope_x, self.slope_y))
+
+    def __str__(self) -> str:
+        side = "high" if self.height > 0.0 else "low"
+        return (
+            f"The floor that it sees is tilted by {degrees(self.tilt):.0f}° against the feet, and "
+            f"lies {100 * abs(self.height):.0f} cm too {side}."
+        )
+
+
+class LevelFloor(NamedTuple):
+    """Where any sensor has lately seen the floor in the plane of the feet."""
+
+    seen_at: Floats  # (_CELLS, _CELLS) [s]
+    height: Floats  # (_CELLS, _CELLS) in the world [m]
+
+
+def no_level_floor() -> LevelFloor:
+    return LevelFloor(np.full((_CELLS, _CELLS), -inf), np.zeros((_CELLS, _CELLS)))
+
+
+class Stand(NamedTuple):
+    """A sensor over the plane of the feet, in the world, at a scan's time."""
+
+    position: Floats  # (3,)
+    ground: float  # the plane's height under it [m]
+    slope: Slope
+    time: float
+
+
+class FloorCheck:
+    """Of one sensor."""
+
+    def __init__(self) -> None:
+        self.error: FloorError | None = None
+
+    def judge(self, cells: Floats, level: LevelFloor, stand: Stand, feet: Floats) -> None:
+        """Takes what `survey_floor` gave for a scan, and the (4, 3) centres of the feet.
+
+        An error stands for as long as the floor looks the same, or is out of view.
+        """
+        *plane, is_found, is_clashing, is_all_round = _other_floor(cells, level, stand)
+        if not is_found:
+            return
+        error, last = FloorError(*plane), self.error
+        if error.tilt <= _TILT and abs(error.height) <= _SHIFT:
+            self.error = None
+            return
+        is_same = last and max(abs(error.tilt - last.tilt), abs(error.height - last.height)) < _SAME
+        is_wrong = is_same or is_clashing or (is_all_round and _misses_feet(error, stand, feet))
+        self.error = error if is_wrong else None
+
+
+def _misses_feet(error: FloorError, stand: Stand, feet: Floats) -> bool:
+    """A level floor is real whatever the feet do: they may be on a ramp, or in the air."""
+    seen = np.add(stand.slope, error[1:])
+    fitted = np.linalg.lstsq(np.column_stack((feet[:, :2], np.ones(4))), feet[:, 2])[0][:2]
+    least = min(hypot(*seen), hypot(*(seen - fitted)), error.tilt)
+    return least > _TILT_ALL_ROUND and abs(error.height) < _SHIFT_ALL_ROUND
+
+
+@kernel
+def survey_floor(sample: Floats, pose: Floats, stand: Stand, level: LevelFloor) -> Floats:
+    """The mean point of each cell in which the (m, 3) `sample`, in the frame at `pose`, is flat.
+
+    Its columns are x and y from the sensor, and the height above the plane of the feet [m]. Those
+    in that plane are noted in `level`.
+    """
+    slot = np.full((_CELLS, _CELLS), -1, np.int16)
+    cells, sizes, count = np.zeros((len(sample), 3)), np.zeros(len(sample)), 0
+    bottom, top = np.full(len(sample), inf), np.full(len(sample), -inf)
+    for n in range(len(sample)):
+        x, y, z = turn(pose, (sample[n, 0], sample[n, 1], sample[n, 2]))
+        x, y = x + pose[0, 3] - stand.position[0], y + pose[1, 3] - stand.position[1]
+        if x * x + y * y > _RANGE**2:
+            continue
+        z, at = z + pose[2, 3] - _ground_at(stand, x, y), _cell_at(stand, x, y)
+        if slot[at] < 0:
+            slot[at], count = count, count + 1
+        row = slot[at]
+        bottom[row], top[row], sizes[row] = min(bottom[row], z), max(top[row], z), sizes[row] + 1.0
+        cells[row, 0], cells[row, 1] = cells[row, 0] + x, cells[row, 1] + y
+        cells[row, 2] += z
+    kept = 0
+    for row in range(count):
+        x, y, z = cells[row, 0] / sizes[row], cells[row, 1] / sizes[row], cells[row, 2] / sizes[row]
+        if top[row] - bottom[row] < _FLAT:
+            cells[kept, 0], cells[kept, 1], cells[kept, 2], kept = x, y, z, kept + 1
+            if _is_within(_ON_PLANE, x, y, z):
+                at = _cell_at(stand, x, y)
+                level.seen_at[at], level.height[at] = stand.time, z + _ground_at(stand, x, y)
+    return cells[:kept]
+
+
+@kernel
+def _other_floor(
+    cells: Floats, level: LevelFloor, stand: Stand
+) -> tuple[float, float, float, bool, bool, bool]:
+    """The `FloorError` of the plane that most cells are on; whether there is one; whether it
+    clashes with the `level` floor; and whether it lies all round the sensor."""
+    is_on = np.empty(len(cells), np.bool_)
+    best, most = (0.0, 0.0, 0.0), _mark_on(cells, (0.0, 0.0, 0.0), is_on)
+    if most >= max(0.7 * len(cells), _FEWEST_CELLS):
+        return 0.0, 0.0, 0.0, True, False, False
+    for trial in range(len(_TRIALS) if len(cells) >= _FEWEST_CELLS else 0):
+        is_on[:] = False
+        for share in _TRIALS[trial]:
+            is_on[int(share * len(cells))] = True
+        plane = _fit(cells, is_on)[0]
+        is_under = plane[0] < stand.position[2] - stand.ground - _FLAT
+        is_floor = is_under and hypot(plane[1], plane[2]) < _STEEPEST
+        count = _mark_on(cells, plane, is_on) if is_floor else 0
+        if count > most:
+            best, most = plane, count
+    _mark_on(cells, best, is_on)
+    most = _mark_on(cells, _fit(cells, is_on)[0], is_on)
+    best, width = _fit(cells, is_on)
+    if most < _FEWEST_CELLS or width < _LEAST_WIDTH:
+        return 0.0, 0.0, 0.0, False, False, False
+    dissent, octants = 0, np.zeros(8, np.bool_)
+    for n in range(len(cells)):
+        x, y, z = cells[n, 0], cells[n, 1], cells[n, 2]
+        dissent += not is_on[n] and _is_within(_ON_PLANE, x, y, z)
+        octants[4 * (x > 0.0) + 2 * (y > 0.0) + (abs(x) > abs(y))] |= is_on[n]
+        at = _cell_at(stand, x, y)
+        was_level = abs(stand.time - level.seen_at[at]) < _MEMORY and _is_within(
+            _ON_PLANE, x, y, level.height[at] - _ground_at(stand, x, y)
+        )
+        is_on[n] &= was_level and not _is_within(_OFF_PLANE, x, y, z)
+    is_whole = dissent <= _MOST_DISSENT * most
+    is_clashing = is_on.sum() >= _FEWEST_CLASHES and _fit(cells, is_on)[1] > _LEAST_WIDTH
+    is_all_round = octants.sum() >= _OCTANTS
+    return best[0], best[1], best[2], True, is_whole and is_clashing, is_whole and is_all_round
+
+
+@lean_kernel
+def _mark_on(cells: Floats, plane: tuple[float, float, float], is_on: Bools) -> int:
+    count = 0
+    for n in range(len(cells)):
+        x, y = cells[n, 0], cells[n, 1]
+        is_on[n] = _is_within(_ON_PLANE, x, y, cells[n, 2] - plane[0] - plane[1] * x - plane[2] * y)
+        count += is_on[n]
+    return count
+
+
+@lean_kernel
+def _fit(cells: Floats, is_used: Bools) -> tuple[tuple[float, float, float], float]:
+    """The least-squares plane of those cells, and their least standard deviation along it [m]."""
+    count = mx = my = mz = xx = xy = yy = xz = yz = 0.0
+    for n in range(len(cells)):
+        if is_used[n]:
+            x, y, z = cells[n, 0], cells[n, 1], cells[n, 2]
+            count, mx, my, mz = count + 1.0, mx + x, my + y, mz + z
+            xx, xy, yy, xz, yz = xx + x * x, xy + x * y, yy + y * y, xz + x * z, yz + y * z
+    share = 1.0 / max(count, 1.0)
+    mx, my, mz = mx * share, my * share, mz * share
+    xx, xy, yy = xx * share - mx * mx, xy * share - mx * my, yy * share - my * my
+    xz, yz, determinant = xz * share - mx * mz, yz * share - my * mz, xx * yy - xy * xy
+    scale = 1.0 / determinant if determinant > 1e-9 else 0.0
+    slope_x, slope_y = scale * (yy * xz - xy * yz), scale * (xx * yz - xy * xz)
+    narrowest = (xx + yy) / 2 - sqrt((xx - yy) ** 2 / 4 + xy * xy)
+    return (mz - slope_x * mx - slope_y * my, slope_x, slope_y), sqrt(max(narrowest, 0.0))
+
+
+@inlined
+def _is_within(bound: float, x: float, y: float, height: float) -> bool:
+    return abs(height) < bound + _SLACK * sqrt(x * x + y * y)
+
+
+@inlined
+def _ground_at(stand: Stand, x: float, y: float) -> float:
+    return stand.ground + stand.slope[0] * x + stand.slope[1] * y
+
+
+@inlined
+def _cell_at(stand: Stand, x: float, y: float) -> tuple[int, int]:
+    i, j = floor((stand.position[0] + x) / _CELL), floor((stand.position[1] + y) / _CELL)
+    return i % _CELLS, j % _CELLS

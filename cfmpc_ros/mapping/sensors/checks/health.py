@@ -1,0 +1,156 @@
+"""Which range sensors are fitted, which of them work, and what is wrong with the others.
+
+A sensor works while its scans reach the map. Whatever keeps one out is noted as its trouble, and
+is named once none has got through for `safety.map_timeout`.
+"""
+
+from dataclasses import dataclass, field
+from math import inf
+from typing import NamedTuple
+
+from cfmpc_ros.core.findings import Finding, Level
+from cfmpc_ros.core.signals import WORLD_FRAME
+from cfmpc_ros.mapping.sensors.checks.stamps import Clock, SensorClock
+from cfmpc_ros.settings.config import Config
+from cfmpc_ros.settings.mapping import MapSettings
+
+_MOST_SENSORS = 32
+_LATE = 0.3  # [s] a scan that is older on arrival is worth a warning
+_SYNCHRONISE = "Synchronise it by PTP, or have its driver stamp with the computer's clock."
+
+
+class Trouble(NamedTuple):
+    """`cause` follows the sensor's name, as in "the LiDAR sends nothing"."""
+
+    cause: str
+    cure: str
+
+
+@dataclass
+class SensorHealth:
+    """Times are the builder's uptime, which leaves out the gaps in the robot's states [s]."""
+
+    fitted_at: float
+    heard_at: float = -inf
+    worked_at: float = -inf
+    trouble: Trouble | None = None  # what kept its last scan out of the map
+    remark: Trouble | None = None  # what is amiss, though its scans are mapped
+    clock: SensorClock = field(default_factory=SensorClock)
+
+
+class RangeHealth:
+    """Sensors go by their link, or by their clouds' frame if that is no configured sensor's.
+
+    One that has ever sent is fitted. So is the LiDAR, unless `map.needs_lidar` is off or a cloud in
+    some other frame stands in for it, and so are all the cameras once one of them has sent.
+    """
+
+    def __init__(self, config: Config, settings: MapSettings, base: str) -> None:
+        self._config = config
+        self._lidar_frames = {WORLD_FRAME, base}
+        self._cameras = {camera.link: name for name, camera in config.cameras.items()}
+        self.is_needed = config.safety.needs_map and config.mpc.avoid_obstacles
+        self._timeout, self._uptime = config.safety.map_timeout, 0.0
+        self._sensors: dict[str, SensorHealth] = {}
+        if self.is_needed and settings.needs_lidar:
+            self._sensors[config.lidar] = SensorHealth(0.0)
+        self._stray: tuple[float, Trouble] | None = None
+        self._findings: dict[str, Finding] = {}
+
+    def advance(self, duration: float) -> None:
+        self._uptime += duration
+
+    def name_of(self, frame: str) -> str:
+        """Of the sensor whose clouds are in that frame."""
+        return self._config.lidar if frame in self._lidar_frames else frame
+
+    def hear(self, name: str) -> SensorHealth:
+        """Notes that it has sent a scan."""
+        sensors, lidar = self._sensors, self._config.lidar
+        if name not in sensors:
+            others = [other for other in sensors if other not in self._cameras]
+            if name not in self._cameras and lidar in sensors and sensors[lidar].heard_at == -inf:
+                del sensors[lidar]
+            elif len(others) >= _MOST_SENSORS:
+                del sensors[others[0]]
+            for each in self._cameras if name in self._cameras else [name]:
+                sensors[each] = SensorHealth(self._uptime)
+        sensors[name].heard_at = self._uptime
+        return sensors[name]
+
+    def hear_stray(self, trouble: Trouble) -> None:
+        """Notes a scan that cannot be told to be any sensor's. It explains those that are quiet."""
+        self._stray = self._uptime, trouble
+
+    def judge(self, name: str, trouble: Trouble | None, remark: Trouble | None = None) -> None:
+        """Notes what kept its scan out of the map, or that nothing did."""
+        if sensor := self._sensors.get(name):
+            sensor.trouble = trouble
+            if trouble is None:
+                sensor.worked_at, sensor.remark = self._uptime, remark
+
+    def lost(self) -> list[str]:
+        """The fitted sensors that do not work, or have yet to."""
+        since = self._uptime - self._timeout
+        return [name for name, sensor in self._sensors.items() if sensor.worked_at < since]
+
+    def findings(self) -> list[Finding]:
+        since = self._uptime - self._timeout
+        failed = [name for name in self.lost() if self._sensors[name].fitted_at < since]
+        is_blind = self.is_needed and len(failed) == len(self._sensors)
+        findings = {}
+        for name, sensor in self._sensors.items():
+            topic = self._config.cloud_topic(name)
+            trouble = self._trouble(name, sensor) if name in failed else _remark(sensor)
+            if trouble is None:
+                findings[name] = Finding(topic)
+                continue
+            level = Level.FAULT if is_blind else Level.WARNING
+            finding = Finding(topic, level, f"{self._title(name)} {trouble.cause}", trouble.cure)
+            last = self._findings.get(name, finding)
+            is_same = (last.level, last.cause) == (level, finding.cause)
+            findings[name] = last if is_same else finding  # the cure's figures stay as they were
+        self._findings = findings
+        return list(findings.values())
+
+    def _title(self, name: str) -> str:
+        if name in self._cameras:
+            return f'the camera "{self._cameras[name]}"'
+        return "the LiDAR" if name == self._config.lidar else f'the range sensor "{name}"'
+
+    def _trouble(self, name: str, sensor: SensorHealth) -> Trouble:
+        since, topic = self._uptime - self._timeout, self._config.cloud_topic(name)
+        if sensor.heard_at >= since:
+            return sensor.trouble or unplaced(sensor.clock)
+        if self._stray and self._stray[0] >= since:
+            return self._stray[1]
+        cure = f'Check its power, its cable and its driver, which must publish on "{topic}".'
+        if sensor.heard_at > -inf:
+            return Trouble("has gone silent: it sends no point clouds", cure)
+        setting = "set map.needs_lidar to false"
+        if name in self._cameras:
+            setting = "take it out of `cameras` in the robot's file"
+        return Trouble("has sent no point clouds", f"{cure} If it is not fitted, {setting}.")
+
+
+def unplaced(clock: SensorClock) -> Trouble:
+    """Of a sensor whose scans come, but at times for which there is no state."""
+    return Trouble(
+        "sends point clouds whose stamps are too far from the robot's clock",
+        f"They are {abs(clock.lag):.2f} s {'behind' if clock.lag > 0.0 else 'ahead'}. "
+        f"{_SYNCHRONISE} If they are really late, shorten its queue or send fewer points.",
+    )
+
+
+def _remark(sensor: SensorHealth) -> Trouble | None:
+    clock = sensor.clock
+    if clock.kind == Clock.STOPPED:
+        cause = "sends stamps that are zero or stand still, so its clouds are timed by arrival"
+        return Trouble(cause, "Have its driver stamp each cloud with the computer's clock.")
+    if clock.kind == Clock.OWN:
+        cause = "stamps by a clock of its own, so its clouds are timed by arrival"
+        side = "behind" if clock.lag > 0.0 else "ahead"
+        return Trouble(cause, f"That clock is {abs(clock.lag):.2f} s {side}. {_SYNCHRONISE}")
+    if clock.lag > _LATE:
+        return unplaced(clock)._replace(cause="sends late clouds, or its clock is behind")
+    return sensor.remark

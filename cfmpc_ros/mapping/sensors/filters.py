@@ -1,0 +1,108 @@
+"""The self and door filters: returns that are not obstacles."""
+
+from collections.abc import Sequence
+from math import inf, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
+from cfmpc_ros.mapping.boxes import Box, meets, to_local, turn, turn_back
+from cfmpc_ros.mapping.occupancy.patches import Point
+from cfmpc_ros.mapping.sensors.rays import Ending, Rays
+from cfmpc_ros.robot.shapes import Kind
+
+LEAF_NOISE_BOUND = 4.5  # [standard deviations] about one return in 300,000 falls shorter
+
+
+class PosedShapes(NamedTuple):
+    """Primitives where they were at the time of a scan."""
+
+    kind: Ints  # (m,) a `Kind`
+    half_size: Floats  # (m, 3) as in `Shape` [m]
+    pose: Floats  # (m, 4, 4) from the shape's frame to the world
+
+
+NO_BODY = PosedShapes(np.empty(0, np.int64), np.empty((0, 3)), np.empty((0, 4, 4)))
+
+
+def with_boxes(body: PosedShapes, boxes: Sequence[Box]) -> PosedShapes:
+    return PosedShapes(
+        np.append(body.kind, np.full(len(boxes), Kind.BOX.value)),
+        np.concatenate((body.half_size, [box.half_size for box in boxes])),
+        np.concatenate((body.pose, [box.pose for box in boxes])),
+    )
+
+
+@kernel
+def mark_body(
+    rays: Rays, points: Floats, sensor_pose: Floats, body: PosedShapes, padding: float
+) -> None:
+    """Marks the rays whose (n, 3) `points` lie within `padding` [m] of the body.
+
+    The points are as the sensor took them, as the body moves with it through a sweep.
+    """
+    balls, low, high = balls_round(body, padding)
+    for ray in range(len(points)):
+        x, y, z = turn(sensor_pose, (points[ray, 0], points[ray, 1], points[ray, 2]))
+        x, y, z = x + sensor_pose[0, 3], y + sensor_pose[1, 3], z + sensor_pose[2, 3]
+        is_near = low[0] <= x <= high[0] and low[1] <= y <= high[1] and low[2] <= z <= high[2]
+        if is_near and _touches(body, balls, (x, y, z), padding):
+            rays.ending[ray] = Ending.ROBOT.value
+
+
+def mark_leaf(rays: Rays, sensor: Floats, leaf: Box) -> None:
+    """Marks the returns whose ray is in a door's leaf within its noise of its end.
+
+    Noise moves a return along its ray only. To pad by that much all round would take the jambs too.
+    """
+    _mark_in_box(rays, sensor, *(np.ascontiguousarray(part, np.float64) for part in leaf))
+
+
+@kernel
+def balls_round(body: PosedShapes, padding: float) -> tuple[Floats, Floats, Floats]:
+    """The (4, m) centres and radii of balls round the padded shapes, and the corners of a box
+    that holds them all."""
+    balls, low, high = np.empty((4, len(body.kind))), np.full(3, inf), np.full(3, -inf)
+    for n, half in enumerate(body.half_size):
+        balls[3, n] = sqrt(half[0] ** 2 + half[1] ** 2 + half[2] ** 2) + padding
+        for axis in range(3):
+            balls[axis, n] = body.pose[n, axis, 3]
+            low[axis] = min(low[axis], balls[axis, n] - balls[3, n])
+            high[axis] = max(high[axis], balls[axis, n] + balls[3, n])
+    return balls, low, high
+
+
+@inlined
+def _touches(body: PosedShapes, balls: Floats, point: Point, padding: float) -> bool:
+    for n in range(len(body.kind)):
+        x, y, z = point[0] - balls[0, n], point[1] - balls[1, n], point[2] - balls[2, n]
+        is_near = x * x + y * y + z * z <= balls[3, n] ** 2
+        if is_near and squared_distance(body, n, point) <= padding * padding:
+            return True
+    return False
+
+
+@inlined
+def squared_distance(body: PosedShapes, shape: int, point: Point) -> float:
+    """From a point to a solid shape; zero inside it."""
+    half, (x, y, z) = body.half_size[shape], to_local(body.pose[shape], point)
+    if body.kind[shape] == Kind.SPHERE.value:
+        return max(sqrt(x * x + y * y + z * z) - half[0], 0.0) ** 2
+    past_ends = max(abs(z) - half[2], 0.0) ** 2
+    if body.kind[shape] == Kind.CYLINDER.value:
+        return max(sqrt(x * x + y * y) - half[0], 0.0) ** 2 + past_ends
+    return max(abs(x) - half[0], 0.0) ** 2 + max(abs(y) - half[1], 0.0) ** 2 + past_ends
+
+
+@lean_kernel
+def _mark_in_box(rays: Rays, sensor: Floats, half_size: Floats, pose: Floats) -> None:
+    start = to_local(pose, (sensor[0], sensor[1], sensor[2]))
+    size = half_size[0], half_size[1], half_size[2]
+    for ray in range(len(rays.length)):
+        if rays.ending[ray] == Ending.OBSTACLE.value:
+            way = turn_back(pose, (rays.vector[ray, 0], rays.vector[ray, 1], rays.vector[ray, 2]))
+            error = LEAF_NOISE_BOUND * rays.noise[ray] / rays.length[ray]
+            if meets(size, start, way, 1.0 - error, 1.0 + error):
+                rays.ending[ray] = Ending.UNMAPPED.value

@@ -1,0 +1,209 @@
+"""From a scan's points to rays that know what they ended on."""
+
+from dataclasses import dataclass
+from math import inf, tan
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfmpc_ros.core.arrays import Bools, Floats
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.jit.kernels import kernel, lean_kernel
+from cfmpc_ros.mapping.boxes import Box
+from cfmpc_ros.mapping.sensors.cloud import check_count
+from cfmpc_ros.mapping.sensors.deskewing import Sweep, undo_motion
+from cfmpc_ros.mapping.sensors.filters import NO_BODY, PosedShapes, mark_body, mark_leaf
+from cfmpc_ros.mapping.sensors.models import Sensor
+from cfmpc_ros.mapping.sensors.rays import Ending, Noise, Rays, make_rays
+from cfmpc_ros.mapping.terrain.footing import find_plane
+from cfmpc_ros.mapping.terrain.ground import Allowance, Plane, make_bins, mark_floor
+from cfmpc_ros.mapping.window import MAX_COORDINATE
+from cfmpc_ros.settings.mapping import MapSettings
+
+_HEIGHT_GAIN = 0.02  # the share of each scan in a sensor's usual height
+_SKEW = 1e-3  # a rotation's columns are orthonormal to this
+
+
+class Support(NamedTuple):
+    """Where a legged robot stands, and how large it is [m]."""
+
+    x: float  # of the middle of its feet, in the world
+    y: float
+    span: float  # between the two feet that are farthest apart, at rest
+    height: float  # at which its base stands
+
+
+@dataclass(frozen=True, eq=False)
+class Viewpoint:
+    """How things stood when a scan was taken, in the world frame."""
+
+    sensor_pose: Floats  # (4, 4) from the sensor's frame to the world
+    ground_height: float | None = None  # [m] under the sensor; None turns the ground filter off
+    body: PosedShapes | None = None  # what carries the sensor; None turns the self filter off
+    leaf: Box | None = None  # of a door that is tracked, and so kept out of the map
+    sensor: str = ""  # its name, such as its frame; each one's field of view is kept apart
+    find_ground: bool = False  # whether to look for it in the scan; `ground_height` is then a hint
+    ground_slope: tuple[float, float] = (0.0, 0.0)  # its rise along x and y, at `ground_height`
+    sweep: Sweep | None = None  # the sensor's motion, for points that have times
+    cloud_pose: Floats | None = None  # (4, 4) of the points' frame, if that is not the sensor's
+    support: Support | None = None  # with it and `ground_height`, drops and slopes are looked for
+
+    @property
+    def has_ground(self) -> bool:
+        return self.ground_height is not None or self.find_ground
+
+
+def check_points(points: ArrayLike, offsets: ArrayLike | None = None) -> None:
+    """Raises an `InputError` unless they have the shapes of a scan's, and are within the limit."""
+    shape = np.shape(points)
+    if shape[1:] != (3,):
+        raise InputError(f"a scan's points have the shape {shape}. Give them as (n, 3).")
+    if offsets is not None and np.shape(offsets) != shape[:1]:
+        raise InputError(f"a scan's offsets have the shape {np.shape(offsets)}. Give one a point.")
+    check_count(shape[0])
+    if offsets is not None and not np.isfinite(offsets).all():
+        raise InputError("a scan's offsets are not all finite. Give None if they are not known.")
+
+
+def checked_pose(pose: ArrayLike) -> Floats:
+    """The pose as a (4, 4) array. Raises an `InputError` unless it is a rigid motion."""
+    matrix = np.array(pose, np.float64, order="C")  # Numba compiles again for a read-only one
+    skew = _skew(matrix) if matrix.shape == (4, 4) else inf
+    if skew == inf:
+        raise InputError("the sensor's pose is not a finite 4×4, or is huge. Check the odometry.")
+    if skew > _SKEW or matrix[3, 3] != 1.0:
+        raise InputError("the sensor's pose is not a rigid motion. Normalise its quaternion.")
+    return matrix
+
+
+@lean_kernel
+def _skew(pose: Floats) -> float:
+    """How far its rotation is from orthonormal, or ∞ if an entry is huge or not finite."""
+    worst = 0.0
+    for i in range(4):
+        for j in range(4):
+            if not abs(pose[i, j]) <= MAX_COORDINATE:
+                return inf
+            product = pose[0, i] * pose[0, j] + pose[1, i] * pose[1, j] + pose[2, i] * pose[2, j]
+            worst = max(worst, abs(product - (i == j))) if max(i, j) < 3 else worst
+    return worst
+
+
+class ScanFilter:
+    """Keeps the last ground that it found, for the scans that show none."""
+
+    def __init__(self, settings: MapSettings) -> None:
+        self._settings = settings
+        self._allowance = Allowance(
+            settings.ground_clearance, tan(settings.ground_tilt), tan(settings.max_slope)
+        )
+        self._found: Plane | None = None  # from the world's origin
+        self._heights: dict[str, float] = {}  # the ground's usual one from each sensor [m]
+
+    def rays(
+        self, points: ArrayLike, offsets: ArrayLike | None, viewpoint: Viewpoint, sensor: Sensor
+    ) -> tuple[Floats, Rays, Floats]:
+        """The returns in the sensor's frame, their rays, and the vectors of those on the ground."""
+        settings, pose = self._settings, viewpoint.sensor_pose
+        taken, still = _returns(points, offsets, viewpoint)
+        bounds = settings.body_padding, settings.min_range
+        rays = _rays_past_body(
+            (taken, still), pose, sensor.noise, viewpoint.body or NO_BODY, bounds
+        )
+        ground = self._mark_floor(rays, viewpoint) if settings.ground_filter else None
+        if viewpoint.leaf is not None:
+            mark_leaf(rays, pose[:3, 3], viewpoint.leaf.padded(settings.door_padding))
+        sensor.steady(taken, rays)
+        if sensor.noise.growth > 0.0:
+            _mark_vague(rays, settings.max_noise)
+        return taken, rays, np.empty((0, 3)) if ground is None else ground
+
+    def _mark_floor(self, rays: Rays, viewpoint: Viewpoint) -> Floats | None:
+        sensor, height = viewpoint.sensor_pose[:3, 3], viewpoint.ground_height
+        if not viewpoint.has_ground:
+            return None
+        given = None if height is None else float(height - sensor[2])
+        if given is not None and not viewpoint.find_ground:
+            plane = Plane(given, *map(float, viewpoint.ground_slope))
+            return _mark_given_floor(rays, plane, self._allowance)
+        bins, name = make_bins(rays), viewpoint.sensor
+        usual = self._heights.get(name) if given is None else given
+        if found := find_plane(rays, bins, self._allowance.steepest, usual):
+            self._found = found.seen_from(-sensor)
+            usual = found.height if usual is None else usual
+            self._heights[name] = usual + _HEIGHT_GAIN * (found.height - usual)
+        if self._found is not None:
+            return mark_floor(rays, bins, self._found.seen_from(sensor), self._allowance)
+        if given is not None:
+            return mark_floor(rays, bins, Plane(given, 0.0, 0.0), self._allowance)
+        return None
+
+    def carry(self, jump: Floats) -> None:
+        """Takes the ground that it found into the frame after a (4, 4) `jump`."""
+        if self._found is not None:
+            height, *slope = self._found
+            turned = Plane(height, *(jump[:2, :2] @ slope).tolist())
+            self._found = turned.seen_from(-jump[:3, 3])
+
+    def forget(self, sensor: str) -> None:
+        self._heights.pop(sensor, None)
+
+
+@kernel
+def _rays_past_body(
+    points: tuple[Floats, Floats],
+    pose: Floats,
+    noise: Noise,
+    body: PosedShapes,
+    bounds: tuple[float, float],
+) -> Rays:
+    """`points` are from `_returns`, and `bounds` are the body's padding and the least range."""
+    rays = make_rays(points[1], pose, noise)
+    mark_body(rays, points[0], pose, body, bounds[0])
+    for ray in range(len(rays.length)):
+        rays.ending[ray] = Ending.ROBOT.value if rays.length[ray] < bounds[1] else rays.ending[ray]
+    return rays
+
+
+@kernel
+def _mark_given_floor(rays: Rays, plane: Plane, allowance: Allowance) -> Floats:
+    return mark_floor(rays, make_bins(rays), plane, allowance)
+
+
+@lean_kernel
+def _mark_vague(rays: Rays, most_noise: float) -> None:
+    for ray in range(len(rays.length)):
+        if rays.noise[ray] > most_noise and rays.ending[ray] == Ending.OBSTACLE.value:
+            rays.ending[ray] = Ending.UNMAPPED.value
+
+
+def _returns(
+    points: ArrayLike, offsets: ArrayLike | None, viewpoint: Viewpoint
+) -> tuple[Floats, Floats]:
+    """In the sensor's frame: as they were taken, and as if it had stood still.
+
+    Points that are zero or not finite stand for no return, and are left out.
+    """
+    taken = np.array(points, np.float64, order="C")
+    is_return = np.empty(len(taken), np.bool_)
+    if _mark_returns(taken, is_return) < len(taken):
+        taken = taken.compress(is_return, axis=0)
+    if viewpoint.cloud_pose is not None:
+        to_sensor = np.linalg.inv(viewpoint.sensor_pose) @ checked_pose(viewpoint.cloud_pose)
+        taken = taken @ to_sensor[:3, :3].T + to_sensor[:3, 3]
+    if viewpoint.sweep is None or offsets is None:
+        return taken, taken
+    times = np.asarray(offsets, np.float32)[is_return]
+    return taken, undo_motion(taken, times, viewpoint.sweep, viewpoint.sensor_pose)
+
+
+@lean_kernel
+def _mark_returns(points: Floats, is_return: Bools) -> int:
+    """And counts them."""
+    count = 0
+    for n in range(len(points)):
+        squared = points[n, 0] ** 2 + points[n, 1] ** 2 + points[n, 2] ** 2
+        is_return[n] = (squared > 0.0) & (squared < MAX_COORDINATE**2)
+        count += is_return[n]
+    return count

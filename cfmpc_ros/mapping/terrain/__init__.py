@@ -1,0 +1,1 @@
+"""The ground: its height, and where no foot may step."""

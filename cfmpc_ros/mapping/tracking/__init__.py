@@ -1,0 +1,1 @@
+"""Dynamic obstacles: where they are, and where they will be."""

@@ -1,0 +1,1 @@
+"""The equality and inequality constraints, one to a file."""

@@ -1,0 +1,57 @@
+"""Keeps the arm from straightening while the hand is in contact, where it could not follow."""
+
+import numpy as np
+
+from cfmpc_ros.collision.vectors import dot, load, load_pose, minus, scaled, transform
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.mpc.poses import Poses
+from cfmpc_ros.robot.kinematics import Kinematics, fill_point_gradient
+from cfmpc_ros.robot.layout import FIRST_COORDINATE, FIRST_JOINT, FOOT_COUNT
+from cfmpc_ros.slq.penalties import Law, RelaxedBarrier, penalise
+from cfmpc_ros.slq.problem import Cost
+from cfmpc_ros.slq.quadratics import Quadratics, add_run_outer
+from cfmpc_ros.slq.trajectory import Trajectory
+
+
+class Stretch(Cost):
+    """A barrier on h = longest − |hand − shoulder|."""
+
+    def __init__(
+        self, poses: Poses, shoulder: Floats, longest: float, barrier: RelaxedBarrier
+    ) -> None:
+        """`shoulder` is in the base's frame."""
+        self._poses, self._barrier = poses, barrier
+        self._arm = shoulder.copy(), int(poses.model.hand.bodies[0]), float(longest)
+
+    def expand(self, trajectory: Trajectory, quadratics: Quadratics) -> float:
+        grid, kinematics = trajectory.grid, self._poses.kinematics(trajectory)
+        nodes = grid.weights, kinematics, self._poses.contacts(trajectory)
+        gradient = np.empty(kinematics.moves.shape[1])
+        return _bar_stretch(
+            self._barrier.law(grid.times), self._arm, nodes, gradient, quadratics.states
+        )
+
+
+@lean_kernel
+def _bar_stretch(
+    law: Law,
+    arm: tuple[Floats, int, float],
+    nodes: tuple[Floats, Kinematics, Floats],
+    gradient: Floats,
+    quadratics: Floats,
+) -> float:
+    (shoulder, body, longest), (weights, kinematics, contacts), total = arm, nodes, 0.0
+    for k, weight in enumerate(weights):
+        hand, base = contacts[k, FOOT_COUNT], load_pose(kinematics.placements[k, 0])
+        inwards = minus(transform(base, load(shoulder)), load(hand))
+        length = dot(inwards, inwards) ** 0.5
+        value, slope, curvature = penalise(law, longest - length, k, 0)
+        total += weight * value
+        if len(quadratics) and curvature != 0.0:
+            fill_point_gradient(kinematics, k, body, (hand, scaled(inwards, 1 / length)), gradient)
+            by_joints = gradient[FIRST_JOINT - FIRST_COORDINATE :]  # the base moves both ends alike
+            add_run_outer(
+                quadratics[k], FIRST_JOINT, by_joints, (weight * slope, weight * curvature)
+            )
+    return total

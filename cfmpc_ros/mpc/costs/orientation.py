@@ -1,0 +1,48 @@
+"""Tracking of the hand's orientation, with a bounded pull.
+
+The error is e = log(R R_refᵀ), the turn in the world from the reference to the hand. The slope of
+½|e|² is exactly eᵀJ_ω, and the Hessian is Gauss-Newton's. It is plain NumPy, so that a robot that
+never gets an orientation compiles nothing for it, and the first one causes no pause.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.mpc.costs.position import Pull
+from cfmpc_ros.mpc.poses import Poses
+from cfmpc_ros.robot.layout import FIRST_COORDINATE
+from cfmpc_ros.slq.problem import Cost
+from cfmpc_ros.slq.quadratics import Quadratics
+from cfmpc_ros.slq.trajectory import Trajectory
+
+
+@dataclass(frozen=True)
+class HandTurn(Cost):
+    references: Floats  # (nodes, 3, 3), from the hand's body to the world
+    pull: Pull
+    poses: Poses
+
+    def expand(self, trajectory: Trajectory, quadratics: Quadratics) -> float:
+        kinematics, body = self.poses.kinematics(trajectory), self.poses.model.hand.bodies[0]
+        turns = kinematics.placements[:, body, :, :3] @ self.references.swapaxes(1, 2)
+        errors = _logarithms(turns)
+        squares = (errors**2).sum(axis=1)
+        shares = 1.0 / np.maximum(1.0, self.pull.weight * np.sqrt(squares) / self.pull.greatest)
+        weights = trajectory.grid.weights * self.pull.weight * shares  # Huber's, as in `pull`
+        if len(quadratics.states):
+            axes = kinematics.twists[..., 3:] * kinematics.moves[body, :, None]
+            weighted = weights[:, None, None] * axes
+            span = slice(FIRST_COORDINATE, FIRST_COORDINATE + axes.shape[1])
+            quadratics.states[:, span, span] += weighted @ axes.swapaxes(1, 2)
+            quadratics.states[:, -1, span] += (weighted @ errors[..., None])[..., 0]
+        return float(weights @ (squares * (1.0 - 0.5 * shares)))
+
+
+def _logarithms(turns: Floats) -> Floats:
+    """(n, 3) rotation vectors. At exactly half a turn it is zero, and any motion ends that."""
+    sines = (turns[:, [2, 0, 1], [1, 2, 0]] - turns[:, [1, 2, 0], [2, 0, 1]]) / 2
+    lengths = np.sqrt((sines**2).sum(axis=1))
+    angles = np.arctan2(lengths, (np.trace(turns, axis1=1, axis2=2) - 1) / 2)
+    return sines * (angles / np.maximum(lengths, 1e-12))[:, None]

@@ -1,1 +1,0 @@
-"""The costs and constraints, one to a file."""

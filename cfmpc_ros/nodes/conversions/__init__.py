@@ -1,0 +1,1 @@
+"""Between the project's dataclasses and ROS messages, for nodes and bags alike."""

@@ -1,0 +1,148 @@
+"""The commands of `core` and their outcomes as standard ROS messages, and back."""
+
+import json
+import math
+from dataclasses import asdict, fields
+
+from pydantic import TypeAdapter, ValidationError
+
+from cfmpc_ros.core.commands import (
+    Carry,
+    Command,
+    OpenDoor,
+    Outcome,
+    PlaceBase,
+    Reach,
+    SetGait,
+    Throw,
+    Walk,
+)
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.signals import WORLD_FRAME
+from cfmpc_ros.nodes.conversions.messages import (
+    Message,
+    MessageFactory,
+    header,
+    pose,
+    read_vector,
+    twist,
+)
+from cfmpc_ros.nodes.conversions.named_values import (
+    NAMED_VALUES,
+    finite,
+    read_all_values,
+    read_some_values,
+    require_world_frame,
+    values_message,
+)
+
+COMMAND_TOPICS = {
+    "gait": "std_msgs/msg/String",
+    "ee_target": "geometry_msgs/msg/PoseStamped",
+    "ee_pose": "geometry_msgs/msg/PoseStamped",  # the same, but its orientation counts
+    "cmd_vel": "geometry_msgs/msg/Twist",
+    "base_target": NAMED_VALUES,
+    "payload": NAMED_VALUES,
+    "throw": NAMED_VALUES,
+    "open_door": "std_msgs/msg/Float64",
+}
+LATCHED_COMMAND = "payload"  # it is a fact about the robot, which a late node needs too
+OUTCOME_TYPE = "std_msgs/msg/String"
+_NO_ROTATION = (0.0, 0.0, 0.0, 1.0)
+_THROW_NAMES = ("x", "y", "z", "release_after")
+_LARGEST_BALL = 1.0  # [m] radius
+
+
+def command_message(factory: MessageFactory, command: Command, time: float) -> tuple[str, Message]:
+    """One of `COMMAND_TOPICS`, and the message to send on it."""
+    if isinstance(command, SetGait):
+        return "gait", factory.make(COMMAND_TOPICS["gait"], data=command.name)
+    if isinstance(command, Reach):
+        topic = "ee_pose" if command.orientation else "ee_target"
+        return topic, factory.make(
+            COMMAND_TOPICS[topic],
+            header=header(factory, time, WORLD_FRAME),
+            pose=pose(factory, command.position, command.orientation or _NO_ROTATION),
+        )
+    if isinstance(command, Walk):
+        linear, angular = (command.forward, command.left, 0.0), (0.0, 0.0, command.yaw_rate)
+        return "cmd_vel", twist(factory, linear, angular)
+    if isinstance(command, Carry):
+        return "payload", values_message(factory, time, asdict(command))
+    if isinstance(command, Throw):
+        values = dict(zip(_THROW_NAMES, (*command.target, command.release_after), strict=True))
+        return "throw", values_message(factory, time, values)
+    if isinstance(command, OpenDoor):
+        return "open_door", factory.make(COMMAND_TOPICS["open_door"], data=float(command.angle))
+    held = {name: value for name, value in asdict(command).items() if value is not None}
+    return "base_target", values_message(factory, time, held)
+
+
+def read_command(topic: str, message: Message) -> Command:
+    """What a message on one of `COMMAND_TOPICS` asks for. A bad one is an `InputError`."""
+    if topic == "gait":
+        return SetGait(message.data)
+    if topic in ("ee_target", "ee_pose"):
+        return _read_reach(topic, message)
+    if topic == "cmd_vel":
+        return Walk(*finite(topic, message.linear.x, message.linear.y, message.angular.z))
+    if topic == "payload":
+        return read_payload(message)
+    if topic == "throw":
+        return _read_throw(message)
+    if topic == "open_door":
+        return _read_open_door(message)
+    return PlaceBase(**read_some_values(topic, message, [f.name for f in fields(PlaceBase)]))
+
+
+def read_payload(message: Message) -> Carry:
+    """An empty hand has a radius of 0, whatever was sent."""
+    mass, radius = read_all_values("payload", message, ("mass", "radius")).values()
+    if mass < 0:
+        raise InputError(f"payload: its mass is {mass:g}. Give it in kg, or 0 for an empty hand.")
+    if mass > 0 and not 0 < radius <= _LARGEST_BALL:
+        raise InputError(
+            f"payload: its radius is {radius:g}. Give over 0 and up to {_LARGEST_BALL:g}, in m."
+        )
+    return Carry(mass, radius if mass else 0.0)
+
+
+def outcome_message(factory: MessageFactory, outcome: Outcome) -> Message:
+    return factory.make(OUTCOME_TYPE, data=json.dumps(asdict(outcome)))
+
+
+def read_outcome(message: Message) -> Outcome:
+    try:
+        return TypeAdapter(Outcome).validate_json(message.data)
+    except ValidationError:
+        raise InputError(
+            "outcome: it is no JSON of a time, task, result and reason. Leave it to the MPC."
+        ) from None
+
+
+def _read_reach(topic: str, message: Message) -> Reach:
+    require_world_frame(topic, message)
+    x, y, z = finite(topic, *read_vector(message.pose.position))
+    if topic == "ee_target":
+        return Reach((x, y, z))
+    q = message.pose.orientation
+    length = math.hypot(*finite(topic, q.x, q.y, q.z, q.w))
+    if not length:
+        raise InputError(f"{topic}: its orientation is all zeros. Send a unit quaternion.")
+    return Reach((x, y, z), (q.x / length, q.y / length, q.z / length, q.w / length))
+
+
+def _read_throw(message: Message) -> Throw:
+    x, y, z, release_after = read_all_values("throw", message, _THROW_NAMES).values()
+    if release_after <= 0:
+        raise InputError(
+            f"throw: its release_after is {release_after:g}. Give the seconds from now, over 0."
+        )
+    return Throw((x, y, z), release_after)
+
+
+def _read_open_door(message: Message) -> OpenDoor:
+    (angle,) = finite("open_door", message.data)
+    if not 0 < angle <= math.pi:
+        raise InputError(f"open_door: its angle is {angle:g}. Give over 0 and up to π, in radians.")
+    return OpenDoor(angle)

@@ -1,1 +1,0 @@
-"""Bags, and the ROS messages that go in them."""

@@ -1,0 +1,144 @@
+"""A robot's URDF, as its robot file amends it: its tree, its collision shapes and its meshes."""
+
+import xml.etree.ElementTree as ET
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.robot.description.amendments import amend, check_amendments
+from cfmpc_ros.robot.description.document import Document, read_document
+from cfmpc_ros.robot.description.elements import child, numbers, origin, positive
+from cfmpc_ros.robot.description.meshes import fit_mesh
+from cfmpc_ros.robot.description.packages import cure_for
+from cfmpc_ros.robot.description.primitives import with_primitives
+from cfmpc_ros.robot.description.tree import link_order, tree_text
+from cfmpc_ros.robot.shapes import Kind, Shape, VisualMesh
+from cfmpc_ros.settings.config import Config
+
+
+@dataclass(frozen=True)
+class Urdf:
+    text: str  # plain, with the robot file's amendments; as the user wrote it if there are none
+    tree_text: str  # links and joints only, with one coordinate for each joint
+    root_link: str
+    parents: dict[str, str]  # each other link's
+    shapes: tuple[Shape, ...]  # one without a name is called LINK_0, LINK_1, ...
+    stand_ins: tuple[str, ...]  # the links whose shapes are their visuals
+    mesh_files: dict[str, Path]  # by the `filename` in `text`; those that are missing are left out
+    visual_meshes: tuple[VisualMesh, ...]  # likewise
+
+    @property
+    def primitive_text(self) -> str:
+        """For another simulator: the checked tree, with primitives in place of meshes."""
+        return with_primitives(self.tree_text, self.shapes)
+
+
+def read_urdf(config: Config) -> Urdf:
+    """Raises an `InputError` that names the element, or the key of `config`, at fault."""
+    path = config.urdf_file
+    document = read_document(path, config.packages, config.xacro_arguments)
+    check_amendments(document, config)
+    try:
+        document.reroot(config.base or document.free_root())
+        amend(document, config)
+        return describe(document, config.frames)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def describe(document: Document, added: Collection[str] = ()) -> Urdf:
+    """`added` are the links that are not the URDF's own."""
+    links = link_order(document)
+    names = {mesh.get("filename", "") for mesh in document.robot.iter("mesh")}
+    files = {name: file for name in sorted(names) if (file := document.packages.resolve(name))}
+    shapes = {n: list(_read_shapes(document.links[n], "collision", files)) for n in links}
+    # A body with no shape would pass through everything, and no run would count a contact.
+    solid = {document.body_start(link) for link in links if shapes[link] and link not in added}
+    bare = [link for link in links if not shapes[link] and document.body_start(link) not in solid]
+    shapes |= {n: list(_read_shapes(document.links[n], "visual", files)) for n in bare}
+    return Urdf(
+        text=document.text,
+        tree_text=tree_text(document, links),
+        root_link=document.root,
+        parents={link: document.end(document.parent_joints[link], "parent") for link in links[1:]},
+        shapes=tuple(shape for link in links for shape in shapes[link]),
+        stand_ins=tuple(link for link in bare if shapes[link]),
+        mesh_files=files,
+        visual_meshes=tuple(m for n in links for m in _visual_meshes(document.links[n], files)),
+    )
+
+
+def drawn_shapes(link: ET.Element, urdf: Urdf) -> list[Shape]:
+    """A link's visuals, as shapes."""
+    return list(_read_shapes(link, "visual", urdf.mesh_files))
+
+
+def _read_shapes(link: ET.Element, tag: str, files: dict[str, Path]) -> Iterator[Shape]:
+    """Those of a link's <collision> or <visual> elements. A visual that is wrong stops nothing."""
+    name = link.attrib["name"]
+    for index, element in enumerate(link.iterfind(tag)):
+        try:
+            if shape := _read_shape(element, name, index, files):
+                yield shape if tag == "collision" else replace(shape, name=f"{name}_{index}")
+        except InputError:
+            if tag == "collision":
+                raise
+
+
+def _read_shape(
+    collision: ET.Element, link: str, index: int, files: dict[str, Path]
+) -> Shape | None:
+    """None for a shape of no size at all, which makers use as a placeholder."""
+    where, name = f'link "{link}"', collision.get("name") or f"{link}_{index}"
+    form = next(iter(child(collision, "geometry", where)), ET.Element("geometry"))
+    placement = origin(collision, where)
+    if form.tag == "mesh":
+        fitted = _fit(form, where, files)
+        return replace(fitted, name=name, link=link, placement=placement @ fitted.placement)
+    if form.attrib and not " ".join(form.attrib.values()).strip("0. "):
+        return None
+    if form.tag == "box":
+        kind, half_size = Kind.BOX, positive(form, "size", 3, where) / 2
+    elif form.tag in ("cylinder", "capsule"):
+        radius, length = (positive(form, key, 1, where)[0] for key in ("radius", "length"))
+        caps = radius * (form.tag == "capsule")
+        kind, half_size = Kind.CYLINDER, np.array([radius, radius, length / 2 + caps])
+    elif form.tag == "sphere":
+        kind, half_size = Kind.SPHERE, positive(form, "radius", 1, where).repeat(3)
+    else:
+        raise InputError(
+            f"{where}: a <collision> of <{form.tag}> is not supported. "
+            "Use <box>, <cylinder>, <sphere> or <mesh>."
+        )
+    return Shape(name, link, kind, half_size, placement)
+
+
+def _fit(mesh: ET.Element, where: str, files: dict[str, Path]) -> Shape:
+    filename, scale = mesh.get("filename", ""), _scale(mesh, where)
+    if filename not in files:
+        cure = cure_for(filename)
+        raise InputError(f'{where}: its collision mesh "{filename}" is not found. {cure}')
+    try:
+        return fit_mesh(files[filename], scale)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def _scale(mesh: ET.Element, where: str) -> Floats:
+    count = 1 if len(mesh.get("scale", "").split()) == 1 else 3
+    return numbers(mesh, "scale", count, where, "1 1 1") * np.ones(3)
+
+
+def _visual_meshes(link: ET.Element, files: dict[str, Path]) -> Iterator[VisualMesh]:
+    """A visual that is missing or wrong stops nothing."""
+    for visual in link.iterfind("visual"):
+        mesh = visual.find("geometry/mesh")
+        if mesh is not None and (file := files.get(mesh.get("filename", ""))):
+            try:
+                yield VisualMesh(link.attrib["name"], file, _scale(mesh, ""), origin(visual, ""))
+            except InputError:
+                continue

@@ -1,0 +1,1 @@
+"""Measures a run on the simulator's true state, and gives the verdict."""

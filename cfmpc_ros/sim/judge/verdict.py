@@ -1,0 +1,56 @@
+"""The outcome of a run."""
+
+from dataclasses import dataclass
+
+from cfmpc_ros.sim.judge.contacts import Contact
+from cfmpc_ros.sim.judge.goals import Goal
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Measured on the simulator's state. docs/scenarios.md defines each figure."""
+
+    goals: tuple[Goal, ...]
+    goals_met: bool  # False while a command is still to come
+    fell_at: float | None
+    contacts: int
+    first_contacts: tuple[Contact, ...]
+    min_clearance: float | None  # None if there are no obstacles, walls or terrain
+    min_leaf_clearance: float | None  # None if there is no door
+    min_self_clearance: float | None  # None if there is no arm
+    end_effector: str
+    end_effector_error: float | None  # None if no reach was commanded
+
+    @property
+    def fell(self) -> bool:
+        return self.fell_at is not None
+
+    @property
+    def passed(self) -> bool:
+        return self.goals_met and not self.fell and self.contacts == 0
+
+    @property
+    def mishaps(self) -> list[str]:
+        """The fall and the contacts, each in a few words."""
+        faults = []
+        if self.fell:
+            faults.append(f"fell at {self.fell_at:.2f} s")
+        if self.contacts:
+            first, plural = self.first_contacts[0], "s" if self.contacts > 1 else ""
+            faults.append(
+                f"{self.contacts} contact{plural}, first {first.link} on {first.other} "
+                f"at {first.time:.2f} s"
+            )
+        return faults
+
+    @property
+    def reason(self) -> str:
+        """Why it passed or failed, in a few words."""
+        if self.passed:
+            return "every goal met, no contact, no fall"
+        faults = self.mishaps
+        if missed := sum(not goal.met for goal in self.goals):
+            faults.append(f"{missed} of {len(self.goals)} goals missed")
+        elif not self.goals_met:
+            faults.append("stopped before its last command")
+        return "; ".join(faults)

@@ -1,0 +1,69 @@
+"""The door of a scenario: its leaf, its closer, and the wall that it is in."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from cfmpc_ros.core.door import DoorState
+from cfmpc_ros.core.signals import WORLD_FRAME
+from cfmpc_ros.robot.shapes import Kind, Shape
+from cfmpc_ros.settings.section import Angle, Section
+from cfmpc_ros.sim.scenario.quantities import Coordinate
+
+LEAF_NAME = "door"
+WIDEST_ANGLE = math.radians(130.0)  # where the hinge's stop is
+HEIGHT = 2.0  # [m] of the leaf and the wall
+LEAF_THICKNESS = 0.04  # [m]
+HANDLE_HEIGHT = 1.0  # [m]
+HANDLE_INSET = 0.08  # [m] from the leaf's free edge
+WALL_THICKNESS = 0.1  # [m]
+WALL_LENGTH = 3.0  # [m] on each side of the opening
+FRAME_GAP = 0.01  # [m] between the shut leaf and each wall
+# A closer is sized for its leaf, so that doors of any mass shut in about the same time.
+CLOSER_TORQUE = 0.2  # [N·m] for each kg
+CLOSER_DAMPING = 0.64  # [N·m·s/rad] for each kg
+
+
+class Door(Section):
+    hinge: tuple[Coordinate, Coordinate]
+    """Its x and y in the world [m]."""
+    yaw: Angle = 0.0
+    """The heading of one who walks through [rad]."""
+    width: float = Field(0.9, ge=0.2, le=3.0)
+    """[m]"""
+    mass: float = Field(25.0, ge=1.0, le=1000.0)
+    """[kg]"""
+    side: Literal["left", "right"] = "left"
+    """Where the hinge is, for one who walks through."""
+
+    def state(self, time: float = 0.0, angle: float = 0.0) -> DoorState:
+        """All that a detector can tell of it."""
+        return DoorState(
+            time=time,
+            hinge=(*self.hinge, 0.0),
+            yaw=self.yaw,
+            side=1 if self.side == "left" else -1,
+            width=self.width,
+            height=HEIGHT,
+            thickness=LEAF_THICKNESS,
+            handle=(self.width - HANDLE_INSET, HANDLE_HEIGHT),
+            angle=angle,
+        )
+
+    def leaf_shape(self, angle: float = 0.0) -> Shape:
+        """Placed in the world's frame."""
+        return Shape(LEAF_NAME, WORLD_FRAME, Kind.BOX, *self.state().leaf(angle))
+
+    def wall_shapes(self) -> list[Shape]:
+        """Placed in the world's frame. Their far faces are in the plane of the hinge."""
+        shut = self.leaf_shape().placement
+        half_size = np.array([WALL_THICKNESS, WALL_LENGTH, HEIGHT]) / 2
+        aside = self.width / 2 + FRAME_GAP + WALL_LENGTH / 2
+        walls = []
+        for name, left in (("left wall", aside), ("right wall", -aside)):
+            placement = shut.copy()
+            placement[:, 3] = shut @ (-WALL_THICKNESS / 2, left, 0.0, 1.0)
+            walls.append(Shape(name, WORLD_FRAME, Kind.BOX, half_size, placement))
+        return walls

@@ -1,0 +1,1 @@
+"""The simulated range sensors, and the faults of all sensors."""

@@ -1,0 +1,31 @@
+"""A spinning 16-beam LiDAR, whose whole sweep is taken at one instant."""
+
+import numpy as np
+import pinocchio as pin
+
+from cfmpc_ros.core.signals import Scan
+from cfmpc_ros.mapping.sensors.models import fan
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.sim.plant import Plant
+from cfmpc_ros.sim.sensors.ranging import Ranger
+
+RATE = 15.0  # [Hz]
+ELEVATIONS = np.radians(np.linspace(-15.0, 15.0, 16))
+AZIMUTHS = np.radians(np.linspace(-180.0, 180.0, 900, endpoint=False))
+MIN_RANGE = 0.4  # [m]
+MAX_RANGE = 100.0  # [m]
+RANGE_NOISE = 0.01  # [m] standard deviation
+
+
+class Lidar:
+    rate = RATE
+
+    def __init__(self, plant: Plant, robot: RobotModel, seed: int) -> None:
+        directions = fan(AZIMUTHS, ELEVATIONS).reshape(-1, 3)
+        self._ranger = Ranger(plant, robot, robot.config.lidar, directions)
+        self._random = np.random.default_rng(seed)
+
+    def scan(self, mount: pin.SE3 | None = None) -> Scan:
+        ranges = self._ranger.ranges(mount)
+        errors = self._random.normal(0.0, RANGE_NOISE, len(ranges))
+        return self._ranger.scan(ranges, errors, (MIN_RANGE, MAX_RANGE))

@@ -1,0 +1,32 @@
+"""The range sensors that a scenario turns on."""
+
+from collections.abc import Callable, Collection
+
+from cfmpc_ros.core.signals import Scan
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.sim.plant import Plant
+from cfmpc_ros.sim.scenario.faults import LIDAR
+from cfmpc_ros.sim.sensors.depth_camera import DepthCamera
+from cfmpc_ros.sim.sensors.lidar import Lidar
+from cfmpc_ros.sim.sensors.spoiling import Spoiler
+
+
+class Sensors:
+    def __init__(self, plant: Plant, robot: RobotModel, kinds: Collection[str], seed: int) -> None:
+        self._sensors: list[tuple[str, Lidar | DepthCamera]] = []
+        if "lidar" in kinds:
+            self._sensors.append((LIDAR, Lidar(plant, robot, seed)))
+        cameras = robot.config.cameras if "cameras" in kinds else {}
+        for number, (name, camera) in enumerate(cameras.items(), start=1):
+            robot.require_link(camera.link, f"cameras.{name}.link")
+            self._sensors.append((name, DepthCamera(plant, robot, camera, [seed, number])))
+
+    def scans(self, is_due: Callable[[float], bool], spoiler: Spoiler | None = None) -> list[Scan]:
+        """Those that arrive now. `is_due` says whether a period at a rate [Hz] begins now."""
+        if spoiler is None:
+            return [sensor.scan() for _, sensor in self._sensors if is_due(sensor.rate)]
+        arrived = []
+        for name, sensor in self._sensors:
+            scan = sensor.scan(spoiler.mount(name)) if is_due(sensor.rate) else None
+            arrived += spoiler.pass_on(name, scan)
+        return arrived

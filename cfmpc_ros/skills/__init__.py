@@ -1,0 +1,1 @@
+"""What the robot can be told to do. Each skill is one file behind one interface, `Skill`."""

@@ -1,0 +1,1 @@
+"""The `cfmpc` command, and what each of its subcommands does."""

@@ -1,0 +1,213 @@
+"""Feeds a recording, in the order of arrival, to the robot's own estimator and ESDF builder."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from itertools import groupby
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from cfmpc_ros.collision.build import build_collision_model
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.findings import Finding, Level
+from cfmpc_ros.core.frames import PendingError
+from cfmpc_ros.core.progress import compile_progress, progress_bar
+from cfmpc_ros.core.schedule import Metronome
+from cfmpc_ros.core.signals import RobotState, Scan
+from cfmpc_ros.estimation.estimator import Estimator
+from cfmpc_ros.mapping.builder import EsdfBuilder
+from cfmpc_ros.mapping.sensors.cloud import decode_scan
+from cfmpc_ros.mapping.sensors.placing import Placer
+from cfmpc_ros.nodes.conversions.command_messages import read_payload
+from cfmpc_ros.nodes.conversions.object_messages import read_door
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.tools.check.cadence import Cadence
+from cfmpc_ros.tools.check.clock import RobotClock
+from cfmpc_ros.tools.check.inputs import POINTS, Inputs, is_of_base
+from cfmpc_ros.tools.replay.bags.storage import DamageError
+from cfmpc_ros.tools.replay.index import BAR_LAYOUT, Index, Row, Stretch, stretches
+from cfmpc_ros.tools.replay.readings import Newest
+from cfmpc_ros.tools.replay.streams import RESTART, Kind, Stream
+from cfmpc_ros.tools.replay.topics import missing_joints
+
+_RAGGED_START = 3.0  # [s] within which a recorder has found every topic
+_FIELD_RATE = 30.0  # [Hz] as in the builder's node
+_ARRIVAL = attrgetter("received")
+
+
+class Noted(NamedTuple):
+    finding: Finding  # at its worst
+    since: float  # on the recorder's clock [s]
+
+
+class Source(NamedTuple):
+    """Messages that should come at a steady rate."""
+
+    topic: str
+    joints: tuple[str, ...] = ()  # as one topic may carry the legs' and the arm's apart
+
+    @classmethod
+    def of(cls, stream: Stream) -> "Source":
+        return cls(stream.topic, stream.names if stream.kind is Kind.JOINTS else ())
+
+
+class Examination:
+    """It has no controller, so nothing that it does can move the robot."""
+
+    def __init__(self, index: Index, inputs: Inputs, robot: RobotModel) -> None:
+        self._index, self._inputs, self._robot = index, inputs, robot
+        self.noted: dict[tuple[str, str], Noted] = {}  # by input and cause
+        self.cadences: dict[Source, Cadence] = defaultdict(Cadence)
+        self.sensor_of = {cloud: self._sensor_by_name(cloud) for cloud in inputs.clouds}
+        self.state_time = self.map_time = 0.0  # for which the estimator and the builder ran [s]
+        self.travel = self.turn = 0.0  # the farthest from the first state [m], [rad]
+        self.keeps_pace = True  # whether the recorder's clock runs at the robot's rate
+        self._own = [stream for streams in inputs.of_state.values() for stream in streams]
+        self._streams = [*self._own, *inputs.clouds, *inputs.others]
+        self._first: RobotState | None = None
+        self._unplaced: dict[Stream, Scan] = {}  # the oldest of each that waits for TF
+
+    def run(self) -> None:
+        inputs, robot = self._inputs, self._robot
+        joints = [] if missing_joints(inputs.senses.joints, robot) else inputs.senses.joints
+        if not joints:
+            for row in self._index.rows([*self._own, *inputs.clouds], Stretch(by_bag_time=True)):
+                self.cadences[Source.of(row.stream)].add(row.stamp, row.received)
+            return
+        voters = [*joints[:1], *inputs.senses.imu[:1], *inputs.odometry[:1]]
+        has_stamps = joints[0].stamped.last > joints[0].stamped.first
+        self._clock = RobotClock([*map(self._index.lags, voters)], has_stamps=has_stamps)
+        self.keeps_pace, self._placer = self._clock.keeps_pace, Placer(robot)
+        self._builder = EsdfBuilder(robot, build_collision_model(robot).body, robot.config.map)
+        if inputs.clouds:
+            with compile_progress():
+                self._builder.warm_up()
+        total = sum(stream.count for stream in self._streams)
+        with progress_bar("checking", total, BAR_LAYOUT, delay=1.0) as bar:
+            for stretch in stretches(joints[0], by_bag_time=True):
+                self._restart()
+                for _, group in groupby(self._index.rows(self._streams, stretch), _ARRIVAL):
+                    self._take(rows := list(group))
+                    bar.update(len(rows))
+
+    def _restart(self) -> None:
+        self._estimator = Estimator(self._robot)
+        self._newest, self._beat = Newest(self._inputs.senses, self._robot), Metronome(_FIELD_RATE)
+        self._time = math.nan
+        self._state_from, self._map_from = _all_heard(self._own), _all_heard(self._inputs.clouds)
+        self._placer.forget_motion()
+
+    def _take(self, rows: list[Row]) -> None:
+        received, sensed = rows[0].received, []
+        for row in rows:
+            stream = row.stream
+            if stream.kind in (Kind.TRANSFORM, Kind.ORDER):
+                self._take_other(row)
+                continue
+            self.cadences[Source.of(stream)].add(row.stamp, received)
+            if stream.kind is not Kind.ODOMETRY or is_of_base(stream, self._robot):
+                sensed.append(row)
+        if self._newest.take(sensed) and received >= self._state_from:
+            self._estimate(received)
+        if received >= max(self._state_from, self._map_from):
+            for row in sensed:
+                if row.stream.kind is Kind.CLOUD:
+                    self._take_cloud(row)
+            if self._beat.is_due(received):
+                self._map(received)
+
+    def _take_other(self, row: Row) -> None:
+        stream = row.stream
+        with suppress(InputError, DamageError):  # the nodes pass over such a message too
+            if stream.name == "door":
+                self._builder.set_door(read_door(self._index.message(row)))
+            elif stream.kind is Kind.ORDER:
+                self._builder.set_payload(read_payload(self._index.message(row)).radius)
+            else:
+                time = None if stream.name.endswith("static") else row.stamp
+                self._placer.add(stream.names[0], stream.names[1], time, row.values)
+
+    def _estimate(self, received: float) -> None:
+        readings = self._newest.readings
+        assert readings.joints
+        time = self._clock.time_of(readings.joints.time, received)
+        if time < self._time - RESTART:
+            self._restart()
+            return
+        step, self._time = time - self._time if time > self._time else 0.0, time
+        self.state_time += step
+        state = self._estimator.update(time, readings)
+        self._note(self._estimator.findings(), received)
+        if state:
+            self._measure_motion(state)
+            if received >= self._map_from:
+                self._builder.add_state(state)
+                self.map_time += step
+
+    def _measure_motion(self, state: RobotState) -> None:
+        first = self._first = self._first or state
+        self.travel = max(self.travel, math.dist(first.position[:2], state.position[:2]))
+        alike = min(abs(float(np.dot(first.orientation, state.orientation))), 1.0)
+        self.turn = max(self.turn, 2 * math.acos(alike))
+
+    def _take_cloud(self, row: Row) -> None:
+        try:
+            scan = decode_scan(self._index.message(row))
+        except (InputError, DamageError) as error:
+            self._refuse(row.stream, error, row.received)
+        else:
+            self._place(row.stream, replace(scan, time=row.stamp), row.received)
+
+    def _place(self, stream: Stream, scan: Scan, received: float) -> None:
+        try:
+            placed, mount = self._placer.place(scan)
+            self._builder.add_scan(placed, mount)
+            self.sensor_of[stream] = self._robot.config.cloud_topic(placed.frame)
+        except InputError as error:
+            lateness = error.lateness if isinstance(error, PendingError) else math.inf
+            if max(lateness, self._time - scan.time) <= self._robot.config.map.history:
+                self._unplaced.setdefault(stream, scan)
+            else:
+                self._refuse(stream, error, received)
+
+    def _refuse(self, stream: Stream, error: Exception, received: float) -> None:
+        """At the start, TF may not have come yet."""
+        cure = str(error)[:1].upper() + str(error)[1:]
+        self._builder.refuse(cure)
+        began, ended = stream.received.first, stream.received.last
+        if received >= min(began + self._robot.config.safety.map_timeout, ended):
+            cause = f"{stream.topic} has point clouds that cannot be read or placed"
+            self._note([Finding(self.sensor_of[stream], Level.WARNING, cause, cure)], received)
+
+    def _map(self, received: float) -> None:
+        unplaced, self._unplaced = self._unplaced, {}
+        for stream, scan in unplaced.items():
+            self._place(stream, scan, received)
+        if self._inputs.clouds:
+            self._builder.update()
+            self._note(self._builder.findings(), received)
+
+    def _note(self, findings: Iterable[Finding], received: float) -> None:
+        for finding in findings:
+            if finding.level > Level.OK:
+                key = finding.input, finding.cause
+                old = self.noted.setdefault(key, Noted(finding, received))
+                if finding.level > old.finding.level:
+                    self.noted[key] = old._replace(finding=finding)
+
+    def _sensor_by_name(self, cloud: Stream) -> str:
+        config = self._robot.config
+        is_camera = cloud.name in config.cameras and cloud.topic.endswith(f"{POINTS}/{cloud.name}")
+        return f"{POINTS}/{cloud.name}" if is_camera else config.cloud_topic(cloud.names[0])
+
+
+def _all_heard(streams: list[Stream]) -> float:
+    """When the last of those that are there from the start has sent its first message."""
+    firsts = [stream.received.first for stream in streams]
+    return max(
+        (first for first in firsts if first < min(firsts) + _RAGGED_START), default=-math.inf
+    )

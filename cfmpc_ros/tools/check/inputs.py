@@ -1,0 +1,53 @@
+"""Picks the topics of a recording that the robot would take as its inputs."""
+
+from dataclasses import dataclass
+
+from cfmpc_ros.core.signals import WORLD_FRAME
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.tools.replay import topics
+from cfmpc_ros.tools.replay.index import Index
+from cfmpc_ros.tools.replay.readings import Senses
+from cfmpc_ros.tools.replay.request import Request
+from cfmpc_ros.tools.replay.streams import UNNAMED, Kind, Stream
+
+JOINTS, IMU, ODOM, FEET, POINTS = "joint_states", "imu", "odom", topics.FOOT_FORCES, "points"
+
+
+@dataclass
+class Inputs:
+    senses: Senses
+    odometry: list[Stream]
+    clouds: list[Stream]
+    others: list[Stream]  # TF, the payload and the door, which the builder needs too
+
+    @property
+    def of_state(self) -> dict[str, list[Stream]]:
+        """By the names of the estimator's findings."""
+        senses = self.senses
+        return {JOINTS: senses.joints, IMU: senses.imu, ODOM: self.odometry, FEET: senses.feet}
+
+
+def choose_inputs(index: Index, request: Request, robot: RobotModel) -> Inputs:
+    """By their types, as the nodes' topics may be remapped. The nodes' own names come first."""
+    config, joints = robot.config, topics.find_joints(index, request.joints, robot)
+    senses = topics.find_senses(index, joints, request.imu, robot)
+    wanted = [request.poses] if request.poses else []
+    odometries = topics.named(index.streams(Kind.ODOMETRY), wanted, "--odom")
+    odometry = topics.best_topic(
+        odometries if not config.estimator.enabled else [],
+        lambda s: (s.name == ODOM, is_of_base(s, robot), s.count),
+    )
+    clouds = topics.find_clouds(index, request.points)
+    if not request.points:
+        names = tuple(f"/{name}" for name in (POINTS, *(f"{POINTS}/{n}" for n in config.cameras)))
+        usual = [cloud for cloud in clouds if cloud.topic.endswith(names)]
+        sensed = [cloud for cloud in clouds if cloud.names[0] not in (WORLD_FRAME, "map")]
+        clouds = usual or sensed or clouds
+    things = [s for s in index.streams(Kind.ORDER) if s.name in ("payload", "door")]
+    return Inputs(senses, odometry, clouds, index.streams(Kind.TRANSFORM) + things)
+
+
+def is_of_base(odometry: Stream, robot: RobotModel) -> bool:
+    """Whether it has the frames that the robot takes."""
+    frame, child = odometry.names
+    return frame in (UNNAMED, WORLD_FRAME) and child in (UNNAMED, robot.base_link)

@@ -1,0 +1,70 @@
+"""`cfmpc check`."""
+
+from argparse import Namespace
+from collections.abc import Collection
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from cfmpc_ros.core.errors import InputError, file_errors
+from cfmpc_ros.nodes.entry import require_rclpy
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.tools.check.inputs import choose_inputs
+from cfmpc_ros.tools.check.verdicts import Judge
+from cfmpc_ros.tools.cli.bags import load_robot, printable, printable_errors, warn
+from cfmpc_ros.tools.replay.bags.storage import Channel
+from cfmpc_ros.tools.replay.index import open_index
+from cfmpc_ros.tools.replay.request import Request
+
+_SECONDS = 10.0
+_NO_TOPICS = (
+    "no topic was found. Check that the driver runs, and that ROS_DOMAIN_ID, RMW_IMPLEMENTATION "
+    "and --namespace match its own."
+)
+
+
+def check(options: Namespace) -> int:
+    """The exit status."""
+    if bool(options.bags) == options.live:
+        raise InputError("check: give either one or more bags, or --live.")
+    if options.bags and (options.seconds or options.namespace):
+        raise InputError("check: --seconds and --namespace are for --live. Leave them out.")
+    with printable_errors(), TemporaryDirectory(prefix="cfmpc-") as scratch:
+        bags = options.bags or [Path(scratch) / "live"]
+        request = Request.from_flags({**vars(options), "bags": bags})
+        with file_errors(request.bag):
+            robot = load_robot(request.bag, options.robot, options.set)
+            offered = _listen(request, options) if options.live else ()
+            return 0 if _judge(request, robot, offered) else 1
+
+
+def _listen(request: Request, options: Namespace) -> set[Channel]:
+    """Checking comes afterwards, so that its work cannot be taken for a driver's dropouts."""
+    require_rclpy()
+    from cfmpc_ros.nodes.capture import MOST_BYTES, open_capture
+    from cfmpc_ros.nodes.tf_support import why_no_tf
+
+    with open_capture(request.bag, options.namespace or "", request.topics) as capture:
+        capture.record(options.seconds or _SECONDS)
+    if why_no_tf():
+        warn([f"TF is not heard: {why_no_tf()}"])
+    if capture.size >= MOST_BYTES:
+        warn([f"it ended early, after {MOST_BYTES / 1e9:g} GB of messages. Send smaller clouds."])
+    if not capture.size:
+        warn([_NO_TOPICS])
+    return capture.offered
+
+
+def _judge(request: Request, robot: RobotModel, offered: Collection[Channel]) -> bool:
+    """Prints the verdicts, and returns whether every input is fit."""
+    with open_index(request.bags, request.topics) as index:
+        index.channels.update(dict.fromkeys(offered, 0))
+        warn(index.bag.warnings)
+        judge = Judge(index, choose_inputs(index, request, robot), robot)
+        verdicts = judge.verdicts()
+    width = max(len(verdict.input) for verdict in verdicts)
+    word_width = max(len(verdict.word) for verdict in verdicts)
+    for verdict in verdicts:
+        print(printable(f"{verdict.input:{width}}  {verdict.word:{word_width}}  {verdict}"))
+    for note in judge.notes():
+        print(f"note: {note}")
+    return all(verdict.is_fit for verdict in verdicts)

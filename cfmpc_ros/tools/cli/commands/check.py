@@ -1,0 +1,42 @@
+"""say whether each of a robot's inputs is fit to walk on"""
+
+import math
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from pathlib import Path
+
+from cfmpc_ros.tools.cli.flags import BAGS_HELP, add_set_flag
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.description = (
+        "Runs the robot's estimator and mapper on a bag or on a live system, and prints a line for "
+        "each input with its verdict, causes and cures. It sends nothing to the robot."
+    )
+    parser.epilog = "Exit status: 0 if every input is fit, 1 if not, 2 for a bad file or flag."
+    add = parser.add_argument
+    add("bags", type=Path, nargs="*", metavar="BAG", help=BAGS_HELP)
+    add("--robot", metavar="NAME|FILE", help="default: a run's own, or else the built-in one")
+    add_set_flag(parser)
+
+    add = parser.add_argument_group("in place of a bag").add_argument
+    add("--live", action="store_true", help="listen to the running system")
+    add("--seconds", type=_duration, metavar="S", help="for how long; default: 10")
+    add("--namespace", metavar="NAME", help="the robot's, if the system has several")
+
+    add = parser.add_argument_group("where several topics have the same type").add_argument
+    add("--joints", action="append", default=[], metavar="TOPIC", help="may be repeated")
+    add("--imu", metavar="TOPIC")
+    add("--odom", dest="poses", metavar="TOPIC")
+    add("--points", action="append", default=[], metavar="TOPIC", help="may be repeated")
+
+
+def execute(options: Namespace) -> int:
+    from cfmpc_ros.tools.cli.check import check
+
+    return check(options)
+
+
+def _duration(text: str) -> float:
+    if not 0.0 < (seconds := float(text)) < math.inf:
+        raise ArgumentTypeError(f'"{text}" is no duration. Give seconds, above 0.')
+    return seconds

@@ -1,0 +1,50 @@
+"""The cfmpc command. Each module of `commands` is one of its commands."""
+
+import argparse
+import io
+import logging
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pkgutil import iter_modules
+
+from cfmpc_ros import __version__
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.interrupts import interruptible
+from cfmpc_ros.core.process import use_one_blas_thread
+from cfmpc_ros.nodes.entry import BAD_INPUT, NodeError
+from cfmpc_ros.tools.cli import commands
+
+FAILED, INTERRUPTED = 1, 130  # exit statuses
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    use_one_blas_thread()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
+    options = _parser().parse_args(arguments)
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("cfmpc_ros").setLevel(logging.INFO)
+    try:
+        with interruptible():  # so that a run that is told to end closes its bag and ends its nodes
+            return int(options.execute(options))
+    except (InputError, NodeError) as error:
+        print(f"cfmpc: {error}", file=sys.stderr)
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    except KeyboardInterrupt:
+        print("cfmpc: interrupted", file=sys.stderr)
+        return INTERRUPTED
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="cfmpc", description="Collision-free whole-body MPC for a quadruped with an arm."
+    )
+    parser.add_argument("--version", action="version", version=f"cfmpc {__version__}")
+    choices = parser.add_subparsers(dest="command", required=True)
+    for entry in iter_modules(commands.__path__):
+        command = import_module(f"{commands.__name__}.{entry.name}")
+        own = choices.add_parser(entry.name, help=command.__doc__)
+        command.add_arguments(own)
+        own.set_defaults(execute=command.execute)
+    return parser

@@ -1,0 +1,92 @@
+"""`cfmpc replay`."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from cfmpc_ros.core.errors import InputError, file_errors
+from cfmpc_ros.core.signals import WORLD_FRAME
+from cfmpc_ros.mapping.storage import load_map, save_map
+from cfmpc_ros.nodes.playback import play_into_nodes
+from cfmpc_ros.settings.config import Config
+from cfmpc_ros.tools.cli.bags import load_robot, printable, printable_errors, warn
+from cfmpc_ros.tools.replay import account, outputs
+from cfmpc_ros.tools.replay.comparison import HEADINGS, compare
+from cfmpc_ros.tools.replay.index import open_index
+from cfmpc_ros.tools.replay.offline import Replay
+from cfmpc_ros.tools.replay.page import write_report
+from cfmpc_ros.tools.replay.request import Request
+from cfmpc_ros.tools.replay.sources import Chooser
+from cfmpc_ros.tools.run.outputs import REPORT
+
+
+def replay(options: Namespace) -> int:
+    """The exit status."""
+    with printable_errors(), file_errors(options.bags[0]):
+        _replay(Request.from_flags(vars(options)), options)
+    return 0
+
+
+def _replay(request: Request, options: Namespace) -> None:
+    robot = load_robot(request.bag, options.robot, options.set)
+    out = options.out or Path("out") / f"replay_{request.name}"
+    for bag in request.bags:
+        outputs.check_folder(out, bag)
+    earlier = outputs.load(options.against) if options.against else None
+    with open_index(request.bags, request.topics) as index:
+        try:
+            sources = Chooser(index, request, robot).choose()
+        except InputError:
+            warn(index.bag.warnings)
+            raise
+        warn(account.warnings(index, sources))
+        print(*map(printable, account.choices(sources)), sep="\n", flush=True)
+        outputs.try_folder(out)
+        robot = sources.suit(robot)
+        if options.ros:
+            sources.require_state(request.bag)
+            with _for_the_nodes(robot.config, sources.frame) as config:
+                play_into_nodes(request, config, out)
+            result, saving = outputs.load(out), outputs.saving_report(out)
+        else:
+            result = Replay(index, sources, robot).run(with_mpc=not options.map_only)
+            saving = outputs.saving(out, result)
+    with saving as report:
+        write_report(report, result, earlier)
+    _tell(result, earlier)
+    print(printable(f"report: {out / REPORT}"))
+
+
+@contextmanager
+def _for_the_nodes(config: Config, frame: str) -> Iterator[Config]:
+    """They know the bag's world `frame` by their own name for it, and so must a prior."""
+    prior = load_map(config.map.prior) if config.map.prior and frame != WORLD_FRAME else None
+    if prior is None or prior.frame != frame:
+        yield config
+        return
+    with TemporaryDirectory(prefix="cfmpc-") as scratch:
+        renamed = Path(scratch) / "prior.npz"
+        save_map(renamed, replace(prior, frame=WORLD_FRAME))
+        yield config.changed({"map.prior": str(renamed)}, "--set")
+
+
+def _tell(result: outputs.Result, earlier: outputs.Result | None) -> None:
+    summary = result.summary
+    warn(f"{count:,} scan(s) dropped: {cause}" for cause, count in summary.drops.items())
+    warn(f"{count:,} command(s) refused: {why}" for why, count in summary.refused_commands.items())
+    warn(summary.findings)
+    if summary.clouds and not len(result.snapshot.occupied):
+        cure = "If some should be in it, raise map.reach or map.vertical_reach."
+        warn([f"the last map holds no obstacle. {cure}"])
+    if earlier:
+        lines = [HEADINGS, *compare(earlier, result)]
+        widths = [max(len(line[column]) for line in lines) for column in range(len(HEADINGS))]
+        for line in lines:
+            print(printable("  ".join(map(str.ljust, line, widths)).rstrip()))
+    else:
+        print(*(f"{label}: {value}" for label, value in summary.figures().items()), sep="\n")
+    for moment in summary.closest[:1]:
+        print(f"closest: {moment.shape}, {moment.clearance:.3f} m, at {moment.elapsed:.2f} s")

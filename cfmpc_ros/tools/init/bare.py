@@ -1,0 +1,66 @@
+"""The stretches of an arm that its collision shapes leave out."""
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.robot.description.urdf import drawn_shapes
+from cfmpc_ros.robot.shapes import Shape
+from cfmpc_ros.tools.init.skeleton import Skeleton
+from cfmpc_ros.tools.init.tips import Tip
+
+_STEP = 0.005  # [m]
+_BULGE = 0.02  # [m] makers let a visual stand out this far from its shapes
+_LONGEST_GAP = 0.06  # [m] makers leave this much between shapes, so that a joint can turn
+
+
+def arm_bones(skeleton: Skeleton, arm: list[int], hand: Tip) -> list[tuple[int, Floats]]:
+    """Each joint, with the point where its link ends: the next joint, or the hand."""
+    ends = [*map(skeleton.pivot, arm[1:]), hand.position(skeleton)]
+    return list(zip(arm, ends, strict=False))
+
+
+def bare_points(skeleton: Skeleton, joint: int, end: Floats) -> Floats:
+    """(n, 3) of the joint's link, which ends at `end`, that no shape stands for."""
+    near = (skeleton.parents[joint], *skeleton.children(joint))
+    neighbours = [shape for other in near for shape in skeleton.shapes_of(other)]
+    links = (skeleton.document.links[link] for link in skeleton.links_of(joint))
+    drawn = skeleton.points([s for link in links for s in drawn_shapes(link, skeleton.urdf)])
+    outside = _distances(skeleton, [*skeleton.shapes_of(joint), *neighbours], drawn)
+    return np.vstack((drawn[outside > _BULGE], _gaps(skeleton, joint, end, neighbours)))
+
+
+def bare_reach(skeleton: Skeleton, joint: int, end: Floats) -> float:
+    """How far they are from the link's own shapes, at most [m]."""
+    points = bare_points(skeleton, joint, end)
+    return float(_distances(skeleton, skeleton.shapes_of(joint), points).max(initial=0.0))
+
+
+def _gaps(skeleton: Skeleton, joint: int, end: Floats, neighbours: list[Shape]) -> Floats:
+    """Points of the line from the joint to `end`, in the long gaps between shapes.
+
+    A link may be bent, so its own shapes count wherever they are level with the line.
+    """
+    start = skeleton.pivot(joint)
+    length = float(np.linalg.norm(end - start))
+    if length <= _LONGEST_GAP:
+        return np.empty((0, 3))
+    along, direction = np.arange(_STEP / 2, length, _STEP), (end - start) / length
+    points = start + along[:, None] * direction
+    is_bare = _distances(skeleton, neighbours, points) > 0.0
+    for shape in skeleton.shapes_of(joint):
+        levels = (skeleton.points([shape]) - start) @ direction
+        is_bare &= (along < levels.min()) | (along > levels.max())
+    gaps = np.cumsum(~is_bare)  # the same number all along a gap
+    return points[is_bare & (np.bincount(gaps, is_bare)[gaps] * _STEP > _LONGEST_GAP)]
+
+
+def _distances(skeleton: Skeleton, shapes: list[Shape], points: Floats) -> Floats:
+    """From each point to the nearest of the boxes round `shapes` [m]."""
+    least = np.full(len(points), np.inf)
+    for shape in shapes:
+        rotation, centre = shape.placement[:3, :3], shape.placement[:3, 3]
+        outside = (
+            np.abs((skeleton.in_link(shape.link, points) - centre) @ rotation) - shape.half_size
+        )
+        least = np.minimum(least, np.linalg.norm(outside.clip(min=0.0), axis=1))
+    return least

@@ -1,0 +1,94 @@
+"""What a replay tells the user of its choices and its counts."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.settings.config import Config
+from cfmpc_ros.tools.replay.index import Index
+from cfmpc_ros.tools.replay.sources import Sources
+from cfmpc_ros.tools.replay.streams import CLOUD_TYPE, Stream
+from cfmpc_ros.tools.replay.summary import MOST_CAUSES, Summary, timing
+from cfmpc_ros.tools.replay.topics import listing
+
+_UNEXPLAINED = "the robot's states end before it does"
+
+
+def choices(sources: Sources) -> Iterator[str]:
+    rig = sources.rig
+    for cloud in sources.clouds:
+        yield f'clouds: {cloud.topic}, {cloud.count:,} in the frame "{cloud.names[0]}"'
+    if not sources.clouds:
+        yield "clouds: none"
+    if rig.is_estimated:
+        yield f'poses: the estimator\'s, from the legs and the IMU, in the frame "{sources.frame}"'
+    elif sources.is_fixed:
+        yield (
+            f'poses: none. The map is in the sensor\'s frame "{sources.frame}", '
+            "from a fixed sensor, with no ground filter and no self filter."
+        )
+    else:
+        source = rig.odometry.topic if rig.odometry else "TF"
+        used = listing(s.topic for s in rig.timed.values() if rig.world in s.names)
+        via = f" ({used})" if used and not rig.odometry else ""
+        yield f'poses: {source}{via}, in the frame "{sources.frame}"'
+    if sources.joints:
+        yield f"joints: {listing(_topics(sources.joints))}"
+        yield f"imu: {listing(_topics(sources.senses.imu)) or 'none'}"
+        yield f"commands: {listing(_topics(sources.orders)) or 'none, so the MPC plans to stand'}"
+    yield from (f"note: {assumption}." for assumption in rig.assumptions)
+    yield from (f"note: {note}" for note in sources.notes)
+    if sources.by_bag_time:
+        yield "note: times are those at which the messages were recorded, not their stamps."
+
+
+def warnings(index: Index, sources: Sources) -> Iterator[str]:
+    yield from index.bag.warnings
+    yield from sources.warnings
+    for (channel, cause), count in index.unreadable.items():
+        yield f"{channel.topic}: {count:,} of its messages are passed over, as {cause}."
+    for cloud, cause in sources.unplaced.items():
+        yield f"{cloud.topic} is not mapped. {cause}"
+    if restarts := len(sources.stretches()) - 1:
+        yield f"the clock goes back {restarts} time(s). Each starts the map and the MPC afresh."
+
+
+def summarise(
+    index: Index,
+    sources: Sources,
+    config: Config,
+    counts: tuple[int, Counter[str]],
+    esdf_ms: Floats,
+    **more: Any,
+) -> Summary:
+    """`counts` are the scans that were used and those that were dropped, by cause."""
+    used, drops = counts[0], counts[1].copy()
+    drops[_UNEXPLAINED] = sum(cloud.count for cloud in sources.clouds) - used - drops.total()
+    for cloud, cause in sources.unplaced.items():
+        drops[f"{cloud.topic}: {cause}"] += cloud.count
+    for (channel, cause), count in index.unreadable.items():
+        if channel.type_name == CLOUD_TYPE:
+            drops[f"{channel.topic}: {cause}"] += count
+    return Summary(
+        bag=str(index.bag.path.resolve()).encode(errors="replace").decode(),
+        frame=sources.frame,
+        clouds=_topics(sources.clouds),
+        poses=None if sources.is_fixed else sources.rig.source,
+        joints=_topics(sources.joints),
+        commands=_topics(sources.orders),
+        notes=[
+            line.encode(errors="replace").decode()
+            for line in (*choices(sources), *warnings(index, sources))
+        ],
+        scans_used=used,
+        scans_dropped=drops.total(),
+        drops=dict((+drops).most_common(MOST_CAUSES)),
+        esdf_ms=timing(esdf_ms),
+        settings=config.model_dump(mode="json"),
+        **more,
+    )
+
+
+def _topics(streams: Iterable[Stream]) -> list[str]:
+    return list(dict.fromkeys(stream.topic for stream in streams))

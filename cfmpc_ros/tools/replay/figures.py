@@ -1,0 +1,102 @@
+"""The drawings of a replay's report."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cfmpc_ros.tools.replay.history import History
+from cfmpc_ros.tools.replay.outputs import Result
+from cfmpc_ros.tools.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, WIDTH
+
+_MOST_MARKS = 2000  # of one line
+_UNKNOWN_FILL = "#e3e5e8"
+
+
+def draw_map(figure: Figure, result: Result) -> None:
+    """The height of what is occupied, and a level cut through the field."""
+    snapshot, field = result.snapshot, result.snapshot.field
+    corner = field.origin - field.resolution / 2
+    far = corner + field.resolution * np.array(field.distance.shape)
+    extent = corner[0], far[0], corner[1], far[1]
+    level = field.distance.shape[2] // 2
+    voxels = np.rint((snapshot.occupied - field.origin) / field.resolution).astype(int)
+    tops = np.full(field.distance.shape[:2], np.nan)
+    np.fmax.at(tops, (voxels[:, 0], voxels[:, 1]), snapshot.occupied[:, 2])
+    cut = np.where(snapshot.unknown[..., level], np.nan, field.distance[..., level])
+    height = field.origin[2] + level * field.resolution
+    panels = (
+        (tops, "Obstacles from above", "highest surface [m]", "viridis", "white"),
+        (cut, f"The field at z = {height:.2f} m (grey: unseen)", "distance [m]", "magma", None),
+    )
+    figure.set_size_inches(WIDTH, 0.64 * WIDTH)
+    for axes, (values, title, label, colours, fill) in zip(
+        figure.subplots(1, 2), panels, strict=True
+    ):
+        axes.set(title=title, xlabel="x [m]", ylabel="y [m]", facecolor=fill or _UNKNOWN_FILL)
+        axes.grid(False)
+        image = axes.imshow(values.T, colours, origin="lower", extent=extent, interpolation="none")
+        figure.colorbar(image, ax=axes, label=label, location="bottom", shrink=0.8)
+        axes.autoscale(False)
+        _draw_path(axes, result)
+
+
+def draw_path(figure: Figure, result: Result) -> None:
+    """For a replay that has no map."""
+    figure.set_size_inches(WIDTH, 0.55 * WIDTH)
+    axes = figure.add_subplot(title="The base from above (dot: the end)")
+    axes.set(xlabel="x [m]", ylabel="y [m]")
+    axes.set_aspect("equal", adjustable="datalim")
+    _draw_path(axes, result)
+
+
+def draw_clearance(figure: Figure, result: Result, earlier: Result | None) -> None:
+    figure.set_size_inches(WIDTH, 0.55 * WIDTH)
+    obstacles, own = figure.subplots(2, sharex=True)
+    obstacles.set(title="From the robot's spheres to the map", ylabel="[m]")
+    own.set(title="Between the robot's own pairs of shapes", ylabel="[m]", xlabel="time [s]")
+    for axes, prefix in ((obstacles, ""), (own, "self_")):
+        _plot(axes, result.history, f"{prefix}clearance", "as recorded", GREY)
+        _plot(axes, result.history, f"plan_{prefix}clearance", "least in the plan", BLUE)
+        if earlier:
+            _plot(axes, earlier.history, f"plan_{prefix}clearance", "the same, earlier", ORANGE)
+    _plot(obstacles, result.history, "plan_end_clearance", "at the plan's end", GREEN)
+    for rank, moment in enumerate(result.summary.closest, 1):
+        _mark(obstacles, rank, moment.elapsed, moment.clearance)
+    figure.legend(*obstacles.get_legend_handles_labels(), loc="outside upper left", ncols=4)
+
+
+def draw_solve_times(figure: Figure, result: Result, earlier: Result | None) -> None:
+    figure.set_size_inches(WIDTH, 0.3 * WIDTH)
+    axes = figure.add_subplot(xlabel="time [s]", ylabel="[ms]")
+    _plot(axes, result.history, "solve_ms", "this replay", BLUE, np.maximum)
+    if earlier:
+        _plot(axes, earlier.history, "solve_ms", "earlier", ORANGE, np.maximum)
+    axes.axhline(1e3 / result.summary.settings["mpc"]["rate"], color=RED, ls=":", label="period")
+    axes.set_ylim(bottom=0.0)
+    figure.legend(loc="outside upper left", ncols=3)
+
+
+def _draw_path(axes: Axes, result: Result) -> None:
+    path, history = result.path, result.history
+    if path is None:
+        path = np.column_stack((history["x"], history["y"]))
+    if len(path):
+        axes.plot(*path[:: len(path) // _MOST_MARKS + 1].T, color=ORANGE)
+        axes.plot(*path[-1], "o", color=ORANGE, markeredgecolor="white")
+    for rank, moment in enumerate(result.summary.closest, 1):
+        _mark(axes, rank, moment.x, moment.y)
+
+
+def _mark(axes: Axes, rank: int, x: float, y: float) -> None:
+    axes.plot(x, y, "o", color=RED, markersize=4)
+    axes.annotate(str(rank), (x, y), (4, 4), textcoords="offset points", color=RED)
+
+
+def _plot(
+    axes: Axes, history: History, name: str, label: str, colour: str, worst: np.ufunc = np.minimum
+) -> None:
+    """A long history is thinned to the worst of each run of steps."""
+    if len(history):
+        starts = np.arange(0, len(history), len(history) // _MOST_MARKS + 1)
+        values = np.ma.masked_invalid(worst.reduceat(history[name], starts))
+        axes.plot(history["elapsed"][starts], values, color=colour, label=label)

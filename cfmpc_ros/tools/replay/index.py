@@ -1,0 +1,177 @@
+"""One pass over a bag, after which its messages can be had in the order of their stamps.
+
+A recorder writes messages as they arrive, so a cloud may stand before or after the poses that place
+it. The index is a temporary file, which keeps memory flat however long the bag is.
+"""
+
+import math
+import sqlite3
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.progress import progress_bar
+from cfmpc_ros.nodes.conversions.messages import NANOSECONDS, Message
+from cfmpc_ros.tools.replay.bags.decoding import decode
+from cfmpc_ros.tools.replay.bags.merging import Location, MergedBags, open_bags
+from cfmpc_ros.tools.replay.bags.storage import Channel, DamageError
+from cfmpc_ros.tools.replay.streams import RESTART, Arrival, Kind, Names, Stream, kind_of, samples
+
+MAX_STREAMS = 10_000
+BAR_LAYOUT = "{desc}: {percentage:3.0f}%|{bar:24}| [{elapsed}<{remaining}]"
+_NO_VALUES = np.empty(0)
+# The plus keeps SQLite on the index by arrival.
+_IN_LAP = "+rowid >= :first_row AND +rowid < :end_row"
+
+
+class Stretch(NamedTuple):
+    """A part of a bag in which the clock only goes forward, by when its messages were received."""
+
+    start: float = -math.inf
+    end: float = math.inf
+    by_bag_time: bool = False  # whether those times stand in for the stamps
+    # Where those times repeat, the index's rows tell the parts apart.
+    first_row: int = 0
+    end_row: float = math.inf
+
+
+def stretches(clock: Stream, *, by_bag_time: bool = False) -> list[Stretch]:
+    """One, unless that stream's clock restarts, as when a simulator or a player does."""
+    parts = [Stretch(by_bag_time=by_bag_time)]
+    for before, after in clock.restarts:
+        last, middle = parts[-1], (before.time + after.time) / 2
+        if after.time <= before.time:
+            fresh = Stretch(by_bag_time=by_bag_time, first_row=after.lap)
+            parts[-1:] = last._replace(end_row=after.lap), fresh
+        elif not by_bag_time:
+            parts[-1:] = last._replace(end=middle), last._replace(start=middle)
+    return parts
+
+
+class Row(NamedTuple):
+    stream: Stream
+    time: float  # by which `Index.rows` has ordered it
+    stamp: float
+    received: float  # on the recorder's clock
+    data: bytes  # a cloud's location, an order's own bytes, or else the stream's values
+
+    @property
+    def values(self) -> Floats:
+        return np.frombuffer(self.data)
+
+
+class Index:
+    """`channels` counts every message of the bag, and `unreadable` those left out, by cause."""
+
+    def __init__(
+        self, bag: MergedBags, database: sqlite3.Connection, named: Collection[str]
+    ) -> None:
+        self.bag = bag
+        self.channels: Counter[Channel] = Counter()
+        self.unreadable: Counter[tuple[Channel, str]] = Counter()
+        self._database = database
+        self._streams: dict[tuple[Channel, Names], Stream] = {}
+        self._count, self._arrival = 0, Arrival(-math.inf, 0)  # of the rows so far, and the last's
+        database.execute("CREATE TABLE rows (stream, stamp, received, data)")
+        database.executemany("INSERT INTO rows VALUES (?, ?, ?, ?)", self._survey(named))
+        database.execute("CREATE INDEX by_arrival ON rows (stream, received, stamp)")
+
+    def streams(self, kind: Kind) -> list[Stream]:
+        return [stream for stream in self._streams.values() if stream.kind is kind]
+
+    def rows(
+        self, streams: Iterable[Stream], stretch: Stretch, clock: Stream | None = None
+    ) -> Iterator[Row]:
+        """In the order of their times. With a `clock`, a row's time is when it was received, as
+        the stamps of that stream would tell it."""
+        by_number = {stream.number: stream for stream in streams}
+        time = "received" if stretch.by_bag_time else "stamp"
+        if clock and not stretch.by_bag_time:
+            ticks = f"rows WHERE stream = {clock.number} AND {_IN_LAP}"
+            lag = f"SELECT received - stamp FROM {ticks} AND received"
+            before = f"{lag} BETWEEN :start AND own.received ORDER BY received DESC LIMIT 1"
+            time = f"received - coalesce(({before}), ({lag} >= :start ORDER BY received LIMIT 1))"
+        query = (
+            f"SELECT stream, {time} AS time, stamp, received, data FROM rows AS own "
+            f"WHERE stream IN ({', '.join(map(str, by_number))}) "
+            f"AND {_IN_LAP} AND received >= :start AND received < :end ORDER BY time, rowid"
+        )
+        for number, *rest in self._database.execute(query, stretch._asdict()):
+            yield Row(by_number[number], *rest)
+
+    def lags(self, stream: Stream) -> Floats:
+        """For each of its messages, the time of recording less the stamp [s]."""
+        query = f"SELECT received - stamp FROM rows WHERE stream = {stream.number}"
+        return np.fromiter((lag for (lag,) in self._database.execute(query)), float)
+
+    def message(self, row: Row) -> Message:
+        """That of a cloud's row or an order's, or else a `DamageError`."""
+        channel, data = row.stream.channel, row.data
+        if row.stream.kind is Kind.CLOUD:
+            data = self.bag.read(channel, np.frombuffer(data, np.int64).tolist())
+        return decode(channel, data)
+
+    def _survey(self, named: Collection[str]) -> Iterator[tuple[int, float, float, bytes]]:
+        kinds: dict[Channel, Kind | None] = {}
+        with progress_bar("reading the bag", 1.0, BAR_LAYOUT, delay=1.0) as bar:
+            for entry, location in self.bag.entries():
+                bar.update(min(entry.progress, 1.0) - bar.n)
+                channel = entry.channel
+                self.channels[channel] += 1
+                if channel not in kinds:
+                    kinds[channel] = kind_of(channel, named)
+                if kind := kinds[channel]:
+                    try:
+                        yield from self._keep(kind, channel, entry.received / NANOSECONDS, location)
+                    except DamageError as error:
+                        self.unreadable[channel, str(error)] += 1
+            bar.update(1.0 - bar.n)
+
+    def _keep(
+        self, kind: Kind, channel: Channel, received: float, location: Location
+    ) -> Iterator[tuple[int, float, float, bytes]]:
+        data = self.bag.read(channel, location)
+        message, is_order = decode(channel, data), kind is Kind.ORDER
+        for names, stamp, values in (
+            [((), received, _NO_VALUES)] if is_order else samples(kind, message)
+        ):
+            if values is None:
+                self.unreadable[channel, "its pose is not finite, or has no unit quaternion"] += 1
+                continue
+            stream = self._stream(kind, channel, names)
+            self._count += 1
+            is_rewound = received < self._arrival.time - RESTART
+            self._arrival = Arrival(received, self._count if is_rewound else self._arrival.lap)
+            stream.add(stamp, self._arrival, values)
+            kept = np.array(location, np.int64) if kind is Kind.CLOUD else values
+            yield stream.number, stamp, received, data if is_order else kept.tobytes()
+
+    def _stream(self, kind: Kind, channel: Channel, names: Names) -> Stream:
+        if (channel, names) not in self._streams:
+            if len(self._streams) == MAX_STREAMS:
+                raise InputError(
+                    f"{self.bag.name}: it has over {MAX_STREAMS:,} topics and frames, the last on "
+                    f"{channel.topic}. Filter out the topic whose frames keep changing."
+                )
+            self._streams[channel, names] = Stream(len(self._streams), kind, channel, names)
+        return self._streams[channel, names]
+
+
+@contextmanager
+def open_index(bags: Path | Sequence[Path], named: Collection[str] = ()) -> Iterator[Index]:
+    """Several bags are merged by time. `named` are the topics that the user has asked for."""
+    paths = [bags] if isinstance(bags, Path) else bags
+    # With no name, SQLite makes a temporary file that goes when the process does.
+    with open_bags(paths) as bag, closing(sqlite3.connect("")) as database:
+        try:
+            yield Index(bag, database, named)
+        except sqlite3.OperationalError as error:
+            raise InputError(
+                f"{bag.name}: its index cannot be kept ({error}). Set TMPDIR to a folder with room."
+            ) from None

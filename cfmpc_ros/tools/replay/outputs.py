@@ -1,0 +1,76 @@
+"""What a replay finds, and the folder that holds it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.mapping.mapper import MapSnapshot
+from cfmpc_ros.mapping.storage import load_map, save_map
+from cfmpc_ros.settings.files import read_text
+from cfmpc_ros.tools.replay.bags.bag import METADATA
+from cfmpc_ros.tools.replay.history import History
+from cfmpc_ros.tools.replay.summary import Summary
+from cfmpc_ros.tools.run.outputs import BAG, MAP, REPORT, SETTINGS, SUMMARY
+from cfmpc_ros.tools.staging import OutputFolder
+
+PLANS = "plans.csv"
+_FILES = (MAP, PLANS, REPORT, SUMMARY)
+_MAX_SUMMARY_BYTES = 10_000_000
+
+
+@dataclass(frozen=True)
+class Result:
+    summary: Summary
+    snapshot: MapSnapshot
+    history: History  # empty if the MPC was not run
+    path: Floats | None = None  # (n, 2) of the sensor or the base; by default the history's
+
+
+def check_folder(out: Path, bag: Path) -> None:
+    """Refuses a folder that is the bag's own, or a run's, whose files a replay would replace."""
+    own = bag.parent if bag.is_file() and bag.with_name(METADATA).exists() else bag
+    if out.resolve().is_relative_to(own.resolve()):
+        raise InputError(f"{out}: it is in the bag, which is never written to. Change --out.")
+    if (out / SETTINGS).exists() and (out / BAG).is_dir():
+        raise InputError(f"{out}: it holds a run, whose map would be lost. Change --out.")
+
+
+def try_folder(out: Path) -> None:
+    """Fails early if it will fail. An earlier replay's files stay until there are new ones."""
+    OutputFolder(out, _FILES)
+
+
+@contextmanager
+def saving(out: Path, result: Result) -> Iterator[Path]:
+    """Writes all but the report, and gives the path for that. They replace `out`'s together."""
+    with OutputFolder(out, _FILES).replacing() as new:
+        save_map(new / MAP, result.snapshot)
+        if len(result.history):
+            result.history.save(new / PLANS)
+        text = result.summary.model_dump_json(indent=2) + "\n"
+        (new / SUMMARY).write_text(text, encoding="utf-8")
+        yield new / REPORT
+
+
+@contextmanager
+def saving_report(out: Path) -> Iterator[Path]:
+    """The same for the report alone."""
+    with OutputFolder(out, [REPORT]).replacing() as new:
+        yield new / REPORT
+
+
+def load(folder: Path) -> Result:
+    """An earlier replay's, or else an `InputError`."""
+    try:
+        summary = Summary.model_validate_json(read_text(folder / SUMMARY, _MAX_SUMMARY_BYTES))
+    except ValidationError:
+        raise InputError(
+            f"{folder / SUMMARY}: it is not a replay's. Give --against the --out of one."
+        ) from None
+    history = History.load(folder / PLANS) if summary.plans else History()
+    return Result(summary, load_map(folder / MAP), history)

@@ -1,0 +1,215 @@
+"""The robot's states, as the estimator makes them of a bag's readings, and what it was told."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from itertools import groupby
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+import pinocchio as pin
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.commands import STAND_STILL, Command, Motion, Walk
+from cfmpc_ros.core.door import DoorState
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.findings import Finding, Level
+from cfmpc_ros.core.frames import FrameError, frame_name
+from cfmpc_ros.core.readings import Odometry, Readings
+from cfmpc_ros.core.signals import WORLD_FRAME, RobotState
+from cfmpc_ros.estimation.estimator import Estimator
+from cfmpc_ros.nodes.conversions.command_messages import read_command
+from cfmpc_ros.nodes.conversions.object_messages import read_door, read_gripper
+from cfmpc_ros.nodes.conversions.targets import TARGET_TOPICS, read_target
+from cfmpc_ros.robot.layout import FOOT_COUNT
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.tools.replay.index import Index, Row, Stretch
+from cfmpc_ros.tools.replay.readings import Newest
+from cfmpc_ros.tools.replay.rig import Poses
+from cfmpc_ros.tools.replay.sources import Sources
+from cfmpc_ros.tools.replay.streams import TWIST
+
+_WALK_TIMEOUT = 0.5  # [s] as in the MPC's node
+_TIME = attrgetter("time")
+_LEG_JOINTS = 3 * FOOT_COUNT  # which come first
+_STEP_TIME = 0.1  # [s] less than any stride, over which the legs and the poses are compared
+_STILL_LEGS = 0.2  # [rad] for each metre or radian of the base; in walking, a joint turns far more
+_LEAST_CARRIED = 0.1  # [m or rad]
+_CARRIED = Finding(
+    "odom",
+    Level.WARNING,
+    "the poses move while the legs take no step, so they are used without the estimator",
+    "Unless the robot was carried or rolled, check the odometry.",
+)
+
+
+class Grip(NamedTuple):
+    is_open: bool
+
+
+class Order(NamedTuple):
+    time: float
+    what: Command | DoorState | Grip
+
+
+class _Places(NamedTuple):
+    """What places targets. Both are read only as far as one needs them."""
+
+    frames: dict[str, Poses]
+    states: Iterator[RobotState]
+
+
+class Log:
+    """One stretch of a bag that has the robot's state. Each iterator reads it afresh.
+
+    `findings` gathers what the estimator has found wrong with the inputs that the bag has.
+    """
+
+    def __init__(self, index: Index, sources: Sources, robot: RobotModel, stretch: Stretch) -> None:
+        self._index, self._sources, self._robot, self._stretch = index, sources, robot, stretch
+        self.findings: dict[tuple[str, str], Finding] = {}  # by input and cause
+
+    def states(self) -> Iterator[RobotState]:
+        """One for each stamp of the joints, from the bag's first pose on if it has poses."""
+        if self._is_carried:
+            self.findings[_CARRIED.input, _CARRIED.cause] = _CARRIED
+            yield from self._carried_states()
+            return
+        estimator = Estimator(self._robot)
+        for time, readings in self._readings():
+            if state := estimator.update(time, readings):
+                for finding in estimator.findings():
+                    if finding.level and (readings.imu or finding.input != "imu"):
+                        self.findings.setdefault((finding.input, finding.cause), finding)
+                yield state
+
+    def orders(self, refusals: Counter[str]) -> Iterator[Order]:
+        """As the MPC's node would pass them on. `refusals` counts those that are malformed.
+
+        A stream of velocities that stops halts the robot. A lone one holds, as a scenario's does.
+        """
+        walk, walk_time, deadline = None, -math.inf, math.inf
+        places = _Places({}, self.states())
+        for row in self._index.rows(self._sources.orders, self._stretch, self._sources.joints[0]):
+            if row.time > deadline:
+                yield Order(deadline, STAND_STILL)
+                walk, deadline = STAND_STILL, math.inf
+            try:
+                what = self._read(row, places)
+            except InputError as error:
+                refusals[str(error)] += 1
+                continue
+            if row.stream.name == "goal_pose" and walk not in (None, STAND_STILL):
+                yield Order(row.time, STAND_STILL)
+                walk, deadline = STAND_STILL, math.inf
+            if what != walk:
+                yield Order(row.time, what)
+            if isinstance(what, Walk):
+                is_stream = row.time - walk_time <= _WALK_TIMEOUT and what != STAND_STILL
+                walk, walk_time = what, row.time
+                deadline = row.time + _WALK_TIMEOUT if is_stream else math.inf
+            elif isinstance(what, Motion):
+                walk, deadline = None, math.inf
+        if deadline < math.inf:
+            yield Order(deadline, STAND_STILL)
+
+    def _poses(self, frame: str) -> Poses:
+        gap = self._robot.config.map.max_state_gap
+        return Poses(self._index, self._sources.rig, [frame], self._stretch, gap)
+
+    def _readings(self) -> Iterator[tuple[float, Readings]]:
+        senses, is_estimated = self._sources.senses, self._sources.rig.is_estimated
+        newest, poses = Newest(senses, self._robot), iter(()) if is_estimated else self._odometry()
+        coming, readings = next(poses, None), newest.readings
+        for time, rows in groupby(self._index.rows(senses.streams, self._stretch), _TIME):
+            if newest.take(list(rows), restamp=True):
+                while coming and coming.time <= time:
+                    readings.odometry, coming = coming, next(poses, None)
+                if readings.odometry or is_estimated:
+                    yield time, readings
+
+    @cached_property
+    def _is_carried(self) -> bool:
+        """Whether the poses cover most of their way while the legs take no step, as on wheels.
+
+        The estimator would take such poses for wrong.
+        """
+        walked = carried = 0.0
+        last: tuple[float, Floats, Floats] | None = None
+        for time, readings in () if self._sources.rig.is_estimated else self._readings():
+            assert readings.joints and readings.odometry
+            if last and time < last[0] + _STEP_TIME:
+                continue
+            pose = np.append(readings.odometry.position, readings.odometry.orientation)
+            legs = readings.joints.positions[:_LEG_JOINTS]
+            if last:
+                motion = pin.log6(pin.XYZQUATToSE3(last[1]).actInv(pin.XYZQUATToSE3(pose))).vector
+                way = float(np.linalg.norm(motion))
+                is_still = np.abs(legs - last[2]).max() < _STILL_LEGS * way
+                walked, carried = walked + way * (not is_still), carried + way * is_still
+            last = time, pose, legs
+        return carried > max(walked, _LEAST_CARRIED)
+
+    def _carried_states(self) -> Iterator[RobotState]:
+        poses = self._poses(self._robot.base_link)
+        for time, readings in self._readings():
+            assert readings.joints and readings.odometry
+            with suppress(FrameError):
+                pose = pin.SE3ToXYZQUAT(pin.SE3(poses.at(self._robot.base_link, time)))
+                base = replace(readings.odometry, position=pose[:3], orientation=pose[3:])
+                speeds = np.nan_to_num(readings.joints.velocities, posinf=0.0, neginf=0.0)
+                if np.isfinite(readings.joints.positions).all():
+                    yield base.with_joints(replace(readings.joints, velocities=speeds))
+
+    def _odometry(self) -> Iterator[Odometry]:
+        """The base's, at each of the bag's poses. With no twist, the change in pose gives it."""
+        rig, base = self._sources.rig, self._robot.base_link
+        poses, last = self._poses(base), None
+        fastest = max(rig.streams_to(base) or self._sources.joints, key=lambda stream: stream.count)
+        for row in self._index.rows([fastest], self._stretch):
+            try:
+                pose = pin.SE3(poses.at(base, row.time))
+            except FrameError:
+                continue
+            if last and row.time == last[0]:
+                continue
+            twist = np.zeros(6)
+            if fastest.has_twist and rig.body == base:
+                twist = row.values[TWIST]
+            elif last:
+                twist = pin.log6(last[1].actInv(pose)).vector / (row.time - last[0])
+            place, last = pin.SE3ToXYZQUAT(pose), (row.time, pose)
+            yield Odometry(row.time, place[:3], place[3:], twist[:3], twist[3:])
+
+    def _read(self, row: Row, places: _Places) -> Command | DoorState | Grip:
+        name, message = row.stream.name, self._index.message(row)
+        frame = frame_name(message.header.frame_id) if hasattr(message, "header") else ""
+        if name in TARGET_TOPICS:
+            pose = self._place(name, frame, row.time, places) if frame else np.eye(4)
+            return read_target(name, message, pose)
+        if frame == self._sources.frame:
+            message.header.frame_id = WORLD_FRAME  # which may go by any name in a bag
+        if name == "door":
+            door = read_door(message)
+            return replace(door, time=row.time) if self._stretch.by_bag_time else door
+        if name == "gripper_command":
+            return Grip(read_gripper(message))
+        return read_command(name, getattr(message, "twist", message))
+
+    def _place(self, topic: str, frame: str, time: float, known: _Places) -> Floats:
+        places, states = known
+        if frame not in places:
+            places[frame] = self._poses(frame)
+        try:
+            pose = places[frame].at(frame, time)
+        except FrameError:
+            raise InputError(f'{topic}: TF cannot place its frame "{frame}" at its time.') from None
+        if not self._sources.rig.is_estimated or frame == WORLD_FRAME:
+            return pose
+        if (state := next((state for state in states if state.time >= time), None)) is None:
+            raise InputError(f'{topic}: its frame "{frame}" is on the robot, whose states end.')
+        return np.asarray(pin.XYZQUATToSE3(state.configuration[:7]).homogeneous @ pose)

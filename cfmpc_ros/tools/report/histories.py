@@ -1,0 +1,143 @@
+"""Clearance, tracking error and solve times over time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.sim.judge.goals import Goal
+from cfmpc_ros.tools.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, WIDTH
+from cfmpc_ros.tools.report.run import Run
+from cfmpc_ros.tools.report.summary import LOOPS
+
+_MOST_BINS = 1000
+_LEAST_BINS = 2  # for one of many goals
+MOST_GOALS_DRAWN = 500
+_LINEAR_BELOW = 0.01  # errors are on a log scale above this
+_UNIT_COLOURS = {"m": BLUE, "rad": ORANGE, "m/s": GREEN, "rad/s": GREY}
+_LOOP_COLOURS = dict(zip(LOOPS, (BLUE, ORANGE, GREEN), strict=True))
+_LEFT, _RIGHT = 0.9, 0.15  # [inch] the same for every figure, so that their times line up
+_ABOVE, _BELOW = 0.32, 0.3  # [inch] of each panel, for its legend and its ticks
+_TIME_LABEL = 0.2  # [inch]
+
+
+def draw_clearance(figure: Figure, run: Run) -> None:
+    """A panel for what is around the robot and one for itself, if it has those."""
+    trace, margins, mpc = run.trace, run.playback.stage.sphere_margins, run.robot.config.mpc
+    has_obstacles, has_arm = np.isfinite([trace.clearance[0], trace.self_clearance[0]]).tolist()
+    labels = ["to the scene [m]"] * has_obstacles + ["to itself [m]"] * has_arm
+    panels = time_axes(figure, run, labels)
+    if has_obstacles:
+        axes = panels[0]
+        _plot_least(
+            axes,
+            trace.time,
+            trace.clearance,
+            BLUE,
+            "robot to obstacles" + " and terrain" * bool(run.scenario.terrain),
+        )
+        if trace.door:
+            _plot_least(axes, trace.time, trace.door.clearance, GREEN, "to the door's leaf")
+        if len(margins):
+            _draw_margin(axes, margins.min(), "margin")
+            if trace.door and mpc.door.margin < margins.min():
+                _draw_margin(axes, mpc.door.margin, "in a doorway")
+    if has_arm:
+        _plot_least(panels[-1], trace.time, trace.self_clearance, ORANGE, "arm to torso and legs")
+        _draw_margin(panels[-1], mpc.self_margin, "margin")
+    if times := [contact.time for contact in run.verdict.first_contacts]:
+        panels[0].plot(times, np.zeros(len(times)), "x", color=RED, label="contact", clip_on=False)
+    for axes in panels:
+        axes.set_ylim(bottom=min(axes.dataLim.ymin, 0.0))
+        add_legend(axes)
+
+
+def draw_errors(figure: Figure, run: Run) -> None:
+    (axes,) = time_axes(figure, run, ["error"], height=2.1)
+    goals = missed_first(run.verdict.goals, MOST_GOALS_DRAWN)
+    bins = max(_MOST_BINS // len(goals), _LEAST_BINS)
+    for unit, colour in _UNIT_COLOURS.items():
+        if own := [goal for goal in goals if goal.unit == unit]:
+            errors = [thin_out(goal.times, goal.errors, bins) for goal in own]
+            levels = [([goal.time, goal.until], [goal.tolerance] * 2) for goal in own]
+            axes.plot(*_apart(errors), color=colour, label=f"error [{unit}]")
+            axes.plot(*_apart(levels), color=colour, ls="--", lw=0.9)
+    axes.plot([], [], color=GREY, ls="--", lw=0.9, label="tolerance")
+    axes.set_yscale("symlog", linthresh=_LINEAR_BELOW, linscale=0.5)
+    axes.set_ylim(0.0, 2 * max(axes.dataLim.ymax, _LINEAR_BELOW))
+    _label_plainly(axes)
+    add_legend(axes)
+
+
+def draw_solve_times(figure: Figure, run: Run) -> None:
+    (axes,) = time_axes(figure, run, ["work in a period [ms]"], height=2.1)
+    for loop, name in LOOPS.items():
+        if len(run.timings[loop]):
+            colour = _LOOP_COLOURS[loop]
+            axes.plot(*thin_out(*run.timings[loop].T), color=colour, lw=0.7, label=name)
+            axes.axhline(run.period_ms(loop), color=colour, ls="--", lw=0.9)
+    axes.plot([], [], color=GREY, ls="--", lw=0.9, label="period")
+    axes.set_yscale("log")
+    _label_plainly(axes)
+    add_legend(axes)
+
+
+def missed_first(goals: Sequence[Goal], most: int) -> list[Goal]:
+    """At most so many, in the order of time. Those that were met are the first to be left out."""
+    return sorted(sorted(goals, key=lambda goal: goal.met)[:most], key=lambda goal: goal.time)
+
+
+def thin_out(times: Floats, values: Floats, bins: int = _MOST_BINS) -> tuple[Floats, Floats]:
+    """Fewer samples, with every dip and spike kept: the least and the greatest of each bin."""
+    if len(times) <= 2 * bins:
+        return times, values
+    kept = [0, len(times) - 1]
+    for members in np.array_split(np.arange(len(times)), bins):
+        kept += [members[values[members].argmin()], members[values[members].argmax()]]
+    samples = np.unique(kept)
+    return times[samples], values[samples]
+
+
+def time_axes(figure: Figure, run: Run, labels: Sequence[str], height: float = 1.7) -> list[Axes]:
+    """A panel of `height` [inch] for each label, from the top down. Each spans the run."""
+    pitch = _ABOVE + height + _BELOW
+    total = len(labels) * pitch + _TIME_LABEL
+    figure.set_layout_engine("none")
+    figure.set_size_inches(WIDTH, total)
+    panels = []
+    for row, label in enumerate(labels):
+        bottom = total - (row + 1) * pitch + _BELOW
+        box = (_LEFT / WIDTH, bottom / total, 1 - (_LEFT + _RIGHT) / WIDTH, height / total)
+        panels.append(figure.add_axes(box, ylabel=label, xlim=(0.0, run.trace.time[-1])))
+        panels[-1].patch.set_gid(f"whole-run-{row}")  # player.js draws its cursor on these
+    panels[-1].set_xlabel("time [s]")
+    return panels
+
+
+def add_legend(axes: Axes) -> None:
+    axes.legend(loc="lower left", bbox_to_anchor=(0.0, 1.0), ncols=5, borderaxespad=0.0)
+
+
+def _plot_least(axes: Axes, times: Floats, values: Floats, colour: str, label: str) -> None:
+    least = values.argmin()
+    axes.plot(*thin_out(times, values), color=colour, label=f"{label}, least {values[least]:.3f}")
+    axes.plot(times[least], values[least], "o", color=colour, ms=4, clip_on=False)
+
+
+def _draw_margin(axes: Axes, margin: float, label: str) -> None:
+    axes.axhspan(0.0, margin, color=RED, alpha=0.12, lw=0, label=f"{label}, {margin:g}")
+    axes.axhline(margin, color=RED, ls="--", lw=0.8)
+
+
+def _apart(lines: Sequence[Sequence[Floats | list[float]]]) -> Floats:
+    """(2, n) many lines as one, with a gap after each."""
+    return np.hstack([np.append(line, [[np.nan], [np.nan]], axis=1) for line in lines])
+
+
+def _label_plainly(axes: Axes) -> None:
+    """A log scale's own labels are mathtext, which is turned off."""
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())

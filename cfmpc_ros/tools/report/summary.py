@@ -1,0 +1,62 @@
+"""The figures of `summary.json`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.sim.judge.verdict import Verdict
+from cfmpc_ros.sim.simulation import Simulation
+from cfmpc_ros.tools.report.interventions import Intervention
+
+SUMMARY_VERSION = 1
+LOOPS = {"mpc": "MPC", "wbc": "Whole-body controller", "esdf": "ESDF builder"}
+_STEERED = "the user changed this run, so it is no test of its scenario; "
+
+Timings = Mapping[str, Floats]  # for each of LOOPS, (n, 2): simulated time [s], work [ms]
+
+
+def summarise(
+    simulation: Simulation,
+    verdict: Verdict,
+    timings: Timings,
+    interventions: Sequence[Intervention] = (),
+) -> dict[str, Any]:
+    """Plain data, in which None stands for what there was nothing to measure of."""
+    goal_keys = ("time", "until", "text", "error", "tolerance", "unit", "met")
+    return {
+        "version": SUMMARY_VERSION,
+        "seed": simulation.seed,
+        "passed": verdict.passed,
+        "reason": (_STEERED if interventions else "") + verdict.reason,
+        "steered": bool(interventions),
+        "goals_met": verdict.goals_met,
+        "fell": verdict.fell,
+        "contacts": verdict.contacts,
+        "min_clearance": verdict.min_clearance,
+        "min_leaf_clearance": verdict.min_leaf_clearance,
+        "min_self_clearance": verdict.min_self_clearance,
+        "end_effector": verdict.end_effector,
+        "end_effector_error": verdict.end_effector_error,
+        **{f"{loop}_ms": timing_statistics(timings[loop]) for loop in LOOPS},
+        "goals": [{key: getattr(goal, key) for key in goal_keys} for goal in verdict.goals],
+        "outcomes": [asdict(outcome) for outcome in simulation.outcomes],
+        "modes": [asdict(change) for change in simulation.mode_changes],
+        "findings": [{"time": t, **asdict(finding)} for finding, t in simulation.findings.items()],
+        "first_contacts": [asdict(contact) for contact in verdict.first_contacts],
+        "interventions": [{"time": entry.time, "text": entry.text} for entry in interventions],
+    }
+
+
+def status_of(summary: Mapping[str, Any]) -> str:
+    """A steered run neither passes nor fails its scenario."""
+    return "steered" if summary["steered"] else "passed" if summary["passed"] else "failed"
+
+
+def timing_statistics(samples: Floats) -> dict[str, float | None]:
+    percentiles = {"median": 50, "p99": 99, "max": 100}
+    if len(samples) == 0:
+        return dict.fromkeys(percentiles)
+    return {key: float(np.percentile(samples[:, 1], p)) for key, p in percentiles.items()}

@@ -1,0 +1,73 @@
+"""What the robot believes and intends: its spheres, a slice of its field, and its plan."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import viser
+
+from cfmpc_ros.robot.layout import FOOT_COUNT
+from cfmpc_ros.robot.shapes import Kind
+from cfmpc_ros.tools.report.stage import SLICE_CELL, SLICE_STEP, Frame, Stage, slice_points
+from cfmpc_ros.tools.view import colours
+from cfmpc_ros.tools.view.batches import TILE, UNIT_MESHES, add_batch
+
+_SLICE_INTERVAL = 0.2  # [s] of the run between two slices, which are large
+_LARGEST_TILE = 0.46 * SLICE_CELL  # [m] half of its side, on an obstacle
+_PATHS = {  # rows of `Frame.plan`, colour, and thickness [pixels]
+    "base": (slice(0, 1), colours.BASE_PATH, 4),
+    "feet": (slice(1, 1 + FOOT_COUNT), colours.FOOT_PATH, 2),
+    "hand": (slice(1 + FOOT_COUNT, None), colours.HAND_PATH, 4),
+}
+
+
+class Overlays:
+    def __init__(self, server: viser.ViserServer, stage: Stage, first: Frame) -> None:
+        self._gui, self._stage, scene = server.gui, stage, server.scene
+        self._layers = {
+            label: scene.add_frame(name, show_axes=False)
+            for label, name in (
+                ("Spheres", "/spheres"),
+                ("ESDF slice", "/field"),
+                ("Plan", "/plan"),
+            )
+        }
+        ball, count = UNIT_MESHES[Kind.SPHERE], len(stage.sphere_radii)
+        self._spheres = add_batch(scene, "/spheres/all", ball, count, opacity=0.25)
+        self._spheres.batched_scales = stage.sphere_radii
+        self._tiles = add_batch(scene, "/field/slice", TILE, first.slice_counts.size, opacity=0.75)
+        self._sliced_at = -np.inf
+        add_path = partial(scene.add_line_segments, thickness_units="screen")
+        self._paths: list[tuple[slice, Any]] = [
+            (rows, add_path(f"/plan/{name}", np.zeros((1, 2, 3)), colour, thickness=thickness))
+            for name, (rows, colour, thickness) in _PATHS.items()
+        ]
+
+    def add_switches(self) -> None:
+        async def switch(event: Any) -> None:
+            self._layers[event.target.label].visible = event.target.value
+
+        for label in self._layers:
+            self._gui.add_checkbox(label, True).on_update(switch)
+
+    def show(self, frame: Frame) -> None:
+        shades = colours.sphere_colours(frame.sphere_gaps, self._stage.sphere_margins)
+        self._spheres.batched_positions = self._stage.place_spheres(frame.poses)
+        self._spheres.batched_colors = colours.linear(shades)
+        for rows, lines in self._paths:
+            paths = frame.plan[rows]
+            lines.visible = bool(len(paths) and np.isfinite(paths).all())
+            if lines.visible:
+                lines.points = np.stack((paths[:, :-1], paths[:, 1:]), axis=2).reshape(-1, 2, 3)
+        if not 0.0 <= frame.time - self._sliced_at < _SLICE_INTERVAL:
+            self._sliced_at = float(frame.time)
+            self._show_slice(frame)
+
+    def _show_slice(self, frame: Frame) -> None:
+        """Tiles shrink with distance. A picture would load later than it moves, and so flicker."""
+        distances = SLICE_STEP * frame.slice_counts.ravel().astype(float)
+        nearness = np.maximum(1 - distances / colours.SLICE_REACH, 0.0)
+        points = slice_points(frame.slice_centre, len(frame.slice_counts))
+        self._tiles.batched_positions = points.reshape(-1, 3)
+        self._tiles.batched_scales = _LARGEST_TILE * np.sqrt(nearness)
+        self._tiles.batched_colors = colours.linear(colours.slice_colours(distances))

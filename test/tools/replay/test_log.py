@@ -1,0 +1,86 @@
+"""The states and commands that are read from a bag, for the MPC."""
+
+from collections import Counter
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+from bag_helpers import EPOCH, FACTORY, body_pose, clouds, poses, transform, write_bag
+
+from cfmpc_ros.core.commands import PlaceBase, Reach, Walk
+from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.nodes.conversions import messages
+from cfmpc_ros.nodes.conversions.command_messages import command_message
+from cfmpc_ros.tools.replay.index import open_index
+from cfmpc_ros.tools.replay.request import Request
+from cfmpc_ros.tools.replay.sources import Chooser
+from cfmpc_ros.tools.replay.states import Log
+
+START = 50.0  # [s] on the robot's clock, when the recorder's shows EPOCH
+
+
+@pytest.fixture
+def log(tmp_path, robot):
+    """Of a robot whose joints turn at 0.1 rad/s, with some more rows in its bag."""
+
+    def make(rows, **flags):
+        rows = [*rows, *poses(child=robot.base_link, start=START, duration=2.1)]
+        rows += clouds(1, frame=robot.config.lidar, start=START)
+        for t in np.arange(100) / 50:
+            angles = robot.rest_positions + 0.1 * t
+            joints = messages.joint_state(FACTORY, START + t, robot.joint_names, angles)
+            rows += [(topic, EPOCH + t, joints) for topic in flags.get("topics", ["/joint_states"])]
+        bag = write_bag(tmp_path / f"{len(list(tmp_path.iterdir()))}", rows)
+        index = stack.enter_context(open_index(bag))
+        sources = Chooser(index, Request(bag=bag, joints=flags.get("joints", ())), robot).choose()
+        return Log(index, sources, robot, *sources.stretches())
+
+    with ExitStack() as stack:
+        yield make
+
+
+def order(elapsed, command, frame=None):
+    topic, message = command_message(FACTORY, command, 0.0)
+    if frame:
+        message.header.frame_id = frame
+    return f"/{topic}", EPOCH + elapsed, message
+
+
+def test_a_robot_that_is_carried_keeps_its_poses_whose_change_gives_the_twist(log):
+    carried = log([])
+    state = list(carried.states())[51]
+    heading = body_pose(0.92)[5]  # midway between the last two poses
+    assert state.time == pytest.approx(START + 1.02)
+    np.testing.assert_allclose(state.position, body_pose(1.02)[:3], atol=1e-6)
+    ahead = 0.8 * np.array([np.cos(heading), -np.sin(heading), 0.0])
+    np.testing.assert_allclose(state.linear_velocity, ahead, atol=0.01)
+    np.testing.assert_allclose(state.angular_velocity, [0.0, 0.0, 0.9], atol=1e-3)
+    assert ["no step" in cause for _, cause in carried.findings] == [True]
+
+
+def test_a_stream_of_velocities_that_stops_is_a_halt_and_a_lone_one_holds(log):
+    slow, fast = Walk(0.2, 0.0, 0.0), Walk(0.5, 0.0, 0.0)
+    orders = list(
+        log([*(order(t, slow) for t in (0.1, 0.2, 0.3)), order(1.0, fast)]).orders(Counter())
+    )
+    assert [what for _, what in orders] == [slow, Walk(0.0, 0.0, 0.0), fast]
+    np.testing.assert_allclose([time - START for time, _ in orders], [0.1, 0.8, 1.0], atol=1e-5)
+
+
+def test_targets_are_put_into_the_world_or_refused_with_their_frame(log):
+    shift = [("/tf_static", EPOCH, transform(0.0, (1.0, 0, 0, 0, 0, np.pi / 2), "base", "table"))]
+    goal = ("/goal_pose", *order(0.0, Reach((1.0, 0.0, 0.0)), "table")[1:])
+    reaches = [order(0.0, Reach((1.0, 0.0, 0.0)), frame) for frame in ("table", "moon")]
+    refusals = Counter()
+    placed, reach = (what for _, what in log([*shift, goal, *reaches]).orders(refusals))
+    assert reach.position == pytest.approx((0.5, 1.1, 0.5))
+    assert isinstance(placed, PlaceBase)
+    assert (placed.x, placed.y, placed.yaw) == pytest.approx((0.5, 1.1, np.pi / 2))
+    assert '"moon"' in next(iter(refusals))
+
+
+def test_two_topics_with_all_the_joints_are_listed_with_the_flag(log):
+    with pytest.raises(InputError, match=r"/a/joint_states, /b/joint_states.*--joints"):
+        log([], topics=["/a/joint_states", "/b/joint_states"])
+    chosen = log([], topics=["/a/joint_states", "/b/joint_states"], joints=["b/joint_states"])
+    assert len(list(chosen.states())) == 100
