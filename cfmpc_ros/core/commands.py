@@ -67,7 +67,14 @@ class OpenDoor:
     angle: float
 
 
-Motion = Reach | Walk | Throw | OpenDoor  # each holds until another of them comes
+@dataclass(frozen=True)
+class RunSkill:
+    """Begin the user's own skill of this name."""
+
+    name: str
+
+
+Motion = Reach | Walk | Throw | OpenDoor | RunSkill  # each holds until another of them comes
 Command = SetGait | PlaceBase | Carry | Motion
 
 
@@ -82,6 +89,6 @@ class Outcome:
     """
 
     time: float
-    task: Literal["throw", "open_door", "reach", "base", "walk"]
+    task: str  # the skill's name: reach, walk, base, throw, open_door, or that of a user's own
     result: Result
     reason: str

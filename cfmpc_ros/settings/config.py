@@ -92,6 +92,9 @@ class Config(Section):
     """The IMU's link; the base if none is given."""
     joints: dict[str, Joint]
     """Every moving joint of the URDF that is not locked, by name."""
+    extensions: tuple[str, ...] = ()
+    """Your own costs and skills, each as `module:factory`. The module is imported from Python's
+    path, and `factory(robot)` returns a `Term`, a `Skill` class, or a list of them."""
     collision: CollisionSettings = CollisionSettings()
     map: MapSettings = MapSettings()
     mpc: MpcSettings = Field(default_factory=MpcSettings)
@@ -113,6 +116,18 @@ class Config(Section):
                     "single underscores, and begin with a letter."
                 )
         return cameras
+
+    @field_validator("extensions")
+    @classmethod
+    def _extensions_name_factories(cls, extensions: tuple[str, ...]) -> tuple[str, ...]:
+        for entry in extensions:
+            module, _, factory = entry.partition(":")
+            if not all(name.isidentifier() for name in (*module.split("."), factory)):
+                raise ValueError(
+                    f'"{entry}" names no factory. Write module:factory, such as my_cost:make for '
+                    "the function `make` in my_cost.py."
+                )
+        return extensions
 
     @property
     def file(self) -> Path:
