@@ -5,7 +5,17 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 
-from cfmpc_ros.core.commands import Carry, Command, Motion, Outcome, PlaceBase, Reach, SetGait, Walk
+from cfmpc_ros.core.commands import (
+    Carry,
+    Command,
+    Motion,
+    Outcome,
+    PlaceBase,
+    Reach,
+    RunSkill,
+    SetGait,
+    Walk,
+)
 from cfmpc_ros.core.modes import Request
 from cfmpc_ros.sim.scenario.schema import Scenario
 
@@ -57,9 +67,10 @@ class Operator:
         return requests, commands
 
     def goals_in_force(self, outcomes: Sequence[Outcome] = ()) -> list[Command]:
-        """A throw or a door is among them only if the robot has reported it as cancelled."""
+        """A motion that ends by itself is among them only if the robot reported it cancelled."""
+        tasks = [self.motion.name] if isinstance(self.motion, RunSkill) else ["throw", "open_door"]
         is_open = isinstance(self.motion, Reach | Walk) or any(
-            outcome.task in ("throw", "open_door")
+            outcome.task in tasks
             and outcome.result == "cancelled"
             and outcome.time > self._motion_time
             for outcome in outcomes

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.commands import Command, Outcome
+from cfmpc_ros.core.commands import Command, Motion, Outcome
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.findings import Finding
 from cfmpc_ros.core.modes import ModeChange, Request
@@ -16,6 +16,7 @@ from cfmpc_ros.core.signals import JointCommand, RobotState, Scan
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.judge.belief import believed_door, drift_between
 from cfmpc_ros.sim.judge.judge import Judge
+from cfmpc_ros.sim.judge.skills import GivenMotion, skill_failures
 from cfmpc_ros.sim.judge.trace import Trace
 from cfmpc_ros.sim.judge.verdict import Verdict
 from cfmpc_ros.sim.operator import Operator
@@ -53,12 +54,13 @@ class Simulation:
         self.tick = 0
         self.tick_count = max(self._tick_at(scenario.duration), 1)
         self.plant = Plant(scenario, robot, seed)
-        self.outcomes: list[Outcome] = []  # as the robot reports them; they are not judged
+        self.outcomes: list[Outcome] = []  # as the robot reports them
         self.mode_changes: list[ModeChange] = []  # likewise
         self.findings: dict[Finding, float] = {}  # likewise, each with when it first came
         self.estimate: Odometry | None = None
         self._sensors = Sensors(self.plant, robot, scenario.sensors, seed)
         self._judge = Judge(self.plant, scenario, robot)
+        self._motions: list[GivenMotion] = []
         self._ticks_per_sample = int(self.rate // LEAST_SAMPLE_RATE)
         self._observation: Observation | None = None
         self.operator = Operator(scenario, self._tick_at)
@@ -82,6 +84,8 @@ class Simulation:
             state = self.plant.state()
             self._spoiler.tick = self.tick
             requests, commands = self.operator.act(self.tick, self.time, self.outcomes)
+            reported = len(self.outcomes)
+            self._motions += [GivenMotion(c, reported) for c in commands if isinstance(c, Motion)]
             self._observation = Observation(
                 state=state,
                 readings=self._read(state),
@@ -124,7 +128,7 @@ class Simulation:
 
     def verdict(self) -> Verdict:
         """On the run so far."""
-        return self._judge.verdict()
+        return self._judge.verdict(skill_failures(self._motions, self.outcomes))
 
     @property
     def has_fallen(self) -> bool:

@@ -3,6 +3,7 @@
 from array import array
 from bisect import insort
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -108,7 +109,7 @@ class Judge:
             door=door,
         )
 
-    def verdict(self) -> Verdict:
+    def verdict(self, skill_failures: Sequence[str]) -> Verdict:
         """As if the run ended now."""
         trace = self.trace()
         given = [entry for entry in self._timeline if entry[0] < self._plant.time]
@@ -116,9 +117,11 @@ class Judge:
         believed = believed_trace(trace, drifts) if drifts.any() else trace
         goals = judge_goals(given, believed, self._robot)
         reaches = [goal for goal in goals if isinstance(goal.command, Reach)]
+        is_all_given = len(given) == len(self._timeline)
         return Verdict(
             goals=tuple(goals),
-            goals_met=len(given) == len(self._timeline) and all(goal.met for goal in goals),
+            goals_met=is_all_given and not skill_failures and all(goal.met for goal in goals),
+            skill_failures=tuple(skill_failures),
             fell_at=self.fell_at,
             contacts=self._contacts.count,
             first_contacts=tuple(self._contacts.first),

@@ -11,7 +11,8 @@ class Verdict:
     """Measured on the simulator's state. docs/scenarios.md defines each figure."""
 
     goals: tuple[Goal, ...]
-    goals_met: bool  # False while a command is still to come
+    goals_met: bool  # False while a command is still to come, or if a user's skill has failed
+    skill_failures: tuple[str, ...]
     fell_at: float | None
     contacts: int
     first_contacts: tuple[Contact, ...]
@@ -48,9 +49,9 @@ class Verdict:
         """Why it passed or failed, in a few words."""
         if self.passed:
             return "every goal met, no contact, no fall"
-        faults = self.mishaps
+        faults = [*self.mishaps, *self.skill_failures]
         if missed := sum(not goal.met for goal in self.goals):
             faults.append(f"{missed} of {len(self.goals)} goals missed")
-        elif not self.goals_met:
+        elif not (self.goals_met or self.skill_failures):
             faults.append("stopped before its last command")
         return "; ".join(faults)

@@ -12,6 +12,7 @@ from cfmpc_ros.core.commands import (
     OpenDoor,
     PlaceBase,
     Reach,
+    RunSkill,
     SetGait,
     Throw,
     Walk,
@@ -98,6 +99,9 @@ class TimedCommand(Section):
     throw: ThrowOrder | None = None
     open_door: DoorOrder | None = None
     """Push the door open, and walk through."""
+    skill: str | None = Field(None, min_length=1)
+    """The name of a skill of the user's own, from the setting `extensions`. The run fails unless
+    the robot reports it done, or a later motion replaces it."""
     base: BasePose | None = None
     """Coordinates of the base to hold."""
 
@@ -107,7 +111,8 @@ class TimedCommand(Section):
             raise ValueError("`orientation` is the hand's, and needs a position. Add `reach`.")
         if not (self.commands() or self.request):
             raise ValueError(
-                "it commands nothing. Add request, gait, reach, velocity, base, throw or open_door."
+                "it commands nothing. Add request, gait, reach, velocity, base, throw, open_door "
+                "or skill."
             )
         if len(self.motions()) > 1:
             first, second, *_ = self.motions()
@@ -127,6 +132,8 @@ class TimedCommand(Section):
             motions["throw"] = Throw(self.throw.target, self.throw.release_after)
         if self.open_door:
             motions["open_door"] = OpenDoor(self.open_door.angle)
+        if self.skill:
+            motions["skill"] = RunSkill(self.skill)
         return motions
 
     def commands(self) -> list[Command]:

@@ -147,7 +147,7 @@ class Scenario(Section):
             if entry.motions() and first_at.setdefault(entry.at, index) != index:
                 raise ValueError(
                     f"commands[{index}].at: it replaces commands[{first_at[entry.at]}] at once. "
-                    "Give each reach, velocity, throw and open_door its own time."
+                    "Give each reach, velocity, throw, open_door and skill its own time."
                 )
         return self
 

@@ -24,4 +24,5 @@ def judge_steered(simulation: Simulation, interventions: Sequence[Intervention])
     passed_through = {id(target) for target in targets[:-1]}
     goals = tuple(goal for goal in verdict.goals if id(goal.command) not in passed_through)
     is_complete = all(time < simulation.time for time, _ in simulation.scenario.timeline())
-    return replace(verdict, goals=goals, goals_met=is_complete and all(g.met for g in goals))
+    are_met = is_complete and not verdict.skill_failures and all(goal.met for goal in goals)
+    return replace(verdict, goals=goals, goals_met=are_met)
