@@ -1,4 +1,4 @@
-"""The error that bad input raises."""
+"""The error that bad input raises, and the means to put a user's text into a message."""
 
 import difflib
 from collections.abc import Iterable, Iterator
@@ -14,7 +14,7 @@ class InputError(ValueError):
 
 @contextmanager
 def file_errors(path: Path) -> Iterator[None]:
-    """Turns the system's errors into `InputError`s."""
+    """Turns an `OSError` within the block into an `InputError` that names the file."""
     try:
         yield
     except OSError as error:
@@ -24,8 +24,18 @@ def file_errors(path: Path) -> Iterator[None]:
         ) from None
 
 
+def printable(text: str, longest: int | None = None) -> str:
+    """Returns `text` as one line with no control codes, cut to `longest` characters.
+
+    Names from files and bags pass through here on their way to a terminal, a page or a plot.
+    """
+    if longest and len(text) > longest:
+        text = text[: longest - 1] + "…"
+    return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in text)
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the known name nearest to `name`, or else lists them."""
+    """Returns a sentence that offers the known name nearest to `name`, or else lists them."""
     names = sorted(known)
     nearest = difflib.get_close_matches(name, names, n=1)
     if nearest:

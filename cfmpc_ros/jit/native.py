@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 from llvmlite import binding
 
-from cfmpc_ros.core.errors import InputError, file_errors
+from cfmpc_ros.core.errors import InputError, file_errors, printable
 from cfmpc_ros.core.paths import cache_dir
 from cfmpc_ros.core.writing import write_whole
 from cfmpc_ros.jit.cache import source_fingerprint, warn_of_no_cache
@@ -116,11 +116,11 @@ def _run_compiler(compiler: str, jobs: list[list[str]]) -> None:
                 return
             process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, process_group=0)
             started.append(process)
-        lines = process.communicate()[1].splitlines() or [f"exit status {process.returncode}"]
+        complaint = process.communicate()[1].strip()
         if process.returncode:
-            cause = next((line for line in lines if "error" in line.lower()), lines[-1])
+            cause = printable(complaint, 300) or f"exit status {process.returncode}"
             raise InputError(
-                f"{compiler} failed on generated code ({cause.strip()}). Check that the temporary "
+                f"{compiler} failed on generated code ({cause}). Check that the temporary "
                 "folder ($TMPDIR) has room, or set CC to another compiler."
             )
 

@@ -16,7 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
-from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.errors import InputError, printable
 from cfmpc_ros.core.process import settle_memory
 from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.confinement import IS_CONFINED, hear_only_this_computer
@@ -199,7 +199,7 @@ def open_host(name: str) -> Iterator[Host]:
             stack.callback(rclpy.try_shutdown)
             node = Node(name, automatically_declare_parameters_from_overrides=True)
         except (RuntimeError, NameValidationException, ParameterException) as error:
-            reason = " ".join(str(error).split())
+            reason = printable(str(error))
             raise InputError(f"cannot start: {reason}. Check what follows --ros-args.") from None
         except ValueError:
             raise InputError("parameters: one is an empty list. Fill it or remove it.") from None

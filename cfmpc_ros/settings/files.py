@@ -1,6 +1,6 @@
 """Reads the files that users write."""
 
-import codecs
+import json
 import re
 from contextlib import suppress
 from copy import deepcopy
@@ -9,24 +9,21 @@ from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML
+from ruamel.yaml.constructor import DuplicateKeyError
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
 from ruamel.yaml.tokens import ScalarToken
 
-from cfmpc_ros.core.errors import InputError, suggest
+from cfmpc_ros.core.errors import InputError, printable, suggest
 
 MAX_YAML_BYTES = 1_000_000
 MAX_YAML_VALUES = 200_000  # with aliases expanded
 MAX_YAML_DEPTH = 20
-_DEEP = re.compile(rf"^[^#\n]*?[\[{{]{{{2 * MAX_YAML_DEPTH}}}", re.MULTILINE)
 # Text that is copied from a page has no-break spaces where YAML needs plain ones.
 _PASTED_SPACES = re.compile(r"(?:^|(?<=[:,-]))[ \xa0]+", re.MULTILINE)
 _INDENT = re.compile(r"^[ \xa0]+", re.MULTILINE)
-_CURES = {
-    r"character '\t'": "Indent with spaces, not tabs.",
-    "character '`'": "Remove the ``` lines round the YAML.",
-    "duplicate key": "Remove one of the two.",
-}
+# The cure for a slip, by the character at which the parser stopped.
+_CURES = {"\t": "Indent with spaces, not tabs.", "`": "Remove the ``` lines round the YAML."}
 
 
 def find_file(name_or_path: str, built_in: Path, kind: str) -> Path:
@@ -43,7 +40,7 @@ def find_file(name_or_path: str, built_in: Path, kind: str) -> Path:
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """The text of a UTF-8 file, or of a UTF-16 one with a byte-order mark."""
+    """Returns the text of a Unicode file, however an editor has saved it."""
     try:
         with path.open("rb") as file:
             content = file.read(max_bytes + 1)
@@ -53,9 +50,8 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise InputError(f"{str(path)!r}: no file can have this name. Check the path.") from None
     if len(content) > max_bytes:
         raise InputError(f"{path}: larger than {max_bytes:,} bytes. Is it the right file?")
-    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return content.decode("utf-16" if is_utf16 else "utf-8-sig")
+        return content.decode(json.detect_encoding(content))
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line}: not UTF-8 text. Save the file as UTF-8.") from None
@@ -80,9 +76,6 @@ def _parse_once(text: str, source: str) -> Any:
 def parse_yaml(text: str, source: str) -> Any:
     """Plain data from YAML 1.2, in which `1e-3` is a number and a repeated key is an error."""
     spaced = _PASTED_SPACES.sub(_plain_spaces, text)
-    # The parser is slow, so what is plainly too much never reaches it.
-    if sum(map(spaced.count, (",", ": ", "- "))) > MAX_YAML_VALUES or _DEEP.search(spaced):
-        raise _too_much(source)
     yaml = YAML(typ="safe", pure=True)
     try:
         root = yaml.compose(text if spaced == text else _with_own_values(spaced, text))
@@ -91,12 +84,11 @@ def parse_yaml(text: str, source: str) -> Any:
     except InputError:
         raise
     except MarkedYAMLError as error:
-        raise InputError(f"{source}: {_explain(error)}") from None
+        raise InputError(f"{source}: {_explain(error, text)}") from None
     except RecursionError:
         raise _too_much(source) from None
     except (YAMLError, ValueError, TypeError) as error:
-        reason = str(error).splitlines()[0]
-        raise InputError(f"{source}: {reason}. Mend the YAML.") from None
+        raise InputError(f"{source}: {printable(str(error), 200)}. Mend the YAML.") from None
     _check_keys(data, source)
     return data
 
@@ -119,12 +111,13 @@ def _with_own_values(spaced: str, text: str) -> str:
     return "".join(characters)
 
 
-def _explain(error: MarkedYAMLError) -> str:
-    mark, problem, begun = error.problem_mark or error.context_mark, str(error.problem), ""
+def _explain(error: MarkedYAMLError, text: str) -> str:
+    mark, begun = error.problem_mark or error.context_mark, ""
     if error.context and error.context_mark and error.context_mark.line != mark.line:
         begun = f" ({error.context} from line {error.context_mark.line + 1})"
-    cures = (cure for sign, cure in _CURES.items() if sign in problem)
-    return f"line {mark.line + 1}: {problem[:200]}{begun}. {next(cures, 'Mend the YAML there.')}"
+    cure = _CURES.get(text[mark.index : mark.index + 1], "Mend the YAML there.")
+    cure = "Remove one of the two." if isinstance(error, DuplicateKeyError) else cure
+    return f"line {mark.line + 1}: {printable(str(error.problem), 200)}{begun}. {cure}"
 
 
 def _too_much(source: str) -> InputError:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
-from cfmpc_ros.core.errors import InputError, suggest
+from cfmpc_ros.core.errors import InputError, printable, suggest
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
@@ -76,14 +76,12 @@ def _explain(schema: type[Section], fault: Mapping[str, Any]) -> str:
         return "this key is required. Add it."
     if kind == "value_error":
         return str(fault["ctx"]["error"])
-    given = json.dumps(fault["input"], default=str, ensure_ascii=False)[:_LONGEST_QUOTE]
-    rule = str(fault["msg"]).replace("Input should", "it must").replace("Tuple should", "it must")
-    rule = rule.replace("a valid array", "a list").replace("an object", "a set of `key: value`")
+    given = printable(json.dumps(fault["input"], default=str, ensure_ascii=False), _LONGEST_QUOTE)
     is_quoted = isinstance(fault["input"], str) and _NUMBER.fullmatch(fault["input"])
     cure = " Remove the quotes." if is_quoted else ""
     if kind == "string_type" and isinstance(fault["input"], int | float):
         cure = " Put it in quotes."
-    return f"got {given}, but {rule.replace(' after validation', '')}.{cure}"
+    return f"got {given}. {fault['msg']}.{cure}"
 
 
 def _keys_at(schema: type[Section], location: tuple[int | str, ...]) -> list[str]:

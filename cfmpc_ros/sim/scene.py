@@ -8,7 +8,7 @@ import mujoco
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.errors import InputError, printable
 from cfmpc_ros.robot.description.elements import parse_xml
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Shape
@@ -98,9 +98,8 @@ def build_scene(scenario: Scenario, robot: RobotModel, visuals: bool = False) ->
             _add_daylight(spec)
         model = spec.compile()
     except ValueError as error:
-        reason = " ".join(str(error).removeprefix("Error:").split())
-        path = robot.config.urdf_file
-        raise InputError(f"{path}: MuJoCo cannot simulate it: {reason}. Mend that link.") from None
+        path, reason = robot.config.urdf_file, printable(str(error))
+        raise InputError(f"{path}: MuJoCo cannot simulate it ({reason}). Mend that link.") from None
     joints = [model.joint(name).id for name in robot.joint_names]
     robot_geoms = np.array([geom.id for geom, _ in shapes], dtype=np.int64)
     touching_geoms = np.array([geom.id for _, geom in shapes], dtype=np.int64)

@@ -28,7 +28,7 @@ from cfmpc_ros.nodes.parameters import OPTIONS_OF_ROLES, Options
     ("node", "parameters", "words"),
     [
         ("mpc", {"mpc.rat": 50.0}, 'mpc.rat: unknown key. Did you mean "rate"?'),
-        ("wbc", {"wbc.rate": 5.0}, "wbc.rate: got 5.0, but it must be greater"),
+        ("wbc", {"wbc.rate": 5.0}, "wbc.rate: got 5.0. Input should be greater"),
         ("wbc", {"wbc.base_gains": []}, "an empty list"),
         ("collision_model", {"robto": "x"}, 'Did you mean "robot"?'),
         ("esdf_builder", {"points": ["no spaces"]}, "is no topic name"),

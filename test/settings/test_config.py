@@ -40,7 +40,7 @@ mpc:
     [
         ("mpc.wieghts.hand=1", 'mpc.wieghts: unknown key. Did you mean "weights"?'),
         ("joints.LF_HAA.kpp=1", 'joints.LF_HAA.kpp: unknown key. Did you mean "kp"?'),
-        ("mpc.rate=-1", "mpc.rate: got -1, but it must be greater than or equal to 10"),
+        ("mpc.rate=-1", "mpc.rate: got -1. Input should be greater than or equal to 10"),
         ("mpc.rate=fast", 'mpc.rate: got "fast"'),
         ("mpc.rate=true", "mpc.rate: got true"),
         ("mpc.rate=.nan", "mpc.rate: got NaN"),

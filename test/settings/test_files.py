@@ -55,16 +55,20 @@ MERGES = "".join(f"a{i + 1}: &a{i + 1} {{<<: [{f'*a{i}, ' * 9}]}}\n" for i in ra
     ("old", "new", "words"),
     [
         ("start:", "duration: 3\nstart:", 'line 2: found duplicate key "duration"'),
+        ("start:", "duration: 3\nstart:", "Remove one of the two"),
         ("    box", "\tbox", "spaces, not tabs"),
         ("duration", "```yaml\nduration", "Remove the ``` lines"),
         ("2.0", '"2.0"', "Remove the quotes"),
-        ("[1.0, 1.0", "[1.0, -1.0", "obstacles[0].box[1]: got -1.0, but it must be greater than 0"),
+        (
+            "[1.0, 1.0",
+            "[1.0, -1.0",
+            "obstacles[0].box[1]: got -1.0. Input should be greater than 0",
+        ),
         ("0.001", "90", "start.yaw: 90 is beyond ±6.3 and looks like degrees"),
         ("[3.0", "[0.3", 'the robot starts inside "Kühlschrank 冷"'),
         ("2.0", "2\nsettings: {joints.LF_HFE.rest: 40}", "looks like degrees"),
         pytest.param("2.0", "[" * 400_000, "nested over 20 deep", id="deep"),
-        pytest.param("2.0", "[" + "1," * 400_000 + "]", "200,000 values", id="long"),
-        pytest.param("2.0", "2\na0: &a0 {x: 1}\n" + MERGES, "alias", id="merges"),
+        pytest.param("2.0", "2\na0: &a0 {x: 1}\n" + MERGES, "200,000 values", id="merges"),
         pytest.param("2.0", " " * 1_000_000, "larger than 1,000,000 bytes", id="large"),
     ],
 )

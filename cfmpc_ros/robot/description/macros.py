@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 from xml.dom import minidom
 
-from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.errors import InputError, printable
 from cfmpc_ros.robot.description.elements import MAX_XML_BYTES, parse_xml
 from cfmpc_ros.robot.description.expressions import Calculator
 from cfmpc_ros.robot.description.functions import BUILT_INS, MATH
@@ -48,7 +48,7 @@ def expand_xacro(
     except Exception as error:  # the library lets errors of any kind through
         inner = [name for name in expander.xacro.filestack[1:] if name]
         where = f"in {inner[-1]}: " if inner else ""
-        raise InputError(f"xacro: {where}{' '.join(str(error).split())[:500]}") from None
+        raise InputError(f"xacro: {where}{printable(str(error), 500)}") from None
 
 
 class _Expander:

@@ -1,11 +1,10 @@
 """What the commands that read bags share."""
 
 import sys
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.errors import InputError, printable
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import DEFAULT_ROBOT, load_config, parse_assignments
 from cfmpc_ros.tools.run.outputs import BAG, SETTINGS
@@ -29,16 +28,3 @@ def load_robot(bag: Path, name: str | None, assignments: Sequence[str]) -> Robot
 def warn(lines: Iterable[str]) -> None:
     for line in lines:
         print(printable(f"warning: {line}"), file=sys.stderr)
-
-
-@contextmanager
-def printable_errors() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError("\n".join(map(printable, str(error).split("\n")))) from None
-
-
-def printable(line: str) -> str:
-    """Names come from the bag, and must not reach a terminal as control codes."""
-    return "".join(character if character.isprintable() else "?" for character in line)

@@ -5,12 +5,12 @@ from collections.abc import Collection
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from cfmpc_ros.core.errors import InputError, file_errors
+from cfmpc_ros.core.errors import InputError, file_errors, printable
 from cfmpc_ros.nodes.entry import require_rclpy
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.tools.check.inputs import choose_inputs
 from cfmpc_ros.tools.check.verdicts import Judge
-from cfmpc_ros.tools.cli.bags import load_robot, printable, printable_errors, warn
+from cfmpc_ros.tools.cli.bags import load_robot, warn
 from cfmpc_ros.tools.replay.bags.storage import Channel
 from cfmpc_ros.tools.replay.index import open_index
 from cfmpc_ros.tools.replay.request import Request
@@ -28,7 +28,7 @@ def check(options: Namespace) -> int:
         raise InputError("check: give either one or more bags, or --live.")
     if options.bags and (options.seconds or options.namespace):
         raise InputError("check: --seconds and --namespace are for --live. Leave them out.")
-    with printable_errors(), TemporaryDirectory(prefix="cfmpc-") as scratch:
+    with TemporaryDirectory(prefix="cfmpc-") as scratch:
         bags = options.bags or [Path(scratch) / "live"]
         request = Request.from_flags({**vars(options), "bags": bags})
         with file_errors(request.bag):

@@ -9,7 +9,7 @@ from importlib import import_module
 from pkgutil import iter_modules
 
 from cfmpc_ros import __version__
-from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.errors import InputError, printable
 from cfmpc_ros.core.interrupts import interruptible
 from cfmpc_ros.core.process import use_one_blas_thread
 from cfmpc_ros.nodes.entry import BAD_INPUT, NodeError
@@ -29,7 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with interruptible():  # so that a run that is told to end closes its bag and ends its nodes
             return int(options.execute(options))
     except (InputError, NodeError) as error:
-        print(f"cfmpc: {error}", file=sys.stderr)
+        print(*map(printable, f"cfmpc: {error}".split("\n")), sep="\n", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILED
     except KeyboardInterrupt:
         print("cfmpc: interrupted", file=sys.stderr)

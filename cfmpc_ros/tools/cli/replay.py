@@ -7,12 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from cfmpc_ros.core.errors import InputError, file_errors
+from cfmpc_ros.core.errors import InputError, file_errors, printable
 from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.mapping.storage import load_map, save_map
 from cfmpc_ros.nodes.playback import play_into_nodes
 from cfmpc_ros.settings.config import Config
-from cfmpc_ros.tools.cli.bags import load_robot, printable, printable_errors, warn
+from cfmpc_ros.tools.cli.bags import load_robot, warn
 from cfmpc_ros.tools.replay import account, outputs
 from cfmpc_ros.tools.replay.comparison import HEADINGS, compare
 from cfmpc_ros.tools.replay.index import open_index
@@ -25,7 +25,7 @@ from cfmpc_ros.tools.run.outputs import REPORT
 
 def replay(options: Namespace) -> int:
     """The exit status."""
-    with printable_errors(), file_errors(options.bags[0]):
+    with file_errors(options.bags[0]):
         _replay(Request.from_flags(vars(options)), options)
     return 0
 

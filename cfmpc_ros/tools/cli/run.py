@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.errors import InputError, printable
 from cfmpc_ros.nodes.session import run_with_nodes
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.presets import assignments_of
@@ -87,11 +87,11 @@ def _tell(out: Path) -> int:
     """Prints the verdict of the run in `out`, and returns the exit status."""
     summary = json.loads((out / SUMMARY).read_text(encoding="utf-8"))
     status = status_of(summary)
-    print(f"{status if status == 'passed' else status.upper()}: {summary['reason']}")
+    lines = [f"{status if status == 'passed' else status.upper()}: {summary['reason']}"]
     for change in summary["modes"][1:]:
-        print("{mode} at {time:.2f} s. {reason}".format(**change).rstrip(". "))
-    for outcome in summary["outcomes"]:
-        print("{task} {result} at {time:.2f} s: {reason}".format(**outcome))
+        lines.append("{mode} at {time:.2f} s. {reason}".format(**change).rstrip(". "))
+    lines += map("{task} {result} at {time:.2f} s: {reason}".format_map, summary["outcomes"])
+    print(*map(printable, lines), sep="\n")
     for label, key in (("hand error", "end_effector_error"), ("least clearance", "min_clearance")):
         if summary[key] is not None:
             print(f"{label}: {summary[key]:.3f} m")

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.errors import printable
 from cfmpc_ros.settings.config import Config
 from cfmpc_ros.tools.replay.index import Index
 from cfmpc_ros.tools.replay.sources import Sources
@@ -71,16 +72,13 @@ def summarise(
         if channel.type_name == CLOUD_TYPE:
             drops[f"{channel.topic}: {cause}"] += count
     return Summary(
-        bag=str(index.bag.path.resolve()).encode(errors="replace").decode(),
+        bag=printable(str(index.bag.path.resolve())),
         frame=sources.frame,
         clouds=_topics(sources.clouds),
         poses=None if sources.is_fixed else sources.rig.source,
         joints=_topics(sources.joints),
         commands=_topics(sources.orders),
-        notes=[
-            line.encode(errors="replace").decode()
-            for line in (*choices(sources), *warnings(index, sources))
-        ],
+        notes=[printable(line) for line in (*choices(sources), *warnings(index, sources))],
         scans_used=used,
         scans_dropped=drops.total(),
         drops=dict((+drops).most_common(MOST_CAUSES)),

@@ -10,6 +10,7 @@ from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.collision.tables import sphere_table
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Command, Motion, Reach, Throw
+from cfmpc_ros.core.errors import printable
 from cfmpc_ros.core.plan import Plan
 from cfmpc_ros.mapping.field import DistanceField, query
 from cfmpc_ros.robot.model import RobotModel
@@ -20,6 +21,7 @@ from cfmpc_ros.sim.scenario.schema import Scenario
 from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.tools.report.drift import Drift
 from cfmpc_ros.tools.report.stage import (
+    LONGEST_LABEL,
     SLICE_CELL,
     SLICE_CELLS,
     SLICE_FAR,
@@ -28,7 +30,6 @@ from cfmpc_ros.tools.report.stage import (
     Role,
     Stage,
     pose_of,
-    shorten,
     slice_points,
 )
 
@@ -136,7 +137,7 @@ def _build_stage(robot: RobotModel, scenario: Scenario) -> Stage:
     shapes, roles, bodies, offsets = zip(*solids, strict=True)
     spheres = sphere_table(robot, build_collision_model(robot).spheres)
     return Stage(
-        np.array([shorten(shape.name) for shape in shapes]),
+        np.array([printable(shape.name, LONGEST_LABEL) for shape in shapes]),
         np.array(roles, np.int64),
         np.array([shape.kind for shape in shapes], np.int64),
         np.array([shape.half_size for shape in shapes], float),

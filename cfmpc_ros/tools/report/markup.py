@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
+from cfmpc_ros.core.errors import printable
 from cfmpc_ros.tools.report.drawing import BLUE, GREEN, GREY, RED
-from cfmpc_ros.tools.report.stage import shorten
 
 _AMBER = "#9a5b00"
 _LONGEST_TEXT = 300  # characters
@@ -53,7 +53,7 @@ class Markup(str):
 
 
 def text(content: str) -> str:
-    return content if isinstance(content, Markup) else escape(shorten(content, _LONGEST_TEXT))
+    return content if isinstance(content, Markup) else escape(printable(content, _LONGEST_TEXT))
 
 
 def note(content: str) -> str:

@@ -19,7 +19,7 @@ SLICE_STEP = 0.005  # [m] of distance for each count
 SLICE_FAR = 255  # the count of what is that far or farther, or outside the map
 _MOST_LABELS = 20  # with more obstacles than this, their names would hide the scene
 _DARKEST = 0.5  # of the terrain's colour, at the floor's height
-_LONGEST_NAME = 40  # characters
+LONGEST_LABEL = 40  # characters
 
 
 class Role(IntEnum):
@@ -119,12 +119,6 @@ def pose_of(placements: Floats | Sequence[Floats]) -> Floats:
     if len(matrices) == 0:
         return np.empty((0, 7))
     return np.hstack((matrices[:, :3, 3], Rotation.from_matrix(matrices[:, :3, :3]).as_quat()))
-
-
-def shorten(text: str, most: int = _LONGEST_NAME) -> str:
-    """A user's text as a label: one line of printable characters, at most `most` of them."""
-    cut = text if len(text) <= most else text[: most - 1] + "…"
-    return "".join(letter if letter.isprintable() else " " for letter in cut)
 
 
 def _to_world(poses: Floats, points: Floats) -> Floats:

@@ -8,13 +8,14 @@ from matplotlib.patches import Polygon
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.commands import Reach, Throw
+from cfmpc_ros.core.errors import printable
 from cfmpc_ros.robot.shapes import Kind, Shape
 from cfmpc_ros.sim.clearance import place_shapes
 from cfmpc_ros.sim.judge.trace import PayloadTrace, Trace
 from cfmpc_ros.sim.scenario.door import Door
 from cfmpc_ros.tools.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, WIDTH
 from cfmpc_ros.tools.report.run import Run
-from cfmpc_ros.tools.report.stage import Role, shorten
+from cfmpc_ros.tools.report.stage import LONGEST_LABEL, Role
 
 _MOST_POSES = 7
 _MOST_PATH_POINTS, _MOST_WAY_POINTS = 5000, 100  # of the robot, and of an obstacle
@@ -85,8 +86,8 @@ def _draw_obstacles(axes: Axes, run: Run) -> None:
         ends.append(outline(shape) - shape.placement[:2, 3] + way[-1])
         ways.append(way)
         if not is_crowded:
-            x, y = way[-1]
-            axes.text(x, y, shorten(shape.name), ha="center", va="center", zorder=5, clip_on=True)
+            (x, y), name = way[-1], printable(shape.name, LONGEST_LABEL)
+            axes.text(x, y, name, ha="center", va="center", zorder=5, clip_on=True)
     for layer in (
         PolyCollection(ends, fc=_OBSTACLE_FILL, ec=_OBSTACLE_EDGE),
         PolyCollection(starts, fc="none", ec=_OBSTACLE_EDGE, ls="--"),

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from ruamel.yaml import YAML
 
-from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.errors import InputError, printable
 from cfmpc_ros.core.plan import Plan
 from cfmpc_ros.core.signals import JointCommand
 from cfmpc_ros.mapping.field import DistanceField
@@ -23,7 +23,7 @@ from cfmpc_ros.tools.report.capture import Capture
 from cfmpc_ros.tools.report.interventions import Intervention, judge_steered
 from cfmpc_ros.tools.report.playback import PLAYBACK, Playback, Reel, save_playback
 from cfmpc_ros.tools.report.run import Run
-from cfmpc_ros.tools.report.stage import Frame, shorten
+from cfmpc_ros.tools.report.stage import LONGEST_LABEL, Frame
 from cfmpc_ros.tools.report.summary import LOOPS, Timings, status_of, summarise
 from cfmpc_ros.tools.run.recorder import Recorder
 from cfmpc_ros.tools.staging import OutputFolder
@@ -127,9 +127,9 @@ class RunOutputs:
         frames, solves = self._frames(snapshot), timings["mpc"]
         last_solves = np.searchsorted(solves[:, 0], frames.time, side="right")
         playback = Playback(
-            title=shorten(self._title),
+            title=printable(self._title, LONGEST_LABEL),
             status=status_of(summary),
-            verdict=shorten(summary["reason"], _LONGEST_VERDICT),
+            verdict=printable(summary["reason"], _LONGEST_VERDICT),
             stage=self._capture.stage,
             frames=frames,
             solve_ms=np.append(np.nan, solves[:, 1])[last_solves],

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cfmpc_ros.core.errors import file_errors
+from cfmpc_ros.core.errors import file_errors, printable
 from cfmpc_ros.core.writing import write_whole
 from cfmpc_ros.tools.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, WIDTH, render_svg
 from cfmpc_ros.tools.staging import MANIFEST, OutputFolder
@@ -143,7 +143,7 @@ def _least(values: list[float | None]) -> str:
 
 def _code(text: str) -> str:
     """As a span of code in Markdown, whatever it holds."""
-    fence, line = "`" * (text.count("`") + 1), " ".join(text.splitlines())
+    fence, line = "`" * (text.count("`") + 1), printable(text)
     return f"{fence} {line} {fence}" if "`" in text else f"`{line}`"
 
 
@@ -159,9 +159,7 @@ def _failures(folder: Path, runs: Sequence[Run]) -> str:
                     write_whole(path, json.dumps({"version": 1} | data, indent=1).encode())
                 scenario = str(path)
             words = "; ".join([result.reason, *result.told])
-            lines += [f"# {line}" for line in words.splitlines()] + case.command(
-                scenario
-            ).splitlines()
+            lines += [f"# {printable(words)}", *case.command(scenario).splitlines()]
     return "\nFailures:\n\n" + "".join(f"    {line}\n" for line in lines) if lines else ""
 
 

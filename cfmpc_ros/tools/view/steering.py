@@ -4,7 +4,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Reach, SetGait
-from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.errors import InputError, printable
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.presets import BLIND
 from cfmpc_ros.sim.scenario.quantities import MAX_COORDINATE, MAX_DURATION
@@ -13,7 +13,7 @@ from cfmpc_ros.skills.validation import vet_command
 from cfmpc_ros.stack import Stack
 from cfmpc_ros.tools.report.drift import Drift
 from cfmpc_ros.tools.report.interventions import Intervention
-from cfmpc_ros.tools.report.stage import shorten
+from cfmpc_ros.tools.report.stage import LONGEST_LABEL
 
 OBSTACLE_SPEED = 0.5  # [m/s] towards where it was dragged: a jump would fling the robot
 LOWEST_TARGET = 0.05  # [m] above the floor
@@ -27,7 +27,6 @@ class Steering:
         self.interventions: list[Intervention] = []
         self._simulation, self._stack = simulation, stack
         self._gliding: dict[int, tuple[Floats, Floats]] = {}  # by obstacle: place and destination
-        self._names = [shorten(shape.name) for shape in simulation.scenario.obstacle_shapes()]
         self._last: tuple[object, float] = None, -np.inf  # what was last moved, and when
         self._planned_ticks = simulation.tick_count
         self._is_finishing = False
@@ -51,12 +50,13 @@ class Steering:
         destination = np.append(_vetted(position)[:2], place[2])
         self._gliding[index] = place, destination
         x, y, _ = destination
-        self._note(f'moved "{self._names[index]}" to ({x:.2f}, {y:.2f})', subject=index)
+        name = printable(self._simulation.scenario.obstacle_shapes()[index].name, LONGEST_LABEL)
+        self._note(f'moved "{name}" to ({x:.2f}, {y:.2f})', subject=index)
 
     def set_gait(self, name: str) -> None:
         vet_command(SetGait(name), self._simulation.robot.config)
         self._simulation.command(SetGait(name))
-        self._note(f'chose the gait "{shorten(name)}"')
+        self._note(f'chose the gait "{printable(name, LONGEST_LABEL)}"')
 
     def set_blind(self, is_blind: bool) -> None:
         config = self._simulation.robot.config

@@ -1,11 +1,11 @@
 """write a robot's file from its URDF"""
 
 import math
-import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import Any, get_args
 
+from cfmpc_ros.core.errors import printable
 from cfmpc_ros.tools.init.options import Knees, Wishes
 
 
@@ -52,8 +52,7 @@ def execute(options: Namespace) -> int:
         packages={name: str(Path(folder).resolve()) for name, folder in options.package},
         xacro_arguments=dict(options.arg),
     )
-    account, encoding = initialise(options.urdf, options.out, wishes), sys.stdout.encoding
-    print(account.encode(encoding, "backslashreplace").decode(encoding))  # names may be any text
+    print(*map(printable, initialise(options.urdf, options.out, wishes).split("\n")), sep="\n")
     return 0
 
 
