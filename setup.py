@@ -72,7 +72,7 @@ setup(
     entry_points={
         "console_scripts": [
             "cfmpc = cfmpc_ros.tools.cli.main:main",
-            *(f"{node} = cfmpc_ros.nodes.{node}:main" for node in NODES),
+            *(f"{node} = cfmpc_ros.nodes.runtime.entry:{node}" for node in NODES),
         ]
     },
 )

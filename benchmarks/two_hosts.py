@@ -27,10 +27,10 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import ExternalShutdownException
 
 from cfmpc_ros.core.paths import share_dir
-from cfmpc_ros.nodes.children import Children
-from cfmpc_ros.nodes.confinement import IS_CONFINED
-from cfmpc_ros.nodes.deployment import DEFAULT_SCENARIO
-from cfmpc_ros.nodes.session import run_with_nodes
+from cfmpc_ros.nodes.harness.processes import NodeProcesses
+from cfmpc_ros.nodes.harness.scenario_run import run_with_nodes
+from cfmpc_ros.nodes.runtime.confinement import IS_CONFINED
+from cfmpc_ros.nodes.runtime.deployment import DEFAULT_SCENARIO
 from cfmpc_ros.tools.cli.flags import add_set_flag
 
 ADDRESSES = ("192.0.2.1/24", "192.0.2.2/24")
@@ -81,7 +81,7 @@ def enter(host: str) -> None:
             raise OSError(ctypes.get_errno(), f"cannot enter {host}")
 
 
-def watch_field(children: Children, ages: list[float]) -> None:
+def watch_field(children: NodeProcesses, ages: list[float]) -> None:
     """Notes how old a field is when the MPC gets it, once a second [ms]."""
 
     def note(message: DiagnosticArray) -> None:
@@ -107,7 +107,7 @@ def main() -> int:
     options = parser.parse_args()
     with two_hosts(options.loss) as (robot, other), tempfile.TemporaryDirectory() as out:
 
-        def place(children: Children) -> None:
+        def place(children: NodeProcesses) -> None:
             profile = share_dir() / "config" / "fastdds_two_hosts.xml"
             children.environment["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(profile)
             children.environment[IS_CONFINED] = ""

@@ -15,9 +15,8 @@ from launch.actions import (
 from launch_ros.actions import Node, SetRemap
 from launch_ros.parameter_descriptions import ParameterValue
 
-from cfmpc_ros.nodes.deployment import PLAYER
-from cfmpc_ros.nodes.launching import checked_config, end_if_refused, node_environment
-from cfmpc_ros.nodes.playback import REPLAY_NODES
+from cfmpc_ros.nodes.runtime.deployment import PLAYER, REPLAY_NODES
+from cfmpc_ros.nodes.runtime.launching import checked_config, end_if_refused, node_environment
 from cfmpc_ros.settings.config import load_config
 from launch import Action, LaunchContext, LaunchDescription
 

@@ -6,8 +6,8 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.core.paths import share_dir
-from cfmpc_ros.nodes.deployment import CONTROL_NODES, RESTART_DELAY
-from cfmpc_ros.nodes.launching import (
+from cfmpc_ros.nodes.runtime.deployment import CONTROL_NODES, RESTART_DELAY
+from cfmpc_ros.nodes.runtime.launching import (
     NETWORK_ARGUMENT,
     checked_config,
     end_if_refused,

@@ -21,7 +21,7 @@ from launch.events.process import ProcessIO, SignalProcess
 from launch_ros.actions import Node, SetRemap
 from launch_ros.parameter_descriptions import ParameterValue
 
-from cfmpc_ros.nodes.deployment import (
+from cfmpc_ros.nodes.runtime.deployment import (
     CONTROL_NODES,
     DEFAULT_SCENARIO,
     KILL_MPC,
@@ -29,7 +29,7 @@ from cfmpc_ros.nodes.deployment import (
     START_MPC,
     config_parameters,
 )
-from cfmpc_ros.nodes.launching import NETWORK_ARGUMENT, checked_config, node_environment
+from cfmpc_ros.nodes.runtime.launching import NETWORK_ARGUMENT, checked_config, node_environment
 from cfmpc_ros.sim.scenario.schema import configure, load_scenario
 from launch import Action, LaunchContext, LaunchDescription
 

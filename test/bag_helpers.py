@@ -10,11 +10,11 @@ from scipy.spatial.transform import Rotation
 
 from cfmpc_ros.core.signals import RobotState, Scan
 from cfmpc_ros.nodes.conversions import messages
+from cfmpc_ros.nodes.conversions.bag_factory import BagFactory
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.scenario.schema import configure, load_scenario
 from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.stack import Stack
-from cfmpc_ros.tools.run.bag import BagFactory
 from cfmpc_ros.tools.run.lockstep import run_ticks
 from cfmpc_ros.tools.run.outputs import RunOutputs
 

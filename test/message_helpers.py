@@ -1,8 +1,8 @@
 from rclpy.serialization import serialize_message
 
-from cfmpc_ros.nodes.base_wire import read_odometry
-from cfmpc_ros.nodes.factory import to_bytes
-from cfmpc_ros.nodes.joint_assembler import JointAssembler
+from cfmpc_ros.hardware.joint_assembler import JointAssembler
+from cfmpc_ros.nodes.conversions.base_cdr import read_odometry
+from cfmpc_ros.nodes.conversions.ros_factory import to_bytes
 
 
 def serialised(message):

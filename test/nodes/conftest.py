@@ -1,12 +1,12 @@
 import pytest
 from nodes.probing import open_probe
 
-from cfmpc_ros.nodes.children import open_children
+from cfmpc_ros.nodes.harness.processes import open_processes
 
 
 @pytest.fixture
 def children():
-    with open_children() as started:
+    with open_processes() as started:
         yield started
 
 

@@ -18,10 +18,10 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter, parameter_value_to_python
 from std_srvs.srv import Trigger
 
-from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.conversions import messages
-from cfmpc_ros.nodes.factory import FACTORY, message_class
-from cfmpc_ros.nodes.state_message import write_state
+from cfmpc_ros.nodes.conversions.ros_factory import FACTORY, message_class
+from cfmpc_ros.nodes.conversions.state_message import write_state
+from cfmpc_ros.nodes.runtime import topics
 
 _ASK_AGAIN = 2.0  # [s] at first
 

@@ -10,7 +10,7 @@ from sensor_msgs.msg import Imu
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.readings import ImuReading
 from cfmpc_ros.core.signals import RobotState
-from cfmpc_ros.nodes.base_wire import (
+from cfmpc_ros.nodes.conversions.base_cdr import (
     read_imu,
     read_odometry,
     read_transforms,
@@ -18,9 +18,9 @@ from cfmpc_ros.nodes.base_wire import (
     write_odometry,
 )
 from cfmpc_ros.nodes.conversions.messages import imu_message, odometry_message
+from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
 from cfmpc_ros.nodes.conversions.transforms import TransformTree
-from cfmpc_ros.nodes.factory import FACTORY
-from cfmpc_ros.nodes.tf_support import why_no_tf
+from cfmpc_ros.nodes.runtime.tf.support import why_no_tf
 
 LINKS = ["knée"[:length] for length in range(5)] + ["a" * length for length in range(6, 10)]
 TIME, TURN = 1e9 + 0.25, np.array([0.1, -0.5, 0.7, 0.5])

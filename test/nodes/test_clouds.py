@@ -7,10 +7,10 @@ from bag_helpers import transform
 
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.builder import Drop
-from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.conversions.messages import cloud_message
-from cfmpc_ros.nodes.factory import FACTORY, to_bytes
-from cfmpc_ros.nodes.locator import Locator
+from cfmpc_ros.nodes.conversions.ros_factory import FACTORY, to_bytes
+from cfmpc_ros.nodes.runtime import topics
+from cfmpc_ros.nodes.runtime.tf.lookup import TfLookup
 
 
 def test_builder_outlives_a_broken_cloud_and_counts_each_that_it_does_not_map(
@@ -37,7 +37,7 @@ def test_builder_outlives_a_broken_cloud_and_counts_each_that_it_does_not_map(
 
 
 def test_cloud_in_a_map_frame_keeps_its_millimetres_far_from_the_origin(robot):
-    locator = Locator(Mock(), robot)
+    locator = TfLookup(Mock(), robot)
     locator._receive_static(to_bytes(transform(0.0, (-1e6, 0, 0, 0, 0, 0), "map", "odom")))
     scan, _ = locator.place(Scan(1.0, "map", np.array([[0.011, 0.0, 0.5]], np.float32)))
     np.testing.assert_allclose(scan.points, [[1e6 + 0.011, 0.0, 0.5]], rtol=0.0, atol=1e-6)

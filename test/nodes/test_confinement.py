@@ -11,16 +11,16 @@ import pytest
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.modes import Request
 from cfmpc_ros.core.paths import share_dir
-from cfmpc_ros.nodes import topics
-from cfmpc_ros.nodes.confinement import IS_CONFINED
-from cfmpc_ros.nodes.deployment import CONTROL_NODES
-from cfmpc_ros.nodes.launching import NETWORK_ARGUMENT, network_notice, node_environment
+from cfmpc_ros.nodes.runtime import topics
+from cfmpc_ros.nodes.runtime.confinement import IS_CONFINED
+from cfmpc_ros.nodes.runtime.deployment import CONTROL_NODES
+from cfmpc_ros.nodes.runtime.launching import NETWORK_ARGUMENT, network_notice, node_environment
 
 AS_IT_COMES = {"network": NETWORK_ARGUMENT["default_value"]}
 # Two network namespaces, joined only to each other. The socket listens as Cyclone DDS's do.
 TWO_COMPUTERS = """
 import ctypes, os, socket, subprocess
-from cfmpc_ros.nodes.confinement import hear_only_this_computer
+from cfmpc_ros.nodes.runtime.confinement import hear_only_this_computer
 
 def ip(*commands, **options):
     text = "\\n".join(commands).encode()

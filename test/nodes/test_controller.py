@@ -10,13 +10,13 @@ from scipy.spatial.transform import Rotation
 
 from cfmpc_ros.core.modes import Mode
 from cfmpc_ros.core.readings import ImuReading
-from cfmpc_ros.nodes import topics
-from cfmpc_ros.nodes.children import open_children
 from cfmpc_ros.nodes.conversions import messages
 from cfmpc_ros.nodes.conversions.named_values import values_message
-from cfmpc_ros.nodes.factory import FACTORY
-from cfmpc_ros.nodes.status_message import read_status
-from cfmpc_ros.nodes.tf_support import why_no_tf
+from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
+from cfmpc_ros.nodes.conversions.status_message import read_status
+from cfmpc_ros.nodes.harness.processes import open_processes
+from cfmpc_ros.nodes.runtime import topics
+from cfmpc_ros.nodes.runtime.tf.support import why_no_tf
 
 # It times out by the test's clock, so that the test's own pauses do not count as a fault.
 PATIENT = {"use_sim_time": True, "safety.joint_timeout": 0.2}
@@ -77,7 +77,7 @@ class Bench:
 
 @pytest.fixture(scope="module")
 def bench(robot):
-    with open_children() as children, open_probe(children) as probe:
+    with open_processes() as children, open_probe(children) as probe:
         children.start("wbc", PATIENT)
         bench = Bench(probe, robot)
         probe.until(lambda: bench.statuses and "joint_states" in probe.says("wbc"))

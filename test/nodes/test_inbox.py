@@ -3,7 +3,7 @@
 import time
 from types import SimpleNamespace
 
-from cfmpc_ros.nodes.inbox import Inbox
+from cfmpc_ros.nodes.runtime.executor import Executor
 
 
 class Queue:
@@ -26,7 +26,7 @@ class Queue:
 
 
 def test_backlog_comes_in_its_order_and_an_empty_subscription_is_asked_once():
-    inbox = Inbox(None)
+    inbox = Executor(None)
     first, idle, second = (Queue(inbox) for _ in range(3))
     for at, queue in enumerate((second, first, second, second, first)):
         queue.receive(at, at)
@@ -41,7 +41,7 @@ def test_backlog_comes_in_its_order_and_an_empty_subscription_is_asked_once():
 
 
 def test_message_that_comes_during_a_sweep_does_not_overtake_one_that_was_passed():
-    inbox = Inbox(None)
+    inbox = Executor(None)
     passed, later = Queue(inbox), Queue(inbox)
 
     def arrive():

@@ -5,9 +5,9 @@ import pytest
 from rclpy.serialization import serialize_message
 
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.hardware.joint_assembler import JointAssembler
 from cfmpc_ros.nodes.conversions.messages import joint_state
-from cfmpc_ros.nodes.factory import FACTORY
-from cfmpc_ros.nodes.joint_assembler import JointAssembler
+from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
 
 NAMES = ("a", "b", "c", "d")
 SPEEDS = np.array([1.0, -2.0, 3.0, 0.5])

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pytest
 
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.nodes.deployment import CONTROL_NODES, SIMULATOR
-from cfmpc_ros.nodes.launching import checked_config, end_if_refused
+from cfmpc_ros.nodes.runtime.deployment import CONTROL_NODES, SIMULATOR
+from cfmpc_ros.nodes.runtime.launching import checked_config, end_if_refused
 
 SLOW = "{ros__parameters: {mpc: {rate: 50.0}}}"
 TROT = "{ros__parameters: {gait: trot}}"

@@ -5,7 +5,7 @@ import subprocess
 import sys
 import time
 
-from cfmpc_ros.nodes import topics
+from cfmpc_ros.nodes.runtime import topics
 
 
 def test_it_hears_a_driver_names_a_wrong_type_and_sends_nothing(children, probe, robot):

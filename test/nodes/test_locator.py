@@ -9,13 +9,13 @@ from bag_helpers import transform
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.frames import PendingError
 from cfmpc_ros.core.signals import Scan
+from cfmpc_ros.nodes.conversions.ros_factory import RAW_FACTORY, to_bytes
 from cfmpc_ros.nodes.conversions.transforms import TransformTree
-from cfmpc_ros.nodes.factory import RAW_FACTORY, to_bytes
-from cfmpc_ros.nodes.locator import Locator
+from cfmpc_ros.nodes.runtime.tf.lookup import TfLookup
 
 
 def test_frames_on_the_robot_go_by_its_state_and_not_by_the_joints_on_tf(robot):
-    locator, tree = Locator(Mock(), robot), TransformTree(RAW_FACTORY, robot)
+    locator, tree = TfLookup(Mock(), robot), TransformTree(RAW_FACTORY, robot)
     message = tree.message(robot.standing_state(5.0, 0.0, 0.0), with_joints=True)
     message.transforms.append(
         tree._transform(0.0, "hand", "tip", np.array([0, 0, 0.1, 0, 0, 0, 1]))
@@ -34,7 +34,7 @@ def test_frames_on_the_robot_go_by_its_state_and_not_by_the_joints_on_tf(robot):
 
 def test_a_stamp_that_tf_does_not_cover_is_never_placed_by_the_newest_in_silence(robot):
     host = Mock()
-    locator, warning = Locator(host, robot), host.node.get_logger().warning
+    locator, warning = TfLookup(host, robot), host.node.get_logger().warning
     for time in (1.0, 2.0):
         locator._receive(to_bytes(transform(time, (time, 0, 0, 0, 0, 0), "map", "odom")))
     warning.reset_mock()
@@ -51,7 +51,7 @@ def test_a_stamp_that_tf_does_not_cover_is_never_placed_by_the_newest_in_silence
 
 
 def test_a_sensors_mount_in_tf_goes_to_the_builder_with_its_scan(robot):
-    locator, lidar = Locator(Mock(), robot), robot.config.lidar
+    locator, lidar = TfLookup(Mock(), robot), robot.config.lidar
     scan = Scan(1.0, lidar, np.ones((1, 3), np.float32))
     assert locator.place(scan)[1] is None
     locator._receive_static(to_bytes(transform(0.0, (0.1, 0.2, 0.3, 0, 0, 0), "base", lidar)))

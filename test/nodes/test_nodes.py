@@ -14,14 +14,14 @@ import pytest
 from processes import PATIENCE
 
 from cfmpc_ros.core.commands import Throw
-from cfmpc_ros.nodes import topics
-from cfmpc_ros.nodes.answers import Answers
 from cfmpc_ros.nodes.conversions.command_messages import command_message, read_outcome
-from cfmpc_ros.nodes.deployment import CONTROL_NODES, PLAYER, SIMULATOR
-from cfmpc_ros.nodes.factory import FACTORY
-from cfmpc_ros.nodes.health import Health
-from cfmpc_ros.nodes.host import Host
-from cfmpc_ros.nodes.parameters import OPTIONS_OF_ROLES, Options
+from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
+from cfmpc_ros.nodes.harness.replay_results import ReplayResults
+from cfmpc_ros.nodes.runtime import topics
+from cfmpc_ros.nodes.runtime.deployment import CONTROL_NODES, PLAYER, SIMULATOR
+from cfmpc_ros.nodes.runtime.diagnostics import Diagnostics
+from cfmpc_ros.nodes.runtime.node_base import NodeBase
+from cfmpc_ros.nodes.runtime.parameters import OPTIONS_OF_ROLES, Options
 
 
 @pytest.mark.parametrize(
@@ -55,7 +55,7 @@ def test_parameters_come_on_top_of_the_settings_text_and_may_be_other_nodes(chil
 
 def test_every_option_of_a_role_is_known_to_the_other_nodes():
     for node in (*CONTROL_NODES, SIMULATOR, PLAYER):
-        role = vars(import_module(f"cfmpc_ros.nodes.roles.{node}"))
+        role = vars(import_module(f"cfmpc_ros.nodes.{node}"))
         schemas = [schema for schema in Options.__subclasses__() if schema.__name__ in role]
         own = {name for schema in schemas for name in schema.model_fields}
         assert own - Options.model_fields.keys() == set(OPTIONS_OF_ROLES.get(node, ()))
@@ -100,9 +100,11 @@ def test_threads_share_a_real_time_priority_but_the_one_that_spins_is_below(chil
 
 
 def test_node_that_may_not_share_its_priority_says_so_once(probe, monkeypatch):
-    monkeypatch.setattr("cfmpc_ros.nodes.host.share_priority", Mock(side_effect=PermissionError))
+    monkeypatch.setattr(
+        "cfmpc_ros.nodes.runtime.node_base.share_priority", Mock(side_effect=PermissionError)
+    )
     monkeypatch.setattr(probe.node, "get_logger", Mock())
-    host = Host(probe.node)
+    host = NodeBase(probe.node)
     for _ in range(2):
         host._report()
     (warning,) = probe.node.get_logger().warning.call_args_list
@@ -111,7 +113,7 @@ def test_node_that_may_not_share_its_priority_says_so_once(probe, monkeypatch):
 
 def test_ctrl_c_that_strikes_in_a_callback_from_c_still_ends_the_node(children):
     striking = (
-        "import ctypes, signal, sys, time; from cfmpc_ros.nodes import entry; "
+        "import ctypes, signal, sys, time; from cfmpc_ros.nodes.runtime import entry; "
         "strike = ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT)); "
         "entry.require_rclpy = lambda: (strike(), time.sleep(30), print('on'), sys.exit()); "
         "sys.exit(entry.run_node('wbc'))"
@@ -150,7 +152,7 @@ def test_builder_starts_with_no_tf_and_names_the_cloud_topics_that_it_waits_for(
 ):
     children.start("collision_model", {})
     without_tf = (
-        "import runpy, sys; from cfmpc_ros.nodes import tf_support as tf; "
+        "import runpy, sys; from cfmpc_ros.nodes.runtime.tf import support as tf; "
         "tf.find_spec = lambda _: None; tf.sys.prefix = '/nowhere'; "
         "sys.argv = sys.argv[3:]; runpy.run_module(sys.argv[0], run_name='__main__')"
     )
@@ -162,9 +164,9 @@ def test_builder_starts_with_no_tf_and_names_the_cloud_topics_that_it_waits_for(
 
 
 def test_player_takes_no_node_of_another_namespace_for_its_own(children, probe, robot):
-    answers = Answers(Host(probe.node), robot, keeps_times=False)
+    answers = ReplayResults(NodeBase(probe.node), robot, keeps_times=False)
     names = "/mpc", "/dog/esdf_builder", f"{children.namespace}/collision_model"
-    statuses = [Health(name).status(True, []) for name in names]
+    statuses = [Diagnostics(name).status(True, []) for name in names]
     answers._receive_diagnostics(FACTORY.make(topics.DIAGNOSTICS.type_name, status=statuses))
     assert answers.unready() == ["esdf_builder", "mpc"]
 
@@ -177,7 +179,11 @@ def test_simulator_names_the_nodes_that_never_come(children, tmp_path):
 
 @pytest.mark.parametrize(
     ("module", "unwanted"),
-    [("roles.wbc", {"mujoco", "matplotlib"}), ("session", {"rclpy"}), ("wbc", {"numpy"})],
+    [
+        ("wbc", {"mujoco", "matplotlib"}),
+        ("harness.scenario_run", {"rclpy"}),
+        ("runtime.entry", {"numpy"}),
+    ],
 )
 def test_imports_are_lean(module, unwanted):
     code = f"import sys, cfmpc_ros.nodes.{module}; print(*sys.modules)"

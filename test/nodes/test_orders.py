@@ -9,9 +9,9 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mpc.guidance.task import Task
 from cfmpc_ros.nodes.conversions.command_messages import command_message
 from cfmpc_ros.nodes.conversions.messages import pose
+from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
 from cfmpc_ros.nodes.conversions.targets import read_target
-from cfmpc_ros.nodes.factory import FACTORY
-from cfmpc_ros.nodes.orders import Orders
+from cfmpc_ros.nodes.runtime.command_mux import CommandMux
 
 FORWARD, HALT, REACH = Walk(0.5, 0.0, 0.0), Walk(0.0, 0.0, 0.0), Reach((1.0, 0.0, 1.0))
 GOAL = PlaceBase(x=1.0, y=2.0, yaw=0.0)
@@ -20,7 +20,7 @@ GOAL = PlaceBase(x=1.0, y=2.0, yaw=0.0)
 def obeyed(*events):
     """A number is a state's time."""
     commands = []
-    orders = Orders(commands.append, vet=lambda _: None)
+    orders = CommandMux(commands.append, vet=lambda _: None)
     for event in events:
         if isinstance(event, float):
             orders.expire(event)
@@ -86,7 +86,7 @@ def test_throw_and_hand_pose_are_in_the_frame_of_their_message():
 
 def test_velocity_that_a_stop_has_cancelled_is_no_repeat_when_it_comes_again():
     commands = []
-    orders = Orders(commands.append, vet=lambda _: None)
+    orders = CommandMux(commands.append, vet=lambda _: None)
     orders.give(FORWARD)
     orders.forget_walk()
     orders.give(FORWARD)

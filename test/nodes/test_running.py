@@ -22,19 +22,19 @@ from cfmpc_ros.core.commands import Reach, Walk
 from cfmpc_ros.core.modes import Halt, Mode
 from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.core.signals import Scan
-from cfmpc_ros.nodes import topics
-from cfmpc_ros.nodes.children import open_children
 from cfmpc_ros.nodes.conversions import messages
 from cfmpc_ros.nodes.conversions.command_messages import command_message
-from cfmpc_ros.nodes.descriptors import settings_of
-from cfmpc_ros.nodes.displays.display import Display
-from cfmpc_ros.nodes.factory import FACTORY
-from cfmpc_ros.nodes.frame_publisher import FramePublisher
-from cfmpc_ros.nodes.host import Host
-from cfmpc_ros.nodes.map_messages import read_field
-from cfmpc_ros.nodes.policy_message import read_policy
-from cfmpc_ros.nodes.status_message import Status, status_message
-from cfmpc_ros.nodes.tf_support import why_no_tf
+from cfmpc_ros.nodes.conversions.map_messages import read_field
+from cfmpc_ros.nodes.conversions.policy_message import read_policy
+from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
+from cfmpc_ros.nodes.conversions.status_message import Status, status_message
+from cfmpc_ros.nodes.harness.processes import open_processes
+from cfmpc_ros.nodes.runtime import topics
+from cfmpc_ros.nodes.runtime.descriptors import settings_of
+from cfmpc_ros.nodes.runtime.node_base import NodeBase
+from cfmpc_ros.nodes.runtime.tf.publisher import TfPublisher
+from cfmpc_ros.nodes.runtime.tf.support import why_no_tf
+from cfmpc_ros.nodes.rviz.display import Display
 
 WALL = 3.55  # its y, in the middle of a voxel. The robot faces it, from (1, 2).
 COMMANDS = {topic.name: topic for topic in topics.COMMANDS}
@@ -160,7 +160,7 @@ class Scene:
 @pytest.fixture(scope="module")
 def scene(robot):
     assert why_no_tf() == ""
-    with open_children() as children, open_probe(children) as probe:
+    with open_processes() as children, open_probe(children) as probe:
         children.start("mpc", {})
         children.start("esdf_builder", {"use_sim_time": True, "points": ["points"]})
         probe.until(lambda: probe.says("esdf_builder") == "waiting for collision_model")
@@ -189,7 +189,7 @@ def test_displays_cost_no_subscription_until_one_is_watched(scene):
 
 def test_display_is_not_due_until_it_is_watched(scene):
     topic = topics.CONTACTS._replace(name="unseen")
-    display = Display(Host(scene.probe.node), topic, rate=10.0)
+    display = Display(NodeBase(scene.probe.node), topic, rate=10.0)
     assert not display.is_due
     viewer = scene.probe.listen(topic, lambda _: None)
     scene.probe.until(lambda: display.is_due)
@@ -198,7 +198,7 @@ def test_display_is_not_due_until_it_is_watched(scene):
 
 def test_rviz_file_shows_what_the_nodes_publish_and_sends_what_they_hear(scene):
     node = scene.probe.node
-    FramePublisher(Host(node), scene.robot, 1.0).describe()  # as the simulator does
+    TfPublisher(NodeBase(node), scene.robot, 1.0).describe()  # as the simulator does
     manager = YAML(typ="safe").load(share_dir() / "config/cfmpc.rviz")["Visualization Manager"]
     assert manager["Global Options"]["Fixed Frame"] == "odom"
     seen = set()

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.nodes.children import Children
-from cfmpc_ros.nodes.domain import SHARED_MEMORY, private_domain
-from cfmpc_ros.nodes.entry import NodeError
-from cfmpc_ros.nodes.session import _Watch, run_with_nodes
+from cfmpc_ros.nodes.harness.domain import SHARED_MEMORY, private_domain
+from cfmpc_ros.nodes.harness.processes import NodeProcesses
+from cfmpc_ros.nodes.harness.scenario_run import _Watch, run_with_nodes
+from cfmpc_ros.nodes.runtime.entry import NodeError
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.scenario.schema import configure, load_scenario
 from cfmpc_ros.sim.simulation import Simulation
@@ -57,7 +57,7 @@ def walk(tmp_path):
 @pytest.fixture
 def children(monkeypatch):
     """The processes that a session starts, in order. Each keeps the `lines` that it has written."""
-    started, start, read = [], Children.start, _Watch._read
+    started, start, read = [], NodeProcesses.start, _Watch._read
 
     def start_and_note(self, name, parameters):
         started.append(start(self, name, parameters))
@@ -68,7 +68,7 @@ def children(monkeypatch):
         child.lines.append(line)
         read(self, child, line)
 
-    monkeypatch.setattr(Children, "start", start_and_note)
+    monkeypatch.setattr(NodeProcesses, "start", start_and_note)
     monkeypatch.setattr(_Watch, "_read", read_and_note)
     return started
 
@@ -164,13 +164,13 @@ def test_nodes_that_die_are_restarted_and_the_run_goes_on(children, monkeypatch,
 
 
 def test_node_that_hangs_ends_the_run_with_its_name(children, monkeypatch, walk, tmp_path):
-    start = Children.start
+    start = NodeProcesses.start
 
     def start_impatient(self, name, parameters):
         impatient = {"silence_timeout": 10.0} if name == "simulator" else {}
         return start(self, name, {**parameters, **impatient})
 
-    monkeypatch.setattr(Children, "start", start_impatient)
+    monkeypatch.setattr(NodeProcesses, "start", start_impatient)
     monkeypatch.setattr(_Watch, "_reach", lambda *_: children[1].send(signal.SIGSTOP))
     with pytest.raises(NodeError, match="for esdf_builder to answer"):
         run_with_nodes(walk, None, [], 0, tmp_path / "out")
@@ -190,13 +190,13 @@ def test_ctrl_c_ends_a_run_in_real_time_with_a_closed_bag(children, monkeypatch,
 
 
 def test_missing_rclpy_is_an_input_error_with_the_cure(monkeypatch, tmp_path):
-    monkeypatch.setattr("cfmpc_ros.nodes.entry.find_spec", lambda _: None)
+    monkeypatch.setattr("cfmpc_ros.nodes.runtime.entry.find_spec", lambda _: None)
     with pytest.raises(InputError, match="pip install"):
         run_with_nodes("reach_behind_obstacle", None, [], 0, tmp_path)
 
 
 def test_domain_is_not_given_out_twice(monkeypatch):
     with private_domain() as first:
-        monkeypatch.setattr("cfmpc_ros.nodes.domain._DOMAINS", [first])
+        monkeypatch.setattr("cfmpc_ros.nodes.harness.domain._DOMAINS", [first])
         with pytest.raises(InputError, match="no DDS domain"), private_domain():
             pass

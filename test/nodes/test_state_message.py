@@ -7,10 +7,10 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import RobotState
-from cfmpc_ros.nodes.base_wire import read_odometry
+from cfmpc_ros.nodes.conversions.base_cdr import read_odometry
 from cfmpc_ros.nodes.conversions.messages import odometry_message
-from cfmpc_ros.nodes.factory import FACTORY
-from cfmpc_ros.nodes.state_message import read_state, write_state
+from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
+from cfmpc_ros.nodes.conversions.state_message import read_state, write_state
 
 PARTS = (np.random.default_rng(size).normal(size=size) for size in (3, 4, 3, 3, 5, 5))
 STATE = RobotState(12.5, *PARTS, 2, (1.0, 2.0, 3.0, 0.5))

@@ -5,11 +5,11 @@ import time
 import pytest
 from rclpy.serialization import serialize_message
 
-from cfmpc_ros.nodes import topics
 from cfmpc_ros.nodes.conversions.messages import header
-from cfmpc_ros.nodes.factory import FACTORY
-from cfmpc_ros.nodes.host import Host
-from cfmpc_ros.nodes.watchdog import Watchdog
+from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
+from cfmpc_ros.nodes.runtime import topics
+from cfmpc_ros.nodes.runtime.node_base import NodeBase
+from cfmpc_ros.nodes.runtime.watchdog import Watchdog
 
 
 @pytest.fixture
@@ -50,7 +50,7 @@ def test_watchdog_on_simulated_time_lets_a_bag_pause_and_run_ahead_of_its_stamps
 
 
 def test_silent_input_is_named_within_a_second(probe, wall):
-    host, heard = Host(probe.node), []
+    host, heard = NodeBase(probe.node), []
     host.subscribe(topics.JOINT_STATES, heard.append, is_needed=True)
     wall[0] += 0.01
     probe.send(topics.JOINT_STATES, FACTORY.make(topics.JOINT_STATES.type_name))

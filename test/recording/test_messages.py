@@ -10,6 +10,7 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import RobotState, Scan
 from cfmpc_ros.mapping.sensors.cloud import decode_cloud, decode_scan
 from cfmpc_ros.nodes.conversions import messages
+from cfmpc_ros.nodes.conversions.bag_factory import BagFactory
 from cfmpc_ros.nodes.conversions.command_messages import (
     COMMAND_TOPICS,
     command_message,
@@ -20,7 +21,6 @@ from cfmpc_ros.nodes.conversions.description import robot_description
 from cfmpc_ros.nodes.conversions.named_values import values_message
 from cfmpc_ros.nodes.conversions.object_messages import door_message, read_door, read_gripper
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.tools.run.bag import BagFactory
 
 NAMES = ("a", "b", "c")
 VALUES = np.array([1.0, 2.0, 3.0])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cfmpc_ros.nodes.session import run_with_nodes
+from cfmpc_ros.nodes.harness.scenario_run import run_with_nodes
 from cfmpc_ros.sim.families.tasks import random_commands
 from cfmpc_ros.tools.bench.figures import Figures, Options, table
 

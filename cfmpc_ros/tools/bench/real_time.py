@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cfmpc_ros.nodes.children import Children
-from cfmpc_ros.nodes.deployment import CONTROL_NODES
-from cfmpc_ros.nodes.entry import NodeError
-from cfmpc_ros.nodes.session import run_with_nodes
+from cfmpc_ros.nodes.harness.processes import NodeProcesses
+from cfmpc_ros.nodes.harness.scenario_run import run_with_nodes
+from cfmpc_ros.nodes.runtime.deployment import CONTROL_NODES
+from cfmpc_ros.nodes.runtime.entry import NodeError
 from cfmpc_ros.tools.bench.figures import Figures, Options, statistics, table
 
 if TYPE_CHECKING:
-    from cfmpc_ros.nodes.observer import Observer
+    from cfmpc_ros.nodes.harness.observer import Observer
 
 RUN = 120.0  # [s]
 _SETTLING = 2.0  # [s] before that are left out
@@ -60,13 +60,14 @@ def _prefixes() -> dict[str, list[str]]:
 
 
 def _run(prefixes: dict[str, list[str]]) -> Figures:
-    from cfmpc_ros.nodes import topics  # these need rclpy, which the other benchmarks do not
-    from cfmpc_ros.nodes.observer import Observer
+    # These need rclpy, which the other benchmarks do not.
+    from cfmpc_ros.nodes.harness.observer import Observer
+    from cfmpc_ros.nodes.runtime import topics
 
     streams = topics.JOINT_STATES, topics.JOINT_COMMANDS, topics.POLICY
     observer = Observer(streams, _PRIORITIES["simulator"] if prefixes else 0)
 
-    def prepare(children: Children) -> None:
+    def prepare(children: NodeProcesses) -> None:
         children.prefixes = prefixes
         observer.attach(children)
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from cfmpc_ros.core.errors import InputError, file_errors, suggest
 from cfmpc_ros.core.writing import write_whole
-from cfmpc_ros.nodes.entry import require_rclpy
+from cfmpc_ros.nodes.runtime.entry import require_rclpy
 from cfmpc_ros.tools.bench import (
     environment,
     growth,

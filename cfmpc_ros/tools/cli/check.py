@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from cfmpc_ros.core.errors import InputError, file_errors, printable
-from cfmpc_ros.nodes.entry import require_rclpy
+from cfmpc_ros.nodes.runtime.entry import require_rclpy
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.tools.check.inputs import choose_inputs
 from cfmpc_ros.tools.check.verdicts import Judge
@@ -40,8 +40,8 @@ def check(options: Namespace) -> int:
 def _listen(request: Request, options: Namespace) -> set[Channel]:
     """Checking comes afterwards, so that its work cannot be taken for a driver's dropouts."""
     require_rclpy()
-    from cfmpc_ros.nodes.capture import MOST_BYTES, open_capture
-    from cfmpc_ros.nodes.tf_support import why_no_tf
+    from cfmpc_ros.nodes.harness.capture import MOST_BYTES, open_capture
+    from cfmpc_ros.nodes.runtime.tf.support import why_no_tf
 
     with open_capture(request.bag, options.namespace or "", request.topics) as capture:
         capture.record(options.seconds or _SECONDS)

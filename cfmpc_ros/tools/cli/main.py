@@ -12,7 +12,7 @@ from cfmpc_ros import __version__
 from cfmpc_ros.core.errors import InputError, printable
 from cfmpc_ros.core.interrupts import interruptible
 from cfmpc_ros.core.process import use_one_blas_thread
-from cfmpc_ros.nodes.entry import BAD_INPUT, NodeError
+from cfmpc_ros.nodes.runtime.entry import BAD_INPUT, NodeError
 from cfmpc_ros.tools.cli import commands
 
 FAILED, INTERRUPTED = 1, 130  # exit statuses

@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 from cfmpc_ros.core.errors import InputError, file_errors, printable
 from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.mapping.storage import load_map, save_map
-from cfmpc_ros.nodes.playback import play_into_nodes
+from cfmpc_ros.nodes.harness.replay_run import play_into_nodes
 from cfmpc_ros.settings.config import Config
 from cfmpc_ros.tools.cli.bags import load_robot, warn
 from cfmpc_ros.tools.replay import account, outputs

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from cfmpc_ros.core.errors import InputError, printable
-from cfmpc_ros.nodes.session import run_with_nodes
+from cfmpc_ros.nodes.harness.scenario_run import run_with_nodes
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.presets import assignments_of
 from cfmpc_ros.sim.scenario.schema import configure, load_scenario

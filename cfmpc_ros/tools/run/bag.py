@@ -1,10 +1,7 @@
 """Writes a rosbag2 recording (MCAP) as it comes, with no ROS installed."""
 
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
 from rosbags.interfaces import (
     Connection,
     Qos,
@@ -15,10 +12,9 @@ from rosbags.interfaces import (
     QosTime,
 )
 from rosbags.rosbag2 import StoragePlugin, Writer
-from rosbags.typesys import Stores, get_typestore
 
-from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.interrupts import uninterrupted
+from cfmpc_ros.nodes.conversions.bag_factory import BagFactory
 from cfmpc_ros.nodes.conversions.messages import NANOSECONDS, Message
 
 _FOREVER = QosTime(*divmod(2**63 - 1, NANOSECONDS))
@@ -34,22 +30,6 @@ _VOLATILE = Qos(
     avoid_ros_namespace_conventions=False,
 )
 _LATCHED = _VOLATILE._replace(depth=1, durability=QosDurability.TRANSIENT_LOCAL)
-
-
-class BagFactory:
-    """The `MessageFactory` of rosbags' classes."""
-
-    def __init__(self) -> None:
-        self.typestore = get_typestore(Stores.ROS2_JAZZY)
-
-    def make(self, type_name: str, /, **fields: Any) -> Message:
-        return self.typestore.types[type_name](**fields)
-
-    def floats(self, values: Floats) -> Floats:
-        return np.ascontiguousarray(values, dtype=np.float64)
-
-    def octets(self, values: NDArray[np.uint8]) -> NDArray[np.uint8]:
-        return values
 
 
 class BagWriter:

@@ -1,0 +1,1 @@
+"""The controller's connection to a robot: readings in, joint commands out."""

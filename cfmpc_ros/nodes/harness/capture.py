@@ -1,0 +1,115 @@
+"""Records a live system's inputs for `cfmpc check`. It only listens."""
+
+import time
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import rclpy
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
+from rclpy.subscription import Subscription
+from rosbags.interfaces import Connection
+from rosbags.rosbag2 import StoragePlugin, Writer
+
+from cfmpc_ros.core.progress import progress_bar
+from cfmpc_ros.nodes.conversions.ros_factory import RAW_FACTORY, message_class
+from cfmpc_ros.nodes.runtime.executor import take_raw
+from cfmpc_ros.nodes.runtime.tf.support import why_no_tf
+from cfmpc_ros.tools.replay.bags.storage import Channel
+from cfmpc_ros.tools.replay.index import BAR_LAYOUT
+from cfmpc_ros.tools.replay.streams import CLOUD_TYPE, Kind, kind_of
+
+MOST_BYTES = 2_000_000_000  # after which it ends early
+_PATIENCE = 10.0  # [s] for the first joint states, after which it records what there is
+_SETTLING = 1.0  # [s] from those, for the other topics to be discovered
+_POLL, _SURVEY = 0.005, 0.25  # [s] between two looks at the messages, and at the graph
+_DEPTH, _CLOUD_DEPTH = 2000, 20  # messages that may wait
+
+
+class Capture:
+    """`offered` gathers every topic that has a publisher in `namespace`, or that is `named`."""
+
+    def __init__(self, node: Node, writer: Writer, namespace: str, named: Collection[str]) -> None:
+        self._node, self._writer, self._named = node, writer, named
+        self._prefix = f"/{namespace.strip('/')}/".replace("//", "/")
+        self.offered: set[Channel] = set()
+        self.size = 0  # of what it has written [bytes]
+        self._taps: list[tuple[Subscription, Connection, Kind]] = []
+        self._surveyed_at = -_SURVEY
+
+    def record(self, duration: float) -> None:
+        """For `duration` [s] after discovery, of which only what is latched is kept."""
+        start = time.monotonic() + _PATIENCE
+        with progress_bar("listening", duration, BAR_LAYOUT) as bar:
+            while (elapsed := time.monotonic() - start) < duration and self.size < MOST_BYTES:
+                self._survey()
+                if Kind.JOINTS in self._take(is_recording=elapsed >= 0.0):
+                    start = min(start, time.monotonic() + _SETTLING)
+                bar.update(max(elapsed, 0.0) - bar.n)
+                time.sleep(_POLL)
+
+    def _survey(self) -> None:
+        if time.monotonic() < self._surveyed_at + _SURVEY:
+            return
+        self._surveyed_at = time.monotonic()
+        for topic, _ in self._node.get_topic_names_and_types():
+            if topic.startswith(self._prefix) or topic in (*self._named, "/tf", "/tf_static"):
+                offers = self._node.get_publishers_info_by_topic(topic)
+                for type_name in {offer.topic_type for offer in offers}:
+                    profiles = [o.qos_profile for o in offers if o.topic_type == type_name]
+                    self._tap(Channel(topic, type_name, "cdr"), profiles)
+
+    def _tap(self, channel: Channel, offers: list[QoSProfile]) -> None:
+        """With a quality of service that all its publishers meet. Of a topic that has two types,
+        only one can be heard."""
+        is_new = all(subscription.topic_name != channel.topic for subscription, *_ in self._taps)
+        self.offered.add(channel)
+        kind = kind_of(channel, self._named)
+        if not (kind and is_new) or (kind is Kind.TRANSFORM and why_no_tf()):
+            return
+        qos = QoSProfile(depth=_CLOUD_DEPTH if channel.type_name == CLOUD_TYPE else _DEPTH)
+        if all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers):
+            qos.durability = DurabilityPolicy.TRANSIENT_LOCAL
+        # As in the nodes: a reliable reader of a fast stream could hold up its driver.
+        is_stream = kind is not Kind.CLOUD and qos.durability != DurabilityPolicy.TRANSIENT_LOCAL
+        if is_stream or any(offer.reliability == ReliabilityPolicy.BEST_EFFORT for offer in offers):
+            qos.reliability = ReliabilityPolicy.BEST_EFFORT
+        topic, type_name = channel.topic, channel.type_name
+        subscription = self._node.create_subscription(
+            message_class(type_name), topic, lambda _: None, qos, raw=True
+        )
+        connection = self._writer.add_connection(topic, type_name, typestore=RAW_FACTORY.typestore)
+        self._taps.append((subscription, connection, kind))
+
+    def _take(self, *, is_recording: bool) -> set[Kind]:
+        """Returns the kinds of message that came."""
+        heard, taken = set(), []
+        for subscription, connection, kind in self._taps:
+            is_latched = subscription.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
+            is_lasting = is_latched and kind in (Kind.TRANSFORM, Kind.ORDER)
+            for data, _, received in take_raw(subscription):
+                heard.add(kind)
+                if is_recording or is_lasting:
+                    taken.append((connection, received or time.time_ns(), data))
+        for connection, received, data in sorted(taken, key=lambda message: message[1]):
+            self._writer.write(connection, received, data)
+            self.size += len(data)
+        return heard
+
+
+@contextmanager
+def open_capture(bag: Path, namespace: str, named: Collection[str]) -> Iterator[Capture]:
+    """It joins the DDS domain of the environment. The `bag` is whole once the block is left."""
+    why_no_tf()  # which may take a while to build the type
+    with ExitStack() as stack:
+        context = rclpy.Context()
+        rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+        stack.callback(context.try_shutdown)
+        node = Node(
+            "cfmpc_check", context=context, enable_rosout=False, start_parameter_services=False
+        )
+        stack.callback(node.destroy_node)
+        writer = stack.enter_context(Writer(bag, version=8, storage_plugin=StoragePlugin.MCAP))
+        yield Capture(node, writer, namespace, named)

@@ -1,0 +1,1 @@
+"""What lets the nodes run in step with a simulator that waits for each answer."""

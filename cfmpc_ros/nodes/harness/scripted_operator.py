@@ -1,0 +1,84 @@
+"""Carries the simulated operator's requests and commands to the nodes."""
+
+from collections import deque
+from collections.abc import Iterable
+from time import monotonic
+
+from std_srvs.srv import Trigger
+
+from cfmpc_ros.core.commands import Carry, Command, Walk
+from cfmpc_ros.core.modes import Request
+from cfmpc_ros.nodes.conversions.command_messages import command_message
+from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
+from cfmpc_ros.nodes.runtime import topics
+from cfmpc_ros.nodes.runtime.command_mux import WALK_TIMEOUT
+from cfmpc_ros.nodes.runtime.executor import send_request, take_answer
+from cfmpc_ros.nodes.runtime.node_base import NodeBase
+from cfmpc_ros.sim.operator import Operator
+
+_WALK_REPEAT = WALK_TIMEOUT / 5  # [s]
+_ASK_AGAIN = 2.0  # [s] on the wall clock
+_PAYLOAD_READERS = 3  # the MPC, the controller and the ESDF builder
+
+
+class ScriptedOperator:
+    def __init__(self, host: NodeBase, operator: Operator) -> None:
+        self._operator = operator
+        self._orders = {topic.name: host.publisher(topic) for topic in topics.COMMANDS}
+        self._clients = {
+            request: host.node.create_client(Trigger, topics.service(request))
+            for request in Request
+        }
+        self._requests: deque[Request] = deque()  # not yet answered; only the first has been sent
+        self._number, self._asked_at = 0, 0.0  # of that one
+        self._walk_time = 0.0
+
+    @property
+    def is_heard(self) -> bool:
+        counts = {name: p.get_subscription_count() for name, p in self._orders.items()}
+        has_readers = all(counts.values()) and counts[topics.PAYLOAD.name] >= _PAYLOAD_READERS
+        return has_readers and all(client.service_is_ready() for client in self._clients.values())
+
+    def give(self, commands: list[Command], time: float) -> None:
+        """To be called each tick, as a velocity must be repeated."""
+        for command in commands:
+            self._send(command, time)
+        motion = self._operator.motion
+        if isinstance(motion, Walk) and time - self._walk_time >= _WALK_REPEAT:
+            self._send(motion, time)
+
+    def repeat(self, time: float, *, is_hand_empty: bool) -> None:
+        """The commands in force, for a new MPC."""
+        operator = self._operator
+        goals = operator.goals_in_force() if operator.wants_enabled else []
+        for command in (Carry(0.0, 0.0) if is_hand_empty else None, operator.gait, *goals):
+            if command:
+                self._send(command, time)
+
+    def request(self, requests: Iterable[Request]) -> None:
+        """Each is sent when the one before it has been answered, so that they keep their order."""
+        for request in requests:
+            self._requests.append(request)
+            if len(self._requests) == 1:
+                self._ask()
+
+    def insist(self) -> bool:
+        """Whether a request is unanswered. It asks again, as a new controller may miss one."""
+        waiting = self._requests
+        while waiting and (number := take_answer(self._clients[waiting[0]])) is not None:
+            if number == self._number:
+                waiting.popleft()
+                if waiting:
+                    self._ask()
+        if waiting and monotonic() - self._asked_at > _ASK_AGAIN:
+            self._ask()
+        return bool(waiting)
+
+    def _ask(self) -> None:
+        self._number, self._asked_at = send_request(self._clients[self._requests[0]]), monotonic()
+
+    def _send(self, command: Command, time: float) -> None:
+        if isinstance(command, Walk):
+            self._walk_time = time
+        topic, message = command_message(FACTORY, command, time)
+        self._orders[topic].publish(message)

@@ -1,0 +1,1 @@
+"""What the nodes are built from: the loop, topics, parameters, diagnostics and start-up."""

@@ -1,0 +1,136 @@
+"""Waits for messages and takes them. This is the only file that uses rclpy's private API.
+
+rclpy's executor builds a wait set and a task for each message, which costs a third of the
+controller's period.
+"""
+
+import time
+from collections.abc import Callable, Collection, Iterator
+from functools import partial
+from operator import itemgetter
+from typing import Any
+
+from rclpy.client import Client
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.node import Node
+from rclpy.service import Service
+from rclpy.subscription import Subscription
+
+from cfmpc_ros.nodes.conversions.messages import NANOSECONDS, Message
+
+Delivery = tuple[int, Callable[[Message], None], Message]  # first, when it came [ns]
+
+_MOST_SWEEPS = 50  # so that a flood of messages cannot keep a node from its work
+_ARRIVAL = itemgetter(0)
+
+
+class Executor:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        # By their handles' addresses.
+        self._subscriptions: dict[int, Subscription] = {}
+        self._takers: dict[int, tuple[Callable[[], Any], Callable[[Message], None]]] = {}
+        self._services: dict[int, Service] = {}
+        self._service_handles: list[Any] = []
+        self._wait_set: Any = None
+
+    def add(self, subscription: Subscription) -> None:
+        handle = subscription.handle
+        take = partial(handle.take_message, subscription.msg_type, subscription.raw)
+        self._subscriptions[handle.pointer] = subscription
+        self._takers[handle.pointer] = take, subscription.callback
+        self._wait_set = None
+
+    def remove(self, subscription: Subscription) -> None:
+        address = subscription.handle.pointer
+        del self._subscriptions[address], self._takers[address]
+        self._wait_set = None
+
+    def add_service(self, service: Service) -> None:
+        """It is served within `wait`, as soon as a request comes, and even if that has no time."""
+        self._services[service.handle.pointer] = service
+        self._service_handles.append(service.handle)
+        self._wait_set = None
+
+    def wait(self, timeout: float, wakers: Collection[Subscription] | None) -> None:
+        """Until one of `wakers`, or else any, has a message, or `timeout` [s] has passed."""
+        subscriptions, services = self._subscriptions, self._services
+        wakers = subscriptions.values() if wakers is None else wakers
+        if timeout <= 0.0 and not services:
+            return
+        if not (wakers or services):
+            time.sleep(timeout)
+            return
+        if self._wait_set is None:
+            sizes = (len(subscriptions), 0, 0, 0, len(services), 0)
+            self._wait_set = rclpy_implementation.WaitSet(*sizes, self._node.context.handle)
+        wait_set = self._wait_set
+        wait_set.clear_entities()
+        for subscription in wakers:
+            wait_set.add_subscription(subscription.handle)
+        for handle in self._service_handles:
+            wait_set.add_service(handle)
+        wait_set.wait(round(max(timeout, 0.0) * NANOSECONDS))
+        for address in wait_set.get_ready_entities("service") if services else ():
+            _serve(services[address])
+
+    def take(self) -> list[Delivery]:
+        """All messages in their order of arrival across topics. No earlier one is left behind.
+
+        To ask twenty subscriptions for a message costs less than one wait does.
+        """
+        taken: list[Delivery] = []
+        takers = every = list(self._takers.values())
+        begun = time.time_ns()
+        for _ in range(_MOST_SWEEPS):
+            busy, has_newer = [], False
+            for taker in takers:
+                if entry := taker[0]():
+                    received = entry[1]["received_timestamp"]
+                    taken.append((received, taker[1], entry[0]))
+                    busy.append(taker)
+                    has_newer |= received >= begun
+            if not busy:
+                break
+            # A subscription that was empty can have an earlier message only than one that has
+            # come since.
+            takers = every if has_newer else busy
+        taken.sort(key=_ARRIVAL)
+        return taken
+
+    def serve_built_ins(self) -> bool:
+        """Serves what rclpy adds to each node: the parameter services and `/clock`.
+
+        Returns whether there was a request.
+        """
+        served = [_serve(service) for service in self._node.services]
+        for subscription in self._node.subscriptions:
+            handle = subscription.handle
+            is_built_in = handle.pointer not in self._subscriptions
+            if is_built_in and (entry := handle.take_message(subscription.msg_type, False)):
+                subscription.callback(entry[0])
+        return any(served)
+
+
+def _serve(service: Service) -> bool:
+    request, header = service.handle.service_take_request(service.srv_type.Request)
+    if header is not None:
+        service.send_response(service.callback(request, service.srv_type.Response()), header)
+    return header is not None
+
+
+def take_raw(subscription: Subscription) -> Iterator[tuple[bytes, int, int]]:
+    """Each message that has come, with when it was sent and when it was received [ns]."""
+    while entry := subscription.handle.take_message(subscription.msg_type, True):
+        yield entry[0], entry[1]["source_timestamp"], entry[1]["received_timestamp"]
+
+
+def send_request(client: Client) -> int:
+    """Sends an empty one, and returns its number."""
+    return int(client.handle.send_request(client.srv_type.Request()))
+
+
+def take_answer(client: Client) -> int | None:
+    """The number of the request that the next response is to, if one has come."""
+    header, _ = client.handle.take_response(client.srv_type.Response)
+    return None if header is None else int(header.request_id.sequence_number)

@@ -1,0 +1,55 @@
+"""The inputs that several nodes share: the robot's state and the collision model."""
+
+from collections.abc import Callable
+
+from cfmpc_ros.collision.message import from_json
+from cfmpc_ros.collision.model import CollisionModel
+from cfmpc_ros.core.signals import RobotState
+from cfmpc_ros.nodes.conversions.messages import Message
+from cfmpc_ros.nodes.conversions.state_message import read_state
+from cfmpc_ros.nodes.runtime import topics
+from cfmpc_ros.nodes.runtime.node_base import NodeBase
+from cfmpc_ros.robot.model import RobotModel
+
+
+class StateInput:
+    """The controller's estimate, which is the one state of all nodes."""
+
+    def __init__(self, host: NodeBase, robot: RobotModel, *, is_needed: bool = True) -> None:
+        self._joint_count = robot.joint_count
+        self._data: bytes | None = None
+        self.listener = host.subscribe(topics.STATE, self._receive, is_needed=is_needed)
+
+    def take(self) -> RobotState | None:
+        """The newest, once. Those that it has overtaken are never read."""
+        data, self._data = self._data, None
+        return None if data is None else read_state(data, self._joint_count)
+
+    def _receive(self, data: bytes) -> None:
+        self._data = data
+
+
+class CollisionModels:
+    """Making one spins until a model comes that fits the robot."""
+
+    def __init__(self, host: NodeBase, robot: RobotModel) -> None:
+        # Takes up a later, different one, or refuses it with an `InputError`.
+        self.on_change: Callable[[CollisionModel], None] = lambda _: None
+        self._robot, self._text = robot, ""
+        host.subscribe(topics.COLLISION_MODEL, self._receive)
+        host.waiting_for = [topics.COLLISION_MODEL.name]
+        while not self._text:
+            host.spin_once()
+
+    def _receive(self, message: Message) -> None:
+        if not self._text or message.data != self._text:
+            model = from_json(message.data)
+            check_links(model, self._robot)
+            self.on_change(model)
+            self.newest, self._text = model, message.data
+
+
+def check_links(model: CollisionModel, robot: RobotModel) -> None:
+    shapes = *model.body, *(shape for pair in model.pairs for shape in pair)
+    for link in sorted({shape.link for shape in shapes} | {ball.link for ball in model.spheres}):
+        robot.require_link(link, "the collision model's message")

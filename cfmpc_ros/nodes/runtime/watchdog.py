@@ -1,0 +1,50 @@
+"""The time of the controller's ticks while no joint states come."""
+
+import math
+import time
+
+from cfmpc_ros.nodes.conversions.base_cdr import read_clock
+
+_CLOCK_POLL = 0.004  # [s]
+
+
+class Watchdog:
+    """It counts on from the last stamp, so the driver's clock need not agree with ours.
+
+    It goes by `/clock` once it has been given one, and until then by the wall clock.
+    """
+
+    def __init__(self, timeout: float, period: float) -> None:
+        self.clock: float | None = None  # the newest on `/clock` [s]
+        self._timeout, self._period = timeout, period
+        self._stamp: float | None = None
+        self._fed_at: float | None = None  # by its own clock
+        self._next = 0.0  # [s] after that, the next tick is due
+
+    def receive_clock(self, data: bytes) -> None:
+        was, self.clock = self.clock, read_clock(data)
+        # `/clock` may come far less often than the states, so silence counts from its next beat.
+        if self._fed_at is None or was is None or self.clock < was:
+            self._fed_at = self.clock
+
+    def feed(self, stamp: float) -> None:
+        self._stamp, self._next = stamp, self._timeout
+        self._fed_at = time.monotonic() if self.clock is None else None
+
+    @property
+    def patience(self) -> float:
+        """How long the node may sleep for [s]."""
+        if self._stamp is None:
+            return math.inf
+        return self._next - self._silence() if self.clock is None else _CLOCK_POLL
+
+    def take_tick(self) -> float | None:
+        """Once the states have timed out, the time of one tick in each period."""
+        if self._stamp is None or (silence := self._silence()) <= self._next:
+            return None
+        self._next = silence + self._period
+        return self._stamp + silence
+
+    def _silence(self) -> float:
+        now = time.monotonic() if self.clock is None else self.clock
+        return 0.0 if self._fed_at is None else now - self._fed_at

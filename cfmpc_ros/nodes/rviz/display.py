@@ -1,0 +1,57 @@
+"""A topic for viewers, and the markers that go on one."""
+
+import time
+from collections.abc import Iterable, Sequence
+
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.signals import WORLD_FRAME
+from cfmpc_ros.nodes.conversions.messages import Message, header, vector
+from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
+from cfmpc_ros.nodes.runtime.node_base import NodeBase
+from cfmpc_ros.nodes.runtime.topics import Topic
+
+Colour = Sequence[float]  # red, green, blue and opacity, from 0 to 1
+
+
+class Display:
+    def __init__(self, host: NodeBase, topic: Topic, rate: float) -> None:
+        """`rate` is the most messages a second of the wall clock."""
+        self._publisher, self._period, self._next = host.publisher(topic), 1.0 / rate, 0.0
+
+    @property
+    def is_watched(self) -> bool:
+        return bool(self._publisher.get_subscription_count())
+
+    @property
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._next and self.is_watched
+
+    def publish(self, message: Message) -> None:
+        self._next = time.monotonic() + self._period
+        self._publisher.publish(message)
+
+
+def marker(
+    group: str, kind: int, size: Sequence[float], colour: Colour, points: Floats | None = None
+) -> Marker:
+    """`size` is its scale [m], whose meaning depends on `kind`, and `points` are (n, 3)."""
+    red, green, blue, opacity = map(float, colour)
+    return Marker(
+        ns=group,
+        type=kind,
+        scale=vector(FACTORY, size),
+        color=ColorRGBA(r=red, g=green, b=blue, a=opacity),
+        points=[] if points is None else [vector(FACTORY, point, "Point") for point in points],
+    )
+
+
+def marker_array(stamp: float, markers: Iterable[Marker]) -> MarkerArray:
+    """In the world's frame. It replaces all that the last one showed."""
+    entries = [Marker(action=Marker.DELETEALL), *markers]
+    shared = header(FACTORY, stamp, WORLD_FRAME)
+    for number, entry in enumerate(entries):
+        entry.id, entry.header = number, shared
+    return MarkerArray(markers=entries)

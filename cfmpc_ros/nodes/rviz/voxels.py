@@ -1,0 +1,28 @@
+"""A level slice of the distance field, the occupied voxels, and the ground's hazards."""
+
+import numpy as np
+
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.signals import WORLD_FRAME
+from cfmpc_ros.mapping.field import DistanceField, query
+from cfmpc_ros.nodes.conversions.messages import Message, table_message
+from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
+
+
+def slice_cloud(field: DistanceField, height: float) -> Message:
+    """A point over each column of voxels, `height` up in the world [m], with its `distance`."""
+    cells = np.indices(field.distance.shape[:2]).reshape(2, -1).T
+    places = field.origin[:2] + field.resolution * cells
+    points = np.column_stack((places, np.full(len(places), height)))
+    rows = np.column_stack((points, query(field, points)[0]))
+    return table_message(FACTORY, field.time, WORLD_FRAME, ("x", "y", "z", "distance"), rows)
+
+
+def hazard_cloud(field: DistanceField, ground: float) -> Message:
+    """The rim of the ground that no foot may step on, at z = `ground`, with each `hazard`."""
+    rows = np.insert(field.hazards, 2, ground, axis=1)
+    return table_message(FACTORY, field.time, WORLD_FRAME, ("x", "y", "z", "hazard"), rows)
+
+
+def occupied_cloud(time: float, centres: Floats) -> Message:
+    return table_message(FACTORY, time, WORLD_FRAME, ("x", "y", "z"), centres)
