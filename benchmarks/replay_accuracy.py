@@ -18,17 +18,17 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.mapping.field import DistanceField, query
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import load_config
-from cfmpc_ros.tools.replay.index import open_index
+from cfmpc_ros.tools.replay.inputs.index import open_index
+from cfmpc_ros.tools.replay.inputs.options import BagOptions
+from cfmpc_ros.tools.replay.inputs.scans import PlacedScan, Scans
+from cfmpc_ros.tools.replay.inputs.sources import SourceSelector
 from cfmpc_ros.tools.replay.offline import Replay
-from cfmpc_ros.tools.replay.request import Request
-from cfmpc_ros.tools.replay.scans import Scans, Sighting
-from cfmpc_ros.tools.replay.sources import Chooser
 
 NEAR = 1.0  # [m]
 SAMPLES = 200_000
 
 
-def rays_of(sighting: Sighting) -> tuple[Floats, Floats]:
+def rays_of(sighting: PlacedScan) -> tuple[Floats, Floats]:
     """The sensor's position and its (n, 3) points, in the world."""
     pose = sighting.viewpoint.sensor_pose
     return pose[:3, 3], sighting.scan.points @ pose[:3, :3].T + pose[:3, 3]
@@ -58,11 +58,11 @@ def main() -> None:
     print("| bag | scans | on the rays | in seen voxels |\n|---|---|---|---|")
     for bag in options.bags:
         with open_index(bag) as index:
-            sources = Chooser(index, Request(bag=bag), robot).choose()
+            sources = SourceSelector(index, BagOptions(bag=bag), robot).choose()
             if sources.joints:
                 raise SystemExit(f"{bag}: its robot is in view, so its points are no truth.")
             result = Replay(index, sources, robot).run(with_mpc=False)
-            scans = Scans(index, sources, robot, sources.stretches()[-1])
+            scans = Scans(index, sources, robot, sources.segments()[-1])
             rays = [rays_of(sighting) for batch in scans.batches() for sighting in batch]
         floor = -np.inf if sources.is_fixed else options.floor + robot.config.map.ground_clearance
         points = np.concatenate([points for _, points in rays])

@@ -20,10 +20,10 @@ from cfmpc_ros.core.signals import RobotState, Scan
 from cfmpc_ros.nodes.conversions import messages
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import load_config
-from cfmpc_ros.tools.replay.index import open_index
+from cfmpc_ros.tools.replay.inputs.index import open_index
+from cfmpc_ros.tools.replay.inputs.options import BagOptions
+from cfmpc_ros.tools.replay.inputs.sources import SourceSelector
 from cfmpc_ros.tools.replay.offline import Replay
-from cfmpc_ros.tools.replay.request import Request
-from cfmpc_ros.tools.replay.sources import Chooser
 from cfmpc_ros.tools.run.bag import BagWriter
 
 SCANS = (100, 1000)
@@ -55,7 +55,7 @@ def replay(bag: Path) -> float:
     """Its CPU time [s]."""
     robot, begun = RobotModel(load_config()), time.process_time()
     with open_index(bag) as index:
-        sources = Chooser(index, Request(bag=bag), robot).choose()
+        sources = SourceSelector(index, BagOptions(bag=bag), robot).choose()
         Replay(index, sources, robot).run(with_mpc=False)
     return time.process_time() - begun
 

@@ -30,17 +30,17 @@ from cfmpc_ros.nodes.runtime.parameters import Options, Parameters
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.files import parse_yaml
 from cfmpc_ros.settings.section import NonNegative, Positive, validate
-from cfmpc_ros.tools.replay import outputs
-from cfmpc_ros.tools.replay.account import summarise
-from cfmpc_ros.tools.replay.history import History
-from cfmpc_ros.tools.replay.index import Index, Stretch, open_index
-from cfmpc_ros.tools.replay.page import write_report
-from cfmpc_ros.tools.replay.planning import Gauge
-from cfmpc_ros.tools.replay.request import Request
-from cfmpc_ros.tools.replay.scans import Scans, Sighting
-from cfmpc_ros.tools.replay.sources import Chooser, Sources
-from cfmpc_ros.tools.replay.states import Grip, Log, Order
-from cfmpc_ros.tools.replay.summary import plan_figures
+from cfmpc_ros.tools.replay.inputs.index import Index, Segment, open_index
+from cfmpc_ros.tools.replay.inputs.options import BagOptions
+from cfmpc_ros.tools.replay.inputs.recording import GripperCommand, Recording, TimedCommand
+from cfmpc_ros.tools.replay.inputs.scans import PlacedScan, Scans
+from cfmpc_ros.tools.replay.inputs.sources import Sources, SourceSelector
+from cfmpc_ros.tools.replay.results import outputs
+from cfmpc_ros.tools.replay.results.account import summarise
+from cfmpc_ros.tools.replay.results.clearances import ClearanceMeter
+from cfmpc_ros.tools.replay.results.page import write_report
+from cfmpc_ros.tools.replay.results.plan_log import PlanLog
+from cfmpc_ros.tools.replay.results.summary import plan_figures
 
 _MOUNT_LEAD = 0.3  # [s] on the wall clock, by which a sensor's transform precedes its first cloud
 _MAP_LAG = (
@@ -49,7 +49,7 @@ _MAP_LAG = (
 _PROGRESS_STEPS = 100
 _MOST_UNMAPPED = 32  # batches that wait for a state
 
-Event = Order | list[Sighting] | RobotState
+Event = TimedCommand | list[PlacedScan] | RobotState
 
 
 class PlayerOptions(Options):
@@ -84,8 +84,8 @@ class PlayerNode:
         self._drops, self._refusals = Counter[str](), Counter[str]()
         self._progress, self._played = Metronome(_PROGRESS_STEPS), 0
         with host.warming_up():
-            self._gauge = Gauge(robot, build_collision_model(robot))
-            self._history = History(self._gauge.shapes)
+            self._gauge = ClearanceMeter(robot, build_collision_model(robot))
+            self._history = PlanLog(self._gauge.shapes)
 
     def await_nodes(self) -> None:
         answers, timeout = self._answers, self._options.start_timeout
@@ -93,23 +93,23 @@ class PlayerNode:
             lacking = ", ".join(answers.unready()) or "its topics' subscribers"
             raise NodeError(f"waited {timeout:g} s for {lacking}. Is it in this namespace?")
 
-    def play(self, stretch: Stretch) -> None:
-        log = Log(self._index, self._sources, self._robot, stretch)
+    def play(self, stretch: Segment) -> None:
+        log = Recording(self._index, self._sources, self._robot, stretch)
         scans = Scans(self._index, self._sources, self._robot, stretch)
         first = next(log.states(), None)
         if first is None:
             raise InputError(f"{self._index.bag.name}: no joint state has a pose at its time.")
         beat, unmapped = (
             Metronome(self._robot.config.mpc.rate),
-            deque[list[Sighting]](maxlen=_MOST_UNMAPPED),
+            deque[list[PlacedScan]](maxlen=_MOST_UNMAPPED),
         )
         # Sent ahead of all else, as a clock that has gone back makes the nodes forget their orders.
         self._stand_in.forget_walk()
         self._answers.forget()
         self._send_state(first, beat)
         begun, last = time.monotonic(), first.time
-        for event in _merge(log.orders(self._refusals), scans.batches(), log.states()):
-            if isinstance(event, Order):
+        for event in _merge(log.commands(self._refusals), scans.batches(), log.states()):
+            if isinstance(event, TimedCommand):
                 self._stand_in.send_order(event)
             elif isinstance(event, list):
                 self._send_scans(event)
@@ -146,7 +146,7 @@ class PlayerNode:
                 field = self._answers.field
                 self._history.add(self._gauge.measure(state, plan, field, 0.0))
 
-    def _send_scans(self, batch: list[Sighting]) -> None:
+    def _send_scans(self, batch: list[PlacedScan]) -> None:
         for sighting in batch:
             if self._stand_in.mount(sighting):
                 self._answers.wait(lambda: False, _MOUNT_LEAD)
@@ -162,7 +162,9 @@ class PlayerNode:
 
 
 def _merge(
-    orders: Iterator[Order], batches: Iterator[list[Sighting]], states: Iterator[RobotState]
+    orders: Iterator[TimedCommand],
+    batches: Iterator[list[PlacedScan]],
+    states: Iterator[RobotState],
 ) -> Iterator[Event]:
     """Of one stamp, the state follows all that it sets the nodes to work on, and the hand's answer
     follows the state."""
@@ -170,8 +172,8 @@ def _merge(
     def when(event: Event) -> tuple[float, int]:
         if isinstance(event, list):
             return event[0].scan.time, 1
-        if isinstance(event, Order):
-            return event.time, 3 if isinstance(event.what, Grip) else 0
+        if isinstance(event, TimedCommand):
+            return event.time, 3 if isinstance(event.what, GripperCommand) else 0
         return event.time, 2
 
     sources: list[Iterator[Event]] = [orders, batches, states]
@@ -185,18 +187,18 @@ def run(host: NodeBase) -> None:
     choices = parse_yaml(options.choices, "parameters: choices")
     if not isinstance(choices, dict):
         raise InputError("parameters: choices: write it as {key: value, key: value}.")
-    request = validate(Request, {**choices, "bag": options.bag}, "parameters: choices")
+    request = validate(BagOptions, {**choices, "bag": options.bag}, "parameters: choices")
     out = Path(options.out)
     if not options.loop:
         for bag in request.bags:
             outputs.check_folder(out, bag)
         outputs.try_folder(out)
     with open_index(request.bags, request.topics) as index:
-        sources = Chooser(index, request, robot).choose()
+        sources = SourceSelector(index, request, robot).choose()
         sources.require_state(request.bag)
         node = PlayerNode(host, index, sources, sources.suit(robot), options)
         node.await_nodes()
-        for stretch in cycle(sources.stretches()) if options.loop else sources.stretches():
+        for stretch in cycle(sources.segments()) if options.loop else sources.segments():
             node.play(stretch)
         node.finish(out)
     print(f"{FINISHED}. See {out}")

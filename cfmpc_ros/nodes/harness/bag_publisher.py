@@ -20,8 +20,8 @@ from cfmpc_ros.nodes.runtime.node_base import NodeBase
 from cfmpc_ros.nodes.runtime.tf.publisher import TfPublisher
 from cfmpc_ros.nodes.runtime.tf.support import why_no_tf
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.tools.replay.scans import Sighting
-from cfmpc_ros.tools.replay.states import Grip, Order
+from cfmpc_ros.tools.replay.inputs.recording import GripperCommand, TimedCommand
+from cfmpc_ros.tools.replay.inputs.scans import PlacedScan
 
 _READERS = 2  # of the state, the door and the payload: the MPC and the ESDF builder
 _FRAME_RATE = 20.0  # [Hz] of TF, which is for viewers
@@ -58,10 +58,10 @@ class BagPublisher:
         self._frames.publish(state, with_joints=True)
         self._send(topics.STATE.name, write_state(state))
 
-    def send_order(self, order: Order) -> None:
+    def send_order(self, order: TimedCommand) -> None:
         if isinstance(order.what, DoorState):
             self._send(topics.DOOR.name, door_message(FACTORY, order.what))
-        elif isinstance(order.what, Grip):
+        elif isinstance(order.what, GripperCommand):
             message = gripper_message(FACTORY, order.time, order.what.is_open)
             self._send(topics.GRIPPER_COMMAND.name, message)
         else:
@@ -70,7 +70,7 @@ class BagPublisher:
     def forget_walk(self) -> None:
         self._walk = None
 
-    def mount(self, sighting: Sighting) -> bool:
+    def mount(self, sighting: PlacedScan) -> bool:
         """Sends where a sensor that the URDF lacks is. Returns whether the sensor is new."""
         frame, pose = sighting.scan.frame, sighting.mount
         known = self._mounts.get(frame)
@@ -79,7 +79,7 @@ class BagPublisher:
             self._send_mounts()
         return pose is not None and known is None
 
-    def send_scan(self, sighting: Sighting) -> None:
+    def send_scan(self, sighting: PlacedScan) -> None:
         topic = self._robot.config.cloud_topic(sighting.scan.frame)
         self._send(topic, messages.cloud_message(FACTORY, sighting.scan))
 

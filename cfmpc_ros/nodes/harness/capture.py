@@ -18,8 +18,8 @@ from cfmpc_ros.nodes.conversions.ros_factory import RAW_FACTORY, message_class
 from cfmpc_ros.nodes.runtime.executor import take_raw
 from cfmpc_ros.nodes.runtime.tf.support import why_no_tf
 from cfmpc_ros.tools.replay.bags.storage import Channel
-from cfmpc_ros.tools.replay.index import BAR_LAYOUT
-from cfmpc_ros.tools.replay.streams import CLOUD_TYPE, Kind, kind_of
+from cfmpc_ros.tools.replay.inputs.index import BAR_LAYOUT
+from cfmpc_ros.tools.replay.inputs.streams import CLOUD_TYPE, Kind, kind_of
 
 MOST_BYTES = 2_000_000_000  # after which it ends early
 _PATIENCE = 10.0  # [s] for the first joint states, after which it records what there is
@@ -88,7 +88,7 @@ class Capture:
         heard, taken = set(), []
         for subscription, connection, kind in self._taps:
             is_latched = subscription.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
-            is_lasting = is_latched and kind in (Kind.TRANSFORM, Kind.ORDER)
+            is_lasting = is_latched and kind in (Kind.TRANSFORM, Kind.COMMAND)
             for data, _, received in take_raw(subscription):
                 heard.add(kind)
                 if is_recording or is_lasting:

@@ -13,15 +13,15 @@ from cfmpc_ros.nodes.harness.processes import open_processes
 from cfmpc_ros.nodes.runtime.deployment import FINISHED, PLAYER, REPLAY_NODES, config_parameters
 from cfmpc_ros.nodes.runtime.entry import BAD_INPUT, NodeError, require_rclpy
 from cfmpc_ros.settings.config import Config
-from cfmpc_ros.tools.replay.index import BAR_LAYOUT
-from cfmpc_ros.tools.replay.request import Request
+from cfmpc_ros.tools.replay.inputs.index import BAR_LAYOUT
+from cfmpc_ros.tools.replay.inputs.options import BagOptions
 
 PLAYED = "played"  # begins a line of the player's, and is followed by the share of the bag
 _POLL_PERIOD = 0.2  # [s]
 _LAST_WORDS = 20  # lines
 
 
-def play_into_nodes(request: Request, config: Config, out: Path) -> None:
+def play_into_nodes(request: BagOptions, config: Config, out: Path) -> None:
     """The player writes the replay's files. The nodes share a DDS domain with nothing else."""
     require_rclpy()
     shared = config_parameters(config)

@@ -17,10 +17,10 @@ from cfmpc_ros.sim.families.clutter import random_room
 from cfmpc_ros.sim.scenario.schema import configure, make_scenario
 from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.tools.bench.robots import changed
-from cfmpc_ros.tools.replay.index import open_index
+from cfmpc_ros.tools.replay.inputs.index import open_index
+from cfmpc_ros.tools.replay.inputs.options import BagOptions
+from cfmpc_ros.tools.replay.inputs.sources import SourceSelector
 from cfmpc_ros.tools.replay.offline import Replay
-from cfmpc_ros.tools.replay.request import Request
-from cfmpc_ros.tools.replay.sources import Chooser
 from cfmpc_ros.tools.run.lockstep import prepare_stack, run_ticks
 
 RESOLUTION = 0.05  # [m]
@@ -67,9 +67,9 @@ def _simulated() -> Floats:
 def _recorded(bag: Path) -> Floats:
     """With the sensor taken to be still and level, and the floor to be its lowest returns."""
     robot = changed(load_config(), _SETTINGS, {"map.vertical_reach": 2.0})
-    request = Request(bag=bag, fixed=True)
+    request = BagOptions(bag=bag, fixed=True)
     with open_index(bag, request.topics) as index:
-        sources = Chooser(index, request, robot).choose()
+        sources = SourceSelector(index, request, robot).choose()
         occupied = Replay(index, sources, robot).run(with_mpc=False).snapshot.occupied
     if len(occupied):
         occupied = occupied - (0.0, 0.0, np.percentile(occupied[:, 2], 1))

@@ -25,14 +25,14 @@ from cfmpc_ros.mapping.sensors.placing import Placer
 from cfmpc_ros.nodes.conversions.command_messages import read_payload
 from cfmpc_ros.nodes.conversions.object_messages import read_door
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.tools.check.cadence import Cadence
 from cfmpc_ros.tools.check.clock import RobotClock
 from cfmpc_ros.tools.check.inputs import POINTS, Inputs, is_of_base
+from cfmpc_ros.tools.check.timing import MessageTiming
 from cfmpc_ros.tools.replay.bags.storage import DamageError
-from cfmpc_ros.tools.replay.index import BAR_LAYOUT, Index, Row, Stretch, stretches
-from cfmpc_ros.tools.replay.readings import Newest
-from cfmpc_ros.tools.replay.streams import RESTART, Kind, Stream
-from cfmpc_ros.tools.replay.topics import missing_joints
+from cfmpc_ros.tools.replay.inputs.index import BAR_LAYOUT, Index, Row, Segment, segments
+from cfmpc_ros.tools.replay.inputs.readings import LatestReadings
+from cfmpc_ros.tools.replay.inputs.streams import RESTART, Kind, Stream
+from cfmpc_ros.tools.replay.inputs.topics import missing_joints
 
 _RAGGED_START = 3.0  # [s] within which a recorder has found every topic
 _FIELD_RATE = 30.0  # [Hz] as in the builder's node
@@ -61,7 +61,7 @@ class Examination:
     def __init__(self, index: Index, inputs: Inputs, robot: RobotModel) -> None:
         self._index, self._inputs, self._robot = index, inputs, robot
         self.noted: dict[tuple[str, str], Noted] = {}  # by input and cause
-        self.cadences: dict[Source, Cadence] = defaultdict(Cadence)
+        self.cadences: dict[Source, MessageTiming] = defaultdict(MessageTiming)
         self.sensor_of = {cloud: self._sensor_by_name(cloud) for cloud in inputs.clouds}
         self.state_time = self.map_time = 0.0  # for which the estimator and the builder ran [s]
         self.travel = self.turn = 0.0  # the farthest from the first state [m], [rad]
@@ -75,7 +75,7 @@ class Examination:
         inputs, robot = self._inputs, self._robot
         joints = [] if missing_joints(inputs.senses.joints, robot) else inputs.senses.joints
         if not joints:
-            for row in self._index.rows([*self._own, *inputs.clouds], Stretch(by_bag_time=True)):
+            for row in self._index.rows([*self._own, *inputs.clouds], Segment(by_bag_time=True)):
                 self.cadences[Source.of(row.stream)].add(row.stamp, row.received)
             return
         voters = [*joints[:1], *inputs.senses.imu[:1], *inputs.odometry[:1]]
@@ -88,7 +88,7 @@ class Examination:
                 self._builder.warm_up()
         total = sum(stream.count for stream in self._streams)
         with progress_bar("checking", total, BAR_LAYOUT, delay=1.0) as bar:
-            for stretch in stretches(joints[0], by_bag_time=True):
+            for stretch in segments(joints[0], by_bag_time=True):
                 self._restart()
                 for _, group in groupby(self._index.rows(self._streams, stretch), _ARRIVAL):
                     self._take(rows := list(group))
@@ -96,7 +96,10 @@ class Examination:
 
     def _restart(self) -> None:
         self._estimator = Estimator(self._robot)
-        self._newest, self._beat = Newest(self._inputs.senses, self._robot), Metronome(_FIELD_RATE)
+        self._newest, self._beat = (
+            LatestReadings(self._inputs.senses, self._robot),
+            Metronome(_FIELD_RATE),
+        )
         self._time = math.nan
         self._state_from, self._map_from = _all_heard(self._own), _all_heard(self._inputs.clouds)
         self._placer.forget_motion()
@@ -105,7 +108,7 @@ class Examination:
         received, sensed = rows[0].received, []
         for row in rows:
             stream = row.stream
-            if stream.kind in (Kind.TRANSFORM, Kind.ORDER):
+            if stream.kind in (Kind.TRANSFORM, Kind.COMMAND):
                 self._take_other(row)
                 continue
             self.cadences[Source.of(stream)].add(row.stamp, received)
@@ -125,7 +128,7 @@ class Examination:
         with suppress(InputError, DamageError):  # the nodes pass over such a message too
             if stream.name == "door":
                 self._builder.set_door(read_door(self._index.message(row)))
-            elif stream.kind is Kind.ORDER:
+            elif stream.kind is Kind.COMMAND:
                 self._builder.set_payload(read_payload(self._index.message(row)).radius)
             else:
                 time = None if stream.name.endswith("static") else row.stamp

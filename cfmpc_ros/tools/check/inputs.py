@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.tools.replay import topics
-from cfmpc_ros.tools.replay.index import Index
-from cfmpc_ros.tools.replay.readings import Senses
-from cfmpc_ros.tools.replay.request import Request
-from cfmpc_ros.tools.replay.streams import UNNAMED, Kind, Stream
+from cfmpc_ros.tools.replay.inputs import topics
+from cfmpc_ros.tools.replay.inputs.index import Index
+from cfmpc_ros.tools.replay.inputs.options import BagOptions
+from cfmpc_ros.tools.replay.inputs.readings import ReadingStreams
+from cfmpc_ros.tools.replay.inputs.streams import UNNAMED, Kind, Stream
 
 JOINTS, IMU, ODOM, FEET, POINTS = "joint_states", "imu", "odom", topics.FOOT_FORCES, "points"
 
 
 @dataclass
 class Inputs:
-    senses: Senses
+    senses: ReadingStreams
     odometry: list[Stream]
     clouds: list[Stream]
     others: list[Stream]  # TF, the payload and the door, which the builder needs too
@@ -27,7 +27,7 @@ class Inputs:
         return {JOINTS: senses.joints, IMU: senses.imu, ODOM: self.odometry, FEET: senses.feet}
 
 
-def choose_inputs(index: Index, request: Request, robot: RobotModel) -> Inputs:
+def choose_inputs(index: Index, request: BagOptions, robot: RobotModel) -> Inputs:
     """By their types, as the nodes' topics may be remapped. The nodes' own names come first."""
     config, joints = robot.config, topics.find_joints(index, request.joints, robot)
     senses = topics.find_senses(index, joints, request.imu, robot)
@@ -43,7 +43,7 @@ def choose_inputs(index: Index, request: Request, robot: RobotModel) -> Inputs:
         usual = [cloud for cloud in clouds if cloud.topic.endswith(names)]
         sensed = [cloud for cloud in clouds if cloud.names[0] not in (WORLD_FRAME, "map")]
         clouds = usual or sensed or clouds
-    things = [s for s in index.streams(Kind.ORDER) if s.name in ("payload", "door")]
+    things = [s for s in index.streams(Kind.COMMAND) if s.name in ("payload", "door")]
     return Inputs(senses, odometry, clouds, index.streams(Kind.TRANSFORM) + things)
 
 

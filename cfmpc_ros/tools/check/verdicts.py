@@ -9,12 +9,12 @@ import numpy as np
 from cfmpc_ros.core.findings import Finding, Level
 from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.tools.check.cadence import Cadence, Gaps
 from cfmpc_ros.tools.check.examination import Examination, Source
 from cfmpc_ros.tools.check.inputs import FEET, IMU, JOINTS, ODOM, POINTS, Inputs, is_of_base
-from cfmpc_ros.tools.replay import topics
-from cfmpc_ros.tools.replay.index import Index
-from cfmpc_ros.tools.replay.streams import CLOUD_TYPE, Kind, Stream
+from cfmpc_ros.tools.check.timing import Gaps, MessageTiming
+from cfmpc_ros.tools.replay.inputs import topics
+from cfmpc_ros.tools.replay.inputs.index import Index
+from cfmpc_ros.tools.replay.inputs.streams import CLOUD_TYPE, Kind, Stream
 
 _RAGGED_END = 1.0  # [s] within which the topics of a recording end
 _SHORTEST = 1.5  # of `safety.map_timeout`, for which the checks must run to find a fault
@@ -195,7 +195,7 @@ class Judge:
         return [replace(cause, level=max(cause.level, level)) for cause in causes] or told
 
     def _of_timing(
-        self, name: str, topic: str, cadence: Cadence
+        self, name: str, topic: str, cadence: MessageTiming
     ) -> Iterator[tuple[Finding, Gaps | None]]:
         """Each with the times for which it explains what else was found."""
         needs = _NEEDS[name.partition("/")[0]]

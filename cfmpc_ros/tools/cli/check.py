@@ -12,8 +12,8 @@ from cfmpc_ros.tools.check.inputs import choose_inputs
 from cfmpc_ros.tools.check.verdicts import Judge
 from cfmpc_ros.tools.cli.bags import load_robot, warn
 from cfmpc_ros.tools.replay.bags.storage import Channel
-from cfmpc_ros.tools.replay.index import open_index
-from cfmpc_ros.tools.replay.request import Request
+from cfmpc_ros.tools.replay.inputs.index import open_index
+from cfmpc_ros.tools.replay.inputs.options import BagOptions
 
 _SECONDS = 10.0
 _NO_TOPICS = (
@@ -30,14 +30,14 @@ def check(options: Namespace) -> int:
         raise InputError("check: --seconds and --namespace are for --live. Leave them out.")
     with TemporaryDirectory(prefix="cfmpc-") as scratch:
         bags = options.bags or [Path(scratch) / "live"]
-        request = Request.from_flags({**vars(options), "bags": bags})
+        request = BagOptions.from_flags({**vars(options), "bags": bags})
         with file_errors(request.bag):
             robot = load_robot(request.bag, options.robot, options.set)
             offered = _listen(request, options) if options.live else ()
             return 0 if _judge(request, robot, offered) else 1
 
 
-def _listen(request: Request, options: Namespace) -> set[Channel]:
+def _listen(request: BagOptions, options: Namespace) -> set[Channel]:
     """Checking comes afterwards, so that its work cannot be taken for a driver's dropouts."""
     require_rclpy()
     from cfmpc_ros.nodes.harness.capture import MOST_BYTES, open_capture
@@ -54,7 +54,7 @@ def _listen(request: Request, options: Namespace) -> set[Channel]:
     return capture.offered
 
 
-def _judge(request: Request, robot: RobotModel, offered: Collection[Channel]) -> bool:
+def _judge(request: BagOptions, robot: RobotModel, offered: Collection[Channel]) -> bool:
     """Prints the verdicts, and returns whether every input is fit."""
     with open_index(request.bags, request.topics) as index:
         index.channels.update(dict.fromkeys(offered, 0))

@@ -13,24 +13,24 @@ from cfmpc_ros.mapping.storage import load_map, save_map
 from cfmpc_ros.nodes.harness.replay_run import play_into_nodes
 from cfmpc_ros.settings.config import Config
 from cfmpc_ros.tools.cli.bags import load_robot, warn
-from cfmpc_ros.tools.replay import account, outputs
-from cfmpc_ros.tools.replay.comparison import HEADINGS, compare
-from cfmpc_ros.tools.replay.index import open_index
+from cfmpc_ros.tools.replay.inputs.index import open_index
+from cfmpc_ros.tools.replay.inputs.options import BagOptions
+from cfmpc_ros.tools.replay.inputs.sources import SourceSelector
 from cfmpc_ros.tools.replay.offline import Replay
-from cfmpc_ros.tools.replay.page import write_report
-from cfmpc_ros.tools.replay.request import Request
-from cfmpc_ros.tools.replay.sources import Chooser
+from cfmpc_ros.tools.replay.results import account, outputs
+from cfmpc_ros.tools.replay.results.comparison import HEADINGS, compare
+from cfmpc_ros.tools.replay.results.page import write_report
 from cfmpc_ros.tools.run.outputs import REPORT
 
 
 def replay(options: Namespace) -> int:
     """The exit status."""
     with file_errors(options.bags[0]):
-        _replay(Request.from_flags(vars(options)), options)
+        _replay(BagOptions.from_flags(vars(options)), options)
     return 0
 
 
-def _replay(request: Request, options: Namespace) -> None:
+def _replay(request: BagOptions, options: Namespace) -> None:
     robot = load_robot(request.bag, options.robot, options.set)
     out = options.out or Path("out") / f"replay_{request.name}"
     for bag in request.bags:
@@ -38,7 +38,7 @@ def _replay(request: Request, options: Namespace) -> None:
     earlier = outputs.load(options.against) if options.against else None
     with open_index(request.bags, request.topics) as index:
         try:
-            sources = Chooser(index, request, robot).choose()
+            sources = SourceSelector(index, request, robot).choose()
         except InputError:
             warn(index.bag.warnings)
             raise

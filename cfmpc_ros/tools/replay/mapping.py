@@ -18,8 +18,8 @@ from cfmpc_ros.mapping.mapper import Mapper, MapSnapshot
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.sensors import Camera
-from cfmpc_ros.tools.replay.scans import Sighting
-from cfmpc_ros.tools.replay.states import Grip, Log, Order
+from cfmpc_ros.tools.replay.inputs.recording import GripperCommand, Recording, TimedCommand
+from cfmpc_ros.tools.replay.inputs.scans import PlacedScan
 
 
 class Mapping(ABC):
@@ -32,7 +32,7 @@ class Mapping(ABC):
         self.work = 0.0  # from the last batch's messages to its field [s]
         self.position = np.zeros(3)  # of the base or a sensor at that time
 
-    def add(self, batch: Sequence[Sighting]) -> DistanceField | None:
+    def add(self, batch: Sequence[PlacedScan]) -> DistanceField | None:
         self._prepare(batch)
         begun = clock.perf_counter()
         field = self._map(batch)
@@ -43,11 +43,11 @@ class Mapping(ABC):
     def snapshot(self) -> MapSnapshot: ...
 
     @abstractmethod
-    def _prepare(self, batch: Sequence[Sighting]) -> None:
+    def _prepare(self, batch: Sequence[PlacedScan]) -> None:
         """What is no part of a running robot's work on these scans."""
 
     @abstractmethod
-    def _map(self, batch: Sequence[Sighting]) -> DistanceField | None: ...
+    def _map(self, batch: Sequence[PlacedScan]) -> DistanceField | None: ...
 
 
 class PosedMapping(Mapping):
@@ -59,13 +59,13 @@ class PosedMapping(Mapping):
     def snapshot(self) -> MapSnapshot:
         return self._mapper.snapshot()
 
-    def _prepare(self, batch: Sequence[Sighting]) -> None:
+    def _prepare(self, batch: Sequence[PlacedScan]) -> None:
         self._leader = self._leader or batch[0].scan.frame
         for sighting in batch:
             if sighting.viewpoint and sighting.scan.frame == self._leader:
                 self.position = sighting.viewpoint.sensor_pose[:3, 3]
 
-    def _map(self, batch: Sequence[Sighting]) -> DistanceField | None:
+    def _map(self, batch: Sequence[PlacedScan]) -> DistanceField | None:
         used = self.scans_used
         for sighting in batch:
             scan = sighting.scan
@@ -81,11 +81,13 @@ class PosedMapping(Mapping):
 class RobotMapping(Mapping):
     """It gives the builder what a run gives it, in the same order, and so makes the same map."""
 
-    def __init__(self, robot: RobotModel, collision: CollisionModel, log: Log, frame: str) -> None:
+    def __init__(
+        self, robot: RobotModel, collision: CollisionModel, log: Recording, frame: str
+    ) -> None:
         super().__init__()
         self._builder = EsdfBuilder(robot, collision.body, robot.config.map, frame)
         self._has_hand = bool(robot.hand)
-        self._states, self._orders = log.states(), log.orders(Counter())
+        self._states, self._orders = log.states(), log.commands(Counter())
         self._state_time, self._order = -float("inf"), next(self._orders, None)
         self._is_hand_open = False
 
@@ -99,28 +101,31 @@ class RobotMapping(Mapping):
             self.position = state.position
             yield self._builder.update()
 
-    def _prepare(self, batch: Sequence[Sighting]) -> None:
+    def _prepare(self, batch: Sequence[PlacedScan]) -> None:
         time, end = batch[0].scan.time, max(sighting.end for sighting in batch)
         # The hand opens in answer to a state, and so after the scans of that state's stamp.
-        while self._order and (self._order.time, isinstance(self._order.what, Grip)) < (time, True):
+        while self._order and (self._order.time, isinstance(self._order.what, GripperCommand)) < (
+            time,
+            True,
+        ):
             self._obey(self._order)
             self._order = next(self._orders, None)
         while self._state_time < end and (state := next(self._states, None)):
             self._builder.add_state(state)
             self._state_time, self.position = state.time, state.position
 
-    def _obey(self, order: Order) -> None:
+    def _obey(self, order: TimedCommand) -> None:
         what = order.what
         if isinstance(what, DoorState):
             self._builder.set_door(what)
         elif isinstance(what, Carry) and self._has_hand:
             self._builder.set_payload(what.radius)
-        elif isinstance(what, Grip):
+        elif isinstance(what, GripperCommand):
             if what.is_open and not self._is_hand_open:
                 self._builder.set_payload(0.0)
             self._is_hand_open = what.is_open
 
-    def _map(self, batch: Sequence[Sighting]) -> DistanceField | None:
+    def _map(self, batch: Sequence[PlacedScan]) -> DistanceField | None:
         for sighting in batch:
             self._builder.add_scan(sighting.scan, sighting.mount)
         field = self._builder.update()

@@ -14,16 +14,16 @@ from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.mapper import MapSnapshot
 from cfmpc_ros.mapping.warm_up import warm_up
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.tools.replay.account import summarise
-from cfmpc_ros.tools.replay.history import History
-from cfmpc_ros.tools.replay.index import BAR_LAYOUT, Index, Stretch
+from cfmpc_ros.tools.replay.inputs.index import BAR_LAYOUT, Index, Segment
+from cfmpc_ros.tools.replay.inputs.recording import Recording
+from cfmpc_ros.tools.replay.inputs.scans import Scans
+from cfmpc_ros.tools.replay.inputs.sources import Sources
 from cfmpc_ros.tools.replay.mapping import Mapping, PosedMapping, RobotMapping
-from cfmpc_ros.tools.replay.outputs import Result
-from cfmpc_ros.tools.replay.planning import Planning
-from cfmpc_ros.tools.replay.scans import Scans
-from cfmpc_ros.tools.replay.sources import Sources
-from cfmpc_ros.tools.replay.states import Log
-from cfmpc_ros.tools.replay.summary import plan_figures
+from cfmpc_ros.tools.replay.results.account import summarise
+from cfmpc_ros.tools.replay.results.clearances import Planning
+from cfmpc_ros.tools.replay.results.outputs import Result
+from cfmpc_ros.tools.replay.results.plan_log import PlanLog
+from cfmpc_ros.tools.replay.results.summary import plan_figures
 
 _STATES_PER_MARK = 10  # of the path that is drawn
 
@@ -46,14 +46,14 @@ class Replay:
             if with_mpc and self._collision:
                 self._planning = Planning(self._robot, self._collision)
         with progress_bar("replaying", total, BAR_LAYOUT) as self._bar:
-            for stretch in self._sources.stretches():
+            for stretch in self._sources.segments():
                 self._play(stretch)
             self._bar.update(total - self._bar.n)
         return self._result()
 
-    def _play(self, stretch: Stretch) -> None:
+    def _play(self, stretch: Segment) -> None:
         robot, frame = self._robot, self._sources.frame
-        log = Log(self._index, self._sources, robot, stretch)
+        log = Recording(self._index, self._sources, robot, stretch)
         scans = Scans(self._index, self._sources, robot, stretch)
         mapping: Mapping = (
             RobotMapping(robot, self._collision, log, frame)
@@ -91,7 +91,7 @@ class Replay:
                 yield field
 
     def _result(self) -> Result:
-        history = self._planning.history if self._planning else History()
+        history = self._planning.history if self._planning else PlanLog()
         summary = summarise(
             self._index,
             self._sources,

@@ -13,8 +13,8 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mapping.sensors.cloud import decode_cloud
 from cfmpc_ros.tools.replay.bags.decoding import decode
 from cfmpc_ros.tools.replay.bags.storage import Channel
-from cfmpc_ros.tools.replay.index import Stretch, open_index
-from cfmpc_ros.tools.replay.streams import Kind
+from cfmpc_ros.tools.replay.inputs.index import Segment, open_index
+from cfmpc_ros.tools.replay.inputs.streams import Kind
 
 EVERY_FORM = [
     *((form, None) for form in FORMS),
@@ -34,7 +34,7 @@ def noise(count, size, first=0):
 def read(path):
     """The clouds' points in the order of their stamps, and the warnings."""
     with open_index(path) as index:
-        rows = index.rows(index.streams(Kind.CLOUD), Stretch())
+        rows = index.rows(index.streams(Kind.CLOUD), Segment())
         return [decode_cloud(index.message(row)).tobytes() for row in rows], index.bag.warnings
 
 

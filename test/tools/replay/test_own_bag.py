@@ -19,7 +19,7 @@ from cfmpc_ros.nodes.conversions.messages import (
     time_of,
 )
 from cfmpc_ros.nodes.conversions.object_messages import gripper_message
-from cfmpc_ros.tools.replay.history import History
+from cfmpc_ros.tools.replay.results.plan_log import PlanLog
 
 WALK = """
 duration: 1.2
@@ -86,7 +86,7 @@ def test_the_mpc_follows_the_bags_commands_and_two_replays_are_compared(replay, 
     bag, stack, simulation = walk
     done = replay(bag)
     assert_same_map(done, stack)
-    summary, history = done.summary, History.load(done.out / "plans.csv")
+    summary, history = done.summary, PlanLog.load(done.out / "plans.csv")
     assert summary["plans"] == pytest.approx(1.2 * simulation.robot.config.mpc.rate, abs=2)
     assert summary["failed_plans"] == 0
     assert summary["mpc_ms"]["median"] > 0
@@ -136,7 +136,7 @@ def test_a_real_drivers_habits_change_neither_the_map_nor_the_plans(replay, walk
     assert done.summary["plans"] == pytest.approx(1.2 * simulation.robot.config.mpc.rate, abs=2)
     assert done.summary["failed_plans"] == 0
     assert done.summary["mpc_ms"]["median"] > 0
-    history = History.load(done.out / "plans.csv")
+    history = PlanLog.load(done.out / "plans.csv")
     assert history["plan_end_clearance"][40] < history["clearance"][40] - 0.1
 
 
@@ -165,7 +165,7 @@ def test_the_estimator_places_a_robot_whose_bag_has_no_poses(replay, walk, left_
     assert done.summary["scans_used"] == (0 if left_out else stack.builder.scans_used)
     assert done.summary["plans"] > 80 and done.summary["failed_plans"] == 0
     truth = [(t, m.pose.pose.position.x) for topic, t, m in rows if topic == "/ground_truth/odom"]
-    history = History.load(done.out / "plans.csv")
+    history = PlanLog.load(done.out / "plans.csv")
     assert history["x"][-1] > 0.15
     np.testing.assert_allclose(
         history["x"], np.interp(history["time"], *np.transpose(truth)), atol=0.02

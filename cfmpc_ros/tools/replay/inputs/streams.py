@@ -31,7 +31,7 @@ class Kind(Enum):
     TRANSFORM = auto()
     JOINTS = auto()
     IMU = auto()
-    ORDER = auto()  # a command, a door's report or the gripper's
+    COMMAND = auto()  # a command, a door's report or the gripper's
 
 
 _KINDS = {
@@ -133,7 +133,7 @@ def kind_of(channel: Channel, named: Collection[str]) -> Kind | None:
     if channel.encoding not in ENCODINGS or not is_measured:
         return None
     is_order = (topic.rpartition("/")[2], channel.type_name) in _ORDERS
-    return Kind.ORDER if is_order else _KINDS.get(channel.type_name)
+    return Kind.COMMAND if is_order else _KINDS.get(channel.type_name)
 
 
 def samples(kind: Kind, message: Message) -> Iterator[tuple[Names, float, Floats | None]]:

@@ -13,8 +13,8 @@ from cfmpc_ros.mapping.mapper import MapSnapshot
 from cfmpc_ros.mapping.storage import load_map, save_map
 from cfmpc_ros.settings.files import read_text
 from cfmpc_ros.tools.replay.bags.bag import METADATA
-from cfmpc_ros.tools.replay.history import History
-from cfmpc_ros.tools.replay.summary import Summary
+from cfmpc_ros.tools.replay.results.plan_log import PlanLog
+from cfmpc_ros.tools.replay.results.summary import Summary
 from cfmpc_ros.tools.run.outputs import BAG, MAP, REPORT, SETTINGS, SUMMARY
 from cfmpc_ros.tools.staging import OutputFolder
 
@@ -27,7 +27,7 @@ _MAX_SUMMARY_BYTES = 10_000_000
 class Result:
     summary: Summary
     snapshot: MapSnapshot
-    history: History  # empty if the MPC was not run
+    history: PlanLog  # empty if the MPC was not run
     path: Floats | None = None  # (n, 2) of the sensor or the base; by default the history's
 
 
@@ -72,5 +72,5 @@ def load(folder: Path) -> Result:
         raise InputError(
             f"{folder / SUMMARY}: it is not a replay's. Give --against the --out of one."
         ) from None
-    history = History.load(folder / PLANS) if summary.plans else History()
+    history = PlanLog.load(folder / PLANS) if summary.plans else PlanLog()
     return Result(summary, load_map(folder / MAP), history)

@@ -13,8 +13,8 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.frames import Frames
 from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.tools.replay.index import Index, Stretch
-from cfmpc_ros.tools.replay.streams import POSE, UNNAMED, Stream
+from cfmpc_ros.tools.replay.inputs.index import Index, Segment
+from cfmpc_ros.tools.replay.inputs.streams import POSE, UNNAMED, Stream
 
 _WORLDS = (WORLD_FRAME, "map", "world")  # the first that a bag has: odometry does not jump
 _GAPS_BRIDGED = 2.5  # of a slow transform's own periods
@@ -30,7 +30,7 @@ class Mount(NamedTuple):
     pose: Floats  # (7,) position and quaternion xyzw
 
 
-class Rig:
+class FrameTree:
     """The shape of the tree of frames. `world` is None while the bag is not known to have poses."""
 
     def __init__(
@@ -176,7 +176,7 @@ class Poses:
     """Where some `frames` were. It reads ahead as it is asked, so times must not go far back."""
 
     def __init__(
-        self, index: Index, rig: Rig, frames: Iterable[str], stretch: Stretch, max_gap: float
+        self, index: Index, rig: FrameTree, frames: Iterable[str], stretch: Segment, max_gap: float
     ) -> None:
         """Gaps of `max_gap` [s] are bridged, and longer ones where the poses are that slow."""
         self._rig = rig

@@ -15,9 +15,9 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.tools.replay.bags.decoding import ENCODINGS
 from cfmpc_ros.tools.replay.bags.storage import DamageError
-from cfmpc_ros.tools.replay.index import Index, Stretch
-from cfmpc_ros.tools.replay.readings import Senses
-from cfmpc_ros.tools.replay.streams import CLOUD_TYPE, Kind, Stream
+from cfmpc_ros.tools.replay.inputs.index import Index, Segment
+from cfmpc_ros.tools.replay.inputs.readings import ReadingStreams
+from cfmpc_ros.tools.replay.inputs.streams import CLOUD_TYPE, Kind, Stream
 
 FOOT_FORCES = "foot_forces"
 _MOST_LISTED = 12
@@ -92,7 +92,7 @@ def cure_for_raw_forms(index: Index) -> str:
 def range_fault(index: Index, clouds: Sequence[Stream], settings: MapSettings) -> str | None:
     """Why no cloud has a point for the map, if that is so. It reads them until one has."""
     nearest, cause = np.inf, "Every cloud is empty. Check the sensor and its driver."
-    for row in index.rows(clouds, Stretch(by_bag_time=True)):
+    for row in index.rows(clouds, Segment(by_bag_time=True)):
         try:
             points = decode_scan(index.message(row)).points
         except (InputError, DamageError) as error:
@@ -149,7 +149,9 @@ def missing_joints(streams: Sequence[Stream], robot: RobotModel) -> list[str]:
     return [name for name in robot.joint_names if name not in given]
 
 
-def find_senses(index: Index, joints: list[Stream], imu: str | None, robot: RobotModel) -> Senses:
+def find_senses(
+    index: Index, joints: list[Stream], imu: str | None, robot: RobotModel
+) -> ReadingStreams:
     """Of several IMUs, the robot's own is taken before one that is built into a range sensor."""
     config, imus = robot.config, named(index.streams(Kind.IMU), [imu] if imu else [], "--imu")
 
@@ -159,7 +161,7 @@ def find_senses(index: Index, joints: list[Stream], imu: str | None, robot: Robo
 
     loads = [s for s in index.streams(Kind.JOINTS) if s.name == FOOT_FORCES]
     feet = [stream for stream in loads if set(stream.names) == set(robot.feet)]
-    return Senses(joints, best_topic(imus, rank), best_topic(feet, rank))
+    return ReadingStreams(joints, best_topic(imus, rank), best_topic(feet, rank))
 
 
 def best_topic(streams: Sequence[Stream], rank: Callable[[Stream], Any]) -> list[Stream]:
@@ -170,7 +172,7 @@ def best_topic(streams: Sequence[Stream], rank: Callable[[Stream], Any]) -> list
 
 def find_orders(index: Index, joints: Stream) -> list[Stream]:
     """Of each kind, the topic nearest to the joints' namespace: the one after any multiplexer."""
-    ranked = sorted(index.streams(Kind.ORDER), key=lambda s: (kinship(s, joints), -len(s.topic)))
+    ranked = sorted(index.streams(Kind.COMMAND), key=lambda s: (kinship(s, joints), -len(s.topic)))
     return list({stream.name: stream for stream in ranked}.values())
 
 

@@ -18,17 +18,17 @@ from cfmpc_ros.mapping.mapper import Sweep, Viewpoint
 from cfmpc_ros.mapping.sensors.cloud import decode_scan
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.tools.replay.bags.storage import DamageError
-from cfmpc_ros.tools.replay.index import Index, Row, Stretch
-from cfmpc_ros.tools.replay.lookout import Lookout
-from cfmpc_ros.tools.replay.rig import Poses
-from cfmpc_ros.tools.replay.sources import Sources
+from cfmpc_ros.tools.replay.inputs.frames import Poses
+from cfmpc_ros.tools.replay.inputs.index import Index, Row, Segment
+from cfmpc_ros.tools.replay.inputs.sources import Sources
+from cfmpc_ros.tools.replay.inputs.viewpoint import ViewpointHeight
 
 _SWEEP_POSES = 9
 _NO_POSE = "there is no pose at its time"
 
 
 @dataclass(frozen=True)
-class Sighting:
+class PlacedScan:
     scan: Scan
     work: float  # of decoding it [s]
     viewpoint: Viewpoint | None = None  # where there is no robot's state to place it by
@@ -44,7 +44,7 @@ class Sighting:
 class Scans:
     """Those of one stretch. `drops` counts the clouds that give none, by cause."""
 
-    def __init__(self, index: Index, sources: Sources, robot: RobotModel, stretch: Stretch) -> None:
+    def __init__(self, index: Index, sources: Sources, robot: RobotModel, stretch: Segment) -> None:
         self.drops: Counter[str] = Counter()
         self.count = 0  # of the clouds read so far
         self._index, self._sources, self._robot, self._stretch = index, sources, robot, stretch
@@ -53,13 +53,13 @@ class Scans:
         if sources.joints:
             frames = (frames - set(robot.links)) | {robot.base_link}
         self._poses = Poses(index, sources.rig, frames, stretch, robot.config.map.max_state_gap)
-        self._lookout = Lookout(sources.settings)
+        self._lookout = ViewpointHeight(sources.settings)
 
-    def batches(self) -> Iterator[list[Sighting]]:
+    def batches(self) -> Iterator[list[PlacedScan]]:
         """Scans of one stamp go together, as they do into one field on the robot."""
         rows = self._index.rows(self._sources.clouds, self._stretch)
         for _, simultaneous in groupby(rows, lambda row: row.time):
-            batch: dict[str, Sighting] = {}
+            batch: dict[str, PlacedScan] = {}
             for sighting in filter(None, map(self._read, simultaneous)):
                 if sighting.scan.frame in batch:
                     yield list(batch.values())
@@ -68,7 +68,7 @@ class Scans:
             if batch:
                 yield list(batch.values())
 
-    def _read(self, row: Row) -> Sighting | None:
+    def _read(self, row: Row) -> PlacedScan | None:
         self.count += 1
         try:
             message = self._index.message(row)
@@ -84,19 +84,19 @@ class Scans:
             self.drops[f"{row.stream.topic}: {error}"] += 1
         return None
 
-    def _place(self, scan: Scan, work: float) -> Sighting:
+    def _place(self, scan: Scan, work: float) -> PlacedScan:
         sources, frame, time = self._sources, scan.frame, scan.time
         if sources.joints and frame in self._robot.links:
-            return Sighting(scan, work)
+            return PlacedScan(scan, work)
         if sources.joints and (link := sources.rig.sensor_link(frame, self._robot)):
-            return Sighting(_moved(scan, link, sources.rig.tree.lookup(link, frame)), work)
+            return PlacedScan(_moved(scan, link, sources.rig.tree.lookup(link, frame)), work)
         pose = self._poses.at(frame, time)
         if not sources.joints:
-            return Sighting(scan, work, viewpoint=self._viewpoint(scan, pose))
+            return PlacedScan(scan, work, viewpoint=self._viewpoint(scan, pose))
         if sources.rig.is_world(frame):
-            return Sighting(_moved(replace(scan, offsets=None), WORLD_FRAME, pose), work)
+            return PlacedScan(_moved(replace(scan, offsets=None), WORLD_FRAME, pose), work)
         base = self._poses.at(self._robot.base_link, time)
-        return Sighting(scan, work, mount=np.asarray(np.linalg.solve(base, pose), float))
+        return PlacedScan(scan, work, mount=np.asarray(np.linalg.solve(base, pose), float))
 
     def _viewpoint(self, scan: Scan, pose: Floats) -> Viewpoint:
         """For a cloud whose frame has that `pose`."""

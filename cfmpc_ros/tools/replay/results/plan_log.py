@@ -29,7 +29,7 @@ class Step(NamedTuple):
     plan_self_clearance: float
 
 
-class History:
+class PlanLog:
     def __init__(self, shapes: Sequence[str] = ()) -> None:
         """`shapes` names the shape of each sphere."""
         self.shapes = shapes
@@ -56,7 +56,7 @@ class History:
         np.savetxt(path, rows.round(6), "%.16g", ",", header=header, comments="")
 
     @classmethod
-    def load(cls, path: Path) -> "History":
+    def load(cls, path: Path) -> "PlanLog":
         history = cls()
         try:
             with path.open(encoding="utf-8") as file:

@@ -11,10 +11,10 @@ from cfmpc_ros.core.commands import PlaceBase, Reach, Walk
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.nodes.conversions import messages
 from cfmpc_ros.nodes.conversions.command_messages import command_message
-from cfmpc_ros.tools.replay.index import open_index
-from cfmpc_ros.tools.replay.request import Request
-from cfmpc_ros.tools.replay.sources import Chooser
-from cfmpc_ros.tools.replay.states import Log
+from cfmpc_ros.tools.replay.inputs.index import open_index
+from cfmpc_ros.tools.replay.inputs.options import BagOptions
+from cfmpc_ros.tools.replay.inputs.recording import Recording
+from cfmpc_ros.tools.replay.inputs.sources import SourceSelector
 
 START = 50.0  # [s] on the robot's clock, when the recorder's shows EPOCH
 
@@ -32,8 +32,10 @@ def log(tmp_path, robot):
             rows += [(topic, EPOCH + t, joints) for topic in flags.get("topics", ["/joint_states"])]
         bag = write_bag(tmp_path / f"{len(list(tmp_path.iterdir()))}", rows)
         index = stack.enter_context(open_index(bag))
-        sources = Chooser(index, Request(bag=bag, joints=flags.get("joints", ())), robot).choose()
-        return Log(index, sources, robot, *sources.stretches())
+        sources = SourceSelector(
+            index, BagOptions(bag=bag, joints=flags.get("joints", ())), robot
+        ).choose()
+        return Recording(index, sources, robot, *sources.segments())
 
     with ExitStack() as stack:
         yield make
@@ -61,7 +63,7 @@ def test_a_robot_that_is_carried_keeps_its_poses_whose_change_gives_the_twist(lo
 def test_a_stream_of_velocities_that_stops_is_a_halt_and_a_lone_one_holds(log):
     slow, fast = Walk(0.2, 0.0, 0.0), Walk(0.5, 0.0, 0.0)
     orders = list(
-        log([*(order(t, slow) for t in (0.1, 0.2, 0.3)), order(1.0, fast)]).orders(Counter())
+        log([*(order(t, slow) for t in (0.1, 0.2, 0.3)), order(1.0, fast)]).commands(Counter())
     )
     assert [what for _, what in orders] == [slow, Walk(0.0, 0.0, 0.0), fast]
     np.testing.assert_allclose([time - START for time, _ in orders], [0.1, 0.8, 1.0], atol=1e-5)
@@ -72,7 +74,7 @@ def test_targets_are_put_into_the_world_or_refused_with_their_frame(log):
     goal = ("/goal_pose", *order(0.0, Reach((1.0, 0.0, 0.0)), "table")[1:])
     reaches = [order(0.0, Reach((1.0, 0.0, 0.0)), frame) for frame in ("table", "moon")]
     refusals = Counter()
-    placed, reach = (what for _, what in log([*shift, goal, *reaches]).orders(refusals))
+    placed, reach = (what for _, what in log([*shift, goal, *reaches]).commands(refusals))
     assert reach.position == pytest.approx((0.5, 1.1, 0.5))
     assert isinstance(placed, PlaceBase)
     assert (placed.x, placed.y, placed.yaw) == pytest.approx((0.5, 1.1, np.pi / 2))

@@ -15,7 +15,7 @@ TF = "tf"  # in place of an odometry topic
 Transform = tuple[str, str, float, float, float, float, float, float]
 
 
-class Request(Section):
+class BagOptions(Section):
     """Each field is the flag of that name. What is left empty is found in the bag."""
 
     bag: Path
@@ -31,7 +31,7 @@ class Request(Section):
     bag_time: bool = False
 
     @classmethod
-    def from_flags(cls, flags: Mapping[str, Any]) -> "Request":
+    def from_flags(cls, flags: Mapping[str, Any]) -> "BagOptions":
         try:
             given = {name: flags[name] for name in cls.model_fields if name in flags}
             first, *others = flags["bags"]

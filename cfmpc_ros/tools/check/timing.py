@@ -19,7 +19,7 @@ class Gaps(NamedTuple):
         return bool(((self.starts <= time) & (time <= self.starts + self.lengths)).any())
 
 
-class Cadence:
+class MessageTiming:
     """Of the messages of one source, in the order of their arrival."""
 
     def __init__(self) -> None:

@@ -14,27 +14,27 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import Config
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.sensors import Camera
-from cfmpc_ros.tools.replay import topics
-from cfmpc_ros.tools.replay.equipment import likely_cameras, overruled_mounts
-from cfmpc_ros.tools.replay.index import Index, Stretch, stretches
-from cfmpc_ros.tools.replay.readings import Senses
-from cfmpc_ros.tools.replay.request import TF, Request, Transform
-from cfmpc_ros.tools.replay.rig import Mount, Rig
-from cfmpc_ros.tools.replay.streams import UNNAMED, Kind, Stream
-from cfmpc_ros.tools.replay.topics import listing
+from cfmpc_ros.tools.replay.inputs import topics
+from cfmpc_ros.tools.replay.inputs.frames import FrameTree, Mount
+from cfmpc_ros.tools.replay.inputs.index import Index, Segment, segments
+from cfmpc_ros.tools.replay.inputs.options import TF, BagOptions, Transform
+from cfmpc_ros.tools.replay.inputs.readings import ReadingStreams
+from cfmpc_ros.tools.replay.inputs.sensors import likely_cameras, overruled_mounts
+from cfmpc_ros.tools.replay.inputs.streams import UNNAMED, Kind, Stream
+from cfmpc_ros.tools.replay.inputs.topics import listing
 
 
 @dataclass
 class Sources:
     """What a replay uses of a bag. With no `joints`, the bag lacks this robot's state."""
 
-    rig: Rig
+    rig: FrameTree
     settings: MapSettings  # to map them with
     clouds: list[Stream]
     unplaced: dict[Stream, str]  # the other clouds, and why
     is_fixed: bool = False  # the world is then the first cloud's frame
     by_bag_time: bool = False
-    senses: Senses = field(default_factory=Senses)
+    senses: ReadingStreams = field(default_factory=ReadingStreams)
     orders: list[Stream] = field(default_factory=list)
     cameras: list[Camera] = field(default_factory=list)  # those that may be the bag's
     lack: str = ""  # why the rig gives no state, though the joints fit
@@ -56,12 +56,12 @@ class Sources:
                 "Without --ros it is mapped all the same."
             )
 
-    def stretches(self) -> list[Stretch]:
+    def segments(self) -> list[Segment]:
         clocks = self.joints
         if not clocks:
             first = self.clouds[0]
             clocks = [*self.rig.streams_to(self.rig.viewpoint(first.names[0])), first]
-        return stretches(clocks[0], by_bag_time=self.by_bag_time)
+        return segments(clocks[0], by_bag_time=self.by_bag_time)
 
     def suit(self, robot: RobotModel) -> RobotModel:
         """The robot with the settings that these sources call for.
@@ -77,8 +77,8 @@ class Sources:
         return RobotModel(config.changed(changes, "the replay")) if changes else robot
 
 
-class Chooser:
-    def __init__(self, index: Index, request: Request, robot: RobotModel) -> None:
+class SourceSelector:
+    def __init__(self, index: Index, request: BagOptions, robot: RobotModel) -> None:
         self._index, self._request, self._robot = index, request, robot
         self._settings = robot.config.map
         self._clouds = topics.find_clouds(index, request.points)
@@ -149,7 +149,7 @@ class Chooser:
         options = [] if is_asked else [self._place(rig) for rig in self._rigs()]
         is_placed = any(option.clouds or option.joints for option in options)
         if self._has_imu and not (is_placed or request.poses or request.frame):
-            rig = Rig(self._transforms, self._mounts)
+            rig = FrameTree(self._transforms, self._mounts)
             rig.leave_to_estimator(self._robot.base_link)
             own = self._place(rig)
             own.warnings += [
@@ -170,14 +170,14 @@ class Chooser:
         )
         return self._noted(sources)
 
-    def _rigs(self) -> Iterator[Rig]:
+    def _rigs(self) -> Iterator[FrameTree]:
         wanted, frame = self._request.poses, frame_name(self._request.frame or "") or None
         odometries = sorted(self._index.streams(Kind.ODOMETRY), key=lambda stream: stream.count)
         if wanted != TF:
             chosen = topics.named(odometries, [wanted] if wanted else [], "--poses")
             for odometry in {s.topic: s for s in chosen if frame in (None, s.names[0])}.values():
-                yield Rig(self._transforms, self._mounts, odometry)
-        rig = Rig(self._transforms, self._mounts)
+                yield FrameTree(self._transforms, self._mounts, odometry)
+        rig = FrameTree(self._transforms, self._mounts)
         known = rig.tree.names | {odometry.names[0] for odometry in odometries}
         if frame and frame not in known:
             raise InputError(f"--frame {frame}: the bag has no such frame. {suggest(frame, known)}")
@@ -189,7 +189,7 @@ class Chooser:
         elif wanted == TF:
             raise InputError("--poses tf: the bag's TF has no poses. Leave the flag out.")
 
-    def _place(self, rig: Rig) -> Sources:
+    def _place(self, rig: FrameTree) -> Sources:
         robot, sources = self._robot, Sources(rig, self._settings, [], {})
         sources.by_bag_time = self._request.bag_time
         if self._missing:
@@ -221,7 +221,7 @@ class Chooser:
                 sources.clouds.append(cloud)
         return sources
 
-    def _fault(self, rig: Rig, frame: str, stream: Stream) -> str | None:
+    def _fault(self, rig: FrameTree, frame: str, stream: Stream) -> str | None:
         """Why the rig cannot place `frame` at the times of the stream's messages."""
         is_joined, faults = rig.joins(frame, rig.anchor), []
         by_bag_time = self._request.bag_time
@@ -263,7 +263,7 @@ class Chooser:
         return best
 
     def _fix(self) -> Sources:
-        rig, first = Rig(self._transforms, self._mounts), self._clouds[0]
+        rig, first = FrameTree(self._transforms, self._mounts), self._clouds[0]
         rig.hold(first.names[0])
         if not all(rig.joins(frame, rig.anchor) for frame in self._frames):
             options = listing(f'{c.topic} (in "{c.names[0]}")' for c in self._clouds)

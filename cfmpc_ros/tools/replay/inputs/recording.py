@@ -27,11 +27,11 @@ from cfmpc_ros.nodes.conversions.object_messages import read_door, read_gripper
 from cfmpc_ros.nodes.conversions.targets import TARGET_TOPICS, read_target
 from cfmpc_ros.robot.layout import FOOT_COUNT
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.tools.replay.index import Index, Row, Stretch
-from cfmpc_ros.tools.replay.readings import Newest
-from cfmpc_ros.tools.replay.rig import Poses
-from cfmpc_ros.tools.replay.sources import Sources
-from cfmpc_ros.tools.replay.streams import TWIST
+from cfmpc_ros.tools.replay.inputs.frames import Poses
+from cfmpc_ros.tools.replay.inputs.index import Index, Row, Segment
+from cfmpc_ros.tools.replay.inputs.readings import LatestReadings
+from cfmpc_ros.tools.replay.inputs.sources import Sources
+from cfmpc_ros.tools.replay.inputs.streams import TWIST
 
 _WALK_TIMEOUT = 0.5  # [s] as in the MPC's node
 _TIME = attrgetter("time")
@@ -47,13 +47,13 @@ _CARRIED = Finding(
 )
 
 
-class Grip(NamedTuple):
+class GripperCommand(NamedTuple):
     is_open: bool
 
 
-class Order(NamedTuple):
+class TimedCommand(NamedTuple):
     time: float
-    what: Command | DoorState | Grip
+    what: Command | DoorState | GripperCommand
 
 
 class _Places(NamedTuple):
@@ -63,13 +63,13 @@ class _Places(NamedTuple):
     states: Iterator[RobotState]
 
 
-class Log:
+class Recording:
     """One stretch of a bag that has the robot's state. Each iterator reads it afresh.
 
     `findings` gathers what the estimator has found wrong with the inputs that the bag has.
     """
 
-    def __init__(self, index: Index, sources: Sources, robot: RobotModel, stretch: Stretch) -> None:
+    def __init__(self, index: Index, sources: Sources, robot: RobotModel, stretch: Segment) -> None:
         self._index, self._sources, self._robot, self._stretch = index, sources, robot, stretch
         self.findings: dict[tuple[str, str], Finding] = {}  # by input and cause
 
@@ -87,7 +87,7 @@ class Log:
                         self.findings.setdefault((finding.input, finding.cause), finding)
                 yield state
 
-    def orders(self, refusals: Counter[str]) -> Iterator[Order]:
+    def commands(self, refusals: Counter[str]) -> Iterator[TimedCommand]:
         """As the MPC's node would pass them on. `refusals` counts those that are malformed.
 
         A stream of velocities that stops halts the robot. A lone one holds, as a scenario's does.
@@ -96,7 +96,7 @@ class Log:
         places = _Places({}, self.states())
         for row in self._index.rows(self._sources.orders, self._stretch, self._sources.joints[0]):
             if row.time > deadline:
-                yield Order(deadline, STAND_STILL)
+                yield TimedCommand(deadline, STAND_STILL)
                 walk, deadline = STAND_STILL, math.inf
             try:
                 what = self._read(row, places)
@@ -104,10 +104,10 @@ class Log:
                 refusals[str(error)] += 1
                 continue
             if row.stream.name == "goal_pose" and walk not in (None, STAND_STILL):
-                yield Order(row.time, STAND_STILL)
+                yield TimedCommand(row.time, STAND_STILL)
                 walk, deadline = STAND_STILL, math.inf
             if what != walk:
-                yield Order(row.time, what)
+                yield TimedCommand(row.time, what)
             if isinstance(what, Walk):
                 is_stream = row.time - walk_time <= _WALK_TIMEOUT and what != STAND_STILL
                 walk, walk_time = what, row.time
@@ -115,7 +115,7 @@ class Log:
             elif isinstance(what, Motion):
                 walk, deadline = None, math.inf
         if deadline < math.inf:
-            yield Order(deadline, STAND_STILL)
+            yield TimedCommand(deadline, STAND_STILL)
 
     def _poses(self, frame: str) -> Poses:
         gap = self._robot.config.map.max_state_gap
@@ -123,7 +123,10 @@ class Log:
 
     def _readings(self) -> Iterator[tuple[float, Readings]]:
         senses, is_estimated = self._sources.senses, self._sources.rig.is_estimated
-        newest, poses = Newest(senses, self._robot), iter(()) if is_estimated else self._odometry()
+        newest, poses = (
+            LatestReadings(senses, self._robot),
+            iter(()) if is_estimated else self._odometry(),
+        )
         coming, readings = next(poses, None), newest.readings
         for time, rows in groupby(self._index.rows(senses.streams, self._stretch), _TIME):
             if newest.take(list(rows), restamp=True):
@@ -185,7 +188,7 @@ class Log:
             place, last = pin.SE3ToXYZQUAT(pose), (row.time, pose)
             yield Odometry(row.time, place[:3], place[3:], twist[:3], twist[3:])
 
-    def _read(self, row: Row, places: _Places) -> Command | DoorState | Grip:
+    def _read(self, row: Row, places: _Places) -> Command | DoorState | GripperCommand:
         name, message = row.stream.name, self._index.message(row)
         frame = frame_name(message.header.frame_id) if hasattr(message, "header") else ""
         if name in TARGET_TOPICS:
@@ -197,7 +200,7 @@ class Log:
             door = read_door(message)
             return replace(door, time=row.time) if self._stretch.by_bag_time else door
         if name == "gripper_command":
-            return Grip(read_gripper(message))
+            return GripperCommand(read_gripper(message))
         return read_command(name, getattr(message, "twist", message))
 
     def _place(self, topic: str, frame: str, time: float, known: _Places) -> Floats:

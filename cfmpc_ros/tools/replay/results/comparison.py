@@ -8,7 +8,7 @@ import numpy as np
 
 from cfmpc_ros.mapping.field import query
 from cfmpc_ros.mapping.mapper import MapSnapshot
-from cfmpc_ros.tools.replay.outputs import Result
+from cfmpc_ros.tools.replay.results.outputs import Result
 
 HEADINGS = ("", "earlier", "this replay")
 _NEAR = 1.0  # [m] from a surface

@@ -15,7 +15,7 @@ _ON_FLOOR = 0.08  # [m] a frame this near to the ground is no sensor's
 _LEAST_RINGS = 3  # of returns on a floor, in a typical direction; a planar scanner has one
 
 
-class Lookout:
+class ViewpointHeight:
     """A cloud in the world's or the body's frame is seen from the body. But many robots have that
     frame on the floor, from where no ground can be found, so the view is then lifted."""
 

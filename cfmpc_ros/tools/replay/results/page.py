@@ -5,9 +5,14 @@ from functools import partial
 from html import escape
 from pathlib import Path
 
-from cfmpc_ros.tools.replay.comparison import HEADINGS, compare
-from cfmpc_ros.tools.replay.figures import draw_clearance, draw_map, draw_path, draw_solve_times
-from cfmpc_ros.tools.replay.outputs import Result
+from cfmpc_ros.tools.replay.results.comparison import HEADINGS, compare
+from cfmpc_ros.tools.replay.results.figures import (
+    draw_clearance,
+    draw_map,
+    draw_path,
+    draw_solve_times,
+)
+from cfmpc_ros.tools.replay.results.outputs import Result
 from cfmpc_ros.tools.report.drawing import render_svg
 from cfmpc_ros.tools.report.markup import STYLE, note, table, text
 

@@ -7,10 +7,10 @@ import numpy as np
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import load_config
 from cfmpc_ros.settings.sensors import Camera
-from cfmpc_ros.tools.replay.index import Index
-from cfmpc_ros.tools.replay.rig import Rig
-from cfmpc_ros.tools.replay.streams import Kind, Stream
-from cfmpc_ros.tools.replay.topics import missing_joints
+from cfmpc_ros.tools.replay.inputs.frames import FrameTree
+from cfmpc_ros.tools.replay.inputs.index import Index
+from cfmpc_ros.tools.replay.inputs.streams import Kind, Stream
+from cfmpc_ros.tools.replay.inputs.topics import missing_joints
 
 _SAME_PLACE = 0.005  # [m]
 _SAME_WAY = 0.005  # [rad]
@@ -25,7 +25,7 @@ def likely_cameras(index: Index, robot: RobotModel, *, is_named: bool) -> list[C
     return [camera for camera in cameras if camera not in built_in]
 
 
-def overruled_mounts(rig: Rig, clouds: Iterable[Stream], robot: RobotModel) -> Iterator[str]:
+def overruled_mounts(rig: FrameTree, clouds: Iterable[Stream], robot: RobotModel) -> Iterator[str]:
     """Warnings. The robot places its links by the URDF, and so does a replay of its state."""
     links = (rig.sensor_link(cloud.names[0], robot) for cloud in clouds)
     for link in dict.fromkeys(filter(None, links)):

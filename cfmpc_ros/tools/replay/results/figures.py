@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cfmpc_ros.tools.replay.history import History
-from cfmpc_ros.tools.replay.outputs import Result
+from cfmpc_ros.tools.replay.results.outputs import Result
+from cfmpc_ros.tools.replay.results.plan_log import PlanLog
 from cfmpc_ros.tools.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, WIDTH
 
 _MOST_MARKS = 2000  # of one line
@@ -93,7 +93,7 @@ def _mark(axes: Axes, rank: int, x: float, y: float) -> None:
 
 
 def _plot(
-    axes: Axes, history: History, name: str, label: str, colour: str, worst: np.ufunc = np.minimum
+    axes: Axes, history: PlanLog, name: str, label: str, colour: str, worst: np.ufunc = np.minimum
 ) -> None:
     """A long history is thinned to the worst of each run of steps."""
     if len(history):

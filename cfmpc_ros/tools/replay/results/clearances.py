@@ -21,14 +21,14 @@ from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import BodyPoints, locate
 from cfmpc_ros.robot.measurement import centroidal_state
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.tools.replay.history import History, Step
-from cfmpc_ros.tools.replay.states import Grip, Log, Order
+from cfmpc_ros.tools.replay.inputs.recording import GripperCommand, Recording, TimedCommand
+from cfmpc_ros.tools.replay.results.plan_log import PlanLog, Step
 
 _MAP_DELAY = 0.065  # [s] from a scan to the MPC's having its field: a period of 15 Hz, as in a run
 _ROUNDING = 1e-5  # [m] of a distance that is at the field's cap
 
 
-class Gauge:
+class ClearanceMeter:
     """Measures states and plans as the MPC sees them: by its spheres, its pairs and the field."""
 
     def __init__(self, robot: RobotModel, collision: CollisionModel) -> None:
@@ -70,18 +70,18 @@ class Planning:
 
     def __init__(self, robot: RobotModel, collision: CollisionModel) -> None:
         self._robot, self._collision = robot, collision
-        self._gauge = Gauge(robot, collision)
-        self.history = History(self._gauge.shapes)
+        self._gauge = ClearanceMeter(robot, collision)
+        self.history = PlanLog(self._gauge.shapes)
         self.refusals: Counter[str] = Counter()
         Planner(robot, collision).warm_up()
 
-    def follow(self, log: Log, fields: Iterator[DistanceField]) -> None:
+    def follow(self, log: Recording, fields: Iterator[DistanceField]) -> None:
         """Plans once a period. It takes `fields` as they are due."""
         planner, beat = (
             Planner(self._robot, self._collision),
             Metronome(self._robot.config.mpc.rate),
         )
-        orders = log.orders(self.refusals)
+        orders = log.commands(self.refusals)
         order, newest, coming = next(orders, None), empty_field(), next(fields, None)
         on_the_way: deque[DistanceField] = deque()
         for state in log.states():
@@ -100,11 +100,11 @@ class Planning:
                 planner.take_outcomes()
                 self.history.add(self._gauge.measure(state, plan, newest, work))
 
-    def _obey(self, planner: Planner, order: Order) -> None:
+    def _obey(self, planner: Planner, order: TimedCommand) -> None:
         try:
             if isinstance(order.what, DoorState):
                 planner.set_door(order.what)
-            elif not isinstance(order.what, Grip):
+            elif not isinstance(order.what, GripperCommand):
                 planner.command(order.what)
         except InputError as error:
             self.refusals[str(error)] += 1

@@ -21,7 +21,15 @@ from cfmpc_ros.nodes.conversions.messages import NANOSECONDS, Message
 from cfmpc_ros.tools.replay.bags.decoding import decode
 from cfmpc_ros.tools.replay.bags.merging import Location, MergedBags, open_bags
 from cfmpc_ros.tools.replay.bags.storage import Channel, DamageError
-from cfmpc_ros.tools.replay.streams import RESTART, Arrival, Kind, Names, Stream, kind_of, samples
+from cfmpc_ros.tools.replay.inputs.streams import (
+    RESTART,
+    Arrival,
+    Kind,
+    Names,
+    Stream,
+    kind_of,
+    samples,
+)
 
 MAX_STREAMS = 10_000
 BAR_LAYOUT = "{desc}: {percentage:3.0f}%|{bar:24}| [{elapsed}<{remaining}]"
@@ -30,7 +38,7 @@ _NO_VALUES = np.empty(0)
 _IN_LAP = "+rowid >= :first_row AND +rowid < :end_row"
 
 
-class Stretch(NamedTuple):
+class Segment(NamedTuple):
     """A part of a bag in which the clock only goes forward, by when its messages were received."""
 
     start: float = -math.inf
@@ -41,13 +49,13 @@ class Stretch(NamedTuple):
     end_row: float = math.inf
 
 
-def stretches(clock: Stream, *, by_bag_time: bool = False) -> list[Stretch]:
+def segments(clock: Stream, *, by_bag_time: bool = False) -> list[Segment]:
     """One, unless that stream's clock restarts, as when a simulator or a player does."""
-    parts = [Stretch(by_bag_time=by_bag_time)]
+    parts = [Segment(by_bag_time=by_bag_time)]
     for before, after in clock.restarts:
         last, middle = parts[-1], (before.time + after.time) / 2
         if after.time <= before.time:
-            fresh = Stretch(by_bag_time=by_bag_time, first_row=after.lap)
+            fresh = Segment(by_bag_time=by_bag_time, first_row=after.lap)
             parts[-1:] = last._replace(end_row=after.lap), fresh
         elif not by_bag_time:
             parts[-1:] = last._replace(end=middle), last._replace(start=middle)
@@ -86,7 +94,7 @@ class Index:
         return [stream for stream in self._streams.values() if stream.kind is kind]
 
     def rows(
-        self, streams: Iterable[Stream], stretch: Stretch, clock: Stream | None = None
+        self, streams: Iterable[Stream], stretch: Segment, clock: Stream | None = None
     ) -> Iterator[Row]:
         """In the order of their times. With a `clock`, a row's time is when it was received, as
         the stamps of that stream would tell it."""
@@ -137,7 +145,7 @@ class Index:
         self, kind: Kind, channel: Channel, received: float, location: Location
     ) -> Iterator[tuple[int, float, float, bytes]]:
         data = self.bag.read(channel, location)
-        message, is_order = decode(channel, data), kind is Kind.ORDER
+        message, is_order = decode(channel, data), kind is Kind.COMMAND
         for names, stamp, values in (
             [((), received, _NO_VALUES)] if is_order else samples(kind, message)
         ):

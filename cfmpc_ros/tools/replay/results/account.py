@@ -7,11 +7,11 @@ from typing import Any
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import printable
 from cfmpc_ros.settings.config import Config
-from cfmpc_ros.tools.replay.index import Index
-from cfmpc_ros.tools.replay.sources import Sources
-from cfmpc_ros.tools.replay.streams import CLOUD_TYPE, Stream
-from cfmpc_ros.tools.replay.summary import MOST_CAUSES, Summary, timing
-from cfmpc_ros.tools.replay.topics import listing
+from cfmpc_ros.tools.replay.inputs.index import Index
+from cfmpc_ros.tools.replay.inputs.sources import Sources
+from cfmpc_ros.tools.replay.inputs.streams import CLOUD_TYPE, Stream
+from cfmpc_ros.tools.replay.inputs.topics import listing
+from cfmpc_ros.tools.replay.results.summary import MOST_CAUSES, Summary, timing
 
 _UNEXPLAINED = "the robot's states end before it does"
 
@@ -51,7 +51,7 @@ def warnings(index: Index, sources: Sources) -> Iterator[str]:
         yield f"{channel.topic}: {count:,} of its messages are passed over, as {cause}."
     for cloud, cause in sources.unplaced.items():
         yield f"{cloud.topic} is not mapped. {cause}"
-    if restarts := len(sources.stretches()) - 1:
+    if restarts := len(sources.segments()) - 1:
         yield f"the clock goes back {restarts} time(s). Each starts the map and the MPC afresh."
 
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from cfmpc_ros.core.readings import FootLoads, ImuReading, JointReading, Odometry, Readings
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.tools.replay.index import Row
-from cfmpc_ros.tools.replay.streams import UNNAMED, Kind, Stream
+from cfmpc_ros.tools.replay.inputs.index import Row
+from cfmpc_ros.tools.replay.inputs.streams import UNNAMED, Kind, Stream
 
 
 @dataclass
-class Senses:
+class ReadingStreams:
     """The streams with what the robot senses of itself. The joints may be split over several."""
 
     joints: list[Stream] = field(default_factory=list)
@@ -24,10 +24,10 @@ class Senses:
         return [*self.joints, *self.imu, *self.feet]
 
 
-class Newest:
+class LatestReadings:
     """`readings` has the newest of each input."""
 
-    def __init__(self, senses: Senses, robot: RobotModel) -> None:
+    def __init__(self, senses: ReadingStreams, robot: RobotModel) -> None:
         self.readings = Readings()
         self._senses, self._feet = senses, robot.feet
         order = {name: index for index, name in enumerate(robot.joint_names)}

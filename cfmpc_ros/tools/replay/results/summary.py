@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.tools.replay.history import History
+from cfmpc_ros.tools.replay.results.plan_log import PlanLog
 from cfmpc_ros.tools.report.summary import timing_statistics
 
 MOST_CAUSES = 20  # that are listed
@@ -80,7 +80,7 @@ def timing(milliseconds: Floats) -> Timing:
     return timing_statistics(np.column_stack((milliseconds, milliseconds)))
 
 
-def plan_figures(history: History, refusals: Counter[str]) -> dict[str, Any]:
+def plan_figures(history: PlanLog, refusals: Counter[str]) -> dict[str, Any]:
     """The fields of a `Summary` that come of the MPC."""
     least = {
         name: float(history[name.removeprefix("min_")].min(initial=math.inf))
@@ -97,7 +97,7 @@ def plan_figures(history: History, refusals: Counter[str]) -> dict[str, Any]:
     }
 
 
-def _closest(history: History) -> list[Moment]:
+def _closest(history: PlanLog) -> list[Moment]:
     """The nearest passes: moments that are closer than all others within `_MOMENT_SPACING`."""
     columns = {name: history[name] for name in Moment.model_fields if name != "shape"}
     clearance, elapsed, spheres = columns["clearance"], columns["elapsed"], history["sphere"]

@@ -1,0 +1,1 @@
+"""What a replay measures, and the files and the report that it writes."""
