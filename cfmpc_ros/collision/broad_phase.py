@@ -5,23 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfmpc_ros.collision.distance import Measures, follow_pair, measure, record
+from cfmpc_ros.collision.distance import Measures, follow_pair, measure, place_shape, record
 from cfmpc_ros.collision.hierarchy import BRANCH, Hierarchy
 from cfmpc_ros.collision.polytope import Polytope, empty_polytope
-from cfmpc_ros.collision.solids import Separation, Solid, reach
-from cfmpc_ros.collision.tables import PairTable
-from cfmpc_ros.collision.vectors import (
-    Pose,
-    Vector,
-    compose,
-    load,
-    load_pose,
-    minus,
-    store,
-    unrotate,
-)
+from cfmpc_ros.collision.solids import Separation, Solid, extent
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.jit.kernels import kernel, lean_kernel
+from cfmpc_ros.jit.vectors import Pose, Vector, load, load_pose, minus, store, unrotate
 
 _A, _B = 0, 1
 
@@ -29,8 +19,8 @@ _A, _B = 0, 1
 class _Search(NamedTuple):
     tree: Hierarchy
     cutoff: float
-    normals: Floats  # (P, 3) each pair's last
-    room: Polytope
+    normals: Floats  # (P, 3) from each pair's last query
+    polytope: Polytope
 
 
 @kernel
@@ -50,7 +40,9 @@ def nearest_distances(tree: Hierarchy, placements: Floats, cutoff: float, out: M
         if tree.leaves[root] == BRANCH:
             queries += _follow_row(search, row, placements, out)
         else:
-            follow_pair(tree.pairs, (tree.leaves[root], row), placements, cutoff, out, search.room)
+            follow_pair(
+                tree.pairs, (tree.leaves[root], row), placements, cutoff, out, search.polytope
+            )
             queries += len(placements)
     return queries
 
@@ -60,7 +52,7 @@ def _follow_row(search: _Search, row: int, placements: Floats, out: Measures) ->
     tree, pair, queries = search.tree, search.tree.firsts[row], 0
     body_a, body_b = tree.pairs.bodies[pair, _A], tree.pairs.bodies[pair, _B]
     for node in range(len(placements)):
-        a = _place(tree.pairs, pair, _A, load_pose(placements[node, body_a]))
+        a = place_shape(tree.pairs, pair, _A, load_pose(placements[node, body_a]))
         frame = load_pose(placements[node, body_b])
         found, pair, count = _descend(search, tree.roots[row], a, frame, pair)
         record(out, node, row, found)
@@ -79,7 +71,7 @@ def _descend(
     tree = search.tree
     best, nearest, queries = _query(search, a, frame, likely, search.cutoff), likely, 1
     centre = unrotate(frame, minus(a.pose.origin, frame.origin))
-    half_size = reach(a, frame.x), reach(a, frame.y), reach(a, frame.z)
+    half_size = extent(a, frame.x), extent(a, frame.y), extent(a, frame.z)
     box = root + 1
     while box < root + tree.spans[root]:
         limit, pair = min(best.distance, search.cutoff), tree.leaves[box]
@@ -99,16 +91,10 @@ def _descend(
 
 @lean_kernel
 def _query(search: _Search, a: Solid, frame: Pose, pair: int, cutoff: float) -> Separation:
-    b = _place(search.tree.pairs, pair, _B, frame)
-    found = measure(a, b, load(search.normals[pair]), cutoff, search.room)
+    b = place_shape(search.tree.pairs, pair, _B, frame)
+    found = measure(a, b, load(search.normals[pair]), cutoff, search.polytope)
     store(search.normals[pair], found.normal)
     return found
-
-
-@lean_kernel
-def _place(table: PairTable, pair: int, side: int, body: Pose) -> Solid:
-    pose = compose(body, load_pose(table.placements[pair, side]))
-    return Solid(table.kinds[pair, side], load(table.half_sizes[pair, side]), pose)
 
 
 @lean_kernel

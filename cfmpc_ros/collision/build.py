@@ -21,7 +21,7 @@ _Z_TO_AXIS = {
 
 
 def build_collision_model(robot: RobotModel) -> CollisionModel:
-    """Raises an `InputError` that names the key of `robot.config.collision` at fault."""
+    """Resolves `robot.config.collision`. A fault raises an `InputError` that names its key."""
     settings = robot.config.collision
     for name, entry in settings.shapes.items():
         robot.require_link(entry.link, f"collision.shapes.{name}.link")
@@ -38,7 +38,7 @@ def build_collision_model(robot: RobotModel) -> CollisionModel:
 
 
 def _leg_shapes(robot: RobotModel) -> tuple[Shape, ...]:
-    """Those beyond the hips, which cannot meet."""
+    """The shapes on the legs, without those on the hips, which cannot meet."""
     bodies = {joint + 1 for foot in robot.feet for joint in robot.chain(foot)[1:]}
     return tuple(shape for shape in robot.urdf.shapes if robot.attachment(shape.link)[0] in bodies)
 
@@ -82,7 +82,7 @@ def _find(robot: RobotModel, shapes: list[Shape], name: str, key: str) -> Shape:
 
 
 def _active_pairs(robot: RobotModel, shapes: list[Shape]) -> tuple[Pair, ...]:
-    """The lists that are not in use are checked too, so that a switch springs no surprise."""
+    """The pairs in force. Unused lists are checked too, so that a switch cannot fail later."""
     settings = robot.config.collision
     simplified = _pairs(robot, shapes, "pairs", settings.pairs)
     detailed = _pairs(robot, shapes, "detailed_pairs", settings.detailed_pairs)
@@ -97,7 +97,7 @@ def _active_pairs(robot: RobotModel, shapes: list[Shape]) -> tuple[Pair, ...]:
 def _pairs(
     robot: RobotModel, shapes: list[Shape], setting: str, pairings: Pairings
 ) -> dict[frozenset[str], Pair]:
-    """By their two names."""
+    """The pairs that one setting lists, keyed by the names of their two shapes."""
     pairs: dict[frozenset[str], Pair] = {}
     for index, groups in enumerate(pairings):
         key = f"{setting}[{index}]"

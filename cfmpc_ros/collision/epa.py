@@ -21,9 +21,9 @@ from cfmpc_ros.collision.polytope import (
 )
 from cfmpc_ros.collision.simplex import ON_A, POINT, find_vertex, nearest_on_triangle, witness
 from cfmpc_ros.collision.solids import Separation, Solid
-from cfmpc_ros.collision.vectors import Vector, cross, dot, load, minus, moved, scaled, store, unit
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.jit.vectors import Vector, cross, dot, load, minus, moved, scaled, store, unit
 
 _ROUNDING = 2.0  # lattice steps by which snapping can change a difference of two heights
 
@@ -32,8 +32,8 @@ _ROUNDING = 2.0  # lattice steps by which snapping can change a difference of tw
 def penetrate(a: Solid, b: Solid, guess: Vector, polytope: Polytope) -> Separation:
     """The shortest move of A that parts the solids. `guess` is any unit vector."""
     centre = minus(a.pose.origin, b.pose.origin)
-    reach = math.sqrt(dot(a.half_size, a.half_size)) + math.sqrt(dot(b.half_size, b.half_size))
-    spacing, face_count = reach / LATTICE_REACH, len(TETRAHEDRON)
+    radius = math.sqrt(dot(a.half_size, a.half_size)) + math.sqrt(dot(b.half_size, b.half_size))
+    spacing, face_count = radius / LATTICE_REACH, len(TETRAHEDRON)
     _start(a, b, guess, polytope.vertices)
     for vertex in range(face_count):
         snap(polytope, vertex, centre, spacing)
@@ -48,7 +48,7 @@ def penetrate(a: Solid, b: Solid, guess: Vector, polytope: Polytope) -> Separati
         if not plane[HEIGHT] - distance > TOLERANCE + _ROUNDING * spacing:
             break
         if vertex == MOST_VERTICES - 1:
-            distance, normal = _straighten(a, b, normal, distance, polytope.vertices[vertex])
+            distance, normal = _untilt_normal(a, b, normal, distance, polytope.vertices[vertex])
             break
         snap(polytope, vertex, centre, spacing)
         face_count = grow(polytope, face_count, vertex)
@@ -74,10 +74,10 @@ def _start(a: Solid, b: Solid, guess: Vector, vertices: Floats) -> None:
 
 
 @lean_kernel
-def _straighten(
+def _untilt_normal(
     a: Solid, b: Solid, normal: Vector, distance: float, spare: Floats
 ) -> tuple[float, Vector]:
-    """The best of this distance and normal, and those with the normal square to a solid's z.
+    """Tries the normal at right angles to each solid's z, and keeps the best of the three.
 
     The vertices run out when all the normals round a cylinder's axis are about equally good. The
     error is then almost wholly in the normal's tilt out of that ring.

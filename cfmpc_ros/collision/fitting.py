@@ -1,4 +1,4 @@
-"""Covers a shape with equal spheres.
+"""Covers a shape with equal spheres: the paper's automatic sphere approximation.
 
 A sphere whose centre is in a convex shape stands out from it by its radius less its centre's depth.
 Each kind of shape has a family of patterns that cover it by construction, so only that is checked.
@@ -64,7 +64,7 @@ def _midpoints(half_length: float, count: int) -> Floats:
 
 
 def _grids(half_size: Floats, count: int) -> Iterator[_Patterns]:
-    """A box in equal cells, with a sphere round each."""
+    """Cuts a box into `count` equal cells, with a sphere round each."""
     grids = [(x, y, count // (x * y)) for x in _divisors(count) for y in _divisors(count // x)]
     half_cells = half_size / np.array(grids)
 
@@ -76,7 +76,7 @@ def _grids(half_size: Floats, count: int) -> Iterator[_Patterns]:
 
 
 def _slices(half_size: Floats, count: int) -> Iterator[_Patterns]:
-    """A cylinder in equal slices, each with one sphere or with rings of them."""
+    """Cuts a cylinder into equal slices, each with one sphere or with rings of them."""
     radius, _, half_length = half_size
 
     def centres(slices: int, index: int) -> Floats:
@@ -92,7 +92,7 @@ def _slices(half_size: Floats, count: int) -> Iterator[_Patterns]:
 
 
 def _shells(half_size: Floats, count: int) -> Iterator[_Patterns]:
-    """A ball as itself or, if that is too large, as a shell of spheres with or without a core."""
+    """Covers a ball by itself or, if that is too large, by a shell with or without a core."""
     if count == 1:
         yield _Patterns(half_size[:1], half_size[:1], lambda _: np.zeros((1, 3)))
     for cores in (0, 1):

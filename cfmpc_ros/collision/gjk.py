@@ -11,9 +11,9 @@ from cfmpc_ros.collision.simplex import (
     witness,
 )
 from cfmpc_ros.collision.solids import Separation, Solid
-from cfmpc_ros.collision.vectors import Vector, cross, dot, load, minus, scaled, store
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.jit.vectors import Vector, cross, dot, load, minus, scaled, store
 
 TOLERANCE = 1e-8  # [m] between the upper and the lower bound on the distance
 _TOUCHING = 1e-7  # [m] under this, the nearest point is too short to give a normal
@@ -23,7 +23,7 @@ _TETRAHEDRON = 4
 
 @lean_kernel
 def separate(a: Solid, b: Solid, normal: Vector, cutoff: float, simplex: Floats) -> Separation:
-    """Searches from a guess of the unit `normal`, with room for four vertices in `simplex`.
+    """Searches from a guess of the unit `normal`, using four vertices of `simplex` as scratch.
 
     It stops at the first lower bound above `cutoff`. The distance is −inf if the solids
     touch or overlap.

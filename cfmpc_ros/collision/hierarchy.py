@@ -1,16 +1,14 @@
 """Hierarchies of bounding boxes over the base's shapes, for the broad phase."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from cfmpc_ros.collision.tables import PairTable, pair_table
 from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Kind, Shape
-
-if TYPE_CHECKING:  # kernels import this module, and their cache must not depend on the robot's
-    from cfmpc_ros.robot.model import RobotModel
 
 BRANCH = -1  # in place of a pair, for a box that holds other boxes
 _BASE = 0
@@ -34,35 +32,35 @@ class Hierarchy(NamedTuple):
 class _Box(NamedTuple):
     low: Floats
     high: Floats
-    leaf: int
+    pair: int  # or `BRANCH`
     span: int = 1
 
 
-def build_hierarchy(robot: "RobotModel", pairs: Sequence[tuple[Shape, Shape]]) -> Hierarchy:
+def build_hierarchy(robot: RobotModel, pairs: Sequence[tuple[Shape, Shape]]) -> Hierarchy:
     """One row for each shape that is paired with the base, and one for each other pair.
 
     The legs' shapes move, so boxes round several of them would need refitting at every node.
     """
     given = pair_table(robot, pairs)
-    turned = [
+    ordered = [
         (b, a) if body == _BASE else (a, b)
         for (a, b), body in zip(pairs, given.bodies[:, 0], strict=True)
     ]
-    table = pair_table(robot, turned)
+    table = pair_table(robot, ordered)
     rows: dict[str | int, list[_Box]] = {}
-    for index, (a, _) in enumerate(turned):
+    for index, (a, _) in enumerate(ordered):
         key = a.name if table.bodies[index, 1] == _BASE else index
         rows.setdefault(key, []).append(_bound(table, index))
-    trees = [_grow(leaves) for leaves in rows.values()]
+    trees = [_build_tree(leaves) for leaves in rows.values()]
     boxes = [box for tree in trees for box in tree]
     low, high = np.reshape([(box.low, box.high) for box in boxes], (-1, 2, 3)).swapaxes(0, 1)
     return Hierarchy(
         pairs=table,
         roots=np.cumsum([0, *map(len, trees)], dtype=np.int64)[:-1],
-        firsts=np.array([leaves[0].leaf for leaves in rows.values()], np.int64),
+        firsts=np.array([leaves[0].pair for leaves in rows.values()], np.int64),
         centres=(low + high) / 2,
         half_sizes=(high - low) / 2,
-        leaves=np.array([box.leaf for box in boxes], np.int64),
+        leaves=np.array([box.pair for box in boxes], np.int64),
         spans=np.array([box.span for box in boxes], np.int64),
     )
 
@@ -78,13 +76,13 @@ def _bound(table: PairTable, pair: int) -> _Box:
     return _Box(centre - size, centre + size, pair)
 
 
-def _grow(leaves: list[_Box]) -> list[_Box]:
-    """Halves the leaves along the axis on which their centres spread most."""
+def _build_tree(leaves: list[_Box]) -> list[_Box]:
+    """The tree over these boxes, depth first. Each split halves them along their widest spread."""
     if len(leaves) == 1:
         return leaves
     lows, highs = np.array([box.low for box in leaves]), np.array([box.high for box in leaves])
     centres = (lows + highs) / 2
     order = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")
     halves = ([leaves[index] for index in half] for half in np.array_split(order, 2))
-    inside = [box for half in halves for box in _grow(half)]
+    inside = [box for half in halves for box in _build_tree(half)]
     return [_Box(lows.min(axis=0), highs.max(axis=0), BRANCH, 1 + len(inside)), *inside]

@@ -6,32 +6,20 @@ Legs are nearly always far apart, so a box round each body is tried first, along
 import math
 from collections.abc import Sequence
 from itertools import combinations
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
 
-from cfmpc_ros.collision.distance import Measures, empty_measures, measure, record
+from cfmpc_ros.collision.distance import Measures, empty_measures, measure, place_shape, record
 from cfmpc_ros.collision.polytope import Polytope, empty_polytope
-from cfmpc_ros.collision.solids import Separation, Solid, reach
+from cfmpc_ros.collision.solids import Separation, extent
 from cfmpc_ros.collision.tables import PairTable, pair_table
-from cfmpc_ros.collision.vectors import (
-    Pose,
-    compose,
-    dot,
-    load,
-    load_pose,
-    minus,
-    transform,
-    unit,
-    unrotate,
-)
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
+from cfmpc_ros.jit.vectors import Pose, dot, load, load_pose, minus, transform, unit, unrotate
+from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Shape
-
-if TYPE_CHECKING:  # kernels import this module, and their cache must not depend on the robot's
-    from cfmpc_ros.robot.model import RobotModel
 
 _LOW, _HIGH = 0, 1
 
@@ -46,8 +34,8 @@ class LegTable(NamedTuple):
     shapes: PairTable  # with each shape on both sides
 
 
-def leg_table(robot: "RobotModel", shapes: Sequence[Shape], room: float) -> LegTable:
-    """`shapes` are all on legs. Parts that are within `room` [m] at rest get no row."""
+def leg_table(robot: RobotModel, shapes: Sequence[Shape], least_gap: float) -> LegTable:
+    """Pairs up the legs' `shapes`. Parts within `least_gap` [m] at rest get no row."""
     ordered = sorted(shapes, key=lambda shape: robot.attachment(shape.link)[0])
     table = pair_table(robot, [(shape, shape) for shape in ordered])
     bodies, firsts = np.unique(table.bodies[:, 0], return_index=True)
@@ -61,9 +49,9 @@ def leg_table(robot: "RobotModel", shapes: Sequence[Shape], room: float) -> LegT
     data, at_rest = robot.tree.createData(), empty_measures(1, len(parts))
     pin.forwardKinematics(robot.tree, data, robot.standing_state().configuration)
     placements = np.array([[pose.homogeneous[:3] for pose in list(data.oMi)[1:]]])
-    leg_distances(legs, placements, room, at_rest)
-    has_room = at_rest.distances[0] > room
-    return legs._replace(bodies=legs.bodies[has_room], parts=parts[has_room])
+    leg_distances(legs, placements, least_gap, at_rest)
+    is_apart = at_rest.distances[0] > least_gap
+    return legs._replace(bodies=legs.bodies[is_apart], parts=parts[is_apart])
 
 
 @kernel
@@ -72,7 +60,7 @@ def leg_distances(legs: LegTable, placements: Floats, cutoff: float, out: Measur
 
     Beyond the cutoff, the points and the normal are left as they were.
     """
-    bounds, room = np.empty((len(legs.boxes), 2, 3)), empty_polytope()
+    bounds, polytope = np.empty((len(legs.boxes), 2, 3)), empty_polytope()
     for node in range(len(placements)):
         _bound_parts(legs, placements[node], bounds)
         for row in range(len(legs.parts)):
@@ -83,7 +71,7 @@ def leg_distances(legs: LegTable, placements: Floats, cutoff: float, out: Measur
             if gap > cutoff:
                 out.distances[node, row] = gap
             else:
-                record(out, node, row, _nearest(legs, row, placements[node], cutoff, room))
+                record(out, node, row, _nearest(legs, row, placements[node], cutoff, polytope))
 
 
 @inlined
@@ -102,43 +90,37 @@ def _bound_parts(legs: LegTable, placements: Floats, bounds: Floats) -> None:
 
 @lean_kernel
 def _nearest(
-    legs: LegTable, row: int, placements: Floats, cutoff: float, room: Polytope
+    legs: LegTable, row: int, placements: Floats, cutoff: float, polytope: Polytope
 ) -> Separation:
-    """A leg's outer shapes come last in the URDF and meet most often, so they are tried first."""
+    """The least separation of a row's two parts. Outer shapes meet most often, so they go first."""
     (part_a, part_b), (body_a, body_b) = legs.parts[row], legs.bodies[row]
     pose_a, pose_b = load_pose(placements[body_a]), load_pose(placements[body_b])
     best = Separation(math.inf, unit(minus(pose_a.origin, pose_b.origin)), pose_a.origin)
     for i in range(legs.firsts[part_a + 1] - 1, legs.firsts[part_a] - 1, -1):
-        a = _place(legs.shapes, i, pose_a)
+        a = place_shape(legs.shapes, i, 0, pose_a)
         for j in range(legs.firsts[part_b + 1] - 1, legs.firsts[part_b] - 1, -1):
             limit = max(min(best.distance, cutoff), 0.0)
-            found = measure(a, _place(legs.shapes, j, pose_b), best.normal, limit, room)
+            found = measure(a, place_shape(legs.shapes, j, 0, pose_b), best.normal, limit, polytope)
             if not found.distance >= best.distance:
                 best = found
     return best
-
-
-@inlined
-def _place(shapes: PairTable, index: int, body: Pose) -> Solid:
-    pose = compose(body, load_pose(shapes.placements[index, 0]))
-    return Solid(shapes.kinds[index, 0], load(shapes.half_sizes[index, 0]), pose)
 
 
 @kernel
 def _enclose(shapes: PairTable, firsts: Ints, boxes: Floats) -> None:
     body = Pose((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0), (0.0, 0.0, 0.0))
     for part in range(len(boxes)):
-        for axis, way in enumerate((body.x, body.y, body.z)):
+        for axis, direction in enumerate((body.x, body.y, body.z)):
             low, high = math.inf, -math.inf
             for index in range(firsts[part], firsts[part + 1]):
-                solid = _place(shapes, index, body)
-                middle, half = solid.pose.origin[axis], reach(solid, way)
+                solid = place_shape(shapes, index, 0, body)
+                middle, half = solid.pose.origin[axis], extent(solid, direction)
                 low, high = min(low, middle - half), max(high, middle + half)
             boxes[part, 0, axis], boxes[part, 1, axis] = (high + low) / 2, (high - low) / 2
 
 
 def measure_legs(legs: LegTable, placements: Floats, cutoff: float) -> Measures:
-    """Those of `leg_distances`, as new arrays."""
+    """The distances, witness points and normals of `leg_distances`, as new arrays."""
     measures = empty_measures(len(placements), len(legs.bodies))
     leg_distances(legs, placements, cutoff, measures)
     return measures

@@ -70,7 +70,7 @@ def to_json(model: CollisionModel) -> str:
 
 
 def from_json(text: str) -> CollisionModel:
-    """Raises an `InputError` that names the key at fault."""
+    """Reads the text of `to_json`. A fault raises an `InputError` that names its key."""
     message = validate(_Message, _parse(text), _SOURCE)
     return CollisionModel(
         body=tuple(map(_read_shape, message.body)),

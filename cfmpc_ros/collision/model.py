@@ -15,13 +15,13 @@ class Sphere:
     link: str
     centre: Floats  # (3,) in the link's frame
     radius: float
-    margin: float  # to keep from obstacles, beyond the radius
+    margin: float  # [m] to keep from obstacles, beyond the radius
 
 
 @dataclass(frozen=True, eq=False)
 class CollisionModel:
     body: tuple[Shape, ...]  # the robot's real shapes, which the map must not see
-    pairs: tuple[Pair, ...]  # to keep apart
-    spheres: tuple[Sphere, ...]  # to keep from obstacles
+    pairs: tuple[Pair, ...]  # to keep apart from each other
+    spheres: tuple[Sphere, ...]  # to keep away from obstacles
     query: Query = "naive"  # how the pairs are measured
-    legs: tuple[Shape, ...] = ()  # each to keep from those of the other legs
+    legs: tuple[Shape, ...] = ()  # each to keep away from those of the other legs

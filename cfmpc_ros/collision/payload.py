@@ -14,7 +14,7 @@ PAYLOAD = "payload"  # the name of its shape
 
 
 def with_payload(robot: RobotModel, collision: CollisionModel, radius: float) -> CollisionModel:
-    """Adds a ball of `radius` [m] at the hand's origin, guarded as the end of the arm is."""
+    """Adds a ball of `radius` [m] at the hand's origin, kept clear as the end of the arm is."""
     if robot.hand is None:
         cure = f"Name one with `hand` in {robot.config.file}."
         raise InputError(f"the robot has no hand to hold a payload. {cure}")
@@ -40,7 +40,7 @@ def _outermost_margin(robot: RobotModel, collision: CollisionModel) -> float:
 
 
 def _partners(robot: RobotModel, collision: CollisionModel) -> list[Shape]:
-    """All that the arm is kept from, as the shape at its end may differ from pair to pair."""
+    """Every shape that some part of the arm is kept away from."""
     sides = [*collision.pairs, *(pair[::-1] for pair in collision.pairs)]
     inner = (a for a, b in sides if _depth(robot, a.link) < _depth(robot, b.link))
     return list({shape.name: shape for shape in inner}.values())

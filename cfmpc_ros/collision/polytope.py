@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.collision.simplex import POINT
-from cfmpc_ros.collision.vectors import Vector, dot, load, store, unit
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.jit.kernels import kernel, lean_kernel
+from cfmpc_ros.jit.vectors import Vector, dot, load, store, unit
 
 MOST_VERTICES = 128
 LATTICE_REACH = 2**28  # steps from the centre, few enough that `_sees` fits in 64 bits
@@ -25,7 +25,7 @@ _LOW_MASK = 2**_LOW_BITS - 1
 
 
 class Polytope(NamedTuple):
-    """Room for V vertices and F faces. Its user counts how many there are."""
+    """Storage for V vertices and F faces. Its user counts how many are in use."""
 
     vertices: Floats  # (V, 2, 3), as in `simplex`
     sites: Ints  # (V, 3), their points on the lattice

@@ -26,7 +26,7 @@ class DiscCovers(NamedTuple):
     ring_counts: Ints  # (K,) the circles in the outer ring
 
     def centres(self, index: int) -> Floats:
-        """(circles, 2) for one of the ways."""
+        """The (circles, 2) centres of one of the K layouts."""
         count = int(self.ring_counts[index])
         angles = 2 * np.pi * np.arange(count) / count
         ring = self.ring_radii[index] * np.column_stack((np.cos(angles), np.sin(angles)))

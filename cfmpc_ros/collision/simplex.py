@@ -7,9 +7,9 @@ a point of A − B, and the point of A that it came from.
 import math
 
 from cfmpc_ros.collision.solids import Solid, support
-from cfmpc_ros.collision.vectors import Vector, cross, dot, load, minus, moved, scaled, store
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.jit.vectors import Vector, cross, dot, load, minus, moved, scaled, store
 
 POINT, ON_A = 0, 1  # the rows of a vertex
 

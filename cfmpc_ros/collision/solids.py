@@ -1,9 +1,10 @@
-"""Placed primitives, and what has a closed form on them."""
+"""Primitives with a pose, and the distances between them that have a closed form."""
 
 import math
 from typing import NamedTuple
 
-from cfmpc_ros.collision.vectors import (
+from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.jit.vectors import (
     Pose,
     Vector,
     dot,
@@ -15,7 +16,6 @@ from cfmpc_ros.collision.vectors import (
     unit,
     unrotate,
 )
-from cfmpc_ros.jit.kernels import lean_kernel
 from cfmpc_ros.robot.shapes import Kind
 
 BOX, SPHERE = int(Kind.BOX), int(Kind.SPHERE)
@@ -28,7 +28,7 @@ class Solid(NamedTuple):
 
 
 class Separation(NamedTuple):
-    """How solid A lies to solid B, in the world. B's witness is on_a − distance·normal."""
+    """The signed distance of solid A from B, in the world. B's point is on_a − distance·normal."""
 
     distance: float  # [m], negative in overlap
     normal: Vector  # moving A along it raises the distance
@@ -36,7 +36,7 @@ class Separation(NamedTuple):
 
 
 @lean_kernel
-def reach(solid: Solid, direction: Vector) -> float:
+def extent(solid: Solid, direction: Vector) -> float:
     """How far the solid extends from its centre along a unit direction in the world [m]."""
     x, y, z = unrotate(solid.pose, direction)
     size = solid.half_size
@@ -97,7 +97,7 @@ def _from_box(point: Vector, size: Vector) -> tuple[float, Vector]:
 
 @lean_kernel
 def _from_cylinder(point: Vector, size: Vector) -> tuple[float, Vector]:
-    """As `_from_box`: the section through the point and the axis is a rectangle."""
+    """Does as `_from_box`, since the section through the point and the axis is a rectangle."""
     radial = unit((point[0], point[1], 0.0))
     distance, outward = _from_box((dot(radial, point), 0.0, point[2]), (size[0], math.inf, size[2]))
     return distance, (outward[0] * radial[0], outward[0] * radial[1], outward[2])

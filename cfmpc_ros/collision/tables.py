@@ -1,16 +1,14 @@
 """The collision model as arrays for kernels, with each link resolved to its body."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from cfmpc_ros.collision.model import Sphere
 from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Shape
-
-if TYPE_CHECKING:  # kernels import this module, and their cache must not depend on the robot's
-    from cfmpc_ros.robot.model import RobotModel
 
 
 class PairTable(NamedTuple):
@@ -29,8 +27,8 @@ class SphereTable(NamedTuple):
     margins: Floats  # (S,) [m]
 
 
-def pair_table(robot: "RobotModel", pairs: Sequence[tuple[Shape, Shape]]) -> PairTable:
-    """Raises an `InputError` if a shape is on a link that this robot lacks."""
+def pair_table(robot: RobotModel, pairs: Sequence[tuple[Shape, Shape]]) -> PairTable:
+    """Resolves each shape's link to its body. An unknown link raises an `InputError`."""
     count = len(pairs)
     table = PairTable(
         bodies=np.empty((count, 2), np.int64),
@@ -47,8 +45,8 @@ def pair_table(robot: "RobotModel", pairs: Sequence[tuple[Shape, Shape]]) -> Pai
     return table
 
 
-def sphere_table(robot: "RobotModel", spheres: Sequence[Sphere]) -> SphereTable:
-    """Raises an `InputError` if a sphere is on a link that this robot lacks."""
+def sphere_table(robot: RobotModel, spheres: Sequence[Sphere]) -> SphereTable:
+    """Resolves each sphere's link to its body. An unknown link raises an `InputError`."""
     table = SphereTable(
         bodies=np.empty(len(spheres), np.int64),
         centres=np.empty((len(spheres), 3)),
@@ -61,6 +59,6 @@ def sphere_table(robot: "RobotModel", spheres: Sequence[Sphere]) -> SphereTable:
     return table
 
 
-def _attachment(robot: "RobotModel", link: str, shape: str) -> tuple[int, Floats]:
+def _attachment(robot: RobotModel, link: str, shape: str) -> tuple[int, Floats]:
     robot.require_link(link, f'shape "{shape}" of the collision model')
     return robot.attachment(link)

@@ -13,9 +13,9 @@ class Level(IntEnum):
 
 @dataclass(frozen=True)
 class Finding:
-    """`cause` is a clause that can follow "it stands, as", and `cure` is one or more sentences.
+    """What is wrong with one input. Its text has no changing figure, as each change is logged.
 
-    Neither holds a figure that changes from tick to tick, as each change is logged.
+    `cause` is a clause that can follow "it stands, as", and `cure` is one or more sentences.
     """
 
     input: str  # its topic: joint_states, imu, odom, foot_forces, points or points/NAME

@@ -37,10 +37,6 @@ class PendingError(FrameError):
     lateness = 0.0  # [s] by how much
 
 
-class MissedError(FrameError):
-    """The time is before a transform's oldest sample, or in a gap between two."""
-
-
 def frame_name(frame_id: str) -> str:
     return frame_id.lstrip("/")
 
@@ -75,14 +71,17 @@ class Frames:
         return {*self._edges, *(edge.parent for edge in self._edges.values())}
 
     def add_static(self, parent: str, child: str, position: Numbers, xyzw: Numbers) -> None:
-        """Raises an `InputError`, and changes nothing, if it is bad. So does `add`."""
+        """Adds a fixed transform. A bad one raises an `InputError` and changes nothing."""
         parent, child = frame_name(parent), frame_name(child)
         pose = self._checked(parent, child, position, xyzw)
         self._edges[child] = _Edge(parent, [], [pose])
 
     def add(self, parent: str, child: str, time: float, position: Numbers, xyzw: Numbers) -> None:
-        """Samples may come in any order. One that is over `span` before the newest means that the
-        clock has restarted, and so does this transform's history."""
+        """Adds one sample of a moving transform, checked as in `add_static`.
+
+        Samples may come in any order. One that is over `span` before the newest means that the
+        clock has restarted, so the transform's history is dropped.
+        """
         parent, child = frame_name(parent), frame_name(child)
         pose = self._checked(parent, child, position, xyzw)
         edge = self._edges.get(child)
@@ -161,11 +160,13 @@ class Frames:
         if times[after] == time:
             return edge.poses[after]
         if after == 0:
-            raise MissedError(f"{what} begins at {times[0]:.3f} s, after {time:.3f} s. {_CURE}")
+            raise FrameError(f"{what} begins at {times[0]:.3f} s, after {time:.3f} s. {_CURE}")
         gap = times[after] - times[after - 1]
         if gap > self._max_gap:
-            raise MissedError(f"{what} has a gap of {gap:.3f} s around {time:.3f} s.")
-        return _between(edge.poses[after - 1], edge.poses[after], (time - times[after - 1]) / gap)
+            raise FrameError(f"{what} has a gap of {gap:.3f} s around {time:.3f} s.")
+        return _interpolate(
+            edge.poses[after - 1], edge.poses[after], (time - times[after - 1]) / gap
+        )
 
     def _checked(
         self, parent: str, child: str, position: Numbers, xyzw: Numbers
@@ -182,8 +183,8 @@ class Frames:
         return (*position, *xyzw)
 
 
-def _between(first: Numbers, second: Numbers, fraction: float) -> Floats:
-    """Along a straight line, and the shorter arc at a steady rate."""
+def _interpolate(first: Numbers, second: Numbers, fraction: float) -> Floats:
+    """Interpolates two poses along a straight line, and along the shorter arc."""
     start, end = np.array(first), np.array(second)
     rotation = Rotation.from_quat(start[3:])
     turn = (rotation.inv() * Rotation.from_quat(end[3:])).as_rotvec()

@@ -38,6 +38,6 @@ class StopStatus(NamedTuple):
     """What the controller tells the MPC."""
 
     halt: Halt = Halt.NONE
-    stops: int = 0  # since it started; each cancels the goals in force
-    stopped_at: float = 0.0  # the last of those [s]
-    cause: str = ""  # likewise
+    stops: int = 0  # the count since the controller started; each cancels the goals in force
+    stopped_at: float = 0.0  # the time of the last stop [s]
+    cause: str = ""  # of the last stop

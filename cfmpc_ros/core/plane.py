@@ -11,11 +11,11 @@ Angle = TypeVar("Angle", float, Floats)
 
 
 def wrap(angle: Angle) -> Angle:
-    """The same direction, from −π to π."""
+    """Returns the same direction as an angle from −π to π."""
     return (angle + math.pi) % (2 * math.pi) - math.pi
 
 
 def turned(vector: Floats | tuple[float, ...], yaw: float) -> Floats:
-    """Its first two entries."""
+    """Rotates the x and y of `vector` by `yaw` [rad] about z, and returns those two."""
     cos, sin = math.cos(yaw), math.sin(yaw)
     return np.array([cos * vector[0] - sin * vector[1], sin * vector[0] + cos * vector[1]])

@@ -1,6 +1,6 @@
 """What the robot senses of itself. Each part has its own stamp, and may be missing.
 
-Nothing changes a reading. They are not frozen only as that makes each several times as dear.
+Nothing may change a reading. The classes are not frozen, as frozen ones are much slower to build.
 """
 
 from dataclasses import dataclass

@@ -7,7 +7,7 @@ _ROUNDING = 1e-6  # of a period
 
 
 class Metronome:
-    """Beats on the first stamp in each period. Periods are counted from time 0."""
+    """Is due on the first stamp in each period of `rate` [Hz], counted from time 0."""
 
     def __init__(self, rate: float) -> None:
         self._rate = rate
@@ -19,7 +19,7 @@ class Metronome:
         return is_new
 
     def time_left(self, time: float) -> float:
-        """Until the next period begins [s]."""
+        """The time until the next period begins [s]."""
         return (self._period_of(time) + 1) / self._rate - time
 
     def _period_of(self, time: float) -> int:

@@ -30,12 +30,12 @@ class RobotState:
 
     @property
     def configuration(self) -> Floats:
-        """Pinocchio's q."""
+        """Pinocchio's q: the base's position and orientation, then the joints' positions."""
         return np.concatenate((self.position, self.orientation, self.joint_positions))
 
     @property
     def velocity(self) -> Floats:
-        """Pinocchio's v."""
+        """Pinocchio's v: the base's twist in its own frame, then the joints' speeds."""
         return np.concatenate((self.linear_velocity, self.angular_velocity, self.joint_velocities))
 
 

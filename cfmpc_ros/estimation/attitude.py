@@ -8,13 +8,10 @@ import math
 
 import numpy as np
 
-from cfmpc_ros.collision.vectors import Vector, cross, load, minus, moved, scaled, store, unit
 from cfmpc_ros.estimation.imu import GYROSCOPE, ORIENTATION, PROOF, is_usable, read_sample
 from cfmpc_ros.estimation.legs import Legs, levelling, total_force
 from cfmpc_ros.estimation.rotations import (
     LEVEL,
-    UP,
-    ZERO,
     Quaternion,
     Record,
     about_z,
@@ -32,6 +29,7 @@ from cfmpc_ros.estimation.rotations import (
     yaw_between,
 )
 from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.jit.vectors import UP, ZERO, Vector, cross, load, minus, moved, scaled, store, unit
 from cfmpc_ros.robot.layout import GRAVITY
 
 _YAW_STEP = 0.1  # [rad] in the IMU's orientation; a greater one is its own, and not the robot's

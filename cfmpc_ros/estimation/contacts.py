@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from cfmpc_ros.collision.vectors import Vector, dot, load
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.estimation.legs import Legs
 from cfmpc_ros.estimation.rotations import Record, record
 from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.jit.vectors import Vector, dot, load
 from cfmpc_ros.robot.layout import FOOT_COUNT
 
 NO_GAIT = -1

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfmpc_ros.collision.vectors import Vector, cross, load, minus, moved, store
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.estimation.legs import Legs
-from cfmpc_ros.estimation.rotations import UP, Quaternion, rotated
+from cfmpc_ros.estimation.rotations import Quaternion, rotated
 from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.jit.vectors import UP, Vector, cross, load, minus, moved, store
 from cfmpc_ros.robot.layout import FOOT_COUNT
 
 POSITION, VELOCITY, FIRST_FOOT = range(3)  # rows

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfmpc_ros.collision.vectors import Vector, load, minus, moved, scaled, store
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.estimation.rotations import (
     Quaternion,
@@ -16,6 +15,7 @@ from cfmpc_ros.estimation.rotations import (
     times,
 )
 from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.jit.vectors import Vector, load, minus, moved, scaled, store
 
 SPAN = 0.5  # [s]
 _SPACING = 0.002  # [s] at least, between two rows

@@ -8,12 +8,9 @@ import math
 
 import numpy as np
 
-from cfmpc_ros.collision.vectors import Vector, dot, load, minus, moved, scaled, store
 from cfmpc_ros.estimation.legs import Legs, excess_rotation
 from cfmpc_ros.estimation.rotations import (
     LEVEL,
-    UP,
-    ZERO,
     Quaternion,
     Record,
     clipped,
@@ -39,6 +36,7 @@ from cfmpc_ros.estimation.symptoms import (
     ORIENTATION_WRONG,
 )
 from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.jit.vectors import UP, ZERO, Vector, dot, load, minus, moved, scaled, store
 
 ORIENTATION, GYROSCOPE, ACCELEROMETER = range(3)
 OLDEST_SAMPLE = 0.03  # [s]

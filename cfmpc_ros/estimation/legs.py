@@ -7,7 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfmpc_ros.collision.vectors import (
+from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.jit.vectors import (
+    ZERO,
     Vector,
     cross,
     dot,
@@ -19,9 +22,6 @@ from cfmpc_ros.collision.vectors import (
     store,
     transform,
 )
-from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.estimation.rotations import ZERO
-from cfmpc_ros.jit.kernels import lean_kernel
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, fill_kinematics
 from cfmpc_ros.robot.layout import FIRST_JOINT, FOOT_COUNT

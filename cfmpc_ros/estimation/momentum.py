@@ -9,15 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfmpc_ros.collision.vectors import Vector, cross, dot, load, minus, moved, store
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.estimation.legs import Legs
-from cfmpc_ros.estimation.rotations import UP, Quaternion, Record, rotated, unrotated
+from cfmpc_ros.estimation.rotations import Quaternion, Record, rotated, unrotated
 from cfmpc_ros.jit.elimination import solve_definite
 from cfmpc_ros.jit.kernels import lean_kernel
 from cfmpc_ros.jit.native_call import call
+from cfmpc_ros.jit.vectors import UP, Vector, cross, dot, load, minus, moved, store, unit_vector
 from cfmpc_ros.robot.centroidal import CentroidalModel
-from cfmpc_ros.robot.kinematics import unit_vector
 from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY
 
 _BASE = 6  # entries of v

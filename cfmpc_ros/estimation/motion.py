@@ -2,7 +2,6 @@
 
 import math
 
-from cfmpc_ros.collision.vectors import Vector, cross, load, minus, moved, scaled, store
 from cfmpc_ros.estimation.attitude import right
 from cfmpc_ros.estimation.contacts import NO_GAIT
 from cfmpc_ros.estimation.filter import FIRST_FOOT, POSITION, VELOCITY, correct, predict, turn_feet
@@ -18,7 +17,6 @@ from cfmpc_ros.estimation.legs import base_velocity
 from cfmpc_ros.estimation.momentum import follow_feet, set_twist, weigh
 from cfmpc_ros.estimation.parts import Parts
 from cfmpc_ros.estimation.rotations import (
-    UP,
     Record,
     clipped,
     load_quaternion,
@@ -27,6 +25,7 @@ from cfmpc_ros.estimation.rotations import (
     unrotated,
 )
 from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.jit.vectors import UP, Vector, cross, load, minus, moved, scaled, store
 from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY
 
 _FREE_FOOT = 10.0  # [m²/s] lets a foot in the air go wherever its leg puts it

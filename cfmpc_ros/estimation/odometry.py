@@ -9,12 +9,10 @@ import math
 
 import numpy as np
 
-from cfmpc_ros.collision.vectors import Vector, load, minus, moved, scaled, store
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.estimation.history import Moment
 from cfmpc_ros.estimation.rotations import (
     LEVEL,
-    ZERO,
     Quaternion,
     Record,
     about_z,
@@ -43,6 +41,7 @@ from cfmpc_ros.estimation.symptoms import (
 )
 from cfmpc_ros.jit.kernels import lean_kernel
 from cfmpc_ros.jit.plane import wrapped
+from cfmpc_ros.jit.vectors import ZERO, Vector, load, minus, moved, scaled, store
 
 YAW = 3  # of a placement, which is x, y, z and yaw
 _FARTHEST = 1e8  # [m]

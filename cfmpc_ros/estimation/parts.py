@@ -6,21 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.estimation.filter import (
-    Belief,
-)
+from cfmpc_ros.estimation.filter import Belief
 from cfmpc_ros.estimation.history import History
-from cfmpc_ros.estimation.joints import (
-    Joints,
-)
-from cfmpc_ros.estimation.legs import (
-    Legs,
-)
+from cfmpc_ros.estimation.joints import Joints
+from cfmpc_ros.estimation.legs import Legs
 from cfmpc_ros.estimation.momentum import Momentum
-from cfmpc_ros.estimation.rotations import (
-    ZERO,
-    record,
-)
+from cfmpc_ros.estimation.rotations import record
+from cfmpc_ros.jit.vectors import ZERO
 
 
 class Tuning(NamedTuple):

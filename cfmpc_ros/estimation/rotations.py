@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from cfmpc_ros.collision.vectors import Vector, cross, dot, load, moved, scaled, store
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.jit.vectors import UP, ZERO, Vector, cross, dot, load, moved, scaled, store
 
 Quaternion = tuple[float, float, float, float]
 Record = Any  # one element of a structured array, whose fields a kernel reads as attributes
-ZERO, UP, LEVEL = (0.0, 0.0, 0.0), (0.0, 0.0, 1.0), (0.0, 0.0, 0.0, 1.0)
+LEVEL = (0.0, 0.0, 0.0, 1.0)
 
 
 def record(**fields: Any) -> np.ndarray:

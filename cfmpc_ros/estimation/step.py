@@ -5,7 +5,6 @@ It is one kernel, as the calls between its parts would take longer than the part
 
 import math
 
-from cfmpc_ros.collision.vectors import Vector, dot, load, minus, scaled, store
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.estimation.attitude import (
     anchor,
@@ -42,8 +41,6 @@ from cfmpc_ros.estimation.motion import find_twist, move, nudge
 from cfmpc_ros.estimation.odometry import YAW, blend, jump, place, read_pose, take_odometry
 from cfmpc_ros.estimation.parts import Parts
 from cfmpc_ros.estimation.rotations import (
-    UP,
-    ZERO,
     Record,
     about_z,
     load_quaternion,
@@ -60,8 +57,9 @@ from cfmpc_ros.estimation.symptoms import (
     ODOMETRY_ASTRAY,
     ODOMETRY_JUMPED,
 )
-from cfmpc_ros.jit.held import Held
+from cfmpc_ros.jit.handle import Handle
 from cfmpc_ros.jit.kernels import kernel, lean_kernel
+from cfmpc_ros.jit.vectors import UP, ZERO, Vector, dot, load, minus, scaled, store
 from cfmpc_ros.robot.layout import FOOT_COUNT
 
 POSE_VALUES, BASE_VALUES = 7, 13  # the base's in Pinocchio's q, and in its q and v together
@@ -89,13 +87,13 @@ Circumstances = tuple[int, bool, float, bool]
 
 
 @kernel
-def hold(parts: Parts) -> Held[Parts]:
-    return Held(parts)
+def hold(parts: Parts) -> Handle[Parts]:
+    return Handle(parts)
 
 
 @kernel
 def step(
-    held: Held[Parts], news: News, circumstances: Circumstances, state: Floats
+    held: Handle[Parts], news: News, circumstances: Circumstances, state: Floats
 ) -> tuple[int, float, float, float, bool]:
     """Writes q and v into `state`. Before the first usable joint states it gives no height.
 

@@ -28,7 +28,7 @@ _IMPORT = re.compile(r"^from cfmpc_ros\.([\w.]+) import", re.MULTILINE)
 
 
 class _Locator(caching.UserProvidedCacheLocator):
-    """It asks for no right to write, and does not depend on where the package is installed."""
+    """Finds a kernel's cache folder, wherever the package is and with no right to write."""
 
     @classmethod
     def from_function(cls, function: Any, file: str) -> "_Locator":
@@ -45,7 +45,7 @@ class _Storage(caching.CompileResultCacheImpl):
 
 
 class KernelCache(caching.FunctionCache):
-    """A damaged entry is compiled again. One that cannot be saved is used all the same."""
+    """Compiles a damaged entry again, and lets a kernel run even if it cannot be saved."""
 
     _impl_class = _Storage
 
@@ -81,7 +81,7 @@ def _locked(folder: Path) -> Iterator[None]:
 
 @cache
 def warn_of_no_cache(cause: str) -> None:
-    """Once for each cause."""
+    """Logs that compiled code cannot be stored, once for each cause."""
     logging.getLogger(__name__).warning(
         "%s: compiled code cannot be kept there (%s), so every start will be slow. "
         "Set CFMPC_CACHE to a folder that can be written and has room.",

@@ -13,6 +13,8 @@ Expression = Any  # casadi.SX
 
 
 class Chain:
+    """Differentiates an expression by `variables`, one named stage after another."""
+
     def __init__(self, variables: Expression) -> None:
         self._variables = variables
         self._stages: list[tuple[Expression, Expression, Expression]] = []
@@ -24,13 +26,13 @@ class Chain:
         return symbol
 
     def jacobian(self, value: Expression) -> Expression:
-        """The total derivative by the variables."""
+        """The total derivative of `value` by the variables, through all stages so far."""
         total = ca.jacobian(value, self._variables)
         for symbol, _, inner in self._stages:
             total += ca.jacobian(value, symbol) @ inner
         return total
 
     def finish(self, value: Expression) -> list[Expression]:
-        """`value` and its Jacobian, in the variables alone."""
+        """Returns `value` and its Jacobian, with every stage substituted back."""
         symbols, values, _ = map(list, zip(*self._stages, strict=True))
         return list(ca.substitute_inplace(symbols, values, [value, self.jacobian(value)], False)[1])

@@ -23,7 +23,7 @@ def pivot_on(matrix: Floats, row: int, column: int, scratch: Floats) -> None:
 
 @lean_kernel
 def solve_definite(system: Floats, scratch: Floats) -> bool:
-    """Turns the B of [H B] into H⁻¹B, if the symmetric H is positive definite. H is used up."""
+    """Overwrites the B of [H B] with H⁻¹B. Returns False unless H is positive definite."""
     for i in range(len(system)):
         if not 0.0 < system[i, i] < math.inf:
             return False

@@ -19,7 +19,7 @@ def kernel(function: Function) -> Function:
 
 
 def unlocked_kernel(function: Function) -> Function:
-    """A `kernel` that lets other threads run Python meanwhile."""
+    """A `kernel` that releases Python's global interpreter lock while it runs."""
     return _compile(function, nogil=True)
 
 

@@ -14,11 +14,11 @@ LANES = 8 if binding.get_host_cpu_features().get("avx512f") else 4
 VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 INDEX = cgutils.intp_t
 DOUBLE_SIZE = 8  # [bytes]
-STRIP = 16  # entries of a row that `core.rows` holds in registers at once
+STRIP = 16  # entries of a row that `jit.rows` keeps in registers at once
 
 
 def round_up(count: int, unit: int) -> int:
-    """To a multiple of a power of two."""
+    """Rounds `count` up to a multiple of `unit`, which is a power of two."""
     return (count + unit - 1) & -unit
 
 
@@ -28,19 +28,19 @@ padded = inlined(round_up)  # the same, for kernels
 def padded_zeros(*shape: int) -> Floats:
     """Zeros whose rows start on a vector's boundary, and are lengthened to whole strips."""
     shape = (*shape[:-1], round_up(shape[-1], STRIP))
-    room = np.zeros(math.prod(shape) + LANES)
-    start = -(room.ctypes.data // DOUBLE_SIZE) % LANES
-    return room[start : start - LANES].reshape(shape)
+    buffer = np.zeros(math.prod(shape) + LANES)
+    start = -(buffer.ctypes.data // DOUBLE_SIZE) % LANES
+    return buffer[start : start - LANES].reshape(shape)
 
 
 def first_lanes(builder: Any, count: Any) -> Any:
     """The mask of the first `count` lanes."""
     numbers = ir.Constant(ir.VectorType(INDEX, LANES), list(range(LANES)))
-    return builder.icmp_signed("<", numbers, spread(builder, count))
+    return builder.icmp_signed("<", numbers, broadcast(builder, count))
 
 
 def load_lanes(builder: Any, address: Any, mask: Any = None) -> Any:
-    """Lanes outside the mask are zero."""
+    """Loads one vector from `address`. Lanes outside the `mask` are zero."""
     if mask is None:
         return builder.load(builder.bitcast(address, VECTOR.as_pointer()), align=DOUBLE_SIZE)
     operands = [address, cgutils.int32_t(DOUBLE_SIZE), mask, VECTOR(None)]
@@ -60,7 +60,7 @@ def multiply_add(builder: Any, first: Any, second: Any, total: Any) -> Any:
     return builder.fadd(total, product, flags=("contract",))
 
 
-def spread(builder: Any, value: Any) -> Any:
+def broadcast(builder: Any, value: Any) -> Any:
     """A vector with `value` in every lane."""
     empty = ir.VectorType(value.type, LANES)(ir.Undefined)
     first = builder.insert_element(empty, value, cgutils.int32_t(0))

@@ -69,7 +69,7 @@ def find_compiler() -> str | None:
 
 
 def _load_cached(library: Path) -> ctypes.CDLL | None:
-    """A library that is cut short would load, and crash later. So each ends with its own digest."""
+    """Loads a library only if it ends with its digest: one cut short would load, then crash."""
     with suppress(OSError):
         content = library.read_bytes()
         if content == _sealed(content[:-_DIGEST_BYTES]):
@@ -84,7 +84,7 @@ def _sealed(code: bytes) -> bytes:
 def _build(
     functions: list[Function], serial: Sequence[str], compiler: str, library: Path
 ) -> ctypes.CDLL:
-    """It is used even if it cannot be kept as `library`."""
+    """Compiles and loads the functions, and stores them as `library` if it can."""
     from cfmpc_ros.jit.vector_code import vector_code
 
     _log.info("compiling generated code (once for each robot)")
@@ -105,7 +105,7 @@ def _build(
 
 
 def _run_compiler(compiler: str, jobs: list[list[str]]) -> None:
-    """Side by side, with each job's arguments. None outlives an error or a Ctrl-C."""
+    """Runs the compiler with each job's arguments, in parallel. None outlives this call."""
     started: list[subprocess.Popen[str]] = []
     starting, has_ended = threading.Lock(), False
 

@@ -2,7 +2,7 @@
 
 The compiler's own vector loops spend longer on their first and last elements than these spend on a
 whole row. A source is read to its end and no further. A target is written in whole vectors, so it
-must have room up to the next multiple of `LANES`, as the rows of `padded_zeros` have.
+must extend to the next multiple of `LANES`, as the rows of `padded_zeros` have.
 """
 
 from collections.abc import Callable
@@ -22,10 +22,10 @@ from cfmpc_ros.jit.lanes import (
     LANES,
     STRIP,
     VECTOR,
+    broadcast,
     first_lanes,
     load_lanes,
     multiply_add,
-    spread,
     store_lanes,
 )
 
@@ -38,7 +38,7 @@ def _update(*, adds: bool) -> Any:
     def update(_: Any, target: Any, factor: Any, source: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             written = context.make_array(target)(context, builder, arguments[0])
-            factors = spread(builder, arguments[1])
+            factors = broadcast(builder, arguments[1])
 
             def write(start: Any, values: Any) -> None:
                 address = builder.gep(written.data, [start])
@@ -75,7 +75,7 @@ def clear(_: Any, target: Any) -> Any:
 
 @inlined
 def copy_scaled(target: Floats, factor: float, source: Floats) -> None:
-    """`set_scaled` for a target with no room to spare, which is not the source."""
+    """Does `set_scaled` for a target that has no padding and is not the source."""
     count = len(source)
     if count >= LANES:
         set_scaled(target, factor, source[: count - count % LANES])
@@ -87,7 +87,7 @@ def copy_scaled(target: Floats, factor: float, source: Floats) -> None:
 
 @intrinsic
 def dot(_: Any, padded: Any, source: Any) -> Any:
-    """`dot(padded, source)`, of which the first is read in whole vectors."""
+    """The scalar product `dot(padded, source)`. The first row is read in whole vectors."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         other = context.make_array(padded)(context, builder, arguments[0])
@@ -130,7 +130,7 @@ def combine(_: Any, target: Any, start: Any, factors: Any, rows: Any) -> Any:
                 given = first and load_lanes(builder, builder.gep(first.data, [column]))
                 builder.store(given or VECTOR(None), slot)
             with cgutils.for_range(builder, builder.extract_value(scalars.shape, 0)) as loop:
-                factor = spread(builder, builder.load(entry(scalars, loop.index)))
+                factor = broadcast(builder, builder.load(entry(scalars, loop.index)))
                 for slot, column in zip(slots, columns, strict=True):
                     part = load_lanes(builder, builder.gep(entry(matrix, loop.index), [column]))
                     builder.store(multiply_add(builder, factor, part, builder.load(slot)), slot)
@@ -142,7 +142,7 @@ def combine(_: Any, target: Any, start: Any, factors: Any, rows: Any) -> Any:
 
 
 @intrinsic
-def _marks(_: Any, source: Any) -> Any:
+def _nonzero_bits(_: Any, source: Any) -> Any:
     """A bit for each entry that is not zero, of a row of up to 64."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -166,10 +166,10 @@ def _count_bits(_: Any, marks: Any) -> Any:
 
 @inlined
 def find_entries(source: Floats, columns: Ints) -> int:
-    """How many entries are not zero. If `columns` has room for all, it gets their places."""
+    """Counts the nonzero entries, and writes their indices to `columns` if all fit."""
     count = 0
     for start in range(0, len(source), 64):
-        marks = _marks(source[start : start + 64])
+        marks = _nonzero_bits(source[start : start + 64])
         first, count = count, count + _count_bits(marks)
         if count <= len(columns):
             for n in range(np.uint64(first), np.uint64(count)):

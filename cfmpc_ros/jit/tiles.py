@@ -15,10 +15,10 @@ from cfmpc_ros.jit.lanes import (
     INDEX,
     LANES,
     VECTOR,
+    broadcast,
     first_lanes,
     load_lanes,
     multiply_add,
-    spread,
     store_lanes,
 )
 
@@ -69,7 +69,7 @@ def _generate(builder: Any, arrays: list[Any], corner: tuple[Any, Any], vectors:
         parts = [load(right, term, column) for column in columns]
         for row, slots in zip(rows, sums, strict=True):
             entry = builder.load(_address(builder, left, row, term, is_contiguous=False))
-            factor = spread(builder, entry)
+            factor = broadcast(builder, entry)
             for slot, part in zip(slots, parts, strict=True):
                 builder.store(multiply_add(builder, factor, part, builder.load(slot)), slot)
     for row, slots in zip(rows, sums, strict=True):

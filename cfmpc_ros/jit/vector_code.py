@@ -28,7 +28,7 @@ _ARITHMETIC = {
 
 
 def _series(first_power: int) -> str:
-    """Every other term of Taylor's, in t = r⁴, up to the last that counts for |r| ≤ π/2."""
+    """Every other term of the sine's or cosine's Taylor series in t = r⁴, for |r| ≤ π/2."""
     text = "0.0"
     for power in range(first_power + 16, 0, -4)[:5]:
         text = f"({(-1) ** (first_power // 2) / math.factorial(power)!r} + t * {text})"
@@ -137,7 +137,7 @@ class _Blocks:
 
 
 def vector_code(function: ca.Function, lanes: int) -> str:
-    """A whole source file, which defines a symbol of the function's name."""
+    """Returns a whole C source file, which defines a symbol of the function's name."""
     steps = [
         (function.instruction_id(k), function.instruction_input(k), function.instruction_output(k))
         for k in range(function.n_instructions())
@@ -149,7 +149,7 @@ def vector_code(function: ca.Function, lanes: int) -> str:
     # Angles that are inputs come first, all in a row, as each call empties the registers.
     opening, lines, others = [], [], {}
     born: dict[int, int] = {}  # the step that last wrote each variable
-    turns: dict[int, int] = {}  # by the step that made an angle, the place of its sine and cosine
+    sines: dict[int, int] = {}  # by the step that made an angle, the place of its sine and cosine
     for k, (code, sources, targets) in enumerate(steps):
         operands = [f"a{i}" for i in sources]
         if code == ca.OP_OUTPUT:
@@ -160,14 +160,14 @@ def vector_code(function: ca.Function, lanes: int) -> str:
         elif code == ca.OP_CONST:
             value = f"{_literal(function.instruction_constant(k))} - (lanes){{0}}"
         elif code in (ca.OP_SIN, ca.OP_COS):
-            if (angle := born[sources[0]]) not in turns:
-                turns[angle] = 2 * len(turns)
+            if (angle := born[sources[0]]) not in sines:
+                sines[angle] = 2 * len(sines)
                 if steps[angle][0] == ca.OP_INPUT:
                     given = f"in[{inputs.slots(steps[angle][1])[0]}]"
-                    opening.append(f"sine_cosine({given}, turns + {turns[angle]});")
+                    opening.append(f"sine_cosine({given}, sines + {sines[angle]});")
                 else:
-                    lines.append(f"sine_cosine({operands[0]}, turns + {turns[angle]});")
-            value = f"turns[{turns[angle] + (code == ca.OP_COS)}]"
+                    lines.append(f"sine_cosine({operands[0]}, sines + {sines[angle]});")
+            value = f"sines[{sines[angle] + (code == ca.OP_COS)}]"
         elif code in _ARITHMETIC:
             value = _ARITHMETIC[code].format(*operands)
         else:
@@ -180,7 +180,7 @@ def vector_code(function: ca.Function, lanes: int) -> str:
     helpers = _transpose(lanes) + _lane_by_lane(function.name(), others)
     return f"""#define LANES {lanes}{_PRELUDE}{helpers}
 __attribute__((noinline)) static void work(lanes *restrict in, lanes *restrict out) {{
-lanes {variables}, turns[{2 * len(turns) + 1}];
+lanes {variables}, sines[{2 * len(sines) + 1}];
 {body}
 }}
 static const table inputs = {inputs.table(function.n_out())};
@@ -196,7 +196,7 @@ def _literal(value: float) -> str:
 
 
 def _transpose(lanes: int) -> str:
-    """Of a square of vectors, by swapping single entries between pairs of them, then twos, …"""
+    """C code that transposes a square of vectors, by swapping single entries, then pairs, …"""
     names, lines = [f"from[{i}]" for i in range(lanes)], []
     for size in (2**n for n in range(lanes.bit_length() - 1)):
         for i in range(lanes):
@@ -209,7 +209,7 @@ def _transpose(lanes: int) -> str:
 
 
 def _lane_by_lane(owner: str, operations: dict[int, int]) -> str:
-    """Any other operation, given with its count of operands, runs as CasADi's own C has it."""
+    """C code that runs each of the `operations` (code: operand count) one lane at a time."""
     generator, x = ca.CodeGenerator(f"{owner}_operations"), ca.SX.sym("x", 2)
     wrappers = ""
     for code, count in operations.items():

@@ -1,4 +1,4 @@
-"""The centroidal model of a robot, as compiled code."""
+"""The centroidal model of a robot (the paper's equation 1), as compiled code."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.jit.cache import source_fingerprint
 from cfmpc_ros.jit.native import load_functions
 from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, fill_kinematics, fill_velocities
-from cfmpc_ros.robot.layout import FIRST_JOINT, FOOT_COUNT
+from cfmpc_ros.robot.layout import BASE_DOFS, FIRST_JOINT, FOOT_COUNT
 from cfmpc_ros.robot.model import RobotModel
 
 
@@ -26,7 +26,7 @@ class Functions(NamedTuple):
 
 
 class CentroidalModel:
-    """Only the tree, its inertias and the contact points go into the generated code."""
+    """The robot's generated functions, which depend only on its tree, inertias and contacts."""
 
     def __init__(self, robot: RobotModel) -> None:
         self.layout = robot.layout
@@ -39,9 +39,9 @@ class CentroidalModel:
         self.feet = BodyPoints(bodies[:FOOT_COUNT], offsets[:FOOT_COUNT])
         self.hand = BodyPoints(bodies[FOOT_COUNT:], offsets[FOOT_COUNT:])  # one point, or none
         self._moves = np.zeros((robot.joint_count + 1, robot.tree.nv), dtype=np.bool_)
-        self._moves[:, :6] = True
+        self._moves[:, :BASE_DOFS] = True
         for body in range(1, robot.joint_count + 1):
-            self._moves[body, 6 + robot.joints_to(body)] = True
+            self._moves[body, BASE_DOFS + robot.joints_to(body)] = True
 
         def build() -> list[Any]:
             from cfmpc_ros.robot.symbolic import build_functions  # CasADi is slow to import
@@ -49,16 +49,16 @@ class CentroidalModel:
             return build_functions(robot.tree, list(zip(*self.contacts, strict=True)), self.layout)
 
         key = self._cache_key(robot.tree)
-        self.functions = Functions(
-            *load_functions(key, Functions._fields, build, ("flow", "measurement"))
-        )
-        # In the base's frame, as the base is at the origin.
-        self.rest_kinematics = self.kinematics(
-            np.append(np.zeros(FIRST_JOINT), robot.rest_positions)[None]
-        )
+        addresses = load_functions(key, Functions._fields, build, serial=("flow", "measurement"))
+        self.functions = Functions(*addresses)
+        self.rest_kinematics = self.kinematics_in_base(robot.rest_positions[None])
+
+    def kinematics_in_base(self, poses: Floats) -> Kinematics:
+        """The pose of every body in the base's frame, for (n, joints) joint positions."""
+        return self.kinematics(np.hstack((np.zeros((len(poses), FIRST_JOINT)), poses)))
 
     def kinematics(self, states: Floats) -> Kinematics:
-        """The pose of every body for each row of the C-contiguous `states`."""
+        """The pose of every body in the world, for each row of the C-contiguous `states`."""
         bodies, coordinates = self._moves.shape
         count = len(states)
         placements, twists = np.empty((count, bodies, 3, 4)), np.empty((count, coordinates, 6))

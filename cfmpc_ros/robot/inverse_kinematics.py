@@ -26,8 +26,10 @@ class InverseKinematics:
         self._columns, self._bounds = FIRST_JOINT + joints, bounds
 
     def step(self, states: Floats, targets: Floats, stride: float = math.inf) -> float:
-        """One Newton step, in place, for (n, states) `states` and (n, points, 3) `targets` in the
-        world. No point is asked to move by more than `stride` [m]. Returns the largest step [rad].
+        """Takes one Newton step in place, and returns the largest change of a joint [rad].
+
+        `states` is (n, states), and `targets` is (n, points, 3) in the world. No point is asked to
+        move by more than `stride` [m].
         """
         kinematics = self._model.kinematics(states)
         positions = locate(kinematics.placements, self._points)

@@ -7,8 +7,8 @@ import numpy as np
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.jit.native_call import call
+from cfmpc_ros.jit.vectors import Vector, unit_vector
 
-Vector = tuple[float, float, float]
 Wrench = tuple[float, float, float, float, float, float]  # or a twist
 
 
@@ -39,7 +39,7 @@ def fill_velocities(function: int, states: Floats, inputs: Floats, velocities: F
 
 @kernel
 def locate(placements: Floats, points: BodyPoints) -> Floats:
-    """The (n, points, 3) positions in the world."""
+    """The (n, points, 3) positions of the `points` in the world, for n sets of `placements`."""
     bodies, offsets = points
     positions = np.empty((len(placements), len(bodies), 3))
     for i in range(np.uint64(len(bodies))):  # unsigned skips the test for negative indices
@@ -54,7 +54,7 @@ def locate(placements: Floats, points: BodyPoints) -> Floats:
 
 @inlined
 def wrench_of(kinematics: Kinematics, k: int, point: Floats, force: Vector) -> Wrench:
-    """Of a force at a point in the world, about the base's origin at instant k."""
+    """The wrench of a force at a point in the world, about the base's origin at instant k."""
     base, (dx, dy, dz) = kinematics.placements[k, 0], force
     x, y, z = point[0] - base[0, 3], point[1] - base[1, 3], point[2] - base[2, 3]
     return dx, dy, dz, y * dz - z * dy, z * dx - x * dz, x * dy - y * dx
@@ -75,16 +75,11 @@ def power(wrench: Wrench, twist: Wrench) -> float:
 def fill_point_gradient(
     kinematics: Kinematics, k: int, body: int, line: tuple[Floats, Vector], gradient: Floats
 ) -> None:
-    """directionᵀ·J at instant k, for a point of `body` and a direction, both in the world."""
+    """Writes nᵀJ at instant k. `line` is a point of `body` and a direction n, in the world."""
     wrench, moves = wrench_of(kinematics, k, line[0], line[1]), kinematics.moves[body]
     for coordinate in range(np.uint64(len(moves))):
         twist = kinematics.twists[k, coordinate]
         gradient[coordinate] = power(wrench, load_six(twist)) if moves[coordinate] else 0.0
-
-
-@inlined
-def unit_vector(axis: int) -> Vector:
-    return 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
 
 
 @lean_kernel

@@ -9,6 +9,9 @@ from dataclasses import dataclass
 GRAVITY = 9.81  # [m/s²]
 FOOT_COUNT = 4  # the first contacts; the hand follows them
 
+BASE_POSE_SIZE, BASE_DOFS = 7, 6  # the base's entries in Pinocchio's q and v, before the joints'
+
+FIRST_LINEAR, FIRST_ANGULAR = 0, 3  # where the two parts of the momentum begin in x
 BASE_X, BASE_Y, BASE_Z, YAW, PITCH, ROLL = range(6, 12)
 FIRST_COORDINATE = BASE_X
 FIRST_JOINT = ROLL + 1

@@ -11,23 +11,22 @@ from cfmpc_ros.jit.kernels import kernel
 from cfmpc_ros.jit.native_call import call
 from cfmpc_ros.jit.plane import wrapped
 from cfmpc_ros.robot.centroidal import CentroidalModel
-from cfmpc_ros.robot.layout import BASE_X, FIRST_JOINT, PITCH, ROLL, YAW, Layout
+from cfmpc_ros.robot.layout import BASE_POSE_SIZE, BASE_X, FIRST_JOINT, PITCH, ROLL, YAW, Layout
 
 _MOMENTA = Layout.momentum.stop
-_FIRST_ANGLE = 7  # of the joints, in q
 
 
 def centroidal_state(
     model: CentroidalModel, state: RobotState, near_yaw: float
 ) -> tuple[Floats, Floats]:
-    """x as in `Layout`, with its yaw within π of `near_yaw`, and the (contacts, 3) in the world."""
+    """Returns x, with its yaw within π of `near_yaw`, and the contacts' positions in the world."""
     motion = checked_motion(state, model.layout.joint_count)
     contacts = np.empty((1, model.layout.contact_count, 3))
     return _measure(model.functions.measurement, motion, float(near_yaw), contacts), contacts[0]
 
 
 def checked_motion(state: RobotState, joint_count: int) -> Floats:
-    """Its q and then its v. Raises an `InputError` for sizes that the kernels would overrun."""
+    """Returns Pinocchio's q and v in one array. Wrong sizes raise an `InputError`."""
     pose = state.position, state.orientation, state.joint_positions
     speeds = state.linear_velocity, state.angular_velocity, state.joint_velocities
     if (sizes := tuple(map(len, pose + speeds))) != (3, 4, joint_count, 3, 3, joint_count):
@@ -49,9 +48,9 @@ def _measure(function: int, motion: Floats, near_yaw: float, contacts: Floats) -
 
 @kernel
 def split_motion(motion: Floats, near_yaw: float) -> tuple[Floats, Floats]:
-    """Of a `checked_motion`: the same x but with no momentum, and Pinocchio's v."""
+    """Splits a `checked_motion` into x, with its momentum left at zero, and Pinocchio's v."""
     configuration, v = motion[: len(motion) // 2 + 1], motion[len(motion) // 2 + 1 :]
-    state = np.zeros(FIRST_JOINT + len(configuration) - _FIRST_ANGLE)
+    state = np.zeros(FIRST_JOINT + len(configuration) - BASE_POSE_SIZE)
     x, y, z, w = configuration[3], configuration[4], configuration[5], configuration[6]
     yaw = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
     state[YAW] = near_yaw + wrapped(yaw - near_yaw)
@@ -60,5 +59,5 @@ def split_motion(motion: Floats, near_yaw: float) -> tuple[Floats, Floats]:
     for axis in range(3):
         state[BASE_X + axis] = configuration[axis]
     for joint in range(len(state) - FIRST_JOINT):
-        state[FIRST_JOINT + joint] = configuration[_FIRST_ANGLE + joint]
+        state[FIRST_JOINT + joint] = configuration[BASE_POSE_SIZE + joint]
     return state, v

@@ -8,7 +8,7 @@ from cfmpc_ros.core.errors import suggest
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.robot.description.tree import UNLIMITED, build_tree
 from cfmpc_ros.robot.description.urdf import read_urdf
-from cfmpc_ros.robot.layout import FOOT_COUNT, Layout
+from cfmpc_ros.robot.layout import BASE_DOFS, BASE_POSE_SIZE, FOOT_COUNT, Layout
 from cfmpc_ros.robot.shapes import Kind
 from cfmpc_ros.settings.config import Config
 from cfmpc_ros.settings.section import FULL_TURN, require_radians
@@ -42,11 +42,11 @@ class RobotModel:
         self.armature: Floats = np.array([joint.armature for joint in joints])
         self.kp: Floats = np.array([joint.kp for joint in joints])
         self.kd: Floats = np.array([joint.kd for joint in joints])
-        self.tree.armature = np.concatenate((np.zeros(6), self.armature))
-        self.lower_limits: Floats = self.tree.lowerPositionLimit[7:].copy()
-        self.upper_limits: Floats = self.tree.upperPositionLimit[7:].copy()
-        self.speed_limits: Floats = self.tree.velocityLimit[6:].copy()
-        self.effort_limits: Floats = self.tree.effortLimit[6:].copy()
+        self.tree.armature = np.concatenate((np.zeros(BASE_DOFS), self.armature))
+        self.lower_limits: Floats = self.tree.lowerPositionLimit[BASE_POSE_SIZE:].copy()
+        self.upper_limits: Floats = self.tree.upperPositionLimit[BASE_POSE_SIZE:].copy()
+        self.speed_limits: Floats = self.tree.velocityLimit[BASE_DOFS:].copy()
+        self.effort_limits: Floats = self.tree.effortLimit[BASE_DOFS:].copy()
         self.endless_joints: Ints = np.flatnonzero(self.upper_limits >= UNLIMITED)  # continuous
         self.mass: float = pin.computeTotalMass(self.tree)
         self._check_rest()
@@ -92,14 +92,14 @@ class RobotModel:
         return self.rest_placement(link)[:3, 3].copy()
 
     def rest_placement(self, link: str) -> Floats:
-        """The same, as a (4, 4) placement."""
+        """The (4, 4) placement of a link when the robot stands, in the base's frame."""
         data = self.tree.createData()
-        q = np.concatenate((pin.neutral(self.tree)[:7], self.rest_positions))
+        q = np.concatenate((pin.neutral(self.tree)[:BASE_POSE_SIZE], self.rest_positions))
         pin.framesForwardKinematics(self.tree, data, q)
         return np.array(data.oMf[self.frame(link)].homogeneous)
 
     def standing_state(self, x: float = 0.0, y: float = 0.0, yaw: float = 0.0) -> RobotState:
-        """At rest on a floor at z = 0, at time 0."""
+        """The state of the robot at time 0, standing at rest on a floor at z = 0."""
         return RobotState(
             time=0.0,
             position=np.array([x, y, self.standing_height]),
@@ -120,12 +120,8 @@ class RobotModel:
     def _check_names(self) -> None:
         config = self.config
         named = {f"feet[{index}]": foot for index, foot in enumerate(config.feet)}
-        for key, link in {
-            **named,
-            "hand": config.hand,
-            "lidar": config.lidar,
-            "imu": config.imu,
-        }.items():
+        named |= {key: getattr(config, key) for key in ("hand", "lidar", "imu")}
+        for key, link in named.items():
             if link is not None:
                 self.require_link(link, key)
         for name in config.joints:
@@ -151,14 +147,14 @@ class RobotModel:
         return tuple(self.config.feet[index] for index in np.argsort(order))
 
     def ball_radius(self, link: str) -> float:
-        """The radius of the link's own sphere, or 0 if it has none, unless one is set."""
+        """The radius [m] of the link's sphere, or 0. `hand_radius` overrides the hand's."""
         if link == self.hand and self.config.hand_radius is not None:
             return self.config.hand_radius
         balls = [s for s in self.urdf.shapes if s.link == link and s.kind == Kind.SPHERE]
         return float(balls[0].half_size[0]) if balls else 0.0
 
     def tip_shapes(self, link: str) -> list[int]:
-        """Indices in `urdf.shapes`: the link's own, or else the next inwards on its body."""
+        """The indices in `urdf.shapes` of the link's shapes, or of the next inwards on its body."""
         shapes, body = self.urdf.shapes, self.attachment(link)[0]
         while link in self.urdf.parents and all(shape.link != link for shape in shapes):
             link = self.urdf.parents[link]

@@ -15,7 +15,7 @@ _LIGHTEST = 1e-3  # [kg]
 
 
 def arm_postures(robot: RobotModel, count: int, margin: float = 0.0) -> Floats:
-    """States x of a level base at the origin: rest, and then the same random ones every time.
+    """States x with the base at the origin: the rest posture, then repeatable random ones.
 
     They keep `margin` [rad] from the arm's end stops, and are within half a turn of rest.
     """
@@ -29,7 +29,7 @@ def arm_postures(robot: RobotModel, count: int, margin: float = 0.0) -> Floats:
 
 
 class ArmStatics:
-    """For a robot with a hand. A torque is given as a signed share of its joint's limit."""
+    """Gravity torques on the arm of a robot with a hand, as signed shares of the torque limits."""
 
     def __init__(self, robot: RobotModel, model: CentroidalModel) -> None:
         arm = robot.arm_joints
@@ -49,16 +49,16 @@ class ArmStatics:
         self.resting_mass = max(min(float(masses[0]), _MOST_SHARE * robot.mass), self.free_mass)
 
     def parts(self, kinematics: Kinematics) -> tuple[Floats, Floats]:
-        """(n, arm's joints) for the arm alone, and what each kilogram in the hand adds."""
+        """The (n, arm's joints) torques of the arm alone, and of each kilogram in the hand."""
         own = self.torques(kinematics, 0.0)
         return own, self.torques(kinematics, 1.0) - own
 
     def torques(self, kinematics: Kinematics, mass: float) -> Floats:
-        """(n, arm's joints), with a payload of `mass` [kg]."""
+        """The (n, arm's joints) torques with a payload of `mass` [kg]."""
         return self._scales * self._moment_rates(kinematics, mass)[..., 2]
 
     def gradients(self, kinematics: Kinematics, mass: float) -> Floats:
-        """(n, arm's joints, arm's joints) of `torques`, for a base that stays as it is.
+        """The (n, arm's joints, arm's joints) Jacobians of `torques`, for a fixed base.
 
         They are the Hessian of the potential energy: of two joints, the inner one turns the
         motion that the outer one gives to the mass beyond it.

@@ -12,8 +12,14 @@ import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.jit.chain import Chain, Expression
-from cfmpc_ros.robot.layout import GRAVITY, Layout
-from cfmpc_ros.robot.symbolic_tree import Body, constant, momentum_jacobians, turn, walk_tree
+from cfmpc_ros.robot.layout import BASE_DOFS, GRAVITY, Layout
+from cfmpc_ros.robot.symbolic_tree import (
+    Body,
+    base_rotation,
+    constant,
+    momentum_jacobians,
+    walk_tree,
+)
 
 
 def build_functions(
@@ -21,14 +27,14 @@ def build_functions(
 ) -> list[ca.Function]:
     """The functions that `centroidal.Functions` lists. A contact is a body and a point in it."""
     x, u = ca.SX.sym("x", layout.state_count), ca.SX.sym("u", layout.input_count)
-    v = ca.vertcat(ca.SX.sym("base_twist", 6), u[layout.joint_speeds])  # Pinocchio's
+    v = ca.vertcat(ca.SX.sym("base_twist", BASE_DOFS), u[layout.joint_speeds])  # Pinocchio's
     chain = Chain(ca.vertcat(x, u))
     bodies = walk_tree(tree, x[layout.joints], u[layout.joint_speeds])
     whole = bodies[0].subtree
     yaw, pitch, roll = ca.vertsplit(x[layout.base_angles])
-    rotation = turn([0, 0, 1], yaw) @ turn([0, 1, 0], pitch) @ turn([1, 0, 0], roll)
+    rotation = base_rotation(yaw, pitch, roll)
 
-    # q̇_b = A_b⁻¹ (h − A_j v_j), seen from an observer who moves with the centre of mass
+    # Line 3 of the equation, q̇_b = A_b⁻¹ (h − A_j v_j), in a frame moving with the centre of mass
     spin = whole.mass * (rotation.T @ x[layout.angular_momentum])
     momentum = ca.vertcat(ca.SX.zeros(3), spin)
     base_twist = whole.twist_for(momentum - bodies[0].subtree_momentum)
@@ -56,15 +62,15 @@ def build_functions(
         speeds.append(base_velocity + ca.cross(angular_velocity, lever) + rotation @ own_velocity)
     flow, flow_jacobian = chain.finish(
         ca.vertcat(
-            sum(forces) / whole.mass - ca.DM([0, 0, GRAVITY]),
-            moment / whole.mass,
-            base_velocity,
+            sum(forces) / whole.mass - ca.DM([0, 0, GRAVITY]),  # line 1: ṗ = Σf + mg
+            moment / whole.mass,  # line 2: l̇ = Σ r × f
+            base_velocity,  # line 3, with the next row
             _euler_rates(base_twist[3:], pitch, roll),
-            u[layout.joint_speeds],
+            u[layout.joint_speeds],  # line 4: q̇_j = v_j
         )
     )
     velocities, velocity_jacobian = chain.finish(ca.vertcat(*speeds))
-    momentum = _momentum(bodies[0], v[:6], rotation)
+    momentum = _momentum(bodies[0], v[:BASE_DOFS], rotation)
     return [
         _function("flow", [x, u], [flow]),
         _function("flow_jacobian", [x, u], [flow], flow_jacobian),
@@ -90,7 +96,7 @@ def _euler_rates(spin: Expression, pitch: Expression, roll: Expression) -> Expre
 
 
 def _momentum(base: Body, twist: Expression, rotation: Expression) -> Expression:
-    """The first six states, for the base's twist in its own frame."""
+    """The centroidal momentum over the mass, as in x, for the base's twist in its own frame."""
     whole = base.subtree
     linear, angular = ca.vertsplit(
         (whole.momentum_of(twist) + base.subtree_momentum) / whole.mass, 3

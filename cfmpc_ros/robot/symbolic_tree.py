@@ -1,9 +1,8 @@
-"""Pinocchio's tree as CasADi expressions, in the base's frame and with the base held still.
+"""Pinocchio's tree as CasADi expressions, in the base's frame and with the base fixed.
 
 Twists and momenta are (linear, angular), about the base's origin.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import casadi as ca
@@ -54,12 +53,17 @@ def constant(values: Floats) -> Expression:
     return ca.SX(ca.DM(np.where(np.abs(values) < _ROUND_OFF, 0.0, values)))
 
 
-def turn(axis: Sequence[float] | Floats, angle: Expression) -> Expression:
-    """The rotation about a unit axis."""
-    unit = np.asarray(axis, dtype=np.float64)
+def _axis_rotation(unit: Floats, angle: Expression) -> Expression:
+    """The rotation matrix about a unit axis."""
     along = np.outer(unit, unit)
     across = ca.cos(angle) * constant(np.eye(3) - along) + ca.sin(angle) * ca.skew(constant(unit))
     return constant(along) + across
+
+
+def base_rotation(yaw: Expression, pitch: Expression, roll: Expression) -> Expression:
+    """The rotation matrix from the base's frame to the world."""
+    x, y, z = np.eye(3)
+    return _axis_rotation(z, yaw) @ _axis_rotation(y, pitch) @ _axis_rotation(x, roll)
 
 
 def walk_tree(tree: pin.Model, positions: Expression, speeds: Expression) -> list[Body]:
@@ -76,7 +80,7 @@ def walk_tree(tree: pin.Model, positions: Expression, speeds: Expression) -> lis
         position = parent.position + parent.rotation @ constant(placement.translation)
         position += linear * positions[index]
         if axis.any():
-            rotation = rotation @ turn(axis, positions[index])
+            rotation = rotation @ _axis_rotation(axis, positions[index])
         unit = ca.vertcat(linear + ca.cross(position, angular), angular)
         twist = parent.twist + unit * speeds[index]
         inertia = _placed(tree.inertias[joint], rotation, position)

@@ -10,10 +10,10 @@ import coal
 import numpy as np
 import pinocchio as pin
 
-from cfmpc_ros.collision.vectors import dot, load, minus, moved
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.jit.kernels import inlined, lean_kernel
+from cfmpc_ros.jit.vectors import dot, load, minus, moved
 from cfmpc_ros.robot.description.enclosing import hull_triangles
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Kind, Shape

@@ -1,4 +1,4 @@
-"""Steps of the system by the midpoint rule (RK2), with the input held, and their derivatives."""
+"""Steps of the system by the midpoint rule (RK2) under constant inputs, and their derivatives."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -17,7 +17,7 @@ from cfmpc_ros.jit.rows import add_scaled, copy_scaled, dot, set_scaled
 class Subsystem(NamedTuple):
     """A run of the states whose rates depend on no others, and on a run of the inputs.
 
-    Its functions are the addresses of generated code (see `core.native`), and take those runs.
+    Its functions are the addresses of generated code (see `jit.native`), and take those runs.
     """
 
     flow: int  # (x, u, p) → ẋ
@@ -30,7 +30,7 @@ class Subsystem(NamedTuple):
 
 
 class Dynamics(NamedTuple):
-    """ẋ = f(x, u, p)"""
+    """The system ẋ = f(x, u, p), as the tables that kernels take."""
 
     subsystems: Ints  # a row for each, which together cover the state
     parameters: Floats  # (N or more, any): p at each step, such as its mode
@@ -72,8 +72,8 @@ def linearize(dynamics: Dynamics, nodes: Nodes, transitions: Floats, defects: Fl
         part = _unpack(row)
         nx, width = part.state_count, part.state_count + part.input_count
         jacobians = np.empty((2, LANES, nx, width))
-        room = jacobians, np.empty((2, LANES, nx)), np.empty((2, nx, width + LANES))
-        _linearize_part(part, dynamics.parameters, nodes, room, (transitions, defects))
+        workspace = jacobians, np.empty((2, LANES, nx)), np.empty((2, nx, width + LANES))
+        _linearize_part(part, dynamics.parameters, nodes, workspace, (transitions, defects))
 
 
 @inlined
@@ -86,18 +86,13 @@ def _linearize_part(
     part: Subsystem,
     parameters: Floats,
     nodes: Nodes,
-    room: tuple[Floats, Floats, Floats],
+    workspace: tuple[Floats, Floats, Floats],
     out: tuple[Floats, Floats],
 ) -> None:
     nx, top, (transitions, defects) = part.state_count, part.first_state, out
     left, coupled = nodes.states.shape[1] + part.first_input, nx - part.integrator_count
-    firsts, seconds, rates, middles, scratch = (
-        room[0][0],
-        room[0][1],
-        room[1][0],
-        room[1][1],
-        room[2],
-    )
+    jacobians, vectors, scratch = workspace
+    firsts, seconds, rates, middles = jacobians[0], jacobians[1], vectors[0], vectors[1]
     for k in range(LANES):
         for i in range(coupled):
             for j in range(np.uint64(firsts.shape[2])):
@@ -112,14 +107,14 @@ def _linearize_part(
                 middles[k, i] = x[k, i] + 0.5 * dt[k] * rates[k, i]
         call(part.flow_jacobian, (middles, u, p), (rates[:count], seconds))
         for k in range(count):
-            block, gaps = transitions[start + k, top:], defects[start + k, top:]
-            _chain(dt[k], (firsts[k], seconds[k][:coupled]), scratch, block, (top, left))
+            block, defect = transitions[start + k, top:], defects[start + k, top:]
+            _chain_rule(dt[k], (firsts[k], seconds[k][:coupled]), scratch, block, (top, left))
             for i in range(np.uint64(nx)):
-                gaps[i] = x[k, i] + dt[k] * rates[k, i] - x[k + 1, i]
+                defect[i] = x[k, i] + dt[k] * rates[k, i] - x[k + 1, i]
 
 
 @lean_kernel
-def _chain(
+def _chain_rule(
     dt: float, jacobians: tuple[Floats, Floats], scratch: Floats, block: Floats, at: tuple[int, int]
 ) -> None:
     """[A B] = [I 0] + dt·(J₂ + ½dt·J₂ₓ·J₁), for the Jacobians at a step's start and middle.
@@ -140,7 +135,7 @@ def _chain(
 
 @inlined
 def _flow(dynamics: Dynamics, k: int, x: Floats, u: Floats, rate: Floats) -> None:
-    """The first rows of `x`, `u` and `rate` are those of step k."""
+    """Writes ẋ into `rate`. The first rows of `x`, `u` and `rate` are those of step k."""
     for row in range(len(dynamics.subsystems)):
         part = _unpack(dynamics.subsystems[row])
         inputs = (x[:, part.first_state :], u[:, part.first_input :], dynamics.parameters[k:])
@@ -149,36 +144,36 @@ def _flow(dynamics: Dynamics, k: int, x: Floats, u: Floats, rate: Floats) -> Non
 
 @kernel
 def roll_out(
-    dynamics: Dynamics, nominal: Nodes, defects: Floats, laws: Floats, alpha: float
+    dynamics: Dynamics, nominal: Nodes, defects: Floats, gains: Floats, alpha: float
 ) -> tuple[Floats, Floats]:
     """The states and inputs under u = ū + α·k + K·(x − x̄), with a share α of each defect closed.
 
-    `laws` is (N, nu, nx + 1 or more), holding [K k].
+    `gains` is (N, nu, nx + 1 or more), holding [K k].
     """
     rolled = Nodes(nominal.steps, nominal.states.copy(), nominal.inputs.copy())
-    room = np.zeros((3, laws.shape[2]))
-    _roll(dynamics, nominal.states, (defects, laws, alpha), room, rolled)
+    workspace = np.zeros((3, gains.shape[2]))
+    _integrate(dynamics, nominal.states, (defects, gains, alpha), workspace, rolled)
     return rolled.states, rolled.inputs
 
 
 @lean_kernel
-def _roll(
+def _integrate(
     dynamics: Dynamics,
     nominal: Floats,
     step: tuple[Floats, Floats, float],
-    room: Floats,
+    workspace: Floats,
     out: Nodes,
 ) -> None:
-    (defects, laws, alpha), (steps, states, inputs) = step, out
-    count, nu, nx = len(laws), np.uint64(laws.shape[1]), np.uint64(nominal.shape[1])
-    change, rate, middle = room[0], room[1:2], room[2:]
+    (defects, gains, alpha), (steps, states, inputs) = step, out
+    count, nu, nx = len(gains), np.uint64(gains.shape[1]), np.uint64(nominal.shape[1])
+    change, rate, middle = workspace[0], workspace[1:2], workspace[2:]
     change[nx] = alpha
     for k in range(count):
         dt, x, u = steps[k], states[k], inputs[k]
         for i in range(nx):
             change[i] = x[i] - nominal[k, i]
         for i in range(nu):
-            u[i] += dot(change, laws[k, i])
+            u[i] += dot(change, gains[k, i])
         _flow(dynamics, k, states[k:], inputs[k:], rate)
         for i in range(nx):
             middle[0, i] = x[i] + 0.5 * dt * rate[0, i]

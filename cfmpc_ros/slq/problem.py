@@ -15,7 +15,7 @@ FULL_ROW, UNUSED_ROW = -1, -2
 
 
 class Cost(ABC):
-    """One term of the cost, over the whole horizon."""
+    """One term of the cost L (the paper's equation 2), over the whole horizon."""
 
     def value(self, trajectory: Trajectory) -> float:
         """The term, summed over the nodes with the grid's weights."""
@@ -26,7 +26,7 @@ class Cost(ABC):
         """Adds its derivatives to the `quadratics`, if those have nodes; returns its value."""
 
     def accept(self, trajectory: Trajectory) -> None:  # noqa: B027
-        """Is told where a well-predicted step ends, for a term that updates multipliers."""
+        """Takes the end of a well-predicted step, for a term that updates multipliers."""
 
 
 class Equalities(Protocol):

@@ -1,7 +1,7 @@
 """Removes the state-input equalities of one step, by writing δu as a function of y = (δx, 1, w).
 
 The free inputs make up w. Each other input is bound to y by a row, or is zero. Matrices with a
-column for each entry of y are scratch, with padded rows (see `core.rows`).
+column for each entry of y are scratch, with padded rows (see `jit.rows`).
 """
 
 from typing import NamedTuple
@@ -21,8 +21,8 @@ LIST_COUNT = 4
 
 class Basis(NamedTuple):
     state_count: int
-    free: Ints  # their columns in z
-    bound: Ints
+    free: Ints  # the free inputs' columns in z = (x, u)
+    bound: Ints  # the bound inputs' columns in z
     places: Ints  # for each column of z, its place in (y, the bound inputs), or `ZERO`
 
 

@@ -20,7 +20,7 @@ InputRows = tuple[Floats, Ints]
 
 
 class Quadratics(NamedTuple):
-    """With no nodes, it asks a term for its value alone."""
+    """The cost's derivatives at each node. With no nodes, it asks a term for its value alone."""
 
     # (nodes, nx + 1, more than nx): the Hessian by x, then the gradient. A row of the Hessian is
     # read only as far as the diagonal, and may hold anything beyond.
@@ -33,13 +33,13 @@ class Quadratics(NamedTuple):
         return cls(padded_zeros(count, nx + 1, nx + LANES), inputs)
 
     def first(self, count: int) -> "Quadratics":
-        """A view of that many nodes."""
+        """A view of the first `count` nodes."""
         return Quadratics(self.states[:count], (self.inputs[0][:count], self.inputs[1]))
 
 
 @inlined
 def prefetch_states(by_states: Floats) -> None:
-    """Of one node of `Quadratics.states`."""
+    """Prefetches one node of `Quadratics.states`."""
     for i in range(len(by_states)):
         prefetch(by_states[i, : i + 1])
 
@@ -89,7 +89,7 @@ def add_outer(
 def add_run_outer(
     by_states: Floats, first: int, gradient: Floats, scales: tuple[float, float]
 ) -> None:
-    """The same for a run of the states from `first` on, in one node of `Quadratics.states`."""
+    """Does `add_outer` for the states from `first` on, in one node of `Quadratics.states`."""
     add_scaled(by_states[-1, first:], scales[0], gradient)
     for i in range(np.uint64(len(gradient))):
         if gradient[i] != 0.0:

@@ -20,7 +20,8 @@ from cfmpc_ros.slq.problem import FULL_ROW
 from cfmpc_ros.slq.projection import LIST_COUNT, ZERO, Basis, find_basis, split_row
 from cfmpc_ros.slq.quadratics import InputRows, prefetch_states
 
-_FIRST_SHIFT, _SHIFT_GROWTH, _LAST_SHIFT = 1e-9, 100.0, 1e9
+_FIRST_SHIFT, _SHIFT_GROWTH, _LAST_SHIFT = 1e-9, 100.0, 1e9  # regularise an indefinite Hessian
+_DENSE_LIST, _COLUMN_LIST = -2, -1  # which of G's rows are dense; the nonzero columns of one row
 _MOST_ENTRIES = 6  # in a row that is not dense, besides its defect
 
 
@@ -37,14 +38,12 @@ class LinearQuadratic(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Room for one step's matrices, with y = (δx, 1, w) at its longest."""
+    """The workspace for one step's matrices, sized for y = (δx, 1, w) at its longest."""
 
-    lists: Ints  # for `find_basis`, and two more
+    lists: Ints  # those of `find_basis`, then `_DENSE_LIST` and `_COLUMN_LIST`
     entries: Ints  # (n, 2) of G outside its dense rows: the row, and the place as in `Basis`
     factors: Floats  # their values, and the defects of their rows
-    pattern: (
-        Ints  # (n, 3) of the Hessian's entries in the inputs' rows: two columns of z, and a slot
-    )
+    pattern: Ints  # (n, 3) of the Hessian's entries in the inputs' rows: two columns of z, a slot
     dense: Floats  # the bound inputs and then G's dense rows, as maps of y
     slopes: Floats  # the cost's gradient by those, as maps of y
     future: Floats  # the value's gradient at the next node, as a map of y
@@ -64,30 +63,27 @@ class Scratch(NamedTuple):
         )
 
 
-def make_laws(step_count: int, nx: int, nu: int) -> Floats:
+def empty_gains(step_count: int, nx: int, nu: int) -> Floats:
     return np.empty((step_count, nu, round_up(nx + 1, LANES)))
 
 
 @lean_kernel
-def sweep_riccati(model: LinearQuadratic, scratch: Scratch, laws: Floats) -> float:
-    """Writes [K k] of the optimal δu = K δx + k into the rows of `laws`, from `make_laws`.
+def sweep_riccati(model: LinearQuadratic, scratch: Scratch, gains: Floats) -> float:
+    """Writes [K k] of the optimal δu = K δx + k into the rows of `gains`, from `empty_gains`.
 
     It returns the change in cost that the model predicts, or NaN if the model is not finite.
     If it succeeds it zeroes the cost's derivatives, which is cheap while they are in the cache.
     """
-    nx, (rows, kinds, residuals), (values, slots) = (
-        len(model.sources),
-        model.equalities,
-        model.by_inputs,
-    )
+    nx, (values, slots) = len(model.sources), model.by_inputs
+    rows, kinds, residuals = model.equalities
     pattern = scratch.pattern[: _list_slots(slots, scratch.pattern)]
     for i in range(nx + 1):
         clear(scratch.value[i, : nx + 1])
-    _move_states(model.by_states[-1], scratch.value)
+    _add_state_cost(model.by_states[-1], scratch.value)
     _mirror(scratch.value[: nx + 1])
     used = len(slots) + len(pattern)
     clear(values[-1, :used])
-    for k in range(len(laws) - 1, -1, -1):
+    for k in range(len(gains) - 1, -1, -1):
         _prefetch_rows(model.transitions[k], model.sources, -1)
         equalities = rows[k], kinds[k], residuals[k]
         basis = find_basis(equalities, nx, scratch.work, scratch.lists, scratch.dense)
@@ -95,8 +91,8 @@ def sweep_riccati(model: LinearQuadratic, scratch: Scratch, laws: Floats) -> flo
         counts = _split_step(step, basis, scratch)
         prefetch_states(model.by_states[k])
         prefetch(values[k, :used])
-        _look_ahead(basis, counts, scratch)
-        _move_states(model.by_states[k], scratch.total)
+        _propagate_value(basis, counts, scratch)
+        _add_state_cost(model.by_states[k], scratch.total)
         _add_input_cost(values[k], pattern, basis, scratch)
         clear(values[k, :used])
         width = nx + 1 + len(basis.free)
@@ -105,7 +101,7 @@ def sweep_riccati(model: LinearQuadratic, scratch: Scratch, laws: Floats) -> flo
         multiply(total, total, scratch.dense[: counts[0], :width].T, scratch.slopes, True)
         if not _minimise(scratch, nx + 1, len(basis.free)):
             return math.nan
-        _write_law(basis, scratch, laws[k])
+        _write_gain(basis, scratch, gains[k])
     return 0.5 * float(scratch.value[nx, nx])
 
 
@@ -133,7 +129,7 @@ def _split_step(
 ) -> tuple[int, int]:
     """Writes G's `dense` rows and its other `entries`, and returns how many there are of each."""
     (dt, sources, transition, given), nx, bound = step, basis.state_count, len(basis.bound)
-    columns, dense_rows = scratch.lists[-1, :_MOST_ENTRIES], scratch.lists[-2]
+    columns, dense_rows = scratch.lists[_COLUMN_LIST, :_MOST_ENTRIES], scratch.lists[_DENSE_LIST]
     factors, defects, dense_count, entry_count = scratch.factors[0], scratch.factors[1], bound, 0
     width = nx + 1 + len(basis.free)
     for i in range(nx):
@@ -161,12 +157,12 @@ def _split_step(
 
 
 @lean_kernel
-def _look_ahead(basis: Basis, counts: tuple[int, int], scratch: Scratch) -> None:
-    """Writes the next node's value as `total` and `slopes`."""
+def _propagate_value(basis: Basis, counts: tuple[int, int], scratch: Scratch) -> None:
+    """Writes the next node's value function, as a function of y, into `total` and `slopes`."""
     (dense_count, entry_count), nx, bound = counts, basis.state_count, len(basis.bound)
     size, value, future, total = nx + 1, scratch.value, scratch.future, scratch.total
     width = size + len(basis.free)
-    end, dense_rows = padded(width, LANES), scratch.lists[-2]
+    end, dense_rows = padded(width, LANES), scratch.lists[_DENSE_LIST]
     factors, defects = scratch.factors[0], scratch.factors[1, :nx]
 
     # future = S·(δx⁺, 1), with S times the dense rows' share of δx⁺ gathered in `work`.
@@ -204,8 +200,8 @@ def _look_ahead(basis: Basis, counts: tuple[int, int], scratch: Scratch) -> None
 
 
 @inlined
-def _move_states(by_states: Floats, total: Floats) -> None:
-    """Adds one node's lower triangle to `total`, and zeroes it."""
+def _add_state_cost(by_states: Floats, total: Floats) -> None:
+    """Adds one node's lower triangle to `total`, and zeroes it for the next iteration."""
     for i in range(len(by_states)):
         row = by_states[i, : padded(i + 1, LANES)]
         add_scaled(total[i], 1.0, row)
@@ -246,19 +242,19 @@ def _add_input_cost(values: Floats, pattern: Ints, basis: Basis, scratch: Scratc
 @lean_kernel
 def _minimise(scratch: Scratch, size: int, free: int) -> bool:
     """Leaves L = −H⁻¹G in the first columns of `work`, and Q + GᵀL in `value`."""
-    rows, upper, laws = scratch.total[size : size + free], scratch.future[:free], scratch.work
+    rows, upper, gains = scratch.total[size : size + free], scratch.future[:free], scratch.work
     _mirror(rows[:, size:])
     shift = 0.0
-    while not _eliminate(rows, size, shift, upper, laws):
+    while not _eliminate(rows, size, shift, upper, gains):
         shift = max(_FIRST_SHIFT, shift * _SHIFT_GROWTH)
         if shift > _LAST_SHIFT:
             return False
     value = scratch.value[:size, :size]
-    multiply(value, scratch.total, upper[:, :size].T, laws, True)
+    multiply(value, scratch.total, upper[:, :size].T, gains, True)
     _mirror(value)
     for i in range(free - 2, -1, -1):
-        set_scaled(upper[0], 1.0, laws[i, size + i + 1 : size + free])
-        combine(laws[i, :size], laws[i], upper[0, : free - 1 - i], laws[i + 1 :])
+        set_scaled(upper[0], 1.0, gains[i, size + i + 1 : size + free])
+        combine(gains[i, :size], gains[i], upper[0, : free - 1 - i], gains[i + 1 :])
     return True
 
 
@@ -277,20 +273,16 @@ def _eliminate(rows: Floats, first: int, shift: float, upper: Floats, scaled: Fl
 
 
 @lean_kernel
-def _write_law(basis: Basis, scratch: Scratch, law: Floats) -> None:
+def _write_gain(basis: Basis, scratch: Scratch, gain: Floats) -> None:
+    """Writes [K k] for all inputs, from the free ones' L that `_minimise` left in `work`."""
     nx, free, count = basis.state_count, len(basis.free), len(basis.bound)
     size, rows = nx + 1, scratch.dense[:count]
-    multiply(
-        scratch.slopes[:count, : law.shape[1]],
-        rows,
-        rows[:, size : size + free],
-        scratch.work,
-        False,
-    )
-    for i in range(len(law)):
+    bound_gains = scratch.slopes[:count, : gain.shape[1]]
+    multiply(bound_gains, rows, rows[:, size : size + free], scratch.work, False)
+    for i in range(len(gain)):
         place = basis.places[nx + i] - size
         source = scratch.slopes[place - free] if place >= free else scratch.work[max(place, 0)]
-        set_scaled(law[i], 1.0 * (place >= 0), source[:size])
+        set_scaled(gain[i], 1.0 * (place >= 0), source[:size])
 
 
 @inlined

@@ -6,19 +6,19 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.jit.kernels import lean_kernel
-from cfmpc_ros.slq.penalties import Law, Penalty, penalise
+from cfmpc_ros.slq.penalties import Penalty, PenaltyParameters, penalise
 from cfmpc_ros.slq.problem import Cost
 from cfmpc_ros.slq.quadratics import InputRows, Quadratics, add_outer
 from cfmpc_ros.slq.trajectory import Trajectory
 
 
 class Constraint(Protocol):
-    """Rows h(x, u) at every node."""
+    """A constraint function with some rows h(x, u) at every node."""
 
     is_on_inputs: bool  # one on the state alone counts at the last node too
 
     def values(self, trajectory: Trajectory) -> Floats:
-        """(N + 1, rows)"""
+        """The (N + 1, rows) values of h."""
 
     def gradients(self, trajectory: Trajectory, values: Floats) -> tuple[Ints, Floats]:
         """The (rows, width) entries of z that each row depends on, and the gradients by those.
@@ -29,7 +29,7 @@ class Constraint(Protocol):
 
 
 class SoftConstraint(Cost):
-    """Its Hessian is Gauss-Newton's."""
+    """The cost Σ B(h) of a constraint's rows (the paper's equation 5), for any penalty B."""
 
     def __init__(self, constraint: Constraint, penalty: Penalty) -> None:
         self.constraint, self.penalty = constraint, penalty
@@ -40,12 +40,12 @@ class SoftConstraint(Cost):
         if _are_at_least(values, self.penalty.idle_from):
             self._idle_at = trajectory
             return 0.0
-        law = self.penalty.law(grid.times)
+        penalty = self.penalty.parameters(grid.times)
         weights = grid.steps if self.constraint.is_on_inputs else grid.weights
         if len(quadratics.states):
             columns, gradients = self.constraint.gradients(trajectory, values)
-            return _add_gauss_newton(law, (values, gradients, columns), weights, quadratics[:])
-        return _add_up(law, values, weights)
+            return _add_gauss_newton(penalty, (values, gradients, columns), weights, quadratics[:])
+        return _add_up(penalty, values, weights)
 
     def accept(self, trajectory: Trajectory) -> None:
         if self.penalty.has_multipliers and self._idle_at is not trajectory:
@@ -61,29 +61,29 @@ def _are_at_least(values: Floats, bound: float) -> bool:
 
 
 @lean_kernel
-def _add_up(law: Law, values: Floats, weights: Floats) -> float:
+def _add_up(penalty: PenaltyParameters, values: Floats, weights: Floats) -> float:
     total = 0.0
     for k in range(np.uint64(len(values))):
         for row in range(np.uint64(values.shape[1])):
-            if not values[k, row] >= law.fade:
-                total += weights[k] * penalise(law, values[k, row], k, row)[0]
+            if not values[k, row] >= penalty.fade:
+                total += weights[k] * penalise(penalty, values[k, row], k, row)[0]
     return total
 
 
 @lean_kernel
 def _add_gauss_newton(
-    law: Law,
+    penalty: PenaltyParameters,
     rows: tuple[Floats, Floats, Ints],
     weights: Floats,
     quadratics: tuple[Floats, InputRows],
 ) -> float:
-    """Returns the cost."""
+    """Adds the cost's gradient and Gauss-Newton Hessian to `quadratics`, and returns the cost."""
     (values, gradients, columns), total = rows, 0.0
     for k in range(np.uint64(len(values))):
         for row in range(np.uint64(values.shape[1])):
-            if values[k, row] >= law.fade:
+            if values[k, row] >= penalty.fade:
                 continue
-            value, slope, curvature = penalise(law, values[k, row], k, row)
+            value, slope, curvature = penalise(penalty, values[k, row], k, row)
             total += weights[k] * value
             if slope != 0.0 or curvature != 0.0:
                 scales = (weights[k] * slope, weights[k] * curvature)

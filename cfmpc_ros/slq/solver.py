@@ -12,15 +12,15 @@ from cfmpc_ros.jit.kernels import lean_kernel
 from cfmpc_ros.slq.dynamics import Nodes, linearize, roll_out
 from cfmpc_ros.slq.problem import Problem
 from cfmpc_ros.slq.quadratics import Quadratics
-from cfmpc_ros.slq.riccati import LinearQuadratic, Scratch, make_laws, sweep_riccati
-from cfmpc_ros.slq.thread_pool import Crew
+from cfmpc_ros.slq.riccati import LinearQuadratic, Scratch, empty_gains, sweep_riccati
+from cfmpc_ros.slq.thread_pool import ThreadPool
 from cfmpc_ros.slq.trajectory import Policy, Trajectory
 
 _STEP_LENGTHS = (1.0, 0.5, 0.25, 0.1, 0.03, 0.01)
-_TOLERATED_VIOLATION = 1e-2  # above it, a step must lower the violation or pay for the rise
-_VIOLATION_PRICE, _GREATEST_VIOLATION = 20.0, 0.5
+_TOLERATED_VIOLATION = 1e-2  # above it, a step must lower the violation or gain enough in cost
+_VIOLATION_WEIGHT, _GREATEST_VIOLATION = 20.0, 0.5
 _NEGLIGIBLE_VIOLATION = 1e-7  # below it, a step must lower the cost
-_TRUSTED_PREDICTION = 0.01
+_TRUSTED_PREDICTION = 0.01  # the relative error in cost of a step that was well predicted
 _ROUND_OFF = 1e-12
 _SPARE_NODES = 8  # the number of nodes changes with the switches in the horizon
 
@@ -42,11 +42,12 @@ class Score:
         return math.sqrt(self.defects + self.residuals)
 
     def improves_on(self, old: "Score") -> bool:
+        """The line search's filter: whether this is cheaper, or nearer to feasible, than `old`."""
         if not (math.isfinite(self.cost) and math.isfinite(self.violation)):
             return False
         is_closer = self.violation < old.violation
         if self.violation > _TOLERATED_VIOLATION:
-            gain = old.cost - self.cost - _VIOLATION_PRICE * (self.violation - old.violation)
+            gain = old.cost - self.cost - _VIOLATION_WEIGHT * (self.violation - old.violation)
             return is_closer or (self.violation < _GREATEST_VIOLATION and gain > 0.0)
         is_cheaper = self.cost <= old.cost + _ROUND_OFF * abs(old.cost)
         return is_cheaper or (is_closer and old.violation > _NEGLIGIBLE_VIOLATION)
@@ -57,21 +58,22 @@ class Solution:
     policy: Policy
     status: Status
     score: Score
-    step_length: float  # α; 0 unless it stepped
-    durations: tuple[float, float, float]  # of the LQ approximation, backward pass and search [s]
+    step_length: float = 0.0  # α; 0 unless it stepped
+    durations: tuple[float, ...] = (0.0, 0.0, 0.0)  # [s]: LQ approximation, backward pass, search
 
     @property
     def trial_count(self) -> int:
-        """The step lengths that the line search went through."""
+        """How many step lengths the line search tried."""
         return sum(alpha >= self.step_length for alpha in _STEP_LENGTHS)
 
 
-class _Room:
-    """Arrays for one size of problem, with nodes to spare. They begin as zeros."""
+class _Workspace:
+    """The arrays of the LQ model for one form of problem, with nodes to spare."""
 
-    def __init__(self, count: int, sizes: tuple[int, int, int], layout: bytes) -> None:
-        self.layout = layout  # of the subsystems, between which the transitions stay zero
-        self.sizes, (nx, nu, row_count), count = sizes, sizes, count + _SPARE_NODES
+    def __init__(self, count: int, sizes: tuple[int, int, int], subsystems: bytes) -> None:
+        self.form = sizes, subsystems  # the transitions between two subsystems stay zero
+        self.is_reusable = False  # only a backward pass that succeeds zeroes the quadratics again
+        (nx, nu, row_count), count = sizes, count + _SPARE_NODES
         self.transitions, self.defects = np.zeros((count, nx, nx + nu)), np.zeros((count, nx))
         self.rows = np.zeros((count, row_count, nx + nu))
         self.kinds: Ints = np.zeros((count, row_count), np.int64)
@@ -79,38 +81,30 @@ class _Room:
 
 
 class Solver:
-    """It holds only scratch memory. A guess need not obey the dynamics or the equalities."""
+    """The SLQ solver. It keeps only scratch memory from one call to the next."""
 
     def __init__(self, threads: int = 1) -> None:
-        self._crew = Crew(threads - 1) if threads > 1 else None
-        self._zeroed: _Room | None = None
+        self._pool = ThreadPool(threads - 1) if threads > 1 else None
+        self._workspace = _Workspace(0, (0, 0, 0), b"")
 
     def iterate(self, problem: Problem, guess: Trajectory) -> Solution:
-        """One iteration from `guess`, whose first state stays as it is."""
+        """Takes one step from `guess`, which may be infeasible. Its first state stays as it is."""
         begun = time.perf_counter()
-        room = self._make_room(problem, guess)
-        model, score = self._approximate(problem, guess, room)
+        model, score = self._approximate(problem, guess)
         approximated = time.perf_counter()
-        nx, nu = guess.states.shape[1], guess.inputs.shape[1]
-        laws = make_laws(len(model.transitions), nx, nu)
-        predicted = score.cost + sweep_riccati(model, room.scratch, laws)
+        gains, predicted_cost = self._backward_pass(model, guess, score)
         swept = time.perf_counter()
-        if not math.isfinite(predicted + score.violation):
-            policy = Policy(guess, np.zeros_like(laws[:, :, :nx]))
-            return Solution(policy, Status.FAILED, score, 0.0, (0.0, 0.0, 0.0))
-        self._zeroed = room
-        trajectory, score, alpha = _search_line(problem, guess, score, model.defects, laws)
-        # Multipliers run away if they move before their subproblem is solved. A step that ends
-        # where the model said it would has solved it.
-        if math.isclose(score.cost, predicted, rel_tol=_TRUSTED_PREDICTION):
-            for cost in problem.costs:
-                cost.accept(trajectory)
+        feedback = gains[:, :, : guess.states.shape[1]]
+        if math.isnan(predicted_cost):
+            return Solution(Policy(guess, np.zeros_like(feedback)), Status.FAILED, score)
+        trajectory, score, alpha = _search_line(problem, guess, score, model.defects, gains)
+        _update_multipliers(problem, trajectory, score.cost, predicted_cost)
         durations = approximated - begun, swept - approximated, time.perf_counter() - swept
         status = Status.STEPPED if alpha else Status.STALLED
-        return Solution(Policy(trajectory, laws[:, :, :nx]), status, score, alpha, durations)
+        return Solution(Policy(trajectory, feedback), status, score, alpha, durations)
 
     def score(self, problem: Problem, trajectory: Trajectory) -> Score:
-        return self._approximate(problem, trajectory, self._make_room(problem, trajectory))[1]
+        return self._approximate(problem, trajectory)[1]
 
     def solve(
         self,
@@ -134,24 +128,24 @@ class Solver:
             guess, was_still = new, is_still
         return solution
 
-    def _make_room(self, problem: Problem, guess: Trajectory) -> _Room:
-        """Only a sweep that succeeds gives it back, as that has zeroed its quadratics again."""
-        kept, self._zeroed = self._zeroed, None
-        row_count = problem.equalities.row_count if problem.equalities else 0
+    def _take_workspace(self, problem: Problem, guess: Trajectory) -> _Workspace:
+        """Returns the last iteration's workspace if it still fits, and else a new one."""
+        kept, row_count = self._workspace, problem.equalities.row_count if problem.equalities else 0
         (count, nx), nu = guess.states.shape, guess.inputs.shape[1]
         form = (nx, nu, row_count), problem.dynamics.subsystems.tobytes()
-        if kept and len(kept.defects) >= count and (kept.sizes, kept.layout) == form:
-            return kept
-        return _Room(count, *form)
+        if not (kept.is_reusable and len(kept.defects) >= count and kept.form == form):
+            self._workspace = _Workspace(count, *form)
+        self._workspace.is_reusable = False
+        return self._workspace
 
-    def _approximate(
-        self, problem: Problem, guess: Trajectory, room: _Room
-    ) -> tuple[LinearQuadratic, Score]:
+    def _approximate(self, problem: Problem, guess: Trajectory) -> tuple[LinearQuadratic, Score]:
+        """Linearises the dynamics and the equalities about `guess`, and expands the cost."""
+        work = self._take_workspace(problem, guess)
         count, steps, dynamics = len(guess.states) - 1, guess.grid.steps, problem.dynamics
-        transitions, defects = room.transitions[:count], room.defects[:count]
-        quadratics, rows = room.quadratics.first(count + 1), (room.rows[:count], room.kinds[:count])
-        if self._crew:
-            with self._crew.linearizing(dynamics, _nodes(guess), transitions, defects):
+        transitions, defects = work.transitions[:count], work.defects[:count]
+        quadratics, rows = work.quadratics.first(count + 1), (work.rows[:count], work.kinds[:count])
+        if self._pool:
+            with self._pool.linearizing(dynamics, _nodes(guess), transitions, defects):
                 cost, residuals = _expand_terms(problem, guess, quadratics, rows)
         else:
             cost, residuals = _expand_terms(problem, guess, quadratics, rows)
@@ -161,11 +155,27 @@ class Solver:
         )
         return model, Score(cost, *(_integrate_squares(steps, e) for e in (defects, residuals)))
 
+    def _backward_pass(
+        self, model: LinearQuadratic, guess: Trajectory, score: Score
+    ) -> tuple[Floats, float]:
+        """Returns each step's [K k], and the cost that they should lead to, or NaN if it fails."""
+        gains = empty_gains(len(model.transitions), guess.states.shape[1], guess.inputs.shape[1])
+        predicted = score.cost + sweep_riccati(model, self._workspace.scratch, gains)
+        self._workspace.is_reusable = math.isfinite(predicted + score.violation)
+        return gains, predicted if self._workspace.is_reusable else math.nan
+
+
+def _update_multipliers(problem: Problem, end: Trajectory, cost: float, predicted: float) -> None:
+    """Multipliers diverge unless their subproblem is solved, as after a well-predicted step."""
+    if math.isclose(cost, predicted, rel_tol=_TRUSTED_PREDICTION):
+        for term in problem.costs:
+            term.accept(end)
+
 
 def _expand_terms(
     problem: Problem, guess: Trajectory, quadratics: Quadratics, rows: tuple[Floats, Ints]
 ) -> tuple[float, Floats]:
-    """The cost, and the equalities' residuals."""
+    """Writes the derivatives of the cost and the equalities. Returns the cost and residuals."""
     cost = sum([term.expand(guess, quadratics) for term in problem.costs])
     if problem.equalities:
         return cost, problem.equalities.expand(guess, *rows)
@@ -173,11 +183,11 @@ def _expand_terms(
 
 
 def _search_line(
-    problem: Problem, guess: Trajectory, old: Score, defects: Floats, laws: Floats
+    problem: Problem, guess: Trajectory, old: Score, defects: Floats, gains: Floats
 ) -> tuple[Trajectory, Score, float]:
-    """The longest step that improves the score, and its length. With none, it is the guess."""
+    """Rolls out ever shorter steps until one improves the score. With none, it keeps `guess`."""
     for alpha in _STEP_LENGTHS:
-        states, inputs = roll_out(problem.dynamics, _nodes(guess), defects, laws, alpha)
+        states, inputs = roll_out(problem.dynamics, _nodes(guess), defects, gains, alpha)
         if not all(map(math.isfinite, states[-1].tolist())):  # what is not finite stays so
             continue
         trial = Trajectory(guess.grid, states, inputs)

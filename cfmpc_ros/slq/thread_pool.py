@@ -1,4 +1,4 @@
-"""Threads that linearise the dynamics while the solver's own expands the costs."""
+"""Threads that linearise the dynamics while the solver's own thread expands the costs."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -10,14 +10,14 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.slq.dynamics import Dynamics, Nodes, linearize
 
 
-class Crew:
+class ThreadPool:
     def __init__(self, size: int) -> None:
         self._size, self._begun = size, Semaphore(0)
         self._pool = ThreadPoolExecutor(size, "linearize")
 
     @contextmanager
     def linearizing(self, dynamics: Dynamics, nodes: Nodes, *out: Floats) -> Iterator[None]:
-        """As `linearize`, during the block. Each thread takes a run of the steps."""
+        """Runs `linearize` during the `with` block. Each thread takes a share of the steps."""
         ends = [len(out[0]) * n // self._size for n in range(self._size + 1)]
         jobs = [self._pool.submit(self._work, dynamics, nodes, out, run) for run in pairwise(ends)]
         # They need the interpreter's lock to begin, and get it only while this waits.

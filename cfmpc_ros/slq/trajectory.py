@@ -67,7 +67,7 @@ def _place_nodes(
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """States at the nodes, and inputs that are held over each step.
+    """States at the nodes, and inputs that are constant over each step.
 
     It is never changed once made, so what is computed from it can be remembered.
     """
@@ -79,7 +79,7 @@ class Trajectory:
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """u = u*[k] + K[k]·(x − x*[k]) over step k."""
+    """The feedback policy u = u*[k] + K[k]·(x − x*[k]) over step k."""
 
     trajectory: Trajectory
     gains: Floats  # (N, inputs, states)
@@ -87,7 +87,7 @@ class Policy:
 
 @kernel
 def resample(rows: Floats, old_times: Floats, times: Floats) -> Floats:
-    """Interpolates `rows` linearly onto rising `times`; beyond the ends it holds them."""
+    """Interpolates `rows` linearly onto rising `times`, and repeats the end rows beyond."""
     result, before = np.empty((len(times), rows.shape[1])), 0
     for k, time in enumerate(times):
         while before + 2 < len(old_times) and old_times[before + 1] <= time:
@@ -100,7 +100,7 @@ def resample(rows: Floats, old_times: Floats, times: Floats) -> Floats:
 
 
 def warm_start(old: Trajectory, grid: Grid, state: Floats, default_inputs: Floats) -> Trajectory:
-    """`old` carried over to a new grid that begins at `state`.
+    """Carries `old` over to a new grid that begins at `state`.
 
     An input is never carried across a switch: a step that `old` does not cover in the same mode
     gets its row of `default_inputs`.

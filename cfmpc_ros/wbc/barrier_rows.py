@@ -10,9 +10,9 @@ from typing import NamedTuple
 from cfmpc_ros.collision.distance import Measures, pair_distances
 from cfmpc_ros.collision.legs import LegTable, leg_distances
 from cfmpc_ros.collision.tables import PairTable, SphereTable
-from cfmpc_ros.collision.vectors import Vector, dot, load, load_pose, minus, scaled, transform
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
+from cfmpc_ros.jit.vectors import Vector, dot, load, load_pose, minus, scaled, transform
 from cfmpc_ros.mapping.field import DistanceField, interpolate
 from cfmpc_ros.robot.layout import FIRST_JOINT
 from cfmpc_ros.wbc.motion import BASE, Motion, add_point, point_motion
@@ -67,8 +67,8 @@ def find_rows(watch: Watch, motion: Motion, state: Floats, velocity: Floats, flo
     """Of the barriers that are near, at x and Pinocchio's v. They are valid until the next call."""
     (guarded, field, measures, _, rows), kinematics = watch, motion.kinematics
     cutoff, omega, count = guarded.pair_margin + _FARTHEST_PAIR, guarded.rate, 0
-    distances, points, normals = measures
-    pair_distances(guarded.pairs, kinematics.placements, cutoff, distances, points, normals)
+    pair_distances(guarded.pairs, kinematics.placements, cutoff, measures)
+    distances = measures.distances
     for pair, bodies in enumerate(guarded.pairs.bodies):
         if distances[0, pair] < cutoff:
             drift = _pair_gradient(motion, bodies, measures, pair, rows.gradients[count])

@@ -11,7 +11,7 @@ from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.contacts import ALL_FEET
 from cfmpc_ros.core.plan import Plan
 from cfmpc_ros.core.signals import JointCommand, RobotState
-from cfmpc_ros.jit.held import Held
+from cfmpc_ros.jit.handle import Handle
 from cfmpc_ros.robot.layout import FOOT_COUNT, YAW
 from cfmpc_ros.robot.measurement import checked_motion
 from cfmpc_ros.robot.model import RobotModel
@@ -68,7 +68,7 @@ class WholeBodyController:
         self._standing = Standing(robot, np.array([robot.rest_position(f) for f in robot.feet]))
         self.barriers = Barriers(robot, build_collision_model(robot))
         self._plan: Plan | None = None
-        self._held_plan: Held[PlanArrays] | None = None
+        self._held_plan: Handle[PlanArrays] | None = None
         self._span, self._release_time = (0.0, 0.0), math.inf  # of that plan, as is the next
         self._plan_yaw = self._yaw = 0.0
         self._released_at, self._declared = math.inf, 0.0

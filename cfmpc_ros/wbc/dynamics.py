@@ -7,7 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfmpc_ros.collision.vectors import (
+from cfmpc_ros.core.arrays import Floats, Ints
+from cfmpc_ros.core.signals import RobotState
+from cfmpc_ros.jit.kernels import kernel, lean_kernel
+from cfmpc_ros.jit.vectors import (
     Vector,
     cross,
     dot,
@@ -19,13 +22,11 @@ from cfmpc_ros.collision.vectors import (
     scaled,
     store,
     transform,
+    unit_vector,
     unrotate,
 )
-from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.signals import RobotState
-from cfmpc_ros.jit.kernels import kernel, lean_kernel
 from cfmpc_ros.robot.centroidal import CentroidalModel
-from cfmpc_ros.robot.kinematics import BodyPoints, unit_vector
+from cfmpc_ros.robot.kinematics import BodyPoints
 from cfmpc_ros.robot.layout import GRAVITY
 from cfmpc_ros.robot.measurement import checked_motion, split_motion
 from cfmpc_ros.robot.model import RobotModel

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from cfmpc_ros.collision.vectors import Vector, cross, dot, load, minus, moved, store
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.jit.vectors import Vector, cross, dot, load, minus, moved, store
 from cfmpc_ros.robot.kinematics import Kinematics, fill_kinematics
 
 BASE = 6  # entries of v

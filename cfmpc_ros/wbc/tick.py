@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.jit.held import Held, Value
+from cfmpc_ros.jit.handle import Handle, Value
 from cfmpc_ros.jit.kernels import kernel, lean_kernel
 from cfmpc_ros.robot.layout import BASE_Z, FOOT_COUNT, GRAVITY
 from cfmpc_ros.robot.measurement import split_motion
@@ -64,7 +64,7 @@ Problem = tuple[Levels, Inequalities, Guards]
 
 @kernel
 def tick(
-    parts: Held[Parts], watch: Held[Watch], plan: Held[PlanArrays], now: Now, command: Floats
+    parts: Handle[Parts], watch: Handle[Watch], plan: Handle[PlanArrays], now: Now, command: Floats
 ) -> tuple[int, float, bool, Problem | None] | None:
     """Returns None if the state is not finite.
 
@@ -138,7 +138,7 @@ def tick(
 
 
 @kernel
-def take_solution(parts: Held[Parts], feet: int, y: Floats, command: Floats) -> bool:
+def take_solution(parts: Handle[Parts], feet: int, y: Floats, command: Floats) -> bool:
     """Splits the hierarchy's y into the efforts of `command` and the forces of `parts`.
 
     Returns whether the command is finite.
@@ -157,9 +157,9 @@ def take_solution(parts: Held[Parts], feet: int, y: Floats, command: Floats) -> 
 
 
 @kernel
-def hold(value: Value) -> Held[Value]:
+def hold(value: Value) -> Handle[Value]:
     """For each of the first three arguments of `tick`."""
-    return Held(value)
+    return Handle(value)
 
 
 @kernel

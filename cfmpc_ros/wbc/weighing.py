@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfmpc_ros.collision.vectors import load
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.jit.elimination import solve_definite
 from cfmpc_ros.jit.kernels import inlined
+from cfmpc_ros.jit.vectors import load
 from cfmpc_ros.robot.layout import GRAVITY
 from cfmpc_ros.wbc.drives import Drives
 from cfmpc_ros.wbc.motion import BASE

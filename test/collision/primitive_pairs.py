@@ -1,4 +1,4 @@
-"""Runs `pair_distances` on two free shapes, and gives coal's answer for them."""
+"""Runs `measure_pairs` on two free shapes, and gives coal's answer for them."""
 
 from itertools import product
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import coal
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from cfmpc_ros.collision.distance import pair_distances
+from cfmpc_ros.collision.distance import measure_pairs
 from cfmpc_ros.collision.tables import PairTable
 from cfmpc_ros.robot.shapes import Kind
 
@@ -40,10 +40,7 @@ def random_placements(rng, count, spread):
 
 
 def run(table, placements, cutoff=np.inf):
-    size = len(placements), len(table.bodies)
-    outputs = np.empty(size), np.empty((*size, 2, 3)), np.empty((*size, 3))
-    pair_distances(table, np.ascontiguousarray(placements), cutoff, *outputs)
-    return outputs
+    return measure_pairs(table, np.ascontiguousarray(placements), cutoff)
 
 
 def table_of(a, b):

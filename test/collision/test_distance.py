@@ -15,7 +15,7 @@ from collision.primitive_pairs import (
 )
 from scipy.spatial.transform import Rotation
 
-from cfmpc_ros.collision.distance import pair_distances
+from cfmpc_ros.collision.distance import empty_measures, pair_distances
 from cfmpc_ros.robot.shapes import Kind
 
 every_kind_pair = pytest.mark.parametrize(
@@ -185,8 +185,8 @@ def test_wild_pose_leaves_the_other_nodes_right(kinds, bad, rng):
 def test_arrays_of_the_wrong_size_are_refused(rng):
     table = table_of(random_primitive(Kind.BOX, rng), random_primitive(Kind.BOX, rng))
     placements = random_placements(rng, 3, 1.0)
-    outputs = np.empty((2, 1)), np.empty((2, 1, 2, 3)), np.empty((2, 1, 3))
+    outputs = empty_measures(2, 1)
     with pytest.raises(ValueError, match="a row for each node"):
-        pair_distances(table, placements, np.inf, *outputs)
+        pair_distances(table, placements, np.inf, outputs)
     with pytest.raises(ValueError, match="no placement"):
-        pair_distances(table, placements[:2, :1].copy(), np.inf, *outputs)
+        pair_distances(table, placements[:2, :1].copy(), np.inf, outputs)

@@ -5,7 +5,7 @@ import pinocchio as pin
 import pytest
 
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.core.frames import Frames, MissedError, PendingError, UnconnectedError
+from cfmpc_ros.core.frames import FrameError, Frames, PendingError, UnconnectedError
 
 UPRIGHT = (0.0, 0.0, 0.0, 1.0)
 
@@ -41,8 +41,8 @@ def test_samples_in_any_order_are_interpolated_the_short_way_round():
     ("source", "time", "error", "words"),
     [
         ("base", 3.5, PendingError, "ends at 3.000"),
-        ("base", 0.5, MissedError, "begins at 1.000"),
-        ("base", 2.0, MissedError, "gap of 2.000"),
+        ("base", 0.5, FrameError, "begins at 1.000"),
+        ("base", 2.0, FrameError, "gap of 2.000"),
         ("bass", 1.0, UnconnectedError, 'Did you mean "base"'),
         ("lidar", 1.0, UnconnectedError, 'under "mast"'),
     ],

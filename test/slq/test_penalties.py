@@ -6,13 +6,13 @@ from cfmpc_ros.slq.penalties import AugmentedLagrangian, RelaxedBarrier, penalis
 
 
 @numba.njit
-def penalise_one(law, h, node):
-    return penalise(law, h, node, 0)
+def penalise_one(parameters, h, node):
+    return penalise(parameters, h, node, 0)
 
 
 def expand(penalty, h):
-    law = penalty.law(np.zeros(1))
-    return np.array([penalise_one(law, value, 0) for value in h]).T
+    parameters = penalty.parameters(np.zeros(1))
+    return np.array([penalise_one(parameters, value, 0) for value in h]).T
 
 
 def test_barrier_is_the_logarithm_above_delta_and_finite_below_zero():
@@ -36,5 +36,7 @@ def test_barrier_is_convex_and_twice_differentiable_through_delta_and_fade(fade)
 def test_multipliers_follow_their_times_onto_a_new_grid():
     penalty = AugmentedLagrangian(10.0, is_equality=False)
     penalty.accept(np.array([0.0, 1.0, 2.0]), np.array([[1.0], [-0.2], [1.0]]))
-    law = penalty.law(np.array([1.0, 1.5, 2.0]))
-    np.testing.assert_allclose([penalise_one(law, 0.0, k)[1] for k in range(3)], [-2.0, -1.0, 0.0])
+    parameters = penalty.parameters(np.array([1.0, 1.5, 2.0]))
+    np.testing.assert_allclose(
+        [penalise_one(parameters, 0.0, k)[1] for k in range(3)], [-2.0, -1.0, 0.0]
+    )

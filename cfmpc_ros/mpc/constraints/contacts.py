@@ -16,8 +16,9 @@ from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.jit.lanes import LANES
 from cfmpc_ros.jit.native_call import call
 from cfmpc_ros.jit.rows import add_scaled, clear, copy_scaled
+from cfmpc_ros.jit.vectors import unit_vector
 from cfmpc_ros.mpc.poses import Poses
-from cfmpc_ros.robot.kinematics import Kinematics, fill_point_gradient, unit_vector
+from cfmpc_ros.robot.kinematics import Kinematics, fill_point_gradient
 from cfmpc_ros.robot.layout import FIRST_COORDINATE, FIRST_JOINT, FOOT_COUNT
 from cfmpc_ros.slq.problem import FULL_ROW, UNUSED_ROW
 from cfmpc_ros.slq.trajectory import Trajectory

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from cfmpc_ros.collision.vectors import dot, load, load_pose, minus, scaled, transform
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.jit.vectors import dot, load, load_pose, minus, scaled, transform
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.robot.kinematics import Kinematics, fill_point_gradient
 from cfmpc_ros.robot.layout import FIRST_COORDINATE, FIRST_JOINT, FOOT_COUNT
-from cfmpc_ros.slq.penalties import Law, RelaxedBarrier, penalise
+from cfmpc_ros.slq.penalties import PenaltyParameters, RelaxedBarrier, penalise
 from cfmpc_ros.slq.problem import Cost
 from cfmpc_ros.slq.quadratics import Quadratics, add_run_outer
 from cfmpc_ros.slq.trajectory import Trajectory
@@ -29,13 +29,13 @@ class Stretch(Cost):
         nodes = grid.weights, kinematics, self._poses.contacts(trajectory)
         gradient = np.empty(kinematics.moves.shape[1])
         return _bar_stretch(
-            self._barrier.law(grid.times), self._arm, nodes, gradient, quadratics.states
+            self._barrier.parameters(grid.times), self._arm, nodes, gradient, quadratics.states
         )
 
 
 @lean_kernel
 def _bar_stretch(
-    law: Law,
+    law: PenaltyParameters,
     arm: tuple[Floats, int, float],
     nodes: tuple[Floats, Kinematics, Floats],
     gradient: Floats,

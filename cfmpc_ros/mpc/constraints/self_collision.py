@@ -10,9 +10,9 @@ from cfmpc_ros.collision.hierarchy import Hierarchy, build_hierarchy
 from cfmpc_ros.collision.legs import LegTable, measure_legs
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.collision.tables import PairTable, pair_table
-from cfmpc_ros.collision.vectors import cross, dot, load, load_pose, minus
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
 from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.jit.vectors import cross, dot, load, load_pose, minus
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.robot.kinematics import Kinematics
 from cfmpc_ros.robot.layout import FIRST_COORDINATE

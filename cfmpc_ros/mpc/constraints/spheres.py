@@ -15,7 +15,7 @@ from cfmpc_ros.jit.kernels import inlined, lean_kernel
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, Wrench, load_six, power, wrench_of
 from cfmpc_ros.robot.layout import FIRST_COORDINATE, FIRST_JOINT
-from cfmpc_ros.slq.penalties import Law, RelaxedBarrier, penalise
+from cfmpc_ros.slq.penalties import PenaltyParameters, RelaxedBarrier, penalise
 from cfmpc_ros.slq.problem import Cost
 from cfmpc_ros.slq.quadratics import Quadratics, prefetch_states
 from cfmpc_ros.slq.trajectory import Trajectory
@@ -60,7 +60,7 @@ class SphereBarriers(Cost):
         for n, clearance in enumerate(self.clearances):
             clearance.measure(trajectory, centres, (values[n], slopes[n], counts[n]))
         rows = grid.weights, values, slopes, counts.ravel().nonzero()[0]
-        law = self._barrier.law(grid.times)
+        law = self._barrier.parameters(grid.times)
         springs = np.zeros(
             (len(kinematics.moves) if len(quadratics.states) else 0, _LOAD + 1 + own, 6)
         )
@@ -70,7 +70,7 @@ class SphereBarriers(Cost):
 
 @lean_kernel
 def _add_barriers(
-    law: Law,
+    law: PenaltyParameters,
     rows: tuple[Floats, Floats, Floats, Ints],
     robot: tuple[Kinematics, Ints, Floats, int],
     springs: Floats,

@@ -12,8 +12,9 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.jit.vectors import unit_vector
 from cfmpc_ros.mpc.poses import Poses
-from cfmpc_ros.robot.kinematics import Kinematics, fill_point_gradient, unit_vector
+from cfmpc_ros.robot.kinematics import Kinematics, fill_point_gradient
 from cfmpc_ros.robot.layout import BASE_X, FIRST_COORDINATE, FOOT_COUNT
 from cfmpc_ros.slq.problem import Cost
 from cfmpc_ros.slq.quadratics import Quadratics, add_run_outer

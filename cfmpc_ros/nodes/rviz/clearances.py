@@ -56,7 +56,7 @@ def _spheres(
 
 def _pairs(robot: RobotModel, model: CollisionModel, bodies: Floats) -> Iterator[Marker]:
     measures = empty_measures(1, len(model.pairs))
-    pair_distances(pair_table(robot, model.pairs), bodies[None], _FARTHEST_PAIR, *measures)
+    pair_distances(pair_table(robot, model.pairs), bodies[None], _FARTHEST_PAIR, measures)
     for distance, ends in zip(measures.distances[0], measures.points[0], strict=True):
         colour = _colour(distance, robot.config.mpc.self_margin, 1.0)
         yield marker("pairs", Marker.LINE_LIST, (_LINE_WIDTH, 0.0, 0.0), colour, ends)

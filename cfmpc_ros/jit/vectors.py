@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.jit.kernels import inlined, lean_kernel
 
 Vector = tuple[float, float, float]
+ZERO, UP = (0.0, 0.0, 0.0), (0.0, 0.0, 1.0)
 
 
 class Pose(NamedTuple):
@@ -50,6 +51,11 @@ def unit(a: Vector) -> Vector:
     return scaled(a, 1.0 / length) if length > 0.0 else (1.0, 0.0, 0.0)
 
 
+@inlined
+def unit_vector(axis: int) -> Vector:
+    return 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
+
+
 @lean_kernel
 def load(row: Floats) -> Vector:
     return row[0], row[1], row[2]
@@ -62,7 +68,10 @@ def store(row: Floats, a: Vector) -> None:
 
 @lean_kernel
 def load_pose(matrix: Floats) -> Pose:
-    """From (3, 4) [R | p]."""
+    """Reads a (3, 4) matrix [R
+
+    p].
+    """
     return Pose(
         (matrix[0, 0], matrix[1, 0], matrix[2, 0]),
         (matrix[0, 1], matrix[1, 1], matrix[2, 1]),
@@ -73,19 +82,19 @@ def load_pose(matrix: Floats) -> Pose:
 
 @lean_kernel
 def rotate(pose: Pose, a: Vector) -> Vector:
-    """A direction, from the pose's frame to its parent's."""
+    """Takes a direction from the pose's frame to its parent's."""
     return moved(moved(scaled(pose.x, a[0]), pose.y, a[1]), pose.z, a[2])
 
 
 @lean_kernel
 def unrotate(pose: Pose, a: Vector) -> Vector:
-    """A direction, from the parent's frame to the pose's."""
+    """Takes a direction from the parent's frame to the pose's."""
     return dot(pose.x, a), dot(pose.y, a), dot(pose.z, a)
 
 
 @lean_kernel
 def transform(pose: Pose, point: Vector) -> Vector:
-    """A point, from the pose's frame to its parent's."""
+    """Takes a point from the pose's frame to its parent's."""
     return moved(pose.origin, rotate(pose, point), 1.0)
 
 

@@ -1,4 +1,4 @@
-"""Values that are handed to compiled code once, for many calls.
+"""Handles to values that Python gives to compiled code once, for use in many calls.
 
 Each call of a kernel looks up the type of every array in its arguments, and wraps each anew. For
 named tuples of tables, that costs more than the controller's arithmetic does.
@@ -14,12 +14,12 @@ Value = TypeVar("Value")
 
 
 @structref.register
-class _HeldType(StructRef):
+class _HandleType(StructRef):
     pass
 
 
-class Held(structref.StructRefProxy, Generic[Value]):
-    """Only a kernel can make one, or read its `value`, whose arrays are Python's own and no copies.
+class Handle(structref.StructRefProxy, Generic[Value]):
+    """Only a kernel can make a handle or read its `value`, which shares Python's arrays.
 
     Make it in a kernel of a module that imports the value's class, so that the cache follows that.
     """
@@ -27,8 +27,8 @@ class Held(structref.StructRefProxy, Generic[Value]):
     value: Value
     _numba_type_ = property(attrgetter("_type"))  # Numba's own runs Python for each argument
 
-    def __new__(cls, value: Value) -> "Held[Value]":
-        raise TypeError("a Held can be made only within a kernel")
+    def __new__(cls, value: Value) -> "Handle[Value]":
+        raise TypeError("a Handle can be made only within a kernel")
 
 
-structref.define_proxy(Held, _HeldType, ["value"])
+structref.define_proxy(Handle, _HandleType, ["value"])
