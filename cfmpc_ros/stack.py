@@ -1,11 +1,19 @@
-"""The estimator, the mapper, the MPC and the controller, wired as the nodes' topics wire them."""
+"""The one wiring of the estimator, the mapper, the planner and the controller.
+
+`Stack` drives a robot, in a scenario or in a user's own loop. Its base, `OpenLoopStack`, is the
+same wiring without the controller, and follows a robot that was recorded in a bag.
+"""
 
 import logging
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cfmpc_ros.collision.build import build_collision_model
+from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Carry, Command, Outcome
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.findings import Finding, FindingLog
@@ -13,33 +21,161 @@ from cfmpc_ros.core.modes import Mode, Request
 from cfmpc_ros.core.plan import Plan
 from cfmpc_ros.core.readings import Readings
 from cfmpc_ros.core.schedule import SCAN_RATE, Metronome
-from cfmpc_ros.core.signals import JointCommand, RobotState, Scan
+from cfmpc_ros.core.signals import WORLD_FRAME, JointCommand, RobotState, Scan
 from cfmpc_ros.mapping.builder import EsdfBuilder
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.planner import Planner
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.supervisor import Supervisor
 
+# Given a loop's name ("wbc", "esdf" or "mpc") and the time, it encloses that period's work.
+Timer = Callable[[str, float], AbstractContextManager[None]]
 
-class Stack:
-    """It has the real system's delays: a plan arrives one period of the MPC after the state that it
-    started from, and a field one scan late. It reads no clock, so a run repeats exactly.
+
+def _untimed(loop: str, time: float) -> AbstractContextManager[None]:
+    return nullcontext()
+
+
+class StateSource(Protocol):
+    """The estimator, or something that makes states of readings in its place."""
+
+    def update(self, time: float, readings: Readings) -> RobotState | None: ...
+
+    def findings(self) -> list[Finding]: ...
+
+
+class Observed(NamedTuple):
+    state: RobotState | None  # None if the readings gave no new one
+    has_planned: bool  # whether the MPC ran on it, so that `newest_plan` is its result
+
+
+class OpenLoopStack:
+    """The stack without its controller. It estimates, maps and plans, but no plan moves the robot.
+
+    `frame` is the world's name in maps. As on a robot, the planner gets each field one scan late.
     """
 
-    def __init__(self, robot: RobotModel) -> None:
+    def __init__(
+        self,
+        robot: RobotModel,
+        estimator: StateSource,
+        timer: Timer = _untimed,
+        *,
+        frame: str = WORLD_FRAME,
+        with_planner: bool = True,
+    ) -> None:
         self.collision = collision = build_collision_model(robot)
-        self.planner = Planner(robot, collision)
-        self.supervisor = Supervisor(robot)
-        self.planner.set_halt(self.supervisor.halt)
-        self.builder = EsdfBuilder(robot, collision.body, robot.config.map)
-        self.plan: Plan | None = None  # the one that the controller has
+        self.estimator, self._timer = estimator, timer
+        self.builder = EsdfBuilder(robot, collision.body, robot.config.map, frame)
+        self.planner = Planner(robot, collision) if with_planner else None
         self.field: DistanceField | None = None  # the one that the planner has
-        self.has_mpc = True  # turned off to rehearse its loss
-        self._beat, self._scan_beat = Metronome(robot.config.mpc.rate), Metronome(SCAN_RATE)
-        self._plan_on_the_way: Plan | None = None
-        self._field_on_the_way: DistanceField | None = None
-        self._scans: list[Scan] = []
+        self.newest_field: DistanceField | None = None  # which may still be on its way there
+        self.newest_plan: Plan | None = None  # None after the solver has failed
+        self._mpc_beat, self._scan_beat = Metronome(robot.config.mpc.rate), Metronome(SCAN_RATE)
+        self._scans: list[tuple[Scan, Floats | None]] = []
+        self._range_findings: list[Finding] = []
         self._is_hand_open = False
+
+    def findings(self) -> list[Finding]:
+        """Returns one for each input: whether it is sound, and if not, the cause and a cure."""
+        return self.estimator.findings() + self._range_findings
+
+    def warm_up(self) -> None:
+        """Compiles or loads every kernel, so that no later call pauses."""
+        if self.planner:
+            self.planner.warm_up()
+        self.builder.warm_up()
+
+    def command(self, command: Command) -> None:
+        """Gives the robot a command. A bad one raises an `InputError` and changes nothing."""
+        if self.planner:
+            self.planner.command(command)
+        if isinstance(command, Carry):
+            self._set_payload(command.mass, command.radius if command.mass else 0.0)
+
+    def set_door(self, door: DoorState) -> None:
+        if self.planner:
+            self.planner.set_door(door)
+        self.builder.set_door(door)
+
+    def set_hand_open(self, is_open: bool) -> None:
+        """Once the hand opens, its payload is no longer filtered out of the scans."""
+        if is_open and not self._is_hand_open:
+            self.builder.set_payload(0.0)
+        self._is_hand_open = is_open
+
+    def add_scan(
+        self, time: float, link: str, points: ArrayLike, offsets: ArrayLike | None = None
+    ) -> None:
+        """Queues (n, 3) `points` in the frame of the LiDAR's or a camera's link [m].
+
+        `offsets` (n,) tell when each was taken, from `time` [s]. They are mapped in the next tick.
+        """
+        times = None if offsets is None else np.array(offsets, np.float32)
+        self.queue_scan(Scan(time, link, np.array(points, np.float32), times))
+
+    def queue_scan(self, scan: Scan, mount: Floats | None = None) -> None:
+        """Queues a scan without copying it. `mount` is as for `EsdfBuilder.add_scan`."""
+        self._scans.append((scan, mount))
+
+    def update_map(self, time: float) -> DistanceField | None:
+        """Maps the queued scans now, and returns the new field if there is one."""
+        scans, self._scans = self._scans, []
+        with self._timer("esdf", time) if scans else nullcontext():
+            for scan, mount in scans:
+                self.builder.add_scan(scan, mount)
+            field = self.builder.update()
+        self.newest_field = field or self.newest_field
+        return field
+
+    def observe(self, time: float, readings: Readings) -> Observed:
+        """Takes the readings of a robot that something else drives, in place of `Stack.tick`."""
+        state = self.estimator.update(time, readings)
+        is_planning = bool(state and self.planner) and self._mpc_beat.is_due(time)
+        self._map_and_plan(time, state, is_planning=is_planning)
+        return Observed(state, is_planning)
+
+    def take_outcomes(self) -> list[Outcome]:
+        """Returns the outcomes of the goals that have ended since the last call."""
+        return self.planner.take_outcomes() if self.planner else []
+
+    def _map_and_plan(self, time: float, state: RobotState | None, *, is_planning: bool) -> None:
+        if state:
+            self.builder.add_state(state)
+        if is_scan_due := self._scan_beat.is_due(time):
+            self._deliver_map()
+        if self._scans or is_scan_due:
+            self.update_map(time)
+        if is_planning and state and self.planner:
+            with self._timer("mpc", state.time):
+                self.newest_plan = self.planner.plan(state)
+
+    def _deliver_map(self) -> DistanceField | None:
+        """Passes on what the mapper has made since the last scan. Returns the field, if any."""
+        self._range_findings = self.builder.findings()
+        field = self.newest_field if self.newest_field is not self.field else None
+        self.field = self.newest_field
+        if field and self.planner:
+            self.planner.set_field(field)
+        return field
+
+    def _set_payload(self, mass: float, radius: float) -> None:
+        self.builder.set_payload(radius)
+
+
+class Stack(OpenLoopStack):
+    """The whole stack, with a robot's delays. It reads no clock, so a run repeats exactly.
+
+    The controller gets each plan one period of the MPC after the state that the plan began from.
+    """
+
+    planner: Planner
+
+    def __init__(self, robot: RobotModel, timer: Timer = _untimed) -> None:
+        self.supervisor = Supervisor(robot)
+        super().__init__(robot, self.supervisor.estimator, timer)
+        self.planner.set_halt(self.supervisor.halt)
+        self.plan: Plan | None = None  # the one that the controller has
         self._log = FindingLog(logging.getLogger(__name__).warning)
 
     @property
@@ -61,15 +197,9 @@ class Stack:
             return "; ".join([reason, *map(str, unnamed)])
         return ""
 
-    def findings(self) -> list[Finding]:
-        """One for each input: whether it is sound, and if not, the cause and a cure."""
-        return self.supervisor.findings()
-
     def warm_up(self) -> None:
-        """Compiles or loads every kernel, so that no later call pauses."""
-        self.planner.warm_up()
+        super().warm_up()
         self.supervisor.warm_up()
-        self.builder.warm_up()
 
     def request(self, request: Request) -> str:
         """Returns why it is refused, or else nothing. A stop cancels the goals given so far."""
@@ -77,70 +207,29 @@ class Stack:
         self.planner.set_halt(self.supervisor.halt)
         return refusal
 
-    def command(self, command: Command) -> None:
-        """A bad one raises an `InputError` and changes nothing."""
-        self.planner.command(command)
-        if isinstance(command, Carry):
-            radius = command.radius if command.mass else 0.0
-            self.builder.set_payload(radius)
-            self.supervisor.controller.set_payload(command.mass, radius)
+    def tick(self, time: float, readings: Readings, *, skip_plan: bool = False) -> JointCommand:
+        """Call this once in each period of `wbc.rate`, with all that has come since the last call.
 
-    def set_door(self, door: DoorState) -> None:
-        self.planner.set_door(door)
-        self.builder.set_door(door)
-
-    def add_scan(
-        self, time: float, link: str, points: ArrayLike, offsets: ArrayLike | None = None
-    ) -> None:
-        """`points` (n, 3) are in the frame of the LiDAR's or a camera's link [m].
-
-        `offsets` (n,) tell when each was taken, from `time` [s]. They are mapped in the next tick.
+        With `skip_plan`, the MPC misses its turn if it has one in this period.
         """
-        times = None if offsets is None else np.array(offsets, np.float32)
-        self._scans.append(Scan(time, link, np.array(points, np.float32), times))
-
-    def tick(self, time: float, readings: Readings) -> JointCommand:
-        """To be called once in each period of `wbc.rate`, with all that has come since the last."""
-        supervisor, is_planning = self.supervisor, self._beat.is_due(time)
-        if is_planning and self._plan_on_the_way:
-            self.plan, self._plan_on_the_way = self._plan_on_the_way, None
+        supervisor, is_plan_due = self.supervisor, self._mpc_beat.is_due(time)
+        if is_plan_due and self.newest_plan and self.newest_plan is not self.plan:
+            self.plan = self.newest_plan
             supervisor.set_plan(self.plan)
-        command = self._control(time, readings)
+        with self._timer("wbc", time):
+            command = supervisor.tick(time, readings)
         self.planner.set_halt(supervisor.halt)
-        if state := supervisor.new_state:
-            self.builder.add_state(state)
-        is_scan_due = self._scan_beat.is_due(time)
-        if is_scan_due:
-            self._deliver_field()
-        if self._scans or is_scan_due:
-            scans, self._scans = self._scans, []
-            self._field_on_the_way = self._map(time, scans) or self._field_on_the_way
-        if is_planning and state and self.has_mpc:
-            self._plan_on_the_way = self._plan(state)
-        if command.release and not self._is_hand_open:
-            self.builder.set_payload(0.0)
-        self._is_hand_open = command.release
+        self._map_and_plan(time, supervisor.new_state, is_planning=is_plan_due and not skip_plan)
+        self.set_hand_open(command.release)
         return command
 
-    def take_outcomes(self) -> list[Outcome]:
-        """Of the goals that have ended since the last call."""
-        return self.planner.take_outcomes()
-
-    def _deliver_field(self) -> None:
-        self.supervisor.set_range_findings(self.builder.findings())
+    def _deliver_map(self) -> DistanceField | None:
+        if field := super()._deliver_map():
+            self.supervisor.set_field(field)
+        self.supervisor.set_range_findings(self._range_findings)
         self._log.note(self.findings())
-        if self._field_on_the_way:
-            self.field, self._field_on_the_way = self._field_on_the_way, None
-            self.planner.set_field(self.field)
-            self.supervisor.set_field(self.field)
+        return field
 
-    def _control(self, time: float, readings: Readings) -> JointCommand:
-        return self.supervisor.tick(time, readings)
-
-    def _map(self, time: float, scans: list[Scan]) -> DistanceField | None:
-        for scan in scans:
-            self.builder.add_scan(scan)
-        return self.builder.update()
-
-    def _plan(self, state: RobotState) -> Plan | None:
-        return self.planner.plan(state)
+    def _set_payload(self, mass: float, radius: float) -> None:
+        super()._set_payload(mass, radius)
+        self.supervisor.controller.set_payload(mass, radius)

@@ -144,7 +144,7 @@ class PlayerNode:
             plan = self._answers.await_plan(stamp)
             if not self._options.loop:
                 field = self._answers.field
-                self._history.add(self._gauge.measure(state, plan, field, 0.0))
+                self._history.add(self._gauge.measure(state, plan, field))
 
     def _send_scans(self, batch: list[PlacedScan]) -> None:
         for sighting in batch:

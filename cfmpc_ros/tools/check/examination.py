@@ -1,4 +1,4 @@
-"""Feeds a recording, in the order of arrival, to the robot's own estimator and ESDF builder."""
+"""Feeds a recording to the stack's estimator and mapper, in the order of its messages' arrival."""
 
 import math
 from collections import defaultdict
@@ -11,20 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.findings import Finding, Level
 from cfmpc_ros.core.frames import PendingError
 from cfmpc_ros.core.progress import compile_progress, progress_bar
-from cfmpc_ros.core.schedule import Metronome
 from cfmpc_ros.core.signals import RobotState, Scan
 from cfmpc_ros.estimation.estimator import Estimator
-from cfmpc_ros.mapping.builder import EsdfBuilder
 from cfmpc_ros.mapping.sensors.cloud import decode_scan
 from cfmpc_ros.mapping.sensors.placing import Placer
 from cfmpc_ros.nodes.conversions.command_messages import read_payload
 from cfmpc_ros.nodes.conversions.object_messages import read_door
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.stack import OpenLoopStack
 from cfmpc_ros.tools.check.clock import RobotClock
 from cfmpc_ros.tools.check.inputs import POINTS, Inputs, is_of_base
 from cfmpc_ros.tools.check.timing import MessageTiming
@@ -35,7 +33,6 @@ from cfmpc_ros.tools.replay.inputs.streams import RESTART, Kind, Stream
 from cfmpc_ros.tools.replay.inputs.topics import missing_joints
 
 _RAGGED_START = 3.0  # [s] within which a recorder has found every topic
-_FIELD_RATE = 30.0  # [Hz] as in the builder's node
 _ARRIVAL = attrgetter("received")
 
 
@@ -68,6 +65,8 @@ class Examination:
         self.keeps_pace = True  # whether the recorder's clock runs at the robot's rate
         self._own = [stream for streams in inputs.of_state.values() for stream in streams]
         self._streams = [*self._own, *inputs.clouds, *inputs.others]
+        # The checks begin once the recorder has found every topic, on the recorder's clock [s].
+        self._state_from, self._map_from = _all_heard(self._own), _all_heard(inputs.clouds)
         self._first: RobotState | None = None
         self._unplaced: dict[Stream, Scan] = {}  # the oldest of each that waits for TF
 
@@ -82,10 +81,11 @@ class Examination:
         has_stamps = joints[0].stamped.last > joints[0].stamped.first
         self._clock = RobotClock([*map(self._index.lags, voters)], has_stamps=has_stamps)
         self.keeps_pace, self._placer = self._clock.keeps_pace, Placer(robot)
-        self._builder = EsdfBuilder(robot, build_collision_model(robot).body, robot.config.map)
+        self._estimator = Estimator(robot)
+        self._stack = OpenLoopStack(robot, self._estimator, with_planner=False)
         if inputs.clouds:
             with compile_progress():
-                self._builder.warm_up()
+                self._stack.warm_up()
         total = sum(stream.count for stream in self._streams)
         with progress_bar("checking", total, BAR_LAYOUT, delay=1.0) as bar:
             for stretch in segments(joints[0], by_bag_time=True):
@@ -95,13 +95,8 @@ class Examination:
                     bar.update(len(rows))
 
     def _restart(self) -> None:
-        self._estimator = Estimator(self._robot)
-        self._newest, self._beat = (
-            LatestReadings(self._inputs.senses, self._robot),
-            Metronome(_FIELD_RATE),
-        )
-        self._time = math.nan
-        self._state_from, self._map_from = _all_heard(self._own), _all_heard(self._inputs.clouds)
+        self._estimator.restart()
+        self._newest, self._time = LatestReadings(self._inputs.senses, self._robot), math.nan
         self._placer.forget_motion()
 
     def _take(self, rows: list[Row]) -> None:
@@ -115,26 +110,22 @@ class Examination:
             if stream.kind is not Kind.ODOMETRY or is_of_base(stream, self._robot):
                 sensed.append(row)
         if self._newest.take(sensed) and received >= self._state_from:
-            self._estimate(received)
+            self._observe(received)
         if received >= max(self._state_from, self._map_from):
-            for row in sensed:
-                if row.stream.kind is Kind.CLOUD:
-                    self._take_cloud(row)
-            if self._beat.is_due(received):
-                self._map(received)
+            self._take_clouds([row for row in sensed if row.stream.kind is Kind.CLOUD], received)
 
     def _take_other(self, row: Row) -> None:
         stream = row.stream
         with suppress(InputError, DamageError):  # the nodes pass over such a message too
             if stream.name == "door":
-                self._builder.set_door(read_door(self._index.message(row)))
+                self._stack.set_door(read_door(self._index.message(row)))
             elif stream.kind is Kind.COMMAND:
-                self._builder.set_payload(read_payload(self._index.message(row)).radius)
+                self._stack.command(read_payload(self._index.message(row)))
             else:
                 time = None if stream.name.endswith("static") else row.stamp
                 self._placer.add(stream.names[0], stream.names[1], time, row.values)
 
-    def _estimate(self, received: float) -> None:
+    def _observe(self, received: float) -> None:
         readings = self._newest.readings
         assert readings.joints
         time = self._clock.time_of(readings.joints.time, received)
@@ -143,13 +134,14 @@ class Examination:
             return
         step, self._time = time - self._time if time > self._time else 0.0, time
         self.state_time += step
-        state = self._estimator.update(time, readings)
-        self._note(self._estimator.findings(), received)
+        if received >= self._map_from:
+            state = self._stack.observe(time, readings).state
+            self.map_time += step if state else 0.0
+        else:  # The mapper would take the range sensors for silent.
+            state = self._estimator.update(time, readings)
+        self._note(self._stack.findings(), received)
         if state:
             self._measure_motion(state)
-            if received >= self._map_from:
-                self._builder.add_state(state)
-                self.map_time += step
 
     def _measure_motion(self, state: RobotState) -> None:
         first = self._first = self._first or state
@@ -157,18 +149,24 @@ class Examination:
         alike = min(abs(float(np.dot(first.orientation, state.orientation))), 1.0)
         self.turn = max(self.turn, 2 * math.acos(alike))
 
-    def _take_cloud(self, row: Row) -> None:
-        try:
-            scan = decode_scan(self._index.message(row))
-        except (InputError, DamageError) as error:
-            self._refuse(row.stream, error, row.received)
-        else:
-            self._place(row.stream, replace(scan, time=row.stamp), row.received)
+    def _take_clouds(self, rows: list[Row], received: float) -> None:
+        waiting, self._unplaced = self._unplaced, {}
+        for stream, scan in waiting.items():
+            self._place(stream, scan, received)
+        for row in rows:
+            try:
+                scan = decode_scan(self._index.message(row))
+            except (InputError, DamageError) as error:
+                self._refuse(row.stream, error, received)
+            else:
+                self._place(row.stream, replace(scan, time=row.stamp), received)
+        if rows:  # at once, as they would pile up while the joint states are missing
+            self._stack.update_map(self._time)
 
     def _place(self, stream: Stream, scan: Scan, received: float) -> None:
         try:
             placed, mount = self._placer.place(scan)
-            self._builder.add_scan(placed, mount)
+            self._stack.queue_scan(placed, mount)
             self.sensor_of[stream] = self._robot.config.cloud_topic(placed.frame)
         except InputError as error:
             lateness = error.lateness if isinstance(error, PendingError) else math.inf
@@ -180,19 +178,11 @@ class Examination:
     def _refuse(self, stream: Stream, error: Exception, received: float) -> None:
         """At the start, TF may not have come yet."""
         cure = str(error)[:1].upper() + str(error)[1:]
-        self._builder.refuse(cure)
+        self._stack.builder.refuse(cure)
         began, ended = stream.received.first, stream.received.last
         if received >= min(began + self._robot.config.safety.map_timeout, ended):
             cause = f"{stream.topic} has point clouds that cannot be read or placed"
             self._note([Finding(self.sensor_of[stream], Level.WARNING, cause, cure)], received)
-
-    def _map(self, received: float) -> None:
-        unplaced, self._unplaced = self._unplaced, {}
-        for stream, scan in unplaced.items():
-            self._place(stream, scan, received)
-        if self._inputs.clouds:
-            self._builder.update()
-            self._note(self._builder.findings(), received)
 
     def _note(self, findings: Iterable[Finding], received: float) -> None:
         for finding in findings:
@@ -211,6 +201,4 @@ class Examination:
 def _all_heard(streams: list[Stream]) -> float:
     """When the last of those that are there from the start has sent its first message."""
     firsts = [stream.received.first for stream in streams]
-    return max(
-        (first for first in firsts if first < min(firsts) + _RAGGED_START), default=-math.inf
-    )
+    return max((first for first in firsts if first < min(firsts) + _RAGGED_START), default=math.inf)

@@ -1,27 +1,23 @@
 """The whole stack and the simulator in one process. A run repeats exactly."""
 
-import time
-from array import array
 from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.modes import ModeChange
-from cfmpc_ros.core.plan import Plan
 from cfmpc_ros.core.process import settle_memory
 from cfmpc_ros.core.progress import compile_progress, compiling_aside, run_bar
-from cfmpc_ros.core.readings import Odometry, Readings
+from cfmpc_ros.core.readings import Odometry
 from cfmpc_ros.core.schedule import Metronome
-from cfmpc_ros.core.signals import JointCommand, RobotState, Scan
-from cfmpc_ros.mapping.field import DistanceField, empty_field, query
+from cfmpc_ros.core.signals import JointCommand
+from cfmpc_ros.mapping.field import empty_field, query
 from cfmpc_ros.mapping.warm_up import warm_up as warm_up_mapper
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.scenario.faults import MPC
 from cfmpc_ros.sim.scenario.schema import Scenario, configure
 from cfmpc_ros.sim.simulation import Observation, Simulation
 from cfmpc_ros.stack import Stack
+from cfmpc_ros.tools.run.stopwatch import Stopwatch
 from cfmpc_ros.wbc.supervisor import Supervisor
 
 _LOOK_RATE = 40.0  # [Hz] at the findings
@@ -30,35 +26,12 @@ Tick = tuple[Observation, JointCommand]
 
 
 class TimedStack(Stack):
-    """One that measures the work of its three loops on the wall clock."""
+    """A stack whose three loops are timed on the wall clock."""
 
     def __init__(self, robot: RobotModel) -> None:
-        super().__init__(robot)
-        self._timings = {name: array("d") for name in ("mpc", "wbc", "esdf")}
-
-    def timings(self) -> dict[str, Floats]:
-        """For each loop, rows of (simulated time [s], the work of that period [ms])."""
-        return {name: np.array(rows).reshape(-1, 2) for name, rows in self._timings.items()}
-
-    def _control(self, time: float, readings: Readings) -> JointCommand:
-        with self._timed("wbc", time):
-            return super()._control(time, readings)
-
-    def _map(self, time: float, scans: list[Scan]) -> DistanceField | None:
-        if not scans:
-            return super()._map(time, scans)
-        with self._timed("esdf", time):
-            return super()._map(time, scans)
-
-    def _plan(self, state: RobotState) -> Plan | None:
-        with self._timed("mpc", state.time):
-            return super()._plan(state)
-
-    @contextmanager
-    def _timed(self, loop: str, stamp: float) -> Iterator[None]:
-        begun = time.perf_counter()
-        yield
-        self._timings[loop].extend((stamp, 1e3 * (time.perf_counter() - begun)))
+        stopwatch = Stopwatch()
+        super().__init__(robot, stopwatch.measure)
+        self.timings = stopwatch.timings
 
 
 def respond(stack: Stack, observation: Observation) -> JointCommand:
@@ -71,8 +44,8 @@ def respond(stack: Stack, observation: Observation) -> JointCommand:
         stack.command(command)
     for scan in observation.scans:
         stack.add_scan(scan.time, scan.frame, scan.points, scan.offsets)
-    stack.has_mpc = MPC not in observation.lost
-    return stack.tick(observation.state.time, observation.readings)
+    time, is_mpc_lost = observation.state.time, MPC in observation.lost
+    return stack.tick(time, observation.readings, skip_plan=is_mpc_lost)
 
 
 def prepare_stack(robot: RobotModel) -> TimedStack:

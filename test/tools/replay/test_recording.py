@@ -57,7 +57,7 @@ def test_a_robot_that_is_carried_keeps_its_poses_whose_change_gives_the_twist(lo
     ahead = 0.8 * np.array([np.cos(heading), -np.sin(heading), 0.0])
     np.testing.assert_allclose(state.linear_velocity, ahead, atol=0.01)
     np.testing.assert_allclose(state.angular_velocity, [0.0, 0.0, 0.9], atol=1e-3)
-    assert ["no step" in cause for _, cause in carried.findings] == [True]
+    assert ["no step" in f.cause for f in carried.estimator().findings()] == [True]
 
 
 def test_a_stream_of_velocities_that_stops_is_a_halt_and_a_lone_one_holds(log):

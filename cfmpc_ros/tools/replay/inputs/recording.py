@@ -1,12 +1,11 @@
-"""The robot's states, as the estimator makes them of a bag's readings, and what it was told."""
+"""What the robot in a bag sensed of itself, and what it was told."""
 
 import math
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, starmap
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -25,8 +24,8 @@ from cfmpc_ros.estimation.estimator import Estimator
 from cfmpc_ros.nodes.conversions.command_messages import read_command
 from cfmpc_ros.nodes.conversions.object_messages import read_door, read_gripper
 from cfmpc_ros.nodes.conversions.targets import TARGET_TOPICS, read_target
-from cfmpc_ros.robot.layout import FOOT_COUNT
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.stack import StateSource
 from cfmpc_ros.tools.replay.inputs.frames import Poses
 from cfmpc_ros.tools.replay.inputs.index import Index, Row, Segment
 from cfmpc_ros.tools.replay.inputs.readings import LatestReadings
@@ -35,7 +34,6 @@ from cfmpc_ros.tools.replay.inputs.streams import TWIST
 
 _WALK_TIMEOUT = 0.5  # [s] as in the MPC's node
 _TIME = attrgetter("time")
-_LEG_JOINTS = 3 * FOOT_COUNT  # which come first
 _STEP_TIME = 0.1  # [s] less than any stride, over which the legs and the poses are compared
 _STILL_LEGS = 0.2  # [rad] for each metre or radian of the base; in walking, a joint turns far more
 _LEAST_CARRIED = 0.1  # [m or rad]
@@ -55,40 +53,58 @@ class TimedCommand(NamedTuple):
     time: float
     what: Command | DoorState | GripperCommand
 
+    def precedes(self, stamp: float) -> bool:
+        """The hand opens in answer to a state, and so after the state and scans of its stamp."""
+        return self.time < stamp if isinstance(self.what, GripperCommand) else self.time <= stamp
+
+
+class RecordedPoses:
+    """Takes the estimator's place, and puts the base wherever the bag's poses say."""
+
+    def __init__(self, poses: Poses, base_link: str) -> None:
+        self._poses, self._base_link = poses, base_link
+
+    def update(self, time: float, readings: Readings) -> RobotState | None:
+        assert readings.joints and readings.odometry
+        try:
+            pose = pin.SE3ToXYZQUAT(pin.SE3(self._poses.at(self._base_link, time)))
+        except FrameError:
+            return None
+        base = replace(readings.odometry, position=pose[:3], orientation=pose[3:])
+        speeds = np.nan_to_num(readings.joints.velocities, posinf=0.0, neginf=0.0)
+        state = base.with_joints(replace(readings.joints, velocities=speeds))
+        return state if np.isfinite(state.joint_positions).all() else None
+
+    def findings(self) -> list[Finding]:
+        return [_CARRIED]
+
 
 class _Places(NamedTuple):
-    """What places targets. Both are read only as far as one needs them."""
+    """What puts a target into the world's frame. Both are read only as far as is needed."""
 
     frames: dict[str, Poses]
     states: Iterator[RobotState]
 
 
 class Recording:
-    """One stretch of a bag that has the robot's state. Each iterator reads it afresh.
-
-    `findings` gathers what the estimator has found wrong with the inputs that the bag has.
-    """
+    """One segment of a bag that has the robot's readings. Each iterator reads it afresh."""
 
     def __init__(self, index: Index, sources: Sources, robot: RobotModel, stretch: Segment) -> None:
         self._index, self._sources, self._robot, self._stretch = index, sources, robot, stretch
-        self.findings: dict[tuple[str, str], Finding] = {}  # by input and cause
+
+    def estimator(self) -> StateSource:
+        """Returns a new estimator for the `readings`."""
+        base = self._robot.base_link
+        return (
+            RecordedPoses(self._poses(base), base) if self._is_carried else Estimator(self._robot)
+        )
 
     def states(self) -> Iterator[RobotState]:
-        """One for each stamp of the joints, from the bag's first pose on if it has poses."""
-        if self._is_carried:
-            self.findings[_CARRIED.input, _CARRIED.cause] = _CARRIED
-            yield from self._carried_states()
-            return
-        estimator = Estimator(self._robot)
-        for time, readings in self._readings():
-            if state := estimator.update(time, readings):
-                for finding in estimator.findings():
-                    if finding.level and (readings.imu or finding.input != "imu"):
-                        self.findings.setdefault((finding.input, finding.cause), finding)
-                yield state
+        """Yields the estimated states alone, for the nodes and for placing targets."""
+        return filter(None, starmap(self.estimator().update, self.readings()))
 
     def commands(self, refusals: Counter[str]) -> Iterator[TimedCommand]:
-        """As the MPC's node would pass them on. `refusals` counts those that are malformed.
+        """Yields them as the MPC's node would pass them on. `refusals` counts the malformed.
 
         A stream of velocities that stops halts the robot. A lone one holds, as a scenario's does.
         """
@@ -121,7 +137,8 @@ class Recording:
         gap = self._robot.config.map.max_state_gap
         return Poses(self._index, self._sources.rig, [frame], self._stretch, gap)
 
-    def _readings(self) -> Iterator[tuple[float, Readings]]:
+    def readings(self) -> Iterator[tuple[float, Readings]]:
+        """Yields each stamp of the joints with its readings, from the first pose on, if any."""
         senses, is_estimated = self._sources.senses, self._sources.rig.is_estimated
         newest, poses = (
             LatestReadings(senses, self._robot),
@@ -137,39 +154,28 @@ class Recording:
 
     @cached_property
     def _is_carried(self) -> bool:
-        """Whether the poses cover most of their way while the legs take no step, as on wheels.
+        """Whether the poses cover most of their path while the legs take no step, as on wheels.
 
         The estimator would take such poses for wrong.
         """
         walked = carried = 0.0
         last: tuple[float, Floats, Floats] | None = None
-        for time, readings in () if self._sources.rig.is_estimated else self._readings():
+        for time, readings in () if self._sources.rig.is_estimated else self.readings():
             assert readings.joints and readings.odometry
             if last and time < last[0] + _STEP_TIME:
                 continue
             pose = np.append(readings.odometry.position, readings.odometry.orientation)
-            legs = readings.joints.positions[:_LEG_JOINTS]
+            legs = readings.joints.positions[self._robot.leg_joints]
             if last:
                 motion = pin.log6(pin.XYZQUATToSE3(last[1]).actInv(pin.XYZQUATToSE3(pose))).vector
-                way = float(np.linalg.norm(motion))
-                is_still = np.abs(legs - last[2]).max() < _STILL_LEGS * way
-                walked, carried = walked + way * (not is_still), carried + way * is_still
+                distance = float(np.linalg.norm(motion))
+                is_still = np.abs(legs - last[2]).max() < _STILL_LEGS * distance
+                walked, carried = walked + distance * (not is_still), carried + distance * is_still
             last = time, pose, legs
         return carried > max(walked, _LEAST_CARRIED)
 
-    def _carried_states(self) -> Iterator[RobotState]:
-        poses = self._poses(self._robot.base_link)
-        for time, readings in self._readings():
-            assert readings.joints and readings.odometry
-            with suppress(FrameError):
-                pose = pin.SE3ToXYZQUAT(pin.SE3(poses.at(self._robot.base_link, time)))
-                base = replace(readings.odometry, position=pose[:3], orientation=pose[3:])
-                speeds = np.nan_to_num(readings.joints.velocities, posinf=0.0, neginf=0.0)
-                if np.isfinite(readings.joints.positions).all():
-                    yield base.with_joints(replace(readings.joints, velocities=speeds))
-
     def _odometry(self) -> Iterator[Odometry]:
-        """The base's, at each of the bag's poses. With no twist, the change in pose gives it."""
+        """Yields the base's odometry at each pose. Without a twist, the change in pose gives it."""
         rig, base = self._sources.rig, self._robot.base_link
         poses, last = self._poses(base), None
         fastest = max(rig.streams_to(base) or self._sources.joints, key=lambda stream: stream.count)

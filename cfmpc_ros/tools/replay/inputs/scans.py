@@ -30,7 +30,7 @@ _NO_POSE = "there is no pose at its time"
 @dataclass(frozen=True)
 class PlacedScan:
     scan: Scan
-    work: float  # of decoding it [s]
+    decoding_time: float  # [s]
     viewpoint: Viewpoint | None = None  # where there is no robot's state to place it by
     mount: Floats | None = None  # (4, 4) in the base, for a sensor that the URDF lacks
 
@@ -46,7 +46,6 @@ class Scans:
 
     def __init__(self, index: Index, sources: Sources, robot: RobotModel, stretch: Segment) -> None:
         self.drops: Counter[str] = Counter()
-        self.count = 0  # of the clouds read so far
         self._index, self._sources, self._robot, self._stretch = index, sources, robot, stretch
         frames = {cloud.names[0] for cloud in sources.clouds}
         frames |= {sources.rig.viewpoint(frame) for frame in frames}
@@ -69,7 +68,6 @@ class Scans:
                 yield list(batch.values())
 
     def _read(self, row: Row) -> PlacedScan | None:
-        self.count += 1
         try:
             message = self._index.message(row)
             begun = clock.perf_counter()
