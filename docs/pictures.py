@@ -15,6 +15,7 @@ import mujoco
 import numpy as np
 from PIL import Image
 
+from cfmpc_ros.settings.presets import BLIND
 from cfmpc_ros.sim.scenario.schema import load_scenario
 from cfmpc_ros.sim.scene import build_scene
 from cfmpc_ros.tools.run.lockstep import simulate
@@ -23,12 +24,13 @@ WIDTH, HEIGHT = 1800, 860  # drawn at this size and halved, which smooths the ed
 PATH_COLOUR = (0.15, 0.4, 0.75, 1.0)
 WALL_OPACITY = 0.3
 OVERLAID = "reach_behind_obstacle"  # its times share one view; the others get a panel for each
+COMPARED = ("tail_roll", "throw_forward")  # these show the blind run above the avoiding one
 # The times [s], and the camera: what it looks at, its azimuth, elevation [°] and distance [m].
 PICTURES = {
     "reach_behind_obstacle": ((1, 4.3, 7.6, 20), (1.75, -0.5, 0.6), (95, -36, 7.2)),
-    "tail_roll": ((2.45, 2.7, 3.1), (0, 0, 0.7), (170, -12, 5.2)),
+    "tail_roll": ((2.45, 2.78, 3.1), (-0.1, 0, 0.66), (15, -14, 4.2)),
     "tail_trot": ((4.4, 4.85, 5.4), (0, 1.9, 0.7), (170, -12, 6.2)),
-    "throw_forward": ((1.9, 2.2, 2.55), (0.45, 0.45, 0.7), (130, -20, 7)),
+    "throw_forward": ((1.0, 1.92, 2.25), (0.2, 0, 0.72), (215, -13, 4.6)),
     "throw_backward": ((2.3, 2.7, 3.05), (-0.2, -0.1, 0.7), (110, -20, 8.4)),
     "moving_cart": ((5, 7.3, 12), (0.1, 0.3, 0.6), (175, -35, 7.5)),
     "door": ((2.4, 4.5, 7), (2.1, 0, 0.7), (35, -48, 8.5)),
@@ -53,9 +55,10 @@ def pose(scene, data, simulation, time):
     mujoco.mj_forward(scene.model, data)
 
 
-def draw(name):
+def draw_row(name, settings):
     times, centre, view = PICTURES[name]
-    simulation = simulate(load_scenario(name))
+    scenario = load_scenario(name)
+    simulation = simulate(scenario.model_copy(update={"settings": scenario.settings | settings}))
     trace, scene = simulation.trace(), build_scene(simulation.scenario, simulation.robot, True)
     model, data, camera = scene.model, mujoco.MjData(scene.model), mujoco.MjvCamera()
     model.vis.global_.offwidth, model.vis.global_.offheight = WIDTH, HEIGHT
@@ -77,7 +80,14 @@ def draw(name):
             panels.append(renderer.render())
     for panel in panels[1:]:
         panel[:, :8] = 255
-    return Image.fromarray(np.hstack(panels)).reduce(2)
+    return np.hstack(panels)
+
+
+def draw(name):
+    rows = [draw_row(name, settings) for settings in ((BLIND, {}) if name in COMPARED else ({},))]
+    for row in rows[1:]:
+        row[:8] = 255
+    return Image.fromarray(np.vstack(rows)).reduce(2)
 
 
 if __name__ == "__main__":

@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 
-from cfmpc_ros.settings.presets import BLIND
+from cfmpc_ros.settings.presets import BLIND, PAPER
+from cfmpc_ros.sim.clearance import Clearance, Poses, place_shapes
 from cfmpc_ros.sim.families.tasks import random_door, random_throw
 from cfmpc_ros.sim.scenario.schema import load_scenario, make_scenario
 from cfmpc_ros.tools.run.lockstep import simulate
+
+pytestmark = pytest.mark.slow
 
 
 def run(name, settings=None, **changes):
@@ -36,6 +39,39 @@ def test_task_is_done_and_reported(name, settings):
     assert results(simulation) == ["done"]
 
 
+def distances(simulation, name, other):
+    """Between two of the URDF's shapes, at each sample of the run [m]."""
+    found = []
+    for configuration in simulation.trace().configuration:
+        shapes = place_shapes(simulation.robot, configuration)
+        sides = [[shape for shape in shapes if shape.name == one] for one in (name, other)]
+        found.append(Clearance(*sides).between(*map(Poses.of, sides)))
+    return np.array(found)
+
+
+@pytest.mark.parametrize(
+    ("name", "link", "shapes"),
+    [
+        ("tail_roll", "elbow", ("elbow", "cage")),
+        ("throw_forward", "upperarm", ("upper_arm", "handle")),
+    ],
+)
+def test_blind_arm_hits_the_body_where_the_papers_does(name, link, shapes):
+    simulation = run(name, BLIND, sensors=(), duration=3.0)
+    first, trace = simulation.verdict().first_contacts[0], simulation.trace()
+    assert (first.link, first.other) == (link, "base")
+    gaps, commanded = distances(simulation, *shapes), simulation.scenario.commands[-1].at
+    assert gaps[trace.time <= commanded].min() > 0.1
+    assert gaps[trace.index(first.time)] < 0.005
+
+
+@pytest.mark.parametrize("name", ["tail_roll", "throw_forward"])
+def test_mpc_keeps_that_arm_clear_without_the_safety_filter(name):
+    verdict = run(name, PAPER).verdict()
+    assert verdict.passed, verdict.reason
+    assert verdict.min_self_clearance > 0.03
+
+
 def settling_ticks(trace, jump):
     return np.flatnonzero(np.abs(trace.base_pose[jump:, 3] + 0.349) > 0.035)[-1]
 
@@ -49,8 +85,8 @@ def peak_force(trace, jump):
     [("tail_roll", settling_ticks, 0.9, 31), ("tail_trot", peak_force, 0.93, 725.0)],
 )
 def test_free_arm_swings_clear_of_the_body_and_helps(name, cost, share, most):
-    held = {"mpc.weights.arm_angles": 1000.0, "mpc.weights.arm_speed": 100.0}
-    free, still = (run(name, settings, sensors=()) for settings in ({}, held))
+    stiff = {"mpc.weights.arm_angles": 1000.0, "mpc.weights.arm_speed": 100.0}
+    free, still = (run(name, settings, sensors=()) for settings in ({}, stiff))
     assert free.verdict().passed, free.verdict().reason
     assert free.verdict().min_self_clearance > 0.05
     assert np.ptp(free.trace().configuration[:, -4:], axis=0).max() > 1.0

@@ -9,6 +9,8 @@ from cfmpc_ros.settings.presets import BLIND
 from cfmpc_ros.sim.scenario.schema import make_scenario
 from cfmpc_ros.tools.run.lockstep import simulate
 
+pytestmark = pytest.mark.slow
+
 LEAST_CLEARANCE = 0.02  # [m]
 IN_THE_FRONT, IN_THE_BACK = [0.45, -0.05, 0.55], [-0.3, 0.1, 0.55]
 UNDER, BEHIND = [0.1, 0.1, 0.3], [-0.65, -0.1, 0.5]
@@ -16,7 +18,7 @@ IN_A_KNEE = [0.2, 0.3, 0.33]
 
 
 def verdict_of(targets, gait, settings):
-    """Two seconds on each target, with the base held so that it cannot step away from them."""
+    """Two seconds on each target. The base is told to stay, so that it cannot step away."""
     commands = [{"at": 0.1, "gait": gait}]
     for index, target in enumerate(targets):
         at = 0.2 + 2.0 * index

@@ -114,3 +114,15 @@ def test_robot_path_is_relative_to_the_scenario_and_the_flag_overrides_it(config
     scenario = load_scenario(str(tmp_path / "scene.yaml"))
     assert configure(scenario).wbc.rate == 250
     assert configure(scenario, "anymal_c_dynaarm").wbc.rate == config.wbc.rate
+
+
+def test_another_robot_keeps_its_pose_if_it_lacks_the_scenarios_joints(config, tmp_path, caplog):
+    text = config.urdf_file.read_text().replace("shoulder_rotation", "pan")
+    (tmp_path / "mine.urdf").write_text(text)
+    mine = config.changed({"urdf": "mine.urdf"}, "test").model_dump_json()
+    (tmp_path / "mine.yaml").write_text(mine.replace("shoulder_rotation", "pan"))
+    scenario = load_scenario("tail_roll")
+    assert configure(scenario, "anymal_c_dynaarm").joints["shoulder_flexion"].rest == -1.55
+    other = configure(scenario, str(tmp_path / "mine.yaml"))
+    assert (other.joints["shoulder_flexion"].rest, other.mpc.weights.force) == (-0.5, 0.15)
+    assert "settings.joints: left out" in caplog.text

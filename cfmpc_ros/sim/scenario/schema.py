@@ -191,7 +191,8 @@ def configure(
     elif "lidar" not in scenario.sensors:
         implied["map.needs_lidar"] = False
     config = config.changed(implied, str(scenario.file))
-    config = config.changed(scenario.settings, f"{scenario.file}: settings")
+    settings = scenario.settings if robot_flag is None else _settings_for(config, scenario)
+    config = config.changed(settings, f"{scenario.file}: settings")
     config = config.changed(parse_assignments(assignments), "--set")
     _check_commands(scenario, config)
     _warn_of_idle_velocities(scenario, config)
@@ -199,6 +200,19 @@ def configure(
     _check_faults(scenario, robot)
     _check_start(scenario, robot)
     return config
+
+
+def _settings_for(config: Config, scenario: Scenario) -> dict[str, Any]:
+    """The scenario's settings for another robot, which may lack the joints that they name."""
+    joints = scenario.settings.get("joints")
+    if not isinstance(joints, dict) or joints.keys() <= config.joints.keys():
+        return scenario.settings
+    logging.getLogger(__name__).warning(
+        "%s: settings.joints: left out, as %s lacks some of these joints.",
+        scenario.file,
+        config.file,
+    )
+    return scenario.settings | {"joints": {}}
 
 
 def _robot_file(scenario: Scenario) -> str:
