@@ -62,3 +62,8 @@ def sphere_table(robot: RobotModel, spheres: Sequence[Sphere]) -> SphereTable:
 def _attachment(robot: RobotModel, link: str, shape: str) -> tuple[int, Floats]:
     robot.require_link(link, f'shape "{shape}" of the collision model')
     return robot.attachment(link)
+
+
+def narrowed(spheres: SphereTable, margin: float) -> SphereTable:
+    """The same spheres, none of which keeps a wider margin than this [m]."""
+    return spheres._replace(margins=np.minimum(spheres.margins, margin))

@@ -1,1 +1,1 @@
-"""The robot's optimal control problem: gaits, references, costs and constraints."""
+"""The paper's MPC: a state, references and the world go in, and a plan comes out."""

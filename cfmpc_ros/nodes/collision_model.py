@@ -20,7 +20,7 @@ from cfmpc_ros.nodes.rviz.clearances import clearance_markers
 from cfmpc_ros.nodes.rviz.display import Display
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import Config
-from cfmpc_ros.skills.validation import vet_collision_model
+from cfmpc_ros.skills.validation import validate_collision_model
 
 _DISPLAY_RATE = 10.0  # [Hz]
 
@@ -40,7 +40,7 @@ class CollisionModelNode:
     def configure(self, config: Config) -> None:
         robot = RobotModel(config)
         model = build_collision_model(robot)
-        vet_collision_model(model, config)
+        validate_collision_model(model, config)
         self._robot, self._model = robot, model
         self._models.publish(FACTORY.make(topics.COLLISION_MODEL.type_name, data=to_json(model)))
         self._host.health.values.update(spheres=len(model.spheres), pairs=len(model.pairs))

@@ -43,7 +43,7 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import Config
 from cfmpc_ros.settings.gaits import STANCE
 from cfmpc_ros.settings.section import Positive
-from cfmpc_ros.skills.validation import vet_command
+from cfmpc_ros.skills.validation import validate_command
 
 _DISPLAY_RATE = 10.0  # [Hz]
 
@@ -172,7 +172,7 @@ class MpcNode:
         if self._stop:
             self._planner.set_halt(self._stop)
         self._orders = CommandMux(
-            self._planner.command, partial(vet_command, config=self._robot.config)
+            self._planner.command, partial(validate_command, config=self._robot.config)
         )
         self._locator.forget_motion()
         self._health.values.update(target="", spheres=len(self._models.newest.spheres))
@@ -186,7 +186,7 @@ class MpcNode:
                 display.publish(draw(self._plan, self._robot.layout))
 
     def _change_settings(self, options: MpcOptions, config: Config) -> None:
-        vet_command(SetGait(options.gait), config)
+        validate_command(SetGait(options.gait), config)
         if config is not self._robot.config:
             robot = RobotModel(config)
             self._planner.reconfigure(robot, self._models.newest)
@@ -236,5 +236,5 @@ def run(host: NodeBase) -> None:
     uses = ["mpc", "safety.map_timeout", "safety.needs_map"]
     uses += ["map.reach", "map.max_range"]
     config = parameters.config(options, uses, is_live=_is_live)
-    vet_command(SetGait(options.gait), config)
+    validate_command(SetGait(options.gait), config)
     MpcNode(host, RobotModel(config), options, parameters).spin(host)

@@ -39,7 +39,7 @@ from cfmpc_ros.nodes.runtime.parameters import Options, Parameters
 from cfmpc_ros.nodes.runtime.tf.publisher import TfPublisher
 from cfmpc_ros.nodes.runtime.watchdog import Watchdog
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.skills.validation import vet_command
+from cfmpc_ros.skills.validation import validate_command
 from cfmpc_ros.wbc.supervisor import Supervisor
 
 _FRAME_RATE = 50.0  # [Hz] of the estimate on TF
@@ -225,7 +225,7 @@ class WbcNode:
 
     def _receive_payload(self, message: messages.Message) -> None:
         payload = read_payload(message)
-        vet_command(payload, self._robot.config)
+        validate_command(payload, self._robot.config)
         self._supervisor.controller.set_payload(payload.mass, payload.radius)
 
     def _receive_policy(self, data: bytes) -> None:

@@ -96,6 +96,11 @@ class MapSettings(Section):
     """A scan is dropped if the states before and after it are farther apart than this [s]."""
 
     @property
+    def sensing_range(self) -> float:
+        """How far from the robot an obstacle can enter the map [m]."""
+        return min(self.reach, self.max_range)
+
+    @property
     def tallest(self) -> float:
         """The largest `vertical_reach` that the limit on voxels leaves room for [m]."""
         height = MAX_WINDOW_VOXELS * self.resolution**3 / (2 * (self.reach + MARGIN)) ** 2

@@ -118,3 +118,13 @@ class MpcSettings(Section):
     """On the distance beyond a sphere's radius and margin [m]."""
     joint_barrier: Barrier = Barrier(mu=0.1, delta=0.001, fade=0.2)
     """On the distance to a joint's end stops [rad]."""
+
+    @property
+    def narrow_margin(self) -> float:
+        """The widest margin that a sphere keeps in a narrow place of any kind [m]."""
+        return self.door.margin
+
+    @property
+    def narrow_barrier(self) -> Barrier:
+        """What stands in for `obstacle_barrier` there."""
+        return self.obstacle_barrier.model_copy(update={"fade": self.door.fade})

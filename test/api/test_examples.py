@@ -1,5 +1,6 @@
 """The examples, run as a user runs them."""
 
+import json
 import os
 import re
 import subprocess
@@ -39,6 +40,27 @@ def test_mapper_measures_to_a_wall_given_as_an_array(tmp_path):
 def test_ceiling_of_the_users_own_holds_the_hand_down(tmp_path):
     _, free, ceiling, held = numbers_printed_by("own_term", tmp_path)
     assert ceiling - 0.1 < held < ceiling < free - 0.1
+
+
+def run_scenario(name, folder, *flags):
+    """The summary of one of the examples' scenarios, and the mean load on the first foot [N]."""
+    scenario = ROOT / "examples" / f"{name}.yaml"
+    command = [
+        sys.executable,
+        "-m",
+        "cfmpc_ros.tools.cli",
+        "run",
+        scenario,
+        "--out",
+        folder,
+        *flags,
+    ]
+    path = os.pathsep.join([str(ROOT / "examples"), os.environ.get("PYTHONPATH", "")])
+    done = subprocess.run(
+        command, env=os.environ | {"PYTHONPATH": path}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return json.loads((folder / "summary.json").read_text())
 
 
 def test_manual_names_all_that_is_public():

@@ -6,7 +6,7 @@ from mapping.lidar_scenes import HALL, Box, Post, floor, pose, scan
 
 from cfmpc_ros.mapping.field import query
 from cfmpc_ros.mapping.mapper import Mapper, Viewpoint
-from cfmpc_ros.mapping.tracking.prediction import walkers_of
+from cfmpc_ros.mapping.tracking.prediction import fast_tracks
 
 FURNITURE = [
     Box((0.6, 1.2, 0.9), (1.5, 2.5, 0.45), 0.4),
@@ -49,7 +49,7 @@ def test_slow_walker_stays_one_while_it_is_hidden_and_its_place_grows_doubtful()
     def things(time):
         return [Post(0.25, 1.8, (3.0 - 0.45 * time, 0.5))] * int(time < 2.5)
 
-    hidden = [walkers_of(field, field.time) for field in fields(3.4, things) if field.time > 2.5]
+    hidden = [fast_tracks(field, field.time) for field in fields(3.4, things) if field.time > 2.5]
     assert [len(walkers) for walkers in hidden] == [1] * 13
     assert hidden[-1][0, 5] > 3 * hidden[0][0, 5]
 

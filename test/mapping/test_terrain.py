@@ -6,7 +6,7 @@ from mapping.ground_scenes import FEET, MOUNTS, Walk, pit, slab
 from mapping.lidar_scenes import Box, Post, pose
 
 from cfmpc_ros.mapping.terrain.heights import Hazard
-from cfmpc_ros.mpc.guidance.edges import footing_room
+from cfmpc_ros.navigation.edges import edge_clearance
 
 FLOOR = slab((-40.0, 40.0))
 
@@ -37,7 +37,7 @@ class Shiny:
 
 def edge_distance(field, *places):
     poses = np.array([[x, y, 0.0] for x, y in places])
-    return footing_room(field, np.zeros((1, 3)), poses)
+    return edge_clearance(field, np.zeros((1, 3)), poses)
 
 
 def kind_near(field, place):
@@ -112,7 +112,7 @@ def test_lidar_alone_carries_a_wide_drop_across_the_lane_that_it_cannot_see(ys, 
     ahead = 0.8 * np.array([np.cos(yaw), np.sin(yaw)])  # the way to stop in
     for _ in range(90):
         field, stop = walk.step(), walk.place() + ahead
-        if footing_room(field, feet, np.array([[*stop, yaw]])) < 0.0:
+        if edge_clearance(field, feet, np.array([[*stop, yaw]])) < 0.0:
             break
     nearest_foot = (stop + FEET @ pose(yaw=yaw)[:2, :2].T)[:, 0].max()
     assert 3.2 < nearest_foot < 4.05

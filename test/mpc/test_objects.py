@@ -7,25 +7,23 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from cfmpc_ros.collision.build import build_collision_model
-from cfmpc_ros.core.commands import Carry, OpenDoor, Reach, SetGait, Throw, Walk
+from cfmpc_ros.core.commands import Reach
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.mapping.field import DistanceField, query
-from cfmpc_ros.mpc.objects.door_tracker import DoorTracker
-from cfmpc_ros.mpc.objects.free_mass import FreeMass
 from cfmpc_ros.mpc.objects.grasp import Grasp
-from cfmpc_ros.mpc.objects.hinged_leaf import HingedLeaf, LeafParameters
+from cfmpc_ros.mpc.objects.hinged_panel import HingedPanel, PanelParameters
 from cfmpc_ros.mpc.objects.model import ObjectModel, compile_object
+from cfmpc_ros.mpc.objects.point_mass import PointMass
 from cfmpc_ros.planner import Planner
 from cfmpc_ros.slq.dynamics import Dynamics, Nodes, Subsystem, linearize
 
 DOOR = DoorState(0.0, (2.0, 0.45, 0.0), 0.0, 1, 0.9, 2.0, 0.04, (0.82, 1.0), 0.0)
 
 
-def held(model, state, parameters):
+def contact_rows(model, state, parameters):
     """The values of its grasp, goal and margins, with no force."""
     nodes = np.array([state], float), (np.zeros((1, 3)), 0), np.array([[*parameters, 0.0]])
-    return [values[0] for values, _ in compile_object(model).held(*nodes)]
+    return [values[0] for values, _ in compile_object(model).contact_rows(*nodes)]
 
 
 def planner_for(robot, *commands):
@@ -44,37 +42,37 @@ def test_landing_point_is_where_an_integrated_flight_comes_down(seed):
 
     lands.terminal = True
     flight = solve_ivp(lambda _, y: [*y[3:], 0, 0, -9.81], (0, 5), state, events=lands, rtol=1e-9)
-    _, error, _ = held(FreeMass(), state, (1, 50, 2, 1, 0.05))
+    _, error, _ = contact_rows(PointMass(), state, (1, 50, 2, 1, 0.05))
     np.testing.assert_allclose(error, flight.y[:3, -1] - (2, 1, 0.05), atol=1e-3)
 
 
 def test_arc_that_stays_under_its_target_misses_by_the_height_that_it_lacks():
     state = (0, 0, 1, 0, 0, 9.81**0.5)  # it rises by 0.5 m
-    _, error, _ = held(FreeMass(), state, (1, 50, 0, 0, 2))
+    _, error, _ = contact_rows(PointMass(), state, (1, 50, 0, 0, 2))
     np.testing.assert_allclose(error, (0, 0, -0.5), atol=1e-3)
 
 
 @pytest.mark.parametrize("side", [1, -1])
-def test_leaf_turns_by_the_moment_of_the_push_and_lies_where_the_report_says(side):
-    door, functions = replace(DOOR, yaw=0.7, side=side), compile_object(HingedLeaf()).functions
-    leaf = LeafParameters(
+def test_panel_turns_by_the_moment_of_the_push_and_lies_where_the_report_says(side):
+    door, functions = replace(DOOR, yaw=0.7, side=side), compile_object(HingedPanel()).functions
+    panel = PanelParameters(
         2.0, 0.45, 0.7, side, 0.9, 0.04, 0.8, 0.0, 1.0, 6.0, 10.0, 5.0, 60, 0, 0, 0, 0
     )
     along, opening = door.axes(0.6)
 
     part, step = Subsystem(functions.flow, functions.flow_jacobian, 0, 2, 0, 3), np.zeros((1, 2))
     nodes = Nodes(np.array([1e-7, 0]), np.array([[0.6, 0.2]] * 2), np.array([-20.0 * opening] * 2))
-    linearize(Dynamics.of([part], np.array([[*leaf, 0.0]])), nodes, np.zeros((1, 2, 5)), step)
-    grasp, _, _ = held(HingedLeaf(), (0.6, 0.2), leaf)
+    linearize(Dynamics.of([part], np.array([[*panel, 0.0]])), nodes, np.zeros((1, 2, 5)), step)
+    grasp, _, _ = contact_rows(HingedPanel(), (0.6, 0.2), panel)
 
     assert step[0] / 1e-7 == pytest.approx([0.2, (20.0 * 0.8 - 10.0 * 0.2 - 5.0) / 6.0], 1e-5)
     assert grasp == pytest.approx([*(door.hinge + 0.8 * along + (0, 0, 1)), *(0.16 * opening)])
 
 
 @pytest.mark.parametrize("count", [1, 7, 8, 19])
-def test_any_count_of_spheres_get_their_gaps_from_the_leaf_and_near_ones_their_slopes(count):
+def test_any_count_of_spheres_get_their_gaps_from_the_panel_and_near_ones_their_slopes(count):
     rng, angles = np.random.default_rng(count), np.array([0.2, 0.4, 0.6, 0.8, 1.0])
-    leaf = [[2.0, 0.45, 0.0, 1, 0.9, 0.04, *[0.0] * 12]] * 5
+    panel = [[2.0, 0.45, 0.0, 1, 0.9, 0.04, *[0.0] * 12]] * 5
     along, behind, radii = rng.uniform((0.1, 0.1, 0.0), (0.8, 0.6, 0.1), (count, 3)).T
     axes = np.array([DOOR.axes(angle) for angle in angles])
     centres = DOOR.hinge + np.column_stack((along, -behind)) @ axes
@@ -82,8 +80,8 @@ def test_any_count_of_spheres_get_their_gaps_from_the_leaf_and_near_ones_their_s
     gaps, slopes = np.empty((5, count)), np.full((5, count, 5), np.nan)
 
     spheres, marks = (centres, np.ascontiguousarray(radii)), np.ones(count, bool)
-    compile_object(HingedLeaf()).measure(
-        (states, np.array(leaf)), spheres, 0.3, (gaps, slopes, marks)
+    compile_object(HingedPanel()).measure(
+        (states, np.array(panel)), spheres, 0.3, (gaps, slopes, marks)
     )
 
     true = np.tile(behind - 0.02 - radii, (5, 1))
@@ -179,88 +177,3 @@ def test_base_keeps_clear_of_an_object_that_gives_its_distance(robot):
 def test_grasp_with_too_few_parameters_is_refused(robot):
     with pytest.raises(InputError, match="give Drawer 5 finite numbers"):
         planner_for(robot).set_grasp(Grasp(Drawer(), [0.0, 0.0], [4.0]))
-
-
-@pytest.mark.parametrize("command", [Reach((1, 0, 1), np.eye(3)), Walk("0.1", 0, 0)])
-def test_command_of_the_wrong_shape_or_type_is_refused(robot, command):
-    with pytest.raises(InputError):
-        planner_for(robot, command)
-
-
-def test_point_with_two_coordinates_is_refused(robot):
-    with pytest.raises(InputError, match="x, y and z"):
-        planner_for(robot, Reach((1.0, 2.0)))
-
-
-def test_held_payload_is_carried_by_the_hand_and_the_feet(robot):
-    plan = planner_for(robot, Carry(2.0, 0.05)).plan(robot.standing_state())
-    assert plan.inputs[:, 14].mean() == pytest.approx(-2.0 * 9.81, rel=0.01)
-    assert plan.inputs[:, 2:12:3].sum(axis=1).mean() == pytest.approx(61.81 * 9.81, rel=2e-3)
-    assert not len(plan.release_times)
-
-
-@pytest.mark.parametrize(
-    ("commands", "words"),
-    [
-        ([Throw((2, 0, 0), 1.0)], "holds no payload"),
-        ([Carry(1.5, 0.05), Throw((8, 0, 0), 1.0)], "8.0 m away"),
-        ([Carry(1.5, 0.05), Throw((1, 0, 6), 1.0)], "too high"),
-        ([Carry(1.5, 0.05), Throw((2, 0, 0), 0.1)], "wind up"),
-        ([SetGait("trot"), OpenDoor(1.745)], "no door"),
-        ([DOOR, OpenDoor(1.745)], "does not walk"),
-        ([replace(DOOR, hinge=(-2.0, 0.45, 0.0)), SetGait("trot"), OpenDoor(1.745)], "only push"),
-        ([DOOR, SetGait("trot"), OpenDoor(0.8)], "the robot needs"),
-        ([replace(DOOR, width=0.65), SetGait("trot"), OpenDoor(1.745)], "the robot needs"),
-        ([DOOR, SetGait("trot"), Carry(1.0, 0.05), OpenDoor(1.745)], "holds a payload"),
-    ],
-)
-def test_hopeless_task_is_refused_with_a_reason_and_the_hand_stays_shut(robot, commands, words):
-    planner = planner_for(robot, *commands)
-    plan = planner.plan(robot.standing_state())
-    (outcome,) = planner.take_outcomes()
-    assert outcome.result == "refused"
-    assert words in outcome.reason
-    assert not len(plan.release_times)
-    assert np.abs(plan.states[:, -4:] - robot.rest_positions[-4:]).max() < 0.3
-
-
-def test_another_command_calls_off_a_throw(robot):
-    planner = planner_for(robot, Carry(1.5, 0.05), Throw((2, 0, 0), 1.2))
-    assert planner.plan(robot.standing_state()).release_times == pytest.approx([1.2], abs=1e-3)
-    planner.command(Walk(0.0, 0.0, 0.0))
-    assert not len(planner.plan(replace(robot.standing_state(), time=0.1)).release_times)
-    assert [outcome.result for outcome in planner.take_outcomes()] == ["cancelled"]
-
-
-def test_throw_with_no_map_is_abandoned_before_its_release(robot):
-    planner = planner_for(robot, Carry(1.5, 0.05), Throw((2, 0, 0), 0.6))
-    plans = [planner.plan(replace(robot.standing_state(), time=time)) for time in (0.0, 0.39)]
-    assert [len(plan.release_times) for plan in plans] == [1, 0]
-    assert "no map" in planner.take_outcomes()[0].reason
-
-
-@pytest.mark.parametrize(
-    "bad",
-    [
-        Carry(-1.0, 0.05),
-        Carry(1.0, 0.0),
-        OpenDoor(100.0),
-        replace(DOOR, side=0),
-        replace(DOOR, angle=np.nan),
-    ],
-)
-def test_bad_payload_or_door_is_an_input_error(robot, bad):
-    with pytest.raises(InputError):
-        planner_for(robot, bad)
-
-
-def test_reported_leaf_is_put_back_into_the_field():
-    tracker, free = DoorTracker(), np.full((60, 60, 30), 2.0, np.float32)
-    tracker.report(replace(DOOR, angle=np.pi / 2))
-    field = tracker.with_leaf(DistanceField(free, np.array([-1.0, -3.0, 0.0]), 0.1, 2.0, 0.0))
-    assert query(field, [[2.5, 0.0, 1.0], [3.3, 0.5, 1.0]])[0] == pytest.approx(
-        [0.43, 0.4], abs=0.01
-    )
-    assert (free == 2.0).all()
-    tracker.expire(1.5)
-    assert tracker.with_leaf(field) is field, "the map has a silent door's leaf again"

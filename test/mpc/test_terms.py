@@ -1,24 +1,27 @@
 """The whole problem's derivatives against finite differences, with every term at work."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from native_helpers import differences
+from scipy.spatial.transform import Rotation
 
 from cfmpc_ros.collision.build import build_collision_model
+from cfmpc_ros.core.terrain import Terrain
+from cfmpc_ros.locomotion.schedule import GaitSchedule, with_hand_contact
+from cfmpc_ros.locomotion.swing import SwingShape, swing_heights
 from cfmpc_ros.mapping.field import DistanceField
-from cfmpc_ros.mpc.avoidance import Avoidance
+from cfmpc_ros.mpc.constraints.friction import FrictionCones
 from cfmpc_ros.mpc.constraints.spheres import SphereBarriers
-from cfmpc_ros.mpc.costs.position import BasePull, Pull
-from cfmpc_ros.mpc.formulation import Formulation
-from cfmpc_ros.mpc.gait import GaitSchedule, with_hand_contact
-from cfmpc_ros.mpc.guidance.guide import Reference
-from cfmpc_ros.mpc.objects.arm import rate_arm
-from cfmpc_ros.mpc.objects.free_mass import FreeMass
-from cfmpc_ros.mpc.objects.handling import ALWAYS, NEVER, Handling
-from cfmpc_ros.mpc.objects.hinged_leaf import HingedLeaf
-from cfmpc_ros.mpc.objects.model import compile_object
-from cfmpc_ros.mpc.poses import Poses
+from cfmpc_ros.mpc.costs.position import BaseTracking, Huber
+from cfmpc_ros.mpc.mpc import Mpc
+from cfmpc_ros.mpc.objects.grasp import ALWAYS, NEVER, Grasp
+from cfmpc_ros.mpc.objects.hinged_panel import HingedPanel
+from cfmpc_ros.mpc.objects.point_mass import PointMass
+from cfmpc_ros.mpc.reference import Reference
 from cfmpc_ros.mpc.situation import Situation
+from cfmpc_ros.robot.arm import measure_arm
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.slq.dynamics import Nodes, linearize
@@ -26,41 +29,37 @@ from cfmpc_ros.slq.problem import FULL_ROW
 from cfmpc_ros.slq.quadratics import Quadratics
 from cfmpc_ros.slq.trajectory import Trajectory, make_grid
 
+SLOPE = Terrain(0.3, (0.12, -0.16, 0.96**0.5), 0.2, 0.1)
 
-def handling_of(kind):
+
+def grasp_of(kind):
     if kind == "mass":
         state, parameters = [0.5, 0.1, 0.9, 1.0, 0.5, 2.0], [1.5, 12.0, 2.0, 1.0, 0.05]
-        return Handling(
-            compile_object(FreeMass()), np.array(state), np.array(parameters), (-np.inf, 0.115),
-            0.02, goal=Pull(3000.0, 300.0), is_goal_at_release=True,
-        )  # fmt: skip
-    leaf = [0.3, 0.7, 0.1, 1, 0.9, 0.04, 0.8, 0.06, 1.0, 6.0, 15.0, 5.0, 60.0, 0.0, 0.4, 0.4, 1.7]
-    return Handling(
-        compile_object(HingedLeaf()), np.array([0.5, 0.3]), np.array(leaf), ALWAYS,
-        0.01, goal=Pull(1500.0, 40.0), is_solid=True,
-    )  # fmt: skip
+        options = {"greatest_pull": 300.0, "is_goal_at_release": True, "force_weight": 0.02}
+        return Grasp(PointMass(), state, parameters, (-np.inf, 0.115), 3000.0, **options)
+    panel = [0.3, 0.7, 0.1, 1, 0.9, 0.04, 0.8, 0.06, 1.0, 6.0, 15.0, 5.0, 60.0, 0.0, 0.4, 0.4, 1.7]
+    return Grasp(HingedPanel(), [0.5, 0.3], panel, ALWAYS, 1500.0, greatest_pull=40.0)
 
 
-@pytest.fixture(scope="module", params=["nothing", "mass", "leaf"])
+@pytest.fixture(scope="module", params=["nothing", "mass", "panel"])
 def case(request, config):
     # A retreat's allowance comes from the first node, which the solver cannot move but this does.
     changes = {"mpc.weights.arm_acceleration": 1e-3, "mpc.caution.enabled": False}
     robot = RobotModel(config.changed(changes, "test"))
-    rng, poses = np.random.default_rng(0), Poses(CentroidalModel(robot))
-    handling = None if request.param == "nothing" else handling_of(request.param)
+    rng, mpc = np.random.default_rng(0), Mpc(CentroidalModel(robot))
+    poses = mpc.poses
+    grasp = None if request.param == "nothing" else grasp_of(request.param)
     schedule = GaitSchedule()
     schedule.change(robot.config.mpc.gaits["trot"], 0.0)
     schedule.cover(0.0, 1.0)
-    switches = with_hand_contact(schedule, handling.contact if handling else NEVER)
+    switches = with_hand_contact(schedule, grasp.contact if grasp else NEVER)
     grid = make_grid((0.1, 0.13), 0.015, *switches, 0.3)
-    # A reach this short has the folded arm at full stretch.
-    formulation = Formulation(robot, poses, rate_arm(robot, np.array([0.15, 0.0, 0.26]), 0.25))
-    avoidance = Avoidance(
-        robot, poses, build_collision_model(robot), is_tight=request.param == "leaf"
-    )
+    # An arm this short is at full stretch when it is folded.
+    arm = replace(measure_arm(robot, poses.model), length=0.25)
+    mpc.configure(robot, build_collision_model(robot), arm)
 
     rest = np.concatenate(([0] * 8, [0.45, 0.4, 0.1, -0.1], robot.rest_positions))
-    start = np.append(formulation.own_state(rest, np.ones(16)), handling.state if handling else [])
+    start = np.concatenate((rest, np.ones(4), grasp.state if grasp else []))
     states = start + 0.05 * rng.normal(size=(3, len(start)))
     states[:, 12 + robot.arm_joints] += (0.1, 1.7, 0.7, 0.0)  # folded onto the front, near a stop
     states[:, [12, 15]] += (-0.5, 0.5)  # the front feet nearly meet
@@ -73,11 +72,14 @@ def case(request, config):
     field = DistanceField(distance, np.full(3, -2.0), 0.1, 9.0, 0.0, movers)
     trajectory = Trajectory(grid, states, inputs)
     hand = poses.contacts(trajectory)[:, 4] + [[0.005, 0, 0.01], [0.3, 0.1, 0], [0, 0.01, 0]]
-    now = Situation(0.1, states[0], poses.contacts(trajectory)[0], 0.3, field, True, (1.0,) * 3)
-    free_way = (0.6, -0.8) if request.param == "leaf" else None
-    reference = Reference(np.tile(rest, (3, 1)), hand, True, free_way=free_way)
-    problem, _ = formulation.problem((grid, schedule), reference, now, avoidance, handling)
-    return problem, trajectory
+    contacts = poses.contacts(trajectory)[0]
+    now = Situation(0.1, states[0, :28], np.ones(16), contacts, SLOPE, field, True, (1.0,) * 3)
+    swing = SwingShape(0.1, 0.2, 0.3)
+    heights = swing_heights(grid.times, schedule.switch_times, schedule.modes, swing)
+    is_narrow = request.param == "panel"
+    options = True, (0.6, -0.8) if is_narrow else None, is_narrow
+    reference = Reference(grid, np.tile(rest, (3, 1)), heights, hand, None, grasp, *options)
+    return mpc.formulate(now, reference)[0], trajectory
 
 
 def with_node(trajectory, k, z):
@@ -96,15 +98,30 @@ def expanded(cost, trajectory):
     return value, np.hstack((by_states[:, nx, :nx], values[:, :nu])), np.tril(hessians)
 
 
-def test_base_pull_charges_only_across_its_free_way():
+def test_base_cost_charges_only_across_its_free_direction():
     free, across, grid = np.array([0.6, -0.8]), np.array([0.8, 0.6]), make_grid((0.0, 1.0), 1.0)
     states = np.zeros((2, 12))
     states[:, 6:8] = 5.0 * free + 0.1 * across
-    cost = BasePull(np.zeros((2, 12)), Pull(10.0, 100.0), tuple(free))
+    cost = BaseTracking(np.zeros((2, 12)), Huber(10.0, 100.0), tuple(free))
     value, _, hessians = expanded(cost, Trajectory(grid, states, np.zeros((2, 1))))
     assert value == pytest.approx(0.5 * 10.0 * 0.1**2 * grid.weights.sum())
     wanted = np.tril(10.0 * grid.weights[0] * np.outer(across, across))
     np.testing.assert_allclose(hessians[0, 6:8, 6:8], wanted)
+
+
+def test_friction_cone_turns_with_the_terrain_and_has_its_true_hessian():
+    grid, forces = make_grid((0.0, 1.0), 1.0), np.random.default_rng(0).normal(0, 20, (4, 3))
+    forces[:, 2] += 120.0
+    turn = Rotation.align_vectors([SLOPE.normal], [(0, 0, 1)])[0]
+    flat, sloped = (FrictionCones(np.ones((2, 4), bool), 0.5, 1.0, t) for t in (Terrain(0), SLOPE))
+
+    def at(forces):
+        return Trajectory(grid, np.zeros((2, 1)), np.tile(np.ravel(forces), (2, 1)))
+
+    assert sloped.value(at(turn.apply(forces))) == pytest.approx(flat.value(at(forces)))
+    assert sloped.value(at(forces)) != pytest.approx(flat.value(at(forces)))
+    true = differences(lambda u: expanded(sloped, at(u))[1][0, 1:], forces.ravel(), 1e-4)
+    np.testing.assert_allclose(expanded(sloped, at(forces))[2][0, 1:, 1:], np.tril(true), atol=1e-9)
 
 
 def test_each_cost_has_the_gradient_of_its_value_and_a_convex_hessian(case):

@@ -12,30 +12,52 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
+from cfmpc_ros.core.terrain import Terrain
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.jit.lanes import LANES
 from cfmpc_ros.jit.native_call import call
 from cfmpc_ros.jit.rows import add_scaled, clear, copy_scaled
 from cfmpc_ros.jit.vectors import unit_vector
 from cfmpc_ros.mpc.poses import Poses
+from cfmpc_ros.mpc.reference import Reference
 from cfmpc_ros.robot.kinematics import Kinematics, fill_point_gradient
 from cfmpc_ros.robot.layout import FIRST_COORDINATE, FIRST_JOINT, FOOT_COUNT
+from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.slq.problem import FULL_ROW, UNUSED_ROW
 from cfmpc_ros.slq.trajectory import Trajectory
 
 
-class Footwork(NamedTuple):
+class SwingReference(NamedTuple):
     is_closed: Bools  # (nodes, contacts)
     climbs: Floats  # (steps, feet): ż* + k·z*
     gain: float  # k
 
 
+def swing_reference(
+    reference: Reference, is_closed: Bools, terrain: Terrain, robot: RobotModel
+) -> SwingReference:
+    gain, standing = robot.config.mpc.swing.gain, terrain.height + robot.foot_radius
+    climbs = _climbs(reference.swing_heights, reference.grid.steps, standing, gain)
+    return SwingReference(is_closed, climbs, gain)
+
+
+@kernel
+def _climbs(heights: Floats, steps: Floats, standing: float, gain: float) -> Floats:
+    """ż* + k·z*, with the mean rate over each step, as the input is constant over it."""
+    climbs = np.empty((len(heights) - 1, FOOT_COUNT))
+    for k in range(len(climbs)):
+        for foot in range(FOOT_COUNT):
+            rate = (heights[k + 1, foot] - heights[k, foot]) / steps[k]
+            climbs[k, foot] = rate + gain * (standing + heights[k, foot])
+    return climbs
+
+
 class ContactConstraints:
     """Three rows for each contact, then one for each foot's height."""
 
-    def __init__(self, poses: Poses, footwork: Footwork) -> None:
-        self._poses, self.footwork = poses, footwork
-        self.row_count = 3 * footwork.is_closed.shape[1] + FOOT_COUNT
+    def __init__(self, poses: Poses, swing: SwingReference) -> None:
+        self._poses, self.swing = poses, swing
+        self.row_count = 3 * swing.is_closed.shape[1] + FOOT_COUNT
 
     def residuals(self, trajectory: Trajectory) -> Floats:
         return self._residuals(trajectory, self._poses.contact_velocities(trajectory))
@@ -43,32 +65,34 @@ class ContactConstraints:
     def expand(self, trajectory: Trajectory, rows: Floats, kinds: Ints) -> Floats:
         model = self._poses.model
         nodes = (trajectory.states, trajectory.inputs)
-        function, is_closed = model.functions.contact_jacobian, self.footwork.is_closed
+        function, is_closed = model.functions.contact_jacobian, self.swing.is_closed
         velocities = _fill_rows(function, nodes, is_closed, rows, kinds)
         feet = (model.contacts.bodies, self._poses.contacts(trajectory))
         kinematics = self._poses.kinematics(trajectory)
         gradient = np.empty(kinematics.moves.shape[1])
-        _add_height_gradients(kinematics, feet, self.footwork, gradient, rows)
+        _add_height_gradients(kinematics, feet, self.swing, gradient, rows)
         return self._residuals(trajectory, velocities)
 
     def _residuals(self, trajectory: Trajectory, velocities: Floats) -> Floats:
         positions = self._poses.contacts(trajectory)
-        return _residuals(positions, velocities, trajectory.inputs, self.footwork)
+        return _residuals(positions, velocities, trajectory.inputs, self.swing)
 
 
 @kernel
-def _residuals(positions: Floats, velocities: Floats, inputs: Floats, footwork: Footwork) -> Floats:
+def _residuals(
+    positions: Floats, velocities: Floats, inputs: Floats, swing: SwingReference
+) -> Floats:
     contact_count = velocities.shape[1]
     residuals = np.zeros((len(velocities), 3 * contact_count + FOOT_COUNT))
     for k in range(len(velocities)):
         for contact in range(contact_count):
-            is_closed = footwork.is_closed[k, contact]
+            is_closed = swing.is_closed[k, contact]
             for axis in range(3):
                 row = 3 * contact + axis
                 residuals[k, row] = velocities[k, contact, axis] if is_closed else inputs[k, row]
             if contact < FOOT_COUNT and not is_closed:
-                climb = velocities[k, contact, 2] + footwork.gain * positions[k, contact, 2]
-                residuals[k, 3 * contact_count + contact] = climb - footwork.climbs[k, contact]
+                climb = velocities[k, contact, 2] + swing.gain * positions[k, contact, 2]
+                residuals[k, 3 * contact_count + contact] = climb - swing.climbs[k, contact]
     return residuals
 
 
@@ -117,15 +141,15 @@ def _copy_row(by_robot: Floats, joint_count: int, row: Floats) -> None:
 def _add_height_gradients(
     kinematics: Kinematics,
     feet: tuple[Ints, Floats],
-    footwork: Footwork,
+    swing: SwingReference,
     gradient: Floats,
     rows: Floats,
 ) -> None:
     bodies, positions = feet
     for k in range(len(rows)):
         for foot in range(FOOT_COUNT):
-            if not footwork.is_closed[k, foot]:
+            if not swing.is_closed[k, foot]:
                 line = positions[k, foot], unit_vector(2)
                 fill_point_gradient(kinematics, k, bodies[foot], line, gradient)
                 row = rows[k, 3 * len(bodies) + foot, FIRST_COORDINATE:]
-                add_scaled(row, footwork.gain, gradient)
+                add_scaled(row, swing.gain, gradient)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.terrain import Terrain
 from cfmpc_ros.jit.kernels import lean_kernel
 from cfmpc_ros.mapping.field import (
     DistanceField,
@@ -16,9 +17,11 @@ from cfmpc_ros.mapping.field import (
 from cfmpc_ros.mpc.constraints.spheres import Clearance, Gaps
 from cfmpc_ros.slq.trajectory import Trajectory
 
+EDGE_MARGIN = 0.4  # from a foot's place at rest to an edge, as a share of the standing height
+
 
 class ObstacleClearance(Clearance):
-    """From the field; given a `height`, from what it has there, as if that went down to the floor.
+    """The distance to the map. Given a `height`, it reads the field at that height alone.
 
     Close by, the LiDAR sees only a band at its own height, so legs would find nothing at theirs.
     """
@@ -33,17 +36,18 @@ class ObstacleClearance(Clearance):
 
 
 class FloorClearance(Clearance):
-    """The floor is not in the map, as the base's spheres would always touch it."""
+    """The distance to the terrain. The map leaves it out, as the base would always touch it."""
 
-    height = 0.0
+    terrain = Terrain(0.0)
 
     def measure(self, trajectory: Trajectory, centres: Floats, gaps: Gaps) -> None:
-        _measure_heights(centres, self._needed, (self.height, self._fade), gaps)
+        plane = self.terrain.normal, self.terrain.offset
+        _measure_heights(centres, self._needed, plane, self._fade, gaps)
 
 
 class EdgeClearance(Clearance):
-    """The level distance from ground that no foot may step on. Whatever starts too near to that is
-    only kept from going nearer, as a foot that stands cannot move."""
+    """The horizontal distance from ground that no foot may step on. What starts too near to that
+    is only kept from going nearer, as a foot that stands cannot move."""
 
     field = empty_field()
 
@@ -64,15 +68,20 @@ def _measure_edges(field: DistanceField, centres: Floats, needed: Floats, gaps: 
 
 @lean_kernel
 def _measure_heights(
-    centres: Floats, needed: Floats, levels: tuple[float, float], gaps: Gaps
+    centres: Floats,
+    needed: Floats,
+    plane: tuple[tuple[float, float, float], float],
+    fade: float,
+    gaps: Gaps,
 ) -> None:
-    (floor, fade), (values, slopes, counts) = levels, gaps
+    ((nx, ny, nz), offset), (values, slopes, counts) = plane, gaps
     for i in range(np.uint64(len(needed))):
         is_near = False
         for k in range(np.uint64(len(values) if needed[i] > -math.inf else 0)):
-            values[k, i] = centres[k, i, 2] - needed[i] - floor
+            height = nx * centres[k, i, 0] + ny * centres[k, i, 1] + nz * centres[k, i, 2]
+            values[k, i] = height - needed[i] - offset
             if not values[k, i] >= fade:
-                slopes[k, i, 0], slopes[k, i, 1], slopes[k, i, 2], is_near = 0.0, 0.0, 1.0, True
+                slopes[k, i, 0], slopes[k, i, 1], slopes[k, i, 2], is_near = nx, ny, nz, True
         counts[i] = is_near
 
 
@@ -81,12 +90,12 @@ def _sample(
     field: DistanceField,
     points: Floats,
     needed: Floats,
-    levels: tuple[float, float],
+    bounds: tuple[float, float],
     retreat: tuple[Floats, float],
     gaps: Gaps,
 ) -> None:
-    (height, fade), (times, speed), (values, slopes, counts) = levels, retreat, gaps
-    is_level = height == height  # it is not NaN
+    (height, fade), (times, speed), (values, slopes, counts) = bounds, retreat, gaps
+    is_at_height = height == height  # it is not NaN
     for i in range(np.uint64(len(needed))):
         # Most spheres are far from everything along their whole path, which one look settles.
         bound = -needed[i]
@@ -96,9 +105,9 @@ def _sample(
             counts[i] = False
             continue
         for k in range(np.uint64(len(points))):
-            z = height if is_level else points[k, i, 2]
+            z = height if is_at_height else points[k, i, 2]
             distance, dx, dy, dz = interpolate(field, points[k, i, 0], points[k, i, 1], z)
-            values[k, i], slopes[k, i, 2] = distance - needed[i], 0.0 if is_level else dz
+            values[k, i], slopes[k, i, 2] = distance - needed[i], 0.0 if is_at_height else dz
             slopes[k, i, 0], slopes[k, i, 1] = dx, dy
         depth = -values[0, i]
         for k in range(len(times) if depth > 0.0 and speed < math.inf else 0):

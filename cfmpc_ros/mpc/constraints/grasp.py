@@ -25,35 +25,38 @@ class GraspConstraints:
 
     def residuals(self, trajectory: Trajectory) -> Floats:
         residuals = self._contacts.residuals(trajectory)
-        if self._planned.is_ever_held:
-            hand, grasp = self._poses.contacts(trajectory), self._planned.held(trajectory).grasp[0]
-            _add_gaps(self._planned.is_held, hand, grasp, residuals)
+        if self._planned.is_ever_closed:
+            hand, grasp = (
+                self._poses.contacts(trajectory),
+                self._planned.contact_rows(trajectory).grasp[0],
+            )
+            _add_gaps(self._planned.is_closed, hand, grasp, residuals)
         return residuals
 
     def expand(self, trajectory: Trajectory, rows: Floats, kinds: Ints) -> Floats:
         residuals = self._contacts.expand(trajectory, rows, kinds)
-        if self._planned.is_ever_held:
-            poses, is_held = self._poses, self._planned.is_held
+        if self._planned.is_ever_closed:
+            poses, is_closed = self._poses, self._planned.is_closed
             contacts = poses.contacts(trajectory)
-            grasp, jacobians = self._planned.held(trajectory).grasp
-            _add_gaps(is_held, contacts, grasp, residuals)
+            grasp, jacobians = self._planned.contact_rows(trajectory).grasp
+            _add_gaps(is_closed, contacts, grasp, residuals)
             hand = (poses.model.contacts.bodies[FOOT_COUNT], contacts)
             by_object = (trajectory.states.shape[1] - self._planned.state_count, jacobians)
-            _add_slopes(is_held, poses.kinematics(trajectory), hand, by_object, rows)
+            _add_slopes(is_closed, poses.kinematics(trajectory), hand, by_object, rows)
         return residuals
 
 
 @lean_kernel
-def _add_gaps(is_held: Bools, contacts: Floats, grasp: Floats, residuals: Floats) -> None:
+def _add_gaps(is_closed: Bools, contacts: Floats, grasp: Floats, residuals: Floats) -> None:
     for k in range(len(residuals)):
-        for axis in range(3 * is_held[k]):
+        for axis in range(3 * is_closed[k]):
             gap = contacts[k, FOOT_COUNT, axis] - grasp[k, axis]
             residuals[k, _FIRST_ROW + axis] += _GAIN * gap - grasp[k, 3 + axis]
 
 
 @kernel
 def _add_slopes(
-    is_held: Bools,
+    is_closed: Bools,
     kinematics: Kinematics,
     hand: tuple[int, Floats],
     by_object: tuple[int, Floats],
@@ -63,7 +66,7 @@ def _add_slopes(
     (body, contacts), (first, jacobians) = hand, by_object
     by_robot = np.empty((3, kinematics.twists.shape[1]))
     for k in range(len(rows)):
-        if is_held[k]:
+        if is_closed[k]:
             fill_point_jacobian(kinematics, k, body, contacts[k, FOOT_COUNT], by_robot)
             for axis in range(3):
                 row = rows[k, _FIRST_ROW + axis]

@@ -4,7 +4,31 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.jit.kernels import kernel
+from cfmpc_ros.robot.layout import FIRST_JOINT
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.settings.mpc import Barrier
+from cfmpc_ros.slq.penalties import AugmentedLagrangian, RelaxedBarrier
+from cfmpc_ros.slq.problem import Cost
+from cfmpc_ros.slq.soft import SoftConstraint
 from cfmpc_ros.slq.trajectory import Trajectory
+
+PLANNED_SPEED_SHARE = 0.9  # of the URDF's limit; the rest is left for feedback
+SPEED_PENALTY = 10.0  # ρ
+
+
+def relaxed(barrier: Barrier) -> RelaxedBarrier:
+    return RelaxedBarrier(barrier.mu, barrier.delta, barrier.fade)
+
+
+def joint_limits(robot: RobotModel) -> list[Cost]:
+    """A barrier on the joints' positions, and an augmented Lagrangian on their speeds."""
+    top = PLANNED_SPEED_SHARE * robot.speed_limits
+    positions = Bounds(FIRST_JOINT, robot.lower_limits, robot.upper_limits, is_on_inputs=False)
+    speeds = Bounds(robot.layout.joint_speeds.start, -top, top, is_on_inputs=True)
+    return [
+        SoftConstraint(positions, relaxed(robot.config.mpc.joint_barrier)),
+        SoftConstraint(speeds, AugmentedLagrangian(SPEED_PENALTY, is_equality=False)),
+    ]
 
 
 class Bounds:

@@ -37,7 +37,7 @@ def self_collision(
 
 
 def measure_nearest(tree: Hierarchy, placements: Floats, cutoff: float) -> Measures:
-    """Those of `nearest_distances`, as new arrays."""
+    """The results of `nearest_distances`, as new arrays."""
     measures = empty_measures(len(placements), len(tree.roots))
     nearest_distances(tree, placements, cutoff, measures)
     return measures

@@ -30,9 +30,12 @@ _LOAD = 6
 
 
 class Clearance(ABC):
-    """h = distance − radius − margin, from one thing. A sphere whose margin is −∞ is left out."""
+    """h = distance − radius − margin, from one kind of obstacle.
 
-    state_count = 0  # of the last states, which move that thing
+    A sphere whose margin is −∞ is left out.
+    """
+
+    state_count = 0  # how many states, at the end of x, move that obstacle
 
     def __init__(self, spheres: SphereTable, fade: float) -> None:
         self._needed, self._fade = spheres.radii + spheres.margins, fade

@@ -1,4 +1,4 @@
-"""Tracking of the hand's orientation, with a bounded pull.
+"""Tracking of the hand's orientation, with a Huber cost.
 
 The error is e = log(R R_refᵀ), the turn in the world from the reference to the hand. The slope of
 ½|e|² is exactly eᵀJ_ω, and the Hessian is Gauss-Newton's. It is plain NumPy, so that a robot that
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.mpc.costs.position import Pull
+from cfmpc_ros.mpc.costs.position import Huber
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.robot.layout import FIRST_COORDINATE
 from cfmpc_ros.slq.problem import Cost
@@ -19,9 +19,9 @@ from cfmpc_ros.slq.trajectory import Trajectory
 
 
 @dataclass(frozen=True)
-class HandTurn(Cost):
+class OrientationTracking(Cost):
     references: Floats  # (nodes, 3, 3), from the hand's body to the world
-    pull: Pull
+    huber: Huber
     poses: Poses
 
     def expand(self, trajectory: Trajectory, quadratics: Quadratics) -> float:
@@ -29,8 +29,8 @@ class HandTurn(Cost):
         turns = kinematics.placements[:, body, :, :3] @ self.references.swapaxes(1, 2)
         errors = _logarithms(turns)
         squares = (errors**2).sum(axis=1)
-        shares = 1.0 / np.maximum(1.0, self.pull.weight * np.sqrt(squares) / self.pull.greatest)
-        weights = trajectory.grid.weights * self.pull.weight * shares  # Huber's, as in `pull`
+        shares = 1.0 / np.maximum(1.0, self.huber.weight * np.sqrt(squares) / self.huber.slope)
+        weights = trajectory.grid.weights * self.huber.weight * shares
         if len(quadratics.states):
             axes = kinematics.twists[..., 3:] * kinematics.moves[body, :, None]
             weighted = weights[:, None, None] * axes

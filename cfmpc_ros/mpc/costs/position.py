@@ -1,7 +1,7 @@
-"""Tracking of the hand's and the base's position, with a bounded pull.
+"""Tracking of the hand's and the base's position, with Huber costs.
 
 A quadratic's slope grows with its error until it overpowers any relaxed barrier. These terms are
-½·w·e² while w·e is under the greatest pull, and linear beyond (Huber's loss).
+½·w·e² while w·e is under the greatest slope, and linear beyond.
 """
 
 import math
@@ -21,64 +21,64 @@ from cfmpc_ros.slq.quadratics import Quadratics, add_run_outer
 from cfmpc_ros.slq.trajectory import Trajectory
 
 
-class Pull(NamedTuple):
+class Huber(NamedTuple):
     weight: float
-    greatest: float
+    slope: float  # the greatest
 
 
 @lean_kernel
-def huber(square: float, pull: Pull) -> tuple[float, float]:
+def huber_loss(square: float, huber: Huber) -> tuple[float, float]:
     """The loss of a squared error, and the weight of the quadratic that has the same slope."""
-    share = 1.0 / max(1.0, pull.weight * math.sqrt(square) / pull.greatest)
-    return pull.weight * share * square * (1.0 - 0.5 * share), pull.weight * share
+    share = 1.0 / max(1.0, huber.weight * math.sqrt(square) / huber.slope)
+    return huber.weight * share * square * (1.0 - 0.5 * share), huber.weight * share
 
 
 @dataclass(frozen=True)
-class BasePull(Cost):
-    """On the x and y of the base's position, or of what else begins at `first` in the state."""
+class BaseTracking(Cost):
+    """A cost on the x and y of the base's position, or on the two states from `first` on."""
 
     references: Floats  # (nodes, states)
-    pull: Pull
+    huber: Huber
     free: tuple[float, float] = (0.0, 0.0)  # a unit vector along which an error costs nothing
     first: int = BASE_X
 
     def expand(self, trajectory: Trajectory, quadratics: Quadratics) -> float:
         scales, states = trajectory.grid.weights, trajectory.states
-        wish = self.references, self.pull, self.free, self.first
-        return _pull_base(scales, states, wish, quadratics.states)
+        terms = self.references, self.huber, self.free, self.first
+        return _track_base(scales, states, terms, quadratics.states)
 
 
 @dataclass(frozen=True)
-class HandPull(Cost):
+class HandTracking(Cost):
     """The α₁ term of the paper's equation 2."""
 
     references: Floats  # (nodes, 3) in the world
-    pull: Pull
+    huber: Huber
     poses: Poses
 
     def expand(self, trajectory: Trajectory, quadratics: Quadratics) -> float:
         kinematics = self.poses.kinematics(trajectory)
         hand = self.poses.model.contacts.bodies[FOOT_COUNT], self.poses.contacts(trajectory)
-        wish = (trajectory.grid.weights, self.references, self.pull)
-        return _pull_hand(
-            kinematics, hand, wish, np.empty(kinematics.moves.shape[1]), quadratics.states
+        terms = (trajectory.grid.weights, self.references, self.huber)
+        return _track_hand(
+            kinematics, hand, terms, np.empty(kinematics.moves.shape[1]), quadratics.states
         )
 
 
 @lean_kernel
-def _pull_base(
+def _track_base(
     scales: Floats,
     states: Floats,
-    wish: tuple[Floats, Pull, tuple[float, float], int],
+    terms: tuple[Floats, Huber, tuple[float, float], int],
     quadratics: Floats,
 ) -> float:
-    (references, pull, (free_x, free_y), first), total = wish, 0.0
+    (references, huber, (free_x, free_y), first), total = terms, 0.0
     for k, scale in enumerate(scales):
         x = states[k, first] - references[k, first]
         y = states[k, first + 1] - references[k, first + 1]
         aside = x * free_x + y * free_y
         x, y = x - aside * free_x, y - aside * free_y
-        loss, weight = huber(x * x + y * y, pull)
+        loss, weight = huber_loss(x * x + y * y, huber)
         total += scale * loss
         if len(quadratics):
             block, weight = quadratics[k], scale * weight
@@ -90,19 +90,19 @@ def _pull_base(
 
 
 @lean_kernel
-def _pull_hand(
+def _track_hand(
     kinematics: Kinematics,
     hand: tuple[int, Floats],
-    wish: tuple[Floats, Floats, Pull],
+    terms: tuple[Floats, Floats, Huber],
     gradient: Floats,
     quadratics: Floats,
 ) -> float:
-    (body, contacts), (scales, references, pull), total = hand, wish, 0.0
+    (body, contacts), (scales, references, huber), total = hand, terms, 0.0
     for k, scale in enumerate(scales):
         position, square = contacts[k, FOOT_COUNT], 0.0
         for axis in range(3):
             square += (position[axis] - references[k, axis]) ** 2
-        loss, weight = huber(square, pull)
+        loss, weight = huber_loss(square, huber)
         total += scale * loss
         for axis in range(3 if len(quadratics) else 0):
             fill_point_gradient(kinematics, k, body, (position, unit_vector(axis)), gradient)

@@ -1,1 +1,1 @@
-"""Things that the hand moves: their models, and the tasks that use them."""
+"""Objects that the hand moves, each as dynamics, a contact and a cost."""

@@ -1,33 +1,38 @@
-"""An object of the user's own, as they hand it to the planner."""
+"""What the MPC is told of the object that the hand is to move."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.mpc.costs.position import Pull
-from cfmpc_ros.mpc.objects.handling import ALWAYS, Handling
-from cfmpc_ros.mpc.objects.model import ObjectModel, compile_object
+from cfmpc_ros.mpc.objects.model import ObjectModel
 
-_FORCE_WEIGHT = 0.01
-_GREATEST_PULL = 0.2  # the goal's error beyond which its cost turns linear
+NEVER, ALWAYS = (math.inf, math.inf), (-math.inf, math.inf)
 
 
 @dataclass(frozen=True)
 class Grasp:
-    """Bring the hand to the grasp point first. A `Reach` is set aside until the contact opens."""
+    """An object, the times at which the hand is in contact with it, and the cost of its goal."""
 
     model: ObjectModel
     state: Sequence[float] | Floats  # x_o, as last measured
     parameters: Sequence[float] | Floats = ()
     contact: tuple[float, float] = ALWAYS  # [s] when the hand's contact closes, and when it opens
-    weight: float = 5e3  # of the goal's error
+    weight: float | None = 5e3  # Q_o, on the goal's error. With None the object has no goal
+    _: KW_ONLY
+    greatest_pull: float | None = None  # the goal's steepest slope; by default, at an error of 0.2
+    is_goal_at_release: bool = False  # whether the goal counts only as the contact opens
+    force_weight: float = 0.01  # R of the force on the hand
+    mass: float = 0.0  # [kg] whose weight the arm bears
+    radius: float = 0.0  # [m] of a ball at the hand, which is then kept from collisions too
+    is_touchable: bool = True  # whether the hand need not keep clear of the object
 
 
-def handling_of(grasp: Grasp) -> Handling:
-    """A bad grasp raises an `InputError`."""
+def checked_grasp(grasp: Grasp) -> Grasp:
+    """A copy that its maker can no longer change. A bad grasp raises an `InputError`."""
     model = grasp.model
     state, parameters = np.array(grasp.state, float), np.array(grasp.parameters, float)
     for name, values, count in (
@@ -36,15 +41,7 @@ def handling_of(grasp: Grasp) -> Handling:
     ):
         if values.shape != (count,) or not np.isfinite(values).all():
             raise InputError(f"Grasp.{name}: give {type(model).__name__} {count} finite numbers.")
-    closes, opens = grasp.contact
-    if not (closes <= opens and 0.0 < grasp.weight < np.inf):
+    closes, opens = map(float, grasp.contact)
+    if not (closes <= opens and (grasp.weight is None or 0.0 < grasp.weight < math.inf)):
         raise InputError("Grasp: let the contact close before it opens, and give a weight above 0.")
-    return Handling(
-        object=compile_object(model),
-        state=state,
-        parameters=parameters,
-        contact=(float(closes), float(opens)),
-        force_weight=_FORCE_WEIGHT,
-        goal=Pull(float(grasp.weight), _GREATEST_PULL * grasp.weight),
-        is_solid=type(model).distance is not ObjectModel.distance,
-    )
+    return replace(grasp, state=state, parameters=parameters, contact=(closes, opens))

@@ -67,12 +67,12 @@ class Functions(NamedTuple):
 
     flow: int
     flow_jacobian: int
-    held: int  # the parts of `Held`
+    contact: int  # the parts of `ContactRows`
     distance: int
     distances: int  # of `_BATCH` points, with no Jacobian
 
 
-class Held(NamedTuple):
+class ContactRows(NamedTuple):
     """(n, rows) values, and their (n, rows, states + 3) Jacobians."""
 
     grasp: Rows  # the grasp point, then its velocity
@@ -87,7 +87,9 @@ class CompiledObject:
     model: ObjectModel
     functions: Functions
 
-    def held(self, states: Floats, forces: tuple[Floats, int], parameters: Floats) -> Held:
+    def contact_rows(
+        self, states: Floats, forces: tuple[Floats, int], parameters: Floats
+    ) -> ContactRows:
         """`forces` are rows, and the column at which the force on the hand begins in them."""
         model, count = self.model, len(states)
         parts = [
@@ -95,8 +97,10 @@ class CompiledObject:
             for rows in (_GRASP_ROWS, model.goal_count, model.margin_count)
         ]
         outputs = (*parts[0], *parts[1], *parts[2])
-        _fill_held(self.functions.held, (states, model.state_count), forces, parameters, outputs)
-        return Held(*parts)
+        _fill_contact_rows(
+            self.functions.contact, (states, model.state_count), forces, parameters, outputs
+        )
+        return ContactRows(*parts)
 
     def measure(
         self,
@@ -152,7 +156,7 @@ def _build(model: ObjectModel) -> list[Any]:
     outputs = {
         "flow": [ca.densify(flow)],
         "flow_jacobian": with_jacobian("flow", flow, model.state_count),
-        "held": [
+        "contact": [
             *with_jacobian(
                 "grasp", ca.vertcat(point, ca.jacobian(point, state) @ flow), _GRASP_ROWS
             ),
@@ -177,7 +181,7 @@ def _build(model: ObjectModel) -> list[Any]:
 
 
 @lean_kernel
-def _fill_held(
+def _fill_contact_rows(
     function: int,
     states: tuple[Floats, int],
     forces: tuple[Floats, int],

@@ -27,7 +27,7 @@ from cfmpc_ros.sim.scenario.obstacle import Obstacle
 from cfmpc_ros.sim.scenario.payload import PAYLOAD_RADIUS, Payload
 from cfmpc_ros.sim.scenario.quantities import MAX_DURATION, Coordinate
 from cfmpc_ros.sim.scenario.terrain import Ground, Terrain
-from cfmpc_ros.skills.validation import vet_command
+from cfmpc_ros.skills.validation import validate_command
 
 MAX_OBSTACLES = 500
 _DEEPEST_FOOT = 0.01  # [m] in the terrain at the start; a deeper one would be flung out
@@ -247,7 +247,7 @@ def _check_commands(scenario: Scenario, config: Config) -> None:
             )
         if entry.orientation:
             try:
-                vet_command(entry.motions()["reach"], config)
+                validate_command(entry.motions()["reach"], config)
             except InputError as error:
                 raise InputError(f"{where}.orientation: {error}") from None
 

@@ -10,7 +10,7 @@ from cfmpc_ros.collision.build import build_collision_model, planning_shape
 from cfmpc_ros.collision.tables import SphereTable, sphere_table
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mapping.field import query
-from cfmpc_ros.mpc.avoidance import relaxed
+from cfmpc_ros.mpc.constraints.limits import relaxed
 from cfmpc_ros.mpc.constraints.spheres import Clearance, SphereBarriers
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.planner import Planner
@@ -41,11 +41,10 @@ class _Rival(Planner):
 
     def __init__(self, config: Config, make: Callable[[Poses, RobotModel], _Guard]) -> None:
         super().__init__(robot := changed(config, PAPER, BLIND))
-        spheres, self.clearance = make(self._poses, robot)
-        barriers = SphereBarriers(self._poses, spheres, relaxed(config.mpc.obstacle_barrier))
+        spheres, self.clearance = make(self.mpc.poses, robot)
+        barriers = SphereBarriers(self.mpc.poses, spheres, relaxed(config.mpc.obstacle_barrier))
         barriers.clearances = [self.clearance]
-        self._own_costs.append(barriers)
-        self.reconfigure(robot, self._collision)
+        self.mpc.own_costs.append(barriers)
 
 
 def measure(options: Options) -> Figures:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cfmpc_ros.collision.build import build_collision_model
-from cfmpc_ros.mpc.avoidance import barred
+from cfmpc_ros.mpc.constraints.limits import relaxed
 from cfmpc_ros.mpc.constraints.self_collision import self_collision
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.planner import Planner
@@ -16,6 +16,7 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.presets import BLIND, PAPER
 from cfmpc_ros.sim.scenario.schema import Scenario, configure, make_scenario
 from cfmpc_ros.slq.quadratics import Quadratics
+from cfmpc_ros.slq.soft import SoftConstraint
 from cfmpc_ros.slq.trajectory import Trajectory, make_grid
 from cfmpc_ros.tools.bench.figures import Figures, Options, on_one_core, table
 from cfmpc_ros.tools.bench.recorded_inputs import against_blind, play, ratio_rows
@@ -85,5 +86,7 @@ def _slopes(robot: RobotModel) -> list[float]:
     states[:, joints[0]] = _SWINGS
     grid = make_grid((0.0, count - 1.0), 1.0, terminal_weight=1.0)
     quadratics = Quadratics.zeros(count, states.shape[1], 0)
-    barred(pairs, barrier).expand(Trajectory(grid, states, np.empty((count, 0))), quadratics)
+    SoftConstraint(pairs, relaxed(barrier)).expand(
+        Trajectory(grid, states, np.empty((count, 0))), quadratics
+    )
     return list(quadratics.states[:, -1, joints[0]].tolist())

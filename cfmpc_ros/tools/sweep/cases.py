@@ -23,7 +23,7 @@ from cfmpc_ros.settings.files import parse_yaml
 from cfmpc_ros.settings.presets import assignments_of
 from cfmpc_ros.sim.scenario.schema import Scenario, configure, load_scenario, make_scenario
 from cfmpc_ros.sim.simulation import Simulation
-from cfmpc_ros.skills.validation import vet_collision_model
+from cfmpc_ros.skills.validation import validate_collision_model
 from cfmpc_ros.stack import Stack
 from cfmpc_ros.tools.run.lockstep import run_ticks
 from cfmpc_ros.tools.sweep.alarms import Alarm, alarms_of
@@ -126,7 +126,7 @@ def _cases_of_row(
             scenario = _load(subject)
         config = config or configure(scenario, request.robot, assignments_of(preset) + settings)
         if seed == request.seeds[0]:
-            vet_collision_model(build_collision_model(RobotModel(config)), config)
+            validate_collision_model(build_collision_model(RobotModel(config)), config)
         repeat, kind = ("--seed", str(seed), *flags), kind_of(subject, seed, parameters)
         yield Case(subject, preset, varied, seed, scenario, repeat, config, request.until_met, kind)
 

@@ -9,7 +9,7 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.presets import BLIND
 from cfmpc_ros.sim.scenario.quantities import MAX_COORDINATE, MAX_DURATION
 from cfmpc_ros.sim.simulation import Simulation
-from cfmpc_ros.skills.validation import vet_command
+from cfmpc_ros.skills.validation import validate_command
 from cfmpc_ros.stack import Stack
 from cfmpc_ros.tools.report.drift import Drift
 from cfmpc_ros.tools.report.interventions import Intervention
@@ -38,7 +38,7 @@ class Steering:
     def reach(self, position: Floats) -> None:
         x, y, z = _vetted(position).round(3).tolist()
         target = Reach((x, y, max(z, LOWEST_TARGET)))
-        vet_command(target, self._simulation.robot.config)
+        validate_command(target, self._simulation.robot.config)
         self._simulation.command(target)
         text = "moved the hand's target to ({:g}, {:g}, {:g})".format(*target.position)
         self._note(text, subject=Reach, targets=(target,))
@@ -54,7 +54,7 @@ class Steering:
         self._note(f'moved "{name}" to ({x:.2f}, {y:.2f})', subject=index)
 
     def set_gait(self, name: str) -> None:
-        vet_command(SetGait(name), self._simulation.robot.config)
+        validate_command(SetGait(name), self._simulation.robot.config)
         self._simulation.command(SetGait(name))
         self._note(f'chose the gait "{printable(name, LONGEST_LABEL)}"')
 

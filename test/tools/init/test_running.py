@@ -10,15 +10,15 @@ from robot_files import arm, fingers, quadruped
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.commands import Reach
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.mpc.costs.orientation import HandTurn
-from cfmpc_ros.mpc.costs.position import Pull
+from cfmpc_ros.mpc.costs.orientation import OrientationTracking
+from cfmpc_ros.mpc.costs.position import Huber
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.planner import Planner
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import load_config
 from cfmpc_ros.sim.scenario.schema import make_scenario
-from cfmpc_ros.skills.validation import vet_command
+from cfmpc_ros.skills.validation import validate_command
 from cfmpc_ros.slq.quadratics import Quadratics
 from cfmpc_ros.slq.trajectory import Trajectory
 from cfmpc_ros.tools.init.initialise import initialise
@@ -76,7 +76,7 @@ def test_gradient_of_the_hands_turn_agrees_with_finite_differences(dog):
     nominal = planner.solution.policy.trajectory
     states = nominal.states + random.normal(0.0, 0.3, nominal.states.shape)
     references = np.array([pin.exp3(random.normal(size=3)) for _ in states])
-    cost = HandTurn(references, Pull(10.0, 15.0), Poses(CentroidalModel(dog)))
+    cost = OrientationTracking(references, Huber(10.0, 15.0), Poses(CentroidalModel(dog)))
 
     def value(at, quadratics):
         return cost.expand(Trajectory(nominal.grid, at, nominal.inputs), quadratics)
@@ -89,10 +89,10 @@ def test_gradient_of_the_hands_turn_agrees_with_finite_differences(dog):
 
 
 def test_orientation_needs_six_joints_and_a_unit_quaternion(dog, config):
-    vet_command(Reach((1, 0, 1), (0, 0, 0, -1)), dog.config)
+    validate_command(Reach((1, 0, 1), (0, 0, 0, -1)), dog.config)
     with pytest.raises(InputError, match="4 joints"):
-        vet_command(Reach((1, 0, 1), (0, 0, 0, 1)), config)
+        validate_command(Reach((1, 0, 1), (0, 0, 0, 1)), config)
     with pytest.raises(InputError, match="unit quaternion"):
-        vet_command(Reach((1, 0, 1), (0, 0, 0, 0)), dog.config)
+        validate_command(Reach((1, 0, 1), (0, 0, 0, 0)), dog.config)
     with pytest.raises(InputError, match="Add `reach`"):
         make_scenario({"duration": 1, "commands": [{"at": 0, "orientation": [0, 0, 1]}]})

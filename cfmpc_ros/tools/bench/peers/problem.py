@@ -13,8 +13,7 @@ from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.jit.chain import Expression
 from cfmpc_ros.jit.native import find_compiler
 from cfmpc_ros.mpc.constraints.friction import DELTA, MU, ROUNDING, force_unit
-from cfmpc_ros.mpc.formulation import PLANNED_SPEED_SHARE, SPEED_PENALTY
-from cfmpc_ros.planner import Planner
+from cfmpc_ros.mpc.constraints.limits import PLANNED_SPEED_SHARE, SPEED_PENALTY
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.layout import FOOT_COUNT
 from cfmpc_ros.robot.model import RobotModel
@@ -56,19 +55,13 @@ class _Listener(Solver):
         return super().iterate(problem, guess)
 
 
-class _Poser(Planner):
-    def listen(self) -> _Listener:
-        self._solver = listener = _Listener()
-        return listener
-
-
 def pose_trot() -> tuple[RobotModel, Problem, Trajectory]:
     """The robot with no arm, and its last problem and plan in a closed-loop trot."""
     scenario = trot(_UNDER_WAY)
     robot = without_arm(configure(scenario))
     stack = prepare_stack(robot)
-    stack.planner = planner = _Poser(robot)
-    listener = planner.listen()
+    planner = stack.planner
+    planner.mpc.solver = listener = _Listener()
     deque(run_ticks(Simulation(scenario, robot), stack), maxlen=0)
     assert planner.solution
     return robot, listener.problem, planner.solution.policy.trajectory
@@ -77,14 +70,14 @@ def pose_trot() -> tuple[RobotModel, Problem, Trajectory]:
 def restate(robot: RobotModel, problem: Problem, plan: Trajectory) -> Stages:
     terms: dict[str, Any] = {type(cost).__name__: cost for cost in problem.costs}
     contacts: Any = problem.equalities
-    footwork, grid, layout = contacts.footwork, plan.grid, robot.layout
+    swing, grid, layout = contacts.swing, plan.grid, robot.layout
     columns = [
         grid.steps[:, None],
         grid.weights[:, None],
         terms["StateTracking"].references,
         terms["InputTracking"].references,
-        footwork.is_closed,
-        np.vstack((footwork.climbs, np.zeros(FOOT_COUNT))),
+        swing.is_closed,
+        np.vstack((swing.climbs, np.zeros(FOOT_COUNT))),
     ]
     symbols = [ca.SX.sym("p", column.shape[1]) for column in columns]
     dt, weight, x_ref, u_ref, is_closed, climbs = symbols
@@ -94,7 +87,7 @@ def restate(robot: RobotModel, problem: Problem, plan: Trajectory) -> Stages:
     cost = weight * _state_cost(robot, terms, x, x_ref)
     cost += dt * _input_cost(robot, terms, u, u_ref, is_closed)
     hessian, gradient = ca.hessian(cost, z)
-    (following, rows), slopes = _step(robot, (x, u), dt, footwork.gain)
+    (following, rows), slopes = _step(robot, (x, u), dt, swing.gain)
     rows[-FOOT_COUNT:] -= climbs
     outputs = {
         "values": [following, rows, cost],
@@ -104,7 +97,7 @@ def restate(robot: RobotModel, problem: Problem, plan: Trajectory) -> Stages:
     functions = [ca.Function(name, [z, p], own, {"cse": True}) for name, own in outputs.items()]
     held = [
         np.flatnonzero(np.concatenate((closed.repeat(3), ~closed.repeat(3), ~closed)))
-        for closed in footwork.is_closed[:-1]
+        for closed in swing.is_closed[:-1]
     ]
     return Stages(functions[0], functions[1], functions[2], np.hstack(columns), held)
 
@@ -154,7 +147,7 @@ def _step(
 def _state_cost(
     robot: RobotModel, terms: dict[str, Any], x: Expression, x_ref: Expression
 ) -> Expression:
-    error, (weight, greatest) = x - x_ref, terms["BasePull"].pull
+    error, (weight, greatest) = x - x_ref, terms["BaseTracking"].huber
     square, joints = ca.sumsqr(error[robot.layout.base_xy]), x[robot.layout.joints]
     share = ca.if_else(weight**2 * square > greatest**2, greatest / (weight * ca.sqrt(square)), 1.0)
     margins = ca.vertcat(joints - robot.lower_limits, robot.upper_limits - joints)

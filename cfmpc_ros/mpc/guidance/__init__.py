@@ -1,1 +1,0 @@
-"""From commands and the map to the references that the cost tracks."""
