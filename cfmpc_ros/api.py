@@ -23,7 +23,9 @@ from cfmpc_ros.core.readings import FootLoads, ImuReading, JointReading, Odometr
 from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.core.terrain import Terrain
 from cfmpc_ros.mapping.field import DistanceField, query
-from cfmpc_ros.mapping.mapper import Mapper, Support, Sweep, Viewpoint
+from cfmpc_ros.mapping.mapper import Mapper
+from cfmpc_ros.mapping.sensors.deskewing import Sweep
+from cfmpc_ros.mapping.sensors.scans import Support, Viewpoint
 from cfmpc_ros.mapping.storage import load_map, save_map
 from cfmpc_ros.mpc.costs.custom import Term
 from cfmpc_ros.mpc.objects.grasp import Grasp

@@ -1,5 +1,6 @@
 """Writes files so that nobody finds half of one, and nothing of a user's is lost."""
 
+import os
 from itertools import count
 from pathlib import Path
 from uuid import uuid4
@@ -11,6 +12,8 @@ def write_whole(path: Path, content: bytes) -> None:
     scratch = path.with_name(f".{uuid4().hex}.part")
     try:
         scratch.write_bytes(content)
+        with scratch.open("rb") as file:
+            os.fsync(file.fileno())  # or a power cut could leave an empty file in its place
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)

@@ -1,1 +1,1 @@
-"""From point clouds to a Euclidean distance field, after FIESTA."""
+"""Turns point clouds into a Euclidean signed distance field (ESDF), terrain and tracks."""

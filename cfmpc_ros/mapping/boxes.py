@@ -24,13 +24,13 @@ class Box(NamedTuple):
 
 @inlined
 def to_local(pose: Floats, point: Point) -> Point:
-    """A point in the frame that has the (4, 4) `pose`."""
-    return turn_back(pose, (point[0] - pose[0, 3], point[1] - pose[1, 3], point[2] - pose[2, 3]))
+    """Transforms a point from the world into the frame that has the (4, 4) `pose`."""
+    return unrotate(pose, (point[0] - pose[0, 3], point[1] - pose[1, 3], point[2] - pose[2, 3]))
 
 
 @inlined
-def turn(pose: Floats, vector: Point) -> Point:
-    """A direction of the frame that has the (4, 4) `pose`, in the world."""
+def rotate(pose: Floats, vector: Point) -> Point:
+    """Rotates a vector from the frame that has the (4, 4) `pose` into the world."""
     x, y, z = vector
     return (
         pose[0, 0] * x + pose[0, 1] * y + pose[0, 2] * z,
@@ -40,8 +40,8 @@ def turn(pose: Floats, vector: Point) -> Point:
 
 
 @inlined
-def turn_back(pose: Floats, vector: Point) -> Point:
-    """A direction in the frame that has the (4, 4) `pose`."""
+def unrotate(pose: Floats, vector: Point) -> Point:
+    """Rotates a vector from the world into the frame that has the (4, 4) `pose`."""
     x, y, z = vector
     return (
         pose[0, 0] * x + pose[1, 0] * y + pose[2, 0] * z,
@@ -51,10 +51,11 @@ def turn_back(pose: Floats, vector: Point) -> Point:
 
 
 @inlined
-def meets(half_size: Point, start: Point, direction: Point, near: float, far: float) -> bool:
-    """Whether a ray is in a box between two ranges. The ray is in the box's frame."""
+def ray_hits_box(half_size: Point, start: Point, direction: Point, near: float, far: float) -> bool:
+    """Whether a ray, given in the box's frame, is in the box between two ranges."""
     for axis in range(3):
-        pace = 1.0 / direction[axis]
-        low, high = (-half_size[axis] - start[axis]) * pace, (half_size[axis] - start[axis]) * pace
+        per_length = 1.0 / direction[axis]
+        low = (-half_size[axis] - start[axis]) * per_length
+        high = (half_size[axis] - start[axis]) * per_length
         near, far = max(near, min(low, high)), min(far, max(low, high))
     return near <= far

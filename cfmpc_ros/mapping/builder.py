@@ -16,13 +16,15 @@ from cfmpc_ros.core.findings import Finding
 from cfmpc_ros.core.signals import WORLD_FRAME, RobotState, Scan
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.history import History
-from cfmpc_ros.mapping.mapper import Mapper, MapSnapshot, Sweep
-from cfmpc_ros.mapping.sensors.checks import inspection
-from cfmpc_ros.mapping.sensors.checks.health import RangeHealth, Trouble
-from cfmpc_ros.mapping.sensors.checks.inspection import Inspector, Look
+from cfmpc_ros.mapping.mapper import Mapper
+from cfmpc_ros.mapping.sensors.checks import checker
+from cfmpc_ros.mapping.sensors.checks.checker import PosedScan, ScanChecker
+from cfmpc_ros.mapping.sensors.checks.health import Problem, RangeHealth
+from cfmpc_ros.mapping.sensors.deskewing import Sweep
 from cfmpc_ros.mapping.sensors.door_panel import DoorReports
 from cfmpc_ros.mapping.sensors.scans import check_points, checked_pose
 from cfmpc_ros.mapping.sensors.viewpoints import Viewpoints, trunk_outline
+from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.mapping.warm_up import warm_up
 from cfmpc_ros.mapping.window import MAX_COORDINATE
 from cfmpc_ros.robot.model import RobotModel
@@ -48,12 +50,12 @@ class Drop(StrEnum):
     UNFIT = "it failed the checks on its sensor"
 
 
-class _Waiting:
+class _QueuedScan:
     def __init__(self, scan: Scan, mount: Floats | None, tf_error: Floats | None) -> None:
         self.scan, self.mount, self.tf_error = scan, mount, tf_error
-        self.span = 0.0, 0.0  # from its first point's time to its last's, and its stamp [s]
-        if scan.offsets is not None:
-            self.span = float(scan.offsets.min(initial=0.0)), float(scan.offsets.max(initial=0.0))
+        self.start = self.end = 0.0  # of the sweep, from the stamp, which they enclose [s]
+        if (offsets := scan.offsets) is not None:
+            self.start, self.end = float(offsets.min(initial=0.0)), float(offsets.max(initial=0.0))
 
 
 class EsdfBuilder:
@@ -81,14 +83,14 @@ class EsdfBuilder:
         self._history = History(robot.tree, settings.history)
         self._cameras = {camera.link: camera for camera in robot.config.cameras.values()}
         self._start()
-        self._waiting: list[_Waiting] = []
+        self._waiting: list[_QueuedScan] = []
         self.scans_used = 0
         self.drops: Counter[Drop] = Counter()
 
     def warm_up(self) -> None:
         """Compiles or loads every kernel, on a map of its own."""
         warm_up()
-        inspection.warm_up()
+        checker.warm_up()
 
     def set_payload(self, radius: float) -> None:
         """Adds a ball of `radius` [m] at the hand's origin to the self filter; 0 removes it."""
@@ -100,12 +102,12 @@ class EsdfBuilder:
                 raise InputError('a payload needs a hand. Set "hand" in the robot\'s file.')
             shapes.append(Shape("payload", hand, Kind.SPHERE, np.full(3, radius), np.eye(4)))
         self._viewpoints.set_body(shapes)
-        self._inspector.forget_shapes()
+        self._checker.forget_shapes()
 
     def set_door(self, door: DoorState) -> None:
-        """Records a report. From the next scan on the leaf blocks rays, but is not in the map.
+        """Records a report of a door, whose panel then blocks rays but stays out of the map.
 
-        That ends when there has been no report for `settings.history`.
+        The panel is an obstacle again once there has been no report for `settings.history`.
         """
         self._door.add(door)
 
@@ -148,9 +150,9 @@ class EsdfBuilder:
             cure = f'The frame "{scan.frame}" is no link of the URDF. Use the sensor\'s link.'
             self.refuse(cure, Drop.UNKNOWN_FRAME)
             return
-        new = _Waiting(scan, mount, tf_error)
-        clock = self._health.hear(self._health.name_of(scan.frame)).clock
-        new.scan = replace(scan, time=clock.time_of(scan.time, new.span[1], self._history.newest))
+        new = _QueuedScan(scan, mount, tf_error)
+        clock = self._health.note_scan(self._health.name_of(scan.frame)).clock
+        new.scan = replace(scan, time=clock.time_of(scan.time, new.end, self._history.newest))
         self._waiting.append(new)
         own = [n for n, waiting in enumerate(self._waiting) if waiting.scan.frame == scan.frame]
         is_crowded = len(self._waiting) > _MAX_WAITING_IN_ALL
@@ -162,10 +164,10 @@ class EsdfBuilder:
     def refuse(self, cure: str, cause: Drop = Drop.REFUSED) -> None:
         """Counts a cloud that could not be made a scan. `cure` says why, and how to mend it."""
         self.drops[cause] += 1
-        self._health.hear_stray(Trouble("sends point clouds that cannot be read or placed", cure))
+        self._health.note_stray(Problem("sends point clouds that cannot be read or placed", cure))
 
     def findings(self) -> list[Finding]:
-        """One for each fitted range sensor, as of the newest state."""
+        """Returns the health of each fitted range sensor, as of the newest state."""
         return self._health.findings()
 
     def update(self) -> DistanceField | None:
@@ -177,9 +179,9 @@ class EsdfBuilder:
             return None
         due, gap = self._take_due(), self._settings.max_state_gap
         placed = {time: self._history.at(time, gap) for time in {w.scan.time for w in due}}
-        looks = [(w, look) for w in due if (look := self._look(w, placed[w.scan.time]))]
-        self._inspector.inspect([look for _, look in looks])
-        if mapped := [look.time for waiting, look in looks if self._map(waiting.scan, look)]:
+        scans = [scan for w in due if (scan := self._pose_scan(w, placed[w.scan.time]))]
+        self._checker.check(scans)
+        if mapped := [scan.time for scan in scans if self._map(scan)]:
             self._mapped_at = mapped[-1]
         elif not self._follow_prior(now):
             return None
@@ -187,14 +189,14 @@ class EsdfBuilder:
         return self._mapper.field()
 
     def snapshot(self) -> MapSnapshot:
-        """The map as it is now, in the world frame."""
+        """Returns the map as it is now, in the world frame."""
         return self._mapper.snapshot()
 
     def _start(self) -> None:
         self._mapper = Mapper(self._settings, self._frame, self._cameras)
         self._health = RangeHealth(self._robot.config, self._settings, self._robot.base_link)
         outline = trunk_outline(self._robot, self._body)
-        self._inspector = Inspector(self._settings, self._cameras, outline)
+        self._checker = ScanChecker(self._settings, self._cameras, outline)
         self._mounts: dict[str, Floats] = {}  # in the base, of the sensors that are no links
         self._jumps, self._shift = 0, np.eye(4)  # as the newest state has them
         self._mapped_at = self._followed_at = self._jumped_at = -inf
@@ -205,13 +207,16 @@ class EsdfBuilder:
         shift[:3, :3], shift[:3, 3] = pin.rpy.rpyToMatrix(0.0, 0.0, state.shift[3]), state.shift[:3]
         if isfinite(self._history.newest):
             jump = shift @ np.linalg.inv(self._shift)
-            self._history.carry(jump)
-            self._mapper.carry(jump)
-            self._inspector.forget_world()
+            self._history.apply_jump(jump)
+            self._mapper.apply_jump(jump)
+            self._checker.forget_world()
         self._jumps, self._shift, self._jumped_at = state.jumps, shift, state.time
 
     def _follow_prior(self, now: float) -> bool:
-        """The field is stamped as new only if no scan was ever mapped: no sensor has died."""
+        """Moves the window of a prior map with the robot, and returns whether it did.
+
+        The field gets a new stamp only if no scan was ever mapped, so it hides no dead sensor.
+        """
         is_idle = now - self._mapped_at > self._robot.config.safety.map_timeout
         is_due = is_idle and now - self._followed_at >= _PRIOR_PERIOD
         if self._settings.prior is None or self._health.is_needed or not is_due:
@@ -225,15 +230,15 @@ class EsdfBuilder:
         link = sensor if sensor in self._frames else self._robot.base_link
         return self._viewpoints.pose(self._history.latest(), link, self._mounts.get(sensor))
 
-    def _take_due(self) -> list[_Waiting]:
-        """The newest scan of each sensor that the states have caught up with, oldest first."""
+    def _take_due(self) -> list[_QueuedScan]:
+        """Takes each sensor's newest scan that the states have caught up with, oldest first."""
         queue, self._waiting = self._waiting, []
-        due: dict[str, _Waiting] = {}
+        due: dict[str, _QueuedScan] = {}
         for waiting in queue:
             lead = waiting.scan.time - self._history.newest
             if lead > self._settings.history:
                 self.drops[Drop.TOO_NEW] += 1
-            elif lead + waiting.span[1] > 0.0:
+            elif lead + waiting.end > 0.0:
                 self._waiting.append(waiting)
             elif lead >= -self._settings.history:
                 if due.pop(waiting.scan.frame, None) is not None:
@@ -243,54 +248,49 @@ class EsdfBuilder:
                 self.drops[Drop.TOO_OLD] += 1
         # At one stamp the LiDAR comes first, so that the order of arrival does not matter.
         lidar = self._robot.config.lidar
-        return sorted(
-            due.values(), key=lambda w: (w.scan.time, w.scan.frame != lidar, w.scan.frame)
-        )
+        order = sorted(due, key=lambda frame: (due[frame].scan.time, frame != lidar, frame))
+        return [due[frame] for frame in order]
 
-    def _look(self, waiting: _Waiting, configuration: Floats | None) -> Look | None:
+    def _pose_scan(self, waiting: _QueuedScan, configuration: Floats | None) -> PosedScan | None:
         scan, robot = waiting.scan, self._robot
         if configuration is None or (scan.frame == WORLD_FRAME and scan.time < self._jumped_at):
             self.drops[Drop.NO_STATE] += 1
             return None
-        link, mount, cloud_pose, sweep = scan.frame, waiting.mount, None, None
+        link, mount, cloud_pose = scan.frame, waiting.mount, None
         if mount is not None:
             link, self._mounts[scan.frame] = robot.base_link, mount
         elif link == WORLD_FRAME:
             link, cloud_pose = robot.config.lidar, np.eye(4)
         elif link == robot.base_link:
             link, cloud_pose = robot.config.lidar, self._viewpoints.pose(configuration, link)
-        if scan.frame != WORLD_FRAME:
-            sweep = self._sweep(waiting, link)
         viewpoint = self._viewpoints.at(
             configuration,
             self._viewpoints.pose(configuration, link, mount),
-            leaf=self._door.leaf_at(scan.time),
+            filter_box=self._door.panel_at(scan.time),
             sensor=scan.frame,
-            sweep=sweep,
+            sweep=None if scan.frame == WORLD_FRAME else self._sweep(waiting, link),
             cloud_pose=cloud_pose,
         )
-        name, stance = self._health.name_of(scan.frame), self._viewpoints.stance(configuration)
+        name, posed = self._health.name_of(scan.frame), self._viewpoints.posed_robot(configuration)
         points = np.array(scan.points, np.float64, order="C")
-        robot_then = configuration, stance.base, stance.feet
-        return Look(name, scan.time, points, viewpoint, *robot_then, waiting.tf_error)
+        return PosedScan(name, scan.time, points, scan.offsets, viewpoint, posed, waiting.tf_error)
 
-    def _map(self, scan: Scan, look: Look) -> bool:
-        self._health.judge(look.name, None if look.is_idle else look.trouble, look.remark)
-        for box in look.trails:
+    def _map(self, scan: PosedScan) -> bool:
+        self._health.note_check(scan.name, None if scan.is_idle else scan.problem, scan.warning)
+        for box in scan.trails:
             self._mapper.erase(box.padded(self._settings.body_padding))
-        if look.trouble and look.unchecked_at is not None:  # that one may have been as wrong
-            self._mapper.take_back(look.unchecked_at)
-        if look.trouble:
+        if scan.problem and scan.unchecked_at is not None:  # that one may have been as wrong
+            self._mapper.undo_scan(scan.unchecked_at)
+        if scan.problem:
             self.drops[Drop.UNFIT] += 1
             return False
-        self._mapper.insert(look.points, look.viewpoint, scan.time, scan.offsets)
+        self._mapper.insert(scan.points, scan.viewpoint, scan.time, scan.offsets)
         self.scans_used += 1
         return True
 
-    def _sweep(self, waiting: _Waiting, link: str) -> Sweep | None:
-        """The sensor's path through the part of the sweep for which there are states."""
-        first, last = waiting.span
-        offsets, poses = [], []
+    def _sweep(self, waiting: _QueuedScan, link: str) -> Sweep | None:
+        """Returns the sensor's path through the part of the sweep that has states."""
+        first, last, offsets, poses = waiting.start, waiting.end, [], []
         for offset in np.linspace(first, last, _SWEEP_POSES) if last > first else ():
             placed = self._history.at(waiting.scan.time + offset, self._settings.max_state_gap)
             if placed is not None:

@@ -14,7 +14,7 @@ _MAX_RATE = 2000.0  # [Hz] faster states shorten the history
 
 
 class History:
-    """Configurations of `tree` over at least the last `span` seconds."""
+    """Keeps the configurations (Pinocchio's q) of at least the last `span` seconds."""
 
     def __init__(self, tree: pin.Model, span: float) -> None:
         self._tree = tree
@@ -31,15 +31,15 @@ class History:
         return self._normalised(-1)
 
     def add(self, time: float, configuration: Floats) -> None:
-        """Appends it, or replaces the last at a repeated time. One out of order is left out."""
+        """Appends a configuration, or replaces one of the same time. An older one is ignored."""
         if time > self.newest:
             self._times.append(time)
             self._configurations.append(configuration)
         elif time == self.newest:
             self._configurations[-1] = configuration
 
-    def carry(self, jump: Floats) -> None:
-        """Takes them all into the world's frame after a (4, 4) `jump`."""
+    def apply_jump(self, jump: Floats) -> None:
+        """Moves every configuration by a (4, 4) `jump` of the world's frame."""
         if self._configurations:
             moved = np.array(self._configurations)
             moved[:, :3] = moved[:, :3] @ jump[:3, :3].T + jump[:3, 3]

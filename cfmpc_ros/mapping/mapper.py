@@ -1,7 +1,7 @@
-"""From points and poses to a distance field. It knows no robot and no clock."""
+"""Builds a distance field from points and poses. It knows no robot and no clock."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,38 +9,37 @@ from numpy.typing import ArrayLike
 from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.mapping.boxes import Box
-from cfmpc_ros.mapping.esdf.extrapolation import find_risers, find_tops
+from cfmpc_ros.mapping.esdf.extrapolation import extrapolate_vertically, find_tops
 from cfmpc_ros.mapping.esdf.signs import signed_distances
 from cfmpc_ros.mapping.esdf.update import Esdf
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.occupancy.grid import Occupancy
-from cfmpc_ros.mapping.occupancy.no_returns import Blinds, with_silent_rays
+from cfmpc_ros.mapping.occupancy.no_returns import MissingReturns, Occluders, with_no_return_rays
 from cfmpc_ros.mapping.prior import Prior, moved_surface
 from cfmpc_ros.mapping.sensors.checks.coverage import Coverage
-from cfmpc_ros.mapping.sensors.deskewing import Sweep
-from cfmpc_ros.mapping.sensors.filters import LEAF_NOISE_BOUND, NO_BODY
-from cfmpc_ros.mapping.sensors.models import DepthCamera, Lidar, Sensor
-from cfmpc_ros.mapping.sensors.scans import (
-    ScanFilter,
-    Support,
-    Viewpoint,
-    check_points,
-    checked_pose,
-)
+from cfmpc_ros.mapping.sensors.filters import BOX_NOISE_BOUND, NO_BODY, with_boxes
+from cfmpc_ros.mapping.sensors.models import DepthCamera, Lidar, SensorModel
+from cfmpc_ros.mapping.sensors.rays import Rays
+from cfmpc_ros.mapping.sensors.scans import ScanFilter, Viewpoint, check_points, checked_pose
 from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.mapping.storage import load_map
-from cfmpc_ros.mapping.terrain.terrain_map import Terrain
-from cfmpc_ros.mapping.tracking.dynamic_points import Arrivals
-from cfmpc_ros.mapping.tracking.tracker import MoverTracker
+from cfmpc_ros.mapping.terrain.terrain_map import TerrainMap
+from cfmpc_ros.mapping.tracking.dynamic_points import DynamicPointDetector
+from cfmpc_ros.mapping.tracking.tracker import Tracker
 from cfmpc_ros.mapping.window import Window
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.sensors import Camera
 
-__all__ = ["MapSnapshot", "Mapper", "Support", "Sweep", "Viewpoint"]
-
-_MAX_SENSORS = 32  # past this, the one that was heard longest ago is forgotten
+_MAX_SENSORS = 32  # past this, the sensor whose last scan is the oldest is forgotten
 _RIM = 1.0  # [m] a surface farther outside the field is kept, but is not worth an update yet
-_LEAD_TIME = 0.5  # [s] the window follows one sensor, until that has been silent this long
+_FOLLOW_TIMEOUT = 0.5  # [s] the window follows one sensor, until it has sent nothing for this long
+
+
+@dataclass
+class _Sensor:
+    model: SensorModel
+    detector: DynamicPointDetector
+    viewpoint: Viewpoint | None = None  # of its last scan
 
 
 class Mapper:
@@ -64,23 +63,20 @@ class Mapper:
             self._window.inner, settings.cap / settings.resolution, _RIM / settings.resolution
         )
         self._filter = ScanFilter(settings)
-        self._terrain = Terrain(self._window.outer, settings, self._cameras)
+        self._terrain = TerrainMap(self._window.outer, settings, self._cameras)
         self._coverage = Coverage(settings, self._cameras)
-        self._sensors: dict[str, Sensor] = {}
-        self._viewpoints: dict[str, Viewpoint] = {}  # each sensor's last, the newest at the end
-        self._arrivals: dict[str, Arrivals] = {}
-        self._movers = MoverTracker(settings.slowest_mover)
-        self._leader, self._led_at, self._led_from = "", -np.inf, np.zeros(3)
+        self._sensors: dict[str, _Sensor] = {}  # the one with the newest scan is last
+        self._tracker = Tracker(settings.slowest_mover)
+        self._followed, self._followed_at, self._followed_position = "", -np.inf, np.zeros(3)
         self._time = 0.0
-        self._knows_leaf = False
-        self._leaf_padding = max(settings.door_padding, LEAF_NOISE_BOUND * settings.range_noise)
+        self._had_filter_box = False
         self._field: DistanceField | None = None
         self._lost: dict[str, Floats] = {}
         self._prior = None
         if settings.prior is not None:
             saved = load_map(settings.prior)
             self._prior = Prior(saved, frame, settings.resolution, settings.prior)
-            self._prior.offer(self._occupancy)
+            self._prior.add_to(self._occupancy)
 
     def insert(
         self,
@@ -89,68 +85,79 @@ class Mapper:
         time: float = 0.0,
         offsets: ArrayLike | None = None,
     ) -> None:
-        """Adds a scan: (n, 3) `points` [m], each taken at its own of `offsets` from `time` [s].
+        """Adds a scan of (n, 3) `points` [m] in the sensor's frame, stamped `time` [s].
 
-        `viewpoint` may be just the sensor's (4, 4) pose. Bad input raises an `InputError`.
+        `offsets` are the (n,) times of the points from that stamp [s]. `viewpoint` may be just the
+        sensor's (4, 4) pose in the world. Bad input raises an `InputError`.
         """
         check_points(points, offsets)
-        if isinstance(viewpoint, Viewpoint):
-            seen = replace(viewpoint, sensor_pose=checked_pose(viewpoint.sensor_pose))
-        else:
-            seen = Viewpoint(checked_pose(viewpoint))
-        sensor, pose = self._sensor(seen.sensor), seen.sensor_pose
-        returns, rays, ground = self._filter.rays(points, offsets, seen, sensor)
-        self._follow_sensor(seen, time)
-        if seen.leaf is not None and not self._knows_leaf:
-            self.erase(seen.leaf.padded(self._leaf_padding))  # it was not known to be one
-        self._knows_leaf = seen.leaf is not None
-        self._viewpoints.pop(seen.sensor, None)
-        self._viewpoints[seen.sensor], survey = seen, sensor.survey(returns)
-        silence = (survey, self._blinds(seen)) if survey else None
+        viewpoint = _checked_viewpoint(viewpoint)
+        sensor, pose = self._sensor(viewpoint.sensor), viewpoint.sensor_pose
+        returns, rays, ground = self._filter.apply(points, offsets, viewpoint, sensor.model)
+        self._follow_sensor(viewpoint, time)
+        self._erase_new_filter_box(viewpoint.filter_box)
+        missing = self._missing_returns(sensor.model, returns, viewpoint)
         if self._settings.find_edges:
-            self._terrain.add(rays, seen, time, silence)
-        if silence:
-            rays = with_silent_rays(silence[0], rays, pose, silence[1], sensor.noise)
+            self._terrain.add(rays, viewpoint, time, missing)
+        if missing:
+            rays = with_no_return_rays(rays, *missing, pose, sensor.model.noise)
         self._occupancy.integrate(rays, ground, pose[:3, 3], time)
-        if seen.sensor not in self._arrivals:
-            self._arrivals[seen.sensor] = Arrivals(self._settings)
-        arrived = self._arrivals[seen.sensor].find(rays, pose[:3, 3], time)
-        self._occupancy.mark_moving(arrived)
-        if self._settings.track_movers:
-            self._movers.update(arrived, pose[:3, 3], time)
-        self._time, self._field = float(time), None
+        self._track(sensor.detector, rays, pose[:3, 3], time)
+        sensor.viewpoint, self._time, self._field = viewpoint, float(time), None
+
+    def field(self) -> DistanceField:
+        """Returns the field of all the scans so far. Later scans leave it unchanged."""
+        if self._field is None:
+            settings, cells, inner = self._settings, self._occupancy.cells, self._window.inner
+            resolution, depth = settings.resolution, settings.solid_depth / settings.resolution
+            self._esdf.update(inner.corner, cells.patch, cells.is_occupied)
+            self._field = DistanceField(
+                signed_distances(self._esdf.grid, cells, depth, resolution),
+                (inner.corner + 0.5) * resolution,
+                resolution,
+                settings.cap,
+                self._time,
+                self._tracker.moving_tracks(),
+                self._occupancy.seen_columns(inner),
+                extrapolate_vertically(cells, self._followed_position, resolution),
+                *self._terrain.edges(inner),
+                self._blind_bearings(),
+                find_tops(cells, resolution),
+            )
+        return self._field
 
     def follow(self, position: Floats, time: float) -> None:
-        """With no scan, centres the map on a (3,) `position` in the world, and dates it `time`."""
-        self._led_from, self._time, self._field = position.copy(), float(time), None
+        """Centres the map on a (3,) `position` in the world, with no scan, and stamps it `time`."""
+        self._followed_position, self._time, self._field = position.copy(), float(time), None
         self._centre_on(position / self._settings.resolution)
 
     def erase(self, box: Box) -> None:
         """Removes what was mapped, or tracked, within a `box` in the world."""
         rows, centres = self._occupancy.centres()
         self._occupancy.erase(rows[box.contains(centres)])
-        self._movers.forget(box)
+        self._tracker.forget(box)
         self._field = None
 
-    def take_back(self, time: float) -> None:
-        """Removes the surfaces that the scans of that time were the first to show."""
+    def undo_scan(self, time: float) -> None:
+        """Removes the surfaces that the scans stamped `time` were the first to show."""
         self._occupancy.erase(self._occupancy.born_at(time))
         self._field = None
 
-    def carry(self, jump: ArrayLike) -> None:
+    def apply_jump(self, jump: ArrayLike) -> None:
         """Moves the whole map by a (4, 4) `jump`, from the old world frame to the new."""
         jump = checked_pose(jump)
         surface = moved_surface(self._occupancy.surface(), jump)
-        self._led_from = jump[:3, :3] @ self._led_from + jump[:3, 3]
-        self._window.follow(self._led_from / self._settings.resolution)
+        self._followed_position = jump[:3, :3] @ self._followed_position + jump[:3, 3]
+        self._window.follow(self._followed_position / self._settings.resolution)
         self._occupancy.restart(self._window.outer)
         self._occupancy.restore(surface)
-        self._filter.carry(jump)
-        self._terrain.carry(jump, self._window.outer)
-        self._viewpoints = {}
-        self._arrivals, self._movers = {}, MoverTracker(self._settings.slowest_mover)
+        self._filter.apply_jump(jump)
+        self._terrain.apply_jump(jump, self._window.outer)
+        self._tracker = Tracker(self._settings.slowest_mover)
+        for sensor in self._sensors.values():
+            sensor.detector, sensor.viewpoint = DynamicPointDetector(self._settings), None
         if self._prior is not None:
-            self._prior.carry(jump)
+            self._prior.apply_jump(jump)
         self._field = None
 
     def set_lost(self, sensors: Mapping[str, Floats]) -> None:
@@ -162,92 +169,81 @@ class Mapper:
             self._lost = {name: checked_pose(pose) for name, pose in sensors.items()}
             self._field = None
 
-    def field(self) -> DistanceField:
-        """The field of all the scans so far; later ones leave it unchanged."""
-        if self._field is None:
-            settings, cells, corner = (
-                self._settings,
-                self._occupancy.cells,
-                self._window.inner.corner,
-            )
-            resolution, depth = settings.resolution, settings.solid_depth / settings.resolution
-            self._esdf.update(corner, cells.patch, cells.is_occupied)
-            distance = signed_distances(self._esdf.grid, cells, depth, resolution)
-            origin = (corner + 0.5) * resolution
-            self._field = DistanceField(
-                distance,
-                origin,
-                resolution,
-                settings.cap,
-                self._time,
-                self._movers.movers(),
-                self._occupancy.seen_columns(self._window.inner),
-                find_risers(cells, self._led_from, resolution),
-                *self._terrain.edges(self._window.inner),
-                self._blind(),
-                find_tops(cells, resolution),
-            )
-        return self._field
-
-    def integrate(
-        self, points: ArrayLike, viewpoint: Viewpoint | ArrayLike, time: float = 0.0
-    ) -> DistanceField:
-        """`insert`, then `field`."""
-        self.insert(points, viewpoint, time)
-        return self.field()
-
     def snapshot(self) -> MapSnapshot:
-        """The map as it is now; later scans leave it unchanged."""
+        """Returns the map as it is now. Later scans leave it unchanged."""
         occupancy, inner = self._occupancy, self._window.inner
         voxels = occupancy.voxels()
         voxels = voxels[inner.contains(voxels / self._settings.resolution)]
         unknown = occupancy.unknown(inner)
         return MapSnapshot(self.field(), unknown, voxels, self._frame, occupancy.surface())
 
-    def _sensor(self, name: str) -> Sensor:
+    def _sensor(self, name: str) -> _Sensor:
         sensor, camera = self._sensors.pop(name, None), self._cameras.get(name)
         if sensor is None:
-            sensor = DepthCamera(camera, self._settings) if camera else Lidar(self._settings)
+            model = DepthCamera(camera, self._settings) if camera else Lidar(self._settings)
+            sensor = _Sensor(model, DynamicPointDetector(self._settings))
         self._sensors[name] = sensor
         if len(self._sensors) > _MAX_SENSORS:
             oldest = next(iter(self._sensors))
             del self._sensors[oldest]
             self._filter.forget(oldest)
             self._terrain.forget(oldest)
-            self._arrivals.pop(oldest, None)
-            self._viewpoints.pop(oldest, None)
         return sensor
 
-    def _follow_sensor(self, seen: Viewpoint, time: float) -> None:
-        """Several sensors must not tug the window to and fro. A LiDAR leads, if there is one."""
-        position = seen.sensor_pose[:3, 3] / self._settings.resolution
-        outranks = self._leader in self._cameras and seen.sensor not in self._cameras
-        if outranks or seen.sensor == self._leader or abs(time - self._led_at) > _LEAD_TIME:
-            self._leader, self._led_at = seen.sensor, time
-            self._led_from = seen.sensor_pose[:3, 3].copy()
-        elif self._window.is_within(position):
+    def _follow_sensor(self, viewpoint: Viewpoint, time: float) -> None:
+        """The window follows one sensor, a LiDAR if there is one, so that it does not jitter."""
+        name, position = viewpoint.sensor, viewpoint.sensor_pose[:3, 3]
+        outranks = self._followed in self._cameras and name not in self._cameras
+        if outranks or name == self._followed or abs(time - self._followed_at) > _FOLLOW_TIMEOUT:
+            self._followed, self._followed_at, self._followed_position = name, time, position.copy()
+        elif self._window.is_within(position / self._settings.resolution):
             return
-        self._centre_on(position)
+        self._centre_on(position / self._settings.resolution)
 
     def _centre_on(self, position: Floats) -> None:
-        """`position` is in voxels."""
+        """Moves the window and what it holds to a (3,) `position` in the lattice [voxels]."""
         if self._window.follow(position):
             self._occupancy.move(self._window.outer)
             self._terrain.move(self._window.outer)
             if self._prior is not None:
-                self._prior.offer(self._occupancy)
+                self._prior.add_to(self._occupancy)
 
-    def _blind(self) -> Bools:
-        seen = next(reversed(self._viewpoints.values()), None)
-        if not (self._lost and seen and seen.support and seen.ground_height is not None):
+    def _erase_new_filter_box(self, box: Box | None) -> None:
+        """Earlier scans have mapped what is in the box, as they were not told to leave it out."""
+        if box is not None and not self._had_filter_box:
+            noise = BOX_NOISE_BOUND * self._settings.range_noise
+            self.erase(box.padded(max(self._settings.door_padding, noise)))
+        self._had_filter_box = box is not None
+
+    def _missing_returns(
+        self, model: SensorModel, returns: Floats, viewpoint: Viewpoint
+    ) -> MissingReturns | None:
+        if (pattern := model.pattern(returns)) is None:
+            return None
+        body, cells = viewpoint.body or NO_BODY, self._occupancy.cells
+        if viewpoint.filter_box is not None:
+            body = with_boxes(body, [viewpoint.filter_box])
+        surfaces = cells.patch, cells.is_occupied, self._settings.resolution
+        return MissingReturns(pattern, Occluders(body.half_size, body.pose, *surfaces))
+
+    def _track(
+        self, detector: DynamicPointDetector, rays: Rays, position: Floats, time: float
+    ) -> None:
+        dynamic_points = detector.find(rays, position, time)
+        self._occupancy.mark_moving(dynamic_points)
+        if self._settings.track_movers:
+            self._tracker.update(dynamic_points, position, time)
+
+    def _blind_bearings(self) -> Bools:
+        viewpoints = [sensor.viewpoint for sensor in self._sensors.values() if sensor.viewpoint]
+        last = viewpoints[-1] if viewpoints else None
+        if not (self._lost and last and last.support and last.ground_height is not None):
             return np.empty(0, np.bool_)
-        poses = {name: each.sensor_pose for name, each in self._viewpoints.items()}
-        working = {name: pose for name, pose in poses.items() if name not in self._lost}
-        return self._coverage.blind(self._lost, working, seen.support, seen.ground_height)
+        working = {v.sensor: v.sensor_pose for v in viewpoints if v.sensor not in self._lost}
+        return self._coverage.blind(self._lost, working, last.support, last.ground_height)
 
-    def _blinds(self, seen: Viewpoint) -> Blinds:
-        (_, sizes, poses), leaf = seen.body or NO_BODY, seen.leaf
-        if leaf is not None:
-            sizes, poses = np.vstack((sizes, leaf.half_size)), np.vstack((poses, leaf.pose[None]))
-        cells = self._occupancy.cells
-        return Blinds(sizes, poses, cells.patch, cells.is_occupied, self._settings.resolution)
+
+def _checked_viewpoint(viewpoint: Viewpoint | ArrayLike) -> Viewpoint:
+    if isinstance(viewpoint, Viewpoint):
+        return replace(viewpoint, sensor_pose=checked_pose(viewpoint.sensor_pose))
+    return Viewpoint(checked_pose(viewpoint))

@@ -28,19 +28,19 @@ class Prior:
         corner = np.floor(saved.field.origin / resolution).astype(np.int64)
         self._known = [(Block(corner, saved.unknown.shape), ~saved.unknown)]
 
-    def offer(self, occupancy: Occupancy) -> None:
-        """Adds what lies in the occupancy's block."""
+    def add_to(self, occupancy: Occupancy) -> None:
+        """Adds the part of the prior that lies in the occupancy's block."""
         if len(self._surface):
             self._surface = occupancy.restore(self._surface)
         for block, is_known in self._known:
             occupancy.mark_known(block, is_known)
 
-    def carry(self, jump: Floats) -> None:
-        """Takes what has not yet entered into the frame after a (4, 4) `jump`."""
+    def apply_jump(self, jump: Floats) -> None:
+        """Moves the surfaces that have not yet entered by a (4, 4) `jump` of the world's frame."""
         self._surface, self._known = moved_surface(self._surface, jump), []
 
 
 def moved_surface(surface: Floats, pose: Floats) -> Floats:
-    """(n, 6) points and directions, as in `MapSnapshot`, after a (4, 4) rigid motion."""
+    """Moves the (n, 6) rows of a `MapSnapshot.surface` by a (4, 4) rigid motion."""
     rotation = pose[:3, :3].T
     return np.hstack((surface[:, :3] @ rotation + pose[:3, 3], surface[:, 3:] @ rotation))

@@ -1,11 +1,10 @@
 """The map file, `map.npz`."""
 
-import os
 import zlib
+from io import BytesIO
 from math import prod
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 from zipfile import BadZipFile, ZipFile
 
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.writing import write_whole
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.mapping.window import MAX_COORDINATE
@@ -43,28 +43,17 @@ def save_map(path: Path | str, snapshot: MapSnapshot) -> None:
     `origin` [m], the centre of voxel 0, 0, 0; `resolution` [m]; `cap` [m]; `time` [s]; `frame`; and
     `occupied` and `surface`, as in `MapSnapshot`.
     """
-    target, field = Path(path), snapshot.field
-    partial = target.with_name(f".{target.name}.{uuid4().hex}")
-    try:
-        with partial.open("xb") as file:
-            np.savez_compressed(
-                file,
-                version=MAP_VERSION,
-                distance=field.distance,
-                unknown=snapshot.unknown,
-                origin=field.origin,
-                resolution=field.resolution,
-                cap=field.cap,
-                time=field.time,
-                frame=snapshot.frame,
-                occupied=snapshot.occupied,
-                surface=np.empty((0, 6)) if snapshot.surface is None else snapshot.surface,
-            )
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
+    field, content = snapshot.field, BytesIO()
+    np.savez_compressed(
+        content,
+        version=MAP_VERSION,
+        **{key: getattr(field, key) for key in ("distance", "origin", "resolution", "cap", "time")},
+        unknown=snapshot.unknown,
+        frame=snapshot.frame,
+        occupied=snapshot.occupied,
+        surface=np.empty((0, 6)) if snapshot.surface is None else snapshot.surface,
+    )
+    write_whole(Path(path), content.getvalue())
 
 
 def load_map(path: Path | str) -> MapSnapshot:
@@ -84,17 +73,15 @@ def load_map(path: Path | str) -> MapSnapshot:
 
 
 def _read(archive: ZipFile, name: str, kinds: str, form: tuple[int, ...]) -> NDArray[Any]:
-    """One array, if its header shows it to be of the right type, shape and size."""
+    """Reads one array, after checking its type, shape and size in its header."""
     if f"{name}.npy" not in archive.namelist():
         raise ValueError(f'it has no array "{name}"')
     with archive.open(f"{name}.npy") as file:
         is_first_form = npy.read_magic(file) == (1, 0)
         read_header = npy.read_array_header_1_0 if is_first_form else npy.read_array_header_2_0
         shape, _, dtype = read_header(file)
-        fits = len(shape) == len(form) and all(
-            n in (_ANY, size) for n, size in zip(form, shape, strict=True)
-        )
-        if dtype.kind not in kinds or not fits:
+        fits = all(wanted in (_ANY, size) for wanted, size in zip(form, shape, strict=False))
+        if dtype.kind not in kinds or len(shape) != len(form) or not fits:
             raise ValueError(f'"{name}" has the wrong type or shape: {dtype}, {shape}')
         if prod(shape) * dtype.itemsize > _MAX_ARRAY_BYTES:
             raise ValueError(f'"{name}" is over the limit of {_MAX_ARRAY_BYTES:,} bytes')

@@ -6,18 +6,20 @@ import numpy as np
 
 from cfmpc_ros.mapping.boxes import Box
 from cfmpc_ros.mapping.field import query
-from cfmpc_ros.mapping.mapper import Mapper, Support, Sweep, Viewpoint
+from cfmpc_ros.mapping.mapper import Mapper
 from cfmpc_ros.mapping.sensors import cloud
+from cfmpc_ros.mapping.sensors.deskewing import Sweep
 from cfmpc_ros.mapping.sensors.filters import PosedShapes
-from cfmpc_ros.mapping.terrain.footing import Feet
+from cfmpc_ros.mapping.sensors.scans import Support, Viewpoint
+from cfmpc_ros.mapping.terrain.ground_plane import FeetPlane
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.sensors import Camera
 
 
 def warm_up() -> None:
-    """On a small map of its own."""
+    """Compiles or loads the kernels, on a small map of its own."""
     cloud.warm_up()
-    Feet(0.0).ground(np.eye(4, 3))
+    FeetPlane(0.0).ground(np.eye(4, 3))
     mapper = Mapper(MapSettings(reach=1.0), cameras={"camera": Camera(link="camera")})
     here, there = np.eye(4), np.eye(4)
     there[0, 3] = 2.5  # so that the window moves, and loses surfaces
@@ -25,14 +27,16 @@ def warm_up() -> None:
         here,
         ground_height=-0.5,
         body=PosedShapes(np.zeros(1, np.int64), np.full((1, 3), 0.1), here[None]),
-        leaf=Box(np.full(3, 0.1), here),
+        filter_box=Box(np.full(3, 0.1), here),
         sweep=Sweep(np.array([0.0, 0.1]), np.array([here, here])),
         support=Support(0.0, 0.0, 0.8, 0.5),
     )
     mapper.insert(np.eye(3), first, 0.0, np.zeros(3))
     for _ in range(3):  # a drop
         mapper.insert(np.tile([0.5, 0.0, -2.0], (2, 1)), first)
-    mapper.integrate([[0.0, 0.0, 2.0]], replace(first, sensor="camera"))
+    mapper.insert([[0.0, 0.0, 2.0]], replace(first, sensor="camera"))
+    mapper.field()
     mapper.insert(np.eye(3), first, 0.05)
     mapper.insert(np.eye(3), replace(first, find_ground=True), 0.07)
-    query(mapper.integrate(np.eye(3), replace(first, sensor_pose=there), 0.1), np.zeros(3))
+    mapper.insert(np.eye(3), replace(first, sensor_pose=there), 0.1)
+    query(mapper.field(), np.zeros(3))

@@ -44,14 +44,14 @@ class Window:
         self._place(np.zeros(3, np.int64))
 
     def is_within(self, position: Floats) -> bool:
-        """Whether one `position` [voxels] is in the inner block, at a tenth of `contains`' cost."""
+        """Whether a (3,) `position` [voxels] is in `inner`, far faster than `contains`."""
         sides = zip(position.tolist(), self.inner.corner.tolist(), self.inner.shape, strict=True)
         return all(0.0 <= place - first < count for place, first, count in sides)
 
     def follow(self, position: Floats) -> bool:
         """Centres on `position` [voxels] along each axis where it strayed. Says if it moved."""
         stray = position - (self._centre + 0.5)
-        move = [round(way) if abs(way) > _SLACK else 0 for way in stray.tolist()]
+        move = [round(offset) if abs(offset) > _SLACK else 0 for offset in stray.tolist()]
         if any(move):
             self._place(self._centre + move)
         return any(move)
@@ -65,8 +65,8 @@ class Window:
 
 
 def scroll(values: NDArray[np.generic], move: Ints, fill: float | Singles) -> None:
-    """Keeps the C-contiguous `values` in place in the world while their block makes `move`, which
-    has an entry for each of their first axes."""
+    """Shifts the C-contiguous `values` so that they stay in place in the world while their block
+    moves. `move` [voxels] has an entry for each of their first axes."""
     steps = [
         min(max(step, -size), size) for step, size in zip(move.tolist(), values.shape, strict=False)
     ]

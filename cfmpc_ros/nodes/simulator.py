@@ -14,7 +14,7 @@ from pydantic import Field
 from cfmpc_ros.core.modes import ModeChange, Request
 from cfmpc_ros.core.readings import Odometry
 from cfmpc_ros.core.schedule import Metronome
-from cfmpc_ros.mapping.mapper import MapSnapshot
+from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.nodes.conversions.command_messages import read_outcome
 from cfmpc_ros.nodes.conversions.map_messages import read_map
 from cfmpc_ros.nodes.conversions.messages import Message

@@ -3,8 +3,9 @@
 import numpy as np
 from mapping.lidar_scenes import AZIMUTH, BEAMS, ELEVATION, Box, pose, scan
 
-from cfmpc_ros.mapping.mapper import Mapper, Support, Viewpoint
+from cfmpc_ros.mapping.mapper import Mapper
 from cfmpc_ros.mapping.sensors.models import pixel_directions
+from cfmpc_ros.mapping.sensors.scans import Support, Viewpoint
 from cfmpc_ros.settings.sensors import Camera
 
 CAMERA = Camera(link="front")

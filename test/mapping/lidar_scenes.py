@@ -82,3 +82,9 @@ def scan(boxes, sensor_pose, rng, beams=BEAMS, blind_range=0.0):
     ranges += rng.normal(0.0, RANGE_NOISE, len(ranges))
     found = np.isfinite(ranges) & (ranges >= blind_range)
     return (beams[found] * ranges[found, None]).astype(np.float32)
+
+
+def field_after(mapper, *scan):
+    """Inserts a scan, and returns the field."""
+    mapper.insert(*scan)
+    return mapper.field()

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from mapping.lidar_scenes import BEAMS, Box, Post, floor, pose, scan
+from mapping.lidar_scenes import BEAMS, Box, Post, field_after, floor, pose, scan
 
 from cfmpc_ros.mapping.field import query
-from cfmpc_ros.mapping.mapper import Mapper, Viewpoint
+from cfmpc_ros.mapping.mapper import Mapper
+from cfmpc_ros.mapping.sensors.scans import Viewpoint
 from cfmpc_ros.settings.mapping import MapSettings
 
 OPENING = 0.92
@@ -15,7 +16,7 @@ def survey(things, places, rng):
     for x, y in places:
         sensor = pose(x, y, 0.683, *rng.normal(0.0, 0.01, 2))
         points = scan([floor(), *things], sensor, rng, blind_range=0.4)
-        field = mapper.integrate(points, Viewpoint(sensor, 0.0), 0.0)
+        field = field_after(mapper, points, Viewpoint(sensor, 0.0), 0.0)
     return field
 
 
@@ -88,7 +89,7 @@ def test_the_field_holds_a_wall_that_was_seen_from_afar_and_is_hidden_from_then_
     points = rng.uniform((4.55, -1.2, 0.5), (5.5, 2.2, 1.7), (20_000, 3))
     for x in np.arange(0.75, 2.1, 0.25):
         to_the_rear = scan([floor()], pose(x), rng, BEAMS[BEAMS[:, 0] < 0.0])
-        field = mapper.integrate(to_the_rear, Viewpoint(pose(x), 0.0))
+        field = field_after(mapper, to_the_rear, Viewpoint(pose(x), 0.0))
         edge = field.origin[0] + field.resolution * (len(field.distance) - 1)
         near = points[(points[:, 0] < edge) & (wall.distance(points) > 0.1)]
         error = query(field, near)[0] - wall.distance(near)

@@ -180,7 +180,7 @@ def test_a_payload_is_filtered_until_it_is_removed(robot, builder):
 
 
 @pytest.mark.parametrize(("sure_range", "is_cleared"), [(5.0, True), (0.0, False)])
-def test_silence_clears_a_ghost_but_not_in_the_robots_own_shadow(robot, sure_range, is_cleared):
+def test_no_return_rays_clear_a_ghost_but_not_in_the_robots_shadow(robot, sure_range, is_cleared):
     builder = EsdfBuilder(robot, robot.urdf.shapes, MapSettings(sure_range=sure_range))
     ahead, aside = ({"box": [0.2, 0.3, 1.5], "position": [1.8, y, 0.75]} for y in (0.0, 1.5))
     before, after = (

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from mapping.lidar_scenes import AZIMUTH, BEAMS, HALL, Box, pose, scan
+from mapping.lidar_scenes import AZIMUTH, BEAMS, HALL, Box, field_after, pose, scan
 from scipy.spatial import KDTree
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mapping.field import query
-from cfmpc_ros.mapping.mapper import Mapper, Viewpoint
+from cfmpc_ros.mapping.mapper import Mapper
+from cfmpc_ros.mapping.sensors.scans import Viewpoint
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.section import validate
 
@@ -22,7 +23,7 @@ class Survey:
         sensor_pose = pose() if sensor_pose is None else sensor_pose
         for _ in range(times):
             points = scan(boxes, sensor_pose, self.rng, beams)
-            field = self.mapper.integrate(points, Viewpoint(sensor_pose, ground_height=0.0), 0.0)
+            field = field_after(self.mapper, points, Viewpoint(sensor_pose, ground_height=0.0), 0.0)
         return field
 
     def trot(self, x, y=0.0, yaw=0.0):
@@ -154,7 +155,7 @@ def test_an_obstacle_out_of_view_is_remembered_until_it_leaves_the_window(survey
 def test_the_window_covers_its_reach_wherever_the_sensor_goes():
     mapper, reach = Mapper(MapSettings()), np.array([3.8, 3.8, 1.5])
     for position in np.cumsum(np.random.default_rng(0).normal(0.0, 0.1, (100, 3)), axis=0):
-        field = mapper.integrate(np.empty((0, 3)), Viewpoint(pose(*position)), 0.0)
+        field = field_after(mapper, np.empty((0, 3)), Viewpoint(pose(*position)), 0.0)
         far_corner = field.origin + field.resolution * (np.array(field.distance.shape) - 1)
         assert np.all(field.origin <= position - reach + 1e-9)
         assert np.all(far_corner >= position + reach - 1e-9)
@@ -172,7 +173,7 @@ def test_a_published_field_never_changes(survey):
 def test_points_that_are_no_returns_fill_nothing():
     mapper = Mapper(MapSettings(min_range=0.0))
     points = np.array([[0, 0, 0], [np.nan, 1, 1], [1, np.inf, 0], [3e38, -3e38, 0]], np.float32)
-    assert np.all(mapper.integrate(points, Viewpoint(pose()), 0.0).distance == 2.0)
+    assert np.all(field_after(mapper, points, Viewpoint(pose()), 0.0).distance == 2.0)
 
 
 def test_the_housing_of_a_sensor_with_a_bare_pose_is_not_mapped():
@@ -191,7 +192,7 @@ def test_scans_inserted_together_give_the_field_of_scans_taken_one_by_one(survey
     together = Mapper()
     for x in np.arange(-0.6, 0.6, 0.15):
         points = scan([HALL, CRATE], pose(x), survey.rng)
-        one_by_one = survey.mapper.integrate(points, Viewpoint(pose(x), 0.0))
+        one_by_one = field_after(survey.mapper, points, Viewpoint(pose(x), 0.0))
         together.insert(points, Viewpoint(pose(x), 0.0))
     difference = np.abs(together.field().distance) - np.abs(one_by_one.distance)
     assert np.abs(difference).max() < 0.05
@@ -200,9 +201,9 @@ def test_scans_inserted_together_give_the_field_of_scans_taken_one_by_one(survey
 def test_bad_points_and_poses_are_refused():
     mapper = Mapper(MapSettings())
     with pytest.raises(InputError, match=r"shape \(5, 4\)"):
-        mapper.integrate(np.ones((5, 4)), Viewpoint(pose()), 0.0)
+        field_after(mapper, np.ones((5, 4)), Viewpoint(pose()), 0.0)
     with pytest.raises(InputError, match="pose"):
-        mapper.integrate(np.ones((5, 3)), Viewpoint(pose(x=np.nan)), 0.0)
+        field_after(mapper, np.ones((5, 3)), Viewpoint(pose(x=np.nan)), 0.0)
     with pytest.raises(InputError, match="rigid"):
         mapper.insert(np.ones((5, 3)), 2.0 * pose())
 

@@ -7,13 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from mapping.lidar_scenes import AZIMUTH, BEAMS, Box, floor, pose, scan
+from mapping.lidar_scenes import AZIMUTH, BEAMS, Box, field_after, floor, pose, scan
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.builder import EsdfBuilder
 from cfmpc_ros.mapping.field import query
-from cfmpc_ros.mapping.mapper import Mapper, Sweep, Viewpoint
+from cfmpc_ros.mapping.mapper import Mapper
+from cfmpc_ros.mapping.sensors.deskewing import Sweep
+from cfmpc_ros.mapping.sensors.scans import Viewpoint
 from cfmpc_ros.settings.mapping import MapSettings
 
 ROOM = Box((6.0, 5.0, 8.0), (0.43, 0.21, 0.0), yaw=0.2)
@@ -94,7 +96,7 @@ def test_the_map_goes_along_with_a_jump_of_the_odometry(jump):
     for step in range(32):
         true = pose(0.05 * step - 1.2, 0.0, roll=0.01 * np.sin(step))
         if step == 28:
-            mapper.carry(jump)
+            mapper.apply_jump(jump)
         believed = jump @ true if step >= 28 else true
         mapper.insert(scan(things, true, rng), Viewpoint(believed, find_ground=True), step / 15)
     surface = (mapper.snapshot().surface[:, :3] - jump[:3, 3]) @ jump[:3, :3]
@@ -109,6 +111,7 @@ def test_a_sensor_that_truly_leaps_moves_nothing():
     assert off_the_walls(mapper.snapshot()) < 0.05
 
 
+@pytest.mark.slow
 def test_the_window_follows_for_500_metres_in_the_same_memory():
     mapper, rng = Mapper(), np.random.default_rng(0)
 
@@ -116,7 +119,7 @@ def test_the_window_follows_for_500_metres_in_the_same_memory():
         for x in np.arange(start, end, 2.0):
             wall = Box((40.0, 0.1, 2.0), (x, 2.05, 1.0))
             seen = Viewpoint(pose(x), 0.0)
-            field = mapper.integrate(scan([wall], pose(x), rng, BEAMS[::7]), seen, x / 0.8)
+            field = field_after(mapper, scan([wall], pose(x), rng, BEAMS[::7]), seen, x / 0.8)
             assert query(field, [x, 1.5, 0.7])[0] == pytest.approx(0.5, abs=0.05)
         gc.collect()
         sys._clear_type_cache()  # it keeps the names that Numba looks up, to a fixed number
@@ -138,7 +141,7 @@ def test_coordinates_of_a_million_metres_lose_no_accuracy():
         for step in range(4):
             sensor = pose(0.213 * step + 0.011, 0.017)
             seen = Viewpoint(shift @ sensor, find_ground=True)
-            field = mapper.integrate(scan([floor(), CRATE], sensor, rng), seen, step)
+            field = field_after(mapper, scan([floor(), CRATE], sensor, rng), seen, step)
         fields.append(field)
     points = np.random.default_rng(0).uniform((0.5, 0.0, 0.3), (2.0, 2.0, 1.0), (500, 3))
     near, distant = query(fields[0], points)[0], query(fields[1], points + far[:3, 3])[0]

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from mapping.lidar_scenes import HALL, Box, pose, scan
+from mapping.lidar_scenes import HALL, Box, field_after, pose, scan
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mapping.field import query
-from cfmpc_ros.mapping.mapper import Mapper, Viewpoint
+from cfmpc_ros.mapping.mapper import Mapper
+from cfmpc_ros.mapping.sensors.scans import Viewpoint
 from cfmpc_ros.mapping.storage import load_map, save_map
 from cfmpc_ros.settings.mapping import MapSettings
 
@@ -15,7 +16,7 @@ NOTHING = np.empty((0, 3))
 @pytest.fixture
 def snapshot():
     mapper = Mapper(MapSettings())
-    mapper.integrate([[2.05, -1.05, 0.05]], Viewpoint(pose(x=10.0, z=0.7)), 3.0)
+    field_after(mapper, [[2.05, -1.05, 0.05]], Viewpoint(pose(x=10.0, z=0.7)), 3.0)
     return mapper.snapshot()
 
 

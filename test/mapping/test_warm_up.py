@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 # In a process of its own, as other tests have loaded everything into this one.
 SCRIPT = """
 import gc
@@ -37,11 +39,14 @@ for step in range(8):
     assert builder.update()
 points, pose = 2.0 * beams, np.eye(4)
 points.flags.writeable = pose.flags.writeable = False
-api.Mapper().integrate(points, api.Viewpoint(pose, find_ground=True))
+mapper = api.Mapper()
+mapper.insert(points, api.Viewpoint(pose, find_ground=True))
+mapper.field()
 assert before and loaded() == before, loaded() - before
 """
 
 
+@pytest.mark.slow
 def test_no_sensor_no_jump_and_no_read_only_array_needs_more_code():
     result = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr

@@ -11,7 +11,7 @@ from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mapping.field import DistanceField
-from cfmpc_ros.mapping.mapper import MapSnapshot
+from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.nodes.conversions.arrays import ArrayFormat
 from cfmpc_ros.nodes.conversions.map_messages import (
     field_message,

@@ -8,7 +8,7 @@ from cfmpc_ros.core.commands import Carry, OpenDoor, PlaceBase, Reach, SetGait, 
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import RobotState, Scan
-from cfmpc_ros.mapping.sensors.cloud import decode_cloud, decode_scan
+from cfmpc_ros.mapping.sensors.cloud import decode_scan
 from cfmpc_ros.nodes.conversions import messages
 from cfmpc_ros.nodes.conversions.bag_factory import BagFactory
 from cfmpc_ros.nodes.conversions.command_messages import (
@@ -58,7 +58,7 @@ def test_stamp_just_under_a_second_carries_over(factory):
 def test_cloud_is_read_by_the_mapper(factory, count):
     points = np.arange(3 * count, dtype=np.float32).reshape(3, count).T
     message = sent(factory, messages.cloud_message(factory, Scan(1.0, "lidar", points)))
-    assert np.array_equal(decode_cloud(message), points)
+    assert np.array_equal(decode_scan(message).points, points)
 
 
 def test_cloud_a_thousand_kilometres_from_the_origin_keeps_its_millimetres(factory):

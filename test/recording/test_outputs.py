@@ -21,7 +21,7 @@ from sim.holding import hold, simulate
 from cfmpc_ros.core.commands import Carry, Outcome
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mapping.field import empty_field
-from cfmpc_ros.mapping.mapper import MapSnapshot
+from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.nodes.conversions.command_messages import read_command, read_outcome
 from cfmpc_ros.nodes.conversions.messages import read_vector, time_of
 from cfmpc_ros.nodes.conversions.object_messages import read_door, read_gripper

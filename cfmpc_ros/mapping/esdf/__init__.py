@@ -1,1 +1,1 @@
-"""From occupancy to signed distances, after FIESTA."""
+"""Computes signed distances from the occupancy, after FIESTA."""

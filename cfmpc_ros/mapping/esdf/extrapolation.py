@@ -1,8 +1,8 @@
-"""Where a surface may well go on, out of the sensors' sight.
+"""Vertical extrapolation: where a surface probably continues outside the sensors' view.
 
 Close by, a LiDAR sees a band at its own height, with a hole where the arm is in the way. The hand
-works above that band. So a surface is taken to go on upwards unless its top has been seen, and on
-across a narrow hole that no ray has passed. Each such guess is an upright line, a riser.
+works above that band. So a surface is assumed to continue upwards unless its top has been seen, and
+across a narrow hole that no ray has passed. Each such guess is a vertical line.
 """
 
 import math
@@ -14,25 +14,25 @@ from cfmpc_ros.jit.kernels import kernel
 from cfmpc_ros.mapping.occupancy.cells import NONE, Cells, voxel_of
 
 _RANGE = 2.0  # [m] from the sensor, along x and y
-_NEIGHBOURLY = 0.45  # [m] a top that was seen this near by is taken to be the surface's own
+_TOP_RADIUS = 0.45  # [m] a top that was seen this near by is taken to be the surface's own
 _WIDEST_HOLE = 0.6  # [m]
-_SKY = 100.0  # [m] the length of a riser with no end
+_ENDLESS = 100.0  # [m] the length of a line whose top is unknown
 _X, _Y, _BOTTOM, _TOP = range(4)
 
 
 @kernel
-def find_risers(cells: Cells, sensor: Floats, resolution: float) -> Floats:
-    """The rows of `DistanceField.risers`, round the position of a sensor in the world."""
+def extrapolate_vertically(cells: Cells, sensor: Floats, resolution: float) -> Floats:
+    """Returns the (n, 4) lines near the `sensor`: x, y, bottom and top in the world [m]."""
     columns, places, is_open = _columns(cells, sensor / resolution, _RANGE / resolution)
-    count, risers = 0, np.empty((4 * len(places), 4))
+    count, lines = 0, np.empty((4 * len(places), 4))
     nx, ny, _ = cells.row_at.shape
     is_taken = np.zeros((nx, ny), np.bool_)
     own = np.flatnonzero(is_open)
     for a in own:
-        risers[count], is_taken[columns[a, 0], columns[a, 1]] = places[a], True
-        top = _likely_top(places, is_open, int(a), _NEIGHBOURLY / resolution)
-        risers[count, _BOTTOM] = places[a, _TOP]
-        risers[count, _TOP] = min(top, places[a, _TOP] + _SKY / resolution)
+        lines[count], is_taken[columns[a, 0], columns[a, 1]] = places[a], True
+        top = _likely_top(places, is_open, int(a), _TOP_RADIUS / resolution)
+        lines[count, _BOTTOM] = places[a, _TOP]
+        lines[count, _TOP] = min(top, places[a, _TOP] + _ENDLESS / resolution)
         count += 1
     for first, a in enumerate(own):
         for second, b in enumerate(own[:first]):
@@ -44,17 +44,17 @@ def find_risers(cells: Cells, sensor: Floats, resolution: float) -> Floats:
                 at = places[a, _X] + x * step / steps, places[a, _Y] + y * step / steps
                 i, j = math.floor(at[0]) - cells.corner[0], math.floor(at[1]) - cells.corner[1]
                 i, j = min(max(i, 0), nx - 1), min(max(j, 0), ny - 1)
-                if count < len(risers) and not is_taken[i, j] and _may_hold(cells, i, j, k):
-                    risers[count, _X], risers[count, _Y], is_taken[i, j] = at[0], at[1], True
-                    risers[count, _BOTTOM] = min(places[a, _BOTTOM], places[b, _BOTTOM])
-                    risers[count, _TOP] = min(risers[first, _TOP], risers[second, _TOP])
+                if count < len(lines) and not is_taken[i, j] and _may_be_occupied(cells, i, j, k):
+                    lines[count, _X], lines[count, _Y], is_taken[i, j] = at[0], at[1], True
+                    lines[count, _BOTTOM] = min(places[a, _BOTTOM], places[b, _BOTTOM])
+                    lines[count, _TOP] = min(lines[first, _TOP], lines[second, _TOP])
                     count += 1
-    return risers[:count] * resolution
+    return lines[:count] * resolution
 
 
 @kernel
 def find_tops(cells: Cells, resolution: float) -> Floats:
-    """The rows of `DistanceField.tops`."""
+    """Returns the rows of `DistanceField.tops`: the highest surface in each column."""
     columns, places, _ = _columns(cells, np.zeros(3), math.inf)
     for n, (i, j, k) in enumerate(columns):
         since, is_seen = max(cells.state[cells.row_at[i, j, k]].born_in, 1), False
@@ -66,7 +66,7 @@ def find_tops(cells: Cells, resolution: float) -> Floats:
 
 
 @kernel
-def _may_hold(cells: Cells, i: int, j: int, k: int) -> bool:
+def _may_be_occupied(cells: Cells, i: int, j: int, k: int) -> bool:
     """Whether a voxel is unseen, or has only been grazed on the way to a surface in its column."""
     if cells.crossed_in[i, j, k] == 0:
         return True
@@ -105,7 +105,7 @@ def _columns(cells: Cells, sensor: Floats, reach: float) -> tuple[Ints, Floats, 
 
 @kernel
 def _likely_top(places: Floats, is_open: Bools, column: int, near: float) -> float:
-    """That of the highest column near by, or infinity if its top was not seen either."""
+    """Returns the top of the highest column near by, or infinity if that was not seen either."""
     seen = unseen = -math.inf
     for n, place in enumerate(places):
         if (place[_X] - places[column, _X]) ** 2 + (place[_Y] - places[column, _Y]) ** 2 < near**2:

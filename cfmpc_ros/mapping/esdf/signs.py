@@ -25,8 +25,8 @@ Voxel = tuple[int, int, int]  # an index into the grid of the field, border incl
 
 @kernel
 def signed_distances(grid: Grid, cells: Cells, depth: float, resolution: float) -> Singles:
-    """A new array of distances [m], negative up to `depth` [voxels] behind a surface."""
-    nx, ny, nz = grid.queue.shape[0] - 2, grid.queue.shape[1] - 2, grid.levels
+    """Returns new (nx, ny, nz) distances [m], negative up to `depth` [voxels] behind a surface."""
+    nx, ny, nz = grid.queue.shape[0] - 2, grid.queue.shape[1] - 2, grid.nz
     distance = np.empty((nx, ny, nz), np.float32)
     _convert(grid, cells, depth, np.float32(resolution), distance)
     return distance
@@ -56,48 +56,48 @@ def _is_inside(grid: Grid, cells: Cells, voxel: Voxel, shift: Voxel, depth: floa
     i, j, k = voxel
     column = grid.columns[i, j]
     row = np.uint32(column[SITE, k])
-    sums, way = cells.sums[row], (column[X, k], column[Y, k], column[Z, k])
-    behind = -(way[0] * sums.view_x + way[1] * sums.view_y + way[2] * sums.view_z)
+    sums, vector = cells.sums[row], (column[X, k], column[Y, k], column[Z, k])
+    behind = -(vector[0] * sums.view_x + vector[1] * sums.view_y + vector[2] * sums.view_z)
     # The line of sight runs squared/behind from the surface's tangent plane to the voxel.
     if column[SQUARED, k] * sums.weight >= depth * behind:
         return False
     back = column[SQUARED, k] / behind
     entry = i - back * sums.view_x, j - back * sums.view_y, k - back * sums.view_z
     in_cells, since = (i + shift[0], j + shift[1], k + shift[2]), cells.state[row].born_in
-    if not _is_on_surface(grid, entry) or _is_open(cells, in_cells, way, since):
+    if not _is_on_surface(grid, entry) or _is_open(cells, in_cells, vector, since):
         return False
-    if abs(way[2]) < 1.0:
+    if abs(vector[2]) < 1.0:
         return True
     # No ray opens what lies past the outermost beam, so it follows the voxel nearer to that.
-    step = 1 if way[2] > 0.0 else -1
+    step = 1 if vector[2] > 0.0 else -1
     nearer = in_cells[0], in_cells[1], in_cells[2] + step
-    return not _is_open(cells, nearer, (way[0], way[1], way[2] - step), since)
+    return not _is_open(cells, nearer, (vector[0], vector[1], vector[2] - step), since)
 
 
 @inlined
 def _is_on_surface(grid: Grid, point: Point) -> bool:
-    """For a point in the grid's indices."""
+    """Whether a point, given in the grid's indices, is within `_ON_SURFACE` of a surface."""
     i = min(max(int(point[0] + 0.5), 1), grid.queue.shape[0] - 2)
     j = min(max(int(point[1] + 0.5), 1), grid.queue.shape[1] - 2)
-    k, column = min(max(int(point[2] + 0.5), 1), grid.levels), grid.columns[i, j]
+    k, column = min(max(int(point[2] + 0.5), 1), grid.nz), grid.columns[i, j]
     x, y, z = i + column[X, k] - point[0], j + column[Y, k] - point[1], k + column[Z, k] - point[2]
     return bool(x * x + y * y + z * z <= _ON_SURFACE**2)
 
 
 @inlined
-def _is_open(cells: Cells, voxel: Voxel, way: Point, since: int) -> bool:
+def _is_open(cells: Cells, voxel: Voxel, vector: Point, since: int) -> bool:
     """Whether a ray has been, from scan `since` on, in the voxel or in a neighbour that is also
     behind the surface. Interpolation would carry a negative value into that free space."""
-    squared = way[0] ** 2 + way[1] ** 2 + way[2] ** 2
+    squared = vector[0] ** 2 + vector[1] ** 2 + vector[2] ** 2
     behind = squared - _SKIN * sqrt(squared)
     return (
         _is_free(cells, voxel, (0, 0, 0), since)
-        or (way[0] < behind and _is_free(cells, voxel, (1, 0, 0), since))
-        or (-way[0] < behind and _is_free(cells, voxel, (-1, 0, 0), since))
-        or (way[1] < behind and _is_free(cells, voxel, (0, 1, 0), since))
-        or (-way[1] < behind and _is_free(cells, voxel, (0, -1, 0), since))
-        or (way[2] < behind and _is_free(cells, voxel, (0, 0, 1), since))
-        or (-way[2] < behind and _is_free(cells, voxel, (0, 0, -1), since))
+        or (vector[0] < behind and _is_free(cells, voxel, (1, 0, 0), since))
+        or (-vector[0] < behind and _is_free(cells, voxel, (-1, 0, 0), since))
+        or (vector[1] < behind and _is_free(cells, voxel, (0, 1, 0), since))
+        or (-vector[1] < behind and _is_free(cells, voxel, (0, -1, 0), since))
+        or (vector[2] < behind and _is_free(cells, voxel, (0, 0, 1), since))
+        or (-vector[2] < behind and _is_free(cells, voxel, (0, 0, -1), since))
     )
 
 

@@ -1,12 +1,12 @@
 """FIESTA's incremental distance update: each voxel knows its nearest obstacle and passes it on.
 
-Three things differ from FIESTA. A voxel holds the way to the nearest point of a surface, not to a
-voxel's centre, and a move of the window leaves that valid. The voxels of deleted obstacles are
+Three things differ from FIESTA. A voxel holds the vector to the nearest point of a surface, not to
+a voxel's centre, and a move of the window leaves that valid. The voxels of deleted obstacles are
 found by one sweep, which costs less than keeping linked lists. And the update queue holds whole
-columns, which take offers in vector instructions and are worked off in the order of memory.
+columns, which are relaxed in vector instructions and are visited in the order of memory.
 """
 
-from math import ceil, floor, inf, sqrt
+from math import ceil, floor, inf, prod, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -15,32 +15,21 @@ from numpy.typing import NDArray
 from cfmpc_ros.core.arrays import Bools, Ints, Singles
 from cfmpc_ros.jit.kernels import inlined, lean_kernel
 from cfmpc_ros.jit.prefetch import prefetch
-from cfmpc_ros.mapping.esdf.columns import (
-    GAIN,
-    LANES,
-    PARTS,
-    SITE,
-    SQUARED,
-    X,
-    Y,
-    Z,
-    aligned,
-    offer,
-)
+from cfmpc_ros.mapping.esdf.columns import GAIN, LANES, PARTS, SITE, SQUARED, X, Y, Z, relax
 from cfmpc_ros.mapping.occupancy.cells import NONE, lengthened
-from cfmpc_ros.mapping.occupancy.patches import PATCH, Record, Records, difference, way_to
+from cfmpc_ros.mapping.occupancy.patches import PATCH, Record, Records, difference, vector_to
 from cfmpc_ros.mapping.window import Block, scroll
 
 _TOLERANCE = 0.2  # [voxels] a surface that has changed by less keeps its voxels
-_NO_WAY = 1e6  # [voxels] of a voxel with no surface within the cap, so that it offers nothing
-_PADDING = -1.0  # the squared distance above and below a column, where no offer is taken
-# A column's bits in the queue: the neighbours whose offers are due, by their step along x and y;
+_NO_SURFACE = 1e6  # [voxels] each part of the vector of a voxel with no surface within the cap
+_PADDING = -1.0  # the squared distance above and below a column, which nothing can improve on
+# A column's bits in the queue: the neighbours to relax it from, by their step along x and y;
 _STEPS = ((-1, 0), (0, -1), (1, 0), (0, 1))
 _NEIGHBOURS = 15
 _SEEDED = 16  # that it has taken a surface directly;
 _ORPHANED = 32  # and that some of its voxels have lost theirs, or are farther from it.
 
-_Place = tuple[float, float]
+_Corner = tuple[float, float]
 
 
 class Grid(NamedTuple):
@@ -49,7 +38,7 @@ class Grid(NamedTuple):
     columns: Singles  # (nx + 2, ny + 2, PARTS, height)
     queue: NDArray[np.uint8]  # (nx + 2, ny + 2)
     corner: Ints  # (3,) of the block in the lattice
-    levels: int  # nz
+    nz: int  # nz
     far: float  # the squared distance of a voxel with no surface within the cap [voxels²]
 
 
@@ -62,7 +51,7 @@ class _Sites(NamedTuple):
 
 
 class Esdf:
-    """The way from each voxel's centre to the nearest patch, up to a `cap` [voxels].
+    """Keeps the vector from each voxel's centre to the nearest patch, up to a `cap` [voxels].
 
     Patches more than `rim` [voxels] outside the block along x or y are passed over.
     """
@@ -70,10 +59,10 @@ class Esdf:
     def __init__(self, block: Block, cap: float, rim: float = inf) -> None:
         nx, ny, nz = block.shape
         self._rim = float(rim)
-        self._empty = np.full((PARTS, LANES * ceil((nz + 2) / LANES)), _NO_WAY, np.float32)
+        self._empty = np.full((PARTS, LANES * ceil((nz + 2) / LANES)), _NO_SURFACE, np.float32)
         self._empty[SITE], self._empty[SQUARED] = NONE, _PADDING
         self._empty[SQUARED, 1 : nz + 1] = cap**2
-        columns = aligned((nx + 2, ny + 2, *self._empty.shape))
+        columns = _aligned((nx + 2, ny + 2, *self._empty.shape))
         columns[:] = self._empty
         self.grid = Grid(columns, np.zeros((nx + 2, ny + 2), np.uint8), block.corner, nz, cap**2)
         self._sites = _Sites(np.zeros(0, PATCH), np.zeros(0, np.bool_), np.zeros(1, np.bool_))
@@ -85,7 +74,7 @@ class Esdf:
             self._move(corner)
         if extra := len(patches) - len(self._sites.patch):
             self._sites = _Sites._make(lengthened(part, len(part) + extra) for part in self._sites)
-        _update(self.grid, self._sites, (patches, is_there), self._rim)
+        _update(self.grid, self._sites, patches, is_there, self._rim)
 
     def _move(self, corner: Ints) -> None:
         (columns, queue), move = self.grid[:2], corner - self.grid.corner
@@ -102,9 +91,16 @@ class Esdf:
         queue[:, [1, -2]] |= _ORPHANED
 
 
+def _aligned(shape: tuple[int, ...]) -> Singles:
+    """Allocates an array whose runs of `LANES` each lie within one cache line."""
+    memory = np.empty(prod(shape) + LANES, np.float32)
+    start = -(memory.ctypes.data // memory.itemsize) % LANES
+    return memory[start : start + prod(shape)].reshape(shape)
+
+
 @lean_kernel
-def _update(grid: Grid, sites: _Sites, table: tuple[Records, Bools], rim: float) -> None:
-    low, high = _note_changes(grid, sites, table, rim)
+def _update(grid: Grid, sites: _Sites, patches: Records, is_listed: Bools, rim: float) -> None:
+    low, high = _note_changes(grid, sites, patches, is_listed, rim)
     if low[0] <= high[0]:
         _revise(grid, sites, low, high)
     _seed(grid, sites)
@@ -113,11 +109,11 @@ def _update(grid: Grid, sites: _Sites, table: tuple[Records, Bools], rim: float)
 
 @lean_kernel
 def _note_changes(
-    grid: Grid, sites: _Sites, table: tuple[Records, Bools], rim: float
-) -> tuple[_Place, _Place]:
+    grid: Grid, sites: _Sites, patches: Records, is_listed: Bools, rim: float
+) -> tuple[_Corner, _Corner]:
     """FIESTA's insert and delete queues. Returns the corners of a rectangle round the surfaces that
     have gone from where they were, from the block's corner [voxels]."""
-    (patches, is_listed), low, high = table, (inf, inf), (-inf, -inf)
+    low, high = (inf, inf), (-inf, -inf)
     half_x, half_y = (grid.queue.shape[0] - 2) / 2, (grid.queue.shape[1] - 2) / 2
     for row in range(len(patches)):
         patch, old = patches[row], sites.patch[row]
@@ -138,15 +134,15 @@ def _note_changes(
 
 
 @lean_kernel
-def _revise(grid: Grid, sites: _Sites, low: _Place, high: _Place) -> None:
-    """Empties the voxels whose surface has gone, and aims those anew whose surface has changed.
+def _revise(grid: Grid, sites: _Sites, low: _Corner, high: _Corner) -> None:
+    """Empties the voxels whose surface has gone, and recomputes those whose surface has changed.
     Those surfaces lay between `low` and `high`."""
     (nx, ny), reach = grid.queue.shape, sqrt(grid.far) + 2.0
     for i in range(int(max(low[0] - reach, 1.0)), int(min(high[0] + reach, nx - 1.0))):
         for j in range(int(max(low[1] - reach, 1.0)), int(min(high[1] + reach, ny - 1.0))):
             prefetch(grid.columns[i + 1, j, SITE])
             column, has_changed = grid.columns[i, j], False
-            for k in range(1, grid.levels + 1):
+            for k in range(1, grid.nz + 1):
                 has_changed |= sites.has_changed[np.uint32(np.int32(column[SITE, k]) + 1)]
             if has_changed:
                 _revise_column(grid, sites, i, j)
@@ -155,15 +151,15 @@ def _revise(grid: Grid, sites: _Sites, low: _Place, high: _Place) -> None:
 @inlined
 def _revise_column(grid: Grid, sites: _Sites, i: int, j: int) -> None:
     column, corner, due = grid.columns[i, j], grid.corner, 0
-    for k in range(1, grid.levels + 1):
+    for k in range(1, grid.nz + 1):
         row = np.int32(column[SITE, k])
         if not sites.has_changed[np.uint32(row + 1)]:
             continue
         centre = corner[0] + i - 0.5, corner[1] + j - 0.5, corner[2] + k - 0.5
-        x, y, z = way_to(sites.patch[np.uint32(row)], centre)
+        x, y, z = vector_to(sites.patch[np.uint32(row)], centre)
         squared = x * x + y * y + z * z
         if not (sites.is_there[np.uint32(row)] and squared < grid.far):
-            x, squared, row = _NO_WAY, grid.far, np.int32(NONE)
+            x, squared, row = _NO_SURFACE, grid.far, np.int32(NONE)
         due |= _ORPHANED | _NEIGHBOURS if squared * GAIN > column[SQUARED, k] else 0
         due |= _SEEDED if squared < column[SQUARED, k] * GAIN else 0
         column[X, k], column[Y, k], column[Z, k] = x, y, z
@@ -173,7 +169,7 @@ def _revise_column(grid: Grid, sites: _Sites, i: int, j: int) -> None:
 
 @lean_kernel
 def _seed(grid: Grid, sites: _Sites) -> None:
-    """Offers the surfaces that have changed to the voxels around them, and all to orphans there."""
+    """Writes each surface into the voxels next to it, if it has changed or they are orphaned."""
     nx, ny = grid.queue.shape[0] - 2, grid.queue.shape[1] - 2
     for row in range(len(sites.patch)):
         if not sites.is_there[row]:
@@ -188,8 +184,8 @@ def _seed(grid: Grid, sites: _Sites) -> None:
 @inlined
 def _seed_column(grid: Grid, i: int, j: int, patch: Record, row: int) -> None:
     column, corner = grid.columns[i, j], grid.corner
-    x, y, _ = way_to(patch, (corner[0] + i - 0.5, corner[1] + j - 0.5, 0.0))
-    for k in _around(patch.z - corner[2], grid.levels):
+    x, y, _ = vector_to(patch, (corner[0] + i - 0.5, corner[1] + j - 0.5, 0.0))
+    for k in _around(patch.z - corner[2], grid.nz):
         z = patch.z - (corner[2] + k - 0.5)
         z -= min(max(z, -patch.half_height), patch.half_height)
         if np.float32(x * x + y * y + z * z) < column[SQUARED, k]:
@@ -200,7 +196,7 @@ def _seed_column(grid: Grid, i: int, j: int, patch: Record, row: int) -> None:
 
 @inlined
 def _around(position: float, size: int) -> range:
-    """The grid's indices next to a position in the block, or next to the nearest that is."""
+    """Returns the grid's indices next to a position [voxels], which is clamped into the block."""
     middle = min(max(floor(position), 0), size - 1) + 1
     return range(max(middle - 1, 1), min(middle + 1, size) + 1)
 
@@ -224,29 +220,30 @@ def _propagate(grid: Grid) -> None:
 
 @inlined
 def _visit(grid: Grid, i: int, j: int) -> None:
-    """Takes the offers that are due to a column, and queues its neighbours if it gains."""
+    """Relaxes a column from its queued neighbours, and queues the others if it has improved."""
     due, (_, width, _, height) = grid.queue[i, j], grid.columns.shape
-    first, givers = (i * width + j) * PARTS * height, 0
+    first, sources = (i * width + j) * PARTS * height, 0
     grid.queue[i, j] = 0
     for n in range(len(_STEPS)):
         dx, dy = _STEPS[n]
-        if due >> n & 1 and _take(
-            grid, first, first + (dx * width + dy) * PARTS * height, dx, dy, 0
-        ):
-            givers |= 1 << n
-    if givers or due & (_SEEDED | _ORPHANED):
+        neighbour = first + (dx * width + dy) * PARTS * height
+        if due >> n & 1 and _relax_column(grid, first, neighbour, dx, dy, 0):
+            sources |= 1 << n
+    if sources or due & (_SEEDED | _ORPHANED):
         has_spread = False
-        while _take(grid, first, first - 1, 0, 0, -1) | _take(grid, first, first + 1, 0, 0, 1):
+        while _relax_column(grid, first, first - 1, 0, 0, -1) | _relax_column(
+            grid, first, first + 1, 0, 0, 1
+        ):
             has_spread = True
         for n in range(len(_STEPS)):
-            if has_spread or due & _SEEDED or givers & ~(1 << n):
+            if has_spread or due & _SEEDED or sources & ~(1 << n):
                 grid.queue[i + _STEPS[n][0], j + _STEPS[n][1]] |= 1 << (n + 2) % len(_STEPS)
 
 
 @inlined
-def _take(grid: Grid, taker: int, giver: int, dx: int, dy: int, dz: int) -> bool:
+def _relax_column(grid: Grid, target: int, source: int, dx: int, dy: int, dz: int) -> bool:
     height, step = grid.columns.shape[3], (np.float32(dx), np.float32(dy), np.float32(dz))
     has_gained = False
     for k in range(0, height, LANES):
-        has_gained |= offer(grid.columns, taker + k, giver + k, height, step)
+        has_gained |= relax(grid.columns, target + k, source + k, height, step)
     return has_gained

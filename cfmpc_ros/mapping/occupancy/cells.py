@@ -19,14 +19,14 @@ CELL = np.dtype(
         ("born_at", "f8"),  # those scans' times [s]
         ("hit_at", "f8"),
         ("was_free", "?"),  # whether a ray had crossed its voxel before
-        ("has_moved", "?"),  # whether it belongs to a thing that was seen to arrive or move
+        ("has_moved", "?"),  # whether it belongs to a dynamic obstacle
     ],
     align=True,
 )
 
 
 class Odds(NamedTuple):
-    """Log-odds: the steps, their clamps, and the level above which a voxel is occupied."""
+    """The log-odds of a hit and a miss, their clamps, and the threshold of occupancy."""
 
     hit: float
     miss: float
@@ -36,7 +36,7 @@ class Odds(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """A cell keeps its row for as long as it lives."""
+    """The table of cells and the grids that index it. A cell keeps its row while it lives."""
 
     corner: Ints  # (3,) of the grids, in the lattice
     row_at: NDArray[np.int32]  # (nx, ny, nz) the row of the voxel's cell, or `NONE`
@@ -65,8 +65,8 @@ def no_cells(corner: Ints, shape: tuple[int, ...]) -> Cells:
     return Cells._make((corner, row_at, crossed_in, *(np.zeros(0, t) for t in _COLUMNS.values())))
 
 
-def with_room(cells: Cells, count: int) -> Cells:
-    """The same cells, in a table that has `count` rows to spare."""
+def grown(cells: Cells, count: int) -> Cells:
+    """Returns the same cells in a table that has at least `count` free rows."""
     needed = int(np.count_nonzero(cells.is_live)) + count
     if needed <= len(cells.is_live):
         return cells
@@ -75,7 +75,7 @@ def with_room(cells: Cells, count: int) -> Cells:
 
 
 def lengthened(column: NDArray[np.generic], length: int) -> NDArray[np.generic]:
-    """With zeros after it."""
+    """Returns a copy of `column` that is padded with zeros to `length`."""
     longer = np.zeros(length, column.dtype)
     longer[: len(column)] = column
     return longer

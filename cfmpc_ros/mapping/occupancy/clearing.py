@@ -1,4 +1,4 @@
-"""What a scan takes from the cells: those that it sees through, and the rest of their trail.
+"""Clears the cells that a scan sees through, and the rest of a dynamic obstacle's trail.
 
 The band that a LiDAR sees narrows as the robot nears, so the head and feet of a passer-by drop out
 of it while they are still there. They go with the part in view, if that has shown itself to move:
@@ -13,8 +13,8 @@ import numpy as np
 from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.mapping.occupancy.cells import NONE, Cells, Odds, remove, row_near, voxel_of
-from cfmpc_ros.mapping.occupancy.raycast import Source
-from cfmpc_ros.mapping.occupancy.visibility import Sight, seen_behind
+from cfmpc_ros.mapping.occupancy.raycast import ScanOrigin
+from cfmpc_ros.mapping.occupancy.visibility import RangeImage, depth_behind
 from cfmpc_ros.mapping.sensors.rays import Rays
 
 _MAX_GAP = 2  # [voxels] beams can leave this many empty, one above another, on an upright surface
@@ -27,69 +27,72 @@ _FLUSH = 0.04  # [m] a surface that rises no more above a return on the ground i
 
 
 @kernel
-def clear(cells: Cells, sight: Sight, rays: Rays, source: Source, odds: Odds) -> None:
-    """Each cell with no return takes one step down if the scan sees through its surface."""
+def clear(cells: Cells, image: RangeImage, rays: Rays, origin: ScanOrigin, odds: Odds) -> None:
+    """Counts a miss for each cell that has no return and whose surface the scan sees through."""
     left, count = np.empty(len(cells.is_live), np.int64), 0
-    metres, sensor = source.resolution, cells.corner + source.position
+    metres, sensor = origin.resolution, cells.corner + origin.position
     for row in range(len(cells.is_live)):
         cell, patch = cells.state[row], cells.patch[row]
-        if cells.is_live[row] and cell.hit_in != source.scan and _is_near_a_ray(cells, row, source):
+        if cells.is_live[row] and cell.hit_in != origin.scan and _is_near_a_ray(cells, row, origin):
             # The returns' mean, unlike the patch's centre, lies on the beam that gave them.
             height = cell.z + cells.sums[row].z / cells.sums[row].weight
             x, y, z = patch.x - sensor[0], patch.y - sensor[1], height - sensor[2]
             point = x * metres, y * metres, z * metres
-            depth = seen_behind(sight, rays, point, patch.half_height * metres, cell.has_moved)
+            depth = depth_behind(image, rays, point, patch.half_height * metres, cell.has_moved)
             if depth <= 0.0:
                 continue
             if depth > _GONE and not cell.has_moved:
                 _mark_around(cells, row, int(_WIDTH / 2 / metres))
             was_occupied = cells.is_occupied[row]
-            _step_down(cells, row, odds)
+            _count_miss(cells, row, odds)
             if was_occupied and not cells.is_occupied[row] and depth > _GONE:
-                _erase_rim(cells, row, source)
+                _erase_rim(cells, row, origin)
                 left[count] = row
                 count += cell.was_free
     for row in left[:count]:
         for step in (1, -1):
-            _erase_trail(cells, row, step, source)
+            _erase_trail(cells, row, step, origin)
 
 
 @kernel
-def sink(cells: Cells, has_cell: Bools, ground: Floats, source: Source, odds: Odds) -> None:
-    """Steps down the cells that are flush with the (n, 3) returns on the `ground`, from the sensor
-    [m]. They are ground that was not known as such at first, and no ray can pass behind them.
+def clear_ground(
+    cells: Cells, has_cell: Bools, ground: Floats, origin: ScanOrigin, odds: Odds
+) -> None:
+    """Counts a miss for the cells that are flush with the (n, 3) `ground` returns, which are from
+    the sensor [m]. Those cells are ground that was mapped by mistake, and no ray can pass behind
+    them.
 
     `has_cell` is (nx, ny), and saves most of the looks into the far larger grid of rows.
     """
-    is_flush, start = np.zeros(len(cells.is_live), np.bool_), source.position
-    per_metre, (nx, ny) = 1.0 / source.resolution, has_cell.shape
+    is_flush, start = np.zeros(len(cells.is_live), np.bool_), origin.position
+    per_metre, (nx, ny) = 1.0 / origin.resolution, has_cell.shape
     for n in range(len(ground)):
         x, y = start[0] + ground[n, 0] * per_metre, start[1] + ground[n, 1] * per_metre
         if not (0.0 <= x < nx and 0.0 <= y < ny and has_cell[np.uint64(x), np.uint64(y)]):
             continue
         z = start[2] + ground[n, 2] * per_metre
         row = row_near(cells, x, y, z)
-        if row != NONE and cells.state[row].hit_in != source.scan:
+        if row != NONE and cells.state[row].hit_in != origin.scan:
             top = cells.patch[row].z + cells.patch[row].half_height - cells.corner[2]
             is_flush[row] |= top <= z + _FLUSH * per_metre
     for row in range(len(is_flush)):
         if is_flush[row]:
-            _step_down(cells, row, odds)
+            _count_miss(cells, row, odds)
 
 
 @kernel
-def mark_moving(cells: Cells, arrivals: Floats, resolution: float) -> None:
-    """Marks the cells of the things to which (n, 3) `arrivals` belong, which are from the grids'
-    corner [voxels]. Only the leading side of a thing arrives, so its whole width is marked."""
-    if not len(arrivals):
+def mark_moving(cells: Cells, dynamic_points: Floats, resolution: float) -> None:
+    """Marks the cells near (n, 3) `dynamic_points`, which are from the grids' corner [voxels]. Only
+    the leading side of an obstacle gives such points, so its whole width is marked."""
+    if not len(dynamic_points):
         return
     nx, ny, _ = cells.row_at.shape
-    has_arrival, is_near = np.zeros((nx, ny), np.bool_), np.zeros((nx, ny), np.bool_)
+    has_point, is_near = np.zeros((nx, ny), np.bool_), np.zeros((nx, ny), np.bool_)
     radius = int(_WIDTH / resolution + 0.5)
-    for n in range(len(arrivals)):
-        i, j = int(np.floor(arrivals[n, 0])), int(np.floor(arrivals[n, 1]))
-        if 0 <= i < nx and 0 <= j < ny and not has_arrival[i, j]:
-            has_arrival[i, j] = True
+    for n in range(len(dynamic_points)):
+        i, j = int(np.floor(dynamic_points[n, 0])), int(np.floor(dynamic_points[n, 1]))
+        if 0 <= i < nx and 0 <= j < ny and not has_point[i, j]:
+            has_point[i, j] = True
             is_near[max(i - radius, 0) : i + radius + 1, max(j - radius, 0) : j + radius + 1] = True
     for row in range(len(cells.is_live)):
         if cells.is_live[row]:
@@ -99,8 +102,7 @@ def mark_moving(cells: Cells, arrivals: Floats, resolution: float) -> None:
 
 @lean_kernel
 def _mark_around(cells: Cells, gone: int, radius: int) -> None:
-    """What stood over, under or within `radius` [voxels] of a surface that has `gone` may have
-    moved with it."""
+    """Marks as dynamic the cells over, under or within `radius` [voxels] of one that has `gone`."""
     i, j, _ = voxel_of(cells, gone)
     for x in range(i - radius, i + radius + 1):
         for y in range(j - radius, j + radius + 1):
@@ -111,7 +113,7 @@ def _mark_around(cells: Cells, gone: int, radius: int) -> None:
 
 
 @inlined
-def _step_down(cells: Cells, row: int, odds: Odds) -> None:
+def _count_miss(cells: Cells, row: int, odds: Odds) -> None:
     cell = cells.state[row]
     cell.log_odds += odds.miss
     cells.is_occupied[row] = cell.log_odds > odds.occupied
@@ -120,7 +122,7 @@ def _step_down(cells: Cells, row: int, odds: Odds) -> None:
 
 
 @inlined
-def _is_near_a_ray(cells: Cells, row: int, source: Source) -> bool:
+def _is_near_a_ray(cells: Cells, row: int, origin: ScanOrigin) -> bool:
     """Rays are cast to within a voxel, so those of the six neighbours count too."""
     (i, j, k), crossed_in = voxel_of(cells, row), cells.crossed_in
     nx, ny, nz = crossed_in.shape
@@ -128,11 +130,11 @@ def _is_near_a_ray(cells: Cells, row: int, source: Source) -> bool:
     newest = max(newest, crossed_in[max(i - 1, 0), j, k], crossed_in[min(i + 1, nx - 1), j, k])
     newest = max(newest, crossed_in[i, max(j - 1, 0), k], crossed_in[i, min(j + 1, ny - 1), k])
     newest = max(newest, crossed_in[i, j, max(k - 1, 0)], crossed_in[i, j, min(k + 1, nz - 1)])
-    return bool(newest == source.scan)
+    return bool(newest == origin.scan)
 
 
 @lean_kernel
-def _erase_rim(cells: Cells, left: int, source: Source) -> None:
+def _erase_rim(cells: Cells, left: int, origin: ScanOrigin) -> None:
     """Removes the top of what has `left` a cell, if that only just reached into the one above.
 
     It is too thin for a beam to be likely to pass through it.
@@ -141,12 +143,12 @@ def _erase_rim(cells: Cells, left: int, source: Source) -> None:
     row = row_near(cells, float(i), float(j), k + 1.0)
     if row != NONE and cells.sums[row].top < _RIM:
         cell = cells.state[row]
-        if cell.hit_at <= cells.state[left].hit_at and cell.hit_in != source.scan:
+        if cell.hit_at <= cells.state[left].hit_at and cell.hit_in != origin.scan:
             remove(cells, row)
 
 
 @lean_kernel
-def _erase_trail(cells: Cells, left: int, step: int, source: Source) -> None:
+def _erase_trail(cells: Cells, left: int, step: int, origin: ScanOrigin) -> None:
     """Removes the unbroken run of cells above or below one that a moving thing has `left`, and
     those beside the run that one scan alone has put into free space."""
     (i, j, k), gap = voxel_of(cells, left), 0
@@ -160,6 +162,6 @@ def _erase_trail(cells: Cells, left: int, step: int, source: Source) -> None:
             cell, is_in_run = cells.state[row], dx == dy == 0
             came_with_it = cell.born_at >= cells.state[left].born_at - _HEAD_START
             belongs = is_in_run or (cell.was_free and cell.born_in == cell.hit_in)
-            if belongs and came_with_it and cell.hit_at < source.time - _IN_VIEW:
+            if belongs and came_with_it and cell.hit_at < origin.time - _IN_VIEW:
                 remove(cells, row)
                 gap = 0 if is_in_run else gap

@@ -16,9 +16,7 @@ from numpy.typing import NDArray
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.jit.kernels import inlined
 
-Record: TypeAlias = (
-    Any  # one element of a structured array, whose fields kernels read as attributes
-)
+Record: TypeAlias = Any  # an element of a structured array; kernels read its fields as attributes
 Records = NDArray[np.void]
 Point = tuple[float, float, float]
 
@@ -38,7 +36,7 @@ _CORNERS = np.array(list(product((-1.0, 1.0), repeat=3))) / np.sqrt([_EVEN_SPREA
 
 @inlined
 def add_return(sums: Record, weight: float, position: Point, view: Point, noise: float) -> None:
-    """`position` is from the voxel's corner, and `noise` a standard deviation [voxels]."""
+    """Adds a return at `position` from the voxel's corner, with the deviation `noise` [voxels]."""
     x, y, z = position
     sums.weight += weight
     sums.x += weight * x
@@ -73,13 +71,13 @@ def fit_patch(patch: Record, sums: Record, corner: tuple[int, int, int]) -> None
 
 
 @inlined
-def way_to(patch: Record, point: Point) -> Point:
-    """From a point in the lattice to the nearest one of the patch; zero inside it."""
+def vector_to(patch: Record, point: Point) -> Point:
+    """Returns the vector from a point in the lattice to the patch, which is zero inside it."""
     x, y, z = patch.x - point[0], patch.y - point[1], patch.z - point[2]
     along = min(max(patch.cos * x + patch.sin * y, -patch.half_length), patch.half_length)
     x, y = x - along * patch.cos, y - along * patch.sin
-    level = sqrt(x * x + y * y)
-    share = 1.0 - patch.radius / level if level > patch.radius else 0.0
+    horizontal = sqrt(x * x + y * y)
+    share = 1.0 - patch.radius / horizontal if horizontal > patch.radius else 0.0
     return share * x, share * y, z - min(max(z, -patch.half_height), patch.half_height)
 
 
@@ -87,11 +85,11 @@ def way_to(patch: Record, point: Point) -> Point:
 def difference(first: Record, second: Record) -> float:
     """About the most that a point of one patch is from the other [voxels].
 
-    A level shift counts double across the patch, where it changes every distance in front of it.
+    A shift across the patch counts double, as it changes every distance in front of it.
     """
     x, y, a, b = first.x - second.x, first.y - second.y, first.half_length, second.half_length
-    same_way = 2 * a * b * abs(first.cos * second.cos + first.sin * second.sin)
-    along = abs(first.cos * x + first.sin * y) + sqrt(max(a * a + b * b - same_way, 0.0))
+    alignment = 2 * a * b * abs(first.cos * second.cos + first.sin * second.sin)
+    along = abs(first.cos * x + first.sin * y) + sqrt(max(a * a + b * b - alignment, 0.0))
     across = abs(first.cos * y - first.sin * x) + abs(first.radius - second.radius)
     upright = abs(first.z - second.z) + abs(first.half_height - second.half_height)
     return float(max(along, 2 * across, upright))
@@ -107,7 +105,7 @@ def sample_patches(patches: Records) -> Floats:
 
 
 def centres_of(records: Records) -> Floats:
-    """The (n, 3) fields x, y and z."""
+    """Returns the records' fields x, y and z as an (n, 3) array."""
     return np.array([records[name] for name in "xyz"], np.float64).T
 
 

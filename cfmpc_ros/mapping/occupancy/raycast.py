@@ -1,6 +1,6 @@
 """Marks the voxels that a scan's rays cross.
 
-The grid of scans' numbers is far larger than a core's cache. So the rays are drawn in bits, and a
+The grid of scan numbers is far larger than a core's cache. So the rays are drawn in bits, and a
 number is written only where it tells something: in a voxel that is reached for the first time, and
 near a cell.
 """
@@ -11,7 +11,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
-from cfmpc_ros.core.arrays import Bools, Floats
+from cfmpc_ros.core.arrays import Bools, Floats, Ints
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.mapping.occupancy.patches import Point
 from cfmpc_ros.mapping.sensors.rays import Ending, Rays
@@ -26,7 +26,7 @@ _RUN = 32  # steps of a line that are worked out at once, in vectors
 _NO_END = -1
 
 
-class Source(NamedTuple):
+class ScanOrigin(NamedTuple):
     """Where and when a scan was taken."""
 
     position: Floats  # (3,) of the sensor, from the block's corner and inside it [voxels]
@@ -37,7 +37,7 @@ class Source(NamedTuple):
 
 
 class Marks(NamedTuple):
-    """A bit for each voxel, in (nx, ny, words). The last two are zero between scans."""
+    """Three bits for each voxel, in (nx, ny, words) arrays. The last two are zero between scans."""
 
     numbered: Words  # if set, the voxel has a scan's number; if not, it may have
     crossed: Words
@@ -49,12 +49,18 @@ def no_marks(shape: tuple[int, ...]) -> Marks:
     return Marks(*np.full((len(Marks._fields), nx, ny, -(-nz // _WORD)), 0, np.uint64))
 
 
-@inlined
-def is_any_numbered(marks: Marks, i: int, j: int, levels: tuple[int, int]) -> bool:
-    """True only if a voxel of that column has a number, from the first level to below the last."""
-    word, place = divmod(levels[0], _WORD)
-    bits = marks.numbered[i, j, word] >> np.uint64(place)
-    return bool(bits != 0 and levels[0] + np.int64(trailing_zeros(bits)) < levels[1])
+@kernel
+def any_crossed(crossed_in: NDArray[np.int32], marks: Marks, first: Ints, shape: Ints) -> Bools:
+    """Whether a ray has reached each column of a block of that `shape`, from the voxel `first`."""
+    found, top = np.zeros((shape[0], shape[1]), np.bool_), first[2] + shape[2]
+    word, place = divmod(first[2], _WORD)
+    for i in range(shape[0]):
+        for j in range(shape[1]):
+            x, y = first[0] + i, first[1] + j
+            bits = marks.numbered[x, y, word] >> np.uint64(place)
+            is_numbered = bits != 0 and first[2] + np.int64(trailing_zeros(bits)) < top
+            found[i, j] = is_numbered or crossed_in[x, y, first[2] : top].any()
+    return found
 
 
 @kernel
@@ -62,44 +68,43 @@ def cast_rays(
     crossed_in: NDArray[np.int32],
     marks: Marks,
     is_watched: Bools,
-    source: Source,
-    rays: tuple[Rays, Floats],
+    origin: ScanOrigin,
+    rays: Rays,
+    lengths: Floats,
 ) -> None:
-    """Writes the scan's number in the voxels along the rays, as far as the lengths given with them
-    [m]. In a column that `is_watched` it replaces any other, and elsewhere at least a zero.
+    """Writes the scan's number in the voxels along the rays, as far as their `lengths` [m]. In a
+    column that `is_watched` it replaces any other number, and elsewhere at least a zero.
 
-    All rays that end in one voxel are cast as one, to its centre. So a dense scan costs little
-    more than a sparse one, and the order of its points does not matter.
+    All rays that end in one voxel are cast as one, to its centre. So a dense scan costs little more
+    than a sparse one, and the order of its points does not matter.
     """
-    ends = _ends(rays[0], rays[1], source, crossed_in.shape)
-    start = source.position[0], source.position[1], source.position[2]
+    ends = _ends(rays, lengths, origin, crossed_in.shape)
+    start = origin.position[0], origin.position[1], origin.position[2]
     low_i = high_i = int(start[0])
     low_j = high_j = int(start[1])
     crossed, line = marks.crossed.reshape(-1), np.empty(max(crossed_in.shape) + 2 * _RUN, np.uint32)
-    strides = (
-        _WORD * marks.crossed.shape[1] * marks.crossed.shape[2],
-        _WORD * marks.crossed.shape[2],
-    )
+    _, ny, words = marks.crossed.shape
+    strides = _WORD * ny * words, _WORD * words
     for n in range(_keep_distinct(ends, marks.ended.reshape(-1), strides)):
         i, j, k = ends[0, n], ends[1, n], ends[2, n]
         span = i + 0.5 - start[0], j + 0.5 - start[1], k + 0.5 - start[2]
         for step in range(np.uint64(_trace(start, span, strides, line))):
             _set(crossed, line[step])
         low_i, high_i, low_j, high_j = min(low_i, i), max(high_i, i), min(low_j, j), max(high_j, j)
-    _number(crossed_in, marks, is_watched, source.scan, ((low_i, high_i), (low_j, high_j)))
+    _number(crossed_in, marks, is_watched, origin.scan, (low_i, high_i), (low_j, high_j))
 
 
 @kernel
 def _ends(
-    rays: Rays, lengths: Floats, source: Source, shape: tuple[int, int, int]
+    rays: Rays, lengths: Floats, origin: ScanOrigin, shape: tuple[int, int, int]
 ) -> NDArray[np.int32]:
-    """The (3, n) voxels, within the block."""
+    """Returns the (3, n) voxels in which the rays end or leave the block."""
     (nx, ny, nz), ends = shape, np.empty((3, len(lengths)), np.int32)
-    x0, y0, z0 = source.position[0], source.position[1], source.position[2]
+    x0, y0, z0 = origin.position[0], origin.position[1], origin.position[2]
     flat = rays.vector.reshape(-1)  # a fixed stride lets the loop vectorise
     for ray in range(len(lengths)):
-        reach = min(lengths[ray], source.max_range)
-        scale = reach / (rays.length[ray] * source.resolution)
+        reach = min(lengths[ray], origin.max_range)
+        scale = reach / (rays.length[ray] * origin.resolution)
         x, y, z = flat[3 * ray] * scale, flat[3 * ray + 1] * scale, flat[3 * ray + 2] * scale
         share = min(_share_inside(x0, x, nx), _share_inside(y0, y, ny), _share_inside(z0, z, nz))
         is_cast = (rays.ending[ray] != Ending.ROBOT.value) & (reach > 0.0)
@@ -110,13 +115,13 @@ def _ends(
 
 @inlined
 def _share_inside(start: float, span: float, size: int) -> float:
-    room = (size - start if span > 0.0 else start) - _EDGE
-    return room / abs(span) if abs(span) > room else 1.0
+    gap = (size - start if span > 0.0 else start) - _EDGE
+    return gap / abs(span) if abs(span) > gap else 1.0
 
 
 @lean_kernel
 def _keep_distinct(ends: NDArray[np.int32], ended: Words, strides: tuple[int, int]) -> int:
-    """Moves them to the front, and counts them."""
+    """Moves the distinct `ends` to the front, and returns their number."""
     count = np.uint64(0)
     for ray in range(ends.shape[1]):
         i, j, k = ends[0, ray], ends[1, ray], ends[2, ray]
@@ -128,12 +133,12 @@ def _keep_distinct(ends: NDArray[np.int32], ended: Words, strides: tuple[int, in
 
 @inlined
 def _trace(start: Point, span: Point, strides: tuple[int, int], line: NDArray[np.uint32]) -> int:
-    """Writes the numbers of a line's bits, and counts them. It steps by at most a voxel along each
-    axis, in fixed point, which needs no branches."""
+    """Writes the bit indices of a line's voxels to `line`, and returns their number. It steps by at
+    most a voxel along each axis, in fixed point, which needs no branches."""
     steps = int(max(abs(span[0]), abs(span[1]), abs(span[2]))) + 1
-    pace = _ONE / steps
+    scale = _ONE / steps
     x, y, z = int(start[0] * _ONE), int(start[1] * _ONE), int(start[2] * _ONE)
-    dx, dy, dz = int(span[0] * pace), int(span[1] * pace), int(span[2] * pace)
+    dx, dy, dz = int(span[0] * scale), int(span[1] * scale), int(span[2] * scale)
     for first in range(0, steps + 1, _RUN):
         run = line[first:]
         for n in range(_RUN):
@@ -145,7 +150,7 @@ def _trace(start: Point, span: Point, strides: tuple[int, int], line: NDArray[np
 
 @inlined
 def _set(words: Words, number: int) -> bool:
-    """Returns whether that bit is new."""
+    """Sets a bit, and returns whether it was clear."""
     word, place = divmod(np.uint64(number), np.uint64(_WORD))
     old, bit = words[word], np.uint64(1) << place
     words[word] = old | bit
@@ -158,10 +163,11 @@ def _number(
     marks: Marks,
     is_watched: Bools,
     scan: int,
-    bounds: tuple[tuple[int, int], tuple[int, int]],
+    rows: tuple[int, int],
+    columns: tuple[int, int],
 ) -> None:
-    """Takes the scan's marks off again. They are within `bounds` along x and y."""
-    (numbered, crossed, ended), (rows, columns) = marks, bounds
+    """Writes the scan's number where it has marks, in those ranges of x and y, and clears them."""
+    numbered, crossed, ended = marks
     for i in range(np.uint64(rows[0]), np.uint64(rows[1] + 1)):
         for word in range(np.uint64(crossed.shape[2])):
             for j in range(np.uint64(columns[0]), np.uint64(columns[1] + 1)):

@@ -1,1 +1,1 @@
-"""From a sensor's cloud to filtered rays in the world."""
+"""Turns a sensor's point cloud into filtered rays in the world."""

@@ -21,9 +21,11 @@ _SINGLE_REACH = 1e4  # [m] beyond this, float32 is coarser than a millimetre
 
 
 def decode_scan(message: Any) -> Scan:
-    """The cloud with its stamp and frame, and its points' times where their meaning is clear.
+    """Reads a cloud's stamp, frame, (n, 3) points [m] and, if their meaning is clear, their times.
 
-    Raises as `decode_cloud` does.
+    Points that are not finite or are (0, 0, 0) stand for no return and are left out, whatever
+    `is_dense` claims. Float64 stays so only far from the origin, as in a map projection's frame.
+    Raises an `InputError` if the layout is incomplete or exceeds the data, or past `MAX_POINTS`.
     """
     stamp = message.header.stamp
     time = (int(stamp.sec) * 10**9 + int(stamp.nanosec)) / 10**9
@@ -34,16 +36,6 @@ def decode_scan(message: Any) -> Scan:
 
 def warm_up() -> None:
     _keep_returns(np.zeros((1, 3), np.float32), np.empty(1, np.bool_))
-
-
-def decode_cloud(message: Any) -> Singles:
-    """The (n, 3) points [m] in the cloud's own frame, row by row, as a new array.
-
-    Points that are not finite or are (0, 0, 0) stand for no return and are left out, whatever
-    `is_dense` claims. Float64 stays so only far from the origin, as in a map projection's frame.
-    Raises an `InputError` if the layout is incomplete or exceeds the data, or past `MAX_POINTS`.
-    """
-    return _read_points(message)[0]
 
 
 def check_count(count: int) -> None:
@@ -74,7 +66,7 @@ def _read_points(message: Any) -> tuple[Singles, Bools]:
 
 @lean_kernel
 def _keep_returns(points: Singles, is_return: Bools) -> int:
-    """Marks them, moves them to the front, and counts them."""
+    """Sets `is_return`, moves the valid points to the front, and returns their number."""
     count = np.uint64(0)
     for n in range(len(points)):
         x, y, z = points[n, 0], points[n, 1], points[n, 2]

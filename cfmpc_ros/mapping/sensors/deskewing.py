@@ -1,4 +1,4 @@
-"""Undoes the sensor's motion within a sweep."""
+"""Deskewing: undoes the sensor's motion within a sweep."""
 
 from itertools import pairwise
 from math import ceil
@@ -24,16 +24,14 @@ class Sweep(NamedTuple):
     poses: Floats  # (m, 4, 4) from the sensor's frame to the world
 
 
-def undo_motion(points: Floats, offsets: Singles, sweep: Sweep, sensor_pose: Floats) -> Floats:
-    """Where a sensor that stood at `sensor_pose` would have seen the (n, 3) `points`, each of which
-    was taken at its own of the (n,) `offsets` [s]. They stay as they are if the odometry jumped."""
+def deskew(points: Floats, offsets: Singles, sweep: Sweep, sensor_pose: Floats) -> Floats:
+    """Returns the (n, 3) `points` as a sensor that stood at `sensor_pose` would have seen them.
+    `offsets` are their (n,) times [s]. They stay as they are if the odometry jumped."""
     times, poses = _checked(sweep)
     relative = np.linalg.inv(sensor_pose) @ poses
     shifts, turns = np.diff(relative[:, :3, 3], axis=0), relative[:, :3, :3]
     twists = np.array([pin.log3(a.T @ b) for a, b in pairwise(turns)])
-    if _has_jump(np.diff(times), shifts, _JUMP_SHIFT) or _has_jump(
-        np.diff(times), twists, _JUMP_TURN
-    ):
+    if _has_jump(times, shifts, _JUMP_SHIFT) or _has_jump(times, twists, _JUMP_TURN):
         return points
     # Blending matrices is as good as turning only over a small angle, so knots are put in between.
     parts = max(ceil(np.abs(twists).max() / _KNOT_TURN), 1)
@@ -56,9 +54,10 @@ def _checked(sweep: Sweep) -> tuple[Floats, Floats]:
     return times, poses
 
 
-def _has_jump(spans: Floats, steps: Floats, limit: float) -> bool:
-    rates = np.sort(steps / spans[:, None], axis=0)
-    return bool(np.abs(steps - spans[:, None] * rates[len(rates) // 2]).max() > limit)
+def _has_jump(times: Floats, steps: Floats, limit: float) -> bool:
+    spans = np.diff(times)[:, None]
+    rates = np.sort(steps / spans, axis=0)
+    return bool(np.abs(steps - spans * rates[len(rates) // 2]).max() > limit)
 
 
 @lean_kernel

@@ -1,4 +1,4 @@
-"""Where a door's leaf was at the time of a scan."""
+"""Where a door's panel was at the time of a scan."""
 
 from collections import deque
 
@@ -8,11 +8,11 @@ from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.mapping.boxes import Box
 
 _MAX_RATE = 200.0  # [Hz] faster reports shorten the history
-_MAX_FORECAST = 0.1  # [s] past the newest report the leaf keeps its speed this long
+_MAX_FORECAST = 0.1  # [s] past the newest report the panel keeps its speed this long
 
 
 class DoorReports:
-    """The reports of the last `span` seconds."""
+    """Keeps a door detector's reports of the last `span` seconds."""
 
     def __init__(self, span: float) -> None:
         self._span = span
@@ -27,8 +27,8 @@ class DoorReports:
         if not self._reports or door.time > self._reports[-1].time:
             self._reports.append(door)
 
-    def leaf_at(self, time: float) -> Box | None:
-        """None with no report within `span`: a leaf that nobody tracks is an obstacle again."""
+    def panel_at(self, time: float) -> Box | None:
+        """Returns the panel in the world, or None if no report is within `span` of `time`."""
         if not self._reports:
             return None
         times = np.array([report.time for report in self._reports])

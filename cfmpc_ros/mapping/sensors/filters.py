@@ -1,4 +1,4 @@
-"""The self and door filters: returns that are not obstacles."""
+"""The self filter and the box filter, which mark the returns that are not obstacles."""
 
 from collections.abc import Sequence
 from math import inf, sqrt
@@ -8,12 +8,12 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
-from cfmpc_ros.mapping.boxes import Box, meets, to_local, turn, turn_back
+from cfmpc_ros.mapping.boxes import Box, ray_hits_box, rotate, to_local, unrotate
 from cfmpc_ros.mapping.occupancy.patches import Point
 from cfmpc_ros.mapping.sensors.rays import Ending, Rays
 from cfmpc_ros.robot.shapes import Kind
 
-LEAF_NOISE_BOUND = 4.5  # [standard deviations] about one return in 300,000 falls shorter
+BOX_NOISE_BOUND = 4.5  # [standard deviations] about one return in 300,000 falls shorter
 
 
 class PosedShapes(NamedTuple):
@@ -43,27 +43,19 @@ def mark_body(
 
     The points are as the sensor took them, as the body moves with it through a sweep.
     """
-    balls, low, high = balls_round(body, padding)
+    balls, low, high = bounding_balls(body, padding)
     for ray in range(len(points)):
-        x, y, z = turn(sensor_pose, (points[ray, 0], points[ray, 1], points[ray, 2]))
+        x, y, z = rotate(sensor_pose, (points[ray, 0], points[ray, 1], points[ray, 2]))
         x, y, z = x + sensor_pose[0, 3], y + sensor_pose[1, 3], z + sensor_pose[2, 3]
         is_near = low[0] <= x <= high[0] and low[1] <= y <= high[1] and low[2] <= z <= high[2]
-        if is_near and _touches(body, balls, (x, y, z), padding):
+        if is_near and touched_shape(body, balls, (x, y, z), padding) >= 0:
             rays.ending[ray] = Ending.ROBOT.value
 
 
-def mark_leaf(rays: Rays, sensor: Floats, leaf: Box) -> None:
-    """Marks the returns whose ray is in a door's leaf within its noise of its end.
-
-    Noise moves a return along its ray only. To pad by that much all round would take the jambs too.
-    """
-    _mark_in_box(rays, sensor, *(np.ascontiguousarray(part, np.float64) for part in leaf))
-
-
 @kernel
-def balls_round(body: PosedShapes, padding: float) -> tuple[Floats, Floats, Floats]:
-    """The (4, m) centres and radii of balls round the padded shapes, and the corners of a box
-    that holds them all."""
+def bounding_balls(body: PosedShapes, padding: float) -> tuple[Floats, Floats, Floats]:
+    """Returns the (4, m) centres and radii of balls round the padded shapes, and the lowest and
+    highest corner of a box that holds them all."""
     balls, low, high = np.empty((4, len(body.kind))), np.full(3, inf), np.full(3, -inf)
     for n, half in enumerate(body.half_size):
         balls[3, n] = sqrt(half[0] ** 2 + half[1] ** 2 + half[2] ** 2) + padding
@@ -75,18 +67,19 @@ def balls_round(body: PosedShapes, padding: float) -> tuple[Floats, Floats, Floa
 
 
 @inlined
-def _touches(body: PosedShapes, balls: Floats, point: Point, padding: float) -> bool:
+def touched_shape(body: PosedShapes, balls: Floats, point: Point, padding: float) -> int:
+    """Returns the first shape within `padding` [m] of a point in the world, or -1."""
     for n in range(len(body.kind)):
         x, y, z = point[0] - balls[0, n], point[1] - balls[1, n], point[2] - balls[2, n]
         is_near = x * x + y * y + z * z <= balls[3, n] ** 2
         if is_near and squared_distance(body, n, point) <= padding * padding:
-            return True
-    return False
+            return n
+    return -1
 
 
 @inlined
 def squared_distance(body: PosedShapes, shape: int, point: Point) -> float:
-    """From a point to a solid shape; zero inside it."""
+    """Returns the squared distance from a point to a solid shape [m²], which is zero inside it."""
     half, (x, y, z) = body.half_size[shape], to_local(body.pose[shape], point)
     if body.kind[shape] == Kind.SPHERE.value:
         return max(sqrt(x * x + y * y + z * z) - half[0], 0.0) ** 2
@@ -97,12 +90,18 @@ def squared_distance(body: PosedShapes, shape: int, point: Point) -> float:
 
 
 @lean_kernel
-def _mark_in_box(rays: Rays, sensor: Floats, half_size: Floats, pose: Floats) -> None:
+def mark_in_box(rays: Rays, sensor: Floats, half_size: Floats, pose: Floats) -> None:
+    """Marks as unmapped the returns that lie in a box, give or take their noise along the ray.
+
+    To pad the box by that noise all round would filter out what adjoins it, such as a door's jambs.
+    """
     start = to_local(pose, (sensor[0], sensor[1], sensor[2]))
     size = half_size[0], half_size[1], half_size[2]
     for ray in range(len(rays.length)):
         if rays.ending[ray] == Ending.OBSTACLE.value:
-            way = turn_back(pose, (rays.vector[ray, 0], rays.vector[ray, 1], rays.vector[ray, 2]))
-            error = LEAF_NOISE_BOUND * rays.noise[ray] / rays.length[ray]
-            if meets(size, start, way, 1.0 - error, 1.0 + error):
+            ray_in_box = unrotate(
+                pose, (rays.vector[ray, 0], rays.vector[ray, 1], rays.vector[ray, 2])
+            )
+            error = BOX_NOISE_BOUND * rays.noise[ray] / rays.length[ray]
+            if ray_hits_box(size, start, ray_in_box, 1.0 - error, 1.0 + error):
                 rays.ending[ray] = Ending.UNMAPPED.value

@@ -7,7 +7,7 @@ import numpy as np
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.mapping.sensors.rays import Noise, Rays, to_polar
-from cfmpc_ros.mapping.sensors.smoothing import is_unsteady, smooth
+from cfmpc_ros.mapping.sensors.smoothing import is_noisy, smooth
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.sensors import Camera
 
@@ -20,25 +20,25 @@ _ROUNDING = 1e-6  # of a float32 direction
 _LONGEST_BLIND_RANGE = 1.0  # [m] of the LiDARs that are common
 
 
-class Survey(NamedTuple):
-    """One scan, in the sensor's frame, against a grid of (columns, rows) rays."""
+class RayPattern(NamedTuple):
+    """The sensor's grid of (columns, rows) rays in its own frame, and which a scan lacks."""
 
     directions: Floats  # (columns, rows, 3) unit vectors
-    is_silent: Bools  # (columns, rows) the ray was sent, and did not return
+    is_missing: Bools  # (columns, rows) the ray was sent, and did not return
     column: Ints  # (n,) of each return
     blind_range: float  # [m] it returns nothing from nearer
     sure_range: float  # [m] and everything from there to here
-    is_learnt: bool = False  # if so, a silent ray may never have been sent
+    is_learnt: bool = False  # if so, a missing ray may never have been sent
 
 
-class Sensor(Protocol):
+class SensorModel(Protocol):
     noise: Noise
 
-    def survey(self, points: Floats) -> Survey | None:
-        """For the (n, 3) returns of a scan; None if nothing can be said of the other rays."""
+    def pattern(self, points: Floats) -> RayPattern | None:
+        """Matches a scan's (n, 3) returns to the rays. None means that the others are unknown."""
 
-    def steady(self, points: Floats, rays: Rays) -> None:
-        """Lessens the noise of the `rays` to those returns, if it can."""
+    def denoise(self, points: Floats, rays: Rays) -> None:
+        """Reduces the noise of the `rays` to those returns in place, if it can."""
 
 
 class Lidar:
@@ -58,25 +58,27 @@ class Lidar:
         self._is_learnt = np.zeros((_SECTORS, _LEARNT_ROWS), np.bool_)
         self._nearest, self._farthest = _LONGEST_BLIND_RANGE, 0.0  # of all its returns [m]
 
-    def survey(self, points: Floats) -> Survey | None:
+    def pattern(self, points: Floats) -> RayPattern | None:
         blind_range, sure_range = self._settings.blind_range, self._settings.sure_range
         if sure_range <= blind_range or not len(points):
             return None
         length, azimuth, elevation = to_polar(points)
         sector = _sectors_of(azimuth)
-        is_silent: Bools = np.ones(self._beams.shape[:2], np.bool_)
-        if _match_beams(is_silent, sector, elevation, self._elevations) >= _LEAST_FIT * len(points):
-            return Survey(self._beams, is_silent, sector, blind_range, sure_range)
-        is_silent = self._is_learnt.copy()
-        _learn(self._learnt, self._is_learnt, is_silent, (points, length, elevation), sector)
-        is_silent[np.bincount(sector, minlength=_SECTORS) == 0] = False  # it may send none there
+        is_missing: Bools = np.ones(self._beams.shape[:2], np.bool_)
+        if _match_beams(is_missing, sector, elevation, self._elevations) >= _LEAST_FIT * len(
+            points
+        ):
+            return RayPattern(self._beams, is_missing, sector, blind_range, sure_range)
+        is_missing = self._is_learnt.copy()
+        _learn(self._learnt, self._is_learnt, is_missing, points, length, elevation, sector)
+        is_missing[np.bincount(sector, minlength=_SECTORS) == 0] = False  # it may send none there
         self._nearest = min(self._nearest, length.min())
         self._farthest = max(self._farthest, length.max())
         ranges = max(blind_range, self._nearest), min(sure_range, self._farthest + blind_range)
-        return Survey(self._learnt, is_silent, sector, *ranges, is_learnt=True)
+        return RayPattern(self._learnt, is_missing, sector, *ranges, is_learnt=True)
 
-    def steady(self, points: Floats, rays: Rays) -> None:
-        """Its noise is far below a voxel as it is."""
+    def denoise(self, points: Floats, rays: Rays) -> None:
+        """A LiDAR's noise is already far below a voxel."""
 
 
 class DepthCamera:
@@ -89,14 +91,14 @@ class DepthCamera:
         self._extent = 2 * np.tan(np.array(camera.field_of_view) / 2)  # at a depth of 1
         self._ranges = camera.min_range, min(camera.max_range, settings.sure_range)
 
-    def survey(self, points: Floats) -> Survey | None:
-        column, _, is_silent = _project(points, self._extent, self._shape)
+    def pattern(self, points: Floats) -> RayPattern | None:
+        column, _, is_missing = _project(points, self._extent, self._shape)
         if not len(column) or self._ranges[1] <= self._ranges[0]:
             return None
-        return Survey(self._directions, is_silent, column, *self._ranges)
+        return RayPattern(self._directions, is_missing, column, *self._ranges)
 
-    def steady(self, points: Floats, rays: Rays) -> None:
-        if is_unsteady(rays):
+    def denoise(self, points: Floats, rays: Rays) -> None:
+        if is_noisy(rays):
             column, row, _ = _project(points, self._extent, self._shape)
             smooth(rays, column, row, self._shape)
 
@@ -127,16 +129,16 @@ def _project(points: Floats, extent: Floats, shape: tuple[int, int]) -> tuple[In
     """Each point's nearest column and row, or none if the points are not this camera's, and which
     pixels have no point."""
     column, row = np.empty(len(points), np.int64), np.empty(len(points), np.int64)
-    is_silent, flat, in_view = np.ones(shape, np.bool_), points.reshape(-1), 0
+    is_missing, flat, in_view = np.ones(shape, np.bool_), points.reshape(-1), 0
     for n in range(len(points)):
         depth = max(flat[3 * n + 2], 1e-9)
         across, down = flat[3 * n] / (extent[0] * depth), flat[3 * n + 1] / (extent[1] * depth)
         column[n], row[n] = _bin(across + 0.5, shape[0]), _bin(down + 0.5, shape[1])
         in_view += (abs(across) <= 0.5) & (abs(down) <= 0.5)
     for n in range(len(points)):
-        is_silent[np.uint64(column[n]), np.uint64(row[n])] = False
+        is_missing[np.uint64(column[n]), np.uint64(row[n])] = False
     count = len(points) if in_view >= _LEAST_FIT * len(points) else 0
-    return column[:count], row[:count], is_silent
+    return column[:count], row[:count], is_missing
 
 
 @kernel
@@ -148,13 +150,13 @@ def _sectors_of(azimuth: Floats) -> Ints:
 
 
 @lean_kernel
-def _match_beams(is_silent: Bools, sector: Ints, elevation: Floats, beams: Floats) -> int:
-    """Clears `is_silent` at each return's nearest beam, and counts the returns that lie on it."""
+def _match_beams(is_missing: Bools, sector: Ints, elevation: Floats, beams: Floats) -> int:
+    """Clears `is_missing` at each return's nearest beam, and counts the returns that lie on it."""
     count, per_radian = 0, 1.0 / (beams[1] - beams[0])
     for n in range(len(sector)):
         place = (elevation[n] - beams[0]) * per_radian
         beam = int(min(max(place + 0.5, 0.0), len(beams) - 1.0))
-        is_silent[sector[n], beam] = False
+        is_missing[sector[n], beam] = False
         count += abs(place - beam) < _BEAM_TOLERANCE
     return count
 
@@ -163,21 +165,22 @@ def _match_beams(is_silent: Bools, sector: Ints, elevation: Floats, beams: Float
 def _learn(
     directions: Floats,
     is_learnt: Bools,
-    is_silent: Bools,
-    returns: tuple[Floats, Floats, Floats],
+    is_missing: Bools,
+    points: Floats,
+    length: Floats,
+    elevation: Floats,
     sector: Ints,
 ) -> None:
-    """Keeps the highest direction in each bin, and lends it to the bins beside that."""
-    points, length, elevation = returns
+    """Keeps the highest direction in each bin, and copies it to the empty bins beside that."""
     for n in range(len(sector)):
         at = sector[n], min(int((elevation[n] / np.pi + 0.5) * _LEARNT_ROWS), _LEARNT_ROWS - 1)
-        is_silent[at] = False
+        is_missing[at] = False
         if is_learnt[at] and points[n, 2] <= (directions[at][2] + _ROUNDING) * length[n]:
             continue
         x, y, z = points[n, 0] / length[n], points[n, 1] / length[n], points[n, 2] / length[n]
-        for turn in range(-_SPREAD, _SPREAD + 1):
-            other, angle = ((at[0] + turn) % _SECTORS, at[1]), turn * 2 * np.pi / _SECTORS
-            if turn == 0 or not is_learnt[other]:
-                cos, sin, way = np.cos(angle), np.sin(angle), directions[other]
-                way[0], way[1], way[2] = cos * x - sin * y, sin * x + cos * y, z
+        for offset in range(-_SPREAD, _SPREAD + 1):
+            other, angle = ((at[0] + offset) % _SECTORS, at[1]), offset * 2 * np.pi / _SECTORS
+            if offset == 0 or not is_learnt[other]:
+                cos, sin, unit = np.cos(angle), np.sin(angle), directions[other]
+                unit[0], unit[1], unit[2] = cos * x - sin * y, sin * x + cos * y, z
                 is_learnt[other] = True

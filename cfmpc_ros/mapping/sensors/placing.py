@@ -15,8 +15,8 @@ SPAN = 10.0  # [s] of transforms are kept, as in tf2
 
 
 class Placer:
-    """A link goes by the URDF, and any other frame by TF. A time of 0 stands for the newest
-    transform, as in tf2. `why_no_tf` says why TF cannot be heard, if it cannot."""
+    """Places a link by the URDF, and any other frame by TF. A time of 0 stands for the newest
+    transform, as in tf2. `why_no_tf` says why TF is not available, if it is not."""
 
     def __init__(self, robot: RobotModel, why_no_tf: str = "") -> None:
         self._robot, self._links, self._why_no_tf = robot, set(robot.links), why_no_tf
@@ -25,7 +25,7 @@ class Placer:
         self._statics: dict[str, tuple[str, Numbers]] = {}  # a child's parent and pose
 
     def add(self, parent: str, child: str, time: float | None, pose: Numbers) -> None:
-        """A transform's (7,) position and quaternion xyzw. A static one has no `time`."""
+        """Adds a transform, as a (7,) position and quaternion xyzw. A static one has no `time`."""
         if time is None:
             self._frames.add_static(parent, child, pose[:3], pose[3:])
             self._statics[child] = parent, pose
@@ -34,7 +34,7 @@ class Placer:
             self._frames.add(parent, child, time, pose[:3], pose[3:])
 
     def forget_motion(self) -> None:
-        """For when the clock has gone back."""
+        """Drops all but the static transforms. Call it when the clock has gone back."""
         self._frames = Frames(SPAN)
         for child, (parent, pose) in self._statics.items():
             self._frames.add_static(parent, child, pose[:3], pose[3:])
@@ -60,7 +60,7 @@ class Placer:
         return self._frames.fixed(self._robot.base_link, link)
 
     def _on_robot(self, frame: str, time: float) -> tuple[str, Floats]:
-        """The link that it hangs from, or else the base, and its (4, 4) pose in that link."""
+        """Returns the link that `frame` hangs from, or the base, and its (4, 4) pose in that."""
         chain = self._frames.ancestry(frame)
         link = next((name for name in chain if name in self._links), self._robot.base_link)
         return link, np.eye(4) if link == chain[0] else self._lookup(link, frame, time)

@@ -1,4 +1,4 @@
-"""What drivers' per-point time fields mean. A field whose meaning is in doubt is not used."""
+"""What drivers' per-point time fields mean. An ambiguous field is not used."""
 
 from typing import Any
 
@@ -22,7 +22,7 @@ READINGS = {
 
 
 def read_offsets(name: str, values: NDArray[Any], stamp: float) -> Singles | None:
-    """Seconds from `stamp`, by the first reading that puts every point within a sweep of it."""
+    """Returns seconds from `stamp`, by the first reading that puts all within a sweep of it."""
     for unit, start in READINGS.get((name, values.dtype.str[1:]), ()):
         with np.errstate(invalid="ignore"):
             offsets = values.astype(np.float64) * unit - start * stamp

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.jit.kernels import inlined, kernel
-from cfmpc_ros.mapping.boxes import turn
+from cfmpc_ros.mapping.boxes import rotate
 
 NOISE_BOUND = 3.0  # [standard deviations] a ray is sure to have got this near to its return
 # Of atan(t)/t in t², highest first: Abramowitz and Stegun's 4.4.47, good to 10⁻⁵ rad up to t = 1.
@@ -22,9 +22,9 @@ class Ending(IntEnum):
     OBSTACLE = 0  # fills its last voxel and clears those before
     FLOOR = 1  # only clears
     ROBOT = 2  # or may have; says only that what lies behind is hidden
-    UNMAPPED = 3  # a door's leaf, or too noisy to place: clears before it, and hides what is behind
-    NOWHERE = 4  # met nothing, and clears as far as the sensor is sure to see
-    UNHEARD = 5  # the same, if it was sent at all: nothing is known of its sensor's pattern
+    UNMAPPED = 3  # in a filter box, or too noisy: clears before it, and hides what is behind
+    NO_RETURN = 4  # met nothing, and clears as far as the sensor is sure to see
+    MAYBE_UNSENT = 5  # the same, but the sensor's pattern is unknown, so it may not have been sent
 
 
 class Noise(NamedTuple):
@@ -45,17 +45,17 @@ class Rays(NamedTuple):
 
 @kernel
 def make_rays(points: Floats, pose: Floats, noise: Noise) -> Rays:
-    """Rays to the (n, 3) `points` of a sensor at `pose`, all taken to end on obstacles."""
+    """Makes rays to the (n, 3) `points` of a sensor at `pose`. All are marked as obstacles."""
     vector = np.empty_like(points)
     for n in range(len(points)):
-        way = turn(pose, (points[n, 0], points[n, 1], points[n, 2]))
-        vector[n, 0], vector[n, 1], vector[n, 2] = way
+        rotated = rotate(pose, (points[n, 0], points[n, 1], points[n, 2]))
+        vector[n, 0], vector[n, 1], vector[n, 2] = rotated
     return rays_along(vector, noise)
 
 
 @kernel
 def rays_along(vector: Floats, noise: Noise) -> Rays:
-    """The same, for points that are given along the world's axes."""
+    """Makes rays from (n, 3) vectors along the world's axes. All are marked as obstacles."""
     length, azimuth, elevation = to_polar(vector)
     spread, ending = np.empty(len(vector)), np.empty(len(vector), np.uint8)
     for n in range(len(vector)):
@@ -112,7 +112,7 @@ def sure_length(rays: Rays, ray: int) -> float:
 
 @inlined
 def _atan2(y: float, x: float) -> float:
-    """Ten times as fast as the library's, which would be most of a large scan's cost."""
+    """It is ten times as fast as the library's, which would be most of a large scan's cost."""
     t = min(abs(x), abs(y)) / max(abs(x), abs(y), 1e-30)
     s = t * t
     angle = t * ((((_ATAN[0] * s + _ATAN[1]) * s + _ATAN[2]) * s + _ATAN[3]) * s + _ATAN[4])

@@ -1,4 +1,4 @@
-"""From a scan's points to rays that know what they ended on."""
+"""Turns a scan's points into rays, each labelled with what it ended on."""
 
 from dataclasses import dataclass
 from math import inf, tan
@@ -12,12 +12,12 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.jit.kernels import kernel, lean_kernel
 from cfmpc_ros.mapping.boxes import Box
 from cfmpc_ros.mapping.sensors.cloud import check_count
-from cfmpc_ros.mapping.sensors.deskewing import Sweep, undo_motion
-from cfmpc_ros.mapping.sensors.filters import NO_BODY, PosedShapes, mark_body, mark_leaf
-from cfmpc_ros.mapping.sensors.models import Sensor
+from cfmpc_ros.mapping.sensors.deskewing import Sweep, deskew
+from cfmpc_ros.mapping.sensors.filters import NO_BODY, PosedShapes, mark_body, mark_in_box
+from cfmpc_ros.mapping.sensors.models import SensorModel
 from cfmpc_ros.mapping.sensors.rays import Ending, Noise, Rays, make_rays
-from cfmpc_ros.mapping.terrain.footing import find_plane
-from cfmpc_ros.mapping.terrain.ground import Allowance, Plane, make_bins, mark_floor
+from cfmpc_ros.mapping.terrain.ground import GroundTolerance, Plane, make_bins, mark_floor
+from cfmpc_ros.mapping.terrain.ground_plane import find_plane
 from cfmpc_ros.mapping.window import MAX_COORDINATE
 from cfmpc_ros.settings.mapping import MapSettings
 
@@ -36,22 +36,18 @@ class Support(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Viewpoint:
-    """How things stood when a scan was taken, in the world frame."""
+    """Where the sensor, the ground and the robot were when a scan was taken, in the world frame."""
 
     sensor_pose: Floats  # (4, 4) from the sensor's frame to the world
     ground_height: float | None = None  # [m] under the sensor; None turns the ground filter off
     body: PosedShapes | None = None  # what carries the sensor; None turns the self filter off
-    leaf: Box | None = None  # of a door that is tracked, and so kept out of the map
+    filter_box: Box | None = None  # its contents, such as a door's panel, stay out of the map
     sensor: str = ""  # its name, such as its frame; each one's field of view is kept apart
     find_ground: bool = False  # whether to look for it in the scan; `ground_height` is then a hint
     ground_slope: tuple[float, float] = (0.0, 0.0)  # its rise along x and y, at `ground_height`
     sweep: Sweep | None = None  # the sensor's motion, for points that have times
     cloud_pose: Floats | None = None  # (4, 4) of the points' frame, if that is not the sensor's
     support: Support | None = None  # with it and `ground_height`, drops and slopes are looked for
-
-    @property
-    def has_ground(self) -> bool:
-        return self.ground_height is not None or self.find_ground
 
 
 def check_points(points: ArrayLike, offsets: ArrayLike | None = None) -> None:
@@ -91,56 +87,61 @@ def _skew(pose: Floats) -> float:
 
 
 class ScanFilter:
-    """Keeps the last ground that it found, for the scans that show none."""
+    """Applies the self, ground and box filters. It keeps the ground for scans that show none."""
 
     def __init__(self, settings: MapSettings) -> None:
         self._settings = settings
-        self._allowance = Allowance(
+        self._tolerance = GroundTolerance(
             settings.ground_clearance, tan(settings.ground_tilt), tan(settings.max_slope)
         )
         self._found: Plane | None = None  # from the world's origin
         self._heights: dict[str, float] = {}  # the ground's usual one from each sensor [m]
 
-    def rays(
-        self, points: ArrayLike, offsets: ArrayLike | None, viewpoint: Viewpoint, sensor: Sensor
+    def apply(
+        self,
+        points: ArrayLike,
+        offsets: ArrayLike | None,
+        viewpoint: Viewpoint,
+        sensor: SensorModel,
     ) -> tuple[Floats, Rays, Floats]:
-        """The returns in the sensor's frame, their rays, and the vectors of those on the ground."""
+        """Returns the valid points in the sensor's frame, their rays, and the ground's vectors."""
         settings, pose = self._settings, viewpoint.sensor_pose
-        taken, still = _returns(points, offsets, viewpoint)
-        bounds = settings.body_padding, settings.min_range
+        taken, deskewed = _returns(points, offsets, viewpoint)
+        body, padding = viewpoint.body or NO_BODY, settings.body_padding
         rays = _rays_past_body(
-            (taken, still), pose, sensor.noise, viewpoint.body or NO_BODY, bounds
+            taken, deskewed, pose, sensor.noise, body, padding, settings.min_range
         )
         ground = self._mark_floor(rays, viewpoint) if settings.ground_filter else None
-        if viewpoint.leaf is not None:
-            mark_leaf(rays, pose[:3, 3], viewpoint.leaf.padded(settings.door_padding))
-        sensor.steady(taken, rays)
+        if viewpoint.filter_box is not None:
+            box = viewpoint.filter_box.padded(settings.door_padding)
+            mark_in_box(rays, pose[:3, 3], *(np.ascontiguousarray(part, float) for part in box))
+        sensor.denoise(taken, rays)
         if sensor.noise.growth > 0.0:
-            _mark_vague(rays, settings.max_noise)
+            _mark_noisy(rays, settings.max_noise)
         return taken, rays, np.empty((0, 3)) if ground is None else ground
 
     def _mark_floor(self, rays: Rays, viewpoint: Viewpoint) -> Floats | None:
         sensor, height = viewpoint.sensor_pose[:3, 3], viewpoint.ground_height
-        if not viewpoint.has_ground:
+        if height is None and not viewpoint.find_ground:
             return None
         given = None if height is None else float(height - sensor[2])
         if given is not None and not viewpoint.find_ground:
             plane = Plane(given, *map(float, viewpoint.ground_slope))
-            return _mark_given_floor(rays, plane, self._allowance)
+            return _mark_given_floor(rays, plane, self._tolerance)
         bins, name = make_bins(rays), viewpoint.sensor
         usual = self._heights.get(name) if given is None else given
-        if found := find_plane(rays, bins, self._allowance.steepest, usual):
+        if found := find_plane(rays, bins, self._tolerance.steepest, usual):
             self._found = found.seen_from(-sensor)
             usual = found.height if usual is None else usual
             self._heights[name] = usual + _HEIGHT_GAIN * (found.height - usual)
         if self._found is not None:
-            return mark_floor(rays, bins, self._found.seen_from(sensor), self._allowance)
+            return mark_floor(rays, bins, self._found.seen_from(sensor), self._tolerance)
         if given is not None:
-            return mark_floor(rays, bins, Plane(given, 0.0, 0.0), self._allowance)
+            return mark_floor(rays, bins, Plane(given, 0.0, 0.0), self._tolerance)
         return None
 
-    def carry(self, jump: Floats) -> None:
-        """Takes the ground that it found into the frame after a (4, 4) `jump`."""
+    def apply_jump(self, jump: Floats) -> None:
+        """Moves the remembered ground by a (4, 4) `jump` of the world's frame."""
         if self._found is not None:
             height, *slope = self._found
             turned = Plane(height, *(jump[:2, :2] @ slope).tolist())
@@ -152,27 +153,29 @@ class ScanFilter:
 
 @kernel
 def _rays_past_body(
-    points: tuple[Floats, Floats],
+    taken: Floats,
+    deskewed: Floats,
     pose: Floats,
     noise: Noise,
     body: PosedShapes,
-    bounds: tuple[float, float],
+    padding: float,
+    min_range: float,
 ) -> Rays:
-    """`points` are from `_returns`, and `bounds` are the body's padding and the least range."""
-    rays = make_rays(points[1], pose, noise)
-    mark_body(rays, points[0], pose, body, bounds[0])
+    """Makes rays to the `deskewed` points, and marks those that were `taken` on the robot."""
+    rays = make_rays(deskewed, pose, noise)
+    mark_body(rays, taken, pose, body, padding)
     for ray in range(len(rays.length)):
-        rays.ending[ray] = Ending.ROBOT.value if rays.length[ray] < bounds[1] else rays.ending[ray]
+        rays.ending[ray] = Ending.ROBOT.value if rays.length[ray] < min_range else rays.ending[ray]
     return rays
 
 
 @kernel
-def _mark_given_floor(rays: Rays, plane: Plane, allowance: Allowance) -> Floats:
-    return mark_floor(rays, make_bins(rays), plane, allowance)
+def _mark_given_floor(rays: Rays, plane: Plane, tolerance: GroundTolerance) -> Floats:
+    return mark_floor(rays, make_bins(rays), plane, tolerance)
 
 
 @lean_kernel
-def _mark_vague(rays: Rays, most_noise: float) -> None:
+def _mark_noisy(rays: Rays, most_noise: float) -> None:
     for ray in range(len(rays.length)):
         if rays.noise[ray] > most_noise and rays.ending[ray] == Ending.OBSTACLE.value:
             rays.ending[ray] = Ending.UNMAPPED.value
@@ -181,7 +184,7 @@ def _mark_vague(rays: Rays, most_noise: float) -> None:
 def _returns(
     points: ArrayLike, offsets: ArrayLike | None, viewpoint: Viewpoint
 ) -> tuple[Floats, Floats]:
-    """In the sensor's frame: as they were taken, and as if it had stood still.
+    """Returns the points in the sensor's frame, both as they were taken and deskewed.
 
     Points that are zero or not finite stand for no return, and are left out.
     """
@@ -195,12 +198,12 @@ def _returns(
     if viewpoint.sweep is None or offsets is None:
         return taken, taken
     times = np.asarray(offsets, np.float32)[is_return]
-    return taken, undo_motion(taken, times, viewpoint.sweep, viewpoint.sensor_pose)
+    return taken, deskew(taken, times, viewpoint.sweep, viewpoint.sensor_pose)
 
 
 @lean_kernel
 def _mark_returns(points: Floats, is_return: Bools) -> int:
-    """And counts them."""
+    """Sets `is_return` for the valid points, and returns their number."""
     count = 0
     for n in range(len(points)):
         squared = points[n, 0] ** 2 + points[n, 1] ** 2 + points[n, 2] ** 2

@@ -1,4 +1,4 @@
-"""Steadies a depth camera's far returns, which scatter by most of a voxel, with their neighbours.
+"""Averages a depth camera's far returns, which scatter by most of a voxel, with their neighbours.
 
 Only pairs of opposite pixels that are in line with a return count. So a slanted surface keeps its
 place, and an edge takes nothing from what lies behind it.
@@ -12,17 +12,17 @@ from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.mapping.sensors.rays import Ending, Rays
 
-_STEADY = 0.015  # [m] the standard deviation to aim for
+_TARGET_NOISE = 0.015  # [m] the standard deviation to aim for
 _WIDEST = 2  # [pixels] to each side; more would round off corners
 _IN_LINE = 3.5  # [standard deviations] from a return to the mean of a pair
 
 
 @lean_kernel
-def is_unsteady(rays: Rays) -> bool:
+def is_noisy(rays: Rays) -> bool:
     """Whether `smooth` has anything to do."""
     count = 0
     for ray in range(len(rays.noise)):
-        count += (rays.noise[ray] > _STEADY) & (rays.ending[ray] == Ending.OBSTACLE.value)
+        count += (rays.noise[ray] > _TARGET_NOISE) & (rays.ending[ray] == Ending.OBSTACLE.value)
     return count > 0
 
 
@@ -38,7 +38,7 @@ def smooth(rays: Rays, column: Ints, row: Ints, shape: tuple[int, int]) -> None:
     ranges /= counts  # NaN where there is no return
     for ray in range(len(column)):
         length, noise = rays.length[ray], rays.noise[ray]
-        if noise > _STEADY and rays.ending[ray] == Ending.OBSTACLE.value:
+        if noise > _TARGET_NOISE and rays.ending[ray] == Ending.OBSTACLE.value:
             total, count = _gather(ranges, column[ray] + _WIDEST, row[ray] + _WIDEST, length, noise)
             for axis in range(3):
                 rays.vector[ray, axis] *= total / (count * length)
@@ -48,7 +48,7 @@ def smooth(rays: Rays, column: Ints, row: Ints, shape: tuple[int, int]) -> None:
 @inlined
 def _gather(ranges: Floats, i: int, j: int, length: float, noise: float) -> tuple[float, int]:
     """The sum and the number of the ranges that agree with a return, its own included."""
-    radius = 1 if noise <= 3 * _STEADY else _WIDEST
+    radius = 1 if noise <= 3 * _TARGET_NOISE else _WIDEST
     total, count = length, 1
     for di in range(radius + 1):
         for dj in range(-radius if di else 1, radius + 1):

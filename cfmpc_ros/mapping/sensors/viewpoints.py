@@ -9,16 +9,16 @@ import pinocchio as pin
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.mapping.sensors.filters import PosedShapes
 from cfmpc_ros.mapping.sensors.scans import Support, Viewpoint
-from cfmpc_ros.mapping.terrain.footing import Feet
 from cfmpc_ros.mapping.terrain.ground import Plane
+from cfmpc_ros.mapping.terrain.ground_plane import FeetPlane
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Shape
 
 
-class Stance(NamedTuple):
-    """What all the scans of one instant share."""
+class PosedRobot(NamedTuple):
+    """The robot in the world frame at one instant, which all the scans of that instant share."""
 
-    configuration: bytes
+    configuration: Floats  # Pinocchio's q
     body: PosedShapes
     ground: Plane  # from the world's origin
     base: Floats  # (4, 4)
@@ -31,16 +31,13 @@ class Viewpoints:
         self._robot = robot
         self._data, self._placed = robot.tree.createData(), b""  # and the q that it is of
         self._poses, self._links = self._data.oMi, dict[str, tuple[int, Floats]]()
-        self._feet = Feet(robot.foot_radius)
+        self._feet = FeetPlane(robot.foot_radius)
         feet = np.array([robot.rest_position(foot) for foot in robot.feet])
-        self._size = (
-            float(np.linalg.norm(feet[:, None] - feet, axis=2).max()),
-            robot.standing_height,
-        )
+        self._foot_span = float(np.linalg.norm(feet[:, None] - feet, axis=2).max())
         self.set_body(body)
 
     def set_body(self, body: Sequence[Shape]) -> None:
-        self._stance: Stance | None = None
+        self._posed: PosedRobot | None = None
         robot = self._robot
         # The shapes, the feet and the base, each by its body: those are fewer than their links.
         links = [*(shape.link for shape in body), *robot.feet, robot.base_link]
@@ -63,26 +60,26 @@ class Viewpoints:
         return pose if mount is None else pose @ mount
 
     def at(self, configuration: Floats, pose: Floats, **rest: Any) -> Viewpoint:
-        """Of the sensor at that (4, 4) `pose`, with the `rest` of its fields as given."""
-        stance = self.stance(configuration)
-        height, slope_x, slope_y = stance.ground.seen_from(pose[:3, 3])
-        rest |= {"ground_slope": (slope_x, slope_y), "support": stance.support}
-        return Viewpoint(pose, height + pose[2, 3], stance.body, **rest)
+        """Returns the viewpoint of a sensor at the (4, 4) `pose`. `rest` are its other fields."""
+        posed = self.posed_robot(configuration)
+        height, slope_x, slope_y = posed.ground.seen_from(pose[:3, 3])
+        rest |= {"ground_slope": (slope_x, slope_y), "support": posed.support}
+        return Viewpoint(pose, height + pose[2, 3], posed.body, **rest)
 
-    def stance(self, configuration: Floats) -> Stance:
-        if self._stance is None or configuration.tobytes() != self._stance.configuration:
-            self._stance = self._pose_body(configuration)
-        return self._stance
+    def posed_robot(self, configuration: Floats) -> PosedRobot:
+        if self._posed is None or configuration.tobytes() != self._posed.configuration.tobytes():
+            self._posed = self._pose_body(configuration)
+        return self._posed
 
-    def _pose_body(self, configuration: Floats) -> Stance:
+    def _pose_body(self, configuration: Floats) -> PosedRobot:
         self._place(configuration)
         joints = np.array([self._poses[joint].homogeneous for joint in self._joints])
         poses, count = joints[self._joint_of_part] @ self._placements, len(self._kinds)
         body = PosedShapes(self._kinds, self._half_sizes, poses[:count])
         feet, base = poses[count:-1, :3, 3].copy(), poses[-1]
         x, y, _ = (feet.sum(axis=0) / len(feet)).tolist()
-        support = Support(x, y, *self._size)
-        return Stance(self._placed, body, self._feet.ground(feet), base, feet, support)
+        support = Support(x, y, self._foot_span, self._robot.standing_height)
+        return PosedRobot(configuration.copy(), body, self._feet.ground(feet), base, feet, support)
 
     def _place(self, configuration: Floats) -> None:
         if (key := configuration.tobytes()) != self._placed:

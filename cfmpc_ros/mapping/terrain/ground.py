@@ -32,13 +32,13 @@ class Plane(NamedTuple):
     slope_y: float
 
     def seen_from(self, place: Floats) -> "Plane":
-        """The same plane, from another (3,) place."""
+        """Returns the same plane with its origin moved to the (3,) `place`."""
         x, y, z = place.tolist()
         height, slope_x, slope_y = self
         return Plane(height + slope_x * x + slope_y * y - z, slope_x, slope_y)
 
 
-class Allowance(NamedTuple):
+class GroundTolerance(NamedTuple):
     """What counts as the floor."""
 
     clearance: float  # [m] above the ground
@@ -55,7 +55,7 @@ class Bins(NamedTuple):
 
 
 class _Line(NamedTuple):
-    """Heights are above the plane [m]."""
+    """A straight piece of the ground in one sector. Its heights are above the plane [m]."""
 
     start: float  # the range of its first point
     height: float  # there
@@ -86,7 +86,7 @@ def make_bins(rays: Rays) -> Bins:
 
 
 @kernel
-def mark_floor(rays: Rays, bins: Bins, plane: Plane, allowance: Allowance) -> Floats:
+def mark_floor(rays: Rays, bins: Bins, plane: Plane, tolerance: GroundTolerance) -> Floats:
     """Marks the returns on the floor. Gives the vectors of those that are flush with the ground."""
     heights, profile = np.empty(len(rays.length)), np.empty((_RINGS, 2))
     for ray in range(len(heights)):
@@ -101,12 +101,12 @@ def mark_floor(rays: Rays, bins: Bins, plane: Plane, allowance: Allowance) -> Fl
                 count += 1
         azimuth = (sector + 0.5) * 2 * pi / SECTORS - pi
         lean = plane.slope_x * cos(azimuth) + plane.slope_y * sin(azimuth)
-        slopes = -allowance.steepest - lean, allowance.steepest - lean
+        slopes = -tolerance.steepest - lean, tolerance.steepest - lean
         _follow(profile[:count], slopes, ground[sector * _RINGS : (sector + 1) * _RINGS])
     flush, count = np.empty_like(rays.vector), 0
     for ray in range(len(heights)):
         above = heights[ray] - ground[bins.of_ray[ray]]
-        is_low = above < allowance.clearance + allowance.tilt * bins.radius[ray]
+        is_low = above < tolerance.clearance + tolerance.tilt * bins.radius[ray]
         if is_low and rays.ending[ray] != Ending.ROBOT.value:
             rays.ending[ray] = Ending.FLOOR.value
             for axis in range(3):

@@ -18,7 +18,7 @@ UNSEEN, FLOOR = 0, 255  # of what a cell has shown, besides a `Hazard`
 _CLEARED, _TRUSTED = -1.0, -2.0  # the guesses for sound floor that is reviewed, and that is not
 
 _LINES = 128
-_WAYS = np.exp(2j * np.pi * np.arange(_LINES) / _LINES)
+_DIRECTIONS = np.exp(2j * np.pi * np.arange(_LINES) / _LINES)
 _SQUARE, _SLACK = _LINES // 4, 2  # [lines] of a right angle, and what each of its sides may lack
 _CHORDS = 0.4, 1.0  # [m] the least and the most between two cells of a rim that give its direction
 _STRAIGHT = 0.5  # how well those directions agree, up to right angles, on a scale from 0 to 1
@@ -26,34 +26,33 @@ _BESIDE = 3  # [lines]
 _FLOOR_RANGE, _HAZARD_RANGE, _SCREEN_RANGE = 2.6, 2.05, 4.0  # [m] along a line
 _FEWEST_FLOORS, _FEWEST_HAZARDS = 2, 3  # [cells] along a line; fewer may be a rough rim
 _BAND = 0.3  # [m] in which a cell that comes near is first judged
-TURNS = 8  # a guess is reviewed at one call in this many
+REVIEW_PERIOD = 8  # a guess is reviewed at one call in this many
 
-Shown = NDArray[np.uint8]  # (nx, ny)
+Observed = NDArray[np.uint8]  # (nx, ny)
 
 
 @kernel
 def guess_unseen(
-    guesses: Singles, shown: Shown, feet: complex, sizes: tuple[float, float], turn: int
+    guesses: Singles, observed: Observed, feet: complex, near: float, size: float, phase: int
 ) -> None:
-    """Sets the `guesses`, each a `Hazard`, for the unseen cells that are just coming near the
-    `feet` [cells], and reviews those that are nearer. `sizes` are how near that is [cells], and a
-    cell's side [m]."""
-    (nx, ny), met, (near, size) = shown.shape, np.empty(_LINES, np.uint8), sizes
-    axis = _find_axis(shown, feet, near + _HAZARD_RANGE / size, size)
+    """Guesses a `Hazard` for the unseen cells that are just coming within `near` of the `feet`
+    [cells], and reviews the nearer ones whose `phase` it is. `size` is a cell's side [m]."""
+    (nx, ny), met = observed.shape, np.empty(_LINES, np.uint8)
+    axis = _find_axis(observed, feet, near + _HAZARD_RANGE / size, size)
     for i in range(max(int(feet.real - near), 0), min(int(feet.real + near) + 1, nx)):
         for j in range(max(int(feet.imag - near), 0), min(int(feet.imag + near) + 1, ny)):
-            if shown[i, j] != UNSEEN or guesses[i, j] == _TRUSTED:
+            if observed[i, j] != UNSEEN or guesses[i, j] == _TRUSTED:
                 continue
             place = complex(i + 0.5, j + 0.5)
-            is_due = guesses[i, j] == 0.0 or (i + 3 * j) % TURNS == turn
+            is_due = guesses[i, j] == 0.0 or (i + 3 * j) % REVIEW_PERIOD == phase
             if is_due and abs(place - feet) < near:
-                guesses[i, j] = _judge(shown, place, axis, size, met) or _CLEARED
+                guesses[i, j] = _guess_cell(observed, place, axis, size, met) or _CLEARED
 
 
 @lean_kernel
-def trust_near(guesses: Singles, feet: complex, sizes: tuple[float, float]) -> None:
+def trust_near(guesses: Singles, feet: complex, near: float, size: float) -> None:
     """Floor that has come near with no hazard in sight continues the plane of the feet for good."""
-    (nx, ny), inner = guesses.shape, sizes[0] - _BAND / sizes[1]
+    (nx, ny), inner = guesses.shape, near - _BAND / size
     for i in range(max(int(feet.real - inner), 0), min(int(feet.real + inner) + 1, nx)):
         for j in range(max(int(feet.imag - inner), 0), min(int(feet.imag + inner) + 1, ny)):
             is_near = (i + 0.5 - feet.real) ** 2 + (j + 0.5 - feet.imag) ** 2 < inner * inner
@@ -61,13 +60,15 @@ def trust_near(guesses: Singles, feet: complex, sizes: tuple[float, float]) -> N
 
 
 @kernel
-def _find_axis(shown: Shown, feet: complex, reach: float, size: float) -> int:
+def _find_axis(observed: Observed, feet: complex, reach: float, size: float) -> int:
     """The line that the rims within `reach` [cells] run along or across, or -1 if there is none."""
-    (nx, ny), rim, count = shown.shape, np.empty(shown.size, np.complex128), 0
+    (nx, ny), rim, count = observed.shape, np.empty(observed.size, np.complex128), 0
     for i in range(max(int(feet.real - reach), 1), min(int(feet.real + reach), nx - 1)):
         for j in range(max(int(feet.imag - reach), 1), min(int(feet.imag + reach), ny - 1)):
-            beside = max(shown[i - 1, j], shown[i + 1, j], shown[i, j - 1], shown[i, j + 1])
-            if UNSEEN < shown[i, j] < FLOOR and beside == FLOOR:
+            beside = max(
+                observed[i - 1, j], observed[i + 1, j], observed[i, j - 1], observed[i, j + 1]
+            )
+            if UNSEEN < observed[i, j] < FLOOR and beside == FLOOR:
                 rim[count], count = complex(i, j), count + 1
     total, pairs, least, most = 0j, 0, (_CHORDS[0] / size) ** 2, (_CHORDS[1] / size) ** 2
     for first in range(count):
@@ -82,11 +83,11 @@ def _find_axis(shown: Shown, feet: complex, reach: float, size: float) -> int:
 
 
 @inlined
-def _look(shown: Shown, place: complex, way: complex, size: float) -> int:
+def _first_hit(observed: Observed, place: complex, unit: complex, size: float) -> int:
     """What a line from a `place` meets first: a `Hazard`, `FLOOR`, or nothing in range."""
     floors = 0
     for step in range(int(_FLOOR_RANGE / size)):
-        cell = _cell_at(shown, place + (step + 1) * way)
+        cell = _cell_at(observed, place + (step + 1) * unit)
         floors += cell == FLOOR
         if floors == _FEWEST_FLOORS:
             return FLOOR
@@ -96,11 +97,11 @@ def _look(shown: Shown, place: complex, way: complex, size: float) -> int:
 
 
 @inlined
-def _is_screened(shown: Shown, place: complex, way: complex, size: float) -> bool:
+def _is_screened(observed: Observed, place: complex, unit: complex, size: float) -> bool:
     """Whether such a line passes over floor, and then into a hazard."""
     floors = hazards = 0
     for step in range(int(_SCREEN_RANGE / size)):
-        cell = _cell_at(shown, place + (step + 1) * way)
+        cell = _cell_at(observed, place + (step + 1) * unit)
         if cell == FLOOR:
             floors, hazards = floors + 1, 0
         elif cell != UNSEEN:
@@ -111,24 +112,21 @@ def _is_screened(shown: Shown, place: complex, way: complex, size: float) -> boo
 
 
 @inlined
-def _cell_at(shown: Shown, place: complex) -> int:
+def _cell_at(observed: Observed, place: complex) -> int:
     i, j = int(place.real), int(place.imag)
-    is_inside = 0 <= i < shown.shape[0] and 0 <= j < shown.shape[1]
-    return int(np.int64(shown[np.uint64(i), np.uint64(j)])) if is_inside else UNSEEN
+    is_inside = 0 <= i < observed.shape[0] and 0 <= j < observed.shape[1]
+    return int(np.int64(observed[np.uint64(i), np.uint64(j)])) if is_inside else UNSEEN
 
 
 @lean_kernel
-def _judge(shown: Shown, place: complex, axis: int, size: float, met: Shown) -> int:
+def _guess_cell(observed: Observed, place: complex, axis: int, size: float, met: Observed) -> int:
     """A cell between two parts of a hazard is in it. So is one that sees a hazard within a corner
     that holds no floor, unless floor lies between it and a part of that hazard."""
     hazard = in_corner = width = 0
     for line in range(_LINES):
-        met[line] = own = _look(shown, place, _WAYS[line], size)
-        if (
-            line >= _LINES // 2
-            and UNSEEN < own < FLOOR
-            and UNSEEN < met[line - _LINES // 2] < FLOOR
-        ):
+        met[line] = own = _first_hit(observed, place, _DIRECTIONS[line], size)
+        opposite = line - _LINES // 2
+        if opposite >= 0 and UNSEEN < own < FLOOR and UNSEEN < met[opposite] < FLOOR:
             return own
     for line in range(_LINES + _SQUARE):
         own = int(met[line % _LINES])
@@ -140,5 +138,5 @@ def _judge(shown: Shown, place: complex, axis: int, size: float, met: Shown) -> 
         for other in range(line - _BESIDE, line + _BESIDE + 1):
             is_beside |= UNSEEN < met[other % _LINES] < FLOOR
         if is_beside and met[line] in (UNSEEN, FLOOR):
-            hazard *= not _is_screened(shown, place, _WAYS[line], size)
+            hazard *= not _is_screened(observed, place, _DIRECTIONS[line], size)
     return hazard

@@ -1,4 +1,4 @@
-"""Floor that should have returned, and did not. A drop often returns nothing at all."""
+"""Voids: floor that should have returned, and did not. A drop often returns nothing at all."""
 
 from typing import NamedTuple
 
@@ -6,39 +6,39 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints, Singles
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
-from cfmpc_ros.mapping.boxes import turn
-from cfmpc_ros.mapping.occupancy.no_returns import Blinds, block_by_balls, block_by_boxes
-from cfmpc_ros.mapping.sensors.models import Survey
-from cfmpc_ros.mapping.terrain.heights import LEVEL, SILENCE, Place
+from cfmpc_ros.mapping.boxes import rotate
+from cfmpc_ros.mapping.occupancy.no_returns import Occluders, mark_occluded
+from cfmpc_ros.mapping.sensors.models import RayPattern
+from cfmpc_ros.mapping.terrain.heights import NO_RETURNS, REFERENCE, GridPoint
 
 _SURE_SHARE = 0.75  # of a sensor's range; near its end, noise loses returns
 _NEAREST = 1.25  # times its blind range, likewise
 
 
-class View(NamedTuple):
+class SensorView(NamedTuple):
     """A scan's sensor over the grid."""
 
     pose: Floats  # (4, 4) in the world
-    place: Place
-    is_trusted: Bools  # (columns, rows) of its survey: the ray is known to be sent and to get out
-    run: int  # a silent ray counts if this many to each side are silent too
+    place: GridPoint
+    is_trusted: Bools  # (columns, rows) of its pattern: the ray is known to be sent and to get out
+    run: int  # a no-return ray counts if this many to each side have none either
 
 
 @kernel
-def add_silence(grid: Singles, survey: Survey, view: View, blinds: Blinds) -> None:
-    """Counts the silent rays in the cells that they should have met, if nothing blocks them."""
-    (columns, rows), pose = survey.is_silent.shape, view.pose
+def count_no_returns(
+    grid: Singles, pattern: RayPattern, view: SensorView, occluders: Occluders
+) -> None:
+    """Counts the no-return rays in the cells that they should have met, if nothing blocks them."""
+    (columns, rows), pose = pattern.is_missing.shape, view.pose
     found = np.empty((columns * rows, 4), np.int64)
-    count = _list_silent(grid, survey, view, blinds.resolution, found)
+    count = _list_missing(grid, pattern, view, occluders.resolution, found)
     if not count:
         return
-    ways, is_free = np.empty((3, count)), np.ones(count, np.bool_)
+    units, is_free = np.empty((3, count)), np.ones(count, np.bool_)
     for n in range(count):
-        way = survey.directions[found[n, 0], found[n, 1]]
-        ways[0, n], ways[1, n], ways[2, n] = turn(pose, (way[0], way[1], way[2]))
-    sensor = pose[0, 3], pose[1, 3], pose[2, 3]
-    block_by_balls(is_free, ways, sensor, blinds, survey.blind_range)
-    block_by_boxes(is_free, ways, sensor, blinds, survey.blind_range)
+        unit = pattern.directions[found[n, 0], found[n, 1]]
+        units[0, n], units[1, n], units[2, n] = rotate(pose, (unit[0], unit[1], unit[2]))
+    mark_occluded(is_free, units, pose, occluders, pattern.blind_range)
     is_lost, is_counted = np.zeros((columns, rows), np.bool_), np.zeros(grid.shape[1:], np.bool_)
     for n in range(count):
         is_lost[found[n, 0], found[n, 1]] = is_free[n]
@@ -48,20 +48,22 @@ def add_silence(grid: Singles, survey: Survey, view: View, blinds: Blinds) -> No
         for other in range(max(column - view.run, 0), min(column + view.run + 1, columns)):
             is_void &= is_lost[other, row]
         if is_void:
-            is_counted[i, j], grid[SILENCE, i, j] = True, grid[SILENCE, i, j] + 1.0
+            is_counted[i, j], grid[NO_RETURNS, i, j] = True, grid[NO_RETURNS, i, j] + 1.0
 
 
 @lean_kernel
-def _list_silent(grid: Singles, survey: Survey, view: View, resolution: float, found: Ints) -> int:
+def _list_missing(
+    grid: Singles, pattern: RayPattern, view: SensorView, resolution: float, found: Ints
+) -> int:
     """Writes the column, row and cell of each trusted ray that should have met the floor, and
     counts them. It trusts those that have returned from now on."""
-    (columns, rows), is_trusted, count = survey.is_silent.shape, view.is_trusted, 0
+    (columns, rows), is_trusted, count = pattern.is_missing.shape, view.is_trusted, 0
     for column in range(np.uint64(columns)):
         for row in range(np.uint64(rows)):
-            if not survey.is_silent[column, row]:
+            if not pattern.is_missing[column, row]:
                 is_trusted[column, row] = True
             elif is_trusted[column, row]:
-                x, y = _meet_floor(grid, survey, view, survey.directions[column, row], resolution)
+                x, y = _meet_floor(grid, pattern, view, pattern.directions[column, row], resolution)
                 if x >= 0.0:
                     found[count, 0], found[count, 1] = column, row
                     found[count, 2], found[count, 3], count = int(x), int(y), count + 1
@@ -70,17 +72,17 @@ def _list_silent(grid: Singles, survey: Survey, view: View, resolution: float, f
 
 @inlined
 def _meet_floor(
-    grid: Singles, survey: Survey, view: View, way: Floats, resolution: float
+    grid: Singles, pattern: RayPattern, view: SensorView, unit: Floats, resolution: float
 ) -> tuple[float, float]:
-    """Where a ray along the sensor's `way` comes down to the level [cells]. That is (-1, -1) unless
-    it is well within the grid and the sensor's range."""
+    """Returns where a ray along the sensor's `unit` vector meets the reference height [cells], or
+    (-1, -1) unless that is well within the grid and the sensor's range."""
     (_, nx, ny), (x, y, z) = grid.shape, view.place
-    dx, dy, dz = turn(view.pose, (way[0], way[1], way[2]))
-    for _ in range(2):  # at the level under the sensor, then at that of the place so found
+    dx, dy, dz = rotate(view.pose, (unit[0], unit[1], unit[2]))
+    for _ in range(2):  # at the reference under the sensor, then at that of the place so found
         if not (1.0 <= x < nx - 1 and 1.0 <= y < ny - 1 and dz < 0.0):
             return -1.0, -1.0
-        length = (grid[LEVEL, int(x), int(y)] - z) / dz
-        if not _NEAREST * survey.blind_range < length < _SURE_SHARE * survey.sure_range:
+        length = (grid[REFERENCE, int(x), int(y)] - z) / dz
+        if not _NEAREST * pattern.blind_range < length < _SURE_SHARE * pattern.sure_range:
             return -1.0, -1.0
         x, y = view.place[0] + length * dx / resolution, view.place[1] + length * dy / resolution
     return (x, y) if 1.0 <= x < nx - 1 and 1.0 <= y < ny - 1 else (-1.0, -1.0)

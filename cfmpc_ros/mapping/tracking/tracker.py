@@ -1,7 +1,7 @@
-"""Tracks what moves, each thing as an upright cylinder with a steady velocity.
+"""Tracks dynamic obstacles, each as an upright cylinder with a constant velocity.
 
-The tracks come on top of the occupancy, which still holds each thing where it is now. So a wrong
-or a lost track hides nothing, and what stops moving is simply an obstacle again.
+The tracks come on top of the occupancy, which still holds each thing where it is now. So a wrong or
+a lost track hides nothing, and what stops moving is simply an obstacle again.
 """
 
 import math
@@ -13,20 +13,20 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.mapping.boxes import Box
 from cfmpc_ros.mapping.field import MOVER_COLUMNS
 
-_CELL = 0.25  # [m] arrivals in touching cells of this size are one thing
+_CELL = 0.25  # [m] dynamic points in touching cells of this size are one obstacle
 _FEWEST_POINTS, _LEAST_HEIGHT = 4, 0.15  # [m] less is noise, a thrown ball or a table's edge
 _RADII = (0.2, 0.7)  # [m] what is wider takes several tracks
 _SHRINKING = 0.05  # [m/s] of a radius, as a thing is often seen in part
 _GATE = 0.3  # [m] beyond a track's radius
 _MOST_TRACKS = 16
-_FIRST_SPREADS = np.array([0.3, 0.3, 1.5, 1.5])  # [m, m/s]
-_WANDER = 0.2  # [m²/s³] the spectral density of its acceleration
-# [m/s] Within this span the wander falls with the speed, or its doubt would hide a slow walker.
+_FIRST_STDS = np.array([0.3, 0.3, 1.5, 1.5])  # [m, m/s]
+_PROCESS_NOISE = 0.2  # [m²/s³] the spectral density of its acceleration
+# [m/s] In this range the process noise falls with the speed, or it would hide a slow person.
 _CALM_SPEEDS = (0.2, 0.8)
 _FIT_NOISE = 0.025  # [m] of a cylinder's fit to all the points of a scan
 _RIM = 0.9  # share of the radius, past which a point's normal is not trusted
 _YOUNGEST = 0.19  # [s]
-_COASTING = {False: 0.3, True: 1.0}  # [s] without a sight of it, by whether it is moving
+_COASTING = {False: 0.3, True: 1.0}  # [s] that a track lasts unseen, by whether it is moving
 
 
 class Track:
@@ -36,16 +36,14 @@ class Track:
         self.radius = _RADII[0]
         middle = points.mean(axis=0)
         self.state = np.append(middle + self.radius * _direction(middle - sensor), (0.0, 0.0))
-        self.covariance = np.diag(_FIRST_SPREADS**2)
+        self.covariance = np.diag(_FIRST_STDS**2)
         self.born_at = self.seen_at = self.time = time
         self.is_moving = False
-        self.speed_doubt = self.spreads[
-            1
-        ]  # at the last sight, or a hidden walker would cease to be one
+        self.velocity_std = self.stds[1]  # as last seen, so that occlusion does not raise it
 
     @property
-    def spreads(self) -> tuple[float, float]:
-        """The standard deviations of its place [m] and its velocity [m/s], on the worse axis."""
+    def stds(self) -> tuple[float, float]:
+        """The standard deviations of its position [m] and its velocity [m/s], on the worse axis."""
         variances = self.covariance.diagonal().tolist()
         return math.sqrt(max(variances[:2])), math.sqrt(max(variances[2:]))
 
@@ -54,8 +52,9 @@ class Track:
         if (dt := time - self.time) > 0.0:
             motion = np.eye(4) + dt * np.eye(4, k=2)
             slow, fast = _CALM_SPEEDS
-            wander = _WANDER * (min(max(math.hypot(*self.state[2:]), slow), fast) / fast) ** 2
-            noise = wander * np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], np.eye(2))
+            speed = min(max(math.hypot(*self.state[2:]), slow), fast)
+            density = _PROCESS_NOISE * (speed / fast) ** 2
+            noise = density * np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], np.eye(2))
             self.state, self.time = motion @ self.state, time
             self.covariance = motion @ self.covariance @ motion.T + noise
 
@@ -82,24 +81,24 @@ class Track:
             information[:2, :2] += weight * normals.T @ normals
             self.covariance = np.asarray(np.linalg.inv(information), np.float64)
             state = self.state + weight * self.covariance[:, :2] @ (misses @ normals)
-        self.state, self.speed_doubt = state, self.spreads[1]
+        self.state, self.velocity_std = state, self.stds[1]
 
 
-class MoverTracker:
+class Tracker:
     def __init__(self, slowest: float) -> None:
         """A track counts as moving once it is surely faster than `slowest` [m/s]."""
         self._slowest = slowest
         self._tracks: list[Track] = []
 
-    def update(self, arrivals: Floats, sensor: Floats, time: float) -> None:
-        """Takes the (n, 3) arrivals of one scan, and its sensor's position, in the world."""
+    def update(self, dynamic_points: Floats, sensor: Floats, time: float) -> None:
+        """Takes one scan's (n, 3) dynamic points and its sensor's position, in the world."""
         self._tracks = [t for t in self._tracks if abs(time - t.seen_at) <= _COASTING[t.is_moving]]
         for track in self._tracks:
             track.predict(time)
-        for group in _groups(self._feed_tracks(arrivals, sensor[:2])):
-            if len(self._tracks) < _MOST_TRACKS and np.ptp(group[:, 2]) >= _LEAST_HEIGHT:
-                self._tracks.append(Track(group[:, :2], sensor[:2], time))
-                self._tracks[-1].observe(group[:, :2], sensor[:2])
+        for cluster in _clusters(self._associate(dynamic_points, sensor[:2])):
+            if len(self._tracks) < _MOST_TRACKS and np.ptp(cluster[:, 2]) >= _LEAST_HEIGHT:
+                self._tracks.append(Track(cluster[:, :2], sensor[:2], time))
+                self._tracks[-1].observe(cluster[:, :2], sensor[:2])
 
     def forget(self, box: Box) -> None:
         """Drops the tracks of what stands in a box, or over or under it."""
@@ -108,29 +107,28 @@ class MoverTracker:
             t for t in self._tracks if math.dist(t.state[:2], centre) > reach + t.radius
         ]
 
-    def movers(self) -> Floats:
-        """The rows of `DistanceField.movers`, at the time of the last update."""
-        rows = [
-            (*t.state, t.radius, t.spreads[0], t.speed_doubt) for t in self._tracks if t.is_moving
-        ]
+    def moving_tracks(self) -> Floats:
+        """Returns the rows of `DistanceField.movers`, at the time of the last update."""
+        moving = [track for track in self._tracks if track.is_moving]
+        rows = [(*t.state, t.radius, t.stds[0], t.velocity_std) for t in moving]
         return np.array(rows, np.float64).reshape(-1, MOVER_COLUMNS)
 
-    def _feed_tracks(self, points: Floats, sensor: Floats) -> Floats:
-        """Returns the points that belong to none. The older of two tracks takes those of both."""
+    def _associate(self, points: Floats, sensor: Floats) -> Floats:
+        """Updates each track with its points, the oldest first. Returns those that none took."""
         for track in self._tracks:
             if len(points) < _FEWEST_POINTS:
                 break
             is_own = np.hypot(*(points[:, :2] - track.state[:2]).T) < track.radius + _GATE
             if np.count_nonzero(is_own) >= _FEWEST_POINTS:
                 track.observe(points[is_own, :2], sensor)
-                doubt = 0.0 if track.is_moving else track.speed_doubt
-                is_fast = math.hypot(*track.state[2:]) - doubt > self._slowest
+                margin = 0.0 if track.is_moving else track.velocity_std
+                is_fast = math.hypot(*track.state[2:]) - margin > self._slowest
                 track.is_moving = is_fast and track.time - track.born_at > _YOUNGEST
             points = points[~is_own]
         return points
 
 
-def _groups(points: Floats) -> list[Floats]:
+def _clusters(points: Floats) -> list[Floats]:
     if len(points) < _FEWEST_POINTS:
         return []
     cells = tuple(((points[:, :2] - points[:, :2].min(axis=0)) / _CELL).astype(np.int64).T)

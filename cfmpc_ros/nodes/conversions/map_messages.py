@@ -5,7 +5,7 @@ from typing import Any, get_type_hints
 from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.mapping.field import MOVER_COLUMNS, DistanceField
-from cfmpc_ros.mapping.mapper import MapSnapshot
+from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.nodes.conversions.arrays import ArrayFormat
 
 FIELD = ArrayFormat("esdf/field", 3, get_type_hints(DistanceField))

@@ -9,7 +9,7 @@ from functools import partial
 
 from cfmpc_ros.core.plan import Plan
 from cfmpc_ros.mapping.field import empty_field
-from cfmpc_ros.mapping.mapper import MapSnapshot
+from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.nodes.conversions.map_messages import read_field, read_map
 from cfmpc_ros.nodes.conversions.messages import Message
 from cfmpc_ros.nodes.conversions.policy_message import read_policy

@@ -13,7 +13,8 @@ from cfmpc_ros.core.findings import Finding
 from cfmpc_ros.core.progress import compile_progress, progress_bar
 from cfmpc_ros.estimation.estimator import Estimator
 from cfmpc_ros.mapping.field import empty_field
-from cfmpc_ros.mapping.mapper import Mapper, MapSnapshot
+from cfmpc_ros.mapping.mapper import Mapper
+from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.mapping.warm_up import warm_up
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.stack import OpenLoopStack

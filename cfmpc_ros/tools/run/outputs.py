@@ -14,7 +14,7 @@ from cfmpc_ros.core.errors import InputError, printable
 from cfmpc_ros.core.plan import Plan
 from cfmpc_ros.core.signals import JointCommand
 from cfmpc_ros.mapping.field import DistanceField
-from cfmpc_ros.mapping.mapper import MapSnapshot
+from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.mapping.storage import save_map
 from cfmpc_ros.settings.config import Config, load_config
 from cfmpc_ros.sim.judge.verdict import Verdict

@@ -10,7 +10,7 @@ import pytest
 from bag_helpers import EPOCH, FACTORY, FORMS, cloud, data_file, drive, write_bag
 
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.mapping.sensors.cloud import decode_cloud
+from cfmpc_ros.mapping.sensors.cloud import decode_scan
 from cfmpc_ros.tools.replay.bags.decoding import decode
 from cfmpc_ros.tools.replay.bags.storage import Channel
 from cfmpc_ros.tools.replay.inputs.index import Segment, open_index
@@ -35,7 +35,9 @@ def read(path):
     """The clouds' points in the order of their stamps, and the warnings."""
     with open_index(path) as index:
         rows = index.rows(index.streams(Kind.CLOUD), Segment())
-        return [decode_cloud(index.message(row)).tobytes() for row in rows], index.bag.warnings
+        return [
+            decode_scan(index.message(row)).points.tobytes() for row in rows
+        ], index.bag.warnings
 
 
 def contents(rows):

@@ -9,7 +9,7 @@ from tools.view.browsing import browse
 
 from cfmpc_ros.core.commands import Outcome
 from cfmpc_ros.mapping.field import empty_field
-from cfmpc_ros.mapping.mapper import MapSnapshot
+from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Kind, Shape
 from cfmpc_ros.tools.report.gait import stance, stance_shares

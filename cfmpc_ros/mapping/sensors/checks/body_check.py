@@ -11,9 +11,9 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
-from cfmpc_ros.mapping.boxes import meets, to_local, turn_back
+from cfmpc_ros.mapping.boxes import ray_hits_box, to_local, unrotate
 from cfmpc_ros.mapping.occupancy.patches import Point
-from cfmpc_ros.mapping.sensors.filters import PosedShapes, balls_round
+from cfmpc_ros.mapping.sensors.filters import PosedShapes, bounding_balls
 from cfmpc_ros.robot.shapes import Kind
 
 _PERIOD = 0.3  # [s] between checks
@@ -30,7 +30,7 @@ _BOX_SKIN = 0.015  # [m]
 
 
 class BodyCheck:
-    """Of one sensor. `shift` is how far from its shapes it sees the body [m], or None."""
+    """Checks one sensor. `shift` is how far out of place it sees the body [m], or None."""
 
     def __init__(self) -> None:
         self.shift: float | None = None
@@ -40,10 +40,10 @@ class BodyCheck:
     def is_due(self, time: float) -> bool:
         return abs(time - self._checked_at) >= _PERIOD
 
-    def judge(
+    def update(
         self, points: Floats, sensor: Floats, body: PosedShapes, base: Floats, time: float
     ) -> None:
-        """For (n, 3) returns and the sensor's position, in the world. Two checks must agree."""
+        """Takes (n, 3) returns and the sensor's position, in the world. Two checks must agree."""
         rays = np.ascontiguousarray(points[:: len(points) // _MOST_RAYS + 1 | 1])
         found = _find_shift(rays, (sensor[0], sensor[1], sensor[2]), body)
         shift = np.array(found) @ base[:3, :3] if hypot(*found) > _LEAST_SHIFT else None
@@ -82,7 +82,7 @@ def _find_shift(points: Floats, sensor: Point, body: PosedShapes) -> Point:
 
 @kernel
 def _near_body(points: Floats, body: PosedShapes) -> Floats:
-    _, low, high = balls_round(body, _NEAR)
+    _, low, high = bounding_balls(body, _NEAR)
     near, count = np.empty_like(points), 0
     for point in points:
         x, y, z = point[0], point[1], point[2]
@@ -133,9 +133,10 @@ def _count_through(points: Floats, sensor: Point, body: PosedShapes) -> int:
         if body.kind[shape] == Kind.BOX.value:
             core = half[0] - _BOX_SKIN, half[1] - _BOX_SKIN, half[2] - _BOX_SKIN
         for point in points:
-            way = turn_back(
-                pose, (point[0] - sensor[0], point[1] - sensor[1], point[2] - sensor[2])
+            ray = point[0] - sensor[0], point[1] - sensor[1], point[2] - sensor[2]
+            direction = unrotate(pose, ray)
+            length = sqrt(direction[0] ** 2 + direction[1] ** 2 + direction[2] ** 2)
+            count += min(core) > 0.0 and ray_hits_box(
+                core, start, direction, 0.0, 1.0 - _NEAR / length
             )
-            length = sqrt(way[0] ** 2 + way[1] ** 2 + way[2] ** 2)
-            count += min(core) > 0.0 and meets(core, start, way, 0.0, 1.0 - _NEAR / length)
     return count

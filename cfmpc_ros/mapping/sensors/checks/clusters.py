@@ -7,9 +7,14 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
-from cfmpc_ros.mapping.boxes import to_local, turn
+from cfmpc_ros.mapping.boxes import rotate, to_local
 from cfmpc_ros.mapping.occupancy.patches import Point
-from cfmpc_ros.mapping.sensors.filters import PosedShapes, balls_round, squared_distance
+from cfmpc_ros.mapping.sensors.filters import (
+    PosedShapes,
+    bounding_balls,
+    squared_distance,
+    touched_shape,
+)
 
 _CELL = 0.1  # [m] returns in touching cells of this size are one thing
 _ZONE = 0.8  # [m] round the balls that hold the robot's shapes
@@ -43,35 +48,36 @@ def find_clusters(
 ) -> tuple[np.ndarray, Ints]:
     """The `CLUSTER`s of the (n, 3) `points`, in the frame at `pose`, that lie wholly near the
     robot; and how many of the points are on each of its shapes."""
-    balls, low, high = balls_round(around.body, around.padding)
+    balls, low, high = bounding_balls(around.body, around.padding)
     on_shape = np.zeros(len(around.body.kind), np.int64)
     if not len(on_shape):
         return np.empty(0, CLUSTER), on_shape
     loose = np.empty((len(points), 3))
-    loose = loose[: _gather(points, (pose, sensor), around, (balls, low, high), on_shape, loose)]
+    loose = loose[: _gather(points, pose, sensor, around, (balls, low, high), on_shape, loose)]
     if len(loose) < _FEWEST:
         return np.empty(0, CLUSTER), on_shape
     labels, firsts, is_closed = _label(loose, low - _ZONE, high + _ZONE)
     clusters, row_of = np.zeros(is_closed.sum(), CLUSTER), np.cumsum(is_closed) - 1
     for n in range(len(labels)):
         labels[n] = row_of[labels[n]] if is_closed[labels[n]] else -1
-    _describe(clusters, loose, (labels, firsts), around, np.zeros(len(clusters)))
+    _describe(clusters, loose, labels, firsts, around)
     return clusters, on_shape
 
 
 @lean_kernel
 def _gather(
     points: Floats,
-    view: tuple[Floats, Floats],
+    pose: Floats,
+    sensor: Floats,
     around: Surroundings,
     bounds: tuple[Floats, Floats, Floats],
     on_shape: Ints,
     loose: Floats,
 ) -> int:
     """Writes the world's points in the zone that are on no shape to `loose`, and counts them."""
-    (pose, sensor), (balls, low, high), count, shape = view, bounds, 0, 0
+    (balls, low, high), body, padding, count, shape = bounds, around.body, around.padding, 0, 0
     for n in range(len(points)):
-        x, y, z = turn(pose, (points[n, 0], points[n, 1], points[n, 2]))
+        x, y, z = rotate(pose, (points[n, 0], points[n, 1], points[n, 2]))
         x, y, z = x + pose[0, 3], y + pose[1, 3], z + pose[2, 3]
         outside = max(low[0] - x, x - high[0], low[1] - y, y - high[1], low[2] - z, z - high[2])
         # NaN fails both tests.
@@ -80,7 +86,10 @@ def _gather(
         squared = (x - sensor[0]) ** 2 + (y - sensor[1]) ** 2 + (z - sensor[2]) ** 2
         if squared <= around.least_range**2:
             continue
-        touched = _touched(around, balls, (x, y, z), shape) if outside <= 0.0 else -1
+        touched = -1
+        if outside <= 0.0:  # the shape of the last return is the likeliest
+            is_same = squared_distance(body, shape, (x, y, z)) <= padding**2
+            touched = shape if is_same else touched_shape(body, balls, (x, y, z), padding)
         if touched >= 0:
             shape = touched
             on_shape[shape] += 1
@@ -89,27 +98,12 @@ def _gather(
     return count
 
 
-@inlined
-def _touched(around: Surroundings, balls: Floats, point: Point, likeliest: int) -> int:
-    if squared_distance(around.body, likeliest, point) <= around.padding**2:
-        return likeliest
-    for n in range(balls.shape[1]):
-        x, y, z = point[0] - balls[0, n], point[1] - balls[1, n], point[2] - balls[2, n]
-        is_near = x * x + y * y + z * z <= balls[3, n] ** 2
-        if is_near and squared_distance(around.body, n, point) <= around.padding**2:
-            return n
-    return -1
-
-
 @kernel
 def _label(points: Floats, low: Floats, high: Floats) -> tuple[Ints, Ints, Ints]:
     """Each point's group, the first point of each cell, and 1 for each group that is big enough
     and keeps off the sides of the box from `low` to `high`."""
-    nx, ny, nz = (
-        int((high[0] - low[0]) / _CELL) + 3,
-        int((high[1] - low[1]) / _CELL) + 3,
-        int((high[2] - low[2]) / _CELL) + 3,
-    )
+    nx, ny = int((high[0] - low[0]) / _CELL) + 3, int((high[1] - low[1]) / _CELL) + 3
+    nz = int((high[2] - low[2]) / _CELL) + 3
     slot = np.full(nx * ny * nz, -1, np.int32)
     labels, firsts = np.empty(len(points), np.int64), np.empty(len(points), np.int64)
     places, count = np.empty(len(points), np.int64), 0
@@ -143,15 +137,11 @@ def _label(points: Floats, low: Floats, high: Floats) -> tuple[Ints, Ints, Ints]
     return labels, firsts[:count], is_closed
 
 
-@lean_kernel
+@kernel
 def _describe(
-    clusters: np.ndarray,
-    points: Floats,
-    grouping: tuple[Ints, Ints],
-    around: Surroundings,
-    counts: Floats,
+    clusters: np.ndarray, points: Floats, labels: Ints, firsts: Ints, around: Surroundings
 ) -> None:
-    labels, firsts = grouping
+    counts = np.zeros(len(clusters))
     for cluster in clusters:
         cluster.nearest = cluster.clearance = inf
         for axis in range(3):

@@ -1,4 +1,4 @@
-"""The ways in which the robot cannot go without a sensor that it has lost."""
+"""The directions in which the robot must not go while a sensor is lost."""
 
 from collections.abc import Mapping
 
@@ -29,7 +29,7 @@ class Coverage:
         support: Support,
         ground: float,
     ) -> Bools:
-        """`DistanceField.blind`, for sensors at those (4, 4) poses, over `ground` at that z."""
+        """Returns `DistanceField.blind` for sensors at those (4, 4) poses, over `ground` [m]."""
         places = complex(support.x, support.y) + support.span * np.outer(_BEARINGS, _LANE)
         parts = places.real[..., None], places.imag[..., None], ground + support.height * _HEIGHTS
         points = np.stack(np.broadcast_arrays(*parts), axis=-1).reshape(len(_BEARINGS), -1, 3)
@@ -44,8 +44,6 @@ class Coverage:
                 across, down = np.tan(np.array(camera.field_of_view) / 2)
                 is_in_view |= (abs(x) < across * z) & (abs(y) < down * z) & (z < camera.max_range)
             else:
-                elevation = np.arctan2(z, np.hypot(x, y))
-                is_in_view |= (settings.lowest_beam < elevation) & (
-                    elevation < settings.highest_beam
-                )
+                angle = np.arctan2(z, np.hypot(x, y))
+                is_in_view |= (settings.lowest_beam < angle) & (angle < settings.highest_beam)
         return is_in_view

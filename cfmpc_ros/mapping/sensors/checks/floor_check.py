@@ -2,7 +2,7 @@
 
 A wrong mount shows the whole floor as one plane that is not the feet's. So does a real slope or a
 lower floor, if it fills the view. The mount is blamed only if that plane cannot be real: it lies
-where the floor was just seen to be level with the feet, or it slopes all round feet that do not.
+where the floor was just seen in the plane of the feet, or it slopes all round feet that do not.
 """
 
 from math import atan, degrees, floor, hypot, inf, sqrt
@@ -12,18 +12,18 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
-from cfmpc_ros.mapping.boxes import turn
+from cfmpc_ros.mapping.boxes import rotate
 
 _CELL, _CELLS, _RANGE = 0.25, 64, 5.5  # [m], along a grid that wraps round, and [m] from a sensor
-_MEMORY = 3.0  # [s] for which a cell counts as level
+_MEMORY = 3.0  # [s] for which a cell counts as floor
 _FLAT = 0.1  # [m] returns that span more height in one cell are on something upright
 _ON_PLANE, _OFF_PLANE = 0.03, 0.05  # [m]
 _SLACK = 0.005  # [rad] both grow by this much, for errors in roll and pitch
 _TRIALS = np.random.default_rng(0).random((40, 3))  # each picks three cells for a plane
 _STEEPEST = 0.6  # of a plane that may be the floor
-_FEWEST_CELLS, _FEWEST_CLASHES = 16, 8
-_LEAST_WIDTH = 0.12  # [m] the clashes' standard deviation in every direction; an edge has less
-_MOST_DISSENT = 0.15  # cells that are level with the feet, for each that is on the other plane
+_FEWEST_CELLS, _FEWEST_CONFLICTS = 16, 8
+_LEAST_WIDTH = 0.12  # [m] the conflicts' standard deviation in every direction; an edge has less
+_MOST_DISAGREEING = 0.15  # cells in the feet's plane, for each that is on the other plane
 _TILT, _SHIFT = 0.06, 0.06  # [rad], [m] less than this is no error
 _TILT_ALL_ROUND, _SHIFT_ALL_ROUND, _OCTANTS = 0.09, 0.15, 6  # [rad], [m], of 8
 _SAME = 0.04  # [rad or m] between two sightings of one error
@@ -50,15 +50,15 @@ class FloorError(NamedTuple):
         )
 
 
-class LevelFloor(NamedTuple):
+class FloorMemory(NamedTuple):
     """Where any sensor has lately seen the floor in the plane of the feet."""
 
     seen_at: Floats  # (_CELLS, _CELLS) [s]
     height: Floats  # (_CELLS, _CELLS) in the world [m]
 
-
-def no_level_floor() -> LevelFloor:
-    return LevelFloor(np.full((_CELLS, _CELLS), -inf), np.zeros((_CELLS, _CELLS)))
+    @classmethod
+    def empty(cls) -> "FloorMemory":
+        return cls(np.full((_CELLS, _CELLS), -inf), np.zeros((_CELLS, _CELLS)))
 
 
 class Stand(NamedTuple):
@@ -71,17 +71,17 @@ class Stand(NamedTuple):
 
 
 class FloorCheck:
-    """Of one sensor."""
+    """Checks one sensor. `error` is how wrongly it sees the floor, or None."""
 
     def __init__(self) -> None:
         self.error: FloorError | None = None
 
-    def judge(self, cells: Floats, level: LevelFloor, stand: Stand, feet: Floats) -> None:
-        """Takes what `survey_floor` gave for a scan, and the (4, 3) centres of the feet.
+    def update(self, cells: Floats, memory: FloorMemory, stand: Stand, feet: Floats) -> None:
+        """Takes what `flat_cells` gave for a scan, and the (4, 3) centres of the feet.
 
         An error stands for as long as the floor looks the same, or is out of view.
         """
-        *plane, is_found, is_clashing, is_all_round = _other_floor(cells, level, stand)
+        *plane, is_found, is_conflicting, is_all_round = _other_floor(cells, memory, stand)
         if not is_found:
             return
         error, last = FloorError(*plane), self.error
@@ -89,7 +89,7 @@ class FloorCheck:
             self.error = None
             return
         is_same = last and max(abs(error.tilt - last.tilt), abs(error.height - last.height)) < _SAME
-        is_wrong = is_same or is_clashing or (is_all_round and _misses_feet(error, stand, feet))
+        is_wrong = is_same or is_conflicting or (is_all_round and _misses_feet(error, stand, feet))
         self.error = error if is_wrong else None
 
 
@@ -102,17 +102,17 @@ def _misses_feet(error: FloorError, stand: Stand, feet: Floats) -> bool:
 
 
 @kernel
-def survey_floor(sample: Floats, pose: Floats, stand: Stand, level: LevelFloor) -> Floats:
+def flat_cells(sample: Floats, pose: Floats, stand: Stand, memory: FloorMemory) -> Floats:
     """The mean point of each cell in which the (m, 3) `sample`, in the frame at `pose`, is flat.
 
     Its columns are x and y from the sensor, and the height above the plane of the feet [m]. Those
-    in that plane are noted in `level`.
+    in that plane are noted in `memory`.
     """
     slot = np.full((_CELLS, _CELLS), -1, np.int16)
     cells, sizes, count = np.zeros((len(sample), 3)), np.zeros(len(sample)), 0
     bottom, top = np.full(len(sample), inf), np.full(len(sample), -inf)
     for n in range(len(sample)):
-        x, y, z = turn(pose, (sample[n, 0], sample[n, 1], sample[n, 2]))
+        x, y, z = rotate(pose, (sample[n, 0], sample[n, 1], sample[n, 2]))
         x, y = x + pose[0, 3] - stand.position[0], y + pose[1, 3] - stand.position[1]
         if x * x + y * y > _RANGE**2:
             continue
@@ -130,16 +130,16 @@ def survey_floor(sample: Floats, pose: Floats, stand: Stand, level: LevelFloor) 
             cells[kept, 0], cells[kept, 1], cells[kept, 2], kept = x, y, z, kept + 1
             if _is_within(_ON_PLANE, x, y, z):
                 at = _cell_at(stand, x, y)
-                level.seen_at[at], level.height[at] = stand.time, z + _ground_at(stand, x, y)
+                memory.seen_at[at], memory.height[at] = stand.time, z + _ground_at(stand, x, y)
     return cells[:kept]
 
 
 @kernel
 def _other_floor(
-    cells: Floats, level: LevelFloor, stand: Stand
+    cells: Floats, memory: FloorMemory, stand: Stand
 ) -> tuple[float, float, float, bool, bool, bool]:
     """The `FloorError` of the plane that most cells are on; whether there is one; whether it
-    clashes with the `level` floor; and whether it lies all round the sensor."""
+    conflicts with the floor in `memory`; and whether it lies all round the sensor."""
     is_on = np.empty(len(cells), np.bool_)
     best, most = (0.0, 0.0, 0.0), _mark_on(cells, (0.0, 0.0, 0.0), is_on)
     if most >= max(0.7 * len(cells), _FEWEST_CELLS):
@@ -159,20 +159,20 @@ def _other_floor(
     best, width = _fit(cells, is_on)
     if most < _FEWEST_CELLS or width < _LEAST_WIDTH:
         return 0.0, 0.0, 0.0, False, False, False
-    dissent, octants = 0, np.zeros(8, np.bool_)
+    disagreeing, octants = 0, np.zeros(8, np.bool_)
     for n in range(len(cells)):
         x, y, z = cells[n, 0], cells[n, 1], cells[n, 2]
-        dissent += not is_on[n] and _is_within(_ON_PLANE, x, y, z)
+        disagreeing += not is_on[n] and _is_within(_ON_PLANE, x, y, z)
         octants[4 * (x > 0.0) + 2 * (y > 0.0) + (abs(x) > abs(y))] |= is_on[n]
         at = _cell_at(stand, x, y)
-        was_level = abs(stand.time - level.seen_at[at]) < _MEMORY and _is_within(
-            _ON_PLANE, x, y, level.height[at] - _ground_at(stand, x, y)
+        was_floor = abs(stand.time - memory.seen_at[at]) < _MEMORY and _is_within(
+            _ON_PLANE, x, y, memory.height[at] - _ground_at(stand, x, y)
         )
-        is_on[n] &= was_level and not _is_within(_OFF_PLANE, x, y, z)
-    is_whole = dissent <= _MOST_DISSENT * most
-    is_clashing = is_on.sum() >= _FEWEST_CLASHES and _fit(cells, is_on)[1] > _LEAST_WIDTH
+        is_on[n] &= was_floor and not _is_within(_OFF_PLANE, x, y, z)
+    is_whole = disagreeing <= _MOST_DISAGREEING * most
+    is_conflicting = is_on.sum() >= _FEWEST_CONFLICTS and _fit(cells, is_on)[1] > _LEAST_WIDTH
     is_all_round = octants.sum() >= _OCTANTS
-    return best[0], best[1], best[2], True, is_whole and is_clashing, is_whole and is_all_round
+    return best[0], best[1], best[2], True, is_whole and is_conflicting, is_whole and is_all_round
 
 
 @lean_kernel

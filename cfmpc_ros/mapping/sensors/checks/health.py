@@ -1,6 +1,6 @@
 """Which range sensors are fitted, which of them work, and what is wrong with the others.
 
-A sensor works while its scans reach the map. Whatever keeps one out is noted as its trouble, and
+A sensor works while its scans reach the map. Whatever keeps one out is noted as its problem, and
 is named once none has got through for `safety.map_timeout`.
 """
 
@@ -19,7 +19,7 @@ _LATE = 0.3  # [s] a scan that is older on arrival is worth a warning
 _SYNCHRONISE = "Synchronise it by PTP, or have its driver stamp with the computer's clock."
 
 
-class Trouble(NamedTuple):
+class Problem(NamedTuple):
     """`cause` follows the sensor's name, as in "the LiDAR sends nothing"."""
 
     cause: str
@@ -28,13 +28,13 @@ class Trouble(NamedTuple):
 
 @dataclass
 class SensorHealth:
-    """Times are the builder's uptime, which leaves out the gaps in the robot's states [s]."""
+    """The times [s] are the builder's uptime, which leaves out the gaps in the robot's states."""
 
     fitted_at: float
-    heard_at: float = -inf
+    sent_at: float = -inf
     worked_at: float = -inf
-    trouble: Trouble | None = None  # what kept its last scan out of the map
-    remark: Trouble | None = None  # what is amiss, though its scans are mapped
+    problem: Problem | None = None  # what kept its last scan out of the map
+    warning: Problem | None = None  # what is amiss, though its scans are mapped
     clock: SensorClock = field(default_factory=SensorClock)
 
 
@@ -54,40 +54,40 @@ class RangeHealth:
         self._sensors: dict[str, SensorHealth] = {}
         if self.is_needed and settings.needs_lidar:
             self._sensors[config.lidar] = SensorHealth(0.0)
-        self._stray: tuple[float, Trouble] | None = None
+        self._stray: tuple[float, Problem] | None = None
         self._findings: dict[str, Finding] = {}
 
     def advance(self, duration: float) -> None:
         self._uptime += duration
 
     def name_of(self, frame: str) -> str:
-        """Of the sensor whose clouds are in that frame."""
+        """Returns the name of the sensor whose clouds are in that frame."""
         return self._config.lidar if frame in self._lidar_frames else frame
 
-    def hear(self, name: str) -> SensorHealth:
-        """Notes that it has sent a scan."""
+    def note_scan(self, name: str) -> SensorHealth:
+        """Notes that the sensor has sent a scan, and returns its record."""
         sensors, lidar = self._sensors, self._config.lidar
         if name not in sensors:
             others = [other for other in sensors if other not in self._cameras]
-            if name not in self._cameras and lidar in sensors and sensors[lidar].heard_at == -inf:
+            if name not in self._cameras and lidar in sensors and sensors[lidar].sent_at == -inf:
                 del sensors[lidar]
             elif len(others) >= _MOST_SENSORS:
                 del sensors[others[0]]
             for each in self._cameras if name in self._cameras else [name]:
                 sensors[each] = SensorHealth(self._uptime)
-        sensors[name].heard_at = self._uptime
+        sensors[name].sent_at = self._uptime
         return sensors[name]
 
-    def hear_stray(self, trouble: Trouble) -> None:
-        """Notes a scan that cannot be told to be any sensor's. It explains those that are quiet."""
-        self._stray = self._uptime, trouble
+    def note_stray(self, problem: Problem) -> None:
+        """Notes a scan from no known sensor. Its problem may explain why another sends nothing."""
+        self._stray = self._uptime, problem
 
-    def judge(self, name: str, trouble: Trouble | None, remark: Trouble | None = None) -> None:
-        """Notes what kept its scan out of the map, or that nothing did."""
+    def note_check(self, name: str, problem: Problem | None, warning: Problem | None) -> None:
+        """Notes what kept the sensor's scan out of the map, or that nothing did."""
         if sensor := self._sensors.get(name):
-            sensor.trouble = trouble
-            if trouble is None:
-                sensor.worked_at, sensor.remark = self._uptime, remark
+            sensor.problem = problem
+            if problem is None:
+                sensor.worked_at, sensor.warning = self._uptime, warning
 
     def lost(self) -> list[str]:
         """The fitted sensors that do not work, or have yet to."""
@@ -101,12 +101,12 @@ class RangeHealth:
         findings = {}
         for name, sensor in self._sensors.items():
             topic = self._config.cloud_topic(name)
-            trouble = self._trouble(name, sensor) if name in failed else _remark(sensor)
-            if trouble is None:
+            problem = self._problem(name, sensor) if name in failed else _warning(sensor)
+            if problem is None:
                 findings[name] = Finding(topic)
                 continue
             level = Level.FAULT if is_blind else Level.WARNING
-            finding = Finding(topic, level, f"{self._title(name)} {trouble.cause}", trouble.cure)
+            finding = Finding(topic, level, f"{self._title(name)} {problem.cause}", problem.cure)
             last = self._findings.get(name, finding)
             is_same = (last.level, last.cause) == (level, finding.cause)
             findings[name] = last if is_same else finding  # the cure's figures stay as they were
@@ -118,39 +118,39 @@ class RangeHealth:
             return f'the camera "{self._cameras[name]}"'
         return "the LiDAR" if name == self._config.lidar else f'the range sensor "{name}"'
 
-    def _trouble(self, name: str, sensor: SensorHealth) -> Trouble:
+    def _problem(self, name: str, sensor: SensorHealth) -> Problem:
         since, topic = self._uptime - self._timeout, self._config.cloud_topic(name)
-        if sensor.heard_at >= since:
-            return sensor.trouble or unplaced(sensor.clock)
+        if sensor.sent_at >= since:
+            return sensor.problem or unplaced(sensor.clock)
         if self._stray and self._stray[0] >= since:
             return self._stray[1]
         cure = f'Check its power, its cable and its driver, which must publish on "{topic}".'
-        if sensor.heard_at > -inf:
-            return Trouble("has gone silent: it sends no point clouds", cure)
+        if sensor.sent_at > -inf:
+            return Problem("has gone silent: it sends no point clouds", cure)
         setting = "set map.needs_lidar to false"
         if name in self._cameras:
             setting = "take it out of `cameras` in the robot's file"
-        return Trouble("has sent no point clouds", f"{cure} If it is not fitted, {setting}.")
+        return Problem("has sent no point clouds", f"{cure} If it is not fitted, {setting}.")
 
 
-def unplaced(clock: SensorClock) -> Trouble:
-    """Of a sensor whose scans come, but at times for which there is no state."""
-    return Trouble(
+def unplaced(clock: SensorClock) -> Problem:
+    """Returns the problem of a sensor whose scans have stamps for which there is no state."""
+    return Problem(
         "sends point clouds whose stamps are too far from the robot's clock",
         f"They are {abs(clock.lag):.2f} s {'behind' if clock.lag > 0.0 else 'ahead'}. "
         f"{_SYNCHRONISE} If they are really late, shorten its queue or send fewer points.",
     )
 
 
-def _remark(sensor: SensorHealth) -> Trouble | None:
+def _warning(sensor: SensorHealth) -> Problem | None:
     clock = sensor.clock
     if clock.kind == Clock.STOPPED:
         cause = "sends stamps that are zero or stand still, so its clouds are timed by arrival"
-        return Trouble(cause, "Have its driver stamp each cloud with the computer's clock.")
+        return Problem(cause, "Have its driver stamp each cloud with the computer's clock.")
     if clock.kind == Clock.OWN:
         cause = "stamps by a clock of its own, so its clouds are timed by arrival"
         side = "behind" if clock.lag > 0.0 else "ahead"
-        return Trouble(cause, f"That clock is {abs(clock.lag):.2f} s {side}. {_SYNCHRONISE}")
+        return Problem(cause, f"That clock is {abs(clock.lag):.2f} s {side}. {_SYNCHRONISE}")
     if clock.lag > _LATE:
         return unplaced(clock)._replace(cause="sends late clouds, or its clock is behind")
-    return sensor.remark
+    return sensor.warning

@@ -31,7 +31,7 @@ class SensorClock:
 
     @property
     def lag(self) -> float:
-        """The least of the last scans' [s]; negative if they are stamped ahead."""
+        """The least lag of the last scans [s]. It is negative if they are stamped ahead."""
         return min(self._lags, default=0.0)
 
     def time_of(self, stamp: float, end: float, arrival: float) -> float:

@@ -14,8 +14,9 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.frames import FrameError
 from cfmpc_ros.core.signals import WORLD_FRAME, Scan
-from cfmpc_ros.mapping.mapper import Sweep, Viewpoint
 from cfmpc_ros.mapping.sensors.cloud import decode_scan
+from cfmpc_ros.mapping.sensors.deskewing import Sweep
+from cfmpc_ros.mapping.sensors.scans import Viewpoint
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.tools.replay.bags.storage import DamageError
 from cfmpc_ros.tools.replay.inputs.frames import Poses

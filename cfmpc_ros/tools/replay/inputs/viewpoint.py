@@ -6,8 +6,8 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.mapping.sensors.rays import Noise, rays_along
-from cfmpc_ros.mapping.terrain.footing import find_plane
 from cfmpc_ros.mapping.terrain.ground import make_bins
+from cfmpc_ros.mapping.terrain.ground_plane import find_plane
 from cfmpc_ros.settings.mapping import MapSettings
 
 _HEIGHT = 0.5  # [m] of a typical robot's sensor

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cfmpc_ros.mapping.field import query
-from cfmpc_ros.mapping.mapper import MapSnapshot
+from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.tools.replay.results.outputs import Result
 
 HEADINGS = ("", "earlier", "this replay")

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.mapping.mapper import MapSnapshot
+from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.mapping.storage import load_map, save_map
 from cfmpc_ros.settings.files import read_text
 from cfmpc_ros.tools.replay.bags.bag import METADATA

@@ -130,7 +130,7 @@ def test_a_sensor_that_never_sends_is_missed_if_it_is_fitted(robot, links, chang
     assert set(Rig(robot, links, **changes).run(1.3).troubles) == lost
 
 
-def test_a_camera_that_faces_the_sky_is_no_trouble(robot):
+def test_a_camera_that_faces_the_sky_is_no_problem(robot):
     up = {"frames.sky": {"link": "base"}, "cameras": {"front": {"link": "sky"}}}
     assert not Rig(robot, ["sky", *ALL[2:], "lidar"], **up).run(1.3).troubles
 

@@ -23,10 +23,10 @@ class Doorway:
 
     def look(self, time, angle=0.0, others=()):
         half, placement = SHUT.leaf(angle)
-        leaf = Box(2 * half, placement[:3, 3], angle)
+        panel = Box(2 * half, placement[:3, 3], angle)
         sensor = pose(x=1.0, z=self.robot.standing_height) @ self.robot.attachment("lidar")[1]
         self.builder.add_state(replace(self.robot.standing_state(x=1.0), time=time))
-        points = scan([HALL, *WALLS, leaf, *others], sensor, self.rng)
+        points = scan([HALL, *WALLS, panel, *others], sensor, self.rng)
         self.builder.add_scan(Scan(time, "lidar", points))
         return self.builder.update()
 
@@ -41,7 +41,7 @@ def doorway(robot):
     return Doorway(robot)
 
 
-def test_a_swinging_leaf_fills_no_voxel_and_the_jambs_stay(doorway):
+def test_a_swinging_panel_fills_no_voxel_and_the_jambs_stay(doorway):
     speed = 1.5
     for tick in range(58):
         time = tick / 50
@@ -52,7 +52,7 @@ def test_a_swinging_leaf_fills_no_voxel_and_the_jambs_stay(doorway):
             assert query(field, JAMBS)[0].max() < 0.07
 
 
-def test_the_leaf_is_an_obstacle_only_while_it_is_not_reported(doorway):
+def test_the_panel_is_an_obstacle_only_while_it_is_not_reported(doorway):
     doorway.look(0.0)
     assert len(doorway.strays) > 20
     doorway.builder.set_door(replace(SHUT, time=0.1))
@@ -63,7 +63,7 @@ def test_the_leaf_is_an_obstacle_only_while_it_is_not_reported(doorway):
     assert len(doorway.strays) > 20
 
 
-def test_what_the_leaf_hides_is_remembered(doorway):
+def test_what_the_panel_hides_is_remembered(doorway):
     crate = Box((0.4, 0.4, 1.0), (3.3, -0.1, 0.5))
     doorway.builder.set_door(replace(SHUT, angle=1.7))
     doorway.look(0.0, 1.7, [crate])
@@ -74,8 +74,8 @@ def test_what_the_leaf_hides_is_remembered(doorway):
     assert len(seen) > 20 and np.array_equal(doorway.strays, seen)
 
 
-def test_the_angle_is_that_between_the_sound_reports_around_the_scan():
+def test_the_angle_is_that_between_the_valid_reports_around_the_scan():
     reports = DoorReports(1.0)
     for time, angle in [(50.0, 1.5), (0.0, 0.2), (0.05, np.nan), (0.1, 0.6), (0.02, 1.0)]:
         reports.add(replace(SHUT, time=time, angle=angle))
-    np.testing.assert_allclose(reports.leaf_at(0.025).pose, SHUT.leaf(0.3)[1])
+    np.testing.assert_allclose(reports.panel_at(0.025).pose, SHUT.leaf(0.3)[1])

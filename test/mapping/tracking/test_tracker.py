@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from mapping.lidar_scenes import HALL, Box, Post, floor, pose, scan
+from mapping.lidar_scenes import HALL, Box, Post, field_after, floor, pose, scan
 
 from cfmpc_ros.mapping.field import query
-from cfmpc_ros.mapping.mapper import Mapper, Viewpoint
+from cfmpc_ros.mapping.mapper import Mapper
+from cfmpc_ros.mapping.sensors.scans import Viewpoint
 from cfmpc_ros.mapping.tracking.prediction import fast_tracks
 
 FURNITURE = [
@@ -20,7 +21,7 @@ def fields(seconds, things=lambda _: [], sensor=lambda _: pose()):
     mapper, rng = Mapper(), np.random.default_rng(0)
     for time in np.arange(0.0, seconds, 1 / 15):
         points = scan([floor(), HALL, *things(time)], sensor(time), rng)
-        yield mapper.integrate(points, Viewpoint(sensor(time), 0.0), time)
+        yield field_after(mapper, points, Viewpoint(sensor(time), 0.0), time)
 
 
 def trotting(time):
@@ -30,7 +31,7 @@ def trotting(time):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_walker_has_its_place_and_velocity_within_half_a_second(seed):
+def test_person_has_a_position_and_velocity_within_half_a_second(seed):
     bearing, turn, speed = np.random.default_rng(seed).uniform((2, -1.2, 0.8), (4, 1.2, 2.5))
     start = 5.0 * np.array([np.cos(bearing), np.sin(bearing)])
     velocity = -speed * np.array([np.cos(bearing + turn), np.sin(bearing + turn)])
@@ -45,7 +46,7 @@ def test_walker_has_its_place_and_velocity_within_half_a_second(seed):
         assert mover[4] == pytest.approx(0.25, abs=0.06)
 
 
-def test_slow_walker_stays_one_while_it_is_hidden_and_its_place_grows_doubtful():
+def test_slow_person_stays_tracked_while_hidden_and_the_position_grows_uncertain():
     def things(time):
         return [Post(0.25, 1.8, (3.0 - 0.45 * time, 0.5))] * int(time < 2.5)
 
@@ -55,7 +56,7 @@ def test_slow_walker_stays_one_while_it_is_hidden_and_its_place_grows_doubtful()
 
 
 @pytest.mark.parametrize("speed", [0.3, 0.4])
-def test_slow_walker_is_tracked(speed):
+def test_slow_person_is_tracked(speed):
     *_, field = fields(2.5, lambda time: [Post(0.25, 1.8, (3.0 - speed * time, 0.5))])
     (mover,) = field.movers
     assert mover[2:4] == pytest.approx([-speed, 0.0], abs=0.05)
@@ -65,7 +66,7 @@ def test_nothing_that_stands_still_is_tracked_from_a_moving_sensor():
     assert not any(len(field.movers) for field in fields(4.0, lambda _: FURNITURE, trotting))
 
 
-def test_walker_who_stops_is_an_obstacle_and_no_mover():
+def test_person_who_stops_is_a_static_obstacle_again():
     found = list(fields(2.6, lambda time: [Post(0.25, 1.8, (3.5 - 1.4 * min(time, 1.0), 0.5))]))
     assert len(found[14].movers) == 1 and len(found[-1].movers) == 0
     assert query(found[-1], [1.0, 0.5, 0.7])[0] == pytest.approx(0.85, abs=0.04)

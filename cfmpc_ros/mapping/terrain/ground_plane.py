@@ -22,15 +22,15 @@ _LEAST_WIDTH = 0.15  # [m] the standard deviation of the supporters' places, in 
 _THINNEST = 1e-12  # the squared ratio of a set's width to its length, below which it is a line
 
 
-class Feet:
-    """Keeps the slope through the part of a step in which the feet are not in one plane."""
+class FeetPlane:
+    """Fits the ground to the feet. It keeps the last slope while they are not in one plane."""
 
     def __init__(self, radius: float) -> None:
         self._radius = radius
         self._slope: tuple[float, float] | None = None
 
     def ground(self, feet: Floats) -> Plane:
-        """The ground from the world's origin, given the (4, 3) centres of the feet."""
+        """Returns the ground from the world's origin, given the (4, 3) centres of the feet."""
         _, slope_x, slope_y, twist = _fit(feet)
         if twist <= _TWIST:
             x, y = self._slope or (slope_x, slope_y)
@@ -41,13 +41,13 @@ class Feet:
 
 
 def find_plane(rays: Rays, bins: Bins, steepest: float, usual: float | None) -> Plane | None:
-    """The plane under the sensor that the nearest level ground supports best, if there is one.
+    """The plane under the sensor that the nearest ground supports best, if there is one.
 
     One near the `usual` height is preferred, as a ramp ahead may have more returns than the floor.
     """
-    is_level = bins.lowest >= 0
-    is_level[is_level] = rays.vector[bins.lowest[is_level], 2] < -_BELOW_SENSOR
-    points = rays.vector[bins.lowest[is_level & (is_level.cumsum(axis=1) <= _NEAREST_BINS)]]
+    is_candidate = bins.lowest >= 0
+    is_candidate[is_candidate] = rays.vector[bins.lowest[is_candidate], 2] < -_BELOW_SENSOR
+    points = rays.vector[bins.lowest[is_candidate & (is_candidate.cumsum(axis=1) <= _NEAREST_BINS)]]
     if len(points) < _LEAST_SUPPORT:
         return None
     a, b, c = points[(_TRIALS.T * len(points)).astype(int)]

@@ -10,8 +10,9 @@ from sim.holding import simulate
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mapping.builder import EsdfBuilder
 from cfmpc_ros.mapping.field import query
-from cfmpc_ros.mapping.mapper import Mapper, Viewpoint
+from cfmpc_ros.mapping.mapper import Mapper
 from cfmpc_ros.mapping.sensors.models import fan, pixel_directions
+from cfmpc_ros.mapping.sensors.scans import Viewpoint
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.sensors import Camera

@@ -8,8 +8,9 @@ from mapping.clouds import DRIVERS, PLAIN, PointField
 from mapping.lidar_scenes import HALL, Box, pose, scan
 
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.mapping.mapper import Mapper, Viewpoint
-from cfmpc_ros.mapping.sensors.cloud import MAX_POINTS, decode_cloud, decode_scan
+from cfmpc_ros.mapping.mapper import Mapper
+from cfmpc_ros.mapping.sensors.cloud import MAX_POINTS, decode_scan
+from cfmpc_ros.mapping.sensors.scans import Viewpoint
 
 POINTS = np.arange(1.0, 37.0).reshape(12, 3) * [-1, 1, 1]
 DOUBLES = {"x": ("f8", 0), "y": ("f8", 8), "z": ("f8", 16)}
@@ -38,18 +39,18 @@ LAYOUTS = {
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_layout_gives_the_same_points(layout):
-    points = decode_cloud(LAYOUTS[layout])
+    points = decode_scan(LAYOUTS[layout]).points
     assert points.dtype == np.float32 and points.flags.c_contiguous
     assert np.array_equal(points, POINTS)
 
 
 def test_points_that_are_no_returns_are_left_out_though_the_cloud_says_dense():
     points = [[0, 0, 0], [np.nan, 1, 1], [0, 0, 2], [1, -np.inf, 1], [1, 1, 1e300], [-0.0, 0, 0]]
-    assert decode_cloud(cloud(np.array(points), DOUBLES, 24)).tolist() == [[0, 0, 2]]
+    assert decode_scan(cloud(np.array(points), DOUBLES, 24)).points.tolist() == [[0, 0, 2]]
 
 
 def test_an_empty_cloud_has_no_points():
-    assert decode_cloud(replace(cloud(), width=0, fields=[], data=b"")).shape == (0, 3)
+    assert decode_scan(replace(cloud(), width=0, fields=[], data=b"")).points.shape == (0, 3)
 
 
 @pytest.mark.parametrize(
@@ -65,7 +66,7 @@ def test_an_empty_cloud_has_no_points():
 )
 def test_a_broken_cloud_is_refused_with_the_cause(message, cause):
     with pytest.raises(InputError, match=cause):
-        decode_cloud(message)
+        decode_scan(message)
 
 
 def test_the_same_scan_in_every_layout_and_order_gives_the_same_map():
@@ -135,12 +136,12 @@ def test_times_whose_meaning_is_in_doubt_are_not_used(name, kind, values):
 
 def test_float64_far_from_the_origin_keeps_its_precision():
     points = POINTS / 1000 + 5e6
-    assert np.array_equal(decode_cloud(cloud(points, DOUBLES, 24)), points)
+    assert np.array_equal(decode_scan(cloud(points, DOUBLES, 24)).points, points)
 
 
 def test_a_cloud_past_the_limit_is_refused():
     count = MAX_POINTS + 1
     with pytest.raises(InputError, match="4,000,001 points, and the limit is 4,000,000"):
-        decode_cloud(replace(cloud(), width=count, data=np.zeros(12 * count, np.uint8)))
+        decode_scan(replace(cloud(), width=count, data=np.zeros(12 * count, np.uint8)))
     with pytest.raises(InputError, match="the limit"):
         Mapper().insert(np.zeros((count, 3), np.float32), pose())

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from cfmpc_ros.mapping.occupancy.grid import Occupancy
-from cfmpc_ros.mapping.occupancy.raycast import Source, cast_rays, no_marks
+from cfmpc_ros.mapping.occupancy.raycast import ScanOrigin, cast_rays, no_marks
 from cfmpc_ros.mapping.sensors.rays import Noise, rays_along
-from cfmpc_ros.mapping.terrain.footing import _fit
+from cfmpc_ros.mapping.terrain.ground_plane import _fit
 from cfmpc_ros.mapping.window import Block
 from cfmpc_ros.settings.mapping import MapSettings
 
@@ -22,7 +22,9 @@ def test_a_ray_marks_an_unbroken_line_to_its_end_and_nothing_beside_it(shape):
     for scan in range(1, 40):
         start, end = random.uniform(0.1, np.array(shape) - 0.1, (2, 3))
         rays = rays_to([end - start])
-        cast_rays(grid, marks, everywhere, Source(start, 1.0, 1e3, scan, 0.0), (rays, rays.length))
+        cast_rays(
+            grid, marks, everywhere, ScanOrigin(start, 1.0, 1e3, scan, 0.0), rays, rays.length
+        )
         voxels, way = np.argwhere(grid == scan), np.floor(end) + 0.5 - start
         assert grid[tuple(start.astype(int))] == grid[tuple(end.astype(int))] == scan
         aside = np.linalg.norm(np.cross(voxels + 0.5 - start, way), axis=1) / np.linalg.norm(way)
@@ -41,7 +43,7 @@ def test_skipping_numbers_loses_no_voxel_as_the_block_moves(height):
     for scan in range(30):
         block = Block(block.corner + random.integers(-3, 4, 3) * (1, 1, scan % 4 == 0), shape)
         rays, sensor = rays_to(random.normal(size=(60, 3)) * 8), (block.corner + 15.0) * 0.1
-        plain._marks.numbered[:] = 0
+        plain._workspace.marks.numbered[:] = 0
         for occupancy in (quick, plain):
             occupancy.move(block)
             occupancy.integrate(rays, np.empty((0, 3)), sensor, 0.1 * scan)

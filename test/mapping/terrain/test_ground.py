@@ -2,12 +2,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from mapping.lidar_scenes import Box, floor, pose, scan
+from mapping.lidar_scenes import Box, field_after, floor, pose, scan
 from scipy.spatial.transform import Rotation
 
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.builder import EsdfBuilder
-from cfmpc_ros.mapping.mapper import Mapper, Viewpoint
+from cfmpc_ros.mapping.mapper import Mapper
+from cfmpc_ros.mapping.sensors.scans import Viewpoint
 from cfmpc_ros.settings.mapping import MapSettings
 
 HALF_DIAGONAL = 0.087  # of a voxel
@@ -66,7 +67,7 @@ def test_a_ramp_ahead_fills_nothing_from_its_approach_to_its_side(is_told):
 def test_a_low_box_before_the_first_ring_on_the_floor_is_no_slope(distance, size):
     mapper, box = Mapper(), Box(size, (distance + size[0] / 2, 0.0, 0.15))
     points = scan([floor(), box], pose(), np.random.default_rng(0))
-    field = mapper.integrate(points, Viewpoint(pose(), find_ground=True))
+    field = field_after(mapper, points, Viewpoint(pose(), find_ground=True))
     raised = points[points[:, 2] + 0.683 > 0.17] + pose()[:3, 3]
     voxels = np.rint((raised[raised[:, 0] < 4.0] - field.origin) / 0.1).astype(int)
     assert len(voxels) > 10 and field.distance[tuple(voxels.T)].max() < 0.1

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from mapping.lidar_scenes import BEAMS, SENSOR_HEIGHT, Box, Post, floor, pose, scan
+from mapping.lidar_scenes import BEAMS, SENSOR_HEIGHT, Box, Post, field_after, floor, pose, scan
 from scipy.spatial.transform import Rotation
 
-from cfmpc_ros.mapping.mapper import Mapper, Viewpoint
+from cfmpc_ros.mapping.mapper import Mapper
 from cfmpc_ros.mapping.sensors.filters import PosedShapes
+from cfmpc_ros.mapping.sensors.scans import Viewpoint
 from cfmpc_ros.robot.shapes import Kind
 from cfmpc_ros.settings.mapping import MapSettings
 
@@ -28,7 +29,7 @@ class OpenFloor:
         for _ in range(times):
             self.time += PERIOD
             points = scan([floor(), *things], sensor, self.rng, beams, blind_range=0.4)
-            self.mapper.integrate(points, Viewpoint(sensor, 0.0, body), self.time)
+            field_after(self.mapper, points, Viewpoint(sensor, 0.0, body), self.time)
 
     def trot(self, x, y=0.0):
         roll, pitch, bounce = self.rng.normal(0.0, [0.01, 0.01, 0.005])

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from mapping.lidar_scenes import BEAMS, HALL, Box, Post, floor, pose, scan
+from mapping.lidar_scenes import BEAMS, HALL, Box, Post, field_after, floor, pose, scan
 
 from cfmpc_ros.mapping import boxes
 from cfmpc_ros.mapping.field import query
-from cfmpc_ros.mapping.mapper import Mapper, Viewpoint
+from cfmpc_ros.mapping.mapper import Mapper
 from cfmpc_ros.mapping.sensors.models import fan
+from cfmpc_ros.mapping.sensors.scans import Viewpoint
 from cfmpc_ros.settings.mapping import MapSettings
 
 HEIGHT = 0.65
@@ -57,10 +58,10 @@ def test_the_space_behind_a_thin_wall_is_free_once_it_has_been_seen():
 
 def test_the_way_through_an_unseen_doorway_keeps_its_width():
     walls = [Box((0.1, 3.0, 2.0), (1.95, y, 1.0)) for y in (1.96, -1.96)]
-    leaf, mapper, sensor = Box((0.04, 0.9, 2.0), (2.0, 0.0, 1.0)), Mapper(), pose(0.6, -0.3)
-    tracked = boxes.Box(np.array(leaf.size) / 2, pose(*leaf.centre))
-    points = scan([floor(), leaf, *walls], sensor, np.random.default_rng(0))
-    field = mapper.integrate(points, Viewpoint(sensor, 0.0, leaf=tracked))
+    panel, mapper, sensor = Box((0.04, 0.9, 2.0), (2.0, 0.0, 1.0)), Mapper(), pose(0.6, -0.3)
+    tracked = boxes.Box(np.array(panel.size) / 2, pose(*panel.centre))
+    points = scan([floor(), panel, *walls], sensor, np.random.default_rng(0))
+    field = field_after(mapper, points, Viewpoint(sensor, 0.0, filter_box=tracked))
     way = np.mgrid[1.5:3.0:0.05, -0.25:0.26:0.05, HEIGHT : HEIGHT + 0.01].reshape(3, -1).T
     truth = np.min([wall.distance(way) for wall in walls], axis=0)
     assert np.all(query(field, way)[0] > truth - 0.06)
@@ -114,10 +115,12 @@ def test_a_ghost_with_nothing_behind_it_clears_under_a_pattern_that_never_repeat
 
 def test_signs_are_those_of_a_map_that_numbers_every_voxel_in_every_scan():
     rng, quick, plain = np.random.default_rng(0), Mapper(), Mapper()
-    plain._occupancy._watched = 1000
+    plain._occupancy._workspace = plain._occupancy._workspace._replace(watched=1000)
     for step, angle in enumerate(np.linspace(0.0, 6.0, 24)):
         seen_from = pose(2.5 * np.cos(angle), 2.5 * np.sin(angle))
         walls = [Box((0.06, 1.5, 1.4), (0.1 * (step // 6), 0.0, 0.7))] * (step > 2)
         points = scan([floor(), HALL, *walls], seen_from, rng)
-        fields = [m.integrate(points, Viewpoint(seen_from, 0.0), step / 15) for m in (quick, plain)]
+        fields = [
+            field_after(m, points, Viewpoint(seen_from, 0.0), step / 15) for m in (quick, plain)
+        ]
         assert np.array_equal(fields[0].distance, fields[1].distance)

@@ -83,7 +83,7 @@ def test_clutter_mats_and_lost_returns_are_no_hazard(sensors):
         assert not walk.step().edges.size
 
 
-def test_floor_that_is_silent_at_a_glancing_angle_is_no_hazard_with_a_camera():
+def test_floor_that_returns_nothing_at_a_glancing_angle_is_no_hazard_with_a_camera():
     walk = Walk([Shiny()])
     for field in walk.go(2.5):
         assert edge_distance(field, (walk.way + 0.5, 0.0), (walk.way + 1.2, 0.0)).min() > 0.5
@@ -128,12 +128,12 @@ def test_hazard_goes_when_the_floor_is_seen_there():
 def test_edges_move_with_a_jump_of_the_world():
     walk = Walk(pit((2.0, 30.0), depth=0.3))
     walk.go(0.6)
-    walk.mapper.carry(pose(5.0, 1.0, 0.4, yaw=np.pi / 2))
+    walk.mapper.apply_jump(pose(5.0, 1.0, 0.4, yaw=np.pi / 2))
     distances = edge_distance(walk.mapper.field(), (5.0, 2.5), (5.0, 3.5))
     assert distances == pytest.approx([0.5, -0.5], abs=0.11)
 
 
-def test_lost_sensor_blinds_only_the_ways_that_no_other_covers():
+def test_lost_sensor_blinds_only_the_bearings_that_no_other_covers():
     walk = Walk([FLOOR])
     assert not walk.step(0.0).blind.size
     walk.mapper.set_lost({"front": MOUNTS["front"]})

@@ -1,11 +1,12 @@
 import coal
 import numpy as np
 import pytest
-from mapping.lidar_scenes import HALL, Box, floor, pose, scan
+from mapping.lidar_scenes import HALL, Box, field_after, floor, pose, scan
 
-from cfmpc_ros.mapping.mapper import Mapper, Viewpoint
+from cfmpc_ros.mapping.mapper import Mapper
 from cfmpc_ros.mapping.sensors.filters import PosedShapes, mark_body
 from cfmpc_ros.mapping.sensors.rays import Ending, Noise, rays_along
+from cfmpc_ros.mapping.sensors.scans import Viewpoint
 from cfmpc_ros.robot.shapes import Kind
 from cfmpc_ros.settings.mapping import MapSettings
 
@@ -16,14 +17,14 @@ def test_floor_clears_space_and_fills_none_under_a_tilted_sensor(height):
     for roll, pitch in rng.uniform(-0.35, 0.35, (10, 2)):
         points = scan([floor(height)], pose(z=height + 0.68, roll=roll, pitch=pitch), rng)
         believed = pose(z=height + 0.68, roll=roll + 0.02, pitch=pitch - 0.01)
-        mapper.integrate(points, Viewpoint(believed, ground_height=height), 0.0)
+        field_after(mapper, points, Viewpoint(believed, ground_height=height), 0.0)
     assert len(mapper.snapshot().occupied) == 0
     assert np.count_nonzero(~mapper.snapshot().unknown) > 10_000
 
 
 def test_floor_is_an_obstacle_when_no_ground_is_given():
     mapper = Mapper(MapSettings())
-    mapper.integrate(scan([floor()], pose(), np.random.default_rng(0)), Viewpoint(pose()), 0.0)
+    field_after(mapper, scan([floor()], pose(), np.random.default_rng(0)), Viewpoint(pose()), 0.0)
     heights = mapper.snapshot().occupied[:, 2]
     assert len(heights) > 100 and np.abs(heights).max() < 0.1
 
@@ -31,7 +32,7 @@ def test_floor_is_an_obstacle_when_no_ground_is_given():
 def test_a_low_step_is_not_floor():
     mapper, step = Mapper(MapSettings()), Box((0.5, 1.0, 0.18), (2.25, 0.0, 0.09))
     points = scan([floor(), step], pose(), np.random.default_rng(0))
-    mapper.integrate(points, Viewpoint(pose(), ground_height=0.0), 0.0)
+    field_after(mapper, points, Viewpoint(pose(), ground_height=0.0), 0.0)
     assert len(mapper.snapshot().occupied) >= 10
 
 
@@ -63,11 +64,11 @@ def test_self_filter_takes_just_the_points_within_its_padding(kind, half_size, s
 def test_what_the_robot_hides_is_remembered():
     rng, mapper = np.random.default_rng(0), Mapper(MapSettings())
     post, arm = Box((0.4, 0.4, 1.0), (2.0, 0.0, 0.5)), Box((0.1, 0.1, 1.0), (0.5, 0.03, 0.8))
-    mapper.integrate(scan([HALL, post], pose(), rng), Viewpoint(pose(), 0.0), 0.0)
+    field_after(mapper, scan([HALL, post], pose(), rng), Viewpoint(pose(), 0.0), 0.0)
     seen = mapper.snapshot().occupied
     body = PosedShapes(np.array([Kind.BOX]), np.array([arm.size]) / 2, pose(*arm.centre)[None])
     for _ in range(6):
-        mapper.integrate(scan([HALL, post, arm], pose(), rng), Viewpoint(pose(), 0.0, body), 0.0)
+        field_after(mapper, scan([HALL, post, arm], pose(), rng), Viewpoint(pose(), 0.0, body), 0.0)
     occupied = mapper.snapshot().occupied
     assert post.distance(occupied).max() < 0.1
     assert len(seen) > 20 and set(map(tuple, seen)) <= set(map(tuple, occupied))
