@@ -7,15 +7,16 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
-from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.errors import InputError, printable
 from cfmpc_ros.core.paths import share_dir
+from cfmpc_ros.settings.bag_folders import is_stored_with_a_bag
 from cfmpc_ros.settings.collision import CollisionSettings
 from cfmpc_ros.settings.estimator import EstimatorSettings
 from cfmpc_ros.settings.files import find_file, parse_yaml, read_yaml
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.moved import find_urdf
 from cfmpc_ros.settings.mpc import MpcSettings
-from cfmpc_ros.settings.retired import take_retired
+from cfmpc_ros.settings.retired import take_retired, warn_once
 from cfmpc_ros.settings.safety import SafetySettings
 from cfmpc_ros.settings.section import NonNegative, Positive, Rotation, Section, Vector3, validate
 from cfmpc_ros.settings.sensors import Camera
@@ -167,12 +168,24 @@ class Config(Section):
         return config
 
 
-def load_config(robot: str = DEFAULT_ROBOT) -> Config:
-    """Reads a built-in robot's file by name, or any other by path."""
+def load_config(robot: str = DEFAULT_ROBOT, bags: Sequence[Path] = ()) -> Config:
+    """Reads a built-in robot's file by name, or any other by path.
+
+    Settings that came with a bag may be anyone's, so they lose their `extensions`, with a notice.
+    Those are a run's own settings, and any file beside or inside one of the `bags` to be read.
+    """
     path = find_file(robot, share_dir() / "config" / "robots", "robot")
     if path.suffix.lower() in (".urdf", ".xacro"):
         raise InputError(f"{path}: give the robot's YAML file, whose `urdf` key names this one.")
-    return make_config(read_yaml(path), path)
+    config = make_config(read_yaml(path), path)
+    if config.extensions and is_stored_with_a_bag(path, bags):
+        warn_once(
+            f"{printable(str(path))}: extensions: they are not imported, as this file is stored "
+            "with a bag. If you trust that code, name it in a robot's file elsewhere, or with "
+            f"--set 'extensions=[{', '.join(config.extensions)}]'."
+        )
+        return config.model_copy(update={"extensions": ()})
+    return config
 
 
 def make_config(settings: Mapping[str, Any], path: Path) -> Config:

@@ -6,22 +6,22 @@ from pathlib import Path
 
 from cfmpc_ros.core.errors import InputError, printable
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.settings.bag_folders import BAG, SETTINGS, whole_bag
 from cfmpc_ros.settings.config import DEFAULT_ROBOT, load_config, parse_assignments
-from cfmpc_ros.tools.run.outputs import BAG, SETTINGS
 
 
-def load_robot(bag: Path, name: str | None, assignments: Sequence[str]) -> RobotModel:
-    """A run's bag is read with that run's robot and settings, which are beside it."""
-    folder = bag.resolve() if bag.is_dir() else bag.resolve().parent
+def load_robot(bags: Sequence[Path], name: str | None, assignments: Sequence[str]) -> RobotModel:
+    """A run's bag is read with that run's settings, which are beside it, unless `name` is given."""
+    folder = whole_bag(bags[0].resolve())
     saved = folder.parent / SETTINGS
     if name is None and folder.name == BAG and saved.is_file():
         try:
-            RobotModel(load_config(str(saved)))
+            RobotModel(load_config(str(saved), bags))
             name = str(saved)
             print(printable(f"robot: {saved}, from the run that made the bag"))
         except InputError as error:
             warn([f"the run's own settings are not used. {error}"])
-    config = load_config(name or DEFAULT_ROBOT)
+    config = load_config(name or DEFAULT_ROBOT, bags)
     return RobotModel(config.changed(parse_assignments(assignments), "--set"))
 
 

@@ -32,7 +32,7 @@ def check(options: Namespace) -> int:
         bags = options.bags or [Path(scratch) / "live"]
         request = BagOptions.from_flags({**vars(options), "bags": bags})
         with file_errors(request.bag):
-            robot = load_robot(request.bag, options.robot, options.set)
+            robot = load_robot(request.bags, options.robot, options.set)
             offered = _listen(request, options) if options.live else ()
             return 0 if _judge(request, robot, offered) else 1
 

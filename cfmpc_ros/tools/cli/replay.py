@@ -31,7 +31,7 @@ def replay(options: Namespace) -> int:
 
 
 def _replay(request: BagOptions, options: Namespace) -> None:
-    robot = load_robot(request.bag, options.robot, options.set)
+    robot = load_robot(request.bags, options.robot, options.set)
     out = options.out or Path("out") / f"replay_{request.name}"
     for bag in request.bags:
         outputs.check_folder(out, bag)

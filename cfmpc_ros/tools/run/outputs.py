@@ -16,6 +16,7 @@ from cfmpc_ros.core.signals import JointCommand
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.mapping.storage import save_map
+from cfmpc_ros.settings.bag_folders import BAG, SETTINGS
 from cfmpc_ros.settings.config import Config, load_config
 from cfmpc_ros.sim.judge.verdict import Verdict
 from cfmpc_ros.sim.simulation import Observation, Simulation
@@ -28,10 +29,8 @@ from cfmpc_ros.tools.report.summary import LOOPS, Timings, status_of, summarise
 from cfmpc_ros.tools.run.recorder import Recorder
 from cfmpc_ros.tools.staging import OutputFolder
 
-BAG = "bag"
 MAP = "map.npz"
 REPORT = "report.html"
-SETTINGS = "settings.yaml"
 SUMMARY = "summary.json"
 UNFINISHED = "unfinished"
 _LONGEST_VERDICT = 300  # characters

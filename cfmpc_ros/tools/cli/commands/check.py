@@ -2,9 +2,8 @@
 
 import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from pathlib import Path
 
-from cfmpc_ros.tools.cli.flags import BAGS_HELP, add_set_flag
+from cfmpc_ros.tools.cli.flags import add_bag_flags
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -13,21 +12,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         "each input with its verdict, causes and cures. It sends nothing to the robot."
     )
     parser.epilog = "Exit status: 0 if every input is fit, 1 if not, 2 for a bad file or flag."
-    add = parser.add_argument
-    add("bags", type=Path, nargs="*", metavar="BAG", help=BAGS_HELP)
-    add("--robot", metavar="NAME|FILE", help="default: a run's own, or else the built-in one")
-    add_set_flag(parser)
+    topics = add_bag_flags(parser, "*", "where several topics have the same type")
+    topics.add_argument("--odom", dest="poses", metavar="TOPIC")
 
     add = parser.add_argument_group("in place of a bag").add_argument
     add("--live", action="store_true", help="listen to the running system")
     add("--seconds", type=_duration, metavar="S", help="for how long; default: 10")
     add("--namespace", metavar="NAME", help="the robot's, if the system has several")
-
-    add = parser.add_argument_group("where several topics have the same type").add_argument
-    add("--joints", action="append", default=[], metavar="TOPIC", help="may be repeated")
-    add("--imu", metavar="TOPIC")
-    add("--odom", dest="poses", metavar="TOPIC")
-    add("--points", action="append", default=[], metavar="TOPIC", help="may be repeated")
 
 
 def execute(options: Namespace) -> int:

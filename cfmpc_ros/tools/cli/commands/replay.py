@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from cfmpc_ros.tools.cli.flags import BAGS_HELP, add_set_flag
+from cfmpc_ros.tools.cli.flags import add_bag_flags
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -12,21 +12,15 @@ def add_arguments(parser: ArgumentParser) -> None:
         "Where the bag has the robot's joints, it runs the estimator and the MPC too."
     )
     parser.epilog = "Exit status: 0 if a map or plans were made, 2 for bad input."
+    choices = add_bag_flags(parser, "+", "where the bag leaves a choice, or lacks something")
     add = parser.add_argument
-    add("bags", type=Path, nargs="+", metavar="BAG", help=BAGS_HELP)
-    add("--robot", metavar="NAME|FILE", help="default: a run's own, or else the built-in one")
-    add_set_flag(parser)
     add("--out", type=Path, metavar="DIR", help="default: out/replay_BAG")
     add("--against", type=Path, metavar="DIR", help="compare with the replay in that folder")
     how = parser.add_mutually_exclusive_group().add_argument
     how("--map-only", action="store_true", help="do not run the MPC")
     how("--ros", action="store_true", help="play the bag with /clock into the nodes, over DDS")
 
-    choices = parser.add_argument_group("where the bag leaves a choice, or lacks something")
     add = choices.add_argument
-    add("--points", action="append", default=[], metavar="TOPIC", help="may be repeated")
-    add("--joints", action="append", default=[], metavar="TOPIC", help="may be repeated")
-    add("--imu", metavar="TOPIC")
     poses = choices.add_mutually_exclusive_group().add_argument
     poses("--poses", metavar="TOPIC|tf", help="an odometry topic, or TF")
     poses("--fixed", action="store_true", help="use no poses: the sensor stands still")

@@ -8,6 +8,7 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from cfmpc_ros.core.errors import InputError, file_errors
+from cfmpc_ros.settings.bag_folders import METADATA
 from cfmpc_ros.settings.files import read_yaml
 from cfmpc_ros.tools.replay.bags.mcap import McapStorage
 from cfmpc_ros.tools.replay.bags.ros1 import Ros1Storage
@@ -22,7 +23,6 @@ from cfmpc_ros.tools.replay.bags.storage import (
     zstd,
 )
 
-METADATA = "metadata.yaml"
 _FORMATS = (McapStorage, SqliteStorage, Ros1Storage)
 # The files of a split bag differ only in their numbers and dates.
 _FILE_NAME = re.compile(r"(?P<series>.*?)[-_\d]*\.(mcap|db3|bag)(\.active|\.zstd?)?")

@@ -11,11 +11,11 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.mapping.storage import load_map, save_map
+from cfmpc_ros.settings.bag_folders import BAG, SETTINGS, whole_bag
 from cfmpc_ros.settings.files import read_text
-from cfmpc_ros.tools.replay.bags.bag import METADATA
 from cfmpc_ros.tools.replay.results.plan_log import PlanLog
 from cfmpc_ros.tools.replay.results.summary import Summary
-from cfmpc_ros.tools.run.outputs import BAG, MAP, REPORT, SETTINGS, SUMMARY
+from cfmpc_ros.tools.run.outputs import MAP, REPORT, SUMMARY
 from cfmpc_ros.tools.staging import OutputFolder
 
 PLANS = "plans.csv"
@@ -33,8 +33,7 @@ class Result:
 
 def check_folder(out: Path, bag: Path) -> None:
     """Refuses a folder that is the bag's own, or a run's, whose files a replay would replace."""
-    own = bag.parent if bag.is_file() and bag.with_name(METADATA).exists() else bag
-    if out.resolve().is_relative_to(own.resolve()):
+    if out.resolve().is_relative_to(whole_bag(bag).resolve()):
         raise InputError(f"{out}: it is in the bag, which is never written to. Change --out.")
     if (out / SETTINGS).exists() and (out / BAG).is_dir():
         raise InputError(f"{out}: it holds a run, whose map would be lost. Change --out.")
