@@ -1,6 +1,7 @@
 """Bags of a small room, written by rosbags in each of its formats."""
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 from rosbags import rosbag1, rosbag2
@@ -22,6 +23,7 @@ FACTORY = BagFactory()
 EPOCH = 1_700_000_000.0  # [s]
 ROOM = np.array([[-2.03, -1.52, 0.0], [2.56, 1.87, 2.4]])  # its lowest and highest corners
 MOUNT = (0.2, 0.0, 0.4, 0.0, 0.0, 0.5)  # of the LiDAR on the body: x, y, z, roll, pitch, yaw
+STORED_RUN = Path(__file__).parent / "stored" / "2527e31" / "run"  # 0.1 s, with two scans
 FORMS = ("mcap", "db3", "ros1")
 
 

@@ -1,21 +1,13 @@
-"""Files that an earlier release wrote, or that have been moved since."""
-
-from pathlib import Path
+"""Settings that have been moved, or that have retired keys. test/stored has whole releases."""
 
 import pytest
+from bag_helpers import STORED_RUN
 
-from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.settings.config import load_config, make_config
+from cfmpc_ros.settings.config import make_config
 from cfmpc_ros.settings.files import read_yaml
 from cfmpc_ros.settings.retired import RETIRED, Retired
 
-STORED = Path(__file__).with_name("stored") / "settings_0_1_0.yaml"
-
-
-def test_every_setting_that_the_first_release_saved_opens_on_another_install(robot, tmp_path):
-    """If this names an unknown key, add that to `RETIRED`."""
-    (file := tmp_path / "settings.yaml").write_bytes(STORED.read_bytes())
-    assert RobotModel(load_config(str(file))).urdf.text == robot.urdf.text
+STORED = STORED_RUN / "settings.yaml"
 
 
 def test_own_urdf_beside_the_file_comes_before_the_built_in_one_of_its_name(config, tmp_path):

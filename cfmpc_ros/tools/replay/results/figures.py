@@ -55,11 +55,11 @@ def draw_clearance(figure: Figure, result: Result, earlier: Result | None) -> No
     obstacles.set(title="From the robot's spheres to the map", ylabel="[m]")
     own.set(title="Between the robot's own pairs of shapes", ylabel="[m]", xlabel="time [s]")
     for axes, prefix in ((obstacles, ""), (own, "self_")):
-        _plot(axes, result.history, f"{prefix}clearance", "as recorded", GREY)
-        _plot(axes, result.history, f"plan_{prefix}clearance", "least in the plan", BLUE)
+        _plot(axes, result.plans, f"{prefix}clearance", "as recorded", GREY)
+        _plot(axes, result.plans, f"plan_{prefix}clearance", "least in the plan", BLUE)
         if earlier:
-            _plot(axes, earlier.history, f"plan_{prefix}clearance", "the same, earlier", ORANGE)
-    _plot(obstacles, result.history, "plan_end_clearance", "at the plan's end", GREEN)
+            _plot(axes, earlier.plans, f"plan_{prefix}clearance", "the same, earlier", ORANGE)
+    _plot(obstacles, result.plans, "plan_end_clearance", "at the plan's end", GREEN)
     for rank, moment in enumerate(result.summary.closest, 1):
         _mark(obstacles, rank, moment.elapsed, moment.clearance)
     figure.legend(*obstacles.get_legend_handles_labels(), loc="outside upper left", ncols=4)
@@ -68,16 +68,16 @@ def draw_clearance(figure: Figure, result: Result, earlier: Result | None) -> No
 def draw_solve_times(figure: Figure, result: Result, earlier: Result | None) -> None:
     figure.set_size_inches(WIDTH, 0.3 * WIDTH)
     axes = figure.add_subplot(xlabel="time [s]", ylabel="[ms]")
-    _plot(axes, result.history, "solve_ms", "this replay", BLUE, np.maximum)
+    _plot(axes, result.plans, "solve_ms", "this replay", BLUE, np.maximum)
     if earlier:
-        _plot(axes, earlier.history, "solve_ms", "earlier", ORANGE, np.maximum)
+        _plot(axes, earlier.plans, "solve_ms", "earlier", ORANGE, np.maximum)
     axes.axhline(1e3 / result.summary.settings["mpc"]["rate"], color=RED, ls=":", label="period")
     axes.set_ylim(bottom=0.0)
     figure.legend(loc="outside upper left", ncols=3)
 
 
 def _draw_path(axes: Axes, result: Result) -> None:
-    path, history = result.path, result.history
+    path, history = result.path, result.plans
     if path is None:
         path = np.column_stack((history["x"], history["y"]))
     if len(path):

@@ -27,7 +27,7 @@ _MAX_SUMMARY_BYTES = 10_000_000
 class Result:
     summary: Summary
     snapshot: MapSnapshot
-    history: PlanLog  # empty if the MPC was not run
+    plans: PlanLog  # empty if the MPC was not run
     path: Floats | None = None  # (n, 2) of the sensor or the base; by default the history's
 
 
@@ -49,8 +49,8 @@ def saving(out: Path, result: Result) -> Iterator[Path]:
     """Writes all but the report, and gives the path for that. They replace `out`'s together."""
     with OutputFolder(out, _FILES).replacing() as new:
         save_map(new / MAP, result.snapshot)
-        if len(result.history):
-            result.history.save(new / PLANS)
+        if len(result.plans):
+            result.plans.save(new / PLANS)
         text = result.summary.model_dump_json(indent=2) + "\n"
         (new / SUMMARY).write_text(text, encoding="utf-8")
         yield new / REPORT

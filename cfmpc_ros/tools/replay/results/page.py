@@ -58,6 +58,6 @@ def _sections(title: str, result: Result, earlier: Result | None) -> Iterator[st
                 for rank, m in enumerate(summary.closest, 1)
             ],
         )
-    if len(result.history):
+    if len(result.plans):
         for heading, draw in (("Clearance", draw_clearance), ("Solve time", draw_solve_times)):
             yield f"<h2>{heading}</h2>" + render_svg(partial(draw, result=result, earlier=earlier))
