@@ -3,7 +3,8 @@
 import bz2
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import suppress
 from io import BytesIO
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -18,11 +19,7 @@ else:
 MAX_RECORD = 1 << 30  # [bytes] of a message or a compressed chunk
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 CUT_SHORT = "it was cut short, as by a crash"
-_DECOMPRESSORS: dict[str, Callable[[], Any]] = {
-    "bz2": bz2.BZ2Decompressor,
-    "lz4": lz4.frame.LZ4FrameDecompressor,
-    "zstd": zstd.ZstdDecompressor,
-}
+_OPENERS: dict[str, Any] = {"bz2": bz2.open, "lz4": lz4.frame.open, "zstd": zstd.open}
 _STEP = 1 << 22  # [bytes] decompressed at a time
 
 Place = tuple[int, int, int]  # where a message is, in terms of its storage's own
@@ -171,20 +168,15 @@ class ChunkedStorage(Storage):
 
 
 def decompress(method: str, data: bytes) -> bytes:
-    """All that can be had of it, if it is cut short."""
-    if method not in _DECOMPRESSORS:
+    """Returns all that can be had of the data, even if it is cut short."""
+    if method not in _OPENERS:
         raise DamageError(f'it is compressed by "{method[:20]}", not by bz2, lz4 or zstd')
-    decompressor, parts = _DECOMPRESSORS[method](), BytesIO()
+    parts = BytesIO()
     try:
-        while part := decompressor.decompress(data, _STEP):
-            parts.write(part)
-            if parts.tell() > MAX_RECORD:
-                raise DamageError(f"a part of it unpacks to over {MAX_RECORD:,} bytes")
-            data = b""
-            if decompressor.eof:
-                data, decompressor = decompressor.unused_data, _DECOMPRESSORS[method]()
-                if not (data and data.startswith(ZSTD_MAGIC)):  # zstd may use several frames
-                    break
+        with _OPENERS[method](BytesIO(data)) as packed, suppress(EOFError):
+            while parts.write(packed.read1(_STEP)):
+                if parts.tell() > MAX_RECORD:
+                    raise DamageError(f"a part of it unpacks to over {MAX_RECORD:,} bytes")
     except (OSError, RuntimeError, zstd.ZstdError):
         raise DamageError(f"some of its {method} data is corrupt") from None
     return parts.getvalue()

@@ -19,7 +19,7 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.progress import progress_bar
 from cfmpc_ros.nodes.conversions.messages import NANOSECONDS, Message
 from cfmpc_ros.tools.replay.bags.decoding import decode
-from cfmpc_ros.tools.replay.bags.merging import Location, MergedBags, open_bags
+from cfmpc_ros.tools.replay.bags.reader import BagReader, Location, open_bags
 from cfmpc_ros.tools.replay.bags.storage import Channel, DamageError
 from cfmpc_ros.tools.replay.inputs.streams import (
     RESTART,
@@ -78,7 +78,7 @@ class Index:
     """`channels` counts every message of the bag, and `unreadable` those left out, by cause."""
 
     def __init__(
-        self, bag: MergedBags, database: sqlite3.Connection, named: Collection[str]
+        self, bag: BagReader, database: sqlite3.Connection, named: Collection[str]
     ) -> None:
         self.bag = bag
         self.channels: Counter[Channel] = Counter()
@@ -122,7 +122,7 @@ class Index:
         """That of a cloud's row or an order's, or else a `DamageError`."""
         channel, data = row.stream.channel, row.data
         if row.stream.kind is Kind.CLOUD:
-            data = self.bag.read(channel, np.frombuffer(data, np.int64).tolist())
+            data = self.bag.read(channel, tuple(np.frombuffer(data, np.int64).tolist()))
         return decode(channel, data)
 
     def _survey(self, named: Collection[str]) -> Iterator[tuple[int, float, float, bytes]]:
