@@ -10,25 +10,25 @@ from cfmpc_ros.core.arrays import Floats
 
 @dataclass(frozen=True)
 class DoorState:
-    """The leaf is a box on a vertical hinge, which runs along the middle of one of its edges."""
+    """The panel is a box on a vertical hinge, which runs along the middle of one of its edges."""
 
     time: float
     hinge: tuple[float, float, float]  # its foot, in the world
-    yaw: float  # the heading of one who walks through; the leaf opens that way
+    yaw: float  # the heading of one who walks through; the panel opens that way
     side: int  # where the hinge is for them: 1 on the left, -1 on the right
     width: float
     height: float
     thickness: float
-    handle: tuple[float, float]  # from the hinge along the leaf, and up from its foot
+    handle: tuple[float, float]  # from the hinge along the panel, and up from its foot
     angle: float  # 0 when shut, positive when open
 
     def axes(self, angle: float) -> tuple[Floats, Floats]:
-        """At `angle`, unit vectors along the leaf from the hinge, and the way that it opens."""
+        """At `angle`, unit vectors along the panel from the hinge, and the way that it opens."""
         cos, sin = self._opening(angle)
         return self.side * np.array([sin, -cos, 0.0]), np.array([cos, sin, 0.0])
 
     def locate(self, point: Floats, angle: float = 0.0) -> tuple[float, float]:
-        """How far a point of the world lies from the hinge along those two `axes`."""
+        """Returns how far a point of the world lies from the hinge along the two `axes` [m]."""
         cos, sin = self._opening(angle)
         x, y = float(point[0]) - self.hinge[0], float(point[1]) - self.hinge[1]
         return self.side * (x * sin - y * cos), x * cos + y * sin
@@ -39,8 +39,8 @@ class DoorState:
         x, y, _ = self.hinge
         return x + aside * sin + through * cos, y - aside * cos + through * sin
 
-    def leaf(self, angle: float) -> tuple[Floats, Floats]:
-        """The box's half sizes (through, along, up), and its (4, 4) placement in the world."""
+    def panel(self, angle: float) -> tuple[Floats, Floats]:
+        """Returns the box's half sizes (through, along, up) and its (4, 4) pose in the world."""
         along, opening = self.axes(angle)
         placement = np.eye(4)
         placement[:3, 0], placement[:3, 1] = opening, -self.side * along

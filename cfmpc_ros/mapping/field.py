@@ -11,7 +11,7 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.jit.kernels import inlined, lean_kernel
 
 DEFAULT_CAP = 2.0  # [m]
-MOVER_COLUMNS = 7
+TRACK_COLUMNS = 7
 
 
 class DistanceField(NamedTuple):
@@ -26,16 +26,16 @@ class DistanceField(NamedTuple):
     resolution: float  # the side of a voxel [m]
     cap: float  # what is farther than this from every obstacle reads this [m]
     time: float  # of the last scan in it [s]
-    # (n, 7) what moves, as upright cylinders at `time`: x, y, their rates, the radius, and the
-    # standard deviations of its place and, as last seen, its velocity. They are in `distance` too.
-    movers: Floats = np.empty((0, MOVER_COLUMNS))
+    # (n, 7) the dynamic obstacles, as upright cylinders at `time`: x, y, their rates, the radius,
+    # and the standard deviations of position and of velocity as last seen. `distance` has them too.
+    tracks: Floats = np.empty((0, TRACK_COLUMNS))
     # (nx, ny) whether a ray has ever reached the column of voxels; with no rows, all count as seen.
     seen: Bools = np.empty((0, 0), np.bool_)
-    # (n, 4) upright lines where a surface near by may go on unseen: x, y, bottom and top. They are
-    # guesses, and not in `distance`.
-    risers: Floats = np.empty((0, 4))
-    # (nx, ny) the level distance from each column to ground that no foot may step on, negative on
-    # such ground [m]. It has no rows if there is none. That ground is not in `distance`.
+    # (n, 4) vertical lines where a surface near by may continue unseen: x, y, bottom and top. They
+    # are guesses, and not in `distance`.
+    extrapolation: Floats = np.empty((0, 4))
+    # (nx, ny) the horizontal distance from each column to ground that no foot may step on, negative
+    # on such ground [m]. It has no rows if there is none. That ground is not in `distance`.
     edges: Singles = np.empty((0, 0), np.float32)
     # (n, 3) the columns along the rim of that ground: x, y, and the `Hazard` that is there.
     hazards: Floats = np.empty((0, 3))
@@ -56,7 +56,7 @@ NO_FIELD = empty_field()
 
 
 def query(field: DistanceField, points: ArrayLike) -> tuple[Floats, Floats]:
-    """`interpolate` at world points (..., 3): distances (...) [m] and gradients (..., 3)."""
+    """Returns the distances (...) [m] and gradients (..., 3) at world points (..., 3)."""
     positions = np.array(points, dtype=np.float64, order="C")
     if positions.shape[-1:] != (3,):
         raise InputError(f"the points have the shape {positions.shape}. Give them as (..., 3).")
@@ -98,7 +98,7 @@ def interpolate(
 
 @inlined
 def edge_distance(field: DistanceField, x: float, y: float) -> tuple[float, float, float]:
-    """The same for `edges`, at a place in the world. With none it is `cap`, and has no gradient."""
+    """Returns the bilinear value of `edges` [m] and its gradient, or `cap` if there are none."""
     grid, per_metre = field.edges, 1.0 / field.resolution
     if not grid.size:
         return field.cap, 0.0, 0.0
@@ -111,7 +111,7 @@ def edge_distance(field: DistanceField, x: float, y: float) -> tuple[float, floa
 
 
 @inlined
-def least_around(field: DistanceField, points: Floats, height: float) -> float:
+def lower_bound(field: DistanceField, points: Floats, height: float) -> float:
     """A lower bound on `interpolate` at finite (n ≥ 1, 3) points, at `height` unless that is NaN.
 
     It is the least of the voxels in a box round them, or −∞ if one of those is NaN or if to read

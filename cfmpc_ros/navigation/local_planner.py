@@ -95,7 +95,7 @@ class LocalPlanner:
             self._heed_lost_sensors(start, twist, is_bound, field)
         if targets.passage or not settings.movers.enabled:  # a passage has no space to evade in
             self.evasion.place = None
-        elif len(now.field.movers) or self.evasion.place is not None:
+        elif len(now.field.tracks) or self.evasion.place is not None:
             # The prediction replaces the closing speeds, which would only make it back away.
             acceleration = max(limits.acceleration, settings.movers.acceleration)
             still = np.zeros_like(surroundings.closing_speeds)

@@ -1,4 +1,4 @@
-"""Adds to a MuJoCo model the things that the hand moves: the payload and the door's leaf."""
+"""Adds to a MuJoCo model the things that the hand moves: the payload and the door's panel."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +16,7 @@ _GRIP_SOLIMP = (0.99, 0.99, 0.001, 0.5, 2.0)
 _ROLLING_FRICTION = 0.02  # [m] so that the ball comes to rest near where it lands
 _WITH_ROLLING = 6  # MuJoCo's condim
 _PAYLOAD_COLOUR = (0.85, 0.25, 0.2, 1.0)
-_LEAF_COLOUR = (0.45, 0.6, 0.5, 1.0)
+_PANEL_COLOUR = (0.45, 0.6, 0.5, 1.0)
 
 
 @dataclass(frozen=True)
@@ -64,11 +64,11 @@ def add_payload(spec: Any, payload: Payload, robot: RobotModel) -> Any:
     return geom
 
 
-def add_leaf(spec: Any, door: Door) -> Any:
+def add_panel(spec: Any, door: Door) -> Any:
     """Returns its geom. The joint's coordinate is the door's angle."""
-    leaf, side = door.leaf_shape(), door.state().side
-    body = spec.worldbody.add_body(**pose_of(leaf))
-    squares = leaf.half_size**2
+    panel, side = door.panel_shape(), door.state().side
+    body = spec.worldbody.add_body(**pose_of(panel))
+    squares = panel.half_size**2
     _set_inertia(body, door.mass, door.mass / 3 * (squares.sum() - squares))
     body.add_joint(
         type=mujoco.mjtJoint.mjJNT_HINGE,
@@ -79,7 +79,7 @@ def add_leaf(spec: Any, door: Door) -> Any:
         damping=CLOSER_DAMPING * door.mass,
         solref_limit=CONTACT_SOLREF,
     )
-    return add_geom(body, Group.SURROUNDINGS, rgba=_LEAF_COLOUR, **form_of(leaf))
+    return add_geom(body, Group.SURROUNDINGS, rgba=_PANEL_COLOUR, **form_of(panel))
 
 
 def _set_inertia(body: Any, mass: float, moments: Any) -> None:

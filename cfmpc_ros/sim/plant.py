@@ -57,8 +57,8 @@ class Plant:
         if robot.hand:
             mujoco.mj_kinematics(self.model, self.data)
             self.scene.set_payload(self.data, self.data.body(robot.hand).xpos)
-        if scenario.door and self.scene.leaf:
-            self.data.qfrc_applied[self.scene.leaf.dof] = -CLOSER_TORQUE * scenario.door.mass
+        if scenario.door and self.scene.panel:
+            self.data.qfrc_applied[self.scene.panel.dof] = -CLOSER_TORQUE * scenario.door.mass
         self._attach()
         mujoco.mj_forward(self.model, self.data)
 
@@ -85,10 +85,10 @@ class Plant:
 
     def door_motion(self) -> tuple[float, float] | None:
         """The door's angle [rad] and its rate [rad/s]; None if there is no door."""
-        if (leaf := self.scene.leaf) is None:
+        if (panel := self.scene.panel) is None:
             return None
-        # The closer presses a shut leaf some microradians into its stop.
-        return max(float(self.data.qpos[leaf.qpos]), 0.0), float(self.data.qvel[leaf.dof])
+        # The closer presses a shut panel some microradians into its stop.
+        return max(float(self.data.qpos[panel.qpos]), 0.0), float(self.data.qvel[panel.dof])
 
     def step(self, command: JointCommand) -> None:
         """Advances by one physics step."""

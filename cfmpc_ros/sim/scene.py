@@ -15,7 +15,7 @@ from cfmpc_ros.robot.shapes import Shape
 from cfmpc_ros.sim.clearance import nested_links
 from cfmpc_ros.sim.geoms import CONTACT_SOLREF, Group, add_geom, add_hull, form_of, pose_of
 from cfmpc_ros.sim.judge.trace import Trace
-from cfmpc_ros.sim.objects import SceneObject, add_leaf, add_payload, hand_links
+from cfmpc_ros.sim.objects import SceneObject, add_panel, add_payload, hand_links
 from cfmpc_ros.sim.scenario.schema import Scenario
 
 MAX_PHYSICS_STEP = 0.00125  # [s]
@@ -42,7 +42,7 @@ class Scene:
     attached_geoms: Ints  # in the order of the faults that have `attach`
     no_returns_from: Floats  # [s] for each geom
     payload: SceneObject | None
-    leaf: SceneObject | None
+    panel: SceneObject | None
     joint_qpos: Ints  # in the order of `robot.joint_names`
     joint_dofs: Ints
 
@@ -63,12 +63,12 @@ class Scene:
             data.qpos[self.payload.qpos :][:3] = position
 
     def set_sample(self, data: Any, trace: Trace, index: int) -> None:
-        """Writes the robot, the payload and the leaf of one sample into `data.qpos`."""
+        """Writes the robot, the payload and the panel of one sample into `data.qpos`."""
         self.set_configuration(data, trace.configuration[index])
         if trace.payload:
             self.set_payload(data, trace.payload.position[index])
-        if self.leaf and trace.door:
-            data.qpos[self.leaf.qpos] = trace.door.angle[index]
+        if self.panel and trace.door:
+            data.qpos[self.panel.qpos] = trace.door.angle[index]
 
 
 def steps_per_tick(rate: float) -> int:
@@ -93,7 +93,7 @@ def build_scene(scenario: Scenario, robot: RobotModel, visuals: bool = False) ->
         parts = [fault.attach.shape(robot) for fault in scenario.faults if fault.attach]
         attached = [_add_robot_shape(spec, part)[0] for part in parts]
         ball = add_payload(spec, scenario.payload, robot) if scenario.payload else None
-        leaf = add_leaf(spec, scenario.door) if scenario.door else None
+        panel = add_panel(spec, scenario.door) if scenario.door else None
         if visuals:
             _add_daylight(spec)
         model = spec.compile()
@@ -121,7 +121,7 @@ def build_scene(scenario: Scenario, robot: RobotModel, visuals: bool = False) ->
         hand_geoms=touching_geoms[_hand_shapes(robot)],
         obstacle_geoms=np.array([geom.id for geom in obstacles], dtype=np.int64),
         payload=None if ball is None else SceneObject.of(model, ball),
-        leaf=None if leaf is None else SceneObject.of(model, leaf),
+        panel=None if panel is None else SceneObject.of(model, panel),
         joint_qpos=model.jnt_qposadr[joints].astype(np.int64),
         joint_dofs=model.jnt_dofadr[joints].astype(np.int64),
     )

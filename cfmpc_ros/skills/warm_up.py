@@ -47,5 +47,5 @@ def warm_up_inputs(
         edges = {"edges": inside[0] + 1, "hazards": np.ones((1, 3))}
         door = DoorState(time, (0.3, 1.0, 0.0), 0.0, 1, 2.0, 2.0, 0.04, (1.0, 1.0), 0.0)
         # The first has no track, or the hand would not go out.
-        crowded = field._replace(distance=inside, time=time, movers=track[:index], **edges)
+        crowded = field._replace(distance=inside, time=time, tracks=track[:index], **edges)
         yield crowded, door, command, replace(state, time=time, joint_positions=joints)

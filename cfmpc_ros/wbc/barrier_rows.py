@@ -83,7 +83,7 @@ def find_rows(watch: Watch, motion: Motion, state: Floats, velocity: Floats, flo
             if kind == 1:
                 room, normal = centre[2] - floor, _UP
             elif kind > 1:
-                room, normal = _from_risers(field.risers, centre, room if kind > 2 else 0.0)
+                room, normal = _from_risers(field.extrapolation, centre, room if kind > 2 else 0.0)
             if dot(normal, normal) > _FLATTEST**2:
                 rows.gradients[count] = 0.0
                 drift = add_point(motion, body, centre, normal, rows.gradients[count])

@@ -76,8 +76,8 @@ class PoseCheck:
             self._foot = state.position - self._rotation[:, 2] * self.heights(kinematics)[0]
             reach = np.linalg.norm(locate(kinematics.placements, self._centres), axis=2)
             within = 2.0 * reach.max(initial=0.0) + self._robot.standing_height
-            offsets = field.risers[:, :2] - state.position[:2]
-            self._risers = field.risers[np.hypot(*offsets.T) < within]
+            offsets = field.extrapolation[:, :2] - state.position[:2]
+            self._risers = field.extrapolation[np.hypot(*offsets.T) < within]
         start = self._gaps(kinematics)
         slacks = _SLACK, _SLACK, _SLACK, _MAP_SLACK
         self._least = Gaps(*(gaps - slack for gaps, slack in zip(start, slacks, strict=True)))

@@ -31,7 +31,7 @@ planner.set_field(empty_field())
 for command in (api.SetGait("trot"), api.Reach((2, 0, 1)), api.PlaceBase(yaw=0)):  # no floats
     planner.command(command)
     assert all(planner.plan(replace(state, time=time)) for time in (0.0, 0.5))
-planner.set_field(empty_field()._replace(movers=np.array([[2.0, 0, -1.4, 0, 0.3, 0.1, 0.1]])))
+planner.set_field(empty_field()._replace(tracks=np.array([[2.0, 0, -1.4, 0, 0.3, 0.1, 0.1]])))
 assert planner.plan(state)
 planner.command(api.Carry(1.0, 0.05))
 planner.command(api.Throw((2.0, 0.0, 0.0), 0.7))

@@ -4,7 +4,7 @@ import pytest
 from scipy.interpolate import RegularGridInterpolator
 
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.mapping.field import DistanceField, empty_field, interpolate, least_around, query
+from cfmpc_ros.mapping.field import DistanceField, empty_field, interpolate, lower_bound, query
 
 SHAPE = (7, 5, 4)
 ORIGIN = np.array([-1.0, 2.0, 0.25])
@@ -78,7 +78,7 @@ def test_points_of_the_wrong_shape_are_refused(field):
 
 @numba.njit
 def bound_of(field, points, height):
-    return least_around(field, points, height)
+    return lower_bound(field, points, height)
 
 
 @pytest.mark.parametrize("height", [np.nan, 0.33])

@@ -164,7 +164,7 @@ def test_it_evades_to_the_side_that_has_no_wall_and_comes_back(config, side, fin
 
     def person(field):
         return field._replace(
-            movers=np.array([[5 - 1.4 * field.time, 0, -1.4, 0, 0.25, 0.03, 0.2]])
+            tracks=np.array([[5 - 1.4 * field.time, 0, -1.4, 0, 0.25, 0.03, 0.2]])
         )
 
     targets = Targets(base=BasePose(y=0.0, yaw=0.0))
@@ -267,7 +267,7 @@ def test_it_walks_along_an_edge_and_goes_round_a_hole_with_no_complaint(robot):
 def test_it_does_not_evade_a_person_over_an_edge(robot):
     def amend(field):
         person = [[-4.0 + 1.2 * field.time, -0.2, 1.2, 0.0, 0.25, 0.02, 0.05]]
-        return with_hole((-30, 30), (0.7, 30))(field)._replace(movers=np.array(person))
+        return with_hole((-30, 30), (0.7, 30))(field)._replace(tracks=np.array(person))
 
     motion, _ = play(robot, Targets(), 3.5, amend=amend)
     assert feet_of(motion).imag.max() < 0.55

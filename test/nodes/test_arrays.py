@@ -141,3 +141,9 @@ def test_plan_for_another_robot_is_refused(plan, robot):
     other = Layout(robot.joint_count + 2, robot.layout.contact_count)
     with pytest.raises(InputError, match="`states` has the shape"):
         read_policy(policy_message(plan), other)
+
+
+def test_tracks_and_extrapolation_travel_under_their_released_names():
+    data = field_message(FIELD._replace(tracks=np.ones((1, 7)), extrapolation=np.ones((2, 4))))
+    assert b"movers <f8 1 7" in data and b"risers <f8 2 4" in data
+    assert (read_field(data).tracks.shape, read_field(data).extrapolation.shape) == ((1, 7), (2, 4))

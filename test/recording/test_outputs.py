@@ -152,7 +152,7 @@ def test_payload_door_and_outcome_reach_the_bag_the_summary_and_the_report(robot
         ],
     )
     plant, outcome = simulation.plant, Outcome(0.1, "throw", "done", "it has let go")
-    plant.data.qpos[plant.scene.leaf.qpos] = 0.5
+    plant.data.qpos[plant.scene.panel.qpos] = 0.5
     with RunOutputs(tmp_path, simulation, "a run") as outputs:
         while not simulation.finished:
             if simulation.time == outcome.time:

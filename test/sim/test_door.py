@@ -8,7 +8,7 @@ OPEN = np.radians(100.0)
 
 def set_angle(simulation, angle):
     plant = simulation.plant
-    plant.data.qpos[plant.scene.leaf.qpos] = angle
+    plant.data.qpos[plant.scene.panel.qpos] = angle
     mujoco.mj_forward(plant.model, plant.data)
 
 
@@ -19,9 +19,9 @@ def corners(shape):
 
 
 @pytest.mark.parametrize(("side", "hinge_y"), [("left", 0.45), ("right", -0.45)])
-def test_leaf_and_walls_are_where_the_manual_puts_them(robot, side, hinge_y):
+def test_panel_and_walls_are_where_the_manual_puts_them(robot, side, hinge_y):
     door = simulate(robot, door={"hinge": [2.0, hinge_y], "side": side}).scenario.door
-    assert corners(door.leaf_shape()) == pytest.approx([1.98, -0.45, 0, 2.02, 0.45, 2])
+    assert corners(door.panel_shape()) == pytest.approx([1.98, -0.45, 0, 2.02, 0.45, 2])
     left, right = door.wall_shapes()
     assert corners(left) == pytest.approx([1.9, 0.46, 0, 2.0, 3.46, 2])
     assert corners(right) == pytest.approx([1.9, -3.46, 0, 2.0, -0.46, 2])
@@ -29,16 +29,16 @@ def test_leaf_and_walls_are_where_the_manual_puts_them(robot, side, hinge_y):
 
 
 @pytest.mark.parametrize("side", ["left", "right"])
-def test_report_describes_the_simulated_leaf(robot, side):
+def test_report_describes_the_simulated_panel(robot, side):
     simulation = simulate(robot, door={"hinge": [3.0, 2.0], "yaw": 0.7, "side": side})
     set_angle(simulation, 1.2)
     report, plant = simulation.observe().door, simulation.plant
-    half_size, placement = report.leaf(report.angle)
-    centres, rotations = plant.geom_poses([plant.scene.leaf.geom])
+    half_size, placement = report.panel(report.angle)
+    centres, rotations = plant.geom_poses([plant.scene.panel.geom])
     np.testing.assert_allclose(centres[0], placement[:3, 3], atol=1e-9)
     np.testing.assert_allclose(rotations[0], placement[:3, :3], atol=1e-9)
-    np.testing.assert_allclose(plant.model.geom_size[plant.scene.leaf.geom], half_size)
-    inertia = 1 / plant.model.dof_invweight0[plant.scene.leaf.dof]
+    np.testing.assert_allclose(plant.model.geom_size[plant.scene.panel.geom], half_size)
+    inertia = 1 / plant.model.dof_invweight0[plant.scene.panel.dof]
     assert inertia == pytest.approx(25.0 * 0.9**2 / 3, rel=0.01)
 
 
@@ -52,7 +52,7 @@ def test_door_is_reported_at_50_hz_from_the_start(robot):
 @pytest.mark.parametrize(("mass", "width"), [(15.0, 0.9), (40.0, 1.1)])
 def test_closer_shuts_the_door_in_five_to_eight_seconds(robot, mass, width):
     plant = simulate(robot, door={"hinge": [3.0, 0.5], "mass": mass, "width": width}).plant
-    plant.data.qpos[plant.scene.leaf.qpos] = OPEN
+    plant.data.qpos[plant.scene.panel.qpos] = OPEN
     command = hold(robot)
     while plant.door_motion()[0] > 0 and plant.time < 9:
         plant.step(command)
@@ -66,16 +66,16 @@ def test_hand_pushes_the_door_open_with_no_contact(robot):
     verdict = simulation.verdict()
     assert simulation.trace().door.angle.max() > 0.2
     assert verdict.contacts == 0
-    assert verdict.min_leaf_clearance > 0
+    assert verdict.min_panel_clearance > 0
 
 
-def test_leaf_on_the_body_is_a_contact_that_only_the_leafs_clearance_shows(robot):
+def test_panel_on_the_body_is_a_contact_that_only_the_panels_clearance_shows(robot):
     simulation = simulate(robot, duration=1.5, door={"hinge": [-0.9, 0.6], "width": 1.2})
     set_angle(simulation, 1.3)
     run(simulation)
     verdict = simulation.verdict()
     assert verdict.first_contacts[0].other == "door"
-    assert verdict.min_leaf_clearance <= 1e-6
+    assert verdict.min_panel_clearance <= 1e-6
     assert verdict.min_clearance > 0.1
 
 

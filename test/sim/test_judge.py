@@ -57,7 +57,7 @@ def test_least_clearance_is_of_the_whole_run(robot):
     assert simulation.trace().clearance[-1] > 1.5
 
 
-def test_self_clearance_leaves_out_the_mount(robot):
+def test_self_clearance_panels_out_the_mount(robot):
     # The shoulder's drive is 0.26 above the base's centre, and only 0.01 above the mount.
     verdict = simulate(robot).verdict()
     assert verdict.min_self_clearance == pytest.approx(0.26 - 0.05 - 0.09, abs=1e-4)

@@ -125,10 +125,10 @@ def test_lidar_sees_the_ball(robot):
     assert np.sum(distances < 2 * RADIUS) > 10
 
 
-def test_sample_of_a_trace_poses_the_ball_and_the_leaf_in_a_new_scene(robot):
+def test_sample_of_a_trace_poses_the_ball_and_the_panel_in_a_new_scene(robot):
     simulation = simulate(robot, duration=0.3, payload=BALL, door={"hinge": [3.0, 0.45]})
     plant = simulation.plant
-    plant.data.qpos[plant.scene.leaf.qpos] = 1.0
+    plant.data.qpos[plant.scene.panel.qpos] = 1.0
     toss(simulation, (0.0, 3.0, 1.0))
     scene = build_scene(simulation.scenario, robot)
     data = mujoco.MjData(scene.model)

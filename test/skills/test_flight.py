@@ -46,7 +46,7 @@ def test_surface_goes_on_upwards_unless_its_top_was_seen(tops, is_blocked):
 
 @pytest.mark.parametrize(("speed", "is_blocked"), [(-1.3, True), (0.0, False), (1.3, False)])
 def test_walker_counts_where_it_will_be_when_the_ball_passes(speed, is_blocked):
-    field = NOTHING._replace(movers=np.array([[1.7, 1.8, 0.0, speed, 0.3, 0.05, 0.1]]))
+    field = NOTHING._replace(tracks=np.array([[1.7, 1.8, 0.0, speed, 0.3, 0.05, 0.1]]))
     assert ("moving" in obstruction(flight(), field, 0.0)) == is_blocked
 
 

@@ -39,4 +39,4 @@ class DoorReports:
         if len(times) > 1 and time > times[-1]:
             speed = (angles[-1] - angles[-2]) / (times[-1] - times[-2])
             angle += speed * min(time - times[-1], _MAX_FORECAST)
-        return Box(*self._reports[-1].leaf(float(angle)))
+        return Box(*self._reports[-1].panel(float(angle)))

@@ -52,7 +52,7 @@ class DoorTracker:
         angle = door.angle if angle is None else angle
         pose = (round(angle / _SAME_ANGLE), door.hinge, door.yaw, door.side, door.width)
         if not (self._stamp and self._stamp.source is field and self._stamp.pose == pose):
-            stamped = _stamp_box(field, *door.leaf(angle))
+            stamped = _stamp_box(field, *door.panel(angle))
             self._stamp = _Stamp(field, pose, field._replace(distance=stamped))
         return self._stamp.result
 

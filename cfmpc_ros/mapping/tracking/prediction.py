@@ -18,7 +18,7 @@ _FAST = 0.25
 
 def fresh_tracks(field: DistanceField, time: float) -> Floats:
     """The field's tracks, or none if they are too old at `time`."""
-    return field.movers[: None if abs(time - field.time) < _OLDEST else 0]
+    return field.tracks[: None if abs(time - field.time) < _OLDEST else 0]
 
 
 def fast_tracks(field: DistanceField, time: float, *, is_evading: bool = False) -> Floats:

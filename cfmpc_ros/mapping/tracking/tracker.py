@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.mapping.boxes import Box
-from cfmpc_ros.mapping.field import MOVER_COLUMNS
+from cfmpc_ros.mapping.field import TRACK_COLUMNS
 
 _CELL = 0.25  # [m] dynamic points in touching cells of this size are one obstacle
 _FEWEST_POINTS, _LEAST_HEIGHT = 4, 0.15  # [m] less is noise, a thrown ball or a table's edge
@@ -108,10 +108,10 @@ class Tracker:
         ]
 
     def moving_tracks(self) -> Floats:
-        """Returns the rows of `DistanceField.movers`, at the time of the last update."""
+        """Returns the rows of `DistanceField.tracks`, at the time of the last update."""
         moving = [track for track in self._tracks if track.is_moving]
         rows = [(*t.state, t.radius, t.stds[0], t.velocity_std) for t in moving]
-        return np.array(rows, np.float64).reshape(-1, MOVER_COLUMNS)
+        return np.array(rows, np.float64).reshape(-1, TRACK_COLUMNS)
 
     def _associate(self, points: Floats, sensor: Floats) -> Floats:
         """Updates each track with its points, the oldest first. Returns those that none took."""

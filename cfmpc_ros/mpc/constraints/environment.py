@@ -12,7 +12,7 @@ from cfmpc_ros.mapping.field import (
     edge_distance,
     empty_field,
     interpolate,
-    least_around,
+    lower_bound,
 )
 from cfmpc_ros.mpc.constraints.spheres import Clearance, Gaps
 from cfmpc_ros.slq.trajectory import Trajectory
@@ -100,7 +100,7 @@ def _sample(
         # Most spheres are far from everything along their whole path, which one look settles.
         bound = -needed[i]
         if bound < math.inf:
-            bound += least_around(field, points[:, i], height)
+            bound += lower_bound(field, points[:, i], height)
         if bound >= fade:
             counts[i] = False
             continue

@@ -4,11 +4,14 @@ from typing import Any, get_type_hints
 
 from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.core.signals import WORLD_FRAME
-from cfmpc_ros.mapping.field import MOVER_COLUMNS, DistanceField
+from cfmpc_ros.mapping.field import TRACK_COLUMNS, DistanceField
 from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.nodes.conversions.arrays import ArrayFormat
 
-FIELD = ArrayFormat("esdf/field", 3, get_type_hints(DistanceField))
+_RELEASED_KEYS = {"tracks": "movers", "extrapolation": "risers"}
+_TYPES = {_RELEASED_KEYS.get(name, name): t for name, t in get_type_hints(DistanceField).items()}
+
+FIELD = ArrayFormat("esdf/field", 3, _TYPES)
 MAP = ArrayFormat(
     "esdf/map", 3, {**FIELD.fields, "unknown": Bools, "occupied": Floats, "surface": Floats | None}
 )
@@ -16,7 +19,7 @@ _FINEST_RESOLUTION = 1e-3  # [m] gradients are divided by it
 
 
 def field_message(field: DistanceField) -> bytes:
-    return FIELD.encode(field._asdict())
+    return FIELD.encode(_arrays_of(field))
 
 
 def read_field(data: bytes) -> DistanceField:
@@ -25,7 +28,7 @@ def read_field(data: bytes) -> DistanceField:
 
 
 def map_message(snapshot: MapSnapshot) -> bytes:
-    return MAP.encode(snapshot.field._asdict() | vars(snapshot))
+    return MAP.encode(_arrays_of(snapshot.field) | vars(snapshot))
 
 
 def read_map(data: bytes) -> MapSnapshot:
@@ -39,15 +42,19 @@ def read_map(data: bytes) -> MapSnapshot:
     return MapSnapshot(field, values["unknown"], values["occupied"], WORLD_FRAME, surface)
 
 
+def _arrays_of(field: DistanceField) -> dict[str, Any]:
+    return dict(zip(_TYPES, field, strict=True))
+
+
 def _checked_field(form: ArrayFormat, values: dict[str, Any]) -> DistanceField:
     form.require_shapes(values, origin=(3,))
-    field = DistanceField(**{key: values[key] for key in DistanceField._fields})
+    field = DistanceField._make(values[key] for key in _TYPES)
     if field.distance.ndim != 3 or not field.distance.size:
         raise form.fault(f"`distance` has the shape {field.distance.shape}, which is no 3-D grid")
     form.require_shapes(
         values,
-        movers=(field.movers.size // MOVER_COLUMNS, MOVER_COLUMNS),
-        risers=(field.risers.size // 4, 4),
+        movers=(field.tracks.size // TRACK_COLUMNS, TRACK_COLUMNS),
+        risers=(field.extrapolation.size // 4, 4),
         seen=field.distance.shape[:2] if field.seen.size else (0, 0),
         edges=field.distance.shape[:2] if field.edges.size else (0, 0),
         hazards=(field.hazards.size // 3, 3),

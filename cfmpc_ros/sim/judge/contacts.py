@@ -7,7 +7,7 @@ import numpy as np
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.judge.goals import THROW_TOLERANCE
 from cfmpc_ros.sim.plant import Plant
-from cfmpc_ros.sim.scenario.door import LEAF_NAME
+from cfmpc_ros.sim.scenario.door import PANEL_NAME
 from cfmpc_ros.sim.scenario.payload import PAYLOAD_NAME
 from cfmpc_ros.sim.scenario.schema import Scenario
 
@@ -44,9 +44,9 @@ class ContactWatch:
         feet = np.concatenate(scene.foot_geoms)
         self._forbidden = np.ones((model.ngeom, model.ngeom), dtype=bool)
         self._forbidden[np.ix_(scene.ground_geoms, feet)] = False
-        if scene.leaf:
-            self._names[scene.leaf.body] = LEAF_NAME
-            self._forbidden[scene.leaf.geom, scene.hand_geoms] = False
+        if scene.panel:
+            self._names[scene.panel.body] = PANEL_NAME
+            self._forbidden[scene.panel.geom, scene.hand_geoms] = False
         self._forbidden &= self._forbidden.T
         moved = [robot.chain(shape.link) for shape in robot.urdf.shapes]
         is_body = [not np.isin(joints, robot.arm_joints).any() for joints in moved]

@@ -57,9 +57,9 @@ class Judge:
         self._to_terrain = Clearance([shapes[i] for i in above_feet], terrain) if terrain else None
         pushing = hand_links(robot)
         passing = [index for index, shape in enumerate(shapes) if shape.link not in pushing]
-        leaves = [scenario.door.leaf_shape()] if scenario.door else []
+        panels = [scenario.door.panel_shape()] if scenario.door else []
         self._passing_geoms = geoms[passing]
-        self._to_leaf = Clearance([shapes[i] for i in passing], leaves)
+        self._to_panel = Clearance([shapes[i] for i in passing], panels)
 
     def add_command(self, time: float, command: Command) -> None:
         insort(self._timeline, (time, command), key=lambda entry: entry[0])
@@ -95,7 +95,7 @@ class Judge:
             position = columns["payload"].reshape(count, -1)
             payload = PayloadTrace(position, released_at, self._contacts.landed_at)
         if self._door:
-            door = DoorTrace(self._door.state(), columns["door_angle"], columns["leaf_clearance"])
+            door = DoorTrace(self._door.state(), columns["door_angle"], columns["panel_clearance"])
         return Trace(
             time=columns["time"],
             ground=columns["ground"],
@@ -126,7 +126,7 @@ class Judge:
             contacts=self._contacts.count,
             first_contacts=tuple(self._contacts.first),
             min_clearance=_least(trace.clearance),
-            min_leaf_clearance=_least(trace.door.clearance) if trace.door else None,
+            min_panel_clearance=_least(trace.door.clearance) if trace.door else None,
             min_self_clearance=_least(trace.self_clearance),
             end_effector=self._end_effector,
             end_effector_error=reaches[-1].error if reaches else None,
@@ -157,10 +157,10 @@ class Judge:
         measured: dict[str, Floats | float] = {}
         if plant.scene.payload:
             measured["payload"] = plant.data.xpos[plant.scene.payload.body]
-        if plant.scene.leaf and (motion := plant.door_motion()):
-            passing, leaf = poses(self._passing_geoms), poses(np.array([plant.scene.leaf.geom]))
+        if plant.scene.panel and (motion := plant.door_motion()):
+            passing, panel = poses(self._passing_geoms), poses(np.array([plant.scene.panel.geom]))
             measured["door_angle"], _ = motion
-            measured["leaf_clearance"] = self._to_leaf.between(passing, leaf)
+            measured["panel_clearance"] = self._to_panel.between(passing, panel)
         return measured
 
     def _hear_orders(self) -> None:

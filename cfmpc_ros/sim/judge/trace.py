@@ -22,7 +22,7 @@ class PayloadTrace:
 class DoorTrace:
     shut: DoorState
     angle: Floats  # (n,)
-    clearance: Floats  # (n,) from the leaf to the robot, but for the hand's rigid body
+    clearance: Floats  # (n,) from the panel to the robot, but for the hand's rigid body
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ class Verdict:
     contacts: int
     first_contacts: tuple[Contact, ...]
     min_clearance: float | None  # None if there are no obstacles, walls or terrain
-    min_leaf_clearance: float | None  # None if there is no door
+    min_panel_clearance: float | None  # None if there is no door
     min_self_clearance: float | None  # None if there is no arm
     end_effector: str
     end_effector_error: float | None  # None if no reach was commanded

@@ -1,4 +1,4 @@
-"""The door of a scenario: its leaf, its closer, and the wall that it is in."""
+"""The door of a scenario: its panel, its closer, and the wall that it is in."""
 
 import math
 from typing import Literal
@@ -12,16 +12,16 @@ from cfmpc_ros.robot.shapes import Kind, Shape
 from cfmpc_ros.settings.section import Angle, Section
 from cfmpc_ros.sim.scenario.quantities import Coordinate
 
-LEAF_NAME = "door"
+PANEL_NAME = "door"
 WIDEST_ANGLE = math.radians(130.0)  # where the hinge's stop is
-HEIGHT = 2.0  # [m] of the leaf and the wall
-LEAF_THICKNESS = 0.04  # [m]
+HEIGHT = 2.0  # [m] of the panel and the wall
+PANEL_THICKNESS = 0.04  # [m]
 HANDLE_HEIGHT = 1.0  # [m]
-HANDLE_INSET = 0.08  # [m] from the leaf's free edge
+HANDLE_INSET = 0.08  # [m] from the panel's free edge
 WALL_THICKNESS = 0.1  # [m]
 WALL_LENGTH = 3.0  # [m] on each side of the opening
-FRAME_GAP = 0.01  # [m] between the shut leaf and each wall
-# A closer is sized for its leaf, so that doors of any mass shut in about the same time.
+FRAME_GAP = 0.01  # [m] between the shut panel and each wall
+# A closer is sized for its panel, so that doors of any mass shut in about the same time.
 CLOSER_TORQUE = 0.2  # [N·m] for each kg
 CLOSER_DAMPING = 0.64  # [N·m·s/rad] for each kg
 
@@ -47,18 +47,18 @@ class Door(Section):
             side=1 if self.side == "left" else -1,
             width=self.width,
             height=HEIGHT,
-            thickness=LEAF_THICKNESS,
+            thickness=PANEL_THICKNESS,
             handle=(self.width - HANDLE_INSET, HANDLE_HEIGHT),
             angle=angle,
         )
 
-    def leaf_shape(self, angle: float = 0.0) -> Shape:
+    def panel_shape(self, angle: float = 0.0) -> Shape:
         """Placed in the world's frame."""
-        return Shape(LEAF_NAME, WORLD_FRAME, Kind.BOX, *self.state().leaf(angle))
+        return Shape(PANEL_NAME, WORLD_FRAME, Kind.BOX, *self.state().panel(angle))
 
     def wall_shapes(self) -> list[Shape]:
         """Placed in the world's frame. Their far faces are in the plane of the hinge."""
-        shut = self.leaf_shape().placement
+        shut = self.panel_shape().placement
         half_size = np.array([WALL_THICKNESS, WALL_LENGTH, HEIGHT]) / 2
         aside = self.width / 2 + FRAME_GAP + WALL_LENGTH / 2
         walls = []

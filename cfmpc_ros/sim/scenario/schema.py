@@ -285,7 +285,7 @@ def _check_start(scenario: Scenario, robot: RobotModel) -> None:
     ]
     if door := scenario.door:
         places += [
-            (shape, "door.hinge", "door") for shape in (door.leaf_shape(), *door.wall_shapes())
+            (shape, "door.hinge", "door") for shape in (door.panel_shape(), *door.wall_shapes())
         ]
     for shape, key, thing in places:
         if Clearance(body, [shape]).between(Poses.of(body), Poses.of([shape])) <= 0:

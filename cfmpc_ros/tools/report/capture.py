@@ -96,7 +96,7 @@ class Capture:
     def _object_poses(self) -> Iterable[Floats]:
         plant, door = self._simulation.plant, self._simulation.scenario.door
         if door and (motion := plant.door_motion()):
-            yield pose_of(door.leaf_shape(motion[0]).placement)
+            yield pose_of(door.panel_shape(motion[0]).placement)
         if (payload := plant.payload_pose()) is not None:
             yield payload
         if self._simulation.scenario.terrain:
@@ -160,7 +160,7 @@ def _props(scenario: Scenario) -> Sequence[tuple[Shape, Role]]:
     props = [(shape, Role.OBSTACLE) for shape in scenario.obstacle_shapes()]
     if door := scenario.door:
         props += [(shape, Role.WALL) for shape in door.wall_shapes()]
-        props.append((door.leaf_shape(), Role.LEAF))
+        props.append((door.panel_shape(), Role.LEAF))
     if scenario.payload:
         ball = Shape(PAYLOAD_NAME, "", Kind.SPHERE, np.full(3, PAYLOAD_RADIUS), np.eye(4))
         props.append((ball, Role.PAYLOAD))

@@ -67,7 +67,7 @@ def _verdict(run: Run) -> Iterable[str]:
     yield f'<p class="verdict {status}"><b>{status.title()}:</b> {reason}.</p>'
     measures = {
         "Least clearance": verdict.min_clearance,
-        "To the door's leaf": verdict.min_leaf_clearance,
+        "To the door's leaf": verdict.min_panel_clearance,
         "Arm to body": verdict.min_self_clearance,
         "Last reach error": verdict.end_effector_error,
     }

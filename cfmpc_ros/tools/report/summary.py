@@ -36,7 +36,7 @@ def summarise(
         "fell": verdict.fell,
         "contacts": verdict.contacts,
         "min_clearance": verdict.min_clearance,
-        "min_leaf_clearance": verdict.min_leaf_clearance,
+        "min_leaf_clearance": verdict.min_panel_clearance,
         "min_self_clearance": verdict.min_self_clearance,
         "end_effector": verdict.end_effector,
         "end_effector_error": verdict.end_effector_error,

@@ -108,7 +108,7 @@ def _draw_door(axes: Axes, door: Door, widest: float) -> None:
         axes.add_patch(Polygon(outline(wall), facecolor=_OBSTACLE_FILL, edgecolor=_OBSTACLE_EDGE))
     label = f"door at its widest, {np.degrees(widest):.0f}°"
     axes.add_patch(
-        Polygon(outline(door.leaf_shape(widest)), color=_LEAF_FILL, label=label, zorder=3)
+        Polygon(outline(door.panel_shape(widest)), color=_LEAF_FILL, label=label, zorder=3)
     )
     angles = np.linspace(0.0, widest, _SWING_POINTS)
     spokes = [np.zeros(2), *(door.state().axes(angle)[0][:2] for angle in angles)]

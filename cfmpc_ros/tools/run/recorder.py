@@ -16,7 +16,7 @@ from cfmpc_ros.nodes.conversions.command_messages import (
 from cfmpc_ros.nodes.conversions.description import robot_description
 from cfmpc_ros.nodes.conversions.object_messages import door_message, gripper_message
 from cfmpc_ros.nodes.conversions.transforms import TransformTree
-from cfmpc_ros.sim.scenario.door import LEAF_NAME
+from cfmpc_ros.sim.scenario.door import PANEL_NAME
 from cfmpc_ros.sim.simulation import Observation, Simulation
 from cfmpc_ros.tools.run.bag import BagWriter
 
@@ -133,6 +133,6 @@ class Recorder:
         if motion := plant.door_motion():
             angle, rate = np.array(motion)[:, None]
             by_topic["ground_truth/door"] = messages.joint_state(
-                factory, plant.time, [LEAF_NAME], angle, rate
+                factory, plant.time, [PANEL_NAME], angle, rate
             )
         return by_topic

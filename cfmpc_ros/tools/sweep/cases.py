@@ -164,7 +164,7 @@ def _run(case: Case) -> Result:
                 break
             were_met = verdict.goals_met
     verdict = simulation.verdict()
-    clearances = [c for c in (verdict.min_clearance, verdict.min_leaf_clearance) if c is not None]
+    clearances = [c for c in (verdict.min_clearance, verdict.min_panel_clearance) if c is not None]
     result = Result(
         passed=verdict.passed,
         goals_met=verdict.goals_met,

@@ -22,7 +22,7 @@ class Doorway:
         self.builder = EsdfBuilder(robot, robot.urdf.shapes, MapSettings())
 
     def look(self, time, angle=0.0, others=()):
-        half, placement = SHUT.leaf(angle)
+        half, placement = SHUT.panel(angle)
         panel = Box(2 * half, placement[:3, 3], angle)
         sensor = pose(x=1.0, z=self.robot.standing_height) @ self.robot.attachment("lidar")[1]
         self.builder.add_state(replace(self.robot.standing_state(x=1.0), time=time))
@@ -78,4 +78,4 @@ def test_the_angle_is_that_between_the_valid_reports_around_the_scan():
     reports = DoorReports(1.0)
     for time, angle in [(50.0, 1.5), (0.0, 0.2), (0.05, np.nan), (0.1, 0.6), (0.02, 1.0)]:
         reports.add(replace(SHUT, time=time, angle=angle))
-    np.testing.assert_allclose(reports.panel_at(0.025).pose, SHUT.leaf(0.3)[1])
+    np.testing.assert_allclose(reports.panel_at(0.025).pose, SHUT.panel(0.3)[1])

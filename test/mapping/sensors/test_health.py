@@ -57,7 +57,7 @@ class Rig:
         return points[np.linalg.norm(points, axis=1) < 4.0]
 
     @property
-    def troubles(self):
+    def problems(self):
         return {f.input: f for f in self.builder.findings() if f.level > Level.OK}
 
     @property
@@ -99,19 +99,19 @@ SPOILS = {
 def test_a_sensor_that_fails_is_named_harms_no_map_and_recovers(robot, cause, link):
     rig = Rig(robot).run(0.3)
     rig.spoil = only(link, SPOILS[cause]())
-    (found,) = rig.run(1.3, speed=0.5).troubles.values()
+    (found,) = rig.run(1.3, speed=0.5).problems.values()
     assert (found.input, found.level) == (robot.config.cloud_topic(link), Level.WARNING)
     assert cause in found.cause and found.cure
     assert not len(rig.phantoms) and query(rig.field, [1.0, 1.8, 0.7])[0] < 0.35
     rig.spoil = lambda taken: taken
-    assert not rig.run(0.1).troubles
+    assert not rig.run(0.1).problems
 
 
 @pytest.mark.parametrize("cause", ["empty", "no valid return", "frozen"])
 def test_clouds_that_hold_nothing_new_leave_the_map_to_grow_old(robot, cause):
     rig = Rig(robot, ["lidar"]).run(0.2)
     rig.spoil = SPOILS[cause]()
-    assert rig.run(1.3).troubles["points"].level == Level.FAULT
+    assert rig.run(1.3).problems["points"].level == Level.FAULT
     assert rig.time - rig.field.time > 1.0
 
 
@@ -127,12 +127,12 @@ def test_clouds_that_hold_nothing_new_leave_the_map_to_grow_old(robot, cause):
     ],
 )
 def test_a_sensor_that_never_sends_is_missed_if_it_is_fitted(robot, links, changes, lost):
-    assert set(Rig(robot, links, **changes).run(1.3).troubles) == lost
+    assert set(Rig(robot, links, **changes).run(1.3).problems) == lost
 
 
 def test_a_camera_that_faces_the_sky_is_no_problem(robot):
     up = {"frames.sky": {"link": "base"}, "cameras": {"front": {"link": "sky"}}}
-    assert not Rig(robot, ["sky", *ALL[2:], "lidar"], **up).run(1.3).troubles
+    assert not Rig(robot, ["sky", *ALL[2:], "lidar"], **up).run(1.3).problems
 
 
 @pytest.mark.parametrize(
@@ -142,7 +142,7 @@ def test_a_camera_that_faces_the_sky_is_no_problem(robot):
 def test_a_sensor_on_another_clock_is_timed_by_arrival(robot, stamp, cause):
     rig = Rig(robot, ["lidar"])
     rig.spoil = lambda taken: replace(taken, time=stamp(taken.time))
-    found = rig.run(1.3, speed=1.0).troubles["points"]
+    found = rig.run(1.3, speed=1.0).problems["points"]
     assert found.level == Level.WARNING and cause in found.cause
     assert rig.field.time == pytest.approx(rig.time, abs=1e-3)
     assert len(rig.occupied) > 30 and not len(rig.phantoms)
@@ -161,7 +161,7 @@ def test_a_sensor_on_another_clock_is_timed_by_arrival(robot, stamp, cause):
 def test_a_wrong_mount_is_measured_by_the_floor(robot, link, mount, measured, healthy_for):
     rig = Rig(robot).run(healthy_for)
     rig.mounts[link] = mount
-    (found,) = rig.run(1.3).troubles.values()
+    (found,) = rig.run(1.3).problems.values()
     assert found.input == robot.config.cloud_topic(link)
     assert "not mounted where" in found.cause and measured in found.cure
     assert not len(rig.phantoms)
@@ -170,7 +170,7 @@ def test_a_wrong_mount_is_measured_by_the_floor(robot, link, mount, measured, he
 def test_a_tilted_lidar_needs_no_witness(robot):
     rig = Rig(robot, ["lidar"])
     rig.mounts["lidar"] = pose(z=0.0, roll=EIGHT)
-    assert rig.run(1.3).troubles["points"].level == Level.FAULT and rig.field is None
+    assert rig.run(1.3).problems["points"].level == Level.FAULT and rig.field is None
 
 
 class Ramp(Box):
@@ -194,7 +194,7 @@ class Ramp(Box):
 )
 def test_real_ground_is_not_taken_for_a_wrong_mount(robot, scene):
     rig = Rig(robot, scene=scene).run(1.2, speed=0.3)
-    assert not rig.troubles and not rig.builder.drops
+    assert not rig.problems and not rig.builder.drops
 
 
 @pytest.mark.parametrize("mount", [pose(z=0.0, yaw=EIGHT), pose(y=0.1, z=0.0), np.eye(4)])
@@ -230,7 +230,7 @@ def test_a_mast_on_the_back_never_enters_the_map(robot):
     own = seen[np.linalg.norm(seen, axis=1) < 1.5]  # the rig's rays pass through the robot
     rig.spoil = with_points(lambda points: np.vstack((points, own)))
     assert not len(rig.run(0.1).phantoms) and not len(rig.run(1.2).phantoms)
-    assert "URDF lacks" in rig.troubles["points"].cause
+    assert "URDF lacks" in rig.problems["points"].cause
 
 
 @pytest.mark.parametrize("place", [(-0.9, 0.0), (-0.3, 0.55), (-1.1, 0.0, 0.4)])
@@ -239,9 +239,9 @@ def test_a_boom_is_learnt_within_a_step_and_leaves_no_trail(robot, place):
     rig.carried.append(mast_at(*place))
     assert len(rig.run(0.3).phantoms)
     assert not len(rig.run(0.4, speed=0.4).phantoms) and not len(rig.run(1, speed=1.0).phantoms)
-    assert "URDF lacks" in rig.troubles["points"].cause and not len(rig.field.movers)
+    assert "URDF lacks" in rig.problems["points"].cause and not len(rig.field.tracks)
     rig.carried.clear()
-    assert not rig.run(1.2).troubles
+    assert not rig.run(1.2).problems
 
 
 def test_a_doors_handle_that_the_robot_moves_is_not_the_robot(robot):
@@ -253,7 +253,7 @@ def test_a_doors_handle_that_the_robot_moves_is_not_the_robot(robot):
         return mast_at(-0.3, 0.55)(x)
 
     rig.carried.append(handle)
-    assert not rig.run(1.4, speed=0.4).troubles and len(rig.phantoms)
+    assert not rig.run(1.4, speed=0.4).problems and len(rig.phantoms)
 
 
 @pytest.mark.parametrize(
@@ -268,7 +268,7 @@ def test_a_doors_handle_that_the_robot_moves_is_not_the_robot(robot):
 def test_what_stands_or_walks_beside_the_robot_stays_an_obstacle(robot, beside, speed):
     rig = Rig(robot)
     rig.carried.append(beside)
-    assert not rig.run(1.5, speed).troubles
+    assert not rig.run(1.5, speed).problems
     assert query(rig.field, [rig.x, -0.3, 0.7])[0] == pytest.approx(0.2, abs=0.05)
 
 

@@ -40,10 +40,10 @@ def test_person_has_a_position_and_velocity_within_half_a_second(seed):
         return [*FURNITURE, Post(0.25, 1.8, tuple(start + velocity * time))]
 
     for field in list(fields(1.0, things, trotting))[7:]:
-        (mover,) = field.movers
-        assert mover[:2] == pytest.approx(start + velocity * field.time, abs=0.1)
-        assert mover[2:4] == pytest.approx(velocity, abs=0.25)
-        assert mover[4] == pytest.approx(0.25, abs=0.06)
+        (track,) = field.tracks
+        assert track[:2] == pytest.approx(start + velocity * field.time, abs=0.1)
+        assert track[2:4] == pytest.approx(velocity, abs=0.25)
+        assert track[4] == pytest.approx(0.25, abs=0.06)
 
 
 def test_slow_person_stays_tracked_while_hidden_and_the_position_grows_uncertain():
@@ -58,17 +58,17 @@ def test_slow_person_stays_tracked_while_hidden_and_the_position_grows_uncertain
 @pytest.mark.parametrize("speed", [0.3, 0.4])
 def test_slow_person_is_tracked(speed):
     *_, field = fields(2.5, lambda time: [Post(0.25, 1.8, (3.0 - speed * time, 0.5))])
-    (mover,) = field.movers
-    assert mover[2:4] == pytest.approx([-speed, 0.0], abs=0.05)
+    (track,) = field.tracks
+    assert track[2:4] == pytest.approx([-speed, 0.0], abs=0.05)
 
 
 def test_nothing_that_stands_still_is_tracked_from_a_moving_sensor():
-    assert not any(len(field.movers) for field in fields(4.0, lambda _: FURNITURE, trotting))
+    assert not any(len(field.tracks) for field in fields(4.0, lambda _: FURNITURE, trotting))
 
 
 def test_person_who_stops_is_a_static_obstacle_again():
     found = list(fields(2.6, lambda time: [Post(0.25, 1.8, (3.5 - 1.4 * min(time, 1.0), 0.5))]))
-    assert len(found[14].movers) == 1 and len(found[-1].movers) == 0
+    assert len(found[14].tracks) == 1 and len(found[-1].tracks) == 0
     assert query(found[-1], [1.0, 0.5, 0.7])[0] == pytest.approx(0.85, abs=0.04)
 
 
@@ -85,7 +85,7 @@ def test_shadow_of_a_wall_is_unseen():
 @pytest.mark.parametrize(("height", "goes_on"), [(2.0, True), (0.6, False)])
 def test_surface_goes_on_upwards_unless_its_top_was_seen(height, goes_on):
     *_, field = fields(0.3, lambda _: [Box((0.4, 1.0, height), (1.2, 0.0, height / 2))])
-    tall = field.risers[field.risers[:, 3] > 1.5]
+    tall = field.extrapolation[field.extrapolation[:, 3] > 1.5]
     assert (len(tall) > 0) == goes_on
     if goes_on:
         assert tall[:, 0] == pytest.approx(1.0, abs=0.03)

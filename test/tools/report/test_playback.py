@@ -42,7 +42,7 @@ def done(robot, tmp_path_factory):
 def test_every_solid_is_where_mujoco_has_it(done):
     _, simulation, playback = done
     scene, stage = simulation.plant.scene, playback.stage
-    geoms = np.r_[scene.robot_geoms, scene.obstacle_geoms, scene.leaf.geom, scene.payload.geom]
+    geoms = np.r_[scene.robot_geoms, scene.obstacle_geoms, scene.panel.geom, scene.payload.geom]
     geoms = np.r_[geoms, scene.terrain_geoms]
     true, poses = simulation.plant.geom_poses(geoms), stage.place_solids(playback.frame(-1).poses)
     assert poses[:, :3] == pytest.approx(true.centres, abs=1e-4)

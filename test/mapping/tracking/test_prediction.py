@@ -18,8 +18,8 @@ from cfmpc_ros.mapping.tracking.prediction import fast_tracks, predict
     ],
 )
 def test_a_slow_cart_is_not_fast_while_its_new_track_overrates_its_speed(speed, sigma, is_fast):
-    movers = np.array([[2.0, 0.0, -0.6 * speed, 0.8 * speed, 0.4, 0.03, sigma]])
-    field = empty_field()._replace(movers=movers)
+    tracks = np.array([[2.0, 0.0, -0.6 * speed, 0.8 * speed, 0.4, 0.03, sigma]])
+    field = empty_field()._replace(tracks=tracks)
     assert len(fast_tracks(field, 0.0)) == is_fast
-    assert predict(movers, np.array([4.0]))[0, 0, 2] == pytest.approx(0.4 + 0.35 * is_fast)
+    assert predict(tracks, np.array([4.0]))[0, 0, 2] == pytest.approx(0.4 + 0.35 * is_fast)
     assert len(fast_tracks(field, 0.0, is_evading=True)) == 1
