@@ -5,6 +5,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+CHANGE_OUT = "cfmpc cannot write there. Choose another folder with --out."
+_CHECK_ACCESS = (
+    "Check its permissions, and that there is room for the output and in the temporary folder "
+    "($TMPDIR)."
+)
 _MOST_NAMES_LISTED = 30
 
 
@@ -13,15 +18,12 @@ class InputError(ValueError):
 
 
 @contextmanager
-def file_errors(path: Path) -> Iterator[None]:
+def file_errors(path: Path, cure: str = _CHECK_ACCESS) -> Iterator[None]:
     """Turns an `OSError` within the block into an `InputError` that names the file."""
     try:
         yield
     except OSError as error:
-        raise InputError(
-            f"{error.filename or path}: {error.strerror}. Check its permissions, and that there is "
-            "room for the output and in the temporary folder ($TMPDIR)."
-        ) from None
+        raise InputError(f"{error.filename or path}: {error.strerror}. {cure}") from None
 
 
 def printable(text: str, longest: int | None = None) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 from cfmpc_ros.core.errors import InputError
 
 _REPEAT_DELAY = 0.05  # [s]
-_strikes: list[int] = []  # the signals that have come
+_received: list[int] = []  # the signals that have come
 
 
 @contextmanager
@@ -21,7 +21,7 @@ def interruptible(*, only_once: bool = False) -> Iterator[None]:
     """
 
     def interrupt(number: int, _: object) -> None:
-        _strikes.append(number)
+        _received.append(number)
         if only_once:
             signal.signal(signal.SIGINT, signal.SIG_IGN)
         raise KeyboardInterrupt
@@ -55,11 +55,11 @@ def interruptible(*, only_once: bool = False) -> Iterator[None]:
             for number, handler in usual.items():
                 signal.signal(number, handler)
         sys.unraisablehook = usual_hook
-        _strikes.clear()
+        _received.clear()
 
 
 def was_interrupted() -> bool:
-    return bool(_strikes)
+    return bool(_received)
 
 
 @contextmanager
@@ -69,11 +69,11 @@ def uninterrupted() -> Iterator[None]:
     if not callable(handler) or threading.current_thread() is not threading.main_thread():
         yield
         return
-    held: list[Any] = []
-    signal.signal(signal.SIGINT, lambda *arguments: held.append(arguments))
+    pending: list[Any] = []
+    signal.signal(signal.SIGINT, lambda *arguments: pending.append(arguments))
     try:
         yield
     finally:
         signal.signal(signal.SIGINT, handler)
-    if held:
-        handler(*held[0])
+    if pending:
+        handler(*pending[0])

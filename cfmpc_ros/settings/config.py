@@ -14,13 +14,13 @@ from cfmpc_ros.settings.collision import CollisionSettings
 from cfmpc_ros.settings.estimator import EstimatorSettings
 from cfmpc_ros.settings.files import find_file, parse_yaml, read_yaml
 from cfmpc_ros.settings.mapping import MapSettings
-from cfmpc_ros.settings.moved import find_urdf
 from cfmpc_ros.settings.mpc import MpcSettings
 from cfmpc_ros.settings.retired import take_retired, warn_once
 from cfmpc_ros.settings.safety import SafetySettings
 from cfmpc_ros.settings.section import NonNegative, Positive, Rotation, Section, Vector3, validate
 from cfmpc_ros.settings.sensors import Camera
 from cfmpc_ros.settings.simulator import SimulatorSettings
+from cfmpc_ros.settings.urdf_search import find_urdf
 from cfmpc_ros.settings.wbc import WbcSettings
 
 DEFAULT_ROBOT = "anymal_c_dynaarm"

@@ -19,6 +19,7 @@ from cfmpc_ros.core.errors import InputError, printable, suggest
 MAX_YAML_BYTES = 1_000_000
 MAX_YAML_VALUES = 200_000  # with aliases expanded
 MAX_YAML_DEPTH = 20
+_KEY_TAGS = [f"tag:yaml.org,2002:{kind}" for kind in ("str", "merge", "value")]
 # Text that is copied from a page has no-break spaces where YAML needs plain ones.
 _PASTED_SPACES = re.compile(r"(?:^|(?<=[:,-]))[ \xa0]+", re.MULTILINE)
 _INDENT = re.compile(r"^[ \xa0]+", re.MULTILINE)
@@ -79,8 +80,8 @@ def parse_yaml(text: str, source: str) -> Any:
     yaml = YAML(typ="safe", pure=True)
     try:
         root = yaml.compose(text if spaced == text else _with_own_values(spaced, text))
-        _check_size(root, source)  # before merges copy what the aliases stand for
-        data = None if root is None else yaml.constructor.construct_document(root)
+        _check_nodes(root, source)  # before merges copy what the aliases stand for
+        return None if root is None else yaml.constructor.construct_document(root)
     except InputError:
         raise
     except MarkedYAMLError as error:
@@ -89,8 +90,6 @@ def parse_yaml(text: str, source: str) -> Any:
         raise _too_much(source) from None
     except (YAMLError, ValueError, TypeError) as error:
         raise InputError(f"{source}: {printable(str(error), 200)}. Mend the YAML.") from None
-    _check_keys(data, source)
-    return data
 
 
 def _plain_spaces(match: re.Match[str]) -> str:
@@ -127,7 +126,8 @@ def _too_much(source: str) -> InputError:
     )
 
 
-def _check_size(root: Node | None, source: str) -> None:
+def _check_nodes(root: Node | None, source: str) -> None:
+    """Refuses a document that is too large or too deep, or has a key that is not text."""
     pending, count = [(root, 0)], 0
     while pending:
         node, depth = pending.pop()
@@ -135,16 +135,9 @@ def _check_size(root: Node | None, source: str) -> None:
         if depth > MAX_YAML_DEPTH or count > MAX_YAML_VALUES:
             raise _too_much(source)
         if isinstance(node, MappingNode):
+            if key := next((key for key, _ in node.value if key.tag not in _KEY_TAGS), None):
+                line = key.start_mark.line + 1
+                raise InputError(f"{source}: line {line}: a key is not text. Put it in quotes.")
             pending.extend((part, depth + 1) for entry in node.value for part in entry)
         elif isinstance(node, SequenceNode):
             pending.extend((child, depth + 1) for child in node.value)
-
-
-def _check_keys(data: object, source: str) -> None:
-    if isinstance(data, dict):
-        for key in data:
-            if not isinstance(key, str):
-                raise InputError(f"{source}: the key {key} is not text. Put it in quotes.")
-    if isinstance(data, dict | list):
-        for child in data.values() if isinstance(data, dict) else data:
-            _check_keys(child, source)

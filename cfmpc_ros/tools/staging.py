@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from cfmpc_ros.core.errors import InputError, file_errors
+from cfmpc_ros.core.errors import CHANGE_OUT, InputError, file_errors
 from cfmpc_ros.core.interrupts import uninterrupted
 from cfmpc_ros.core.writing import backup_name, write_whole
 
@@ -31,7 +31,7 @@ class OutputFolder:
         `unlisted` are names that an earlier release wrote with no manifest.
         """
         self.path, self._names = path, names
-        try:
+        with file_errors(path, CHANGE_OUT):
             path.mkdir(parents=True, exist_ok=True)
             own = self._listed() | {(_UNKNOWN, name) for name in unlisted}
             for name, file in _files(path, names):
@@ -45,11 +45,6 @@ class OutputFolder:
             (path / _STAGE).mkdir(exist_ok=True)  # to fail now, if it will fail
             with suppress(OSError):  # another command is using it
                 (path / _STAGE).rmdir()
-        except OSError as error:
-            raise InputError(
-                f"{path}: cannot write the run's files there ({error.strerror}). "
-                "Choose another folder with --out."
-            ) from None
 
     @contextmanager
     def staging(self) -> Iterator[Path]:

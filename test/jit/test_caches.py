@@ -148,7 +148,7 @@ def test_sigterm_ends_the_compiler_and_what_it_has_started(monkeypatch, tmp_path
 SIGTERM_IN_LLVM = """
 import signal, sys, time
 from numba.core.codegen import CPUCodeLibrary
-from cfmpc_ros.tools.cli.commands import run
+from cfmpc_ros.tools.cli import run
 from cfmpc_ros.tools.cli.main import main
 from cfmpc_ros.jit.kernels import kernel
 
@@ -160,7 +160,7 @@ def strike(*_):  # LLVM calls this through ctypes, which drops exceptions
     signal.raise_signal(signal.SIGTERM)
 
 CPUCodeLibrary._object_compiled_hook = strike
-run.execute = execute
+run.run = execute
 sys.exit(main(["run", "walk"]))
 """
 

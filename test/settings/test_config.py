@@ -76,6 +76,7 @@ def test_file_saved_on_windows_reads_the_same(config, tmp_path, encoding):
         ("urdf: a\nurdf: b\n", "line 2: found duplicate key"),
         ("urdf: a\nfeet: [a, b\nhand: c\n", "line 3"),
         ("urdf: !!python/object/apply:os.getcwd []\n", "line 1"),
+        ("urdf: a\nlocked: {7: 0.5}\n", "line 2: a key is not text"),
         ("- urdf\n", "`key: value`"),
         ("", "urdf: this key is required"),
         ("a: &a [*a]\n", "nested over"),

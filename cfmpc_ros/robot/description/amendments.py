@@ -4,7 +4,7 @@ import xml.etree.ElementTree as ET
 
 from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.robot.description.document import Document
-from cfmpc_ros.robot.description.elements import end_stops, spell
+from cfmpc_ros.robot.description.elements import end_stops, to_attribute
 from cfmpc_ros.settings.config import Config, Frame
 from cfmpc_ros.settings.section import FULL_TURN, require_radians
 
@@ -40,10 +40,12 @@ def amend(document: Document, config: Config) -> None:
 
 
 def _add_frame(document: Document, name: str, frame: Frame) -> None:
-    link = document.add_link(name, frame.link, spell(*frame.position), spell(*frame.rpy))
+    link = document.add_link(
+        name, frame.link, to_attribute(*frame.position), to_attribute(*frame.rpy)
+    )
     if frame.radius:
         geometry = ET.SubElement(ET.SubElement(link, "collision"), "geometry")
-        ET.SubElement(geometry, "sphere", radius=spell(frame.radius))
+        ET.SubElement(geometry, "sphere", radius=to_attribute(frame.radius))
 
 
 def _refuse_followers(document: Document, followers: dict[str, str], tip: str) -> None:

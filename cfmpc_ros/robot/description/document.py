@@ -16,7 +16,7 @@ from cfmpc_ros.robot.description.elements import (
     numbers,
     origin,
     parse_xml,
-    spell,
+    to_attribute,
 )
 from cfmpc_ros.robot.description.packages import Packages
 from cfmpc_ros.settings.files import read_text
@@ -119,13 +119,15 @@ class Document:
 
     def lock(self, positions: Mapping[str, float]) -> None:
         """Fixes these joints there, and every mimic joint where its leader puts it."""
-        held = {name: self._held_at(name, positions) for name in self.moving_joints()}
-        for name, position in held.items():
+        locked = {name: self._locked_at(name, positions) for name in self.moving_joints()}
+        for name, position in locked.items():
             if position is not None:
                 self._fix(name, position)
 
     def set_limit(self, joint: str, **values: float) -> None:
-        ensure(self.joints[joint], "limit").attrib.update({k: spell(v) for k, v in values.items()})
+        ensure(self.joints[joint], "limit").attrib.update(
+            {k: to_attribute(v) for k, v in values.items()}
+        )
         self._text = None
 
     def add_link(self, name: str, parent: str, xyz: str, rpy: str) -> ET.Element:
@@ -159,11 +161,11 @@ class Document:
             raise InputError(f'{where} closes a loop at link "{link}". Remove one joint.')
         self.parent_joints[link] = joint
 
-    def _held_at(self, name: str, positions: Mapping[str, float]) -> float | None:
+    def _locked_at(self, name: str, positions: Mapping[str, float]) -> float | None:
         """None for a joint that moves. A leader that moves is taken to be at zero."""
         leader, gain, shift = self._leader(name, positions)
-        is_held = leader in positions or leader != name
-        return shift + gain * positions.get(leader, 0.0) if is_held else None
+        is_locked = leader in positions or leader != name
+        return shift + gain * positions.get(leader, 0.0) if is_locked else None
 
     def _leader(self, name: str, positions: Mapping[str, float]) -> tuple[str, float, float]:
         """The joint that it follows in the end, which may be itself, with the gain and offset."""
@@ -185,7 +187,7 @@ class Document:
             rotation = placement[:3, :3] @ (np.eye(3) if is_sliding else pin.exp3(step))
             xyz = placement[:3, 3] + is_sliding * placement[:3, :3] @ step
             rpy = pin.rpy.matrixToRpy(rotation)
-            ensure(joint, "origin").attrib.update(xyz=spell(*xyz), rpy=spell(*rpy))
+            ensure(joint, "origin").attrib.update(xyz=to_attribute(*xyz), rpy=to_attribute(*rpy))
         joint[:] = [part for part in joint if part.tag in ("parent", "child", "origin")]
         joint.set("type", "fixed")
         self._text = None

@@ -85,7 +85,7 @@ def positive(element: ET.Element, key: str, count: int, where: str) -> Floats:
     return values
 
 
-def spell(*values: float) -> str:
+def to_attribute(*values: float) -> str:
     """An attribute's text, from which every number is read back exactly."""
     return " ".join(repr(float(value)) for value in values)
 
@@ -102,7 +102,7 @@ def origin(element: ET.Element, where: str) -> Floats:
 def origin_attributes(element: ET.Element, where: str) -> dict[str, str]:
     """Those of the element's <origin>, in a spelling that every parser reads."""
     found = next(element.iterfind("origin"), ET.Element("origin"))
-    return {key: spell(*numbers(found, key, 3, where, "0 0 0")) for key in ("xyz", "rpy")}
+    return {key: to_attribute(*numbers(found, key, 3, where, "0 0 0")) for key in ("xyz", "rpy")}
 
 
 def axis(joint: ET.Element, where: str) -> Floats:

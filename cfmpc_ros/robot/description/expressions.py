@@ -14,11 +14,11 @@ from cfmpc_ros.robot.description.functions import (
     MAX_ITEMS,
     MOST_BITS,
     OPERATORS,
+    check_size,
     combine,
     entry,
     formatted,
     method_of,
-    require_room,
 )
 
 MAX_STEPS = 1_000_000  # of one file with all that it includes
@@ -51,7 +51,7 @@ class Calculator:
                 pending += [*dict.keys(item), *dict.values(item)]
             elif isinstance(item, COLLECTIONS):
                 pending += item
-        require_room(size)
+        check_size(size)
         self.spend(entries + size // _CHARACTERS_PER_STEP)
         return value
 

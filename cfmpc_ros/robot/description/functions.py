@@ -85,7 +85,7 @@ BUILT_INS: dict[str, Callable[..., Any]] = {
 }
 
 
-def require_room(size: float) -> None:
+def check_size(size: float) -> None:
     if size > MAX_ITEMS:
         raise ValueError(f"a value has over {MAX_ITEMS:,} characters and entries")
 
@@ -96,17 +96,17 @@ def combine(op: ast.operator, left: Any, right: Any) -> Any:
         return math.pow(left, right)
     if isinstance(op, ast.Mult) and len(numbers) == 1:
         repeated = right if numbers[0] is left else left
-        require_room(0 if isinstance(repeated, complex) else len(repeated) * numbers[0])
+        check_size(0 if isinstance(repeated, complex) else len(repeated) * numbers[0])
     if isinstance(op, ast.Mod) and isinstance(left, str):
         fields = _PERCENT_FIELD.findall(left)
         given = right if isinstance(right, tuple) and "*" in "".join(fields) else ()
-        require_room(_widths(" ".join(fields)) + sum(abs(n) for n in given if isinstance(n, int)))
-        require_room(len(fields) * len(str(right)) / 100)
+        check_size(_widths(" ".join(fields)) + sum(abs(n) for n in given if isinstance(n, int)))
+        check_size(len(fields) * len(str(right)) / 100)
     return OPERATORS[type(op)](left, right)
 
 
 def formatted(value: Any, spec: str) -> str:
-    require_room(_widths(spec))
+    check_size(_widths(spec))
     return format(value, spec)
 
 
@@ -120,9 +120,9 @@ def method_of(owner: Any, name: str) -> Callable[..., Any] | None:
         if name == "format":
             return _Formatter().vformat(owner, arguments, named)
         if name in ("replace", "join"):
-            require_room(len(owner) * len(str(arguments)) / 100)
+            check_size(len(owner) * len(str(arguments)) / 100)
         if name in _PADDING:
-            require_room(arguments[0])
+            check_size(arguments[0])
         result = getattr(kind, name)(owner, *arguments, **named)
         return list(result) if name in ("keys", "values", "items") else result
 
@@ -151,7 +151,7 @@ class _Formatter(string.Formatter):
     def format_field(self, value: Any, format_spec: str) -> str:
         text = formatted(value, format_spec)
         self._size += len(text)
-        require_room(self._size)
+        check_size(self._size)
         return text
 
 

@@ -20,7 +20,7 @@ from cfmpc_ros.robot.description.elements import (
     numbers,
     origin,
     origin_attributes,
-    spell,
+    to_attribute,
 )
 
 UNLIMITED = 1e3  # [rad] the range that stands in for a continuous joint's
@@ -114,8 +114,8 @@ def _inertial(link: ET.Element, mass: float, slight: float) -> ET.Element:
         inertia += (max(flaw, 0.0) + mass * _TOKEN_GYRATION**2) * np.eye(3)
     inertial = ET.Element("inertial")
     ET.SubElement(inertial, "origin", origin_attributes(given, where))
-    ET.SubElement(inertial, "mass", value=spell(mass))
-    values = map(spell, inertia.ravel())
+    ET.SubElement(inertial, "mass", value=to_attribute(mass))
+    values = map(to_attribute, inertia.ravel())
     ET.SubElement(inertial, "inertia", dict(zip(_INERTIA_KEYS, values, strict=True)))
     return inertial
 
@@ -130,7 +130,7 @@ def _joint(document: Document, name: str) -> ET.Element:
         ET.SubElement(joint, which, link=document.end(name, which))
     ET.SubElement(joint, "origin", origin_attributes(given, where))
     if kind != "fixed":
-        ET.SubElement(joint, "axis", xyz=spell(*axis(given, where)))
+        ET.SubElement(joint, "axis", xyz=to_attribute(*axis(given, where)))
         ET.SubElement(joint, "limit", _limits(child(given, "limit", where), name, kind))
     return joint
 
@@ -153,4 +153,4 @@ def _limits(limit: ET.Element, name: str, kind: str) -> dict[str, str]:
             f"joints.{name}.range in the robot's file, or list the joint under `locked`."
         )
     values |= {"lower": max(lower, -UNLIMITED), "upper": min(upper, UNLIMITED)}
-    return {key: spell(value) for key, value in values.items()}
+    return {key: to_attribute(value) for key, value in values.items()}

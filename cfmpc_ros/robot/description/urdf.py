@@ -27,7 +27,7 @@ class Urdf:
     root_link: str
     parents: dict[str, str]  # each other link's
     shapes: tuple[Shape, ...]  # one without a name is called LINK_0, LINK_1, ...
-    stand_ins: tuple[str, ...]  # the links whose shapes are their visuals
+    visual_only_links: tuple[str, ...]  # the links whose shapes are their visuals
     mesh_files: dict[str, Path]  # by the `filename` in `text`; those that are missing are left out
     visual_meshes: tuple[VisualMesh, ...]  # likewise
 
@@ -66,7 +66,7 @@ def describe(document: Document, added: Collection[str] = ()) -> Urdf:
         root_link=document.root,
         parents={link: document.end(document.parent_joints[link], "parent") for link in links[1:]},
         shapes=tuple(shape for link in links for shape in shapes[link]),
-        stand_ins=tuple(link for link in bare if shapes[link]),
+        visual_only_links=tuple(link for link in bare if shapes[link]),
         mesh_files=files,
         visual_meshes=tuple(m for n in links for m in _visual_meshes(document.links[n], files)),
     )

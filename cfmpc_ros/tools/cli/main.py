@@ -1,4 +1,8 @@
-"""The cfmpc command. Each module of `commands` is one of its commands."""
+"""The cfmpc command.
+
+`cfmpc NAME` takes the arguments of `arguments/NAME.py`, and calls the function NAME of `NAME.py`,
+which returns the exit status. That module is imported only then, so that `--help` is quick.
+"""
 
 import argparse
 import io
@@ -13,21 +17,22 @@ from cfmpc_ros.core.errors import InputError, printable
 from cfmpc_ros.core.interrupts import interruptible
 from cfmpc_ros.core.process import use_one_blas_thread
 from cfmpc_ros.nodes.runtime.entry import BAD_INPUT, NodeError
-from cfmpc_ros.tools.cli import commands
+from cfmpc_ros.tools.cli import arguments
 
 FAILED, INTERRUPTED = 1, 130  # exit statuses
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def main(argv: Sequence[str] | None = None) -> int:
     use_one_blas_thread()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
-    options = _parser().parse_args(arguments)
+    options = _parser().parse_args(argv)
     logging.basicConfig(format="%(message)s")
     logging.getLogger("cfmpc_ros").setLevel(logging.INFO)
     try:
         with interruptible():  # so that a run that is told to end closes its bag and ends its nodes
-            return int(options.execute(options))
+            module = import_module(f"{__package__}.{options.command}")
+            return int(getattr(module, options.command)(options))
     except (InputError, NodeError) as error:
         print(*map(printable, f"cfmpc: {error}".split("\n")), sep="\n", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILED
@@ -41,10 +46,8 @@ def _parser() -> argparse.ArgumentParser:
         prog="cfmpc", description="Collision-free whole-body MPC for a quadruped with an arm."
     )
     parser.add_argument("--version", action="version", version=f"cfmpc {__version__}")
-    choices = parser.add_subparsers(dest="command", required=True)
-    for entry in iter_modules(commands.__path__):
-        command = import_module(f"{commands.__name__}.{entry.name}")
-        own = choices.add_parser(entry.name, help=command.__doc__)
-        command.add_arguments(own)
-        own.set_defaults(execute=command.execute)
+    commands = parser.add_subparsers(dest="command", required=True)
+    for entry in iter_modules(arguments.__path__):
+        module = import_module(f"{arguments.__name__}.{entry.name}")
+        module.add_arguments(commands.add_parser(entry.name, help=module.__doc__))
     return parser

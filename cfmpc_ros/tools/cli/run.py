@@ -26,7 +26,6 @@ from cfmpc_ros.tools.run.outputs import REPORT, SUMMARY, RunOutputs
 
 
 def run(options: Namespace) -> int:
-    """The exit status."""
     assignments = [*assignments_of(options.preset), *options.set]
     if options.blind:
         assignments += assignments_of("blind")
@@ -38,7 +37,7 @@ def run(options: Namespace) -> int:
                 f"or play the run afterwards with `cfmpc view {out}`."
             )
         run_with_nodes(options.scenario, options.robot, assignments, options.seed, out)
-        return _tell(out)
+        return _print_verdict(out)
     scenario = load_scenario(options.scenario)
     robot = RobotModel(configure(scenario, options.robot, assignments))
     simulation, title = Simulation(scenario, robot, options.seed), scenario.file.stem
@@ -47,7 +46,7 @@ def run(options: Namespace) -> int:
     if options.view:
         return _run_in_view(simulation, stack, outputs, options.port)
     _record(run_with_progress(simulation, stack, title), stack, outputs)
-    return _tell(out)
+    return _print_verdict(out)
 
 
 def _run_in_view(simulation: Simulation, stack: TimedStack, outputs: RunOutputs, port: int) -> int:
@@ -60,7 +59,7 @@ def _run_in_view(simulation: Simulation, stack: TimedStack, outputs: RunOutputs,
         view = LiveView(server, simulation, stack, simulation.scenario.file.stem)
         ticks = view.watch(run_ticks(simulation, stack))
         _record(ticks, stack, outputs, view.steering.interventions)
-        status = _tell(outputs.folder)
+        status = _print_verdict(outputs.folder)
         with suppress(KeyboardInterrupt):
             if server.is_watched():
                 print("The page now plays the run back. Close it, or press Ctrl-C.", flush=True)
@@ -83,7 +82,7 @@ def _record(
         outputs.finish(stack.timings(), snapshot, interventions)
 
 
-def _tell(out: Path) -> int:
+def _print_verdict(out: Path) -> int:
     """Prints the verdict of the run in `out`, and returns the exit status."""
     summary = json.loads((out / SUMMARY).read_text(encoding="utf-8"))
     status = status_of(summary)

@@ -7,15 +7,14 @@ from pathlib import Path
 
 from cfmpc_ros.core.progress import progress_bar
 from cfmpc_ros.tools.sweep.cases import Request, list_cases
-from cfmpc_ros.tools.sweep.results_log import Ledger
-from cfmpc_ros.tools.sweep.summary import PLOT, TABLE, tally_folder, write_tally
+from cfmpc_ros.tools.sweep.results_log import ResultsLog
+from cfmpc_ros.tools.sweep.summary import PLOT, TABLE, summary_folder, write_summary
 from cfmpc_ros.tools.sweep.workers import run_here, run_on_dask
 
 _LAYOUT = "{desc}: {percentage:3.0f}%|{bar:24}| {n} of {total} runs [{elapsed}<{remaining}]"
 
 
 def sweep(options: Namespace) -> int:
-    """The exit status."""
     request = Request(
         subjects=list(dict.fromkeys(options.subjects)),
         seeds=range(options.first_seed, options.first_seed + options.seeds),
@@ -27,10 +26,10 @@ def sweep(options: Namespace) -> int:
     )
     cases = [(case.key, case) for case in list_cases(request)]
     out = options.out or Path("out") / f"sweep_{Path(options.subjects[0]).stem}"
-    ledger, folder = Ledger(out), tally_folder(out)
+    log, folder = ResultsLog(out), summary_folder(out)
     # Seed by seed, so that a sweep that is cut short has something to say of every row.
     by_seed = sorted(cases, key=lambda entry: entry[1].seed)
-    due = {key: case for key, case in by_seed if key not in ledger.results}
+    due = {key: case for key, case in by_seed if key not in log.results}
     if len(due) < len(dict(cases)):
         print(f"{len(dict(cases)) - len(due)} runs are in {out} already", file=sys.stderr)
     try:
@@ -38,10 +37,10 @@ def sweep(options: Namespace) -> int:
             ends = run_on_dask(due, options.dask) if options.dask else run_here(due, options.jobs)
             with closing(ends), progress_bar("sweep", len(due), _LAYOUT) as bar:
                 for key, result in ends:
-                    ledger.add(key, due[key], result)
+                    log.add(key, due[key], result)
                     bar.update()
     finally:
-        runs = [(key, case, ledger.results[key]) for key, case in cases if key in ledger.results]
+        runs = [(key, case, log.results[key]) for key, case in cases if key in log.results]
         if runs:
-            print(f"{write_tally(folder, runs)}\ntable: {out / TABLE}\nplot: {out / PLOT}")
+            print(f"{write_summary(folder, runs)}\ntable: {out / TABLE}\nplot: {out / PLOT}")
     return 0 if all(result.passed for _, _, result in runs) else 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.robot.layout import FOOT_COUNT
-from cfmpc_ros.tools.init.options import Wishes
+from cfmpc_ros.tools.init.options import InitOptions
 from cfmpc_ros.tools.init.skeleton import Skeleton, across
 
 LEG_JOINTS = 3
@@ -30,12 +30,12 @@ class Anatomy:
         return [name for limb in (*self.legs, self.arm) for name in limb]
 
 
-def find_anatomy(skeleton: Skeleton, wishes: Wishes) -> Anatomy:
+def find_anatomy(skeleton: Skeleton, options: InitOptions) -> Anatomy:
     limbs = [_limb(skeleton, first) for first in skeleton.children(-1)]
-    arm = skeleton.chain(wishes.hand) if wishes.hand else []
-    if wishes.hand and not arm:
-        raise InputError(f'--hand: no joint moves "{wishes.hand}". Name the arm\'s last link.')
-    legs = [skeleton.chain(foot) for foot in wishes.feet]
+    arm = skeleton.chain(options.hand) if options.hand else []
+    if options.hand and not arm:
+        raise InputError(f'--hand: no joint moves "{options.hand}". Name the arm\'s last link.')
+    legs = [skeleton.chain(foot) for foot in options.feet]
     if not legs:
         others = [limb for limb in limbs if limb[0] not in arm]
         legs = _find_legs(skeleton, others if len(others) >= FOOT_COUNT else limbs)
@@ -46,8 +46,8 @@ def find_anatomy(skeleton: Skeleton, wishes: Wishes) -> Anatomy:
         )
     taken = {leg[0] for leg in legs}
     if arm and arm[0] in taken:
-        raise InputError(f'--hand: "{wishes.hand}" is on a leg. Name the arm\'s last link.')
-    if not arm and not wishes.no_arm:
+        raise InputError(f'--hand: "{options.hand}" is on a leg. Name the arm\'s last link.')
+    if not arm and not options.no_arm:
         arm = _find_arm(skeleton, [limb for limb in limbs if limb[0] not in taken])
     *named_legs, named_arm = ([skeleton.names[joint] for joint in limb] for limb in (*legs, arm))
     return Anatomy(tuple(named_legs), named_arm)
@@ -78,7 +78,7 @@ def _find_legs(skeleton: Skeleton, limbs: list[list[int]]) -> list[list[int]]:
             "it with --base LINK; if it bends, hold that joint with --lock JOINT."
         )
 
-    def unlikeness(four: tuple[list[int], ...]) -> float:
+    def dissimilarity(four: tuple[list[int], ...]) -> float:
         features = [
             (len(limb), skeleton.masses[1:][skeleton.beyond(limb[0])].sum(), _span(skeleton, limb))
             for limb in four
@@ -90,8 +90,8 @@ def _find_legs(skeleton: Skeleton, limbs: list[list[int]]) -> list[list[int]]:
 
     if len(long) > FOOT_COUNT + 2:
         raise InputError(f"it has {len(long)} limbs. Name the four feet with --feet A B C D.")
-    best, *others = sorted(combinations(long, FOOT_COUNT), key=unlikeness)
-    if others and unlikeness(others[0]) < unlikeness(best) + 0.05:
+    best, *others = sorted(combinations(long, FOOT_COUNT), key=dissimilarity)
+    if others and dissimilarity(others[0]) < dissimilarity(best) + 0.05:
         raise InputError("over four limbs look like legs. Name the four feet with --feet A B C D.")
     return [limb[:LEG_JOINTS] for limb in best]
 

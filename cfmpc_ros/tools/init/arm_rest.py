@@ -14,8 +14,8 @@ from cfmpc_ros.tools.init.tips import Tip, pointing
 _PLACE = np.array([0.35, 0.0, 0.5])  # of the hand from the shoulder, as shares of the reach
 _AHEAD = np.array([1.0, 0.0, 0.0])
 _STARTS, _REACH_SAMPLES = 24, 1000
-_STOP_ROOM = 0.5  # [rad] that a joint should have left on each side
-_ROOM = 0.08  # share of the reach that the arm should be from the body, and from itself
+_STOP_MARGIN = 0.5  # [rad] that a joint should have left on each side
+_CLEARANCE = 0.08  # share of the reach that the arm should be from the body, and from itself
 # The weights of the errors, in shares of the reach and in radians.
 _PLACING, _POINTING, _PLANAR, _COMPACT, _MID_RANGE, _STOPS, _CROWDING = 5, 0.4, 2, 0.5, 0.05, 1, 10
 
@@ -48,7 +48,7 @@ def find_arm_rest(skeleton: Skeleton, arm: list[int], hand: Tip, positions: Floa
         point = hand_at(angles)
         pivots = (np.array([skeleton.pivot(joint) for joint in arm[1:]]) - shoulder) / reach
         turn = pointing(skeleton, arm[-1], point) - _AHEAD
-        lack = _STOP_ROOM - np.minimum(angles - lower, upper - angles)
+        lack = _STOP_MARGIN - np.minimum(angles - lower, upper - angles)
         return np.concatenate(
             (
                 _PLACING * ((point - shoulder) / reach - _PLACE),
@@ -60,13 +60,13 @@ def find_arm_rest(skeleton: Skeleton, arm: list[int], hand: Tip, positions: Floa
             )
         )
 
-    def price(angles: Floats) -> float:
+    def cost(angles: Floats) -> float:
         total = float((errors(angles) ** 2).sum())
-        return total + _CROWDING * max(_ROOM - _clearance(skeleton, arm) / reach, 0.0)
+        return total + _CROWDING * max(_CLEARANCE - _clearance(skeleton, arm) / reach, 0.0)
 
     starts = (middle, *samples[: _STARTS - 1])
     found = [least_squares(errors, x, bounds=span, max_nfev=30, ftol=1e-5).x for x in starts]
-    trial[arm] = min(found, key=lambda angles: round(price(angles), 3))
+    trial[arm] = min(found, key=lambda angles: round(cost(angles), 3))
     return ArmRest(trial, reach)
 
 

@@ -18,15 +18,15 @@ from cfmpc_ros.settings.gaits import FEET
 from cfmpc_ros.tools.init import scaling
 from cfmpc_ros.tools.init.anatomy import ARM_JOINTS, Anatomy, find_anatomy
 from cfmpc_ros.tools.init.arm_rest import find_arm_rest
-from cfmpc_ros.tools.init.gaps import bare_notes, describe_inputs, mimic_notes, shape_notes
-from cfmpc_ros.tools.init.options import Wishes
+from cfmpc_ros.tools.init.notes import describe_inputs, mimic_notes, shape_notes, uncovered_notes
+from cfmpc_ros.tools.init.options import InitOptions
 from cfmpc_ros.tools.init.pairs import choose_pairs
 from cfmpc_ros.tools.init.parts import Part, fit_parts, shape_entry
 from cfmpc_ros.tools.init.preparation import fill_limits, find_base, require, within_range
 from cfmpc_ros.tools.init.sensors import IMU_TYPES, LIDAR_TYPES, declared_sensor, place_lidar
 from cfmpc_ros.tools.init.skeleton import Skeleton
-from cfmpc_ros.tools.init.stance import Stance
-from cfmpc_ros.tools.init.tips import Tip, bluntness, find_foot, find_hand
+from cfmpc_ros.tools.init.standing_pose import StandingPose
+from cfmpc_ros.tools.init.tips import Tip, find_foot, find_hand, hand_radius
 
 _LIGHTEST = 0.1  # [kg]
 
@@ -34,20 +34,20 @@ _LIGHTEST = 0.1  # [kg]
 class Draft:
     """`settings` are the file's keys. `notes` are what had to be guessed, each with its cure."""
 
-    def __init__(self, urdf: Path, wishes: Wishes) -> None:
-        self._wishes, self._urdf = wishes, urdf
+    def __init__(self, urdf: Path, options: InitOptions) -> None:
+        self._options, self._urdf = options, urdf
         self.notes: list[str] = []
         self.settings: dict[str, Any] = {"version": 1, "urdf": str(urdf.resolve()), "frames": {}}
-        self.settings |= {"packages": wishes.packages, "xacro_arguments": wishes.xacro_arguments}
-        document = read_document(urdf, wishes.packages, wishes.xacro_arguments)
-        self.inputs = describe_inputs(document.inputs, wishes.xacro_arguments)
+        self.settings |= {"packages": options.packages, "xacro_arguments": options.xacro_arguments}
+        document = read_document(urdf, options.packages, options.xacro_arguments)
+        self.inputs = describe_inputs(document.inputs, options.xacro_arguments)
         try:
-            self._dissect(document)
+            self._find_limbs(document)
             self._find_tips()
             self._find_rest()
             parts = fit_parts(self._skeleton, self._legs, self._arm, self._tips)
             self._find_sensors(parts)
-            self.notes += bare_notes(self._skeleton, self._arm, self._tips[-1])
+            self.notes += uncovered_notes(self._skeleton, self._arm, self._tips[-1])
         except InputError as error:
             others = f" It was expanded with: {self.inputs}." if self.inputs else ""
             raise InputError(f"{urdf}: {error}{others}") from None
@@ -55,22 +55,22 @@ class Draft:
         self.settings["mpc"] = scaling.mpc_settings(robot, self.size)
         self._list_collisions(robot, parts)
 
-    def _dissect(self, document: Document) -> None:
+    def _find_limbs(self, document: Document) -> None:
         """Leaves a skeleton in which only the legs and the arm move."""
-        wishes = self._wishes
-        base = require("--base", "link", wishes.base or find_base(document), list(document.links))
+        options = self._options
+        base = require("--base", "link", options.base or find_base(document), list(document.links))
         if base != document.free_root():
             self.settings["base"] = base
         document.reroot(base)
         for flag in ("feet", "hand", "lidar", "imu"):
-            for link in wishes.feet if flag == "feet" else filter(None, [getattr(wishes, flag)]):
+            for link in options.feet if flag == "feet" else filter(None, [getattr(options, flag)]):
                 require(f"--{flag}", "link", link, list(document.links))
         self._lacking = fill_limits(document)
-        for name in wishes.locked:
+        for name in options.locked:
             require("--lock", "moving joint", name, list(self._lacking))
         leaders = {mimic.get("joint") for mimic in document.robot.iterfind("joint/mimic")}
         locked = {
-            name: within_range("--lock", document, name, at) for name, at in wishes.locked.items()
+            name: within_range("--lock", document, name, at) for name, at in options.locked.items()
         }
         whole = Skeleton(document.copy(locked))
         if whole.masses[0] < _LIGHTEST:
@@ -81,16 +81,16 @@ class Draft:
             for joint, name in enumerate(whole.names)
             if name in leaders and len(whole.chain(whole.link_of(joint))) > ARM_JOINTS.start
         ]
-        if fingers and not wishes.hand:
+        if fingers and not options.hand:
             locked |= {name: within_range("--lock", document, name, None) for name in fingers}
             whole = Skeleton(document.copy(locked))
-        anatomy = find_anatomy(whole, wishes)
+        anatomy = find_anatomy(whole, options)
         spare = (name for name in whole.names if name not in anatomy.joints)
         locked |= {name: within_range("--lock", document, name, None) for name in spare}
         self.settings["locked"] = locked
         self._skeleton = Skeleton(document.copy(locked))
-        held = (name for name in document.moving_joints() if name not in self._skeleton.names)
-        self._held_links = {document.end(name, "child") for name in held}
+        fixed = (name for name in document.moving_joints() if name not in self._skeleton.names)
+        self._locked_links = {document.end(name, "child") for name in fixed}
         self._number_limbs(anatomy)
         self.notes += mimic_notes(document.followers(locked))
         self.notes += shape_notes(self._skeleton, self._legs, self._arm)
@@ -105,21 +105,21 @@ class Draft:
         self._legs = [legs[index] for index in np.argsort(2 * is_less[:, 0] + is_less[:, 1])]
 
     def _find_tips(self) -> None:
-        skeleton, wishes = self._skeleton, self._wishes
+        skeleton, options = self._skeleton, self._options
         self._tips = [find_foot(skeleton, leg[-1]) for leg in self._legs]
         names = [f"{foot}_foot" for foot in FEET]
         self.settings["feet"] = list(map(self._name_tip, names, self._tips))
         if any(tip.is_bare for tip in self._tips):
             self.notes.append("The feet have no collision shapes, so they got balls: see `frames`.")
         if self._arm:
-            hand = find_hand(skeleton, self._arm, wishes.hand, self._held_links)
+            hand = find_hand(skeleton, self._arm, options.hand, self._locked_links)
             self._tips.append(hand)
             self.settings["hand"] = self._name_tip("tool", hand)
-            self.settings["hand_radius"] = round(bluntness(skeleton, self._arm[-1], hand), 3)
+            self.settings["hand_radius"] = round(hand_radius(skeleton, self._arm[-1], hand), 3)
 
     def _name_tip(self, name: str, tip: Tip) -> str:
         if tip.is_bare:
-            return self._add_frame(name, tip.link, tip.offset, radius=scaling.tidy(tip.radius))
+            return self._add_frame(name, tip.link, tip.offset, radius=scaling.rounded(tip.radius))
         return self._add_frame(name, tip.link, tip.offset) if tip.offset.any() else tip.link
 
     def _add_frame(self, name: str, link: str, position: Floats, **more: float) -> str:
@@ -133,20 +133,22 @@ class Draft:
         return name
 
     def _find_rest(self) -> None:
-        skeleton, wishes, reach = self._skeleton, self._wishes, 0.0
+        skeleton, options, reach = self._skeleton, self._options, 0.0
         given = {}
-        for name, angle in wishes.rest.items():
+        for name, angle in options.rest.items():
             joint = skeleton.names.index(require("--rest", "moving joint", name, skeleton.names))
             given[joint] = within_range("--rest", skeleton.document, name, angle)
-        stance = Stance(skeleton, self._legs, self._tips[:FOOT_COUNT], wishes, given)
-        positions = stance.solve(skeleton.neutral)
+        standing = StandingPose(skeleton, self._legs, self._tips[:FOOT_COUNT], options, given)
+        positions = standing.solve(skeleton.neutral)
         if self._arm:
             rest = find_arm_rest(skeleton, self._arm, self._tips[-1], positions)
             positions, reach = rest.positions, rest.reach
-        self._rest = np.clip(stance.solve(positions).round(3) + 0.0, skeleton.lower, skeleton.upper)
-        stance.check(self._rest)
+        self._rest = np.clip(
+            standing.solve(positions).round(3) + 0.0, skeleton.lower, skeleton.upper
+        )
+        standing.check(self._rest)
         skeleton.pose(self._rest)
-        self.size = scaling.Size.of(skeleton.masses.sum(), stance.leg_length, reach)
+        self.size = scaling.Size.of(skeleton.masses.sum(), standing.leg_length, reach)
         self.reach = reach
         # Only a ball's radius is the same in every pose.
         foot = self._tips[0]
@@ -154,11 +156,11 @@ class Draft:
         radius = foot.position(skeleton)[2] - soles.min(initial=np.inf)
         is_ball = foot.is_bare or abs(radius - foot.radius) < 0.02 * foot.radius
         self.settings["foot_radius"] = round(float(foot.radius if is_ball else radius), 4)
-        self.notes += stance.notes()
+        self.notes += standing.notes()
 
     def _find_sensors(self, parts: list[Part]) -> None:
-        skeleton, wishes = self._skeleton, self._wishes
-        lidar = wishes.lidar or declared_sensor(skeleton, LIDAR_TYPES)
+        skeleton, options = self._skeleton, self._options
+        lidar = options.lidar or declared_sensor(skeleton, LIDAR_TYPES)
         if lidar is None:
             position = place_lidar(skeleton, parts, self._arm)
             lidar = self._add_frame("lidar", skeleton.urdf.root_link, position)
@@ -167,7 +169,7 @@ class Draft:
                 "If the robot has one, name its link with --lidar LINK."
             )
         self.settings["lidar"] = lidar
-        if imu := wishes.imu or declared_sensor(skeleton, IMU_TYPES):
+        if imu := options.imu or declared_sensor(skeleton, IMU_TYPES):
             self.settings["imu"] = imu
         else:
             self.notes.append("The IMU is taken to be at the base. --imu LINK names its link.")

@@ -7,7 +7,7 @@ Knees = Literal["inward", "outward", "backward", "forward"]
 
 
 @dataclass(frozen=True)
-class Wishes:
+class InitOptions:
     base: str | None = None
     feet: tuple[str, ...] = ()
     hand: str | None = None

@@ -15,7 +15,7 @@ from cfmpc_ros.tools.init.skeleton import Skeleton
 _SAMPLES = 3000
 _LEG_SWING = 0.35  # [rad] each way from rest
 _JOINTS_BETWEEN = 2  # at least; nearer links are kept apart by their joint's end stops
-_ROOM_AT_REST = 1.3  # times the margin, or the barrier would push the resting arm
+_REST_FACTOR = 1.3  # times the margin, or the barrier would push the resting arm
 _LEAST_MARGIN = 0.4  # share of the wanted one
 _MEETING = 0.25  # share of the margin; parts that come nearer than this can meet
 
@@ -44,16 +44,16 @@ def choose_pairs(robot: RobotModel, skeleton: Skeleton, parts: list[Part], margi
     at_rest, can_meet = distances[0], distances.min(axis=0) < _MEETING * margin
     # Those that are near in every pose are neighbours, and not a danger.
     can_meet &= distances.max(axis=0) > margin
-    has_room = at_rest >= _ROOM_AT_REST * _LEAST_MARGIN * margin
-    margin = at_rest[can_meet & has_room].min(initial=_ROOM_AT_REST * margin) / _ROOM_AT_REST
+    is_clear = at_rest >= _REST_FACTOR * _LEAST_MARGIN * margin
+    margin = at_rest[can_meet & is_clear].min(initial=_REST_FACTOR * margin) / _REST_FACTOR
     on_legs = np.array([a.role == "leg" for a, _ in candidates], dtype=np.bool_)
 
     def names(chosen: Bools) -> list[tuple[str, str]]:
         pairs = (candidates[index] for index in np.flatnonzero(can_meet & chosen))
         return [(a.shape.name, b.shape.name) for a, b in pairs]
 
-    kept = names(has_room & ~on_legs), names(has_room & on_legs)
-    return Pairs(*kept, names(~has_room), float(np.floor(margin * 1000 + 1e-6) / 1000))
+    kept = names(is_clear & ~on_legs), names(is_clear & on_legs)
+    return Pairs(*kept, names(~is_clear), float(np.floor(margin * 1000 + 1e-6) / 1000))
 
 
 def _samples(robot: RobotModel) -> Floats:

@@ -1,84 +1,61 @@
 """Writes a robot's settings as a short YAML file, with a comment on each part."""
 
+import io
 import json
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-_HEADING = "# Written by `cfmpc init`, and yours to edit. docs/settings.md lists every key."
-_COMMENTS = {  # in the file's order
-    "version": "",
-    "urdf": "",
-    "packages": "",
-    "xacro_arguments": "",
-    "base": "",
-    "feet": "",
-    "foot_radius": "",
-    "hand": "",
-    "hand_radius": "",
-    "lidar": "",
-    "imu": "",
-    "frames": "Links that are added to the URDF.",
-    "locked": "Held fixed, with their mass and shape. They need not be in `joint_states`.",
-    "joints": "The pose to stand in. Rotor inertias and driver gains are estimates from its size.",
-    "collision": "",
-    "mpc": "The defaults, scaled to its mass and the length of its legs.",
+from ruamel.yaml import YAML
+from ruamel.yaml.comments import CommentedMap, CommentedSeq
+
+from cfmpc_ros.settings.collision import CollisionSettings
+from cfmpc_ros.settings.config import Config
+
+_HEADING = "# Written by `cfmpc init`, and yours to edit. docs/settings.md lists every key.\n"
+_BLOCKS = {  # the keys that have a line for each entry, and the comment above each
+    "frames": "\nLinks that are added to the URDF.",
+    "locked": "\nHeld fixed, with their mass and shape. They need not be in `joint_states`.",
+    "joints": "\nThe pose to stand in. The rotor inertias and driver gains are estimates.",
+    "collision": "\n",
+    "mpc": "\nThe defaults, scaled to its mass and the length of its legs.",
     "shapes": "One primitive round each part, for planning.",
     "pairs": "Parts that can meet, and are kept apart: each on the left from each on the right.",
-    "leg_pairs": "",
     "spheres": "The parts that are kept from obstacles, and how far a sphere may stand out [m].",
+    **dict.fromkeys(("leg_pairs", "weights", "gaits"), ""),
 }
-_BLOCKS = {
-    "frames",
-    "locked",
-    "joints",
-    "collision",
-    "mpc",
-    "shapes",
-    "spheres",
-    "gaits",
-    "weights",
-}
-_PLAIN = re.compile(r"[A-Za-z_/][\w./-]*", re.ASCII)
-_KEYWORDS = {"true", "false", "null", "yes", "no", "on", "off", "y", "n"}
-_LINE_WIDTH = 100
+_ORDER = [*Config.model_fields, *CollisionSettings.model_fields]
 
 
 def robot_file_text(settings: Mapping[str, Any]) -> str:
-    return "\n".join((_HEADING, *_block(settings, "", is_section=True))) + "\n"
+    plain = json.loads(json.dumps(settings), parse_float=lambda text: float(f"{float(text):.10g}"))
+    yaml, text = YAML(), io.StringIO()
+    yaml.width = 10_000  # an entry is never folded
+    yaml.indent(sequence=4, offset=2)
+    yaml.dump(_section(plain, indent=0), text)
+    return _HEADING + text.getvalue()
 
 
-def _block(settings: Mapping[str, Any], indent: str, *, is_section: bool) -> Iterator[str]:
-    """The keys of a section are ours. Those of other blocks may be the user's names."""
-    order = [key for key in _COMMENTS if is_section and key in settings]
-    for key in dict.fromkeys((*order, *settings)):
-        value = settings[key]
-        if value in ({}, []):
-            continue
-        is_block = is_section and key in _BLOCKS
-        if is_block and not indent:
-            yield ""
-        if is_section and _COMMENTS.get(key):
-            yield f"{indent}# {_COMMENTS[key]}"
-        line = f"{indent}{_flow(key)}: {_flow(value)}"
-        is_nested = isinstance(value, list) and not isinstance(value[0], str | float)
-        if is_block or (isinstance(value, Mapping) and "phases" in value):
-            yield f"{indent}{_flow(key)}:"
-            yield from _block(value, indent + "  ", is_section=key in ("collision", "mpc"))
-        elif is_nested and len(line) > _LINE_WIDTH:
-            yield f"{indent}{_flow(key)}:"
-            yield from (f"{indent}  - {_flow(item)}" for item in value)
-        else:
-            yield line
+def _section(settings: dict[str, Any], indent: int) -> CommentedMap:
+    """Lays out one section: the short keys in the schema's order, and then the blocks."""
+    section = CommentedMap()
+    keys = dict.fromkeys(key for key in (*_ORDER, *settings) if key in settings)
+    for key in sorted(keys, key=_BLOCKS.__contains__):
+        if (value := settings[key]) not in ({}, []):
+            is_section = key in ("collision", "mpc")
+            section[key] = _section(value, 2) if is_section else _styled(value, key in _BLOCKS)
+            section.yaml_set_comment_before_after_key(key, _BLOCKS.get(key) or None, indent)
+    return section
 
 
-def _flow(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_flow(key)}: {_flow(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_flow, value)) + "]"
-    if isinstance(value, str) and _PLAIN.fullmatch(value) and value.lower() not in _KEYWORDS:
+def _styled(value: Any, is_block: bool = False) -> Any:
+    """Marks a mapping or a list to be written on one line, unless it is a block or a gait."""
+    styled: CommentedMap | CommentedSeq
+    if isinstance(value, dict):
+        styled = CommentedMap({key: _styled(item, key == "phases") for key, item in value.items()})
+    elif isinstance(value, list):
+        styled = CommentedSeq(map(_styled, value))
+    else:
         return value
-    if isinstance(value, float):
-        return f"{value:.10g}"
-    return json.dumps(value, ensure_ascii=False)
+    if not is_block and "phases" not in value:
+        styled.fa.set_flow_style()
+    return styled

@@ -48,7 +48,7 @@ class Size:
         return math.sqrt(self.length)
 
 
-def tidy(value: float) -> float:
+def rounded(value: float) -> float:
     """To three figures."""
     return float(f"{value:.3g}")
 
@@ -57,9 +57,9 @@ def guess_limits(size: Size, arm_mass: float, *, is_on_arm: bool) -> dict[str, f
     """The effort and velocity of a drive that the URDF says nothing of."""
     if is_on_arm:
         effort = _ARM_STRENGTH * arm_mass * GRAVITY * size.reach * _REACH / 2
-        return {"effort": tidy(effort), "velocity": _GUESSED_ARM_SPEED}
+        return {"effort": rounded(effort), "velocity": _GUESSED_ARM_SPEED}
     effort = _LEG_STRENGTH * size.mass * _MASS * GRAVITY * size.length * _LEG_LENGTH
-    return {"effort": tidy(effort), "velocity": tidy(_GUESSED_LEG_SPEED / size.time)}
+    return {"effort": rounded(effort), "velocity": rounded(_GUESSED_LEG_SPEED / size.time)}
 
 
 def drive_settings(robot: RobotModel, size: Size) -> list[dict[str, float]]:
@@ -74,25 +74,25 @@ def drive_settings(robot: RobotModel, size: Size) -> list[dict[str, float]]:
         holding = data.mass[int(arm[0]) + 2] * GRAVITY * size.reach * _REACH / 2
         efforts = np.minimum(robot.effort_limits[arm], _STRONGEST_ARM * holding)
         armature[arm] = _ARM_ARMATURE * efforts
-        felt = armature[arm] + 1 / np.diag(pin.computeMinverse(robot.tree, data, q))[6 + arm]
-        kp[arm] = np.minimum(_ARM_KP * efforts, _FASTEST_ARM_SERVO * felt)
+        inertia = armature[arm] + 1 / np.diag(pin.computeMinverse(robot.tree, data, q))[6 + arm]
+        kp[arm] = np.minimum(_ARM_KP * efforts, _FASTEST_ARM_SERVO * inertia)
         kd[arm] = _ARM_LAG * kp[arm]
     rows = zip(armature, kp, kd, strict=True)
-    return [dict(zip(("armature", "kp", "kd"), map(tidy, row), strict=True)) for row in rows]
+    return [dict(zip(("armature", "kp", "kd"), map(rounded, row), strict=True)) for row in rows]
 
 
 def sphere_settings(part: Part, size: Size) -> dict[str, float]:
     if part.role == "torso":
-        delta_max, margin = (tidy(min(value * size.length, 1.0)) for value in _TORSO_COVER)
+        delta_max, margin = (rounded(min(value * size.length, 1.0)) for value in _TORSO_COVER)
         return {"delta_max": delta_max, "margin": margin}
     share = {"leg": _LEG_COVER, "arm": _ARM_COVER}.get(part.role, _FIXTURE_COVER)
     scale = max(size.reach, size.length) if part.role == "arm" else size.length
     # A thick part would take many spheres to cover as closely as a thin one.
-    return {"delta_max": tidy(max(share * scale, float(np.median(part.shape.half_size))))}
+    return {"delta_max": rounded(max(share * scale, float(np.median(part.shape.half_size))))}
 
 
 def largest_sphere(size: Size) -> float:
-    return tidy(CollisionSettings().max_sphere_radius * float(np.clip(size.length, 0.5, 6.0)))
+    return rounded(CollisionSettings().max_sphere_radius * float(np.clip(size.length, 0.5, 6.0)))
 
 
 def wanted_self_margin(size: Size) -> float:
@@ -106,31 +106,31 @@ def mpc_settings(robot: RobotModel, size: Size) -> dict[str, Any]:
     gaits = {
         name: {
             "phases": [
-                {"duration": tidy(phase.duration * time), "swing": list(phase.swing)}
+                {"duration": rounded(phase.duration * time), "swing": list(phase.swing)}
                 for phase in gait.phases
             ],
-            "top_speeds": [tidy(gait.top_speeds[0] * time), *gait.top_speeds[1:]],
+            "top_speeds": [rounded(gait.top_speeds[0] * time), *gait.top_speeds[1:]],
         }
         for name, gait in default.gaits.items()
         if name != STANCE
     }
     settings: dict[str, Any] = {
         "weights": {
-            "force": tidy(weights.force / size.mass**2),
-            "angular_momentum": [tidy(w / length**3) for w in weights.angular_momentum],
-            "linear_momentum": [tidy(w / length) for w in weights.linear_momentum],
-            "base_height": tidy(weights.base_height / length**2),
-            "foot_speed": tidy(weights.foot_speed / length),
+            "force": rounded(weights.force / size.mass**2),
+            "angular_momentum": [rounded(w / length**3) for w in weights.angular_momentum],
+            "linear_momentum": [rounded(w / length) for w in weights.linear_momentum],
+            "base_height": rounded(weights.base_height / length**2),
+            "foot_speed": rounded(weights.foot_speed / length),
         },
         "swing": {
-            "height": tidy(float(np.clip(swing.height * length, 0.01, 0.3))),
-            "lift_off_speed": tidy(swing.lift_off_speed * time),
-            "touch_down_speed": tidy(swing.touch_down_speed * time),
+            "height": rounded(float(np.clip(swing.height * length, 0.01, 0.3))),
+            "lift_off_speed": rounded(swing.lift_off_speed * time),
+            "touch_down_speed": rounded(swing.touch_down_speed * time),
         },
         "gaits": gaits,
     }
     if robot.hand:
         slowest = robot.speed_limits[robot.arm_joints[:3]].min()
         speed = _HAND_SPEED_SHARE * slowest * size.reach * _REACH
-        settings["travel"] = {"hand_speed": tidy(min(speed, default.travel.hand_speed))}
+        settings["travel"] = {"hand_speed": rounded(min(speed, default.travel.hand_speed))}
     return settings

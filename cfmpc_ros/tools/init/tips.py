@@ -99,7 +99,7 @@ def find_hand(
     return _tip(skeleton, skeleton.link_of(last), end, 0.0)
 
 
-def bluntness(skeleton: Skeleton, last: int, hand: Tip) -> float:
+def hand_radius(skeleton: Skeleton, last: int, hand: Tip) -> float:
     """How far the hand's shapes stand out past its point, at least, as it pushes aslant [m].
 
     Too little is the safer error: with too much, the push begins before the hand is on the door.

@@ -78,7 +78,7 @@ def _solids(playback: Playback) -> list[dict[str, Any]]:
             "offset": stage.offsets[index].round(4).tolist(),
             "colour": colours[index].tolist(),
             "isTerrain": role == Role.TERRAIN,
-            "isClear": role in (Role.OBSTACLE, Role.WALL, Role.LEAF),
+            "isClear": role in (Role.OBSTACLE, Role.WALL, Role.DOOR_PANEL),
             "label": str(stage.names[index]) if index in labelled else "",
         }
         for index, role in enumerate(stage.roles.tolist())

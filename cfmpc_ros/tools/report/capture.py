@@ -51,7 +51,7 @@ class Capture:
         self._turns = pose_of([shape.placement for shape in surroundings])[:, 3:]
         self._target = _NOWHERE
 
-    def hear(self, commands: Iterable[Command]) -> None:
+    def note_commands(self, commands: Iterable[Command]) -> None:
         """To be given the commands of every tick."""
         for command in commands:
             if isinstance(command, Reach):
@@ -130,9 +130,9 @@ def _planned_paths(robot: RobotModel, plan: Plan | None) -> Floats:
 def _build_stage(robot: RobotModel, scenario: Scenario) -> Stage:
     attached = [fault.attach.shape(robot) for fault in scenario.faults if fault.attach]
     solids = [(shape, *_mount(robot, shape)) for shape in (*robot.urdf.shapes, *attached)]
-    props, first = _props(scenario), robot.joint_count + 1
-    solids += [(shape, role, first + n, np.eye(4)) for n, (shape, role) in enumerate(props)]
-    world = first + len(props)
+    objects, first = _scene_objects(scenario), robot.joint_count + 1
+    solids += [(shape, role, first + n, np.eye(4)) for n, (shape, role) in enumerate(objects)]
+    world = first + len(objects)
     solids += [(box, Role.TERRAIN, world, box.placement) for box in scenario.terrain_shapes()]
     shapes, roles, bodies, offsets = zip(*solids, strict=True)
     spheres = sphere_table(robot, build_collision_model(robot).spheres)
@@ -156,12 +156,12 @@ def _mount(robot: RobotModel, shape: Shape) -> tuple[Role, int, Floats]:
     return role, body, link_in_body @ shape.placement
 
 
-def _props(scenario: Scenario) -> Sequence[tuple[Shape, Role]]:
-    props = [(shape, Role.OBSTACLE) for shape in scenario.obstacle_shapes()]
+def _scene_objects(scenario: Scenario) -> Sequence[tuple[Shape, Role]]:
+    objects = [(shape, Role.OBSTACLE) for shape in scenario.obstacle_shapes()]
     if door := scenario.door:
-        props += [(shape, Role.WALL) for shape in door.wall_shapes()]
-        props.append((door.panel_shape(), Role.LEAF))
+        objects += [(shape, Role.WALL) for shape in door.wall_shapes()]
+        objects.append((door.panel_shape(), Role.DOOR_PANEL))
     if scenario.payload:
         ball = Shape(PAYLOAD_NAME, "", Kind.SPHERE, np.full(3, PAYLOAD_RADIUS), np.eye(4))
-        props.append((ball, Role.PAYLOAD))
-    return props
+        objects.append((ball, Role.PAYLOAD))
+    return objects

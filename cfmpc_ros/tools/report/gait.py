@@ -20,7 +20,7 @@ _BAR = 0.7  # of a row's height
 
 
 def draw_gait(figure: Figure, run: Run) -> None:
-    times, is_down = run.trace.time, stance(run)
+    times, is_down = run.trace.time, in_stance(run)
     steps = times[~is_down.all(axis=1) & (times > _SETTLING)]
     has_detail = times[-1] > _LONGEST_LEGIBLE and len(steps) > 0
     whole, *others = time_axes(figure, run, [""] * (1 + has_detail), height=1.5)
@@ -32,7 +32,7 @@ def draw_gait(figure: Figure, run: Run) -> None:
         _draw_bars(detail, times, is_down, (start, start + _DETAIL))
 
 
-def stance(run: Run) -> Bools:
+def in_stance(run: Run) -> Bools:
     """(n, feet) whether each bore weight since the sample before."""
     return run.trace.foot_forces > _LOADED * run.robot.mass * GRAVITY
 

@@ -32,13 +32,8 @@ def draw_clearance(figure: Figure, run: Run) -> None:
     panels = time_axes(figure, run, labels)
     if has_obstacles:
         axes = panels[0]
-        _plot_least(
-            axes,
-            trace.time,
-            trace.clearance,
-            BLUE,
-            "robot to obstacles" + " and terrain" * bool(run.scenario.terrain),
-        )
+        label = "robot to obstacles" + " and terrain" * bool(run.scenario.terrain)
+        _plot_least(axes, trace.time, trace.clearance, BLUE, label)
         if trace.door:
             _plot_least(axes, trace.time, trace.door.clearance, GREEN, "to the door's leaf")
         if len(margins):
@@ -62,9 +57,9 @@ def draw_errors(figure: Figure, run: Run) -> None:
     for unit, colour in _UNIT_COLOURS.items():
         if own := [goal for goal in goals if goal.unit == unit]:
             errors = [thin_out(goal.times, goal.errors, bins) for goal in own]
-            levels = [([goal.time, goal.until], [goal.tolerance] * 2) for goal in own]
+            tolerances = [([goal.time, goal.until], [goal.tolerance] * 2) for goal in own]
             axes.plot(*_apart(errors), color=colour, label=f"error [{unit}]")
-            axes.plot(*_apart(levels), color=colour, ls="--", lw=0.9)
+            axes.plot(*_apart(tolerances), color=colour, ls="--", lw=0.9)
     axes.plot([], [], color=GREY, ls="--", lw=0.9, label="tolerance")
     axes.set_yscale("symlog", linthresh=_LINEAR_BELOW, linscale=0.5)
     axes.set_ylim(0.0, 2 * max(axes.dataLim.ymax, _LINEAR_BELOW))

@@ -1,5 +1,6 @@
 """Pieces of HTML. All that they are given is text, unless it is `Markup`."""
 
+import math
 from collections.abc import Iterable, Sequence
 from html import escape
 
@@ -85,4 +86,4 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 
 def number(value: float | None, unit: str, digits: int = 3) -> str:
-    return "–" if value is None else f"{value:.{digits}f} {unit}"
+    return "–" if value is None or not math.isfinite(value) else f"{value:.{digits}f} {unit}"

@@ -95,8 +95,10 @@ def _verdict(run: Run) -> Iterable[str]:
 def _events(run: Run) -> Iterable[str]:
     if steered := [(f"{entry.time:.2f} s", entry.text) for entry in run.interventions]:
         yield "<h2>What the user did</h2>" + table(("Time", "In the live view"), steered)
-    if told := [(f"{o.time:.2f} s", o.task, o.result, o.reason) for o in run.outcomes]:
-        yield "<h2>What the robot reported</h2>" + table(("Time", "Task", "Result", "Reason"), told)
+    if reported := [(f"{o.time:.2f} s", o.task, o.result, o.reason) for o in run.outcomes]:
+        yield "<h2>What the robot reported</h2>" + table(
+            ("Time", "Task", "Result", "Reason"), reported
+        )
     if modes := [(f"{c.time:.3f} s", c.mode, c.reason) for c in run.mode_changes[1:]]:
         yield "<h2>The controller's states</h2>" + table(("Time", "State", "Reason"), modes)
     if touched := [(f"{c.time:.3f} s", c.link, c.other) for c in run.verdict.first_contacts]:

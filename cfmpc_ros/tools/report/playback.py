@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib.npyio import NpzFile
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
@@ -52,7 +53,7 @@ class Playback:
         return Frame(*(column[index] for column in self.frames))
 
 
-class Reel:
+class FrameBuffer:
     """Gathers frames. When it is full it drops every second one and halves its rate."""
 
     def __init__(self) -> None:
@@ -104,21 +105,16 @@ def load_playback(folder: Path) -> Playback:
 
 
 def _read_arrays(path: Path) -> dict[str, Any]:
-    with zipfile.ZipFile(path) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > _MOST_FILE_BYTES:
+    with path.open("rb") as file, NpzFile(file, allow_pickle=False) as archive:
+        entries = archive.zip.infolist() if archive.zip else []
+        if sum(entry.file_size for entry in entries) > _MOST_FILE_BYTES:
             raise ValueError(f"it unpacks to over {_MOST_FILE_BYTES // 10**6} MB")
-
-        def read(key: str) -> Any:
-            if f"{key}.npy" not in archive.namelist():
-                raise ValueError(f'it has no array "{key}"')
-            with archive.open(f"{key}.npy") as file:
-                return np.lib.format.read_array(file, allow_pickle=False)
-
-        if (version := read("version").tolist()) != PLAYBACK_VERSION:
-            raise ValueError(
-                f"its version is {version!s:.20}, and this cfmpc reads version {PLAYBACK_VERSION}"
-            )
-        return {key: read(key) for key in _FORMS}
+        arrays = {key: np.asarray(archive[key]) for key in ("version", *_FORMS) if key in archive}
+    if (version := np.asarray(arrays.get("version")).tolist()) != PLAYBACK_VERSION:
+        raise ValueError(f"its version is {version!s:.20}, and not {PLAYBACK_VERSION}")
+    if missing := _FORMS.keys() - arrays.keys():
+        raise ValueError(f'it has no array "{min(missing)}"')
+    return arrays
 
 
 def _check_forms(arrays: dict[str, Any]) -> None:

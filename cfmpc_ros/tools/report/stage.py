@@ -28,7 +28,7 @@ class Role(IntEnum):
     ARM = 2
     OBSTACLE = 3
     WALL = 4
-    LEAF = 5
+    DOOR_PANEL = 5
     PAYLOAD = 6
     TERRAIN = 7
 
@@ -122,6 +122,4 @@ def pose_of(placements: Floats | Sequence[Floats]) -> Floats:
 
 
 def _to_world(poses: Floats, points: Floats) -> Floats:
-    axes, scalars = poses[:, 3:6], poses[:, 6:]
-    twice = 2 * np.cross(axes, points)
-    return poses[:, :3] + points + scalars * twice + np.cross(axes, twice)
+    return poses[:, :3] + Rotation.from_quat(poses[:, 3:]).apply(points)

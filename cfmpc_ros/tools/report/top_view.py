@@ -18,14 +18,14 @@ from cfmpc_ros.tools.report.run import Run
 from cfmpc_ros.tools.report.stage import LONGEST_LABEL, Role
 
 _MOST_POSES = 7
-_MOST_PATH_POINTS, _MOST_WAY_POINTS = 5000, 100  # of the robot, and of an obstacle
+_MOST_PATH_POINTS, _MOST_TRACK_POINTS = 5000, 100  # of the robot, and of an obstacle
 _MOST_MARKS = 100  # with more, a layer is a picture
 _LEAST_POSE_GAP = 1.2  # [m] between two drawings of the robot
 _TERRAIN_SHOWN = 2.0  # [m] round the base's path
 _HEIGHT_RANGE = (3.0, 6.0)  # [inch]
 _OBSTACLE_FILL, _OBSTACLE_EDGE = "#e6d3b3", "#8a6d3b"
 _ROBOT_FILL, _VOXEL_FILL = "#c9d3de", "#7b52ab"
-_LEAF_FILL, _PAYLOAD_COLOUR = "#0b7285", "#a61e6d"
+_PANEL_FILL, _PAYLOAD_COLOUR = "#0b7285", "#a61e6d"
 _SWING_POINTS = 32
 _OUTLINE_ANGLES = (np.arange(48) + 0.5) * 2 * np.pi / 48
 
@@ -79,19 +79,19 @@ def _draw_obstacles(axes: Axes, run: Run) -> None:
     stage, poses = run.playback.stage, run.playback.frames.poses
     bodies = stage.bodies[stage.having(Role.OBSTACLE)]
     is_crowded = len(bodies) > len(stage.labelled())  # then a picture is smaller than the outlines
-    starts, ends, ways = [], [], []
+    starts, ends, paths = [], [], []
     for shape, body in zip(run.scenario.obstacle_shapes(), bodies, strict=True):
-        way = poses[_evenly(len(poses), _MOST_WAY_POINTS), body, :2]
-        starts += [outline(shape)] if np.ptp(way, axis=0).any() else []
-        ends.append(outline(shape) - shape.placement[:2, 3] + way[-1])
-        ways.append(way)
+        path = poses[_evenly(len(poses), _MOST_TRACK_POINTS), body, :2]
+        starts += [outline(shape)] if np.ptp(path, axis=0).any() else []
+        ends.append(outline(shape) - shape.placement[:2, 3] + path[-1])
+        paths.append(path)
         if not is_crowded:
-            (x, y), name = way[-1], printable(shape.name, LONGEST_LABEL)
+            (x, y), name = path[-1], printable(shape.name, LONGEST_LABEL)
             axes.text(x, y, name, ha="center", va="center", zorder=5, clip_on=True)
     for layer in (
         PolyCollection(ends, fc=_OBSTACLE_FILL, ec=_OBSTACLE_EDGE),
         PolyCollection(starts, fc="none", ec=_OBSTACLE_EDGE, ls="--"),
-        LineCollection(ways, color=_OBSTACLE_EDGE, ls=":", lw=1.0),
+        LineCollection(paths, color=_OBSTACLE_EDGE, ls=":", lw=1.0),
     ):
         layer.set(rasterized=is_crowded, zorder=1)
         axes.add_collection(layer)
@@ -108,12 +108,12 @@ def _draw_door(axes: Axes, door: Door, widest: float) -> None:
         axes.add_patch(Polygon(outline(wall), facecolor=_OBSTACLE_FILL, edgecolor=_OBSTACLE_EDGE))
     label = f"door at its widest, {np.degrees(widest):.0f}°"
     axes.add_patch(
-        Polygon(outline(door.panel_shape(widest)), color=_LEAF_FILL, label=label, zorder=3)
+        Polygon(outline(door.panel_shape(widest)), color=_PANEL_FILL, label=label, zorder=3)
     )
     angles = np.linspace(0.0, widest, _SWING_POINTS)
     spokes = [np.zeros(2), *(door.state().axes(angle)[0][:2] for angle in angles)]
     swing = door.hinge + door.width * np.array(spokes)
-    axes.plot(*swing.T, color=_LEAF_FILL, ls="--", lw=0.9, zorder=3)
+    axes.plot(*swing.T, color=_PANEL_FILL, ls="--", lw=0.9, zorder=3)
 
 
 def _draw_flight(axes: Axes, trace: Trace, payload: PayloadTrace) -> None:

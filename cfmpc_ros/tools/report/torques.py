@@ -24,9 +24,9 @@ class JointLoad(NamedTuple):
 
 def joint_loads(run: Run) -> list[JointLoad]:
     efforts, limits = np.abs(run.trace.joint_efforts), run.robot.effort_limits
-    spells = np.diff(run.trace.time, prepend=run.trace.time[0])
-    rms = np.sqrt(spells @ efforts**2 / (spells.sum() or 1.0))
-    columns = (limits, efforts.max(axis=0), rms, spells @ (efforts >= _SATURATED * limits))
+    durations = np.diff(run.trace.time, prepend=run.trace.time[0])
+    rms = np.sqrt(durations @ efforts**2 / (durations.sum() or 1.0))
+    columns = (limits, efforts.max(axis=0), rms, durations @ (efforts >= _SATURATED * limits))
     return [JointLoad(*row) for row in zip(run.robot.joint_names, *columns, strict=True)]
 
 

@@ -22,7 +22,7 @@ from cfmpc_ros.sim.judge.verdict import Verdict
 from cfmpc_ros.sim.simulation import Observation, Simulation
 from cfmpc_ros.tools.report.capture import Capture
 from cfmpc_ros.tools.report.interventions import Intervention, judge_steered
-from cfmpc_ros.tools.report.playback import PLAYBACK, Playback, Reel, save_playback
+from cfmpc_ros.tools.report.playback import PLAYBACK, FrameBuffer, Playback, save_playback
 from cfmpc_ros.tools.report.run import Run
 from cfmpc_ros.tools.report.stage import LONGEST_LABEL, Frame
 from cfmpc_ros.tools.report.summary import LOOPS, Timings, status_of, summarise
@@ -49,8 +49,8 @@ class RunOutputs:
         self.folder = Path(folder)
         self._simulation = simulation
         self._title = title
-        self._capture, self._reel = Capture(simulation), Reel()
-        self._beliefs: tuple[Plan | None, DistanceField | None] = None, None
+        self._capture, self._buffer = Capture(simulation), FrameBuffer()
+        self._plan_and_field: tuple[Plan | None, DistanceField | None] = None, None
         self._is_finished = False
         self._writing = self._write()
 
@@ -100,10 +100,10 @@ class RunOutputs:
         The robot's plan and field go into the playback, if they are at hand.
         """
         self._recorder.record(observation, command)
-        self._capture.hear(observation.commands)
-        self._beliefs = plan, field
-        if self._reel.is_due(self._simulation.time):
-            self._reel.add(self._capture.frame(plan, field))
+        self._capture.note_commands(observation.commands)
+        self._plan_and_field = plan, field
+        if self._buffer.is_due(self._simulation.time):
+            self._buffer.add(self._capture.frame(plan, field))
 
     def finish(
         self,
@@ -154,8 +154,8 @@ class RunOutputs:
 
     def _frames(self, snapshot: MapSnapshot | None) -> Frame:
         """If the robot's field was never at hand, each has a slice of the last map."""
-        plan, field = self._beliefs
-        frames = self._reel.ending_with(self._capture.frame(plan, field))
+        plan, field = self._plan_and_field
+        frames = self._buffer.ending_with(self._capture.frame(plan, field))
         if field is None and snapshot is not None:
             last = self._capture.frame(plan, snapshot.field)
             frames.slice_centre[:], frames.slice_counts[:] = last.slice_centre, last.slice_counts

@@ -59,7 +59,7 @@ class Recorder:
         for scan in scans:
             topic = self._robot.config.cloud_topic(scan.frame)
             self._bag.write(time, {topic: messages.cloud_message(factory, scan)})
-        self._record_orders(observation)
+        self._record_commands(observation)
         self._record_outcomes(time)
         if self._robot.hand and command.release != self._is_open:
             self._is_open = command.release
@@ -79,12 +79,12 @@ class Recorder:
     def close(self) -> None:
         self._bag.close()
 
-    def _record_orders(self, observation: Observation) -> None:
+    def _record_commands(self, observation: Observation) -> None:
         time = observation.state.time
         if observation.door:
             self._bag.write(time, {"door": door_message(self._factory, observation.door)})
-        for order in observation.commands:
-            topic, message = command_message(self._factory, order, time)
+        for command in observation.commands:
+            topic, message = command_message(self._factory, command, time)
             self._bag.write(time, {topic: message}, latched=topic == LATCHED_COMMAND)
 
     def _record_outcomes(self, time: float) -> None:
@@ -119,8 +119,8 @@ class Recorder:
             by_topic["tf"] = self._transforms.base_message(base)
         self._bag.write(state.time, by_topic | self._true_objects())
         if with_joint_transforms and (joints := observation.readings.joints):
-            told = Odometry.of(state).with_joints(joints)
-            self._bag.write(state.time, {"tf": self._transforms.joints_message(told)})
+            measured = Odometry.of(state).with_joints(joints)
+            self._bag.write(state.time, {"tf": self._transforms.joints_message(measured)})
 
     def _true_objects(self) -> dict[str, messages.Message]:
         factory, plant, by_topic = self._factory, self._simulation.plant, {}

@@ -30,7 +30,7 @@ from cfmpc_ros.tools.sweep.alarms import Alarm, alarms_of
 from cfmpc_ros.tools.sweep.families import FAMILIES, TRIALS, draw, kind_of, parameters_of
 
 MOST_CASES = 100_000
-_HOLD = 1.0  # [s] between two looks at the goals, both of which must find them met
+_CHECK_PERIOD = 1.0  # [s] between two looks at the goals, both of which must find them met
 
 
 @dataclass(frozen=True)
@@ -153,13 +153,13 @@ def _run(case: Case) -> Result:
     robot = RobotModel(case.config)
     simulation = Simulation(case.scenario, robot, case.seed)
     trial = TRIALS[case.subject](simulation) if case.subject in TRIALS else None
-    next_look = _last_event(case.scenario) if case.until_met and not trial else math.inf
+    next_check = _last_event(case.scenario) if case.until_met and not trial else math.inf
     were_met = False
     for _ in run_ticks(simulation, Stack(robot)):
         if (trial and trial.watch()) or ((trial or case.until_met) and simulation.has_fallen):
             break
-        if simulation.time >= next_look:
-            verdict, next_look = simulation.verdict(), simulation.time + _HOLD
+        if simulation.time >= next_check:
+            verdict, next_check = simulation.verdict(), simulation.time + _CHECK_PERIOD
             if verdict.goals_met and were_met:
                 break
             were_met = verdict.goals_met
@@ -179,7 +179,7 @@ def _run(case: Case) -> Result:
         alarms=alarms_of(simulation),
     )
     if trial:
-        ending, failure, result.figures = trial.ruling()
+        ending, failure, result.figures = trial.result()
         failures = verdict.mishaps + [failure] * bool(failure)
         result.passed, result.ending = not failures, "fell" if verdict.fell else ending
         result.reason = "; ".join(failures) or ending

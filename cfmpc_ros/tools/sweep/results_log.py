@@ -8,10 +8,10 @@ from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
-from cfmpc_ros.core.errors import InputError, file_errors
+from cfmpc_ros.core.errors import CHANGE_OUT, InputError, file_errors
 from cfmpc_ros.tools.sweep.cases import Case, Result
 
-LEDGER = "runs.jsonl"
+RESULTS_LOG = "runs.jsonl"
 _START = re.compile(rb'\{"version": \d+, "key": "[0-9a-f]{20}"')  # of every line
 
 
@@ -21,23 +21,19 @@ class _Line(BaseModel):
     result: Result
 
 
-class Ledger:
+class ResultsLog:
     """It only ever adds to the file. A line that an interruption has cut short is passed over."""
 
     def __init__(self, folder: Path) -> None:
-        self._path = folder / LEDGER
+        self._path = folder / RESULTS_LOG
         self.results: dict[str, Result] = {}  # by `Case.key`
-        try:
+        with file_errors(folder, CHANGE_OUT):
             folder.mkdir(parents=True, exist_ok=True)
             text = self._path.read_bytes() if self._path.exists() else None
-            if any(folder.iterdir()) if text is None else not _is_ledger(text):
+            if any(folder.iterdir()) if text is None else not _is_results_log(text):
                 raise InputError(f"{folder}: it holds files, but no sweep. Choose another --out.")
             with self._path.open("ab") as file:
                 file.write(b"\n" * bool(text and not text.endswith(b"\n")))
-        except OSError as error:
-            raise InputError(
-                f"{folder}: cannot write there ({error.strerror}). Choose another --out."
-            ) from None
         for raw in (text or b"").splitlines():
             with suppress(ValidationError):
                 line = _Line.model_validate_json(raw)
@@ -53,6 +49,6 @@ class Ledger:
             file.write(json.dumps(line, default=str) + "\n")
 
 
-def _is_ledger(text: bytes) -> bool:
+def _is_results_log(text: bytes) -> bool:
     """Other programs use the name too. A sweep that has ended no run leaves it empty."""
     return not text.strip() or any(map(_START.match, text.splitlines()))

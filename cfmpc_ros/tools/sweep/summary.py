@@ -38,7 +38,7 @@ Run = tuple[str, Case, Result]  # with its key
 Rows = dict[tuple[str, str, str], list[Run]]  # by subject, what is varied, and preset
 
 
-def tally_folder(path: Path) -> OutputFolder:
+def summary_folder(path: Path) -> OutputFolder:
     """Raises an `InputError` if a user's table or plot is in the way."""
     table, names = path / TABLE, (TABLE, PLOT)
     with file_errors(path):
@@ -48,7 +48,7 @@ def tally_folder(path: Path) -> OutputFolder:
     return OutputFolder(path, names, unlisted=names if is_old else ())
 
 
-def write_tally(folder: OutputFolder, runs: Sequence[Run]) -> str:
+def write_summary(folder: OutputFolder, runs: Sequence[Run]) -> str:
     """Returns the text of the table."""
     rows: Rows = defaultdict(list)
     for run in runs:

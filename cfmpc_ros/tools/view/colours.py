@@ -19,8 +19,8 @@ _GAMMA = 2.2
 def sphere_colours(gaps: Singles, margins: Floats) -> Colours:
     """(n, 3); grey where the gap is NaN, as there is no map."""
     is_within = gaps < margins
-    level = np.where(is_within, gaps / np.maximum(margins, 1e-6), 1 + (gaps - margins) / CLEAR)
-    colours = _blend(level, {0.0: RED, 1.0: AMBER, 2.0: GREEN})
+    scale = np.where(is_within, gaps / np.maximum(margins, 1e-6), 1 + (gaps - margins) / CLEAR)
+    colours = _blend(scale, {0.0: RED, 1.0: AMBER, 2.0: GREEN})
     return np.where(np.isnan(gaps)[:, None], GREY, colours).astype(np.uint8)
 
 

@@ -1,4 +1,4 @@
-"""The live view's handles and switches. They run on the server's thread, and only leave orders."""
+"""The live view's handles and switches. They run on the server's thread, and only leave actions."""
 
 import threading
 import time
@@ -20,10 +20,10 @@ from cfmpc_ros.tools.view.steering import Steering
 
 _HANDLE_SIZE = 0.45  # [m]
 _RANGE = (-MAX_COORDINATE, MAX_COORDINATE)
-_HOLD = 0.5  # [s] that a handle stays where it was put, until the run has caught up with it
+_PIN_TIME = 0.5  # [s] that a handle stays where it was put, until the run has caught up with it
 _TYPING = 2.0  # [s] after a key in which the typed numbers are not overwritten
 
-Order = Callable[[], None]
+Action = Callable[[], None]
 
 
 class Controls:
@@ -38,20 +38,20 @@ class Controls:
         self.is_paused = False
         self._server, self._stage, self._steering = server, stage, steering
         self._lock = threading.Lock()
-        self._orders: dict[object, Order] = {}  # the latest for each thing
-        self._held_until: dict[str, float] = {}  # by handle, on the wall clock
+        self._actions: dict[object, Action] = {}  # the latest for each thing
+        self._pinned_until: dict[str, float] = {}  # by handle, on the wall clock
         self._typed_at = -np.inf
         self._obstacles, self._chosen = stage.having(Role.OBSTACLE), 0
         self._add_switches(config)
         self._target = self._add_target() if config.hand else None
         self._obstacle = self._add_obstacle(scene) if len(self._obstacles) else None
 
-    def take_orders(self) -> list[Order]:
+    def take_actions(self) -> list[Action]:
         with self._lock:
-            orders, self._orders = self._orders, {}
-        return list(orders.values())
+            actions, self._actions = self._actions, {}
+        return list(actions.values())
 
-    def hear(self, commands: Iterable[Command]) -> None:
+    def note_commands(self, commands: Iterable[Command]) -> None:
         for command in commands:
             if isinstance(command, SetGait):
                 self._gait.value = command.name
@@ -80,7 +80,7 @@ class Controls:
             pause.label = "Resume" if self.is_paused else "Pause"
 
         def finish(_: Any) -> None:
-            self._order("finish", steering.finish)
+            self._queue("finish", steering.finish)
             self.is_paused = False
 
         pause.on_click(_from_page(toggle))
@@ -90,18 +90,18 @@ class Controls:
         blind = gui.add_checkbox("Blind", is_blind, hint="Turns all collision avoidance off")
 
         def pass_on(act: Callable[..., None], event: Any) -> None:
-            self._order(act, act, event.target.value)
+            self._queue(act, act, event.target.value)
 
         self._gait.on_update(_from_page(partial(pass_on, steering.set_gait)))
         blind.on_update(_from_page(partial(pass_on, steering.set_blind)))
 
     def _add_target(self) -> viser.TransformControlsHandle:
         def send(place: Floats) -> None:
-            self._order("target", self._steering.point_at, place)
+            self._queue("target", self._steering.point_at, place)
 
         def enter(event: Any) -> None:
             self._typed_at = time.monotonic()
-            self._order("target", self._steering.reach, np.array(event.target.value))
+            self._queue("target", self._steering.reach, np.array(event.target.value))
 
         handle = self._add_handle("/target", send, can_rise=True)
         self._coordinates: Any = self._server.gui.add_vector3("Target", (0.0, 0.0, 0.0), step=0.001)
@@ -120,7 +120,7 @@ class Controls:
             choose(int(np.searchsorted(self._obstacles, solids[event.instance_index or 0])))
 
         def send(place: Floats) -> None:
-            self._order(self._chosen, self._steering.move_obstacle, self._chosen, place)
+            self._queue(self._chosen, self._steering.move_obstacle, self._chosen, place)
 
         menu.on_update(_from_page(lambda _: choose(names.index(menu.value))))
         for solids, batch in scene.batches:
@@ -141,7 +141,9 @@ class Controls:
         )
 
         def drag(event: viser.TransformControlsEvent) -> None:
-            self._held_until[name] = time.monotonic() + _HOLD if event.phase == "end" else np.inf
+            self._pinned_until[name] = (
+                time.monotonic() + _PIN_TIME if event.phase == "end" else np.inf
+            )
             if event.phase == "update":
                 send(handle.position.copy())
 
@@ -150,15 +152,15 @@ class Controls:
 
     def _is_free(self, handle: viser.TransformControlsHandle) -> bool:
         if not self._server.get_clients():  # a page that closes in mid-drag sends no end
-            self._held_until.clear()
-        is_waiting = self.is_paused and handle.name in self._held_until
-        if time.monotonic() >= self._held_until.get(handle.name, 0.0) and not is_waiting:
-            self._held_until.pop(handle.name, None)
-        return handle.name not in self._held_until
+            self._pinned_until.clear()
+        is_waiting = self.is_paused and handle.name in self._pinned_until
+        if time.monotonic() >= self._pinned_until.get(handle.name, 0.0) and not is_waiting:
+            self._pinned_until.pop(handle.name, None)
+        return handle.name not in self._pinned_until
 
-    def _order(self, subject: object, act: Callable[..., None], *arguments: object) -> None:
+    def _queue(self, subject: object, act: Callable[..., None], *arguments: object) -> None:
         with self._lock:
-            self._orders[subject] = partial(act, *arguments)
+            self._actions[subject] = partial(act, *arguments)
 
 
 def _from_page(callback: Callable[[Any], None]) -> Callable[[Any], Any]:

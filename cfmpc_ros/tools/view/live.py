@@ -23,7 +23,7 @@ from cfmpc_ros.tools.view.steering import Steering
 
 _FRAME_INTERVAL, _TEXT_INTERVAL = 0.05, 0.25  # [s] on the wall clock
 _MOST_CATCH_UP = 0.2  # [s] a run that is later than this does not hurry to make it up
-_PATIENCE = 15.0  # [s] that a run with no terminal waits for a page
+_PAGE_TIMEOUT = 15.0  # [s] that a run with no terminal waits for a page
 _SOLVES_AVERAGED, _PACES_AVERAGED = 20, 8
 
 
@@ -37,7 +37,7 @@ class LiveView:
         stage, first = self._capture.stage, self._capture.frame(None, None)
         self._scene = Scene(server, stage, first)
         targets = [c.position for _, c in simulation.scenario.timeline() if isinstance(c, Reach)]
-        things = first.poses[[0, *stage.bodies[stage.having(Role.OBSTACLE, Role.LEAF)]], :3]
+        things = first.poses[[0, *stage.bodies[stage.having(Role.OBSTACLE, Role.DOOR_PANEL)]], :3]
         self._scene.look_at(np.vstack([things, *targets]))
         self._readout = Readout(server.gui, title)
         self._controls = Controls(
@@ -55,14 +55,14 @@ class LiveView:
         due = time.monotonic()
         for tick in ticks:
             yield tick
-            self._capture.hear(tick[0].commands)
-            self._controls.hear(tick[0].commands)
+            self._capture.note_commands(tick[0].commands)
+            self._controls.note_commands(tick[0].commands)
             if time.monotonic() - self._drawn_at >= _FRAME_INTERVAL:
                 self._draw()
                 while self._controls.is_paused:
                     time.sleep(_FRAME_INTERVAL)
                     self._draw()
-                self._obey()
+                self._apply_actions()
             self.steering.tick(is_watched=self._is_watched)
             due = max(due + 1 / self._simulation.rate, time.monotonic() - _MOST_CATCH_UP)
             time.sleep(max(due - time.monotonic(), 0.0))
@@ -72,14 +72,14 @@ class LiveView:
         self._draw()
         self._server.announce()
         print("The run starts when the page opens.", flush=True)
-        deadline = time.monotonic() + (math.inf if sys.stdout.isatty() else _PATIENCE)
+        deadline = time.monotonic() + (math.inf if sys.stdout.isatty() else _PAGE_TIMEOUT)
         while not self._server.is_watched() and time.monotonic() < deadline:
             time.sleep(_FRAME_INTERVAL)
 
-    def _obey(self) -> None:
-        for order in self._controls.take_orders():
+    def _apply_actions(self) -> None:
+        for action in self._controls.take_actions():
             try:
-                order()
+                action()
                 self._refusal = ""
             except InputError as error:
                 self._refusal = f"Refused: {error}"

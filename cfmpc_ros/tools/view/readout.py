@@ -1,12 +1,11 @@
 """The panel's text. It is HTML, all escaped: viser would evaluate what is in markdown."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
 import viser
 
-from cfmpc_ros.tools.report.markup import text
+from cfmpc_ros.tools.report.markup import number, text
 from cfmpc_ros.tools.report.stage import Frame
 from cfmpc_ros.tools.view.colours import AMBER, GREEN, RED
 
@@ -25,10 +24,10 @@ class Readout:
 
     def show(self, frame: Frame, solve_ms: float, more: Mapping[str, str] | None = None) -> None:
         figures = {
-            "Time": _number(float(frame.time), "s", 2),
-            "Clearance": _number(float(frame.clearance), "m", 2),
-            "Hand to target": _number(float(np.linalg.norm(frame.hand - frame.target)), "m", 3),
-            "MPC solve": _number(solve_ms, "ms", 1),
+            "Time": number(float(frame.time), "s", 2),
+            "Clearance": number(float(frame.clearance), "m", 2),
+            "Hand to target": number(float(np.linalg.norm(frame.hand - frame.target)), "m", 3),
+            "MPC solve": number(solve_ms, "ms", 1),
             **(more or {}),
         }
         rows = "".join(
@@ -43,7 +42,3 @@ def add_legend(gui: viser.GuiApi) -> None:
     keys = {"touching": RED, "at the margin": AMBER, "clear": GREEN}
     dots = " ".join(f'<span style="color: rgb{c}">●</span>&nbsp;{name}' for name, c in keys.items())
     gui.add_html(f'<div style="{_BLOCK}">Spheres, by the robot\'s map:<br>{dots}</div>')
-
-
-def _number(value: float, unit: str, digits: int) -> str:
-    return f"{value:.{digits}f} {unit}" if math.isfinite(value) else "–"

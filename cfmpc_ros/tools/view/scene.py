@@ -21,7 +21,7 @@ _GROUPS = {  # roles, and their opacity
     "robot": ((*ROBOT, Role.PAYLOAD), None),
     "obstacles": ((Role.OBSTACLE,), None),
     "terrain": ((Role.TERRAIN,), None),
-    "door": ((Role.WALL, Role.LEAF), 0.5),
+    "door": ((Role.WALL, Role.DOOR_PANEL), 0.5),
 }
 
 

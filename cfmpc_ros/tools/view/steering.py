@@ -21,7 +21,7 @@ _ONE_DRAG = 1.0  # [s] moves of one thing that are closer in time are one interv
 
 
 class Steering:
-    """To be called between ticks, on the thread that runs them. Bad orders raise `InputError`."""
+    """To be called between ticks, on the thread that runs them. Bad actions raise `InputError`."""
 
     def __init__(self, simulation: Simulation, stack: Stack) -> None:
         self.interventions: list[Intervention] = []
@@ -33,10 +33,10 @@ class Steering:
 
     def point_at(self, position: Floats) -> None:
         """`reach` for a place in the picture, whose frame is the true one."""
-        self.reach(Drift.of(self._simulation).to_believed(_vetted(position)))
+        self.reach(Drift.of(self._simulation).to_believed(_validated(position)))
 
     def reach(self, position: Floats) -> None:
-        x, y, z = _vetted(position).round(3).tolist()
+        x, y, z = _validated(position).round(3).tolist()
         target = Reach((x, y, max(z, LOWEST_TARGET)))
         validate_command(target, self._simulation.robot.config)
         self._simulation.command(target)
@@ -47,7 +47,7 @@ class Steering:
         """It keeps its height, and leaves the course that the scenario gave it."""
         plant = self._simulation.plant
         place = plant.geom_poses(plant.scene.obstacle_geoms[[index]]).centres[0]
-        destination = np.append(_vetted(position)[:2], place[2])
+        destination = np.append(_validated(position)[:2], place[2])
         self._gliding[index] = place, destination
         x, y, _ = destination
         name = printable(self._simulation.scenario.obstacle_shapes()[index].name, LONGEST_LABEL)
@@ -99,7 +99,7 @@ class Steering:
         self._last = subject, now
 
 
-def _vetted(position: Floats) -> Floats:
+def _validated(position: Floats) -> Floats:
     if not (np.abs(position) <= MAX_COORDINATE).all():
         raise InputError(f"that place is not within {MAX_COORDINATE:g} m. Choose a nearer one.")
     return np.array(position, float)

@@ -16,16 +16,16 @@ from cfmpc_ros.sim.clearance import Clearance, Poses, place_shapes
 from cfmpc_ros.sim.scenario.schema import load_scenario
 from cfmpc_ros.tools.cli.main import main
 from cfmpc_ros.tools.init.draft import Draft
-from cfmpc_ros.tools.init.options import Wishes
+from cfmpc_ros.tools.init.options import InitOptions
 from cfmpc_ros.tools.init.robot_file import robot_file_text
 
 FEET = ("fl_foot", "fr_foot", "hl_foot", "hr_foot")
 
 
-def onboard(folder, text, **wishes):
+def onboard(folder, text, **options):
     """The robot, from the file that is written for it."""
     (folder / "r.urdf").write_text(text, encoding="utf-8")
-    settings = Draft(folder / "r.urdf", Wishes(**wishes)).settings
+    settings = Draft(folder / "r.urdf", InitOptions(**options)).settings
     (folder / "robot.yaml").write_text(robot_file_text(settings), encoding="utf-8")
     return RobotModel(load_config(str(folder / "robot.yaml")))
 
@@ -68,15 +68,15 @@ def test_last_joint_that_opens_one_way_is_a_jaw_whatever_its_shape(tmp_path, spa
 def test_bare_stretch_of_an_arm_is_named_and_covered(tmp_path):
     whole, short = (f'<cylinder radius="0.02" length="{n}"/>' for n in (0.3 - 0.02, 0.08))
     (tmp_path / "r.urdf").write_text(quadruped(arm(4)))
-    assert "bare" not in " ".join(Draft(tmp_path / "r.urdf", Wishes()).notes)
+    assert "bare" not in " ".join(Draft(tmp_path / "r.urdf", InitOptions()).notes)
     (tmp_path / "r.urdf").write_text(quadruped(arm(4).replace(whole, short)))
-    draft = Draft(tmp_path / "r.urdf", Wishes())
+    draft = Draft(tmp_path / "r.urdf", InitOptions())
     assert "bare: arm2, up to 0.11 m from its own." in " ".join(draft.notes)
     assert draft.settings["collision"]["shapes"]["arm_2"]["cylinder"]["length"] > 0.29
 
     elbow = '<visual><origin xyz="0.1 0 0"/><geometry><box size=".1 .02 .02"/></geometry></visual>'
     (tmp_path / "r.urdf").write_text(quadruped(arm(4).replace('"arm3">', f'"arm3">{elbow}')))
-    assert "bare: arm3, up to 0.13 m" in " ".join(Draft(tmp_path / "r.urdf", Wishes()).notes)
+    assert "bare: arm3, up to 0.13 m" in " ".join(Draft(tmp_path / "r.urdf", InitOptions()).notes)
 
 
 def test_it_stands_level_with_its_feet_under_its_mass(handy):
@@ -198,7 +198,7 @@ def test_arm_of_visuals_has_its_hand_at_the_end_and_its_gaps_named(tmp_path):
     mimic = '<mimic joint="to_arm2"/>'
     piston = link("piston", 0.01) + joint("arm1", "piston", "0 0.03 0", "y", more=mimic)
     (tmp_path / "r.urdf").write_text(quadruped(drawn + piston))
-    draft = Draft(tmp_path / "r.urdf", Wishes(hand="arm4"))
+    draft = Draft(tmp_path / "r.urdf", InitOptions(hand="arm4"))
     notes = " ".join(draft.notes)
     assert "stand in: arm1, arm2, arm4." in notes and "contact of theirs: arm3." in notes
     assert "held fixed: to_piston (of to_arm2)." in notes
@@ -252,7 +252,7 @@ ONE_LEG_LONGER = {
 
 
 @pytest.mark.parametrize(
-    ("text", "wishes", "words"),
+    ("text", "options", "words"),
     [
         (TWO_ARMS, {}, "--hand arm4 or --hand tail5"),
         (f'<robot name="r">{link("torso", 1)}{arm(6)}</robot>', {}, "--base LINK"),
@@ -269,9 +269,9 @@ ONE_LEG_LONGER = {
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
 )
-def test_what_it_cannot_do_names_the_flag(tmp_path, text, wishes, words):
+def test_what_it_cannot_do_names_the_flag(tmp_path, text, options, words):
     with pytest.raises(InputError, match=r"r\.urdf: ") as error:
-        onboard(tmp_path, text, **wishes)
+        onboard(tmp_path, text, **options)
     assert words in str(error.value)
 
 

@@ -22,7 +22,7 @@ from cfmpc_ros.skills.validation import validate_command
 from cfmpc_ros.slq.quadratics import Quadratics
 from cfmpc_ros.slq.trajectory import Trajectory
 from cfmpc_ros.tools.init.initialise import initialise
-from cfmpc_ros.tools.init.options import Wishes
+from cfmpc_ros.tools.init.options import InitOptions
 from cfmpc_ros.tools.run.lockstep import simulate
 
 
@@ -32,7 +32,7 @@ def dog(tmp_path_factory):
     folder, text = tmp_path_factory.mktemp("dog"), quadruped(arm(6) + fingers("arm6"))
     text = text.replace('"to_arm6" type="revolute"', '"to_arm6" type="continuous"')
     (folder / "dog.urdf").write_text(text)
-    initialise(folder / "dog.urdf", folder, Wishes())
+    initialise(folder / "dog.urdf", folder, InitOptions())
     return RobotModel(load_config(str(folder / "robot.yaml")))
 
 

@@ -12,7 +12,7 @@ from cfmpc_ros.core.readings import Odometry
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.tools.report import playback as playback_module
 from cfmpc_ros.tools.report.capture import Capture
-from cfmpc_ros.tools.report.playback import PLAYBACK, Reel, load_playback
+from cfmpc_ros.tools.report.playback import PLAYBACK, FrameBuffer, load_playback
 from cfmpc_ros.tools.report.stage import ROBOT, SLICE_FAR, SLICE_STEP, Role, slice_points
 
 WALL = 0.9  # [m] the field is that of a wall at this x
@@ -78,7 +78,7 @@ def test_target_and_map_of_a_drifted_estimate_are_shown_where_they_truly_are(rob
     facing_y = np.array([0.0, 0.0, 0.5**0.5, 0.5**0.5])
     believed = replace(true, position=true.position + np.array([0.3, 0, 0]), orientation=facing_y)
     simulation.set_estimate(Odometry.of(believed))
-    capture.hear([Reach((0.3, 1.0, 0.8))])  # a metre ahead
+    capture.note_commands([Reach((0.3, 1.0, 0.8))])  # a metre ahead
     frame = capture.frame(None, FIELD)
     assert frame.target == pytest.approx([1.0, 0.0, 0.8])
     to_wall = WALL - 0.3 + capture.stage.place_spheres(frame.poses)[:, 1]  # it is on the right
@@ -86,12 +86,12 @@ def test_target_and_map_of_a_drifted_estimate_are_shown_where_they_truly_are(rob
 
 
 def test_long_run_keeps_fewer_frames_evenly_spread(done, monkeypatch):
-    frame, reel = done[2].frame(0), Reel()
+    frame, buffer = done[2].frame(0), FrameBuffer()
     monkeypatch.setattr(playback_module, "MOST_FRAME_BYTES", 50 * sum(p.nbytes for p in frame))
     for time in np.arange(0, 60, 0.01):
-        if reel.is_due(time):
-            reel.add(frame._replace(time=time))
-    times = reel.ending_with(frame._replace(time=np.array(60.0))).time
+        if buffer.is_due(time):
+            buffer.add(frame._replace(time=time))
+    times = buffer.ending_with(frame._replace(time=np.array(60.0))).time
     assert 25 <= len(times) <= 51
     assert np.ptp(np.diff(times[:-1])) < 1e-6
 

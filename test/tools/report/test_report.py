@@ -12,7 +12,7 @@ from cfmpc_ros.mapping.field import empty_field
 from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Kind, Shape
-from cfmpc_ros.tools.report.gait import stance, stance_shares
+from cfmpc_ros.tools.report.gait import in_stance, stance_shares
 from cfmpc_ros.tools.report.histories import thin_out
 from cfmpc_ros.tools.report.interventions import Intervention
 from cfmpc_ros.tools.report.page import write_report
@@ -147,7 +147,7 @@ def test_hour_among_500_wandering_obstacles_with_long_names_is_under_5_mb(robot,
 
 
 def test_gait_diagram_shows_the_share_of_the_time_that_each_foot_is_down(failed):
-    assert stance(failed[0])[10:].all()  # it stands
+    assert in_stance(failed[0])[10:].all()  # it stands
     times = np.linspace(0, 1, 101)
     is_down = np.column_stack((times < 0.255, times > 0.505))
     shares = stance_shares(times, is_down, np.array([0.0, 0.5, 1.0]))

@@ -42,16 +42,16 @@ def lines(folder, out="out"):
 def test_it_has_a_row_for_each_setting_and_goes_on_where_it_stopped(folder, capsys):
     flags = "still.yaml", "--vary", "mpc.rate=50,70", "--seeds", "2"
     assert sweep(*flags) == 0
-    table, ledger = (folder / "out/table.md").read_text(), folder / "out/runs.jsonl"
+    table, log = (folder / "out/table.md").read_text(), folder / "out/runs.jsonl"
     assert "| `still.yaml mpc.rate=50` | default | 2 | 2 | 2 | 2 | 2 |" in table
     assert "mpc.rate" in (folder / "out/plot.svg").read_text()
 
-    whole = ledger.read_text().splitlines()
-    ledger.write_text("\n".join(whole[:3]) + "\n" + whole[3][:40])
+    whole = log.read_text().splitlines()
+    log.write_text("\n".join(whole[:3]) + "\n" + whole[3][:40])
     capsys.readouterr()
     assert sweep(*flags) == 0
     assert "3 runs are in out already" in capsys.readouterr().err
-    assert ledger.read_text().splitlines() == [*whole[:3], whole[3][:40], whole[3]]
+    assert log.read_text().splitlines() == [*whole[:3], whole[3][:40], whole[3]]
     assert (folder / "out/table.md").read_text() == table
 
 
@@ -123,9 +123,9 @@ def test_bad_input_ends_with_status_2_and_the_cure(capsys, flags, words):
     assert words in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("ledger", [None, "", '{"run": 1}', '{"version": 1, "key": "mine"}\n'])
-def test_folder_with_other_files_is_left_alone(folder, ledger):
-    files = {"table.md": "mine"} | ({} if ledger is None else {"runs.jsonl": ledger})
+@pytest.mark.parametrize("log", [None, "", '{"run": 1}', '{"version": 1, "key": "mine"}\n'])
+def test_folder_with_other_files_is_left_alone(folder, log):
+    files = {"table.md": "mine"} | ({} if log is None else {"runs.jsonl": log})
     (folder / "out").mkdir()
     for name, text in files.items():
         (folder / "out" / name).write_text(text)

@@ -20,15 +20,15 @@ from cfmpc_ros.tools.sweep.trials import DropTrial, unasked_motion
 def test_the_pit_is_where_the_ground_drops_and_the_robot_is_sent_into_it(family, least):
     for seed in range(4 * len(DROPS)):
         scenario = make_scenario(draw(family, seed, {}))
-        pit, ground, order = Pit.of(scenario), scenario.ground(), scenario.commands[-1]
+        pit, ground, command = Pit.of(scenario), scenario.ground(), scenario.commands[-1]
         points = np.random.default_rng(seed).uniform(-7.0, 7.0, (100, 2))
         depths = ground.height(0, 0) - np.array([ground.height(*point) for point in points])
         assert np.array_equal(depths > 0.149, pit.distances(points) < 0)
         assert pit.distances(np.zeros(2)) >= least
-        if order.velocity:
-            bearing = scenario.start.yaw + math.atan2(order.velocity[1], order.velocity[0])
+        if command.velocity:
+            bearing = scenario.start.yaw + math.atan2(command.velocity[1], command.velocity[0])
         else:
-            x, y, *_ = order.reach or (order.base.x, order.base.y)
+            x, y, *_ = command.reach or (command.base.x, command.base.y)
             bearing = math.atan2(y, x)
         path = np.outer(np.linspace(0, 7, 700), (math.cos(bearing), math.sin(bearing)))
         assert pit.distances(path).min() < 0
@@ -67,7 +67,7 @@ def test_an_approach_is_judged_by_the_feet_and_by_where_it_ends(robot, path, end
         plant.data.xpos[:] = standing + np.array([*path(run.time), 0.0])
         if trial.watch():
             break
-    assert (trial.ruling().ending, bool(trial.ruling().failure)) == (ending, fails)
+    assert (trial.result().ending, bool(trial.result().failure)) == (ending, fails)
 
 
 TIME = np.linspace(0.0, 4.0, 401)
@@ -75,7 +75,7 @@ NORTH = math.pi / 2
 
 
 @pytest.mark.parametrize(
-    ("order", "places", "yaw", "expected"),
+    ("command", "places", "yaw", "expected"),
     [
         (Walk(0, 0, 0), 0.1j * TIME, 0.0, 0.4),
         (Walk(0, 0, 0), 0 * TIME, 0.2 * TIME, 0.4),
@@ -90,8 +90,8 @@ NORTH = math.pi / 2
         (Reach((4, 0, 1)), -0.2 * TIME, 0.0, 0.8),
     ],
 )
-def test_only_motion_beyond_the_command_is_unasked(order, places, yaw, expected):
+def test_only_motion_beyond_the_command_is_unasked(command, places, yaw, expected):
     q, unused = np.zeros((len(TIME), 7)), np.zeros((len(TIME), 3))
     q[:, 0], q[:, 1], q[:, 5], q[:, 6] = places.real, places.imag, np.sin(yaw / 2), np.cos(yaw / 2)
     trace = Trace(TIME, q, unused, TIME + np.inf, TIME, unused, unused)
-    assert unasked_motion(trace, order, 0.0) == pytest.approx(expected, abs=0.01)
+    assert unasked_motion(trace, command, 0.0, lever=0.5) == pytest.approx(expected, abs=0.01)

@@ -30,7 +30,7 @@ PIXEL_OF = """place => {
     return [box.x + box.width * (1 + x) / 2, box.y + box.height * (1 - y) / 2];
 }"""
 DRAWN = """name =>
-    Array.from(window.__viserSceneTree.getState()[name].message.props.batched_positions)"""
+    Array.from(window.__viserSceneTree.getState()[name].message.objects.batched_positions)"""
 FIGURE = """label => parseFloat([...document.querySelectorAll("td")]
     .find(cell => cell.textContent === label)?.nextSibling.textContent)"""
 

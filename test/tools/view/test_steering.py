@@ -30,7 +30,7 @@ def steer(robot, script, is_watched=False, **keys):
 
 
 def test_run_that_is_only_watched_is_the_same_as_one_that_is_not(robot, monkeypatch):
-    monkeypatch.setattr(live, "_PATIENCE", 0.0)
+    monkeypatch.setattr(live, "_PAGE_TIMEOUT", 0.0)
     keys = {"duration": 0.3, "sensors": ["lidar"], "obstacles": [BOX]}
     watched, stack = simulate(robot, **keys), TimedStack(robot)
     with serve(0) as server:
@@ -44,7 +44,7 @@ def test_run_that_is_only_watched_is_the_same_as_one_that_is_not(robot, monkeypa
 
 def test_ticks_that_take_no_time_are_paced_to_the_wall_clock(robot, monkeypatch):
     clock = [0.0]
-    monkeypatch.setattr(live, "_PATIENCE", 0.0)
+    monkeypatch.setattr(live, "_PAGE_TIMEOUT", 0.0)
     monkeypatch.setattr(live, "time", fake := type(time)("time"))
     fake.monotonic, fake.sleep = lambda: clock[0], lambda span: clock.append(clock.pop() + span)
     simulation = simulate(robot)
@@ -89,15 +89,15 @@ def test_steered_run_goes_on_while_it_is_watched_until_it_is_finished(robot):
     assert steer(robot, {}, is_watched=True, duration=0.01)[0].tick == 4
 
 
-def test_bad_order_is_refused_and_leaves_no_trace(robot):
+def test_bad_action_is_refused_and_leaves_no_trace(robot):
     steering = Steering(simulate(robot, obstacles=[BOX]), TimedStack(robot))
-    for order in (
+    for action in (
         lambda: steering.reach(np.array([np.nan, 0.0, 1.0])),
         lambda: steering.move_obstacle(0, np.array([1e30, 0.0, 0.0])),
         lambda: steering.set_gait("gallop"),
     ):
         with pytest.raises(InputError):
-            order()
+            action()
     assert steering.interventions == []
 
 

@@ -1,11 +1,11 @@
 """run a scenario in simulation"""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser
 from pathlib import Path
 
 from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.settings.presets import PRESETS
-from cfmpc_ros.tools.cli.commands.view import add_port_flag
+from cfmpc_ros.tools.cli.arguments.view import add_port_flag
 from cfmpc_ros.tools.cli.flags import PRESET_HELP, add_set_flag, seed
 
 
@@ -30,9 +30,3 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--seed", type=seed, default=0, metavar="N", help="of the sensors' noise")
     add_set_flag(parser)
     parser.add_argument("--out", type=Path, metavar="DIR", help="default: out/SCENARIO")
-
-
-def execute(options: Namespace) -> int:
-    from cfmpc_ros.tools.cli.run import run
-
-    return run(options)

@@ -13,13 +13,13 @@ _BULGE = 0.02  # [m] makers let a visual stand out this far from its shapes
 _LONGEST_GAP = 0.06  # [m] makers leave this much between shapes, so that a joint can turn
 
 
-def arm_bones(skeleton: Skeleton, arm: list[int], hand: Tip) -> list[tuple[int, Floats]]:
+def arm_segments(skeleton: Skeleton, arm: list[int], hand: Tip) -> list[tuple[int, Floats]]:
     """Each joint, with the point where its link ends: the next joint, or the hand."""
     ends = [*map(skeleton.pivot, arm[1:]), hand.position(skeleton)]
     return list(zip(arm, ends, strict=False))
 
 
-def bare_points(skeleton: Skeleton, joint: int, end: Floats) -> Floats:
+def uncovered_points(skeleton: Skeleton, joint: int, end: Floats) -> Floats:
     """(n, 3) of the joint's link, which ends at `end`, that no shape stands for."""
     near = (skeleton.parents[joint], *skeleton.children(joint))
     neighbours = [shape for other in near for shape in skeleton.shapes_of(other)]
@@ -29,9 +29,9 @@ def bare_points(skeleton: Skeleton, joint: int, end: Floats) -> Floats:
     return np.vstack((drawn[outside > _BULGE], _gaps(skeleton, joint, end, neighbours)))
 
 
-def bare_reach(skeleton: Skeleton, joint: int, end: Floats) -> float:
+def uncovered_distance(skeleton: Skeleton, joint: int, end: Floats) -> float:
     """How far they are from the link's own shapes, at most [m]."""
-    points = bare_points(skeleton, joint, end)
+    points = uncovered_points(skeleton, joint, end)
     return float(_distances(skeleton, skeleton.shapes_of(joint), points).max(initial=0.0))
 
 
@@ -48,8 +48,8 @@ def _gaps(skeleton: Skeleton, joint: int, end: Floats, neighbours: list[Shape]) 
     points = start + along[:, None] * direction
     is_bare = _distances(skeleton, neighbours, points) > 0.0
     for shape in skeleton.shapes_of(joint):
-        levels = (skeleton.points([shape]) - start) @ direction
-        is_bare &= (along < levels.min()) | (along > levels.max())
+        positions = (skeleton.points([shape]) - start) @ direction
+        is_bare &= (along < positions.min()) | (along > positions.max())
     gaps = np.cumsum(~is_bare)  # the same number all along a gap
     return points[is_bare & (np.bincount(gaps, is_bare)[gaps] * _STEP > _LONGEST_GAP)]
 

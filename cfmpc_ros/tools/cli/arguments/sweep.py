@@ -1,6 +1,6 @@
 """run scenarios over many seeds and settings"""
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, ArgumentTypeError
 from pathlib import Path
 
 from cfmpc_ros.settings.presets import PRESETS
@@ -35,9 +35,3 @@ def _count(text: str) -> int:
     if not (text.isdecimal() and 0 < int(text) <= 1_000_000):
         raise ArgumentTypeError(f'"{text}" is no count. Give a whole number from 1 to 1000000.')
     return int(text)
-
-
-def execute(options: Namespace) -> int:
-    from cfmpc_ros.tools.cli.sweep import sweep
-
-    return sweep(options)

@@ -1,7 +1,7 @@
 """say whether each of a robot's inputs is fit to walk on"""
 
 import math
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, ArgumentTypeError
 
 from cfmpc_ros.tools.cli.flags import add_bag_flags
 
@@ -19,12 +19,6 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--live", action="store_true", help="listen to the running system")
     add("--seconds", type=_duration, metavar="S", help="for how long; default: 10")
     add("--namespace", metavar="NAME", help="the robot's, if the system has several")
-
-
-def execute(options: Namespace) -> int:
-    from cfmpc_ros.tools.cli.check import check
-
-    return check(options)
 
 
 def _duration(text: str) -> float:

@@ -12,7 +12,9 @@ _LABEL_WIDTH, _TEXT_WIDTH = 10, 90
 _POSING_JOINTS = 6
 
 
-def account(draft: Draft, robot: RobotModel, collision: CollisionModel, picture: Path) -> str:
+def describe_decisions(
+    draft: Draft, robot: RobotModel, collision: CollisionModel, picture: Path
+) -> str:
     config = robot.config
 
     def placed(link: str) -> str:

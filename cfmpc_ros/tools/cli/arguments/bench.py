@@ -1,6 +1,6 @@
 """measure speed and memory, and compare with the paper and with peers"""
 
-from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
+from argparse import ArgumentParser, RawDescriptionHelpFormatter
 from pathlib import Path
 
 _DESCRIPTION = """\
@@ -28,9 +28,3 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, default=Path("out/bench"), metavar="DIR", help="for the plots"
     )
-
-
-def execute(options: Namespace) -> int:
-    from cfmpc_ros.tools.cli.bench import bench
-
-    return bench(options)

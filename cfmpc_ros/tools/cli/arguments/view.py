@@ -1,7 +1,6 @@
 """play a recorded run in the browser"""
 
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from contextlib import suppress
+from argparse import ArgumentParser, ArgumentTypeError
 from pathlib import Path
 
 _DEFAULT_PORT, _PORTS = 8080, range(1024, 64001)  # those after it are tried too
@@ -24,21 +23,6 @@ def add_port_flag(parser: ArgumentParser) -> None:
         metavar="N",
         help=f"of the page on 127.0.0.1: {_DEFAULT_PORT} or the next that is free; 0 for any",
     )
-
-
-def execute(options: Namespace) -> int:
-    from cfmpc_ros.tools.report.playback import load_playback
-
-    playback = load_playback(options.folder)
-
-    from cfmpc_ros.tools.view.player import Player
-    from cfmpc_ros.tools.view.server import serve
-
-    with serve(options.port) as server, suppress(KeyboardInterrupt):
-        player = Player(server, playback)
-        server.announce()
-        player.play(lambda: True)
-    return 0
 
 
 def _port(text: str) -> int:

@@ -2,16 +2,16 @@
 
 from collections.abc import Collection, Iterator, Mapping
 
-from cfmpc_ros.tools.init.bare import arm_bones, bare_reach
 from cfmpc_ros.tools.init.skeleton import Skeleton
 from cfmpc_ros.tools.init.tips import Tip
+from cfmpc_ros.tools.init.uncovered import arm_segments, uncovered_distance
 
 
 def shape_notes(skeleton: Skeleton, legs: list[list[int]], arm: list[int]) -> Iterator[str]:
     urdf = skeleton.urdf
-    if urdf.stand_ins:
+    if visual_only := ", ".join(urdf.visual_only_links):
         yield (
-            f"These have no <collision>, so their visuals stand in: {', '.join(urdf.stand_ins)}. "
+            f"These have no <collision>, so their visuals stand in: {visual_only}. "
             "Give one a <collision> if its visual is not its true shape."
         )
     # The hips hardly leave the torso's outline, so their shapes are not missed.
@@ -38,10 +38,12 @@ def mimic_notes(followers: dict[str, str]) -> Iterator[str]:
         )
 
 
-def bare_notes(skeleton: Skeleton, arm: list[int], hand: Tip) -> Iterator[str]:
+def uncovered_notes(skeleton: Skeleton, arm: list[int], hand: Tip) -> Iterator[str]:
     """Of links that have shapes, but not along their whole length."""
-    bones = [bone for bone in arm_bones(skeleton, arm, hand) if skeleton.shapes_of(bone[0])]
-    spans = {skeleton.link_of(j): bare_reach(skeleton, j, end) for j, end in bones}
+    segments = [
+        segment for segment in arm_segments(skeleton, arm, hand) if skeleton.shapes_of(segment[0])
+    ]
+    spans = {skeleton.link_of(j): uncovered_distance(skeleton, j, end) for j, end in segments}
     if listed := "; ".join(
         f"{link}, up to {span:.2f} m from its own" for link, span in spans.items() if span
     ):

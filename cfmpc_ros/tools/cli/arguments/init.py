@@ -1,12 +1,12 @@
 """write a robot's file from its URDF"""
 
 import math
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, ArgumentTypeError
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, get_args
 
-from cfmpc_ros.core.errors import printable
-from cfmpc_ros.tools.init.options import Knees, Wishes
+from cfmpc_ros.tools.init.options import Knees
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -40,22 +40,6 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--rest", type=_angle, metavar="JOINT=ANGLE", help="a joint's rest [rad]", **repeated)
 
 
-def execute(options: Namespace) -> int:
-    from cfmpc_ros.tools.init.initialise import initialise
-
-    as_given = ("base", "hand", "no_arm", "lidar", "imu", "knees", "height")
-    wishes = Wishes(
-        **{name: getattr(options, name) for name in as_given},
-        feet=tuple(options.feet),
-        locked=dict(options.lock),
-        rest=dict(options.rest),
-        packages={name: str(Path(folder).resolve()) for name, folder in options.package},
-        xacro_arguments=dict(options.arg),
-    )
-    print(*map(printable, initialise(options.urdf, options.out, wishes).split("\n")), sep="\n")
-    return 0
-
-
 def _named(text: str) -> tuple[str, str]:
     name, equals, value = text.partition("=")
     if not (name and equals):
@@ -64,11 +48,9 @@ def _named(text: str) -> tuple[str, str]:
 
 
 def _number(text: str) -> float:
-    try:
+    with suppress(ValueError):
         if math.isfinite(number := float(text)):
             return number
-    except ValueError:
-        pass
     raise ArgumentTypeError(f'"{text}" is no number.')
 
 

@@ -9,7 +9,7 @@ from scipy.spatial import ConvexHull
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.tools.init.options import Knees, Wishes
+from cfmpc_ros.tools.init.options import InitOptions, Knees
 from cfmpc_ros.tools.init.skeleton import Skeleton, across
 from cfmpc_ros.tools.init.tips import Tip
 
@@ -18,17 +18,17 @@ _EXTENSIONS = (0.76, 0.7, 0.82, 0.62, 0.88, 0.55)
 _END_STOP_MARGIN = 0.1  # [rad]
 _TOLERANCE = 0.003  # [m]
 _UPRIGHT_WEIGHT = 0.01  # [m] for the sine of a leg's lean; it only chooses among exact solutions
-_PULL_TO_ZERO = 1e-4  # [m/rad]
+_ANGLE_WEIGHT = 1e-4  # [m/rad]
 _STARTS = (-1.0, 1.0)  # [rad] for the last two joints, on each side of straight
 _GREATEST_SHIFT = 0.15  # share of the leg's length by which the feet follow the centre of mass
-_LEVEL = 0.01  # [m] between the highest foot and the lowest
+_HEIGHT_TOLERANCE = 0.01  # [m] between the highest foot and the lowest
 _BASE_CURE = (
     "The base's x axis must point forward and its z axis up: name such a link with --base LINK, "
     "or add one above it in the URDF"
 )
 
 
-class Stance:
+class StandingPose:
     """`positions` has every joint's; the arm's stay as they are, and those in `given` as there."""
 
     def __init__(
@@ -36,10 +36,10 @@ class Stance:
         skeleton: Skeleton,
         legs: list[list[int]],
         feet: list[Tip],
-        wishes: Wishes,
+        options: InitOptions,
         given: dict[int, float],
     ) -> None:
-        self._skeleton, self._legs, self._feet, self._wishes = skeleton, legs, feet, wishes
+        self._skeleton, self._legs, self._feet, self._options = skeleton, legs, feet, options
         self._given = given
         skeleton.pose(skeleton.neutral)
         self._middle = np.mean([skeleton.pivot(leg[0]) for leg in legs], axis=0)
@@ -76,7 +76,7 @@ class Stance:
         skeleton = self._skeleton
         skeleton.pose(positions)
         feet = np.array([foot.position(skeleton) for foot in self._feet])
-        if (step := np.ptp(feet[:, 2])) > _LEVEL:
+        if (step := np.ptp(feet[:, 2])) > _HEIGHT_TOLERANCE:
             raise InputError(
                 f"--rest: one foot is {1e3 * step:.0f} mm below another. Give angles that put "
                 "the feet level, or leave some out, and they will be found."
@@ -93,7 +93,7 @@ class Stance:
         x, y, _ = np.abs([self._skeleton.axis(leg[-1]) for leg in self._legs]).mean(axis=0)
         if x > y:
             yield f"The knees bend sideways, and not along the way that it walks. {_BASE_CURE}."
-        if self._is_knee_free and not self._wishes.knees:
+        if self._is_knee_free and not self._options.knees:
             yield (
                 "The limits let the knees bend either way, and they were turned inward. "
                 "--knees backward, forward or outward changes that."
@@ -101,8 +101,8 @@ class Stance:
 
     def _heights(self, positions: Floats, hips: float, shift: float) -> list[float]:
         """Of the feet, to try in turn. A thigh or a knee that is given leaves its leg only one."""
-        if self._wishes.height:
-            return [self._feet[0].radius - self._wishes.height]
+        if self._options.height:
+            return [self._feet[0].radius - self._options.height]
         for leg, foot in zip(self._legs, self._feet, strict=True):
             if self._given.keys() & leg[-2:]:
                 solved = positions.copy()
@@ -136,7 +136,7 @@ class Stance:
             point, hip = foot.position(skeleton), skeleton.pivot(leg[-2])
             lean = _UPRIGHT_WEIGHT * skeleton.axis(leg[-1])[2]
             misses = aims * (point[0] - hip[0] - shift, point[2] - (z or 0.0), lean)
-            return np.concatenate((misses, _PULL_TO_ZERO * angles))
+            return np.concatenate((misses, _ANGLE_WEIGHT * angles))
 
         if not len(free):
             return bool(np.abs(errors(positions[free])).max() < _TOLERANCE)
@@ -153,8 +153,8 @@ class Stance:
                     found[is_forward] = angles
         self._is_knee_free |= len(found) == 2
         is_front = bool(skeleton.pivot(leg[0])[0] > self._middle[0])
-        wanted = _points_forward(self._wishes.knees or "inward", is_front)
-        if wanted not in found and (self._wishes.knees or not found):
+        wanted = _points_forward(self._options.knees or "inward", is_front)
+        if wanted not in found and (self._options.knees or not found):
             return False
         positions[free] = found[wanted if wanted in found else not wanted]
         return True

@@ -1,6 +1,6 @@
 """map a bag, and run the estimator and the MPC on its readings"""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser
 from pathlib import Path
 
 from cfmpc_ros.tools.cli.flags import add_bag_flags
@@ -34,9 +34,3 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="a static transform [m, rad]; may be repeated",
     )
     add("--bag-time", action="store_true", help="go by the times of recording, not the stamps")
-
-
-def execute(options: Namespace) -> int:
-    from cfmpc_ros.tools.cli.replay import replay
-
-    return replay(options)

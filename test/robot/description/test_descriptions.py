@@ -165,13 +165,13 @@ def test_plain_mujoco_loads_a_robot_with_meshes_by_its_primitives(robot, edited,
 
 
 def test_visuals_stand_in_for_a_body_with_no_collision_shape(robot, edited):
-    assert robot.urdf.stand_ins == ()
+    assert robot.urdf.visual_only_links == ()
     gone = '<visual><geometry><mesh filename="gone.stl"/></geometry></visual></link>'
     flap = link("flap", 0.1, BALL).replace("collision>", "visual>").replace("</link>", gone)
     more = flap + joint("hand", "flap", "0 0 0.1", "z") + "</robot>"
     changes = {"joints": {"to_flap": {"rest": 0, "kp": 1, "kd": 1}}}
     flapping = edited("</robot>", more, frames={"tip": {"link": "flap", "radius": 0.01}}, **changes)
-    assert flapping.urdf.stand_ins == ("flap",)
+    assert flapping.urdf.visual_only_links == ("flap",)
     assert [shape.half_size[0] for shape in flapping.urdf.shapes[-2:]] == [0.04, 0.01]
 
 
