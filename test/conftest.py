@@ -1,6 +1,9 @@
+from cfmpc_ros.core.process import rare_collections, use_one_blas_thread
+
+use_one_blas_thread()
+
 import pytest
 
-from cfmpc_ros.core.process import rare_collections
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import load_config
 
@@ -13,12 +16,11 @@ ODD_EDITS = [
     ('"shoulder_rotation" type="revolute"', '"shoulder_rotation" type="continuous"'),
 ]
 
-# They take longest, so they start first, and no worker is left with one at the end.
-SLOW_FOLDERS = ("runs", "nodes", "onboarding", "cli", "api", "view")
-
 
 def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: item.path.parent.name not in SLOW_FOLDERS)
+    """Files with slow tests start first, so that no worker is left with one at the end."""
+    slow_files = {item.path for item in items if item.get_closest_marker("slow")}
+    items.sort(key=lambda item: item.path not in slow_files)
 
 
 @pytest.fixture(scope="session", autouse=True)

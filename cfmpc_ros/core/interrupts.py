@@ -15,7 +15,7 @@ _received: list[int] = []  # the signals that have come
 
 @contextmanager
 def interruptible(*, only_once: bool = False) -> Iterator[None]:
-    """Within it, both signals raise `KeyboardInterrupt`.
+    """Makes Ctrl-C and SIGTERM raise `KeyboardInterrupt` within the block.
 
     With `only_once`, the process ignores any after the first, so that none cuts its exit short.
     """
@@ -27,7 +27,7 @@ def interruptible(*, only_once: bool = False) -> Iterator[None]:
         raise KeyboardInterrupt
 
     def repeat(unraisable: "sys.UnraisableHookArgs") -> None:
-        """It is lost if it strikes in a callback of the compiler's, so it is sent again."""
+        """Sends the interrupt again if it was lost in a callback of the compiler."""
         if not isinstance(unraisable.exc_value, KeyboardInterrupt):
             usual_hook(unraisable)
             return

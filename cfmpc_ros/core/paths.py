@@ -7,7 +7,7 @@ PACKAGE_DIR = Path(__file__).resolve().parents[1]
 
 
 def share_dir() -> Path:
-    """The folder that holds `urdf/`, `config/` and `launch/`, in a checkout or an install."""
+    """Returns the folder of `urdf/`, `config/` and `launch/`, in a checkout or an install."""
     candidates = [PACKAGE_DIR.parent, *(p / "share" / "cfmpc_ros" for p in PACKAGE_DIR.parents)]
     for folder in candidates:
         if (folder / "config" / "robots").is_dir():
@@ -16,7 +16,7 @@ def share_dir() -> Path:
 
 
 def cache_dir() -> Path:
-    """`$CFMPC_CACHE`, or `cfmpc` in the user's cache folder. It is safe to delete."""
+    """Returns `$CFMPC_CACHE`, or `cfmpc` in the user's cache folder. It is safe to delete."""
     if chosen := os.environ.get("CFMPC_CACHE"):
         return Path(chosen)
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "cfmpc"

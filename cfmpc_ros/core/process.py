@@ -15,13 +15,13 @@ _OBJECTS_PER_COLLECTION = 50_000
 
 
 def use_one_blas_thread() -> None:
-    """Call it before NumPy is imported. On matrices this small, threads only spin and wait."""
+    """Limits BLAS to one thread, as more only spin on small matrices. It must precede NumPy."""
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
 
 
 def end_with_parent(parent: int, number: signal.Signals = signal.SIGKILL) -> None:
-    """For a new process, which gets this signal when `parent` ends, however that happens."""
+    """Has the kernel send this process the signal when `parent` ends, however that happens."""
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, number)
     if os.getppid() != parent:  # it has ended already
         signal.raise_signal(number)
@@ -29,7 +29,7 @@ def end_with_parent(parent: int, number: signal.Signals = signal.SIGKILL) -> Non
 
 @contextmanager
 def rare_collections() -> Iterator[None]:
-    """For work such as compiling, whose many lasting objects the collector would walk in vain."""
+    """Collects garbage rarely within the block. Compiling makes many objects that all last."""
     usual = gc.get_threshold()
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
@@ -39,8 +39,8 @@ def rare_collections() -> Iterator[None]:
 
 
 def settle_memory() -> None:
-    """Call it once everything is loaded. Later collections skip all that exists now, and glibc
-    keeps what is freed: each field or scan would otherwise fault its pages in anew."""
+    """Prevents pauses in a loop; call it once everything is loaded. Later collections skip all that
+    exists now, and glibc keeps freed memory, which each scan would otherwise fault in anew."""
     gc.collect()
     gc.freeze()
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):

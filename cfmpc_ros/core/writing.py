@@ -7,7 +7,7 @@ from uuid import uuid4
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """What is at `path` stays until its replacement is complete. The folder is made if need be."""
+    """Writes a file atomically, and makes its folder if need be."""
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(f".{uuid4().hex}.part")
     try:
@@ -20,6 +20,6 @@ def write_whole(path: Path, content: bytes) -> None:
 
 
 def backup_name(path: Path) -> Path:
-    """The first of NAME.1.bak, NAME.2.bak and so on that is free."""
+    """Returns the first of NAME.1.bak, NAME.2.bak and so on that is free."""
     names = (path.with_name(f"{path.name}.{number}.bak") for number in count(1))
     return next(name for name in names if not name.exists())

@@ -21,9 +21,9 @@ Pairings = list[tuple[Group, Group]]
 
 class Cylinder(Section):
     radius: Positive
-    """[m]"""
+    """The cylinder's radius [m]."""
     length: Positive
-    """[m]"""
+    """The cylinder's length [m]."""
     axis: Literal["x", "y", "z"] = "z"
     """The link's axis that it lies along."""
 
@@ -32,10 +32,10 @@ class PlanningShape(Section):
     link: str
     """The link that carries it."""
     box: tuple[Positive, Positive, Positive] | None = None
-    """Full side lengths [m]."""
+    """The full side lengths of a box [m]."""
     cylinder: Cylinder | None = None
     sphere: Positive | None = None
-    """Radius [m]."""
+    """The radius of a sphere [m]."""
     position: Vector3 = (0.0, 0.0, 0.0)
     """Its centre in the link's frame [m]."""
     rpy: Rotation = (0.0, 0.0, 0.0)
@@ -57,9 +57,9 @@ class SphereCover(Section):
 
 class CollisionSettings(Section):
     model: Literal["simplified", "detailed"] = "simplified"
-    """Which to keep apart: `pairs` if `simplified`, `detailed_pairs` if `detailed`."""
+    """The pairs to keep apart: `pairs` if `simplified`, or `detailed_pairs` if `detailed`."""
     query: Query = "naive"
-    """`naive` bars every pair; `broad_phase` bars each shape from the nearest on the base only."""
+    """`naive` constrains every pair, and `broad_phase` only each shape's nearest on the base."""
     guard_legs: bool = True
     """Whether to keep the legs from each other, and `leg_pairs` apart, in either model."""
     cover_legs: bool = True
@@ -69,9 +69,9 @@ class CollisionSettings(Section):
     pairs: Pairings = Field(default_factory=list)
     """The simplified model's pairs of shapes. A side that is a list pairs each of its names."""
     detailed_pairs: Pairings = Field(default_factory=list)
-    """The detailed model's, in the same form."""
+    """The detailed model's pairs of shapes, in the same form."""
     leg_pairs: Pairings = Field(default_factory=list)
-    """Those between the legs and the arm, in the same form."""
+    """The pairs of shapes between the legs and the arm, in the same form."""
     spheres: dict[str, SphereCover] = Field(default_factory=dict)
     """The shapes to cover with spheres and keep from obstacles, by name."""
     max_sphere_radius: float = Field(default=0.3, ge=0.02, le=2.0)

@@ -54,7 +54,7 @@ class Frame(Section):
     link: str
     """The link that it is fixed to."""
     position: Vector3 = (0.0, 0.0, 0.0)
-    """In that link's frame [m]."""
+    """Its position in that link's frame [m]."""
     rpy: Rotation = (0.0, 0.0, 0.0)
     """Its roll, pitch and yaw in that frame [rad]."""
     radius: Positive | None = None
@@ -80,17 +80,17 @@ class Config(Section):
     feet: tuple[str, str, str, str]
     """The links at the centres of the feet, in any order."""
     foot_radius: Positive | None = None
-    """Their height above the floor; that of the first foot's sphere if none is given [m]."""
+    """The height of those links above the floor. It defaults to the first foot's radius [m]."""
     hand: str | None = None
     """The end effector's link, if there is an arm."""
     hand_radius: NonNegative | None = None
-    """From that link to a door that it pushes; its sphere's radius if none is given [m]."""
+    """The distance from that link to a door that it pushes. It defaults to its own radius [m]."""
     lidar: str
     """The LiDAR's link."""
     cameras: dict[str, Camera] = Field(default_factory=dict)
     """The depth cameras, by name. Each sends its clouds on `points/NAME`."""
     imu: str | None = None
-    """The IMU's link; the base if none is given."""
+    """The IMU's link. It defaults to the base."""
     joints: dict[str, Joint]
     """Every moving joint of the URDF that is not locked, by name."""
     extensions: tuple[str, ...] = ()
@@ -132,7 +132,7 @@ class Config(Section):
 
     @property
     def file(self) -> Path:
-        """Where it was read from; errors name it."""
+        """The file that the settings were read from, which errors name."""
         return self._file
 
     @property
@@ -140,16 +140,16 @@ class Config(Section):
         return find_urdf(self.urdf, self._file)
 
     def cloud_topic(self, frame: str) -> str:
-        """The topic of the sensor at that link."""
+        """Returns the topic of the sensor at that link."""
         names = [name for name, camera in self.cameras.items() if camera.link == frame]
         return f"points/{names[0]}" if names else "points"
 
     def was_changed(self, key: str) -> bool:
-        """Whether a dotted key was set after the file was read, even to the value that it had."""
+        """Tells whether a dotted key was set after the file was read, even to its old value."""
         return f"{key}." in self._sources
 
     def fault(self, key: str, text: str) -> InputError:
-        """An error that names a dotted key, and what last set it, a part of it or its section."""
+        """Returns an error that names a dotted key, and the file or flag that last set it."""
         path = key.partition("[")[0] + "."
         changes = reversed(self._sources.items())
         found = (
@@ -158,7 +158,7 @@ class Config(Section):
         return InputError(f"{next(found, self._file)}: {key}: {text}")
 
     def changed(self, changes: Mapping[str, Any], source: str) -> "Config":
-        """A copy with `changes`, which are nested or have dotted keys. Errors name `source`."""
+        """Returns a copy with `changes`, which are nested or dotted. Errors name `source`."""
         data = self.model_dump(mode="json")
         _merge(data, changes)
         _merge(data, take_retired(data, source))
@@ -189,7 +189,7 @@ def load_config(robot: str = DEFAULT_ROBOT, bags: Sequence[Path] = ()) -> Config
 
 
 def make_config(settings: Mapping[str, Any], path: Path) -> Config:
-    """From plain data with the keys of a robot's file, as if that were at `path`."""
+    """Makes settings from plain data with the keys of a robot's file, as if that were at `path`."""
     # Start from the defaults, so that one more gait or one changed weight keeps the others.
     data: dict[str, Any] = {"mpc": MpcSettings().model_dump(mode="json")}
     _merge(data, settings)
@@ -200,7 +200,7 @@ def make_config(settings: Mapping[str, Any], path: Path) -> Config:
 
 
 def parse_assignments(assignments: Sequence[str]) -> dict[str, Any]:
-    """The changes that `--set KEY=VALUE` flags ask for. Values are YAML."""
+    """Returns the changes that `--set KEY=VALUE` flags ask for. Values are YAML."""
     changes = {}
     for assignment in assignments:
         key, equals, value = assignment.partition("=")
@@ -211,7 +211,7 @@ def parse_assignments(assignments: Sequence[str]) -> dict[str, Any]:
 
 
 def _leaves(changes: Mapping[str, Any]) -> Iterator[str]:
-    """The dotted keys of the values, each with a dot at its end."""
+    """Returns the dotted keys of the values, each with a dot at its end."""
     for key, value in changes.items():
         inner = _leaves(value) if isinstance(value, Mapping) else [""]
         yield from (f"{key}.{rest}" for rest in inner)

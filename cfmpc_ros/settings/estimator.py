@@ -9,13 +9,13 @@ class EstimatorSettings(Section):
     enabled: bool = False
     """Whether the controller uses no odometry, and publishes its own estimate on `odom`."""
     start: tuple[float, float, Angle] = (0.0, 0.0, 0.0)
-    """The base's x, y and yaw in `odom` at the start, if no odometry tells them [m, m, rad]."""
+    """The base's x, y and yaw in `odom` at the start, if no odometry gives them [m, m, rad]."""
     start_height: float = 0.0
-    """The height in `odom` of the ground under the robot, likewise [m]."""
+    """The height in `odom` of the ground at the start, if no odometry gives it [m]."""
     acceleration_noise: float = Field(default=0.1, gt=0.0, le=10.0)
-    """Of the accelerometer, vibration included [m/s²/√Hz]."""
+    """The accelerometer's noise density, vibration included [m/s²/√Hz]."""
     foot_noise: float = Field(default=0.002, gt=0.0, le=0.1)
-    """Of a foot's position, from the leg's encoders [m]."""
+    """The standard deviation of a foot's position, as the leg's encoders give it [m]."""
     foot_slip: float = Field(default=0.003, gt=0.0, le=1.0)
     """How fast a loaded foot wanders [m/√s]."""
     contact_load: float = Field(default=0.06, gt=0.0, le=0.25)

@@ -28,7 +28,7 @@ _CURES = {"\t": "Indent with spaces, not tabs.", "`": "Remove the ``` lines roun
 
 
 def find_file(name_or_path: str, built_in: Path, kind: str) -> Path:
-    """The YAML file of that name in the folder `built_in`, or else the path as given."""
+    """Returns the YAML file of that name in the folder `built_in`, or else the path as given."""
     shipped = {path.stem: path for path in built_in.glob("*.yaml")}
     if name_or_path in shipped:
         return shipped[name_or_path]
@@ -59,7 +59,7 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
-    """The mapping at the top of a YAML file."""
+    """Returns the mapping at the top of a YAML file."""
     data = deepcopy(_parse_once(read_text(path, MAX_YAML_BYTES), str(path)))
     if data is None:
         return {}
@@ -70,12 +70,12 @@ def read_yaml(path: Path) -> dict[str, Any]:
 
 @lru_cache(maxsize=8)
 def _parse_once(text: str, source: str) -> Any:
-    """The parser is slow, and each of a sweep's runs reads the robot's file."""
+    """Caches `parse_yaml`, which is slow. Each of a sweep's runs reads the robot's file."""
     return parse_yaml(text, source)
 
 
 def parse_yaml(text: str, source: str) -> Any:
-    """Plain data from YAML 1.2, in which `1e-3` is a number and a repeated key is an error."""
+    """Parses YAML 1.2, in which `1e-3` is a number and a repeated key is an error."""
     spaced = _PASTED_SPACES.sub(_plain_spaces, text)
     yaml = YAML(typ="safe", pure=True)
     try:
@@ -97,7 +97,7 @@ def _plain_spaces(match: re.Match[str]) -> str:
 
 
 def _with_own_values(spaced: str, text: str) -> str:
-    """`spaced`, but with each key and value as it is in `text`, since those are the user's own."""
+    """Returns `spaced`, with the no-break spaces of `text` put back within keys and values."""
     characters = list(spaced)
     with suppress(YAMLError):  # which the parser will meet too
         for token in YAML(typ="safe", pure=True).scan(spaced):

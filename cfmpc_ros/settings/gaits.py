@@ -13,7 +13,7 @@ STANCE = "stance"
 
 class Phase(Section):
     duration: float = Field(ge=0.02, le=2.0)
-    """[s]"""
+    """The phase's duration [s]."""
     swing: tuple[Foot, ...] = Field(default=(), max_length=3)
     """The feet in the air: left_front, right_front, left_hind, right_hind."""
 

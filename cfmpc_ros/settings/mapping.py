@@ -19,7 +19,7 @@ class MapSettings(Section):
     reach: float = Field(default=3.8, ge=1.0, le=30.0)
     """The window covers at least this far from the sensor along x and y [m]."""
     vertical_reach: float = Field(default=1.5, ge=0.5, le=_MAX_VERTICAL_REACH)
-    """The same up and down [m]."""
+    """The window covers at least this far above and below the sensor [m]."""
     cap: float = Field(default=2.0, ge=0.5, le=10.0)
     """The largest distance that the field holds [m]."""
     solid_depth: float = Field(default=0.5, ge=0.0, le=10.0)
@@ -35,9 +35,9 @@ class MapSettings(Section):
     lowest_beam: float = Field(default=-0.2618, ge=-1.57, le=1.57)
     """The lower edge of its field of view [rad]."""
     highest_beam: float = Field(default=0.2618, ge=-1.57, le=1.57)
-    """The upper edge [rad]."""
+    """The upper edge of its field of view [rad]."""
     blind_range: float = Field(default=0.4, ge=0.0, le=5.0)
-    """It returns nothing from nearer than this [m]."""
+    """The LiDAR returns nothing from nearer than this [m]."""
     sure_range: float = Field(default=8.0, ge=0.0, le=100.0)
     """A ray with no return clears what was seen to move, at most this far [m]."""
     range_noise: float = Field(default=0.01, ge=0.0, le=0.1)
@@ -52,7 +52,7 @@ class MapSettings(Section):
     body_padding: float = Field(default=0.08, ge=0.0, le=0.5)
     """A return this near to one of the robot's shapes is the robot [m]."""
     door_padding: float = Field(default=0.015, ge=0.0, le=0.5)
-    """A door's leaf may be this far from where it is reported. More hides the jambs [m]."""
+    """A door's panel may be this far from where it is reported. More hides the jambs [m]."""
     ground_filter: bool = True
     """Whether the floor is kept out of the map, where there are poses to tell which way is up."""
     max_slope: float = Field(default=0.26, ge=0.0, le=0.6)
@@ -72,13 +72,13 @@ class MapSettings(Section):
     hit_probability: float = Field(default=0.85, gt=0.5, lt=1.0)
     """How likely a voxel is to be occupied, given one scan with a return in it."""
     miss_probability: float = Field(default=0.35, gt=0.0, lt=0.5)
-    """The same, given one scan that sees through it."""
+    """How likely a voxel is to be occupied, given one scan that sees through it."""
     min_probability: float = Field(default=0.12, gt=0.0, lt=0.5)
     """The lower clamp; it bounds the scans that a new obstacle takes to appear."""
     max_probability: float = Field(default=0.97, gt=0.5, lt=1.0)
     """The upper clamp; it bounds the scans that a departed obstacle takes to clear."""
     occupied_probability: float = Field(default=0.8, ge=0.5, lt=1.0)
-    """A voxel is an obstacle above this."""
+    """A voxel is an obstacle if its probability is above this."""
     beam_gap: float = Field(default=0.04, ge=0.01, le=0.2)
     """A surface clears only if all rays within this angle pass it. Keep it above the largest
     angle between the sensor's neighbouring rays [rad]."""
@@ -86,9 +86,9 @@ class MapSettings(Section):
     """A ray passes a surface if it ends this far behind it, beyond its noise [m]."""
 
     track_movers: bool = True
-    """Whether to find what moves, and send its velocity with the field."""
+    """Whether to track dynamic obstacles, and send their velocities with the field."""
     slowest_mover: float = Field(default=0.1, ge=0.05, le=5.0)
-    """A thing is tracked once it is surely faster, which takes about 0.1 m/s more [m/s]."""
+    """An obstacle is tracked once it is surely faster, which takes about 0.1 m/s more [m/s]."""
 
     history: float = Field(default=1.0, ge=0.1, le=10.0)
     """A scan is dropped if it is this much older or newer than the newest state [s]."""

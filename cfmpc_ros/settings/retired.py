@@ -16,7 +16,7 @@ RETIRED: dict[str, Retired] = {}
 
 
 def take_retired(data: dict[str, Any], source: str) -> dict[str, Any]:
-    """Removes them from nested `data`, with a notice. Returns the changes that stand for them."""
+    """Removes retired keys from `data` with a notice, and returns the changes that replace them."""
     changes = {}
     for key, (why, successor, default) in RETIRED.items():
         *sections, name = key.split(".")

@@ -11,7 +11,7 @@ class SafetySettings(Section):
     odometry_timeout: float = Field(default=0.1, ge=0.01, le=1.0)
     """Odometry that is overdue by this long counts as missing [s]."""
     plan_timeout: float = Field(default=0.25, ge=0.05, le=0.5)
-    """With no plan newer than this, it stops [s]."""
+    """With no plan newer than this, the robot stops [s]."""
     needs_map: bool = True
     """Whether it stops without clouds, and goes no faster than they allow. It never does with
     `mpc.avoid_obstacles` off."""
@@ -20,4 +20,4 @@ class SafetySettings(Section):
     fallen_tilt: float = Field(default=1.0, ge=0.5, le=1.5)
     """A base that is tilted further has fallen, and the controller damps [rad]."""
     rise_time: float = Field(default=3.0, ge=1.0, le=20.0)
-    """To stand up from lying, and to lie down [s]."""
+    """The time that it takes to stand up from lying, and to lie down [s]."""

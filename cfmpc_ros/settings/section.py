@@ -20,7 +20,7 @@ _NUMBER = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?")
 
 
 def require_radians(angle: float, limit: float) -> float:
-    """Raises a `ValueError` for an angle beyond ±`limit`, as one in degrees."""
+    """Raises a `ValueError` for an angle beyond ±`limit`, which is probably in degrees."""
     if abs(angle) > limit:
         raise ValueError(
             f"{angle:g} is beyond ±{limit:g} and looks like degrees. "
@@ -30,7 +30,7 @@ def require_radians(angle: float, limit: float) -> float:
 
 
 def in_radians(limit: float) -> AfterValidator:
-    """The same check, for a schema."""
+    """Returns `require_radians` as a validator for a schema."""
     return AfterValidator(lambda angle: require_radians(angle, limit))
 
 
@@ -97,7 +97,7 @@ def _keys_at(schema: type[Section], location: tuple[int | str, ...]) -> list[str
 
 
 def section_in(annotation: object) -> type[Section] | None:
-    """The section that a field holds, through lists, mappings and optionals."""
+    """Returns the section that a field holds, through lists, mappings and optionals."""
     if not get_args(annotation):
         is_section = isinstance(annotation, type) and issubclass(annotation, Section)
         return annotation if is_section else None  # type: ignore[return-value]

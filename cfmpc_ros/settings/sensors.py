@@ -14,15 +14,15 @@ class Camera(Section):
     link: str
     """The depth camera's optical frame: z forward, x to the right and y down."""
     field_of_view: tuple[_Angle, _Angle] = (1.5184, 1.0123)
-    """Its width and height [rad]."""
+    """The width and height of its field of view [rad]."""
     pixels: tuple[_Count, _Count] = (80, 48)
     """The columns and rows of its clouds. A real camera's may have more."""
     rate: float = Field(default=15.0, ge=1.0, le=100.0)
-    """Of its clouds, in simulation [Hz]."""
+    """The rate of its clouds in simulation [Hz]."""
     min_range: float = Field(default=0.3, ge=0.0, le=5.0)
     """It returns nothing from nearer than this [m]."""
     max_range: float = Field(default=4.0, ge=0.5, le=100.0)
-    """Nor from farther. A pixel with no return clears space this far [m]."""
+    """It returns nothing from farther. A pixel with no return clears space this far [m]."""
     noise: float = Field(default=0.005, ge=0.0, le=0.05)
     """The standard deviation of a return's range, over the range squared [1/m]."""
 

@@ -8,7 +8,7 @@ from cfmpc_ros.settings.retired import warn_once
 
 
 def find_urdf(given: str, robot_file: Path) -> Path:
-    """`given` is relative to `robot_file`. If nothing is there, a file whose path ends alike.
+    """Returns the file `given`, relative to `robot_file`, or else one whose path ends alike.
 
     That is the best match in the robot file's folder or one above it, or else a built-in URDF.
     """

@@ -23,7 +23,7 @@ Entries = set[tuple[str, str]]  # digests and relative paths
 
 
 class OutputFolder:
-    """A hidden manifest lists what was written here, with digests that show any later edit."""
+    """A folder with a hidden manifest of what was written, whose digests show any later edit."""
 
     def __init__(self, path: Path, names: Sequence[str], unlisted: Collection[str] = ()) -> None:
         """Raises an `InputError` if a user's file is at one of `names`, or in a folder there.
@@ -48,7 +48,7 @@ class OutputFolder:
 
     @contextmanager
     def staging(self) -> Iterator[Path]:
-        """An empty folder for the new files. What `commit` has not taken from it is dropped."""
+        """Yields an empty folder for new files. What `commit` does not take from it is dropped."""
         stage = self.path / _STAGE
         with file_errors(self.path):
             stage.mkdir(exist_ok=True)
@@ -69,7 +69,7 @@ class OutputFolder:
 
     @contextmanager
     def replacing(self) -> Iterator[Path]:
-        """The same, with a `commit` if the block ends without an error."""
+        """Works as `staging` does, and commits the files if the block ends without an error."""
         with self.staging() as new:
             yield new
             self.commit(self._names)
@@ -120,7 +120,7 @@ class OutputFolder:
 
 
 def _files(folder: Path, names: Sequence[str]) -> Iterator[tuple[str, Path]]:
-    """All but the folders at `names` and below, each with its path relative to `folder`."""
+    """Yields each file at or below `names`, as its path relative to `folder` and its full path."""
     for name in names:
         path = folder / name
         if path.is_dir() and not path.is_symlink():

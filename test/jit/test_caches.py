@@ -146,9 +146,8 @@ def test_sigterm_ends_the_compiler_and_what_it_has_started(monkeypatch, tmp_path
 
 
 SIGTERM_IN_LLVM = """
-import signal, sys, time
+import signal, sys, time, types
 from numba.core.codegen import CPUCodeLibrary
-from cfmpc_ros.tools.cli import run
 from cfmpc_ros.tools.cli.main import main
 from cfmpc_ros.jit.kernels import kernel
 
@@ -160,7 +159,7 @@ def strike(*_):  # LLVM calls this through ctypes, which drops exceptions
     signal.raise_signal(signal.SIGTERM)
 
 CPUCodeLibrary._object_compiled_hook = strike
-run.run = execute
+sys.modules["cfmpc_ros.tools.cli.run"] = types.SimpleNamespace(run=execute)
 sys.exit(main(["run", "walk"]))
 """
 

@@ -13,7 +13,7 @@ from cfmpc_ros import api
 from cfmpc_ros.settings.retired import RETIRED
 from cfmpc_ros.tools.cli.main import main
 from cfmpc_ros.tools.replay.results.outputs import load
-from cfmpc_ros.tools.sweep.results_log import Ledger
+from cfmpc_ros.tools.sweep.results_log import ResultsLog
 from cfmpc_ros.tools.view.player import Player
 from cfmpc_ros.tools.view.readout import Readout
 
@@ -113,9 +113,9 @@ def test_view_shows_every_frame_of_the_stored_playback(monkeypatch):
 def test_a_sweep_reads_every_stored_run_and_goes_on_in_the_stored_folder():
     """Its runs are made again, as a run's key covers the code."""
     stored = Path("sweep/runs.jsonl").read_text()
-    results = Ledger(Path("sweep")).results
+    results = ResultsLog(Path("sweep")).results
     for line in map(json.loads, stored.splitlines()):
         assert line["result"].items() <= results[line["key"]].model_dump().items()
     assert cfmpc("sweep scene.yaml --seeds 1 --jobs 1 --out sweep") == 0
     assert Path("sweep/runs.jsonl").read_text().startswith(stored)
-    assert len(Ledger(Path("sweep")).results) == len(results) + 1
+    assert len(ResultsLog(Path("sweep")).results) == len(results) + 1

@@ -13,14 +13,14 @@ _ROUNDING = 1e-3  # [rad or m] by which a position that is typed may pass an end
 
 
 def check_amendments(document: Document, config: Config) -> None:
-    """Its errors name the key, and what set it."""
+    """Checks the robot file against the URDF. Errors name the key, and what set it."""
     _check_names(document, config)
     _check_angles(document, config)
     _check_locked_positions(document, config)
 
 
 def amend(document: Document, config: Config) -> None:
-    """Its errors leave the URDF's name to the caller."""
+    """Applies the robot file's locks, limits and frames. The caller adds the file to errors."""
     followers = document.followers(config.locked)
     document.lock(config.locked)
     for name, joint in config.joints.items():
@@ -49,7 +49,7 @@ def _add_frame(document: Document, name: str, frame: Frame) -> None:
 
 
 def _refuse_followers(document: Document, followers: dict[str, str], tip: str) -> None:
-    """A mimic joint is held fixed, so all beyond it would be elsewhere than the model has it."""
+    """Refuses a mimic joint within a limb, since the model would hold that joint fixed."""
     for link in document.links_to(tip)[1:]:
         if leader := followers.get(joint := document.parent_joints[link]):
             raise InputError(
@@ -83,7 +83,7 @@ def _check_names(document: Document, config: Config) -> None:
 
 
 def _check_angles(document: Document, config: Config) -> None:
-    """The schema cannot, as only the URDF tells which joints turn."""
+    """Refuses angles in degrees. The schema cannot, as only the URDF tells which joints turn."""
     angles = [(name, f"locked.{name}", at, FULL_TURN) for name, at in config.locked.items()]
     for name, joint in config.joints.items():
         angles += [(name, f"joints.{name}.range", end, _WIDEST_RANGE) for end in joint.range or ()]

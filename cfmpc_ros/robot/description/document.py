@@ -28,7 +28,7 @@ _JOINT_TYPES = (*MOVING, "fixed", *_FREE)
 
 
 class Document:
-    """Its errors name the element, and leave the file's name to the caller."""
+    """The links and joints of a URDF. Errors name the element, and the caller adds the file."""
 
     def __init__(self, text: str, packages: Packages) -> None:
         self.packages, self.robot = packages, parse_xml(text)
@@ -51,11 +51,11 @@ class Document:
 
     @property
     def text(self) -> str:
-        """As the user wrote it, unless it was changed."""
+        """The XML, which is as the user wrote it unless it was changed."""
         return self._text or ET.tostring(self.robot, encoding="unicode")
 
     def copy(self, locked: Mapping[str, float]) -> "Document":
-        """With these joints locked, as by `lock`."""
+        """Returns a copy in which these joints are locked, as by `lock`."""
         document = Document(self.text, self.packages)
         document.lock(locked)
         return document
@@ -64,14 +64,14 @@ class Document:
         return self.joints[joint].get("type", "")
 
     def end(self, joint: str, which: str) -> str:
-        """The joint's "parent" or "child" link."""
+        """Returns the joint's "parent" or "child" link."""
         return child(self.joints[joint], which, f'joint "{joint}"').get("link", "")
 
     def joints_from(self, link: str) -> list[str]:
         return [joint for joint in self.joints if self.end(joint, "parent") == link]
 
     def links_to(self, link: str) -> list[str]:
-        """From the root out to `link`."""
+        """Returns the links from the root out to `link`."""
         links = [link]
         while links[-1] in self.parent_joints:
             links.append(self.end(self.parent_joints[links[-1]], "parent"))
@@ -81,18 +81,18 @@ class Document:
         return [name for name in self.joints if self.kind(name) in MOVING]
 
     def moving_beyond(self, link: str) -> list[str]:
-        """The moving joints that `link` carries."""
+        """Returns the moving joints that `link` carries."""
         moving = self.moving_joints()
         return [name for name in moving if link in self.links_to(self.end(name, "parent"))]
 
     def body_start(self, link: str) -> str:
-        """The first link of those that `link` is fixed to."""
+        """Returns the first link of those that `link` is fixed to."""
         while link in self.parent_joints and self.kind(self.parent_joints[link]) == "fixed":
             link = self.end(self.parent_joints[link], "parent")
         return link
 
     def free_root(self) -> str:
-        """The link past any floating joint, or `world` link, that ties the robot to the world.
+        """Returns the link past any floating joint or `world` link that anchors the robot.
 
         Of several things in the world, the robot is the one with the most moving joints.
         """
@@ -103,7 +103,7 @@ class Document:
         return max(links, key=lambda link: len(self.moving_beyond(link)), default=self.root)
 
     def followers(self, locked: Mapping[str, float]) -> dict[str, str]:
-        """The mimic joints whose leaders still move with these joints locked, and the leaders."""
+        """Maps each mimic joint to its leader, if that still moves with these joints locked."""
         moving = self.moving_joints()
         leaders = {name: self._leader(name, locked)[0] for name in moving}
         return {k: v for k, v in leaders.items() if v != k and v in moving and v not in locked}
@@ -131,7 +131,7 @@ class Document:
         self._text = None
 
     def add_link(self, name: str, parent: str, xyz: str, rpy: str) -> ET.Element:
-        """On a fixed joint."""
+        """Adds a link to `parent` on a fixed joint, and returns its element."""
         joint_name = name
         while (joint_name := f"{joint_name}_joint") in self.joints:
             pass
@@ -162,13 +162,13 @@ class Document:
         self.parent_joints[link] = joint
 
     def _locked_at(self, name: str, positions: Mapping[str, float]) -> float | None:
-        """None for a joint that moves. A leader that moves is taken to be at zero."""
+        """Returns a joint's locked position, or None. A leader that moves counts as at zero."""
         leader, gain, shift = self._leader(name, positions)
         is_locked = leader in positions or leader != name
         return shift + gain * positions.get(leader, 0.0) if is_locked else None
 
     def _leader(self, name: str, positions: Mapping[str, float]) -> tuple[str, float, float]:
-        """The joint that it follows in the end, which may be itself, with the gain and offset."""
+        """Returns the joint that `name` finally mimics, or itself, with the gain and offset."""
         joint, gain, shift, seen = name, 1.0, 0.0, {name}
         while joint not in positions and (mimic := self.joints[joint].find("mimic")) is not None:
             where, joint = f'joint "{joint}"', mimic.get("joint", "")
@@ -196,7 +196,7 @@ class Document:
 def read_document(
     path: Path, packages: Mapping[str, str], arguments: Mapping[str, str]
 ) -> Document:
-    """`packages` are folders by name, and `arguments` are xacro's. Errors name the file."""
+    """Reads a URDF or xacro file, given ROS packages' folders by name and xacro's arguments."""
     text, finder = read_text(path, MAX_XML_BYTES), Packages(path.resolve().parent, packages)
     try:
         if path.suffix.lower() != ".xacro" and not _has_macros(parse_xml(text)):
@@ -212,7 +212,7 @@ def read_document(
 
 
 def _has_macros(robot: ET.Element) -> bool:
-    """An expanded file may still declare the namespace, and keep a plugin's `$(find ...)`."""
+    """Tells whether xacro is needed. An expanded file may still declare its namespace."""
     meshes = (mesh.get("filename", "") for mesh in robot.iter("mesh"))
     return any(element.tag.startswith("xacro:") for element in robot.iter()) or (
         "xmlns:xacro" in robot.attrib and any("$(" in name for name in meshes)

@@ -18,7 +18,7 @@ _LARGEST = 1e30  # beyond it, squares and products overflow
 
 
 def parse_xml(text: str) -> ET.Element:
-    """Prefixes stay part of the tags, as Gazebo's often have no namespace declared."""
+    """Parses XML without resolving namespaces, since Gazebo's tags often declare none."""
     builder, parser, depth = ET.TreeBuilder(), expat.ParserCreate(), 0
 
     def refuse(cause: str) -> InputError:
@@ -58,7 +58,7 @@ def child(element: ET.Element, tag: str, where: str) -> ET.Element:
 
 
 def ensure(element: ET.Element, tag: str) -> ET.Element:
-    """The child of that tag, which is added if there is none."""
+    """Returns the child of that tag, which is added if there is none."""
     found = element.find(tag)
     return ET.SubElement(element, tag) if found is None else found
 
@@ -73,7 +73,7 @@ def numbers(element: ET.Element, key: str, count: int, where: str, default: str 
 
 
 def end_stops(limit: ET.Element, where: str) -> tuple[float, float]:
-    """The lower and the upper of a <limit> [rad or m]. One that it leaves out is 0."""
+    """Returns the lower and upper ends of a <limit> [rad or m]. A missing one is 0."""
     lower, upper = (float(numbers(limit, key, 1, where, "0")[0]) for key in ("lower", "upper"))
     return lower, upper
 
@@ -86,12 +86,12 @@ def positive(element: ET.Element, key: str, count: int, where: str) -> Floats:
 
 
 def to_attribute(*values: float) -> str:
-    """An attribute's text, from which every number is read back exactly."""
+    """Returns numbers as an attribute's text, from which they are read back exactly."""
     return " ".join(repr(float(value)) for value in values)
 
 
 def origin(element: ET.Element, where: str) -> Floats:
-    """The (4, 4) placement in the element's <origin>."""
+    """Returns the (4, 4) placement in the element's <origin>."""
     placement, found = np.eye(4), element.find("origin")
     if found is not None:
         placement[:3, :3] = pin.rpy.rpyToMatrix(numbers(found, "rpy", 3, where, "0 0 0"))
@@ -100,13 +100,13 @@ def origin(element: ET.Element, where: str) -> Floats:
 
 
 def origin_attributes(element: ET.Element, where: str) -> dict[str, str]:
-    """Those of the element's <origin>, in a spelling that every parser reads."""
+    """Returns the attributes of the element's <origin>, in a form that every parser reads."""
     found = next(element.iterfind("origin"), ET.Element("origin"))
     return {key: to_attribute(*numbers(found, key, 3, where, "0 0 0")) for key in ("xyz", "rpy")}
 
 
 def axis(joint: ET.Element, where: str) -> Floats:
-    """A joint's, as a unit vector."""
+    """Returns a joint's axis as a (3,) unit vector."""
     found = next(joint.iterfind("axis"), ET.Element("axis"))
     direction = numbers(found, "xyz", 3, where, "1 0 0")
     if not direction.any():

@@ -17,7 +17,7 @@ _TURN = np.linspace(0.0, 2 * np.pi, 24, endpoint=False)
 
 
 def enclose(points: Floats, name: str, link: str) -> Shape:
-    """For (n, 3) points in the link's frame. Its own and their principal axes are tried."""
+    """Returns the least primitive round (n, 3) points, along their frame's or principal axes."""
     _, principal = np.linalg.eigh(np.cov(points.T))
     principal[:, 0] *= np.sign(np.linalg.det(principal))
     centre, radius = _least_ball(points)
@@ -31,7 +31,7 @@ def enclose(points: Floats, name: str, link: str) -> Shape:
 
 
 def enclose_in_box(points: Floats, name: str, link: str, axes: Floats) -> Shape:
-    """The box whose sides run along the columns of `axes`."""
+    """Returns the box whose sides run along the columns of `axes`."""
     lowest, highest = (points @ axes).min(axis=0), (points @ axes).max(axis=0)
     half_size = np.maximum((highest - lowest) / 2, _THINNEST)
     return Shape(name, link, Kind.BOX, half_size, _placement(axes, axes @ (highest + lowest) / 2))
@@ -43,7 +43,7 @@ def volume(shape: Shape) -> float:
 
 
 def outline(shape: Shape) -> Floats:
-    """(n, 3) points in the link's frame whose hull is the shape, to 1% of a round one's radius."""
+    """Returns (n, 3) points in the link's frame whose hull is the shape, to 1% of a radius."""
     ring = np.column_stack((np.cos(_TURN), np.sin(_TURN)))
     if shape.hull is not None:
         points = shape.hull
@@ -58,7 +58,7 @@ def outline(shape: Shape) -> Floats:
 
 
 def hull_triangles(points: Floats) -> Ints:
-    """(n, 3) indices of the convex hull's faces, anticlockwise from outside."""
+    """Returns the (n, 3) indices of the convex hull's faces, anticlockwise from outside."""
     hull = ConvexHull(points)
     a, b, c = points[hull.simplices].swapaxes(0, 1)
     is_outward = (np.cross(b - a, c - a) * hull.equations[:, :3]).sum(axis=1) >= 0
@@ -75,7 +75,7 @@ def _cylinder(points: Floats, name: str, link: str, axes: Floats) -> Shape:
 
 
 def _least_ball(points: Floats) -> tuple[Floats, float]:
-    """Nearly: Bădoiu and Clarkson's steps towards the farthest point, from the box's centre."""
+    """Returns the centre and radius of nearly the least ball, by Bădoiu and Clarkson's method."""
     centre = best = (points.min(axis=0) + points.max(axis=0)) / 2
     least = np.inf
     for step in range(_CENTRING_STEPS):

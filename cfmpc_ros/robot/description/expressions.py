@@ -28,10 +28,10 @@ _CONVERSIONS: dict[int, Callable[[Any], str]] = {ord("s"): str, ord("r"): repr, 
 
 
 class Calculator:
-    """Raises a `ValueError` for what it refuses, and Python's own errors for a wrong sum."""
+    """Evaluates expressions. It raises a `ValueError` for one that it refuses to work out."""
 
     def __init__(self, functions: Iterable[object]) -> None:
-        """`functions` are those that may be called."""
+        """Expressions may call only the given `functions`."""
         self._functions, self._steps = {id(f): f for f in functions}, 0
 
     def spend(self, steps: int) -> None:
@@ -40,7 +40,7 @@ class Calculator:
             raise ValueError(f"it takes over {MAX_STEPS:,} steps. Look for a macro that never ends")
 
     def bounded(self, value: Any) -> Any:
-        """`value`, unless it is too large."""
+        """Returns `value`, or raises a `ValueError` if it is too large."""
         pending, size, entries = [value], 0, 0
         while pending and size <= MAX_ITEMS:
             item = pending.pop()
@@ -152,7 +152,7 @@ class Calculator:
         return items
 
     def _scopes(self, loops: Sequence[ast.comprehension], symbols: Any) -> Iterator[Any]:
-        """The symbols in each round of a comprehension."""
+        """Yields the symbols of each round of a comprehension."""
         if not loops:
             yield symbols
             return
@@ -171,7 +171,7 @@ class Calculator:
 
 
 def _bound(target: ast.expr, value: Any) -> dict[str, Any]:
-    """The names of a `for`, with their values."""
+    """Returns the names that a `for` binds, with their values."""
     match target:
         case ast.Name(name):
             return {name: value}

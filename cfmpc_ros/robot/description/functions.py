@@ -111,7 +111,7 @@ def formatted(value: Any, spec: str) -> str:
 
 
 def method_of(owner: Any, name: str) -> Callable[..., Any] | None:
-    """None unless it is one that may be called."""
+    """Returns a method of `owner`, or None unless it is one that may be called."""
     kind = next(
         (k for k, names in _METHODS.items() if isinstance(owner, k) and name in names), None
     )
@@ -130,14 +130,14 @@ def method_of(owner: Any, name: str) -> Callable[..., Any] | None:
 
 
 def entry(owner: Any, name: str) -> Any:
-    """`owner.name`, which in xacro is a key of a namespace or of a YAML mapping."""
+    """Returns `owner.name`, which in xacro is a key of a namespace or of a YAML mapping."""
     if not isinstance(owner, Mapping) or name not in owner:
         raise ValueError(f'".{name}" is neither a key nor a function that may be called')
     return owner[name]
 
 
 class _Formatter(string.Formatter):
-    """Python's own would follow `{0.name}` to any attribute."""
+    """A `str.format` that reaches no attributes. Python's own would follow `{0.name}` to any."""
 
     _size = 0
 

@@ -37,7 +37,7 @@ _WORD = re.compile(r"[\w.-]+")
 def expand_xacro(
     path: Path, arguments: Mapping[str, str], packages: Packages
 ) -> tuple[str, dict[str, str]]:
-    """The plain URDF's text, and the value of each argument and `$VARIABLE` that the file has."""
+    """Returns the plain URDF's text, and the value of each argument and `$VARIABLE` in the file."""
     expander, values = _Expander(packages), dict(arguments)  # xacro adds the defaults to them
     try:
         document = expander.xacro.process_file(str(path.resolve()), mappings=values)
@@ -83,7 +83,7 @@ class _Expander:
         return self._calculator.bounded(self._library_text(text, symbols))
 
     def _call(self, node: Any, macros: Any, symbols: Any) -> bool:
-        """The library calls this for every element that it makes."""
+        """Charges the budget for an element. The library calls this for each that it makes."""
         self._calculator.spend(_STEPS_PER_ELEMENT)
         return bool(self._library_call(node, macros, symbols))
 
@@ -110,7 +110,7 @@ class _Expander:
         return self._library_yaml(filename)
 
     def _substitute(self, text: str) -> str:
-        """One `$(...)`."""
+        """Returns the value of one `$(...)`."""
         if text.startswith("$(eval "):
             given = self.xacro.substitution_args_context["arg"]
             symbols = self.xacro._global_symbols | {
@@ -144,6 +144,6 @@ class _Expander:
 
 
 def _tokenize(text: str, sep: str = ",; ", skip_empty: bool = True) -> list[str]:
-    """The library's own puts `sep` into a regular expression."""
+    """Replaces xacro's `tokenize`, which would put `sep` into a regular expression."""
     words = text.translate(dict.fromkeys(map(ord, sep), "\0")).split("\0")
     return [word for word in words if word or not skip_empty]

@@ -29,7 +29,7 @@ _COLLADA_UNIT = re.compile(rb"""<unit\s[^<>]*?meter\s*=\s*["']([^"']*)""")
 
 
 def fit_mesh(file: Path, scale: Floats) -> Shape:
-    """Nameless, and placed in the mesh's own frame. Each file is read once, and then cached."""
+    """Returns a nameless shape in the mesh's own frame. Each file is read once, then cached."""
     if file.suffix.lower() not in MESH_FORMATS:
         raise InputError(f"{file} is in no known format. Use one of {', '.join(MESH_FORMATS)}.")
     status = file.stat()
@@ -88,7 +88,7 @@ def _load(file: Path) -> Floats:
 
 
 def _unit(file: Path) -> float:
-    """[m] as a COLLADA file states it. The loader drops it, where RViz and Gazebo apply it."""
+    """Returns a COLLADA file's unit [m], which RViz and Gazebo apply but the loader drops."""
     if file.suffix.lower() != ".dae":
         return 1.0
     # The first <asset> is the file's own. Later ones, in its libraries, tell where parts came from.
@@ -101,7 +101,7 @@ def _unit(file: Path) -> float:
 
 
 def _hull_corners(vertices: Floats) -> Floats:
-    """Few of them: each round adds, for each face so far, the vertex that is farthest outside."""
+    """Returns a few (n, 3) vertices whose hull is within `HULL_TOLERANCE` of the mesh's."""
     try:
         corners = vertices[ConvexHull(vertices).vertices]
         return _thinned(corners)

@@ -13,18 +13,18 @@ _MOST_MANIFEST_BYTES = 100_000
 
 
 class Packages:
-    """As seen from `folder`, the URDF's own. `given` names folders relative to that."""
+    """Searches from `folder`, the URDF's own. `given` names packages' folders relative to it."""
 
     def __init__(self, folder: Path, given: Mapping[str, str]) -> None:
         self.folder, self._given = folder, given
         self._found: dict[str, list[Path]] = {}
 
     def find(self, name: str) -> Path | None:
-        """The package's folder."""
+        """Returns the package's folder."""
         return next(iter(self._folders(name)), None)
 
     def resolve(self, filename: str) -> Path | None:
-        """The file of a `package://`, `file://`, absolute or relative name, if it exists."""
+        """Returns the file of a `package://`, `file://`, absolute or relative name, if any."""
         scheme, _, path = filename.strip().replace("\\", "/").rpartition("://")
         folders = [self.folder]
         if scheme.endswith(("package", "model")):  # xacro may leave file://package://
@@ -68,7 +68,7 @@ class Packages:
 
 
 def cure_for(filename: str) -> str:
-    """What to do about a file that is not found."""
+    """Returns what to do about a file that is not found."""
     _, is_in_package, path = filename.partition("package://")
     if not is_in_package:
         return "Mend the path, which is relative to the file that names it."

@@ -10,7 +10,7 @@ from cfmpc_ros.robot.shapes import Kind, Shape
 
 
 def with_primitives(tree_text: str, shapes: Iterable[Shape]) -> str:
-    """The tree with a <collision> for each shape; for a mesh, that is the primitive round it."""
+    """Adds a <collision> to the tree for each shape. A mesh gets the primitive round it."""
     tree = ET.fromstring(tree_text)
     links = {link.get("name"): link for link in tree.iterfind("link")}
     for shape in shapes:

@@ -36,7 +36,7 @@ _RANK_WIDTH = 4  # digits
 
 
 def link_order(document: Document) -> list[str]:
-    """Depth first. Of a link's branches, those with fewer joints lead; then left, then front."""
+    """Orders the links depth first. Branches with fewer joints lead, then left, then front ones."""
     below: dict[str, list[str]] = {link: [] for link in document.links}
     for link, joint in document.parent_joints.items():
         below[document.end(joint, "parent")].append(link)
@@ -58,7 +58,7 @@ def link_order(document: Document) -> list[str]:
 
 
 def tree_text(document: Document, links: list[str]) -> str:
-    """Links and joints only, with one coordinate for each joint."""
+    """Returns a URDF of the links and joints only, with one coordinate for each joint."""
     tree = ET.Element("robot", name="robot")
     masses = {name: _mass(document.links[name]) for name in links}
     slight = sum(masses.values()) * _SLIGHT_GYRATION**2
@@ -79,7 +79,7 @@ def tree_text(document: Document, links: list[str]) -> str:
 
 
 def build_tree(text: str) -> pin.Model:
-    """Pinocchio's model of a `tree_text`, on a free base, with the joints in the text's order."""
+    """Builds Pinocchio's model of a `tree_text` on a free base, with the joints in that order."""
     robot = ET.fromstring(text)
     for rank, joint in enumerate(robot.iterfind("joint")):
         joint.set("name", f"{rank:0{_RANK_WIDTH}}{joint.get('name')}")
@@ -101,7 +101,7 @@ def _mass(link: ET.Element) -> float:
 
 
 def _inertial(link: ET.Element, mass: float, slight: float) -> ET.Element:
-    """No real body has a negative moment, or one above the sum of the others. Makers' files do."""
+    """Returns a link's <inertial>, with the slight flaws that makers' files have mended."""
     where = f'link "{link.get("name")}"'
     given = next(link.iterfind("inertial"), ET.Element("inertial"))
     entries = next(given.iterfind("inertia"), ET.Element("inertia"))

@@ -33,12 +33,12 @@ class Urdf:
 
     @property
     def primitive_text(self) -> str:
-        """For another simulator: the checked tree, with primitives in place of meshes."""
+        """A URDF for another simulator: the checked tree, with primitives in place of meshes."""
         return with_primitives(self.tree_text, self.shapes)
 
 
 def read_urdf(config: Config) -> Urdf:
-    """Raises an `InputError` that names the element, or the key of `config`, at fault."""
+    """Reads the robot's URDF. An `InputError` names the element or the key that is at fault."""
     path = config.urdf_file
     document = read_document(path, config.packages, config.xacro_arguments)
     check_amendments(document, config)
@@ -51,7 +51,7 @@ def read_urdf(config: Config) -> Urdf:
 
 
 def describe(document: Document, added: Collection[str] = ()) -> Urdf:
-    """`added` are the links that are not the URDF's own."""
+    """Extracts the tree and the shapes. `added` are the links that are not the URDF's own."""
     links = link_order(document)
     names = {mesh.get("filename", "") for mesh in document.robot.iter("mesh")}
     files = {name: file for name in sorted(names) if (file := document.packages.resolve(name))}
@@ -73,12 +73,12 @@ def describe(document: Document, added: Collection[str] = ()) -> Urdf:
 
 
 def drawn_shapes(link: ET.Element, urdf: Urdf) -> list[Shape]:
-    """A link's visuals, as shapes."""
+    """Returns a link's visuals as shapes."""
     return list(_read_shapes(link, "visual", urdf.mesh_files))
 
 
 def _read_shapes(link: ET.Element, tag: str, files: dict[str, Path]) -> Iterator[Shape]:
-    """Those of a link's <collision> or <visual> elements. A visual that is wrong stops nothing."""
+    """Yields the shapes of a link's <collision> or <visual> elements, but no faulty visual."""
     name = link.attrib["name"]
     for index, element in enumerate(link.iterfind(tag)):
         try:
@@ -92,7 +92,7 @@ def _read_shapes(link: ET.Element, tag: str, files: dict[str, Path]) -> Iterator
 def _read_shape(
     collision: ET.Element, link: str, index: int, files: dict[str, Path]
 ) -> Shape | None:
-    """None for a shape of no size at all, which makers use as a placeholder."""
+    """Returns None for a shape of no size at all, which makers use as a placeholder."""
     where, name = f'link "{link}"', collision.get("name") or f"{link}_{index}"
     form = next(iter(child(collision, "geometry", where)), ET.Element("geometry"))
     placement = origin(collision, where)
@@ -134,7 +134,7 @@ def _scale(mesh: ET.Element, where: str) -> Floats:
 
 
 def _visual_meshes(link: ET.Element, files: dict[str, Path]) -> Iterator[VisualMesh]:
-    """A visual that is missing or wrong stops nothing."""
+    """Yields a link's visual meshes, but for those that are missing or faulty."""
     for visual in link.iterfind("visual"):
         mesh = visual.find("geometry/mesh")
         if mesh is not None and (file := files.get(mesh.get("filename", ""))):

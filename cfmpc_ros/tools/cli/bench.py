@@ -70,7 +70,7 @@ def bench(options: Namespace) -> int:
 
 
 def _check(names: list[str], options: Namespace) -> None:
-    """Before anything is measured, as that takes minutes."""
+    """Refuses bad options before anything is measured, as that takes minutes."""
     for name in names:
         if name not in BENCHMARKS:
             raise InputError(f'bench: there is no benchmark "{name}". {suggest(name, BENCHMARKS)}')

@@ -74,7 +74,7 @@ def _record(
     outputs: RunOutputs,
     interventions: Sequence[Intervention] = (),
 ) -> None:
-    """`interventions` may grow while the ticks come."""
+    """Records each tick and writes the run's files. `interventions` may grow meanwhile."""
     with outputs:
         for tick in ticks:
             outputs.record(*tick, stack.plan, stack.field)

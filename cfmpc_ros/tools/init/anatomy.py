@@ -20,7 +20,7 @@ _WIDEST_OPEN = 2.1  # [rad] and how far off its other one
 
 @dataclass(frozen=True)
 class Anatomy:
-    """Joints by name, from the base outwards. Those that are not listed are to be locked."""
+    """The names of each limb's joints, from the base outwards. All others are to be locked."""
 
     legs: tuple[list[str], ...]
     arm: list[str]
@@ -54,7 +54,7 @@ def find_anatomy(skeleton: Skeleton, options: InitOptions) -> Anatomy:
 
 
 def _limb(skeleton: Skeleton, first: int) -> list[int]:
-    """The joints up to where the limb ends, or forks into fingers."""
+    """Returns the joints up to where the limb ends, or forks into fingers."""
     joints = [first]
     while onward := skeleton.children(joints[-1]):
         # A side branch, such as a piston's, is told from a fork by its weight.
@@ -68,7 +68,7 @@ def _limb(skeleton: Skeleton, first: int) -> list[int]:
 
 
 def _find_legs(skeleton: Skeleton, limbs: list[list[int]]) -> list[list[int]]:
-    """The four limbs that are most alike. A wheel or a toe past the third joint is left out."""
+    """Returns the four limbs that are most alike, without a wheel or toe past the third joint."""
     long = [limb for limb in limbs if len(limb) >= LEG_JOINTS]
     if len(long) < FOOT_COUNT:
         counts = ", ".join(str(len(limb)) for limb in limbs) or "no"
@@ -116,7 +116,7 @@ def _find_arm(skeleton: Skeleton, limbs: list[list[int]]) -> list[int]:
 
 
 def _gripper_start(skeleton: Skeleton, limb: list[int]) -> int:
-    """How many of the limb's joints come before a finger that slides, or a jaw that hinges."""
+    """Returns how many of the limb's joints come before a sliding finger or a hinged jaw."""
     last = limb[-1]
     if len(limb) < 2 or skeleton.children(last):
         return len(limb)

@@ -27,7 +27,7 @@ class ArmRest:
 
 
 def find_arm_rest(skeleton: Skeleton, arm: list[int], hand: Tip, positions: Floats) -> ArmRest:
-    """The best of some seeded searches. The other joints stay at `positions`."""
+    """Returns the best pose of some seeded searches. The other joints stay at `positions`."""
     trial, random = positions.copy(), np.random.default_rng(0)
     lower, upper = skeleton.lower[arm], skeleton.upper[arm]
     middle = np.where(upper - lower < 2 * np.pi, (lower + upper) / 2, np.clip(0.0, lower, upper))
@@ -71,7 +71,7 @@ def find_arm_rest(skeleton: Skeleton, arm: list[int], hand: Tip, positions: Floa
 
 
 def _clearance(skeleton: Skeleton, arm: list[int]) -> float:
-    """From the links past the elbow to all that is not the arm, in the present pose."""
+    """Returns the distance from the links past the elbow to all that is not the arm [m]."""
     outer = [shape for joint in arm[2:] for shape in skeleton.shapes_of(joint)]
     rest = [shape for shape in skeleton.urdf.shapes if skeleton.body(shape.link) - 1 not in arm]
     sides = [[_placed(skeleton, shape) for shape in side] for side in (outer, rest)]
@@ -79,5 +79,5 @@ def _clearance(skeleton: Skeleton, arm: list[int]) -> float:
 
 
 def _placed(skeleton: Skeleton, shape: Shape) -> Shape:
-    """Its primitive alone, in the base's frame."""
+    """Returns the shape's primitive, without its hull, in the base's frame."""
     return replace(shape, placement=skeleton.placement(shape.link) @ shape.placement, hull=None)

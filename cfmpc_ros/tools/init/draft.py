@@ -32,7 +32,7 @@ _LIGHTEST = 0.1  # [kg]
 
 
 class Draft:
-    """`settings` are the file's keys. `notes` are what had to be guessed, each with its cure."""
+    """A robot file in the making: its keys in `settings`, and what was guessed in `notes`."""
 
     def __init__(self, urdf: Path, options: InitOptions) -> None:
         self._options, self._urdf = options, urdf
@@ -225,7 +225,7 @@ class Draft:
 
 
 def _grouped(pairs: list[tuple[str, str]]) -> list[list[list[str]]]:
-    """As `collision.pairs` lists them: the inner parts that share their outer ones go together."""
+    """Groups pairs as `collision.pairs` lists them: inner parts with the same partners together."""
     outer: dict[str, list[str]] = {}
     for a, b in pairs:
         outer.setdefault(a, []).append(b)

@@ -22,7 +22,7 @@ ROBOT_FILE, PICTURE = "robot.yaml", "robot.png"
 
 
 def initialise(urdf: Path, out: Path, options: InitOptions) -> str:
-    """Returns the account. A file that is there already, and differs, is kept as a backup."""
+    """Writes the files, and returns what was decided. A differing old file is kept as a backup."""
     draft, file = Draft(urdf, options), out / ROBOT_FILE
     robot = RobotModel(make_config(parse_yaml(robot_file_text(draft.settings), str(file)), file))
     collision = build_collision_model(robot)

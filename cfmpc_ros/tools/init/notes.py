@@ -39,7 +39,7 @@ def mimic_notes(followers: dict[str, str]) -> Iterator[str]:
 
 
 def uncovered_notes(skeleton: Skeleton, arm: list[int], hand: Tip) -> Iterator[str]:
-    """Of links that have shapes, but not along their whole length."""
+    """Yields a note on the links that have shapes, but not along their whole length."""
     segments = [
         segment for segment in arm_segments(skeleton, arm, hand) if skeleton.shapes_of(segment[0])
     ]
@@ -54,7 +54,7 @@ def uncovered_notes(skeleton: Skeleton, arm: list[int], hand: Tip) -> Iterator[s
 
 
 def describe_inputs(inputs: Mapping[str, str], given: Collection[str]) -> str:
-    """A xacro file's arguments and variables with their values, and any given that it lacks."""
+    """Lists a xacro file's arguments and variables with their values, and any unknown arguments."""
     listed = ", ".join(f"{name}={value}" for name, value in inputs.items())
     unused = ", ".join(name for name in given if name not in inputs)
     parts = [listed and f"{listed} (--arg NAME=VALUE)", unused and f"it has no argument {unused}"]

@@ -29,7 +29,7 @@ class Pairs:
 
 
 def choose_pairs(robot: RobotModel, skeleton: Skeleton, parts: list[Part], margin: float) -> Pairs:
-    """`margin` is the one wanted [m]; less is returned if the resting arm has no room for it."""
+    """Chooses the pairs to guard. The wanted `margin` [m] shrinks if the resting arm needs it."""
     arm = set(robot.arm_joints.tolist())
     depths = {part: len(arm & set(robot.chain(part.shape.link).tolist())) for part in parts}
     candidates = [
@@ -57,7 +57,7 @@ def choose_pairs(robot: RobotModel, skeleton: Skeleton, parts: list[Part], margi
 
 
 def _samples(robot: RobotModel) -> Floats:
-    """Joint positions, of which the first are those at rest."""
+    """Returns (n, joints) random positions, of which the first are those at rest."""
     swing = np.full(robot.joint_count, np.pi)
     swing[robot.leg_joints] = _LEG_SWING
     is_limited = robot.upper_limits - robot.lower_limits <= 2 * np.pi

@@ -34,7 +34,7 @@ class Part:
 def fit_parts(
     skeleton: Skeleton, legs: list[list[int]], arm: list[int], tips: list[Tip]
 ) -> list[Part]:
-    """One for each link of a limb, but for the hips. `legs` are in the order of `FEET`."""
+    """Returns a part for each link but the hips. `legs` are in the order of `FEET`."""
     parts = _base_parts(skeleton, legs, arm)
     for name, leg, foot in zip(FEET, legs, tips[:FOOT_COUNT], strict=True):
         ends = skeleton.pivot(leg[-1]), foot.position(skeleton)
@@ -46,7 +46,7 @@ def fit_parts(
 
 
 def shape_entry(shape: Shape) -> dict[str, Any]:
-    """As under `collision.shapes`. Sizes are rounded up."""
+    """Returns the shape as an entry of `collision.shapes`, with its sizes rounded up."""
     sizes = (np.ceil(shape.half_size * 10**_DIGITS - 1e-6) / 10**_DIGITS).tolist()
     forms: dict[Kind, dict[str, Any]] = {
         Kind.BOX: {"box": [2 * size for size in sizes]},
@@ -60,7 +60,7 @@ def shape_entry(shape: Shape) -> dict[str, Any]:
 
 
 def _base_parts(skeleton: Skeleton, legs: list[list[int]], arm: list[int]) -> list[Part]:
-    """The torso's box, what stands up from it, and the arm's mount."""
+    """Returns the torso's box, what stands up from it, and the arm's mount."""
     base, document = skeleton.urdf.root_link, skeleton.document
     to_legs = {link for leg in legs for link in document.links_to(skeleton.link_of(leg[0]))}
     to_arm = set(document.links_to(skeleton.link_of(arm[0]))) - to_legs if arm else set()
@@ -85,7 +85,7 @@ def _base_parts(skeleton: Skeleton, legs: list[list[int]], arm: list[int]) -> li
 
 
 def _limb_part(skeleton: Skeleton, name: str, role: Role, joint: int, end: Floats) -> list[Part]:
-    """One part, or none for a short link with no collision shape."""
+    """Returns one part, or none for a short link with no collision shape."""
     link, start = skeleton.link_of(joint), skeleton.pivot(joint)
     points, length = skeleton.points(skeleton.shapes_of(joint)), np.linalg.norm(end - start)
     is_drawn_only = all(

@@ -19,7 +19,7 @@ _SHAPE, _SPHERE, _MARK = "#59636e", "#1f77b4", "#d62728"
 
 
 def draw_robot(robot: RobotModel, collision: CollisionModel, file: BinaryIO) -> None:
-    """As a PNG."""
+    """Writes the picture to `file` as a PNG."""
 
     def standing(link: str, points: Floats) -> Floats:
         return transform(robot.rest_placement(link), points) + robot.standing_state().position

@@ -21,7 +21,7 @@ def require(flag: str, kind: str, name: str, known: list[str]) -> str:
 
 
 def find_base(document: Document) -> str:
-    """The first link that is the robot's own, and not a mark in the world or on the floor.
+    """Returns the first link that is the robot's own, and no marker in the world or on the floor.
 
     All above it have no mass to speak of, and carry nothing else. It is as near the root as can be
     without a joint that moves, or an offset, between it and the link that has the mass. But it is
@@ -65,7 +65,7 @@ def fill_limits(document: Document) -> dict[str, set[str]]:
 
 
 def within_range(flag: str, document: Document, joint: str, position: float | None) -> float:
-    """For a joint whose limits are filled: `position`, or else as near zero as it goes."""
+    """Checks `position` against the joint's range. For None, it gives the one nearest to zero."""
     limit, where = child(document.joints[joint], "limit", ""), f'joint "{joint}"'
     lower, upper = end_stops(limit, where)
     if document.kind(joint) == "continuous":
@@ -83,7 +83,7 @@ def _is_bare(document: Document, link: str) -> bool:
 
 
 def _carries_anything(document: Document, joint: str) -> bool:
-    """Whether it moves, or there is a mass, a shape or a joint that moves beyond it."""
+    """Tells whether the joint moves, or has a mass, a shape or a moving joint beyond it."""
     link = document.end(joint, "child")
     return (
         document.kind(joint) != "fixed"

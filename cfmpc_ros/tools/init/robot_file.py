@@ -2,11 +2,13 @@
 
 import io
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
+from ruamel.yaml.scalarstring import DoubleQuotedScalarString
 
 from cfmpc_ros.settings.collision import CollisionSettings
 from cfmpc_ros.settings.config import Config
@@ -51,11 +53,12 @@ def _styled(value: Any, is_block: bool = False) -> Any:
     """Marks a mapping or a list to be written on one line, unless it is a block or a gait."""
     styled: CommentedMap | CommentedSeq
     if isinstance(value, dict):
-        styled = CommentedMap({key: _styled(item, key == "phases") for key, item in value.items()})
+        styled = CommentedMap({_styled(k): _styled(v, k == "phases") for k, v in value.items()})
     elif isinstance(value, list):
         styled = CommentedSeq(map(_styled, value))
-    else:
-        return value
+    else:  # ruamel would leave some odd names unquoted, and then fail to read them
+        is_odd = isinstance(value, str) and not re.fullmatch(r"[\w./-]+", value)
+        return DoubleQuotedScalarString(value) if is_odd else value
     if not is_block and "phases" not in value:
         styled.fa.set_flow_style()
     return styled

@@ -33,7 +33,7 @@ _TORSO_COVER, _FIXTURE_COVER, _LEG_COVER, _ARM_COVER = (0.4, 0.25), 0.1, 0.08, 0
 
 @dataclass(frozen=True)
 class Size:
-    """As multiples of the reference robot's."""
+    """A robot's mass, leg length and arm's reach, as multiples of the reference robot's."""
 
     mass: float
     length: float
@@ -49,12 +49,12 @@ class Size:
 
 
 def rounded(value: float) -> float:
-    """To three figures."""
+    """Rounds to three significant figures."""
     return float(f"{value:.3g}")
 
 
 def guess_limits(size: Size, arm_mass: float, *, is_on_arm: bool) -> dict[str, float]:
-    """The effort and velocity of a drive that the URDF says nothing of."""
+    """Guesses the effort and velocity limits of a drive that the URDF says nothing of."""
     if is_on_arm:
         effort = _ARM_STRENGTH * arm_mass * GRAVITY * size.reach * _REACH / 2
         return {"effort": rounded(effort), "velocity": _GUESSED_ARM_SPEED}
@@ -63,7 +63,7 @@ def guess_limits(size: Size, arm_mass: float, *, is_on_arm: bool) -> dict[str, f
 
 
 def drive_settings(robot: RobotModel, size: Size) -> list[dict[str, float]]:
-    """Each joint's armature, kp and kd."""
+    """Returns each joint's armature, kp and kd."""
     torque = size.mass * size.length
     armature = np.full(robot.joint_count, _LEG_ARMATURE * torque * size.length)
     kp = np.full(robot.joint_count, _LEG_KP * torque)
@@ -100,7 +100,7 @@ def wanted_self_margin(size: Size) -> float:
 
 
 def mpc_settings(robot: RobotModel, size: Size) -> dict[str, Any]:
-    """Those that depend on size, as under `mpc`."""
+    """Returns the settings under `mpc` that depend on the robot's size."""
     default = MpcSettings()
     weights, swing, length, time = default.weights, default.swing, size.length, size.time
     gaits = {

@@ -19,7 +19,7 @@ _INSET = 0.15  # share of the torso's length, from its end
 
 
 def declared_sensor(skeleton: Skeleton, types: tuple[str, ...]) -> str | None:
-    """The first link on the base that a <gazebo> element gives a sensor of one of these types."""
+    """Returns the first link on the base to which <gazebo> gives a sensor of one of these types."""
     declared = {
         gazebo.get("reference")
         for gazebo in skeleton.document.robot.iterfind("gazebo")
@@ -32,7 +32,7 @@ def declared_sensor(skeleton: Skeleton, types: tuple[str, ...]) -> str | None:
 
 
 def place_lidar(skeleton: Skeleton, parts: list[Part], arm: list[int]) -> Floats:
-    """In the base's frame: above all that is on the torso.
+    """Returns a position in the base's frame that is above all that is on the torso.
 
     It is ahead of the arm if there is room, as it then sees the way, and else far behind it.
     """

@@ -14,7 +14,7 @@ _FIRST_JOINT = 2  # Pinocchio's number for it, after the world and the free base
 
 
 class Skeleton:
-    """Joints and bodies are numbered as in `RobotModel`. The base stays at the origin."""
+    """Joints and bodies are numbered as in `RobotModel`. Results are in the base's frame."""
 
     def __init__(self, document: Document) -> None:
         self.document, self.urdf = document, describe(document)
@@ -43,19 +43,19 @@ class Skeleton:
         return int(self.tree.frames[self._frames[link]].parentJoint) - 1
 
     def chain(self, link: str) -> list[int]:
-        """The joints from the base out to a link."""
+        """Returns the joints from the base out to a link."""
         return [j - _FIRST_JOINT for j in list(self.tree.supports[self.body(link) + 1])[2:]]
 
     def children(self, joint: int) -> list[int]:
-        """The next joints outwards; from the base, for −1."""
+        """Returns the next joints outwards. The base is joint −1."""
         return [child for child, parent in enumerate(self.parents) if parent == joint]
 
     def beyond(self, joint: int) -> list[int]:
-        """The joint, and all that it carries."""
+        """Returns the joint, and all that it carries."""
         return [j - _FIRST_JOINT for j in self.tree.subtrees[joint + _FIRST_JOINT]]
 
     def link_of(self, joint: int) -> str:
-        """The first link of the body that the joint moves."""
+        """Returns the first link of the body that the joint moves."""
         return self.document.end(self.names[joint], "child")
 
     def links_of(self, joint: int) -> list[str]:
@@ -65,7 +65,7 @@ class Skeleton:
         return [shape for shape in self.urdf.shapes if self.body(shape.link) == joint + 1]
 
     def placement(self, link: str) -> Floats:
-        """(4, 4) in the base's frame, as all that follows is."""
+        """Returns the link's (4, 4) pose."""
         return np.array(pin.updateFramePlacement(self.tree, self._data, self._frames[link]))
 
     def position(self, link: str) -> Floats:
@@ -75,12 +75,12 @@ class Skeleton:
         return np.array(self._data.oMi[joint + _FIRST_JOINT].translation)
 
     def axis(self, joint: int) -> Floats:
-        """Zero for a joint that slides."""
+        """Returns the joint's (3,) unit axis, or zero if it slides."""
         index = joint + _FIRST_JOINT
         return self._data.oMi[index].rotation @ np.ravel(self._data.joints[index].S)[3:]
 
     def points(self, shapes: list[Shape]) -> Floats:
-        """(n, 3) whose hull is that of the shapes."""
+        """Returns (n, 3) points whose convex hull is that of the shapes."""
         parts = (transform(self.placement(shape.link), outline(shape)) for shape in shapes)
         return np.vstack((np.empty((0, 3)), *parts))
 
@@ -92,7 +92,7 @@ class Skeleton:
         return np.array(pin.centerOfMass(self.tree, self._data, self._q))
 
     def body_placements(self) -> Floats:
-        """(bodies, 3, 4), as the collision kernels take them."""
+        """Returns the (bodies, 3, 4) poses, as the collision kernels take them."""
         return np.array([placement.homogeneous[:3] for placement in list(self._data.oMi)[1:]])
 
 
@@ -101,5 +101,5 @@ def transform(placement: Floats, points: Floats) -> Floats:
 
 
 def across(vector: Floats, axis: Floats) -> Floats:
-    """The part of a vector that is square to a unit axis."""
+    """Returns the part of a vector that is square to a unit axis."""
     return vector - (vector @ axis) * axis

@@ -29,7 +29,7 @@ _BASE_CURE = (
 
 
 class StandingPose:
-    """`positions` has every joint's; the arm's stay as they are, and those in `given` as there."""
+    """Finds the legs' angles. The arm stays as it is, and `given` fixes some joints' angles."""
 
     def __init__(
         self,
@@ -89,7 +89,7 @@ class StandingPose:
             )
 
     def notes(self) -> Iterator[str]:
-        """On the skeleton's present pose."""
+        """Yields notes for the user on the skeleton's present pose."""
         x, y, _ = np.abs([self._skeleton.axis(leg[-1]) for leg in self._legs]).mean(axis=0)
         if x > y:
             yield f"The knees bend sideways, and not along the way that it walks. {_BASE_CURE}."
@@ -100,7 +100,7 @@ class StandingPose:
             )
 
     def _heights(self, positions: Floats, hips: float, shift: float) -> list[float]:
-        """Of the feet, to try in turn. A thigh or a knee that is given leaves its leg only one."""
+        """Returns the feet's heights to try in turn. A given thigh or knee leaves only one."""
         if self._options.height:
             return [self._feet[0].radius - self._options.height]
         for leg, foot in zip(self._legs, self._feet, strict=True):
@@ -120,7 +120,7 @@ class StandingPose:
     def _place(
         self, positions: Floats, leg: list[int], foot: Tip, shift: float, z: float | None
     ) -> bool:
-        """Writes the leg's angles into `positions`, if any will do; with no `z`, at any height."""
+        """Writes a leg's angles into `positions`, if any will do. With no `z`, any height does."""
         skeleton, trial = self._skeleton, positions.copy()
         is_free = np.array([joint not in self._given for joint in leg])
         free = np.array(leg)[is_free]

@@ -30,7 +30,7 @@ class Tip:
 
 
 def find_foot(skeleton: Skeleton, knee: int) -> Tip:
-    """The ball, or the rounded end, that is farthest from the leg's last joint."""
+    """Returns the ball, or the rounded end, that is farthest from the leg's last joint."""
     pivot, axis = skeleton.pivot(knee), skeleton.axis(knee)
 
     def length(point: Floats) -> float:
@@ -70,7 +70,7 @@ def find_foot(skeleton: Skeleton, knee: int) -> Tip:
 def find_hand(
     skeleton: Skeleton, arm: list[int], named: str | None, fingers: Collection[str]
 ) -> Tip:
-    """The link `named`, or the URDF's own at the end of the arm's shapes, or else a point there.
+    """Returns the link `named`, or the URDF's link at the end of the arm, or else a point there.
 
     `fingers` are links that move on the real robot, and so cannot mark the hand.
     """
@@ -100,7 +100,7 @@ def find_hand(
 
 
 def hand_radius(skeleton: Skeleton, last: int, hand: Tip) -> float:
-    """How far the hand's shapes stand out past its point, at least, as it pushes aslant [m].
+    """Returns the least that the hand's shapes stand out past its point, in an oblique push [m].
 
     Too little is the safer error: with too much, the push begins before the hand is on the door.
     """
@@ -112,7 +112,7 @@ def hand_radius(skeleton: Skeleton, last: int, hand: Tip) -> float:
 
 
 def pointing(skeleton: Skeleton, last: int, point: Floats) -> Floats:
-    """The unit vector from the last joint to a point of its body: along its axis, or across it."""
+    """Returns the last joint's axis, or the direction across it, whichever leads to `point`."""
     offset, axis = point - skeleton.pivot(last), skeleton.axis(last)
     sideways = across(offset, axis)
     if np.linalg.norm(sideways) > abs(offset @ axis) + _SAME_POINT:

@@ -14,13 +14,13 @@ _LONGEST_GAP = 0.06  # [m] makers leave this much between shapes, so that a join
 
 
 def arm_segments(skeleton: Skeleton, arm: list[int], hand: Tip) -> list[tuple[int, Floats]]:
-    """Each joint, with the point where its link ends: the next joint, or the hand."""
+    """Returns each joint, with the point where its link ends: the next joint, or the hand."""
     ends = [*map(skeleton.pivot, arm[1:]), hand.position(skeleton)]
     return list(zip(arm, ends, strict=False))
 
 
 def uncovered_points(skeleton: Skeleton, joint: int, end: Floats) -> Floats:
-    """(n, 3) of the joint's link, which ends at `end`, that no shape stands for."""
+    """Returns (n, 3) points of the joint's link, which ends at `end`, that no shape covers."""
     near = (skeleton.parents[joint], *skeleton.children(joint))
     neighbours = [shape for other in near for shape in skeleton.shapes_of(other)]
     links = (skeleton.document.links[link] for link in skeleton.links_of(joint))
@@ -30,13 +30,13 @@ def uncovered_points(skeleton: Skeleton, joint: int, end: Floats) -> Floats:
 
 
 def uncovered_distance(skeleton: Skeleton, joint: int, end: Floats) -> float:
-    """How far they are from the link's own shapes, at most [m]."""
+    """Returns how far the uncovered points are from the link's own shapes, at most [m]."""
     points = uncovered_points(skeleton, joint, end)
     return float(_distances(skeleton, skeleton.shapes_of(joint), points).max(initial=0.0))
 
 
 def _gaps(skeleton: Skeleton, joint: int, end: Floats, neighbours: list[Shape]) -> Floats:
-    """Points of the line from the joint to `end`, in the long gaps between shapes.
+    """Returns points of the line from the joint to `end` that lie in long gaps between shapes.
 
     A link may be bent, so its own shapes count wherever they are level with the line.
     """
@@ -55,7 +55,7 @@ def _gaps(skeleton: Skeleton, joint: int, end: Floats, neighbours: list[Shape]) 
 
 
 def _distances(skeleton: Skeleton, shapes: list[Shape], points: Floats) -> Floats:
-    """From each point to the nearest of the boxes round `shapes` [m]."""
+    """Returns the distance from each point to the nearest of the boxes round `shapes` [m]."""
     least = np.full(len(points), np.inf)
     for shape in shapes:
         rotation, centre = shape.placement[:3, :3], shape.placement[:3, 3]

@@ -40,7 +40,7 @@ def player_markup(playback: Playback) -> str:
 
 
 def _describe(playback: Playback) -> dict[str, Any]:
-    """Positions are from the floor under the base's start, so that single precision will do."""
+    """Returns the player's data. Positions are from the base's start, to suit single precision."""
     stage, frames = playback.stage, playback.frames
     origin = np.append(frames.poses[0, 0, :2], 0.0)
     poses = frames.poses - np.append(origin, np.zeros(4))
@@ -86,7 +86,7 @@ def _solids(playback: Playback) -> list[dict[str, Any]]:
 
 
 def _corners(times: Floats, poses: Floats) -> Ints | None:
-    """A few samples between which the poses change linearly, or None if it takes more."""
+    """Returns a few samples between which the poses change linearly, or None if it takes more."""
     chosen = np.unique([0, len(times) - 1])
     while len(chosen) <= _MOST_KEYS:
         lines = [np.interp(times, times[chosen], part[chosen]) for part in poses.T]

@@ -39,8 +39,8 @@ _WORLD_POSE = np.array([0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0])
 
 
 class Capture:
-    """The bodies are the robot's, then the obstacles and walls, the leaf, the payload and, if
-    there is terrain, the world."""
+    """Takes frames. Their bodies are the robot's, then the obstacles and walls, the door panel, the
+    payload and, if there is terrain, the world."""
 
     def __init__(self, simulation: Simulation) -> None:
         self._simulation = simulation
@@ -52,7 +52,7 @@ class Capture:
         self._target = _NOWHERE
 
     def note_commands(self, commands: Iterable[Command]) -> None:
-        """To be given the commands of every tick."""
+        """Keeps the hand's target up to date. It must be given the commands of every tick."""
         for command in commands:
             if isinstance(command, Reach):
                 self._target = np.array(command.position, float)
@@ -62,7 +62,7 @@ class Capture:
                 self._target = _NOWHERE
 
     def frame(self, plan: Plan | None, field: DistanceField | None) -> Frame:
-        """The present moment, with the plan and the field that the robot has."""
+        """Returns the present frame, with the plan and the field that the robot has."""
         plant, robot = self._simulation.plant, self._simulation.robot
         pin.forwardKinematics(robot.tree, self._data, plant.state().configuration)
         hand = robot.frame(robot.hand or robot.base_link)
@@ -106,7 +106,7 @@ class Capture:
 def _slice_field(
     field: DistanceField | None, near: Floats, drift: Drift
 ) -> tuple[Floats, NDArray[np.uint8]]:
-    """A level slice, as `Frame` has it. Its centre is on a grid, so that it does not shimmer."""
+    """Returns a horizontal slice for a `Frame`. Its centre snaps to a grid to keep it still."""
     centre = np.round(near / SLICE_CELL) * SLICE_CELL
     counts = np.full((SLICE_CELLS, SLICE_CELLS), SLICE_FAR, np.uint8)
     if field is not None:

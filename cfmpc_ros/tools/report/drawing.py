@@ -13,7 +13,7 @@ _RASTER_DPI = 150  # of the layers that have too many marks to be vectors
 
 
 def render_svg(draw: Callable[[Figure], None]) -> str:
-    """An `<svg>` element of what `draw` puts on a new figure. Its text is never markup."""
+    """Returns an `<svg>` element of what `draw` puts on a new figure. Its text is never markup."""
     style = matplotlib.RcParams(
         {
             "text.parse_math": False,

@@ -12,14 +12,14 @@ from cfmpc_ros.sim.simulation import Simulation
 
 
 class Drift(NamedTuple):
-    """Points are (..., 3)."""
+    """The transform from the true frame to the estimated one, for (..., 3) points."""
 
     turn: Floats  # (3, 3)
     shift: Floats  # (3,)
 
     @classmethod
     def of(cls, simulation: Simulation) -> Self:
-        """The present one; none unless the robot estimates its own state."""
+        """Returns the present one; none unless the robot estimates its own state."""
         if simulation.estimate is None:
             return cls(np.eye(3), np.zeros(3))
         drift = drift_between(Odometry.of(simulation.plant.state()), simulation.estimate)

@@ -33,18 +33,18 @@ def draw_gait(figure: Figure, run: Run) -> None:
 
 
 def in_stance(run: Run) -> Bools:
-    """(n, feet) whether each bore weight since the sample before."""
+    """Returns (n, feet) whether each foot bore weight since the sample before."""
     return run.trace.foot_forces > _LOADED * run.robot.mass * GRAVITY
 
 
 def stance_shares(times: Floats, is_down: Bools, edges: Floats) -> Floats:
-    """(feet, bins) the share of the time between each two `edges` that a foot was down."""
+    """Returns the (feet, bins) share of the time between each two `edges` that a foot was down."""
     totals = np.cumsum(is_down * np.diff(times, prepend=times[0])[:, None], axis=0)
     return np.diff([np.interp(edges, times, total) for total in totals.T]) / np.diff(edges)
 
 
 def _draw_bars(axes: Axes, times: Floats, is_down: Bools, span: tuple[float, float]) -> None:
-    """As pictures, whose size does not grow with the number of steps."""
+    """Draws the bars as images, whose size does not grow with the number of steps."""
     shades = LinearSegmentedColormap.from_list("stance", ["white", BLUE])
     for row, shares in enumerate(stance_shares(times, is_down, np.linspace(*span, _COLUMNS + 1))):
         extent = (*span, row - _BAR / 2, row + _BAR / 2)

@@ -25,7 +25,7 @@ _TIME_LABEL = 0.2  # [inch]
 
 
 def draw_clearance(figure: Figure, run: Run) -> None:
-    """A panel for what is around the robot and one for itself, if it has those."""
+    """Draws a panel for the distance to obstacles and one for the arm's to the body, if any."""
     trace, margins, mpc = run.trace, run.playback.stage.sphere_margins, run.robot.config.mpc
     has_obstacles, has_arm = np.isfinite([trace.clearance[0], trace.self_clearance[0]]).tolist()
     labels = ["to the scene [m]"] * has_obstacles + ["to itself [m]"] * has_arm
@@ -81,12 +81,12 @@ def draw_solve_times(figure: Figure, run: Run) -> None:
 
 
 def missed_first(goals: Sequence[Goal], most: int) -> list[Goal]:
-    """At most so many, in the order of time. Those that were met are the first to be left out."""
+    """Returns at most `most` goals, in order of time. Those that were met are left out first."""
     return sorted(sorted(goals, key=lambda goal: goal.met)[:most], key=lambda goal: goal.time)
 
 
 def thin_out(times: Floats, values: Floats, bins: int = _MOST_BINS) -> tuple[Floats, Floats]:
-    """Fewer samples, with every dip and spike kept: the least and the greatest of each bin."""
+    """Returns fewer samples with every dip and spike kept: each bin's least and greatest."""
     if len(times) <= 2 * bins:
         return times, values
     kept = [0, len(times) - 1]
@@ -97,7 +97,7 @@ def thin_out(times: Floats, values: Floats, bins: int = _MOST_BINS) -> tuple[Flo
 
 
 def time_axes(figure: Figure, run: Run, labels: Sequence[str], height: float = 1.7) -> list[Axes]:
-    """A panel of `height` [inch] for each label, from the top down. Each spans the run."""
+    """Adds a panel of `height` [inch] for each label, from the top down. Each spans the run."""
     pitch = _ABOVE + height + _BELOW
     total = len(labels) * pitch + _TIME_LABEL
     figure.set_layout_engine("none")
@@ -128,11 +128,11 @@ def _draw_margin(axes: Axes, margin: float, label: str) -> None:
 
 
 def _apart(lines: Sequence[Sequence[Floats | list[float]]]) -> Floats:
-    """(2, n) many lines as one, with a gap after each."""
+    """Joins many lines into one (2, n) line, with a gap after each."""
     return np.hstack([np.append(line, [[np.nan], [np.nan]], axis=1) for line in lines])
 
 
 def _label_plainly(axes: Axes) -> None:
-    """A log scale's own labels are mathtext, which is turned off."""
+    """Labels the y axis in plain numbers. A log scale's own labels need mathtext, which is off."""
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.yaxis.set_minor_formatter(NullFormatter())

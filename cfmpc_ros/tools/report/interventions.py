@@ -16,7 +16,7 @@ class Intervention:
 
 
 def judge_steered(simulation: Simulation, interventions: Sequence[Intervention]) -> Verdict:
-    """Of the targets that were dragged to, only the last is a goal. The scenario's goals stay."""
+    """Returns the verdict. Of the targets that were dragged to, only the last counts as a goal."""
     verdict = simulation.verdict()
     targets = [target for entry in interventions for target in entry.targets]
     if not targets:

@@ -66,7 +66,7 @@ def fault(content: str) -> Markup:
 
 
 def bar(share: float) -> Markup:
-    """A share of a limit."""
+    """Returns a bar that shows a share of a limit."""
     filled = f'<span style="width: {min(share, 1.0):.0%}"></span>'
     return Markup(f'<span class="bar">{filled}</span>{share:.0%}')
 

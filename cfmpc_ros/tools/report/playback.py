@@ -46,7 +46,7 @@ class Playback:
     solve_ms: Floats  # (n,) the MPC's last work before each; NaN before the first
 
     def index(self, time: float) -> int:
-        """Of the frame that is nearest to `time`."""
+        """Returns the index of the frame that is nearest to `time`."""
         return int(np.abs(self.frames.time - time).argmin())
 
     def frame(self, index: int) -> Frame:
@@ -69,7 +69,7 @@ class FrameBuffer:
             self._frames, self._interval = self._frames[::2], 2 * self._interval
 
     def ending_with(self, last: Frame) -> Frame:
-        """All the frames, stacked."""
+        """Returns all the frames, stacked, with `last` at their end."""
         frames = [*(frame for frame in self._frames if frame.time < last.time), last]
         return Frame(*(np.stack(column) for column in zip(*frames, strict=True)))
 
@@ -82,7 +82,7 @@ def save_playback(path: Path, playback: Playback) -> None:
 
 
 def load_playback(folder: Path) -> Playback:
-    """Reads it from a run's folder, or raises an `InputError`."""
+    """Reads the playback in a run's folder, or raises an `InputError`."""
     path = folder / PLAYBACK
     if not path.is_file():
         raise InputError(

@@ -50,7 +50,7 @@ ROLE_COLOURS = np.array(
 
 
 class Stage(NamedTuple):
-    """S solids and P collision spheres, on rigid bodies. Body 0 is the robot's base."""
+    """The fixed geometry of a run: S solids and P collision spheres. Body 0 is the robot's base."""
 
     names: NDArray[np.str_]  # (S,) for labels
     roles: Ints  # (S,) values of `Role`; obstacles are in the scenario's order
@@ -64,16 +64,16 @@ class Stage(NamedTuple):
     sphere_margins: Floats  # (P,) [m]
 
     def having(self, *roles: Role) -> Ints:
-        """The numbers of the solids with any of these roles."""
+        """Returns the numbers of the solids with any of these roles."""
         return np.flatnonzero(np.isin(self.roles, roles))
 
     def labelled(self) -> Ints:
-        """The solids whose names are shown: the obstacles, unless there are many."""
+        """Returns the solids whose names are shown: the obstacles, unless there are many."""
         obstacles = self.having(Role.OBSTACLE)
         return obstacles if len(obstacles) <= _MOST_LABELS else obstacles[:0]
 
     def colours(self) -> NDArray[np.uint8]:
-        """(S, 3) by role. Higher terrain is lighter, so that a step shows from above."""
+        """Returns (S, 3) colours by role. Higher terrain is lighter, so that steps show."""
         colours, terrain = ROLE_COLOURS[self.roles], self.having(Role.TERRAIN)
         if len(terrain):
             offsets = self.offsets[terrain]
@@ -84,17 +84,17 @@ class Stage(NamedTuple):
         return colours
 
     def place_solids(self, poses: Floats) -> Floats:
-        """(S, 7) in the world, from the poses of the bodies."""
+        """Returns the solids' (S, 7) poses in the world, from the poses of the bodies."""
         turns = Rotation.from_quat(poses[self.bodies, 3:]) * Rotation.from_quat(self.offsets[:, 3:])
         return np.hstack((_to_world(poses[self.bodies], self.offsets[:, :3]), turns.as_quat()))
 
     def place_spheres(self, poses: Floats) -> Floats:
-        """(P, 3) their centres in the world."""
+        """Returns the spheres' (P, 3) centres in the world, from the poses of the bodies."""
         return _to_world(poses[self.sphere_bodies], self.sphere_centres)
 
 
 class Frame(NamedTuple):
-    """One moment, or with one more axis in front, many. NaN stands for what there is none of."""
+    """The state at one moment, or at many with one more axis in front. NaN means there is none."""
 
     time: Floats  # ()
     poses: Floats  # (bodies, 7) the true ones, in the world
@@ -108,13 +108,13 @@ class Frame(NamedTuple):
 
 
 def slice_points(centre: Floats, cells: int = SLICE_CELLS) -> Floats:
-    """(cells, cells, 3) where a slice's samples are in the world."""
+    """Returns the (cells, cells, 3) positions of a slice's samples in the world."""
     side = (np.arange(cells) - cells // 2) * SLICE_CELL
     return centre + np.stack(np.meshgrid(side, side, [0.0], indexing="ij"), axis=-1)[:, :, 0]
 
 
 def pose_of(placements: Floats | Sequence[Floats]) -> Floats:
-    """(n, 7) from (n, 4, 4)."""
+    """Converts (n, 4, 4) matrices to (n, 7) poses."""
     matrices = np.array(placements).reshape(-1, 4, 4)
     if len(matrices) == 0:
         return np.empty((0, 7))

@@ -24,7 +24,7 @@ def summarise(
     timings: Timings,
     interventions: Sequence[Intervention] = (),
 ) -> dict[str, Any]:
-    """Plain data, in which None stands for what there was nothing to measure of."""
+    """Returns the summary as plain data, with None where there was nothing to measure."""
     goal_keys = ("time", "until", "text", "error", "tolerance", "unit", "met")
     return {
         "version": SUMMARY_VERSION,
@@ -51,7 +51,7 @@ def summarise(
 
 
 def status_of(summary: Mapping[str, Any]) -> str:
-    """A steered run neither passes nor fails its scenario."""
+    """Returns "passed", "failed" or "steered". A steered run is no test of its scenario."""
     return "steered" if summary["steered"] else "passed" if summary["passed"] else "failed"
 
 

@@ -50,7 +50,7 @@ def draw_top_view(figure: Figure, run: Run) -> None:
 
 
 def outline(shape: Shape) -> Floats:
-    """(n, 2) the polygon that a shape, placed in the world, covers when seen from above."""
+    """Returns the (n, 2) polygon that a shape, placed in the world, covers from above."""
     rotation, centre = shape.placement[:2, :3], shape.placement[:2, 3]
     directions = np.column_stack((np.cos(_OUTLINE_ANGLES), np.sin(_OUTLINE_ANGLES))) @ rotation
     farthest = directions if shape.kind == Kind.SPHERE else np.sign(directions)
@@ -62,7 +62,7 @@ def outline(shape: Shape) -> Floats:
 
 
 def _draw_terrain(axes: Axes, run: Run) -> None:
-    """As much of it as is near the robot's path, since it may be far larger."""
+    """Draws the terrain that is near the robot's path, since the whole may be far larger."""
     stage, boxes = run.playback.stage, run.scenario.terrain_shapes()
     colours = stage.colours()[stage.having(Role.TERRAIN)] / 255
     order = np.argsort(colours[:, 0], kind="stable")  # the lowest first
@@ -75,7 +75,7 @@ def _draw_terrain(axes: Axes, run: Run) -> None:
 
 
 def _draw_obstacles(axes: Axes, run: Run) -> None:
-    """Each where it ends, with a dashed outline where it began."""
+    """Draws each obstacle where it ends, with a dashed outline where it began."""
     stage, poses = run.playback.stage, run.playback.frames.poses
     bodies = stage.bodies[stage.having(Role.OBSTACLE)]
     is_crowded = len(bodies) > len(stage.labelled())  # then a picture is smaller than the outlines
@@ -98,12 +98,12 @@ def _draw_obstacles(axes: Axes, run: Run) -> None:
 
 
 def _evenly(count: int, most: int) -> Ints:
-    """At most so many of `count` samples, with the first and the last."""
+    """Returns at most `most` evenly spread indices of `count`, with the first and the last."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
 
 
 def _draw_door(axes: Axes, door: Door, widest: float) -> None:
-    """The leaf at its widest, with the arc that its edge swept from shut."""
+    """Draws the door panel at its widest, with the arc that its edge swept from shut."""
     for wall in door.wall_shapes():
         axes.add_patch(Polygon(outline(wall), facecolor=_OBSTACLE_FILL, edgecolor=_OBSTACLE_EDGE))
     label = f"door at its widest, {np.degrees(widest):.0f}°"
@@ -117,7 +117,7 @@ def _draw_door(axes: Axes, door: Door, widest: float) -> None:
 
 
 def _draw_flight(axes: Axes, trace: Trace, payload: PayloadTrace) -> None:
-    """From the release to the first landing."""
+    """Draws the payload's flight from the release to the first landing."""
     if payload.released_at is None:
         return
     first, last = trace.index(payload.released_at), trace.index(payload.landed_at or np.inf)
@@ -143,7 +143,7 @@ def _draw_robot(axes: Axes, run: Run) -> None:
 
 
 def _spread_samples(positions: Floats) -> list[int]:
-    """A few samples at which the base is in places well apart: the first, and the last for sure."""
+    """Returns a few samples at which the base is in places well apart. The last is among them."""
     extent = float(np.linalg.norm(np.ptp(positions, axis=0)))
     gap = max(_LEAST_POSE_GAP, extent / _MOST_POSES)
     chosen = [len(positions) - 1]

@@ -13,7 +13,7 @@ _SATURATED = 0.99  # of the limit
 
 
 class JointLoad(NamedTuple):
-    """Torques are in N·m, or N if the joint slides."""
+    """One joint's torques over a run [N·m, or N if the joint slides]."""
 
     name: str
     limit: float

@@ -38,7 +38,7 @@ _log = logging.getLogger(__name__)
 
 
 class RunOutputs:
-    """A context manager. However it is left, the bag is readable and the settings are saved.
+    """Writes a run's folder. However its `with` block ends, the bag and settings are readable.
 
     An earlier run's files stay until it is left after `finish`. If it is left before that, they
     stay for good, and the new ones go into the folder `UNFINISHED`. Entering it raises an
@@ -95,7 +95,7 @@ class RunOutputs:
         plan: Plan | None = None,
         field: DistanceField | None = None,
     ) -> None:
-        """To be called once a tick, before the simulation advances.
+        """Records one tick. Call it before the simulation advances.
 
         The robot's plan and field go into the playback, if they are at hand.
         """
@@ -153,7 +153,7 @@ class RunOutputs:
         return verdict
 
     def _frames(self, snapshot: MapSnapshot | None) -> Frame:
-        """If the robot's field was never at hand, each has a slice of the last map."""
+        """Returns all frames. If the robot's field was never at hand, they show the last map."""
         plan, field = self._plan_and_field
         frames = self._buffer.ending_with(self._capture.frame(plan, field))
         if field is None and snapshot is not None:
@@ -167,7 +167,7 @@ def _settings(config: Config) -> dict[str, Any]:
 
 
 def _describes(path: Path, config: Config) -> bool:
-    """Whether `config` was read from `path`, and nothing has changed it since."""
+    """Tells whether `config` was read from `path`, and nothing has changed it since."""
     with suppress(InputError, OSError):
         return path.samefile(config.file) and _settings(load_config(str(path))) == _settings(config)
     return False

@@ -25,7 +25,7 @@ _STATES_PER_JOINT_TRANSFORMS = 10  # the limbs' frames serve viewers only, and a
 
 
 class Recorder:
-    """Every reading is recorded as it arrives, at the scenario's time and with its own stamp.
+    """Records every reading as it arrives, at the scenario's time and with its own stamp.
 
     The truth and the frames are recorded less often, and at each scan.
     """
@@ -50,7 +50,7 @@ class Recorder:
         self._bag.write(0.0, latched, latched=True)
 
     def record(self, observation: Observation, command: JointCommand) -> None:
-        """To be called once a tick, before the plant acts on the command that answers it."""
+        """Records one tick. Call it before the plant acts on `command`."""
         factory, time, scans = self._factory, observation.state.time, observation.scans
         self._record_readings(observation)
         if scans or self._ticks % self._ticks_per_state == 0:
@@ -109,7 +109,7 @@ class Recorder:
         self._bag.write(self._time, by_topic)
 
     def _record_state(self, observation: Observation, with_joint_transforms: bool) -> None:
-        """The truth, and the frames as the robot had them."""
+        """Records the ground truth, and TF as the robot had it."""
         factory, link, state = self._factory, self._robot.base_link, observation.state
         by_topic = {"ground_truth/odom": messages.odometry_message(factory, state, link)}
         base, self._base, estimate = self._base, None, self._simulation.estimate

@@ -13,7 +13,7 @@ class Alarm(BaseModel):
 
 
 def alarms_of(simulation: Simulation) -> list[Alarm]:
-    """In order of time. A stop that the scenario has requested is among them."""
+    """Returns a run's alarms in order of time, a stop that the scenario requested included."""
     times: dict[tuple[str, str], float] = {}
     for finding, time in simulation.findings.items():
         times.setdefault((finding.level.name.lower(), f"{finding.input}: {finding.cause}"), time)

@@ -35,7 +35,7 @@ _CHECK_PERIOD = 1.0  # [s] between two looks at the goals, both of which must fi
 
 @dataclass(frozen=True)
 class Request:
-    """As the flags of `cfmpc sweep` give it."""
+    """What to run, as the flags of `cfmpc sweep` give it."""
 
     subjects: Sequence[str]
     seeds: range
@@ -72,7 +72,7 @@ class Case:
 
 
 class Result(BaseModel):
-    """Measured on the simulator's state, as `summary.json` is."""
+    """How one run went. It is measured on the simulator's state, as `summary.json` is."""
 
     passed: bool = False
     goals_met: bool = False
@@ -91,7 +91,7 @@ class Result(BaseModel):
 
 
 def list_cases(request: Request) -> list[Case]:
-    """Raises an `InputError` for any that cannot be run, before one is."""
+    """Lists a sweep's runs. It raises an `InputError` now for any that could not be run."""
     axes = [list(_values(variation)) for variation in request.variations]
     if len({axis[0][0] for axis in axes}) < len(axes):
         raise InputError("--vary: a key is given twice. List all its values in one flag.")
@@ -187,7 +187,7 @@ def _run(case: Case) -> Result:
 
 
 def _last_event(scenario: Scenario) -> float:
-    """After which the scene is still, and nothing more is asked of the robot [s]."""
+    """Returns the time after which the scene is still and no more is asked of the robot [s]."""
     times = [entry.at for entry in scenario.commands]
     motions = [command for _, command in scenario.timeline() if isinstance(command, Motion)]
     if motions and isinstance(motions[-1], Walk) and motions[-1] != STAND_STILL:

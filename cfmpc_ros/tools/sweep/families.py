@@ -57,14 +57,14 @@ _KINDS: dict[str, Collection[str]] = {
 
 
 def parameters_of(subject: str) -> set[str]:
-    """Those of a family, besides its seed. A scenario has none."""
+    """Returns the names of a family's parameters, besides its seed. A scenario has none."""
     if subject not in FAMILIES:
         return set()
     return set(inspect.signature(FAMILIES[subject]).parameters) - {"seed"}
 
 
 def kind_of(family: str, seed: int, parameters: dict[str, Any]) -> str:
-    """Empty if the family has none, or is left to choose. An unknown one is an `InputError`."""
+    """Returns the kind of scene, or "" if the family has none or chooses it at random."""
     kinds = list(_KINDS.get(family, ()))
     if "kind" not in parameters:
         return kinds[seed % len(kinds)] if family in TRIALS else ""
@@ -74,7 +74,7 @@ def kind_of(family: str, seed: int, parameters: dict[str, Any]) -> str:
 
 
 def draw(family: str, seed: int, parameters: dict[str, Any]) -> ScenarioData:
-    """Raises an `InputError` for a bad parameter."""
+    """Returns the family's scenario for a seed. A bad parameter raises an `InputError`."""
     if kind := kind_of(family, seed, parameters):
         parameters = parameters | {"kind": kind}
     speed = parameters.get("speed", 1.0)

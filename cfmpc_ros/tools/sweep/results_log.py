@@ -22,7 +22,7 @@ class _Line(BaseModel):
 
 
 class ResultsLog:
-    """It only ever adds to the file. A line that an interruption has cut short is passed over."""
+    """The results so far. The file only grows, and a line that was cut short is passed over."""
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / RESULTS_LOG
@@ -50,5 +50,5 @@ class ResultsLog:
 
 
 def _is_results_log(text: bytes) -> bool:
-    """Other programs use the name too. A sweep that has ended no run leaves it empty."""
+    """Tells a sweep's file from another program's. A sweep that ended no run leaves it empty."""
     return not text.strip() or any(map(_START.match, text.splitlines()))

@@ -39,7 +39,7 @@ Rows = dict[tuple[str, str, str], list[Run]]  # by subject, what is varied, and 
 
 
 def summary_folder(path: Path) -> OutputFolder:
-    """Raises an `InputError` if a user's table or plot is in the way."""
+    """Opens the output folder. A user's table or plot in the way raises an `InputError`."""
     table, names = path / TABLE, (TABLE, PLOT)
     with file_errors(path):
         # The first release's sweeps have no manifest.
@@ -49,7 +49,7 @@ def summary_folder(path: Path) -> OutputFolder:
 
 
 def write_summary(folder: OutputFolder, runs: Sequence[Run]) -> str:
-    """Returns the text of the table."""
+    """Writes the table and the plot, and returns the text of the table."""
     rows: Rows = defaultdict(list)
     for run in runs:
         case = run[1]
@@ -81,7 +81,7 @@ def _table(rows: Rows) -> str:
 
 
 def _markdown(lines: Sequence[Sequence[str]]) -> str:
-    """A table, whose first line has the headings."""
+    """Returns a table, whose first line has the headings."""
     cells = [[cell.replace("|", "\\|") for cell in line] for line in lines]
     cells.insert(1, ["---"] * len(lines[0]))
     return "".join(f"| {' | '.join(line)} |\n" for line in cells)
@@ -99,7 +99,7 @@ def _by_kind(runs: list[Run]) -> dict[str, list[Run]]:
 
 
 def _kinds(rows: Rows) -> str:
-    """For each row that is judged by a trial, a table of the endings and the range of figures."""
+    """Returns a table of the endings and figures of each row that is judged by a `Trial`."""
     text = ""
     for row, runs in rows.items():
         endings = sorted({result.ending for _, _, result in runs} - {""})
@@ -122,7 +122,7 @@ def _span(values: list[float]) -> str:
 
 
 def _alarms(rows: Rows) -> str:
-    """Each cause that the robot named, with the first seeds for which it did."""
+    """Returns a table of each cause that the robot named, with the first seeds for which it did."""
     lines = [["", "kind", "alarm", "cause", "runs", "seeds"]]
     for row, runs in rows.items():
         for kind, own in _by_kind(runs).items():
@@ -142,7 +142,7 @@ def _least(values: list[float | None]) -> str:
 
 
 def _code(text: str) -> str:
-    """As a span of code in Markdown, whatever it holds."""
+    """Returns any text as a span of code in Markdown."""
     fence, line = "`" * (text.count("`") + 1), printable(text)
     return f"{fence} {line} {fence}" if "`" in text else f"`{line}`"
 
@@ -164,7 +164,7 @@ def _failures(folder: Path, runs: Sequence[Run]) -> str:
 
 
 def _draw(figure: Figure, rows: Rows) -> None:
-    """Curves against what is varied if that is one number, and bars otherwise."""
+    """Draws curves against what is varied if that is one number, and bars otherwise."""
     firsts = [runs[0][1] for runs in rows.values()]
     is_curve = all(len(c.varied) == 1 and type(c.varied[0][1]) in (int, float) for c in firsts)
     figure.set_size_inches(WIDTH, 3.2 if is_curve else 1.2 + 0.25 * len(rows))

@@ -36,7 +36,7 @@ class TrialResult(NamedTuple):
 
 class Trial(Protocol):
     def watch(self) -> bool:
-        """To be called on every tick. Says whether the run is decided."""
+        """Looks at the present tick, and returns whether the run is decided."""
 
     def result(self) -> TrialResult: ...
 
@@ -122,7 +122,7 @@ class FaultTrial:
 
 
 def unasked_motion(trace: Trace, command: Motion, since: float, lever: float) -> float:
-    """How far the base has strayed from all that doing as it was told, or less, allows [m].
+    """Returns how far the base strayed from obeying the command, in full or in part [m].
 
     With a hand target, that is any retreat from it. With a velocity, it is also a lead, a turn
     beyond what was asked, and a step aside with no obstacle near.
@@ -156,13 +156,13 @@ def _setback(progress: Floats) -> float:
 
 
 def _travel(trace: Trace, since: float) -> float:
-    """The furthest that the base has been from where it was then [m]."""
+    """Returns the furthest that the base has been from where it was then [m]."""
     places = trace.configuration[trace.index(since) :, :2]
     return float(np.linalg.norm(places - places[0], axis=1).max())
 
 
 def _is_at_work(trace: Trace, command: Motion, lever: float) -> bool:
-    """Whether it still moves, or has a reason not to."""
+    """Returns whether it still moves, or has a reason not to."""
     since = trace.time[-1] - _FINAL_WINDOW
     turn = np.ptp(trace.base_pose[trace.index(since) :, -1])
     if max(_travel(trace, since), lever * turn) > _STILL:

@@ -17,7 +17,7 @@ _CONNECT_TIMEOUT = 10.0  # [s]
 def run_here(
     cases: Mapping[str, Case], jobs: int | None
 ) -> Generator[tuple[str, Result], None, None]:
-    """Each key with its result, as it ends. Closing the iterator ends the workers."""
+    """Yields each key with its result as the run ends. Closing the iterator ends the workers."""
     count = min(jobs or len(os.sched_getaffinity(0)), len(cases))
     others = set(multiprocessing.active_children())
     fork = multiprocessing.get_context("fork")
@@ -51,7 +51,7 @@ def _prepare_worker(parent: int) -> None:
 def run_on_dask(
     cases: Mapping[str, Case], address: str
 ) -> Generator[tuple[str, Result], None, None]:
-    """The same, on the workers of the scheduler at `address`."""
+    """Works as `run_here` does, on the workers of the scheduler at `address`."""
     try:
         import distributed
     except ImportError:

@@ -19,7 +19,7 @@ UNIT_MESHES = {  # their half sizes are 1
 def add_batch(
     scene: viser.SceneApi, name: str, mesh: Any, count: int, opacity: float | None
 ) -> Any:
-    """Its handle, which takes arrays of any precision, whatever its annotations say."""
+    """Adds `count` copies of a mesh. The handle that it returns takes arrays of any precision."""
     return scene.add_batched_meshes_simple(
         name,
         mesh.vertices,

@@ -17,7 +17,7 @@ _GAMMA = 2.2
 
 
 def sphere_colours(gaps: Singles, margins: Floats) -> Colours:
-    """(n, 3); grey where the gap is NaN, as there is no map."""
+    """Returns (n, 3) colours, which are grey where the gap is NaN for want of a map."""
     is_within = gaps < margins
     scale = np.where(is_within, gaps / np.maximum(margins, 1e-6), 1 + (gaps - margins) / CLEAR)
     colours = _blend(scale, {0.0: RED, 1.0: AMBER, 2.0: GREEN})
@@ -29,7 +29,7 @@ def slice_colours(distances: Floats) -> Colours:
 
 
 def linear(colours: ArrayLike) -> Colours:
-    """Viser takes the colours of a batch as linear light, and all others as sRGB."""
+    """Converts sRGB to linear light, which viser takes for the colours of a batch."""
     return np.round(255 * (np.asarray(colours) / 255) ** _GAMMA).astype(np.uint8)
 
 

@@ -59,7 +59,7 @@ class Controls:
                 self._coordinates.value = command.position
 
     def follow(self, frame: Frame) -> None:
-        """Puts each handle on its thing, unless the user has it. With no target, on the hand."""
+        """Puts each handle on its object unless it is being dragged. The hand is the default."""
         has_target = np.isfinite(frame.target).all()
         if self._target and self._is_free(self._target):
             self._target.position = frame.target if has_target else frame.hand
@@ -109,7 +109,7 @@ class Controls:
         return handle
 
     def _add_obstacle(self, scene: Scene) -> viser.TransformControlsHandle:
-        """One handle, on the obstacle that was last clicked or chosen from the list."""
+        """Adds one handle, for the obstacle that was last clicked or chosen from the list."""
         names = [f"{n + 1}. {name}" for n, name in enumerate(self._stage.names[self._obstacles])]
         menu: Any = self._server.gui.add_dropdown("Obstacle", names, visible=len(names) > 1)
 
@@ -164,7 +164,7 @@ class Controls:
 
 
 def _from_page(callback: Callable[[Any], None]) -> Callable[[Any], Any]:
-    """Viser keeps the order of events for coroutines only, and reports our own changes too."""
+    """Gives a callback only the page's events, in order, which viser keeps for coroutines."""
 
     async def on_event(event: Any) -> None:
         if event.client_id is not None:

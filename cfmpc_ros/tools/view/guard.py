@@ -22,7 +22,7 @@ Answer = Callable[[server.ServerConnection, Request], Response | None]
 
 @contextmanager
 def guarding() -> Iterator[None]:
-    """For the block that starts viser's server, which has no option for this."""
+    """Guards the server that viser starts within the block. Viser has no option for this."""
     usual, guarded = server.serve, []
 
     def serve(*arguments: Any, process_request: Answer, **options: Any) -> Any:
@@ -50,7 +50,7 @@ def _answer(
 
 
 def _is_own(request: Request) -> bool:
-    """A browser always names the origin of a socket. Other programs need not."""
+    """Tells whether a request is from the view's own page, or from no browser at all."""
     hosts, query = request.headers.get_all("Host"), parse_qs(request.path.partition("?")[2])
     return (
         len(hosts) == 1

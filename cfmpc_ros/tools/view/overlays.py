@@ -64,7 +64,7 @@ class Overlays:
             self._show_slice(frame)
 
     def _show_slice(self, frame: Frame) -> None:
-        """Tiles shrink with distance. A picture would load later than it moves, and so flicker."""
+        """Shows the slice as tiles that shrink with distance. An image would lag and flicker."""
         distances = SLICE_STEP * frame.slice_counts.ravel().astype(float)
         nearness = np.maximum(1 - distances / colours.SLICE_REACH, 0.0)
         points = slice_points(frame.slice_centre, len(frame.slice_counts))

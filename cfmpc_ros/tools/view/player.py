@@ -20,7 +20,7 @@ _SPEEDS = {"0.1×": 0.1, "0.25×": 0.25, "1×": 1.0, "4×": 4.0, "16×": 16.0}
 
 
 class Player:
-    """It replaces whatever the server shows."""
+    """The page of a recorded run. It replaces whatever the server shows."""
 
     def __init__(self, server: Server, playback: Playback, *, is_at_end: bool = False) -> None:
         self._server, self._playback, frames, gui = server, playback, playback.frames, server.gui
@@ -42,7 +42,7 @@ class Player:
         add_legend(gui)
 
     def play(self, goes_on: Callable[[], bool]) -> None:
-        """Time stands still while no page is open."""
+        """Plays while `goes_on()` is true. Time stands still while no page is open."""
         shown, before = None, time.monotonic()
         while goes_on():
             now = time.monotonic()

@@ -71,7 +71,7 @@ class Scene:
 
 
 def _add_floor_and_lights(scene: viser.SceneApi) -> None:
-    """With no shadows or reflections, which a computer with no graphics card cannot afford."""
+    """Adds them with no shadows or reflections, which need a graphics card."""
     scene.configure_environment_map(None)
     scene.configure_default_lights(enabled=False, cast_shadow=False)
     scene.add_light_ambient("/lights/sky", intensity=1.5)

@@ -20,7 +20,7 @@ _RELOAD = 3.0  # [s] a page that has been gone for less may be reloading
 
 
 class Server(viser.ViserServer):
-    """It takes the first free port from the one that it is given."""
+    """Serves the page on the first free port from the one that it is given."""
 
     def __init__(self, port: int) -> None:
         with redirect_stdout(io.StringIO()), guarding():  # viser prints a banner
@@ -40,7 +40,7 @@ class Server(viser.ViserServer):
         return f"http://{_LOOPBACK}:{self.get_port()}"
 
     def is_watched(self) -> bool:
-        """Whether a page is open, or was a moment ago. It is meant to be asked often."""
+        """Tells whether a page is open, or was a moment ago. It must be called often."""
         if self.get_clients():
             self._watched_at = time.monotonic()
         return time.monotonic() - self._watched_at < _RELOAD
@@ -53,7 +53,7 @@ class Server(viser.ViserServer):
             webbrowser.open(self.url)
 
     def request_share_url(self, *_: Any, **__: Any) -> None:
-        """Refused: viser would open a public tunnel for any page that asks, button or not."""
+        """Does nothing. Viser would open a public tunnel for any page that asks for one."""
 
 
 @contextmanager

@@ -21,7 +21,7 @@ _ONE_DRAG = 1.0  # [s] moves of one thing that are closer in time are one interv
 
 
 class Steering:
-    """To be called between ticks, on the thread that runs them. Bad actions raise `InputError`."""
+    """Acts on a run between its ticks, on the run's own thread. Bad actions raise `InputError`."""
 
     def __init__(self, simulation: Simulation, stack: Stack) -> None:
         self.interventions: list[Intervention] = []
@@ -32,7 +32,7 @@ class Steering:
         self._is_finishing = False
 
     def point_at(self, position: Floats) -> None:
-        """`reach` for a place in the picture, whose frame is the true one."""
+        """Calls `reach` for a place in the picture, which is drawn in the true frame."""
         self.reach(Drift.of(self._simulation).to_believed(_validated(position)))
 
     def reach(self, position: Floats) -> None:
@@ -44,7 +44,7 @@ class Steering:
         self._note(text, subject=Reach, targets=(target,))
 
     def move_obstacle(self, index: int, position: Floats) -> None:
-        """It keeps its height, and leaves the course that the scenario gave it."""
+        """Slides an obstacle to `position` at its own height, off the scenario's course."""
         plant = self._simulation.plant
         place = plant.geom_poses(plant.scene.obstacle_geoms[[index]]).centres[0]
         destination = np.append(_validated(position)[:2], place[2])
@@ -76,7 +76,7 @@ class Steering:
         self._is_finishing = True
 
     def tick(self, *, is_watched: bool) -> None:
-        """Once a tick. A steered run outlasts its scenario while somebody watches it."""
+        """Call it once a tick. A steered run outlasts its scenario while somebody watches it."""
         simulation = self._simulation
         stride = OBSTACLE_SPEED / simulation.rate
         for index, (place, destination) in list(self._gliding.items()):

@@ -17,6 +17,7 @@ from cfmpc_ros.tools.bench.room import make_room
 from cfmpc_ros.tools.cli.main import main
 
 
+@pytest.mark.slow
 def test_bench_gives_each_loop_beside_its_period(monkeypatch, capsys):
     simulation = loops.Simulation
 
@@ -34,6 +35,7 @@ def test_bench_gives_each_loop_beside_its_period(monkeypatch, capsys):
         assert 0 < times["spread"][0] <= times["median"] <= times["p99"] <= times["max"]
 
 
+@pytest.mark.slow
 def test_real_time_hears_the_three_streams_and_weighs_the_five_processes(monkeypatch):
     monkeypatch.setattr(real_time, "RUN", 1.5)
     monkeypatch.setattr(real_time, "_prefixes", dict)  # other tests must not be starved
@@ -73,6 +75,7 @@ def test_ratios_are_of_the_means_over_all_runs():
     assert (other["ratio"], other["lq"], other["spread"]) == (1.25, 0.625, [1.0, 2.0])
 
 
+@pytest.mark.slow
 def test_broad_phases_gradient_jumps_and_the_naive_one_does_not(monkeypatch, tmp_path, capsys):
     monkeypatch.setattr(self_collision, "RUN", 0.7)
     assert (
@@ -88,6 +91,7 @@ def test_broad_phases_gradient_jumps_and_the_naive_one_does_not(monkeypatch, tmp
     assert "broad phase" in (tmp_path / "self_collision.svg").read_text()
 
 
+@pytest.mark.slow
 def test_rivals_of_the_field_have_the_gradients_of_their_costs(config, robot):
     planners = environment._make_planners(config, make_room(None))
     states = np.tile(np.append(np.zeros(12), robot.rest_positions), (2, 1))
@@ -107,6 +111,7 @@ def test_rivals_of_the_field_have_the_gradients_of_their_costs(config, robot):
         np.testing.assert_allclose(found, true, atol=0.01 * np.abs(true).max())
 
 
+@pytest.mark.slow
 def test_peers_get_the_problem_that_cfmpc_solves():
     robot, problem, plan = pose_trot()
     stages, rng = restate(robot, problem, plan), np.random.default_rng(0)

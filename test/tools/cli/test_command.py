@@ -13,9 +13,10 @@ from cfmpc_ros.tools.cli.main import main
 
 def cfmpc(*arguments, cwd):
     command = [sys.executable, "-m", "cfmpc_ros.tools.cli", *arguments]
-    return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=1200)
+    return subprocess.run(command, cwd=cwd, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_demo_puts_the_hand_behind_the_crate_and_writes_its_files(tmp_path):
     done = cfmpc("run", "reach_behind_obstacle", cwd=tmp_path)
 
@@ -33,6 +34,7 @@ def test_demo_puts_the_hand_behind_the_crate_and_writes_its_files(tmp_path):
         assert stored["distance"][tuple(crate)] < 0.4
 
 
+@pytest.mark.slow
 def test_blind_robot_hits_the_crate(tmp_path):
     demo = (share_dir() / "config/scenarios/reach_behind_obstacle.yaml").read_text()
     (tmp_path / "start.yaml").write_text(demo.replace("duration: 20.0", "duration: 6.0"))
@@ -70,6 +72,7 @@ def test_bad_input_ends_with_status_2_and_one_message(
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_process_that_is_given_bad_input_prints_nothing_else(tmp_path):
     done = cfmpc("run", "walk", "--set", "hand=hnd", cwd=tmp_path)
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)

@@ -36,6 +36,7 @@ def dog(tmp_path_factory):
     return RobotModel(load_config(str(folder / "robot.yaml")))
 
 
+@pytest.mark.slow
 def test_it_trots_and_then_poses_its_hand_behind_an_obstacle(dog):
     target, rpy = [2.9, 0.1, 0.45], [0.0, 2.3, 0.6]
     scenario = make_scenario(
@@ -60,6 +61,7 @@ def test_it_trots_and_then_poses_its_hand_behind_an_obstacle(dog):
 
 
 @pytest.mark.parametrize("angle", [3.5, 7.0])
+@pytest.mark.slow
 def test_continuous_joint_is_one_coordinate_and_does_not_unwind(dog, angle):
     state = dog.standing_state()
     positions = np.append(state.joint_positions[:-1], angle)
@@ -70,6 +72,7 @@ def test_continuous_joint_is_one_coordinate_and_does_not_unwind(dog, angle):
     assert planned[-1] == pytest.approx(2 * np.pi + dog.rest_positions[-1], abs=0.3)
 
 
+@pytest.mark.slow
 def test_gradient_of_the_hands_turn_agrees_with_finite_differences(dog):
     planner, random = Planner(dog, build_collision_model(dog)), np.random.default_rng(0)
     planner.plan(dog.standing_state())

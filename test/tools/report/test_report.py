@@ -75,6 +75,7 @@ def test_page_has_nothing_to_fetch(page):
     assert all(link.startswith(("#", "data:")) for link in links)
 
 
+@pytest.mark.slow
 def test_report_opens_offline_with_no_error_and_its_animation_follows_the_run(failed):
     run, path = failed
     with browse(path.as_uri(), size=(900, 700)) as browser:
@@ -99,6 +100,7 @@ def test_run_with_no_hand_goal_obstacle_map_or_timing_has_a_report(config, tmp_p
     assert {"Passed:", "No loop was timed.", "No command set a goal."} <= set(texts)
 
 
+@pytest.mark.slow
 def test_hour_among_500_wandering_obstacles_with_long_names_is_under_5_mb(robot, tmp_path):
     random = np.random.default_rng(0)
     people = [

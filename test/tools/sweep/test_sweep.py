@@ -8,15 +8,16 @@ import sys
 from itertools import combinations
 
 import coal
+import dask
 import distributed
 import numpy as np
 import pytest
-from processes import has_ended, wait_for
+from processes import PATIENCE, has_ended, wait_for
 
 from cfmpc_ros.sim.families import clutter
 from cfmpc_ros.sim.scenario.schema import load_scenario, make_scenario
 from cfmpc_ros.tools.cli.main import main
-from cfmpc_ros.tools.sweep import cases, families
+from cfmpc_ros.tools.sweep import cases, families, workers
 
 STILL = "duration: 0.1\nsensors: []\n"
 HOPELESS = STILL + "commands: [{at: 0, reach: [2, 0, 1]}]"
@@ -61,6 +62,7 @@ def test_result_of_another_scenario_of_the_same_name_is_not_reused(folder):
     assert sweep("still.yaml", "--seeds", "1") == 1
 
 
+@pytest.mark.slow
 def test_each_failure_has_the_command_that_repeats_it(folder, monkeypatch):
     short = clutter.random_trap
     monkeypatch.setitem(families.FAMILIES, "traps", lambda seed: short(seed) | {"duration": 0.5})
@@ -77,9 +79,15 @@ def test_each_failure_has_the_command_that_repeats_it(folder, monkeypatch):
     assert summary["min_self_clearance"] == swept["min_self_clearance"]
 
 
-def test_dask_cluster_gives_the_same_results(folder):
+@pytest.mark.slow
+def test_dask_cluster_gives_the_same_results(folder, monkeypatch):
+    monkeypatch.setattr(workers, "_CONNECT_TIMEOUT", PATIENCE)
+    timeouts = {f"distributed.comm.timeouts.{kind}": PATIENCE for kind in ("connect", "tcp")}
     options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
-    with distributed.LocalCluster(host="127.0.0.1", **options) as cluster:
+    with (
+        dask.config.set(timeouts),
+        distributed.LocalCluster(host="127.0.0.1", **options) as cluster,
+    ):
         assert sweep("still.yaml", "--seeds", "1", "--dask", cluster.scheduler_address) == 0
     assert sweep("still.yaml", "--seeds", "1", out="here") == 0
     assert lines(folder) == lines(folder, "here")
@@ -158,6 +166,7 @@ next(workers.run_here({"key": None}, 1))
 """
 
 
+@pytest.mark.slow
 def test_worker_ends_when_its_sweep_is_killed():
     with subprocess.Popen([sys.executable, "-c", ENDLESS_SWEEP], stdout=subprocess.PIPE) as parent:
         worker = int(parent.stdout.readline())

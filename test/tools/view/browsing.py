@@ -5,6 +5,7 @@ import shutil
 from contextlib import contextmanager
 
 import pytest
+from processes import PATIENCE
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 FLAGS = [
@@ -16,7 +17,6 @@ FLAGS = [
     "--use-angle=swiftshader",  # WebGL with no graphics card
     "--enable-unsafe-swiftshader",
 ]
-PATIENCE = 120_000  # [ms] for anything on a page
 
 
 def find_browser():
@@ -45,10 +45,10 @@ def browse(url, size=(900, 500), **options):
             faults.append(f"request for {request.url}")
 
     with sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=path, args=FLAGS)
+        browser = driver.chromium.launch(executable_path=path, args=FLAGS, timeout=1e3 * PATIENCE)
         viewport = dict(zip(("width", "height"), size, strict=True))
         page = browser.new_page(viewport=viewport, offline=url.startswith("file:"), **options)
-        page.set_default_timeout(PATIENCE)
+        page.set_default_timeout(1e3 * PATIENCE)
         page.on("console", lambda line: line.type == "error" and faults.append(line.text))
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("request", check)

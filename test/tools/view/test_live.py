@@ -7,11 +7,13 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from processes import PATIENCE
+from processes import PATIENCE, wait_for
 from tools.view.browsing import browse, find_browser
 
 from cfmpc_ros.tools.report.playback import load_playback
 from cfmpc_ros.tools.report.stage import Role
+
+pytestmark = pytest.mark.slow
 
 TITLE = "<img src=x id=x>{1+1} **b**"
 NAME = "<b id=x>箱</b>{x}"
@@ -29,6 +31,8 @@ PIXEL_OF = """place => {
     const {x, y} = point.project(camera), box = canvas.getBoundingClientRect();
     return [box.x + box.width * (1 + x) / 2, box.y + box.height * (1 - y) / 2];
 }"""
+HAS_HANDLES = '["/target", "/obstacle"].every(name => __viserMutable.nodeRefFromName[name])'
+NEXT_PICTURE = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
 DRAWN = """name =>
     Array.from(window.__viserSceneTree.getState()[name].message.objects.batched_positions)"""
 FIGURE = """label => parseFloat([...document.querySelectorAll("td")]
@@ -52,6 +56,8 @@ def wait_until(page, label, condition):
 
 def drag(page, start, shift):
     """With the mouse, between two places in the world."""
+    page.wait_for_function(HAS_HANDLES)
+    page.evaluate(NEXT_PICTURE)  # the mouse hits a handle only once that has been drawn
     page.mouse.move(*page.evaluate(PIXEL_OF, list(start)))
     page.mouse.down()
     page.mouse.move(*page.evaluate(PIXEL_OF, np.add(start, shift).tolist()), steps=2)
@@ -86,8 +92,7 @@ def session(tmp_path_factory):
             press(page, "Pause")
             page.get_by_text("Paused.").wait_for()
             paused_at = page.evaluate(FIGURE, "Time")
-            for notice in page.locator(".mantine-Notification-closeButton").all():
-                notice.dispatch_event("click")
+            page.add_style_tag(content=".mantine-Notification-root { display: none }")
             seen["panel"] = page.locator("body").inner_text()
             seen["markup"] = page.locator("#x").count()
             seen["share buttons"] = page.locator(".tabler-icon-share").count()
@@ -158,7 +163,8 @@ def test_time_slider_of_a_recorded_run_moves_the_robot(session):
                     page.get_by_role("button", name="Play").wait_for()
                 page.get_by_role("slider").press(key)
                 wait_until(page, "Time", f"=== {frames.time[index]:.2f}")
-                assert nearest_drawn(page, "/robot/sphere", frames.hand[index]) < 0.001
+                hand = frames.hand[index]
+                wait_for(lambda hand=hand: nearest_drawn(page, "/robot/sphere", hand) < 0.001)
             assert page.locator("#x").count() == 0
         process.terminate()
         assert process.wait(timeout=PATIENCE) == 0

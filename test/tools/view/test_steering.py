@@ -71,6 +71,7 @@ def test_scenarios_goal_that_the_user_cuts_short_is_missed(robot):
     assert second.command.position[2] > 0  # lifted above the floor
 
 
+@pytest.mark.slow
 def test_robot_stops_short_of_an_obstacle_unless_it_is_switched_to_blind(robot):
     def clearance(*switches):
         script = {tick: lambda s, on=on: s.set_blind(on) for tick, on in enumerate(switches)}
