@@ -48,12 +48,12 @@ class Placer:
         if frame == WORLD_FRAME or frame in self._links:
             return replace(scan, frame=frame), self._fixed_mount(frame)
         if frame in self._frames.ancestry(WORLD_FRAME):
-            return _moved(scan, WORLD_FRAME, self._lookup(WORLD_FRAME, frame, scan.time)), None
+            return moved(scan, WORLD_FRAME, self._lookup(WORLD_FRAME, frame, scan.time)), None
         link, in_link = self._on_robot(frame, scan.time)
         body, link_in_body = robot.attachment(link)
         # Such as a camera's optical frame, whose sensor's model goes by the link.
         if body or link in self._sensors:
-            return _moved(scan, link, in_link), self._fixed_mount(link)
+            return moved(scan, link, in_link), self._fixed_mount(link)
         return scan, link_in_body @ in_link
 
     def _fixed_mount(self, link: str) -> Floats | None:
@@ -73,6 +73,6 @@ class Placer:
             raise InputError(f'"{source}" is no link of the URDF, and {cause}') from None
 
 
-def _moved(scan: Scan, frame: str, pose: Floats) -> Scan:
+def moved(scan: Scan, frame: str, pose: Floats) -> Scan:
     points: Any = scan.points @ pose[:3, :3].T + pose[:3, 3]  # double, as a world may be large
     return replace(scan, frame=frame, points=points)

@@ -33,7 +33,7 @@ class RobotClock:
         self._time = -inf
 
     def time_of(self, stamp: float, received: float) -> float:
-        """When joint states with that `stamp` came, which the recorder had at `received` [s]."""
+        """Returns the robot's time for joint states with that `stamp`, recorded at `received`."""
         if not self.keeps_pace:
             return stamp
         time = received - self._offset

@@ -53,14 +53,14 @@ class Source(NamedTuple):
 
 
 class Examination:
-    """It has no controller, so nothing that it does can move the robot."""
+    """Gathers the findings and the timing of each input. It has no planner and no controller."""
 
     def __init__(self, index: Index, inputs: Inputs, robot: RobotModel) -> None:
         self._index, self._inputs, self._robot = index, inputs, robot
         self.noted: dict[tuple[str, str], Noted] = {}  # by input and cause
-        self.cadences: dict[Source, MessageTiming] = defaultdict(MessageTiming)
+        self.timings: dict[Source, MessageTiming] = defaultdict(MessageTiming)
         self.sensor_of = {cloud: self._sensor_by_name(cloud) for cloud in inputs.clouds}
-        self.state_time = self.map_time = 0.0  # for which the estimator and the builder ran [s]
+        self.state_time = self.map_time = 0.0  # how long the estimator and the mapper ran [s]
         self.travel = self.turn = 0.0  # the farthest from the first state [m], [rad]
         self.keeps_pace = True  # whether the recorder's clock runs at the robot's rate
         self._own = [stream for streams in inputs.of_state.values() for stream in streams]
@@ -72,12 +72,12 @@ class Examination:
 
     def run(self) -> None:
         inputs, robot = self._inputs, self._robot
-        joints = [] if missing_joints(inputs.senses.joints, robot) else inputs.senses.joints
-        if not joints:
+        joints = inputs.state_inputs.joints
+        if missing_joints(joints, robot):
             for row in self._index.rows([*self._own, *inputs.clouds], Segment(by_bag_time=True)):
-                self.cadences[Source.of(row.stream)].add(row.stamp, row.received)
+                self.timings[Source.of(row.stream)].add(row.stamp, row.received)
             return
-        voters = [*joints[:1], *inputs.senses.imu[:1], *inputs.odometry[:1]]
+        voters = [*joints[:1], *inputs.state_inputs.imu[:1], *inputs.odometry[:1]]
         has_stamps = joints[0].stamped.last > joints[0].stamped.first
         self._clock = RobotClock([*map(self._index.lags, voters)], has_stamps=has_stamps)
         self.keeps_pace, self._placer = self._clock.keeps_pace, Placer(robot)
@@ -88,15 +88,15 @@ class Examination:
                 self._stack.warm_up()
         total = sum(stream.count for stream in self._streams)
         with progress_bar("checking", total, BAR_LAYOUT, delay=1.0) as bar:
-            for stretch in segments(joints[0], by_bag_time=True):
+            for segment in segments(joints[0], by_bag_time=True):
                 self._restart()
-                for _, group in groupby(self._index.rows(self._streams, stretch), _ARRIVAL):
+                for _, group in groupby(self._index.rows(self._streams, segment), _ARRIVAL):
                     self._take(rows := list(group))
                     bar.update(len(rows))
 
     def _restart(self) -> None:
         self._estimator.restart()
-        self._newest, self._time = LatestReadings(self._inputs.senses, self._robot), math.nan
+        self._latest, self._time = LatestReadings(self._inputs.state_inputs, self._robot), math.nan
         self._placer.forget_motion()
 
     def _take(self, rows: list[Row]) -> None:
@@ -106,10 +106,10 @@ class Examination:
             if stream.kind in (Kind.TRANSFORM, Kind.COMMAND):
                 self._take_other(row)
                 continue
-            self.cadences[Source.of(stream)].add(row.stamp, received)
+            self.timings[Source.of(stream)].add(row.stamp, received)
             if stream.kind is not Kind.ODOMETRY or is_of_base(stream, self._robot):
                 sensed.append(row)
-        if self._newest.take(sensed) and received >= self._state_from:
+        if self._latest.take(sensed) and received >= self._state_from:
             self._observe(received)
         if received >= max(self._state_from, self._map_from):
             self._take_clouds([row for row in sensed if row.stream.kind is Kind.CLOUD], received)
@@ -126,7 +126,7 @@ class Examination:
                 self._placer.add(stream.names[0], stream.names[1], time, row.values)
 
     def _observe(self, received: float) -> None:
-        readings = self._newest.readings
+        readings = self._latest.readings
         assert readings.joints
         time = self._clock.time_of(readings.joints.time, received)
         if time < self._time - RESTART:
@@ -176,7 +176,7 @@ class Examination:
                 self._refuse(stream, error, received)
 
     def _refuse(self, stream: Stream, error: Exception, received: float) -> None:
-        """At the start, TF may not have come yet."""
+        """Notes a cloud that cannot be used, except at the start, when TF may not have come yet."""
         cure = str(error)[:1].upper() + str(error)[1:]
         self._stack.builder.refuse(cure)
         began, ended = stream.received.first, stream.received.last
@@ -199,6 +199,6 @@ class Examination:
 
 
 def _all_heard(streams: list[Stream]) -> float:
-    """When the last of those that are there from the start has sent its first message."""
+    """Returns when every stream that is there from the start has sent its first message."""
     firsts = [stream.received.first for stream in streams]
     return max((first for first in firsts if first < min(firsts) + _RAGGED_START), default=math.inf)

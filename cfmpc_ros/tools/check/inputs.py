@@ -7,7 +7,7 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.tools.replay.inputs import topics
 from cfmpc_ros.tools.replay.inputs.index import Index
 from cfmpc_ros.tools.replay.inputs.options import BagOptions
-from cfmpc_ros.tools.replay.inputs.readings import ReadingStreams
+from cfmpc_ros.tools.replay.inputs.readings import StateInputs
 from cfmpc_ros.tools.replay.inputs.streams import UNNAMED, Kind, Stream
 
 JOINTS, IMU, ODOM, FEET, POINTS = "joint_states", "imu", "odom", topics.FOOT_FORCES, "points"
@@ -15,39 +15,39 @@ JOINTS, IMU, ODOM, FEET, POINTS = "joint_states", "imu", "odom", topics.FOOT_FOR
 
 @dataclass
 class Inputs:
-    senses: ReadingStreams
+    state_inputs: StateInputs
     odometry: list[Stream]
     clouds: list[Stream]
     others: list[Stream]  # TF, the payload and the door, which the builder needs too
 
     @property
     def of_state(self) -> dict[str, list[Stream]]:
-        """By the names of the estimator's findings."""
-        senses = self.senses
-        return {JOINTS: senses.joints, IMU: senses.imu, ODOM: self.odometry, FEET: senses.feet}
+        """The estimator's inputs, by the names that its findings give them."""
+        own = self.state_inputs
+        return {JOINTS: own.joints, IMU: own.imu, ODOM: self.odometry, FEET: own.feet}
 
 
-def choose_inputs(index: Index, request: BagOptions, robot: RobotModel) -> Inputs:
-    """By their types, as the nodes' topics may be remapped. The nodes' own names come first."""
-    config, joints = robot.config, topics.find_joints(index, request.joints, robot)
-    senses = topics.find_senses(index, joints, request.imu, robot)
-    wanted = [request.poses] if request.poses else []
+def choose_inputs(index: Index, options: BagOptions, robot: RobotModel) -> Inputs:
+    """Chooses by type, as topics may be remapped, but prefers the names that the nodes use."""
+    config, joints = robot.config, topics.find_joints(index, options.joints, robot)
+    state_inputs = topics.find_state_inputs(index, joints, options.imu, robot)
+    wanted = [options.poses] if options.poses else []
     odometries = topics.named(index.streams(Kind.ODOMETRY), wanted, "--odom")
     odometry = topics.best_topic(
         odometries if not config.estimator.enabled else [],
         lambda s: (s.name == ODOM, is_of_base(s, robot), s.count),
     )
-    clouds = topics.find_clouds(index, request.points)
-    if not request.points:
+    clouds = topics.find_clouds(index, options.points)
+    if not options.points:
         names = tuple(f"/{name}" for name in (POINTS, *(f"{POINTS}/{n}" for n in config.cameras)))
         usual = [cloud for cloud in clouds if cloud.topic.endswith(names)]
         sensed = [cloud for cloud in clouds if cloud.names[0] not in (WORLD_FRAME, "map")]
         clouds = usual or sensed or clouds
     things = [s for s in index.streams(Kind.COMMAND) if s.name in ("payload", "door")]
-    return Inputs(senses, odometry, clouds, index.streams(Kind.TRANSFORM) + things)
+    return Inputs(state_inputs, odometry, clouds, index.streams(Kind.TRANSFORM) + things)
 
 
 def is_of_base(odometry: Stream, robot: RobotModel) -> bool:
-    """Whether it has the frames that the robot takes."""
+    """Whether it is of the base in the world's frame, which is all that the robot takes."""
     frame, child = odometry.names
     return frame in (UNNAMED, WORLD_FRAME) and child in (UNNAMED, robot.base_link)

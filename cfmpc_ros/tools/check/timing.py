@@ -7,7 +7,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 
-_MISSED = 3.5  # of its usual period: a gap that is no longer is jitter, or a lost message or two
+_MISSED = 3.5  # [periods] a shorter gap is jitter, or a lost message or two
 
 
 class Gaps(NamedTuple):
@@ -20,7 +20,7 @@ class Gaps(NamedTuple):
 
 
 class MessageTiming:
-    """Of the messages of one source, in the order of their arrival."""
+    """The stamps and arrival times of one source's messages, in the order of their arrival."""
 
     def __init__(self) -> None:
         self._stamps, self._arrivals = array("d"), array("d")
@@ -39,7 +39,7 @@ class MessageTiming:
 
     @property
     def rate(self) -> float:
-        """The mean [Hz], or 0 for a lone message."""
+        """The mean rate [Hz], or 0 for a lone message."""
         steps, waits = self._intervals()
         # A step of the stamps' own clock is no time that has passed.
         total = np.where(steps > _MISSED * self.period, np.minimum(steps, waits), steps).sum()
@@ -47,21 +47,21 @@ class MessageTiming:
 
     @property
     def period(self) -> float:
-        """The usual one [s], or 0 for a lone message."""
+        """The median period [s], or 0 for a lone message."""
         steps = self._intervals()[0]
         return float(np.median(steps)) if len(steps) else 0.0
 
     def dropouts(self, shortest: float) -> Gaps:
-        """Where messages are missing: gaps of over `shortest` [s] in both stamps and arrivals."""
+        """Finds missing messages: gaps of over `shortest` [s] in both stamps and arrivals."""
         return self._gaps(np.minimum(*self._intervals()), max(shortest, _MISSED * self.period))
 
     def stalls(self, shortest: float) -> Gaps:
-        """Where none is missing, but one arrived over `shortest` [s] later than it should have."""
+        """Finds messages that arrived over `shortest` [s] late, though none is missing."""
         steps, waits = self._intervals()
         return self._gaps(waits - steps, shortest)
 
     def _intervals(self) -> tuple[Floats, Floats]:
-        """By the stamps, as far as those advance, and by the arrivals."""
+        """Returns the intervals by the stamps, where those advance, and by the arrivals [s]."""
         steps, waits = np.diff(self._stamps), np.diff(self._arrivals).clip(min=0.0)
         return np.where(steps > 0.0, steps, waits), waits
 

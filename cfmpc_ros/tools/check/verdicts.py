@@ -27,18 +27,18 @@ _WHY_UNUSED = {
 }
 
 
-class _Needs(NamedTuple):
+class _Requirement(NamedTuple):
     type_name: str
     least_rate: float  # [Hz]
     shortest_gap: float  # [s] that counts as a dropout
 
 
-_NEEDS = {
-    JOINTS: _Needs("sensor_msgs/msg/JointState", 100.0, 0.02),
-    IMU: _Needs("sensor_msgs/msg/Imu", 50.0, 0.03),
-    ODOM: _Needs("nav_msgs/msg/Odometry", 5.0, 0.1),
-    FEET: _Needs("sensor_msgs/msg/JointState", 50.0, 0.03),
-    POINTS: _Needs(CLOUD_TYPE, 5.0, 0.25),
+_REQUIREMENTS = {
+    JOINTS: _Requirement("sensor_msgs/msg/JointState", 100.0, 0.02),
+    IMU: _Requirement("sensor_msgs/msg/Imu", 50.0, 0.03),
+    ODOM: _Requirement("nav_msgs/msg/Odometry", 5.0, 0.1),
+    FEET: _Requirement("sensor_msgs/msg/JointState", 50.0, 0.03),
+    POINTS: _Requirement(CLOUD_TYPE, 5.0, 0.25),
 }
 
 
@@ -61,13 +61,13 @@ class Verdict:
         return "UNCHECKED" if self.is_unchecked else "OK" if self.rates else "unused"
 
     def __str__(self) -> str:
-        """What follows its input and its word on a line."""
+        """Returns the rest of its line, after the input's name and the verdict's word."""
         rates = ", ".join(f"{_hertz(rate)} on {at}" for at, rate in self.rates.items())
         texts = [rates, *map(str, self.findings), self.remark]
         return " | ".join(text[0].upper() + text[1:] for text in texts if text)
 
 
-class Judge:
+class Checker:
     def __init__(self, index: Index, inputs: Inputs, robot: RobotModel) -> None:
         self._index, self._inputs, self._robot = index, inputs, robot
         self._found = Examination(index, inputs, robot)
@@ -80,7 +80,7 @@ class Judge:
         self._end = max((period.last for period in periods), default=0.0)
 
     def verdicts(self) -> list[Verdict]:
-        """For the joints, the IMU, the odometry and the LiDAR, and any other input in use."""
+        """Returns one each for the joints, IMU, odometry and LiDAR, and any other input in use."""
         verdicts = map(self._verdict, self._streams)
         return [v for v in verdicts if v.rates or v.findings or v.input in (IMU, ODOM, POINTS)]
 
@@ -101,9 +101,9 @@ class Judge:
             # All that the estimator or the builder can say is that nothing comes.
             findings, noted = self._absence(name, findings, [each.finding for each in noted]), []
         for source in dict.fromkeys(map(Source.of, streams)):
-            cadence = self._found.cadences[source]
-            verdict.rates[source.topic] = max(cadence.rate, verdict.rates.get(source.topic, 0.0))
-            for finding, gaps in self._of_timing(name, source.topic, cadence):
+            timing = self._found.timings[source]
+            verdict.rates[source.topic] = max(timing.rate, verdict.rates.get(source.topic, 0.0))
+            for finding, gaps in self._of_timing(name, source.topic, timing):
                 within = [each for each in noted if gaps and gaps.covers(each.since)]
                 level = max([finding.level, *(each.finding.level for each in within)])
                 noted = [each for each in noted if each not in within]
@@ -167,8 +167,8 @@ class Judge:
                 yield Finding(name, Level.WARNING, cause, "Check its driver.")
 
     def _absence(self, name: str, causes: list[Finding], told: list[Finding]) -> list[Finding]:
-        """Of an input that gives the robot nothing. Some `causes` of that may be known."""
-        config, type_name = self._robot.config, _NEEDS[name.partition("/")[0]].type_name
+        """Explains an input that gives the robot nothing. Some `causes` may be known already."""
+        config, type_name = self._robot.config, _REQUIREMENTS[name.partition("/")[0]].type_name
         if name == ODOM and config.estimator.enabled:
             return []
         for channel, count in self._index.channels.items():
@@ -195,28 +195,28 @@ class Judge:
         return [replace(cause, level=max(cause.level, level)) for cause in causes] or told
 
     def _of_timing(
-        self, name: str, topic: str, cadence: MessageTiming
+        self, name: str, topic: str, timing: MessageTiming
     ) -> Iterator[tuple[Finding, Gaps | None]]:
-        """Each with the times for which it explains what else was found."""
-        needs = _NEEDS[name.partition("/")[0]]
+        """Yields each fault of timing, with the gaps in which it explains other findings."""
+        needs = _REQUIREMENTS[name.partition("/")[0]]
         timeout = self._robot.config.safety.joint_timeout if name == JOINTS else np.inf
-        if cadence.period * needs.least_rate * _JITTER > 1.0:
-            level = Level.FAULT if cadence.period > timeout else Level.WARNING
+        if timing.period * needs.least_rate * _JITTER > 1.0:
+            level = Level.FAULT if timing.period > timeout else Level.WARNING
             cure = f"Send it at {needs.least_rate:g} Hz or more."
             yield Finding(name, level, f"{topic} comes too seldom", cure), None
-        if len((gaps := cadence.dropouts(needs.shortest_gap)).starts):
+        if len((gaps := timing.dropouts(needs.shortest_gap)).starts):
             level = Level.FAULT if gaps.lengths.max() > timeout else Level.WARNING
             limit = f"The robot goes limp after {1e3 * timeout:.0f} ms. " * (level is Level.FAULT)
             cause = f"{topic} drops out: {self._describe(gaps, 'gap')}"
             yield Finding(name, level, cause, limit + _LINK), gaps
-        if self._found.keeps_pace and len((stalls := cadence.stalls(timeout)).starts):
+        if self._found.keeps_pace and len((stalls := timing.stalls(timeout)).starts):
             cause = f"{topic} arrives in bursts: {self._describe(stalls, 'delay')}"
             cure = f"{_LINK} A recorder that is overloaded gives the same."
             yield Finding(name, Level.WARNING, cause, cure), None
-        if (silence := self._end - cadence.last) > _RAGGED_END + cadence.period:
+        if (silence := self._end - timing.last) > _RAGGED_END + timing.period:
             level = Level.FAULT if name == JOINTS else Level.WARNING
-            cause = f"{topic} goes silent at {cadence.last - self._start:.1f} s"
-            end = Gaps(np.array([cadence.last]), np.array([silence]), 0.0)
+            cause = f"{topic} goes silent at {timing.last - self._start:.1f} s"
+            end = Gaps(np.array([timing.last]), np.array([silence]), 0.0)
             yield Finding(name, level, cause, "Check its power, its cable and its driver."), end
 
     def _describe(self, gaps: Gaps, noun: str) -> str:

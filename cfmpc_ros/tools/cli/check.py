@@ -9,7 +9,7 @@ from cfmpc_ros.core.errors import InputError, file_errors, printable
 from cfmpc_ros.nodes.runtime.entry import require_rclpy
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.tools.check.inputs import choose_inputs
-from cfmpc_ros.tools.check.verdicts import Judge
+from cfmpc_ros.tools.check.verdicts import Checker
 from cfmpc_ros.tools.cli.bags import load_robot, warn
 from cfmpc_ros.tools.replay.bags.storage import Channel
 from cfmpc_ros.tools.replay.inputs.index import open_index
@@ -23,7 +23,7 @@ _NO_TOPICS = (
 
 
 def check(options: Namespace) -> int:
-    """The exit status."""
+    """Returns the exit status."""
     if bool(options.bags) == options.live:
         raise InputError("check: give either one or more bags, or --live.")
     if options.bags and (options.seconds or options.namespace):
@@ -38,7 +38,7 @@ def check(options: Namespace) -> int:
 
 
 def _listen(request: BagOptions, options: Namespace) -> set[Channel]:
-    """Checking comes afterwards, so that its work cannot be taken for a driver's dropouts."""
+    """Records first and checks later, or the checks' work could look like a driver's dropouts."""
     require_rclpy()
     from cfmpc_ros.nodes.harness.capture import MOST_BYTES, open_capture
     from cfmpc_ros.nodes.runtime.tf.support import why_no_tf
@@ -59,12 +59,12 @@ def _judge(request: BagOptions, robot: RobotModel, offered: Collection[Channel])
     with open_index(request.bags, request.topics) as index:
         index.channels.update(dict.fromkeys(offered, 0))
         warn(index.bag.warnings)
-        judge = Judge(index, choose_inputs(index, request, robot), robot)
-        verdicts = judge.verdicts()
+        checker = Checker(index, choose_inputs(index, request, robot), robot)
+        verdicts = checker.verdicts()
     width = max(len(verdict.input) for verdict in verdicts)
     word_width = max(len(verdict.word) for verdict in verdicts)
     for verdict in verdicts:
         print(printable(f"{verdict.input:{width}}  {verdict.word:{word_width}}  {verdict}"))
-    for note in judge.notes():
+    for note in checker.notes():
         print(f"note: {note}")
     return all(verdict.is_fit for verdict in verdicts)

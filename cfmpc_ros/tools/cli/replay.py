@@ -24,7 +24,7 @@ from cfmpc_ros.tools.run.outputs import REPORT
 
 
 def replay(options: Namespace) -> int:
-    """The exit status."""
+    """Returns the exit status."""
     with file_errors(options.bags[0]):
         _replay(BagOptions.from_flags(vars(options)), options)
     return 0
@@ -62,7 +62,7 @@ def _replay(request: BagOptions, options: Namespace) -> None:
 
 @contextmanager
 def _for_the_nodes(config: Config, frame: str) -> Iterator[Config]:
-    """They know the bag's world `frame` by their own name for it, and so must a prior."""
+    """Renames a prior map's frame, as the nodes call the bag's world `frame` by their own name."""
     prior = load_map(config.map.prior) if config.map.prior and frame != WORLD_FRAME else None
     if prior is None or prior.frame != frame:
         yield config

@@ -82,11 +82,12 @@ def test_a_payload_is_filtered_up_to_the_scan_at_which_the_hand_opens(
     assert bool(len(replay(rows, "--map-only").map.occupied)) == is_mapped
 
 
+@pytest.mark.slow
 def test_the_mpc_follows_the_bags_commands_and_two_replays_are_compared(replay, walk):
     bag, stack, simulation = walk
     done = replay(bag)
     assert_same_map(done, stack)
-    summary, history = done.summary, PlanLog.load(done.out / "plans.csv")
+    summary, plans = done.summary, PlanLog.load(done.out / "plans.csv")
     assert summary["plans"] == pytest.approx(1.2 * simulation.robot.config.mpc.rate, abs=2)
     assert summary["failed_plans"] == 0
     assert summary["mpc_ms"]["median"] > 0
@@ -94,7 +95,7 @@ def test_the_mpc_follows_the_bags_commands_and_two_replays_are_compared(replay, 
     assert -0.4 < summary["min_clearance"] - simulation.verdict().min_clearance < 0.03
     assert summary["closest"][0]["elapsed"] > 1.0
     # Told to walk on, it plans to come nearer to the wall than it is.
-    assert history["plan_end_clearance"][40] < history["clearance"][40] - 0.1
+    assert plans["plan_end_clearance"][40] < plans["clearance"][40] - 0.1
 
     change = "collision.spheres.torso.margin"
     tuned = replay(bag, "--set", f"{change}=0.9", "--against", done.out)
@@ -125,7 +126,7 @@ def as_from_another_driver(bag, robot):
 
 
 @pytest.mark.usefixtures("no_report")
-@pytest.mark.parametrize("flags", [(), ("--ros",)])
+@pytest.mark.parametrize("flags", [(), pytest.param(("--ros",), marks=pytest.mark.slow)])
 def test_a_real_drivers_habits_change_neither_the_map_nor_the_plans(replay, walk, flags):
     bag, stack, simulation = walk
     done = replay(as_from_another_driver(bag, simulation.robot), *flags, form="ros1")
@@ -136,8 +137,8 @@ def test_a_real_drivers_habits_change_neither_the_map_nor_the_plans(replay, walk
     assert done.summary["plans"] == pytest.approx(1.2 * simulation.robot.config.mpc.rate, abs=2)
     assert done.summary["failed_plans"] == 0
     assert done.summary["mpc_ms"]["median"] > 0
-    history = PlanLog.load(done.out / "plans.csv")
-    assert history["plan_end_clearance"][40] < history["clearance"][40] - 0.1
+    plans = PlanLog.load(done.out / "plans.csv")
+    assert plans["plan_end_clearance"][40] < plans["clearance"][40] - 0.1
 
 
 @pytest.mark.usefixtures("no_report")
@@ -155,6 +156,7 @@ def test_several_bags_are_merged_by_time_in_any_order(replay, walk, tmp_path):
     assert "warning" not in done.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("left_out", [(), ("/points",)])
 def test_the_estimator_places_a_robot_whose_bag_has_no_poses(replay, walk, left_out):
     bag, stack, _ = walk
@@ -165,10 +167,10 @@ def test_the_estimator_places_a_robot_whose_bag_has_no_poses(replay, walk, left_
     assert done.summary["scans_used"] == (0 if left_out else stack.builder.scans_used)
     assert done.summary["plans"] > 80 and done.summary["failed_plans"] == 0
     truth = [(t, m.pose.pose.position.x) for topic, t, m in rows if topic == "/ground_truth/odom"]
-    history = PlanLog.load(done.out / "plans.csv")
-    assert history["x"][-1] > 0.15
+    plans = PlanLog.load(done.out / "plans.csv")
+    assert plans["x"][-1] > 0.15
     np.testing.assert_allclose(
-        history["x"], np.interp(history["time"], *np.transpose(truth)), atol=0.02
+        plans["x"], np.interp(plans["time"], *np.transpose(truth)), atol=0.02
     )
 
 

@@ -1,4 +1,4 @@
-"""From a message's bytes to its fields, for the standard types."""
+"""Decodes messages of the standard types. A type's name in a bag never causes an import."""
 
 import struct
 from functools import cache

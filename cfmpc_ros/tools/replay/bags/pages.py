@@ -48,7 +48,7 @@ class Pages:
         return self._whole < max(self._promised, self.count)
 
     def rows(self) -> Iterator[Row]:
-        """The whole rows of every table but the schema's."""
+        """Yields the whole rows of every table but the schema's."""
         for number in range(2, self.count + 1):
             page = self._page(number)
             if page.startswith(_TABLE_LEAF) and len(page) >= _LEAF_HEADER.size:
@@ -89,7 +89,7 @@ class Pages:
         return self.count * self._size
 
     def _local_size(self, size: int) -> int:
-        """How much of a row is on its leaf page, by the format's own formula."""
+        """Returns how many bytes of a row are on its leaf page, by the format's own formula."""
         most, least = self._usable - 35, (self._usable - 12) * 32 // 255 - 23
         if size <= most:
             return size
@@ -113,7 +113,7 @@ def _values(payload: bytes) -> list[Value]:
 
 
 def _varint(data: bytes, at: int) -> tuple[int, int]:
-    """The number at that offset, and the offset after it."""
+    """Returns the number at that offset, and the offset after it."""
     value = 0
     for index in range(at, at + 8):
         value = value << 7 | data[index] & 0x7F

@@ -5,6 +5,7 @@ import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from io import BytesIO
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -22,7 +23,7 @@ CUT_SHORT = "it was cut short, as by a crash"
 _OPENERS: dict[str, Any] = {"bz2": bz2.open, "lz4": lz4.frame.open, "zstd": zstd.open}
 _STEP = 1 << 22  # [bytes] decompressed at a time
 
-Place = tuple[int, int, int]  # where a message is, in terms of its storage's own
+Place = tuple[int, int, int]  # where a message is, in terms that its `Storage` defines
 
 
 class DamageError(Exception):
@@ -62,7 +63,7 @@ class Storage(ABC):
 
     @abstractmethod
     def entries(self) -> Iterator[Entry]:
-        """Every whole message, in the file's order."""
+        """Yields every whole message, in the file's order."""
 
     @abstractmethod
     def read(self, place: Place) -> bytes: ...
@@ -89,7 +90,7 @@ class Span(NamedTuple):
         return int.from_bytes(self.take(size), "little")
 
     def sized(self) -> bytes:
-        """Bytes that follow their own count."""
+        """Reads a 4-byte count, and then that many bytes."""
         return self.take(self.integer(4))
 
     def take_up_to(self, count: int) -> bytes:
@@ -106,7 +107,7 @@ class Span(NamedTuple):
 
 
 class ChunkedStorage(Storage):
-    """Records, some of which are compressed chunks of records.
+    """A file of records, some of which are compressed chunks of records.
 
     A chunk that is not compressed is read as though its records stood in the file, so that it takes
     no memory, and a chunk that was never finished gives all that it has.
@@ -117,7 +118,7 @@ class ChunkedStorage(Storage):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self._file: BinaryIO | None = None
-        self._chunks: dict[int, bytes] = {}
+        self._chunk = lru_cache(self._CHUNKS_KEPT)(lambda offset: self._unpack(self._at(offset)))
 
     def entries(self) -> Iterator[Entry]:
         with self.path.open("rb") as file:
@@ -129,11 +130,11 @@ class ChunkedStorage(Storage):
 
     @abstractmethod
     def _walk(self, span: Span) -> Iterator[Entry]:
-        """The messages from where `span` stands to its end."""
+        """Yields the messages from the position of `span` to its end."""
 
     @abstractmethod
     def _unpack(self, file: Span) -> bytes:
-        """The records in the compressed chunk whose own record begins where `file` stands."""
+        """Returns the records in the compressed chunk that begins at the position of `file`."""
 
     def read(self, place: Place) -> bytes:
         chunk, start, count = place
@@ -144,7 +145,8 @@ class ChunkedStorage(Storage):
     def close(self) -> None:
         if self._file:
             self._file.close()
-        self._file, self._chunks = None, {}
+        self._file = None
+        self._chunk.cache_clear()
 
     def _inside(self, chunk: int) -> Iterator[Entry]:
         """Damage within a chunk costs the rest of that chunk only."""
@@ -153,13 +155,6 @@ class ChunkedStorage(Storage):
             yield from self._walk(Span(BytesIO(records), len(records), chunk))
         except DamageError as error:
             self.damage = str(error)
-
-    def _chunk(self, offset: int) -> bytes:
-        if offset not in self._chunks:
-            if len(self._chunks) == self._CHUNKS_KEPT:
-                del self._chunks[next(iter(self._chunks))]
-            self._chunks[offset] = self._unpack(self._at(offset))
-        return self._chunks[offset]
 
     def _at(self, offset: int) -> Span:
         self._file = self._file or self.path.open("rb")

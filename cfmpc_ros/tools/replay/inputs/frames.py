@@ -1,6 +1,6 @@
-"""How a bag places each frame in the world: by an odometry topic, by TF alone, or by neither."""
+"""Places a bag's frames in the world: by an odometry topic, by TF alone, or by neither."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import takewhile
 from typing import NamedTuple
@@ -16,9 +16,10 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.tools.replay.inputs.index import Index, Segment
 from cfmpc_ros.tools.replay.inputs.streams import POSE, UNNAMED, Stream
 
-_WORLDS = (WORLD_FRAME, "map", "world")  # the first that a bag has: odometry does not jump
-_GAPS_BRIDGED = 2.5  # of a slow transform's own periods
+_WORLDS = (WORLD_FRAME, "map", "world")  # in order of preference, as odometry does not jump
+_GAPS_BRIDGED = 2.5  # [periods] of a slow transform, over which it is interpolated
 _LONGEST_GAP = 10.0  # [s]
+_SAME_PLACE, _SAME_TURN = 0.005, 0.005  # [m], [rad] between a mount in TF and in the URDF
 _SLACK = 1.0  # [s] a lookup may be this much earlier than the one before it
 
 
@@ -31,19 +32,19 @@ class Mount(NamedTuple):
 
 
 class FrameTree:
-    """The shape of the tree of frames. `world` is None while the bag is not known to have poses."""
+    """How a bag's frames are joined. `world` is None until the bag is known to have poses."""
 
     def __init__(
         self, transforms: Iterable[Stream], mounts: Sequence[Mount], odometry: Stream | None = None
     ) -> None:
-        """Of two transforms to one child the later counts, and `mounts` are the last."""
+        """If two transforms have the same child, the later one counts. `mounts` come last."""
         self.odometry = odometry
         self.world = odometry.names[0] if odometry else None
         self.body = odometry.names[1] if odometry else None  # the frame that moves in the world
         if odometry and self.body == self.world:  # which names no body either
             self.body = UNNAMED
         self.is_estimated = False  # whether only the legs and the IMU place the body
-        self.tree = Frames(span=0.0)
+        self.tf = Frames(span=0.0)
         self.static: dict[str, Mount] = {}  # by child
         self.timed: dict[str, Stream] = {}
         self.assumptions: list[str] = []
@@ -65,45 +66,45 @@ class FrameTree:
         return anchor
 
     def find_world(self, sensors: Sequence[str], wanted: str | None) -> None:
-        """For TF alone: a frame that the sensors move in, or that is named as such frames are."""
-        ranked = sorted(self.tree.names, key=lambda name: (_rank(name), name))
+        """Chooses the world in TF: a frame with a world's name, or one that the sensors move in."""
+        ranked = sorted(self.tf.names, key=lambda name: (_rank(name), name))
         named = [name for name in ranked if _rank(name) < len(_WORLDS)]
         joined = [name for name in named if any(self.joins(name, frame) for frame in sensors)]
         moved_in = [
             self.timed[child].names[0]
             for frame in sensors
-            for child in reversed(self.tree.ancestry(frame))
+            for child in reversed(self.tf.ancestry(frame))
             if child in self.timed
         ]
         apart = [name for name in named if any(self.joins(name, c) for c in self.timed)]
         self.world = wanted or next(iter(joined + moved_in + apart), None)
-        movers = [stream.names for stream in self.timed.values() if self.world in stream.names]
-        self.body = next((name for names in movers for name in names if name != self.world), None)
+        moving = [stream.names for stream in self.timed.values() if self.world in stream.names]
+        self.body = next((name for names in moving for name in names if name != self.world), None)
 
-    def hold(self, frame: str) -> None:
+    def fix_to(self, frame: str) -> None:
         """Takes the frame for the world, and every transform for static."""
         self.world = frame
         for stream in list(self.timed.values()):
             self._add_mount(Mount(stream.names[0], stream.names[1], stream.values))
 
     def leave_to_estimator(self, base: str) -> None:
-        """For a bag with no poses. The transforms then place frames on the base alone."""
+        """Lets the estimator place the base. The transforms then only place frames on the base."""
         self.world, self.body, self.is_estimated = WORLD_FRAME, base, True
 
     def joins(self, first: str, second: str) -> bool:
-        return self.tree.ancestry(first)[-1] == self.tree.ancestry(second)[-1]
+        return self.tf.ancestry(first)[-1] == self.tf.ancestry(second)[-1]
 
     def is_world(self, frame: str) -> bool:
-        """Whether points in it tell nothing of where their sensor was."""
+        """Whether it is fixed in the world, so that points in it do not locate their sensor."""
         return self.body is not None and (frame == self.world or _rank(frame) < len(_WORLDS))
 
     def viewpoint(self, frame: str) -> str:
-        """The frame that a cloud is taken to be seen from: its own, unless that is a world."""
+        """Returns the frame that a cloud is seen from: its own, or the body if that is a world."""
         return self.body if self.body and self.is_world(frame) and self._is_known(frame) else frame
 
     def complete(self, frame: str, robot: RobotModel | None) -> None:
         """Joins a frame to the anchor, where that follows from the URDF or from a missing name."""
-        chain = self.tree.ancestry(frame)
+        chain = self.tf.ancestry(frame)
         root = chain[-1]
         if self.joins(frame, self.anchor):
             return
@@ -121,34 +122,39 @@ class FrameTree:
             self._add_mount(Mount(known[0], root, pin.SE3ToXYZQUAT(pin.SE3(pose))))
             self.assumptions.append(f'TF lacks "{root}", so it is where the robot\'s URDF has it')
 
-    def disagreement(self, link: str, robot: RobotModel) -> tuple[float, float]:
-        """How far the static transforms put a link from where the URDF has it [m, rad]."""
+    def mount_warnings(self, link: str, robot: RobotModel) -> Iterator[str]:
+        """Warns if the static transforms put a link elsewhere than the URDF, which a robot uses."""
         body, placement = robot.attachment(link)
         rigid = [
             name
-            for name in self.tree.ancestry(link)
+            for name in self.tf.ancestry(link)
             if name in robot.links
             and robot.attachment(name)[0] == body
-            and self.tree.is_static(name, link)
+            and self.tf.is_static(name, link)
         ]
-        placed = robot.attachment(rigid[-1])[1] @ self.tree.lookup(rigid[-1], link)
+        placed = robot.attachment(rigid[-1])[1] @ self.tf.lookup(rigid[-1], link)
         error = pin.SE3(np.linalg.solve(placement, placed))
-        shift, turn = error.translation, pin.log3(error.rotation)
-        return float(np.linalg.norm(shift)), float(np.linalg.norm(turn))
+        shift, turn = np.linalg.norm(error.translation), np.linalg.norm(pin.log3(error.rotation))
+        if shift > _SAME_PLACE or turn > _SAME_TURN:
+            yield (
+                f'TF or --transform puts "{link}" {shift:.3f} m and {np.degrees(turn):.1f}° from '
+                "where the URDF has it, and the URDF is followed. If that is wrong, correct the "
+                "URDF and give its robot's file to --robot."
+            )
 
     def sensor_link(self, frame: str, robot: RobotModel) -> str | None:
-        """The link whose place in the URDF gives the frame's: the frame itself, or the robot's
-        sensor that it is fixed to, as an optical frame is."""
+        """Returns the URDF's link that places the frame: the frame itself, or else the sensor
+        that it is fixed to, as a camera's optical frame is."""
         if frame in robot.links:
             return frame
         config = robot.config
-        link = next((name for name in self.tree.ancestry(frame) if name in robot.links), "")
+        link = next((name for name in self.tf.ancestry(frame) if name in robot.links), "")
         is_sensor = link in (config.lidar, *(camera.link for camera in config.cameras.values()))
-        return link if is_sensor and self.tree.is_static(link, frame) else None
+        return link if is_sensor and self.tf.is_static(link, frame) else None
 
     def streams_to(self, frame: str) -> list[Stream]:
-        """Those that change with time, on the way from the world. The frame must be joined."""
-        path = set(self.tree.ancestry(frame)) ^ set(self.tree.ancestry(self.anchor))
+        """Returns the moving transforms between the world and a frame that is joined to it."""
+        path = set(self.tf.ancestry(frame)) ^ set(self.tf.ancestry(self.anchor))
         timed = [stream for child, stream in self.timed.items() if child in path]
         return [self.odometry, *timed] if self.odometry else timed
 
@@ -162,53 +168,53 @@ class FrameTree:
         if stream.name.endswith("static") or (stream.is_constant and not is_pose):
             self._add_mount(Mount(parent, child, stream.values))
         else:
-            self.tree.add(parent, child, 0.0, stream.values[:3], stream.values[3:])
+            self.tf.add(parent, child, 0.0, stream.values[:3], stream.values[3:])
             self.static.pop(child, None)
             self.timed[child] = stream
 
     def _add_mount(self, mount: Mount) -> None:
-        self.tree.add_static(mount.parent, mount.child, mount.pose[:3], mount.pose[3:])
+        self.tf.add_static(mount.parent, mount.child, mount.pose[:3], mount.pose[3:])
         self.timed.pop(mount.child, None)
         self.static[mount.child] = mount
 
 
 class Poses:
-    """Where some `frames` were. It reads ahead as it is asked, so times must not go far back."""
+    """Looks up where some `frames` were. It reads the bag as it goes, so ask in order of time."""
 
     def __init__(
-        self, index: Index, rig: FrameTree, frames: Iterable[str], stretch: Segment, max_gap: float
+        self, index: Index, tree: FrameTree, frames: Iterable[str], segment: Segment, max_gap: float
     ) -> None:
         """Gaps of `max_gap` [s] are bridged, and longer ones where the poses are that slow."""
-        self._rig = rig
-        streams = {stream for frame in frames for stream in rig.streams_to(frame)}
+        self._tree = tree
+        streams = {stream for frame in frames for stream in tree.streams_to(frame)}
         periods = [(s.received.last - s.received.first) / max(s.count - 1, 1) for s in streams]
         self._gap = max(max_gap, min(_GAPS_BRIDGED * max(periods, default=0.0), _LONGEST_GAP))
-        self._tree, self._odometry = (Frames(self._gap + _SLACK, self._gap) for _ in range(2))
-        for parent, child, pose in rig.static.values():
-            self._tree.add_static(parent, child, pose[:3], pose[3:])
-        self._rows = index.rows(streams, stretch)
+        self._tf, self._odometry = (Frames(self._gap + _SLACK, self._gap) for _ in range(2))
+        for parent, child, pose in tree.static.values():
+            self._tf.add_static(parent, child, pose[:3], pose[3:])
+        self._rows = index.rows(streams, segment)
         self._next = next(self._rows, None)
 
     def at(self, frame: str, time: float) -> Floats:
-        """The (4, 4) pose in the world, or in the base if the rig `is_estimated`.
+        """Returns the (4, 4) pose in the world, or in the base if the tree `is_estimated`.
 
         Raises a `FrameError` if there is none.
         """
-        if frame == self._rig.world:
+        if frame == self._tree.world:
             return np.eye(4)
         while (row := self._next) and row.time <= time + self._gap:
             (parent, child), pose = row.stream.names, row.values[POSE]
-            if row.stream is self._rig.odometry:
+            if row.stream is self._tree.odometry:
                 self._odometry.add("world", "body", row.time, pose[:3], pose[3:])
             else:
-                self._tree.add(parent, child, row.time, pose[:3], pose[3:])
+                self._tf.add(parent, child, row.time, pose[:3], pose[3:])
             self._next = next(self._rows, None)
-        pose = self._tree.lookup(self._rig.anchor, frame, time)
-        return self._odometry.lookup("world", "body", time) @ pose if self._rig.odometry else pose
+        pose = self._tf.lookup(self._tree.anchor, frame, time)
+        return self._odometry.lookup("world", "body", time) @ pose if self._tree.odometry else pose
 
 
 def _rank(frame: str) -> int:
-    """Its place in `_WORLDS`, whatever its prefix, or else one past them."""
+    """Returns the frame's index in `_WORLDS`, whatever its prefix, or else their count."""
     name = frame.rpartition("/")[2]
     return _WORLDS.index(name) if name in _WORLDS else len(_WORLDS)
 

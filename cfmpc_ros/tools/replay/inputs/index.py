@@ -1,4 +1,4 @@
-"""One pass over a bag, after which its messages can be had in the order of their stamps.
+"""Reads a bag once, so that its messages can then be had in the order of their stamps.
 
 A recorder writes messages as they arrive, so a cloud may stand before or after the poses that place
 it. The index is a temporary file, which keeps memory flat however long the bag is.
@@ -20,7 +20,7 @@ from cfmpc_ros.core.progress import progress_bar
 from cfmpc_ros.nodes.conversions.messages import NANOSECONDS, Message
 from cfmpc_ros.tools.replay.bags.decoding import decode
 from cfmpc_ros.tools.replay.bags.reader import BagReader, Location, open_bags
-from cfmpc_ros.tools.replay.bags.storage import Channel, DamageError
+from cfmpc_ros.tools.replay.bags.storage import Channel, DamageError, Entry
 from cfmpc_ros.tools.replay.inputs.streams import (
     RESTART,
     Arrival,
@@ -34,8 +34,10 @@ from cfmpc_ros.tools.replay.inputs.streams import (
 MAX_STREAMS = 10_000
 BAR_LAYOUT = "{desc}: {percentage:3.0f}%|{bar:24}| [{elapsed}<{remaining}]"
 _NO_VALUES = np.empty(0)
-# The plus keeps SQLite on the index by arrival.
-_IN_LAP = "+rowid >= :first_row AND +rowid < :end_row"
+# The plus makes SQLite use the index `by_arrival`, and not the row ids.
+_IN_EPOCH = "+rowid >= :first_row AND +rowid < :end_row"
+
+_StoredRow = tuple[int, float, float, bytes]  # a stream's number, the stamp, the arrival, the data
 
 
 class Segment(NamedTuple):
@@ -50,13 +52,13 @@ class Segment(NamedTuple):
 
 
 def segments(clock: Stream, *, by_bag_time: bool = False) -> list[Segment]:
-    """One, unless that stream's clock restarts, as when a simulator or a player does."""
+    """Splits the bag wherever that stream's clock restarts, as a simulator's or a player's may."""
     parts = [Segment(by_bag_time=by_bag_time)]
     for before, after in clock.restarts:
         last, middle = parts[-1], (before.time + after.time) / 2
         if after.time <= before.time:
-            fresh = Segment(by_bag_time=by_bag_time, first_row=after.lap)
-            parts[-1:] = last._replace(end_row=after.lap), fresh
+            fresh = Segment(by_bag_time=by_bag_time, first_row=after.epoch)
+            parts[-1:] = last._replace(end_row=after.epoch), fresh
         elif not by_bag_time:
             parts[-1:] = last._replace(end=middle), last._replace(start=middle)
     return parts
@@ -64,10 +66,10 @@ def segments(clock: Stream, *, by_bag_time: bool = False) -> list[Segment]:
 
 class Row(NamedTuple):
     stream: Stream
-    time: float  # by which `Index.rows` has ordered it
+    time: float  # by which `Index.rows` has sorted it [s]
     stamp: float
     received: float  # on the recorder's clock
-    data: bytes  # a cloud's location, an order's own bytes, or else the stream's values
+    data: bytes  # a cloud's location, a command's own bytes, or else the stream's values
 
     @property
     def values(self) -> Floats:
@@ -87,45 +89,45 @@ class Index:
         self._streams: dict[tuple[Channel, Names], Stream] = {}
         self._count, self._arrival = 0, Arrival(-math.inf, 0)  # of the rows so far, and the last's
         database.execute("CREATE TABLE rows (stream, stamp, received, data)")
-        database.executemany("INSERT INTO rows VALUES (?, ?, ?, ?)", self._survey(named))
+        database.executemany("INSERT INTO rows VALUES (?, ?, ?, ?)", self._read_bag(named))
         database.execute("CREATE INDEX by_arrival ON rows (stream, received, stamp)")
 
     def streams(self, kind: Kind) -> list[Stream]:
         return [stream for stream in self._streams.values() if stream.kind is kind]
 
     def rows(
-        self, streams: Iterable[Stream], stretch: Segment, clock: Stream | None = None
+        self, streams: Iterable[Stream], segment: Segment, clock: Stream | None = None
     ) -> Iterator[Row]:
-        """In the order of their times. With a `clock`, a row's time is when it was received, as
-        the stamps of that stream would tell it."""
+        """Yields the rows in order of time. With a `clock`, a row's time is when it was received,
+        converted to the clock of that stream's stamps."""
         by_number = {stream.number: stream for stream in streams}
-        time = "received" if stretch.by_bag_time else "stamp"
-        if clock and not stretch.by_bag_time:
-            ticks = f"rows WHERE stream = {clock.number} AND {_IN_LAP}"
+        time = "received" if segment.by_bag_time else "stamp"
+        if clock and not segment.by_bag_time:
+            ticks = f"rows WHERE stream = {clock.number} AND {_IN_EPOCH}"
             lag = f"SELECT received - stamp FROM {ticks} AND received"
             before = f"{lag} BETWEEN :start AND own.received ORDER BY received DESC LIMIT 1"
             time = f"received - coalesce(({before}), ({lag} >= :start ORDER BY received LIMIT 1))"
         query = (
             f"SELECT stream, {time} AS time, stamp, received, data FROM rows AS own "
             f"WHERE stream IN ({', '.join(map(str, by_number))}) "
-            f"AND {_IN_LAP} AND received >= :start AND received < :end ORDER BY time, rowid"
+            f"AND {_IN_EPOCH} AND received >= :start AND received < :end ORDER BY time, rowid"
         )
-        for number, *rest in self._database.execute(query, stretch._asdict()):
+        for number, *rest in self._database.execute(query, segment._asdict()):
             yield Row(by_number[number], *rest)
 
     def lags(self, stream: Stream) -> Floats:
-        """For each of its messages, the time of recording less the stamp [s]."""
+        """Returns, for each of the stream's messages, its time of recording less its stamp [s]."""
         query = f"SELECT received - stamp FROM rows WHERE stream = {stream.number}"
         return np.fromiter((lag for (lag,) in self._database.execute(query)), float)
 
     def message(self, row: Row) -> Message:
-        """That of a cloud's row or an order's, or else a `DamageError`."""
+        """Returns the message of a cloud's or a command's row, or raises a `DamageError`."""
         channel, data = row.stream.channel, row.data
         if row.stream.kind is Kind.CLOUD:
             data = self.bag.read(channel, tuple(np.frombuffer(data, np.int64).tolist()))
         return decode(channel, data)
 
-    def _survey(self, named: Collection[str]) -> Iterator[tuple[int, float, float, bytes]]:
+    def _read_bag(self, named: Collection[str]) -> Iterator[_StoredRow]:
         kinds: dict[Channel, Kind | None] = {}
         with progress_bar("reading the bag", 1.0, BAR_LAYOUT, delay=1.0) as bar:
             for entry, location in self.bag.entries():
@@ -136,18 +138,17 @@ class Index:
                     kinds[channel] = kind_of(channel, named)
                 if kind := kinds[channel]:
                     try:
-                        yield from self._keep(kind, channel, entry.received / NANOSECONDS, location)
+                        yield from self._rows_of(kind, entry, location)
                     except DamageError as error:
                         self.unreadable[channel, str(error)] += 1
             bar.update(1.0 - bar.n)
 
-    def _keep(
-        self, kind: Kind, channel: Channel, received: float, location: Location
-    ) -> Iterator[tuple[int, float, float, bytes]]:
+    def _rows_of(self, kind: Kind, entry: Entry, location: Location) -> Iterator[_StoredRow]:
+        channel, received = entry.channel, entry.received / NANOSECONDS
         data = self.bag.read(channel, location)
-        message, is_order = decode(channel, data), kind is Kind.COMMAND
+        message, is_command = decode(channel, data), kind is Kind.COMMAND
         for names, stamp, values in (
-            [((), received, _NO_VALUES)] if is_order else samples(kind, message)
+            [((), received, _NO_VALUES)] if is_command else samples(kind, message)
         ):
             if values is None:
                 self.unreadable[channel, "its pose is not finite, or has no unit quaternion"] += 1
@@ -155,10 +156,10 @@ class Index:
             stream = self._stream(kind, channel, names)
             self._count += 1
             is_rewound = received < self._arrival.time - RESTART
-            self._arrival = Arrival(received, self._count if is_rewound else self._arrival.lap)
+            self._arrival = Arrival(received, self._count if is_rewound else self._arrival.epoch)
             stream.add(stamp, self._arrival, values)
             kept = np.array(location, np.int64) if kind is Kind.CLOUD else values
-            yield stream.number, stamp, received, data if is_order else kept.tobytes()
+            yield stream.number, stamp, received, data if is_command else kept.tobytes()
 
     def _stream(self, kind: Kind, channel: Channel, names: Names) -> Stream:
         if (channel, names) not in self._streams:

@@ -1,10 +1,10 @@
-"""What the user asks of a replay, beyond its settings."""
+"""The flags that choose what to use of a bag."""
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import ValidationError, field_validator
+from pydantic import AfterValidator, ValidationError, field_validator
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.settings.section import Section
@@ -12,6 +12,7 @@ from cfmpc_ros.settings.section import Section
 _PLAIN = ("bag", "metadata")
 TF = "tf"  # in place of an odometry topic
 
+Topic = Annotated[str, AfterValidator(lambda name: name and "/" + name.lstrip("/"))]
 Transform = tuple[str, str, float, float, float, float, float, float]
 
 
@@ -21,10 +22,10 @@ class BagOptions(Section):
     bag: Path
     more_bags: tuple[Path, ...] = ()  # of the same run
     robot: str | None = None
-    points: tuple[str, ...] = ()
+    points: tuple[Topic, ...] = ()
     poses: str | None = None
-    joints: tuple[str, ...] = ()
-    imu: str | None = None
+    joints: tuple[Topic, ...] = ()
+    imu: Topic | None = None
     frame: str | None = None
     transform: tuple[Transform, ...] = ()  # parent, child, x, y, z, roll, pitch, yaw
     fixed: bool = False
@@ -42,16 +43,6 @@ class BagOptions(Section):
                 "Give PARENT CHILD X Y Z ROLL PITCH YAW, in metres and radians."
             ) from None
 
-    @field_validator("points", "joints")
-    @classmethod
-    def _absolute(cls, topics: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple("/" + topic.lstrip("/") for topic in topics)
-
-    @field_validator("imu")
-    @classmethod
-    def _absolute_or_none(cls, topic: str | None) -> str | None:
-        return "/" + topic.lstrip("/") if topic else None
-
     @field_validator("poses")
     @classmethod
     def _source(cls, topic: str | None) -> str | None:
@@ -64,7 +55,7 @@ class BagOptions(Section):
 
     @property
     def name(self) -> str:
-        """The bag's. Those of all runs have one name, so they go by the run's."""
+        """The bag's name, or its run's, as every run calls its own bag `bag`."""
         path = self.bag.resolve()
         return next((part.stem for part in (path, *path.parents) if part.stem not in _PLAIN), "")
 

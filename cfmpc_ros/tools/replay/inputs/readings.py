@@ -1,4 +1,4 @@
-"""A bag's rows as the readings that the estimator takes."""
+"""Turns a bag's rows into the readings that the estimator takes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ from cfmpc_ros.tools.replay.inputs.streams import UNNAMED, Kind, Stream
 
 
 @dataclass
-class ReadingStreams:
+class StateInputs:
     """The streams with what the robot senses of itself. The joints may be split over several."""
 
     joints: list[Stream] = field(default_factory=list)
@@ -25,22 +25,22 @@ class ReadingStreams:
 
 
 class LatestReadings:
-    """`readings` has the newest of each input."""
+    """Keeps the newest message of each input in `readings`."""
 
-    def __init__(self, senses: ReadingStreams, robot: RobotModel) -> None:
+    def __init__(self, state_inputs: StateInputs, robot: RobotModel) -> None:
         self.readings = Readings()
-        self._senses, self._feet = senses, robot.feet
+        self._state_inputs, self._feet = state_inputs, robot.feet
         order = {name: index for index, name in enumerate(robot.joint_names)}
         self._columns = {
             stream: np.array([(i, order[n]) for i, n in enumerate(stream.names) if n in order]).T
-            for stream in senses.joints
+            for stream in state_inputs.joints
         }
         self._joints = np.full((3, len(order)), np.nan)  # positions, velocities and efforts
         self._unheard = set(order.values())
-        # Of joints that are split, the fastest part sets the pace.
-        first = max(senses.joints, key=lambda stream: stream.count, default=None)
+        # If the joints are split over several streams, the fastest one sets the pace.
+        first = max(state_inputs.joints, key=lambda stream: stream.count, default=None)
         paced = order.keys() & first.names if first else set()
-        self._pacers = {stream for stream in senses.joints if paced <= set(stream.names)}
+        self._pacers = {stream for stream in state_inputs.joints if paced <= set(stream.names)}
 
     def take(self, rows: Sequence[Row], *, restamp: bool = False) -> bool:
         """Takes rows of one instant, and returns whether they give a new reading of the joints.
@@ -60,7 +60,7 @@ class LatestReadings:
                 self.readings.imu = ImuReading(time, frame, values[:4], values[4:7], values[7:])
             elif stream.kind is Kind.ODOMETRY:
                 self.readings.odometry = Odometry(time, *np.split(values, (3, 7, 10)))
-            elif stream in self._senses.feet:
+            elif stream in self._state_inputs.feet:
                 self.readings.feet = FootLoads(time, values[[*map(stream.names.index, self._feet)]])
         if joints_time is None or self._unheard:
             return False

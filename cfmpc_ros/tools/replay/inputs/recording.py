@@ -89,8 +89,8 @@ class _Places(NamedTuple):
 class Recording:
     """One segment of a bag that has the robot's readings. Each iterator reads it afresh."""
 
-    def __init__(self, index: Index, sources: Sources, robot: RobotModel, stretch: Segment) -> None:
-        self._index, self._sources, self._robot, self._stretch = index, sources, robot, stretch
+    def __init__(self, index: Index, sources: Sources, robot: RobotModel, segment: Segment) -> None:
+        self._index, self._sources, self._robot, self._segment = index, sources, robot, segment
 
     def estimator(self) -> StateSource:
         """Returns a new estimator for the `readings`."""
@@ -110,7 +110,7 @@ class Recording:
         """
         walk, walk_time, deadline = None, -math.inf, math.inf
         places = _Places({}, self.states())
-        for row in self._index.rows(self._sources.orders, self._stretch, self._sources.joints[0]):
+        for row in self._index.rows(self._sources.commands, self._segment, self._sources.joints[0]):
             if row.time > deadline:
                 yield TimedCommand(deadline, STAND_STILL)
                 walk, deadline = STAND_STILL, math.inf
@@ -135,18 +135,18 @@ class Recording:
 
     def _poses(self, frame: str) -> Poses:
         gap = self._robot.config.map.max_state_gap
-        return Poses(self._index, self._sources.rig, [frame], self._stretch, gap)
+        return Poses(self._index, self._sources.tree, [frame], self._segment, gap)
 
     def readings(self) -> Iterator[tuple[float, Readings]]:
         """Yields each stamp of the joints with its readings, from the first pose on, if any."""
-        senses, is_estimated = self._sources.senses, self._sources.rig.is_estimated
-        newest, poses = (
-            LatestReadings(senses, self._robot),
+        state_inputs, is_estimated = self._sources.state_inputs, self._sources.tree.is_estimated
+        latest, poses = (
+            LatestReadings(state_inputs, self._robot),
             iter(()) if is_estimated else self._odometry(),
         )
-        coming, readings = next(poses, None), newest.readings
-        for time, rows in groupby(self._index.rows(senses.streams, self._stretch), _TIME):
-            if newest.take(list(rows), restamp=True):
+        coming, readings = next(poses, None), latest.readings
+        for time, rows in groupby(self._index.rows(state_inputs.streams, self._segment), _TIME):
+            if latest.take(list(rows), restamp=True):
                 while coming and coming.time <= time:
                     readings.odometry, coming = coming, next(poses, None)
                 if readings.odometry or is_estimated:
@@ -160,7 +160,7 @@ class Recording:
         """
         walked = carried = 0.0
         last: tuple[float, Floats, Floats] | None = None
-        for time, readings in () if self._sources.rig.is_estimated else self.readings():
+        for time, readings in () if self._sources.tree.is_estimated else self.readings():
             assert readings.joints and readings.odometry
             if last and time < last[0] + _STEP_TIME:
                 continue
@@ -176,10 +176,10 @@ class Recording:
 
     def _odometry(self) -> Iterator[Odometry]:
         """Yields the base's odometry at each pose. Without a twist, the change in pose gives it."""
-        rig, base = self._sources.rig, self._robot.base_link
+        tree, base = self._sources.tree, self._robot.base_link
         poses, last = self._poses(base), None
-        fastest = max(rig.streams_to(base) or self._sources.joints, key=lambda stream: stream.count)
-        for row in self._index.rows([fastest], self._stretch):
+        fastest = max(tree.streams_to(base) or self._sources.joints, key=attrgetter("count"))
+        for row in self._index.rows([fastest], self._segment):
             try:
                 pose = pin.SE3(poses.at(base, row.time))
             except FrameError:
@@ -187,7 +187,7 @@ class Recording:
             if last and row.time == last[0]:
                 continue
             twist = np.zeros(6)
-            if fastest.has_twist and rig.body == base:
+            if fastest.has_twist and tree.body == base:
                 twist = row.values[TWIST]
             elif last:
                 twist = pin.log6(last[1].actInv(pose)).vector / (row.time - last[0])
@@ -204,7 +204,7 @@ class Recording:
             message.header.frame_id = WORLD_FRAME  # which may go by any name in a bag
         if name == "door":
             door = read_door(message)
-            return replace(door, time=row.time) if self._stretch.by_bag_time else door
+            return replace(door, time=row.time) if self._segment.by_bag_time else door
         if name == "gripper_command":
             return GripperCommand(read_gripper(message))
         return read_command(name, getattr(message, "twist", message))
@@ -217,7 +217,7 @@ class Recording:
             pose = places[frame].at(frame, time)
         except FrameError:
             raise InputError(f'{topic}: TF cannot place its frame "{frame}" at its time.') from None
-        if not self._sources.rig.is_estimated or frame == WORLD_FRAME:
+        if not self._sources.tree.is_estimated or frame == WORLD_FRAME:
             return pose
         if (state := next((state for state in states if state.time >= time), None)) is None:
             raise InputError(f'{topic}: its frame "{frame}" is on the robot, whose states end.')

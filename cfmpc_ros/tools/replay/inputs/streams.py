@@ -1,4 +1,4 @@
-"""What a bag's messages are to a replay, and what is kept of each."""
+"""Sorts a bag's messages into streams by their kind and frames, and keeps their values."""
 
 import math
 from collections import deque
@@ -31,7 +31,7 @@ class Kind(Enum):
     TRANSFORM = auto()
     JOINTS = auto()
     IMU = auto()
-    COMMAND = auto()  # a command, a door's report or the gripper's
+    COMMAND = auto()  # also a report of the door, and what the gripper was told
 
 
 _KINDS = {
@@ -41,7 +41,7 @@ _KINDS = {
     "sensor_msgs/msg/JointState": Kind.JOINTS,
     "sensor_msgs/msg/Imu": Kind.IMU,
 }
-_ORDERS = {
+_COMMANDS = {
     *COMMAND_TOPICS.items(),
     ("cmd_vel", "geometry_msgs/msg/TwistStamped"),
     ("goal_pose", "geometry_msgs/msg/PoseStamped"),
@@ -74,7 +74,7 @@ class Arrival(NamedTuple):
     """When a message was recorded."""
 
     time: float  # on the recorder's clock [s]
-    lap: int  # the index's first row since that clock last went back, or 0
+    epoch: int  # the index's first row since that clock last went back, or 0
 
 
 @dataclass(eq=False)
@@ -120,24 +120,24 @@ class Stream:
         if len(self._recent) == self._recent.maxlen:
             stamps, (first, before, after, last) = zip(*self._recent, strict=True)
             # Under simulated time, the recorder's clock goes back with the stamps.
-            is_new_lap = first.lap == before.lap != after.lap == last.lap
+            is_new_epoch = first.epoch == before.epoch != after.epoch == last.epoch
             has_gone_back = max(stamps[2:]) < min(stamps[:2]) - RESTART
-            if has_gone_back and (before.time < after.time or is_new_lap):
+            if has_gone_back and (before.time < after.time or is_new_epoch):
                 self.restarts.append((before, after))
 
 
 def kind_of(channel: Channel, named: Collection[str]) -> Kind | None:
-    """None for what a replay passes over. The topics that the user has `named` are always read."""
+    """Returns None for what a replay passes over. Topics that the user has `named` are read."""
     topic = channel.topic
     is_measured = topic in named or not any(part in f"{topic}/" for part in _NOT_MEASURED)
     if channel.encoding not in ENCODINGS or not is_measured:
         return None
-    is_order = (topic.rpartition("/")[2], channel.type_name) in _ORDERS
-    return Kind.COMMAND if is_order else _KINDS.get(channel.type_name)
+    is_command = (topic.rpartition("/")[2], channel.type_name) in _COMMANDS
+    return Kind.COMMAND if is_command else _KINDS.get(channel.type_name)
 
 
 def samples(kind: Kind, message: Message) -> Iterator[tuple[Names, float, Floats | None]]:
-    """The names, stamp and values of each thing in a message. Bad values are None.
+    """Yields the names, stamp and values of each sample in a message. Bad values are None.
 
     Joints give all their positions, then velocities, then efforts, with NaN for what is missing.
     An IMU gives its orientation or NaN, its angular velocity and its acceleration.

@@ -16,7 +16,7 @@ from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.tools.replay.bags.decoding import ENCODINGS
 from cfmpc_ros.tools.replay.bags.storage import DamageError
 from cfmpc_ros.tools.replay.inputs.index import Index, Segment
-from cfmpc_ros.tools.replay.inputs.readings import ReadingStreams
+from cfmpc_ros.tools.replay.inputs.readings import StateInputs
 from cfmpc_ros.tools.replay.inputs.streams import CLOUD_TYPE, Kind, Stream
 
 FOOT_FORCES = "foot_forces"
@@ -33,7 +33,7 @@ _RAW_FORMS = {
     "msg/Image": ("images", "depth_image_proc, if they are of depth"),
 }
 _RESOLUTIONS = (0.0, 0.1, 0.2, 0.5)  # [m] to suggest, if the one that is set is too fine
-_ROOM = 3.0  # [m] of scene that a suggested range takes in, beyond the nearest point
+_DEPTH = 3.0  # [m] of scene that a suggested range takes in, beyond the nearest point
 
 
 def listing(names: Iterable[str]) -> str:
@@ -43,7 +43,7 @@ def listing(names: Iterable[str]) -> str:
 
 
 def named(streams: Sequence[Stream], topics: Sequence[str], flag: str) -> list[Stream]:
-    """The streams of the topics that a flag names, or all if it names none."""
+    """Returns the streams of the topics that a flag names, or all of them if it names none."""
     known = {stream.topic for stream in streams}
     for topic in topics:
         if topic not in known:
@@ -58,10 +58,10 @@ def find_clouds(index: Index, topics: Sequence[str]) -> list[Stream]:
 
 
 def no_clouds(index: Index) -> str:
-    held = listing(f"{channel.topic} ({channel.type_name})" for channel in index.channels)
+    contents = listing(f"{channel.topic} ({channel.type_name})" for channel in index.channels)
     return (
         f"it has no point clouds ({CLOUD_TYPE}, or sensor_msgs/PointCloud2 in ROS 1) to map. "
-        f"It holds {held or 'no whole message'}. {cure_for_no_clouds(index)}"
+        f"It holds {contents or 'no whole message'}. {cure_for_no_clouds(index)}"
     )
 
 
@@ -78,7 +78,7 @@ def cure_for_no_clouds(index: Index) -> str:
 
 
 def cure_for_raw_forms(index: Index) -> str:
-    """For a topic that clouds can be made of, if there is one."""
+    """Returns how to make clouds of one of the bag's topics, or else nothing."""
     for part, (form, converter) in _RAW_FORMS.items():
         for channel in index.channels:
             if part in channel.type_name:
@@ -90,7 +90,7 @@ def cure_for_raw_forms(index: Index) -> str:
 
 
 def range_fault(index: Index, clouds: Sequence[Stream], settings: MapSettings) -> str | None:
-    """Why no cloud has a point for the map, if that is so. It reads them until one has."""
+    """Returns why no cloud has a point for the map, if so. It reads them until one has."""
     nearest, cause = np.inf, "Every cloud is empty. Check the sensor and its driver."
     for row in index.rows(clouds, Segment(by_bag_time=True)):
         try:
@@ -114,7 +114,7 @@ def range_fault(index: Index, clouds: Sequence[Stream], settings: MapSettings) -
 
 
 def _cure_for_range(nearest: float, settings: MapSettings) -> str:
-    reach, now = float(np.ceil(nearest + _ROOM)), settings.model_dump()
+    reach, now = float(np.ceil(nearest + _DEPTH)), settings.model_dump()
     for resolution in _RESOLUTIONS:
         needed = {"reach": reach, "max_range": reach, "resolution": resolution}
         changes = {key: value for key, value in needed.items() if value > now[key]}
@@ -125,7 +125,7 @@ def _cure_for_range(nearest: float, settings: MapSettings) -> str:
 
 
 def find_joints(index: Index, topics: Sequence[str], robot: RobotModel) -> list[Stream]:
-    """The streams that have some of the robot's joints. Legs and arm may be on separate topics."""
+    """Returns the streams with some of the robot's joints. Legs and arm may come separately."""
     own = set(robot.joint_names)
     streams = named(index.streams(Kind.JOINTS), topics, "--joints")
     fitting = [stream for stream in streams if own & set(stream.names)]
@@ -149,33 +149,34 @@ def missing_joints(streams: Sequence[Stream], robot: RobotModel) -> list[str]:
     return [name for name in robot.joint_names if name not in given]
 
 
-def find_senses(
+def find_state_inputs(
     index: Index, joints: list[Stream], imu: str | None, robot: RobotModel
-) -> ReadingStreams:
+) -> StateInputs:
     """Of several IMUs, the robot's own is taken before one that is built into a range sensor."""
     config, imus = robot.config, named(index.streams(Kind.IMU), [imu] if imu else [], "--imu")
 
     def rank(stream: Stream) -> tuple[int, ...]:
-        near, frame = kinship(stream, joints[0]) if joints else 0, stream.names[0]
+        near, frame = shared_namespaces(stream, joints[0]) if joints else 0, stream.names[0]
         return near, frame == config.imu, frame in robot.links, stream.name == "imu", stream.count
 
     loads = [s for s in index.streams(Kind.JOINTS) if s.name == FOOT_FORCES]
     feet = [stream for stream in loads if set(stream.names) == set(robot.feet)]
-    return ReadingStreams(joints, best_topic(imus, rank), best_topic(feet, rank))
+    return StateInputs(joints, best_topic(imus, rank), best_topic(feet, rank))
 
 
 def best_topic(streams: Sequence[Stream], rank: Callable[[Stream], Any]) -> list[Stream]:
-    """All the streams of the topic that has the highest one."""
+    """Returns all the streams of the topic that has the stream of highest rank."""
     best = max(streams, key=rank, default=None)
     return [stream for stream in streams if best and stream.topic == best.topic]
 
 
-def find_orders(index: Index, joints: Stream) -> list[Stream]:
-    """Of each kind, the topic nearest to the joints' namespace: the one after any multiplexer."""
-    ranked = sorted(index.streams(Kind.COMMAND), key=lambda s: (kinship(s, joints), -len(s.topic)))
+def find_commands(index: Index, joints: Stream) -> list[Stream]:
+    """Returns each command's topic nearest to the joints' namespace, so after any multiplexer."""
+    streams = index.streams(Kind.COMMAND)
+    ranked = sorted(streams, key=lambda s: (shared_namespaces(s, joints), -len(s.topic)))
     return list({stream.name: stream for stream in ranked}.values())
 
 
-def kinship(first: Stream, second: Stream) -> int:
-    """How many levels of namespace two topics share."""
+def shared_namespaces(first: Stream, second: Stream) -> int:
+    """Counts the namespaces that hold both topics."""
     return len(set(PurePosixPath(first.topic).parents) & set(PurePosixPath(second.topic).parents))

@@ -1,4 +1,4 @@
-"""Where a cloud is taken to be seen from, when its frame does not tell."""
+"""Guesses the height that a cloud was seen from, when its frame does not tell."""
 
 from math import tan
 
@@ -10,7 +10,7 @@ from cfmpc_ros.mapping.terrain.ground import make_bins
 from cfmpc_ros.mapping.terrain.ground_plane import find_plane
 from cfmpc_ros.settings.mapping import MapSettings
 
-_HEIGHT = 0.5  # [m] of a typical robot's sensor
+_HEIGHT = 0.5  # [m] of a typical sensor, as nothing is known of this bag's robot
 _ON_FLOOR = 0.08  # [m] a frame this near to the ground is no sensor's
 _LEAST_RINGS = 3  # of returns on a floor, in a typical direction; a planar scanner has one
 
@@ -24,14 +24,14 @@ class ViewpointHeight:
         self._lift: float | None = None  # until a cloud has shown the ground
 
     def lift(self, points: Floats, cloud_pose: Floats, body: Floats) -> float:
-        """How far above the `body`'s (3,) position to look from [m]."""
+        """Returns how far above the `body`'s (3,) position in the world to look from [m]."""
         if self._lift is None and len(points):
             offset = cloud_pose[:3, 3] - body - (0.0, 0.0, _HEIGHT)
             self._lift = self._judge(points @ cloud_pose[:3, :3].T + offset)
         return self._lift or 0.0
 
     def _judge(self, vectors: Floats) -> float | None:
-        """For the (n, 3) vectors to the points from the lifted place."""
+        """Returns the lift, given (n, 3) vectors to the points from the lifted viewpoint."""
         rays = rays_along(vectors, Noise(0.0, 0.0))
         bins = make_bins(rays)
         rings = np.count_nonzero(bins.lowest >= 0, axis=1)

@@ -1,4 +1,4 @@
-"""What a replay tells the user of its choices and its counts."""
+"""Tells the user what a replay has chosen to use, and what it has left out."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -17,12 +17,12 @@ _UNEXPLAINED = "the robot's states end before it does"
 
 
 def choices(sources: Sources) -> Iterator[str]:
-    rig = sources.rig
+    tree = sources.tree
     for cloud in sources.clouds:
         yield f'clouds: {cloud.topic}, {cloud.count:,} in the frame "{cloud.names[0]}"'
     if not sources.clouds:
         yield "clouds: none"
-    if rig.is_estimated:
+    if tree.is_estimated:
         yield f'poses: the estimator\'s, from the legs and the IMU, in the frame "{sources.frame}"'
     elif sources.is_fixed:
         yield (
@@ -30,15 +30,15 @@ def choices(sources: Sources) -> Iterator[str]:
             "from a fixed sensor, with no ground filter and no self filter."
         )
     else:
-        source = rig.odometry.topic if rig.odometry else "TF"
-        used = listing(s.topic for s in rig.timed.values() if rig.world in s.names)
-        via = f" ({used})" if used and not rig.odometry else ""
+        source = tree.odometry.topic if tree.odometry else "TF"
+        used = listing(s.topic for s in tree.timed.values() if tree.world in s.names)
+        via = f" ({used})" if used and not tree.odometry else ""
         yield f'poses: {source}{via}, in the frame "{sources.frame}"'
     if sources.joints:
         yield f"joints: {listing(_topics(sources.joints))}"
-        yield f"imu: {listing(_topics(sources.senses.imu)) or 'none'}"
-        yield f"commands: {listing(_topics(sources.orders)) or 'none, so the MPC plans to stand'}"
-    yield from (f"note: {assumption}." for assumption in rig.assumptions)
+        yield f"imu: {listing(_topics(sources.state_inputs.imu)) or 'none'}"
+        yield f"commands: {listing(_topics(sources.commands)) or 'none, so the MPC plans to stand'}"
+    yield from (f"note: {assumption}." for assumption in tree.assumptions)
     yield from (f"note: {note}" for note in sources.notes)
     if sources.by_bag_time:
         yield "note: times are those at which the messages were recorded, not their stamps."
@@ -75,9 +75,9 @@ def summarise(
         bag=printable(str(index.bag.path.resolve())),
         frame=sources.frame,
         clouds=_topics(sources.clouds),
-        poses=None if sources.is_fixed else sources.rig.source,
+        poses=None if sources.is_fixed else sources.tree.source,
         joints=_topics(sources.joints),
-        commands=_topics(sources.orders),
+        commands=_topics(sources.commands),
         notes=[printable(line) for line in (*choices(sources), *warnings(index, sources))],
         scans_used=used,
         scans_dropped=drops.total(),

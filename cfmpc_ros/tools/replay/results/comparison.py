@@ -1,4 +1,4 @@
-"""Two replays side by side."""
+"""Compares two replays."""
 
 import json
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ Line = tuple[str, str, str]
 
 
 def compare(earlier: Result, result: Result) -> list[Line]:
-    """Under `HEADINGS`: every figure, then each input that differs."""
+    """Returns the lines under `HEADINGS`: every figure, then each input that differs."""
     before, after = (dict(_inputs(each)) for each in (earlier, result))
     lines = _pair(earlier.summary.figures(), result.summary.figures())
     if (difference := field_difference(earlier.snapshot, result.snapshot)) is not None:
@@ -26,7 +26,7 @@ def compare(earlier: Result, result: Result) -> list[Line]:
 
 
 def field_difference(first: MapSnapshot, second: MapSnapshot) -> float | None:
-    """The RMS [m] over the first's seen voxels near a surface of either, within both windows."""
+    """Returns the RMS difference [m] in the first's seen voxels near a surface of either map."""
     field, other = first.field, second.field
     centres = field.origin + field.resolution * np.argwhere(~first.unknown)
     place = (centres - other.origin) / other.resolution

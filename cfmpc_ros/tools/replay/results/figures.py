@@ -13,17 +13,17 @@ _UNKNOWN_FILL = "#e3e5e8"
 
 
 def draw_map(figure: Figure, result: Result) -> None:
-    """The height of what is occupied, and a level cut through the field."""
+    """Draws the height of what is occupied, and a horizontal slice of the field."""
     snapshot, field = result.snapshot, result.snapshot.field
     corner = field.origin - field.resolution / 2
     far = corner + field.resolution * np.array(field.distance.shape)
     extent = corner[0], far[0], corner[1], far[1]
-    level = field.distance.shape[2] // 2
+    layer = field.distance.shape[2] // 2
     voxels = np.rint((snapshot.occupied - field.origin) / field.resolution).astype(int)
     tops = np.full(field.distance.shape[:2], np.nan)
     np.fmax.at(tops, (voxels[:, 0], voxels[:, 1]), snapshot.occupied[:, 2])
-    cut = np.where(snapshot.unknown[..., level], np.nan, field.distance[..., level])
-    height = field.origin[2] + level * field.resolution
+    cut = np.where(snapshot.unknown[..., layer], np.nan, field.distance[..., layer])
+    height = field.origin[2] + layer * field.resolution
     panels = (
         (tops, "Obstacles from above", "highest surface [m]", "viridis", "white"),
         (cut, f"The field at z = {height:.2f} m (grey: unseen)", "distance [m]", "magma", None),
@@ -41,7 +41,7 @@ def draw_map(figure: Figure, result: Result) -> None:
 
 
 def draw_path(figure: Figure, result: Result) -> None:
-    """For a replay that has no map."""
+    """Draws the base's path, for a replay that has no map."""
     figure.set_size_inches(WIDTH, 0.55 * WIDTH)
     axes = figure.add_subplot(title="The base from above (dot: the end)")
     axes.set(xlabel="x [m]", ylabel="y [m]")
@@ -77,9 +77,9 @@ def draw_solve_times(figure: Figure, result: Result, earlier: Result | None) -> 
 
 
 def _draw_path(axes: Axes, result: Result) -> None:
-    path, history = result.path, result.plans
+    path, plans = result.path, result.plans
     if path is None:
-        path = np.column_stack((history["x"], history["y"]))
+        path = np.column_stack((plans["x"], plans["y"]))
     if len(path):
         axes.plot(*path[:: len(path) // _MOST_MARKS + 1].T, color=ORANGE)
         axes.plot(*path[-1], "o", color=ORANGE, markeredgecolor="white")
@@ -93,10 +93,10 @@ def _mark(axes: Axes, rank: int, x: float, y: float) -> None:
 
 
 def _plot(
-    axes: Axes, history: PlanLog, name: str, label: str, colour: str, worst: np.ufunc = np.minimum
+    axes: Axes, plans: PlanLog, name: str, label: str, colour: str, worst: np.ufunc = np.minimum
 ) -> None:
-    """A long history is thinned to the worst of each run of steps."""
-    if len(history):
-        starts = np.arange(0, len(history), len(history) // _MOST_MARKS + 1)
-        values = np.ma.masked_invalid(worst.reduceat(history[name], starts))
-        axes.plot(history["elapsed"][starts], values, color=colour, label=label)
+    """A long log is thinned to the worst of each run of steps."""
+    if len(plans):
+        starts = np.arange(0, len(plans), len(plans) // _MOST_MARKS + 1)
+        values = np.ma.masked_invalid(worst.reduceat(plans[name], starts))
+        axes.plot(plans["elapsed"][starts], values, color=colour, label=label)

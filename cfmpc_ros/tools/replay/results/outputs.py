@@ -28,7 +28,7 @@ class Result:
     summary: Summary
     snapshot: MapSnapshot
     plans: PlanLog  # empty if the MPC was not run
-    path: Floats | None = None  # (n, 2) of the sensor or the base; by default the history's
+    path: Floats | None = None  # (n, 2) of the sensor or the base; by default that of the plans
 
 
 def check_folder(out: Path, bag: Path) -> None:
@@ -40,13 +40,13 @@ def check_folder(out: Path, bag: Path) -> None:
 
 
 def try_folder(out: Path) -> None:
-    """Fails early if it will fail. An earlier replay's files stay until there are new ones."""
+    """Fails now if the folder cannot be written to later. An earlier replay's files stay."""
     OutputFolder(out, _FILES)
 
 
 @contextmanager
 def saving(out: Path, result: Result) -> Iterator[Path]:
-    """Writes all but the report, and gives the path for that. They replace `out`'s together."""
+    """Writes all but the report, and yields its path. The files replace `out`'s together."""
     with OutputFolder(out, _FILES).replacing() as new:
         save_map(new / MAP, result.snapshot)
         if len(result.plans):
@@ -58,18 +58,18 @@ def saving(out: Path, result: Result) -> Iterator[Path]:
 
 @contextmanager
 def saving_report(out: Path) -> Iterator[Path]:
-    """The same for the report alone."""
+    """Yields the path for a report, which then replaces `out`'s."""
     with OutputFolder(out, [REPORT]).replacing() as new:
         yield new / REPORT
 
 
 def load(folder: Path) -> Result:
-    """An earlier replay's, or else an `InputError`."""
+    """Reads an earlier replay's folder, or raises an `InputError`."""
     try:
         summary = Summary.model_validate_json(read_text(folder / SUMMARY, _MAX_SUMMARY_BYTES))
     except ValidationError:
         raise InputError(
             f"{folder / SUMMARY}: it is not a replay's. Give --against the --out of one."
         ) from None
-    history = PlanLog.load(folder / PLANS) if summary.plans else PlanLog()
-    return Result(summary, load_map(folder / MAP), history)
+    plans = PlanLog.load(folder / PLANS) if summary.plans else PlanLog()
+    return Result(summary, load_map(folder / MAP), plans)

@@ -22,7 +22,7 @@ class Step(NamedTuple):
     solve_ms: float
     is_solved: bool
     clearance: float  # of the recorded state
-    sphere: int  # the one that it is of
+    sphere: int  # the index of the sphere that has that clearance
     plan_clearance: float  # the least over the horizon
     plan_end_clearance: float
     self_clearance: float
@@ -39,7 +39,7 @@ class PlanLog:
         return len(self._values) // len(Step._fields)
 
     def __getitem__(self, name: str) -> Floats:
-        """One field of every step, or "elapsed": the seconds from the first, across restarts."""
+        """Returns a field of every step. "elapsed" is the time from the first, across restarts."""
         if name == "elapsed":
             return np.cumsum(np.diff(self["time"], prepend=self["time"][:1]).clip(min=0.0))
         return np.array(self._values[Step._fields.index(name) :: len(Step._fields)])
@@ -57,13 +57,13 @@ class PlanLog:
 
     @classmethod
     def load(cls, path: Path) -> "PlanLog":
-        history = cls()
+        log = cls()
         try:
             with path.open(encoding="utf-8") as file:
                 if next(file, "").strip() != _VERSION_LINE:
                     raise ValueError
                 rows = np.loadtxt(file, delimiter=",", skiprows=1, ndmin=2)
-            history.add(rows.reshape(len(rows), len(Step._fields)).ravel().tolist())
+            log.add(rows.reshape(len(rows), len(Step._fields)).ravel().tolist())
         except (OSError, ValueError):
             raise InputError(f"{path}: it is missing or damaged. Make that replay again.") from None
-        return history
+        return log

@@ -28,7 +28,7 @@ class Moment(BaseModel):
 
 
 class Summary(BaseModel):
-    """None stands for what there was nothing to measure of."""
+    """A figure is None if there was nothing to measure."""
 
     version: Literal[1] = 1
     bag: str
@@ -56,7 +56,7 @@ class Summary(BaseModel):
     settings: dict[str, Any]
 
     def figures(self) -> dict[str, str]:
-        """The main ones as text, by their labels."""
+        """Returns the main figures as text, by their labels."""
         figures = {
             "scans used": str(self.scans_used),
             "scans dropped": str(self.scans_dropped),
@@ -80,32 +80,32 @@ def timing(milliseconds: Floats) -> Timing:
     return timing_statistics(np.column_stack((milliseconds, milliseconds)))
 
 
-def plan_figures(history: PlanLog, refusals: Counter[str]) -> dict[str, Any]:
-    """The fields of a `Summary` that come of the MPC."""
+def plan_figures(plans: PlanLog, refusals: Counter[str]) -> dict[str, Any]:
+    """Returns the fields of a `Summary` that the MPC gives."""
     least = {
-        name: float(history[name.removeprefix("min_")].min(initial=math.inf))
+        name: float(plans[name.removeprefix("min_")].min(initial=math.inf))
         for name in Summary.model_fields
         if name.startswith("min_")
     }
     return {
-        "mpc_ms": timing(history["solve_ms"]),
-        "plans": len(history),
-        "failed_plans": int((history["is_solved"] == 0).sum()),
+        "mpc_ms": timing(plans["solve_ms"]),
+        "plans": len(plans),
+        "failed_plans": int((plans["is_solved"] == 0).sum()),
         "refused_commands": dict(refusals.most_common(MOST_CAUSES)),
-        "closest": _closest(history),
+        "closest": _closest(plans),
         **{name: value for name, value in least.items() if math.isfinite(value)},
     }
 
 
-def _closest(history: PlanLog) -> list[Moment]:
-    """The nearest passes: moments that are closer than all others within `_MOMENT_SPACING`."""
-    columns = {name: history[name] for name in Moment.model_fields if name != "shape"}
-    clearance, elapsed, spheres = columns["clearance"], columns["elapsed"], history["sphere"]
+def _closest(plans: PlanLog) -> list[Moment]:
+    """Returns the moments that have less clearance than all others within `_MOMENT_SPACING`."""
+    columns = {name: plans[name] for name in Moment.model_fields if name != "shape"}
+    clearance, elapsed, spheres = columns["clearance"], columns["elapsed"], plans["sphere"]
     is_open, moments = np.isfinite(clearance), list[Moment]()
     for step in np.argsort(clearance, kind="stable"):
         if is_open[step] and len(moments) < _MOMENTS:
             values = {name: float(column[step]) for name, column in columns.items()}
-            moments.append(Moment(shape=history.shapes[int(spheres[step])], **values))
+            moments.append(Moment(shape=plans.shapes[int(spheres[step])], **values))
         around = np.searchsorted(elapsed, elapsed[step] + _MOMENT_SPACING * np.array([-1, 1]))
         is_open[slice(*around)] = False
     return moments

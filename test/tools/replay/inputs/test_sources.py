@@ -240,6 +240,7 @@ def test_the_bags_own_folder_is_refused_as_the_output(replay, tmp_path):
     assert sorted(file.name for file in bag.iterdir()) == ["bag.mcap", "metadata.yaml"]
 
 
+@pytest.mark.slow
 def test_a_bag_ten_times_as_long_takes_the_same_memory(replay, tmp_path):
     def peak(count):
         points = room_points(matrix((0.0, 0.0, 1.0, 0.0, 0.0, 0.0)))

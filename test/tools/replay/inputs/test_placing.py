@@ -21,7 +21,7 @@ from bag_helpers import (
 )
 from mapping.lidar_scenes import BEAMS, Box, floor, pose, scan
 from scipy.spatial.transform import Rotation
-from tools.replay.test_sources import assert_mapped
+from tools.replay.inputs.test_sources import assert_mapped
 
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.field import query

@@ -20,7 +20,7 @@ START = 50.0  # [s] on the robot's clock, when the recorder's shows EPOCH
 
 
 @pytest.fixture
-def log(tmp_path, robot):
+def recording(tmp_path, robot):
     """Of a robot whose joints turn at 0.1 rad/s, with some more rows in its bag."""
 
     def make(rows, **flags):
@@ -41,15 +41,15 @@ def log(tmp_path, robot):
         yield make
 
 
-def order(elapsed, command, frame=None):
-    topic, message = command_message(FACTORY, command, 0.0)
+def command(elapsed, what, frame=None):
+    topic, message = command_message(FACTORY, what, 0.0)
     if frame:
         message.header.frame_id = frame
     return f"/{topic}", EPOCH + elapsed, message
 
 
-def test_a_robot_that_is_carried_keeps_its_poses_whose_change_gives_the_twist(log):
-    carried = log([])
+def test_a_robot_that_is_carried_keeps_its_poses_whose_change_gives_the_twist(recording):
+    carried = recording([])
     state = list(carried.states())[51]
     heading = body_pose(0.92)[5]  # midway between the last two poses
     assert state.time == pytest.approx(START + 1.02)
@@ -60,29 +60,31 @@ def test_a_robot_that_is_carried_keeps_its_poses_whose_change_gives_the_twist(lo
     assert ["no step" in f.cause for f in carried.estimator().findings()] == [True]
 
 
-def test_a_stream_of_velocities_that_stops_is_a_halt_and_a_lone_one_holds(log):
+def test_a_stream_of_velocities_that_stops_is_a_halt_and_a_lone_one_holds(recording):
     slow, fast = Walk(0.2, 0.0, 0.0), Walk(0.5, 0.0, 0.0)
-    orders = list(
-        log([*(order(t, slow) for t in (0.1, 0.2, 0.3)), order(1.0, fast)]).commands(Counter())
+    commands = list(
+        recording([*(command(t, slow) for t in (0.1, 0.2, 0.3)), command(1.0, fast)]).commands(
+            Counter()
+        )
     )
-    assert [what for _, what in orders] == [slow, Walk(0.0, 0.0, 0.0), fast]
-    np.testing.assert_allclose([time - START for time, _ in orders], [0.1, 0.8, 1.0], atol=1e-5)
+    assert [what for _, what in commands] == [slow, Walk(0.0, 0.0, 0.0), fast]
+    np.testing.assert_allclose([time - START for time, _ in commands], [0.1, 0.8, 1.0], atol=1e-5)
 
 
-def test_targets_are_put_into_the_world_or_refused_with_their_frame(log):
+def test_targets_are_put_into_the_world_or_refused_with_their_frame(recording):
     shift = [("/tf_static", EPOCH, transform(0.0, (1.0, 0, 0, 0, 0, np.pi / 2), "base", "table"))]
-    goal = ("/goal_pose", *order(0.0, Reach((1.0, 0.0, 0.0)), "table")[1:])
-    reaches = [order(0.0, Reach((1.0, 0.0, 0.0)), frame) for frame in ("table", "moon")]
+    goal = ("/goal_pose", *command(0.0, Reach((1.0, 0.0, 0.0)), "table")[1:])
+    reaches = [command(0.0, Reach((1.0, 0.0, 0.0)), frame) for frame in ("table", "moon")]
     refusals = Counter()
-    placed, reach = (what for _, what in log([*shift, goal, *reaches]).commands(refusals))
+    placed, reach = (what for _, what in recording([*shift, goal, *reaches]).commands(refusals))
     assert reach.position == pytest.approx((0.5, 1.1, 0.5))
     assert isinstance(placed, PlaceBase)
     assert (placed.x, placed.y, placed.yaw) == pytest.approx((0.5, 1.1, np.pi / 2))
     assert '"moon"' in next(iter(refusals))
 
 
-def test_two_topics_with_all_the_joints_are_listed_with_the_flag(log):
+def test_two_topics_with_all_the_joints_are_listed_with_the_flag(recording):
     with pytest.raises(InputError, match=r"/a/joint_states, /b/joint_states.*--joints"):
-        log([], topics=["/a/joint_states", "/b/joint_states"])
-    chosen = log([], topics=["/a/joint_states", "/b/joint_states"], joints=["b/joint_states"])
+        recording([], topics=["/a/joint_states", "/b/joint_states"])
+    chosen = recording([], topics=["/a/joint_states", "/b/joint_states"], joints=["b/joint_states"])
     assert len(list(chosen.states())) == 100
