@@ -112,13 +112,14 @@ class Planner:
     def set_field(self, field: DistanceField) -> None:
         self._field = field
 
-    def set_halt(self, status: StopStatus) -> None:
-        """As the controller says. A stop cancels the goals, and later ones wait for its end."""
+    def set_halt(self, status: StopStatus) -> bool:
+        """A stop cancels the goals, and later ones wait for its end. Returns whether one is new."""
         halts = status.halt, self._interlock.halt
-        if self._interlock.hear_status(status):
+        if has_stopped := self._interlock.hear_status(status):
             self.cancel(status.cause, status.stopped_at)
         if halts.count(Halt.AT_ONCE) == 1:
             self._start_from_four_feet()
+        return has_stopped
 
     def set_door(self, door: DoorState) -> None:
         """From now on its panel is an obstacle. A bad report raises an `InputError`."""

@@ -75,6 +75,7 @@
             <topic>payload</topic>
             <topic>throw</topic>
             <topic>open_door</topic>
+            <topic>skill</topic>
             <topic>clicked_point</topic>
             <topic>goal_pose</topic>
             <topic>/parameter_events</topic>

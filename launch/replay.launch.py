@@ -4,6 +4,7 @@ A running controller would take the bag's states and the plans for its own. So t
 namespace is `replay`, unless another is given.
 """
 
+import json
 from pathlib import Path
 
 from launch.actions import (
@@ -15,9 +16,10 @@ from launch.actions import (
 from launch_ros.actions import Node, SetRemap
 from launch_ros.parameter_descriptions import ParameterValue
 
-from cfmpc_ros.nodes.runtime.deployment import PLAYER, REPLAY_NODES
-from cfmpc_ros.nodes.runtime.launching import checked_config, end_if_refused, node_environment
-from cfmpc_ros.settings.config import load_config
+from cfmpc_ros.nodes.harness.replay_run import bag_options
+from cfmpc_ros.nodes.runtime.deployment import PLAYER, REPLAY_NODES, parse_mapping
+from cfmpc_ros.nodes.runtime.launching import checked_config, end_if_refused, node_arguments
+from cfmpc_ros.settings.config import DEFAULT_ROBOT, load_config
 from launch import Action, LaunchContext, LaunchDescription
 
 # `robot`, `settings`, `params_file`, `network` and `rviz` are those of robot.launch.py.
@@ -37,50 +39,38 @@ def generate_launch_description() -> LaunchDescription:
         DeclareLaunchArgument(name, default_value=default, description=text)
         for name, (default, text) in ARGUMENTS.items()
     ]
-    nodes = IncludeLaunchDescription(
-        str(Path(__file__).with_name("robot.launch.py")),
-        launch_arguments={"nodes": ",".join(REPLAY_NODES)}.items(),
-    )
-    steps = OpaqueFunction(function=_own_clock), nodes, OpaqueFunction(function=_player)
-    return LaunchDescription([*arguments, *steps])
+    return LaunchDescription([*arguments, OpaqueFunction(function=_nodes)])
 
 
-def _own_clock(context: LaunchContext) -> list[Action]:
-    """The player's is in the namespace, while `ros2 bag play` sends `/clock`."""
-    return [SetRemap("/clock", "clock")] if context.launch_configurations["bag"] else []
+def _nodes(context: LaunchContext) -> list[Action]:
+    given, file = context.launch_configurations, str(Path(__file__).with_name("robot.launch.py"))
+    arguments = {"nodes": ",".join(REPLAY_NODES)}
+    if not given["bag"]:
+        nodes = IncludeLaunchDescription(file, launch_arguments=arguments.items())
+        return [nodes, OpaqueFunction(function=_estimator)]
+    # A robot's file that came with the bag must not make the MPC import anything.
+    bags = bag_options(given["bag"], given["choices"], "choices").bags
+    trusted = load_config(given.get("robot", DEFAULT_ROBOT), bags).extensions
+    settings = parse_mapping(given.get("settings", "{}"), "settings")
+    arguments["settings"] = json.dumps({"extensions": trusted} | settings, default=str)
+    nodes = IncludeLaunchDescription(file, launch_arguments=arguments.items())
+    # The player's clock is in the namespace, while `ros2 bag play` sends `/clock`.
+    return [SetRemap("/clock", "clock"), nodes, OpaqueFunction(function=_player)]
 
 
 def _player(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
-    if not given["bag"]:
-        return [_estimator(context)]
     checked_config(given, load_config(given["robot"]), (*REPLAY_NODES, PLAYER))
     texts = ("robot", "settings", "bag", "choices", "out")
     own = {name: ParameterValue(given[name], value_type=str) for name in texts}
     own |= {"rate": float(given["rate"]), "loop": given["loop"].lower() == "true"}
-    player = Node(
-        package="cfmpc_ros",
-        executable=PLAYER,
-        namespace=given["namespace"],
-        parameters=[own, *filter(None, [given["params_file"]])],
-        additional_env=node_environment(given, context.environment),
-        output="screen",
-        on_exit=Shutdown(reason="the bag has ended"),
-    )
-    return [player]
+    end = Shutdown(reason="the bag has ended")
+    return [Node(**node_arguments(context, PLAYER, own), on_exit=end)]
 
 
-def _estimator(context: LaunchContext) -> Action:
-    """The controller's node gives the others their state, as the player otherwise does."""
+def _estimator(context: LaunchContext) -> list[Action]:
+    """With no player, the controller's node gives the others their state."""
     given = context.launch_configurations
     own = {name: ParameterValue(given[name], value_type=str) for name in ("robot", "settings")}
     own |= {"estimate_only": True, "use_sim_time": given["use_sim_time"] == "true"}
-    return Node(
-        package="cfmpc_ros",
-        executable="wbc",
-        namespace=given["namespace"],
-        parameters=[own, *filter(None, [given["params_file"]])],
-        additional_env=node_environment(given, context.environment),
-        output="screen",
-        on_exit=end_if_refused("wbc"),
-    )
+    return [Node(**node_arguments(context, "wbc", own), on_exit=end_if_refused("wbc"))]

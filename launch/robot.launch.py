@@ -6,17 +6,19 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.core.paths import share_dir
-from cfmpc_ros.nodes.runtime.deployment import CONTROL_NODES, RESTART_DELAY
+from cfmpc_ros.nodes.runtime.deployment import CONTROL_NODES
 from cfmpc_ros.nodes.runtime.launching import (
     NETWORK_ARGUMENT,
     checked_config,
     end_if_refused,
     network_notice,
+    node_arguments,
     node_environment,
 )
 from cfmpc_ros.settings.config import DEFAULT_ROBOT, load_config
 from launch import Action, LaunchContext, LaunchDescription
 
+RESTART_DELAY = 1.0  # [s] from a node's death to its next start
 TEXTS = {
     "robot": (DEFAULT_ROBOT, "A built-in robot's name, or the path of a robot's file."),
     "namespace": ("", "Of the nodes, their topics and their TF."),
@@ -47,25 +49,19 @@ def generate_launch_description() -> LaunchDescription:
 def _nodes(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
     is_on = {name: given[name] == "true" for name in SWITCHES}
-    # All four, as the rest may be running on another computer.
+    # It checks for all four nodes, as the rest may be running on another computer.
     checked_config(given, load_config(given["robot"]), CONTROL_NODES)
     names = [name.strip() for name in given["nodes"].split(",") if name.strip()]
     for name in set(names) - set(CONTROL_NODES):
         raise InputError(f'nodes: there is no node "{name}". {suggest(name, CONTROL_NODES)}')
-    environment = node_environment(given, context.environment)
     shared = {
         **{name: ParameterValue(given[name], value_type=str) for name in ("robot", "settings")},
         **{name: is_on[name] for name in ("use_sim_time", "lockstep")},
     }
     nodes = [
         Node(
-            package="cfmpc_ros",
-            executable=name,
-            namespace=given["namespace"],
-            parameters=[shared, *filter(None, [given["params_file"]])],
+            **node_arguments(context, name, shared),
             prefix=given.get(f"{name}_prefix") or None,
-            additional_env=environment,
-            output="screen",
             respawn=is_on["respawn"],
             respawn_delay=RESTART_DELAY,
             on_exit=end_if_refused(name),
@@ -79,7 +75,7 @@ def _nodes(context: LaunchContext) -> list[Action]:
         arguments=["--display-config", str(share_dir() / "config" / "cfmpc.rviz")],
         parameters=[{"use_sim_time": is_on["use_sim_time"]}],
         remappings=[("/tf", "tf"), ("/tf_static", "tf_static")],
-        additional_env=environment,
+        additional_env=node_environment(given, context.environment),
     )
     notices = [LogInfo(msg=network_notice(given, context.environment))] if "wbc" in names else []
     return [*notices, *nodes, *[rviz] * is_on["rviz"]]

@@ -29,7 +29,7 @@ from cfmpc_ros.nodes.runtime.deployment import (
     START_MPC,
     config_parameters,
 )
-from cfmpc_ros.nodes.runtime.launching import NETWORK_ARGUMENT, checked_config, node_environment
+from cfmpc_ros.nodes.runtime.launching import NETWORK_ARGUMENT, checked_config, node_arguments
 from cfmpc_ros.sim.scenario.schema import configure, load_scenario
 from launch import Action, LaunchContext, LaunchDescription
 
@@ -68,15 +68,8 @@ def _nodes(context: LaunchContext) -> list[Action]:
     shared = config_parameters(checked_config(given, base, (*CONTROL_NODES, SIMULATOR)))
     own = {"scenario": given["scenario"], "out": given["out"], "real_time": real_time}
     values = {k: ParameterValue(v, value_type=type(v)) for k, v in (shared | own).items()}
-    simulator = Node(
-        package="cfmpc_ros",
-        executable=SIMULATOR,
-        namespace=given["namespace"],
-        parameters=[values, *filter(None, [given["params_file"]])],
-        additional_env=node_environment(given, context.environment),
-        output="screen",
-        on_exit=Shutdown(reason="the simulator has ended"),
-    )
+    end = Shutdown(reason="the simulator has ended")
+    simulator = Node(**node_arguments(context, SIMULATOR, values), on_exit=end)
 
     def start(**arguments: str) -> Action:
         arguments |= {**shared, "lockstep": str(not real_time).lower()}
@@ -88,14 +81,14 @@ def _nodes(context: LaunchContext) -> list[Action]:
         respawn = all(fault.lose != "mpc" for fault in scenario.faults)
         return start(nodes="mpc", respawn=str(respawn).lower(), rviz="false")
 
-    def obey(output: ProcessIO) -> list[Action]:
+    def apply_faults(output: ProcessIO) -> list[Action]:
         kill = SignalProcess(signal_number=signal.SIGKILL, process_matcher=_is_mpc)
         lines = output.text.decode(errors="replace").splitlines()
-        orders = [line for line in lines if line in (KILL_MPC, START_MPC)]
-        return [EmitEvent(event=kill) if line == KILL_MPC else start_mpc() for line in orders]
+        asked = [line for line in lines if line in (KILL_MPC, START_MPC)]
+        return [EmitEvent(event=kill) if line == KILL_MPC else start_mpc() for line in asked]
 
     others = start(nodes=",".join(name for name in CONTROL_NODES if name != "mpc"))
-    faults = RegisterEventHandler(OnProcessIO(target_action=simulator, on_stdout=obey))
+    faults = RegisterEventHandler(OnProcessIO(target_action=simulator, on_stdout=apply_faults))
     return [others, start_mpc(), faults, simulator]
 
 

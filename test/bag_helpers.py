@@ -156,3 +156,9 @@ def rows_of(bag):
 
 def data_file(bag):
     return bag if bag.is_file() else next(f for f in bag.iterdir() if f.name != "metadata.yaml")
+
+
+def joint_states_message(factory, state, names):
+    return messages.joint_state(
+        factory, state.time, names, state.joint_positions, state.joint_velocities
+    )

@@ -15,4 +15,5 @@ def read_state(odometry, joint_states, names):
     assembler = JointAssembler(names)
     assembler.add(serialised(joint_states))
     joints = assembler.take()
-    return joints and read_odometry(serialised(odometry), None).with_joints(joints)
+    base = read_odometry(serialised(odometry), odometry.child_frame_id)
+    return joints and base.with_joints(joints)

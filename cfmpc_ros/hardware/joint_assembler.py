@@ -14,7 +14,7 @@ from cfmpc_ros.nodes.conversions.joint_cdr import JointReader
 
 _STAMPS_IN_STEP = 2  # a source that shared this many stamps in a row will share the next
 _UNSTAMPED = 4  # messages in a row whose stamp is zero, or stays while their positions change
-_MOST_SOURCES = 64
+_MAX_SOURCES = 64
 
 
 @dataclass
@@ -31,13 +31,13 @@ class JointAssembler:
 
     Sources that share their stamps, as a driver's do, are waited for, so that a reading is of one
     instant whatever the order of arrival. A source with its own stamps delays nothing, but there
-    is no reading while a part of it is over `patience` old [s]. A velocity that is missing or not
+    is no reading while a part of it is over `max_age` [s] old. A velocity that is missing or not
     finite comes from the change in position. A source whose stamps stand still goes by arrival,
     and its readings are stamped zero.
     """
 
-    def __init__(self, joint_names: Sequence[str], patience: float = math.inf) -> None:
-        self._names, self._patience = tuple(joint_names), patience
+    def __init__(self, joint_names: Sequence[str], max_age: float = math.inf) -> None:
+        self._names, self._max_age = tuple(joint_names), max_age
         self._index = {name: index for index, name in enumerate(joint_names)}
         self._reader = JointReader()
         # By source: its last stamp and positions, and for how many messages that stamp has stuck.
@@ -46,14 +46,11 @@ class JointAssembler:
 
     def _restart(self) -> None:
         self._sources: dict[tuple[str, ...], _Source] = {}
-        self._last: tuple[tuple[str, ...] | None, _Source] = None, _Source([], False)  # of those
+        self._last: tuple[tuple[str, ...] | None, _Source] = None, _Source([], False)  # a cache
         self._stamps: deque[float] = deque(maxlen=_STAMPS_IN_STEP + 1)
-        # For each joint.
-        self._times, self._velocities = [-math.inf] * len(self._index), [0.0] * len(self._index)
-        self._positions, self._efforts = (
-            [math.nan] * len(self._index),
-            [math.nan] * len(self._index),
-        )
+        count = len(self._names)
+        self._times, self._velocities = [-math.inf] * count, [0.0] * count
+        self._positions, self._efforts = [math.nan] * count, [math.nan] * count
         self._is_new = self._is_unstamped = False
 
     @property
@@ -66,7 +63,7 @@ class JointAssembler:
         ]
 
     def add(self, data: bytes) -> None:
-        """Raises an `InputError`, and changes nothing, if it is malformed."""
+        """Takes a `JointState`. A malformed one raises an `InputError` and changes nothing."""
         stamp, names, positions, velocities, efforts = self._reader.read(data)
         source = self._last[1] if names is self._last[0] else self._source(names)
         if not source.places:
@@ -102,12 +99,12 @@ class JointAssembler:
             self._times[joint], self._positions[joint] = stamp, positions[column]
             self._efforts[joint] = efforts[column]
 
-    def take(self, *, waits: bool = True) -> JointReading | None:
-        """The newest reading, once. `waits` is for sources that are in step."""
+    def take(self) -> JointReading | None:
+        """Returns the newest reading, only once, when all sources that are in step have sent."""
         if not self._is_new:
             return None
         *earlier, stamp = self._stamps
-        if waits and earlier and self._is_due_after(deque(earlier)):
+        if earlier and self._is_due_after(deque(earlier)):
             return None
         if not self._is_fresh(min(self._times)):
             return None
@@ -117,15 +114,15 @@ class JointAssembler:
         return JointReading(stamp, np.array(self._positions), np.array(self._velocities), efforts)
 
     def _is_due_after(self, earlier: deque[float]) -> bool:
-        """Whether a source has had just these stamps, and so is still to send the next."""
+        """Returns whether a source has had just these stamps, and so is yet to send the next."""
         return any(source.stamps == earlier for source in self._sources.values())
 
     def _is_fresh(self, stamp: float) -> bool:
-        return stamp > -math.inf and self._stamps[-1] - stamp <= self._patience
+        return stamp > -math.inf and self._stamps[-1] - stamp <= self._max_age
 
     def _source(self, names: tuple[str, ...]) -> _Source:
         if names not in self._sources:
-            if len(self._sources) == _MOST_SOURCES:  # a publisher keeps changing its order
+            if len(self._sources) == _MAX_SOURCES:  # a publisher keeps changing its order
                 del self._sources[next(iter(self._sources))]
                 self._stuck.clear()
             places = {self._index[n]: column for column, n in enumerate(names) if n in self._index}
@@ -135,7 +132,7 @@ class JointAssembler:
 
 
 def _column(values: tuple[float, ...], names: Sequence[str]) -> tuple[float, ...]:
-    """NaN unless there is a value for each name."""
+    """Returns NaNs unless there is a value for each name."""
     return values if len(values) == len(names) else (math.nan,) * len(names)
 
 

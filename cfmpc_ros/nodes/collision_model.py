@@ -1,4 +1,4 @@
-"""Publishes the robot's shapes, pairs and spheres, latched, and again when a setting changes."""
+"""The `collision_model` node publishes the robot's shapes, collision pairs and spheres."""
 
 if __name__ == "__main__":  # the process must be set up before the imports below
     from cfmpc_ros.nodes.runtime.entry import run_node
@@ -26,16 +26,19 @@ _DISPLAY_RATE = 10.0  # [Hz]
 
 
 class CollisionModelNode:
-    """It listens to the state and the field only while someone looks at its markers."""
+    """The model is latched, and is published again whenever a setting changes it.
 
-    def __init__(self, host: NodeBase, config: Config) -> None:
-        self._host, self._models = host, host.publisher(topics.COLLISION_MODEL)
-        self._display = Display(host, topics.CLEARANCES, _DISPLAY_RATE)
-        self._listeners: list[Subscriber] = []
+    The node subscribes to the state and the field only while someone looks at its markers.
+    """
+
+    def __init__(self, node: NodeBase, config: Config) -> None:
+        self._node, self._models = node, node.publisher(topics.COLLISION_MODEL)
+        self._display = Display(node, topics.CLEARANCES, _DISPLAY_RATE)
+        self._subscribers: list[Subscriber] = []
         self._state: RobotState | None = None
         self._field: DistanceField | None = None
         self.configure(config)
-        host.chores.append(self._show)
+        node.periodic_tasks.append(self._show)
 
     def configure(self, config: Config) -> None:
         robot = RobotModel(config)
@@ -43,39 +46,34 @@ class CollisionModelNode:
         validate_collision_model(model, config)
         self._robot, self._model = robot, model
         self._models.publish(FACTORY.make(topics.COLLISION_MODEL.type_name, data=to_json(model)))
-        self._host.health.values.update(spheres=len(model.spheres), pairs=len(model.pairs))
+        self._node.diagnostics.values.update(spheres=len(model.spheres), pairs=len(model.pairs))
 
     def step(self) -> None:
-        if self._listeners:
+        if self._subscribers:
             self._state = self._states.take() or self._state
 
     def _show(self) -> None:
         if not self._display.is_watched:
-            while self._listeners:
-                self._listeners.pop().close()
-        elif not self._listeners:
-            self._listen()
+            while self._subscribers:
+                self._subscribers.pop().close()
+        elif not self._subscribers:
+            self._state = self._field = None
+            self._states = StateInput(self._node, self._robot, is_needed=False)
+            fields = self._node.subscribe(topics.FIELD, self._receive_field)
+            self._subscribers = [self._states.subscriber, fields]
         elif self._state and self._display.is_due:
             markers = clearance_markers(self._robot, self._model, self._state, self._field)
             self._display.publish(markers)
-
-    def _listen(self) -> None:
-        self._states = StateInput(self._host, self._robot, is_needed=False)
-        self._state = self._field = None
-        self._listeners = [
-            self._states.listener,
-            self._host.subscribe(topics.FIELD, self._receive_field),
-        ]
 
     def _receive_field(self, data: bytes) -> None:
         self._field = read_field(data)
 
 
-def run(host: NodeBase) -> None:
-    parameters: Parameters[Options] = Parameters(host)
-    options = parameters.options(Options)
-    config = parameters.config(options, ["collision"], is_live=lambda n: n.startswith("collision."))
-    with host.warming_up():
-        node = CollisionModelNode(host, config)
-    parameters.on_change(lambda _, changed: node.configure(changed))
-    host.spin(node.step)
+def run(node: NodeBase) -> None:
+    parameters = Parameters(node, Options)
+    config = parameters.config(["collision"], is_live=lambda name: name.startswith("collision."))
+    with node.warming_up():
+        model_node = CollisionModelNode(node, config)
+    parameters.on_change = lambda _, changed: model_node.configure(changed)
+    while True:
+        node.spin_once(model_node.step)

@@ -1,4 +1,4 @@
-"""Plays a bag into the nodes with /clock, and writes what they make of it."""
+"""The `player` node plays a bag into the other nodes with `/clock`, and writes their results."""
 
 if __name__ == "__main__":  # the process must be set up before the imports below
     from cfmpc_ros.nodes.runtime.entry import run_node
@@ -13,8 +13,6 @@ from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
 
-import numpy as np
-
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.schedule import Metronome
@@ -22,16 +20,15 @@ from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.nodes.conversions.messages import NANOSECONDS
 from cfmpc_ros.nodes.harness.bag_publisher import BagPublisher
 from cfmpc_ros.nodes.harness.replay_results import BUILDER, ReplayResults
-from cfmpc_ros.nodes.harness.replay_run import PLAYED
-from cfmpc_ros.nodes.runtime.deployment import FINISHED
+from cfmpc_ros.nodes.harness.replay_run import bag_options
+from cfmpc_ros.nodes.runtime.deployment import FINISHED, PLAYED
 from cfmpc_ros.nodes.runtime.entry import NodeError
 from cfmpc_ros.nodes.runtime.node_base import NodeBase
 from cfmpc_ros.nodes.runtime.parameters import Options, Parameters
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.settings.files import parse_yaml
-from cfmpc_ros.settings.section import NonNegative, Positive, validate
+from cfmpc_ros.settings.config import load_config
+from cfmpc_ros.settings.section import NonNegative, Positive
 from cfmpc_ros.tools.replay.inputs.index import Index, Segment, open_index
-from cfmpc_ros.tools.replay.inputs.options import BagOptions
 from cfmpc_ros.tools.replay.inputs.recording import GripperCommand, Recording, TimedCommand
 from cfmpc_ros.tools.replay.inputs.scans import PlacedScan, Scans
 from cfmpc_ros.tools.replay.inputs.sources import Sources, SourceSelector
@@ -43,11 +40,9 @@ from cfmpc_ros.tools.replay.results.plan_log import PlanLog
 from cfmpc_ros.tools.replay.results.summary import plan_figures
 
 _MOUNT_LEAD = 0.3  # [s] on the wall clock, by which a sensor's transform precedes its first cloud
-_MAP_LAG = (
-    0.04  # [s] of the bag, by which the builder may fall behind; it may wait for other sensors
-)
+_MAP_LAG = 0.04  # [s] of the bag, for which the builder may wait for other sensors
 _PROGRESS_STEPS = 100
-_MOST_UNMAPPED = 32  # batches that wait for a state
+_MAX_UNMAPPED = 32  # batches that wait for a state
 
 Event = TimedCommand | list[PlacedScan] | RobotState
 
@@ -70,47 +65,47 @@ class PlayerOptions(Options):
 class PlayerNode:
     def __init__(
         self,
-        host: NodeBase,
+        node: NodeBase,
         index: Index,
         sources: Sources,
         robot: RobotModel,
         options: PlayerOptions,
     ) -> None:
         self._index, self._sources, self._robot, self._options = index, sources, robot, options
-        self._stand_in, self._answers = (
-            BagPublisher(host, robot),
-            ReplayResults(host, robot, keeps_times=not options.loop),
-        )
+        self._publisher = BagPublisher(node, robot)
+        self._results = ReplayResults(node, robot)
         self._drops, self._refusals = Counter[str](), Counter[str]()
         self._progress, self._played = Metronome(_PROGRESS_STEPS), 0
-        with host.warming_up():
-            self._gauge = ClearanceMeter(robot, build_collision_model(robot))
-            self._history = PlanLog(self._gauge.shapes)
+        with node.warming_up():
+            self._meter = ClearanceMeter(robot, build_collision_model(robot))
+            self._plan_log = PlanLog(self._meter.shapes)
 
     def await_nodes(self) -> None:
-        answers, timeout = self._answers, self._options.start_timeout
-        if not answers.wait(lambda: self._stand_in.is_heard and not answers.unready(), timeout):
-            lacking = ", ".join(answers.unready()) or "its topics' subscribers"
+        unready, timeout = self._results.readiness.unready, self._options.start_timeout
+        if not self._results.wait(lambda: self._publisher.is_connected and not unready(), timeout):
+            lacking = ", ".join(unready()) or "its topics' subscribers"
             raise NodeError(f"waited {timeout:g} s for {lacking}. Is it in this namespace?")
 
-    def play(self, stretch: Segment) -> None:
-        log = Recording(self._index, self._sources, self._robot, stretch)
-        scans = Scans(self._index, self._sources, self._robot, stretch)
-        first = next(log.states(), None)
+    def play(self, segment: Segment) -> None:
+        recording = Recording(self._index, self._sources, self._robot, segment)
+        scans = Scans(self._index, self._sources, self._robot, segment)
+        first = next(recording.states(), None)
         if first is None:
             raise InputError(f"{self._index.bag.name}: no joint state has a pose at its time.")
-        beat, unmapped = (
-            Metronome(self._robot.config.mpc.rate),
-            deque[list[PlacedScan]](maxlen=_MOST_UNMAPPED),
-        )
-        # Sent ahead of all else, as a clock that has gone back makes the nodes forget their orders.
-        self._stand_in.forget_walk()
-        self._answers.forget()
-        self._send_state(first, beat)
+        schedule = Metronome(self._robot.config.mpc.rate)
+        unmapped = deque[list[PlacedScan]](maxlen=_MAX_UNMAPPED)
+        self._publisher.forget_walk()
+        self._results.forget()
+        if self._options.loop:
+            self._results.readiness.clear_timings()
+        # It goes first, as a clock that has gone back makes the nodes forget their commands.
+        self._send_state(first, schedule)
         begun, last = time.monotonic(), first.time
-        for event in _merge(log.commands(self._refusals), scans.batches(), log.states()):
+        for event in _merge(
+            recording.commands(self._refusals), scans.batches(), recording.states()
+        ):
             if isinstance(event, TimedCommand):
-                self._stand_in.send_order(event)
+                self._publisher.send_recorded(event)
             elif isinstance(event, list):
                 self._send_scans(event)
                 if event[0].scan.time >= first.time:
@@ -118,39 +113,38 @@ class PlayerNode:
             else:
                 self._pace(begun, event.time - first.time)
                 if event.time > first.time:
-                    self._send_state(event, beat)
+                    self._send_state(event, schedule)
                 if event.time - last > self._robot.config.map.max_state_gap:
                     unmapped.clear()  # the builder drops them
                 while unmapped and max(s.end for s in unmapped[0]) + _MAP_LAG <= event.time:
-                    self._answers.await_field(unmapped.popleft()[0].scan.time)
+                    self._results.await_field(unmapped.popleft()[0].scan.time)
                 last = event.time
         self._drops += scans.drops
 
     def finish(self, out: Path) -> None:
-        snapshot, used, drops = self._answers.fetch_map()
-        sources, history = self._sources, self._history
-        counts, work = (used, self._drops + drops), np.array(self._answers.work[BUILDER])
-        history["solve_ms"] = self._answers.solve_times(len(history))
-        figures = plan_figures(history, self._refusals)
+        snapshot, used, drops = self._results.fetch_map()
+        sources, plan_log = self._sources, self._plan_log
+        counts, work = (used, self._drops + drops), self._results.readiness.timings(BUILDER)[:, 1]
+        plan_log["solve_ms"] = self._results.solve_times(len(plan_log))
+        figures = plan_figures(plan_log, self._refusals)
         summary = summarise(self._index, sources, self._robot.config, counts, work, **figures)
-        result = outputs.Result(summary, replace(snapshot, frame=sources.frame), history)
+        result = outputs.Result(summary, replace(snapshot, frame=sources.frame), plan_log)
         with outputs.saving(out, result) as report:
             write_report(report, result, None)
 
-    def _send_state(self, state: RobotState, beat: Metronome) -> None:
-        self._stand_in.send_state(state)
+    def _send_state(self, state: RobotState, schedule: Metronome) -> None:
+        self._publisher.send_state(state)
         stamp = round(state.time * NANOSECONDS) / NANOSECONDS  # as the nodes read it
-        if beat.is_due(stamp):
-            plan = self._answers.await_plan(stamp)
+        if schedule.is_due(stamp):
+            plan = self._results.await_plan(stamp)
             if not self._options.loop:
-                field = self._answers.field
-                self._history.add(self._gauge.measure(state, plan, field))
+                self._plan_log.add(self._meter.measure(state, plan, self._results.field))
 
     def _send_scans(self, batch: list[PlacedScan]) -> None:
-        for sighting in batch:
-            if self._stand_in.mount(sighting):
-                self._answers.wait(lambda: False, _MOUNT_LEAD)
-            self._stand_in.send_scan(sighting)
+        for placed in batch:
+            if self._publisher.mount(placed):
+                self._results.wait(lambda: False, _MOUNT_LEAD)
+            self._publisher.send_scan(placed)
         self._played += len(batch)
         share = self._played / sum(cloud.count for cloud in self._sources.clouds)
         if self._progress.is_due(share) and not self._options.loop:
@@ -158,16 +152,15 @@ class PlayerNode:
 
     def _pace(self, begun: float, elapsed: float) -> None:
         if rate := self._options.rate:
-            self._answers.wait(lambda: False, begun + elapsed / rate - time.monotonic())
+            self._results.wait(lambda: False, begun + elapsed / rate - time.monotonic())
 
 
 def _merge(
-    orders: Iterator[TimedCommand],
+    commands: Iterator[TimedCommand],
     batches: Iterator[list[PlacedScan]],
     states: Iterator[RobotState],
 ) -> Iterator[Event]:
-    """Of one stamp, the state follows all that it sets the nodes to work on, and the hand's answer
-    follows the state."""
+    """Within one stamp, commands and scans precede the state, and the gripper's follows it."""
 
     def when(event: Event) -> tuple[float, int]:
         if isinstance(event, list):
@@ -176,29 +169,26 @@ def _merge(
             return event.time, 3 if isinstance(event.what, GripperCommand) else 0
         return event.time, 2
 
-    sources: list[Iterator[Event]] = [orders, batches, states]
+    sources: list[Iterator[Event]] = [commands, batches, states]
     return iter(heapq.merge(*sources, key=when))
 
 
-def run(host: NodeBase) -> None:
-    parameters: Parameters[PlayerOptions] = Parameters(host)
-    options = parameters.options(PlayerOptions)
-    robot = RobotModel(parameters.config(options, ["mpc.rate"]))
-    choices = parse_yaml(options.choices, "parameters: choices")
-    if not isinstance(choices, dict):
-        raise InputError("parameters: choices: write it as {key: value, key: value}.")
-    request = validate(BagOptions, {**choices, "bag": options.bag}, "parameters: choices")
+def run(node: NodeBase) -> None:
+    parameters = Parameters(node, PlayerOptions)
+    options = parameters.options
+    chosen = bag_options(options.bag, options.choices, "parameters: choices")
+    robot = RobotModel(parameters.config(["mpc.rate"], load_config(options.robot, chosen.bags)))
     out = Path(options.out)
     if not options.loop:
-        for bag in request.bags:
+        for bag in chosen.bags:
             outputs.check_folder(out, bag)
         outputs.try_folder(out)
-    with open_index(request.bags, request.topics) as index:
-        sources = SourceSelector(index, request, robot).choose()
-        sources.require_state(request.bag)
-        node = PlayerNode(host, index, sources, sources.suit(robot), options)
-        node.await_nodes()
-        for stretch in cycle(sources.segments()) if options.loop else sources.segments():
-            node.play(stretch)
-        node.finish(out)
+    with open_index(chosen.bags, chosen.topics) as index:
+        sources = SourceSelector(index, chosen, robot).choose()
+        sources.require_state(chosen.bag)
+        player = PlayerNode(node, index, sources, sources.suit(robot), options)
+        player.await_nodes()
+        for segment in cycle(sources.segments()) if options.loop else sources.segments():
+            player.play(segment)
+        player.finish(out)
     print(f"{FINISHED}. See {out}")

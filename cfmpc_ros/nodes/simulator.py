@@ -1,4 +1,4 @@
-"""Runs a scenario against the other four nodes, and writes the run's files."""
+"""The `simulator` node runs a scenario against the four control nodes, and writes its files."""
 
 if __name__ == "__main__":  # the process must be set up before the imports below
     from cfmpc_ros.nodes.runtime.entry import run_node
@@ -19,11 +19,12 @@ from cfmpc_ros.nodes.conversions.command_messages import read_outcome
 from cfmpc_ros.nodes.conversions.map_messages import read_map
 from cfmpc_ros.nodes.conversions.messages import Message
 from cfmpc_ros.nodes.conversions.status_message import read_status
-from cfmpc_ros.nodes.harness.readiness import STAMP_ROUNDING, Readiness
+from cfmpc_ros.nodes.harness.readiness import Readiness, is_same_stamp
 from cfmpc_ros.nodes.harness.scripted_operator import ScriptedOperator
 from cfmpc_ros.nodes.harness.simulated_driver import SimulatedDriver
 from cfmpc_ros.nodes.runtime import topics
 from cfmpc_ros.nodes.runtime.deployment import (
+    CONTROL_NODES,
     DEFAULT_SCENARIO,
     FINISHED,
     KILL_MPC,
@@ -40,8 +41,10 @@ from cfmpc_ros.sim.simulation import Observation, Simulation
 from cfmpc_ros.tools.run.outputs import RunOutputs
 
 _PROGRESS_RATE = 1.0  # [Hz] of simulated time
-_MOST_CATCH_UP = 0.1  # [s] a simulator that is later than this gives up the lost time
-_DEATHLY_SILENCE = 2 * REPORT_PERIOD  # [s]
+_MAX_CATCH_UP = 0.1  # [s] a simulator that is later than this gives up the lost time
+_DEAD_AFTER = 2 * REPORT_PERIOD  # [s] with no diagnostics from a node that was to be killed
+_SETTINGS = ("sim", "wbc.rate", "mpc.rate", "estimator.enabled")
+_LOOPS = {"mpc": "mpc", "wbc": "wbc", "esdf_builder": "esdf"}  # each node's name in the summary
 
 
 class SimulatorOptions(Options):
@@ -50,7 +53,7 @@ class SimulatorOptions(Options):
     scenario: str = DEFAULT_SCENARIO
     """A built-in scenario's name, or the path of a scenario's file."""
     seed: int = Field(0, ge=0)
-    """Of the sensors' noise."""
+    """The seed of the sensors' noise."""
     out: str = "out"
     """The folder for the run's files."""
     real_time: bool = False
@@ -59,32 +62,33 @@ class SimulatorOptions(Options):
     """Whether the bag gets every tick. Without that, the simulator takes far less of a core."""
     start_timeout: Positive = 600.0
     """How long a node may take to get ready, a first compile included [s]."""
-    silence_timeout: float = Field(30.0, ge=_DEATHLY_SILENCE)
+    silence_timeout: float = Field(30.0, ge=_DEAD_AFTER)
     """The run ends if a node is silent for this long [s]."""
 
 
 class SimulatorNode:
-    def __init__(self, host: NodeBase, simulation: Simulation, options: SimulatorOptions) -> None:
-        self._host, self._simulation, self._options = host, simulation, options
-        self._driver = SimulatedDriver(host, simulation, real_time=options.real_time)
-        self._pilot = ScriptedOperator(host, simulation.operator)
-        host.subscribe(topics.OUTCOME, self._receive_outcome)
-        host.subscribe(topics.STATUS, self._receive_status)
-        self.roster = Readiness(host)
-        self._planning = Metronome(simulation.robot.config.mpc.rate)
+    def __init__(self, node: NodeBase, simulation: Simulation, options: SimulatorOptions) -> None:
+        self._node, self._simulation, self._options = node, simulation, options
+        self._driver = SimulatedDriver(node, simulation, real_time=options.real_time)
+        self._operator = ScriptedOperator(node, simulation.operator)
+        node.subscribe(topics.OUTCOME, self._receive_outcome)
+        node.subscribe(topics.STATUS, self._receive_status)
+        self._readiness = Readiness(node, CONTROL_NODES)
+        self._mpc_schedule = Metronome(simulation.robot.config.mpc.rate)
         self._is_playing = self._is_mpc_lost = False
-        self._tick_end = 0.0  # on the wall clock
-        with host.warming_up():
+        self._tick_end = 0.0  # on the wall clock [s]
+        with node.warming_up():
             simulation.observe()
 
     def await_nodes(self) -> None:
-        def lacking() -> list[str]:
-            is_heard = self._driver.is_heard and self._pilot.is_heard
-            self._host.waiting_for = self.roster.unready() or ["its subscribers"] * (not is_heard)
-            return self._host.waiting_for
+        def pending() -> list[str]:
+            is_connected = self._driver.is_connected and self._operator.is_connected
+            unready = self._readiness.unready()
+            self._node.waiting_for = unready or ["its subscribers"] * (not is_connected)
+            return self._node.waiting_for
 
-        self._await(lacking, "to get ready", self._options.start_timeout)
-        self.roster.take_newcomers()
+        self._await(pending, "to get ready", self._options.start_timeout)
+        self._readiness.take_newly_ready()
 
     def play(self, outputs: RunOutputs) -> None:
         simulation, driver, progress = self._simulation, self._driver, Metronome(_PROGRESS_RATE)
@@ -92,12 +96,15 @@ class SimulatorNode:
         while not simulation.finished:
             if progress.is_due(simulation.time):
                 print(f"{PROGRESS} {simulation.time:g} s", flush=True)
-                self._require_life()
+                self._check_nodes_alive()
             begun = time.perf_counter()
             observation = simulation.observe()
-            self._prepare(observation)
+            self._apply_mpc_fault("mpc" in observation.lost)
+            self._restore_restarted_nodes()
+            self._request(observation.requests)
+            self._operator.poll_requests()
             driver.publish_surroundings(observation)
-            self._pilot.give(observation.commands, simulation.time)
+            self._operator.give(observation.commands, simulation.time)
             driver.publish_state(observation)
             sent = time.perf_counter()
             (self._await_tick_end if self._options.real_time else self._await_answers)(observation)
@@ -109,108 +116,108 @@ class SimulatorNode:
             if self._options.record:
                 outputs.record(observation, command)
             simulation.advance(command)
-            self._host.health.add_work(time.perf_counter() - begun - waited)
-            self._host.end_period(observation.state.time)
+            self._node.diagnostics.add_work(time.perf_counter() - begun - waited)
+            self._node.end_period(observation.state.time)
 
-    def fetch_map(self) -> MapSnapshot:
-        """Subscribing only now spares the ESDF builder this work during the run."""
+    def finish(self, outputs: RunOutputs) -> bool:
+        """Writes the run's files, and returns whether the run has passed."""
         maps: list[MapSnapshot] = []
-        self._host.subscribe(topics.MAP, lambda data: maps.append(read_map(data)))
+        # To subscribe only now spares the ESDF builder this work during the run.
+        self._node.subscribe(topics.MAP, lambda data: maps.append(read_map(data)))
         self._await(lambda: [] if maps else ["esdf_builder"], "to send the map")
-        return maps[-1]
+        timings = {loop: self._readiness.timings(name) for name, loop in _LOOPS.items()}
+        return outputs.finish(timings, maps[-1]).passed
 
-    def _prepare(self, observation: Observation) -> None:
-        """Has the MPC killed or started as the faults say, and makes the tick's requests."""
-        is_lost, is_waiting = "mpc" in observation.lost, not self._options.real_time
-        if is_lost != self._is_mpc_lost:
-            self._is_mpc_lost = is_lost
-            print(KILL_MPC if is_lost else START_MPC, flush=True)
-            if not is_lost:
-                self.roster.expect("mpc")
-            if is_waiting and is_lost:
-                self._await(self._mpc_if_alive, "to be killed, as `cfmpc run` or a launch does")
-            elif is_waiting:
-                self._await(self.roster.unready, "to start again")
-        self._welcome()
-        self._request(observation.requests)
-        self._pilot.insist()
+    def _apply_mpc_fault(self, is_lost: bool) -> None:
+        """Asks whatever started the nodes to kill the MPC's process, or to start it again."""
+        if is_lost == self._is_mpc_lost:
+            return
+        self._is_mpc_lost, waits = is_lost, not self._options.real_time
+        print(KILL_MPC if is_lost else START_MPC, flush=True)
+        if not is_lost:
+            self._readiness.expect_restart("mpc")
+        if waits and is_lost:
+            self._await(self._mpc_if_alive, "to be killed, as `cfmpc run` or a launch does")
+        elif waits:
+            self._await(self._readiness.unready, "to start again")
 
-    def _welcome(self) -> set[str]:
-        """Gives nodes that have been restarted what they have missed, and returns them."""
-        if newcomers := self.roster.take_newcomers():
+    def _restore_restarted_nodes(self) -> set[str]:
+        """Gives the nodes that have restarted what they have missed, and returns their names."""
+        if restarted := self._readiness.take_newly_ready():
             self._request([Request.ENABLE] * self._simulation.operator.wants_enabled)
-            if "mpc" in newcomers:
-                self._pilot.repeat(self._simulation.time, is_hand_empty=self._driver.has_let_go)
-        return newcomers
+            if "mpc" in restarted:
+                self._operator.repeat(self._simulation.time, is_hand_empty=self._driver.has_let_go)
+        return restarted
 
     def _request(self, requests: list[Request]) -> None:
-        self._pilot.request(requests)
+        self._operator.request(requests)
         if requests and not (self._options.real_time and self._simulation.tick):
-            self._await(lambda: ["wbc"] * self._pilot.insist(), f"to answer {requests[-1]}")
+            expected = f"to answer {requests[-1]}"
+            self._await(lambda: ["wbc"] * self._operator.poll_requests(), expected)
 
     def _await_answers(self, observation: Observation) -> None:
-        """Time stands still while the nodes work; they hold back what would be early."""
-        stamp = observation.state.time
-        is_planning = self._planning.is_due(stamp) and not self._is_mpc_lost
+        """In lockstep, simulated time stands still until each node has done this tick's work."""
+        stamp, has_answered = observation.state.time, self._readiness.has_answered
+        is_planning = self._mpc_schedule.is_due(stamp) and not self._is_mpc_lost
         # A cloud with a spoiled stamp or frame is mapped at some other time, or never.
         links = self._simulation.robot.links
         is_mapping = any(s.time == stamp and s.frame in links for s in observation.scans)
 
-        def lacking() -> list[str]:
-            if newcomers := self._welcome():
-                if "esdf_builder" in newcomers:
+        def pending() -> list[str]:
+            if restarted := self._restore_restarted_nodes():
+                if "esdf_builder" in restarted:
                     self._driver.publish_surroundings(observation)
                 self._driver.publish_state(observation)
-            if not (self.roster.has_answered("wbc", stamp) and self._driver.is_answered(stamp)):
+            if not (has_answered("wbc", stamp) and self._driver.has_command(stamp)):
                 return ["wbc"]
             due = ["mpc"] * is_planning + ["esdf_builder"] * is_mapping
-            late = [node for node in due if not self.roster.has_answered(node, stamp)]
+            late = [name for name in due if not has_answered(name, stamp)]
             return late if self._has_state(observation) else []
 
-        self._await(lacking, f"to answer at t = {stamp:.4f} s")
+        self._await(pending, f"to answer at t = {stamp:.4f} s")
 
     def _await_tick_end(self, observation: Observation) -> None:
         """A simulator that is catching up still leaves the controller a period to answer in."""
         now, period, stamp = time.monotonic(), 1.0 / self._simulation.rate, observation.state.time
-        self._tick_end = max(self._tick_end + period, now - _MOST_CATCH_UP)
+        self._tick_end = max(self._tick_end + period, now - _MAX_CATCH_UP)
         if self._tick_end > now:
             time.sleep(self._tick_end - now)
-            self._host.spin_once(timeout=0.0)
-        while not self._driver.is_answered(stamp):
+            self._node.spin_once(timeout=0.0)
+        while not self._driver.has_command(stamp):
             left = now + period - time.monotonic()
-            self._host.spin_once(timeout=left, wakers=[self._driver.answers])
+            self._node.spin_once(timeout=left, wake_on=[self._driver.command_subscriber])
             if left <= 0.0:
                 return
 
     def _has_state(self, observation: Observation) -> bool:
-        """Whether the MPC and the ESDF builder get one in this tick."""
+        """Returns whether the controller has published a state in this tick."""
         estimate = self._driver.estimate
-        return bool(estimate and abs(estimate.time - observation.state.time) < STAMP_ROUNDING)
+        return estimate is not None and is_same_stamp(estimate.time, observation.state.time)
 
     def _mpc_if_alive(self) -> list[str]:
-        return [] if "mpc" in self.roster.silent(_DEATHLY_SILENCE) else ["mpc"]
+        return [] if "mpc" in self._readiness.silent(_DEAD_AFTER) else ["mpc"]
 
-    def _require_life(self) -> None:
+    def _check_nodes_alive(self) -> None:
         timeout = self._options.silence_timeout
-        excused = {*self.roster.unready(), *["mpc"] * self._is_mpc_lost}
-        if silent := [node for node in self.roster.silent(timeout) if node not in excused]:
+        excused = {*self._readiness.unready(), *["mpc"] * self._is_mpc_lost}
+        if silent := [name for name in self._readiness.silent(timeout) if name not in excused]:
             raise NodeError(f"nothing from {', '.join(silent)} for {timeout:g} s. Is it running?")
 
-    def _await(self, lacking: Callable[[], list[str]], deed: str, timeout: float = 0.0) -> None:
-        """A node that is starting has `start_timeout`, and any other `silence_timeout`."""
+    def _await(self, pending: Callable[[], list[str]], expected: str, timeout: float = 0.0) -> None:
+        """Spins while any node is `pending`. One that is starting is given `start_timeout`."""
         begun, options = time.monotonic(), self._options
-        while nodes := lacking():
-            if set(nodes) & set(self.roster.unready()):
+        while names := pending():
+            if set(names) & set(self._readiness.unready()):
                 timeout = options.start_timeout
             if time.monotonic() - begun > (limit := timeout or options.silence_timeout):
                 raise NodeError(
-                    f"waited {limit:g} s for {', '.join(nodes)} {deed}. "
+                    f"waited {limit:g} s for {', '.join(names)} {expected}. "
                     "Check that it runs, in this namespace and with the same settings."
                 )
-            self._host.spin_once()
+            self._node.spin_once()
 
     def _receive_outcome(self, message: Message) -> None:
-        if self._is_playing:  # what an MPC has latched before that is of an earlier run
+        if self._is_playing:  # an outcome that was latched before that is from an earlier run
             self._simulation.outcomes.append(read_outcome(message))
 
     def _receive_status(self, message: Message) -> None:
@@ -220,18 +227,15 @@ class SimulatorNode:
             changes.append(ModeChange(status.time, status.mode, status.reason))
 
 
-def run(host: NodeBase) -> None:
-    parameters: Parameters[SimulatorOptions] = Parameters(host)
-    options = parameters.options(SimulatorOptions)
+def run(node: NodeBase) -> None:
+    parameters = Parameters(node, SimulatorOptions)
+    options = parameters.options
     scenario = load_scenario(options.scenario)
-    base = configure(scenario, options.robot or None)
-    uses = ["sim", "wbc.rate", "mpc.rate", "estimator.enabled"]
-    robot = RobotModel(parameters.config(options, uses, base))
+    robot = RobotModel(parameters.config(_SETTINGS, configure(scenario, options.robot or None)))
     simulation = Simulation(scenario, robot, options.seed)
     with RunOutputs(Path(options.out), simulation, scenario.file.stem) as outputs:
-        node = SimulatorNode(host, simulation, options)
-        node.await_nodes()
-        node.play(outputs)
-        snapshot = node.fetch_map()
-        verdict = outputs.finish(node.roster.timings(), snapshot)
-    print(f"{FINISHED}: {'passed' if verdict.passed else 'failed'}. See {outputs.folder}")
+        simulator = SimulatorNode(node, simulation, options)
+        simulator.await_nodes()
+        simulator.play(outputs)
+        passed = simulator.finish(outputs)
+    print(f"{FINISHED}: {'passed' if passed else 'failed'}. See {outputs.folder}")

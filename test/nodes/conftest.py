@@ -5,12 +5,12 @@ from cfmpc_ros.nodes.harness.processes import open_processes
 
 
 @pytest.fixture
-def children():
+def processes():
     with open_processes() as started:
         yield started
 
 
 @pytest.fixture
-def probe(children):
-    with open_probe(children) as opened:
+def probe(processes):
+    with open_probe(processes) as opened:
         yield opened

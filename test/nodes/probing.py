@@ -12,6 +12,7 @@ from dataclasses import replace
 from unittest.mock import patch
 
 import rclpy
+from bag_helpers import joint_states_message
 from processes import PATIENCE
 from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters, SetParameters
 from rclpy.executors import SingleThreadedExecutor
@@ -29,11 +30,11 @@ _ASK_AGAIN = 2.0  # [s] at first
 class Probe:
     """It keeps the last diagnostics of each node, and all that they have said."""
 
-    def __init__(self, children, context, namespace):
+    def __init__(self, processes, context, namespace):
         self.node = rclpy.create_node("probe", namespace=namespace, context=context)
         self.statuses = {}
-        self.killed = []  # the children that may end
-        self._children, self._publishers, self._clients = children, {}, {}
+        self.killed = []  # the processes that may end
+        self._processes, self._publishers, self._clients = processes, {}, {}
         self._said = set()
         self._executor = SingleThreadedExecutor(context=context)
         self._executor.add_node(self.node)
@@ -86,7 +87,7 @@ class Probe:
         state = replace(state, time=stamp)
         odometry = messages.odometry_message(FACTORY, state, robot.base_link)
         self.publisher(topics.ODOM, best_effort).publish(odometry)
-        joints = messages.joint_states_message(FACTORY, state, robot.joint_names)
+        joints = joint_states_message(FACTORY, state, robot.joint_names)
         self.publisher(topics.JOINT_STATES).publish(joints)
 
     def call(self, kind, service, **request):
@@ -127,7 +128,7 @@ class Probe:
         deadline = time.monotonic() + PATIENCE
         while not (result := condition()):
             assert time.monotonic() < deadline, {node: self.says(node) for node in self.statuses}
-            for child in self._children.started:
+            for child in self._processes.started:
                 assert child in self.killed or child.process.poll() is None, child.new_lines()
             meanwhile()
             time.sleep(0.02)
@@ -137,11 +138,11 @@ class Probe:
 
 
 @contextmanager
-def open_probe(children, namespace=None):
-    with patch.dict(os.environ, children.environment):
+def open_probe(processes, namespace=None):
+    with patch.dict(os.environ, processes.environment):
         context = rclpy.Context()
         context.init(args=[], initialize_logging=False)
-        probe = Probe(children, context, namespace or children.namespace)
+        probe = Probe(processes, context, namespace or processes.namespace)
     try:
         yield probe
     finally:

@@ -23,7 +23,7 @@ from cfmpc_ros.core.modes import Halt, Mode
 from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.nodes.conversions import messages
-from cfmpc_ros.nodes.conversions.command_messages import command_message
+from cfmpc_ros.nodes.conversions.command_messages import command_message, read_outcome
 from cfmpc_ros.nodes.conversions.map_messages import read_field
 from cfmpc_ros.nodes.conversions.policy_message import read_policy
 from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
@@ -36,6 +36,7 @@ from cfmpc_ros.nodes.runtime.tf.publisher import TfPublisher
 from cfmpc_ros.nodes.runtime.tf.support import why_no_tf
 from cfmpc_ros.nodes.rviz.display import Display
 
+pytestmark = pytest.mark.slow
 WALL = 3.55  # its y, in the middle of a voxel. The robot faces it, from (1, 2).
 COMMANDS = {topic.name: topic for topic in topics.COMMANDS}
 NUMBERS = ParameterType.PARAMETER_DOUBLE, ParameterType.PARAMETER_INTEGER
@@ -51,8 +52,8 @@ RVIZ_TYPES = {
 
 
 class Scene:
-    def __init__(self, children, probe, robot):
-        self.children, self.probe, self.robot = children, probe, robot
+    def __init__(self, processes, probe, robot):
+        self.processes, self.probe, self.robot = processes, probe, robot
         self.state, self.time = robot.standing_state(1.0, 2.0, math.pi / 2), 100.0
         self.data = robot.tree.createData()
         pin.framesForwardKinematics(robot.tree, self.data, self.state.configuration)
@@ -160,12 +161,12 @@ class Scene:
 @pytest.fixture(scope="module")
 def scene(robot):
     assert why_no_tf() == ""
-    with open_processes() as children, open_probe(children) as probe:
-        children.start("mpc", {})
-        children.start("esdf_builder", {"use_sim_time": True, "points": ["points"]})
+    with open_processes() as processes, open_probe(processes) as probe:
+        processes.start("mpc", {})
+        processes.start("esdf_builder", {"use_sim_time": True, "points": ["points"]})
         probe.until(lambda: probe.says("esdf_builder") == "waiting for collision_model")
-        children.start("collision_model", {})
-        scene = Scene(children, probe, robot)
+        processes.start("collision_model", {})
+        scene = Scene(processes, probe, robot)
         nodes = "collision_model", "esdf_builder", "mpc"
         scene.until(lambda: all(probe.says(node) == "running" for node in nodes))
         yield scene
@@ -198,7 +199,7 @@ def test_display_is_not_due_until_it_is_watched(scene):
 
 def test_rviz_file_shows_what_the_nodes_publish_and_sends_what_they_hear(scene):
     node = scene.probe.node
-    TfPublisher(NodeBase(node), scene.robot, 1.0).describe()  # as the simulator does
+    TfPublisher(NodeBase(node), scene.robot, 1.0).publish_static()  # as the simulator does
     manager = YAML(typ="safe").load(share_dir() / "config/cfmpc.rviz")["Visualization Manager"]
     assert manager["Global Options"]["Fixed Frame"] == "odom"
     seen = set()
@@ -312,6 +313,31 @@ def test_target_is_dropped_when_a_new_controller_starts(scene):
     assert scene.plan_after(0.6).contact_positions[-1, -1] == pytest.approx(rest, abs=0.08)
 
 
+def test_velocity_that_a_stop_has_cancelled_is_obeyed_when_it_comes_again(scene):
+    def announce(stops):
+        status = Status(scene.time, Mode.ACTIVE, "", Halt.NONE, stops, scene.time, "a test")
+        scene.probe.send(topics.STATUS, status_message(status))
+
+    def repeat():
+        scene.give(Walk(-0.4, 0.0, 0.0))
+        scene.drive()
+
+    def is_walking(plan):
+        return plan.states[-1, scene.robot.layout.linear_momentum][1] < -0.25
+
+    outcomes = []
+    scene.probe.listen(topics.OUTCOME, lambda message: outcomes.append(read_outcome(message)))
+    announce(0)
+    scene.loop()
+    assert scene.probe.set("mpc", "gait", "trot").successful
+    scene.plan(is_walking, repeat)
+    announce(1)
+    scene.probe.until(lambda: any(outcome.reason == "a test" for outcome in outcomes), repeat)
+    later = scene.time + 1.0
+    scene.plan(lambda plan: plan.times[0] > later and is_walking(plan), repeat)
+    scene.loop()
+
+
 def test_velocity_that_is_not_repeated_times_out(scene):
     def speed(plan):
         """Away from the wall, at the plan's end."""
@@ -370,6 +396,9 @@ def test_every_setting_of_a_node_is_described_and_every_number_has_a_range(scene
         ("mpc", "mpc.obstacle_barrier.fade", 0.001, "fade must be greater than delta"),
         ("mpc", "mpc.gaits.trot.phases", "[{duration: 0.3", "line 1"),
         ("mpc", "mpc.rate", 50.0, "read-only"),
+        ("mpc", "extensions", '["json:loads"]', "read-only"),
+        ("mpc", "settings", '{extensions: ["json:loads"]}', "read-only"),
+        ("mpc", "robot", "other.yaml", "read-only"),
         ("mpc", "gait", "trott", 'Did you mean "trot"?'),
         ("collision_model", "collision.pairs", "[[torso, fore_arm]]", 'no shape "fore_arm"'),
     ],
@@ -414,24 +443,24 @@ def test_smaller_delta_max_gives_more_spheres(scene):
 
 
 def test_builder_that_is_killed_and_restarted_maps_again(scene):
-    old = next(child for child in scene.children.started if child.name == "esdf_builder")
+    old = next(child for child in scene.processes.started if child.name == "esdf_builder")
     scene.probe.killed.append(old)
     old.note_shared_memory()
     old.send(signal.SIGKILL)
     old.process.wait()
     killed_at = scene.time
-    scene.children.start("esdf_builder", {})
+    scene.processes.start("esdf_builder", {})
     scene.next(topics.FIELD, lambda message: read_field(message).time > killed_at)
     scene.until(lambda: "esdf/field" not in scene.probe.says("mpc"))
 
 
 def test_robot_in_another_namespace_hears_nothing_of_this_one(scene):
     """They share the DDS domain."""
-    children, own = scene.children, scene.children.namespace
-    children.namespace = "/other"
-    children.start("wbc", {})
-    children.namespace = own
-    with open_probe(children, "/other") as other:
+    processes, own = scene.processes, scene.processes.namespace
+    processes.namespace = "/other"
+    processes.start("wbc", {})
+    processes.namespace = own
+    with open_probe(processes, "/other") as other:
         other.killed = scene.probe.killed
         other.until(lambda: "joint_states" in other.says("wbc"), scene.drive)
         lying = replace(scene.state, position=np.array([50.0, 50.0, 0.6]))

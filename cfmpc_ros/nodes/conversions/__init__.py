@@ -1,1 +1,1 @@
-"""Between the project's dataclasses and ROS messages, for nodes and bags alike."""
+"""Converts between the project's dataclasses and ROS messages, for nodes and bags alike."""

@@ -17,7 +17,7 @@ from cfmpc_ros.nodes.conversions.ros_factory import RAW_FACTORY, from_bytes, to_
 _SCALARS: dict[Any, str] = {float: "<f8", int: "<i8", bool: "|b1"}
 _DTYPES = {Floats: "<f8", Singles: "<f4", Ints: "<i8", Bools: "|b1", **_SCALARS}
 _TYPE = "std_msgs/msg/UInt8MultiArray"
-_MOST_LAYOUTS = 64  # that are remembered
+_MAX_LAYOUTS = 64  # how many are cached
 _SAME_RELEASE = "Run the same release, with the same robot, in every node."
 
 
@@ -38,7 +38,7 @@ class ArrayFormat:
         """`fields` are annotations: arrays or scalars, which may be optional."""
         self.name, self.version, self.fields = name, version, fields
         self._dtypes = {key: np.dtype(_DTYPES[_without_none(kind)]) for key, kind in fields.items()}
-        self._head = lru_cache(_MOST_LAYOUTS)(self._make_head)
+        self._head = lru_cache(_MAX_LAYOUTS)(self._make_head)
         self._known: dict[int, tuple[bytes, list[_Slot]]] = {}  # by the message's length
 
     def encode(self, values: Mapping[str, Any]) -> bytes:
@@ -51,18 +51,18 @@ class ArrayFormat:
         return b"".join((self._head(tuple(shapes)), *arrays))
 
     def decode(self, data: bytes) -> dict[str, Any]:
-        """New, finite, C-contiguous arrays and Python's scalars. Raises an `InputError`."""
+        """Returns new, finite, C-contiguous arrays and scalars, or raises an `InputError`."""
         head, slots = self._known.get(len(data), (b"", []))
         if head and data.startswith(head):
             octets: Any = memoryview(data)[len(head) :]
         else:
-            octets, slots = self._read_afresh(data)
+            octets, slots = self._read_new_layout(data)
         values = dict.fromkeys(self.fields)
         for key, dtype, shape, offset, is_scalar in slots:
             array = np.ndarray(shape, dtype, octets, offset).copy()
             # The sum of the squares is the quickest pass, but it may overflow.
-            is_sound = dtype.kind != "f" or math.isfinite(np.vdot(array, array))
-            if not (is_sound or np.isfinite(array).all()):
+            is_finite = dtype.kind != "f" or math.isfinite(np.vdot(array, array))
+            if not (is_finite or np.isfinite(array).all()):
                 raise self.fault(f"`{key}` holds a NaN or an infinity")
             values[key] = array.item() if is_scalar else array
         return values
@@ -76,7 +76,7 @@ class ArrayFormat:
         return InputError(f"{self.name}: {cause}. {_SAME_RELEASE}")
 
     def _make_head(self, shapes: tuple[tuple[str, tuple[int, ...]], ...]) -> bytes:
-        """All that comes before the data."""
+        """Returns the bytes that come before the data."""
         entries, offset = [_entry(self.name, self.version, 0)], 0
         for key, shape in shapes:
             dtype = self._dtypes[key]
@@ -85,14 +85,14 @@ class ArrayFormat:
             offset += size
         return _head_of(entries, offset)
 
-    def _read_afresh(self, data: bytes) -> tuple[np.ndarray, list[_Slot]]:
+    def _read_new_layout(self, data: bytes) -> tuple[np.ndarray, list[_Slot]]:
         message = from_bytes(data, _TYPE)
         octets, entries = np.frombuffer(message.data, np.uint8), message.layout.dim
         slots = self._slots(entries, len(octets))
         head = _head_of([_entry(e.label, e.size, e.stride) for e in entries], len(octets))
         # The sender's own bytes are kept, as it may leave anything in the padding.
         if data.startswith(cdr.LITTLE_ENDIAN):
-            if len(self._known) == _MOST_LAYOUTS:
+            if len(self._known) == _MAX_LAYOUTS:
                 self._known.clear()
             self._known[len(data)] = data[: len(head)], slots
         return octets, slots
@@ -132,7 +132,7 @@ def _entry(label: str, size: int, stride: int) -> Message:
 
 
 def _head_of(entries: list[Message], length: int) -> bytes:
-    """Of a message with this layout and this many bytes of data."""
+    """Returns all but the data of a message with this layout and `length` bytes of data."""
     layout = RAW_FACTORY.make("std_msgs/msg/MultiArrayLayout", dim=entries, data_offset=0)
     empty = to_bytes(RAW_FACTORY.make(_TYPE, layout=layout, data=np.empty(0, np.uint8)))
     return empty[: -cdr.COUNT.size] + cdr.COUNT.pack(length)

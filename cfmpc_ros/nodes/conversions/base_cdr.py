@@ -25,14 +25,14 @@ from cfmpc_ros.nodes.conversions.ros_factory import from_bytes_by_rclpy
 _UNIT_TOLERANCE = 0.01  # on a quaternion's length
 _STAMP = struct.Struct("<iI")
 _BEFORE_NUMBERS = 3  # values of an entry: the stamp's two parts, and the frames
-_MOST_LAYOUTS = 64
+_MAX_LAYOUTS = 64
 _NOT_MEASURED = -1.0  # as the first element of a covariance
 
 Contents = tuple[float, tuple[str, ...], tuple[float, ...]]  # the stamp, the frames and the numbers
 
 
 class _Layout(NamedTuple):
-    """Of the messages that have the same frames."""
+    """Where the values lie in all messages that have the same frames."""
 
     whole: struct.Struct  # the opening, and then each entry's stamp, frames and numbers
     opening: bytes
@@ -51,13 +51,13 @@ class _Format:
         self._layouts: dict[int, _Layout] = {}  # the last one of each length
 
     def write(self, time: float, frames: tuple[str, ...], numbers: Iterable[float]) -> bytes:
-        return cdr.start(time) + _written(frames) + self._numbers.pack(*numbers)
+        return cdr.start(time) + _frame_bytes(frames) + self._numbers.pack(*numbers)
 
     def read(self, data: bytes) -> list[Contents]:
         layout, width = self._layouts.get(len(data)), self._width
         values = layout.whole.unpack_from(data) if layout else ()
         if not layout or (values[0], values[_BEFORE_NUMBERS::width]) != layout[1:3]:
-            layout, values = self._read_afresh(data)
+            layout, values = self._read_new_layout(data)
         return [
             (
                 (values[at] * NANOSECONDS + values[at + 1]) / NANOSECONDS,
@@ -67,7 +67,7 @@ class _Format:
             for at, frames in layout.entries
         ]
 
-    def _read_afresh(self, data: bytes) -> tuple[_Layout, tuple[Any, ...]]:
+    def _read_new_layout(self, data: bytes) -> tuple[_Layout, tuple[Any, ...]]:
         if data.startswith(cdr.LITTLE_ENDIAN):
             with suppress(struct.error):
                 return self._learn(data)
@@ -93,15 +93,15 @@ class _Format:
             at += self._numbers.size
         layout = _Layout(struct.Struct(form), opening, tuple(heads), entries)
         values = layout.whole.unpack_from(data)
-        if len(self._layouts) == _MOST_LAYOUTS:
+        if len(self._layouts) == _MAX_LAYOUTS:
             self._layouts.clear()
         self._layouts[len(data)] = layout
         return layout, values
 
 
 @cache
-def _written(frames: tuple[str, ...]) -> bytes:
-    """All that lies between the stamp and the numbers."""
+def _frame_bytes(frames: tuple[str, ...]) -> bytes:
+    """Returns all that lies between the stamp and the numbers."""
     data = bytes(cdr.START.size)
     for frame in frames:
         text = frame.encode() + b"\0"
@@ -116,13 +116,13 @@ _CLOCK = _Format("rosgraph_msgs/msg/Clock", 0, "")
 _TRANSFORMS = _Format("tf2_msgs/msg/TFMessage", 2, "7d", is_sequence=True)
 
 
-def write_odometry(state: RobotState, base_link: str) -> bytes:
+def write_odometry(state: RobotState | Odometry, base_link: str) -> bytes:
     parts = state.position, state.orientation, state.linear_velocity, state.angular_velocity
     return _ODOMETRY.write(state.time, (WORLD_FRAME, base_link), np.concatenate(parts).tolist())
 
 
-def read_odometry(data: bytes, base_link: str | None) -> Odometry:
-    """A bad one is an `InputError`, as is one of any link but `base_link`, if that is given."""
+def read_odometry(data: bytes, base_link: str) -> Odometry:
+    """Raises an `InputError` for a bad message, and for one of a link other than `base_link`."""
     [(time, frames, numbers)] = _ODOMETRY.read(data)
     if frames != (WORLD_FRAME, base_link):
         _check_frames(frames, base_link)
@@ -136,11 +136,11 @@ def read_odometry(data: bytes, base_link: str | None) -> Odometry:
     return Odometry(time, base[:3], base[3:7], base[7:10], base[10:])
 
 
-def _check_frames(frames: tuple[str, ...], base_link: str | None) -> None:
+def _check_frames(frames: tuple[str, ...], base_link: str) -> None:
     frame, child = frames
     if frame_name(frame) not in ("", WORLD_FRAME):
         raise InputError(f'odom: its frame is "{frame}". Give it in "{WORLD_FRAME}".')
-    if base_link and (child := frame_name(child)) not in ("", base_link):
+    if (child := frame_name(child)) not in ("", base_link):
         raise InputError(
             f'odom: its child_frame_id is "{child}", but the base is "{base_link}". Have the '
             f'estimator give the pose and twist of "{base_link}", or set estimator.enabled.'
@@ -162,11 +162,11 @@ def read_imu(data: bytes) -> ImuReading:
 
 
 def read_clock(data: bytes) -> float:
-    """Of a `rosgraph_msgs/Clock` [s]."""
+    """Returns the time in a `rosgraph_msgs/Clock` [s]."""
     [(time, _, _)] = _CLOCK.read(data)
     return time
 
 
 def read_transforms(data: bytes) -> list[Contents]:
-    """Each has its parent and child, and a position followed by a quaternion xyzw."""
+    """Returns each transform's stamp, parent and child, and its position and xyzw quaternion."""
     return _TRANSFORMS.read(data)

@@ -14,5 +14,5 @@ def start(time: float) -> bytes:
 
 
 def padding(length: int, size: int = 8) -> int:
-    """That a number of `size` bytes needs after this many."""
+    """Returns how many bytes must follow `length` bytes to align a number of `size` bytes."""
     return (len(LITTLE_ENDIAN) - length) % size

@@ -13,6 +13,7 @@ from cfmpc_ros.core.commands import (
     Outcome,
     PlaceBase,
     Reach,
+    RunSkill,
     SetGait,
     Throw,
     Walk,
@@ -45,6 +46,7 @@ COMMAND_TOPICS = {
     "payload": NAMED_VALUES,
     "throw": NAMED_VALUES,
     "open_door": "std_msgs/msg/Float64",
+    "skill": "std_msgs/msg/String",  # the name of one of the skills that `extensions` has loaded
 }
 LATCHED_COMMAND = "payload"  # it is a fact about the robot, which a late node needs too
 OUTCOME_TYPE = "std_msgs/msg/String"
@@ -54,9 +56,10 @@ _LARGEST_BALL = 1.0  # [m] radius
 
 
 def command_message(factory: MessageFactory, command: Command, time: float) -> tuple[str, Message]:
-    """One of `COMMAND_TOPICS`, and the message to send on it."""
-    if isinstance(command, SetGait):
-        return "gait", factory.make(COMMAND_TOPICS["gait"], data=command.name)
+    """Returns the command's topic, which is one of `COMMAND_TOPICS`, and its message."""
+    if isinstance(command, SetGait | RunSkill):
+        topic = "gait" if isinstance(command, SetGait) else "skill"
+        return topic, factory.make(COMMAND_TOPICS[topic], data=command.name)
     if isinstance(command, Reach):
         topic = "ee_pose" if command.orientation else "ee_target"
         return topic, factory.make(
@@ -74,14 +77,16 @@ def command_message(factory: MessageFactory, command: Command, time: float) -> t
         return "throw", values_message(factory, time, values)
     if isinstance(command, OpenDoor):
         return "open_door", factory.make(COMMAND_TOPICS["open_door"], data=float(command.angle))
-    held = {name: value for name, value in asdict(command).items() if value is not None}
-    return "base_target", values_message(factory, time, held)
+    given = {name: value for name, value in asdict(command).items() if value is not None}
+    return "base_target", values_message(factory, time, given)
 
 
 def read_command(topic: str, message: Message) -> Command:
-    """What a message on one of `COMMAND_TOPICS` asks for. A bad one is an `InputError`."""
+    """Reads a message on one of `COMMAND_TOPICS`. A bad message raises an `InputError`."""
     if topic == "gait":
         return SetGait(message.data)
+    if topic == "skill":
+        return RunSkill(message.data)
     if topic in ("ee_target", "ee_pose"):
         return _read_reach(topic, message)
     if topic == "cmd_vel":

@@ -7,7 +7,7 @@ from cfmpc_ros.robot.model import RobotModel
 
 
 def robot_description(robot: RobotModel) -> str:
-    """The user's URDF, with absolute mesh paths so that it can be shown from any folder.
+    """Returns the user's URDF with absolute mesh paths, so that it can be shown from any folder.
 
     A mesh that is not found keeps its name, for ROS to look for.
     """

@@ -19,7 +19,7 @@ from cfmpc_ros.nodes.conversions.ros_factory import RAW_FACTORY, from_bytes, to_
 _JOINT_STATE = "sensor_msgs/msg/JointState"
 _ARRAYS = 3  # position, velocity and effort
 _FIRST_COUNT = 3  # after the encapsulation and the stamp's two parts
-_MOST_LAYOUTS = 32
+_MAX_LAYOUTS = 32
 _EMPTY = COUNT.pack(0)
 
 
@@ -31,7 +31,7 @@ class JointWriter:
         self._counts = [COUNT.pack(len(names)) + bytes(padding(at + COUNT.size)) for at in range(8)]
 
     def write(self, time: float, *arrays: Floats | None) -> bytes:
-        """Of a position, a velocity and an effort. Each has a value for each name, or is None."""
+        """`arrays` are the position, velocity and effort. Each has a value a name, or is None."""
         data = start(time) + self._head
         for values in arrays:
             if values is None:
@@ -80,7 +80,7 @@ class JointReader:
         message = from_bytes(data, _JOINT_STATE)
         arrays = message.position, message.velocity, message.effort
         joints = Joints(time_of(message), tuple(message.name), *(tuple(a.tolist()) for a in arrays))
-        if data.startswith(LITTLE_ENDIAN) and sum(map(len, self._layouts.values())) < _MOST_LAYOUTS:
+        if data.startswith(LITTLE_ENDIAN) and sum(map(len, self._layouts.values())) < _MAX_LAYOUTS:
             layout = _layout_of(data, message.header.frame_id, joints)
             if layout.numbers.size <= len(data):
                 self._layouts.setdefault(len(data), []).append(layout)
@@ -88,7 +88,7 @@ class JointReader:
 
 
 def read_command(joints: Joints, names: tuple[str, ...]) -> JointCommand:
-    """With its arrays in the order of `names`. A term that is empty is dropped."""
+    """Returns the command with its arrays in the order of `names`. An empty term is dropped."""
     terms: Sequence[Sequence[float]] = joints[2:]
     if any(len(values) not in (0, len(joints.names)) for values in terms):
         raise InputError("joint_commands: give a value for each `name` in an array, or none.")

@@ -5,6 +5,7 @@ messages are read by their fields alone.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -18,18 +19,18 @@ from cfmpc_ros.robot.model import RobotModel
 Message = Any
 NANOSECONDS = 1_000_000_000  # in a second
 _DATATYPES = {"<f4": 7, "<f8": 8}  # PointField's codes
-_SINGLE_REACH = 1e4  # [m] beyond this, float32 is coarser than a millimetre
+_FLOAT32_RANGE = 1e4  # [m] beyond this, float32 is coarser than a millimetre
 
 
 class MessageFactory(Protocol):
     def make(self, type_name: str, /, **fields: Any) -> Message:
-        """A message such as "std_msgs/msg/String". All fields are given, numbers as Python's."""
+        """Builds a message of a type such as "std_msgs/msg/String", from all of its fields."""
 
     def floats(self, values: Floats) -> Any:
-        """What a `float64[]` or a `float64[N]` field takes."""
+        """Converts an array for a `float64[]` or a `float64[N]` field."""
 
     def octets(self, values: NDArray[np.uint8]) -> Any:
-        """What a `uint8[]` field takes."""
+        """Converts an array for a `uint8[]` field."""
 
 
 def header(factory: MessageFactory, time: float, frame: str = "") -> Message:
@@ -72,6 +73,10 @@ def twist(factory: MessageFactory, linear: ArrayLike, angular: ArrayLike) -> Mes
     )
 
 
+def clock_message(factory: MessageFactory, time: float) -> Message:
+    return factory.make("rosgraph_msgs/msg/Clock", clock=header(factory, time).stamp)
+
+
 def joint_state(
     factory: MessageFactory,
     time: float,
@@ -87,14 +92,6 @@ def joint_state(
         header=header(factory, time),
         name=list(names),
         **{key: factory.floats(np.empty(0) if a is None else a) for key, a in arrays.items()},
-    )
-
-
-def joint_states_message(
-    factory: MessageFactory, state: RobotState, names: Sequence[str], efforts: Floats | None = None
-) -> Message:
-    return joint_state(
-        factory, state.time, names, state.joint_positions, state.joint_velocities, efforts
     )
 
 
@@ -128,7 +125,7 @@ def joint_command_message(
 
 
 def joint_gains_message(factory: MessageFactory, time: float, robot: RobotModel) -> Message:
-    """`position` holds kp and `velocity` holds kd."""
+    """The message's `position` is kp, and its `velocity` is kd."""
     return joint_state(factory, time, robot.joint_names, robot.kp, robot.kd)
 
 
@@ -147,9 +144,9 @@ def imu_message(factory: MessageFactory, imu: ImuReading) -> Message:
 
 
 def cloud_message(factory: MessageFactory, scan: Scan) -> Message:
-    """With a field `time` if the points have their own, and in `float64` if they need it."""
+    """The cloud has a field `time` if the points have times, and is `float64` if they are far."""
     names, rows = ["x", "y", "z"], scan.points
-    is_far = rows.dtype == np.float64 and bool((np.abs(rows) > _SINGLE_REACH).any())
+    is_far = rows.dtype == np.float64 and bool((np.abs(rows) > _FLOAT32_RANGE).any())
     if scan.offsets is not None:
         names, rows = [*names, "time"], np.column_stack((rows, scan.offsets))
     return table_message(factory, scan.time, scan.frame, names, rows, "<f8" if is_far else "<f4")
@@ -163,24 +160,16 @@ def table_message(
     rows: ArrayLike,
     dtype: str = "<f4",
 ) -> Message:
-    """An unpadded cloud, with a point for each row and a field for each column."""
+    """Returns an unpadded cloud, with a point for each row and a field for each column."""
     points = np.ascontiguousarray(rows, dtype)
     size = points.itemsize
+    field = partial(factory.make, "sensor_msgs/msg/PointField", datatype=_DATATYPES[dtype], count=1)
     return factory.make(
         "sensor_msgs/msg/PointCloud2",
         header=header(factory, time, frame),
         height=1,
         width=len(points),
-        fields=[
-            factory.make(
-                "sensor_msgs/msg/PointField",
-                name=name,
-                offset=i * size,
-                datatype=_DATATYPES[dtype],
-                count=1,
-            )
-            for i, name in enumerate(names)
-        ],
+        fields=[field(name=name, offset=i * size) for i, name in enumerate(names)],
         is_bigendian=False,
         point_step=len(names) * size,
         row_step=points.nbytes,

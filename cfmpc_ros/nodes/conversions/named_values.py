@@ -16,7 +16,7 @@ def values_message(factory: MessageFactory, time: float, values: Mapping[str, fl
 
 
 def read_some_values(topic: str, message: Message, known: Sequence[str]) -> dict[str, float]:
-    """Any of the `known` names, in any order. A bad message is an `InputError`."""
+    """Reads any of the `known` names, in any order. A bad message raises an `InputError`."""
     require_world_frame(topic, message)
     names = list(message.name)
     for name in names:
@@ -30,7 +30,7 @@ def read_some_values(topic: str, message: Message, known: Sequence[str]) -> dict
 
 
 def read_all_values(topic: str, message: Message, names: Sequence[str]) -> dict[str, float]:
-    """In the order of `names`, whatever the message's. A bad message is an `InputError`."""
+    """Returns the values in the order of `names`. A bad message raises an `InputError`."""
     values = read_some_values(topic, message, names)
     if missing := [name for name in names if name not in values]:
         raise InputError(f"{topic}: it lacks {', '.join(missing)}. Send all of {', '.join(names)}.")

@@ -25,7 +25,7 @@ def door_message(factory: MessageFactory, door: DoorState) -> Message:
 
 
 def read_door(message: Message) -> DoorState:
-    """A bad one is an `InputError`."""
+    """A bad message raises an `InputError`."""
     values = read_all_values("door", message, _DOOR_NAMES)
     _check_door(values)
     x, y, z, yaw, side, width, height, thickness, along, up, angle = values.values()
@@ -38,7 +38,7 @@ def gripper_message(factory: MessageFactory, time: float, is_open: bool) -> Mess
 
 
 def read_gripper(message: Message) -> bool:
-    """Whether it is to be open. A bad one is an `InputError`."""
+    """Returns whether the gripper is to be open. A bad message raises an `InputError`."""
     (opening,) = read_all_values("gripper_command", message, (_GRIPPER,)).values()
     if opening not in (0.0, 1.0):
         raise InputError(f"gripper_command: it is {opening:g}. Send 0 to hold, or 1 to let go.")

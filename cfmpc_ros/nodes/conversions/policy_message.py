@@ -17,7 +17,7 @@ def policy_message(plan: Plan) -> bytes:
 
 
 def read_policy(data: bytes, layout: Layout) -> Plan:
-    """Raises an `InputError` unless it is a sound plan for a robot of this layout."""
+    """Raises an `InputError` unless it is a valid plan for a robot of this layout."""
     values = POLICY.decode(data)
     steps, gains = max(values["modes"].size, 1), np.atleast_1d(values["gains"])
     POLICY.require_shapes(

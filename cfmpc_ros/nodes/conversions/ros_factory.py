@@ -1,4 +1,4 @@
-"""Builds rclpy's messages for the conversions that the bag uses too."""
+"""Builds rclpy's messages, and converts messages to and from their bytes (CDR)."""
 
 from array import array
 from contextlib import suppress
@@ -19,13 +19,13 @@ from cfmpc_ros.nodes.conversions.messages import Message
 
 @cache
 def message_class(type_name: str) -> Any:
-    """The class of a type such as "std_msgs/msg/String"."""
+    """Returns the class of a type such as "std_msgs/msg/String"."""
     package, _, name = type_name.rpartition("/")
     return getattr(import_module(package.replace("/", ".")), name)
 
 
 class RosFactory:
-    """A `MessageFactory`. rclpy copies an `array.array` at once, and all else item by item."""
+    """The `MessageFactory` for rclpy, which copies only an `array.array` in one piece."""
 
     def make(self, type_name: str, /, **fields: Any) -> Message:
         return message_class(type_name)(**fields)
@@ -38,17 +38,17 @@ class RosFactory:
 
 
 FACTORY = RosFactory()
-# For deeply nested messages, which rosbags makes and reads four times as fast as rclpy does.
+# This is for deeply nested messages, which rosbags makes and reads four times as fast as rclpy.
 RAW_FACTORY = BagFactory()
 
 
 def to_bytes(message: Message) -> bytes:
-    """A message of `RAW_FACTORY`, as a publisher takes it."""
+    """Serialises a message of `RAW_FACTORY` for a publisher."""
     return bytes(RAW_FACTORY.typestore.serialize_cdr(message, message.__msgtype__))
 
 
 def from_bytes(data: bytes, type_name: str) -> Message:
-    with suppress(SerdeError):  # as for spare bytes at the end, which `rmw_serialize` may leave
+    with suppress(SerdeError):  # rosbags refuses the spare bytes that some senders leave at the end
         return RAW_FACTORY.typestore.deserialize_cdr(data, type_name)
     return from_bytes_by_rclpy(data, type_name)
 

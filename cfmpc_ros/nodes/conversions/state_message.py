@@ -12,7 +12,6 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.nodes.conversions import cdr
 from cfmpc_ros.nodes.conversions.ros_factory import from_bytes_by_rclpy
-from cfmpc_ros.nodes.runtime import topics
 
 _FRAME, _BASE = 6, 19  # where the frame's numbers end, and the base's
 _NO_LAYOUT = cdr.LITTLE_ENDIAN + bytes(2 * cdr.COUNT.size)
@@ -27,17 +26,15 @@ def write_state(state: RobotState) -> bytes:
 
 
 def read_state(data: bytes, joint_count: int) -> RobotState:
-    """One for another robot, or that is not finite, raises an `InputError`."""
+    """A state of another robot, or one that is not finite, raises an `InputError`."""
     count = _BASE + 2 * joint_count
     if data.startswith(_NO_LAYOUT + cdr.COUNT.pack(count)) and len(data) >= _HEAD + 8 * count:
         values = np.frombuffer(data, "<f8", count, _HEAD).astype(np.float64)
     else:
-        values = np.array(from_bytes_by_rclpy(data, topics.STATE.type_name).data)
+        values = np.array(from_bytes_by_rclpy(data, "std_msgs/msg/Float64MultiArray").data)
     numbers = values.tolist()
     if len(numbers) != count or not math.isfinite(sum(numbers)):
-        raise InputError(
-            f"{topics.STATE.name}: it is not {count} finite numbers. Give all nodes one robot."
-        )
+        raise InputError(f"wbc/state: it is not {count} finite numbers. Give all nodes one robot.")
     time, jumps, x, y, z, yaw = numbers[:_FRAME]
     base = values[_FRAME:9], values[9:13], values[13:16], values[16:_BASE]
     joints = values[_BASE:-joint_count], values[-joint_count:]

@@ -10,12 +10,13 @@ from cfmpc_ros.core.findings import Finding
 from cfmpc_ros.core.modes import Halt, Mode, StopStatus
 from cfmpc_ros.nodes.conversions.messages import Message
 from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
-from cfmpc_ros.nodes.runtime import topics
+
+_TYPE = "std_msgs/msg/String"
 
 
 @dataclass(frozen=True)
 class Status:
-    time: float | None  # of the tick that it changed in; None before the first
+    time: float | None  # of the tick in which it changed, or None before the first tick
     mode: Mode
     reason: str
     # The rest are a `StopStatus`.
@@ -33,7 +34,7 @@ _READER, _FINDINGS = TypeAdapter(Status), TypeAdapter(list[Finding])
 
 
 def status_message(status: Status) -> Message:
-    return FACTORY.make(topics.STATUS.type_name, data=json.dumps(asdict(status)))
+    return FACTORY.make(_TYPE, data=json.dumps(asdict(status)))
 
 
 def read_status(message: Message) -> Status:
@@ -46,7 +47,7 @@ def read_status(message: Message) -> Status:
 
 
 def findings_message(findings: list[Finding]) -> Message:
-    return FACTORY.make(topics.RANGE_STATUS.type_name, data=_FINDINGS.dump_json(findings).decode())
+    return FACTORY.make(_TYPE, data=_FINDINGS.dump_json(findings).decode())
 
 
 def read_findings(message: Message) -> list[Finding]:

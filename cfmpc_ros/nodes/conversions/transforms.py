@@ -13,7 +13,7 @@ from cfmpc_ros.robot.model import RobotModel
 
 
 class TransformTree:
-    """One transform for each joint of the URDF, and one from the world to the base."""
+    """It has one transform for each joint of the URDF, and one from the world to the base."""
 
     def __init__(self, factory: MessageFactory, robot: RobotModel) -> None:
         self._factory = factory
@@ -31,21 +31,18 @@ class TransformTree:
 
     def static_message(self, mounts: Mapping[str, pin.SE3] | None = None) -> Message:
         """`mounts` move links from where the URDF has them, each in its own frame."""
-        return self._message(self._between(self._fixed, self._robot.standing_state(), mounts))
+        rest = self._robot.standing_state()
+        return tf_message(self._factory, self._between(self._fixed, rest, mounts))
 
-    def base_message(self, odometry: Odometry) -> Message:
-        pose = np.concatenate((odometry.position, odometry.orientation))
-        return self._message(
-            [self._transform(odometry.time, WORLD_FRAME, self._robot.base_link, pose)]
-        )
-
-    def joints_message(self, state: RobotState) -> Message:
-        return self._message(self._between(self._moving, state))
-
-    def message(self, state: RobotState, with_joints: bool) -> Message:
-        """The base's transform comes first."""
-        base = self._transform(state.time, WORLD_FRAME, self._robot.base_link, state.configuration)
-        return self._message([base, *(self._between(self._moving, state) if with_joints else ())])
+    def message(
+        self, base: RobotState | Odometry | None = None, joints: RobotState | None = None
+    ) -> Message:
+        """Returns the base's transform if `base` is given, and then the moving joints'."""
+        transforms = self._between(self._moving, joints) if joints else []
+        if base:
+            pose, link = np.concatenate((base.position, base.orientation)), self._robot.base_link
+            transforms.insert(0, transform(self._factory, base.time, WORLD_FRAME, link, pose))
+        return tf_message(self._factory, transforms)
 
     def _between(
         self,
@@ -61,22 +58,22 @@ class TransformTree:
             if mounts and child in mounts:
                 relative = relative * mounts[child]
             pose = pin.SE3ToXYZQUAT(relative)
-            transforms.append(self._transform(state.time, parent, child, pose))
+            transforms.append(transform(self._factory, state.time, parent, child, pose))
         return transforms
 
-    def _transform(self, time: float, parent: str, child: str, pose: Floats) -> Message:
-        """`pose` begins with the child's position and its xyzw quaternion."""
-        factory = self._factory
-        return factory.make(
-            "geometry_msgs/msg/TransformStamped",
-            header=header(factory, time, parent),
-            child_frame_id=child,
-            transform=factory.make(
-                "geometry_msgs/msg/Transform",
-                translation=vector(factory, pose[:3]),
-                rotation=quaternion(factory, pose[3:7]),
-            ),
-        )
 
-    def _message(self, transforms: list[Message]) -> Message:
-        return self._factory.make("tf2_msgs/msg/TFMessage", transforms=transforms)
+def transform(
+    factory: MessageFactory, time: float, parent: str, child: str, pose: Floats
+) -> Message:
+    """`pose` (7,) is the child's position and its xyzw quaternion, in the parent's frame."""
+    parts = {"translation": vector(factory, pose[:3]), "rotation": quaternion(factory, pose[3:])}
+    return factory.make(
+        "geometry_msgs/msg/TransformStamped",
+        header=header(factory, time, parent),
+        child_frame_id=child,
+        transform=factory.make("geometry_msgs/msg/Transform", **parts),
+    )
+
+
+def tf_message(factory: MessageFactory, transforms: list[Message]) -> Message:
+    return factory.make("tf2_msgs/msg/TFMessage", transforms=transforms)

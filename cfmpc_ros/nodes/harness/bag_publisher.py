@@ -1,4 +1,4 @@
-"""A recorded robot's side of the topics: its state, and what its sensors and operator sent."""
+"""Publishes a recorded robot's state, and what its sensors and its operator sent."""
 
 import math
 
@@ -14,8 +14,9 @@ from cfmpc_ros.nodes.conversions.command_messages import command_message
 from cfmpc_ros.nodes.conversions.object_messages import door_message, gripper_message
 from cfmpc_ros.nodes.conversions.ros_factory import FACTORY, RAW_FACTORY, to_bytes
 from cfmpc_ros.nodes.conversions.state_message import write_state
+from cfmpc_ros.nodes.conversions.transforms import tf_message, transform
 from cfmpc_ros.nodes.runtime import topics
-from cfmpc_ros.nodes.runtime.command_mux import WALK_TIMEOUT
+from cfmpc_ros.nodes.runtime.command_mux import WALK_REPEAT
 from cfmpc_ros.nodes.runtime.node_base import NodeBase
 from cfmpc_ros.nodes.runtime.tf.publisher import TfPublisher
 from cfmpc_ros.nodes.runtime.tf.support import why_no_tf
@@ -23,65 +24,63 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.tools.replay.inputs.recording import GripperCommand, TimedCommand
 from cfmpc_ros.tools.replay.inputs.scans import PlacedScan
 
-_READERS = 2  # of the state, the door and the payload: the MPC and the ESDF builder
-_FRAME_RATE = 20.0  # [Hz] of TF, which is for viewers
+_SUBSCRIBERS = 2  # of the state, the door and the payload: the MPC and the ESDF builder
+_TF_RATE = 20.0  # [Hz] of TF, which is for viewers
 _SAME_MOUNT = 1e-6  # [m], or as an entry of a rotation matrix
 
 
 class BagPublisher:
     """Whatever the bag's names and frames, it sends the topics that the nodes expect."""
 
-    def __init__(self, host: NodeBase, robot: RobotModel) -> None:
-        self._robot, self._frames = robot, TfPublisher(host, robot, _FRAME_RATE)
+    def __init__(self, node: NodeBase, robot: RobotModel) -> None:
+        self._robot, self._tf = robot, TfPublisher(node, robot, _TF_RATE)
         self._mounts: dict[str, Floats] = {}
         self._walk: Walk | None = None
         self._walk_time = -math.inf
-        clouds = [topics.POINTS._replace(name=name) for name in topics.cloud_names(robot.config)]
-        self._shared = topics.STATE, topics.DOOR, topics.PAYLOAD
-        self._heard = *clouds, *topics.COMMANDS, topics.GRIPPER_COMMAND
-        frames = () if why_no_tf() else (topics.TF_STATIC,)
-        every = {*self._shared, *self._heard, *frames, topics.CLOCK}
-        self._publishers = {topic.name: host.publisher(topic) for topic in every}
-        self._frames.describe()
+        single = *topics.clouds(robot.config), *topics.COMMANDS, topics.GRIPPER_COMMAND
+        shared = topics.STATE, topics.DOOR, topics.PAYLOAD
+        self._needed = dict.fromkeys(single, 1) | dict.fromkeys(shared, _SUBSCRIBERS)
+        every = *self._needed, topics.CLOCK, *([] if why_no_tf() else [topics.TF_STATIC])
+        self._publishers = {topic.name: node.publisher(topic) for topic in every}
+        self._tf.publish_static()
 
     @property
-    def is_heard(self) -> bool:
+    def is_connected(self) -> bool:
         """Whether the nodes have been discovered, so that no first message is lost."""
-        needs = {**dict.fromkeys(self._heard, 1), **dict.fromkeys(self._shared, _READERS)}
-        return all(self._publishers[t.name].get_subscription_count() >= n for t, n in needs.items())
+        needed = self._needed.items()
+        return all(self._publishers[t.name].get_subscription_count() >= n for t, n in needed)
 
     def send_state(self, state: RobotState) -> None:
-        stamp = messages.header(FACTORY, state.time).stamp
-        self._send(topics.CLOCK.name, FACTORY.make(topics.CLOCK.type_name, clock=stamp))
-        if self._walk and not 0 <= state.time - self._walk_time < WALK_TIMEOUT / 5:
+        self._send(topics.CLOCK.name, messages.clock_message(FACTORY, state.time))
+        if self._walk and not 0 <= state.time - self._walk_time < WALK_REPEAT:
             self._send_command(self._walk, state.time)
-        self._frames.publish(state, with_joints=True)
+        self._tf.publish(base=state, joints=state)
         self._send(topics.STATE.name, write_state(state))
 
-    def send_order(self, order: TimedCommand) -> None:
-        if isinstance(order.what, DoorState):
-            self._send(topics.DOOR.name, door_message(FACTORY, order.what))
-        elif isinstance(order.what, GripperCommand):
-            message = gripper_message(FACTORY, order.time, order.what.is_open)
+    def send_recorded(self, recorded: TimedCommand) -> None:
+        if isinstance(recorded.what, DoorState):
+            self._send(topics.DOOR.name, door_message(FACTORY, recorded.what))
+        elif isinstance(recorded.what, GripperCommand):
+            message = gripper_message(FACTORY, recorded.time, recorded.what.is_open)
             self._send(topics.GRIPPER_COMMAND.name, message)
         else:
-            self._send_command(order.what, order.time)
+            self._send_command(recorded.what, recorded.time)
 
     def forget_walk(self) -> None:
         self._walk = None
 
-    def mount(self, sighting: PlacedScan) -> bool:
-        """Sends where a sensor that the URDF lacks is. Returns whether the sensor is new."""
-        frame, pose = sighting.scan.frame, sighting.mount
+    def mount(self, placed: PlacedScan) -> bool:
+        """Publishes the mount of a sensor that the URDF lacks, and returns whether it is new."""
+        frame, pose = placed.scan.frame, placed.mount
         known = self._mounts.get(frame)
         if pose is not None and (known is None or np.abs(known - pose).max() > _SAME_MOUNT):
             self._mounts[frame] = pose
             self._send_mounts()
         return pose is not None and known is None
 
-    def send_scan(self, sighting: PlacedScan) -> None:
-        topic = self._robot.config.cloud_topic(sighting.scan.frame)
-        self._send(topic, messages.cloud_message(FACTORY, sighting.scan))
+    def send_scan(self, placed: PlacedScan) -> None:
+        topic = self._robot.config.cloud_topic(placed.scan.frame)
+        self._send(topic, messages.cloud_message(FACTORY, placed.scan))
 
     def _send_command(self, command: Command, time: float) -> None:
         if isinstance(command, Motion):
@@ -91,19 +90,9 @@ class BagPublisher:
     def _send_mounts(self) -> None:
         if why_no_tf():
             return
-        factory = RAW_FACTORY
-        message = factory.make(topics.TF_STATIC.type_name, transforms=[])
-        for frame, matrix in self._mounts.items():
-            pose = pin.SE3ToXYZQUAT(pin.SE3(matrix))
-            transform = factory.make(
-                "geometry_msgs/msg/Transform",
-                translation=messages.vector(factory, pose[:3]),
-                rotation=messages.quaternion(factory, pose[3:]),
-            )
-            header = messages.header(factory, 0.0, self._robot.base_link)
-            fields = {"header": header, "child_frame_id": frame, "transform": transform}
-            message.transforms.append(factory.make("geometry_msgs/msg/TransformStamped", **fields))
-        self._send(topics.TF_STATIC.name, to_bytes(message))
+        poses = {frame: pin.SE3ToXYZQUAT(pin.SE3(pose)) for frame, pose in self._mounts.items()}
+        mounts = [transform(RAW_FACTORY, 0.0, self._robot.base_link, *e) for e in poses.items()]
+        self._send(topics.TF_STATIC.name, to_bytes(tf_message(RAW_FACTORY, mounts)))
 
     def _send(self, topic: str, message: messages.Message) -> None:
         self._publishers[topic].publish(message)

@@ -21,10 +21,10 @@ from cfmpc_ros.tools.replay.bags.storage import Channel
 from cfmpc_ros.tools.replay.inputs.index import BAR_LAYOUT
 from cfmpc_ros.tools.replay.inputs.streams import CLOUD_TYPE, Kind, kind_of
 
-MOST_BYTES = 2_000_000_000  # after which it ends early
-_PATIENCE = 10.0  # [s] for the first joint states, after which it records what there is
+MOST_BYTES = 2_000_000_000  # a recording of this size ends early
+_START_TIMEOUT = 10.0  # [s] for the first joint states, after which it records what there is
 _SETTLING = 1.0  # [s] from those, for the other topics to be discovered
-_POLL, _SURVEY = 0.005, 0.25  # [s] between two looks at the messages, and at the graph
+_POLL_PERIOD, _DISCOVERY_PERIOD = 0.005, 0.25  # [s] for the messages, and for ROS's graph
 _DEPTH, _CLOUD_DEPTH = 2000, 20  # messages that may wait
 
 
@@ -36,35 +36,36 @@ class Capture:
         self._prefix = f"/{namespace.strip('/')}/".replace("//", "/")
         self.offered: set[Channel] = set()
         self.size = 0  # of what it has written [bytes]
-        self._taps: list[tuple[Subscription, Connection, Kind]] = []
-        self._surveyed_at = -_SURVEY
+        self._recorded: list[tuple[Subscription, Connection, Kind]] = []
+        self._discovered_at = -_DISCOVERY_PERIOD
 
     def record(self, duration: float) -> None:
-        """For `duration` [s] after discovery, of which only what is latched is kept."""
-        start = time.monotonic() + _PATIENCE
+        """Records for `duration` [s] after discovery. From before that it keeps what is latched."""
+        start = time.monotonic() + _START_TIMEOUT
         with progress_bar("listening", duration, BAR_LAYOUT) as bar:
             while (elapsed := time.monotonic() - start) < duration and self.size < MOST_BYTES:
-                self._survey()
+                self._discover()
                 if Kind.JOINTS in self._take(is_recording=elapsed >= 0.0):
                     start = min(start, time.monotonic() + _SETTLING)
                 bar.update(max(elapsed, 0.0) - bar.n)
-                time.sleep(_POLL)
+                time.sleep(_POLL_PERIOD)
 
-    def _survey(self) -> None:
-        if time.monotonic() < self._surveyed_at + _SURVEY:
+    def _discover(self) -> None:
+        if time.monotonic() < self._discovered_at + _DISCOVERY_PERIOD:
             return
-        self._surveyed_at = time.monotonic()
+        self._discovered_at = time.monotonic()
         for topic, _ in self._node.get_topic_names_and_types():
             if topic.startswith(self._prefix) or topic in (*self._named, "/tf", "/tf_static"):
                 offers = self._node.get_publishers_info_by_topic(topic)
                 for type_name in {offer.topic_type for offer in offers}:
                     profiles = [o.qos_profile for o in offers if o.topic_type == type_name]
-                    self._tap(Channel(topic, type_name, "cdr"), profiles)
+                    self._subscribe(Channel(topic, type_name, "cdr"), profiles)
 
-    def _tap(self, channel: Channel, offers: list[QoSProfile]) -> None:
-        """With a quality of service that all its publishers meet. Of a topic that has two types,
-        only one can be heard."""
-        is_new = all(subscription.topic_name != channel.topic for subscription, *_ in self._taps)
+    def _subscribe(self, channel: Channel, offers: list[QoSProfile]) -> None:
+        """It uses a QoS that all publishers meet. Of a topic with two types, it hears one."""
+        is_new = all(
+            subscription.topic_name != channel.topic for subscription, *_ in self._recorded
+        )
         self.offered.add(channel)
         kind = kind_of(channel, self._named)
         if not (kind and is_new) or (kind is Kind.TRANSFORM and why_no_tf()):
@@ -81,12 +82,12 @@ class Capture:
             message_class(type_name), topic, lambda _: None, qos, raw=True
         )
         connection = self._writer.add_connection(topic, type_name, typestore=RAW_FACTORY.typestore)
-        self._taps.append((subscription, connection, kind))
+        self._recorded.append((subscription, connection, kind))
 
     def _take(self, *, is_recording: bool) -> set[Kind]:
         """Returns the kinds of message that came."""
         heard, taken = set(), []
-        for subscription, connection, kind in self._taps:
+        for subscription, connection, kind in self._recorded:
             is_latched = subscription.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
             is_lasting = is_latched and kind in (Kind.TRANSFORM, Kind.COMMAND)
             for data, _, received in take_raw(subscription):

@@ -44,7 +44,7 @@ def _udp() -> socket.socket:
 
 
 def shared_memory_locks(pid: int) -> set[Path]:
-    """The lock files of the segments and ports that a process has now."""
+    """Returns the lock files of the segments and ports that a process has now."""
     files = set()
     with suppress(OSError):  # it has ended
         for descriptor in list(os.scandir(f"/proc/{pid}/fd")):

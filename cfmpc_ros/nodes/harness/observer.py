@@ -42,15 +42,15 @@ class Observer(threading.Thread):
         self._times: dict[int, float] = {}  # by process
         self._context, self._is_done = rclpy.Context(), threading.Event()
 
-    def attach(self, children: NodeProcesses) -> None:
-        """It joins their DDS domain, which rclpy reads from the environment."""
-        self._children = children
+    def attach(self, processes: NodeProcesses) -> None:
+        """Joins the nodes' DDS domain, which rclpy reads from the environment."""
+        self._processes = processes
         environment = dict(os.environ)
-        os.environ.update(children.environment)
+        os.environ.update(processes.environment)
         try:
             self._context.init(args=[], initialize_logging=False)
             self._node = rclpy.create_node(
-                "observer", namespace=children.namespace, context=self._context
+                "observer", namespace=processes.namespace, context=self._context
             )
         finally:
             os.environ.clear()
@@ -87,7 +87,7 @@ class Observer(threading.Thread):
 
     def _note_usage(self) -> None:
         used: dict[str, float] = {}
-        for child in self._children.started:  # a node that was restarted has several
+        for child in self._processes.started:  # a node that was restarted has several
             pid = child.process.pid
             with suppress(OSError):  # it has ended
                 self._times[pid] = processor_time(pid)

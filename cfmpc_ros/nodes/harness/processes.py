@@ -1,4 +1,4 @@
-"""Nodes as child processes that never outlive their parent."""
+"""Runs nodes as subprocesses that never outlive their parent."""
 
 import json
 import os
@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -13,11 +14,19 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from uuid import uuid4
 
+from tqdm import tqdm
+
+from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.process import end_with_parent
 from cfmpc_ros.nodes.harness.domain import private_domain, remove_abandoned, shared_memory_locks
 from cfmpc_ros.nodes.runtime.confinement import FAST_DDS, local_environment
+from cfmpc_ros.nodes.runtime.deployment import FINISHED, KILL_MPC, PLAYED, PROGRESS, START_MPC
+from cfmpc_ros.nodes.runtime.entry import BAD_INPUT, LOST_NODE, NodeError
 
+POLL_PERIOD = 0.2  # [s] between two reads of the processes' output
 _GRACE = 5.0  # [s] from SIGTERM to SIGKILL
+_LAST_LINES = 20  # of a node's output, which explain its failure
+_ROUTINE_LINES = ("[INFO]", PROGRESS, PLAYED, FINISHED, KILL_MPC, START_MPC)
 _MACHINE_WIDE_TOPICS = ("clock", "diagnostics", "parameter_events", "rosout")
 
 
@@ -28,6 +37,7 @@ class NodeProcess:
         self.name = name
         self.locks: set[Path] = set()
         self._log, self._read = log, 0
+        self._last_lines: deque[str] = deque(maxlen=_LAST_LINES)
         with log.open("wb") as file:
             self.process = subprocess.Popen(
                 command,
@@ -40,21 +50,35 @@ class NodeProcess:
             )
 
     def new_lines(self) -> list[str]:
-        """The whole lines that it has written since the last call."""
+        """Returns the whole lines written since the last call, and shows the warnings in them."""
         with self._log.open("rb") as file:
             file.seek(self._read)
             text = file.read()
         whole = text[: text.rfind(b"\n") + 1]
         self._read += len(whole)
-        return whole.decode(errors="replace").splitlines()
+        lines = whole.decode(errors="replace").splitlines()
+        for line in lines:
+            if line.startswith("[WARN]"):
+                tqdm.write(f"{self.name}:{line.removeprefix('[WARN]')}", file=sys.stderr)
+            elif not line.startswith(_ROUTINE_LINES):
+                self._last_lines.append(line)
+        return lines
+
+    def failure(self) -> Exception:
+        """Returns the error that explains why the process has ended. Read its lines first."""
+        status, lines = self.process.returncode, self._last_lines
+        if status in (BAD_INPUT, LOST_NODE) and lines:
+            return (InputError if status == BAD_INPUT else NodeError)("\n".join(lines))
+        how = f"with status {status}" if status >= 0 else f"by signal: {signal.strsignal(-status)}"
+        return NodeError("\n".join([f"the {self.name} node ended during the run, {how}.", *lines]))
 
     def note_shared_memory(self) -> None:
-        """To be called now and then, as a process that is killed can no longer be asked."""
+        """Call it now and then, as a process that is killed can no longer be asked."""
         if self.process.poll() is None:
             self.locks |= shared_memory_locks(self.process.pid)
 
     def send(self, number: signal.Signals) -> None:
-        """To its process group, which a compiler may be in too."""
+        """Signals its whole process group, as a compiler may be in that too."""
         if self.process.poll() is None:
             with suppress(ProcessLookupError):
                 os.killpg(self.process.pid, number)
@@ -77,8 +101,9 @@ class NodeProcesses:
         self._folder = folder
 
     def start(self, name: str, parameters: Mapping[str, object]) -> NodeProcess:
-        arguments = [*self.prefixes.get(name, []), sys.executable, "-m", f"cfmpc_ros.nodes.{name}"]
-        arguments += ["--ros-args", "-r", f"__ns:={self.namespace}"]
+        # -P keeps the current folder, which may be someone else's run, off Python's path.
+        arguments = [*self.prefixes.get(name, []), sys.executable, "-P", "-m"]
+        arguments += [f"cfmpc_ros.nodes.{name}", "--ros-args", "-r", f"__ns:={self.namespace}"]
         for topic in _MACHINE_WIDE_TOPICS:
             arguments += ["-r", f"/{topic}:={topic}"]
         for key, value in parameters.items():
@@ -105,10 +130,10 @@ class NodeProcesses:
 
 @contextmanager
 def open_processes() -> Iterator[NodeProcesses]:
-    """However the block is left, the children have ended and their shared memory is gone."""
+    """However the block is left, the nodes have ended and their shared memory is gone."""
     with private_domain() as domain, TemporaryDirectory(prefix="cfmpc-") as folder:
-        children = NodeProcesses(domain, Path(folder))
+        processes = NodeProcesses(domain, Path(folder))
         try:
-            yield children
+            yield processes
         finally:
-            children.end()
+            processes.end()

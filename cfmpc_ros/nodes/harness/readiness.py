@@ -1,75 +1,80 @@
-"""What the simulator knows of the other nodes: who is ready, who has answered, and how fast."""
+"""What the simulator and the player know of the other nodes: which are ready, and have answered."""
 
 import math
 import time
 from array import array
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
+from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.nodes.conversions.messages import Message
 from cfmpc_ros.nodes.runtime import topics
-from cfmpc_ros.nodes.runtime.deployment import CONTROL_NODES, full_name
+from cfmpc_ros.nodes.runtime.deployment import full_name
 from cfmpc_ros.nodes.runtime.node_base import NodeBase
-from cfmpc_ros.tools.report.summary import Timings
 
-_LOOPS = {"mpc": "mpc", "wbc": "wbc", "esdf_builder": "esdf"}  # a node's name in the summary
-STAMP_ROUNDING = 1e-8  # [s]
+STAMP_ROUNDING = 1e-6  # [s] stamps that differ by less are the same
 
 
 class Readiness:
-    def __init__(self, host: NodeBase) -> None:
-        namespace = host.node.get_namespace()
-        self._names = {full_name(namespace, node): node for node in CONTROL_NODES}
+    """Make it after all other subscriptions: a node that it hears has then discovered those too."""
+
+    def __init__(self, node: NodeBase, names: Sequence[str]) -> None:
+        self.reports: dict[str, dict[str, str]] = {name: {} for name in names}  # the last values
+        self._names = {full_name(node.ros_node.get_namespace(), name): name for name in names}
         self._ready: set[str] = set()
-        self._processes: dict[str, str] = {}  # each node's `pid`
-        self._newcomers: set[str] = set()  # ready, and not yet welcomed
-        self._heard = dict.fromkeys(CONTROL_NODES, -math.inf)  # on the wall clock
-        self._timings = {node: array("d") for node in _LOOPS}
-        for node in _LOOPS:
-            host.subscribe(topics.timing(node), partial(self._receive_timing, node))
-        # Last, so that a node that is heard here has discovered the other subscriptions.
-        host.subscribe(topics.DIAGNOSTICS, self._receive_diagnostics)
+        self._newly_ready: set[str] = set()
+        self._reported_at = dict.fromkeys(names, -math.inf)  # on the wall clock [s]
+        self._timings = {name: array("d") for name in names if name != "collision_model"}
+        for name in self._timings:
+            node.subscribe(topics.timing(name), partial(self._receive_timing, name))
+        node.subscribe(topics.DIAGNOSTICS, self._receive_diagnostics)
 
     def unready(self) -> list[str]:
-        return [node for node in CONTROL_NODES if node not in self._ready]
+        return [name for name in self.reports if name not in self._ready]
 
-    def expect(self, node: str) -> None:
-        """It is not ready until it says so again."""
-        self._ready.discard(node)
+    def expect_restart(self, name: str) -> None:
+        """That node counts as not ready until it says again that it is."""
+        self._ready.discard(name)
 
-    def take_newcomers(self) -> set[str]:
-        """The nodes that have become ready since the last call, as one does after a restart."""
-        newcomers, self._newcomers = self._newcomers, set()
-        return newcomers
+    def take_newly_ready(self) -> set[str]:
+        """Returns the nodes that have become ready since the last call, as after a restart."""
+        names, self._newly_ready = self._newly_ready, set()
+        return names
 
     def silent(self, duration: float) -> list[str]:
-        """The nodes that have sent no diagnostics for this long [s]."""
+        """Returns the nodes that have sent no diagnostics for `duration` [s]."""
         lately = time.monotonic() - duration
-        return [node for node, heard in self._heard.items() if heard < lately]
+        return [name for name, reported in self._reported_at.items() if reported < lately]
 
-    def has_answered(self, node: str, stamp: float) -> bool:
-        """Whether it has ended the period of that stamp, and so has sent what came of it."""
-        rows = self._timings[node]
-        return bool(rows) and abs(rows[-2] - stamp) < STAMP_ROUNDING
+    def has_answered(self, name: str, stamp: float) -> bool:
+        """Returns whether that node has ended the period of `stamp`, and so has sent its result."""
+        rows = self._timings[name]
+        return bool(rows) and is_same_stamp(rows[-2], stamp)
 
-    def timings(self) -> Timings:
-        return {_LOOPS[node]: np.array(rows).reshape(-1, 2) for node, rows in self._timings.items()}
+    def timings(self, name: str) -> Floats:
+        """Returns (n, 2): the stamp [s] and the work [ms] of each of that node's periods."""
+        return np.array(self._timings[name]).reshape(-1, 2)
 
-    def _receive_timing(self, node: str, message: Message) -> None:
+    def clear_timings(self) -> None:
+        self._timings = {name: array("d") for name in self._timings}
+
+    def _receive_timing(self, name: str, message: Message) -> None:
         if len(message.data) % 2 == 0:
-            self._timings[node].extend(message.data)
+            self._timings[name].extend(message.data)
 
     def _receive_diagnostics(self, message: Message) -> None:
         for status in message.status:
-            if node := self._names.get(status.name):
-                self._note(node, {pair.key: pair.value for pair in status.values})
+            if name := self._names.get(status.name):
+                values = {pair.key: pair.value for pair in status.values}
+                if values.get("pid") != self.reports[name].get("pid"):
+                    self._ready.discard(name)
+                self.reports[name], self._reported_at[name] = values, time.monotonic()
+                if values.get("ready") == "true" and name not in self._ready:
+                    self._ready.add(name)
+                    self._newly_ready.add(name)
 
-    def _note(self, node: str, values: dict[str, str]) -> None:
-        self._heard[node] = time.monotonic()
-        if self._processes.get(node) != values.get("pid", ""):
-            self._processes[node] = values.get("pid", "")
-            self._ready.discard(node)
-        if values.get("ready") == "true" and node not in self._ready:
-            self._ready.add(node)
-            self._newcomers.add(node)
+
+def is_same_stamp(first: float, second: float) -> bool:
+    return abs(first - second) < STAMP_ROUNDING

@@ -11,44 +11,47 @@ from cfmpc_ros.core.modes import Request
 from cfmpc_ros.nodes.conversions.command_messages import command_message
 from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
 from cfmpc_ros.nodes.runtime import topics
-from cfmpc_ros.nodes.runtime.command_mux import WALK_TIMEOUT
-from cfmpc_ros.nodes.runtime.executor import send_request, take_answer
+from cfmpc_ros.nodes.runtime.command_mux import WALK_REPEAT
+from cfmpc_ros.nodes.runtime.executor import send_request, take_response
 from cfmpc_ros.nodes.runtime.node_base import NodeBase
 from cfmpc_ros.sim.operator import Operator
 
-_WALK_REPEAT = WALK_TIMEOUT / 5  # [s]
-_ASK_AGAIN = 2.0  # [s] on the wall clock
-_PAYLOAD_READERS = 3  # the MPC, the controller and the ESDF builder
+_RETRY_PERIOD = 2.0  # [s] on the wall clock, after which a request is sent again
+_PAYLOAD_SUBSCRIBERS = 3  # the MPC, the controller and the ESDF builder
 
 
 class ScriptedOperator:
-    def __init__(self, host: NodeBase, operator: Operator) -> None:
+    def __init__(self, node: NodeBase, operator: Operator) -> None:
         self._operator = operator
-        self._orders = {topic.name: host.publisher(topic) for topic in topics.COMMANDS}
+        self._publishers = {topic.name: node.publisher(topic) for topic in topics.COMMANDS}
         self._clients = {
-            request: host.node.create_client(Trigger, topics.service(request))
+            request: node.ros_node.create_client(Trigger, topics.service(request))
             for request in Request
         }
         self._requests: deque[Request] = deque()  # not yet answered; only the first has been sent
-        self._number, self._asked_at = 0, 0.0  # of that one
+        self._number, self._asked_at = 0, 0.0  # the first one's, and when it was sent
         self._walk_time = 0.0
 
     @property
-    def is_heard(self) -> bool:
-        counts = {name: p.get_subscription_count() for name, p in self._orders.items()}
-        has_readers = all(counts.values()) and counts[topics.PAYLOAD.name] >= _PAYLOAD_READERS
-        return has_readers and all(client.service_is_ready() for client in self._clients.values())
+    def is_connected(self) -> bool:
+        counts = {name: p.get_subscription_count() for name, p in self._publishers.items()}
+        has_subscribers = (
+            all(counts.values()) and counts[topics.PAYLOAD.name] >= _PAYLOAD_SUBSCRIBERS
+        )
+        return has_subscribers and all(
+            client.service_is_ready() for client in self._clients.values()
+        )
 
     def give(self, commands: list[Command], time: float) -> None:
-        """To be called each tick, as a velocity must be repeated."""
+        """Call it in each tick, as a velocity must be repeated."""
         for command in commands:
             self._send(command, time)
         motion = self._operator.motion
-        if isinstance(motion, Walk) and time - self._walk_time >= _WALK_REPEAT:
+        if isinstance(motion, Walk) and time - self._walk_time >= WALK_REPEAT:
             self._send(motion, time)
 
     def repeat(self, time: float, *, is_hand_empty: bool) -> None:
-        """The commands in force, for a new MPC."""
+        """Sends the commands in force again, for an MPC that has restarted."""
         operator = self._operator
         goals = operator.goals_in_force() if operator.wants_enabled else []
         for command in (Carry(0.0, 0.0) if is_hand_empty else None, operator.gait, *goals):
@@ -62,15 +65,15 @@ class ScriptedOperator:
             if len(self._requests) == 1:
                 self._ask()
 
-    def insist(self) -> bool:
-        """Whether a request is unanswered. It asks again, as a new controller may miss one."""
+    def poll_requests(self) -> bool:
+        """Returns whether one is unanswered. It retries, as a new controller may miss it."""
         waiting = self._requests
-        while waiting and (number := take_answer(self._clients[waiting[0]])) is not None:
+        while waiting and (number := take_response(self._clients[waiting[0]])) is not None:
             if number == self._number:
                 waiting.popleft()
                 if waiting:
                     self._ask()
-        if waiting and monotonic() - self._asked_at > _ASK_AGAIN:
+        if waiting and monotonic() - self._asked_at > _RETRY_PERIOD:
             self._ask()
         return bool(waiting)
 
@@ -81,4 +84,4 @@ class ScriptedOperator:
         if isinstance(command, Walk):
             self._walk_time = time
         topic, message = command_message(FACTORY, command, time)
-        self._orders[topic].publish(message)
+        self._publishers[topic].publish(message)

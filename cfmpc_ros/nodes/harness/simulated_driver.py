@@ -1,11 +1,11 @@
-"""The simulated robot's side of the topics: its driver and its sensors."""
+"""Publishes the simulated robot's readings and clouds, and receives its joint commands."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from cfmpc_ros.core.readings import JointReading, Odometry
+from cfmpc_ros.core.readings import Odometry
 from cfmpc_ros.core.schedule import Metronome
 from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.nodes.conversions import messages
@@ -13,7 +13,7 @@ from cfmpc_ros.nodes.conversions.base_cdr import write_imu, write_odometry
 from cfmpc_ros.nodes.conversions.joint_cdr import JointReader, JointWriter, read_command
 from cfmpc_ros.nodes.conversions.object_messages import door_message, read_gripper
 from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
-from cfmpc_ros.nodes.harness.readiness import STAMP_ROUNDING
+from cfmpc_ros.nodes.harness.readiness import is_same_stamp
 from cfmpc_ros.nodes.runtime import topics
 from cfmpc_ros.nodes.runtime.inputs import StateInput
 from cfmpc_ros.nodes.runtime.node_base import NodeBase
@@ -21,49 +21,48 @@ from cfmpc_ros.nodes.runtime.tf.publisher import TfPublisher
 from cfmpc_ros.sim.simulation import Observation, Simulation
 
 _CLOCK_RATE = 50.0  # [Hz] in real time, while the joint states tell the time too
-_FRAME_RATE = 20.0  # [Hz] as is `robot_state_publisher`'s
-_DOOR_READERS = 2  # the MPC and the ESDF builder
+_TF_RATE = 20.0  # [Hz] the same as `robot_state_publisher`'s
+_DOOR_SUBSCRIBERS = 2  # the MPC and the ESDF builder
 
 
 class SimulatedDriver:
-    def __init__(self, host: NodeBase, simulation: Simulation, *, real_time: bool) -> None:
+    def __init__(self, node: NodeBase, simulation: Simulation, *, real_time: bool) -> None:
         robot = simulation.robot
         self._estimate: RobotState | None = None
         self._robot = robot
         self._joint_command: JointCommand | None = None  # the newest
-        self._still = np.zeros(robot.joint_count)
+        self._zeros = np.zeros(robot.joint_count)
         self._opens_at = math.inf  # the stamp of the command to let go
         self._writer, self._reader = JointWriter(robot.joint_names), JointReader()
-        self._clock_beat = Metronome(_CLOCK_RATE) if real_time else None
-        self._clock, self._imu = host.publisher(topics.CLOCK), host.publisher(topics.IMU)
-        self._joints, self._door = host.publisher(topics.JOINT_STATES), host.publisher(topics.DOOR)
-        self._clouds = {
-            name: host.publisher(topics.POINTS._replace(name=name))
-            for name in topics.cloud_names(robot.config)
-        }
-        self._readers = {self._joints: 1, self._door: _DOOR_READERS, self._imu: 1}
-        self._readers |= dict.fromkeys(self._clouds.values(), 1)
-        self._states = StateInput(host, robot)
+        self._clock_schedule = Metronome(_CLOCK_RATE) if real_time else None
+        self._clock, self._imu = node.publisher(topics.CLOCK), node.publisher(topics.IMU)
+        self._joints, self._door = node.publisher(topics.JOINT_STATES), node.publisher(topics.DOOR)
+        self._clouds = {topic.name: node.publisher(topic) for topic in topics.clouds(robot.config)}
+        self._needed = {self._joints: 1, self._door: _DOOR_SUBSCRIBERS, self._imu: 1}
+        self._needed |= dict.fromkeys(self._clouds.values(), 1)
+        self._states = StateInput(node, robot)
         if not robot.config.estimator.enabled:
-            self._odom = host.publisher(topics.ODOM)
-            self._readers[self._odom] = 1
-            self._base_frame = TfPublisher(host, robot, _FRAME_RATE)
-        self._frames = TfPublisher(host, robot, _FRAME_RATE)
-        self._frames.describe(simulation.scenario.mounts_in_tf(robot))
-        host.subscribe(topics.GRIPPER_COMMAND, self._receive_gripper)
-        self.answers = host.subscribe(topics.JOINT_COMMANDS, self._receive_command, is_needed=True)
+            self._odom = node.publisher(topics.ODOM)
+            self._needed[self._odom] = 1
+            self._base_tf = TfPublisher(node, robot, _TF_RATE)
+        self._joint_tf = TfPublisher(node, robot, _TF_RATE)
+        self._joint_tf.publish_static(simulation.scenario.mounts_in_tf(robot))
+        node.subscribe(topics.GRIPPER_COMMAND, self._receive_gripper)
+        self.command_subscriber = node.subscribe(
+            topics.JOINT_COMMANDS, self._receive_command, is_needed=True
+        )
 
     def command(self, time: float) -> JointCommand:
-        """The newest. Until the first command comes, the drives hold the rest pose."""
-        newest, still = self._joint_command, self._still
+        """Returns the newest command. Until the first one comes, the drives keep the rest pose."""
+        newest, zeros = self._joint_command, self._zeros
         if newest is None:
-            return JointCommand(time, self._robot.rest_positions, still, still)
+            return JointCommand(time, self._robot.rest_positions, zeros, zeros)
         # The hand opens with the joint command that has the gripper command's stamp.
         return replace(newest, release=True) if newest.time >= self._opens_at else newest
 
     @property
     def estimate(self) -> RobotState | None:
-        """The controller's newest."""
+        """The controller's newest estimate."""
         self._estimate = self._states.take() or self._estimate
         return self._estimate
 
@@ -72,13 +71,13 @@ class SimulatedDriver:
         return self._opens_at < math.inf
 
     @property
-    def is_heard(self) -> bool:
+    def is_connected(self) -> bool:
         """Whether the nodes have been discovered, so that no first message is lost."""
-        return all(p.get_subscription_count() >= count for p, count in self._readers.items())
+        return all(p.get_subscription_count() >= count for p, count in self._needed.items())
 
-    def is_answered(self, stamp: float) -> bool:
+    def has_command(self, stamp: float) -> bool:
         newest = self._joint_command
-        return newest is not None and abs(newest.time - stamp) < STAMP_ROUNDING
+        return newest is not None and is_same_stamp(newest.time, stamp)
 
     def publish_surroundings(self, observation: Observation) -> None:
         if observation.door:
@@ -88,22 +87,19 @@ class SimulatedDriver:
             self._clouds[self._robot.config.cloud_topic(scan.frame)].publish(cloud)
 
     def publish_state(self, observation: Observation) -> None:
-        """To be called last in a tick, as it sets the nodes to work on all that came before."""
+        """Call it last in a tick, as it sets the nodes to work on all that came before."""
         robot, readings, time = self._robot, observation.readings, observation.state.time
         if readings.imu:
             self._imu.publish(write_imu(readings.imu))
         if base := readings.odometry:
-            own = JointReading(base.time, self._still, self._still)
-            self._odom.publish(write_odometry(base.with_joints(own), robot.base_link))
-            self._base_frame.publish(base.with_joints(own), with_joints=False)
+            self._odom.publish(write_odometry(base, robot.base_link))
+            self._base_tf.publish(base=base)
         if joints := readings.joints:
             motion = joints.positions, joints.velocities, joints.efforts
             self._joints.publish(self._writer.write(joints.time, *motion))
-            told = Odometry.of(observation.state).with_joints(joints)
-            self._frames.publish(told, with_base=False, with_joints=True)
-        if not (self._clock_beat and joints) or self._clock_beat.is_due(time):
-            stamp = messages.header(FACTORY, time).stamp
-            self._clock.publish(FACTORY.make(topics.CLOCK.type_name, clock=stamp))
+            self._joint_tf.publish(joints=Odometry.of(observation.state).with_joints(joints))
+        if not (self._clock_schedule and joints) or self._clock_schedule.is_due(time):
+            self._clock.publish(messages.clock_message(FACTORY, time))
 
     def _receive_command(self, data: bytes) -> None:
         self._joint_command = read_command(self._reader.read(data), self._robot.joint_names)

@@ -30,9 +30,9 @@ _ONLY_LOOPBACK = (
 
 
 def local_environment(shell: Mapping[str, str]) -> dict[str, str]:
-    """The variables to set on top of `shell`'s, for any of the `CONFINABLE` middlewares."""
+    """Returns the variables to set on top of `shell`'s, for any of the `CONFINABLE` middlewares."""
     folder = share_dir() / "config"
-    # The shell's comes first, as its choice of interface is likely to be the driver's too.
+    # The shell's URI comes first, as its choice of interface is likely to be the driver's too.
     cyclone = shell.get("CYCLONEDDS_URI"), f"file://{folder / 'cyclonedds_local.xml'}"
     return {
         IS_CONFINED: "1",

@@ -1,5 +1,7 @@
 """What `cfmpc run --ros` and the launch files need to start the nodes. It imports no rclpy."""
 
+from typing import Any
+
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.settings.config import Config
 from cfmpc_ros.settings.files import parse_yaml
@@ -9,28 +11,28 @@ CONTROL_NODES = ("collision_model", "esdf_builder", "mpc", "wbc")
 REPLAY_NODES = ("collision_model", "esdf_builder", "mpc")
 SIMULATOR, PLAYER = "simulator", "player"
 DEFAULT_SCENARIO = "reach_behind_obstacle"
-# How the lines on the simulator's standard output begin.
-PROGRESS = "simulated"
-FINISHED = "finished"
-# Whole lines there, which ask whatever started the nodes to carry out a scenario's fault.
-KILL_MPC = "fault: kill the mpc node"
-START_MPC = "fault: start the mpc node"
-RESTART_DELAY = 1.0  # [s] from a node's death to its next start
+# Lines on the standard output of the simulator and the player begin with these words.
+PROGRESS, PLAYED, FINISHED = "simulated", "played", "finished"
+# These whole lines ask whatever started the nodes to carry out a scenario's fault.
+KILL_MPC, START_MPC = "fault: kill the mpc node", "fault: start the mpc node"
 
 
 def config_parameters(config: Config) -> dict[str, str]:
-    """The parameters `robot` and `settings` that give a node exactly `config`."""
+    """Returns the parameters `robot` and `settings` that give a node exactly `config`."""
     return {"robot": str(config.file.resolve()), "settings": config.model_dump_json()}
 
 
 def with_settings(config: Config, text: str, source: str) -> Config:
-    """With the changes that the YAML `text` has. Errors name `source`."""
-    changes = parse_yaml(text, source)
-    if not isinstance(changes, dict):
+    """Returns `config` with the changes in the YAML `text`. Errors name `source`."""
+    return config.changed(parse_mapping(text, source), source)
+
+
+def parse_mapping(text: str, source: str) -> dict[str, Any]:
+    if not isinstance(values := parse_yaml(text, source), dict):
         raise InputError(f"{source}: write it as {{key: value, key: value}}.")
-    return config.changed(changes, source)
+    return values
 
 
 def full_name(namespace: str, node: str) -> str:
-    """As in `/diagnostics`, which all namespaces share."""
+    """Returns a node's name as it stands in `/diagnostics`, which all namespaces share."""
     return f"{namespace.rstrip('/')}/{node}"

@@ -23,8 +23,8 @@ _BOUNDS = {
 
 class Setting(NamedTuple):
     name: str  # dotted
-    value: Any  # as its parameter holds it
-    is_text: bool  # whether that is YAML, as no parameter can be empty or hold a nested list
+    value: Any  # as its parameter has it
+    is_text: bool  # whether that is YAML, as no parameter can be empty or a nested list
     description: str
     schema: Schema
 
@@ -57,7 +57,7 @@ class Setting(NamedTuple):
 
 
 def settings_of(section: Section) -> dict[str, Setting]:
-    """Every value in it by its dotted name. A mapping is one only while it is empty."""
+    """Returns every value by its dotted name. A mapping counts as a value only if it is empty."""
     root = type(section).model_json_schema()
 
     def walk(value: Any, name: str, schema: Schema, description: str) -> Iterator[Setting]:

@@ -1,4 +1,4 @@
-"""What a node says of itself on `/diagnostics`."""
+"""What a node reports about itself on `/diagnostics`."""
 
 import os
 import time
@@ -19,11 +19,11 @@ class Alarm(NamedTuple):
 
 
 class Diagnostics:
-    """Rates, times and refusals are those since the last status."""
+    """The rate, the work times and the refusal in a status are those since the last status."""
 
     def __init__(self, name: str) -> None:
-        self.counts: dict[str, int] = {}  # a node's own, since its start
-        self.values: dict[str, str | float] = {}  # a node's own, as they are now
+        self.counts: dict[str, int] = {}  # the node's own counters, since its start
+        self.values: dict[str, str | float] = {}  # the node's own present values
         self.alarm: Alarm | None = None  # why the robot is not doing as it was told
         self._name = name
         self._since = time.monotonic()
@@ -36,7 +36,7 @@ class Diagnostics:
         self._unfinished += seconds
 
     def end_period(self) -> float:
-        """Returns all the work of the period [ms]."""
+        """Returns the time that the node has worked in the period [ms]."""
         self._work.append(1e3 * self._unfinished)
         self._unfinished = 0.0
         return self._work[-1]
@@ -59,13 +59,13 @@ class Diagnostics:
             **self.counts,
         }
         waiting = f"waiting for {values['waiting_for']}" if waiting_for else ""
-        troubles = [self.alarm.reason if self.alarm else "", self._refusal or waiting]
+        problems = [self.alarm.reason if self.alarm else "", self._refusal or waiting]
         self._refusal = ""
-        level = DiagnosticStatus.WARN if any(troubles) else DiagnosticStatus.OK
+        level = DiagnosticStatus.WARN if any(problems) else DiagnosticStatus.OK
         return DiagnosticStatus(
             level=DiagnosticStatus.ERROR if self.alarm and self.alarm.is_error else level,
             name=self._name,
-            message="; ".join(filter(None, troubles)) or "running",
+            message="; ".join(filter(None, problems)) or "running",
             values=[
                 KeyValue(key=key, value=f"{value:.3f}" if isinstance(value, float) else str(value))
                 for key, value in values.items()

@@ -1,4 +1,8 @@
-"""The life of a node's process. It loads nothing heavy until signals and BLAS are set up."""
+"""Starts and ends a node's process.
+
+Signals, BLAS and priorities must be set up before NumPy and rclpy are loaded, so this module
+imports nothing heavy, and loads the node by its name.
+"""
 
 import sys
 from functools import partial
@@ -10,8 +14,8 @@ from cfmpc_ros.core.interrupts import interruptible
 from cfmpc_ros.core.process import use_one_blas_thread
 from cfmpc_ros.nodes.runtime.priority import withhold_priority
 
-BAD_INPUT = 2  # exit statuses
-LOST_NODE = 3
+BAD_INPUT, LOST_NODE = 2, 3  # exit statuses
+_WITH_LOCKSTEP = ("esdf_builder", "mpc", "wbc")  # the nodes that the harness has a variant of
 
 
 class NodeError(RuntimeError):
@@ -27,17 +31,22 @@ def require_rclpy() -> None:
 
 
 def run_node(name: str) -> int:
-    """Runs the node until it ends, or until Ctrl-C or SIGTERM. Returns the exit status."""
+    """Calls `run` of the node's module until it ends or is interrupted. Returns the exit status.
+
+    The parameter `lockstep` selects the module of the same name in `harness/lockstep/`.
+    """
     try:
-        # A terminal and `ros2 launch` both send the signal.
-        with interruptible(only_once=True):
+        with interruptible(only_once=True):  # a terminal and `ros2 launch` both send the signal
             use_one_blas_thread()
             withhold_priority()
             require_rclpy()
-            from cfmpc_ros.nodes.runtime.node_base import open_host
+            from cfmpc_ros.nodes.runtime.node_base import open_node
 
-            with open_host(name) as host:
-                import_module(f"cfmpc_ros.nodes.{name}").run(host)
+            with open_node(name) as node:
+                if name in _WITH_LOCKSTEP and node.ros_node.get_parameter_or("lockstep").value:
+                    import_module(f"cfmpc_ros.nodes.harness.lockstep.{name}").run(node)
+                else:
+                    import_module(f"cfmpc_ros.nodes.{name}").run(node)
     except (InputError, NodeError) as error:
         print(f"{name}: {error}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else LOST_NODE
@@ -46,7 +55,7 @@ def run_node(name: str) -> int:
     return 0
 
 
-# The console scripts of setup.py.
+# These are the console scripts of setup.py.
 collision_model = partial(run_node, "collision_model")
 esdf_builder = partial(run_node, "esdf_builder")
 mpc = partial(run_node, "mpc")

@@ -1,6 +1,6 @@
-"""Waits for messages and takes them. This is the only file that uses rclpy's private API.
+"""A lean executor. This is the only file that uses rclpy's private API.
 
-rclpy's executor builds a wait set and a task for each message, which costs a third of the
+rclpy's own executor builds a wait set and a task for each message, which costs a third of the
 controller's period.
 """
 
@@ -18,16 +18,16 @@ from rclpy.subscription import Subscription
 
 from cfmpc_ros.nodes.conversions.messages import NANOSECONDS, Message
 
-Delivery = tuple[int, Callable[[Message], None], Message]  # first, when it came [ns]
+Delivery = tuple[int, Callable[[Message], None], Message]  # its arrival [ns], callback and data
 
-_MOST_SWEEPS = 50  # so that a flood of messages cannot keep a node from its work
+_MAX_PASSES = 50  # so that a flood of messages cannot keep a node from its work
 _ARRIVAL = itemgetter(0)
 
 
 class Executor:
     def __init__(self, node: Node) -> None:
         self._node = node
-        # By their handles' addresses.
+        # The keys of these three are the addresses of the handles.
         self._subscriptions: dict[int, Subscription] = {}
         self._takers: dict[int, tuple[Callable[[], Any], Callable[[Message], None]]] = {}
         self._services: dict[int, Service] = {}
@@ -47,18 +47,18 @@ class Executor:
         self._wait_set = None
 
     def add_service(self, service: Service) -> None:
-        """It is served within `wait`, as soon as a request comes, and even if that has no time."""
+        """Each call of `wait` answers its requests, even one with a timeout of 0."""
         self._services[service.handle.pointer] = service
         self._service_handles.append(service.handle)
         self._wait_set = None
 
-    def wait(self, timeout: float, wakers: Collection[Subscription] | None) -> None:
-        """Until one of `wakers`, or else any, has a message, or `timeout` [s] has passed."""
+    def wait(self, timeout: float, wake_on: Collection[Subscription] | None) -> None:
+        """Sleeps for at most `timeout` [s], until one of `wake_on`, or else any, has a message."""
         subscriptions, services = self._subscriptions, self._services
-        wakers = subscriptions.values() if wakers is None else wakers
+        wake_on = subscriptions.values() if wake_on is None else wake_on
         if timeout <= 0.0 and not services:
             return
-        if not (wakers or services):
+        if not (wake_on or services):
             time.sleep(timeout)
             return
         if self._wait_set is None:
@@ -66,7 +66,7 @@ class Executor:
             self._wait_set = rclpy_implementation.WaitSet(*sizes, self._node.context.handle)
         wait_set = self._wait_set
         wait_set.clear_entities()
-        for subscription in wakers:
+        for subscription in wake_on:
             wait_set.add_subscription(subscription.handle)
         for handle in self._service_handles:
             wait_set.add_service(handle)
@@ -75,14 +75,14 @@ class Executor:
             _serve(services[address])
 
     def take(self) -> list[Delivery]:
-        """All messages in their order of arrival across topics. No earlier one is left behind.
+        """Returns the messages of all topics in their order of arrival, and skips no earlier one.
 
         To ask twenty subscriptions for a message costs less than one wait does.
         """
         taken: list[Delivery] = []
         takers = every = list(self._takers.values())
         begun = time.time_ns()
-        for _ in range(_MOST_SWEEPS):
+        for _ in range(_MAX_PASSES):
             busy, has_newer = [], False
             for taker in takers:
                 if entry := taker[0]():
@@ -120,17 +120,17 @@ def _serve(service: Service) -> bool:
 
 
 def take_raw(subscription: Subscription) -> Iterator[tuple[bytes, int, int]]:
-    """Each message that has come, with when it was sent and when it was received [ns]."""
+    """Yields each message that has come, with the times when it was sent and received [ns]."""
     while entry := subscription.handle.take_message(subscription.msg_type, True):
         yield entry[0], entry[1]["source_timestamp"], entry[1]["received_timestamp"]
 
 
 def send_request(client: Client) -> int:
-    """Sends an empty one, and returns its number."""
+    """Sends an empty request, and returns its sequence number."""
     return int(client.handle.send_request(client.srv_type.Request()))
 
 
-def take_answer(client: Client) -> int | None:
-    """The number of the request that the next response is to, if one has come."""
+def take_response(client: Client) -> int | None:
+    """Returns the sequence number of the next response, if one has come."""
     header, _ = client.handle.take_response(client.srv_type.Response)
     return None if header is None else int(header.request_id.sequence_number)

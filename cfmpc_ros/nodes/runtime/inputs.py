@@ -13,15 +13,15 @@ from cfmpc_ros.robot.model import RobotModel
 
 
 class StateInput:
-    """The controller's estimate, which is the one state of all nodes."""
+    """Receives the controller's estimate, which is the state that all nodes use."""
 
-    def __init__(self, host: NodeBase, robot: RobotModel, *, is_needed: bool = True) -> None:
+    def __init__(self, node: NodeBase, robot: RobotModel, *, is_needed: bool = True) -> None:
         self._joint_count = robot.joint_count
         self._data: bytes | None = None
-        self.listener = host.subscribe(topics.STATE, self._receive, is_needed=is_needed)
+        self.subscriber = node.subscribe(topics.STATE, self._receive, is_needed=is_needed)
 
     def take(self) -> RobotState | None:
-        """The newest, once. Those that it has overtaken are never read."""
+        """Returns the newest state, only once. Older ones are dropped unread."""
         data, self._data = self._data, None
         return None if data is None else read_state(data, self._joint_count)
 
@@ -29,27 +29,29 @@ class StateInput:
         self._data = data
 
 
-class CollisionModels:
-    """Making one spins until a model comes that fits the robot."""
+class CollisionModelInput:
+    """Its constructor spins the node until a model comes that fits the robot."""
 
-    def __init__(self, host: NodeBase, robot: RobotModel) -> None:
-        # Takes up a later, different one, or refuses it with an `InputError`.
+    def __init__(self, node: NodeBase, robot: RobotModel) -> None:
+        # It is called with each later, different model, and may refuse it with an `InputError`.
         self.on_change: Callable[[CollisionModel], None] = lambda _: None
         self._robot, self._text = robot, ""
-        host.subscribe(topics.COLLISION_MODEL, self._receive)
-        host.waiting_for = [topics.COLLISION_MODEL.name]
+        node.subscribe(topics.COLLISION_MODEL, self._receive)
+        node.waiting_for = [topics.COLLISION_MODEL.name]
         while not self._text:
-            host.spin_once()
+            node.spin_once()
 
     def _receive(self, message: Message) -> None:
         if not self._text or message.data != self._text:
-            model = from_json(message.data)
-            check_links(model, self._robot)
+            model = read_collision_model(message, self._robot)
             self.on_change(model)
             self.newest, self._text = model, message.data
 
 
-def check_links(model: CollisionModel, robot: RobotModel) -> None:
+def read_collision_model(message: Message, robot: RobotModel) -> CollisionModel:
+    """Raises an `InputError` if the model is malformed, or names a link that the robot lacks."""
+    model = from_json(message.data)
     shapes = *model.body, *(shape for pair in model.pairs for shape in pair)
     for link in sorted({shape.link for shape in shapes} | {ball.link for ball in model.spheres}):
         robot.require_link(link, "the collision model's message")
+    return model

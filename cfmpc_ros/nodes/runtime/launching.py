@@ -1,4 +1,4 @@
-"""What the launch files check. It imports neither launch nor rclpy, so it is tested without."""
+"""What the launch files share. `given` is always the launch's arguments, by name."""
 
 import posixpath
 from collections.abc import Callable, Mapping, Sequence
@@ -21,7 +21,7 @@ NETWORK_ARGUMENT = {
 
 
 def checked_config(given: Mapping[str, str], base: Config, nodes: Sequence[str]) -> Config:
-    """`base` with the argument `settings`. That or `params_file` may raise an `InputError`."""
+    """Returns `base` with `settings`. If that or `params_file` is bad it raises an `InputError`."""
     config = with_settings(base, given["settings"], "settings")
     if given["params_file"]:
         # A launch file that includes these may have pushed a namespace of its own.
@@ -30,8 +30,21 @@ def checked_config(given: Mapping[str, str], base: Config, nodes: Sequence[str])
     return config
 
 
+def node_arguments(context: Any, name: str, parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Returns the arguments of `launch_ros.actions.Node` that all our nodes have in common."""
+    given = context.launch_configurations
+    return {
+        "package": "cfmpc_ros",
+        "executable": name,
+        "namespace": given["namespace"],
+        "parameters": [parameters, *filter(None, [given["params_file"]])],
+        "additional_env": node_environment(given, context.environment),
+        "output": "screen",
+    }
+
+
 def node_environment(given: Mapping[str, str], shell: Mapping[str, str]) -> dict[str, str]:
-    """The variables that the argument `network` adds to each node's, or else an `InputError`."""
+    """Returns the variables that the argument `network` calls for, or raises an `InputError`."""
     if given["network"] == "open":
         return {}
     if (middleware := shell.get("RMW_IMPLEMENTATION") or FAST_DDS) not in CONFINABLE:
@@ -43,7 +56,6 @@ def node_environment(given: Mapping[str, str], shell: Mapping[str, str]) -> dict
 
 
 def network_notice(given: Mapping[str, str], shell: Mapping[str, str]) -> str:
-    """Who can reach the nodes."""
     if given["network"] != "open":
         return "Only this computer can reach the nodes. network:=open lets others in."
     security = shell.get("ROS_SECURITY_ENABLE"), shell.get("ROS_SECURITY_STRATEGY")
@@ -53,7 +65,7 @@ def network_notice(given: Mapping[str, str], shell: Mapping[str, str]) -> str:
 
 
 def end_if_refused(node: str) -> Callable[[Any, Any], None]:
-    """An `on_exit` that fails the launch if the node refuses its parameters at its first start.
+    """Returns an `on_exit` that fails the launch if the node's first start is refused.
 
     A later refusal is of a file that has been edited since. The robot may be walking by then, and
     would fall without its controller, so the node is tried again.

@@ -1,11 +1,10 @@
-"""What every node has: an rclpy node, a loop on one thread, and diagnostics."""
+"""What every node is built on: an rclpy node, a loop on one thread, and diagnostics."""
 
 import os
 import time
 from array import array
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import NoReturn
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
@@ -28,54 +27,55 @@ from cfmpc_ros.nodes.runtime.priority import share_priority
 from cfmpc_ros.nodes.runtime.subscriber import Subscriber
 from cfmpc_ros.nodes.runtime.topics import Topic
 
-REPORT_PERIOD = 1.0  # [s] on the wall clock, as are the next three
-SERVICE_PERIOD = 0.05
-_IDLE_PERIOD = 0.2  # for the timing, and for parameter services that had no request the last time
-_SILENCE = 0.5  # an input that has been quiet for this long is waited for
+# These four are on the wall clock [s].
+REPORT_PERIOD = 1.0  # between two messages on `/diagnostics`
+TASK_PERIOD = 0.05  # between two runs of the periodic tasks
+_IDLE_PERIOD = 0.2  # between two messages on `~/timing`, and two polls of idle parameter services
+_SILENCE = 0.5  # after which a needed input is reported as missing
 
-# Does what the messages so far call for. Returns the stamp of the period that this ends, if any.
+# A node's own work. It returns the stamp of the period that it has completed, if there is one.
 Step = Callable[[], float | None]
 
 
 class NodeBase:
     """An `InputError` from a callback or a step refuses that message, and the node goes on."""
 
-    def __init__(self, node: Node) -> None:
-        self.node = node
-        self.health = Diagnostics(node.get_fully_qualified_name())
-        self.is_in_lockstep = False  # whether a simulator waits for each period's end
-        self.waiting_for: list[str] = []  # besides the inputs
-        self.gaps: dict[str, list[str]] = {}  # what an input's messages lack, by topic
+    def __init__(self, ros_node: Node) -> None:
+        self.ros_node, self.logger = ros_node, ros_node.get_logger()
+        self.diagnostics = Diagnostics(ros_node.get_fully_qualified_name())
+        self.reports_each_period = False  # on `~/timing`, and not several periods at a time
+        self.waiting_for: list[str] = []  # what keeps the node from starting
+        self.missing_parts: dict[str, list[str]] = {}  # what an input's messages lack, by topic
         self.before_report: list[Callable[[], None]] = [self._share_priority]
-        self.chores: list[Callable[[], None]] = []  # done every `SERVICE_PERIOD`
-        self._inbox = Executor(node)
-        self._inputs: list[Subscriber] = []
-        self._timing = self.publisher(topics.timing())
-        self._periods = array("d")  # those not yet sent on it
-        self._diagnostics = self.publisher(topics.DIAGNOSTICS)
-        self._is_warm = False
-        self._last_troubles: list[str] = []
-        self._next_service = self._next_idle = self._next_report = 0.0
+        self.periodic_tasks: list[Callable[[], None]] = []
+        self._executor = Executor(ros_node)
+        self._needed_inputs: list[Subscriber] = []
+        self._timing_publisher = self.publisher(topics.timing())
+        self._unsent_timings = array("d")
+        self._diagnostics_publisher = self.publisher(topics.DIAGNOSTICS)
+        self._is_warm = self._has_waited = False
+        self._last_problems: list[str] = []
+        self._next_tasks = self._next_idle = self._next_report = 0.0
 
     @property
     def is_on_simulated_time(self) -> bool:
-        return bool(self.node.get_parameter("use_sim_time").value)
+        return bool(self.ros_node.get_parameter("use_sim_time").value)
 
     def publisher(self, topic: Topic) -> Publisher:
         qos = topic.qos(to_subscribe=False)
-        return self.node.create_publisher(message_class(topic.type_name), topic.name, qos)
+        return self.ros_node.create_publisher(message_class(topic.type_name), topic.name, qos)
 
     def subscribe(
         self, topic: Topic, callback: Callable[[Message], None], *, is_needed: bool = False
     ) -> Subscriber:
-        """The node is not ready until a topic that `is_needed` has a publisher."""
-        listener = Subscriber(self.node, self._inbox, topic, callback)
+        """The node is not ready until each topic that `is_needed` has a publisher."""
+        subscriber = Subscriber(self.ros_node, self._executor, topic, callback)
         if is_needed:
-            self._inputs.append(listener)
-        return listener
+            self._needed_inputs.append(subscriber)
+        return subscriber
 
     def serve(self, name: str, act: Callable[[], str]) -> None:
-        """A `Trigger` that answers with what `act` returns, or fails with its `InputError`."""
+        """Adds a `Trigger` service. It answers with the text of `act`, or with its `InputError`."""
 
         def respond(_: Message, response: Message) -> Message:
             try:
@@ -84,60 +84,67 @@ class NodeBase:
                 response.message = str(error)
             return response
 
-        self._inbox.add_service(self.node.create_service(Trigger, name, respond))
+        self._executor.add_service(self.ros_node.create_service(Trigger, name, respond))
 
     @contextmanager
     def warming_up(self) -> Iterator[None]:
-        """For the block that loads and compiles all that the node will need."""
+        """Encloses the code that loads and compiles all that the node will need."""
         self.waiting_for = ["its code to compile and load"]
         self._report()
         yield
         settle_memory()
         self.waiting_for, self._is_warm, self._next_report = [], True, 0.0
 
-    def spin(self, step: Step | None = None) -> NoReturn:
-        while True:
-            self.spin_once(step)
-
     def spin_once(
         self,
         step: Step | None = None,
-        timeout: float = SERVICE_PERIOD,
-        wakers: Sequence[Subscriber] | None = None,
+        timeout: float = TASK_PERIOD,
+        wake_on: Sequence[Subscriber] | None = None,
     ) -> None:
-        """Waits up to `timeout` [s]. All that has come is delivered before `step` runs, once.
+        self.wait(timeout, wake_on)
+        self.work(step)
 
-        Waking is dear, so a node that acts on a few topics names them as the only `wakers`.
+    def wait(self, timeout: float, wake_on: Sequence[Subscriber] | None = None) -> None:
+        """Sleeps until a message comes, for at most `timeout` [s], and answers the services.
+
+        Waking costs time, so a node that acts on only a few topics names them in `wake_on`.
         """
-        subscriptions = None if wakers is None else [waker.subscription for waker in wakers]
-        self._inbox.wait(min(timeout, SERVICE_PERIOD), subscriptions)
-        self._work(step)
+        subscriptions = None if wake_on is None else [entry.subscription for entry in wake_on]
+        self._executor.wait(min(timeout, TASK_PERIOD), subscriptions)
+        self._has_waited = True
+
+    def work(self, step: Step | None) -> None:
+        """Delivers every message that has come, runs `step` once, and then the tasks now due."""
+        if not self._has_waited:  # the caller has slept elsewhere, and a stop may be waiting
+            self.wait(0.0, ())
+        self._has_waited = False
+        self._run_step(step)
         now = time.monotonic()
-        if now < self._next_service:
+        if now < self._next_tasks:
             return
-        self._next_service = now + SERVICE_PERIOD
+        self._next_tasks = now + TASK_PERIOD
         if now >= min(self._next_idle, self._next_report):  # a report needs rclpy's `/clock`
-            self._send_periods()
-            self._next_idle = now if self._inbox.serve_built_ins() else now + _IDLE_PERIOD
-        for chore in self.chores:
-            chore()
-        if now >= self._next_report or self._troubles() != self._last_troubles:
+            self._send_timings()
+            self._next_idle = now if self._executor.serve_built_ins() else now + _IDLE_PERIOD
+        for task in self.periodic_tasks:
+            task()
+        if now >= self._next_report or self._problems() != self._last_problems:
             self._next_report = now + REPORT_PERIOD
             self._report()
 
     def end_period(self, stamp: float) -> None:
-        self._periods.extend((stamp, self.health.end_period()))
-        if self.is_in_lockstep:
-            self._send_periods()
+        self._unsent_timings.extend((stamp, self.diagnostics.end_period()))
+        if self.reports_each_period:
+            self._send_timings()
 
-    def _send_periods(self) -> None:
-        periods, self._periods = self._periods, array("d")
-        if periods and self._timing.get_subscription_count():
-            self._timing.publish(Float64MultiArray(data=periods))
+    def _send_timings(self) -> None:
+        timings, self._unsent_timings = self._unsent_timings, array("d")
+        if timings and self._timing_publisher.get_subscription_count():
+            self._timing_publisher.publish(Float64MultiArray(data=timings))
 
-    def _work(self, step: Step | None) -> None:
+    def _run_step(self, step: Step | None) -> None:
         begun, stamp = time.perf_counter(), None
-        for _, callback, message in self._inbox.take():
+        for _, callback, message in self._executor.take():
             try:
                 callback(message)
             except InputError as error:
@@ -146,53 +153,53 @@ class NodeBase:
             stamp = step() if step else None
         except InputError as error:
             self._refuse(error)
-        self.health.add_work(time.perf_counter() - begun)
+        self.diagnostics.add_work(time.perf_counter() - begun)
         if stamp is not None:
             self.end_period(stamp)
 
     def _refuse(self, error: InputError) -> None:
-        reason = f"refused a message: {error}"
-        if self.health.refuse(reason):
-            self.node.get_logger().warning(reason)
+        reason = f"refused a message: {printable(str(error))}"
+        if self.diagnostics.refuse(reason):
+            self.logger.warning(reason)
 
     def _share_priority(self) -> None:
         try:
             share_priority()
         except PermissionError:
             self.before_report = [act for act in self.before_report if act != self._share_priority]
-            self.node.get_logger().warning(
+            self.logger.warning(
                 "DDS's threads have no real-time priority. Raise this user's rtprio limit."
             )
 
     def _awaited(self) -> list[str]:
         if self.waiting_for:
             return self.waiting_for
-        lately = time.monotonic() - _SILENCE
-        silent = [entry.topic.name for entry in self._inputs if entry.heard < lately]
-        return silent + [f"{gap} in {name}" for name, gaps in self.gaps.items() for gap in gaps]
+        lately, parts = time.monotonic() - _SILENCE, self.missing_parts
+        silent = [entry.topic.name for entry in self._needed_inputs if entry.received_at < lately]
+        return silent + [f"{part} in {topic}" for topic in parts for part in parts[topic]]
 
-    def _troubles(self) -> list[str]:
-        alarm, waiting = self.health.alarm, ", ".join(self._awaited())
+    def _problems(self) -> list[str]:
+        alarm, waiting = self.diagnostics.alarm, ", ".join(self._awaited())
         return [*([alarm.reason] if alarm else []), *([f"waiting for {waiting}"] * bool(waiting))]
 
     def _report(self) -> None:
         for prepare in self.before_report:
             prepare()
-        if (troubles := self._troubles()) != self._last_troubles:
-            self._last_troubles = troubles
-            self.node.get_logger().info("; ".join(troubles) or "running")
-        for entry in self._inputs:
-            entry.suit_publishers()
-        is_connected = all(entry.has_publisher for entry in self._inputs)
-        status = self.health.status(self._is_warm and is_connected, self._awaited())
+        if (problems := self._problems()) != self._last_problems:
+            self._last_problems = problems
+            self.logger.info("; ".join(problems) or "running")
+        for entry in self._needed_inputs:
+            entry.match_reliability()
+        is_connected = all(entry.has_publisher for entry in self._needed_inputs)
+        status = self.diagnostics.status(self._is_warm and is_connected, self._awaited())
         message = DiagnosticArray(status=[status])
-        message.header.stamp = self.node.get_clock().now().to_msg()
-        self._diagnostics.publish(message)
+        message.header.stamp = self.ros_node.get_clock().now().to_msg()
+        self._diagnostics_publisher.publish(message)
 
 
 @contextmanager
-def open_host(name: str) -> Iterator[NodeBase]:
-    """Joins ROS with the process's arguments. Leaving the block frees the shared memory."""
+def open_node(name: str) -> Iterator[NodeBase]:
+    """Joins ROS with the process's arguments. Leaving the block frees DDS's shared memory."""
     with ExitStack() as stack:
         try:
             rclpy.init(signal_handler_options=SignalHandlerOptions.NO)

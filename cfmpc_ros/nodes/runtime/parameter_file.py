@@ -18,7 +18,7 @@ from cfmpc_ros.settings.files import read_yaml
 
 _NODES = (*CONTROL_NODES, SIMULATOR, PLAYER)
 _VALUES = "ros__parameters"
-# The nodes that count on each other's having the same value.
+# For each of these settings, the nodes that must all have the same value.
 _SHARED = {
     "mpc.rate": ("mpc", "wbc", SIMULATOR, PLAYER),
     "wbc.rate": ("wbc", SIMULATOR),
@@ -29,7 +29,7 @@ Sections = list[tuple[str, dict[str, Any]]]  # a pattern of full names, and its 
 
 
 def check_parameter_file(path: Path, namespace: str, nodes: Sequence[str], config: Config) -> None:
-    """`nodes` are those that will run together, on `config`. Each checks its values itself."""
+    """`nodes` will run together on `config`. Each of them checks the file's values itself."""
     sections = list(_sections(read_yaml(path), "", path))
     _check_addresses(sections, namespace, path)
     for key, users in _SHARED.items():

@@ -23,8 +23,8 @@ _OF_THE_ROBOT = tuple(
     for key, field in Config.model_fields.items()
     if key != "version" and not isinstance(field.get_default(call_default_factory=True), Section)
 )
-# Those beyond `Options`. They are named here, as to import a role is to load all that it needs.
-OPTIONS_OF_ROLES = {
+# Each node's options beyond `Options`. They are named here, as importing a node takes long.
+OPTIONS_OF_NODES = {
     "esdf_builder": ("points", "slice_height"),
     "mpc": ("gait", "scan_rate"),
     "wbc": ("estimate_only",),
@@ -42,59 +42,52 @@ class Options(Section):
     settings: str = "{}"
     """Changes to that file as YAML text. Parameters with a setting's own name come on top."""
     lockstep: bool = False
-    """Whether a simulator waits for each answer. Plans and fields are then held back a period."""
+    """Whether a simulator waits for each answer. Plans and fields then come a period late."""
 
 
 OptionsType = TypeVar("OptionsType", bound=Options)
 
 
 class Parameters(Generic[OptionsType]):
-    """Takes the values that the node was started with, and declares them once they are checked."""
+    """Checks the values that the node was started with, and then declares them.
 
-    def __init__(self, host: NodeBase) -> None:
-        self._host, self._node = host, host.node
-        given = self._node.get_parameters_by_prefix("")
-        self._given = {name: given[name].value for name in given if name not in _OF_RCLPY}
-        for name in self._given:
-            self._node.undeclare_parameter(name)
+    Other nodes' options are ignored and their settings only checked, so one file can serve all.
+    """
+
+    def __init__(self, node: NodeBase, schema: type[OptionsType], live: Sequence[str] = ()) -> None:
+        """The options named in `live` may change while the node runs."""
+        # It applies a live change or raises an `InputError`. What is unchanged is the same object.
+        self.on_change: Callable[[OptionsType, Config], None] | None = None
+        self._node = node.ros_node
         self._declared: dict[str, Setting] = {}
-        self._apply: Callable[[OptionsType, Config], None] | None = None
-
-    def options(self, schema: type[OptionsType], live: Sequence[str] = ()) -> OptionsType:
-        """Raises an `InputError` for a name that is neither a node's option nor a setting.
-
-        Other nodes' options are passed over, so that one file can serve all nodes.
-        """
-        foreign = set().union(*OPTIONS_OF_ROLES.values()) - schema.model_fields.keys()
-        self._given = {name: value for name, value in self._given.items() if name not in foreign}
-        known = [*schema.model_fields, *foreign, *Config.model_fields, *_OF_RCLPY]
-        for name in self._given:
-            head = name.partition(".")[0]
-            if head not in known:
+        self._given: dict[str, Any] = {}  # the parameters that are settings
+        own, others = {}, set().union(*OPTIONS_OF_NODES.values())
+        known = [*schema.model_fields, *others, *Config.model_fields, *_OF_RCLPY]
+        for name, parameter in self._node.get_parameters_by_prefix("").items():
+            if (head := name.partition(".")[0]) not in known:
                 raise InputError(f"{_SOURCE}: {name}: unknown key. {suggest(head, known)}")
-        own = {
-            name: self._given.pop(name)
-            for name in list(self._given)
-            if name.partition(".")[0] in schema.model_fields
-        }
-        self._options = validate(schema, own, _SOURCE)
-        self._host.is_in_lockstep = self._options.lockstep
-        self._declare(settings_of(self._options).values(), lambda name: name in live)
-        return self._options
+            if name in _OF_RCLPY:
+                continue
+            self._node.undeclare_parameter(name)
+            if head in schema.model_fields:
+                own[name] = parameter.value
+            elif name not in others:
+                self._given[name] = parameter.value
+        self.options = validate(schema, own, _SOURCE)
+        self._declare(settings_of(self.options).values(), lambda name: name in live)
 
     def config(
         self,
-        options: Options,
         uses: Sequence[str],
         base: Config | None = None,
         is_live: Callable[[str], bool] = lambda _: False,
     ) -> Config:
-        """`base`, or else the robot's file, with the changes. `uses` are keys or sections.
+        """Returns `base`, or else the robot's file, with the changes that the parameters make.
 
-        Settings that the node does not use are checked too, so that one file can serve all nodes.
+        It declares the robot's own settings, and the keys or sections in `uses`.
         """
-        base = base or load_config(options.robot)
-        config = with_settings(base, options.settings, f"{_SOURCE}: settings")
+        base = base or load_config(self.options.robot)
+        config = with_settings(base, self.options.settings, f"{_SOURCE}: settings")
         self._config = config.changed(_plain(self._given, settings_of(config)), _SOURCE)
         prefixes = tuple(f"{key}." for key in (*_OF_THE_ROBOT, *uses))
         settings = settings_of(self._config).values()
@@ -102,15 +95,8 @@ class Parameters(Generic[OptionsType]):
         self._node.add_on_set_parameters_callback(self._receive)
         return self._config
 
-    def on_change(self, apply: Callable[[OptionsType, Config], None]) -> None:
-        """`apply` takes up live values, or refuses them with an `InputError`.
-
-        What has not changed is the same object as before.
-        """
-        self._apply = apply
-
     def set_option(self, name: str, value: object) -> None:
-        """As a client would. A refusal is an `InputError`."""
+        """Sets it as a client would. A refusal is an `InputError`."""
         result = self._node.set_parameters_atomically([Parameter(name, value=value)])
         if not result.successful:
             raise InputError(result.reason)
@@ -133,20 +119,20 @@ class Parameters(Generic[OptionsType]):
     def _change(self, values: dict[str, Any]) -> None:
         if fixed := values.keys() - self._declared.keys():
             raise InputError(f"{min(fixed)} is read at the start. Restart the node to change it.")
-        if self._apply is None:
+        if self.on_change is None:
             raise InputError("the node is still starting. Try again once it is running.")
-        options, config, changes = self._options, self._config, _plain(values, self._declared)
+        options, config, changes = self.options, self._config, _plain(values, self._declared)
         schema = type(options)
         if own := {name: changes.pop(name) for name in values if name in schema.model_fields}:
             options = validate(schema, options.model_dump(mode="json") | own, _SOURCE)
         if changes:
             config = config.changed(changes, _SOURCE)
-        self._apply(options, config)
-        self._options, self._config = options, config
+        self.on_change(options, config)
+        self.options, self._config = options, config
 
 
 def _plain(values: Mapping[str, Any], settings: Mapping[str, Setting]) -> dict[str, Any]:
-    """Parameters' values as the schema takes them."""
+    """Returns the parameters' values in the form that the schema takes."""
 
     def read(name: str, value: Any) -> Any:
         if isinstance(value, str) and name in settings and settings[name].is_text:

@@ -2,7 +2,7 @@
 
 Threads inherit what `chrt` gives the process. But Fast DDS's resending thread spins while another
 holds a writer's lock, so on one core and at one SCHED_FIFO priority the node can hang for good.
-Here threads start with no priority, and are then given one: that thread the next lower.
+Here threads start with no priority and are then given one, and that thread gets the next lower.
 """
 
 import os
@@ -14,22 +14,22 @@ _NEVER_SLEPT = b"\nvoluntary_ctxt_switches:\t0\n"
 
 
 def withhold_priority() -> None:
-    """From the threads and processes that this thread starts from now on."""
+    """Keeps the threads and processes that this thread starts from inheriting its priority."""
     if (priority := os.sched_getparam(0)).sched_priority:
         os.sched_setscheduler(0, os.sched_getscheduler(0) | os.SCHED_RESET_ON_FORK, priority)
 
 
 def share_priority() -> None:
-    """This thread's, if it has one, with the threads that there are by now.
+    """Gives this thread's real-time priority, if it has one, to the threads that exist by now.
 
-    Raises a `PermissionError` if another user gave it, and this one may not.
+    Raises a `PermissionError` if another user gave that priority, and this user may not.
     """
     if priority := os.sched_getparam(0).sched_priority:
         raise_threads(os.sched_getscheduler(0), priority)
 
 
 def raise_threads(policy: int, priority: int, prefix: bytes = b"") -> None:
-    """Those whose names begin so. One that has only just started may not have its name yet."""
+    """Raises the threads named `prefix`…, but for those too new to have their names yet."""
     threads = []
     for folder in Path("/proc/self/task").iterdir():
         with suppress(OSError):  # it has ended

@@ -1,4 +1,4 @@
-"""One subscription of a node."""
+"""One subscription of a node, which delivers its messages through the executor."""
 
 import math
 import time
@@ -15,19 +15,19 @@ from cfmpc_ros.nodes.runtime.topics import Topic
 
 class Subscriber:
     def __init__(
-        self, node: Node, inbox: Executor, topic: Topic, callback: Callable[[Message], None]
+        self, node: Node, executor: Executor, topic: Topic, callback: Callable[[Message], None]
     ) -> None:
         self.topic = topic
-        self.heard = -math.inf  # when the last good message came, on the wall clock
-        self._node, self._inbox, self._callback = node, inbox, callback
+        self.received_at = -math.inf  # when the last good message came, on the wall clock [s]
+        self._node, self._executor, self._callback = node, executor, callback
         self._open()
 
     @property
     def has_publisher(self) -> bool:
         return bool(self.subscription.get_publisher_count())
 
-    def suit_publishers(self) -> None:
-        """A reliable subscription is deaf to a best-effort publisher, so it gives way to one."""
+    def match_reliability(self) -> None:
+        """Turns best-effort if a publisher is, as a reliable subscription would not hear it."""
         if not self.topic.is_large:
             return
         publishers = self._node.get_publishers_info_by_topic(self.subscription.topic_name)
@@ -37,19 +37,19 @@ class Subscriber:
             self._open()
 
     def close(self) -> None:
-        self._inbox.remove(self.subscription)
+        self._executor.remove(self.subscription)
         self._node.destroy_subscription(self.subscription)
 
     def _open(self) -> None:
         topic = self.topic
         kind, qos = message_class(topic.type_name), topic.qos(to_subscribe=True)
-        # Always raw, or each look at an empty topic would make and free a message of its type.
+        # It is always raw, or each poll of an empty topic would make and free a message.
         self.subscription = self._node.create_subscription(
             kind, topic.name, self._deliver, qos, raw=True
         )
-        self._inbox.add(self.subscription)
+        self._executor.add(self.subscription)
 
     def _deliver(self, data: bytes) -> None:
         topic = self.topic
         self._callback(data if topic.is_raw else from_bytes_by_rclpy(data, topic.type_name))
-        self.heard = time.monotonic()
+        self.received_at = time.monotonic()

@@ -1,5 +1,6 @@
-"""Each topic's name, type and quality of service."""
+"""The name, type and quality of service of each topic."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -28,8 +29,7 @@ class Topic(NamedTuple):
     type_name: str
     depth: int = 1
     is_latched: bool = False
-    # The next message makes up for a lost one. Its subscribers are best-effort, and so hear
-    # publishers of both kinds.
+    # The next message replaces a lost one, so subscribers are best-effort and hear any publisher.
     is_stream: bool = False
     # One lost packet would spoil it, so it is subscribed to reliably if all its publishers allow.
     is_large: bool = False
@@ -80,27 +80,23 @@ CONTACTS = Topic("mpc/markers", _MARKERS)
 CLICKED_POINT = Topic("clicked_point", "geometry_msgs/msg/PointStamped", depth=10)
 GOAL_POSE = Topic("goal_pose", "geometry_msgs/msg/PoseStamped", depth=10)
 PAYLOAD = Topic(LATCHED_COMMAND, COMMAND_TOPICS[LATCHED_COMMAND], is_latched=True)
-COMMANDS = tuple(
-    PAYLOAD
-    if name == PAYLOAD.name
-    else Topic(name, type_name, depth=10, is_stream=name == "cmd_vel")
-    for name, type_name in COMMAND_TOPICS.items()
-)
+_COMMANDS = {n: Topic(n, t, depth=10, is_stream=n == "cmd_vel") for n, t in COMMAND_TOPICS.items()}
+COMMANDS = tuple((_COMMANDS | {PAYLOAD.name: PAYLOAD}).values())
 # One command may end a task and be refused itself, so that two outcomes come at once.
 OUTCOME = Topic("outcome", OUTCOME_TYPE, depth=10, is_latched=True)
 
 
-def cloud_names(config: Config) -> list[str]:
-    """The topics of the robot's range sensors."""
+def clouds(config: Config, names: Sequence[str] | None = None) -> list[Topic]:
+    """Returns the topics of the point clouds: those in `names`, or else one for each sensor."""
     links = config.lidar, *(camera.link for camera in config.cameras.values())
-    return [config.cloud_topic(link) for link in links]
+    return [POINTS._replace(name=name) for name in names or map(config.cloud_topic, links)]
 
 
 def service(request: Request) -> str:
-    """The name of the controller's `std_srvs/Trigger` for it."""
+    """Returns the name of the controller's `std_srvs/Trigger` service for that request."""
     return f"wbc/{request}"
 
 
 def timing(node: str = "~") -> Topic:
-    """A node's work, as a stamp [s] and the work [ms] for each of one or more periods."""
+    """Returns the topic on which a node gives the stamp [s] and the work [ms] of each period."""
     return Topic(f"{node}/timing", "std_msgs/msg/Float64MultiArray", depth=_TIMINGS_KEPT)

@@ -1,4 +1,4 @@
-"""The time of the controller's ticks while no joint states come."""
+"""Keeps the controller ticking while no joint readings come."""
 
 import math
 import time
@@ -18,12 +18,12 @@ class Watchdog:
         self.clock: float | None = None  # the newest on `/clock` [s]
         self._timeout, self._period = timeout, period
         self._stamp: float | None = None
-        self._fed_at: float | None = None  # by its own clock
-        self._next = 0.0  # [s] after that, the next tick is due
+        self._fed_at: float | None = None  # when that stamp came, by the watchdog's clock [s]
+        self._next = 0.0  # how long after that the next tick is due [s]
 
     def receive_clock(self, data: bytes) -> None:
         was, self.clock = self.clock, read_clock(data)
-        # `/clock` may come far less often than the states, so silence counts from its next beat.
+        # `/clock` may be far slower than the readings, so silence counts from its next message.
         if self._fed_at is None or was is None or self.clock < was:
             self._fed_at = self.clock
 
@@ -32,14 +32,14 @@ class Watchdog:
         self._fed_at = time.monotonic() if self.clock is None else None
 
     @property
-    def patience(self) -> float:
-        """How long the node may sleep for [s]."""
+    def time_left(self) -> float:
+        """How long the node may sleep before the next tick is due [s]."""
         if self._stamp is None:
             return math.inf
         return self._next - self._silence() if self.clock is None else _CLOCK_POLL
 
     def take_tick(self) -> float | None:
-        """Once the states have timed out, the time of one tick in each period."""
+        """After the readings have timed out, it returns the time of a tick once in each period."""
         if self._stamp is None or (silence := self._silence()) <= self._next:
             return None
         self._next = silence + self._period

@@ -17,7 +17,7 @@ from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
 from cfmpc_ros.nodes.rviz.display import Colour, marker, marker_array
 from cfmpc_ros.robot.model import RobotModel
 
-_AT_EASE = 0.3  # [m] beyond its margin, a clearance is green
+_GREEN_CLEARANCE = 0.3  # [m] beyond the margin, where the colour is fully green
 _UNMAPPED = (0.6, 0.6, 0.6, 0.35)
 _SPHERE_OPACITY = 0.35
 _LINE_WIDTH, _POINT_SIZE = 0.005, 0.025  # [m]
@@ -64,6 +64,6 @@ def _pairs(robot: RobotModel, model: CollisionModel, bodies: Floats) -> Iterator
 
 
 def _colour(clearance: float, margin: float, opacity: float) -> Colour:
-    red = np.interp(clearance, (margin, margin + _AT_EASE), (1.0, 0.0))
+    red = np.interp(clearance, (margin, margin + _GREEN_CLEARANCE), (1.0, 0.0))
     green = np.interp(clearance, (0.0, margin), (0.0, 1.0))
     return float(red), float(green), 0.0, opacity

@@ -1,4 +1,4 @@
-"""A topic for viewers, and the markers that go on one."""
+"""A topic that is published only while a viewer subscribes, and the markers that go on one."""
 
 import time
 from collections.abc import Iterable, Sequence
@@ -17,9 +17,9 @@ Colour = Sequence[float]  # red, green, blue and opacity, from 0 to 1
 
 
 class Display:
-    def __init__(self, host: NodeBase, topic: Topic, rate: float) -> None:
-        """`rate` is the most messages a second of the wall clock."""
-        self._publisher, self._period, self._next = host.publisher(topic), 1.0 / rate, 0.0
+    def __init__(self, node: NodeBase, topic: Topic, rate: float) -> None:
+        """`rate` [Hz] limits how often it is due, on the wall clock."""
+        self._publisher, self._period, self._next = node.publisher(topic), 1.0 / rate, 0.0
 
     @property
     def is_watched(self) -> bool:
@@ -49,7 +49,7 @@ def marker(
 
 
 def marker_array(stamp: float, markers: Iterable[Marker]) -> MarkerArray:
-    """In the world's frame. It replaces all that the last one showed."""
+    """The markers are in the world frame, and replace all that the last array showed."""
     entries = [Marker(action=Marker.DELETEALL), *markers]
     shared = header(FACTORY, stamp, WORLD_FRAME)
     for number, entry in enumerate(entries):

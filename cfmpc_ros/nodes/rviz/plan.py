@@ -24,14 +24,16 @@ _FEET, _HAND, _FORCES = (0.3, 0.6, 1.0, 1.0), (1.0, 0.5, 0.1, 1.0), (0.8, 0.3, 0
 
 def base_path(plan: Plan, layout: Layout) -> Message:
     times, states = plan.times[::_NODES_PER_POSE], plan.states[::_NODES_PER_POSE]
-    turns = Rotation.from_euler("ZYX", states[:, layout.base_angles]).as_quat()
+    rotations = Rotation.from_euler("ZYX", states[:, layout.base_angles]).as_quat()
     poses = [
         FACTORY.make(
             "geometry_msgs/msg/PoseStamped",
             header=header(FACTORY, time, WORLD_FRAME),
             pose=pose(FACTORY, position, xyzw),
         )
-        for time, position, xyzw in zip(times, states[:, layout.base_position], turns, strict=True)
+        for time, position, xyzw in zip(
+            times, states[:, layout.base_position], rotations, strict=True
+        )
     ]
     return FACTORY.make(topics.BASE_PATH.type_name, header=poses[0].header, poses=poses)
 

@@ -1,4 +1,4 @@
-"""A level slice of the distance field, the occupied voxels, and the ground's hazards."""
+"""A horizontal slice of the distance field, the occupied voxels, and the ground's hazards."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
 
 
 def slice_cloud(field: DistanceField, height: float) -> Message:
-    """A point over each column of voxels, `height` up in the world [m], with its `distance`."""
+    """Returns a point with its `distance` for each column of voxels, at z = `height` [m]."""
     cells = np.indices(field.distance.shape[:2]).reshape(2, -1).T
     places = field.origin[:2] + field.resolution * cells
     points = np.column_stack((places, np.full(len(places), height)))
@@ -19,7 +19,7 @@ def slice_cloud(field: DistanceField, height: float) -> Message:
 
 
 def hazard_cloud(field: DistanceField, ground: float) -> Message:
-    """The rim of the ground that no foot may step on, at z = `ground`, with each `hazard`."""
+    """Returns the rim of the ground that no foot may step on, at z = `ground` [m]."""
     rows = np.insert(field.hazards, 2, ground, axis=1)
     return table_message(FACTORY, field.time, WORLD_FRAME, ("x", "y", "z", "hazard"), rows)
 

@@ -116,11 +116,11 @@ class Recorder:
         if self._robot.config.estimator.enabled and estimate and estimate.time == state.time:
             base, by_topic["odom"] = estimate, messages.odometry_message(factory, estimate, link)
         if base:
-            by_topic["tf"] = self._transforms.base_message(base)
+            by_topic["tf"] = self._transforms.message(base=base)
         self._bag.write(state.time, by_topic | self._true_objects())
         if with_joint_transforms and (joints := observation.readings.joints):
             measured = Odometry.of(state).with_joints(joints)
-            self._bag.write(state.time, {"tf": self._transforms.joints_message(measured)})
+            self._bag.write(state.time, {"tf": self._transforms.message(joints=measured)})
 
     def _true_objects(self) -> dict[str, messages.Message]:
         factory, plant, by_topic = self._factory, self._simulation.plant, {}

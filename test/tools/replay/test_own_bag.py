@@ -5,7 +5,17 @@ from html import escape
 
 import numpy as np
 import pytest
-from bag_helpers import EPOCH, FACTORY, cloud, drive, record, rows_of, transform, write_bag
+from bag_helpers import (
+    EPOCH,
+    FACTORY,
+    cloud,
+    drive,
+    joint_states_message,
+    record,
+    rows_of,
+    transform,
+    write_bag,
+)
 from scipy.spatial.transform import Rotation
 
 from cfmpc_ros.core.commands import Carry
@@ -14,7 +24,6 @@ from cfmpc_ros.nodes.conversions.command_messages import command_message
 from cfmpc_ros.nodes.conversions.messages import (
     header,
     joint_state,
-    joint_states_message,
     odometry_message,
     time_of,
 )

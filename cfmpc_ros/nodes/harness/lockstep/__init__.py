@@ -1,1 +1,5 @@
-"""What lets the nodes run in step with a simulator that waits for each answer."""
+"""The nodes as they run with `lockstep:=true`, when a simulator's time waits for their answers.
+
+Computing then takes no simulated time, so these subclasses add the delays that `Stack` has. They
+also report the end of each period at once, as that is what the simulator waits for.
+"""

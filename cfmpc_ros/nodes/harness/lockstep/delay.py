@@ -1,4 +1,4 @@
-"""Gives plans and fields the delay on simulated time that computing them causes in real time."""
+"""Gives plans and fields the delay in simulated time that computing them causes in real time."""
 
 from collections import deque
 from typing import Generic, TypeVar
@@ -6,32 +6,27 @@ from typing import Generic, TypeVar
 from cfmpc_ros.core.schedule import Metronome
 
 Item = TypeVar("Item")
-_MOST_HELD = 16
+_MAX_ITEMS = 16
 
 
 class Delay(Generic[Item]):
-    """Holds an item until the period after that of its stamp. With no `rate` it holds nothing."""
+    """Keeps each item until the period, at `rate` [Hz], that follows the period of its stamp."""
 
-    def __init__(self, rate: float | None) -> None:
+    def __init__(self, rate: float) -> None:
         self._rate = rate
-        self._held: deque[tuple[float, Item]] = deque(maxlen=_MOST_HELD)
+        self._items: deque[tuple[float, Item]] = deque(maxlen=_MAX_ITEMS)
 
     def add(self, stamp: float, item: Item) -> None:
-        self._held.append((stamp, item))
+        self._items.append((stamp, item))
 
     def release(self, time: float) -> Item | None:
-        """The last item to come that is due at `time`, once. Those before it are dropped."""
-        for index in range(len(self._held) - 1, -1, -1):
-            stamp, item = self._held[index]
-            if self._is_due(stamp, time):
+        """Removes and returns the last item that is due at `time`. Earlier items are dropped."""
+        for index in reversed(range(len(self._items))):
+            stamp, item = self._items[index]
+            periods = Metronome(self._rate)
+            periods.is_due(stamp)
+            if time > stamp and periods.is_due(time):
                 for _ in range(index + 1):
-                    self._held.popleft()
+                    self._items.popleft()
                 return item
         return None
-
-    def _is_due(self, stamp: float, time: float) -> bool:
-        if self._rate is None:
-            return True
-        beat = Metronome(self._rate)
-        beat.is_due(stamp)
-        return time > stamp and beat.is_due(time)

@@ -1,4 +1,4 @@
-"""Where a named frame is: by the URDF if it is a link, and else by TF."""
+"""Finds a named frame: a link by the robot's state, and any other frame by TF."""
 
 import numpy as np
 import pinocchio as pin
@@ -14,31 +14,31 @@ from cfmpc_ros.nodes.runtime.node_base import NodeBase
 from cfmpc_ros.nodes.runtime.tf.support import why_no_tf
 from cfmpc_ros.robot.model import RobotModel
 
-_LONGEST_HOLD = 0.5  # [s] past a transform's newest sample, a target may still be placed by it
+_MAX_LATENESS = 0.5  # [s] by which a target may be newer than the transform that places it
 
 
 class TfLookup(Placer):
-    """One that hears TF, and places targets too."""
+    """It subscribes to TF, and finds the frames of targets as well as those of scans."""
 
-    def __init__(self, host: NodeBase, robot: RobotModel) -> None:
+    def __init__(self, node: NodeBase, robot: RobotModel) -> None:
         super().__init__(robot, why_no_tf())
-        self._data, self._logger = robot.tree.createData(), host.node.get_logger()
+        self._data, self._logger = robot.tree.createData(), node.logger
         if why_no_tf():
             self._logger.warning(f"TF is not heard: {why_no_tf()}")
         else:
-            host.subscribe(topics.TF, self._receive)
-            host.subscribe(topics.TF_STATIC, self._receive_static)
+            node.subscribe(topics.TF, self._receive)
+            node.subscribe(topics.TF_STATIC, self._receive_static)
 
     def in_world(self, frame: str, time: float, state: RobotState | None) -> Floats:
-        """Its (4, 4) pose, or an `InputError`. Frames on the robot are where `state` has them.
+        """Returns the frame's (4, 4) pose at `time`, or raises an `InputError`.
 
-        A target cannot wait for TF, so a time just past the newest transform gets that, with a
-        warning.
+        Frames on the robot are where `state` has them. A target cannot wait for TF, so a time just
+        past the newest transform gets that transform, with a warning.
         """
         try:
             return self._in_world(frame_name(frame), time, state)
         except PendingError as error:
-            if error.lateness > _LONGEST_HOLD:
+            if error.lateness > _MAX_LATENESS:
                 raise
             self._logger.warning(f"{error} The newest is used.", throttle_duration_sec=SPAN)
             return self._in_world(frame_name(frame), 0.0, state)

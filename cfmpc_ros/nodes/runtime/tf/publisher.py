@@ -1,9 +1,10 @@
-"""Sends the robot's frames on TF."""
+"""Publishes the robot's description and its frames."""
 
 from collections.abc import Mapping
 
 import pinocchio as pin
 
+from cfmpc_ros.core.readings import Odometry
 from cfmpc_ros.core.schedule import Metronome
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.nodes.conversions.description import robot_description
@@ -16,27 +17,26 @@ from cfmpc_ros.robot.model import RobotModel
 
 
 class TfPublisher:
-    """With no `tf2_msgs` it says so, and sends no frames."""
+    """It publishes at up to `rate` [Hz]. Without `tf2_msgs` it warns, and publishes no frames."""
 
-    def __init__(self, host: NodeBase, robot: RobotModel, rate: float) -> None:
-        self._host, self._robot = host, robot
-        self._tree, self._beat = TransformTree(RAW_FACTORY, robot), Metronome(rate)
-        self._frames = None if why_no_tf() else host.publisher(topics.TF)
-        if self._frames is None:
-            host.node.get_logger().warning(f"TF is not sent: {why_no_tf()}")
+    def __init__(self, node: NodeBase, robot: RobotModel, rate: float) -> None:
+        self._node, self._robot = node, robot
+        self._tree, self._schedule = TransformTree(RAW_FACTORY, robot), Metronome(rate)
+        self._publisher = None if why_no_tf() else node.publisher(topics.TF)
+        if self._publisher is None:
+            node.logger.warning(f"TF is not sent: {why_no_tf()}")
 
-    def describe(self, mounts: Mapping[str, pin.SE3] | None = None) -> None:
-        """Sends what never changes, as `robot_state_publisher` would. `mounts` move its links."""
+    def publish_static(self, mounts: Mapping[str, pin.SE3] | None = None) -> None:
+        """Publishes the URDF and its fixed joints. `mounts` move links from the URDF's places."""
         text = FACTORY.make(topics.DESCRIPTION.type_name, data=robot_description(self._robot))
-        self._host.publisher(topics.DESCRIPTION).publish(text)
-        if self._frames:
+        self._node.publisher(topics.DESCRIPTION).publish(text)
+        if self._publisher:
             fixed = self._tree.static_message(mounts)
-            self._host.publisher(topics.TF_STATIC).publish(to_bytes(fixed))
+            self._node.publisher(topics.TF_STATIC).publish(to_bytes(fixed))
 
-    def publish(self, state: RobotState, *, with_base: bool = True, with_joints: bool) -> None:
-        """To be called with every state."""
-        if self._frames and self._beat.is_due(state.time):
-            message = self._tree.message(state, with_joints)
-            if not with_base:
-                del message.transforms[0]
-            self._frames.publish(to_bytes(message))
+    def publish(
+        self, base: RobotState | Odometry | None = None, joints: RobotState | None = None
+    ) -> None:
+        """Call it with every state. It publishes the base's frame, the moving links' or both."""
+        if self._publisher and (state := base or joints) and self._schedule.is_due(state.time):
+            self._publisher.publish(to_bytes(self._tree.message(base, joints)))

@@ -17,7 +17,7 @@ _CURE = "Install ros-jazzy-tf2-msgs, or with the ROS wheels a C++ compiler and P
 
 @cache
 def why_no_tf() -> str:
-    """Empty if `tf2_msgs` can be imported. The first call on a machine may build it."""
+    """Returns why `tf2_msgs` cannot be imported, or "". A machine's first call may build it."""
     if find_spec(tf_build.PACKAGE):
         return ""
     generators = Path(sys.prefix, "include", "geometry_msgs")
@@ -41,6 +41,6 @@ def _build_once(folder: Path) -> None:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not package.exists():
             with TemporaryDirectory(dir=folder) as scratch:
-                command = [sys.executable, "-m", tf_build.__name__, scratch]
+                command = [sys.executable, "-P", "-m", tf_build.__name__, scratch]
                 subprocess.run(command, check=True, capture_output=True)
                 Path(scratch, tf_build.PACKAGE).rename(package)

@@ -11,6 +11,7 @@ from bag_helpers import (
     body_pose,
     cloud,
     clouds,
+    joint_states_message,
     matrix,
     mount,
     odometry,
@@ -28,7 +29,6 @@ from cfmpc_ros.mapping.field import query
 from cfmpc_ros.mapping.sensors.models import fan, pixel_directions
 from cfmpc_ros.nodes.conversions.messages import (
     cloud_message,
-    joint_states_message,
     odometry_message,
 )
 from cfmpc_ros.settings.sensors import Camera

@@ -15,15 +15,15 @@ FORWARD, HALT, REACH = Walk(0.5, 0.0, 0.0), Walk(0.0, 0.0, 0.0), Reach((1.0, 0.0
 GOAL = PlaceBase(x=1.0, y=2.0, yaw=0.0)
 
 
-def obeyed(*events):
+def executed(*events):
     """A number is a state's time."""
     commands = []
-    orders = CommandMux(commands.append, vet=lambda _: None)
+    mux = CommandMux(commands.append, validate=lambda _: None)
     for event in events:
         if isinstance(event, float):
-            orders.expire(event)
+            mux.expire(event)
         else:
-            (orders.go_to if event is GOAL else orders.give)(event)
+            (mux.go_to if event is GOAL else mux.give)(event)
     return commands
 
 
@@ -34,27 +34,27 @@ def read_goal(xyzw):
 
 
 def test_walk_times_out_once_unless_it_is_repeated():
-    assert obeyed(FORWARD, 10.0, 10.4, FORWARD, 10.5, 10.9) == [FORWARD]
-    assert obeyed(FORWARD, 10.0, 10.6, 10.7, 12.0) == [FORWARD, HALT]
+    assert executed(FORWARD, 10.0, 10.4, FORWARD, 10.5, 10.9) == [FORWARD]
+    assert executed(FORWARD, 10.0, 10.6, 10.7, 12.0) == [FORWARD, HALT]
 
 
 @pytest.mark.parametrize("motion", [REACH, Throw((2.0, 0.0, 0.0), 1.0), OpenDoor(1.0)])
 def test_walk_that_was_replaced_does_not_time_out(motion):
-    assert obeyed(FORWARD, 0.0, motion, 1.0, 2.0) == [FORWARD, motion]
+    assert executed(FORWARD, 0.0, motion, 1.0, 2.0) == [FORWARD, motion]
 
 
 def test_goal_ends_a_walk_and_does_not_time_out():
-    assert obeyed(FORWARD, 0.0, GOAL, 1.0, 2.0) == [FORWARD, HALT, GOAL]
+    assert executed(FORWARD, 0.0, GOAL, 1.0, 2.0) == [FORWARD, HALT, GOAL]
 
 
 @pytest.mark.parametrize("goal", [GOAL, PlaceBase(yaw=1.0), REACH])
 def test_zero_velocity_cancels_every_time(goal):
-    assert obeyed(goal, HALT, 0.0, goal, HALT, HALT, 1.0) == [goal, HALT, goal, HALT]
+    assert executed(goal, HALT, 0.0, goal, HALT, HALT, 1.0) == [goal, HALT, goal, HALT]
 
 
 def test_goal_adds_to_a_reach_and_a_zero_velocity_releases_both():
-    assert obeyed(REACH, GOAL) == [REACH, GOAL]
-    assert obeyed(HALT, REACH, GOAL, HALT) == [HALT, REACH, GOAL, HALT]
+    assert executed(REACH, GOAL) == [REACH, GOAL]
+    assert executed(HALT, REACH, GOAL, HALT) == [HALT, REACH, GOAL, HALT]
 
 
 @pytest.mark.parametrize("scale", [1.0, -1.0, 3.0])
@@ -84,8 +84,8 @@ def test_throw_and_hand_pose_are_in_the_frame_of_their_message():
 
 def test_velocity_that_a_stop_has_cancelled_is_no_repeat_when_it_comes_again():
     commands = []
-    orders = CommandMux(commands.append, vet=lambda _: None)
-    orders.give(FORWARD)
-    orders.forget_walk()
-    orders.give(FORWARD)
+    mux = CommandMux(commands.append, validate=lambda _: None)
+    mux.give(FORWARD)
+    mux.forget_walk()
+    mux.give(FORWARD)
     assert commands == [FORWARD, FORWARD]

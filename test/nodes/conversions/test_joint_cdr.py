@@ -8,7 +8,7 @@ from sensor_msgs.msg import JointState
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import JointCommand
-from cfmpc_ros.nodes.conversions import joint_cdr as joint_wire
+from cfmpc_ros.nodes.conversions import joint_cdr
 from cfmpc_ros.nodes.conversions.joint_cdr import JointReader, JointWriter, read_command
 from cfmpc_ros.nodes.conversions.messages import joint_command_message, joint_state
 from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
@@ -39,7 +39,7 @@ def test_what_rclpy_writes_is_read_from_senders_that_take_turns(frame, monkeypat
             given = map(tuple, (message.position, message.velocity, message.effort))
             sent[serialize_message(message)] = (7.5, names, *given)
     assert {data: reader.read(data) for data in sent} == sent
-    monkeypatch.setattr(joint_wire, "from_bytes", None)  # every layout is known by now
+    monkeypatch.setattr(joint_cdr, "from_bytes", None)  # every layout is known by now
     assert {data: reader.read(data) for data in sent} == sent
 
 

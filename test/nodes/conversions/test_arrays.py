@@ -131,7 +131,7 @@ def test_field_that_the_kernels_cannot_read_is_refused(change, cause):
         ("gains", lambda gains: gains * np.nan, "`gains` holds a NaN"),
     ],
 )
-def test_unsound_plan_is_refused(plan, robot, key, spoil, cause):
+def test_invalid_plan_is_refused(plan, robot, key, spoil, cause):
     message = policy_message(replace(plan, **{key: spoil(getattr(plan, key))}))
     with pytest.raises(InputError, match=cause):
         read_policy(message, robot.layout)

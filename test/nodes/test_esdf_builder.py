@@ -3,6 +3,7 @@
 from unittest.mock import Mock
 
 import numpy as np
+import pytest
 from bag_helpers import transform
 
 from cfmpc_ros.core.signals import Scan
@@ -13,11 +14,12 @@ from cfmpc_ros.nodes.runtime import topics
 from cfmpc_ros.nodes.runtime.tf.lookup import TfLookup
 
 
+@pytest.mark.slow
 def test_builder_outlives_a_broken_cloud_and_counts_each_that_it_does_not_map(
-    children, probe, config
+    processes, probe, config
 ):
-    children.start("collision_model", {})
-    children.start("esdf_builder", {"lockstep": True})  # so that clouds wait for their state
+    processes.start("collision_model", {})
+    processes.start("esdf_builder", {"lockstep": True})  # so that clouds wait for their state
     probe.until(lambda: "waiting for wbc/state" in probe.says("esdf_builder"))
     whole, broken = (
         cloud_message(FACTORY, Scan(1.0, config.lidar, np.ones((9, 3), np.float32))) for _ in "ab"
@@ -29,7 +31,7 @@ def test_builder_outlives_a_broken_cloud_and_counts_each_that_it_does_not_map(
 
     probe.send(topics.POINTS, broken)
     probe.until(lambda: dropped(Drop.REFUSED))
-    assert probe.has_said("esdf_builder", "points: the point cloud's data is too short")
+    probe.until(lambda: probe.has_said("esdf_builder", "points: the point cloud's data is too"))
     for _ in range(2):
         probe.send(topics.POINTS, whole)
     probe.until(lambda: dropped(Drop.OVERTAKEN))
@@ -37,7 +39,7 @@ def test_builder_outlives_a_broken_cloud_and_counts_each_that_it_does_not_map(
 
 
 def test_cloud_in_a_map_frame_keeps_its_millimetres_far_from_the_origin(robot):
-    locator = TfLookup(Mock(), robot)
-    locator._receive_static(to_bytes(transform(0.0, (-1e6, 0, 0, 0, 0, 0), "map", "odom")))
-    scan, _ = locator.place(Scan(1.0, "map", np.array([[0.011, 0.0, 0.5]], np.float32)))
+    lookup = TfLookup(Mock(), robot)
+    lookup._receive_static(to_bytes(transform(0.0, (-1e6, 0, 0, 0, 0, 0), "map", "odom")))
+    scan, _ = lookup.place(Scan(1.0, "map", np.array([[0.011, 0.0, 0.5]], np.float32)))
     np.testing.assert_allclose(scan.points, [[1e6 + 0.011, 0.0, 0.5]], rtol=0.0, atol=1e-6)

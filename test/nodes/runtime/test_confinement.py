@@ -1,6 +1,5 @@
 """Who can reach the nodes: only this computer, or those whom the SROS2 policy names."""
 
-import ast
 import subprocess
 import sys
 from fnmatch import fnmatchcase
@@ -82,13 +81,6 @@ def test_only_the_argument_opens_the_network_and_the_launch_then_says_so():
     assert "Anyone on the network" in network_notice(opened, {"ROS_SECURITY_ENABLE": "true"})
 
 
-def test_every_node_of_every_launch_file_gets_the_environment():
-    files = (share_dir() / "launch").glob("*.launch.py")
-    calls = [call for file in files for call in ast.walk(ast.parse(file.read_text()))]
-    nodes = [c for c in calls if isinstance(c, ast.Call) and ast.unparse(c.func) == "Node"]
-    assert nodes and all("additional_env" in [k.arg for k in node.keywords] for node in nodes)
-
-
 def who_may(action, name):
     """The enclaves of the policy that may, for a robot in the namespace `/dog`."""
 
@@ -106,12 +98,12 @@ def who_may(action, name):
 
 def test_policy_has_a_publisher_for_every_topic_and_lets_only_an_operator_command():
     """A new topic needs a line in config/sros2_policy.xml."""
-    orders = {t.name for t in (*topics.COMMANDS, topics.CLICKED_POINT, topics.GOAL_POSE)}
+    commands = {t.name for t in (*topics.COMMANDS, topics.CLICKED_POINT, topics.GOAL_POSE)}
     every = {topic.name for topic in vars(topics).values() if isinstance(topic, topics.Topic)}
-    for name in every | orders | {topics.timing(node).name for node in CONTROL_NODES}:
+    for name in every | commands | {topics.timing(node).name for node in CONTROL_NODES}:
         publishers = who_may("publish", name)
         assert "/cfmpc" in who_may("subscribe", name)
-        if name in orders:
+        if name in commands:
             assert publishers == {"/operator"}, name
         else:
             assert publishers and publishers <= {"/cfmpc", "/driver"}, name

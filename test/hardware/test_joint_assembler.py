@@ -91,7 +91,7 @@ def test_malformed_message_is_refused_and_leaves_no_trace():
 
 
 def test_joint_that_never_comes_or_has_stopped_coming_ends_the_readings_and_is_named():
-    assembler = JointAssembler(NAMES, patience=0.2)
+    assembler = JointAssembler(NAMES, max_age=0.2)
     assert not feed(assembler, joints(0.0, "abc"))
     assert assembler.missing == ["d"]
     assert feed(assembler, joints(0.0, "d"))

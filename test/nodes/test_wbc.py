@@ -18,6 +18,7 @@ from cfmpc_ros.nodes.harness.processes import open_processes
 from cfmpc_ros.nodes.runtime import topics
 from cfmpc_ros.nodes.runtime.tf.support import why_no_tf
 
+pytestmark = pytest.mark.slow
 # It times out by the test's clock, so that the test's own pauses do not count as a fault.
 PATIENT = {"use_sim_time": True, "safety.joint_timeout": 0.2}
 NO_JOINTS = "there are no joint states"
@@ -34,10 +35,8 @@ class Bench:
         probe.listen(topics.STATUS, lambda message: self.statuses.append(read_status(message)))
 
     def clock(self, time):
-        stamp = messages.header(FACTORY, time).stamp
-        self.probe.publisher(topics.CLOCK._replace(name="clock")).publish(
-            FACTORY.make(topics.CLOCK.type_name, clock=stamp)
-        )
+        publisher = self.probe.publisher(topics.CLOCK._replace(name="clock"))
+        publisher.publish(messages.clock_message(FACTORY, time))
 
     def drive(self, step=TICK):
         self.time += step
@@ -77,8 +76,8 @@ class Bench:
 
 @pytest.fixture(scope="module")
 def bench(robot):
-    with open_processes() as children, open_probe(children) as probe:
-        children.start("wbc", PATIENT)
+    with open_processes() as processes, open_probe(processes) as probe:
+        processes.start("wbc", PATIENT)
         bench = Bench(probe, robot)
         probe.until(lambda: bench.statuses and "joint_states" in probe.says("wbc"))
         probe.until(lambda: "clock" not in probe.says("wbc"), lambda: bench.clock(bench.time))
@@ -90,14 +89,14 @@ def test_it_is_passive_until_it_is_enabled_and_hears_both_kinds_of_publisher(ben
     command = bench.answer()
     assert tuple(command.name) == bench.robot.joint_names
     assert not (command.position or command.velocity or any(command.effort))
-    assert bench.probe.has_said("wbc", "passive: it has not been enabled")
+    bench.probe.until(lambda: bench.probe.has_said("wbc", "passive: it has not been enabled"))
     bench.enable()
     assert any(bench.answer().effort)
 
 
-def test_simulated_time_with_no_clock_is_named_and_still_has_a_watchdog(children, probe, robot):
+def test_simulated_time_with_no_clock_is_named_and_still_has_a_watchdog(processes, probe, robot):
     """Any pause of the test's own has the same effect as the one that it means to make."""
-    children.start("wbc", PATIENT)
+    processes.start("wbc", PATIENT)
     bench = Bench(probe, robot)
     bench.sends_clock = False
     bench.answer()
@@ -192,17 +191,17 @@ def test_fallen_robot_is_not_enabled(bench):
     assert "fallen over" in bench.probe.until(refusal, lie)
 
 
-def test_node_that_only_estimates_sends_nothing_to_the_driver(children, probe, robot):
-    children.start("wbc", {**PATIENT, "estimate_only": True})
+def test_node_that_only_estimates_sends_nothing_to_the_driver(processes, probe, robot):
+    processes.start("wbc", {**PATIENT, "estimate_only": True})
     state, stamps = robot.standing_state(1.0, 2.0, 0.5), iter(TICK * np.arange(1, 10**6))
     told = probe.next_message(topics.STATE, lambda: probe.send_readings(robot, state, next(stamps)))
     assert list(told.data[6:13]) == pytest.approx([*state.position, *state.orientation], abs=1e-3)
     assert not probe.node.count_publishers(topics.JOINT_COMMANDS.name)
 
 
-def test_estimate_is_published_as_odometry_and_on_tf(children, probe, robot):
+def test_estimate_is_published_as_odometry_and_on_tf(processes, probe, robot):
     assert why_no_tf() == ""
-    children.start(
+    processes.start(
         "wbc", {**PATIENT, "estimator.enabled": True, "estimator.start": [1.0, 2.0, 0.0]}
     )
     state, stamps = robot.standing_state(1.0, 2.0), iter(TICK * np.arange(1, 10**6))

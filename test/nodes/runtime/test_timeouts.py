@@ -3,9 +3,11 @@
 import time
 
 import pytest
+from processes import PATIENCE
 from rclpy.serialization import serialize_message
+from std_srvs.srv import Trigger
 
-from cfmpc_ros.nodes.conversions.messages import header
+from cfmpc_ros.nodes.conversions.messages import clock_message
 from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
 from cfmpc_ros.nodes.runtime import topics
 from cfmpc_ros.nodes.runtime.node_base import NodeBase
@@ -20,9 +22,7 @@ def wall(monkeypatch):
 
 
 def clock(seconds):
-    return serialize_message(
-        FACTORY.make(topics.CLOCK.type_name, clock=header(FACTORY, seconds).stamp)
-    )
+    return serialize_message(clock_message(FACTORY, seconds))
 
 
 def test_watchdog_wakes_the_controller_once_a_period_when_joint_states_are_overdue(wall, config):
@@ -31,7 +31,7 @@ def test_watchdog_wakes_the_controller_once_a_period_when_joint_states_are_overd
     assert watchdog.take_tick() is None
     ticks = []
     for _ in range(3):
-        wall[0] += watchdog.patience + 1e-4
+        wall[0] += watchdog.time_left + 1e-4
         ticks.append(watchdog.take_tick())
         assert watchdog.take_tick() is None
     assert 7.0075 < ticks[0] < 7.008
@@ -50,15 +50,31 @@ def test_watchdog_on_simulated_time_lets_a_bag_pause_and_run_ahead_of_its_stamps
 
 
 def test_silent_input_is_named_within_a_second(probe, wall):
-    host, heard = NodeBase(probe.node), []
-    host.subscribe(topics.JOINT_STATES, heard.append, is_needed=True)
+    node, heard = NodeBase(probe.node), []
+    node.subscribe(topics.JOINT_STATES, heard.append, is_needed=True)
     wall[0] += 0.01
-    probe.send(topics.JOINT_STATES, FACTORY.make(topics.JOINT_STATES.type_name))
     while not heard:
-        host.spin_once()
+        probe.send(topics.JOINT_STATES, FACTORY.make(topics.JOINT_STATES.type_name))
+        node.spin_once()
     said = []
-    host._diagnostics.publish = lambda message: said.append(message.status[0].message)
+    node._diagnostics_publisher.publish = lambda message: said.append(message.status[0].message)
     for _ in range(9):
         wall[0] += 0.1
-        host.spin_once(timeout=0.0)
+        node.spin_once(timeout=0.0)
     assert said[-1] == "waiting for joint_states"
+
+
+def test_services_are_answered_at_once_by_a_node_that_sleeps_outside_its_executor(probe, wall):
+    """The clock stands still, so the slow poll of the parameter services never comes round."""
+    node, stops = NodeBase(probe.node), []
+    node.serve("stop", lambda: stops.append("stop") or "")
+    wall[0] += 0.01
+    node.work(None)
+    client = probe.node.create_client(Trigger, "stop")
+    for _ in range(round(PATIENCE / 0.02)):
+        if stops:
+            break
+        client.call_async(Trigger.Request())
+        time.sleep(0.02)
+        node.work(None)
+    assert stops

@@ -50,7 +50,7 @@ def test_imu_is_as_rclpy_has_it(link):
 def test_transforms_are_as_rclpy_has_them(robot):
     why_no_tf()  # builds the message's support if it must
     state = replace(robot.standing_state(1.0, 2.0, 0.3), time=TIME)
-    message = TransformTree(FACTORY, robot).message(state, with_joints=True)
+    message = TransformTree(FACTORY, robot).message(base=state, joints=state)
     expected = []
     for stamped in message.transforms:
         p, q = stamped.transform.translation, stamped.transform.rotation
@@ -77,7 +77,7 @@ def test_big_endian_sender_is_understood():
 @pytest.mark.parametrize("length", [2, 14, 30, 600])
 def test_message_that_is_cut_short_is_refused(length):
     with pytest.raises(InputError, match="it is no nav_msgs"):
-        read_odometry(write_odometry(STATE, "base")[:length], None)
+        read_odometry(write_odometry(STATE, "base")[:length], "base")
 
 
 def test_messages_of_one_length_keep_their_own_frames_stamps_and_numbers():

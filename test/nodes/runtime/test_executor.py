@@ -9,11 +9,11 @@ from cfmpc_ros.nodes.runtime.executor import Executor
 class Queue:
     msg_type = raw = None
 
-    def __init__(self, inbox):
+    def __init__(self, executor):
         self.waiting, self.asked, self.when_asked = [], 0, []
         self.handle = SimpleNamespace(pointer=id(self), take_message=self._take)
         self.callback = self
-        inbox.add(self)
+        executor.add(self)
 
     def receive(self, message, at):
         self.waiting.append((message, {"received_timestamp": at}))
@@ -26,11 +26,11 @@ class Queue:
 
 
 def test_backlog_comes_in_its_order_and_an_empty_subscription_is_asked_once():
-    inbox = Executor(None)
-    first, idle, second = (Queue(inbox) for _ in range(3))
+    executor = Executor(None)
+    first, idle, second = (Queue(executor) for _ in range(3))
     for at, queue in enumerate((second, first, second, second, first)):
         queue.receive(at, at)
-    assert [entry[1:] for entry in inbox.take()] == [
+    assert [entry[1:] for entry in executor.take()] == [
         (second, 0),
         (first, 1),
         (second, 2),
@@ -41,12 +41,12 @@ def test_backlog_comes_in_its_order_and_an_empty_subscription_is_asked_once():
 
 
 def test_message_that_comes_during_a_sweep_does_not_overtake_one_that_was_passed():
-    inbox = Executor(None)
-    passed, later = Queue(inbox), Queue(inbox)
+    executor = Executor(None)
+    passed, later = Queue(executor), Queue(executor)
 
     def arrive():
         passed.receive("odometry", now := time.time_ns())
         later.receive("joints", now + 1)
 
     later.when_asked.append(arrive)
-    assert [message for *_, message in inbox.take()] == ["odometry", "joints"]
+    assert [message for *_, message in executor.take()] == ["odometry", "joints"]

@@ -2,9 +2,19 @@ from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
+from bag_helpers import joint_states_message
 from message_helpers import read_state
 
-from cfmpc_ros.core.commands import Carry, OpenDoor, PlaceBase, Reach, SetGait, Throw, Walk
+from cfmpc_ros.core.commands import (
+    Carry,
+    OpenDoor,
+    PlaceBase,
+    Reach,
+    RunSkill,
+    SetGait,
+    Throw,
+    Walk,
+)
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import RobotState, Scan
@@ -42,7 +52,7 @@ def test_state_survives_the_wire_and_joints_are_matched_by_name(factory):
     state = RobotState(1.25, *(random.normal(size=n) for n in (3, 4, 3, 3, 3, 3)))
     state = replace(state, orientation=np.array([0.5, -0.5, 0.5, 0.5]))
     odometry = sent(factory, messages.odometry_message(factory, state, "base"))
-    joints = sent(factory, messages.joint_states_message(factory, state, NAMES))
+    joints = sent(factory, joint_states_message(factory, state, NAMES))
     np.testing.assert_equal(astuple(read_state(odometry, joints, NAMES)), astuple(state))
     picked = read_state(odometry, joints, ("c", "a"))
     assert np.array_equal(picked.joint_velocities, state.joint_velocities[[2, 0]])
@@ -73,6 +83,7 @@ def test_cloud_a_thousand_kilometres_from_the_origin_keeps_its_millimetres(facto
     "command",
     [
         SetGait("trot"),
+        RunSkill("wave"),
         Reach((1, 2, 3)),
         Reach((1, 2, 3), (0.5, -0.5, 0.5, 0.5)),
         Walk(1, 2, 3),

@@ -2,15 +2,17 @@
 
 import json
 import signal
+import sys
 from dataclasses import asdict
 
 import numpy as np
 import pytest
+from processes import PATIENCE
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.nodes.harness.domain import SHARED_MEMORY, private_domain
-from cfmpc_ros.nodes.harness.processes import NodeProcesses
-from cfmpc_ros.nodes.harness.scenario_run import _Watch, run_with_nodes
+from cfmpc_ros.nodes.harness.processes import NodeProcess, NodeProcesses
+from cfmpc_ros.nodes.harness.scenario_run import _Monitor, run_with_nodes
 from cfmpc_ros.nodes.runtime.entry import NodeError
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.scenario.schema import configure, load_scenario
@@ -18,6 +20,7 @@ from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.stack import Stack
 from cfmpc_ros.tools.run.lockstep import prepare_stack, run_ticks
 
+pytestmark = pytest.mark.slow
 WALK = """
 duration: 2.0
 obstacles: [{box: [0.6, 0.8, 1.0], position: [1.5, 0.1, 0.5]}]
@@ -45,6 +48,29 @@ commands:
   - {at: 0.1, throw: {target: [0.3, -1.6, 0.0], release_after: 1.0}}
   - {at: 1.5, gait: trot, open_door: {angle: 1.745}}
 """
+OWN_CODE = """
+from cfmpc_ros import api
+
+class Nod(api.Skill):
+    name = "nod"
+
+    def step(self, world):
+        return api.Targets(), api.Status.done("it has nodded") if world.time > 0.3 else api.Status()
+
+def make(robot):
+    return Nod
+"""
+# Runs a node that waits at 1 s of simulated time until a file exists, however late the test is.
+PAUSING = """
+import builtins, os, runpy, sys, time
+file, write, sys.argv = sys.argv[1], print, sys.argv[5:]
+def pausing(*text, **options):
+    write(*text, **options)
+    while text == ("simulated 1 s",) and not os.path.exists(file):
+        time.sleep(0.05)
+builtins.print = pausing
+runpy.run_module(sys.argv[0], run_name="__main__")
+"""
 
 
 @pytest.fixture
@@ -55,27 +81,27 @@ def walk(tmp_path):
 
 
 @pytest.fixture
-def children(monkeypatch):
-    """The processes that a session starts, in order. Each keeps the `lines` that it has written."""
-    started, start, read = [], NodeProcesses.start, _Watch._read
+def processes(monkeypatch):
+    """The processes that a run starts, in order. Each keeps the `lines` that it has written."""
+    started, start, read = [], NodeProcesses.start, NodeProcess.new_lines
 
     def start_and_note(self, name, parameters):
         started.append(start(self, name, parameters))
         started[-1].lines = []
         return started[-1]
 
-    def read_and_note(self, child, line):
-        child.lines.append(line)
-        read(self, child, line)
+    def read_and_note(self):
+        self.lines += (lines := read(self))
+        return lines
 
     monkeypatch.setattr(NodeProcesses, "start", start_and_note)
-    monkeypatch.setattr(_Watch, "_read", read_and_note)
+    monkeypatch.setattr(NodeProcess, "new_lines", read_and_note)
     return started
 
 
-def assert_nothing_is_left(children):
-    assert len(children) >= 5
-    for child in children:
+def assert_nothing_is_left(processes):
+    assert len(processes) >= 5
+    for child in processes:
         assert child.process.returncode is not None
         # The other ports' numbers are shared with whatever else runs on the machine.
         names = [lock.name.rpartition("_")[0] for lock in child.locks if "port70" not in lock.name]
@@ -127,6 +153,18 @@ def test_nodes_throw_and_go_for_a_door_as_one_process_does(tmp_path):
     assert summary["outcomes"] == [asdict(outcome) for outcome in simulation.outcomes] != []
 
 
+def test_users_skill_runs_on_the_nodes_as_in_one_process(monkeypatch, tmp_path):
+    (tmp_path / "own_nod.py").write_text(OWN_CODE)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=":")
+    file = tmp_path / "nod.yaml"
+    file.write_text("{duration: 0.6, commands: [{at: 0.1, skill: nod}]}")
+    simulation, summary = run_both_ways(str(file), ["extensions=[own_nod:make]"], tmp_path / "out")
+    assert [(outcome.task, outcome.result) for outcome in simulation.outcomes] == [("nod", "done")]
+    assert summary["outcomes"] == [asdict(outcome) for outcome in simulation.outcomes]
+    assert "/skill" in (tmp_path / "out/bag/metadata.yaml").read_text()
+
+
 def test_nodes_estimate_and_damp_as_one_process_does(tmp_path):
     file = tmp_path / "faults.yaml"
     file.write_text(WALK + LOST_JOINTS)
@@ -137,33 +175,39 @@ def test_nodes_estimate_and_damp_as_one_process_does(tmp_path):
     assert [goal["error"] for goal in summary["goals"]] == pytest.approx(errors, abs=1e-5)
 
 
-def test_lost_mpc_is_killed_and_a_new_one_walks_on(children, tmp_path):
+def test_lost_mpc_is_killed_and_a_new_one_walks_on(processes, tmp_path):
     file = tmp_path / "lost.yaml"
     file.write_text(LOST_MPC)
     summary = run_with_nodes(str(file), None, [], 0, tmp_path / "out").summary
-    first, _ = [child for child in children if child.name == "mpc"]
+    first, _ = [child for child in processes if child.name == "mpc"]
     assert first.process.returncode == -signal.SIGKILL
     assert summary["passed"], summary["reason"]
-    log = "\n".join(next(child for child in children if child.name == "wbc").lines)
+    log = "\n".join(next(child for child in processes if child.name == "wbc").lines)
     assert "safe_stop: there is no plan" in log
 
 
-def test_nodes_that_die_are_restarted_and_the_run_goes_on(children, monkeypatch, tmp_path):
-    def kill(watch, simulated):
-        for child in children[1:4] if simulated == 1.0 else ():
-            child.note_shared_memory()
-            child.send(signal.SIGKILL)
+def test_nodes_that_die_are_restarted_and_the_run_goes_on(processes, monkeypatch, tmp_path):
+    def kill(_, simulated):
+        if simulated == 1.0:
+            for child in processes[1:4]:
+                child.note_shared_memory()
+                child.send(signal.SIGKILL)
+            (tmp_path / "killed").touch()
+
+    def pause_the_simulator(processes):
+        processes.prefixes["simulator"] = [sys.executable, "-c", PAUSING, str(tmp_path / "killed")]
 
     file = tmp_path / "reach.yaml"
     file.write_text("{duration: 4.0, commands: [{at: 0.5, reach: [0.6, 0.3, 1.0]}]}")
-    monkeypatch.setattr(_Watch, "_reach", kill)
-    summary = run_with_nodes(str(file), None, [], 0, tmp_path / "out").summary
+    monkeypatch.setattr(_Monitor, "_note_progress", kill)
+    out = tmp_path / "out"
+    summary = run_with_nodes(str(file), None, [], 0, out, prepare=pause_the_simulator).summary
     assert summary["passed"], summary["reason"]
-    assert [child.name for child in children[5:]] == ["esdf_builder", "mpc", "wbc"]
-    assert_nothing_is_left(children)
+    assert [child.name for child in processes[5:]] == ["esdf_builder", "mpc", "wbc"]
+    assert_nothing_is_left(processes)
 
 
-def test_node_that_hangs_ends_the_run_with_its_name(children, monkeypatch, walk, tmp_path):
+def test_node_that_hangs_ends_the_run_with_its_name(processes, monkeypatch, walk, tmp_path):
     start = NodeProcesses.start
 
     def start_impatient(self, name, parameters):
@@ -171,21 +215,22 @@ def test_node_that_hangs_ends_the_run_with_its_name(children, monkeypatch, walk,
         return start(self, name, {**parameters, **impatient})
 
     monkeypatch.setattr(NodeProcesses, "start", start_impatient)
-    monkeypatch.setattr(_Watch, "_reach", lambda *_: children[1].send(signal.SIGSTOP))
+    monkeypatch.setattr(_Monitor, "_note_progress", lambda *_: processes[1].send(signal.SIGSTOP))
     with pytest.raises(NodeError, match="for esdf_builder to answer"):
         run_with_nodes(walk, None, [], 0, tmp_path / "out")
-    assert_nothing_is_left(children)
+    assert_nothing_is_left(processes)
 
 
-def test_ctrl_c_ends_a_run_in_real_time_with_a_closed_bag(children, monkeypatch, walk, tmp_path):
+def test_ctrl_c_ends_a_run_in_real_time_with_a_closed_bag(processes, monkeypatch, walk, tmp_path):
     def interrupt(_, simulated):
         if simulated > 0:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(_Watch, "_reach", interrupt)
+    monkeypatch.setattr(_Monitor, "_note_progress", interrupt)
+    monkeypatch.setattr("cfmpc_ros.nodes.harness.processes._GRACE", PATIENCE)
     with pytest.raises(KeyboardInterrupt):
         run_with_nodes(walk, None, [], 0, tmp_path / "out", real_time=True)
-    assert_nothing_is_left(children)
+    assert_nothing_is_left(processes)
     assert "/joint_commands" in (tmp_path / "out/bag/metadata.yaml").read_text()
 
 
