@@ -34,7 +34,7 @@ from cfmpc_ros.mapping.sensors.models import fan
 from cfmpc_ros.mapping.warm_up import warm_up
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import load_config
-from cfmpc_ros.sim.sensors.ranging import Ranger
+from cfmpc_ros.sim.sensors.ranging import RayCaster
 
 PERIOD = 1 / 15  # [s]
 SPEED = 0.8  # [m/s]
@@ -70,7 +70,7 @@ def walk(robot: RobotModel, things: list[Box], sensor: str, scans: int) -> Itera
     beams, count, edge = SENSORS[sensor]
     around, up = np.linspace(-180, 180, count, endpoint=False), np.linspace(-edge, edge, beams)
     rays = fan(np.radians(around), np.radians(up)).reshape(-1, 3)
-    ranges = Ranger(simulate(robot).plant, robot, robot.config.lidar, rays).ranges()
+    ranges = RayCaster(simulate(robot).plant, robot, robot.config.lidar, rays).ranges()
     is_blocked = (ranges > 0.0) & (ranges < ON_ROBOT)
     own = (rays * ranges[:, None])[is_blocked & (ranges > robot.config.map.blind_range)]
     random = np.random.default_rng(0)

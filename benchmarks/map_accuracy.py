@@ -19,7 +19,7 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.section import validate
 from cfmpc_ros.sim.scenario.schema import Scenario, configure
 from cfmpc_ros.sim.sensors import lidar
-from cfmpc_ros.sim.sensors.ranging import Ranger
+from cfmpc_ros.sim.sensors.ranging import RayCaster
 from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.tools.run.lockstep import run_ticks
 
@@ -46,7 +46,7 @@ def true_returns(simulation: Simulation, link: str) -> np.ndarray:
     for camera in robot.config.cameras.values():
         if camera.link == link:
             rays, limits = pixel_directions(camera), (camera.min_range, camera.max_range)
-    ranger, sensor = Ranger(plant, robot, link, rays.reshape(-1, 3)), plant.data.body(link)
+    ranger, sensor = RayCaster(plant, robot, link, rays.reshape(-1, 3)), plant.data.body(link)
     ranges = ranger.ranges()
     vectors = ranger.scan(ranges, 0.0 * ranges, limits).points @ sensor.xmat.reshape(3, 3).T
     points, settings = vectors + sensor.xpos, robot.config.map

@@ -14,10 +14,10 @@ from pathlib import Path
 import mujoco
 import numpy as np
 from PIL import Image
+from visual_scene import set_sample, visual_scene
 
 from cfmpc_ros.settings.presets import BLIND
 from cfmpc_ros.sim.scenario.schema import load_scenario
-from cfmpc_ros.sim.scene import build_scene
 from cfmpc_ros.tools.run.lockstep import simulate
 
 WIDTH, HEIGHT = 1800, 860  # drawn at this size and halved, which smooths the edges
@@ -49,7 +49,7 @@ def add_path(scene, points):
 
 def pose(scene, data, simulation, time):
     trace = simulation.trace()
-    scene.set_sample(data, trace, trace.index(time))
+    set_sample(scene, data, trace, trace.index(time))
     for index, obstacle in enumerate(simulation.scenario.obstacles):
         data.mocap_pos[index] = obstacle.position_at(time)
     mujoco.mj_forward(scene.model, data)
@@ -59,7 +59,7 @@ def draw_row(name, settings):
     times, centre, view = PICTURES[name]
     scenario = load_scenario(name)
     simulation = simulate(scenario.model_copy(update={"settings": scenario.settings | settings}))
-    trace, scene = simulation.trace(), build_scene(simulation.scenario, simulation.robot, True)
+    trace, scene = simulation.trace(), visual_scene(simulation.scenario, simulation.robot)
     model, data, camera = scene.model, mujoco.MjData(scene.model), mujoco.MjvCamera()
     model.vis.global_.offwidth, model.vis.global_.offheight = WIDTH, HEIGHT
     model.vis.global_.fovy = 22

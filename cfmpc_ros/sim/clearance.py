@@ -31,7 +31,7 @@ class Poses(NamedTuple):
 
     @classmethod
     def of(cls, shapes: Sequence[Shape]) -> "Poses":
-        """Of shapes that are placed in the world's frame."""
+        """Returns the poses of shapes that are placed in the world's frame."""
         placements = np.reshape([shape.placement for shape in shapes], (-1, 4, 4))
         return cls(placements[:, :3, 3], placements[:, :3, :3])
 
@@ -80,7 +80,7 @@ class Clearance:
         self._request, self._result = coal.DistanceRequest(), coal.DistanceResult()
 
     def between(self, first: Poses, second: Poses) -> float:
-        """[m]; negative if two shapes overlap, and infinite if a set is empty."""
+        """Returns the distance [m]. It is negative on overlap, and infinite if a set is empty."""
         table = np.empty((len(first.centres), len(second.centres)))
         _fill_bounds(self._first.at(first), self._second.at(second), table)
         bounds = table.ravel()
@@ -124,17 +124,17 @@ def _fill_bounds(first: Placed, second: Placed, bounds: Floats) -> None:
 
 @inlined
 def _gap(own: Placed, box: int, others: Placed, other: int) -> float:
-    """Between two shapes, along the way from one's bounding box to the other's centre, or -inf for
+    """Between two shapes, along the line from one's bounding box to the other's centre, or -inf for
     a centre inside that box. The other reaches no farther than its own box, or its ball."""
-    (centres, rotations, half_sizes, _), way = own, (0.0, 0.0, 0.0)
+    (centres, rotations, half_sizes, _), vector = own, (0.0, 0.0, 0.0)
     offset = minus(load(others[0][other]), load(centres[box]))
     for axis in range(3):
         edge = load(rotations[box, :, axis])
         along, half = dot(offset, edge), half_sizes[box, axis]
-        way = moved(way, edge, along - min(max(along, -half), half))
-    distance, reach = math.sqrt(dot(way, way)), 0.0
+        vector = moved(vector, edge, along - min(max(along, -half), half))
+    distance, reach = math.sqrt(dot(vector, vector)), 0.0
     for axis in range(3):
-        reach += abs(dot(way, load(others[1][other, :, axis]))) * others[2][other, axis]
+        reach += abs(dot(vector, load(others[1][other, :, axis]))) * others[2][other, axis]
     return distance - min(reach / distance, others[3][other]) if distance > 0.0 else -math.inf
 
 

@@ -32,8 +32,8 @@ def drive(
 def add_up_foot_forces(
     geoms: Ints, rows: Ints, forces: Floats, foot_of: Ints, is_ground: Bools, totals: Floats
 ) -> None:
-    """From the contacts' (n, 2) `geoms` and their first `rows` in `forces`. `foot_of` is -1 for a
-    geom of no foot. The first row is the force along the contact's normal."""
+    """Writes each foot's normal force [N] to `totals`. `geoms` are the contacts' (n, 2), and `rows`
+    their first in `forces`, which is along the normal. `foot_of` is -1 for other geoms."""
     for foot in range(len(totals)):
         totals[foot] = 0.0
     for i in range(len(rows)):

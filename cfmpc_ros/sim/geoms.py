@@ -40,7 +40,7 @@ def add_geom(body: Any, group: Group, **fields: Any) -> Any:
 
 
 def form_of(shape: Shape) -> dict[str, Any]:
-    """A geom's `type` and `size`."""
+    """Returns the `type` and `size` of the shape's geom."""
     x, _, z = shape.half_size
     size = (x, z, 0.0) if shape.kind == Kind.CYLINDER else shape.half_size
     return {"type": _GEOM_TYPES[shape.kind], "size": size}
@@ -54,7 +54,7 @@ def add_hull(spec: Any, corners: Floats) -> dict[str, Any]:
 
 
 def pose_of(shape: Shape) -> dict[str, Floats]:
-    """A geom's or a body's `pos` and `quat`."""
+    """Returns the `pos` and `quat` of the shape's geom or body."""
     quaternion = np.empty(4)
     mujoco.mju_mat2Quat(quaternion, shape.placement[:3, :3].ravel())
     return {"pos": shape.placement[:3, 3], "quat": quaternion}

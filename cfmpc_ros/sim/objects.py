@@ -9,7 +9,7 @@ import numpy as np
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.geoms import CONTACT_SOLREF, Group, add_geom, form_of, pose_of
 from cfmpc_ros.sim.scenario.door import CLOSER_DAMPING, WIDEST_ANGLE, Door
-from cfmpc_ros.sim.scenario.payload import PAYLOAD_RADIUS, Payload
+from cfmpc_ros.sim.scenario.payload import PAYLOAD_NAME, PAYLOAD_RADIUS, Payload
 
 _GRIP_SOLREF = (0.003, 1.0)  # time constant [s], which must span two steps, and damping ratio
 _GRIP_SOLIMP = (0.99, 0.99, 0.001, 0.5, 2.0)
@@ -23,6 +23,7 @@ _PANEL_COLOUR = (0.45, 0.6, 0.5, 1.0)
 class SceneObject:
     """Where a body of one geom and one joint is in a compiled model."""
 
+    name: str  # in reports
     body: int
     geom: int
     qpos: int  # the first of its coordinates
@@ -31,8 +32,8 @@ class SceneObject:
     @classmethod
     def of(cls, model: Any, geom: Any) -> "SceneObject":
         body = int(model.geom_bodyid[geom.id])
-        joint = model.body_jntadr[body]
-        return cls(body, geom.id, int(model.jnt_qposadr[joint]), int(model.jnt_dofadr[joint]))
+        joint = model.joint(model.body_jntadr[body])
+        return cls(geom.name, body, geom.id, int(joint.qposadr[0]), int(joint.dofadr[0]))
 
 
 def hand_links(robot: RobotModel) -> list[str]:
@@ -44,13 +45,13 @@ def hand_links(robot: RobotModel) -> list[str]:
 
 
 def add_payload(spec: Any, payload: Payload, robot: RobotModel) -> Any:
-    """Returns its geom. The grip, on the ball's centre, is the model's only equality."""
+    """Adds the ball and returns its geom. The grip, on its centre, is the model's only equality."""
     body = spec.worldbody.add_body(name="cfmpc/payload")  # no link of a URDF has such a name
     body.add_freejoint()
     _set_inertia(body, payload.mass, [2 / 5 * payload.mass * PAYLOAD_RADIUS**2] * 3)
     ball = {"type": mujoco.mjtGeom.mjGEOM_SPHERE, "size": (PAYLOAD_RADIUS, 0.0, 0.0)}
-    geom = add_geom(body, Group.PAYLOAD, rgba=_PAYLOAD_COLOUR, condim=_WITH_ROLLING, **ball)
-    geom.friction[2] = _ROLLING_FRICTION
+    geom = add_geom(body, Group.PAYLOAD, name=PAYLOAD_NAME, rgba=_PAYLOAD_COLOUR, **ball)
+    geom.condim, geom.friction[2] = _WITH_ROLLING, _ROLLING_FRICTION
     for link in hand_links(robot):
         spec.add_exclude(bodyname1=body.name, bodyname2=link)
     spec.add_equality(
@@ -65,7 +66,7 @@ def add_payload(spec: Any, payload: Payload, robot: RobotModel) -> Any:
 
 
 def add_panel(spec: Any, door: Door) -> Any:
-    """Returns its geom. The joint's coordinate is the door's angle."""
+    """Adds the door's panel and returns its geom. Its joint's coordinate is the door's angle."""
     panel, side = door.panel_shape(), door.state().side
     body = spec.worldbody.add_body(**pose_of(panel))
     squares = panel.half_size**2
@@ -79,7 +80,7 @@ def add_panel(spec: Any, door: Door) -> Any:
         damping=CLOSER_DAMPING * door.mass,
         solref_limit=CONTACT_SOLREF,
     )
-    return add_geom(body, Group.SURROUNDINGS, rgba=_PANEL_COLOUR, **form_of(panel))
+    return add_geom(body, Group.SURROUNDINGS, name=panel.name, rgba=_PANEL_COLOUR, **form_of(panel))
 
 
 def _set_inertia(body: Any, mass: float, moments: Any) -> None:

@@ -5,17 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 
-from cfmpc_ros.core.commands import (
-    Carry,
-    Command,
-    Motion,
-    Outcome,
-    PlaceBase,
-    Reach,
-    RunSkill,
-    SetGait,
-    Walk,
-)
+from cfmpc_ros.core.commands import Carry, Command, Motion, Outcome, PlaceBase, Reach, SetGait, Walk
 from cfmpc_ros.core.modes import Request
 from cfmpc_ros.sim.scenario.schema import Scenario
 
@@ -51,7 +41,7 @@ class Operator:
     def act(
         self, tick: int, time: float, outcomes: Sequence[Outcome]
     ) -> tuple[list[Request], list[Command]]:
-        """To be called once a tick, with all that the robot has reported. Requests come first."""
+        """Returns this tick's requests and commands. `outcomes` are all that the robot reported."""
         is_recovering = tick in self._recoveries
         requests = [Request.ENABLE] * is_recovering + self._requests.get(tick, [])
         if tick in self._abandonments:
@@ -68,12 +58,10 @@ class Operator:
 
     def goals_in_force(self, outcomes: Sequence[Outcome] = ()) -> list[Command]:
         """A motion that ends by itself is among them only if the robot reported it cancelled."""
-        tasks = [self.motion.name] if isinstance(self.motion, RunSkill) else ["throw", "open_door"]
         is_open = isinstance(self.motion, Reach | Walk) or any(
-            outcome.task in tasks
-            and outcome.result == "cancelled"
-            and outcome.time > self._motion_time
+            outcome.result == "cancelled" and outcome.time > self._motion_time
             for outcome in outcomes
+            if outcome.task not in ("reach", "walk", "base")
         )
         goals: list[Command] = [self.motion] if self.motion and is_open else []
         return goals + [self._base] * (self._base != PlaceBase())

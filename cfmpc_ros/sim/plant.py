@@ -34,7 +34,7 @@ class Plant:
         self._robot = robot
         self._pushes = scenario.pushes
         self._moving = [(i, o) for i, o in enumerate(scenario.obstacles) if o.velocity]
-        self._attachings = [fault for fault in scenario.faults if fault.attach]
+        self._attachment_faults = [fault for fault in scenario.faults if fault.attach]
         self._step_rate = robot.config.wbc.rate * self.steps_per_tick
         self._steps = 0
         self._places = np.array([self.scene.joint_qpos, self.scene.joint_dofs])
@@ -47,7 +47,7 @@ class Plant:
         self._command: JointCommand | None = None  # the one in that table
         self._response = 1.0
         if robot.config.sim.realistic:
-            realism.roughen(self.scene, robot, seed)
+            realism.add_model_errors(self.scene, robot, seed)
             self._response -= math.exp(-1.0 / (realism.ACTUATOR_LAG * self._step_rate))
         self._foot_of = np.full(self.model.ngeom, -1)
         for foot, geoms in enumerate(self.scene.foot_geoms):
@@ -68,7 +68,7 @@ class Plant:
 
     @property
     def joint_efforts(self) -> Floats:
-        """Applied in the last step."""
+        """The torques that the drives applied in the last step [N·m]."""
         return np.asarray(self.data.qfrc_applied[self.scene.joint_dofs])
 
     @property
@@ -103,7 +103,7 @@ class Plant:
         self._steps += 1
         for index, obstacle in self._moving:
             self.data.mocap_pos[index] = obstacle.position_at(self.time)
-        if self._attachings:
+        if self._attachment_faults:
             self._attach()
         mujoco.mj_step1(self.model, self.data)
 
@@ -135,7 +135,7 @@ class Plant:
 
     def _attach(self) -> None:
         """Outside its fault, an attached part is neither seen nor touched."""
-        for geom, fault in zip(self.scene.attached_geoms, self._attachings, strict=True):
+        for geom, fault in zip(self.scene.attached_geoms, self._attachment_faults, strict=True):
             is_there = fault.at <= self.time < fault.end
             self.model.geom_group[geom] = Group.ROBOT if is_there else Group.SENSOR_HOUSING
             self.model.geom_contype[geom] = self.model.geom_conaffinity[geom] = is_there
@@ -152,7 +152,7 @@ class Plant:
         drives.drive(table, self._places, data.qpos, data.qvel, data.qfrc_applied, self._response)
 
     def _measure_foot_forces(self) -> None:
-        """Between a step's halves only."""
+        """Call it between the two halves of a step, when the contacts have their forces."""
         contact = self.data.contact
         contacts = contact.geom.copy(), contact.efc_address.copy(), self.data.efc_force
         drives.add_up_foot_forces(*contacts, self._foot_of, self._is_ground, self.foot_forces)

@@ -7,7 +7,6 @@ import mujoco
 import numpy as np
 import pinocchio as pin
 
-from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.readings import ImuReading, JointReading
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.scene import Scene
@@ -26,7 +25,7 @@ ORIENTATION_NOISE, TILT_BIAS = 3e-4, 0.003  # [rad]
 YAW_DRIFT = 5e-4  # [rad/s]
 
 
-def roughen(scene: Scene, robot: RobotModel, seed: int) -> None:
+def add_model_errors(scene: Scene, robot: RobotModel, seed: int) -> None:
     """Gives the compiled model its errors in mass, its friction in the joints and its ground."""
     model: Any = scene.model
     links = [model.body(link).id for link in robot.links]
@@ -50,8 +49,8 @@ class Noise:
         self._biases = random.normal(size=(3, 3)) * [[GYRO_BIAS], [ACCELEROMETER_BIAS], [TILT_BIAS]]
         self._yaw_drift = random.normal(0.0, YAW_DRIFT)
 
-    def on_joints(self, joints: JointReading, efforts: Floats) -> JointReading:
-        true = np.array([joints.positions, joints.velocities, efforts])
+    def on_joints(self, joints: JointReading) -> JointReading:
+        true = np.array([joints.positions, joints.velocities, joints.efforts])
         errors = self._encoders * self._random.standard_normal(true.shape)
         return JointReading(joints.time, *(true + errors))
 

@@ -1,6 +1,6 @@
 """Builds the MuJoCo model of a robot on a floor, among a scenario's obstacles and objects."""
 
-import xml.etree.ElementTree as ET
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,12 +9,10 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.errors import InputError, printable
-from cfmpc_ros.robot.description.elements import parse_xml
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Shape
 from cfmpc_ros.sim.clearance import nested_links
 from cfmpc_ros.sim.geoms import CONTACT_SOLREF, Group, add_geom, add_hull, form_of, pose_of
-from cfmpc_ros.sim.judge.trace import Trace
 from cfmpc_ros.sim.objects import SceneObject, add_panel, add_payload, hand_links
 from cfmpc_ros.sim.scenario.schema import Scenario
 
@@ -48,8 +46,13 @@ class Scene:
 
     @property
     def ground_geoms(self) -> Ints:
-        """Those that feet may stand on."""
+        """The geoms that feet may stand on."""
         return np.append(self.terrain_geoms, self.floor_geom)
+
+    @property
+    def objects(self) -> list[SceneObject]:
+        """What the hand may touch."""
+        return [thing for thing in (self.payload, self.panel) if thing]
 
     def set_configuration(self, data: Any, configuration: Floats) -> None:
         """Writes Pinocchio's q into `data.qpos`."""
@@ -62,28 +65,19 @@ class Scene:
         if self.payload:
             data.qpos[self.payload.qpos :][:3] = position
 
-    def set_sample(self, data: Any, trace: Trace, index: int) -> None:
-        """Writes the robot, the payload and the panel of one sample into `data.qpos`."""
-        self.set_configuration(data, trace.configuration[index])
-        if trace.payload:
-            self.set_payload(data, trace.payload.position[index])
-        if self.panel and trace.door:
-            data.qpos[self.panel.qpos] = trace.door.angle[index]
-
 
 def steps_per_tick(rate: float) -> int:
     """How many physics steps make up one period of a controller that runs at `rate` [Hz]."""
     return max(_LEAST_STEPS_PER_TICK, int(np.ceil(1 / (rate * MAX_PHYSICS_STEP) - 1e-9)))
 
 
-def build_scene(scenario: Scenario, robot: RobotModel, visuals: bool = False) -> Scene:
-    """MuJoCo's own parser reads the tree and the masses. `visuals` keeps the URDF's, to render."""
+def build_scene(scenario: Scenario, robot: RobotModel, spec: Any = None) -> Scene:
+    """MuJoCo's own parser reads the URDF's tree and masses, unless a `spec` already has them."""
     try:
-        spec = _read_robot(robot, visuals)
+        spec = spec or mujoco.MjSpec.from_string(robot.urdf.tree_text)
+        _set_up_robot(spec, robot)
         _set_physics(spec, robot.config.wbc.rate)
         _add_imu(spec, robot.config.imu or robot.base_link)
-        if visuals:
-            _show_in_place_of_meshes(spec, robot)
         shapes = [_add_robot_shape(spec, shape) for shape in robot.urdf.shapes]
         for link, other in nested_links(robot):
             spec.add_exclude(bodyname1=link, bodyname2=other)
@@ -94,32 +88,29 @@ def build_scene(scenario: Scenario, robot: RobotModel, visuals: bool = False) ->
         attached = [_add_robot_shape(spec, part)[0] for part in parts]
         ball = add_payload(spec, scenario.payload, robot) if scenario.payload else None
         panel = add_panel(spec, scenario.door) if scenario.door else None
-        if visuals:
-            _add_daylight(spec)
         model = spec.compile()
     except ValueError as error:
         path, reason = robot.config.urdf_file, printable(str(error))
         raise InputError(f"{path}: MuJoCo cannot simulate it ({reason}). Mend that link.") from None
     joints = [model.joint(name).id for name in robot.joint_names]
-    robot_geoms = np.array([geom.id for geom, _ in shapes], dtype=np.int64)
-    touching_geoms = np.array([geom.id for _, geom in shapes], dtype=np.int64)
+    touching_geoms = _ids(geom for _, geom in shapes)
     no_returns_from = np.full(model.ngeom, np.inf)
     surfaces = [*zip(scenario.terrain, terrain, strict=True)]
     for thing, geoms in surfaces + [(o, [obstacles[i]]) for i, o in enumerate(scenario.obstacles)]:
         if thing.no_returns_from is not None:
-            no_returns_from[[geom.id for geom in geoms]] = thing.no_returns_from
+            no_returns_from[_ids(geoms)] = thing.no_returns_from
     return Scene(
         model=model,
         base_body=model.body(robot.base_link).id,
         floor_geom=floor.id,
-        terrain_geoms=np.array([box.id for boxes in terrain for box in boxes], dtype=np.int64),
-        attached_geoms=np.array([geom.id for geom in attached], dtype=np.int64),
+        terrain_geoms=_ids(box for boxes in terrain for box in boxes),
+        attached_geoms=_ids(attached),
         no_returns_from=no_returns_from,
-        robot_geoms=robot_geoms,
+        robot_geoms=_ids(geom for geom, _ in shapes),
         touching_geoms=touching_geoms,
         foot_geoms=tuple(touching_geoms[robot.tip_shapes(foot)] for foot in robot.feet),
         hand_geoms=touching_geoms[_hand_shapes(robot)],
-        obstacle_geoms=np.array([geom.id for geom in obstacles], dtype=np.int64),
+        obstacle_geoms=_ids(obstacles),
         payload=None if ball is None else SceneObject.of(model, ball),
         panel=None if panel is None else SceneObject.of(model, panel),
         joint_qpos=model.jnt_qposadr[joints].astype(np.int64),
@@ -127,15 +118,18 @@ def build_scene(scenario: Scenario, robot: RobotModel, visuals: bool = False) ->
     )
 
 
+def _ids(geoms: Iterable[Any]) -> Ints:
+    return np.array([geom.id for geom in geoms], dtype=np.int64)
+
+
 def _hand_shapes(robot: RobotModel) -> list[int]:
-    """The hand's own or, if that is a bare frame, all those of the body that carries it."""
+    """Returns the hand's shapes or, if it is a bare frame, those of the body that carries it."""
     shapes, links = list(enumerate(robot.urdf.shapes)), hand_links(robot)
     own = [index for index, shape in shapes if shape.link == robot.hand]
     return own or [index for index, shape in shapes if shape.link in links]
 
 
-def _read_robot(robot: RobotModel, visuals: bool) -> Any:
-    spec = mujoco.MjSpec.from_string(_with_visuals(robot) if visuals else robot.urdf.tree_text)
+def _set_up_robot(spec: Any, robot: RobotModel) -> None:
     spec.compiler.fusestatic = False  # the sensors' and the hand's links must keep their frames
     spec.compiler.discardvisual = False
     spec.compiler.degree = False
@@ -145,29 +139,6 @@ def _read_robot(robot: RobotModel, visuals: bool) -> Any:
         joint = spec.joint(name)
         joint.armature = armature
         joint.solref_limit = CONTACT_SOLREF
-    return spec
-
-
-def _with_visuals(robot: RobotModel) -> str:
-    """The URDF's tree with its materials put back, and those of its visuals that are primitives."""
-    original, tree = parse_xml(robot.urdf.text), ET.fromstring(robot.urdf.tree_text)
-    visuals = {link.get("name"): link.findall("visual") for link in original.findall("link")}
-    for link in tree.findall("link"):
-        link.extend(v for v in visuals[link.get("name")] if v.find("geometry/mesh") is None)
-    tree.extend(original.findall("material"))
-    # MuJoCo drops visuals while it parses, unless the file itself says otherwise.
-    ET.SubElement(ET.SubElement(tree, "mujoco"), "compiler", discardvisual="false")
-    return ET.tostring(tree, encoding="unicode")
-
-
-def _show_in_place_of_meshes(spec: Any, robot: RobotModel) -> None:
-    """MuJoCo reads few formats of mesh, so a link that has no visual left shows its shapes."""
-    shown = {body.name for body in spec.bodies if body.geoms}
-    for shape in robot.urdf.shapes if robot.urdf.mesh_files or not shown else ():
-        if shape.link not in shown:
-            form = form_of(shape) if shape.hull is None else add_hull(spec, shape.hull)
-            inert = {"group": Group.VISUALS, "contype": 0, "conaffinity": 0}
-            spec.body(shape.link).add_geom(**inert, **form, **pose_of(shape))
 
 
 def _set_physics(spec: Any, rate: float) -> None:
@@ -188,21 +159,8 @@ def _add_imu(spec: Any, link: str) -> None:
         spec.add_sensor(name=name, type=kind, objtype=mujoco.mjtObj.mjOBJ_SITE, objname="imu")
 
 
-def _add_daylight(spec: Any) -> None:
-    spec.visual.headlight.ambient = (0.45, 0.45, 0.45)
-    spec.worldbody.add_light(dir=(0.3, 0.4, -1.0), pos=(0.0, 0.0, 10.0), diffuse=(0.5, 0.5, 0.5))
-    spec.add_texture(
-        type=mujoco.mjtTexture.mjTEXTURE_SKYBOX,
-        builtin=mujoco.mjtBuiltin.mjBUILTIN_FLAT,
-        rgb1=(1.0, 1.0, 1.0),
-        rgb2=(1.0, 1.0, 1.0),
-        width=1,
-        height=6,
-    )
-
-
 def _add_robot_shape(spec: Any, shape: Shape) -> tuple[Any, Any]:
-    """Its primitive, and the geom that makes its contacts."""
+    """Adds a shape, and returns its primitive and the geom that makes its contacts."""
     body = spec.body(shape.link)
     primitive = add_geom(body, Group.ROBOT, **form_of(shape), **pose_of(shape))
     if shape.hull is None:

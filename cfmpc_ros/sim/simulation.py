@@ -14,7 +14,7 @@ from cfmpc_ros.core.modes import ModeChange, Request
 from cfmpc_ros.core.readings import JointReading, Odometry, Readings
 from cfmpc_ros.core.signals import JointCommand, RobotState, Scan
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.sim.judge.belief import believed_door, drift_between
+from cfmpc_ros.sim.judge.drift import drift_between
 from cfmpc_ros.sim.judge.judge import Judge
 from cfmpc_ros.sim.judge.skills import GivenMotion, skill_failures
 from cfmpc_ros.sim.judge.trace import Trace
@@ -22,13 +22,13 @@ from cfmpc_ros.sim.judge.verdict import Verdict
 from cfmpc_ros.sim.operator import Operator
 from cfmpc_ros.sim.plant import Plant
 from cfmpc_ros.sim.realism import COMMAND_DELAY, Noise
+from cfmpc_ros.sim.scenario.door import DETECTOR_RATE
 from cfmpc_ros.sim.scenario.faults import IMU, JOINT_STATES, ODOM
 from cfmpc_ros.sim.scenario.schema import Scenario
+from cfmpc_ros.sim.sensors.fault_injection import FaultInjector
 from cfmpc_ros.sim.sensors.rig import Sensors
-from cfmpc_ros.sim.sensors.spoiling import Spoiler
 
 LEAST_SAMPLE_RATE = 100.0  # [Hz] of the judge's clearances and trace
-DOOR_RATE = 50.0  # [Hz] of the door's detector
 COMMAND_TIMEOUT = 0.05  # [s] a driver damps when its newest command is this old
 
 
@@ -64,10 +64,10 @@ class Simulation:
         self._ticks_per_sample = int(self.rate // LEAST_SAMPLE_RATE)
         self._observation: Observation | None = None
         self.operator = Operator(scenario, self._tick_at)
-        self._spoiler = Spoiler(scenario.faults, robot.joint_names, self._tick_at, seed)
+        self._faults = FaultInjector(scenario.faults, robot.joint_names, self._tick_at, seed)
         self._noise = Noise(robot, seed) if robot.config.sim.realistic else None
         delay = round(COMMAND_DELAY * self.rate) if self._noise else 0
-        self._on_the_way: deque[JointCommand] = deque(maxlen=delay + 1)
+        self._in_transit: deque[JointCommand] = deque(maxlen=delay + 1)
         self._judge.sample()
 
     @property
@@ -79,19 +79,19 @@ class Simulation:
         return self.tick >= self.tick_count
 
     def observe(self) -> Observation:
-        """The same until the next `advance`."""
+        """Returns what the robot gets on this tick. It is the same until the next `advance`."""
         if self._observation is None:
             state = self.plant.state()
-            self._spoiler.tick = self.tick
+            self._faults.tick = self.tick
             requests, commands = self.operator.act(self.tick, self.time, self.outcomes)
             reported = len(self.outcomes)
             self._motions += [GivenMotion(c, reported) for c in commands if isinstance(c, Motion)]
             self._observation = Observation(
                 state=state,
                 readings=self._read(state),
-                lost=self._spoiler.lost(),
+                lost=self._faults.lost(),
                 requests=requests,
-                scans=self._sensors.scans(self._is_due, self._spoiler),
+                scans=self._sensors.scans(self._is_due, self._faults),
                 commands=commands,
                 door=self._detect_door(),
             )
@@ -103,14 +103,14 @@ class Simulation:
         self._judge.drift = drift_between(Odometry.of(self.observe().state), estimate)
 
     def advance(self, command: JointCommand) -> None:
-        """Holds `command` for one tick, or damps if it is stale. One not finite is an error."""
+        """Applies `command` for one tick, or damps if it is stale. It must be finite."""
         self._check(command)
         if self.time - command.time > COMMAND_TIMEOUT:
             still = np.zeros(self.robot.joint_count)
             command = replace(command, position=None, velocity=still, effort=still)
-        self._on_the_way.append(command)
+        self._in_transit.append(command)
         for _ in range(self.plant.steps_per_tick):
-            self.plant.step(self._on_the_way[0])
+            self.plant.step(self._in_transit[0])
             self._judge.watch_step()
         self.tick += 1
         self._observation = None
@@ -118,7 +118,7 @@ class Simulation:
             self._judge.sample()
 
     def command(self, command: Command) -> None:
-        """Gives a command that the scenario lacks, on the next tick. It is judged as its are."""
+        """Gives an extra command on the next tick. It is judged like the scenario's own."""
         self.operator.add(self.tick + 1, command)
         self._judge.add_command((self.tick + 1) / self.rate, command)
 
@@ -127,7 +127,7 @@ class Simulation:
         self.plant.place_obstacle(index, position)
 
     def verdict(self) -> Verdict:
-        """On the run so far."""
+        """Returns the verdict on the run so far."""
         return self._judge.verdict(skill_failures(self._motions, self.outcomes))
 
     @property
@@ -135,24 +135,23 @@ class Simulation:
         return self._judge.fell_at is not None
 
     def trace(self) -> Trace:
-        """Of the run so far."""
+        """Returns the true course of the run so far."""
         return self._judge.trace()
 
     def _read(self, state: RobotState) -> Readings:
         efforts, imu = self.plant.joint_efforts, self.plant.imu()
         joints = JointReading(state.time, state.joint_positions, state.joint_velocities, efforts)
         if self._noise:
-            joints, imu = self._noise.on_joints(joints, efforts), self._noise.on_imu(imu)
+            joints, imu = self._noise.on_joints(joints), self._noise.on_imu(imu)
         odometry = None if self.robot.config.estimator.enabled else Odometry.of(state)
-        newest = self._spoiler.newest
+        newest = self._faults.newest
         return Readings(newest(JOINT_STATES, joints), newest(ODOM, odometry), newest(IMU, imu))
 
     def _detect_door(self) -> DoorState | None:
         door, motion = self.scenario.door, self.plant.door_motion()
-        if door is None or motion is None or not self._is_due(DOOR_RATE):
+        if door is None or motion is None or not self._is_due(DETECTOR_RATE):
             return None
-        true = door.state(self.time, angle=motion[0])
-        return believed_door(true, self._judge.drift) if self.estimate else true
+        return door.detect(self.time, motion[0], self._judge.drift if self.estimate else None)
 
     def _tick_at(self, time: float) -> int:
         """The first tick at or after `time`, give or take its rounding."""

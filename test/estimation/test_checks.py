@@ -13,7 +13,7 @@ from cfmpc_ros.core.readings import FootLoads, ImuReading, JointReading, Reading
 from cfmpc_ros.core.signals import JointCommand
 from cfmpc_ros.estimation.estimator import Estimator
 from cfmpc_ros.sim.scenario.faults import Fault
-from cfmpc_ros.sim.sensors.spoiling import Spoiler
+from cfmpc_ros.sim.sensors.fault_injection import FaultInjector
 
 NO_IMU = "{lose: imu, at: 0}"
 
@@ -21,12 +21,12 @@ NO_IMU = "{lose: imu, at: 0}"
 def run(robot, walk, *faults, change=lambda readings, _: readings):
     """Returns each finding that was no OK, and the worst errors in position, tilt and velocity."""
     faults = [Fault(**{"at": 1.5} | YAML(typ="safe").load(fault)) for fault in faults]
-    spoiler = Spoiler(faults, robot.joint_names, lambda time: round(min(time, 1e6) * 400), 0)
+    injector = FaultInjector(faults, robot.joint_names, lambda time: round(min(time, 1e6) * 400), 0)
     estimator, found, worst = Estimator(robot), set(), np.zeros(3)
-    for spoiler.tick, (observation, stance, forces) in enumerate(walk):
+    for injector.tick, (observation, stance, forces) in enumerate(walk):
         given, true = observation.readings, observation.state
         parts = ("joint_states", given.joints), ("odom", given.odometry), ("imu", given.imu)
-        readings = change(Readings(*(spoiler.newest(*part) for part in parts)), forces)
+        readings = change(Readings(*(injector.newest(*part) for part in parts)), forces)
         state = estimator.update(true.time, readings, gait=stance)
         found |= {finding for finding in estimator.findings() if finding.level > Level.OK}
         if state and true.time > 2.5:

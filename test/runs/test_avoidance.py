@@ -6,6 +6,8 @@ from cfmpc_ros.settings.presets import BLIND
 from cfmpc_ros.sim.scenario.schema import make_scenario
 from cfmpc_ros.tools.run.lockstep import simulate
 
+pytestmark = pytest.mark.slow
+
 TROT = {"at": 0.1, "gait": "trot"}
 
 

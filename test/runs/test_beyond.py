@@ -14,6 +14,8 @@ from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.stack import Stack
 from cfmpc_ros.tools.run.lockstep import run_ticks, simulate
 
+pytestmark = pytest.mark.slow
+
 TROT = {"at": 0.1, "gait": "trot"}
 
 
@@ -27,8 +29,8 @@ def started(**data):
     return Simulation(scenario, robot), Stack(robot)
 
 
-def test_it_steps_out_of_a_walkers_way_and_returns_to_its_target():
-    data = clutter.random_walker(0) | {"duration": 11.0, "sensors": ["lidar"]}
+def test_it_steps_out_of_a_persons_way_and_returns_to_its_target():
+    data = clutter.random_pedestrian(0) | {"duration": 11.0, "sensors": ["lidar"]}
     verdict = simulate(make_scenario(data)).verdict()
     assert verdict.passed, verdict.reason
     assert verdict.min_clearance > 0.3
@@ -37,7 +39,7 @@ def test_it_steps_out_of_a_walkers_way_and_returns_to_its_target():
 @pytest.mark.parametrize(
     ("speed", "start", "least"), [(0.4, (2.2, 0.1), 0.25), (0.3, (0.1, -1.2), 0.04)]
 )
-def test_slow_walker_neither_touches_nor_herds_it(speed, start, least):
+def test_slow_person_neither_touches_nor_herds_it(speed, start, least):
     velocity = -speed * np.array([*start, 0.0]) / np.hypot(*start)
     person = {"cylinder": {"radius": 0.25, "height": 1.8}, "position": [*start, 0.9]}
     person |= {"velocity": velocity.tolist(), "moves": [0.5, 7.0]}
@@ -49,7 +51,7 @@ def test_slow_walker_neither_touches_nor_herds_it(speed, start, least):
 
 
 @pytest.mark.parametrize(("seed", "is_plain"), [(2, False), (9, False), (9, True)])
-def test_hard_layer_alone_keeps_the_arm_clear(seed, is_plain):
+def test_safety_filter_alone_keeps_the_arm_clear(seed, is_plain):
     data = clutter.random_trap(seed) | {"duration": 2.6}
     data["settings"] |= PAPER if is_plain else {}
     verdict = simulate(make_scenario(data), seed).verdict()
@@ -57,7 +59,7 @@ def test_hard_layer_alone_keeps_the_arm_clear(seed, is_plain):
 
 
 @pytest.mark.parametrize("is_guarded", [True, False])
-def test_hard_layer_holds_a_joint_that_a_wrong_plan_drives_into_its_stop(is_guarded):
+def test_safety_filter_holds_a_joint_that_a_wrong_plan_drives_into_its_stop(is_guarded):
     settings = {"wbc.barriers.joint_limits": is_guarded}
     simulation, stack = started(duration=1.0, sensors=[], settings=settings)
     plan, joint = stack.planner.plan, simulation.robot.arm_joints[3]

@@ -1,11 +1,14 @@
 """Closed loop in MuJoCo, at edges and with a lost sensor. `cfmpc sweep drops` has the figures."""
 
 import numpy as np
+import pytest
 
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.scenario.schema import configure, make_scenario
 from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.tools.run.lockstep import Stack, run_ticks
+
+pytestmark = pytest.mark.slow
 
 
 def feet_in(order, **data):

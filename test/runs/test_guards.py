@@ -11,6 +11,8 @@ from cfmpc_ros.sim.scenario.schema import Scenario, configure, make_scenario
 from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.tools.run.lockstep import Stack, run_ticks
 
+pytestmark = pytest.mark.slow
+
 PERSON = {"name": "person", "cylinder": {"radius": 0.25, "height": 1.8}}
 THROW = {"at": 0.2, "throw": {"target": [2.4, 0.0, 0.0], "release_after": 1.2}}
 

@@ -5,6 +5,8 @@ import pytest
 from cfmpc_ros.sim.scenario.schema import make_scenario
 from cfmpc_ros.tools.run.lockstep import simulate
 
+pytestmark = pytest.mark.slow
+
 TROT = {"at": 0.0, "gait": "trot"}
 SCENES = {
     "near the floor": {"duration": 7.0, "commands": [TROT, {"at": 0.1, "reach": [1.5, 0, 0.15]}]},

@@ -16,6 +16,8 @@ from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.stack import Stack
 from cfmpc_ros.tools.run.lockstep import respond, simulate
 
+pytestmark = pytest.mark.slow
+
 
 class Rig:
     """A run that a test can meddle with between ticks."""

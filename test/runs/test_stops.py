@@ -10,6 +10,8 @@ from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.stack import Stack
 from cfmpc_ros.tools.run.lockstep import run_ticks, simulate
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("goal", [{"reach": [4.5, 0.0, 0.9]}, {"velocity": [0.5, 0.0, 0.0]}])
 def test_stop_cancels_the_goal_and_an_enable_only_stands(goal):

@@ -10,6 +10,8 @@ from cfmpc_ros.sim.families.tasks import pushed_trot, random_commands, steady_tr
 from cfmpc_ros.sim.scenario.schema import make_scenario
 from cfmpc_ros.tools.run.lockstep import simulate
 
+pytestmark = pytest.mark.slow
+
 
 def passed(data):
     simulation = simulate(make_scenario(data))

@@ -6,7 +6,10 @@ import numpy as np
 
 from cfmpc_ros.core.signals import JointCommand
 from cfmpc_ros.sim.scenario.schema import make_scenario
+from cfmpc_ros.sim.sensors.fault_injection import FaultInjector
 from cfmpc_ros.sim.simulation import Simulation
+
+NO_FAULTS = FaultInjector([], [], round, 0)
 
 
 def simulate(robot, seed=0, **keys):

@@ -6,7 +6,6 @@ import pytest
 from sim.holding import hold, run, simulate
 
 from cfmpc_ros.core.commands import Carry
-from cfmpc_ros.sim.scene import build_scene
 
 BALL = {"mass": 1.5}
 RADIUS = 0.05
@@ -105,7 +104,7 @@ def test_ball_on_the_robot_is_a_contact(robot):
     assert first.other == "payload"
 
 
-def test_held_ball_on_an_obstacle_is_a_contact_and_no_landing(robot):
+def test_gripped_ball_on_an_obstacle_is_a_contact_and_no_landing(robot):
     x, y, z = (robot.rest_position(robot.hand) + robot.standing_state().position).tolist()
     post = {"name": "post", "box": [0.02, 0.1, 0.02], "position": [x, y + 0.05 + 0.046, z]}
     simulation = simulate(robot, duration=0.01, payload=BALL, obstacles=[post])
@@ -123,18 +122,6 @@ def test_lidar_sees_the_ball(robot):
     mujoco.mj_forward(plant.model, plant.data)
     distances = np.linalg.norm(simulation.observe().scans[0].points - in_sensor, axis=1)
     assert np.sum(distances < 2 * RADIUS) > 10
-
-
-def test_sample_of_a_trace_poses_the_ball_and_the_panel_in_a_new_scene(robot):
-    simulation = simulate(robot, duration=0.3, payload=BALL, door={"hinge": [3.0, 0.45]})
-    plant = simulation.plant
-    plant.data.qpos[plant.scene.panel.qpos] = 1.0
-    toss(simulation, (0.0, 3.0, 1.0))
-    scene = build_scene(simulation.scenario, robot)
-    data = mujoco.MjData(scene.model)
-    scene.set_sample(data, simulation.trace(), -1)
-    mujoco.mj_kinematics(scene.model, data)
-    np.testing.assert_allclose(data.geom_xpos, plant.data.geom_xpos, atol=1e-9)
 
 
 @pytest.mark.parametrize("is_in_the_way", [True, False])

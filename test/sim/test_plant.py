@@ -10,9 +10,6 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import JointCommand
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.clearance import Poses, place_shapes
-from cfmpc_ros.sim.geoms import Group
-from cfmpc_ros.sim.scenario.schema import make_scenario
-from cfmpc_ros.sim.scene import build_scene
 
 G = 9.81
 
@@ -96,7 +93,7 @@ def test_imu_turns_with_the_base(tumbling):
     ) == pytest.approx(1.0)
 
 
-def test_held_robot_stands_on_a_stiff_floor_and_feels_gravity(robot):
+def test_robot_in_its_rest_pose_stands_on_a_stiff_floor_and_feels_gravity(robot):
     simulation = simulate(robot, duration=3.0)
     last = run(simulation)[-1]
     depths = -simulation.plant.data.contact.dist
@@ -171,15 +168,6 @@ def test_moving_obstacle_keeps_to_its_path_and_shoves_the_robot(robot):
     plant = simulation.plant
     assert plant.geom_poses(plant.scene.obstacle_geoms).centres[0] == pytest.approx([0, 0.1, 0.5])
     assert plant.state().position[1] < -0.25
-
-
-def test_visuals_change_nothing_physical(robot):
-    scenario = make_scenario({"duration": 1})
-    plain, shown = (build_scene(scenario, robot, visuals).model for visuals in (False, True))
-    visuals = shown.geom_group == Group.VISUALS
-    assert visuals.sum() == robot.urdf.text.count("<visual")
-    assert not shown.geom_contype[visuals].any()
-    assert shown.body_mass == pytest.approx(plain.body_mass)
 
 
 def test_inertia_that_mujoco_refuses_is_an_input_error(robot, config, tmp_path):

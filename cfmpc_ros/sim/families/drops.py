@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.sim.families.tasks import TOP_SPEEDS, ScenarioData
+from cfmpc_ros.sim.families.tasks import TOP_SPEEDS, ScenarioData, in_trot
 from cfmpc_ros.sim.scenario.schema import Scenario
 
 DROPS = ("ledge", "hole", "trench", "stairs")
@@ -28,14 +28,14 @@ class Pit:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Pit":
-        """Of a scenario of these families."""
+        """Returns the pit of a scenario of these families."""
         left, right = scenario.terrain[:2]
         ends = complex(*left.position[:2]), complex(*right.position[:2])
         length, beside, _ = 2 * left.shapes("")[0].half_size
         return cls(sum(ends) / 2, left.yaw or 0.0, length, abs(ends[0] - ends[1]) - beside)
 
     def distances(self, points: Floats) -> Floats:
-        """From (n, 2 or 3) points of the world to its edge, seen from above; negative over it."""
+        """Returns how far (n, 2 or 3) points are from its edge in x and y [m]; negative over it."""
         places = self._places(points)
         x, y = abs(places.real) - self.length / 2, abs(places.imag) - self.width / 2
         return np.asarray(np.hypot(x.clip(0), y.clip(0)) + np.maximum(x, y).clip(max=0))
@@ -45,7 +45,7 @@ class Pit:
         return float(self._places(point).real - self.length / 2)
 
     def piece(self, place: complex, height: float, **form: object) -> ScenarioData:
-        """Terrain at a place of its frame."""
+        """Returns an entry of `terrain` at a `place` x + iy in the pit's frame."""
         position = self.centre + place * cmath.exp(1j * self.yaw)
         return {"position": [position.real, position.imag, height], "yaw": self.yaw, **form}
 
@@ -102,24 +102,22 @@ def _approach(
         terrain.append(pit.piece(foot, 0.0, name="stairs", stairs=flight, yaw=uphill))
 
     # The path's direction, as seen from the base.
-    bearing = (0.0, math.pi, math.pi / 2, -math.pi / 2, rng.uniform(-math.pi, math.pi))[
-        rng.choice(5, p=(0.3, 0.2, 0.1, 0.1, 0.3))
-    ]
+    bearings = 0.0, math.pi, math.pi / 2, -math.pi / 2, rng.uniform(-math.pi, math.pi)
+    bearing = bearings[rng.choice(5, p=(0.3, 0.2, 0.1, 0.1, 0.3))]
     heading = math.remainder(yaw + incidence - bearing, math.tau)
     beyond = distance + (0.0 if kind == "ledge" else length) + 2.0
     goal = complex(beyond, beyond * math.tan(incidence)) * cmath.exp(1j * yaw)
     speed = min(rng.uniform(0.5, 1.5), 1.0) / math.hypot(
         math.cos(bearing) / TOP_SPEEDS[0], math.sin(bearing) / TOP_SPEEDS[1]
     )
-    orders: list[ScenarioData] = [
+    commands: list[ScenarioData] = [
         {"velocity": [speed * math.cos(bearing), speed * math.sin(bearing), 0.0]},
         {"reach": [goal.real, goal.imag, depth + 0.9]},
         {"base": {"x": goal.real, "y": goal.imag}},
     ]
-    order = orders[rng.choice(3, p=(0.6, 0.2, 0.2))]
     return {
         "duration": 20.0,
         "start": {"yaw": heading},
         "terrain": terrain,
-        "commands": [{"at": 0.2, "gait": "trot"}, {"at": 0.3, **order}],
+        "commands": in_trot(0.3, **commands[rng.choice(3, p=(0.6, 0.2, 0.2))]),
     }

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cfmpc_ros.sim.families.tasks import TOP_SPEEDS, ScenarioData
+from cfmpc_ros.sim.families.tasks import TOP_SPEEDS, ScenarioData, box, in_trot, post
 
 Random = np.random.Generator
 Faults = list[ScenarioData]
@@ -119,17 +119,12 @@ def random_input_fault(seed: int, kind: str) -> ScenarioData:
 Activity = tuple[list[ScenarioData], list[ScenarioData]]  # the commands and the obstacles
 
 
-def _in_trot(**order: object) -> list[ScenarioData]:
-    return [{"at": 0.2, "gait": "trot"}, {"at": 0.3, **order}]
-
-
 def _obstacle(rng: Random, place: complex) -> ScenarioData:
     """A crate or a post, whose middle is at x + iy."""
     depth, width, height, yaw = rng.uniform((0.4, 0.4, 0.7, -1.5), (0.8, 1.0, 1.6, 1.5)).tolist()
-    position = {"position": [place.real, place.imag, height / 2]}
     if rng.random() < 0.35:
-        return {"cylinder": {"radius": depth / 2, "height": height}} | position
-    return {"box": [depth, width, height], "yaw": yaw} | position
+        return post(depth / 2, height, place.real, place.imag)
+    return box((depth, width, height), place.real, place.imag) | {"yaw": yaw}
 
 
 def _stand(rng: Random, ahead: complex) -> Activity:
@@ -142,12 +137,12 @@ def _stand(rng: Random, ahead: complex) -> Activity:
 def _trot(rng: Random, ahead: complex) -> Activity:
     bearing, share = rng.uniform((-math.pi, 0.5), (math.pi, 1.0))
     velocity = share * np.multiply(TOP_SPEEDS, (math.cos(bearing), math.sin(bearing), 0.0))
-    return _in_trot(velocity=velocity.tolist()), []
+    return in_trot(0.3, velocity=velocity.tolist()), []
 
 
 def _turn(rng: Random, ahead: complex) -> Activity:
     forward = _pick(rng, 0.0, rng.uniform(0.2, 0.6))
-    return _in_trot(velocity=[forward, 0.0, _signed(rng, 0.4, 0.8)]), []
+    return in_trot(0.3, velocity=[forward, 0.0, _signed(rng, 0.4, 0.8)]), []
 
 
 def _trot_at_obstacle(rng: Random, ahead: complex) -> Activity:
@@ -158,12 +153,12 @@ def _trot_at_obstacle(rng: Random, ahead: complex) -> Activity:
     if rng.random() < 1 / 3:
         position = [place.real, place.imag, 0.85]
         obstacle = {"box": [1.0, 2.0, 0.05], "position": position, "yaw": cmath.phase(ahead)}
-    return _in_trot(velocity=[speed, 0.0, 0.0]), [obstacle]
+    return in_trot(0.3, velocity=[speed, 0.0, 0.0]), [obstacle]
 
 
 def _reach(rng: Random, ahead: complex) -> Activity:
     """The hand's target is 4 m away, behind one obstacle and beside another."""
-    way = ahead * cmath.exp(1j * rng.uniform(-1.0, 1.0))
+    direction = ahead * cmath.exp(1j * rng.uniform(-1.0, 1.0))
     places = complex(2.2, rng.uniform(-0.4, 0.4)), complex(3.5, _signed(rng, 2.0, 2.6))
-    target = [4.0 * way.real, 4.0 * way.imag, rng.uniform(0.7, 1.1)]
-    return _in_trot(reach=target), [_obstacle(rng, way * place) for place in places]
+    target = [4.0 * direction.real, 4.0 * direction.imag, rng.uniform(0.7, 1.1)]
+    return in_trot(0.3, reach=target), [_obstacle(rng, direction * place) for place in places]

@@ -9,21 +9,33 @@ ScenarioData = dict[str, Any]
 TOP_SPEEDS = 1.0, 0.6, 1.0  # of the default trot: forward, left [m/s] and yaw rate [rad/s]
 
 
+def box(size: tuple[float, float, float], x: float, y: float, above: float = 0.0) -> ScenarioData:
+    return {"box": list(size), "position": [x, y, above + size[2] / 2]}
+
+
+def post(radius: float, height: float, x: float, y: float) -> ScenarioData:
+    return {"cylinder": {"radius": radius, "height": height}, "position": [x, y, height / 2]}
+
+
+def in_trot(at: float, **command: object) -> list[ScenarioData]:
+    """Returns the commands to trot, and then to do that `at` a time [s]."""
+    return [{"at": 0.2, "gait": "trot"}, {"at": at, **command}]
+
+
 def reach_variation(seed: int) -> ScenarioData:
     """A hand target behind one box or post, of any size, place and turn, from any heading."""
     rng = np.random.default_rng(seed)
     width, depth, height = rng.uniform((0.4, 0.4, 0.7), (1.4, 1.0, 1.6))
     x, y = rng.uniform((1.8, -0.4), (2.5, 0.4))
-    obstacle: ScenarioData = {"name": "obstacle", "position": [x, y, height / 2]}
     if rng.random() < 0.35:
-        obstacle["cylinder"] = {"radius": min(width, 1.2) / 2, "height": height}
+        obstacle = post(min(width, 1.2) / 2, height, x, y)
     else:
-        obstacle |= {"box": [depth, width, height], "yaw": rng.uniform(-math.pi, math.pi)}
+        obstacle = box((depth, width, height), x, y) | {"yaw": rng.uniform(-math.pi, math.pi)}
     return {
         "duration": 22.0,
         "sensors": ["lidar"],
         "start": {"yaw": rng.uniform(-math.pi, math.pi)},
-        "obstacles": [obstacle],
+        "obstacles": [obstacle | {"name": "obstacle"}],
         "commands": [{"at": 0.5, "gait": "trot"}, {"at": 1.0, "reach": [4.0, 0.0, 0.9]}],
     }
 
@@ -52,14 +64,12 @@ def random_commands(seed: int, duration: float) -> ScenarioData:
             commands.append({"at": time, "gait": str(gait)})
         time += rng.uniform(1.0, 4.0)
     places = [-7.5, -2.5, 2.5, 7.5]
-    post = {"radius": 0.25, "height": 1.5}
-    obstacles = [{"cylinder": post, "position": [x, y, 0.75]} for x in places for y in places]
+    obstacles = [post(0.25, 1.5, x, y) for x in places for y in places]
     return {"duration": duration, "commands": commands, "obstacles": obstacles}
 
 
 def steady_trot(velocity: tuple[float, float, float], duration: float) -> ScenarioData:
-    commands = [{"at": 0.2, "gait": "trot"}, {"at": 1.0, "velocity": list(velocity)}]
-    return {"duration": duration, "sensors": [], "commands": commands}
+    return {"duration": duration, "sensors": [], "commands": in_trot(1.0, velocity=list(velocity))}
 
 
 def pushed_trot(bearing: float, delay: float, speed: float = 0.0) -> ScenarioData:
@@ -99,7 +109,7 @@ def random_door(seed: int) -> ScenarioData:
             "mass": mass,
             "side": "left" if side > 0 else "right",
         },
-        "commands": [{"at": 0.2, "gait": "trot"}, {"at": 1.0, "open_door": {"angle": 1.745}}],
+        "commands": in_trot(1.0, open_door={"angle": 1.745}),
     }
 
 
@@ -108,10 +118,6 @@ def random_crossing(seed: int) -> ScenarioData:
     rng = np.random.default_rng([seed, 1])
     beyond, time = rng.uniform((1.5, 5.0), (2.0, 9.0))
     speed = 0.4 * float(rng.choice([-1, 1]))
-    person = {
-        "name": "person",
-        "cylinder": {"radius": 0.25, "height": 1.8},
-        "position": [2.0 + beyond, -speed * time, 0.9],
-        "velocity": [0.0, speed, 0.0],
-    }
+    person = post(0.25, 1.8, 2.0 + beyond, -speed * time)
+    person |= {"name": "person", "velocity": [0.0, speed, 0.0]}
     return random_door(seed) | {"duration": 30.0, "obstacles": [person]}

@@ -7,8 +7,6 @@ import numpy as np
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.judge.goals import THROW_TOLERANCE
 from cfmpc_ros.sim.plant import Plant
-from cfmpc_ros.sim.scenario.door import PANEL_NAME
-from cfmpc_ros.sim.scenario.payload import PAYLOAD_NAME
 from cfmpc_ros.sim.scenario.schema import Scenario
 
 EPISODE_GAP = 0.1  # [s] apart for less than this, two things are still in the same contact
@@ -20,11 +18,11 @@ _LEVEL_ENOUGH = 0.7  # the least z of the normal of a surface that a ball lands 
 class Contact:
     time: float  # when it began
     link: str  # or "payload", in the hand or in flight
-    other: str  # an obstacle, a wall, terrain, "floor", "door", "payload" or another link
+    other: str  # an obstacle, a wall, terrain, "floor", an object such as "payload", or a link
 
 
-class ContactWatch:
-    """One contact is one spell in which a link touches one other thing."""
+class ContactMonitor:
+    """One contact is one period in which a link touches one other thing."""
 
     def __init__(self, plant: Plant, scenario: Scenario, robot: RobotModel) -> None:
         self.count = 0
@@ -44,9 +42,9 @@ class ContactWatch:
         feet = np.concatenate(scene.foot_geoms)
         self._forbidden = np.ones((model.ngeom, model.ngeom), dtype=bool)
         self._forbidden[np.ix_(scene.ground_geoms, feet)] = False
-        if scene.panel:
-            self._names[scene.panel.body] = PANEL_NAME
-            self._forbidden[scene.panel.geom, scene.hand_geoms] = False
+        for thing in scene.objects:
+            self._names[thing.body] = thing.name
+            self._forbidden[thing.geom, scene.hand_geoms] = False
         self._forbidden &= self._forbidden.T
         moved = [robot.chain(shape.link) for shape in robot.urdf.shapes]
         is_body = [not np.isin(joints, robot.arm_joints).any() for joints in moved]
@@ -56,12 +54,11 @@ class ContactWatch:
         self._is_landing = np.zeros_like(self._forbidden)
         self._payload_body = scene.payload.body if scene.payload else None
         if scene.payload:
-            self._names[scene.payload.body] = PAYLOAD_NAME
             self._is_landing[scene.payload.geom] = True
             self._is_landing[scene.payload.geom, scene.touching_geoms] = False
             self._is_landing |= self._is_landing.T
 
-    def look(self) -> bool:
+    def update(self) -> bool:
         """Notes the plant's present contacts, and says whether one or the landing has begun."""
         plant, before = self._plant, (self.count, self.landed_at)
         geoms = plant.data.contact.geom

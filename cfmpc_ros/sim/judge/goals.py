@@ -11,6 +11,7 @@ import pinocchio as pin
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.core.commands import Command, Motion, OpenDoor, PlaceBase, Reach, Throw, Walk
 from cfmpc_ros.core.modes import Request
+from cfmpc_ros.core.plane import wrap
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.judge.trace import BASE_COORDINATES, DoorTrace, PayloadTrace, Trace
 
@@ -30,7 +31,7 @@ STOP_TOLERANCE = 0.3  # [m]
 _ANGLES = ("roll", "pitch", "yaw")
 _RELEASED_BY_MOTION = ("x", "y", "yaw")
 
-Order = Command | Request
+Instruction = Command | Request
 Unit = Literal["m", "rad", "m/s", "rad/s"]
 
 
@@ -38,11 +39,11 @@ Unit = Literal["m", "rad", "m/s", "rad/s"]
 class Goal:
     """One measured part of a command."""
 
-    command: Order
+    command: Instruction
     text: str
     unit: Unit
     tolerance: float
-    times: Floats  # of the trace's samples while it held
+    times: Floats  # of the trace's samples while it was in force
     errors: Floats  # at those times
     is_complete: bool = True  # a throw is not until the ball lands, however near it is
 
@@ -66,7 +67,7 @@ class Goal:
 
 
 def judge_goals(
-    timeline: Sequence[tuple[float, Order]], trace: Trace, robot: RobotModel | None = None
+    timeline: Sequence[tuple[float, Instruction]], trace: Trace, robot: RobotModel | None = None
 ) -> list[Goal]:
     """The goals of the commands, each judged when it is replaced or stopped, or the trace ends.
 
@@ -98,34 +99,34 @@ def judge_goals(
 def _span(
     trace: Trace,
     start: float,
-    later: Sequence[tuple[float, Order]],
-    ends_it: Callable[[Order], bool],
+    later: Sequence[tuple[float, Instruction]],
+    ends_it: Callable[[Instruction], bool],
 ) -> Ints:
     """The samples from `start` to the first of the `later` commands that ends the goal."""
     end = next((time for time, command in later if ends_it(command) or _is_stop(command)), np.inf)
     return np.arange(trace.index(start), trace.index(end) + 1)
 
 
-def _is_stop(command: Order) -> TypeGuard[Request]:
+def _is_stop(command: Instruction) -> TypeGuard[Request]:
     return isinstance(command, Request) and command is not Request.ENABLE
 
 
-def _is_goal(command: Order) -> bool:
+def _is_goal(command: Instruction) -> bool:
     return isinstance(command, Motion | PlaceBase)
 
 
-def _is_motion(command: Order) -> bool:
+def _is_motion(command: Instruction) -> bool:
     return isinstance(command, Motion)
 
 
-def _ends_hold(coordinate: str, command: Order) -> bool:
+def _ends_hold(coordinate: str, command: Instruction) -> bool:
     if isinstance(command, PlaceBase):
         return getattr(command, coordinate) is not None
     return _is_motion(command) and coordinate in _RELEASED_BY_MOTION
 
 
 def _stop_goal(request: Request, trace: Trace, samples: Ints) -> Goal:
-    """It holds through an enable, until the next goal."""
+    """The base must stay where it stopped, even through an enable, until the next goal."""
     times, stopped = trace.time[samples], trace.index(trace.time[samples[0]] + STOPPING_TIME)
     travel = (
         trace.configuration[np.maximum(samples, stopped), :2] - trace.configuration[stopped, :2]
@@ -168,14 +169,16 @@ def _throw_goal(throw: Throw, trace: Trace, payload: PayloadTrace, samples: Ints
     return Goal(throw, text, "m", THROW_TOLERANCE, trace.time[samples], errors, has_landed)
 
 
-def _door_goals(order: OpenDoor, trace: Trace, door: DoorTrace, samples: Ints) -> list[Goal]:
+def _door_goals(command: OpenDoor, trace: Trace, door: DoorTrace, samples: Ints) -> list[Goal]:
     times, widest = trace.time[samples], np.maximum.accumulate(door.angle[samples])
     _, through = door.shut.axes(0.0)
     past = (trace.configuration[samples, :3] - door.shut.hinge) @ through
-    angle_text, past_text = f"open door to {order.angle:g}", f"base {PAST_THE_DOOR:g} m past door"
+    angle_text = f"open door to {command.angle:g}"
+    past_text = f"base {PAST_THE_DOOR:g} m past door"
+    angle_errors = np.abs(widest - command.angle)
     return [
-        Goal(order, angle_text, "rad", DOOR_ANGLE_TOLERANCE, times, np.abs(widest - order.angle)),
-        Goal(order, past_text, "m", 0.0, times, np.maximum(PAST_THE_DOOR - past, 0.0)),
+        Goal(command, angle_text, "rad", DOOR_ANGLE_TOLERANCE, times, angle_errors),
+        Goal(command, past_text, "m", 0.0, times, np.maximum(PAST_THE_DOOR - past, 0.0)),
     ]
 
 
@@ -219,6 +222,5 @@ def _base_goal(place: PlaceBase, coordinate: str, trace: Trace, samples: Ints) -
     miss = trace.base_pose[samples, BASE_COORDINATES.index(coordinate)] - target
     text, times = f"base {coordinate} {target:g}", trace.time[samples]
     if coordinate in _ANGLES:
-        wrapped = (miss + np.pi) % (2 * np.pi) - np.pi
-        return Goal(place, text, "rad", BASE_ANGLE_TOLERANCE, times, np.abs(wrapped))
+        return Goal(place, text, "rad", BASE_ANGLE_TOLERANCE, times, np.abs(wrap(miss)))
     return Goal(place, text, "m", BASE_POSITION_TOLERANCE, times, np.abs(miss))

@@ -13,9 +13,9 @@ from cfmpc_ros.core.commands import Command, Reach, Throw
 from cfmpc_ros.core.modes import Request
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.clearance import Clearance, Poses
-from cfmpc_ros.sim.judge.belief import believed_trace
-from cfmpc_ros.sim.judge.contacts import ContactWatch
-from cfmpc_ros.sim.judge.goals import Order, judge_goals
+from cfmpc_ros.sim.judge.contacts import ContactMonitor
+from cfmpc_ros.sim.judge.drift import drifted_trace
+from cfmpc_ros.sim.judge.goals import Instruction, judge_goals
 from cfmpc_ros.sim.judge.trace import DoorTrace, PayloadTrace, Trace
 from cfmpc_ros.sim.judge.verdict import Verdict
 from cfmpc_ros.sim.objects import hand_links
@@ -31,18 +31,19 @@ class Judge:
     def __init__(self, plant: Plant, scenario: Scenario, robot: RobotModel) -> None:
         self.drift = np.zeros(4)  # of the frame that goals are judged in, from `drift_between`
         self._plant, self._robot = plant, robot
-        orders: list[tuple[float, Order]] = [*scenario.requests(), *scenario.timeline()]
-        self._timeline = sorted(orders, key=lambda entry: entry[0])
-        self._heard = 0  # how many of them have been given
+        instructions: list[tuple[float, Instruction]] = [*scenario.requests(), *scenario.timeline()]
+        self._timeline = sorted(instructions, key=lambda entry: entry[0])
+        self._given = 0  # how many of them have been given
         self._is_told_to_lie = False
         self._end_effector = robot.hand or robot.base_link
         self._end_effector_body = plant.model.body(self._end_effector).id
-        self._contacts = ContactWatch(plant, scenario, robot)
+        self._contacts = ContactMonitor(plant, scenario, robot)
         self.fell_at: float | None = None
         self._door = scenario.door
-        self._held_at = plant.time
+        self._gripped_at = plant.time
         self._foot_forces = np.zeros(len(robot.feet))
         self._columns: dict[str, array[float]] = defaultdict(lambda: array("d"))
+        self._shapes: dict[str, tuple[int, ...]] = {}  # of one sample, by column
         self._sampled_at = -np.inf
 
         shapes, geoms = robot.urdf.shapes, plant.scene.robot_geoms
@@ -65,11 +66,11 @@ class Judge:
         insort(self._timeline, (time, command), key=lambda entry: entry[0])
 
     def watch_step(self) -> None:
-        """To be called after every physics step."""
+        """Notes the forces and the contacts. Call it after every physics step."""
         np.maximum(self._foot_forces, self._plant.foot_forces, out=self._foot_forces)
         if self._plant.is_holding:
-            self._held_at = self._plant.time
-        if self._contacts.look():
+            self._gripped_at = self._plant.time
+        if self._contacts.update():
             self.sample()  # so that the briefest touch shows in the clearance, and the landing too
 
     def sample(self) -> None:
@@ -80,41 +81,31 @@ class Judge:
         if not np.isfinite(plant.data.qpos).all():
             raise FloatingPointError(f"the simulation has diverged at t = {plant.time:.3f} s")
         for name, values in (self._measure_robot() | self._measure_objects()).items():
-            self._columns[name].frombytes(np.asarray(values, dtype=float).tobytes())
+            sample = np.asarray(values, dtype=float)
+            self._columns[name].frombytes(sample.tobytes())
+            self._shapes[name] = sample.shape
         self._sampled_at, self._foot_forces[:] = plant.time, 0.0
-        self._hear_orders()
+        self._follow_timeline()
         if self.fell_at is None and self._is_down():
             self.fell_at = plant.time
 
     def trace(self) -> Trace:
         self.sample()
-        columns = {name: np.array(values) for name, values in self._columns.items()}
-        count, payload, door = len(columns["time"]), None, None
+        columns = {name: self._column(name) for name in self._columns if name != "drift"}
+        payload = door = None
         if self._plant.scene.payload:
-            released_at = None if self._plant.is_holding else self._held_at
-            position = columns["payload"].reshape(count, -1)
-            payload = PayloadTrace(position, released_at, self._contacts.landed_at)
+            released_at = None if self._plant.is_holding else self._gripped_at
+            payload = PayloadTrace(columns.pop("payload"), released_at, self._contacts.landed_at)
         if self._door:
-            door = DoorTrace(self._door.state(), columns["door_angle"], columns["panel_clearance"])
-        return Trace(
-            time=columns["time"],
-            ground=columns["ground"],
-            clearance=columns["clearance"],
-            self_clearance=columns["self_clearance"],
-            foot_forces=columns["foot_forces"].reshape(count, -1),
-            joint_efforts=columns["joint_efforts"].reshape(count, -1),
-            end_effector=columns["end_effector"].reshape(count, -1),
-            configuration=columns["configuration"].reshape(count, -1),
-            payload=payload,
-            door=door,
-        )
+            door = DoorTrace(self._door.state(), columns.pop("angle"), columns.pop("to_panel"))
+        return Trace(**columns, payload=payload, door=door)
 
     def verdict(self, skill_failures: Sequence[str]) -> Verdict:
-        """As if the run ended now."""
+        """Returns the verdict as if the run ended now."""
         trace = self.trace()
         given = [entry for entry in self._timeline if entry[0] < self._plant.time]
-        drifts = np.reshape(self._columns["drift"].tolist(), (-1, len(self.drift)))
-        believed = believed_trace(trace, drifts) if drifts.any() else trace
+        drifts = self._column("drift")
+        believed = drifted_trace(trace, drifts) if drifts.any() else trace
         goals = judge_goals(given, believed, self._robot)
         reaches = [goal for goal in goals if isinstance(goal.command, Reach)]
         is_all_given = len(given) == len(self._timeline)
@@ -131,6 +122,9 @@ class Judge:
             end_effector=self._end_effector,
             end_effector_error=reaches[-1].error if reaches else None,
         )
+
+    def _column(self, name: str) -> Floats:
+        return np.array(self._columns[name]).reshape(-1, *self._shapes[name])
 
     def _measure_robot(self) -> dict[str, Floats | float]:
         plant, scene, poses = self._plant, self._plant.scene, self._plant.geom_poses
@@ -159,26 +153,26 @@ class Judge:
             measured["payload"] = plant.data.xpos[plant.scene.payload.body]
         if plant.scene.panel and (motion := plant.door_motion()):
             passing, panel = poses(self._passing_geoms), poses(np.array([plant.scene.panel.geom]))
-            measured["door_angle"], _ = motion
-            measured["panel_clearance"] = self._to_panel.between(passing, panel)
+            measured["angle"], _ = motion
+            measured["to_panel"] = self._to_panel.between(passing, panel)
         return measured
 
-    def _hear_orders(self) -> None:
+    def _follow_timeline(self) -> None:
         """A robot that is told to go down may lie, until it has been enabled and has risen."""
-        while self._heard < len(self._timeline):
-            time, order = self._timeline[self._heard]
+        while self._given < len(self._timeline):
+            time, command = self._timeline[self._given]
             if time > self._plant.time + 1e-9:
                 break
-            self._heard += 1
-            if isinstance(order, Throw):
-                self._contacts.throw_target = order.target
-            elif isinstance(order, Request) and order is not Request.STOP:
-                self._is_told_to_lie = order is not Request.ENABLE
+            self._given += 1
+            if isinstance(command, Throw):
+                self._contacts.throw_target = command.target
+            elif isinstance(command, Request) and command is not Request.STOP:
+                self._is_told_to_lie = command is not Request.ENABLE
         is_still_down = self._contacts.may_lie and self._height() < _RISEN_HEIGHT
         self._contacts.may_lie = self._is_told_to_lie or is_still_down
 
     def _height(self) -> float:
-        """Of the base over the ground, as a share of the standing height."""
+        """Returns the base's height over the ground, as a share of the standing height."""
         height = self._plant.data.xpos[self._plant.scene.base_body, 2] - self._columns["ground"][-1]
         return float(height / self._robot.standing_height)
 

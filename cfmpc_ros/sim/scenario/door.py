@@ -1,18 +1,22 @@
 """The door of a scenario: its panel, its closer, and the wall that it is in."""
 
 import math
-from typing import Literal
+from dataclasses import replace
+from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field
+import pinocchio as pin
+from pydantic import Field, model_validator
 
+from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.robot.shapes import Kind, Shape
 from cfmpc_ros.settings.section import Angle, Section
-from cfmpc_ros.sim.scenario.quantities import Coordinate
+from cfmpc_ros.sim.scenario.quantities import Coordinate, Opening
 
 PANEL_NAME = "door"
+DETECTOR_RATE = 50.0  # [Hz]
 WIDEST_ANGLE = math.radians(130.0)  # where the hinge's stop is
 HEIGHT = 2.0  # [m] of the panel and the wall
 PANEL_THICKNESS = 0.04  # [m]
@@ -39,7 +43,7 @@ class Door(Section):
     """Where the hinge is, for one who walks through."""
 
     def state(self, time: float = 0.0, angle: float = 0.0) -> DoorState:
-        """All that a detector can tell of it."""
+        """Returns the door's true state, with all that a detector can tell of it."""
         return DoorState(
             time=time,
             hinge=(*self.hinge, 0.0),
@@ -52,12 +56,20 @@ class Door(Section):
             angle=angle,
         )
 
+    def detect(self, time: float, angle: float, drift: Floats | None) -> DoorState:
+        """Returns what a detector reports, in the frame of an estimator with that `drift`."""
+        true = self.state(time, angle)
+        if drift is None:
+            return true
+        x, y, z = (pin.rpy.rpyToMatrix(0.0, 0.0, drift[3]) @ true.hinge + drift[:3]).tolist()
+        return replace(true, hinge=(x, y, z), yaw=math.remainder(true.yaw + drift[3], math.tau))
+
     def panel_shape(self, angle: float = 0.0) -> Shape:
-        """Placed in the world's frame."""
+        """Returns the panel, placed in the world's frame."""
         return Shape(PANEL_NAME, WORLD_FRAME, Kind.BOX, *self.state().panel(angle))
 
     def wall_shapes(self) -> list[Shape]:
-        """Placed in the world's frame. Their far faces are in the plane of the hinge."""
+        """Returns the two walls in the world. Their far faces are in the plane of the hinge."""
         shut = self.panel_shape().placement
         half_size = np.array([WALL_THICKNESS, WALL_LENGTH, HEIGHT]) / 2
         aside = self.width / 2 + FRAME_GAP + WALL_LENGTH / 2
@@ -67,3 +79,17 @@ class Door(Section):
             placement[:, 3] = shut @ (-WALL_THICKNESS / 2, left, 0.0, 1.0)
             walls.append(Shape(name, WORLD_FRAME, Kind.BOX, half_size, placement))
         return walls
+
+
+class DoorEntry(Section):
+    angle: Opening
+    """How far to open it [rad]."""
+
+    @model_validator(mode="after")
+    def _is_within_the_hinges_range(self) -> Self:
+        if self.angle > WIDEST_ANGLE:
+            raise ValueError(
+                f"`angle` is beyond the door's stop. Give at most {WIDEST_ANGLE:.3f}, in radians "
+                f"({math.degrees(WIDEST_ANGLE):.0f}°)."
+            )
+        return self

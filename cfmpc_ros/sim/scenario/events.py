@@ -1,6 +1,5 @@
 """What happens at a set time in a scenario: commands and pushes."""
 
-import math
 from typing import Self
 
 import pinocchio as pin
@@ -19,13 +18,12 @@ from cfmpc_ros.core.commands import (
 )
 from cfmpc_ros.core.modes import Request
 from cfmpc_ros.settings.section import Angle, Rotation, Section
-from cfmpc_ros.sim.scenario.door import WIDEST_ANGLE
+from cfmpc_ros.sim.scenario.door import DoorEntry
 from cfmpc_ros.sim.scenario.quantities import (
     MAX_DURATION,
     Coordinate,
     Force,
     Length,
-    Opening,
     Point,
     Speed,
     Tilt,
@@ -55,7 +53,7 @@ class BasePose(Section):
         return self
 
 
-class ThrowOrder(Section):
+class ThrowEntry(Section):
     target: Point
     """Where the payload is to land, in the world [m]."""
     release_after: float = Field(gt=0.0, le=MAX_DURATION)
@@ -65,20 +63,6 @@ class ThrowOrder(Section):
     def _is_above_the_floor(self) -> Self:
         if self.target[2] < 0:
             raise ValueError("`target` is under the floor. Make its z zero or more.")
-        return self
-
-
-class DoorOrder(Section):
-    angle: Opening
-    """How far to open it [rad]."""
-
-    @model_validator(mode="after")
-    def _is_within_the_hinges_range(self) -> Self:
-        if self.angle > WIDEST_ANGLE:
-            raise ValueError(
-                f"`angle` is beyond the door's stop. Give at most {WIDEST_ANGLE:.3f}, in radians "
-                f"({math.degrees(WIDEST_ANGLE):.0f}°)."
-            )
         return self
 
 
@@ -96,8 +80,8 @@ class TimedCommand(Section):
     six joints or more."""
     velocity: tuple[Speed, Speed, TurnRate] | None = None
     """Forward, left [m/s] and yaw rate [rad/s]."""
-    throw: ThrowOrder | None = None
-    open_door: DoorOrder | None = None
+    throw: ThrowEntry | None = None
+    open_door: DoorEntry | None = None
     """Push the door open, and walk through."""
     skill: str | None = Field(None, min_length=1)
     """The name of a skill of the user's own, from the setting `extensions`. The run fails unless
@@ -122,7 +106,7 @@ class TimedCommand(Section):
         return self
 
     def motions(self) -> dict[str, Motion]:
-        """By their keys. A valid entry has one at most."""
+        """Returns the entry's motions by their keys. A valid entry has one at most."""
         motions: dict[str, Motion] = {}
         if self.reach:
             motions["reach"] = Reach(self.reach, self.orientation and _xyzw(self.orientation))

@@ -124,11 +124,11 @@ class Fault(Section):
 
     @property
     def fields(self) -> dict[str, int]:
-        """Those of the input that it spoils, but for the stamp, with their lengths."""
+        """The fields of the input that it spoils, but for the stamp, with their lengths."""
         return _FIELDS[self._kind]
 
     def links(self, config: Config) -> list[str]:
-        """Of the sensors that it spoils."""
+        """Returns the links of the sensors that it spoils."""
         links = {LIDAR: config.lidar} | {name: c.link for name, c in config.cameras.items()}
         if self.spoil == EVERY_RANGE_SENSOR:
             return list(links.values())

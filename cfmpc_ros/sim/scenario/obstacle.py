@@ -63,12 +63,12 @@ class Obstacle(Solid):
         return self
 
     def position_at(self, time: float) -> Floats:
-        """Its centre in the world."""
+        """Returns its centre in the world at `time` [m]."""
         start, stop = self.moves or (0.0, np.inf)
         time_moved = max(min(time, stop) - start, 0.0)
         return np.add(self.position, np.multiply(self.velocity or 0.0, time_moved))
 
     def shape(self, default_name: str, time: float) -> Shape:
-        """As a primitive that is placed in the world's frame."""
+        """Returns it as a primitive, placed in the world's frame at `time`."""
         placement = pin.SE3(pin.rpy.rpyToMatrix(0.0, 0.0, self.yaw), self.position_at(time))
         return self.placed(self.name or default_name, WORLD_FRAME, placement)

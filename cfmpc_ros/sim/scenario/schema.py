@@ -26,7 +26,7 @@ from cfmpc_ros.sim.scenario.faults import Fault
 from cfmpc_ros.sim.scenario.obstacle import Obstacle
 from cfmpc_ros.sim.scenario.payload import PAYLOAD_RADIUS, Payload
 from cfmpc_ros.sim.scenario.quantities import MAX_DURATION, Coordinate
-from cfmpc_ros.sim.scenario.terrain import Ground, Terrain
+from cfmpc_ros.sim.scenario.terrain import Ground, TerrainPiece
 from cfmpc_ros.skills.validation import validate_command
 
 MAX_OBSTACLES = 500
@@ -49,7 +49,7 @@ class Scenario(Section):
     """How long the run lasts [s]."""
     start: Start = Start()
     sensors: tuple[Literal["lidar", "cameras"], ...] = ("lidar", "cameras")
-    terrain: tuple[Terrain, ...] = Field((), max_length=MAX_OBSTACLES)
+    terrain: tuple[TerrainPiece, ...] = Field((), max_length=MAX_OBSTACLES)
     """What feet may stand on, besides the floor. The robot is told none of it."""
     obstacles: tuple[Obstacle, ...] = Field((), max_length=MAX_OBSTACLES)
     payload: Payload | None = None
@@ -111,7 +111,7 @@ class Scenario(Section):
         return timeline
 
     def requests(self) -> list[tuple[float, Request]]:
-        """Likewise."""
+        """Returns every request of the controller with its time, in order."""
         entries = sorted(self.commands, key=lambda entry: entry.at)
         return [(entry.at, entry.request) for entry in entries if entry.request]
 

@@ -67,7 +67,7 @@ class Ramp(Section):
         return [slope, *[_block(run, run + self.landing, self.width, rise)] * bool(self.landing)]
 
 
-class Terrain(Section):
+class TerrainPiece(Section):
     name: str | None = None
     """What the report calls it; "terrain N" if none is given."""
     box: tuple[Length, Length, Length] | None = None
@@ -116,7 +116,7 @@ class Ground:
         return self.surface(x, y, below)[0] if len(self._centres) else 0.0
 
     def surface(self, x: float, y: float, below: float = math.inf) -> tuple[float, Floats]:
-        """That height, and the surface's upward normal."""
+        """Returns that `height`, and the upward normal of the surface there."""
         # In each box's frame, a vertical line is between each pair of faces over a span of heights.
         starts = np.einsum("nij,ni->nj", self._rotations, (x, y, 0.0) - self._centres)
         ups = self._rotations[:, 2]

@@ -12,8 +12,8 @@ from cfmpc_ros.sim.geoms import Group
 from cfmpc_ros.sim.plant import Plant
 
 
-class Ranger:
-    """It sees all in the scene, and the robot's collision shapes but for its own housing.
+class RayCaster:
+    """Its rays meet the whole scene, and the robot's collision shapes but for its own housing.
 
     `directions` are its rays' (n, 3) unit vectors in the frame of `link`.
     """
@@ -24,7 +24,7 @@ class Ranger:
         self._seen_groups = np.zeros(mujoco.mjNGROUP, dtype=np.uint8)
         self._seen_groups[[Group.SURROUNDINGS, Group.PAYLOAD, Group.ROBOT]] = 1
         self._shapes = robot.urdf.shapes
-        self._housing = self._geoms_round(plant.data.xpos[self._body])
+        self._housing = self._geoms_enclosing(plant.data.xpos[self._body])
 
     def ranges(self, mount: pin.SE3 | None = None) -> Floats:
         """The distance along each ray to the first surface, or -1 if that returns nothing.
@@ -36,7 +36,7 @@ class Ranger:
         housing = self._housing
         if mount is not None:
             origin, rotation = origin + rotation @ mount.translation, rotation @ mount.rotation
-            housing = housing + self._geoms_round(origin)
+            housing = housing + self._geoms_enclosing(origin)
         directions_in_world = self._directions @ rotation.T
         ranges, geoms = np.empty(count), np.empty(count, dtype=np.int32)
         model.geom_group[housing] = Group.SENSOR_HOUSING  # to this sensor only
@@ -59,14 +59,14 @@ class Ranger:
         return ranges
 
     def scan(self, ranges: Floats, errors: Floats, limits: tuple[float, float]) -> Scan:
-        """The returns for those true `ranges`, between the sensor's least and greatest [m]."""
+        """Returns the scan of the true `ranges` plus `errors`, within the sensor's `limits` [m]."""
         measured = ranges + errors
         returned = (np.minimum(ranges, measured) >= limits[0]) & (measured <= limits[1])
         points = (self._directions * measured[:, None]).astype(np.float32)
         return Scan(self._plant.time, self._link, points.compress(returned, axis=0))
 
-    def _geoms_round(self, point: Floats) -> list[int]:
-        """Those of the robot's that enclose a point of the world."""
+    def _geoms_enclosing(self, point: Floats) -> list[int]:
+        """Returns the robot's geoms that enclose a point of the world."""
         geoms = self._plant.scene.robot_geoms
         centres, rotations = self._plant.geom_poses(geoms)
         offsets, shapes = point - centres, enumerate(self._shapes)

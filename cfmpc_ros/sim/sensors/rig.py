@@ -7,8 +7,8 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.plant import Plant
 from cfmpc_ros.sim.scenario.faults import LIDAR
 from cfmpc_ros.sim.sensors.depth_camera import DepthCamera
+from cfmpc_ros.sim.sensors.fault_injection import FaultInjector
 from cfmpc_ros.sim.sensors.lidar import Lidar
-from cfmpc_ros.sim.sensors.spoiling import Spoiler
 
 
 class Sensors:
@@ -21,12 +21,10 @@ class Sensors:
             robot.require_link(camera.link, f"cameras.{name}.link")
             self._sensors.append((name, DepthCamera(plant, robot, camera, [seed, number])))
 
-    def scans(self, is_due: Callable[[float], bool], spoiler: Spoiler | None = None) -> list[Scan]:
-        """Those that arrive now. `is_due` says whether a period at a rate [Hz] begins now."""
-        if spoiler is None:
-            return [sensor.scan() for _, sensor in self._sensors if is_due(sensor.rate)]
+    def scans(self, is_due: Callable[[float], bool], faults: FaultInjector) -> list[Scan]:
+        """Returns the scans that arrive now. `is_due` tells if a period at a rate [Hz] begins."""
         arrived = []
         for name, sensor in self._sensors:
-            scan = sensor.scan(spoiler.mount(name)) if is_due(sensor.rate) else None
-            arrived += spoiler.pass_on(name, scan)
+            scan = sensor.scan(faults.mount(name)) if is_due(sensor.rate) else None
+            arrived += faults.pass_on(name, scan)
         return arrived

@@ -5,12 +5,12 @@ from collections import deque
 from collections.abc import Mapping
 
 from cfmpc_ros.core.paths import share_dir
+from cfmpc_ros.core.schedule import SCAN_RATE
 from cfmpc_ros.planner import Planner
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.presets import BLIND
 from cfmpc_ros.sim.families.tasks import random_commands
 from cfmpc_ros.sim.scenario.schema import Scenario, configure, load_scenario, make_scenario
-from cfmpc_ros.sim.sensors import lidar
 from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.tools.bench.figures import (
     Figures,
@@ -99,7 +99,7 @@ def _time_loops(
                     times |= {name: timing.whole for name, timing in timings.items()}
             for loop, own in times.items():
                 samples.setdefault(loop, [[] for _ in range(repeats)])[repeat].extend(own)
-    rates = {"wbc": robot.config.wbc.rate, "esdf": lidar.RATE}
+    rates = {"wbc": robot.config.wbc.rate, "esdf": SCAN_RATE}
     return {
         f"{loop}_ms": statistics(own) | {"period": 1e3 / rates.get(loop, robot.config.mpc.rate)}
         for loop, own in samples.items()

@@ -9,6 +9,7 @@ import numpy as np
 
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.schedule import SCAN_RATE
 from cfmpc_ros.core.signals import RobotState, Scan
 from cfmpc_ros.mapping.builder import EsdfBuilder
 from cfmpc_ros.mapping.sensors.models import fan
@@ -16,8 +17,7 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.families.clutter import random_room
 from cfmpc_ros.sim.plant import Plant
 from cfmpc_ros.sim.scenario.schema import configure, make_scenario
-from cfmpc_ros.sim.sensors import lidar
-from cfmpc_ros.sim.sensors.ranging import Ranger
+from cfmpc_ros.sim.sensors.ranging import RayCaster
 from cfmpc_ros.tools.bench.robots import changed
 
 SETTLING = 5  # the scans that are not timed
@@ -32,8 +32,11 @@ def room_scans(rays_a_beam: int) -> tuple[RobotModel, list[Sighting]]:
     settings, plant, random = robot.config.map, Plant(scenario, robot), np.random.default_rng(0)
     around = np.linspace(-np.pi, np.pi, rays_a_beam, endpoint=False)
     up = np.linspace(settings.lowest_beam, settings.highest_beam, settings.beams)
-    ranger, sightings = Ranger(plant, robot, robot.config.lidar, fan(around, up).reshape(-1, 3)), []
-    for now in np.arange(_COUNT) / lidar.RATE:
+    ranger, sightings = (
+        RayCaster(plant, robot, robot.config.lidar, fan(around, up).reshape(-1, 3)),
+        [],
+    )
+    for now in np.arange(_COUNT) / SCAN_RATE:
         state = robot.standing_state(_SPEED * (now - 0.8), 0.0, 0.2 * now)
         plant.scene.set_configuration(plant.data, state.configuration)
         mujoco.mj_forward(plant.model, plant.data)

@@ -7,7 +7,7 @@ import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.readings import Odometry
-from cfmpc_ros.sim.judge.belief import drift_between
+from cfmpc_ros.sim.judge.drift import drift_between
 from cfmpc_ros.sim.simulation import Simulation
 
 

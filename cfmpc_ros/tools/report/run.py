@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Outcome
 from cfmpc_ros.core.modes import ModeChange
+from cfmpc_ros.core.schedule import SCAN_RATE
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.judge.trace import Trace
 from cfmpc_ros.sim.judge.verdict import Verdict
 from cfmpc_ros.sim.scenario.schema import Scenario
-from cfmpc_ros.sim.sensors import lidar
 from cfmpc_ros.tools.report.interventions import Intervention
 from cfmpc_ros.tools.report.playback import Playback
 from cfmpc_ros.tools.report.summary import Timings
@@ -33,4 +33,4 @@ class Run:
 
     def period_ms(self, loop: str) -> float:
         config = self.robot.config
-        return 1e3 / {"mpc": config.mpc.rate, "wbc": config.wbc.rate, "esdf": lidar.RATE}[loop]
+        return 1e3 / {"mpc": config.mpc.rate, "wbc": config.wbc.rate, "esdf": SCAN_RATE}[loop]

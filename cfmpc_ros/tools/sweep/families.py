@@ -29,7 +29,7 @@ def _pushes(seed: int) -> ScenarioData:
 FAMILIES: dict[str, Callable[..., ScenarioData]] = {
     "rooms": clutter.random_room,
     "hurdles": clutter.hurdle,
-    "walkers": clutter.random_walker,
+    "walkers": clutter.random_pedestrian,
     "traps": clutter.random_trap,
     "reaches": tasks.reach_variation,
     "throws": tasks.random_throw,

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from mapping.lidar_scenes import Box, floor, pose, scan
-from sim.holding import simulate
+from sim.holding import NO_FAULTS, simulate
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mapping.builder import EsdfBuilder
@@ -34,7 +34,7 @@ class Watch:
         for _ in range(times):
             self.time += PERIOD
             self.builder.add_state(replace(simulation.plant.state(), time=self.time))
-            for each in sensors.scans(lambda _: True):
+            for each in sensors.scans(lambda _: True, NO_FAULTS):
                 self.builder.add_scan(replace(each, time=self.time))
             field = self.builder.update()
         return field

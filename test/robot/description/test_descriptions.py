@@ -36,8 +36,8 @@ def edited(robot, tmp_path):
     return load
 
 
-def scene_of(robot, visuals=False):
-    return build_scene(make_scenario({"duration": 1}), robot, visuals)
+def scene_of(robot):
+    return build_scene(make_scenario({"duration": 1}), robot)
 
 
 def hand_shape(robot):
@@ -87,7 +87,7 @@ def test_missing_visual_mesh_stops_nothing(edited):
     visual = '<visual><geometry><mesh filename="package://gone/a.dae"/></geometry></visual>'
     robot = edited('<link name="imu"/>', f'<link name="imu">{visual}</link>')
     assert robot.urdf.visual_meshes == ()
-    assert scene_of(robot, visuals=True).model.nmesh == 0
+    assert scene_of(robot).model.nmesh == 0
     assert "package://gone/a.dae" in robot_description(robot)
 
 

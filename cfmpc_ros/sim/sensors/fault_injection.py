@@ -1,4 +1,4 @@
-"""What a scenario's faults do to the messages on their way from the sensors to the robot."""
+"""Applies a scenario's faults to the messages between the sensors and the robot."""
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
@@ -20,7 +20,7 @@ _LATEST_STAMP = 2.0**31 - 1  # [s] that a ROS header holds
 _JOINT_ATTRIBUTES = {"position": "positions", "velocity": "velocities", "effort": "efforts"}
 
 
-class Spoiler:
+class FaultInjector:
     """An input is joint_states, imu, odom, lidar or a camera's name. Faults that overlap act in
     the file's order. `tick_at` gives the tick of a time."""
 
@@ -36,10 +36,10 @@ class Spoiler:
         self._joint_names, self._tick_at = joint_names, tick_at
         self._random = np.random.default_rng([seed, 0, 1])
         self._effects: dict[tuple[str, int], _Effect] = {}  # by input and fault
-        self._on_the_way: dict[str, deque[tuple[int, Any]]] = defaultdict(deque)  # with arrivals
+        self._in_transit: dict[str, deque[tuple[int, Any]]] = defaultdict(deque)  # with arrivals
 
     def lost(self) -> frozenset[str]:
-        """As the faults name them."""
+        """Returns the inputs that are lost on this tick, as the faults name them."""
         return frozenset(f.lose for ticks, f in self._spans if f.lose and self.tick in ticks)
 
     def mount(self, name: str) -> pin.SE3 | None:
@@ -49,7 +49,7 @@ class Spoiler:
 
     def pass_on(self, name: str, message: Message | None) -> list[Message]:
         """Takes what the input has measured on this tick, and returns what arrives on it."""
-        arrival, queue = self.tick, self._on_the_way[name]
+        arrival, queue = self.tick, self._in_transit[name]
         for index, fault in self._faults_of(name):
             if message is None or fault.lose:
                 message = None
@@ -79,7 +79,7 @@ class Spoiler:
 
 
 class _Effect:
-    """Of one fault on one input."""
+    """The effect of one fault on one input."""
 
     def __init__(
         self, fault: Fault, joint_names: Sequence[str], random: np.random.Generator
@@ -95,7 +95,7 @@ class _Effect:
         self._to_change = sorted(changed)
 
     def on(self, message: Any) -> Any:
-        """None if the message is not sent."""
+        """Returns the message as the fault changes it, or None if it is not sent."""
         fault = self._fault
         if self._beat and not self._beat.is_due(message.time):
             return None
@@ -153,7 +153,7 @@ class _Effect:
 
 
 def _mounted(message: Posed, mount: pin.SE3) -> Posed:
-    """As measured by a sensor that has this place in the frame that the message is of."""
+    """Returns the message as measured by a sensor that has this `mount` in the message's frame."""
     rotation = _rotation(message)
     turned = replace(
         message,

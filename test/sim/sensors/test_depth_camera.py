@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from sim.holding import simulate
+from sim.holding import NO_FAULTS, simulate
 
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.sensors.rig import Sensors
@@ -48,4 +48,5 @@ def test_cameras_leave_the_lidars_scan_as_it_is(robot):
 def test_each_camera_has_its_own_rate(config):
     robot = RobotModel(config.changed({"cameras.rear.rate": 5.0}, "test"))
     sensors = Sensors(simulate(robot).plant, robot, ["cameras"], 0)
-    assert [scan.frame for scan in sensors.scans(lambda rate: rate == 5.0)] == ["rear_camera"]
+    scans = sensors.scans(lambda rate: rate == 5.0, NO_FAULTS)
+    assert [scan.frame for scan in scans] == ["rear_camera"]
