@@ -7,12 +7,7 @@ namespace is `replay`, unless another is given.
 import json
 from pathlib import Path
 
-from launch.actions import (
-    DeclareLaunchArgument,
-    IncludeLaunchDescription,
-    OpaqueFunction,
-    Shutdown,
-)
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction, Shutdown
 from launch_ros.actions import Node, SetRemap
 from launch_ros.parameter_descriptions import ParameterValue
 
@@ -39,27 +34,28 @@ def generate_launch_description() -> LaunchDescription:
         DeclareLaunchArgument(name, default_value=default, description=text)
         for name, (default, text) in ARGUMENTS.items()
     ]
-    return LaunchDescription([*arguments, OpaqueFunction(function=_nodes)])
+    nodes = IncludeLaunchDescription(
+        str(Path(__file__).with_name("robot.launch.py")),
+        launch_arguments={"nodes": ",".join(REPLAY_NODES)}.items(),
+    )
+    steps = OpaqueFunction(function=_prepare), nodes, OpaqueFunction(function=_player)
+    return LaunchDescription([*arguments, *steps])
 
 
-def _nodes(context: LaunchContext) -> list[Action]:
-    given, file = context.launch_configurations, str(Path(__file__).with_name("robot.launch.py"))
-    arguments = {"nodes": ",".join(REPLAY_NODES)}
-    if not given["bag"]:
-        nodes = IncludeLaunchDescription(file, launch_arguments=arguments.items())
-        return [nodes, OpaqueFunction(function=_estimator)]
+def _prepare(context: LaunchContext) -> list[Action]:
+    if not (given := context.launch_configurations)["bag"]:
+        return []
     # A robot's file that came with the bag must not make the MPC import anything.
     bags = bag_options(given["bag"], given["choices"], "choices").bags
-    trusted = load_config(given.get("robot", DEFAULT_ROBOT), bags).extensions
-    settings = parse_mapping(given.get("settings", "{}"), "settings")
-    arguments["settings"] = json.dumps({"extensions": trusted} | settings, default=str)
-    nodes = IncludeLaunchDescription(file, launch_arguments=arguments.items())
-    # The player's clock is in the namespace, while `ros2 bag play` sends `/clock`.
-    return [SetRemap("/clock", "clock"), nodes, OpaqueFunction(function=_player)]
+    trusted = {"extensions": load_config(given.get("robot", DEFAULT_ROBOT), bags).extensions}
+    settings = trusted | parse_mapping(given.get("settings", "{}"), "settings")
+    given["settings"] = json.dumps(settings, default=str)
+    return [SetRemap("/clock", "clock")]  # the player's clock is in the namespace
 
 
 def _player(context: LaunchContext) -> list[Action]:
-    given = context.launch_configurations
+    if not (given := context.launch_configurations)["bag"]:
+        return [_estimator(context)]
     checked_config(given, load_config(given["robot"]), (*REPLAY_NODES, PLAYER))
     texts = ("robot", "settings", "bag", "choices", "out")
     own = {name: ParameterValue(given[name], value_type=str) for name in texts}
@@ -68,9 +64,9 @@ def _player(context: LaunchContext) -> list[Action]:
     return [Node(**node_arguments(context, PLAYER, own), on_exit=end)]
 
 
-def _estimator(context: LaunchContext) -> list[Action]:
+def _estimator(context: LaunchContext) -> Action:
     """With no player, the controller's node gives the others their state."""
     given = context.launch_configurations
     own = {name: ParameterValue(given[name], value_type=str) for name in ("robot", "settings")}
     own |= {"estimate_only": True, "use_sim_time": given["use_sim_time"] == "true"}
-    return [Node(**node_arguments(context, "wbc", own), on_exit=end_if_refused("wbc"))]
+    return Node(**node_arguments(context, "wbc", own), on_exit=end_if_refused("wbc"))

@@ -8,8 +8,8 @@ from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.nodes.runtime.deployment import CONTROL_NODES
 from cfmpc_ros.nodes.runtime.launching import (
-    NETWORK_ARGUMENT,
     checked_config,
+    declarations,
     end_if_refused,
     network_notice,
     node_arguments,
@@ -37,13 +37,8 @@ SWITCHES = {
 
 
 def generate_launch_description() -> LaunchDescription:
-    arguments = [
-        DeclareLaunchArgument(name, default_value=default, description=text, choices=choices)
-        for table, choices in ((TEXTS, None), (SWITCHES, ["true", "false"]))
-        for name, (default, text) in table.items()
-    ]
-    network = DeclareLaunchArgument("network", **NETWORK_ARGUMENT)
-    return LaunchDescription([*arguments, network, OpaqueFunction(function=_nodes)])
+    arguments = [DeclareLaunchArgument(**entry) for entry in declarations(TEXTS, SWITCHES)]
+    return LaunchDescription([*arguments, OpaqueFunction(function=_nodes)])
 
 
 def _nodes(context: LaunchContext) -> list[Action]:

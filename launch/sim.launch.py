@@ -29,7 +29,7 @@ from cfmpc_ros.nodes.runtime.deployment import (
     START_MPC,
     config_parameters,
 )
-from cfmpc_ros.nodes.runtime.launching import NETWORK_ARGUMENT, checked_config, node_arguments
+from cfmpc_ros.nodes.runtime.launching import checked_config, declarations, node_arguments
 from cfmpc_ros.sim.scenario.schema import configure, load_scenario
 from launch import Action, LaunchContext, LaunchDescription
 
@@ -49,14 +49,9 @@ SWITCHES = {
 
 
 def generate_launch_description() -> LaunchDescription:
-    arguments = [
-        DeclareLaunchArgument(name, default_value=default, description=text, choices=choices)
-        for table, choices in ((TEXTS, None), (SWITCHES, ["true", "false"]))
-        for name, (default, text) in table.items()
-    ]
-    network = DeclareLaunchArgument("network", **NETWORK_ARGUMENT)
+    arguments = [DeclareLaunchArgument(**entry) for entry in declarations(TEXTS, SWITCHES)]
     own_clock = SetRemap("/clock", "clock")
-    return LaunchDescription([*arguments, network, own_clock, OpaqueFunction(function=_nodes)])
+    return LaunchDescription([*arguments, own_clock, OpaqueFunction(function=_nodes)])
 
 
 def _nodes(context: LaunchContext) -> list[Action]:

@@ -101,9 +101,8 @@ class PlayerNode:
         # It goes first, as a clock that has gone back makes the nodes forget their commands.
         self._send_state(first, schedule)
         begun, last = time.monotonic(), first.time
-        for event in _merge(
-            recording.commands(self._refusals), scans.batches(), recording.states()
-        ):
+        commands = recording.commands(self._refusals)
+        for event in _merge(commands, scans.batches(), recording.states()):
             if isinstance(event, TimedCommand):
                 self._publisher.send_recorded(event)
             elif isinstance(event, list):

@@ -33,6 +33,9 @@ class Action:
 class DeclareLaunchArgument(Action):
     choices = None
 
+    def __init__(self, name, **options):
+        super().__init__(name, **options)
+
     def visit(self, context):
         value = context.launch_configurations.setdefault(self.arguments[0], self.default_value)
         assert self.description and value in (self.choices or [value])

@@ -1,6 +1,7 @@
 """What each launch file would start. No process is started."""
 
 import json
+import runpy
 import signal
 import sys
 from types import SimpleNamespace
@@ -152,6 +153,12 @@ def test_replay_of_a_bag_starts_no_controller_and_ends_with_the_player(launch):
     values = nodes["player"].parameters[0]
     assert (values["bag"], values["rate"], values["loop"]) == ("some/bag", 0.0, True)
     assert isinstance(nodes["player"].on_exit, fake_launch.Shutdown)
+
+
+def test_replay_includes_the_robots_file_where_show_args_finds_its_arguments(launch):
+    file = share_dir() / "launch/replay.launch.py"
+    actions = runpy.run_path(str(file))["generate_launch_description"]()
+    assert any(isinstance(action, fake_launch.IncludeLaunchDescription) for action in actions)
 
 
 def test_replay_with_no_bag_follows_the_global_clock_and_its_controller_only_estimates(launch):

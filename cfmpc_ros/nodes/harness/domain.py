@@ -49,7 +49,7 @@ def shared_memory_locks(pid: int) -> set[Path]:
     with suppress(OSError):  # it has ended
         for descriptor in list(os.scandir(f"/proc/{pid}/fd")):
             with suppress(OSError):  # it has been closed
-                files.add(os.readlink(descriptor))  # noqa: PTH115, as paths are dear at this rate
+                files.add(os.readlink(descriptor))  # noqa: PTH115, as paths are slow at this rate
     locks = (Path(file) for file in files if file.endswith(_LOCK_SUFFIXES))
     return {lock for lock in locks if lock.parent == SHARED_MEMORY}
 

@@ -22,15 +22,8 @@ from cfmpc_ros.nodes.harness.processes import (
     NodeProcesses,
     open_processes,
 )
-from cfmpc_ros.nodes.runtime.deployment import (
-    CONTROL_NODES,
-    FINISHED,
-    KILL_MPC,
-    PROGRESS,
-    SIMULATOR,
-    START_MPC,
-    config_parameters,
-)
+from cfmpc_ros.nodes.runtime import deployment
+from cfmpc_ros.nodes.runtime.deployment import CONTROL_NODES, SIMULATOR, config_parameters
 from cfmpc_ros.nodes.runtime.entry import require_rclpy
 from cfmpc_ros.nodes.runtime.usage import resident_megabytes
 from cfmpc_ros.sim.scenario.schema import configure, load_scenario
@@ -38,8 +31,6 @@ from cfmpc_ros.tools.run.outputs import SUMMARY
 
 _STARTING = "starting the nodes (a first start compiles for some minutes)"
 _MAX_RESTARTS = 3  # of one node
-
-Parameters = Mapping[str, object]
 
 
 @dataclass(frozen=True)
@@ -60,7 +51,7 @@ def run_with_nodes(
     record: bool = True,
     prepare: Callable[[NodeProcesses], None] = lambda _: None,
 ) -> ScenarioResult:
-    """A node that dies is started again. `prepare` is called before the first starts.
+    """A node that dies is started again. `prepare` is called before any node starts.
 
     Raises an `InputError` for bad input, and a `NodeError` if a node keeps dying or falls silent.
     """
@@ -83,9 +74,9 @@ class _Monitor:
     """Starts the nodes, keeps them running, and carries out the simulator's faults."""
 
     def __init__(
-        self, processes: NodeProcesses, parameters: Mapping[str, Parameters], bar: tqdm, title: str
+        self, processes: NodeProcesses, parameters: Mapping[str, Any], bar: tqdm, title: str
     ) -> None:
-        self._children, self._parameters, self._bar, self._title = processes, parameters, bar, title
+        self._nodes, self._parameters, self._bar, self._title = processes, parameters, bar, title
         self._running = {name: processes.start(name, given) for name, given in parameters.items()}
         self._restarts: Counter[str] = Counter()
         self._is_finished = False
@@ -117,19 +108,19 @@ class _Monitor:
         self._start(child.name)
 
     def _start(self, name: str) -> None:
-        self._running[name] = self._children.start(name, self._parameters[name])
+        self._running[name] = self._nodes.start(name, self._parameters[name])
 
     def _read(self, line: str) -> None:
-        if line.startswith(PROGRESS):
+        if line.startswith(deployment.PROGRESS):
             self._note_progress(float(line.split()[1]))
-        elif line.startswith(FINISHED):
+        elif line.startswith(deployment.FINISHED):
             self._is_finished = True
-        elif line == KILL_MPC:
-            victim = self._running.pop("mpc")
-            victim.note_shared_memory()
-            victim.send(signal.SIGKILL)
-            victim.process.wait()
-        elif line == START_MPC:
+        elif line == deployment.KILL_MPC:
+            mpc = self._running.pop("mpc")
+            mpc.note_shared_memory()
+            mpc.send(signal.SIGKILL)
+            mpc.process.wait()
+        elif line == deployment.START_MPC:
             self._start("mpc")
 
     def _note_progress(self, simulated: float) -> None:

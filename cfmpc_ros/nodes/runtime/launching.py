@@ -13,11 +13,19 @@ from cfmpc_ros.nodes.runtime.entry import BAD_INPUT
 from cfmpc_ros.nodes.runtime.parameter_file import check_parameter_file
 from cfmpc_ros.settings.config import Config
 
-NETWORK_ARGUMENT = {
-    "default_value": "local",
-    "choices": ["local", "open"],
-    "description": "Whether only this computer can reach the nodes, or the network too.",
-}
+_NETWORK = "local", "Whether only this computer can reach the nodes, or the network too."
+
+Arguments = Mapping[str, tuple[str, str]]  # each one's default and description, by name
+
+
+def declarations(texts: Arguments, switches: Arguments) -> list[dict[str, Any]]:
+    """Returns what `DeclareLaunchArgument` takes for each of these, and for `network`."""
+    kinds = (texts, None), (switches, ["true", "false"]), ({"network": _NETWORK}, ["local", "open"])
+    return [
+        {"name": name, "default_value": default, "description": text, "choices": choices}
+        for arguments, choices in kinds
+        for name, (default, text) in arguments.items()
+    ]
 
 
 def checked_config(given: Mapping[str, str], base: Config, nodes: Sequence[str]) -> Config:

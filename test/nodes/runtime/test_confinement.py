@@ -13,9 +13,9 @@ from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.nodes.runtime import topics
 from cfmpc_ros.nodes.runtime.confinement import IS_CONFINED
 from cfmpc_ros.nodes.runtime.deployment import CONTROL_NODES
-from cfmpc_ros.nodes.runtime.launching import NETWORK_ARGUMENT, network_notice, node_environment
+from cfmpc_ros.nodes.runtime.launching import declarations, network_notice, node_environment
 
-AS_IT_COMES = {"network": NETWORK_ARGUMENT["default_value"]}
+AS_IT_COMES = {entry["name"]: entry["default_value"] for entry in declarations({}, {})}
 # Two network namespaces, joined only to each other. The socket listens as Cyclone DDS's do.
 TWO_COMPUTERS = """
 import ctypes, os, socket, subprocess
