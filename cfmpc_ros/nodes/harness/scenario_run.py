@@ -26,8 +26,10 @@ from cfmpc_ros.nodes.runtime import deployment
 from cfmpc_ros.nodes.runtime.deployment import CONTROL_NODES, SIMULATOR, config_parameters
 from cfmpc_ros.nodes.runtime.entry import require_rclpy
 from cfmpc_ros.nodes.runtime.usage import resident_megabytes
+from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.scenario.schema import configure, load_scenario
 from cfmpc_ros.tools.run.outputs import SUMMARY
+from cfmpc_ros.tools.run.users_code import check_extensions
 
 _STARTING = "starting the nodes (a first start compiles for some minutes)"
 _MAX_RESTARTS = 3  # of one node
@@ -57,7 +59,9 @@ def run_with_nodes(
     """
     require_rclpy()
     loaded = load_scenario(scenario)
-    shared = config_parameters(configure(loaded, robot, assignments))
+    config = configure(loaded, robot, assignments)
+    check_extensions(loaded, RobotModel(config))
+    shared = config_parameters(config)
     own = {"scenario": scenario, "seed": seed, "out": str(out)}
     parameters = {name: {**shared, "lockstep": not real_time} for name in CONTROL_NODES}
     parameters["wbc"]["use_sim_time"] = True  # its time-outs follow the simulator

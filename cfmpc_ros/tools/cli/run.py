@@ -23,6 +23,7 @@ from cfmpc_ros.tools.run.lockstep import (
     run_with_progress,
 )
 from cfmpc_ros.tools.run.outputs import REPORT, SUMMARY, RunOutputs
+from cfmpc_ros.tools.run.users_code import check_extensions
 
 
 def run(options: Namespace) -> int:
@@ -40,6 +41,7 @@ def run(options: Namespace) -> int:
         return _print_verdict(out)
     scenario = load_scenario(options.scenario)
     robot = RobotModel(configure(scenario, options.robot, assignments))
+    check_extensions(scenario, robot)
     simulation, title = Simulation(scenario, robot, options.seed), scenario.file.stem
     stack = prepare_stack(robot)
     outputs = RunOutputs(out, simulation, title)

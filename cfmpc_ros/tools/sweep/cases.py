@@ -6,7 +6,6 @@ import math
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,6 @@ from pydantic import BaseModel
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.commands import STAND_STILL, Motion, Walk
 from cfmpc_ros.core.errors import InputError, suggest
-from cfmpc_ros.core.paths import PACKAGE_DIR
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import Config, parse_assignments
 from cfmpc_ros.settings.files import parse_yaml
@@ -26,6 +24,7 @@ from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.skills.validation import validate_collision_model
 from cfmpc_ros.stack import Stack
 from cfmpc_ros.tools.run.lockstep import run_ticks
+from cfmpc_ros.tools.run.users_code import check_extensions, source_hash
 from cfmpc_ros.tools.sweep.alarms import Alarm, alarms_of
 from cfmpc_ros.tools.sweep.families import FAMILIES, TRIALS, draw, kind_of, parameters_of
 
@@ -60,11 +59,11 @@ class Case:
 
     @property
     def key(self) -> str:
-        """A hash of all that the result depends on, the package's code included."""
+        """A hash of all that the result depends on, cfmpc's code and the user's included."""
         files = [self.config.urdf_file, Path(self.config.map.prior or "")]
         contents = b"".join(path.read_bytes() for path in files if path.is_file())
-        parts = self.scenario.model_dump_json(), self.config.model_dump_json(), source_hash()
-        text = json.dumps([*parts, self.seed, self.until_met])
+        parts = self.scenario.model_dump_json(), self.config.model_dump_json()
+        text = json.dumps([*parts, source_hash(self.config.extensions), self.seed, self.until_met])
         return hashlib.sha256(text.encode() + contents).hexdigest()[:20]
 
     def command(self, scenario: str) -> str:
@@ -126,7 +125,8 @@ def _cases_of_row(
             scenario = _load(subject)
         config = config or configure(scenario, request.robot, assignments_of(preset) + settings)
         if seed == request.seeds[0]:
-            validate_collision_model(build_collision_model(RobotModel(config)), config)
+            validate_collision_model(build_collision_model(robot := RobotModel(config)), config)
+            check_extensions(scenario, robot)
         repeat, kind = ("--seed", str(seed), *flags), kind_of(subject, seed, parameters)
         yield Case(subject, preset, varied, seed, scenario, repeat, config, request.until_met, kind)
 
@@ -196,9 +196,3 @@ def _last_event(scenario: Scenario) -> float:
     times += [fault.end for fault in scenario.faults]
     times += [(o.moves or (0.0, scenario.duration))[1] for o in scenario.obstacles if o.velocity]
     return max(times, default=0.0)
-
-
-@cache
-def source_hash() -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(PACKAGE_DIR.rglob("*.py")))
-    return hashlib.sha256(sources).hexdigest()

@@ -9,7 +9,8 @@ from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, as_c
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.process import end_with_parent
-from cfmpc_ros.tools.sweep.cases import Case, Result, run_case, source_hash
+from cfmpc_ros.tools.run.users_code import source_hash
+from cfmpc_ros.tools.sweep.cases import Case, Result, run_case
 
 _CONNECT_TIMEOUT = 10.0  # [s]
 
@@ -65,8 +66,10 @@ def run_on_dask(
     with client:
         if not client.nthreads():
             logging.getLogger(__name__).warning("%s has no workers yet; waiting for some", address)
-        source = source_hash()
-        keys = {client.submit(_run_with, source, cases[key], key=key): key for key in cases}
+        keys = {
+            client.submit(_run_with, source_hash(case.config.extensions), case, key=key): key
+            for key, case in cases.items()
+        }
         for future in distributed.as_completed(keys, loop=client.loop):
             try:
                 yield keys[future], future.result()
@@ -75,6 +78,9 @@ def run_on_dask(
 
 
 def _run_with(source: str, case: Case) -> Result:
-    if source != source_hash():
-        raise InputError("--dask: a worker has another cfmpc than this. Install the same on all.")
+    if source != source_hash(case.config.extensions):
+        raise InputError(
+            "--dask: a worker has another cfmpc than this, or other code for `extensions`. "
+            "Install the same on all, and start the workers again."
+        )
     return run_case(case)
