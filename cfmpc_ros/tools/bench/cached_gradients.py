@@ -13,7 +13,7 @@ from cfmpc_ros.slq.trajectory import Trajectory
 
 
 class CachedClearance(Clearance):
-    """From the nearest voxel's distance and gradient, to first order."""
+    """Reads the field to first order, from the nearest voxel's distance and gradient."""
 
     def __init__(self, spheres: SphereTable, fade: float, field: DistanceField) -> None:
         super().__init__(spheres, fade)

@@ -23,7 +23,7 @@ from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.tools.bench.cached_gradients import CachedClearance
 from cfmpc_ros.tools.bench.figures import Figures, Options, on_one_core, table
 from cfmpc_ros.tools.bench.octree import OctreeClearance
-from cfmpc_ros.tools.bench.recorded_inputs import Tape, against_blind, play, ratio_rows, record
+from cfmpc_ros.tools.bench.recorded_inputs import Recording, against_blind, play, ratio_rows, record
 from cfmpc_ros.tools.bench.robots import changed
 from cfmpc_ros.tools.bench.room import Room, make_room
 from cfmpc_ros.tools.bench.self_collision import RUN
@@ -32,14 +32,14 @@ from cfmpc_ros.tools.run.lockstep import prepare_stack, run_with_progress
 _SPHERES, _CACHED, _OCTREE = "spheres", "spheres, cached gradients", "primitives in an octree"
 _OBSTACLES_ONLY = PAPER | {"mpc.avoid_self": False}
 _TARGET_BOX, _TARGET_GAPS = ((-3.0, -3.0, 0.7), (3.0, 3.0, 1.0)), (0.2, 0.4)  # [m]
-_LOOKS = 80  # ticks between two looks at the clearance
-_Guard = tuple[SphereTable, Clearance]
+_CHECK_INTERVAL = 80  # ticks between two checks of the clearance
+_Constraint = tuple[SphereTable, Clearance]
 
 
-class _Rival(Planner):
+class _AlternativePlanner(Planner):
     """A blind planner, with one more barrier that shares its kinematics."""
 
-    def __init__(self, config: Config, make: Callable[[Poses, RobotModel], _Guard]) -> None:
+    def __init__(self, config: Config, make: Callable[[Poses, RobotModel], _Constraint]) -> None:
         super().__init__(robot := changed(config, PAPER, BLIND))
         spheres, self.clearance = make(self.mpc.poses, robot)
         barriers = SphereBarriers(self.mpc.poses, spheres, relaxed(config.mpc.obstacle_barrier))
@@ -50,22 +50,22 @@ class _Rival(Planner):
 def measure(options: Options) -> Figures:
     room, runs = make_room(options.bag), []
     scenarios = [_reach(room, seed) for seed in range(options.repeats)]
-    config, barred_reach = configure(scenarios[0]), _reach(room, 0, is_barred=True)
+    config, blocked_reach = configure(scenarios[0]), _reach(room, 0, is_blocked=True)
     for scenario in scenarios:
-        tape, _ = _steer(scenario, _make_planners(config, room)[_SPHERES], room)
+        recording, _ = _run_in_room(scenario, _make_planners(config, room)[_SPHERES], room)
         planners = _make_planners(config, room)
         with on_one_core():
-            runs.append(play(tape, planners))
-    rivals: dict[str, Any] = planners
+            runs.append(play(recording, planners))
+    alternatives: dict[str, Any] = planners
     steering = {
-        name: _steer(barred_reach, planner, room)[1]
+        name: _run_in_room(blocked_reach, planner, room)[1]
         for name, planner in _make_planners(config, room).items()
     }
     figures = {
         "voxels": room.voxel_count,
         "times": against_blind(runs),
-        "caching_ms": 1e3 * rivals[_CACHED].clearance.caching_time,
-        "octree_python_share": rivals[_OCTREE].clearance.python_share(),
+        "caching_ms": 1e3 * alternatives[_CACHED].clearance.caching_time,
+        "octree_python_share": alternatives[_OCTREE].clearance.python_share(),
         "steering_clearance_m": steering,
     }
     return {"environment": figures}
@@ -86,11 +86,11 @@ def show(figures: Figures) -> str:
 def _make_planners(config: Config, room: Room) -> dict[str, Planner]:
     fade, covered = config.mpc.obstacle_barrier.fade, config.collision.shapes
 
-    def cached(poses: Poses, robot: RobotModel) -> _Guard:
+    def cached(poses: Poses, robot: RobotModel) -> _Constraint:
         spheres = sphere_table(robot, build_collision_model(robot).spheres)
         return spheres, CachedClearance(spheres, fade, room.field)
 
-    def in_octree(poses: Poses, robot: RobotModel) -> _Guard:
+    def in_octree(poses: Poses, robot: RobotModel) -> _Constraint:
         names = {sphere.shape for sphere in build_collision_model(robot).spheres}
         shapes = [*robot.urdf.shapes, *(planning_shape(*entry) for entry in covered.items())]
         clearance = OctreeClearance(
@@ -101,38 +101,38 @@ def _make_planners(config: Config, room: Room) -> dict[str, Planner]:
     return {
         "blind": Planner(changed(config, PAPER, BLIND)),
         _SPHERES: Planner(changed(config, _OBSTACLES_ONLY)),
-        _CACHED: _Rival(config, cached),
-        _OCTREE: _Rival(config, in_octree),
+        _CACHED: _AlternativePlanner(config, cached),
+        _OCTREE: _AlternativePlanner(config, in_octree),
     }
 
 
-def _reach(room: Room, seed: int, *, is_barred: bool = False) -> Scenario:
-    """For two places beside obstacles or, if `is_barred`, for the nearest that is inside one."""
+def _reach(room: Room, seed: int, *, is_blocked: bool = False) -> Scenario:
+    """Returns two reaches beside obstacles or, if `is_blocked`, one into the nearest obstacle."""
     places = np.random.default_rng(seed).uniform(*_TARGET_BOX, (20_000, 3))
     gaps = query(room.field, places)[0]
     places = places[
-        gaps < 0.02 if is_barred else (gaps > _TARGET_GAPS[0]) & (gaps < _TARGET_GAPS[1])
+        gaps < 0.02 if is_blocked else (gaps > _TARGET_GAPS[0]) & (gaps < _TARGET_GAPS[1])
     ]
     if len(places) < 2:
         raise InputError("--bag: its map has nothing to reach for, within 3 m and at 0.7 to 1 m.")
-    chosen = places[[np.argmin(np.linalg.norm(places, axis=1))]] if is_barred else places[:2]
+    chosen = places[[np.argmin(np.linalg.norm(places, axis=1))]] if is_blocked else places[:2]
     reaches = [{"at": 0.1 + n * RUN / 2, "reach": at} for n, at in enumerate(chosen.tolist())]
     commands = [{"at": 0.0, "gait": "trot"}, *reaches]
     return make_scenario({"duration": len(chosen) * RUN / 2, "sensors": [], "commands": commands})
 
 
-def _steer(scenario: Scenario, planner: Planner, room: Room) -> tuple[Tape, float]:
-    """The run's tape, and the least distance from the robot's true shapes to the map's voxels.
+def _run_in_room(scenario: Scenario, planner: Planner, room: Room) -> tuple[Recording, float]:
+    """Runs a planner. Returns its inputs, and the robot's least true distance to a voxel [m].
 
     The room is in the map alone, so that a blind robot goes on through it.
     """
     robot = changed(configure(scenario), PAPER)
     stack, least = prepare_stack(robot), np.inf
     stack.planner, simulation = planner, Simulation(scenario, robot)
-    tape, geometries = record(stack), [coal_geometry(shape) for shape in robot.urdf.shapes]
+    recording, geometries = record(stack), [coal_geometry(shape) for shape in robot.urdf.shapes]
     planner.set_field(room.field)
     for seen, _ in run_with_progress(simulation, stack, "steering"):
-        if simulation.tick % _LOOKS == 0:
+        if simulation.tick % _CHECK_INTERVAL == 0:
             placed = place_shapes(robot, seen.state.configuration)
             for geometry, shape in zip(geometries, placed, strict=True):
                 pose = coal.Transform3s(shape.placement[:3, :3], shape.placement[:3, 3])
@@ -140,4 +140,4 @@ def _steer(scenario: Scenario, planner: Planner, room: Room) -> tuple[Tape, floa
                 least = min(
                     least, coal.distance(*pair, coal.DistanceRequest(), coal.DistanceResult())
                 )
-    return tape, float(least)
+    return recording, float(least)

@@ -51,7 +51,7 @@ def on_one_core() -> Iterator[None]:
 
 
 def statistics(repeats: Sequence[ArrayLike]) -> Figures:
-    """Of the samples of all repeats. `spread` is the least and the greatest of their medians."""
+    """Summarises the samples of all repeats. `spread` is the range of the repeats' medians."""
     medians = [float(np.median(np.asarray(samples))) for samples in repeats]
     pooled = np.concatenate([np.ravel(samples) for samples in repeats])
     median, p99, most = np.percentile(pooled, (50, 99, 100)).tolist()
@@ -64,7 +64,7 @@ def with_spread(figure: Figures, digits: int = 2) -> str:
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """In Markdown, with its columns lined up."""
+    """Returns a table in Markdown, with its columns lined up."""
     lines = [headings, *rows]
     widths = [max(len(line[column]) for line in lines) for column in range(len(headings))]
     lines.insert(1, ["-" * width for width in widths])

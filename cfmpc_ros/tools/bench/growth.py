@@ -16,8 +16,8 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.scenario.schema import configure, load_scenario
 from cfmpc_ros.tools.bench.figures import Figures, Options, on_one_core, statistics, table
 from cfmpc_ros.tools.bench.loops import DEMO
-from cfmpc_ros.tools.bench.recorded_inputs import Tape, play
-from cfmpc_ros.tools.bench.robots import changed, tape_of, trot, with_wrist, without_arm
+from cfmpc_ros.tools.bench.recorded_inputs import Recording, play
+from cfmpc_ros.tools.bench.robots import changed, record_run, trot, with_wrist, without_arm
 from cfmpc_ros.tools.bench.scans import room_scans, time_mapping
 from cfmpc_ros.tools.report.drawing import BLUE, GREY, WIDTH
 
@@ -38,16 +38,16 @@ Samples = dict[tuple[str, float], Floats]  # [ms], by what grows and its size
 def measure(options: Options) -> Figures:
     demo, walk = load_scenario(DEMO).model_copy(update={"duration": _PASSING}), trot(_TROT)
     robot, config = RobotModel(configure(demo)), configure(walk)
-    tape, scans = tape_of(demo, robot), {count: room_scans(count) for count in _RAYS_A_BEAM}
+    recording, scans = record_run(demo, robot), {count: room_scans(count) for count in _RAYS_A_BEAM}
     with tempfile.TemporaryDirectory() as folder:
         others = [without_arm(config), *(with_wrist(config, n, Path(folder)) for n in _WRISTS)]
-        tapes, repeats = {other: tape_of(walk, other) for other in others}, []
+        recordings, repeats = {other: record_run(walk, other) for other in others}, []
     with on_one_core():
         for _ in range(options.repeats):
-            samples = _time_planners(robot, tape, tapes)
-            for mapper, sightings in scans.values():
-                count = len(sightings[0][1].points)
-                samples["points", count] = time_mapping(mapper, sightings)[0]
+            samples = _time_planners(robot, recording, recordings)
+            for mapper, series in scans.values():
+                count = len(series[0][1].points)
+                samples["points", count] = time_mapping(mapper, series)[0]
             for reach in _REACHES:
                 times, voxels = time_mapping(*scans[900], reach)
                 samples["voxels", voxels] = times
@@ -80,22 +80,24 @@ def draw(figures: Figures, figure: Figure) -> None:
         axes.ticklabel_format(axis="x", scilimits=(-3, 4))
 
 
-def _time_planners(robot: RobotModel, tape: Tape, tapes: Mapping[RobotModel, Tape]) -> Samples:
+def _time_planners(
+    robot: RobotModel, recording: Recording, recordings: Mapping[RobotModel, Recording]
+) -> Samples:
     planners = {
         ("horizon", h): Planner(changed(robot.config, {"mpc.horizon": h})) for h in _HORIZONS
     }
     for factor in _SPHERE_FACTORS:
         model = _with_more_spheres(build_collision_model(robot), factor)
         planners["spheres", len(model.spheres)] = Planner(robot, model)
-    timings = play(tape, {str(key): planner for key, planner in planners.items()})
+    timings = play(recording, {str(key): planner for key, planner in planners.items()})
     samples = {key: timings[str(key)].whole for key in planners}
-    for other, own in tapes.items():
+    for other, own in recordings.items():
         samples["joints", other.joint_count] = play(own, {"": Planner(other)})[""].whole
     return samples
 
 
 def _with_more_spheres(model: CollisionModel, factor: int) -> CollisionModel:
-    """Copies that are a centimetre or so aside, and so are as near to obstacles."""
+    """Adds copies of the spheres about 1 cm aside, which are thus as near to obstacles."""
     random = np.random.default_rng(0)
     copies = [
         replace(s, centre=random.normal(s.centre, 0.01)) for s in model.spheres * (factor - 1)

@@ -21,7 +21,7 @@ from cfmpc_ros.tools.bench.figures import (
     with_spread,
 )
 from cfmpc_ros.tools.bench.recorded_inputs import play
-from cfmpc_ros.tools.bench.robots import changed, tape_of
+from cfmpc_ros.tools.bench.robots import changed, record_run
 from cfmpc_ros.tools.report.summary import LOOPS
 from cfmpc_ros.tools.run.lockstep import prepare_stack, run_with_progress
 
@@ -62,7 +62,7 @@ def show_scenarios(figures: Figures) -> str:
 
 
 def measure_simulation(options: Options) -> Figures:
-    """The wall time for a minute of the demo's scene, on one core."""
+    """Measures the wall time for a minute of the demo's scene, on one core."""
     scenario, times = load_scenario(DEMO).model_copy(update={"duration": _MINUTE}), []
     robot = RobotModel(configure(scenario))
     for _ in range(options.repeats):
@@ -81,13 +81,13 @@ def show_simulation(figures: Figures) -> str:
 def _time_loops(
     scenarios: Mapping[str, Scenario], repeats: int, *, with_blind: bool = False
 ) -> Figures:
-    """Of every period of the scenarios together. A blind planner then gets the same states,
-    beside one with everything on."""
+    """Times every period of the scenarios together. With `with_blind`, a blind planner then gets
+    the same states, beside one with everything on."""
     samples: dict[str, list[list[float]]] = {}
     for title, scenario in scenarios.items():
         robot = RobotModel(configure(scenario))
         # From a run of its own: to keep every field would cost the timed loops page faults.
-        tape = tape_of(scenario, robot) if with_blind else []
+        recording = record_run(scenario, robot) if with_blind else []
         for repeat in range(repeats):
             stack = prepare_stack(robot)
             with on_one_core():
@@ -95,7 +95,7 @@ def _time_loops(
                 times = {loop: rows[:, 1] for loop, rows in stack.timings().items()}
                 if with_blind:
                     both = {"mpc_replayed": robot, "mpc_blind": changed(robot.config, BLIND)}
-                    timings = play(tape, {name: Planner(own) for name, own in both.items()})
+                    timings = play(recording, {name: Planner(own) for name, own in both.items()})
                     times |= {name: timing.whole for name, timing in timings.items()}
             for loop, own in times.items():
                 samples.setdefault(loop, [[] for _ in range(repeats)])[repeat].extend(own)

@@ -16,7 +16,7 @@ from cfmpc_ros.tools.bench.figures import (
 )
 from cfmpc_ros.tools.bench.loops import DEMO
 from cfmpc_ros.tools.bench.recorded_inputs import play
-from cfmpc_ros.tools.bench.robots import changed, tape_of, trot, without_arm
+from cfmpc_ros.tools.bench.robots import changed, record_run, trot, without_arm
 from cfmpc_ros.tools.bench.yardstick import OCS2, Yardstick
 
 _TROT, _UNDER_WAY = 7.0, 14.0  # [s] OCS2's runs had 490 calls; after that the demo only holds on
@@ -37,9 +37,9 @@ def measure(options: Options) -> Figures:
     }
     figures = {}
     for name, (scenario, robot) in cases.items():
-        tape = tape_of(scenario, robot)
+        recording = record_run(scenario, robot)
         with on_one_core():
-            runs = [play(tape, {name: Planner(robot)})[name] for _ in range(options.repeats)]
+            runs = [play(recording, {name: Planner(robot)})[name] for _ in range(options.repeats)]
         figures[name] = {
             "ms": statistics([run.whole for run in runs]),
             "yardstick_ms": statistics([run.yardstick for run in runs]),
@@ -66,10 +66,10 @@ def show(figures: Figures) -> str:
 def measure_threads(options: Options) -> Figures:
     walk = trot(_TROT)
     config = configure(walk)
-    tape, runs = tape_of(walk, RobotModel(config)), []
+    recording, runs = record_run(walk, RobotModel(config)), []
     for _ in range(options.repeats):
         planners = {str(n): Planner(changed(config, {"mpc.threads": n})) for n in (1, 2)}
-        runs.append(play(tape, planners))
+        runs.append(play(recording, planners))
     return {"threads_ms": {n: statistics([run[n].whole for run in runs]) for n in runs[0]}}
 
 

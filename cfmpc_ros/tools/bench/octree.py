@@ -1,4 +1,4 @@
-"""The rival that the paper times: the robot's primitives against an octree, by coal."""
+"""The alternative that the paper times: the robot's primitives against an octree, by coal."""
 
 import time
 from collections.abc import Sequence
@@ -41,7 +41,7 @@ class OctreeClearance(Clearance):
         self.calls, self.in_coal, self.in_all = 0, 0.0, 0.0  # so far [s]
 
     def measure(self, trajectory: Trajectory, centres: Floats, gaps: Gaps) -> None:
-        """It moves the `centres`, which no other term shares, to the nearest points."""
+        """Fills `gaps`, and moves the `centres`, which are its own, to the nearest points."""
         placements = self._poses.kinematics(trajectory).placements[:, self._bodies]
         begun = time.perf_counter()
         rotations = placements[..., :3] @ self._in_body[..., :3]
@@ -65,7 +65,7 @@ class OctreeClearance(Clearance):
         gaps[1][:] = np.nan_to_num(normals)
 
     def python_share(self) -> float:
-        """Of the time in `measure`: the loop, and what a call of coal costs that has no work."""
+        """Returns the share of `measure`'s time that goes to its loop and to coal's bindings."""
         ball, origin, count = coal.Sphere(0.1), coal.Transform3s(), 2000
         begun = time.perf_counter()
         for _ in range(count):

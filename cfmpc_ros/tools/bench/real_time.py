@@ -38,7 +38,7 @@ def measure(options: Options) -> Figures:
 
 
 def _pins() -> dict[str, list[str]]:
-    """Of just two cores, the 400 Hz loop gets one, so that it cannot starve the mapper."""
+    """Pins the nodes if there are two cores, so that the 400 Hz loop cannot starve the mapper."""
     cores = sorted(os.sched_getaffinity(0))
     if len(cores) != len(_TWO_CORES) or not shutil.which("taskset"):
         return {}
@@ -50,8 +50,8 @@ def _pins() -> dict[str, list[str]]:
 
 
 def _prefixes() -> dict[str, list[str]]:
-    """That give real-time priorities and cores, if this user may have the priorities."""
-    prefixes = {name: ["chrt", "--fifo", str(level)] for name, level in _PRIORITIES.items()}
+    """Returns the command prefixes for real-time priorities, if this user may have them."""
+    prefixes = {name: ["chrt", "--fifo", str(n)] for name, n in _PRIORITIES.items()}
     trial = [*prefixes["simulator"], "true"]
     is_allowed = shutil.which("chrt") and not subprocess.run(trial, capture_output=True).returncode
     if not is_allowed:
@@ -80,7 +80,7 @@ def _run(prefixes: dict[str, list[str]]) -> Figures:
 
 
 def _figures(observer: "Observer") -> Figures:
-    """The delay runs from the driver's sending a joint state to the arrival of its command."""
+    """Sums up a run. The delay is from sending a joint state to the arrival of its command."""
     states, commands, _ = observer.heard.values()
     begin, end = states[0].sent + _SETTLING, states[-1].sent
     streams = {}

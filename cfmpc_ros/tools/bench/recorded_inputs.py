@@ -18,7 +18,7 @@ from cfmpc_ros.stack import Stack
 from cfmpc_ros.tools.bench.figures import Figures
 from cfmpc_ros.tools.bench.yardstick import Yardstick
 
-Tape = list[tuple[str, Any]]  # a method of the planner, and its argument
+Recording = list[tuple[str, Any]]  # a method of the planner, and its argument
 
 _METHODS = ("command", "set_field", "set_door", "set_halt", "plan")
 _SETTLING = 0.3  # [s] at the start are not timed, as the first plans are solved cold
@@ -27,7 +27,7 @@ PHASES = {"lq": "LQ approximation", "backward": "backward pass", "search": "line
 
 
 class Timing(NamedTuple):
-    """For each plan [ms]."""
+    """The times of each plan and of its phases [ms]."""
 
     whole: Floats
     lq: Floats
@@ -37,27 +37,27 @@ class Timing(NamedTuple):
     yardstick: Floats
 
 
-def record(stack: Stack) -> Tape:
-    """The tape fills as the stack runs."""
-    tape: Tape = []
+def record(stack: Stack) -> Recording:
+    """Returns a list that fills with the calls to the stack's planner as the stack runs."""
+    recording: Recording = []
 
     def recorded(name: str, method: Callable[[Any], Any]) -> Callable[[Any], Any]:
         def call(argument: Any) -> Any:
-            tape.append((name, argument))
+            recording.append((name, argument))
             return method(argument)
 
         return call
 
     for name in _METHODS:
         setattr(stack.planner, name, recorded(name, getattr(stack.planner, name)))
-    return tape
+    return recording
 
 
-def play(tape: Tape, planners: Mapping[str, Planner]) -> dict[str, Timing]:
+def play(recording: Recording, planners: Mapping[str, Planner]) -> dict[str, Timing]:
     yardstick, turns, order = Yardstick(), list(planners.items()), random.Random(0)
     rows: dict[str, list[tuple[float, ...]]] = {name: [] for name in planners}
-    with progress_bar("timing", len(tape), _BAR) as bar:
-        for method, argument in tape:
+    with progress_bar("timing", len(recording), _BAR) as bar:
+        for method, argument in recording:
             is_timed = method == "plan" and argument.time >= _SETTLING
             unit = yardstick.measure() if is_timed else 0.0
             order.shuffle(turns)  # whoever comes later finds the code in the caches
@@ -75,7 +75,7 @@ def play(tape: Tape, planners: Mapping[str, Planner]) -> dict[str, Timing]:
 
 
 def against_blind(runs: list[dict[str, Timing]]) -> Figures:
-    """The paper's figures: mean times over all runs, divided by the mean of the `blind` case."""
+    """Returns the paper's figures: mean times over all runs, divided by the `blind` case's."""
 
     def mean(name: str, part: str, among: list[dict[str, Timing]]) -> float:
         return float(np.concatenate([getattr(run[name], part) for run in among]).mean())
@@ -95,7 +95,7 @@ def against_blind(runs: list[dict[str, Timing]]) -> Figures:
 
 
 def ratio_rows(figures: Figures) -> tuple[list[str], list[list[str]]]:
-    """The headings and rows of a table of `against_blind`."""
+    """Returns the headings and rows of a table of `against_blind`."""
     rows = [
         [
             name,

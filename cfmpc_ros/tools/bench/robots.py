@@ -11,7 +11,7 @@ from cfmpc_ros.settings.config import Config, make_config
 from cfmpc_ros.settings.presets import BLIND
 from cfmpc_ros.sim.scenario.schema import Scenario, make_scenario
 from cfmpc_ros.sim.simulation import Simulation
-from cfmpc_ros.tools.bench.recorded_inputs import Tape, record
+from cfmpc_ros.tools.bench.recorded_inputs import Recording, record
 from cfmpc_ros.tools.run.lockstep import prepare_stack, run_with_progress
 
 _WRIST_LINK = """<link name="{name}"><inertial><mass value="0.05"/>
@@ -22,7 +22,7 @@ _WRIST_JOINT = """<joint name="{name}" type="revolute"><parent link="{parent}"/>
 
 
 def trot(duration: float) -> Scenario:
-    """At 0.5 m/s, as in OCS2's figure, on an empty floor with no sensors."""
+    """Returns a trot at 0.5 m/s, as in OCS2's figure, on an empty floor with no sensors."""
     commands = [{"at": 0.0, "gait": "trot"}, {"at": 0.1, "velocity": [0.5, 0.0, 0.0]}]
     return make_scenario({"duration": duration, "sensors": [], "commands": commands})
 
@@ -34,7 +34,7 @@ def changed(config: Config, *changes: Mapping[str, Any]) -> RobotModel:
 
 
 def without_arm(config: Config) -> RobotModel:
-    """Blind, and with the arm's joints locked at rest, so that it is a part of the base."""
+    """Returns a blind robot whose arm is locked at rest, so that it is a part of the base."""
     robot, settings = RobotModel(config), config.model_dump(mode="json")
     arm = [robot.joint_names[joint] for joint in robot.arm_joints]
     locked = {name: settings["joints"].pop(name)["rest"] for name in arm}
@@ -43,7 +43,7 @@ def without_arm(config: Config) -> RobotModel:
 
 
 def with_wrist(config: Config, joint_count: int, folder: Path) -> RobotModel:
-    """Blind, and with that many more joints before the hand. Its URDF goes into `folder`."""
+    """Returns a blind robot with more joints before the hand. Its URDF goes into `folder`."""
     tree = ET.parse(config.urdf_file)
     (parent,) = tree.findall(f"joint/child[@link='{config.hand}']/../parent")
     names = [f"wrist_{n}" for n in range(joint_count)]
@@ -58,8 +58,8 @@ def with_wrist(config: Config, joint_count: int, folder: Path) -> RobotModel:
     return changed(config, {"urdf": str(urdf), "joints": joints}, BLIND)
 
 
-def tape_of(scenario: Scenario, robot: RobotModel) -> Tape:
+def record_run(scenario: Scenario, robot: RobotModel) -> Recording:
     stack = prepare_stack(robot)
-    tape = record(stack)
+    recording = record(stack)
     deque(run_with_progress(Simulation(scenario, robot), stack, "recording"), maxlen=0)
-    return tape
+    return recording

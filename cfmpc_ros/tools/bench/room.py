@@ -28,8 +28,8 @@ _SETTINGS = {"map.resolution": RESOLUTION}
 _LOW, _HIGH = np.array([-4.0, -4.0, 0.0]), np.array([4.0, 4.0, 2.0])  # corners [m]
 _FLOOR = 0.2  # [m] over a scan's lowest returns, below which all is floor
 _CAP = 2.0  # [m]
-_STANDING_ROOM = 0.75  # [m]
-_LOOKING_TICKS = 200
+_STANDING_CLEARANCE = 0.75  # [m]
+_MAPPING_TICKS = 200
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Room:
 
 
 def make_room(bag: Path | None) -> Room:
-    """From the scans in a bag, or else from what the robot sees of a simulated room."""
+    """Maps the scans in a bag, or else what the robot sees of a simulated room."""
     occupied = _simulated() if bag is None else _recorded(bag)
     cells = np.floor((occupied - _LOW) / RESOLUTION).astype(np.int64)
     is_free = np.ones(np.round((_HIGH - _LOW) / RESOLUTION).astype(np.int64), np.bool_)
@@ -59,13 +59,13 @@ def _simulated() -> Floats:
     scenario = make_scenario(random_room(0) | {"commands": []})
     robot = changed(configure(scenario), _SETTINGS)
     stack = prepare_stack(robot)
-    for _ in islice(run_ticks(Simulation(scenario, robot), stack), _LOOKING_TICKS):
+    for _ in islice(run_ticks(Simulation(scenario, robot), stack), _MAPPING_TICKS):
         pass
     return stack.builder.snapshot().occupied
 
 
 def _recorded(bag: Path) -> Floats:
-    """With the sensor taken to be still and level, and the floor to be its lowest returns."""
+    """Maps a bag, taking the sensor to be still and upright, and its lowest returns as floor."""
     robot = changed(load_config(), _SETTINGS, {"map.vertical_reach": 2.0})
     request = BagOptions(bag=bag, fixed=True)
     with open_index(bag, request.topics) as index:
@@ -77,10 +77,10 @@ def _recorded(bag: Path) -> Floats:
 
 
 def _standing_place(field: DistanceField, bag: Path | None) -> Floats:
-    """The nearest to the sensor with room for the robot, in whole voxels."""
+    """Returns the place nearest to the sensor that has room for the robot, in whole voxels."""
     steps = RESOLUTION * np.arange(-60, 61, 2)
     places = np.stack(np.meshgrid(steps, steps, [0.7]), axis=-1).reshape(-1, 3)
-    places = places[query(field, places)[0] > _STANDING_ROOM] * (1.0, 1.0, 0.0)
+    places = places[query(field, places)[0] > _STANDING_CLEARANCE] * (1.0, 1.0, 0.0)
     if not len(places):
         raise InputError(f"{bag}: its map has no room for the robot. Give a bag of a wider room.")
     return np.asarray(places[np.argmin(np.linalg.norm(places, axis=1))])

@@ -23,19 +23,17 @@ from cfmpc_ros.tools.bench.robots import changed
 SETTLING = 5  # the scans that are not timed
 _COUNT, _SPEED = 25, 0.5  # scans, [m/s]
 
-Sighting = tuple[RobotState, Scan]
+PosedScan = tuple[RobotState, Scan]
 
 
-def room_scans(rays_a_beam: int) -> tuple[RobotModel, list[Sighting]]:
+def room_scans(rays_a_beam: int) -> tuple[RobotModel, list[PosedScan]]:
     scenario = make_scenario(random_room(0))
     robot = RobotModel(configure(scenario))
     settings, plant, random = robot.config.map, Plant(scenario, robot), np.random.default_rng(0)
     around = np.linspace(-np.pi, np.pi, rays_a_beam, endpoint=False)
     up = np.linspace(settings.lowest_beam, settings.highest_beam, settings.beams)
-    ranger, sightings = (
-        RayCaster(plant, robot, robot.config.lidar, fan(around, up).reshape(-1, 3)),
-        [],
-    )
+    ranger = RayCaster(plant, robot, robot.config.lidar, fan(around, up).reshape(-1, 3))
+    scans = []
     for now in np.arange(_COUNT) / SCAN_RATE:
         state = robot.standing_state(_SPEED * (now - 0.8), 0.0, 0.2 * now)
         plant.scene.set_configuration(plant.data, state.configuration)
@@ -43,17 +41,17 @@ def room_scans(rays_a_beam: int) -> tuple[RobotModel, list[Sighting]]:
         ranges = ranger.ranges()
         errors = random.normal(0.0, settings.range_noise, len(ranges))
         scan = ranger.scan(ranges, errors, (settings.blind_range, settings.max_range))
-        sightings.append((replace(state, time=now), Scan(now, scan.frame, scan.points)))
-    return robot, sightings
+        scans.append((replace(state, time=now), Scan(now, scan.frame, scan.points)))
+    return robot, scans
 
 
 def time_mapping(
-    robot: RobotModel, sightings: Sequence[Sighting], reach: float | None = None
+    robot: RobotModel, scans: Sequence[PosedScan], reach: float | None = None
 ) -> tuple[Floats, int]:
-    """Each scan's time, from its points to the field [ms], and the field's count of voxels."""
+    """Returns each scan's time from its points to the field [ms], and the field's voxel count."""
     robot = changed(robot.config, {} if reach is None else {"map.reach": reach})
     builder, times = EsdfBuilder(robot, build_collision_model(robot).body, robot.config.map), []
-    for state, scan in sightings:
+    for state, scan in scans:
         begun = time.perf_counter()
         builder.add_state(state)
         builder.add_scan(scan)

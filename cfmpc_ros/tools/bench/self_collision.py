@@ -20,7 +20,7 @@ from cfmpc_ros.slq.soft import SoftConstraint
 from cfmpc_ros.slq.trajectory import Trajectory, make_grid
 from cfmpc_ros.tools.bench.figures import Figures, Options, on_one_core, table
 from cfmpc_ros.tools.bench.recorded_inputs import against_blind, play, ratio_rows
-from cfmpc_ros.tools.bench.robots import changed, tape_of
+from cfmpc_ros.tools.bench.robots import changed, record_run
 from cfmpc_ros.tools.report.drawing import BLUE, ORANGE, WIDTH
 
 RUN = 14.6  # [s] 1,000 plans that are timed
@@ -40,12 +40,12 @@ def measure(options: Options) -> Figures:
         scenario = _reaches(seed)
         config = configure(scenario)
         robots = {name: changed(config, _SELF_ONLY, own) for name, own in _STRATEGIES.items()}
-        tape = tape_of(scenario, robots["simplified, naive"])
+        recording = record_run(scenario, robots["simplified, naive"])
         planners = {"blind": Planner(changed(config, PAPER, BLIND))}
         planners |= {name: Planner(robot) for name, robot in robots.items()}
         with on_one_core():
-            runs.append(play(tape, planners))
-        tape.clear()
+            runs.append(play(recording, planners))
+        recording.clear()
     slopes = {name: _slopes(robot) for name, robot in robots.items() if "detailed" in name}
     return {"self_collision": against_blind(runs), "gradient": {"at": _SWINGS.tolist(), **slopes}}
 
@@ -65,7 +65,7 @@ def draw(figures: Figures, figure: Figure) -> None:
 
 
 def _reaches(seed: int) -> Scenario:
-    """It trots on the spot, and the hand goes from one side of its body to the other."""
+    """Returns a trot on the spot, in which the hand goes from one side of the body to the other."""
     places = np.random.default_rng(seed).uniform(*_NEAR_THE_BODY, (_TARGETS_A_RUN, 3))
     places[seed % 2 :: 2, 1] *= -1
     commands = [{"at": 0.0, "gait": "trot"}]
@@ -76,7 +76,7 @@ def _reaches(seed: int) -> Scenario:
 
 
 def _slopes(robot: RobotModel) -> list[float]:
-    """Of the barriers' sum, by the arm's first joint, as the arm swings along the flank."""
+    """Returns the barriers' slope by the arm's first joint, as the arm swings along the flank."""
     settings, poses, count = robot.config.mpc, Poses(CentroidalModel(robot)), len(_SWINGS)
     margin, barrier = settings.self_margin, settings.self_barrier
     pairs = self_collision(poses, robot, build_collision_model(robot), margin, barrier.fade)

@@ -35,7 +35,7 @@ def draw_clearance(figure: Figure, run: Run) -> None:
         label = "robot to obstacles" + " and terrain" * bool(run.scenario.terrain)
         _plot_least(axes, trace.time, trace.clearance, BLUE, label)
         if trace.door:
-            _plot_least(axes, trace.time, trace.door.clearance, GREEN, "to the door's leaf")
+            _plot_least(axes, trace.time, trace.door.clearance, GREEN, "to the door panel")
         if len(margins):
             _draw_margin(axes, margins.min(), "margin")
             if trace.door and mpc.door.margin < margins.min():

@@ -67,7 +67,7 @@ def _verdict(run: Run) -> Iterable[str]:
     yield f'<p class="verdict {status}"><b>{status.title()}:</b> {reason}.</p>'
     measures = {
         "Least clearance": verdict.min_clearance,
-        "To the door's leaf": verdict.min_panel_clearance,
+        "To the door panel": verdict.min_panel_clearance,
         "Arm to body": verdict.min_self_clearance,
         "Last reach error": verdict.end_effector_error,
     }
@@ -87,7 +87,7 @@ def _verdict(run: Run) -> Iterable[str]:
         for goal in missed_first(verdict.goals, _MOST_GOALS)
     ]
     if rows:
-        yield table(("Goal", "Held", "Error", "Tolerance", "Result"), rows)
+        yield table(("Goal", "In force", "Error", "Tolerance", "Result"), rows)
     if len(verdict.goals) > len(rows):
         yield note(f"{len(rows)} of {len(verdict.goals)} goals. summary.json has them all.")
 
@@ -126,7 +126,9 @@ def _clearance(run: Run) -> Iterable[str]:
 def _tracking(run: Run) -> Iterable[str]:
     yield "<h2>Tracking</h2>"
     if run.verdict.goals:
-        yield note("The error of each goal while it held. A goal is judged where its line ends.")
+        yield note(
+            "The error of each goal while it was in force. A goal is judged where its line ends."
+        )
         if (count := len(run.verdict.goals)) > MOST_GOALS_DRAWN:
             yield note(
                 f"Only {MOST_GOALS_DRAWN} of the {count} goals are drawn, missed ones first."

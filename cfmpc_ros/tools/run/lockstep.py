@@ -20,7 +20,7 @@ from cfmpc_ros.stack import Stack
 from cfmpc_ros.tools.run.stopwatch import Stopwatch
 from cfmpc_ros.wbc.supervisor import Supervisor
 
-_LOOK_RATE = 40.0  # [Hz] at the findings
+_FINDINGS_RATE = 40.0  # [Hz] at which the findings are collected
 
 Tick = tuple[Observation, JointCommand]
 
@@ -35,7 +35,7 @@ class TimedStack(Stack):
 
 
 def respond(stack: Stack, observation: Observation) -> JointCommand:
-    """The door comes before the commands, as one of them may be to open it."""
+    """Gives the stack one tick's inputs. The door goes before any command to open it."""
     for request in observation.requests:
         stack.request(request)
     if observation.door is not None:
@@ -49,7 +49,7 @@ def respond(stack: Stack, observation: Observation) -> JointCommand:
 
 
 def prepare_stack(robot: RobotModel) -> TimedStack:
-    """A stack with everything compiled and loaded, so that its timings are a running robot's.
+    """Returns a stack with all compiled and loaded, so that its timings are a running robot's.
 
     For that it also has `settle_memory` change how the whole process frees memory.
     """
@@ -71,21 +71,19 @@ def prepare_stack(robot: RobotModel) -> TimedStack:
 
 def run_ticks(simulation: Simulation, stack: Stack) -> Iterator[Tick]:
     """Runs the scenario to its end, and yields each tick before the plant acts on it."""
-    looks = Metronome(_LOOK_RATE)
+    collecting = Metronome(_FINDINGS_RATE)
     while not simulation.finished:
         observation = simulation.observe()
         command = respond(stack, observation)
         simulation.outcomes += stack.take_outcomes()
-        if looks.is_due(simulation.time):
+        if collecting.is_due(simulation.time):
             for finding in stack.findings():
                 if finding.cause:
                     simulation.findings.setdefault(finding, simulation.time)
         supervisor, changes = stack.supervisor, simulation.mode_changes
-        if not changes or (changes[-1].mode, changes[-1].reason) != (
-            supervisor.mode,
-            supervisor.reason,
-        ):
-            changes.append(ModeChange(simulation.time, supervisor.mode, supervisor.reason))
+        present = supervisor.mode, supervisor.reason
+        if not changes or (changes[-1].mode, changes[-1].reason) != present:
+            changes.append(ModeChange(simulation.time, *present))
         if supervisor.new_state and simulation.robot.config.estimator.enabled:
             simulation.set_estimate(Odometry.of(supervisor.new_state))
         yield observation, command
@@ -93,7 +91,7 @@ def run_ticks(simulation: Simulation, stack: Stack) -> Iterator[Tick]:
 
 
 def run_with_progress(simulation: Simulation, stack: Stack, title: str) -> Iterator[Tick]:
-    """`run_ticks`, with a progress bar."""
+    """Works as `run_ticks` does, with a progress bar."""
     with run_bar(title, simulation.scenario.duration) as bar:
         for tick in run_ticks(simulation, stack):
             bar.update(simulation.time - bar.n)
@@ -102,7 +100,7 @@ def run_with_progress(simulation: Simulation, stack: Stack, title: str) -> Itera
 
 
 def simulate(scenario: Scenario, seed: int = 0) -> Simulation:
-    """The finished simulation of a scenario. It writes no files."""
+    """Runs a scenario, and returns the finished simulation. It writes no files."""
     robot = RobotModel(configure(scenario))
     simulation = Simulation(scenario, robot, seed)
     for _ in run_ticks(simulation, Stack(robot)):

@@ -11,7 +11,7 @@ from cfmpc_ros.slq.solver import Solver
 from cfmpc_ros.slq.trajectory import Trajectory, make_grid
 from cfmpc_ros.tools.bench import environment, loops, real_time, self_collision
 from cfmpc_ros.tools.bench.figures import Options
-from cfmpc_ros.tools.bench.peers.problem import pose_trot, restate
+from cfmpc_ros.tools.bench.peers.problem import restate, trot_problem
 from cfmpc_ros.tools.bench.recorded_inputs import Timing, against_blind
 from cfmpc_ros.tools.bench.room import make_room
 from cfmpc_ros.tools.cli.main import main
@@ -92,7 +92,7 @@ def test_broad_phases_gradient_jumps_and_the_naive_one_does_not(monkeypatch, tmp
 
 
 @pytest.mark.slow
-def test_rivals_of_the_field_have_the_gradients_of_their_costs(config, robot):
+def test_alternatives_to_the_field_have_the_gradients_of_their_costs(config, robot):
     planners = environment._make_planners(config, make_room(None))
     states = np.tile(np.append(np.zeros(12), robot.rest_positions), (2, 1))
     # Near a box, and at no kink: on no voxel's edge, and with no face parallel to a voxel's.
@@ -113,7 +113,7 @@ def test_rivals_of_the_field_have_the_gradients_of_their_costs(config, robot):
 
 @pytest.mark.slow
 def test_peers_get_the_problem_that_cfmpc_solves():
-    robot, problem, plan = pose_trot()
+    robot, problem, plan = trot_problem()
     stages, rng = restate(robot, problem, plan), np.random.default_rng(0)
     states, inputs = (rng.normal(rows, 0.05) for rows in (plan.states, plan.inputs))
     states[:, 12] = robot.upper_limits[0] - 0.05

@@ -70,15 +70,18 @@ class Crocoddyl:
     def __init__(self, stages: Stages, nx: int) -> None:
         calls = [_Call(function) for function in (stages.values, stages.slopes, stages.curvature)]
         self._calls = calls
-        sizes, held = (nx, stages.values.size1_in(0) - nx), [*stages.rows, np.empty(0, np.int64)]
+        sizes, active_rows = (
+            (nx, stages.values.size1_in(0) - nx),
+            [*stages.rows, np.empty(0, np.int64)],
+        )
         self._nodes = [
-            _Node(calls, sizes, *own) for own in zip(stages.parameters, held, strict=True)
+            _Node(calls, sizes, *own) for own in zip(stages.parameters, active_rows, strict=True)
         ]
         self._problem = crocoddyl.ShootingProblem(np.zeros(nx), self._nodes[:-1], self._nodes[-1])
         self._solver = crocoddyl.SolverIntro(self._problem)
 
     def iterate(self, guess: Trajectory) -> tuple[Trajectory, float, float]:
-        """The new plan, the call's time, and that without the Python of its action models [s]."""
+        """Returns the new plan, the call's time, and that less its action models' Python [s]."""
         self._problem.x0, before = guess.states[0], self._python_time()
         states, inputs = list(guess.states), list(guess.inputs[:-1])
         begun = time.perf_counter()

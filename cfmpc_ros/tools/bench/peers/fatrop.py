@@ -10,8 +10,8 @@ from cfmpc_ros.tools.bench.peers.problem import Stages
 
 
 class Fatrop:
-    """It gets the same Jacobians and Gauss-Newton Hessian as cfmpc, which are cheaper than the
-    exact Hessian that CasADi would derive."""
+    """The solver gets the same Jacobians and Gauss-Newton Hessian as cfmpc, which are cheaper than
+    the exact Hessian that CasADi would derive."""
 
     def __init__(self, stages: Stages, nx: int) -> None:
         nz, count = stages.values.size1_in(0), len(stages.rows)
@@ -82,7 +82,7 @@ class Fatrop:
         )
 
     def iterate(self, guess: Trajectory) -> tuple[Trajectory, float, float]:
-        """The new plan, the call's time, and that of one step alone [s].
+        """Returns the new plan, the call's time, and that of one step alone [s].
 
         Each call sets the solver up anew, and a limit of one step has it take two.
         """

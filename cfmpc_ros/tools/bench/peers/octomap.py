@@ -10,15 +10,15 @@ from scipy import ndimage
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.tools.bench.scans import SETTLING, Sighting
+from cfmpc_ros.tools.bench.scans import SETTLING, PosedScan
 
 
-def time_octomap(robot: RobotModel, sightings: Sequence[Sighting]) -> Floats:
-    """Each scan's time [ms], within cfmpc's reach. To copy the tree into a grid is not counted."""
+def time_octomap(robot: RobotModel, scans: Sequence[PosedScan]) -> Floats:
+    """Returns each scan's time [ms], within cfmpc's reach, without the copy from tree to grid."""
     settings, times = robot.config.map, []
     tree, mount = pyoctomap.OcTree(settings.resolution), robot.attachment(robot.config.lidar)[1]
     half = np.array([settings.reach, settings.reach, settings.vertical_reach])
-    for state, scan in sightings:
+    for state, scan in scans:
         pose = pin.XYZQUATToSE3(state.configuration[:7]).homogeneous @ mount
         points, sensor = scan.points @ pose[:3, :3].T + pose[:3, 3], pose[:3, 3].copy()
         begun = time.perf_counter()

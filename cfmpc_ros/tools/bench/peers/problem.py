@@ -47,7 +47,7 @@ class Stages:
     rows: list[Ints]  # for each step, the contact rows that hold
 
 
-class _Listener(Solver):
+class _RecordingSolver(Solver):
     problem: Problem
 
     def iterate(self, problem: Problem, guess: Trajectory) -> Solution:
@@ -55,16 +55,16 @@ class _Listener(Solver):
         return super().iterate(problem, guess)
 
 
-def pose_trot() -> tuple[RobotModel, Problem, Trajectory]:
-    """The robot with no arm, and its last problem and plan in a closed-loop trot."""
+def trot_problem() -> tuple[RobotModel, Problem, Trajectory]:
+    """Returns the robot with no arm, and its last problem and plan in a closed-loop trot."""
     scenario = trot(_UNDER_WAY)
     robot = without_arm(configure(scenario))
     stack = prepare_stack(robot)
     planner = stack.planner
-    planner.mpc.solver = listener = _Listener()
+    planner.mpc.solver = solver = _RecordingSolver()
     deque(run_ticks(Simulation(scenario, robot), stack), maxlen=0)
     assert planner.solution
-    return robot, listener.problem, planner.solution.policy.trajectory
+    return robot, solver.problem, planner.solution.policy.trajectory
 
 
 def restate(robot: RobotModel, problem: Problem, plan: Trajectory) -> Stages:
@@ -95,15 +95,15 @@ def restate(robot: RobotModel, problem: Problem, plan: Trajectory) -> Stages:
         "curvature": [gradient, hessian],
     }
     functions = [ca.Function(name, [z, p], own, {"cse": True}) for name, own in outputs.items()]
-    held = [
+    active_rows = [
         np.flatnonzero(np.concatenate((closed.repeat(3), ~closed.repeat(3), ~closed)))
         for closed in swing.is_closed[:-1]
     ]
-    return Stages(functions[0], functions[1], functions[2], np.hstack(columns), held)
+    return Stages(functions[0], functions[1], functions[2], np.hstack(columns), active_rows)
 
 
 def compiled(stages: Stages, folder: Path) -> Stages:
-    """With CasADi's own C for its functions."""
+    """Returns the stages with their functions compiled from CasADi's own C."""
     functions, generator = (
         (stages.values, stages.slopes, stages.curvature),
         ca.CodeGenerator("stages"),
@@ -119,7 +119,7 @@ def compiled(stages: Stages, folder: Path) -> Stages:
 def _step(
     robot: RobotModel, node: tuple[Expression, Expression], dt: Expression, gain: float
 ) -> tuple[list[Expression], list[Expression]]:
-    """The midpoint rule and the contact rows, and their Jacobians from cfmpc's short formulas."""
+    """Returns the midpoint step and the contact rows, and their Jacobians by cfmpc's formulas."""
     (x, u), feet, nx = node, CentroidalModel(robot).contacts, robot.layout.state_count
     functions = build_functions(robot.tree, list(zip(*feet, strict=True)), robot.layout)
     _, flow, _, velocities, kinematics, _ = functions

@@ -23,7 +23,7 @@ from cfmpc_ros.tools.bench.figures import (
     with_spread,
 )
 from cfmpc_ros.tools.bench.peers.fatrop import Fatrop
-from cfmpc_ros.tools.bench.peers.problem import compiled, pose_trot, restate
+from cfmpc_ros.tools.bench.peers.problem import compiled, restate, trot_problem
 from cfmpc_ros.tools.bench.scans import room_scans, time_mapping
 
 _CALLS, _RAYS_A_BEAM = 100, 900
@@ -36,7 +36,7 @@ class Ours:
         self._problem, self._solver = problem, Solver()
 
     def iterate(self, guess: Trajectory) -> tuple[Trajectory, float, float]:
-        """As a peer's. Its Python is its own, so none of that is taken off."""
+        """Returns the plan and two times, as a peer does. Its own Python counts in both."""
         begun = time.perf_counter()
         solution = self._solver.iterate(self._problem, guess)
         whole = time.perf_counter() - begun
@@ -54,7 +54,7 @@ def measure(options: Options) -> Figures:
     from cfmpc_ros.tools.bench.peers.crocoddyl import Crocoddyl
     from cfmpc_ros.tools.bench.peers.octomap import time_octomap
 
-    robot, problem, plan = pose_trot()
+    robot, problem, plan = trot_problem()
     with tempfile.TemporaryDirectory() as folder:
         stages, nx = compiled(restate(robot, problem, plan), Path(folder)), plan.states.shape[1]
         solvers = {
@@ -78,7 +78,7 @@ def measure(options: Options) -> Figures:
 def race(
     solvers: dict[str, Any], problem: Problem, plan: Trajectory, seed: int, calls: int
 ) -> dict[str, Any]:
-    """For each solver, rows of its two times [ms], its cost and its violation.
+    """Returns, for each solver, rows of its two times [ms], its cost and its violation.
 
     At each call the start has moved a little, and each solver begins from its own last plan.
     """
