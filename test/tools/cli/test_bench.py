@@ -99,7 +99,7 @@ def test_alternatives_to_the_field_have_the_gradients_of_their_costs(config, rob
     states[:, 6:12] = 0.463, 0.612, 0.557, 0.3, 0.05, 0.08
     grid, inputs, count = make_grid((0.0, 1.0), 1.0), np.empty((2, 0)), states.shape[1]
     for name in (environment._CACHED, environment._OCTREE):
-        barriers, quadratics = planners[name]._own_costs[-1], Quadratics.zeros(2, count, 0)
+        barriers, quadratics = planners[name].mpc.own_costs[-1], Quadratics.zeros(2, count, 0)
         barriers.expand(Trajectory(grid, states, inputs), quadratics)
 
         def cost(state, barriers=barriers):
