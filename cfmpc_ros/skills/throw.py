@@ -72,7 +72,7 @@ class ThrowSkill(Skill):
 
     def _begin(self, world: World, arm: Arm) -> Status:
         command, config, load = self._command, world.robot.config, world.payload.load
-        if not load:
+        if not load or world.payload.release_time < math.inf:  # an earlier throw is letting go
             return Status("refused", "the hand holds no payload")
         if command.release_after < _SHORTEST_WIND_UP:
             return Status("refused", f"the arm needs {_SHORTEST_WIND_UP} s or more to wind up")

@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 # In a process of its own, as other tests have loaded everything into this one.
 SCRIPT = """
 import gc
@@ -41,6 +43,7 @@ assert before[0] > 0 and loaded() == before, (before, loaded())
 """
 
 
+@pytest.mark.slow
 def test_no_setting_that_changes_on_the_move_and_no_command_needs_more_code():
     result = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr

@@ -126,6 +126,16 @@ def test_command_too_late_to_keep_the_hand_shut_reports_the_release(robot, at, r
     assert [outcome.result for outcome in planner.take_outcomes()] == [result]
 
 
+def test_throw_is_refused_while_an_earlier_one_lets_go(robot):
+    robot = RobotModel(robot.config.changed({"safety.needs_map": False}, "test"))
+    planner = planner_for(robot, Carry(1.5, 0.05), throw := Throw((1.5, 0, 0), 0.6))
+    for time in (0.0, 0.59):
+        planner.plan(standing(robot, time))
+    planner.command(throw)
+    assert planner.plan(standing(robot, 0.595)).release_times == pytest.approx([0.6], abs=1e-3)
+    assert [outcome.result for outcome in planner.take_outcomes()] == ["done", "refused"]
+
+
 @pytest.mark.parametrize("halt", [Halt.GENTLY, Halt.AT_ONCE])
 def test_pause_of_the_controller_abandons_a_throw_and_keeps_the_payload(robot, halt):
     planner = planner_for(robot, Carry(1.5, 0.05), Throw((2, 0, 0), 1.2))
