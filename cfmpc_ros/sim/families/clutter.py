@@ -84,7 +84,7 @@ HURDLES: dict[str, list[ScenarioData]] = {
 
 
 def hurdle(seed: int, kind: str = "wall") -> ScenarioData:
-    """One of `HURDLES` between the robot and its hand's target, which is inside the crate."""
+    """Puts one of `HURDLES` between the robot and its hand's target, which is inside the crate."""
     rng = np.random.default_rng(seed)
     aside, yaw, shift = rng.uniform((-0.4, -0.5, 0.0), (0.4, 0.5, 0.1)).tolist()
     # The shift moves the scene against the voxels.

@@ -19,7 +19,8 @@ _MOST_INCIDENCE = math.radians(45.0)  # of the path, from the edge's normal
 
 @dataclass(frozen=True)
 class Pit:
-    """Its frame is at its middle, with x across the edge that the robot approaches."""
+    """A rectangular pit. Its frame is at its middle, with x across the edge that the robot
+    nears."""
 
     centre: complex  # x + iy in the world
     yaw: float

@@ -207,7 +207,7 @@ def _walk_goals(walk: Walk, trace: Trace, samples: Ints) -> list[Goal]:
 
 
 def _mean_velocities(trace: Trace, times: Floats) -> Floats:
-    """(n, 3) at each time, the mean over the later half of the span so far, up to the window."""
+    """Returns (n, 3) means over the later half of the span so far, up to `VELOCITY_WINDOW`."""
     shortest = 1e-3  # [s] gives the span's first sample the velocity that it began with
     windows = np.clip((times - times[0]) / 2, shortest, VELOCITY_WINDOW)
     travels = [

@@ -40,7 +40,7 @@ class Trace:
 
     @cached_property
     def base_pose(self) -> Floats:
-        """(n, 6), as in `BASE_COORDINATES`. Angles are ZYX Euler angles, with yaw unwrapped."""
+        """The base's (n, 6) `BASE_COORDINATES`. Angles are ZYX Euler angles, with yaw unwrapped."""
         x, y, z, w = self.configuration[:, 3:7].T
         roll = np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
         pitch = np.arcsin(np.clip(2 * (w * y - z * x), -1.0, 1.0))

@@ -94,7 +94,7 @@ class Scenario(Section):
         return q
 
     def mounts_in_tf(self, robot: RobotModel) -> dict[str, pin.SE3]:
-        """By link, the true mounts that `/tf_static` has, each in the frame that the URDF gives."""
+        """Returns, by link, the true mounts that `/tf_static` has, each in that link's frame."""
         return {
             link: fault.mount.placement()
             for fault in self.faults

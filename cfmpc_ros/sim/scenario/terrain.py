@@ -92,7 +92,7 @@ class TerrainPiece(Section):
         return self
 
     def shapes(self, default_name: str) -> list[Shape]:
-        """Its boxes, placed in the world's frame. They all have its name."""
+        """Returns its boxes, placed in the world's frame. They all have its name."""
         rotation = pin.rpy.rpyToMatrix(*(self.rpy or (0.0, 0.0, self.yaw or 0.0)))
         to_world, form = pin.SE3(rotation, np.array(self.position)), self.stairs or self.ramp
         boxes = form.boxes() if form else [(np.array(self.box), pin.SE3.Identity())]

@@ -13,7 +13,12 @@ from cfmpc_ros.mapping.sensors.checks.attachments import Attachments
 from cfmpc_ros.mapping.sensors.checks.body_check import BodyCheck
 from cfmpc_ros.mapping.sensors.checks.clusters import Surroundings
 from cfmpc_ros.mapping.sensors.checks.content_check import EMPTY, ContentCheck, faces_floor
-from cfmpc_ros.mapping.sensors.checks.floor_check import FloorCheck, FloorMemory, Stand, flat_cells
+from cfmpc_ros.mapping.sensors.checks.floor_check import (
+    FloorCheck,
+    FloorMemory,
+    SensorSite,
+    flat_cells,
+)
 from cfmpc_ros.mapping.sensors.checks.health import Problem
 from cfmpc_ros.mapping.sensors.checks.sampling import sample_returns
 from cfmpc_ros.mapping.sensors.filters import PosedShapes, with_boxes
@@ -55,11 +60,11 @@ class PosedScan:
         return viewpoint.sensor_pose if viewpoint.cloud_pose is None else viewpoint.cloud_pose
 
     @property
-    def stand(self) -> Stand:
+    def site(self) -> SensorSite:
         viewpoint = self.viewpoint
         position = viewpoint.sensor_pose[:3, 3].copy()
         ground = float(viewpoint.ground_height or 0.0)
-        return Stand(position, ground, viewpoint.ground_slope, self.time)
+        return SensorSite(position, ground, viewpoint.ground_slope, self.time)
 
 
 class _Checks:
@@ -106,12 +111,12 @@ class ScanChecker:
         for scan, result in zip(scans, screened, strict=True):
             if result is None:
                 continue
-            checks, (cells, stand) = self._checks_of(scan), result
-            checks.floor.update(cells, self._floor_memory, stand, scan.robot.feet)
+            checks, (cells, site) = self._checks_of(scan), result
+            checks.floor.update(cells, self._floor_memory, site, scan.robot.feet)
             if checks.floor.error:
                 scan.problem = Problem(_MISPLACED, f"{checks.floor.error} {_REMOUNT}")
             else:
-                self._check_body(scan, checks, stand)
+                self._check_body(scan, checks, site)
 
     def _checks_of(self, scan: PosedScan) -> _Checks:
         frame = scan.viewpoint.sensor
@@ -121,7 +126,7 @@ class ScanChecker:
             self._checks[frame] = _Checks(self._cameras.get(frame), self._outline)
         return self._checks[frame]
 
-    def _screen(self, scan: PosedScan) -> tuple[Floats, Stand] | None:
+    def _screen(self, scan: PosedScan) -> tuple[Floats, SensorSite] | None:
         viewpoint, pose = scan.viewpoint, scan.cloud_pose
         origin = _AT_SENSOR
         if viewpoint.cloud_pose is not None:
@@ -130,7 +135,7 @@ class ScanChecker:
         checks = self._checks_of(scan)
         scan.problem = checks.content.problem(sample, log_range, scan.robot.configuration)
         if scan.problem is EMPTY and (camera := self._cameras.get(scan.name)):
-            scan.is_idle = not faces_floor(camera, pose, scan.stand)
+            scan.is_idle = not faces_floor(camera, pose, scan.site)
         if scan.problem is None and scan.tf_error is not None:
             scan.problem, scan.warning = _against_tf(scan.tf_error)
         if scan.problem:
@@ -139,21 +144,21 @@ class ScanChecker:
             checks.skipped_at = scan.time
             return None
         scan.unchecked_at, checks.skipped_at = checks.skipped_at, None
-        stand = scan.stand
-        return flat_cells(sample, pose, stand, self._floor_memory), stand
+        site = scan.site
+        return flat_cells(sample, pose, site, self._floor_memory), site
 
-    def _check_body(self, scan: PosedScan, checks: _Checks, stand: Stand) -> None:
+    def _check_body(self, scan: PosedScan, checks: _Checks, site: SensorSite) -> None:
         body, base, attachments = scan.robot.body, scan.robot.base, checks.attachments
         pose, filter_box = scan.cloud_pose, scan.viewpoint.filter_box
-        (slope_x, slope_y), (x, y) = stand.slope, base[:2, 3] - stand.position[:2]
-        floor = stand.ground + slope_x * x + slope_y * y, slope_x, slope_y
+        (slope_x, slope_y), (x, y) = site.slope, base[:2, 3] - site.position[:2]
+        floor = site.ground + slope_x * x + slope_y * y, slope_x, slope_y
         bounds = self._settings.body_padding / 2, floor, max(self._settings.min_range, 1e-6)
         around = Surroundings(base, body, *bounds)
-        attachments.update(scan.points, pose, stand.position, around, scan.time, filter_box)
+        attachments.update(scan.points, pose, site.position, around, scan.time, filter_box)
         if (attachments.hidden or checks.body.shift) and checks.body.is_due(scan.time):
             points = scan.points[np.isfinite(scan.points).all(axis=1) & scan.points.any(axis=1)]
             in_world = points @ pose[:3, :3].T + pose[:3, 3]
-            checks.body.update(in_world, stand.position, body, base, scan.time)
+            checks.body.update(in_world, site.position, body, base, scan.time)
         scan.trails = attachments.trails
         if checks.body.shift:
             error = f"It sees the robot's own body {100 * checks.body.shift:.0f} cm out of place."

@@ -5,7 +5,7 @@ from math import exp
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.mapping.sensors.checks.floor_check import Stand
+from cfmpc_ros.mapping.sensors.checks.floor_check import SensorSite
 from cfmpc_ros.mapping.sensors.checks.health import Problem
 from cfmpc_ros.mapping.sensors.models import pixel_directions
 from cfmpc_ros.settings.sensors import Camera
@@ -50,10 +50,10 @@ class ContentCheck:
         return None
 
 
-def faces_floor(camera: Camera, pose: Floats, stand: Stand) -> bool:
+def faces_floor(camera: Camera, pose: Floats, site: SensorSite) -> bool:
     """Whether the plane of the feet is in view and in range of a camera at that (4, 4) `pose`."""
     units = pixel_directions(camera.model_copy(update={"pixels": _PROBES})) @ pose[:3, :3].T
-    descents = units[..., :2] @ stand.slope - units[..., 2]
-    height = stand.position[2] - stand.ground
+    descents = units[..., :2] @ site.slope - units[..., 2]
+    height = site.position[2] - site.ground
     is_in_reach = height < _SURE_SHARE * camera.max_range * descents
     return bool((is_in_reach & (height > camera.min_range * descents)).any())

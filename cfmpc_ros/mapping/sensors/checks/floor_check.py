@@ -61,8 +61,8 @@ class FloorMemory(NamedTuple):
         return cls(np.full((_CELLS, _CELLS), -inf), np.zeros((_CELLS, _CELLS)))
 
 
-class Stand(NamedTuple):
-    """A sensor over the plane of the feet, in the world, at a scan's time."""
+class SensorSite(NamedTuple):
+    """Where a sensor is over the plane of the feet, in the world, at a scan's time."""
 
     position: Floats  # (3,)
     ground: float  # the plane's height under it [m]
@@ -76,12 +76,12 @@ class FloorCheck:
     def __init__(self) -> None:
         self.error: FloorError | None = None
 
-    def update(self, cells: Floats, memory: FloorMemory, stand: Stand, feet: Floats) -> None:
+    def update(self, cells: Floats, memory: FloorMemory, site: SensorSite, feet: Floats) -> None:
         """Takes what `flat_cells` gave for a scan, and the (4, 3) centres of the feet.
 
         An error stands for as long as the floor looks the same, or is out of view.
         """
-        *plane, is_found, is_conflicting, is_all_round = _other_floor(cells, memory, stand)
+        *plane, is_found, is_conflicting, is_all_round = _other_floor(cells, memory, site)
         if not is_found:
             return
         error, last = FloorError(*plane), self.error
@@ -89,20 +89,20 @@ class FloorCheck:
             self.error = None
             return
         is_same = last and max(abs(error.tilt - last.tilt), abs(error.height - last.height)) < _SAME
-        is_wrong = is_same or is_conflicting or (is_all_round and _misses_feet(error, stand, feet))
+        is_wrong = is_same or is_conflicting or (is_all_round and _misses_feet(error, site, feet))
         self.error = error if is_wrong else None
 
 
-def _misses_feet(error: FloorError, stand: Stand, feet: Floats) -> bool:
+def _misses_feet(error: FloorError, site: SensorSite, feet: Floats) -> bool:
     """A level floor is real whatever the feet do: they may be on a ramp, or in the air."""
-    seen = np.add(stand.slope, error[1:])
+    seen = np.add(site.slope, error[1:])
     fitted = np.linalg.lstsq(np.column_stack((feet[:, :2], np.ones(4))), feet[:, 2])[0][:2]
     least = min(hypot(*seen), hypot(*(seen - fitted)), error.tilt)
     return least > _TILT_ALL_ROUND and abs(error.height) < _SHIFT_ALL_ROUND
 
 
 @kernel
-def flat_cells(sample: Floats, pose: Floats, stand: Stand, memory: FloorMemory) -> Floats:
+def flat_cells(sample: Floats, pose: Floats, site: SensorSite, memory: FloorMemory) -> Floats:
     """The mean point of each cell in which the (m, 3) `sample`, in the frame at `pose`, is flat.
 
     Its columns are x and y from the sensor, and the height above the plane of the feet [m]. Those
@@ -113,10 +113,10 @@ def flat_cells(sample: Floats, pose: Floats, stand: Stand, memory: FloorMemory) 
     bottom, top = np.full(len(sample), inf), np.full(len(sample), -inf)
     for n in range(len(sample)):
         x, y, z = rotate(pose, (sample[n, 0], sample[n, 1], sample[n, 2]))
-        x, y = x + pose[0, 3] - stand.position[0], y + pose[1, 3] - stand.position[1]
+        x, y = x + pose[0, 3] - site.position[0], y + pose[1, 3] - site.position[1]
         if x * x + y * y > _RANGE**2:
             continue
-        z, at = z + pose[2, 3] - _ground_at(stand, x, y), _cell_at(stand, x, y)
+        z, at = z + pose[2, 3] - _ground_at(site, x, y), _cell_at(site, x, y)
         if slot[at] < 0:
             slot[at], count = count, count + 1
         row = slot[at]
@@ -129,14 +129,14 @@ def flat_cells(sample: Floats, pose: Floats, stand: Stand, memory: FloorMemory) 
         if top[row] - bottom[row] < _FLAT:
             cells[kept, 0], cells[kept, 1], cells[kept, 2], kept = x, y, z, kept + 1
             if _is_within(_ON_PLANE, x, y, z):
-                at = _cell_at(stand, x, y)
-                memory.seen_at[at], memory.height[at] = stand.time, z + _ground_at(stand, x, y)
+                at = _cell_at(site, x, y)
+                memory.seen_at[at], memory.height[at] = site.time, z + _ground_at(site, x, y)
     return cells[:kept]
 
 
 @kernel
 def _other_floor(
-    cells: Floats, memory: FloorMemory, stand: Stand
+    cells: Floats, memory: FloorMemory, site: SensorSite
 ) -> tuple[float, float, float, bool, bool, bool]:
     """The `FloorError` of the plane that most cells are on; whether there is one; whether it
     conflicts with the floor in `memory`; and whether it lies all round the sensor."""
@@ -149,7 +149,7 @@ def _other_floor(
         for share in _TRIALS[trial]:
             is_on[int(share * len(cells))] = True
         plane = _fit(cells, is_on)[0]
-        is_under = plane[0] < stand.position[2] - stand.ground - _FLAT
+        is_under = plane[0] < site.position[2] - site.ground - _FLAT
         is_floor = is_under and hypot(plane[1], plane[2]) < _STEEPEST
         count = _mark_on(cells, plane, is_on) if is_floor else 0
         if count > most:
@@ -164,9 +164,9 @@ def _other_floor(
         x, y, z = cells[n, 0], cells[n, 1], cells[n, 2]
         disagreeing += not is_on[n] and _is_within(_ON_PLANE, x, y, z)
         octants[4 * (x > 0.0) + 2 * (y > 0.0) + (abs(x) > abs(y))] |= is_on[n]
-        at = _cell_at(stand, x, y)
-        was_floor = abs(stand.time - memory.seen_at[at]) < _MEMORY and _is_within(
-            _ON_PLANE, x, y, memory.height[at] - _ground_at(stand, x, y)
+        at = _cell_at(site, x, y)
+        was_floor = abs(site.time - memory.seen_at[at]) < _MEMORY and _is_within(
+            _ON_PLANE, x, y, memory.height[at] - _ground_at(site, x, y)
         )
         is_on[n] &= was_floor and not _is_within(_OFF_PLANE, x, y, z)
     is_whole = disagreeing <= _MOST_DISAGREEING * most
@@ -210,11 +210,11 @@ def _is_within(bound: float, x: float, y: float, height: float) -> bool:
 
 
 @inlined
-def _ground_at(stand: Stand, x: float, y: float) -> float:
-    return stand.ground + stand.slope[0] * x + stand.slope[1] * y
+def _ground_at(site: SensorSite, x: float, y: float) -> float:
+    return site.ground + site.slope[0] * x + site.slope[1] * y
 
 
 @inlined
-def _cell_at(stand: Stand, x: float, y: float) -> tuple[int, int]:
-    i, j = floor((stand.position[0] + x) / _CELL), floor((stand.position[1] + y) / _CELL)
+def _cell_at(site: SensorSite, x: float, y: float) -> tuple[int, int]:
+    i, j = floor((site.position[0] + x) / _CELL), floor((site.position[1] + y) / _CELL)
     return i % _CELLS, j % _CELLS

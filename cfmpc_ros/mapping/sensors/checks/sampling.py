@@ -12,7 +12,7 @@ _GOLDEN = 0.6180339887498949
 
 @kernel
 def sample_returns(points: Floats, origin: Floats, least_range: float) -> tuple[Floats, float]:
-    """(m, 3) of the (n, 3) `points`, and the mean logarithm of their ranges [m].
+    """Returns (m, 3) of the (n, 3) `points`, and the mean logarithm of their ranges [m].
 
     All are at least `least_range` [m] from the sensor, which is at `origin` in the points' frame.
     There are none only if the scan has no such return.
