@@ -162,6 +162,7 @@ class Examination:
                 self._place(row.stream, replace(scan, time=row.stamp), received)
         if rows:  # at once, as they would pile up while the joint states are missing
             self._stack.update_map(self._time)
+            self._note(self._stack.builder.findings(), received)
 
     def _place(self, stream: Stream, scan: Scan, received: float) -> None:
         try:

@@ -21,6 +21,18 @@ from cfmpc_ros.tools.view.player import Player
 
 pytestmark = pytest.mark.usefixtures("no_report")
 LEAVE_MARK = "import pathlib\npathlib.Path(__file__).with_suffix('.imported').touch()\n"
+SKILL = """
+from cfmpc_ros import api
+
+class Point(api.Skill):
+    name = "point"
+
+    def step(self, world):
+        return api.Targets(hand=(0.9, 0.2, 0.8)), api.Status()
+
+def make(robot):
+    return Point
+"""
 EXTENSION = "extensions: [marker:make]\n"
 CURE = "--set 'extensions=[marker:make]'"
 
@@ -29,7 +41,7 @@ CURE = "--set 'extensions=[marker:make]'"
 def mark(tmp_path, monkeypatch):
     """The file that the harmless module `marker`, which is on the path, leaves when imported."""
     (folder := tmp_path / "on_the_path").mkdir()
-    (folder / "marker.py").write_text(LEAVE_MARK + "def make(robot):\n    return []\n")
+    (folder / "marker.py").write_text(LEAVE_MARK + SKILL)
     monkeypatch.syspath_prepend(folder)
     monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
     yield folder / "marker.imported"
@@ -151,7 +163,28 @@ def test_neither_a_messages_type_nor_a_skills_name_is_imported(replay, theirs, t
     store.register(get_types_from_msg("uint32 x", "marker/msg/Thing"))
     rows = [*with_skill("marker:make"), ("/door", 0.0, store.types["marker/msg/Thing"](x=1))]
     done = replay(write_bag(tmp_path / "typed", rows, store=store))
-    assert done.summary["plans"] > 0
+    assert ["marker:make" in cause for cause in done.summary["refused_commands"]] == [True]
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ("--set", "extensions=[marker:make]"),
+        ("--robot", "on_the_path/own.yaml"),
+        pytest.param(("--set", "extensions=[marker:make]", "--ros"), marks=pytest.mark.slow),
+    ],
+)
+def test_a_recorded_skill_is_followed_once_the_user_names_its_code(
+    replay, mark, tmp_path, monkeypatch, flags
+):
+    monkeypatch.chdir(tmp_path)
+    (mark.parent / "own.yaml").write_text((STORED_RUN / "settings.yaml").read_text() + EXTENSION)
+    without = replay(with_skill("point"))
+    assert list(without.summary["refused_commands"].values()) == [1] and not mark.exists()
+    done = replay(without.bag, *flags)
+    assert done.summary["refused_commands"] == {} and mark.exists()
+    # The skill points towards the crate.
+    assert done.summary["min_plan_clearance"] < without.summary["min_plan_clearance"] - 0.1
 
 
 @pytest.mark.slow
