@@ -20,6 +20,7 @@ from cfmpc_ros.mpc.mpc import Mpc
 from cfmpc_ros.mpc.objects.grasp import Grasp, checked_grasp
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.navigation.navigator import Navigator
+from cfmpc_ros.navigation.reference_generator import ReferenceGenerator
 from cfmpc_ros.robot.arm import measure_arm
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.layout import YAW
@@ -175,8 +176,12 @@ class Planner:
     def _configure(self, robot: RobotModel, collision: CollisionModel) -> None:
         validate_collision_model(collision, robot.config)
         self._robot, self._collision, self._arm = robot, collision, measure_arm(robot, self._model)
-        self.navigator = Navigator(robot, self._model, collision, self._arm)
-        self.locomotion = Locomotion(robot, self._model, self._arm, self.navigator.postures.top)
+        self.navigator: ReferenceGenerator = (
+            Navigator(robot, self._model, collision, self._arm)
+            if robot.config.mpc.navigates
+            else ReferenceGenerator(robot, self._model, collision)
+        )
+        self.locomotion = Locomotion(robot, self._model, self._arm, self.navigator.footprint.top)
         self.mpc.configure(robot, collision, self._arm)
 
     def _observe(self, measured: RobotState, state: Floats, contacts: Floats) -> World:
@@ -184,7 +189,7 @@ class Planner:
         time, config, gaits = measured.time, self._robot.config, self.locomotion.gaits
         if self._interlock.hear_jumps(measured.jumps):  # places in the world now mean other ones
             self.cancel("the odometry has jumped", time)
-            self.navigator.global_planner.forget_places()
+            self.navigator.forget_places()
             self.locomotion.terrain.reset()
             self._start_from_four_feet()
         if not 0.0 <= time - self._time <= config.mpc.horizon:

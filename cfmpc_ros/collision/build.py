@@ -126,4 +126,5 @@ def _cover(robot: RobotModel, shapes: list[Shape], name: str) -> list[Sphere]:
             f"({settings.max_sphere_radius:g}), and check that the shape's size is in metres.",
         )
     centres = cover.centres @ shape.placement[:3, :3].T + shape.placement[:3, 3]
-    return [Sphere(name, shape.link, centre, cover.radius, entry.margin) for centre in centres]
+    margin = entry.margin if robot.config.collision.use_margins else 0.0
+    return [Sphere(name, shape.link, centre, cover.radius, margin) for centre in centres]

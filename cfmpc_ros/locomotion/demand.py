@@ -18,6 +18,8 @@ class Demand(NamedTuple):
     uses_arm: bool  # whether an object needs the arm
     free_direction: tuple[float, float] | None  # along which the base may move at no cost
     has_narrow_margins: bool
+    is_place_free: bool = False  # whether the base's x and y cost nothing
+    is_yaw_free: bool = False
 
 
 class LocomotionState(NamedTuple):

@@ -19,6 +19,7 @@ _RETRACT_BEYOND = (1.09, 1.6)
 _ARC_STEP = 0.5  # [rad] about the shoulder; a smaller swing is made in a straight line
 _NEAR_AXIS = 0.2  # share of the arm's length, within which a bearing from the shoulder means little
 _LONGEST_STRETCH = 0.97  # share of the arm's length
+_GREATEST_LEAD = 0.1  # [m] of a straight reference over a hand that is kept back
 
 
 class HandReference:
@@ -51,6 +52,22 @@ class HandReference:
         corners = shoulder + _corners(start, target, float(now.state[YAW]), arm.length)
         lengths = (math.dist(*ends) + 1e-9 for ends in pairwise(corners.tolist()))
         places = resample(corners, np.array([0.0, *accumulate(lengths)]), self._speed * ahead)
+        self.point = places[0]
+        return places
+
+
+class StraightHandReference(HandReference):
+    """It heads straight for the target, however far, and the base has to follow the hand."""
+
+    def towards(self, demand: Demand, now: Situation, ahead: Floats) -> Floats | None:
+        if not demand.hand:
+            self.release()
+            return None
+        hand = now.contacts[FOOT_COUNT]
+        lead = np.zeros(3) if self.point is None else self.point - hand
+        start = hand + lead / max(math.hypot(*lead.tolist()) / _GREATEST_LEAD, 1.0)
+        lengths = np.array([0.0, math.dist(start, demand.hand) + 1e-9])
+        places = resample(np.array([start, demand.hand]), lengths, self._speed * ahead)
         self.point = places[0]
         return places
 

@@ -9,7 +9,7 @@ from cfmpc_ros.core.plane import wrap
 from cfmpc_ros.jit.kernels import kernel
 from cfmpc_ros.locomotion.demand import Demand, LocomotionState
 from cfmpc_ros.locomotion.gait_selector import GaitSelector
-from cfmpc_ros.locomotion.hand_reference import HandReference
+from cfmpc_ros.locomotion.hand_reference import HandReference, StraightHandReference
 from cfmpc_ros.locomotion.posture import Posture
 from cfmpc_ros.locomotion.schedule import with_hand_contact
 from cfmpc_ros.locomotion.stowed_arm import StowedArm
@@ -37,7 +37,8 @@ class Locomotion:
         self.gaits = GaitSelector(settings)
         self.terrain = TerrainEstimator(robot.foot_radius, settings.rate)
         self._posture, self._stowed_arm = Posture(robot, model), StowedArm(robot, arm_top)
-        self._hand = HandReference(arm, settings.travel.hand_speed)
+        hand = HandReference if settings.navigates else StraightHandReference
+        self._hand = hand(arm, settings.travel.hand_speed)
         self.wrist = WristReference(robot, model) if arm else None
         self._endless = FIRST_JOINT + robot.endless_joints
         self._time = math.inf  # of the last reference
@@ -85,6 +86,8 @@ class Locomotion:
             grasp,
             is_arm_free=hand is not None or uses_arm,
             free_direction=demand.free_direction,
+            is_place_free=demand.is_place_free,
+            is_yaw_free=demand.is_yaw_free,
             has_narrow_margins=demand.has_narrow_margins,
         )
 

@@ -25,9 +25,8 @@ class StowedArm:
     def __init__(self, robot: RobotModel, top: float) -> None:
         """`top` is the height of the raised arm above the ground [m]."""
         config, self._robot = robot.config, robot
-        self._is_waived = not (
-            robot.hand and config.safety.needs_map and config.mpc.avoid_obstacles
-        )
+        heeds_map = config.safety.needs_map and config.mpc.avoid_obstacles and config.mpc.navigates
+        self._is_waived = not (robot.hand and heeds_map)
         self._top = top
         sensor = robot.standing_height + robot.rest_position(config.lidar)[2]
         slope = math.tan(max(config.map.highest_beam, 1e-3))

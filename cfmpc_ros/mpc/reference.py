@@ -18,4 +18,6 @@ class Reference(NamedTuple):
     grasp: Grasp | None = None  # the object. With none, α₃ is 0
     is_arm_free: bool = False  # whether the arm's angles are only lightly drawn to x_ref
     free_direction: tuple[float, float] | None = None  # along which the base moves at no cost
+    is_place_free: bool = False  # whether the base's x and y cost nothing
+    is_yaw_free: bool = False
     has_narrow_margins: bool = False  # from obstacles

@@ -41,6 +41,11 @@ class Footprint:
     rear: float
     side: float
 
+    @property
+    def top(self) -> float:
+        """The height of the arm's highest sphere above the ground [m]."""
+        return float(self.profile.radii[:, 0].max())
+
 
 def measure_footprint(
     robot: RobotModel,

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.plane import turned, wrap
+from cfmpc_ros.core.plane import turned
 from cfmpc_ros.locomotion.demand import LocomotionState
 from cfmpc_ros.mapping.field import NO_FIELD, DistanceField
 from cfmpc_ros.mpc.situation import Situation
@@ -24,17 +24,15 @@ from cfmpc_ros.navigation.global_planner import GlobalPlanner
 from cfmpc_ros.navigation.obstruction import UNSEEN, edge_at_feet, edge_on_path
 from cfmpc_ros.navigation.posture_selector import LOOK_AHEAD, PostureSelector
 from cfmpc_ros.navigation.speed_limiter import NO_LIMIT, is_blind_along, make_speed_limiter
-from cfmpc_ros.navigation.targets import AT_REST, FREE, BasePose, Targets
+from cfmpc_ros.navigation.targets import AT_REST, FREE, NO_WALL, Targets, commanded_twist
 from cfmpc_ros.robot.layout import BASE_Z
 from cfmpc_ros.settings.config import Config
 
-_STEERING_RATE = 1.5  # [1/s] towards a coordinate that is fixed while the base has a velocity
 _SQUEEZING_PACE = 0.7  # share of the travel speed
 _PASSAGE_SLACK = 0.15  # [m] as its field has the opening as it will be, not as it is
 _ARRIVED = 0.05  # [m]
 _STEPS_TO_CARROT = 5
 _CRAWLING = 0.1  # [m/s] a slower reference is obstructed, or has arrived
-_NO_WALL = np.empty((0, 5))
 
 
 class LocalPlanner:
@@ -73,7 +71,7 @@ class LocalPlanner:
             self._global.update(targets, start[:3], profiles, now)
             path = None if is_parked else self._global.path
         else:
-            twist = _commanded_twist(targets, start)
+            twist = commanded_twist(targets, start)
         self._closing.update(now.field, start[:3], now.state[BASE_Z])
         if not targets.passage:
             self._choose_posture(start, twist, path, now, must_close_in=body.is_hand_short)
@@ -141,7 +139,7 @@ class LocalPlanner:
     def _surroundings(
         self, times: Floats, targets: Targets, now: Situation, body: LocomotionState
     ) -> Surroundings:
-        mode, wall = self._mode(targets), _NO_WALL
+        mode, wall = self._mode(targets), NO_WALL
         if targets.passage and self._config.mpc.avoid_obstacles:
             wall = targets.passage.wall(times - times[0])
         footprint, closing = self._postures.footprints[mode], self._closing.speeds[mode]
@@ -188,23 +186,3 @@ class LocalPlanner:
         if field is not self._blanked[0]:
             self._blanked = field, field._replace(distance=NO_FIELD.distance)
         return self._blanked[1]
-
-
-def planar_errors(target: BasePose, row: Floats) -> Floats:
-    """From a row of the motion to the target's x, y and yaw, with zero for those that are free."""
-    pairs = zip(target.planar, row, strict=False)
-    errors = np.array([0.0 if wanted is None else wanted - own for wanted, own in pairs])
-    errors[2] = wrap(errors[2])
-    return errors
-
-
-def _commanded_twist(targets: Targets, row: Floats) -> Twist:
-    """The targets' velocity, with each coordinate that they fix steered to its value instead."""
-    velocity, planar = targets.velocity, targets.base.planar
-    if velocity is None or planar == FREE:
-        return velocity or AT_REST
-    in_world = np.append(turned(velocity, row[2]), velocity[2])
-    is_fixed = [value is not None for value in planar]
-    in_world = np.where(is_fixed, _STEERING_RATE * planar_errors(targets.base, row), in_world)
-    forward, left = turned(in_world[:2], -row[2])
-    return float(forward), float(left), float(in_world[2])

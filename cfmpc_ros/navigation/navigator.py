@@ -2,30 +2,24 @@
 
 import math
 
-import numpy as np
-
 from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.plane import turned, wrap
+from cfmpc_ros.core.plane import wrap
 from cfmpc_ros.locomotion.demand import Demand, LocomotionState
 from cfmpc_ros.locomotion.hand_reference import shoulder_at
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.navigation.arm_workspace import survey_workspace
 from cfmpc_ros.navigation.base_placement import BasePlacement
-from cfmpc_ros.navigation.base_reference import start_between_feet, start_near_base
 from cfmpc_ros.navigation.footprint import PostureMode
 from cfmpc_ros.navigation.global_planner import GlobalPlanner
-from cfmpc_ros.navigation.local_planner import LocalPlanner, planar_errors
+from cfmpc_ros.navigation.local_planner import LocalPlanner
 from cfmpc_ros.navigation.posture_selector import PostureSelector
-from cfmpc_ros.navigation.progress_checker import ProgressChecker
+from cfmpc_ros.navigation.reference_generator import UNDER_WAY, ReferenceGenerator
 from cfmpc_ros.navigation.targets import Targets
 from cfmpc_ros.robot.arm import Arm
 from cfmpc_ros.robot.centroidal import CentroidalModel
-from cfmpc_ros.robot.kinematics import locate
-from cfmpc_ros.robot.layout import YAW
 from cfmpc_ros.robot.model import RobotModel
 
-_UNDER_WAY = 0.05  # [m/s] of the base's reference
 _GIVING_WAY = 0.08  # [m/s] of a reference that has nowhere to go
 _HAND_CLEARANCE = 0.2  # [m] from the hand's target to where a dynamic obstacle will pass
 _KEPT_STRETCH = 0.85  # share of the arm's length, up to which the hand stays put in an evasion
@@ -33,66 +27,61 @@ _ARRIVED, _FAR = (0.0, 0.0), (math.inf, math.inf)  # as `Demand.remaining`
 _NO_TARGETS = Targets()
 
 
-class Navigator:
+class Navigator(ReferenceGenerator):
+    """It places the base for the hand, finds a path, and gets out of the way of what moves."""
+
     def __init__(
         self, robot: RobotModel, model: CentroidalModel, collision: CollisionModel, arm: Arm | None
     ) -> None:
-        self._settings, self._arm = robot.config.mpc, arm
-        self._footholds = locate(model.rest_kinematics.placements, model.feet)[0]
+        super().__init__(robot, model, collision)
+        self._arm = arm
         self._placement = (
             BasePlacement(survey_workspace(robot, model, collision, arm)) if arm else None
         )
         self.postures = PostureSelector(robot, model, collision)
         self.global_planner = GlobalPlanner(self._placement, robot.standing_height)
         self.local_planner = LocalPlanner(robot.config, self.postures, self.global_planner)
-        self.progress = ProgressChecker()
         self._is_hand_evading = False
-        self._times, self._motion = np.empty(0), np.zeros((1, 6))  # of the last demand
 
-    def take_over(self, old: "Navigator") -> None:
-        """Goes on from where one with other settings has got to."""
-        self._times, self._motion, self.progress = old._times, old._motion, old.progress
-        self.global_planner.take_over(old.global_planner)
-        self.postures.mode = min(old.postures.mode, PostureMode(len(self.postures.profiles) - 1))
+    def take_over(self, old: ReferenceGenerator) -> None:
+        super().take_over(old)
+        if isinstance(old, Navigator):
+            self.global_planner.take_over(old.global_planner)
+            narrowest = PostureMode(len(self.postures.profiles) - 1)
+            self.postures.mode = min(old.postures.mode, narrowest)
 
-    @property
-    def speed(self) -> float:
-        """That of the base's reference, at the last update [m/s]."""
-        return math.hypot(self._motion[0, 3], self._motion[0, 4])
+    def forget_places(self) -> None:
+        self.global_planner.forget_places()
 
     @property
     def reason(self) -> str:
-        """Why the base does not follow its targets, or else nothing."""
         failure = self.progress.failure
         return failure.reason if failure else self.local_planner.obstruction
 
     @property
     def is_moving(self) -> bool:
-        """Whether the base is under way, or the robot is getting out of something's way."""
-        return self.speed >= _UNDER_WAY or self._is_giving_way()
+        return super().is_moving or self._is_giving_way()
 
     @property
     def obstruction(self) -> str:
-        """The edge or the lost sensor that keeps the base at rest, or else nothing."""
-        return self.local_planner.obstruction if self.speed < 2 * _UNDER_WAY else ""
+        return self.local_planner.obstruction if self.speed < 2 * UNDER_WAY else ""
 
     def wants_to_stand(self, time: float) -> bool:
-        """Whether there is nothing to step for, whatever the gait."""
-        return self.progress.is_resting(time) or self.local_planner.is_blinded
+        return super().wants_to_stand(time) or self.local_planner.is_blinded
 
     def update(
         self, targets: Targets, times: Floats, now: Situation, body: LocomotionState
     ) -> Demand:
         if targets.pace < 1.0:
-            lengthways, sideways, turning = (targets.pace * speed for speed in now.top_speeds)
-            now = now._replace(top_speeds=(lengthways, sideways, turning))
+            now = now._replace(top_speeds=targets.paced(now.top_speeds))
         way, passage = self._settings.way, targets.passage
         watched = targets if way.gives_up and not passage else _NO_TARGETS  # in one, it may wait
         self.progress.update(watched, now, way.patience, self._is_giving_way(), self._cause(body))
 
         start = self._start(now)
         height, arm_joints = self.postures.postures[self.postures.mode]
-        posture = self._posture(targets, start, height, now, is_hand_out=body.is_hand_out)
+        height = self._height(targets, height, now, is_hand_out=body.is_hand_out)
+        posture = self._posture(targets.base, start, height, now)
         self._times, self._motion = (
             times,
             self.local_planner.plan(
@@ -111,25 +100,14 @@ class Navigator:
             has_narrow_margins=bool(passage or self.postures.mode),
         )
 
-    def _start(self, now: Situation) -> Floats:
-        """The first row of the base's motion. A robot that stands has it between its feet."""
-        if not now.is_stepping or not len(self._times):
-            return start_between_feet(now.contacts, self._footholds, now.state[YAW])
-        return start_near_base(self._motion, self._times, now.time, now.state)
-
-    def _posture(
-        self, targets: Targets, start: Floats, height: float, now: Situation, *, is_hand_out: bool
-    ) -> Floats:
-        """A robot that stands leans towards a target for its base, and crouches for a low hand."""
-        base, lean = targets.base, np.zeros(3)
+    def _height(
+        self, targets: Targets, height: float, now: Situation, *, is_hand_out: bool
+    ) -> float:
+        """The base's height: the posture mode's `height`, or less for a low hand target [m]."""
         tallest = height if self.postures.mode is PostureMode.LOW else math.inf
         if targets.hand and self._placement and is_hand_out:
             height += self._placement.shortfall(targets.hand[2] - now.terrain.height - height)
-        if not now.is_stepping:
-            lean = planar_errors(base, start)
-            lean[:2] = turned(lean[:2], -start[2])
-        height = min(height if base.height is None else base.height, tallest)
-        return np.array([lean[0], lean[1], height, lean[2], base.pitch or 0.0, base.roll or 0.0])
+        return min(height if targets.base.height is None else targets.base.height, tallest)
 
     def _remaining(
         self, targets: Targets, now: Situation, *, is_hand_out: bool

@@ -12,10 +12,10 @@ from cfmpc_ros.collision.tables import narrowed, sphere_table
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.jit.kernels import kernel, lean_kernel
 from cfmpc_ros.jit.plane import length
+from cfmpc_ros.locomotion.folded_arm import fold_arm
 from cfmpc_ros.mapping.field import DistanceField, interpolate
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.navigation.costmap import Profile
-from cfmpc_ros.navigation.folded_arm import fold_arm
 from cfmpc_ros.navigation.footprint import PostureMode, measure_footprint
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.model import RobotModel
@@ -50,8 +50,6 @@ class PostureSelector:
         self.profiles = [footprint.profile for footprint in usable]
         self._radii, self.mode = _radii_of(self.profiles), PostureMode.NORMAL
         self._field: DistanceField | None = None
-        # The height of the arm at rest, above the ground [m].
-        self.top = float(self.footprints[PostureMode.NARROW].profile.radii[:, 0].max())
 
     def update(
         self,

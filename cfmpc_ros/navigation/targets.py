@@ -4,13 +4,18 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.plane import turned, wrap
 from cfmpc_ros.locomotion.demand import Point, Quaternion
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mpc.objects.grasp import Grasp
 
 AT_REST = (0.0, 0.0, 0.0)
 FREE = (None, None, None)
+NO_WALL = np.empty((0, 5))  # as `Passage.wall` gives one
+_STEERING_RATE = 1.5  # [1/s] towards a coordinate that is fixed while the base has a velocity
 
 
 class BasePose(NamedTuple):
@@ -54,7 +59,31 @@ class Targets(NamedTuple):
     def has_velocity(self) -> bool:
         return self.velocity not in (None, AT_REST)
 
+    def paced(self, top_speeds: tuple[float, float, float]) -> tuple[float, float, float]:
+        lengthways, sideways, turning = top_speeds
+        return self.pace * lengthways, self.pace * sideways, self.pace * turning
+
     def at_rest(self) -> "Targets":
         """What is left of them when the robot must stand. It stays as low and as tilted."""
         base = self.base._replace(x=None, y=None, yaw=None)
         return self._replace(hand=None, velocity=AT_REST, base=base)
+
+
+def planar_errors(target: BasePose, row: Floats) -> Floats:
+    """From a row of the motion to the target's x, y and yaw, with zero for those that are free."""
+    pairs = zip(target.planar, row, strict=False)
+    errors = np.array([0.0 if wanted is None else wanted - own for wanted, own in pairs])
+    errors[2] = wrap(errors[2])
+    return errors
+
+
+def commanded_twist(targets: Targets, row: Floats) -> tuple[float, float, float]:
+    """The targets' velocity, with each coordinate that they fix steered to its value instead."""
+    velocity, planar = targets.velocity, targets.base.planar
+    if velocity is None or planar == FREE:
+        return velocity or AT_REST
+    in_world = np.append(turned(velocity, row[2]), velocity[2])
+    is_fixed = [value is not None for value in planar]
+    in_world = np.where(is_fixed, _STEERING_RATE * planar_errors(targets.base, row), in_world)
+    forward, left = turned(in_world[:2], -row[2])
+    return float(forward), float(left), float(in_world[2])

@@ -64,6 +64,8 @@ class CollisionSettings(Section):
     """Whether to keep the legs from each other, and `leg_pairs` apart, in either model."""
     cover_legs: bool = True
     """Whether the `spheres` on the legs are used."""
+    use_margins: bool = True
+    """Whether the `spheres` keep their `margin` from obstacles, or only their radius."""
     shapes: dict[str, PlanningShape] = Field(default_factory=dict)
     """Shapes for planning only, by name. The URDF's named `<collision>` shapes can be used too."""
     pairs: Pairings = Field(default_factory=list)

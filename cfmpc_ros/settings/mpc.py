@@ -99,6 +99,9 @@ class MpcSettings(Section):
     """By name. Those that a file adds join stance, trot and static_walk."""
     swing: Swing = Swing()
     travel: Travel = Travel()
+    navigates: bool = True
+    """Whether navigation and the door's aids guide the MPC. If not, it gets the paper's plain
+    references: the base is free while the hand has a target, and only the barriers steer it."""
     way: WaySettings = WaySettings()
     movers: MoverSettings = MoverSettings()
     caution: CautionSettings = CautionSettings()

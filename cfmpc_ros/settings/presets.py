@@ -3,13 +3,16 @@
 import json
 from typing import Any
 
+_NEVER = 1e6  # no distance and no slope comes near it; a setting may not be infinite
+
 BLIND = {
     "mpc.avoid_self": False,
     "mpc.avoid_obstacles": False,
     "wbc.barriers.self_collision": False,
     "wbc.barriers.obstacles": False,
 }
-PAPER = {
+# The MPC has only the terms that the paper's has, and the controller has no safety filter.
+PAPERS_TERMS = {
     "collision.guard_legs": False,
     "collision.cover_legs": False,
     "map.find_edges": False,
@@ -22,6 +25,19 @@ PAPER = {
     "wbc.barriers.joint_limits": False,
     "wbc.barriers.obstacles": False,
 }
+# Those terms also have the paper's form, and plain references take the place of navigation.
+PAPER = PAPERS_TERMS | {
+    "mpc.navigates": False,
+    "mpc.door.frees_sideways": True,
+    "collision.use_margins": False,
+    "collision.max_sphere_radius": 2.0,
+    "mpc.self_barrier.fade": _NEVER,
+    "mpc.obstacle_barrier.fade": _NEVER,
+    "mpc.joint_barrier.fade": _NEVER,
+    "mpc.weights.greatest_pull": _NEVER,
+    "mpc.throw.greatest_pull": _NEVER,
+    "mpc.door.greatest_pull": _NEVER,
+}
 REALISTIC = {"sim.realistic": True, "estimator.enabled": True}
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
@@ -32,5 +48,5 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 
 def assignments_of(preset: str) -> list[str]:
-    """As the values of `--set` flags."""
+    """The preset's changes, as the values of `--set` flags."""
     return [f"{key}={json.dumps(value)}" for key, value in PRESETS[preset].items()]

@@ -1,7 +1,9 @@
 """Pushing a door open and walking through it.
 
 The skill gives navigation a place to go, and the MPC an angle to reach. The path comes from the
-field, and the plan's barriers keep the robot from the frame and the panel.
+field, and the plan's barriers keep the robot from the frame and the panel. With
+`mpc.navigates` off it has no aids: it chooses no place to push from, waits for nothing, and keeps
+the closing torque that it assumed.
 """
 
 import math
@@ -18,11 +20,10 @@ from cfmpc_ros.jit.kernels import kernel
 from cfmpc_ros.mpc.objects.grasp import ALWAYS, NEVER, Grasp
 from cfmpc_ros.mpc.objects.hinged_panel import HingedPanel, PanelParameters
 from cfmpc_ros.mpc.situation import Situation
-from cfmpc_ros.navigation.cross_traffic import CrossTraffic
-from cfmpc_ros.navigation.footprint import PostureMode
 from cfmpc_ros.navigation.targets import BasePose, Passage, Targets
 from cfmpc_ros.robot.layout import FOOT_COUNT, Layout
 from cfmpc_ros.settings.config import Config
+from cfmpc_ros.skills.cross_traffic import CrossTraffic
 from cfmpc_ros.skills.skill import RUNNING, Skill, Status
 from cfmpc_ros.skills.world import World
 from cfmpc_ros.slq.trajectory import Trajectory, resample
@@ -100,7 +101,7 @@ class DoorSkill(Skill):
         assert world.arm
         settings, door = world.robot.config.mpc, world.doors.door
         self._settings, self._period, self._arm = settings.door, 1.0 / settings.rate, world.arm
-        self._footprint = world.navigator.postures.footprints[PostureMode.NARROW]
+        self._footprint, self._has_aids = world.navigator.footprint, settings.navigates
         self._traffic = CrossTraffic(_WATCHED, self._footprint)
         self._closing_torque, self._time = settings.door.assumed_closing_torque, world.time
         self._watched_height = world.robot.rest_position(world.robot.config.lidar)[2] + _OVER_LIDAR
@@ -191,8 +192,12 @@ class DoorSkill(Skill):
             wall=partial(_swing_panel, panel, float(angle), rate, float(max(self._goal, angle))),
             free_direction=sideways if self._settings.frees_sideways else None,
         )
-        x, y = self._destination(door, self._wait_at(door, world.now))
-        base = BasePose(x, y, yaw=door.yaw)
+        if self._has_aids:
+            base = BasePose(*self._destination(door, self._wait_at(door, world.now)), yaw=door.yaw)
+        elif self._phase is Phase.APPROACH:
+            base = BasePose()  # it follows the hand
+        else:
+            base = BasePose(*self._destination(door))
         return Targets(hand, base=base, grasp=grasp, uses_arm=is_at_door, passage=passage)
 
     def _destination(self, door: DoorState, deepest: float = math.inf) -> tuple[float, float]:
@@ -227,7 +232,7 @@ class DoorSkill(Skill):
         ramped = self._reference + min(max(end - self._reference, -most), most)
         lead = _GREATEST_LEAD if is_holding else 0.0
         self._time, self._reference = world.time, min(max(ramped, angle - lead), angle + lead)
-        if is_holding and not math.isnan(self._expected_rate):
+        if self._has_aids and is_holding and not math.isnan(self._expected_rate):
             # The door's true mass, damping and closer all show as a panel that lags the plan.
             lag = self._expected_rate - world.doors.rate
             torque = self._closing_torque + inertia * lag / _TORQUE_LAG

@@ -20,6 +20,7 @@ def with_other_code(robot: RobotModel, model: CollisionModel) -> tuple[RobotMode
     changes: dict[str, float] = {
         f"mpc.{part}.enabled": True for part in ("way", "movers", "caution")
     }
+    changes["mpc.navigates"] = True
     changes["mpc.avoid_obstacles"] = bool(model.spheres)
     config = robot.config.changed(changes | {"mpc.weights.arm_acceleration": weight}, "the warm-up")
     query: Query = "broad_phase" if model.query == "naive" else "naive"

@@ -8,7 +8,7 @@ from cfmpc_ros.locomotion.locomotion import Locomotion
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.tracking.door import DoorTracker
 from cfmpc_ros.mpc.situation import Situation
-from cfmpc_ros.navigation.navigator import Navigator
+from cfmpc_ros.navigation.reference_generator import ReferenceGenerator
 from cfmpc_ros.navigation.targets import BasePose
 from cfmpc_ros.robot.arm import Arm
 from cfmpc_ros.robot.layout import FOOT_COUNT, Layout
@@ -24,7 +24,7 @@ class World(NamedTuple):
     arm: Arm | None
     payload: Payload
     doors: DoorTracker
-    navigator: Navigator  # a skill only reads this, and the next
+    navigator: ReferenceGenerator  # a skill only reads this, and the next
     locomotion: Locomotion
     must_stand: bool  # whatever the targets are
     is_map_stale: bool

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 
+from cfmpc_ros.navigation.navigator import Navigator
 from cfmpc_ros.settings.presets import BLIND, PAPER
 from cfmpc_ros.sim.clearance import Clearance, Poses, place_shapes
 from cfmpc_ros.sim.families.tasks import random_door, random_throw
 from cfmpc_ros.sim.scenario.schema import load_scenario, make_scenario
+from cfmpc_ros.skills.cross_traffic import CrossTraffic
 from cfmpc_ros.tools.run.lockstep import simulate
 
 pytestmark = pytest.mark.slow
@@ -70,6 +72,15 @@ def test_mpc_keeps_that_arm_clear_without_the_safety_filter(name):
     verdict = run(name, PAPER).verdict()
     assert verdict.passed, verdict.reason
     assert verdict.min_self_clearance > 0.03
+
+
+@pytest.mark.parametrize("name", ["moving_cart", "door_with_person"])
+def test_barriers_alone_avoid_obstacles_under_the_papers_preset(name, monkeypatch):
+    monkeypatch.setattr(Navigator, "__init__", lambda *_: pytest.fail("it made a navigator"))
+    monkeypatch.setattr(CrossTraffic, "look", lambda *_: pytest.fail("it watched for traffic"))
+    verdict = run(name, PAPER, duration=min(load_scenario(name).duration, 15.0)).verdict()
+    assert verdict.passed, verdict.reason
+    assert verdict.min_clearance > 0.02
 
 
 def settling_ticks(trace, jump):

@@ -18,7 +18,7 @@ from cfmpc_ros.mpc.objects.terms import HAND_FORCE, ForceMargins, PlannedObject,
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.mpc.reference import Reference
 from cfmpc_ros.robot.arm import Arm
-from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY, Layout
+from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY, YAW, Layout
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.slq.penalties import RelaxedBarrier
 from cfmpc_ros.slq.problem import Cost
@@ -42,16 +42,20 @@ class TaskCosts:
 
     def state_costs(self, reference: Reference) -> list[Cost]:
         """The α₂ term. The base's x and y have a Huber cost of their own."""
-        states, weights = reference.states, self._weights
-        diagonal = self._state_weights[reference.is_arm_free]
-        on_place = Huber(weights.base_xy, weights.greatest_pull)
-        if (free := reference.free_direction) is None:
-            return [StateTracking(states, diagonal), BaseTracking(states, on_place)]
-        first, diagonal = Layout.linear_momentum.start, diagonal.copy()
-        on_speed = Huber(max(weights.linear_momentum[:2]), math.inf)
-        diagonal[first : first + 2] = 0.0
-        along = BaseTracking(states, on_place, free), BaseTracking(states, on_speed, free, first)
-        return [StateTracking(states, diagonal), *along]
+        states, weights, free = reference.states, self._weights, reference.free_direction
+        diagonal = self._state_weights[reference.is_arm_free].copy()
+        if reference.is_yaw_free:
+            diagonal[YAW] = 0.0
+        on_base: list[Cost] = []
+        if not reference.is_place_free:
+            on_place = Huber(weights.base_xy, weights.greatest_pull)
+            on_base.append(BaseTracking(states, on_place, free or (0.0, 0.0)))
+        if free:
+            first = Layout.linear_momentum.start
+            diagonal[first : first + 2] = 0.0
+            on_speed = Huber(max(weights.linear_momentum[:2]), math.inf)
+            on_base.append(BaseTracking(states, on_speed, free, first))
+        return [StateTracking(states, diagonal), *on_base]
 
     def input_cost(self, reference: Reference) -> InputTracking:
         """In u_ref the stance feet share the weight of the robot and its payload."""

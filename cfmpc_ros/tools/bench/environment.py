@@ -16,7 +16,7 @@ from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.planner import Planner
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import Config
-from cfmpc_ros.settings.presets import BLIND, PAPER
+from cfmpc_ros.settings.presets import BLIND, PAPERS_TERMS
 from cfmpc_ros.sim.clearance import coal_geometry, place_shapes
 from cfmpc_ros.sim.scenario.schema import Scenario, configure, make_scenario
 from cfmpc_ros.sim.simulation import Simulation
@@ -30,7 +30,7 @@ from cfmpc_ros.tools.bench.self_collision import RUN
 from cfmpc_ros.tools.run.lockstep import prepare_stack, run_with_progress
 
 _SPHERES, _CACHED, _OCTREE = "spheres", "spheres, cached gradients", "primitives in an octree"
-_OBSTACLES_ONLY = PAPER | {"mpc.avoid_self": False}
+_OBSTACLES_ONLY = PAPERS_TERMS | {"mpc.avoid_self": False}
 _TARGET_BOX, _TARGET_GAPS = ((-3.0, -3.0, 0.7), (3.0, 3.0, 1.0)), (0.2, 0.4)  # [m]
 _CHECK_INTERVAL = 80  # ticks between two checks of the clearance
 _Constraint = tuple[SphereTable, Clearance]
@@ -40,7 +40,7 @@ class _AlternativePlanner(Planner):
     """A blind planner, with one more barrier that shares its kinematics."""
 
     def __init__(self, config: Config, make: Callable[[Poses, RobotModel], _Constraint]) -> None:
-        super().__init__(robot := changed(config, PAPER, BLIND))
+        super().__init__(robot := changed(config, PAPERS_TERMS, BLIND))
         spheres, self.clearance = make(self.mpc.poses, robot)
         barriers = SphereBarriers(self.mpc.poses, spheres, relaxed(config.mpc.obstacle_barrier))
         barriers.clearances = [self.clearance]
@@ -99,7 +99,7 @@ def _make_planners(config: Config, room: Room) -> dict[str, Planner]:
         return clearance.table, clearance
 
     return {
-        "blind": Planner(changed(config, PAPER, BLIND)),
+        "blind": Planner(changed(config, PAPERS_TERMS, BLIND)),
         _SPHERES: Planner(changed(config, _OBSTACLES_ONLY)),
         _CACHED: _AlternativePlanner(config, cached),
         _OCTREE: _AlternativePlanner(config, in_octree),
@@ -126,7 +126,7 @@ def _run_in_room(scenario: Scenario, planner: Planner, room: Room) -> tuple[Reco
 
     The room is in the map alone, so that a blind robot goes on through it.
     """
-    robot = changed(configure(scenario), PAPER)
+    robot = changed(configure(scenario), PAPERS_TERMS)
     stack, least = prepare_stack(robot), np.inf
     stack.planner, simulation = planner, Simulation(scenario, robot)
     recording, geometries = record(stack), [coal_geometry(shape) for shape in robot.urdf.shapes]

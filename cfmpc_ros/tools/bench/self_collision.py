@@ -13,7 +13,7 @@ from cfmpc_ros.planner import Planner
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.layout import FIRST_JOINT
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.settings.presets import BLIND, PAPER
+from cfmpc_ros.settings.presets import BLIND, PAPERS_TERMS
 from cfmpc_ros.sim.scenario.schema import Scenario, configure, make_scenario
 from cfmpc_ros.slq.quadratics import Quadratics
 from cfmpc_ros.slq.soft import SoftConstraint
@@ -30,7 +30,7 @@ _STRATEGIES = {
     f"{model}, {query.replace('_', ' ')}": {"collision.model": model, "collision.query": query}
     for model, query in product(("simplified", "detailed"), ("naive", "broad_phase"))
 }
-_SELF_ONLY = PAPER | {"mpc.avoid_obstacles": False}
+_SELF_ONLY = PAPERS_TERMS | {"mpc.avoid_obstacles": False}
 _BY_THE_FLANK, _SWINGS = (0.0, 1.6, 1.9, 0.0), np.linspace(1.35, 2.0, 401)  # the arm [rad]
 
 
@@ -41,7 +41,7 @@ def measure(options: Options) -> Figures:
         config = configure(scenario)
         robots = {name: changed(config, _SELF_ONLY, own) for name, own in _STRATEGIES.items()}
         recording = record_run(scenario, robots["simplified, naive"])
-        planners = {"blind": Planner(changed(config, PAPER, BLIND))}
+        planners = {"blind": Planner(changed(config, PAPERS_TERMS, BLIND))}
         planners |= {name: Planner(robot) for name, robot in robots.items()}
         with on_one_core():
             runs.append(play(recording, planners))
