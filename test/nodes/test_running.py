@@ -391,7 +391,7 @@ def test_every_setting_of_a_node_is_described_and_every_number_has_a_range(scene
     [
         ("mpc", "mpc.self_margin", 3.0, "out of range"),
         ("mpc", "mpc.weights.hand", math.nan, "out of range"),
-        ("mpc", "mpc.weights.force", 0.0, "must be greater than 0"),
+        ("mpc", "mpc.weights.force", 0.0, "should be greater than 0"),
         ("mpc", "mpc.weights.base_angles", [1.0, -1.0, 1.0], "base_angles[1]: got -1.0"),
         ("mpc", "mpc.obstacle_barrier.fade", 0.001, "fade must be greater than delta"),
         ("mpc", "mpc.gaits.trot.phases", "[{duration: 0.3", "line 1"),
