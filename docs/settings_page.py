@@ -14,10 +14,10 @@ PAGE = Path(__file__).with_name("settings.md")
 INTRODUCTION = """\
 # Settings
 
-One schema defines every setting. A robot's YAML file holds what its URDF does not say, and any
-setting that differs from its default; `config/robots/anymal_c_dynaarm.yaml` is an example. A
-scenario's `settings` go over that, and `--set KEY=VALUE` over both. The same dotted keys are the
-nodes' ROS parameters. `python docs/settings_page.py` writes this page.
+A robot file holds what the URDF does not say, and any setting that differs from its default.
+`config/robots/anymal_c_dynaarm.yaml` is an example. A scenario's `settings` override the robot
+file, and `--set KEY=VALUE` overrides both. The same dotted keys are the nodes' ROS parameters.
+`python docs/settings_page.py` generates this page from the schema.
 
 | key | default | range | meaning |
 |---|---|---|---|

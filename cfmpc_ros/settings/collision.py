@@ -59,9 +59,10 @@ class CollisionSettings(Section):
     model: Literal["simplified", "detailed"] = "simplified"
     """The pairs to keep apart: `pairs` if `simplified`, or `detailed_pairs` if `detailed`."""
     query: Query = "naive"
-    """`naive` constrains every pair, and `broad_phase` only each shape's nearest on the base."""
+    """`naive` constrains every pair. `broad_phase` constrains each shape only against the nearest
+    shape on the base."""
     guard_legs: bool = True
-    """Whether to keep the legs from each other, and `leg_pairs` apart, in either model."""
+    """Whether to keep the legs from each other, and to keep the `leg_pairs` apart."""
     cover_legs: bool = True
     """Whether the `spheres` on the legs are used."""
     use_margins: bool = True
@@ -69,7 +70,8 @@ class CollisionSettings(Section):
     shapes: dict[str, PlanningShape] = Field(default_factory=dict)
     """Shapes for planning only, by name. The URDF's named `<collision>` shapes can be used too."""
     pairs: Pairings = Field(default_factory=list)
-    """The simplified model's pairs of shapes. A side that is a list pairs each of its names."""
+    """The simplified model's pairs of shapes. A list of names on either side gives a pair for each
+    name."""
     detailed_pairs: Pairings = Field(default_factory=list)
     """The detailed model's pairs of shapes, in the same form."""
     leg_pairs: Pairings = Field(default_factory=list)

@@ -13,16 +13,17 @@ STANCE = "stance"
 
 class Phase(Section):
     duration: float = Field(ge=0.02, le=2.0)
-    """The phase's duration [s]."""
+    """How long the phase lasts [s]."""
     swing: tuple[Foot, ...] = Field(default=(), max_length=3)
     """The feet in the air: left_front, right_front, left_hind, right_hind."""
 
 
 class Gait(Section):
     phases: tuple[Phase, ...] = Field(min_length=1)
-    """One cycle, which repeats."""
+    """The phases of one cycle, which repeats."""
     top_speeds: tuple[NonNegative, NonNegative, NonNegative]
-    """Commands are scaled down to these: lengthways, sideways [m/s] and turning [rad/s]."""
+    """The gait's top speeds: lengthways [m/s], sideways [m/s] and turning [rad/s]. Faster commands
+    are scaled down."""
 
     @model_validator(mode="after")
     def _steps_are_whole(self) -> Self:

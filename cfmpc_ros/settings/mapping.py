@@ -17,13 +17,13 @@ class MapSettings(Section):
     resolution: float = Field(default=0.1, ge=0.02, le=0.5)
     """The side of a voxel [m]."""
     reach: float = Field(default=3.8, ge=1.0, le=30.0)
-    """The window covers at least this far from the sensor along x and y [m]."""
+    """The map covers at least this far from the sensor along x and y [m]."""
     vertical_reach: float = Field(default=1.5, ge=0.5, le=_MAX_VERTICAL_REACH)
-    """The window covers at least this far above and below the sensor [m]."""
+    """The map covers at least this far above and below the sensor [m]."""
     cap: float = Field(default=2.0, ge=0.5, le=10.0)
     """The largest distance that the field holds [m]."""
     solid_depth: float = Field(default=0.5, ge=0.0, le=10.0)
-    """Unseen space this far behind a surface is inside it, and reads negative [m]."""
+    """Unseen space up to this far behind a surface counts as solid, with negative distances [m]."""
 
     prior: str | None = None
     """A `map.npz` to start from, in the same frame and resolution. Scans add to it and clear it."""
@@ -39,44 +39,48 @@ class MapSettings(Section):
     blind_range: float = Field(default=0.4, ge=0.0, le=5.0)
     """The LiDAR returns nothing from nearer than this [m]."""
     sure_range: float = Field(default=8.0, ge=0.0, le=100.0)
-    """A ray with no return clears what was seen to move, at most this far [m]."""
+    """The range within which a sensor would surely see a surface. A ray with no return clears
+    moving obstacles, and shows missing floor, only this far [m]."""
     range_noise: float = Field(default=0.01, ge=0.0, le=0.1)
     """The standard deviation of a return's range [m]."""
 
     min_range: float = Field(default=0.3, ge=0.0, le=5.0)
-    """A nearer return is taken for the sensor's housing, or a part of the robot [m]."""
+    """A return nearer than this is ignored, as the sensor's housing or a part of the robot [m]."""
     max_range: float = Field(default=100.0, ge=0.5, le=1000.0)
-    """A farther return fills nothing, and clears space this far [m]."""
+    """A return beyond this range adds no obstacle, and clears space only this far [m]."""
     max_noise: float = Field(default=0.03, gt=0.0, le=1.0)
-    """A camera's return that is noisier, even with its neighbours, fills nothing [m]."""
+    """A camera's return adds no obstacle if it is noisier than this after smoothing [m]."""
     body_padding: float = Field(default=0.08, ge=0.0, le=0.5)
-    """A return this near to one of the robot's shapes is the robot [m]."""
+    """A return this near to one of the robot's shapes is filtered out as part of the robot [m]."""
     door_padding: float = Field(default=0.015, ge=0.0, le=0.5)
-    """A door's panel may be this far from where it is reported. More hides the jambs [m]."""
+    """A return this near to a reported door panel is filtered out. A larger value also hides the
+    door's frame [m]."""
     ground_filter: bool = True
     """Whether the floor is kept out of the map, where there are poses to tell which way is up."""
     max_slope: float = Field(default=0.26, ge=0.0, le=0.6)
-    """A steeper surface is an obstacle, and not the ground [rad]."""
+    """A surface that is steeper than this is mapped as an obstacle instead of as ground [rad]."""
     ground_clearance: float = Field(default=0.08, ge=0.0, le=0.5)
     """A return less than this above the ground is the floor [m]."""
     ground_tilt: float = Field(default=0.02, ge=0.0, le=0.3)
-    """That limit rises at this angle from the sensor, for errors in roll and pitch [rad]."""
+    """`ground_clearance` grows with range at this angle, to allow for errors in the estimated roll
+    and pitch [rad]."""
 
     find_edges: bool = True
     """Whether to keep the feet from drops, slopes, and floor that returns nothing."""
     deepest_step: float = Field(default=0.13, gt=0.0, le=1.0)
     """A step down by more than this share of the robot's standing height is a drop."""
     steepest_ground: float = Field(default=0.09, gt=0.0, le=0.6)
-    """The robot does not walk on ground that is steeper, up or down [rad]."""
+    """The robot does not walk on ground that is steeper than this, up or down [rad]."""
 
     hit_probability: float = Field(default=0.85, gt=0.5, lt=1.0)
     """How likely a voxel is to be occupied, given one scan with a return in it."""
     miss_probability: float = Field(default=0.35, gt=0.0, lt=0.5)
     """How likely a voxel is to be occupied, given one scan that sees through it."""
     min_probability: float = Field(default=0.12, gt=0.0, lt=0.5)
-    """The lower clamp; it bounds the scans that a new obstacle takes to appear."""
+    """The least occupancy probability. It limits how many scans a new obstacle takes to appear."""
     max_probability: float = Field(default=0.97, gt=0.5, lt=1.0)
-    """The upper clamp; it bounds the scans that a departed obstacle takes to clear."""
+    """The greatest occupancy probability. It limits how many scans a removed obstacle takes to
+    clear."""
     occupied_probability: float = Field(default=0.8, ge=0.5, lt=1.0)
     """A voxel is an obstacle if its probability is above this."""
     beam_gap: float = Field(default=0.04, ge=0.01, le=0.2)
@@ -88,7 +92,8 @@ class MapSettings(Section):
     track_movers: bool = True
     """Whether to track dynamic obstacles, and send their velocities with the field."""
     slowest_mover: float = Field(default=0.1, ge=0.05, le=5.0)
-    """An obstacle is tracked once it is surely faster, which takes about 0.1 m/s more [m/s]."""
+    """The least speed of a tracked obstacle. Because of noise, tracking begins at about 0.1 m/s
+    more [m/s]."""
 
     history: float = Field(default=1.0, ge=0.1, le=10.0)
     """A scan is dropped if it is this much older or newer than the newest state [s]."""

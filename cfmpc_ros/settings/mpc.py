@@ -14,11 +14,11 @@ Triple = tuple[NonNegative, NonNegative, NonNegative]
 
 class Barrier(Section):
     mu: Positive
-    """Its strength, μ."""
+    """The barrier's strength, μ in the paper's equation 4."""
     delta: Positive
-    """Where the logarithm gives way to a parabola, δ."""
+    """The distance below which the barrier is a parabola instead of a logarithm, δ."""
     fade: Positive
-    """Where it has faded to nothing."""
+    """The distance beyond which the barrier has no effect."""
 
     @model_validator(mode="after")
     def _fades_beyond_delta(self) -> Self:
@@ -31,72 +31,80 @@ class Weights(Section):
     """Each term is ½·weight·error², in SI units."""
 
     hand: NonNegative = 2000.0
-    """Q_ee."""
+    """The weight on the hand's distance from its target, Q_ee. This and the other weights each give
+    a cost of ½·weight·error², in SI units."""
     linear_momentum: Triple = (50.0, 50.0, 100.0)
-    """Of h/m along x, y and z."""
+    """The weights on the linear momentum over the mass, along x, y and z."""
     angular_momentum: Triple = (10.0, 30.0, 30.0)
-    """Of h/m about x, y and z."""
+    """The weights on the angular momentum over the mass, about x, y and z."""
     base_xy: NonNegative = 1000.0
+    """The weight on the base's horizontal position."""
     base_height: NonNegative = 3000.0
+    """The weight on the base's height."""
     base_angles: Triple = (500.0, 1000.0, 1000.0)
-    """Of yaw, pitch and roll."""
+    """The weights on the base's yaw, pitch and roll."""
     leg_angles: NonNegative = 20.0
+    """The weight on the angles of the legs' joints."""
     arm_angles: NonNegative = 20.0
-    """While the hand has no target."""
+    """The weight on the angles of the arm's joints, while the hand has no target."""
     free_arm_angles: NonNegative = 0.5
-    """While it has one."""
+    """The weight on the angles of the arm's joints, while the hand has a target."""
     force: Positive = 0.001
+    """The weight on the contact forces."""
     foot_speed: Positive = 5.0
-    """Of each foot's velocity relative to the base."""
+    """The weight on each foot's velocity relative to the base."""
     arm_speed: Positive = 2.0
+    """The weight on the speeds of the arm's joints."""
     arm_acceleration: NonNegative = 0.0
-    """Needed once `arm_speed` is under about 0.5. It adds a state for each of the arm's joints."""
+    """The weight on the accelerations of the arm's joints. It is needed once `arm_speed` is under
+    about 0.5, and adds a state for each of those joints."""
     terminal: NonNegative = 0.3
     """The terminal cost is the state's running cost for this long [s]."""
     greatest_pull: Positive = 40.0
-    """The hand and base_xy terms turn linear at this slope, so that barriers can beat them."""
+    """The slope at which the Huber costs on the hand and on `base_xy` turn linear, so that a far
+    target cannot overpower the barriers."""
 
 
 class Swing(Section):
     height: float = Field(default=0.1, ge=0.01, le=0.3)
-    """[m]"""
+    """How high a swinging foot is lifted [m]."""
     lift_off_speed: NonNegative = 0.2
-    """[m/s]"""
+    """The foot's upward speed as it leaves the ground [m/s]."""
     touch_down_speed: NonNegative = 0.3
-    """[m/s]"""
+    """The foot's downward speed as it lands [m/s]."""
     gain: float = Field(default=20.0, ge=0.0, le=60.0)
-    """How fast an error in a swinging foot's height is closed [1/s]."""
+    """The rate at which an error in a swinging foot's height is corrected [1/s]."""
 
 
 class Travel(Section):
     speed: float = Field(default=0.5, gt=0.0, le=2.0)
-    """Towards a far hand target or base pose [m/s]."""
+    """The speed at which the robot walks to a far hand target or base pose [m/s]."""
     turn_rate: float = Field(default=0.7, gt=0.0, le=3.0)
-    """The same, turning [rad/s]."""
+    """The rate at which it turns on the way there [rad/s]."""
     hand_speed: Positive = 0.5
     """How fast the hand's reference moves to its target [m/s]."""
     lean_speed: Positive = 0.3
-    """How fast the base's reference moves over its feet, as to a new height [m/s]."""
+    """How fast the base's reference moves over the feet, for example to a new height [m/s]."""
     tilt_rate: Positive = 1.0
-    """The same for its angles [rad/s]."""
+    """How fast the base's reference tilts or turns over the feet [rad/s]."""
     acceleration: Positive = 1.2
-    """Of the base's reference [m/s²]."""
+    """The greatest acceleration of the base's reference [m/s²]."""
     turn_acceleration: Positive = 2.0
-    """[rad/s²]"""
+    """The greatest angular acceleration of the base's reference [rad/s²]."""
 
 
 class MpcSettings(Section):
     rate: float = Field(default=70.0, ge=10.0, le=400.0)
-    """Plans a second [Hz]."""
+    """The rate at which the MPC plans [Hz]."""
     horizon: float = Field(default=1.0, ge=0.4, le=3.0)
-    """[s]"""
+    """How far ahead the MPC plans [s]."""
     step: float = Field(default=0.015, ge=0.002, le=0.03)
-    """The longest step between nodes [s]."""
+    """The longest time step between the nodes of the horizon [s]."""
     threads: int = Field(default=1, ge=1, le=8)
-    """For the LQ approximation. The others take the dynamics, and change no result."""
+    """The number of threads for the linear-quadratic approximation. It changes no result."""
     weights: Weights = Weights()
     gaits: dict[str, Gait] = Field(default_factory=built_in_gaits)
-    """By name. Those that a file adds join stance, trot and static_walk."""
+    """The gaits, by name. Those that a file defines are added to stance, trot and static_walk."""
     swing: Swing = Swing()
     travel: Travel = Travel()
     navigates: bool = True
@@ -112,15 +120,15 @@ class MpcSettings(Section):
     avoid_self: bool = True
     """Whether to keep the collision pairs apart."""
     self_margin: float = Field(default=0.1, ge=0.0, le=0.5)
-    """The distance to keep between them, ε [m]."""
+    """The distance to keep between the shapes of each collision pair, ε [m]."""
     self_barrier: Barrier = Barrier(mu=0.01, delta=0.001, fade=0.06)
-    """On the distance beyond ε [m]."""
+    """The barrier against self-collision. It acts on the distance beyond `self_margin` [m]."""
     avoid_obstacles: bool = True
-    """Whether to keep the spheres from what is in the map, and the arm from the floor."""
+    """Whether to keep the robot's spheres from mapped obstacles, and the arm from the floor."""
     obstacle_barrier: Barrier = Barrier(mu=0.5, delta=0.02, fade=0.4)
-    """On the distance beyond a sphere's radius and margin [m]."""
+    """The barrier against obstacles. It acts on the distance beyond a sphere's margin [m]."""
     joint_barrier: Barrier = Barrier(mu=0.1, delta=0.001, fade=0.2)
-    """On the distance to a joint's end stops [rad]."""
+    """The barrier on the distance from a joint to its end stops [rad]."""
 
     @property
     def narrow_margin(self) -> float:

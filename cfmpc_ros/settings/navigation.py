@@ -1,4 +1,4 @@
-"""Settings of what the MPC adds to the paper's method, for clutter, walkers and blind spots."""
+"""Settings of navigation: the path, moving obstacles and the speed limiter."""
 
 from pydantic import Field
 
@@ -7,32 +7,33 @@ from cfmpc_ros.settings.section import Section
 
 class WaySettings(Section):
     enabled: bool = True
-    """Whether the base's reference finds its way through the map, or else heads straight on."""
+    """Whether navigation plans a path round obstacles. If not, the base heads straight on."""
     squeezes: bool = True
-    """Whether it passes a narrow gap with the margins of a doorway, `mpc.door.margin`."""
+    """Whether the robot may reduce its margins to `mpc.door.margin` to pass a narrow gap."""
     crouch: float = Field(default=0.22, ge=0.0, le=0.4)
-    """It ducks by this share of its standing height, and folds the arm. With 0 it never does."""
+    """The share of its standing height by which the robot may crouch, with its arm folded, to pass
+    under something. With 0 it never crouches."""
     gives_up: bool = True
-    """Whether it stands, and says why, when it gets no nearer to its target."""
+    """Whether the robot abandons a target that it gets no nearer to, and reports the reason."""
     patience: float = Field(default=5.0, ge=2.0, le=600.0)
-    """For how long it tries without getting anywhere [s]."""
+    """How long the robot may make no progress before it gives up [s]."""
 
 
 class MoverSettings(Section):
     enabled: bool = True
-    """Whether to avoid where the map's moving things will be, and step out of their way."""
+    """Whether the robot avoids the predicted positions of moving obstacles, and steps aside."""
     notice: float = Field(default=4.0, ge=1.0, le=10.0)
-    """It steps aside for what would hit it within this time [s]."""
+    """The robot steps aside for an obstacle that would hit it within this time [s]."""
     acceleration: float = Field(default=2.4, gt=0.0, le=20.0)
-    """Of the base's reference while it does [m/s²]."""
+    """The greatest acceleration of the base's reference while the robot steps aside [m/s²]."""
 
 
 class CautionSettings(Section):
     enabled: bool = True
-    """Whether to slow down for what it cannot see, and to retreat calmly from an intruder."""
+    """Whether the robot slows down for space that it cannot see, and limits its retreat's speed."""
     unseen_speed: float = Field(default=0.3, gt=0.0, le=2.0)
     """The top speed into space that no sensor has seen [m/s]."""
     reaction_time: float = Field(default=0.3, ge=0.0, le=2.0)
-    """From a scan to braking for it. An older map slows the robot down [s]."""
+    """The time allowed between a scan and braking for it. An older map slows the robot [s]."""
     retreat_speed: float = Field(default=0.4, gt=0.0, le=2.0)
-    """From an obstacle that is already within a sphere or its margin [m/s]."""
+    """The speed of retreat from an obstacle that is already within a sphere's margin [m/s]."""

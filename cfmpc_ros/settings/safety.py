@@ -13,8 +13,8 @@ class SafetySettings(Section):
     plan_timeout: float = Field(default=0.25, ge=0.05, le=0.5)
     """With no plan newer than this, the robot stops [s]."""
     needs_map: bool = True
-    """Whether it stops without clouds, and goes no faster than they allow. It never does with
-    `mpc.avoid_obstacles` off."""
+    """Whether the robot stops without point clouds, and goes no faster than they allow. It has no
+    effect while `mpc.avoid_obstacles` is off."""
     map_timeout: float = Field(default=1.0, ge=0.2, le=60.0)
     """With no cloud newer than this, the robot slows to a stop [s]."""
     fallen_tilt: float = Field(default=1.0, ge=0.5, le=1.5)

@@ -20,9 +20,9 @@ class Camera(Section):
     rate: float = Field(default=15.0, ge=1.0, le=100.0)
     """The rate of its clouds in simulation [Hz]."""
     min_range: float = Field(default=0.3, ge=0.0, le=5.0)
-    """It returns nothing from nearer than this [m]."""
+    """The camera returns nothing from nearer than this [m]."""
     max_range: float = Field(default=4.0, ge=0.5, le=100.0)
-    """It returns nothing from farther. A pixel with no return clears space this far [m]."""
+    """The camera's longest range. A pixel with no return clears space this far [m]."""
     noise: float = Field(default=0.005, ge=0.0, le=0.05)
     """The standard deviation of a return's range, over the range squared [1/m]."""
 

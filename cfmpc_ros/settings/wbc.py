@@ -9,19 +9,19 @@ Gains = tuple[NonNegative, NonNegative]
 
 class BarrierSettings(Section):
     self_collision: bool = True
-    """Whether the controller itself keeps the collision pairs apart, whatever the plan."""
+    """Whether the safety filter keeps the collision pairs apart, whatever the plan."""
     joint_limits: bool = True
-    """Whether it keeps the joints from their end stops."""
+    """Whether the safety filter keeps the joints from their end stops."""
     obstacles: bool = True
-    """Whether it keeps the arm's spheres from what is in the map, and from the floor."""
+    """Whether the safety filter keeps the arm from mapped obstacles and from the floor."""
     margin: float = Field(default=0.03, ge=0.0, le=0.3)
-    """The distance that it keeps, unless the MPC's own margin is narrower [m]."""
+    """The distance that the safety filter keeps, unless the MPC's own margin is narrower [m]."""
     joint_margin: float = Field(default=0.03, ge=0.0, le=0.5)
-    """The distance that it keeps from the end stops [rad]."""
+    """The distance that the safety filter keeps from the end stops [rad]."""
     rate: float = Field(default=20.0, ge=2.0, le=60.0)
     """The barrier's rate ω. Braking begins 2·speed/ω before the margin [1/s]."""
     retreat_speed: float = Field(default=0.2, gt=0.0, le=2.0)
-    """The speed at which it leaves a margin that is already crossed [m/s or rad/s]."""
+    """The speed at which the robot leaves a margin that it has already crossed [m/s or rad/s]."""
 
 
 class WbcSettings(Section):
