@@ -7,7 +7,7 @@ if __name__ == "__main__":  # the process must be set up before the imports belo
 
 import heapq
 import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import cycle
@@ -33,11 +33,10 @@ from cfmpc_ros.tools.replay.inputs.recording import GripperCommand, Recording, T
 from cfmpc_ros.tools.replay.inputs.scans import PlacedScan, Scans
 from cfmpc_ros.tools.replay.inputs.sources import Sources, SourceSelector
 from cfmpc_ros.tools.replay.results import outputs
-from cfmpc_ros.tools.replay.results.account import summarise
+from cfmpc_ros.tools.replay.results.account import Measurements
 from cfmpc_ros.tools.replay.results.clearances import ClearanceMeter
-from cfmpc_ros.tools.replay.results.page import write_report
 from cfmpc_ros.tools.replay.results.plan_log import PlanLog
-from cfmpc_ros.tools.replay.results.summary import plan_figures
+from cfmpc_ros.tools.replay.results.summary import Result
 
 _MOUNT_LEAD = 0.3  # [s] on the wall clock, by which a sensor's transform precedes its first cloud
 _MAP_LAG = 0.04  # [s] of the bag, for which the builder may wait for other sensors
@@ -74,11 +73,11 @@ class PlayerNode:
         self._index, self._sources, self._robot, self._options = index, sources, robot, options
         self._publisher = BagPublisher(node, robot)
         self._results = ReplayResults(node, robot)
-        self._drops, self._refusals = Counter[str](), Counter[str]()
+        self._measured = Measurements(index, sources, robot.config)
         self._progress, self._played = Metronome(_PROGRESS_STEPS), 0
         with node.warming_up():
             self._meter = ClearanceMeter(robot, build_collision_model(robot))
-            self._plan_log = PlanLog(self._meter.shapes)
+            self._plans = self._measured.plans = PlanLog(self._meter.shapes)
 
     def await_nodes(self) -> None:
         unready, timeout = self._results.readiness.unready, self._options.start_timeout
@@ -101,7 +100,7 @@ class PlayerNode:
         # It goes first, as a clock that has gone back makes the nodes forget their commands.
         self._send_state(first, schedule)
         begun, last = time.monotonic(), first.time
-        commands = recording.commands(self._refusals)
+        commands = recording.commands(self._measured.refusals)
         for event in _merge(commands, scans.batches(), recording.states()):
             if isinstance(event, TimedCommand):
                 self._publisher.send_recorded(event)
@@ -118,18 +117,15 @@ class PlayerNode:
                 while unmapped and max(s.end for s in unmapped[0]) + _MAP_LAG <= event.time:
                     self._results.await_field(unmapped.popleft()[0].scan.time)
                 last = event.time
-        self._drops += scans.drops
+        self._measured.drops += scans.drops
 
     def finish(self, out: Path) -> None:
-        snapshot, used, drops = self._results.fetch_map()
-        sources, plan_log = self._sources, self._plan_log
-        counts, work = (used, self._drops + drops), self._results.readiness.timings(BUILDER)[:, 1]
-        plan_log["solve_ms"] = self._results.solve_times(len(plan_log))
-        figures = plan_figures(plan_log, self._refusals)
-        summary = summarise(self._index, sources, self._robot.config, counts, work, **figures)
-        result = outputs.Result(summary, replace(snapshot, frame=sources.frame), plan_log)
-        with outputs.saving(out, result) as report:
-            write_report(report, result, None)
+        measured = self._measured
+        snapshot, measured.scans_used, drops = self._results.fetch_map()
+        measured.drops += drops
+        self._plans["solve_ms"] = self._results.solve_times(len(self._plans))
+        summary = measured.summary(self._results.readiness.timings(BUILDER))
+        outputs.save(out, Result(summary, replace(snapshot, frame=summary.frame), self._plans))
 
     def _send_state(self, state: RobotState, schedule: Metronome) -> None:
         self._publisher.send_state(state)
@@ -137,7 +133,7 @@ class PlayerNode:
         if schedule.is_due(stamp):
             plan = self._results.await_plan(stamp)
             if not self._options.loop:
-                self._plan_log.add(self._meter.measure(state, plan, self._results.field))
+                self._plans.add(self._meter.measure(state, plan, self._results.field))
 
     def _send_scans(self, batch: list[PlacedScan]) -> None:
         for placed in batch:
@@ -179,8 +175,7 @@ def run(node: NodeBase) -> None:
     robot = RobotModel(parameters.config(["mpc.rate"], load_config(options.robot, chosen.bags)))
     out = Path(options.out)
     if not options.loop:
-        for bag in chosen.bags:
-            outputs.check_folder(out, bag)
+        outputs.check_folder(out, chosen.bags)
         outputs.try_folder(out)
     with open_index(chosen.bags, chosen.topics) as index:
         sources = SourceSelector(index, chosen, robot).choose()

@@ -1,7 +1,7 @@
 """A robot's file: what the URDF does not say, and any setting that differs from its default."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -164,7 +164,7 @@ class Config(Section):
         _merge(data, take_retired(data, source))
         config = validate(Config, data, source)
         config._file = self._file
-        config._sources = self._sources | dict.fromkeys(_leaves(changes), source)
+        config._sources = self._sources | {f"{key}.": source for key in flatten(changes)}
         return config
 
 
@@ -210,11 +210,13 @@ def parse_assignments(assignments: Sequence[str]) -> dict[str, Any]:
     return changes
 
 
-def _leaves(changes: Mapping[str, Any]) -> Iterator[str]:
-    """Returns the dotted keys of the values, each with a dot at its end."""
-    for key, value in changes.items():
-        inner = _leaves(value) if isinstance(value, Mapping) else [""]
-        yield from (f"{key}.{rest}" for rest in inner)
+def flatten(data: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Returns the values of nested settings, by their dotted keys."""
+    flat: dict[str, Any] = {}
+    for key, value in data.items():
+        name = prefix + key
+        flat |= flatten(value, f"{name}.") if isinstance(value, Mapping) else {name: value}
+    return flat
 
 
 def _merge(data: dict[str, Any], changes: Mapping[str, Any]) -> None:

@@ -19,24 +19,19 @@ from cfmpc_ros.tools.replay.inputs.sources import SourceSelector
 from cfmpc_ros.tools.replay.offline import Replay
 from cfmpc_ros.tools.replay.results import account, outputs
 from cfmpc_ros.tools.replay.results.comparison import HEADINGS, compare
-from cfmpc_ros.tools.replay.results.page import write_report
+from cfmpc_ros.tools.replay.results.summary import Result
 from cfmpc_ros.tools.run.outputs import REPORT
 
 
 def replay(options: Namespace) -> int:
     """Returns the exit status."""
-    with file_errors(options.bags[0]):
-        _replay(BagOptions.from_flags(vars(options)), options)
-    return 0
-
-
-def _replay(request: BagOptions, options: Namespace) -> None:
-    robot = load_robot(request.bags, options.robot, options.set)
-    out = options.out or Path("out") / f"replay_{request.name}"
-    for bag in request.bags:
-        outputs.check_folder(out, bag)
+    request = BagOptions.from_flags(vars(options))
+    with file_errors(request.bag):
+        robot = load_robot(request.bags, options.robot, options.set)
+        out = options.out or Path("out") / f"replay_{request.name}"
+        outputs.check_folder(out, request.bags)
     earlier = outputs.load(options.against) if options.against else None
-    with open_index(request.bags, request.topics) as index:
+    with file_errors(request.bag), open_index(request.bags, request.topics) as index:
         try:
             sources = SourceSelector(index, request, robot).choose()
         except InputError:
@@ -50,14 +45,13 @@ def _replay(request: BagOptions, options: Namespace) -> None:
             sources.require_state(request.bag)
             with _for_the_nodes(robot.config, sources.frame) as config:
                 play_into_nodes(request, config, out)
-            result, saving = outputs.load(out), outputs.saving_report(out)
+            result = outputs.load(out)
         else:
             result = Replay(index, sources, robot).run(with_mpc=not options.map_only)
-            saving = outputs.saving(out, result)
-    with saving as report:
-        write_report(report, result, earlier)
+    outputs.save(out, result, earlier)
     _tell(result, earlier)
     print(printable(f"report: {out / REPORT}"))
+    return 0
 
 
 @contextmanager
@@ -73,7 +67,7 @@ def _for_the_nodes(config: Config, frame: str) -> Iterator[Config]:
         yield config.changed({"map.prior": str(renamed)}, "--set")
 
 
-def _tell(result: outputs.Result, earlier: outputs.Result | None) -> None:
+def _tell(result: Result, earlier: Result | None) -> None:
     summary = result.summary
     warn(f"{count:,} scan(s) dropped: {cause}" for cause, count in summary.drops.items())
     warn(f"{count:,} command(s) refused: {why}" for why, count in summary.refused_commands.items())

@@ -1,15 +1,13 @@
 """Replays a bag in one process, as fast as it goes."""
 
 from array import array
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from time import perf_counter
 
 import numpy as np
 
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.core.findings import Finding
 from cfmpc_ros.core.progress import compile_progress, progress_bar
 from cfmpc_ros.estimation.estimator import Estimator
 from cfmpc_ros.mapping.field import empty_field
@@ -22,11 +20,10 @@ from cfmpc_ros.tools.replay.inputs.index import BAR_LAYOUT, Index
 from cfmpc_ros.tools.replay.inputs.recording import GripperCommand, Recording, TimedCommand
 from cfmpc_ros.tools.replay.inputs.scans import PlacedScan, Scans
 from cfmpc_ros.tools.replay.inputs.sources import Sources
-from cfmpc_ros.tools.replay.results.account import summarise
+from cfmpc_ros.tools.replay.results.account import Measurements
 from cfmpc_ros.tools.replay.results.clearances import ClearanceMeter
-from cfmpc_ros.tools.replay.results.outputs import Result
 from cfmpc_ros.tools.replay.results.plan_log import PlanLog
-from cfmpc_ros.tools.replay.results.summary import plan_figures
+from cfmpc_ros.tools.replay.results.summary import Result
 from cfmpc_ros.tools.run.stopwatch import Stopwatch
 
 _STATES_PER_MARK = 10  # of the path that is drawn
@@ -37,12 +34,10 @@ class Replay:
 
     def __init__(self, index: Index, sources: Sources, robot: RobotModel) -> None:
         self._index, self._sources, self._robot = index, sources, robot
+        self._measured, self._stopwatch = Measurements(index, sources, robot.config), Stopwatch()
         self._meter: ClearanceMeter | None = None  # if the MPC is run
-        self._plans, self._stopwatch = PlanLog(), Stopwatch()
-        self._scans_used = 0
-        self._drops, self._refusals = Counter[str](), Counter[str]()  # by cause
-        self._findings: dict[tuple[str, str], Finding] = {}  # by input and cause
-        self._esdf_ms, self._path = array("d"), array("d")
+        self._plans = PlanLog()
+        self._esdf_timings, self._path = array("d"), array("d")  # each with two values a row
         self._snapshot: MapSnapshot | None = None
 
     def run(self, *, with_mpc: bool) -> Result:
@@ -54,7 +49,7 @@ class Replay:
                 stack = OpenLoopStack(robot, Estimator(robot), frame=sources.frame)
                 stack.warm_up()
                 self._meter = ClearanceMeter(robot, stack.collision)
-                self._plans = PlanLog(self._meter.shapes)
+                self._plans = self._measured.plans = PlanLog(self._meter.shapes)
         total = max(stream.count for stream in sources.joints or sources.clouds)
         with progress_bar("replaying", total, BAR_LAYOUT) as self._bar:
             for segment in sources.segments():
@@ -63,7 +58,7 @@ class Replay:
                     self._run_stack(Recording(index, sources, robot, segment), scans.batches())
                 else:
                     self._run_mapper(scans.batches())
-                self._drops += scans.drops
+                self._measured.drops += scans.drops
             self._bar.update(total - self._bar.n)
         return self._result()
 
@@ -76,7 +71,7 @@ class Replay:
             frame=self._sources.frame,
             with_planner=self._meter is not None,
         )
-        commands, nothing = recording.commands(self._refusals), empty_field()
+        commands, nothing = recording.commands(self._measured.refusals), empty_field()
         command, batch = next(commands, None), next(batches, None)
         for count, (time, readings) in enumerate(recording.readings()):
             while command and command.precedes(time):
@@ -85,7 +80,8 @@ class Replay:
             state, has_planned = stack.observe(time, readings)
             if not state:
                 continue
-            self._note(f for f in stack.estimator.findings() if readings.imu or f.input != "imu")
+            findings = stack.estimator.findings()
+            self._measured.note(f for f in findings if readings.imu or f.input != "imu")
             while batch and max(placed.end for placed in batch) <= state.time:
                 self._map(stack, batch)
                 batch = next(batches, None)
@@ -100,8 +96,8 @@ class Replay:
             self._map(stack, batch)
             batch = next(batches, None)
         builder = stack.builder
-        self._scans_used += builder.scans_used
-        self._drops.update({str(cause): count for cause, count in builder.drops.items()})
+        self._measured.scans_used += builder.scans_used
+        self._measured.drops.update({str(cause): count for cause, count in builder.drops.items()})
         if builder.scans_used or not self._sources.clouds:
             self._snapshot = builder.snapshot()
 
@@ -114,7 +110,7 @@ class Replay:
             else:
                 stack.command(command.what)
         except InputError as error:
-            self._refusals[str(error)] += 1
+            self._measured.refusals[str(error)] += 1
 
     def _map(self, stack: OpenLoopStack, batch: Sequence[PlacedScan]) -> None:
         begun = perf_counter()
@@ -122,14 +118,15 @@ class Replay:
             stack.queue_scan(placed.scan, placed.mount)
         if stack.update_map(batch[0].scan.time):
             self._note_map_time(batch, begun)
-        self._note(stack.builder.findings())
+        self._measured.note(stack.builder.findings())
 
     def _run_mapper(self, batches: Iterator[list[PlacedScan]]) -> None:
         """Each scan is placed by its own pose. The path that is drawn is the first sensor's."""
-        sources, used_before, first_sensor = self._sources, self._scans_used, ""
+        sources, measured, first_sensor = self._sources, self._measured, ""
         mapper = Mapper(sources.settings, sources.frame, {c.link: c for c in sources.cameras})
+        used_before = measured.scans_used
         for batch in batches:
-            begun, used = perf_counter(), self._scans_used
+            begun, used = perf_counter(), measured.scans_used
             first_sensor = first_sensor or batch[0].scan.frame
             for placed in batch:
                 scan = placed.scan
@@ -139,13 +136,13 @@ class Replay:
                     self._advance_bar(1)
                 try:
                     mapper.insert(scan.points, placed.viewpoint, scan.time, scan.offsets)
-                    self._scans_used += 1
+                    measured.scans_used += 1
                 except InputError as error:
-                    self._drops[str(error)] += 1
-            if self._scans_used > used:
+                    measured.drops[str(error)] += 1
+            if measured.scans_used > used:
                 mapper.field()  # as a robot would, so that the time is a robot's
                 self._note_map_time(batch, begun)
-        if self._scans_used > used_before:
+        if measured.scans_used > used_before:
             self._snapshot = mapper.snapshot()
 
     def _advance_bar(self, count: int) -> None:
@@ -153,24 +150,11 @@ class Replay:
 
     def _note_map_time(self, batch: Sequence[PlacedScan], begun: float) -> None:
         decoding = sum(placed.decoding_time for placed in batch)
-        self._esdf_ms.append(1e3 * (decoding + perf_counter() - begun))
-
-    def _note(self, findings: Iterable[Finding]) -> None:
-        for finding in findings:
-            if finding.level:
-                self._findings.setdefault((finding.input, finding.cause), finding)
+        self._esdf_timings.extend((batch[0].scan.time, 1e3 * (decoding + perf_counter() - begun)))
 
     def _result(self) -> Result:
         self._plans["solve_ms"] = self._stopwatch.timings()["mpc"][:, 1].tolist()
-        summary = summarise(
-            self._index,
-            self._sources,
-            self._robot.config,
-            (self._scans_used, self._drops),
-            np.array(self._esdf_ms),
-            findings=[f"{finding.input}: {finding}" for finding in self._findings.values()],
-            **(plan_figures(self._plans, self._refusals) if self._meter else {}),
-        )
+        summary = self._measured.summary(np.reshape(self._esdf_timings, (-1, 2)))
         if self._snapshot is None:
             drops = (f"{count:,} dropped: {why}" for why, count in summary.drops.items())
             causes = "\n".join([*drops, *summary.findings])

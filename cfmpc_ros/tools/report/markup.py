@@ -1,8 +1,11 @@
 """Pieces of HTML. All that they are given is text, unless it is `Markup`."""
 
+import base64
+import hashlib
 import math
 from collections.abc import Iterable, Sequence
 from html import escape
+from pathlib import Path
 
 from cfmpc_ros.core.errors import printable
 from cfmpc_ros.tools.report.drawing import BLUE, GREEN, GREY, RED
@@ -55,6 +58,23 @@ class Markup(str):
 
 def text(content: str) -> str:
     return content if isinstance(content, Markup) else escape(printable(content, _LONGEST_TEXT))
+
+
+def write_page(path: Path, title: str, parts: Iterable[str], script: str = "") -> None:
+    """The browser will run no other script and fetch nothing, whatever a name may hold."""
+    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+    if script:
+        digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+        policy += f"; script-src 'sha256-{digest}'"
+        parts = [*parts, f"<script>{script}</script>"]
+    head = (
+        f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{policy}">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<link rel="icon" href="data:,"><title>{text(title)}</title><style>{STYLE}</style>'
+    )
+    body = "\n".join(parts)
+    page = f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
+    path.write_text(page, encoding="utf-8")
 
 
 def note(content: str) -> str:

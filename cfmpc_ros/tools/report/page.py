@@ -1,7 +1,5 @@
 """Writes `report.html`: one file with nothing to fetch, whose size has a bound for any run."""
 
-import base64
-import hashlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -18,7 +16,7 @@ from cfmpc_ros.tools.report.histories import (
     draw_solve_times,
     missed_first,
 )
-from cfmpc_ros.tools.report.markup import STYLE, bar, fault, figures, note, number, table, text
+from cfmpc_ros.tools.report.markup import bar, fault, figures, note, number, table, text, write_page
 from cfmpc_ros.tools.report.run import Run
 from cfmpc_ros.tools.report.summary import LOOPS, timing_statistics
 from cfmpc_ros.tools.report.top_view import draw_top_view
@@ -29,32 +27,7 @@ _MOST_GOALS = 20  # in the table
 
 def write_report(path: Path, run: Run) -> None:
     parts = (_verdict, _events, _motion, _clearance, _tracking, _gait, _torques, _timing)
-    body, script = "\n".join(piece for part in parts for piece in part(run)), player_script()
-    # The browser then runs no other script and fetches nothing, whatever a name may hold.
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    policy = (
-        "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
-        f"script-src 'sha256-{digest}'"
-    )
-    path.write_text(
-        f"""<!DOCTYPE html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta http-equiv="Content-Security-Policy" content="{policy}">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<link rel="icon" href="data:,">
-<title>{text(run.title)}</title>
-<style>{STYLE}</style>
-</head>
-<body>
-{body}
-<script>{script}</script>
-</body>
-</html>
-""",
-        encoding="utf-8",
-    )
+    write_page(path, run.title, (piece for part in parts for piece in part(run)), player_script())
 
 
 def _verdict(run: Run) -> Iterable[str]:

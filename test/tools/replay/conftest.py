@@ -32,4 +32,4 @@ def replay(tmp_path, capsys):
 @pytest.fixture
 def no_report(monkeypatch):
     """Drawing takes longer than these replays do."""
-    monkeypatch.setattr("cfmpc_ros.tools.cli.replay.write_report", lambda *_: None)
+    monkeypatch.setattr("cfmpc_ros.tools.replay.results.outputs.write_report", lambda *_: None)

@@ -5,10 +5,9 @@ late. So in a file that was cut short it may find none, though most are whole.
 """
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
 from cfmpc_ros.tools.replay.bags.storage import CUT_SHORT, DamageError, text
 
@@ -32,16 +31,14 @@ class Row(NamedTuple):
 
 
 class Pages:
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._file: BinaryIO | None = None
-        with path.open("rb") as file:
-            size, reserved, self._promised = _HEADER.unpack(
-                file.read(_HEADER.size).ljust(_HEADER.size, b"\0")
-            )
+    def __init__(self, read: Callable[[int, int], bytes], file_size: int) -> None:
+        """`read(offset, count)` returns up to that many of the file's bytes."""
+        self._read = read
+        header = read(0, _HEADER.size).ljust(_HEADER.size, b"\0")
+        size, reserved, self._promised = _HEADER.unpack(header)
         self._size = 1 << 16 if size == 1 else max(size, _SMALLEST_PAGE)
         self._usable = self._size - reserved
-        self._whole, part = divmod(path.stat().st_size, self._size)
+        self._whole, part = divmod(file_size, self._size)
         self.count = self._whole + bool(part)
 
     def is_cut_short(self) -> bool:
@@ -59,15 +56,8 @@ class Pages:
     def row(self, page: int, cell: int) -> list[Value]:
         return self._cell(self._page(page), cell)[1]
 
-    def close(self) -> None:
-        if self._file:
-            self._file.close()
-        self._file = None
-
     def _page(self, number: int) -> bytes:
-        self._file = self._file or self._path.open("rb")
-        self._file.seek((number - 1) * self._size)
-        return self._file.read(self._usable)
+        return self._read((number - 1) * self._size, self._usable)
 
     def _cell(self, page: bytes, cell: int) -> tuple[int, list[Value]]:
         pointer = _LEAF_HEADER.size + 2 * cell
@@ -77,16 +67,13 @@ class Pages:
         payload, link = bytearray(page[at : at + local]), page[at + local : at + local + _LINK]
         while len(payload) < size:
             following = int.from_bytes(link, "big")
-            if len(link) < _LINK or not 0 < following <= self.count or size > self._length:
+            is_possible = 0 < following <= self.count and size <= self.count * self._size
+            if len(link) < _LINK or not is_possible:
                 raise DamageError(CUT_SHORT)
             page = self._page(following)
             payload += page[_LINK:]
             link = page[:_LINK] if len(page) == self._usable else b""
         return number, _values(bytes(payload[:size]))
-
-    @property
-    def _length(self) -> int:
-        return self.count * self._size
 
     def _local_size(self, size: int) -> int:
         """Returns how many bytes of a row are on its leaf page, by the format's own formula."""

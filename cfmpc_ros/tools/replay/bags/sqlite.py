@@ -28,7 +28,7 @@ class SqliteStorage(Storage):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self._database: sqlite3.Connection | None = None
-        self._pages = Pages(path)
+        self._pages = Pages(lambda offset, count: self._at(offset).take_up_to(count), self.size)
 
     def entries(self) -> Iterator[Entry]:
         last_read = -1
@@ -60,7 +60,7 @@ class SqliteStorage(Storage):
         if self._database:
             self._database.close()
         self._database = None
-        self._pages.close()
+        super().close()
 
     def _open(self) -> sqlite3.Connection:
         if not self._database:

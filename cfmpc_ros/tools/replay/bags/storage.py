@@ -60,6 +60,7 @@ class Storage(ABC):
         self.path = path
         self.size = path.stat().st_size
         self.damage: str | None = None
+        self._file: BinaryIO | None = None
 
     @abstractmethod
     def entries(self) -> Iterator[Entry]:
@@ -68,9 +69,16 @@ class Storage(ABC):
     @abstractmethod
     def read(self, place: Place) -> bytes: ...
 
-    @abstractmethod
     def close(self) -> None:
         """Frees the file and the buffers. A later `read` opens it again."""
+        if self._file:
+            self._file.close()
+        self._file = None
+
+    def _at(self, offset: int) -> "Span":
+        self._file = self._file or self.path.open("rb")
+        self._file.seek(offset)
+        return Span(self._file, self.size, 0)
 
 
 class Span(NamedTuple):
@@ -117,7 +125,6 @@ class ChunkedStorage(Storage):
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self._file: BinaryIO | None = None
         self._chunk = lru_cache(self._CHUNKS_KEPT)(lambda offset: self._unpack(self._at(offset)))
 
     def entries(self) -> Iterator[Entry]:
@@ -143,9 +150,7 @@ class ChunkedStorage(Storage):
         return self._at(start).take(count)
 
     def close(self) -> None:
-        if self._file:
-            self._file.close()
-        self._file = None
+        super().close()
         self._chunk.cache_clear()
 
     def _inside(self, chunk: int) -> Iterator[Entry]:
@@ -155,11 +160,6 @@ class ChunkedStorage(Storage):
             yield from self._walk(Span(BytesIO(records), len(records), chunk))
         except DamageError as error:
             self.damage = str(error)
-
-    def _at(self, offset: int) -> Span:
-        self._file = self._file or self.path.open("rb")
-        self._file.seek(offset)
-        return Span(self._file, self.size, 0)
 
 
 def decompress(method: str, data: bytes) -> bytes:

@@ -24,6 +24,7 @@ from cfmpc_ros.estimation.estimator import Estimator
 from cfmpc_ros.nodes.conversions.command_messages import read_command
 from cfmpc_ros.nodes.conversions.object_messages import read_door, read_gripper
 from cfmpc_ros.nodes.conversions.targets import TARGET_TOPICS, read_target
+from cfmpc_ros.nodes.runtime.command_mux import WALK_TIMEOUT
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.stack import StateSource
 from cfmpc_ros.tools.replay.inputs.frames import Poses
@@ -32,7 +33,6 @@ from cfmpc_ros.tools.replay.inputs.readings import LatestReadings
 from cfmpc_ros.tools.replay.inputs.sources import Sources
 from cfmpc_ros.tools.replay.inputs.streams import TWIST
 
-_WALK_TIMEOUT = 0.5  # [s] as in the MPC's node
 _TIME = attrgetter("time")
 _STEP_TIME = 0.1  # [s] less than any stride, over which the legs and the poses are compared
 _STILL_LEGS = 0.2  # [rad] for each metre or radian of the base; in walking, a joint turns far more
@@ -125,9 +125,9 @@ class Recording:
             if what != walk:
                 yield TimedCommand(row.time, what)
             if isinstance(what, Walk):
-                is_stream = row.time - walk_time <= _WALK_TIMEOUT and what != STAND_STILL
+                is_stream = row.time - walk_time <= WALK_TIMEOUT and what != STAND_STILL
                 walk, walk_time = what, row.time
-                deadline = row.time + _WALK_TIMEOUT if is_stream else math.inf
+                deadline = row.time + WALK_TIMEOUT if is_stream else math.inf
             elif isinstance(what, Motion):
                 walk, deadline = None, math.inf
         if deadline < math.inf:

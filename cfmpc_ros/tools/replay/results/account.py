@@ -2,16 +2,18 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import printable
+from cfmpc_ros.core.findings import Finding
 from cfmpc_ros.settings.config import Config
 from cfmpc_ros.tools.replay.inputs.index import Index
 from cfmpc_ros.tools.replay.inputs.sources import Sources
 from cfmpc_ros.tools.replay.inputs.streams import CLOUD_TYPE, Stream
 from cfmpc_ros.tools.replay.inputs.topics import listing
-from cfmpc_ros.tools.replay.results.summary import MOST_CAUSES, Summary, timing
+from cfmpc_ros.tools.replay.results.plan_log import PlanLog
+from cfmpc_ros.tools.replay.results.summary import MOST_CAUSES, Summary, plan_figures
+from cfmpc_ros.tools.report.summary import timing_statistics
 
 _UNEXPLAINED = "the robot's states end before it does"
 
@@ -55,37 +57,46 @@ def warnings(index: Index, sources: Sources) -> Iterator[str]:
         yield f"the clock goes back {restarts} time(s). Each starts the map and the MPC afresh."
 
 
-def summarise(
-    index: Index,
-    sources: Sources,
-    config: Config,
-    counts: tuple[int, Counter[str]],
-    esdf_ms: Floats,
-    **more: Any,
-) -> Summary:
-    """`counts` are the scans that were used and those that were dropped, by cause."""
-    used, drops = counts[0], counts[1].copy()
-    drops[_UNEXPLAINED] = sum(cloud.count for cloud in sources.clouds) - used - drops.total()
-    for cloud, cause in sources.unplaced.items():
-        drops[f"{cloud.topic}: {cause}"] += cloud.count
-    for (channel, cause), count in index.unreadable.items():
-        if channel.type_name == CLOUD_TYPE:
-            drops[f"{channel.topic}: {cause}"] += count
-    return Summary(
-        bag=printable(str(index.bag.path.resolve())),
-        frame=sources.frame,
-        clouds=_topics(sources.clouds),
-        poses=None if sources.is_fixed else sources.tree.source,
-        joints=_topics(sources.joints),
-        commands=_topics(sources.commands),
-        notes=[printable(line) for line in (*choices(sources), *warnings(index, sources))],
-        scans_used=used,
-        scans_dropped=drops.total(),
-        drops=dict((+drops).most_common(MOST_CAUSES)),
-        esdf_ms=timing(esdf_ms),
-        settings=config.model_dump(mode="json"),
-        **more,
-    )
+class Measurements:
+    """What a replay gathers as it goes, in one process or from the nodes."""
+
+    def __init__(self, index: Index, sources: Sources, config: Config) -> None:
+        self._index, self._sources, self._config = index, sources, config
+        self.scans_used = 0
+        self.drops, self.refusals = Counter[str](), Counter[str]()  # scans and commands, by cause
+        self.findings: dict[tuple[str, str], Finding] = {}  # by input and cause
+        self.plans: PlanLog | None = None  # if the MPC is run
+
+    def note(self, findings: Iterable[Finding]) -> None:
+        for finding in findings:
+            if finding.level:
+                self.findings.setdefault((finding.input, finding.cause), finding)
+
+    def summary(self, esdf_timings: Floats) -> Summary:
+        """`esdf_timings` has a row of (time [s], work [ms]) for each field."""
+        index, sources, used, drops = self._index, self._sources, self.scans_used, self.drops.copy()
+        drops[_UNEXPLAINED] = sum(cloud.count for cloud in sources.clouds) - used - drops.total()
+        for cloud, cause in sources.unplaced.items():
+            drops[f"{cloud.topic}: {cause}"] += cloud.count
+        for (channel, cause), count in index.unreadable.items():
+            if channel.type_name == CLOUD_TYPE:
+                drops[f"{channel.topic}: {cause}"] += count
+        return Summary(
+            bag=printable(str(index.bag.path.resolve())),
+            frame=sources.frame,
+            clouds=_topics(sources.clouds),
+            poses=None if sources.is_fixed else sources.tree.source,
+            joints=_topics(sources.joints),
+            commands=_topics(sources.commands),
+            notes=[printable(line) for line in (*choices(sources), *warnings(index, sources))],
+            findings=[f"{finding.input}: {finding}" for finding in self.findings.values()],
+            scans_used=used,
+            scans_dropped=drops.total(),
+            drops=dict((+drops).most_common(MOST_CAUSES)),
+            esdf_ms=timing_statistics(esdf_timings),
+            settings=self._config.model_dump(mode="json"),
+            **({} if self.plans is None else plan_figures(self.plans, self.refusals)),
+        )
 
 
 def _topics(streams: Iterable[Stream]) -> list[str]:

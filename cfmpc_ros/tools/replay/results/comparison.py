@@ -1,14 +1,13 @@
 """Compares two replays."""
 
 import json
-from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from cfmpc_ros.mapping.field import query
 from cfmpc_ros.mapping.snapshot import MapSnapshot
-from cfmpc_ros.tools.replay.results.outputs import Result
+from cfmpc_ros.settings.config import flatten
+from cfmpc_ros.tools.replay.results.summary import Result, Summary
 
 HEADINGS = ("", "earlier", "this replay")
 _NEAR = 1.0  # [m] from a surface
@@ -18,7 +17,7 @@ Line = tuple[str, str, str]
 
 def compare(earlier: Result, result: Result) -> list[Line]:
     """Returns the lines under `HEADINGS`: every figure, then each input that differs."""
-    before, after = (dict(_inputs(each)) for each in (earlier, result))
+    before, after = _inputs(earlier.summary), _inputs(result.summary)
     lines = _pair(earlier.summary.figures(), result.summary.figures())
     if (difference := field_difference(earlier.snapshot, result.snapshot)) is not None:
         lines.append(("RMS difference of the maps", "", f"{difference:.3f} m"))
@@ -41,15 +40,7 @@ def _pair(before: dict[str, str], after: dict[str, str]) -> list[Line]:
     return [(key, before.get(key, "–"), after.get(key, "–")) for key in before | after]
 
 
-def _inputs(result: Result) -> Iterator[tuple[str, str]]:
-    summary = result.summary
-    yield from _leaves(summary.model_dump(include={"bag", "clouds", "poses", "joints"}), "")
-    yield from _leaves(summary.settings, "")
-
-
-def _leaves(data: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
-    for key, value in data.items():
-        if isinstance(value, dict):
-            yield from _leaves(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value if isinstance(value, str) else json.dumps(value)
+def _inputs(summary: Summary) -> dict[str, str]:
+    used = summary.model_dump(include={"bag", "clouds", "poses", "joints"})
+    data = used | flatten(summary.settings)
+    return {k: v if isinstance(v, str) else json.dumps(v) for k, v in data.items()}

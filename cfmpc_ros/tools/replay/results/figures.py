@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cfmpc_ros.tools.replay.results.outputs import Result
 from cfmpc_ros.tools.replay.results.plan_log import PlanLog
+from cfmpc_ros.tools.replay.results.summary import Result
 from cfmpc_ros.tools.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, WIDTH
 
 _MOST_MARKS = 2000  # of one line

@@ -1,20 +1,17 @@
-"""What a replay finds, and the folder that holds it."""
+"""The folder that holds a replay's files."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterable
 from pathlib import Path
 
 from pydantic import ValidationError
 
-from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.mapping.storage import load_map, save_map
 from cfmpc_ros.settings.bag_folders import BAG, SETTINGS, whole_bag
 from cfmpc_ros.settings.files import read_text
+from cfmpc_ros.tools.replay.results.page import write_report
 from cfmpc_ros.tools.replay.results.plan_log import PlanLog
-from cfmpc_ros.tools.replay.results.summary import Summary
+from cfmpc_ros.tools.replay.results.summary import Result, Summary
 from cfmpc_ros.tools.run.outputs import MAP, REPORT, SUMMARY
 from cfmpc_ros.tools.staging import OutputFolder
 
@@ -23,17 +20,9 @@ _FILES = (MAP, PLANS, REPORT, SUMMARY)
 _MAX_SUMMARY_BYTES = 10_000_000
 
 
-@dataclass(frozen=True)
-class Result:
-    summary: Summary
-    snapshot: MapSnapshot
-    plans: PlanLog  # empty if the MPC was not run
-    path: Floats | None = None  # (n, 2) of the sensor or the base; by default that of the plans
-
-
-def check_folder(out: Path, bag: Path) -> None:
-    """Refuses a folder that is the bag's own, or a run's, whose files a replay would replace."""
-    if out.resolve().is_relative_to(whole_bag(bag).resolve()):
+def check_folder(out: Path, bags: Iterable[Path]) -> None:
+    """Refuses a folder that is a bag's own, or a run's, whose files a replay would replace."""
+    if any(out.resolve().is_relative_to(whole_bag(bag).resolve()) for bag in bags):
         raise InputError(f"{out}: it is in the bag, which is never written to. Change --out.")
     if (out / SETTINGS).exists() and (out / BAG).is_dir():
         raise InputError(f"{out}: it holds a run, whose map would be lost. Change --out.")
@@ -44,23 +33,15 @@ def try_folder(out: Path) -> None:
     OutputFolder(out, _FILES)
 
 
-@contextmanager
-def saving(out: Path, result: Result) -> Iterator[Path]:
-    """Writes all but the report, and yields its path. The files replace `out`'s together."""
+def save(out: Path, result: Result, earlier: Result | None = None) -> None:
+    """Writes the files, which replace `out`'s together. The report compares with `earlier`."""
     with OutputFolder(out, _FILES).replacing() as new:
         save_map(new / MAP, result.snapshot)
         if len(result.plans):
             result.plans.save(new / PLANS)
         text = result.summary.model_dump_json(indent=2) + "\n"
         (new / SUMMARY).write_text(text, encoding="utf-8")
-        yield new / REPORT
-
-
-@contextmanager
-def saving_report(out: Path) -> Iterator[Path]:
-    """Yields the path for a report, which then replaces `out`'s."""
-    with OutputFolder(out, [REPORT]).replacing() as new:
-        yield new / REPORT
+        write_report(new / REPORT, result, earlier)
 
 
 def load(folder: Path) -> Result:

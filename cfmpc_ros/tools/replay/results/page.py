@@ -12,23 +12,14 @@ from cfmpc_ros.tools.replay.results.figures import (
     draw_path,
     draw_solve_times,
 )
-from cfmpc_ros.tools.replay.results.outputs import Result
+from cfmpc_ros.tools.replay.results.summary import Result
 from cfmpc_ros.tools.report.drawing import render_svg
-from cfmpc_ros.tools.report.markup import STYLE, note, table, text
-
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"  # no script, no fetching
+from cfmpc_ros.tools.report.markup import note, table, text, write_page
 
 
 def write_report(path: Path, result: Result, earlier: Result | None) -> None:
     title = f"Replay of {Path(result.summary.bag).name}"
-    head = (
-        f'<meta charset="utf-8"><meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
-        '<meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">'
-        f"<title>{text(title)}</title><style>{STYLE}</style>"
-    )
-    body = "\n".join(_sections(title, result, earlier))
-    page = f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>\n{body}\n</body></html>\n'
-    path.write_text(page, encoding="utf-8")
+    write_page(path, title, _sections(title, result, earlier))
 
 
 def _sections(title: str, result: Result, earlier: Result | None) -> Iterator[str]:

@@ -1,13 +1,15 @@
-"""A replay's `summary.json`."""
+"""A replay's result, and the summary of it that `summary.json` holds."""
 
 import math
 from collections import Counter
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import BaseModel
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.tools.replay.results.plan_log import PlanLog
 from cfmpc_ros.tools.report.summary import timing_statistics
 
@@ -76,8 +78,12 @@ class Summary(BaseModel):
         return figures
 
 
-def timing(milliseconds: Floats) -> Timing:
-    return timing_statistics(np.column_stack((milliseconds, milliseconds)))
+@dataclass(frozen=True)
+class Result:
+    summary: Summary
+    snapshot: MapSnapshot
+    plans: PlanLog  # empty if the MPC was not run
+    path: Floats | None = None  # (n, 2) of the sensor or the base; by default that of the plans
 
 
 def plan_figures(plans: PlanLog, refusals: Counter[str]) -> dict[str, Any]:
@@ -88,7 +94,7 @@ def plan_figures(plans: PlanLog, refusals: Counter[str]) -> dict[str, Any]:
         if name.startswith("min_")
     }
     return {
-        "mpc_ms": timing(plans["solve_ms"]),
+        "mpc_ms": timing_statistics(np.column_stack((plans["time"], plans["solve_ms"]))),
         "plans": len(plans),
         "failed_plans": int((plans["is_solved"] == 0).sum()),
         "refused_commands": dict(refusals.most_common(MOST_CAUSES)),
