@@ -6,8 +6,8 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.estimation.legs import Legs
-from cfmpc_ros.estimation.rotations import Record, record
 from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.jit.records import Record, record
 from cfmpc_ros.jit.vectors import Vector, dot, load
 from cfmpc_ros.robot.layout import FOOT_COUNT
 
@@ -23,7 +23,7 @@ _AS_LOW = 0.5  # of a foot's radius, over the lowest foot
 
 
 def make_contacts(least_load: float) -> np.ndarray:
-    """`least_load` [N] is that of a foot on the ground. Sets of feet are bits."""
+    """A foot on the ground carries at least `least_load` [N]. Sets of feet are bits."""
     return record(
         least_load=least_load,
         down_for=np.full(FOOT_COUNT, math.inf),  # [s]
@@ -32,7 +32,7 @@ def make_contacts(least_load: float) -> np.ndarray:
         mismatch=0.0,  # the share of the time in which the feet's sensors contradict the torques
         touching=0,
         settled=0,  # those that have been down for long enough to count as fixed
-        is_felt=False,  # whether loads have told them, and not the gait or their heights alone
+        is_measured=False,  # whether loads have told them, and not the gait or their heights alone
     )
 
 
@@ -40,7 +40,7 @@ def make_contacts(least_load: float) -> np.ndarray:
 def find_contacts(
     contacts: Record, legs: Legs, sensed: Floats, now: tuple[Vector, int, float]
 ) -> None:
-    """`sensed` are the loads from the feet's own sensors, or NaN.
+    """Finds the stance feet from the legs' torques, or from the `sensed` loads unless NaN.
 
     `now` is the way up along the base's axes, the gait's stance feet, and the time step.
     """
@@ -67,9 +67,9 @@ def find_contacts(
         loaded, lowest = loaded | is_loaded << foot, lowest | is_low << foot
     contacts.unloaded_for = 0.0 if loaded else contacts.unloaded_for + dt
     contacts.missed_for = 0.0 if loaded or gait == NO_GAIT else contacts.missed_for + dt
-    contacts.is_felt = contacts.unloaded_for <= _LONGEST_FLIGHT
+    contacts.is_measured = contacts.unloaded_for <= _LONGEST_FLIGHT
     likely = lowest if gait == NO_GAIT else gait
-    down = loaded if contacts.is_felt else likely
+    down = loaded if contacts.is_measured else likely
     contacts.touching, contacts.settled = down if down else likely, 0
     for foot in range(FOOT_COUNT):
         contacts.down_for[foot] = contacts.down_for[foot] + dt if down >> foot & 1 else 0.0
@@ -78,7 +78,7 @@ def find_contacts(
 
 @lean_kernel
 def assume_contacts(contacts: Record, gait: int, may_have_stepped: bool) -> None:
-    """For a step in which the legs have told nothing."""
+    """Takes the stance feet from the gait, in a step with no usable joint states."""
     if gait != NO_GAIT:
         contacts.touching = gait
     contacts.settled &= 0 if may_have_stepped else contacts.touching

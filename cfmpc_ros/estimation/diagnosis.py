@@ -9,8 +9,8 @@ from scipy.spatial.transform import Rotation
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.estimation import symptoms as s
+from cfmpc_ros.estimation.inputs import Stream
 from cfmpc_ros.estimation.parts import Parts
-from cfmpc_ros.estimation.stream import Stream
 from cfmpc_ros.robot.layout import GRAVITY
 from cfmpc_ros.robot.model import RobotModel
 
@@ -27,7 +27,7 @@ class Evidence(NamedTuple):
     refusal: str  # why the odometry's last message could not be read
 
 
-def explain_joints(symptoms: int, stream: Stream, evidence: Evidence) -> Explanation:
+def of_joints(symptoms: int, stream: Stream, evidence: Evidence) -> Explanation:
     joints, robot = evidence.parts.joints, evidence.robot
     culprit = int(joints.memory["culprit"][0])
     name = robot.joint_names[culprit]
@@ -58,7 +58,7 @@ def explain_joints(symptoms: int, stream: Stream, evidence: Evidence) -> Explana
     return SOUND
 
 
-def explain_imu(symptoms: int, stream: Stream, evidence: Evidence) -> Explanation:
+def of_imu(symptoms: int, stream: Stream, evidence: Evidence) -> Explanation:
     link = evidence.robot.config.imu or evidence.robot.base_link
     if symptoms & s.IMU_SILENT:
         return "there is no IMU reading", "Check its driver, and the topic imu."
@@ -74,7 +74,7 @@ def explain_imu(symptoms: int, stream: Stream, evidence: Evidence) -> Explanatio
     if symptoms & s.IMU_OVERTURNED:
         cause = "the IMU says that the robot has fallen over, or else the IMU is upside down"
         return cause, f"If it has, put it on its belly. {mounting}"
-    if symptoms & s.IMU_MISTURNED:
+    if symptoms & s.IMU_MISALIGNED:
         is_inverted = _imu_tilt(stream.reading.orientation, evidence) > math.pi - 3 * _ALIKE
         how = "upside down" if is_inverted else "turned otherwise than the URDF says"
         return f"the IMU is {how}", mounting
@@ -93,7 +93,7 @@ def explain_imu(symptoms: int, stream: Stream, evidence: Evidence) -> Explanatio
     return _explain_stamps("the IMU's", stream) if symptoms & s.IMU_RESTAMPED else SOUND
 
 
-def explain_odometry(symptoms: int, stream: Stream, evidence: Evidence) -> Explanation:
+def of_odometry(symptoms: int, stream: Stream, evidence: Evidence) -> Explanation:
     reading, state = stream.reading, evidence.state
     if symptoms & s.ODOMETRY_SILENT and evidence.refusal:
         return "the odometry is refused", evidence.refusal
@@ -115,7 +115,7 @@ def explain_odometry(symptoms: int, stream: Stream, evidence: Evidence) -> Expla
     if symptoms & s.ODOMETRY_JUMPED:
         cure = "Send odometry that is continuous, and leave corrections to the frame map."
         return "the odometry has jumped", cure
-    if symptoms & s.ODOMETRY_ASTRAY:
+    if symptoms & s.ODOMETRY_DRIFTS:
         cause = "the odometry moves otherwise than the legs and the IMU"
         return cause, "Send the pose of the base itself, in metres, and check that it is not lost."
     if symptoms & s.TWIST_WRONG:
@@ -126,7 +126,7 @@ def explain_odometry(symptoms: int, stream: Stream, evidence: Evidence) -> Expla
     return _explain_stamps("the odometry's", stream) if symptoms & s.ODOMETRY_RESTAMPED else SOUND
 
 
-def explain_feet(symptoms: int, stream: Stream, _: Evidence) -> Explanation:
+def of_feet(symptoms: int, stream: Stream, _: Evidence) -> Explanation:
     if symptoms & s.FEET_WRONG:
         cause = "the foot forces do not match the loads on the legs"
         return cause, "Send each foot's load in newtons, or leave the topic foot_forces out."
@@ -186,7 +186,7 @@ def _is_wxyz(given: Floats, mount: Rotation, state: RobotState) -> bool:
 
 
 def _tilt_from(orientation: Floats, mount: Rotation, state: RobotState) -> float:
-    """Between the way up by a sensor's quaternion, and by the estimate [rad]."""
+    """The angle [rad] between the way up by a sensor's quaternion, and by the estimate."""
     if not 0.5 < math.hypot(*orientation.tolist()) < 2.0:
         return math.nan
     own = mount.apply(Rotation.from_quat(orientation).as_matrix()[2])

@@ -2,22 +2,14 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 from cfmpc_ros.core.findings import Finding, Level, as_reason
+from cfmpc_ros.estimation import diagnosis
 from cfmpc_ros.estimation import symptoms as s
-from cfmpc_ros.estimation.diagnosis import (
-    Evidence,
-    explain_feet,
-    explain_imu,
-    explain_joints,
-    explain_odometry,
-)
-from cfmpc_ros.estimation.stream import Stream
-from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.estimation.inputs import Inputs
 
 _REVIEW = 0.5  # [s] between two diagnoses. A symptom counts for one or two of these after its end.
-_EXPLAIN = explain_joints, explain_imu, explain_odometry, explain_feet
+_EXPLAIN = diagnosis.of_joints, diagnosis.of_imu, diagnosis.of_odometry, diagnosis.of_feet
 _TOPICS = "joint_states", "imu", "odom", "foot_forces"
 # For each input, the symptoms that make its finding a fault.
 _FAULTS = (
@@ -29,34 +21,28 @@ _FAULTS = (
 _ANY_FAULT = _FAULTS[0] | _FAULTS[1] | _FAULTS[2]
 
 
-class Streams(NamedTuple):
-    joints: Stream
-    imu: Stream
-    odometry: Stream
-    feet: Stream
-
-
 class Health:
-    def __init__(self, robot: RobotModel, streams: Streams) -> None:
-        self._streams, self._config = streams, robot.config
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs = inputs
+        self._streams = inputs.joints, inputs.imu, inputs.odometry, inputs.feet
         self._symptoms = self._recent = self._earlier = 0  # now, in this review, and in the last
         self._reviewed_at = -math.inf
         self._findings = [Finding(topic) for topic in _TOPICS]
-        self.fault, self.is_ailing = "", False
+        self.fault, self.has_symptoms = "", False
 
     @property
     def findings(self) -> list[Finding]:
         joints, imu, odometry, feet = self._findings
-        findings = [joints, imu] + [odometry] * (not self._config.estimator.enabled)
-        return findings + [feet] * (self._streams.feet.reading is not None)
+        findings = [joints, imu] + [odometry] * self._inputs.uses_odometry
+        return findings + [feet] * (self._inputs.feet.reading is not None)
 
-    def update(self, time: float, symptoms: int, evidence: Evidence) -> None:
+    def update(self, time: float, symptoms: int, evidence: diagnosis.Evidence) -> None:
         is_due = time - self._reviewed_at > _REVIEW
         if is_due:
             self._earlier, self._recent, self._reviewed_at = self._recent, 0, time
         lingering, changed = self._recent | self._earlier, symptoms ^ self._symptoms
         self._symptoms, self._recent = symptoms, self._recent | symptoms
-        self.is_ailing = bool(symptoms | lingering)
+        self.has_symptoms = bool(symptoms | lingering)
         if not (is_due or changed & (_ANY_FAULT | ~lingering)):
             return
         inputs = zip(_TOPICS, _EXPLAIN, self._streams, _FAULTS, strict=True)

@@ -5,37 +5,30 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.estimation.rotations import (
-    Quaternion,
-    exp,
-    inverse,
-    load_quaternion,
-    log,
-    store_quaternion,
-    times,
-)
+from cfmpc_ros.estimation import quaternions as quat
+from cfmpc_ros.estimation.quaternions import Quaternion
 from cfmpc_ros.jit.kernels import lean_kernel
 from cfmpc_ros.jit.vectors import Vector, load, minus, moved, scaled, store
 
 SPAN = 0.5  # [s]
 _SPACING = 0.002  # [s] at least, between two rows
 _ROWS = 2 + int(SPAN / _SPACING)
-_TIME, _POSITION, _ATTITUDE, _VELOCITY, _RIGHTED, _COLUMNS = 0, 1, 4, 8, 11, 14
+_TIME, _POSITION, _ATTITUDE, _VELOCITY, _CORRECTIONS, _COLUMNS = 0, 1, 4, 8, 11, 14
 
 
-class Moment(NamedTuple):
-    """In the frame that the legs and the IMU keep."""
+class Snapshot(NamedTuple):
+    """The estimate at one time, in the frame that the legs and the IMU keep."""
 
     time: float
     position: Vector
     attitude: Quaternion
     velocity: Vector  # by the legs, along the base's axes; NaN with no foot down
-    righted: Vector  # the sum of all corrections to the tilt until then
+    corrections: Vector  # the sum of all corrections to the tilt until then
 
 
 class History(NamedTuple):
-    rows: Floats  # a ring
-    newest: np.ndarray  # (1,) its index
+    rows: Floats  # a ring buffer
+    newest: np.ndarray  # (1,) the index of its newest row
 
 
 def make_history() -> History:
@@ -45,21 +38,21 @@ def make_history() -> History:
 
 
 @lean_kernel
-def remember(history: History, moment: Moment) -> None:
+def remember(history: History, snapshot: Snapshot) -> None:
     rows, index = history.rows, history.newest[0]
     if rows[index, _TIME] - rows[index - 1, _TIME] >= _SPACING:
         index = history.newest[0] = (index + 1) % len(rows)
     row = rows[index]
-    row[_TIME] = moment.time
-    store(row[_POSITION:], moment.position)
-    store_quaternion(row[_ATTITUDE:], moment.attitude)
-    store(row[_VELOCITY:], moment.velocity)
-    store(row[_RIGHTED:], moment.righted)
+    row[_TIME] = snapshot.time
+    store(row[_POSITION:], snapshot.position)
+    quat.store(row[_ATTITUDE:], snapshot.attitude)
+    store(row[_VELOCITY:], snapshot.velocity)
+    store(row[_CORRECTIONS:], snapshot.corrections)
 
 
 @lean_kernel
-def recall(history: History, time: float) -> Moment:
-    """Between two rows, or a little past the newest. Before the oldest, that one."""
+def recall(history: History, time: float) -> Snapshot:
+    """Interpolates the estimate at `time`, or extrapolates a little past the newest row."""
     rows, index = history.rows, history.newest[0]
     for _ in range(len(rows) - 2):
         if rows[index - 1, _TIME] <= time:
@@ -69,12 +62,12 @@ def recall(history: History, time: float) -> Moment:
     back = (late[_TIME] - time) / max(late[_TIME] - early[_TIME], _SPACING / 2)
     if early[_TIME] == -np.inf:
         early, back = late, 0.0
-    position, attitude = load(late[_POSITION:]), load_quaternion(late[_ATTITUDE:])
-    turn = log(times(inverse(attitude), load_quaternion(early[_ATTITUDE:])))
-    return Moment(
+    position, attitude = load(late[_POSITION:]), quat.load(late[_ATTITUDE:])
+    turn = quat.between(attitude, quat.load(early[_ATTITUDE:]))
+    return Snapshot(
         time,
         moved(position, minus(load(early[_POSITION:]), position), min(back, 1.0)),
-        times(attitude, exp(scaled(turn, min(back, 1.0)))),
+        quat.times(attitude, quat.exp(scaled(turn, min(back, 1.0)))),
         load(late[_VELOCITY:]),
-        load(late[_RIGHTED:]),
+        load(late[_CORRECTIONS:]),
     )

@@ -6,15 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.estimation.rotations import record
-from cfmpc_ros.estimation.symptoms import (
-    JOINTS_FROZEN,
-    JOINTS_IMPOSSIBLE,
-    JOINTS_JUMPED,
-    SPEEDS_WRONG,
-)
+from cfmpc_ros.estimation import symptoms as s
 from cfmpc_ros.jit.kernels import lean_kernel
 from cfmpc_ros.jit.plane import wrapped
+from cfmpc_ros.jit.records import record
 from cfmpc_ros.robot.model import RobotModel
 
 # The rows of `Joints.given`. `Joints.used` has the first two.
@@ -31,7 +26,7 @@ _MOVING = 0.3  # [rad/s] a robot with a joint this fast cannot halt between two 
 _STUCK = 0.03  # [rad] that a joint's speed adds up to while its position stays
 _MISMATCH_BOUND = (0.03, 0.02)  # [rad], and [s] by which a driver's filter may delay its speeds
 _MEMORY, _SLOPE_LAG, _SERVO_LAG = 0.25, 0.003, 0.03  # [s]
-_PROOF = 2.0  # [rad] of motion that doubted speeds must match
+_PROBATION = 2.0  # [rad] of motion that speeds on probation must match
 _LONGEST_LOSS, _LEAP = 0.1, 0.3  # [s] of readings within a burst, and the [rad] that show a loss
 _JITTER = 0.2  # of the period; stamps that are less regular are times of arrival
 
@@ -52,7 +47,7 @@ def make_joints(robot: RobotModel) -> Joints:
         period=1.0 / robot.config.wbc.rate,
         jitter=0.0,
         is_frozen=False,
-        unproven=0.0,  # [rad] for which the speeds are still in doubt
+        probation=0.0,  # [rad] of motion for which the speeds are still on probation
         culprit=0,  # the joint that last showed a symptom
     )
     limits = np.array([robot.lower_limits, robot.upper_limits, robot.speed_limits])
@@ -62,13 +57,13 @@ def make_joints(robot: RobotModel) -> Joints:
 
 @lean_kernel
 def check_joints(joints: Joints, time: float, is_driven: bool) -> tuple[int, float]:
-    """The symptoms of the new reading, and how long after the last one it was taken [s]."""
+    """Returns the new reading's symptoms, and how long after the last one it was taken [s]."""
     given, past, memory, faults = joints.given, joints.past, joints.memory[0], joints.faults
     is_first = math.isnan(memory.time)
     if not is_first and _is_repeated(joints, is_driven):
         for j in range(len(faults)):
-            faults[j] |= JOINTS_FROZEN
-        return JOINTS_FROZEN, 0.0
+            faults[j] |= s.JOINTS_FROZEN
+        return s.JOINTS_FROZEN, 0.0
     interval = memory.period if is_first else max(time - memory.time, 0.0)
     step = interval if is_first else _time_step(joints, interval)
     # A burst may have lost any number of readings.
@@ -80,32 +75,32 @@ def check_joints(joints: Joints, time: float, is_driven: bool) -> tuple[int, flo
         miss = abs(wrapped(position - joints.used[POSITIONS, j]))
         fastest = max(joints.limits[_TOP_SPEED, j], abs(_speed(joints, j)))
         if not lower - _OVERTRAVEL <= position <= upper + _OVERTRAVEL:
-            faults[j] = JOINTS_IMPOSSIBLE
+            faults[j] = s.JOINTS_IMPOSSIBLE
         elif is_first:
             faults[j] = 0
-        elif faults[j] == JOINTS_IMPOSSIBLE or not abs(change) <= _PLAY + 1.5 * fastest * elapsed:
-            faults[j] = 0 if miss <= _NEAR[1 if faults[j] else 0] else JOINTS_JUMPED
+        elif faults[j] == s.JOINTS_IMPOSSIBLE or not abs(change) <= _PLAY + 1.5 * fastest * elapsed:
+            faults[j] = 0 if miss <= _NEAR[1 if faults[j] else 0] else s.JOINTS_JUMPED
         else:
             # A robot that is limp has no prediction to go by.
-            faults[j] &= JOINTS_JUMPED if is_driven and miss > 2 * _NEAR[0] else 0
+            faults[j] &= s.JOINTS_JUMPED if is_driven and miss > 2 * _NEAR[0] else 0
             symptoms |= _compare_speed(joints, j, change, step)
             moved = max(moved, abs(change))
         if faults[j]:
             symptoms, memory.culprit = symptoms | faults[j], j
         past[POSITIONS, j], past[SPEEDS, j] = position, given[SPEEDS, j]
     memory.time = math.nan if is_first and symptoms else time
-    memory.unproven = max(memory.unproven - moved, 0.0)
-    return symptoms | (SPEEDS_WRONG if memory.unproven > 0.0 else 0), step
+    memory.probation = max(memory.probation - moved, 0.0)
+    return symptoms | (s.SPEEDS_WRONG if memory.probation > 0.0 else 0), step
 
 
 @lean_kernel
 def update_joints(joints: Joints, is_new: bool, dt: float, is_driven: bool) -> None:
-    """Takes those that are sound. The others follow the last command, as their drivers do."""
-    given, used, is_doubted = joints.given, joints.used, joints.memory[0].unproven > 0.0
+    """Uses the readings that are sound, and predicts the other joints from the last command."""
+    given, used, is_suspect = joints.given, joints.used, joints.memory[0].probation > 0.0
     for j in range(given.shape[1]):
         if is_new and not joints.faults[j]:
             used[POSITIONS, j] = given[POSITIONS, j]
-            used[SPEEDS, j] = joints.past[_SLOPE, j] if is_doubted else _speed(joints, j)
+            used[SPEEDS, j] = joints.past[_SLOPE, j] if is_suspect else _speed(joints, j)
         elif is_driven:
             used[SPEEDS, j] = given[WANTED_SPEEDS, j]
             lag = wrapped(given[WANTED_POSITIONS, j] - used[POSITIONS, j])
@@ -116,7 +111,7 @@ def update_joints(joints: Joints, is_new: bool, dt: float, is_driven: bool) -> N
 
 @lean_kernel
 def _speed(joints: Joints, j: int) -> float:
-    """As given, or from the change in position if that is missing or absurd."""
+    """Joint j's speed as given, or from its change in position if that is missing or absurd."""
     speed = joints.given[SPEEDS, j]
     is_possible = abs(speed) <= _OVERSPEED * joints.limits[_TOP_SPEED, j]
     return speed if is_possible else joints.past[_SLOPE, j]
@@ -142,7 +137,7 @@ def _is_repeated(joints: Joints, is_driven: bool) -> bool:
 
 @lean_kernel
 def _time_step(joints: Joints, interval: float) -> float:
-    """Where the stamps come in bursts, the joints' own motion is the better clock."""
+    """The time since the last reading [s]. If stamps come in bursts, it follows the motion."""
     given, past, memory = joints.given, joints.past, joints.memory[0]
     usual = min(interval, 4 * memory.period)
     memory.jitter += 0.02 * (abs(usual / memory.period - 1.0) - memory.jitter)
@@ -162,7 +157,7 @@ def _time_step(joints: Joints, interval: float) -> float:
 
 @lean_kernel
 def _compare_speed(joints: Joints, j: int, change: float, step: float) -> int:
-    """With the change in position. Returns the symptom of a speed that is absurd."""
+    """Compares a speed with the change in position. Returns the symptom of an absurd one."""
     given, past, memory = joints.given, joints.past, joints.memory[0]
     keep = _MEMORY / (_MEMORY + step)
     past[_SLOPE, j] += (change - step * past[_SLOPE, j]) / (_SLOPE_LAG + step)
@@ -171,13 +166,13 @@ def _compare_speed(joints: Joints, j: int, change: float, step: float) -> int:
         past[_UNMOVED, j] = 0.0
     elif abs(past[_UNMOVED, j]) <= _STUCK:
         # A joint that is blocked does not follow its command either, so that counts for less.
-        told = speed * (memory.unproven <= 0.0) + 0.2 * given[WANTED_SPEEDS, j]
+        told = speed * (memory.probation <= 0.0) + 0.2 * given[WANTED_SPEEDS, j]
         past[_UNMOVED, j] = keep * past[_UNMOVED, j] + step * told
     if abs(past[_UNMOVED, j]) > _STUCK:
-        joints.faults[j] |= JOINTS_FROZEN
+        joints.faults[j] |= s.JOINTS_FROZEN
     elif step < 3 * memory.period and change != 0.0:
         past[_MISMATCH, j] = keep * past[_MISMATCH, j] + change - step * speed
         bound = _MISMATCH_BOUND[0] + _MISMATCH_BOUND[1] * abs(past[_SLOPE, j])
         if abs(past[_MISMATCH, j]) > bound * (1.0 + 5 * memory.jitter):
-            memory.unproven = _PROOF
-    return SPEEDS_WRONG if math.isfinite(given[SPEEDS, j]) and speed != given[SPEEDS, j] else 0
+            memory.probation = _PROBATION
+    return s.SPEEDS_WRONG if math.isfinite(given[SPEEDS, j]) and speed != given[SPEEDS, j] else 0

@@ -24,9 +24,8 @@ from cfmpc_ros.jit.vectors import (
 )
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, fill_kinematics
-from cfmpc_ros.robot.layout import FIRST_JOINT, FOOT_COUNT
+from cfmpc_ros.robot.layout import BASE_DOFS, FIRST_JOINT, FOOT_COUNT
 
-_BASE = 6  # coordinates
 _STRAIGHT_LEG = 0.02  # [m] keeps the force finite where no torque would show it
 
 
@@ -63,9 +62,9 @@ def read_legs(legs: Legs, positions: Floats, speeds: Floats, torques: Floats, up
         small, pull = _STRAIGHT_LEG**2, ZERO
         x, y, z = (small, 0.0, 0.0), (0.0, small, 0.0), (0.0, 0.0, small)
         for joint in range(len(positions)):
-            if moves[body, _BASE + joint]:
-                twist = twists[0, _BASE + joint]
-                axis = twist[3], twist[4], twist[5]
+            if moves[body, BASE_DOFS + joint]:
+                twist = twists[0, BASE_DOFS + joint]
+                axis = load(twist[3:])
                 rate = moved(load(twist), cross(axis, sole), 1.0)
                 velocity = moved(velocity, rate, speeds[joint])
                 spin, pull = moved(spin, axis, speeds[joint]), moved(pull, rate, -torques[joint])
@@ -80,7 +79,7 @@ def read_legs(legs: Legs, positions: Floats, speeds: Floats, torques: Floats, up
 
 @lean_kernel
 def base_velocity(legs: Legs, feet: int, rate: Vector) -> Vector:
-    """At this angular velocity, if the `feet` (bits, at least one) do not slip."""
+    """The base's velocity at the angular velocity `rate`, if the `feet` (bits) do not slip."""
     total, count = ZERO, 0
     for foot in range(FOOT_COUNT):
         if feet >> foot & 1:
@@ -108,9 +107,11 @@ def excess_rotation(legs: Legs, feet: int, rotation: Vector, dt: float) -> Vecto
 
 @lean_kernel
 def tilt_rates(legs: Legs, feet: int, rate: Vector, up: Vector) -> tuple[Vector, Vector]:
-    """The part of an angular velocity that would lift one of the `feet` against another, and the
-    same part by the legs. A foot that slides on level ground changes neither."""
-    given, felt, count = ZERO, ZERO, 0
+    """The part of `rate` that would lift one of the `feet` against another, and the legs' value.
+
+    A foot that slides on level ground changes neither.
+    """
+    given, by_legs, count = ZERO, ZERO, 0
     for a in range(FOOT_COUNT):
         for b in range(a):
             if feet >> a & feet >> b & 1:
@@ -118,8 +119,8 @@ def tilt_rates(legs: Legs, feet: int, rate: Vector, up: Vector) -> tuple[Vector,
                 parting = minus(load(legs.sole_velocities[a]), load(legs.sole_velocities[b]))
                 axis = scaled(cross(line, up), 1.0 / dot(line, line))
                 given = moved(given, axis, dot(cross(rate, line), up))
-                felt, count = moved(felt, axis, -dot(parting, up)), count + 1
-    return scaled(given, 1.0 / max(count, 1)), scaled(felt, 1.0 / max(count, 1))
+                by_legs, count = moved(by_legs, axis, -dot(parting, up)), count + 1
+    return scaled(given, 1.0 / max(count, 1)), scaled(by_legs, 1.0 / max(count, 1))
 
 
 @lean_kernel
@@ -148,7 +149,7 @@ def total_force(legs: Legs, feet: int) -> Vector:
 
 @lean_kernel
 def depth(legs: Legs) -> float:
-    """Of the feet's soles below the base, on average, if that is level [m]."""
+    """The mean depth of the soles below the base's origin [m], along the base's z."""
     total = 0.0
     for foot in range(FOOT_COUNT):
         total += legs.radius - legs.centres[foot, 2]

@@ -10,18 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.estimation import quaternions as quat
 from cfmpc_ros.estimation.legs import Legs
-from cfmpc_ros.estimation.rotations import Quaternion, Record, rotated, unrotated
+from cfmpc_ros.estimation.quaternions import Quaternion
 from cfmpc_ros.jit.elimination import solve_definite
 from cfmpc_ros.jit.kernels import lean_kernel
 from cfmpc_ros.jit.native_call import call
+from cfmpc_ros.jit.records import Record
 from cfmpc_ros.jit.vectors import UP, Vector, cross, dot, load, minus, moved, store, unit_vector
 from cfmpc_ros.robot.centroidal import CentroidalModel
-from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY
+from cfmpc_ros.robot.layout import BASE_DOFS, FOOT_COUNT, GRAVITY
 
-_BASE = 6  # entries of v
 _JOINTS = 3  # the row for the joints' motion; the three before it are for unit turns of the base
-# In the robot's masses: what holds a foot that has settled, one that has only just landed, and a
+# Weights, in the robot's masses: of a foot that has settled, one that has only just landed, and a
 # measured angular velocity [m²].
 _SETTLED, _LANDING, _MEASURED = 1.0, 0.01, 100.0
 
@@ -39,32 +40,32 @@ class Momentum(NamedTuple):
 
 def make_momentum(model: CentroidalModel) -> Momentum:
     layout = model.layout
-    speeds = np.zeros((4, _BASE + layout.joint_count))
-    speeds[:_JOINTS, 3:_BASE] = np.eye(3)
+    speeds = np.zeros((4, BASE_DOFS + layout.joint_count))
+    speeds[:_JOINTS, 3:BASE_DOFS] = np.eye(3)
     shapes = (4, 6), (4, layout.contact_count, 3), (2, 3), (6, 7), (1, 13)
     states = np.zeros((4, layout.state_count))
     return Momentum(model.functions.measurement, states, speeds, *map(np.zeros, shapes))
 
 
 @lean_kernel
-def weigh(momentum: Momentum, legs: Legs, speeds: Floats) -> None:
-    """Takes the posture that `legs` have read, and the joints' speeds."""
+def set_posture(momentum: Momentum, legs: Legs, speeds: Floats) -> None:
+    """Evaluates the momentum for the posture that `legs` have read, and the joints' `speeds`."""
     for i in range(legs.state.shape[1]):
         momentum.states[:, i] = legs.state[0, i]
     for j in range(len(speeds)):
-        momentum.speeds[_JOINTS, _BASE + j] = speeds[j]
+        momentum.speeds[_JOINTS, BASE_DOFS + j] = speeds[j]
     outputs = momentum.responses, momentum.contacts
     call(momentum.function, (momentum.states, momentum.speeds), outputs)
 
 
 @lean_kernel
 def set_twist(momentum: Momentum, attitude: Quaternion, velocity: Vector, rate: Vector) -> None:
-    """Both are along the base's axes."""
+    """Sets the momentum from the base's `velocity` and `rate`, both along its own axes."""
     for part in range(2):
         total = moved(load(momentum.responses[_JOINTS, 3 * part :]), velocity, 1.0 - part)
         for axis in range(3):
             total = moved(total, load(momentum.responses[axis, 3 * part :]), rate[axis])
-        store(momentum.value[part], rotated(attitude, total))
+        store(momentum.value[part], quat.rotated(attitude, total))
 
 
 @lean_kernel
@@ -85,9 +86,12 @@ def follow_feet(
     count = 0
     for foot in range(FOOT_COUNT):
         count += contacts.settled >> foot & 1
-    is_held = count >= 3 or (contacts.touching and not count)
-    falling = moved(load(momentum.value[0]), UP, 0.0 if is_held else -GRAVITY * dt)
-    linear, angular = unrotated(attitude, falling), unrotated(attitude, load(momentum.value[1]))
+    is_supported = count >= 3 or (contacts.touching and not count)
+    falling = moved(load(momentum.value[0]), UP, 0.0 if is_supported else -GRAVITY * dt)
+    linear, angular = (
+        quat.unrotated(attitude, falling),
+        quat.unrotated(attitude, load(momentum.value[1])),
+    )
     system[:] = 0.0
     for i in range(3):  # the unknowns are the twist of the base at the centre of mass
         system[i, i], system[i, 6] = 1.0, linear[i] - responses[_JOINTS, i]
@@ -106,8 +110,8 @@ def follow_feet(
                 for j in range(6):
                     system[i, j] += weight * dot(column, _foot_velocity(lever, j))
     solve_definite(system, momentum.scratch)
-    turning = system[3, 6], system[4, 6], system[5, 6]
-    return minus((system[0, 6], system[1, 6], system[2, 6]), cross(turning, centre)), turning
+    turning = load(system[3:, -1])
+    return minus(load(system[:, -1]), cross(turning, centre)), turning
 
 
 @lean_kernel

@@ -8,14 +8,14 @@
     SPEEDS_WRONG,
     LOADS_MISSING,  # the torques show no weight on a robot that stands
     IMU_FROZEN,
-    IMU_MISTURNED,  # its parts agree with each other, but not with the robot
+    IMU_MISALIGNED,  # its parts agree with each other, but not with the robot
     ORIENTATION_WRONG,
     GYROSCOPE_WRONG,
     ACCELEROMETER_WRONG,
     ODOMETRY_IMPOSSIBLE,
     ODOMETRY_FROZEN,
     ODOMETRY_TILTED,
-    ODOMETRY_ASTRAY,  # it moves otherwise than the legs and the IMU
+    ODOMETRY_DRIFTS,  # it moves otherwise than the legs and the IMU
     ODOMETRY_JUMPED,
     TWIST_WRONG,
     FEET_WRONG,

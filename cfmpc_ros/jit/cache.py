@@ -24,7 +24,7 @@ from cfmpc_ros.core.paths import PACKAGE_DIR, cache_dir
 # Many modules import these, but what they hold reaches compiled code only as its arguments, or
 # through the key of generated code.
 _DATA_ONLY = re.compile(r"settings\..*|robot\.model|core\.(errors|commands)|jit\.(cache|native)")
-_IMPORT = re.compile(r"^from cfmpc_ros\.([\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(r"^from cfmpc_ros\.([\w.]+) import (.*)", re.MULTILINE)
 
 
 class _Locator(caching.UserProvidedCacheLocator):
@@ -99,7 +99,10 @@ def source_fingerprint(file: Path, package_dir: Path = PACKAGE_DIR) -> str:
         path = pending.pop()
         if path not in sources and path.is_file():
             sources[path] = path.read_text(encoding="utf-8")
-            for module in _IMPORT.findall(sources[path]):
-                if not _DATA_ONLY.fullmatch(module):
-                    pending.append(package_dir.joinpath(*module.split(".")).with_suffix(".py"))
+            for module, names in _IMPORT.findall(sources[path]):
+                place = package_dir.joinpath(*module.split("."))
+                if place.is_dir():  # as in `from package import module`
+                    pending += [place / f"{name}.py" for name in re.findall(r"\w+", names)]
+                elif not _DATA_ONLY.fullmatch(module):
+                    pending.append(place.with_suffix(".py"))
     return hashlib.sha256("".join(sorted(sources.values())).encode()).hexdigest()[:16]

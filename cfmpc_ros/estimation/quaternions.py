@@ -1,52 +1,23 @@
-"""Unit quaternions xyzw as tuples, and the running sums that the checks keep of their residuals."""
+"""Unit quaternions xyzw as tuples, inside kernels. A rotation vector is an axis times an angle."""
 
 import math
-from typing import Any
-
-import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.estimation.residuals import norm
 from cfmpc_ros.jit.kernels import lean_kernel
-from cfmpc_ros.jit.vectors import UP, ZERO, Vector, cross, dot, load, moved, scaled, store
+from cfmpc_ros.jit.vectors import UP, ZERO, Vector, cross, dot, moved, scaled
 
 Quaternion = tuple[float, float, float, float]
-Record = Any  # one element of a structured array, whose fields a kernel reads as attributes
-LEVEL = (0.0, 0.0, 0.0, 1.0)
-
-
-def record(**fields: Any) -> np.ndarray:
-    """A structured array of one element, with these first values."""
-    values = {name: np.asarray(value) for name, value in fields.items()}
-    kind = np.dtype([(name, v.dtype, v.shape) for name, v in values.items()], align=True)
-    return np.array([tuple(values.values())], kind)
+IDENTITY = (0.0, 0.0, 0.0, 1.0)
 
 
 @lean_kernel
-def norm(a: Vector) -> float:
-    return math.sqrt(dot(a, a))
-
-
-@lean_kernel
-def leak(total: Floats, increment: Vector, dt: float, memory: float) -> Vector:
-    """Adds to a sum that forgets with the time constant `memory` [s], and returns it."""
-    result = moved(increment, load(total), memory / (memory + dt))
-    store(total, result)
-    return result
-
-
-@lean_kernel
-def smooth(mean: Floats, sample: Vector, dt: float, memory: float) -> Vector:
-    """The same for a running mean."""
-    return leak(mean, scaled(sample, dt / (memory + dt)), dt, memory)
-
-
-@lean_kernel
-def load_quaternion(row: Floats) -> Quaternion:
+def load(row: Floats) -> Quaternion:
     return row[0], row[1], row[2], row[3]
 
 
 @lean_kernel
-def store_quaternion(row: Floats, q: Quaternion) -> None:
+def store(row: Floats, q: Quaternion) -> None:
     row[0], row[1], row[2], row[3] = q
 
 
@@ -57,7 +28,7 @@ def is_unit(q: Quaternion) -> bool:
 
 @lean_kernel
 def times(a: Quaternion, b: Quaternion) -> Quaternion:
-    """a·b, normalised."""
+    """The product a·b, normalised."""
     u, v = (a[0], a[1], a[2]), (b[0], b[1], b[2])
     (x, y, z), w = moved(moved(cross(u, v), u, b[3]), v, a[3]), a[3] * b[3] - dot(u, v)
     scale = 1.0 / math.sqrt(x * x + y * y + z * z + w * w)
@@ -90,11 +61,17 @@ def exp(rotation: Vector) -> Quaternion:
 
 @lean_kernel
 def log(q: Quaternion) -> Vector:
-    """The rotation vector, the shorter way round."""
+    """The rotation vector of q, the shorter way round."""
     axis = q[0], q[1], q[2]
     sine = norm(axis)
     angle = math.copysign(2 * math.atan2(sine, abs(q[3])), q[3])
     return scaled(axis, angle / sine) if sine > 0.0 else ZERO
+
+
+@lean_kernel
+def between(a: Quaternion, b: Quaternion) -> Vector:
+    """The rotation vector from a to b, along a's axes."""
+    return log(times(inverse(a), b))
 
 
 @lean_kernel
@@ -110,20 +87,19 @@ def yaw_between(a: Quaternion, b: Quaternion) -> float:
 
 
 @lean_kernel
-def righting(direction: Vector) -> Vector:
+def to_vertical(direction: Vector) -> Vector:
     """The least rotation that makes a direction point up."""
     x, y, z = direction
-    level = math.sqrt(x * x + y * y)
-    angle = math.atan2(level, z)
-    return (angle * y / level, -angle * x / level, 0.0) if level > 0.0 else (angle, 0.0, 0.0)
+    horizontal = math.sqrt(x * x + y * y)
+    angle = math.atan2(horizontal, z)
+    return (
+        (angle * y / horizontal, -angle * x / horizontal, 0.0)
+        if horizontal > 0.0
+        else (angle, 0.0, 0.0)
+    )
 
 
 @lean_kernel
 def tilt_between(a: Quaternion, b: Quaternion) -> Vector:
     """The least rotation, along b's world axes, that gives b the roll and pitch of a."""
-    return righting(rotated(b, unrotated(a, UP)))
-
-
-@lean_kernel
-def clipped(a: Vector, most: float) -> Vector:
-    return scaled(a, min(1.0, most / max(norm(a), 1e-12)))
+    return to_vertical(rotated(b, unrotated(a, UP)))
