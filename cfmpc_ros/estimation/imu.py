@@ -113,7 +113,7 @@ def read_sample(imu: Record) -> tuple[Quaternion, Vector, Vector]:
 
 @lean_kernel
 def take_sample(imu: Record, attitude: Quaternion, rate: Vector, uncertainty: float) -> None:
-    """Keeps the parts of the new sample that fit the estimate, whose tilt may be off by `uncertainty`."""
+    """Keeps the parts of the new sample that fit the estimate, within `uncertainty` [rad]."""
     orientation, measured_rate, force = read_sample(imu)
     if norm(force) <= _GREATEST_ACCELERATION:
         force = clipped(force, _HARDEST_BLOW)

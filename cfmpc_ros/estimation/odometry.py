@@ -29,7 +29,11 @@ ORIENTATION_AT, VELOCITY_AT, RATE_AT, _READING_SIZE = 3, 7, 10, 13  # after a re
 _FARTHEST = 1e8  # [m]
 _TILT_STEP = 0.3  # [rad] from the estimate; odometry that is only planar stays within it
 _JUMP = (0.08, 0.1)  # between two readings, beyond what motion explains
-_DRIFT, _DRIFT_SHARE, _DRIFT_MEMORY = (0.1, 0.15), 0.2, 1.5  # the same, summed; of the way; [s]
+_DRIFT, _DRIFT_SHARE, _DRIFT_MEMORY = (
+    (0.1, 0.15),
+    0.2,
+    1.5,
+)  # the same, summed; of the distance; [s]
 _BACK = (0.25, 0.25)  # from the estimate, for odometry that has drifted to be blended in again
 _STUCK = (0.02, 0.03)  # that the robot moves while the odometry stays
 _STUCK_MEMORY, _LONGEST_REPEAT = (
@@ -50,7 +54,7 @@ def make_odometry(start: Floats) -> np.ndarray:
     return record(
         given=np.full(_READING_SIZE, math.nan),  # the new reading
         applied=start,
-        target=start,  # that `applied` is on its way to
+        target=start,  # that `applied` moves towards
         latest=start,  # by the last reading alone
         jump=np.zeros(4),  # the last one, in the form of `RobotState.shift`
         is_fixed=False,  # whether the frame is settled, so that a reading far from it is a jump
@@ -189,10 +193,10 @@ def _is_within(miss: YawPose, bounds: Pair, slack: float) -> bool:
 
 
 @lean_kernel
-def _allowance(way: Pair) -> Pair:
-    """How far the estimate may drift over this `way`: much in a stride, a few per cent later."""
-    position = _JUMP[0] + 0.3 * min(way[0], 0.3) + 0.05 * way[0]
-    return position, _JUMP[1] + 0.3 * min(way[1], 0.3) + 0.05 * way[1] + 0.01 * way[0]
+def _allowance(motion: Pair) -> Pair:
+    """How far the estimate may drift over this `motion`: much in a stride, a few per cent later."""
+    position = _JUMP[0] + 0.3 * min(motion[0], 0.3) + 0.05 * motion[0]
+    return position, _JUMP[1] + 0.3 * min(motion[1], 0.3) + 0.05 * motion[1] + 0.01 * motion[0]
 
 
 @lean_kernel

@@ -9,10 +9,11 @@ from cfmpc_ros.jit.kernels import kernel
 from cfmpc_ros.wbc.setpoint import Setpoint
 
 _DRIVER_SHARE = 0.5  # of a joint's torque limit, that the driver's PD terms may ask for
+POSITION, VELOCITY, EFFORT = range(3)  # the rows of a command to the drivers
 
 
 class Drives(NamedTuple):
-    """One entry for each joint."""
+    """The drivers' gains and the joints' limits, with one entry for each joint."""
 
     kp: Floats
     kd: Floats
@@ -37,24 +38,16 @@ def joint_targets(drives: Drives, setpoint: Setpoint, positions: Floats, speeds:
     rows = np.empty((5, count))
     targets = Targets(rows[0], rows[1], rows[2], rows[3], rows[4])
     for j in range(count):
-        kp, kd, limit, top = (
-            drives.kp[j],
-            drives.kd[j],
-            drives.effort_limits[j],
-            drives.speed_limits[j],
-        )
-        offset, lag = (
-            setpoint.state[j - count] - positions[j],
-            setpoint.inputs[j - count] - speeds[j],
-        )
+        kp, kd = drives.kp[j], drives.kd[j]
+        limit, top = drives.effort_limits[j], drives.speed_limits[j]
+        offset = setpoint.state[j - count] - positions[j]
+        lag = setpoint.inputs[j - count] - speeds[j]
         share = 1.0 / max(abs(kp * offset + kd * lag) / (_DRIVER_SHARE * limit), 1.0)
-        position = min(
-            max(positions[j] + share * offset, drives.lower_limits[j]), drives.upper_limits[j]
-        )
+        position = positions[j] + share * offset
+        position = min(max(position, drives.lower_limits[j]), drives.upper_limits[j])
         velocity = min(max(speeds[j] + share * lag, -top), top)
-        torque = min(
-            max(kp * (position - positions[j]) + kd * (velocity - speeds[j]), -limit), limit
-        )
+        torque = kp * (position - positions[j]) + kd * (velocity - speeds[j])
+        torque = min(max(torque, -limit), limit)
         targets.position[j], targets.velocity[j], targets.torque[j] = position, velocity, torque
         targets.lowest_effort[j] = -limit - min(torque, 0.0)
         targets.highest_effort[j] = limit - max(torque, 0.0)

@@ -27,10 +27,10 @@ from cfmpc_ros.jit.vectors import (
 )
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import BodyPoints
-from cfmpc_ros.robot.layout import GRAVITY
+from cfmpc_ros.robot.layout import BASE_DOFS, FIRST_ANGULAR, FIRST_LINEAR, GRAVITY
 from cfmpc_ros.robot.measurement import checked_motion, split_motion
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.wbc.motion import BASE, Motion, add_point, fill_motion, point_motion
+from cfmpc_ros.wbc.motion import Motion, add_point, fill_motion, point_motion
 from cfmpc_ros.wbc.tasks import Dynamics
 
 # The rows of what is summed over a subtree. Moments are about the base's origin.
@@ -66,18 +66,18 @@ class RigidBodies:
         self.motion = Motion(kinematics, np.empty((len(inertias), 4, 3)))  # at the last state
 
     def evaluate(self, measured: RobotState, near_yaw: float) -> tuple[Dynamics, Floats]:
-        """And the state in the centroidal model's terms, with its yaw within π of `near_yaw`."""
+        """Returns the dynamics, and the centroidal state x with its yaw within π of `near_yaw`."""
         state, v = split_motion(checked_motion(measured, len(self.tree.parents) - 1), near_yaw)
         return evaluate(self.tree, state, v, self.motion), state
 
 
 @kernel
 def evaluate(tree: Tree, state: Floats, v: Floats, motion: Motion) -> Dynamics:
-    """It fills in `motion`, and the momentum of `state`."""
+    """Returns the dynamics at x and Pinocchio's v. Also fills in `motion`, and x's momentum."""
     fill_motion(tree.function, state.reshape(1, -1), v, motion)
     sums = np.empty((len(tree.parents), _SUMS, 3))
     for body in range(len(sums)):
-        _weigh_body(tree, motion, body, sums[body])
+        _sum_body(tree, motion, body, sums[body])
     for body in range(len(sums) - 1, 0, -1):
         for row in range(_SUMS):
             total = sums[tree.parents[body], row]
@@ -105,8 +105,10 @@ def evaluate(tree: Tree, state: Floats, v: Floats, motion: Motion) -> Dynamics:
     for axis in range(3):
         offset = cross(lever, cross(unit_vector(axis), lever))
         store(inertia[axis], moved(load(whole[_INERTIA + axis]), offset, -mass))
-    store(state, scaled(momentum, 1.0 / mass))
-    store(state[3:], scaled(minus(load(whole[_SPIN]), cross(lever, momentum)), 1.0 / mass))
+    store(state[FIRST_LINEAR:], scaled(momentum, 1.0 / mass))
+    store(
+        state[FIRST_ANGULAR:], scaled(minus(load(whole[_SPIN]), cross(lever, momentum)), 1.0 / mass)
+    )
     return Dynamics(
         mass_matrix, bias, jacobians, drifts, positions, v, mass, centre, inertia, payload
     )
@@ -125,13 +127,10 @@ def _add_payload(
 
 
 @lean_kernel
-def _weigh_body(tree: Tree, motion: Motion, body: int, sums: Floats) -> None:
-    """Writes its own share of the sums. The wrench is the one that q̈ = 0 needs, against gravity."""
-    placements, shape, mass = (
-        motion.kinematics.placements[0],
-        tree.shapes[body],
-        tree.masses[body, _OWN],
-    )
+def _sum_body(tree: Tree, motion: Motion, body: int, sums: Floats) -> None:
+    """Writes one body's share of the sums. Its wrench is what q̈ = 0 needs against gravity."""
+    placements = motion.kinematics.placements[0]
+    shape, mass = tree.shapes[body], tree.masses[body, _OWN]
     pose, inertia = load_pose(placements[body]), sums[_INERTIA:]
     lever = minus(transform(pose, load(shape[3])), load(placements[0, :, 3]))
     for axis in range(3):
@@ -152,10 +151,10 @@ def _weigh_body(tree: Tree, motion: Motion, body: int, sums: Floats) -> None:
 
 @lean_kernel
 def _project(tree: Tree, motion: Motion, sums: Floats, mass_matrix: Floats, bias: Floats) -> None:
-    """Each coordinate carries its subtree as one rigid body."""
+    """Projects the subtrees' sums onto the coordinates, which gives M and b."""
     twists, moves = motion.kinematics.twists[0], motion.kinematics.moves
     for i in range(len(bias)):
-        body = max(i - BASE + 1, 0)
+        body = max(i - BASE_DOFS + 1, 0)
         along, about, total = load(twists[i]), load(twists[i, 3:]), sums[body]
         bias[i] = dot(along, load(total[_FORCE])) + dot(about, load(total[_TORQUE]))
         moment = load(total[_FIRST_MOMENT])

@@ -6,8 +6,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.jit.kernels import lean_kernel
 from cfmpc_ros.jit.vectors import Vector, cross, dot, load, minus, moved, store
 from cfmpc_ros.robot.kinematics import Kinematics, fill_kinematics
-
-BASE = 6  # entries of v
+from cfmpc_ros.robot.layout import BASE_DOFS
 
 
 class Motion(NamedTuple):
@@ -18,11 +17,11 @@ class Motion(NamedTuple):
 
 @lean_kernel
 def fill_motion(function: int, state: Floats, velocity: Floats, motion: Motion) -> None:
-    """`function` is the generated kinematics, `state` is x as one row, and `velocity` is v."""
+    """Fills `motion` for x, as one row, and Pinocchio's v, by the generated kinematics."""
     placements, moves = motion.kinematics.placements, motion.kinematics.moves
     fill_kinematics(function, state, placements, motion.kinematics.twists)
     twists, zero = motion.kinematics.twists[0], (0.0, 0.0, 0.0)
-    twists[:BASE] = 0.0
+    twists[:BASE_DOFS] = 0.0
     for axis in range(3):  # v is along the base's own axes
         for i in range(3):
             twists[axis, i] = twists[3 + axis, 3 + i] = placements[0, 0, i, axis]
@@ -31,7 +30,7 @@ def fill_motion(function: int, state: Floats, velocity: Floats, motion: Motion) 
         for i in range(len(velocity)):  # a parent's joint comes before its child's
             if moves[body, i]:
                 along, about = load(twists[i]), load(twists[i, 3:])
-                if i >= BASE:
+                if i >= BASE_DOFS:
                     change = minus(cross(angular, along), cross(about, linear))
                     speeding = moved(speeding, change, velocity[i])
                     turning = moved(turning, cross(angular, about), velocity[i])

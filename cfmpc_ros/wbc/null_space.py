@@ -1,4 +1,4 @@
-"""Coordinates in which a hierarchy of least-squares levels falls apart into one block for each."""
+"""A basis of nested null spaces, in which prioritised least squares falls apart into blocks."""
 
 import math
 from typing import NamedTuple
@@ -10,38 +10,38 @@ from cfmpc_ros.jit.elimination import solve_definite
 from cfmpc_ros.jit.kernels import kernel, lean_kernel
 from cfmpc_ros.jit.products import add_product
 
-_RANK_TOLERANCE = 1e-7  # share of a level's longest row
+_RANK_TOLERANCE = 1e-7  # share of a task's longest row
 
 
-class Levels(NamedTuple):
-    """The wish that matrix·y = target, level by level. Rows that are scaled up count for more."""
+class Tasks(NamedTuple):
+    """Tasks matrix·y = target, in order of priority. A row that is scaled up counts for more."""
 
     matrix: Floats
     target: Floats
-    starts: Ints  # (levels + 1,) the first row of each, and the end
+    starts: Ints  # (tasks + 1,) the first row of each, and the end
 
 
-class Staircase(NamedTuple):
-    """With y = basis·w, level i depends on no entry of w from `starts[i + 1]` on."""
+class NullSpaces(NamedTuple):
+    """With y = basis·w, task i depends on no entry of w from `starts[i + 1]` on."""
 
-    matrix: Floats  # the levels', by w
+    matrix: Floats  # the tasks', by w
     basis: Floats  # orthonormal
-    starts: Ints  # (levels + 1,) the first entry of w that each level settles, and the end
+    starts: Ints  # (tasks + 1,) the first entry of w that each task settles, and the end
 
 
 @kernel
-def make_staircase(levels: Levels) -> Staircase:
-    """Householder's reflections, pivoting on the longest row that a level has left."""
-    rows, size = levels.matrix.shape
+def find_null_spaces(tasks: Tasks) -> NullSpaces:
+    """Finds the basis by Householder's reflections, pivoting on each task's longest row."""
+    rows, size = tasks.matrix.shape
     stacked = np.zeros((rows + size, size))
     for j in range(size):
         stacked[rows + j, j] = 1.0
         for i in range(rows):
-            stacked[i, j] = levels.matrix[i, j]
-    starts, column = np.zeros(len(levels.starts), np.int64), 0
+            stacked[i, j] = tasks.matrix[i, j]
+    starts, column = np.zeros(len(tasks.starts), np.int64), 0
     scratch = (np.empty((1, size)), np.empty((1, rows + size)))
-    for level in range(len(starts) - 1):
-        first, end = levels.starts[level], levels.starts[level + 1]
+    for task in range(len(starts) - 1):
+        first, end = tasks.starts[task], tasks.starts[task + 1]
         least = _RANK_TOLERANCE * _longest_row(stacked[first:end], 0)[1]
         while column < size:
             row, length = _longest_row(stacked[first:end], column)
@@ -49,33 +49,33 @@ def make_staircase(levels: Levels) -> Staircase:
                 break
             _reflect(stacked[first:, column:], row, length, scratch)
             column += 1
-        starts[level + 1] = column
-    return Staircase(stacked[:rows], stacked[rows:], starts)
+        starts[task + 1] = column
+    return NullSpaces(stacked[:rows], stacked[rows:], starts)
 
 
 @kernel
-def descend(levels: Levels, staircase: Staircase) -> Floats:
-    """The y that solves each level in turn, where nothing bounds it."""
-    w = np.zeros((len(staircase.basis), 1))
-    for level in range(len(levels.starts) - 1):
-        first, end = staircase.starts[level], staircase.starts[level + 1]
-        system = normal_equations(levels, staircase, level, w[:, 0])
+def solve_unbounded(tasks: Tasks, spaces: NullSpaces) -> Floats:
+    """The y that solves each task in turn, as if there were no inequalities."""
+    w = np.zeros((len(spaces.basis), 1))
+    for task in range(len(tasks.starts) - 1):
+        first, end = spaces.starts[task], spaces.starts[task + 1]
+        system = normal_equations(tasks, spaces, task, w[:, 0])
         solve_definite(system, np.empty((1, system.shape[1] + len(system))))
         for i in range(end - first):
             w[first + i, 0] = system[i, -1]
     y = np.zeros_like(w)
-    add_product(y, staircase.basis, w)
+    add_product(y, spaces.basis, w)
     return y.ravel()
 
 
 @kernel
-def normal_equations(levels: Levels, staircase: Staircase, level: int, w: Floats) -> Floats:
-    """[AᵀA Aᵀr] for a step from `w` in the level's own entries."""
-    rows = staircase.matrix[levels.starts[level] : levels.starts[level + 1]]
-    first, end = staircase.starts[level], staircase.starts[level + 1]
+def normal_equations(tasks: Tasks, spaces: NullSpaces, task: int, w: Floats) -> Floats:
+    """Returns [AᵀA Aᵀr] for a step from `w` in the entries that one task settles."""
+    rows = spaces.matrix[tasks.starts[task] : tasks.starts[task + 1]]
+    first, end = spaces.starts[task], spaces.starts[task + 1]
     block = np.empty((len(rows), end - first + 1))
     for i in range(len(rows)):
-        block[i, -1] = levels.target[levels.starts[level] + i]
+        block[i, -1] = tasks.target[tasks.starts[task] + i]
         for j in range(end):
             block[i, -1] -= rows[i, j] * w[j]
             if j >= first:

@@ -1,4 +1,4 @@
-"""Which plan the controller follows. It takes plans up, and leaves them, only on four feet."""
+"""Which plan the controller follows. It begins and ends following only on four feet."""
 
 import numpy as np
 
@@ -8,36 +8,36 @@ from cfmpc_ros.core.plan import Plan
 _LEAST_NOTICE = 0.2  # [s] that a plan must stay on four feet, for a standing robot to take it up
 
 
-class Following:
+class PolicyBuffer:
     def __init__(self) -> None:
         self.newest: Plan | None = None  # followed or not
         self.plan: Plan | None = None  # the one to track; None to stand
-        self.is_out_of_step = False  # the MPC takes a robot that stands to be stepping
+        self.is_out_of_step = False  # whether the MPC plans steps while the robot stands
         self._time = 0.0  # of the last tick that had that plan
 
     def age(self, time: float) -> float:
         return time - self.newest.times.item(0) if self.newest else np.inf
 
-    def go_on(self, time: float) -> None:
-        """With the newest plan, if the robot can."""
+    def follow_newest(self, time: float) -> None:
+        """Follows the newest plan, if it covers `time` and the robot can take it up."""
         newest = self.newest
         if newest is None or not newest.times.item(0) <= time <= newest.times.item(-1):
-            self.wind_down(time)
+            self.finish_swing(time)
             return
         if self.plan or _stands(newest, time + _LEAST_NOTICE):
             self.plan, self._time = newest, time
         self.is_out_of_step = self.plan is None
 
-    def slow_down(self, time: float) -> None:
-        """With plans that stop the robot, until they have."""
+    def follow_stop(self, time: float) -> None:
+        """Follows the plans that stop the robot, until it stands."""
         newest = self.newest
         if self.plan and newest and newest.is_stopping and not _stands(newest, np.inf):
-            self.go_on(time)
+            self.follow_newest(time)
         else:
-            self.wind_down(time)
+            self.finish_swing(time)
 
-    def wind_down(self, time: float) -> None:
-        """With the present plan, until its swinging feet have landed."""
+    def finish_swing(self, time: float) -> None:
+        """Keeps to the present plan until its swinging feet have landed, and then drops it."""
         if self.plan is None:
             return
         feet, self._time = _feet_at(self.plan, self._time) | _feet_at(self.plan, time), time

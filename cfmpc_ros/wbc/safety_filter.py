@@ -10,15 +10,15 @@ from cfmpc_ros.collision.tables import pair_table, sphere_table
 from cfmpc_ros.mapping.field import NO_FIELD, DistanceField
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.wbc import BarrierSettings
-from cfmpc_ros.wbc.barrier_rows import BARRIERS_A_SPHERE, Guarded, Rows, Watch
-from cfmpc_ros.wbc.tick import hold
+from cfmpc_ros.wbc.barrier_rows import BARRIERS_A_SPHERE, Clearances, FilterData, Rows
+from cfmpc_ros.wbc.tick import make_handle
 
-_LEG_MARGIN = 0.04  # share of the standing height; the knees of a crouch have little more room
+_LEG_MARGIN = 0.04  # share of the standing height; the knees of a crouch are little farther apart
 _LEG_RATE = 2.0  # times ω: a swinging leg is fast, and must get near another to save a fall
 
 
-class Barriers:
-    """`collision` is the model in force, with the payload if there is one."""
+class SafetyFilter:
+    """Builds the barriers' tables. `collision` is the model in force, with any payload."""
 
     def __init__(self, robot: RobotModel, collision: CollisionModel) -> None:
         self._robot, self._payload_radius = robot, 0.0
@@ -34,7 +34,7 @@ class Barriers:
         self._guard_payload()
 
     def set_payload(self, radius: float) -> None:
-        """Of a ball in the hand [m], or 0 for none."""
+        """Guards a ball of this `radius` [m] in the hand, or none if that is 0."""
         if radius != self._payload_radius:
             self._payload_radius = radius
             self._guard_payload()
@@ -47,19 +47,18 @@ class Barriers:
     def field(self, field: DistanceField) -> None:
         if field is not self._field:
             self._field = field
-            self._keep(self.watch)
+            self._keep(self.data)
 
     def _guard_payload(self) -> None:
-        """To empty the hand builds nothing, as that happens in the midst of a throw."""
+        """An empty hand's tables are ready, as a payload may be released during a fast motion."""
         radius = self._payload_radius
         self.collision = with_payload(self._robot, self._own, radius) if radius else self._own
         self._keep(self._guard(self.collision) if radius else self._empty_handed)
 
-    def _guard(self, collision: CollisionModel) -> Watch:
+    def _guard(self, collision: CollisionModel) -> FilterData:
         robot, settings, legs = self._robot, self.settings, self._legs
-        on_arm = [
-            s for s in collision.spheres if robot.attachment(s.link)[0] - 1 in robot.arm_joints
-        ]
+        arm = robot.arm_joints
+        on_arm = [s for s in collision.spheres if robot.attachment(s.link)[0] - 1 in arm]
         spheres = sphere_table(robot, on_arm if settings.obstacles else [])
         pairs = pair_table(robot, collision.pairs if settings.self_collision else [])
         # A robot must be able to stand at rest, and its MPC to keep the wider margin.
@@ -67,7 +66,7 @@ class Barriers:
         lower = np.minimum(robot.lower_limits + settings.joint_margin, robot.rest_positions)
         upper = np.maximum(robot.upper_limits - settings.joint_margin, robot.rest_positions)
         margins = np.minimum(spheres.margins, settings.margin)
-        guarded = Guarded(
+        clearances = Clearances(
             pairs,
             min(settings.margin, robot.config.mpc.self_margin),
             legs,
@@ -83,8 +82,8 @@ class Barriers:
         most += 2 * robot.joint_count
         rows = Rows(np.empty((most, robot.tree.nv)), np.empty((most, 4)))
         measures = empty_measures(1, len(pairs.bodies)), empty_measures(1, len(legs.bodies))
-        return Watch(guarded, self._field, *measures, rows)
+        return FilterData(clearances, self._field, *measures, rows)
 
-    def _keep(self, watch: Watch) -> None:
-        self.watch = watch._replace(field=self._field)
-        self.held = hold(self.watch)
+    def _keep(self, data: FilterData) -> None:
+        self.data = data._replace(field=self._field)
+        self.handle = make_handle(self.data)

@@ -50,7 +50,7 @@ def read_plan(plan: PlanArrays, time: float, state: Floats) -> Setpoint:
     for i in range(len(state)):
         planned[i] = plan.states[k, i] + share * (plan.states[k + 1, i] - plan.states[k, i])
 
-    # What is held over a step is the mean over it, so it belongs to the step's middle. Slopes come
+    # A step's input is the mean over it, so it belongs to the step's middle. Slopes come
     # from neighbours in the same mode only, as forces and speeds jump at a switch.
     before = k - 1 if k > 0 and plan.modes[k - 1] == plan.modes[k] else k
     after = k + 1 if k + 1 < len(plan.modes) and plan.modes[k + 1] == plan.modes[k] else k
@@ -66,10 +66,8 @@ def read_plan(plan: PlanArrays, time: float, state: Floats) -> Setpoint:
                 inputs[i] += plan.gains[k, i, j] * (state[j] - planned[j])
 
     positions, velocities = plan.contact_positions, plan.contact_velocities
-    is_closed, contacts = (
-        np.empty(positions.shape[1], np.bool_),
-        np.empty((3, *positions.shape[1:])),
-    )
+    is_closed = np.empty(positions.shape[1], np.bool_)
+    contacts = np.empty((3, *positions.shape[1:]))
     for c in range(len(is_closed)):
         is_closed[c] = (plan.modes[k] >> c) & 1
         for i in range(3):

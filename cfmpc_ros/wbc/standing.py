@@ -1,6 +1,6 @@
 """What to track with no plan from the MPC: brake on four feet, and stand over them.
 
-It is held relative to the feet, so odometry that drifts or jumps does not move it.
+The pose is kept relative to the feet, so odometry that drifts or jumps does not move it.
 """
 
 import cmath
@@ -12,16 +12,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.contacts import ALL_FEET
 from cfmpc_ros.core.plan import Plan
 from cfmpc_ros.core.plane import wrap
-from cfmpc_ros.robot.layout import (
-    BASE_X,
-    BASE_Y,
-    BASE_Z,
-    FIRST_COORDINATE,
-    FIRST_JOINT,
-    FOOT_COUNT,
-    GRAVITY,
-    YAW,
-)
+from cfmpc_ros.robot.layout import BASE_DOFS, BASE_X, BASE_Z, FIRST_JOINT, FOOT_COUNT, GRAVITY, YAW
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.setpoint import PlanArrays
 from cfmpc_ros.wbc.tasks import Dynamics
@@ -36,15 +27,14 @@ _HARDEST_BRAKING = 0.35 * GRAVITY  # within the friction of a slippery floor
 _LEG_LAG = 0.1  # [s] the legs' targets trail their angles, so the drives stiffen and do not fight
 _ARM_BRAKING = 0.05  # [s] of its present speed that the arm runs on for
 _IN_LINE = 1e-4  # [m] keeps the forces finite if the feet are on one line
-_POSE = slice(FIRST_COORDINATE, FIRST_JOINT)
+_POSE = slice(BASE_X, FIRST_JOINT)
 
 
 class Standing:
-    def __init__(self, robot: RobotModel, footholds: Floats) -> None:
-        """`footholds` (feet, 3) are in the base's frame, at rest."""
-        self._robot = robot
-        level = footholds[:, :2] @ [1, 1j]
-        self._middle, self._spread = level.mean(), level - level.mean()
+    def __init__(self, robot: RobotModel) -> None:
+        self._robot, footholds = robot, np.array([robot.rest_position(f) for f in robot.feet])
+        planar = footholds[:, :2] @ [1, 1j]
+        self._middle, self._spread = planar.mean(), planar - planar.mean()
         scales = np.repeat([robot.standing_height, 1.0], 3)
         self._bounds = _LEAST * scales, _MOST * scales
         layout = robot.layout
@@ -57,20 +47,19 @@ class Standing:
         self._time = None
 
     def plan(self, time: float, state: Floats, dynamics: Dynamics) -> PlanArrays:
-        """One that holds for this instant alone."""
+        """Returns a plan for this instant alone."""
         layout, (origin, to_world) = self._robot.layout, self._feet_frame(state, dynamics)
         if self._time is None:
             self._pose = (state[_POSE] - origin) @ to_world
             self._rate = np.append(state[layout.linear_momentum], np.zeros(3)) @ to_world
             is_still = np.linalg.norm(self._rate) < _STILL
             self._goal = self._pose.copy() if is_still else np.clip(self._pose, *self._bounds)
-            self._joints = state[layout.joints] + _ARM_BRAKING * dynamics.velocity[6:]
+            self._joints = state[layout.joints] + _ARM_BRAKING * dynamics.velocity[BASE_DOFS:]
             self._joints[self._robot.leg_joints] = state[layout.joints][self._robot.leg_joints]
         dt = 0.0 if self._time is None else min(max(time - self._time, 0.0), _LEG_LAG)
         self._time = time
-        acceleration = _SETTLING_RATE * (
-            _SETTLING_RATE * (self._goal - self._pose) - 2 * self._rate
-        )
+        error = self._goal - self._pose
+        acceleration = _SETTLING_RATE * (_SETTLING_RATE * error - 2 * self._rate)
         acceleration[:3] /= max(np.linalg.norm(acceleration[:3]) / _HARDEST_BRAKING, 1.0)
         self._rate += dt * acceleration
         self._pose += dt * self._rate
@@ -86,11 +75,11 @@ class Standing:
     def _feet_frame(self, state: Floats, dynamics: Dynamics) -> tuple[Floats, Floats]:
         """The pose on the floor that the feet stand round, and the (6, 6) turn from its axes."""
         feet = dynamics.positions[:FOOT_COUNT]
-        level = feet[:, 0] + 1j * feet[:, 1]
-        heading = cmath.phase(np.vdot(self._spread, level - level.mean()))
+        planar = feet[:, 0] + 1j * feet[:, 1]
+        heading = cmath.phase(np.vdot(self._spread, planar - planar.mean()))
         turn = cmath.exp(1j * heading)
-        place, origin = level.mean() - turn * self._middle, np.zeros(FIRST_JOINT)
-        origin[BASE_X], origin[BASE_Y] = place.real, place.imag
+        place, origin = planar.mean() - turn * self._middle, np.zeros(FIRST_JOINT)
+        origin[self._robot.layout.base_xy] = place.real, place.imag
         origin[BASE_Z] = feet[:, 2].mean() - self._robot.foot_radius
         origin[YAW] = state[YAW] + wrap(heading - state[YAW])
         to_world = np.eye(6)
@@ -99,7 +88,7 @@ class Standing:
 
 
 def _forces_for(acceleration: Floats, dynamics: Dynamics) -> Floats:
-    """The least forces at the feet that give it to the robot and its payload, and turn neither."""
+    """The least foot forces that give the robot and its payload this linear `acceleration`."""
     levers = dynamics.positions[:FOOT_COUNT] - dynamics.centre_of_mass
     wrenches = np.zeros((6, 3 * FOOT_COUNT))
     for axis in range(3):
@@ -107,10 +96,10 @@ def _forces_for(acceleration: Floats, dynamics: Dynamics) -> Floats:
         wrenches[axis, axis::3] = 1.0
         wrenches[3 + second, axis::3] = levers[:, third]
         wrenches[3 + third, axis::3] = -levers[:, second]
-    needed, felt = np.zeros(6), np.add(acceleration, (0.0, 0.0, GRAVITY))
-    needed[:3] = (dynamics.mass + dynamics.payload) * felt
+    needed, specific = np.zeros(6), np.add(acceleration, (0.0, 0.0, GRAVITY))
+    needed[:3] = (dynamics.mass + dynamics.payload) * specific
     if dynamics.payload:
         lever = dynamics.positions[FOOT_COUNT] - dynamics.centre_of_mass
-        needed[3:] = np.cross(lever, dynamics.payload * felt)
+        needed[3:] = np.cross(lever, dynamics.payload * specific)
     normal = wrenches @ wrenches.T + _IN_LINE**2 * np.eye(6)
     return np.asarray(wrenches.T @ np.linalg.solve(normal, needed), np.float64)

@@ -18,9 +18,18 @@ from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.jit.elimination import solve_definite
 from cfmpc_ros.jit.kernels import kernel, lean_kernel
 from cfmpc_ros.jit.products import add_product
-from cfmpc_ros.robot.layout import BASE_X, FIRST_JOINT, FOOT_COUNT, PITCH, ROLL, YAW
-from cfmpc_ros.wbc.motion import BASE
-from cfmpc_ros.wbc.null_space import Levels
+from cfmpc_ros.robot.layout import (
+    BASE_DOFS,
+    BASE_X,
+    FIRST_ANGULAR,
+    FIRST_JOINT,
+    FIRST_LINEAR,
+    FOOT_COUNT,
+    PITCH,
+    ROLL,
+    YAW,
+)
+from cfmpc_ros.wbc.null_space import Tasks
 from cfmpc_ros.wbc.setpoint import Setpoint
 
 # While the hand has an object, the arm's own rows only settle what the hand leaves free. At full
@@ -44,7 +53,7 @@ class Dynamics(NamedTuple):
 
 
 class Tuning(NamedTuple):
-    """As in `WbcSettings`."""
+    """The tasks' gains and weights, as in `WbcSettings`."""
 
     base_gains: tuple[float, float]
     base_weights: tuple[float, float, float]
@@ -56,21 +65,21 @@ class Tuning(NamedTuple):
 
 
 @kernel
-def build_levels(
+def build_tasks(
     dynamics: Dynamics, setpoint: Setpoint, state: Floats, tuning: Tuning, arm_weight: float
-) -> Levels:
-    """`state` is the measured x, and `arm_weight` the scale of the arm's rows."""
+) -> Tasks:
+    """Builds tasks 1, 3 and 4 for the measured x. `arm_weight` scales the arm's rows."""
     stance = np.flatnonzero(setpoint.is_closed[:FOOT_COUNT])
     response = _respond(dynamics, setpoint, stance)
-    held, size = 3 * len(stance), response.shape[1] - 1
+    force_count, size = 3 * len(stance), response.shape[1] - 1
     first_momentum, first_arm = 3 * FOOT_COUNT, 3 * FOOT_COUNT + 6
     first_hand = first_arm + len(tuning.arm_joints)
     has_object = len(setpoint.is_closed) > FOOT_COUNT and setpoint.is_closed[FOOT_COUNT]
     first_force = first_hand + 3 * has_object
     # Each row times (y, 1) is a task's error.
-    rows = np.zeros((first_force + held, size + 1))
+    rows = np.zeros((first_force + force_count, size + 1))
 
-    next_stance, next_swing = 0, held
+    next_stance, next_swing = 0, force_count
     for foot in range(FOOT_COUNT):
         first = next_stance if setpoint.is_closed[foot] else next_swing
         _contact_rows(dynamics, setpoint, tuning, foot, response, rows[first : first + 3])
@@ -80,24 +89,23 @@ def build_levels(
     _arm_rows(dynamics, setpoint, state, tuning, response, rows[first_arm:first_hand])
     rows[first_arm:first_hand] *= min(arm_weight, _YIELDING_ARM if has_object else 1.0)
     if has_object:
-        _contact_rows(
-            dynamics, setpoint, tuning, FOOT_COUNT, response, rows[first_hand:first_force]
-        )
-    for i in range(held):
-        rows[first_force + i, size - held + i] = 1.0
+        hand_rows = rows[first_hand:first_force]
+        _contact_rows(dynamics, setpoint, tuning, FOOT_COUNT, response, hand_rows)
+    for i in range(force_count):
+        rows[first_force + i, size - force_count + i] = 1.0
         rows[first_force + i, size] = -setpoint.inputs[3 * stance[i // 3] + i % 3]
 
     target = np.empty(len(rows))
     for i in range(len(rows)):
         target[i] = -rows[i, size]
-    return Levels(rows[:, :size].copy(), target, np.array([0, held, first_force, len(rows)]))
+    return Tasks(rows[:, :size].copy(), target, np.array([0, force_count, first_force, len(rows)]))
 
 
 @kernel
 def bound_accelerations(
     dynamics: Dynamics, setpoint: Setpoint, rows: tuple[Floats, Floats], added: Floats
 ) -> tuple[Floats, Floats]:
-    """The A and b of A·y ≥ b, for the `rows` of G·q̈ ≥ g and torques that are `added` to y's."""
+    """Turns the `rows` of G·q̈ ≥ g into A·y ≥ b, with the torques `added` to those of y."""
     response = _respond(dynamics, setpoint, np.flatnonzero(setpoint.is_closed[:FOOT_COUNT]))
     product, least = np.zeros((len(rows[0]), response.shape[1])), rows[1].copy()
     add_product(product, rows[0], response)
@@ -112,15 +120,17 @@ def bound_accelerations(
 def _respond(dynamics: Dynamics, setpoint: Setpoint, stance: Ints) -> Floats:
     """The matrix that gives q̈ from (y, 1)."""
     nv = len(dynamics.bias)
-    system = np.zeros((nv, nv + nv - BASE + 3 * len(stance) + 1))
+    system = np.zeros((nv, nv + nv - BASE_DOFS + 3 * len(stance) + 1))
     loads = system[:, nv:]
     for i in range(nv):
         for j in range(nv):
             system[i, j] = dynamics.mass_matrix[i, j]
-        if i >= BASE:
-            loads[i, i - BASE] = 1.0
+        if i >= BASE_DOFS:
+            loads[i, i - BASE_DOFS] = 1.0
         for column in range(3 * len(stance)):
-            loads[i, nv - BASE + column] = dynamics.jacobians[stance[column // 3], column % 3, i]
+            loads[i, nv - BASE_DOFS + column] = dynamics.jacobians[
+                stance[column // 3], column % 3, i
+            ]
         loads[i, -1] = -dynamics.bias[i]
         for entry in range(3 * FOOT_COUNT, 3 * len(dynamics.jacobians)):
             loads[i, -1] += dynamics.jacobians[entry // 3, entry % 3, i] * setpoint.inputs[entry]
@@ -163,30 +173,24 @@ def _momentum_rows(
     rows: Floats,
 ) -> None:
     """The planned forces' wrench, plus a spring and a damper, as accelerations of the whole."""
-    size, (kp, kd) = rows.shape[1] - 1, tuning.base_gains
+    size, (kp, kd), centre = rows.shape[1] - 1, tuning.base_gains, dynamics.centre_of_mass
     turning = np.zeros((3, 3 + size + 1))  # [I  moments]
     for index, foot in enumerate(stance):
         for axis in range(3):
-            column, second, third = (
-                size - 3 * (len(stance) - index) + axis,
-                (axis + 1) % 3,
-                (axis + 2) % 3,
-            )
+            column = size - 3 * (len(stance) - index) + axis
+            second, third = (axis + 1) % 3, (axis + 2) % 3
             rows[axis, column] = 1.0 / dynamics.mass
-            turning[second, 3 + column] = (
-                dynamics.positions[foot, third] - dynamics.centre_of_mass[third]
-            )
-            turning[third, 3 + column] = (
-                dynamics.centre_of_mass[second] - dynamics.positions[foot, second]
-            )
+            turning[second, 3 + column] = dynamics.positions[foot, third] - centre[third]
+            turning[third, 3 + column] = centre[second] - dynamics.positions[foot, second]
             force = setpoint.inputs[3 * foot + axis]
             for i in range(3):
                 rows[i, size] -= rows[i, column] * force
                 turning[i, -1] -= turning[i, 3 + column] * force
     for i in range(3):
         rows[i, size] -= kp * (setpoint.state[BASE_X + i] - state[BASE_X + i])
-        rows[i, size] -= kd * (setpoint.state[i] - state[i])
-        turning[i, -1] -= kd * dynamics.mass * (setpoint.state[3 + i] - state[3 + i])
+        linear, angular = FIRST_LINEAR + i, FIRST_ANGULAR + i
+        rows[i, size] -= kd * (setpoint.state[linear] - state[linear])
+        turning[i, -1] -= kd * dynamics.mass * (setpoint.state[angular] - state[angular])
         for j in range(3):
             turning[i, j] = dynamics.inertia[i, j]
     solve_definite(turning, np.empty((1, turning.shape[1] + 3)))
@@ -195,8 +199,8 @@ def _momentum_rows(
         for j in range(size + 1):
             rows[3 + i, j] = turning[i, 3 + j]
         rows[3 + i, size] -= kp * turn[i]
-    level, upward, angular = tuning.base_weights
-    for i, weight in enumerate((level, level, upward, angular, angular, angular)):
+    planar, upward, rotary = tuning.base_weights
+    for i, weight in enumerate((planar, planar, upward, rotary, rotary, rotary)):
         for j in range(size + 1):
             rows[i, j] *= weight
 
@@ -204,13 +208,10 @@ def _momentum_rows(
 @lean_kernel
 def _turn_between(state: Floats, other: Floats) -> tuple[float, float, float]:
     """The small rotation of the base from `state` to `other`, in the world."""
-    yaw, pitch, roll = (
-        other[YAW] - state[YAW],
-        other[PITCH] - state[PITCH],
-        other[ROLL] - state[ROLL],
-    )
-    cos, sin, level = math.cos(state[YAW]), math.sin(state[YAW]), math.cos(state[PITCH]) * roll
-    return cos * level - sin * pitch, sin * level + cos * pitch, yaw - math.sin(state[PITCH]) * roll
+    yaw, pitch = other[YAW] - state[YAW], other[PITCH] - state[PITCH]
+    roll = other[ROLL] - state[ROLL]
+    cos, sin, ahead = math.cos(state[YAW]), math.sin(state[YAW]), math.cos(state[PITCH]) * roll
+    return cos * ahead - sin * pitch, sin * ahead + cos * pitch, yaw - math.sin(state[PITCH]) * roll
 
 
 @lean_kernel
@@ -225,9 +226,8 @@ def _arm_rows(
     kp, kd = tuning.arm_gains
     for row, joint in enumerate(tuning.arm_joints):
         for j in range(rows.shape[1]):
-            rows[row, j] = response[BASE + joint, j]
+            rows[row, j] = response[BASE_DOFS + joint, j]
         speed, position = 3 * len(dynamics.jacobians) + joint, FIRST_JOINT + joint
-        rows[row, -1] -= setpoint.input_rates[speed] + kp * (
-            setpoint.state[position] - state[position]
-        )
-        rows[row, -1] -= kd * (setpoint.inputs[speed] - dynamics.velocity[BASE + joint])
+        error = setpoint.state[position] - state[position]
+        rows[row, -1] -= setpoint.input_rates[speed] + kp * error
+        rows[row, -1] -= kd * (setpoint.inputs[speed] - dynamics.velocity[BASE_DOFS + joint])

@@ -18,6 +18,6 @@ def walk():
     robot = RobotModel(configure(scenario))
     simulation, stack = Simulation(scenario, robot), Stack(robot)
     return [
-        (observation, stack.supervisor.controller.stance, simulation.plant.foot_forces.copy())
+        (observation, stack.supervisor.controller.stance_feet, simulation.plant.foot_forces.copy())
         for observation, _ in run_ticks(simulation, stack)
     ]

@@ -52,9 +52,11 @@ def test_without_a_compiler_the_interpreter_runs_with_one_warning(monkeypatch, t
     assert not list(tmp_path.rglob("*.so"))
 
 
-def test_kernel_cache_follows_a_change_two_imports_away(tmp_path):
-    (tmp_path / "top.py").write_text("from cfmpc_ros.middle import a\n")
-    (tmp_path / "middle.py").write_text("from cfmpc_ros.bottom import b\n")
+@pytest.mark.parametrize("line", ["parts.middle import a", "parts import middle as m"])
+def test_kernel_cache_follows_a_change_two_imports_away(tmp_path, line):
+    (tmp_path / "top.py").write_text(f"from cfmpc_ros.{line}\n")
+    (tmp_path / "parts").mkdir()
+    (tmp_path / "parts" / "middle.py").write_text("from cfmpc_ros.bottom import b\n")
 
     def fingerprint(bottom, unrelated):
         (tmp_path / "bottom.py").write_text(bottom)

@@ -28,7 +28,7 @@ run_find = numba.njit(lambda row, columns: find_entries(row, columns))
 
 
 @pytest.mark.parametrize("count", range(2 * LANES + 2))
-def test_rows_equal_numpys_and_keep_within_their_room(count):
+def test_rows_equal_numpys_and_keep_within_their_buffers(count):
     values = np.random.default_rng(count).normal(size=(6, 4 * LANES))
     values[5, count:] = np.nan
     targets, source, room = values[:5].copy(), values[5, :count], -(-count // LANES) * LANES
@@ -56,7 +56,7 @@ def test_combination_of_rows_equals_numpys(seed):
 
 @pytest.mark.parametrize("length", [0, 3, 63, 64, 65, 150])
 @pytest.mark.parametrize("room", [2, 150])
-def test_entries_are_counted_and_listed_only_within_their_room(length, room):
+def test_entries_are_counted_and_listed_only_within_their_buffers(length, room):
     row = np.random.default_rng(length).choice([0.0, -0.0, 1e-300, -2.0, np.nan], length)
     columns, true = np.full(151, -1), np.flatnonzero(row)
     assert run_find(row, columns[:room]) == len(true)

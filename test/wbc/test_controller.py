@@ -11,7 +11,7 @@ from cfmpc_ros.mapping.field import DistanceField, empty_field
 from cfmpc_ros.planner import Planner
 from cfmpc_ros.wbc.controller import WholeBodyController
 from cfmpc_ros.wbc.setpoint import PlanArrays, read_plan
-from cfmpc_ros.wbc.tick import hold, tick
+from cfmpc_ros.wbc.tick import make_handle, tick
 
 
 @pytest.fixture(scope="module")
@@ -113,18 +113,18 @@ def test_without_a_plan_it_carries_its_weight_and_without_a_state_it_damps(robot
 def test_nothing_is_compiled_after_warming_up(robot, plan):
     controller = WholeBodyController(robot)
     controller.warm_up()
-    before = len(tick.signatures), len(hold.signatures)
+    before = len(tick.signatures), len(make_handle.signatures)
     fixed = plan.states.copy()
     fixed.flags.writeable = False
     controller.set_plan(replace(plan, states=fixed, gains=np.asfortranarray(plan.gains)))
-    controller.barriers.field = DistanceField(
+    controller.safety_filter.field = DistanceField(
         np.ones((3, 4, 5), np.float32), np.zeros(3), 0.1, 2.0, 0.0
     )
     unguarded = robot.config.changed({"wbc.barriers.self_collision": False}, "test").wbc.barriers
-    controller.barriers.configure(build_collision_model(robot), unguarded)
+    controller.safety_filter.configure(build_collision_model(robot), unguarded)
     for time in (0, np.float64(0.5), 7.0):
         assert controller.control(replace(robot.standing_state(), time=time)).position is not None
-    assert (len(tick.signatures), len(hold.signatures)) == before
+    assert (len(tick.signatures), len(make_handle.signatures)) == before
 
 
 def test_dynamics_that_cannot_be_solved_get_damping(robot):

@@ -72,8 +72,8 @@ def test_no_readings_plans_or_requests_bring_a_bad_command(robot, seed):
     modes = set()
 
     def noise(shape):
-        scale = rng.choice([0.01, 1.0, 1e6, 1e200, np.nan], p=[0.9, 0.07, 0.01, 0.01, 0.01])
-        return scale * rng.normal(size=shape)
+        payload = rng.choice([0.01, 1.0, 1e6, 1e200, np.nan], p=[0.9, 0.07, 0.01, 0.01, 0.01])
+        return payload * rng.normal(size=shape)
 
     for _ in range(400):
         time += rng.choice([0.0025, 0.0, 0.05, -1.0], p=[0.94, 0.02, 0.03, 0.01])
@@ -117,7 +117,7 @@ def test_old_field_stays_in_force_until_the_frame_is_in_doubt(robot, event):
         time = (5.0 if event == "clock" else 10.0) + tick / 400
         place = robot.standing_state(1.0 * (event == "jump" and tick > 9)).position
         supervisor.tick(time, standing(robot, time, position=place))
-    assert (supervisor.controller.barriers.field is field) == (event == "nothing")
+    assert (supervisor.controller.safety_filter.field is field) == (event == "nothing")
 
 
 @pytest.mark.parametrize(("gap", "mode"), [(0.2, Mode.SAFE_STOP), (600.0, Mode.DAMPING)])

@@ -65,7 +65,7 @@ class Steering:
             switches = {}  # as the run began
         robot = RobotModel(config.changed(switches, "the view"))
         self._stack.planner.reconfigure(robot, self._stack.collision)
-        barriers = self._stack.supervisor.controller.barriers
+        barriers = self._stack.supervisor.controller.safety_filter
         barriers.configure(self._stack.collision, robot.config.wbc.barriers)
         self._note(f"turned collision avoidance {'off' if is_blind else 'on'}")
 

@@ -44,7 +44,7 @@ def find_path(
 
 
 def shorten(path: list[Floats], is_clear: IsClear) -> Generator[None, None, list[Floats]]:
-    """Goes from each corner to the farthest that it can. With no way on, there is no path."""
+    """Skips every corner that it can. It returns no path if one of the segments is blocked."""
     kept, here = path[:1], 0
     while here < len(path) - 1:
         for there in range(len(path) - 1, here, -1):

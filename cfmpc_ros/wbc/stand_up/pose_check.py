@@ -16,18 +16,17 @@ from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.mapping.field import NO_FIELD, DistanceField, query
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, locate
-from cfmpc_ros.robot.layout import FIRST_JOINT
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Kind
 
 _SLACK, _MAP_SLACK = 0.01, 0.03  # [m] by which a gap that is too narrow already may narrow more
 _PARTING = 0.05  # [m/rad] at which an arm that lies on the body or the floor must leave it
-FLOOR_ROOM = 0.25  # share of the standing height under a stowed arm, which sags as the belly lands
+FLOOR_GAP = 0.25  # share of the standing height under a stowed arm, which sags as the belly lands
 GOAL_SHARE = 0.8  # of that and of the MPC's margin, so that it finds little to change in a goal
 
 
 class Gaps(NamedTuple):
-    """(poses, things) beyond their margins [m]."""
+    """The (poses, things) distances beyond their margins [m]."""
 
     pairs: Floats
     floor: Floats  # under the arm's spheres
@@ -36,7 +35,7 @@ class Gaps(NamedTuple):
 
 
 OBSTACLE = "an obstacle is in the way"
-_HINDRANCES = (
+_FAILURES = (
     "the arm would touch the body",
     "the arm would touch the floor",
     "the legs would touch each other",
@@ -63,58 +62,59 @@ class PoseCheck:
         at_rest = measure_pairs(self._pairs, model.rest_kinematics.placements, wide)[0][0]
         self._goal_margins = GOAL_SHARE * np.minimum(at_rest, wide)
         self._pair_margins = np.minimum(self._goal_margins, self._margin)
-        self._belly, self._floor_margin = belly_depth(robot), FLOOR_ROOM * robot.standing_height
+        self._belly, self._floor_margin = belly_depth(robot), FLOOR_GAP * robot.standing_height
         self.ceiling = math.inf  # [m] over the floor, that the arm must stay under
         self.begin(robot.rest_positions, NO_FIELD, None)
 
     def begin(self, joints: Floats, field: DistanceField, state: RobotState | None) -> None:
-        """Takes the start. With no state the map cannot be placed, and is left out."""
+        """Takes the pose that a move starts from. With no `state`, the map is left out."""
         self._start, self._field = joints, field if state else NO_FIELD
-        kinematics, self._risers = self.kinematics(joints[None]), np.empty((0, 4))
+        kinematics, self._extrapolations = (
+            self._model.kinematics_in_base(joints[None]),
+            np.empty((0, 4)),
+        )
         if state:
             self._rotation = pin.Quaternion(state.orientation).matrix()
             self._foot = state.position - self._rotation[:, 2] * self.heights(kinematics)[0]
             reach = np.linalg.norm(locate(kinematics.placements, self._centres), axis=2)
             within = 2.0 * reach.max(initial=0.0) + self._robot.standing_height
             offsets = field.extrapolation[:, :2] - state.position[:2]
-            self._risers = field.extrapolation[np.hypot(*offsets.T) < within]
+            self._extrapolations = field.extrapolation[np.hypot(*offsets.T) < within]
         start = self._gaps(kinematics)
         slacks = _SLACK, _SLACK, _SLACK, _MAP_SLACK
         self._least = Gaps(*(gaps - slack for gaps, slack in zip(start, slacks, strict=True)))
 
-    def kinematics(self, poses: Floats) -> Kinematics:
-        """Of (n, joints) `poses`, in the base's frame."""
-        return self._model.kinematics(np.hstack((np.zeros((len(poses), FIRST_JOINT)), poses)))
-
     def heights(self, kinematics: Kinematics) -> Floats:
-        """Of the base over the floor [m]."""
+        """The base's height over the floor [m] in each pose."""
         feet = locate(kinematics.placements, self._model.feet)[..., 2]
         return np.asarray(np.maximum(self._robot.foot_radius - feet.min(axis=1), self._belly))
 
     def tops(self, kinematics: Kinematics) -> Floats:
-        """Of the arm over the floor [m]."""
+        """The height of the arm's top over the floor [m] in each pose."""
         tops = (locate(kinematics.placements, self._centres)[..., 2] + self._radii)[:, self._on_arm]
         return np.asarray(tops.max(axis=1, initial=0.0) + self.heights(kinematics))
 
-    def hindrance(self, poses: Floats) -> str:
-        """Why it may not pass through all of `poses`, or else nothing. The map comes first."""
-        kinematics = self.kinematics(poses)
+    def failure(self, poses: Floats) -> str:
+        """Why the robot may not pass through `poses`, or else nothing. The map comes first."""
+        kinematics = self._model.kinematics_in_base(poses)
         faults = self._faults(poses, self._gaps(kinematics))
-        found = [why for why, at in zip(_HINDRANCES, faults, strict=True) if at.any()]
+        found = [why for why, at in zip(_FAILURES, faults, strict=True) if at.any()]
         if found:
             return found[-1]
         is_high = self.tops(kinematics).max() > self.ceiling
         return "the arm would rise into space that has not been seen" if is_high else ""
 
     def are_goals(self, poses: Floats) -> Bools:
-        """Whether the arm may stay in each of `poses`, with room to spare."""
-        gaps = self._gaps(self.kinematics(poses), self._goal_margins.max(initial=0.0))
-        is_roomy = (gaps.pairs + self._pair_margins >= self._goal_margins).all(axis=1)
-        is_roomy &= (gaps.floor >= GOAL_SHARE * self._floor_margin).all(axis=1)
-        return np.asarray(is_roomy & ~np.any(self._faults(poses, gaps), axis=0))
+        """Whether the arm may stay in each of `poses`, with clearance to spare."""
+        gaps = self._gaps(
+            self._model.kinematics_in_base(poses), self._goal_margins.max(initial=0.0)
+        )
+        is_clear = (gaps.pairs + self._pair_margins >= self._goal_margins).all(axis=1)
+        is_clear &= (gaps.floor >= GOAL_SHARE * self._floor_margin).all(axis=1)
+        return np.asarray(is_clear & ~np.any(self._faults(poses, gaps), axis=0))
 
     def have_legs_met(self, pose: Floats) -> bool:
-        return bool((self._gaps(self.kinematics(pose[None])).legs < _SLACK).any())
+        return bool((self._gaps(self._model.kinematics_in_base(pose[None])).legs < _SLACK).any())
 
     def _faults(self, poses: Floats, gaps: Gaps) -> list[Bools]:
         travel = np.abs(poses - self._start)[:, self._robot.arm_joints].max(axis=1, initial=0.0)
@@ -136,28 +136,28 @@ class PoseCheck:
         )
 
     def _from_obstacles(self, centres: Floats) -> Floats:
-        """As in the safety filter, the arm also keeps from where a surface may go on unseen."""
+        """The spheres' distances from the field, and the arm's from its vertical extrapolations."""
         if self._field is NO_FIELD:
             return np.full(centres.shape[:2], math.inf)
         points = self._foot + centres @ self._rotation.T
         distances = query(self._field, points)[0]
         x, y, z = points[:, self._on_arm, :, None].transpose(2, 0, 1, 3)
-        xs, ys, bottoms, tops = self._risers.T
+        xs, ys, bottoms, tops = self._extrapolations.T
         squares = (x - xs) ** 2 + (y - ys) ** 2 + (z - np.clip(z, bottoms, tops)) ** 2
-        from_risers = np.sqrt(squares.min(axis=2, initial=math.inf))
-        distances[:, self._on_arm] = np.minimum(distances[:, self._on_arm], from_risers)
+        from_extrapolations = np.sqrt(squares.min(axis=2, initial=math.inf))
+        distances[:, self._on_arm] = np.minimum(distances[:, self._on_arm], from_extrapolations)
         return distances
 
 
 def _arm_and_legs(robot: RobotModel, collision: CollisionModel) -> list[Pair]:
-    """A robot's file lists the pairs that can meet while it stands. Lying, its knees are up."""
+    """Pairs the arm with the legs, whose knees are up while the robot lies."""
     joints = robot.arm_joints[1:].tolist()
     on_arm = [shape for shape in collision.body if robot.attachment(shape.link)[0] - 1 in joints]
     return list(product(collision.legs, on_arm))
 
 
 def belly_depth(robot: RobotModel) -> float:
-    """Of the base's lowest point under its origin [m]."""
+    """The depth of the base's lowest point under its origin [m]."""
     depths = [0.0]
     for shape in robot.urdf.shapes:
         body, link = robot.attachment(shape.link)

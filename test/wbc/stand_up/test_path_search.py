@@ -2,7 +2,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from cfmpc_ros.wbc.path_search import find_path, shorten
+from cfmpc_ros.wbc.stand_up.path_search import find_path, shorten
 
 ENDS, BOUNDS = (np.array([-1.0, 0.0]), np.array([1.0, 0.0])), (np.full(2, -2.0), np.full(2, 2.0))
 

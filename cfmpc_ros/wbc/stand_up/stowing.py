@@ -1,4 +1,4 @@
-"""Finds the arm a low posture, and a way there that goes with the legs' rise or descent.
+"""Finds the arm a low posture, and a path there that goes with the legs' rise or descent.
 
 A waypoint is the time on the legs' `Move`, and then the positions of the arm's joints.
 """
@@ -19,13 +19,19 @@ from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, locate
 from cfmpc_ros.robot.layout import FIRST_JOINT
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.statics import HOLDING_SHARE, ArmStatics, arm_postures
-from cfmpc_ros.wbc.path_search import find_path, shorten
-from cfmpc_ros.wbc.pose_check import FLOOR_ROOM, GOAL_SHARE, OBSTACLE, PoseCheck, belly_depth
+from cfmpc_ros.wbc.stand_up.path_search import find_path, shorten
+from cfmpc_ros.wbc.stand_up.pose_check import (
+    FLOOR_GAP,
+    GOAL_SHARE,
+    OBSTACLE,
+    PoseCheck,
+    belly_depth,
+)
 
 _DRAWS, _SEEDS, _SCATTER = 3000, 100, 0.2  # of postures; the best of them; [rad] round those
 _ALIKE = 0.25  # [rad] of the first three joints; only the best of postures so alike is kept
 _BATCH = 32  # postures that are checked at once
-_SOUGHT, _TRIES = 2, 60  # goals that a way round is sought to, if there is no straight one
+_SOUGHT, _TRIES = 2, 60  # goals that a detour is sought to, if there is no straight one
 _END_STOP_MARGIN = 0.1  # [rad]
 # In metres of the arm's top: a metre by which it stands out from the body, a radian of its joints'
 # travel, and a whole torque limit beyond the share that it may hold with.
@@ -40,7 +46,7 @@ _RISE_STOPS, _DESCENT_STOPS = (0.0, 0.2, 0.4, 0.7, 1.0), (0.0, 0.5, 1.0, 1.0)
 
 
 class Move(NamedTuple):
-    """A way through poses, each with the share of the weight that the legs then carry."""
+    """A path through poses, each with the share of the weight that the legs then carry."""
 
     times: Floats  # from its start
     poses: Floats  # (len(times), joints)
@@ -62,11 +68,11 @@ class Route(NamedTuple):
 
     legs: Move
     waypoints: Floats
-    hindrance: str = ""  # why there are no waypoints
+    failure: str = ""  # why there are no waypoints
 
 
 def between(first: Floats, second: Floats, shares: Floats) -> Floats:
-    """Points of a segment. The arm starts and ends it at rest, and the legs' time runs evenly."""
+    """Interpolates two waypoints. The arm starts and ends at rest; the legs' time runs evenly."""
     points = first + np.outer(shares**2 * (3.0 - 2.0 * shares), second - first)
     points[:, 0] = first[0] + shares * (second[0] - first[0])
     return np.asarray(points)
@@ -86,7 +92,7 @@ class Stowing:
         self._on_arm = np.isin(self._spheres.bodies - 1, self._arm)
 
     def poses(self, legs: Move, points: Floats) -> Floats:
-        """(n, joints) at n waypoints, or at points between them."""
+        """The (n, joints) poses at n waypoints, or at points between them."""
         place = np.interp(points[:, 0], legs.times, np.arange(len(legs.times)))
         lower = place.astype(np.int64)
         steps = legs.poses.take(lower + 1, axis=0, mode="clip") - legs.poses[lower]
@@ -94,17 +100,17 @@ class Stowing:
         poses[:, self._arm] = points[:, 1:]
         return np.asarray(poses)
 
-    def hindrance(self, check: PoseCheck, legs: Move, first: Floats, second: Floats) -> str:
-        """On the segment between two waypoints."""
+    def failure(self, check: PoseCheck, legs: Move, first: Floats, second: Floats) -> str:
+        """Why the segment between two waypoints is blocked, or else nothing."""
         ends = self.poses(legs, np.array((first, second)))
         count = math.ceil(min(np.abs(ends[1] - ends[0]).max(), _LONGEST) / _SAMPLE_STEP)
         points = between(first, second, np.linspace(0.0, 1.0, count + 2))
-        return check.hindrance(self.poses(legs, points))
+        return check.failure(self.poses(legs, points))
 
     def search(
         self, check: PoseCheck, legs: Move, payload: float, *, goes_to_rest: bool
     ) -> Generator[None, None, Route]:
-        """A step tries a segment or a batch of goals.
+        """Searches for a route, and yields after each segment or batch of goals that it tries.
 
         The arm is allowed as little height as will do. The last resort is to keep it still.
         """
@@ -112,8 +118,10 @@ class Stowing:
         goals = yield from self._goals(check, legs, payload, goes_to_rest=goes_to_rest)
         if len(goals):
             both = (self.poses(legs, np.insert(goals, 0, time, axis=1)) for time in (0.0, end))
-            tops = np.max([check.tops(check.kinematics(poses)) for poses in both], axis=0)
-            lowest = max(tops[0], check.tops(check.kinematics(legs.poses[:1]))[0])
+            tops = np.max(
+                [check.tops(self._model.kinematics_in_base(poses)) for poses in both], axis=0
+            )
+            lowest = max(tops[0], check.tops(self._model.kinematics_in_base(legs.poses[:1]))[0])
             for headroom in _HEADROOMS:
                 check.ceiling = lowest + headroom * self._robot.standing_height
                 low = goals[tops < check.ceiling]
@@ -122,19 +130,19 @@ class Stowing:
                     if path := (yield from self._path(check, legs, goal, count)):
                         return Route(legs, np.array(path))
         check.ceiling, still = math.inf, np.append(end, start[1:])
-        hindrance, ends = self.hindrance(check, legs, start, still), legs.ends
+        failure, ends = self.failure(check, legs, start, still), legs.ends
         ends[:, self._arm] = start[1:]
-        if not hindrance and check.hindrance(ends) == OBSTACLE:
-            hindrance = OBSTACLE
-        return Route(legs, np.array([] if hindrance else (start, still)), hindrance)
+        if not failure and check.failure(ends) == OBSTACLE:
+            failure = OBSTACLE
+        return Route(legs, np.array([] if failure else (start, still)), failure)
 
     def _path(
         self, check: PoseCheck, legs: Move, goal: Floats, tries: int
     ) -> Generator[None, None, list[Floats]]:
-        """The arm's way is sought with the legs still, and then overlapped with their move."""
+        """Seeks the arm's path with the legs still, and then overlaps it with their move."""
 
         def is_clear(first: Floats, second: Floats) -> bool:
-            return not self.hindrance(check, legs, first, second)
+            return not self.failure(check, legs, first, second)
 
         def is_clear_for_arm(first: Floats, second: Floats) -> bool:
             return is_clear(np.append(0.0, first), np.append(0.0, second))
@@ -153,11 +161,11 @@ class Stowing:
     def _goals(
         self, check: PoseCheck, legs: Move, payload: float, *, goes_to_rest: bool
     ) -> Generator[None, None, Floats]:
-        """Those that fit all of `legs.ends`, the best first."""
+        """The arm's postures that are clear in all of `legs.ends`, the best first."""
         if not self._statics:
             return np.empty((0, 0))
         present, (postures, costs, own, per_kilogram) = legs.poses[0, self._arm], self._postures
-        here = self._rate(check.kinematics(legs.poses[:1]))
+        here = self._rate(self._model.kinematics_in_base(legs.poses[:1]))
         postures, costs = np.vstack((postures, present)), np.append(costs, here[0])
         endless = np.isin(self._arm, self._robot.endless_joints)
         postures[:, endless] += math.tau * np.round((present - postures)[:, endless] / math.tau)
@@ -165,9 +173,7 @@ class Stowing:
         if payload > self._statics.free_mass:
             torques = np.vstack((own, here[1])) + payload * np.vstack((per_kilogram, here[2]))
             costs += _OVERLOAD_COST * np.maximum(np.abs(torques).max(axis=1) - HOLDING_SHARE, 0.0)
-        order = np.argsort(costs)[
-            : np.count_nonzero(costs <= costs[0])
-        ]  # rest is the first posture
+        order = np.argsort(costs)[: np.count_nonzero(costs <= costs[0])]  # posture 0 is rest
         order, found = np.append(0, order) if goes_to_rest else order, postures[:0]
         for first in range(0, len(order), _BATCH):
             batch = postures[order[first : first + _BATCH]]
@@ -187,10 +193,8 @@ class Stowing:
 
         The low ones lie in narrow gaps, so more are drawn round the best of a first draw.
         """
-        columns, drawn = (
-            FIRST_JOINT + self._arm,
-            arm_postures(self._robot, _DRAWS, _END_STOP_MARGIN),
-        )
+        columns = FIRST_JOINT + self._arm
+        drawn = arm_postures(self._robot, _DRAWS, _END_STOP_MARGIN)
         first, random = self._clear_among(drawn), np.random.default_rng(0)
         best = first[np.argsort(self._rate(self._model.kinematics(first))[0])[:_SEEDS]]
         near = best[random.integers(len(best), size=_DRAWS)]
@@ -205,9 +209,9 @@ class Stowing:
         return states[kept][:, columns], rates[0][kept], rates[1][kept], rates[2][kept]
 
     def _clear_among(self, states: Floats) -> Floats:
-        """The first is kept in any case."""
+        """The states that are clear of the body and the floor, and the first in any case."""
         robot, kinematics = self._robot, self._model.kinematics(states)
-        floor = FLOOR_ROOM * robot.standing_height - belly_depth(robot)
+        floor = FLOOR_GAP * robot.standing_height - belly_depth(robot)
         lowest = self._arm_spheres(kinematics)[..., 2] - self._spheres.radii[self._on_arm]
         is_clear, margin = lowest.min(axis=1, initial=floor) >= floor, robot.config.mpc.self_margin
         at_rest = measure_pairs(self._pairs, self._model.rest_kinematics.placements, margin)[0]

@@ -15,20 +15,22 @@ from cfmpc_ros.robot.layout import GRAVITY
 _LAG = 0.7  # [s]
 _LIGHTEST, _HEAVIEST = 0.75, 1.3
 _LONGEST_TICK = 0.02  # [s]
-# A load's entries: the factor on the planned forces at the feet, and the last update's arguments.
+# An estimate holds the factor on the feet's planned forces, and the last update's arguments.
 FACTOR, _TIME, _CLIMB, _PLANNED = range(4)
 
 
-def nominal_load() -> Floats:
+def nominal_mass() -> Floats:
     return np.array([1.0, -math.inf, 0.0, 0.0])
 
 
 @lean_kernel
-def update_load(load: Floats, time: float, climb: float, planned_acceleration: float) -> None:
-    """Both are of the centre of mass, upwards: its measured speed, and what the plan asks."""
-    elapsed = time - load[_TIME]
-    shortfall = load[_PLANNED] * elapsed - (climb - load[_CLIMB])
-    load[_TIME], load[_CLIMB], load[_PLANNED] = time, climb, planned_acceleration
+def update_mass(estimate: Floats, time: float, climb: float, planned_acceleration: float) -> None:
+    """Takes the centre of mass's measured upward speed, and its planned upward acceleration."""
+    elapsed = time - estimate[_TIME]
+    shortfall = estimate[_PLANNED] * elapsed - (climb - estimate[_CLIMB])
+    estimate[_TIME], estimate[_CLIMB], estimate[_PLANNED] = time, climb, planned_acceleration
     # Not `isfinite`, which subtracts a value from itself, so that a reordered sum cancels out.
     if 0.0 < elapsed <= _LONGEST_TICK and abs(shortfall) < math.inf:
-        load[FACTOR] = min(max(load[FACTOR] + shortfall / (GRAVITY * _LAG), _LIGHTEST), _HEAVIEST)
+        estimate[FACTOR] = min(
+            max(estimate[FACTOR] + shortfall / (GRAVITY * _LAG), _LIGHTEST), _HEAVIEST
+        )

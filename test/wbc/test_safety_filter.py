@@ -17,7 +17,7 @@ from cfmpc_ros.wbc import barrier_rows
 from cfmpc_ros.wbc.barrier_rows import add_leg_rows, find_rows
 from cfmpc_ros.wbc.controller import WholeBodyController
 from cfmpc_ros.wbc.dynamics import RigidBodies
-from cfmpc_ros.wbc.safety_filter import Barriers
+from cfmpc_ros.wbc.safety_filter import SafetyFilter
 
 NORMAL = np.array([-0.6, 0.8, 0.0])  # of a wall
 FLOOR = -50.0
@@ -40,7 +40,7 @@ def posed(robot, rng):
 def rows_at(robot, barriers, q, v, floor=FLOOR):
     bodies = RigidBodies(robot)
     _, state = bodies.evaluate(RobotState(0.0, q[:3], q[3:7], v[:3], v[3:6], q[7:], v[6:]), 0.0)
-    return find_rows(barriers.watch, bodies.motion, state, v, floor)
+    return find_rows(barriers.data, bodies.motion, state, v, floor)
 
 
 def along(robot, q, v, measure, step=1e-3):
@@ -68,7 +68,7 @@ def coal_distance(pose, *shapes):
 @pytest.mark.parametrize("seed", range(5))
 def test_rows_for_a_wall_ask_for_a_critically_damped_approach(config, seed):
     robot, collision = only(config, "obstacles")
-    barriers, (q, v) = Barriers(robot, collision), posed(robot, np.random.default_rng(seed))
+    barriers, (q, v) = SafetyFilter(robot, collision), posed(robot, np.random.default_rng(seed))
     on_arm = [s for s in collision.spheres if robot.attachment(s.link)[0] - 1 in robot.arm_joints]
 
     def gaps(pose):
@@ -99,7 +99,7 @@ def test_rows_for_pairs_have_the_rates_of_coals_distances(config, seed):
     def distances(pose):
         return [coal_distance(pose, a, b) for a, b in collision.pairs]
 
-    rows = rows_at(robot, Barriers(robot, collision), q, v)
+    rows = rows_at(robot, SafetyFilter(robot, collision), q, v)
 
     value, rate, _ = along(robot, q, v, distances, step=5e-4)
     pull = np.maximum(20.0 * (value - 0.03), -0.2)
@@ -110,18 +110,18 @@ def test_rows_for_pairs_have_the_rates_of_coals_distances(config, seed):
 
 def test_robot_at_rest_has_no_rows(robot):
     q = robot.standing_state().configuration
-    barriers = Barriers(robot, build_collision_model(robot))
+    barriers = SafetyFilter(robot, build_collision_model(robot))
     assert not rows_at(robot, barriers, q, np.zeros(robot.tree.nv), 0.0).terms.size
 
 
 def test_rows_for_legs_have_the_rates_of_coals_distances(robot):
     collision, rng, count = build_collision_model(robot), np.random.default_rng(0), 0
-    barriers, bodies = Barriers(robot, collision), RigidBodies(robot)
+    barriers, bodies = SafetyFilter(robot, collision), RigidBodies(robot)
     by_body = groupby(collision.legs, lambda shape: robot.attachment(shape.link)[0])
     parts = {body: list(shapes) for body, shapes in by_body}
 
     def distances(pose):
-        pairs = (product(parts[a], parts[b]) for a, b in barriers.watch.guarded.legs.bodies)
+        pairs = (product(parts[a], parts[b]) for a, b in barriers.data.clearances.legs.bodies)
         return [min(coal_distance(pose, *pair) for pair in each) for each in pairs]
 
     for _ in range(8):
@@ -130,10 +130,10 @@ def test_rows_for_legs_have_the_rates_of_coals_distances(robot):
         q[7 + robot.leg_joints] += rng.uniform(-0.1, 0.1, 12)
         q[hips] = np.sign(robot.rest_positions[hips - 7]) * rng.uniform(0.45, 0.55)
         bodies.evaluate(RobotState(0.0, q[:3], q[3:7], v[:3], v[3:6], q[7:], v[6:]), 0.0)
-        rows = add_leg_rows(barriers.watch, bodies.motion, v, 0)
+        rows = add_leg_rows(barriers.data, bodies.motion, v, 0)
 
         value, rate, _ = along(robot, q, v, distances, step=5e-4)
-        pull = np.maximum(40.0 * (value - barriers.watch.guarded.leg_margin), -0.2)
+        pull = np.maximum(40.0 * (value - barriers.data.clearances.leg_margin), -0.2)
         is_near = -40.0 * (rate + pull) - 40.0 * rate * (pull > -0.2) > -25.0
         np.testing.assert_allclose(rows.gradients @ v, rate[is_near], atol=0.02)
         np.testing.assert_allclose(rows.terms[:, barrier_rows.VALUE], pull[is_near] / 40, atol=1e-4)
@@ -151,12 +151,14 @@ def ceiling_over_hand(robot, gap):
 def least_gap(robot, controller):
     """Of the rows at rest, or None if there are none [m]."""
     q, v = robot.standing_state().configuration, np.zeros(robot.tree.nv)
-    return min(rows_at(robot, controller.barriers, q, v).terms[:, barrier_rows.VALUE], default=None)
+    return min(
+        rows_at(robot, controller.safety_filter, q, v).terms[:, barrier_rows.VALUE], default=None
+    )
 
 
 def test_payload_is_guarded_until_the_hand_is_emptied(robot):
     controller = WholeBodyController(robot)
-    controller.barriers.field = ceiling_over_hand(robot, 0.25)
+    controller.safety_filter.field = ceiling_over_hand(robot, 0.25)
     assert least_gap(robot, controller) is None
     controller.set_payload(1.0, 0.2)
     assert least_gap(robot, controller) == pytest.approx(0.25 - 0.2 - 0.03, abs=1e-6)
@@ -166,7 +168,7 @@ def test_payload_is_guarded_until_the_hand_is_emptied(robot):
 
 def test_new_shapes_are_guarded_in_the_same_field(robot):
     controller = WholeBodyController(robot)
-    controller.barriers.field = ceiling_over_hand(robot, 0.25)
+    controller.safety_filter.field = ceiling_over_hand(robot, 0.25)
     tool = {
         "collision.shapes.tool": {"link": robot.hand, "sphere": 0.21},
         "collision.spheres.tool": {"delta_max": 0.01},
@@ -174,4 +176,4 @@ def test_new_shapes_are_guarded_in_the_same_field(robot):
     changed = build_collision_model(RobotModel(robot.config.changed(tool, "test")))
     controller.set_collision(from_json(to_json(changed)))
     assert least_gap(robot, controller) == pytest.approx(0.25 - 0.21 - 0.03, abs=1e-6)
-    assert len(controller.barriers.watch.guarded.legs.bodies)
+    assert len(controller.safety_filter.data.clearances.legs.bodies)

@@ -1,0 +1,1 @@
+"""Standing up and lying down, with the arm stowed clear of the body and of obstacles."""
