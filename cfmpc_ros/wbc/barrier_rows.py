@@ -87,7 +87,9 @@ def find_rows(
             if kind == 1:
                 gap, normal = centre[2] - floor, UP
             elif kind > 1:
-                gap, normal = _from_extrapolations(field.extrapolation, centre, gap if kind > 2 else 0.0)
+                gap, normal = _from_extrapolations(
+                    field.extrapolation, centre, gap if kind > 2 else 0.0
+                )
             if dot(normal, normal) > _FLATTEST**2:
                 rows.gradients[count] = 0.0
                 drift = add_point(motion, body, centre, normal, rows.gradients[count])

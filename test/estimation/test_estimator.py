@@ -44,11 +44,13 @@ def errors(robot, walk, lead=0, has_torques=True, has_sensors=False, has_gait=Tr
         "foot sensors overrule the gait",
     ],
 )
+@pytest.mark.slow
 def test_estimate_holds(robot, walk, case):
     drift, velocity_error = errors(robot, walk, **case)
     assert drift < 0.02
     assert velocity_error < 0.12
 
 
+@pytest.mark.slow
 def test_feet_that_land_late_would_spoil_it_with_only_the_gait_to_go_by(robot, walk):
     assert errors(robot, walk, lead=40, has_torques=False)[0] > 0.05

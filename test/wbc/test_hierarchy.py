@@ -74,6 +74,6 @@ def test_barriers_outrank_all_but_the_first_task_and_the_bounds(seed):
 
     hopeless = solve_hierarchy(stacked, box, (guard[:1], np.array([1e3])))
     best = linprog(-guard[0], A_eq=first, b_eq=tasks[0][1], bounds=(-5.0, 5.0))
-    assert box.excess(hopeless) < 0.011
+    assert np.abs(hopeless).max() < 5.011
     np.testing.assert_allclose(first @ hopeless, tasks[0][1], atol=2e-3)
     assert guard[0] @ hopeless == pytest.approx(-best.fun, rel=0.01)
