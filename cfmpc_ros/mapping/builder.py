@@ -17,12 +17,11 @@ from cfmpc_ros.core.signals import WORLD_FRAME, RobotState, Scan
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.history import History
 from cfmpc_ros.mapping.mapper import Mapper
-from cfmpc_ros.mapping.sensors.checks import checker
 from cfmpc_ros.mapping.sensors.checks.checker import PosedScan, ScanChecker
 from cfmpc_ros.mapping.sensors.checks.health import Problem, RangeHealth
 from cfmpc_ros.mapping.sensors.deskewing import Sweep
 from cfmpc_ros.mapping.sensors.door_panel import DoorReports
-from cfmpc_ros.mapping.sensors.scans import check_points, checked_pose
+from cfmpc_ros.mapping.sensors.scans import Viewpoint, check_points, checked_pose
 from cfmpc_ros.mapping.sensors.viewpoints import Viewpoints, trunk_outline
 from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.mapping.warm_up import warm_up
@@ -80,7 +79,6 @@ class EsdfBuilder:
         self._viewpoints = Viewpoints(robot, body)
         self._frames = {WORLD_FRAME, *robot.links}
         self._door = DoorReports(settings.history)
-        self._history = History(robot.tree, settings.history)
         self._cameras = {camera.link: camera for camera in robot.config.cameras.values()}
         self._start()
         self._waiting: list[_QueuedScan] = []
@@ -90,7 +88,6 @@ class EsdfBuilder:
     def warm_up(self) -> None:
         """Compiles or loads every kernel, on a map of its own."""
         warm_up()
-        checker.warm_up()
 
     def set_payload(self, radius: float) -> None:
         """Adds a ball of `radius` [m] at the hand's origin to the self filter; 0 removes it."""
@@ -123,7 +120,6 @@ class EsdfBuilder:
         if not (is_near and any(state.orientation.tolist()) and isfinite(state.time)):
             return
         if state.time < self._history.newest - self._settings.history:
-            self._history.clear()
             self._start()
         elif isfinite(step := state.time - self._history.newest) and step > 0.0:
             self._health.advance(min(step, self._settings.max_state_gap))
@@ -193,6 +189,7 @@ class EsdfBuilder:
         return self._mapper.snapshot()
 
     def _start(self) -> None:
+        self._history = History(self._robot.tree, self._settings.history)
         self._mapper = Mapper(self._settings, self._frame, self._cameras)
         self._health = RangeHealth(self._robot.config, self._settings, self._robot.base_link)
         outline = trunk_outline(self._robot, self._body)
@@ -263,15 +260,20 @@ class EsdfBuilder:
             link, cloud_pose = robot.config.lidar, np.eye(4)
         elif link == robot.base_link:
             link, cloud_pose = robot.config.lidar, self._viewpoints.pose(configuration, link)
-        viewpoint = self._viewpoints.at(
-            configuration,
-            self._viewpoints.pose(configuration, link, mount),
+        name, posed = self._health.name_of(scan.frame), self._viewpoints.posed_robot(configuration)
+        pose = self._viewpoints.pose(configuration, link, mount)
+        ground = posed.ground.seen_from(pose[:3, 3])
+        viewpoint = Viewpoint(
+            pose,
+            ground.height + pose[2, 3],
+            posed.body,
             filter_box=self._door.panel_at(scan.time),
             sensor=scan.frame,
+            ground_slope=(ground.slope_x, ground.slope_y),
             sweep=None if scan.frame == WORLD_FRAME else self._sweep(waiting, link),
             cloud_pose=cloud_pose,
+            support=posed.support,
         )
-        name, posed = self._health.name_of(scan.frame), self._viewpoints.posed_robot(configuration)
         points = np.array(scan.points, np.float64, order="C")
         return PosedScan(name, scan.time, points, scan.offsets, viewpoint, posed, waiting.tf_error)
 

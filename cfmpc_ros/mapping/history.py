@@ -47,10 +47,6 @@ class History:
             moved[:, 3:7] = (turn * Rotation.from_quat(moved[:, 3:7])).as_quat()
             self._configurations = deque(moved, self._times.maxlen)
 
-    def clear(self) -> None:
-        self._times.clear()
-        self._configurations.clear()
-
     def at(self, time: float, max_gap: float) -> Floats | None:
         """The interpolated configuration, or None unless two within `max_gap` [s] enclose it."""
         after = bisect_left(self._times, time)

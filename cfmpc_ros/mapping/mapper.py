@@ -133,8 +133,7 @@ class Mapper:
 
     def erase(self, box: Box) -> None:
         """Removes what was mapped, or tracked, within a `box` in the world."""
-        rows, centres = self._occupancy.centres()
-        self._occupancy.erase(rows[box.contains(centres)])
+        self._occupancy.erase(self._occupancy.rows_in(box))
         self._tracker.forget(box)
         self._field = None
 

@@ -7,10 +7,13 @@ import numpy as np
 from cfmpc_ros.mapping.boxes import Box
 from cfmpc_ros.mapping.field import query
 from cfmpc_ros.mapping.mapper import Mapper
-from cfmpc_ros.mapping.sensors import cloud
+from cfmpc_ros.mapping.sensors.checks.body_check import BodyCheck
+from cfmpc_ros.mapping.sensors.checks.checker import PosedScan, ScanChecker
+from cfmpc_ros.mapping.sensors.cloud import keep_returns
 from cfmpc_ros.mapping.sensors.deskewing import Sweep
 from cfmpc_ros.mapping.sensors.filters import PosedShapes
 from cfmpc_ros.mapping.sensors.scans import Support, Viewpoint
+from cfmpc_ros.mapping.sensors.viewpoints import PosedRobot
 from cfmpc_ros.mapping.terrain.ground_plane import FeetPlane
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.sensors import Camera
@@ -18,18 +21,19 @@ from cfmpc_ros.settings.sensors import Camera
 
 def warm_up() -> None:
     """Compiles or loads the kernels, on a small map of its own."""
-    cloud.warm_up()
-    FeetPlane(0.0).ground(np.eye(4, 3))
+    keep_returns(np.zeros((1, 3), np.float32), np.empty(1, np.bool_), np.inf)
     mapper = Mapper(MapSettings(reach=1.0), cameras={"camera": Camera(link="camera")})
     here, there = np.eye(4), np.eye(4)
     there[0, 3] = 2.5  # so that the window moves, and loses surfaces
+    body = PosedShapes(np.zeros(1, np.int64), np.full((1, 3), 0.1), here[None])
+    feet, support = np.eye(4, 3), Support(0.0, 0.0, 0.8, 0.5)
     first = Viewpoint(
         here,
         ground_height=-0.5,
-        body=PosedShapes(np.zeros(1, np.int64), np.full((1, 3), 0.1), here[None]),
+        body=body,
         filter_box=Box(np.full(3, 0.1), here),
         sweep=Sweep(np.array([0.0, 0.1]), np.array([here, here])),
-        support=Support(0.0, 0.0, 0.8, 0.5),
+        support=support,
     )
     mapper.insert(np.eye(3), first, 0.0, np.zeros(3))
     for _ in range(3):  # a drop
@@ -40,3 +44,7 @@ def warm_up() -> None:
     mapper.insert(np.eye(3), replace(first, find_ground=True), 0.07)
     mapper.insert(np.eye(3), replace(first, sensor_pose=there), 0.1)
     query(mapper.field(), np.zeros(3))
+    robot = PosedRobot(np.zeros(1), body, FeetPlane(0.0).ground(feet), here, feet, support)
+    checker = ScanChecker(MapSettings(), {}, np.zeros((2, 2)))
+    checker.check([PosedScan("", 0.0, np.eye(3), None, first, robot)])
+    BodyCheck().update(np.eye(3), np.zeros(3), body, here, 0.0)

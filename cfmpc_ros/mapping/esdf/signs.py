@@ -12,10 +12,10 @@ import numpy as np
 from cfmpc_ros.core.arrays import Singles
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.jit.prefetch import prefetch
+from cfmpc_ros.jit.vectors import Vector
 from cfmpc_ros.mapping.esdf.columns import SITE, SQUARED, X, Y, Z
 from cfmpc_ros.mapping.esdf.update import Grid
 from cfmpc_ros.mapping.occupancy.cells import NONE, Cells
-from cfmpc_ros.mapping.occupancy.patches import Point
 
 _ON_SURFACE = 1.0  # [voxels] a line of sight this near to a surface meets it
 _SKIN = 0.7  # [voxels] a ray can clip a voxel whose centre is this far inside
@@ -75,7 +75,7 @@ def _is_inside(grid: Grid, cells: Cells, voxel: Voxel, shift: Voxel, depth: floa
 
 
 @inlined
-def _is_on_surface(grid: Grid, point: Point) -> bool:
+def _is_on_surface(grid: Grid, point: Vector) -> bool:
     """Whether a point, given in the grid's indices, is within `_ON_SURFACE` of a surface."""
     i = min(max(int(point[0] + 0.5), 1), grid.queue.shape[0] - 2)
     j = min(max(int(point[1] + 0.5), 1), grid.queue.shape[1] - 2)
@@ -85,7 +85,7 @@ def _is_on_surface(grid: Grid, point: Point) -> bool:
 
 
 @inlined
-def _is_open(cells: Cells, voxel: Voxel, vector: Point, since: int) -> bool:
+def _is_open(cells: Cells, voxel: Voxel, vector: Vector, since: int) -> bool:
     """Whether a ray has been, from scan `since` on, in the voxel or in a neighbour that is also
     behind the surface. Interpolation would carry a negative value into that free space."""
     squared = vector[0] ** 2 + vector[1] ** 2 + vector[2] ** 2

@@ -16,7 +16,7 @@ from cfmpc_ros.core.arrays import Bools, Ints, Singles
 from cfmpc_ros.jit.kernels import inlined, lean_kernel
 from cfmpc_ros.jit.prefetch import prefetch
 from cfmpc_ros.mapping.esdf.columns import GAIN, LANES, PARTS, SITE, SQUARED, X, Y, Z, relax
-from cfmpc_ros.mapping.occupancy.cells import NONE, lengthened
+from cfmpc_ros.mapping.occupancy.cells import NONE
 from cfmpc_ros.mapping.occupancy.patches import PATCH, Record, Records, difference, vector_to
 from cfmpc_ros.mapping.window import Block, scroll
 
@@ -73,7 +73,7 @@ class Esdf:
         if corner.tolist() != self.grid.corner.tolist():
             self._move(corner)
         if extra := len(patches) - len(self._sites.patch):
-            self._sites = _Sites._make(lengthened(part, len(part) + extra) for part in self._sites)
+            self._sites = _Sites._make(np.pad(part, (0, extra)) for part in self._sites)
         _update(self.grid, self._sites, patches, is_there, self._rim)
 
     def _move(self, corner: Ints) -> None:

@@ -70,15 +70,8 @@ def grown(cells: Cells, count: int) -> Cells:
     needed = int(np.count_nonzero(cells.is_live)) + count
     if needed <= len(cells.is_live):
         return cells
-    longer = {name: lengthened(getattr(cells, name), needed + needed // 2) for name in _COLUMNS}
-    return cells._replace(**longer)  # type: ignore[arg-type]
-
-
-def lengthened(column: NDArray[np.generic], length: int) -> NDArray[np.generic]:
-    """Returns a copy of `column` that is padded with zeros to `length`."""
-    longer = np.zeros(length, column.dtype)
-    longer[: len(column)] = column
-    return longer
+    extra = needed + needed // 2 - len(cells.is_live)
+    return cells._replace(**{name: np.pad(getattr(cells, name), (0, extra)) for name in _COLUMNS})
 
 
 @inlined

@@ -7,6 +7,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
 from cfmpc_ros.jit.kernels import kernel
+from cfmpc_ros.mapping.boxes import Box
 from cfmpc_ros.mapping.occupancy.cells import NONE, Cells, Odds, no_cells, voxel_of
 from cfmpc_ros.mapping.occupancy.clearing import clear, clear_ground, mark_moving
 from cfmpc_ros.mapping.occupancy.filling import Returns, fill, returns_of
@@ -120,10 +121,10 @@ class Occupancy:
         corners = centres_of(self.cells.state)[self.cells.is_occupied]
         return (corners[np.lexsort(corners.T[::-1])] + 0.5) * self._settings.resolution
 
-    def centres(self) -> tuple[Ints, Floats]:
-        """The rows of the occupied cells, and the (n, 3) centres of their surfaces."""
+    def rows_in(self, box: Box) -> Ints:
+        """Returns the rows of the occupied cells whose surface has its centre in the `box`."""
         rows = np.flatnonzero(self.cells.is_occupied)
-        return rows, centres_of(self.cells.patch).take(rows, axis=0) * self._settings.resolution
+        return rows[box.contains(centres_of(self.cells.patch)[rows] * self._settings.resolution)]
 
     def surface(self) -> Floats:
         """(n, 6) points on the surfaces, each with the mean direction along which it was seen."""

@@ -13,8 +13,9 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.jit.kernels import kernel, lean_kernel
-from cfmpc_ros.mapping.boxes import ray_hits_box, rotate, to_local, unrotate
-from cfmpc_ros.mapping.occupancy.patches import Point, Records
+from cfmpc_ros.jit.vectors import Vector, dot, load, load_pose, minus, rotate, unrotate
+from cfmpc_ros.mapping.boxes import ray_hits_box
+from cfmpc_ros.mapping.occupancy.patches import Records
 from cfmpc_ros.mapping.sensors.models import RayPattern
 from cfmpc_ros.mapping.sensors.rays import Ending, Noise, Rays, join_rays, rays_along
 
@@ -69,7 +70,7 @@ def _missing_directions(pattern: RayPattern, returns: Rays, pose: Floats) -> tup
         for row in range(len(directions)):
             if pattern.is_missing[column, row]:
                 unit = directions[row, 0], directions[row, 1], directions[row, 2]
-                units[0, n], units[1, n], units[2, n] = rotate(pose, unit)
+                units[0, n], units[1, n], units[2, n] = rotate(load_pose(pose), unit)
                 is_empty[n], n = is_open[column], n + 1
     return units, is_empty
 
@@ -94,21 +95,19 @@ def mark_occluded(
 
 @lean_kernel
 def _mark_behind_boxes(
-    is_empty: Bools, units: Floats, sensor: Point, occluders: Occluders, blind: float
+    is_empty: Bools, units: Floats, sensor: Vector, occluders: Occluders, blind: float
 ) -> None:
     for box in range(len(occluders.poses)):
-        half, pose = occluders.half_sizes[box], occluders.poses[box]
-        start = to_local(pose, sensor)
+        half, pose = load(occluders.half_sizes[box]), load_pose(occluders.poses[box])
+        start = unrotate(pose, minus(sensor, pose.origin))
         outside = max(abs(start[0]) - half[0], abs(start[1]) - half[1], abs(start[2]) - half[2])
         if not 0.0 < outside <= blind:
             continue
-        x, y, z = pose[0, 3] - sensor[0], pose[1, 3] - sensor[1], pose[2, 3] - sensor[2]
-        squared = x * x + y * y + z * z - half[0] ** 2 - half[1] ** 2 - half[2] ** 2
+        x, y, z = minus(pose.origin, sensor)
+        squared = x * x + y * y + z * z - dot(half, half)
         tangent = sqrt(squared) if squared > 0.0 else -np.inf  # to the ball round the box
-        size = half[0], half[1], half[2]
         for ray in range(len(is_empty)):  # with no branch, so that it vectorises
             unit = units[0, ray], units[1, ray], units[2, ray]
             is_aimed = x * unit[0] + y * unit[1] + z * unit[2] > tangent
-            is_empty[ray] &= not is_aimed & ray_hits_box(
-                size, start, unrotate(pose, unit), 0.0, np.inf
-            )
+            is_hit = ray_hits_box(half, start, unrotate(pose, unit), 0.0, np.inf)
+            is_empty[ray] &= not is_aimed & is_hit

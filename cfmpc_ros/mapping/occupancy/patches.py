@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.jit.kernels import inlined
+from cfmpc_ros.jit.vectors import Vector
 
 Record: TypeAlias = Any  # an element of a structured array; kernels read its fields as attributes
 Records = NDArray[np.void]
-Point = tuple[float, float, float]
 
 # Weighted sums over returns: of 1, of the position from the voxel's corner [voxels] and its
 # products, of the range's variance, and of the unit vector from the sensor.
@@ -35,7 +35,7 @@ _CORNERS = np.array(list(product((-1.0, 1.0), repeat=3))) / np.sqrt([_EVEN_SPREA
 
 
 @inlined
-def add_return(sums: Record, weight: float, position: Point, view: Point, noise: float) -> None:
+def add_return(sums: Record, weight: float, position: Vector, view: Vector, noise: float) -> None:
     """Adds a return at `position` from the voxel's corner, with the deviation `noise` [voxels]."""
     x, y, z = position
     sums.weight += weight
@@ -71,7 +71,7 @@ def fit_patch(patch: Record, sums: Record, corner: tuple[int, int, int]) -> None
 
 
 @inlined
-def vector_to(patch: Record, point: Point) -> Point:
+def vector_to(patch: Record, point: Vector) -> Vector:
     """Returns the vector from a point in the lattice to the patch, which is zero inside it."""
     x, y, z = patch.x - point[0], patch.y - point[1], patch.z - point[2]
     along = min(max(patch.cos * x + patch.sin * y, -patch.half_length), patch.half_length)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
-from cfmpc_ros.mapping.occupancy.patches import Point
+from cfmpc_ros.jit.vectors import Vector
 from cfmpc_ros.mapping.sensors.rays import Ending, Rays
 
 Words = NDArray[np.uint64]
@@ -132,7 +132,7 @@ def _keep_distinct(ends: NDArray[np.int32], ended: Words, strides: tuple[int, in
 
 
 @inlined
-def _trace(start: Point, span: Point, strides: tuple[int, int], line: NDArray[np.uint32]) -> int:
+def _trace(start: Vector, span: Vector, strides: tuple[int, int], line: NDArray[np.uint32]) -> int:
     """Writes the bit indices of a line's voxels to `line`, and returns their number. It steps by at
     most a voxel along each axis, in fixed point, which needs no branches."""
     steps = int(max(abs(span[0]), abs(span[1]), abs(span[2]))) + 1

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.jit.prefetch import prefetch
-from cfmpc_ros.mapping.occupancy.patches import Point
+from cfmpc_ros.jit.vectors import Vector
 from cfmpc_ros.mapping.sensors.rays import Ending, Rays, polar, sure_length
 
 _COLUMNS = 720
@@ -143,7 +143,7 @@ def _returns_around(image: RangeImage, rays: Rays, missing: int) -> tuple[float,
 
 @inlined
 def depth_behind(
-    image: RangeImage, rays: Rays, point: Point, half_height: float, trusts_missing: bool
+    image: RangeImage, rays: Rays, point: Vector, half_height: float, trusts_missing: bool
 ) -> float:
     """Returns how far all rays get behind a surface [m], or 0 if it may still be there.
 

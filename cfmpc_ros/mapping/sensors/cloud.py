@@ -1,12 +1,11 @@
 """Reads the points of a `sensor_msgs/PointCloud2`, whichever library made the message."""
 
-from math import inf
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cfmpc_ros.core.arrays import Bools, Singles
+from cfmpc_ros.core.arrays import Bools, Floats, Singles
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.jit.kernels import lean_kernel
@@ -34,10 +33,6 @@ def decode_scan(message: Any) -> Scan:
     return Scan(time, message.header.frame_id, points, offsets)
 
 
-def warm_up() -> None:
-    _keep_returns(np.zeros((1, 3), np.float32), np.empty(1, np.bool_))
-
-
 def check_count(count: int) -> None:
     """Raises an `InputError` if a cloud of that many points is past the limit."""
     if count > MAX_POINTS:
@@ -57,7 +52,7 @@ def _read_points(message: Any) -> tuple[Singles, Bools]:
     with np.errstate(over="ignore", invalid="ignore"):
         points[..., 0], points[..., 1], points[..., 2] = views
     points, is_return = points.reshape(-1, 3), np.empty(views[0].size, np.bool_)
-    points = points[: _keep_returns(points, is_return)]
+    points = points[: keep_returns(points, is_return, np.inf)]
     if views[0].itemsize > points.itemsize and np.abs(points).max(initial=0.0) > _SINGLE_REACH:
         doubles: Any = np.stack(views, axis=-1, dtype=np.float64)
         return doubles.reshape(-1, 3)[is_return], is_return
@@ -65,13 +60,13 @@ def _read_points(message: Any) -> tuple[Singles, Bools]:
 
 
 @lean_kernel
-def _keep_returns(points: Singles, is_return: Bools) -> int:
-    """Sets `is_return`, moves the valid points to the front, and returns their number."""
+def keep_returns(points: Singles | Floats, is_return: Bools, farthest: float) -> int:
+    """Marks and counts the points between 0 and `farthest` [m], and moves them to the front."""
     count = np.uint64(0)
     for n in range(len(points)):
         x, y, z = points[n, 0], points[n, 1], points[n, 2]
-        is_finite = (abs(x) < inf) & (abs(y) < inf) & (abs(z) < inf)
-        is_return[n] = is_finite & ((x != 0.0) | (y != 0.0) | (z != 0.0))
+        squared = np.float64(x) ** 2 + np.float64(y) ** 2 + np.float64(z) ** 2
+        is_return[n] = (squared > 0.0) & (squared < farthest**2)
         points[count, 0], points[count, 1], points[count, 2] = x, y, z
         count += np.uint64(is_return[n])
     return int(count)

@@ -8,8 +8,8 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
-from cfmpc_ros.mapping.boxes import Box, ray_hits_box, rotate, to_local, unrotate
-from cfmpc_ros.mapping.occupancy.patches import Point
+from cfmpc_ros.jit.vectors import Vector, load, load_pose, transform, unrotate
+from cfmpc_ros.mapping.boxes import Box, ray_hits_box, to_local
 from cfmpc_ros.mapping.sensors.rays import Ending, Rays
 from cfmpc_ros.robot.shapes import Kind
 
@@ -44,9 +44,9 @@ def mark_body(
     The points are as the sensor took them, as the body moves with it through a sweep.
     """
     balls, low, high = bounding_balls(body, padding)
+    frame = load_pose(sensor_pose)
     for ray in range(len(points)):
-        x, y, z = rotate(sensor_pose, (points[ray, 0], points[ray, 1], points[ray, 2]))
-        x, y, z = x + sensor_pose[0, 3], y + sensor_pose[1, 3], z + sensor_pose[2, 3]
+        x, y, z = transform(frame, (points[ray, 0], points[ray, 1], points[ray, 2]))
         is_near = low[0] <= x <= high[0] and low[1] <= y <= high[1] and low[2] <= z <= high[2]
         if is_near and touched_shape(body, balls, (x, y, z), padding) >= 0:
             rays.ending[ray] = Ending.ROBOT.value
@@ -67,26 +67,39 @@ def bounding_balls(body: PosedShapes, padding: float) -> tuple[Floats, Floats, F
 
 
 @inlined
-def touched_shape(body: PosedShapes, balls: Floats, point: Point, padding: float) -> int:
+def touched_shape(body: PosedShapes, balls: Floats, point: Vector, padding: float) -> int:
     """Returns the first shape within `padding` [m] of a point in the world, or -1."""
     for n in range(len(body.kind)):
         x, y, z = point[0] - balls[0, n], point[1] - balls[1, n], point[2] - balls[2, n]
         is_near = x * x + y * y + z * z <= balls[3, n] ** 2
-        if is_near and squared_distance(body, n, point) <= padding * padding:
+        if is_near and signed_distance(body, n, point, padding) <= padding:
             return n
     return -1
 
 
 @inlined
-def squared_distance(body: PosedShapes, shape: int, point: Point) -> float:
-    """Returns the squared distance from a point to a solid shape [m²], which is zero inside it."""
+def nearest_shape(body: PosedShapes, point: Vector) -> tuple[float, int]:
+    """Returns the least `signed_distance` of a point in the world, and the shape that has it."""
+    least, nearest = inf, 0
+    for shape in range(len(body.kind)):
+        distance = signed_distance(body, shape, point, least)
+        if distance < least:
+            least, nearest = distance, shape
+    return least, nearest
+
+
+@inlined
+def signed_distance(body: PosedShapes, shape: int, point: Vector, bound: float) -> float:
+    """Returns how far a point is from a shape [m], negative inside. Past `bound` it may be ∞."""
     half, (x, y, z) = body.half_size[shape], to_local(body.pose[shape], point)
+    a, b, c = abs(x) - half[0], abs(y) - half[1], abs(z) - half[2]
+    if max(a, b, c) > bound:
+        return inf
     if body.kind[shape] == Kind.SPHERE.value:
-        return max(sqrt(x * x + y * y + z * z) - half[0], 0.0) ** 2
-    past_ends = max(abs(z) - half[2], 0.0) ** 2
+        return sqrt(x * x + y * y + z * z) - half[0]
     if body.kind[shape] == Kind.CYLINDER.value:
-        return max(sqrt(x * x + y * y) - half[0], 0.0) ** 2 + past_ends
-    return max(abs(x) - half[0], 0.0) ** 2 + max(abs(y) - half[1], 0.0) ** 2 + past_ends
+        a, b = sqrt(x * x + y * y) - half[0], -inf
+    return sqrt(max(a, 0.0) ** 2 + max(b, 0.0) ** 2 + max(c, 0.0) ** 2) + min(max(a, b, c), 0.0)
 
 
 @lean_kernel
@@ -95,13 +108,10 @@ def mark_in_box(rays: Rays, sensor: Floats, half_size: Floats, pose: Floats) -> 
 
     To pad the box by that noise all round would filter out what adjoins it, such as a door's jambs.
     """
-    start = to_local(pose, (sensor[0], sensor[1], sensor[2]))
-    size = half_size[0], half_size[1], half_size[2]
+    start, size, frame = to_local(pose, load(sensor)), load(half_size), load_pose(pose)
     for ray in range(len(rays.length)):
         if rays.ending[ray] == Ending.OBSTACLE.value:
-            ray_in_box = unrotate(
-                pose, (rays.vector[ray, 0], rays.vector[ray, 1], rays.vector[ray, 2])
-            )
+            ray_in_box = unrotate(frame, load(rays.vector[ray]))
             error = BOX_NOISE_BOUND * rays.noise[ray] / rays.length[ray]
             if ray_hits_box(size, start, ray_in_box, 1.0 - error, 1.0 + error):
                 rays.ending[ray] = Ending.UNMAPPED.value

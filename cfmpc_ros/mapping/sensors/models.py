@@ -1,6 +1,6 @@
 """Each kind of sensor's field of view and range: where it would have seen something."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,16 +31,6 @@ class RayPattern(NamedTuple):
     is_learnt: bool = False  # if so, a missing ray may never have been sent
 
 
-class SensorModel(Protocol):
-    noise: Noise
-
-    def pattern(self, points: Floats) -> RayPattern | None:
-        """Matches a scan's (n, 3) returns to the rays. None means that the others are unknown."""
-
-    def denoise(self, points: Floats, rays: Rays) -> None:
-        """Reduces the noise of the `rays` to those returns in place, if it can."""
-
-
 class Lidar:
     """Evenly spaced beams that spin about z, as the settings give them.
 
@@ -59,6 +49,7 @@ class Lidar:
         self._nearest, self._farthest = _LONGEST_BLIND_RANGE, 0.0  # of all its returns [m]
 
     def pattern(self, points: Floats) -> RayPattern | None:
+        """Matches a scan's (n, 3) returns to the rays. None means that the others are unknown."""
         blind_range, sure_range = self._settings.blind_range, self._settings.sure_range
         if sure_range <= blind_range or not len(points):
             return None
@@ -76,9 +67,6 @@ class Lidar:
         self._farthest = max(self._farthest, length.max())
         ranges = max(blind_range, self._nearest), min(sure_range, self._farthest + blind_range)
         return RayPattern(self._learnt, is_missing, sector, *ranges, is_learnt=True)
-
-    def denoise(self, points: Floats, rays: Rays) -> None:
-        """A LiDAR's noise is already far below a voxel."""
 
 
 class DepthCamera:
@@ -98,9 +86,13 @@ class DepthCamera:
         return RayPattern(self._directions, is_missing, column, *self._ranges)
 
     def denoise(self, points: Floats, rays: Rays) -> None:
+        """Reduces the noise of the `rays` to those returns, in place."""
         if is_noisy(rays):
             column, row, _ = _project(points, self._extent, self._shape)
             smooth(rays, column, row, self._shape)
+
+
+SensorModel = Lidar | DepthCamera
 
 
 def fan(azimuths: Floats, elevations: Floats) -> Floats:

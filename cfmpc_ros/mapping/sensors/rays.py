@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.jit.kernels import inlined, kernel
-from cfmpc_ros.mapping.boxes import rotate
+from cfmpc_ros.jit.vectors import load_pose, rotate
 
 NOISE_BOUND = 3.0  # [standard deviations] a ray is sure to have got this near to its return
 # Of atan(t)/t in t², highest first: Abramowitz and Stegun's 4.4.47, good to 10⁻⁵ rad up to t = 1.
@@ -46,9 +46,9 @@ class Rays(NamedTuple):
 @kernel
 def make_rays(points: Floats, pose: Floats, noise: Noise) -> Rays:
     """Makes rays to the (n, 3) `points` of a sensor at `pose`. All are marked as obstacles."""
-    vector = np.empty_like(points)
+    vector, frame = np.empty_like(points), load_pose(pose)
     for n in range(len(points)):
-        rotated = rotate(pose, (points[n, 0], points[n, 1], points[n, 2]))
+        rotated = rotate(frame, (points[n, 0], points[n, 1], points[n, 2]))
         vector[n, 0], vector[n, 1], vector[n, 2] = rotated
     return rays_along(vector, noise)
 

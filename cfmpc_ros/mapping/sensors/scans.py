@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cfmpc_ros.core.arrays import Bools, Floats
+from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.jit.kernels import kernel, lean_kernel
 from cfmpc_ros.mapping.boxes import Box
-from cfmpc_ros.mapping.sensors.cloud import check_count
+from cfmpc_ros.mapping.sensors.cloud import check_count, keep_returns
 from cfmpc_ros.mapping.sensors.deskewing import Sweep, deskew
 from cfmpc_ros.mapping.sensors.filters import NO_BODY, PosedShapes, mark_body, mark_in_box
-from cfmpc_ros.mapping.sensors.models import SensorModel
+from cfmpc_ros.mapping.sensors.models import DepthCamera, SensorModel
 from cfmpc_ros.mapping.sensors.rays import Ending, Noise, Rays, make_rays
 from cfmpc_ros.mapping.terrain.ground import GroundTolerance, Plane, make_bins, mark_floor
 from cfmpc_ros.mapping.terrain.ground_plane import find_plane
@@ -115,8 +115,8 @@ class ScanFilter:
         if viewpoint.filter_box is not None:
             box = viewpoint.filter_box.padded(settings.door_padding)
             mark_in_box(rays, pose[:3, 3], *(np.ascontiguousarray(part, float) for part in box))
-        sensor.denoise(taken, rays)
-        if sensor.noise.growth > 0.0:
+        if isinstance(sensor, DepthCamera):
+            sensor.denoise(taken, rays)
             _mark_noisy(rays, settings.max_noise)
         return taken, rays, np.empty((0, 3)) if ground is None else ground
 
@@ -190,8 +190,7 @@ def _returns(
     """
     taken = np.array(points, np.float64, order="C")
     is_return = np.empty(len(taken), np.bool_)
-    if _mark_returns(taken, is_return) < len(taken):
-        taken = taken.compress(is_return, axis=0)
+    taken = taken[: keep_returns(taken, is_return, MAX_COORDINATE)]
     if viewpoint.cloud_pose is not None:
         to_sensor = np.linalg.inv(viewpoint.sensor_pose) @ checked_pose(viewpoint.cloud_pose)
         taken = taken @ to_sensor[:3, :3].T + to_sensor[:3, 3]
@@ -199,14 +198,3 @@ def _returns(
         return taken, taken
     times = np.asarray(offsets, np.float32)[is_return]
     return taken, deskew(taken, times, viewpoint.sweep, viewpoint.sensor_pose)
-
-
-@lean_kernel
-def _mark_returns(points: Floats, is_return: Bools) -> int:
-    """Sets `is_return` for the valid points, and returns their number."""
-    count = 0
-    for n in range(len(points)):
-        squared = points[n, 0] ** 2 + points[n, 1] ** 2 + points[n, 2] ** 2
-        is_return[n] = (squared > 0.0) & (squared < MAX_COORDINATE**2)
-        count += is_return[n]
-    return count

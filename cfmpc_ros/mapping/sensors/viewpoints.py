@@ -1,14 +1,14 @@
 """Where the sensors, the ground and the robot's shapes are in a given configuration."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.mapping.sensors.filters import PosedShapes
-from cfmpc_ros.mapping.sensors.scans import Support, Viewpoint
+from cfmpc_ros.mapping.sensors.scans import Support
 from cfmpc_ros.mapping.terrain.ground import Plane
 from cfmpc_ros.mapping.terrain.ground_plane import FeetPlane
 from cfmpc_ros.robot.model import RobotModel
@@ -59,19 +59,9 @@ class Viewpoints:
         pose = np.asarray(self._poses[index + 1].homogeneous @ in_body)
         return pose if mount is None else pose @ mount
 
-    def at(self, configuration: Floats, pose: Floats, **rest: Any) -> Viewpoint:
-        """Returns the viewpoint of a sensor at the (4, 4) `pose`. `rest` are its other fields."""
-        posed = self.posed_robot(configuration)
-        height, slope_x, slope_y = posed.ground.seen_from(pose[:3, 3])
-        rest |= {"ground_slope": (slope_x, slope_y), "support": posed.support}
-        return Viewpoint(pose, height + pose[2, 3], posed.body, **rest)
-
     def posed_robot(self, configuration: Floats) -> PosedRobot:
-        if self._posed is None or configuration.tobytes() != self._posed.configuration.tobytes():
-            self._posed = self._pose_body(configuration)
-        return self._posed
-
-    def _pose_body(self, configuration: Floats) -> PosedRobot:
+        if self._posed and configuration.tobytes() == self._posed.configuration.tobytes():
+            return self._posed
         self._place(configuration)
         joints = np.array([self._poses[joint].homogeneous for joint in self._joints])
         poses, count = joints[self._joint_of_part] @ self._placements, len(self._kinds)
@@ -79,7 +69,9 @@ class Viewpoints:
         feet, base = poses[count:-1, :3, 3].copy(), poses[-1]
         x, y, _ = (feet.sum(axis=0) / len(feet)).tolist()
         support = Support(x, y, self._foot_span, self._robot.standing_height)
-        return PosedRobot(configuration.copy(), body, self._feet.ground(feet), base, feet, support)
+        ground = self._feet.ground(feet)
+        self._posed = PosedRobot(configuration.copy(), body, ground, base, feet, support)
+        return self._posed
 
     def _place(self, configuration: Floats) -> None:
         if (key := configuration.tobytes()) != self._placed:

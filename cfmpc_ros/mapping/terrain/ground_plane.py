@@ -4,6 +4,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.jit.vectors import Vector
 from cfmpc_ros.mapping.sensors.rays import Rays
 from cfmpc_ros.mapping.terrain.ground import Bins, Plane
 
@@ -31,7 +32,7 @@ class FeetPlane:
 
     def ground(self, feet: Floats) -> Plane:
         """Returns the ground from the world's origin, given the (4, 3) centres of the feet."""
-        _, slope_x, slope_y, twist = _fit(feet)
+        (_, slope_x, slope_y), twist, _ = fit_plane(feet)
         if twist <= _TWIST:
             x, y = self._slope or (slope_x, slope_y)
             self._slope = x + _SLOPE_GAIN * (slope_x - x), y + _SLOPE_GAIN * (slope_y - y)
@@ -66,16 +67,14 @@ def find_plane(rays: Rays, bins: Bins, steepest: float, usual: float | None) -> 
     floor = points[supports[:, scores.argmax()]]
     if len(floor) < _LEAST_SUPPORT or np.linalg.eigvalsh(np.cov(floor.T[:2]))[0] < _LEAST_WIDTH**2:
         return None
-    plane = Plane(*_fit(floor)[:3])
+    plane = Plane(*fit_plane(floor)[0])
     return plane if plane.height < -_BELOW_SENSOR else None
 
 
 @lean_kernel
-def _fit(points: Floats) -> tuple[float, float, float, float]:
-    """The least-squares `Plane` of (n, 3) points, and their greatest height above or below it.
-
-    Points in one line give a level plane.
-    """
+def fit_plane(points: Floats) -> tuple[Vector, float, float]:
+    """Returns the least-squares `Plane` of (n, 3) points, their greatest height off it, and their
+    least standard deviation along it [m]. Points in one line give a level plane."""
     mean_x = mean_y = mean_z = xx = xy = yy = xz = yz = worst = 0.0
     for x, y, z in points:
         mean_x, mean_y, mean_z = mean_x + x, mean_y + y, mean_z + z
@@ -88,4 +87,6 @@ def _fit(points: Floats) -> tuple[float, float, float, float]:
     slope_x, slope_y = scale * (yy * xz - xy * yz), scale * (xx * yz - xy * xz)
     for x, y, z in points:
         worst = max(worst, abs(z - mean_z - slope_x * (x - mean_x) - slope_y * (y - mean_y)))
-    return mean_z - slope_x * mean_x - slope_y * mean_y, slope_x, slope_y, worst
+    narrowest = max((xx + yy) / 2 - np.sqrt((xx - yy) ** 2 / 4 + xy * xy), 0.0) / len(points)
+    plane = mean_z - slope_x * mean_x - slope_y * mean_y, slope_x, slope_y
+    return plane, worst, np.sqrt(narrowest)

@@ -6,7 +6,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints, Singles
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
-from cfmpc_ros.mapping.boxes import rotate
+from cfmpc_ros.jit.vectors import load, load_pose, rotate
 from cfmpc_ros.mapping.occupancy.no_returns import Occluders, mark_occluded
 from cfmpc_ros.mapping.sensors.models import RayPattern
 from cfmpc_ros.mapping.terrain.heights import NO_RETURNS, REFERENCE, GridPoint
@@ -36,8 +36,8 @@ def count_no_returns(
         return
     units, is_free = np.empty((3, count)), np.ones(count, np.bool_)
     for n in range(count):
-        unit = pattern.directions[found[n, 0], found[n, 1]]
-        units[0, n], units[1, n], units[2, n] = rotate(pose, (unit[0], unit[1], unit[2]))
+        unit = load(pattern.directions[found[n, 0], found[n, 1]])
+        units[0, n], units[1, n], units[2, n] = rotate(load_pose(pose), unit)
     mark_occluded(is_free, units, pose, occluders, pattern.blind_range)
     is_lost, is_counted = np.zeros((columns, rows), np.bool_), np.zeros(grid.shape[1:], np.bool_)
     for n in range(count):
@@ -77,7 +77,7 @@ def _meet_floor(
     """Returns where a ray along the sensor's `unit` vector meets the reference height [cells], or
     (-1, -1) unless that is well within the grid and the sensor's range."""
     (_, nx, ny), (x, y, z) = grid.shape, view.place
-    dx, dy, dz = rotate(view.pose, (unit[0], unit[1], unit[2]))
+    dx, dy, dz = rotate(load_pose(view.pose), load(unit))
     for _ in range(2):  # at the reference under the sensor, then at that of the place so found
         if not (1.0 <= x < nx - 1 and 1.0 <= y < ny - 1 and dz < 0.0):
             return -1.0, -1.0

@@ -6,7 +6,7 @@ import pytest
 from cfmpc_ros.mapping.occupancy.grid import Occupancy
 from cfmpc_ros.mapping.occupancy.raycast import ScanOrigin, cast_rays, no_marks
 from cfmpc_ros.mapping.sensors.rays import Noise, rays_along
-from cfmpc_ros.mapping.terrain.ground_plane import _fit
+from cfmpc_ros.mapping.terrain.ground_plane import fit_plane
 from cfmpc_ros.mapping.window import Block
 from cfmpc_ros.settings.mapping import MapSettings
 
@@ -57,5 +57,7 @@ def test_a_plane_is_fitted_as_by_numpy_and_a_line_is_level():
     for points in np.random.default_rng(2).normal(size=(20, 6, 3)) + 5.0:
         terms = np.column_stack((np.ones(6), points[:, :2]))
         plane = np.linalg.lstsq(terms, points[:, 2], rcond=None)[0]
-        assert _fit(points) == pytest.approx((*plane, np.abs(terms @ plane - points[:, 2]).max()))
-    assert _fit(np.outer(np.arange(4.0), (0.1, 0.3, 1.0))) == pytest.approx((1.5, 0, 0, 1.5))
+        fitted, worst, width = fit_plane(points)
+        assert (*fitted, worst) == pytest.approx((*plane, abs(terms @ plane - points[:, 2]).max()))
+        assert width**2 == pytest.approx(np.linalg.eigvalsh(np.cov(points.T[:2], bias=True))[0])
+    assert fit_plane(np.outer(np.arange(4.0), (0.1, 0.3, 1.0)))[0] == pytest.approx((1.5, 0, 0))

@@ -10,10 +10,10 @@ from math import dist, hypot, inf, sqrt
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
-from cfmpc_ros.mapping.boxes import ray_hits_box, to_local, unrotate
-from cfmpc_ros.mapping.occupancy.patches import Point
-from cfmpc_ros.mapping.sensors.filters import PosedShapes, bounding_balls
+from cfmpc_ros.jit.kernels import kernel, lean_kernel
+from cfmpc_ros.jit.vectors import Vector, dot, load, load_pose, minus, moved, unrotate
+from cfmpc_ros.mapping.boxes import ray_hits_box, to_local
+from cfmpc_ros.mapping.sensors.filters import PosedShapes, bounding_balls, nearest_shape
 from cfmpc_ros.robot.shapes import Kind
 
 _PERIOD = 0.3  # [s] between checks
@@ -55,7 +55,7 @@ class BodyCheck:
 
 
 @kernel
-def _find_shift(points: Floats, sensor: Point, body: PosedShapes) -> Point:
+def _find_shift(points: Floats, sensor: Vector, body: PosedShapes) -> Vector:
     """What to add to the sensor's position so that it sees the body where that is, or zeros."""
     none, near = (0.0, 0.0, 0.0), _near_body(points, body)
     shift, (least, beside) = none, _misfit(near, body, none)
@@ -75,8 +75,8 @@ def _find_shift(points: Floats, sensor: Point, body: PosedShapes) -> Point:
                         shift, least = trial, cost
             if shift == start:
                 break
-    moved = sensor[0] + shift[0], sensor[1] + shift[1], sensor[2] + shift[2]
-    is_solid = is_seen or _count_through(points + np.array(shift), moved, body) <= through // 2
+    shifted = moved(sensor, shift, 1.0)
+    is_solid = is_seen or _count_through(points + np.array(shift), shifted, body) <= through // 2
     return shift if is_solid and _misfit(near, body, shift)[1] <= _MOST_LEFT * len(near) else none
 
 
@@ -87,41 +87,23 @@ def _near_body(points: Floats, body: PosedShapes) -> Floats:
     for point in points:
         x, y, z = point[0], point[1], point[2]
         is_close = low[0] < x < high[0] and low[1] < y < high[1] and low[2] < z < high[2]
-        if is_close and _off_surface(body, (x, y, z)) < _NEAR:
+        if is_close and abs(nearest_shape(body, (x, y, z))[0]) < _NEAR:
             near[count, 0], near[count, 1], near[count, 2], count = x, y, z, count + 1
     return near[:count][:: count // _MOST_POINTS + 1].copy()
 
 
 @lean_kernel
-def _misfit(points: Floats, body: PosedShapes, shift: Point) -> tuple[float, int]:
+def _misfit(points: Floats, body: PosedShapes, shift: Vector) -> tuple[float, int]:
     """The sum of the shifted points' distances from the surface [m], and how many are off it."""
     total, beside = 0.0, 0
     for point in points:
-        gap = _off_surface(body, (point[0] + shift[0], point[1] + shift[1], point[2] + shift[2]))
+        gap = abs(nearest_shape(body, moved(load(point), shift, 1.0))[0])
         total, beside = total + gap, beside + (gap > _ON)
     return total, beside
 
 
-@inlined
-def _off_surface(body: PosedShapes, point: Point) -> float:
-    """How far outside or inside the body a point is [m]."""
-    least = inf
-    for shape in range(len(body.kind)):
-        half, (x, y, z) = body.half_size[shape], to_local(body.pose[shape], point)
-        a, b, c = abs(x) - half[0], abs(y) - half[1], abs(z) - half[2]
-        if max(a, b, c) >= least:
-            continue
-        if body.kind[shape] == Kind.SPHERE.value:
-            a, b, c = sqrt(x * x + y * y + z * z) - half[0], -inf, -inf
-        elif body.kind[shape] == Kind.CYLINDER.value:
-            a, b = sqrt(x * x + y * y) - half[0], -inf
-        outside = sqrt(max(a, 0.0) ** 2 + max(b, 0.0) ** 2 + max(c, 0.0) ** 2)
-        least = min(least, outside + min(max(a, b, c), 0.0))
-    return abs(least)
-
-
 @lean_kernel
-def _count_through(points: Floats, sensor: Point, body: PosedShapes) -> int:
+def _count_through(points: Floats, sensor: Vector, body: PosedShapes) -> int:
     """How often a ray from the sensor goes through a shape, and well beyond it."""
     count = 0
     for shape in range(len(body.kind)):
@@ -133,10 +115,7 @@ def _count_through(points: Floats, sensor: Point, body: PosedShapes) -> int:
         if body.kind[shape] == Kind.BOX.value:
             core = half[0] - _BOX_SKIN, half[1] - _BOX_SKIN, half[2] - _BOX_SKIN
         for point in points:
-            ray = point[0] - sensor[0], point[1] - sensor[1], point[2] - sensor[2]
-            direction = unrotate(pose, ray)
-            length = sqrt(direction[0] ** 2 + direction[1] ** 2 + direction[2] ** 2)
-            count += min(core) > 0.0 and ray_hits_box(
-                core, start, direction, 0.0, 1.0 - _NEAR / length
-            )
+            direction = unrotate(load_pose(pose), minus(load(point), sensor))
+            far = 1.0 - _NEAR / sqrt(dot(direction, direction))
+            count += min(core) > 0.0 and ray_hits_box(core, start, direction, 0.0, far)
     return count

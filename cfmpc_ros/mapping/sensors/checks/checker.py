@@ -9,22 +9,16 @@ import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats, Singles
 from cfmpc_ros.mapping.boxes import Box
+from cfmpc_ros.mapping.sensors.checks import content_check, floor_check
 from cfmpc_ros.mapping.sensors.checks.attachments import Attachments
 from cfmpc_ros.mapping.sensors.checks.body_check import BodyCheck
 from cfmpc_ros.mapping.sensors.checks.clusters import Surroundings
-from cfmpc_ros.mapping.sensors.checks.content_check import EMPTY, ContentCheck, faces_floor
-from cfmpc_ros.mapping.sensors.checks.floor_check import (
-    FloorCheck,
-    FloorMemory,
-    SensorSite,
-    flat_cells,
-)
+from cfmpc_ros.mapping.sensors.checks.content_check import EMPTY, ContentCheck
+from cfmpc_ros.mapping.sensors.checks.floor_check import FloorCheck, FloorMemory, SensorSite
 from cfmpc_ros.mapping.sensors.checks.health import Problem
-from cfmpc_ros.mapping.sensors.checks.sampling import sample_returns
-from cfmpc_ros.mapping.sensors.filters import PosedShapes, with_boxes
-from cfmpc_ros.mapping.sensors.scans import Support, Viewpoint
+from cfmpc_ros.mapping.sensors.filters import with_boxes
+from cfmpc_ros.mapping.sensors.scans import Viewpoint
 from cfmpc_ros.mapping.sensors.viewpoints import PosedRobot
-from cfmpc_ros.mapping.terrain.ground import Plane
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.sensors import Camera
 
@@ -128,14 +122,14 @@ class ScanChecker:
 
     def _screen(self, scan: PosedScan) -> tuple[Floats, SensorSite] | None:
         viewpoint, pose = scan.viewpoint, scan.cloud_pose
-        origin = _AT_SENSOR
+        origin, min_range = _AT_SENSOR, self._settings.min_range
         if viewpoint.cloud_pose is not None:
             origin = (viewpoint.sensor_pose[:3, 3] - pose[:3, 3]) @ pose[:3, :3]
-        sample, log_range = sample_returns(scan.points, origin, self._settings.min_range)
+        sample, log_range = content_check.sample_returns(scan.points, origin, min_range)
         checks = self._checks_of(scan)
         scan.problem = checks.content.problem(sample, log_range, scan.robot.configuration)
         if scan.problem is EMPTY and (camera := self._cameras.get(scan.name)):
-            scan.is_idle = not faces_floor(camera, pose, scan.site)
+            scan.is_idle = not content_check.faces_floor(camera, pose, scan.site)
         if scan.problem is None and scan.tf_error is not None:
             scan.problem, scan.warning = _against_tf(scan.tf_error)
         if scan.problem:
@@ -145,7 +139,7 @@ class ScanChecker:
             return None
         scan.unchecked_at, checks.skipped_at = checks.skipped_at, None
         site = scan.site
-        return flat_cells(sample, pose, site, self._floor_memory), site
+        return floor_check.flat_cells(sample, pose, site, self._floor_memory), site
 
     def _check_body(self, scan: PosedScan, checks: _Checks, site: SensorSite) -> None:
         body, base, attachments = scan.robot.body, scan.robot.base, checks.attachments
@@ -191,13 +185,3 @@ def _against_tf(error: Floats) -> tuple[Problem | None, Problem | None]:
         "correct the one that is wrong.",
     )
     return (found, None) if share > 1.0 else (None, found if share > _TF_NOTICE else None)
-
-
-def warm_up() -> None:
-    """Compiles or loads the checks' kernels."""
-    pose, points = np.eye(4), np.eye(3)
-    body = PosedShapes(np.zeros(1, np.int64), np.full((1, 3), 0.1), pose[None].copy())
-    robot = PosedRobot(np.zeros(1), body, Plane(0, 0, 0), pose, np.eye(4, 3), Support(0, 0, 1, 1))
-    scan = PosedScan("", 0.0, points, None, Viewpoint(pose, -1.0, body), robot)
-    ScanChecker(MapSettings(), {}, np.zeros((2, 2))).check([scan])
-    BodyCheck().update(points, np.zeros(3), body, pose, 0.0)

@@ -1,18 +1,19 @@
 """The returns near the robot that are not on its shapes, in groups that stand alone."""
 
-from math import inf, sqrt
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
-from cfmpc_ros.mapping.boxes import rotate, to_local
-from cfmpc_ros.mapping.occupancy.patches import Point
+from cfmpc_ros.jit.vectors import Pose, Vector, load, load_pose, transform
+from cfmpc_ros.mapping.boxes import to_local
 from cfmpc_ros.mapping.sensors.filters import (
     PosedShapes,
     bounding_balls,
-    squared_distance,
+    nearest_shape,
+    signed_distance,
     touched_shape,
 )
 
@@ -52,8 +53,8 @@ def find_clusters(
     on_shape = np.zeros(len(around.body.kind), np.int64)
     if not len(on_shape):
         return np.empty(0, CLUSTER), on_shape
-    loose = np.empty((len(points), 3))
-    loose = loose[: _gather(points, pose, sensor, around, (balls, low, high), on_shape, loose)]
+    loose, frame = np.empty((len(points), 3)), load_pose(pose)
+    loose = loose[: _gather(points, frame, sensor, around, (balls, low, high), on_shape, loose)]
     if len(loose) < _FEWEST:
         return np.empty(0, CLUSTER), on_shape
     labels, firsts, is_closed = _label(loose, low - _ZONE, high + _ZONE)
@@ -67,7 +68,7 @@ def find_clusters(
 @lean_kernel
 def _gather(
     points: Floats,
-    pose: Floats,
+    pose: Pose,
     sensor: Floats,
     around: Surroundings,
     bounds: tuple[Floats, Floats, Floats],
@@ -77,8 +78,7 @@ def _gather(
     """Writes the world's points in the zone that are on no shape to `loose`, and counts them."""
     (balls, low, high), body, padding, count, shape = bounds, around.body, around.padding, 0, 0
     for n in range(len(points)):
-        x, y, z = rotate(pose, (points[n, 0], points[n, 1], points[n, 2]))
-        x, y, z = x + pose[0, 3], y + pose[1, 3], z + pose[2, 3]
+        x, y, z = transform(pose, load(points[n]))
         outside = max(low[0] - x, x - high[0], low[1] - y, y - high[1], low[2] - z, z - high[2])
         # NaN fails both tests.
         if not (outside < _ZONE and _height(around, (x, y, z)) > _ABOVE_FLOOR):
@@ -88,7 +88,7 @@ def _gather(
             continue
         touched = -1
         if outside <= 0.0:  # the shape of the last return is the likeliest
-            is_same = squared_distance(body, shape, (x, y, z)) <= padding**2
+            is_same = signed_distance(body, shape, (x, y, z), padding) <= padding
             touched = shape if is_same else touched_shape(body, balls, (x, y, z), padding)
         if touched >= 0:
             shape = touched
@@ -158,24 +158,13 @@ def _describe(
     for n in firsts:
         if labels[n] >= 0:
             cluster = clusters[labels[n]]
-            gap, shape = _gap_to(around.body, (points[n, 0], points[n, 1], points[n, 2]))
+            gap, shape = nearest_shape(around.body, load(points[n]))
             cluster.farthest = max(cluster.farthest, gap)
             if gap < cluster.nearest:
                 cluster.nearest, cluster.shape = gap, shape
 
 
 @inlined
-def _gap_to(body: PosedShapes, point: Point) -> tuple[float, int]:
-    """The distance from a point to the nearest shape [m], and which that is."""
-    least, nearest = inf, 0
-    for shape in range(len(body.kind)):
-        squared = squared_distance(body, shape, point)
-        if squared < least:
-            least, nearest = squared, shape
-    return sqrt(least), nearest
-
-
-@inlined
-def _height(around: Surroundings, point: Point) -> float:
+def _height(around: Surroundings, point: Vector) -> float:
     x, y = point[0] - around.base[0, 3], point[1] - around.base[1, 3]
     return float(point[2] - around.floor[0] - around.floor[1] * x - around.floor[2] * y)

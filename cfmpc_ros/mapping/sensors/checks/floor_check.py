@@ -12,7 +12,8 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
-from cfmpc_ros.mapping.boxes import rotate
+from cfmpc_ros.jit.vectors import load_pose, transform
+from cfmpc_ros.mapping.terrain.ground_plane import fit_plane
 
 _CELL, _CELLS, _RANGE = 0.25, 64, 5.5  # [m], along a grid that wraps round, and [m] from a sensor
 _MEMORY = 3.0  # [s] for which a cell counts as floor
@@ -96,7 +97,7 @@ class FloorCheck:
 def _misses_feet(error: FloorError, site: SensorSite, feet: Floats) -> bool:
     """A level floor is real whatever the feet do: they may be on a ramp, or in the air."""
     seen = np.add(site.slope, error[1:])
-    fitted = np.linalg.lstsq(np.column_stack((feet[:, :2], np.ones(4))), feet[:, 2])[0][:2]
+    fitted = fit_plane(feet)[0][1:]
     least = min(hypot(*seen), hypot(*(seen - fitted)), error.tilt)
     return least > _TILT_ALL_ROUND and abs(error.height) < _SHIFT_ALL_ROUND
 
@@ -112,11 +113,11 @@ def flat_cells(sample: Floats, pose: Floats, site: SensorSite, memory: FloorMemo
     cells, sizes, count = np.zeros((len(sample), 3)), np.zeros(len(sample)), 0
     bottom, top = np.full(len(sample), inf), np.full(len(sample), -inf)
     for n in range(len(sample)):
-        x, y, z = rotate(pose, (sample[n, 0], sample[n, 1], sample[n, 2]))
-        x, y = x + pose[0, 3] - site.position[0], y + pose[1, 3] - site.position[1]
+        x, y, z = transform(load_pose(pose), (sample[n, 0], sample[n, 1], sample[n, 2]))
+        x, y = x - site.position[0], y - site.position[1]
         if x * x + y * y > _RANGE**2:
             continue
-        z, at = z + pose[2, 3] - _ground_at(site, x, y), _cell_at(site, x, y)
+        z, at = z - _ground_at(site, x, y), _cell_at(site, x, y)
         if slot[at] < 0:
             slot[at], count = count, count + 1
         row = slot[at]
@@ -145,18 +146,15 @@ def _other_floor(
     if most >= max(0.7 * len(cells), _FEWEST_CELLS):
         return 0.0, 0.0, 0.0, True, False, False
     for trial in range(len(_TRIALS) if len(cells) >= _FEWEST_CELLS else 0):
-        is_on[:] = False
-        for share in _TRIALS[trial]:
-            is_on[int(share * len(cells))] = True
-        plane = _fit(cells, is_on)[0]
+        plane = fit_plane(cells[(_TRIALS[trial] * len(cells)).astype(np.int64)])[0]
         is_under = plane[0] < site.position[2] - site.ground - _FLAT
         is_floor = is_under and hypot(plane[1], plane[2]) < _STEEPEST
         count = _mark_on(cells, plane, is_on) if is_floor else 0
         if count > most:
             best, most = plane, count
     _mark_on(cells, best, is_on)
-    most = _mark_on(cells, _fit(cells, is_on)[0], is_on)
-    best, width = _fit(cells, is_on)
+    most = _mark_on(cells, fit_plane(cells[is_on])[0], is_on)
+    best, _, width = fit_plane(cells[is_on])
     if most < _FEWEST_CELLS or width < _LEAST_WIDTH:
         return 0.0, 0.0, 0.0, False, False, False
     disagreeing, octants = 0, np.zeros(8, np.bool_)
@@ -170,7 +168,7 @@ def _other_floor(
         )
         is_on[n] &= was_floor and not _is_within(_OFF_PLANE, x, y, z)
     is_whole = disagreeing <= _MOST_DISAGREEING * most
-    is_conflicting = is_on.sum() >= _FEWEST_CONFLICTS and _fit(cells, is_on)[1] > _LEAST_WIDTH
+    is_conflicting = is_on.sum() >= _FEWEST_CONFLICTS and fit_plane(cells[is_on])[2] > _LEAST_WIDTH
     is_all_round = octants.sum() >= _OCTANTS
     return best[0], best[1], best[2], True, is_whole and is_conflicting, is_whole and is_all_round
 
@@ -183,25 +181,6 @@ def _mark_on(cells: Floats, plane: tuple[float, float, float], is_on: Bools) -> 
         is_on[n] = _is_within(_ON_PLANE, x, y, cells[n, 2] - plane[0] - plane[1] * x - plane[2] * y)
         count += is_on[n]
     return count
-
-
-@lean_kernel
-def _fit(cells: Floats, is_used: Bools) -> tuple[tuple[float, float, float], float]:
-    """The least-squares plane of those cells, and their least standard deviation along it [m]."""
-    count = mx = my = mz = xx = xy = yy = xz = yz = 0.0
-    for n in range(len(cells)):
-        if is_used[n]:
-            x, y, z = cells[n, 0], cells[n, 1], cells[n, 2]
-            count, mx, my, mz = count + 1.0, mx + x, my + y, mz + z
-            xx, xy, yy, xz, yz = xx + x * x, xy + x * y, yy + y * y, xz + x * z, yz + y * z
-    share = 1.0 / max(count, 1.0)
-    mx, my, mz = mx * share, my * share, mz * share
-    xx, xy, yy = xx * share - mx * mx, xy * share - mx * my, yy * share - my * my
-    xz, yz, determinant = xz * share - mx * mz, yz * share - my * mz, xx * yy - xy * xy
-    scale = 1.0 / determinant if determinant > 1e-9 else 0.0
-    slope_x, slope_y = scale * (yy * xz - xy * yz), scale * (xx * yz - xy * xz)
-    narrowest = (xx + yy) / 2 - sqrt((xx - yy) ** 2 / 4 + xy * xy)
-    return (mz - slope_x * mx - slope_y * my, slope_x, slope_y), sqrt(max(narrowest, 0.0))
 
 
 @inlined
