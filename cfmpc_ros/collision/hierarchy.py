@@ -48,9 +48,9 @@ def build_hierarchy(robot: RobotModel, pairs: Sequence[tuple[Shape, Shape]]) -> 
     ]
     table = pair_table(robot, ordered)
     rows: dict[str | int, list[_Box]] = {}
-    for index, (a, _) in enumerate(ordered):
+    for index, ((a, _), *corners) in enumerate(zip(ordered, *bounding_boxes(table), strict=True)):
         key = a.name if table.bodies[index, 1] == _BASE else index
-        rows.setdefault(key, []).append(_bound(table, index))
+        rows.setdefault(key, []).append(_Box(corners[0], corners[1], index))
     trees = [_build_tree(leaves) for leaves in rows.values()]
     boxes = [box for tree in trees for box in tree]
     low, high = np.reshape([(box.low, box.high) for box in boxes], (-1, 2, 3)).swapaxes(0, 1)
@@ -65,15 +65,13 @@ def build_hierarchy(robot: RobotModel, pairs: Sequence[tuple[Shape, Shape]]) -> 
     )
 
 
-def _bound(table: PairTable, pair: int) -> _Box:
-    """The tightest box round the pair's shape B."""
-    kind, size = table.kinds[pair, 1], table.half_sizes[pair, 1]
-    axes, centre = table.placements[pair, 1, :, :3], table.placements[pair, 1, :, 3]
-    if kind == Kind.BOX:
-        size = np.abs(axes) @ size
-    elif kind == Kind.CYLINDER:
-        size = size[0] * np.hypot(axes[:, 0], axes[:, 1]) + size[2] * np.abs(axes[:, 2])
-    return _Box(centre - size, centre + size, pair)
+def bounding_boxes(table: PairTable) -> tuple[Floats, Floats]:
+    """The (P, 3) low and high corners of the box round each pair's shape B, in its body's frame."""
+    kinds, sizes, poses = table.kinds[:, 1, None], table.half_sizes[:, 1], table.placements[:, 1]
+    x, y, z = np.moveaxis(np.abs(poses[..., :3]) * sizes[:, None], 2, 0)
+    cases = [kinds == Kind.BOX, kinds == Kind.CYLINDER], [x + y + z, np.hypot(x, y) + z]
+    halves = np.select(*cases, default=sizes)
+    return poses[..., 3] - halves, poses[..., 3] + halves
 
 
 def _build_tree(leaves: list[_Box]) -> list[_Box]:

@@ -12,12 +12,13 @@ import numpy as np
 import pinocchio as pin
 
 from cfmpc_ros.collision.distance import Measures, empty_measures, measure, place_shape, record
+from cfmpc_ros.collision.hierarchy import bounding_boxes
 from cfmpc_ros.collision.polytope import Polytope, empty_polytope
-from cfmpc_ros.collision.solids import Separation, extent
+from cfmpc_ros.collision.solids import Separation
 from cfmpc_ros.collision.tables import PairTable, pair_table
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
-from cfmpc_ros.jit.vectors import Pose, dot, load, load_pose, minus, transform, unit, unrotate
+from cfmpc_ros.jit.vectors import dot, load, load_pose, minus, transform, unit, unrotate
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Shape
 
@@ -39,13 +40,13 @@ def leg_table(robot: RobotModel, shapes: Sequence[Shape], least_gap: float) -> L
     ordered = sorted(shapes, key=lambda shape: robot.attachment(shape.link)[0])
     table = pair_table(robot, [(shape, shape) for shape in ordered])
     bodies, firsts = np.unique(table.bodies[:, 0], return_index=True)
-    firsts = np.append(firsts, len(ordered))
+    lows, highs = bounding_boxes(table)
+    low, high = np.minimum.reduceat(lows, firsts), np.maximum.reduceat(highs, firsts)
     hips = [robot.joints_to(int(body))[0] for body in bodies]
     rows = [(a, b) for a, b in combinations(range(len(bodies)), 2) if hips[a] != hips[b]]
     parts = np.array(rows, np.int64).reshape(-1, 2)
-    boxes = np.empty((len(bodies), 2, 3))
-    _enclose(table, firsts, boxes)
-    legs = LegTable(bodies[parts], parts, firsts, boxes, table)
+    boxes = np.stack((high + low, high - low), axis=1) / 2
+    legs = LegTable(bodies[parts], parts, np.append(firsts, len(ordered)), boxes, table)
     data, at_rest = robot.tree.createData(), empty_measures(1, len(parts))
     pin.forwardKinematics(robot.tree, data, robot.standing_state().configuration)
     placements = np.array([[pose.homogeneous[:3] for pose in list(data.oMi)[1:]]])
@@ -104,19 +105,6 @@ def _nearest(
             if not found.distance >= best.distance:
                 best = found
     return best
-
-
-@kernel
-def _enclose(shapes: PairTable, firsts: Ints, boxes: Floats) -> None:
-    body = Pose((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0), (0.0, 0.0, 0.0))
-    for part in range(len(boxes)):
-        for axis, direction in enumerate((body.x, body.y, body.z)):
-            low, high = math.inf, -math.inf
-            for index in range(firsts[part], firsts[part + 1]):
-                solid = place_shape(shapes, index, 0, body)
-                middle, half = solid.pose.origin[axis], extent(solid, direction)
-                low, high = min(low, middle - half), max(high, middle + half)
-            boxes[part, 0, axis], boxes[part, 1, axis] = (high + low) / 2, (high - low) / 2
 
 
 def measure_legs(legs: LegTable, placements: Floats, cutoff: float) -> Measures:

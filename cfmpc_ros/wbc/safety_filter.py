@@ -21,15 +21,13 @@ class SafetyFilter:
     """Builds the barriers' tables. `collision` is the model in force, with any payload."""
 
     def __init__(self, robot: RobotModel, collision: CollisionModel) -> None:
-        self._robot, self._payload_radius = robot, 0.0
-        self._field = NO_FIELD
+        self._robot, self._payload_radius, self._field = robot, 0.0, NO_FIELD
         self.configure(collision, robot.config.wbc.barriers)
 
     def configure(self, collision: CollisionModel, settings: BarrierSettings) -> None:
         robot, self._own, self.settings = self._robot, collision, settings
-        margin = min(settings.margin, _LEG_MARGIN * robot.standing_height)
+        margin = self._leg_margin = min(settings.margin, _LEG_MARGIN * robot.standing_height)
         self._legs = leg_table(robot, collision.legs if settings.self_collision else [], 2 * margin)
-        self._leg_margin = margin
         self._empty_handed = self._guard(collision)
         self._guard_payload()
 

@@ -7,6 +7,7 @@ import cmath
 from dataclasses import replace
 
 import numpy as np
+import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.contacts import ALL_FEET
@@ -27,6 +28,7 @@ _HARDEST_BRAKING = 0.35 * GRAVITY  # within the friction of a slippery floor
 _LEG_LAG = 0.1  # [s] the legs' targets trail their angles, so the drives stiffen and do not fight
 _ARM_BRAKING = 0.05  # [s] of its present speed that the arm runs on for
 _IN_LINE = 1e-4  # [m] keeps the forces finite if the feet are on one line
+_SUM_OF_FORCES = np.tile(np.eye(3), FOOT_COUNT)
 _POSE = slice(BASE_X, FIRST_JOINT)
 
 
@@ -90,12 +92,7 @@ class Standing:
 def _forces_for(acceleration: Floats, dynamics: Dynamics) -> Floats:
     """The least foot forces that give the robot and its payload this linear `acceleration`."""
     levers = dynamics.positions[:FOOT_COUNT] - dynamics.centre_of_mass
-    wrenches = np.zeros((6, 3 * FOOT_COUNT))
-    for axis in range(3):
-        second, third = (axis + 1) % 3, (axis + 2) % 3
-        wrenches[axis, axis::3] = 1.0
-        wrenches[3 + second, axis::3] = levers[:, third]
-        wrenches[3 + third, axis::3] = -levers[:, second]
+    wrenches = np.vstack((_SUM_OF_FORCES, np.hstack([pin.skew(lever) for lever in levers])))
     needed, specific = np.zeros(6), np.add(acceleration, (0.0, 0.0, GRAVITY))
     needed[:3] = (dynamics.mass + dynamics.payload) * specific
     if dynamics.payload:

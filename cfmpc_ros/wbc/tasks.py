@@ -95,10 +95,8 @@ def build_tasks(
         rows[first_force + i, size - force_count + i] = 1.0
         rows[first_force + i, size] = -setpoint.inputs[3 * stance[i // 3] + i % 3]
 
-    target = np.empty(len(rows))
-    for i in range(len(rows)):
-        target[i] = -rows[i, size]
-    return Tasks(rows[:, :size].copy(), target, np.array([0, force_count, first_force, len(rows)]))
+    starts = np.array([0, force_count, first_force, len(rows)])
+    return Tasks(rows[:, :size].copy(), -rows[:, size], starts)
 
 
 @kernel

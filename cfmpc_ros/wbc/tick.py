@@ -105,7 +105,8 @@ def tick(
             is_known = take_solution(handle, feet, y, command)
         else:
             if is_missed(barriers, first_leg, y):
-                _scale_rows(tasks, 3 * stance_count, 3 * FOOT_COUNT, _SWING_AT_A_BARRIER)
+                tasks.matrix[3 * stance_count : 3 * FOOT_COUNT] *= _SWING_AT_A_BARRIER
+                tasks.target[3 * stance_count : 3 * FOOT_COUNT] *= _SWING_AT_A_BARRIER
             _leave_out(barriers, first_leg, parts.tuning.arm_joints, y)
             problem = tasks, bounds, barriers
     return feet, state[BASE_Z] - floor, is_known, problem
@@ -185,14 +186,6 @@ def _leave_out(barriers: Barriers, first: int, joints: Ints, y: Floats) -> None:
         for joint in joints:
             barriers[1][row] -= barriers[0][row, joint] * y[joint]
             barriers[0][row, joint] = 0.0
-
-
-@lean_kernel
-def _scale_rows(tasks: Tasks, first: int, end: int, factor: float) -> None:
-    for row in range(first, end):
-        tasks.target[row] *= factor
-        for i in range(tasks.matrix.shape[1]):
-            tasks.matrix[row, i] *= factor
 
 
 @lean_kernel

@@ -23,6 +23,7 @@ from cfmpc_ros.wbc.stand_up.pose_check import OBSTACLE, PoseCheck
 from cfmpc_ros.wbc.stand_up.stowing import Move, Route, Stowing, between
 
 _HEIGHTS = np.linspace(1.0, 0.35, 14)  # shares of the standing height, down to a crouch
+_UPRIGHT = pin.SE3ToXYZQUAT(pin.SE3.Identity())  # the base's part of q
 _IK_STEPS = 4  # for each height
 _END_STOP_MARGIN = 0.05  # [rad]
 _BRACED, _BRACING = 0.7, (0.15, 0.7)  # share of the standing height; [s] to its two poses
@@ -46,10 +47,11 @@ class StandUp:
     def __init__(self, robot: RobotModel, controller: WholeBodyController) -> None:
         self._robot, self._data, self._controller = robot, robot.tree.createData(), controller
         self._check = PoseCheck(robot, controller.model, controller.safety_filter.collision)
-        self._stowing = Stowing(robot, controller.model, self._check.collision, controller.statics)
+        self._stowing = Stowing(robot, controller)
         self._crouches = self._solve_crouches()
         self._sprawls = self._predict_sprawls()
         self._arm = robot.arm_joints
+        self._is_leg = np.isin(np.arange(robot.joint_count), robot.leg_joints)
         self._arm_speeds = np.minimum(_ARM_SPEED, _ARM_SPEED_SHARE * robot.speed_limits[self._arm])
         self.weight_share = 0.0  # the share of the weight that the legs carry now
         self._pose, self.failure = robot.rest_positions, ""
@@ -93,7 +95,9 @@ class StandUp:
         shares = np.linspace(0.0, 1.0, len(_HEIGHTS))
         poses = self._poses_at(np.linspace(self._height(joints), _HEIGHTS[-1], len(shares)), joints)
         poses += np.outer(1.0 - shares, joints.positions - poses[0])
-        move = self._move(joints, duration * shares[1:], self._legs_only(poses[1:], joints))
+        move = self._move(
+            joints, duration * shares[1:], np.where(self._is_leg, poses[1:], joints.positions)
+        )
         self.failure = ""
         self._plan(move._replace(sprawls=self._sprawls), state)
 
@@ -102,7 +106,7 @@ class StandUp:
         height = self._height(joints)
         poses = self._poses_at(np.array([height, min(height, _BRACED)]), joints)
         self._follow_unchecked(
-            self._move(joints, np.array(_BRACING), self._legs_only(poses, joints))
+            self._move(joints, np.array(_BRACING), np.where(self._is_leg, poses, joints.positions))
         )
 
     def pause(self) -> None:
@@ -220,7 +224,7 @@ class StandUp:
 
     def _weight(self, joints: JointReading) -> tuple[Floats, Floats]:
         """The wrench on an upright base, and the torques, that carry the robot and its payload."""
-        robot, q = self._robot, self._upright(joints.positions)
+        robot, q = self._robot, np.append(_UPRIGHT, joints.positions)
         forces = pin.computeGeneralizedGravity(robot.tree, self._data, q).copy()
         if robot.hand and (payload := self._controller.payload):
             forces += payload * GRAVITY * self._lift(q, robot.hand)
@@ -228,7 +232,7 @@ class StandUp:
 
     def _support(self, joints: JointReading, wrench: Floats) -> Floats:
         """The torques from the least upward forces at the feet that give that wrench."""
-        robot, q = self._robot, self._upright(joints.positions)
+        robot, q = self._robot, np.append(_UPRIGHT, joints.positions)
         lifts = np.array([self._lift(q, foot) for foot in robot.feet])
         forces = np.linalg.lstsq(lifts[:, :BASE_DOFS].T, wrench, rcond=_IN_LINE)[0]
         return np.asarray(np.maximum(forces, 0.0) @ lifts[:, BASE_DOFS:])
@@ -245,13 +249,6 @@ class StandUp:
         turns = np.round((joints.positions[endless] - poses[0, endless]) / math.tau)
         poses[:, endless] += math.tau * turns
         return poses
-
-    def _legs_only(self, poses: Floats, joints: JointReading) -> Floats:
-        is_leg = np.isin(np.arange(self._robot.joint_count), self._robot.leg_joints)
-        return np.where(is_leg, poses, joints.positions)
-
-    def _upright(self, joints: Floats) -> Floats:
-        return np.concatenate(((0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0), joints))
 
     def _lift(self, q: Floats, link: str) -> Floats:
         """The Jacobian of a link's height, by Pinocchio's v."""

@@ -8,6 +8,7 @@ import numpy as np
 import pinocchio as pin
 
 from cfmpc_ros.collision.distance import measure_pairs
+from cfmpc_ros.collision.hierarchy import bounding_boxes
 from cfmpc_ros.collision.legs import leg_table, measure_legs
 from cfmpc_ros.collision.model import CollisionModel, Pair
 from cfmpc_ros.collision.tables import pair_table, sphere_table
@@ -17,7 +18,6 @@ from cfmpc_ros.mapping.field import NO_FIELD, DistanceField, query
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, locate
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.robot.shapes import Kind
 
 _SLACK, _MAP_SLACK = 0.01, 0.03  # [m] by which a gap that is too narrow already may narrow more
 _PARTING = 0.05  # [m/rad] at which an arm that lies on the body or the floor must leave it
@@ -158,12 +158,5 @@ def _arm_and_legs(robot: RobotModel, collision: CollisionModel) -> list[Pair]:
 
 def belly_depth(robot: RobotModel) -> float:
     """The depth of the base's lowest point under its origin [m]."""
-    depths = [0.0]
-    for shape in robot.urdf.shapes:
-        body, link = robot.attachment(shape.link)
-        if body == 0:
-            *up, height = (link @ shape.placement)[2]
-            x, y, z = np.abs(up) * shape.half_size
-            reaches = {Kind.BOX: x + y + z, Kind.CYLINDER: math.hypot(x, y) + z}
-            depths.append(reaches.get(shape.kind, shape.half_size[0]) - height)
-    return float(max(depths))
+    table = pair_table(robot, [(shape, shape) for shape in robot.urdf.shapes])
+    return float(-bounding_boxes(table)[0][table.bodies[:, 1] == 0, 2].min(initial=0.0))

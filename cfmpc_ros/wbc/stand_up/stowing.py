@@ -11,14 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cfmpc_ros.collision.distance import measure_pairs
-from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.collision.tables import pair_table, sphere_table
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.kinematics import BodyPoints, Kinematics, locate
 from cfmpc_ros.robot.layout import FIRST_JOINT
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.robot.statics import HOLDING_SHARE, ArmStatics, arm_postures
+from cfmpc_ros.robot.statics import HOLDING_SHARE, arm_postures
+from cfmpc_ros.wbc.controller import WholeBodyController
 from cfmpc_ros.wbc.stand_up.path_search import find_path, shorten
 from cfmpc_ros.wbc.stand_up.pose_check import (
     FLOOR_GAP,
@@ -79,17 +78,16 @@ def between(first: Floats, second: Floats, shares: Floats) -> Floats:
 
 
 class Stowing:
-    def __init__(
-        self,
-        robot: RobotModel,
-        model: CentroidalModel,
-        collision: CollisionModel,
-        statics: ArmStatics | None,
-    ) -> None:
-        self._robot, self._model, self._statics = robot, model, statics
-        self._arm, self._spheres = robot.arm_joints, sphere_table(robot, collision.spheres)
-        self._pairs = pair_table(robot, collision.pairs)
-        self._on_arm = np.isin(self._spheres.bodies - 1, self._arm)
+    def __init__(self, robot: RobotModel, controller: WholeBodyController) -> None:
+        self._robot, self._model, self._statics = robot, controller.model, controller.statics
+        collision = controller.safety_filter.collision
+        self._arm, self._pairs = robot.arm_joints, pair_table(robot, collision.pairs)
+        bodies, centres, radii, _ = sphere_table(robot, collision.spheres)
+        on_arm = np.isin(bodies - 1, self._arm)
+        self._centres, self._radii = BodyPoints(bodies[on_arm], centres[on_arm]), radii[on_arm]
+        at_rest = locate(self._model.rest_kinematics.placements, BodyPoints(bodies, centres))
+        extents = np.abs(at_rest[0, :, :2]) + radii[:, None]
+        self._outline = extents[~on_arm].max(axis=0, initial=0.0)  # the body's, in x and y
 
     def poses(self, legs: Move, points: Floats) -> Floats:
         """The (n, joints) poses at n waypoints, or at points between them."""
@@ -212,7 +210,7 @@ class Stowing:
         """The states that are clear of the body and the floor, and the first in any case."""
         robot, kinematics = self._robot, self._model.kinematics(states)
         floor = FLOOR_GAP * robot.standing_height - belly_depth(robot)
-        lowest = self._arm_spheres(kinematics)[..., 2] - self._spheres.radii[self._on_arm]
+        lowest = locate(kinematics.placements, self._centres)[..., 2] - self._radii
         is_clear, margin = lowest.min(axis=1, initial=floor) >= floor, robot.config.mpc.self_margin
         at_rest = measure_pairs(self._pairs, self._model.rest_kinematics.placements, margin)[0]
         gaps = measure_pairs(self._pairs, kinematics.placements[is_clear], margin)[0]
@@ -223,15 +221,8 @@ class Stowing:
     def _rate(self, kinematics: Kinematics) -> tuple[Floats, Floats, Floats]:
         """Each posture's cost [m], and the two `ArmStatics.parts` of its torques."""
         assert self._statics
-        spheres, on_arm = self._spheres, self._on_arm
-        points = BodyPoints(spheres.bodies, spheres.centres)
-        at_rest = locate(self._model.rest_kinematics.placements, points)[0, :, :2]
-        outline = (np.abs(at_rest) + spheres.radii[:, None])[~on_arm].max(axis=0, initial=0.0)
-        centres, radii = self._arm_spheres(kinematics), spheres.radii[on_arm]
-        overhangs = (np.abs(centres[..., :2]) + radii[:, None] - outline).max(axis=1, initial=0.0)
+        centres, radii = locate(kinematics.placements, self._centres), self._radii
+        extents = np.abs(centres[..., :2]) + radii[:, None]
+        overhangs = (extents - self._outline).max(axis=1, initial=0.0)
         tops = (centres[..., 2] + radii).max(axis=1, initial=0.0)
         return tops + _OVERHANG_COST * overhangs.sum(axis=1), *self._statics.parts(kinematics)
-
-    def _arm_spheres(self, kinematics: Kinematics) -> Floats:
-        bodies, centres = self._spheres.bodies[self._on_arm], self._spheres.centres[self._on_arm]
-        return locate(kinematics.placements, BodyPoints(bodies, centres))
