@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from pathlib import Path
 
 from cfmpc_ros.core.arrays import Floats
 
@@ -23,13 +22,3 @@ class Shape:
     half_size: Floats  # (3,) [m]; (r, r, length/2) for a cylinder, (r, r, r) for a sphere
     placement: Floats  # (4, 4), from the shape's frame, at its centre, to the link's
     hull: Floats | None = None  # (n, 3) in the shape's frame: the mesh's that it encloses, if any
-
-
-@dataclass(frozen=True, eq=False)
-class VisualMesh:
-    """A mesh file that a <visual> shows."""
-
-    link: str
-    file: Path  # absolute, and known to exist
-    scale: Floats  # (3,)
-    placement: Floats  # (4, 4), from the mesh's frame to the link's

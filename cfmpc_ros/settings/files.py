@@ -68,12 +68,6 @@ def read_yaml(path: Path) -> dict[str, Any]:
     return data
 
 
-@lru_cache(maxsize=8)
-def _parse_once(text: str, source: str) -> Any:
-    """Caches `parse_yaml`, which is slow. Each of a sweep's runs reads the robot's file."""
-    return parse_yaml(text, source)
-
-
 def parse_yaml(text: str, source: str) -> Any:
     """Parses YAML 1.2, in which `1e-3` is a number and a repeated key is an error."""
     spaced = _PASTED_SPACES.sub(_plain_spaces, text)
@@ -90,6 +84,9 @@ def parse_yaml(text: str, source: str) -> Any:
         raise _too_much(source) from None
     except (YAMLError, ValueError, TypeError) as error:
         raise InputError(f"{source}: {printable(str(error), 200)}. Mend the YAML.") from None
+
+
+_parse_once = lru_cache(8)(parse_yaml)  # it is slow, and each run of a sweep reads the robot's file
 
 
 def _plain_spaces(match: re.Match[str]) -> str:

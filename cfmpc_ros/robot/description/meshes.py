@@ -14,7 +14,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.errors import InputError, file_errors
 from cfmpc_ros.core.paths import cache_dir
 from cfmpc_ros.core.writing import write_whole
 from cfmpc_ros.robot.description.enclosing import enclose, outline
@@ -48,10 +48,8 @@ def _fit(file: Path, scale: tuple[float, ...], _edition: tuple[int, int]) -> Sha
 
 
 def _cached_corners(file: Path, scale: tuple[float, ...]) -> Floats:
-    try:
+    with file_errors(file, "Check its permissions."):
         key = hashlib.sha256(repr((_CACHE_VERSION, scale)).encode() + file.read_bytes())
-    except OSError as error:
-        raise InputError(f"{file} cannot be read ({error.strerror}). Check the path.") from None
     entry = cache_dir() / "hulls" / f"{key.hexdigest()[:32]}.npy"
     with suppress(OSError, ValueError, EOFError):
         return np.load(entry, allow_pickle=False)
@@ -103,8 +101,7 @@ def _unit(file: Path) -> float:
 def _hull_corners(vertices: Floats) -> Floats:
     """Returns a few (n, 3) vertices whose hull is within `HULL_TOLERANCE` of the mesh's."""
     try:
-        corners = vertices[ConvexHull(vertices).vertices]
-        return _thinned(corners)
+        return _thinned(vertices[ConvexHull(vertices).vertices])
     except QhullError:  # it is flat
         return np.unique(outline(enclose(vertices, "", "")), axis=0)
 

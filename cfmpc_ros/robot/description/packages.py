@@ -1,15 +1,14 @@
 """Finds ROS packages and the files that a URDF names, with no ROS installed."""
 
 import os
-import re
 import sys
+import xml.etree.ElementTree as ET
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import unquote
 
 _WORKSPACE_LEVELS = 3  # folders above the URDF's, in which neighbouring packages are looked for
-_MANIFEST_NAME = re.compile(rb"<name>\s*([^<\s]+)\s*</name>")
-_MOST_MANIFEST_BYTES = 100_000
 
 
 class Packages:
@@ -84,11 +83,7 @@ def _listed(variable: str) -> list[Path]:
 
 def _package_name(folder: Path) -> str | None:
     manifest = folder / "package.xml"
-    try:
-        if not manifest.is_file():
-            return None
-        with manifest.open("rb") as file:
-            match = _MANIFEST_NAME.search(file.read(_MOST_MANIFEST_BYTES))
-    except OSError:
-        return None
-    return match[1].decode(errors="replace") if match else None
+    with suppress(OSError, ET.ParseError, ValueError, LookupError):  # the last two for its encoding
+        if manifest.is_file():
+            return ET.parse(manifest).findtext("name", "").strip()
+    return None

@@ -29,9 +29,7 @@ _TOKEN_MASS = 1e-3  # [kg] for a body that moves and has none
 _LEAST_MASS = 1e-9  # [kg] less is a marker's, and counts as none
 _LEAST_MOMENT = 1e-13  # [kg·m²] MuJoCo refuses one under 1e-15
 _TOKEN_GYRATION = 0.01  # [m] for a mass that has no inertia
-_SLIGHT_GYRATION = (
-    0.05  # [m] a flaw in an inertia is slight if under the robot's mass times its square
-)
+_SLIGHT_GYRATION = 0.05  # [m] an inertia's flaw is slight below the robot's mass times its square
 _RANK_WIDTH = 4  # digits
 
 

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.robot.description.amendments import amend, check_amendments
 from cfmpc_ros.robot.description.document import Document, read_document
@@ -16,7 +15,7 @@ from cfmpc_ros.robot.description.meshes import fit_mesh
 from cfmpc_ros.robot.description.packages import cure_for
 from cfmpc_ros.robot.description.primitives import with_primitives
 from cfmpc_ros.robot.description.tree import link_order, tree_text
-from cfmpc_ros.robot.shapes import Kind, Shape, VisualMesh
+from cfmpc_ros.robot.shapes import Kind, Shape
 from cfmpc_ros.settings.config import Config
 
 
@@ -29,7 +28,6 @@ class Urdf:
     shapes: tuple[Shape, ...]  # one without a name is called LINK_0, LINK_1, ...
     visual_only_links: tuple[str, ...]  # the links whose shapes are their visuals
     mesh_files: dict[str, Path]  # by the `filename` in `text`; those that are missing are left out
-    visual_meshes: tuple[VisualMesh, ...]  # likewise
 
     @property
     def primitive_text(self) -> str:
@@ -68,7 +66,6 @@ def describe(document: Document, added: Collection[str] = ()) -> Urdf:
         shapes=tuple(shape for link in links for shape in shapes[link]),
         visual_only_links=tuple(link for link in bare if shapes[link]),
         mesh_files=files,
-        visual_meshes=tuple(m for n in links for m in _visual_meshes(document.links[n], files)),
     )
 
 
@@ -118,7 +115,8 @@ def _read_shape(
 
 
 def _fit(mesh: ET.Element, where: str, files: dict[str, Path]) -> Shape:
-    filename, scale = mesh.get("filename", ""), _scale(mesh, where)
+    filename, count = mesh.get("filename", ""), 1 if len(mesh.get("scale", "").split()) == 1 else 3
+    scale = numbers(mesh, "scale", count, where, "1 1 1") * np.ones(3)
     if filename not in files:
         cure = cure_for(filename)
         raise InputError(f'{where}: its collision mesh "{filename}" is not found. {cure}')
@@ -126,19 +124,3 @@ def _fit(mesh: ET.Element, where: str, files: dict[str, Path]) -> Shape:
         return fit_mesh(files[filename], scale)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
-
-
-def _scale(mesh: ET.Element, where: str) -> Floats:
-    count = 1 if len(mesh.get("scale", "").split()) == 1 else 3
-    return numbers(mesh, "scale", count, where, "1 1 1") * np.ones(3)
-
-
-def _visual_meshes(link: ET.Element, files: dict[str, Path]) -> Iterator[VisualMesh]:
-    """Yields a link's visual meshes, but for those that are missing or faulty."""
-    for visual in link.iterfind("visual"):
-        mesh = visual.find("geometry/mesh")
-        if mesh is not None and (file := files.get(mesh.get("filename", ""))):
-            try:
-                yield VisualMesh(link.attrib["name"], file, _scale(mesh, ""), origin(visual, ""))
-            except InputError:
-                continue

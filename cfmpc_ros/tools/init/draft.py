@@ -125,11 +125,8 @@ class Draft:
     def _add_frame(self, name: str, link: str, position: Floats, **more: float) -> str:
         while name in self._skeleton.links:
             name += "_"
-        self.settings["frames"][name] = {
-            "link": link,
-            "position": (position + 0.0).tolist(),
-            **more,
-        }
+        frame = {"link": link, "position": (position + 0.0).tolist()}
+        self.settings["frames"][name] = frame | more
         return name
 
     def _find_rest(self) -> None:
@@ -179,8 +176,9 @@ class Draft:
         arm_mass = float(skeleton.masses[1:][self._arm].sum())
         for joint in (joint for limb in (*self._legs, self._arm) for joint in limb):
             name = skeleton.names[joint]
-            guesses: dict[str, Any] = {"range": [skeleton.lower[joint], skeleton.upper[joint]]}
-            guesses["range"] = np.round(guesses["range"], 3).tolist()
+            guesses = {
+                "range": np.round([skeleton.lower[joint], skeleton.upper[joint]], 3).tolist()
+            }
             guesses |= scaling.guess_limits(self.size, arm_mass, is_on_arm=joint in self._arm)
             joints[name] = {"rest": float(self._rest[joint]), "armature": 0, "kp": 0, "kd": 0}
             joints[name] |= {key: guesses[key] for key in guesses if key in self._lacking[name]}
@@ -191,9 +189,7 @@ class Draft:
             )
         self.settings["joints"] = joints
         robot = RobotModel(make_config(self.settings, self._urdf.with_name("robot.yaml")))
-        for name, drive in zip(
-            robot.joint_names, scaling.drive_settings(robot, self.size), strict=True
-        ):
+        for name, drive in scaling.drive_settings(robot, self.size).items():
             joints[name] |= drive
         return robot
 

@@ -62,7 +62,7 @@ def guess_limits(size: Size, arm_mass: float, *, is_on_arm: bool) -> dict[str, f
     return {"effort": rounded(effort), "velocity": rounded(_GUESSED_LEG_SPEED / size.time)}
 
 
-def drive_settings(robot: RobotModel, size: Size) -> list[dict[str, float]]:
+def drive_settings(robot: RobotModel, size: Size) -> dict[str, dict[str, float]]:
     """Returns each joint's armature, kp and kd."""
     torque = size.mass * size.length
     armature = np.full(robot.joint_count, _LEG_ARMATURE * torque * size.length)
@@ -77,8 +77,8 @@ def drive_settings(robot: RobotModel, size: Size) -> list[dict[str, float]]:
         inertia = armature[arm] + 1 / np.diag(pin.computeMinverse(robot.tree, data, q))[6 + arm]
         kp[arm] = np.minimum(_ARM_KP * efforts, _FASTEST_ARM_SERVO * inertia)
         kd[arm] = _ARM_LAG * kp[arm]
-    rows = zip(armature, kp, kd, strict=True)
-    return [dict(zip(("armature", "kp", "kd"), map(rounded, row), strict=True)) for row in rows]
+    rows = zip(robot.joint_names, armature, kp, kd, strict=True)
+    return {n: {"armature": rounded(a), "kp": rounded(p), "kd": rounded(d)} for n, a, p, d in rows}
 
 
 def sphere_settings(part: Part, size: Size) -> dict[str, float]:

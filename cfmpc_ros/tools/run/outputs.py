@@ -3,7 +3,7 @@
 import json
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -37,7 +37,7 @@ _LONGEST_VERDICT = 300  # characters
 _log = logging.getLogger(__name__)
 
 
-class RunOutputs:
+class RunOutputs(ExitStack):
     """Writes a run's folder. However its `with` block ends, the bag and settings are readable.
 
     An earlier run's files stay until it is left after `finish`. If it is left before that, they
@@ -46,20 +46,15 @@ class RunOutputs:
     """
 
     def __init__(self, folder: Path, simulation: Simulation, title: str) -> None:
-        self.folder = Path(folder)
-        self._simulation = simulation
-        self._title = title
+        super().__init__()
+        self.folder, self._simulation, self._title = folder, simulation, title
         self._capture, self._buffer = Capture(simulation), FrameBuffer()
         self._plan_and_field: tuple[Plan | None, DistanceField | None] = None, None
         self._is_finished = False
-        self._writing = self._write()
 
     def __enter__(self) -> Self:
-        self._writing.__enter__()
+        self.enter_context(self._write())
         return self
-
-    def __exit__(self, *error: Any) -> None:
-        self._writing.__exit__(*error)
 
     @contextmanager
     def _write(self) -> Iterator[None]:

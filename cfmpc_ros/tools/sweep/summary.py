@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,21 +18,17 @@ from cfmpc_ros.tools.sweep.cases import Case, Result
 from cfmpc_ros.tools.sweep.families import FAMILIES
 
 TABLE, PLOT, SCENARIOS = "table.md", "plot.svg", "scenarios"
-_HEADINGS = (
-    "runs",
-    "passed",
-    "goals met",
-    "no contact",
-    "no fall",
-    "gave up",
-    "clearance",
-    "self",
-    "time",
-    "no alarm",
-)
+_COUNTS: dict[str, Callable[[Result], bool]] = {  # the columns that count runs
+    "passed": lambda result: result.passed,
+    "goals met": lambda result: result.goals_met,
+    "no contact": lambda result: not result.touched,
+    "no fall": lambda result: not result.fell,
+    "gave up": lambda result: result.gave_up,
+}
+_FIGURES = ("clearance", "self", "time", "no alarm")
 _MOST_SEEDS = 5  # that are listed for an alarm
 _COLOURS = (BLUE, ORANGE, GREEN, RED, GREY)
-_PANELS = {"passed": "passed [%]", "untouched": "no contact [%]"}
+_PANELS = ("passed", "no contact")  # of `_COUNTS`
 
 Run = tuple[str, Case, Result]  # with its key
 Rows = dict[tuple[str, str, str], list[Run]]  # by subject, what is varied, and preset
@@ -63,17 +59,12 @@ def write_summary(folder: OutputFolder, runs: Sequence[Run]) -> str:
 
 
 def _table(rows: Rows) -> str:
-    lines: list[tuple[str, ...]] = [("", "preset", *_HEADINGS)]
+    lines: list[tuple[str, ...]] = [("", "preset", "runs", *_COUNTS, *_FIGURES)]
     for (subject, varied, preset), runs in rows.items():
         results = [result for _, _, result in runs]
         ended = [result for result in results if not result.crashed]
-        counts = [sum(r.passed for r in ended), sum(r.goals_met for r in ended)]
-        counts += [sum(not r.touched for r in ended), sum(not r.fell for r in ended)]
-        counts.append(sum(r.gave_up for r in ended))
-        least = (
-            _least([r.min_clearance for r in ended]),
-            _least([r.min_self_clearance for r in ended]),
-        )
+        counts = [sum(map(holds, ended)) for holds in _COUNTS.values()]
+        least = _least(r.min_clearance for r in ended), _least(r.min_self_clearance for r in ended)
         time = f"{np.median([r.duration for r in results]):.1f} s"
         name, quiet = _code(f"{subject} {varied}".strip()), str(sum(not r.alarms for r in ended))
         lines.append((name, preset, str(len(results)), *map(str, counts), *least, time, quiet))
@@ -136,7 +127,7 @@ def _alarms(rows: Rows) -> str:
     return f"\nAlarms:\n\n{_markdown(lines)}" if len(lines) > 1 else ""
 
 
-def _least(values: list[float | None]) -> str:
+def _least(values: Iterable[float | None]) -> str:
     known = [value for value in values if value is not None]
     return f"{min(known):.3f} m" if known else ""
 
@@ -169,17 +160,16 @@ def _draw(figure: Figure, rows: Rows) -> None:
     is_curve = all(len(c.varied) == 1 and type(c.varied[0][1]) in (int, float) for c in firsts)
     figure.set_size_inches(WIDTH, 3.2 if is_curve else 1.2 + 0.25 * len(rows))
     panels = figure.subplots(1, len(_PANELS), sharey=True)
-    for axes, (measure, title) in zip(panels, _PANELS.items(), strict=True):
+    for axes, measure in zip(panels, _PANELS, strict=True):
         shares = {name: _share(runs, measure) for name, runs in rows.items()}
         (_draw_curves if is_curve else _draw_bars)(axes, rows, shares)
-        axes.set_title(title)
+        axes.set_title(f"{measure} [%]")
     if is_curve:
         panels[0].legend()
 
 
 def _share(runs: list[Run], measure: str) -> float:
-    hits = [r.passed if measure == "passed" else not (r.touched or r.crashed) for _, _, r in runs]
-    return 100.0 * sum(hits) / len(hits)
+    return 100.0 * sum(_COUNTS[measure](r) and not r.crashed for _, _, r in runs) / len(runs)
 
 
 def _draw_curves(axes: Axes, rows: Rows, shares: dict[Any, float]) -> None:

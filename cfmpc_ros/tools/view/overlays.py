@@ -14,6 +14,7 @@ from cfmpc_ros.tools.view.batches import TILE, UNIT_MESHES, add_batch
 
 _SLICE_INTERVAL = 0.2  # [s] of the run between two slices, which are large
 _LARGEST_TILE = 0.46 * SLICE_CELL  # [m] half of its side, on an obstacle
+_LAYERS = {"Spheres": "/spheres", "ESDF slice": "/field", "Plan": "/plan"}  # by the switch's label
 _PATHS = {  # rows of `Frame.plan`, colour, and thickness [pixels]
     "base": (slice(0, 1), colours.BASE_PATH, 4),
     "feet": (slice(1, 1 + FOOT_COUNT), colours.FOOT_PATH, 2),
@@ -24,14 +25,7 @@ _PATHS = {  # rows of `Frame.plan`, colour, and thickness [pixels]
 class Overlays:
     def __init__(self, server: viser.ViserServer, stage: Stage, first: Frame) -> None:
         self._gui, self._stage, scene = server.gui, stage, server.scene
-        self._layers = {
-            label: scene.add_frame(name, show_axes=False)
-            for label, name in (
-                ("Spheres", "/spheres"),
-                ("ESDF slice", "/field"),
-                ("Plan", "/plan"),
-            )
-        }
+        self._layers = {k: scene.add_frame(node, show_axes=False) for k, node in _LAYERS.items()}
         ball, count = UNIT_MESHES[Kind.SPHERE], len(stage.sphere_radii)
         self._spheres = add_batch(scene, "/spheres/all", ball, count, opacity=0.25)
         self._spheres.batched_scales = stage.sphere_radii

@@ -79,14 +79,14 @@ def test_mesh_paths_resolve_from_another_folder(edited, tmp_path, monkeypatch, f
     monkeypatch.chdir("/")
     robot = edited(BALL, f'<mesh filename="{mesh.as_uri() if form == "file://" else form}"/>')
     assert hand_shape(robot).half_size.max() == pytest.approx(0.1, abs=1e-3)
-    assert [(visual.link, visual.file) for visual in robot.urdf.visual_meshes] == [("hand", mesh)]
+    assert list(robot.urdf.mesh_files.values()) == [mesh]
     assert f'filename="file://{mesh}"' in robot_description(robot)
 
 
 def test_missing_visual_mesh_stops_nothing(edited):
     visual = '<visual><geometry><mesh filename="package://gone/a.dae"/></geometry></visual>'
     robot = edited('<link name="imu"/>', f'<link name="imu">{visual}</link>')
-    assert robot.urdf.visual_meshes == ()
+    assert robot.urdf.mesh_files == {}
     assert scene_of(robot).model.nmesh == 0
     assert "package://gone/a.dae" in robot_description(robot)
 

@@ -104,10 +104,8 @@ def restate(robot: RobotModel, problem: Problem, plan: Trajectory) -> Stages:
 
 def compiled(stages: Stages, folder: Path) -> Stages:
     """Returns the stages with their functions compiled from CasADi's own C."""
-    functions, generator = (
-        (stages.values, stages.slopes, stages.curvature),
-        ca.CodeGenerator("stages"),
-    )
+    functions = stages.values, stages.slopes, stages.curvature
+    generator = ca.CodeGenerator("stages")
     for function in functions:
         generator.add(function)
     source, library = generator.generate(f"{folder}/"), str(folder / "stages.so")
@@ -138,10 +136,8 @@ def _step(
     forces = u[robot.layout.forces]
     rows = ca.vertcat(speeds, forces, speeds[2::3] + gain * heights)
     by_climbs = by_speeds.T[2::3, :] + gain * ca.jacobian(heights, z)
-    return [x + dt * rate, rows], [
-        transition,
-        ca.vertcat(by_speeds.T, ca.jacobian(forces, z), by_climbs),
-    ]
+    by_rows = ca.vertcat(by_speeds.T, ca.jacobian(forces, z), by_climbs)
+    return [x + dt * rate, rows], [transition, by_rows]
 
 
 def _state_cost(
