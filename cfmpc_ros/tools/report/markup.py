@@ -14,15 +14,7 @@ _AMBER = "#9a5b00"
 _LONGEST_TEXT = 300  # characters
 _MOST_ROWS = 60
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_PAGE = """<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8">
-<meta http-equiv="Content-Security-Policy" content="{policy}">
-<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">
-<title>{title}</title><style>{style}</style></head>
-<body>{body}</body></html>
-"""
-_STYLE = f"""
+STYLE = f"""
 body {{ font: 15px/1.5 system-ui, sans-serif; color: #1d2329; background: white;
         max-width: 58rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }}
 h1 {{ font-size: 1.6rem; margin: 0 }}
@@ -62,16 +54,6 @@ canvas {{ display: block; width: 100%; aspect-ratio: 2.1; background: #f7f8fa; b
 
 class Markup(str):
     """HTML that is not to be escaped again."""
-
-
-def write_page(path: Path, title: str, sections: Iterable[str], script: str = "") -> None:
-    """Writes a page that fetches nothing and runs only `script`, whatever a name in it holds."""
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    policy = _POLICY + (f"; script-src 'sha256-{digest}'" if script else "")
-    body = "\n".join((*sections, script and f"<script>{script}</script>"))
-    path.write_text(
-        _PAGE.format(policy=policy, title=text(title), style=_STYLE, body=body), "utf-8"
-    )
 
 
 def text(content: str) -> str:

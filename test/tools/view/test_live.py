@@ -34,7 +34,7 @@ PIXEL_OF = """place => {
 HAS_HANDLES = '["/target", "/obstacle"].every(name => __viserMutable.nodeRefFromName[name])'
 NEXT_PICTURE = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
 DRAWN = """name =>
-    Array.from(window.__viserSceneTree.getState()[name].message.objects.batched_positions)"""
+    Array.from(window.__viserSceneTree.getState()[name].message.props.batched_positions)"""
 FIGURE = """label => parseFloat([...document.querySelectorAll("td")]
     .find(cell => cell.textContent === label)?.nextSibling.textContent)"""
 
