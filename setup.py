@@ -52,6 +52,7 @@ setup(
         "numba>=0.60",
         "numpy>=1.26",
         "pin>=3.4",
+        "psutil>=5.9",
         "pydantic>=2.7",
         "rosbags>=0.11.9",
         "ruamel.yaml>=0.18",
@@ -72,7 +73,7 @@ setup(
     entry_points={
         "console_scripts": [
             "cfmpc = cfmpc_ros.tools.cli.main:main",
-            *(f"{node} = cfmpc_ros.nodes.runtime.entry:{node}" for node in NODES),
+            *(f"{node} = cfmpc_ros.nodes.runtime.entry:main" for node in NODES),
         ]
     },
 )

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from cfmpc_ros.core.signals import RobotState, Scan
 from cfmpc_ros.nodes.conversions import messages
-from cfmpc_ros.nodes.conversions.bag_factory import BagFactory
+from cfmpc_ros.nodes.conversions.messages import BagFactory
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.scenario.schema import configure, load_scenario
 from cfmpc_ros.sim.simulation import Simulation

@@ -20,8 +20,8 @@ from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.builder import Drop, EsdfBuilder
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.sensors.cloud import decode_scan
+from cfmpc_ros.nodes.conversions.array_messages import field_message, map_message
 from cfmpc_ros.nodes.conversions.command_messages import read_payload
-from cfmpc_ros.nodes.conversions.map_messages import field_message, map_message
 from cfmpc_ros.nodes.conversions.messages import Message, time_of
 from cfmpc_ros.nodes.conversions.object_messages import read_door, read_gripper
 from cfmpc_ros.nodes.conversions.ros_factory import from_bytes

@@ -19,11 +19,10 @@ from cfmpc_ros.core.plan import Plan
 from cfmpc_ros.core.schedule import Metronome
 from cfmpc_ros.core.signals import RobotState
 from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.nodes.conversions.array_messages import policy_message, read_field
 from cfmpc_ros.nodes.conversions.command_messages import outcome_message, read_command
-from cfmpc_ros.nodes.conversions.map_messages import read_field
 from cfmpc_ros.nodes.conversions.messages import Message, time_of
 from cfmpc_ros.nodes.conversions.object_messages import read_door
-from cfmpc_ros.nodes.conversions.policy_message import policy_message
 from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
 from cfmpc_ros.nodes.conversions.status_message import Status, read_status
 from cfmpc_ros.nodes.conversions.targets import TARGET_TOPICS, read_target

@@ -22,7 +22,6 @@ from cfmpc_ros.nodes.harness.bag_publisher import BagPublisher
 from cfmpc_ros.nodes.harness.replay_results import BUILDER, ReplayResults
 from cfmpc_ros.nodes.harness.replay_run import bag_options
 from cfmpc_ros.nodes.runtime.deployment import FINISHED, PLAYED
-from cfmpc_ros.nodes.runtime.entry import NodeError
 from cfmpc_ros.nodes.runtime.node_base import NodeBase
 from cfmpc_ros.nodes.runtime.parameters import Options, Parameters
 from cfmpc_ros.robot.model import RobotModel
@@ -72,18 +71,13 @@ class PlayerNode:
     ) -> None:
         self._index, self._sources, self._robot, self._options = index, sources, robot, options
         self._publisher = BagPublisher(node, robot)
-        self._results = ReplayResults(node, robot)
+        self._results = ReplayResults(node, robot, options.start_timeout)
         self._measured = Measurements(index, sources, robot.config)
         self._progress, self._played = Metronome(_PROGRESS_STEPS), 0
         with node.warming_up():
             self._meter = ClearanceMeter(robot, build_collision_model(robot))
             self._plans = self._measured.plans = PlanLog(self._meter.shapes)
-
-    def await_nodes(self) -> None:
-        unready, timeout = self._results.readiness.unready, self._options.start_timeout
-        if not self._results.wait(lambda: self._publisher.is_connected and not unready(), timeout):
-            lacking = ", ".join(unready()) or "its topics' subscribers"
-            raise NodeError(f"waited {timeout:g} s for {lacking}. Is it in this namespace?")
+        self._results.readiness.await_nodes(self._publisher.needed)
 
     def play(self, segment: Segment) -> None:
         recording = Recording(self._index, self._sources, self._robot, segment)
@@ -181,7 +175,6 @@ def run(node: NodeBase) -> None:
         sources = SourceSelector(index, chosen, robot).choose()
         sources.require_state(chosen.bag)
         player = PlayerNode(node, index, sources, sources.suit(robot), options)
-        player.await_nodes()
         for segment in cycle(sources.segments()) if options.loop else sources.segments():
             player.play(segment)
         player.finish(out)

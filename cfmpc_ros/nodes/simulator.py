@@ -6,7 +6,6 @@ if __name__ == "__main__":  # the process must be set up before the imports belo
     raise SystemExit(run_node("simulator"))
 
 import time
-from collections.abc import Callable
 from pathlib import Path
 
 from pydantic import Field
@@ -14,23 +13,13 @@ from pydantic import Field
 from cfmpc_ros.core.modes import ModeChange, Request
 from cfmpc_ros.core.readings import Odometry
 from cfmpc_ros.core.schedule import Metronome
-from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.nodes.conversions.command_messages import read_outcome
-from cfmpc_ros.nodes.conversions.map_messages import read_map
 from cfmpc_ros.nodes.conversions.messages import Message
 from cfmpc_ros.nodes.conversions.status_message import read_status
 from cfmpc_ros.nodes.harness.readiness import Readiness, is_same_stamp
 from cfmpc_ros.nodes.harness.scripted_operator import ScriptedOperator
 from cfmpc_ros.nodes.harness.simulated_driver import SimulatedDriver
-from cfmpc_ros.nodes.runtime import topics
-from cfmpc_ros.nodes.runtime.deployment import (
-    CONTROL_NODES,
-    DEFAULT_SCENARIO,
-    FINISHED,
-    KILL_MPC,
-    PROGRESS,
-    START_MPC,
-)
+from cfmpc_ros.nodes.runtime import deployment, topics
 from cfmpc_ros.nodes.runtime.entry import NodeError
 from cfmpc_ros.nodes.runtime.node_base import REPORT_PERIOD, NodeBase
 from cfmpc_ros.nodes.runtime.parameters import Options, Parameters
@@ -50,7 +39,7 @@ _LOOPS = {"mpc": "mpc", "wbc": "wbc", "esdf_builder": "esdf"}  # each node's nam
 class SimulatorOptions(Options):
     robot: str = ""
     """A built-in robot's name, or the path of a robot's file. Empty for the scenario's own."""
-    scenario: str = DEFAULT_SCENARIO
+    scenario: str = deployment.DEFAULT_SCENARIO
     """A built-in scenario's name, or the path of a scenario's file."""
     seed: int = Field(0, ge=0)
     """The seed of the sensors' noise."""
@@ -73,38 +62,31 @@ class SimulatorNode:
         self._operator = ScriptedOperator(node, simulation.operator)
         node.subscribe(topics.OUTCOME, self._receive_outcome)
         node.subscribe(topics.STATUS, self._receive_status)
-        self._readiness = Readiness(node, CONTROL_NODES)
+        timeouts = options.start_timeout, options.silence_timeout
+        self._readiness = Readiness(node, deployment.CONTROL_NODES, *timeouts)
         self._mpc_schedule = Metronome(simulation.robot.config.mpc.rate)
         self._is_playing = self._is_mpc_lost = False
         self._tick_end = 0.0  # on the wall clock [s]
         with node.warming_up():
             simulation.observe()
 
-    def await_nodes(self) -> None:
-        def pending() -> list[str]:
-            is_connected = self._driver.is_connected and self._operator.is_connected
-            unready = self._readiness.unready()
-            self._node.waiting_for = unready or ["its subscribers"] * (not is_connected)
-            return self._node.waiting_for
-
-        self._await(pending, "to get ready", self._options.start_timeout)
-        self._readiness.take_newly_ready()
-
-    def play(self, outputs: RunOutputs) -> None:
-        simulation, driver, progress = self._simulation, self._driver, Metronome(_PROGRESS_RATE)
-        self._is_playing = True
+    def play(self, outputs: RunOutputs) -> bool:
+        """Runs the scenario, writes its files, and returns whether it has passed."""
+        simulation, driver, operator = self._simulation, self._driver, self._operator
+        self._readiness.await_nodes(driver.needed | operator.needed, operator.clients.values())
+        self._is_playing, progress = True, Metronome(_PROGRESS_RATE)
         while not simulation.finished:
             if progress.is_due(simulation.time):
-                print(f"{PROGRESS} {simulation.time:g} s", flush=True)
+                print(f"{deployment.PROGRESS} {simulation.time:g} s", flush=True)
                 self._check_nodes_alive()
             begun = time.perf_counter()
             observation = simulation.observe()
             self._apply_mpc_fault("mpc" in observation.lost)
             self._restore_restarted_nodes()
             self._request(observation.requests)
-            self._operator.poll_requests()
+            operator.poll_requests()
             driver.publish_surroundings(observation)
-            self._operator.give(observation.commands, simulation.time)
+            operator.give(observation.commands, simulation.time)
             driver.publish_state(observation)
             sent = time.perf_counter()
             (self._await_tick_end if self._options.real_time else self._await_answers)(observation)
@@ -118,28 +100,24 @@ class SimulatorNode:
             simulation.advance(command)
             self._node.diagnostics.add_work(time.perf_counter() - begun - waited)
             self._node.end_period(observation.state.time)
-
-    def finish(self, outputs: RunOutputs) -> bool:
-        """Writes the run's files, and returns whether the run has passed."""
-        maps: list[MapSnapshot] = []
-        # To subscribe only now spares the ESDF builder this work during the run.
-        self._node.subscribe(topics.MAP, lambda data: maps.append(read_map(data)))
-        self._await(lambda: [] if maps else ["esdf_builder"], "to send the map")
+        snapshot = self._readiness.fetch_map()
         timings = {loop: self._readiness.timings(name) for name, loop in _LOOPS.items()}
-        return outputs.finish(timings, maps[-1]).passed
+        return outputs.finish(timings, snapshot).passed
 
     def _apply_mpc_fault(self, is_lost: bool) -> None:
         """Asks whatever started the nodes to kill the MPC's process, or to start it again."""
         if is_lost == self._is_mpc_lost:
             return
         self._is_mpc_lost, waits = is_lost, not self._options.real_time
-        print(KILL_MPC if is_lost else START_MPC, flush=True)
+        silent = self._readiness.silent
+        print(deployment.KILL_MPC if is_lost else deployment.START_MPC, flush=True)
         if not is_lost:
             self._readiness.expect_restart("mpc")
         if waits and is_lost:
-            self._await(self._mpc_if_alive, "to be killed, as `cfmpc run` or a launch does")
+            expected = "to be killed, as `cfmpc run` or a launch does"
+            self._readiness.wait_for("mpc", expected, lambda: "mpc" in silent(_DEAD_AFTER))
         elif waits:
-            self._await(self._readiness.unready, "to start again")
+            self._readiness.wait(self._readiness.unready, "to start again")
 
     def _restore_restarted_nodes(self) -> set[str]:
         """Gives the nodes that have restarted what they have missed, and returns their names."""
@@ -153,7 +131,7 @@ class SimulatorNode:
         self._operator.request(requests)
         if requests and not (self._options.real_time and self._simulation.tick):
             expected = f"to answer {requests[-1]}"
-            self._await(lambda: ["wbc"] * self._operator.poll_requests(), expected)
+            self._readiness.wait_for("wbc", expected, lambda: not self._operator.poll_requests())
 
     def _await_answers(self, observation: Observation) -> None:
         """In lockstep, simulated time stands still until each node has done this tick's work."""
@@ -174,7 +152,7 @@ class SimulatorNode:
             late = [name for name in due if not has_answered(name, stamp)]
             return late if self._has_state(observation) else []
 
-        self._await(pending, f"to answer at t = {stamp:.4f} s")
+        self._readiness.wait(pending, f"to answer at t = {stamp:.4f} s")
 
     def _await_tick_end(self, observation: Observation) -> None:
         """A simulator that is catching up still leaves the controller a period to answer in."""
@@ -194,27 +172,11 @@ class SimulatorNode:
         estimate = self._driver.estimate
         return estimate is not None and is_same_stamp(estimate.time, observation.state.time)
 
-    def _mpc_if_alive(self) -> list[str]:
-        return [] if "mpc" in self._readiness.silent(_DEAD_AFTER) else ["mpc"]
-
     def _check_nodes_alive(self) -> None:
         timeout = self._options.silence_timeout
         excused = {*self._readiness.unready(), *["mpc"] * self._is_mpc_lost}
         if silent := [name for name in self._readiness.silent(timeout) if name not in excused]:
             raise NodeError(f"nothing from {', '.join(silent)} for {timeout:g} s. Is it running?")
-
-    def _await(self, pending: Callable[[], list[str]], expected: str, timeout: float = 0.0) -> None:
-        """Spins while any node is `pending`. One that is starting is given `start_timeout`."""
-        begun, options = time.monotonic(), self._options
-        while names := pending():
-            if set(names) & set(self._readiness.unready()):
-                timeout = options.start_timeout
-            if time.monotonic() - begun > (limit := timeout or options.silence_timeout):
-                raise NodeError(
-                    f"waited {limit:g} s for {', '.join(names)} {expected}. "
-                    "Check that it runs, in this namespace and with the same settings."
-                )
-            self._node.spin_once()
 
     def _receive_outcome(self, message: Message) -> None:
         if self._is_playing:  # an outcome that was latched before that is from an earlier run
@@ -234,8 +196,5 @@ def run(node: NodeBase) -> None:
     robot = RobotModel(parameters.config(_SETTINGS, configure(scenario, options.robot or None)))
     simulation = Simulation(scenario, robot, options.seed)
     with RunOutputs(Path(options.out), simulation, scenario.file.stem) as outputs:
-        simulator = SimulatorNode(node, simulation, options)
-        simulator.await_nodes()
-        simulator.play(outputs)
-        passed = simulator.finish(outputs)
-    print(f"{FINISHED}: {'passed' if passed else 'failed'}. See {outputs.folder}")
+        passed = SimulatorNode(node, simulation, options).play(outputs)
+    print(f"{deployment.FINISHED}: {'passed' if passed else 'failed'}. See {outputs.folder}")

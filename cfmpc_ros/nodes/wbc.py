@@ -20,21 +20,20 @@ from cfmpc_ros.core.signals import JointCommand, RobotState
 from cfmpc_ros.hardware.interface import Hardware
 from cfmpc_ros.hardware.ros_topics import TopicHardware
 from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.nodes.conversions.array_messages import read_field, read_policy
 from cfmpc_ros.nodes.conversions.base_cdr import write_odometry
 from cfmpc_ros.nodes.conversions.command_messages import read_payload
-from cfmpc_ros.nodes.conversions.map_messages import read_field
 from cfmpc_ros.nodes.conversions.messages import Message
 from cfmpc_ros.nodes.conversions.object_messages import gripper_message
-from cfmpc_ros.nodes.conversions.policy_message import read_policy
 from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
 from cfmpc_ros.nodes.conversions.state_message import write_state
 from cfmpc_ros.nodes.conversions.status_message import Status, read_findings, status_message
 from cfmpc_ros.nodes.runtime import topics
 from cfmpc_ros.nodes.runtime.diagnostics import Alarm
+from cfmpc_ros.nodes.runtime.executor import Subscriber
 from cfmpc_ros.nodes.runtime.inputs import read_collision_model
 from cfmpc_ros.nodes.runtime.node_base import TASK_PERIOD, NodeBase
 from cfmpc_ros.nodes.runtime.parameters import Options, Parameters
-from cfmpc_ros.nodes.runtime.subscriber import Subscriber
 from cfmpc_ros.nodes.runtime.tf.publisher import TfPublisher
 from cfmpc_ros.nodes.runtime.watchdog import Watchdog
 from cfmpc_ros.robot.model import RobotModel

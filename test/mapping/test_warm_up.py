@@ -16,7 +16,7 @@ from cfmpc_ros.mapping.builder import EsdfBuilder
 from cfmpc_ros.mapping.sensors.cloud import decode_scan
 from cfmpc_ros.mapping.sensors.models import fan
 from cfmpc_ros.mapping.sensors.models import pixel_directions
-from cfmpc_ros.nodes.conversions.bag_factory import BagFactory
+from cfmpc_ros.nodes.conversions.messages import BagFactory
 from cfmpc_ros.nodes.conversions.messages import cloud_message
 
 def loaded():

@@ -40,6 +40,6 @@ def test_builder_outlives_a_broken_cloud_and_counts_each_that_it_does_not_map(
 
 def test_cloud_in_a_map_frame_keeps_its_millimetres_far_from_the_origin(robot):
     lookup = TfLookup(Mock(), robot)
-    lookup._receive_static(to_bytes(transform(0.0, (-1e6, 0, 0, 0, 0, 0), "map", "odom")))
+    lookup._receive(to_bytes(transform(0.0, (-1e6, 0, 0, 0, 0, 0), "map", "odom")), is_static=True)
     scan, _ = lookup.place(Scan(1.0, "map", np.array([[0.011, 0.0, 0.5]], np.float32)))
     np.testing.assert_allclose(scan.points, [[1e6 + 0.011, 0.0, 0.5]], rtol=0.0, atol=1e-6)

@@ -65,11 +65,12 @@ def test_every_option_of_a_node_is_known_to_the_other_nodes():
         assert own - Options.model_fields.keys() == set(OPTIONS_OF_NODES.get(node, ()))
 
 
-def test_console_scripts_of_setup_py_start_their_nodes(pytestconfig):
+def test_console_script_starts_the_node_of_its_name(monkeypatch, pytestconfig):
     setup = (pytestconfig.rootpath / "setup.py").read_text(encoding="utf-8")
-    assert "{node} = cfmpc_ros.nodes.runtime.entry:{node}" in setup
-    for node in (*CONTROL_NODES, SIMULATOR, PLAYER):
-        assert f'"{node}"' in setup and getattr(entry, node).args == (node,)
+    assert "{node} = cfmpc_ros.nodes.runtime.entry:main" in setup
+    monkeypatch.setattr(sys, "argv", ["/install/lib/cfmpc_ros/mpc", "--ros-args"])
+    monkeypatch.setattr(entry, "run_node", str)
+    assert entry.main() == "mpc"
 
 
 def test_node_is_set_up_before_its_heavy_imports():
@@ -191,7 +192,7 @@ def test_builder_starts_with_no_tf_and_names_the_cloud_topics_that_it_waits_for(
 
 
 def test_player_takes_no_node_of_another_namespace_for_its_own(processes, probe):
-    readiness = Readiness(NodeBase(probe.node), REPLAY_NODES)
+    readiness = Readiness(NodeBase(probe.node), REPLAY_NODES, 1.0, 1.0)
     names = "/mpc", "/dog/esdf_builder", f"{processes.namespace}/collision_model"
     statuses = [Diagnostics(name).status(True, []) for name in names]
     readiness._receive_diagnostics(FACTORY.make(topics.DIAGNOSTICS.type_name, status=statuses))

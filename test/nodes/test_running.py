@@ -3,7 +3,6 @@
 import json
 import math
 import re
-import signal
 import time
 from dataclasses import replace
 from functools import partial
@@ -23,9 +22,8 @@ from cfmpc_ros.core.modes import Halt, Mode
 from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.nodes.conversions import messages
+from cfmpc_ros.nodes.conversions.array_messages import read_field, read_policy
 from cfmpc_ros.nodes.conversions.command_messages import command_message, read_outcome
-from cfmpc_ros.nodes.conversions.map_messages import read_field
-from cfmpc_ros.nodes.conversions.policy_message import read_policy
 from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
 from cfmpc_ros.nodes.conversions.status_message import Status, status_message
 from cfmpc_ros.nodes.harness.processes import open_processes
@@ -445,9 +443,7 @@ def test_smaller_delta_max_gives_more_spheres(scene):
 def test_builder_that_is_killed_and_restarted_maps_again(scene):
     old = next(child for child in scene.processes.started if child.name == "esdf_builder")
     scene.probe.killed.append(old)
-    old.note_shared_memory()
-    old.send(signal.SIGKILL)
-    old.process.wait()
+    old.kill()
     killed_at = scene.time
     scene.processes.start("esdf_builder", {})
     scene.next(topics.FIELD, lambda message: read_field(message).time > killed_at)

@@ -10,10 +10,11 @@ from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from rosbags.typesys import Stores, get_typestore
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.readings import ImuReading, Odometry
-from cfmpc_ros.core.signals import WORLD_FRAME, JointCommand, RobotState, Scan
+from cfmpc_ros.core.signals import WORLD_FRAME, RobotState, Scan
 from cfmpc_ros.robot.model import RobotModel
 
 Message = Any
@@ -31,6 +32,22 @@ class MessageFactory(Protocol):
 
     def octets(self, values: NDArray[np.uint8]) -> Any:
         """Converts an array for a `uint8[]` field."""
+
+
+class BagFactory:
+    """The `MessageFactory` for the message classes of `rosbags`."""
+
+    def __init__(self) -> None:
+        self.typestore = get_typestore(Stores.ROS2_JAZZY)
+
+    def make(self, type_name: str, /, **fields: Any) -> Message:
+        return self.typestore.types[type_name](**fields)
+
+    def floats(self, values: Floats) -> Floats:
+        return np.ascontiguousarray(values, dtype=np.float64)
+
+    def octets(self, values: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        return values
 
 
 def header(factory: MessageFactory, time: float, frame: str = "") -> Message:
@@ -113,14 +130,6 @@ def odometry_message(
             twist=twist(factory, state.linear_velocity, state.angular_velocity),
             covariance=covariance,
         ),
-    )
-
-
-def joint_command_message(
-    factory: MessageFactory, command: JointCommand, names: Sequence[str]
-) -> Message:
-    return joint_state(
-        factory, command.time, names, command.position, command.velocity, command.effort
     )
 
 

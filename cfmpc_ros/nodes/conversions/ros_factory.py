@@ -13,8 +13,7 @@ from rosbags.serde import SerdeError
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.nodes.conversions.bag_factory import BagFactory
-from cfmpc_ros.nodes.conversions.messages import Message
+from cfmpc_ros.nodes.conversions.messages import BagFactory, Message
 
 
 @cache

@@ -1,5 +1,6 @@
-"""The robot's frames as the messages of `/tf` and `/tf_static`."""
+"""The robot's URDF and its frames, for `robot_description`, `tf` and `tf_static`."""
 
+import xml.etree.ElementTree as ET
 from collections.abc import Mapping
 
 import numpy as np
@@ -9,7 +10,23 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.readings import Odometry
 from cfmpc_ros.core.signals import WORLD_FRAME, RobotState
 from cfmpc_ros.nodes.conversions.messages import Message, MessageFactory, header, quaternion, vector
+from cfmpc_ros.robot.description.elements import parse_xml
 from cfmpc_ros.robot.model import RobotModel
+
+
+def robot_description(robot: RobotModel) -> str:
+    """Returns the user's URDF with absolute mesh paths, so that it can be shown from any folder.
+
+    A mesh that is not found keeps its name, for ROS to look for.
+    """
+    files = robot.urdf.mesh_files
+    if not files:
+        return robot.urdf.text
+    urdf = parse_xml(robot.urdf.text)
+    for mesh in urdf.iter("mesh"):
+        if file := files.get(mesh.get("filename", "")):
+            mesh.set("filename", f"file://{file}")
+    return ET.tostring(urdf, encoding="unicode")
 
 
 class TransformTree:

@@ -39,16 +39,11 @@ class BagPublisher:
         self._walk_time = -math.inf
         single = *topics.clouds(robot.config), *topics.COMMANDS, topics.GRIPPER_COMMAND
         shared = topics.STATE, topics.DOOR, topics.PAYLOAD
-        self._needed = dict.fromkeys(single, 1) | dict.fromkeys(shared, _SUBSCRIBERS)
-        every = *self._needed, topics.CLOCK, *([] if why_no_tf() else [topics.TF_STATIC])
+        needed = dict.fromkeys(single, 1) | dict.fromkeys(shared, _SUBSCRIBERS)
+        every = *needed, topics.CLOCK, *([] if why_no_tf() else [topics.TF_STATIC])
         self._publishers = {topic.name: node.publisher(topic) for topic in every}
+        self.needed = {self._publishers[topic.name]: count for topic, count in needed.items()}
         self._tf.publish_static()
-
-    @property
-    def is_connected(self) -> bool:
-        """Whether the nodes have been discovered, so that no first message is lost."""
-        needed = self._needed.items()
-        return all(self._publishers[t.name].get_subscription_count() >= n for t, n in needed)
 
     def send_state(self, state: RobotState) -> None:
         self._send(topics.CLOCK.name, messages.clock_message(FACTORY, state.time))

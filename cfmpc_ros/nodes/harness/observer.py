@@ -6,7 +6,9 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
+from unittest.mock import patch
 
+import psutil
 import rclpy
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
@@ -17,7 +19,6 @@ from cfmpc_ros.nodes.harness.processes import NodeProcesses
 from cfmpc_ros.nodes.runtime.executor import take_raw
 from cfmpc_ros.nodes.runtime.priority import raise_threads
 from cfmpc_ros.nodes.runtime.topics import Topic, timing
-from cfmpc_ros.nodes.runtime.usage import processor_time
 
 _STAMP = slice(4, 12)  # of a serialised message that begins with a header
 _POLL_PERIOD = 0.1  # [s] it does not wake for each message, so as to cost the nodes little
@@ -45,16 +46,11 @@ class Observer(threading.Thread):
     def attach(self, processes: NodeProcesses) -> None:
         """Joins the nodes' DDS domain, which rclpy reads from the environment."""
         self._processes = processes
-        environment = dict(os.environ)
-        os.environ.update(processes.environment)
-        try:
+        with patch.dict(os.environ, processes.environment):
             self._context.init(args=[], initialize_logging=False)
             self._node = rclpy.create_node(
                 "observer", namespace=processes.namespace, context=self._context
             )
-        finally:
-            os.environ.clear()
-            os.environ.update(environment)
         qos = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
         self._subscriptions = {
             topic: self._node.create_subscription(
@@ -89,8 +85,8 @@ class Observer(threading.Thread):
         used: dict[str, float] = {}
         for child in self._processes.started:  # a node that was restarted has several
             pid = child.process.pid
-            with suppress(OSError):  # it has ended
-                self._times[pid] = processor_time(pid)
+            with suppress(psutil.NoSuchProcess):  # it has ended
+                self._times[pid] = sum(psutil.Process(pid).cpu_times()[:2])  # user and system
             used[child.name] = used.get(child.name, 0.0) + self._times.get(pid, 0.0)
         self.usage.append((time.time(), used))
 

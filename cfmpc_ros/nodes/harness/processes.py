@@ -6,8 +6,8 @@ import signal
 import subprocess
 import sys
 import time
-from collections import deque
-from collections.abc import Iterator, Mapping
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -23,11 +23,14 @@ from cfmpc_ros.nodes.runtime.confinement import FAST_DDS, local_environment
 from cfmpc_ros.nodes.runtime.deployment import FINISHED, KILL_MPC, PLAYED, PROGRESS, START_MPC
 from cfmpc_ros.nodes.runtime.entry import BAD_INPUT, LOST_NODE, NodeError
 
-POLL_PERIOD = 0.2  # [s] between two reads of the processes' output
+_POLL_PERIOD = 0.2  # [s] between two reads of the processes' output
 _GRACE = 5.0  # [s] from SIGTERM to SIGKILL
 _LAST_LINES = 20  # of a node's output, which explain its failure
 _ROUTINE_LINES = ("[INFO]", PROGRESS, PLAYED, FINISHED, KILL_MPC, START_MPC)
 _MACHINE_WIDE_TOPICS = ("clock", "diagnostics", "parameter_events", "rosout")
+
+# It gets each figure of progress that a node prints, and None in between to keep a bar alive.
+Progress = Callable[[float | None], object]
 
 
 class NodeProcess:
@@ -77,6 +80,11 @@ class NodeProcess:
         if self.process.poll() is None:
             self.locks |= shared_memory_locks(self.process.pid)
 
+    def kill(self) -> None:
+        self.note_shared_memory()
+        self.send(signal.SIGKILL)
+        self.process.wait()
+
     def send(self, number: signal.Signals) -> None:
         """Signals its whole process group, as a compiler may be in that too."""
         if self.process.poll() is None:
@@ -112,6 +120,37 @@ class NodeProcesses:
         self.started.append(NodeProcess(name, arguments, {**os.environ, **self.environment}, log))
         return self.started[-1]
 
+    def run(
+        self, nodes: Mapping[str, Mapping[str, object]], restarts: int, progress: Progress
+    ) -> None:
+        """Runs `nodes`, with their parameters, until the last one says that it has finished.
+
+        It carries out the simulator's faults, and starts any other node again `restarts` times.
+        """
+        running = {name: self.start(name, parameters) for name, parameters in nodes.items()}
+        failures, last = Counter[str](), list(nodes)[-1]
+        while True:
+            time.sleep(_POLL_PERIOD)
+            progress(None)
+            for name, child in list(running.items()):
+                child.note_shared_memory()
+                has_ended = child.process.poll() is not None  # first, so that no line is missed
+                for line in child.new_lines():
+                    if line.startswith(FINISHED):
+                        return
+                    if line.startswith((PROGRESS, PLAYED)):
+                        progress(float(line.split()[1]))
+                    elif line == KILL_MPC:
+                        running.pop("mpc").kill()
+                    elif line == START_MPC:
+                        running["mpc"] = self.start("mpc", nodes["mpc"])
+                if has_ended:
+                    failure, failures[name] = child.failure(), failures[name] + 1
+                    if isinstance(failure, InputError) or name == last or failures[name] > restarts:
+                        raise failure
+                    tqdm.write(f"{failure}\nStarting it again.", file=sys.stderr)
+                    running[name] = self.start(name, nodes[name])
+
     def end(self) -> None:
         try:
             for child in self.started:
@@ -123,8 +162,7 @@ class NodeProcesses:
                     child.process.wait(max(deadline - time.monotonic(), 0.0))
         finally:
             for child in self.started:
-                child.send(signal.SIGKILL)
-                child.process.wait()
+                child.kill()
             remove_abandoned(lock for child in self.started for lock in child.locks)
 
 

@@ -1,17 +1,22 @@
-"""What the simulator and the player know of the other nodes: which are ready, and have answered."""
+"""How the simulator and the player wait for the other nodes to get ready, and to answer."""
 
 import math
 import time
 from array import array
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 
 import numpy as np
+from rclpy.client import Client
+from rclpy.publisher import Publisher
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.mapping.snapshot import MapSnapshot
+from cfmpc_ros.nodes.conversions.array_messages import read_map
 from cfmpc_ros.nodes.conversions.messages import Message
 from cfmpc_ros.nodes.runtime import topics
 from cfmpc_ros.nodes.runtime.deployment import full_name
+from cfmpc_ros.nodes.runtime.entry import NodeError
 from cfmpc_ros.nodes.runtime.node_base import NodeBase
 
 STAMP_ROUNDING = 1e-6  # [s] stamps that differ by less are the same
@@ -20,7 +25,11 @@ STAMP_ROUNDING = 1e-6  # [s] stamps that differ by less are the same
 class Readiness:
     """Make it after all other subscriptions: a node that it hears has then discovered those too."""
 
-    def __init__(self, node: NodeBase, names: Sequence[str]) -> None:
+    def __init__(
+        self, node: NodeBase, names: Sequence[str], start_timeout: float, timeout: float
+    ) -> None:
+        """It waits `start_timeout` for a node that is starting, and else `timeout` [s]."""
+        self._node, self._start_timeout, self._timeout = node, start_timeout, timeout
         self.reports: dict[str, dict[str, str]] = {name: {} for name in names}  # the last values
         self._names = {full_name(node.ros_node.get_namespace(), name): name for name in names}
         self._ready: set[str] = set()
@@ -30,6 +39,43 @@ class Readiness:
         for name in self._timings:
             node.subscribe(topics.timing(name), partial(self._receive_timing, name))
         node.subscribe(topics.DIAGNOSTICS, self._receive_diagnostics)
+
+    def await_nodes(
+        self, needed: Mapping[Publisher, int], clients: Collection[Client] = ()
+    ) -> None:
+        """It also waits for each publisher's `needed` subscribers, so no first message is lost."""
+
+        def pending() -> list[str]:
+            links = [publisher.get_subscription_count() >= n for publisher, n in needed.items()]
+            links += [client.service_is_ready() for client in clients]
+            self._node.waiting_for = self.unready() or ["its subscribers"] * (not all(links))
+            return self._node.waiting_for
+
+        self.wait(pending, "to get ready", self._start_timeout)
+        self.take_newly_ready()
+
+    def wait(self, pending: Callable[[], list[str]], expected: str, timeout: float = 0.0) -> None:
+        """Spins while any node is `pending`, and raises a `NodeError` if that takes too long."""
+        begun = time.monotonic()
+        while names := pending():
+            if set(names) & set(self.unready()):
+                timeout = self._start_timeout
+            if time.monotonic() - begun > (limit := timeout or self._timeout):
+                raise NodeError(
+                    f"waited {limit:g} s for {', '.join(names)} {expected}. "
+                    "Check that it runs, in this namespace and with the same settings."
+                )
+            self._node.spin_once()
+
+    def wait_for(self, name: str, expected: str, is_done: Callable[[], object]) -> None:
+        self.wait(lambda: [] if is_done() else [name], expected)
+
+    def fetch_map(self) -> MapSnapshot:
+        """It subscribes only now, which spares the ESDF builder this work during the run."""
+        maps: list[MapSnapshot] = []
+        self._node.subscribe(topics.MAP, lambda data: maps.append(read_map(data)))
+        self.wait_for("esdf_builder", "to send the map", lambda: maps)
+        return maps[-1]
 
     def unready(self) -> list[str]:
         return [name for name in self.reports if name not in self._ready]

@@ -9,12 +9,10 @@ from collections.abc import Callable
 from cfmpc_ros.core.plan import Plan
 from cfmpc_ros.mapping.field import empty_field
 from cfmpc_ros.mapping.snapshot import MapSnapshot
-from cfmpc_ros.nodes.conversions.map_messages import read_field, read_map
-from cfmpc_ros.nodes.conversions.policy_message import read_policy
+from cfmpc_ros.nodes.conversions.array_messages import read_field, read_policy
 from cfmpc_ros.nodes.harness.readiness import STAMP_ROUNDING, Readiness, is_same_stamp
 from cfmpc_ros.nodes.runtime import topics
 from cfmpc_ros.nodes.runtime.deployment import REPLAY_NODES
-from cfmpc_ros.nodes.runtime.entry import NodeError
 from cfmpc_ros.nodes.runtime.node_base import NodeBase
 from cfmpc_ros.robot.model import RobotModel
 
@@ -26,13 +24,13 @@ _OVERTAKING = 0.2  # [s] for a message that a later one, on another topic, has o
 
 
 class ReplayResults:
-    def __init__(self, node: NodeBase, robot: RobotModel) -> None:
+    def __init__(self, node: NodeBase, robot: RobotModel, start_timeout: float) -> None:
         self.field = empty_field()  # the newest
         self._node, self._layout = node, robot.layout
         self._plan: Plan | None = None
         node.subscribe(topics.FIELD, self._receive_field)
         node.subscribe(topics.POLICY, self._receive_policy)
-        self.readiness = Readiness(node, REPLAY_NODES)
+        self.readiness = Readiness(node, REPLAY_NODES, start_timeout, _TIMEOUT)
 
     def wait(self, is_done: Callable[[], object], timeout: float) -> bool:
         deadline = time.monotonic() + timeout
@@ -50,7 +48,8 @@ class ReplayResults:
         def has_come() -> bool:
             return self._plan is not None and is_same_stamp(self._plan.times[0], stamp)
 
-        self._require(lambda: has_come() or self.readiness.has_answered(MPC, stamp), "mpc to plan")
+        answered = self.readiness.has_answered
+        self.readiness.wait_for(MPC, "to plan", lambda: has_come() or answered(MPC, stamp))
         return self._plan if self.wait(has_come, _OVERTAKING) else None
 
     def forget(self) -> None:
@@ -59,26 +58,18 @@ class ReplayResults:
 
     def solve_times(self, count: int) -> "array[float]":
         """Returns the work for the last `count` plans [ms], which is reported after the plans."""
-        self._require(lambda: len(self.readiness.timings(MPC)) >= count, "mpc to report its times")
-        return array("d", self.readiness.timings(MPC)[-count:, 1])
+        timings = self.readiness.timings
+        self.readiness.wait_for(MPC, "to report its times", lambda: len(timings(MPC)) >= count)
+        return array("d", timings(MPC)[-count:, 1])
 
     def fetch_map(self) -> tuple[MapSnapshot, int, Counter[str]]:
         """Returns the map, the count of the scans in it, and that of dropped scans by cause."""
-        maps: list[MapSnapshot] = []
-        self._node.subscribe(topics.MAP, lambda data: maps.append(read_map(data)))
-        self._require(lambda: maps, f"{BUILDER} to send the map")
-        reports = self.readiness.reports
+        snapshot, reports = self.readiness.fetch_map(), self.readiness.reports
         reports[BUILDER] = {}
-        self._require(lambda: reports[BUILDER], f"{BUILDER} to report")
+        self.readiness.wait_for(BUILDER, "to report", lambda: reports[BUILDER])
         values = reports[BUILDER]
         drops = {k.removeprefix(_DROPPED): int(n) for k, n in values.items() if _DROPPED in k}
-        return maps[-1], int(values["scans_used"]), Counter(drops)
-
-    def _require(self, is_done: Callable[[], object], what: str) -> None:
-        if not self.wait(is_done, _TIMEOUT):
-            raise NodeError(
-                f"waited {_TIMEOUT:g} s for {what}. Is it running, with these settings?"
-            )
+        return snapshot, int(values["scans_used"]), Counter(drops)
 
     def _receive_field(self, data: bytes) -> None:
         self.field = read_field(data)

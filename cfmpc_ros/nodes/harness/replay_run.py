@@ -1,13 +1,10 @@
 """Plays a bag into the nodes, each in its own process. It imports no rclpy."""
 
-import time
 from pathlib import Path
 
 from cfmpc_ros.core.progress import progress_bar
-from cfmpc_ros.nodes.harness.processes import POLL_PERIOD, open_processes
+from cfmpc_ros.nodes.harness.processes import open_processes
 from cfmpc_ros.nodes.runtime.deployment import (
-    FINISHED,
-    PLAYED,
     PLAYER,
     REPLAY_NODES,
     config_parameters,
@@ -25,24 +22,11 @@ def play_into_nodes(options: BagOptions, config: Config, out: Path) -> None:
     require_rclpy()
     shared, choices = config_parameters(config), options.model_dump_json(exclude={"bag"})
     own = {"bag": str(options.bag), "choices": choices, "out": str(out), "rate": 0.0}
+    parameters = {name: {**shared, "use_sim_time": True} for name in REPLAY_NODES}
+    parameters[PLAYER] = {**shared, **own}
     with open_processes() as nodes, progress_bar("playing into the nodes", 1, BAR_LAYOUT) as bar:
-        for name in REPLAY_NODES:
-            nodes.start(name, {**shared, "use_sim_time": True})
-        nodes.start(PLAYER, {**shared, **own})
-        while True:
-            time.sleep(POLL_PERIOD)
-            bar.update(0)
-            for child in nodes.started:
-                child.note_shared_memory()
-                has_ended = child.process.poll() is not None  # first, so that no line is missed
-                for line in child.new_lines():
-                    if line.startswith(FINISHED):
-                        bar.update(1 - bar.n)
-                        return
-                    if line.startswith(PLAYED):
-                        bar.update(float(line.split()[1]) - bar.n)
-                if has_ended:
-                    raise child.failure()
+        nodes.run(parameters, 0, lambda share: bar.update((share or bar.n) - bar.n))
+        bar.update(1 - bar.n)
 
 
 def bag_options(bag: str, choices: str, source: str) -> BagOptions:

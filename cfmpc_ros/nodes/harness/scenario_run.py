@@ -1,31 +1,21 @@
 """Runs a scenario through the five nodes, each in its own process. It imports no rclpy."""
 
 import json
-import signal
-import sys
-import time
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 from tqdm import tqdm
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.progress import run_bar
-from cfmpc_ros.nodes.harness.processes import (
-    POLL_PERIOD,
-    NodeProcess,
-    NodeProcesses,
-    open_processes,
-)
-from cfmpc_ros.nodes.runtime import deployment
+from cfmpc_ros.nodes.harness.processes import NodeProcesses, open_processes
 from cfmpc_ros.nodes.runtime.deployment import CONTROL_NODES, SIMULATOR, config_parameters
 from cfmpc_ros.nodes.runtime.entry import require_rclpy
-from cfmpc_ros.nodes.runtime.usage import resident_megabytes
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.scenario.schema import configure, load_scenario
 from cfmpc_ros.tools.run.outputs import SUMMARY
@@ -68,70 +58,30 @@ def run_with_nodes(
     parameters[SIMULATOR] = {**shared, **own, "real_time": real_time, "record": record}
     with open_processes() as processes, run_bar(_STARTING, loaded.duration) as bar:
         prepare(processes)
-        memory = _Monitor(processes, parameters, bar, loaded.file.stem).until_finished()
+        progress = _Progress(processes, bar, loaded.file.stem)
+        processes.run(parameters, _MAX_RESTARTS, progress.note)
         bar.update(bar.total - bar.n)
     summary = json.loads((out / SUMMARY).read_text(encoding="utf-8"))
+    memory = {name: np.array(progress.memory[name]).reshape(-1, 2) for name in parameters}
     return ScenarioResult(summary["passed"], summary, memory)
 
 
-class _Monitor:
-    """Starts the nodes, keeps them running, and carries out the simulator's faults."""
+class _Progress:
+    """Moves the bar, and samples each node's memory, once in each simulated second."""
 
-    def __init__(
-        self, processes: NodeProcesses, parameters: Mapping[str, Any], bar: tqdm, title: str
-    ) -> None:
-        self._nodes, self._parameters, self._bar, self._title = processes, parameters, bar, title
-        self._running = {name: processes.start(name, given) for name, given in parameters.items()}
-        self._restarts: Counter[str] = Counter()
-        self._is_finished = False
-        self._memory: dict[str, list[tuple[float, float]]] = {name: [] for name in parameters}
+    def __init__(self, processes: NodeProcesses, bar: tqdm, title: str) -> None:
+        self.memory: dict[str, list[tuple[float, float]]] = defaultdict(list)
+        self._processes, self._bar, self._title = processes, bar, title
 
-    def until_finished(self) -> dict[str, Floats]:
-        """Returns each node's memory over the run."""
-        while not self._is_finished:
-            time.sleep(POLL_PERIOD)
-            for name in self._parameters:
-                if child := self._running.get(name):
-                    self._poll(child)
-            self._bar.update(0)  # so that its clock runs while the nodes start
-        return {name: np.array(rows).reshape(-1, 2) for name, rows in self._memory.items()}
-
-    def _poll(self, child: NodeProcess) -> None:
-        child.note_shared_memory()
-        has_ended = child.process.poll() is not None  # before reading, so that no line is missed
-        for line in child.new_lines():
-            self._read(line)
-        if not has_ended or self._is_finished:
+    def note(self, simulated: float | None) -> None:
+        if simulated is None:
+            self._bar.update(0)
             return
-        failure = child.failure()
-        self._restarts[child.name] += 1
-        is_final = isinstance(failure, InputError) or self._restarts[child.name] > _MAX_RESTARTS
-        if is_final or child.name == SIMULATOR:
-            raise failure
-        tqdm.write(f"{failure}\nStarting it again.", file=sys.stderr)
-        self._start(child.name)
-
-    def _start(self, name: str) -> None:
-        self._running[name] = self._nodes.start(name, self._parameters[name])
-
-    def _read(self, line: str) -> None:
-        if line.startswith(deployment.PROGRESS):
-            self._note_progress(float(line.split()[1]))
-        elif line.startswith(deployment.FINISHED):
-            self._is_finished = True
-        elif line == deployment.KILL_MPC:
-            mpc = self._running.pop("mpc")
-            mpc.note_shared_memory()
-            mpc.send(signal.SIGKILL)
-            mpc.process.wait()
-        elif line == deployment.START_MPC:
-            self._start("mpc")
-
-    def _note_progress(self, simulated: float) -> None:
         if self._bar.desc == _STARTING:
             self._bar.desc = self._title
             self._bar.reset()  # so that the start's time is not in its estimate
         self._bar.update(simulated - self._bar.n)
-        for child in self._running.values():
-            if child.process.poll() is None and (size := resident_megabytes(child.process.pid)):
-                self._memory[child.name].append((simulated, size))
+        for child in self._processes.started:
+            is_running = child.process.poll() is None
+            if is_running and (size := psutil.Process(child.process.pid).memory_info().rss):
+                self.memory[child.name].append((simulated, size / 1e6))

@@ -24,23 +24,15 @@ class ScriptedOperator:
     def __init__(self, node: NodeBase, operator: Operator) -> None:
         self._operator = operator
         self._publishers = {topic.name: node.publisher(topic) for topic in topics.COMMANDS}
-        self._clients = {
+        self.needed = dict.fromkeys(self._publishers.values(), 1)  # subscribers
+        self.needed[self._publishers[topics.PAYLOAD.name]] = _PAYLOAD_SUBSCRIBERS
+        self.clients = {
             request: node.ros_node.create_client(Trigger, topics.service(request))
             for request in Request
         }
         self._requests: deque[Request] = deque()  # not yet answered; only the first has been sent
         self._number, self._asked_at = 0, 0.0  # the first one's, and when it was sent
         self._walk_time = 0.0
-
-    @property
-    def is_connected(self) -> bool:
-        counts = {name: p.get_subscription_count() for name, p in self._publishers.items()}
-        has_subscribers = (
-            all(counts.values()) and counts[topics.PAYLOAD.name] >= _PAYLOAD_SUBSCRIBERS
-        )
-        return has_subscribers and all(
-            client.service_is_ready() for client in self._clients.values()
-        )
 
     def give(self, commands: list[Command], time: float) -> None:
         """Call it in each tick, as a velocity must be repeated."""
@@ -68,7 +60,7 @@ class ScriptedOperator:
     def poll_requests(self) -> bool:
         """Returns whether one is unanswered. It retries, as a new controller may miss it."""
         waiting = self._requests
-        while waiting and (number := take_response(self._clients[waiting[0]])) is not None:
+        while waiting and (number := take_response(self.clients[waiting[0]])) is not None:
             if number == self._number:
                 waiting.popleft()
                 if waiting:
@@ -78,7 +70,7 @@ class ScriptedOperator:
         return bool(waiting)
 
     def _ask(self) -> None:
-        self._number, self._asked_at = send_request(self._clients[self._requests[0]]), monotonic()
+        self._number, self._asked_at = send_request(self.clients[self._requests[0]]), monotonic()
 
     def _send(self, command: Command, time: float) -> None:
         if isinstance(command, Walk):

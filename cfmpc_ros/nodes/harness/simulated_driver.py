@@ -38,12 +38,12 @@ class SimulatedDriver:
         self._clock, self._imu = node.publisher(topics.CLOCK), node.publisher(topics.IMU)
         self._joints, self._door = node.publisher(topics.JOINT_STATES), node.publisher(topics.DOOR)
         self._clouds = {topic.name: node.publisher(topic) for topic in topics.clouds(robot.config)}
-        self._needed = {self._joints: 1, self._door: _DOOR_SUBSCRIBERS, self._imu: 1}
-        self._needed |= dict.fromkeys(self._clouds.values(), 1)
+        self.needed = {self._joints: 1, self._door: _DOOR_SUBSCRIBERS, self._imu: 1}  # subscribers
+        self.needed |= dict.fromkeys(self._clouds.values(), 1)
         self._states = StateInput(node, robot)
         if not robot.config.estimator.enabled:
             self._odom = node.publisher(topics.ODOM)
-            self._needed[self._odom] = 1
+            self.needed[self._odom] = 1
             self._base_tf = TfPublisher(node, robot, _TF_RATE)
         self._joint_tf = TfPublisher(node, robot, _TF_RATE)
         self._joint_tf.publish_static(simulation.scenario.mounts_in_tf(robot))
@@ -69,11 +69,6 @@ class SimulatedDriver:
     @property
     def has_let_go(self) -> bool:
         return self._opens_at < math.inf
-
-    @property
-    def is_connected(self) -> bool:
-        """Whether the nodes have been discovered, so that no first message is lost."""
-        return all(p.get_subscription_count() >= count for p, count in self._needed.items())
 
     def has_command(self, stamp: float) -> bool:
         newest = self._joint_command

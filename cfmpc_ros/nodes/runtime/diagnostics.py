@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import psutil
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
-
-from cfmpc_ros.nodes.runtime.usage import resident_megabytes
 
 _PERCENTILES = {"work_ms_median": 50, "work_ms_p99": 99, "work_ms_max": 100}
 
@@ -53,7 +52,7 @@ class Diagnostics:
             "waiting_for": ", ".join(waiting_for),
             **self.values,
             **self._take_figures(),
-            "memory_mb": round(resident_megabytes(os.getpid())),
+            "memory_mb": round(psutil.Process().memory_info().rss / 1e6),
             "pid": os.getpid(),
             "refused": self._refused,
             **self.counts,

@@ -5,9 +5,9 @@ imports nothing heavy, and loads the node by its name.
 """
 
 import sys
-from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
+from pathlib import Path
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.interrupts import interruptible
@@ -55,10 +55,6 @@ def run_node(name: str) -> int:
     return 0
 
 
-# These are the console scripts of setup.py.
-collision_model = partial(run_node, "collision_model")
-esdf_builder = partial(run_node, "esdf_builder")
-mpc = partial(run_node, "mpc")
-player = partial(run_node, "player")
-simulator = partial(run_node, "simulator")
-wbc = partial(run_node, "wbc")
+def main() -> int:
+    """Each node's console script is this function, under the node's name."""
+    return run_node(Path(sys.argv[0]).name)

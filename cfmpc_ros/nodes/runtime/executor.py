@@ -1,9 +1,10 @@
-"""A lean executor. This is the only file that uses rclpy's private API.
+"""A lean executor and its subscribers. This file alone uses rclpy's private API.
 
 rclpy's own executor builds a wait set and a task for each message, which costs a third of the
 controller's period.
 """
 
+import math
 import time
 from collections.abc import Callable, Collection, Iterator
 from functools import partial
@@ -13,10 +14,13 @@ from typing import Any
 from rclpy.client import Client
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
+from rclpy.qos import ReliabilityPolicy
 from rclpy.service import Service
 from rclpy.subscription import Subscription
 
 from cfmpc_ros.nodes.conversions.messages import NANOSECONDS, Message
+from cfmpc_ros.nodes.conversions.ros_factory import from_bytes_by_rclpy, message_class
+from cfmpc_ros.nodes.runtime.topics import Topic
 
 Delivery = tuple[int, Callable[[Message], None], Message]  # its arrival [ns], callback and data
 
@@ -134,3 +138,45 @@ def take_response(client: Client) -> int | None:
     """Returns the sequence number of the next response, if one has come."""
     header, _ = client.handle.take_response(client.srv_type.Response)
     return None if header is None else int(header.request_id.sequence_number)
+
+
+class Subscriber:
+    def __init__(
+        self, node: Node, executor: Executor, topic: Topic, callback: Callable[[Message], None]
+    ) -> None:
+        self.topic = topic
+        self.received_at = -math.inf  # when the last good message came, on the wall clock [s]
+        self._node, self._executor, self._callback = node, executor, callback
+        self._open()
+
+    @property
+    def has_publisher(self) -> bool:
+        return bool(self.subscription.get_publisher_count())
+
+    def match_reliability(self) -> None:
+        """Turns best-effort if a publisher is, as a reliable subscription would not hear it."""
+        if not self.topic.is_large:
+            return
+        publishers = self._node.get_publishers_info_by_topic(self.subscription.topic_name)
+        if any(p.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT for p in publishers):
+            self.close()
+            self.topic = self.topic._replace(is_large=False, is_stream=True)
+            self._open()
+
+    def close(self) -> None:
+        self._executor.remove(self.subscription)
+        self._node.destroy_subscription(self.subscription)
+
+    def _open(self) -> None:
+        topic = self.topic
+        kind, qos = message_class(topic.type_name), topic.qos(to_subscribe=True)
+        # It is always raw, or each poll of an empty topic would make and free a message.
+        self.subscription = self._node.create_subscription(
+            kind, topic.name, self._deliver, qos, raw=True
+        )
+        self._executor.add(self.subscription)
+
+    def _deliver(self, data: bytes) -> None:
+        topic = self.topic
+        self._callback(data if topic.is_raw else from_bytes_by_rclpy(data, topic.type_name))
+        self.received_at = time.monotonic()

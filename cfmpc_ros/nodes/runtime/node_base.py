@@ -22,9 +22,8 @@ from cfmpc_ros.nodes.conversions.ros_factory import message_class
 from cfmpc_ros.nodes.runtime import topics
 from cfmpc_ros.nodes.runtime.confinement import IS_CONFINED, hear_only_this_computer
 from cfmpc_ros.nodes.runtime.diagnostics import Diagnostics
-from cfmpc_ros.nodes.runtime.executor import Executor
+from cfmpc_ros.nodes.runtime.executor import Executor, Subscriber
 from cfmpc_ros.nodes.runtime.priority import share_priority
-from cfmpc_ros.nodes.runtime.subscriber import Subscriber
 from cfmpc_ros.nodes.runtime.topics import Topic
 
 # These four are on the wall clock [s].

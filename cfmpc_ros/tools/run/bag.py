@@ -14,8 +14,7 @@ from rosbags.interfaces import (
 from rosbags.rosbag2 import StoragePlugin, Writer
 
 from cfmpc_ros.core.interrupts import uninterrupted
-from cfmpc_ros.nodes.conversions.bag_factory import BagFactory
-from cfmpc_ros.nodes.conversions.messages import NANOSECONDS, Message
+from cfmpc_ros.nodes.conversions.messages import NANOSECONDS, BagFactory, Message
 
 _FOREVER = QosTime(*divmod(2**63 - 1, NANOSECONDS))
 _VOLATILE = Qos(

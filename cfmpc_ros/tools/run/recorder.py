@@ -13,9 +13,8 @@ from cfmpc_ros.nodes.conversions.command_messages import (
     command_message,
     outcome_message,
 )
-from cfmpc_ros.nodes.conversions.description import robot_description
 from cfmpc_ros.nodes.conversions.object_messages import door_message, gripper_message
-from cfmpc_ros.nodes.conversions.transforms import TransformTree
+from cfmpc_ros.nodes.conversions.transforms import TransformTree, robot_description
 from cfmpc_ros.sim.scenario.door import PANEL_NAME
 from cfmpc_ros.sim.simulation import Observation, Simulation
 from cfmpc_ros.tools.run.bag import BagWriter
@@ -65,7 +64,8 @@ class Recorder:
             self._is_open = command.release
             gripper = gripper_message(factory, command.time, command.release)
             self._bag.write(time, {"gripper_command": gripper}, latched=True)
-        answer = messages.joint_command_message(factory, command, self._robot.joint_names)
+        terms = command.position, command.velocity, command.effort
+        answer = messages.joint_state(factory, command.time, self._robot.joint_names, *terms)
         self._bag.write(time, {"joint_commands": answer})
         self._ticks += 1
 

@@ -12,14 +12,15 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.snapshot import MapSnapshot
-from cfmpc_ros.nodes.conversions.arrays import ArrayFormat
-from cfmpc_ros.nodes.conversions.map_messages import (
+from cfmpc_ros.nodes.conversions.array_messages import (
     field_message,
     map_message,
+    policy_message,
     read_field,
     read_map,
+    read_policy,
 )
-from cfmpc_ros.nodes.conversions.policy_message import policy_message, read_policy
+from cfmpc_ros.nodes.conversions.arrays import ArrayFormat
 from cfmpc_ros.planner import Planner
 from cfmpc_ros.robot.layout import Layout
 

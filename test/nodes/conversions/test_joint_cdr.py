@@ -10,7 +10,7 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import JointCommand
 from cfmpc_ros.nodes.conversions import joint_cdr
 from cfmpc_ros.nodes.conversions.joint_cdr import JointReader, JointWriter, read_command
-from cfmpc_ros.nodes.conversions.messages import joint_command_message, joint_state
+from cfmpc_ros.nodes.conversions.messages import joint_state
 from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
 
 NAMES = [("a",), ("knee", "hip"), ("abc", "knée", "abcdefgh")]  # each needs other padding
@@ -46,7 +46,7 @@ def test_what_rclpy_writes_is_read_from_senders_that_take_turns(frame, monkeypat
 @pytest.mark.parametrize("terms", [([1, 2], [3, 4]), (None, [3, 4]), (None, None)])
 def test_joint_command_keeps_its_dropped_terms_in_any_order_of_joints(terms):
     command = JointCommand(0.0025, *terms, [5, 6])
-    data = serialize_message(joint_command_message(FACTORY, command, NAMES[1]))
+    data = serialize_message(joint_state(FACTORY, command.time, NAMES[1], *terms, [5, 6]))
     joints = JointReader().read(data)
     np.testing.assert_equal(astuple(read_command(joints, NAMES[1])), astuple(command))
     turned = [term and term[::-1] for term in (*terms, [5, 6])]

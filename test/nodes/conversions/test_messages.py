@@ -20,16 +20,16 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import RobotState, Scan
 from cfmpc_ros.mapping.sensors.cloud import decode_scan
 from cfmpc_ros.nodes.conversions import messages
-from cfmpc_ros.nodes.conversions.bag_factory import BagFactory
 from cfmpc_ros.nodes.conversions.command_messages import (
     COMMAND_TOPICS,
     command_message,
     read_command,
     read_outcome,
 )
-from cfmpc_ros.nodes.conversions.description import robot_description
+from cfmpc_ros.nodes.conversions.messages import BagFactory
 from cfmpc_ros.nodes.conversions.named_values import values_message
 from cfmpc_ros.nodes.conversions.object_messages import door_message, read_door, read_gripper
+from cfmpc_ros.nodes.conversions.transforms import robot_description
 from cfmpc_ros.robot.model import RobotModel
 
 NAMES = ("a", "b", "c")

@@ -12,7 +12,7 @@ from processes import PATIENCE
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.nodes.harness.domain import SHARED_MEMORY, private_domain
 from cfmpc_ros.nodes.harness.processes import NodeProcess, NodeProcesses
-from cfmpc_ros.nodes.harness.scenario_run import _Monitor, run_with_nodes
+from cfmpc_ros.nodes.harness.scenario_run import _Progress, run_with_nodes
 from cfmpc_ros.nodes.runtime.entry import NodeError
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.scenario.schema import configure, load_scenario
@@ -190,8 +190,7 @@ def test_nodes_that_die_are_restarted_and_the_run_goes_on(processes, monkeypatch
     def kill(_, simulated):
         if simulated == 1.0:
             for child in processes[1:4]:
-                child.note_shared_memory()
-                child.send(signal.SIGKILL)
+                child.kill()
             (tmp_path / "killed").touch()
 
     def pause_the_simulator(processes):
@@ -199,7 +198,7 @@ def test_nodes_that_die_are_restarted_and_the_run_goes_on(processes, monkeypatch
 
     file = tmp_path / "reach.yaml"
     file.write_text("{duration: 4.0, commands: [{at: 0.5, reach: [0.6, 0.3, 1.0]}]}")
-    monkeypatch.setattr(_Monitor, "_note_progress", kill)
+    monkeypatch.setattr(_Progress, "note", kill)
     out = tmp_path / "out"
     summary = run_with_nodes(str(file), None, [], 0, out, prepare=pause_the_simulator).summary
     assert summary["passed"], summary["reason"]
@@ -215,7 +214,9 @@ def test_node_that_hangs_ends_the_run_with_its_name(processes, monkeypatch, walk
         return start(self, name, {**parameters, **impatient})
 
     monkeypatch.setattr(NodeProcesses, "start", start_impatient)
-    monkeypatch.setattr(_Monitor, "_note_progress", lambda *_: processes[1].send(signal.SIGSTOP))
+    monkeypatch.setattr(
+        _Progress, "note", lambda _, time: time is None or processes[1].send(signal.SIGSTOP)
+    )
     with pytest.raises(NodeError, match="for esdf_builder to answer"):
         run_with_nodes(walk, None, [], 0, tmp_path / "out")
     assert_nothing_is_left(processes)
@@ -223,10 +224,10 @@ def test_node_that_hangs_ends_the_run_with_its_name(processes, monkeypatch, walk
 
 def test_ctrl_c_ends_a_run_in_real_time_with_a_closed_bag(processes, monkeypatch, walk, tmp_path):
     def interrupt(_, simulated):
-        if simulated > 0:
+        if simulated:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(_Monitor, "_note_progress", interrupt)
+    monkeypatch.setattr(_Progress, "note", interrupt)
     monkeypatch.setattr("cfmpc_ros.nodes.harness.processes._GRACE", PATIENCE)
     with pytest.raises(KeyboardInterrupt):
         run_with_nodes(walk, None, [], 0, tmp_path / "out", real_time=True)

@@ -54,5 +54,7 @@ def test_a_sensors_mount_in_tf_goes_to_the_builder_with_its_scan(robot):
     lookup, lidar = TfLookup(Mock(), robot), robot.config.lidar
     scan = Scan(1.0, lidar, np.ones((1, 3), np.float32))
     assert lookup.place(scan)[1] is None
-    lookup._receive_static(to_bytes(transform(0.0, (0.1, 0.2, 0.3, 0, 0, 0), "base", lidar)))
+    lookup._receive(
+        to_bytes(transform(0.0, (0.1, 0.2, 0.3, 0, 0, 0), "base", lidar)), is_static=True
+    )
     assert lookup.place(scan)[1][:3, 3] == pytest.approx([0.1, 0.2, 0.3])

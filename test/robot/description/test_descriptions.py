@@ -9,7 +9,7 @@ from robot_files import fingers, joint, link, scramble, write_collada, write_ell
 
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.nodes.conversions.description import robot_description
+from cfmpc_ros.nodes.conversions.transforms import robot_description
 from cfmpc_ros.robot.description import meshes
 from cfmpc_ros.robot.description.enclosing import enclose, outline, volume
 from cfmpc_ros.robot.description.tree import build_tree

@@ -27,7 +27,7 @@ class TfLookup(Placer):
             self._logger.warning(f"TF is not heard: {why_no_tf()}")
         else:
             node.subscribe(topics.TF, self._receive)
-            node.subscribe(topics.TF_STATIC, self._receive_static)
+            node.subscribe(topics.TF_STATIC, lambda data: self._receive(data, is_static=True))
 
     def in_world(self, frame: str, time: float, state: RobotState | None) -> Floats:
         """Returns the frame's (4, 4) pose at `time`, or raises an `InputError`.
@@ -54,10 +54,6 @@ class TfLookup(Placer):
         pin.framesForwardKinematics(self._robot.tree, self._data, state.configuration)
         return self._data.oMf[self._robot.frame(link)].homogeneous @ in_link
 
-    def _receive(self, data: bytes) -> None:
+    def _receive(self, data: bytes, *, is_static: bool = False) -> None:
         for time, (parent, child), pose in read_transforms(data):
-            self.add(parent, child, time, pose)
-
-    def _receive_static(self, data: bytes) -> None:
-        for _, (parent, child), pose in read_transforms(data):
-            self.add(parent, child, None, pose)
+            self.add(parent, child, None if is_static else time, pose)

@@ -7,9 +7,8 @@ import pinocchio as pin
 from cfmpc_ros.core.readings import Odometry
 from cfmpc_ros.core.schedule import Metronome
 from cfmpc_ros.core.signals import RobotState
-from cfmpc_ros.nodes.conversions.description import robot_description
 from cfmpc_ros.nodes.conversions.ros_factory import FACTORY, RAW_FACTORY, to_bytes
-from cfmpc_ros.nodes.conversions.transforms import TransformTree
+from cfmpc_ros.nodes.conversions.transforms import TransformTree, robot_description
 from cfmpc_ros.nodes.runtime import topics
 from cfmpc_ros.nodes.runtime.node_base import NodeBase
 from cfmpc_ros.nodes.runtime.tf.support import why_no_tf
