@@ -1,6 +1,6 @@
 """How near the arm comes to the body in each experiment, with avoidance and blind.
 
-The paper's blind robot hits the LiDAR's cage and the front handle, so those two are given apart.
+The blind robot hits the LiDAR's cage and the front handle, so those two have their own figures.
 """
 
 from cfmpc_ros.core.process import use_one_blas_thread

@@ -1,4 +1,4 @@
-"""Whether the arm helps as a tail: each tail scene with the arm free, and held still."""
+"""Whether the arm helps as a tail: each tail scene with the arm free, and with it stiff."""
 
 from cfmpc_ros.core.process import use_one_blas_thread
 
@@ -10,7 +10,7 @@ from cfmpc_ros.sim.judge.trace import Trace
 from cfmpc_ros.sim.scenario.schema import Scenario, load_scenario
 from cfmpc_ros.tools.run.lockstep import simulate
 
-STILL = {"mpc.weights.arm_angles": 1000.0, "mpc.weights.arm_speed": 100.0}
+STIFF = {"mpc.weights.arm_angles": 1000.0, "mpc.weights.arm_speed": 100.0}
 BAND = 0.05  # of the jump: settled is staying this near the command
 STRIDE = 0.6  # [s] a trot's velocity is averaged over one cycle
 
@@ -45,10 +45,10 @@ def main() -> None:
     # A trot's reversal depends on the phase at which it comes.
     for name, delays in (("tail_roll", [0.0]), ("tail_trot", [0.0, 0.1, 0.2])):
         for delay in delays:
-            free, still = (measure(name, changes, delay) for changes in ({}, STILL))
+            free, stiff = (measure(name, changes, delay) for changes in ({}, STIFF))
             print(
-                f"{name}, {delay} s later: settles in {free[0]:.2f} s free and {still[0]:.2f} s "
-                f"still; peak force {free[1]:.0f} N free and {still[1]:.0f} N still",
+                f"{name}, {delay} s later: settles in {free[0]:.2f} s free and {stiff[0]:.2f} s "
+                f"stiff; peak force {free[1]:.0f} N free and {stiff[1]:.0f} N stiff",
                 flush=True,
             )
 
