@@ -91,7 +91,7 @@ def test_a_prior_in_another_frame_or_resolution_is_refused(saved):
         ({"origin": np.zeros(2)}, '"origin" has the wrong type or shape'),
         ({"origin": np.full(3, np.nan)}, '"origin" is not finite'),
         ({"origin": np.full(3, 1e30)}, "coordinates beyond"),
-        ({"unknown": np.ones((2, 2, 2), bool)}, "another shape"),
+        ({"unknown": np.ones((2, 2, 2), bool)}, '"unknown" has the wrong type or shape'),
         ({"resolution": 0.0}, "not positive"),
     ],
 )

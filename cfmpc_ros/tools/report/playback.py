@@ -1,16 +1,14 @@
 """The frames of a whole run, and their file, `playback.npz`."""
 
-import zipfile
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.lib.npyio import NpzFile
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.mapping.npz import read_npz
 from cfmpc_ros.robot.shapes import Kind
 from cfmpc_ros.tools.report.stage import Frame, Role, Stage
 
@@ -19,12 +17,6 @@ PLAYBACK_VERSION = 1
 FRAME_RATE = 25.0  # [Hz] until a run has `MOST_FRAME_BYTES` of frames
 MOST_FRAME_BYTES = 50_000_000
 _MOST_FILE_BYTES = 4 * MOST_FRAME_BYTES  # unpacked
-_READ_ERRORS = (
-    *(OSError, ValueError, EOFError, MemoryError, RuntimeError),
-    *(zipfile.BadZipFile, zlib.error),
-)
-
-# For each array, NumPy's letter for its kind and then its axes. One letter is one length.
 _FORMS = {
     **{"title": "U", "verdict": "U", "status": "U", "solve_ms": "f n"},
     **{"names": "U s", "roles": "i s", "kinds": "i s", "half_sizes": "f s 3", "bodies": "i s"},
@@ -89,10 +81,9 @@ def load_playback(folder: Path) -> Playback:
             f"{path}: there is no such file. Give the folder of a `cfmpc run` that reached its end."
         )
     try:
-        arrays = _read_arrays(path)
-        _check_forms(arrays)
+        arrays = read_npz(path, PLAYBACK_VERSION, _FORMS, _MOST_FILE_BYTES)
         _check_values(arrays)
-    except _READ_ERRORS as error:
+    except ValueError as error:
         raise InputError(f"{path}: cannot play it: {error}. Run the scenario again.") from None
     return Playback(
         title=str(arrays["title"]),
@@ -104,31 +95,9 @@ def load_playback(folder: Path) -> Playback:
     )
 
 
-def _read_arrays(path: Path) -> dict[str, Any]:
-    with path.open("rb") as file, NpzFile(file, allow_pickle=False) as archive:
-        entries = archive.zip.infolist() if archive.zip else []
-        if sum(entry.file_size for entry in entries) > _MOST_FILE_BYTES:
-            raise ValueError(f"it unpacks to over {_MOST_FILE_BYTES // 10**6} MB")
-        arrays = {key: np.asarray(archive[key]) for key in ("version", *_FORMS) if key in archive}
-    if (version := np.asarray(arrays.get("version")).tolist()) != PLAYBACK_VERSION:
-        raise ValueError(f"its version is {version!s:.20}, and not {PLAYBACK_VERSION}")
-    if missing := _FORMS.keys() - arrays.keys():
-        raise ValueError(f'it has no array "{min(missing)}"')
-    return arrays
-
-
-def _check_forms(arrays: dict[str, Any]) -> None:
-    lengths = {"3": 3, "7": 7}
-    for key, form in _FORMS.items():
-        (kind, *axes), shape = form.split(), arrays[key].shape
-        expected = [lengths.setdefault(axis, n) for axis, n in zip(axes, shape, strict=False)]
-        if arrays[key].dtype.kind != kind or len(shape) != len(axes) or list(shape) != expected:
-            raise ValueError(f'"{key}" has the wrong type or shape')
-    if min(lengths[axis] for axis in "nsblkc") == 0:
-        raise ValueError("it is empty")
-
-
 def _check_values(arrays: dict[str, Any]) -> None:
+    if not all(arrays[key].size for key in ("roles", "poses", "plan", "slice_counts")):
+        raise ValueError("it is empty")
     body_count = arrays["poses"].shape[1]
     counts = {"roles": len(Role), "kinds": len(Kind)}
     counts |= dict.fromkeys(("bodies", "sphere_bodies"), body_count)

@@ -101,7 +101,7 @@ def test_long_run_keeps_fewer_frames_evenly_spread(done, monkeypatch):
     [
         ("version", lambda _: 2, "version is 2"),
         ("poses", None, 'no array "poses"'),
-        ("title", lambda _: np.array([{}], object), "pickle"),
+        ("title", lambda _: np.array([{}], object), '"title" has the wrong type'),
         ("hand", lambda hand: hand[1:], '"hand" has the wrong'),
         ("time", lambda time: time.astype(str), '"time" has the wrong'),
         ("bodies", lambda bodies: bodies + 99, '"bodies" has values'),
