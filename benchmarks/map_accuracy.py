@@ -18,7 +18,7 @@ from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.section import validate
 from cfmpc_ros.sim.scenario.schema import Scenario, configure
-from cfmpc_ros.sim.sensors import lidar
+from cfmpc_ros.sim.sensors import ranging
 from cfmpc_ros.sim.sensors.ranging import RayCaster
 from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.tools.run.lockstep import run_ticks
@@ -42,7 +42,7 @@ ON_ROBOT = 0.8  # [m] a return nearer to the base is the robot's own; no obstacl
 def true_returns(simulation: Simulation, link: str) -> np.ndarray:
     """The present scan without its noise, in the world, less the robot and the floor."""
     robot, plant = simulation.robot, simulation.plant
-    rays, limits = fan(lidar.AZIMUTHS, lidar.ELEVATIONS), (lidar.MIN_RANGE, lidar.MAX_RANGE)
+    rays, limits = fan(ranging.AZIMUTHS, ranging.ELEVATIONS), (ranging.MIN_RANGE, ranging.MAX_RANGE)
     for camera in robot.config.cameras.values():
         if camera.link == link:
             rays, limits = pixel_directions(camera), (camera.min_range, camera.max_range)

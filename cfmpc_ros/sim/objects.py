@@ -9,7 +9,7 @@ import numpy as np
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.geoms import CONTACT_SOLREF, Group, add_geom, form_of, pose_of
 from cfmpc_ros.sim.scenario.door import CLOSER_DAMPING, WIDEST_ANGLE, Door
-from cfmpc_ros.sim.scenario.payload import PAYLOAD_NAME, PAYLOAD_RADIUS, Payload
+from cfmpc_ros.sim.scenario.schema import PAYLOAD_NAME, PAYLOAD_RADIUS, Payload
 
 _GRIP_SOLREF = (0.003, 1.0)  # time constant [s], which must span two steps, and damping ratio
 _GRIP_SOLIMP = (0.99, 0.99, 0.001, 0.5, 2.0)

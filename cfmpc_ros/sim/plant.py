@@ -108,6 +108,7 @@ class Plant:
         mujoco.mj_step1(self.model, self.data)
 
     def place_obstacle(self, index: int, position: Floats) -> None:
+        """Puts the centre of the scenario's obstacle there, where it then stays."""
         self._moving = [entry for entry in self._moving if entry[0] != index]
         self.data.mocap_pos[index] = position
 

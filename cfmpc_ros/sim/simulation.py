@@ -5,8 +5,8 @@ from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pinocchio as pin
 
-from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.commands import Command, Motion, Outcome
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.findings import Finding
@@ -26,7 +26,7 @@ from cfmpc_ros.sim.scenario.door import DETECTOR_RATE
 from cfmpc_ros.sim.scenario.faults import IMU, JOINT_STATES, ODOM
 from cfmpc_ros.sim.scenario.schema import Scenario
 from cfmpc_ros.sim.sensors.fault_injection import FaultInjector
-from cfmpc_ros.sim.sensors.rig import Sensors
+from cfmpc_ros.sim.sensors.ranging import Sensors
 
 LEAST_SAMPLE_RATE = 100.0  # [Hz] of the judge's clearances and trace
 COMMAND_TIMEOUT = 0.05  # [s] a driver damps when its newest command is this old
@@ -102,6 +102,13 @@ class Simulation:
         self.estimate = estimate
         self._judge.drift = drift_between(Odometry.of(self.observe().state), estimate)
 
+    def drift(self) -> pin.SE3:
+        """Returns the transform from the true frame to the one that the robot believes in."""
+        if self.estimate is None:
+            return pin.SE3.Identity()
+        drift = drift_between(Odometry.of(self.plant.state()), self.estimate)
+        return pin.SE3(pin.rpy.rpyToMatrix(0.0, 0.0, drift[3]), drift[:3])
+
     def advance(self, command: JointCommand) -> None:
         """Applies `command` for one tick, or damps if it is stale. It must be finite."""
         self._check(command)
@@ -121,10 +128,6 @@ class Simulation:
         """Gives an extra command on the next tick. It is judged like the scenario's own."""
         self.operator.add(self.tick + 1, command)
         self._judge.add_command((self.tick + 1) / self.rate, command)
-
-    def place_obstacle(self, index: int, position: Floats) -> None:
-        """Puts the centre of the scenario's obstacle there, where it then stays."""
-        self.plant.place_obstacle(index, position)
 
     def verdict(self) -> Verdict:
         """Returns the verdict on the run so far."""

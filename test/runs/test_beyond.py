@@ -105,7 +105,7 @@ def test_obstacle_that_appears_within_the_spheres_gives_a_calm_retreat():
     speeds, tilts = [], []
     for seen, _ in run_ticks(simulation, stack):
         if simulation.tick == 400:
-            simulation.place_obstacle(0, np.array([0.0, 0.4, 0.75]))
+            simulation.plant.place_obstacle(0, np.array([0.0, 0.4, 0.75]))
         speeds.append(np.linalg.norm(seen.state.linear_velocity[:2]))
         tilts.append(2 * np.linalg.norm(seen.state.orientation[:2]))
     assert simulation.verdict().contacts == 0 and simulation.trace().clearance[-1] > 0.15

@@ -24,13 +24,14 @@ from cfmpc_ros.sim.scenario.door import Door
 from cfmpc_ros.sim.scenario.events import Push, TimedCommand
 from cfmpc_ros.sim.scenario.faults import Fault
 from cfmpc_ros.sim.scenario.obstacle import Obstacle
-from cfmpc_ros.sim.scenario.payload import PAYLOAD_RADIUS, Payload
 from cfmpc_ros.sim.scenario.quantities import MAX_DURATION, Coordinate
 from cfmpc_ros.sim.scenario.terrain import Ground, TerrainPiece
 from cfmpc_ros.skills.validation import validate_command
 
 MAX_OBSTACLES = 500
 _DEEPEST_FOOT = 0.01  # [m] in the terrain at the start; a deeper one would be flung out
+PAYLOAD_NAME = "payload"
+PAYLOAD_RADIUS = 0.05  # [m]
 
 
 class Start(Section):
@@ -38,6 +39,13 @@ class Start(Section):
     """The base's x and y in the world [m]."""
     yaw: Angle = 0.0
     """[rad]"""
+
+
+class Payload(Section):
+    """A solid ball, which is in the hand from the start."""
+
+    mass: float = Field(ge=0.01, le=100.0)
+    """[kg]"""
 
 
 class Scenario(Section):

@@ -1,15 +1,28 @@
-"""Casts a range sensor's rays in MuJoCo."""
+"""The LiDAR and the depth cameras, whose rays are cast in MuJoCo."""
+
+from collections.abc import Callable, Collection
 
 import mujoco
 import numpy as np
 import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.schedule import SCAN_RATE
 from cfmpc_ros.core.signals import Scan
+from cfmpc_ros.mapping.sensors.models import fan, pixel_directions
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Kind, Shape
+from cfmpc_ros.settings.sensors import Camera
 from cfmpc_ros.sim.geoms import Group
 from cfmpc_ros.sim.plant import Plant
+from cfmpc_ros.sim.scenario.faults import LIDAR
+from cfmpc_ros.sim.sensors.fault_injection import FaultInjector
+
+ELEVATIONS = np.radians(np.linspace(-15.0, 15.0, 16))
+AZIMUTHS = np.radians(np.linspace(-180.0, 180.0, 900, endpoint=False))
+MIN_RANGE = 0.4  # [m]
+MAX_RANGE = 100.0  # [m]
+RANGE_NOISE = 0.01  # [m] standard deviation
 
 
 class RayCaster:
@@ -71,6 +84,60 @@ class RayCaster:
         centres, rotations = self._plant.geom_poses(geoms)
         offsets, shapes = point - centres, enumerate(self._shapes)
         return [geoms[n] for n, shape in shapes if _encloses(shape, offsets[n] @ rotations[n])]
+
+
+class Lidar:
+    """A spinning 16-beam LiDAR, whose whole sweep is taken at one instant."""
+
+    rate = SCAN_RATE
+
+    def __init__(self, plant: Plant, robot: RobotModel, seed: int) -> None:
+        directions = fan(AZIMUTHS, ELEVATIONS).reshape(-1, 3)
+        self._caster = RayCaster(plant, robot, robot.config.lidar, directions)
+        self._random = np.random.default_rng(seed)
+
+    def scan(self, mount: pin.SE3 | None) -> Scan:
+        ranges = self._caster.ranges(mount)
+        errors = self._random.normal(0.0, RANGE_NOISE, len(ranges))
+        return self._caster.scan(ranges, errors, (MIN_RANGE, MAX_RANGE))
+
+
+class DepthCamera:
+    """A depth camera, whose noise grows with the square of the range."""
+
+    def __init__(self, plant: Plant, robot: RobotModel, camera: Camera, seed: list[int]) -> None:
+        self.rate = camera.rate
+        self._camera = camera
+        by_rows = pixel_directions(camera).swapaxes(0, 1).reshape(-1, 3)
+        self._caster = RayCaster(plant, robot, camera.link, by_rows)
+        self._random = np.random.default_rng(seed)
+
+    def scan(self, mount: pin.SE3 | None) -> Scan:
+        camera, ranges = self._camera, self._caster.ranges(mount)
+        ranges[ranges > camera.max_range] = -1.0  # or a far wall's noise would bring it into range
+        errors = camera.noise * ranges**2 * self._random.standard_normal(len(ranges))
+        return self._caster.scan(ranges, errors, (camera.min_range, camera.max_range))
+
+
+class Sensors:
+    """The range sensors that a scenario turns on."""
+
+    def __init__(self, plant: Plant, robot: RobotModel, kinds: Collection[str], seed: int) -> None:
+        self._sensors: list[tuple[str, Lidar | DepthCamera]] = []
+        if "lidar" in kinds:
+            self._sensors.append((LIDAR, Lidar(plant, robot, seed)))
+        cameras = robot.config.cameras if "cameras" in kinds else {}
+        for number, (name, camera) in enumerate(cameras.items(), start=1):
+            robot.require_link(camera.link, f"cameras.{name}.link")
+            self._sensors.append((name, DepthCamera(plant, robot, camera, [seed, number])))
+
+    def scans(self, is_due: Callable[[float], bool], faults: FaultInjector) -> list[Scan]:
+        """Returns the scans that arrive now. `is_due` tells if a period at a rate [Hz] begins."""
+        arrived = []
+        for name, sensor in self._sensors:
+            scan = sensor.scan(faults.mount(name)) if is_due(sensor.rate) else None
+            arrived += faults.pass_on(name, scan)
+        return arrived
 
 
 def _encloses(shape: Shape, point_in_shape: Floats) -> bool:

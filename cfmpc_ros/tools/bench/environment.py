@@ -1,6 +1,7 @@
 """The paper's comparison of spheres in a distance field with primitives in an octree."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import coal
@@ -20,9 +21,8 @@ from cfmpc_ros.settings.presets import BLIND, PAPERS_TERMS
 from cfmpc_ros.sim.clearance import coal_geometry, place_shapes
 from cfmpc_ros.sim.scenario.schema import Scenario, configure, make_scenario
 from cfmpc_ros.sim.simulation import Simulation
-from cfmpc_ros.tools.bench.cached_gradients import CachedClearance
-from cfmpc_ros.tools.bench.figures import Figures, Options, on_one_core, table
-from cfmpc_ros.tools.bench.octree import OctreeClearance
+from cfmpc_ros.tools.bench.alternatives import CachedClearance, OctreeClearance
+from cfmpc_ros.tools.bench.figures import Figures, on_one_core, table
 from cfmpc_ros.tools.bench.recorded_inputs import Recording, against_blind, play, ratio_rows, record
 from cfmpc_ros.tools.bench.robots import changed
 from cfmpc_ros.tools.bench.room import Room, make_room
@@ -47,9 +47,9 @@ class _AlternativePlanner(Planner):
         self.mpc.own_costs.append(barriers)
 
 
-def measure(options: Options) -> Figures:
-    room, runs = make_room(options.bag), []
-    scenarios = [_reach(room, seed) for seed in range(options.repeats)]
+def measure(repeats: int, bag: Path | None = None) -> Figures:
+    room, runs = make_room(bag), []
+    scenarios = [_reach(room, seed) for seed in range(repeats)]
     config, blocked_reach = configure(scenarios[0]), _reach(room, 0, is_blocked=True)
     for scenario in scenarios:
         recording, _ = _run_in_room(scenario, _make_planners(config, room)[_SPHERES], room)

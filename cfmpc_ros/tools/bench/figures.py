@@ -1,10 +1,9 @@
-"""What the benchmarks share: their options, statistics and tables."""
+"""What the benchmarks share: their statistics and tables."""
 
 import os
 import platform
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -18,12 +17,6 @@ Figures = dict[str, Any]
 
 _PACKAGES = ("cfmpc_ros", "numpy", "scipy", "numba", "casadi", "pin", "coal", "mujoco", "daqp")
 _PEERS = ("crocoddyl", "pyoctomap")
-
-
-@dataclass(frozen=True)
-class Options:
-    repeats: int
-    bag: Path | None = None
 
 
 def describe_machine() -> Figures:

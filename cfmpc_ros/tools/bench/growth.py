@@ -14,7 +14,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.planner import Planner
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.scenario.schema import configure, load_scenario
-from cfmpc_ros.tools.bench.figures import Figures, Options, on_one_core, statistics, table
+from cfmpc_ros.tools.bench.figures import Figures, on_one_core, statistics, table
 from cfmpc_ros.tools.bench.loops import DEMO
 from cfmpc_ros.tools.bench.recorded_inputs import Recording, play
 from cfmpc_ros.tools.bench.robots import changed, record_run, trot, with_wrist, without_arm
@@ -35,15 +35,15 @@ _LABELS = {
 Samples = dict[tuple[str, float], Floats]  # [ms], by what grows and its size
 
 
-def measure(options: Options) -> Figures:
+def measure(repeats: int) -> Figures:
     demo, walk = load_scenario(DEMO).model_copy(update={"duration": _PASSING}), trot(_TROT)
     robot, config = RobotModel(configure(demo)), configure(walk)
     recording, scans = record_run(demo, robot), {count: room_scans(count) for count in _RAYS_A_BEAM}
     with tempfile.TemporaryDirectory() as folder:
         others = [without_arm(config), *(with_wrist(config, n, Path(folder)) for n in _WRISTS)]
-        recordings, repeats = {other: record_run(walk, other) for other in others}, []
+        recordings, runs = {other: record_run(walk, other) for other in others}, []
     with on_one_core():
-        for _ in range(options.repeats):
+        for _ in range(repeats):
             samples = _time_planners(robot, recording, recordings)
             for mapper, series in scans.values():
                 count = len(series[0][1].points)
@@ -51,10 +51,10 @@ def measure(options: Options) -> Figures:
             for reach in _REACHES:
                 times, voxels = time_mapping(*scans[900], reach)
                 samples["voxels", voxels] = times
-            repeats.append(samples)
+            runs.append(samples)
     figures: Figures = {name: [] for name in _LABELS}
-    for key in repeats[0]:
-        figures[key[0]].append({"size": key[1]} | statistics([own[key] for own in repeats]))
+    for key in runs[0]:
+        figures[key[0]].append({"size": key[1]} | statistics([own[key] for own in runs]))
     return {"growth_ms": figures}
 
 
@@ -68,7 +68,7 @@ def show(figures: Figures) -> str:
     return table(["", "against", "ms", "power"], rows)
 
 
-def draw(figures: Figures, figure: Figure) -> None:
+def draw(figure: Figure, figures: Figures) -> None:
     figure.set_size_inches(WIDTH, 2.4)
     panels = figure.subplots(1, len(_LABELS))
     for axes, (name, points) in zip(panels, figures["growth_ms"].items(), strict=True):

@@ -12,14 +12,7 @@ from cfmpc_ros.settings.presets import BLIND
 from cfmpc_ros.sim.families.tasks import random_commands
 from cfmpc_ros.sim.scenario.schema import Scenario, configure, load_scenario, make_scenario
 from cfmpc_ros.sim.simulation import Simulation
-from cfmpc_ros.tools.bench.figures import (
-    Figures,
-    Options,
-    on_one_core,
-    statistics,
-    table,
-    with_spread,
-)
+from cfmpc_ros.tools.bench.figures import Figures, on_one_core, statistics, table, with_spread
 from cfmpc_ros.tools.bench.recorded_inputs import play
 from cfmpc_ros.tools.bench.robots import changed, record_run
 from cfmpc_ros.tools.report.summary import LOOPS
@@ -30,9 +23,9 @@ _TITLES = LOOPS | {"mpc_replayed": "MPC, replayed", "mpc_blind": "MPC, replayed 
 _MINUTE = 60.0  # [s]
 
 
-def measure_loops(options: Options) -> Figures:
+def measure_loops(repeats: int) -> Figures:
     scenarios = {DEMO: load_scenario(DEMO), "random": make_scenario(random_commands(0, 20.0))}
-    return _time_loops(scenarios, options.repeats, with_blind=True)
+    return _time_loops(scenarios, repeats, with_blind=True)
 
 
 def show_loops(figures: Figures) -> str:
@@ -47,9 +40,9 @@ def show_loops(figures: Figures) -> str:
     return table(["ms (share of the period)", "period", "median (spread)", "p99", "max"], rows)
 
 
-def measure_scenarios(options: Options) -> Figures:
+def measure_scenarios(repeats: int) -> Figures:
     names = sorted(path.stem for path in (share_dir() / "config" / "scenarios").glob("*.yaml"))
-    return {"scenarios": {n: _time_loops({n: load_scenario(n)}, options.repeats) for n in names}}
+    return {"scenarios": {n: _time_loops({n: load_scenario(n)}, repeats) for n in names}}
 
 
 def show_scenarios(figures: Figures) -> str:
@@ -61,11 +54,11 @@ def show_scenarios(figures: Figures) -> str:
     return table(["share of the period", *(f"{LOOPS[n]}: {key}" for n, key in columns)], rows)
 
 
-def measure_simulation(options: Options) -> Figures:
+def measure_simulation(repeats: int) -> Figures:
     """Measures the wall time for a minute of the demo's scene, on one core."""
     scenario, times = load_scenario(DEMO).model_copy(update={"duration": _MINUTE}), []
     robot = RobotModel(configure(scenario))
-    for _ in range(options.repeats):
+    for _ in range(repeats):
         stack = prepare_stack(robot)
         with on_one_core():
             begun = time.perf_counter()

@@ -6,19 +6,13 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.planner import Planner
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.scenario.schema import configure, load_scenario
-from cfmpc_ros.tools.bench.figures import (
-    Figures,
-    Options,
-    on_one_core,
-    statistics,
-    table,
-    with_spread,
-)
+from cfmpc_ros.tools.bench.figures import Figures, on_one_core, statistics, table, with_spread
 from cfmpc_ros.tools.bench.loops import DEMO
-from cfmpc_ros.tools.bench.recorded_inputs import play
+from cfmpc_ros.tools.bench.recorded_inputs import Yardstick, play
 from cfmpc_ros.tools.bench.robots import changed, record_run, trot, without_arm
-from cfmpc_ros.tools.bench.yardstick import OCS2, Yardstick
 
+# OCS2's legged example, in yardsticks an iteration: see docs/benchmark.md.
+OCS2 = {"fixed_grid": 1110.0, "adaptive_grid": 760.0}
 _TROT, _UNDER_WAY = 7.0, 14.0  # [s] OCS2's runs had 490 calls; after that the demo only holds on
 
 
@@ -29,7 +23,7 @@ def check() -> None:
         )
 
 
-def measure(options: Options) -> Figures:
+def measure(repeats: int) -> Figures:
     walk, demo = trot(_TROT), load_scenario(DEMO).model_copy(update={"duration": _UNDER_WAY})
     cases = {
         "no arm, blind": (walk, without_arm(configure(walk))),
@@ -39,7 +33,7 @@ def measure(options: Options) -> Figures:
     for name, (scenario, robot) in cases.items():
         recording = record_run(scenario, robot)
         with on_one_core():
-            runs = [play(recording, {name: Planner(robot)})[name] for _ in range(options.repeats)]
+            runs = [play(recording, {name: Planner(robot)})[name] for _ in range(repeats)]
         figures[name] = {
             "ms": statistics([run.whole for run in runs]),
             "yardstick_ms": statistics([run.yardstick for run in runs]),
@@ -63,11 +57,11 @@ def show(figures: Figures) -> str:
     return table(["", "ms", "yardstick µs", "yardsticks", *ratios], rows)
 
 
-def measure_threads(options: Options) -> Figures:
+def measure_threads(repeats: int) -> Figures:
     walk = trot(_TROT)
     config = configure(walk)
     recording, runs = record_run(walk, RobotModel(config)), []
-    for _ in range(options.repeats):
+    for _ in range(repeats):
         planners = {str(n): Planner(changed(config, {"mpc.threads": n})) for n in (1, 2)}
         runs.append(play(recording, planners))
     return {"threads_ms": {n: statistics([run[n].whole for run in runs]) for n in runs[0]}}

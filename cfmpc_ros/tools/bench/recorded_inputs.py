@@ -4,19 +4,22 @@ They take each state in turn, so a change in the machine's speed falls on all al
 an easier run than the others.
 """
 
+import math
 import random
 import time
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.progress import progress_bar
 from cfmpc_ros.planner import Planner
+from cfmpc_ros.robot.description.packages import Packages
 from cfmpc_ros.stack import Stack
 from cfmpc_ros.tools.bench.figures import Figures
-from cfmpc_ros.tools.bench.yardstick import Yardstick
 
 Recording = list[tuple[str, Any]]  # a method of the planner, and its argument
 
@@ -24,6 +27,9 @@ _METHODS = ("command", "set_field", "set_door", "set_halt", "plan")
 _SETTLING = 0.3  # [s] at the start are not timed, as the first plans are solved cold
 _BAR = "{l_bar}{bar}| [{elapsed}<{remaining}]"
 PHASES = {"lq": "LQ approximation", "backward": "backward pass", "search": "line search"}
+
+_URDF = "package://example-robot-data/robots/anymal_c_simple_description/urdf/anymal.urdf"
+_CALLS = 9  # the first few run from a cold cache, and the median leaves them out
 
 
 class Timing(NamedTuple):
@@ -35,6 +41,27 @@ class Timing(NamedTuple):
     search: Floats
     trials: Floats  # the count of its line search's steps
     yardstick: Floats
+
+
+class Yardstick:
+    """One call of `pinocchio.computeABADerivatives` on example-robot-data's ANYmal C. Its time
+    carries another program's figure over to this machine."""
+
+    def __init__(self) -> None:
+        file = Packages(Path.cwd(), {}).resolve(_URDF)
+        self._model: Any = file and pin.buildModelFromUrdf(str(file), pin.JointModelFreeFlyer())
+        self._data = self._model and self._model.createData()
+
+    def measure(self) -> float:
+        """Returns its time [ms], or NaN if that robot is not installed."""
+        if self._model is None:
+            return math.nan
+        q, v, times = pin.neutral(self._model), np.ones(self._model.nv), []
+        for _ in range(_CALLS):
+            begun = time.perf_counter()
+            pin.computeABADerivatives(self._model, self._data, q, v, v)
+            times.append(time.perf_counter() - begun)
+        return 1e3 * sorted(times)[_CALLS // 2]
 
 
 def record(stack: Stack) -> Recording:

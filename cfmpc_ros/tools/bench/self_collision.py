@@ -18,7 +18,7 @@ from cfmpc_ros.sim.scenario.schema import Scenario, configure, make_scenario
 from cfmpc_ros.slq.quadratics import Quadratics
 from cfmpc_ros.slq.soft import SoftConstraint
 from cfmpc_ros.slq.trajectory import Trajectory, make_grid
-from cfmpc_ros.tools.bench.figures import Figures, Options, on_one_core, table
+from cfmpc_ros.tools.bench.figures import Figures, on_one_core, table
 from cfmpc_ros.tools.bench.recorded_inputs import against_blind, play, ratio_rows
 from cfmpc_ros.tools.bench.robots import changed, record_run
 from cfmpc_ros.tools.report.drawing import BLUE, ORANGE, WIDTH
@@ -34,9 +34,9 @@ _SELF_ONLY = PAPERS_TERMS | {"mpc.avoid_obstacles": False}
 _BY_THE_FLANK, _SWINGS = (0.0, 1.6, 1.9, 0.0), np.linspace(1.35, 2.0, 401)  # the arm [rad]
 
 
-def measure(options: Options) -> Figures:
+def measure(repeats: int) -> Figures:
     runs = []
-    for seed in range(options.repeats):
+    for seed in range(repeats):
         scenario = _reaches(seed)
         config = configure(scenario)
         robots = {name: changed(config, _SELF_ONLY, own) for name, own in _STRATEGIES.items()}
@@ -54,7 +54,7 @@ def show(figures: Figures) -> str:
     return table(*ratio_rows(figures["self_collision"]))
 
 
-def draw(figures: Figures, figure: Figure) -> None:
+def draw(figure: Figure, figures: Figures) -> None:
     figure.set_size_inches(WIDTH, 2.8)
     axes, curves = figure.subplots(), dict(figures["gradient"])
     swings = curves.pop("at")

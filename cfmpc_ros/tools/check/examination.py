@@ -23,9 +23,8 @@ from cfmpc_ros.nodes.conversions.command_messages import read_payload
 from cfmpc_ros.nodes.conversions.object_messages import read_door
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.stack import OpenLoopStack
-from cfmpc_ros.tools.check.clock import RobotClock
 from cfmpc_ros.tools.check.inputs import POINTS, Inputs, is_of_base
-from cfmpc_ros.tools.check.timing import MessageTiming
+from cfmpc_ros.tools.check.timing import MessageTiming, RobotClock
 from cfmpc_ros.tools.replay.bags.storage import DamageError
 from cfmpc_ros.tools.replay.inputs.index import BAR_LAYOUT, Index, Row, Segment, segments
 from cfmpc_ros.tools.replay.inputs.readings import LatestReadings

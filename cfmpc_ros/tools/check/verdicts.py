@@ -14,7 +14,7 @@ from cfmpc_ros.tools.check.inputs import FEET, IMU, JOINTS, ODOM, POINTS, Inputs
 from cfmpc_ros.tools.check.timing import Gaps, MessageTiming
 from cfmpc_ros.tools.replay.inputs import topics
 from cfmpc_ros.tools.replay.inputs.index import Index
-from cfmpc_ros.tools.replay.inputs.streams import CLOUD_TYPE, Kind, Stream
+from cfmpc_ros.tools.replay.inputs.streams import CLOUD_TYPE, Kind
 
 _RAGGED_END = 1.0  # [s] within which the topics of a recording end
 _SHORTEST = 1.5  # of `safety.map_timeout`, for which the checks must run to find a fault
@@ -122,10 +122,7 @@ class Checker:
         return verdict
 
     def _is_heard(self, name: str) -> bool:
-        return any(name != ODOM or self._fits(stream) for stream in self._streams[name])
-
-    def _fits(self, odometry: Stream) -> bool:
-        return is_of_base(odometry, self._robot)
+        return any(name != ODOM or is_of_base(s, self._robot) for s in self._streams[name])
 
     def _why_unchecked(self, name: str) -> str:
         found, least = self._found, _SHORTEST * self._robot.config.safety.map_timeout
@@ -151,7 +148,7 @@ class Checker:
                 "give its file to --robot.",
             )
         for stream in streams if name == ODOM else ():
-            if not self._fits(stream):
+            if not is_of_base(stream, robot):
                 yield Finding(
                     name,
                     Level.WARNING,

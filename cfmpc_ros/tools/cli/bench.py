@@ -3,7 +3,6 @@
 import json
 from argparse import Namespace
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,25 +11,17 @@ from matplotlib.figure import Figure
 from cfmpc_ros.core.errors import InputError, file_errors, suggest
 from cfmpc_ros.core.writing import write_whole
 from cfmpc_ros.nodes.runtime.entry import require_rclpy
-from cfmpc_ros.tools.bench import (
-    environment,
-    growth,
-    loops,
-    memory,
-    ocs2,
-    real_time,
-    self_collision,
-)
-from cfmpc_ros.tools.bench.figures import Figures, Options, describe_machine
+from cfmpc_ros.tools.bench import environment, growth, loops, nodes, ocs2, self_collision
+from cfmpc_ros.tools.bench.figures import Figures, describe_machine
 from cfmpc_ros.tools.bench.peers import race
 from cfmpc_ros.tools.report.drawing import render_svg
 
 
 class Benchmark(NamedTuple):
-    measure: Callable[[Options], Figures]
+    measure: Callable[..., Figures]  # given the number of repeats
     show: Callable[[Figures], str]
     repeats: int
-    draw: Callable[[Figures, Figure], None] | None = None
+    draw: Callable[[Figure, Figures], None] | None = None
     check: Callable[[], None] = lambda: None  # raises if something that it needs is missing
 
 
@@ -38,8 +29,8 @@ BENCHMARKS = {
     "loops": Benchmark(loops.measure_loops, loops.show_loops, 2),
     "scenarios": Benchmark(loops.measure_scenarios, loops.show_scenarios, 1),
     "simulation": Benchmark(loops.measure_simulation, loops.show_simulation, 2),
-    "memory": Benchmark(memory.measure, memory.show, 1, check=require_rclpy),
-    "real_time": Benchmark(real_time.measure, real_time.show, 1, check=require_rclpy),
+    "memory": Benchmark(nodes.measure_memory, nodes.show_memory, 1, check=require_rclpy),
+    "real_time": Benchmark(nodes.measure_real_time, nodes.show_real_time, 1, check=require_rclpy),
     "self_collision": Benchmark(
         self_collision.measure, self_collision.show, 5, self_collision.draw
     ),
@@ -57,12 +48,13 @@ def bench(options: Namespace) -> int:
     figures: Figures = {"version": 1} | describe_machine()
     for name in names:
         benchmark = BENCHMARKS[name]
-        figures |= benchmark.measure(Options(options.repeats or benchmark.repeats, options.bag))
+        inputs = [options.bag] if name == "environment" else []
+        figures |= benchmark.measure(options.repeats or benchmark.repeats, *inputs)
         if not options.json:
             print(f"{name}\n\n{benchmark.show(figures)}\n", flush=True)
         if benchmark.draw:
             with file_errors(plot := Path(options.out) / f"{name}.svg"):
-                write_whole(plot, render_svg(partial(benchmark.draw, figures)).encode())
+                write_whole(plot, render_svg(benchmark.draw, figures).encode())
             if not options.json:
                 print(f"plot: {plot}\n")
     print(json.dumps(figures, indent=2) if options.json else f"on {figures['processor']}")

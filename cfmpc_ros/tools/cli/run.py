@@ -12,9 +12,8 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.presets import assignments_of
 from cfmpc_ros.sim.scenario.schema import configure, load_scenario
 from cfmpc_ros.sim.simulation import Simulation
-from cfmpc_ros.tools.report.interventions import Intervention
 from cfmpc_ros.tools.report.playback import load_playback
-from cfmpc_ros.tools.report.summary import status_of
+from cfmpc_ros.tools.report.summary import Intervention, status_of
 from cfmpc_ros.tools.run.lockstep import (
     Tick,
     TimedStack,

@@ -2,9 +2,12 @@
 
 import io
 import os
+import shlex
+import textwrap
 from pathlib import Path
 
 from cfmpc_ros.collision.build import build_collision_model
+from cfmpc_ros.collision.model import CollisionModel
 from cfmpc_ros.core.errors import CHANGE_OUT, file_errors
 from cfmpc_ros.core.writing import backup_name, write_whole
 from cfmpc_ros.robot.model import RobotModel
@@ -12,13 +15,14 @@ from cfmpc_ros.settings.config import make_config
 from cfmpc_ros.settings.files import parse_yaml
 from cfmpc_ros.sim.scenario.schema import make_scenario
 from cfmpc_ros.sim.scene import build_scene
-from cfmpc_ros.tools.init.decisions import describe_decisions
 from cfmpc_ros.tools.init.draft import Draft
 from cfmpc_ros.tools.init.options import InitOptions
 from cfmpc_ros.tools.init.picture import draw_robot
 from cfmpc_ros.tools.init.robot_file import robot_file_text
 
 ROBOT_FILE, PICTURE = "robot.yaml", "robot.png"
+_LABEL_WIDTH, _TEXT_WIDTH = 10, 90
+_POSING_JOINTS = 6
 
 
 def initialise(urdf: Path, out: Path, options: InitOptions) -> str:
@@ -42,4 +46,57 @@ def initialise(urdf: Path, out: Path, options: InitOptions) -> str:
                 write_whole(kept := backup_name(path), earlier)
                 draft.notes.append(f"The earlier {name} is now {kept}.")
             write_whole(path, content)
-    return describe_decisions(draft, robot, collision, out / PICTURE)
+    return _describe_decisions(draft, robot, collision, out / PICTURE)
+
+
+def _describe_decisions(
+    draft: Draft, robot: RobotModel, collision: CollisionModel, picture: Path
+) -> str:
+    config = robot.config
+
+    def placed(link: str) -> str:
+        if link not in config.frames:
+            return link
+        frame = config.frames[link]
+        return f"{link}, added at ({', '.join(f'{x:g}' for x in frame.position)}) on {frame.link}"
+
+    meshes = sum(shape.hull is not None for shape in robot.urdf.shapes)
+    cycle = sum(phase.duration for phase in config.mpc.gaits["trot"].phases)
+    rows = {
+        "xacro": draft.inputs,
+        "base": f"{robot.base_link}; {robot.mass:.1f} kg in all, standing "
+        f"{robot.standing_height:.2f} m high (--base, --height)",
+        "feet": f"{', '.join(robot.feet)}; radius {robot.foot_radius:g} m (--feet)",
+        "arm": "none (--hand)" + "; if a xacro argument adds one, give it" * bool(draft.inputs),
+        "hand": robot.hand and f"{placed(robot.hand)} (--hand)",
+        "locked": ", ".join(f"{name} at {at:g}" for name, at in config.locked.items()),
+        "lidar": placed(config.lidar),
+        "imu": config.imu,
+        "shapes": f"{len(robot.urdf.shapes)} in the URDF, of which {meshes} are meshes; "
+        f"{len(config.collision.shapes)} primitives and {len(collision.spheres)} spheres for plans",
+        "pairs": robot.hand
+        and f"{len(collision.pairs)} can meet, and are kept {config.mpc.self_margin:g} m apart",
+        "scale": f"{draft.size.mass:.2f} times the default mass and {draft.size.length:.2f} times "
+        f"the default leg; a trot's cycle takes {cycle:.2f} s",
+    }
+    if robot.hand:
+        names = [robot.joint_names[joint] for joint in robot.arm_joints]
+        targets = "a position" + " and an orientation" * (len(names) >= _POSING_JOINTS)
+        rows["arm"] = (
+            f"{len(names)} joints, {names[0]} to {names[-1]}; it reaches {draft.reach:.2f} m, and "
+            f"takes {targets} (--rest, --lock, --no-arm)"
+        )
+    scenario = "reach_behind_obstacle" if robot.hand else "walk"
+    labelled = [*((k, v) for k, v in rows.items() if v), *(("note", note) for note in draft.notes)]
+    return "\n".join(
+        (
+            *(_wrapped(label, text) for label, text in labelled),
+            f"\nwrote {config.file} and {picture}. Look at the picture, then try:",
+            f"  cfmpc run {scenario} --robot {shlex.quote(str(config.file))}",
+        )
+    )
+
+
+def _wrapped(label: str, text: str) -> str:
+    lines = textwrap.wrap(text, _TEXT_WIDTH, break_on_hyphens=False, break_long_words=False)
+    return label.ljust(_LABEL_WIDTH) + ("\n" + " " * _LABEL_WIDTH).join(lines)

@@ -16,10 +16,8 @@ from cfmpc_ros.mapping.field import DistanceField, query
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Kind, Shape
 from cfmpc_ros.sim.clearance import Clearance
-from cfmpc_ros.sim.scenario.payload import PAYLOAD_NAME, PAYLOAD_RADIUS
-from cfmpc_ros.sim.scenario.schema import Scenario
+from cfmpc_ros.sim.scenario.schema import PAYLOAD_NAME, PAYLOAD_RADIUS, Scenario
 from cfmpc_ros.sim.simulation import Simulation
-from cfmpc_ros.tools.report.drift import Drift
 from cfmpc_ros.tools.report.stage import (
     LONGEST_LABEL,
     SLICE_CELL,
@@ -75,19 +73,20 @@ class Capture:
             ]
         )
         clearance = self._clearance.between(plant.geom_poses(plant.scene.robot_geoms), surroundings)
-        drift = Drift.of(self._simulation)
+        # Pictures are in the true frame, but targets, plans and maps are in the robot's.
+        drift = self._simulation.drift()
         gaps = np.full(len(self.stage.sphere_radii), np.nan)
         if field is not None:
-            centres = drift.to_believed(self.stage.place_spheres(poses))
+            centres = _moved(drift, self.stage.place_spheres(poses))
             gaps = query(field, centres)[0] - self.stage.sphere_radii
         centre, counts = _slice_field(field, poses[0, :3], drift)
         return Frame(
             time=np.array(plant.time),
             poses=poses,
             hand=np.array(pin.updateFramePlacement(robot.tree, self._data, hand).translation),
-            target=drift.to_true(self._target),
+            target=_moved(drift.inverse(), self._target),
             clearance=np.array(clearance if np.isfinite(clearance) else np.nan),
-            plan=drift.to_true(_planned_paths(robot, plan)),
+            plan=_moved(drift.inverse(), _planned_paths(robot, plan)),
             sphere_gaps=gaps.astype(np.float32),
             slice_centre=centre,
             slice_counts=counts,
@@ -103,14 +102,18 @@ class Capture:
             yield _WORLD_POSE
 
 
+def _moved(transform: pin.SE3, points: Floats) -> Floats:
+    return np.asarray(points @ transform.rotation.T + transform.translation)
+
+
 def _slice_field(
-    field: DistanceField | None, near: Floats, drift: Drift
+    field: DistanceField | None, near: Floats, drift: pin.SE3
 ) -> tuple[Floats, NDArray[np.uint8]]:
     """Returns a horizontal slice for a `Frame`. Its centre snaps to a grid to keep it still."""
     centre = np.round(near / SLICE_CELL) * SLICE_CELL
     counts = np.full((SLICE_CELLS, SLICE_CELLS), SLICE_FAR, np.uint8)
     if field is not None:
-        points = drift.to_believed(slice_points(centre))
+        points = _moved(drift, slice_points(centre))
         distances = query(field, points)[0]
         voxels = (points - field.origin)[..., :2] / field.resolution
         is_inside = ((voxels >= 0) & (voxels <= np.array(field.distance.shape[:2]) - 1)).all(-1)

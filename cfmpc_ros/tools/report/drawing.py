@@ -12,8 +12,8 @@ WIDTH = 9.5  # [inch]
 _RASTER_DPI = 150  # of the layers that have too many marks to be vectors
 
 
-def render_svg(draw: Callable[[Figure], None]) -> str:
-    """Returns an `<svg>` element of what `draw` puts on a new figure. Its text is never markup."""
+def render_svg(draw: Callable[..., None], *data: object) -> str:
+    """Returns an `<svg>` element of what `draw(figure, *data)` draws. Its text is never markup."""
     style = matplotlib.RcParams(
         {
             "text.parse_math": False,
@@ -37,7 +37,7 @@ def render_svg(draw: Callable[[Figure], None]) -> str:
         # The browser draws the text, with fonts that Matplotlib may lack.
         warnings.filterwarnings("ignore", message="Glyph .* missing from")
         figure = Figure(layout="constrained")
-        draw(figure)
+        draw(figure, *data)
         no_metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
         figure.savefig(text, format="svg", dpi=_RASTER_DPI, metadata=no_metadata)
     svg = text.getvalue()

@@ -1,13 +1,17 @@
-"""Clearance, tracking error and solve times over time."""
+"""The figures over time: clearance, tracking error, solve times, the gait and the torques."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.arrays import Bools, Floats
+from cfmpc_ros.robot.layout import GRAVITY
+from cfmpc_ros.settings.gaits import FEET
 from cfmpc_ros.sim.judge.goals import Goal
 from cfmpc_ros.tools.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, WIDTH
 from cfmpc_ros.tools.report.run import Run
@@ -23,13 +27,21 @@ _LEFT, _RIGHT = 0.9, 0.15  # [inch] the same for every figure, so that their tim
 _ABOVE, _BELOW = 0.32, 0.3  # [inch] of each panel, for its legend and its ticks
 _TIME_LABEL = 0.2  # [inch]
 
+_LOADED = 0.01  # of the robot's weight; a foot that bears more is on the floor
+_COLUMNS = 2000
+_LONGEST_LEGIBLE, _DETAIL = 40.0, 10.0  # [s] a longer run gets a second diagram, of this long
+_SETTLING = 0.1  # [s] at the start, while the feet take the weight
+_BAR = 0.7  # of a row's height
+
+_SATURATED = 0.99  # of the limit
+
 
 def draw_clearance(figure: Figure, run: Run) -> None:
     """Draws a panel for the distance to obstacles and one for the arm's to the body, if any."""
     trace, margins, mpc = run.trace, run.playback.stage.sphere_margins, run.robot.config.mpc
     has_obstacles, has_arm = np.isfinite([trace.clearance[0], trace.self_clearance[0]]).tolist()
     labels = ["to the scene [m]"] * has_obstacles + ["to itself [m]"] * has_arm
-    panels = time_axes(figure, run, labels)
+    panels = _time_axes(figure, run, labels)
     if has_obstacles:
         axes = panels[0]
         label = "robot to obstacles" + " and terrain" * bool(run.scenario.terrain)
@@ -47,11 +59,11 @@ def draw_clearance(figure: Figure, run: Run) -> None:
         panels[0].plot(times, np.zeros(len(times)), "x", color=RED, label="contact", clip_on=False)
     for axes in panels:
         axes.set_ylim(bottom=min(axes.dataLim.ymin, 0.0))
-        add_legend(axes)
+        _add_legend(axes)
 
 
 def draw_errors(figure: Figure, run: Run) -> None:
-    (axes,) = time_axes(figure, run, ["error"], height=2.1)
+    (axes,) = _time_axes(figure, run, ["error"], height=2.1)
     goals = missed_first(run.verdict.goals, MOST_GOALS_DRAWN)
     bins = max(_MOST_BINS // len(goals), _LEAST_BINS)
     for unit, colour in _UNIT_COLOURS.items():
@@ -64,11 +76,11 @@ def draw_errors(figure: Figure, run: Run) -> None:
     axes.set_yscale("symlog", linthresh=_LINEAR_BELOW, linscale=0.5)
     axes.set_ylim(0.0, 2 * max(axes.dataLim.ymax, _LINEAR_BELOW))
     _label_plainly(axes)
-    add_legend(axes)
+    _add_legend(axes)
 
 
 def draw_solve_times(figure: Figure, run: Run) -> None:
-    (axes,) = time_axes(figure, run, ["work in a period [ms]"], height=2.1)
+    (axes,) = _time_axes(figure, run, ["work in a period [ms]"], height=2.1)
     for loop, name in LOOPS.items():
         if len(run.timings[loop]):
             colour = _LOOP_COLOURS[loop]
@@ -77,7 +89,78 @@ def draw_solve_times(figure: Figure, run: Run) -> None:
     axes.plot([], [], color=GREY, ls="--", lw=0.9, label="period")
     axes.set_yscale("log")
     _label_plainly(axes)
-    add_legend(axes)
+    _add_legend(axes)
+
+
+def draw_gait(figure: Figure, run: Run) -> None:
+    """Draws when each foot was on the floor."""
+    times, is_down = run.trace.time, in_stance(run)
+    steps = times[~is_down.all(axis=1) & (times > _SETTLING)]
+    has_detail = times[-1] > _LONGEST_LEGIBLE and len(steps) > 0
+    whole, *others = _time_axes(figure, run, [""] * (1 + has_detail), height=1.5)
+    _draw_bars(whole, times, is_down, (0.0, times[-1]))
+    for detail in others:
+        start = min(steps[0], times[-1] - _DETAIL)
+        detail.set_title("The first steps")
+        detail.patch.set_gid("")
+        _draw_bars(detail, times, is_down, (start, start + _DETAIL))
+
+
+def in_stance(run: Run) -> Bools:
+    """Returns (n, feet) whether each foot bore weight since the sample before."""
+    return run.trace.foot_forces > _LOADED * run.robot.mass * GRAVITY
+
+
+def stance_shares(times: Floats, is_down: Bools, edges: Floats) -> Floats:
+    """Returns the (feet, bins) share of the time between each two `edges` that a foot was down."""
+    totals = np.cumsum(is_down * np.diff(times, prepend=times[0])[:, None], axis=0)
+    return np.diff([np.interp(edges, times, total) for total in totals.T]) / np.diff(edges)
+
+
+def _draw_bars(axes: Axes, times: Floats, is_down: Bools, span: tuple[float, float]) -> None:
+    """Draws the bars as images, whose size does not grow with the number of steps."""
+    shades = LinearSegmentedColormap.from_list("stance", ["white", BLUE])
+    for row, shares in enumerate(stance_shares(times, is_down, np.linspace(*span, _COLUMNS + 1))):
+        extent = (*span, row - _BAR / 2, row + _BAR / 2)
+        axes.imshow(
+            shares[None], shades, vmin=0, vmax=1, extent=extent, aspect="auto", interpolation="none"
+        )
+    axes.set_yticks(range(len(FEET)), [foot.replace("_", " ") for foot in FEET])
+    axes.set(xlim=span, ylim=(len(FEET) - 0.5, -0.5))
+    axes.grid(visible=False)
+
+
+class JointLoad(NamedTuple):
+    """One joint's torques over a run [N·m, or N if the joint slides]."""
+
+    name: str
+    limit: float
+    peak: float
+    rms: float
+    time_at_limit: float  # [s]
+
+
+def joint_loads(run: Run) -> list[JointLoad]:
+    efforts, limits = np.abs(run.trace.joint_efforts), run.robot.effort_limits
+    durations = np.diff(run.trace.time, prepend=run.trace.time[0])
+    rms = np.sqrt(durations @ efforts**2 / (durations.sum() or 1.0))
+    columns = (limits, efforts.max(axis=0), rms, durations @ (efforts >= _SATURATED * limits))
+    return [JointLoad(*row) for row in zip(run.robot.joint_names, *columns, strict=True)]
+
+
+def draw_torques(figure: Figure, run: Run) -> None:
+    (axes,), robot = _time_axes(figure, run, ["of the limit [%]"]), run.robot
+    percent = 100 * np.abs(run.trace.joint_efforts) / robot.effort_limits
+    for joints, colour, limb in (
+        (robot.leg_joints, BLUE, "leg"),
+        (robot.arm_joints, ORANGE, "arm"),
+    ):
+        if len(joints):
+            series = thin_out(run.trace.time, percent[:, joints].max(axis=1))
+            axes.plot(*series, color=colour, lw=0.9, label=f"most loaded {limb} joint")
+    axes.axhline(100.0, color=RED, ls="--", lw=0.9, label="limit")
+    axes.set_ylim(0.0, 110.0)
+    _add_legend(axes)
 
 
 def missed_first(goals: Sequence[Goal], most: int) -> list[Goal]:
@@ -96,7 +179,7 @@ def thin_out(times: Floats, values: Floats, bins: int = _MOST_BINS) -> tuple[Flo
     return times[samples], values[samples]
 
 
-def time_axes(figure: Figure, run: Run, labels: Sequence[str], height: float = 1.7) -> list[Axes]:
+def _time_axes(figure: Figure, run: Run, labels: Sequence[str], height: float = 1.7) -> list[Axes]:
     """Adds a panel of `height` [inch] for each label, from the top down. Each spans the run."""
     pitch = _ABOVE + height + _BELOW
     total = len(labels) * pitch + _TIME_LABEL
@@ -112,7 +195,7 @@ def time_axes(figure: Figure, run: Run, labels: Sequence[str], height: float = 1
     return panels
 
 
-def add_legend(axes: Axes) -> None:
+def _add_legend(axes: Axes) -> None:
     axes.legend(loc="lower left", bbox_to_anchor=(0.0, 1.0), ncols=5, borderaxespad=0.0)
 
 

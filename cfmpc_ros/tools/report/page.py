@@ -1,26 +1,16 @@
 """Writes `report.html`: one file with nothing to fetch, whose size has a bound for any run."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 
-from matplotlib.figure import Figure
-
 from cfmpc_ros import __version__
+from cfmpc_ros.tools.report import histories
 from cfmpc_ros.tools.report.animation import player_markup, player_script
 from cfmpc_ros.tools.report.drawing import render_svg
-from cfmpc_ros.tools.report.gait import draw_gait
-from cfmpc_ros.tools.report.histories import (
-    MOST_GOALS_DRAWN,
-    draw_clearance,
-    draw_errors,
-    draw_solve_times,
-    missed_first,
-)
 from cfmpc_ros.tools.report.markup import bar, fault, figures, note, number, table, text, write_page
 from cfmpc_ros.tools.report.run import Run
 from cfmpc_ros.tools.report.summary import LOOPS, timing_statistics
 from cfmpc_ros.tools.report.top_view import draw_top_view
-from cfmpc_ros.tools.report.torques import draw_torques, joint_loads
 
 _MOST_GOALS = 20  # in the table
 
@@ -57,7 +47,7 @@ def _verdict(run: Run) -> Iterable[str]:
             number(goal.tolerance, goal.unit),
             "met" if goal.met else fault("MISSED"),
         )
-        for goal in missed_first(verdict.goals, _MOST_GOALS)
+        for goal in histories.missed_first(verdict.goals, _MOST_GOALS)
     ]
     if rows:
         yield table(("Goal", "In force", "Error", "Tolerance", "Result"), rows)
@@ -81,7 +71,7 @@ def _events(run: Run) -> Iterable[str]:
 def _motion(run: Run) -> Iterable[str]:
     yield "<h2>Animation</h2>" + player_markup(run.playback)
     yield note("Drag to turn it. The ring is the target, and the floor's lines are 1 m apart.")
-    yield _figure(draw_top_view, run)
+    yield render_svg(draw_top_view, run)
 
 
 def _clearance(run: Run) -> Iterable[str]:
@@ -93,7 +83,7 @@ def _clearance(run: Run) -> Iterable[str]:
         "True distances between the simulator's shapes. The margins are the planner's: soft bounds "
         "on its own spheres (the least of them is drawn) and on its own pairs of shapes."
     )
-    yield _figure(draw_clearance, run)
+    yield render_svg(histories.draw_clearance, run)
 
 
 def _tracking(run: Run) -> Iterable[str]:
@@ -102,26 +92,24 @@ def _tracking(run: Run) -> Iterable[str]:
         yield note(
             "The error of each goal while it was in force. A goal is judged where its line ends."
         )
-        if (count := len(run.verdict.goals)) > MOST_GOALS_DRAWN:
-            yield note(
-                f"Only {MOST_GOALS_DRAWN} of the {count} goals are drawn, missed ones first."
-            )
-        yield _figure(draw_errors, run)
+        if (count := len(run.verdict.goals)) > (most := histories.MOST_GOALS_DRAWN):
+            yield note(f"Only {most} of the {count} goals are drawn, missed ones first.")
+        yield render_svg(histories.draw_errors, run)
     else:
         yield note("No command set a goal.")
 
 
 def _gait(run: Run) -> Iterable[str]:
     yield "<h2>Gait</h2>" + note("A bar is a foot that bears weight, as the simulator measured it.")
-    yield _figure(draw_gait, run)
+    yield render_svg(histories.draw_gait, run)
 
 
 def _torques(run: Run) -> Iterable[str]:
     yield "<h2>Torques</h2>"
     yield note("What the drives applied, sampled at 100 Hz or more, against the URDF's limits.")
-    yield _figure(draw_torques, run)
+    yield render_svg(histories.draw_torques, run)
     rows = []
-    for load in joint_loads(run):
+    for load in histories.joint_loads(run):
         torques = [f"{value:.1f}" for value in (load.rms, load.peak, load.limit)]
         strain = [bar(load.peak / load.limit), number(load.time_at_limit or None, "s", digits=2)]
         rows.append([load.name, *torques, *(map(fault, strain) if load.time_at_limit else strain)])
@@ -139,9 +127,7 @@ def _timing(run: Run) -> Iterable[str]:
     if not rows:
         yield note("No loop was timed.")
         return
-    yield note("By the wall clock of the computer that ran it.") + _figure(draw_solve_times, run)
+    yield note("By the wall clock of the computer that ran it.") + render_svg(
+        histories.draw_solve_times, run
+    )
     yield table(("Loop", "Median", "99th percentile", "Longest", "Period", "Over it"), rows)
-
-
-def _figure(draw: Callable[[Figure, Run], None], run: Run) -> str:
-    return render_svg(lambda figure: draw(figure, run))

@@ -11,9 +11,8 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.judge.trace import Trace
 from cfmpc_ros.sim.judge.verdict import Verdict
 from cfmpc_ros.sim.scenario.schema import Scenario
-from cfmpc_ros.tools.report.interventions import Intervention
 from cfmpc_ros.tools.report.playback import Playback
-from cfmpc_ros.tools.report.summary import Timings
+from cfmpc_ros.tools.report.summary import Intervention, Timings
 
 
 @dataclass(frozen=True)

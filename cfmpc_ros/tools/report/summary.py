@@ -1,21 +1,41 @@
-"""The figures of `summary.json`."""
+"""The figures of `summary.json`, with what a user did to the run from the live view."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.commands import Reach
 from cfmpc_ros.sim.judge.verdict import Verdict
 from cfmpc_ros.sim.simulation import Simulation
-from cfmpc_ros.tools.report.interventions import Intervention
 
 SUMMARY_VERSION = 1
 LOOPS = {"mpc": "MPC", "wbc": "Whole-body controller", "esdf": "ESDF builder"}
 _STEERED = "the user changed this run, so it is no test of its scenario; "
 
 Timings = Mapping[str, Floats]  # for each of LOOPS, (n, 2): simulated time [s], work [ms]
+
+
+@dataclass(frozen=True)
+class Intervention:
+    time: float  # [s] when it began
+    text: str
+    targets: tuple[Reach, ...] = ()  # all that a drag of the hand's target sent
+
+
+def judge_steered(simulation: Simulation, interventions: Sequence[Intervention]) -> Verdict:
+    """Returns the verdict. Of the targets that were dragged to, only the last counts as a goal."""
+    verdict = simulation.verdict()
+    targets = [target for entry in interventions for target in entry.targets]
+    if not targets:
+        return verdict
+    passed_through = {id(target) for target in targets[:-1]}
+    goals = tuple(goal for goal in verdict.goals if id(goal.command) not in passed_through)
+    is_complete = all(time < simulation.time for time, _ in simulation.scenario.timeline())
+    are_met = is_complete and not verdict.skill_failures and all(goal.met for goal in goals)
+    return replace(verdict, goals=goals, goals_met=are_met)
 
 
 def summarise(

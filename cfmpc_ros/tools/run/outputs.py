@@ -21,11 +21,17 @@ from cfmpc_ros.settings.config import Config, load_config
 from cfmpc_ros.sim.judge.verdict import Verdict
 from cfmpc_ros.sim.simulation import Observation, Simulation
 from cfmpc_ros.tools.report.capture import Capture
-from cfmpc_ros.tools.report.interventions import Intervention, judge_steered
 from cfmpc_ros.tools.report.playback import PLAYBACK, FrameBuffer, Playback, save_playback
 from cfmpc_ros.tools.report.run import Run
 from cfmpc_ros.tools.report.stage import LONGEST_LABEL, Frame
-from cfmpc_ros.tools.report.summary import LOOPS, Timings, status_of, summarise
+from cfmpc_ros.tools.report.summary import (
+    LOOPS,
+    Intervention,
+    Timings,
+    judge_steered,
+    status_of,
+    summarise,
+)
 from cfmpc_ros.tools.run.recorder import Recorder
 from cfmpc_ros.tools.staging import OutputFolder
 

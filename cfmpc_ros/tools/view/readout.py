@@ -7,7 +7,7 @@ import viser
 
 from cfmpc_ros.tools.report.markup import number, text
 from cfmpc_ros.tools.report.stage import Frame
-from cfmpc_ros.tools.view.colours import AMBER, GREEN, RED
+from cfmpc_ros.tools.view.overlays import AMBER, GREEN, RED
 
 _BLOCK = "padding: 0 0.75em 0.6em; font-size: 0.85em; overflow-wrap: anywhere"
 

@@ -7,11 +7,11 @@ import viser
 
 from cfmpc_ros.core.arrays import Floats, Ints
 from cfmpc_ros.tools.report.stage import ROBOT, Frame, Role, Stage
-from cfmpc_ros.tools.view.batches import UNIT_MESHES, add_batch
-from cfmpc_ros.tools.view.colours import TARGET_COLOUR, linear
+from cfmpc_ros.tools.view.batches import UNIT_MESHES, add_batch, linear
 from cfmpc_ros.tools.view.overlays import Overlays
 
 _WXYZ = [6, 3, 4, 5]  # from a pose
+_TARGET_COLOUR = (140, 60, 220)
 _TARGET_RADIUS = 0.04  # [m]
 _CAMERA_OFFSET = np.array([-0.35, -0.95, 0.6])  # for each metre of the scene's size
 _FIELD_OF_VIEW = 0.8  # [rad] from top to bottom
@@ -43,7 +43,7 @@ class Scene:
             index: scene.add_label(f"/names/{index}", str(stage.names[index]), anchor="top-center")
             for index in stage.labelled()
         }
-        self._target = scene.add_icosphere("/goal", _TARGET_RADIUS, TARGET_COLOUR, subdivisions=2)
+        self._target = scene.add_icosphere("/goal", _TARGET_RADIUS, _TARGET_COLOUR, subdivisions=2)
         self.overlays = Overlays(server, stage, first)
         self.show(first)
 

@@ -11,9 +11,8 @@ from cfmpc_ros.sim.scenario.quantities import MAX_COORDINATE, MAX_DURATION
 from cfmpc_ros.sim.simulation import Simulation
 from cfmpc_ros.skills.validation import validate_command
 from cfmpc_ros.stack import Stack
-from cfmpc_ros.tools.report.drift import Drift
-from cfmpc_ros.tools.report.interventions import Intervention
 from cfmpc_ros.tools.report.stage import LONGEST_LABEL
+from cfmpc_ros.tools.report.summary import Intervention
 
 OBSTACLE_SPEED = 0.5  # [m/s] towards where it was dragged: a jump would fling the robot
 LOWEST_TARGET = 0.05  # [m] above the floor
@@ -33,7 +32,7 @@ class Steering:
 
     def point_at(self, position: Floats) -> None:
         """Calls `reach` for a place in the picture, which is drawn in the true frame."""
-        self.reach(Drift.of(self._simulation).to_believed(_validated(position)))
+        self.reach(self._simulation.drift().act(_validated(position)))
 
     def reach(self, position: Floats) -> None:
         x, y, z = _validated(position).round(3).tolist()
@@ -82,7 +81,7 @@ class Steering:
         for index, (place, destination) in list(self._gliding.items()):
             distance = float(np.linalg.norm(destination - place))
             place += (destination - place) * stride / max(distance, stride)
-            simulation.place_obstacle(index, place)
+            simulation.plant.place_obstacle(index, place)
             if distance <= stride:
                 del self._gliding[index]
         if self._is_finishing:

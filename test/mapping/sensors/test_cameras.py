@@ -16,7 +16,7 @@ from cfmpc_ros.mapping.sensors.scans import Viewpoint
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.sensors import Camera
-from cfmpc_ros.sim.sensors.rig import Sensors
+from cfmpc_ros.sim.sensors.ranging import Sensors
 
 PERIOD, HALF_SECOND = 1 / 15, 7
 BOTH = ["lidar", "cameras"]

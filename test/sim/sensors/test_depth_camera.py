@@ -3,7 +3,7 @@ import pytest
 from sim.holding import NO_FAULTS, simulate
 
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.sim.sensors.rig import Sensors
+from cfmpc_ros.sim.sensors.ranging import Sensors
 
 # Where each stands in the base, and which way it faces.
 CAMERAS = {

@@ -9,8 +9,7 @@ from native_helpers import differences
 from cfmpc_ros.slq.quadratics import Quadratics
 from cfmpc_ros.slq.solver import Solver
 from cfmpc_ros.slq.trajectory import Trajectory, make_grid
-from cfmpc_ros.tools.bench import environment, loops, real_time, self_collision
-from cfmpc_ros.tools.bench.figures import Options
+from cfmpc_ros.tools.bench import environment, loops, nodes, self_collision
 from cfmpc_ros.tools.bench.peers.problem import restate, trot_problem
 from cfmpc_ros.tools.bench.recorded_inputs import Timing, against_blind
 from cfmpc_ros.tools.bench.room import make_room
@@ -37,16 +36,16 @@ def test_bench_gives_each_loop_beside_its_period(monkeypatch, capsys):
 
 @pytest.mark.slow
 def test_real_time_hears_the_three_streams_and_weighs_the_five_processes(monkeypatch):
-    monkeypatch.setattr(real_time, "RUN", 1.5)
-    monkeypatch.setattr(real_time, "_prefixes", dict)  # other tests must not be starved
-    figures = real_time.measure(Options(1))
+    monkeypatch.setattr(nodes, "RUN", 1.5)
+    monkeypatch.setattr(nodes, "_prefixes", dict)  # other tests must not be starved
+    figures = nodes.measure_real_time(1)
     (run,) = figures["real_time"]["runs"]
     assert list(run["topics"]) == ["joint_states", "joint_commands", "mpc/policy"]
     assert all(topic["rate_hz"] > 0 for topic in run["topics"].values())
     assert 0 < run["field_rate_hz"] < 30
     assert 0 < run["delay_ms"]["median"] <= run["delay_ms"]["max"]
     assert len(run["share_of_a_core"]) == 5 and run["share_of_a_core"]["wbc"] > 0
-    assert "Without real-time priorities" in real_time.show(figures)
+    assert "Without real-time priorities" in nodes.show_real_time(figures)
 
 
 @pytest.mark.parametrize(

@@ -12,14 +12,12 @@ from cfmpc_ros.mapping.field import empty_field
 from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Kind, Shape
-from cfmpc_ros.tools.report.gait import in_stance, stance_shares
-from cfmpc_ros.tools.report.histories import thin_out
-from cfmpc_ros.tools.report.interventions import Intervention
+from cfmpc_ros.tools.report.histories import in_stance, joint_loads, stance_shares, thin_out
 from cfmpc_ros.tools.report.page import write_report
 from cfmpc_ros.tools.report.playback import MOST_FRAME_BYTES
 from cfmpc_ros.tools.report.stage import Frame
+from cfmpc_ros.tools.report.summary import Intervention
 from cfmpc_ros.tools.report.top_view import outline
-from cfmpc_ros.tools.report.torques import joint_loads
 
 SNAPSHOT = MapSnapshot(empty_field(), np.ones((2, 2, 2), bool), np.array([[0.6, 0, 0.5]]), "odom")
 COLOURED_PIXELS = """([red, green, blue]) => {

@@ -10,9 +10,9 @@ from sim.holding import simulate
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.tools.cli.main import main
-from cfmpc_ros.tools.report.interventions import judge_steered
+from cfmpc_ros.tools.report.summary import judge_steered
 from cfmpc_ros.tools.run.lockstep import TimedStack, run_ticks
-from cfmpc_ros.tools.view import colours, live
+from cfmpc_ros.tools.view import live, overlays
 from cfmpc_ros.tools.view.server import serve
 from cfmpc_ros.tools.view.steering import Steering
 
@@ -121,8 +121,8 @@ def test_server_is_on_loopback_and_opens_no_tunnel(monkeypatch):
 
 def test_spheres_are_red_at_a_touch_amber_at_the_margin_and_grey_with_no_map():
     gaps = np.array([-0.1, 0.0, 0.05, 1.0, np.nan])
-    shades = colours.sphere_colours(gaps, np.full(5, 0.05))
-    expected = [colours.RED, colours.RED, colours.AMBER, colours.GREEN, colours.GREY]
+    shades = overlays.sphere_colours(gaps, np.full(5, 0.05))
+    expected = [overlays.RED, overlays.RED, overlays.AMBER, overlays.GREEN, overlays.GREY]
     np.testing.assert_array_equal(shades, expected)
 
 

@@ -70,10 +70,8 @@ class Crocoddyl:
     def __init__(self, stages: Stages, nx: int) -> None:
         calls = [_Call(function) for function in (stages.values, stages.slopes, stages.curvature)]
         self._calls = calls
-        sizes, active_rows = (
-            (nx, stages.values.size1_in(0) - nx),
-            [*stages.rows, np.empty(0, np.int64)],
-        )
+        sizes = nx, stages.values.size1_in(0) - nx
+        active_rows = [*stages.rows, np.empty(0, np.int64)]
         self._nodes = [
             _Node(calls, sizes, *own) for own in zip(stages.parameters, active_rows, strict=True)
         ]

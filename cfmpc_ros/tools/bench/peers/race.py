@@ -14,14 +14,7 @@ from cfmpc_ros.jit.native import find_compiler
 from cfmpc_ros.slq.problem import Problem
 from cfmpc_ros.slq.solver import Solver
 from cfmpc_ros.slq.trajectory import Trajectory
-from cfmpc_ros.tools.bench.figures import (
-    Figures,
-    Options,
-    on_one_core,
-    statistics,
-    table,
-    with_spread,
-)
+from cfmpc_ros.tools.bench.figures import Figures, on_one_core, statistics, table, with_spread
 from cfmpc_ros.tools.bench.peers.fatrop import Fatrop
 from cfmpc_ros.tools.bench.peers.problem import compiled, restate, trot_problem
 from cfmpc_ros.tools.bench.scans import room_scans, time_mapping
@@ -50,7 +43,7 @@ def check() -> None:
         raise InputError("bench peers: there is no C compiler. Install gcc, or set CC.")
 
 
-def measure(options: Options) -> Figures:
+def measure(repeats: int) -> Figures:
     from cfmpc_ros.tools.bench.peers.crocoddyl import Crocoddyl
     from cfmpc_ros.tools.bench.peers.octomap import time_octomap
 
@@ -64,8 +57,8 @@ def measure(options: Options) -> Figures:
         }
     scans = room_scans(_RAYS_A_BEAM)
     with on_one_core():
-        runs = [race(solvers, problem, plan, seed, _CALLS) for seed in range(options.repeats)]
-        maps = [(time_mapping(*scans)[0], time_octomap(*scans)) for _ in range(options.repeats)]
+        runs = [race(solvers, problem, plan, seed, _CALLS) for seed in range(repeats)]
+        maps = [(time_mapping(*scans)[0], time_octomap(*scans)) for _ in range(repeats)]
     keys = ("ms", "net_ms", "cost", "violation")
     figures = {
         name: {key: statistics([run[name][:, n] for run in runs]) for n, key in enumerate(keys)}

@@ -2,9 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import groupby, starmap
 from operator import attrgetter
 from typing import NamedTuple
@@ -79,13 +79,6 @@ class RecordedPoses:
         return [_CARRIED]
 
 
-class _Places(NamedTuple):
-    """What puts a target into the world's frame. Both are read only as far as is needed."""
-
-    frames: dict[str, Poses]
-    states: Iterator[RobotState]
-
-
 class Recording:
     """One segment of a bag that has the robot's readings. Each iterator reads it afresh."""
 
@@ -109,13 +102,13 @@ class Recording:
         A stream of velocities that stops halts the robot. A lone one holds, as a scenario's does.
         """
         walk, walk_time, deadline = None, -math.inf, math.inf
-        places = _Places({}, self.states())
+        place = partial(self._place, cache(self._poses), self.states())
         for row in self._index.rows(self._sources.commands, self._segment, self._sources.joints[0]):
             if row.time > deadline:
                 yield TimedCommand(deadline, STAND_STILL)
                 walk, deadline = STAND_STILL, math.inf
             try:
-                what = self._read(row, places)
+                what = self._read(row, place)
             except InputError as error:
                 refusals[str(error)] += 1
                 continue
@@ -140,10 +133,8 @@ class Recording:
     def readings(self) -> Iterator[tuple[float, Readings]]:
         """Yields each stamp of the joints with its readings, from the first pose on, if any."""
         state_inputs, is_estimated = self._sources.state_inputs, self._sources.tree.is_estimated
-        latest, poses = (
-            LatestReadings(state_inputs, self._robot),
-            iter(()) if is_estimated else self._odometry(),
-        )
+        latest = LatestReadings(state_inputs, self._robot)
+        poses = iter(()) if is_estimated else self._odometry()
         coming, readings = next(poses, None), latest.readings
         for time, rows in groupby(self._index.rows(state_inputs.streams, self._segment), _TIME):
             if latest.take(list(rows), restamp=True):
@@ -194,11 +185,13 @@ class Recording:
             place, last = pin.SE3ToXYZQUAT(pose), (row.time, pose)
             yield Odometry(row.time, place[:3], place[3:], twist[:3], twist[3:])
 
-    def _read(self, row: Row, places: _Places) -> Command | DoorState | GripperCommand:
+    def _read(
+        self, row: Row, place: Callable[[Row, str], Floats]
+    ) -> Command | DoorState | GripperCommand:
         name, message = row.stream.name, self._index.message(row)
         frame = frame_name(message.header.frame_id) if hasattr(message, "header") else ""
         if name in TARGET_TOPICS:
-            pose = self._place(name, frame, row.time, places) if frame else np.eye(4)
+            pose = place(row, frame) if frame else np.eye(4)
             return read_target(name, message, pose)
         if frame == self._sources.frame:
             message.header.frame_id = WORLD_FRAME  # which may go by any name in a bag
@@ -209,12 +202,13 @@ class Recording:
             return GripperCommand(read_gripper(message))
         return read_command(name, getattr(message, "twist", message))
 
-    def _place(self, topic: str, frame: str, time: float, known: _Places) -> Floats:
-        places, states = known
-        if frame not in places:
-            places[frame] = self._poses(frame)
+    def _place(
+        self, poses_of: Callable[[str], Poses], states: Iterator[RobotState], row: Row, frame: str
+    ) -> Floats:
+        """Returns a target's frame in the world. Poses and states are read as far as is needed."""
+        topic, time = row.stream.name, row.time
         try:
-            pose = places[frame].at(frame, time)
+            pose = poses_of(frame).at(frame, time)
         except FrameError:
             raise InputError(f'{topic}: TF cannot place its frame "{frame}" at its time.') from None
         if not self._sources.tree.is_estimated or frame == WORLD_FRAME:

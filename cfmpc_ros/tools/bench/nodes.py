@@ -1,4 +1,4 @@
-"""The nodes in real time over DDS, while the robot trots in a circle: rates, delays and load."""
+"""The nodes over DDS: their rates, delays and load in real time, and their memory."""
 
 import json
 import os
@@ -7,15 +7,16 @@ import subprocess
 import tempfile
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cfmpc_ros.nodes.harness.processes import NodeProcesses
-from cfmpc_ros.nodes.harness.scenario_run import run_with_nodes
+from cfmpc_ros.nodes.harness.scenario_run import ScenarioResult, run_with_nodes
 from cfmpc_ros.nodes.runtime.deployment import CONTROL_NODES
 from cfmpc_ros.nodes.runtime.entry import NodeError
-from cfmpc_ros.tools.bench.figures import Figures, Options, statistics, table
+from cfmpc_ros.sim.families.tasks import ScenarioData, random_commands
+from cfmpc_ros.tools.bench.figures import Figures, statistics, table
 
 if TYPE_CHECKING:
     from cfmpc_ros.nodes.harness.observer import Observer
@@ -30,11 +31,21 @@ _SCENARIO = {
     "commands": [{"at": 0.2, "gait": "trot"}, {"at": 0.5, "velocity": [0.5, 0.0, 0.25]}],
 }
 
+_LONG_RUN, _WINDOW = 300.0, 30.0  # [s] simulated
 
-def measure(options: Options) -> Figures:
+
+def measure_real_time(repeats: int) -> Figures:
+    """Measures in real time, while the robot trots in a circle."""
     prefixes = _prefixes()
-    runs = [_run(prefixes) for _ in range(options.repeats)]
+    runs = [_run(prefixes) for _ in range(repeats)]
     return {"real_time": {"has_priorities": bool(prefixes), "runs": runs}}
+
+
+def _run_nodes(scenario: ScenarioData, **options: Any) -> ScenarioResult:
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "scenario.yaml"
+        file.write_text(json.dumps(scenario), encoding="utf-8")
+        return run_with_nodes(str(file), None, (), 0, Path(folder) / "out", **options)
 
 
 def _pins() -> dict[str, list[str]]:
@@ -71,11 +82,9 @@ def _run(prefixes: dict[str, list[str]]) -> Figures:
         children.prefixes = prefixes
         observer.attach(children)
 
-    with closing(observer), tempfile.TemporaryDirectory() as folder:
-        scenario = Path(folder) / "circle.yaml"
-        scenario.write_text(json.dumps({"duration": _SETTLING + RUN, **_SCENARIO}), "utf-8")
-        arguments = str(scenario), None, (), 0, Path(folder) / "out"
-        result = run_with_nodes(*arguments, real_time=True, record=False, prepare=prepare)
+    with closing(observer):
+        scenario = {"duration": _SETTLING + RUN, **_SCENARIO}
+        result = _run_nodes(scenario, real_time=True, record=False, prepare=prepare)
     return _figures(observer) | {key: result.summary[key] for key in ("passed", "reason", "modes")}
 
 
@@ -102,7 +111,7 @@ def _figures(observer: "Observer") -> Figures:
     }
 
 
-def show(figures: Figures) -> str:
+def show_real_time(figures: Figures) -> str:
     with_or_not = "With" if figures["real_time"]["has_priorities"] else "Without"
     runs = map(_show_run, figures["real_time"]["runs"])
     return "\n\n".join((f"{with_or_not} real-time priorities.", *runs))
@@ -130,3 +139,24 @@ def _show_run(run: Figures) -> str:
         f"{table(['ms', 'Hz', 'median', 'p99', 'max'], rows)}\n"
         f"Of a core: {each}; the four nodes {together:.0%}.\nThe run: {run['reason']}.{stops}"
     )
+
+
+def measure_memory(_: int) -> Figures:
+    """Measures each node's resident memory under random commands, early in a run and at its end."""
+    result = _run_nodes(random_commands(0, _LONG_RUN))
+    nodes = {}
+    for node, samples in result.memory.items():
+        times, sizes = samples.T
+        nodes[node] = {
+            "early": sizes[times <= _WINDOW].max(),
+            "late": np.median(sizes[times >= _LONG_RUN - _WINDOW]),
+            "max": sizes.max(),
+        }
+    return {"memory_mb": nodes, "fell": result.summary["fell"]}
+
+
+def show_memory(figures: Figures) -> str:
+    nodes = figures["memory_mb"].items()
+    rows = [[node, *(f"{size:.0f}" for size in sizes.values())] for node, sizes in nodes]
+    ending = "The robot fell." if figures["fell"] else "The robot stayed up."
+    return f"{table(['resident MB', 'first 30 s', 'last 30 s', 'max'], rows)}\n{ending}"
