@@ -49,11 +49,6 @@ class Scene:
         """The geoms that feet may stand on."""
         return np.append(self.terrain_geoms, self.floor_geom)
 
-    @property
-    def objects(self) -> list[SceneObject]:
-        """What the hand may touch."""
-        return [thing for thing in (self.payload, self.panel) if thing]
-
     def set_configuration(self, data: Any, configuration: Floats) -> None:
         """Writes Pinocchio's q into `data.qpos`."""
         data.qpos[:3] = configuration[:3]

@@ -14,11 +14,9 @@ from cfmpc_ros.core.modes import ModeChange, Request
 from cfmpc_ros.core.readings import JointReading, Odometry, Readings
 from cfmpc_ros.core.signals import JointCommand, RobotState, Scan
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.sim.judge.drift import drift_between
 from cfmpc_ros.sim.judge.judge import Judge
-from cfmpc_ros.sim.judge.skills import GivenMotion, skill_failures
-from cfmpc_ros.sim.judge.trace import Trace
-from cfmpc_ros.sim.judge.verdict import Verdict
+from cfmpc_ros.sim.judge.trace import Trace, drift_between
+from cfmpc_ros.sim.judge.verdict import GivenMotion, Verdict, skill_failures
 from cfmpc_ros.sim.operator import Operator
 from cfmpc_ros.sim.plant import Plant
 from cfmpc_ros.sim.realism import COMMAND_DELAY, Noise

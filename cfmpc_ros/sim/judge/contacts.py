@@ -42,7 +42,7 @@ class ContactMonitor:
         feet = np.concatenate(scene.foot_geoms)
         self._forbidden = np.ones((model.ngeom, model.ngeom), dtype=bool)
         self._forbidden[np.ix_(scene.ground_geoms, feet)] = False
-        for thing in scene.objects:
+        for thing in filter(None, (scene.payload, scene.panel)):  # the hand may touch these
             self._names[thing.body] = thing.name
             self._forbidden[thing.geom, scene.hand_geoms] = False
         self._forbidden &= self._forbidden.T

@@ -4,7 +4,6 @@ from array import array
 from bisect import insort
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -14,9 +13,8 @@ from cfmpc_ros.core.modes import Request
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.sim.clearance import Clearance, Poses
 from cfmpc_ros.sim.judge.contacts import ContactMonitor
-from cfmpc_ros.sim.judge.drift import drifted_trace
 from cfmpc_ros.sim.judge.goals import Instruction, judge_goals
-from cfmpc_ros.sim.judge.trace import DoorTrace, PayloadTrace, Trace
+from cfmpc_ros.sim.judge.trace import DoorTrace, PayloadTrace, Trace, drifted_trace
 from cfmpc_ros.sim.judge.verdict import Verdict
 from cfmpc_ros.sim.objects import hand_links
 from cfmpc_ros.sim.plant import Plant
@@ -47,7 +45,7 @@ class Judge:
         self._sampled_at = -np.inf
 
         shapes, geoms = robot.urdf.shapes, plant.scene.robot_geoms
-        arm, rest = _self_clearance_sides(plant.model, robot)
+        arm, rest = _self_clearance_sides(robot)
         self._arm_geoms, self._rest_geoms = geoms[arm], geoms[rest]
         self._to_self = Clearance([shapes[i] for i in arm], [shapes[i] for i in rest])
         self._to_obstacles = Clearance(shapes, scenario.obstacles_and_walls())
@@ -188,15 +186,15 @@ def _least(distances: Floats) -> float | None:
     return least if np.isfinite(least) else None
 
 
-def _self_clearance_sides(model: Any, robot: RobotModel) -> tuple[list[int], list[int]]:
+def _self_clearance_sides(robot: RobotModel) -> tuple[list[int], list[int]]:
     """The shapes that the arm's joints move, and those of the torso and legs.
 
     The mount is on neither side: the links that lead to the arm but to no leg.
     """
     if robot.hand is None:
         return [], []
-    to_legs = set().union(*(_links_to(model, foot) for foot in robot.feet))
-    to_arm = _links_to(model, robot.hand) - to_legs
+    to_legs = set().union(*(_links_to(robot, foot) for foot in robot.feet))
+    to_arm = _links_to(robot, robot.hand) - to_legs
     arm, rest = [], []
     for index, shape in enumerate(robot.urdf.shapes):
         if robot.arm_joints[0] in robot.chain(shape.link):
@@ -206,10 +204,7 @@ def _self_clearance_sides(model: Any, robot: RobotModel) -> tuple[list[int], lis
     return arm, rest
 
 
-def _links_to(model: Any, link: str) -> set[str]:
+def _links_to(robot: RobotModel, link: str) -> set[str]:
     """The links from the root out to `link`."""
-    names, body = set(), model.body(link).id
-    while body != 0:
-        names.add(model.body(body).name)
-        body = model.body_parentid[body]
-    return names
+    parent = robot.urdf.parents.get(link)
+    return {link} | (_links_to(robot, parent) if parent else set())

@@ -48,18 +48,6 @@ def _run_nodes(scenario: ScenarioData, **options: Any) -> ScenarioResult:
         return run_with_nodes(str(file), None, (), 0, Path(folder) / "out", **options)
 
 
-def _pins() -> dict[str, list[str]]:
-    """Pins the nodes if there are two cores, so that the 400 Hz loop cannot starve the mapper."""
-    cores = sorted(os.sched_getaffinity(0))
-    if len(cores) != len(_TWO_CORES) or not shutil.which("taskset"):
-        return {}
-    return {
-        name: ["taskset", "--cpu-list", str(core)]
-        for core, names in zip(cores, _TWO_CORES, strict=True)
-        for name in names
-    }
-
-
 def _prefixes() -> dict[str, list[str]]:
     """Returns the command prefixes for real-time priorities, if this user may have them."""
     prefixes = {name: ["chrt", "--fifo", str(n)] for name, n in _PRIORITIES.items()}
@@ -67,7 +55,13 @@ def _prefixes() -> dict[str, list[str]]:
     is_allowed = shutil.which("chrt") and not subprocess.run(trial, capture_output=True).returncode
     if not is_allowed:
         return {}
-    return prefixes | {name: prefixes.get(name, []) + pin for name, pin in _pins().items()}
+    cores = sorted(os.sched_getaffinity(0))
+    # On two cores the nodes are pinned, so that the 400 Hz loop cannot starve the mapper.
+    if len(cores) == len(_TWO_CORES) and shutil.which("taskset"):
+        for core, names in zip(cores, _TWO_CORES, strict=True):
+            for name in names:
+                prefixes[name] = [*prefixes.get(name, []), "taskset", "--cpu-list", str(core)]
+    return prefixes
 
 
 def _run(prefixes: dict[str, list[str]]) -> Figures:

@@ -1,6 +1,5 @@
 """Tells the legs, the arm and its gripper apart by the shape of the tree. It reads no name."""
 
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -18,19 +17,8 @@ _SHUT = 0.2  # [rad] how near zero a jaw's one end stop is
 _WIDEST_OPEN = 2.1  # [rad] and how far off its other one
 
 
-@dataclass(frozen=True)
-class Anatomy:
-    """The names of each limb's joints, from the base outwards. All others are to be locked."""
-
-    legs: tuple[list[str], ...]
-    arm: list[str]
-
-    @property
-    def joints(self) -> list[str]:
-        return [name for limb in (*self.legs, self.arm) for name in limb]
-
-
-def find_anatomy(skeleton: Skeleton, options: InitOptions) -> Anatomy:
+def find_limbs(skeleton: Skeleton, options: InitOptions) -> list[list[str]]:
+    """Returns the joints' names, from the base outwards, for each leg and last for the arm."""
     limbs = [_limb(skeleton, first) for first in skeleton.children(-1)]
     arm = skeleton.chain(options.hand) if options.hand else []
     if options.hand and not arm:
@@ -49,8 +37,7 @@ def find_anatomy(skeleton: Skeleton, options: InitOptions) -> Anatomy:
         raise InputError(f'--hand: "{options.hand}" is on a leg. Name the arm\'s last link.')
     if not arm and not options.no_arm:
         arm = _find_arm(skeleton, [limb for limb in limbs if limb[0] not in taken])
-    *named_legs, named_arm = ([skeleton.names[joint] for joint in limb] for limb in (*legs, arm))
-    return Anatomy(tuple(named_legs), named_arm)
+    return [[skeleton.names[joint] for joint in limb] for limb in (*legs, arm)]
 
 
 def _limb(skeleton: Skeleton, first: int) -> list[int]:

@@ -16,7 +16,7 @@ from cfmpc_ros.settings.collision import PlanningShape
 from cfmpc_ros.settings.config import make_config
 from cfmpc_ros.settings.gaits import FEET
 from cfmpc_ros.tools.init import scaling
-from cfmpc_ros.tools.init.anatomy import ARM_JOINTS, Anatomy, find_anatomy
+from cfmpc_ros.tools.init.anatomy import ARM_JOINTS, find_limbs
 from cfmpc_ros.tools.init.arm_rest import find_arm_rest
 from cfmpc_ros.tools.init.notes import describe_inputs, mimic_notes, shape_notes, uncovered_notes
 from cfmpc_ros.tools.init.options import InitOptions
@@ -84,22 +84,20 @@ class Draft:
         if fingers and not options.hand:
             locked |= {name: within_range("--lock", document, name, None) for name in fingers}
             whole = Skeleton(document.copy(locked))
-        anatomy = find_anatomy(whole, options)
-        spare = (name for name in whole.names if name not in anatomy.joints)
+        limbs = find_limbs(whole, options)
+        spare = (name for name in whole.names if not any(name in limb for limb in limbs))
         locked |= {name: within_range("--lock", document, name, None) for name in spare}
         self.settings["locked"] = locked
         self._skeleton = Skeleton(document.copy(locked))
         fixed = (name for name in document.moving_joints() if name not in self._skeleton.names)
         self._locked_links = {document.end(name, "child") for name in fixed}
-        self._number_limbs(anatomy)
+        self._number_limbs(limbs)
         self.notes += mimic_notes(document.followers(locked))
         self.notes += shape_notes(self._skeleton, self._legs, self._arm)
 
-    def _number_limbs(self, anatomy: Anatomy) -> None:
+    def _number_limbs(self, limbs: list[list[str]]) -> None:
         skeleton = self._skeleton
-        *legs, self._arm = (
-            list(map(skeleton.names.index, j)) for j in (*anatomy.legs, anatomy.arm)
-        )
+        *legs, self._arm = (list(map(skeleton.names.index, limb)) for limb in limbs)
         hips = np.array([skeleton.pivot(leg[0]) for leg in legs])
         is_less = hips < hips.mean(axis=0)
         self._legs = [legs[index] for index in np.argsort(2 * is_less[:, 0] + is_less[:, 1])]

@@ -3,7 +3,6 @@
 from typing import BinaryIO
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon
 from scipy.spatial import ConvexHull
@@ -38,7 +37,8 @@ def draw_robot(robot: RobotModel, collision: CollisionModel, file: BinaryIO) -> 
     ):
         plane = list(view)
         for points in shapes:
-            _fill_outline(axes, points[:, plane])
+            corners = points[ConvexHull(points[:, plane], qhull_options="QJ").vertices][:, plane]
+            axes.add_patch(Polygon(corners, fc=(_SHAPE, 0.55), ec=_SHAPE, linewidth=0.5))
         for centre, radius in spheres:
             axes.add_patch(
                 Circle(tuple(centre[plane]), radius, fc=(_SPHERE, 0.06), ec=(_SPHERE, 0.6))
@@ -55,8 +55,3 @@ def draw_robot(robot: RobotModel, collision: CollisionModel, file: BinaryIO) -> 
         f"Collision shapes (grey) and the {len(spheres)} spheres that cover them (blue)"
     )
     figure.savefig(file, format="png", dpi=100)
-
-
-def _fill_outline(axes: Axes, points: Floats) -> None:
-    corners = points[ConvexHull(points, qhull_options="QJ").vertices]
-    axes.add_patch(Polygon(corners, fc=(_SHAPE, 0.55), ec=_SHAPE, linewidth=0.5))

@@ -9,7 +9,7 @@ from scipy.spatial import ConvexHull
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.tools.init.options import InitOptions, Knees
+from cfmpc_ros.tools.init.options import InitOptions
 from cfmpc_ros.tools.init.skeleton import Skeleton, across
 from cfmpc_ros.tools.init.tips import Tip
 
@@ -153,12 +153,9 @@ class StandingPose:
                     found[is_forward] = angles
         self._is_knee_free |= len(found) == 2
         is_front = bool(skeleton.pivot(leg[0])[0] > self._middle[0])
-        wanted = _points_forward(self._options.knees or "inward", is_front)
+        forward = {"forward": True, "backward": False, "outward": is_front, "inward": not is_front}
+        wanted = forward[self._options.knees or "inward"]
         if wanted not in found and (self._options.knees or not found):
             return False
         positions[free] = found[wanted if wanted in found else not wanted]
         return True
-
-
-def _points_forward(knees: Knees, is_front: bool) -> bool:
-    return {"forward": True, "backward": False, "outward": is_front, "inward": not is_front}[knees]

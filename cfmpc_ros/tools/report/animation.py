@@ -3,7 +3,6 @@
 import base64
 import json
 import math
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -17,10 +16,6 @@ _BUDGET = 1_500_000  # [bytes] of frames, before base64
 _MOST_KEYS = 8  # of a body that moves in straight lines
 _KEY_TOLERANCE = 1e-3  # [m], and of a quaternion's parts
 _HEAD = 8  # numbers in a frame before its poses: time, clearance, hand and target
-
-
-def player_script() -> str:
-    return files(__package__).joinpath("player.js").read_text(encoding="utf-8")
 
 
 def player_markup(playback: Playback) -> str:

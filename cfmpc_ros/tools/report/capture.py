@@ -1,6 +1,6 @@
 """Takes frames of a simulation. It only reads, so a run is the same with it or without."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 import pinocchio as pin
@@ -133,7 +133,14 @@ def _planned_paths(robot: RobotModel, plan: Plan | None) -> Floats:
 def _build_stage(robot: RobotModel, scenario: Scenario) -> Stage:
     attached = [fault.attach.shape(robot) for fault in scenario.faults if fault.attach]
     solids = [(shape, *_mount(robot, shape)) for shape in (*robot.urdf.shapes, *attached)]
-    objects, first = _scene_objects(scenario), robot.joint_count + 1
+    objects = [(shape, Role.OBSTACLE) for shape in scenario.obstacle_shapes()]
+    if door := scenario.door:
+        objects += [(shape, Role.WALL) for shape in door.wall_shapes()]
+        objects.append((door.panel_shape(), Role.DOOR_PANEL))
+    if scenario.payload:
+        ball = Shape(PAYLOAD_NAME, "", Kind.SPHERE, np.full(3, PAYLOAD_RADIUS), np.eye(4))
+        objects.append((ball, Role.PAYLOAD))
+    first = robot.joint_count + 1
     solids += [(shape, role, first + n, np.eye(4)) for n, (shape, role) in enumerate(objects)]
     world = first + len(objects)
     solids += [(box, Role.TERRAIN, world, box.placement) for box in scenario.terrain_shapes()]
@@ -157,14 +164,3 @@ def _mount(robot: RobotModel, shape: Shape) -> tuple[Role, int, Floats]:
     body, link_in_body = robot.attachment(shape.link)
     role = Role.TORSO if body == 0 else Role.LEG if body - 1 in robot.leg_joints else Role.ARM
     return role, body, link_in_body @ shape.placement
-
-
-def _scene_objects(scenario: Scenario) -> Sequence[tuple[Shape, Role]]:
-    objects = [(shape, Role.OBSTACLE) for shape in scenario.obstacle_shapes()]
-    if door := scenario.door:
-        objects += [(shape, Role.WALL) for shape in door.wall_shapes()]
-        objects.append((door.panel_shape(), Role.DOOR_PANEL))
-    if scenario.payload:
-        ball = Shape(PAYLOAD_NAME, "", Kind.SPHERE, np.full(3, PAYLOAD_RADIUS), np.eye(4))
-        objects.append((ball, Role.PAYLOAD))
-    return objects

@@ -14,8 +14,7 @@ from cfmpc_ros.robot.layout import GRAVITY
 from cfmpc_ros.settings.gaits import FEET
 from cfmpc_ros.sim.judge.goals import Goal
 from cfmpc_ros.tools.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, WIDTH
-from cfmpc_ros.tools.report.run import Run
-from cfmpc_ros.tools.report.summary import LOOPS
+from cfmpc_ros.tools.report.summary import LOOPS, Run
 
 _MOST_BINS = 1000
 _LEAST_BINS = 2  # for one of many goals

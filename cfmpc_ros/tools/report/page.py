@@ -1,15 +1,15 @@
 """Writes `report.html`: one file with nothing to fetch, whose size has a bound for any run."""
 
 from collections.abc import Iterable
+from importlib.resources import files
 from pathlib import Path
 
 from cfmpc_ros import __version__
 from cfmpc_ros.tools.report import histories
-from cfmpc_ros.tools.report.animation import player_markup, player_script
+from cfmpc_ros.tools.report.animation import player_markup
 from cfmpc_ros.tools.report.drawing import render_svg
 from cfmpc_ros.tools.report.markup import bar, fault, figures, note, number, table, text, write_page
-from cfmpc_ros.tools.report.run import Run
-from cfmpc_ros.tools.report.summary import LOOPS, timing_statistics
+from cfmpc_ros.tools.report.summary import LOOPS, Run, timing_statistics
 from cfmpc_ros.tools.report.top_view import draw_top_view
 
 _MOST_GOALS = 20  # in the table
@@ -17,7 +17,8 @@ _MOST_GOALS = 20  # in the table
 
 def write_report(path: Path, run: Run) -> None:
     parts = (_verdict, _events, _motion, _clearance, _tracking, _gait, _torques, _timing)
-    write_page(path, run.title, (piece for part in parts for piece in part(run)), player_script())
+    script = files(__package__).joinpath("player.js").read_text(encoding="utf-8")
+    write_page(path, run.title, (piece for part in parts for piece in part(run)), script)
 
 
 def _verdict(run: Run) -> Iterable[str]:

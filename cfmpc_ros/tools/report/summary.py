@@ -1,4 +1,4 @@
-"""The figures of `summary.json`, with what a user did to the run from the live view."""
+"""A finished run: the user's interventions, its `summary.json`, and the data of its report."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -7,9 +7,15 @@ from typing import Any
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.commands import Reach
+from cfmpc_ros.core.commands import Outcome, Reach
+from cfmpc_ros.core.modes import ModeChange
+from cfmpc_ros.core.schedule import SCAN_RATE
+from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.sim.judge.trace import Trace
 from cfmpc_ros.sim.judge.verdict import Verdict
+from cfmpc_ros.sim.scenario.schema import Scenario
 from cfmpc_ros.sim.simulation import Simulation
+from cfmpc_ros.tools.report.playback import Playback
 
 SUMMARY_VERSION = 1
 LOOPS = {"mpc": "MPC", "wbc": "Whole-body controller", "esdf": "ESDF builder"}
@@ -23,6 +29,28 @@ class Intervention:
     time: float  # [s] when it began
     text: str
     targets: tuple[Reach, ...] = ()  # all that a drag of the hand's target sent
+
+
+@dataclass(frozen=True)
+class Run:
+    """All that a report is drawn from."""
+
+    title: str
+    scenario: Scenario
+    robot: RobotModel
+    seed: int
+    verdict: Verdict
+    trace: Trace
+    timings: Timings
+    occupied: Floats  # (n, 3) the centres of the last map's occupied voxels, in the world
+    outcomes: Sequence[Outcome]
+    playback: Playback
+    interventions: Sequence[Intervention] = ()
+    mode_changes: Sequence[ModeChange] = ()
+
+    def period_ms(self, loop: str) -> float:
+        config = self.robot.config
+        return 1e3 / {"mpc": config.mpc.rate, "wbc": config.wbc.rate, "esdf": SCAN_RATE}[loop]
 
 
 def judge_steered(simulation: Simulation, interventions: Sequence[Intervention]) -> Verdict:

@@ -14,8 +14,8 @@ from cfmpc_ros.sim.clearance import place_shapes
 from cfmpc_ros.sim.judge.trace import PayloadTrace, Trace
 from cfmpc_ros.sim.scenario.door import Door
 from cfmpc_ros.tools.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, WIDTH
-from cfmpc_ros.tools.report.run import Run
 from cfmpc_ros.tools.report.stage import LONGEST_LABEL, Role
+from cfmpc_ros.tools.report.summary import Run
 
 _MOST_POSES = 7
 _MOST_PATH_POINTS, _MOST_TRACK_POINTS = 5000, 100  # of the robot, and of an obstacle

@@ -22,11 +22,11 @@ from cfmpc_ros.sim.judge.verdict import Verdict
 from cfmpc_ros.sim.simulation import Observation, Simulation
 from cfmpc_ros.tools.report.capture import Capture
 from cfmpc_ros.tools.report.playback import PLAYBACK, FrameBuffer, Playback, save_playback
-from cfmpc_ros.tools.report.run import Run
 from cfmpc_ros.tools.report.stage import LONGEST_LABEL, Frame
 from cfmpc_ros.tools.report.summary import (
     LOOPS,
     Intervention,
+    Run,
     Timings,
     judge_steered,
     status_of,

@@ -16,7 +16,7 @@ from cfmpc_ros.tools.report.capture import Capture
 from cfmpc_ros.tools.report.stage import Role
 from cfmpc_ros.tools.run.lockstep import Tick, TimedStack
 from cfmpc_ros.tools.view.controls import Controls
-from cfmpc_ros.tools.view.readout import Readout, add_legend
+from cfmpc_ros.tools.view.readout import Readout
 from cfmpc_ros.tools.view.scene import Scene
 from cfmpc_ros.tools.view.server import Server
 from cfmpc_ros.tools.view.steering import Steering
@@ -43,8 +43,7 @@ class LiveView:
         self._controls = Controls(
             server, self._scene, stage, self.steering, simulation.robot.config
         )
-        self._scene.overlays.add_switches()
-        add_legend(server.gui)
+        self._scene.overlays.add_switches_and_key()
         self._drawn_at = self._written_at = -math.inf
         self._paces: deque[tuple[float, float]] = deque(maxlen=_PACES_AVERAGED)  # wall, simulated
         self._refusal, self._is_watched = "", False

@@ -12,6 +12,7 @@ from cfmpc_ros.robot.layout import FOOT_COUNT
 from cfmpc_ros.robot.shapes import Kind
 from cfmpc_ros.tools.report.stage import SLICE_CELL, SLICE_STEP, Frame, Stage, slice_points
 from cfmpc_ros.tools.view.batches import TILE, UNIT_MESHES, add_batch, linear
+from cfmpc_ros.tools.view.readout import BLOCK
 
 _SLICE_INTERVAL = 0.2  # [s] of the run between two slices, which are large
 _LARGEST_TILE = 0.46 * SLICE_CELL  # [m] half of its side, on an obstacle
@@ -22,8 +23,8 @@ _PATHS = {  # rows of `Frame.plan`, colour, and thickness [pixels]
     "hand": (slice(1 + FOOT_COUNT, None), (240, 110, 0), 4),
 }
 
-# Red is a touch, amber the margin, and green is clear.
 RED, AMBER, GREEN, GREY = (220, 30, 30), (255, 170, 0), (40, 180, 100), (170, 175, 182)
+_KEY = {"touching": RED, "at the margin": AMBER, "clear": GREEN}
 CLEAR = 0.3  # [m] beyond its margin, a sphere is wholly green
 SLICE_REACH = 1.0  # [m] the slice shows what is nearer than this to an obstacle
 _SLICE_SHADES = {0.0: RED, 0.3: AMBER, 0.7: GREEN}
@@ -44,12 +45,14 @@ class Overlays:
             for name, (rows, colour, thickness) in _PATHS.items()
         ]
 
-    def add_switches(self) -> None:
+    def add_switches_and_key(self) -> None:
         async def switch(event: Any) -> None:
             self._layers[event.target.label].visible = event.target.value
 
         for label in self._layers:
             self._gui.add_checkbox(label, True).on_update(switch)
+        dots = " ".join(f'<span style="color: rgb{c}">●</span>&nbsp;{k}' for k, c in _KEY.items())
+        self._gui.add_html(f'<div style="{BLOCK}">Spheres, by the robot\'s map:<br>{dots}</div>')
 
     def show(self, frame: Frame) -> None:
         shades = sphere_colours(frame.sphere_gaps, self._stage.sphere_margins)

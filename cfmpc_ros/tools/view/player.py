@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cfmpc_ros.tools.report.playback import Playback
-from cfmpc_ros.tools.view.readout import Readout, add_legend
+from cfmpc_ros.tools.view.readout import Readout
 from cfmpc_ros.tools.view.scene import Scene
 from cfmpc_ros.tools.view.server import Server
 
@@ -38,8 +38,7 @@ class Player:
         self._button = gui.add_button("Play")
         self._button.on_click(self._toggle)
         self._speed = gui.add_dropdown("Speed", list(_SPEEDS), initial_value="1×")
-        self._scene.overlays.add_switches()
-        add_legend(gui)
+        self._scene.overlays.add_switches_and_key()
 
     def play(self, goes_on: Callable[[], bool]) -> None:
         """Plays while `goes_on()` is true. Time stands still while no page is open."""

@@ -7,9 +7,8 @@ import viser
 
 from cfmpc_ros.tools.report.markup import number, text
 from cfmpc_ros.tools.report.stage import Frame
-from cfmpc_ros.tools.view.overlays import AMBER, GREEN, RED
 
-_BLOCK = "padding: 0 0.75em 0.6em; font-size: 0.85em; overflow-wrap: anywhere"
+BLOCK = "padding: 0 0.75em 0.6em; font-size: 0.85em; overflow-wrap: anywhere"
 
 
 class Readout:
@@ -20,7 +19,7 @@ class Readout:
     def say(self, status: str) -> None:
         title = f'<b style="font-size: 1.15em">{text(self._title)}</b>'
         status = f'<div id="status">{text(status)}</div>'
-        self._heading.content = f'<div style="{_BLOCK}">{title}{status}</div>'
+        self._heading.content = f'<div style="{BLOCK}">{title}{status}</div>'
 
     def show(self, frame: Frame, solve_ms: float, more: Mapping[str, str] | None = None) -> None:
         figures = {
@@ -35,10 +34,4 @@ class Readout:
             for name, value in figures.items()
         )
         style = "width: 100%; font-variant-numeric: tabular-nums"
-        self._figures.content = f'<div style="{_BLOCK}"><table style="{style}">{rows}</table></div>'
-
-
-def add_legend(gui: viser.GuiApi) -> None:
-    keys = {"touching": RED, "at the margin": AMBER, "clear": GREEN}
-    dots = " ".join(f'<span style="color: rgb{c}">●</span>&nbsp;{name}' for name, c in keys.items())
-    gui.add_html(f'<div style="{_BLOCK}">Spheres, by the robot\'s map:<br>{dots}</div>')
+        self._figures.content = f'<div style="{BLOCK}"><table style="{style}">{rows}</table></div>'

@@ -3,27 +3,36 @@
 import io
 import math
 import os
+import re
 import sys
 import time
 import webbrowser
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from functools import partial
+from http import HTTPStatus
 from typing import Any
+from urllib.parse import parse_qs
 
 import viser
-
-from cfmpc_ros.tools.view.guard import guarding
+from websockets.asyncio import server as sockets
+from websockets.http11 import Request, Response
 
 _LOOPBACK = "127.0.0.1"
 _BRAND_COLOUR = (31, 98, 168)
 _RELOAD = 3.0  # [s] a page that has been gone for less may be reloading
+
+_OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d+)?", re.IGNORECASE)  # ssh -L's too
+_OTHER_SOURCES = {"websocket", "playbackPath"}  # viser's page would show what these name
+
+Answer = Callable[[sockets.ServerConnection, Request], Response | None]
 
 
 class Server(viser.ViserServer):
     """Serves the page on the first free port from the one that it is given."""
 
     def __init__(self, port: int) -> None:
-        with redirect_stdout(io.StringIO()), guarding():  # viser prints a banner
+        with redirect_stdout(io.StringIO()), _guarding():  # viser prints a banner
             super().__init__(host=_LOOPBACK, port=port, label="cfmpc", verbose=False)
         self._watched_at = -math.inf
         self.clear()
@@ -64,3 +73,46 @@ def serve(port: int) -> Iterator[Server]:
     finally:
         with redirect_stdout(io.StringIO()):
             server.stop()
+
+
+@contextmanager
+def _guarding() -> Iterator[None]:
+    """Keeps other pages out of the server that viser starts in the block. It has no such option.
+
+    A browser lets any page open a socket to 127.0.0.1, and any site can point its own name there.
+    """
+    usual, guarded = sockets.serve, []
+
+    def guarded_serve(*arguments: Any, process_request: Answer, **options: Any) -> Any:
+        guarded.append(True)
+        return usual(*arguments, process_request=partial(_answer, process_request), **options)
+
+    sockets.serve = guarded_serve  # type: ignore[assignment, misc]
+    try:
+        yield
+    finally:
+        sockets.serve = usual  # type: ignore[misc]
+    if not guarded:
+        raise RuntimeError("this viser's server cannot be guarded. Install viser 1.1.")
+
+
+def _answer(
+    usual: Answer, connection: sockets.ServerConnection, request: Request
+) -> Response | None:
+    if not _is_own(request):
+        return connection.respond(HTTPStatus.FORBIDDEN, "Open the address that cfmpc printed.\n")
+    if response := usual(connection, request):
+        # In another page's frame, it could be clicked by a user who does not see it.
+        response.headers["Content-Security-Policy"] = "frame-ancestors 'none'"
+    return response
+
+
+def _is_own(request: Request) -> bool:
+    """Tells whether a request is from the view's own page, or from no browser at all."""
+    hosts, query = request.headers.get_all("Host"), parse_qs(request.path.partition("?")[2])
+    return (
+        len(hosts) == 1
+        and _OWN_HOST.fullmatch(hosts[0]) is not None
+        and request.headers.get_all("Origin") in ([], [f"http://{hosts[0]}"])
+        and _OTHER_SOURCES.isdisjoint(query)
+    )

@@ -2,9 +2,7 @@
 
 import heapq
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from cfmpc_ros.core.errors import InputError, file_errors
 from cfmpc_ros.nodes.conversions.messages import NANOSECONDS
@@ -25,7 +23,10 @@ Location = tuple[int, int, int, int, int]  # a bag's number, a file's, and the `
 
 
 class BagReader:
-    """`path` is the first bag's, `name` names them all, and `warnings` grows as they are read."""
+    """`path` is the first bag's, `name` names them all, and `warnings` grows as they are read.
+
+    A bag whose files are all among those of the bags before it is left out.
+    """
 
     def __init__(self, paths: Sequence[Path], scratch: Path) -> None:
         self.warnings: list[str] = []
@@ -97,13 +98,3 @@ class BagReader:
                 self.warnings.append(
                     f"{file}: {storage.damage}. Its {count:,} whole messages were recovered."
                 )
-
-
-@contextmanager
-def open_bags(paths: Sequence[Path]) -> Iterator[BagReader]:
-    """A bag whose files are all among those of the bags before it is left out."""
-    with (
-        TemporaryDirectory(prefix="cfmpc-") as scratch,
-        closing(BagReader(paths, Path(scratch))) as reader,
-    ):
-        yield reader

@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.progress import progress_bar
 from cfmpc_ros.nodes.conversions.messages import NANOSECONDS, Message
 from cfmpc_ros.tools.replay.bags.decoding import decode
-from cfmpc_ros.tools.replay.bags.reader import BagReader, Location, open_bags
+from cfmpc_ros.tools.replay.bags.reader import BagReader, Location
 from cfmpc_ros.tools.replay.bags.storage import Channel, DamageError, Entry
 from cfmpc_ros.tools.replay.inputs.streams import (
     RESTART,
@@ -177,7 +178,11 @@ def open_index(bags: Path | Sequence[Path], named: Collection[str] = ()) -> Iter
     """Several bags are merged by time. `named` are the topics that the user has asked for."""
     paths = [bags] if isinstance(bags, Path) else bags
     # With no name, SQLite makes a temporary file that goes when the process does.
-    with open_bags(paths) as bag, closing(sqlite3.connect("")) as database:
+    with (
+        closing(sqlite3.connect("")) as database,
+        TemporaryDirectory(prefix="cfmpc-") as scratch,
+        closing(BagReader(paths, Path(scratch))) as bag,
+    ):
         try:
             yield Index(bag, database, named)
         except sqlite3.OperationalError as error:

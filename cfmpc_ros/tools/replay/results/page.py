@@ -33,23 +33,19 @@ def _sections(title: str, result: Result, earlier: Result | None) -> Iterator[st
         yield table(("Figure", "Value"), list(summary.figures().items()))
     if summary.findings:
         yield "<h2>Faults of the inputs</h2>" + table(("Finding",), [*zip(summary.findings)])
-    if summary.drops:
-        rows = [(str(count), cause) for cause, count in summary.drops.items()]
-        yield "<h2>Dropped scans</h2>" + table(("Scans", "Cause"), rows)
-    if summary.refused_commands:
-        rows = [(str(count), cause) for cause, count in summary.refused_commands.items()]
-        yield "<h2>Refused commands</h2>" + table(("Commands", "Cause"), rows)
+    if drops := [(str(count), cause) for cause, count in summary.drops.items()]:
+        yield "<h2>Dropped scans</h2>" + table(("Scans", "Cause"), drops)
+    if refusals := [(str(count), cause) for cause, count in summary.refused_commands.items()]:
+        yield "<h2>Refused commands</h2>" + table(("Commands", "Cause"), refusals)
     has_map = summary.scans_used or len(result.snapshot.occupied)
     yield f"<h2>The {'last map' if has_map else 'path'}, in {text(summary.frame)}</h2>"
     yield render_svg(draw_map if has_map else draw_path, result)
     if summary.closest:
-        yield "<h2>Closest moments</h2>" + table(
-            ("", "Time", "Stamp", "Clearance", "Shape"),
-            [
-                (str(rank), f"{m.elapsed:.2f} s", f"{m.time:.3f}", f"{m.clearance:.3f} m", m.shape)
-                for rank, m in enumerate(summary.closest, 1)
-            ],
-        )
+        rows = [
+            (str(rank), f"{m.elapsed:.2f} s", f"{m.time:.3f}", f"{m.clearance:.3f} m", m.shape)
+            for rank, m in enumerate(summary.closest, 1)
+        ]
+        yield "<h2>Closest moments</h2>" + table(("", "Time", "Stamp", "Clearance", "Shape"), rows)
     if len(result.plans):
         for heading, draw in (("Clearance", draw_clearance), ("Solve time", draw_solve_times)):
             yield f"<h2>{heading}</h2>" + render_svg(draw, result, earlier)

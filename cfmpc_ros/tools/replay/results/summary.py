@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.tools.replay.results.plan_log import PlanLog
+from cfmpc_ros.tools.report.markup import number
 from cfmpc_ros.tools.report.summary import timing_statistics
 
 MOST_CAUSES = 20  # that are listed
@@ -69,11 +70,11 @@ class Summary(BaseModel):
                 "plans": str(self.plans),
                 "failed plans": str(self.failed_plans),
                 "solve time, median / p99": _times(self.mpc_ms),
-                "least clearance, as recorded": _metres(self.min_clearance),
-                "least clearance, in any plan": _metres(self.min_plan_clearance),
-                "least clearance, at a plan's end": _metres(self.min_plan_end_clearance),
-                "least self clearance, as recorded": _metres(self.min_self_clearance),
-                "least self clearance, in any plan": _metres(self.min_plan_self_clearance),
+                "least clearance, as recorded": number(self.min_clearance, "m"),
+                "least clearance, in any plan": number(self.min_plan_clearance, "m"),
+                "least clearance, at a plan's end": number(self.min_plan_end_clearance, "m"),
+                "least self clearance, as recorded": number(self.min_self_clearance, "m"),
+                "least self clearance, in any plan": number(self.min_plan_self_clearance, "m"),
             }
         return figures
 
@@ -120,7 +121,3 @@ def _closest(plans: PlanLog) -> list[Moment]:
 def _times(statistics: Timing) -> str:
     median, p99 = statistics.get("median"), statistics.get("p99")
     return "–" if median is None or p99 is None else f"{median:.1f} / {p99:.1f} ms"
-
-
-def _metres(value: float | None) -> str:
-    return "–" if value is None else f"{value:.3f} m"
