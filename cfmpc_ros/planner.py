@@ -21,6 +21,7 @@ from cfmpc_ros.mpc.objects.grasp import Grasp, checked_grasp
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.navigation.navigator import Navigator
 from cfmpc_ros.navigation.reference_generator import ReferenceGenerator
+from cfmpc_ros.navigation.targets import Targets
 from cfmpc_ros.robot.arm import measure_arm
 from cfmpc_ros.robot.centroidal import CentroidalModel
 from cfmpc_ros.robot.layout import YAW
@@ -62,7 +63,7 @@ class Planner:
         self.executive, self.mpc = Executive(self._extensions.skills), Mpc(self._model, costs)
         self._interlock, self._doors = Interlock(), DoorTracker()
         self._payload, self._field = Payload(self._model), NO_FIELD
-        self._time, self._yaw = math.nan, 0.0  # of the last state
+        self._time, self._yaw, self._targets = math.nan, 0.0, Targets()  # of the last plan
         self._configure(robot, collision or build_collision_model(robot))
 
     def plan(self, measured: RobotState) -> Plan | None:
@@ -74,7 +75,7 @@ class Planner:
         if not math.isfinite(sum(state.tolist()) + measured.time):
             return None
         world = self._observe(measured, state, contacts)
-        targets = self.executive.step(world, is_paused=self._interlock.halt is not Halt.NONE)
+        targets = self._targets = self.executive.step(world, is_paused=self._interlock.is_paused)
         now = world.now
         if self._doors.door and not targets.passage and self._robot.config.mpc.avoid_obstacles:
             now = now._replace(field=world.field)
@@ -101,6 +102,8 @@ class Planner:
         elif not isinstance(command, Carry):
             self.executive.begin(command, self._last_time, self._payload.derating.refusal)
         elif self._arm:
+            if command.mass or self._payload.load:
+                self.executive.change_payload(self._last_time, is_paused=self._interlock.is_paused)
             self._payload.carry(command, self._arm)
             if self._payload.derating.refusal:
                 self.cancel(self._payload.derating.refusal)
@@ -172,6 +175,7 @@ class Planner:
                 planner.set_door(door)
                 planner.command(command)
                 planner.plan(state)
+                planner.mpc.clearances()
 
     def _configure(self, robot: RobotModel, collision: CollisionModel) -> None:
         validate_collision_model(collision, robot.config)
@@ -205,7 +209,9 @@ class Planner:
         gait = gaits.is_stepping(time), gaits.top_speeds(time)
         now = Situation(time, state, measured.joint_velocities, contacts, terrain, field, *gait)
         parts = self._arm, self._payload, self._doors, self.navigator, self.locomotion
-        return World(self._robot, now, *parts, must_stand, self._interlock.is_map_stale)
+        return World(
+            self._robot, now, *parts, self._targets, must_stand, self._interlock.is_map_stale
+        )
 
     def _start_from_four_feet(self) -> None:
         self.locomotion.gaits.restart()

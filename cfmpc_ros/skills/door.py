@@ -57,7 +57,7 @@ class Phase(Enum):
 class DoorSkill(Skill):
     """One attempt at the door that was last reported. It keeps the settings that it began with."""
 
-    name, needs_hand = "open_door", True
+    name, needs_hand, needs_same_payload = "open_door", True, True
 
     def __init__(self, command: OpenDoor) -> None:
         self._goal, self._phase, self._status = command.angle, Phase.NEW, RUNNING
@@ -78,8 +78,6 @@ class DoorSkill(Skill):
             self._finish(Status("refused", refusal))
         elif not door:
             self._finish(Status.failed("the door is no longer reported"))
-        elif world.payload.load:
-            self._finish(Status("cancelled", "the hand has been given a payload"))
         if door and self._phase is not Phase.OVER:
             angle = world.doors.angle_at(door, now.time)
             self._feel_handle(door, angle, world.hand)

@@ -17,7 +17,7 @@ _PAUSED = Status.failed("the robot is stopped")
 _FREE = BasePose()
 
 
-@dataclass
+@dataclass(eq=False)
 class _Goal:
     skill: Skill
     status: Status = RUNNING
@@ -34,6 +34,7 @@ class Executive:
     def __init__(self, own_skills: Mapping[str, type[Skill]]) -> None:
         self._own_skills = own_skills
         self._goals: list[_Goal] = []
+        self._ending: list[tuple[_Goal, Status]] = []  # these need the next period's time to end
         self._base = _FREE  # as the additive skills last fixed it
         self.outcomes: list[Outcome] = []
         self.grasp: Grasp | None = None  # a user's own object, for when the hand has no other
@@ -55,10 +56,19 @@ class Executive:
         self._goals.append(new)
 
     def cancel(self, time: float, reason: str) -> None:
-        self._give_way(None, time, Status("cancelled", reason))
+        self._give_way(None, time, stop := Status("cancelled", reason))
+        self._settle(time, stop)
+
+    def change_payload(self, time: float, *, is_paused: bool) -> None:
+        """Cancels the goals that were given for the old one. Those that wait take the new one."""
+        for goal in [g for g in self._goals if g.skill.needs_same_payload]:
+            if goal.has_begun or not is_paused:
+                self._goals.remove(goal)
+                self._retire(goal, time, Status("cancelled", "the payload changed"))
 
     def step(self, world: World, *, is_paused: bool) -> Targets:
         """While the controller `is_paused`, the skills wait, and the base keeps its posture."""
+        self._settle(world.time, _PAUSED if is_paused else None)
         world.payload.update(world.time)
         targets = self._pause(world.time) if is_paused else self._step_skills(world)
         if self._base is not _FREE:
@@ -106,9 +116,21 @@ class Executive:
         for goal in goals:
             remainder = goal.skill.remainder(successor)
             if remainder is not goal.skill:
-                self._end(goal, time, status)
+                self._retire(goal, time, status)
             if remainder:
                 self._goals.append(goal if remainder is goal.skill else _Goal(remainder, status))
+
+    def _retire(self, goal: _Goal, time: float, status: Status) -> None:
+        """The last plan may finish a goal that cannot be resumed, so its end has to wait."""
+        if goal.has_begun and not goal.skill.is_resumable:
+            self._ending.append((goal, status))
+        else:
+            self._end(goal, time, status)
+
+    def _settle(self, time: float, stop: Status | None) -> None:
+        for goal, status in self._ending:
+            self._end(goal, time, stop or status)
+        self._ending = [entry for entry in self._ending if entry[0].is_running]
 
     def _end(self, goal: _Goal, time: float, status: Status) -> None:
         if goal.is_running and (last := goal.skill.end(time, status)):

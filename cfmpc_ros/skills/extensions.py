@@ -2,11 +2,14 @@
 
 import logging
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
+from cfmpc_ros.core.commands import Result
 from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.mpc.costs.custom import Term
 from cfmpc_ros.mpc.objects.grasp import checked_grasp
@@ -17,6 +20,7 @@ from cfmpc_ros.skills.built_in import SKILLS
 from cfmpc_ros.skills.skill import RUNNING, Skill, Status
 from cfmpc_ros.skills.validation import are_sound
 from cfmpc_ros.skills.world import World
+from cfmpc_ros.slq.trajectory import Trajectory
 
 _log = logging.getLogger(__name__)
 
@@ -73,15 +77,33 @@ class UsersSkill(Skill):
         self._skill: Skill | None = None
 
     def step(self, world: World) -> tuple[Targets, Status]:
-        if self._failure is RUNNING:
-            try:
+        with self._guard():
+            if self._failure is RUNNING:
                 self._skill = self._skill or self._kind()
-                targets, status = self._skill.step(world)
-                return _checked(targets, world), Status(status.result, str(status.reason))
-            except Exception as error:  # the user's code can fail in any way
-                _log.exception('the skill "%s" has failed', self.name)
-                self._failure = Status.failed(f"{type(error).__name__}: {error}")
+                targets, (result, reason) = self._skill.step(world)
+                if result not in ("running", *get_args(Result)):
+                    raise InputError(f'"{result}" is no status. Use Status(), done or failed.')
+                return _checked(targets, world), Status(result, str(reason))
         return Targets(), self._failure
+
+    def review(self, plan: Trajectory) -> None:
+        with self._guard():
+            if self._skill and self._failure is RUNNING:
+                self._skill.review(plan)
+
+    def end(self, time: float, status: Status) -> Status:
+        with self._guard():
+            if self._skill:
+                self._skill.end(time, status)
+        return status
+
+    @contextmanager
+    def _guard(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # the user's code can fail in any way
+            _log.exception('the skill "%s" has failed', self.name)
+            self._failure = Status.failed(f"{type(error).__name__}: {error}")
 
 
 def _checked(targets: Targets, world: World) -> Targets:

@@ -23,10 +23,16 @@ class GoalChecker:
         self._least = math.inf  # of the errors, in tolerances
         self._stalled_for = self._met_for = 0.0  # [s]
 
-    def update(self, world: World, distance: float, turn: float, failure: Failure | None) -> Status:
-        """`distance` [m] and `turn` [rad] are what is left, and `failure` is navigation's."""
-        if self._final or world.must_stand:
+    def update(
+        self, world: World, gap: tuple[float, float], failure: Failure | None, *, is_set_aside: bool
+    ) -> Status:
+        """`gap` is the distance [m] and the turn [rad] that are left, and `failure` navigation's.
+
+        A goal is not judged while another skill's targets have set its own aside.
+        """
+        if self._final or world.must_stand or is_set_aside:
             return self._final or RUNNING
+        distance, turn = gap
         if failure and self._has_tried:
             self._least, self._stalled_for = math.inf, 0.0
             return Status.failed(f"{failure.reason}. It stays {failure.distance:.2f} m away")

@@ -14,11 +14,15 @@ class Interlock:
         self._jumps: int | None = None
 
     @property
+    def is_paused(self) -> bool:
+        return self.halt is not Halt.NONE
+
+    @property
     def reason(self) -> str:
         """Why the robot must stand, or else nothing."""
         if self.is_map_stale:
             return "the map is stale"
-        return "" if self.halt is Halt.NONE else "the controller has stopped"
+        return "the controller has stopped" if self.is_paused else ""
 
     def hear_status(self, status: StopStatus) -> bool:
         """Returns whether the controller has stopped since its last status."""

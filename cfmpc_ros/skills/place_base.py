@@ -30,7 +30,8 @@ class PlaceBaseSkill(Skill):
         turn = max(abs(wrap(errors.get(key, 0.0))) for key in ("roll", "pitch", "yaw"))
         failure = world.navigator.progress.failure
         is_own = failure and not failure.is_of_hand and ("x" in errors or "y" in errors)
-        status = self._checker.update(world, distance, turn, failure if is_own else None)
+        failure, is_set_aside = failure if is_own else None, bool(world.last_targets.passage)
+        status = self._checker.update(world, (distance, turn), failure, is_set_aside=is_set_aside)
         return Targets(base=BasePose(**self._wanted)), status
 
     def absorb(self, command: Command, *, is_running: bool) -> bool:

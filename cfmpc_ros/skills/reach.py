@@ -26,7 +26,8 @@ class ReachSkill(Skill):
         distance, turn = math.dist(position, world.hand.tolist()), 0.0
         if orientation and distance < ARRIVED and (wrist := world.locomotion.wrist):
             turn = wrist.error(orientation, world.now.state)
-        status = self._checker.update(world, distance, turn, world.navigator.progress.failure)
+        failure, is_set_aside = world.navigator.progress.failure, not world.last_targets.hand
+        status = self._checker.update(world, (distance, turn), failure, is_set_aside=is_set_aside)
         return Targets(hand=position, hand_orientation=orientation), status
 
     def absorb(self, command: Command, *, is_running: bool) -> bool:

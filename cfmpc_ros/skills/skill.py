@@ -34,6 +34,7 @@ class Skill(ABC):
 
     name: str  # what its outcomes call it
     needs_hand: bool = False
+    needs_same_payload: bool = False  # whether a change of the payload cancels it
     # Whether it goes on after a pause of the controller. If not, it fails then.
     is_resumable: bool = False
     # Whether its target for the base adds to another skill's targets. If not, it replaces them.
@@ -51,7 +52,10 @@ class Skill(ABC):
         """Shows it the plan that the MPC has made for its last targets."""
 
     def end(self, time: float, status: Status) -> Status | None:
-        """Tells a running skill that it is over. Returns the status to report, if there is one."""
+        """Tells a running skill that it is over. Returns the status to report, if there is one.
+
+        A replaced skill that returns `RUNNING` is asked again in the next period.
+        """
         return status
 
     def absorb(self, command: Command, *, is_running: bool) -> bool:

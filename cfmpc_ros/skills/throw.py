@@ -28,7 +28,7 @@ _NO_FORCE = np.zeros((1, 3)), 0
 class ThrowSkill(Skill):
     """The plan's α₃ term aims the throw. If it is given up, the payload stays in the hand."""
 
-    name, needs_hand = "throw", True
+    name, needs_hand, needs_same_payload = "throw", True, True
 
     def __init__(self, command: Throw) -> None:
         self._command, self._status = command, RUNNING
@@ -64,9 +64,11 @@ class ThrowSkill(Skill):
     def end(self, time: float, status: Status) -> Status:
         if not self._load:
             return status
-        # After a stop the controller follows no plan, but a new command needs one to reach it.
-        if self._release_time - time <= (self._recall if status is REPLACED else 0.0):
+        if time >= self._release_time:
             return Status.done(f"released, with a planned miss of {self._miss:.2f} m")
+        # A stop acts at once, but a new command needs a plan to get to the controller.
+        if status is REPLACED and self._release_time - time <= self._recall:
+            return RUNNING
         self._payload.release_time = math.inf
         return status
 
@@ -89,10 +91,8 @@ class ThrowSkill(Skill):
     def _watch(self, world: World) -> Status:
         """Gives the throw up if it has to, as long as the hand can still be kept shut."""
         left = self._release_time - world.time
-        if left <= 0.0 or world.payload.load is not self._load:
-            return self.end(world.time, Status("cancelled", "the payload changed"))
         reason = self._danger(world, left) if left > self._recall else ""
-        return self.end(world.time, Status.failed(reason)) if reason else RUNNING
+        return self.end(world.time, Status.failed(reason)) if reason or left <= 0.0 else RUNNING
 
     def _danger(self, world: World, left: float) -> str:
         if world.is_map_stale and left < _LAST_LOOK:

@@ -9,7 +9,7 @@ from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.tracking.door import DoorTracker
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.navigation.reference_generator import ReferenceGenerator
-from cfmpc_ros.navigation.targets import BasePose
+from cfmpc_ros.navigation.targets import BasePose, Targets
 from cfmpc_ros.robot.arm import Arm
 from cfmpc_ros.robot.layout import FOOT_COUNT, Layout
 from cfmpc_ros.robot.model import RobotModel
@@ -26,6 +26,7 @@ class World(NamedTuple):
     doors: DoorTracker
     navigator: ReferenceGenerator  # a skill only reads this, and the next
     locomotion: Locomotion
+    last_targets: Targets  # those that the robot followed in the last period
     must_stand: bool  # whatever the targets are
     is_map_stale: bool
 

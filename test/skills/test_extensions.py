@@ -26,6 +26,7 @@ class Drawer(api.ObjectModel):
     def goal_error(self, state, parameters): return state[0] + 0.1
     def force_margins(self, state, force, parameters): return 900 - force[0] ** 2
 """
+GRASPING = "api.Targets(grasp=api.Grasp({})), api.Status()"
 
 
 @pytest.fixture
@@ -71,13 +72,17 @@ def test_cost_changes_the_plan(planner_with, robot):
     [
         ("1 / 0", "ZeroDivisionError"),
         ("None", "TypeError"),
+        ("api.Targets(), api.Status('failed')", "no status"),
+        (GRASPING.format("Drawer, [0], world.hand"), "instance"),
+        (GRASPING.format("Drawer(), [0], world.hand, mass=np.nan"), "finite"),
+        (GRASPING.format("type('Bad', (Drawer,), {'flow': None})(), [0], world.hand"), "TypeError"),
         ("api.Targets(hand=(np.nan, 0, 1)), api.Status()", "Targets.hand"),
         ("api.Targets(velocity=(1, 0)), api.Status()", "Targets.velocity"),
         ("api.Targets(base=api.BasePose(height=np.inf)), api.Status()", "Targets.base"),
     ],
 )
 def test_faulty_skill_is_abandoned_and_the_robot_stands(planner_with, robot, step, words):
-    planner = planner_with(SKILL.format(step))
+    planner = planner_with(DRAWER + SKILL.format(step))
     planner.command(api.RunSkill("own"))
     plan = last_plan(planner, robot)
     (outcome,) = planner.take_outcomes()
@@ -86,7 +91,8 @@ def test_faulty_skill_is_abandoned_and_the_robot_stands(planner_with, robot, ste
 
 
 def test_skill_waits_for_the_enable_and_a_stop_cancels_it(planner_with, robot):
-    planner = planner_with(SKILL.format("api.Targets(velocity=(0.5, 0, 0)), api.Status()"))
+    source = SKILL.format("api.Targets(velocity=(0.5, 0, 0)), api.Status()")
+    planner = planner_with(source + "ends = []\nOwn.end = lambda _, *told: ends.append(told)")
     planner.set_halt(StopStatus(Halt.AT_ONCE))
     planner.command(api.SetGait("trot"))
     planner.command(api.RunSkill("own"))
@@ -95,6 +101,7 @@ def test_skill_waits_for_the_enable_and_a_stop_cancels_it(planner_with, robot):
     assert last_plan(planner, robot, np.arange(1.0, 2.0, 0.1)).states[-1, 6] > 0.3
     planner.set_halt(StopStatus(Halt.GENTLY, 1, 2.0, "a stop"))
     assert planner.take_outcomes() == [api.Outcome(2.0, "own", "cancelled", "a stop")]
+    assert sys.modules["mine"].ends == [(2.0, ("cancelled", "a stop"))]
 
 
 @pytest.mark.parametrize(

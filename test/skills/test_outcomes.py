@@ -5,8 +5,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cfmpc_ros.api import Carry, OpenDoor, PlaceBase, Planner, Reach, Throw, Walk, load_robot
+from cfmpc_ros.api import (
+    Carry,
+    Grasp,
+    OpenDoor,
+    PlaceBase,
+    Planner,
+    Reach,
+    SetGait,
+    Throw,
+    Walk,
+    load_robot,
+)
 from cfmpc_ros.core.modes import Halt, StopStatus
+from cfmpc_ros.mapping.field import empty_field
+from cfmpc_ros.mpc.objects.point_mass import PointMass
 from cfmpc_ros.robot.layout import BASE_Z, ROLL
 
 FAR, THROW = Reach((3.0, 0.0, 1.0)), Throw((2.0, 0.0, 0.0), 1.0)
@@ -31,7 +44,7 @@ def ended(planner, robot, *commands, duration=0.0):
 def test_goal_that_is_met_is_done_once(planner, robot):
     hand = tuple(robot.rest_position(robot.hand) + robot.standing_state().position)
     told = ended(planner, robot, Reach(hand), Reach(hand), PlaceBase(x=0.0), duration=0.8)
-    assert told == [("reach", "done"), ("base", "done")]
+    assert sorted(told) == [("base", "done"), ("reach", "done")]
     planner.set_halt(StopStatus(Halt.AT_ONCE, 1))
     assert not planner.take_outcomes()
 
@@ -111,3 +124,19 @@ def test_stream_of_one_target_that_is_given_up_is_reported_once(planner, robot):
 def test_target_may_be_an_array_or_have_integers(planner, robot):
     told = ended(planner, robot, Reach(np.array([3.0, 0, 1])), Reach((3, 0, 1)), duration=0.05)
     assert not told
+
+
+def test_reach_that_a_grasp_has_set_aside_is_not_given_up(planner, robot):
+    hand = robot.rest_position(robot.hand) + robot.standing_state().position
+    planner.set_grasp(Grasp(PointMass(), [*hand, 0, 0, 0], [1, 50, 0, 0, 0], weight=None))
+    assert not ended(planner, robot, FAR, duration=3.5)
+
+
+def test_walk_that_is_held_up_is_reported_once_and_can_still_be_cancelled(robot):
+    planner = Planner(robot)
+    ended(planner, robot, SetGait("trot"), Walk(0.5, 0.0, 0.0))
+    for time in np.arange(0.0, 2.0, 0.1):
+        planner.set_field(empty_field()._replace(time=float(time), blind=np.ones(4, bool)))
+        planner.plan(replace(robot.standing_state(), time=time))
+    planner.cancel("the odometry has jumped")
+    assert ended(planner, robot) == [("walk", "abandoned"), ("walk", "cancelled")]

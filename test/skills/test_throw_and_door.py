@@ -122,7 +122,8 @@ def test_command_too_late_to_keep_the_hand_shut_reports_the_release(robot, at, r
     for time in (0.0, at):
         planner.plan(standing(robot, time))
     planner.command(Walk(0.0, 0.0, 0.0))
-    assert len(planner.plan(standing(robot, at + 0.005)).release_times) == releases
+    plans = [planner.plan(standing(robot, time)) for time in (at + 0.005, 0.61)]
+    assert [len(plan.release_times) for plan in plans] == [releases] * 2
     assert [outcome.result for outcome in planner.take_outcomes()] == [result]
 
 
@@ -133,7 +134,38 @@ def test_throw_is_refused_while_an_earlier_one_lets_go(robot):
         planner.plan(standing(robot, time))
     planner.command(throw)
     assert planner.plan(standing(robot, 0.595)).release_times == pytest.approx([0.6], abs=1e-3)
-    assert [outcome.result for outcome in planner.take_outcomes()] == ["done", "refused"]
+    planner.plan(standing(robot, 0.61))
+    assert [outcome.result for outcome in planner.take_outcomes()] == ["refused", "done"]
+
+
+BALL, HALT = Carry(1.5, 0.05), Walk(0.0, 0.0, 0.0)
+THROW, STOP = Throw((1.5, 0, 0), 0.6), StopStatus(Halt.GENTLY, 1, 0.598, "a stop")
+
+
+@pytest.mark.parametrize(
+    ("events", "result"),
+    [
+        ([BALL, THROW, 0.0, 0.59, HALT, STOP], "cancelled"),
+        ([BALL, THROW, 0.0, 0.59, HALT, 0.595, STOP], "cancelled"),
+        ([BALL, THROW, 0.0, 0.59, HALT, StopStatus(Halt.AT_ONCE), 0.595], "abandoned"),
+        ([BALL, 0.0, THROW, Carry(2.0, 0.05), 0.1], "cancelled"),
+        ([THROW, BALL, 0.1], "cancelled"),
+        ([BALL, THROW, 0.0, BALL, 0.1], "cancelled"),
+        ([BALL, THROW, 0.0, 0.4, HALT], "done"),  # the MPC then misses the release
+    ],
+)
+def test_hand_opens_if_and_only_if_the_throw_is_reported_done(config, events, result):
+    robot = RobotModel(config.changed({"safety.needs_map": False}, "test"))
+    planner = planner_for(robot)
+    planner.set_halt(StopStatus())
+    for event in events:
+        if isinstance(event, float):
+            planner.plan(standing(robot, event))
+        else:
+            planner.set_halt(event) if isinstance(event, StopStatus) else planner.command(event)
+    plan = planner.plan(standing(robot, 0.8))
+    assert [outcome.result for outcome in planner.take_outcomes()] == [result]
+    assert len(plan.release_times) == (result == "done") == (not (plan.modes & HAND).any())
 
 
 @pytest.mark.parametrize("halt", [Halt.GENTLY, Halt.AT_ONCE])

@@ -8,7 +8,7 @@ import numpy as np
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.mpc.objects.model import ObjectModel
+from cfmpc_ros.mpc.objects.model import ObjectModel, compile_object
 
 NEVER, ALWAYS = (math.inf, math.inf), (-math.inf, math.inf)
 
@@ -33,7 +33,9 @@ class Grasp:
 
 def checked_grasp(grasp: Grasp) -> Grasp:
     """A copy that its maker can no longer change. A bad grasp raises an `InputError`."""
-    model = grasp.model
+    if not isinstance(model := grasp.model, ObjectModel):
+        raise InputError(f"Grasp.model is {model!r}. Give an instance of an ObjectModel.")
+    compile_object(model)  # so that a fault in it shows here, and not within a plan
     state, parameters = np.array(grasp.state, float), np.array(grasp.parameters, float)
     for name, values, count in (
         ("state", state, model.state_count),
@@ -44,4 +46,7 @@ def checked_grasp(grasp: Grasp) -> Grasp:
     closes, opens = map(float, grasp.contact)
     if not (closes <= opens and (grasp.weight is None or 0.0 < grasp.weight < math.inf)):
         raise InputError("Grasp: let the contact close before it opens, and give a weight above 0.")
+    sizes = grasp.greatest_pull or 0.0, grasp.force_weight, grasp.mass, grasp.radius
+    if not (all(0.0 <= size < math.inf for size in sizes) and grasp.force_weight):
+        raise InputError("Grasp: give finite options of 0 or more, and a force_weight above 0.")
     return replace(grasp, state=state, parameters=parameters, contact=(closes, opens))
