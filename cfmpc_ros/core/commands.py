@@ -3,6 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from cfmpc_ros.core.errors import InputError
+
+_LIGHTEST, _HEAVIEST, _LARGEST_BALL = 0.01, 50.0, 0.5  # [kg, kg, m]
+
 
 @dataclass(frozen=True)
 class SetGait:
@@ -50,6 +54,15 @@ class Carry:
 
     mass: float
     radius: float
+
+    def validate(self) -> None:
+        if self.mass and not (
+            _LIGHTEST <= self.mass <= _HEAVIEST and 0 < self.radius <= _LARGEST_BALL
+        ):
+            raise InputError(
+                f"payload: it is {self.mass:g} kg and {self.radius:g} m in radius. Give a mass "
+                f"from {_LIGHTEST} to {_HEAVIEST:g}, or 0, and a radius of 0 to {_LARGEST_BALL}."
+            )
 
 
 @dataclass(frozen=True)

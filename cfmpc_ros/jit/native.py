@@ -87,7 +87,7 @@ def _build(
     """Compiles and loads the functions, and stores them as `library` if it can."""
     from cfmpc_ros.jit.vector_code import vector_code
 
-    _log.info("compiling generated code (once for each robot)")
+    _log.info("compiling generated code (it is kept for the next start)")
     with file_errors(Path("$TMPDIR")), tempfile.TemporaryDirectory(prefix="cfmpc-") as scratch:
         sources = []
         for function in sorted(functions, key=lambda f: -f.n_instructions()):

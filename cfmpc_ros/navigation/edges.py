@@ -1,4 +1,4 @@
-"""Keeps the base's reference where the feet have ground under them."""
+"""Keeps the base's reference where the feet have ground, and names the edge that stops it."""
 
 import math
 
@@ -8,6 +8,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.jit.plane import length
 from cfmpc_ros.mapping.field import DistanceField, edge_distance
+from cfmpc_ros.mapping.terrain.heights import Hazard
 
 Twist = tuple[float, float, float]
 
@@ -15,6 +16,13 @@ _CLOSING_RATE = 1.5  # [1/s] the speed towards an edge, for each metre to spare
 _TOLERATED = 0.06  # [m] within the margin, before it retreats
 _GLANCING = 0.25  # [rad] a velocity command that meets an edge at less than this is bent along it
 _FLATTEST = 0.25  # the least squared slope that a correction is scaled for
+_WORDS = {
+    Hazard.DROP: "there is a drop or a hole in the way",
+    Hazard.SLOPE: "the ground in the way is too steep",
+    Hazard.VOID: "the floor in the way returns nothing, and may be a drop",
+}
+_AHEAD = 0.25  # [m] an edge holds the robot if it has no room to go this much farther
+_FARTHEST = 6.0  # [m] along the way to a target
 
 
 def outline_feet(feet: Floats, margin: float) -> Floats:
@@ -82,3 +90,23 @@ def _closing_speed(distance: float, margin: float, braking: float) -> float:
     if spare > 0.0:
         return min(_CLOSING_RATE * spare, math.sqrt(braking * spare))
     return _CLOSING_RATE * min(spare + _TOLERATED, 0.0)
+
+
+def edge_at_feet(field: DistanceField, feet: Floats, pose: Floats, direction: Floats) -> str:
+    """What stops the `feet` of a base at `pose` (x, y, yaw) from going on in a (2,) `direction`."""
+    return edge_on_path(field, feet, pose, _AHEAD * direction / max(math.hypot(*direction), 1e-9))
+
+
+def edge_on_path(field: DistanceField, feet: Floats, pose: Floats, offset: Floats) -> str:
+    """The first thing that they would meet along a straight (2,) `offset` [m], if there is one."""
+    if not (len(field.hazards) and (length := math.hypot(*offset))):
+        return ""
+    steps = np.arange(0.0, min(length, _FARTHEST) + field.resolution, field.resolution) / length
+    poses = pose + np.outer(steps, [*offset, 0.0])
+    spares = edge_clearance(field, feet, poses)
+    is_blocked = spares < min(spares[0], 0.0)
+    if not is_blocked.any():
+        return ""
+    gaps = field.hazards[:, :2] - poses[is_blocked.argmax(), :2]
+    kind = field.hazards[np.hypot(*gaps.T).argmin(), 2]
+    return _WORDS.get(kind, _WORDS[Hazard.DROP])

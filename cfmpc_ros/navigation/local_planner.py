@@ -17,11 +17,10 @@ from cfmpc_ros.navigation.base_reference import (
     follow_twist,
 )
 from cfmpc_ros.navigation.closing_speed import FootprintClosingSpeeds
-from cfmpc_ros.navigation.edges import Twist
+from cfmpc_ros.navigation.edges import Twist, edge_at_feet, edge_on_path
 from cfmpc_ros.navigation.evasion import Evasion, evade_to
 from cfmpc_ros.navigation.footprint import PostureMode
 from cfmpc_ros.navigation.global_planner import GlobalPlanner
-from cfmpc_ros.navigation.obstruction import UNSEEN, edge_at_feet, edge_on_path
 from cfmpc_ros.navigation.posture_selector import LOOK_AHEAD, PostureSelector
 from cfmpc_ros.navigation.speed_limiter import NO_LIMIT, is_blind_along, make_speed_limiter
 from cfmpc_ros.navigation.targets import AT_REST, FREE, NO_WALL, Targets, commanded_twist
@@ -32,6 +31,7 @@ _SQUEEZING_PACE = 0.7  # share of the travel speed
 _PASSAGE_SLACK = 0.15  # [m] as its field has the opening as it will be, not as it is
 _ARRIVED = 0.05  # [m]
 _STEPS_TO_CARROT = 5
+_UNSEEN = "the sensors that still work cannot see the way"
 _CRAWLING = 0.1  # [m/s] a slower reference is obstructed, or has arrived
 
 
@@ -164,7 +164,7 @@ class LocalPlanner:
         is_barred = bool(direction.any() and is_blind_along(field, *direction.tolist()))
         is_all_blind = bool(field.blind.all())
         self.is_blinded = is_all_blind or (is_barred and not is_bound and not twist[2])
-        self.obstruction = UNSEEN if is_barred or is_all_blind else ""
+        self.obstruction = _UNSEEN if is_barred or is_all_blind else ""
 
     def _name_edge(
         self, end: Floats, twist: Twist, bound_for: Targets | None, field: DistanceField

@@ -94,8 +94,8 @@ class Config(Section):
     joints: dict[str, Joint]
     """Every moving joint of the URDF that is not locked, by name."""
     extensions: tuple[str, ...] = ()
-    """Your own costs and skills, each as `module:factory`. The module is imported from Python's
-    path, and `factory(robot)` returns a `Term`, a `Skill` class, or a list of them."""
+    """Your own code, each entry as `module:factory`. The module is imported from Python's path,
+    and `factory(robot)` returns a `Term`, an `ObjectModel`, a `Skill` class or a list."""
     collision: CollisionSettings = CollisionSettings()
     map: MapSettings = MapSettings()
     mpc: MpcSettings = Field(default_factory=MpcSettings)

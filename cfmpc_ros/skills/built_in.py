@@ -1,4 +1,4 @@
-"""The skill that carries out each kind of command. A new one is listed here, and nowhere else."""
+"""The skill that carries out each kind of command."""
 
 from typing import Any
 

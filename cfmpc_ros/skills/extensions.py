@@ -22,6 +22,11 @@ from cfmpc_ros.skills.validation import are_sound
 from cfmpc_ros.skills.world import World
 from cfmpc_ros.slq.trajectory import Trajectory
 
+_RESULTS = ("running", *get_args(Result))
+_BAD_RETURN = (
+    "`step` must return Targets(...), in which any base is a BasePose, and then Status(), "
+    "Status.done() or Status.failed(reason)"
+)
 _log = logging.getLogger(__name__)
 
 
@@ -48,8 +53,14 @@ def load_extensions(robot: RobotModel) -> Extensions:
             for part in made if isinstance(made, list | tuple) else [made]:
                 _add(part, found)
         except Exception as error:  # the user's code can fail in any way
-            is_missing = isinstance(error, ModuleNotFoundError) and error.name == module
-            cure = "Put its folder on PYTHONPATH." if is_missing else f"Mend {module}."
+            is_missing = isinstance(error, ModuleNotFoundError) and f"{module}.".startswith(
+                f"{error.name}."
+            )
+            cure = (
+                "Name it with no .py, and put its folder on PYTHONPATH."
+                if is_missing
+                else f"Mend {module}."
+            )
             text = f"{entry}: {type(error).__name__}: {str(error).rstrip('.')}. {cure}"
             raise robot.config.fault(f"extensions[{index}]", text) from error
     return found
@@ -65,7 +76,7 @@ def _add(part: object, found: Extensions) -> None:
             raise ValueError(f'another skill has the name "{part.name}"')
         found.skills[part().name] = part  # one that cannot be made fails now
     else:
-        raise TypeError(f"it gave {part!r}, which is no Term, ObjectModel or class of Skill")
+        raise TypeError(f"it returned {part!r}, which is no Term, ObjectModel or class of Skill")
 
 
 class UsersSkill(Skill):
@@ -80,10 +91,12 @@ class UsersSkill(Skill):
         with self._guard():
             if self._failure is RUNNING:
                 self._skill = self._skill or self._kind()
-                targets, (result, reason) = self._skill.step(world)
-                if result not in ("running", *get_args(Result)):
-                    raise InputError(f'"{result}" is no status. Use Status(), done or failed.')
-                return _checked(targets, world), Status(result, str(reason))
+                match self._skill.step(world):
+                    case Targets(base=BasePose()) as targets, Status(result, why) if (
+                        result in _RESULTS
+                    ):
+                        return _checked(targets, world), Status(result, str(why))
+                raise InputError(_BAD_RETURN)
         return Targets(), self._failure
 
     def review(self, plan: Trajectory) -> None:

@@ -16,7 +16,6 @@ from cfmpc_ros.skills.built_in import SKILLS
 AnyCommand = TypeVar("AnyCommand", bound=Command)
 
 _FARTHEST = 1e7  # [m] numbers beyond it would overflow the costs
-_LIGHTEST, _HEAVIEST, _LARGEST_PAYLOAD = 0.01, 50.0, 0.5  # [kg, kg, m]
 
 
 def validate_collision_model(collision: CollisionModel, config: Config) -> None:
@@ -48,15 +47,10 @@ def validate_command(command: Command, config: Config) -> None:
         raise InputError(f"{command} is not finite, or is beyond {_FARTHEST:g}. Check its source.")
     if isinstance(command, Carry) or SKILLS[type(command)].needs_hand:
         require_hand(config)
-    if not isinstance(command, Carry):
+    if isinstance(command, Carry):
+        command.validate()
+    else:
         SKILLS[type(command)].validate(command, config)
-    elif command.mass != 0.0 and not (
-        _LIGHTEST <= command.mass <= _HEAVIEST and 0 < command.radius <= _LARGEST_PAYLOAD
-    ):
-        raise InputError(
-            f"{command}: give a mass from {_LIGHTEST} to {_HEAVIEST:g} kg, or 0 for none, and "
-            f"a radius above 0 and up to {_LARGEST_PAYLOAD} m."
-        )
 
 
 def require_hand(config: Config) -> None:

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pinocchio as pin
 import pytest
@@ -43,7 +45,16 @@ def test_cost_takes_the_load_off_a_foot(robot):
 
 
 @pytest.mark.parametrize(
-    ("formula", "words"), [(lambda s: s.position("hnad"), '"hand"'), (lambda s: s.time, "neither")]
+    ("formula", "words"),
+    [
+        (lambda s: s.position("hnad"), '"hand"'),
+        (lambda s: s.time, "neither"),
+        (lambda s: s.yaw - math.sin(s.time), "NaN"),
+        (lambda s: None, "Return one"),
+        (lambda s: [s.yaw, s.roll], "Return one"),
+        (lambda s: max(s.yaw, 0), "Return one"),
+        (lambda s: s.yow, "yow"),
+    ],
 )
 def test_bad_formula_is_an_input_error(robot, formula, words):
     with pytest.raises(api.InputError, match=words):

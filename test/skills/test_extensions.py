@@ -71,8 +71,10 @@ def test_cost_changes_the_plan(planner_with, robot):
     ("step", "words"),
     [
         ("1 / 0", "ZeroDivisionError"),
-        ("None", "TypeError"),
-        ("api.Targets(), api.Status('failed')", "no status"),
+        ("None", "must return"),
+        ("api.Targets(base=(1, 0, 0)), api.Status()", "BasePose"),
+        ("api.Targets(), api.Status.done", "must return"),
+        ("api.Targets(), api.Status('failed')", "must return"),
         (GRASPING.format("Drawer, [0], world.hand"), "instance"),
         (GRASPING.format("Drawer(), [0], world.hand, mass=np.nan"), "finite"),
         (GRASPING.format("type('Bad', (Drawer,), {'flow': None})(), [0], world.hand"), "TypeError"),
@@ -107,7 +109,8 @@ def test_skill_waits_for_the_enable_and_a_stop_cancels_it(planner_with, robot):
 @pytest.mark.parametrize(
     ("source", "entry", "words"),
     [
-        ("", "absent:make", "Put its folder on PYTHONPATH"),
+        ("", "absent:make", "put its folder on PYTHONPATH"),
+        ("", "mine.py:make", "no .py"),
         ("", "mine:make", "no attribute 'make'"),
         ("import absent", "mine:make", "Mend mine"),
         ("def make(robot): return 3", "mine:make", "no Term"),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cfmpc_ros.core.arrays import Floats, Ints
-from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.errors import InputError, printable
 from cfmpc_ros.jit.kernels import kernel
 from cfmpc_ros.jit.native import load_functions
 from cfmpc_ros.jit.native_call import call
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from cfmpc_ros.robot.symbols import Symbols
 
 Formula = Callable[["Symbols"], Any]  # gives a CasADi scalar or vector
+_CURE = "Return one CasADi expression, made with casadi's functions in place of math's and max."
 
 
 class Term:
@@ -80,18 +81,24 @@ class _Rows:
         from cfmpc_ros.robot.symbols import Symbols
 
         symbols = Symbols(robot, len(parameters))
-        rows, z = (
-            ca.densify(ca.vec(ca.SX(formula(symbols)))),
-            ca.vertcat(symbols.state, symbols.input),
-        )
+        try:
+            rows = ca.densify(ca.vec(ca.SX(formula(symbols))))
+        except (TypeError, NameError, AttributeError, RuntimeError) as error:
+            raise InputError(
+                f"a term's formula has failed: {printable(str(error), 200)}. {_CURE}"
+            ) from error
+        z = ca.vertcat(symbols.state, symbols.input)
         self._used: Ints = np.flatnonzero(ca.which_depends(rows, z, 1, False))
         if not len(self._used):
-            raise InputError(
-                "a term depends on neither the state nor the input. Check its formula."
-            )
+            raise InputError(f"a term depends on neither the state nor the input. {_CURE}")
         jacobian = ca.densify(ca.jacobian(rows, z)[:, self._used.tolist()].T)
         inputs = [symbols.state, symbols.input, ca.vertcat(symbols.time, symbols.parameters)]
         function = ca.Function("term", inputs, [rows, jacobian], {"cse": True})
+        constants = (
+            k for k in range(function.n_instructions()) if function.instruction_id(k) == ca.OP_CONST
+        )
+        if np.isnan([function.instruction_constant(k) for k in constants]).any():
+            raise InputError(f"a term's formula has a NaN in it. {_CURE}")
         (self._function,) = load_functions(function.serialize(), ["term"], lambda: [function])
         self._parameters, self._count = parameters, int(rows.numel())
         self._state_count = robot.layout.state_count

@@ -8,6 +8,7 @@ never gets an orientation compiles nothing for it, and the first one causes no p
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.mpc.costs.position import Huber
@@ -27,7 +28,7 @@ class OrientationTracking(Cost):
     def expand(self, trajectory: Trajectory, quadratics: Quadratics) -> float:
         kinematics, body = self.poses.kinematics(trajectory), self.poses.model.hand.bodies[0]
         turns = kinematics.placements[:, body, :, :3] @ self.references.swapaxes(1, 2)
-        errors = _logarithms(turns)
+        errors = Rotation.from_matrix(turns).as_rotvec()
         squares = (errors**2).sum(axis=1)
         shares = 1.0 / np.maximum(1.0, self.huber.weight * np.sqrt(squares) / self.huber.slope)
         weights = trajectory.grid.weights * self.huber.weight * shares
@@ -38,11 +39,3 @@ class OrientationTracking(Cost):
             quadratics.states[:, span, span] += weighted @ axes.swapaxes(1, 2)
             quadratics.states[:, -1, span] += (weighted @ errors[..., None])[..., 0]
         return float(weights @ (squares * (1.0 - 0.5 * shares)))
-
-
-def _logarithms(turns: Floats) -> Floats:
-    """(n, 3) rotation vectors. At exactly half a turn it is zero, and any motion ends that."""
-    sines = (turns[:, [2, 0, 1], [1, 2, 0]] - turns[:, [1, 2, 0], [2, 0, 1]]) / 2
-    lengths = np.sqrt((sines**2).sum(axis=1))
-    angles = np.arctan2(lengths, (np.trace(turns, axis1=1, axis2=2) - 1) / 2)
-    return sines * (angles / np.maximum(lengths, 1e-12))[:, None]

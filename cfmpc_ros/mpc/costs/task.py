@@ -13,12 +13,21 @@ from cfmpc_ros.mpc.constraints.reach_limit import ReachLimit
 from cfmpc_ros.mpc.costs.orientation import OrientationTracking
 from cfmpc_ros.mpc.costs.position import BaseTracking, HandTracking, Huber
 from cfmpc_ros.mpc.costs.tracking import Entries, InputTracking, StateTracking, entries_of
-from cfmpc_ros.mpc.costs.weights import input_weights, state_weights
 from cfmpc_ros.mpc.objects.terms import HAND_FORCE, ForceMargins, PlannedObject, object_goal
 from cfmpc_ros.mpc.poses import Poses
 from cfmpc_ros.mpc.reference import Reference
 from cfmpc_ros.robot.arm import Arm
-from cfmpc_ros.robot.layout import FOOT_COUNT, GRAVITY, YAW, Layout
+from cfmpc_ros.robot.centroidal import CentroidalModel
+from cfmpc_ros.robot.kinematics import locate, point_jacobians
+from cfmpc_ros.robot.layout import (
+    BASE_Z,
+    FIRST_COORDINATE,
+    FIRST_JOINT,
+    FOOT_COUNT,
+    GRAVITY,
+    YAW,
+    Layout,
+)
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.slq.penalties import RelaxedBarrier
 from cfmpc_ros.slq.problem import Cost
@@ -27,6 +36,7 @@ from cfmpc_ros.slq.trajectory import Grid
 
 _ORIENTATION_LEVER = 0.2  # [m] the hand's orientation weighs as a point this far from it would
 _FORCE_BARRIER = RelaxedBarrier(mu=0.3, delta=1.0, fade=8.0)  # [N]
+_LEAST_LEG_SPEED_WEIGHT = 1e-3  # keeps R definite for a leg with more than three joints
 
 
 class TaskCosts:
@@ -106,3 +116,33 @@ def _share_weight(modes: Ints, weight: float, payload: float, inputs: Floats) ->
         for foot in range(FOOT_COUNT):
             if mode >> foot & 1:
                 inputs[k, 3 * foot + 2] = load / feet
+
+
+def state_weights(robot: RobotModel, *, is_arm_free: bool) -> Floats:
+    """Q's diagonal, without the base's x and y, which have a term of their own."""
+    weights, layout = robot.config.mpc.weights, robot.layout
+    diagonal = np.zeros(layout.state_count)
+    diagonal[layout.linear_momentum] = weights.linear_momentum
+    diagonal[layout.angular_momentum] = weights.angular_momentum
+    diagonal[BASE_Z] = weights.base_height
+    diagonal[layout.base_angles] = weights.base_angles
+    diagonal[layout.joints] = weights.arm_angles
+    diagonal[FIRST_JOINT + robot.leg_joints] = weights.leg_angles
+    if is_arm_free:
+        diagonal[FIRST_JOINT + robot.arm_joints] = weights.free_arm_angles
+    return diagonal
+
+
+def input_weights(robot: RobotModel, model: CentroidalModel) -> Floats:
+    """R. The legs' speeds weigh through the feet's Jacobian at rest."""
+    weights, layout = robot.config.mpc.weights, robot.layout
+    diagonal = np.full(layout.input_count, weights.arm_speed)
+    diagonal[layout.forces] = weights.force
+    diagonal[layout.joint_speeds][robot.leg_joints] = _LEAST_LEG_SPEED_WEIGHT
+    kinematics = model.rest_kinematics
+    contacts = locate(kinematics.placements, model.contacts)
+    feet = point_jacobians(kinematics, model.contacts.bodies, contacts)[0, :FOOT_COUNT]
+    by_joints = feet.reshape(3 * FOOT_COUNT, -1)[:, FIRST_JOINT - FIRST_COORDINATE :]
+    matrix = np.diag(diagonal)
+    matrix[layout.joint_speeds, layout.joint_speeds] += weights.foot_speed * by_joints.T @ by_joints
+    return matrix

@@ -3,6 +3,7 @@
 import json
 import math
 from dataclasses import asdict, fields
+from typing import assert_type
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -52,7 +53,6 @@ LATCHED_COMMAND = "payload"  # it is a fact about the robot, which a late node n
 OUTCOME_TYPE = "std_msgs/msg/String"
 _NO_ROTATION = (0.0, 0.0, 0.0, 1.0)
 _THROW_NAMES = ("x", "y", "z", "release_after")
-_LARGEST_BALL = 1.0  # [m] radius
 
 
 def command_message(factory: MessageFactory, command: Command, time: float) -> tuple[str, Message]:
@@ -77,6 +77,7 @@ def command_message(factory: MessageFactory, command: Command, time: float) -> t
         return "throw", values_message(factory, time, values)
     if isinstance(command, OpenDoor):
         return "open_door", factory.make(COMMAND_TOPICS["open_door"], data=float(command.angle))
+    assert_type(command, PlaceBase)  # mypy holds that no command is left out
     given = {name: value for name, value in asdict(command).items() if value is not None}
     return "base_target", values_message(factory, time, given)
 
@@ -103,13 +104,8 @@ def read_command(topic: str, message: Message) -> Command:
 def read_payload(message: Message) -> Carry:
     """An empty hand has a radius of 0, whatever was sent."""
     mass, radius = read_all_values("payload", message, ("mass", "radius")).values()
-    if mass < 0:
-        raise InputError(f"payload: its mass is {mass:g}. Give it in kg, or 0 for an empty hand.")
-    if mass > 0 and not 0 < radius <= _LARGEST_BALL:
-        raise InputError(
-            f"payload: its radius is {radius:g}. Give over 0 and up to {_LARGEST_BALL:g}, in m."
-        )
-    return Carry(mass, radius if mass else 0.0)
+    (payload := Carry(mass, radius if mass else 0.0)).validate()
+    return payload
 
 
 def outcome_message(factory: MessageFactory, outcome: Outcome) -> Message:

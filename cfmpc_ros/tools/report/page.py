@@ -81,8 +81,8 @@ def _clearance(run: Run) -> Iterable[str]:
         yield note("There were no obstacles, and the robot has no arm.")
         return
     yield note(
-        "True distances between the simulator's shapes. The margins are the planner's: soft bounds "
-        "on its own spheres (the least of them is drawn) and on its own pairs of shapes."
+        "True distances between the simulator's shapes. The planner tries to keep the margins "
+        "that are drawn, but it measures them on its own, coarser shapes."
     )
     yield render_svg(histories.draw_clearance, run)
 
@@ -114,7 +114,7 @@ def _torques(run: Run) -> Iterable[str]:
         torques = [f"{value:.1f}" for value in (load.rms, load.peak, load.limit)]
         strain = [bar(load.peak / load.limit), number(load.time_at_limit or None, "s", digits=2)]
         rows.append([load.name, *torques, *(map(fault, strain) if load.time_at_limit else strain)])
-    yield table(("Joint", "RMS [N·m]", "Peak", "Limit", "Peak of limit", "At the limit"), rows)
+    yield table(("Joint", "RMS [N·m]", "Peak", "Limit", "Peak ÷ limit", "At the limit"), rows)
 
 
 def _timing(run: Run) -> Iterable[str]:

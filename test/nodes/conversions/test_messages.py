@@ -109,9 +109,9 @@ def test_command_that_is_not_finite_is_refused(factory, command):
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
-        (Carry(-1.0, 0.05), "payload: its mass is -1"),
-        (Carry(1.0, 0.0), "payload: its radius is 0"),
-        (Carry(1.0, 50.0), "payload: its radius is 50"),
+        (Carry(-1.0, 0.05), "payload: it is -1 kg"),
+        (Carry(1.0, 0.0), "payload: .* 0 m in radius"),
+        (Carry(1.0, 0.7), "payload: .* 0.7 m in radius"),
         (Throw((1, 2, 0), 0.0), "throw: its release_after is 0"),
         (Throw((1, np.nan, 0), 1.0), "throw: it holds a NaN"),
         (OpenDoor(100.0), "open_door: .* in radians"),
