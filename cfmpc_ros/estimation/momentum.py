@@ -88,10 +88,8 @@ def follow_feet(
         count += contacts.settled >> foot & 1
     is_supported = count >= 3 or (contacts.touching and not count)
     falling = moved(load(momentum.value[0]), UP, 0.0 if is_supported else -GRAVITY * dt)
-    linear, angular = (
-        quat.unrotated(attitude, falling),
-        quat.unrotated(attitude, load(momentum.value[1])),
-    )
+    linear = quat.unrotated(attitude, falling)
+    angular = quat.unrotated(attitude, load(momentum.value[1]))
     system[:] = 0.0
     for i in range(3):  # the unknowns are the twist of the base at the centre of mass
         system[i, i], system[i, 6] = 1.0, linear[i] - responses[_JOINTS, i]

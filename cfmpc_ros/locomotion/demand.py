@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.mpc.reference import Relaxations
 
 Point = tuple[float, float, float]  # in the world [m]
 Quaternion = tuple[float, float, float, float]  # xyzw
@@ -16,10 +17,7 @@ class Demand(NamedTuple):
     hand_orientation: Quaternion | None
     remaining: tuple[float, float]  # the distance [m] and the turn [rad] that the base has to go
     uses_arm: bool  # whether an object needs the arm
-    free_direction: tuple[float, float] | None  # along which the base may move at no cost
-    has_narrow_margins: bool
-    is_place_free: bool = False  # whether the base's x and y cost nothing
-    is_yaw_free: bool = False
+    relaxations: Relaxations  # of the MPC's costs
 
 
 class LocomotionState(NamedTuple):

@@ -85,10 +85,7 @@ class Locomotion:
             self.wrist.towards(orientation, now.state, ahead) if self.wrist else None,
             grasp,
             is_arm_free=hand is not None or uses_arm,
-            free_direction=demand.free_direction,
-            is_place_free=demand.is_place_free,
-            is_yaw_free=demand.is_yaw_free,
-            has_narrow_margins=demand.has_narrow_margins,
+            relaxations=demand.relaxations,
         )
 
     def _body_states(self, demand: Demand, now: Situation, elapsed: float) -> Floats:

@@ -7,6 +7,13 @@ from cfmpc_ros.mpc.objects.grasp import Grasp
 from cfmpc_ros.slq.trajectory import Grid
 
 
+class Relaxations(NamedTuple):
+    free_direction: tuple[float, float] | None = None  # along which the base moves at no cost
+    is_place_free: bool = False  # whether the base's x and y cost nothing
+    is_yaw_free: bool = False
+    has_narrow_margins: bool = False  # from obstacles
+
+
 class Reference(NamedTuple):
     """Arrays have a row for each node of the grid, and positions are in the world."""
 
@@ -17,7 +24,4 @@ class Reference(NamedTuple):
     hand_rotations: Floats | None = None  # (nodes, 3, 3), from the hand's body to the world
     grasp: Grasp | None = None  # the object. With none, α₃ is 0
     is_arm_free: bool = False  # whether the arm's angles are only lightly drawn to x_ref
-    free_direction: tuple[float, float] | None = None  # along which the base moves at no cost
-    is_place_free: bool = False  # whether the base's x and y cost nothing
-    is_yaw_free: bool = False
-    has_narrow_margins: bool = False  # from obstacles
+    relaxations: Relaxations = Relaxations()

@@ -75,10 +75,8 @@ class LocalPlanner:
         self._closing.update(now.field, start[:3], now.state[BASE_Z])
         if not targets.passage:
             self._choose_posture(start, twist, path, now, must_close_in=body.is_hand_short)
-        limits, surroundings = (
-            self._limits(targets, now),
-            self._surroundings(times, targets, now, body),
-        )
+        limits = self._limits(targets, now)
+        surroundings = self._surroundings(times, targets, now, body)
 
         def intended(times: Floats) -> Floats:
             if path is None:

@@ -7,6 +7,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.plane import wrap
 from cfmpc_ros.locomotion.demand import Demand, LocomotionState
 from cfmpc_ros.locomotion.hand_reference import shoulder_at
+from cfmpc_ros.mpc.reference import Relaxations
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.navigation.arm_workspace import survey_workspace
 from cfmpc_ros.navigation.base_placement import BasePlacement
@@ -82,12 +83,10 @@ class Navigator(ReferenceGenerator):
         height, arm_joints = self.postures.postures[self.postures.mode]
         height = self._height(targets, height, now, is_hand_out=body.is_hand_out)
         posture = self._posture(targets.base, start, height, now)
-        self._times, self._motion = (
-            times,
-            self.local_planner.plan(
-                start, times, targets, now, body, is_parked=self.progress.is_parked
-            ),
-        )
+        is_parked = self.progress.is_parked
+        free_direction = passage.free_direction if passage else None
+        motion = self.local_planner.plan(start, times, targets, now, body, is_parked=is_parked)
+        self._times, self._motion = times, motion
         return Demand(
             self._motion,
             posture,
@@ -96,8 +95,7 @@ class Navigator(ReferenceGenerator):
             targets.hand_orientation,
             self._remaining(targets, now, is_hand_out=body.is_hand_out),
             targets.uses_arm,
-            free_direction=passage.free_direction if passage else None,
-            has_narrow_margins=bool(passage or self.postures.mode),
+            Relaxations(free_direction, has_narrow_margins=bool(passage or self.postures.mode)),
         )
 
     def _height(

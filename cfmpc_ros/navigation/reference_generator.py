@@ -10,6 +10,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.plane import turned
 from cfmpc_ros.locomotion.demand import Demand, LocomotionState
 from cfmpc_ros.mapping.field import NO_FIELD
+from cfmpc_ros.mpc.reference import Relaxations
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.navigation.base_reference import (
     Limits,
@@ -107,6 +108,7 @@ class ReferenceGenerator:
             start[2] = now.state[YAW]
         self._times, self._motion = times, self._head_straight(start, times, targets, now)
         height, joints = self._standing
+        free_direction = targets.passage.free_direction if targets.passage else None
         return Demand(
             self._motion,
             self._posture(base, start, height if base.height is None else base.height, now),
@@ -115,10 +117,7 @@ class ReferenceGenerator:
             targets.hand_orientation,
             remaining=(0.0, 0.0),
             uses_arm=targets.uses_arm,
-            free_direction=targets.passage.free_direction if targets.passage else None,
-            has_narrow_margins=False,
-            is_place_free=is_place_free,
-            is_yaw_free=is_yaw_free,
+            relaxations=Relaxations(free_direction, is_place_free, is_yaw_free),
         )
 
     def _start(self, now: Situation) -> Floats:

@@ -19,7 +19,6 @@ from cfmpc_ros.settings.retired import take_retired, warn_once
 from cfmpc_ros.settings.safety import SafetySettings
 from cfmpc_ros.settings.section import NonNegative, Positive, Rotation, Section, Vector3, validate
 from cfmpc_ros.settings.sensors import Camera
-from cfmpc_ros.settings.simulator import SimulatorSettings
 from cfmpc_ros.settings.urdf_search import find_urdf
 from cfmpc_ros.settings.wbc import WbcSettings
 
@@ -59,6 +58,11 @@ class Frame(Section):
     """Its roll, pitch and yaw in that frame [rad]."""
     radius: Positive | None = None
     """Gives it a ball of this radius as its collision shape [m]."""
+
+
+class SimulatorSettings(Section):
+    realistic: bool = False
+    """Whether to add the noise, delay, friction and model errors of docs/scenarios.md."""
 
 
 class Config(Section):

@@ -223,10 +223,8 @@ class DoorSkill(Skill):
     def _grasp(self, door: DoorState, angle: float, world: World, *, is_holding: bool) -> Grasp:
         """The panel for the MPC, with a reference for its angle that ramps while the hand holds."""
         settings, end = self._settings, 0.0 if self._phase is Phase.RETREAT else self._goal
-        inertia, most = (
-            settings.assumed_mass * door.width**2 / 3,
-            settings.rate * (world.time - self._time),
-        )
+        inertia = settings.assumed_mass * door.width**2 / 3
+        most = settings.rate * (world.time - self._time)
         ramped = self._reference + min(max(end - self._reference, -most), most)
         lead = _GREATEST_LEAD if is_holding else 0.0
         self._time, self._reference = world.time, min(max(ramped, angle - lead), angle + lead)

@@ -22,6 +22,7 @@ from cfmpc_ros.skills.validation import are_sound
 from cfmpc_ros.skills.world import World
 from cfmpc_ros.slq.trajectory import Trajectory
 
+_NOT_FOUND = "Name it with no .py, and put its folder on PYTHONPATH."
 _RESULTS = ("running", *get_args(Result))
 _BAD_RETURN = (
     "`step` must return Targets(...), in which any base is a BasePose, and then Status(), "
@@ -37,9 +38,7 @@ class Extensions(NamedTuple):
     def require(self, name: str) -> None:
         """Raises an `InputError` unless there is a skill of that name."""
         if name not in self.skills:
-            cure = (
-                suggest(name, self.skills) if self.skills else "Name its factory in `extensions`."
-            )
+            cure = suggest(name, self.skills) if self.skills else "Add it to `extensions`."
             raise InputError(f'there is no skill "{name}". {cure}')
 
 
@@ -53,14 +52,8 @@ def load_extensions(robot: RobotModel) -> Extensions:
             for part in made if isinstance(made, list | tuple) else [made]:
                 _add(part, found)
         except Exception as error:  # the user's code can fail in any way
-            is_missing = isinstance(error, ModuleNotFoundError) and f"{module}.".startswith(
-                f"{error.name}."
-            )
-            cure = (
-                "Name it with no .py, and put its folder on PYTHONPATH."
-                if is_missing
-                else f"Mend {module}."
-            )
+            missing = f"{error.name}." if isinstance(error, ModuleNotFoundError) else None
+            cure = _NOT_FOUND if missing and f"{module}.".startswith(missing) else f"Mend {module}."
             text = f"{entry}: {type(error).__name__}: {str(error).rstrip('.')}. {cure}"
             raise robot.config.fault(f"extensions[{index}]", text) from error
     return found

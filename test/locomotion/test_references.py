@@ -10,6 +10,7 @@ from cfmpc_ros.locomotion.demand import Demand
 from cfmpc_ros.locomotion.locomotion import Locomotion
 from cfmpc_ros.locomotion.terrain_estimator import TerrainEstimator
 from cfmpc_ros.mapping.field import NO_FIELD
+from cfmpc_ros.mpc.reference import Relaxations
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.robot.arm import measure_arm
 from cfmpc_ros.robot.centroidal import CentroidalModel
@@ -22,7 +23,7 @@ def references(robot, seconds, gait="stance", **changes):
     locomotion.gaits.commanded = gait
     state, contacts = centroidal_state(model, robot.standing_state(), 0.0)
     upright = np.array([0.0, 0.0, robot.standing_height, 0.0, 0.0, 0.0])
-    demand = Demand(None, upright, robot.rest_positions, None, None, (0, 0), False, None, False)
+    demand = Demand(None, upright, robot.rest_positions, None, None, (0, 0), False, Relaxations())
     for time in np.arange(0.0, seconds, 0.05):
         locomotion.gaits.update(time, 0.0, must_stand=False)
         terrain = locomotion.terrain.update(contacts, ALL_FEET)

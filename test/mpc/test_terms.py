@@ -19,7 +19,7 @@ from cfmpc_ros.mpc.mpc import Mpc
 from cfmpc_ros.mpc.objects.grasp import ALWAYS, NEVER, Grasp
 from cfmpc_ros.mpc.objects.hinged_panel import HingedPanel
 from cfmpc_ros.mpc.objects.point_mass import PointMass
-from cfmpc_ros.mpc.reference import Reference
+from cfmpc_ros.mpc.reference import Reference, Relaxations
 from cfmpc_ros.mpc.situation import Situation
 from cfmpc_ros.robot.arm import measure_arm
 from cfmpc_ros.robot.centroidal import CentroidalModel
@@ -77,7 +77,7 @@ def case(request, config):
     swing = SwingShape(0.1, 0.2, 0.3)
     heights = swing_heights(grid.times, schedule.switch_times, schedule.modes, swing)
     is_narrow = request.param == "panel"
-    options = True, (0.6, -0.8) if is_narrow else None, is_narrow
+    options = True, Relaxations((0.6, -0.8) if is_narrow else None, has_narrow_margins=is_narrow)
     reference = Reference(grid, np.tile(rest, (3, 1)), heights, hand, None, grasp, *options)
     return mpc.formulate(now, reference)[0], trajectory
 

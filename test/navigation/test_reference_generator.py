@@ -36,7 +36,11 @@ def reference_for(robot, *commands, field=None):
 
 def test_far_hand_target_is_tracked_at_once_in_a_straight_line_with_the_base_free(plain, robot):
     reference = reference_for(plain, Reach(FAR))
-    assert reference.is_place_free and reference.is_yaw_free and reference.is_arm_free
+    assert (
+        reference.relaxations.is_place_free
+        and reference.relaxations.is_yaw_free
+        and reference.is_arm_free
+    )
     assert not reference.states[:, [0, 1, BASE_X, BASE_Y, YAW]].any()
     hand = plain.rest_position(plain.hand) + plain.standing_state().position
     assert np.cross(reference.hand - hand, FAR - hand) == pytest.approx(0.0, abs=1e-9)
@@ -46,15 +50,15 @@ def test_far_hand_target_is_tracked_at_once_in_a_straight_line_with_the_base_fre
 
 def test_base_coordinates_that_are_commanded_are_not_free(plain):
     reference = reference_for(plain, Reach(FAR), PlaceBase(yaw=0.5))
-    assert reference.is_place_free and not reference.is_yaw_free
-    assert not reference_for(plain, Reach(FAR), PlaceBase(x=0.0, y=0.0)).is_place_free
+    assert reference.relaxations.is_place_free and not reference.relaxations.is_yaw_free
+    assert not reference_for(plain, Reach(FAR), PlaceBase(x=0.0, y=0.0)).relaxations.is_place_free
 
 
 @pytest.mark.parametrize("command", [Walk(0.3, 0.15, 0.0), PlaceBase(x=4.0, y=2.0)])
 def test_base_heads_straight_on_whatever_the_map_shows(plain, command):
     solid = empty_field()._replace(distance=np.zeros_like(empty_field().distance))
     free, barred = (reference_for(plain, command, field=field) for field in (None, solid))
-    assert np.array_equal(free.states, barred.states) and not barred.has_narrow_margins
+    assert np.array_equal(free.states, barred.states) and not barred.relaxations.has_narrow_margins
     assert free.states[-1, 0] > 0.25
     assert free.states[-1, 1] == pytest.approx(free.states[-1, 0] / 2, rel=0.1)
 

@@ -26,10 +26,8 @@ class GraspConstraints:
     def residuals(self, trajectory: Trajectory) -> Floats:
         residuals = self._contacts.residuals(trajectory)
         if self._planned.is_ever_closed:
-            hand, grasp = (
-                self._poses.contacts(trajectory),
-                self._planned.contact_rows(trajectory).grasp[0],
-            )
+            hand = self._poses.contacts(trajectory)
+            grasp = self._planned.contact_rows(trajectory).grasp[0]
             _add_gaps(self._planned.is_closed, hand, grasp, residuals)
         return residuals
 

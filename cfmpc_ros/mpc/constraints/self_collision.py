@@ -36,13 +36,6 @@ def self_collision(
     return SelfCollision(poses, arrange(robot, collision.pairs), margin, fade)
 
 
-def measure_nearest(tree: Hierarchy, placements: Floats, cutoff: float) -> Measures:
-    """The results of `nearest_distances`, as new arrays."""
-    measures = empty_measures(len(placements), len(tree.roots))
-    nearest_distances(tree, placements, cutoff, measures)
-    return measures
-
-
 class SelfCollision:
     """Where h is beyond `fade`, it gives only a lower bound and no gradient."""
 
@@ -58,7 +51,8 @@ class SelfCollision:
     def values(self, trajectory: Trajectory) -> Floats:
         placements = self._poses.kinematics(trajectory).placements
         if isinstance(self._rows, Hierarchy):
-            self._measures = measure_nearest(self._rows, placements, self._cutoff)
+            self._measures = empty_measures(len(placements), len(self._rows.roots))
+            nearest_distances(self._rows, placements, self._cutoff, self._measures)
         elif isinstance(self._rows, LegTable):
             self._measures = measure_legs(self._rows, placements, self._cutoff)
         else:

@@ -80,11 +80,9 @@ def _add_barriers(
     quadratics: Floats,
 ) -> float:
     """Returns the cost. The last of `robot` is the object's first state. `springs` are zeroed."""
-    (weights, values, slopes, counted), (kinematics, bodies, centres, first), total = (
-        rows,
-        robot,
-        0.0,
-    )
+    weights, values, slopes, counted = rows
+    kinematics, bodies, centres, first = robot
+    total = 0.0
     for k in range(np.uint64(len(weights))):
         is_any = False
         if len(quadratics) and len(counted):

@@ -48,7 +48,7 @@ class CollisionCosts:
     ) -> list[Cost]:
         radius = planned.grasp.radius if planned else 0.0
         choices = self._laden(radius) if radius else self._empty_handed
-        self.last = choices[reference.has_narrow_margins]
+        self.last = choices[reference.relaxations.has_narrow_margins]
         return self.last.costs(now, planned)
 
     def _build(self, payload_radius: float) -> list["CollisionBarriers"]:
@@ -65,11 +65,9 @@ class CollisionBarriers:
         self, robot: RobotModel, poses: Poses, collision: CollisionModel, *, is_narrow: bool
     ) -> None:
         settings, spheres = robot.config.mpc, sphere_table(robot, collision.spheres)
-        self._poses, self._avoids_obstacles, shape = (
-            poses,
-            settings.avoid_obstacles,
-            settings.obstacle_barrier,
-        )
+        self._poses = poses
+        self._avoids_obstacles = settings.avoid_obstacles
+        shape = settings.obstacle_barrier
         if is_narrow:
             spheres, shape = narrowed(spheres, settings.narrow_margin), settings.narrow_barrier
         fade, self._barriers = shape.fade, SphereBarriers(poses, spheres, relaxed(shape))

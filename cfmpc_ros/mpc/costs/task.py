@@ -52,12 +52,14 @@ class TaskCosts:
 
     def state_costs(self, reference: Reference) -> list[Cost]:
         """The α₂ term. The base's x and y have a Huber cost of their own."""
-        states, weights, free = reference.states, self._weights, reference.free_direction
+        states = reference.states
+        weights = self._weights
+        free = reference.relaxations.free_direction
         diagonal = self._state_weights[reference.is_arm_free].copy()
-        if reference.is_yaw_free:
+        if reference.relaxations.is_yaw_free:
             diagonal[YAW] = 0.0
         on_base: list[Cost] = []
-        if not reference.is_place_free:
+        if not reference.relaxations.is_place_free:
             on_place = Huber(weights.base_xy, weights.greatest_pull)
             on_base.append(BaseTracking(states, on_place, free or (0.0, 0.0)))
         if free:

@@ -1,19 +1,19 @@
 """A robot's URDF, as its robot file amends it: its tree, its collision shapes and its meshes."""
 
 import xml.etree.ElementTree as ET
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pinocchio as pin
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.robot.description.amendments import amend, check_amendments
 from cfmpc_ros.robot.description.document import Document, read_document
-from cfmpc_ros.robot.description.elements import child, numbers, origin, positive
+from cfmpc_ros.robot.description.elements import child, numbers, origin, positive, to_attribute
 from cfmpc_ros.robot.description.meshes import fit_mesh
 from cfmpc_ros.robot.description.packages import cure_for
-from cfmpc_ros.robot.description.primitives import with_primitives
 from cfmpc_ros.robot.description.tree import link_order, tree_text
 from cfmpc_ros.robot.shapes import Kind, Shape
 from cfmpc_ros.settings.config import Config
@@ -32,7 +32,7 @@ class Urdf:
     @property
     def primitive_text(self) -> str:
         """A URDF for another simulator: the checked tree, with primitives in place of meshes."""
-        return with_primitives(self.tree_text, self.shapes)
+        return _with_primitives(self.tree_text, self.shapes)
 
 
 def read_urdf(config: Config) -> Urdf:
@@ -124,3 +124,26 @@ def _fit(mesh: ET.Element, where: str, files: dict[str, Path]) -> Shape:
         return fit_mesh(files[filename], scale)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
+
+
+def _with_primitives(tree_text: str, shapes: Iterable[Shape]) -> str:
+    """Adds a <collision> to the tree for each shape. A mesh gets the primitive round it."""
+    tree = ET.fromstring(tree_text)
+    links = {link.get("name"): link for link in tree.iterfind("link")}
+    for shape in shapes:
+        collision = ET.SubElement(links[shape.link], "collision")
+        rpy = pin.rpy.matrixToRpy(shape.placement[:3, :3])
+        ET.SubElement(
+            collision, "origin", xyz=to_attribute(*shape.placement[:3, 3]), rpy=to_attribute(*rpy)
+        )
+        ET.SubElement(collision, "geometry").append(_form(shape))
+    return ET.tostring(tree, encoding="unicode")
+
+
+def _form(shape: Shape) -> ET.Element:
+    radius, size = to_attribute(shape.half_size[0]), 2 * shape.half_size
+    if shape.kind == Kind.BOX:
+        return ET.Element("box", size=to_attribute(*size))
+    if shape.kind == Kind.CYLINDER:
+        return ET.Element("cylinder", radius=radius, length=to_attribute(size[2]))
+    return ET.Element("sphere", radius=radius)

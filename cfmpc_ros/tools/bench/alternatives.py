@@ -97,11 +97,9 @@ def _look_up(
     cache: Singles, origin: Floats, side: float, points: Floats, values: Floats, gradients: Floats
 ) -> None:
     for k, n in np.ndindex(values.shape):
-        x, y, z = (
-            points[k, n, 0] - origin[0],
-            points[k, n, 1] - origin[1],
-            points[k, n, 2] - origin[2],
-        )
+        x = points[k, n, 0] - origin[0]
+        y = points[k, n, 1] - origin[1]
+        z = points[k, n, 2] - origin[2]
         a = min(max(int(x / side + 0.5), 0), cache.shape[0] - 1)
         b = min(max(int(y / side + 0.5), 0), cache.shape[1] - 1)
         c = min(max(int(z / side + 0.5), 0), cache.shape[2] - 1)

@@ -15,6 +15,7 @@ from pydantic import BaseModel
 from cfmpc_ros.collision.build import build_collision_model
 from cfmpc_ros.core.commands import STAND_STILL, Motion, Walk
 from cfmpc_ros.core.errors import InputError, suggest
+from cfmpc_ros.core.modes import Mode
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import Config, parse_assignments
 from cfmpc_ros.settings.files import parse_yaml
@@ -25,7 +26,6 @@ from cfmpc_ros.skills.validation import validate_collision_model
 from cfmpc_ros.stack import Stack
 from cfmpc_ros.tools.run.lockstep import run_ticks
 from cfmpc_ros.tools.run.users_code import check_extensions, source_hash
-from cfmpc_ros.tools.sweep.alarms import Alarm, alarms_of
 from cfmpc_ros.tools.sweep.families import FAMILIES, TRIALS, draw, kind_of, parameters_of
 
 MOST_CASES = 100_000
@@ -68,6 +68,26 @@ class Case:
 
     def command(self, scenario: str) -> str:
         return shlex.join(["cfmpc", "run", scenario, *self.flags])
+
+
+class Alarm(BaseModel):
+    """A stop by the robot itself, or a warning. With healthy inputs, each one is false."""
+
+    time: float  # when it was first raised
+    kind: str  # warning or fault for a finding; else the state that the controller went to
+    cause: str
+
+
+def alarms_of(simulation: Simulation) -> list[Alarm]:
+    """Returns a run's alarms in order of time, a stop that the scenario requested included."""
+    times: dict[tuple[str, str], float] = {}
+    for finding, time in simulation.findings.items():
+        times.setdefault((finding.level.name.lower(), f"{finding.input}: {finding.cause}"), time)
+    for change in simulation.mode_changes:
+        if change.mode not in (Mode.ACTIVE, Mode.STANDING_UP):
+            times.setdefault((str(change.mode), change.reason), change.time)
+    alarms = [Alarm(time=time, kind=kind, cause=cause) for (kind, cause), time in times.items()]
+    return sorted(alarms, key=lambda alarm: alarm.time)
 
 
 class Result(BaseModel):

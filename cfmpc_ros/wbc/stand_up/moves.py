@@ -151,10 +151,8 @@ class StandUp:
         time = self._waypoint[0]
         ahead = slice(min(int(times.searchsorted(time, "right")), len(times) - 1), None)
         times = np.append(0.0, np.maximum(times[ahead] - time, 1e-6))
-        poses, loads = (
-            np.vstack((self._pose, poses[ahead])),
-            np.append(self.weight_share, loads[ahead]),
-        )
+        poses = np.vstack((self._pose, poses[ahead]))
+        loads = np.append(self.weight_share, loads[ahead])
         return Move(times, poses, loads, sprawls)
 
     @property

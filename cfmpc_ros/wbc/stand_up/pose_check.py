@@ -69,10 +69,8 @@ class PoseCheck:
     def begin(self, joints: Floats, field: DistanceField, state: RobotState | None) -> None:
         """Takes the pose that a move starts from. With no `state`, the map is left out."""
         self._start, self._field = joints, field if state else NO_FIELD
-        kinematics, self._extrapolations = (
-            self._model.kinematics_in_base(joints[None]),
-            np.empty((0, 4)),
-        )
+        kinematics = self._model.kinematics_in_base(joints[None])
+        self._extrapolations = np.empty((0, 4))
         if state:
             self._rotation = pin.Quaternion(state.orientation).matrix()
             self._foot = state.position - self._rotation[:, 2] * self.heights(kinematics)[0]
