@@ -25,14 +25,8 @@ class GaitSchedule:
         self._phases: tuple[Phase, ...] = ()
         self._cycle = 0.0  # [s] of them all
         self._next_phase, self._next_time = 0, math.inf
-
-    @property
-    def switch_times(self) -> Floats:
-        return np.array(self._times, dtype=np.float64)
-
-    @property
-    def modes(self) -> Ints:
-        return np.array(self._modes, dtype=np.int64)
+        self.switch_times: Floats = np.empty(0)  # this and the next are as of the last `cover`
+        self.modes: Ints = np.array(self._modes, np.int64)
 
     def mode_at(self, time: float) -> int:
         return self._modes[bisect.bisect_right(self._times, time)]
@@ -66,6 +60,10 @@ class GaitSchedule:
             current -= 1
         stale = max(current - 1, 0)
         del self._times[:stale], self._modes[:stale]
+        self.switch_times, self.modes = (
+            np.array(self._times, float),
+            np.array(self._modes, np.int64),
+        )
 
     def _swings_through(self, switch: int) -> bool:
         if switch >= len(self._times):

@@ -23,8 +23,8 @@ class Poses:
 
     def locate(self, trajectory: Trajectory, points: BodyPoints) -> Floats:
         """The (nodes, points, 3) positions in the world."""
-        placements = self.kinematics(trajectory).placements
-        if (key := id(points)) not in self._located:
+        if (key := id(points)) not in self._located or trajectory is not self._trajectory:
+            placements = self.kinematics(trajectory).placements
             self._located[key] = points, locate(placements, points)
         return self._located[key][1]
 

@@ -52,6 +52,7 @@ def test_changes_of_gait_cut_no_swing_and_the_schedule_stays_short(seed):
         if rng.random() < 0.01:
             before = mode_at(schedule, time + 0.29)
             schedule.change(gaits[rng.integers(len(gaits))], time + 0.3)
+            schedule.cover(time, time + 1.0)
             assert mode_at(schedule, time + 0.29) == before
         schedule.cover(time, time + 1.0)
         assert len(schedule.modes) < 25

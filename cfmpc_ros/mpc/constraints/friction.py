@@ -27,7 +27,7 @@ def force_unit(mass: float) -> float:
     return min(mass / _FULL_SIZE, 1.0)
 
 
-@dataclass(frozen=True)
+@dataclass
 class FrictionCones(Cost):
     """Not a `SoftConstraint`, as it adds the cone's own curvature to the Hessian."""
 

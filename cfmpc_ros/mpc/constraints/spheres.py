@@ -62,18 +62,20 @@ class SphereBarriers(Cost):
         counts.fill(True)
         for n, clearance in enumerate(self.clearances):
             clearance.measure(trajectory, centres, (values[n], slopes[n], counts[n]))
-        rows = grid.weights, values, slopes, counts.ravel().nonzero()[0]
-        law = self._barrier.parameters(grid.times)
+        if not len(counted := counts.ravel().nonzero()[0]):
+            return 0.0
+        rows = grid.weights, values, slopes, counted
+        penalty = self._barrier.parameters(grid.times)
         springs = np.zeros(
             (len(kinematics.moves) if len(quadratics.states) else 0, _LOAD + 1 + own, 6)
         )
         robot = kinematics, self.centres.bodies, centres, trajectory.states.shape[1] - own
-        return _add_barriers(law, rows, robot, springs, quadratics.states)
+        return _add_barriers(penalty, rows, robot, springs, quadratics.states)
 
 
 @lean_kernel
 def _add_barriers(
-    law: PenaltyParameters,
+    penalty: PenaltyParameters,
     rows: tuple[Floats, Floats, Floats, Ints],
     robot: tuple[Kinematics, Ints, Floats, int],
     springs: Floats,
@@ -89,9 +91,9 @@ def _add_barriers(
             prefetch_states(quadratics[k])
         for place in counted:
             n, i = divmod(np.uint32(place), np.uint32(len(bodies)))
-            if values[n, k, i] >= law.fade:
+            if values[n, k, i] >= penalty.fade:
                 continue
-            value, slope, curvature = penalise(law, values[n, k, i], k, int(i))
+            value, slope, curvature = penalise(penalty, values[n, k, i], k, int(i))
             total += weights[k] * value
             if not len(quadratics):
                 continue

@@ -33,7 +33,7 @@ def huber_loss(square: float, huber: Huber) -> tuple[float, float]:
     return huber.weight * share * square * (1.0 - 0.5 * share), huber.weight * share
 
 
-@dataclass(frozen=True)
+@dataclass
 class BaseTracking(Cost):
     """A cost on the x and y of the base's position, or on the two states from `first` on."""
 
@@ -48,7 +48,7 @@ class BaseTracking(Cost):
         return _track_base(scales, states, terms, quadratics.states)
 
 
-@dataclass(frozen=True)
+@dataclass
 class HandTracking(Cost):
     """The α₁ term of the paper's equation 2."""
 

@@ -13,7 +13,7 @@ from cfmpc_ros.slq.trajectory import Trajectory
 Entries = tuple[Ints, Ints, Floats]  # of a sparse matrix: their rows, columns and values
 
 
-@dataclass(frozen=True)
+@dataclass
 class StateTracking(Cost):
     """½ ‖x − x_ref‖²_Q, for a diagonal Q."""
 
@@ -30,7 +30,7 @@ def entries_of(matrix: Floats) -> Entries:
     return rows.copy(), columns.copy(), matrix[rows, columns]
 
 
-@dataclass(frozen=True)
+@dataclass
 class InputTracking(Cost):
     """½ ‖u − u_ref‖²_R."""
 
