@@ -10,7 +10,7 @@ import subprocess
 import tempfile
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
@@ -126,7 +126,12 @@ def _run_compiler(compiler: str, jobs: list[list[str]]) -> None:
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         try:
-            list(pool.map(run, jobs))
+            futures = [pool.submit(run, job) for job in jobs]
+            # An endless wait would sleep through a signal that comes just before it begins.
+            while wait(futures, timeout=0.1).not_done:
+                pass
+            for future in futures:
+                future.result()
         finally:
             with starting:
                 has_ended = True
