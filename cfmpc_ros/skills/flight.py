@@ -8,6 +8,7 @@ import numpy as np
 from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.mapping.field import DistanceField, query
 from cfmpc_ros.mapping.tracking.prediction import fresh_tracks, predict
+from cfmpc_ros.navigation.speed_limiter import is_blind_along
 from cfmpc_ros.robot.layout import GRAVITY
 
 _STEP = 0.05  # [m] at most, between the places that are tried
@@ -35,7 +36,7 @@ def obstruction(flight: Flight, field: DistanceField, time: float) -> str:
     ahead, points = _places(flight)
     flown = np.linalg.norm(points[:, :2] - points[0, :2], axis=1)
     needed = flight.radius + _MARGIN + _SCATTER * flown
-    if _is_blind(field, flight.velocity):
+    if is_blind_along(field, *flight.velocity[:2].tolist()):
         return "a range sensor that looks along the ball's arc does not work"
     tracks = fresh_tracks(field, time)
     discs = predict(np.ascontiguousarray(tracks), ahead + (flight.time - field.time))
@@ -87,9 +88,3 @@ def _meets_unseen_top(field: DistanceField, points: Floats, needed: Floats) -> B
 def _horizontal(points: Floats) -> Floats:
     """x + iy"""
     return np.asarray(points[:, 0] + 1j * points[:, 1])
-
-
-def _is_blind(field: DistanceField, velocity: Floats) -> bool:
-    count = len(field.blind)
-    turns = math.atan2(velocity[1], velocity[0]) / math.tau
-    return bool(count and field.blind[round(turns * count) % count])
