@@ -12,6 +12,7 @@ from pathlib import Path
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.interrupts import interruptible
 from cfmpc_ros.core.process import use_one_blas_thread
+from cfmpc_ros.nodes.runtime.installation import require_packages
 from cfmpc_ros.nodes.runtime.priority import withhold_priority
 
 BAD_INPUT, LOST_NODE = 2, 3  # exit statuses
@@ -39,6 +40,7 @@ def run_node(name: str) -> int:
         with interruptible(only_once=True):  # a terminal and `ros2 launch` both send the signal
             use_one_blas_thread()
             withhold_priority()
+            require_packages()
             require_rclpy()
             from cfmpc_ros.nodes.runtime.node_base import open_node
 

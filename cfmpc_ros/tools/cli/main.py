@@ -17,6 +17,7 @@ from cfmpc_ros.core.errors import InputError, printable
 from cfmpc_ros.core.interrupts import interruptible
 from cfmpc_ros.core.process import use_one_blas_thread
 from cfmpc_ros.nodes.runtime.entry import BAD_INPUT, NodeError
+from cfmpc_ros.nodes.runtime.installation import require_packages
 from cfmpc_ros.tools.cli import arguments
 
 FAILED, INTERRUPTED = 1, 130  # exit statuses
@@ -26,10 +27,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     use_one_blas_thread()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
-    options = _parser().parse_args(argv)
     logging.basicConfig(format="%(message)s")
     logging.getLogger("cfmpc_ros").setLevel(logging.INFO)
     try:
+        require_packages()
+        options = _parser().parse_args(argv)
         with interruptible():  # so that a run that is told to end closes its bag and ends its nodes
             module = import_module(f"{__package__}.{options.command}")
             return int(getattr(module, options.command)(options))

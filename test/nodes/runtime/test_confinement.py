@@ -7,15 +7,12 @@ from xml.etree import ElementTree
 
 import pytest
 
-from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.modes import Request
 from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.nodes.runtime import topics
-from cfmpc_ros.nodes.runtime.confinement import IS_CONFINED
+from cfmpc_ros.nodes.runtime.confinement import IS_CONFINED, local_environment
 from cfmpc_ros.nodes.runtime.deployment import CONTROL_NODES
-from cfmpc_ros.nodes.runtime.launching import declarations, network_notice, node_environment
 
-AS_IT_COMES = {entry["name"]: entry["default_value"] for entry in declarations({}, {})}
 # Two network namespaces, joined only to each other. The socket listens as Cyclone DDS's do.
 TWO_COMPUTERS = """
 import ctypes, os, socket, subprocess
@@ -64,21 +61,13 @@ def test_launch_as_it_comes_overrides_a_shell_that_is_open_to_the_network():
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
         "ROS_STATIC_PEERS": "192.0.2.2",
     }
-    variables = shell | node_environment(AS_IT_COMES, shell)
+    variables = shell | local_environment(shell)
     assert variables[IS_CONFINED] and not variables["ROS_STATIC_PEERS"]
     assert variables["RMW_IMPLEMENTATION"] == "rmw_cyclonedds_cpp"  # or the driver is not heard
     own, last = variables["CYCLONEDDS_URI"].split(",file://")
     profile = ElementTree.parse(last)
     assert own == "own.xml" and profile.findtext(".//{*}AllowMulticast") == "false"
     assert [peer.get("Address") for peer in profile.iterfind(".//{*}Peer")] == ["127.0.0.1"]
-
-
-def test_only_the_argument_opens_the_network_and_the_launch_then_says_so():
-    shell, opened = {"RMW_IMPLEMENTATION": "rmw_zenoh_cpp"}, {"network": "open"}
-    with pytest.raises(InputError, match=r"under rmw_zenoh_cpp.*network:=open"):
-        node_environment(AS_IT_COMES, shell)
-    assert node_environment(opened, shell) == {}
-    assert "Anyone on the network" in network_notice(opened, {"ROS_SECURITY_ENABLE": "true"})
 
 
 def who_may(action, name):

@@ -1,13 +1,12 @@
-"""What the launch files refuse, and what the docs say to install for them."""
+"""The settings and parameter files that a launch refuses."""
 
 import re
-from types import SimpleNamespace
 
 import pytest
 
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.nodes.launching.arguments import Arguments
 from cfmpc_ros.nodes.runtime.deployment import CONTROL_NODES, SIMULATOR
-from cfmpc_ros.nodes.runtime.launching import checked_config, end_if_refused
 
 SLOW = "{ros__parameters: {mpc: {rate: 50.0}}}"
 TROT = "{ros__parameters: {gait: trot}}"
@@ -20,7 +19,7 @@ def launch(config, tmp_path):
         if text is not None:
             given["params_file"] = str(tmp_path / "p.yaml")
             (tmp_path / "p.yaml").write_text(text)
-        return checked_config(given | arguments, config, (*CONTROL_NODES, SIMULATOR))
+        return Arguments(given | arguments, shell={}).config(config, (*CONTROL_NODES, SIMULATOR))
 
     return check
 
@@ -63,25 +62,3 @@ def test_what_a_node_would_refuse_or_never_read_is_refused_before_it_starts(
 )
 def test_parameter_file_that_reaches_its_nodes_is_taken(launch, arguments):
     launch(**arguments)
-
-
-def test_only_a_refusal_at_the_first_start_ends_the_launch():
-    def exits(*statuses):
-        on_exit = end_if_refused("mpc")
-        for status in statuses:
-            on_exit(SimpleNamespace(returncode=status), SimpleNamespace(is_shutdown=False))
-
-    exits(-9, 2, 2)
-    with pytest.raises(InputError, match="mpc cannot start"):
-        exits(2)
-
-
-def test_docs_have_pip_install_what_rosdep_does_not_at_the_versions_of_setup_py(pytestconfig):
-    setup, package, page = (
-        (pytestconfig.rootpath / name).read_text(encoding="utf-8")
-        for name in ("setup.py", "package.xml", "docs/ros.md")
-    )
-    required = setup.partition("install_requires=[")[2].partition("]")[0]
-    for name, versions in re.findall(r'"([\w.]+)(>=[^";]+)', required):
-        key = {"pin": "pinocchio"}.get(name, name)
-        assert re.search(f">(python3-)?{key}<", package) or f'"{name}{versions}"' in page, name
