@@ -12,10 +12,10 @@ from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.nodes.conversions.array_messages import read_field
 from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
 from cfmpc_ros.nodes.runtime import topics
-from cfmpc_ros.nodes.runtime.executor import Subscriber
 from cfmpc_ros.nodes.runtime.inputs import StateInput
 from cfmpc_ros.nodes.runtime.node_base import NodeBase
 from cfmpc_ros.nodes.runtime.parameters import Options, Parameters
+from cfmpc_ros.nodes.runtime.subscriber import Subscriber
 from cfmpc_ros.nodes.rviz.clearances import clearance_markers
 from cfmpc_ros.nodes.rviz.display import Display
 from cfmpc_ros.robot.model import RobotModel

@@ -13,7 +13,7 @@ from typing import NoReturn
 import numpy as np
 
 from cfmpc_ros.collision.model import CollisionModel
-from cfmpc_ros.core.commands import Carry, PlaceBase, SetGait
+from cfmpc_ros.core.commands import Carry, PlaceBase, SetGait, Walk
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.plan import Plan
 from cfmpc_ros.core.schedule import Metronome
@@ -27,8 +27,9 @@ from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
 from cfmpc_ros.nodes.conversions.status_message import Status, read_status
 from cfmpc_ros.nodes.conversions.targets import TARGET_TOPICS, read_target
 from cfmpc_ros.nodes.runtime import topics
-from cfmpc_ros.nodes.runtime.command_mux import CommandMux
+from cfmpc_ros.nodes.runtime.command_mux import CommandMux, require_fresh
 from cfmpc_ros.nodes.runtime.diagnostics import Alarm
+from cfmpc_ros.nodes.runtime.graph import find_navigator
 from cfmpc_ros.nodes.runtime.inputs import CollisionModelInput, StateInput
 from cfmpc_ros.nodes.runtime.node_base import NodeBase
 from cfmpc_ros.nodes.runtime.parameters import Options, Parameters
@@ -145,7 +146,8 @@ class MpcNode:
         )
         node.subscribe(topics.STATUS, self._receive_status)
         node.subscribe(topics.DOOR, lambda message: self._planner.set_door(read_door(message)))
-        for topic in (topics.GOAL_POSE, topics.CLICKED_POINT, *topics.COMMANDS):
+        node.subscribe(topics.GOAL_POSE, self._receive_goal)
+        for topic in (topics.CLICKED_POINT, *topics.COMMANDS):
             receive = self._receive_target if topic.name in TARGET_TOPICS else self._receive_command
             node.subscribe(topic, partial(receive, topic.name))
 
@@ -159,6 +161,15 @@ class MpcNode:
             self._planner.cancel("the controller has started again")
         if self._planner.set_halt(self._controller.stop) or has_restarted:
             self._commands.forget_walk()
+
+    def _receive_goal(self, message: Message) -> None:
+        """To follow a goal of Nav2's could take the robot where Nav2 refuses to go."""
+        if navigator := find_navigator(self._node.ros_node):
+            left = f"{topics.GOAL_POSE.name} is left to Nav2's {navigator}"
+            self._node.logger.info(f"{left}, so the robot follows {topics.VELOCITY.name}")
+            self._diagnostics.values["target"] = left
+        else:
+            self._receive_target(topics.GOAL_POSE.name, message)
 
     def _receive_target(self, topic: str, message: Message) -> None:
         try:
@@ -178,6 +189,8 @@ class MpcNode:
         if isinstance(command, SetGait):
             self._parameters.set_option("gait", command.name)
             return
+        if isinstance(command, Walk) and hasattr(message, "header") and self._state:
+            require_fresh(command, time_of(message), (self._state.time, time.time()))
         self._commands.give(command)
         if isinstance(command, Carry):
             self._new_payload = command

@@ -30,10 +30,10 @@ from cfmpc_ros.nodes.conversions.state_message import write_state
 from cfmpc_ros.nodes.conversions.status_message import Status, read_findings, status_message
 from cfmpc_ros.nodes.runtime import topics
 from cfmpc_ros.nodes.runtime.diagnostics import Alarm
-from cfmpc_ros.nodes.runtime.executor import Subscriber
 from cfmpc_ros.nodes.runtime.inputs import read_collision_model
 from cfmpc_ros.nodes.runtime.node_base import TASK_PERIOD, NodeBase
 from cfmpc_ros.nodes.runtime.parameters import Options, Parameters
+from cfmpc_ros.nodes.runtime.subscriber import Subscriber
 from cfmpc_ros.nodes.runtime.tf.publisher import TfPublisher
 from cfmpc_ros.nodes.runtime.watchdog import Watchdog
 from cfmpc_ros.robot.model import RobotModel

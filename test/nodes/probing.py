@@ -30,8 +30,8 @@ _ASK_AGAIN = 2.0  # [s] at first
 class Probe:
     """It keeps the last diagnostics of each node, and all that they have said."""
 
-    def __init__(self, processes, context, namespace):
-        self.node = rclpy.create_node("probe", namespace=namespace, context=context)
+    def __init__(self, processes, context, namespace, name):
+        self.node = rclpy.create_node(name, namespace=namespace, context=context)
         self.statuses = {}
         self.killed = []  # the processes that may end
         self._processes, self._publishers, self._clients = processes, {}, {}
@@ -138,11 +138,11 @@ class Probe:
 
 
 @contextmanager
-def open_probe(processes, namespace=None):
+def open_probe(processes, namespace=None, name="probe"):
     with patch.dict(os.environ, processes.environment):
         context = rclpy.Context()
         context.init(args=[], initialize_logging=False)
-        probe = Probe(processes, context, namespace or processes.namespace)
+        probe = Probe(processes, context, namespace or processes.namespace, name)
     try:
         yield probe
     finally:

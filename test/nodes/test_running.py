@@ -23,7 +23,11 @@ from cfmpc_ros.core.paths import share_dir
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.nodes.conversions import messages
 from cfmpc_ros.nodes.conversions.array_messages import read_field, read_policy
-from cfmpc_ros.nodes.conversions.command_messages import command_message, read_outcome
+from cfmpc_ros.nodes.conversions.command_messages import (
+    STAMPED_VELOCITY,
+    command_message,
+    read_outcome,
+)
 from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
 from cfmpc_ros.nodes.conversions.status_message import Status, status_message
 from cfmpc_ros.nodes.harness.processes import open_processes
@@ -350,6 +354,29 @@ def test_velocity_that_is_not_repeated_times_out(scene):
     # It is repeated until it is seen, or a slow machine could miss all the plans that obey it.
     scene.plan(lambda plan: speed(plan) > 0.25, repeat)
     scene.plan(lambda plan: abs(speed(plan)) < 0.1)
+    scene.loop()
+
+
+def test_under_nav2_it_leaves_the_goal_and_follows_a_fresh_stamped_velocity(scene):
+    """The probe's own `Twist` publisher stays, as a teleop node's would beside Nav2."""
+
+    def walk(age):
+        twist = messages.twist(FACTORY, (-0.4, 0.0, 0.0), (0.0, 0.0, 0.0))
+        header = messages.header(FACTORY, scene.time - age, "base_link")
+        velocities.publish(FACTORY.make(STAMPED_VELOCITY, header=header, twist=twist))
+        scene.drive()
+
+    probe, momentum = scene.probe, scene.robot.layout.linear_momentum
+    goal = FACTORY.make(topics.GOAL_POSE.type_name)
+    probe.publisher(topics.VELOCITY)
+    with open_probe(scene.processes, name="bt_navigator") as nav2:
+        velocities = nav2.publisher(topics.VELOCITY._replace(type_name=STAMPED_VELOCITY))
+        scene.insist(topics.GOAL_POSE, goal, lambda: "left to Nav2" in probe.value("mpc", "target"))
+        scene.loop()
+        assert probe.set("mpc", "gait", "trot").successful
+        probe.until(lambda: probe.has_said("mpc", "s old, and a velocity"), partial(walk, 30.0))
+        scene.plan(lambda plan: plan.states[-1, momentum][1] < -0.25, partial(walk, 0.0))
+    scene.insist(topics.GOAL_POSE, goal, lambda: "0.000" in probe.value("mpc", "target"))
     scene.loop()
 
 

@@ -8,6 +8,7 @@ from typing import assert_type
 from pydantic import TypeAdapter, ValidationError
 
 from cfmpc_ros.core.commands import (
+    STAND_STILL,
     Carry,
     Command,
     OpenDoor,
@@ -20,6 +21,7 @@ from cfmpc_ros.core.commands import (
     Walk,
 )
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.frames import frame_name
 from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.nodes.conversions.messages import (
     Message,
@@ -49,9 +51,11 @@ COMMAND_TOPICS = {
     "open_door": "std_msgs/msg/Float64",
     "skill": "std_msgs/msg/String",  # the name of one of the skills that `extensions` has loaded
 }
+STAMPED_VELOCITY = "geometry_msgs/msg/TwistStamped"  # which `cmd_vel` may have too
 LATCHED_COMMAND = "payload"  # it is a fact about the robot, which a late node needs too
 OUTCOME_TYPE = "std_msgs/msg/String"
 _NO_ROTATION = (0.0, 0.0, 0.0, 1.0)
+_FIXED_FRAMES = (WORLD_FRAME, "map", "world", "earth")
 _THROW_NAMES = ("x", "y", "z", "release_after")
 
 
@@ -91,7 +95,7 @@ def read_command(topic: str, message: Message) -> Command:
     if topic in ("ee_target", "ee_pose"):
         return _read_reach(topic, message)
     if topic == "cmd_vel":
-        return Walk(*finite(topic, message.linear.x, message.linear.y, message.angular.z))
+        return _read_velocity(message)
     if topic == "payload":
         return read_payload(message)
     if topic == "throw":
@@ -119,6 +123,22 @@ def read_outcome(message: Message) -> Outcome:
         raise InputError(
             "outcome: it is no JSON of a time, task, result and reason. Leave it to the MPC."
         ) from None
+
+
+def _read_velocity(message: Message) -> Walk:
+    """A velocity is the base's own, whatever its frame is called, unless that is a fixed frame.
+
+    Nav2 calls it `base_link` on any robot, and `teleop_twist_joy` calls it by its own name.
+    """
+    is_stamped = hasattr(message, "header")
+    motion = message.twist if is_stamped else message
+    walk = Walk(*finite("cmd_vel", motion.linear.x, motion.linear.y, motion.angular.z))
+    frame = frame_name(message.header.frame_id) if is_stamped else ""
+    if frame.rpartition("/")[2] in _FIXED_FRAMES and walk != STAND_STILL:
+        raise InputError(
+            f'cmd_vel: its frame is "{frame}". Give the velocity in the base\'s frame.'
+        )
+    return walk
 
 
 def _read_reach(topic: str, message: Message) -> Reach:

@@ -38,6 +38,7 @@ class Capture:
         self.size = 0  # of what it has written [bytes]
         self._recorded: list[tuple[Subscription, Connection, Kind]] = []
         self._discovered_at = -_DISCOVERY_PERIOD
+        self._polled_at = time.time_ns()
 
     def record(self, duration: float) -> None:
         """Records for `duration` [s] after discovery. From before that it keeps what is latched."""
@@ -87,10 +88,11 @@ class Capture:
     def _take(self, *, is_recording: bool) -> set[Kind]:
         """Returns the kinds of message that came."""
         heard, taken = set(), []
+        since, self._polled_at = self._polled_at, time.time_ns()
         for subscription, connection, kind in self._recorded:
             is_latched = subscription.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
             is_lasting = is_latched and kind in (Kind.TRANSFORM, Kind.COMMAND)
-            for data, _, received in take_raw(subscription):
+            for data, _, received in take_raw(subscription, since):
                 heard.add(kind)
                 if is_recording or is_lasting:
                     taken.append((connection, received or time.time_ns(), data))

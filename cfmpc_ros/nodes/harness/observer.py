@@ -66,16 +66,18 @@ class Observer(threading.Thread):
         self.start()
 
     def run(self) -> None:
+        polled_at = time.time_ns()
         while not self._is_done.wait(_POLL_PERIOD):
+            since, polled_at = polled_at, time.time_ns()
             count = sum(map(len, self.heard.values()))
             if self._priority and not count:
                 raise_threads(os.SCHED_FIFO, self._priority, b"dds.")
             for topic, subscription in self._subscriptions.items():
                 self.heard[topic] += (
                     Heard(data[_STAMP], sent / NANOSECONDS, received / NANOSECONDS)
-                    for data, sent, received in take_raw(subscription)
+                    for data, sent, received in take_raw(subscription, since)
                 )
-            for data, _, received in take_raw(self._mapping):
+            for data, _, received in take_raw(self._mapping, since):
                 periods = len(deserialize_message(data, self._mapping.msg_type).data) // 2
                 self.fields += [received / NANOSECONDS] * periods
             if sum(map(len, self.heard.values())) > count:

@@ -1,11 +1,25 @@
 """Merges the command topics. `cmd_vel` is a stream, while every other command comes once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from cfmpc_ros.core.commands import STAND_STILL, Command, Motion, PlaceBase, Walk
+from cfmpc_ros.core.errors import InputError
 
 WALK_TIMEOUT = 0.5  # [s] of the state's time, after which a velocity turns to zero
 WALK_REPEAT = WALK_TIMEOUT / 5  # [s] how often the harness repeats a velocity
+
+
+def require_fresh(walk: Walk, stamp: float, clocks: Iterable[float]) -> None:
+    """Raises an `InputError` if a velocity had timed out when it came. A halt never has.
+
+    Its sender may be on any of the `clocks` [s], so the nearest counts. A stamp of 0 means now.
+    """
+    age = min((now - stamp for now in clocks), key=abs)
+    if stamp and age > WALK_TIMEOUT and walk != STAND_STILL:
+        raise InputError(
+            f"cmd_vel: its stamp is {age:.1f} s old, and a velocity lasts {WALK_TIMEOUT:g} s. Put "
+            "its sender on the robot's clock, or leave the stamp at 0."
+        )
 
 
 class CommandMux:

@@ -46,7 +46,10 @@ class Diagnostics:
         self._refused += 1
         return is_first
 
-    def status(self, is_ready: bool, waiting_for: Sequence[str]) -> DiagnosticStatus:
+    def status(
+        self, is_ready: bool, waiting_for: Sequence[str], mismatches: Sequence[str]
+    ) -> DiagnosticStatus:
+        """`mismatches` describe the publishers of its inputs whose type or QoS is wrong."""
         values = {
             "ready": str(is_ready).lower(),
             "waiting_for": ", ".join(waiting_for),
@@ -58,7 +61,7 @@ class Diagnostics:
             **self.counts,
         }
         waiting = f"waiting for {values['waiting_for']}" if waiting_for else ""
-        problems = [self.alarm.reason if self.alarm else "", self._refusal or waiting]
+        problems = [self.alarm.reason if self.alarm else "", self._refusal or waiting, *mismatches]
         self._refusal = ""
         level = DiagnosticStatus.WARN if any(problems) else DiagnosticStatus.OK
         return DiagnosticStatus(

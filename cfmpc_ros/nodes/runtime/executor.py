@@ -1,12 +1,11 @@
-"""A lean executor and its subscribers. This file alone uses rclpy's private API.
+"""A lean executor. This file alone uses rclpy's private API.
 
 rclpy's own executor builds a wait set and a task for each message, which costs a third of the
 controller's period.
 """
 
-import math
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import partial
 from operator import itemgetter
 from typing import Any
@@ -14,18 +13,17 @@ from typing import Any
 from rclpy.client import Client
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
-from rclpy.qos import ReliabilityPolicy
 from rclpy.service import Service
 from rclpy.subscription import Subscription
 
-from cfmpc_ros.nodes.conversions.messages import NANOSECONDS, Message
-from cfmpc_ros.nodes.conversions.ros_factory import from_bytes_by_rclpy, message_class
-from cfmpc_ros.nodes.runtime.topics import Topic
+from cfmpc_ros.nodes.conversions.messages import NANOSECONDS
 
-Delivery = tuple[int, Callable[[Message], None], Message]  # its arrival [ns], callback and data
+MessageInfo = Mapping[str, int]  # has the `source_timestamp` and the `received_timestamp` [ns]
+Callback = Callable[[bytes, MessageInfo], None]
+Delivery = tuple[int, Callback, bytes, MessageInfo]  # the first is its place in the order [ns]
 
 _MAX_PASSES = 50  # so that a flood of messages cannot keep a node from its work
-_ARRIVAL = itemgetter(0)
+_PLACE = itemgetter(0)
 
 
 class Executor:
@@ -33,7 +31,7 @@ class Executor:
         self._node = node
         # The keys of these three are the addresses of the handles.
         self._subscriptions: dict[int, Subscription] = {}
-        self._takers: dict[int, tuple[Callable[[], Any], Callable[[Message], None]]] = {}
+        self._takers: dict[int, tuple[Callable[[], Any], Callback]] = {}
         self._services: dict[int, Service] = {}
         self._service_handles: list[Any] = []
         self._wait_set: Any = None
@@ -91,7 +89,7 @@ class Executor:
             for taker in takers:
                 if entry := taker[0]():
                     received = entry[1]["received_timestamp"]
-                    taken.append((received, taker[1], entry[0]))
+                    taken.append((received, taker[1], entry[0], entry[1]))
                     busy.append(taker)
                     has_newer |= received >= begun
             if not busy:
@@ -99,8 +97,13 @@ class Executor:
             # A subscription that was empty can have an earlier message only than one that has
             # come since.
             takers = every if has_newer else busy
-        taken.sort(key=_ARRIVAL)
-        return taken
+        taken.sort(key=_PLACE)
+        # Cyclone DDS gives the time of taking as that of arrival, which says nothing of the order.
+        return _in_order_of_sending(taken) if taken and taken[0][0] >= begun else taken
+
+    def count_publishers(self, full_name: str) -> int:
+        """Counts those of any type and QoS. rclpy's own would check the name in each call."""
+        return int(self._node.handle.get_count_publishers(full_name))
 
     def serve_built_ins(self) -> bool:
         """Serves what rclpy adds to each node: the parameter services and `/clock`.
@@ -116,6 +119,16 @@ class Executor:
         return any(served)
 
 
+def _in_order_of_sending(taken: list[Delivery]) -> list[Delivery]:
+    """Each subscription keeps its own order, even if its publishers' clocks disagree."""
+    latest: dict[Callback, int] = {}
+    placed = []
+    for _, callback, data, info in taken:
+        latest[callback] = max(latest.get(callback, 0), info["source_timestamp"])
+        placed.append((latest[callback], callback, data, info))
+    return sorted(placed, key=_PLACE)
+
+
 def _serve(service: Service) -> bool:
     request, header = service.handle.service_take_request(service.srv_type.Request)
     if header is not None:
@@ -123,10 +136,18 @@ def _serve(service: Service) -> bool:
     return header is not None
 
 
-def take_raw(subscription: Subscription) -> Iterator[tuple[bytes, int, int]]:
-    """Yields each message that has come, with the times when it was sent and received [ns]."""
+def take_raw(subscription: Subscription, since: int) -> Iterator[tuple[bytes, int, int]]:
+    """Yields each message that has come, with the times when it was sent and received [ns].
+
+    `since` is when the subscription was last emptied. Where DDS gives only the time of taking, a
+    message counts as received when it was sent, if that is between then and now.
+    """
+    begun = time.time_ns()
     while entry := subscription.handle.take_message(subscription.msg_type, True):
-        yield entry[0], entry[1]["source_timestamp"], entry[1]["received_timestamp"]
+        sent, received = entry[1]["source_timestamp"], entry[1]["received_timestamp"]
+        if received >= begun:
+            received = since = min(max(sent, since), received)
+        yield entry[0], sent, received
 
 
 def send_request(client: Client) -> int:
@@ -138,45 +159,3 @@ def take_response(client: Client) -> int | None:
     """Returns the sequence number of the next response, if one has come."""
     header, _ = client.handle.take_response(client.srv_type.Response)
     return None if header is None else int(header.request_id.sequence_number)
-
-
-class Subscriber:
-    def __init__(
-        self, node: Node, executor: Executor, topic: Topic, callback: Callable[[Message], None]
-    ) -> None:
-        self.topic = topic
-        self.received_at = -math.inf  # when the last good message came, on the wall clock [s]
-        self._node, self._executor, self._callback = node, executor, callback
-        self._open()
-
-    @property
-    def has_publisher(self) -> bool:
-        return bool(self.subscription.get_publisher_count())
-
-    def match_reliability(self) -> None:
-        """Turns best-effort if a publisher is, as a reliable subscription would not hear it."""
-        if not self.topic.is_large:
-            return
-        publishers = self._node.get_publishers_info_by_topic(self.subscription.topic_name)
-        if any(p.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT for p in publishers):
-            self.close()
-            self.topic = self.topic._replace(is_large=False, is_stream=True)
-            self._open()
-
-    def close(self) -> None:
-        self._executor.remove(self.subscription)
-        self._node.destroy_subscription(self.subscription)
-
-    def _open(self) -> None:
-        topic = self.topic
-        kind, qos = message_class(topic.type_name), topic.qos(to_subscribe=True)
-        # It is always raw, or each poll of an empty topic would make and free a message.
-        self.subscription = self._node.create_subscription(
-            kind, topic.name, self._deliver, qos, raw=True
-        )
-        self._executor.add(self.subscription)
-
-    def _deliver(self, data: bytes) -> None:
-        topic = self.topic
-        self._callback(data if topic.is_raw else from_bytes_by_rclpy(data, topic.type_name))
-        self.received_at = time.monotonic()

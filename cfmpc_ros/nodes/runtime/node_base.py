@@ -4,12 +4,13 @@ import os
 import time
 from array import array
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.exceptions import NameValidationException, ParameterException
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.publisher import Publisher
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64MultiArray
@@ -22,14 +23,16 @@ from cfmpc_ros.nodes.conversions.ros_factory import message_class
 from cfmpc_ros.nodes.runtime import topics
 from cfmpc_ros.nodes.runtime.confinement import IS_CONFINED, hear_only_this_computer
 from cfmpc_ros.nodes.runtime.diagnostics import Diagnostics
-from cfmpc_ros.nodes.runtime.executor import Executor, Subscriber
+from cfmpc_ros.nodes.runtime.executor import Executor
+from cfmpc_ros.nodes.runtime.graph import enclave
 from cfmpc_ros.nodes.runtime.priority import share_priority
+from cfmpc_ros.nodes.runtime.subscriber import Subscriber
 from cfmpc_ros.nodes.runtime.topics import Topic
 
 # These four are on the wall clock [s].
 REPORT_PERIOD = 1.0  # between two messages on `/diagnostics`
 TASK_PERIOD = 0.05  # between two runs of the periodic tasks
-_IDLE_PERIOD = 0.2  # between two messages on `~/timing`, and two polls of idle parameter services
+_IDLE_PERIOD = 0.2  # between two messages on `~/timing`, or polls of services and of publishers
 _SILENCE = 0.5  # after which a needed input is reported as missing
 
 # A node's own work. It returns the stamp of the period that it has completed, if there is one.
@@ -48,7 +51,9 @@ class NodeBase:
         self.before_report: list[Callable[[], None]] = [self._share_priority]
         self.periodic_tasks: list[Callable[[], None]] = []
         self._executor = Executor(ros_node)
+        self._inputs: list[Subscriber] = []
         self._needed_inputs: list[Subscriber] = []
+        self._second_node: Node | None = None
         self._timing_publisher = self.publisher(topics.timing())
         self._unsent_timings = array("d")
         self._diagnostics_publisher = self.publisher(topics.DIAGNOSTICS)
@@ -68,7 +73,8 @@ class NodeBase:
         self, topic: Topic, callback: Callable[[Message], None], *, is_needed: bool = False
     ) -> Subscriber:
         """The node is not ready until each topic that `is_needed` has a publisher."""
-        subscriber = Subscriber(self.ros_node, self._executor, topic, callback)
+        subscriber = Subscriber(self.ros_node, self._open_second, self._executor, topic, callback)
+        self._inputs.append(subscriber)
         if is_needed:
             self._needed_inputs.append(subscriber)
         return subscriber
@@ -108,8 +114,8 @@ class NodeBase:
 
         Waking costs time, so a node that acts on only a few topics names them in `wake_on`.
         """
-        subscriptions = None if wake_on is None else [entry.subscription for entry in wake_on]
-        self._executor.wait(min(timeout, TASK_PERIOD), subscriptions)
+        wakers = None if wake_on is None else [s for entry in wake_on for s in entry.subscriptions]
+        self._executor.wait(min(timeout, TASK_PERIOD), wakers)
         self._has_waited = True
 
     def work(self, step: Step | None) -> None:
@@ -124,6 +130,7 @@ class NodeBase:
         self._next_tasks = now + TASK_PERIOD
         if now >= min(self._next_idle, self._next_report):  # a report needs rclpy's `/clock`
             self._send_timings()
+            self._follow_publishers()
             self._next_idle = now if self._executor.serve_built_ins() else now + _IDLE_PERIOD
         for task in self.periodic_tasks:
             task()
@@ -136,6 +143,39 @@ class NodeBase:
         if self.reports_each_period:
             self._send_timings()
 
+    def close(self) -> None:
+        if self._second_node:
+            self._second_node.destroy_node()
+            self._second_node.context.try_shutdown()
+
+    def _open_second(self) -> Node:
+        """Returns a hidden node in another context, which is made when it is first needed."""
+        if self._second_node is None:
+            own, context = self.ros_node, rclpy.Context()
+            arguments, domain = (
+                ["--ros-args", "--enclave", enclave(own)],
+                own.context.get_domain_id(),
+            )
+            context.init(arguments, initialize_logging=False, domain_id=domain)
+            self._second_node = Node(
+                f"_{own.get_name()}_second_type",
+                namespace=own.get_namespace(),
+                context=context,
+                use_global_arguments=False,
+                enable_rosout=False,
+                start_parameter_services=False,
+                parameter_overrides=[Parameter("start_type_description_service", value=False)],
+            )
+            _confine()
+        return self._second_node
+
+    def _follow_publishers(self) -> None:
+        self._inputs = [entry for entry in self._inputs if entry.subscriptions]
+        for entry in self._inputs:
+            for mismatch in entry.follow_publishers():
+                self.logger.warning(mismatch)
+                self._next_report = 0.0
+
     def _send_timings(self) -> None:
         timings, self._unsent_timings = self._unsent_timings, array("d")
         if timings and self._timing_publisher.get_subscription_count():
@@ -143,9 +183,9 @@ class NodeBase:
 
     def _run_step(self, step: Step | None) -> None:
         begun, stamp = time.perf_counter(), None
-        for _, callback, message in self._executor.take():
+        for _, callback, data, info in self._executor.take():
             try:
-                callback(message)
+                callback(data, info)
             except InputError as error:
                 self._refuse(error)
         try:
@@ -187,10 +227,11 @@ class NodeBase:
         if (problems := self._problems()) != self._last_problems:
             self._last_problems = problems
             self.logger.info("; ".join(problems) or "running")
-        for entry in self._needed_inputs:
-            entry.match_reliability()
         is_connected = all(entry.has_publisher for entry in self._needed_inputs)
-        status = self.diagnostics.status(self._is_warm and is_connected, self._awaited())
+        mismatches = [text for entry in self._inputs for text in entry.mismatches.texts]
+        status = self.diagnostics.status(
+            self._is_warm and is_connected, self._awaited(), mismatches
+        )
         message = DiagnosticArray(status=[status])
         message.header.stamp = self.ros_node.get_clock().now().to_msg()
         self._diagnostics_publisher.publish(message)
@@ -210,8 +251,12 @@ def open_node(name: str) -> Iterator[NodeBase]:
         except ValueError:
             raise InputError("parameters: one is an empty list. Fill it or remove it.") from None
         stack.callback(node.destroy_node)
-        if os.environ.get(IS_CONFINED):
-            hear_only_this_computer()
+        _confine()
         if not isinstance(node.get_parameter("use_sim_time").value, bool):
             raise InputError("parameters: use_sim_time: it must be true or false.")
-        yield NodeBase(node)
+        yield stack.enter_context(closing(NodeBase(node)))
+
+
+def _confine() -> None:
+    if os.environ.get(IS_CONFINED):
+        hear_only_this_computer()

@@ -10,6 +10,7 @@ from cfmpc_ros.nodes.conversions.command_messages import (
     COMMAND_TOPICS,
     LATCHED_COMMAND,
     OUTCOME_TYPE,
+    STAMPED_VELOCITY,
 )
 from cfmpc_ros.nodes.conversions.named_values import NAMED_VALUES
 from cfmpc_ros.settings.config import Config
@@ -31,9 +32,14 @@ class Topic(NamedTuple):
     is_latched: bool = False
     # The next message replaces a lost one, so subscribers are best-effort and hear any publisher.
     is_stream: bool = False
-    # One lost packet would spoil it, so it is subscribed to reliably if all its publishers allow.
+    # One lost packet would spoil it, so it is heard reliably if its publisher allows that.
     is_large: bool = False
     is_raw: bool = False  # its callbacks get bytes, which they read faster than rclpy would
+    other_types: tuple[str, ...] = ()  # that are heard too, while something publishes them
+
+    @property
+    def type_names(self) -> tuple[str, ...]:
+        return self.type_name, *self.other_types
 
     def qos(self, *, to_subscribe: bool) -> QoSProfile:
         qos = QoSProfile(depth=self.depth)
@@ -80,8 +86,9 @@ CONTACTS = Topic("mpc/markers", _MARKERS)
 CLICKED_POINT = Topic("clicked_point", "geometry_msgs/msg/PointStamped", depth=10)
 GOAL_POSE = Topic("goal_pose", "geometry_msgs/msg/PoseStamped", depth=10)
 PAYLOAD = Topic(LATCHED_COMMAND, COMMAND_TOPICS[LATCHED_COMMAND], is_latched=True)
-_COMMANDS = {n: Topic(n, t, depth=10, is_stream=n == "cmd_vel") for n, t in COMMAND_TOPICS.items()}
-COMMANDS = tuple((_COMMANDS | {PAYLOAD.name: PAYLOAD}).values())
+_COMMANDS = {name: Topic(name, type_name, depth=10) for name, type_name in COMMAND_TOPICS.items()}
+VELOCITY = _COMMANDS["cmd_vel"]._replace(is_stream=True, other_types=(STAMPED_VELOCITY,))
+COMMANDS = tuple((_COMMANDS | {topic.name: topic for topic in (PAYLOAD, VELOCITY)}).values())
 # One command may end a task and be refused itself, so that two outcomes come at once.
 OUTCOME = Topic("outcome", OUTCOME_TYPE, depth=10, is_latched=True)
 

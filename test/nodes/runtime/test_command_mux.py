@@ -5,11 +5,15 @@ import pytest
 
 from cfmpc_ros.core.commands import OpenDoor, PlaceBase, Reach, Throw, Walk
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.nodes.conversions.command_messages import command_message
-from cfmpc_ros.nodes.conversions.messages import pose
+from cfmpc_ros.nodes.conversions.command_messages import (
+    STAMPED_VELOCITY,
+    command_message,
+    read_command,
+)
+from cfmpc_ros.nodes.conversions.messages import header, pose
 from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
 from cfmpc_ros.nodes.conversions.targets import read_target
-from cfmpc_ros.nodes.runtime.command_mux import CommandMux
+from cfmpc_ros.nodes.runtime.command_mux import CommandMux, require_fresh
 
 FORWARD, HALT, REACH = Walk(0.5, 0.0, 0.0), Walk(0.0, 0.0, 0.0), Reach((1.0, 0.0, 1.0))
 GOAL = PlaceBase(x=1.0, y=2.0, yaw=0.0)
@@ -80,6 +84,32 @@ def test_throw_and_hand_pose_are_in_the_frame_of_their_message():
     rolled = placed(Reach((2.0, 0.0, 1.0), (1.0, 0.0, 0.0, 0.0)))
     assert rolled.position == (5.0, 2.0, 1.0)
     assert rolled.orientation == pytest.approx((math.sqrt(0.5), math.sqrt(0.5), 0.0, 0.0))
+
+
+def stamped(walk, frame):
+    _, twist = command_message(FACTORY, walk, 0.0)
+    return FACTORY.make(STAMPED_VELOCITY, header=header(FACTORY, 0.0, frame), twist=twist)
+
+
+@pytest.mark.parametrize("frame", ["", "base", "base_link", "dog/base_link", "teleop_twist_joy"])
+def test_stamped_velocity_is_the_bases_own_by_any_name(frame):
+    assert read_command("cmd_vel", stamped(Walk(0.5, 0.1, -0.2), frame)) == Walk(0.5, 0.1, -0.2)
+
+
+@pytest.mark.parametrize("frame", ["odom", "/map", "dog/odom"])
+def test_velocity_in_a_fixed_frame_is_refused_unless_it_is_a_halt(frame):
+    assert read_command("cmd_vel", stamped(HALT, frame)) == HALT
+    with pytest.raises(InputError, match="in the base's frame"):
+        read_command("cmd_vel", stamped(FORWARD, frame))
+
+
+@pytest.mark.parametrize("now", [100.0, 2e9])
+def test_stale_velocity_is_refused_on_either_clock_unless_it_is_a_halt(now):
+    clocks = 100.0, 2e9
+    for walk, stamp in ((FORWARD, 0.0), (FORWARD, now - 0.4), (FORWARD, now + 3), (HALT, now - 3)):
+        require_fresh(walk, stamp, clocks)
+    with pytest.raises(InputError, match=r"0\.7 s old"):
+        require_fresh(FORWARD, now - 0.7, clocks)
 
 
 def test_velocity_that_a_stop_has_cancelled_is_no_repeat_when_it_comes_again():
