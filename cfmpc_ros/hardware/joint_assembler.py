@@ -27,7 +27,7 @@ class _Source:
 
 
 class JointAssembler:
-    """There is a reading for each new stamp, made of the newest of every joint.
+    """There is a reading for each new stamp of the fastest source, with the newest of every joint.
 
     Sources that share their stamps, as a driver's do, are waited for, so that a reading is of one
     instant whatever the order of arrival. A source with its own stamps delays nothing, but there
@@ -52,6 +52,7 @@ class JointAssembler:
         self._times, self._velocities = [-math.inf] * count, [0.0] * count
         self._positions, self._efforts = [math.nan] * count, [math.nan] * count
         self._is_new = self._is_unstamped = False
+        self._began_at = -math.inf  # the stamp that began the last reading
 
     @property
     def missing(self) -> list[str]:
@@ -80,13 +81,16 @@ class JointAssembler:
             source = self._source(names)
         if not len(velocities) == len(efforts) == len(names):
             velocities, efforts = _column(velocities, names), _column(efforts, names)
+        # Another source takes over the pace only if it sends twice in a row.
+        sets_pace = self._times[source.places[0][0]] >= self._began_at
         if source.is_whole and math.isfinite(sum(velocities)):  # as nearly always
             self._positions[:], self._velocities[:] = positions, velocities
             self._times[:], self._efforts[:] = [stamp] * len(names), efforts
         else:
             self._place(source, stamp, (positions, velocities, efforts))
         _advance(source.stamps, stamp)
-        self._is_new |= _advance(self._stamps, stamp)
+        if _advance(self._stamps, stamp) and sets_pace:
+            self._is_new, self._began_at = True, stamp
 
     def _place(self, source: _Source, stamp: float, columns: tuple[Sequence[float], ...]) -> None:
         positions, velocities, efforts = columns

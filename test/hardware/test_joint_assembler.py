@@ -63,6 +63,15 @@ def test_slower_source_delays_no_reading():
             assert not feed(assembler, joints(time, "d"))
 
 
+@pytest.mark.parametrize("lag", [0.01, 0.5, 0.99])
+def test_two_sources_with_their_own_stamps_give_one_reading_a_period(lag):
+    """As two controller managers do. The controller counts its ticks as periods of `wbc.rate`."""
+    parts = [("abc", 1.0), ("d", 1.0 + lag)]
+    messages = [joints(tick + start, names) for tick in range(20) for names, start in parts]
+    readings = feed(JointAssembler(NAMES), *messages)
+    assert [reading.time for reading in readings] == list(range(2, 21))
+
+
 def test_only_the_newest_of_a_backlog_is_taken_and_a_repeated_stamp_is_not():
     assembler = JointAssembler(NAMES)
     for time in (0.0, 0.5, 1.0):
