@@ -20,6 +20,7 @@
             <topic>outcome</topic>
             <topic>odom</topic>
             <topic>tf</topic>
+            <topic>tf_static</topic>
             <topic>/diagnostics</topic>
             <topic>/parameter_events</topic>
             <topic>/rosout</topic>

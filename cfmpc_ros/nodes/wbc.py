@@ -74,7 +74,7 @@ class WbcNode:
         self._states = node.publisher(topics.STATE)
         if config.estimator.enabled:
             self._odometry = node.publisher(topics.ODOM)
-            self._tf = TfPublisher(node, robot, _TF_RATE)
+            self._tf = TfPublisher(node, robot, _TF_RATE, with_root=True)
         hardware.connect(self._supervisor.estimator.refuse_odometry)
         self._clock = self._subscribe_to_clock() if node.is_on_simulated_time else None
         node.periodic_tasks.append(self._update_diagnostics)

@@ -2,6 +2,7 @@
 
 import xml.etree.ElementTree as ET
 from collections.abc import Mapping
+from itertools import takewhile
 
 import numpy as np
 import pinocchio as pin
@@ -30,14 +31,25 @@ def robot_description(robot: RobotModel) -> str:
 
 
 class TransformTree:
-    """It has one transform for each joint of the URDF, and one from the world to the base."""
+    """It has one transform for each joint below the base, and one from the world to the base.
 
-    def __init__(self, factory: MessageFactory, robot: RobotModel) -> None:
+    A frame has one parent, and `robot_state_publisher` gives the base its parent in the user's
+    URDF. So `with_root` adds the links that the base is fixed under, and places the topmost.
+    """
+
+    def __init__(self, factory: MessageFactory, robot: RobotModel, with_root: bool = False) -> None:
         self._factory = factory
         self._robot = robot
         self._data = robot.tree.createData()
         self._fixed: list[tuple[str, str]] = []  # parent and child
         self._moving: list[tuple[str, str]] = []
+        taken = {WORLD_FRAME, *robot.links}
+        above = robot.urdf.above_base if with_root else ()
+        self._above = list(takewhile(lambda joint: joint.parent not in taken, above))
+        self._root, self._root_in_base = robot.base_link, pin.SE3.Identity()
+        for parent, _, placement in self._above:
+            self._root = parent
+            self._root_in_base = self._root_in_base * pin.SE3(placement).inverse()
         frames = robot.tree.frames
         for link in robot.links:
             if link != robot.base_link:
@@ -51,14 +63,24 @@ class TransformTree:
         rest = self._robot.standing_state()
         return tf_message(self._factory, self._between(self._fixed, rest, mounts))
 
+    def root_message(self) -> Message | None:
+        """Returns the static transforms from the root down to the base, if there are any."""
+        transforms = [
+            transform(self._factory, 0.0, parent, child, pin.SE3ToXYZQUAT(pin.SE3(placement)))
+            for parent, child, placement in self._above
+        ]
+        return tf_message(self._factory, transforms) if transforms else None
+
     def message(
         self, base: RobotState | Odometry | None = None, joints: RobotState | None = None
     ) -> Message:
-        """Returns the base's transform if `base` is given, and then the moving joints'."""
+        """Returns the root's transform if `base` is given, and then the moving joints'."""
         transforms = self._between(self._moving, joints) if joints else []
         if base:
-            pose, link = np.concatenate((base.position, base.orientation)), self._robot.base_link
-            transforms.insert(0, transform(self._factory, base.time, WORLD_FRAME, link, pose))
+            pose = np.concatenate((base.position, base.orientation))
+            if self._above:
+                pose = pin.SE3ToXYZQUAT(pin.XYZQUATToSE3(pose) * self._root_in_base)
+            transforms.insert(0, transform(self._factory, base.time, WORLD_FRAME, self._root, pose))
         return tf_message(self._factory, transforms)
 
     def _between(

@@ -4,10 +4,12 @@ import xml.etree.ElementTree as ET
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
 
+from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.robot.description.amendments import amend, check_amendments
 from cfmpc_ros.robot.description.document import Document, read_document
@@ -19,6 +21,12 @@ from cfmpc_ros.robot.shapes import Kind, Shape
 from cfmpc_ros.settings.config import Config
 
 
+class FixedJoint(NamedTuple):
+    parent: str
+    child: str
+    placement: Floats  # (4, 4) of the child in the parent
+
+
 @dataclass(frozen=True)
 class Urdf:
     text: str  # plain, with the robot file's amendments; as the user wrote it if there are none
@@ -28,6 +36,7 @@ class Urdf:
     shapes: tuple[Shape, ...]  # one without a name is called LINK_0, LINK_1, ...
     visual_only_links: tuple[str, ...]  # the links whose shapes are their visuals
     mesh_files: dict[str, Path]  # by the `filename` in `text`; those that are missing are left out
+    above_base: tuple[FixedJoint, ...] = ()  # from the base upwards; `text` has none of them
 
     @property
     def primitive_text(self) -> str:
@@ -41,11 +50,21 @@ def read_urdf(config: Config) -> Urdf:
     document = read_document(path, config.packages, config.xacro_arguments)
     check_amendments(document, config)
     try:
-        document.reroot(config.base or document.free_root())
+        base = config.base or document.free_root()
+        above = tuple(_fixed_joints_above(document, base))
+        document.reroot(base)
         amend(document, config)
-        return describe(document, config.frames)
+        return replace(describe(document, config.frames), above_base=above)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _fixed_joints_above(document: Document, link: str) -> Iterator[FixedJoint]:
+    """`robot_state_publisher` takes a planar joint for a fixed one, and so does this."""
+    while (name := document.parent_joints.get(link)) and document.kind(name) in ("fixed", "planar"):
+        parent = document.end(name, "parent")
+        yield FixedJoint(parent, link, origin(document.joints[name], f'joint "{name}"'))
+        link = parent
 
 
 def describe(document: Document, added: Collection[str] = ()) -> Urdf:

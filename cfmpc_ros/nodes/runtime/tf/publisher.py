@@ -16,14 +16,21 @@ from cfmpc_ros.robot.model import RobotModel
 
 
 class TfPublisher:
-    """It publishes at up to `rate` [Hz]. Without `tf2_msgs` it warns, and publishes no frames."""
+    """It publishes at up to `rate` [Hz]. Without `tf2_msgs` it warns, and publishes no frames.
 
-    def __init__(self, node: NodeBase, robot: RobotModel, rate: float) -> None:
+    `with_root` is for use beside a `robot_state_publisher`, as in `TransformTree`.
+    """
+
+    def __init__(
+        self, node: NodeBase, robot: RobotModel, rate: float, *, with_root: bool = False
+    ) -> None:
         self._node, self._robot = node, robot
-        self._tree, self._schedule = TransformTree(RAW_FACTORY, robot), Metronome(rate)
+        self._tree, self._schedule = TransformTree(RAW_FACTORY, robot, with_root), Metronome(rate)
         self._publisher = None if why_no_tf() else node.publisher(topics.TF)
         if self._publisher is None:
             node.logger.warning(f"TF is not sent: {why_no_tf()}")
+        elif root := self._tree.root_message():  # so that the base is placed if none runs
+            node.publisher(topics.TF_STATIC).publish(to_bytes(root))
 
     def publish_static(self, mounts: Mapping[str, pin.SE3] | None = None) -> None:
         """Publishes the URDF and its fixed joints. `mounts` move links from the URDF's places."""
