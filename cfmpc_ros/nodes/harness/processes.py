@@ -19,7 +19,7 @@ from tqdm import tqdm
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.process import end_with_parent
 from cfmpc_ros.nodes.harness.domain import private_domain, remove_abandoned, shared_memory_locks
-from cfmpc_ros.nodes.runtime.confinement import FAST_DDS, local_environment
+from cfmpc_ros.nodes.runtime.confinement import CONFINABLE, FAST_DDS, local_environment
 from cfmpc_ros.nodes.runtime.deployment import FINISHED, KILL_MPC, PLAYED, PROGRESS, START_MPC
 from cfmpc_ros.nodes.runtime.entry import BAD_INPUT, LOST_NODE, NodeError
 
@@ -99,7 +99,7 @@ class NodeProcesses:
         self.started: list[NodeProcess] = []
         self.namespace = f"/run_{uuid4().hex[:8]}"
         self.environment = local_environment(os.environ) | {
-            "RMW_IMPLEMENTATION": FAST_DDS,
+            "RMW_IMPLEMENTATION": _middleware(os.environ),
             "ROS_DOMAIN_ID": str(domain),
             "ROS_LOG_DIR": str(folder),
             "RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{severity}] {message}",
@@ -164,6 +164,14 @@ class NodeProcesses:
             for child in self.started:
                 child.kill()
             remove_abandoned(lock for child in self.started for lock in child.locks)
+
+
+def _middleware(shell: Mapping[str, str]) -> str:
+    """Returns the shell's, if it can be confined and a sourced ROS has it, and else Fast DDS."""
+    name = shell.get("RMW_IMPLEMENTATION", "")
+    prefixes = filter(None, shell.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
+    is_usable = name in CONFINABLE and any(Path(each, "share", name).is_dir() for each in prefixes)
+    return name if is_usable else FAST_DDS
 
 
 @contextmanager
