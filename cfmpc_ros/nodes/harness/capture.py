@@ -10,13 +10,18 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from rclpy.subscription import Subscription
+from rclpy.topic_endpoint_info import TopicEndpointInfo
 from rosbags.interfaces import Connection
 from rosbags.rosbag2 import StoragePlugin, Writer
 
+from cfmpc_ros.core.findings import Finding, Level
 from cfmpc_ros.core.progress import progress_bar
 from cfmpc_ros.nodes.conversions.ros_factory import RAW_FACTORY, message_class
+from cfmpc_ros.nodes.runtime import topics
 from cfmpc_ros.nodes.runtime.executor import take_raw
+from cfmpc_ros.nodes.runtime.graph import Mismatches
 from cfmpc_ros.nodes.runtime.tf.support import why_no_tf
+from cfmpc_ros.settings.config import Config
 from cfmpc_ros.tools.replay.bags.storage import Channel
 from cfmpc_ros.tools.replay.inputs.index import BAR_LAYOUT
 from cfmpc_ros.tools.replay.inputs.streams import CLOUD_TYPE, Kind, kind_of
@@ -29,12 +34,20 @@ _DEPTH, _CLOUD_DEPTH = 2000, 20  # messages that may wait
 
 
 class Capture:
-    """`offered` gathers every topic that has a publisher in `namespace`, or that is `named`."""
+    """`offered` gathers every topic that has a publisher in `namespace`, or that is `named`.
 
-    def __init__(self, node: Node, writer: Writer, namespace: str, named: Collection[str]) -> None:
+    `findings` gathers what the nodes would say of publishers with the wrong type or QoS.
+    """
+
+    def __init__(
+        self, node: Node, writer: Writer, config: Config, namespace: str, named: Collection[str]
+    ) -> None:
         self._node, self._writer, self._named = node, writer, named
         self._prefix = f"/{namespace.strip('/')}/".replace("//", "/")
         self.offered: set[Channel] = set()
+        self.findings: list[Finding] = []
+        inputs = {self._prefix + topic.name: topic for topic in topics.inputs(config)}
+        self._mismatches = {name: Mismatches(topic, name) for name, topic in inputs.items()}
         self.size = 0  # of what it has written [bytes]
         self._recorded: list[tuple[Subscription, Connection, Kind]] = []
         self._discovered_at = -_DISCOVERY_PERIOD
@@ -58,9 +71,15 @@ class Capture:
         for topic, _ in self._node.get_topic_names_and_types():
             if topic.startswith(self._prefix) or topic in (*self._named, "/tf", "/tf_static"):
                 offers = self._node.get_publishers_info_by_topic(topic)
+                self._note_mismatches(topic, offers)
                 for type_name in {offer.topic_type for offer in offers}:
                     profiles = [o.qos_profile for o in offers if o.topic_type == type_name]
                     self._subscribe(Channel(topic, type_name, "cdr"), profiles)
+
+    def _note_mismatches(self, topic: str, offers: list[TopicEndpointInfo]) -> None:
+        if topic in self._mismatches:
+            name, texts = topic.removeprefix(self._prefix), self._mismatches[topic].update(offers)
+            self.findings += [Finding(name, Level.WARNING, text) for text in texts]
 
     def _subscribe(self, channel: Channel, offers: list[QoSProfile]) -> None:
         """It uses a QoS that all publishers meet. Of a topic with two types, it hears one."""
@@ -103,7 +122,9 @@ class Capture:
 
 
 @contextmanager
-def open_capture(bag: Path, namespace: str, named: Collection[str]) -> Iterator[Capture]:
+def open_capture(
+    bag: Path, config: Config, namespace: str, named: Collection[str]
+) -> Iterator[Capture]:
     """It joins the DDS domain of the environment. The `bag` is whole once the block is left."""
     why_no_tf()  # which may take a while to build the type
     with ExitStack() as stack:
@@ -115,4 +136,4 @@ def open_capture(bag: Path, namespace: str, named: Collection[str]) -> Iterator[
         )
         stack.callback(node.destroy_node)
         writer = stack.enter_context(Writer(bag, version=8, storage_plugin=StoragePlugin.MCAP))
-        yield Capture(node, writer, namespace, named)
+        yield Capture(node, writer, config, namespace, named)

@@ -99,6 +99,12 @@ def clouds(config: Config, names: Sequence[str] | None = None) -> list[Topic]:
     return [POINTS._replace(name=name) for name in names or map(config.cloud_topic, links)]
 
 
+def inputs(config: Config) -> list[Topic]:
+    """Returns the topics that the nodes take from drivers, sensors and users."""
+    readings = JOINT_STATES, IMU, FOOT_FORCES, *([] if config.estimator.enabled else [ODOM])
+    return [*readings, *clouds(config), DOOR, TF, TF_STATIC, GOAL_POSE, CLICKED_POINT, *COMMANDS]
+
+
 def service(request: Request) -> str:
     """Returns the name of the controller's `std_srvs/Trigger` service for that request."""
     return f"wbc/{request}"

@@ -1,6 +1,6 @@
 """A verdict for each input, from what an examination has found and from its messages' timing."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -68,7 +68,12 @@ class Verdict:
 
 
 class Checker:
-    def __init__(self, index: Index, inputs: Inputs, robot: RobotModel) -> None:
+    """`mismatches` are of live publishers whose type or QoS is wrong, on any input."""
+
+    def __init__(
+        self, index: Index, inputs: Inputs, robot: RobotModel, mismatches: Collection[Finding] = ()
+    ) -> None:
+        self._mismatches = mismatches
         self._index, self._inputs, self._robot = index, inputs, robot
         self._found = Examination(index, inputs, robot)
         self._found.run()
@@ -81,7 +86,9 @@ class Checker:
 
     def verdicts(self) -> list[Verdict]:
         """Returns one each for the joints, IMU, odometry and LiDAR, and any other input in use."""
-        verdicts = map(self._verdict, self._streams)
+        others = dict.fromkeys(f.input for f in self._mismatches if f.input not in self._streams)
+        verdicts = list(map(self._verdict, self._streams))
+        verdicts += [Verdict(name, findings=self._mismatches_of(name)) for name in others]
         return [v for v in verdicts if v.rates or v.findings or v.input in (IMU, ODOM, POINTS)]
 
     def notes(self) -> Iterator[str]:
@@ -96,7 +103,7 @@ class Checker:
     def _verdict(self, name: str) -> Verdict:
         verdict, streams = Verdict(name), self._streams[name]
         noted = [each for (input, _), each in self._found.noted.items() if input == name]
-        findings = [*self._of_contents(name), *self._unreadable(name)]
+        findings = [*self._of_contents(name), *self._unreadable(name), *self._mismatches_of(name)]
         if not self._is_heard(name):
             # All that the estimator or the builder can say is that nothing comes.
             findings, noted = self._absence(name, findings, [each.finding for each in noted]), []
@@ -120,6 +127,9 @@ class Checker:
             if name == ODOM and self._robot.config.estimator.enabled:
                 verdict.remark = "With estimator.enabled, the robot takes no odometry."
         return verdict
+
+    def _mismatches_of(self, name: str) -> list[Finding]:
+        return [finding for finding in self._mismatches if finding.input == name]
 
     def _is_heard(self, name: str) -> bool:
         return any(name != ODOM or is_of_base(s, self._robot) for s in self._streams[name])
@@ -168,7 +178,7 @@ class Checker:
         config, type_name = self._robot.config, _REQUIREMENTS[name.partition("/")[0]].type_name
         if name == ODOM and config.estimator.enabled:
             return []
-        for channel, count in self._index.channels.items():
+        for channel, count in () if self._mismatches_of(name) else self._index.channels.items():
             if channel.topic.endswith(f"/{name}") and channel.type_name != type_name:
                 cause = f"{channel.topic} has the type {channel.type_name}"
                 causes.append(Finding(name, Level.WARNING, cause, f"Send {type_name}."))

@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from cfmpc_ros.core.errors import InputError, file_errors, printable
+from cfmpc_ros.core.findings import Finding
 from cfmpc_ros.nodes.runtime.entry import require_rclpy
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.tools.check.inputs import choose_inputs
@@ -33,17 +34,20 @@ def check(options: Namespace) -> int:
         request = BagOptions.from_flags({**vars(options), "bags": bags})
         with file_errors(request.bag):
             robot = load_robot(request.bags, options.robot, options.set)
-            offered = _listen(request, options) if options.live else ()
-            return 0 if _judge(request, robot, offered) else 1
+            offered, findings = _listen(request, robot, options) if options.live else ((), ())
+            return 0 if _judge(request, robot, offered, findings) else 1
 
 
-def _listen(request: BagOptions, options: Namespace) -> set[Channel]:
+def _listen(
+    request: BagOptions, robot: RobotModel, options: Namespace
+) -> tuple[Collection[Channel], Collection[Finding]]:
     """Records first and checks later, or the checks' work could look like a driver's dropouts."""
     require_rclpy()
     from cfmpc_ros.nodes.harness.capture import MOST_BYTES, open_capture
     from cfmpc_ros.nodes.runtime.tf.support import why_no_tf
 
-    with open_capture(request.bag, options.namespace or "", request.topics) as capture:
+    namespace = options.namespace or ""
+    with open_capture(request.bag, robot.config, namespace, request.topics) as capture:
         capture.record(options.seconds or _SECONDS)
     if why_no_tf():
         warn([f"TF is not heard: {why_no_tf()}"])
@@ -51,15 +55,20 @@ def _listen(request: BagOptions, options: Namespace) -> set[Channel]:
         warn([f"it ended early, after {MOST_BYTES / 1e9:g} GB of messages. Send smaller clouds."])
     if not capture.size:
         warn([_NO_TOPICS])
-    return capture.offered
+    return capture.offered, capture.findings
 
 
-def _judge(request: BagOptions, robot: RobotModel, offered: Collection[Channel]) -> bool:
+def _judge(
+    request: BagOptions,
+    robot: RobotModel,
+    offered: Collection[Channel],
+    findings: Collection[Finding],
+) -> bool:
     """Prints the verdicts, and returns whether every input is fit."""
     with open_index(request.bags, request.topics) as index:
         index.channels.update(dict.fromkeys(offered, 0))
         warn(index.bag.warnings)
-        checker = Checker(index, choose_inputs(index, request, robot), robot)
+        checker = Checker(index, choose_inputs(index, request, robot), robot, findings)
         verdicts = checker.verdicts()
     width = max(len(verdict.input) for verdict in verdicts)
     word_width = max(len(verdict.word) for verdict in verdicts)

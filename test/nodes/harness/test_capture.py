@@ -13,10 +13,11 @@ from cfmpc_ros.nodes.runtime import topics
 pytestmark = pytest.mark.slow
 
 
-def test_it_hears_a_driver_names_a_wrong_type_and_sends_nothing(processes, probe, robot):
+def test_it_hears_a_driver_names_a_wrong_type_or_qos_and_sends_nothing(processes, probe, robot):
     command = [sys.executable, "-m", "cfmpc_ros.tools.cli", "check", "--live"]
     command += ["--namespace", processes.namespace, "--seconds"]
     probe.publisher(topics.GOAL_POSE._replace(name="imu"))
+    probe.publisher(topics.GOAL_POSE, best_effort=True)
     environment, published = os.environ | processes.environment, set()
 
     def drive():
@@ -37,9 +38,12 @@ def test_it_hears_a_driver_names_a_wrong_type_and_sends_nothing(processes, probe
     # It listens by the wall clock, so a busy machine may need longer to get two messages across.
     for seconds in ("1", "8", "60"):
         status, lines = check(seconds)
-        if "Hz on" in lines.get("joint_states", "") and "PoseStamped" in lines["imu"]:
+        is_named = "/probe" in lines.get("imu", "") and "goal_pose" in lines
+        if is_named and "Hz on" in lines["joint_states"]:
             break
     assert status == 1
     assert f"Hz on {processes.namespace}/joint_states" in lines["joint_states"]
-    assert "PoseStamped" in lines["imu"] and "no point clouds" in lines["points"]
+    assert f"probe publishes {processes.namespace}/imu as geometry_msgs/msg/Pose" in lines["imu"]
+    assert "WARNING" in lines["goal_pose"] and "best-effort QoS" in lines["goal_pose"]
+    assert "no point clouds" in lines["points"]
     assert published <= {"/parameter_events"}
