@@ -4,10 +4,11 @@ Units are SI. The world frame is `odom`, with z up. Joint arrays follow `RobotMo
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Floats, Singles
+from cfmpc_ros.core.arrays import Bools, Floats, Ints, Singles
 
 WORLD_FRAME = "odom"
 
@@ -50,11 +51,21 @@ class JointCommand:
     release: bool = False  # whether the hand is to be open, so that a payload leaves it
 
 
+class ViewGrid(NamedTuple):
+    """A depth camera's view, divided into the cells that its thinned scan has one point for."""
+
+    directions: Floats  # (columns, rows, 3) unit vectors, in the scan's frame
+    is_missing: Bools  # (columns, rows) nothing in the cell returned
+    column: Ints  # (n,) of each point
+    row: Ints  # (n,)
+
+
 @dataclass(frozen=True)
 class Scan:
-    """One point cloud."""
+    """One point cloud, or the points of one depth image."""
 
     time: float
     frame: str  # the sensor's link in the URDF
     points: Singles  # (n, 3), in that frame
     offsets: Singles | None = None  # (n,) when each point was taken, from `time` [s]
+    grid: ViewGrid | None = None  # if the points are from a depth image

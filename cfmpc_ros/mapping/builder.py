@@ -273,9 +273,11 @@ class EsdfBuilder:
             sweep=None if scan.frame == WORLD_FRAME else self._sweep(waiting, link),
             cloud_pose=cloud_pose,
             support=posed.support,
+            grid=scan.grid,
         )
-        points = np.array(scan.points, np.float64, order="C")
-        return PosedScan(name, scan.time, points, scan.offsets, viewpoint, posed, waiting.tf_error)
+        points, viewpoint, offsets = self._mapper.thin(scan.points, viewpoint, scan.offsets)
+        points = np.array(points, np.float64, order="C")
+        return PosedScan(name, scan.time, points, offsets, viewpoint, posed, waiting.tf_error)
 
     def _map(self, scan: PosedScan) -> bool:
         self._health.note_check(scan.name, None if scan.is_idle else scan.problem, scan.warning)

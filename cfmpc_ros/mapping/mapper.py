@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from cfmpc_ros.core.arrays import Bools, Floats
 from cfmpc_ros.core.signals import WORLD_FRAME
@@ -21,6 +22,7 @@ from cfmpc_ros.mapping.sensors.filters import BOX_NOISE_BOUND, NO_BODY, with_box
 from cfmpc_ros.mapping.sensors.models import DepthCamera, Lidar, SensorModel
 from cfmpc_ros.mapping.sensors.rays import Rays
 from cfmpc_ros.mapping.sensors.scans import ScanFilter, Viewpoint, check_points, checked_pose
+from cfmpc_ros.mapping.sensors.thinning import Thinner
 from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.mapping.storage import load_map
 from cfmpc_ros.mapping.terrain.terrain_map import TerrainMap
@@ -28,7 +30,7 @@ from cfmpc_ros.mapping.tracking.dynamic_points import DynamicPointDetector
 from cfmpc_ros.mapping.tracking.tracker import Tracker
 from cfmpc_ros.mapping.window import Window
 from cfmpc_ros.settings.mapping import MapSettings
-from cfmpc_ros.settings.sensors import Camera
+from cfmpc_ros.settings.sensors import UNLISTED_CAMERA, Camera
 
 _MAX_SENSORS = 32  # past this, the sensor whose last scan is the oldest is forgotten
 _RIM = 1.0  # [m] a surface farther outside the field is kept, but is not worth an update yet
@@ -46,7 +48,7 @@ class Mapper:
     """An occupancy grid and its signed distance field, in a window that follows the sensor.
 
     `cameras` are the depth cameras, by their name in a `Viewpoint`. Any other sensor is taken for a
-    LiDAR. Raises an `InputError` if `settings.prior` cannot be used.
+    LiDAR, unless it sends depth images. Raises an `InputError` if `settings.prior` cannot be used.
     """
 
     def __init__(
@@ -62,7 +64,7 @@ class Mapper:
         self._esdf = Esdf(
             self._window.inner, settings.cap / settings.resolution, _RIM / settings.resolution
         )
-        self._filter = ScanFilter(settings)
+        self._thinner, self._filter = Thinner(settings, self._cameras), ScanFilter(settings)
         self._terrain = TerrainMap(self._window.outer, settings, self._cameras)
         self._coverage = Coverage(settings, self._cameras)
         self._sensors: dict[str, _Sensor] = {}  # the one with the newest scan is last
@@ -91,8 +93,8 @@ class Mapper:
         sensor's (4, 4) pose in the world. Bad input raises an `InputError`.
         """
         check_points(points, offsets)
-        viewpoint = _checked_viewpoint(viewpoint)
-        sensor, pose = self._sensor(viewpoint.sensor), viewpoint.sensor_pose
+        points, viewpoint, offsets = self.thin(points, _checked_viewpoint(viewpoint), offsets)
+        sensor, pose = self._sensor(viewpoint), viewpoint.sensor_pose
         returns, rays, ground = self._filter.apply(points, offsets, viewpoint, sensor.model)
         self._follow_sensor(viewpoint, time)
         self._erase_new_filter_box(viewpoint.filter_box)
@@ -104,6 +106,17 @@ class Mapper:
         self._occupancy.integrate(rays, ground, pose[:3, 3], time)
         self._track(sensor.detector, rays, pose[:3, 3], time)
         sensor.viewpoint, self._time, self._field = viewpoint, float(time), None
+
+    def thin(
+        self, points: ArrayLike, viewpoint: Viewpoint, offsets: ArrayLike | None
+    ) -> tuple[NDArray[Any], Viewpoint, NDArray[Any] | None]:
+        """Returns a scan with only the points that the map can use. `insert` does this itself."""
+        points, offsets = np.asarray(points), None if offsets is None else np.asarray(offsets)
+        if (thinned := self._thinner.thin(points, viewpoint)) is None:
+            return points, viewpoint, offsets
+        kept, grid = thinned
+        viewpoint = replace(viewpoint, grid=grid, is_thinned=True)
+        return points.take(kept, axis=0), viewpoint, None if offsets is None else offsets[kept]
 
     def field(self) -> DistanceField:
         """Returns the field of all the scans so far. Later scans leave it unchanged."""
@@ -176,7 +189,11 @@ class Mapper:
         unknown = occupancy.unknown(inner)
         return MapSnapshot(self.field(), unknown, voxels, self._frame, occupancy.surface())
 
-    def _sensor(self, name: str) -> _Sensor:
+    def _sensor(self, viewpoint: Viewpoint) -> _Sensor:
+        name = viewpoint.sensor
+        if viewpoint.grid and name not in self._cameras:
+            self._cameras[name] = UNLISTED_CAMERA
+            self._sensors.pop(name, None)
         sensor, camera = self._sensors.pop(name, None), self._cameras.get(name)
         if sensor is None:
             model = DepthCamera(camera, self._settings) if camera else Lidar(self._settings)
@@ -185,6 +202,8 @@ class Mapper:
         if len(self._sensors) > _MAX_SENSORS:
             oldest = next(iter(self._sensors))
             del self._sensors[oldest]
+            if self._cameras.get(oldest) is UNLISTED_CAMERA:
+                del self._cameras[oldest]
             self._filter.forget(oldest)
             self._terrain.forget(oldest)
         return sensor
@@ -217,7 +236,11 @@ class Mapper:
     def _missing_returns(
         self, model: SensorModel, returns: Floats, viewpoint: Viewpoint
     ) -> MissingReturns | None:
-        if (pattern := model.pattern(returns)) is None:
+        if isinstance(model, DepthCamera):
+            pattern = model.pattern(returns, viewpoint.grid)
+        else:
+            pattern = model.pattern(returns)
+        if pattern is None:
             return None
         body, cells = viewpoint.body or NO_BODY, self._occupancy.cells
         if viewpoint.filter_box is not None:

@@ -31,3 +31,6 @@ class Camera(Section):
         if self.min_range >= self.max_range:
             raise ValueError("min_range is not below max_range. Lower it.")
         return self
+
+
+UNLISTED_CAMERA = Camera(link="")  # stands for one whose depth images come from any other frame

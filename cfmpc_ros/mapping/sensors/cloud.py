@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from cfmpc_ros.core.arrays import Bools, Floats, Singles
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import Scan
-from cfmpc_ros.jit.kernels import lean_kernel
+from cfmpc_ros.jit.kernels import kernel, lean_kernel
 from cfmpc_ros.mapping.sensors.point_times import READINGS, read_offsets
 
 MAX_POINTS = 4_000_000  # in one cloud; a 128-beam LiDAR gives 262,144 and a full-HD camera half
@@ -17,6 +17,7 @@ MAX_POINTS = 4_000_000  # in one cloud; a 128-beam LiDAR gives 262,144 and a ful
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8"}
 _CURE = "Check the driver that made it."
 _SINGLE_REACH = 1e4  # [m] beyond this, float32 is coarser than a millimetre
+_SINGLE_SHIFT = 10.0  # [m] no mount on a robot is longer
 
 
 def decode_scan(message: Any) -> Scan:
@@ -26,11 +27,15 @@ def decode_scan(message: Any) -> Scan:
     `is_dense` claims. Float64 stays so only far from the origin, as in a map projection's frame.
     Raises an `InputError` if the layout is incomplete or exceeds the data, or past `MAX_POINTS`.
     """
-    stamp = message.header.stamp
-    time = (int(stamp.sec) * 10**9 + int(stamp.nanosec)) / 10**9
+    time = stamp_of(message)
     points, is_return = _read_points(message)
     offsets = _read_times(message, is_return, time) if len(points) else None
     return Scan(time, message.header.frame_id, points, offsets)
+
+
+def stamp_of(message: Any) -> float:
+    stamp = message.header.stamp
+    return (int(stamp.sec) * 10**9 + int(stamp.nanosec)) / 10**9
 
 
 def check_count(count: int) -> None:
@@ -48,19 +53,49 @@ def _read_points(message: Any) -> tuple[Singles, Bools]:
         return np.empty((0, 3), np.float32), np.empty(0, np.bool_)
     views = [_view(message, _find_field(message, name)) for name in "xyz"]
     check_count(views[0].size)
-    points = np.empty((*views[0].shape, 3), np.float32)
-    with np.errstate(over="ignore", invalid="ignore"):
-        points[..., 0], points[..., 1], points[..., 2] = views
-    points, is_return = points.reshape(-1, 3), np.empty(views[0].size, np.bool_)
-    points = points[: keep_returns(points, is_return, np.inf)]
+    points, is_return = np.empty((views[0].size, 3), np.float32), np.empty(views[0].size, np.bool_)
+    points = points[: _copy_returns(*_singles(message, views), points, is_return)]
     if views[0].itemsize > points.itemsize and np.abs(points).max(initial=0.0) > _SINGLE_REACH:
         doubles: Any = np.stack(views, axis=-1, dtype=np.float64)
         return doubles.reshape(-1, 3)[is_return], is_return
     return points, is_return
 
 
+def _singles(message: Any, views: list[NDArray[Any]]) -> tuple[Singles, int]:
+    """A flat array in which each point's x, y and z follow each other, and the step between points.
+
+    In most clouds that is the message's own memory, which saves a camera's cloud most of its cost.
+    """
+    (height, width), (row_step, step) = views[0].shape, views[0].strides
+    first, size = _find_field(message, "x").offset, np.dtype(np.float32).itemsize
+    offsets = [_find_field(message, name).offset - first for name in "xyz"]
+    is_plain = offsets == [0, size, 2 * size] and all(view.dtype == np.float32 for view in views)
+    if is_plain and step % size == 0 and row_step == width * step:
+        step //= size
+        flat = np.frombuffer(message.data, np.float32, (height * width - 1) * step + 3, first)
+    else:
+        with np.errstate(over="ignore", invalid="ignore"):
+            flat, step = np.stack(views, axis=-1, dtype=np.float32, casting="unsafe").ravel(), 3
+    flat.flags.writeable = False  # or Numba would compile for both kinds
+    return flat, step
+
+
 @lean_kernel
-def keep_returns(points: Singles | Floats, is_return: Bools, farthest: float) -> int:
+def _copy_returns(flat: Singles, step: int, points: Singles, is_return: Bools) -> int:
+    """Copies the returns to the front of `points`, and marks and counts them."""
+    count = np.uint64(0)
+    for n in range(np.uint64(len(points))):
+        point = flat[n * np.uint64(step) :]
+        x, y, z = point[0], point[1], point[2]
+        size = abs(x) + abs(y) + abs(z)
+        points[count, 0], points[count, 1], points[count, 2] = x, y, z
+        is_return[n] = (size > 0.0) & (size < np.inf)
+        count += np.uint64((size > 0.0) & (size < np.inf))
+    return int(count)
+
+
+@lean_kernel
+def keep_returns(points: Floats, is_return: Bools, farthest: float) -> int:
     """Marks and counts the points between 0 and `farthest` [m], and moves them to the front."""
     count = np.uint64(0)
     for n in range(len(points)):
@@ -70,6 +105,30 @@ def keep_returns(points: Singles | Floats, is_return: Bools, farthest: float) ->
         points[count, 0], points[count, 1], points[count, 2] = x, y, z
         count += np.uint64(is_return[n])
     return int(count)
+
+
+def transformed(points: NDArray[Any], pose: Floats) -> NDArray[Any]:
+    """The (n, 3) `points` moved by a (4, 4) `pose`, except that (0, 0, 0) stays as it is.
+
+    They become float64 unless they are float32 and stay near, as a world may be large.
+    """
+    is_near = points.dtype == np.float32 and np.abs(pose[:3, 3]).max() < _SINGLE_SHIFT
+    points = np.require(points, np.float32 if is_near else np.float64, ["C", "W"])
+    return _transform(points, np.array(pose, points.dtype, order="C"))
+
+
+@kernel
+def _transform(points: NDArray[Any], pose: NDArray[Any]) -> NDArray[Any]:
+    moved = np.empty_like(points)
+    old, new = points.reshape(-1), moved.reshape(-1)  # a fixed stride lets the loop vectorise
+    (a, b, c, d), (e, f, g, h), (i, j, k, m) = pose[0], pose[1], pose[2]
+    for n in range(len(points)):
+        x, y, z = old[3 * n], old[3 * n + 1], old[3 * n + 2]
+        is_zero = (x == 0.0) & (y == 0.0) & (z == 0.0)
+        new[3 * n] = x if is_zero else a * x + b * y + c * z + d
+        new[3 * n + 1] = y if is_zero else e * x + f * y + g * z + h
+        new[3 * n + 2] = z if is_zero else i * x + j * y + k * z + m
+    return moved
 
 
 def _read_times(message: Any, is_return: Bools, stamp: float) -> Singles | None:

@@ -1,17 +1,19 @@
 """Each kind of sensor's field of view and range: where it would have seen something."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints
+from cfmpc_ros.core.signals import ViewGrid
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.mapping.sensors.rays import Noise, Rays, to_polar
 from cfmpc_ros.mapping.sensors.smoothing import is_noisy, smooth
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.sensors import Camera
 
-_SECTORS = 360  # each is wide enough to hold a ray of every beam
+SECTORS = 360  # each is wide enough to hold a ray of every beam
 _BEAM_TOLERANCE = 0.25  # a return lies on a beam within this share of the gap between two
 _LEAST_FIT = 0.9  # with a smaller share of its returns where they belong, it is another's scan
 _LEARNT_ROWS = 180
@@ -42,10 +44,14 @@ class Lidar:
         self.noise = Noise(settings.range_noise, 0.0)
         self._settings = settings
         self._elevations = np.linspace(settings.lowest_beam, settings.highest_beam, settings.beams)
-        azimuths = (np.arange(_SECTORS) + 0.5) * 2 * np.pi / _SECTORS - np.pi
+        azimuths = (np.arange(SECTORS) + 0.5) * 2 * np.pi / SECTORS - np.pi
         self._beams = fan(azimuths, self._elevations)
-        self._learnt = np.zeros((_SECTORS, _LEARNT_ROWS, 3))
-        self._is_learnt = np.zeros((_SECTORS, _LEARNT_ROWS), np.bool_)
+        # Thinning keeps one return for a sector's width in height too, so it stands for this many
+        # beams to each side. For the same reason, few of those need rays with no return.
+        self._merged = int(2 * np.pi / SECTORS / (self._elevations[1] - self._elevations[0]))
+        self._is_used = np.arange(settings.beams)[::-1] % (self._merged + 1) == 0
+        self._learnt = np.zeros((SECTORS, _LEARNT_ROWS, 3))
+        self._is_learnt = np.zeros((SECTORS, _LEARNT_ROWS), np.bool_)
         self._nearest, self._farthest = _LONGEST_BLIND_RANGE, 0.0  # of all its returns [m]
 
     def pattern(self, points: Floats) -> RayPattern | None:
@@ -55,14 +61,13 @@ class Lidar:
             return None
         length, azimuth, elevation = to_polar(points)
         sector = _sectors_of(azimuth)
-        is_missing: Bools = np.ones(self._beams.shape[:2], np.bool_)
-        if _match_beams(is_missing, sector, elevation, self._elevations) >= _LEAST_FIT * len(
-            points
-        ):
+        is_missing: Bools = np.tile(self._is_used, (SECTORS, 1))
+        on_beams = _match_beams(is_missing, sector, elevation, self._elevations, self._merged)
+        if on_beams >= _LEAST_FIT * len(points):
             return RayPattern(self._beams, is_missing, sector, blind_range, sure_range)
         is_missing = self._is_learnt.copy()
         _learn(self._learnt, self._is_learnt, is_missing, points, length, elevation, sector)
-        is_missing[np.bincount(sector, minlength=_SECTORS) == 0] = False  # it may send none there
+        is_missing[np.bincount(sector, minlength=SECTORS) == 0] = False  # it may send none there
         self._nearest = min(self._nearest, length.min())
         self._farthest = max(self._farthest, length.max())
         ranges = max(blind_range, self._nearest), min(sure_range, self._farthest + blind_range)
@@ -70,26 +75,36 @@ class Lidar:
 
 
 class DepthCamera:
-    """A pinhole in an optical frame: z forward, x to the right and y down."""
+    """A pinhole in an optical frame: z forward, x to the right and y down.
+
+    A thinned scan brings its own `grid`, and the settings give any other's.
+    """
 
     def __init__(self, camera: Camera, settings: MapSettings) -> None:
         self.noise = Noise(0.0, camera.noise)
-        self._shape = camera.pixels
-        self._directions = pixel_directions(camera)
+        self._camera = camera
         self._extent = 2 * np.tan(np.array(camera.field_of_view) / 2)  # at a depth of 1
         self._ranges = camera.min_range, min(camera.max_range, settings.sure_range)
 
-    def pattern(self, points: Floats) -> RayPattern | None:
-        column, _, is_missing = _project(points, self._extent, self._shape)
+    def pattern(self, points: Floats, grid: ViewGrid | None) -> RayPattern | None:
+        directions, is_missing, column, _ = grid or self._grid_of(points)
         if not len(column) or self._ranges[1] <= self._ranges[0]:
             return None
-        return RayPattern(self._directions, is_missing, column, *self._ranges)
+        return RayPattern(directions, is_missing, column, *self._ranges)
 
-    def denoise(self, points: Floats, rays: Rays) -> None:
+    def denoise(self, points: Floats, rays: Rays, grid: ViewGrid | None) -> None:
         """Reduces the noise of the `rays` to those returns, in place."""
         if is_noisy(rays):
-            column, row, _ = _project(points, self._extent, self._shape)
-            smooth(rays, column, row, self._shape)
+            grid = grid or self._grid_of(points)
+            smooth(rays, grid.column, grid.row, grid.is_missing.shape)
+
+    @cached_property
+    def _directions(self) -> Floats:
+        return pixel_directions(self._camera)
+
+    def _grid_of(self, points: Floats) -> ViewGrid:
+        column, row, is_missing = _project(points, self._extent, self._camera.pixels)
+        return ViewGrid(self._directions, is_missing, column, row)
 
 
 SensorModel = Lidar | DepthCamera
@@ -137,18 +152,22 @@ def _project(points: Floats, extent: Floats, shape: tuple[int, int]) -> tuple[In
 def _sectors_of(azimuth: Floats) -> Ints:
     sector = np.empty(len(azimuth), np.int64)
     for n in range(len(sector)):
-        sector[n] = _bin((azimuth[n] + np.pi) / (2 * np.pi), _SECTORS)
+        sector[n] = _bin((azimuth[n] + np.pi) / (2 * np.pi), SECTORS)
     return sector
 
 
 @lean_kernel
-def _match_beams(is_missing: Bools, sector: Ints, elevation: Floats, beams: Floats) -> int:
-    """Clears `is_missing` at each return's nearest beam, and counts the returns that lie on it."""
+def _match_beams(
+    is_missing: Bools, sector: Ints, elevation: Floats, beams: Floats, merged: int
+) -> int:
+    """Clears `is_missing` at each return's nearest beam and the `merged` ones to each side of that.
+    It counts the returns that lie on a beam."""
     count, per_radian = 0, 1.0 / (beams[1] - beams[0])
     for n in range(len(sector)):
         place = (elevation[n] - beams[0]) * per_radian
         beam = int(min(max(place + 0.5, 0.0), len(beams) - 1.0))
-        is_missing[sector[n], beam] = False
+        for other in range(max(beam - merged, 0), min(beam + merged + 1, len(beams))):
+            is_missing[sector[n], other] = False
         count += abs(place - beam) < _BEAM_TOLERANCE
     return count
 
@@ -171,7 +190,7 @@ def _learn(
             continue
         x, y, z = points[n, 0] / length[n], points[n, 1] / length[n], points[n, 2] / length[n]
         for offset in range(-_SPREAD, _SPREAD + 1):
-            other, angle = ((at[0] + offset) % _SECTORS, at[1]), offset * 2 * np.pi / _SECTORS
+            other, angle = ((at[0] + offset) % SECTORS, at[1]), offset * 2 * np.pi / SECTORS
             if offset == 0 or not is_learnt[other]:
                 cos, sin, unit = np.cos(angle), np.sin(angle), directions[other]
                 unit[0], unit[1], unit[2] = cos * x - sin * y, sin * x + cos * y, z

@@ -1,7 +1,6 @@
 """Places a cloud whose frame may be any in TF, for the ESDF builder."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.frames import Frames, Numbers, UnconnectedError, frame_name
 from cfmpc_ros.core.signals import WORLD_FRAME, Scan
+from cfmpc_ros.mapping.sensors.cloud import transformed
 from cfmpc_ros.robot.model import RobotModel
 
 SPAN = 10.0  # [s] of transforms are kept, as in tf2
@@ -74,5 +74,6 @@ class Placer:
 
 
 def moved(scan: Scan, frame: str, pose: Floats) -> Scan:
-    points: Any = scan.points @ pose[:3, :3].T + pose[:3, 3]  # double, as a world may be large
-    return replace(scan, frame=frame, points=points)
+    """The scan in another `frame`, in which its own has that (4, 4) `pose`."""
+    grid = scan.grid and scan.grid._replace(directions=scan.grid.directions @ pose[:3, :3].T)
+    return replace(scan, frame=frame, points=transformed(scan.points, pose), grid=grid)

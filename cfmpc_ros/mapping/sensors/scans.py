@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
+from cfmpc_ros.core.signals import ViewGrid
 from cfmpc_ros.jit.kernels import kernel, lean_kernel
 from cfmpc_ros.mapping.boxes import Box
 from cfmpc_ros.mapping.sensors.cloud import check_count, keep_returns
@@ -48,6 +49,8 @@ class Viewpoint:
     sweep: Sweep | None = None  # the sensor's motion, for points that have times
     cloud_pose: Floats | None = None  # (4, 4) of the points' frame, if that is not the sensor's
     support: Support | None = None  # with it and `ground_height`, drops and slopes are looked for
+    grid: ViewGrid | None = None  # `Scan.grid`; with it, the sensor is a depth camera
+    is_thinned: bool = False  # whether the points have been through `Mapper.thin`
 
 
 def check_points(points: ArrayLike, offsets: ArrayLike | None = None) -> None:
@@ -116,7 +119,7 @@ class ScanFilter:
             box = viewpoint.filter_box.padded(settings.door_padding)
             mark_in_box(rays, pose[:3, 3], *(np.ascontiguousarray(part, float) for part in box))
         if isinstance(sensor, DepthCamera):
-            sensor.denoise(taken, rays)
+            sensor.denoise(taken, rays, viewpoint.grid)
             _mark_noisy(rays, settings.max_noise)
         return taken, rays, np.empty((0, 3)) if ground is None else ground
 
@@ -191,6 +194,8 @@ def _returns(
     taken = np.array(points, np.float64, order="C")
     is_return = np.empty(len(taken), np.bool_)
     taken = taken[: keep_returns(taken, is_return, MAX_COORDINATE)]
+    if viewpoint.grid is not None and len(viewpoint.grid.column) != len(taken):
+        raise InputError("a depth image's grid is not that of its points. Pass both on unchanged.")
     if viewpoint.cloud_pose is not None:
         to_sensor = np.linalg.inv(viewpoint.sensor_pose) @ checked_pose(viewpoint.cloud_pose)
         taken = taken @ to_sensor[:3, :3].T + to_sensor[:3, 3]

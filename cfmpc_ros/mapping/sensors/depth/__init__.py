@@ -1,0 +1,1 @@
+"""Depth cameras: their images, their lenses, and the thinning of what they see."""

@@ -1,0 +1,133 @@
+"""Thins a depth camera's point cloud, in any order, as its image would be."""
+
+from math import ceil
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfmpc_ros.core.arrays import Floats, Ints, Singles
+from cfmpc_ros.core.signals import ViewGrid
+from cfmpc_ros.jit.kernels import kernel
+from cfmpc_ros.mapping.sensors.depth.surfaces import (
+    GOLDEN,
+    SAMPLES,
+    SUPPORT,
+    Agreement,
+    cell_size,
+    pick_samples,
+)
+from cfmpc_ros.mapping.sensors.models import pixel_directions
+from cfmpc_ros.settings.mapping import MapSettings
+from cfmpc_ros.settings.sensors import Camera
+
+_FEW = 8000  # points, of which thinning would save too little
+_PROBES = 512  # points, which tell how wide the view is
+_WIDEST = 3.0  # x/z or y/z; a point farther to the side is not a pinhole camera's
+_LEAST_FIT = 0.9  # share of the points that are
+_DEPTHS = np.float32(1e-3), np.float32(1e6)  # [m]
+
+
+def _reservoir(length: int) -> NDArray[np.uint8]:
+    """The slot of each sample that comes to a cell, so that the last is no likelier to be kept than
+    the first. The slot `SAMPLES` stands for none."""
+    order = np.arange(length)
+    drawn = np.minimum(order * GOLDEN % 1.0 * (order + 1), SAMPLES)
+    return np.where(order < SAMPLES, order, drawn).astype(np.uint8)
+
+
+_SLOTS = _reservoir(1024)
+
+
+class CameraThinner:
+    """Thins the clouds of one camera, which are in its optical frame."""
+
+    def __init__(self, camera: Camera, settings: MapSettings) -> None:
+        self._camera, self._settings = camera, settings
+        self._half_view = np.tan(np.array(camera.field_of_view) / 2)
+        self._shape = np.ceil(2 * self._half_view / cell_size(camera, settings)).astype(np.int64)
+        self._directions: dict[tuple[int, ...], Floats] = {}  # by the shape
+
+    def is_dense(self, count: int) -> bool:
+        """Whether a cloud of `count` points, or the grid that it is said to fill, is too fine."""
+        columns, rows = self._camera.pixels
+        return bool(max(count, columns * rows) > max(2 * self._shape.prod(), _FEW))
+
+    def thin(self, points: Singles) -> tuple[Ints, ViewGrid] | None:
+        """Returns which of the (n, 3) `points` to keep, or None if they are not a camera's."""
+        shape, pixels = self._shape, self._camera.pixels
+        if len(points) <= pixels[0] * pixels[1]:  # cells between its rows would seem to be empty
+            shape = np.minimum(shape, pixels)
+        size = 2 * self._half_view / shape
+        if (half_view := _half_view(points)) is None:
+            return None
+        # A view that is wider than the settings say is thinned all the same.
+        border = np.ceil(np.maximum(half_view - self._half_view, 0.0) / size).astype(np.int64)
+        padded = shape + 2 * border
+        stride = max(ceil(len(points) / (SAMPLES * padded.prod())), 1)
+        nearness, indices, counts = _sample(points, stride, tuple(size), tuple(padded.tolist()))
+        support = max(round(SUPPORT * counts.mean() / SAMPLES), 1)
+        picked = pick_samples(nearness, Agreement.of(self._camera, self._settings, support))
+        column, row = np.nonzero(picked >= 0)
+        (left, top), (columns, rows) = border, shape
+        grid = ViewGrid(
+            self._directions_of(columns, rows),
+            counts[left : left + columns, top : top + rows] == 0,
+            (column - left).clip(0, columns - 1),
+            (row - top).clip(0, rows - 1),
+        )
+        return indices[column, row, picked[column, row]].astype(np.int64), grid
+
+    def _directions_of(self, *shape: int) -> Floats:
+        if shape not in self._directions:
+            camera = self._camera.model_copy(update={"pixels": shape})
+            self._directions[shape] = pixel_directions(camera)
+        return self._directions[shape]
+
+
+@kernel
+def _half_view(points: Singles) -> Floats | None:
+    """The greatest x/z and y/z of a sample of the points, or None if too many are not in front."""
+    half_view, returns, in_front = np.zeros(2), 0, 0
+    for probe in range(_PROBES if len(points) else 0):
+        x, y, z = points[int(probe * GOLDEN % 1.0 * len(points))]
+        returns += 0.0 < abs(x) + abs(y) + abs(z) < np.inf
+        if abs(x) < _WIDEST * z and abs(y) < _WIDEST * z:
+            half_view[0], half_view[1] = (
+                max(half_view[0], abs(x / z)),
+                max(half_view[1], abs(y / z)),
+            )
+            in_front += 1
+    return half_view if in_front >= _LEAST_FIT * returns else None
+
+
+@kernel
+def _sample(
+    points: Singles, stride: int, size: tuple[float, float], shape: tuple[int, int]
+) -> tuple[Singles, NDArray[np.uint32], NDArray[np.uint32]]:
+    """Sorts one in every `stride` points into cells of that `size`, with the axis in the middle.
+
+    Returns the samples' (columns, rows, `SAMPLES`) nearness and indices, and the cells' counts.
+    """
+    (columns, rows), flat, blocks = shape, points.reshape(-1), len(points) // stride
+    nearness = np.zeros(columns * rows * SAMPLES, np.float32)
+    indices, counts = np.empty(len(nearness), np.uint32), np.zeros(columns * rows, np.uint32)
+    across, down = np.float32(1.0 / size[0]), np.float32(1.0 / size[1])
+    last_i, last_j = np.float32(columns - 1), np.float32(rows - 1)
+    middle_i, middle_j = np.float32(columns / 2), np.float32(rows / 2)
+    for block in range(np.uint64(blocks)):
+        # A fixed stride could skip the same columns in every row, and a pole with them.
+        jitter = np.uint64(np.uint32(block * np.uint64(GOLDEN * 2**32)))
+        n = block * np.uint64(stride) + (jitter * np.uint64(stride) >> np.uint64(32))
+        x, y, z = flat[np.uint64(3 * n)], flat[np.uint64(3 * n + 1)], flat[np.uint64(3 * n + 2)]
+        if z >= _DEPTHS[0] and abs(x) + abs(y) + z < _DEPTHS[1]:
+            inverse = np.float32(1.0) / z
+            i = np.int32(min(max(x * inverse * across + middle_i, np.float32(0.0)), last_i))
+            j = np.int32(min(max(y * inverse * down + middle_j, np.float32(0.0)), last_j))
+            cell = np.uint64(i * rows + j)
+            slot = _SLOTS[min(counts[cell], len(_SLOTS) - 1)]
+            counts[cell] += 1
+            if slot < SAMPLES:
+                at = cell * np.uint64(SAMPLES) + slot
+                nearness[at], indices[at] = inverse, n
+    cells = columns, rows, SAMPLES
+    return nearness.reshape(cells), indices.reshape(cells), counts.reshape(shape)
