@@ -48,7 +48,7 @@ def smooth(rays: Rays, column: Ints, row: Ints, shape: tuple[int, int]) -> None:
 @inlined
 def _gather(ranges: Floats, i: int, j: int, length: float, noise: float) -> tuple[float, int]:
     """The sum and the number of the ranges that agree with a return, its own included."""
-    radius = 1 if noise <= 3 * _TARGET_NOISE else _WIDEST
+    radius = 1 if noise <= 2 * _TARGET_NOISE else _WIDEST  # near a rim, few pairs are whole
     total, count = length, 1
     for di in range(radius + 1):
         for dj in range(-radius if di else 1, radius + 1):
