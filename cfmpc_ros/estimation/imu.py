@@ -27,6 +27,7 @@ _GREATEST_ACCELERATION, _HARDEST_BLOW = 500.0, 100.0  # [m/s²]; the latter is t
 _RATE_STEP = (3.0, 100.0)  # [rad/s], and [rad/s²] since the last good one
 _TILT_STEP = 0.1  # [rad] from the estimate
 _OVERTURNED = 0.5  # [rad]
+_LONG_WRONG = 0.3  # [s]
 # The bounds on the residuals, and how long each remembers [s].
 _TURN_BOUND, _TURN_MEMORY = 0.035, 0.3  # [rad] between the orientation and the gyroscope
 _TILT_BOUND, _YAW_BOUND, _LEGS_MEMORY = 0.06, 0.3, 0.5  # [rad] between either and the legs
@@ -138,6 +139,11 @@ def take_sample(imu: Record, attitude: Quaternion, rate: Vector, uncertainty: fl
     if tilt > _OVERTURNED + uncertainty and is_backed:
         imu.dropped = s.IMU_MISALIGNED
         return
+    # A quaternion in the wrong order comes near the estimate at some heading, as the robot turns.
+    # One that is sound again is back in a single step.
+    was_wrong = imu.dropped & s.ORIENTATION_WRONG != 0 and imu.ages[ORIENTATION] > _LONG_WRONG
+    if was_wrong and uncertainty < _TILT_STEP / 2 < tilt <= _TILT_STEP + uncertainty:
+        imu.probation[ORIENTATION] = PROBATION
     imu.dropped = s.ORIENTATION_WRONG | s.GYROSCOPE_WRONG | s.ACCELEROMETER_WRONG
     allowed = _RATE_STEP[0] + _RATE_STEP[1] * min(imu.ages[GYROSCOPE], OLDEST_SAMPLE)
     if norm(minus(measured_rate, rate)) <= allowed:
