@@ -12,7 +12,7 @@ SHARED_FILES = {
     "config/robots": "*.yaml",
     "config/scenarios": "*.yaml",
     "launch": "*.py",
-    "urdf": "*.urdf",
+    "urdf": "*.*",
 }
 # Third-party builds of ROS 2 for machines that have none. They would shadow a real install.
 ROS_WHEELS = [

@@ -56,12 +56,14 @@ def timed(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     return work(*arguments), 1e3 * (time.process_time() - begun)
 
 
-def sensor_pose(now: float) -> np.ndarray:
-    return pose(SPEED * now, 0.0, 0.683, 0.01 * np.sin(9.0 * now), 0.01 * np.sin(18.0 * now))
+def sensor_pose(robot: RobotModel, now: float) -> np.ndarray:
+    level = pose(SPEED * now, 0.0, 0.683, 0.01 * np.sin(9.0 * now), 0.01 * np.sin(18.0 * now))
+    level[:3, :3] = level[:3, :3] @ robot.attachment(robot.config.lidar)[1][:3, :3]
+    return level
 
 
 def state_at(robot: RobotModel, now: float) -> RobotState:
-    base = sensor_pose(now) @ np.linalg.inv(robot.attachment(robot.config.lidar)[1])
+    base = sensor_pose(robot, now) @ np.linalg.inv(robot.attachment(robot.config.lidar)[1])
     xyzw = Rotation.from_matrix(base[:3, :3]).as_quat()
     return replace(robot.standing_state(), time=now, position=base[:3, 3], orientation=xyzw)
 
@@ -76,9 +78,9 @@ def walk(robot: RobotModel, things: list[Box], sensor: str, scans: int) -> Itera
     random = np.random.default_rng(0)
     for now in PERIOD * np.arange(scans):
         person = Post(0.25, 1.8, (3.0 - 0.8 * now, 1.2))
-        still = scan([*things, person], sensor_pose(now), random, rays[~is_blocked])
+        still = scan([*things, person], sensor_pose(robot, now), random, rays[~is_blocked])
         offsets = np.linspace(0.0, SWEEP, len(still) + len(own))
-        back = np.linalg.solve(sensor_pose(now + PERIOD), sensor_pose(now))
+        back = np.linalg.solve(sensor_pose(robot, now + PERIOD), sensor_pose(robot, now))
         drift = still @ back[:3, :3].T + back[:3, 3] - still
         points = np.vstack((still + drift * offsets[: len(still), None] / PERIOD, own))
         message = ouster_cloud(points.astype(np.float32), now, offsets)

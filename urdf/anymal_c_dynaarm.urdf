@@ -4,8 +4,9 @@
   Dimensions and masses derive from the makers' public descriptions: see NOTICE.
   docs/robot.md says which figures are estimates.
 
-  At zero angles every frame is parallel to base (x forward, y left, z up): the legs hang down
-  and the arm points up. The right and hind legs mirror the left front one.
+  At zero angles every limb's frame is parallel to base (x forward, y left, z up): the legs hang
+  down and the arm points up. The right and hind legs mirror the left front one. The sensors' links
+  have ANYbotics' names and poses, so the LiDAR's x points to the right and the IMU's to the left.
 -->
 <robot name="anymal_c_dynaarm">
   <material name="red"><color rgba="0.75 0.1 0.1 1"/></material>
@@ -181,7 +182,7 @@
   <joint name="base_to_lidar" type="fixed">
     <parent link="base"/>
     <child link="lidar"/>
-    <origin xyz="-0.364 0 0.1422"/>
+    <origin xyz="-0.364 0 0.1422" rpy="0 0 -1.57079632679"/>
   </joint>
   <link name="lidar">
     <visual>
@@ -192,36 +193,61 @@
   </link>
   <joint name="base_to_imu" type="fixed">
     <parent link="base"/>
-    <child link="imu"/>
-    <origin xyz="0.2488 0.00835 0.04628"/>
+    <child link="imu_link"/>
+    <origin xyz="0.2488 0.00835 0.04628" rpy="0 0 1.57079632679"/>
   </joint>
-  <link name="imu"/>
+  <link name="imu_link"/>
 
-  <!-- Depth cameras: optical frames, facing outwards and 30 degrees down -->
-  <joint name="base_to_front_camera" type="fixed">
+  <!-- Depth cameras. Each housing's x faces outwards and 30 degrees down. Clouds and images are in
+       the optical frame, which has z forward, x to the right and y down. -->
+  <joint name="base_to_depth_camera_front_camera" type="fixed">
     <parent link="base"/>
-    <child link="front_camera"/>
-    <origin xyz="0.4616 0 -0.0292" rpy="-2.094395 0 -1.570796"/>
+    <child link="depth_camera_front_camera"/>
+    <origin xyz="0.46165 0 -0.0292" rpy="0 0.523598775598 0"/>
   </joint>
-  <link name="front_camera"/>
-  <joint name="base_to_rear_camera" type="fixed">
+  <link name="depth_camera_front_camera"/>
+  <joint name="depth_camera_front_camera_to_depth_optical_frame" type="fixed">
+    <parent link="depth_camera_front_camera"/>
+    <child link="depth_camera_front_depth_optical_frame"/>
+    <origin xyz="0.0255 0.0175 0" rpy="-1.57079632679 0 -1.57079632679"/>
+  </joint>
+  <link name="depth_camera_front_depth_optical_frame"/>
+  <joint name="base_to_depth_camera_rear_camera" type="fixed">
     <parent link="base"/>
-    <child link="rear_camera"/>
-    <origin xyz="-0.4616 0 -0.0292" rpy="-2.094395 0 1.570796"/>
+    <child link="depth_camera_rear_camera"/>
+    <origin xyz="-0.46165 0 -0.0292" rpy="0 0.523598775598 3.14159265359"/>
   </joint>
-  <link name="rear_camera"/>
-  <joint name="base_to_left_camera" type="fixed">
+  <link name="depth_camera_rear_camera"/>
+  <joint name="depth_camera_rear_camera_to_depth_optical_frame" type="fixed">
+    <parent link="depth_camera_rear_camera"/>
+    <child link="depth_camera_rear_depth_optical_frame"/>
+    <origin xyz="0.0255 0.0175 0" rpy="-1.57079632679 0 -1.57079632679"/>
+  </joint>
+  <link name="depth_camera_rear_depth_optical_frame"/>
+  <joint name="base_to_depth_camera_left_camera" type="fixed">
     <parent link="base"/>
-    <child link="left_camera"/>
-    <origin xyz="0 0.0765 0.029" rpy="-2.094395 0 0"/>
+    <child link="depth_camera_left_camera"/>
+    <origin xyz="0 0.07646 0.02905" rpy="0 0.523598775598 1.57079632679"/>
   </joint>
-  <link name="left_camera"/>
-  <joint name="base_to_right_camera" type="fixed">
+  <link name="depth_camera_left_camera"/>
+  <joint name="depth_camera_left_camera_to_depth_optical_frame" type="fixed">
+    <parent link="depth_camera_left_camera"/>
+    <child link="depth_camera_left_depth_optical_frame"/>
+    <origin xyz="0.0255 0.0175 0" rpy="-1.57079632679 0 -1.57079632679"/>
+  </joint>
+  <link name="depth_camera_left_depth_optical_frame"/>
+  <joint name="base_to_depth_camera_right_camera" type="fixed">
     <parent link="base"/>
-    <child link="right_camera"/>
-    <origin xyz="0 -0.0765 0.029" rpy="-2.094395 0 3.141593"/>
+    <child link="depth_camera_right_camera"/>
+    <origin xyz="0 -0.07646 0.02905" rpy="0 0.523598775598 -1.57079632679"/>
   </joint>
-  <link name="right_camera"/>
+  <link name="depth_camera_right_camera"/>
+  <joint name="depth_camera_right_camera_to_depth_optical_frame" type="fixed">
+    <parent link="depth_camera_right_camera"/>
+    <child link="depth_camera_right_depth_optical_frame"/>
+    <origin xyz="0.0255 0.0175 0" rpy="-1.57079632679 0 -1.57079632679"/>
+  </joint>
+  <link name="depth_camera_right_depth_optical_frame"/>
 
   <!-- LF leg -->
   <joint name="LF_HAA" type="revolute">

@@ -28,6 +28,7 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import load_config
 from cfmpc_ros.settings.section import NonNegative, Positive
 from cfmpc_ros.tools.replay.inputs.index import Index, Segment, open_index
+from cfmpc_ros.tools.replay.inputs.recorded_robot import recorded_robot
 from cfmpc_ros.tools.replay.inputs.recording import GripperCommand, Recording, TimedCommand
 from cfmpc_ros.tools.replay.inputs.scans import PlacedScan, Scans
 from cfmpc_ros.tools.replay.inputs.sources import Sources, SourceSelector
@@ -172,6 +173,7 @@ def run(node: NodeBase) -> None:
         outputs.check_folder(out, chosen.bags)
         outputs.try_folder(out)
     with open_index(chosen.bags, chosen.topics) as index:
+        robot = recorded_robot(index, robot)
         sources = SourceSelector(index, chosen, robot).choose()
         sources.require_state(chosen.bag)
         player = PlayerNode(node, index, sources, sources.suit(robot), options)

@@ -78,7 +78,8 @@ class Config(Section):
     """The link that `odom` gives the pose of. What is above it in the URDF is dropped. If none is
     given, it is the root, or the link below a `world` link or a floating joint."""
     frames: dict[str, Frame] = Field(default_factory=dict)
-    """Links to add to the URDF, by name, such as a sensor's or a tool's."""
+    """Links to add to the URDF, by name, such as a sensor's or a tool's. A fixed link that the URDF
+    has already is moved."""
     locked: dict[str, float] = Field(default_factory=dict)
     """Joints to hold fixed, such as a gripper's, and where [rad or m]. Mimic joints always are."""
     feet: tuple[str, str, str, str]

@@ -4,12 +4,12 @@ urdf: ../../urdf/anymal_c_dynaarm.urdf
 feet: [LF_FOOT, RF_FOOT, LH_FOOT, RH_FOOT]
 hand: hand
 lidar: lidar
-imu: imu
+imu: imu_link
 cameras:  # each is 87° × 58°, from 0.3 to 4 m, with 80 × 48 points at 15 Hz
-  front: {link: front_camera}
-  rear: {link: rear_camera}
-  left: {link: left_camera}
-  right: {link: right_camera}
+  front: {link: depth_camera_front_depth_optical_frame}
+  rear: {link: depth_camera_rear_depth_optical_frame}
+  left: {link: depth_camera_left_depth_optical_frame}
+  right: {link: depth_camera_right_depth_optical_frame}
 
 joints:
   LF_HAA: {rest: -0.1, armature: 0.1, kp: 150, kd: 5}

@@ -121,7 +121,8 @@ def test_odometry_does_in_place_of_an_imu(robot, walk, odometry):
 
 def test_imu_on_another_link_of_the_base_is_turned_by_that_link(robot, walk):
     link = robot.config.cameras["left"].link
-    turn = Rotation.from_matrix(robot.attachment(link)[1][:3, :3])
+    own, other = (robot.attachment(name)[1][:3, :3] for name in (robot.config.imu, link))
+    turn = Rotation.from_matrix(own.T @ other)
 
     def move(readings, _):
         imu = readings.imu

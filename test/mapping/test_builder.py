@@ -58,7 +58,9 @@ def test_the_ground_is_where_the_lowest_feet_are(robot, builder, height):
         state.joint_positions[robot.joint_names.index(joint)] = angle
     sensor = link_pose(robot, state, "lidar")
     kerb = np.array([[1.0, 1.0, height + 0.13]]) - sensor[:3, 3]
-    points = np.vstack((scan([floor(height)], sensor, np.random.default_rng(0)), kerb))
+    points = np.vstack(
+        (scan([floor(height)], sensor, np.random.default_rng(0)), kerb @ sensor[:3, :3])
+    )
     mapped(builder, state)
     mapped(builder, Scan(0.0, "lidar", points.astype(np.float32)))
     np.testing.assert_allclose(builder.snapshot().occupied, kerb + sensor[:3, 3], atol=0.051)
@@ -187,7 +189,7 @@ def test_no_return_rays_clear_a_ghost_but_not_in_the_robots_shadow(robot, sure_r
         simulate(robot, sensors=["lidar"], obstacles=obstacles).observe()
         for obstacles in ([aside], [ahead])
     )
-    face = [[2.064, y, z] for y in (-0.1, 0.0, 0.1) for z in np.arange(-0.3, 0.5, 0.05)]
+    face = [[-y, 2.064, z] for y in (-0.1, 0.0, 0.1) for z in np.arange(-0.3, 0.5, 0.05)]
     mapped(builder, before.state)
     mapped(
         builder,
@@ -219,7 +221,7 @@ def test_a_cloud_in_any_frame_that_can_be_placed_gives_the_same_map(robot, build
 
 def test_one_sensors_flood_crowds_out_no_other(robot, builder):
     builder.add_state(standing(robot, 0.0))
-    builder.add_scan(Scan(0.05, "front_camera", POINT))
+    builder.add_scan(Scan(0.05, "depth_camera_front_depth_optical_frame", POINT))
     for time in np.linspace(0.001, 0.1, 30):
         builder.add_scan(point_scan(time))
     mapped(builder, standing(robot, 0.1))

@@ -46,8 +46,8 @@ def test_feet_may_be_listed_in_any_order(robot):
         ('type="revolute"', 'type="revolve"', 'Did you mean "revolute"'),
         ('<box size="0.58 0.14 0.18"/>', '<box size="0.58 0.14"/>', "3 numbers"),
         ('<sphere radius="0.04"/>', '<mesh filename="hand.stl"/>', '"hand.stl" is not found'),
-        ('<link name="imu"/>', '<link name="imu"/><link name="spare"/>', "one tree"),
-        ('<link name="imu"/>', '<link name="imu"/><link name="imu"/>', "name of its own"),
+        ('<link name="imu_link"/>', '<link name="imu_link"/><link name="spare"/>', "one tree"),
+        ("</robot>", '<link name="imu_link"/></robot>', "name of its own"),
     ],
 )
 def test_bad_urdf_is_refused_with_the_element_and_the_cure(robot, tmp_path, old, new, words):

@@ -116,7 +116,7 @@ def test_gripped_ball_on_an_obstacle_is_a_contact_and_no_landing(robot):
 
 def test_lidar_sees_the_ball(robot):
     simulation = simulate(robot, payload=BALL, sensors=["lidar"])
-    plant, in_sensor = simulation.plant, np.array([0.0, 1.0, 0.0])
+    plant, in_sensor = simulation.plant, np.array([-1.0, 0.0, 0.0])
     sensor = plant.data.body(robot.config.lidar)
     plant.scene.set_payload(plant.data, sensor.xpos + sensor.xmat.reshape(3, 3) @ in_sensor)
     mujoco.mj_forward(plant.model, plant.data)

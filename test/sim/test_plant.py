@@ -4,6 +4,7 @@ import mujoco
 import numpy as np
 import pinocchio as pin
 import pytest
+from scipy.spatial.transform import Rotation
 from sim.holding import hold, run, simulate
 
 from cfmpc_ros.core.errors import InputError
@@ -83,14 +84,12 @@ def test_reported_twist_moves_the_hand_as_mujoco_does(robot, tumbling):
     assert twist == pytest.approx(np.concatenate((expected.angular, expected.linear)), abs=1e-9)
 
 
-def test_imu_turns_with_the_base(tumbling):
-    observation = tumbling.observe()
-    assert observation.readings.imu.angular_velocity == pytest.approx(
-        observation.state.angular_velocity
-    )
-    assert abs(
-        observation.readings.imu.orientation @ observation.state.orientation
-    ) == pytest.approx(1.0)
+def test_imu_turns_with_the_base_and_has_its_x_to_the_left(tumbling):
+    observation, mount = tumbling.observe(), Rotation.from_euler("z", np.pi / 2)
+    imu, state = observation.readings.imu, observation.state
+    assert mount.apply(imu.angular_velocity) == pytest.approx(state.angular_velocity)
+    expected = Rotation.from_quat(state.orientation) * mount
+    assert abs(imu.orientation @ expected.as_quat()) == pytest.approx(1.0)
 
 
 def test_robot_in_its_rest_pose_stands_on_a_stiff_floor_and_feels_gravity(robot):

@@ -91,7 +91,7 @@ def test_no_readings_plans_or_requests_bring_a_bad_command(robot, seed):
             if np.ndim(value) and key != "shift"
         }
         readings = standing(robot, time, **shaken)
-        imu = ImuReading(time, "imu", shaken["orientation"], noise(3), noise(3))
+        imu = ImuReading(time, "base", shaken["orientation"], noise(3), noise(3))
         readings = replace(
             readings, imu=imu, odometry=readings.odometry if rng.random() < 0.8 else None
         )

@@ -34,12 +34,14 @@ def amend(document: Document, config: Config) -> None:
     for name, frame in config.frames.items():
         if frame.link not in document.links:
             raise InputError(f'link "{frame.link}" is not on the robot. Mend frames.{name}.link.')
-        _add_frame(document, name, frame)
+        if name in document.links_to(frame.link):
+            raise InputError(f'link "{name}" would hang from itself. Mend frames.{name}.link.')
+        add_frame(document, name, frame)
     for tip in filter(None, (*config.feet, config.hand)):
         _refuse_followers(document, followers, tip)
 
 
-def _add_frame(document: Document, name: str, frame: Frame) -> None:
+def add_frame(document: Document, name: str, frame: Frame) -> None:
     link = document.add_link(
         name, frame.link, to_attribute(*frame.position), to_attribute(*frame.rpy)
     )
@@ -70,8 +72,8 @@ def _check_names(document: Document, config: Config) -> None:
         links = [link for link in links if config.base in document.links_to(link)]
     for name, frame in config.frames.items():
         require(f"frames.{name}.link", "link", frame.link, links)
-        if name in document.links:
-            cause = "the URDF has a link of that name. Choose another."
+        if name in document.links and not (name in links and _can_move(document, name)):
+            cause = "the URDF has a link of that name, which cannot be moved. Choose another."
             raise config.fault(f"frames.{name}", cause)
         links.append(name)
     moving = document.moving_joints()
@@ -80,6 +82,11 @@ def _check_names(document: Document, config: Config) -> None:
         if name in config.joints:
             cause = "it is under `joints` too. Remove one of the two."
             raise config.fault(f"locked.{name}", cause)
+
+
+def _can_move(document: Document, link: str) -> bool:
+    """Whether it is fixed to its parent and carries no limb, as a sensor's link is."""
+    return document.body_start(link) != link and not document.moving_beyond(link)
 
 
 def _check_angles(document: Document, config: Config) -> None:

@@ -131,11 +131,14 @@ class Document:
         self._text = None
 
     def add_link(self, name: str, parent: str, xyz: str, rpy: str) -> ET.Element:
-        """Adds a link to `parent` on a fixed joint, and returns its element."""
+        """Fixes a link to `parent`, and returns its element. One that exists is moved there."""
+        if name in self.links:
+            self._remove(self.joints.pop(self.parent_joints[name]))
+        else:
+            self.links[name] = ET.SubElement(self.robot, "link", name=name)
         joint_name = name
         while (joint_name := f"{joint_name}_joint") in self.joints:
             pass
-        self.links[name] = ET.SubElement(self.robot, "link", name=name)
         joint = ET.SubElement(self.robot, "joint", name=joint_name, type="fixed")
         ET.SubElement(joint, "parent", link=parent)
         ET.SubElement(joint, "child", link=name)

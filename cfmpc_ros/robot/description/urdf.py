@@ -14,6 +14,7 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.robot.description.amendments import amend, check_amendments
 from cfmpc_ros.robot.description.document import Document, read_document
 from cfmpc_ros.robot.description.elements import child, numbers, origin, positive, to_attribute
+from cfmpc_ros.robot.description.former_frames import FormerFrames, former_frames_of
 from cfmpc_ros.robot.description.meshes import fit_mesh
 from cfmpc_ros.robot.description.packages import cure_for
 from cfmpc_ros.robot.description.tree import link_order, tree_text
@@ -37,6 +38,7 @@ class Urdf:
     visual_only_links: tuple[str, ...]  # the links whose shapes are their visuals
     mesh_files: dict[str, Path]  # by the `filename` in `text`; those that are missing are left out
     above_base: tuple[FixedJoint, ...] = ()  # from the base upwards; `text` has none of them
+    former: FormerFrames | None = None  # of a built-in robot whose sensors' links have changed
 
     @property
     def primitive_text(self) -> str:
@@ -48,13 +50,17 @@ def read_urdf(config: Config) -> Urdf:
     """Reads the robot's URDF. An `InputError` names the element or the key that is at fault."""
     path = config.urdf_file
     document = read_document(path, config.packages, config.xacro_arguments)
+    former = former_frames_of(document)
+    if former:
+        former.restore_named(document, config)
     check_amendments(document, config)
+    added = config.frames.keys() - document.links.keys()
     try:
         base = config.base or document.free_root()
         above = tuple(_fixed_joints_above(document, base))
         document.reroot(base)
         amend(document, config)
-        return replace(describe(document, config.frames), above_base=above)
+        return replace(describe(document, added), above_base=above, former=former)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

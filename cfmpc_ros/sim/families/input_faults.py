@@ -63,7 +63,7 @@ FAULTS: dict[str, Callable[[Random], Faults]] = {
     "imu_outlier": lambda r: _outlier(r, "imu", "linear_acceleration", "angular_velocity"),
     "imu_frame": lambda r: _spoil(
         "imu",
-        frame=_pick(r, "imu_link", "front_camera"),
+        frame=_pick(r, "imu_sensor", "base"),
         mount={"rpy": [0, 0, _pick(r, 0.0, math.pi / 2, math.pi)]},
     ),
     "imu_wxyz": lambda _: _spoil("imu", wxyz=True),

@@ -11,7 +11,6 @@ from cfmpc_ros.core.schedule import SCAN_RATE
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.sensors.models import fan, pixel_directions
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.robot.shapes import Kind, Shape
 from cfmpc_ros.settings.sensors import Camera
 from cfmpc_ros.sim.geoms import Group
 from cfmpc_ros.sim.plant import Plant
@@ -36,7 +35,7 @@ class RayCaster:
         self._body = plant.model.body(link).id
         self._seen_groups = np.zeros(mujoco.mjNGROUP, dtype=np.uint8)
         self._seen_groups[[Group.SURROUNDINGS, Group.PAYLOAD, Group.ROBOT]] = 1
-        self._shapes = robot.urdf.shapes
+        self._half_sizes = np.reshape([shape.half_size for shape in robot.urdf.shapes], (-1, 3))
         self._housing = self._geoms_enclosing(plant.data.xpos[self._body])
 
     def ranges(self, mount: pin.SE3 | None = None) -> Floats:
@@ -79,11 +78,15 @@ class RayCaster:
         return Scan(self._plant.time, self._link, points.compress(returned, axis=0))
 
     def _geoms_enclosing(self, point: Floats) -> list[int]:
-        """Returns the robot's geoms that enclose a point of the world."""
+        """Returns the robot's geoms whose boxes enclose a point of the world.
+
+        The mapper takes the same ones for the housing. A primitive is cruder than the hull that a
+        sensor is set into, so it may bulge into the view of one that is just outside it.
+        """
         geoms = self._plant.scene.robot_geoms
         centres, rotations = self._plant.geom_poses(geoms)
-        offsets, shapes = point - centres, enumerate(self._shapes)
-        return [geoms[n] for n, shape in shapes if _encloses(shape, offsets[n] @ rotations[n])]
+        in_shapes = np.einsum("ni,nij->nj", point - centres, rotations)
+        return [geoms[n] for n in np.flatnonzero((abs(in_shapes) <= self._half_sizes).all(axis=1))]
 
 
 class Lidar:
@@ -138,12 +141,3 @@ class Sensors:
             scan = sensor.scan(faults.mount(name)) if is_due(sensor.rate) else None
             arrived += faults.pass_on(name, scan)
         return arrived
-
-
-def _encloses(shape: Shape, point_in_shape: Floats) -> bool:
-    x, y, z = np.abs(point_in_shape) / shape.half_size
-    if shape.kind == Kind.BOX:
-        return bool(max(x, y, z) <= 1)
-    if shape.kind == Kind.CYLINDER:
-        return bool(max(np.hypot(x, y), z) <= 1)
-    return bool(x**2 + y**2 + z**2 <= 1)

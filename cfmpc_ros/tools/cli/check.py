@@ -15,6 +15,7 @@ from cfmpc_ros.tools.cli.bags import load_robot, warn
 from cfmpc_ros.tools.replay.bags.storage import Channel
 from cfmpc_ros.tools.replay.inputs.index import open_index
 from cfmpc_ros.tools.replay.inputs.options import BagOptions
+from cfmpc_ros.tools.replay.inputs.recorded_robot import recorded_robot
 
 _SECONDS = 10.0
 _NO_TOPICS = (
@@ -35,7 +36,7 @@ def check(options: Namespace) -> int:
         with file_errors(request.bag):
             robot = load_robot(request.bags, options.robot, options.set)
             offered, findings = _listen(request, robot, options) if options.live else ((), ())
-            return 0 if _judge(request, robot, offered, findings) else 1
+            return 0 if _judge(request, robot, offered, findings, is_live=options.live) else 1
 
 
 def _listen(
@@ -63,11 +64,15 @@ def _judge(
     robot: RobotModel,
     offered: Collection[Channel],
     findings: Collection[Finding],
+    *,
+    is_live: bool,
 ) -> bool:
     """Prints the verdicts, and returns whether every input is fit."""
     with open_index(request.bags, request.topics) as index:
         index.channels.update(dict.fromkeys(offered, 0))
         warn(index.bag.warnings)
+        if not is_live:  # a robot's own nodes go by its settings alone
+            robot = recorded_robot(index, robot)
         checker = Checker(index, choose_inputs(index, request, robot), robot, findings)
         verdicts = checker.verdicts()
     width = max(len(verdict.input) for verdict in verdicts)

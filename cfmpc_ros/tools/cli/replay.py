@@ -15,6 +15,7 @@ from cfmpc_ros.settings.config import Config
 from cfmpc_ros.tools.cli.bags import load_robot, warn
 from cfmpc_ros.tools.replay.inputs.index import open_index
 from cfmpc_ros.tools.replay.inputs.options import BagOptions
+from cfmpc_ros.tools.replay.inputs.recorded_robot import recorded_robot
 from cfmpc_ros.tools.replay.inputs.sources import SourceSelector
 from cfmpc_ros.tools.replay.offline import Replay
 from cfmpc_ros.tools.replay.results import account, outputs
@@ -32,6 +33,7 @@ def replay(options: Namespace) -> int:
         outputs.check_folder(out, request.bags)
     earlier = outputs.load(options.against) if options.against else None
     with file_errors(request.bag), open_index(request.bags, request.topics) as index:
+        robot = recorded_robot(index, robot)
         try:
             sources = SourceSelector(index, request, robot).choose()
         except InputError:

@@ -91,8 +91,9 @@ def test_a_low_box_seen_from_afar_is_still_there_when_the_robot_stands_beside_it
 
 
 def test_a_camera_at_a_link_that_the_urdf_lacks_is_named(config):
-    robot = RobotModel(config.changed({"cameras.front.link": "front_cam"}, "--set"))
-    with pytest.raises(InputError, match=r'cameras.front.link.*Did you mean "front_camera"'):
+    link = config.cameras["front"].link
+    robot = RobotModel(config.changed({"cameras.front.link": link[:-1]}, "--set"))
+    with pytest.raises(InputError, match=f'cameras.front.link.*Did you mean "{link}"'):
         EsdfBuilder(robot, (), MapSettings())
 
 

@@ -16,11 +16,15 @@ from cfmpc_ros.mapping.field import query
 from cfmpc_ros.mapping.sensors.models import pixel_directions
 from cfmpc_ros.mapping.storage import save_map
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.sim.sensors.ranging import Lidar
 
 PERIOD = 0.1  # [s]
 CRATE = Box((0.6, 0.8, 1.0), (1.0, 2.5, 0.5))
 YARD = floor(), CRATE
-ALL = ("lidar", "front_camera", "rear_camera", "left_camera", "right_camera")
+FRONT, REAR, LEFT, RIGHT = (
+    f"depth_camera_{side}_depth_optical_frame" for side in ("front", "rear", "left", "right")
+)
+ALL = ("lidar", FRONT, REAR, LEFT, RIGHT)
 EIGHT = np.radians(8.0)
 
 
@@ -154,8 +158,8 @@ def test_a_sensor_on_another_clock_is_timed_by_arrival(robot, stamp, cause):
     [
         ("lidar", pose(z=0.0, pitch=EIGHT), "8°"),
         ("lidar", pose(z=0.1), "10 cm too low"),
-        ("front_camera", pose(z=0.0, roll=-EIGHT), "8°"),
-        ("left_camera", pose(y=0.0866, z=0.05), "10 cm too high"),
+        (FRONT, pose(z=0.0, roll=-EIGHT), "8°"),
+        (LEFT, pose(y=0.0866, z=0.05), "10 cm too high"),
     ],
 )
 def test_a_wrong_mount_is_measured_by_the_floor(robot, link, mount, measured, healthy_for):
@@ -197,13 +201,13 @@ def test_real_ground_is_not_taken_for_a_wrong_mount(robot, scene):
     assert not rig.problems and not rig.builder.drops
 
 
-@pytest.mark.parametrize("mount", [pose(z=0.0, yaw=EIGHT), pose(y=0.1, z=0.0), np.eye(4)])
+@pytest.mark.parametrize("mount", [pose(z=0.0, yaw=EIGHT), pose(x=0.1, z=0.0), np.eye(4)])
 def test_a_wrong_mount_is_measured_by_the_robots_own_body(robot, mount):
-    seen = simulate(robot, sensors=["lidar"]).observe()
-    builder = EsdfBuilder(robot, robot.urdf.shapes, robot.config.map)
+    plant = simulate(robot).plant
+    lidar, builder = Lidar(plant, robot, 0), EsdfBuilder(robot, robot.urdf.shapes, robot.config.map)
     for time in np.arange(20) * PERIOD:
-        builder.add_state(replace(seen.state, time=time))
-        builder.add_scan(Scan(time, "lidar", (seen.scans[0].points - mount[:3, 3]) @ mount[:3, :3]))
+        builder.add_state(replace(plant.state(), time=time))
+        builder.add_scan(replace(lidar.scan(pin.SE3(mount)), time=time))
         builder.update()
     (found,) = builder.findings()
     assert ("own body" in found.cure) == (mount != np.eye(4)).any()

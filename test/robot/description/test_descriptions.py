@@ -85,7 +85,7 @@ def test_mesh_paths_resolve_from_another_folder(edited, tmp_path, monkeypatch, f
 
 def test_missing_visual_mesh_stops_nothing(edited):
     visual = '<visual><geometry><mesh filename="package://gone/a.dae"/></geometry></visual>'
-    robot = edited('<link name="imu"/>', f'<link name="imu">{visual}</link>')
+    robot = edited('<link name="imu_link"/>', f'<link name="imu_link">{visual}</link>')
     assert robot.urdf.mesh_files == {}
     assert scene_of(robot).model.nmesh == 0
     assert "package://gone/a.dae" in robot_description(robot)
@@ -242,7 +242,7 @@ def test_zero_limits_are_refused_until_the_robots_file_gives_them(edited):
         ('<mass value="1.1"/>', '<mass value="0"/>'),  # a link that moves
         ('<mass value="1.1"/>', ""),
         ('izz="0.00138"', 'izz="0.005"'),  # above the sum of the other two
-        ('<link name="imu"/>', '<link name="imu"><inertial><mass value="1"/></inertial></link>'),
+        ('name="imu_link"/>', 'name="imu_link"><inertial><mass value="1"/></inertial></link>'),
         ("</robot>", "<gazebo><sensor:camera/></gazebo></robot>"),  # a prefix that is not declared
     ],
 )

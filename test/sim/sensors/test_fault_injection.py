@@ -31,6 +31,10 @@ def cloud(robot, scan=0, **keys):
     return [each for seen in run(simulation) for each in seen.scans][scan].points
 
 
+def along_the_base(robot, scan, **keys):
+    return cloud(robot, scan, **keys) @ robot.attachment("lidar")[1][:3, :3].T
+
+
 @pytest.fixture(scope="module")
 def true(robot):
     return readings(robot)
@@ -89,12 +93,9 @@ def test_a_jump_turns_the_world_about_the_base_and_leaves_the_twist(robot, true)
     assert np.array_equal(told[-1].odometry.linear_velocity, true[-1].odometry.linear_velocity)
 
 
-def test_a_turned_imu_reads_as_one_that_the_urdf_has_so(robot, tmp_path):
-    old = '<origin xyz="0.2488 0.00835 0.04628"/>'
-    (tmp_path / "turned.urdf").write_text(
-        robot.urdf.text.replace(old, old[:-2] + ' rpy="3 0.2 1"/>')
-    )
-    turned = RobotModel(robot.config.changed({"urdf": str(tmp_path / "turned.urdf")}, "test"))
+def test_a_turned_imu_reads_as_one_that_the_urdf_has_so(robot):
+    changes = {"frames.turned": {"link": robot.config.imu, "rpy": [3, 0.2, 1]}, "imu": "turned"}
+    turned = RobotModel(robot.config.changed(changes, "test"))
     expected = readings(turned)[-1].imu
     fault = {"spoil": "imu", "mount": {"rpy": [3, 0.2, 1]}, "wxyz": True, "frame": "base"}
     imu = readings(robot, fault)[-1].imu
@@ -107,8 +108,9 @@ def test_a_turned_imu_reads_as_one_that_the_urdf_has_so(robot, tmp_path):
 def test_a_lidar_off_its_mount_casts_from_where_it_is(robot):
     mount = {"position": [0.0, 0.1, 0.1], "rpy": [0.0, 0.14, 0.2]}
     points = cloud(robot, obstacles=[WALL], faults=[{"at": 0, "spoil": "lidar", "mount": mount}])
-    place = simulate(robot).plant.data.body("lidar").xpos + mount["position"]
-    x, _, z = (points @ pin.rpy.rpyToMatrix(*mount["rpy"]).T + place).T
+    link = simulate(robot).plant.data.body("lidar")
+    in_link = points @ pin.rpy.rpyToMatrix(*mount["rpy"]).T + mount["position"]
+    x, _, z = (in_link @ link.xmat.reshape(3, 3).T + link.xpos).T
     assert (np.abs(x - 3.0) < 0.04).sum() > 1000
     assert np.minimum(np.abs(x - 3.0), np.abs(z))[(x > 1.5) & (x < 3.04)].max() < 0.05
 
@@ -122,7 +124,7 @@ def test_clouds_can_be_empty_or_all_nan(robot):
 @pytest.mark.parametrize("key", ["obstacles", "terrain"])
 def test_a_surface_that_stops_returning_still_hides_what_is_behind_it(robot, key):
     scene = {key: [{**WALL, "no_returns_from": 0.05}]}
-    before, after = (cloud(robot, scan, **scene) for scan in (0, 1))
+    before, after = (along_the_base(robot, scan, **scene) for scan in (0, 1))
     counts = [
         ((p[:, 0] > 3.0) & ((p[:, 0] > 3.5) | (p[:, 2] > -0.5)) & (np.abs(p[:, 1]) < p[:, 0])).sum()
         for p in (before, after)
@@ -133,7 +135,8 @@ def test_a_surface_that_stops_returning_still_hides_what_is_behind_it(robot, key
 def test_an_attached_mast_is_seen_and_touches_only_from_its_time_on(robot):
     mast = {"cylinder": {"radius": 0.03, "height": 1.0}, "position": [-0.4, 0.6, 0.5]}
     faults = [{"at": 0.05, "attach": mast}]
-    near = [np.linalg.norm(cloud(robot, n, faults=faults) - [0, 0.6, 0], axis=1) for n in (0, 1)]
+    clouds = (along_the_base(robot, scan, faults=faults) for scan in (0, 1))
+    near = [np.linalg.norm(points - [0, 0.6, 0], axis=1) for points in clouds]
     assert (near[0] < 0.2).sum() == 0 and (near[1] < 0.2).sum() > 50
     lamp = {"name": "lamp", "box": [0.1, 0.1, 0.1], "position": [-0.4, 0.6, 1.55]}
     simulation = simulate(robot, duration=0.06, faults=faults, obstacles=[lamp])
@@ -164,7 +167,7 @@ def test_the_bag_has_every_reading_as_it_arrived_and_the_truth_as_it_is(robot, t
     firsts = [bag[topic][0][1].pose.pose.position.x for topic in ("/odom", "/ground_truth/odom")]
     assert firsts == [5.0, 0.0]
     (lidar,) = [t for t in bag["/tf_static"][0][1].transforms if t.child_frame_id == "lidar"]
-    assert lidar.transform.translation.y == pytest.approx(0.1)
+    assert lidar.transform.translation.x == pytest.approx(-0.364 + 0.1)  # its y points forward
 
 
 def test_a_scenario_with_a_nan_can_be_saved_and_read_again():

@@ -23,7 +23,9 @@ ROOM = [
 
 
 def scan(robot, **keys):
-    return simulate(robot, sensors=["lidar"], **keys).observe().scans[0].points.astype(float)
+    """Returns the points from the LiDAR, along the base's axes."""
+    points = simulate(robot, sensors=["lidar"], **keys).observe().scans[0].points
+    return points @ robot.attachment("lidar")[1][:3, :3].T
 
 
 def polar(points):
