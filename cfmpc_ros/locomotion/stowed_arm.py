@@ -29,7 +29,7 @@ class StowedArm:
         self._is_waived = not (robot.hand and heeds_map)
         self._top = top
         sensor = robot.standing_height + robot.rest_position(config.lidar)[2]
-        slope = math.tan(max(config.map.highest_beam, 1e-3))
+        slope = math.tan(max(_top_of_view(robot), 1e-3))
         self._sensor = float(sensor)
         self._blind_radius = float(np.clip((self._top - sensor) / slope, *_BLIND_RADII))
         self._place: Floats | None = None  # where it stood up, while the arm stays low
@@ -87,3 +87,10 @@ class StowedArm:
         distances = query(now.field, points)[0]
         is_surface = np.abs(distances).min(axis=1) < _GRID / 2
         return bool((is_surface & (distances[:, 0] > 1.5 * _GRID)).any())
+
+
+def _top_of_view(robot: RobotModel) -> float:
+    """The elevation up to which the LiDAR sees in every direction [rad], however it is mounted."""
+    settings, up = robot.config.map, float(robot.rest_placement(robot.config.lidar)[2, 2])
+    edge = settings.highest_beam if up > 0.0 else -settings.lowest_beam
+    return edge - math.acos(min(abs(up), 1.0))
