@@ -145,9 +145,9 @@ class Inputs:
     def _mount_imu(self, frame: str) -> None:
         robot, imu = self._robot, self._parts.imu
         link, self._imu_frame = frame.lstrip("/") or robot.config.imu or robot.base_link, frame
-        self._is_imu_placed = link in robot.links and robot.attachment(link)[0] == 0
-        if self._is_imu_placed:
-            _, placement = robot.attachment(link)
+        placement = robot.mount(link)
+        self._is_imu_placed = placement is not None
+        if placement is not None:
             imu["mount"] = pin.Quaternion(placement[:3, :3].copy()).coeffs()
             imu["lever"] = placement[:3, 3]
 

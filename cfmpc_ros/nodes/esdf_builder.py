@@ -15,8 +15,8 @@ from rclpy.validate_topic_name import validate_topic_name
 from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.findings import Finding, FindingLog, Level
-from cfmpc_ros.core.frames import PendingError
-from cfmpc_ros.core.signals import Scan
+from cfmpc_ros.core.frames import PendingError, frame_name
+from cfmpc_ros.core.signals import RobotState, Scan
 from cfmpc_ros.mapping.builder import Drop, EsdfBuilder
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.sensors.cloud import decode_scan
@@ -35,6 +35,7 @@ from cfmpc_ros.nodes.runtime.tf.lookup import TfLookup
 from cfmpc_ros.nodes.rviz.display import Display
 from cfmpc_ros.nodes.rviz.voxels import hazard_cloud, occupied_cloud, slice_cloud
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.robot.recorded_frames import PlayedFrames
 from cfmpc_ros.settings.config import Config
 
 _DISPLAY_RATE = 5.0  # [Hz]
@@ -57,14 +58,16 @@ class EsdfBuilderNode:
         self._robot = robot = RobotModel(self._parameters.config(_SETTINGS))
         clouds = _cloud_topics(self._parameters.options, robot.config)
         # The body's shapes are the URDF's, so a later model brings no others.
-        body = CollisionModelInput(node, robot).newest.body
-        self._builder = EsdfBuilder(robot, body, robot.config.map)
+        self._body = CollisionModelInput(node, robot).newest.body
+        self._builder = EsdfBuilder(robot, self._body, robot.config.map)
+        self._payload_radius = 0.0
         # By frame: the newest scan that is not yet mapped, and the sensor's mount if TF has one.
         self._scans: dict[str, tuple[Scan, Floats | None]] = {}
         self._awaiting_tf: dict[str, Scan] = {}  # the oldest such scan in each frame
         self._problems: list[Finding] = []
         self._log = FindingLog(node.logger.warning)
         self._field: DistanceField | None = None
+        self._state: RobotState | None = None
         self._time, self._base_height = -math.inf, 0.0  # of the newest state
         self._mapped_at = -math.inf  # the state's time when the newest field was made
         self._release_time = math.inf  # the self filter removes the payload from scans up to then
@@ -74,6 +77,7 @@ class EsdfBuilderNode:
         self._occupied = Display(node, topics.OCCUPIED, _DISPLAY_RATE)
         self._hazards = Display(node, topics.HAZARDS, _DISPLAY_RATE)
         self._tf, self._states = TfLookup(node, robot), StateInput(node, robot)
+        self._played = PlayedFrames(self._tf.fixed_mount)
         node.subscribe(topics.DOOR, lambda message: self._builder.set_door(read_door(message)))
         node.subscribe(topics.PAYLOAD, self._receive_payload)
         node.subscribe(topics.GRIPPER_COMMAND, self._receive_gripper)
@@ -103,7 +107,9 @@ class EsdfBuilderNode:
         if state := self._states.take():
             if state.time < self._time:
                 self._tf.forget_motion()
+                self._played.restart()
             self._time, self._base_height = state.time, float(state.position[2])
+            self._state = state
             self._builder.add_state(state)
             self._publish_findings(self._builder.findings())
         for scan in list(self._awaiting_tf.values()):
@@ -130,7 +136,7 @@ class EsdfBuilderNode:
 
     def _set_payload(self, radius: float) -> None:
         self._builder.set_payload(radius)
-        self._release_time = math.inf
+        self._payload_radius, self._release_time = radius, math.inf
 
     def _receive_payload(self, message: Message) -> None:
         self._set_payload(read_payload(message).radius)
@@ -144,7 +150,21 @@ class EsdfBuilderNode:
             scan = decode_scan(from_bytes(data, topics.POINTS.type_name))
         except InputError as error:
             raise self._refusal(error) from None
+        if self._node.is_on_simulated_time:  # a real robot goes by its settings alone
+            self._follow_recording(scan)
         self._place(scan)
+
+    def _follow_recording(self, scan: Scan) -> None:
+        """Starts the map again if a bag turns out to be in the frames of another release."""
+        robot = self._played.robot_for(self._robot, frame_name(scan.frame), scan.points)
+        if robot is not self._robot:
+            self._node.logger.info("The clouds are in another release's frames, which are taken.")
+            self._robot, self._builder = robot, EsdfBuilder(robot, self._body, robot.config.map)
+            self._builder.set_payload(self._payload_radius)
+            self._tf.set_robot(robot)
+            self._scans.clear()
+            if self._state:
+                self._builder.add_state(self._state)
 
     def _place(self, scan: Scan) -> None:
         """A scan that is ahead of TF waits for it, as the newest transform would misplace it."""

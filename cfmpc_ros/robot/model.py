@@ -79,6 +79,17 @@ class RobotModel:
         frame = self.tree.frames[self.frame(link)]
         return frame.parentJoint - 1, frame.placement.homogeneous
 
+    def mount(self, frame: str) -> Floats | None:
+        """The (4, 4) pose in the base of a link that is fixed to it, or else None.
+
+        Bags name links that the built-in URDF once had, so those count too.
+        """
+        if frame in self._frames:
+            body, placement = self.attachment(frame)
+            return None if body else placement
+        former = self.urdf.former
+        return former.pose(frame) if former and frame in former.frames else None
+
     def chain(self, link: str) -> Ints:
         """The joints from the base out to a link."""
         return self.joints_to(self.attachment(link)[0])

@@ -3,17 +3,19 @@
 The LiDAR's frame has one name in both, so a cloud's header alone does not tell.
 """
 
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 
 import numpy as np
 
-from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.arrays import Floats, Singles
 from cfmpc_ros.robot.description.former_frames import FormerFrames
 from cfmpc_ros.robot.model import RobotModel
 
 CLOUDS_JUDGED = 8
 _SAME_POSE = 1e-4  # [m], or as an entry of a rotation matrix
 _NEAR = 1.5  # [m] from the LiDAR, within which the trunk lies
+_LEVEL = 0.05  # [m] above and below it; the legs are lower, and the arm is higher
 _ON, _BESIDE = 0.04, 0.12  # [m] round a shape
 _FEWEST_RETURNS, _LEAST_ON = 30, 0.9  # on the trunk, and as a share of those on or beside it
 
@@ -22,7 +24,7 @@ def robot_as_recorded(
     robot: RobotModel,
     frames: Collection[str],
     mount_in_tf: Callable[[str], Floats | None],
-    clouds: Iterable[Floats],
+    clouds: Iterable[Singles],
 ) -> RobotModel:
     """Returns the robot with its sensors where the recording had them; itself if they are so.
 
@@ -32,7 +34,8 @@ def robot_as_recorded(
     """
     if (former := robot.urdf.former) is None:
         return robot
-    today = RobotModel(former.removed_from(robot.config))
+    config = former.removed_from(robot.config)
+    today = robot if config.model_dump() == robot.config.model_dump() else RobotModel(config)
     was_former = _by_names(former, today, frames, mount_in_tf)
     if was_former is None and robot.config.lidar in former.frames:
         was_former = _by_own_body(former, today, clouds)
@@ -43,6 +46,28 @@ def robot_as_recorded(
     if was_former in (None, is_former):
         return robot
     return RobotModel(former.applied_to(today.config)) if was_former else today
+
+
+class PlayedFrames:
+    """Does the same for a recording that is being played, by its first clouds in each frame."""
+
+    def __init__(self, mount_in_tf: Callable[[str], Floats | None]) -> None:
+        self._mount_in_tf = mount_in_tf
+        self._counts: Counter[str] = Counter()
+
+    def restart(self) -> None:
+        """Call it when the clock has gone back, as another recording may have begun."""
+        self._counts.clear()
+
+    def robot_for(self, robot: RobotModel, frame: str, points: Singles) -> RobotModel:
+        """Takes a cloud's frame and its (n, 3) points."""
+        former = robot.urdf.former
+        is_telling = former and (frame in former.frames or frame in former.successors.values())
+        if not is_telling or self._counts[frame] >= CLOUDS_JUDGED:
+            return robot
+        self._counts[frame] += 1
+        clouds = [points] if frame == robot.config.lidar else []
+        return robot_as_recorded(robot, self._counts.keys(), self._mount_in_tf, clouds)
 
 
 def _by_names(
@@ -64,7 +89,7 @@ def _by_names(
     return any(name in frames and mounts[name] is None for name in old) or None
 
 
-def _by_own_body(former: FormerFrames, today: RobotModel, clouds: Iterable[Floats]) -> bool | None:
+def _by_own_body(former: FormerFrames, today: RobotModel, clouds: Iterable[Singles]) -> bool | None:
     """A LiDAR sees the parts that are fixed to the trunk, and only one mount puts them in place."""
     lidar = today.config.lidar
     mounts = former.pose(lidar), today.attachment(lidar)[1]
@@ -73,9 +98,10 @@ def _by_own_body(former: FormerFrames, today: RobotModel, clouds: Iterable[Float
     return clear.pop() if len(clear) == 1 else None
 
 
-def _shows_trunk(robot: RobotModel, cloud: Floats, mount: Floats) -> bool:
+def _shows_trunk(robot: RobotModel, cloud: Singles, mount: Floats) -> bool:
     """Whether many returns lie on the trunk's shapes and few beside them, as a wall's would."""
     near = cloud[np.linalg.norm(cloud, axis=1) < _NEAR] @ mount[:3, :3].T + mount[:3, 3]
+    near = near[np.abs(near[:, 2] - mount[2, 3]) < _LEVEL]
     gaps = np.full(len(near), np.inf)  # level, to the box round the nearest shape at that height
     for shape in robot.urdf.shapes:
         body, placement = robot.attachment(shape.link)

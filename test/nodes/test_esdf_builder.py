@@ -1,13 +1,18 @@
 """Clouds on their way into the builder's node."""
 
+from dataclasses import replace
+from itertools import count
 from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from bag_helpers import transform
+from bag_helpers import STORED_RUN, rows_of, transform
 
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.builder import Drop
+from cfmpc_ros.mapping.field import query
+from cfmpc_ros.mapping.sensors.cloud import decode_scan
+from cfmpc_ros.nodes.conversions.array_messages import read_field
 from cfmpc_ros.nodes.conversions.messages import cloud_message
 from cfmpc_ros.nodes.conversions.ros_factory import FACTORY, to_bytes
 from cfmpc_ros.nodes.runtime import topics
@@ -43,3 +48,23 @@ def test_cloud_in_a_map_frame_keeps_its_millimetres_far_from_the_origin(robot):
     lookup._receive(to_bytes(transform(0.0, (-1e6, 0, 0, 0, 0, 0), "map", "odom")), is_static=True)
     scan, _ = lookup.place(Scan(1.0, "map", np.array([[0.011, 0.0, 0.5]], np.float32)))
     np.testing.assert_allclose(scan.points, [[1e6 + 0.011, 0.0, 0.5]], rtol=0.0, atol=1e-6)
+
+
+@pytest.mark.slow
+def test_builder_maps_a_played_cloud_of_an_earlier_release_in_that_releases_frame(
+    processes, probe, robot
+):
+    recorded = next(row[2] for row in rows_of(STORED_RUN / "bag") if row[0] == "/points")
+    scan, fields = decode_scan(recorded), []
+    processes.start("collision_model", {})
+    processes.start("esdf_builder", {"use_sim_time": True})
+    probe.listen(topics.FIELD, lambda data: fields.append(read_field(data)))
+    times = count(1.0, 0.05)
+
+    def play():
+        time = next(times)
+        probe.send(topics.POINTS, cloud_message(FACTORY, replace(scan, time=time)))
+        probe.send_state(robot.standing_state(), time)
+
+    probe.until(lambda: fields, play)
+    assert query(fields[0], [1.1, 0.3, 0.6])[0] == pytest.approx(0.3, abs=0.05)  # the crate

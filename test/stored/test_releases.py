@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from bag_helpers import rows_of, write_bag
 from ruamel.yaml import YAML
 
 from cfmpc_ros import api
@@ -80,6 +81,17 @@ def test_a_stored_bag_replays_as_it_did_and_is_compared_with_the_stored_replay(c
     assert (after.summary.failed_plans, after.summary.refused_commands) == (0, {})
     assert after.summary.min_clearance == pytest.approx(before.summary.min_clearance, abs=0.02)
     old, new = before.snapshot.field, after.snapshot.field
+    assert np.abs(new.distance - old.distance)[old.distance < 1.0].mean() < 0.02
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("left_out", ["", "tf_static", "tf_static robot_description imu"])
+def test_a_bag_by_itself_gives_the_stored_map_whatever_it_says_of_its_frames(monkeypatch, left_out):
+    monkeypatch.setattr("cfmpc_ros.tools.replay.results.outputs.write_report", lambda *_: None)
+    rows = [row for row in rows_of(Path("run/bag")) if row[0][1:] not in left_out.split()]
+    write_bag(Path("alone"), rows)
+    assert cfmpc("replay alone --map-only --out today") == 0
+    old, new = (api.load_map(Path(folder, "map.npz")).field for folder in ("replay", "today"))
     assert np.abs(new.distance - old.distance)[old.distance < 1.0].mean() < 0.02
 
 

@@ -19,10 +19,14 @@ class Placer:
     transform, as in tf2. `why_no_tf` says why TF is not available, if it is not."""
 
     def __init__(self, robot: RobotModel, why_no_tf: str = "") -> None:
-        self._robot, self._links, self._why_no_tf = robot, set(robot.links), why_no_tf
-        self._sensors = {robot.config.lidar, *(c.link for c in robot.config.cameras.values())}
-        self._frames = Frames(SPAN)
+        self.set_robot(robot)
+        self._frames, self._why_no_tf = Frames(SPAN), why_no_tf
         self._statics: dict[str, tuple[str, Numbers]] = {}  # a child's parent and pose
+
+    def set_robot(self, robot: RobotModel) -> None:
+        """Takes the same robot with other fixed links, and keeps the transforms."""
+        self._robot, self._links = robot, set(robot.links)
+        self._sensors = {robot.config.lidar, *(c.link for c in robot.config.cameras.values())}
 
     def add(self, parent: str, child: str, time: float | None, pose: Numbers) -> None:
         """Adds a transform, as a (7,) position and quaternion xyzw. A static one has no `time`."""
@@ -46,17 +50,18 @@ class Placer:
         """
         robot, frame = self._robot, frame_name(scan.frame)
         if frame == WORLD_FRAME or frame in self._links:
-            return replace(scan, frame=frame), self._fixed_mount(frame)
+            return replace(scan, frame=frame), self.fixed_mount(frame)
         if frame in self._frames.ancestry(WORLD_FRAME):
             return moved(scan, WORLD_FRAME, self._lookup(WORLD_FRAME, frame, scan.time)), None
         link, in_link = self._on_robot(frame, scan.time)
         body, link_in_body = robot.attachment(link)
         # Such as a camera's optical frame, whose sensor's model goes by the link.
         if body or link in self._sensors:
-            return moved(scan, link, in_link), self._fixed_mount(link)
+            return moved(scan, link, in_link), self.fixed_mount(link)
         return scan, link_in_body @ in_link
 
-    def _fixed_mount(self, link: str) -> Floats | None:
+    def fixed_mount(self, link: str) -> Floats | None:
+        """Returns a frame's (4, 4) pose in the base, if static transforms give one."""
         return self._frames.fixed(self._robot.base_link, link)
 
     def _on_robot(self, frame: str, time: float) -> tuple[str, Floats]:

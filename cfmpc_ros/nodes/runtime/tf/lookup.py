@@ -22,12 +22,16 @@ class TfLookup(Placer):
 
     def __init__(self, node: NodeBase, robot: RobotModel) -> None:
         super().__init__(robot, why_no_tf())
-        self._data, self._logger = robot.tree.createData(), node.logger
+        self._logger = node.logger
         if why_no_tf():
             self._logger.warning(f"TF is not heard: {why_no_tf()}")
         else:
             node.subscribe(topics.TF, self._receive)
             node.subscribe(topics.TF_STATIC, lambda data: self._receive(data, is_static=True))
+
+    def set_robot(self, robot: RobotModel) -> None:
+        super().set_robot(robot)
+        self._data = robot.tree.createData()
 
     def in_world(self, frame: str, time: float, state: RobotState | None) -> Floats:
         """Returns the frame's (4, 4) pose at `time`, or raises an `InputError`.

@@ -5,9 +5,7 @@ from contextlib import suppress
 from functools import partial
 from itertools import islice
 
-import numpy as np
-
-from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.arrays import Singles
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mapping.sensors.cloud import decode_scan
 from cfmpc_ros.robot.model import RobotModel
@@ -30,10 +28,10 @@ def recorded_robot(index: Index, robot: RobotModel) -> RobotModel:
     return robot_as_recorded(robot, frames, partial(tf.fixed, robot.base_link), clouds)
 
 
-def _clouds_in(index: Index, frame: str) -> Iterator[Floats]:
+def _clouds_in(index: Index, frame: str) -> Iterator[Singles]:
     """Yields the points of a few clouds, from all through the bag."""
     streams = [stream for stream in index.streams(Kind.CLOUD) if stream.names[0] == frame]
     step = sum(stream.count for stream in streams) // CLOUDS_JUDGED + 1
     for row in islice(index.rows(streams, Segment()), 0, None, step):
         with suppress(InputError, DamageError):  # the replay itself counts those
-            yield np.asarray(decode_scan(index.message(row)).points, float)
+            yield decode_scan(index.message(row)).points
