@@ -43,7 +43,9 @@ class Listener:
 
 
 @pytest.fixture
-def listener(processes, probe):
+def listener(processes, probe, monkeypatch):
+    for name, value in processes.environment.items():  # for the node's second context
+        monkeypatch.setenv(name, value)
     with open_probe(processes, name="mpc") as own, closing(NodeBase(own.node)) as node:
         yield Listener(node, probe)
 
