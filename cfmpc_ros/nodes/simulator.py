@@ -58,6 +58,7 @@ class SimulatorOptions(Options):
 class SimulatorNode:
     def __init__(self, node: NodeBase, simulation: Simulation, options: SimulatorOptions) -> None:
         self._node, self._simulation, self._options = node, simulation, options
+        node.is_in_lockstep = not options.real_time
         self._driver = SimulatedDriver(node, simulation, real_time=options.real_time)
         self._operator = ScriptedOperator(node, simulation.operator)
         node.subscribe(topics.OUTCOME, self._receive_outcome)

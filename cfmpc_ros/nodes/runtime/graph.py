@@ -20,16 +20,18 @@ _NAVIGATE_TO_POSE = "nav2_msgs/action/NavigateToPose_SendGoal"  # the service of
 def variants_to_hear(topic: Topic, offers: Sequence[TopicEndpointInfo]) -> list[Topic]:
     """Returns the topic with each type and QoS that it takes to hear these publishers.
 
-    A weaker QoS is added to the topic's own, which the other publishers' messages still need.
+    One subscription of the weakest QoS would not do, as it would miss what others have latched.
     """
-    variants = []
-    for type_name in topic.type_names:
-        if of_type := [offer for offer in offers if offer.topic_type == type_name]:
-            variants.append(own := topic._replace(type_name=type_name))
-            is_stream = topic.is_stream or any(map(_is_best_effort, of_type))
-            if is_stream != topic.is_stream or (topic.is_latched and any(map(_forgets, of_type))):
-                variants.append(own._replace(is_latched=False, is_stream=is_stream))
-    return variants or [topic]
+    variants = (
+        topic._replace(
+            type_name=offer.topic_type,
+            is_latched=topic.is_latched and not _is_volatile(offer),
+            is_stream=topic.is_stream or _is_best_effort(offer),
+        )
+        for offer in offers
+        if offer.topic_type in topic.type_names
+    )
+    return list(dict.fromkeys(variants)) or [topic]
 
 
 class Mismatches:
@@ -68,9 +70,9 @@ class Mismatches:
         if offer.topic_type not in topic.type_names:
             wanted = " or ".join(topic.type_names)
             return f"as {offer.topic_type}, which is not heard. Send {wanted}, or remap it."
-        if topic.is_latched and (_forgets(offer) or _is_best_effort(offer)):
+        if topic.is_latched and (_is_volatile(offer) or _is_best_effort(offer)):
             reliability = "best-effort" if _is_best_effort(offer) else "reliable"
-            durability = "volatile" if _forgets(offer) else "transient-local"
+            durability = "volatile" if _is_volatile(offer) else "transient-local"
             return (
                 f"with {reliability}, {durability} QoS, so what it sends before a node has found "
                 "it is lost. Make it reliable and transient-local."
@@ -84,7 +86,7 @@ def _is_best_effort(offer: TopicEndpointInfo) -> bool:
     return bool(offer.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT)
 
 
-def _forgets(offer: TopicEndpointInfo) -> bool:
+def _is_volatile(offer: TopicEndpointInfo) -> bool:
     return bool(offer.qos_profile.durability == DurabilityPolicy.VOLATILE)
 
 

@@ -18,7 +18,9 @@ class StateInput:
     def __init__(self, node: NodeBase, robot: RobotModel, *, is_needed: bool = True) -> None:
         self._joint_count = robot.joint_count
         self._data: bytes | None = None
-        self.subscriber = node.subscribe(topics.STATE, self._receive, is_needed=is_needed)
+        # The player waits for the plan from a state.
+        topic = topics.STATE.reliably() if node.is_on_simulated_time else topics.STATE
+        self.subscriber = node.subscribe(topic, self._receive, is_needed=is_needed)
 
     def take(self) -> RobotState | None:
         """Returns the newest state, only once. Older ones are dropped unread."""

@@ -46,6 +46,7 @@ class NodeBase:
         self.ros_node, self.logger = ros_node, ros_node.get_logger()
         self.diagnostics = Diagnostics(ros_node.get_fully_qualified_name())
         self.reports_each_period = False  # on `~/timing`, and not several periods at a time
+        self.is_in_lockstep = bool(ros_node.get_parameter_or("lockstep").value)
         self.waiting_for: list[str] = []  # what keeps the node from starting
         self.missing_parts: dict[str, list[str]] = {}  # what an input's messages lack, by topic
         self.before_report: list[Callable[[], None]] = [self._share_priority]
@@ -73,6 +74,7 @@ class NodeBase:
         self, topic: Topic, callback: Callable[[Message], None], *, is_needed: bool = False
     ) -> Subscriber:
         """The node is not ready until each topic that `is_needed` has a publisher."""
+        topic = topic.reliably() if self.is_in_lockstep else topic
         subscriber = Subscriber(self.ros_node, self._open_second, self._executor, topic, callback)
         self._inputs.append(subscriber)
         if is_needed:

@@ -41,6 +41,10 @@ class Topic(NamedTuple):
     def type_names(self) -> tuple[str, ...]:
         return self.type_name, *self.other_types
 
+    def reliably(self) -> "Topic":
+        """Returns a stream as it is heard while simulated time waits for an answer to it."""
+        return self._replace(is_stream=False, is_large=True) if self.is_stream else self
+
     def qos(self, *, to_subscribe: bool) -> QoSProfile:
         qos = QoSProfile(depth=self.depth)
         if self.is_latched:

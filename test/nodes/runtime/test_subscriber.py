@@ -110,6 +110,13 @@ def test_volatile_publisher_is_heard_and_so_is_one_that_has_latched(listener, pr
         listener.until(lambda: text("latched") in listener.heard)
 
 
+def test_stream_is_heard_reliably_in_lockstep_as_a_lost_message_would_end_the_run(listener):
+    for is_in_lockstep, reliability in ((False, "BEST_EFFORT"), (True, "RELIABLE")):
+        listener.node.is_in_lockstep = is_in_lockstep
+        (subscription,) = listener.listen(topics.CLOCK).subscriptions
+        assert subscription.qos_profile.reliability.name == reliability
+
+
 @pytest.mark.parametrize("kind", ["is_stream", "is_large"])
 def test_sensor_may_be_best_effort(listener, probe, kind):
     listener.listen(TEXT._replace(**{kind: True}))
