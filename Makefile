@@ -23,7 +23,7 @@ lint: .venv/linters
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# A sourced ROS 2 supplies rclpy; without one it comes from wheels.
+# A sourced ROS 2 supplies rclpy. Without one it comes from wheels, where there are any.
 EXTRAS := test$(if $(ROS_DISTRO),,$(COMMA)ros)
 
 .venv/installed: setup.py

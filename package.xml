@@ -17,6 +17,7 @@
   <exec_depend>rclpy</exec_depend>
   <exec_depend>rmw_fastrtps_cpp</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>
+  <exec_depend>rosidl_default_generators</exec_depend>
   <exec_depend>ros2launch</exec_depend>
   <exec_depend>ros2run</exec_depend>
   <exec_depend>rviz2</exec_depend>
@@ -29,12 +30,13 @@
 
   <exec_depend>coal</exec_depend>
   <exec_depend>pinocchio</exec_depend>
-  <exec_depend>python3-matplotlib</exec_depend>
+  <exec_depend>python3-dev</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-psutil</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
-  <!-- The rest have no rosdep key, or too old a version: docs/ros.md says how to get them by pip. -->
+  <exec_depend>python3-venv</exec_depend>
+  <!-- The rest have no rosdep key, or too old a version. install_on_ros gets them by pip. -->
 
   <test_depend>python3-pytest</test_depend>
 

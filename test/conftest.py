@@ -2,6 +2,10 @@ from cfmpc_ros.core.process import rare_collections, use_one_blas_thread
 
 use_one_blas_thread()
 
+import re
+import sys
+from importlib.util import find_spec
+
 import pytest
 
 from cfmpc_ros.robot.model import RobotModel
@@ -15,6 +19,19 @@ ODD_EDITS = [
     ('"forearm_rotation" type="revolute"', '"forearm_rotation" type="prismatic"'),
     ('"shoulder_rotation" type="revolute"', '"shoulder_rotation" type="continuous"'),
 ]
+
+
+class SkipWithoutRos:
+    """The last finder of imports. It skips the test or the file that asks for a module of ROS."""
+
+    @staticmethod
+    def find_spec(name, *_):
+        if re.fullmatch(r"rclpy|rosidl_\w+|\w+_(msgs|srvs|interfaces)", name):
+            pytest.skip(f"there is no ROS, and so no {name}", allow_module_level=True)
+
+
+if not find_spec("rclpy"):
+    sys.meta_path.append(SkipWithoutRos)
 
 
 def pytest_collection_modifyitems(items):

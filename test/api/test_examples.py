@@ -49,6 +49,7 @@ def test_ceiling_of_the_users_own_holds_the_hand_down(tmp_path):
 
 def run_on_the_nodes(name, folder):
     """The summary and the playback of one of the examples' scenarios."""
+    pytest.importorskip("rclpy")
     scenario = ROOT / "examples" / f"{name}.yaml"
     assert len(scenario.with_suffix(".py").read_text(encoding="utf-8").splitlines()) < 40
     command = [

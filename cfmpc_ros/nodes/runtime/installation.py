@@ -14,6 +14,6 @@ def require_packages() -> None:
     if missing := [name for name in _MODULES if find_spec(name) is None]:
         raise InputError(
             f"{sys.executable} lacks {', '.join(missing)}. With ROS, run ./install_on_ros in "
-            "cfmpc's folder, which installs them and builds again, and then source the "
-            "workspace's install/setup.bash. Without ROS, run `pip install .` there."
+            "cfmpc's folder once, and source the workspace's install/setup.bash in each terminal. "
+            "Without ROS, run `pip install .` in that folder."
         )

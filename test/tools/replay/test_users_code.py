@@ -191,6 +191,8 @@ def test_a_recorded_skill_is_followed_once_the_user_names_its_code(
 @pytest.mark.parametrize("flags", [(), ("--ros",)])
 def test_working_in_their_folder_imports_nothing_from_it(theirs, flags):
     """`-P` starts it as the `cfmpc` script does, without the current folder on the path."""
+    if "--ros" in flags:
+        pytest.importorskip("rclpy")
     for name in ("numpy", "cfmpc_ros", "sitecustomize"):
         (theirs / f"{name}.py").write_text(LEAVE_MARK)
     (theirs / "matplotlibrc").write_text("backend: module://marker\n")
