@@ -180,8 +180,8 @@ def test_builder_starts_with_no_tf_and_names_the_cloud_topics_that_it_waits_for(
 ):
     processes.start("collision_model", {})
     without_tf = (
-        "import runpy, sys; from cfmpc_ros.nodes.runtime.tf import support as tf; "
-        "tf.find_spec = lambda _: None; tf.sys.prefix = '/nowhere'; "
+        "import runpy, sys; from cfmpc_ros.nodes.runtime.interfaces import support; "
+        "support.find_spec = lambda _: None; support.build.prefixes = list; "
         "sys.argv = sys.argv[4:]; runpy.run_module(sys.argv[0], run_name='__main__')"
     )
     processes.prefixes["esdf_builder"] = [sys.executable, "-c", without_tf]

@@ -1,1 +1,1 @@
-"""Reading and publishing TF, and building `tf2_msgs` where it is not installed."""
+"""Reading and publishing TF."""

@@ -1,0 +1,1 @@
+"""Builds a package of message types where it is not installed."""
