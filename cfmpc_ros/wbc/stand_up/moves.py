@@ -21,6 +21,7 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.controller import WholeBodyController
 from cfmpc_ros.wbc.stand_up.pose_check import OBSTACLE, PoseCheck
 from cfmpc_ros.wbc.stand_up.stowing import Move, Route, Stowing, between
+from cfmpc_ros.wbc.tick_interval import TickInterval
 
 _HEIGHTS = np.linspace(1.0, 0.35, 14)  # shares of the standing height, down to a crouch
 _UPRIGHT = pin.SE3ToXYZQUAT(pin.SE3.Identity())  # the base's part of q
@@ -57,6 +58,7 @@ class StandUp:
         self._pose, self.failure = robot.rest_positions, ""
         self._checked: DistanceField | None = None  # the field that the route was last checked in
         self._search: Generator[None, None, Route] | None = None
+        self._interval = TickInterval(robot.config.wbc.rate)
         self.pause()
 
     @property
@@ -116,11 +118,12 @@ class StandUp:
     def command(self, joints: JointReading, state: RobotState | None = None) -> JointCommand:
         """Returns the next command; call it once a period. The move's last pose is then kept."""
         robot, last, speeds = self._robot, self._pose, np.zeros(self._robot.joint_count)
+        dt = self._interval.until(joints.time)
         if self._search is None and self._is_blocked(state):
             self._plan(self._rest_of_move(), state)
         if self._search is None:
-            self._advance()
-            speeds[self._arm] = (self._pose - last)[self._arm] * robot.config.wbc.rate
+            self._advance(dt)
+            speeds[self._arm] = (self._pose - last)[self._arm] * (1.0 / dt)
         else:
             self._go_on_searching(self._search, state)
         most = _DRIVER_SHARE * robot.effort_limits
@@ -211,9 +214,9 @@ class StandUp:
         found = (self._stowing.failure(self._check, legs, *ends) for ends in pairwise(left))
         return OBSTACLE in found
 
-    def _advance(self) -> None:
+    def _advance(self, dt: float) -> None:
         legs, waypoints, _ = self._route
-        self._elapsed += 1.0 / self._robot.config.wbc.rate
+        self._elapsed += dt
         place = float(np.interp(self._elapsed, self._times, np.arange(len(waypoints))))
         index = min(int(place), len(waypoints) - 2)
         point = between(waypoints[index], waypoints[index + 1], np.array([place - index]))
