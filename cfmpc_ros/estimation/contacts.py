@@ -50,14 +50,18 @@ def find_contacts(
     for foot in range(FOOT_COUNT):
         floor = min(floor, dot(load(legs.soles[foot]), up))
         strongest = max(strongest, dot(load(legs.forces[foot]), up))
-    if strongest > _SURELY_LOADED * contacts.least_load and not math.isnan(sensed[0]):
+    has_torques = strongest > _SURELY_LOADED * contacts.least_load
+    if has_torques and not math.isnan(sensed[0]):
         share = _contradicted(contacts, legs, sensed, up) / FOOT_COUNT
         contacts.mismatch += (share - contacts.mismatch) * dt / (_MISMATCH_MEMORY + dt)
     for foot in range(FOOT_COUNT):
         is_low = dot(load(legs.soles[foot]), up) <= floor + max(_AS_LOW * legs.radius, 0.005)
         force = dot(load(legs.forces[foot]), up)
         if abs(sensed[foot]) < math.inf and contacts.mismatch <= GREATEST_MISMATCH:
-            is_loaded = sensed[foot] > contacts.least_load
+            # A sensor lags, so the gait or the torques are the first to show a lift-off.
+            is_lifted = has_torques and force < contacts.least_load / _SURELY_LOADED
+            is_lifted |= gait != NO_GAIT and gait >> foot & 1 == 0
+            is_loaded = sensed[foot] > contacts.least_load and not is_lifted
         elif gait == NO_GAIT:
             is_loaded = force > max(
                 _WITHOUT_GAIT[0] * contacts.least_load, _WITHOUT_GAIT[1] * strongest
