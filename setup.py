@@ -37,7 +37,7 @@ ROS_HAS_PINOCCHIO = any(
 )
 # Elsewhere it has no wheel, and would be compiled.
 PYBULLET = "pybullet>=3.2.6; python_version < '3.12' and platform_machine == 'x86_64'"
-NODES = ["collision_model", "esdf_builder", "mpc", "player", "simulator", "wbc"]
+NODES = ["collision_model", "esdf_builder", "mpc", "player", "simulator", "unitree", "wbc"]
 
 # colcon runs on the system's Python, and setuptools would tie the programs to that. They get the
 # environment of `install_on_ros` instead, so that a plain `colcon build` does not break them.

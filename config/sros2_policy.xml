@@ -33,6 +33,18 @@
             <service>wbc/*</service>
           </services>
         </profile>
+        <!-- With driver:=unitree. The robot's own cable has no security. -->
+        <profile ns="/" node="unitree">
+          <topics publish="ALLOW">
+            <topic>joint_states</topic>
+            <topic>imu</topic>
+            <topic>foot_forces</topic>
+            <topic>points</topic>
+            <topic>unitree/*</topic>
+          </topics>
+          <services request="ALLOW"><service>wbc/emergency_stop</service></services>
+          <services reply="ALLOW"><service>unitree/*</service></services>
+        </profile>
       </profiles>
     </enclave>
     <!-- The robot's driver, its sensors and robot_state_publisher. -->

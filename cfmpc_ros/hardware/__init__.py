@@ -1,6 +1,5 @@
-"""The controller's connection to a robot: readings in, joint commands out.
+"""Both sides of the contract in docs/driver.md.
 
-`interface.py` defines it, and each kind of robot has a back end in a file of its own, such as
-`ros_topics.py`. To add one, subclass `Hardware` in a new file here, and choose it in `run` of
-`nodes/wbc.py`.
+`ros_topics.py` is the controller's side, which is the same for every robot. A folder such as
+`unitree/` holds the driver of one kind of robot.
 """

@@ -1,4 +1,4 @@
-"""The back end for any robot whose driver uses the standard topics of docs/driver.md."""
+"""The controller's side of docs/driver.md: readings in, joint commands out."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,7 +8,6 @@ import numpy as np
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.readings import FootLoads, JointReading, Readings
 from cfmpc_ros.core.signals import JointCommand
-from cfmpc_ros.hardware.interface import Hardware
 from cfmpc_ros.hardware.joint_assembler import JointAssembler
 from cfmpc_ros.nodes.conversions.base_cdr import read_imu, read_odometry
 from cfmpc_ros.nodes.conversions.joint_cdr import JointWriter
@@ -20,7 +19,7 @@ from cfmpc_ros.nodes.runtime.node_base import NodeBase
 from cfmpc_ros.robot.model import RobotModel
 
 
-class TopicHardware(Hardware):
+class TopicHardware:
     """There is no reading while one joint's sample is over `max_joint_age` [s] behind another's."""
 
     def __init__(self, node: NodeBase, robot: RobotModel, max_joint_age: float) -> None:
@@ -29,6 +28,7 @@ class TopicHardware(Hardware):
         self._writer = JointWriter(robot.joint_names)
 
     def connect(self, on_bad_odometry: Callable[[str], None]) -> None:
+        """Begins to receive. The callback is told why a sample of odometry cannot be used."""
         node, has_odometry = self._node, not self._robot.config.estimator.enabled
         if has_odometry:
             node.subscribe(topics.ODOM, partial(self._receive_odometry, on_bad_odometry))
@@ -38,17 +38,21 @@ class TopicHardware(Hardware):
         node.before_report.append(self._report_missing_joints)
 
     def take_control(self) -> None:
+        """Prepares the driver for `write`. A node that only estimates calls neither method."""
         self._commands = self._node.publisher(topics.JOINT_COMMANDS)
         gains = joint_gains_message(FACTORY, 0.0, self._robot)
         self._node.publisher(topics.JOINT_GAINS).publish(gains)
 
     def wait(self, timeout: float) -> None:
+        """Sleeps until new joint readings may have come, for at most `timeout` [s]."""
         self._node.wait(timeout, self._wake_on)
 
     def read_joints(self) -> JointReading | None:
+        """Returns the newest reading of all the joints, only once. With no clock its time is 0."""
         return self._joints.take()
 
     def read_other_sensors(self) -> Readings:
+        """Returns the newest IMU sample, odometry and foot loads to come since the last call."""
         readings, self._readings = self._readings, Readings()
         return readings
 

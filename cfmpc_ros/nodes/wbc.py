@@ -17,7 +17,6 @@ from cfmpc_ros.core.modes import Mode, Request, StopStatus
 from cfmpc_ros.core.plan import Plan
 from cfmpc_ros.core.readings import JointReading
 from cfmpc_ros.core.signals import JointCommand, RobotState
-from cfmpc_ros.hardware.interface import Hardware
 from cfmpc_ros.hardware.ros_topics import TopicHardware
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.nodes.conversions.array_messages import read_field, read_policy
@@ -57,7 +56,7 @@ class WbcNode:
     """It sends nothing before the first joint reading, and has no services before it is warm."""
 
     def __init__(
-        self, node: NodeBase, robot: RobotModel, hardware: Hardware, options: WbcOptions
+        self, node: NodeBase, robot: RobotModel, hardware: TopicHardware, options: WbcOptions
     ) -> None:
         self._node, self._robot, self._hardware, config = node, robot, hardware, robot.config
         with node.warming_up():

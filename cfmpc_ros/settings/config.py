@@ -19,6 +19,7 @@ from cfmpc_ros.settings.retired import take_retired, warn_once
 from cfmpc_ros.settings.safety import SafetySettings
 from cfmpc_ros.settings.section import NonNegative, Positive, Rotation, Section, Vector3, validate
 from cfmpc_ros.settings.sensors import Camera
+from cfmpc_ros.settings.unitree import UnitreeSettings
 from cfmpc_ros.settings.urdf_search import find_urdf
 from cfmpc_ros.settings.wbc import WbcSettings
 
@@ -107,6 +108,7 @@ class Config(Section):
     wbc: WbcSettings = WbcSettings()
     safety: SafetySettings = SafetySettings()
     estimator: EstimatorSettings = EstimatorSettings()
+    unitree: UnitreeSettings = UnitreeSettings()
     sim: SimulatorSettings = SimulatorSettings()
 
     _file: Path = PrivateAttr(Path("robot.yaml"))

@@ -4,6 +4,8 @@ from pydantic import Field
 
 from cfmpc_ros.settings.section import Section
 
+COMMAND_TIMEOUT = 0.05  # [s] a driver damps when its newest command is this old
+
 
 class SafetySettings(Section):
     joint_timeout: float = Field(default=0.06, ge=0.002, le=0.2)

@@ -14,6 +14,7 @@ from cfmpc_ros.core.modes import ModeChange, Request
 from cfmpc_ros.core.readings import JointReading, Odometry, Readings
 from cfmpc_ros.core.signals import JointCommand, RobotState, Scan
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.settings.safety import COMMAND_TIMEOUT
 from cfmpc_ros.sim.judge.judge import Judge
 from cfmpc_ros.sim.judge.trace import Trace, drift_between
 from cfmpc_ros.sim.judge.verdict import GivenMotion, Verdict, skill_failures
@@ -27,7 +28,6 @@ from cfmpc_ros.sim.sensors.fault_injection import FaultInjector
 from cfmpc_ros.sim.sensors.ranging import Sensors
 
 LEAST_SAMPLE_RATE = 100.0  # [Hz] of the judge's clearances and trace
-COMMAND_TIMEOUT = 0.05  # [s] a driver damps when its newest command is this old
 
 
 @dataclass(frozen=True)

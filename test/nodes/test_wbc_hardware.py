@@ -1,4 +1,4 @@
-"""The logic of the controller's node on a fake back end, with no ROS and on the test's clock."""
+"""The logic of the controller's node on fake hardware, with no ROS and on the test's clock."""
 
 import time
 from collections import deque
@@ -10,12 +10,11 @@ import pytest
 
 from cfmpc_ros.core.modes import Mode, Request
 from cfmpc_ros.core.readings import Readings
-from cfmpc_ros.hardware.interface import Hardware
 from cfmpc_ros.nodes.runtime import topics
 from cfmpc_ros.nodes.wbc import WbcNode, WbcOptions
 
 
-class FakeRobot(Hardware):
+class FakeRobot:
     """It stands still, and reports that at each stamp in `stamps`. To wait is to turn the clock."""
 
     def __init__(self, robot):

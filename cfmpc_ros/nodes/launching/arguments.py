@@ -48,7 +48,7 @@ class Arguments:
         """Returns one of our nodes. `options` are further fields of the `Process`."""
         usual: dict[str, Any] = {
             "params_file": self.path("params_file"),
-            "prefix": self.text(f"{name}_prefix") if name in ("mpc", "wbc") else "",
+            "prefix": self._given.get(f"{name}_prefix", ""),
             "respawn": self.switch("respawn") and not options.get("ends_launch"),
         }
         return Process(name, parameters, **usual | options)

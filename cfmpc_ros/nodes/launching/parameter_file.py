@@ -12,16 +12,16 @@ from pathlib import Path
 from typing import Any
 
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.nodes.runtime.deployment import CONTROL_NODES, PLAYER, SIMULATOR, full_name
+from cfmpc_ros.nodes.runtime.deployment import CONTROL_NODES, PLAYER, SIMULATOR, UNITREE, full_name
 from cfmpc_ros.settings.config import Config
 from cfmpc_ros.settings.files import read_yaml
 
-_NODES = (*CONTROL_NODES, SIMULATOR, PLAYER)
+_NODES = (*CONTROL_NODES, SIMULATOR, PLAYER, UNITREE)
 _VALUES = "ros__parameters"
 # For each of these settings, the nodes that must all have the same value.
 _SHARED = {
     "mpc.rate": ("mpc", "wbc", SIMULATOR, PLAYER),
-    "wbc.rate": ("wbc", SIMULATOR),
+    "wbc.rate": ("wbc", SIMULATOR, UNITREE),
     "estimator.enabled": ("wbc", "mpc", SIMULATOR),
 }
 
@@ -37,6 +37,8 @@ def check_parameter_file(path: Path, namespace: str, nodes: Sequence[str], confi
         for pattern, given in sections:
             if key in given:
                 values |= {n: given[key] for n in values if _is_for(pattern, namespace, n)}
+        if key == "estimator.enabled" and UNITREE in nodes and not all(values.values()):
+            raise InputError(f"{path}: {key}: a Unitree robot sends no odometry. Remove this key.")
         if any(a != b for a, b in pairwise(values.values())):
             each = ", ".join(f"{value} in {node}" for node, value in values.items())
             raise InputError(f"{path}: {key}: it would be {each}. Set it for all, under `/**`.")

@@ -3,18 +3,21 @@
 from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.nodes.launching.arguments import Arguments
 from cfmpc_ros.nodes.launching.plan import LaunchPlan
-from cfmpc_ros.nodes.runtime.deployment import CONTROL_NODES
+from cfmpc_ros.nodes.runtime.deployment import CONTROL_NODES, UNITREE
 from cfmpc_ros.settings.config import load_config
 
 
 def plan(arguments: Arguments) -> LaunchPlan:
-    robot = arguments.path("robot")
-    # It checks for all four nodes, as the rest may be running on another computer.
-    arguments.config(load_config(robot), CONTROL_NODES)
+    robot, names = arguments.path("robot"), _names(arguments.text("nodes"))
+    drivers = [UNITREE] * (arguments.text("driver") == UNITREE)
+    # A Unitree robot sends no odometry once its built-in controller has been released.
+    implied = {"estimator.enabled": True} if drivers else {}
+    # It checks for all the nodes, as the rest may be running on another computer.
+    arguments.config(load_config(robot).changed(implied, "driver"), (*CONTROL_NODES, *drivers))
     shared: dict[str, bool | str] = {"robot": robot, "settings": arguments.text("settings")}
     shared |= {name: arguments.switch(name) for name in ("use_sim_time", "lockstep")}
-    nodes = [arguments.node(name, shared) for name in _names(arguments.text("nodes"))]
-    return arguments.plan(nodes, clock={})
+    names += drivers if "wbc" in names else []
+    return arguments.plan([arguments.node(name, shared | implied) for name in names], clock={})
 
 
 def _names(text: str) -> list[str]:

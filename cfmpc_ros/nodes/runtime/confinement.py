@@ -20,13 +20,8 @@ IS_CONFINED = "CFMPC_LOCAL_ONLY"  # if this variable is set, a node filters its 
 # A classic BPF program, with the numbers of Linux's filter.h and if_arp.h.
 _SO_ATTACH_FILTER = 26
 _LOAD, _JUMP_IF_EQUAL, _RETURN = 0x20, 0x15, 0x06
-_DEVICE_TYPE, _LOOPBACK_DEVICE, _WHOLE_PACKET = 0xFFFFF01C, 772, 0xFFFFFFFF
-_ONLY_LOOPBACK = (
-    (_LOAD, 0, 0, _DEVICE_TYPE),
-    (_JUMP_IF_EQUAL, 0, 1, _LOOPBACK_DEVICE),
-    (_RETURN, 0, 0, _WHOLE_PACKET),
-    (_RETURN, 0, 0, 0),
-)
+_DEVICE_INDEX, _DEVICE_TYPE = 0xFFFFF008, 0xFFFFF01C
+_LOOPBACK_DEVICE, _WHOLE_PACKET = 772, 0xFFFFFFFF
 
 
 def local_environment(shell: Mapping[str, str]) -> dict[str, str]:
@@ -48,14 +43,23 @@ def local_environment(shell: Mapping[str, str]) -> dict[str, str]:
     }
 
 
-def hear_only_this_computer() -> None:
+def hear_only_this_computer(and_interface: str | None = None) -> None:
     """Has the kernel drop what other computers send to the UDP sockets that this process has now.
 
     A packet from this computer comes through the loopback device, whichever address it is for.
+    One that comes through `and_interface`, such as a robot's cable, is let in too.
     """
-    code = b"".join(struct.pack("HBBI", *step) for step in _ONLY_LOOPBACK)
+    steps = (
+        (_LOAD, 0, 0, _DEVICE_TYPE),
+        (_JUMP_IF_EQUAL, 2, 0, _LOOPBACK_DEVICE),
+        (_LOAD, 0, 0, _DEVICE_INDEX),
+        (_JUMP_IF_EQUAL, 0, 1, socket.if_nametoindex(and_interface) if and_interface else 0),
+        (_RETURN, 0, 0, _WHOLE_PACKET),
+        (_RETURN, 0, 0, 0),
+    )
+    code = b"".join(struct.pack("HBBI", *step) for step in steps)
     buffer = ctypes.create_string_buffer(code)
-    program = struct.pack("HP", len(_ONLY_LOOPBACK), ctypes.addressof(buffer))
+    program = struct.pack("HP", len(steps), ctypes.addressof(buffer))
     for number in _socket_numbers():
         own = socket.socket(fileno=number)
         try:

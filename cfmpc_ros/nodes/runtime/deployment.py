@@ -10,6 +10,7 @@ CONTROL_NODES = ("collision_model", "esdf_builder", "mpc", "wbc")
 # The controller is left out, so nothing that a replay starts can send a joint command.
 REPLAY_NODES = ("collision_model", "esdf_builder", "mpc")
 SIMULATOR, PLAYER = "simulator", "player"
+UNITREE = "unitree"  # the driver of a Go2 or a B2
 DEFAULT_SCENARIO = "reach_behind_obstacle"
 # Lines on the standard output of the simulator and the player begin with these words.
 PROGRESS, PLAYED, FINISHED = "simulated", "played", "finished"

@@ -11,8 +11,10 @@ from operator import itemgetter
 from typing import Any
 
 from rclpy.client import Client
+from rclpy.context import Context
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.service import Service
 from rclpy.subscription import Subscription
 
@@ -117,6 +119,19 @@ class Executor:
             if is_built_in and (entry := handle.take_message(subscription.msg_type, False)):
                 subscription.callback(entry[0])
         return any(served)
+
+
+def bare_node(name: str, namespace: str = "/", context: Context | None = None) -> Node:
+    """Returns a node that has no services and no log topic, and ignores the process's arguments."""
+    return Node(
+        name,
+        namespace=namespace,
+        context=context,
+        use_global_arguments=False,
+        enable_rosout=False,
+        start_parameter_services=False,
+        parameter_overrides=[Parameter("start_type_description_service", value=False)],
+    )
 
 
 def _in_order_of_sending(taken: list[Delivery]) -> list[Delivery]:

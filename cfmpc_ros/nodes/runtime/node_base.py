@@ -10,7 +10,6 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.exceptions import NameValidationException, ParameterException
 from rclpy.node import Node
-from rclpy.parameter import Parameter
 from rclpy.publisher import Publisher
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64MultiArray
@@ -23,7 +22,7 @@ from cfmpc_ros.nodes.conversions.ros_factory import message_class
 from cfmpc_ros.nodes.runtime import topics
 from cfmpc_ros.nodes.runtime.confinement import IS_CONFINED, hear_only_this_computer
 from cfmpc_ros.nodes.runtime.diagnostics import Diagnostics
-from cfmpc_ros.nodes.runtime.executor import Executor
+from cfmpc_ros.nodes.runtime.executor import Executor, bare_node
 from cfmpc_ros.nodes.runtime.graph import enclave
 from cfmpc_ros.nodes.runtime.priority import share_priority
 from cfmpc_ros.nodes.runtime.subscriber import Subscriber
@@ -159,15 +158,8 @@ class NodeBase:
                 own.context.get_domain_id(),
             )
             context.init(arguments, initialize_logging=False, domain_id=domain)
-            self._second_node = Node(
-                f"_{own.get_name()}_second_type",
-                namespace=own.get_namespace(),
-                context=context,
-                use_global_arguments=False,
-                enable_rosout=False,
-                start_parameter_services=False,
-                parameter_overrides=[Parameter("start_type_description_service", value=False)],
-            )
+            name = f"_{own.get_name()}_second_type"
+            self._second_node = bare_node(name, own.get_namespace(), context)
             _confine()
         return self._second_node
 

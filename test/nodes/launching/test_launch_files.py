@@ -38,7 +38,7 @@ def programs(tmp_path, monkeypatch):
     marker.parent.mkdir(parents=True)
     marker.touch()
     (folder := tmp_path / "install/lib/cfmpc_ros").mkdir(parents=True)
-    for name in ("plan_launch", *CONTROL_NODES):
+    for name in ("plan_launch", "unitree", *CONTROL_NODES):
         code = f"from {main.__name__} import main\nraise SystemExit(main())"
         (folder / name).write_text(f"#!{sys.executable}\n{code}")
         (folder / name).chmod(0o755)
@@ -114,6 +114,18 @@ def test_robot_starts_the_chosen_nodes_with_their_prefixes_and_the_parameter_fil
         "mpc": None,
     }
     assert all(node.parameters[-1] == str(file) for node in nodes.values())  # the last one wins
+
+
+def test_unitrees_driver_starts_beside_the_controller_and_implies_the_estimator(launch, tmp_path):
+    nodes = launch("robot", driver="unitree", unitree_prefix="chrt --fifo 50").nodes
+    assert tuple(nodes) == (*CONTROL_NODES, "unitree")
+    assert nodes["unitree"].prefix == "chrt --fifo 50" and nodes["unitree"].respawn
+    assert all(node.values["estimator.enabled"] for node in nodes.values())
+    assert tuple(launch("robot", driver="unitree", nodes="esdf_builder").nodes) == ("esdf_builder",)
+    assert "unitree" not in launch("sim", driver="unitree").nodes
+    (file := tmp_path / "p.yaml").write_text("/**: {ros__parameters: {estimator.enabled: false}}")
+    with pytest.raises(RuntimeError, match=r"estimator\.enabled"):
+        launch("robot", driver="unitree", params_file=file)
 
 
 def test_misspelt_node_is_refused(launch):

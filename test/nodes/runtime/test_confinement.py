@@ -99,4 +99,6 @@ def test_policy_has_a_publisher_for_every_topic_and_lets_only_an_operator_comman
     for topic in (topics.JOINT_COMMANDS, topics.JOINT_GAINS, topics.POLICY, topics.FIELD):
         assert who_may("publish", topic.name) == {"/cfmpc"}
     for name in (*map(topics.service, Request), "mpc/set_parameters"):
-        assert who_may("request", name) == {"/operator"} and "/cfmpc" in who_may("reply", name)
+        drivers = {"/cfmpc"} if name == topics.service(Request.EMERGENCY_STOP) else set()
+        assert who_may("request", name) == {"/operator"} | drivers
+        assert "/cfmpc" in who_may("reply", name)
