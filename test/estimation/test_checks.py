@@ -119,9 +119,11 @@ def test_odometry_does_in_place_of_an_imu(robot, walk, odometry):
     assert (worst < (0.04, 0.06, 0.45)).all()
 
 
-def test_imu_on_another_link_of_the_base_is_turned_by_that_link(robot, walk):
-    link = robot.config.cameras["left"].link
-    own, other = (robot.attachment(name)[1][:3, :3] for name in (robot.config.imu, link))
+@pytest.mark.parametrize(
+    "link", ["depth_camera_left_depth_optical_frame", "imu"], ids=["camera's", "former"]
+)
+def test_imu_on_another_link_of_the_base_is_turned_by_that_link(robot, walk, link):
+    own, other = (robot.mount(name)[:3, :3] for name in (robot.config.imu, link))
     turn = Rotation.from_matrix(own.T @ other)
 
     def move(readings, _):

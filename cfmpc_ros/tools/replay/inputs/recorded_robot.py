@@ -24,8 +24,9 @@ def recorded_robot(index: Index, robot: RobotModel) -> RobotModel:
         return robot
     frames = {stream.names[0] for kind in (Kind.CLOUD, Kind.IMU) for stream in index.streams(kind)}
     tf = FrameTree(index.streams(Kind.TRANSFORM), []).tf
-    clouds = _clouds_in(index, robot.config.lidar) if joints else ()
-    return robot_as_recorded(robot, frames, partial(tf.fixed, robot.base_link), clouds)
+    clouds = _clouds_in(index, robot.config.lidar)
+    telling = frames if joints else ()  # another robot may have frames of the same names
+    return robot_as_recorded(robot, telling, partial(tf.fixed, robot.base_link), clouds)
 
 
 def _clouds_in(index: Index, frame: str) -> Iterator[Singles]:
