@@ -21,6 +21,7 @@ from cfmpc_ros.mapping.sensors.checks.checker import PosedScan, ScanChecker
 from cfmpc_ros.mapping.sensors.checks.health import Problem, RangeHealth
 from cfmpc_ros.mapping.sensors.deskewing import Sweep
 from cfmpc_ros.mapping.sensors.door_panel import DoorReports
+from cfmpc_ros.mapping.sensors.own_returns import restore_own_returns
 from cfmpc_ros.mapping.sensors.scans import Viewpoint, check_points, checked_pose
 from cfmpc_ros.mapping.sensors.viewpoints import Viewpoints, trunk_outline
 from cfmpc_ros.mapping.snapshot import MapSnapshot
@@ -82,6 +83,7 @@ class EsdfBuilder:
         self._cameras = {camera.link: camera for camera in robot.config.cameras.values()}
         self._start()
         self._waiting: list[_QueuedScan] = []
+        self.deskewed: set[str] = set()  # the frames whose scans are known to come deskewed
         self.scans_used = 0
         self.drops: Counter[Drop] = Counter()
 
@@ -243,10 +245,12 @@ class EsdfBuilder:
                 due[waiting.scan.frame] = waiting
             else:
                 self.drops[Drop.TOO_OLD] += 1
-        # At one stamp the LiDAR comes first, so that the order of arrival does not matter.
+        # At one stamp the LiDARs come first, so that the order of arrival does not matter.
         lidar = self._robot.config.lidar
-        order = sorted(due, key=lambda frame: (due[frame].scan.time, frame != lidar, frame))
-        return [due[frame] for frame in order]
+        return sorted(
+            due.values(),
+            key=lambda w: (w.scan.time, w.scan.frame != lidar, bool(w.scan.grid), w.scan.frame),
+        )
 
     def _pose_scan(self, waiting: _QueuedScan, configuration: Floats | None) -> PosedScan | None:
         scan, robot = waiting.scan, self._robot
@@ -277,6 +281,12 @@ class EsdfBuilder:
         )
         points, viewpoint, offsets = self._mapper.thin(scan.points, viewpoint, scan.offsets)
         points = np.array(points, np.float64, order="C")
+        if offsets is not None and (
+            scan.frame in self.deskewed
+            or self._mapper.is_deskewed(points, viewpoint, scan.time, offsets)
+        ):
+            padding = self._settings.body_padding
+            points, offsets = restore_own_returns(points, offsets, viewpoint, padding), None
         return PosedScan(name, scan.time, points, offsets, viewpoint, posed, waiting.tf_error)
 
     def _map(self, scan: PosedScan) -> bool:

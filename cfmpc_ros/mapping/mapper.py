@@ -1,5 +1,6 @@
 """Builds a distance field from points and poses. It knows no robot and no clock."""
 
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cfmpc_ros.core.arrays import Bools, Floats
+from cfmpc_ros.core.arrays import Bools, Floats, Singles
 from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.mapping.boxes import Box
 from cfmpc_ros.mapping.esdf.extrapolation import extrapolate_vertically, find_tops
@@ -22,6 +23,7 @@ from cfmpc_ros.mapping.sensors.filters import BOX_NOISE_BOUND, NO_BODY, with_box
 from cfmpc_ros.mapping.sensors.models import DepthCamera, Lidar, SensorModel
 from cfmpc_ros.mapping.sensors.rays import Rays
 from cfmpc_ros.mapping.sensors.scans import ScanFilter, Viewpoint, check_points, checked_pose
+from cfmpc_ros.mapping.sensors.skew import SkewTest, is_turning
 from cfmpc_ros.mapping.sensors.thinning import Thinner
 from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.mapping.storage import load_map
@@ -33,6 +35,7 @@ from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.sensors import UNLISTED_CAMERA, Camera
 
 _MAX_SENSORS = 32  # past this, the sensor whose last scan is the oldest is forgotten
+_MOST_UNDONE = 40  # scans; what older ones showed may be out of view by now
 _RIM = 1.0  # [m] a surface farther outside the field is kept, but is not worth an update yet
 _FOLLOW_TIMEOUT = 0.5  # [s] the window follows one sensor, until it has sent nothing for this long
 
@@ -41,6 +44,8 @@ _FOLLOW_TIMEOUT = 0.5  # [s] the window follows one sensor, until it has sent no
 class _Sensor:
     model: SensorModel
     detector: DynamicPointDetector
+    skew: SkewTest
+    doubtful: deque[float]  # the stamps of scans that were deskewed before `skew` could tell
     viewpoint: Viewpoint | None = None  # of its last scan
 
 
@@ -95,6 +100,8 @@ class Mapper:
         check_points(points, offsets)
         points, viewpoint, offsets = self.thin(points, _checked_viewpoint(viewpoint), offsets)
         sensor, pose = self._sensor(viewpoint), viewpoint.sensor_pose
+        if offsets is not None and self.is_deskewed(points, viewpoint, time, offsets):
+            offsets = None
         returns, rays, ground = self._filter.apply(points, offsets, viewpoint, sensor.model)
         self._follow_sensor(viewpoint, time)
         self._erase_new_filter_box(viewpoint.filter_box)
@@ -117,6 +124,22 @@ class Mapper:
         kept, grid = thinned
         viewpoint = replace(viewpoint, grid=grid, is_thinned=True)
         return points.take(kept, axis=0), viewpoint, None if offsets is None else offsets[kept]
+
+    def is_deskewed(
+        self, points: Floats, viewpoint: Viewpoint, time: float, offsets: Singles
+    ) -> bool:
+        """Whether a scan's motion has been undone already, by `settings.deskew` or by what its
+        sensor's scans have shown so far. `insert` asks this itself."""
+        if self._settings.deskew != "auto":
+            return self._settings.deskew == "never"
+        sensor, sweep = self._sensor(viewpoint), viewpoint.sweep
+        if sweep and sensor.skew.is_due(time):
+            sensor.skew.add(time, points, offsets, viewpoint)
+        if sweep and sensor.skew.is_deskewed is None and is_turning(sweep):
+            sensor.doubtful.append(time)
+        while sensor.skew.is_deskewed and sensor.doubtful:  # Those have bent the walls.
+            self.undo_scan(sensor.doubtful.pop())
+        return bool(sensor.skew.is_deskewed)
 
     def field(self) -> DistanceField:
         """Returns the field of all the scans so far. Later scans leave it unchanged."""
@@ -197,7 +220,8 @@ class Mapper:
         sensor, camera = self._sensors.pop(name, None), self._cameras.get(name)
         if sensor is None:
             model = DepthCamera(camera, self._settings) if camera else Lidar(self._settings)
-            sensor = _Sensor(model, DynamicPointDetector(self._settings))
+            detector = DynamicPointDetector(self._settings)
+            sensor = _Sensor(model, detector, SkewTest(), deque(maxlen=_MOST_UNDONE))
         self._sensors[name] = sensor
         if len(self._sensors) > _MAX_SENSORS:
             oldest = next(iter(self._sensors))

@@ -15,6 +15,7 @@ from cfmpc_ros.mapping.sensors.depth.image import depth_scan
 from cfmpc_ros.mapping.sensors.depth.lens import Lens
 from cfmpc_ros.mapping.sensors.deskewing import Sweep
 from cfmpc_ros.mapping.sensors.filters import PosedShapes
+from cfmpc_ros.mapping.sensors.own_returns import restore_own_returns
 from cfmpc_ros.mapping.sensors.scans import Support, Viewpoint
 from cfmpc_ros.mapping.sensors.thinning import Thinner
 from cfmpc_ros.mapping.sensors.viewpoints import PosedRobot
@@ -51,6 +52,7 @@ def warm_up() -> None:
     robot = PosedRobot(np.zeros(1), body, FeetPlane(0.0).ground(feet), here, feet, support)
     checker = ScanChecker(MapSettings(), {}, np.zeros((2, 2)))
     checker.check([PosedScan("", 0.0, np.eye(3), None, first, robot)])
+    restore_own_returns(np.eye(3), np.zeros(3, np.float32), first, 0.1)
     BodyCheck().update(np.eye(3), np.zeros(3), body, here, 0.0)
 
 

@@ -1,6 +1,6 @@
 """Settings of the ESDF builder."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -43,6 +43,9 @@ class MapSettings(Section):
     moving obstacles, and shows missing floor, only this far [m]."""
     range_noise: float = Field(default=0.01, ge=0.0, le=0.1)
     """The standard deviation of a return's range [m]."""
+    deskew: Literal["auto", "always", "never"] = "auto"
+    """Whether to undo a sensor's motion during a scan, where its points have times. `auto` does
+    so unless the sensor's scans show that this has been done already."""
 
     min_range: float = Field(default=0.3, ge=0.0, le=5.0)
     """A return nearer than this is ignored, as the sensor's housing or a part of the robot [m]."""
