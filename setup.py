@@ -68,6 +68,7 @@ setup(
         "mujoco>=3.5",
         "numba>=0.60",
         "numpy>=1.26",
+        "pillow>=10.2",
         "psutil>=5.9",
         "pydantic>=2.7",
         "rosbags>=0.11.9",

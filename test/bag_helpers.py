@@ -107,8 +107,11 @@ def _ros1_store():
     return store
 
 
-def write_bag(path, rows, form="mcap", compression=None, store=FACTORY.typestore):
-    """The rows stay in their order. `compression` is a member of one of rosbags' enums, by name."""
+def write_bag(path, rows, form="mcap", compression=None, store=FACTORY.typestore, ros1_store=None):
+    """The rows stay in their order. `compression` is a member of one of rosbags' enums, by name.
+
+    The stores are for types that are not standard.
+    """
     if form == "ros1":
         writer = rosbag1.Writer(path)
         writer.chunk_threshold = 100_000
@@ -125,7 +128,9 @@ def write_bag(path, rows, form="mcap", compression=None, store=FACTORY.typestore
         for topic, time, message in rows:
             kind = message.__msgtype__
             if topic not in connections:
-                types = _ros1_store() if form == "ros1" else store
+                types = store
+                if form == "ros1":
+                    types = _ros1_store() if kind in _ros1_store().types else ros1_store
                 connections[topic] = writer.add_connection(topic, kind, typestore=types)
             data = store.serialize_cdr(message, kind)
             if form == "ros1":

@@ -24,7 +24,7 @@ from cfmpc_ros.nodes.runtime.tf.support import why_no_tf
 from cfmpc_ros.settings.config import Config
 from cfmpc_ros.tools.replay.bags.storage import Channel
 from cfmpc_ros.tools.replay.inputs.index import BAR_LAYOUT
-from cfmpc_ros.tools.replay.inputs.streams import CLOUD_TYPE, Kind, kind_of
+from cfmpc_ros.tools.replay.inputs.streams import CLOUD_TYPE, COMPRESSED_IMAGE_TYPE, Kind, kind_of
 
 MOST_BYTES = 2_000_000_000  # a recording of this size ends early
 _START_TIMEOUT = 10.0  # [s] for the first joint states, after which it records what there is
@@ -88,7 +88,8 @@ class Capture:
         )
         self.offered.add(channel)
         kind = kind_of(channel, self._named)
-        if not (kind and is_new) or (kind is Kind.TRANSFORM and why_no_tf()):
+        is_for_bags = kind is Kind.STATE or channel.type_name == COMPRESSED_IMAGE_TYPE
+        if not (kind and is_new) or is_for_bags or (kind is Kind.TRANSFORM and why_no_tf()):
             return
         qos = QoSProfile(depth=_CLOUD_DEPTH if channel.type_name == CLOUD_TYPE else _DEPTH)
         if all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers):

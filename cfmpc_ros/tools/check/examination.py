@@ -17,7 +17,6 @@ from cfmpc_ros.core.frames import PendingError
 from cfmpc_ros.core.progress import compile_progress, progress_bar
 from cfmpc_ros.core.signals import RobotState, Scan
 from cfmpc_ros.estimation.estimator import Estimator
-from cfmpc_ros.mapping.sensors.cloud import decode_scan
 from cfmpc_ros.mapping.sensors.placing import Placer
 from cfmpc_ros.nodes.conversions.command_messages import read_payload
 from cfmpc_ros.nodes.conversions.object_messages import read_door
@@ -27,9 +26,10 @@ from cfmpc_ros.tools.check.inputs import POINTS, Inputs, is_of_base
 from cfmpc_ros.tools.check.timing import MessageTiming, RobotClock
 from cfmpc_ros.tools.replay.bags.storage import DamageError
 from cfmpc_ros.tools.replay.inputs.index import BAR_LAYOUT, Index, Row, Segment, segments
+from cfmpc_ros.tools.replay.inputs.range_sensors import is_named_deskewed, read_scan
 from cfmpc_ros.tools.replay.inputs.readings import LatestReadings
 from cfmpc_ros.tools.replay.inputs.streams import RESTART, Kind, Stream
-from cfmpc_ros.tools.replay.inputs.topics import missing_joints
+from cfmpc_ros.tools.replay.inputs.topics import has_legs
 
 _RAGGED_START = 3.0  # [s] within which a recorder has found every topic
 _ARRIVAL = attrgetter("received")
@@ -72,7 +72,7 @@ class Examination:
     def run(self) -> None:
         inputs, robot = self._inputs, self._robot
         joints = inputs.state_inputs.joints
-        if missing_joints(joints, robot):
+        if not has_legs(joints, robot):
             for row in self._index.rows([*self._own, *inputs.clouds], Segment(by_bag_time=True)):
                 self.timings[Source.of(row.stream)].add(row.stamp, row.received)
             return
@@ -111,7 +111,7 @@ class Examination:
         if self._latest.take(sensed) and received >= self._state_from:
             self._observe(received)
         if received >= max(self._state_from, self._map_from):
-            self._take_clouds([row for row in sensed if row.stream.kind is Kind.CLOUD], received)
+            self._take_clouds([row for row in sensed if row.stream in self.sensor_of], received)
 
     def _take_other(self, row: Row) -> None:
         stream = row.stream
@@ -154,7 +154,7 @@ class Examination:
             self._place(stream, scan, received)
         for row in rows:
             try:
-                scan = decode_scan(self._index.message(row))
+                scan = read_scan(self._index, row, self._robot.config)
             except (InputError, DamageError) as error:
                 self._refuse(row.stream, error, received)
             else:
@@ -166,6 +166,8 @@ class Examination:
     def _place(self, stream: Stream, scan: Scan, received: float) -> None:
         try:
             placed, mount = self._placer.place(scan)
+            if is_named_deskewed(stream) and self._robot.config.map.deskew == "auto":
+                self._stack.builder.deskewed.add(placed.frame)
             self._stack.queue_scan(placed, mount)
             self.sensor_of[stream] = self._robot.config.cloud_topic(placed.frame)
         except InputError as error:
@@ -181,7 +183,8 @@ class Examination:
         self._stack.builder.refuse(cure)
         began, ended = stream.received.first, stream.received.last
         if received >= min(began + self._robot.config.safety.map_timeout, ended):
-            cause = f"{stream.topic} has point clouds that cannot be read or placed"
+            form = "depth images" if stream.kind is Kind.DEPTH else "point clouds"
+            cause = f"{stream.topic} has {form} that cannot be read or placed"
             self._note([Finding(self.sensor_of[stream], Level.WARNING, cause, cure)], received)
 
     def _note(self, findings: Iterable[Finding], received: float) -> None:

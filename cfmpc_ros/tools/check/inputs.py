@@ -7,6 +7,7 @@ from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.tools.replay.inputs import topics
 from cfmpc_ros.tools.replay.inputs.index import Index
 from cfmpc_ros.tools.replay.inputs.options import BagOptions
+from cfmpc_ros.tools.replay.inputs.range_sensors import choose_sensors
 from cfmpc_ros.tools.replay.inputs.readings import StateInputs
 from cfmpc_ros.tools.replay.inputs.streams import UNNAMED, Kind, Stream
 
@@ -17,8 +18,9 @@ JOINTS, IMU, ODOM, FEET, POINTS = "joint_states", "imu", "odom", topics.FOOT_FOR
 class Inputs:
     state_inputs: StateInputs
     odometry: list[Stream]
-    clouds: list[Stream]
+    clouds: list[Stream]  # and depth images
     others: list[Stream]  # TF, the payload and the door, which the builder needs too
+    notes: list[str]  # on what was chosen or left out
 
     @property
     def of_state(self) -> dict[str, list[Stream]]:
@@ -37,14 +39,21 @@ def choose_inputs(index: Index, options: BagOptions, robot: RobotModel) -> Input
         odometries if not config.estimator.enabled else [],
         lambda s: (s.name == ODOM, is_of_base(s, robot), s.count),
     )
-    clouds = topics.find_clouds(index, options.points)
-    if not options.points:
+    clouds, images = index.streams(Kind.CLOUD), index.streams(Kind.DEPTH)
+    if options.points:
+        streams = topics.named([*clouds, *images], options.points, "--points")
+    else:
         names = tuple(f"/{name}" for name in (POINTS, *(f"{POINTS}/{n}" for n in config.cameras)))
+        worlds = {WORLD_FRAME, "map", *topics.world_frames(index)}
         usual = [cloud for cloud in clouds if cloud.topic.endswith(names)]
-        sensed = [cloud for cloud in clouds if cloud.names[0] not in (WORLD_FRAME, "map")]
-        clouds = usual or sensed or clouds
+        sensed = [cloud for cloud in clouds if cloud.names[0] not in worlds]
+        streams = (usual or sensed or clouds) + images
+    sensors = choose_sensors(index, streams, options.points, config)
     things = [s for s in index.streams(Kind.COMMAND) if s.name in ("payload", "door")]
-    return Inputs(state_inputs, odometry, clouds, index.streams(Kind.TRANSFORM) + things)
+    others, notes = index.streams(Kind.TRANSFORM) + things, sensors.warnings + sensors.notes
+    for topic in dict.fromkeys(s.topic for s in joints + odometry if s.is_of_state):
+        notes.append(f"The nodes do not take {topic}. Publish it as JointState and Odometry too.")
+    return Inputs(state_inputs, odometry, sensors.streams, others, notes)
 
 
 def is_of_base(odometry: Stream, robot: RobotModel) -> bool:

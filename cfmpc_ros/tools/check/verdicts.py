@@ -93,6 +93,7 @@ class Checker:
 
     def notes(self) -> Iterator[str]:
         found = self._found
+        yield from self._inputs.notes
         if found.state_time and (found.travel < _LEAST_TRAVEL or found.turn < _LEAST_TURN):
             yield (
                 f"The robot went {found.travel:.1f} m and turned {np.degrees(found.turn):.0f}°. "
@@ -137,7 +138,7 @@ class Checker:
     def _why_unchecked(self, name: str) -> str:
         found, least = self._found, _SHORTEST * self._robot.config.safety.map_timeout
         is_range = name.startswith(POINTS)
-        if topics.missing_joints(self._streams[JOINTS], self._robot):
+        if not topics.has_legs(self._streams[JOINTS], self._robot):
             return "" if name == JOINTS else "Its values cannot be checked without joint states."
         if found.state_time < least:
             return f"There is too little to check. Record for over {least:g} s."

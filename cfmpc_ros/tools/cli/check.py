@@ -80,5 +80,5 @@ def _judge(
     for verdict in verdicts:
         print(printable(f"{verdict.input:{width}}  {verdict.word:{word_width}}  {verdict}"))
     for note in checker.notes():
-        print(f"note: {note}")
+        print(printable(f"note: {note}"))
     return all(verdict.is_fit for verdict in verdicts)

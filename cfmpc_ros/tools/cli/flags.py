@@ -22,7 +22,7 @@ def add_set_flag(parser: ArgumentParser) -> None:
 
 def add_bag_flags(parser: ArgumentParser, count: str, title: str) -> _ArgumentGroup:
     """Adds the bags, the robot, and the flags that choose topics. Returns the group of those."""
-    bags = "a rosbag2 folder, or a .mcap, .db3 or .bag file; several are merged by time"
+    bags = "a .mcap, .db3 or .bag file, a rosbag2 folder, or a folder of bags; all are merged"
     parser.add_argument("bags", type=Path, nargs=count, metavar="BAG", help=bags)
     robot = "default: a run's own, or else the built-in one"
     parser.add_argument("--robot", metavar="NAME|FILE", help=robot)

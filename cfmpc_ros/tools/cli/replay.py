@@ -37,7 +37,7 @@ def replay(options: Namespace) -> int:
         try:
             sources = SourceSelector(index, request, robot).choose()
         except InputError:
-            warn(index.bag.warnings)
+            warn(account.of_reading(index))
             raise
         warn(account.warnings(index, sources))
         print(*map(printable, account.choices(sources)), sep="\n", flush=True)

@@ -115,6 +115,8 @@ class Replay:
     def _map(self, stack: OpenLoopStack, batch: Sequence[PlacedScan]) -> None:
         begun = perf_counter()
         for placed in batch:
+            if placed.is_deskewed:
+                stack.builder.deskewed.add(placed.scan.frame)
             stack.queue_scan(placed.scan, placed.mount)
         if stack.update_map(batch[0].scan.time):
             self._note_map_time(batch, begun)
@@ -135,7 +137,8 @@ class Replay:
                     self._path.extend(placed.viewpoint.sensor_pose[:2, 3])
                     self._advance_bar(1)
                 try:
-                    mapper.insert(scan.points, placed.viewpoint, scan.time, scan.offsets)
+                    offsets = None if placed.is_deskewed else scan.offsets
+                    mapper.insert(scan.points, placed.viewpoint, scan.time, offsets)
                     measured.scans_used += 1
                 except InputError as error:
                     measured.drops[str(error)] += 1

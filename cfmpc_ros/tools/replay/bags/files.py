@@ -1,7 +1,8 @@
-"""Finds the files of a bag, and opens each by its format."""
+"""Finds the files of bags, and opens each by its format."""
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.settings.bag_folders import METADATA
@@ -16,31 +17,37 @@ _FORMATS = (McapStorage, SqliteStorage, Ros1Storage)
 _FILE_NAME = re.compile(r"(?P<series>.*?)[-_\d]*\.(mcap|db3|bag)(\.active|\.zstd?)?")
 
 
-def list_files(path: Path) -> tuple[list[Path], list[Path]]:
-    """Returns a bag's files in order, and those that its metadata lists but that are missing.
+class Bag(NamedTuple):
+    files: list[Path]  # in order
+    missing: list[Path]  # those that its metadata lists, but that are not there
+
+
+def find_bags(path: Path) -> list[Bag]:
+    """Returns the bag that a file or a folder is, or else the several bags that a folder holds.
 
     The files tell all that the metadata does, so a bag opens without it.
     """
     if path.is_file():
-        return [path], []
+        return [Bag([path], [])]
     if not path.is_dir():
         raise InputError(f"{path}: no such file or folder. Give a bag's file or its folder.")
     series: dict[str, dict[str, Path]] = {}
     for file in sorted(path.iterdir(), key=_natural, reverse=True):
-        if (match := _FILE_NAME.fullmatch(file.name)) and not file.name.startswith("._"):
+        match = _FILE_NAME.fullmatch(file.name)
+        if match and not file.name.startswith("._") and not file.is_dir():
             # `ros2 bag play` leaves an unpacked copy beside each compressed file.
             series.setdefault(match["series"], {})[_unpacked_name(file.name)] = file
     listed = {_unpacked_name(name) for name in _listed_files(path / METADATA)}
-    chosen = [files for files in series.values() if listed & set(files)] or [*series.values()]
-    found = {name: file for files in chosen for name, file in files.items()}
-    if not found:
-        inner = [str(file.parent) for file in sorted(path.glob(f"*/{METADATA}"))]
-        cure = f"Did you mean {' or '.join(inner)}?" if inner else "Give a bag's own folder."
-        raise InputError(f"{path}: it holds no .mcap, .db3 or .bag file. {cure}")
-    if len(chosen) > 1 and not listed & set(found):
-        names = ", ".join(sorted(found))
-        raise InputError(f"{path}: it holds several bags: {names}. Give one of them.")
-    return sorted(found.values(), key=_natural), [path / n for n in sorted(listed - set(found))]
+    if own := [files for files in series.values() if listed & set(files)]:
+        found = {name: file for files in own for name, file in files.items()}
+        return [Bag(_in_order(found), [path / name for name in sorted(listed - set(found))])]
+    if series:
+        return [Bag(_in_order(files), []) for files in reversed(series.values())]
+    inner = [file.parent for file in sorted(path.glob(f"*/{METADATA}"))]
+    if len(inner) > 1:
+        return [bag for folder in inner for bag in find_bags(folder)]
+    cure = f"Did you mean {inner[0]}?" if inner else "Give a bag's own folder."
+    raise InputError(f"{path}: it holds no .mcap, .db3 or .bag file. {cure}")
 
 
 def open_file(file: Path, copy: Path) -> Storage:
@@ -64,6 +71,10 @@ def open_file(file: Path, copy: Path) -> Storage:
             storage.damage = damage
             return storage
     raise DamageError("it is no MCAP, rosbag2 SQLite or ROS 1 (version 2.0) file")
+
+
+def _in_order(files: dict[str, Path]) -> list[Path]:
+    return sorted(files.values(), key=_natural)
 
 
 def _start(file: Path) -> bytes:

@@ -43,7 +43,7 @@ class McapStorage(ChunkedStorage):
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self._schemas: dict[int, str] = {}
+        self._schemas: dict[int, tuple[str, str]] = {}  # each type's name and definition
         self._channels: dict[int, Channel] = {}
 
     def _walk(self, span: Span) -> Iterator[Entry]:
@@ -73,10 +73,12 @@ class McapStorage(ChunkedStorage):
     def _define(self, op: int, span: Span) -> None:
         number = span.integer(2)
         if op == _Op.SCHEMA:
-            self._schemas[number] = text(span.sized())
+            type_name, _, definition = (text(span.sized()) for _ in range(3))
+            self._schemas[number] = type_name, definition
         else:
-            type_name = self._schemas.get(span.integer(2), "no type")
-            self._channels[number] = Channel.of(text(span.sized()), type_name, text(span.sized()))
+            type_name, definition = self._schemas.get(span.integer(2), ("no type", ""))
+            topic, encoding = text(span.sized()), text(span.sized())
+            self._channels[number] = Channel.of(topic, type_name, encoding, definition)
 
     def _unpack(self, file: Span) -> bytes:
         file.skip(_RECORD.size)

@@ -1,4 +1,4 @@
-"""Reads the bags of one run as one, each of them a file or a folder of files."""
+"""Reads the bags of one run as one. A path is a bag's file, its folder, or a folder of bags."""
 
 import heapq
 from collections.abc import Iterator, Sequence
@@ -7,7 +7,7 @@ from pathlib import Path
 from cfmpc_ros.core.errors import InputError, file_errors
 from cfmpc_ros.nodes.conversions.messages import NANOSECONDS
 from cfmpc_ros.settings.bag_folders import METADATA
-from cfmpc_ros.tools.replay.bags.files import list_files, open_file
+from cfmpc_ros.tools.replay.bags.files import find_bags, open_file
 from cfmpc_ros.tools.replay.bags.storage import (
     ZSTD_MAGIC,
     Channel,
@@ -18,12 +18,13 @@ from cfmpc_ros.tools.replay.bags.storage import (
 )
 
 _LONGEST_PAUSE = 10.0  # [s] between the files of one run
+_OF_ONE_RUN = ("sensor_msgs/msg/PointCloud2", "sensor_msgs/msg/JointState")
 
 Location = tuple[int, int, int, int, int]  # a bag's number, a file's, and the `Place` in that file
 
 
 class BagReader:
-    """`path` is the first bag's, `name` names them all, and `warnings` grows as they are read.
+    """`path` is the first path, `name` stands for all, and `warnings` grows as they are read.
 
     A bag whose files are all among those of the bags before it is left out.
     """
@@ -31,18 +32,27 @@ class BagReader:
     def __init__(self, paths: Sequence[Path], scratch: Path) -> None:
         self.warnings: list[str] = []
         self.files: list[Path] = []
-        self._bags: dict[Path, list[Path]] = {}  # the files of each
+        self._bags: list[list[Path]] = []  # the files of each
+        self._folders: dict[int, Path] = {}  # of each bag that was found among others in one
+        given = []
         for path in (path.parent if path.name == METADATA else path for path in paths):
             with file_errors(path):
-                files, missing = list_files(path)
-            if not set(map(Path.resolve, files)) <= set(map(Path.resolve, self.files)):
-                self._bags[path] = files
+                found = find_bags(path)
+            for files, missing in found:
+                if set(map(Path.resolve, files)) <= set(map(Path.resolve, self.files)):
+                    continue
+                if len(found) > 1:
+                    self._folders[len(self._bags)] = path
+                given.append(path)
+                self._bags.append(files)
                 self.files += files
                 self.warnings += [
                     f"{file}: {METADATA} lists it, but it is missing. The rest is used."
                     for file in missing
                 ]
-        self.path, self.name = next(iter(self._bags)), ", ".join(map(str, self._bags))
+        self.path, *others = dict.fromkeys(given)
+        self.name = f"{self.path} and {len(others)} more" if others else str(self.path)
+        self._heard: dict[Channel, tuple[list[int], int]] = {}  # in which bags in turn, and when
         self._scratch = scratch
         self._storages: list[Storage] = []
         self._in_use: dict[int, Storage] = {}  # by bag, as a bag may have very many files
@@ -50,8 +60,10 @@ class BagReader:
     def entries(self) -> Iterator[tuple[Entry, Location]]:
         """Yields every whole message by its time of recording, but each bag's in its own order."""
         shares, latest, last_file = dict[Path, float](), 0, None
-        bags = map(self._entries_of, range(len(self._bags)), self._bags.values())
+        bags = map(self._entries_of, range(len(self._bags)), self._bags)
         for entry, file, location in heapq.merge(*bags, key=lambda found: found[0].received):
+            if location[0] in self._folders and entry.channel.type_name in _OF_ONE_RUN:
+                self._require_one_run(entry, location[0])
             pause = (entry.received - latest) / NANOSECONDS
             if last_file and file not in shares and pause > _LONGEST_PAUSE:
                 self.warnings.append(
@@ -77,6 +89,20 @@ class BagReader:
         for storage in self._storages:
             storage.close()
 
+    def _require_one_run(self, entry: Entry, bag: int) -> None:
+        """A folder may as well hold several runs. In one, a sensor's bags follow each other."""
+        bags, last = self._heard.get(entry.channel, ([bag], entry.received))
+        if bag != bags[-1]:
+            if bag in bags or not 0 < entry.received - last <= _LONGEST_PAUSE * NANOSECONDS:
+                first, second = (self._bags[number][0].name for number in (bags[-1], bag))
+                raise InputError(
+                    f"{self._folders[bag]}: it holds several bags that are not of one run: {first} "
+                    f"and {second} both have {entry.channel.topic}, and neither continues the "
+                    "other. Name the bags of one run."
+                )
+            bags = [*bags, bag]
+        self._heard[entry.channel] = bags, entry.received
+
     def _entries_of(self, bag: int, files: list[Path]) -> Iterator[tuple[Entry, Path, Location]]:
         """Among several files, one that is no bag is passed over: a crash may leave one empty."""
         for file in files:
@@ -85,7 +111,7 @@ class BagReader:
                 try:
                     self._storages.append(storage := open_file(file, self._scratch / str(number)))
                 except DamageError as error:
-                    if len(files) == 1:
+                    if len(files) == 1 and bag not in self._folders:
                         cure = "Give a bag's file or its folder."
                         raise InputError(f"{file}: {error}. {cure}") from None
                     self.warnings.append(f"{file}: {error}, so it is passed over.")

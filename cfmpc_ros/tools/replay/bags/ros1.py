@@ -44,8 +44,10 @@ class Ros1Storage(ChunkedStorage):
                 received = seconds * 10**9 + nanoseconds
                 yield Entry(channel, received, place, (span.chunk or start) / self.size)
         elif op == _CONNECTION:
-            type_name = text(_fields(span.take(length))["type"])
-            self._channels[header["conn"]] = Channel.of(text(header["topic"]), type_name, "ros1")
+            details = _fields(span.take(length))
+            topic, definition = text(header["topic"]), text(details.get("message_definition", b""))
+            channel = Channel.of(topic, text(details["type"]), "ros1", definition)
+            self._channels[header["conn"]] = channel
         elif op == _CHUNK and not span.chunk:
             if header["compression"] != b"none":
                 yield from self._inside(start)

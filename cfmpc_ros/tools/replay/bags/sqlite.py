@@ -72,20 +72,34 @@ class SqliteStorage(Storage):
 
     def _query(self) -> Iterator[Entry]:
         run = self._open().execute
-        topics = run("SELECT id, name, type, serialization_format FROM topics")
-        channels = {number: Channel.of(*map(str, names)) for number, *names in topics}
+        definitions = {}
+        with suppress(sqlite3.OperationalError):  # Before Iron, bags had no such table.
+            query = "SELECT topic_type, encoded_message_definition FROM message_definitions"
+            definitions = dict(run(query))
+        channels = {
+            number: Channel.of(*map(str, (name, kind, encoding, definitions.get(kind, ""))))
+            for number, name, kind, encoding in run(
+                "SELECT id, name, type, serialization_format FROM topics"
+            )
+        }
         (last,) = run("SELECT max(id) FROM messages").fetchone()
         for number, topic, time in run("SELECT id, topic_id, timestamp FROM messages ORDER BY id"):
             if topic in channels and isinstance(time, int):
                 yield Entry(channels[topic], time, (0, number, 0), number / max(last, 1))
 
     def _salvage(self, last_read: int) -> Iterator[Entry]:
-        """The rows of the two tables are told from all others by their columns."""
-        channels = {}
+        """The rows of each table are told from all others by their columns."""
+        topics, definitions = {}, {}
         for row in self._pages.rows():
             match row.values:
                 case [None, str(name), str(type_name), "cdr", *_]:
-                    channels[row.number] = Channel.of(name, type_name, "cdr")
+                    topics[row.number] = name, type_name
+                case [None, str(type_name), "ros2msg", str(definition), *_]:
+                    definitions[type_name] = definition
+        channels = {
+            number: Channel.of(name, type_name, "cdr", definitions.get(type_name, ""))
+            for number, (name, type_name) in topics.items()
+        }
         for row in self._pages.rows():
             match row.values:
                 case [None, int(topic), int(time), bytes()] if topic in channels:

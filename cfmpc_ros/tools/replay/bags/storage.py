@@ -21,6 +21,7 @@ MAX_RECORD = 1 << 30  # [bytes] of a message or a compressed chunk
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 CUT_SHORT = "it was cut short, as by a crash"
 _OPENERS: dict[str, Any] = {"bz2": bz2.open, "lz4": lz4.frame.open, "zstd": zstd.open}
+_STANDARD_PACKAGES = ("geometry_msgs", "nav_msgs", "sensor_msgs", "std_msgs", "tf2_msgs")
 _STEP = 1 << 22  # [bytes] decompressed at a time
 
 Place = tuple[int, int, int]  # where a message is, in terms that its `Storage` defines
@@ -34,14 +35,17 @@ class Channel(NamedTuple):
     topic: str
     type_name: str  # in ROS 2's spelling
     encoding: str  # "cdr" or "ros1", if it is to be decoded
+    definition: str = ""  # the text of its .msg files, where the bag has that and it is needed
 
     @classmethod
-    def of(cls, topic: str, type_name: str, encoding: str) -> "Channel":
+    def of(cls, topic: str, type_name: str, encoding: str, definition: str = "") -> "Channel":
         if type_name == "tf/tfMessage":  # its older name
             type_name = "tf2_msgs/TFMessage"
         if type_name.count("/") == 1:
             type_name = type_name.replace("/", "/msg/")
-        return cls("/" + topic.lstrip("/"), type_name, encoding)
+        # A standard type's topic is one channel, however each bag words the definition.
+        is_standard = type_name.partition("/")[0] in _STANDARD_PACKAGES
+        return cls("/" + topic.lstrip("/"), type_name, encoding, "" if is_standard else definition)
 
 
 class Entry(NamedTuple):

@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from cfmpc_ros.core.arrays import Floats
+from cfmpc_ros.core.arrays import Floats, Singles
 from cfmpc_ros.core.errors import InputError
-from cfmpc_ros.core.frames import Frames
+from cfmpc_ros.core.frames import FrameError, Frames
 from cfmpc_ros.core.signals import WORLD_FRAME
+from cfmpc_ros.mapping.sensors.deskewing import Sweep
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.settings.config import Frame
 from cfmpc_ros.tools.replay.inputs.index import Index, Segment
 from cfmpc_ros.tools.replay.inputs.streams import POSE, UNNAMED, Stream
 
@@ -20,6 +22,7 @@ _WORLDS = (WORLD_FRAME, "map", "world")  # in order of preference, as odometry d
 _GAPS_BRIDGED = 2.5  # [periods] of a slow transform, over which it is interpolated
 _LONGEST_GAP = 10.0  # [s]
 _SAME_PLACE, _SAME_TURN = 0.005, 0.005  # [m], [rad] between a mount in TF and in the URDF
+_SWEEP_POSES = 9
 _SLACK = 1.0  # [s] a lookup may be this much earlier than the one before it
 
 
@@ -35,20 +38,30 @@ class FrameTree:
     """How a bag's frames are joined. `world` is None until the bag is known to have poses."""
 
     def __init__(
-        self, transforms: Iterable[Stream], mounts: Sequence[Mount], odometry: Stream | None = None
+        self,
+        transforms: Iterable[Stream],
+        mounts: Sequence[Mount],
+        odometry: Stream | None = None,
+        base: str = UNNAMED,
     ) -> None:
-        """If two transforms have the same child, the later one counts. `mounts` come last."""
+        """If two transforms have the same frames, the later one counts. `mounts` come last.
+
+        `base` is the robot's link that a state message gives the pose of.
+        """
         self.odometry = odometry
         self.world = odometry.names[0] if odometry else None
         self.body = odometry.names[1] if odometry else None  # the frame that moves in the world
-        if odometry and self.body == self.world:  # which names no body either
+        if odometry and odometry.is_of_state:
+            self.body = base
+        elif odometry and self.body == self.world:  # which names no body either
             self.body = UNNAMED
+        self.other_worlds: set[str] = set()  # the frames of other sources of poses
         self.is_estimated = False  # whether only the legs and the IMU place the body
         self.tf = Frames(span=0.0)
         self.static: dict[str, Mount] = {}  # by child
-        self.timed: dict[str, Stream] = {}
+        self.timed: dict[str, Stream] = {}  # by child, or by parent if it has been turned round
         self.assumptions: list[str] = []
-        for stream in transforms:
+        for stream in sorted(transforms, key=lambda stream: not _is_static(stream)):
             with suppress(InputError):  # a loop, which TF would refuse too
                 self._add_stream(stream)
         for mount in mounts:
@@ -96,7 +109,8 @@ class FrameTree:
 
     def is_world(self, frame: str) -> bool:
         """Whether it is fixed in the world, so that points in it do not locate their sensor."""
-        return self.body is not None and (frame == self.world or _rank(frame) < len(_WORLDS))
+        is_known = frame == self.world or (frame in self.other_worlds and frame != self.body)
+        return self.body is not None and (is_known or _rank(frame) < len(_WORLDS))
 
     def viewpoint(self, frame: str) -> str:
         """Returns the frame that a cloud is seen from: its own, or the body if that is a world."""
@@ -121,6 +135,15 @@ class FrameTree:
             pose = np.linalg.solve(robot.attachment(known[0])[1], robot.attachment(root)[1])
             self._add_mount(Mount(known[0], root, pin.SE3ToXYZQUAT(pin.SE3(pose))))
             self.assumptions.append(f'TF lacks "{root}", so it is where the robot\'s URDF has it')
+
+    def mount_in_base(self, frame: str, robot: RobotModel) -> Frame | None:
+        """Returns the frame as an entry of the robot's `frames`, if TF fixes it to the base."""
+        is_on_limb = frame in robot.links and not _is_on_base(frame, robot)
+        pose = self.tf.fixed(robot.base_link, frame)
+        if pose is None or is_on_limb or frame == robot.base_link:
+            return None
+        position, rpy = pose[:3, 3].tolist(), pin.rpy.matrixToRpy(pose[:3, :3]).tolist()
+        return Frame(link=robot.base_link, position=position, rpy=rpy)
 
     def mount_warnings(self, link: str, robot: RobotModel) -> Iterator[str]:
         """Warns if the static transforms put a link elsewhere than the URDF, which a robot uses."""
@@ -162,15 +185,17 @@ class FrameTree:
         return frame == self.world or self.joins(frame, self.anchor)
 
     def _add_stream(self, stream: Stream) -> None:
-        parent, child = stream.names
-        # ROS 1 repeats its static transforms on /tf. But a robot that stands still has poses.
-        is_pose = min(_rank(parent), _rank(child)) < len(_WORLDS)
-        if stream.name.endswith("static") or (stream.is_constant and not is_pose):
-            self._add_mount(Mount(parent, child, stream.values))
-        else:
-            self.tf.add(parent, child, 0.0, stream.values[:3], stream.values[3:])
-            self.static.pop(child, None)
-            self.timed[child] = stream
+        """A frame has one parent, so a second source of its pose is hung below it instead."""
+        (parent, child), pose = stream.names, stream.values
+        if _is_static(stream):
+            self._add_mount(Mount(parent, child, pose))
+            return
+        is_taken = len(self.tf.ancestry(child)) > 1 and not self.joins(parent, child)
+        if is_taken and len(self.tf.ancestry(parent)) == 1:
+            parent, child, pose = child, parent, np.concatenate(_inverse(pose))
+        self.tf.add(parent, child, 0.0, pose[:3], pose[3:])
+        self.static.pop(child, None)
+        self.timed[child] = stream
 
     def _add_mount(self, mount: Mount) -> None:
         self.tf.add_static(mount.parent, mount.child, mount.pose[:3], mount.pose[3:])
@@ -206,11 +231,37 @@ class Poses:
             (parent, child), pose = row.stream.names, row.values[POSE]
             if row.stream is self._tree.odometry:
                 self._odometry.add("world", "body", row.time, pose[:3], pose[3:])
-            else:
+            elif self._tree.timed.get(child) is row.stream:
                 self._tf.add(parent, child, row.time, pose[:3], pose[3:])
+            else:
+                self._tf.add(child, parent, row.time, *_inverse(pose))
             self._next = next(self._rows, None)
         pose = self._tf.lookup(self._tree.anchor, frame, time)
         return self._odometry.lookup("world", "body", time) @ pose if self._tree.odometry else pose
+
+    def sweep(self, frame: str, time: float, offsets: Singles) -> Sweep | None:
+        """Returns the frame's path through as much of a sweep as there are poses for."""
+        path = {}
+        for offset in (
+            0.0,
+            *np.linspace(offsets.min(), offsets.max(), _SWEEP_POSES, dtype=float).round(6).tolist(),
+        ):
+            with suppress(FrameError):
+                path[offset] = self.at(frame, time + offset)
+        times = sorted(path)
+        return Sweep(np.array(times), np.array([path[t] for t in times])) if len(path) > 1 else None
+
+
+def _is_static(stream: Stream) -> bool:
+    """ROS 1 repeats its static transforms on /tf. But a robot that stands still has poses."""
+    is_pose = min(map(_rank, stream.names)) < len(_WORLDS)
+    return stream.name.endswith("static") or (stream.is_constant and not is_pose)
+
+
+def _inverse(pose: Floats) -> list[Floats]:
+    """Returns the position and the quaternion of a (7,) pose's inverse."""
+    unit = np.append(pose[:3], pose[3:] / np.linalg.norm(pose[3:]))
+    return np.split(pin.SE3ToXYZQUAT(pin.XYZQUATToSE3(unit).inverse()), [3])
 
 
 def _rank(frame: str) -> int:

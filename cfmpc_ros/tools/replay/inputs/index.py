@@ -27,7 +27,9 @@ from cfmpc_ros.tools.replay.inputs.streams import (
     Arrival,
     Kind,
     Names,
+    Sample,
     Stream,
+    holds_depth,
     kind_of,
     samples,
 )
@@ -35,6 +37,7 @@ from cfmpc_ros.tools.replay.inputs.streams import (
 MAX_STREAMS = 10_000
 BAR_LAYOUT = "{desc}: {percentage:3.0f}%|{bar:24}| [{elapsed}<{remaining}]"
 _NO_VALUES = np.empty(0)
+_LEFT_IN_BAG, _KEPT_WHOLE = (Kind.CLOUD, Kind.DEPTH), (Kind.COMMAND, Kind.CAMERA_INFO)
 # The plus makes SQLite use the index `by_arrival`, and not the row ids.
 _IN_EPOCH = "+rowid >= :first_row AND +rowid < :end_row"
 
@@ -70,7 +73,7 @@ class Row(NamedTuple):
     time: float  # by which `Index.rows` has sorted it [s]
     stamp: float
     received: float  # on the recorder's clock
-    data: bytes  # a cloud's location, a command's own bytes, or else the stream's values
+    data: bytes  # a large message's location, a small one's own bytes, or else the stream's values
 
     @property
     def values(self) -> Floats:
@@ -87,7 +90,8 @@ class Index:
         self.channels: Counter[Channel] = Counter()
         self.unreadable: Counter[tuple[Channel, str]] = Counter()
         self._database = database
-        self._streams: dict[tuple[Channel, Names], Stream] = {}
+        self._streams: dict[tuple[Channel, Kind, Names], Stream] = {}
+        self._kinds: dict[Channel, Kind | None] = {}
         self._count, self._arrival = 0, Arrival(-math.inf, 0)  # of the rows so far, and the last's
         database.execute("CREATE TABLE rows (stream, stamp, received, data)")
         database.executemany("INSERT INTO rows VALUES (?, ?, ?, ?)", self._read_bag(named))
@@ -121,56 +125,70 @@ class Index:
         query = f"SELECT received - stamp FROM rows WHERE stream = {stream.number}"
         return np.fromiter((lag for (lag,) in self._database.execute(query)), float)
 
+    def newest(self, stream: Stream, received: float) -> Row:
+        """Returns the stream's last row that was recorded by that time, or else its first."""
+        query = (
+            "SELECT stamp, stamp, received, data FROM rows WHERE stream = ? AND received <= ? "
+            "ORDER BY received DESC LIMIT 1"
+        )
+        limits = stream.number, max(received, stream.received.first)
+        return Row(stream, *self._database.execute(query, limits).fetchone())
+
     def message(self, row: Row) -> Message:
-        """Returns the message of a cloud's or a command's row, or raises a `DamageError`."""
+        """Returns the message of a row that has no `values`, or raises a `DamageError`."""
         channel, data = row.stream.channel, row.data
-        if row.stream.kind is Kind.CLOUD:
+        if row.stream.kind in _LEFT_IN_BAG:
             data = self.bag.read(channel, tuple(np.frombuffer(data, np.int64).tolist()))
         return decode(channel, data)
 
     def _read_bag(self, named: Collection[str]) -> Iterator[_StoredRow]:
-        kinds: dict[Channel, Kind | None] = {}
         with progress_bar("reading the bag", 1.0, BAR_LAYOUT, delay=1.0) as bar:
             for entry, location in self.bag.entries():
                 bar.update(min(entry.progress, 1.0) - bar.n)
                 channel = entry.channel
                 self.channels[channel] += 1
-                if channel not in kinds:
-                    kinds[channel] = kind_of(channel, named)
-                if kind := kinds[channel]:
+                if channel not in self._kinds:
+                    self._kinds[channel] = kind_of(channel, named)
+                if kind := self._kinds[channel]:
                     try:
-                        yield from self._rows_of(kind, entry, location)
+                        yield from self._rows_of(kind, entry, location, channel.topic in named)
                     except DamageError as error:
                         self.unreadable[channel, str(error)] += 1
             bar.update(1.0 - bar.n)
 
-    def _rows_of(self, kind: Kind, entry: Entry, location: Location) -> Iterator[_StoredRow]:
+    def _rows_of(
+        self, kind: Kind, entry: Entry, location: Location, is_named: bool
+    ) -> Iterator[_StoredRow]:
         channel, received = entry.channel, entry.received / NANOSECONDS
         data = self.bag.read(channel, location)
-        message, is_command = decode(channel, data), kind is Kind.COMMAND
-        for names, stamp, values in (
-            [((), received, _NO_VALUES)] if is_command else samples(kind, message)
-        ):
+        message = decode(channel, data)
+        if kind is Kind.DEPTH and not (is_named or holds_depth(message, channel.topic)):
+            if not any(stream.channel == channel for stream in self.streams(kind)):
+                self._kinds[channel] = None  # so that a colour camera costs no more time
+            return
+        command = Sample(kind, (), received, _NO_VALUES)
+        for sample in [command] if kind is Kind.COMMAND else samples(kind, message):
+            stamp, values = sample.stamp, sample.values
             if values is None:
                 self.unreadable[channel, "its pose is not finite, or has no unit quaternion"] += 1
                 continue
-            stream = self._stream(kind, channel, names)
+            stream = self._stream(sample.kind, channel, sample.names)
             self._count += 1
             is_rewound = received < self._arrival.time - RESTART
             self._arrival = Arrival(received, self._count if is_rewound else self._arrival.epoch)
             stream.add(stamp, self._arrival, values)
-            kept = np.array(location, np.int64) if kind is Kind.CLOUD else values
-            yield stream.number, stamp, received, data if is_command else kept.tobytes()
+            kept = np.array(location, np.int64) if kind in _LEFT_IN_BAG else values
+            yield stream.number, stamp, received, data if kind in _KEPT_WHOLE else kept.tobytes()
 
     def _stream(self, kind: Kind, channel: Channel, names: Names) -> Stream:
-        if (channel, names) not in self._streams:
+        if (key := (channel, kind, names)) not in self._streams:
             if len(self._streams) == MAX_STREAMS:
                 raise InputError(
                     f"{self.bag.name}: it has over {MAX_STREAMS:,} topics and frames, the last on "
                     f"{channel.topic}. Filter out the topic whose frames keep changing."
                 )
-            self._streams[channel, names] = Stream(len(self._streams), kind, channel, names)
-        return self._streams[channel, names]
+            self._streams[key] = Stream(len(self._streams), kind, channel, names)
+        return self._streams[key]
 
 
 @contextmanager

@@ -36,7 +36,9 @@ class LatestReadings:
             for stream in state_inputs.joints
         }
         self._joints = np.full((3, len(order)), np.nan)  # positions, velocities and efforts
-        self._unheard = set(order.values())
+        self._unheard = {joint for _, joints in self._columns.values() for joint in joints.tolist()}
+        for joint in set(order.values()) - self._unheard:  # which no message has, and so rests
+            self._joints[:, joint] = robot.rest_positions[joint], 0.0, 0.0
         # If the joints are split over several streams, the fastest one sets the pace.
         first = max(state_inputs.joints, key=lambda stream: stream.count, default=None)
         paced = order.keys() & first.names if first else set()

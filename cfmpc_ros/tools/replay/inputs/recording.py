@@ -13,7 +13,7 @@ import numpy as np
 import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.commands import STAND_STILL, Command, Motion, Walk
+from cfmpc_ros.core.commands import STAND_STILL, Command, Motion, SetGait, Walk
 from cfmpc_ros.core.door import DoorState
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.findings import Finding, Level
@@ -22,9 +22,10 @@ from cfmpc_ros.core.readings import Odometry, Readings
 from cfmpc_ros.core.signals import WORLD_FRAME, RobotState
 from cfmpc_ros.estimation.estimator import Estimator
 from cfmpc_ros.nodes.conversions.command_messages import read_command
+from cfmpc_ros.nodes.conversions.messages import time_of
 from cfmpc_ros.nodes.conversions.object_messages import read_door, read_gripper
 from cfmpc_ros.nodes.conversions.targets import TARGET_TOPICS, read_target
-from cfmpc_ros.nodes.runtime.command_mux import WALK_TIMEOUT
+from cfmpc_ros.nodes.runtime.command_mux import WALK_TIMEOUT, require_fresh
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.stack import StateSource
 from cfmpc_ros.tools.replay.inputs.frames import Poses
@@ -61,8 +62,8 @@ class TimedCommand(NamedTuple):
 class RecordedPoses:
     """Takes the estimator's place, and puts the base wherever the bag's poses say."""
 
-    def __init__(self, poses: Poses, base_link: str) -> None:
-        self._poses, self._base_link = poses, base_link
+    def __init__(self, poses: Poses, base_link: str, findings: list[Finding]) -> None:
+        self._poses, self._base_link, self._findings = poses, base_link, findings
 
     def update(self, time: float, readings: Readings) -> RobotState | None:
         assert readings.joints and readings.odometry
@@ -76,7 +77,7 @@ class RecordedPoses:
         return state if np.isfinite(state.joint_positions).all() else None
 
     def findings(self) -> list[Finding]:
-        return [_CARRIED]
+        return self._findings
 
 
 class Recording:
@@ -88,9 +89,11 @@ class Recording:
     def estimator(self) -> StateSource:
         """Returns a new estimator for the `readings`."""
         base = self._robot.base_link
-        return (
-            RecordedPoses(self._poses(base), base) if self._is_carried else Estimator(self._robot)
-        )
+        if self._sources.has_whole_state:
+            return RecordedPoses(self._poses(base), base, [])
+        if self._is_carried:
+            return RecordedPoses(self._poses(base), base, [_CARRIED])
+        return Estimator(self._robot)
 
     def states(self) -> Iterator[RobotState]:
         """Yields the estimated states alone, for the nodes and for placing targets."""
@@ -103,6 +106,8 @@ class Recording:
         """
         walk, walk_time, deadline = None, -math.inf, math.inf
         place = partial(self._place, cache(self._poses), self.states())
+        if self._sources.gait:
+            yield TimedCommand(0.0, SetGait(self._sources.gait))
         for row in self._index.rows(self._sources.commands, self._segment, self._sources.joints[0]):
             if row.time > deadline:
                 yield TimedCommand(deadline, STAND_STILL)
@@ -179,7 +184,8 @@ class Recording:
                 continue
             twist = np.zeros(6)
             if fastest.has_twist and tree.body == base:
-                twist = row.values[TWIST]
+                rates, is_in_world = row.values[TWIST].reshape(2, 3), self._sources.twist_in_world
+                twist = np.where(np.c_[[*is_in_world]], rates @ pose.rotation, rates).ravel()
             elif last:
                 twist = pin.log6(last[1].actInv(pose)).vector / (row.time - last[0])
             place, last = pin.SE3ToXYZQUAT(pose), (row.time, pose)
@@ -188,7 +194,13 @@ class Recording:
     def _read(
         self, row: Row, place: Callable[[Row, str], Floats]
     ) -> Command | DoorState | GripperCommand:
-        name, message = row.stream.name, self._index.message(row)
+        name, message = row.stream.command, self._index.message(row)
+        if name == "cmd_vel":
+            walk = read_command(name, message)
+            assert isinstance(walk, Walk)
+            stamp = time_of(message) if hasattr(message, "header") else 0.0
+            require_fresh(walk, stamp, (row.time, row.received))
+            return walk
         frame = frame_name(message.header.frame_id) if hasattr(message, "header") else ""
         if name in TARGET_TOPICS:
             pose = place(row, frame) if frame else np.eye(4)
@@ -200,7 +212,7 @@ class Recording:
             return replace(door, time=row.time) if self._segment.by_bag_time else door
         if name == "gripper_command":
             return GripperCommand(read_gripper(message))
-        return read_command(name, getattr(message, "twist", message))
+        return read_command(name, message)
 
     def _place(
         self, poses_of: Callable[[str], Poses], states: Iterator[RobotState], row: Row, frame: str

@@ -1,9 +1,8 @@
-"""Turns a bag's clouds into scans, each with the pose of its sensor."""
+"""Turns a bag's clouds and depth images into scans, each with the pose of its sensor."""
 
 import time as clock
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import groupby
 from math import tan
@@ -14,7 +13,6 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.frames import FrameError
 from cfmpc_ros.core.signals import WORLD_FRAME, Scan
-from cfmpc_ros.mapping.sensors.cloud import decode_scan
 from cfmpc_ros.mapping.sensors.deskewing import Sweep
 from cfmpc_ros.mapping.sensors.placing import moved
 from cfmpc_ros.mapping.sensors.rays import Noise, rays_along
@@ -26,9 +24,9 @@ from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.tools.replay.bags.storage import DamageError
 from cfmpc_ros.tools.replay.inputs.frames import Poses
 from cfmpc_ros.tools.replay.inputs.index import Index, Row, Segment
+from cfmpc_ros.tools.replay.inputs.range_sensors import read_scan
 from cfmpc_ros.tools.replay.inputs.sources import Sources
 
-_SWEEP_POSES = 9
 _NO_POSE = "there is no pose at its time"
 
 _HEIGHT = 0.5  # [m] of a typical sensor, as nothing is known of this bag's robot
@@ -42,6 +40,7 @@ class PlacedScan:
     decoding_time: float  # [s]
     viewpoint: Viewpoint | None = None  # where there is no robot's state to place it by
     mount: Floats | None = None  # (4, 4) in the base, for a sensor that the URDF lacks
+    is_deskewed: bool = False  # whether it is known to be, though its points have times
 
     @property
     def end(self) -> float:
@@ -80,11 +79,12 @@ class Scans:
         try:
             message = self._index.message(row)
             begun = clock.perf_counter()
-            scan = replace(decode_scan(message), time=row.time, frame=row.stream.names[0])
+            scan = read_scan(self._index, row, self._robot.config, message)
             if self._segment.by_bag_time and scan.offsets is not None:
                 # A sweep is over by the time that it is recorded.
                 scan = replace(scan, offsets=scan.offsets - scan.offsets.max(initial=0.0))
-            return self._place(scan, clock.perf_counter() - begun)
+            placed = self._place(scan, clock.perf_counter() - begun)
+            return replace(placed, is_deskewed=row.stream in self._sources.deskewed)
         except FrameError:
             self.drops[_NO_POSE] += 1
         except (InputError, DamageError) as error:
@@ -109,34 +109,24 @@ class Scans:
         """`pose` (4, 4) is that of the cloud's frame in the world."""
         tree, frame = self._sources.tree, scan.frame
         if self._sources.is_fixed:
-            return Viewpoint(pose, sensor=frame)
+            return Viewpoint(pose, sensor=frame, grid=scan.grid)
         seen_from = tree.viewpoint(frame)
         sensor = pose if seen_from == frame else self._poses.at(seen_from, scan.time)
         lifted = np.eye(4)
         if seen_from == tree.body:
             lifted[2, 3] = self._height.lift(np.asarray(scan.points, float), pose, sensor[:3, 3])
         # Points in the world's frame have had the sweep's motion undone.
-        sweep = self._sweep(scan, pose) if seen_from == frame else None
+        sweep = None
+        if seen_from == frame and scan.offsets is not None:
+            sweep = self._poses.sweep(frame, scan.time, scan.offsets)
         return Viewpoint(
             sensor_pose=sensor @ lifted,
             sensor=frame,
             find_ground=True,
             sweep=sweep and Sweep(sweep.offsets, sweep.poses @ lifted),
             cloud_pose=pose if seen_from != frame or lifted[2, 3] else None,
+            grid=scan.grid,
         )
-
-    def _sweep(self, scan: Scan, pose: Floats) -> Sweep | None:
-        """Returns the sensor's path through as much of the sweep as there are poses for."""
-        if scan.offsets is None or not len(scan.offsets):
-            return None
-        path = {0.0: pose}
-        ends = float(scan.offsets.min()), float(scan.offsets.max())
-        for offset in np.linspace(*ends, _SWEEP_POSES).round(6).tolist():
-            with suppress(FrameError):
-                path[offset] = self._poses.at(scan.frame, scan.time + offset)
-        offsets = sorted(path)
-        poses = np.array([path[offset] for offset in offsets])
-        return Sweep(np.array(offsets), poses) if len(offsets) > 1 else None
 
 
 class ViewpointHeight:

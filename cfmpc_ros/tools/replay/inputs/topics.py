@@ -4,20 +4,22 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from itertools import chain
+from operator import attrgetter
 from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
 
 from cfmpc_ros.core.errors import InputError, suggest
-from cfmpc_ros.mapping.sensors.cloud import decode_scan
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.settings.config import Config
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.tools.replay.bags.decoding import ENCODINGS
 from cfmpc_ros.tools.replay.bags.storage import DamageError
 from cfmpc_ros.tools.replay.inputs.index import Index, Segment
+from cfmpc_ros.tools.replay.inputs.range_sensors import RangeSensors, choose_sensors, read_scan
 from cfmpc_ros.tools.replay.inputs.readings import StateInputs
-from cfmpc_ros.tools.replay.inputs.streams import CLOUD_TYPE, Kind, Stream
+from cfmpc_ros.tools.replay.inputs.streams import CLOUD_TYPE, UNNAMED, Kind, Stream
 
 FOOT_FORCES = "foot_forces"
 _MOST_LISTED = 12
@@ -30,7 +32,6 @@ _RAW_FORMS = {
     "CustomMsg": ("points in Livox's own format", "a converter to PointCloud2"),
     "CompressedPointCloud2": ("compressed clouds", "point_cloud_transport's republish node"),
     "LaserScan": ("a planar scan", "pointcloud_to_laserscan's laserscan_to_pointcloud_node"),
-    "msg/Image": ("images", "depth_image_proc, if they are of depth"),
 }
 _RESOLUTIONS = (0.0, 0.1, 0.2, 0.5)  # [m] to suggest, if the one that is set is too fine
 _DEPTH = 3.0  # [m] of scene that a suggested range takes in, beyond the nearest point
@@ -52,16 +53,23 @@ def named(streams: Sequence[Stream], topics: Sequence[str], flag: str) -> list[S
     return [stream for stream in streams if not topics or stream.topic in topics]
 
 
-def find_clouds(index: Index, topics: Sequence[str]) -> list[Stream]:
-    clouds = index.streams(Kind.CLOUD)
-    return sorted(named(clouds, topics, "--points"), key=lambda s: (s.topic, -s.count))
+def find_range_sensors(index: Index, topics: Sequence[str], config: Config) -> RangeSensors:
+    streams = [*index.streams(Kind.CLOUD), *index.streams(Kind.DEPTH)]
+    return choose_sensors(index, named(streams, topics, "--points"), topics, config)
+
+
+def world_frames(index: Index) -> set[str]:
+    """Returns the frames in which the bag's odometries give their poses."""
+    pairs = (stream.names for stream in index.streams(Kind.ODOMETRY))
+    return {parent for parent, child in pairs if child not in (parent, UNNAMED)}
 
 
 def no_clouds(index: Index) -> str:
     contents = listing(f"{channel.topic} ({channel.type_name})" for channel in index.channels)
     return (
-        f"it has no point clouds ({CLOUD_TYPE}, or sensor_msgs/PointCloud2 in ROS 1) to map. "
-        f"It holds {contents or 'no whole message'}. {cure_for_no_clouds(index)}"
+        f"it has no point clouds ({CLOUD_TYPE}, or sensor_msgs/PointCloud2 in ROS 1) and no "
+        f"depth images with a CameraInfo to map. It holds {contents or 'no whole message'}. "
+        + cure_for_no_clouds(index)
     )
 
 
@@ -89,12 +97,13 @@ def cure_for_raw_forms(index: Index) -> str:
     return ""
 
 
-def range_fault(index: Index, clouds: Sequence[Stream], settings: MapSettings) -> str | None:
+def range_fault(index: Index, clouds: Sequence[Stream], config: Config) -> str | None:
     """Returns why no cloud has a point for the map, if so. It reads them until one has."""
+    settings = config.map
     nearest, cause = np.inf, "Every cloud is empty. Check the sensor and its driver."
     for row in index.rows(clouds, Segment(by_bag_time=True)):
         try:
-            points = decode_scan(index.message(row)).points
+            points = read_scan(index, row, config).points
         except (InputError, DamageError) as error:
             cause = f"{row.stream.topic}: {error}"
             continue
@@ -129,24 +138,33 @@ def find_joints(index: Index, topics: Sequence[str], robot: RobotModel) -> list[
     own = set(robot.joint_names)
     streams = named(index.streams(Kind.JOINTS), topics, "--joints")
     fitting = [stream for stream in streams if own & set(stream.names)]
-    usual = [stream for stream in fitting if stream.name == "joint_states"]
     if topics:
         return fitting
-    if not missing_joints(usual, robot):
+    state = best_topic([stream for stream in fitting if stream.is_of_state], attrgetter("count"))
+    lacking = set(missing_joints(state, robot))
+    fitting = [stream for stream in fitting if not stream.is_of_state and lacking & {*stream.names}]
+    usual = [stream for stream in fitting if stream.name == "joint_states"]
+    if missing_joints(state + usual, robot) == missing_joints(state + fitting, robot):
         fitting = usual
     pairs = {(stream.topic, name) for stream in fitting for name in stream.names if name in own}
     is_shared = max(Counter(name for _, name in pairs).values(), default=0) > 1
-    if is_shared and not missing_joints(fitting, robot):
+    if is_shared and has_legs(state + fitting, robot):
         raise InputError(
             f"{index.bag.name}: several topics have the robot's joints: "
             f"{listing(stream.topic for stream in fitting)}. Choose with --joints TOPIC."
         )
-    return fitting
+    return state + fitting
 
 
 def missing_joints(streams: Sequence[Stream], robot: RobotModel) -> list[str]:
     given = set(chain.from_iterable(stream.names for stream in streams))
     return [name for name in robot.joint_names if name not in given]
+
+
+def has_legs(streams: Sequence[Stream], robot: RobotModel) -> bool:
+    """Whether they have all the legs' joints. Any others can be taken to be at rest."""
+    legs = {robot.joint_names[joint] for joint in robot.leg_joints}
+    return legs.isdisjoint(missing_joints(streams, robot))
 
 
 def find_state_inputs(
@@ -172,9 +190,24 @@ def best_topic(streams: Sequence[Stream], rank: Callable[[Stream], Any]) -> list
 
 def find_commands(index: Index, joints: Stream) -> list[Stream]:
     """Returns each command's topic nearest to the joints' namespace, so after any multiplexer."""
-    streams = index.streams(Kind.COMMAND)
-    ranked = sorted(streams, key=lambda s: (shared_namespaces(s, joints), -len(s.topic)))
-    return list({stream.name: stream for stream in ranked}.values())
+
+    def rank(stream: Stream) -> tuple[int, ...]:
+        return stream.name == stream.command, shared_namespaces(stream, joints), -len(stream.topic)
+
+    by_command: dict[str, list[Stream]] = {}
+    for stream in index.streams(Kind.COMMAND):
+        by_command.setdefault(stream.command, []).append(stream)
+    if runs_nav2(index):
+        by_command.pop("goal_pose", None)
+    return [stream for streams in by_command.values() for stream in best_topic(streams, rank)]
+
+
+def runs_nav2(index: Index) -> bool:
+    """Whether the bag shows that Nav2 ran. The nodes then leave `goal_pose` to it."""
+    return any(
+        channel.type_name.startswith("nav2_msgs/") or channel.topic.endswith("/cmd_vel_nav")
+        for channel in index.channels
+    )
 
 
 def shared_namespaces(first: Stream, second: Stream) -> int:

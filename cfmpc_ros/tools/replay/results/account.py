@@ -9,7 +9,7 @@ from cfmpc_ros.core.findings import Finding
 from cfmpc_ros.settings.config import Config
 from cfmpc_ros.tools.replay.inputs.index import Index
 from cfmpc_ros.tools.replay.inputs.sources import Sources
-from cfmpc_ros.tools.replay.inputs.streams import CLOUD_TYPE, Stream
+from cfmpc_ros.tools.replay.inputs.streams import CLOUD_TYPE, Kind, Stream
 from cfmpc_ros.tools.replay.inputs.topics import listing
 from cfmpc_ros.tools.replay.results.plan_log import PlanLog
 from cfmpc_ros.tools.replay.results.summary import MOST_CAUSES, Summary, plan_figures
@@ -21,7 +21,8 @@ _UNEXPLAINED = "the robot's states end before it does"
 def choices(sources: Sources) -> Iterator[str]:
     tree = sources.tree
     for cloud in sources.clouds:
-        yield f'clouds: {cloud.topic}, {cloud.count:,} in the frame "{cloud.names[0]}"'
+        form = "depth images" if cloud.kind is Kind.DEPTH else "clouds"
+        yield f'{form}: {cloud.topic}, {cloud.count:,} in the frame "{cloud.names[0]}"'
     if not sources.clouds:
         yield "clouds: none"
     if tree.is_estimated:
@@ -38,7 +39,10 @@ def choices(sources: Sources) -> Iterator[str]:
         yield f'poses: {source}{via}, in the frame "{sources.frame}"'
     if sources.joints:
         yield f"joints: {listing(_topics(sources.joints))}"
-        yield f"imu: {listing(_topics(sources.state_inputs.imu)) or 'none'}"
+        if sources.has_whole_state:
+            yield "imu: none is needed, as the robot's own estimate of its state is used as it is"
+        else:
+            yield f"imu: {listing(_topics(sources.state_inputs.imu)) or 'none'}"
         yield f"commands: {listing(_topics(sources.commands)) or 'none, so the MPC plans to stand'}"
     yield from (f"note: {assumption}." for assumption in tree.assumptions)
     yield from (f"note: {note}" for note in sources.notes)
@@ -46,11 +50,16 @@ def choices(sources: Sources) -> Iterator[str]:
         yield "note: times are those at which the messages were recorded, not their stamps."
 
 
-def warnings(index: Index, sources: Sources) -> Iterator[str]:
+def of_reading(index: Index) -> Iterator[str]:
+    """Yields the warnings on what could not be read."""
     yield from index.bag.warnings
-    yield from sources.warnings
     for (channel, cause), count in index.unreadable.items():
         yield f"{channel.topic}: {count:,} of its messages are passed over, as {cause}."
+
+
+def warnings(index: Index, sources: Sources) -> Iterator[str]:
+    yield from of_reading(index)
+    yield from sources.warnings
     for cloud, cause in sources.unplaced.items():
         yield f"{cloud.topic} is not mapped. {cause}"
     if restarts := len(sources.segments()) - 1:

@@ -9,6 +9,7 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mapping.storage import load_map, save_map
 from cfmpc_ros.settings.bag_folders import BAG, SETTINGS, whole_bag
 from cfmpc_ros.settings.files import read_text
+from cfmpc_ros.tools.replay.bags.files import find_bags
 from cfmpc_ros.tools.replay.results.page import write_report
 from cfmpc_ros.tools.replay.results.plan_log import PlanLog
 from cfmpc_ros.tools.replay.results.summary import Result, Summary
@@ -22,10 +23,19 @@ _MAX_SUMMARY_BYTES = 10_000_000
 
 def check_folder(out: Path, bags: Iterable[Path]) -> None:
     """Refuses a folder that is a bag's own, or a run's, whose files a replay would replace."""
-    if any(out.resolve().is_relative_to(whole_bag(bag).resolve()) for bag in bags):
+    if any(_is_in_bag(out.resolve(), whole_bag(bag).resolve()) for bag in bags):
         raise InputError(f"{out}: it is in the bag, which is never written to. Change --out.")
     if (out / SETTINGS).exists() and (out / BAG).is_dir():
         raise InputError(f"{out}: it holds a run, whose map would be lost. Change --out.")
+
+
+def _is_in_bag(out: Path, path: Path) -> bool:
+    """A folder of several bags is no bag itself, so a replay may make its own folder in that."""
+    if not out.is_relative_to(path):
+        return False
+    bags = find_bags(path)
+    inner = {bag.files[0].parent for bag in bags} - {path}
+    return out == path or len(bags) == 1 or any(map(out.is_relative_to, inner))
 
 
 def try_folder(out: Path) -> None:

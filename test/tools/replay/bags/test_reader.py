@@ -169,7 +169,7 @@ def test_a_split_bag_is_read_whole_despite_an_empty_last_file(tmp_path):
     assert found == contents(rows)
     assert "walk_12.mcap: it is empty" in warnings[0]
     shutil.copy(folder / "walk_0.mcap", folder / "other.mcap")
-    with pytest.raises(InputError, match=r"several bags: other\.mcap"):
+    with pytest.raises(InputError, match=r"not of one run: other\.mcap and walk_0"):
         read(folder)
 
 

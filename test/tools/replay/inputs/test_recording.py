@@ -2,10 +2,22 @@
 
 from collections import Counter
 from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from bag_helpers import EPOCH, FACTORY, body_pose, clouds, poses, transform, write_bag
+from bag_helpers import (
+    EPOCH,
+    FACTORY,
+    MOUNT,
+    body_pose,
+    clouds,
+    matrix,
+    poses,
+    transform,
+    write_bag,
+)
+from tools.replay.grand_tour import STATE, anymal_state, store
 
 from cfmpc_ros.core.commands import PlaceBase, Reach, Walk
 from cfmpc_ros.core.errors import InputError
@@ -88,3 +100,46 @@ def test_two_topics_with_all_the_joints_are_listed_with_the_flag(recording):
         recording([], topics=["/a/joint_states", "/b/joint_states"])
     chosen = recording([], topics=["/a/joint_states", "/b/joint_states"], joints=["b/joint_states"])
     assert len(list(chosen.states())) == 100
+
+
+def stamped(elapsed, forward, age=0.0, frame="base_link", topic="/cmd_vel"):
+    twist = messages.twist(FACTORY, (forward, 0.0, 0.0), np.zeros(3))
+    header = messages.header(FACTORY, START + elapsed - age, frame)
+    message = FACTORY.make("geometry_msgs/msg/TwistStamped", header=header, twist=twist)
+    return topic, EPOCH + elapsed, message
+
+
+def test_stamped_velocities_are_taken_and_refused_as_on_the_robot(recording):
+    rows = [stamped(0.1, 0.1), stamped(0.7, 0.2, age=0.6), stamped(0.8, 0.3, frame="odom")]
+    rows += [stamped(0.2, 0.4, topic=topic) for topic in ("/twist_command", "/estimator/twist")]
+    refusals = Counter()
+    assert [what.forward for _, what in recording(rows).commands(refusals)] == [0.1]
+    assert refusals.total() == 2
+    assert [what.forward for _, what in recording(rows[3:]).commands(refusals)] == [0.4]
+
+
+def test_a_goal_is_left_to_nav2(recording):
+    goal = ("/goal_pose", *command(0.0, Reach((1.0, 0.0, 0.0)))[1:])
+    rows = [goal, stamped(0.1, 0.1, topic="/cmd_vel_nav")]
+    assert [what for _, what in recording(rows).commands(Counter())] == [Walk(0.1, 0.0, 0.0)]
+
+
+@pytest.mark.parametrize("is_in_world", [False, True])
+def test_a_state_message_is_used_as_it_is_with_its_twist_along_the_base(
+    tmp_path, robot, is_in_world
+):
+    """The base walks sideways, and its LiDAR is not where the built-in robot has it."""
+    speed, lidar = np.array([0.0, -0.5, 0.0]), robot.config.lidar
+    rows = [("/tf_static", EPOCH, transform(0.0, MOUNT, robot.base_link, lidar))]
+    for time in np.arange(20) / 20:
+        state = replace(robot.standing_state(0.5 * time, 0.0, np.pi / 2), time=time)
+        names, moving = robot.joint_names[:12], replace(state, linear_velocity=speed)
+        rows.append((STATE, EPOCH + time, anymal_state(moving, names, (), 0, is_in_world)))
+    bag = write_bag(tmp_path / "bag", [*rows, *clouds(1, frame=lidar)], store=store())
+    with open_index(bag) as index:
+        sources = SourceSelector(index, BagOptions(bag=bag), robot).choose()
+        recording = Recording(index, sources, suited := sources.suit(robot), *sources.segments())
+        *_, last = recording.states()
+    np.testing.assert_allclose(last.configuration, state.configuration, atol=1e-9)
+    np.testing.assert_allclose(last.linear_velocity, speed, atol=1e-9)
+    np.testing.assert_allclose(suited.attachment(lidar)[1], matrix(MOUNT), atol=1e-9)

@@ -27,6 +27,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from cfmpc_ros.mapping.field import query
 from cfmpc_ros.nodes.conversions.messages import joint_state
+from cfmpc_ros.tools.cli.main import main
 
 pytestmark = pytest.mark.usefixtures("no_report")
 STILL = (0.0,) * 6
@@ -256,3 +257,27 @@ def test_a_bag_ten_times_as_long_takes_the_same_memory(replay, tmp_path):
 
     peak(1)  # loads the kernels
     assert peak(50) < peak(5) + 300_000  # the extra clouds alone are 2.3 MB
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_folder_of_bags_is_one_run_and_may_hold_the_replay(replay, tmp_path, form):
+    (folder := tmp_path / "mission").mkdir()
+    parts = {"tf": mount(), "poses": poses(), "early": clouds(2), "late": list(clouds())[2:]}
+    for name, rows in parts.items():
+        write_bag(folder / (name + ".bag" * (form == "ros1")), rows, form)
+    assert_mapped(replay(folder))
+    assert main(["replay", str(folder), "--out", str(folder / "out")]) == 0
+    write_bag(folder / ("again" + ".bag" * (form == "ros1")), drive(), form)
+    assert_refused(replay(folder), "not of one run", "/scan")
+
+
+def test_a_second_source_of_poses_takes_no_sensor_from_its_mount(replay):
+    """A LiDAR's own odometry gives its frame a second parent, and has clouds in that one."""
+    rows = [("/slam/points", EPOCH + 0.1, cloud(EPOCH + 0.1, [[0.5, 1.2, 0.9]], "slam"))]
+    for make, topic in ((transform, "/tf"), (odometry, "/slam/odometry")):
+        for elapsed in np.arange(0.0, 0.8, 0.01):
+            pose = (5.0 + elapsed, 0.0, 0.0, 0.0, 0.0, 0.0)
+            rows.append((topic, EPOCH + elapsed, make(EPOCH + elapsed, pose, "slam", "scanner")))
+    done = replay([*mount(), *poses("/tf"), *poses(), *clouds(), *rows])
+    assert_mapped(done, dropped=1)
+    assert "made from other clouds" in done.text

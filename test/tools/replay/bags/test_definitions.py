@@ -1,0 +1,78 @@
+"""Messages that are decoded by the definitions in their bags, against rosbags' own encoding."""
+
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+from bag_helpers import EPOCH, FORMS, data_file, write_bag
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from tools.replay.grand_tour import STATE, anymal_state, store
+
+from cfmpc_ros.tools.replay.bags.decoding import decode
+from cfmpc_ros.tools.replay.bags.storage import Channel, DamageError
+from cfmpc_ros.tools.replay.inputs.index import open_index
+from cfmpc_ros.tools.replay.inputs.streams import Kind
+
+KIND = "maker_msgs/msg/Mixed"
+MIXED = """# A comment
+int8 SOME = 1
+bool flag
+float64[] none
+int16[3] triple
+string[] words
+uint8 small
+std_msgs/Header[] headers
+float64 last
+"""
+
+
+@pytest.mark.parametrize("is_little", [True, False])
+def test_cdr_is_read_with_its_padding_in_either_byte_order(is_little):
+    types = get_typestore(Stores.ROS2_JAZZY)
+    types.register(get_types_from_msg(MIXED, KIND))
+    stamp = types.types["builtin_interfaces/msg/Time"](-3, 4)
+    headers = [types.types["std_msgs/msg/Header"](stamp, frame) for frame in ("", "é")]
+    triple = np.array([1, -2, 3], "i2")
+    message = types.types[KIND](True, np.empty(0), triple, ["a", "bcde"], 200, headers, 0.5)
+    data = bytes(types.serialize_cdr(message, KIND, little_endian=is_little))
+    channel = Channel.of("/a", KIND, "cdr", MIXED)
+    read = decode(channel, data)
+    assert (read.flag, read.words, read.small, read.last) == (True, ["a", "bcde"], 200, 0.5)
+    assert (read.none.tolist(), read.triple.tolist()) == ([], [1, -2, 3])
+    assert [(each.stamp.sec, each.frame_id) for each in read.headers] == [(-3, ""), (-3, "é")]
+    for length in range(len(data)):
+        with pytest.raises(DamageError):
+            decode(channel, data[:length])
+
+
+@pytest.mark.parametrize(
+    "definition",
+    ["maker_msgs/Mixed itself", "float64[4000000000] many", "Absent part", "print(1)", "#", ""],
+)
+def test_a_definition_that_cannot_be_followed_is_damage(definition):
+    with pytest.raises(DamageError):
+        decode(Channel.of("/a", KIND, "ros1", definition), bytes(64))
+
+
+def state_bag(path, robot, form, statuses=(0,)):
+    states = [anymal_state(robot.standing_state(1.0), robot.joint_names, (), s) for s in statuses]
+    rows = [(STATE, EPOCH, state) for state in states]
+    return write_bag(path, rows, form, None, store(), store(Stores.ROS1_NOETIC))
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_state_gives_joints_and_a_pose_that_its_estimator_stands_by(tmp_path, robot, form):
+    with open_index(state_bag(tmp_path / "bag", robot, form, (0, 1, -2))) as index:
+        (joints,), (odometry,) = index.streams(Kind.JOINTS), index.streams(Kind.ODOMETRY)
+        assert (joints.count, odometry.count, index.unreadable.total()) == (3, 1, 2)
+    rest = dict(zip(robot.joint_names, robot.rest_positions, strict=True))
+    assert joints.values[: len(rest)].tolist() == [rest[name] for name in joints.names]
+    assert odometry.values[:3].tolist() == [1.0, 0.0, robot.standing_height]
+
+
+def test_a_bag_without_definitions_is_named_with_the_cure(replay, tmp_path, robot):
+    bag = state_bag(tmp_path / "bag", robot, "db3")
+    with closing(sqlite3.connect(data_file(bag))) as database:
+        database.execute("DROP TABLE message_definitions")
+    assert "no definition of anymal_msgs/msg/AnymalState. Convert" in replay(bag).text
