@@ -84,13 +84,14 @@ def _singles(message: Any, views: list[NDArray[Any]]) -> tuple[Singles, int]:
 def _copy_returns(flat: Singles, step: int, points: Singles, is_return: Bools) -> int:
     """Copies the returns to the front of `points`, and marks and counts them."""
     count = np.uint64(0)
-    for n in range(np.uint64(len(points))):
-        point = flat[n * np.uint64(step) :]
-        x, y, z = point[0], point[1], point[2]
+    for n in range(len(points)):
+        x, y = flat[np.uint64(n * step)], flat[np.uint64(n * step + 1)]
+        z = flat[np.uint64(n * step + 2)]
         size = abs(x) + abs(y) + abs(z)
-        points[count, 0], points[count, 1], points[count, 2] = x, y, z
-        is_return[n] = (size > 0.0) & (size < np.inf)
-        count += np.uint64((size > 0.0) & (size < np.inf))
+        is_return[n] = is_kept = (size > np.float32(0.0)) & (size < np.float32(np.inf))
+        if is_kept:
+            points[count, 0], points[count, 1], points[count, 2] = x, y, z
+            count += np.uint64(1)
     return int(count)
 
 

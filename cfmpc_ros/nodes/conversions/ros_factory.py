@@ -48,7 +48,7 @@ def to_bytes(message: Message) -> bytes:
 
 def from_bytes(data: bytes, type_name: str) -> Message:
     with suppress(SerdeError):  # rosbags refuses the spare bytes that some senders leave at the end
-        return RAW_FACTORY.typestore.deserialize_cdr(data, type_name)
+        return RAW_FACTORY.typestore.deserialize_cdr(memoryview(data), type_name)
     return from_bytes_by_rclpy(data, type_name)
 
 

@@ -7,14 +7,17 @@ from numpy.typing import NDArray
 
 from cfmpc_ros.core.arrays import Floats, Ints, Singles
 from cfmpc_ros.core.signals import ViewGrid
-from cfmpc_ros.jit.kernels import kernel
+from cfmpc_ros.jit.kernels import kernel, lean_kernel
 from cfmpc_ros.mapping.sensors.depth.surfaces import (
+    DEPTHS,
     GOLDEN,
     SAMPLES,
     SUPPORT,
     Agreement,
+    Table,
     cell_size,
     pick_samples,
+    to_steps,
 )
 from cfmpc_ros.mapping.sensors.models import pixel_directions
 from cfmpc_ros.settings.mapping import MapSettings
@@ -24,7 +27,8 @@ _FEW = 8000  # points, of which thinning would save too little
 _PROBES = 512  # points, which tell how wide the view is
 _WIDEST = 3.0  # x/z or y/z; a point farther to the side is not a pinhole camera's
 _LEAST_FIT = 0.9  # share of the points that are
-_DEPTHS = np.float32(1e-3), np.float32(1e6)  # [m]
+_GOLDEN_BITS = int(GOLDEN * 2**32)
+_BATCH = 1024  # points, whose cells are worked out at once, in vectors
 
 
 def _reservoir(length: int) -> NDArray[np.uint8]:
@@ -103,31 +107,68 @@ def _half_view(points: Singles) -> Floats | None:
 @kernel
 def _sample(
     points: Singles, stride: int, size: tuple[float, float], shape: tuple[int, int]
-) -> tuple[Singles, NDArray[np.uint32], NDArray[np.uint32]]:
+) -> tuple[Table, NDArray[np.uint32], NDArray[np.uint32]]:
     """Sorts one in every `stride` points into cells of that `size`, with the axis in the middle.
 
-    Returns the samples' (columns, rows, `SAMPLES`) nearness and indices, and the cells' counts.
+    Returns the samples' nearness and indices, and the cells' counts.
     """
-    (columns, rows), flat, blocks = shape, points.reshape(-1), len(points) // stride
-    nearness = np.zeros(columns * rows * SAMPLES, np.float32)
-    indices, counts = np.empty(len(nearness), np.uint32), np.zeros(columns * rows, np.uint32)
+    cells, blocks = shape[0] * shape[1], len(points) // stride
+    # One more cell takes the points that are no returns.
+    nearness = np.zeros((cells + 1, SAMPLES), np.int16)
+    indices, counts = np.empty(nearness.shape, np.uint32), np.zeros(cells + 1, np.uint32)
+    chosen, xyz = np.empty(_BATCH, np.uint32), np.empty((3, _BATCH), np.float32)
+    cell_of, steps = np.empty(_BATCH, np.uint32), np.empty(_BATCH, np.int16)
+    turns = np.empty(_BATCH, np.uint32)
+    for first in range(0, blocks, _BATCH):
+        count = min(_BATCH, blocks - first)
+        _gather(points, first, stride, chosen[:count], xyz)
+        _locate(xyz, size, shape, cell_of[:count], steps)
+        for n in range(count):  # as one loop, these three would take longer
+            cell = cell_of[n]
+            turns[n], counts[cell] = counts[cell], counts[cell] + 1
+        for n in range(count):
+            turns[n] = _SLOTS[np.uint64(min(turns[n], len(_SLOTS) - 1))]
+        for n in range(count):
+            if turns[n] < SAMPLES:
+                at = cell_of[n], turns[n]
+                nearness[at], indices[at] = steps[n], chosen[n]
+    table = (*shape, SAMPLES)
+    return nearness[:-1].reshape(table), indices[:-1].reshape(table), counts[:-1].reshape(shape)
+
+
+@lean_kernel
+def _gather(
+    points: Singles, first: int, stride: int, chosen: NDArray[np.uint32], xyz: Singles
+) -> None:
+    """Chooses a point in each block of `stride` from the `first` on, and copies it to (3, n) `xyz`.
+
+    A fixed place in the block could skip the same columns in every row, and a pole with them.
+    """
+    for n in range(len(chosen)):
+        share = np.uint32((first + n) * _GOLDEN_BITS) >> np.uint32(16)
+        chosen[n] = (first + n) * stride + (np.uint32(share * np.uint32(stride)) >> np.uint32(16))
+    for n in range(len(chosen)):
+        at = chosen[n]
+        xyz[0, n], xyz[1, n], xyz[2, n] = points[at, 0], points[at, 1], points[at, 2]
+
+
+@lean_kernel
+def _locate(
+    xyz: Singles,
+    size: tuple[float, float],
+    shape: tuple[int, int],
+    cell_of: NDArray[np.uint32],
+    steps: Table,
+) -> None:
+    """Writes each point's nearness and cell, which is the nearest if it is outside them all."""
     across, down = np.float32(1.0 / size[0]), np.float32(1.0 / size[1])
-    last_i, last_j = np.float32(columns - 1), np.float32(rows - 1)
-    middle_i, middle_j = np.float32(columns / 2), np.float32(rows / 2)
-    for block in range(np.uint64(blocks)):
-        # A fixed stride could skip the same columns in every row, and a pole with them.
-        jitter = np.uint64(np.uint32(block * np.uint64(GOLDEN * 2**32)))
-        n = block * np.uint64(stride) + (jitter * np.uint64(stride) >> np.uint64(32))
-        x, y, z = flat[np.uint64(3 * n)], flat[np.uint64(3 * n + 1)], flat[np.uint64(3 * n + 2)]
-        if z >= _DEPTHS[0] and abs(x) + abs(y) + z < _DEPTHS[1]:
-            inverse = np.float32(1.0) / z
-            i = np.int32(min(max(x * inverse * across + middle_i, np.float32(0.0)), last_i))
-            j = np.int32(min(max(y * inverse * down + middle_j, np.float32(0.0)), last_j))
-            cell = np.uint64(i * rows + j)
-            slot = _SLOTS[min(counts[cell], len(_SLOTS) - 1)]
-            counts[cell] += 1
-            if slot < SAMPLES:
-                at = cell * np.uint64(SAMPLES) + slot
-                nearness[at], indices[at] = inverse, n
-    cells = columns, rows, SAMPLES
-    return nearness.reshape(cells), indices.reshape(cells), counts.reshape(shape)
+    columns, rows = np.float32(shape[0]), np.float32(shape[1])
+    zero, half = np.float32(0.0), np.float32(0.5)
+    for n in range(len(cell_of)):
+        x, y, z = xyz[0, n], xyz[1, n], xyz[2, n]
+        inverse = np.float32(1.0) / z
+        i = min(max(x * inverse * across + half * columns, zero), columns - half)
+        j = min(max(y * inverse * down + half * rows, zero), rows - half)
+        is_return = (z >= DEPTHS[0]) & (abs(x) + abs(y) + z < DEPTHS[1])
+        cell = np.int32(np.int32(i) * shape[1] + np.int32(j))
+        cell_of[n], steps[n] = cell if is_return else shape[0] * shape[1], to_steps(inverse)

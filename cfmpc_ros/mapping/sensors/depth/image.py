@@ -11,15 +11,18 @@ from numpy.typing import NDArray
 from cfmpc_ros.core.arrays import Bools, Floats, Ints, Singles
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import Scan, ViewGrid
-from cfmpc_ros.jit.kernels import kernel
+from cfmpc_ros.jit.kernels import kernel, lean_kernel
 from cfmpc_ros.mapping.sensors.cloud import MAX_POINTS, stamp_of
 from cfmpc_ros.mapping.sensors.depth.lens import Lens, read_lens
 from cfmpc_ros.mapping.sensors.depth.surfaces import (
+    DEPTHS,
     GOLDEN,
     SAMPLES,
     Agreement,
+    Table,
     cell_size,
     pick_samples,
+    to_steps,
 )
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.sensors import UNLISTED_CAMERA, Camera
@@ -28,7 +31,6 @@ from cfmpc_ros.settings.sensors import UNLISTED_CAMERA, Camera
 _ENCODINGS = {"16UC1": "u2", "mono16": "u2", "32FC1": "f4"}
 _MILLIMETRE = 1e-3
 _SATURATED = 65535  # a RealSense's value for what is too far to hold
-_DEPTHS = np.float32(1e-3), np.float32(1e6)  # [m] anything else is no measurement
 # Words in the names of topics whose images have those encodings, and hold something else.
 _NOT_DEPTH = re.compile(
     r"(?<![a-z])(ir|infra|infrared|nearir|confidence|disparity|thermal|amplitude|intensity"
@@ -128,9 +130,9 @@ def depth_scan(
     lattice = _lattice(lens, depths.shape, cell_size(camera, settings))
     with np.errstate(over="ignore"):
         samples = depths.ravel().take(lattice.pixel, mode="wrap").astype(np.float32)
-    unit, saturated = np.array((_MILLIMETRE, _SATURATED) if is_integer else (1, np.inf), np.float32)
+    unit, limit = (_MILLIMETRE, _SATURATED) if is_integer else (1.0, DEPTHS[1])
     agreement = Agreement.of(camera, settings)
-    points, is_missing, column, row = _thin(samples, unit, saturated, lattice, agreement)
+    points, is_missing, column, row = _thin(samples, unit, float(limit), lattice, agreement)
     return Scan(time, frame, points, grid=ViewGrid(lattice.directions, is_missing, column, row))
 
 
@@ -160,23 +162,19 @@ def _lattice(lens: Lens, shape: tuple[int, int], size: float) -> _Lattice:
 @kernel
 def _thin(
     samples: Singles,
-    unit: np.float32,
-    saturated: np.float32,
+    unit: float,
+    limit: float,
     lattice: _Lattice,
     agreement: Agreement,
 ) -> tuple[Singles, Bools, Ints, Ints]:
-    """Returns the points, and the last three fields of their `ViewGrid`."""
-    nearness, is_missing = np.empty_like(samples), np.empty_like(lattice.is_known)
+    """Returns the points, and the last three fields of their `ViewGrid`. `samples` are in `unit`s
+    [m], and are returns below the `limit`."""
+    nearness, is_missing = np.empty(samples.shape, np.int16), np.empty_like(lattice.is_known)
     for i in range(samples.shape[0]):
         for j in range(samples.shape[1]):
-            is_blank = True
-            for n in range(SAMPLES):
-                depth = samples[i, j, n] * unit
-                is_return = (depth >= _DEPTHS[0]) & (depth < _DEPTHS[1])
-                is_return &= (samples[i, j, n] < saturated) & lattice.is_known[i, j]
-                nearness[i, j, n] = np.float32(1.0) / depth if is_return else np.float32(0.0)
-                is_blank &= not (is_return | (depth == np.float32(-np.inf)))
-            is_missing[i, j] = is_blank and lattice.is_known[i, j]
+            is_known = lattice.is_known[i, j]
+            is_blank = _convert(samples[i, j], unit, limit if is_known else 0.0, nearness[i, j])
+            is_missing[i, j] = is_blank and is_known
     picked = pick_samples(nearness, agreement)
     column, row = np.nonzero(picked >= 0)
     points = np.empty((len(column), 3), np.float32)
@@ -185,3 +183,15 @@ def _thin(
         depth, slopes = samples[at] * unit, lattice.slopes[at]
         points[n, 0], points[n, 1], points[n, 2] = slopes[0] * depth, slopes[1] * depth, depth
     return points, is_missing, column.copy(), row.copy()
+
+
+@lean_kernel
+def _convert(samples: Singles, unit: float, limit: float, nearness: Table) -> bool:
+    """Writes a cell's `nearness`, and returns whether none of its samples met anything."""
+    least, most, per_unit = np.float32(DEPTHS[0] / unit), np.float32(limit), np.float32(1.0 / unit)
+    met = np.int32(0)
+    for n in range(len(samples)):
+        is_return = (samples[n] >= least) & (samples[n] < most)
+        nearness[n] = to_steps(per_unit / samples[n]) if is_return else 0
+        met = np.int32(met + (is_return | (samples[n] == np.float32(-np.inf))))
+    return bool(met == 0)

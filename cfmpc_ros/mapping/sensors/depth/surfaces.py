@@ -8,20 +8,25 @@ compared by their inverse, the *nearness*, in which a stereo camera's noise is t
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from cfmpc_ros.core.arrays import Ints, Singles
-from cfmpc_ros.jit.kernels import kernel, lean_kernel
+from cfmpc_ros.core.arrays import Ints
+from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.settings.mapping import MARGIN, MapSettings
 from cfmpc_ros.settings.sensors import Camera
 
 SAMPLES = 32  # of a cell's pixels are looked at
 SUPPORT = 4  # of those must agree, so a thing must fill an eighth of the cell
 GOLDEN = 0.6180339887498949  # its multiples spread more evenly than any other number's
+DEPTHS = np.float32(1e-3), np.float32(1e6)  # [m] anything else is no measurement
 _SLIVER = 3  # times the support; a surface with fewer samples may be flying pixels
 _NOISE_BOUND = 3.0  # [standard deviations]
 _GAP_SHARE = 0.625  # of `map.beam_gap`, as a return may lie anywhere in its cell
-_FRONT, _BACK = np.float32(1.0), np.float32(-1.0)
-_ZERO, _LOWEST = np.float32(0.0), np.float32(-1e30)
+_FRONT, _BACK = 1, -1
+# Nearness is held in 16-bit integers, of which a processor compares many at once.
+_STEPS, _NEAREST = 2048, 28_000  # for each 1/m, and the most
+
+Table = NDArray[np.int16]  # (columns, rows, `SAMPLES`) of nearness, with 0 for no return
 
 
 class Agreement(NamedTuple):
@@ -42,14 +47,18 @@ def cell_size(camera: Camera, settings: MapSettings) -> float:
     return min(settings.resolution / farthest, _GAP_SHARE * settings.beam_gap)
 
 
-@kernel
-def pick_samples(nearness: Singles, agreement: Agreement) -> Ints:
-    """Returns the (columns, rows) sample to keep of each cell, or -1 if it shows no surface.
+@inlined
+def to_steps(inverse_depth: np.float32) -> np.int16:
+    """The nearness that the tables hold, which is at least 1, of an inverse depth [1/m]."""
+    steps = inverse_depth * np.float32(_STEPS)
+    return np.int16(np.int32(min(max(steps, np.float32(1.0)), np.float32(_NEAREST))))
 
-    `nearness` is (columns, rows, `SAMPLES`) [1/m], and is zero for a sample with no return.
-    """
+
+@kernel
+def pick_samples(nearness: Table, agreement: Agreement) -> Ints:
+    """Returns the (columns, rows) sample to keep of each cell, or -1 if it shows no surface."""
     columns, rows, _ = nearness.shape
-    front, counts = np.zeros((columns + 2, rows + 2), np.float32), np.empty((columns, rows))
+    front, counts = np.zeros((columns + 2, rows + 2), np.int64), np.empty((columns, rows), np.int64)
     for i in range(columns):
         for j in range(rows):
             front[i + 1, j + 1], counts[i, j] = _surface(nearness[i, j], agreement, _FRONT)
@@ -59,57 +68,60 @@ def pick_samples(nearness: Singles, agreement: Agreement) -> Ints:
             surface = front[i + 1, j + 1]
             beside = max(front[i, j + 1], front[i + 2, j + 1], front[i + 1, j], front[i + 1, j + 2])
             # Flying pixels hang between the edge of something nearer and the background.
-            is_behind_edge = beside > surface + _tolerance(surface, agreement) > 0.0
-            if is_behind_edge and 0 < counts[i, j] < _SLIVER * agreement.support:
+            is_sliver = 0 < counts[i, j] < _SLIVER * agreement.support
+            if is_sliver and beside > surface + _tolerance(surface, agreement):
                 surface = _surface(nearness[i, j], agreement, _BACK)[0]
-            picked[i, j] = _closest(nearness[i, j], surface) if surface > 0.0 else -1
+            picked[i, j] = _closest(nearness[i, j], surface) if surface else -1
     return picked
 
 
 @lean_kernel
-def _surface(samples: Singles, agreement: Agreement, side: np.float32) -> tuple[np.float32, int]:
+def _surface(samples: Table, agreement: Agreement, side: int) -> tuple[int, int]:
     """The nearness and support of the first surface from the `_FRONT` or the `_BACK`, or zeros."""
-    first = _next(samples, side, -_LOWEST)
-    while first > _LOWEST:
+    first = _next(samples, side, _NEAREST + 1)
+    while first >= -_NEAREST:
         tolerance = _tolerance(first, agreement)
-        mean, count = _around(samples, side * (first - tolerance), np.float32(1.01) * tolerance)
+        mean, count = _around(samples, side * (first - tolerance), tolerance)
         if count >= agreement.support:
             # Once more round the mean, or the surface would lean towards the noise on that side.
-            return _around(samples, mean, np.float32(1.01) * tolerance)
+            return _around(samples, mean, tolerance)
         first = _next(samples, side, first)
-    return _ZERO, 0
+    return 0, 0
 
 
-@lean_kernel
-def _tolerance(nearness: np.float32, agreement: Agreement) -> np.float32:
-    return np.float32(max(agreement.noise, agreement.depth * float(nearness) ** 2))
+@inlined
+def _tolerance(nearness: int, agreement: Agreement) -> int:
+    return (
+        int(min(max(agreement.noise * _STEPS, agreement.depth * nearness**2 / _STEPS), _STEPS)) + 1
+    )
 
 
-@lean_kernel
-def _next(samples: Singles, side: np.float32, last: np.float32) -> np.float32:
+@inlined
+def _next(samples: Table, side: int, last: int) -> int:
     """The greatest `side` × sample that is below `last`."""
-    best = _LOWEST
-    for n in range(SAMPLES):
-        value = side * samples[n]
-        value = value if (samples[n] > _ZERO) & (value < last) else _LOWEST
-        best = value if value > best else best
-    return best
+    none = best = np.int16(-_NEAREST - 1)
+    for n in range(len(samples)):
+        value = np.int16(side * samples[n])
+        best = max(best, value if (samples[n] > 0) & (value < np.int16(last)) else none)
+    return int(best)
 
 
-@lean_kernel
-def _around(samples: Singles, middle: np.float32, tolerance: np.float32) -> tuple[np.float32, int]:
+@inlined
+def _around(samples: Table, middle: int, tolerance: int) -> tuple[int, int]:
     """The mean and the number of the samples within `tolerance` of `middle`."""
-    total = count = _ZERO
-    for n in range(SAMPLES):
-        share = np.float32((samples[n] > _ZERO) & (abs(samples[n] - middle) <= tolerance))
-        total, count = total + share * samples[n], count + share
-    return total / count, int(count)
+    low, high = np.int16(max(middle - tolerance, 1)), np.int16(middle + tolerance)
+    total = count = np.int32(0)
+    for n in range(len(samples)):
+        is_in = (samples[n] >= low) & (samples[n] <= high)
+        total, count = np.int32(total + is_in * samples[n]), np.int32(count + is_in)
+    return int(total / count + 0.5) if count else 0, int(count)
 
 
-@lean_kernel
-def _closest(samples: Singles, nearness: np.float32) -> int:
-    best, least = 0, -_LOWEST
-    for n in range(SAMPLES):
-        gap = abs(samples[n] - nearness) if samples[n] > _ZERO else -_LOWEST
-        best, least = (n, gap) if gap < least else (best, least)
-    return best
+@inlined
+def _closest(samples: Table, nearness: int) -> int:
+    """Each sample's number rides in the last bits of its distance, so that a minimum finds it."""
+    best = none = np.int32(2**30)
+    for n in range(len(samples)):
+        key = np.int32(abs(np.int32(samples[n] - nearness)) * SAMPLES + n)
+        best = min(best, key if samples[n] > 0 else none)
+    return int(best % SAMPLES)
