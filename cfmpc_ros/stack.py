@@ -7,7 +7,7 @@ same wiring without the controller, and follows a robot that was recorded in a b
 import logging
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,8 @@ from cfmpc_ros.core.schedule import SCAN_RATE, Metronome
 from cfmpc_ros.core.signals import WORLD_FRAME, JointCommand, RobotState, Scan
 from cfmpc_ros.mapping.builder import EsdfBuilder
 from cfmpc_ros.mapping.field import DistanceField
+from cfmpc_ros.mapping.sensors.depth.image import depth_scan, given_depths
+from cfmpc_ros.mapping.sensors.placing import Placer
 from cfmpc_ros.planner import Planner
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.supervisor import Supervisor
@@ -66,6 +68,7 @@ class OpenLoopStack:
     ) -> None:
         self.collision = collision = build_collision_model(robot)
         self.estimator, self._timer = estimator, timer
+        self._map_settings, self._placer = robot.config.map, Placer(robot)
         self.builder = EsdfBuilder(robot, collision.body, robot.config.map, frame)
         self.planner = Planner(robot, collision) if with_planner else None
         self.field: DistanceField | None = None  # the one that the planner has
@@ -113,6 +116,15 @@ class OpenLoopStack:
         """
         times = None if offsets is None else np.array(offsets, np.float32)
         self.queue_scan(Scan(time, link, np.array(points, np.float32), times))
+
+    def add_depth_image(self, time: float, link: str, depths: ArrayLike, intrinsics: Any) -> None:
+        """Queues a camera's (height, width) `depths`, as uint16 [mm] or floats [m].
+
+        `intrinsics` is the (3, 3) camera matrix or a `CameraInfo`. Bad ones raise an `InputError`.
+        """
+        image, camera = given_depths(depths, intrinsics), self._placer.camera_of(link)
+        scan = depth_scan(time, link, *image, self._map_settings, camera)
+        self.queue_scan(*self._placer.place(scan))
 
     def queue_scan(self, scan: Scan, mount: Floats | None = None) -> None:
         """Queues a scan without copying it. `mount` is as for `EsdfBuilder.add_scan`."""

@@ -58,6 +58,7 @@
             <topic>foot_forces</topic>
             <topic>points</topic>
             <topic>points/*</topic>
+            <topic>depth/*</topic>
             <topic>door</topic>
             <topic>robot_description</topic>
             <topic>tf</topic>

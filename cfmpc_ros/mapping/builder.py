@@ -149,7 +149,8 @@ class EsdfBuilder:
             self.refuse(cure, Drop.UNKNOWN_FRAME)
             return
         new = _QueuedScan(scan, mount, tf_error)
-        clock = self._health.note_scan(self._health.name_of(scan.frame)).clock
+        name = self._health.name_of(scan.frame)
+        clock = self._health.note_scan(name, is_image=scan.grid is not None).clock
         new.scan = replace(scan, time=clock.time_of(scan.time, new.end, self._history.newest))
         self._waiting.append(new)
         own = [n for n, waiting in enumerate(self._waiting) if waiting.scan.frame == scan.frame]
@@ -159,10 +160,17 @@ class EsdfBuilder:
             del self._waiting[-2 if is_crowded else own[-2]]
             self.drops[Drop.SUPERSEDED] += 1
 
-    def refuse(self, cure: str, cause: Drop = Drop.REFUSED) -> None:
-        """Counts a cloud that could not be made a scan. `cure` says why, and how to mend it."""
+    def refuse(self, cure: str, cause: Drop = Drop.REFUSED, *, camera: str = "") -> None:
+        """Counts a message that could not be made a scan. `cure` says why, and how to mend it.
+
+        `camera` is the link of the camera whose depth image it was, if that is known.
+        """
         self.drops[cause] += 1
-        self._health.note_stray(Problem("sends point clouds that cannot be read or placed", cure))
+        problem = Problem("sends point clouds that cannot be read or placed", cure)
+        if camera:
+            self._health.note_scan(camera, is_image=True).problem = problem
+        else:
+            self._health.note_stray(problem)
 
     def findings(self) -> list[Finding]:
         """Returns the health of each fitted range sensor, as of the newest state."""

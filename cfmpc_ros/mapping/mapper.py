@@ -19,6 +19,7 @@ from cfmpc_ros.mapping.occupancy.grid import Occupancy
 from cfmpc_ros.mapping.occupancy.no_returns import MissingReturns, Occluders, with_no_return_rays
 from cfmpc_ros.mapping.prior import Prior, moved_surface
 from cfmpc_ros.mapping.sensors.checks.coverage import Coverage
+from cfmpc_ros.mapping.sensors.depth.image import depth_scan, given_depths
 from cfmpc_ros.mapping.sensors.filters import BOX_NOISE_BOUND, NO_BODY, with_boxes
 from cfmpc_ros.mapping.sensors.models import DepthCamera, Lidar, SensorModel
 from cfmpc_ros.mapping.sensors.rays import Rays
@@ -53,7 +54,8 @@ class Mapper:
     """An occupancy grid and its signed distance field, in a window that follows the sensor.
 
     `cameras` are the depth cameras, by their name in a `Viewpoint`. Any other sensor is taken for a
-    LiDAR, unless it sends depth images. Raises an `InputError` if `settings.prior` cannot be used.
+    LiDAR, unless it shows itself to be a camera. Raises an `InputError` if `settings.prior` cannot
+    be used.
     """
 
     def __init__(
@@ -114,12 +116,28 @@ class Mapper:
         self._track(sensor.detector, rays, pose[:3, 3], time)
         sensor.viewpoint, self._time, self._field = viewpoint, float(time), None
 
+    def insert_depth_image(
+        self,
+        depths: ArrayLike,
+        intrinsics: Any,
+        viewpoint: Viewpoint | ArrayLike,
+        time: float = 0.0,
+    ) -> None:
+        """Adds (height, width) `depths`, as uint16 [mm] or floats [m], like a scan.
+
+        `intrinsics` is the (3, 3) camera matrix or a `CameraInfo`. The pose is the optical frame's.
+        """
+        viewpoint, image = _checked_viewpoint(viewpoint), given_depths(depths, intrinsics)
+        scan = depth_scan(time, "", *image, self._settings, self._cameras.get(viewpoint.sensor))
+        self.insert(scan.points, replace(viewpoint, grid=scan.grid), time)
+
     def thin(
         self, points: ArrayLike, viewpoint: Viewpoint, offsets: ArrayLike | None
     ) -> tuple[NDArray[Any], Viewpoint, NDArray[Any] | None]:
         """Returns a scan with only the points that the map can use. `insert` does this itself."""
         points, offsets = np.asarray(points), None if offsets is None else np.asarray(offsets)
-        if (thinned := self._thinner.thin(points, viewpoint)) is None:
+        thinned = self._thinner.thin(points, viewpoint, has_times=offsets is not None)
+        if thinned is None:
             return points, viewpoint, offsets
         kept, grid = thinned
         viewpoint = replace(viewpoint, grid=grid, is_thinned=True)
@@ -228,8 +246,8 @@ class Mapper:
             del self._sensors[oldest]
             if self._cameras.get(oldest) is UNLISTED_CAMERA:
                 del self._cameras[oldest]
-            self._filter.forget(oldest)
-            self._terrain.forget(oldest)
+            for part in (self._thinner, self._filter, self._terrain):
+                part.forget(oldest)
         return sensor
 
     def _follow_sensor(self, viewpoint: Viewpoint, time: float) -> None:

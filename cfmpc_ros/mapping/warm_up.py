@@ -67,4 +67,4 @@ def _read_and_thin() -> None:
         transformed(points[:1].astype(kind), np.eye(4))
     thinner = Thinner(settings, {"camera": Camera(link="camera")})
     for sensor in ("camera", "lidar"):
-        thinner.thin(points, Viewpoint(np.eye(4), sensor=sensor))
+        thinner.thin(points, Viewpoint(np.eye(4), sensor=sensor), has_times=True)

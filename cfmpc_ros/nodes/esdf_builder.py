@@ -1,4 +1,4 @@
-"""The `esdf_builder` node maps each point cloud, and publishes the distance field."""
+"""The `esdf_builder` node maps point clouds and depth images, and publishes the distance field."""
 
 if __name__ == "__main__":  # the process must be set up before the imports below
     from cfmpc_ros.nodes.runtime.entry import run_node
@@ -20,6 +20,7 @@ from cfmpc_ros.core.signals import RobotState, Scan
 from cfmpc_ros.mapping.builder import Drop, EsdfBuilder
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.sensors.cloud import decode_scan
+from cfmpc_ros.mapping.sensors.depth.image import decode_depth
 from cfmpc_ros.nodes.conversions.array_messages import field_message, map_message
 from cfmpc_ros.nodes.conversions.command_messages import read_payload
 from cfmpc_ros.nodes.conversions.messages import Message, time_of
@@ -27,6 +28,7 @@ from cfmpc_ros.nodes.conversions.object_messages import read_door, read_gripper
 from cfmpc_ros.nodes.conversions.ros_factory import from_bytes
 from cfmpc_ros.nodes.conversions.status_message import findings_message
 from cfmpc_ros.nodes.runtime import topics
+from cfmpc_ros.nodes.runtime.depth_input import DepthInput
 from cfmpc_ros.nodes.runtime.diagnostics import Alarm
 from cfmpc_ros.nodes.runtime.inputs import CollisionModelInput, StateInput
 from cfmpc_ros.nodes.runtime.node_base import NodeBase
@@ -36,7 +38,6 @@ from cfmpc_ros.nodes.rviz.display import Display
 from cfmpc_ros.nodes.rviz.voxels import hazard_cloud, occupied_cloud, slice_cloud
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.recorded_frames import PlayedFrames
-from cfmpc_ros.settings.config import Config
 
 _DISPLAY_RATE = 5.0  # [Hz]
 STATE_PERIOD = 0.01  # [s] between two looks at the state while no cloud waits
@@ -47,6 +48,9 @@ _SETTINGS = ("map", "cameras", "safety.needs_map", "safety.map_timeout", "mpc.av
 class BuilderOptions(Options):
     points: tuple[str, ...] | None = Field(None, min_length=1)
     """The topics of the point clouds. If unset, `points`, and `points/NAME` for each camera."""
+    depth: tuple[str, ...] | None = Field(None, min_length=1)
+    """The topics of the depth images, each with a `camera_info` beside it. If unset,
+    `depth/NAME/image` for each camera."""
     slice_height: float = Field(0.6, ge=-1e4, le=1e4)
     """Where `esdf/slice` cuts the field: its z in the world [m]."""
 
@@ -56,7 +60,7 @@ class EsdfBuilderNode:
         self._node, self._diagnostics = node, node.diagnostics
         self._parameters = Parameters(node, BuilderOptions, live=["slice_height"])
         self._robot = robot = RobotModel(self._parameters.config(_SETTINGS))
-        clouds = _cloud_topics(self._parameters.options, robot.config)
+        _check_topic_names(self._parameters.options)
         # The body's shapes are the URDF's, so a later model brings no others.
         self._body = CollisionModelInput(node, robot).newest.body
         self._builder = EsdfBuilder(robot, self._body, robot.config.map)
@@ -81,8 +85,8 @@ class EsdfBuilderNode:
         node.subscribe(topics.DOOR, lambda message: self._builder.set_door(read_door(message)))
         node.subscribe(topics.PAYLOAD, self._receive_payload)
         node.subscribe(topics.GRIPPER_COMMAND, self._receive_gripper)
-        self._clouds = [node.subscribe(t, self._receive_cloud, is_needed=True) for t in clouds]
-        node.before_report += [self._count_scans, self._publish_map]
+        self._subscribe_to_sensors()
+        node.before_report += [self._choose_inputs, self._count_scans, self._publish_map]
         node.periodic_tasks.append(self._show)
         with node.warming_up():
             self._builder.warm_up()
@@ -91,8 +95,28 @@ class EsdfBuilderNode:
     def spin(self) -> NoReturn:
         """It wakes for every state only while a cloud waits to be mapped."""
         while True:
-            wake_on = [self._states.subscriber] if self._scans else self._clouds
+            wake_on = [self._states.subscriber] if self._scans else self._sensors
             self._node.spin_once(self._step, STATE_PERIOD, wake_on)
+
+    def _subscribe_to_sensors(self) -> None:
+        node, options, config = self._node, self._parameters.options, self._robot.config
+        clouds = topics.clouds(config, options.points)
+        self._clouds = [node.subscribe(t, self._receive_cloud, is_needed=True) for t in clouds]
+        self._images = [
+            DepthInput(node, topic, self._take_image, self._refuse_image)
+            for topic in topics.depth_images(config, options.depth)
+        ]
+        self._sensors = [*self._clouds, *(images.subscriber for images in self._images)]
+        self._choose_inputs()
+
+    def _choose_inputs(self) -> None:
+        """Waits for the topics that are named, and else for each camera's images or its clouds."""
+        options, of_cameras = self._parameters.options, self._clouds[1:]
+        needed = [bool(options.depth) or images.is_in_use for images in self._images]
+        for images, is_needed in zip(self._images, needed, strict=True):
+            self._node.set_needed(images.subscriber, is_needed=is_needed)
+        for number, clouds in enumerate([] if options.points else of_cameras):
+            self._node.set_needed(clouds, is_needed=not (options.depth or needed[number]))
 
     def _step(self) -> float | None:
         """Sensors that are out of step share a field, as each field is costly to make and send."""
@@ -113,7 +137,7 @@ class EsdfBuilderNode:
             self._builder.add_state(state)
             self._publish_findings(self._builder.findings())
         for scan in list(self._awaiting_tf.values()):
-            self._place(scan)
+            self._place_or_refuse(scan)
         return state is not None
 
     def _cloud_leads(self) -> list[float]:
@@ -152,7 +176,22 @@ class EsdfBuilderNode:
             raise self._refusal(error) from None
         if self._node.is_on_simulated_time:  # a real robot goes by its settings alone
             self._follow_recording(scan)
-        self._place(scan)
+        self._place_or_refuse(scan)
+
+    def _take_image(self, image: Message, info: Message, topic: str) -> None:
+        camera = self._tf.camera_of(image.header.frame_id)
+        self._place(decode_depth(image, info, self._robot.config.map, camera, topic))
+
+    def _refuse_image(self, error: InputError, frame: str) -> InputError:
+        camera = self._tf.camera_of(frame)
+        self._builder.refuse(str(error), camera=camera.link if camera else "")
+        return error
+
+    def _place_or_refuse(self, scan: Scan) -> None:
+        try:
+            self._place(scan)
+        except InputError as error:
+            raise self._refusal(error) from None
 
     def _follow_recording(self, scan: Scan) -> None:
         """Starts the map again if a bag turns out to be in the frames of another release."""
@@ -174,12 +213,10 @@ class EsdfBuilderNode:
             placed = self._tf.place(scan)
         except PendingError as error:
             if max(error.lateness, self._time - scan.time) > self._robot.config.map.history:
-                raise self._refusal(error) from None
+                raise
             if self._awaiting_tf.setdefault(scan.frame, scan) is not scan:
                 self._builder.drops[Drop.SUPERSEDED] += 1
             return
-        except InputError as error:
-            raise self._refusal(error) from None
         if scan.frame in self._scans:
             self._builder.drops[Drop.OVERTAKEN] += 1
         self._scans[scan.frame] = placed
@@ -220,13 +257,14 @@ class EsdfBuilderNode:
             self._occupied.publish(occupied_cloud(self._field.time, centres))
 
 
-def _cloud_topics(options: BuilderOptions, config: Config) -> list[topics.Topic]:
-    for name in options.points or ():
-        try:
-            validate_topic_name(name)
-        except InvalidTopicNameException:
-            raise InputError(f'parameters: points: "{name}" is no topic name. Mend it.') from None
-    return topics.clouds(config, options.points)
+def _check_topic_names(options: BuilderOptions) -> None:
+    for key, names in (("points", options.points), ("depth", options.depth)):
+        for name in names or ():
+            try:
+                validate_topic_name(name)
+            except InvalidTopicNameException:
+                text = f'parameters: {key}: "{name}" is no topic name. Mend it.'
+                raise InputError(text) from None
 
 
 def run(node: NodeBase) -> None:

@@ -57,7 +57,7 @@ def header(stamp, frame):
     return TYPES["std_msgs/msg/Header"](time, frame)
 
 
-def image(depths, encoding="16UC1", stamp=0.0, frame="front_camera", order="<", row_padding=0):
+def image(depths, encoding="16UC1", stamp=0.0, frame="camera", order="<", row_padding=0):
     if encoding == "32FC1":
         values = depths.astype(order + "f4")
     else:
@@ -67,7 +67,7 @@ def image(depths, encoding="16UC1", stamp=0.0, frame="front_camera", order="<", 
     return TYPES["sensor_msgs/msg/Image"](header(stamp, frame), *layout, rows.ravel())
 
 
-def camera_info(shape=SHAPE, frame="front_camera", window=(0, 0, 0, 0), **changes):
+def camera_info(shape=SHAPE, frame="camera", window=(0, 0, 0, 0), **changes):
     k = matrix(shape)
     fields = {
         "header": header(0.0, frame),
@@ -90,7 +90,7 @@ def points_of(depths):
     return (rays(depths.shape) * depths[..., None]).reshape(-1, 3).astype(np.float32)
 
 
-def camera_cloud(depths, stamp=0.0, frame="front_camera"):
+def camera_cloud(depths, stamp=0.0, frame="camera"):
     """As a RealSense's driver sends it with colour: the returns only, at 20 bytes each."""
     points = points_of(depths)
     message = cloud(points[np.isfinite(depths).ravel()], PLAIN | {"rgb": ("f4", 16)}, 20)

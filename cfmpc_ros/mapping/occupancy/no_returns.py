@@ -56,7 +56,7 @@ def with_no_return_rays(
     ending = Ending.MAYBE_UNSENT.value if pattern.is_learnt else Ending.NO_RETURN.value
     for ray in range(len(vector)):
         rays.ending[ray] = ending if is_empty[ray] else Ending.ROBOT.value
-    return join_rays(returns, rays)
+    return join_rays(returns, rays, pattern.spread)
 
 
 @kernel

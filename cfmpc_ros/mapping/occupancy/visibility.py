@@ -166,7 +166,10 @@ def depth_behind(
                     return 0.0
             elif offset != 0 and (trusts_missing or not _is_missing(rays, ray)):
                 least = min(least, behind)
-                sides |= _sides(offset, (rays.elevation[ray] - elevation) * distance, half_height)
+                rise = rays.elevation[ray] - elevation
+                if _is_missing(rays, ray):
+                    rise -= min(max(rise, -rays.spread), rays.spread)
+                sides |= _sides(offset, rise * distance, half_height)
     return least if sides == _EVERY_SIDE else 0.0
 
 

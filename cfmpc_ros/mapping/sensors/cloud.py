@@ -109,7 +109,7 @@ def keep_returns(points: Floats, is_return: Bools, farthest: float) -> int:
 
 
 def transformed(points: NDArray[Any], pose: Floats) -> NDArray[Any]:
-    """The (n, 3) `points` moved by a (4, 4) `pose`, except that (0, 0, 0) stays as it is.
+    """The (n, 3) `points` moved by a (4, 4) `pose`.
 
     They become float64 unless they are float32 and stay near, as a world may be large.
     """
@@ -125,10 +125,9 @@ def _transform(points: NDArray[Any], pose: NDArray[Any]) -> NDArray[Any]:
     (a, b, c, d), (e, f, g, h), (i, j, k, m) = pose[0], pose[1], pose[2]
     for n in range(len(points)):
         x, y, z = old[3 * n], old[3 * n + 1], old[3 * n + 2]
-        is_zero = (x == 0.0) & (y == 0.0) & (z == 0.0)
-        new[3 * n] = x if is_zero else a * x + b * y + c * z + d
-        new[3 * n + 1] = y if is_zero else e * x + f * y + g * z + h
-        new[3 * n + 2] = z if is_zero else i * x + j * y + k * z + m
+        new[3 * n] = a * x + b * y + c * z + d
+        new[3 * n + 1] = e * x + f * y + g * z + h
+        new[3 * n + 2] = i * x + j * y + k * z + m
     return moved
 
 

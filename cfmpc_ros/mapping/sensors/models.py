@@ -1,6 +1,7 @@
 """Each kind of sensor's field of view and range: where it would have seen something."""
 
 from functools import cached_property
+from math import dist
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ class RayPattern(NamedTuple):
     blind_range: float  # [m] it returns nothing from nearer
     sure_range: float  # [m] and everything from there to here
     is_learnt: bool = False  # if so, a missing ray may never have been sent
+    spread: float = 0.0  # [rad] a missing ray stands for those this far above and below it too
 
 
 class Lidar:
@@ -48,7 +50,9 @@ class Lidar:
         self._beams = fan(azimuths, self._elevations)
         # Thinning keeps one return for a sector's width in height too, so it stands for this many
         # beams to each side. For the same reason, few of those need rays with no return.
-        self._merged = int(2 * np.pi / SECTORS / (self._elevations[1] - self._elevations[0]))
+        gap = float(self._elevations[1] - self._elevations[0])
+        self._merged = int(2 * np.pi / SECTORS / gap)
+        self._spread = self._merged * gap
         self._is_used = np.arange(settings.beams)[::-1] % (self._merged + 1) == 0
         self._learnt = np.zeros((SECTORS, _LEARNT_ROWS, 3))
         self._is_learnt = np.zeros((SECTORS, _LEARNT_ROWS), np.bool_)
@@ -64,7 +68,8 @@ class Lidar:
         is_missing: Bools = np.tile(self._is_used, (SECTORS, 1))
         on_beams = _match_beams(is_missing, sector, elevation, self._elevations, self._merged)
         if on_beams >= _LEAST_FIT * len(points):
-            return RayPattern(self._beams, is_missing, sector, blind_range, sure_range)
+            ranges = blind_range, sure_range
+            return RayPattern(self._beams, is_missing, sector, *ranges, spread=self._spread)
         is_missing = self._is_learnt.copy()
         _learn(self._learnt, self._is_learnt, is_missing, points, length, elevation, sector)
         is_missing[np.bincount(sector, minlength=SECTORS) == 0] = False  # it may send none there
@@ -90,7 +95,9 @@ class DepthCamera:
         directions, is_missing, column, _ = grid or self._grid_of(points)
         if not len(column) or self._ranges[1] <= self._ranges[0]:
             return None
-        return RayPattern(directions, is_missing, column, *self._ranges)
+        middle = directions[len(directions) // 2, directions.shape[1] // 2 - 1 :]
+        spread = dist(*middle[:2]) / 2 if grid and len(middle) > 1 else 0.0  # half of a cell
+        return RayPattern(directions, is_missing, column, *self._ranges, spread=spread)
 
     def denoise(self, points: Floats, rays: Rays, grid: ViewGrid | None) -> None:
         """Reduces the noise of the `rays` to those returns, in place."""

@@ -1,5 +1,6 @@
-"""Places a cloud whose frame may be any in TF, for the ESDF builder."""
+"""Places a scan whose frame may be any in TF, for the ESDF builder."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,9 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.frames import Frames, Numbers, UnconnectedError, frame_name
 from cfmpc_ros.core.signals import WORLD_FRAME, Scan
 from cfmpc_ros.mapping.sensors.cloud import transformed
+from cfmpc_ros.mapping.sensors.depth.frames import CameraFrames, check_optical
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.settings.sensors import Camera
 
 SPAN = 10.0  # [s] of transforms are kept, as in tf2
 
@@ -26,7 +29,8 @@ class Placer:
     def set_robot(self, robot: RobotModel) -> None:
         """Takes the same robot with other fixed links, and keeps the transforms."""
         self._robot, self._links = robot, set(robot.links)
-        self._sensors = {robot.config.lidar, *(c.link for c in robot.config.cameras.values())}
+        self._cameras = {camera.link: camera for camera in robot.config.cameras.values()}
+        self._camera_frames = CameraFrames(robot)
 
     def add(self, parent: str, child: str, time: float | None, pose: Numbers) -> None:
         """Adds a transform, as a (7,) position and quaternion xyzw. A static one has no `time`."""
@@ -49,14 +53,51 @@ class Placer:
         Raises a `PendingError` if TF has yet to reach its stamp, or another `InputError`.
         """
         robot, frame = self._robot, frame_name(scan.frame)
-        if frame == WORLD_FRAME or frame in self._links:
+        if scan.grid:
+            return self._place_image(replace(scan, frame=frame))
+        sensors = robot.config.lidar, *self._cameras
+        if frame in (WORLD_FRAME, robot.base_link, *sensors):
             return replace(scan, frame=frame), self.fixed_mount(frame)
-        if frame in self._frames.ancestry(WORLD_FRAME):
+        if frame not in self._links and frame in self._frames.ancestry(WORLD_FRAME):
             return moved(scan, WORLD_FRAME, self._lookup(WORLD_FRAME, frame, scan.time)), None
         link, in_link = self._on_robot(frame, scan.time)
-        body, link_in_body = robot.attachment(link)
-        # Such as a camera's optical frame, whose sensor's model goes by the link.
-        if body or link in self._sensors:
+        if link not in sensors:
+            link, in_link = self._camera_at(link, in_link, is_image=False) or (link, in_link)
+        return self._hung(replace(scan, frame=frame), link, in_link, is_sensor=link in sensors)
+
+    def camera_of(self, frame: str) -> Camera | None:
+        """The settings of the camera whose depth images are in that frame, if it is a known one."""
+        if (camera := self._cameras.get(frame_name(frame))) is None:
+            with suppress(InputError):
+                found = self._camera_at(*self._on_robot(frame, 0.0), is_image=True)
+                camera = self._cameras[found[0]] if found else None
+        return camera
+
+    def _place_image(self, scan: Scan) -> tuple[Scan, Floats | None]:
+        if scan.frame in ("", self._robot.base_link, *self._frames.ancestry(WORLD_FRAME)):
+            raise InputError(
+                f'the depth image is in the frame "{scan.frame}". Give it its camera\'s optical '
+                "frame."
+            )
+        link, in_link = self._on_robot(scan.frame, scan.time)
+        link, in_link = self._camera_at(link, in_link, is_image=True) or (link, in_link)
+        body, link_in_body = self._robot.attachment(link)
+        if not body:
+            check_optical(scan.frame, (link_in_body @ in_link)[:3, :3])
+        return self._hung(scan, link, in_link, is_sensor=link in self._cameras)
+
+    def _camera_at(self, link: str, pose: Floats, *, is_image: bool) -> tuple[str, Floats] | None:
+        body, link_in_body = self._robot.attachment(link)
+        return self._camera_frames.find(body, link_in_body @ pose, is_image=is_image)
+
+    def _hung(
+        self, scan: Scan, link: str, in_link: Floats, *, is_sensor: bool
+    ) -> tuple[Scan, Floats | None]:
+        """Places a scan that has the (4, 4) pose `in_link`. A sensor's model goes by its link."""
+        body, link_in_body = self._robot.attachment(link)
+        if link == scan.frame:
+            return scan, self.fixed_mount(link)
+        if body or is_sensor:
             return moved(scan, link, in_link), self.fixed_mount(link)
         return scan, link_in_body @ in_link
 

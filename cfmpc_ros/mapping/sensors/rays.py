@@ -41,6 +41,7 @@ class Rays(NamedTuple):
     azimuth: Floats  # (n,) about the world's z [rad]
     elevation: Floats  # (n,) above the horizontal [rad]
     ending: NDArray[np.uint8]  # (n,) an `Ending`
+    spread: float  # [rad] as `RayPattern` has it, for those with no return
 
 
 @kernel
@@ -57,14 +58,14 @@ def make_rays(points: Floats, pose: Floats, noise: Noise) -> Rays:
 def rays_along(vector: Floats, noise: Noise) -> Rays:
     """Makes rays from (n, 3) vectors along the world's axes. All are marked as obstacles."""
     length, azimuth, elevation = to_polar(vector)
-    spread, ending = np.empty(len(vector)), np.empty(len(vector), np.uint8)
+    std, ending = np.empty(len(vector)), np.empty(len(vector), np.uint8)
     for n in range(len(vector)):
-        spread[n], ending[n] = noise.constant + noise.growth * length[n] ** 2, Ending.OBSTACLE.value
-    return Rays(vector, length, spread, azimuth, elevation, ending)
+        std[n], ending[n] = noise.constant + noise.growth * length[n] ** 2, Ending.OBSTACLE.value
+    return Rays(vector, length, std, azimuth, elevation, ending, 0.0)
 
 
 @kernel
-def join_rays(first: Rays, second: Rays) -> Rays:
+def join_rays(first: Rays, second: Rays, spread: float) -> Rays:
     return Rays(
         _joined(first.vector.reshape(-1), second.vector.reshape(-1)).reshape(-1, 3),
         _joined(first.length, second.length),
@@ -72,6 +73,7 @@ def join_rays(first: Rays, second: Rays) -> Rays:
         _joined(first.azimuth, second.azimuth),
         _joined(first.elevation, second.elevation),
         _joined(first.ending, second.ending),
+        spread,
     )
 
 

@@ -28,14 +28,15 @@ _BATCH = 1024  # points, whose cells are worked out at once, in vectors
 
 
 class Thinner:
-    """`cameras` are by their name in a `Viewpoint`. Any other sensor is taken for a LiDAR."""
+    """`cameras` are by their name in a `Viewpoint`. Any other sensor is taken for a LiDAR, unless
+    it sends a dense cloud with no times that lies wholly round its z axis, as a camera's does."""
 
     def __init__(self, settings: MapSettings, cameras: Mapping[str, Camera]) -> None:
         self._settings = settings
         self._cameras = {name: CameraThinner(camera, settings) for name, camera in cameras.items()}
 
     def thin(
-        self, points: NDArray[Any], viewpoint: Viewpoint
+        self, points: NDArray[Any], viewpoint: Viewpoint, *, has_times: bool
     ) -> tuple[Ints, ViewGrid | None] | None:
         """Returns which of the (n, 3) `points` to keep, and a camera's grid. None keeps all."""
         camera = self._cameras.get(viewpoint.sensor) if viewpoint.cloud_pose is None else None
@@ -43,12 +44,20 @@ class Thinner:
         if viewpoint.grid or viewpoint.is_thinned or not is_dense:
             return None
         vectors = _from_sensor(points, viewpoint)
-        thinned = camera.thin(vectors) if camera else None
-        return thinned or (_thin_sweep(vectors, self._settings), None)
+        if not (camera or has_times or viewpoint.cloud_pose is not None):
+            camera = CameraThinner(None, self._settings)
+        if camera and (thinned := camera.thin(vectors)) and (camera.is_listed or len(thinned[0])):
+            self._cameras[viewpoint.sensor] = camera
+            return thinned
+        return _thin_sweep(vectors, self._settings), None
+
+    def forget(self, sensor: str) -> None:
+        if sensor in self._cameras and not self._cameras[sensor].is_listed:
+            del self._cameras[sensor]
 
 
 def _from_sensor(points: NDArray[Any], viewpoint: Viewpoint) -> Singles:
-    """The points in the sensor's frame. Those that stand for no return stay so."""
+    """The points in the sensor's frame."""
     with np.errstate(over="ignore", invalid="ignore"):
         if viewpoint.cloud_pose is not None:
             pose = np.linalg.inv(viewpoint.sensor_pose) @ checked_pose(viewpoint.cloud_pose)

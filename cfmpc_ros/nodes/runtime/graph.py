@@ -22,16 +22,14 @@ def variants_to_hear(topic: Topic, offers: Sequence[TopicEndpointInfo]) -> list[
 
     One subscription of the weakest QoS would not do, as it would miss what others have latched.
     """
-    variants = (
-        topic._replace(
-            type_name=offer.topic_type,
-            is_latched=topic.is_latched and not _is_volatile(offer),
-            is_stream=topic.is_stream or _is_best_effort(offer),
-        )
-        for offer in offers
-        if offer.topic_type in topic.type_names
-    )
+    variants = (_variant(topic, offer) for offer in offers if offer.topic_type in topic.type_names)
     return list(dict.fromkeys(variants)) or [topic]
+
+
+def _variant(topic: Topic, offer: TopicEndpointInfo) -> Topic:
+    is_latched = (topic.is_latched or topic.may_be_latched) and not _is_volatile(offer)
+    is_stream = (topic.is_stream and not is_latched) or _is_best_effort(offer)
+    return topic._replace(type_name=offer.topic_type, is_latched=is_latched, is_stream=is_stream)
 
 
 class Mismatches:

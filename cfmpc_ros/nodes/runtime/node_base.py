@@ -76,9 +76,12 @@ class NodeBase:
         topic = topic.reliably() if self.is_in_lockstep else topic
         subscriber = Subscriber(self.ros_node, self._open_second, self._executor, topic, callback)
         self._inputs.append(subscriber)
-        if is_needed:
-            self._needed_inputs.append(subscriber)
+        self.set_needed(subscriber, is_needed=is_needed)
         return subscriber
+
+    def set_needed(self, subscriber: Subscriber, *, is_needed: bool) -> None:
+        if is_needed != (subscriber in self._needed_inputs):
+            (self._needed_inputs.append if is_needed else self._needed_inputs.remove)(subscriber)
 
     def serve(self, name: str, act: Callable[[], str]) -> None:
         """Adds a `Trigger` service. It answers with the text of `act`, or with its `InputError`."""

@@ -25,7 +25,7 @@ _OF_THE_ROBOT = tuple(
 )
 # Each node's options beyond `Options`. They are named here, as importing a node takes long.
 OPTIONS_OF_NODES = {
-    "esdf_builder": ("points", "slice_height"),
+    "esdf_builder": ("points", "depth", "slice_height"),
     "mpc": ("gait", "scan_rate"),
     "wbc": ("estimate_only",),
     "player": ("bag", "choices", "out", "rate", "loop", "start_timeout"),

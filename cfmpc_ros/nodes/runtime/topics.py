@@ -34,6 +34,7 @@ class Topic(NamedTuple):
     is_stream: bool = False
     # One lost packet would spoil it, so it is heard reliably if its publisher allows that.
     is_large: bool = False
+    may_be_latched: bool = False  # some drivers send it once and latch it, and others repeat it
     is_raw: bool = False  # its callbacks get bytes, which they read faster than rclpy would
     other_types: tuple[str, ...] = ()  # that are heard too, while something publishes them
 
@@ -62,6 +63,10 @@ JOINT_STATES = Topic("joint_states", _JOINTS, depth=8, is_stream=True, is_raw=Tr
 ODOM = Topic("odom", "nav_msgs/msg/Odometry", depth=3, is_stream=True, is_raw=True)
 IMU = Topic("imu", "sensor_msgs/msg/Imu", depth=3, is_stream=True, is_raw=True)
 POINTS = Topic("points", _CLOUD, depth=2, is_large=True, is_raw=True)
+DEPTH = Topic("depth", "sensor_msgs/msg/Image", depth=2, is_large=True, is_raw=True)
+CAMERA_INFO = Topic(
+    "camera_info", "sensor_msgs/msg/CameraInfo", is_stream=True, may_be_latched=True, is_raw=True
+)
 DOOR = Topic("door", NAMED_VALUES, depth=10, is_stream=True)
 FOOT_FORCES = Topic("foot_forces", NAMED_VALUES, is_stream=True)
 TF = Topic("tf", _TRANSFORMS, depth=100, is_raw=True)
@@ -103,10 +108,17 @@ def clouds(config: Config, names: Sequence[str] | None = None) -> list[Topic]:
     return [POINTS._replace(name=name) for name in names or map(config.cloud_topic, links)]
 
 
+def depth_images(config: Config, names: Sequence[str] | None = None) -> list[Topic]:
+    """Returns the topics of the depth images: those in `names`, or else one for each camera."""
+    usual = (f"{DEPTH.name}/{camera}/image" for camera in config.cameras)
+    return [DEPTH._replace(name=name) for name in names or usual]
+
+
 def inputs(config: Config) -> list[Topic]:
     """Returns the topics that the nodes take from drivers, sensors and users."""
     readings = JOINT_STATES, IMU, FOOT_FORCES, *([] if config.estimator.enabled else [ODOM])
-    return [*readings, *clouds(config), DOOR, TF, TF_STATIC, GOAL_POSE, CLICKED_POINT, *COMMANDS]
+    ranges = *clouds(config), *depth_images(config)
+    return [*readings, *ranges, DOOR, TF, TF_STATIC, GOAL_POSE, CLICKED_POINT, *COMMANDS]
 
 
 def service(request: Request) -> str:

@@ -35,6 +35,7 @@ class SensorHealth:
     worked_at: float = -inf
     problem: Problem | None = None  # what kept its last scan out of the map
     warning: Problem | None = None  # what is amiss, though its scans are mapped
+    sends_images: bool = False
     clock: SensorClock = field(default_factory=SensorClock)
 
 
@@ -64,7 +65,7 @@ class RangeHealth:
         """Returns the name of the sensor whose clouds are in that frame."""
         return self._config.lidar if frame in self._lidar_frames else frame
 
-    def note_scan(self, name: str) -> SensorHealth:
+    def note_scan(self, name: str, *, is_image: bool = False) -> SensorHealth:
         """Notes that the sensor has sent a scan, and returns its record."""
         sensors, lidar = self._sensors, self._config.lidar
         if name not in sensors:
@@ -75,7 +76,7 @@ class RangeHealth:
                 del sensors[others[0]]
             for each in self._cameras if name in self._cameras else [name]:
                 sensors[each] = SensorHealth(self._uptime)
-        sensors[name].sent_at = self._uptime
+        sensors[name].sent_at, sensors[name].sends_images = self._uptime, is_image
         return sensors[name]
 
     def note_stray(self, problem: Problem) -> None:
@@ -106,7 +107,8 @@ class RangeHealth:
                 findings[name] = Finding(topic)
                 continue
             level = Level.FAULT if is_blind else Level.WARNING
-            finding = Finding(topic, level, f"{self._title(name)} {problem.cause}", problem.cure)
+            cause = problem.cause.replace("point cloud", self._output(name))
+            finding = Finding(topic, level, f"{self._title(name)} {cause}", problem.cure)
             last = self._findings.get(name, finding)
             is_same = (last.level, last.cause) == (level, finding.cause)
             findings[name] = last if is_same else finding  # the cure's figures stay as they were
@@ -118,6 +120,13 @@ class RangeHealth:
             return f'the camera "{self._cameras[name]}"'
         return "the LiDAR" if name == self._config.lidar else f'the range sensor "{name}"'
 
+    def _output(self, name: str) -> str:
+        """What it sends. A camera that has yet to is expected to send what the others do."""
+        sensors = [self._sensors[name]]
+        if name in self._cameras and sensors[0].sent_at == -inf:
+            sensors = [self._sensors[link] for link in self._cameras]
+        return "depth image" if any(sensor.sends_images for sensor in sensors) else "point cloud"
+
     def _problem(self, name: str, sensor: SensorHealth) -> Problem:
         since, topic = self._uptime - self._timeout, self._config.cloud_topic(name)
         if sensor.sent_at >= since:
@@ -125,6 +134,8 @@ class RangeHealth:
         if self._stray and self._stray[0] >= since:
             return self._stray[1]
         cure = f'Check its power, its cable and its driver, which must publish on "{topic}".'
+        if self._output(name) != "point cloud":
+            cure = "Check its power, its cable, its driver, and the builder's parameter `depth`."
         if sensor.sent_at > -inf:
             return Problem("has gone silent: it sends no point clouds", cure)
         setting = "set map.needs_lidar to false"

@@ -12,7 +12,6 @@ from cfmpc_ros.mapping.sensors.depth.surfaces import (
     DEPTHS,
     GOLDEN,
     SAMPLES,
-    SUPPORT,
     Agreement,
     Table,
     cell_size,
@@ -21,7 +20,7 @@ from cfmpc_ros.mapping.sensors.depth.surfaces import (
 )
 from cfmpc_ros.mapping.sensors.models import pixel_directions
 from cfmpc_ros.settings.mapping import MapSettings
-from cfmpc_ros.settings.sensors import Camera
+from cfmpc_ros.settings.sensors import UNLISTED_CAMERA, Camera
 
 _FEW = 8000  # points, of which thinning would save too little
 _PROBES = 512  # points, which tell how wide the view is
@@ -43,18 +42,23 @@ _SLOTS = _reservoir(1024)
 
 
 class CameraThinner:
-    """Thins the clouds of one camera, which are in its optical frame."""
+    """Thins the clouds of one camera, which are in its optical frame.
 
-    def __init__(self, camera: Camera, settings: MapSettings) -> None:
-        self._camera, self._settings = camera, settings
+    If no `camera` describes it, its view is taken to be as wide as its returns have ever been.
+    """
+
+    def __init__(self, camera: Camera | None, settings: MapSettings) -> None:
+        self.is_listed, camera = camera is not None, camera or UNLISTED_CAMERA
+        self._camera, self._settings, self._widest = camera, settings, np.zeros(2)
         self._half_view = np.tan(np.array(camera.field_of_view) / 2)
         self._shape = np.ceil(2 * self._half_view / cell_size(camera, settings)).astype(np.int64)
+        self._few = max(2 * int(self._shape.prod()), _FEW)
         self._directions: dict[tuple[int, ...], Floats] = {}  # by the shape
 
     def is_dense(self, count: int) -> bool:
         """Whether a cloud of `count` points, or the grid that it is said to fill, is too fine."""
         columns, rows = self._camera.pixels
-        return bool(max(count, columns * rows) > max(2 * self._shape.prod(), _FEW))
+        return not self.is_listed or max(count, columns * rows) > self._few
 
     def thin(self, points: Singles) -> tuple[Ints, ViewGrid] | None:
         """Returns which of the (n, 3) `points` to keep, or None if they are not a camera's."""
@@ -62,24 +66,25 @@ class CameraThinner:
         if len(points) <= pixels[0] * pixels[1]:  # cells between its rows would seem to be empty
             shape = np.minimum(shape, pixels)
         size = 2 * self._half_view / shape
-        if (half_view := _half_view(points)) is None:
+        if (half_view := _half_view(points, _LEAST_FIT if self.is_listed else 1.0)) is None:
             return None
         # A view that is wider than the settings say is thinned all the same.
         border = np.ceil(np.maximum(half_view - self._half_view, 0.0) / size).astype(np.int64)
         padded = shape + 2 * border
         stride = max(ceil(len(points) / (SAMPLES * padded.prod())), 1)
         nearness, indices, counts = _sample(points, stride, tuple(size), tuple(padded.tolist()))
-        support = max(round(SUPPORT * counts.mean() / SAMPLES), 1)
-        picked = pick_samples(nearness, Agreement.of(self._camera, self._settings, support))
+        picked = pick_samples(nearness, Agreement.of(self._camera, self._settings, counts.mean()))
         column, row = np.nonzero(picked >= 0)
         (left, top), (columns, rows) = border, shape
-        grid = ViewGrid(
-            self._directions_of(columns, rows),
-            counts[left : left + columns, top : top + rows] == 0,
-            (column - left).clip(0, columns - 1),
-            (row - top).clip(0, rows - 1),
-        )
-        return indices[column, row, picked[column, row]].astype(np.int64), grid
+        kept, directions = indices[column, row, picked[column, row]], self._directions_of(*shape)
+        is_missing = counts[left : left + columns, top : top + rows] == 0
+        if not self.is_listed:
+            self._widest = np.maximum(self._widest, half_view)
+            is_missing &= (abs(directions[..., :2]) < self._widest * directions[..., 2:]).all(
+                axis=2
+            )
+        cells = (column - left).clip(0, columns - 1), (row - top).clip(0, rows - 1)
+        return kept.astype(np.int64), ViewGrid(directions, is_missing, *cells)
 
     def _directions_of(self, *shape: int) -> Floats:
         if shape not in self._directions:
@@ -89,8 +94,8 @@ class CameraThinner:
 
 
 @kernel
-def _half_view(points: Singles) -> Floats | None:
-    """The greatest x/z and y/z of a sample of the points, or None if too many are not in front."""
+def _half_view(points: Singles, least_fit: float) -> Floats | None:
+    """The greatest x/z and y/z of a sample of the points, or None if too few are in front."""
     half_view, returns, in_front = np.zeros(2), 0, 0
     for probe in range(_PROBES if len(points) else 0):
         x, y, z = points[int(probe * GOLDEN % 1.0 * len(points))]
@@ -101,7 +106,7 @@ def _half_view(points: Singles) -> Floats | None:
                 max(half_view[1], abs(y / z)),
             )
             in_front += 1
-    return half_view if in_front >= _LEAST_FIT * returns else None
+    return half_view if in_front >= least_fit * returns else None
 
 
 @kernel

@@ -6,14 +6,14 @@ from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from cfmpc_ros.core.arrays import Bools, Floats, Ints, Singles
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import Scan, ViewGrid
 from cfmpc_ros.jit.kernels import kernel, lean_kernel
 from cfmpc_ros.mapping.sensors.cloud import MAX_POINTS, stamp_of
-from cfmpc_ros.mapping.sensors.depth.lens import Lens, read_lens
+from cfmpc_ros.mapping.sensors.depth.lens import Lens, pinhole, read_lens
 from cfmpc_ros.mapping.sensors.depth.surfaces import (
     DEPTHS,
     GOLDEN,
@@ -36,6 +36,7 @@ _NOT_DEPTH = re.compile(
     r"(?<![a-z])(ir|infra|infrared|nearir|confidence|disparity|thermal|amplitude|intensity"
     r"|signal|reflec|range_image)(?![a-z])"
 )
+_LEAST_CELL = 1.4  # [pixels] a narrower cell is made one pixel wide
 _CURE = "Check the driver that made it."
 
 
@@ -75,6 +76,15 @@ def decode_depth(
     return depth_scan(stamp_of(image), frame, depths, lens, settings, camera)
 
 
+def given_depths(depths: ArrayLike, intrinsics: Any) -> tuple[NDArray[Any], Lens]:
+    """Checks a user's image, and its (3, 3) camera matrix or `CameraInfo`, for `depth_scan`."""
+    depths = np.asarray(depths)
+    depths = depths[..., 0] if depths.shape[2:] == (1,) else depths
+    _check_shape(depths.shape)
+    is_message = hasattr(intrinsics, "distortion_model")
+    return depths, (read_lens if is_message else pinhole)(intrinsics, depths.shape)
+
+
 def read_depths(image: Any) -> NDArray[Any]:
     """An `Image`'s (height, width) values, in the message's own memory."""
     if image.encoding not in _ENCODINGS:
@@ -84,7 +94,7 @@ def read_depths(image: Any) -> NDArray[Any]:
         )
     dtype = np.dtype((">" if image.is_bigendian else "<") + _ENCODINGS[image.encoding])
     data, shape = np.frombuffer(image.data, np.uint8), (int(image.height), int(image.width))
-    check_shape(shape)
+    _check_shape(shape)
     row_size = shape[1] * dtype.itemsize
     # Some drivers give the step in pixels, or leave it unset. The data then tells it.
     is_packed = image.step < row_size and len(data) == shape[0] * row_size
@@ -97,7 +107,7 @@ def read_depths(image: Any) -> NDArray[Any]:
     return np.ndarray(shape, dtype, data, 0, (step, dtype.itemsize))
 
 
-def check_shape(shape: tuple[int, ...]) -> None:
+def _check_shape(shape: tuple[int, ...]) -> None:
     """Raises an `InputError` unless it is an image's, within the limit."""
     if len(shape) != 2:
         raise InputError(f"the depth image has the shape {shape}. Give it as (height, width).")
@@ -131,7 +141,8 @@ def depth_scan(
     with np.errstate(over="ignore"):
         samples = depths.ravel().take(lattice.pixel, mode="wrap").astype(np.float32)
     unit, limit = (_MILLIMETRE, _SATURATED) if is_integer else (1.0, DEPTHS[1])
-    agreement = Agreement.of(camera, settings)
+    pixels = depths.size / lattice.is_known.size
+    agreement = Agreement.of(camera, settings, pixels, max(SAMPLES / pixels, 1.0))
     points, is_missing, column, row = _thin(samples, unit, float(limit), lattice, agreement)
     return Scan(time, frame, points, grid=ViewGrid(lattice.directions, is_missing, column, row))
 
@@ -145,7 +156,7 @@ def _lattice(lens: Lens, shape: tuple[int, int], size: float) -> _Lattice:
     for focal, pixels, within in zip(
         lens.focal, shape[::-1], (spread / SAMPLES, spread * GOLDEN % 1.0), strict=True
     ):
-        count = ceil(pixels / max(int(size * focal), 1))
+        count = ceil(pixels / (size * focal)) if size * focal > _LEAST_CELL else pixels
         places.append(np.floor((np.arange(count)[:, None] + within) * pixels / count))
         middles.append((np.arange(count) + 0.5) * pixels / count - 0.5)
     column, row = np.broadcast_arrays(places[0][:, None], places[1])

@@ -1,10 +1,12 @@
 """Picks one return for each cell of a depth camera's view: one on the nearest real surface.
 
 The mean of a cell would lie between a pole and the wall behind it, and its nearest pixel would be
-an outlier. So a surface counts only if several of the cell's samples agree on it. Depths are
-compared by their inverse, the *nearness*, in which a stereo camera's noise is the same everywhere.
+an outlier. So a surface counts only if several of the cell's samples agree on it, or if it runs on
+through the cells to both sides, as a wire does, or anything in a cloud that was thinned before.
+Depths are compared by their inverse, the *nearness*, in which a stereo camera's noise is uniform.
 """
 
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +18,8 @@ from cfmpc_ros.settings.mapping import MARGIN, MapSettings
 from cfmpc_ros.settings.sensors import Camera
 
 SAMPLES = 32  # of a cell's pixels are looked at
-SUPPORT = 4  # of those must agree, so a thing must fill an eighth of the cell
+_SHARE = 1 / 8  # of those must agree
+_SEVERAL = 4  # [pixels]
 GOLDEN = 0.6180339887498949  # its multiples spread more evenly than any other number's
 DEPTHS = np.float32(1e-3), np.float32(1e6)  # [m] anything else is no measurement
 _SLIVER = 3  # times the support; a surface with fewer samples may be flying pixels
@@ -37,7 +40,12 @@ class Agreement(NamedTuple):
     depth: float  # or from its depth by this [m]
 
     @classmethod
-    def of(cls, camera: Camera, settings: MapSettings, support: int = SUPPORT) -> "Agreement":
+    def of(
+        cls, camera: Camera, settings: MapSettings, pixels: float, repeats: float = 1.0
+    ) -> "Agreement":
+        """For cells with that many `pixels`, each of which is sampled `repeats` times."""
+        least = 1.5 if pixels >= _SEVERAL else 0.5  # [pixels] so one of several is never enough
+        support = ceil(max(least * repeats, _SHARE * min(pixels * repeats, SAMPLES) - 0.5))
         return cls(support, _NOISE_BOUND * camera.noise, settings.resolution / 2)
 
 
@@ -58,11 +66,19 @@ def to_steps(inverse_depth: np.float32) -> np.int16:
 def pick_samples(nearness: Table, agreement: Agreement) -> Ints:
     """Returns the (columns, rows) sample to keep of each cell, or -1 if it shows no surface."""
     columns, rows, _ = nearness.shape
-    front, counts = np.zeros((columns + 2, rows + 2), np.int64), np.empty((columns, rows), np.int64)
+    first, front = np.zeros((2, columns + 2, rows + 2), np.int64)  # with a border of no returns
+    counts, picked = np.empty((columns, rows), np.int64), np.empty((columns, rows), np.int64)
     for i in range(columns):
         for j in range(rows):
-            front[i + 1, j + 1], counts[i, j] = _surface(nearness[i, j], agreement, _FRONT)
-    picked = np.empty((columns, rows), np.int64)
+            first[i + 1, j + 1] = max(_next(nearness[i, j], _FRONT, _NEAREST + 1), 0)
+    for i in range(columns):
+        for j in range(rows):
+            surface, count = _surface(nearness[i, j], agreement, _FRONT)
+            nearest, tolerance = first[i + 1, j + 1], _tolerance(first[i + 1, j + 1], agreement)
+            is_apart = nearest > (surface + 2 * tolerance if surface else 0)
+            if is_apart and _continues(first, i + 1, j + 1, tolerance):
+                surface, count = nearest, 1
+            front[i + 1, j + 1], counts[i, j] = surface, count
     for i in range(columns):
         for j in range(rows):
             surface = front[i + 1, j + 1]
@@ -70,9 +86,20 @@ def pick_samples(nearness: Table, agreement: Agreement) -> Ints:
             # Flying pixels hang between the edge of something nearer and the background.
             is_sliver = 0 < counts[i, j] < _SLIVER * agreement.support
             if is_sliver and beside > surface + _tolerance(surface, agreement):
-                surface = _surface(nearness[i, j], agreement, _BACK)[0]
+                surface = _surface(nearness[i, j], agreement, _BACK)[0] or surface
             picked[i, j] = _closest(nearness[i, j], surface) if surface else -1
     return picked
+
+
+@inlined
+def _continues(first: Ints, i: int, j: int, tolerance: int) -> bool:
+    """Whether a cell's nearest sample agrees with those of two cells on opposite sides of it."""
+    for di, dj in ((1, 0), (0, 1), (1, 1), (1, -1)):
+        before, after = first[i - di, j - dj], first[i + di, j + dj]
+        gap = max(abs(before - first[i, j]), abs(after - first[i, j]))
+        if before and after and gap <= tolerance:
+            return True
+    return False
 
 
 @lean_kernel
