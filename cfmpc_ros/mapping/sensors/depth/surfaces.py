@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cfmpc_ros.core.arrays import Ints
+from cfmpc_ros.core.arrays import Bools, Ints
 from cfmpc_ros.jit.kernels import inlined, kernel, lean_kernel
 from cfmpc_ros.settings.mapping import MARGIN, MapSettings
 from cfmpc_ros.settings.sensors import Camera
@@ -22,7 +22,9 @@ _SHARE = 1 / 8  # of those must agree
 _SEVERAL = 4  # [pixels]
 GOLDEN = 0.6180339887498949  # its multiples spread more evenly than any other number's
 DEPTHS = np.float32(1e-3), np.float32(1e6)  # [m] anything else is no measurement
-_SLIVER = 3  # times the support; a surface with fewer samples may be flying pixels
+# Times the support. A surface with fewer samples may be flying pixels, behind an edge or by a hole.
+_SLIVER, _THREAD = 3, 2
+_LINES = (1, 0), (0, 1), (1, 1), (1, -1)  # through a cell and two of its neighbours
 _NOISE_BOUND = 3.0  # [standard deviations]
 _GAP_SHARE = 0.625  # of `map.beam_gap`, as a return may lie anywhere in its cell
 _FRONT, _BACK = 1, -1
@@ -66,40 +68,71 @@ def to_steps(inverse_depth: np.float32) -> np.int16:
 def pick_samples(nearness: Table, agreement: Agreement) -> Ints:
     """Returns the (columns, rows) sample to keep of each cell, or -1 if it shows no surface."""
     columns, rows, _ = nearness.shape
-    first, front = np.zeros((2, columns + 2, rows + 2), np.int64)  # with a border of no returns
-    counts, picked = np.empty((columns, rows), np.int64), np.empty((columns, rows), np.int64)
-    for i in range(columns):
-        for j in range(rows):
-            first[i + 1, j + 1] = max(_next(nearness[i, j], _FRONT, _NEAREST + 1), 0)
-    for i in range(columns):
-        for j in range(rows):
-            surface, count = _surface(nearness[i, j], agreement, _FRONT)
-            nearest, tolerance = first[i + 1, j + 1], _tolerance(first[i + 1, j + 1], agreement)
-            is_apart = nearest > (surface + 2 * tolerance if surface else 0)
-            if is_apart and _continues(first, i + 1, j + 1, tolerance):
-                surface, count = nearest, 1
-            front[i + 1, j + 1], counts[i, j] = surface, count
-    for i in range(columns):
-        for j in range(rows):
-            surface = front[i + 1, j + 1]
-            beside = max(front[i, j + 1], front[i + 2, j + 1], front[i + 1, j], front[i + 1, j + 2])
-            # Flying pixels hang between the edge of something nearer and the background.
-            is_sliver = 0 < counts[i, j] < _SLIVER * agreement.support
-            if is_sliver and beside > surface + _tolerance(surface, agreement):
-                surface = _surface(nearness[i, j], agreement, _BACK)[0] or surface
-            picked[i, j] = _closest(nearness[i, j], surface) if surface else -1
+    # These have a border of cells that show nothing, and hide nothing.
+    first, front, counts = np.zeros((3, columns + 2, rows + 2), np.int64)
+    is_hole, picked = np.zeros(first.shape, np.bool_), np.empty((columns, rows), np.int64)
+    for i in range(1, columns + 1):
+        for j in range(1, rows + 1):
+            first[i, j], returns = _survey(nearness[i - 1, j - 1])
+            is_hole[i, j] = returns < _THREAD * agreement.support
+    for i in range(1, columns + 1):
+        for j in range(1, rows + 1):
+            front[i, j], counts[i, j] = _surface(nearness[i - 1, j - 1], agreement, _FRONT)
+            tolerance = _tolerance(first[i, j], agreement)
+            is_apart = first[i, j] > (front[i, j] + 2 * tolerance if front[i, j] else 0)
+            if is_apart and _continues(first, i, j, tolerance):
+                front[i, j], counts[i, j] = first[i, j], 1
+    for i in range(1, columns + 1):
+        for j in range(1, rows + 1):
+            samples, surface = nearness[i - 1, j - 1], front[i, j]
+            if 0 < counts[i, j] < _SLIVER * agreement.support:
+                is_thread = counts[i, j] < _THREAD * agreement.support
+                tolerance = _tolerance(surface, agreement)
+                is_rim = is_thread and _is_rim(front, is_hole, i, j, tolerance)
+                if is_rim or _is_behind_edge(front, i, j, tolerance):
+                    back = _surface(samples, agreement, _BACK)[0] or surface
+                    surface = 0 if is_rim and back > surface - tolerance else back
+            picked[i - 1, j - 1] = _closest(samples, surface) if surface else -1
     return picked
 
 
 @inlined
 def _continues(first: Ints, i: int, j: int, tolerance: int) -> bool:
     """Whether a cell's nearest sample agrees with those of two cells on opposite sides of it."""
-    for di, dj in ((1, 0), (0, 1), (1, 1), (1, -1)):
+    for di, dj in _LINES:
         before, after = first[i - di, j - dj], first[i + di, j + dj]
         gap = max(abs(before - first[i, j]), abs(after - first[i, j]))
         if before and after and gap <= tolerance:
             return True
     return False
+
+
+@inlined
+def _is_behind_edge(front: Ints, i: int, j: int, tolerance: int) -> bool:
+    """Flying pixels hang between the edge of something nearer and the background."""
+    beside = max(front[i - 1, j], front[i + 1, j], front[i, j - 1], front[i, j + 1])
+    return bool(beside > front[i, j] + tolerance)
+
+
+@inlined
+def _is_rim(front: Ints, is_hole: Bools, i: int, j: int, tolerance: int) -> bool:
+    """Whether a cell lies between a hole and the background. Flying pixels do so at the edge of
+    what is too near or too dark to return, such as the robot's own legs."""
+    for di, dj in _LINES:
+        for side in (-1, 1):
+            opposite = front[i - side * di, j - side * dj]
+            if is_hole[i + side * di, j + side * dj] and 0 < opposite < front[i, j] - tolerance:
+                return True
+    return False
+
+
+@inlined
+def _survey(samples: Table) -> tuple[int, int]:
+    """The nearest of the samples, and how many are returns."""
+    nearest = count = np.int16(0)
+    for n in range(len(samples)):
+        nearest, count = max(nearest, samples[n]), np.int16(count + (samples[n] > 0))
+    return int(nearest), int(count)
 
 
 @lean_kernel
