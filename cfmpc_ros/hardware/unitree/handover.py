@@ -79,7 +79,7 @@ class Handover:
         if self._has_taken_over:
             cure = "It was selected again, so it stays. Launch again to take over"
         elif not is_lying:
-            cure = "Lay the robot down with its remote, and it will be released"
+            cure = "It is released once the robot lies still. Lay the robot down with its remote"
         elif self._refusal:
             cure = f"Its release was refused with status {self._refusal}. Restart the robot"
         else:

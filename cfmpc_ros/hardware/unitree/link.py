@@ -38,6 +38,8 @@ from cfmpc_ros.settings.unitree import UnitreeSettings
 _LOW_STATE, _LOW_COMMAND = "unitree_go/msg/LowState", "unitree_go/msg/LowCmd"
 _REQUEST, _RESPONSE = "unitree_api/msg/Request", "unitree_api/msg/Response"
 _SWITCHER = "/api/motion_switcher"
+# Jazzy would warn of each of the robot's many topics that it has no type hash.
+_QUIET = ["--ros-args", "--log-level", "rmw_cyclonedds_cpp:=error"]
 _DEPTH = 10  # of each subscription
 _PAUSE = 0.1  # [s] the longest between two reports, or two looks at whether to end
 _TAKEN = Report(False, False, "another link commands this robot. End the launch that started it")
@@ -141,7 +143,7 @@ def _join_robot(setup: Setup) -> Iterator[Node]:
     with TemporaryDirectory(prefix="cfmpc-") as folder:
         os.environ.update(cable_environment(setup.cable, Path(folder)))
         domain, no_signals = setup.settings.domain, SignalHandlerOptions.NO
-        rclpy.init(args=[], domain_id=domain, signal_handler_options=no_signals)
+        rclpy.init(args=_QUIET, domain_id=domain, signal_handler_options=no_signals)
         node = bare_node("_unitree_link")
     try:
         hear_only_this_computer(and_interface=setup.cable.interface)

@@ -64,8 +64,8 @@ class Translator:
         """Raises an `InputError` for a command that is not finite, or answers no recent reading."""
         if not abs(command.time - self.now(time)) < _OLDEST_COMMAND:
             raise InputError(
-                "joint_commands: its stamp is not that of a recent joint state. Keep bags and "
-                "simulations out of the robot's namespace."
+                "joint_commands: its stamp is not that of a recent joint state. Check that the "
+                "controller keeps up, and that no bag plays into the robot's namespace."
             )
         zeros = [0.0] * MOTORS
         position, velocity, kp, kd = zeros, zeros, zeros, zeros

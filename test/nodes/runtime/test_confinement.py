@@ -28,7 +28,7 @@ def udp():
 libc, other = ctypes.CDLL(None), os.open("/proc/self/ns/net", os.O_RDONLY)
 stranger = udp()
 assert libc.unshare(0x40000000) == 0
-filtered = udp()
+own, filtered = os.open("/proc/self/ns/net", os.O_RDONLY), udp()
 hear_only_this_computer()
 plain, neighbour = udp(), udp()
 ip(f"link add wire type veth peer wire netns /proc/self/fd/{other}", "link set lo up",
@@ -42,16 +42,23 @@ print(plain.recv(9).decode())  # and so the one before it has come
 for address in ("192.0.2.1", "127.0.0.1"):
     neighbour.sendto(b"neighbour", (address, 7410))
     print(filtered.recv(9).decode())
+assert libc.setns(own, 0) == 0
+for interface in ("lo", "wire"):  # the first packet must not come
+    hear_only_this_computer(and_interface=interface)
+    stranger.sendto(interface.encode(), ("192.0.2.1", 7410))
+    neighbour.sendto(b"neighbour", ("127.0.0.1", 7411))
+    plain.recv(9)
+print(filtered.recv(9).decode())
 """
 
 
-def test_filtered_socket_hears_this_computer_at_any_address_and_no_other():
+def test_filtered_socket_hears_this_computer_at_any_address_and_only_a_chosen_interface_too():
     apart = ["unshare", "--map-root-user", "--net"]
     trial = " ".join([*apart, "ip link add wire type veth"])
     if subprocess.run(trial, shell=True, capture_output=True).returncode:
         pytest.skip("this user may make no network namespace, or there is no iproute2")
     heard = subprocess.check_output([*apart, sys.executable, "-c", TWO_COMPUTERS], timeout=600)
-    assert heard.split() == [b"stranger", b"neighbour", b"neighbour"]
+    assert heard.split() == [b"stranger", b"neighbour", b"neighbour", b"wire"]
 
 
 def test_launch_as_it_comes_overrides_a_shell_that_is_open_to_the_network():
