@@ -80,7 +80,8 @@ class Run:
         self._own = join(int(processes.environment["ROS_DOMAIN_ID"]), processes.namespace)
         self._executors = {node: Executor(node) for node in (self._robots_side, self._own)}
         self._processes, self._reports = processes, {}
-        self._standing = robot.standing_height + robot.rest_position(robot.config.imu)[2]
+        imu = robot.config.imu or robot.base_link
+        self._standing = robot.standing_height + robot.rest_position(imu)[2]
         self.position, self.rpy, self.status = np.full(3, math.nan), np.zeros(3), None
         self.estimate = np.zeros(3)
         self._hear_robot("SportModeState", 1, self._receive_truth)
@@ -240,7 +241,7 @@ def run_once(robot: RobotModel, command: str) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("robot", help="the robot file, which must name the IMU's link")
+    parser.add_argument("robot", help="the robot file")
     parser.add_argument("simulator", help="the command that starts Unitree's simulator")
     parser.add_argument("--runs", type=int, default=10)
     add_set_flag(parser)

@@ -21,7 +21,7 @@ from cfmpc_ros.hardware.unitree.definitions import require_message_types
 from cfmpc_ros.hardware.unitree.guard import Report
 from cfmpc_ros.hardware.unitree.link_process import LinkProcess
 from cfmpc_ros.hardware.unitree.network import find_cable
-from cfmpc_ros.hardware.unitree.protocol import read_low_state
+from cfmpc_ros.hardware.unitree.protocol import read_health, read_low_state
 from cfmpc_ros.hardware.unitree.translator import Translator
 from cfmpc_ros.nodes.conversions.base_cdr import write_imu
 from cfmpc_ros.nodes.conversions.joint_cdr import JointReader, JointWriter, read_command
@@ -48,6 +48,7 @@ class UnitreeNode:
         self._report, self._wants_stop, self._stopped_at = _STARTING, False, -math.inf
         self._simulation = ""  # the node of one that shares this namespace
         self._stamp: float | None = None  # of a command that has just been passed on
+        self._state = b""  # the newest
         self._reader, self._joint_writer = JointReader(), JointWriter(translator.joint_names)
         self._feet_writer = JointWriter(robot.feet)
         self._relabeller = CloudRelabeller(robot.config.lidar)
@@ -59,6 +60,7 @@ class UnitreeNode:
         self._commands = node.subscribe(topics.JOINT_COMMANDS, self._receive_command)
         self._stop = node.ros_node.create_client(Trigger, topics.service(Request.EMERGENCY_STOP))
         node.periodic_tasks += [self._look_for_simulation, self._supervise]
+        node.before_report.append(self._add_diagnostics)
 
     def spin(self) -> None:
         listener = Thread(target=self._listen)
@@ -91,6 +93,7 @@ class UnitreeNode:
                 self._publish_readings(packet)
 
     def _publish_readings(self, packet: Packet) -> None:
+        self._state = packet.data
         readings = self._translator.readings(read_low_state(packet.data), packet.time)
         if readings.imu:
             self._imu.publish(write_imu(readings.imu))
@@ -137,7 +140,12 @@ class UnitreeNode:
         if self._simulation:
             reason = f"a {self._simulation} runs in this namespace, so no command is obeyed. End it"
         self._node.diagnostics.alarm = Alarm(reason) if reason else None
-        self._node.diagnostics.values["has_motors"] = str(self._report.has_motors).lower()
+
+    def _add_diagnostics(self) -> None:
+        values = self._node.diagnostics.values
+        values["has_motors"] = str(self._report.has_motors).lower()
+        if self._state:
+            values["battery_percent"], values["hottest_motor_c"] = read_health(self._state)
 
 
 def run(node: NodeBase) -> None:

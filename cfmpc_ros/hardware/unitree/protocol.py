@@ -21,6 +21,7 @@ _MOTOR_STATE = "2f 4x f 32x"  # from q up to the next motor's q
 _LOW_STATE = struct.Struct(
     f"<4x 24x 10f 16x {_MOTOR_STATE * MOTORS} {48 * (_SLOTS - MOTORS)}x 40x 4h 8x I 2x H 72x"
 )
+_HEALTH = struct.Struct(f"<4x 80x {'28x b 19x' * MOTORS} {48 * (_SLOTS - MOTORS) - 1}x B")
 _OPENING = struct.pack("<3B 19x", 0xFE, 0xEF, 0xFF)  # `head` and `level_flag`, and then zeros
 _MOTOR_COMMAND = struct.Struct("<B3x 5f 12x")
 _CLOSING = bytes(64)  # from `bms_cmd` to `reserve`
@@ -57,6 +58,12 @@ def read_low_state(data: bytes) -> LowState:
     rate, force, motors, feet = map(tuple, (values[:3], values[3:6], values[6:-4], values[-4:]))
     joints = motors[0::3], motors[1::3], motors[2::3]
     return LowState(tick, *joints, (x, y, z, w), rate, force, feet, keys)
+
+
+def read_health(data: bytes) -> tuple[int, int]:
+    """Returns a `LowState`'s battery charge [%], and the hottest motor's temperature [°C]."""
+    *temperatures, charge = _HEALTH.unpack_from(data)
+    return charge, max(temperatures)
 
 
 def write_low_command(motors: Sequence[MotorCommand], mode: int) -> bytes:

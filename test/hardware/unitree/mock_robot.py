@@ -96,6 +96,7 @@ class MockRobot:
         self.imu = np.array([1.0, 0, 0, 0]), np.zeros(3), np.array([0.0, 0.0, 9.81])  # w first
         self.feet = np.zeros(4)
         self._state = blank("unitree_go/msg/LowState")
+        self._state.bms_state.soc, self._state.motor_state[11].temperature = 87, 61
 
     def state(self, tick):
         state, imu = self._state, self._state.imu_state

@@ -8,6 +8,7 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.hardware.unitree.protocol import (
     MotorCommand,
     checksum,
+    read_health,
     read_low_state,
     write_low_command,
 )
@@ -48,5 +49,6 @@ def test_state_is_read_with_w_last_and_with_the_remotes_keys():
     assert np.array(state[5:7]) == pytest.approx(np.array(robot.imu[1:]), rel=1e-6)
     assert (state.tick, state.feet) == (4_000_000_000, (15, -3, 80, 210))
     assert [key for bit, key in enumerate(KEYS) if state.keys >> bit & 1] == ["L2", "B"]
+    assert read_health(robot.state(0)) == (87, 61)
     with pytest.raises(InputError, match="no unitree_go/LowState"):
         read_low_state(robot.state(0)[:-1])
