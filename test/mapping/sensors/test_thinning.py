@@ -66,6 +66,12 @@ def test_a_camera_maps_poles_and_cables_of_2_cm_and_none_of_its_faults(form):
     assert not len(snapshot.field.hazards)
 
 
+@pytest.mark.parametrize("form", ["image", "cloud"])
+def test_the_edge_of_a_leg_that_is_too_near_to_return_is_no_obstacle(form):
+    legs = Post(0.05, 1.0, (0.2, 0.12)), Box((0.05, 0.1, 0.46), (0.2, -0.1, 0.23))
+    assert not len(Watch(form).look(film((floor(), *legs), 4)).occupied)
+
+
 @pytest.mark.parametrize("form", ["image", "cloud", "unlisted cloud"])
 def test_a_person_who_walks_past_a_camera_is_tracked_and_leaves_no_trace(form):
     watch, path = Watch(form), np.arange(0.8, -0.2, -1.2 * PERIOD)

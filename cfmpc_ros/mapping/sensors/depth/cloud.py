@@ -52,6 +52,7 @@ class CameraThinner:
         self._camera, self._settings, self._widest = camera, settings, np.zeros(2)
         self._half_view = np.tan(np.array(camera.field_of_view) / 2)
         self._shape = np.ceil(2 * self._half_view / cell_size(camera, settings)).astype(np.int64)
+        self._stride = 1  # that suited the last cloud
         self._few = max(2 * int(self._shape.prod()), _FEW)
         self._directions: dict[tuple[int, ...], Floats] = {}  # by the shape
 
@@ -71,9 +72,8 @@ class CameraThinner:
         # A view that is wider than the settings say is thinned all the same.
         border = np.ceil(np.maximum(half_view - self._half_view, 0.0) / size).astype(np.int64)
         padded = shape + 2 * border
-        stride = max(ceil(len(points) / (SAMPLES * padded.prod())), 1)
-        nearness, indices, counts = _sample(points, stride, tuple(size), tuple(padded.tolist()))
-        picked = pick_samples(nearness, Agreement.of(self._camera, self._settings, counts.mean()))
+        nearness, indices, counts, typical = self._sample(points, size, padded)
+        picked = pick_samples(nearness, Agreement.of(self._camera, self._settings, typical))
         column, row = np.nonzero(picked >= 0)
         (left, top), (columns, rows) = border, shape
         kept, directions = indices[column, row, picked[column, row]], self._directions_of(*shape)
@@ -85,6 +85,24 @@ class CameraThinner:
             )
         cells = (column - left).clip(0, columns - 1), (row - top).clip(0, rows - 1)
         return kept.astype(np.int64), ViewGrid(directions, is_missing, *cells)
+
+    def _sample(
+        self, points: Singles, size: Floats, shape: Ints
+    ) -> tuple[Table, NDArray[np.uint32], NDArray[np.uint32], int]:
+        """As `_sort_into_cells`, with a typical cell's count, which is to be just under `SAMPLES`.
+
+        A cloud may leave out its pixels with no return, so its size does not tell the stride.
+        """
+        least = max(ceil(len(points) / shape.prod() / SAMPLES), 1)
+        for _ in range(2):
+            stride = max(self._stride, least)
+            *table, counts = _sort_into_cells(points, stride, tuple(size), tuple(shape.tolist()))
+            filled = np.sort(counts[counts > 0])
+            typical = int(filled[len(filled) // 2]) if len(filled) else 1
+            self._stride = ceil(typical * stride / SAMPLES)
+            if self._stride <= stride <= max(self._stride + 1, least):
+                break
+        return table[0], table[1], counts, typical
 
     def _directions_of(self, *shape: int) -> Floats:
         if shape not in self._directions:
@@ -110,7 +128,7 @@ def _half_view(points: Singles, least_fit: float) -> Floats | None:
 
 
 @kernel
-def _sample(
+def _sort_into_cells(
     points: Singles, stride: int, size: tuple[float, float], shape: tuple[int, int]
 ) -> tuple[Table, NDArray[np.uint32], NDArray[np.uint32]]:
     """Sorts one in every `stride` points into cells of that `size`, with the axis in the middle.

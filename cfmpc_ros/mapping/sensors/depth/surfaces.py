@@ -22,8 +22,8 @@ _SHARE = 1 / 8  # of those must agree
 _SEVERAL = 4  # [pixels]
 GOLDEN = 0.6180339887498949  # its multiples spread more evenly than any other number's
 DEPTHS = np.float32(1e-3), np.float32(1e6)  # [m] anything else is no measurement
-# Times the support. A surface with fewer samples may be flying pixels, behind an edge or by a hole.
-_SLIVER, _THREAD = 3, 2
+_SLIVER = 3  # times the support; a surface with fewer samples may be flying pixels
+_SOLID = 2  # times the support, of a background, and of the returns in a cell that is no hole
 _LINES = (1, 0), (0, 1), (1, 1), (1, -1)  # through a cell and two of its neighbours
 _NOISE_BOUND = 3.0  # [standard deviations]
 _GAP_SHARE = 0.625  # of `map.beam_gap`, as a return may lie anywhere in its cell
@@ -40,6 +40,7 @@ class Agreement(NamedTuple):
     support: int  # how many it takes
     noise: float  # they may differ from its nearness by this [1/m]
     depth: float  # or from its depth by this [m]
+    farthest: float  # [m] a hole beside a background that is farther is taken for out of range
 
     @classmethod
     def of(
@@ -48,7 +49,7 @@ class Agreement(NamedTuple):
         """For cells with that many `pixels`, each of which is sampled `repeats` times."""
         least = 1.5 if pixels >= _SEVERAL else 0.5  # [pixels] so one of several is never enough
         support = ceil(max(least * repeats, _SHARE * min(pixels * repeats, SAMPLES) - 0.5))
-        return cls(support, _NOISE_BOUND * camera.noise, settings.resolution / 2)
+        return cls(support, _NOISE_BOUND * camera.noise, settings.resolution / 2, camera.max_range)
 
 
 def cell_size(camera: Camera, settings: MapSettings) -> float:
@@ -68,13 +69,16 @@ def to_steps(inverse_depth: np.float32) -> np.int16:
 def pick_samples(nearness: Table, agreement: Agreement) -> Ints:
     """Returns the (columns, rows) sample to keep of each cell, or -1 if it shows no surface."""
     columns, rows, _ = nearness.shape
+    sliver = min(_SLIVER * agreement.support, SAMPLES * 3 // 4)
+    solid = min(_SOLID * agreement.support, SAMPLES // 2)
+    least = int(_STEPS / agreement.farthest)
     # These have a border of cells that show nothing, and hide nothing.
     first, front, counts = np.zeros((3, columns + 2, rows + 2), np.int64)
     is_hole, picked = np.zeros(first.shape, np.bool_), np.empty((columns, rows), np.int64)
     for i in range(1, columns + 1):
         for j in range(1, rows + 1):
             first[i, j], returns = _survey(nearness[i - 1, j - 1])
-            is_hole[i, j] = returns < _THREAD * agreement.support
+            is_hole[i, j] = returns < solid
     for i in range(1, columns + 1):
         for j in range(1, rows + 1):
             front[i, j], counts[i, j] = _surface(nearness[i - 1, j - 1], agreement, _FRONT)
@@ -85,13 +89,15 @@ def pick_samples(nearness: Table, agreement: Agreement) -> Ints:
     for i in range(1, columns + 1):
         for j in range(1, rows + 1):
             samples, surface = nearness[i - 1, j - 1], front[i, j]
-            if 0 < counts[i, j] < _SLIVER * agreement.support:
-                is_thread = counts[i, j] < _THREAD * agreement.support
+            if 0 < counts[i, j] < sliver:
                 tolerance = _tolerance(surface, agreement)
-                is_rim = is_thread and _is_rim(front, is_hole, i, j, tolerance)
+                is_rim = _is_rim(front, is_hole, i, j, (least, surface - tolerance))
                 if is_rim or _is_behind_edge(front, i, j, tolerance):
-                    back = _surface(samples, agreement, _BACK)[0] or surface
-                    surface = 0 if is_rim and back > surface - tolerance else back
+                    back, count = _surface(samples, agreement, _BACK)
+                    if count >= solid and back < surface - tolerance:
+                        surface = back
+                    elif is_rim:
+                        surface = 0
             picked[i - 1, j - 1] = _closest(samples, surface) if surface else -1
     return picked
 
@@ -115,13 +121,15 @@ def _is_behind_edge(front: Ints, i: int, j: int, tolerance: int) -> bool:
 
 
 @inlined
-def _is_rim(front: Ints, is_hole: Bools, i: int, j: int, tolerance: int) -> bool:
-    """Whether a cell lies between a hole and the background. Flying pixels do so at the edge of
-    what is too near or too dark to return, such as the robot's own legs."""
+def _is_rim(front: Ints, is_hole: Bools, i: int, j: int, behind: tuple[int, int]) -> bool:
+    """Whether a cell lies between a hole and a background whose nearness is in the range `behind`.
+
+    Flying pixels do so at the edge of what is too near or too dark to return, such as a leg.
+    """
     for di, dj in _LINES:
         for side in (-1, 1):
             opposite = front[i - side * di, j - side * dj]
-            if is_hole[i + side * di, j + side * dj] and 0 < opposite < front[i, j] - tolerance:
+            if is_hole[i + side * di, j + side * dj] and behind[0] < opposite < behind[1]:
                 return True
     return False
 
