@@ -6,6 +6,7 @@ if __name__ == "__main__":  # the process must be set up before the imports belo
     raise SystemExit(run_node("esdf_builder"))
 
 import math
+from itertools import zip_longest
 from typing import NoReturn
 
 from pydantic import Field
@@ -33,6 +34,7 @@ from cfmpc_ros.nodes.runtime.diagnostics import Alarm
 from cfmpc_ros.nodes.runtime.inputs import CollisionModelInput, StateInput
 from cfmpc_ros.nodes.runtime.node_base import NodeBase
 from cfmpc_ros.nodes.runtime.parameters import Options, Parameters
+from cfmpc_ros.nodes.runtime.subscriber import Subscriber
 from cfmpc_ros.nodes.runtime.tf.lookup import TfLookup
 from cfmpc_ros.nodes.rviz.display import Display
 from cfmpc_ros.nodes.rviz.voxels import hazard_cloud, occupied_cloud, slice_cloud
@@ -103,20 +105,22 @@ class EsdfBuilderNode:
         clouds = topics.clouds(config, options.points)
         self._clouds = [node.subscribe(t, self._receive_cloud, is_needed=True) for t in clouds]
         self._images = [
-            DepthInput(node, topic, self._take_image, self._refuse_image)
+            DepthInput(node, topic, self._take_image, self._refuse_image).subscriber
             for topic in topics.depth_images(config, options.depth)
         ]
-        self._sensors = [*self._clouds, *(images.subscriber for images in self._images)]
+        self._sensors = [*self._clouds, *self._images]
         self._choose_inputs()
 
     def _choose_inputs(self) -> None:
         """Waits for the topics that are named, and else for each camera's images or its clouds."""
-        options, of_cameras = self._parameters.options, self._clouds[1:]
-        needed = [bool(options.depth) or images.is_in_use for images in self._images]
-        for images, is_needed in zip(self._images, needed, strict=True):
-            self._node.set_needed(images.subscriber, is_needed=is_needed)
-        for number, clouds in enumerate([] if options.points else of_cameras):
-            self._node.set_needed(clouds, is_needed=not (options.depth or needed[number]))
+        options, set_needed = self._parameters.options, self._node.set_needed
+        usual = [] if options.points else self._clouds[1:]  # the cameras', as in `_images`
+        for images, clouds in zip_longest(self._images, usual):
+            sends_images = bool(options.depth) or _is_in_use(images, clouds)
+            if images:
+                set_needed(images, is_needed=sends_images)
+            if clouds:
+                set_needed(clouds, is_needed=not sends_images)
 
     def _step(self) -> float | None:
         """Sensors that are out of step share a field, as each field is costly to make and send."""
@@ -255,6 +259,12 @@ class EsdfBuilderNode:
         if self._field and self._occupied.is_due:
             centres = self._builder.snapshot().occupied
             self._occupied.publish(occupied_cloud(self._field.time, centres))
+
+
+def _is_in_use(images: Subscriber, clouds: Subscriber | None) -> bool:
+    """Whether a camera sends images rather than clouds, by what came last or else is offered."""
+    last_cloud = clouds.received_at if clouds else -math.inf
+    return images.received_at > last_cloud or (last_cloud == -math.inf and images.has_publisher)
 
 
 def _check_topic_names(options: BuilderOptions) -> None:

@@ -29,7 +29,9 @@ builder.warm_up()
 before, camera = loaded(), next(iter(robot.config.cameras.values()))
 beams = fan(np.linspace(-3.0, 3.0, 200), np.linspace(-0.2618, 0.2618, 16)).reshape(-1, 3)
 ways = {robot.config.lidar: beams, camera.link: pixel_directions(camera).reshape(-1, 3)}
-ways[robot.base_link] = np.random.default_rng(0).normal(size=(500, 3))  # of no known pattern
+dense = np.repeat(ways[camera.link], 8, axis=0)
+ways[robot.config.cameras["rear"].link] = dense
+ways[robot.base_link] = np.random.default_rng(0).normal(size=(30_000, 3))  # of no known pattern
 for step in range(8):
     state = robot.standing_state()
     builder.add_state(replace(state, time=0.1 * step, position=state.position + (step > 4)))
@@ -41,6 +43,9 @@ points, pose = 2.0 * beams, np.eye(4)
 points.flags.writeable = pose.flags.writeable = False
 mapper = api.Mapper()
 mapper.insert(points, api.Viewpoint(pose, find_ground=True))
+for depths in (np.ones((30, 40)), np.ones((30, 40), ">u2"), np.ones((40, 30), np.float32).T):
+    mapper.insert_depth_image(depths, [[20, 0, 20], [0, 20, 15], [0, 0, 1]], np.eye(4))
+mapper.insert(np.asfortranarray(dense), api.Viewpoint(pose, sensor="unlisted"))
 mapper.field()
 assert before and loaded() == before, loaded() - before
 """

@@ -14,9 +14,11 @@ from rclpy.topic_endpoint_info import TopicEndpointInfo
 from rosbags.interfaces import Connection
 from rosbags.rosbag2 import StoragePlugin, Writer
 
+from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.findings import Finding, Level
 from cfmpc_ros.core.progress import progress_bar
-from cfmpc_ros.nodes.conversions.ros_factory import RAW_FACTORY, message_class
+from cfmpc_ros.mapping.sensors.depth.image import is_depth, read_depths
+from cfmpc_ros.nodes.conversions.ros_factory import RAW_FACTORY, from_bytes, message_class
 from cfmpc_ros.nodes.runtime import topics
 from cfmpc_ros.nodes.runtime.executor import take_raw
 from cfmpc_ros.nodes.runtime.graph import Mismatches
@@ -24,13 +26,13 @@ from cfmpc_ros.nodes.runtime.tf.support import why_no_tf
 from cfmpc_ros.settings.config import Config
 from cfmpc_ros.tools.replay.bags.storage import Channel
 from cfmpc_ros.tools.replay.inputs.index import BAR_LAYOUT
-from cfmpc_ros.tools.replay.inputs.streams import CLOUD_TYPE, COMPRESSED_IMAGE_TYPE, Kind, kind_of
+from cfmpc_ros.tools.replay.inputs.streams import COMPRESSED_IMAGE_TYPE, Kind, kind_of
 
 MOST_BYTES = 2_000_000_000  # a recording of this size ends early
 _START_TIMEOUT = 10.0  # [s] for the first joint states, after which it records what there is
 _SETTLING = 1.0  # [s] from those, for the other topics to be discovered
 _POLL_PERIOD, _DISCOVERY_PERIOD = 0.005, 0.25  # [s] for the messages, and for ROS's graph
-_DEPTH, _CLOUD_DEPTH = 2000, 20  # messages that may wait
+_DEPTH, _LARGE_DEPTH = 2000, 20  # messages that may wait
 
 
 class Capture:
@@ -50,6 +52,7 @@ class Capture:
         self._mismatches = {name: Mismatches(topic, name) for name, topic in inputs.items()}
         self.size = 0  # of what it has written [bytes]
         self._recorded: list[tuple[Subscription, Connection, Kind]] = []
+        self._subscribed: set[str] = set()  # the topics, even those that it has left again
         self._discovered_at = -_DISCOVERY_PERIOD
         self._polled_at = time.time_ns()
 
@@ -83,19 +86,19 @@ class Capture:
 
     def _subscribe(self, channel: Channel, offers: list[QoSProfile]) -> None:
         """It uses a QoS that all publishers meet. Of a topic with two types, it hears one."""
-        is_new = all(
-            subscription.topic_name != channel.topic for subscription, *_ in self._recorded
-        )
+        is_new = channel.topic not in self._subscribed
         self.offered.add(channel)
         kind = kind_of(channel, self._named)
         is_for_bags = kind is Kind.STATE or channel.type_name == COMPRESSED_IMAGE_TYPE
         if not (kind and is_new) or is_for_bags or (kind is Kind.TRANSFORM and why_no_tf()):
             return
-        qos = QoSProfile(depth=_CLOUD_DEPTH if channel.type_name == CLOUD_TYPE else _DEPTH)
+        self._subscribed.add(channel.topic)
+        is_large = kind in (Kind.CLOUD, Kind.DEPTH)
+        qos = QoSProfile(depth=_LARGE_DEPTH if is_large else _DEPTH)
         if all(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers):
             qos.durability = DurabilityPolicy.TRANSIENT_LOCAL
         # As in the nodes: a reliable reader of a fast stream could hold up its driver.
-        is_stream = kind is not Kind.CLOUD and qos.durability != DurabilityPolicy.TRANSIENT_LOCAL
+        is_stream = not is_large and qos.durability != DurabilityPolicy.TRANSIENT_LOCAL
         if is_stream or any(offer.reliability == ReliabilityPolicy.BEST_EFFORT for offer in offers):
             qos.reliability = ReliabilityPolicy.BEST_EFFORT
         topic, type_name = channel.topic, channel.type_name
@@ -109,10 +112,14 @@ class Capture:
         """Returns the kinds of message that came."""
         heard, taken = set(), []
         since, self._polled_at = self._polled_at, time.time_ns()
-        for subscription, connection, kind in self._recorded:
+        for subscription, connection, kind in list(self._recorded):
             is_latched = subscription.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
-            is_lasting = is_latched and kind in (Kind.TRANSFORM, Kind.COMMAND)
+            is_lasting = is_latched and kind in (Kind.TRANSFORM, Kind.COMMAND, Kind.CAMERA_INFO)
             for data, _, received in take_raw(subscription, since):
+                if kind is Kind.DEPTH and not self._is_of_depth(data, connection.topic):
+                    self._recorded.remove((subscription, connection, kind))
+                    self._node.destroy_subscription(subscription)
+                    break
                 heard.add(kind)
                 if is_recording or is_lasting:
                     taken.append((connection, received or time.time_ns(), data))
@@ -120,6 +127,19 @@ class Capture:
             self._writer.write(connection, received, data)
             self.size += len(data)
         return heard
+
+    def _is_of_depth(self, data: bytes, topic: str) -> bool:
+        """Colour images would fill the recording, and load the driver and the network."""
+        try:
+            image = from_bytes(data, topics.DEPTH.type_name)
+            if topic in self._mismatches:  # the builder would take it
+                read_depths(image)
+        except InputError as error:
+            self.findings.append(
+                Finding(topic.removeprefix(self._prefix), Level.WARNING, str(error))
+            )
+            return False
+        return topic in self._named or is_depth(image, topic)
 
 
 @contextmanager

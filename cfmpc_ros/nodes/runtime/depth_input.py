@@ -1,7 +1,6 @@
 """One topic of depth images, with its `CameraInfo`."""
 
 from collections.abc import Callable
-from math import inf
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mapping.sensors.depth.image import info_topics, read_depths
@@ -39,10 +38,6 @@ class DepthInput:
         for name in names:
             node.subscribe(topics.CAMERA_INFO._replace(name=name), self._receive_info)
         self._info_topic = resolve(names[0])
-
-    @property
-    def is_in_use(self) -> bool:
-        return self.subscriber.received_at > -inf or self.subscriber.has_publisher
 
     def _receive_info(self, data: bytes) -> None:
         self._info, image, self._unpaired = data, self._unpaired, None

@@ -53,7 +53,8 @@ def _listen(
     if why_no_tf():
         warn([f"TF is not heard: {why_no_tf()}"])
     if capture.size >= MOST_BYTES:
-        warn([f"it ended early, after {MOST_BYTES / 1e9:g} GB of messages. Send smaller clouds."])
+        cure = "A camera's depth images are a tenth of the size of its clouds."
+        warn([f"it ended early, after {MOST_BYTES / 1e9:g} GB of messages. {cure}"])
     if not capture.size:
         warn([_NO_TOPICS])
     return capture.offered, capture.findings

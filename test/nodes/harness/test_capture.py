@@ -4,10 +4,17 @@ import os
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from subprocess import PIPE
+from unittest.mock import Mock
 
+import numpy as np
 import pytest
+import rclpy
+from mapping.depth_scenes import camera_info, image
 
+from cfmpc_ros.nodes.conversions.ros_factory import message_class, to_bytes
+from cfmpc_ros.nodes.harness.capture import Capture
 from cfmpc_ros.nodes.runtime import topics
 
 pytestmark = pytest.mark.slow
@@ -47,3 +54,35 @@ def test_it_hears_a_driver_names_a_wrong_type_or_qos_and_sends_nothing(processes
     assert "WARNING" in lines["goal_pose"] and "best-effort QoS" in lines["goal_pose"]
     assert "no point clouds" in lines["points"]
     assert published <= {"/parameter_events"}
+
+
+def test_it_records_depth_images_with_a_latched_camera_info_and_leaves_colour(
+    processes, probe, config
+):
+    writer, depths = Mock(), image(np.ones((4, 8)))
+    writer.add_connection = lambda topic, *_, **__: Mock(topic=topic)
+    latched = topics.CAMERA_INFO._replace(is_latched=True).qos(to_subscribe=False)
+    kind = message_class(topics.CAMERA_INFO.type_name)
+    info = probe.node.create_publisher(kind, "a/depth/camera_info", latched)
+    info.publish(to_bytes(camera_info((4, 8))))
+    colour = replace(depths, encoding="rgb8")
+    sent = {"a/depth/image_raw": depths, "a/color/image_raw": colour, "depth/left/image": colour}
+    publishers = {name: probe.publisher(topics.DEPTH._replace(name=name)) for name in sent}
+    node = rclpy.create_node("capture", context=probe.node.context)
+    capture = Capture(node, writer, config, processes.namespace, ())
+
+    def recorded():
+        names = (call.args[0].topic for call in writer.write.call_args_list)
+        return {name.removeprefix(f"{processes.namespace}/") for name in names}
+
+    def drive():
+        capture._discover()
+        for name, message in sent.items():
+            publishers[name].publish(to_bytes(message))
+        capture._take(is_recording=bool(recorded()))
+
+    probe.until(lambda: len(recorded()) >= 2 and capture.findings, drive)
+    probe.until(lambda: not publishers["a/color/image_raw"].get_subscription_count(), drive)
+    node.destroy_node()
+    assert recorded() == {"a/depth/camera_info", "a/depth/image_raw"}
+    assert [(f.input, "rgb8" in f.cause) for f in capture.findings] == [("depth/left/image", True)]
