@@ -27,11 +27,12 @@ from cfmpc_ros.nodes.runtime.parameters import Options, Parameters
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.config import load_config
 from cfmpc_ros.settings.section import NonNegative, Positive
+from cfmpc_ros.tools.replay.inputs.chosen import Sources
 from cfmpc_ros.tools.replay.inputs.index import Index, Segment, open_index
 from cfmpc_ros.tools.replay.inputs.recorded_robot import recorded_robot
 from cfmpc_ros.tools.replay.inputs.recording import GripperCommand, Recording, TimedCommand
 from cfmpc_ros.tools.replay.inputs.scans import PlacedScan, Scans
-from cfmpc_ros.tools.replay.inputs.sources import Sources, SourceSelector
+from cfmpc_ros.tools.replay.inputs.sources import SourceSelector
 from cfmpc_ros.tools.replay.results import outputs
 from cfmpc_ros.tools.replay.results.account import Measurements
 from cfmpc_ros.tools.replay.results.clearances import ClearanceMeter
@@ -42,6 +43,7 @@ _MOUNT_LEAD = 0.3  # [s] on the wall clock, by which a sensor's transform preced
 _MAP_LAG = 0.04  # [s] of the bag, for which the builder may wait for other sensors
 _PROGRESS_STEPS = 100
 _MAX_UNMAPPED = 32  # batches that wait for a state
+_UNHEARD = 'the builder has no camera at "{}". Add it to `cameras`, or use `cfmpc replay --ros`.'
 
 Event = TimedCommand | list[PlacedScan] | RobotState
 
@@ -70,8 +72,10 @@ class PlayerNode:
         robot: RobotModel,
         options: PlayerOptions,
     ) -> None:
+        """`robot` is the one that the other nodes have."""
+        config, robot = robot.config, sources.suit(robot)
         self._index, self._sources, self._robot, self._options = index, sources, robot, options
-        self._publisher = BagPublisher(node, robot)
+        self._publisher = BagPublisher(node, robot, config, sources.camera_links())
         self._results = ReplayResults(node, robot, options.start_timeout)
         self._measured = Measurements(index, sources, robot.config)
         self._progress, self._played = Metronome(_PROGRESS_STEPS), 0
@@ -100,9 +104,8 @@ class PlayerNode:
             if isinstance(event, TimedCommand):
                 self._publisher.send_recorded(event)
             elif isinstance(event, list):
-                self._send_scans(event)
-                if event[0].scan.time >= first.time:
-                    unmapped.append(event)
+                if (sent := self._send_scans(event)) and sent[0].scan.time >= first.time:
+                    unmapped.append(sent)
             else:
                 self._pace(begun, event.time - first.time)
                 if event.time > first.time:
@@ -130,15 +133,21 @@ class PlayerNode:
             if not self._options.loop:
                 self._plans.add(self._meter.measure(state, plan, self._results.field))
 
-    def _send_scans(self, batch: list[PlacedScan]) -> None:
+    def _send_scans(self, batch: list[PlacedScan]) -> list[PlacedScan]:
+        """Returns those that the builder takes."""
+        sent = []
         for placed in batch:
             if self._publisher.mount(placed):
                 self._results.wait(lambda: False, _MOUNT_LEAD)
-            self._publisher.send_scan(placed)
+            if self._publisher.send_scan(placed):
+                sent.append(placed)
+            else:
+                self._measured.drops[_UNHEARD.format(placed.scan.frame)] += 1
         self._played += len(batch)
         share = self._played / sum(cloud.count for cloud in self._sources.clouds)
         if self._progress.is_due(share) and not self._options.loop:
             print(f"{PLAYED} {share:.2f}", flush=True)
+        return sent
 
     def _pace(self, begun: float, elapsed: float) -> None:
         if rate := self._options.rate:
@@ -176,7 +185,7 @@ def run(node: NodeBase) -> None:
         robot = recorded_robot(index, robot)
         sources = SourceSelector(index, chosen, robot).choose()
         sources.require_state(chosen.bag)
-        player = PlayerNode(node, index, sources, sources.suit(robot), options)
+        player = PlayerNode(node, index, sources, robot, options)
         for segment in cycle(sources.segments()) if options.loop else sources.segments():
             player.play(segment)
         player.finish(out)

@@ -16,10 +16,10 @@ from cfmpc_ros.mapping.snapshot import MapSnapshot
 from cfmpc_ros.mapping.warm_up import warm_up
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.stack import OpenLoopStack
+from cfmpc_ros.tools.replay.inputs.chosen import Sources
 from cfmpc_ros.tools.replay.inputs.index import BAR_LAYOUT, Index
 from cfmpc_ros.tools.replay.inputs.recording import GripperCommand, Recording, TimedCommand
 from cfmpc_ros.tools.replay.inputs.scans import PlacedScan, Scans
-from cfmpc_ros.tools.replay.inputs.sources import Sources
 from cfmpc_ros.tools.replay.results.account import Measurements
 from cfmpc_ros.tools.replay.results.clearances import ClearanceMeter
 from cfmpc_ros.tools.replay.results.plan_log import PlanLog

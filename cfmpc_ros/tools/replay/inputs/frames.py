@@ -14,7 +14,6 @@ from cfmpc_ros.core.frames import FrameError, Frames
 from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.mapping.sensors.deskewing import Sweep
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.settings.config import Frame
 from cfmpc_ros.tools.replay.inputs.index import Index, Segment
 from cfmpc_ros.tools.replay.inputs.streams import POSE, UNNAMED, Stream
 
@@ -135,15 +134,6 @@ class FrameTree:
             pose = np.linalg.solve(robot.attachment(known[0])[1], robot.attachment(root)[1])
             self._add_mount(Mount(known[0], root, pin.SE3ToXYZQUAT(pin.SE3(pose))))
             self.assumptions.append(f'TF lacks "{root}", so it is where the robot\'s URDF has it')
-
-    def mount_in_base(self, frame: str, robot: RobotModel) -> Frame | None:
-        """Returns the frame as an entry of the robot's `frames`, if TF fixes it to the base."""
-        is_on_limb = frame in robot.links and not _is_on_base(frame, robot)
-        pose = self.tf.fixed(robot.base_link, frame)
-        if pose is None or is_on_limb or frame == robot.base_link:
-            return None
-        position, rpy = pose[:3, 3].tolist(), pin.rpy.matrixToRpy(pose[:3, :3]).tolist()
-        return Frame(link=robot.base_link, position=position, rpy=rpy)
 
     def mount_warnings(self, link: str, robot: RobotModel) -> Iterator[str]:
         """Warns if the static transforms put a link elsewhere than the URDF, which a robot uses."""

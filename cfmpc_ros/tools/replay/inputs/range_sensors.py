@@ -5,15 +5,17 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.sensors.cloud import decode_scan
 from cfmpc_ros.mapping.sensors.depth.image import depth_scan, info_topics, read_depths
-from cfmpc_ros.mapping.sensors.depth.lens import read_lens
+from cfmpc_ros.mapping.sensors.depth.lens import Lens, read_lens
 from cfmpc_ros.nodes.conversions.messages import Message
 from cfmpc_ros.settings.config import Config
 from cfmpc_ros.tools.replay.bags.compressed_depth import unpack_depths
@@ -26,6 +28,11 @@ _AS_COMPLETE = 0.9  # of the most messages among a sensor's topics
 _MOST_TRIED, _MOST_COMPARED = 10, 500  # messages of a topic, and points of a scan
 _SAME_SPOT = 0.1  # of a point's range, and in metres besides; a sweep's motion moves it less
 _SAME_VIEW = 0.7  # share of the points
+
+
+class DepthImage(NamedTuple):
+    depths: NDArray[Any]  # (height, width) uint16 [mm] or floats [m]
+    lens: Lens
 
 
 @dataclass
@@ -41,23 +48,30 @@ def is_named_deskewed(stream: Stream) -> bool:
     return stream.kind is Kind.CLOUD and bool(_DESKEWED.search(stream.topic.lower()))
 
 
-def read_scan(index: Index, row: Row, config: Config, message: Message = None) -> Scan:
-    """Reads a cloud or a depth image. A bad one raises an `InputError` or a `DamageError`.
+def read_scan(index: Index, row: Row, config: Config) -> Scan:
+    """Reads a cloud or a depth image. A bad one raises an `InputError` or a `DamageError`."""
+    return scan_of(unpack(index, row), row.time, row.stream.names[0], config)
 
-    `message` is the row's, if that has been read from the bag already.
-    """
-    stream, message = row.stream, message or index.message(row)
-    frame = stream.names[0]
+
+def unpack(index: Index, row: Row) -> Message | DepthImage:
+    """Does the part of `read_scan` that a robot would not have to: it unpacks the message."""
+    stream, message = row.stream, index.message(row)
     if stream.kind is Kind.CLOUD:
-        return replace(decode_scan(message), time=row.time, frame=frame)
+        return message
     if (calibration := _calibration_of(index, stream)) is None:
         raise InputError(_uncalibrated(stream))
     is_compressed = stream.channel.type_name == COMPRESSED_IMAGE_TYPE
     depths = unpack_depths(message) if is_compressed else read_depths(message)
     info = index.message(index.newest(calibration, row.received))
+    return DepthImage(depths, read_lens(info, depths.shape, image_topic(stream.topic)))
+
+
+def scan_of(reading: Message | DepthImage, time: float, frame: str, config: Config) -> Scan:
+    """Returns the scan of a cloud or an image, with that stamp and in that frame."""
+    if not isinstance(reading, DepthImage):
+        return replace(decode_scan(reading), time=time, frame=frame)
     camera = next((camera for camera in config.cameras.values() if camera.link == frame), None)
-    lens = read_lens(info, depths.shape, image_topic(stream.topic))
-    return depth_scan(row.time, frame, depths, lens, config.map, camera)
+    return depth_scan(time, frame, *reading, config.map, camera)
 
 
 def choose_sensors(

@@ -28,10 +28,10 @@ from cfmpc_ros.nodes.conversions.targets import TARGET_TOPICS, read_target
 from cfmpc_ros.nodes.runtime.command_mux import WALK_TIMEOUT, require_fresh
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.stack import StateSource
+from cfmpc_ros.tools.replay.inputs.chosen import Sources
 from cfmpc_ros.tools.replay.inputs.frames import Poses
 from cfmpc_ros.tools.replay.inputs.index import Index, Row, Segment
 from cfmpc_ros.tools.replay.inputs.readings import LatestReadings
-from cfmpc_ros.tools.replay.inputs.sources import Sources
 from cfmpc_ros.tools.replay.inputs.streams import TWIST
 
 _TIME = attrgetter("time")

@@ -22,10 +22,10 @@ from cfmpc_ros.mapping.terrain.ground_plane import find_plane
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.tools.replay.bags.storage import DamageError
+from cfmpc_ros.tools.replay.inputs.chosen import Sources
 from cfmpc_ros.tools.replay.inputs.frames import Poses
 from cfmpc_ros.tools.replay.inputs.index import Index, Row, Segment
-from cfmpc_ros.tools.replay.inputs.range_sensors import read_scan
-from cfmpc_ros.tools.replay.inputs.sources import Sources
+from cfmpc_ros.tools.replay.inputs.range_sensors import DepthImage, scan_of, unpack
 
 _NO_POSE = "there is no pose at its time"
 
@@ -41,6 +41,7 @@ class PlacedScan:
     viewpoint: Viewpoint | None = None  # where there is no robot's state to place it by
     mount: Floats | None = None  # (4, 4) in the base, for a sensor that the URDF lacks
     is_deskewed: bool = False  # whether it is known to be, though its points have times
+    image: DepthImage | None = None  # that the scan is of
 
     @property
     def end(self) -> float:
@@ -77,14 +78,17 @@ class Scans:
 
     def _read(self, row: Row) -> PlacedScan | None:
         try:
-            message = self._index.message(row)
+            reading, frame = unpack(self._index, row), row.stream.names[0]
+            image = reading if isinstance(reading, DepthImage) else None
+            if image and self._sources.mounts:
+                frame = self._sources.mounts.links.get(frame, frame)
             begun = clock.perf_counter()
-            scan = read_scan(self._index, row, self._robot.config, message)
+            scan = scan_of(reading, row.time, frame, self._robot.config)
             if self._segment.by_bag_time and scan.offsets is not None:
                 # A sweep is over by the time that it is recorded.
                 scan = replace(scan, offsets=scan.offsets - scan.offsets.max(initial=0.0))
             placed = self._place(scan, clock.perf_counter() - begun)
-            return replace(placed, is_deskewed=row.stream in self._sources.deskewed)
+            return replace(placed, is_deskewed=row.stream in self._sources.deskewed, image=image)
         except FrameError:
             self.drops[_NO_POSE] += 1
         except (InputError, DamageError) as error:

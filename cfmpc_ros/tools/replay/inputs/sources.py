@@ -1,9 +1,6 @@
 """Chooses where a replay's poses come from, and so which clouds it can place."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -12,92 +9,17 @@ from cfmpc_ros.core.errors import InputError, suggest
 from cfmpc_ros.core.frames import frame_name
 from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.robot.model import RobotModel
-from cfmpc_ros.settings.config import Config, Frame, load_config
+from cfmpc_ros.settings.config import Config, load_config
 from cfmpc_ros.settings.mapping import MapSettings
 from cfmpc_ros.settings.sensors import Camera
 from cfmpc_ros.tools.replay.inputs import topics
-from cfmpc_ros.tools.replay.inputs.conventions import find_skew, find_twist_in_world
+from cfmpc_ros.tools.replay.inputs.chosen import Sources
 from cfmpc_ros.tools.replay.inputs.frames import FrameTree, Mount
-from cfmpc_ros.tools.replay.inputs.index import Index, Segment, segments
+from cfmpc_ros.tools.replay.inputs.index import Index
 from cfmpc_ros.tools.replay.inputs.options import TF, BagOptions, Transform
-from cfmpc_ros.tools.replay.inputs.readings import StateInputs
+from cfmpc_ros.tools.replay.inputs.settling import settle
 from cfmpc_ros.tools.replay.inputs.streams import UNNAMED, Kind, Stream
 from cfmpc_ros.tools.replay.inputs.topics import listing
-
-_USUAL_GAIT = "trot"
-
-
-@dataclass
-class Sources:
-    """What a replay uses of a bag. With no `joints`, the bag lacks this robot's state."""
-
-    tree: FrameTree
-    settings: MapSettings
-    clouds: list[Stream]  # and depth images
-    unplaced: dict[Stream, str]  # the clouds that cannot be placed, each with the cause
-    is_fixed: bool = False  # the world is then the first cloud's frame
-    by_bag_time: bool = False
-    state_inputs: StateInputs = field(default_factory=StateInputs)
-    commands: list[Stream] = field(default_factory=list)
-    cameras: list[Camera] = field(default_factory=list)  # the robot's that may be in this bag
-    timed: set[Stream] = field(default_factory=set)  # the clouds whose points have times
-    deskewed: set[Stream] = field(default_factory=set)  # those of them that come deskewed
-    twist_in_world: tuple[bool, bool] = (False, False)  # of the linear and the angular velocity
-    frames: dict[str, Frame] = field(default_factory=dict)  # TF's mounts, for the robot's model
-    absent_cameras: set[str] = field(default_factory=set)  # of a robot that stands in for another
-    gait: str | None = None  # for the MPC to begin with, where the bag cannot name one
-    why_no_state: str = ""  # though the bag has the robot's joints
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-    @property
-    def joints(self) -> list[Stream]:
-        return self.state_inputs.joints
-
-    @property
-    def frame(self) -> str:
-        return self.tree.world or self.tree.anchor
-
-    @property
-    def has_whole_state(self) -> bool:
-        """Whether the joints come with the poses, as the robot's own estimator gave them."""
-        odometry = self.tree.odometry
-        return odometry is not None and any(s.channel == odometry.channel for s in self.joints)
-
-    def require_state(self, bag: Path) -> None:
-        if not self.joints:
-            raise InputError(
-                f"{bag}: the nodes need the robot's joint states, with poses or an IMU. "
-                "Without --ros it is mapped all the same."
-            )
-
-    def segments(self) -> list[Segment]:
-        clocks = self.joints
-        if not clocks:
-            first = self.clouds[0]
-            clocks = [*self.tree.streams_to(self.tree.viewpoint(first.names[0])), first]
-        return segments(clocks[0], by_bag_time=self.by_bag_time)
-
-    def suit(self, robot: RobotModel) -> RobotModel:
-        """Returns the robot with the settings that these sources call for.
-
-        If it ran with `estimator.enabled`, the bag's poses are its own estimate. They are still
-        used, as they tell where the estimate had got to when the recording began.
-        """
-        config, changes = robot.config, dict[str, Any]()
-        if self.joints and config.estimator.enabled != self.tree.is_estimated:
-            changes["estimator.enabled"] = self.tree.is_estimated
-        if not self.clouds and config.safety.needs_map:
-            changes["safety.needs_map"] = False
-        if self.deskewed and self.deskewed >= self.timed:  # so that the nodes know it too
-            changes["map.deskew"] = "never"
-        if self.frames:
-            changes["frames"] = {name: frame.model_dump() for name, frame in self.frames.items()}
-        if self.absent_cameras:  # or they would count as lost
-            fitted = {n: c for n, c in config.cameras.items() if n not in self.absent_cameras}
-            config = config.model_copy(update={"cameras": fitted})
-        is_same = not (changes or self.absent_cameras)
-        return robot if is_same else RobotModel(config.changed(changes, "the replay"))
 
 
 class SourceSelector:
@@ -111,7 +33,6 @@ class SourceSelector:
         self._frames = [cloud.names[0] for cloud in self._clouds]
         self._joints = [] if options.fixed else topics.find_joints(index, options.joints, robot)
         self._missing = topics.missing_joints(self._joints, robot)
-        self._has_own_state = any(stream.is_of_state for stream in self._joints)
         self._has_legs = topics.has_legs(self._joints, robot)
         self._state_inputs = topics.find_state_inputs(index, self._joints, options.imu, robot)
         self._imu_notes = self._drop_untimely_imu() if self._has_legs else []
@@ -144,72 +65,7 @@ class SourceSelector:
                 f"{self._index.bag.name}: nothing can be mapped.\n" + "\n".join(faults)
             )
         sources.cameras = self._cameras()
-        links = (tree.sensor_link(cloud.names[0], self._robot) for cloud in sources.clouds)
-        for link in dict.fromkeys(filter(None, links)) if sources.joints else ():
-            if not (self._is_stand_in and self._mount_by_tf(sources, link)):
-                sources.warnings += tree.mount_warnings(link, self._robot)
-        self._find_deskewed(sources)
-        return self._with_notes(sources)
-
-    @property
-    def _is_stand_in(self) -> bool:
-        """Whether the built-in robot stands in for a similar one, whose sensors TF knows better."""
-        return not self._options.robot and (bool(self._missing) or self._has_own_state)
-
-    def _mount_by_tf(self, sources: Sources, frame: str) -> bool:
-        """Has the robot's model place the frame as static TF does. Returns whether TF does."""
-        if mount := sources.tree.mount_in_base(frame, self._robot):
-            sources.frames[frame] = mount
-        return mount is not None
-
-    def _find_deskewed(self, sources: Sources) -> None:
-        if sources.is_fixed or self._settings.deskew != "auto":
-            return
-        tree, segment = sources.tree, sources.segments()[-1]
-        for cloud in sources.clouds:
-            if cloud.kind is Kind.DEPTH or tree.is_world(cloud.names[0]):
-                continue
-            if skew := find_skew(self._index, tree, cloud, segment, self._robot):
-                sources.timed.add(cloud)
-                sources.deskewed |= {cloud} if skew.is_deskewed else set()
-                verdict = "has been deskewed already" if skew.is_deskewed else "is to be deskewed"
-                sources.notes.append(
-                    f"{cloud.topic} {verdict}, as {skew.reason}. --set map.deskew decides."
-                )
-
-    def _settle_state(self, sources: Sources) -> None:
-        """Settles what the joints, the IMU and the twist leave open."""
-        robot, odometry = self._robot, sources.tree.odometry
-        if self._missing:
-            sources.warnings.append(
-                f"The bag lacks the joints {listing(self._missing)} of the robot "
-                f"{robot.config.file.stem}, so the self filter and the MPC take them to be at "
-                "rest. For a robot without them, run `cfmpc init URDF` and give its file to "
-                "--robot."
-            )
-        if self._is_stand_in:
-            seen = {sources.tree.sensor_link(cloud.names[0], robot) for cloud in sources.clouds}
-            cameras = robot.config.cameras
-            sources.absent_cameras = {name for name in cameras if cameras[name].link not in seen}
-        if sources.has_whole_state:
-            sources.state_inputs = StateInputs(sources.joints)
-        given = {stream.command for stream in sources.commands}
-        if self._has_own_state and "cmd_vel" in given and "gait" not in given:
-            sources.gait = _USUAL_GAIT
-            sources.notes.append(f"The bag has velocities but no gait, so it is {_USUAL_GAIT}.")
-        for imu in sources.state_inputs.imu:
-            if self._is_stand_in or imu.names[0] not in robot.links:
-                self._mount_by_tf(sources, imu.names[0])
-        if odometry and odometry.is_of_state:
-            sources.twist_in_world = find_twist_in_world(
-                self._index, odometry, sources.segments()[-1]
-            )
-            if any(sources.twist_in_world):
-                sources.notes.append(
-                    f"The poses on {odometry.topic} show that its twist is along the world's axes."
-                )
-        if topics.runs_nav2(self._index):
-            sources.notes.append("Nav2 ran, so any goal_pose is left to it, as on the robot.")
+        return self._completed(sources)
 
     def _cameras(self) -> list[Camera]:
         """Another robot may have a camera of the same name as the built-in robot's."""
@@ -218,11 +74,10 @@ class SourceSelector:
         foreign = [] if is_known else list(load_config().cameras.values())
         return [camera for camera in self._robot.config.cameras.values() if camera not in foreign]
 
-    def _with_notes(self, sources: Sources) -> Sources:
+    def _completed(self, sources: Sources) -> Sources:
         sources.warnings += [*self._sensors.warnings, *self._imu_notes]
         sources.notes += self._sensors.notes
-        if sources.joints:
-            self._settle_state(sources)
+        settle(sources, self._index, self._robot, is_robot_named=bool(self._options.robot))
         if len(files := self._index.bag.files) > 1:
             sources.notes.append(
                 f"The bag is {len(files)} files: {listing(f.name for f in files)}."
@@ -270,7 +125,7 @@ class SourceSelector:
             "With no clouds, the MPC plans with no map but map.prior. "
             + topics.cure_for_no_clouds(self._index)
         )
-        return self._with_notes(sources)
+        return self._completed(sources)
 
     def _tree(self, odometry: Stream | None = None) -> FrameTree:
         tree = FrameTree(self._transforms, self._mounts, odometry, self._robot.base_link)
@@ -378,12 +233,15 @@ class SourceSelector:
 
     def _robots_own(self, able: Sequence[Sources]) -> Sources | None:
         """Returns the whole state, or else the base's odometry if several topics have poses."""
-        moving = [s for s in able if s.tree.odometry and not s.tree.odometry.is_constant]
-        if whole := next((each for each in moving or able if each.has_whole_state), None):
+        odometries = [(each, each.tree.odometry) for each in able if each.tree.odometry]
+        moving = [each for each, odometry in odometries if not odometry.is_constant]
+        if whole := next((each for each in moving if each.has_whole_state), None):
             return whole
         frames = WORLD_FRAME, self._robot.base_link
         own = [each for each in moving if (each.tree.world, each.tree.body) == frames]
-        return own[0] if len(own) == 1 < len(moving) else None
+        if len(own) == 1 and len(odometries) > 1:
+            return own[0]
+        return None if moving else next((each for each in able if each.has_whole_state), None)
 
     def _fixed_sensor(self) -> Sources:
         tree, first = FrameTree(self._transforms, self._mounts), self._clouds[0]

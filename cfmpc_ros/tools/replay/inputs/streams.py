@@ -216,14 +216,21 @@ def _command_name(name: str) -> str:
 
 def _state(message: Message) -> Iterator[Sample]:
     """The pose is the base's, whose frame the message does not name."""
-    stamp = time_of(message) or time_of(message.pose)
+    stamped = [part for part in (message, message.pose, message.joints) if hasattr(part, "header")]
+    stamp = next(filter(None, map(time_of, stamped)), 0.0)
     yield _joints(message.joints, stamp)
     if getattr(message, "state", _STATE_OK) != _STATE_OK:
         raise DamageError("the robot's estimator does not report it as OK")
-    pose, twist = message.pose.pose, message.twist.twist
-    world = frame_name(message.pose.header.frame_id or message.header.frame_id) or WORLD_FRAME
+    frames = (part.header.frame_id for part in (message.pose, message) if hasattr(part, "header"))
+    world = frame_name(next(filter(None, frames), WORLD_FRAME))
+    pose, twist = _innermost(message, "pose"), _innermost(message, "twist")
     values = _pose(pose.position, pose.orientation, twist.linear, twist.angular)
     yield Sample(Kind.ODOMETRY, (world, UNNAMED), stamp, values)
+
+
+def _innermost(message: Message, name: str) -> Message:
+    """Returns a pose or a twist without any stamp or covariance that is wrapped round it."""
+    return _innermost(getattr(message, name), name) if hasattr(message, name) else message
 
 
 def _joints(message: Message, stamp: float) -> Sample:

@@ -7,8 +7,8 @@ from cfmpc_ros.core.arrays import Floats
 from cfmpc_ros.core.errors import printable
 from cfmpc_ros.core.findings import Finding
 from cfmpc_ros.settings.config import Config
+from cfmpc_ros.tools.replay.inputs.chosen import Sources
 from cfmpc_ros.tools.replay.inputs.index import Index
-from cfmpc_ros.tools.replay.inputs.sources import Sources
 from cfmpc_ros.tools.replay.inputs.streams import CLOUD_TYPE, Kind, Stream
 from cfmpc_ros.tools.replay.inputs.topics import listing
 from cfmpc_ros.tools.replay.results.plan_log import PlanLog

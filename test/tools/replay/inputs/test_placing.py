@@ -22,6 +22,7 @@ from bag_helpers import (
 )
 from mapping.lidar_scenes import BEAMS, Box, floor, pose, scan
 from scipy.spatial.transform import Rotation
+from tools.replay.grand_tour import camera_info, image
 from tools.replay.inputs.test_sources import assert_mapped
 
 from cfmpc_ros.core.signals import Scan
@@ -148,3 +149,22 @@ def test_a_replays_map_is_a_prior_for_its_bag_whatever_the_world_is_called(repla
     again = replay(first.bag, "--map-only", "--set", f"map.prior={first.out / 'map.npz'}")
     assert again.status == 0, again.text
     assert again.map.frame == "world" and np.array_equal(again.map.occupied, first.map.occupied)
+
+
+@pytest.mark.parametrize(
+    "flags", [("--map-only",), pytest.param(("--ros",), marks=pytest.mark.slow)]
+)
+def test_a_camera_that_the_robot_lacks_is_placed_by_tf(replay, robot, flags):
+    """One looks ahead from a mast. The other's frame is its housing's, which has z upward."""
+    mast, housing = (0.6, 0.0, 0.6, -np.pi / 2, 0.0, -np.pi / 2), (0.0, 0.5, 0.6, 0.0, 0.0, 0.0)
+    rows = [row for row in standing(robot) if row[0] != "/points"]
+    for name, place in (("mast", mast), ("housing", housing)):
+        rows += [
+            ("/tf_static", 1.0, transform(0.0, place, robot.base_link, name)),
+            (f"/{name}/image", 1.0, image(1.0, name, np.full((48, 80), 1030, "u2"))),
+            (f"/{name}/camera_info", 1.0, camera_info(1.0, name, Camera(link=""))),
+        ]
+    done = replay(rows, *flags)
+    assert (done.summary["scans_used"], done.summary["findings"]) == (1, []), done.text
+    assert "/housing/image is not mapped" in done.text and "optical frame" in done.text
+    assert query(done.map.field, [1.33, 0.1, 1.1])[0] == pytest.approx(0.3, abs=0.01)
