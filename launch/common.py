@@ -56,6 +56,7 @@ def node(plan: dict, process: dict) -> Node:
     return Node(
         package=process["package"],
         executable=process["executable"],
+        exec_name=process["executable"],  # or its lines in the log would bear its prefix's name
         namespace=plan["namespace"],
         parameters=[values, *filter(None, [process["params_file"]])],
         arguments=process["arguments"],

@@ -113,6 +113,7 @@ def test_robot_starts_the_chosen_nodes_with_their_prefixes_and_the_parameter_fil
         "wbc": "chrt --fifo 40",
         "mpc": None,
     }
+    assert nodes["wbc"].exec_name == "wbc"
     assert all(node.parameters[-1] == str(file) for node in nodes.values())  # the last one wins
 
 
