@@ -7,7 +7,6 @@ program it takes a launch file and `name:=value`s, and prints the path of each n
 import sys
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
-from importlib.util import find_spec
 from types import SimpleNamespace
 from unittest.mock import patch
 
@@ -64,7 +63,9 @@ class Evaluation:
 @contextmanager
 def open_evaluation():
     with ExitStack() as stack:
-        if not find_spec("launch_ros"):
+        try:
+            import_module("launch_ros.actions")
+        except ImportError:
             sys.modules.update(fake_launch.MODULES)
             stack.callback(lambda: [sys.modules.pop(name) for name in fake_launch.MODULES])
         evaluation = Evaluation()
