@@ -28,10 +28,11 @@ NEAR = 1.0  # [m]
 SAMPLES = 200_000
 
 
-def rays_of(sighting: PlacedScan) -> tuple[Floats, Floats]:
-    """The sensor's position and its (n, 3) points, in the world."""
-    pose = sighting.viewpoint.sensor_pose
-    return pose[:3, 3], sighting.scan.points @ pose[:3, :3].T + pose[:3, 3]
+def rays_of(sighting: PlacedScan, min_range: float) -> tuple[Floats, Floats]:
+    """The sensor's position and its (n, 3) points, in the world, less those on its housing."""
+    pose, points = sighting.viewpoint.sensor_pose, sighting.scan.points
+    points = points[np.linalg.norm(points, axis=1) >= min_range]
+    return pose[:3, 3], points @ pose[:3, :3].T + pose[:3, 3]
 
 
 def along_rays(field: DistanceField, rays: list[tuple[Floats, Floats]]) -> Floats:
@@ -63,7 +64,8 @@ def main() -> None:
                 raise SystemExit(f"{bag}: its robot is in view, so its points are no truth.")
             result = Replay(index, sources, robot).run(with_mpc=False)
             scans = Scans(index, sources, robot, sources.segments()[-1])
-            rays = [rays_of(sighting) for batch in scans.batches() for sighting in batch]
+            min_range = robot.config.map.min_range
+            rays = [rays_of(sighting, min_range) for batch in scans.batches() for sighting in batch]
         floor = -np.inf if sources.is_fixed else options.floor + robot.config.map.ground_clearance
         points = np.concatenate([points for _, points in rays])
         tree, field = KDTree(points[points[:, 2] >= floor]), result.snapshot.field

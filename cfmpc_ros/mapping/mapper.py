@@ -235,6 +235,8 @@ class Mapper:
         if viewpoint.grid and name not in self._cameras:
             self._cameras[name] = UNLISTED_CAMERA
             self._sensors.pop(name, None)
+        elif not viewpoint.grid and self._cameras.get(name) is UNLISTED_CAMERA:
+            del self._cameras[name], self._sensors[name]  # it was a LiDAR that saw little
         sensor, camera = self._sensors.pop(name, None), self._cameras.get(name)
         if sensor is None:
             model = DepthCamera(camera, self._settings) if camera else Lidar(self._settings)

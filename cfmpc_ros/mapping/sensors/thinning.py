@@ -46,9 +46,10 @@ class Thinner:
         vectors = _from_sensor(points, viewpoint)
         if not (camera or has_times or viewpoint.cloud_pose is not None):
             camera = CameraThinner(None, self._settings)
-        if camera and (thinned := camera.thin(vectors)) and (camera.is_listed or len(thinned[0])):
+        if camera and (thinned := camera.thin(vectors)):
             self._cameras[viewpoint.sensor] = camera
             return thinned
+        self.forget(viewpoint.sensor)
         return _thin_sweep(vectors, self._settings), None
 
     def forget(self, sensor: str) -> None:

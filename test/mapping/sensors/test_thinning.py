@@ -124,6 +124,13 @@ def test_a_cloud_that_a_voxel_filter_has_thinned_keeps_its_few_near_points(leaf)
     assert query(mapper.field(), before)[0] == pytest.approx(0.24, abs=0.04)
 
 
+def test_a_lidar_that_first_sees_only_a_ceiling_is_not_kept_for_a_camera():
+    mapper, rng = Mapper(MapSettings(reach=6.0)), np.random.default_rng(0)
+    mapper.insert(points_of(np.full(HALF, 1.2)), pose())
+    mapper.insert(scan([HALL, Box((0.2, 2.0, 2.0), (5.6, 0.0, 1.0))], pose(), rng, DENSE), pose())
+    assert query(mapper.field(), [5.0, 0.0, 1.0])[0] == pytest.approx(0.5, abs=0.03)
+
+
 def test_the_simulators_scans_are_left_as_they_are():
     mapper = Mapper(cameras={"camera": CAMERA})
     for name, units in (("lidar", BEAMS), ("camera", pixel_directions(CAMERA).reshape(-1, 3))):

@@ -24,6 +24,7 @@ from cfmpc_ros.settings.sensors import UNLISTED_CAMERA, Camera
 
 _FEW = 8000  # points, of which thinning would save too little
 _PROBES = 512  # points, which tell how wide the view is
+_FEWEST_PROBED = 100  # of those must be returns, to tell a camera from a LiDAR
 _WIDEST = 3.0  # x/z or y/z; a point farther to the side is not a pinhole camera's
 _LEAST_FIT = 0.9  # share of the points that are
 _GOLDEN_BITS = int(GOLDEN * 2**32)
@@ -67,7 +68,9 @@ class CameraThinner:
         if len(points) <= pixels[0] * pixels[1]:  # cells between its rows would seem to be empty
             shape = np.minimum(shape, pixels)
         size = 2 * self._half_view / shape
-        if (half_view := _half_view(points, _LEAST_FIT if self.is_listed else 1.0)) is None:
+        half_view, in_front, returns = _probe(points)
+        is_known = self.is_listed or self._widest.any() or returns >= _FEWEST_PROBED
+        if not is_known or in_front < (_LEAST_FIT if self.is_listed else 1.0) * returns:
             return None
         # A view that is wider than the settings say is thinned all the same.
         border = np.ceil(np.maximum(half_view - self._half_view, 0.0) / size).astype(np.int64)
@@ -94,15 +97,16 @@ class CameraThinner:
         A cloud may leave out its pixels with no return, so its size does not tell the stride.
         """
         least = max(ceil(len(points) / shape.prod() / SAMPLES), 1)
+        cells = tuple(size), tuple(shape.tolist())
         for _ in range(2):
             stride = max(self._stride, least)
-            *table, counts = _sort_into_cells(points, stride, tuple(size), tuple(shape.tolist()))
+            nearness, indices, counts = _sort_into_cells(points, stride, *cells)
             filled = np.sort(counts[counts > 0])
             typical = int(filled[len(filled) // 2]) if len(filled) else 1
             self._stride = ceil(typical * stride / SAMPLES)
             if self._stride <= stride <= max(self._stride + 1, least):
                 break
-        return table[0], table[1], counts, typical
+        return nearness, indices, counts, typical
 
     def _directions_of(self, *shape: int) -> Floats:
         if shape not in self._directions:
@@ -112,8 +116,8 @@ class CameraThinner:
 
 
 @kernel
-def _half_view(points: Singles, least_fit: float) -> Floats | None:
-    """The greatest x/z and y/z of a sample of the points, or None if too few are in front."""
+def _probe(points: Singles) -> tuple[Floats, int, int]:
+    """Returns a sample's greatest x/z and y/z, and its numbers of returns in front and in all."""
     half_view, returns, in_front = np.zeros(2), 0, 0
     for probe in range(_PROBES if len(points) else 0):
         x, y, z = points[int(probe * GOLDEN % 1.0 * len(points))]
@@ -124,7 +128,7 @@ def _half_view(points: Singles, least_fit: float) -> Floats | None:
                 max(half_view[1], abs(y / z)),
             )
             in_front += 1
-    return half_view if in_front >= least_fit * returns else None
+    return half_view, in_front, returns
 
 
 @kernel

@@ -22,8 +22,8 @@ _SHARE = 1 / 8  # of those must agree
 _SEVERAL = 4  # [pixels]
 GOLDEN = 0.6180339887498949  # its multiples spread more evenly than any other number's
 DEPTHS = np.float32(1e-3), np.float32(1e6)  # [m] anything else is no measurement
-_SLIVER = 3  # times the support; a surface with fewer samples may be flying pixels
-_SOLID = 2  # times the support, of a background, and of the returns in a cell that is no hole
+# Beside a far background, a hole may be just out of range, and a sliver a cable along the horizon.
+_NEAR = 3  # but not one that is this many times as near as the camera's range
 _LINES = (1, 0), (0, 1), (1, 1), (1, -1)  # through a cell and two of its neighbours
 _NOISE_BOUND = 3.0  # [standard deviations]
 _GAP_SHARE = 0.625  # of `map.beam_gap`, as a return may lie anywhere in its cell
@@ -38,9 +38,11 @@ class Agreement(NamedTuple):
     """When samples are on one surface."""
 
     support: int  # how many it takes
+    solid: int  # how many show a background, and how many returns show that a cell is no hole
+    sliver: int  # a surface with fewer may be flying pixels
     noise: float  # they may differ from its nearness by this [1/m]
     depth: float  # or from its depth by this [m]
-    farthest: float  # [m] a hole beside a background that is farther is taken for out of range
+    farthest: float  # [m] the camera's range
 
     @classmethod
     def of(
@@ -49,7 +51,8 @@ class Agreement(NamedTuple):
         """For cells with that many `pixels`, each of which is sampled `repeats` times."""
         least = 1.5 if pixels >= _SEVERAL else 0.5  # [pixels] so one of several is never enough
         support = ceil(max(least * repeats, _SHARE * min(pixels * repeats, SAMPLES) - 0.5))
-        return cls(support, _NOISE_BOUND * camera.noise, settings.resolution / 2, camera.max_range)
+        counts = support, min(2 * support, SAMPLES // 2), min(3 * support, SAMPLES * 3 // 4)
+        return cls(*counts, _NOISE_BOUND * camera.noise, settings.resolution / 2, camera.max_range)
 
 
 def cell_size(camera: Camera, settings: MapSettings) -> float:
@@ -69,16 +72,13 @@ def to_steps(inverse_depth: np.float32) -> np.int16:
 def pick_samples(nearness: Table, agreement: Agreement) -> Ints:
     """Returns the (columns, rows) sample to keep of each cell, or -1 if it shows no surface."""
     columns, rows, _ = nearness.shape
-    sliver = min(_SLIVER * agreement.support, SAMPLES * 3 // 4)
-    solid = min(_SOLID * agreement.support, SAMPLES // 2)
-    least = int(_STEPS / agreement.farthest)
     # These have a border of cells that show nothing, and hide nothing.
     first, front, counts = np.zeros((3, columns + 2, rows + 2), np.int64)
     is_hole, picked = np.zeros(first.shape, np.bool_), np.empty((columns, rows), np.int64)
     for i in range(1, columns + 1):
         for j in range(1, rows + 1):
             first[i, j], returns = _survey(nearness[i - 1, j - 1])
-            is_hole[i, j] = returns < solid
+            is_hole[i, j] = returns < agreement.solid
     for i in range(1, columns + 1):
         for j in range(1, rows + 1):
             front[i, j], counts[i, j] = _surface(nearness[i - 1, j - 1], agreement, _FRONT)
@@ -89,15 +89,8 @@ def pick_samples(nearness: Table, agreement: Agreement) -> Ints:
     for i in range(1, columns + 1):
         for j in range(1, rows + 1):
             samples, surface = nearness[i - 1, j - 1], front[i, j]
-            if 0 < counts[i, j] < sliver:
-                tolerance = _tolerance(surface, agreement)
-                is_rim = _is_rim(front, is_hole, i, j, (least, surface - tolerance))
-                if is_rim or _is_behind_edge(front, i, j, tolerance):
-                    back, count = _surface(samples, agreement, _BACK)
-                    if count >= solid and back < surface - tolerance:
-                        surface = back
-                    elif is_rim:
-                        surface = 0
+            if 0 < counts[i, j] < agreement.sliver:
+                surface = _unless_flying(samples, front, is_hole, (i, j), agreement)
             picked[i - 1, j - 1] = _closest(samples, surface) if surface else -1
     return picked
 
@@ -113,25 +106,25 @@ def _continues(first: Ints, i: int, j: int, tolerance: int) -> bool:
     return False
 
 
-@inlined
-def _is_behind_edge(front: Ints, i: int, j: int, tolerance: int) -> bool:
-    """Flying pixels hang between the edge of something nearer and the background."""
-    beside = max(front[i - 1, j], front[i + 1, j], front[i, j - 1], front[i, j + 1])
-    return bool(beside > front[i, j] + tolerance)
+@lean_kernel
+def _unless_flying(
+    samples: Table, front: Ints, is_hole: Bools, cell: tuple[int, int], agreement: Agreement
+) -> int:
+    """The nearness of a cell's sliver, or if that is flying pixels, of its background, or else 0.
 
-
-@inlined
-def _is_rim(front: Ints, is_hole: Bools, i: int, j: int, behind: tuple[int, int]) -> bool:
-    """Whether a cell lies between a hole and a background whose nearness is in the range `behind`.
-
-    Flying pixels do so at the edge of what is too near or too dark to return, such as a leg.
+    Flying pixels hang between the background and the edge of something nearer. If that is too near
+    or too dark to return, as the robot's own legs are, it shows as a hole.
     """
+    (i, j), (back, count) = cell, _surface(samples, agreement, _BACK)
+    tolerance, at_range = _tolerance(front[cell], agreement), _STEPS / agreement.farthest
+    least, most = 0.0 if front[cell] > _NEAR * at_range else at_range, front[cell] - tolerance
     for di, dj in _LINES:
         for side in (-1, 1):
-            opposite = front[i - side * di, j - side * dj]
-            if is_hole[i + side * di, j + side * dj] and behind[0] < opposite < behind[1]:
-                return True
-    return False
+            background = front[i - side * di, j - side * dj] or back
+            if is_hole[i + side * di, j + side * dj] and least < background < most:
+                return back if count >= agreement.solid and back < most else 0
+    beside = max(front[i - 1, j], front[i + 1, j], front[i, j - 1], front[i, j + 1])
+    return back if back and beside > front[cell] + tolerance else int(front[cell])
 
 
 @inlined
