@@ -289,9 +289,9 @@ class EsdfBuilder:
         )
         points, viewpoint, offsets = self._mapper.thin(scan.points, viewpoint, scan.offsets)
         points = np.array(points, np.float64, order="C")
+        is_known = scan.frame in self.deskewed and self._settings.deskew == "auto"
         if offsets is not None and (
-            scan.frame in self.deskewed
-            or self._mapper.is_deskewed(points, viewpoint, scan.time, offsets)
+            is_known or self._mapper.is_deskewed(points, viewpoint, scan.time, offsets)
         ):
             padding = self._settings.body_padding
             points, offsets = restore_own_returns(points, offsets, viewpoint, padding), None

@@ -6,6 +6,7 @@ if __name__ == "__main__":  # the process must be set up before the imports belo
     raise SystemExit(run_node("esdf_builder"))
 
 import math
+from functools import partial
 from itertools import zip_longest
 from typing import NoReturn
 
@@ -22,6 +23,7 @@ from cfmpc_ros.mapping.builder import Drop, EsdfBuilder
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.sensors.cloud import decode_scan
 from cfmpc_ros.mapping.sensors.depth.image import decode_depth
+from cfmpc_ros.mapping.sensors.skew import is_named_deskewed
 from cfmpc_ros.nodes.conversions.array_messages import field_message, map_message
 from cfmpc_ros.nodes.conversions.command_messages import read_payload
 from cfmpc_ros.nodes.conversions.messages import Message, time_of
@@ -103,7 +105,12 @@ class EsdfBuilderNode:
     def _subscribe_to_sensors(self) -> None:
         node, options, config = self._node, self._parameters.options, self._robot.config
         clouds = topics.clouds(config, options.points)
-        self._clouds = [node.subscribe(t, self._receive_cloud, is_needed=True) for t in clouds]
+        self._deskewed: set[str] = set()  # the frames of clouds whose topics are named so
+        resolve = node.ros_node.resolve_topic_name
+        self._clouds = [
+            node.subscribe(t, partial(self._receive_cloud, resolve(t.name)), is_needed=True)
+            for t in clouds
+        ]
         self._images = [
             DepthInput(node, topic, self._take_image, self._refuse_image).subscriber
             for topic in topics.depth_images(config, options.depth)
@@ -173,11 +180,13 @@ class EsdfBuilderNode:
         if read_gripper(message):
             self._release_time = time_of(message)
 
-    def _receive_cloud(self, data: bytes) -> None:
+    def _receive_cloud(self, topic: str, data: bytes) -> None:
         try:
             scan = decode_scan(from_bytes(data, topics.POINTS.type_name))
         except InputError as error:
             raise self._refusal(error) from None
+        if is_named_deskewed(topic):
+            self._deskewed.add(scan.frame)
         if self._node.is_on_simulated_time:  # a real robot goes by its settings alone
             self._follow_recording(scan)
         self._place_or_refuse(scan)
@@ -223,6 +232,8 @@ class EsdfBuilderNode:
             return
         if scan.frame in self._scans:
             self._builder.drops[Drop.OVERTAKEN] += 1
+        if scan.frame in self._deskewed:
+            self._builder.deskewed.add(placed[0].frame)
         self._scans[scan.frame] = placed
 
     def _refusal(self, error: InputError) -> InputError:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from bag_helpers import STORED_RUN, rows_of, transform
 
+from cfmpc_ros.core.frames import pose_matrix
 from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.builder import Drop
 from cfmpc_ros.mapping.field import query
@@ -68,3 +69,24 @@ def test_builder_maps_a_played_cloud_of_an_earlier_release_in_that_releases_fram
 
     probe.until(lambda: fields, play)
     assert query(fields[0], [1.1, 0.3, 0.6])[0] == pytest.approx(0.3, abs=0.05)  # the crate
+
+
+@pytest.mark.slow
+def test_builder_does_not_deskew_a_topic_that_is_named_as_deskewed(processes, probe, robot):
+    """The robot spins at 2 rad/s, so a second deskewing would move the point by 0.4 m."""
+    post, lidar, fields = np.array([2.05, 0.55, 0.75]), robot.config.lidar, []
+    topic = topics.POINTS._replace(name="points_undistorted")
+    processes.start("collision_model", {})
+    processes.start("esdf_builder", {"use_sim_time": True, "points": [topic.name]})
+    probe.listen(topics.FIELD, lambda data: fields.append(read_field(data)))
+    times = count(1.0, 0.02)
+
+    def play():
+        state = robot.standing_state(yaw=2.0 * (time := next(times)))
+        pose = pose_matrix(state.configuration) @ robot.attachment(lidar)[1]
+        points = np.tile(np.linalg.solve(pose, [*post, 1.0])[:3], (9, 1))
+        probe.send(topic, cloud_message(FACTORY, Scan(time, lidar, points, np.full(9, 0.1))))
+        probe.send_state(state, time)
+
+    probe.until(lambda: fields, play)
+    assert query(fields[0], post + np.array([0.0, 0.0, 0.3]))[0] == pytest.approx(0.3, abs=0.06)

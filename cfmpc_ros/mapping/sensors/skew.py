@@ -5,6 +5,8 @@ treatment puts a wall in the same place in two scans that were taken in a turn. 
 are compared both as they come and deskewed, until one way is clearly the better.
 """
 
+import re
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -23,6 +25,7 @@ _REACH = 0.3  # [m] from a wall, within which a point may be on it
 _FIT_SCALES = (0.1, 0.05, 0.03, 0.02)  # [m] of gap that halves a point's weight, in each step
 _MATCH, _MISMATCH = 0.02, 0.04  # [m] from a wall
 _LEAST_VOTES, _MAJORITY = 30, 6.0  # points for one way, and how many for each against it
+_DESKEWED = re.compile(r"undist|deskew|dewarp|compensat|motion_?correct|cloud_registered")
 _QUARTER_TURN = np.array([[0.0, 1.0], [-1.0, 0.0]])
 
 
@@ -93,6 +96,11 @@ class SkewTest:
         self._votes += np.count_nonzero((gaps < _MATCH) & (gaps[::-1] >= _MISMATCH), axis=1)
         if self._votes.max() >= max(_LEAST_VOTES, _MAJORITY * self._votes.min()):
             self.is_deskewed = bool(self._votes[0] > self._votes[1])
+
+
+def is_named_deskewed(topic: str) -> bool:
+    """Whether a topic's name says that its clouds have been deskewed."""
+    return bool(_DESKEWED.search(topic.lower()))
 
 
 def is_turning(sweep: Sweep) -> bool:

@@ -18,6 +18,7 @@ from cfmpc_ros.core.progress import compile_progress, progress_bar
 from cfmpc_ros.core.signals import RobotState, Scan
 from cfmpc_ros.estimation.estimator import Estimator
 from cfmpc_ros.mapping.sensors.placing import Placer
+from cfmpc_ros.mapping.sensors.skew import is_named_deskewed
 from cfmpc_ros.nodes.conversions.command_messages import read_payload
 from cfmpc_ros.nodes.conversions.object_messages import read_door
 from cfmpc_ros.robot.model import RobotModel
@@ -26,7 +27,7 @@ from cfmpc_ros.tools.check.inputs import POINTS, Inputs, is_of_base
 from cfmpc_ros.tools.check.timing import MessageTiming, RobotClock
 from cfmpc_ros.tools.replay.bags.storage import DamageError
 from cfmpc_ros.tools.replay.inputs.index import BAR_LAYOUT, Index, Row, Segment, segments
-from cfmpc_ros.tools.replay.inputs.range_sensors import is_named_deskewed, read_scan
+from cfmpc_ros.tools.replay.inputs.range_sensors import read_scan
 from cfmpc_ros.tools.replay.inputs.readings import LatestReadings
 from cfmpc_ros.tools.replay.inputs.streams import RESTART, Kind, Stream
 from cfmpc_ros.tools.replay.inputs.topics import has_legs
@@ -166,7 +167,7 @@ class Examination:
     def _place(self, stream: Stream, scan: Scan, received: float) -> None:
         try:
             placed, mount = self._placer.place(scan)
-            if is_named_deskewed(stream) and self._robot.config.map.deskew == "auto":
+            if is_named_deskewed(stream.topic):
                 self._stack.builder.deskewed.add(placed.frame)
             self._stack.queue_scan(placed, mount)
             self.sensor_of[stream] = self._robot.config.cloud_topic(placed.frame)

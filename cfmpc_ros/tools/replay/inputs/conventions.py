@@ -9,12 +9,12 @@ from scipy.spatial.transform import Rotation
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.mapping.sensors.scans import Viewpoint
-from cfmpc_ros.mapping.sensors.skew import SkewTest
+from cfmpc_ros.mapping.sensors.skew import SkewTest, is_named_deskewed
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.tools.replay.bags.storage import DamageError
 from cfmpc_ros.tools.replay.inputs.frames import FrameTree, Poses
 from cfmpc_ros.tools.replay.inputs.index import Index, Segment
-from cfmpc_ros.tools.replay.inputs.range_sensors import is_named_deskewed, read_scan
+from cfmpc_ros.tools.replay.inputs.range_sensors import read_scan
 from cfmpc_ros.tools.replay.inputs.streams import POSE, TWIST, Stream
 
 _MOST_SCANS = 1200  # of a sensor; two minutes at 10 Hz
@@ -55,7 +55,7 @@ def find_skew(
     if test.is_deskewed is not None:
         way = "as they are" if test.is_deskewed else "when deskewed"
         return Skew(test.is_deskewed, f"its scans agree better {way}")
-    if is_named_deskewed(cloud):
+    if is_named_deskewed(cloud.topic):
         return Skew(True, "its name says so") if has_times else None
     return Skew(False, "nothing shows that this has been done") if has_times else None
 

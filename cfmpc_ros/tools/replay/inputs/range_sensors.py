@@ -1,6 +1,5 @@
 """Finds a bag's range sensors, each of them once, and reads their clouds and depth images."""
 
-import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -16,6 +15,7 @@ from cfmpc_ros.core.signals import Scan
 from cfmpc_ros.mapping.sensors.cloud import decode_scan
 from cfmpc_ros.mapping.sensors.depth.image import depth_scan, info_topics, read_depths
 from cfmpc_ros.mapping.sensors.depth.lens import Lens, read_lens
+from cfmpc_ros.mapping.sensors.skew import is_named_deskewed
 from cfmpc_ros.nodes.conversions.messages import Message
 from cfmpc_ros.settings.config import Config
 from cfmpc_ros.tools.replay.bags.compressed_depth import unpack_depths
@@ -23,7 +23,6 @@ from cfmpc_ros.tools.replay.bags.storage import DamageError
 from cfmpc_ros.tools.replay.inputs.index import Index, Row, Segment
 from cfmpc_ros.tools.replay.inputs.streams import COMPRESSED_IMAGE_TYPE, Kind, Stream, image_topic
 
-_DESKEWED = re.compile(r"undist|deskew|dewarp|compensat|motion_?correct|cloud_registered")
 _AS_COMPLETE = 0.9  # of the most messages among a sensor's topics
 _MOST_TRIED, _MOST_COMPARED = 10, 500  # messages of a topic, and points of a scan
 _SAME_SPOT = 0.1  # of a point's range, and in metres besides; a sweep's motion moves it less
@@ -42,10 +41,6 @@ class RangeSensors:
     streams: list[Stream] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # on those that repeat others
     warnings: list[str] = field(default_factory=list)  # on those that cannot be read
-
-
-def is_named_deskewed(stream: Stream) -> bool:
-    return stream.kind is Kind.CLOUD and bool(_DESKEWED.search(stream.topic.lower()))
 
 
 def read_scan(index: Index, row: Row, config: Config) -> Scan:
@@ -86,7 +81,7 @@ def choose_sensors(
         """An image tells its camera's view. Another's deskewing has had the better poses."""
         is_partial = stream.count < _AS_COMPLETE * most[stream.names[0]]
         is_cloud = stream.kind is Kind.CLOUD
-        return is_partial, is_cloud, not is_named_deskewed(stream), len(stream.topic)
+        return is_partial, is_cloud, not is_named_deskewed(stream.topic), len(stream.topic)
 
     # A copy in another frame no longer tells where its sensor is, so it comes last.
     copies = {s for s in streams if any(_is_moved_copy(s, other) for other in streams)}
@@ -123,10 +118,8 @@ def _uncalibrated(stream: Stream) -> str:
 
 def _is_moved_copy(stream: Stream, other: Stream) -> bool:
     """Whether it is named as the `other` deskewed, and has been put into another frame."""
-    is_named = stream.topic.startswith(other.topic) and _DESKEWED.search(
-        stream.topic.removeprefix(other.topic).lower()
-    )
-    return bool(is_named) and stream.names != other.names
+    is_longer = stream.topic.startswith(other.topic) and stream.names != other.names
+    return is_longer and is_named_deskewed(stream.topic.removeprefix(other.topic))
 
 
 def _is_same_sensor(index: Index, stream: Stream, other: Stream, config: Config) -> bool:
