@@ -39,7 +39,7 @@ from cfmpc_ros.nodes.runtime.parameters import Options, Parameters
 from cfmpc_ros.nodes.runtime.subscriber import Subscriber
 from cfmpc_ros.nodes.runtime.tf.lookup import TfLookup
 from cfmpc_ros.nodes.rviz.display import Display
-from cfmpc_ros.nodes.rviz.voxels import hazard_cloud, occupied_cloud, slice_cloud
+from cfmpc_ros.nodes.rviz.voxels import ground_height, hazard_cloud, occupied_cloud, slice_cloud
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.recorded_frames import PlayedFrames
 
@@ -56,7 +56,7 @@ class BuilderOptions(Options):
     """The topics of the depth images, each with a `camera_info` beside it. If unset,
     `depth/NAME/image` for each camera."""
     slice_height: float = Field(0.6, ge=-1e4, le=1e4)
-    """Where `esdf/slice` cuts the field: its z in the world [m]."""
+    """Where `esdf/slice` cuts the field: its height above the ground under the robot [m]."""
 
 
 class EsdfBuilderNode:
@@ -76,7 +76,7 @@ class EsdfBuilderNode:
         self._log = FindingLog(node.logger.warning)
         self._field: DistanceField | None = None
         self._state: RobotState | None = None
-        self._time, self._base_height = -math.inf, 0.0  # of the newest state
+        self._time = -math.inf  # of the newest state
         self._mapped_at = -math.inf  # the state's time when the newest field was made
         self._release_time = math.inf  # the self filter removes the payload from scans up to then
         self._fields, self._maps = node.publisher(topics.FIELD), node.publisher(topics.MAP)
@@ -143,8 +143,7 @@ class EsdfBuilderNode:
             if state.time < self._time:
                 self._tf.forget_motion()
                 self._played.restart()
-            self._time, self._base_height = state.time, float(state.position[2])
-            self._state = state
+            self._time, self._state = state.time, state
             self._builder.add_state(state)
             self._publish_findings(self._builder.findings())
         for scan in list(self._awaiting_tf.values()):
@@ -262,12 +261,16 @@ class EsdfBuilderNode:
             self._maps.publish(map_message(self._builder.snapshot()))
 
     def _show(self) -> None:
-        if self._field and self._slice.is_due:
-            self._slice.publish(slice_cloud(self._field, self._parameters.options.slice_height))
-        if self._field and self._hazards.is_due:
-            ground = self._base_height - self._robot.standing_height
+        if not (self._field and self._state):
+            return
+        if self._slice.is_due:
+            above = self._parameters.options.slice_height
+            height = ground_height(self._robot, self._state) + above
+            self._slice.publish(slice_cloud(self._field, height))
+        if self._hazards.is_due:
+            ground = ground_height(self._robot, self._state)
             self._hazards.publish(hazard_cloud(self._field, ground))
-        if self._field and self._occupied.is_due:
+        if self._occupied.is_due:
             centres = self._builder.snapshot().occupied
             self._occupied.publish(occupied_cloud(self._field.time, centres))
 

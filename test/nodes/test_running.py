@@ -48,6 +48,8 @@ RVIZ_TYPES = {
     "MarkerArray": "visualization_msgs/msg/MarkerArray",
     "PointCloud2": "sensor_msgs/msg/PointCloud2",
     "Path": "nav_msgs/msg/Path",
+    "Pose": "geometry_msgs/msg/PoseStamped",
+    "PointStamped": "geometry_msgs/msg/PointStamped",
     "SetGoal": "geometry_msgs/msg/PoseStamped",
     "PublishPoint": "geometry_msgs/msg/PointStamped",
 }
@@ -209,7 +211,7 @@ def test_rviz_file_shows_what_the_nodes_publish_and_sends_what_they_hear(scene):
         if topic := entry.get("Topic") or entry.get("Description Topic"):
             kind, name = entry["Class"].rpartition("/")[2], topic["Value"]
             assert not name.startswith("/")  # or it would not follow rviz into the namespace
-            is_tool = entry in manager["Tools"]
+            is_tool = name in {tool.get("Topic", {}).get("Value") for tool in manager["Tools"]}
             find = (
                 node.get_subscriptions_info_by_topic
                 if is_tool
@@ -224,7 +226,23 @@ def test_rviz_file_shows_what_the_nodes_publish_and_sends_what_they_hear(scene):
                 assert entry["Channel Name"] in [field.name for field in cloud.fields]
             seen.add(name)
     shown = topics.CLEARANCES, topics.SLICE, topics.OCCUPIED, topics.BASE_PATH, topics.CONTACTS
-    assert seen >= {"goal_pose", "clicked_point", *(topic.name for topic in shown)}
+    assert seen >= {"goal_pose", "clicked_point", topics.ROBOT.name, *(t.name for t in shown)}
+
+
+def test_robot_and_the_frame_that_the_view_follows_come_with_no_other_source_of_tf(scene):
+    view = YAML(typ="safe").load(share_dir() / "config/cfmpc.rviz")["Visualization Manager"]
+    frames = {}
+
+    def receive(message):
+        for entry in message.transforms:
+            frames[entry.header.frame_id, entry.child_frame_id] = entry.transform.translation
+
+    listener = scene.probe.listen(topics.TF, receive)
+    assert len(scene.next(topics.ROBOT, lambda _: frames).markers) > scene.robot.joint_count
+    scene.probe.node.destroy_subscription(listener)
+    # No link is among them, so they cannot compete with a robot_state_publisher's.
+    assert list(frames) == [("odom", view["Views"]["Current"]["Target Frame"])]
+    assert messages.read_vector(*frames.values()) == pytest.approx(scene.state.position)
 
 
 def test_slice_has_the_distance_to_the_wall_at_the_height_that_is_set(scene):
@@ -232,7 +250,7 @@ def test_slice_has_the_distance_to_the_wall_at_the_height_that_is_set(scene):
     scene.wall_in_map()
     rows = np.frombuffer(scene.next(topics.SLICE).data, "<f4").reshape(-1, 4)
     near = rows[(abs(rows[:, 0] - 1.0) < 1.0) & (rows[:, 1] > 2.0) & (rows[:, 1] < WALL - 0.1)]
-    assert len(near) > 100 and (rows[:, 2] == 1.0).all()
+    assert len(near) > 100 and rows[:, 2] == pytest.approx(1.0, abs=1e-3)
     np.testing.assert_allclose(near[:, 3], WALL - near[:, 1], atol=0.06)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.paths import share_dir
+from cfmpc_ros.core.signals import WORLD_FRAME
 from cfmpc_ros.nodes.launching.parameter_file import check_parameter_file
 from cfmpc_ros.nodes.launching.plan import LaunchPlan, Process, Values
 from cfmpc_ros.nodes.runtime.confinement import CONFINABLE, FAST_DDS, local_environment
@@ -55,20 +56,31 @@ class Arguments:
 
     def plan(self, nodes: Iterable[Process], clock: Mapping[str, str]) -> LaunchPlan:
         """Returns the plan of starting `nodes`, and perhaps rviz with the remapping `clock`."""
-        processes = [*nodes, *[self._rviz(clock)] * self.switch("rviz")]
+        processes = [*nodes, *self._viewer(clock) * self.switch("rviz")]
         has_controller = any(process.executable == "wbc" for process in processes)
         notices = [self._network_notice()] * has_controller
         return LaunchPlan(self.namespace, self._environment(), processes, notices)
 
-    def _rviz(self, clock: Mapping[str, str]) -> Process:
-        return Process(
+    def _viewer(self, clock: Mapping[str, str]) -> list[Process]:
+        """rviz reports an error until TF names the world, and the nodes may compile for minutes."""
+        own_tf = {"/tf": "tf", "/tf_static": "tf_static"}
+        world = Process(
+            "static_transform_publisher",
+            {},
+            package="tf2_ros",
+            arguments=["--frame-id", WORLD_FRAME, "--child-frame-id", "cfmpc_origin"],
+            remappings=own_tf,
+            refusal=None,
+        )
+        rviz = Process(
             "rviz2",
             {"use_sim_time": self.switch("use_sim_time")},
             package="rviz2",
             arguments=["--display-config", str(share_dir() / "config" / "cfmpc.rviz")],
-            remappings={"/tf": "tf", "/tf_static": "tf_static", **clock},
+            remappings={**own_tf, **clock},
             refusal=None,
         )
+        return [world, rviz]
 
     def _environment(self) -> dict[str, str]:
         if self.text("network") == "open":

@@ -85,6 +85,7 @@ RANGE_STATUS = Topic("esdf/status", "std_msgs/msg/String", is_latched=True)
 MAP = Topic("esdf/map", _ARRAYS, is_raw=True)
 POLICY = Topic("mpc/policy", _ARRAYS, depth=2, is_raw=True)
 
+ROBOT = Topic("collision_model/robot", _MARKERS)
 CLEARANCES = Topic("collision_model/markers", _MARKERS)
 SLICE = Topic("esdf/slice", _CLOUD)
 OCCUPIED = Topic("esdf/occupied", _CLOUD)

@@ -17,9 +17,10 @@ from cfmpc_ros.robot.layout import FOOT_COUNT, Layout
 _NODES_PER_POSE, _NODES_PER_POINT = 4, 2
 _METRES_PER_NEWTON = 0.002
 _LEAST_FORCE = 1.0  # [N]
-_LINE = (0.01, 0.0, 0.0)  # [m] its width
+_LINE, _WIDE_LINE = (0.015, 0.0, 0.0), (0.04, 0.0, 0.0)  # [m] their widths
 _ARROW = (0.015, 0.035, 0.0)  # [m] across the shaft and across the head
-_FEET, _HAND, _FORCES = (0.3, 0.6, 1.0, 1.0), (1.0, 0.5, 0.1, 1.0), (0.8, 0.3, 0.9, 1.0)
+_BASE, _FEET = (0.08, 0.35, 0.94, 1.0), (0.2, 0.2, 0.25, 1.0)
+_HAND, _FORCES = (1.0, 0.5, 0.1, 1.0), (0.5, 0.2, 0.9, 1.0)
 
 
 def base_path(plan: Plan, layout: Layout) -> Message:
@@ -39,7 +40,14 @@ def base_path(plan: Plan, layout: Layout) -> Message:
 
 
 def contact_markers(plan: Plan, layout: Layout) -> Message:
-    return marker_array(plan.times[0], _contacts(plan, layout))
+    return marker_array(plan.times[0], [_track(plan, layout), *_contacts(plan, layout)])
+
+
+def _track(plan: Plan, layout: Layout) -> Marker:
+    """The base's path is mostly inside the torso, so it is also drawn down among the feet."""
+    path = plan.states[::_NODES_PER_POINT, layout.base_position].copy()
+    path[:, 2] = plan.contact_positions[0, :FOOT_COUNT, 2].min()
+    return marker("base", Marker.LINE_STRIP, _WIDE_LINE, _BASE, path)
 
 
 def _contacts(plan: Plan, layout: Layout) -> Iterator[Marker]:
@@ -48,6 +56,7 @@ def _contacts(plan: Plan, layout: Layout) -> Iterator[Marker]:
         path = plan.contact_positions[::_NODES_PER_POINT, contact]
         group, colour = ("feet", _FEET) if contact < FOOT_COUNT else ("hand", _HAND)
         yield marker(group, Marker.LINE_STRIP, _LINE, colour, path)
-        if np.linalg.norm(force) > _LEAST_FORCE:
-            ends = np.array([path[0], path[0] + _METRES_PER_NEWTON * force])
-            yield marker("forces", Marker.ARROW, _ARROW, _FORCES, ends)
+        ends = np.array([path[0], path[0] + _METRES_PER_NEWTON * force])
+        arrow = marker("forces", Marker.ARROW, _ARROW, _FORCES, ends)
+        arrow.action = Marker.ADD if np.linalg.norm(force) > _LEAST_FORCE else Marker.DELETE
+        yield arrow

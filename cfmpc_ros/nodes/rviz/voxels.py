@@ -1,12 +1,22 @@
 """A horizontal slice of the distance field, the occupied voxels, and the ground's hazards."""
 
 import numpy as np
+import pinocchio as pin
 
 from cfmpc_ros.core.arrays import Floats
-from cfmpc_ros.core.signals import WORLD_FRAME
+from cfmpc_ros.core.signals import WORLD_FRAME, RobotState
 from cfmpc_ros.mapping.field import DistanceField, query
 from cfmpc_ros.nodes.conversions.messages import Message, table_message
 from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
+from cfmpc_ros.robot.model import RobotModel
+
+
+def ground_height(robot: RobotModel, state: RobotState) -> float:
+    """Returns the z of the lowest sole [m]. Odometry may put the ground at any height."""
+    data = robot.tree.createData()
+    pin.framesForwardKinematics(robot.tree, data, state.configuration)
+    lowest = min(data.oMf[robot.frame(foot)].translation[2] for foot in robot.feet)
+    return float(lowest) - robot.foot_radius
 
 
 def slice_cloud(field: DistanceField, height: float) -> Message:

@@ -99,6 +99,12 @@ def drawn_shapes(link: ET.Element, urdf: Urdf) -> list[Shape]:
     return list(_read_shapes(link, "visual", urdf.mesh_files))
 
 
+def mesh_scale(mesh: ET.Element, where: str) -> Floats:
+    """Returns the (3,) scale of a <mesh>, which may give one number for all three axes."""
+    count = 1 if len(mesh.get("scale", "").split()) == 1 else 3
+    return numbers(mesh, "scale", count, where, "1 1 1") * np.ones(3)
+
+
 def _read_shapes(link: ET.Element, tag: str, files: dict[str, Path]) -> Iterator[Shape]:
     """Yields the shapes of a link's <collision> or <visual> elements, but no faulty visual."""
     name = link.attrib["name"]
@@ -140,8 +146,7 @@ def _read_shape(
 
 
 def _fit(mesh: ET.Element, where: str, files: dict[str, Path]) -> Shape:
-    filename, count = mesh.get("filename", ""), 1 if len(mesh.get("scale", "").split()) == 1 else 3
-    scale = numbers(mesh, "scale", count, where, "1 1 1") * np.ones(3)
+    filename, scale = mesh.get("filename", ""), mesh_scale(mesh, where)
     if filename not in files:
         cure = cure_for(filename)
         raise InputError(f'{where}: its collision mesh "{filename}" is not found. {cure}')

@@ -142,6 +142,14 @@ def test_every_process_is_in_the_namespace_and_stays_on_this_computer(launch, na
     assert not any(n.additional_env for n in launch(name, network="open", **arguments).started)
 
 
+def test_rviz_is_told_of_the_world_frame_before_any_node_is_ready(launch):
+    nodes = launch("sim", rviz="true").nodes
+    world, rviz = nodes["static_transform_publisher"], nodes["rviz2"]
+    assert world.arguments[:2] == ["--frame-id", "odom"]
+    assert dict(world.remappings)["/tf_static"] == dict(rviz.remappings)["/tf_static"]
+    assert "static_transform_publisher" not in launch("sim").nodes
+
+
 @pytest.mark.parametrize(("name", "arguments"), EVERY_WAY)
 def test_every_node_gets_the_settings_and_only_parameters_that_it_has(launch, name, arguments):
     settings = '{mpc.rate: 50, extensions: ["my_cost:make"]}'
