@@ -25,7 +25,7 @@ _REACH = 0.3  # [m] from a wall, within which a point may be on it
 _FIT_SCALES = (0.1, 0.05, 0.03, 0.02)  # [m] of gap that halves a point's weight, in each step
 _MATCH, _MISMATCH = 0.02, 0.04  # [m] from a wall
 _LEAST_VOTES, _MAJORITY = 30, 6.0  # points for one way, and how many for each against it
-_DESKEWED = re.compile(r"undist|deskew|dewarp|compensat|motion_?correct|cloud_registered")
+_DESKEWED = re.compile(r"undist|deskew|dewarp|(?<!un)compensat|motion_?correct|cloud_registered")
 _QUARTER_TURN = np.array([[0.0, 1.0], [-1.0, 0.0]])
 
 

@@ -82,3 +82,16 @@ def test_the_mapper_deskews_only_raw_scans_unless_it_is_told(setting, is_deskewe
         mapper.insert(points, viewpoint, time, offsets)
     places = [(x, y, 0.7) for x in np.linspace(-2.8, 2.8, 15) for y in (-2.6, 2.6)]
     assert (np.abs(query(mapper.field(), places)[0] - 0.4).max() < 0.05) == is_right
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("points", [np.empty((0, 3)), np.full((9, 3), np.nan), np.ones((9, 3))])
+def test_scans_that_show_no_walls_give_no_verdict(points):
+    test, (*seen, viewpoint) = (
+        SkewTest(),
+        sweep([ROOM], trot(0, 1), 0, np.random.default_rng(0), False),
+    )
+    for time, scan_of_nothing in enumerate((True, False, True)):
+        given = (points, np.zeros(len(points), "f4")) if scan_of_nothing else seen
+        test.add(0.5 * time, *given, viewpoint)
+    assert test.is_deskewed is None
