@@ -14,9 +14,9 @@ class Camera(Section):
     link: str
     """The depth camera's optical frame: z forward, x to the right and y down."""
     field_of_view: tuple[_Angle, _Angle] = (1.5184, 1.0123)
-    """The width and height of its field of view [rad]."""
+    """The width and height of its field of view. A depth image brings its own [rad]."""
     pixels: tuple[_Count, _Count] = (80, 48)
-    """The columns and rows of its clouds. A real camera's may have more."""
+    """The columns and rows of its clouds in simulation, or if they are too sparse to thin."""
     rate: float = Field(default=15.0, ge=1.0, le=100.0)
     """The rate of its clouds in simulation [Hz]."""
     min_range: float = Field(default=0.3, ge=0.0, le=5.0)

@@ -83,9 +83,8 @@ class CameraThinner:
         is_missing = counts[left : left + columns, top : top + rows] == 0
         if not self.is_listed:
             self._widest = np.maximum(self._widest, half_view)
-            is_missing &= (abs(directions[..., :2]) < self._widest * directions[..., 2:]).all(
-                axis=2
-            )
+            slopes = abs(directions[..., :2]) / directions[..., 2:]
+            is_missing &= (slopes < self._widest).all(axis=2)
         cells = (column - left).clip(0, columns - 1), (row - top).clip(0, rows - 1)
         return kept.astype(np.int64), ViewGrid(directions, is_missing, *cells)
 
