@@ -407,7 +407,7 @@ def test_best_effort_cloud_in_a_frame_of_tf_is_mapped_where_it_is(scene):
 
 
 def test_every_setting_of_a_node_is_described_and_every_number_has_a_range(scene, config):
-    sections = "mpc.", "map.", "collision.", "wbc.", "safety.", "estimator.", "sim."
+    sections = "mpc.", "map.", "collision.", "wbc.", "safety.", "estimator.", "sim.", "unitree."
     of_the_robot = {name for name in settings_of(config) if not name.startswith(sections)}
     assert {name.partition(".")[0] for name in settings_of(config)} == set(dict(config))
     for node, section in [
