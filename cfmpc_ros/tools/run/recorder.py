@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from cfmpc_ros.core.commands import STAND_STILL, Walk
 from cfmpc_ros.core.readings import Odometry
 from cfmpc_ros.core.signals import WORLD_FRAME, JointCommand
 from cfmpc_ros.nodes.conversions import messages
@@ -15,6 +16,7 @@ from cfmpc_ros.nodes.conversions.command_messages import (
 )
 from cfmpc_ros.nodes.conversions.object_messages import door_message, gripper_message
 from cfmpc_ros.nodes.conversions.transforms import TransformTree, robot_description
+from cfmpc_ros.nodes.runtime.command_mux import WALK_REPEAT
 from cfmpc_ros.sim.scenario.door import PANEL_NAME
 from cfmpc_ros.sim.simulation import Observation, Simulation
 from cfmpc_ros.tools.run.bag import BagWriter
@@ -39,6 +41,7 @@ class Recorder:
         self._ticks = 0
         self._time = -math.inf  # of the last readings
         self._base: Odometry | None = None  # the newest that is not yet among the frames
+        self._walk_time = -math.inf  # of the last velocity
         self._outcome_count = 0
         self._is_open: bool | None = None
         latched = {
@@ -83,7 +86,14 @@ class Recorder:
         time = observation.state.time
         if observation.door:
             self._bag.write(time, {"door": door_message(self._factory, observation.door)})
-        for command in observation.commands:
+        commands, motion = observation.commands, self._simulation.operator.motion
+        # The nodes drop a velocity that is not repeated, as they would if this bag were played.
+        is_due = not commands and time - self._walk_time >= WALK_REPEAT
+        if is_due and isinstance(motion, Walk) and motion != STAND_STILL:
+            commands = [motion]
+        for command in commands:
+            if isinstance(command, Walk):
+                self._walk_time = time
             topic, message = command_message(self._factory, command, time)
             self._bag.write(time, {topic: message}, latched=topic == LATCHED_COMMAND)
 

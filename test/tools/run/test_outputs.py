@@ -95,6 +95,12 @@ def test_bag_has_each_topic_at_its_rate(done):
         assert len(done.topics[topic]) == 1
 
 
+def test_velocity_is_repeated_or_the_nodes_would_drop_it_when_the_bag_is_played(robot, tmp_path):
+    commands = [{"at": 0.0, "velocity": [0.5, 0, 0]}, {"at": 0.25, "velocity": [0, 0, 0]}]
+    write_run(tmp_path, robot, duration=0.4, commands=commands)
+    assert [message.linear.x for message in read_bag(tmp_path)[0]["/cmd_vel"]] == [0.5] * 3 + [0.0]
+
+
 def test_what_is_sent_once_is_latched(robot, done):
     latched = {t for t, qos in done.qos.items() if qos.durability == QosDurability.TRANSIENT_LOCAL}
     assert latched == {"/robot_description", "/tf_static", "/joint_gains", "/gripper_command"}
