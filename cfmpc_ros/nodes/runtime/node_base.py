@@ -28,11 +28,12 @@ from cfmpc_ros.nodes.runtime.priority import share_priority
 from cfmpc_ros.nodes.runtime.subscriber import Subscriber
 from cfmpc_ros.nodes.runtime.topics import Topic
 
-# These four are on the wall clock [s].
+# These five are on the wall clock [s].
 REPORT_PERIOD = 1.0  # between two messages on `/diagnostics`
 TASK_PERIOD = 0.05  # between two runs of the periodic tasks
 _IDLE_PERIOD = 0.2  # between two messages on `~/timing`, or polls of services and of publishers
 _SILENCE = 0.5  # after which a needed input is reported as missing
+_SIMULATED_SILENCE = 3.0  # the same where time is simulated, and so may pass slowly
 
 # A node's own work. It returns the stamp of the period that it has completed, if there is one.
 Step = Callable[[], float | None]
@@ -50,6 +51,8 @@ class NodeBase:
         self.missing_parts: dict[str, list[str]] = {}  # what an input's messages lack, by topic
         self.before_report: list[Callable[[], None]] = [self._share_priority]
         self.periodic_tasks: list[Callable[[], None]] = []
+        is_simulated = self.is_in_lockstep or self.is_on_simulated_time
+        self._silence = _SIMULATED_SILENCE if is_simulated else _SILENCE
         self._executor = Executor(ros_node)
         self._inputs: list[Subscriber] = []
         self._needed_inputs: list[Subscriber] = []
@@ -156,10 +159,8 @@ class NodeBase:
         """Returns a hidden node in another context, which is made when it is first needed."""
         if self._second_node is None:
             own, context = self.ros_node, rclpy.Context()
-            arguments, domain = (
-                ["--ros-args", "--enclave", enclave(own)],
-                own.context.get_domain_id(),
-            )
+            arguments = ["--ros-args", "--enclave", enclave(own)]
+            domain = own.context.get_domain_id()
             context.init(arguments, initialize_logging=False, domain_id=domain)
             name = f"_{own.get_name()}_second_type"
             self._second_node = bare_node(name, own.get_namespace(), context)
@@ -210,7 +211,7 @@ class NodeBase:
     def _awaited(self) -> list[str]:
         if self.waiting_for:
             return self.waiting_for
-        lately, parts = time.monotonic() - _SILENCE, self.missing_parts
+        lately, parts = time.monotonic() - self._silence, self.missing_parts
         silent = [entry.topic.name for entry in self._needed_inputs if entry.received_at < lately]
         return silent + [f"{part} in {topic}" for topic in parts for part in parts[topic]]
 
