@@ -241,6 +241,24 @@ def test_missing_rclpy_is_an_input_error_with_the_cure(monkeypatch, tmp_path):
         run_with_nodes("reach_behind_obstacle", None, [], 0, tmp_path)
 
 
+@pytest.mark.parametrize(
+    ("asked", "is_installed", "used"),
+    [
+        ("cyclonedds", True, "cyclonedds"),
+        ("cyclonedds", False, "fastrtps"),
+        ("zenoh", True, "fastrtps"),
+    ],
+)
+def test_run_takes_the_shells_middleware_if_it_is_there_and_can_be_confined(
+    monkeypatch, tmp_path, asked, is_installed, used
+):
+    if is_installed:
+        (tmp_path / "share" / f"rmw_{asked}_cpp").mkdir(parents=True)
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
+    monkeypatch.setenv("RMW_IMPLEMENTATION", f"rmw_{asked}_cpp")
+    assert NodeProcesses(1, tmp_path).environment["RMW_IMPLEMENTATION"] == f"rmw_{used}_cpp"
+
+
 def test_domain_is_not_given_out_twice(monkeypatch):
     with private_domain() as first:
         monkeypatch.setattr("cfmpc_ros.nodes.harness.domain._DOMAINS", [first])
