@@ -92,10 +92,12 @@ def who_may(action, name):
     }
 
 
-def test_policy_has_a_publisher_for_every_topic_and_lets_only_an_operator_command():
+def test_policy_has_a_publisher_for_every_topic_and_lets_only_an_operator_command(config):
     """A new topic needs a line in config/sros2_policy.xml."""
     commands = {t.name for t in (*topics.COMMANDS, topics.CLICKED_POINT, topics.GOAL_POSE)}
     every = {topic.name for topic in vars(topics).values() if isinstance(topic, topics.Topic)}
+    every -= {topics.DEPTH.name, topics.CAMERA_INFO.name}  # each camera's have names of their own
+    every |= {topic.name for topic in topics.inputs(config)}
     for name in every | commands | {topics.timing(node).name for node in CONTROL_NODES}:
         publishers = who_may("publish", name)
         assert "/cfmpc" in who_may("subscribe", name)
