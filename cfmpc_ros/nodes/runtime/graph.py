@@ -12,7 +12,7 @@ from cfmpc_ros.nodes.runtime.deployment import full_name
 from cfmpc_ros.nodes.runtime.topics import GOAL_POSE, Topic
 
 _UNKNOWN_NODE = "_NODE_NAME_UNKNOWN_"  # the graph learns of a publisher before it learns its node
-_NAME_TIMEOUT = 2.0  # [s] after which such a publisher is reported with no name
+_NAME_TIMEOUT = 5.0  # [s] until it is reported with no name; Fast DDS resends a lost one after 3 s
 _NAVIGATOR = "bt_navigator"
 _NAVIGATE_TO_POSE = "nav2_msgs/action/NavigateToPose_SendGoal"  # the service of that action
 

@@ -1,10 +1,12 @@
-"""Whose `goal_pose` it is, in graphs laid out as Nav2's and other programs' are."""
+"""Whose `goal_pose` it is, and who publishes wrongly, in graphs that are laid out by hand."""
 
+import time
 from types import SimpleNamespace
 
 import pytest
 
-from cfmpc_ros.nodes.runtime.graph import find_navigator
+from cfmpc_ros.nodes.runtime import topics
+from cfmpc_ros.nodes.runtime.graph import Mismatches, find_navigator
 
 ACTION = [("navigate_to_pose/_action/send_goal", ["nav2_msgs/action/NavigateToPose_SendGoal"])]
 LISTENS, SERVES = "listens", "serves"
@@ -41,3 +43,20 @@ def test_goal_is_nav2s_only_beside_its_navigator(others, goals, owner):
         ],
     )
     assert find_navigator(node) == owner
+
+
+@pytest.mark.parametrize(
+    ("name", "delay", "sender"),
+    [("mems", 3.5, "the node /mems"), ("_NODE_NAME_UNKNOWN_", 6.0, "a program with no node name")],
+)
+def test_report_waits_a_while_for_the_name_of_a_publishers_node(monkeypatch, name, delay, sender):
+    mismatches = Mismatches(topics.IMU, "/imu")
+
+    def reported(now, node):
+        monkeypatch.setattr(time, "monotonic", lambda: now)
+        offer = SimpleNamespace(endpoint_gid=[1], topic_type="std_msgs/msg/String")
+        offer.node_name, offer.node_namespace = node, "/"
+        return [text.partition(" publishes")[0] for text in mismatches.update([offer])]
+
+    assert reported(0.0, "_NODE_NAME_UNKNOWN_") == reported(3.0, "_NODE_NAME_UNKNOWN_") == []
+    assert (reported(delay, name), reported(delay + 1.0, name)) == ([sender], [])
