@@ -14,7 +14,7 @@ def test_search_finds_scipys_costs_and_a_path_that_has_them(blocked):
     cell_costs = np.where(rng.random(SIDE**2) < blocked, rng.uniform(0.85, 130.0, SIDE**2), 1.0)
     places = np.indices((SIDE, SIDE)).reshape(2, -1).T
     ends = (places[:, None] + np.indices((3, 3)).reshape(2, -1).T - 1).clip(0, SIDE - 1) @ [SIDE, 1]
-    first, second = np.unique([np.arange(SIDE**2).repeat(9), ends.ravel()], axis=1)
+    first, second = np.unique([np.arange(SIDE**2).repeat(9), ends.ravel()], axis=1).astype(np.int32)
 
     def step_costs(origins, targets):
         return CELL * np.hypot(*(places[targets] - places[origins]).T) * cell_costs[targets]

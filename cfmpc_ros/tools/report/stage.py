@@ -122,4 +122,6 @@ def pose_of(placements: Floats | Sequence[Floats]) -> Floats:
 
 
 def _to_world(poses: Floats, points: Floats) -> Floats:
+    if len(poses) == 0:  # which Ubuntu 24.04's SciPy refuses
+        return np.empty((0, 3))
     return poses[:, :3] + Rotation.from_quat(poses[:, 3:]).apply(points)
