@@ -13,7 +13,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 LISTING = re.compile(r"^```.*?^```", re.DOTALL | re.MULTILINE)
 LINK = re.compile(r"\[([^\]]*)\]\(([^)\s]+)\)")
-FOLDERS = "benchmarks|cfmpc_ros|config|docs|examples|launch|test|urdf"
+FOLDERS = "benchmarks|cfmpc_ros|config|docs|examples|launch|packages|test|urdf"
 PATH = re.compile(rf"(?<![\w/.])(?:{FOLDERS})/[\w/.]*[\w/]")
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
