@@ -203,7 +203,6 @@ class Run:
         sent = []
         self._hear_robot("LowCmd", 1000, lambda data, info: sent.append((info, data)))
         self.pause(1.5, Walk(SPEED, 0.0, 0.0))
-        killed_at = time.time()
         next(child for child in self._processes.started if child.name == "wbc").process.kill()
         self.pause(2.0)
         ended_at, times, damps = time.time(), [], []
@@ -216,7 +215,10 @@ class Run:
         if not (0 < first < len(damps) and all(damps[first:]) and np.diff(stream).max() < 0.2):
             raise RunError("the motors got no steady damping once the controller was killed")
         self.until("sink", lambda: self.height < DOWN, 5.0)
-        return f"damped {1e3 * (stream[0] - killed_at):.0f} ms after the kill"
+        last = next(
+            at for at, (_, data) in zip(times, sent, strict=True) if data == sent[first - 1][1]
+        )
+        return f"damped {1e3 * (stream[0] - last):.0f} ms after the controller's last command"
 
 
 @contextmanager
@@ -228,9 +230,12 @@ def simulator(command: str) -> Iterator[None]:
             process.terminate()
 
 
-def run_once(robot: RobotModel, command: str) -> str:
+def run_once(robot: RobotModel, command: str, priority: int | None) -> str:
     with ExitStack() as stack:
         processes = stack.enter_context(open_processes())
+        if priority:
+            for rank, name in enumerate((UNITREE, "wbc", "mpc")):
+                processes.prefixes[name] = ["chrt", "--rr", str(priority - rank)]
         run = Run(robot, processes, stack)
         for name in (*CONTROL_NODES, UNITREE):
             processes.start(name, config_parameters(robot.config))
@@ -244,6 +249,7 @@ def main() -> None:
     parser.add_argument("robot", help="the robot file")
     parser.add_argument("simulator", help="the command that starts Unitree's simulator")
     parser.add_argument("--runs", type=int, default=10)
+    parser.add_argument("--priority", type=int, help="the driver's; wbc and mpc get the next two")
     add_set_flag(parser)
     given = parser.parse_args()
     config = load_config(given.robot).changed(SETTINGS | parse_assignments(given.set), "--set")
@@ -254,7 +260,9 @@ def main() -> None:
         os.environ.update(cable_environment(Cable("lo", "127.0.0.1"), Path(folder)))
         for number in range(1, given.runs + 1):
             try:
-                print(f"run {number}: {run_once(robot, given.simulator)}", flush=True)
+                print(
+                    f"run {number}: {run_once(robot, given.simulator, given.priority)}", flush=True
+                )
                 passed += 1
             except RunError as error:
                 print(f"run {number} FAILED: {error}", flush=True)
