@@ -103,6 +103,18 @@ def test_drives_get_damping_commands_when_the_readings_stop(rig, config):
     assert rig.mode is Mode.DAMPING and rig.hardware.commands[-1].position is None
 
 
+@pytest.mark.parametrize(("readings", "mode"), [(5, Mode.ACTIVE), (0, Mode.DAMPING)])
+def test_driver_gets_a_moment_to_send_after_the_whole_computer_has_paused(rig, readings, mode):
+    rig.drive(20)
+    rig.request(Request.ENABLE)
+    rig.drive(5)
+    rig.hardware.now += 0.1
+    rig.spin(1)
+    rig.drive(readings)
+    rig.spin(1)
+    assert rig.mode is mode
+
+
 def test_late_readings_do_not_turn_time_back_and_are_answered_with_their_own_stamps(rig):
     rig.drive(20)
     rig.request(Request.ENABLE)

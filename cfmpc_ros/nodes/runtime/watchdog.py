@@ -6,6 +6,7 @@ import time
 from cfmpc_ros.nodes.conversions.base_cdr import read_clock
 
 _CLOCK_POLL = 0.004  # [s]
+_PAUSE = 0.015  # [s] a tick that is this late waits as long again for a reading
 
 
 class Watchdog:
@@ -20,6 +21,7 @@ class Watchdog:
         self._stamp: float | None = None
         self._fed_at: float | None = None  # when that stamp came, by the watchdog's clock [s]
         self._next = 0.0  # how long after that the next tick is due [s]
+        self._may_excuse = False  # once after each reading
 
     def receive_clock(self, data: bytes) -> None:
         was, self.clock = self.clock, read_clock(data)
@@ -28,7 +30,7 @@ class Watchdog:
             self._fed_at = self.clock
 
     def feed(self, stamp: float) -> None:
-        self._stamp, self._next = stamp, self._timeout
+        self._stamp, self._next, self._may_excuse = stamp, self._timeout, True
         self._fed_at = time.monotonic() if self.clock is None else None
 
     @property
@@ -41,6 +43,10 @@ class Watchdog:
     def take_tick(self) -> float | None:
         """After the readings have timed out, it returns the time of a tick once in each period."""
         if self._stamp is None or (silence := self._silence()) <= self._next:
+            return None
+        if self.clock is None and self._may_excuse and silence > self._next + _PAUSE:
+            # This process has not been running. If the whole computer paused, nor has the driver.
+            self._next, self._may_excuse = silence + _PAUSE, False
             return None
         self._next = silence + self._period
         return self._stamp + silence
