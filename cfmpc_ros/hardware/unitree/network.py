@@ -38,12 +38,15 @@ _FAST_DDS = """<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Prof
       <locator><udpv4><address>{address}</address></udpv4></locator>
     </initialPeersList></builtin>
   </rtps></participant>
-  <!-- A reader would drop a message with spare bytes at its end, as Unitree's SDK may send. -->
+  <!-- A reader would drop a message with spare bytes at its end, as Unitree's SDK may send.
+       Data sharing is off, as it is in ROS by default. -->
   <data_reader profile_name="any_length" is_default_profile="true">
     <historyMemoryPolicy>DYNAMIC_REUSABLE</historyMemoryPolicy>
+    <qos><data_sharing><kind>OFF</kind></data_sharing></qos>
   </data_reader>
-  <data_writer profile_name="any_length_out" is_default_profile="true">
+  <data_writer profile_name="as_in_ros" is_default_profile="true">
     <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
+    <qos><data_sharing><kind>OFF</kind></data_sharing></qos>
   </data_writer>
 </profiles>"""
 
