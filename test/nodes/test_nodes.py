@@ -101,6 +101,14 @@ def test_signal_ends_a_node_quietly_and_frees_its_shared_memory(processes, probe
     assert segments and not any(map(Path.exists, segments))
 
 
+def test_second_node_of_a_name_is_refused_while_the_first_runs(processes, probe):
+    first = processes.start("collision_model", {})
+    probe.until(lambda: probe.says("collision_model") == "running")
+    second = processes.start("collision_model", {})
+    assert second.process.wait(PATIENCE) == 2 and first.process.poll() is None
+    assert f"{processes.namespace}/collision_model already runs" in second.new_lines()[-1]
+
+
 def test_node_listens_on_loopback_alone(processes, probe):
     process = Path(f"/proc/{processes.start('collision_model', {}).process.pid}")
     probe.until(lambda: probe.says("collision_model") == "running")

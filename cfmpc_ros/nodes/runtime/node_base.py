@@ -4,7 +4,7 @@ import os
 import time
 from array import array
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
@@ -20,6 +20,7 @@ from cfmpc_ros.core.process import settle_memory
 from cfmpc_ros.nodes.conversions.messages import Message
 from cfmpc_ros.nodes.conversions.ros_factory import message_class
 from cfmpc_ros.nodes.runtime import topics
+from cfmpc_ros.nodes.runtime.claim import claim
 from cfmpc_ros.nodes.runtime.confinement import IS_CONFINED, hear_only_this_computer
 from cfmpc_ros.nodes.runtime.diagnostics import Diagnostics
 from cfmpc_ros.nodes.runtime.executor import Executor, bare_node
@@ -250,9 +251,21 @@ def open_node(name: str) -> Iterator[NodeBase]:
             raise InputError("parameters: one is an empty list. Fill it or remove it.") from None
         stack.callback(node.destroy_node)
         _confine()
+        stack.enter_context(_claim_name(node))
         if not isinstance(node.get_parameter("use_sim_time").value, bool):
             raise InputError("parameters: use_sim_time: it must be true or false.")
         yield stack.enter_context(closing(NodeBase(node)))
+
+
+def _claim_name(node: Node) -> AbstractContextManager[object]:
+    """A second launch's passive controller would take turns with the one that holds a robot up."""
+    name = node.get_fully_qualified_name()
+    if not (holder := claim(f"node {node.context.get_domain_id()} {name}")):
+        raise InputError(
+            f"{name} already runs on this computer. End its launch first, or give this one another "
+            "namespace."
+        )
+    return holder
 
 
 def _confine() -> None:
