@@ -85,6 +85,7 @@ class UnitreeNode:
                 if packet.kind == Kind.STATE:
                     states.append(packet)
                 elif packet.kind == Kind.REPORT:
+                    self._link.note_report()
                     self._report = read_report(packet.data)
                     self._wants_stop |= self._report.wants_stop
                 else:
@@ -129,7 +130,9 @@ class UnitreeNode:
 
     def _supervise(self) -> None:
         if self._link.revive(has_motors=self._report.has_motors):
-            self._node.logger.error("the link to the robot has died. It is being started again.")
+            self._node.logger.error(
+                "the link to the robot has ended or hung. It is being started again."
+            )
             self._report = _STARTING._replace(has_motors=self._report.has_motors)
         while take_response(self._stop) is not None:
             pass

@@ -14,7 +14,7 @@ LONGEST_EXIT = 10.0  # [s] of damping, if the legs never come to rest
 _LONGEST_LAPSE = 0.5  # [s] without commands, after which the robot has sunk too far to go on
 _SILENCE = 2.0  # [s] without states, after which the robot may have restarted
 _HANDOVER = 3.0  # [s] that a robot which is ready to be taken over needs at most
-_FOLDED = -2.5  # [rad] a lying Go2 or B2 has its knees near -2.7, and a standing one near -1.5
+_FOLDED = -2.4  # [rad] Unitree's examples lie with knees at -2.44 to -2.65, and stand at -1.3
 _STILL, _RESTING = 0.3, 0.5  # [rad/s] that no joint passes, for this long [s]
 
 
@@ -27,6 +27,8 @@ class Report(NamedTuple):
 class Guard:
     """After the damping key, a handover or a long lapse, commands count again only from a limp one
     on. A controller that has not noticed would otherwise jerk the robot to where it should be.
+    Once the motors have been driven, a limp command gives damping, so a controller that has been
+    restarted cannot take that away.
 
     All times are on one steady clock [s]. `kd` has each motor's damping [N·m·s/rad].
     """
@@ -42,11 +44,13 @@ class Guard:
         self._commanded_at = self._sent_at = self._heard_at = -math.inf
         self._found_at = self._moved_at = self._closed_at = math.inf
         self._is_folded = self._is_key_down = self._is_armed = self._was_key_pressed = False
+        self._has_driven = False
 
     def resume(self, now: float) -> None:
         """Damps at once, in place of a link that died while it had the motors."""
         self._handover = Handover(now, may_be_simulator=self._may_be_simulator, is_ours=True)
         self._heard_at = self._found_at = self._moved_at = now
+        self._has_driven = True
 
     def take_state(self, state: LowState, now: float) -> None:
         if not self._handover:
@@ -66,7 +70,9 @@ class Guard:
         else:
             self._is_armed &= sent_at - self._commanded_at < _LONGEST_LAPSE
             self._was_key_pressed &= not self._is_armed
-        self._command = write_low_command(motors, self._mode)
+            self._has_driven |= self._is_armed
+        damps = self._is_limp and self._has_driven
+        self._command = self._damping if damps else write_low_command(motors, self._mode)
         self._commanded_at, self._is_new = sent_at, True
 
     def take_answer(self, number: int, status: int, text: str) -> None:
@@ -120,6 +126,10 @@ class Guard:
         else:
             reason = "the motors damp until the controller is enabled anew" * is_refusing
         return Report(self._has_motors, is_refusing or self._is_key_down, reason)
+
+    @property
+    def hears_robot(self) -> bool:
+        return self._handover is not None
 
     def _is_commanded(self, now: float) -> bool:
         return now - self._commanded_at <= COMMAND_TIMEOUT

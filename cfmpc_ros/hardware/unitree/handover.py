@@ -35,7 +35,7 @@ class Handover:
         self._checks: deque[int] = deque(maxlen=_OPEN_CHECKS)
         self._refusal = 0  # the status of the last release
         self._release = -1  # its number
-        self._has_taken_over = False
+        self._has_taken_over = is_ours  # from then on, an active mode is someone's choice
 
     def next_call(self, now: float, *, is_lying: bool, has_service: bool) -> Call | None:
         """Returns the call that is due. The mode is released only while the robot `is_lying`."""
@@ -63,7 +63,7 @@ class Handover:
         while self._checks and self._checks[0] <= number:
             self._checks.popleft()
         self._mode, self.is_ours = mode, not mode
-        self._has_taken_over |= self.is_ours and self._released_at > -math.inf
+        self._has_taken_over |= self.is_ours
         self.reason = self._why_active(is_lying=False) if mode else ""
 
     def _do_without_answer(self, has_service: bool) -> None:

@@ -30,6 +30,7 @@ from cfmpc_ros.hardware.unitree.guard import REPEAT_PERIOD, Guard, Report
 from cfmpc_ros.hardware.unitree.network import Cable, cable_environment
 from cfmpc_ros.hardware.unitree.protocol import LowState, read_low_state
 from cfmpc_ros.nodes.conversions.ros_factory import from_bytes_by_rclpy, message_class
+from cfmpc_ros.nodes.runtime.claim import claim
 from cfmpc_ros.nodes.runtime.confinement import hear_only_this_computer
 from cfmpc_ros.nodes.runtime.executor import Callback, Executor, MessageInfo, bare_node
 from cfmpc_ros.nodes.runtime.priority import share_priority
@@ -43,6 +44,7 @@ _QUIET = ["--ros-args", "--log-level", "rmw_cyclonedds_cpp:=error"]
 _DEPTH = 10  # of each subscription
 _PAUSE = 0.1  # [s] the longest between two reports, or two looks at whether to end
 _TAKEN = Report(False, False, "another link commands this robot. End the launch that started it")
+_UNPLUGGED = Report(False, False, "the interface of the robot's cable has gone. Plug it in again")
 
 
 class Setup(NamedTuple):
@@ -61,6 +63,7 @@ class Link:
 
     def __init__(self, node: Node, channel: Channel, setup: Setup, is_ending: Event) -> None:
         self._node, self._channel, self._is_ending = node, channel, is_ending
+        self._cable, self._device = setup.cable, setup.cable.device()
         self._guard = Guard(setup.settings, setup.kd, may_be_simulator=setup.cable.is_loopback)
         if setup.has_motors:
             self._guard.resume(time.monotonic())
@@ -77,7 +80,10 @@ class Link:
             self._subscribe("sensor_msgs/msg/PointCloud2", topic, self._receive_cloud)
 
     def run(self) -> None:
-        """Returns once its node has gone, or it was told to end, and the robot has come to rest."""
+        """Returns once its node has gone, or it was told to end, and the robot has come to rest.
+
+        It also returns if the cable's interface has gone, because DDS would stay on the old one.
+        """
         listener = Thread(target=self._listen)
         listener.start()
         with suppress(PermissionError):  # the node warns of that
@@ -110,6 +116,8 @@ class Link:
         if (report := guard.report(now)) != self._report or now > self._reported_at + _PAUSE:
             self._report, self._reported_at = report, now
             self._channel.send(Kind.REPORT, time.time(), write_report(report))
+            if not guard.hears_robot and self._cable.device() != self._device:
+                guard.close(now)
 
     def _subscribe(self, type_name: str, topic: str, callback: Callback) -> None:
         qos = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -153,32 +161,24 @@ def _join_robot(setup: Setup) -> Iterator[Node]:
         rclpy.try_shutdown()
 
 
-def _claim(claim: socket.socket, setup: Setup) -> bool:
-    """One link at a time may command a robot. The kernel frees the name however that ends."""
-    try:
-        claim.bind(f"\0cfmpc unitree {setup.cable.interface} {setup.settings.domain}")
-    except OSError:
-        return False
-    return True
-
-
 def main(setup: Setup) -> None:
     is_ending = Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda *_: is_ending.set())
     require_message_types()
     channel = Channel(socket.socket(fileno=setup.channel))
-    with socket.socket(socket.AF_UNIX) as claim:
-        while not _claim(claim, setup):
-            channel.send(Kind.REPORT, time.time(), write_report(_TAKEN))
-            time.sleep(_PAUSE)
-            deque(channel.receive(0.0), maxlen=0)
-            if is_ending.is_set() or channel.is_closed:
-                return
-        with _join_robot(setup) as node:
-            link = Link(node, channel, setup, is_ending)
-            settle_memory()
-            link.run()
+    robot = f"unitree {setup.cable.interface} {setup.settings.domain}"  # which one link may command
+    while not ((device := setup.cable.device()) and (holder := claim(robot))):
+        channel.send(Kind.REPORT, time.time(), write_report(_TAKEN if device else _UNPLUGGED))
+        setup = setup._replace(has_motors=False)  # anything may happen to the robot meanwhile
+        time.sleep(_PAUSE)
+        deque(channel.receive(0.0), maxlen=0)
+        if is_ending.is_set() or channel.is_closed:
+            return
+    with holder, _join_robot(setup) as node:
+        link = Link(node, channel, setup, is_ending)
+        settle_memory()
+        link.run()
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Finds the robot's cable, and keeps the link's DDS on it."""
 
 import socket
+from contextlib import suppress
 from ipaddress import IPv4Address, IPv4Network
 from pathlib import Path
 from typing import NamedTuple
@@ -58,6 +59,17 @@ class Cable(NamedTuple):
     @property
     def is_loopback(self) -> bool:
         return IPv4Address(self.address).is_loopback
+
+    def device(self) -> int:
+        """Returns the interface's index, or 0 while it lacks the address.
+
+        A USB adapter gets a new index each time that it is plugged in.
+        """
+        entries = psutil.net_if_addrs().get(self.interface, ())
+        with suppress(OSError):
+            if any(entry.address == self.address for entry in entries):
+                return socket.if_nametoindex(self.interface)
+        return 0
 
 
 def find_cable(config: Config) -> Cable:

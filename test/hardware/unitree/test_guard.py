@@ -34,10 +34,10 @@ def is_obeyed(commands):
     return bool(commands) and all(np.allclose(law, STIFF) for law in commands)
 
 
-def driven(**settings):
+def driven(mode="normal", **settings):
     rig = make_rig(**settings)
-    rig.robot.positions = LYING
-    run(rig, 1.0, PASSIVE)
+    rig.robot.positions, rig.robot.mode = LYING, mode
+    assert not np.any(run(rig, 1.0, PASSIVE))
     assert is_obeyed(run(rig, 0.02, STIFF)) and not rig.report.reason
     return rig
 
@@ -46,7 +46,8 @@ def test_mode_is_released_only_once_the_robot_lies_still():
     rig = make_rig()
     assert not run(rig, 1.5, STIFF) and "Lay the robot down" in rig.report.reason
     assert rig.report.wants_stop
-    rig.robot.positions, rig.robot.velocities = LYING, np.eye(12)[5]
+    rig.robot.positions = np.tile([0.05, 1.22, -2.44], 4)  # as in unitree_mujoco's examples
+    rig.robot.velocities = np.eye(12)[5]
     assert not run(rig, 1.0, STIFF) and 1003 not in rig.robot.calls
     rig.robot.velocities = np.full(12, 0.1)  # noise
     assert only_damps(run(rig, 1.0, STIFF)) and rig.robot.calls.count(1003) == 1
@@ -86,8 +87,9 @@ def test_answer_that_names_no_mode_frees_nothing(answer):
     assert not run(rig, 2.2, PASSIVE)
 
 
-def test_mode_that_is_selected_again_keeps_the_motors():
-    rig = driven()
+@pytest.mark.parametrize("first_mode", ["normal", ""])
+def test_mode_that_is_selected_again_keeps_the_motors(first_mode):
+    rig = driven(first_mode)
     rig.robot.mode, rig.robot.take_command = "ai", rig.robot.commands.append
     run(rig, 0.26, PASSIVE)
     assert not run(rig, 1.5, PASSIVE) and rig.robot.mode == "ai"
@@ -115,7 +117,7 @@ def test_controller_that_returns_after_the_robot_has_sunk_must_start_limp():
     rig = driven()
     run(rig, 0.6)
     assert only_damps(run(rig, 0.1, STIFF)) and rig.report.wants_stop
-    assert not np.any(run(rig, 0.01, PASSIVE))
+    assert only_damps(run(rig, 0.01, PASSIVE))  # as a restarted controller is
     assert is_obeyed(run(rig, 0.02, STIFF))
 
 

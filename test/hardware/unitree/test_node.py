@@ -80,7 +80,7 @@ def is_running(link):
 
 
 @pytest.mark.slow
-def test_robot_is_left_damping_by_the_key_and_by_the_death_of_each_process(processes, probe, go2):
+def test_robot_is_left_damping_by_the_key_and_by_the_failure_of_each_process(processes, probe, go2):
     settings = {"interface": "lo", "cloud_topic": "/utlidar/cloud"}
     settings["domain"] = int(processes.environment["ROS_DOMAIN_ID"])
     config = go2.config.changed({"unitree": settings, "safety.joint_timeout": 0.2}, "test")
@@ -113,11 +113,13 @@ def test_robot_is_left_damping_by_the_key_and_by_the_death_of_each_process(proce
     wire.until(lambda: "no joint_commands" in probe.says("unitree"))
     wire.await_stream(is_damping)
 
-    first = link_of(node)
-    first.kill()
-    link = wire.until(lambda: link_of(node) != first and link_of(node))
-    wire.await_stream(is_damping)
-    wire.until(lambda: "no joint_commands" in probe.says("unitree"))
+    link = link_of(node)
+    for fail in (psutil.Process.kill, psutil.Process.suspend):
+        fail(link)
+        wire.until(lambda link=link: not is_running(link))
+        wire.await_stream(is_damping)
+        wire.until(lambda: "no joint_commands" in probe.says("unitree"))
+        link = link_of(node)
 
     node.kill()
     mock.commands.clear()
