@@ -16,8 +16,9 @@ from cfmpc_ros.settings.config import Config
 _ROBOTS_NETWORK = IPv4Network("192.168.123.0/24")
 _DISCOVERY_GROUP = "239.255.0.1"
 
+# Loopback carries multicast though it does not say so, and newer SDKs are found only that way.
 _CYCLONE = """<CycloneDDS><Domain Id="any">
-  <General><Interfaces><NetworkInterface name={name} multicast="default"/></Interfaces></General>
+  <General><Interfaces><NetworkInterface name={name} multicast="true"/></Interfaces></General>
   <Discovery>
     <ParticipantIndex>auto</ParticipantIndex>
     <MaxAutoParticipantIndex>100</MaxAutoParticipantIndex>
