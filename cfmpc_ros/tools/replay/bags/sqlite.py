@@ -19,6 +19,9 @@ from cfmpc_ros.tools.replay.bags.storage import (
 
 _LOGS = ("-wal", "-journal")  # what SQLite appends to a file's name for its unfinished work
 
+# SQLite's own error may quote a damaged schema, whose bytes Python then fails to decode.
+_DAMAGE = sqlite3.DatabaseError, UnicodeDecodeError
+
 
 class SqliteStorage(Storage):
     """A place is (0, a row's id, 0), or in a damaged file (page, cell, 0)."""
@@ -40,7 +43,7 @@ class SqliteStorage(Storage):
                     yield entry
                     last_read = entry.place[1]
                 return
-            except sqlite3.DatabaseError as error:
+            except _DAMAGE as error:
                 self.damage = f"SQLite says: {error}"
         yield from self._salvage(last_read)
 
@@ -52,7 +55,7 @@ class SqliteStorage(Storage):
             try:
                 query = "SELECT data FROM messages WHERE id = ?"
                 (data,) = self._open().execute(query, (number,)).fetchone() or (None,)
-            except sqlite3.DatabaseError as error:
+            except _DAMAGE as error:
                 raise DamageError(f"SQLite says: {error}") from None
         return data if isinstance(data, bytes) else b""
 
