@@ -14,6 +14,7 @@ from cfmpc_ros.estimation.contacts import NO_GAIT
 from cfmpc_ros.estimation.estimator import Estimator
 from cfmpc_ros.mapping.field import NO_FIELD, DistanceField
 from cfmpc_ros.robot.model import RobotModel
+from cfmpc_ros.settings.safety import COMMAND_TIMEOUT
 from cfmpc_ros.wbc.controller import WholeBodyController
 from cfmpc_ros.wbc.fall_detector import FallDetector
 from cfmpc_ros.wbc.policy_buffer import PolicyBuffer
@@ -25,6 +26,7 @@ _ANSWER = 0.1  # [s] in which the MPC is to answer a stop with a plan that slows
 _UPRIGHT = 0.7  # share of the standing height, from which it balances rather than rises
 _BRAKING = 0.5  # [s] that it balances on four feet with bad joint states, before it goes stiff
 _LONGEST_GAP = 0.5  # [s] of damping for want of joint states, after which it stays so
+_SUNK = 0.2  # share of the standing height that it may lose while the controller stalls
 _STILL = 0.5  # [rad/s] every leg's joint is slower before the robot rises or lies down
 _LIMP, _MOVING = (Mode.PASSIVE, Mode.DAMPING), (Mode.STANDING_UP, Mode.LYING_DOWN)
 _ENABLED = (Mode.ACTIVE, Mode.STANDING_UP)
@@ -123,6 +125,9 @@ class Supervisor:
 
     def tick(self, time: float, readings: Readings) -> JointCommand:
         """Estimates the state, updates the mode and returns a command. `readings` may repeat."""
+        # After a stall the drivers have been damping. To carry on could make the robot leap.
+        has_stalled = self.mode not in _LIMP and time - self._time > COMMAND_TIMEOUT
+        least_height = self.estimator.height - _SUNK if has_stalled else None
         self._keep_time(time)
         estimator, policies = self.estimator, self._policies
         gait = self.controller.stance_feet if self._is_balancing else NO_GAIT
@@ -132,6 +137,8 @@ class Supervisor:
         if estimator.is_silent and self.mode not in _LIMP:
             self._enter(Mode.DAMPING, estimator.fault)
             self._may_recover = True
+        elif least_height is not None and estimator.height < least_height:
+            self._enter(Mode.DAMPING, "the robot sank while the controller stalled")
         if self._request is Request.ENABLE and estimator.fault and self.mode in _LIMP:
             self.reason = estimator.fault
         if state and not estimator.is_silent:

@@ -57,6 +57,15 @@ def test_jump_of_the_clock_stops_it_on_its_feet(robot, later, reason):
     assert (supervisor.mode, supervisor.reason) == (Mode.SAFE_STOP, reason)
 
 
+@pytest.mark.parametrize("stall", [0.3, 60.0])
+def test_robot_that_sank_during_a_stall_is_not_made_to_leap_up(robot, stall):
+    supervisor, crouch = active(robot), robot.rest_positions.copy()
+    crouch[robot.leg_joints] *= 1.9
+    command = supervisor.tick(stall, standing(robot, stall, joint_positions=crouch))
+    assert supervisor.mode is Mode.DAMPING and "stalled" in supervisor.reason
+    assert command.position is None and not command.effort.any()
+
+
 def test_joint_states_that_turn_nan_stop_it_on_its_feet(robot):
     supervisor, broken = active(robot), np.full(robot.joint_count, np.nan)
     for time in np.arange(1, 440) / 400:
