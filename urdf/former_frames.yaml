@@ -1,5 +1,5 @@
-# The sensors' links of anymal_c_dynaarm.urdf as release 2527e31 had them. Its bags, robot files and
-# scenarios are in these frames. See docs/robot.md.
+# The sensors' links of anymal_c_dynaarm.urdf as release 2527e31 had them. Its bags and robot files
+# are in these frames. See docs/robot.md.
 recognised_by: [arm_base, upperarm]
 frames:
   lidar: {link: base, position: [-0.364, 0, 0.1422]}

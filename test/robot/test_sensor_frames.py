@@ -9,7 +9,6 @@ from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.recorded_frames import PlayedFrames, robot_as_recorded
 from cfmpc_ros.settings.config import load_config
-from cfmpc_ros.sim.scenario.schema import configure, make_scenario
 
 QUARTER, DOWN = np.pi / 2, np.pi / 6
 # The joints' origins from `base` outwards, as x, y, z, roll, pitch and yaw, in urdf/anymal.urdf of
@@ -88,12 +87,6 @@ def test_a_former_file_that_added_the_makers_imu_itself_still_opens(former):
     mended = changed(former, {"frames.imu_link": own, "imu": "imu_link"})
     np.testing.assert_allclose(mended.mount("imu_link"), matrix(MAKERS["imu_link"][0]), atol=1e-9)
     assert lidar_yaw(mended) == 0
-
-
-def test_a_scenario_may_attach_a_part_to_a_former_link(former):
-    cover = {"at": 0, "attach": {"link": "front_camera", "box": [0.1, 0.1, 0.01]}}
-    robot = RobotModel(configure(make_scenario({"duration": 1, "faults": [cover]})))
-    np.testing.assert_allclose(robot.mount("front_camera"), former.mount("front_camera"))
 
 
 @pytest.mark.parametrize("evidence", ["names", "tf", "body"])

@@ -204,19 +204,10 @@ def configure(
     config = config.changed(parse_assignments(assignments), "--set")
     _check_commands(scenario, config)
     _warn_of_idle_velocities(scenario, config)
-    robot = _as_faults_name_it(scenario, RobotModel(config))
+    robot = RobotModel(config)
     _check_faults(scenario, robot)
     _check_start(scenario, robot)
-    return robot.config
-
-
-def _as_faults_name_it(scenario: Scenario, robot: RobotModel) -> RobotModel:
-    """A fault that attaches a part to a link of an earlier release gets that release's frames."""
-    former = robot.urdf.former
-    missing = {fault.attach.link for fault in scenario.faults if fault.attach} - {*robot.links}
-    if former is None or missing.isdisjoint(former.successors):
-        return robot
-    return RobotModel(former.applied_to(robot.config))
+    return config
 
 
 def _settings_for(config: Config, scenario: Scenario) -> dict[str, Any]:
