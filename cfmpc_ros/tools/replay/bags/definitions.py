@@ -16,7 +16,9 @@ from rosbags.typesys import TypesysError, get_types_from_msg
 from cfmpc_ros.nodes.conversions.messages import Message
 from cfmpc_ros.tools.replay.bags.storage import Channel, DamageError
 
-_LONGEST_DEFINITION = 200_000  # [characters]
+_LONGEST_DEFINITION = 100_000  # [characters] without its lines of comment
+_MOST_PARTS = 4  # for each byte of a message, as a part with no fields takes none
+_FILLER = "structure_needs_at_least_one_member"  # rosbags' name for CDR's byte in an empty type
 _CODES = {
     "bool": "?",
     **dict.fromkeys(("byte", "int8"), "b"),
@@ -36,12 +38,16 @@ def parse_definition(channel: Channel) -> Types:
             f"the bag has no definition of {channel.type_name}. Convert the bag to MCAP with "
             "`ros2 bag convert`, on a computer that has that type"
         )
+    # The parser refuses Windows' line ends, and its time grows with the square of a blank stretch.
+    lines = (" ".join(line.split()) for line in channel.definition.split("\n"))
+    text = "".join(f"{line}\n" for line in lines if line and not line.startswith("#"))
+    subject = f"the bag's definition of {channel.type_name}"
+    if len(text) > _LONGEST_DEFINITION:
+        raise DamageError(f"{subject} has over {_LONGEST_DEFINITION:,} characters")
     try:
-        if len(channel.definition) <= _LONGEST_DEFINITION:
-            return get_types_from_msg(channel.definition + "\n", channel.type_name)
-    except TypesysError:
-        pass
-    raise DamageError(f"the bag's definition of {channel.type_name} is not in the form of a .msg")
+        return get_types_from_msg(text, channel.type_name)
+    except (TypesysError, ValueError):
+        raise DamageError(f"{subject} is not in the form of a .msg") from None
 
 
 class FieldReader:
@@ -50,11 +56,16 @@ class FieldReader:
     def __init__(self, types: Types, data: bytes, order: str, *, is_cdr: bool) -> None:
         self._types, self._data, self._is_cdr = types, data, is_cdr
         self._numbers, self._at = _NUMBERS[order], 0
+        self._parts_left = _MOST_PARTS * (len(data) + 1)
 
     def message(self, type_name: str) -> Message:
-        """Every type takes at least a byte, so the work is bounded by the size of the data."""
-        if not (fields := self._types[type_name][1]):
+        """The work is bounded by the size of the data, whatever the definition."""
+        self._parts_left -= 1
+        if self._parts_left < 0:
             raise ValueError(type_name)
+        fields = [field for field in self._types[type_name][1] if field[0] != _FILLER]
+        if self._is_cdr and not fields:
+            self._advance(1, 1)
         return SimpleNamespace(**{name: self._value(*field) for name, field in fields})
 
     def _value(self, node: Nodetype, detail: Any) -> Any:
@@ -64,7 +75,7 @@ class FieldReader:
             return self._text() if detail[0] == "string" else self._number(detail[0])
         (inner_node, inner), size = detail
         count = self._number("uint32") if node is Nodetype.SEQUENCE else size
-        if count > len(self._data) or (node is Nodetype.ARRAY and not count):
+        if count > len(self._data) or (node is Nodetype.ARRAY and count < 1):
             raise ValueError(count)
         if inner_node is Nodetype.BASE and inner[0] != "string":
             number = self._numbers[inner[0]]

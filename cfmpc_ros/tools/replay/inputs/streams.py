@@ -30,6 +30,7 @@ RESTART = 1.0  # [s] stamps that go back by this much, and stay there, are of a 
 _UNIT_TOLERANCE = 0.01  # on a quaternion's length
 _NO_ORIENTATION = -1.0  # as the first element of its covariance
 _STATE_TYPE, _STATE_OK = "/AnymalState", 0  # in whichever package
+_STILL = SimpleNamespace(x=0.0, y=0.0, z=0.0)  # as much odometry has it, when it has no twist
 # Names for an operator's velocity, which stand in for `cmd_vel` where the bag lacks that.
 _VELOCITY_COMMAND = re.compile(r"cmd_vel.*|(twist|vel|velocity)_(cmd|command)|(cmd|command)_twist")
 
@@ -204,7 +205,7 @@ def samples(kind: Kind, message: Message) -> Iterator[Sample]:
         try:
             yield from _state(message)
         except (AttributeError, TypeError, ValueError):
-            raise DamageError("it lacks AnymalState's `joints`, `pose` or `twist`") from None
+            raise DamageError("its `joints`, `pose` or `twist` is not as in AnymalState") from None
     else:
         values = _imu(message) if kind is Kind.IMU else np.empty(0)
         yield Sample(kind, (_frame(message.header.frame_id),), time_of(message), values)
@@ -215,16 +216,25 @@ def _command_name(name: str) -> str:
 
 
 def _state(message: Message) -> Iterator[Sample]:
-    """The pose is the base's, whose frame the message does not name."""
-    stamped = [part for part in (message, message.pose, message.joints) if hasattr(part, "header")]
+    """The pose is the base's, whose frame the message does not name.
+
+    Definitions differ, so all but the joints' names and positions may be missing.
+    """
+    stamped_pose = getattr(message, "pose", None)
+    stamped = [part for part in (message, stamped_pose, message.joints) if hasattr(part, "header")]
     stamp = next(filter(None, map(time_of, stamped)), 0.0)
+    if not math.isfinite(stamp):
+        raise ValueError(stamp)
     yield _joints(message.joints, stamp)
+    if stamped_pose is None:
+        return
     if getattr(message, "state", _STATE_OK) != _STATE_OK:
         raise DamageError("the robot's estimator does not report it as OK")
-    frames = (part.header.frame_id for part in (message.pose, message) if hasattr(part, "header"))
+    frames = (part.header.frame_id for part in (stamped_pose, message) if hasattr(part, "header"))
     world = frame_name(next(filter(None, frames), WORLD_FRAME))
     pose, twist = _innermost(message, "pose"), _innermost(message, "twist")
-    values = _pose(pose.position, pose.orientation, twist.linear, twist.angular)
+    rates = (_STILL, _STILL) if twist is message else (twist.linear, twist.angular)
+    values = _pose(pose.position, pose.orientation, *rates)
     yield Sample(Kind.ODOMETRY, (world, UNNAMED), stamp, values)
 
 
@@ -236,10 +246,11 @@ def _innermost(message: Message, name: str) -> Message:
 def _joints(message: Message, stamp: float) -> Sample:
     names, order = tuple(sorted(map(str, message.name))), np.argsort(message.name)
     if len(message.position) != len(names):
-        raise DamageError("it has no `position` for each `name`")
+        raise DamageError("its joints do not each have a `name` and a `position`")
+    given = (getattr(message, name, np.empty(0)) for name in ("position", "velocity", "effort"))
     columns = [
         column[order] if len(column) == len(names) else np.full(len(names), np.nan)
-        for column in (message.position, message.velocity, message.effort)
+        for column in given
     ]
     return Sample(Kind.JOINTS, names, stamp, np.concatenate(columns, dtype=float))
 

@@ -1,6 +1,7 @@
 """Messages that are decoded by the definitions in their bags, against rosbags' own encoding."""
 
 import sqlite3
+import struct
 from contextlib import closing
 
 import numpy as np
@@ -12,7 +13,7 @@ from tools.replay.grand_tour import STATE, anymal_state, store
 from cfmpc_ros.tools.replay.bags.decoding import decode
 from cfmpc_ros.tools.replay.bags.storage import Channel, DamageError
 from cfmpc_ros.tools.replay.inputs.index import open_index
-from cfmpc_ros.tools.replay.inputs.streams import Kind
+from cfmpc_ros.tools.replay.inputs.streams import Kind, samples
 
 KIND = "maker_msgs/msg/Mixed"
 MIXED = """# A comment
@@ -46,9 +47,40 @@ def test_cdr_is_read_with_its_padding_in_either_byte_order(is_little):
             decode(channel, data[:length])
 
 
+def nested(first, *others):
+    """Joins definitions as a bag does. The others are of the types Part0, Part1 and so on."""
+    line = "=" * 80
+    return first + "".join(f"\n{line}\nMSG: maker_msgs/Part{n}\n{t}" for n, t in enumerate(others))
+
+
+@pytest.mark.parametrize(("encoding", "data"), [("ros1", b"\7"), ("cdr", b"\0\1\0\0\0\7")])
+def test_a_part_with_no_fields_takes_a_byte_in_cdr_alone(encoding, data):
+    definition = nested("Part0 modes\nint8 last", "int8 ONLY_A_CONSTANT=1")
+    assert decode(Channel.of("/a", KIND, encoding, definition), data).last == 7
+
+
+def test_line_ends_blank_lines_and_comments_do_not_matter():
+    definition = "int8 first\r\n" + "\r\n  # a comment\r\n" * 50_000 + "\tint8  last "
+    assert vars(decode(Channel.of("/a", KIND, "ros1", definition), b"\1\2")) == {
+        "first": 1,
+        "last": 2,
+    }
+
+
 @pytest.mark.parametrize(
     "definition",
-    ["maker_msgs/Mixed itself", "float64[4000000000] many", "Absent part", "print(1)", "#", ""],
+    [
+        "maker_msgs/Mixed itself",
+        "float64[4000000000] many",
+        "Absent part",
+        "print(1)",
+        "",
+        "int8[-1] backwards",
+        pytest.param("int8 same\n" * 20_000, id="long"),
+        pytest.param(
+            nested(*(f"Part{n}[60] many" for n in range(9)), "int8 NO_FIELD=1"), id="of_no_bytes"
+        ),
+    ],
 )
 def test_a_definition_that_cannot_be_followed_is_damage(definition):
     with pytest.raises(DamageError):
@@ -69,6 +101,23 @@ def test_a_state_gives_joints_and_a_pose_that_its_estimator_stands_by(tmp_path, 
     rest = dict(zip(robot.joint_names, robot.rest_positions, strict=True))
     assert joints.values[: len(rest)].tolist() == [rest[name] for name in joints.names]
     assert odometry.values[:3].tolist() == [1.0, 0.0, robot.standing_height]
+
+
+@pytest.mark.parametrize("has_pose", [True, False])
+def test_a_state_needs_no_more_than_the_names_and_positions_of_its_joints(has_pose):
+    definition = nested(
+        "Header header\nPart0 joints" + "\ngeometry_msgs/Pose pose" * has_pose,
+        "string[] name\nfloat64[] position",
+    )
+    data = struct.pack("<4I2I1sId", 0, 5, 0, 0, 1, 1, b"a", 1, 0.3)
+    data += struct.pack("<7d", 1, 2, 3, 0, 0, 0, 1) * has_pose
+    channel = Channel.of(STATE, "maker_msgs/AnymalState", "ros1", definition)
+    joints, *odometry = samples(Kind.STATE, decode(channel, data))
+    assert (joints.names, joints.stamp) == (("a",), 5.0)
+    np.testing.assert_equal(joints.values, [0.3, np.nan, np.nan])
+    assert [pose.values.tolist() for pose in odometry] == [
+        [1, 2, 3, 0, 0, 0, 1] + [0] * 6
+    ] * has_pose
 
 
 def test_a_bag_without_definitions_is_named_with_the_cure(replay, tmp_path, robot):
