@@ -29,7 +29,7 @@ _BATCH = 1024  # points, whose cells are worked out at once, in vectors
 
 class Thinner:
     """`cameras` are by their name in a `Viewpoint`. Any other sensor is taken for a LiDAR, unless
-    it sends a dense cloud with no times that lies wholly round its z axis, as a camera's does."""
+    it sends a dense cloud with no times whose points lie on a camera's grid of pixels."""
 
     def __init__(self, settings: MapSettings, cameras: Mapping[str, Camera]) -> None:
         self._settings = settings
@@ -67,7 +67,7 @@ def _from_sensor(points: NDArray[Any], viewpoint: Viewpoint) -> Singles:
 
 
 def _thin_sweep(vectors: Singles, settings: MapSettings) -> Ints:
-    """Returns which of a LiDAR's (n, 3) points to keep, which are in its own frame.
+    """Returns which (n, 3) points to keep, in their sensor's frame, if they are no image's.
 
     Its view is divided into cells that are a voxel wide where the map ends, and lie within the
     sectors of its model. Each cell keeps one point of every surface in it, however few are on that.

@@ -72,6 +72,20 @@ def test_the_edge_of_a_leg_that_is_too_near_to_return_is_no_obstacle(form):
     assert not len(Watch(form).look(film((floor(), *legs), 4)).occupied)
 
 
+@pytest.mark.parametrize("form", ["image", "cloud"])
+def test_a_pole_is_mapped_beside_the_shadow_that_it_casts_for_a_stereo_camera(form):
+    poles = [Post(0.005, 1.5, (1.0, y)) for y in np.linspace(-0.7, 0.7, 6)]
+    depths, behind = (true_depths((floor(), WALL, *more), AHEAD, rays()) for more in (poles, ()))
+    row, column = np.nonzero(depths < behind)
+    widths = matrix()[0, 0] * 0.095 * (1 / depths - 1 / behind)[row, column]  # a D455's baseline
+    shaded = depths.copy()
+    for step in range(1, int(widths.max()) + 1):
+        shaded[row[widths > step], (column[widths > step] - step).clip(0)] = np.nan
+    shaded[row, column] = depths[row, column]
+    before = [(0.9, pole.place[1], 0.4) for pole in poles]
+    assert query(Watch(form).look([shaded]).field, before)[0].max() < 0.14
+
+
 @pytest.mark.parametrize("form", ["image", "cloud", "unlisted cloud"])
 def test_a_person_who_walks_past_a_camera_is_tracked_and_leaves_no_trace(form):
     watch, path = Watch(form), np.arange(0.8, -0.2, -1.2 * PERIOD)
@@ -112,21 +126,48 @@ def test_other_settings_of_a_camera_lose_nothing(changes):
     assert not len(snapshot.field.hazards)
 
 
-@pytest.mark.parametrize("leaf", [0.01, 0.02])
-def test_a_cloud_that_a_voxel_filter_has_thinned_keeps_its_few_near_points(leaf):
-    pole, crate = Post(0.01, 1.5, (0.8, -0.3)), Box((0.2, 0.2, 0.3), (0.7, 0.3, 0.15))
-    points = points_of(film((floor(), WALL, pole, crate), 1)[0])
-    points = points[np.isfinite(points[:, 0])]
-    points = points[np.unique(np.floor(points / leaf) @ [1, 1e4, 1e8], return_index=True)[1]]
+@pytest.mark.parametrize("is_noisy", [True, False], ids=["noisy", "exact"])
+@pytest.mark.parametrize("leaf", [0.02, 0.05, 0.1])
+def test_a_cloud_that_a_voxel_filter_has_thinned_keeps_its_few_near_points(leaf, is_noisy):
+    level = np.array([[0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0.6], [0, 0, 0, 1.0]])
+    leg, crate = Post(0.02, 0.8, (1.25, -0.325)), Box((0.2, 0.2, 0.3), (1.025, 0.5, 0.45))
+    depths = true_depths((Box((0.2, 14.0, 9.0), (5.03, 0.0, 0.0)), leg, crate), level, rays(HALF))
+    depths += is_noisy * np.random.default_rng(0).normal(0.0, 0.004 * depths**2)
+    points = points_of(depths).astype(float)
+    # As PCL's filter does, it gives each voxel's mean, in the order of z, y and x.
+    voxel = np.unique(np.floor(points / leaf) @ [1, 1e4, 1e8], return_inverse=True)[1]
+    means = np.column_stack([np.bincount(voxel, axis) / np.bincount(voxel) for axis in points.T])
     mapper = Mapper(cameras={"camera": CAMERA})
-    mapper.insert(points, Viewpoint(AHEAD, 0.0, sensor="camera"))
-    before = [[0.55, -0.3, 0.25], [0.55, -0.3, 0.55], [0.36, 0.3, 0.25]]
-    assert query(mapper.field(), before)[0] == pytest.approx(0.24, abs=0.04)
+    mapper.insert(means, Viewpoint(level, 0.0, sensor="camera"))
+    before = [[1.0, -0.325, 0.3], [1.0, -0.325, 0.7], [0.7, 0.5, 0.45]]
+    assert query(mapper.field(), before)[0] == pytest.approx(0.23, abs=0.04)
 
 
-def test_a_lidar_that_first_sees_only_a_ceiling_is_not_kept_for_a_camera():
+def test_a_cloud_from_a_cameras_other_imager_is_still_thinned_as_an_image():
+    points = points_of(film((floor(), WALL, CRATE), 1, HALF)[0]) + np.float32([0.06, 0.01, 0.0])
+    mapper = Mapper(cameras={"camera": CAMERA})
+    assert mapper.thin(points, Viewpoint(AHEAD, sensor="camera"), None)[1].grid
+
+
+@pytest.mark.parametrize("pattern", ["raster", "random"])
+def test_a_lidar_that_looks_along_its_z_axis_is_not_taken_for_a_camera(pattern):
+    units = fan(np.linspace(-0.6, 0.6, 240), np.linspace(-0.3, 0.3, 100)).swapaxes(0, 1)
+    units, rng = units.reshape(-1, 3), np.random.default_rng(0)
+    if pattern == "random":
+        units = units + rng.normal(0.0, 0.01, units.shape)
+        units /= np.linalg.norm(units, axis=1, keepdims=True)
+    things = Box((0.2, 40.0, 40.0), (9.0, 0.0, 0.0)), Box((0.1, 0.1, 0.1), (3.3, 0.0, 0.5))
+    sensor, turn = pose(), np.array([[0, 0, 1], [-1, 0, 0], [0, -1, 0]])
+    points = scan(things, sensor, rng, units) @ turn
+    sensor[:3, :3] = turn
+    mapper = Mapper()
+    mapper.insert(points, sensor)
+    assert query(mapper.field(), [3.0, 0.0, 0.5])[0] == pytest.approx(0.25, abs=0.03)
+
+
+def test_a_sensor_that_was_taken_for_a_camera_can_prove_to_be_a_lidar():
     mapper, rng = Mapper(MapSettings(reach=6.0)), np.random.default_rng(0)
-    mapper.insert(points_of(np.full(HALF, 1.2)), pose())
+    mapper.insert(points_of(rng.normal(1.2, 0.01, HALF)), pose())
     mapper.insert(scan([HALL, Box((0.2, 2.0, 2.0), (5.6, 0.0, 1.0))], pose(), rng, DENSE), pose())
     assert query(mapper.field(), [5.0, 0.0, 1.0])[0] == pytest.approx(0.5, abs=0.03)
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from cfmpc_ros.core.arrays import Floats, Ints, Singles
 from cfmpc_ros.core.signals import ViewGrid
 from cfmpc_ros.jit.kernels import kernel, lean_kernel
+from cfmpc_ros.mapping.sensors.depth.pixel_grid import is_of_pixels
 from cfmpc_ros.mapping.sensors.depth.surfaces import (
     DEPTHS,
     GOLDEN,
@@ -63,7 +64,7 @@ class CameraThinner:
         return not self.is_listed or max(count, columns * rows) > self._few
 
     def thin(self, points: Singles) -> tuple[Ints, ViewGrid] | None:
-        """Returns which of the (n, 3) `points` to keep, or None if they are not a camera's."""
+        """Returns which of the (n, 3) `points` to keep, or None if they are not its pixels."""
         shape, pixels = self._shape, self._camera.pixels
         if len(points) <= pixels[0] * pixels[1]:  # cells between its rows would seem to be empty
             shape = np.minimum(shape, pixels)
@@ -71,6 +72,8 @@ class CameraThinner:
         half_view, in_front, returns = _probe(points)
         is_known = self.is_listed or self._widest.any() or returns >= _FEWEST_PROBED
         if not is_known or in_front < (_LEAST_FIT if self.is_listed else 1.0) * returns:
+            return None
+        if not is_of_pixels(points, is_cameras=self.is_listed or bool(self._widest.any())):
             return None
         # A view that is wider than the settings say is thinned all the same.
         border = np.ceil(np.maximum(half_view - self._half_view, 0.0) / size).astype(np.int64)

@@ -25,6 +25,7 @@ DEPTHS = np.float32(1e-3), np.float32(1e6)  # [m] anything else is no measuremen
 # Beside a far background, a hole may be just out of range, and a sliver a cable along the horizon.
 _NEAR = 3  # but not one that is this many times as near as the camera's range
 _LINES = (1, 0), (0, 1), (1, 1), (1, -1)  # through a cell and two of its neighbours
+_SHADOW = 5  # [cells] a stereo camera's shadow beside a thin thing is narrower
 _NOISE_BOUND = 3.0  # [standard deviations]
 _GAP_SHARE = 0.625  # of `map.beam_gap`, as a return may lie anywhere in its cell
 _FRONT, _BACK = 1, -1
@@ -113,18 +114,31 @@ def _unless_flying(
     """The nearness of a cell's sliver, or if that is flying pixels, of its background, or else 0.
 
     Flying pixels hang between the background and the edge of something nearer. If that is too near
-    or too dark to return, as the robot's own legs are, it shows as a hole.
+    or too dark to return, as the robot's own legs are, it shows as a hole. But a pole, which
+    runs on at one depth, has a narrow hole beside it too, where it hides the wall from one imager.
     """
     (i, j), (back, count) = cell, _surface(samples, agreement, _BACK)
     tolerance, at_range = _tolerance(front[cell], agreement), _STEPS / agreement.farthest
     least, most = 0.0 if front[cell] > _NEAR * at_range else at_range, front[cell] - tolerance
+    is_pole = _continues(front, i, j, tolerance) and _is_by_shadow(is_hole, i, j)
     for di, dj in _LINES:
         for side in (-1, 1):
             background = front[i - side * di, j - side * dj] or back
-            if is_hole[i + side * di, j + side * dj] and least < background < most:
+            is_edge = is_hole[i + side * di, j + side * dj] and not is_pole
+            if is_edge and least < background < most:
                 return back if count >= agreement.solid and back < most else 0
     beside = max(front[i - 1, j], front[i + 1, j], front[i, j - 1], front[i, j + 1])
     return back if back and beside > front[cell] + tolerance else int(front[cell])
+
+
+@inlined
+def _is_by_shadow(is_hole: Bools, i: int, j: int) -> bool:
+    """Whether a hole lies to the left or the right of a cell, and ends before the image does."""
+    for side in (-1, 1):
+        for step in range(2, _SHADOW + 1 if is_hole[i + side, j] else 0):
+            if 0 < i + side * step < len(is_hole) - 1 and not is_hole[i + side * step, j]:
+                return True
+    return False
 
 
 @inlined
