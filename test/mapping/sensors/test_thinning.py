@@ -172,6 +172,16 @@ def test_a_sensor_that_was_taken_for_a_camera_can_prove_to_be_a_lidar():
     assert query(mapper.field(), [5.0, 0.0, 1.0])[0] == pytest.approx(0.5, abs=0.03)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("sensor", ["camera", "unlisted"])
+@pytest.mark.parametrize("scale", [1e-40, 1e38])
+def test_a_cloud_of_extreme_numbers_maps_nothing(sensor, scale):
+    points = points_of(np.random.default_rng(0).uniform(1.0, 2.0, HALF)) * np.float32(scale)
+    mapper = Mapper(cameras={"camera": CAMERA})
+    mapper.insert(points, Viewpoint(AHEAD, 0.0, sensor=sensor, support=SUPPORT))
+    assert not len(mapper.snapshot().occupied)
+
+
 def test_the_simulators_scans_are_left_as_they_are():
     mapper = Mapper(cameras={"camera": CAMERA})
     for name, units in (("lidar", BEAMS), ("camera", pixel_directions(CAMERA).reshape(-1, 3))):

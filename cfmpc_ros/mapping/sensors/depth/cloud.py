@@ -124,7 +124,7 @@ def _probe(points: Singles) -> tuple[Floats, int, int]:
     for probe in range(_PROBES if len(points) else 0):
         x, y, z = points[int(probe * GOLDEN % 1.0 * len(points))]
         returns += 0.0 < abs(x) + abs(y) + abs(z) < np.inf
-        if abs(x) < _WIDEST * z and abs(y) < _WIDEST * z:
+        if DEPTHS[0] <= z < DEPTHS[1] and abs(x) < _WIDEST * z and abs(y) < _WIDEST * z:
             half_view[0], half_view[1] = (
                 max(half_view[0], abs(x / z)),
                 max(half_view[1], abs(y / z)),
