@@ -26,6 +26,7 @@ from cfmpc_ros.mapping.builder import EsdfBuilder
 from cfmpc_ros.mapping.field import DistanceField
 from cfmpc_ros.mapping.sensors.depth.image import depth_scan, given_depths
 from cfmpc_ros.mapping.sensors.placing import Placer
+from cfmpc_ros.mapping.sensors.scans import check_points
 from cfmpc_ros.planner import Planner
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.wbc.supervisor import Supervisor
@@ -114,6 +115,7 @@ class OpenLoopStack:
 
         `offsets` (n,) tell when each was taken, from `time` [s]. They are mapped in the next tick.
         """
+        check_points(points, offsets)  # or a bad scan would cost the robot that tick
         times = None if offsets is None else np.array(offsets, np.float32)
         self.queue_scan(Scan(time, link, np.array(points, np.float32), times))
 

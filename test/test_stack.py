@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from cfmpc_ros.core.errors import InputError
 from cfmpc_ros.core.readings import Readings
 from cfmpc_ros.estimation.estimator import Estimator
 from cfmpc_ros.stack import OpenLoopStack, Stack
@@ -42,3 +43,8 @@ def test_the_controller_gets_a_plan_one_period_late_and_none_that_was_skipped(ro
         stack.tick(time, readings(robot, time), skip_plan=time > 0.0)
         assert (stack.plan is not None) == (time >= period)
     assert stack.plan.times[0] == 0.0
+
+
+def test_a_scan_of_the_wrong_shape_is_refused_at_once_and_not_in_a_later_tick(robot):
+    with pytest.raises(InputError, match=r"Give them as \(n, 3\)"):
+        Stack(robot).add_scan(0.0, robot.config.lidar, [[[2.0, 1.0, 0.1]] * 4] * 2)

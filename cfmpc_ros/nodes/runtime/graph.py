@@ -9,12 +9,16 @@ from rclpy.topic_endpoint_info import TopicEndpointInfo
 
 from cfmpc_ros.core.errors import printable
 from cfmpc_ros.nodes.runtime.deployment import full_name
-from cfmpc_ros.nodes.runtime.topics import GOAL_POSE, Topic
+from cfmpc_ros.nodes.runtime.topics import DEPTH, GOAL_POSE, POINTS, Topic
 
 _UNKNOWN_NODE = "_NODE_NAME_UNKNOWN_"  # the graph learns of a publisher before it learns its node
 _NAME_TIMEOUT = 5.0  # [s] until it is reported with no name; Fast DDS resends a lost one after 3 s
 _NAVIGATOR = "bt_navigator"
 _NAVIGATE_TO_POSE = "nav2_msgs/action/NavigateToPose_SendGoal"  # the service of that action
+_OTHER_INPUTS = {  # the cure, by the type that is wanted and the one that is sent
+    (POINTS.type_name, DEPTH.type_name): "List depth images under the parameter `depth`.",
+    (DEPTH.type_name, POINTS.type_name): "List point clouds under the parameter `points`.",
+}
 
 
 def variants_to_hear(topic: Topic, offers: Sequence[TopicEndpointInfo]) -> list[Topic]:
@@ -66,8 +70,9 @@ class Mismatches:
     def _fault(self, offer: TopicEndpointInfo) -> str:
         topic = self._topic
         if offer.topic_type not in topic.type_names:
-            wanted = " or ".join(topic.type_names)
-            return f"as {offer.topic_type}, which is not heard. Send {wanted}, or remap it."
+            cure = f"Send {' or '.join(topic.type_names)}, or remap it."
+            cure = _OTHER_INPUTS.get((topic.type_name, offer.topic_type), cure)
+            return f"as {offer.topic_type}, which is not heard. {cure}"
         if topic.is_latched and (_is_volatile(offer) or _is_best_effort(offer)):
             reliability = "best-effort" if _is_best_effort(offer) else "reliable"
             durability = "volatile" if _is_volatile(offer) else "transient-local"

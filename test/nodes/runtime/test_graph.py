@@ -60,3 +60,13 @@ def test_report_waits_a_while_for_the_name_of_a_publishers_node(monkeypatch, nam
 
     assert reported(0.0, "_NODE_NAME_UNKNOWN_") == reported(3.0, "_NODE_NAME_UNKNOWN_") == []
     assert (reported(delay, name), reported(delay + 1.0, name)) == ([sender], [])
+
+
+@pytest.mark.parametrize(
+    ("wanted", "sent"), [(topics.POINTS, topics.DEPTH), (topics.DEPTH, topics.POINTS)]
+)
+def test_images_on_a_clouds_topic_are_sent_to_their_own_parameter_and_conversely(wanted, sent):
+    offer = SimpleNamespace(endpoint_gid=[1], topic_type=sent.type_name)
+    offer.node_name, offer.node_namespace = "camera", "/"
+    (text,) = Mismatches(wanted, "/front").update([offer])
+    assert text.endswith(f"under the parameter `{sent.name}`.")
