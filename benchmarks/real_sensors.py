@@ -4,6 +4,7 @@ Three builders take turns on one walk at 15 Hz. One has the simulator's sensors.
 LiDAR of 131,072 rays and four cameras of 848 × 480 pixels, which send images to one and clouds to
 the other. A time is the process's own, from the serialised messages to the serialised field.
 The error is against the surfaces that the same sensors would have seen with no noise.
+It fails if real sensors cost over three times as much, or if a map's error is over 3 cm.
 """
 
 import sys
@@ -42,6 +43,7 @@ from cfmpc_ros.sim.sensors import ranging
 
 SIMULATED, IMAGES, CLOUDS = "simulated", "real, with images", "real, with clouds"
 SCANS = 25
+MOST_RATIO, MOST_ERROR = 3.0, 3.0  # the second is in cm
 VISIT = 1.1  # [s] for which a person walks through the room, whose traces then count as errors
 ON_ROBOT = 1.2  # [m] on an empty floor, a nearer return above the floor is the robot's own
 POLE = Post(0.01, 1.5, (3.2, -0.4))
@@ -188,12 +190,13 @@ def period(robot: RobotModel, builder: EsdfBuilder, messages: list[Message], now
     return took
 
 
-def main() -> None:
+def main() -> int:
     robot = RobotModel(load_config())
     sensors = fit_sensors(robot)
     warm_up()
     settle_memory()
     print("scene  sensors            ms a period  ratio  RMS error cm  overstated by 5 cm")
+    is_missed = False
     for scene, things in SCENES.items():
         walk, builders, rows = Walk(robot, sensors, things), make_builders(robot), []
         for now in PERIOD * np.arange(SCANS):
@@ -202,13 +205,16 @@ def main() -> None:
         times = np.mean(rows[SETTLING:], axis=0)
         for (kind, builder), took in zip(builders.items(), times, strict=True):
             line = f"{scene:6} {kind:18} {took:11.1f} {took / times[0]:6.2f}"
+            is_missed |= took > MOST_RATIO * times[0]
             if things is OPEN_FLOOR:
                 print(f"{line}  {len(builder.snapshot().occupied)} voxels are occupied")
             else:
                 error = errors(builder.snapshot(), walk.surfaces(kind))
                 rms, over = 100 * np.sqrt(np.mean(error**2)), np.mean(error > 0.05)
                 print(f"{line} {rms:13.2f} {over:19.3%}")
+                is_missed |= not rms < MOST_ERROR
+    return int(is_missed)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())
