@@ -272,7 +272,6 @@ def check_wbc(bench: Bench) -> None:
     bench.watch(2.0)
     stamps = [time_of(deserialize_message(data, JointState)) for data in heard]
     bench.expect(f"wbc's commands are obeyed, at {1 / np.diff(stamps).mean():.0f} Hz", NO_TORQUE)
-    wbc.note_shared_memory()
     wbc.send(signal.SIGKILL)
     delay = bench.damped_at() - time_of(deserialize_message(heard[-1], JointState))
     print(f"ok: with wbc killed, damping {1e3 * delay:.1f} ms after its last command's stamp")

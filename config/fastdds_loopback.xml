@@ -1,22 +1,17 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- Keeps Fast DDS on this machine: data go through shared memory, and discovery by unicast to
-     127.0.0.1. Use it with ROS_AUTOMATIC_DISCOVERY_RANGE=SYSTEM_DEFAULT. -->
+<!-- Keeps Fast DDS on this machine, with UDP to 127.0.0.1 alone. It has no shared memory, through
+     which any other process could freeze this one. Use it with
+     ROS_AUTOMATIC_DISCOVERY_RANGE=SYSTEM_DEFAULT, as LOCALHOST adds shared memory again. -->
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
   <transport_descriptors>
-    <transport_descriptor>
-      <transport_id>shared_memory</transport_id>
-      <type>SHM</type>
-      <!-- The default of 512 kB loses best-effort point clouds. -->
-      <segment_size>16777216</segment_size>
-      <!-- A process that is paused for longer loses the messages in its port. The default is 1 s. -->
-      <healthy_check_timeout_ms>10000</healthy_check_timeout_ms>
-    </transport_descriptor>
     <transport_descriptor>
       <transport_id>loopback</transport_id>
       <type>UDPv4</type>
       <interfaceWhiteList>
         <address>127.0.0.1</address>
       </interfaceWhiteList>
+      <!-- A cloud or a field comes in one burst. Linux caps this at net.core.rmem_max. -->
+      <receiveBufferSize>16777216</receiveBufferSize>
       <!-- How many of this machine's processes can be found. -->
       <maxInitialPeersRange>100</maxInitialPeersRange>
     </transport_descriptor>
@@ -25,7 +20,6 @@
     <rtps>
       <useBuiltinTransports>false</useBuiltinTransports>
       <userTransports>
-        <transport_id>shared_memory</transport_id>
         <transport_id>loopback</transport_id>
       </userTransports>
       <builtin>

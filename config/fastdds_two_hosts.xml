@@ -1,14 +1,9 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!-- For nodes on several computers, over a link that loses packets. Give it to every process that
-     sends or receives clouds or fields, the sensors' drivers included. It is open to the network. -->
+     sends or receives clouds or fields, the sensors' drivers included. It is open to the network.
+     Like fastdds_loopback.xml, it has no shared memory. -->
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
   <transport_descriptors>
-    <transport_descriptor>
-      <transport_id>shared_memory</transport_id>
-      <type>SHM</type>
-      <segment_size>16777216</segment_size>
-      <healthy_check_timeout_ms>10000</healthy_check_timeout_ms>
-    </transport_descriptor>
     <transport_descriptor>
       <transport_id>network</transport_id>
       <type>UDPv4</type>
@@ -23,7 +18,6 @@
     <rtps>
       <useBuiltinTransports>false</useBuiltinTransports>
       <userTransports>
-        <transport_id>shared_memory</transport_id>
         <transport_id>network</transport_id>
       </userTransports>
     </rtps>

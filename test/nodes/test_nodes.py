@@ -91,7 +91,7 @@ def test_node_imports_nothing_from_the_current_folder(processes, monkeypatch, tm
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
 def test_signal_ends_a_node_quietly_and_frees_its_shared_memory(processes, probe, ending):
-    child = processes.start("collision_model", {})
+    child = processes.start("collision_model", {"lockstep": True})
     probe.until(lambda: probe.says("collision_model") == "running")
     child.note_shared_memory()
     child.send(ending)
@@ -202,7 +202,7 @@ def test_builder_starts_with_no_tf_and_names_the_cloud_topics_that_it_waits_for(
 def test_player_takes_no_node_of_another_namespace_for_its_own(processes, probe):
     readiness = Readiness(NodeBase(probe.node), REPLAY_NODES, 1.0, 1.0)
     names = "/mpc", "/dog/esdf_builder", f"{processes.namespace}/collision_model"
-    statuses = [Diagnostics(name).status(True, []) for name in names]
+    statuses = [Diagnostics(name).status(True, [], []) for name in names]
     readiness._receive_diagnostics(FACTORY.make(topics.DIAGNOSTICS.type_name, status=statuses))
     assert readiness.unready() == ["esdf_builder", "mpc"]
 

@@ -31,6 +31,7 @@ _FAST_DDS = """<profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Prof
     <type>UDPv4</type>
     <interfaceWhiteList><address>{address}</address></interfaceWhiteList>
     <maxInitialPeersRange>100</maxInitialPeersRange>
+    <non_blocking_send>true</non_blocking_send>
   </transport_descriptor></transport_descriptors>
   <participant profile_name="cable" is_default_profile="true"><rtps>
     <useBuiltinTransports>false</useBuiltinTransports>

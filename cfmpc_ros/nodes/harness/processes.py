@@ -109,6 +109,9 @@ class NodeProcesses:
         self._folder = folder
 
     def start(self, name: str, parameters: Mapping[str, object]) -> NodeProcess:
+        """Once one has `lockstep` among its parameters, the later ones get that transport too."""
+        if parameters.get("lockstep"):
+            self.environment |= local_environment(os.environ, lockstep=True)
         # -P keeps the current folder, which may be someone else's run, off Python's path.
         arguments = [*self.prefixes.get(name, []), sys.executable, "-P", "-m"]
         arguments += [f"cfmpc_ros.nodes.{name}", "--ros-args", "-r", f"__ns:={self.namespace}"]

@@ -13,6 +13,11 @@ from cfmpc_ros.nodes.launching.parameter_file import check_parameter_file
 from cfmpc_ros.nodes.launching.plan import LaunchPlan, Process, Values
 from cfmpc_ros.nodes.runtime.confinement import CONFINABLE, FAST_DDS, local_environment
 from cfmpc_ros.nodes.runtime.deployment import with_settings
+from cfmpc_ros.nodes.runtime.transport import (
+    KEEPS_SHARED_MEMORY,
+    NEEDED_BUFFER,
+    receive_buffer_limit,
+)
 from cfmpc_ros.settings.config import Config
 
 OWN_CLOCK = {"/clock": "clock"}  # a simulator's or a player's clock is in the namespace
@@ -58,8 +63,14 @@ class Arguments:
         """Returns the plan of starting `nodes`, and perhaps rviz with the remapping `clock`."""
         processes = [*nodes, *self._viewer(clock) * self.switch("rviz")]
         has_controller = any(process.executable == "wbc" for process in processes)
+        lockstep = any(process.parameters.get("lockstep") for process in processes)
         notices = [self._network_notice()] * has_controller
-        return LaunchPlan(self.namespace, self._environment(), processes, notices)
+        if not lockstep and (limit := receive_buffer_limit()) < NEEDED_BUFFER:
+            notices.append(
+                f"Linux limits a socket's buffer to {limit} bytes, so a busy computer will lose "
+                f"large clouds. Run `sudo sysctl net.core.rmem_max={NEEDED_BUFFER}`."
+            )
+        return LaunchPlan(self.namespace, self._environment(lockstep=lockstep), processes, notices)
 
     def _viewer(self, clock: Mapping[str, str]) -> list[Process]:
         """rviz reports an error until TF names the world, and the nodes may compile for minutes."""
@@ -82,16 +93,16 @@ class Arguments:
         )
         return [world, rviz]
 
-    def _environment(self) -> dict[str, str]:
+    def _environment(self, *, lockstep: bool) -> dict[str, str]:
         if self.text("network") == "open":
-            return {}
+            return {KEEPS_SHARED_MEMORY: "1"} if lockstep else {}
         if (middleware := self._shell.get("RMW_IMPLEMENTATION") or FAST_DDS) not in CONFINABLE:
             raise InputError(
                 f"RMW_IMPLEMENTATION: the nodes cannot be kept on this computer under {middleware}."
                 " Use Fast DDS or Cyclone DDS, or guard the network yourself and give "
                 "network:=open."
             )
-        return local_environment(self._shell)
+        return local_environment(self._shell, lockstep=lockstep)
 
     def _network_notice(self) -> str:
         if self.text("network") != "open":

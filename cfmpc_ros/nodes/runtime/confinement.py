@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from cfmpc_ros.core.paths import share_dir
+from cfmpc_ros.nodes.runtime.transport import KEEPS_SHARED_MEMORY, PROFILES
 
 FAST_DDS = "rmw_fastrtps_cpp"
 CONFINABLE = (FAST_DDS, "rmw_fastrtps_dynamic_cpp", "rmw_cyclonedds_cpp")
@@ -24,7 +25,7 @@ _DEVICE_INDEX, _DEVICE_TYPE = 0xFFFFF008, 0xFFFFF01C
 _LOOPBACK_DEVICE, _WHOLE_PACKET = 772, 0xFFFFFFFF
 
 
-def local_environment(shell: Mapping[str, str]) -> dict[str, str]:
+def local_environment(shell: Mapping[str, str], *, lockstep: bool = False) -> dict[str, str]:
     """Returns the variables to set on top of `shell`'s, for any of the `CONFINABLE` middlewares."""
     folder = share_dir() / "config"
     # The shell's URI comes first, as its choice of interface is likely to be the driver's too.
@@ -32,7 +33,8 @@ def local_environment(shell: Mapping[str, str]) -> dict[str, str]:
     return {
         IS_CONFINED: "1",
         "CYCLONEDDS_URI": ",".join(filter(None, cyclone)),
-        "FASTRTPS_DEFAULT_PROFILES_FILE": str(folder / "fastdds_loopback.xml"),
+        PROFILES: str(folder / ("fastdds_lockstep.xml" if lockstep else "fastdds_loopback.xml")),
+        KEEPS_SHARED_MEMORY: "1" * lockstep,
         # Any other range, or any of the rest, would add transports or peers to the profiles'.
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
         "ROS_STATIC_PEERS": "",

@@ -4,7 +4,7 @@ import os
 import time
 from array import array
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
@@ -28,6 +28,7 @@ from cfmpc_ros.nodes.runtime.graph import enclave
 from cfmpc_ros.nodes.runtime.priority import share_priority
 from cfmpc_ros.nodes.runtime.subscriber import Subscriber
 from cfmpc_ros.nodes.runtime.topics import Topic
+from cfmpc_ros.nodes.runtime.transport import KEEPS_SHARED_MEMORY, without_shared_memory
 
 # These five are on the wall clock [s].
 REPORT_PERIOD = 1.0  # between two messages on `/diagnostics`
@@ -241,9 +242,12 @@ def open_node(name: str) -> Iterator[NodeBase]:
     """Joins ROS with the process's arguments. Leaving the block frees DDS's shared memory."""
     with ExitStack() as stack:
         try:
-            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-            stack.callback(rclpy.try_shutdown)
-            node = Node(name, automatically_declare_parameters_from_overrides=True)
+            with _transport(name) as is_safe:
+                rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+                stack.callback(rclpy.try_shutdown)
+                node = Node(name, automatically_declare_parameters_from_overrides=True)
+        except InputError:
+            raise
         except (RuntimeError, NameValidationException, ParameterException) as error:
             reason = printable(str(error))
             raise InputError(f"cannot start: {reason}. Check what follows --ros-args.") from None
@@ -252,6 +256,11 @@ def open_node(name: str) -> Iterator[NodeBase]:
         stack.callback(node.destroy_node)
         _confine()
         stack.enter_context(_claim_name(node))
+        if not is_safe:
+            node.get_logger().warning(
+                "Your Fast DDS transports need shared memory, so any process that joins can "
+                "freeze this node. Use UDP on a real robot: see docs/ros.md."
+            )
         if not isinstance(node.get_parameter("use_sim_time").value, bool):
             raise InputError("parameters: use_sim_time: it must be true or false.")
         yield stack.enter_context(closing(NodeBase(node)))
@@ -266,6 +275,14 @@ def _claim_name(node: Node) -> AbstractContextManager[object]:
             "namespace."
         )
     return holder
+
+
+def _transport(name: str) -> AbstractContextManager[bool]:
+    is_fast_dds = rclpy.get_rmw_implementation_identifier().startswith("rmw_fastrtps")
+    if not is_fast_dds or os.environ.get(KEEPS_SHARED_MEMORY):
+        return nullcontext(True)
+    # A field can be larger than a socket's buffer, and would then never cross a network whole.
+    return without_shared_memory(may_wait_to_send=name == "esdf_builder")
 
 
 def _confine() -> None:

@@ -99,13 +99,14 @@ def processes(monkeypatch):
     return started
 
 
-def assert_nothing_is_left(processes):
+def assert_nothing_is_left(processes, *, in_lockstep=True):
     assert len(processes) >= 5
     for child in processes:
         assert child.process.returncode is not None
         # The other ports' numbers are shared with whatever else runs on the machine.
         names = [lock.name.rpartition("_")[0] for lock in child.locks if "port70" not in lock.name]
-        assert names and not [file for name in names for file in SHARED_MEMORY.glob(f"*{name}*")]
+        assert bool(names) == in_lockstep
+        assert not [file for name in names for file in SHARED_MEMORY.glob(f"*{name}*")]
 
 
 def test_hand_reaches_behind_the_obstacle(robot, tmp_path):
@@ -231,7 +232,7 @@ def test_ctrl_c_ends_a_run_in_real_time_with_a_closed_bag(processes, monkeypatch
     monkeypatch.setattr("cfmpc_ros.nodes.harness.processes._GRACE", PATIENCE)
     with pytest.raises(KeyboardInterrupt):
         run_with_nodes(walk, None, [], 0, tmp_path / "out", real_time=True)
-    assert_nothing_is_left(processes)
+    assert_nothing_is_left(processes, in_lockstep=False)
     assert "/joint_commands" in (tmp_path / "out/bag/metadata.yaml").read_text()
 
 

@@ -26,6 +26,7 @@ from cfmpc_ros.nodes.runtime.deployment import (
     with_settings,
 )
 from cfmpc_ros.nodes.runtime.parameters import OPTIONS_OF_NODES, Options
+from cfmpc_ros.nodes.runtime.transport import KEEPS_SHARED_MEMORY
 from cfmpc_ros.settings.config import DEFAULT_ROBOT, load_config
 
 EVERY_WAY = [("robot", {}), ("sim", {}), ("replay", {}), ("replay", {"bag": "some/bag"})]
@@ -139,7 +140,16 @@ def test_every_process_is_in_the_namespace_and_stays_on_this_computer(launch, na
     nodes = launch(name, namespace="dog", rviz="true", **arguments).nodes
     assert "rviz2" in nodes
     assert all(n.namespace == "/dog" and n.additional_env[IS_CONFINED] for n in nodes.values())
-    assert not any(n.additional_env for n in launch(name, network="open", **arguments).started)
+    opened = launch(name, network="open", **arguments).started
+    assert all(set(n.additional_env) <= {KEEPS_SHARED_MEMORY} for n in opened)
+
+
+@pytest.mark.parametrize("network", ["local", "open"])
+def test_shared_memory_is_kept_only_in_lockstep(launch, network):
+    for lockstep in ("false", "true"):
+        nodes = launch("robot", network=network, lockstep=lockstep).started
+        kept = {bool(node.additional_env.get(KEEPS_SHARED_MEMORY)) for node in nodes}
+        assert kept == {lockstep == "true"}
 
 
 def test_rviz_is_told_of_the_world_frame_before_any_node_is_ready(launch):
@@ -255,7 +265,7 @@ def test_only_the_argument_opens_the_network_and_the_launch_then_says_so(launch,
     monkeypatch.setenv("RMW_IMPLEMENTATION", "rmw_zenoh_cpp")
     with pytest.raises(RuntimeError, match=r"under rmw_zenoh_cpp.*network:=open"):
         launch("robot")
-    (notice,) = launch("robot", network="open").recorded["LogInfo"]
+    notice = launch("robot", network="open").recorded["LogInfo"][0]
     assert "Anyone on the network" in notice.msg
 
 
