@@ -52,6 +52,8 @@ class FrameTree:
         self.body = odometry.names[1] if odometry else None  # the frame that moves in the world
         if odometry and odometry.is_of_state:
             self.body = base
+            if self.world == base:  # the header names what moves, and so no world
+                self.world = WORLD_FRAME
         elif odometry and self.body == self.world:  # which names no body either
             self.body = UNNAMED
         self.other_worlds: set[str] = set()  # the frames of other sources of poses

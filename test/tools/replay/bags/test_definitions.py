@@ -12,6 +12,7 @@ from tools.replay.grand_tour import STATE, anymal_state, store
 
 from cfmpc_ros.tools.replay.bags.decoding import decode
 from cfmpc_ros.tools.replay.bags.storage import Channel, DamageError
+from cfmpc_ros.tools.replay.inputs.frames import FrameTree
 from cfmpc_ros.tools.replay.inputs.index import open_index
 from cfmpc_ros.tools.replay.inputs.streams import Kind, samples
 
@@ -118,6 +119,15 @@ def test_a_state_needs_no_more_than_the_names_and_positions_of_its_joints(has_po
     assert [pose.values.tolist() for pose in odometry] == [
         [1, 2, 3, 0, 0, 0, 1] + [0] * 6
     ] * has_pose
+
+
+def test_a_state_whose_header_names_the_base_is_in_the_odometrys_frame(tmp_path, robot):
+    state = anymal_state(robot.standing_state(1.0), robot.joint_names)
+    state.pose.header.frame_id = robot.base_link
+    bag = write_bag(tmp_path / "bag", [(STATE, EPOCH, state)], "mcap", None, store())
+    with open_index(bag) as index:
+        tree = FrameTree([], [], *index.streams(Kind.ODOMETRY), robot.base_link)
+    assert (tree.world, tree.body) == ("odom", robot.base_link)
 
 
 def test_a_bag_without_definitions_is_named_with_the_cure(replay, tmp_path, robot):
