@@ -81,6 +81,7 @@ class EsdfBuilderNode:
         self._release_time = math.inf  # the self filter removes the payload from scans up to then
         self._fields, self._maps = node.publisher(topics.FIELD), node.publisher(topics.MAP)
         self._statuses = node.publisher(topics.RANGE_STATUS)
+        self._ground = 0.0  # its z, as the displays have it [m]
         self._slice = Display(node, topics.SLICE, _DISPLAY_RATE)
         self._occupied = Display(node, topics.OCCUPIED, _DISPLAY_RATE)
         self._hazards = Display(node, topics.HAZARDS, _DISPLAY_RATE)
@@ -263,13 +264,13 @@ class EsdfBuilderNode:
     def _show(self) -> None:
         if not (self._field and self._state):
             return
+        if self._slice.is_due or self._hazards.is_due:
+            self._ground = ground_height(self._robot, self._state, self._ground)
         if self._slice.is_due:
-            above = self._parameters.options.slice_height
-            height = ground_height(self._robot, self._state) + above
+            height = self._ground + self._parameters.options.slice_height
             self._slice.publish(slice_cloud(self._field, height))
         if self._hazards.is_due:
-            ground = ground_height(self._robot, self._state)
-            self._hazards.publish(hazard_cloud(self._field, ground))
+            self._hazards.publish(hazard_cloud(self._field, self._ground))
         if self._occupied.is_due:
             centres = self._builder.snapshot().occupied
             self._occupied.publish(occupied_cloud(self._field.time, centres))

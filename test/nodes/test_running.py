@@ -250,7 +250,7 @@ def test_slice_has_the_distance_to_the_wall_at_the_height_that_is_set(scene):
     scene.wall_in_map()
     rows = np.frombuffer(scene.next(topics.SLICE).data, "<f4").reshape(-1, 4)
     near = rows[(abs(rows[:, 0] - 1.0) < 1.0) & (rows[:, 1] > 2.0) & (rows[:, 1] < WALL - 0.1)]
-    assert len(near) > 100 and rows[:, 2] == pytest.approx(1.0, abs=1e-3)
+    assert len(near) > 100 and (rows[:, 2] == 1.0).all()
     np.testing.assert_allclose(near[:, 3], WALL - near[:, 1], atol=0.06)
 
 

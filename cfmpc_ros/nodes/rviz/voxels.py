@@ -10,13 +10,16 @@ from cfmpc_ros.nodes.conversions.messages import Message, table_message
 from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
 from cfmpc_ros.robot.model import RobotModel
 
+_LEAST_STEP = 0.03  # [m] of the ground, so that the displays do not bob with the feet
 
-def ground_height(robot: RobotModel, state: RobotState) -> float:
-    """Returns the z of the lowest sole [m]. Odometry may put the ground at any height."""
+
+def ground_height(robot: RobotModel, state: RobotState, last: float) -> float:
+    """Returns the z of the lowest sole [m], or `last` if that is about the same."""
     data = robot.tree.createData()
     pin.framesForwardKinematics(robot.tree, data, state.configuration)
     lowest = min(data.oMf[robot.frame(foot)].translation[2] for foot in robot.feet)
-    return float(lowest) - robot.foot_radius
+    ground = float(lowest) - robot.foot_radius
+    return ground if abs(ground - last) > _LEAST_STEP else last
 
 
 def slice_cloud(field: DistanceField, height: float) -> Message:

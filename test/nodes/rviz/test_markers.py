@@ -113,7 +113,8 @@ def test_ground_is_under_the_feet_wherever_odometry_puts_it_and_while_one_is_lif
     state = robot.standing_state()
     state.position[2] += floor
     state.joint_positions[robot.chain(robot.feet[0])[-1]] *= 1.5  # its knee
-    assert ground_height(robot, state) == pytest.approx(floor, abs=1e-6)
+    assert ground_height(robot, state, last=5.0) == pytest.approx(floor, abs=1e-6)
+    assert ground_height(robot, state, last=floor + 0.02) == floor + 0.02
 
 
 def test_plan_shows_the_base_at_the_feet_and_takes_away_the_force_of_a_lifted_foot(robot):
