@@ -10,7 +10,7 @@ import subprocess
 from collections.abc import Callable
 from itertools import count
 
-from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, GroupAction, LogInfo, OpaqueFunction, Shutdown
 from launch.events.process import ProcessExited
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
@@ -48,7 +48,8 @@ def describe(name: str, arguments: dict, start: Callable | None = None) -> Launc
         DeclareLaunchArgument(key, default_value=default, description=text, choices=choices or None)
         for key, (default, text, *choices) in (ARGUMENTS | arguments).items()
     ]
-    return LaunchDescription([*declarations, OpaqueFunction(function=launch)])
+    # Without the group, the next file that a parent includes would take our defaults for its own.
+    return LaunchDescription([GroupAction([*declarations, OpaqueFunction(function=launch)])])
 
 
 def node(plan: dict, process: dict) -> Node:
@@ -73,6 +74,8 @@ def node(plan: dict, process: dict) -> Node:
 def _ask_for_plan(context: LaunchContext, name: str) -> dict:
     program = ExecutableInPackage("plan_launch", "cfmpc_ros").perform(context)
     given = {k: v for k, v in context.launch_configurations.items() if isinstance(v, str)}
+    if given.get("ros_namespace", "").endswith(f"/{given['namespace']}"):
+        given["namespace"] = ""  # the parent has pushed it and also passed it on, as Nav2's do
     try:
         answer = subprocess.run(
             [program, name], input=json.dumps(given), capture_output=True, text=True

@@ -152,6 +152,25 @@ def test_shared_memory_is_kept_only_in_lockstep(launch, network):
         assert kept == {lockstep == "true"}
 
 
+@pytest.mark.parametrize(
+    ("pushed", "given", "full"),
+    [("dog", "dog", "/dog"), ("hotdog", "dog", "/hotdog/dog"), ("lab/dog", "/dog", "/dog")],
+)
+def test_namespace_that_a_parent_both_pushes_and_passes_counts_once(launch, pushed, given, full):
+    def before():
+        return [import_module("launch_ros.actions").PushRosNamespace(pushed)]
+
+    assert launch("robot", before, namespace=given).nodes["wbc"].namespace.rstrip("/") == full
+
+
+def test_defaults_do_not_reach_the_next_file_that_a_parent_includes(launch):
+    evaluation = launch("robot", nodes="")
+    files = [share_dir() / f"launch/{name}.launch.py" for name in ("robot", "sim")]
+    evaluation.visit([evaluation.include(file, {}) for file in files])
+    assert evaluation.nodes["simulator"].namespace == "/sim"
+    assert "params_file" not in evaluation.context.launch_configurations
+
+
 def test_rviz_is_told_of_the_world_frame_before_any_node_is_ready(launch):
     nodes = launch("sim", rviz="true").nodes
     world, rviz = nodes["static_transform_publisher"], nodes["rviz2"]
