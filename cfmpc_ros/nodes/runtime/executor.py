@@ -37,6 +37,7 @@ class Executor:
         self._services: dict[int, Service] = {}
         self._service_handles: list[Any] = []
         self._wait_set: Any = None
+        self._taken_early: list[Delivery] = []
 
     def add(self, subscription: Subscription) -> None:
         handle = subscription.handle
@@ -46,6 +47,8 @@ class Executor:
         self._wait_set = None
 
     def remove(self, subscription: Subscription) -> None:
+        """What it has received, such as a publisher's last stop, comes with the next `take`."""
+        self._taken_early = self.take()  # from all, so that the order is kept
         address = subscription.handle.pointer
         del self._subscriptions[address], self._takers[address]
         self._wait_set = None
@@ -60,6 +63,8 @@ class Executor:
         """Sleeps for at most `timeout` [s], until one of `wake_on`, or else any, has a message."""
         subscriptions, services = self._subscriptions, self._services
         wake_on = subscriptions.values() if wake_on is None else wake_on
+        if self._taken_early:
+            timeout = 0.0
         if timeout <= 0.0 and not services:
             return
         if not (wake_on or services):
@@ -101,7 +106,10 @@ class Executor:
             takers = every if has_newer else busy
         taken.sort(key=_PLACE)
         # Cyclone DDS gives the time of taking as that of arrival, which says nothing of the order.
-        return _in_order_of_sending(taken) if taken and taken[0][0] >= begun else taken
+        if taken and taken[0][0] >= begun:
+            taken = _in_order_of_sending(taken)
+        earlier, self._taken_early = self._taken_early, []
+        return earlier + taken
 
     def count_publishers(self, full_name: str) -> int:
         """Counts those of any type and QoS. rclpy's own would check the name in each call."""

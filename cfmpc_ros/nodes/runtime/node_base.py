@@ -64,7 +64,8 @@ class NodeBase:
         self._diagnostics_publisher = self.publisher(topics.DIAGNOSTICS)
         self._is_warm = self._has_waited = False
         self._last_problems: list[str] = []
-        self._next_tasks = self._next_idle = self._next_report = 0.0
+        self._next_tasks = self._next_idle = self._next_report = self._next_turn = 0.0
+        self._turn = 0  # the input whose publishers were counted last
 
     @property
     def is_on_simulated_time(self) -> bool:
@@ -79,7 +80,8 @@ class NodeBase:
     ) -> Subscriber:
         """The node is not ready until each topic that `is_needed` has a publisher."""
         topic = topic.reliably() if self.is_in_lockstep else topic
-        subscriber = Subscriber(self.ros_node, self._open_second, self._executor, topic, callback)
+        second = self._open_second() if topic.other_types else None
+        subscriber = Subscriber(self.ros_node, second, self._executor, topic, callback)
         self._inputs.append(subscriber)
         self.set_needed(subscriber, is_needed=is_needed)
         return subscriber
@@ -134,12 +136,13 @@ class NodeBase:
         self._has_waited = False
         self._run_step(step)
         now = time.monotonic()
+        if now >= self._next_turn:
+            self._follow_publishers(now)
         if now < self._next_tasks:
             return
         self._next_tasks = now + TASK_PERIOD
         if now >= min(self._next_idle, self._next_report):  # a report needs rclpy's `/clock`
             self._send_timings()
-            self._follow_publishers()
             self._next_idle = now if self._executor.serve_built_ins() else now + _IDLE_PERIOD
         for task in self.periodic_tasks:
             task()
@@ -158,7 +161,11 @@ class NodeBase:
             self._second_node.context.try_shutdown()
 
     def _open_second(self) -> Node:
-        """Returns a hidden node in another context, which is made when it is first needed."""
+        """Returns a hidden node in another context.
+
+        It is made before any publisher needs it. A new context stalls the loop, and drops the
+        messages of publishers that it has yet to discover, among which could be a stop.
+        """
         if self._second_node is None:
             own, context = self.ros_node, rclpy.Context()
             arguments = ["--ros-args", "--enclave", enclave(own)]
@@ -169,10 +176,14 @@ class NodeBase:
             _confine()
         return self._second_node
 
-    def _follow_publishers(self) -> None:
+    def _follow_publishers(self, now: float) -> None:
+        """The inputs take turns. In a large graph, all at once would fill a controller's tick."""
+        self._next_turn = max(self._next_turn, now - _IDLE_PERIOD)
         self._inputs = [entry for entry in self._inputs if entry.subscriptions]
-        for entry in self._inputs:
-            for mismatch in entry.follow_publishers():
+        while self._inputs and now >= self._next_turn:
+            self._next_turn += _IDLE_PERIOD / len(self._inputs)
+            self._turn = (self._turn + 1) % len(self._inputs)
+            for mismatch in self._inputs[self._turn].follow_publishers():
                 self.logger.warning(mismatch)
                 self._next_report = 0.0
 

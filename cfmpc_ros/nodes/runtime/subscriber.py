@@ -25,7 +25,7 @@ class Subscriber:
     def __init__(
         self,
         node: Node,
-        second_node: Callable[[], Node],
+        second_node: Node | None,
         executor: Executor,
         topic: Topic,
         callback: Callable[[Message], None],
@@ -74,10 +74,11 @@ class Subscriber:
             self._sent_times = deque(maxlen=_TIMES_KEPT)
 
     def _open(self, variant: Topic) -> None:
-        types = {each.type_name for each, (at, _) in self._variants.items() if at is self._node}
-        node, name = self._node, variant.name
-        if types - {variant.type_name}:
-            node, name = self._second_node(), self.name
+        nodes = {each.type_name: at for each, (at, _) in self._variants.items()}
+        free = self._second_node if self._node in nodes.values() else self._node
+        node = nodes.get(variant.type_name, free)
+        assert node is not None
+        name = variant.name if node is self._node else self.name
         kind, qos = message_class(variant.type_name), variant.qos(to_subscribe=True)
         # It is always raw, or each poll of an empty topic would make and free a message.
         deliver = partial(self._deliver, variant.type_name)

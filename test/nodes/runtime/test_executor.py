@@ -96,3 +96,16 @@ def test_recorded_arrival_is_not_the_time_of_taking(kind, arrivals):
     for at, sent in ((11, 5), (25, 20), (31, 30)):  # the first is from a clock that is behind
         queue.receive(b"", at, sent)
     assert [received for *_, received in take_raw(queue, since=10)] == arrivals
+
+
+@pytest.mark.parametrize("kind", [Queue, CycloneQueue])
+def test_last_message_of_a_removed_subscription_comes_in_its_place(kind):
+    executor = Executor(None)
+    goals, velocities = kind(executor), kind(executor)
+    goals.receive("first goal", 1)
+    velocities.receive("stop", 2)
+    executor.remove(velocities)
+    goals.receive("second goal", 3)
+    executor.wait(1e6, ())  # which must not sleep on a message
+    assert taken(executor) == ["first goal", "stop", "second goal"]
+    assert taken(executor) == []

@@ -1,5 +1,6 @@
 """A node's inputs beside publishers of every type and QoS, through real DDS in one process."""
 
+import time
 from contextlib import closing
 from unittest.mock import Mock
 
@@ -72,6 +73,53 @@ def test_velocity_of_either_type_is_heard_in_turn_and_together(listener, process
         listener.hears(nav2.publisher(STAMPED), velocity(STAMPED, 3.0))
         listener.hears(probe.publisher(topics.VELOCITY), velocity(topics.VELOCITY, 4.0))
     assert not listener.warnings
+
+
+def test_stop_is_heard_though_its_publisher_has_gone_before_it_is_taken(listener, processes):
+    subscriber = listener.listen(topics.VELOCITY)
+    with open_probe(processes, name="teleop") as teleop:
+        listener.hears(publisher := teleop.publisher(STAMPED), velocity(STAMPED, 1.0))
+        publisher.publish(velocity(STAMPED, 0.0))
+        teleop.node.destroy_publisher(publisher)
+        teleop.until(lambda: not listener.node.ros_node.count_publishers(subscriber.name))
+    subscriber.follow_publishers()
+    listener.node.spin_once(timeout=0.0)
+    assert listener.heard[-1] == velocity(STAMPED, 0.0)
+
+
+def test_second_type_needs_no_new_context_which_would_miss_its_first_message(listener, probe):
+    listener.listen(topics.VELOCITY)
+    listener.until(lambda: "_mpc_second_type" in probe.node.get_node_names())
+
+
+def test_each_type_stays_in_one_context_whatever_its_qos(listener, processes, probe):
+    listener.node.is_in_lockstep = True  # where each QoS has a subscription of its own
+    subscriber = listener.listen(topics.VELOCITY)
+    with open_probe(processes, name="nav2") as nav2:
+        listener.hears(first := nav2.publisher(STAMPED), velocity(STAMPED, 1.0))
+        listener.hears(probe.publisher(topics.VELOCITY), velocity(topics.VELOCITY, 2.0))
+        nav2.node.destroy_publisher(first)
+        listener.until(lambda: len(subscriber.subscriptions) == 1)
+        lossy = probe.publisher(topics.VELOCITY, best_effort=True)
+        listener.hears(lossy, velocity(topics.VELOCITY, 3.0))
+        listener.hears(nav2.publisher(STAMPED, best_effort=True), velocity(STAMPED, 4.0))
+
+
+def test_fast_loop_looks_at_the_graph_for_one_input_in_a_tick(listener, monkeypatch):
+    turns, now = [], time.monotonic()
+    for number in range(10):
+        subscriber = listener.listen(TEXT._replace(name=f"text_{number}"))
+        subscriber.follow_publishers = lambda n=number: turns.append((now, n)) or []
+    with monkeypatch.context() as patch:
+        patch.setattr(time, "monotonic", lambda: now)
+        listener.node.work(None)
+        turns.clear()
+        for _ in range(400):
+            now += 0.0025
+            listener.node.work(None)
+    ticks, inputs = zip(*turns, strict=True)
+    assert len(set(ticks)) == len(ticks)
+    assert all(4 <= inputs.count(number) <= 6 for number in range(10))
 
 
 def test_wrong_type_is_logged_once_and_is_in_the_diagnostics_while_it_lasts(listener, probe):
