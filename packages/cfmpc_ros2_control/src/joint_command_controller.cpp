@@ -13,6 +13,7 @@
 #include <sensor_msgs/msg/joint_state.hpp>
 
 #include "drive_law.hpp"
+#include "resender_priority.hpp"
 
 namespace cfmpc_ros2_control {
 
@@ -51,6 +52,7 @@ class JointCommandController : public controller_interface::ControllerInterface 
 
   CallbackReturn on_configure(const State&) override {
     try {
+      lower_resender_priority();
       read_parameters();
       const auto hardware = parse_control_resources_from_urdf(get_robot_description());
       law_.emplace(read_limits(hardware), 1.0 / get_update_rate());
