@@ -68,7 +68,7 @@ class Arguments:
         if not lockstep and (limit := receive_buffer_limit()) < NEEDED_BUFFER:
             notices.append(
                 f"Linux limits a socket's buffer to {limit} bytes, so a busy computer will lose "
-                f"large clouds. Run `sudo sysctl net.core.rmem_max={NEEDED_BUFFER}`."
+                f"large clouds. Set net.core.rmem_max to {NEEDED_BUFFER}, as docs/ros.md shows."
             )
         return LaunchPlan(self.namespace, self._environment(lockstep=lockstep), processes, notices)
 

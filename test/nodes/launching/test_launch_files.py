@@ -288,6 +288,13 @@ def test_only_the_argument_opens_the_network_and_the_launch_then_says_so(launch,
     assert "Anyone on the network" in notice.msg
 
 
+@pytest.mark.parametrize(("limit", "warnings"), [(212992, 1), (4194304, 0)])
+def test_launch_warns_of_socket_buffers_too_small_for_a_cloud(launch, monkeypatch, limit, warnings):
+    monkeypatch.setattr("cfmpc_ros.nodes.launching.arguments.receive_buffer_limit", lambda: limit)
+    notices = launch("robot").recorded["LogInfo"]
+    assert sum("net.core.rmem_max" in notice.msg for notice in notices) == warnings
+
+
 def test_only_a_refusal_at_the_first_start_ends_the_launch(launch):
     nodes = launch("robot").nodes
     assert end(nodes["wbc"], -9, 2, 2) == []
