@@ -160,7 +160,9 @@ class Run:
 
     def await_nodes(self) -> None:
         def are_ready() -> bool:
-            reports = [self._reports.get(name, {}) for name in ("mpc", "wbc")]
+            reports = [self._reports.get(name, {}) for name in ("mpc", "wbc", UNITREE)]
+            if not self.status:
+                return False
             return all(report.get("ready") == "true" for report in reports) and all(
                 client.service_is_ready() for client in self._clients.values()
             )
