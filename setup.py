@@ -71,7 +71,7 @@ setup(
         "numpy>=1.26.4",
         "pillow>=10.2",
         "psutil>=5.9.8",
-        "pydantic>=2.7.4",
+        "pydantic>=2.10.6",
         "rosbags>=0.11.9",
         "ruamel.yaml>=0.18.6",
         "scipy>=1.11.4",
