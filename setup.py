@@ -66,7 +66,7 @@ setup(
         "daqp>=0.7.2",
         "lz4>=4.3.3",
         "matplotlib>=3.10.7",
-        "mujoco>=3.6",
+        "mujoco>=4.2",  # with 3.x, most rays pass through a massless obstacle
         "numba>=0.62.1",
         "numpy>=1.26.4",
         "pillow>=10.2",
