@@ -4,7 +4,9 @@
     python benchmarks/portability.py compare run.npz    # on the other, with the same cfmpc
 
 The first runs a scenario, and stores what the stack was given and what it answered. The second
-gives a new stack the same readings and scans, and prints how far its answers differ.
+gives a new stack the same readings and scans, and prints how far its answers differ. Beside that
+stands the effect of rounding: how far they moved on the first computer when the last bit of each
+joint's reading was changed.
 """
 
 from cfmpc_ros.core.process import use_one_blas_thread
@@ -38,8 +40,9 @@ SCENARIO = make_scenario(
         "settings": {"sim.realistic": True, "estimator.enabled": True},
     }
 )
-# As a share of the largest value. The field and the gains are of single precision.
-TOLERANCE = 1e-6
+TOLERANCE = (
+    10.0  # times the effect of rounding, or the spacing of the largest value if that is more
+)
 
 Series = dict[str, list[Floats]]
 
@@ -74,7 +77,11 @@ def record(file: Path) -> int:
     for tick, (observation, _) in enumerate(run_ticks(Simulation(SCENARIO, robot), stack)):
         note_inputs(inputs, observation, tick)
     inputs = {name: np.array(values) for name, values in inputs.items()}
-    np.savez_compressed(file, machine=platform.machine(), **inputs, **answer(robot, inputs))
+    answers = answer(robot, inputs)
+    towards = np.random.default_rng(0).choice([-np.inf, np.inf], inputs["joints"].shape)
+    nudged = answer(robot, inputs | {"joints": np.nextafter(inputs["joints"], towards)})
+    effects = {f"{name}: rounding": np.abs(nudged[name] - answers[name]).max() for name in answers}
+    np.savez_compressed(file, machine=platform.machine(), **inputs, **answers, **effects)
     return 0
 
 
@@ -104,10 +111,10 @@ def compare(file: Path) -> int:
     print(f"{platform.machine()} against {stored['machine']}")
     answers, worst = answer(RobotModel(configure(SCENARIO)), stored), 0.0
     for name, own in sorted(answers.items()):
-        largest = np.abs(stored[name]).max()
+        largest, rounding = np.abs(stored[name]).max(), stored[f"{name}: rounding"]
         gap = np.abs(own - stored[name]).max() if own.shape == stored[name].shape else np.inf
-        print(f"{name:20} {own.size:9} values up to {largest:7.3g} differ by at most {gap:.1e}")
-        worst = np.maximum(worst, gap / largest)
+        print(f"{name:20} up to {largest:6.1f}, off by {gap:.1e}; by rounding {rounding:.1e}")
+        worst = np.maximum(worst, gap / max(rounding, np.spacing(largest)))
     return int(not worst <= TOLERANCE)
 
 
