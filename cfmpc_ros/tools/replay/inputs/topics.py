@@ -195,7 +195,7 @@ def find_commands(index: Index, joints: Stream) -> list[Stream]:
         return stream.name == stream.command, shared_namespaces(stream, joints), -len(stream.topic)
 
     by_command: dict[str, list[Stream]] = {}
-    for stream in index.streams(Kind.COMMAND):
+    for stream in sorted(index.streams(Kind.COMMAND), key=rank):  # the order of stored summaries
         by_command.setdefault(stream.command, []).append(stream)
     if runs_nav2(index):
         by_command.pop("goal_pose", None)
