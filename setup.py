@@ -77,7 +77,7 @@ setup(
         "scipy>=1.11.4",
         "tqdm>=4.66.2",
         "trimesh>=4.0.10",
-        "viser>=1.1,<2",
+        "viser>=1.1.1,<2",
         "websockets>=13.1",
         "xacro>=2.1.1",
     ],
