@@ -11,6 +11,7 @@ import psutil
 
 from cfmpc_ros.core.errors import suggest
 from cfmpc_ros.nodes.runtime.confinement import local_environment
+from cfmpc_ros.nodes.runtime.transport import PROFILES
 from cfmpc_ros.settings.config import Config
 
 _ROBOTS_NETWORK = IPv4Network("192.168.123.0/24")
@@ -108,7 +109,7 @@ def cable_environment(cable: Cable, folder: Path) -> dict[str, str]:
     profile.write_text(_FAST_DDS.format(address=cable.address, group=_DISCOVERY_GROUP), "utf-8")
     return local_environment({}) | {
         "CYCLONEDDS_URI": _CYCLONE.format(name=quoteattr(cable.interface), address=cable.address),
-        "FASTRTPS_DEFAULT_PROFILES_FILE": str(profile),
+        PROFILES: str(profile),
         "RMW_FASTRTPS_USE_QOS_FROM_XML": "1",
         "ROS_SECURITY_ENABLE": "false",  # the robot has no keys
     }

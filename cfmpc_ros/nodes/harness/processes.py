@@ -22,6 +22,7 @@ from cfmpc_ros.nodes.harness.domain import private_domain, remove_abandoned, sha
 from cfmpc_ros.nodes.runtime.confinement import CONFINABLE, FAST_DDS, local_environment
 from cfmpc_ros.nodes.runtime.deployment import FINISHED, KILL_MPC, PLAYED, PROGRESS, START_MPC
 from cfmpc_ros.nodes.runtime.entry import BAD_INPUT, LOST_NODE, NodeError
+from cfmpc_ros.robot.description.packages import listed_paths
 
 _POLL_PERIOD = 0.2  # [s] between two reads of the processes' output
 _GRACE = 5.0  # [s] from SIGTERM to SIGKILL
@@ -99,7 +100,7 @@ class NodeProcesses:
         self.started: list[NodeProcess] = []
         self.namespace = f"/run_{uuid4().hex[:8]}"
         self.environment = local_environment(os.environ) | {
-            "RMW_IMPLEMENTATION": _middleware(os.environ),
+            "RMW_IMPLEMENTATION": _middleware(),
             "ROS_DOMAIN_ID": str(domain),
             "ROS_LOG_DIR": str(folder),
             "RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{severity}] {message}",
@@ -169,11 +170,10 @@ class NodeProcesses:
             remove_abandoned(lock for child in self.started for lock in child.locks)
 
 
-def _middleware(shell: Mapping[str, str]) -> str:
+def _middleware() -> str:
     """Returns the shell's, if it can be confined and a sourced ROS has it, and else Fast DDS."""
-    name = shell.get("RMW_IMPLEMENTATION", "")
-    prefixes = filter(None, shell.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
-    is_usable = name in CONFINABLE and any(Path(each, "share", name).is_dir() for each in prefixes)
+    name, prefixes = os.environ.get("RMW_IMPLEMENTATION", ""), listed_paths("AMENT_PREFIX_PATH")
+    is_usable = name in CONFINABLE and any((each / "share" / name).is_dir() for each in prefixes)
     return name if is_usable else FAST_DDS
 
 

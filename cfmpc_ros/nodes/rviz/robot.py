@@ -4,7 +4,6 @@ Markers need no TF. So the robot shows whether or not a `robot_state_publisher` 
 transform of ours competes with one of the driver's.
 """
 
-import os
 import xml.etree.ElementTree as ET
 from collections.abc import Iterator
 from contextlib import suppress
@@ -22,6 +21,7 @@ from cfmpc_ros.nodes.conversions.messages import pose
 from cfmpc_ros.nodes.conversions.ros_factory import FACTORY
 from cfmpc_ros.nodes.rviz.display import Colour, body_placements, marker, marker_array
 from cfmpc_ros.robot.description.elements import numbers, origin, parse_xml
+from cfmpc_ros.robot.description.packages import listed_paths
 from cfmpc_ros.robot.description.urdf import drawn_shapes, mesh_scale
 from cfmpc_ros.robot.model import RobotModel
 from cfmpc_ros.robot.shapes import Kind, Shape
@@ -105,8 +105,8 @@ def _colour(visual: ET.Element, palette: dict[str | None, ET.Element]) -> Colour
 def _uri(filename: str, file: Path) -> str:
     """Keeps the name of a file in an installed package, which rviz finds on other computers too."""
     if filename.startswith("package://"):
-        prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
+        prefixes = listed_paths("AMENT_PREFIX_PATH")
         path = filename.removeprefix("package://")
-        if any(Path(prefix, "share", path).resolve() == file for prefix in prefixes):
+        if any((prefix / "share" / path).resolve() == file for prefix in prefixes):
             return filename
     return file.as_uri()

@@ -55,14 +55,14 @@ class Packages:
         yield from (folder for folder in ancestors if _package_name(folder) == name)
         yield from (folder / name for folder in ancestors)
         workspace = [folder for folder in self._nearby() if folder.name == "src"]
-        for folder in [*workspace, *_listed("ROS_PACKAGE_PATH")]:
+        for folder in [*workspace, *listed_paths("ROS_PACKAGE_PATH")]:
             for depth in ("", "*/", "*/*/", "*/*/*/"):
                 manifests = sorted(folder.glob(f"{depth}package.xml"))
                 yield from (m.parent for m in manifests if _package_name(m.parent) == name)
             yield folder / name
         # PyPI's robot descriptions install under a prefix of their own.
         wheels = [Path(entry) / "cmeel.prefix" for entry in sys.path if entry]
-        for prefix in [*_listed("AMENT_PREFIX_PATH"), Path(sys.prefix), *wheels]:
+        for prefix in [*listed_paths("AMENT_PREFIX_PATH"), Path(sys.prefix), *wheels]:
             yield prefix / "share" / name
 
 
@@ -77,7 +77,7 @@ def cure_for(filename: str) -> str:
     )
 
 
-def _listed(variable: str) -> list[Path]:
+def listed_paths(variable: str) -> list[Path]:
     return [Path(entry) for entry in os.environ.get(variable, "").split(os.pathsep) if entry]
 
 

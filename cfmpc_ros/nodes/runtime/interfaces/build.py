@@ -15,6 +15,8 @@ from pathlib import Path
 
 import numpy as np
 
+from cfmpc_ros.robot.description.packages import listed_paths
+
 _CORE, _PYTHON, _DISPATCH = "rosidl_generator_c", "rosidl_generator_py", "rosidl_typesupport_c"
 _FAST_DDS, _INTROSPECTION = "rosidl_typesupport_fastrtps_c", "rosidl_typesupport_introspection_c"
 _HASHES = "rosidl_generator_type_description"
@@ -22,8 +24,7 @@ _HASHES = "rosidl_generator_type_description"
 
 def prefixes() -> list[Path]:
     """Returns where ROS has its headers, libraries and templates. The wheels use Python's own."""
-    sourced = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
-    return [Path(prefix) for prefix in (*sourced, sys.prefix)]
+    return [*listed_paths("AMENT_PREFIX_PATH"), Path(sys.prefix)]
 
 
 def share(package: str) -> Path:

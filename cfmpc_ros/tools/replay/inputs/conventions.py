@@ -69,12 +69,8 @@ def find_twist_in_world(index: Index, odometry: Stream, segment: Segment) -> tup
     rows = [(r.time, *r.values) for r in islice(index.rows([odometry], segment), _MOST_POSES)]
     if len(rows) < 2:
         return False, False
-    table = np.array(rows)
-    poses, twists, steps = (
-        table[:, 1:][:, POSE],
-        table[:-1, 1:][:, TWIST],
-        np.diff(table[:, :1].T).T,
-    )
+    times, values = np.hsplit(np.array(rows), [1])
+    poses, twists, steps = values[:, POSE], values[:-1, TWIST], np.diff(times, axis=0)
     turns = Rotation.from_quat(poses[:, 3:])
     changes = np.diff(poses[:, :3], axis=0), (turns[1:] * turns[:-1].inv()).as_rotvec()
     linear, angular = (
